@@ -1,0 +1,67 @@
+//! The only calls that change an image or its journal. Crash safety is a matter of their order,
+//! so the tests record, fail and reorder exactly these.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+#[cfg(test)]
+use super::faults::{Operation, intercept};
+use crate::base::platform;
+
+#[derive(Clone)]
+pub struct DurableFile {
+    pub file: Arc<File>,
+    pub path: PathBuf,
+}
+
+impl DurableFile {
+    pub fn new(file: File, path: &Path) -> DurableFile {
+        DurableFile { file: Arc::new(file), path: path.to_owned() }
+    }
+
+    /// Never follows a link or replaces a file.
+    pub fn create(path: &Path, mode: u16) -> io::Result<DurableFile> {
+        #[cfg(test)]
+        intercept(path, || Operation::Create)?;
+        let mut options = File::options();
+        platform::create_with_mode(options.read(true).write(true).create_new(true), mode);
+        Ok(DurableFile::new(options.open(path)?, path))
+    }
+
+    pub fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        #[cfg(test)]
+        intercept(&self.path, || Operation::Write(offset, bytes.to_vec()))?;
+        platform::write_all_at(&self.file, offset, bytes)
+    }
+
+    pub fn set_length(&self, length: u64) -> io::Result<()> {
+        #[cfg(test)]
+        intercept(&self.path, || Operation::SetLength(length))?;
+        self.file.set_len(length)
+    }
+
+    pub fn flush(&self) -> io::Result<()> {
+        #[cfg(test)]
+        intercept(&self.path, || Operation::Flush)?;
+        self.file.sync_data()
+    }
+}
+
+/// Makes the existence of `path` survive a power cut.
+pub fn flush_name(path: &Path) -> io::Result<()> {
+    #[cfg(test)]
+    intercept(path, || Operation::FlushName)?;
+    platform::flush_directory(folder_of(path))
+}
+
+pub fn remove(path: &Path) -> io::Result<()> {
+    #[cfg(test)]
+    intercept(path, || Operation::Remove)?;
+    std::fs::remove_file(path)
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

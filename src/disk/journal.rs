@@ -1,0 +1,243 @@
+//! The crash journal: one batch of writes to the host file, kept beside it until they are all in.
+//! `docs/safety.md` gives the format and the argument.
+//!
+//! ```text
+//! header | record, old checksums, new bytes | record, … | end record, checksum of everything
+//! ```
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::ops::Range;
+use std::path::Path;
+
+use crc32c::{crc32c, crc32c_append};
+use rangemap::RangeMap;
+
+use super::SECTOR;
+use super::durable::{self, DurableFile};
+use crate::base::numbers::overlap;
+use crate::base::record::little_endian;
+use crate::base::{MIB, Result, is_zero, platform};
+
+const MAGIC: &[u8; 8] = b"FSDIVEJL";
+const VERSION: u64 = 1;
+const HEADER_SIZE: usize = 16;
+const RECORD_SIZE: usize = 12;
+const LARGEST_RECORD: u64 = MIB;
+
+record! {
+    mod header {
+        SIGNATURE @ 0 "magic" Text(8) => "FSDIVEJL";
+        FORMAT @ 8 "version" Le(4) => "version of this format";
+    }
+}
+record! {
+    mod entry {
+        OFFSET @ 0 "offset" Le(8) => "where in the image; in the end record, its least length";
+        LENGTH @ 8 "length" Le(4) => "bytes to write; 0 in the end record";
+    }
+}
+
+/// Splits a write where the host's sectors end: after a crash each part is all old or all new.
+fn sectors(offset: u64, length: usize) -> impl Iterator<Item = Range<usize>> {
+    let sector = SECTOR as usize;
+    let lead = (offset % SECTOR) as usize;
+    (0..lead + length)
+        .step_by(sector)
+        .map(move |start| start.saturating_sub(lead)..(start + sector - lead).min(length))
+}
+
+/// A journal being written. It means nothing until it is sealed.
+pub struct Writer {
+    journal: DurableFile,
+    buffer: Vec<u8>,
+    written: u64,
+    checksum: u32,
+    writes: RangeMap<u64, u64>,
+}
+
+impl Writer {
+    pub fn create(path: &Path, mode: u16) -> io::Result<Writer> {
+        let mut buffer = vec![0; HEADER_SIZE];
+        header::SIGNATURE.set_bytes(&mut buffer, MAGIC);
+        header::FORMAT.set(&mut buffer, VERSION);
+        let journal = DurableFile::create(path, mode)?;
+        Ok(Writer { journal, buffer, written: 0, checksum: 0, writes: RangeMap::new() })
+    }
+
+    /// Notes that `bytes` are to replace what `image` now holds at `offset`.
+    pub fn add(&mut self, image: &File, mut offset: u64, bytes: &[u8]) -> io::Result<()> {
+        for new in bytes.chunks(LARGEST_RECORD as usize) {
+            let mut old = vec![0; new.len()];
+            platform::read_exact_at(image, offset, &mut old)?;
+            self.push_record(offset, new.len());
+            for sector in sectors(offset, new.len()) {
+                self.buffer.extend(crc32c(&old[sector]).to_le_bytes());
+            }
+            let position = self.written + self.buffer.len() as u64;
+            self.writes.insert(offset..offset + new.len() as u64, position.wrapping_sub(offset));
+            self.buffer.extend(new);
+            if self.buffer.len() as u64 >= MIB {
+                self.drain()?;
+            }
+            offset += new.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Completes the journal and makes it survive a power cut.
+    pub fn seal(mut self, image_length: u64) -> io::Result<Journal> {
+        self.push_record(image_length, 0);
+        self.buffer.extend(crc32c_append(self.checksum, &self.buffer).to_le_bytes());
+        self.drain()?;
+        self.journal.flush()?;
+        durable::flush_name(&self.journal.path)?;
+        Ok(Journal { journal: self.journal, writes: self.writes })
+    }
+
+    fn push_record(&mut self, offset: u64, length: usize) {
+        let mut record = [0; RECORD_SIZE];
+        entry::OFFSET.set(&mut record, offset);
+        entry::LENGTH.set(&mut record, length as u64);
+        self.buffer.extend(record);
+    }
+
+    fn drain(&mut self) -> io::Result<()> {
+        self.journal.write(self.written, &self.buffer)?;
+        self.checksum = crc32c_append(self.checksum, &self.buffer);
+        self.written += self.buffer.len() as u64;
+        self.buffer.clear();
+        Ok(())
+    }
+}
+
+/// A whole journal.
+pub struct Journal {
+    journal: DurableFile,
+    /// For each range of the image, what to add to an offset to get its place in the journal.
+    writes: RangeMap<u64, u64>,
+}
+
+/// What a journal left behind turns out to be.
+pub enum Found {
+    /// Unfinished, or the image has none of it or all of it: the image is whole as it stands.
+    Needless,
+    /// The image has part of it.
+    HalfApplied(Journal),
+    /// Not a journal of this image as it is now.
+    Mismatched,
+}
+
+impl Journal {
+    pub fn examine(path: &Path, image: &File, image_length: u64) -> Result<Found> {
+        if !path.metadata()?.is_file() {
+            return Ok(Found::Mismatched);
+        }
+        let journal = DurableFile::new(File::open(path)?, path);
+        let mut start = [0; HEADER_SIZE];
+        let got = platform::read_fully_at(&journal.file, 0, &mut start)?;
+        if got < HEADER_SIZE || is_zero(&start) {
+            return Ok(Found::Needless);
+        }
+        if header::SIGNATURE.bytes(&start) != MAGIC {
+            return Ok(Found::Mismatched);
+        }
+        let version = header::FORMAT.get(&start);
+        ensure!(version == VERSION, Unsupported, "has version {version}, and needs a newer fsdive");
+        match Journal::compare(journal, image, image_length) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(Found::Needless),
+            other => Ok(other?),
+        }
+    }
+
+    /// Sorts the journalled sectors of the image into old, new and neither.
+    fn compare(journal: DurableFile, image: &File, image_length: u64) -> io::Result<Found> {
+        let file = journal.file.clone();
+        let mut input = Checksummed { reader: BufReader::new(&*file), position: 0, checksum: 0 };
+        input.take(HEADER_SIZE)?;
+        let mut writes = RangeMap::new();
+        let (mut any_old, mut any_new, mut foreign) = (false, false, false);
+        loop {
+            let record = input.take(RECORD_SIZE)?;
+            let (offset, length) = (entry::OFFSET.get(&record), entry::LENGTH.get(&record));
+            if length == 0 {
+                foreign |= image_length < offset;
+                break;
+            }
+            if length > LARGEST_RECORD {
+                return Ok(Found::Needless);
+            }
+            let sums = input.take(4 * sectors(offset, length as usize).count())?;
+            let position = input.position;
+            let new = input.take(length as usize)?;
+            if offset.saturating_add(length) > image_length {
+                foreign = true;
+                continue;
+            }
+            let mut now = vec![0; new.len()];
+            platform::read_exact_at(image, offset, &mut now)?;
+            for (sector, sum) in sectors(offset, new.len()).zip(sums.chunks(4)) {
+                let is_old = u64::from(crc32c(&now[sector.clone()])) == little_endian(sum);
+                let is_new = now[sector.clone()] == new[sector];
+                any_old |= is_old && !is_new;
+                any_new |= is_new && !is_old;
+                foreign |= !is_old && !is_new;
+            }
+            writes.insert(offset..offset + length, position.wrapping_sub(offset));
+        }
+        let whole = u64::from(input.checksum) == little_endian(&input.take(4)?);
+        Ok(match (whole, foreign, any_old && any_new) {
+            (true, true, _) => Found::Mismatched,
+            (true, false, true) => Found::HalfApplied(Journal { journal, writes }),
+            _ => Found::Needless,
+        })
+    }
+
+    pub fn touches(&self, range: &Range<u64>) -> bool {
+        self.writes.overlaps(range)
+    }
+
+    /// Lays the journal over `buffer`, which was read from the image at `offset`.
+    pub fn overlay(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let wanted = offset..offset + buffer.len() as u64;
+        for (range, shift) in self.writes.overlapping(&wanted) {
+            let part = overlap(range, &wanted);
+            let into = &mut buffer[(part.start - offset) as usize..(part.end - offset) as usize];
+            platform::read_exact_at(&self.journal.file, part.start.wrapping_add(*shift), into)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the batch into the image and flushes it; only then may the journal go.
+    pub fn apply(self, image: &DurableFile) -> io::Result<()> {
+        let mut buffer = Vec::new();
+        for (range, _) in self.writes.iter() {
+            buffer.resize((range.end - range.start) as usize, 0);
+            self.overlay(range.start, &mut buffer)?;
+            image.write(range.start, &buffer)?;
+        }
+        image.flush()?;
+        let DurableFile { file, path } = self.journal;
+        drop(file);
+        durable::remove(&path)
+    }
+}
+
+struct Checksummed<'a> {
+    reader: BufReader<&'a File>,
+    position: u64,
+    checksum: u32,
+}
+
+impl Checksummed<'_> {
+    fn take(&mut self, count: usize) -> io::Result<Vec<u8>> {
+        if self.position == 0 {
+            io::Seek::rewind(&mut self.reader)?;
+        }
+        let mut bytes = vec![0; count];
+        self.reader.read_exact(&mut bytes)?;
+        self.position += count as u64;
+        self.checksum = crc32c_append(self.checksum, &bytes);
+        Ok(bytes)
+    }
+}

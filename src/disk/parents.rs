@@ -1,0 +1,68 @@
+//! Finding the image that another is based on. An image is untrusted, so it may not send us to
+//! any file it likes.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::durable::folder_of;
+use super::vdi::{self, header};
+use crate::base::{About, Result, platform, text};
+
+/// The VDIs in a folder, whatever they are called, each with its header.
+fn vdis_in(folder: &Path) -> impl Iterator<Item = (PathBuf, [u8; 512])> + use<> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+    paths.sort();
+    paths.into_iter().filter(|path| path.is_file()).filter_map(|path| {
+        let mut start = [0; 512];
+        platform::read_fully_at(&File::open(&path).ok()?, 0, &mut start).ok()?;
+        vdi::has_signature(&start).then_some((path, start))
+    })
+}
+
+/// The VDI with this UUID, beside `child` or one folder up, and whether it is still as the child
+/// last saw it. Of several copies, an unchanged one is preferred.
+pub fn by_uuid(child: &Path, uuid: [u8; 16], modification: [u8; 16]) -> Result<(PathBuf, bool)> {
+    let child = child.canonicalize()?;
+    let folders = folder_of(&child).ancestors().take(2);
+    let mut changed = None;
+    for (path, start) in folders.flat_map(vdis_in) {
+        if path == child || text::swap_guid(header::UUID.bytes(&start)) != uuid {
+            continue;
+        }
+        if modification == [0; 16] || text::swap_guid(header::MODIFIED.bytes(&start)) == modification {
+            return Ok((path, true));
+        }
+        changed.get_or_insert((path, false));
+    }
+    changed.ok_or_else(|| {
+        let uuid = text::uuid(&uuid);
+        error!(Invalid, "is a snapshot whose parent {uuid} is neither beside it nor one folder up")
+    })
+}
+
+/// A snapshot, where VirtualBox keeps them, of the VDI with this stored UUID.
+pub fn snapshot_of(image: &Path, uuid: &[u8]) -> Option<PathBuf> {
+    let image = image.canonicalize().ok()?;
+    let is_child = |start: &[u8]| header::TYPE.get(start) > 2 && header::PARENT.bytes(start) == uuid;
+    let mut nearby = vdis_in(&folder_of(&image).join("Snapshots"));
+    nearby.find(|(_, start)| is_child(start)).map(|(path, _)| path)
+}
+
+/// The backing file that `child` names, which must be within its folder unless `anywhere`.
+pub fn by_name(child: &Path, name: &[u8], anywhere: bool) -> Result<PathBuf> {
+    let folder = folder_of(&child.canonicalize()?).to_owned();
+    let named = folder.join(platform::path_from_bytes(name));
+    let subject = format!("its backing file {}", text::quoted(name));
+    let real = named.canonicalize();
+    let inside = match &real {
+        Ok(real) => real.starts_with(&folder),
+        Err(_) => named.starts_with(&folder) && !named.components().any(|c| c.as_os_str() == ".."),
+    };
+    ensure!(
+        inside || anywhere,
+        Invalid,
+        "{subject} is outside its folder; if you trust the image, add --follow-backing"
+    );
+    real.about(subject)
+}

@@ -1,0 +1,4 @@
+#[macro_use]
+mod base;
+mod disk;
+mod volume;

@@ -1,0 +1,278 @@
+//! The volume: a file system's blocks. Every access passes through here with its [`Role`], and
+//! that one seam gives the cache, transactions, scratch mode, `undo`, `changes` and `trace`.
+//!
+//! A read takes each block from the first of these that has it:
+//!
+//! ```text
+//! current   what the running command has written; dropped whole if it fails
+//! pending   what finished commands have written; committed in batches, or never in scratch mode
+//! cache     blocks lately read from the disk
+//! disk
+//! ```
+
+mod history;
+mod layer;
+mod role;
+mod trace;
+mod transaction;
+mod window;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+pub use history::Change;
+pub use role::Role;
+pub use trace::{Access, Direction};
+pub use window::Window;
+
+use crate::base::{BlockNo, Error, MIB, Notes, Result, Run, interrupt, text};
+use crate::disk::{FileRange, Location, Source};
+use layer::Layer;
+use trace::Trace;
+use transaction::State;
+
+const CACHE_BYTES: u64 = 4 * MIB;
+
+/// One block's bytes, shared with the cache.
+pub type Block = Rc<[u8]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    ReadOnly,
+    Write,
+    Scratch,
+}
+
+pub struct Volume {
+    window: Window,
+    block_size: u64,
+    mode: Mode,
+    state: RefCell<State>,
+    cache: RefCell<FxHashMap<BlockNo, Block>>,
+    trace: RefCell<Option<Trace>>,
+}
+
+impl Volume {
+    pub fn new(window: Window, block_size: u64, mode: Mode) -> Volume {
+        let state = RefCell::new(State::new(block_size));
+        Volume { window, block_size, mode, state, cache: RefCell::default(), trace: RefCell::default() }
+    }
+
+    pub fn block_size(&self) -> u64 {
+        self.block_size
+    }
+
+    pub fn window(&self) -> &Window {
+        &self.window
+    }
+
+    /// How many whole blocks the image really has, whatever the file system believes.
+    pub fn blocks_present(&self) -> u64 {
+        self.window.present() / self.block_size
+    }
+
+    fn blocks_of(&self, offset: u64, length: u64) -> Run {
+        (offset / self.block_size..offset.saturating_add(length).div_ceil(self.block_size)).into()
+    }
+
+    /// Reads one block through the cache.
+    pub fn block(&self, block: BlockNo, role: Role) -> Result<Block> {
+        interrupt::check()?;
+        self.record(Direction::Read, block.into(), role);
+        let state = self.state.borrow();
+        match state.current.changes.block(block)? {
+            Some(bytes) => Ok(bytes),
+            None => self.settled_block(&state.pending, block),
+        }
+    }
+
+    /// A block as the last finished command left it.
+    fn settled_block(&self, pending: &Layer, block: BlockNo) -> Result<Block> {
+        if let Some(bytes) = pending.block(block)? {
+            return Ok(bytes);
+        }
+        let mut cache = self.cache.borrow_mut();
+        if let Some(bytes) = cache.get(&block) {
+            return Ok(bytes.clone());
+        }
+        let bytes = layer::new_block(self.block_size, |buffer| {
+            self.read_disk(block.0.saturating_mul(self.block_size), buffer)
+        })?;
+        if cache.len() as u64 * self.block_size >= CACHE_BYTES {
+            cache.clear();
+        }
+        cache.insert(block, bytes.clone());
+        Ok(bytes)
+    }
+
+    fn read_disk(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let blocks = self.blocks_of(offset, buffer.len() as u64);
+        if offset.saturating_add(buffer.len() as u64) > self.window.present() {
+            let first = blocks.start.0.max(self.blocks_present());
+            let missing = Run::from(first..blocks.end().0).label();
+            bail!(Truncated, "it ends after {} blocks, without {missing}", self.blocks_present());
+        }
+        self.window.read(offset, buffer)
+    }
+
+    /// Reads any bytes, past the cache: file data is seldom read twice.
+    pub fn read(&self, offset: u64, buffer: &mut [u8], role: Role) -> Result<()> {
+        interrupt::check()?;
+        self.record(Direction::Read, self.blocks_of(offset, buffer.len() as u64), role);
+        let state = self.state.borrow();
+        self.read_through(&[&state.current.changes, &state.pending], offset, buffer)
+    }
+
+    fn read_through(&self, layers: &[&Layer], offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match layers {
+            [] => self.read_disk(offset, buffer),
+            [top, below @ ..] => top.read(offset, buffer, &|at, gap| self.read_through(below, at, gap)),
+        }
+    }
+
+    /// How many of the next `length` bytes no layer has changed.
+    fn unchanged_length(&self, offset: u64, length: u64) -> u64 {
+        let state = self.state.borrow();
+        let blocks = self.blocks_of(offset, length);
+        let layers = [&state.current.changes, &state.pending];
+        let changed = layers.iter().filter_map(|layer| layer.first_within(blocks)).min();
+        changed.map_or(length, |block| (block.0 * self.block_size).saturating_sub(offset))
+    }
+
+    /// The start of these bytes as a range of a host file that will not change under the reader.
+    pub fn file_range(&self, offset: u64, length: u64) -> Option<FileRange> {
+        let length = self.unchanged_length(offset, length);
+        let usable = length > 0 && self.mode != Mode::Write && !self.is_traced();
+        usable.then(|| self.window.file_range(offset, length))?
+    }
+
+    /// Whether these blocks are known to be all zeros without reading them.
+    pub fn is_blank(&self, run: Run) -> bool {
+        let (offset, length) = (run.start.0 * self.block_size, run.count * self.block_size);
+        self.unchanged_length(offset, length) == length && self.window.known_zeros(offset, length) == length
+    }
+
+    /// Follows a byte down to the host file.
+    pub fn locate(&self, offset: u64, notes: &mut Notes) -> Result<Location> {
+        if self.unchanged_length(offset, 1) == 0 {
+            notes.say(|| "this block has been changed, and the change is not in the image".into());
+            return Ok(Location::Memory);
+        }
+        self.window.locate(offset, notes)
+    }
+
+    /// Changes one block in place.
+    pub fn modify<T>(&self, block: BlockNo, role: Role, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
+        self.record(Direction::Read, block.into(), role);
+        self.before_write(block.into(), role)?;
+        let mut state = self.state.borrow_mut();
+        let State { current, pending, .. } = &mut *state;
+        if let Some(bytes) = current.changes.block_mut(block) {
+            return Ok(edit(bytes));
+        }
+        let mut bytes = match current.changes.block(block)? {
+            Some(bytes) => bytes,
+            None => self.settled_block(pending, block)?,
+        };
+        let result = edit(Rc::make_mut(&mut bytes));
+        current.note_role(block.into(), role);
+        current.changes.put_block(block, bytes);
+        self.relieve(&mut state)?;
+        Ok(result)
+    }
+
+    /// Starts a block from zeros, without reading what it held.
+    pub fn initialise(&self, block: BlockNo, role: Role, fill: impl FnOnce(&mut [u8])) -> Result<()> {
+        self.before_write(block.into(), role)?;
+        let bytes = layer::new_block(self.block_size, |buffer| {
+            fill(buffer);
+            Ok(())
+        })?;
+        let mut state = self.state.borrow_mut();
+        state.current.note_role(block.into(), role);
+        state.current.changes.put_block(block, bytes);
+        self.relieve(&mut state)
+    }
+
+    /// Replaces whole blocks from `start`. A short last block is padded with zeros.
+    pub fn write(&self, start: BlockNo, bytes: &[u8], role: Role) -> Result<()> {
+        let run = Run::new(start, (bytes.len() as u64).div_ceil(self.block_size));
+        self.before_write(run, role)?;
+        let mut state = self.state.borrow_mut();
+        state.current.note_role(run, role);
+        if state.current.may_stream(run, bytes.len() as u64, self.block_size) {
+            state.current.changes.remove(run);
+            return self.write_unreferenced(start, bytes);
+        }
+        state.current.changes.put_run(start, bytes);
+        self.relieve(&mut state)
+    }
+
+    fn write_unreferenced(&self, start: BlockNo, bytes: &[u8]) -> Result<()> {
+        let run = Run::new(start, bytes.len() as u64 / self.block_size);
+        let mut cache = self.cache.borrow_mut();
+        if run.count < cache.len() as u64 {
+            run.range().for_each(|block| drop(cache.remove(&BlockNo(block))));
+        } else {
+            cache.retain(|block, _| !run.contains(*block));
+        }
+        self.window.write_unreferenced(start.0 * self.block_size, bytes)
+    }
+
+    /// Fails with the reason if nothing may be written.
+    pub fn check_writable(&self) -> Result<()> {
+        match (&self.state.borrow().failure, self.mode) {
+            (Some(reason), _) => Err(Error::ReadOnly(reason.clone())),
+            (None, Mode::ReadOnly) => bail!(
+                ReadOnly,
+                "the image is open read-only; open it with -w to change it, or with -s to try \
+                 changes in scratch mode"
+            ),
+            (None, _) => Ok(()),
+        }
+    }
+
+    fn before_write(&self, run: Run, role: Role) -> Result<()> {
+        interrupt::check()?;
+        self.check_writable()?;
+        let room = self.window.capacity();
+        let inside = run.end().0 <= room / self.block_size;
+        ensure!(inside, Truncated, "it has {}, without {}", text::size(room), run.label());
+        self.record(Direction::Write, run, role);
+        Ok(())
+    }
+}
+
+/// The whole disk with this volume's changes laid over it, for `save`.
+impl Source for Volume {
+    fn size(&self) -> u64 {
+        let changed_end = self.state.borrow().pending.end().0 * self.block_size;
+        self.window.disk().size().max(self.window.start() + changed_end)
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let disk = self.window.disk();
+        let read_disk = |at: u64, into: &mut [u8]| {
+            let present = disk.size().saturating_sub(at).min(into.len() as u64);
+            let (stored, beyond) = into.split_at_mut(present as usize);
+            beyond.fill(0);
+            disk.read(at, stored)
+        };
+        let start = self.window.start();
+        let before = start.saturating_sub(offset).min(buffer.len() as u64);
+        let (outside, inside) = buffer.split_at_mut(before as usize);
+        read_disk(offset, outside)?;
+        let within = (offset + before).saturating_sub(start);
+        self.state.borrow().pending.read(within, inside, &|at, gap| read_disk(start + at, gap))
+    }
+
+    fn known_zeros(&self, offset: u64, length: u64) -> u64 {
+        let length = match offset.checked_sub(self.window.start()) {
+            Some(within) => self.unchanged_length(within, length),
+            None => length.min(self.window.start() - offset),
+        };
+        self.window.disk().known_zeros(offset, length)
+    }
+}
