@@ -2,3 +2,4 @@
 mod base;
 mod disk;
 mod volume;
+mod fs;

@@ -64,6 +64,10 @@ impl Volume {
         self.block_size
     }
 
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
     pub fn window(&self) -> &Window {
         &self.window
     }

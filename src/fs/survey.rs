@@ -1,0 +1,56 @@
+//! Who uses which block, for `map`, `owner` and `block --fields`.
+
+use super::{FileSystem, Inode, Scan, StepKind};
+use crate::base::{BlockNo, Result, Run};
+use crate::volume::Role;
+
+/// Visits the blocks that one inode holds, passing over damage.
+pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: &mut dyn FnMut(Run, Role)) -> Result<()> {
+    if let Some(block) = fs.shared_block(inode) {
+        visit(block.into(), Role::Attributes(inode.number));
+    }
+    let data = fs.contents_role(inode);
+    let outcome = fs.walk_held(inode, &mut |step| {
+        if let Some(run) = step.run() {
+            visit(run, if let StepKind::Index(role) = step.kind { role } else { data });
+        }
+        Ok(())
+    });
+    outcome.or_else(|error| if error.stops_command() { Err(error) } else { Ok(()) })
+}
+
+/// Visits every block that something uses, passing over damage.
+pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: &mut dyn FnMut(Run, Role)) -> Result<()> {
+    fs.layout()?.into_iter().for_each(|(run, role)| visit(run, role));
+    fs.each_inode(scan, &mut |_, inode| inode.map_or(Ok(()), |inode| file_blocks(fs, &inode, visit)))
+}
+
+/// Every role that a block has: one, unless it is shared or the file system is damaged.
+pub fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
+    check_block(fs, block)?;
+    if let Some((_, role)) = fs.layout()?.into_iter().find(|(run, _)| run.contains(block)) {
+        return Ok(vec![role]);
+    }
+    let mut roles = Vec::new();
+    used_blocks(fs, Scan::Trusting, &mut |run, role| roles.extend(run.contains(block).then_some(role)))?;
+    if roles.is_empty() {
+        roles.push(match is_marked(fs, block)? {
+            true if fs.cluster_blocks() > 1 => Role::Reserved,
+            true => Role::Leaked,
+            false if fs.free_list_blocks().contains(&block) => Role::FreeList,
+            false => Role::Free,
+        });
+    }
+    Ok(roles)
+}
+
+pub fn is_marked(fs: &dyn FileSystem, block: BlockNo) -> Result<bool> {
+    check_block(fs, block)?;
+    Ok(fs.marked_blocks(block.into())?.contains(&block.0))
+}
+
+pub fn check_block(fs: &dyn FileSystem, block: BlockNo) -> Result<()> {
+    let last = fs.block_count() - 1;
+    ensure!(block.0 <= last, Invalid, "there is no block {block}; the last is {last}");
+    Ok(())
+}
