@@ -3,3 +3,4 @@ mod base;
 mod disk;
 mod volume;
 mod fs;
+mod session;

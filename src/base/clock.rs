@@ -40,7 +40,7 @@ impl Time {
 static SETTING: LazyLock<Option<String>> =
     LazyLock::new(|| std::env::var("SOURCE_DATE_EPOCH").ok().filter(|text| !text.is_empty()));
 
-fn fixed_epoch() -> Option<i64> {
+pub fn fixed_epoch() -> Option<i64> {
     SETTING.as_ref()?.trim().parse().ok()
 }
 

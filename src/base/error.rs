@@ -65,6 +65,10 @@ impl Error {
         matches!(self.cause(), Error::Interrupted | Error::OutputClosed)
     }
 
+    pub fn without_subject(self) -> Error {
+        if let Error::About(_, inner) = self { *inner } else { self }
+    }
+
     pub fn about(self, subject: impl Display) -> Error {
         if self.stops_command() || matches!(self, Error::Reported) {
             return self;

@@ -1,8 +1,12 @@
 //! Narration for `explain`. The real lookups take a [`Notes`] and say what they are doing, so
 //! the explanation cannot drift from the code. Silent notes build no text.
 
-#[derive(Default)]
-pub struct Notes(Option<Vec<String>>);
+pub struct Notes(Option<Vec<Section>>);
+
+pub struct Section {
+    pub title: String,
+    pub lines: Vec<String>,
+}
 
 impl Notes {
     pub fn silent() -> Notes {
@@ -17,15 +21,22 @@ impl Notes {
         self.0.is_some()
     }
 
+    /// Starts the next step.
     #[inline]
-    pub fn say(&mut self, line: impl FnOnce() -> String) {
-        if let Some(lines) = &mut self.0 {
-            lines.push(line());
+    pub fn section(&mut self, title: impl FnOnce() -> String) {
+        if let Some(sections) = &mut self.0 {
+            sections.push(Section { title: title(), lines: Vec::new() });
         }
     }
 
-    /// Takes what has been said so far.
-    pub fn take(&mut self) -> Vec<String> {
-        self.0.as_mut().map(std::mem::take).unwrap_or_default()
+    #[inline]
+    pub fn say(&mut self, line: impl FnOnce() -> String) {
+        if let Some(section) = self.0.as_mut().and_then(|sections| sections.last_mut()) {
+            section.lines.push(line());
+        }
+    }
+
+    pub fn into_sections(self) -> Vec<Section> {
+        self.0.unwrap_or_default()
     }
 }

@@ -9,11 +9,16 @@ use crate::volume::{Volume, Window};
 /// In the order of detection: those with a signature first.
 pub const FORMATS: [&Format; 4] = [&ecs150::FORMAT, &ext::FORMAT, &v6::FORMAT, &ifile::FORMAT];
 
+/// The format that `--superblock` is for.
+pub const WITH_BACKUPS: &Format = &ext::FORMAT;
+
 pub struct Format {
     /// As `-t` and `mkfs` take it.
     pub name: &'static str,
     pub aliases: &'static [&'static str],
     pub recognise: fn(&Window) -> Result<bool>,
+    /// The name of the variety that was recognised.
+    pub describe: fn(&Window) -> &'static str,
     pub block_size: fn(&Window, &OpenOptions) -> Result<u64>,
     pub open: fn(Rc<Volume>, &OpenOptions) -> Result<Opened>,
     pub plan: fn(&MakeOptions) -> Result<Plan>,

@@ -58,6 +58,10 @@ impl History {
         self.entries.is_empty()
     }
 
+    pub fn is_untouched(&self) -> bool {
+        self.is_empty() && self.ended.is_none()
+    }
+
     pub fn push(&mut self, mut change: Change, before: Result<OldBytes>, spool: &mut Option<Rc<Spool>>) {
         self.latest_serial += 1;
         change.serial = self.latest_serial;

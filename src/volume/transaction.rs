@@ -146,9 +146,9 @@ impl Volume {
         !self.state.borrow().current.roles.is_empty()
     }
 
-    /// Whether finished commands have changes that are not in the image.
-    pub fn has_pending(&self) -> bool {
-        !self.state.borrow().pending.is_empty()
+    /// Whether any command's change still stands.
+    pub fn has_history(&self) -> bool {
+        !self.state.borrow().history.is_untouched()
     }
 
     /// Forgets all that the running command has written.

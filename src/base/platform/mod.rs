@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[cfg_attr(all(unix, not(fsdive_portable)), path = "unix.rs")]
 #[cfg_attr(not(all(unix, not(fsdive_portable))), path = "portable.rs")]
@@ -68,6 +68,14 @@ pub fn data_ranges(file: &File, length: u64) -> Vec<Range<u64>> {
         ranges.push(start..offset);
     }
     ranges
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path: &Path| details(&path.metadata().ok()?).identity;
+    match (identity(a), identity(b)) {
+        (Some(a), Some(b)) => a == b,
+        _ => a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b)),
+    }
 }
 
 /// Where fsdive keeps the prompt's history and the journals of block devices.

@@ -53,6 +53,7 @@ pub const FORMAT: Format = Format {
     name: "ext2",
     aliases: &["ext", "ext3", "ext4"],
     recognise: open::recognise,
+    describe: open::describe,
     block_size: open::block_size,
     open: open::open,
     plan: mkfs::plan,

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::features::NEEDS_RECOVERY;
+use super::features::{Features, NEEDS_RECOVERY};
 use super::geometry::Geometry;
 use super::{Ext, superblock};
 use crate::base::{BlockNo, Error, Result, text};
@@ -14,6 +14,10 @@ const BLOCK_SIZES: [u64; 7] = [1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
 pub fn recognise(window: &Window) -> Result<bool> {
     let bytes = window.peek(superblock::OFFSET, superblock::SIZE as u64)?;
     Ok(superblock::MAGIC.get(&bytes) == superblock::EXT_MAGIC)
+}
+
+pub fn describe(window: &Window) -> &'static str {
+    Features::of(&window.peek(superblock::OFFSET, superblock::SIZE as u64).unwrap_or_default()).generation()
 }
 
 /// The copy in this block, whose size only the copy itself can tell.

@@ -50,6 +50,7 @@ pub const FORMAT: Format = Format {
     name: "ifile",
     aliases: &[],
     recognise: detect::recognise,
+    describe: |_| "ifile",
     block_size: |_, _| Ok(BLOCK_SIZE),
     open,
     plan,

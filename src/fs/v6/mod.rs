@@ -34,6 +34,7 @@ pub const FORMAT: Format = Format {
     name: "v6",
     aliases: &["unixv6"],
     recognise,
+    describe: |_| "v6",
     block_size: |_, _| Ok(BLOCK_SIZE),
     open,
     plan: mkfs::plan,

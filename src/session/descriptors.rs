@@ -1,0 +1,140 @@
+//! The descriptor table: 32 slots, each an inode and an offset of its own.
+
+use super::{Files, Follow, ImagePath};
+use crate::base::{About, InodeNo, Result, text};
+use crate::fs::content;
+
+const SLOTS: usize = 32;
+/// As many as the commands that `undo` can take back.
+const REMEMBERED_MOVES: usize = 1000;
+
+/// The modes of `fopen`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct OpenMode {
+    start: Start,
+    /// The `+`: both reading and writing.
+    both: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Start {
+    Read,
+    Write,
+    Append,
+}
+
+impl OpenMode {
+    pub fn existing(writable: bool) -> OpenMode {
+        OpenMode { start: Start::Read, both: writable }
+    }
+
+    pub fn parse(word: &[u8]) -> Result<OpenMode> {
+        let letters: Vec<u8> = word.iter().copied().filter(|letter| *letter != b'b').collect();
+        let start = match letters[..] {
+            [b'r'] | [b'r', b'+'] => Start::Read,
+            [b'w'] | [b'w', b'+'] => Start::Write,
+            [b'a'] | [b'a', b'+'] => Start::Append,
+            _ => bail!(Invalid, "{} is not a mode; they are r, r+, w, w+, a and a+", text::quoted(word)),
+        };
+        Ok(OpenMode { start, both: letters.len() == 2 })
+    }
+
+    pub fn name(self) -> &'static str {
+        [["r", "r+"], ["w", "w+"], ["a", "a+"]][self.start as usize][usize::from(self.both)]
+    }
+
+    pub fn reads(self) -> bool {
+        self.both || self.start == Start::Read
+    }
+
+    pub fn writes(self) -> bool {
+        self.both || self.start != Start::Read
+    }
+
+    pub fn appends(self) -> bool {
+        self.start == Start::Append
+    }
+}
+
+pub struct Descriptor {
+    pub inode: InodeNo,
+    pub offset: u64,
+    pub mode: OpenMode,
+    /// As it was opened.
+    pub path: Vec<u8>,
+    /// For `undo`: the serial of each change that moved it, and its inode and offset before.
+    moves: Vec<(u64, InodeNo, u64)>,
+}
+
+impl Descriptor {
+    /// Moves it as part of the change with this serial.
+    pub fn move_to(&mut self, inode: InodeNo, offset: u64, serial: u64) {
+        if self.moves.len() >= 2 * REMEMBERED_MOVES {
+            self.moves.drain(..REMEMBERED_MOVES);
+        }
+        self.moves.push((serial, self.inode, self.offset));
+        (self.inode, self.offset) = (inode, offset);
+    }
+}
+
+#[derive(Default)]
+pub struct Descriptors([Option<Descriptor>; SLOTS]);
+
+impl Descriptors {
+    /// Opens a file in the lowest free slot.
+    pub fn open(&mut self, files: &Files, path: &ImagePath, mode: OpenMode) -> Result<usize> {
+        let Some(number) = self.0.iter().position(Option::is_none) else {
+            bail!(Limit, "all {SLOTS} descriptors are in use; close one first")
+        };
+        let file = match mode.start {
+            Start::Read => files.resolve(path, Follow::Yes)?,
+            start => files.file_for_writing(path, start == Start::Write)?,
+        };
+        super::edit::check_regular(&file).and_then(|()| content::check_readable(&file)).about(path)?;
+        let offset = if mode.reads() { 0 } else { file.size };
+        self.0[number] = Some(Descriptor { inode: file.number, offset, mode, path: path.text.clone(), moves: Vec::new() });
+        Ok(number)
+    }
+
+    fn slot(&mut self, number: u64) -> Option<&mut Option<Descriptor>> {
+        self.0.get_mut(usize::try_from(number).ok()?)
+    }
+
+    pub fn get(&mut self, number: u64) -> Result<&mut Descriptor> {
+        self.slot(number).and_then(Option::as_mut).ok_or_else(|| error!(Invalid, "descriptor {number} is not open"))
+    }
+
+    pub fn close(&mut self, number: u64) -> Result<()> {
+        self.get(number)?;
+        self.slot(number).map(Option::take);
+        Ok(())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &Descriptor)> {
+        self.0.iter().enumerate().filter_map(|(number, slot)| Some((number, slot.as_ref()?)))
+    }
+
+    pub(super) fn inodes(&self) -> Vec<InodeNo> {
+        self.iter().map(|(_, descriptor)| descriptor.inode).collect()
+    }
+
+    /// Follows a file whose number has changed.
+    pub fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
+        for descriptor in self.0.iter_mut().flatten().filter(|descriptor| descriptor.inode == old && old != new) {
+            descriptor.move_to(new, descriptor.offset, serial);
+        }
+    }
+
+    pub(super) fn undo(&mut self, serial: u64) {
+        for descriptor in self.0.iter_mut().flatten() {
+            while let Some((_, inode, offset)) = descriptor.moves.pop_if(|(moved_by, ..)| *moved_by >= serial) {
+                (descriptor.inode, descriptor.offset) = (inode, offset);
+            }
+        }
+    }
+
+    /// Returns the numbers of those that it closed.
+    pub(super) fn close_unless(&mut self, keep: impl Fn(InodeNo) -> bool) -> Vec<usize> {
+        (0..SLOTS).filter(|number| self.0[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()).collect()
+    }
+}

@@ -1,0 +1,24 @@
+//! The built-in sample images. They are part of the binary, and cost nothing until opened.
+
+use crate::base::{Result, text};
+
+pub struct Sample {
+    pub name: &'static str,
+    pub bytes: &'static [u8],
+}
+
+pub const DEFAULT: &Sample = &SAMPLES[0];
+
+pub static SAMPLES: [Sample; 4] = [
+    Sample { name: "ext2", bytes: include_bytes!("../../sample-images/ext2.vdi") },
+    Sample { name: "v6", bytes: include_bytes!("../../sample-images/v6.img") },
+    Sample { name: "ecs150", bytes: include_bytes!("../../sample-images/ecs150.fs") },
+    Sample { name: "ifile", bytes: include_bytes!("../../sample-images/ifile.img.gz") },
+];
+
+pub fn by_name(name: &[u8]) -> Result<&'static Sample> {
+    SAMPLES.iter().find(|sample| sample.name.as_bytes().eq_ignore_ascii_case(name)).ok_or_else(|| {
+        let known = SAMPLES.each_ref().map(|sample| sample.name).join(", ");
+        error!(Invalid, "{} is not a sample; they are {known}", text::quoted(name))
+    })
+}
