@@ -4,3 +4,4 @@ mod disk;
 mod volume;
 mod fs;
 mod session;
+mod view;

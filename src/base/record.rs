@@ -174,11 +174,13 @@ pub struct Record {
     pub fields: Cow<'static, [Field]>,
     /// What element 0 of its array, or bit 0 of its bitmap, stands for.
     pub first_index: u64,
+    /// A directory entry that is unused or deleted.
+    pub is_leftover: bool,
 }
 
 impl Record {
     pub fn new(title: impl Into<String>, bytes: &[u8], fields: &'static [Field]) -> Record {
-        Record { title: title.into(), offset: 0, bytes: bytes.to_vec(), fields: fields.into(), first_index: 0 }
+        Record { title: title.into(), offset: 0, bytes: bytes.to_vec(), fields: fields.into(), first_index: 0, is_leftover: false }
     }
 
     pub fn at(self, offset: usize) -> Record {

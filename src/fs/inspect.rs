@@ -13,7 +13,12 @@ use crate::volume::Role;
 #[derive(Clone, Debug)]
 pub enum Value {
     Number(u64),
+    /// In bytes.
+    Size(u64),
+    /// Safe to print as it is.
     Text(String),
+    /// From an image, so it must be escaped.
+    Name(Vec<u8>),
     Time(i64),
     Flag(bool),
     Absent,
@@ -210,7 +215,8 @@ pub(super) fn entry_record(entry: &Entry, block: &[u8], slack: usize, fields: &'
         EntryState::Deleted => format!("deleted entry {}", text::quoted(entry.name)),
         EntryState::Unused => "unused entry".to_owned(),
     };
-    Record::new(title, &block[entry.offset..][..entry.length - slack], fields).at(entry.offset)
+    let record = Record::new(title, &block[entry.offset..][..entry.length - slack], fields);
+    Record { is_leftover: entry.state != EntryState::Live, ..record.at(entry.offset) }
 }
 
 /// The mode as course handouts print it: octal, a column for each type, then the permissions.

@@ -17,11 +17,11 @@ const HOPS_SHOWN: usize = 4;
 
 impl Ecs150 {
     /// For each FAT index, the name of the first file whose chain has it.
-    fn owners(&self) -> Result<Vec<Option<String>>> {
+    fn owners(&self) -> Result<Vec<Option<Value>>> {
         let mut owners = vec![None; self.geometry.data_blocks as usize];
         for found in parse(self.geometry.root_block(), &self.directory()?) {
             for index in &self.chain(found.inode)?.indexes {
-                owners[usize::from(*index)].get_or_insert_with(|| text::escape(found.name).into_owned());
+                owners[usize::from(*index)].get_or_insert_with(|| Value::Name(found.name.to_vec()));
             }
         }
         Ok(owners)

@@ -120,7 +120,7 @@ impl Inspect for Ext {
         let mut facts = vec![
             Fact::new("Inode size", geometry.inode_size as u64),
             Fact::new("Groups", u64::from(geometry.groups)),
-            Fact::new("Label", (!label.is_empty()).then(|| text::escape(label).into_owned())),
+            Fact::new("Label", (!label.is_empty()).then(|| Value::Name(label.to_vec()))),
             Fact::new("UUID", text::uuid(superblock::UUID.bytes(bytes))),
             Fact::new("Features", geometry.features.names().join(" ")),
         ];
@@ -209,7 +209,7 @@ impl Inspect for Ext {
     }
 
     fn contents_role(&self, file: &Inode) -> Role {
-        let is_journal = superblock::JOURNAL_INODE.get(&self.geometry.superblock) == file.number.0.into();
+        let is_journal = superblock::JOURNAL_INODE.get(&self.geometry.superblock) == u64::from(file.number.0);
         if is_journal { Role::Journal } else { file.role() }
     }
 

@@ -132,7 +132,7 @@ impl Journal<'_> {
         let (mut logged, mut revoked) = (Vec::new(), Vec::new());
         while let Some(position) = positions.next() {
             let block = self.read(position)?;
-            if header::SIGNATURE.get(&block) != MAGIC || header::SEQUENCE.get(&block) != sequence.into() {
+            if header::SIGNATURE.get(&block) != MAGIC || header::SEQUENCE.get(&block) != u64::from(sequence) {
                 break;
             }
             let sealed = |seed: Crc| seed.skipping(&block, &[header::COMMIT_SUM]).value() == header::COMMIT_SUM.get(&block);

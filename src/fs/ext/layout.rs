@@ -40,7 +40,7 @@ impl Ext {
                 Err(error) if !error.stops_command() && scan == Scan::Trusting => continue,
                 found => found?,
             };
-            if scan == Scan::Trusting && group.free_inodes == geometry.inodes_per_group.into() {
+            if scan == Scan::Trusting && group.free_inodes == u64::from(geometry.inodes_per_group) {
                 continue;
             }
             let written = Run::new(group.inode_table.start, group.initialised_inodes.div_ceil(per_block));

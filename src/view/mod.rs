@@ -1,0 +1,36 @@
+//! Everything that prints. Each view has two forms: text that reads well in 80 columns, with or
+//! without colour, and JSON Lines.
+
+pub mod blockmap;
+pub mod changes;
+pub mod check;
+pub mod diagnostics;
+pub mod explain;
+pub mod fields;
+pub mod files;
+pub mod hex;
+pub mod map;
+mod output;
+pub mod paint;
+pub mod table;
+pub mod time;
+pub mod trace;
+
+pub use output::{Output, Sink, harmless};
+
+use unicode_width::UnicodeWidthStr;
+
+/// Joins `pieces` with spaces into lines of at most `width` columns, never splitting a piece.
+pub fn wrap<'a>(pieces: impl IntoIterator<Item = &'a str>, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for piece in pieces {
+        match lines.last_mut() {
+            Some(line) if line.width() + 1 + piece.width() <= width => {
+                line.push(' ');
+                line.push_str(piece);
+            }
+            _ => lines.push(piece.to_owned()),
+        }
+    }
+    lines
+}

@@ -1,0 +1,38 @@
+//! Times, in the local zone.
+
+use std::sync::LazyLock;
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::{Offset, TimeZone};
+
+use crate::base::clock::Time;
+
+static ZONE: LazyLock<TimeZone> = LazyLock::new(TimeZone::system);
+
+fn local(seconds: i64) -> (DateTime, Offset) {
+    let instant = Timestamp::from_second(seconds).unwrap_or(Timestamp::UNIX_EPOCH);
+    let offset = ZONE.to_offset(instant);
+    (offset.to_datetime(instant), offset)
+}
+
+/// As C's `ctime` gives it: "Tue Feb  9 23:40:41 2016".
+pub fn classic(seconds: i64) -> String {
+    local(seconds).0.strftime("%a %b %e %H:%M:%S %Y").to_string()
+}
+
+/// "2016-02-09 23:40:41".
+pub fn plain(seconds: i64) -> String {
+    local(seconds).0.to_string().replace('T', " ")
+}
+
+/// "2016-02-09 23:40:41.500000000 -0500", without a fraction of zero.
+pub fn exact(time: Time) -> String {
+    let (moment, offset) = local(time.seconds);
+    let mut shown = moment.to_string().replace('T', " ");
+    if time.nanos != 0 {
+        shown += &format!(".{:09}", time.nanos);
+    }
+    let (sign, minutes) = (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
+    shown + &format!(" {sign}{:04}", minutes / 60 * 100 + minutes % 60)
+}
