@@ -5,3 +5,4 @@ mod volume;
 mod fs;
 mod session;
 mod view;
+mod commands;

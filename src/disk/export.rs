@@ -17,7 +17,7 @@ use super::vmdk::Vmdk;
 use super::{Disk, Store, store};
 use crate::base::{KIB, Result, interrupt, is_zero, platform};
 
-/// A whole disk to be written out.
+/// A whole disk or file, to be written out or looked at.
 pub trait Source {
     fn size(&self) -> u64;
 
@@ -46,6 +46,34 @@ pub trait Source {
             offset += unit;
         }
         Ok(())
+    }
+}
+
+impl Source for Disk {
+    fn size(&self) -> u64 {
+        Disk::size(self)
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        Disk::read(self, offset, buffer)
+    }
+
+    fn known_zeros(&self, offset: u64, length: u64) -> u64 {
+        Disk::known_zeros(self, offset, length)
+    }
+}
+
+impl Source for Store {
+    fn size(&self) -> u64 {
+        self.length()
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        Store::read(self, offset, buffer)
+    }
+
+    fn known_zeros(&self, offset: u64, length: u64) -> u64 {
+        self.hole_length(offset, length)
     }
 }
 

@@ -127,7 +127,7 @@ fn partition(number: usize, bytes: &[u8], at: u64, sector_size: u64) -> Partitio
         length: (last - first + 1) * sector_size,
         type_name: TYPES.iter().find(|(guid, _)| *guid == type_code).map_or("", |(_, name)| name),
         type_code,
-        label: String::from_utf16_lossy(&units.take_while(|unit| *unit != 0).collect::<Vec<_>>()),
+        label: String::from_utf16_lossy(&units.take_while(|unit| *unit != 0).collect::<Vec<_>>()).into_bytes(),
         bootable: entry::ATTRIBUTES.get(bytes) & LEGACY_BOOTABLE != 0,
         extended: false,
         entry: Record::new(format!("partition {number}"), bytes, entry::FIELDS).at(at as usize),

@@ -69,7 +69,7 @@ fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8]) -> Pa
         length: entry::SECTORS.get(bytes) * SECTOR,
         type_code: format!("{code:#04x}"),
         type_name: TYPES.iter().find(|(known, _)| *known == code).map_or("", |(_, name)| name),
-        label: String::new(),
+        label: Vec::new(),
         bootable: entry::STATUS.get(bytes) == ACTIVE,
         extended: is_extended(bytes),
         entry: Record::new(format!("partition {number}"), bytes, entry::FIELDS).at(offset),

@@ -28,7 +28,7 @@ pub struct Partition {
     pub length: u64,
     pub type_code: String,
     pub type_name: &'static str,
-    pub label: String,
+    pub label: Vec<u8>,
     pub bootable: bool,
     /// Holds logical partitions instead of a file system.
     pub extended: bool,

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 
-use super::{FileType, Inode, Read, Step, StepKind};
+use super::{Entry, FileType, Inode, Read, Step, StepKind};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Error, InodeNo, KIB, Notes, Result, interrupt, platform, text};
 use crate::volume::{Block, Role};
@@ -189,10 +189,12 @@ pub(super) fn scan_for(fs: &dyn Read, directory: &Inode, name: &[u8], notes: &mu
     }
 }
 
-/// A directory's names without `.` and `..`, and the damage met in reading them.
+/// A directory's names, and the damage met in reading them.
 #[derive(Default)]
 pub struct Listing {
     pub children: Vec<Child>,
+    /// `.` and `..`.
+    pub dots: Vec<Child>,
     pub damage: Vec<Error>,
 }
 
@@ -207,16 +209,18 @@ pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
         return Err(Error::Encrypted);
     }
     let mut listing = Listing::default();
-    let mut dots: Vec<&[u8]> = if fs.limits().subdirectories { vec![b".", b".."] } else { Vec::new() };
+    let nested = fs.limits().subdirectories;
     fs.entries(directory, false, &mut |entry| {
         match entry {
-            Ok(entry) if dots.contains(&entry.name) => dots.retain(|dot| *dot != entry.name),
-            Ok(entry) => listing.children.push(Child { name: entry.name.into(), inode: entry.inode }),
+            Ok(Entry { name, inode, .. }) => {
+                let is_dot = nested && matches!(name, b"." | b"..") && listing.dots.iter().all(|dot| *dot.name != *name);
+                if is_dot { &mut listing.dots } else { &mut listing.children }.push(Child { name: name.into(), inode });
+            }
             Err(error) => listing.damage.push(error),
         }
         Ok(())
     })?;
-    let (number, hollow) = (directory.number, dots.len() == 2 && listing.damage.is_empty());
+    let (number, hollow) = (directory.number, nested && listing.dots.is_empty() && listing.damage.is_empty());
     if hollow && listing.children.is_empty() {
         listing.damage.push(error!(Corrupt, "directory inode {number} has no entries, not even \".\""));
     }

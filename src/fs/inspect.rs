@@ -124,6 +124,11 @@ pub trait Inspect: Read {
         self.volume().modify(place.block, self.inode_role(number), |block| edit(&mut block[place.range()]))
     }
 
+    /// Stores a time that may be before 1970 in an inode's bytes.
+    fn set_signed_time(&self, _record: &mut [u8], field: Field, _seconds: i64) -> Result<()> {
+        bail!(Unsupported, "{} is not a signed time on {}", field.name, self.name())
+    }
+
     /// The lines of the `inode` view.
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact>;
 

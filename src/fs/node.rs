@@ -19,6 +19,8 @@ pub enum FileType {
 }
 
 impl FileType {
+    pub const ALL: [FileType; 7] = [FileType::File, FileType::Directory, FileType::Symlink, FileType::Char, FileType::Block, FileType::Fifo, FileType::Socket];
+
     /// The name in JSON.
     pub fn name(self) -> &'static str {
         match self {

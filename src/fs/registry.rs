@@ -15,7 +15,8 @@ pub const WITH_BACKUPS: &Format = &ext::FORMAT;
 pub struct Format {
     /// As `-t` and `mkfs` take it.
     pub name: &'static str,
-    pub aliases: &'static [&'static str],
+    /// Its varieties, which `-t` takes too but `mkfs` cannot make.
+    pub varieties: &'static [&'static str],
     pub recognise: fn(&Window) -> Result<bool>,
     /// The name of the variety that was recognised.
     pub describe: fn(&Window) -> &'static str,
@@ -82,7 +83,7 @@ impl MakeOptions {
 
 pub fn by_name(name: &[u8]) -> Result<&'static Format> {
     let is = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
-    let found = FORMATS.into_iter().find(|format| is(&format.name) || format.aliases.iter().any(is));
+    let found = FORMATS.into_iter().find(|format| is(&format.name) || format.varieties.iter().any(is));
     found.ok_or_else(|| {
         let known = FORMATS.map(|format| format.name).join(", ");
         error!(Invalid, "{} is not a file-system type; they are {known}", text::quoted(name))

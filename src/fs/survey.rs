@@ -44,6 +44,18 @@ pub fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
     Ok(roles)
 }
 
+/// Which block of its file a block of contents is.
+pub fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<u64> {
+    let (Role::Data(number) | Role::Directory(number)) = role else { return None };
+    let mut position = None;
+    let walked = fs.walk_held(&fs.inode(number).ok()?, &mut |step| {
+        let holds = !matches!(step.kind, StepKind::Index(_)) && step.run().is_some_and(|run| run.contains(block));
+        position = position.or(holds.then(|| step.first + (block.0 - step.block.0)));
+        Ok(())
+    });
+    walked.ok().and(position)
+}
+
 pub fn is_marked(fs: &dyn FileSystem, block: BlockNo) -> Result<bool> {
     check_block(fs, block)?;
     Ok(fs.marked_blocks(block.into())?.contains(&block.0))

@@ -27,9 +27,25 @@ impl MountOptions {
     pub fn in_mode(mode: Mode) -> MountOptions {
         MountOptions { mode, partition: None, offset: None, format: None, follow_backing: false, open: OpenOptions::default() }
     }
+
+    /// These options, with the `earlier` ones for whatever they leave open.
+    pub fn or(self, earlier: &MountOptions) -> MountOptions {
+        let same_place = self.partition.is_none() && self.offset.is_none();
+        let follow_backing = self.follow_backing || earlier.follow_backing;
+        if !same_place {
+            return MountOptions { follow_backing, ..self };
+        }
+        let open = OpenOptions {
+            superblock: self.open.superblock.or(earlier.open.superblock),
+            bitmap_blocks: self.open.bitmap_blocks.or(earlier.open.bitmap_blocks),
+            again: false,
+        };
+        MountOptions { mode: self.mode, format: self.format.or(earlier.format), follow_backing, open, ..*earlier }
+    }
 }
 
 pub struct Image {
+    pub options: MountOptions,
     /// Safe to print.
     pub name: String,
     pub mode: Mode,
@@ -88,7 +104,7 @@ impl Image {
                 bail!(ReadOnly, "cannot write: the partition overlaps {other}");
             }
         }
-        Ok(Image { name, mode: options.mode, disk, table, partition, notices, mounted, saved: Cell::new(0) })
+        Ok(Image { options: *options, name, mode: options.mode, disk, table, partition, notices, mounted, saved: Cell::new(0) })
     }
 
     pub fn mounted(&self) -> Result<&Mounted> {

@@ -137,12 +137,12 @@ impl Session {
     }
 
     /// Takes back the latest change.
-    pub fn undo(&mut self) -> Result<String> {
+    pub fn undo(&mut self) -> Result<()> {
         let change = self.files()?.fs.volume().undo()?;
         self.descriptors.undo(change.serial);
         self.reload();
         self.drop_stale_references();
-        Ok(change.label.clone())
+        Ok(())
     }
 
     /// Lets go of directories and files that are no longer there.

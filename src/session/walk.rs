@@ -84,14 +84,17 @@ impl<'a> Walk<'a> {
         if error.stops_command() { Err(error) } else { Ok(Some(Event::Damage(error.about(text::escape(&self.path))))) }
     }
 
+    /// Fails if entering this directory would go round a loop, or too deep.
+    pub fn check_entry(entered: &mut FxHashSet<InodeNo>, number: InodeNo, depth: usize) -> Result<()> {
+        ensure!(entered.insert(number), Corrupt, "directory inode {number} has a second name here, which could loop");
+        ensure!(depth < DEEPEST, Limit, "is deeper than the limit of {DEEPEST} directories");
+        Ok(())
+    }
+
     fn enter(&mut self) -> Result<()> {
         let directory = self.position.clone();
-        let number = directory.inode.number;
-        let listing = match self.entered.insert(number) {
-            false => Err(error!(Corrupt, "directory inode {number} has a second name here, which could loop")),
-            true if self.stack.len() >= DEEPEST => Err(error!(Limit, "is deeper than the limit of {DEEPEST} directories")),
-            true => content::list(self.fs, &directory.inode),
-        };
+        let listing = Walk::check_entry(&mut self.entered, directory.inode.number, self.stack.len())
+            .and_then(|()| content::list(self.fs, &directory.inode));
         let (children, mut damage) = match listing {
             Ok(listing) => (listing.children, listing.damage),
             Err(error) if error.stops_command() => return Err(error),

@@ -7,6 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::{Offset, TimeZone};
 
 use crate::base::clock::Time;
+use crate::base::{Result, text};
 
 static ZONE: LazyLock<TimeZone> = LazyLock::new(TimeZone::system);
 
@@ -14,6 +15,15 @@ fn local(seconds: i64) -> (DateTime, Offset) {
     let instant = Timestamp::from_second(seconds).unwrap_or(Timestamp::UNIX_EPOCH);
     let offset = ZONE.to_offset(instant);
     (offset.to_datetime(instant), offset)
+}
+
+/// Seconds since 1970, from `@86400` or a date such as `2040-01-31T12:00`.
+pub fn parse(word: &[u8]) -> Result<i64> {
+    let typed = String::from_utf8_lossy(word);
+    let in_zone = || Some(ZONE.to_timestamp(typed.parse::<DateTime>().ok()?).ok()?.as_second());
+    let exact = || typed.parse::<Timestamp>().ok().map(Timestamp::as_second);
+    let seconds = typed.trim_start_matches('@').parse().ok().or_else(exact).or_else(in_zone);
+    seconds.ok_or_else(|| error!(Invalid, "{} is not a time, such as 2040-01-31T12:00", text::quoted(word)))
 }
 
 /// As C's `ctime` gives it: "Tue Feb  9 23:40:41 2016".

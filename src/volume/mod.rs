@@ -45,6 +45,16 @@ pub enum Mode {
     Scratch,
 }
 
+impl Mode {
+    pub fn name(self) -> &'static str {
+        match self {
+            Mode::ReadOnly => "read-only",
+            Mode::Write => "write",
+            Mode::Scratch => "scratch",
+        }
+    }
+}
+
 pub struct Volume {
     window: Window,
     block_size: u64,

@@ -27,7 +27,7 @@ use layout::*;
 
 pub const FORMAT: Format = Format {
     name: "ecs150",
-    aliases: &["ecs150fs"],
+    varieties: &[],
     recognise: |window| Ok(window.peek(0, SIGNATURE.len() as u64)? == SIGNATURE),
     describe: |_| "ecs150",
     block_size: |_, _| Ok(BLOCK_SIZE),

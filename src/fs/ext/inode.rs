@@ -95,7 +95,7 @@ record! {
 
 /// Signed seconds, and in a large inode 30 bits of nanoseconds over two more bits of seconds.
 #[derive(Clone, Copy)]
-pub struct Stamp(Field, Field);
+pub struct Stamp(pub Field, Field);
 
 pub const ACCESSED: Stamp = Stamp(ATIME, ATIME_EXTRA);
 pub const MODIFIED: Stamp = Stamp(MTIME, MTIME_EXTRA);

@@ -4,6 +4,7 @@ use rangemap::RangeSet;
 
 use super::inode::{self, Mapping};
 use super::{Ext, directory, extent, features, group, htree, superblock, xattr};
+use crate::base::clock::Time;
 use crate::base::record::{Encoding, Field, Record, flag_names};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
 use crate::fs::inspect::{InodeVisitor, entry_record, inode_records, type_columns};
@@ -75,9 +76,20 @@ impl Inspect for Ext {
         inode::FIELDS
     }
 
+    fn set_signed_time(&self, record: &mut [u8], field: Field, seconds: i64) -> Result<()> {
+        let stamps = [inode::ACCESSED, inode::MODIFIED, inode::CHANGED, inode::BORN];
+        let time = Time::from_seconds(seconds);
+        let held = stamps.into_iter().find(|stamp| stamp.0.offset == field.offset).and_then(|stamp| {
+            stamp.set(record, time);
+            stamp.get(record)
+        });
+        ensure!(held == Some(time), Limit, "this inode's {} cannot hold {seconds}", field.short_name());
+        Ok(())
+    }
+
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {
         let file = self.decode_inode(number, record);
-        let time = |time: Option<crate::base::clock::Time>| Value::Time(time.unwrap_or_default().seconds);
+        let time = |time: Option<Time>| Value::Time(time.unwrap_or_default().seconds);
         let attributes = inode::attribute_block(self.geometry.features, record);
         let mut facts = vec![
             Fact::new("Mode", type_columns(inode::MODE.get(record), file.kind)),

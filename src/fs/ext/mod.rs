@@ -51,7 +51,7 @@ const LONGEST_NAME: usize = 255;
 
 pub const FORMAT: Format = Format {
     name: "ext2",
-    aliases: &["ext", "ext3", "ext4"],
+    varieties: &["ext3", "ext4"],
     recognise: open::recognise,
     describe: open::describe,
     block_size: open::block_size,

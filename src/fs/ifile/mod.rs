@@ -48,7 +48,7 @@ record! {
 
 pub const FORMAT: Format = Format {
     name: "ifile",
-    aliases: &[],
+    varieties: &[],
     recognise: detect::recognise,
     describe: |_| "ifile",
     block_size: |_, _| Ok(BLOCK_SIZE),

@@ -32,7 +32,7 @@ use layout::*;
 
 pub const FORMAT: Format = Format {
     name: "v6",
-    aliases: &["unixv6"],
+    varieties: &[],
     recognise,
     describe: |_| "v6",
     block_size: |_, _| Ok(BLOCK_SIZE),

@@ -1,0 +1,154 @@
+//! How a command is declared.
+
+use super::{Args, Context};
+use crate::base::Result;
+
+pub const MANY: usize = usize::MAX;
+
+/// What must be there before a command can run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Needs {
+    Nothing,
+    /// An image, with or without a file system.
+    Disk,
+    Files,
+    /// Blocks may be written, whatever the state of the file system.
+    RawWrites,
+    Changes,
+}
+
+/// What a word stands for, so that it can be completed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operand {
+    Path,
+    Directory,
+    Host,
+    /// As in `get` and `put`, where only the line's end tells which.
+    PathOrHost,
+    Command,
+    Choice(&'static [&'static str]),
+    Lesson,
+    Other,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Syntax {
+    /// Options may come anywhere, and short ones may share a dash.
+    Usual,
+    /// Long options have one dash.
+    Find,
+    /// The words are text, except those that are exactly one of its long options.
+    Text,
+    /// Options come first, and the rest is text or another command.
+    OptionsFirst,
+}
+
+#[derive(Clone, Copy)]
+pub struct Flag {
+    pub short: Option<char>,
+    pub long: &'static str,
+    /// The name and kind of its value, if it takes one.
+    pub value: Option<(&'static str, Operand)>,
+    pub help: &'static str,
+}
+
+impl Flag {
+    pub const fn new(short: char, long: &'static str, help: &'static str) -> Flag {
+        Flag { short: Some(short), long, value: None, help }
+    }
+
+    pub const fn long(long: &'static str, help: &'static str) -> Flag {
+        Flag { short: None, long, value: None, help }
+    }
+
+    pub const fn value(self, name: &'static str, kind: Operand) -> Flag {
+        Flag { value: Some((name, kind)), ..self }
+    }
+
+    pub const fn number(self) -> Flag {
+        self.value("N", Operand::Other)
+    }
+}
+
+pub struct Command {
+    pub name: &'static str,
+    pub alias: Option<&'static str>,
+    pub usage: &'static str,
+    pub summary: &'static str,
+    pub details: &'static str,
+    /// Lines that run on the built-in sample. The tests run every one.
+    pub example: &'static str,
+    pub flags: &'static [Flag],
+    pub syntax: Syntax,
+    pub least: usize,
+    pub most: usize,
+    /// The last kind repeats.
+    pub operands: &'static [Operand],
+    pub(super) needs: Needs,
+    /// Whether `trace` and `crash` can run it.
+    pub(super) traceable: bool,
+    pub(super) run: fn(&mut Context, &Args) -> Result<()>,
+}
+
+impl Command {
+    pub(super) const fn new(name: &'static str, summary: &'static str, run: fn(&mut Context, &Args) -> Result<()>) -> Command {
+        Command {
+            name,
+            alias: None,
+            usage: "",
+            summary,
+            details: "",
+            example: name,
+            flags: &[],
+            syntax: Syntax::Usual,
+            least: 0,
+            most: 0,
+            operands: &[],
+            needs: Needs::Files,
+            traceable: true,
+            run,
+        }
+    }
+
+    pub(super) const fn takes(self, usage: &'static str, least: usize, most: usize, operands: &'static [Operand]) -> Command {
+        Command { usage, least, most, operands, ..self }
+    }
+
+    pub(super) const fn flags(self, flags: &'static [Flag]) -> Command {
+        Command { flags, ..self }
+    }
+
+    pub(super) const fn syntax(self, syntax: Syntax) -> Command {
+        Command { syntax, ..self }
+    }
+
+    pub(super) const fn needs(self, needs: Needs) -> Command {
+        Command { needs, ..self }
+    }
+
+    pub(super) const fn untraceable(self) -> Command {
+        Command { traceable: false, ..self }
+    }
+
+    pub(super) const fn alias(self, alias: &'static str) -> Command {
+        Command { alias: Some(alias), ..self }
+    }
+
+    pub(super) const fn details(self, details: &'static str) -> Command {
+        Command { details, ..self }
+    }
+
+    pub(super) const fn example(self, example: &'static str) -> Command {
+        Command { example, ..self }
+    }
+
+    pub fn dashes(&self) -> &'static str {
+        if self.syntax == Syntax::Find { "-" } else { "--" }
+    }
+
+    pub fn synopsis(&self) -> String {
+        let options = if self.flags.is_empty() { "" } else { "[OPTIONS]" };
+        let parts = if self.syntax == Syntax::Find { [self.name, self.usage, options] } else { [self.name, options, self.usage] };
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+}

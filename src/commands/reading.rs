@@ -1,0 +1,181 @@
+//! Reading files, and asking about them.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::command::{Flag, MANY, Needs, Operand};
+use super::listing::{CLASSIC, HUMAN, each_node};
+use super::{Args, Command, Context};
+use crate::base::{About, Error, Result, text};
+use crate::fs::{Fact, Grid, Inode, Read, Usage, Value, content};
+use crate::session::walk::Event;
+use crate::session::{Files, Follow, ImagePath};
+use crate::view::{Output, files, table};
+
+const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
+const SUMMARY: Flag = Flag::new('s', "summarize", "only a total for each PATH");
+const EVERY_FILE: Flag = Flag::new('a', "all", "files too");
+
+pub const COMMANDS: &[Command] = &[
+    Command::new("stat", "describe files", stat)
+        .takes("PATH…", 1, MANY, &[Operand::Path])
+        .flags(&[DEREFERENCE])
+        .example("stat /readme.txt\nstat --json <2>"),
+    Command::new("cat", "print files", cat)
+        .takes("PATH…", 1, MANY, &[Operand::Path])
+        .details("Exact bytes off a terminal. On one, control bytes are shown as escapes.")
+        .example("cat /readme.txt"),
+    Command::new("readlink", "print where symbolic links point", readlink).takes("PATH…", 1, MANY, &[Operand::Path]).example("readlink /links/soft"),
+    Command::new("xattr", "print a file's extended attributes", xattr)
+        .takes("PATH…", 1, MANY, &[Operand::Path])
+        .flags(&[DEREFERENCE])
+        .example("xattr /hello.txt"),
+    Command::new("du", "print the space that trees hold, in KiB", du)
+        .takes("[PATH…]", 0, MANY, &[Operand::Path])
+        .flags(&[SUMMARY, EVERY_FILE, HUMAN])
+        .example("du -h /"),
+    Command::new("df", "print used and free blocks and inodes", df).flags(&[HUMAN]),
+    Command::new("info", "the container, partition and file system at a glance", info).flags(&[CLASSIC]).needs(Needs::Disk),
+];
+
+type FileAction<'a> = &'a mut dyn FnMut(&mut Output, &dyn Read, &ImagePath, &Inode) -> Result<()>;
+
+/// Acts on each path that can be found, reporting those that fail.
+fn each_file(cx: &mut Context, args: &Args, follow: Follow, act: FileAction) -> Result<()> {
+    let files = cx.session.files()?;
+    for path in files.paths(&args.operands)? {
+        let outcome = files.resolve(&path, follow).and_then(|inode| act(&mut cx.out, &*files.fs, &path, &inode).about(&path));
+        cx.attempt(outcome)?;
+    }
+    Ok(())
+}
+
+fn following(args: &Args) -> Follow {
+    if args.has(DEREFERENCE) { Follow::Yes } else { Follow::No }
+}
+
+fn stat(cx: &mut Context, args: &Args) -> Result<()> {
+    each_file(cx, args, following(args), &mut |out, fs, path, inode| files::stat(out, fs, &path.text, inode))
+}
+
+pub fn print_contents(out: &mut Output, fs: &dyn Read, inode: &Inode, bytes: Range<u64>) -> Result<()> {
+    let (mut buffer, end) = (Vec::new(), bytes.end.min(inode.size));
+    content::segments(fs, inode, bytes, &mut |segment| out.segment(fs, segment, segment.offset + segment.length == end, &mut buffer))
+}
+
+fn cat(cx: &mut Context, args: &Args) -> Result<()> {
+    each_file(cx, args, Follow::Yes, &mut |out, fs, _, inode| {
+        if inode.is_directory() { Err(Error::IsADirectory) } else { print_contents(out, fs, inode, 0..inode.size) }
+    })
+}
+
+fn readlink(cx: &mut Context, args: &Args) -> Result<()> {
+    each_file(cx, args, Follow::No, &mut |out, fs, path, inode| {
+        let target = content::read_link(fs, inode)?;
+        match out.json {
+            true => table::facts(out, &[Fact::new("Path", Value::Name(path.text.clone())), Fact::new("Target", Value::Name(target))]),
+            false => out.line(text::escape(&target)),
+        }
+    })
+}
+
+fn xattr(cx: &mut Context, args: &Args) -> Result<()> {
+    let several = args.operands.len() > 1 || args.operands[0].has_wildcards();
+    each_file(cx, args, following(args), &mut |out, fs, path, inode| {
+        for (name, value) in fs.extended_attributes(inode)? {
+            if out.json {
+                let named = [("Path", path.text.clone()), ("Name", name), ("Value", value)];
+                table::facts(out, &named.map(|(label, bytes)| Fact::new(label, Value::Name(bytes))))?;
+            } else {
+                let lead = if several { format!("{path}: ") } else { String::new() };
+                writeln!(out, "{lead}{}={}", text::escape(&name), text::quoted(&value))?;
+            }
+        }
+        Ok(())
+    })
+}
+
+fn du(cx: &mut Context, args: &Args) -> Result<()> {
+    let (files, mut counted) = (cx.session.files()?, FxHashSet::default());
+    for path in files.paths_or_here(&args.operands)? {
+        let mut totals: Vec<u64> = Vec::new();
+        each_node(cx, &files, &path, Follow::No, &mut |cx, event| {
+            let (node, bytes) = match event {
+                Event::Node(node) => {
+                    let is_new = node.inode.is_directory() || node.inode.links <= Some(1) || counted.insert(node.inode.number);
+                    let sectors = cx.attempt(content::sectors_held(&*files.fs, node.inode).about(text::escape(node.path)))?;
+                    let own = sectors.filter(|_| is_new).unwrap_or(0).saturating_mul(512);
+                    if node.inode.is_directory() {
+                        totals.push(own);
+                        return Ok(true);
+                    }
+                    (node, own)
+                }
+                Event::Leave(node) => (node, totals.pop().unwrap_or(0)),
+                Event::Damage(error) => return Err(error),
+            };
+            totals.last_mut().into_iter().for_each(|total| *total = total.saturating_add(bytes));
+            if node.depth == 0 || !args.has(SUMMARY) && (node.inode.is_directory() || args.has(EVERY_FILE)) {
+                let size = if args.has(HUMAN) { files::short_size(bytes) } else { bytes.div_ceil(1024).to_string() };
+                match cx.out.json {
+                    true => table::facts(&mut cx.out, &[Fact::new("Path", Value::Name(node.path.to_vec())), Fact::new("Bytes", bytes)])?,
+                    false => writeln!(cx.out, "{size}\t{}", text::escape(node.path))?,
+                }
+            }
+            Ok(true)
+        })?;
+    }
+    Ok(())
+}
+
+fn usage_facts(fs: &dyn Read) -> Result<Vec<Fact>> {
+    let Usage { blocks, free_blocks, inodes, free_inodes } = fs.usage()?;
+    Ok(vec![
+        Fact::new("Block size", fs.volume().block_size()),
+        Fact::new("Blocks", blocks),
+        Fact::new("Free blocks", free_blocks),
+        Fact::new("Inodes", inodes),
+        Fact::new("Free inodes", free_inodes),
+    ])
+}
+
+fn df(cx: &mut Context, _: &Args) -> Result<()> {
+    let Files { fs, .. } = cx.session.files()?;
+    if cx.out.json {
+        return table::facts(&mut cx.out, &usage_facts(&*fs)?);
+    }
+    let (usage, size) = (fs.usage()?, fs.volume().block_size());
+    let row = |name: &str, total: u64, free: u64, value: &dyn Fn(u64) -> Value| {
+        let percent = format!("{:>3}%", ((total - free) * 100).div_ceil(total.max(1)));
+        vec![name.into(), value(total), value(total - free), value(free), percent.into()]
+    };
+    let rows = vec![
+        row("Space", usage.blocks, usage.free_blocks, &|blocks| Value::Size(blocks * size)),
+        row("Blocks", usage.blocks, usage.free_blocks, &Value::Number),
+        row("Inodes", usage.inodes, usage.free_inodes, &Value::Number),
+    ];
+    table::grid(&mut cx.out, &Grid { columns: &["", "Total", "Used", "Free", "Full"], rows })
+}
+
+fn info(cx: &mut Context, args: &Args) -> Result<()> {
+    if args.has(CLASSIC) {
+        return write!(cx.out, "{}", cx.session.files()?.fs.classic_info()?);
+    }
+    let image = cx.session.image()?;
+    let mut facts = vec![Fact::new("Image", Value::Name(image.disk.store.path.as_os_str().as_encoded_bytes().to_vec())), Fact::new("Mode", image.mode.name())];
+    facts.extend(super::disk_views::container_facts(&image.disk, cx.out.json));
+    facts.push(Fact::new("Partition table", image.table.as_ref().map(|table| table.scheme.name())));
+    facts.push(Fact::new("Partition", image.partition.as_ref().map(|partition| u64::from(partition.number))));
+    match image.mounted() {
+        Ok(mounted) => {
+            let fs = &*mounted.fs;
+            facts.push(Fact::new("Starts at byte", fs.volume().window().start()));
+            facts.push(Fact::new("File system", fs.name()));
+            facts.extend(usage_facts(fs).unwrap_or_else(|error| vec![Fact::new("Problem", error.to_string())]));
+            facts.extend(fs.summary());
+        }
+        Err(why) => facts.extend([Fact::new("File system", Value::Absent), Fact::new("Problem", why.to_string())]),
+    }
+    table::facts(&mut cx.out, &facts)
+}
