@@ -1,8 +1,24 @@
+//! fsdive: a shell for looking inside file-system images and changing them.
+//!
+//! The library is the program. [`run`] is its `main`, and [`run_captured`] runs it on bytes in
+//! memory. `docs/architecture.md` explains the layers, listed here from the bottom up; each
+//! imports only from those before it.
+
 #[macro_use]
 mod base;
+
 mod disk;
+
 mod volume;
+
 mod fs;
+
 mod session;
+
 mod view;
+
 mod commands;
+
+mod shell;
+
+pub use shell::{Outcome, run, run_captured};

@@ -1,3 +1,3 @@
-fn main() {
-    println!("Hello, world!");
+fn main() -> std::process::ExitCode {
+    fsdive::run(std::env::args_os().skip(1)).into()
 }

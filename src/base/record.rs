@@ -180,7 +180,14 @@ pub struct Record {
 
 impl Record {
     pub fn new(title: impl Into<String>, bytes: &[u8], fields: &'static [Field]) -> Record {
-        Record { title: title.into(), offset: 0, bytes: bytes.to_vec(), fields: fields.into(), first_index: 0, is_leftover: false }
+        Record {
+            title: title.into(),
+            offset: 0,
+            bytes: bytes.to_vec(),
+            fields: fields.into(),
+            first_index: 0,
+            is_leftover: false,
+        }
     }
 
     pub fn at(self, offset: usize) -> Record {

@@ -79,7 +79,8 @@ pub fn parse_hex(digits: &[u8]) -> Result<Vec<u8>> {
 pub fn parse_number(word: &[u8]) -> Result<u64> {
     let text = String::from_utf8_lossy(word).to_ascii_lowercase();
     let (radix, body) = text.strip_prefix("0x").map_or((10, text.as_str()), |rest| (16, rest));
-    let (digits, unit) = body.split_at(body.find(|c: char| !c.is_digit(radix)).unwrap_or(body.len()));
+    let (digits, unit) =
+        body.split_at(body.find(|c: char| !c.is_digit(radix)).unwrap_or(body.len()));
     let shift = match unit {
         _ if digits.is_empty() => None,
         "" => Some(0),

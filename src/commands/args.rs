@@ -20,12 +20,20 @@ pub struct Word {
 }
 
 impl Word {
+    pub fn push(&mut self, bytes: &[u8], quoted: bool) {
+        self.bytes.extend_from_slice(bytes);
+        self.quoted.resize(self.bytes.len(), quoted);
+    }
+
     pub fn letters(&self) -> Vec<Letter> {
         self.bytes.iter().copied().zip(self.quoted.iter().copied()).collect()
     }
 
     pub fn has_wildcards(&self) -> bool {
-        self.bytes.iter().zip(&self.quoted).any(|(byte, quoted)| !quoted && matches!(byte, b'*' | b'?' | b'['))
+        self.bytes
+            .iter()
+            .zip(&self.quoted)
+            .any(|(byte, quoted)| !quoted && matches!(byte, b'*' | b'?' | b'['))
     }
 
     pub fn starts_unquoted(&self, byte: u8) -> bool {
@@ -54,8 +62,12 @@ impl Word {
     }
 
     pub fn octal(&self) -> Result<u64> {
-        let value = str::from_utf8(&self.bytes).ok().and_then(|digits| u64::from_str_radix(digits.trim_start_matches("0o"), 8).ok());
-        value.ok_or_else(|| error!(Invalid, "{} is not an octal mode, such as 644", text::quoted(&self.bytes)))
+        let value = str::from_utf8(&self.bytes)
+            .ok()
+            .and_then(|digits| u64::from_str_radix(digits.trim_start_matches("0o"), 8).ok());
+        value.ok_or_else(|| {
+            error!(Invalid, "{} is not an octal mode, such as 644", text::quoted(&self.bytes))
+        })
     }
 
     fn too_large(&self) -> crate::base::Error {
@@ -63,12 +75,18 @@ impl Word {
     }
 
     fn tail(&self, from: usize) -> Word {
-        Word { bytes: self.bytes[from..].to_vec(), quoted: self.quoted[from..].to_vec(), inode: None, position: self.position }
+        Word {
+            bytes: self.bytes[from..].to_vec(),
+            quoted: self.quoted[from..].to_vec(),
+            inode: None,
+            position: self.position,
+        }
     }
 
     /// A negative number is an operand, and so is anything whose dash is quoted.
     fn looks_like_option(&self) -> bool {
-        self.starts_unquoted(b'-') && self.bytes.get(1).is_some_and(|next| !next.is_ascii_digit() || self.bytes == b"-1")
+        self.starts_unquoted(b'-')
+            && self.bytes.get(1).is_some_and(|next| !next.is_ascii_digit() || self.bytes == b"-1")
     }
 }
 
@@ -99,28 +117,54 @@ impl<'a> Args<'a> {
         let count = args.operands.len();
         let complaint = if count < command.least { "too few" } else { "too many" };
         let fitting = (command.least..=command.most).contains(&count);
-        ensure!(fitting || args.help, Invalid, "{complaint} arguments; usage: {}", command.synopsis());
+        ensure!(
+            fitting || args.help,
+            Invalid,
+            "{complaint} arguments; usage: {}",
+            command.synopsis()
+        );
         Ok(args)
     }
 
     /// False if the word turns out to be an operand.
-    fn take_option(&mut self, command: &'static Command, word: &'a Word, rest: &mut std::slice::Iter<'a, Word>) -> Result<bool> {
+    fn take_option(
+        &mut self,
+        command: &'static Command,
+        word: &'a Word,
+        rest: &mut std::slice::Iter<'a, Word>,
+    ) -> Result<bool> {
         match &word.bytes[..] {
             b"--json" => self.json = true,
             b"--help" => self.help = true,
             bytes if bytes.starts_with(command.dashes().as_bytes()) => {
                 let equals = bytes.iter().position(|byte| *byte == b'=');
                 let name = bytes[..equals.unwrap_or(bytes.len())].trim_ascii();
-                let is_it = |flag: &&Flag| name.strip_prefix(b"--").unwrap_or(&name[1..]) == flag.long.as_bytes();
-                let Some(flag) = command.flags.iter().find(is_it) else { return unknown(command, word) };
-                ensure!(equals.is_none() || flag.value.is_some(), Invalid, "--{} takes no value", flag.long);
+                let is_it = |flag: &&Flag| {
+                    name.strip_prefix(b"--").unwrap_or(&name[1..]) == flag.long.as_bytes()
+                };
+                let Some(flag) = command.flags.iter().find(is_it) else {
+                    return unknown(command, word);
+                };
+                ensure!(
+                    equals.is_none() || flag.value.is_some(),
+                    Invalid,
+                    "--{} takes no value",
+                    flag.long
+                );
                 self.take_flag(flag, equals.map(|at| word.tail(at + 1)), rest)?;
             }
             bytes => {
-                let flag_for = |letter: &u8| command.flags.iter().find(|flag| flag.short == Some(char::from(*letter)));
-                let letters = bytes[1..].iter().position(|letter| flag_for(letter).is_some_and(|flag| flag.value.is_some()));
+                let flag_for = |letter: &u8| {
+                    command.flags.iter().find(|flag| flag.short == Some(char::from(*letter)))
+                };
+                let letters = bytes[1..]
+                    .iter()
+                    .position(|letter| flag_for(letter).is_some_and(|flag| flag.value.is_some()));
                 let end = letters.map_or(bytes.len(), |index| index + 2);
-                let Some(flags) = bytes[1..end].iter().map(flag_for).collect::<Option<Vec<_>>>() else { return unknown(command, word) };
+                let Some(flags) = bytes[1..end].iter().map(flag_for).collect::<Option<Vec<_>>>()
+                else {
+                    return unknown(command, word);
+                };
                 for flag in flags {
                     self.take_flag(flag, (end < bytes.len()).then(|| word.tail(end)), rest)?;
                 }
@@ -129,11 +173,19 @@ impl<'a> Args<'a> {
         Ok(true)
     }
 
-    fn take_flag(&mut self, flag: &Flag, attached: Option<Word>, rest: &mut std::slice::Iter<'a, Word>) -> Result<()> {
+    fn take_flag(
+        &mut self,
+        flag: &Flag,
+        attached: Option<Word>,
+        rest: &mut std::slice::Iter<'a, Word>,
+    ) -> Result<()> {
         let value = match flag.value {
             Some((name, _)) => {
                 let value = attached.map(Cow::Owned).or_else(|| rest.next().map(Cow::Borrowed));
-                Some(value.ok_or_else(|| error!(Invalid, "the option {} needs {name}", flag.long))?)
+                Some(
+                    value
+                        .ok_or_else(|| error!(Invalid, "the option {} needs {name}", flag.long))?,
+                )
             }
             None => None,
         };
@@ -150,7 +202,10 @@ impl<'a> Args<'a> {
     }
 
     pub fn values(&self, flag: Flag) -> impl Iterator<Item = &Word> {
-        self.given.iter().filter(move |(name, _)| *name == flag.long).filter_map(|(_, value)| value.as_deref())
+        self.given
+            .iter()
+            .filter(move |(name, _)| *name == flag.long)
+            .filter_map(|(_, value)| value.as_deref())
     }
 
     pub fn value(&self, flag: Flag) -> Option<&Word> {
@@ -175,7 +230,14 @@ impl<'a> Args<'a> {
 }
 
 fn unknown(command: &Command, word: &Word) -> Result<bool> {
-    let is_operand = matches!(command.syntax, Syntax::Text | Syntax::OptionsFirst) || word.bytes == b"-1";
-    ensure!(is_operand, Invalid, "no such option {}; see `help {}`", text::escape(&word.bytes), command.name);
+    let is_operand =
+        matches!(command.syntax, Syntax::Text | Syntax::OptionsFirst) || word.bytes == b"-1";
+    ensure!(
+        is_operand,
+        Invalid,
+        "no such option {}; see `help {}`",
+        text::escape(&word.bytes),
+        command.name
+    );
     Ok(false)
 }

@@ -91,7 +91,11 @@ pub struct Command {
 }
 
 impl Command {
-    pub(super) const fn new(name: &'static str, summary: &'static str, run: fn(&mut Context, &Args) -> Result<()>) -> Command {
+    pub(super) const fn new(
+        name: &'static str,
+        summary: &'static str,
+        run: fn(&mut Context, &Args) -> Result<()>,
+    ) -> Command {
         Command {
             name,
             alias: None,
@@ -110,7 +114,13 @@ impl Command {
         }
     }
 
-    pub(super) const fn takes(self, usage: &'static str, least: usize, most: usize, operands: &'static [Operand]) -> Command {
+    pub(super) const fn takes(
+        self,
+        usage: &'static str,
+        least: usize,
+        most: usize,
+        operands: &'static [Operand],
+    ) -> Command {
         Command { usage, least, most, operands, ..self }
     }
 
@@ -146,9 +156,28 @@ impl Command {
         if self.syntax == Syntax::Find { "-" } else { "--" }
     }
 
+    /// Each option's spelling and help, without second spellings of one.
+    pub fn options(&self) -> impl Iterator<Item = (String, &'static str)> {
+        self.flags.chunk_by(|a, b| a.long == b.long).map(|same| {
+            let Flag { short, long, value, help } = same[0];
+            let short = short.map(|letter| format!("-{letter}, ")).unwrap_or_default();
+            let value = value.map(|(name, _)| format!(" {name}")).unwrap_or_default();
+            (format!("{short}{}{long}{value}", self.dashes()), help)
+        })
+    }
+
+    pub fn description(&self) -> String {
+        let (first, rest) = self.summary.split_at(1);
+        format!("{}{rest}. {}", first.to_uppercase(), self.details).trim_end().to_owned()
+    }
+
     pub fn synopsis(&self) -> String {
         let options = if self.flags.is_empty() { "" } else { "[OPTIONS]" };
-        let parts = if self.syntax == Syntax::Find { [self.name, self.usage, options] } else { [self.name, options, self.usage] };
+        let parts = if self.syntax == Syntax::Find {
+            [self.name, self.usage, options]
+        } else {
+            [self.name, options, self.usage]
+        };
         parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
     }
 }

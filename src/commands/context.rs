@@ -1,5 +1,6 @@
 //! What a running command has to hand.
 
+use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use super::lessons::Lesson;
@@ -8,6 +9,8 @@ use crate::base::{Error, InodeNo, Result, platform, text};
 use crate::session::{Files, ImagePath, Observer, Session, glob};
 use crate::view::Output;
 use crate::view::diagnostics::{Diagnostics, Origin};
+
+pub const HISTORY_LINES: usize = 5000;
 
 /// What a command asks of the shell above it.
 pub enum Request {
@@ -23,7 +26,7 @@ pub struct Context {
     pub origin: Origin,
     pub host_allowed: bool,
     pub follow_backing: bool,
-    pub history: Vec<String>,
+    pub history: VecDeque<String>,
     pub request: Option<Request>,
     /// The running command as it was typed, which names its change.
     pub label: String,
@@ -40,7 +43,7 @@ impl Context {
             origin: Origin::default(),
             host_allowed: true,
             follow_backing: false,
-            history: Vec::new(),
+            history: VecDeque::new(),
             request: None,
             label: String::new(),
             problems: 0,
@@ -66,6 +69,13 @@ impl Context {
         let files = self.session.files()?;
         files.fs.check_changeable()?;
         files.fs.volume().check_writable().map(|()| files)
+    }
+
+    pub fn remember(&mut self, line: &[u8]) {
+        if self.history.len() >= HISTORY_LINES {
+            self.history.pop_front();
+        }
+        self.history.push_back(String::from_utf8_lossy(&line[..line.len().min(4096)]).into_owned());
     }
 
     pub fn show_notices(&mut self) {
@@ -96,7 +106,11 @@ impl Context {
     }
 
     pub fn check_host_allowed(&self) -> Result<()> {
-        ensure!(self.host_allowed, Invalid, "refused, because --no-host keeps this script away from the host");
+        ensure!(
+            self.host_allowed,
+            Invalid,
+            "refused, because --no-host keeps this script away from the host"
+        );
         Ok(())
     }
 
@@ -104,8 +118,13 @@ impl Context {
     pub(super) fn host_paths(&self, word: &Word) -> Result<Vec<PathBuf>> {
         self.check_host_allowed()?;
         let mut letters = word.letters();
-        if let (true, None | Some(b'/'), Some(home)) = (word.starts_unquoted(b'~'), word.bytes.get(1), std::env::home_dir()) {
-            letters.splice(..1, home.into_os_string().into_encoded_bytes().into_iter().map(|byte| (byte, true)));
+        if let (true, None | Some(b'/'), Some(home)) =
+            (word.starts_unquoted(b'~'), word.bytes.get(1), std::env::home_dir())
+        {
+            letters.splice(
+                ..1,
+                home.into_os_string().into_encoded_bytes().into_iter().map(|byte| (byte, true)),
+            );
         }
         let matches = if word.has_wildcards() { glob::host(&letters)? } else { Vec::new() };
         let literal: Vec<u8> = letters.iter().map(|letter| letter.0).collect();
@@ -119,7 +138,9 @@ impl Context {
 
 fn only_one<T>(mut matches: Vec<T>, word: &Word) -> Result<T> {
     let count = matches.len();
-    let complaint = || error!(Invalid, "{} matches {count} names, where one is needed", text::escape(&word.bytes));
+    let complaint = || {
+        error!(Invalid, "{} matches {count} names, where one is needed", text::escape(&word.bytes))
+    };
     matches.pop().filter(|_| count == 1).ok_or_else(complaint)
 }
 
@@ -129,7 +150,11 @@ impl Files {
     pub fn paths(&self, words: &[&Word]) -> Result<Vec<ImagePath>> {
         let mut paths = Vec::with_capacity(words.len());
         for word in words {
-            let matches = if word.has_wildcards() { self.glob(&word.as_path(), &word.letters())? } else { Vec::new() };
+            let matches = if word.has_wildcards() {
+                self.glob(&word.as_path(), &word.letters())?
+            } else {
+                Vec::new()
+            };
             if matches.is_empty() { paths.push(word.as_path()) } else { paths.extend(matches) }
         }
         Ok(paths)
@@ -146,8 +171,14 @@ impl Files {
 
     /// A bare number is an inode number, and anything else a path. The inode may be free.
     pub(super) fn inode_named(&self, word: &Word) -> Result<InodeNo> {
-        let is_number = word.quoted.first() == Some(&false) && word.number().is_ok() && word.bytes.last().is_some_and(u8::is_ascii_hexdigit);
-        if is_number { word.small_number().map(InodeNo) } else { self.resolve_number(&self.path(word)?) }
+        let is_number = word.quoted.first() == Some(&false)
+            && word.number().is_ok()
+            && word.bytes.last().is_some_and(u8::is_ascii_hexdigit);
+        if is_number {
+            word.small_number().map(InodeNo)
+        } else {
+            self.resolve_number(&self.path(word)?)
+        }
     }
 }
 

@@ -56,7 +56,10 @@ fn open(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 /// The descriptor that the first operand names, and its file.
-fn named<'a>(cx: &'a mut Context, args: &Args) -> Result<(Files, &'a mut Descriptor, Inode, &'a mut Output)> {
+fn named<'a>(
+    cx: &'a mut Context,
+    args: &Args,
+) -> Result<(Files, &'a mut Descriptor, Inode, &'a mut Output)> {
     let files = cx.session.files()?;
     let descriptor = cx.session.descriptors.get(args.operands[0].number()?)?;
     let inode = content::live_inode(&*files.fs, descriptor.inode)?;
@@ -65,20 +68,35 @@ fn named<'a>(cx: &'a mut Context, args: &Args) -> Result<(Files, &'a mut Descrip
 
 fn read(cx: &mut Context, args: &Args) -> Result<()> {
     let (Files { fs, .. }, descriptor, inode, out) = named(cx, args)?;
-    ensure!(descriptor.mode.reads(), Invalid, "the descriptor was opened {}, for writing only", descriptor.mode.name());
+    ensure!(
+        descriptor.mode.reads(),
+        Invalid,
+        "the descriptor was opened {}, for writing only",
+        descriptor.mode.name()
+    );
     let remaining = inode.size.saturating_sub(descriptor.offset);
     let wanted = args.number(1)?.unwrap_or(remaining);
-    ensure!(wanted <= remaining || !args.has(EXACT), Invalid, "{wanted} bytes were wanted, but only {remaining} remain");
+    ensure!(
+        wanted <= remaining || !args.has(EXACT),
+        Invalid,
+        "{wanted} bytes were wanted, but only {remaining} remain"
+    );
     let count = wanted.min(remaining);
     let bytes = descriptor.offset..descriptor.offset + count;
     if out.json || args.has(AS_HEX) {
         // The digits are streamed, so damage must be found before their line is begun.
         let mut buffer = Vec::new();
         let mut each_chunk = |visit: &mut dyn FnMut(u64, &[u8]) -> Result<()>| {
-            content::segments(&*fs, &inode, bytes.clone(), &mut |segment| segment.each_chunk(&*fs, &mut buffer, visit))
+            content::segments(&*fs, &inode, bytes.clone(), &mut |segment| {
+                segment.each_chunk(&*fs, &mut buffer, visit)
+            })
         };
         each_chunk(&mut |_, _| Ok(()))?;
-        let (before, after) = if out.json { (format!("{{\"count\":{count},\"hex\":\""), "\"}") } else { (String::new(), "") };
+        let (before, after) = if out.json {
+            (format!("{{\"count\":{count},\"hex\":\""), "\"}")
+        } else {
+            (String::new(), "")
+        };
         write!(out, "{before}")?;
         each_chunk(&mut |_, chunk| write!(out, "{}", text::hex(chunk)))?;
         out.line(after)?;
@@ -94,7 +112,14 @@ pub fn joined(cx: &mut Context, words: &[&super::Word]) -> Result<Vec<u8>> {
     if !words.iter().any(|word| word.has_wildcards()) {
         return Ok(words.iter().map(|word| &word.bytes[..]).collect::<Vec<_>>().join(&b' '));
     }
-    Ok(cx.session.files()?.paths(words)?.into_iter().map(|path| path.text).collect::<Vec<_>>().join(&b' '))
+    Ok(cx
+        .session
+        .files()?
+        .paths(words)?
+        .into_iter()
+        .map(|path| path.text)
+        .collect::<Vec<_>>()
+        .join(&b' '))
 }
 
 fn source(cx: &mut Context, args: &Args) -> Result<Box<dyn std::io::Read>> {
@@ -104,7 +129,9 @@ fn source(cx: &mut Context, args: &Args) -> Result<Box<dyn std::io::Read>> {
             let path = cx.host_path(word)?;
             return Ok(Box::new(File::open(&path).about(text::host_path(&path))?));
         }
-        (None, Some(first)) => text::parse_hex(&[first.bytes.clone(), joined(cx, words)?].join(&b' '))?,
+        (None, Some(first)) => {
+            text::parse_hex(&[first.bytes.clone(), joined(cx, words)?].join(&b' '))?
+        }
         (None, None) if !words.is_empty() => joined(cx, words)?,
         _ => bail!(Invalid, "give one of TEXT, --hex DIGITS and --from HOSTFILE"),
     };
@@ -143,16 +170,28 @@ fn write(cx: &mut Context, args: &Args) -> Result<()> {
 
 fn lseek(cx: &mut Context, args: &Args) -> Result<()> {
     let (Files { fs, .. }, descriptor, inode, out) = named(cx, args)?;
-    let base = match &args.operand(2).map_or(b"set".to_vec(), |word| word.bytes.to_ascii_lowercase())[..] {
+    let base = match &args
+        .operand(2)
+        .map_or(b"set".to_vec(), |word| word.bytes.to_ascii_lowercase())[..]
+    {
         b"set" | b"seek_set" => 0,
         b"cur" | b"seek_cur" => descriptor.offset,
         b"end" | b"seek_end" => inode.size,
         other => bail!(Invalid, "{} is not set, cur or end", text::quoted(other)),
     };
-    let offset = base.checked_add_signed(args.operands[1].signed()?).filter(|offset| i64::try_from(*offset).is_ok());
-    let offset = offset.ok_or_else(|| error!(Invalid, "the offset would be negative, or too large"))?;
+    let offset = base
+        .checked_add_signed(args.operands[1].signed()?)
+        .filter(|offset| i64::try_from(*offset).is_ok());
+    let offset =
+        offset.ok_or_else(|| error!(Invalid, "the offset would be negative, or too large"))?;
     let allowed = offset <= inode.size || fs.limits().seek_past_end;
-    ensure!(allowed, Limit, "{} cannot seek past the end of a file, which is at {}", fs.name(), inode.size);
+    ensure!(
+        allowed,
+        Limit,
+        "{} cannot seek past the end of a file, which is at {}",
+        fs.name(),
+        inode.size
+    );
     descriptor.offset = offset;
     out.result("offset", offset)
 }
@@ -167,8 +206,18 @@ fn fds(cx: &mut Context, _: &Args) -> Result<()> {
     let row = |(number, descriptor): (usize, &Descriptor)| {
         let size = fs.inode(descriptor.inode).ok().map(|inode| inode.size);
         let (inode, path) = (u64::from(descriptor.inode.0), Value::Name(descriptor.path.clone()));
-        vec![(number as u64).into(), descriptor.mode.name().into(), inode.into(), descriptor.offset.into(), size.into(), path]
+        vec![
+            (number as u64).into(),
+            descriptor.mode.name().into(),
+            inode.into(),
+            descriptor.offset.into(),
+            size.into(),
+            path,
+        ]
     };
     let rows = cx.session.descriptors.iter().map(row).collect();
-    table::grid(&mut cx.out, &Grid { columns: &["FD", "Mode", "Inode", "Offset", "Size", "Path"], rows })
+    table::grid(
+        &mut cx.out,
+        &Grid { columns: &["FD", "Mode", "Inode", "Offset", "Size", "Path"], rows },
+    )
 }

@@ -22,14 +22,28 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[FIELDS, VERBOSE])
         .details("With --fields, works out what the block is for and decodes it.")
         .example("block 2 --fields"),
-    Command::new("super", "the superblock, or its backup in a group", superblock).takes("[GROUP]", 0, 1, &[Operand::Other]).flags(&[FIELDS]).example("super\nsuper 1 --fields"),
+    Command::new("super", "the superblock, or its backup in a group", superblock)
+        .takes("[GROUP]", 0, 1, &[Operand::Other])
+        .flags(&[FIELDS])
+        .example("super\nsuper 1 --fields"),
     Command::new("groups", "the block groups' descriptors", groups).flags(&[FIELDS]),
-    Command::new("fat", "the file allocation table of ECS150FS", |cx, _| table::grid(&mut cx.out, &cx.session.files()?.fs.fat()?)).example("mount --sample ecs150; fat"),
+    Command::new("fat", "the file allocation table of ECS150FS", |cx, _| {
+        table::grid(&mut cx.out, &cx.session.files()?.fs.fat()?)
+    })
+    .example("mount --sample ecs150; fat"),
     Command::new("parts", "the partition table", parts).flags(&[FIELDS]).needs(Needs::Disk),
-    Command::new("container", "the header of the VDI or other container", container).flags(&[FIELDS]).needs(Needs::Disk),
+    Command::new("container", "the header of the VDI or other container", container)
+        .flags(&[FIELDS])
+        .needs(Needs::Disk),
 ];
 
-pub fn annotate_block(out: &mut Output, fs: &dyn FileSystem, block: BlockNo, role: Role, is_first: bool) -> Result<()> {
+pub fn annotate_block(
+    out: &mut Output,
+    fs: &dyn FileSystem,
+    block: BlockNo,
+    role: Role,
+    is_first: bool,
+) -> Result<()> {
     let bytes = fs.volume().block(block, role)?;
     if !out.json {
         write!(out, "{}", if is_first { "" } else { "\n" })?;
@@ -68,11 +82,24 @@ fn superblock(cx: &mut Context, args: &Args) -> Result<()> {
     if args.has(FIELDS) {
         return fields::annotate_record(out, &record);
     }
-    with_records(out, vec![Fact::new("File system", fs.name()), Fact::new("Block size", fs.volume().block_size())], &[record], BASIC_SUPERBLOCK_FIELDS)
+    with_records(
+        out,
+        vec![
+            Fact::new("File system", fs.name()),
+            Fact::new("Block size", fs.volume().block_size()),
+        ],
+        &[record],
+        BASIC_SUPERBLOCK_FIELDS,
+    )
 }
 
 /// Some facts and then every field of `records`, as lines or as one object.
-fn with_records(out: &mut Output, mut facts: Vec<Fact>, records: &[Record], always: usize) -> Result<()> {
+fn with_records(
+    out: &mut Output,
+    mut facts: Vec<Fact>,
+    records: &[Record],
+    always: usize,
+) -> Result<()> {
     if out.json {
         let mut object = table::facts_object(&facts);
         records.iter().for_each(|record| object.extend(fields::object(record)));
@@ -96,8 +123,13 @@ fn groups(cx: &mut Context, args: &Args) -> Result<()> {
     if !args.has(FIELDS) {
         return table::grid(out, &grid);
     }
-    let Some((table, role)) = fs.layout()?.into_iter().find(|(_, role)| *role == Role::Descriptors) else { return Ok(()) };
-    table.range().try_for_each(|block| annotate_block(out, &*fs, BlockNo(block), role, block == table.start.0))
+    let Some((table, role)) = fs.layout()?.into_iter().find(|(_, role)| *role == Role::Descriptors)
+    else {
+        return Ok(());
+    };
+    table.range().try_for_each(|block| {
+        annotate_block(out, &*fs, BlockNo(block), role, block == table.start.0)
+    })
 }
 
 fn parts(cx: &mut Context, args: &Args) -> Result<()> {
@@ -106,34 +138,80 @@ fn parts(cx: &mut Context, args: &Args) -> Result<()> {
         return if out.json { Ok(()) } else { out.line("This disk has no partition table.") };
     };
     if args.has(FIELDS) {
-        return annotate_all(out, table.header.iter().chain(table.partitions.iter().map(|partition| &partition.entry)));
+        return annotate_all(
+            out,
+            table.header.iter().chain(table.partitions.iter().map(|partition| &partition.entry)),
+        );
     }
-    let is_open = |partition: &Partition| image.partition.as_ref().is_some_and(|open| open.number == partition.number);
+    let is_open = |partition: &Partition| {
+        image.partition.as_ref().is_some_and(|open| open.number == partition.number)
+    };
     let row = |partition: &Partition| {
         let Partition { number, start, length, type_code, type_name, bootable, .. } = partition;
-        let mut row = vec![u64::from(*number).into(), (start / table.sector_size).into(), (length / table.sector_size).into(), Value::Size(*length)];
+        let mut row = vec![
+            u64::from(*number).into(),
+            (start / table.sector_size).into(),
+            (length / table.sector_size).into(),
+            Value::Size(*length),
+        ];
         let holds = image.contents_of(partition).into();
         if out.json {
             let label = String::from_utf8_lossy(&partition.label).into_owned();
-            row.extend([(*start).into(), (&**type_code).into(), (*type_name).into(), holds, (*bootable).into(), is_open(partition).into(), label.into()]);
+            row.extend([
+                (*start).into(),
+                (&**type_code).into(),
+                (*type_name).into(),
+                holds,
+                (*bootable).into(),
+                is_open(partition).into(),
+                label.into(),
+            ]);
             return row;
         }
-        let kind = if type_code.len() > 4 && !type_name.is_empty() { type_name.to_string() } else { format!("{type_code:.8} {type_name}") };
-        let notes = [is_open(partition).then(|| "open".into()), bootable.then(|| "boot".into()), (!partition.label.is_empty()).then(|| text::quoted(&partition.label))];
-        row.extend([kind.into(), holds, notes.into_iter().flatten().collect::<Vec<String>>().join(" ").into()]);
+        let kind = if type_code.len() > 4 && !type_name.is_empty() {
+            type_name.to_string()
+        } else {
+            format!("{type_code:.8} {type_name}")
+        };
+        let notes = [
+            is_open(partition).then(|| "open".into()),
+            bootable.then(|| "boot".into()),
+            (!partition.label.is_empty()).then(|| text::quoted(&partition.label)),
+        ];
+        row.extend([
+            kind.into(),
+            holds,
+            notes.into_iter().flatten().collect::<Vec<String>>().join(" ").into(),
+        ]);
         row
     };
     let rows = table.partitions.iter().map(row).collect();
     if out.json {
-        let columns = &["Number", "Start", "Sectors", "Size", "Offset", "Type", "Type name", "Holds", "Bootable", "Open", "Label"];
+        let columns = &[
+            "Number",
+            "Start",
+            "Sectors",
+            "Size",
+            "Offset",
+            "Type",
+            "Type name",
+            "Holds",
+            "Bootable",
+            "Open",
+            "Label",
+        ];
         return table::grid(out, &Grid { columns, rows });
     }
     out.heading(format!("{}, in sectors of {} bytes", table.scheme.name(), table.sector_size))?;
-    table::grid(out, &Grid { columns: &["N", "Start", "Sectors", "Size", "Type", "Holds", "Notes"], rows })
+    table::grid(
+        out,
+        &Grid { columns: &["N", "Start", "Sectors", "Size", "Type", "Holds", "Notes"], rows },
+    )
 }
 
 pub fn container_facts(disk: &Disk, json: bool) -> Vec<Fact> {
-    let parents: Vec<_> = disk.chain().skip(1).map(|parent| text::host_path(&parent.store.path)).collect();
+    let parents: Vec<_> =
+        disk.chain().skip(1).map(|parent| text::host_path(&parent.store.path)).collect();
     let mut facts = vec![
         Fact::new("Container", if json { disk.kind().format() } else { disk.kind().description() }),
         Fact::new("Compression", disk.store.compression.map(|compression| compression.name())),

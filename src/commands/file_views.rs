@@ -58,25 +58,37 @@ fn hex(cx: &mut Context, args: &Args) -> Result<()> {
         return hex_below(cx, args);
     }
     let files = cx.session.files()?;
-    let path = files.path(args.operand(0).ok_or_else(|| error!(Invalid, "give a PATH, --disk or --image"))?)?;
-    let (fs, inode, size) = (&*files.fs, files.resolve(&path, Follow::Yes)?, files.fs.volume().block_size());
+    let path = files
+        .path(args.operand(0).ok_or_else(|| error!(Invalid, "give a PATH, --disk or --image"))?)?;
+    let (fs, inode, size) =
+        (&*files.fs, files.resolve(&path, Follow::Yes)?, files.fs.volume().block_size());
     let (start, length) = match args.number_of(BLOCK)? {
         Some(_) if args.operands.len() > 1 => bail!(Invalid, "give either --block or OFFSET"),
         Some(block) => (block.saturating_mul(size), size),
         None => (args.number(1)?.unwrap_or(0), args.number(2)?.unwrap_or(u64::MAX)),
     };
     ensure!(start < inode.size.max(1), Invalid, "{path}: has only {}", counted(inode.size, "byte"));
-    let (mut pages, mut buffer, out) = (Pages::new(start, !args.has(VERBOSE)), Vec::new(), &mut cx.out);
-    let shown = content::segments(fs, &inode, start..start.saturating_add(length), &mut |segment| match segment.stored {
-        Some(_) => segment.each_chunk(fs, &mut buffer, &mut |_, chunk| pages.push(out, chunk)),
-        None => pages.push_zeros(out, segment.length),
-    });
+    let (mut pages, mut buffer, out) =
+        (Pages::new(start, !args.has(VERBOSE)), Vec::new(), &mut cx.out);
+    let shown =
+        content::segments(fs, &inode, start..start.saturating_add(length), &mut |segment| {
+            match segment.stored {
+                Some(_) => {
+                    segment.each_chunk(fs, &mut buffer, &mut |_, chunk| pages.push(out, chunk))
+                }
+                None => pages.push_zeros(out, segment.length),
+            }
+        });
     pages.finish(out).and(shown.about(path))
 }
 
 /// `hex --disk` and `hex --image`.
 fn hex_below(cx: &mut Context, args: &Args) -> Result<()> {
-    ensure!(args.operands.len() <= 2 && !(args.has(DISK) && args.has(IMAGE)), Invalid, "usage: hex --disk|--image [OFFSET [LENGTH]]");
+    ensure!(
+        args.operands.len() <= 2 && !(args.has(DISK) && args.has(IMAGE)),
+        Invalid,
+        "usage: hex --disk|--image [OFFSET [LENGTH]]"
+    );
     let (start, length) = (args.number(0)?.unwrap_or(0), args.number(1)?.unwrap_or(512));
     cx.session.commit()?;
     let image = cx.session.image()?;
@@ -86,7 +98,11 @@ fn hex_below(cx: &mut Context, args: &Args) -> Result<()> {
         Err(_) => ("disk", &*image.disk),
     };
     ensure!(start < source.size(), Invalid, "the {what} has only {} bytes", source.size());
-    let (mut pages, mut at, end) = (Pages::new(start, !args.has(VERBOSE)), start, start.saturating_add(length).min(source.size()));
+    let (mut pages, mut at, end) = (
+        Pages::new(start, !args.has(VERBOSE)),
+        start,
+        start.saturating_add(length).min(source.size()),
+    );
     let mut buffer = vec![0; 64 * KIB as usize];
     while at < end {
         crate::base::interrupt::check()?;
@@ -119,8 +135,18 @@ fn dirents(cx: &mut Context, args: &Args) -> Result<()> {
             EntryState::Deleted => "deleted",
             EntryState::Unused => "unused",
         };
-        let numbers = [entry.block.0, entry.offset as u64, entry.inode.0.into(), entry.length as u64, entry.slack as u64];
-        let words = [entry.kind.map(|kind| kind.name()).into(), state.into(), Value::Name(entry.name.to_vec())];
+        let numbers = [
+            entry.block.0,
+            entry.offset as u64,
+            entry.inode.0.into(),
+            entry.length as u64,
+            entry.slack as u64,
+        ];
+        let words = [
+            entry.kind.map(|kind| kind.name()).into(),
+            state.into(),
+            Value::Name(entry.name.to_vec()),
+        ];
         rows.push(numbers.into_iter().map(Value::Number).chain(words).collect());
         Ok(())
     })?;
@@ -128,9 +154,17 @@ fn dirents(cx: &mut Context, args: &Args) -> Result<()> {
         // Entries that are not in blocks of their own are in, or are, inodes.
         let in_inodes = directory.size == 0 || fs.inline_data(&directory)?.is_some();
         let role = if in_inodes { crate::volume::Role::InodeTable(None) } else { directory.role() };
-        blocks.iter().enumerate().try_for_each(|(index, block)| super::disk_views::annotate_block(&mut cx.out, fs, *block, role, index == 0))?;
+        blocks.iter().enumerate().try_for_each(|(index, block)| {
+            super::disk_views::annotate_block(&mut cx.out, fs, *block, role, index == 0)
+        })?;
     } else {
-        table::grid(&mut cx.out, &Grid { columns: &["Block", "Offset", "Inode", "Length", "Slack", "Type", "State", "Name"], rows })?;
+        table::grid(
+            &mut cx.out,
+            &Grid {
+                columns: &["Block", "Offset", "Inode", "Length", "Slack", "Type", "State", "Name"],
+                rows,
+            },
+        )?;
     }
     damage.into_iter().try_for_each(|error| cx.attempt::<()>(Err(error.about(&path))).map(drop))
 }
@@ -143,13 +177,26 @@ fn blocks(cx: &mut Context, args: &Args) -> Result<()> {
         steps.push(step);
         Ok(())
     });
-    let (size, is_inline) = (fs.volume().block_size(), fs.inline_data(&inode).about(&path)?.is_some());
+    let (size, is_inline) =
+        (fs.volume().block_size(), fs.inline_data(&inode).about(&path)?.is_some());
     if !out.json {
-        let held = counted(steps.iter().filter_map(|step| step.run()).map(|run| run.count).sum(), "block");
-        let held = if is_inline { "kept in the inode itself".into() } else { format!("holding {held} of {size} bytes") };
-        out.heading(format!("{path}: inode {}, {}, {held}", inode.number, counted(inode.size, "byte")))?;
+        let held =
+            counted(steps.iter().filter_map(|step| step.run()).map(|run| run.count).sum(), "block");
+        let held = if is_inline {
+            "kept in the inode itself".into()
+        } else {
+            format!("holding {held} of {size} bytes")
+        };
+        out.heading(format!(
+            "{path}: inode {}, {}, {held}",
+            inode.number,
+            counted(inode.size, "byte")
+        ))?;
     }
     let damage = steps.iter().try_for_each(|step| content::refuse_broken(inode.number, step));
-    blockmap::show(out, &blockmap::with_holes(steps, if is_inline { 0 } else { inode.size.div_ceil(size) }))?;
+    blockmap::show(
+        out,
+        &blockmap::with_holes(steps, if is_inline { 0 } else { inode.size.div_ceil(size) }),
+    )?;
     walked.and(damage).about(path)
 }

@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use serde_json::json;
 
-use super::command::Flag;
 use super::{Command, FAMILIES};
 use crate::base::Result;
 use crate::view::paint::Paint;
@@ -25,26 +24,16 @@ pub fn overview(out: &mut Output) -> Result<()> {
     }
     for family in &FAMILIES {
         let names: Vec<&str> = family.commands().map(|command| command.name).collect();
-        out.paragraph(out.paint(Paint::Strong, format!("{:<20}", family.title)), 20, &names.join(" "))?;
+        out.paragraph(
+            out.paint(Paint::Strong, format!("{:<20}", family.title)),
+            20,
+            &names.join(" "),
+        )?;
     }
     out.line("")?;
-    LINES.iter().try_for_each(|(form, meaning)| writeln!(out, "{}{meaning}", out.paint(Paint::Teal, format!("{form:<20}"))))
-}
-
-fn spelling(command: &Command, flag: &Flag) -> String {
-    let short = flag.short.map(|letter| format!("-{letter}, ")).unwrap_or_default();
-    let value = flag.value.map(|(name, _)| format!(" {name}")).unwrap_or_default();
-    format!("{short}{}{}{value}", command.dashes(), flag.long)
-}
-
-/// Its options, without second spellings of one.
-fn options(command: &Command) -> impl Iterator<Item = (String, &'static str)> {
-    command.flags.chunk_by(|a, b| a.long == b.long).map(|same| (spelling(command, &same[0]), same[0].help))
-}
-
-fn description(command: &Command) -> String {
-    let (first, rest) = command.summary.split_at(1);
-    format!("{}{rest}. {}", first.to_uppercase(), command.details).trim_end().to_owned()
+    LINES.iter().try_for_each(|(form, meaning)| {
+        writeln!(out, "{}{meaning}", out.paint(Paint::Teal, format!("{form:<20}")))
+    })
 }
 
 pub fn describe(out: &mut Output, command: &Command) -> Result<()> {
@@ -52,10 +41,10 @@ pub fn describe(out: &mut Output, command: &Command) -> Result<()> {
         return out.object(&json!({ "name": command.name, "usage": command.synopsis(), "summary": command.summary, "example": command.example }));
     }
     out.heading(command.synopsis())?;
-    out.paragraph("  ", 2, &description(command))?;
-    let width = options(command).map(|(spelling, _)| spelling.chars().count()).max().unwrap_or(0);
+    out.paragraph("  ", 2, &command.description())?;
+    let width = command.options().map(|(spelling, _)| spelling.chars().count()).max().unwrap_or(0);
     write!(out, "{}", if width > 0 { "\n" } else { "" })?;
-    for (spelling, help) in options(command) {
+    for (spelling, help) in command.options() {
         out.paragraph(out.paint(Paint::Teal, format!("  {spelling:width$}  ")), width + 4, help)?;
     }
     out.line("\nFor example:")?;
@@ -72,8 +61,15 @@ pub fn manual() -> String {
             let _ = writeln!(manual, "\n{}", paragraph(family.introduction));
         }
         for command in family.commands() {
-            let _ = writeln!(manual, "\n### `{}`\n\n{}\n", command.synopsis(), paragraph(&description(command)));
-            manual.extend(options(command).map(|(spelling, help)| format!("- `{spelling}`: {help}\n")));
+            let _ = writeln!(
+                manual,
+                "\n### `{}`\n\n{}\n",
+                command.synopsis(),
+                paragraph(&command.description())
+            );
+            manual.extend(
+                command.options().map(|(spelling, help)| format!("- `{spelling}`: {help}\n")),
+            );
             let gap = if command.flags.is_empty() { "" } else { "\n" };
             let _ = writeln!(manual, "{gap}```fsdive\n{}\n```", command.example);
         }

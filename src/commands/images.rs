@@ -16,19 +16,29 @@ use crate::volume::Mode;
 const TYPES: Operand = Operand::Choice(&["ext2", "v6", "ecs150", "ifile"]);
 const WRITE: Flag = Flag::new('w', "write", "changes go to the image");
 const SCRATCH: Flag = Flag::new('s', "scratch", "changes are held aside, for `save`");
-const PARTITION: Flag = Flag::new('p', "partition", "which partition, numbered as Linux does").number();
-const OFFSET: Flag = Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
-const TYPE: Flag = Flag::new('t', "type", "ext2, v6, ecs150 or ifile; default: by content").value("TYPE", TYPES);
-const SAMPLE: Flag = Flag::long("sample", "a built-in sample, in place of IMAGE").value("TYPE", TYPES);
-const SUPERBLOCK: Flag = Flag::long("superblock", "read the ext superblock's backup in block N").number();
-const FOLLOW: Flag = Flag::long("follow-backing", "allow a backing file outside the image's folder");
-const BITMAP: Flag = Flag::long("bitmap-blocks", "ifile's layout").value("1|2048", Operand::Choice(&["1", "2048"]));
+const PARTITION: Flag =
+    Flag::new('p', "partition", "which partition, numbered as Linux does").number();
+const OFFSET: Flag =
+    Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
+const TYPE: Flag =
+    Flag::new('t', "type", "ext2, v6, ecs150 or ifile; default: by content").value("TYPE", TYPES);
+const SAMPLE: Flag =
+    Flag::long("sample", "a built-in sample, in place of IMAGE").value("TYPE", TYPES);
+const SUPERBLOCK: Flag =
+    Flag::long("superblock", "read the ext superblock's backup in block N").number();
+const FOLLOW: Flag =
+    Flag::long("follow-backing", "allow a backing file outside the image's folder");
+const BITMAP: Flag =
+    Flag::long("bitmap-blocks", "ifile's layout").value("1|2048", Operand::Choice(&["1", "2048"]));
 const FORCE: Flag = Flag::new('f', "force", "overwrite HOSTFILE");
-const BLOCK_SIZE: Flag = Flag::long("block-size", "ext2: 1024 to 65536; default 1024, or 4096 from 512M").number();
-const BLOCKS: Flag = Flag::long("blocks", "data blocks for ecs150, and all blocks otherwise").number();
+const BLOCK_SIZE: Flag =
+    Flag::long("block-size", "ext2: 1024 to 65536; default 1024, or 4096 from 512M").number();
+const BLOCKS: Flag =
+    Flag::long("blocks", "data blocks for ecs150, and all blocks otherwise").number();
 const INODES: Flag = Flag::long("inodes", "at least this many inodes").number();
 const INODE_SIZE: Flag = Flag::long("inode-size", "ext2: default 256").number();
-const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk").value("fixed|dynamic", Operand::Choice(&["fixed", "dynamic"]));
+const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk")
+    .value("fixed|dynamic", Operand::Choice(&["fixed", "dynamic"]));
 const MBR: Flag = Flag::long("mbr", "in one partition, 1 MiB into the disk");
 
 pub const COMMANDS: &[Command] = &[
@@ -62,12 +72,16 @@ impl Context {
     /// Opens an image, and only then lets go of the old one, unless they are one file.
     pub fn mount(&mut self, path: &Path, options: &MountOptions) -> Result<()> {
         self.session.prepare_to_leave()?;
-        let holds_lock = self.session.open_image().is_some_and(|image| image.mode == Mode::Write && image.is_made_of(path));
+        let holds_lock = self
+            .session
+            .open_image()
+            .is_some_and(|image| image.mode == Mode::Write && image.is_made_of(path));
         if holds_lock && options.mode == Mode::Write {
             self.session.unmount();
         }
         let err = RefCell::new(&mut self.err);
-        let image = Image::open(path, options, &|done, total| err.borrow_mut().progress(done, Some(total)));
+        let image =
+            Image::open(path, options, &|done, total| err.borrow_mut().progress(done, Some(total)));
         self.err.end_progress();
         self.session.mount(image?);
         Ok(())
@@ -76,7 +90,11 @@ impl Context {
 
 fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     if let Some(name) = args.value(SAMPLE) {
-        ensure!(args.operands.is_empty() && !args.has(WRITE), Invalid, "a sample opens on its own, in scratch mode");
+        ensure!(
+            args.operands.is_empty() && !args.has(WRITE),
+            Invalid,
+            "a sample opens on its own, in scratch mode"
+        );
         cx.session.prepare_to_leave()?;
         cx.session.mount(Image::sample(samples::by_name(&name.bytes)?)?);
         return Ok(());
@@ -93,7 +111,11 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         offset: args.number_of(OFFSET)?,
         format: args.value(TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
         follow_backing: args.has(FOLLOW) || cx.follow_backing,
-        open: OpenOptions { superblock: args.number_of(SUPERBLOCK)?, bitmap_blocks: args.number_of(BITMAP)?, again: false },
+        open: OpenOptions {
+            superblock: args.number_of(SUPERBLOCK)?,
+            bitmap_blocks: args.number_of(BITMAP)?,
+            again: false,
+        },
     };
     let path = match (args.operand(0), cx.session.open_image()) {
         (Some(word), _) => cx.host_path(word)?,
@@ -112,7 +134,11 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn umount(cx: &mut Context, _: &Args) -> Result<()> {
-    ensure!(cx.session.open_image().is_some() || cx.session.sample_on_demand, Invalid, "no image is open");
+    ensure!(
+        cx.session.open_image().is_some() || cx.session.sample_on_demand,
+        Invalid,
+        "no image is open"
+    );
     cx.session.prepare_to_leave().map(|()| cx.session.unmount())
 }
 
@@ -122,9 +148,16 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
-    let (format, path) = (registry::by_name(&args.operands[0].bytes)?, cx.host_path(args.operands[1])?);
+    let (format, path) =
+        (registry::by_name(&args.operands[0].bytes)?, cx.host_path(args.operands[1])?);
     let makeable = args.operands[0].bytes.eq_ignore_ascii_case(format.name.as_bytes());
-    ensure!(makeable, Unsupported, "can make {}, but not {}", format.name, args.operands[0].as_path());
+    ensure!(
+        makeable,
+        Unsupported,
+        "can make {}, but not {}",
+        format.name,
+        args.operands[0].as_path()
+    );
     let container = match args.value(VDI).map(|word| &word.bytes[..]) {
         None => Kind::Raw,
         Some(b"fixed") => Kind::FixedVdi,
@@ -139,7 +172,13 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
         inode_size: args.number_of(INODE_SIZE)?,
         bitmap_blocks: args.number_of(BITMAP)?,
     };
-    let recipe = Recipe { format, options, container, partitioned: args.has(MBR), overwrite: args.has(FORCE) };
+    let recipe = Recipe {
+        format,
+        options,
+        container,
+        partitioned: args.has(MBR),
+        overwrite: args.has(FORCE),
+    };
     recipe.plan()?;
     cx.session.prepare_to_leave()?;
     if recipe.overwrite && cx.session.open_image().is_some_and(|image| image.is_made_of(&path)) {
@@ -147,5 +186,8 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     }
     recipe.make(&path).about(text::host_path(&path))?;
     let open = OpenOptions { bitmap_blocks: options.bitmap_blocks, ..OpenOptions::default() };
-    cx.mount(&path, &MountOptions { format: Some(format), open, ..MountOptions::in_mode(Mode::Write) })
+    cx.mount(
+        &path,
+        &MountOptions { format: Some(format), open, ..MountOptions::in_mode(Mode::Write) },
+    )
 }

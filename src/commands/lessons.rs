@@ -16,7 +16,8 @@ macro_rules! lessons {
     };
 }
 
-pub static LESSONS: &[Lesson] = lessons!["tour", "lookup", "inodes", "links", "descriptors", "deleting", "fat", "v6", "crash"];
+pub static LESSONS: &[Lesson] =
+    lessons!["tour", "lookup", "inodes", "links", "descriptors", "deleting", "fat", "v6", "crash"];
 
 impl Lesson {
     pub fn title(&self) -> &'static str {
@@ -26,5 +27,7 @@ impl Lesson {
 
 pub fn by_name(name: &[u8]) -> Result<&'static Lesson> {
     let found = LESSONS.iter().find(|lesson| lesson.name.as_bytes().eq_ignore_ascii_case(name));
-    found.ok_or_else(|| error!(Invalid, "{} is not a lesson; `lesson` lists them", text::quoted(name)))
+    found.ok_or_else(|| {
+        error!(Invalid, "{} is not a lesson; `lesson` lists them", text::quoted(name))
+    })
 }

@@ -30,10 +30,13 @@ const ONE: Flag = Flag::new('1', "one", "one name a line, even on a terminal");
 pub const CLASSIC: Flag = Flag::long("classic", "on ECS150FS, the reference tool's text");
 const LEVELS: Flag = Flag::new('L', "level", "go at most N levels down").number();
 const NAME: Flag = Flag::long("name", "its name matches").value("GLOB", Operand::Other);
-const ANY_CASE: Flag = Flag::long("iname", "the same, in either letter case").value("GLOB", Operand::Other);
-const TYPE: Flag = Flag::long("type", "f, d, l, c, b, p or s").value("T", Operand::Choice(&["f", "d", "l", "c", "b", "p", "s"]));
+const ANY_CASE: Flag =
+    Flag::long("iname", "the same, in either letter case").value("GLOB", Operand::Other);
+const TYPE: Flag = Flag::long("type", "f, d, l, c, b, p or s")
+    .value("T", Operand::Choice(&["f", "d", "l", "c", "b", "p", "s"]));
 const INUM: Flag = Flag::long("inum", "it is this inode").number();
-const SIZE: Flag = Flag::long("size", "more than (+), less than (-) or exactly N bytes").value("±N", Operand::Other);
+const SIZE: Flag = Flag::long("size", "more than (+), less than (-) or exactly N bytes")
+    .value("±N", Operand::Other);
 const MAX_DEPTH: Flag = Flag::long("maxdepth", "go at most N levels down").number();
 
 pub const COMMANDS: &[Command] = &[
@@ -75,14 +78,22 @@ fn cd(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let directory = match args.operand(0) {
         None => files.fs.root(),
-        Some(word) if word.starts_unquoted(b'-') && word.bytes.len() == 1 => cx.session.previous_directory()?,
+        Some(word) if word.starts_unquoted(b'-') && word.bytes.len() == 1 => {
+            cx.session.previous_directory()?
+        }
         Some(word) => files.resolve_directory(&files.path(word)?)?.number,
     };
     cx.session.change_directory(directory)
 }
 
 /// Visits a tree, reporting damage and going on. `visit` says whether to enter a directory.
-pub fn each_node(cx: &mut Context, files: &Files, path: &ImagePath, follow: Follow, visit: &mut dyn FnMut(&mut Context, Event) -> Result<bool>) -> Result<()> {
+pub fn each_node(
+    cx: &mut Context,
+    files: &Files,
+    path: &ImagePath,
+    follow: Follow,
+    visit: &mut dyn FnMut(&mut Context, Event) -> Result<bool>,
+) -> Result<()> {
     let Some(top) = cx.attempt(files.resolve(path, follow))? else { return Ok(()) };
     let mut walk = Walk::new(&*files.fs, top, &path.text);
     while let Some(event) = walk.advance()? {
@@ -113,16 +124,33 @@ fn ls(cx: &mut Context, args: &Args) -> Result<()> {
         return write!(cx.out, "{}", files.fs.classic_listing()?);
     }
     let paths = files.paths_or_here(&args.operands)?;
-    let style = ListStyle { long: args.has(LONG), inodes: args.has(INODES), human: args.has(HUMAN), one_per_line: args.has(ONE) };
+    let style = ListStyle {
+        long: args.has(LONG),
+        inodes: args.has(INODES),
+        human: args.has(HUMAN),
+        one_per_line: args.has(ONE),
+    };
     let (mut plain, mut directories) = (Vec::new(), Vec::new());
     for path in &paths {
         let Some(inode) = cx.attempt(files.resolve(path, Follow::No))? else { continue };
         let looks_through = inode.kind == FileType::Symlink && !style.long && !args.has(ITSELF);
-        let inode = looks_through.then(|| files.resolve_directory(path).ok()).flatten().unwrap_or(inode);
-        let list = if inode.is_directory() && !args.has(ITSELF) { &mut directories } else { &mut plain };
-        list.push(Listed { name: path.text.clone().into(), number: inode.number, inode: Some(inode.into()) });
+        let inode =
+            looks_through.then(|| files.resolve_directory(path).ok()).flatten().unwrap_or(inode);
+        let list =
+            if inode.is_directory() && !args.has(ITSELF) { &mut directories } else { &mut plain };
+        list.push(Listed {
+            name: path.text.clone().into(),
+            number: inode.number,
+            inode: Some(inode.into()),
+        });
     }
-    let mut lister = Lister { files, args, style, titled: paths.len() > 1 || args.has(RECURSIVE), started: !plain.is_empty() };
+    let mut lister = Lister {
+        files,
+        args,
+        style,
+        titled: paths.len() > 1 || args.has(RECURSIVE),
+        started: !plain.is_empty(),
+    };
     lister.sort(&mut plain);
     lister.sort(&mut directories);
     files::list(&mut cx.out, &*lister.files.fs, b"", &plain, style)?;
@@ -146,7 +174,8 @@ impl Lister<'_> {
     fn tree(&mut self, cx: &mut Context, top: Listed) -> Result<()> {
         let (mut waiting, mut entered) = (vec![(top, 0)], FxHashSet::default());
         while let Some((Listed { name: path, inode: Some(directory), .. }, depth)) = waiting.pop() {
-            let sound = Walk::check_entry(&mut entered, directory.number, depth).about(text::escape(&path));
+            let sound =
+                Walk::check_entry(&mut entered, directory.number, depth).about(text::escape(&path));
             if cx.attempt(sound)?.is_none() {
                 continue;
             }
@@ -155,18 +184,28 @@ impl Lister<'_> {
                 writeln!(cx.out, "{gap}{}:", text::escape(&path))?;
             }
             let entries = self.entries(cx, &path, &directory)?;
-            let prefix: &[u8] = if self.args.operands.is_empty() && depth == 0 { b"" } else { &path };
+            let prefix: &[u8] =
+                if self.args.operands.is_empty() && depth == 0 { b"" } else { &path };
             files::list(&mut cx.out, &*self.files.fs, prefix, &entries, self.style)?;
-            let is_below = |entry: &Listed| entry.inode.as_ref().is_some_and(|inode| inode.is_directory()) && !matches!(&*entry.name, b"." | b"..");
-            let below = entries.into_iter().rev().filter(|entry| self.args.has(RECURSIVE) && is_below(entry));
-            waiting.extend(below.map(|entry| (Listed { name: join(&path, &entry.name).into(), ..entry }, depth + 1)));
+            let is_below = |entry: &Listed| {
+                entry.inode.as_ref().is_some_and(|inode| inode.is_directory())
+                    && !matches!(&*entry.name, b"." | b"..")
+            };
+            let below = entries
+                .into_iter()
+                .rev()
+                .filter(|entry| self.args.has(RECURSIVE) && is_below(entry));
+            waiting.extend(below.map(|entry| {
+                (Listed { name: join(&path, &entry.name).into(), ..entry }, depth + 1)
+            }));
         }
         Ok(())
     }
 
     fn entries(&self, cx: &mut Context, path: &[u8], directory: &Inode) -> Result<Vec<Listed>> {
         let fs = &*self.files.fs;
-        let mut listing = cx.attempt(content::list(fs, directory).about(text::escape(path)))?.unwrap_or_default();
+        let mut listing =
+            cx.attempt(content::list(fs, directory).about(text::escape(path)))?.unwrap_or_default();
         for damage in listing.damage {
             cx.attempt::<()>(Err(damage.about(text::escape(path))))?;
         }
@@ -174,11 +213,14 @@ impl Lister<'_> {
             listing.children.append(&mut listing.dots);
         } else {
             // Where `.` and `..` are not the usual entries they are files, and must not be missed.
-            listing.children.retain(|child| !child.name.starts_with(b".") || matches!(&*child.name, b"." | b".."));
+            listing.children.retain(|child| {
+                !child.name.starts_with(b".") || matches!(&*child.name, b"." | b"..")
+            });
         }
         let mut entries = Vec::with_capacity(listing.children.len());
         for Child { name, inode: number } in listing.children {
-            let inode = content::live_inode(fs, number).map_err(|error| error.about(text::escape(&join(path, &name))));
+            let inode = content::live_inode(fs, number)
+                .map_err(|error| error.about(text::escape(&join(path, &name))));
             entries.push(Listed { name, number, inode: cx.attempt(inode)?.map(Box::new) });
         }
         self.sort(&mut entries);
@@ -203,7 +245,11 @@ fn tree(cx: &mut Context, args: &Args) -> Result<()> {
             if cx.out.json {
                 cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?;
             } else {
-                let number = if args.has(INODES) { format!("<{}> ", node.inode.number) } else { String::new() };
+                let number = if args.has(INODES) {
+                    format!("<{}> ", node.inode.number)
+                } else {
+                    String::new()
+                };
                 let name = files::name_and_target(&cx.out, &*files.fs, node.name, node.inode);
                 let lead = cx.out.paint(Paint::Faint, files::branches(&trail) + &number);
                 writeln!(cx.out, "{lead}{name}")?;
@@ -211,23 +257,43 @@ fn tree(cx: &mut Context, args: &Args) -> Result<()> {
             Ok((node.depth as u64) < levels)
         })?;
     }
-    if cx.out.json { Ok(()) } else { writeln!(cx.out, "\n{}, {}", counted(directories, "directory"), counted(others, "file")) }
+    if cx.out.json {
+        Ok(())
+    } else {
+        writeln!(cx.out, "\n{}, {}", counted(directories, "directory"), counted(others, "file"))
+    }
 }
 
 type Test = Box<dyn Fn(&Node) -> bool>;
 
 fn tests(args: &Args) -> Result<Vec<Test>> {
     let mut tests: Vec<Test> = Vec::new();
-    let last_name = |node: &Node| if node.depth == 0 { ImagePath::plain(node.path).last_name().to_vec() } else { node.name.to_vec() };
+    let last_name = |node: &Node| {
+        if node.depth == 0 {
+            ImagePath::plain(node.path).last_name().to_vec()
+        } else {
+            node.name.to_vec()
+        }
+    };
     for pattern in args.values(NAME).map(|word| Pattern::from_text(&word.bytes)) {
         tests.push(Box::new(move |node| pattern.matches(&last_name(node))));
     }
-    for pattern in args.values(ANY_CASE).map(|word| Pattern::from_text(&word.bytes.to_ascii_lowercase())) {
+    for pattern in
+        args.values(ANY_CASE).map(|word| Pattern::from_text(&word.bytes.to_ascii_lowercase()))
+    {
         tests.push(Box::new(move |node| pattern.matches(&last_name(node).to_ascii_lowercase())));
     }
     for word in args.values(TYPE) {
-        let kind = FileType::ALL.into_iter().find(|kind| word.bytes == [kind.letter() as u8] || word.bytes == kind.name().as_bytes());
-        let kind = kind.ok_or_else(|| error!(Invalid, "{} is not a type; they are f, d, l, c, b, p and s", text::quoted(&word.bytes)))?;
+        let kind = FileType::ALL.into_iter().find(|kind| {
+            word.bytes == [kind.letter() as u8] || word.bytes == kind.name().as_bytes()
+        });
+        let kind = kind.ok_or_else(|| {
+            error!(
+                Invalid,
+                "{} is not a type; they are f, d, l, c, b, p and s",
+                text::quoted(&word.bytes)
+            )
+        })?;
         tests.push(Box::new(move |node| node.inode.kind == kind));
     }
     for word in args.values(INUM) {
@@ -241,19 +307,23 @@ fn tests(args: &Args) -> Result<Vec<Test>> {
             _ => (std::cmp::Ordering::Equal, &word.bytes[..]),
         };
         // The host's find marks bytes with a c.
-        let size = text::parse_number(digits).or_else(|error| digits.strip_suffix(b"c").map_or(Err(error), text::parse_number))?;
+        let size = text::parse_number(digits)
+            .or_else(|error| digits.strip_suffix(b"c").map_or(Err(error), text::parse_number))?;
         tests.push(Box::new(move |node| node.inode.size.cmp(&size) == order));
     }
     Ok(tests)
 }
 
 fn find(cx: &mut Context, args: &Args) -> Result<()> {
-    let (files, tests, deepest) = (cx.session.files()?, tests(args)?, args.number_of(MAX_DEPTH)?.unwrap_or(u64::MAX));
+    let (files, tests, deepest) =
+        (cx.session.files()?, tests(args)?, args.number_of(MAX_DEPTH)?.unwrap_or(u64::MAX));
     for path in files.paths_or_here(&args.operands)? {
         each_node(cx, &files, &path, Follow::No, &mut |cx, event| {
             let Event::Node(node) = event else { return Ok(true) };
             match (tests.iter().all(|test| test(&node)), cx.out.json) {
-                (true, true) => cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?,
+                (true, true) => {
+                    cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?
+                }
                 (true, false) => cx.out.line(text::escape(node.path))?,
                 (false, _) => {}
             }

@@ -20,8 +20,7 @@ mod transfer;
 
 pub use args::Word;
 pub use command::{Command, Operand, Syntax};
-pub use context::{Context, Request};
-pub use help::manual;
+pub use context::{Context, HISTORY_LINES, Request};
 
 use crate::base::{Error, Result, text};
 use args::Args;
@@ -35,7 +34,11 @@ pub struct Family {
 }
 
 pub static FAMILIES: [Family; 8] = [
-    Family { title: "Moving and reading", introduction: "", groups: &[listing::COMMANDS, reading::COMMANDS] },
+    Family {
+        title: "Moving and reading",
+        introduction: "",
+        groups: &[listing::COMMANDS, reading::COMMANDS],
+    },
     Family { title: "Images", introduction: "", groups: &[images::COMMANDS] },
     Family {
         title: "Descriptors",
@@ -47,7 +50,11 @@ pub static FAMILIES: [Family; 8] = [
         introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it succeeds, and changes nothing if it fails.",
         groups: &[changing::COMMANDS, transfer::COMMANDS],
     },
-    Family { title: "On-disk views", introduction: "", groups: &[file_views::COMMANDS, disk_views::COMMANDS] },
+    Family {
+        title: "On-disk views",
+        introduction: "",
+        groups: &[file_views::COMMANDS, disk_views::COMMANDS],
+    },
     Family {
         title: "Raw edits",
         introduction: "These may leave the file system inconsistent on purpose. `check` shows the result, and `undo` takes it back.",
@@ -98,11 +105,18 @@ pub fn find(name: &[u8]) -> Result<&'static Command> {
     all().find(|command| is(command.name) || command.alias.is_some_and(is)).ok_or_else(|| {
         let typed = String::from_utf8_lossy(&name[..name.len().min(32)]).to_lowercase();
         if let Some(odd) = typed.chars().find(|c| !c.is_ascii() && c.is_whitespace()) {
-            return error!(Invalid, "no such command; it has a special space (U+{:04X}) where a plain one belongs", u32::from(odd));
+            return error!(
+                Invalid,
+                "no such command; it has a special space (U+{:04X}) where a plain one belongs",
+                u32::from(odd)
+            );
         }
         let habit = HABITS.iter().find(|(habit, _)| is(habit)).map(|(_, ours)| *ours);
-        let distances = all().map(|command| (strsim::damerau_levenshtein(&typed, command.name), command.name));
-        let near = distances.min_by_key(|(distance, _)| *distance).filter(|(distance, _)| *distance <= typed.len().div_ceil(3));
+        let distances =
+            all().map(|command| (strsim::damerau_levenshtein(&typed, command.name), command.name));
+        let near = distances
+            .min_by_key(|(distance, _)| *distance)
+            .filter(|(distance, _)| *distance <= typed.len().div_ceil(3));
         match habit.or(near.map(|(_, name)| name)) {
             Some(suggestion) => error!(Invalid, "no such command; did you mean `{suggestion}`?"),
             None => error!(Invalid, "no such command; `help` lists them"),

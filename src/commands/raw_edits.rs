@@ -34,7 +34,11 @@ pub const COMMANDS: &[Command] = &[
 
 fn verdict(cx: &mut Context, what: &str, number: u64, used: bool) -> Result<()> {
     let state = if used { "used" } else { "free" };
-    if cx.out.json { cx.out.object(&serde_json::json!({ what: number, "state": state, "used": used })) } else { cx.out.line(state) }
+    if cx.out.json {
+        cx.out.object(&serde_json::json!({ what: number, "state": state, "used": used }))
+    } else {
+        cx.out.line(state)
+    }
 }
 
 fn itest(cx: &mut Context, args: &Args) -> Result<()> {
@@ -87,14 +91,24 @@ fn bfree(cx: &mut Context, args: &Args) -> Result<()> {
 /// The field that a name such as `links`, `i_size` or `block[3]` stands for.
 fn field_named(record: &Record, word: &Word) -> Result<Field> {
     let typed = String::from_utf8_lossy(&word.bytes).to_ascii_lowercase();
-    let (name, index) = typed.strip_suffix(']').and_then(|rest| rest.split_once('[')).map_or((&*typed, None), |(name, index)| (name, Some(index)));
+    let (name, index) = typed
+        .strip_suffix(']')
+        .and_then(|rest| rest.split_once('['))
+        .map_or((&*typed, None), |(name, index)| (name, Some(index)));
     let Some(field) = record.present().find(|field| field.short_name() == short_name(name)) else {
         let known: Vec<&str> = record.present().map(Field::short_name).collect();
-        bail!(Invalid, "{} is not a field; they are {}", text::quoted(&word.bytes), known.join(", "))
+        bail!(
+            Invalid,
+            "{} is not a field; they are {}",
+            text::quoted(&word.bytes),
+            known.join(", ")
+        )
     };
     match (field.encoding, index.map(str::parse::<usize>)) {
         (Encoding::Array(count, _), Some(Ok(index))) if index < count => Ok(field.at(index)),
-        (Encoding::Array(count, _), _) => bail!(Invalid, "choose one of {name}[0] to {name}[{}]", count - 1),
+        (Encoding::Array(count, _), _) => {
+            bail!(Invalid, "choose one of {name}[0] to {name}[{}]", count - 1)
+        }
         (_, None) => Ok(*field),
         (_, Some(_)) => bail!(Invalid, "{name} is not an array"),
     }
@@ -103,8 +117,17 @@ fn field_named(record: &Record, word: &Word) -> Result<Field> {
 fn set_field(fs: &dyn FileSystem, record: &mut Record, field: Field, word: &Word) -> Result<()> {
     let name = field.short_name();
     if !field.is_number() {
-        let bytes = if let Encoding::Text(_) = field.encoding { word.bytes.clone() } else { text::parse_hex(&word.bytes)? };
-        ensure!(bytes.len() <= field.width(), Limit, "{name} holds at most {} bytes", field.width());
+        let bytes = if let Encoding::Text(_) = field.encoding {
+            word.bytes.clone()
+        } else {
+            text::parse_hex(&word.bytes)?
+        };
+        ensure!(
+            bytes.len() <= field.width(),
+            Limit,
+            "{name} holds at most {} bytes",
+            field.width()
+        );
         field.set_bytes(&mut record.bytes, &bytes);
         return Ok(());
     }
@@ -114,7 +137,10 @@ fn set_field(fs: &dyn FileSystem, record: &mut Record, field: Field, word: &Word
         _ => word.number()?,
     };
     // A number that outgrew its field has its upper bits in another.
-    let high = record.present().find(|other| other.short_name().strip_suffix("_high") == Some(name)).copied();
+    let high = record
+        .present()
+        .find(|other| other.short_name().strip_suffix("_high") == Some(name))
+        .copied();
     let bits = 8 * (field.width() + high.map_or(0, |high| high.width())) as u32;
     let most = u64::MAX >> 64u32.saturating_sub(bits);
     ensure!(value <= most, Limit, "{name} on {} is at most {most}", fs.name());
@@ -140,7 +166,13 @@ fn poke(cx: &mut Context, args: &Args) -> Result<()> {
     edit(cx, |_, fs| {
         let size = fs.volume().block_size();
         survey::check_block(fs, block)?;
-        ensure!(offset.saturating_add(bytes.len() as u64) <= size, Invalid, "that runs past the end of the block, which has {size} bytes");
-        fs.volume().modify(block, Role::Raw, |old| old[offset as usize..][..bytes.len()].copy_from_slice(&bytes))
+        ensure!(
+            offset.saturating_add(bytes.len() as u64) <= size,
+            Invalid,
+            "that runs past the end of the block, which has {size} bytes"
+        );
+        fs.volume().modify(block, Role::Raw, |old| {
+            old[offset as usize..][..bytes.len()].copy_from_slice(&bytes)
+        })
     })
 }

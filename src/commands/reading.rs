@@ -26,7 +26,9 @@ pub const COMMANDS: &[Command] = &[
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .details("Exact bytes off a terminal. On one, control bytes are shown as escapes.")
         .example("cat /readme.txt"),
-    Command::new("readlink", "print where symbolic links point", readlink).takes("PATH…", 1, MANY, &[Operand::Path]).example("readlink /links/soft"),
+    Command::new("readlink", "print where symbolic links point", readlink)
+        .takes("PATH…", 1, MANY, &[Operand::Path])
+        .example("readlink /links/soft"),
     Command::new("xattr", "print a file's extended attributes", xattr)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .flags(&[DEREFERENCE])
@@ -36,7 +38,9 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[SUMMARY, EVERY_FILE, HUMAN])
         .example("du -h /"),
     Command::new("df", "print used and free blocks and inodes", df).flags(&[HUMAN]),
-    Command::new("info", "the container, partition and file system at a glance", info).flags(&[CLASSIC]).needs(Needs::Disk),
+    Command::new("info", "the container, partition and file system at a glance", info)
+        .flags(&[CLASSIC])
+        .needs(Needs::Disk),
 ];
 
 type FileAction<'a> = &'a mut dyn FnMut(&mut Output, &dyn Read, &ImagePath, &Inode) -> Result<()>;
@@ -45,7 +49,9 @@ type FileAction<'a> = &'a mut dyn FnMut(&mut Output, &dyn Read, &ImagePath, &Ino
 fn each_file(cx: &mut Context, args: &Args, follow: Follow, act: FileAction) -> Result<()> {
     let files = cx.session.files()?;
     for path in files.paths(&args.operands)? {
-        let outcome = files.resolve(&path, follow).and_then(|inode| act(&mut cx.out, &*files.fs, &path, &inode).about(&path));
+        let outcome = files
+            .resolve(&path, follow)
+            .and_then(|inode| act(&mut cx.out, &*files.fs, &path, &inode).about(&path));
         cx.attempt(outcome)?;
     }
     Ok(())
@@ -56,17 +62,30 @@ fn following(args: &Args) -> Follow {
 }
 
 fn stat(cx: &mut Context, args: &Args) -> Result<()> {
-    each_file(cx, args, following(args), &mut |out, fs, path, inode| files::stat(out, fs, &path.text, inode))
+    each_file(cx, args, following(args), &mut |out, fs, path, inode| {
+        files::stat(out, fs, &path.text, inode)
+    })
 }
 
-pub fn print_contents(out: &mut Output, fs: &dyn Read, inode: &Inode, bytes: Range<u64>) -> Result<()> {
+pub fn print_contents(
+    out: &mut Output,
+    fs: &dyn Read,
+    inode: &Inode,
+    bytes: Range<u64>,
+) -> Result<()> {
     let (mut buffer, end) = (Vec::new(), bytes.end.min(inode.size));
-    content::segments(fs, inode, bytes, &mut |segment| out.segment(fs, segment, segment.offset + segment.length == end, &mut buffer))
+    content::segments(fs, inode, bytes, &mut |segment| {
+        out.segment(fs, segment, segment.offset + segment.length == end, &mut buffer)
+    })
 }
 
 fn cat(cx: &mut Context, args: &Args) -> Result<()> {
     each_file(cx, args, Follow::Yes, &mut |out, fs, _, inode| {
-        if inode.is_directory() { Err(Error::IsADirectory) } else { print_contents(out, fs, inode, 0..inode.size) }
+        if inode.is_directory() {
+            Err(Error::IsADirectory)
+        } else {
+            print_contents(out, fs, inode, 0..inode.size)
+        }
     })
 }
 
@@ -74,7 +93,13 @@ fn readlink(cx: &mut Context, args: &Args) -> Result<()> {
     each_file(cx, args, Follow::No, &mut |out, fs, path, inode| {
         let target = content::read_link(fs, inode)?;
         match out.json {
-            true => table::facts(out, &[Fact::new("Path", Value::Name(path.text.clone())), Fact::new("Target", Value::Name(target))]),
+            true => table::facts(
+                out,
+                &[
+                    Fact::new("Path", Value::Name(path.text.clone())),
+                    Fact::new("Target", Value::Name(target)),
+                ],
+            ),
             false => out.line(text::escape(&target)),
         }
     })
@@ -86,7 +111,10 @@ fn xattr(cx: &mut Context, args: &Args) -> Result<()> {
         for (name, value) in fs.extended_attributes(inode)? {
             if out.json {
                 let named = [("Path", path.text.clone()), ("Name", name), ("Value", value)];
-                table::facts(out, &named.map(|(label, bytes)| Fact::new(label, Value::Name(bytes))))?;
+                table::facts(
+                    out,
+                    &named.map(|(label, bytes)| Fact::new(label, Value::Name(bytes))),
+                )?;
             } else {
                 let lead = if several { format!("{path}: ") } else { String::new() };
                 writeln!(out, "{lead}{}={}", text::escape(&name), text::quoted(&value))?;
@@ -103,8 +131,13 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
         each_node(cx, &files, &path, Follow::No, &mut |cx, event| {
             let (node, bytes) = match event {
                 Event::Node(node) => {
-                    let is_new = node.inode.is_directory() || node.inode.links <= Some(1) || counted.insert(node.inode.number);
-                    let sectors = cx.attempt(content::sectors_held(&*files.fs, node.inode).about(text::escape(node.path)))?;
+                    let is_new = node.inode.is_directory()
+                        || node.inode.links <= Some(1)
+                        || counted.insert(node.inode.number);
+                    let sectors = cx.attempt(
+                        content::sectors_held(&*files.fs, node.inode)
+                            .about(text::escape(node.path)),
+                    )?;
                     let own = sectors.filter(|_| is_new).unwrap_or(0).saturating_mul(512);
                     if node.inode.is_directory() {
                         totals.push(own);
@@ -116,10 +149,22 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
                 Event::Damage(error) => return Err(error),
             };
             totals.last_mut().into_iter().for_each(|total| *total = total.saturating_add(bytes));
-            if node.depth == 0 || !args.has(SUMMARY) && (node.inode.is_directory() || args.has(EVERY_FILE)) {
-                let size = if args.has(HUMAN) { files::short_size(bytes) } else { bytes.div_ceil(1024).to_string() };
+            if node.depth == 0
+                || !args.has(SUMMARY) && (node.inode.is_directory() || args.has(EVERY_FILE))
+            {
+                let size = if args.has(HUMAN) {
+                    files::short_size(bytes)
+                } else {
+                    bytes.div_ceil(1024).to_string()
+                };
                 match cx.out.json {
-                    true => table::facts(&mut cx.out, &[Fact::new("Path", Value::Name(node.path.to_vec())), Fact::new("Bytes", bytes)])?,
+                    true => table::facts(
+                        &mut cx.out,
+                        &[
+                            Fact::new("Path", Value::Name(node.path.to_vec())),
+                            Fact::new("Bytes", bytes),
+                        ],
+                    )?,
                     false => writeln!(cx.out, "{size}\t{}", text::escape(node.path))?,
                 }
             }
@@ -163,19 +208,34 @@ fn info(cx: &mut Context, args: &Args) -> Result<()> {
         return write!(cx.out, "{}", cx.session.files()?.fs.classic_info()?);
     }
     let image = cx.session.image()?;
-    let mut facts = vec![Fact::new("Image", Value::Name(image.disk.store.path.as_os_str().as_encoded_bytes().to_vec())), Fact::new("Mode", image.mode.name())];
+    let mut facts = vec![
+        Fact::new(
+            "Image",
+            Value::Name(image.disk.store.path.as_os_str().as_encoded_bytes().to_vec()),
+        ),
+        Fact::new("Mode", image.mode.name()),
+    ];
     facts.extend(super::disk_views::container_facts(&image.disk, cx.out.json));
     facts.push(Fact::new("Partition table", image.table.as_ref().map(|table| table.scheme.name())));
-    facts.push(Fact::new("Partition", image.partition.as_ref().map(|partition| u64::from(partition.number))));
+    facts.push(Fact::new(
+        "Partition",
+        image.partition.as_ref().map(|partition| u64::from(partition.number)),
+    ));
     match image.mounted() {
         Ok(mounted) => {
             let fs = &*mounted.fs;
             facts.push(Fact::new("Starts at byte", fs.volume().window().start()));
             facts.push(Fact::new("File system", fs.name()));
-            facts.extend(usage_facts(fs).unwrap_or_else(|error| vec![Fact::new("Problem", error.to_string())]));
+            facts.extend(
+                usage_facts(fs)
+                    .unwrap_or_else(|error| vec![Fact::new("Problem", error.to_string())]),
+            );
             facts.extend(fs.summary());
         }
-        Err(why) => facts.extend([Fact::new("File system", Value::Absent), Fact::new("Problem", why.to_string())]),
+        Err(why) => facts.extend([
+            Fact::new("File system", Value::Absent),
+            Fact::new("Problem", why.to_string()),
+        ]),
     }
     table::facts(&mut cx.out, &facts)
 }

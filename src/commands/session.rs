@@ -19,13 +19,21 @@ pub const COMMANDS: &[Command] = &[
         .needs(Needs::Nothing)
         .untraceable()
         .example("! echo pwd > script.fsd\nsource script.fsd"),
-    Command::new("exit", "leave", exit).takes("[STATUS]", 0, 1, &[Operand::Other]).alias("quit").needs(Needs::Nothing).untraceable().details("Also `quit`, or Ctrl-D."),
+    Command::new("exit", "leave", exit)
+        .takes("[STATUS]", 0, 1, &[Operand::Other])
+        .alias("quit")
+        .needs(Needs::Nothing)
+        .untraceable()
+        .details("Also `quit`, or Ctrl-D."),
 ];
 
 fn help(cx: &mut Context, args: &Args) -> Result<()> {
     match args.operand(0) {
         _ if args.has(MANUAL) => write!(cx.out, "{}", help::manual()),
-        Some(name) => help::describe(&mut cx.out, super::find(&name.bytes).map_err(|error| error.about(name.as_path()))?),
+        Some(name) => help::describe(
+            &mut cx.out,
+            super::find(&name.bytes).map_err(|error| error.about(name.as_path()))?,
+        ),
         None => help::overview(&mut cx.out),
     }
 }
@@ -46,7 +54,11 @@ fn source(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn exit(cx: &mut Context, args: &Args) -> Result<()> {
-    let status = args.number(0)?.map(u8::try_from).transpose().map_err(|_| error!(Invalid, "a status is 0 to 255"))?;
+    let status = args
+        .number(0)?
+        .map(u8::try_from)
+        .transpose()
+        .map_err(|_| error!(Invalid, "a status is 0 to 255"))?;
     cx.request = Some(Request::Exit(status));
     Ok(())
 }

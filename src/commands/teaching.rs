@@ -58,20 +58,23 @@ fn explain(cx: &mut Context, args: &Args) -> Result<()> {
     cx.session.commit()?;
     let (files, offset) = (cx.session.files()?, args.number(1)?.unwrap_or(0));
     let path = files.path(args.operands[0])?;
-    let found = files.explain(&path, offset, if args.has(NO_FOLLOW) { Follow::No } else { Follow::Yes })?;
+    let found =
+        files.explain(&path, offset, if args.has(NO_FOLLOW) { Follow::No } else { Follow::Yes })?;
     view::explain::show(&mut cx.out, &path.text, offset, &found)
 }
 
 /// Runs a command with nothing cached, and returns its accesses and how it ended.
 fn watch(cx: &mut Context, words: &[&Word]) -> Result<(Vec<Access>, Result<()>)> {
-    let command = super::find(&words[0].bytes).map_err(|error| error.about(text::escape(&words[0].bytes)))?;
+    let command =
+        super::find(&words[0].bytes).map_err(|error| error.about(text::escape(&words[0].bytes)))?;
     ensure!(command.traceable, Invalid, "cannot run `{}`", command.name);
     // What is checked once for each image is no part of any command.
     let _ = cx.changeable_files();
     let Files { fs, .. } = cx.session.files()?;
     fs.forget();
     fs.volume().start_trace();
-    let outcome = super::dispatch(cx, &words.iter().map(|word| (*word).clone()).collect::<Vec<_>>());
+    let outcome =
+        super::dispatch(cx, &words.iter().map(|word| (*word).clone()).collect::<Vec<_>>());
     let accesses = fs.volume().end_trace();
     cx.out.finish_line().map(|()| (accesses, outcome))
 }
@@ -82,7 +85,11 @@ fn trace(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn crash(cx: &mut Context, args: &Args) -> Result<()> {
-    ensure!(cx.session.image()?.mode == Mode::Scratch, Invalid, "damages the file system, so it needs scratch mode (-s)");
+    ensure!(
+        cx.session.image()?.mode == Mode::Scratch,
+        Invalid,
+        "damages the file system, so it needs scratch mode (-s)"
+    );
     let wanted = args.operands[0].number()?;
     let (accesses, outcome) = watch(cx, &args.operands[1..])?;
     outcome?;
@@ -92,9 +99,18 @@ fn crash(cx: &mut Context, args: &Args) -> Result<()> {
         let after = Run::from(before.end().0..access.run.end().0);
         left -= before.count;
         kept.extend((before.count > 0).then(|| before.range()));
-        writes.extend([before, after].into_iter().filter(|run| run.count > 0).map(|run| Access { run, ..access }));
+        writes.extend(
+            [before, after]
+                .into_iter()
+                .filter(|run| run.count > 0)
+                .map(|run| Access { run, ..access }),
+        );
     }
-    ensure!(!writes.is_empty(), Invalid, "that command wrote nothing, so there is nothing to cut short");
+    ensure!(
+        !writes.is_empty(),
+        Invalid,
+        "that command wrote nothing, so there is nothing to cut short"
+    );
     cx.session.files()?.fs.volume().keep_only(&kept);
     cx.session.reload();
     view::trace::show(&mut cx.out, &writes, Some(wanted), true)
@@ -109,7 +125,10 @@ fn map(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let (fs, first) = (&*files.fs, BlockNo(args.number_of(FROM)?.unwrap_or(0)));
     survey::check_block(fs, first)?;
-    let mut map = DiskMap::new(Run::new(first, args.number_of(COUNT)?.unwrap_or(u64::MAX).clamp(1, fs.block_count() - first.0)));
+    let mut map = DiskMap::new(Run::new(
+        first,
+        args.number_of(COUNT)?.unwrap_or(u64::MAX).clamp(1, fs.block_count() - first.0),
+    ));
     for path in files.paths(&args.operands)? {
         map.start_file(&path.text);
         survey::file_blocks(fs, &files.resolve(&path, Follow::Yes)?, &mut |run, _| map.mark(run))?;
@@ -128,11 +147,18 @@ fn owner(cx: &mut Context, args: &Args) -> Result<()> {
             let path = inode.and_then(|inode| files.path_to(inode));
             if cx.out.json {
                 let (inode, path) = (inode.map(|inode| u64::from(inode.0)), path.map(Value::Name));
-                let facts = [Fact::new("Block", block.0), Fact::new("Role", role.name()), Fact::new("Inode", inode), Fact::new("Path", path), Fact::new("File block", position)];
+                let facts = [
+                    Fact::new("Block", block.0),
+                    Fact::new("Role", role.name()),
+                    Fact::new("Inode", inode),
+                    Fact::new("Path", path),
+                    Fact::new("File block", position),
+                ];
                 table::facts(&mut cx.out, &facts)?;
                 continue;
             }
-            let mut line = format!("block {block}: {}", cx.out.paint(view::trace::paint_for(role), role));
+            let mut line =
+                format!("block {block}: {}", cx.out.paint(view::trace::paint_for(role), role));
             line.extend(path.map(|path| format!(" ({})", text::escape(&path))));
             line.extend(position.map(|position| format!(", file block {position}")));
             if let (Role::InodeTable(_), Ok(bytes)) = (role, fs.volume().block(block, role))
@@ -159,7 +185,10 @@ fn check(cx: &mut Context, _: &Args) -> Result<()> {
 
 fn lesson(cx: &mut Context, args: &Args) -> Result<()> {
     let Some(name) = args.operand(0) else {
-        let rows = lessons::LESSONS.iter().map(|lesson| vec![lesson.name.into(), lesson.title().into()]).collect();
+        let rows = lessons::LESSONS
+            .iter()
+            .map(|lesson| vec![lesson.name.into(), lesson.title().into()])
+            .collect();
         return table::grid(&mut cx.out, &Grid { columns: &["Name", "Title"], rows });
     };
     let lesson = lessons::by_name(&name.bytes)?;

@@ -6,7 +6,8 @@ use super::{Args, Command, Context};
 use crate::base::Result;
 use crate::session::GetOptions;
 
-const PRESERVE_ALL: Flag = Flag::long("preserve-all", "restore owners, set-id bits and special files too");
+const PRESERVE_ALL: Flag =
+    Flag::long("preserve-all", "restore owners, set-id bits and special files too");
 
 pub const COMMANDS: &[Command] = &[
     Command::new("get", "copy out to the host", get)
@@ -32,14 +33,16 @@ pub const COMMANDS: &[Command] = &[
 fn get(cx: &mut Context, args: &Args) -> Result<()> {
     let (sources, target) = args.operands.split_at(args.operands.len() - 1);
     let (target, files) = (cx.host_path(target[0])?, cx.session.files()?);
-    let options = GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
+    let options =
+        GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
     let (session, mut reporter) = cx.split();
     files.get(session.image()?, &files.paths(sources)?, &target, options, &mut reporter)
 }
 
 fn put(cx: &mut Context, args: &Args) -> Result<()> {
     let (sources, target) = args.operands.split_at(args.operands.len() - 1);
-    let sources = sources.iter().map(|word| cx.host_paths(word)).collect::<Result<Vec<_>>>()?.concat();
+    let sources =
+        sources.iter().map(|word| cx.host_paths(word)).collect::<Result<Vec<_>>>()?.concat();
     let files = cx.session.files()?;
     files.put(&sources, &files.path(target[0])?, args.has(RECURSIVE), &mut cx.reporter())
 }

@@ -69,7 +69,9 @@ impl Compression {
         file.set_len(length)?;
         let mut store = store.unpacked(file, self)?;
         if cut_short {
-            store.notices.push(format!("the {name} data is truncated after {}", text::size(length)));
+            store
+                .notices
+                .push(format!("the {name} data is truncated after {}", text::size(length)));
         }
         Ok(store)
     }
@@ -125,7 +127,8 @@ fn unpack_zstd(input: &mut impl BufRead, output: &mut SparseWriter) -> io::Resul
             io::copy(&mut input.by_ref().take(little_endian(&start[4..])), &mut io::sink())?;
             continue;
         }
-        let mut frame = StreamingDecoder::new(start.chain(&mut *input)).map_err(io::Error::other)?;
+        let mut frame =
+            StreamingDecoder::new(start.chain(&mut *input)).map_err(io::Error::other)?;
         output.take(&mut frame)?;
         let stored = frame.decoder.get_checksum_from_data();
         if stored.is_some() && stored != frame.decoder.get_calculated_checksum() {
@@ -194,7 +197,12 @@ impl SparseWriter<'_> {
     fn append(&mut self, bytes: &[u8]) -> Result<()> {
         interrupt::check()?;
         let limit = LARGEST_UNPACKED;
-        ensure!(self.length < limit, Limit, "unpacks to more than the limit, {}", text::size(limit));
+        ensure!(
+            self.length < limit,
+            Limit,
+            "unpacks to more than the limit, {}",
+            text::size(limit)
+        );
         if !is_zero(bytes) {
             platform::write_all_at(self.file, self.length, bytes).about("a temporary file")?;
         }

@@ -95,8 +95,10 @@ impl NewImage {
             store::lock(&old)?;
             replaced = Some(old);
         }
-        let create = |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
-        let temporary = tempfile::Builder::new().prefix(".fsdive").make_in(folder_of(&path), create)?;
+        let create =
+            |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
+        let temporary =
+            tempfile::Builder::new().prefix(".fsdive").make_in(folder_of(&path), create)?;
         if let Some(old) = &replaced {
             let mode = platform::details(&old.metadata()?).mode;
             platform::set_file_mode(temporary.as_file(), mode)?;

@@ -94,7 +94,8 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
     ensure!(intact, Corrupt, "the GPT entries fail their checksum");
 
     let usable = header::FIRST_USABLE.get(&bytes)..=header::LAST_USABLE.get(&bytes).min(1 << 48);
-    let record = Record::new("GPT header", &bytes, header::FIELDS).at((sector * sector_size) as usize);
+    let record =
+        Record::new("GPT header", &bytes, header::FIELDS).at((sector * sector_size) as usize);
     let mut table = Table {
         scheme: Scheme::Gpt,
         sector_size,
@@ -119,7 +120,8 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
 
 fn partition(number: usize, bytes: &[u8], at: u64, sector_size: u64) -> Partition {
     let type_code = text::uuid(&text::swap_guid(entry::TYPE.bytes(bytes)));
-    let units = entry::NAME.bytes(bytes).chunks(2).map(|pair| u16::from_le_bytes([pair[0], pair[1]]));
+    let units =
+        entry::NAME.bytes(bytes).chunks(2).map(|pair| u16::from_le_bytes([pair[0], pair[1]]));
     let (first, last) = (entry::FIRST.get(bytes), entry::LAST.get(bytes));
     Partition {
         number: number as u32,
@@ -127,7 +129,8 @@ fn partition(number: usize, bytes: &[u8], at: u64, sector_size: u64) -> Partitio
         length: (last - first + 1) * sector_size,
         type_name: TYPES.iter().find(|(guid, _)| *guid == type_code).map_or("", |(_, name)| name),
         type_code,
-        label: String::from_utf16_lossy(&units.take_while(|unit| *unit != 0).collect::<Vec<_>>()).into_bytes(),
+        label: String::from_utf16_lossy(&units.take_while(|unit| *unit != 0).collect::<Vec<_>>())
+            .into_bytes(),
         bootable: entry::ATTRIBUTES.get(bytes) & LEGACY_BOOTABLE != 0,
         extended: false,
         entry: Record::new(format!("partition {number}"), bytes, entry::FIELDS).at(at as usize),

@@ -56,7 +56,8 @@ fn is_extended(bytes: &[u8]) -> bool {
 }
 
 pub fn protects_gpt(sector: &[u8]) -> bool {
-    entries(sector).any(|(_, bytes)| entry::TYPE.get(bytes) == PROTECTIVE && entry::START.get(bytes) == 1)
+    entries(sector)
+        .any(|(_, bytes)| entry::TYPE.get(bytes) == PROTECTIVE && entry::START.get(bytes) == 1)
 }
 
 /// `table_sector` is where the entry is, which is also what its start counts from.
@@ -79,7 +80,8 @@ fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8]) -> Pa
 pub fn read(disk: &Disk, first: &[u8]) -> Option<Table> {
     // Boot sectors end in 55 AA too, with code or text where the entries would be.
     let plausible = |(_, bytes): (usize, &[u8])| matches!(entry::STATUS.get(bytes), 0 | ACTIVE);
-    let on_disk = |(_, bytes): (usize, &[u8])| (1..disk.size() / SECTOR).contains(&entry::START.get(bytes));
+    let on_disk =
+        |(_, bytes): (usize, &[u8])| (1..disk.size() / SECTOR).contains(&entry::START.get(bytes));
     let is_boot_sector = foreign::boot_sector(first).is_some() && !entries(first).any(on_disk);
     let any_start = entries(first).any(|(_, bytes)| entry::START.get(bytes) != 0);
     if is_boot_sector || !any_start || !entries(first).all(plausible) {
@@ -88,8 +90,13 @@ pub fn read(disk: &Disk, first: &[u8]) -> Option<Table> {
     let partitions: Vec<Partition> =
         entries(first).map(|(index, bytes)| partition(index + 1, 0, index, bytes)).collect();
     let extended = partitions.iter().find(|found| found.extended).map(|found| found.start / SECTOR);
-    let mut table =
-        Table { scheme: Scheme::Mbr, sector_size: SECTOR, header: None, partitions, notices: Vec::new() };
+    let mut table = Table {
+        scheme: Scheme::Mbr,
+        sector_size: SECTOR,
+        header: None,
+        partitions,
+        notices: Vec::new(),
+    };
     if let Some(start) = extended
         && let Err(error) = read_logical(disk, start, &mut table.partitions)
     {

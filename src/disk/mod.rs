@@ -30,6 +30,6 @@ mod vmdk;
 pub use container::Kind;
 pub use export::{NewImage, Source, export};
 pub use store::{Access, Savepoint, Store};
-pub use virtual_disk::{Batch, Disk, FileRange, Location};
+pub use virtual_disk::{Disk, FileRange, Location};
 
 pub const SECTOR: u64 = 512;

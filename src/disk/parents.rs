@@ -30,7 +30,9 @@ pub fn by_uuid(child: &Path, uuid: [u8; 16], modification: [u8; 16]) -> Result<(
         if path == child || text::swap_guid(header::UUID.bytes(&start)) != uuid {
             continue;
         }
-        if modification == [0; 16] || text::swap_guid(header::MODIFIED.bytes(&start)) == modification {
+        if modification == [0; 16]
+            || text::swap_guid(header::MODIFIED.bytes(&start)) == modification
+        {
             return Ok((path, true));
         }
         changed.get_or_insert((path, false));
@@ -44,7 +46,8 @@ pub fn by_uuid(child: &Path, uuid: [u8; 16], modification: [u8; 16]) -> Result<(
 /// A snapshot, where VirtualBox keeps them, of the VDI with this stored UUID.
 pub fn snapshot_of(image: &Path, uuid: &[u8]) -> Option<PathBuf> {
     let image = image.canonicalize().ok()?;
-    let is_child = |start: &[u8]| header::TYPE.get(start) > 2 && header::PARENT.bytes(start) == uuid;
+    let is_child =
+        |start: &[u8]| header::TYPE.get(start) > 2 && header::PARENT.bytes(start) == uuid;
     let mut nearby = vdis_in(&folder_of(&image).join("Snapshots"));
     nearby.find(|(_, start)| is_child(start)).map(|(path, _)| path)
 }

@@ -60,8 +60,10 @@ impl Table {
         if entries.map(|record| record.offset as u64).any(|at| range.contains(&at)) {
             return Some("the partition table".into());
         }
-        let mut others = self.partitions.iter().filter(|p| !p.extended && p.number != partition.number);
-        let hit = others.find(|p| p.start < range.end && range.start < p.start.saturating_add(p.length));
+        let mut others =
+            self.partitions.iter().filter(|p| !p.extended && p.number != partition.number);
+        let hit =
+            others.find(|p| p.start < range.end && range.start < p.start.saturating_add(p.length));
         hit.map(|other| format!("partition {}", other.number))
     }
 }

@@ -92,10 +92,12 @@ impl Qcow2 {
         let unknown = flag_names(header::INCOMPATIBLE.get(&start) & !known, FEATURES).join(", ");
         ensure!(unknown.is_empty(), Unsupported, "the qcow2 feature {unknown} is not supported");
         ensure!(header::COMPRESSION.get(&start) <= 1, Unsupported, "unknown qcow2 compression");
-        let mut image = Qcow2 { header: start, cluster: 1 << bits, backing: None, tables: RefCell::default() };
+        let mut image =
+            Qcow2 { header: start, cluster: 1 << bits, backing: None, tables: RefCell::default() };
         let needed = image.size().div_ceil(image.cluster).div_ceil(image.l2_entries());
         let (l1, entries) = (image.get(header::L1_OFFSET), image.get(header::L1_SIZE));
-        let sane = needed <= entries && l1.is_multiple_of(image.cluster) && (l1 | image.size()) < 1 << 62;
+        let sane =
+            needed <= entries && l1.is_multiple_of(image.cluster) && (l1 | image.size()) < 1 << 62;
         ensure!(sane, Corrupt, "the qcow2 L1 table does not suit the disk's size");
         image.backing = image.read_backing(store, length)?;
         Ok(image)
@@ -114,7 +116,8 @@ impl Qcow2 {
         ensure!(length <= 1023, Corrupt, "the qcow2 backing file's name has {length} bytes");
         let mut name = vec![0; length as usize];
         store.read(at, &mut name)?;
-        let extensions = store.read_up_to(header_length, self.cluster.saturating_sub(header_length))?;
+        let extensions =
+            store.read_up_to(header_length, self.cluster.saturating_sub(header_length))?;
         let (mut rest, mut is_raw) = (&extensions[..], false);
         while extension::TYPE.get(rest) != 0 {
             let length = extension::LENGTH.get(rest) as usize;
@@ -181,7 +184,8 @@ impl Container for Qcow2 {
         let (cluster, within) = (offset / size, offset % size);
         let (l1, l2) = (cluster / entries, cluster % entries);
         notes.say(|| format!("qcow2 cluster = {offset} / {size} = {cluster}, remainder {within}"));
-        let l2_table = self.aligned(store.entry(self.get(header::L1_OFFSET) + 8 * l1, &table::ENTRY)?)?;
+        let l2_table =
+            self.aligned(store.entry(self.get(header::L1_OFFSET) + 8 * l1, &table::ENTRY)?)?;
         notes.say(|| format!("L1[{cluster} / {entries} = {l1}] = {l2_table}, the L2 table's byte"));
         if l2_table == 0 {
             return Ok(Extent { place: Place::Parent, length: (entries - l2) * size - within });

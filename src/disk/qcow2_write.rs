@@ -76,7 +76,12 @@ impl Qcow2 {
         Ok(())
     }
 
-    pub(super) fn allocate_cluster(&self, store: &Store, guest: u64, contents: Option<&[u8]>) -> Result<()> {
+    pub(super) fn allocate_cluster(
+        &self,
+        store: &Store,
+        guest: u64,
+        contents: Option<&[u8]>,
+    ) -> Result<()> {
         let l1_entry = self.get(header::L1_OFFSET) + 8 * (guest / self.l2_entries());
         let mut l2_table = self.aligned(store.entry(l1_entry, &table::ENTRY)?)?;
         if l2_table == 0 {

@@ -22,7 +22,9 @@ impl Container for Raw {
     }
 
     fn locate(&self, _store: &Store, offset: u64, notes: &mut Notes) -> Result<Extent> {
-        notes.say(|| format!("a raw image is the disk itself, so this is byte {offset} of the file"));
+        notes.say(|| {
+            format!("a raw image is the disk itself, so this is byte {offset} of the file")
+        });
         Ok(Extent { place: Place::Stored(offset), length: u64::MAX - offset })
     }
 

@@ -318,8 +318,8 @@ impl Store {
 
 /// One writer at a time. The lock lasts as long as the file is open.
 pub(super) fn lock(file: &File) -> Result<()> {
-    let held = platform::has_record_lock(file)
-        || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+    let held =
+        platform::has_record_lock(file) || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
     ensure!(!held, ReadOnly, "is locked by another writer; close that, or open it read-only");
     Ok(())
 }

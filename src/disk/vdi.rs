@@ -82,7 +82,8 @@ impl Vdi {
         ensure!(mapped, Corrupt, "the VDI's {blocks} blocks cannot hold its {size} bytes");
         let (map, data) = (header::MAP_OFFSET.get(start), header::DATA_OFFSET.get(start));
         let header_size = header::HEADER_SIZE.get(start);
-        let apart = header_size >= 384 && map >= HEADER_START + header_size && data >= map + 4 * blocks;
+        let apart =
+            header_size >= 384 && map >= HEADER_START + header_size && data >= map + 4 * blocks;
         ensure!(apart, Corrupt, "the VDI's header, block map and data overlap");
         Ok(Vdi { header: start.to_vec(), kind, block_size, extra })
     }
@@ -203,7 +204,10 @@ impl Container for Vdi {
         }
         if let Some(child) = parents::snapshot_of(&store.path, header::UUID.bytes(&self.header)) {
             let child = text::host_path(&child);
-            bail!(ReadOnly, "writing would ruin the snapshot {child}, which is based on it; use -s");
+            bail!(
+                ReadOnly,
+                "writing would ruin the snapshot {child}, which is based on it; use -s"
+            );
         }
         let aligned = (self.slot_start(0) | self.extra).is_multiple_of(SECTOR);
         ensure!(aligned, ReadOnly, "cannot write a VDI whose blocks are not on sector boundaries");

@@ -115,7 +115,9 @@ impl Vhd {
         let sum = checksum(&end, footer::CHECKSUM);
         footer::CHECKSUM.set(&mut end, sum);
         if fixed {
-            source.each_unit(BLOCK, &mut |block, bytes| store.write_unreferenced(block * BLOCK, bytes))?;
+            source.each_unit(BLOCK, &mut |block, bytes| {
+                store.write_unreferenced(block * BLOCK, bytes)
+            })?;
             store.set_length(source.size())?;
             return store.write_unreferenced(source.size(), &end);
         }
@@ -165,7 +167,8 @@ impl Container for Vhd {
         let size = self.unit();
         let (block, within) = (offset / size, offset % size);
         notes.say(|| format!("VHD block = {offset} / {size} = {block}, remainder {within}"));
-        let sector = store.entry(header::TABLE.get(bytes).saturating_add(4 * block), &table::ENTRY)?;
+        let sector =
+            store.entry(header::TABLE.get(bytes).saturating_add(4 * block), &table::ENTRY)?;
         if sector == UNALLOCATED {
             return Ok(Extent { place: Place::Zeros, length: size - within });
         }

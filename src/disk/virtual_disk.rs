@@ -44,7 +44,12 @@ pub struct FileRange {
 
 impl Disk {
     /// Unpacks, recognises the container and finds its parents. `progress` follows the unpacking.
-    pub fn open(mut store: Store, access: Access, follow_backing: bool, progress: &dyn Fn(u64, u64)) -> Result<Disk> {
+    pub fn open(
+        mut store: Store,
+        access: Access,
+        follow_backing: bool,
+        progress: &dyn Fn(u64, u64),
+    ) -> Result<Disk> {
         if let Some(compression) = Compression::detect(&store.read_up_to(0, 8)?) {
             if access == Access::Write {
                 return Err(container::only_read(&format!("{} file", compression.name())));
@@ -84,10 +89,15 @@ impl Disk {
             let mut store = Store::open(&path, Access::Read).about(&name)?;
             self.store.notices.append(&mut store.notices);
             if !unchanged {
-                self.store.notices.push(format!("its parent {name} has changed since the snapshot"));
+                self.store
+                    .notices
+                    .push(format!("its parent {name} has changed since the snapshot"));
             }
-            let container =
-                if is_raw { Box::new(Raw(store.length())) } else { container::open(&store).about(&name)? };
+            let container = if is_raw {
+                Box::new(Raw(store.length()))
+            } else {
+                container::open(&store).about(&name)?
+            };
             chain.push(Disk::new(container, store));
             seen.push(path);
         }
@@ -154,10 +164,11 @@ impl Disk {
         let within = (offset % unit) as usize;
         let needed = unit.min(self.size() - offset / unit * unit);
         let cached = self.last_unpacked.take();
-        let bytes = match cached.filter(|(key, bytes)| *key == packed && bytes.len() as u64 >= needed) {
-            Some((_, bytes)) => bytes,
-            None => compressed::unpack_unit(&self.store, packed, unit, needed)?,
-        };
+        let bytes =
+            match cached.filter(|(key, bytes)| *key == packed && bytes.len() as u64 >= needed) {
+                Some((_, bytes)) => bytes,
+                None => compressed::unpack_unit(&self.store, packed, unit, needed)?,
+            };
         part.copy_from_slice(&bytes[within..within + part.len()]);
         self.last_unpacked.replace(Some((packed, bytes)));
         Ok(())
@@ -177,7 +188,8 @@ impl Disk {
     pub fn known_zeros(&self, offset: u64, length: u64) -> u64 {
         let mut zeros = 0;
         while zeros < length
-            && let Ok((disk, extent)) = self.resolve(offset + zeros, length - zeros, &mut Notes::silent())
+            && let Ok((disk, extent)) =
+                self.resolve(offset + zeros, length - zeros, &mut Notes::silent())
         {
             let found = match extent.place {
                 Place::Zeros | Place::Parent => extent.length,
@@ -208,7 +220,12 @@ impl Disk {
     }
 
     /// Finds or makes a place in the host file for each part of `bytes`, and hands it to `put`.
-    fn place(&self, mut offset: u64, mut bytes: &[u8], mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    fn place(
+        &self,
+        mut offset: u64,
+        mut bytes: &[u8],
+        mut put: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let end = offset + bytes.len() as u64;
         if end > self.size() {
             ensure!(self.kind() == Kind::Raw, Truncated, "the disk ends before byte {end}");

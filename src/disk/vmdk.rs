@@ -78,13 +78,15 @@ impl Vmdk {
             // A stream learns where its directory is only at the end, and repeats the header there.
             let footer = (store.length() / SECTOR).saturating_sub(2) * SECTOR;
             start = store.read_up_to(footer, SECTOR)?;
-            let found = start.starts_with(MAGIC) && header::DIRECTORY.get(&start) != DIRECTORY_AT_END;
+            let found =
+                start.starts_with(MAGIC) && header::DIRECTORY.get(&start) != DIRECTORY_AT_END;
             ensure!(found, Truncated, "the footer of the VMDK stream is missing");
         }
         let image = Vmdk { header: start };
         let version = image.get(header::VERSION);
         ensure!((1..=3).contains(&version), Unsupported, "VMDK version {version} is not supported");
-        let intact = !image.has(HAS_LINE_ENDS) || header::LINE_TEST.bytes(&image.header) == LINE_ENDS;
+        let intact =
+            !image.has(HAS_LINE_ENDS) || header::LINE_TEST.bytes(&image.header) == LINE_ENDS;
         ensure!(intact, Corrupt, "the VMDK's line ends were changed by a text-mode transfer");
         ensure!(image.get(header::ALGORITHM) <= 1, Unsupported, "unknown VMDK compression");
         let grain = image.get(header::GRAIN);
@@ -101,7 +103,8 @@ impl Vmdk {
     /// A snapshot or one part of a split disk would show zeros where the others have data.
     fn check_descriptor(&self, store: &Store) -> Result<()> {
         let length = self.get(header::DESCRIPTOR_SIZE).min(2 * KIB) * SECTOR;
-        let bytes = store.read_up_to(self.get(header::DESCRIPTOR).saturating_mul(SECTOR), length)?;
+        let bytes =
+            store.read_up_to(self.get(header::DESCRIPTOR).saturating_mul(SECTOR), length)?;
         let descriptor = String::from_utf8_lossy(text::until_nul(&bytes)).to_ascii_lowercase();
         let lines = || descriptor.lines().map(str::trim);
         let parent = lines().find_map(|line| line.strip_prefix("parentcid"));
@@ -198,7 +201,8 @@ impl Container for Vmdk {
         let (grain, within) = (offset / size, offset % size);
         let (outer, inner) = (grain / entries, grain % entries);
         notes.say(|| format!("VMDK grain = {offset} / {size} = {grain}, remainder {within}"));
-        let entry = |sector, index| store.entry(sector * SECTOR, &table::ENTRIES.at(index as usize));
+        let entry =
+            |sector, index| store.entry(sector * SECTOR, &table::ENTRIES.at(index as usize));
         let grain_table = entry(self.get(header::DIRECTORY), outer)?;
         notes.say(|| format!("directory[{grain} / {entries} = {outer}] = sector {grain_table}"));
         if grain_table <= u64::from(self.has(HAS_ZERO_GRAINS)) {
@@ -208,7 +212,9 @@ impl Container for Vmdk {
         notes.say(|| format!("grain table[{grain} % {entries} = {inner}] = sector {sector}"));
         let place = match sector {
             0 | 1 => Place::Zeros,
-            _ if self.has(COMPRESSED) => Place::Packed(self.packed(store, sector * SECTOR, grain)?),
+            _ if self.has(COMPRESSED) => {
+                Place::Packed(self.packed(store, sector * SECTOR, grain)?)
+            }
             _ => {
                 let at = sector * SECTOR + within;
                 notes.say(|| format!("file byte = {sector} × {SECTOR} + {within} = {at}"));

@@ -38,7 +38,8 @@ pub fn find(map: &[u8], bits: Range<u64>, value: bool) -> Option<u64> {
     for word in bits.start / 64..bits.end.div_ceil(64) {
         let matches = (little_endian(&map[8 * word as usize..][..8]) ^ flip) & wanted;
         if matches != 0 {
-            return Some(64 * word + u64::from(matches.trailing_zeros())).filter(|bit| *bit < bits.end);
+            return Some(64 * word + u64::from(matches.trailing_zeros()))
+                .filter(|bit| *bit < bits.end);
         }
         wanted = u64::MAX;
     }
@@ -73,7 +74,8 @@ mod tests {
             model[start..end].fill(value);
             let (from, to) = (random.u64(..128), random.u64(128..=256));
             let found: Vec<u64> = runs(&map, from..to, value).flatten().collect();
-            let expected: Vec<u64> = (from..to).filter(|bit| model[*bit as usize] == value).collect();
+            let expected: Vec<u64> =
+                (from..to).filter(|bit| model[*bit as usize] == value).collect();
             assert_eq!(found, expected);
         }
     }

@@ -73,8 +73,12 @@ impl Shape {
             let Some(holder) = above.replace(step) else {
                 let (name, span) = (self.name, step.span());
                 match step.kind {
-                    StepKind::Index(_) => notes.say(|| format!("{name}[{slot}] covers file blocks {span}")),
-                    StepKind::Data => notes.say(|| format!("file block {target} has a direct pointer")),
+                    StepKind::Index(_) => {
+                        notes.say(|| format!("{name}[{slot}] covers file blocks {span}"))
+                    }
+                    StepKind::Data => {
+                        notes.say(|| format!("file block {target} has a direct pointer"))
+                    }
                     _ => {}
                 }
                 notes.say(|| format!("{name}[{slot}] = {leads_to}"));
@@ -119,7 +123,9 @@ impl<'a> Guard<'a> {
     fn outside(&self, run: Run) -> Option<StepKind> {
         let valid = self.valid;
         let outside = !valid.covers(run);
-        outside.then(|| StepKind::Broken(format!("its map points at {}, outside blocks {valid}", run.label())))
+        outside.then(|| {
+            StepKind::Broken(format!("its map points at {}, outside blocks {valid}", run.label()))
+        })
     }
 
     /// `kind`, if this run of data is credible.
@@ -138,7 +144,11 @@ impl<'a> Guard<'a> {
     }
 
     /// Reads a block of the map, or says why that cannot be done.
-    pub fn enter(&mut self, block: BlockNo, role: Role) -> Result<std::result::Result<Block, StepKind>> {
+    pub fn enter(
+        &mut self,
+        block: BlockNo,
+        role: Role,
+    ) -> Result<std::result::Result<Block, StepKind>> {
         if let Some(broken) = self.outside(block.into()) {
             return Ok(Err(broken));
         }
@@ -164,7 +174,8 @@ impl Tree<'_> {
     }
 
     pub fn walk(&self, blocks: Range<u64>, visit: StepVisitor) -> Result<()> {
-        let mut walk = Walk { tree: self, blocks, visit, guard: Guard::new(self.volume, self.valid) };
+        let mut walk =
+            Walk { tree: self, blocks, visit, guard: Guard::new(self.volume, self.valid) };
         let (mut slot, mut first) = (0, 0);
         for alike in self.shape.levels.chunk_by(|a, b| a == b) {
             walk.pointers(&|slot| self.roots[slot], slot..slot + alike.len(), alike[0], first, 0)?;
@@ -184,7 +195,14 @@ struct Walk<'a, 'v> {
 
 impl Walk<'_, '_> {
     /// Visits pointers of one level, the first of which covers the file from block `base`.
-    fn pointers(&mut self, pointer: &dyn Fn(usize) -> u64, slots: Range<usize>, level: u8, base: u64, depth: u8) -> Result<()> {
+    fn pointers(
+        &mut self,
+        pointer: &dyn Fn(usize) -> u64,
+        slots: Range<usize>,
+        level: u8,
+        base: u64,
+        depth: u8,
+    ) -> Result<()> {
         let (tree, span) = (self.tree, self.tree.span(level));
         let slot_at = |index: u64| slots.start + index.min(slots.len() as u64) as usize;
         let mut slot = slot_at(self.blocks.start.saturating_sub(base) / span);
@@ -212,7 +230,13 @@ impl Walk<'_, '_> {
                     Ok(bytes) => {
                         (self.visit)(step(StepKind::Index(role)))?;
                         let inner = |slot| tree.shape.pointer(&bytes, slot);
-                        self.pointers(&inner, 0..tree.per_block() as usize, level - 1, first, depth + 1)?;
+                        self.pointers(
+                            &inner,
+                            0..tree.per_block() as usize,
+                            level - 1,
+                            first,
+                            depth + 1,
+                        )?;
                     }
                     Err(broken) => (self.visit)(step(broken))?,
                 }

@@ -50,7 +50,8 @@ impl Placed {
             }
             (block, rest) = (block + 1, tail);
         }
-        let (whole, tail) = rest.split_at(if self.fresh { rest.len() } else { rest.len() / size * size });
+        let (whole, tail) =
+            rest.split_at(if self.fresh { rest.len() } else { rest.len() / size * size });
         if !whole.is_empty() {
             volume.write(block, whole, role)?;
         }
@@ -112,7 +113,12 @@ impl Tree<'_> {
     }
 
     /// Finds or allocates up to `most` blocks of the file from `block`. `None` if the disk is full.
-    pub fn place(&mut self, block: u64, most: u64, allocator: &dyn Allocator) -> Result<Option<Placed>> {
+    pub fn place(
+        &mut self,
+        block: u64,
+        most: u64,
+        allocator: &dyn Allocator,
+    ) -> Result<Option<Placed>> {
         let Some((mut slot, mut level, position)) = self.root_of(block) else {
             bail!(Limit, "the file would outgrow its block map")
         };
@@ -129,7 +135,8 @@ impl Tree<'_> {
             let pointers = self.pointers(slot, most)?;
             let start = BlockNo(pointers[0]);
             if start.0 != 0 {
-                let count = (0..).zip(&pointers).take_while(|(n, at)| (start + *n).0 == **at).count();
+                let count =
+                    (0..).zip(&pointers).take_while(|(n, at)| (start + *n).0 == **at).count();
                 let run = Run::new(start, count as u64);
                 return self.vet(run, allocator).map(|()| Some(Placed { run, fresh: false }));
             }
@@ -141,7 +148,13 @@ impl Tree<'_> {
         for wanted in std::iter::repeat_n(1, level.into()).chain([room]) {
             match allocator.allocate(wanted)? {
                 Some(run) => branch.push(run),
-                None => return branch.iter().rev().try_for_each(|run| allocator.free(*run)).map(|()| None),
+                None => {
+                    return branch
+                        .iter()
+                        .rev()
+                        .try_for_each(|run| allocator.free(*run))
+                        .map(|()| None);
+                }
             }
         }
         for run in &branch {
@@ -156,7 +169,13 @@ impl Tree<'_> {
     }
 
     /// Writes into a file that has `size` bytes, and returns how many fitted on the disk.
-    pub fn write(&mut self, size: u64, offset: u64, bytes: &[u8], allocator: &dyn Allocator) -> Result<usize> {
+    pub fn write(
+        &mut self,
+        size: u64,
+        offset: u64,
+        bytes: &[u8],
+        allocator: &dyn Allocator,
+    ) -> Result<usize> {
         let block_size = self.volume.block_size();
         let end = offset + bytes.len() as u64;
         if end > size {
@@ -167,7 +186,8 @@ impl Tree<'_> {
             let at = offset + done as u64;
             let blocks = end.div_ceil(block_size) - at / block_size;
             let Some(placed) = self.place(at / block_size, blocks, allocator)? else { break };
-            done += placed.write(self.volume, (at % block_size) as usize, &bytes[done..], self.role)?;
+            done +=
+                placed.write(self.volume, (at % block_size) as usize, &bytes[done..], self.role)?;
         }
         Ok(done)
     }
@@ -217,11 +237,20 @@ impl Tree<'_> {
         }
         self.roots[root.index + 1..].fill(0);
         // Backwards, so that a free list hands the blocks out again in order.
-        doomed.iter().rev().try_for_each(|run| self.vet(*run, allocator).and_then(|()| allocator.free(*run)))
+        doomed
+            .iter()
+            .rev()
+            .try_for_each(|run| self.vet(*run, allocator).and_then(|()| allocator.free(*run)))
     }
 
     /// Clears the pointers under `slot` from `position` on. True if `slot` itself must be cleared.
-    fn trim(&mut self, slot: Slot, level: u8, position: u64, allocator: &dyn Allocator) -> Result<bool> {
+    fn trim(
+        &mut self,
+        slot: Slot,
+        level: u8,
+        position: u64,
+        allocator: &dyn Allocator,
+    ) -> Result<bool> {
         let block = BlockNo(self.pointers(slot, 1)?[0]);
         if block.0 == 0 || position.is_multiple_of(self.span(level)) {
             return Ok(true);

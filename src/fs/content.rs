@@ -36,13 +36,27 @@ pub fn check_readable(inode: &Inode) -> Result<()> {
     if inode.encrypted {
         return Err(Error::Encrypted);
     }
-    ensure!(inode.kind.has_contents(), Invalid, "is a {}, and has no contents", inode.kind.description());
-    ensure!(size <= capacity, Corrupt, "inode {number} claims {size} bytes; its map ends at {capacity}");
+    ensure!(
+        inode.kind.has_contents(),
+        Invalid,
+        "is a {}, and has no contents",
+        inode.kind.description()
+    );
+    ensure!(
+        size <= capacity,
+        Corrupt,
+        "inode {number} claims {size} bytes; its map ends at {capacity}"
+    );
     Ok(())
 }
 
 /// Visits these bytes of a file, as far as it reaches, in order and without gaps.
-pub fn segments(fs: &dyn Read, inode: &Inode, bytes: Range<u64>, visit: &mut dyn FnMut(Segment) -> Result<()>) -> Result<()> {
+pub fn segments(
+    fs: &dyn Read,
+    inode: &Inode,
+    bytes: Range<u64>,
+    visit: &mut dyn FnMut(Segment) -> Result<()>,
+) -> Result<()> {
     check_readable(inode)?;
     let bytes = overlap(&bytes, &(0..inode.size));
     if bytes.is_empty() {
@@ -85,13 +99,23 @@ pub fn segments(fs: &dyn Read, inode: &Inode, bytes: Range<u64>, visit: &mut dyn
 impl Segment {
     /// Has the kernel copy what it can straight to `sink`, and returns the rest. `progress` gets
     /// the offset reached.
-    pub fn send(mut self, fs: &dyn Read, sink: &File, progress: &mut dyn FnMut(u64)) -> Result<Segment> {
+    pub fn send(
+        mut self,
+        fs: &dyn Read,
+        sink: &File,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<Segment> {
         while let Some(at) = self.stored.filter(|_| self.length > 0)
             && let Some(range) = fs.volume().file_range(at, self.length)
             && let sent @ 1.. = platform::send_file(&range.file, range.offset, range.length, sink)
         {
             interrupt::check()?;
-            self = Segment { offset: self.offset + sent, length: self.length - sent, stored: Some(at + sent), ..self };
+            self = Segment {
+                offset: self.offset + sent,
+                length: self.length - sent,
+                stored: Some(at + sent),
+                ..self
+            };
             progress(self.offset);
         }
         Ok(self)
@@ -99,7 +123,12 @@ impl Segment {
 
     /// Visits its bytes a chunk at a time, each with its offset in the file. Where a chunk cannot
     /// be read, the part before the damage is still delivered.
-    pub fn each_chunk(&self, fs: &dyn Read, buffer: &mut Vec<u8>, visit: &mut dyn FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    pub fn each_chunk(
+        &self,
+        fs: &dyn Read,
+        buffer: &mut Vec<u8>,
+        visit: &mut dyn FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let (mut done, mut step) = (0, CHUNK);
         while done < self.length {
             let length = step.min(self.length - done) as usize;
@@ -148,13 +177,19 @@ pub fn read_link(fs: &dyn Read, inode: &Inode) -> Result<Vec<u8>> {
 pub(super) type DirectoryBlock = (u64, BlockNo, Block);
 
 /// Visits a directory's blocks, or the damage that hides some.
-pub(super) fn directory_blocks(fs: &dyn Read, directory: &Inode, visit: &mut dyn FnMut(Result<DirectoryBlock>) -> Result<()>) -> Result<()> {
+pub(super) fn directory_blocks(
+    fs: &dyn Read,
+    directory: &Inode,
+    visit: &mut dyn FnMut(Result<DirectoryBlock>) -> Result<()>,
+) -> Result<()> {
     let blocks = 0..directory.size.div_ceil(fs.volume().block_size());
     fs.walk(directory, blocks.clone(), &mut |step| {
         if let Err(damage) = refuse_broken(directory.number, &step) {
             return visit(Err(damage));
         }
-        for index in overlap(&step.span().range(), &blocks).take_while(|_| step.kind == StepKind::Data) {
+        for index in
+            overlap(&step.span().range(), &blocks).take_while(|_| step.kind == StepKind::Data)
+        {
             let block = step.block + (index - step.first);
             match fs.volume().block(block, directory.role()) {
                 Ok(bytes) => visit(Ok((index, block, bytes)))?,
@@ -167,13 +202,23 @@ pub(super) fn directory_blocks(fs: &dyn Read, directory: &Inode, visit: &mut dyn
 }
 
 /// Looks a name up by reading every entry. Damage is an error only if the name is not found.
-pub(super) fn scan_for(fs: &dyn Read, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+pub(super) fn scan_for(
+    fs: &dyn Read,
+    directory: &Inode,
+    name: &[u8],
+    notes: &mut Notes,
+) -> Result<Option<InodeNo>> {
     let (mut found, mut damage, mut passed) = (None, None, 0);
     let outcome = fs.entries(directory, false, &mut |entry| {
         match entry {
             Ok(entry) if entry.name == name => {
                 let (block, offset, inode) = (entry.block, entry.offset, entry.inode);
-                notes.say(|| format!("read in order, past {}, to block {block}, byte {offset}", text::counted(passed, "entry")));
+                notes.say(|| {
+                    format!(
+                        "read in order, past {}, to block {block}, byte {offset}",
+                        text::counted(passed, "entry")
+                    )
+                });
                 found = Some(inode);
                 // Any error ends the visit; this one is never shown.
                 return Err(Error::Reported);
@@ -213,16 +258,22 @@ pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
     fs.entries(directory, false, &mut |entry| {
         match entry {
             Ok(Entry { name, inode, .. }) => {
-                let is_dot = nested && matches!(name, b"." | b"..") && listing.dots.iter().all(|dot| *dot.name != *name);
-                if is_dot { &mut listing.dots } else { &mut listing.children }.push(Child { name: name.into(), inode });
+                let is_dot = nested
+                    && matches!(name, b"." | b"..")
+                    && listing.dots.iter().all(|dot| *dot.name != *name);
+                if is_dot { &mut listing.dots } else { &mut listing.children }
+                    .push(Child { name: name.into(), inode });
             }
             Err(error) => listing.damage.push(error),
         }
         Ok(())
     })?;
-    let (number, hollow) = (directory.number, nested && listing.dots.is_empty() && listing.damage.is_empty());
+    let (number, hollow) =
+        (directory.number, nested && listing.dots.is_empty() && listing.damage.is_empty());
     if hollow && listing.children.is_empty() {
-        listing.damage.push(error!(Corrupt, "directory inode {number} has no entries, not even \".\""));
+        listing
+            .damage
+            .push(error!(Corrupt, "directory inode {number} has no entries, not even \".\""));
     }
     listing.children.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(listing)

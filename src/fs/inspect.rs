@@ -121,7 +121,8 @@ pub trait Inspect: Read {
     /// Changes the inode's bytes, and nothing else.
     fn edit_record(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
         let place = self.inode_place(number, &mut Notes::silent())?;
-        self.volume().modify(place.block, self.inode_role(number), |block| edit(&mut block[place.range()]))
+        self.volume()
+            .modify(place.block, self.inode_role(number), |block| edit(&mut block[place.range()]))
     }
 
     /// Stores a time that may be before 1970 in an inode's bytes.
@@ -208,13 +209,25 @@ pub(super) fn visit_inodes(fs: &dyn Read, numbers: Range<u32>, visit: InodeVisit
 }
 
 /// The inodes in one block of a table, the first of which has the number `first`.
-pub(super) fn inode_records(bytes: &[u8], first: u64, size: usize, fields: &'static [Field]) -> Vec<Record> {
-    let record = |(index, bytes)| Record::new(format!("inode {}", first + index as u64), bytes, fields).at(index * size);
+pub(super) fn inode_records(
+    bytes: &[u8],
+    first: u64,
+    size: usize,
+    fields: &'static [Field],
+) -> Vec<Record> {
+    let record = |(index, bytes)| {
+        Record::new(format!("inode {}", first + index as u64), bytes, fields).at(index * size)
+    };
     bytes.chunks_exact(size).enumerate().map(record).collect()
 }
 
 /// A directory entry of `block`, without its last `slack` bytes.
-pub(super) fn entry_record(entry: &Entry, block: &[u8], slack: usize, fields: &'static [Field]) -> Record {
+pub(super) fn entry_record(
+    entry: &Entry,
+    block: &[u8],
+    slack: usize,
+    fields: &'static [Field],
+) -> Record {
     let title = match entry.state {
         EntryState::Live => format!("entry {}", text::quoted(entry.name)),
         EntryState::Deleted => format!("deleted entry {}", text::quoted(entry.name)),
@@ -226,6 +239,7 @@ pub(super) fn entry_record(entry: &Entry, block: &[u8], slack: usize, fields: &'
 
 /// The mode as course handouts print it: octal, a column for each type, then the permissions.
 pub(super) fn type_columns(mode: u64, kind: FileType) -> String {
-    let columns: String = "fdcblps".chars().map(|c| if c == kind.letter() { c } else { '-' }).collect();
+    let columns: String =
+        "fdcblps".chars().map(|c| if c == kind.letter() { c } else { '-' }).collect();
     format!("{mode:o} {columns}{}", FileType::permissions(mode as u16))
 }

@@ -19,7 +19,15 @@ pub enum FileType {
 }
 
 impl FileType {
-    pub const ALL: [FileType; 7] = [FileType::File, FileType::Directory, FileType::Symlink, FileType::Char, FileType::Block, FileType::Fifo, FileType::Socket];
+    pub const ALL: [FileType; 7] = [
+        FileType::File,
+        FileType::Directory,
+        FileType::Symlink,
+        FileType::Char,
+        FileType::Block,
+        FileType::Fifo,
+        FileType::Socket,
+    ];
 
     /// The name in JSON.
     pub fn name(self) -> &'static str {
@@ -69,10 +77,18 @@ impl FileType {
     pub fn permissions(mode: u16) -> String {
         let triple = |shift: u16, special: u16, marks: [char; 2]| {
             let bit = |mask: u16, letter| if mode >> shift & mask != 0 { letter } else { '-' };
-            let last = if mode & special == 0 { bit(1, 'x') } else { marks[usize::from(mode >> shift & 1)] };
+            let last = if mode & special == 0 {
+                bit(1, 'x')
+            } else {
+                marks[usize::from(mode >> shift & 1)]
+            };
             [bit(4, 'r'), bit(2, 'w'), last]
         };
-        let triples = [triple(6, 0o4000, ['S', 's']), triple(3, 0o2000, ['S', 's']), triple(0, 0o1000, ['T', 't'])];
+        let triples = [
+            triple(6, 0o4000, ['S', 's']),
+            triple(3, 0o2000, ['S', 's']),
+            triple(0, 0o1000, ['T', 't']),
+        ];
         triples.as_flattened().iter().collect()
     }
 }

@@ -64,7 +64,11 @@ impl MakeOptions {
     /// Refuses any option that asks for something other than what the format must have.
     pub(super) fn require(format: &str, fixed: &[(&str, Option<u64>, u64)]) -> Result<()> {
         for (option, given, value) in fixed {
-            ensure!(given.is_none_or(|given| given == *value), Limit, "{option} is always {value} on {format}");
+            ensure!(
+                given.is_none_or(|given| given == *value),
+                Limit,
+                "{option} is always {value} on {format}"
+            );
         }
         Ok(())
     }
@@ -83,7 +87,8 @@ impl MakeOptions {
 
 pub fn by_name(name: &[u8]) -> Result<&'static Format> {
     let is = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
-    let found = FORMATS.into_iter().find(|format| is(&format.name) || format.varieties.iter().any(is));
+    let found =
+        FORMATS.into_iter().find(|format| is(&format.name) || format.varieties.iter().any(is));
     found.ok_or_else(|| {
         let known = FORMATS.map(|format| format.name).join(", ");
         error!(Invalid, "{} is not a file-system type; they are {known}", text::quoted(name))

@@ -5,7 +5,11 @@ use crate::base::{BlockNo, Result, Run};
 use crate::volume::Role;
 
 /// Visits the blocks that one inode holds, passing over damage.
-pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: &mut dyn FnMut(Run, Role)) -> Result<()> {
+pub fn file_blocks(
+    fs: &dyn FileSystem,
+    inode: &Inode,
+    visit: &mut dyn FnMut(Run, Role),
+) -> Result<()> {
     if let Some(block) = fs.shared_block(inode) {
         visit(block.into(), Role::Attributes(inode.number));
     }
@@ -20,9 +24,15 @@ pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: &mut dyn FnMut(Run
 }
 
 /// Visits every block that something uses, passing over damage.
-pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: &mut dyn FnMut(Run, Role)) -> Result<()> {
+pub fn used_blocks(
+    fs: &dyn FileSystem,
+    scan: Scan,
+    visit: &mut dyn FnMut(Run, Role),
+) -> Result<()> {
     fs.layout()?.into_iter().for_each(|(run, role)| visit(run, role));
-    fs.each_inode(scan, &mut |_, inode| inode.map_or(Ok(()), |inode| file_blocks(fs, &inode, visit)))
+    fs.each_inode(scan, &mut |_, inode| {
+        inode.map_or(Ok(()), |inode| file_blocks(fs, &inode, visit))
+    })
 }
 
 /// Every role that a block has: one, unless it is shared or the file system is damaged.
@@ -32,7 +42,9 @@ pub fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
         return Ok(vec![role]);
     }
     let mut roles = Vec::new();
-    used_blocks(fs, Scan::Trusting, &mut |run, role| roles.extend(run.contains(block).then_some(role)))?;
+    used_blocks(fs, Scan::Trusting, &mut |run, role| {
+        roles.extend(run.contains(block).then_some(role))
+    })?;
     if roles.is_empty() {
         roles.push(match is_marked(fs, block)? {
             true if fs.cluster_blocks() > 1 => Role::Reserved,
@@ -49,7 +61,8 @@ pub fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Opti
     let (Role::Data(number) | Role::Directory(number)) = role else { return None };
     let mut position = None;
     let walked = fs.walk_held(&fs.inode(number).ok()?, &mut |step| {
-        let holds = !matches!(step.kind, StepKind::Index(_)) && step.run().is_some_and(|run| run.contains(block));
+        let holds = !matches!(step.kind, StepKind::Index(_))
+            && step.run().is_some_and(|run| run.contains(block));
         position = position.or(holds.then(|| step.first + (block.0 - step.block.0)));
         Ok(())
     });

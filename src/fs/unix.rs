@@ -25,7 +25,12 @@ pub trait Unix: Change {
 
 fn add_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
     let (links, most) = (fs.inode(number)?.links.unwrap_or(0), fs.limits().links);
-    ensure!(links < most, Limit, "{} allows at most {most} links to a file or directory", fs.name());
+    ensure!(
+        links < most,
+        Limit,
+        "{} allows at most {most} links to a file or directory",
+        fs.name()
+    );
     fs.set_links(number, links + 1)
 }
 
@@ -51,7 +56,11 @@ pub fn link(fs: &dyn Unix, at: Name, inode: InodeNo) -> Result<()> {
 
 pub fn unlink(fs: &dyn Unix, at: Name, number: InodeNo) -> Result<()> {
     let inode = fs.inode(number)?;
-    ensure!(!inode.reserved && number != fs.root(), Corrupt, "it names the reserved inode {number}");
+    ensure!(
+        !inode.reserved && number != fs.root(),
+        Corrupt,
+        "it names the reserved inode {number}"
+    );
     fs.remove_entry(at)?;
     if inode.is_directory() {
         drop_parent_link(fs, at.directory)?;

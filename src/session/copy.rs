@@ -14,7 +14,13 @@ pub struct CopyOptions {
 
 fn attributes_of(inode: &Inode, preserve: bool) -> Attributes {
     match preserve {
-        true => Attributes { mode: inode.mode, uid: inode.uid, gid: inode.gid, accessed: inode.accessed, modified: inode.modified },
+        true => Attributes {
+            mode: inode.mode,
+            uid: inode.uid,
+            gid: inode.gid,
+            accessed: inode.accessed,
+            modified: inode.modified,
+        },
         false => Attributes { mode: inode.mode.map(|mode| mode & 0o1777), ..Attributes::default() },
     }
 }
@@ -49,25 +55,45 @@ impl Files {
         Ok(())
     }
 
-    fn copy_node(&self, node: &Node, directory: Option<InodeNo>, target: &ImagePath, options: CopyOptions) -> Result<InodeNo> {
+    fn copy_node(
+        &self,
+        node: &Node,
+        directory: Option<InodeNo>,
+        target: &ImagePath,
+        options: CopyOptions,
+    ) -> Result<InodeNo> {
         let (original, source) = (node.inode, text::escape(node.path));
         let link = match original.kind {
             FileType::Symlink => content::read_link(&*self.fs, original).about(&source)?,
             _ => Vec::new(),
         };
-        let (attributes, device) = (attributes_of(original, options.preserve), original.device.unwrap_or_default());
+        let (attributes, device) =
+            (attributes_of(original, options.preserve), original.device.unwrap_or_default());
         let made = || {
             let place = match directory {
                 Some(directory) => {
-                    ensure!(super::edit::is_spellable(node.name), Corrupt, "{source} has a name that no path can spell");
+                    ensure!(
+                        super::edit::is_spellable(node.name),
+                        Corrupt,
+                        "{source} has a name that no path can spell"
+                    );
                     self.place_in(&self.fs.inode(directory)?, node.name)?
                 }
                 None => self.place_for_copy(target, original.kind)?,
             };
             let existing = place.existing.as_ref();
-            ensure!(existing.is_none_or(|old| old.number != original.number), Invalid, "is the same file as {source}");
+            ensure!(
+                existing.is_none_or(|old| old.number != original.number),
+                Invalid,
+                "is the same file as {source}"
+            );
             if directory.is_none() {
-                self.check_outside(existing.filter(|old| old.is_directory()).map_or(place.directory, |old| old.number), original)?;
+                self.check_outside(
+                    existing
+                        .filter(|old| old.is_directory())
+                        .map_or(place.directory, |old| old.number),
+                    original,
+                )?;
             }
             self.receive(place, &NewNode { kind: original.kind, attributes, device, target: &link })
         };
@@ -80,9 +106,16 @@ impl Files {
 
     fn copy_contents(&self, original: &Inode, copy: InodeNo) -> Result<()> {
         let mut buffer = Vec::new();
-        content::segments(&*self.fs, original, 0..original.size, &mut |segment| match segment.stored {
-            Some(_) => segment.each_chunk(&*self.fs, &mut buffer, &mut |offset, chunk| self.write_all(copy, offset, chunk)),
-            None => self.truncate(copy, segment.offset + segment.length),
-        })
+        content::segments(
+            &*self.fs,
+            original,
+            0..original.size,
+            &mut |segment| match segment.stored {
+                Some(_) => segment.each_chunk(&*self.fs, &mut buffer, &mut |offset, chunk| {
+                    self.write_all(copy, offset, chunk)
+                }),
+                None => self.truncate(copy, segment.offset + segment.length),
+            },
+        )
     }
 }

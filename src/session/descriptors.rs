@@ -34,7 +34,11 @@ impl OpenMode {
             [b'r'] | [b'r', b'+'] => Start::Read,
             [b'w'] | [b'w', b'+'] => Start::Write,
             [b'a'] | [b'a', b'+'] => Start::Append,
-            _ => bail!(Invalid, "{} is not a mode; they are r, r+, w, w+, a and a+", text::quoted(word)),
+            _ => bail!(
+                Invalid,
+                "{} is not a mode; they are r, r+, w, w+, a and a+",
+                text::quoted(word)
+            ),
         };
         Ok(OpenMode { start, both: letters.len() == 2 })
     }
@@ -90,9 +94,17 @@ impl Descriptors {
             Start::Read => files.resolve(path, Follow::Yes)?,
             start => files.file_for_writing(path, start == Start::Write)?,
         };
-        super::edit::check_regular(&file).and_then(|()| content::check_readable(&file)).about(path)?;
+        super::edit::check_regular(&file)
+            .and_then(|()| content::check_readable(&file))
+            .about(path)?;
         let offset = if mode.reads() { 0 } else { file.size };
-        self.0[number] = Some(Descriptor { inode: file.number, offset, mode, path: path.text.clone(), moves: Vec::new() });
+        self.0[number] = Some(Descriptor {
+            inode: file.number,
+            offset,
+            mode,
+            path: path.text.clone(),
+            moves: Vec::new(),
+        });
         Ok(number)
     }
 
@@ -101,7 +113,9 @@ impl Descriptors {
     }
 
     pub fn get(&mut self, number: u64) -> Result<&mut Descriptor> {
-        self.slot(number).and_then(Option::as_mut).ok_or_else(|| error!(Invalid, "descriptor {number} is not open"))
+        self.slot(number)
+            .and_then(Option::as_mut)
+            .ok_or_else(|| error!(Invalid, "descriptor {number} is not open"))
     }
 
     pub fn close(&mut self, number: u64) -> Result<()> {
@@ -120,14 +134,18 @@ impl Descriptors {
 
     /// Follows a file whose number has changed.
     pub fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
-        for descriptor in self.0.iter_mut().flatten().filter(|descriptor| descriptor.inode == old && old != new) {
+        for descriptor in
+            self.0.iter_mut().flatten().filter(|descriptor| descriptor.inode == old && old != new)
+        {
             descriptor.move_to(new, descriptor.offset, serial);
         }
     }
 
     pub(super) fn undo(&mut self, serial: u64) {
         for descriptor in self.0.iter_mut().flatten() {
-            while let Some((_, inode, offset)) = descriptor.moves.pop_if(|(moved_by, ..)| *moved_by >= serial) {
+            while let Some((_, inode, offset)) =
+                descriptor.moves.pop_if(|(moved_by, ..)| *moved_by >= serial)
+            {
                 (descriptor.inode, descriptor.offset) = (inode, offset);
             }
         }
@@ -135,6 +153,10 @@ impl Descriptors {
 
     /// Returns the numbers of those that it closed.
     pub(super) fn close_unless(&mut self, keep: impl Fn(InodeNo) -> bool) -> Vec<usize> {
-        (0..SLOTS).filter(|number| self.0[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()).collect()
+        (0..SLOTS)
+            .filter(|number| {
+                self.0[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()
+            })
+            .collect()
     }
 }

@@ -52,21 +52,35 @@ fn what_is_in(window: &Window) -> Option<String> {
         (Some(other), ..) => format!("holds {other}, which fsdive cannot read"),
         (None, Some(advice), _) => format!("has no usable superblock, but {advice}"),
         (None, None, 0) => "lies past the end of the image, which is truncated".into(),
-        (None, None, length @ ..2048) => format!("has only {length} bytes: it is truncated, or no image"),
+        (None, None, length @ ..2048) => {
+            format!("has only {length} bytes: it is truncated, or no image")
+        }
         _ => return None,
     })
 }
 
 /// The format to open `window` with.
-fn format_for(window: Window, subject: &str, options: &MountOptions) -> Result<(Window, &'static Format)> {
+fn format_for(
+    window: Window,
+    subject: &str,
+    options: &MountOptions,
+) -> Result<(Window, &'static Format)> {
     let forced = options.format.or(options.open.superblock.map(|_| registry::WITH_BACKUPS));
     match forced.map_or_else(|| recognise(&window), |format| Ok(Some(format)))? {
         Some(format) => Ok((window, format)),
-        None => bail!(Invalid, "{subject}{}", what_is_in(&window).unwrap_or("holds no file system that fsdive knows".into())),
+        None => bail!(
+            Invalid,
+            "{subject}{}",
+            what_is_in(&window).unwrap_or("holds no file system that fsdive knows".into())
+        ),
     }
 }
 
-pub fn choose(disk: &Rc<Disk>, options: &MountOptions, notices: &mut Vec<String>) -> Result<Choice> {
+pub fn choose(
+    disk: &Rc<Disk>,
+    options: &MountOptions,
+    notices: &mut Vec<String>,
+) -> Result<Choice> {
     let (mut table, table_fault) = match Table::read(disk) {
         Ok(table) => (table, None),
         Err(error) => (None, Some(error)),
@@ -75,18 +89,32 @@ pub fn choose(disk: &Rc<Disk>, options: &MountOptions, notices: &mut Vec<String>
         ensure!(options.partition.is_none(), Invalid, "give either -p or --offset");
         ensure!(offset < disk.size(), Invalid, "the disk has only {} bytes", disk.size());
         // At a partition's start, its end still bounds what may be written.
-        let partition = table.iter().flat_map(|table| &table.partitions).find(|p| p.start == offset && !p.extended).cloned();
-        let window = Window::new(disk.clone(), offset, partition.as_ref().map(|partition| partition.length));
-        return Ok(Choice { table, partition, found: format_for(window, &format!("byte {offset} "), options) });
+        let partition = table
+            .iter()
+            .flat_map(|table| &table.partitions)
+            .find(|p| p.start == offset && !p.extended)
+            .cloned();
+        let window =
+            Window::new(disk.clone(), offset, partition.as_ref().map(|partition| partition.length));
+        return Ok(Choice {
+            table,
+            partition,
+            found: format_for(window, &format!("byte {offset} "), options),
+        });
     }
-    let partitions: Vec<Partition> = table.iter().flat_map(|table| &table.partitions).filter(|p| !p.extended).cloned().collect();
+    let partitions: Vec<Partition> =
+        table.iter().flat_map(|table| &table.partitions).filter(|p| !p.extended).cloned().collect();
     let chosen = match options.partition {
         Some(number) => Some(numbered(&partitions, number, table_fault.as_ref())?),
         None => first_usable(disk, &partitions, options, notices),
     };
     let whole = Window::new(disk.clone(), 0, None);
     let found = match chosen {
-        Some(partition) => format_for(window_of(disk, partition), &format!("partition {} ", partition.number), options),
+        Some(partition) => format_for(
+            window_of(disk, partition),
+            &format!("partition {} ", partition.number),
+            options,
+        ),
         None if table.is_none() && table_fault.is_none() => format_for(whole, "", options),
         // What looked like a table may be a boot block, or a leftover from before formatting.
         None => match recognise(&whole) {
@@ -94,7 +122,9 @@ pub fn choose(disk: &Rc<Disk>, options: &MountOptions, notices: &mut Vec<String>
                 table = None;
                 format_for(whole, "", options)
             }
-            _ if options.format.is_some() && partitions.is_empty() => format_for(whole, "", options),
+            _ if options.format.is_some() && partitions.is_empty() => {
+                format_for(whole, "", options)
+            }
             _ => Err(table_fault.unwrap_or_else(|| nothing_in(disk, table.as_ref(), &partitions))),
         },
     };
@@ -102,30 +132,49 @@ pub fn choose(disk: &Rc<Disk>, options: &MountOptions, notices: &mut Vec<String>
     Ok(Choice { table, partition: chosen.cloned(), found })
 }
 
-fn numbered<'a>(partitions: &'a [Partition], number: u64, fault: Option<&Error>) -> Result<&'a Partition> {
+fn numbered<'a>(
+    partitions: &'a [Partition],
+    number: u64,
+    fault: Option<&Error>,
+) -> Result<&'a Partition> {
     partitions.iter().find(|partition| u64::from(partition.number) == number).ok_or_else(|| {
-        let numbers: Vec<String> = partitions.iter().map(|partition| partition.number.to_string()).collect();
+        let numbers: Vec<String> =
+            partitions.iter().map(|partition| partition.number.to_string()).collect();
         match fault {
             Some(fault) => error!(Invalid, "{fault}"),
             None if numbers.is_empty() => error!(Invalid, "has no partitions; leave out -p"),
-            None => error!(Invalid, "has no partition {number} that can hold files; there is {}", numbers.join(", ")),
+            None => error!(
+                Invalid,
+                "has no partition {number} that can hold files; there is {}",
+                numbers.join(", ")
+            ),
         }
     })
 }
 
-fn first_usable<'a>(disk: &Rc<Disk>, partitions: &'a [Partition], options: &MountOptions, notices: &mut Vec<String>) -> Option<&'a Partition> {
+fn first_usable<'a>(
+    disk: &Rc<Disk>,
+    partitions: &'a [Partition],
+    options: &MountOptions,
+    notices: &mut Vec<String>,
+) -> Option<&'a Partition> {
     let holds = |partition: &&Partition| {
         let window = window_of(disk, partition);
         match (options.open.superblock, options.format) {
             (Some(_), _) => (registry::WITH_BACKUPS.block_size)(&window, &options.open).is_ok(),
             (None, Some(format)) => (format.recognise)(&window).unwrap_or(false),
             // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
-            (None, None) => recognise(&window).is_ok_and(|found| found.is_some()) && (partitions.len() == 1 || !is_blank(&window)),
+            (None, None) => {
+                recognise(&window).is_ok_and(|found| found.is_some())
+                    && (partitions.len() == 1 || !is_blank(&window))
+            }
         }
     };
     let mut usable = partitions.iter().filter(holds);
     let Some(first) = usable.next() else {
-        return partitions.first().filter(|_| options.format.is_some() || options.open.superblock.is_some());
+        return partitions
+            .first()
+            .filter(|_| options.format.is_some() || options.open.superblock.is_some());
     };
     let others: Vec<String> = usable.map(|partition| partition.number.to_string()).collect();
     if !others.is_empty() {
@@ -141,7 +190,13 @@ fn is_blank(window: &Window) -> bool {
 
 fn nothing_in(disk: &Rc<Disk>, table: Option<&Table>, partitions: &[Partition]) -> Error {
     let scheme = table.map_or("", |table| table.scheme.name());
-    let remark = |partition: &Partition| Some(format!("; partition {} {}", partition.number, what_is_in(&window_of(disk, partition))?));
+    let remark = |partition: &Partition| {
+        Some(format!(
+            "; partition {} {}",
+            partition.number,
+            what_is_in(&window_of(disk, partition))?
+        ))
+    };
     let telling: Vec<String> = partitions.iter().take(8).filter_map(remark).collect();
     let count = text::counted(partitions.len() as u64, &format!("{scheme} partition"));
     error!(Invalid, "found {count} and no file system that fsdive knows{}", telling.concat())

@@ -22,13 +22,23 @@ impl Files {
     fn check_name(&self, name: &[u8]) -> Result<()> {
         let (format, most) = (self.fs.name(), self.fs.limits().name_length);
         ensure!(is_spellable(name), Invalid, "{} cannot be a name", text::quoted(name));
-        ensure!(name.len() <= most, Limit, "the name has {} bytes, and {format} allows at most {most}", name.len());
+        ensure!(
+            name.len() <= most,
+            Limit,
+            "the name has {} bytes, and {format} allows at most {most}",
+            name.len()
+        );
         Ok(())
     }
 
     pub fn check_size(&self, size: u64) -> Result<()> {
         let (format, most) = (self.fs.name(), self.fs.limits().file_size);
-        ensure!(size <= most, Limit, "a file on this {format} holds at most {most} bytes ({})", text::size(most));
+        ensure!(
+            size <= most,
+            Limit,
+            "a file on this {format} holds at most {most} bytes ({})",
+            text::size(most)
+        );
         Ok(())
     }
 
@@ -43,8 +53,16 @@ impl Files {
         };
         ensure!(possible, Limit, "{format} has no {plural}");
         if let (FileType::Symlink, Some(most)) = (node.kind, limits.symlink) {
-            ensure!(!node.target.is_empty() && !node.target.contains(&0), Invalid, "a link's target cannot be empty or hold a NUL");
-            ensure!(node.target.len() <= most, Limit, "a link's target on this {format} has at most {most} bytes");
+            ensure!(
+                !node.target.is_empty() && !node.target.contains(&0),
+                Invalid,
+                "a link's target cannot be empty or hold a NUL"
+            );
+            ensure!(
+                node.target.len() <= most,
+                Limit,
+                "a link's target on this {format} has at most {most} bytes"
+            );
         }
         Ok(())
     }
@@ -61,20 +79,33 @@ impl Files {
     /// The place for something new that is not a directory, which a final `/` would promise.
     fn place_for_file(&self, path: &ImagePath, follow: Follow) -> Result<Place> {
         let place = self.locate(path, follow)?;
-        if path.wants_directory() && place.existing.is_none() { Err(Error::NotFound) } else { Ok(place) }
+        if path.wants_directory() && place.existing.is_none() {
+            Err(Error::NotFound)
+        } else {
+            Ok(place)
+        }
     }
 
     pub fn create(&self, path: &ImagePath, node: &NewNode) -> Result<InodeNo> {
-        let place = if node.kind == FileType::Directory { self.locate(path, Follow::No) } else { self.place_for_file(path, Follow::No) };
+        let place = if node.kind == FileType::Directory {
+            self.locate(path, Follow::No)
+        } else {
+            self.place_for_file(path, Follow::No)
+        };
         place.and_then(|place| self.create_at(&place, node)).about(path)
     }
 
     /// Makes a directory and any that are missing above it.
     pub fn create_directories(&self, path: &ImagePath) -> Result<()> {
-        let ends = (1..=path.text.len()).filter(|end| path.text.get(*end).is_none_or(|byte| *byte == b'/'));
-        for prefix in ends.map(|end| ImagePath { start: path.start, text: path.text[..end].to_vec() }) {
+        let ends = (1..=path.text.len())
+            .filter(|end| path.text.get(*end).is_none_or(|byte| *byte == b'/'));
+        for prefix in
+            ends.map(|end| ImagePath { start: path.start, text: path.text[..end].to_vec() })
+        {
             match self.resolve_directory(&prefix) {
-                Err(error) if matches!(error.cause(), Error::NotFound) => self.create(&prefix, &NewNode::of(FileType::Directory)).map(drop)?,
+                Err(error) if matches!(error.cause(), Error::NotFound) => {
+                    self.create(&prefix, &NewNode::of(FileType::Directory)).map(drop)?
+                }
                 found => found.map(drop)?,
             }
         }
@@ -86,7 +117,9 @@ impl Files {
         match self.resolve(path, Follow::Yes) {
             Err(error) if matches!(error.cause(), Error::NotFound) => self
                 .place_for_file(path, Follow::Yes)
-                .and_then(|place| self.fs.inode(self.create_at(&place, &NewNode::of(FileType::File))?))
+                .and_then(|place| {
+                    self.fs.inode(self.create_at(&place, &NewNode::of(FileType::File))?)
+                })
                 .about(path),
             found => found,
         }
@@ -107,7 +140,9 @@ impl Files {
             return Ok(0);
         }
         self.check_size(offset.saturating_add(bytes.len() as u64))?;
-        Some(self.fs.write(file, offset, bytes)?).filter(|written| *written > 0).ok_or_else(disk_full)
+        Some(self.fs.write(file, offset, bytes)?)
+            .filter(|written| *written > 0)
+            .ok_or_else(disk_full)
     }
 
     pub fn write_all(&self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -122,7 +157,9 @@ impl Files {
     /// Sets attributes that the user asked for by name, so one that cannot be held is an error.
     pub fn set_attributes(&self, file: InodeNo, attributes: &Attributes) -> Result<()> {
         let format = self.fs.name();
-        let Some(most) = self.fs.limits().owner else { bail!(Limit, "{format} has no owners or modes") };
+        let Some(most) = self.fs.limits().owner else {
+            bail!(Limit, "{format} has no owners or modes")
+        };
         let fits = attributes.uid.max(attributes.gid).is_none_or(|id| id <= most);
         ensure!(fits, Limit, "a uid or gid on {format} is at most {most}");
         self.fs.set_attributes(file, attributes)
@@ -139,11 +176,17 @@ impl Files {
     }
 
     pub fn link(&self, path: &ImagePath, file: &Inode) -> Result<()> {
-        self.place_for_file(path, Follow::No).and_then(|place| self.link_at(&place, file)).about(path)
+        self.place_for_file(path, Follow::No)
+            .and_then(|place| self.link_at(&place, file))
+            .about(path)
     }
 
     pub(super) fn unlink(&self, at: Name, inode: &Inode) -> Result<()> {
-        ensure!(!self.open.contains(&inode.number), Invalid, "is open; `fds` shows the descriptor to close");
+        ensure!(
+            !self.open.contains(&inode.number),
+            Invalid,
+            "is open; `fds` shows the descriptor to close"
+        );
         if inode.is_directory() {
             let mut listing = content::list(&*self.fs, inode)?;
             listing.damage.pop().map_or(Ok(()), Err)?;
@@ -161,17 +204,25 @@ impl Files {
         ensure!(inode.number != self.fs.root(), Invalid, "is the root directory");
         let is_dot = matches!(&place.name[..], b"." | b"..") && self.fs.limits().subdirectories;
         ensure!(!is_dot, Invalid, "name the directory itself, not \".\" or \"..\"");
-        let ambiguous = path.last_name().is_empty() && !inode.is_directory() && inode.links > Some(1);
-        ensure!(!ambiguous, Invalid, "has several names; `find / -inum {}` lists them", inode.number);
+        let ambiguous =
+            path.last_name().is_empty() && !inode.is_directory() && inode.links > Some(1);
+        ensure!(
+            !ambiguous,
+            Invalid,
+            "has several names; `find / -inum {}` lists them",
+            inode.number
+        );
         Ok((place, inode))
     }
 
     /// Removes a file, or with `directory` an empty directory.
     pub fn remove(&self, path: &ImagePath, directory: bool) -> Result<()> {
-        let removed = self.removable(path).and_then(|(place, inode)| match (inode.is_directory(), directory) {
-            (true, false) => bail!(Invalid, "is a directory; use rm -r"),
-            (false, true) => Err(Error::NotADirectory),
-            _ => self.unlink(place.at(), &inode),
+        let removed = self.removable(path).and_then(|(place, inode)| {
+            match (inode.is_directory(), directory) {
+                (true, false) => bail!(Invalid, "is a directory; use rm -r"),
+                (false, true) => Err(Error::NotADirectory),
+                _ => self.unlink(place.at(), &inode),
+            }
         });
         removed.about(path)
     }
@@ -184,24 +235,40 @@ impl Files {
                 Event::Damage(error) => return Err(error),
                 Event::Node(node) if node.inode.is_directory() => {
                     // A stray entry that leads out of this tree must not take the rest of the disk with it.
-                    let parent = self.place_in(node.inode, b"..")?.existing.map(|parent| parent.number);
-                    let inside = parent == Some(if node.depth == 0 { place.directory } else { node.parent }) && node.inode.number != self.fs.root();
-                    ensure!(inside, Corrupt, "{} belongs to another directory; `check` says more", text::escape(node.path));
+                    let parent =
+                        self.place_in(node.inode, b"..")?.existing.map(|parent| parent.number);
+                    let inside = parent
+                        == Some(if node.depth == 0 { place.directory } else { node.parent })
+                        && node.inode.number != self.fs.root();
+                    ensure!(
+                        inside,
+                        Corrupt,
+                        "{} belongs to another directory; `check` says more",
+                        text::escape(node.path)
+                    );
                     continue;
                 }
                 Event::Node(node) | Event::Leave(node) => node,
             };
-            let at = if node.depth == 0 { place.at() } else { Name { directory: node.parent, name: node.name } };
+            let at = if node.depth == 0 {
+                place.at()
+            } else {
+                Name { directory: node.parent, name: node.name }
+            };
             let odd = node.is_repeat || node.depth > 0 && matches!(node.name, b"." | b"..");
             ensure!(!odd, Corrupt, "{} is named twice; `check` says more", text::escape(node.path));
-            self.fs.inode(node.inode.number).and_then(|fresh| self.unlink(at, &fresh)).about(text::escape(node.path))?;
+            self.fs
+                .inode(node.inode.number)
+                .and_then(|fresh| self.unlink(at, &fresh))
+                .about(text::escape(node.path))?;
         }
         Ok(())
     }
 
     /// Fails if `directory` is `top` or lies under it.
     pub(super) fn check_outside(&self, directory: InodeNo, top: &Inode) -> Result<()> {
-        let inside = top.is_directory() && self.ancestry(directory)?.iter().any(|above| above.number == top.number);
+        let inside = top.is_directory()
+            && self.ancestry(directory)?.iter().any(|above| above.number == top.number);
         ensure!(!inside, Invalid, "a directory cannot go inside itself");
         Ok(())
     }
@@ -210,7 +277,11 @@ impl Files {
     pub fn rename(&self, from: &ImagePath, to: &ImagePath) -> Result<(InodeNo, InodeNo)> {
         let (source, inode) = self.removable(from).about(from)?;
         let moved = || {
-            let target = if inode.is_directory() { self.locate(to, Follow::No)? } else { self.place_for_file(to, Follow::No)? };
+            let target = if inode.is_directory() {
+                self.locate(to, Follow::No)?
+            } else {
+                self.place_for_file(to, Follow::No)?
+            };
             self.check_name(&target.name)?;
             self.check_outside(target.directory, &inode)?;
             if let Some(old) = &target.existing {
@@ -230,7 +301,11 @@ impl Files {
     pub fn name_of(&self, source: &ImagePath) -> Vec<u8> {
         match source.start {
             Some(number) if source.last_name().is_empty() => {
-                let name = self.locate(source, Follow::No).ok().map(|place| place.name).filter(|name| is_spellable(name));
+                let name = self
+                    .locate(source, Follow::No)
+                    .ok()
+                    .map(|place| place.name)
+                    .filter(|name| is_spellable(name));
                 name.unwrap_or_else(|| format!("inode-{number}").into_bytes())
             }
             _ => source.last_name().to_vec(),
@@ -254,7 +329,9 @@ impl Files {
             (FileType::Directory, FileType::Directory) => Ok(old.number),
             (FileType::Directory, _) => Err(Error::NotADirectory),
             (_, FileType::Directory) => Err(Error::IsADirectory),
-            (FileType::File, FileType::File) => self.fs.truncate(old.number, 0).map(|()| old.number),
+            (FileType::File, FileType::File) => {
+                self.fs.truncate(old.number, 0).map(|()| old.number)
+            }
             _ => self.unlink(place.at(), &old).and_then(|()| self.create_at(&place, node)),
         }
     }

@@ -22,12 +22,24 @@ impl Files {
         let mut notes = Notes::recording();
         let inode = self.resolve_aloud(path, follow, &mut notes)?;
         let place = self.fs.inode_place(inode.number, &mut Notes::silent()).ok();
-        notes.section(|| format!("Find byte {offset} of inode {}, a {} of {} bytes", inode.number, inode.kind.description(), inode.size));
+        notes.section(|| {
+            format!(
+                "Find byte {offset} of inode {}, a {} of {} bytes",
+                inode.number,
+                inode.kind.description(),
+                inode.size
+            )
+        });
         let (block, location, byte) = self.follow_byte(&inode, offset, &mut notes).about(path)?;
         Ok(Explanation { sections: notes.into_sections(), inode, place, block, location, byte })
     }
 
-    fn follow_byte(&self, inode: &Inode, offset: u64, notes: &mut Notes) -> Result<(Option<BlockNo>, Location, Option<u8>)> {
+    fn follow_byte(
+        &self,
+        inode: &Inode,
+        offset: u64,
+        notes: &mut Notes,
+    ) -> Result<(Option<BlockNo>, Location, Option<u8>)> {
         let (fs, size) = (&*self.fs, self.fs.volume().block_size());
         if offset >= inode.size || !inode.kind.has_contents() {
             notes.say(|| "that is past its end".into());
@@ -42,7 +54,9 @@ impl Files {
             notes.say(|| "its contents are small enough to be kept in the inode itself".into());
         } else {
             let (block, mut steps) = (offset / size, Vec::new());
-            notes.say(|| format!("file block = {offset} / {size} = {block}, remainder {}", offset % size));
+            notes.say(|| {
+                format!("file block = {offset} / {size} = {block}, remainder {}", offset % size)
+            });
             fs.walk(inode, block..block + 1, &mut |step| {
                 steps.push(step);
                 Ok(())
@@ -53,6 +67,10 @@ impl Files {
         notes.section(|| format!("Find block {} in the image", at / size));
         notes.say(|| format!("file-system byte = {} × {size} + {} = {at}", at / size, at % size));
         let location = fs.volume().locate(at, notes)?;
-        Ok((Some(BlockNo(at / size)), location, content::read(fs, inode, offset..offset + 1)?.first().copied()))
+        Ok((
+            Some(BlockNo(at / size)),
+            location,
+            content::read(fs, inode, offset..offset + 1)?.first().copied(),
+        ))
     }
 }

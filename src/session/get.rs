@@ -46,11 +46,27 @@ struct Export<'a> {
 }
 
 impl Files {
-    pub fn get(&self, image: &Image, sources: &[ImagePath], target: &Path, options: GetOptions, observer: &mut dyn Observer) -> Result<()> {
+    pub fn get(
+        &self,
+        image: &Image,
+        sources: &[ImagePath],
+        target: &Path,
+        options: GetOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
         let into = target.is_dir();
         let slashed = target.as_os_str().as_encoded_bytes().ends_with(b"/");
-        ensure!(into || sources.len() == 1, Invalid, "{}: is not a directory on the host", text::host_path(target));
-        let protected = image.disk.chain().filter(|disk| !disk.store.is_built_in()).map(|disk| disk.store.path.clone());
+        ensure!(
+            into || sources.len() == 1,
+            Invalid,
+            "{}: is not a directory on the host",
+            text::host_path(target)
+        );
+        let protected = image
+            .disk
+            .chain()
+            .filter(|disk| !disk.store.is_built_in())
+            .map(|disk| disk.store.path.clone());
         let mut export = Export {
             files: self,
             options,
@@ -64,14 +80,27 @@ impl Files {
         };
         let walked = sources.iter().try_for_each(|source| {
             let outcome = self.resolve(source, Follow::No).and_then(|top| {
-                ensure!(options.recursive || !top.is_directory(), Invalid, "{source}: is a directory; use get -r");
-                ensure!(into || !slashed || top.is_directory(), Invalid, "{}: is not a directory on the host", text::host_path(target));
+                ensure!(
+                    options.recursive || !top.is_directory(),
+                    Invalid,
+                    "{source}: is a directory; use get -r"
+                );
+                ensure!(
+                    into || !slashed || top.is_directory(),
+                    Invalid,
+                    "{}: is not a directory on the host",
+                    text::host_path(target)
+                );
                 export.total = (sources.len() == 1 && !top.is_directory()).then_some(top.size);
                 if !into || source.means_contents() {
                     return export.tree(top, source, target, true);
                 }
                 let name = self.name_of(source);
-                ensure!(platform::is_plain_name(&name), Invalid, "{source}: its name is not safe on this host");
+                ensure!(
+                    platform::is_plain_name(&name),
+                    Invalid,
+                    "{source}: its name is not safe on this host"
+                );
                 export.tree(top, source, &target.join(platform::path_from_bytes(&name)), false)
             });
             export.survive(outcome)
@@ -137,7 +166,11 @@ impl Export<'_> {
         let special = |special| Some(Late::Special(special)).filter(|_| self.options.preserve_all);
         let late = match inode.kind {
             FileType::Directory if named && path.is_dir() => return Ok(Some((path, false))),
-            FileType::Directory => return make_directory(&path).about(text::host_path(&path)).map(|()| Some((path, true))),
+            FileType::Directory => {
+                return make_directory(&path)
+                    .about(text::host_path(&path))
+                    .map(|()| Some((path, true)));
+            }
             FileType::File => match self.first_names.get(&inode.number) {
                 Some(first) if *first != path => Some(Late::HardLink(first.clone())),
                 _ => return self.file(inode, path, named).map(|()| None),
@@ -152,7 +185,8 @@ impl Export<'_> {
             Some(late) => self.late.push((path, late, self.finish_for(inode))),
             None => {
                 let (path, kind) = (text::escape(node.path), inode.kind.description());
-                self.observer.note(format!("skipped {path}, a {kind} (--preserve-all restores it)"));
+                self.observer
+                    .note(format!("skipped {path}, a {kind} (--preserve-all restores it)"));
             }
         }
         Ok(None)
@@ -160,12 +194,16 @@ impl Export<'_> {
 
     fn file(&mut self, inode: &Inode, path: PathBuf, named: bool) -> Result<()> {
         let (fs, finish) = (&*self.files.fs, self.finish_for(inode));
-        let path = if named && path.is_symlink() && path.is_file() { path.canonicalize()? } else { path };
+        let path =
+            if named && path.is_symlink() && path.is_file() { path.canonicalize()? } else { path };
         let first_name = (inode.links > Some(1)).then(|| path.clone());
         let (observer, start, total) = (&mut *self.observer, self.copied, self.total);
         let mut progress = |done| observer.progress(start + done, total);
         if named && path.metadata().is_ok_and(|found| !found.is_file()) {
-            self.writers.check_unprotected(&path).and_then(|()| get_file::pour(fs, inode, &path)).about(text::host_path(&path))?;
+            self.writers
+                .check_unprotected(&path)
+                .and_then(|()| get_file::pour(fs, inode, &path))
+                .about(text::host_path(&path))?;
         } else if let Some(pieces) = get_file::shareable_pieces(fs, inode)? {
             self.writers.queue(Job { path, size: inode.size, pieces, finish });
         } else {
@@ -188,10 +226,17 @@ impl Export<'_> {
         for (path, what, finish) in late {
             let made = self.writers.replace(&path, |at| {
                 match &what {
-                    Late::HardLink(first) if failed.contains(first) => bail!(Invalid, "its other name could not be copied"),
+                    Late::HardLink(first) if failed.contains(first) => {
+                        bail!(Invalid, "its other name could not be copied")
+                    }
                     // Some hosts' file systems have no hard links.
                     Late::HardLink(first) => match fs::hard_link(first, at) {
-                        Err(error) if error.kind() != ErrorKind::AlreadyExists && at.symlink_metadata().is_err() => fs::copy(first, at).map(drop)?,
+                        Err(error)
+                            if error.kind() != ErrorKind::AlreadyExists
+                                && at.symlink_metadata().is_err() =>
+                        {
+                            fs::copy(first, at).map(drop)?
+                        }
                         other => other?,
                     },
                     Late::Symlink(target) => platform::make_symlink(target, at)?,
@@ -209,7 +254,12 @@ impl Export<'_> {
 }
 
 fn child_path(parent: &Path, node: &Node) -> Result<PathBuf> {
-    ensure!(platform::is_plain_name(node.name), Invalid, "its name is not safe on the host; `get <{}> NAME` copies it", node.inode.number);
+    ensure!(
+        platform::is_plain_name(node.name),
+        Invalid,
+        "its name is not safe on the host; `get <{}> NAME` copies it",
+        node.inode.number
+    );
     ensure!(!node.is_repeat, Corrupt, "its directory has this name twice");
     Ok(parent.join(platform::path_from_bytes(node.name)))
 }

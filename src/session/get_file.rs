@@ -38,21 +38,27 @@ impl Finish {
 
     /// The owner goes first, since changing it clears the set-id bits.
     fn apply_owner(self, path: &Path) -> Result<()> {
-        self.owner.map_or(Ok(()), |(uid, gid)| platform::set_owner(path, Some(uid), Some(gid))).about("cannot restore its owner")
+        self.owner
+            .map_or(Ok(()), |(uid, gid)| platform::set_owner(path, Some(uid), Some(gid)))
+            .about("cannot restore its owner")
     }
 
     /// A symbolic link has no mode of its own, and setting one would follow it.
     pub fn apply(self, path: &Path, has_mode: bool) -> Result<()> {
         self.apply_owner(path)?;
         self.mode.filter(|_| has_mode).map(|mode| platform::set_mode(path, mode)).transpose()?;
-        Ok(self.times.map_or(Ok(()), |(accessed, modified)| platform::set_times(path, accessed, modified))?)
+        Ok(self
+            .times
+            .map_or(Ok(()), |(accessed, modified)| platform::set_times(path, accessed, modified))?)
     }
 
     fn apply_to_open(self, file: &File, path: &Path) -> Result<()> {
         self.apply_owner(path)?;
         // Some hosts' file systems have no modes, which is no reason to lose the contents.
         let _ = self.mode.map(|mode| platform::set_file_mode(file, mode));
-        let times = |(accessed, modified): (Time, Time)| FileTimes::new().set_accessed(accessed.to_system()).set_modified(modified.to_system());
+        let times = |(accessed, modified): (Time, Time)| {
+            FileTimes::new().set_accessed(accessed.to_system()).set_modified(modified.to_system())
+        };
         Ok(self.times.map_or(Ok(()), |both| file.set_times(times(both)))?)
     }
 }
@@ -73,7 +79,9 @@ pub fn shareable_pieces(fs: &dyn Read, inode: &Inode) -> Result<Option<Vec<(u64,
     let mut pieces = Some(Vec::new());
     content::segments(fs, inode, 0..inode.size, &mut |segment| {
         let mut done = 0;
-        while let (Some(at), Some(list), true) = (segment.stored, &mut pieces, done < segment.length) {
+        while let (Some(at), Some(list), true) =
+            (segment.stored, &mut pieces, done < segment.length)
+        {
             match fs.volume().file_range(at + done, segment.length - done) {
                 Some(range) => {
                     let length = range.length;
@@ -137,19 +145,34 @@ impl Host {
     }
 
     /// `fill` returns where its last write ended. A file that cannot be completed is removed.
-    fn write(&self, path: &Path, size: u64, finish: Finish, mut fill: impl FnMut(&File) -> Result<u64>) -> Result<()> {
+    fn write(
+        &self,
+        path: &Path,
+        size: u64,
+        finish: Finish,
+        mut fill: impl FnMut(&File) -> Result<u64>,
+    ) -> Result<()> {
         self.replace(path, |at| {
             let mut options = File::options();
-            platform::create_with_mode(options.write(true).create_new(true), finish.mode.map_or(0o666, |mode| mode & 0o777));
+            platform::create_with_mode(
+                options.write(true).create_new(true),
+                finish.mode.map_or(0o666, |mode| mode & 0o777),
+            );
             let file = options.open(at)?;
-            let filled = fill(&file).and_then(|end| Ok(if end < size { file.set_len(size)? }));
+            let filled = fill(&file).and_then(|end| {
+                Ok(if end < size {
+                    file.set_len(size)?
+                })
+            });
             filled.inspect_err(|_| drop(fs::remove_file(at)))?;
             finish.apply_to_open(&file, at)
         })
     }
 
     fn work(&self, jobs: Vec<Job>, buffer: &mut Vec<u8>, failures: &mut Failures) {
-        for Job { path, size, pieces, finish } in jobs.into_iter().take_while(|_| interrupt::check().is_ok()) {
+        for Job { path, size, pieces, finish } in
+            jobs.into_iter().take_while(|_| interrupt::check().is_ok())
+        {
             let written = self.write(&path, size, finish, |file| {
                 pieces.iter().try_fold(0, |_, (offset, range)| {
                     buffer.resize(buffer.len().max(range.length as usize), 0);
@@ -226,23 +249,36 @@ impl Writers {
         failures
     }
 
-    pub fn write_now(&self, fs: &dyn Read, inode: &Inode, path: &Path, finish: Finish, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    pub fn write_now(
+        &self,
+        fs: &dyn Read,
+        inode: &Inode,
+        path: &Path,
+        finish: Finish,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<()> {
         let mut buffer = Vec::new();
         let written = self.host.write(path, inode.size, finish, |mut file| {
             let mut end = 0;
             content::segments(fs, inode, 0..inode.size, &mut |segment| {
                 if segment.stored.is_some() {
                     file.seek(SeekFrom::Start(segment.offset))?;
-                    segment.send(fs, file, &mut |done| progress(done))?.each_chunk(fs, &mut buffer, &mut |offset, chunk| {
-                        progress(offset);
-                        Ok(file.write_all(chunk)?)
-                    })?;
+                    segment.send(fs, file, &mut |done| progress(done))?.each_chunk(
+                        fs,
+                        &mut buffer,
+                        &mut |offset, chunk| {
+                            progress(offset);
+                            Ok(file.write_all(chunk)?)
+                        },
+                    )?;
                     end = segment.offset + segment.length;
                 }
                 Ok(())
             })?;
             Ok(end)
         });
-        written.map_err(|error| if let Error::Io(_) = error { error.about(text::host_path(path)) } else { error })
+        written.map_err(|error| {
+            if let Error::Io(_) = error { error.about(text::host_path(path)) } else { error }
+        })
     }
 }

@@ -52,9 +52,9 @@ impl Pattern {
         let bytes: Vec<u8> = letters.iter().map(|letter| letter.0).collect();
         let mut at = 0;
         let quoting = |(c, length): (u32, usize)| {
- at += length;
- (c, letters[at - length].1)
- };
+            at += length;
+            (c, letters[at - length].1)
+        };
         let items: Vec<(u32, bool)> = characters(&bytes).into_iter().map(quoting).collect();
         let (mut rest, mut tokens, mut closable) = (&items[..], Vec::new(), true);
         while let Some((&(c, quoted), after)) = rest.split_first() {
@@ -76,7 +76,11 @@ impl Pattern {
     /// From text in which a backslash does the quoting, as `find -name` takes it.
     pub fn from_text(text: &[u8]) -> Pattern {
         let mut bytes = text.iter().copied();
-        let letter = || bytes.next().map(|byte| if byte == b'\\' { (bytes.next().unwrap_or(byte), true) } else { (byte, false) });
+        let letter = || {
+            bytes.next().map(|byte| {
+                if byte == b'\\' { (bytes.next().unwrap_or(byte), true) } else { (byte, false) }
+            })
+        };
         Pattern::new(&std::iter::from_fn(letter).collect::<Vec<_>>())
     }
 
@@ -94,7 +98,9 @@ impl Pattern {
                 }
                 Some(Token::AnyOne) => true,
                 Some(Token::Exactly(wanted)) => *wanted == c,
-                Some(Token::Set { ranges, negated }) => ranges.iter().any(|(low, high)| (*low..=*high).contains(&c)) != *negated,
+                Some(Token::Set { ranges, negated }) => {
+                    ranges.iter().any(|(low, high)| (*low..=*high).contains(&c)) != *negated
+                }
                 None => false,
             };
             (token, at) = match &mut retry {
@@ -114,8 +120,13 @@ impl Pattern {
 const MOST_MATCHES: usize = 2_000_000;
 
 /// Expands a path part by part. `list` gives a directory's names, sorted.
-fn expand(letters: &[Letter], list: &dyn Fn(&[u8]) -> Result<Vec<Vec<u8>>>, exists: &dyn Fn(&[u8]) -> bool) -> Result<Vec<Vec<u8>>> {
-    let mut paths = vec![if matches!(letters.first(), Some((b'/', _))) { b"/".to_vec() } else { Vec::new() }];
+fn expand(
+    letters: &[Letter],
+    list: &dyn Fn(&[u8]) -> Result<Vec<Vec<u8>>>,
+    exists: &dyn Fn(&[u8]) -> bool,
+) -> Result<Vec<Vec<u8>>> {
+    let mut paths =
+        vec![if matches!(letters.first(), Some((b'/', _))) { b"/".to_vec() } else { Vec::new() }];
     for part in letters.split(|letter| letter.0 == b'/') {
         if !has_wildcards(part) {
             let name: Vec<u8> = part.iter().map(|letter| letter.0).collect();
@@ -123,13 +134,21 @@ fn expand(letters: &[Letter], list: &dyn Fn(&[u8]) -> Result<Vec<Vec<u8>>>, exis
             continue;
         }
         let (pattern, shows_hidden) = (Pattern::new(part), part[0].0 == b'.');
-        let wanted = |name: &Vec<u8>| (shows_hidden || !name.starts_with(b".")) && pattern.matches(name);
+        let wanted =
+            |name: &Vec<u8>| (shows_hidden || !name.starts_with(b".")) && pattern.matches(name);
         for directory in std::mem::take(&mut paths) {
-            paths.extend(list(&directory)?.into_iter().filter(wanted).map(|name| join(&directory, &name)));
-            ensure!(paths.len() <= MOST_MATCHES, Limit, "a pattern may match at most {MOST_MATCHES} names");
+            paths.extend(
+                list(&directory)?.into_iter().filter(wanted).map(|name| join(&directory, &name)),
+            );
+            ensure!(
+                paths.len() <= MOST_MATCHES,
+                Limit,
+                "a pattern may match at most {MOST_MATCHES} names"
+            );
         }
     }
-    let ends_plainly = letters.rsplit(|letter| letter.0 == b'/').next().is_some_and(|last| !has_wildcards(last));
+    let ends_plainly =
+        letters.rsplit(|letter| letter.0 == b'/').next().is_some_and(|last| !has_wildcards(last));
     paths.retain(|path| !ends_plainly || exists(path));
     Ok(paths)
 }
@@ -137,8 +156,14 @@ fn expand(letters: &[Letter], list: &dyn Fn(&[u8]) -> Result<Vec<Vec<u8>>>, exis
 impl Files {
     /// The paths that `letters`, the text of `path`, match.
     pub fn glob(&self, path: &ImagePath, letters: &[Letter]) -> Result<Vec<ImagePath>> {
-        let at = |text: &[u8]| ImagePath { start: path.start, text: if text.is_empty() { b".".to_vec() } else { text.to_vec() } };
-        let list = |directory: &[u8]| match self.resolve_directory(&at(directory)).and_then(|found| content::list(&*self.fs, &found)) {
+        let at = |text: &[u8]| ImagePath {
+            start: path.start,
+            text: if text.is_empty() { b".".to_vec() } else { text.to_vec() },
+        };
+        let list = |directory: &[u8]| match self
+            .resolve_directory(&at(directory))
+            .and_then(|found| content::list(&*self.fs, &found))
+        {
             Err(error) if error.stops_command() => Err(error),
             Err(_) => Ok(Vec::new()),
             Ok(listing) => {
@@ -154,8 +179,17 @@ impl Files {
 
 /// The names in a host directory, sorted; none if it cannot be read.
 pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
-    let entries = std::fs::read_dir(platform::path_from_bytes(if directory.is_empty() { b"." } else { directory }));
-    let mut names: Vec<Vec<u8>> = entries.into_iter().flatten().flatten().map(|entry| entry.file_name().into_encoded_bytes()).collect();
+    let entries = std::fs::read_dir(platform::path_from_bytes(if directory.is_empty() {
+        b"."
+    } else {
+        directory
+    }));
+    let mut names: Vec<Vec<u8>> = entries
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name().into_encoded_bytes())
+        .collect();
     names.sort();
     names
 }

@@ -25,7 +25,14 @@ pub struct MountOptions {
 
 impl MountOptions {
     pub fn in_mode(mode: Mode) -> MountOptions {
-        MountOptions { mode, partition: None, offset: None, format: None, follow_backing: false, open: OpenOptions::default() }
+        MountOptions {
+            mode,
+            partition: None,
+            offset: None,
+            format: None,
+            follow_backing: false,
+            open: OpenOptions::default(),
+        }
     }
 
     /// These options, with the `earlier` ones for whatever they leave open.
@@ -40,7 +47,13 @@ impl MountOptions {
             bitmap_blocks: self.open.bitmap_blocks.or(earlier.open.bitmap_blocks),
             again: false,
         };
-        MountOptions { mode: self.mode, format: self.format.or(earlier.format), follow_backing, open, ..*earlier }
+        MountOptions {
+            mode: self.mode,
+            format: self.format.or(earlier.format),
+            follow_backing,
+            open,
+            ..*earlier
+        }
     }
 }
 
@@ -74,12 +87,15 @@ impl Image {
         let opened = Store::open(path, access)
             .and_then(|store| Disk::open(store, access, options.follow_backing, progress))
             .and_then(|disk| Image::on(disk, name.clone(), options));
-        opened.map_err(|error| if error.stops_command() { error } else { error!(CannotOpen, "{name}: {error}") })
+        opened.map_err(|error| {
+            if error.stops_command() { error } else { error!(CannotOpen, "{name}: {error}") }
+        })
     }
 
     pub fn sample(sample: &Sample) -> Result<Image> {
         let name = format!("{}-sample", sample.name);
-        let disk = Disk::open(Store::built_in(&name, sample.bytes), Access::Read, false, &|_, _| {})?;
+        let disk =
+            Disk::open(Store::built_in(&name, sample.bytes), Access::Read, false, &|_, _| {})?;
         Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch))
     }
 
@@ -100,11 +116,25 @@ impl Image {
         };
         if let (Ok(mounted), Mode::Write) = (&mounted, options.mode) {
             mounted.fs.check_changeable()?;
-            if let Some(other) = table.as_ref().zip(partition.as_ref()).and_then(|(table, chosen)| table.overlapped_by(chosen)) {
+            if let Some(other) = table
+                .as_ref()
+                .zip(partition.as_ref())
+                .and_then(|(table, chosen)| table.overlapped_by(chosen))
+            {
                 bail!(ReadOnly, "cannot write: the partition overlaps {other}");
             }
         }
-        Ok(Image { options: *options, name, mode: options.mode, disk, table, partition, notices, mounted, saved: Cell::new(0) })
+        Ok(Image {
+            options: *options,
+            name,
+            mode: options.mode,
+            disk,
+            table,
+            partition,
+            notices,
+            mounted,
+            saved: Cell::new(0),
+        })
     }
 
     pub fn mounted(&self) -> Result<&Mounted> {
@@ -127,11 +157,15 @@ impl Image {
 
     /// Whether `path` is this image's file, or that of one of its parents.
     pub fn is_made_of(&self, path: &Path) -> bool {
-        self.disk.chain().any(|disk| !disk.store.is_built_in() && platform::is_same_file(&disk.store.path, path))
+        self.disk
+            .chain()
+            .any(|disk| !disk.store.is_built_in() && platform::is_same_file(&disk.store.path, path))
     }
 
     pub(super) fn is_saved(&self) -> bool {
-        self.mounted.as_ref().map_or(true, |mounted| !mounted.volume.has_history() || mounted.volume.next_serial() == self.saved.get())
+        self.mounted.as_ref().map_or(true, |mounted| {
+            !mounted.volume.has_history() || mounted.volume.next_serial() == self.saved.get()
+        })
     }
 
     pub fn save(&self, path: &Path, overwrite: bool) -> Result<()> {

@@ -27,11 +27,17 @@ impl Recipe {
 
     /// The file system's plan, and the size of the disk.
     pub fn plan(&self) -> Result<(Plan, u64)> {
-        let room = self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
+        let room =
+            self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
         let plan = (self.format.plan)(&MakeOptions { size: room, ..self.options })?;
         let needed = plan.blocks * plan.block_size;
         let room = room.unwrap_or(needed);
-        ensure!(needed <= room, Invalid, "that many blocks need {}, more than SIZE leaves", text::size(needed));
+        ensure!(
+            needed <= room,
+            Invalid,
+            "that many blocks need {}, more than SIZE leaves",
+            text::size(needed)
+        );
         let size = self.start() + if plan.exact { needed } else { room };
         Ok((plan, size))
     }

@@ -69,14 +69,22 @@ impl Session {
     pub fn image(&mut self) -> Result<&Image> {
         if self.sample_on_demand {
             self.mount(Image::sample(samples::DEFAULT)?);
-            self.notices.push("no image was named, so this is the built-in ext2 sample, in scratch mode".into());
+            self.notices.push(
+                "no image was named, so this is the built-in ext2 sample, in scratch mode".into(),
+            );
         }
-        self.image.as_ref().ok_or_else(|| error!(CannotOpen, "no image is open; use `mount IMAGE` or `mkfs`"))
+        self.image
+            .as_ref()
+            .ok_or_else(|| error!(CannotOpen, "no image is open; use `mount IMAGE` or `mkfs`"))
     }
 
     pub fn files(&mut self) -> Result<Files> {
         let fs = self.image()?.mounted()?.fs.clone();
-        Ok(Files { directory: self.directory.unwrap_or(fs.root()), open: self.descriptors.inodes(), fs })
+        Ok(Files {
+            directory: self.directory.unwrap_or(fs.root()),
+            open: self.descriptors.inodes(),
+            fs,
+        })
     }
 
     pub fn volume(&self) -> Option<&Volume> {
@@ -104,7 +112,9 @@ impl Session {
     }
 
     pub fn has_unsaved_changes(&self) -> bool {
-        let unsaved = |image: &Image| image.mode == Mode::Scratch && !image.disk.store.is_built_in() && !image.is_saved();
+        let unsaved = |image: &Image| {
+            image.mode == Mode::Scratch && !image.disk.store.is_built_in() && !image.is_saved()
+        };
         self.image.as_ref().is_some_and(unsaved)
     }
 
@@ -115,7 +125,9 @@ impl Session {
 
     /// Makes the running command's changes final.
     pub fn finish(&mut self, label: &str) -> Result<()> {
-        let Some(volume) = self.volume().filter(|volume| volume.is_changing()) else { return Ok(()) };
+        let Some(volume) = self.volume().filter(|volume| volume.is_changing()) else {
+            return Ok(());
+        };
         let outcome = volume.finish(label);
         self.drop_stale_references();
         outcome

@@ -38,7 +38,8 @@ impl Place {
 }
 
 pub fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    let separator: &[u8] = if directory.is_empty() || directory.ends_with(b"/") { b"" } else { b"/" };
+    let separator: &[u8] =
+        if directory.is_empty() || directory.ends_with(b"/") { b"" } else { b"/" };
     [directory, separator, name].concat()
 }
 
@@ -66,7 +67,8 @@ impl ImagePath {
 
     /// Whether it is `/` or ends in a dot, which for a copy stands for a directory's contents.
     pub fn means_contents(&self) -> bool {
-        matches!(self.last_name(), b"." | b"..") || self.last_name().is_empty() && self.start.is_none()
+        matches!(self.last_name(), b"." | b"..")
+            || self.last_name().is_empty() && self.start.is_none()
     }
 
     pub fn wants_directory(&self) -> bool {
@@ -93,13 +95,23 @@ impl Files {
         self.resolve_aloud(path, follow, &mut Notes::silent())
     }
 
-    pub(super) fn resolve_aloud(&self, path: &ImagePath, follow: Follow, notes: &mut Notes) -> Result<Inode> {
+    pub(super) fn resolve_aloud(
+        &self,
+        path: &ImagePath,
+        follow: Follow,
+        notes: &mut Notes,
+    ) -> Result<Inode> {
         let mut links = 0;
-        self.start_of(path, notes).and_then(|start| self.descend(start, path.rest(), follow, &mut links, notes)).about(path)
+        self.start_of(path, notes)
+            .and_then(|start| self.descend(start, path.rest(), follow, &mut links, notes))
+            .about(path)
     }
 
     pub fn resolve_directory(&self, path: &ImagePath) -> Result<Inode> {
-        Some(self.resolve(path, Follow::Yes)?).filter(Inode::is_directory).ok_or(Error::NotADirectory).about(path)
+        Some(self.resolve(path, Follow::Yes)?)
+            .filter(Inode::is_directory)
+            .ok_or(Error::NotADirectory)
+            .about(path)
     }
 
     /// The number that a path leads to, even if that inode is free or damaged.
@@ -108,8 +120,15 @@ impl Files {
         match path.start {
             Some(number) if path.rest().is_empty() => Ok(number),
             None if name.is_empty() && !before.is_empty() => Ok(self.fs.root()),
-            _ if matches!(name, b"" | b"." | b"..") || path.wants_directory() => Ok(self.resolve(path, Follow::No)?.number),
-            _ => self.parent_of(path).and_then(|directory| self.search(&directory, name, &mut Notes::silent())?.ok_or(Error::NotFound)).about(path),
+            _ if matches!(name, b"" | b"." | b"..") || path.wants_directory() => {
+                Ok(self.resolve(path, Follow::No)?.number)
+            }
+            _ => self
+                .parent_of(path)
+                .and_then(|directory| {
+                    self.search(&directory, name, &mut Notes::silent())?.ok_or(Error::NotFound)
+                })
+                .about(path),
         }
     }
 
@@ -124,7 +143,11 @@ impl Files {
     fn start_of(&self, path: &ImagePath, notes: &mut Notes) -> Result<Inode> {
         let (number, what) = match (path.start, path.text.first()) {
             (Some(number), _) => {
-                ensure!(self.fs.inode(number)?.in_use, Invalid, "inode {number} is free; `inode {number}` shows what is left of it");
+                ensure!(
+                    self.fs.inode(number)?.in_use,
+                    Invalid,
+                    "inode {number} is free; `inode {number}` shows what is left of it"
+                );
                 (number, "")
             }
             (None, None) => return Err(Error::NotFound),
@@ -146,11 +169,20 @@ impl Files {
     }
 
     /// Follows the names of `path` from `here`.
-    fn descend(&self, mut here: Inode, path: &[u8], follow: Follow, links: &mut u32, notes: &mut Notes) -> Result<Inode> {
+    fn descend(
+        &self,
+        mut here: Inode,
+        path: &[u8],
+        follow: Follow,
+        links: &mut u32,
+        notes: &mut Notes,
+    ) -> Result<Inode> {
         let wants_directory = path.ends_with(b"/");
         let mut names = path.split(|byte| *byte == b'/').filter(|name| !name.is_empty()).peekable();
         while let Some(name) = names.next() {
-            notes.section(|| format!("Look up {} in directory inode {}", text::quoted(name), here.number));
+            notes.section(|| {
+                format!("Look up {} in directory inode {}", text::quoted(name), here.number)
+            });
             let number = self.search(&here, name, notes)?.ok_or(Error::NotFound)?;
             notes.say(|| format!("{} is inode {number}", text::quoted(name)));
             let found = self.load(number, notes)?;
@@ -166,18 +198,38 @@ impl Files {
     }
 
     /// Where a link's target starts from, and the target. `/` is the image's root, never the host's.
-    fn link_target(&self, directory: Inode, link: &Inode, links: &mut u32, notes: &mut Notes) -> Result<(Inode, Vec<u8>)> {
+    fn link_target(
+        &self,
+        directory: Inode,
+        link: &Inode,
+        links: &mut u32,
+        notes: &mut Notes,
+    ) -> Result<(Inode, Vec<u8>)> {
         *links += 1;
-        ensure!(*links <= MOST_SYMLINKS, Limit, "too many levels of symbolic links (the limit is {MOST_SYMLINKS})");
+        ensure!(
+            *links <= MOST_SYMLINKS,
+            Limit,
+            "too many levels of symbolic links (the limit is {MOST_SYMLINKS})"
+        );
         let target = content::read_link(&*self.fs, link)?;
         notes.say(|| format!("it is a symbolic link: go on with {}", text::quoted(&target)));
-        let start = if target.starts_with(b"/") { content::live_inode(&*self.fs, self.fs.root())? } else { directory };
+        let start = if target.starts_with(b"/") {
+            content::live_inode(&*self.fs, self.fs.root())?
+        } else {
+            directory
+        };
         Ok((start, target))
     }
 
     fn parent_of(&self, path: &ImagePath) -> Result<Inode> {
         let notes = &mut Notes::silent();
-        self.descend(self.start_of(path, notes)?, split_last(path.rest()).0, Follow::Yes, &mut 0, notes)
+        self.descend(
+            self.start_of(path, notes)?,
+            split_last(path.rest()).0,
+            Follow::Yes,
+            &mut 0,
+            notes,
+        )
     }
 
     /// What has this name in a directory, if anything.
@@ -194,7 +246,11 @@ impl Files {
         }
         let (mut directory, mut links, notes) = (self.parent_of(path)?, 0, &mut Notes::silent());
         let mut place = self.place_in(&directory, path.last_name())?;
-        while let Some(link) = place.existing.as_ref().filter(|found| found.kind == FileType::Symlink && follow == Follow::Yes) {
+        while let Some(link) = place
+            .existing
+            .as_ref()
+            .filter(|found| found.kind == FileType::Symlink && follow == Follow::Yes)
+        {
             let (start, target) = self.link_target(directory, link, &mut links, notes)?;
             let (before, name) = split_last(&target);
             directory = self.descend(start, before, Follow::Yes, &mut links, notes)?;
@@ -207,9 +263,15 @@ impl Files {
     /// The first entry that names an inode, for a path that is only `<N>`.
     fn entry_of(&self, inode: Inode) -> Result<Place> {
         if inode.number == self.fs.root() {
-            return Ok(Place { directory: inode.number, name: b".".to_vec(), existing: Some(inode) });
+            return Ok(Place {
+                directory: inode.number,
+                name: b".".to_vec(),
+                existing: Some(inode),
+            });
         }
-        let (directory, name, _) = self.find_entry(inode.number)?.ok_or_else(|| error!(Invalid, "no directory names it"))?;
+        let (directory, name, _) = self
+            .find_entry(inode.number)?
+            .ok_or_else(|| error!(Invalid, "no directory names it"))?;
         Ok(Place { directory, name, existing: Some(inode) })
     }
 
@@ -237,7 +299,9 @@ impl Files {
         while let Some(last) = chain.last().filter(|last| last.number != self.fs.root()) {
             let parent = self.place_in(last, b"..")?.existing;
             let sound = |parent: &Inode| chain.iter().all(|seen| seen.number != parent.number);
-            let parent = parent.filter(sound).ok_or_else(|| error!(Corrupt, "the \"..\" of inode {} does not lead to the root", last.number))?;
+            let parent = parent.filter(sound).ok_or_else(|| {
+                error!(Corrupt, "the \"..\" of inode {} does not lead to the root", last.number)
+            })?;
             chain.push(parent);
         }
         Ok(chain)
@@ -249,8 +313,17 @@ impl Files {
             let children = content::list(&*self.fs, &pair[1]).ok()?.children;
             children.into_iter().find(|child| child.inode == pair[0].number).map(|child| child.name)
         };
-        let from_root = |chain: Vec<Inode>| chain.windows(2).rev().try_fold(b"/".to_vec(), |path, pair| Some(join(&path, &named(pair)?)));
-        let found = if directory == self.fs.root() { Some(b"/".to_vec()) } else { self.ancestry(directory).ok().and_then(from_root) };
+        let from_root = |chain: Vec<Inode>| {
+            chain
+                .windows(2)
+                .rev()
+                .try_fold(b"/".to_vec(), |path, pair| Some(join(&path, &named(pair)?)))
+        };
+        let found = if directory == self.fs.root() {
+            Some(b"/".to_vec())
+        } else {
+            self.ancestry(directory).ok().and_then(from_root)
+        };
         found.unwrap_or_else(|| format!("<{directory}>").into_bytes())
     }
 }

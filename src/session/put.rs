@@ -46,7 +46,13 @@ fn kind_of(metadata: &Metadata, details: &Details) -> (FileType, Device) {
 }
 
 impl Files {
-    pub fn put(&self, sources: &[PathBuf], target: &ImagePath, recursive: bool, observer: &mut dyn Observer) -> Result<()> {
+    pub fn put(
+        &self,
+        sources: &[PathBuf],
+        target: &ImagePath,
+        recursive: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
         let into = self.is_container(target, sources.len())?;
         let mut import = Import {
             files: self,
@@ -62,20 +68,36 @@ impl Files {
         for source in sources {
             let subject = text::host_path(source);
             let metadata = source.symlink_metadata().about(&subject)?;
-            ensure!(recursive || !metadata.is_dir(), Invalid, "{subject}: is a directory; use put -r");
+            ensure!(
+                recursive || !metadata.is_dir(),
+                Invalid,
+                "{subject}: is a directory; use put -r"
+            );
             let as_typed = ImagePath::plain(source.as_os_str().as_encoded_bytes());
             if into && as_typed.means_contents() {
-                import.children(source.clone(), self.resolve_directory(target)?.number, target.text.clone())?;
+                import.children(
+                    source.clone(),
+                    self.resolve_directory(target)?.number,
+                    target.text.clone(),
+                )?;
                 continue;
             }
-            let path = if into { target.join(source.file_name().unwrap_or_default().as_encoded_bytes()) } else { target.clone() };
+            let path = if into {
+                target.join(source.file_name().unwrap_or_default().as_encoded_bytes())
+            } else {
+                target.clone()
+            };
             named.push(path.text.clone());
-            let place = self.place_for_copy(&path, kind_of(&metadata, &platform::details(&metadata)).0).about(&path)?;
+            let place = self
+                .place_for_copy(&path, kind_of(&metadata, &platform::details(&metadata)).0)
+                .about(&path)?;
             if let Some(directory) = import.node(source.clone(), &metadata, place, &path)? {
                 import.children(source.clone(), directory, path.text)?;
             }
         }
-        import.copy_data().map_err(|error| if named.len() == 1 { error.about(text::escape(&named[0])) } else { error })
+        import.copy_data().map_err(|error| {
+            if named.len() == 1 { error.about(text::escape(&named[0])) } else { error }
+        })
     }
 }
 
@@ -83,21 +105,38 @@ impl Import<'_> {
     fn attributes_of(&mut self, metadata: &Metadata, details: &Details) -> Attributes {
         let most = self.files.fs.limits().owner.unwrap_or(u32::MAX);
         if details.uid.max(details.gid) > most && !std::mem::replace(&mut self.noted_owner, true) {
-            self.observer.note(format!("a uid or gid on {} is at most {most}; storing 0 for larger ones", self.files.fs.name()));
+            self.observer.note(format!(
+                "a uid or gid on {} is at most {most}; storing 0 for larger ones",
+                self.files.fs.name()
+            ));
         }
         let held = |id: u32| Some(if id <= most { id } else { 0 });
         let modified = metadata.modified().ok().map(Time::from_system);
         // Reading a file changes its access time, which would make the image unrepeatable.
-        let accessed = if clock::fixed_epoch().is_some() { modified } else { metadata.accessed().ok().map(Time::from_system) };
-        Attributes { mode: Some(details.mode), uid: held(details.uid), gid: held(details.gid), accessed, modified }
+        let accessed = if clock::fixed_epoch().is_some() {
+            modified
+        } else {
+            metadata.accessed().ok().map(Time::from_system)
+        };
+        Attributes {
+            mode: Some(details.mode),
+            uid: held(details.uid),
+            gid: held(details.gid),
+            accessed,
+            modified,
+        }
     }
 
     /// Makes the names for all that is under a host directory.
     fn children(&mut self, host: PathBuf, directory: InodeNo, path: Vec<u8>) -> Result<()> {
         let mut waiting = vec![(host, directory, path)];
         while let Some((host, directory, path)) = waiting.pop() {
-            let entry = |entry: std::io::Result<fs::DirEntry>| entry.and_then(|entry| Ok((entry.file_name(), entry.metadata()?)));
-            let mut entries: Vec<_> = fs::read_dir(&host).and_then(|all| all.map(entry).collect()).about(text::host_path(&host))?;
+            let entry = |entry: std::io::Result<fs::DirEntry>| {
+                entry.and_then(|entry| Ok((entry.file_name(), entry.metadata()?)))
+            };
+            let mut entries: Vec<_> = fs::read_dir(&host)
+                .and_then(|all| all.map(entry).collect())
+                .about(text::host_path(&host))?;
             entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
             let (first_below, mut parent) = (waiting.len(), self.files.fs.inode(directory)?);
             for (name, metadata) in entries {
@@ -105,7 +144,9 @@ impl Import<'_> {
                 let path = ImagePath { start: None, text: join(&path, name) };
                 let place = self.files.place_in(&parent, name).about(&path)?;
                 let below = metadata.is_dir().then(|| source.clone());
-                if let (Some(number), Some(source)) = (self.node(source, &metadata, place, &path)?, below) {
+                if let (Some(number), Some(source)) =
+                    (self.node(source, &metadata, place, &path)?, below)
+                {
                     waiting.push((source, number, path.text));
                 }
                 parent = self.files.fs.inode(directory)?;
@@ -116,10 +157,18 @@ impl Import<'_> {
     }
 
     /// Makes one name. Returns its inode if it is a directory.
-    fn node(&mut self, source: PathBuf, metadata: &Metadata, mut place: Place, path: &ImagePath) -> Result<Option<InodeNo>> {
+    fn node(
+        &mut self,
+        source: PathBuf,
+        metadata: &Metadata,
+        mut place: Place,
+        path: &ImagePath,
+    ) -> Result<Option<InodeNo>> {
         let (files, details) = (self.files, platform::details(metadata));
         let (kind, device) = kind_of(metadata, &details);
-        let identity = details.identity.filter(|_| details.links > 1 && kind != FileType::Directory && files.fs.limits().links > 1);
+        let identity = details.identity.filter(|_| {
+            details.links > 1 && kind != FileType::Directory && files.fs.limits().links > 1
+        });
         if let Some(first) = identity.and_then(|identity| self.linked.get(&identity)) {
             match place.existing.take() {
                 Some(old) if old.number == *first => return Ok(None),
@@ -128,9 +177,14 @@ impl Import<'_> {
             }
             return files.link_at(&place, &files.fs.inode(*first)?).about(path).map(|()| None);
         }
-        let link = if kind == FileType::Symlink { fs::read_link(&source).about(text::host_path(&source))? } else { PathBuf::new() };
+        let link = if kind == FileType::Symlink {
+            fs::read_link(&source).about(text::host_path(&source))?
+        } else {
+            PathBuf::new()
+        };
         let attributes = self.attributes_of(metadata, &details);
-        let node = NewNode { kind, attributes, device, target: link.as_os_str().as_encoded_bytes() };
+        let node =
+            NewNode { kind, attributes, device, target: link.as_os_str().as_encoded_bytes() };
         if let Some(old) = place.existing.take_if(|old| self.filled.contains(&old.number)) {
             // An old hard link must not make two different files one; two sources with one name are a mistake.
             ensure!(old.links > Some(1), Invalid, "{path}: two of the sources have this name");
@@ -143,7 +197,10 @@ impl Import<'_> {
         if kind == FileType::File {
             files.check_size(metadata.len()).about(path)?;
             let sparse = details.may_have_holes && files.fs.limits().holes;
-            self.sources.push(describe(&source, metadata.len(), sparse, &details).about(text::host_path(&source))?);
+            self.sources.push(
+                describe(&source, metadata.len(), sparse, &details)
+                    .about(text::host_path(&source))?,
+            );
             self.targets.push(number);
         }
         Ok((kind == FileType::Directory).then_some(number))
@@ -163,7 +220,13 @@ impl Import<'_> {
             most += blocks + if range.end > 8 * size { blocks / 255 + 9 } else { 2 };
         }
         let free = fs.usage()?.free_blocks;
-        ensure!(least <= free, Full, "{} will not fit in the {} that are free", text::size(total), text::size(free * size));
+        ensure!(
+            least <= free,
+            Full,
+            "{} will not fit in the {} that are free",
+            text::size(total),
+            text::size(free * size)
+        );
         if most <= free {
             fs.volume().start_streaming();
         }
@@ -171,18 +234,27 @@ impl Import<'_> {
     }
 
     fn copy_data(&mut self) -> Result<()> {
-        let total = self.sources.iter().flat_map(Source::ranges).map(|range| range.end - range.start).sum();
+        let total =
+            self.sources.iter().flat_map(Source::ranges).map(|range| range.end - range.start).sum();
         self.check_room(total)?;
         let (files, mut done) = (self.files, 0);
-        put_reader::read_all(&self.sources, total >= WORTH_STREAMING, &mut |index, offset, bytes| {
-            done += bytes.len() as u64;
-            self.observer.progress(done, Some(total));
-            files.write_all(self.targets[index], offset, bytes)
-        })?;
-        for (source, target) in self.sources.iter().zip(&self.targets).filter(|(source, _)| source.data.is_some()) {
+        put_reader::read_all(
+            &self.sources,
+            total >= WORTH_STREAMING,
+            &mut |index, offset, bytes| {
+                done += bytes.len() as u64;
+                self.observer.progress(done, Some(total));
+                files.write_all(self.targets[index], offset, bytes)
+            },
+        )?;
+        for (source, target) in
+            self.sources.iter().zip(&self.targets).filter(|(source, _)| source.data.is_some())
+        {
             files.truncate(*target, source.size)?;
         }
-        self.attributes.iter().try_for_each(|(number, attributes)| files.fs.set_attributes(*number, attributes))
+        self.attributes
+            .iter()
+            .try_for_each(|(number, attributes)| files.fs.set_attributes(*number, attributes))
     }
 }
 

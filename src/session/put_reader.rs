@@ -39,7 +39,9 @@ struct Batch {
 impl Batch {
     fn drain(&mut self, consume: Consumer) -> Result<()> {
         self.used = 0;
-        self.parts.drain(..).try_for_each(|(index, offset, range)| consume(index, offset, &self.bytes[range]))
+        self.parts
+            .drain(..)
+            .try_for_each(|(index, offset, range)| consume(index, offset, &self.bytes[range]))
     }
 }
 
@@ -55,11 +57,14 @@ fn produce(sources: &[Source], exchange: &mut dyn FnMut(Batch) -> Result<Batch>)
                 if BATCH_BYTES - batch.used < SPLIT {
                     batch = exchange(batch)?;
                 }
-                let room = ((BATCH_BYTES - batch.used) / SPLIT * SPLIT).min((limit - offset).min(BATCH_BYTES as u64) as usize);
+                let room = ((BATCH_BYTES - batch.used) / SPLIT * SPLIT)
+                    .min((limit - offset).min(BATCH_BYTES as u64) as usize);
                 if batch.bytes.is_empty() {
                     batch.bytes = vec![0; BATCH_BYTES];
                 }
-                let count = platform::read_at(&file, offset, &mut batch.bytes[batch.used..][..room]).about(text::host_path(&source.path))?;
+                let count =
+                    platform::read_at(&file, offset, &mut batch.bytes[batch.used..][..room])
+                        .about(text::host_path(&source.path))?;
                 batch.parts.push((index, offset, batch.used..batch.used + count));
                 batch.used += count;
                 offset += count as u64;

@@ -17,8 +17,10 @@ pub static SAMPLES: [Sample; 4] = [
 ];
 
 pub fn by_name(name: &[u8]) -> Result<&'static Sample> {
-    SAMPLES.iter().find(|sample| sample.name.as_bytes().eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let known = SAMPLES.each_ref().map(|sample| sample.name).join(", ");
-        error!(Invalid, "{} is not a sample; they are {known}", text::quoted(name))
-    })
+    SAMPLES.iter().find(|sample| sample.name.as_bytes().eq_ignore_ascii_case(name)).ok_or_else(
+        || {
+            let known = SAMPLES.each_ref().map(|sample| sample.name).join(", ");
+            error!(Invalid, "{} is not a sample; they are {known}", text::quoted(name))
+        },
+    )
 }

@@ -64,8 +64,21 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(fs: &'a dyn Read, top: Inode, path: &[u8]) -> Walk<'a> {
-        let position = Position { inode: top, name_start: 0, path_length: path.len(), is_last: true, is_repeat: false };
-        Walk { fs, stack: Vec::new(), path: path.to_vec(), position, next: Next::Start, entered: FxHashSet::default() }
+        let position = Position {
+            inode: top,
+            name_start: 0,
+            path_length: path.len(),
+            is_last: true,
+            is_repeat: false,
+        };
+        Walk {
+            fs,
+            stack: Vec::new(),
+            path: path.to_vec(),
+            position,
+            next: Next::Start,
+            entered: FxHashSet::default(),
+        }
     }
 
     /// Passes over what is in the directory just visited.
@@ -77,24 +90,45 @@ impl<'a> Walk<'a> {
         let Position { ref inode, name_start, path_length, is_last, is_repeat } = self.position;
         let parent = self.stack.last().map_or(inode.number, |frame| frame.directory.inode.number);
         let path = &self.path[..path_length];
-        Node { inode, parent, path, name: &path[name_start..], depth: self.stack.len(), is_last, is_repeat }
+        Node {
+            inode,
+            parent,
+            path,
+            name: &path[name_start..],
+            depth: self.stack.len(),
+            is_last,
+            is_repeat,
+        }
     }
 
     fn damage(&self, error: Error) -> Result<Option<Event<'_>>> {
-        if error.stops_command() { Err(error) } else { Ok(Some(Event::Damage(error.about(text::escape(&self.path))))) }
+        if error.stops_command() {
+            Err(error)
+        } else {
+            Ok(Some(Event::Damage(error.about(text::escape(&self.path)))))
+        }
     }
 
     /// Fails if entering this directory would go round a loop, or too deep.
-    pub fn check_entry(entered: &mut FxHashSet<InodeNo>, number: InodeNo, depth: usize) -> Result<()> {
-        ensure!(entered.insert(number), Corrupt, "directory inode {number} has a second name here, which could loop");
+    pub fn check_entry(
+        entered: &mut FxHashSet<InodeNo>,
+        number: InodeNo,
+        depth: usize,
+    ) -> Result<()> {
+        ensure!(
+            entered.insert(number),
+            Corrupt,
+            "directory inode {number} has a second name here, which could loop"
+        );
         ensure!(depth < DEEPEST, Limit, "is deeper than the limit of {DEEPEST} directories");
         Ok(())
     }
 
     fn enter(&mut self) -> Result<()> {
         let directory = self.position.clone();
-        let listing = Walk::check_entry(&mut self.entered, directory.inode.number, self.stack.len())
-            .and_then(|()| content::list(self.fs, &directory.inode));
+        let listing =
+            Walk::check_entry(&mut self.entered, directory.inode.number, self.stack.len())
+                .and_then(|()| content::list(self.fs, &directory.inode));
         let (children, mut damage) = match listing {
             Ok(listing) => (listing.children, listing.damage),
             Err(error) if error.stops_command() => return Err(error),
@@ -131,7 +165,10 @@ impl<'a> Walk<'a> {
         let (name_start, is_last) = (self.path.len(), frame.next == frame.children.len());
         self.path.extend_from_slice(&child.name);
         match content::live_inode(self.fs, child.inode) {
-            Ok(inode) => self.position = Position { inode, name_start, path_length: self.path.len(), is_last, is_repeat },
+            Ok(inode) => {
+                self.position =
+                    Position { inode, name_start, path_length: self.path.len(), is_last, is_repeat }
+            }
             Err(error) => return self.damage(error),
         }
         self.next = Next::Enter;

@@ -12,10 +12,22 @@ use crate::volume::Role;
 
 /// Cuts holes off at the file's end, joins neighbouring ones, and adds those that are only gaps.
 pub fn with_holes(steps: Vec<Step>, file_blocks: u64) -> Vec<Step> {
-    let hole = |depth, first, end: u64| Step { kind: StepKind::Hole, depth, slot: 0, first, count: end - first, block: BlockNo(0) };
+    let hole = |depth, first, end: u64| Step {
+        kind: StepKind::Hole,
+        depth,
+        slot: 0,
+        first,
+        count: end - first,
+        block: BlockNo(0),
+    };
     let (mut all, mut reached): (Vec<Step>, u64) = (Vec::new(), 0);
     let push = |all: &mut Vec<Step>, step: Step| match all.last_mut() {
-        Some(last) if (&last.kind, &step.kind, last.depth) == (&StepKind::Hole, &StepKind::Hole, step.depth) => last.count += step.count,
+        Some(last)
+            if (&last.kind, &step.kind, last.depth)
+                == (&StepKind::Hole, &StepKind::Hole, step.depth) =>
+        {
+            last.count += step.count
+        }
         _ => all.push(step),
     };
     for step in steps {
@@ -24,7 +36,9 @@ pub fn with_holes(steps: Vec<Step>, file_blocks: u64) -> Vec<Step> {
         }
         reached = if matches!(step.kind, StepKind::Index(_)) { step.first } else { step.end() };
         match step.kind {
-            StepKind::Hole if step.first < file_blocks => push(&mut all, hole(step.depth, step.first, step.end().min(file_blocks))),
+            StepKind::Hole if step.first < file_blocks => {
+                push(&mut all, hole(step.depth, step.first, step.end().min(file_blocks)))
+            }
             StepKind::Hole => {}
             _ => all.push(step),
         }
@@ -66,12 +80,19 @@ pub fn show(out: &mut Output, steps: &[Step]) -> Result<()> {
     for (step, last) in steps.iter().zip(is_last) {
         trail.resize(step.depth.into(), true);
         trail.push(last);
-        let (span, run) = (format!("file {}", step.span().label()), Run::new(step.block, step.count).label());
+        let (span, run) =
+            (format!("file {}", step.span().label()), Run::new(step.block, step.count).label());
         let line = match &step.kind {
             StepKind::Data => format!("{span} → {}", out.paint(Paint::Green, run)),
-            StepKind::Unwritten => format!("{span} → {} (unwritten: zeros)", out.paint(Paint::Gold, run)),
-            StepKind::Hole => out.paint(Paint::Faint, format!("{span}: hole, {}", counted(step.count, "block"))).to_string(),
-            StepKind::Index(role) => out.paint(Paint::Violet, format!("{} {}", index_name(*role), step.block)).to_string(),
+            StepKind::Unwritten => {
+                format!("{span} → {} (unwritten: zeros)", out.paint(Paint::Gold, run))
+            }
+            StepKind::Hole => out
+                .paint(Paint::Faint, format!("{span}: hole, {}", counted(step.count, "block")))
+                .to_string(),
+            StepKind::Index(role) => out
+                .paint(Paint::Violet, format!("{} {}", index_name(*role), step.block))
+                .to_string(),
             StepKind::Broken(why) => format!("{span}: {} {why}", out.paint(Paint::Red, "broken:")),
         };
         writeln!(out, "{}{line}", out.paint(Paint::Faint, branches(&trail)))?;

@@ -41,12 +41,19 @@ struct Altered {
 fn bitmap_parts(old: &Record, new: &Record, field: &Field) -> Vec<Part> {
     let (before, after) = (field.bytes(&old.bytes), field.bytes(&new.bytes));
     let flipped = |to: bool| {
-        stretches(8 * after.len(), move |index| bit(after, index) == to && bit(before, index) != to).into_iter().map(move |bits| {
-            let plural = if bits.end - bits.start > 1 { "s" } else { "" };
-            let (verb, stands_for) = (if to { "set" } else { "cleared" }, shifted(&bits, new.first_index));
-            let text = format!("bit{plural} {} {verb} ({}{plural} {stands_for})", shifted(&bits, 0), field.name);
-            Part { text, field: Some(field.name), old: (!to).into(), new: to.into() }
-        })
+        stretches(8 * after.len(), move |index| bit(after, index) == to && bit(before, index) != to)
+            .into_iter()
+            .map(move |bits| {
+                let plural = if bits.end - bits.start > 1 { "s" } else { "" };
+                let (verb, stands_for) =
+                    (if to { "set" } else { "cleared" }, shifted(&bits, new.first_index));
+                let text = format!(
+                    "bit{plural} {} {verb} ({}{plural} {stands_for})",
+                    shifted(&bits, 0),
+                    field.name
+                );
+                Part { text, field: Some(field.name), old: (!to).into(), new: to.into() }
+            })
     };
     flipped(true).chain(flipped(false)).collect()
 }
@@ -57,12 +64,23 @@ fn array_parts(old: &Record, new: &Record, field: &Field) -> Vec<Part> {
     for changed in stretches(after.len(), |index| before[index] != after[index]) {
         let mut start = changed.start as usize;
         while start < changed.end as usize {
-            let reach = |values: &[u64]| progressions(&values[start..changed.end as usize])[0].len();
+            let reach =
+                |values: &[u64]| progressions(&values[start..changed.end as usize])[0].len();
             let slots = start..start + reach(&before).min(reach(&after));
             let (was, is) = (&before[slots.clone()], &after[slots.clone()]);
             let indexes = shifted(&(slots.start as u64..slots.end as u64), new.first_index);
-            let text = format!("{}[{indexes}] {} → {}", field.short_name(), progression(was), progression(is));
-            parts.push(Part { text, field: Some(field.short_name()), old: was.into(), new: is.into() });
+            let text = format!(
+                "{}[{indexes}] {} → {}",
+                field.short_name(),
+                progression(was),
+                progression(is)
+            );
+            parts.push(Part {
+                text,
+                field: Some(field.short_name()),
+                old: was.into(),
+                new: is.into(),
+            });
             start = slots.end;
         }
     }
@@ -70,7 +88,8 @@ fn array_parts(old: &Record, new: &Record, field: &Field) -> Vec<Part> {
 }
 
 fn record_parts(old: &Record, new: &Record) -> Vec<Part> {
-    let mut changed: Vec<&Field> = new.present().filter(|field| field.bytes(&old.bytes) != field.bytes(&new.bytes)).collect();
+    let mut changed: Vec<&Field> =
+        new.present().filter(|field| field.bytes(&old.bytes) != field.bytes(&new.bytes)).collect();
     // Times change with everything, so they go last; their fractions would only be noise.
     changed.retain(|field| !field.name.ends_with("time_extra"));
     changed.sort_by_key(|field| matches!(field.show, Show::Time | Show::SignedTime));
@@ -78,8 +97,18 @@ fn record_parts(old: &Record, new: &Record) -> Vec<Part> {
         Encoding::Bitmap(_) => bitmap_parts(old, new, field),
         Encoding::Array(..) => array_parts(old, new, field),
         _ => {
-            let text = format!("{} {} → {}", field.short_name(), fields::show(old, field), fields::show(new, field));
-            vec![Part { text, field: Some(field.short_name()), old: fields::value_json(old, field), new: fields::value_json(new, field) }]
+            let text = format!(
+                "{} {} → {}",
+                field.short_name(),
+                fields::show(old, field),
+                fields::show(new, field)
+            );
+            vec![Part {
+                text,
+                field: Some(field.short_name()),
+                old: fields::value_json(old, field),
+                new: fields::value_json(new, field),
+            }]
         }
     };
     changed.into_iter().flat_map(parts).collect()
@@ -87,9 +116,15 @@ fn record_parts(old: &Record, new: &Record) -> Vec<Part> {
 
 /// Directory entries come and go, and move. Every other record keeps its place and its title.
 fn compare(block: BlockNo, role: Role, old: Vec<Record>, new: Vec<Record>) -> Vec<Altered> {
-    let subject = |title: &str| role.owner().filter(|_| matches!(role, Role::Directory(_))).map_or(title.to_owned(), |inode| format!("directory inode {inode}, {title}"));
-    let altered = |record: &Record, parts| Altered { block, role, subject: subject(&record.title), parts };
-    let mut before: FxHashMap<(usize, &str), &Record> = old.iter().map(|record| ((record.offset, &*record.title), record)).collect();
+    let subject = |title: &str| {
+        role.owner()
+            .filter(|_| matches!(role, Role::Directory(_)))
+            .map_or(title.to_owned(), |inode| format!("directory inode {inode}, {title}"))
+    };
+    let altered =
+        |record: &Record, parts| Altered { block, role, subject: subject(&record.title), parts };
+    let mut before: FxHashMap<(usize, &str), &Record> =
+        old.iter().map(|record| ((record.offset, &*record.title), record)).collect();
     let mut found = Vec::new();
     for record in &new {
         match before.remove(&(record.offset, &*record.title)) {
@@ -97,30 +132,55 @@ fn compare(block: BlockNo, role: Role, old: Vec<Record>, new: Vec<Record>) -> Ve
             None if record.is_leftover => {}
             None => {
                 let set = record.present().filter(|field| field.is_number());
-                let values = set.map(|field| Part::words(format!("{} {}", field.short_name(), fields::show(record, field))));
-                let added = Part::words(format!("added at byte {} of block {block}", record.offset));
+                let values = set.map(|field| {
+                    Part::words(format!("{} {}", field.short_name(), fields::show(record, field)))
+                });
+                let added =
+                    Part::words(format!("added at byte {} of block {block}", record.offset));
                 found.push(altered(record, [added].into_iter().chain(values).collect()));
             }
         }
     }
-    for record in old.iter().filter(|record| !record.is_leftover && before.contains_key(&(record.offset, &*record.title))) {
-        found.push(altered(record, vec![Part::words(format!("removed from byte {} of block {block}", record.offset))]));
+    for record in old.iter().filter(|record| {
+        !record.is_leftover && before.contains_key(&(record.offset, &*record.title))
+    }) {
+        found.push(altered(
+            record,
+            vec![Part::words(format!("removed from byte {} of block {block}", record.offset))],
+        ));
     }
     found.retain(|altered| !altered.parts.is_empty());
     found
 }
 
-fn examine(fs: &dyn FileSystem, change: &Change, block: BlockNo, mut role: Role) -> Result<Vec<Altered>> {
+fn examine(
+    fs: &dyn FileSystem,
+    change: &Change,
+    block: BlockNo,
+    mut role: Role,
+) -> Result<Vec<Altered>> {
     let volume = fs.volume();
     if role == Role::Raw {
-        role = survey::roles_of(fs, block).ok().and_then(|roles| roles.first().copied()).unwrap_or(role);
+        role = survey::roles_of(fs, block)
+            .ok()
+            .and_then(|roles| roles.first().copied())
+            .unwrap_or(role);
     }
     let new = volume.block(block, role)?;
     let fresh = change.allocated(block) || role == Role::FreeList;
-    let old = volume.before_last_change(block)?.filter(|_| !fresh).unwrap_or_else(|| vec![0; new.len()].into());
+    let old = volume
+        .before_last_change(block)?
+        .filter(|_| !fresh)
+        .unwrap_or_else(|| vec![0; new.len()].into());
     let found = compare(block, role, fs.decode(block, role, &old), fs.decode(block, role, &new));
     let differing = stretches(new.len(), |index| old[index] != new[index]);
-    let Some((first, last)) = differing.first().zip(differing.last()).filter(|_| found.is_empty() && !matches!(role, Role::InodeTable(Some(_)))) else { return Ok(found) };
+    let Some((first, last)) = differing
+        .first()
+        .zip(differing.last())
+        .filter(|_| found.is_empty() && !matches!(role, Role::InodeTable(Some(_))))
+    else {
+        return Ok(found);
+    };
     let text = format!("block {block} changed within bytes {}", Run::from(first.start..last.end));
     Ok(vec![Altered { block, role, subject: role.to_string(), parts: vec![Part::words(text)] }])
 }
@@ -128,7 +188,8 @@ fn examine(fs: &dyn FileSystem, change: &Change, block: BlockNo, mut role: Role)
 fn collect(fs: &dyn FileSystem, change: &Change) -> Result<Vec<Altered>> {
     // A block that was freed and used again has the role it ended with.
     let written = || change.roles.iter().filter(|(run, _)| run.count > 0);
-    let last_roles: RangeMap<u64, Role> = written().map(|(run, role)| (run.range(), *role)).collect();
+    let last_roles: RangeMap<u64, Role> =
+        written().map(|(run, role)| (run.range(), *role)).collect();
     let (mut seen, mut all) = (FxHashSet::default(), Vec::<Altered>::new());
     let mut data_of: FxHashMap<Role, usize> = FxHashMap::default();
     for (range, role) in written().flat_map(|(run, _)| last_roles.overlapping(run.range())) {
@@ -144,14 +205,24 @@ fn collect(fs: &dyn FileSystem, change: &Change) -> Result<Vec<Altered>> {
         }
         let index = *data_of.entry(*role).or_insert(all.len());
         if index == all.len() {
-            all.push(Altered { block: run.start, role: *role, subject: role.to_string(), parts: Vec::new() });
+            all.push(Altered {
+                block: run.start,
+                role: *role,
+                subject: role.to_string(),
+                parts: Vec::new(),
+            });
         }
         all[index].parts.push(Part::words(format!("{} written", run.label())));
     }
     Ok(all)
 }
 
-pub fn show(out: &mut Output, fs: &dyn FileSystem, change: &Change, everything: bool) -> Result<()> {
+pub fn show(
+    out: &mut Output,
+    fs: &dyn FileSystem,
+    change: &Change,
+    everything: bool,
+) -> Result<()> {
     let all = collect(fs, change)?;
     if out.json {
         return all.iter().try_for_each(|Altered { block, role, subject, parts }| {
@@ -161,7 +232,11 @@ pub fn show(out: &mut Output, fs: &dyn FileSystem, change: &Change, everything: 
             })
         });
     }
-    out.heading(format!("`{}` {}", change.label, if all.is_empty() { "changed no byte." } else { "changed:" }))?;
+    out.heading(format!(
+        "`{}` {}",
+        change.label,
+        if all.is_empty() { "changed no byte." } else { "changed:" }
+    ))?;
     let (mut shown, mut folded) = (FxHashMap::default(), 0);
     for Altered { role, subject, parts, .. } in &all {
         let count: &mut usize = shown.entry(role.name()).or_default();
@@ -175,7 +250,8 @@ pub fn show(out: &mut Output, fs: &dyn FileSystem, change: &Change, everything: 
         pieces.extend((kept < parts.len()).then(|| format!("and {} more", parts.len() - kept)));
         pieces.iter_mut().rev().skip(1).for_each(|piece| piece.push(','));
         let lead = format!("{subject}:");
-        let lines = wrap([&lead].into_iter().chain(&pieces).map(String::as_str), out.width() - 6).join("\n      ");
+        let lines = wrap([&lead].into_iter().chain(&pieces).map(String::as_str), out.width() - 6)
+            .join("\n      ");
         writeln!(out, "  {}{}", out.paint(paint_for(*role), &lead), &lines[lead.len()..])?;
     }
     if folded > 0 {

@@ -32,8 +32,10 @@ pub fn show(out: &mut Output, image: &str, report: &Report) -> Result<()> {
     }
     let Report { errors, notes, inodes, used_blocks, .. } = *report;
     let verdict = if errors == 0 { "consistent" } else { "INCONSISTENT" };
-    let counts = [(errors, "error"), (notes, "note"), (inodes, "inode"), (used_blocks, "block")].map(|(count, noun)| counted(count, noun));
-    let summary = format!("{verdict}: {}, {}; {} and {} in use", counts[0], counts[1], counts[2], counts[3]);
+    let counts = [(errors, "error"), (notes, "note"), (inodes, "inode"), (used_blocks, "block")]
+        .map(|(count, noun)| counted(count, noun));
+    let summary =
+        format!("{verdict}: {}, {}; {} and {} in use", counts[0], counts[1], counts[2], counts[3]);
     if out.json {
         let (severity, code) = (Severity::Note.name(), Code::Summary.name());
         return out.object(&json!({ "severity": severity, "code": code, "message": summary, "errors": errors, "notes": notes, "image": image }));

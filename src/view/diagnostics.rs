@@ -35,10 +35,17 @@ pub struct Diagnostics {
 
 impl Diagnostics {
     pub fn new(stream: Box<dyn Write>) -> Diagnostics {
-        Diagnostics { stream, color: false, terminal: false, interactive: false, waiting_since: None, bar: None }
+        Diagnostics {
+            stream,
+            color: false,
+            terminal: false,
+            interactive: false,
+            waiting_since: None,
+            bar: None,
+        }
     }
 
-    fn print(&mut self, line: String) {
+    pub fn print(&mut self, line: String) {
         if let Some(bar) = self.bar.take() {
             bar.finish_and_clear();
         }
@@ -64,19 +71,29 @@ impl Diagnostics {
 
     pub fn notice(&mut self, notice: &str, json: bool) {
         let lead = Paint::Gold.on(format!("{}note:", self.program()), self.color);
-        self.print(if json { json_line(&json!({ "notice": notice })) } else { format!("{lead} {notice}") });
+        self.print(if json {
+            json_line(&json!({ "notice": notice }))
+        } else {
+            format!("{lead} {notice}")
+        });
     }
 
     pub fn progress(&mut self, done: u64, total: Option<u64>) {
-        if !self.terminal || self.waiting_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE {
+        if !self.terminal
+            || self.waiting_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE
+        {
             return;
         }
         let bar = self.bar.get_or_insert_with(|| {
             let (bar, template) = match total {
-                Some(total) => (ProgressBar::new(total), "[{bar:30}] {bytes} of {total_bytes}, {bytes_per_sec}"),
+                Some(total) => (
+                    ProgressBar::new(total),
+                    "[{bar:30}] {bytes} of {total_bytes}, {bytes_per_sec}",
+                ),
                 None => (ProgressBar::no_length(), "{bytes} copied, {bytes_per_sec}"),
             };
-            let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+            let style = ProgressStyle::with_template(template)
+                .unwrap_or_else(|_| ProgressStyle::default_bar());
             bar.with_style(style.progress_chars("=> "))
         });
         bar.set_position(done);

@@ -24,7 +24,11 @@ pub fn show(out: &mut Output, path: &[u8], offset: u64, found: &Explanation) -> 
             }
         }
     }
-    if out.json { out.object(&answer_object(path, offset, found).into()) } else { answer(out, path, offset, found) }
+    if out.json {
+        out.object(&answer_object(path, offset, found).into())
+    } else {
+        answer(out, path, offset, found)
+    }
 }
 
 /// Colours the number that a line of arithmetic arrives at.
@@ -46,7 +50,10 @@ fn answer(out: &mut Output, path: &[u8], offset: u64, found: &Explanation) -> Re
         Location::Compressed => format!("{value}; the image holds it only in compressed form"),
         Location::Memory => format!("{value}, held in memory rather than in a host file"),
     };
-    let lines = super::wrap(format!("Byte {offset} of {} is {verdict}.", text::escape(path)).split(' '), out.width());
+    let lines = super::wrap(
+        format!("Byte {offset} of {} is {verdict}.", text::escape(path)).split(' '),
+        out.width(),
+    );
     lines.iter().try_for_each(|line| out.line(out.paint(Paint::Green, line)))
 }
 

@@ -42,7 +42,11 @@ pub fn progressions(values: &[u64]) -> Vec<Range<usize>> {
     while start < values.len() {
         let step = |index: usize| values[index].wrapping_sub(values[index - 1]) as i64;
         // Zero is "none", which no stretch counts through.
-        let alike = |index: &usize| step(*index).unsigned_abs() <= 1 && step(*index) == step(start + 1) && (values[*index] == 0) == (values[start] == 0);
+        let alike = |index: &usize| {
+            step(*index).unsigned_abs() <= 1
+                && step(*index) == step(start + 1)
+                && (values[*index] == 0) == (values[start] == 0)
+        };
         let end = start + 1 + (start + 1..values.len()).take_while(alike).count();
         found.push(start..end);
         start = end;
@@ -78,18 +82,30 @@ fn number(field: &Field, value: u64) -> String {
 pub fn show(record: &Record, field: &Field) -> String {
     let bytes = field.bytes(&record.bytes);
     match field.encoding {
-        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => number(field, field.get(&record.bytes)),
+        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => {
+            number(field, field.get(&record.bytes))
+        }
         Encoding::Text(_) => text::quoted(text::until_nul(bytes)),
         Encoding::Uuid => text::uuid(bytes),
         Encoding::Guid => text::uuid(&text::swap_guid(bytes)),
         _ if is_zero(bytes) => "all 0".into(),
         Encoding::Bytes(_) => {
             let used = bytes.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
-            bytes[..used.max(bytes.len().min(8))].chunks(8).map(text::hex).collect::<Vec<_>>().join(" ")
+            bytes[..used.max(bytes.len().min(8))]
+                .chunks(8)
+                .map(text::hex)
+                .collect::<Vec<_>>()
+                .join(" ")
         }
         Encoding::Bitmap(length) => {
             let set = stretches(8 * length, |index| bit(bytes, index));
-            format!("used: {}", set.iter().map(|bits| shifted(bits, record.first_index).to_string()).collect::<Vec<_>>().join(", "))
+            format!(
+                "used: {}",
+                set.iter()
+                    .map(|bits| shifted(bits, record.first_index).to_string())
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         Encoding::Array(..) => {
             let values = field.values(&record.bytes);
@@ -97,7 +113,12 @@ pub fn show(record: &Record, field: &Field) -> String {
                 let indexes = shifted(&(slots.start as u64..slots.end as u64), record.first_index);
                 format!("[{indexes}]={}", progression(&values[slots]))
             };
-            progressions(&values).into_iter().filter(|slots| values[slots.start] != 0).map(element).collect::<Vec<_>>().join(" ")
+            progressions(&values)
+                .into_iter()
+                .filter(|slots| values[slots.start] != 0)
+                .map(element)
+                .collect::<Vec<_>>()
+                .join(" ")
         }
     }
 }
@@ -119,7 +140,11 @@ pub fn object(record: &Record) -> Object {
     let mut object = Object::new();
     for field in record.present() {
         match field.encoding {
-            Encoding::Text(_) => table::insert_name(&mut object, field.short_name(), text::until_nul(field.bytes(&record.bytes))),
+            Encoding::Text(_) => table::insert_name(
+                &mut object,
+                field.short_name(),
+                text::until_nul(field.bytes(&record.bytes)),
+            ),
             _ => drop(object.insert(field.short_name().into(), value_json(record, field))),
         }
     }
@@ -128,14 +153,18 @@ pub fn object(record: &Record) -> Object {
 
 /// A line for each field. Those past the first `always` are left out if they are zero.
 pub fn facts(record: &Record, always: usize) -> Vec<Fact> {
-    let shown = record.present().enumerate().filter(|(index, field)| *index < always || !is_zero(field.bytes(&record.bytes)));
+    let shown = record
+        .present()
+        .enumerate()
+        .filter(|(index, field)| *index < always || !is_zero(field.bytes(&record.bytes)));
     shown.map(|(_, field)| Fact::new(field.name, Value::Text(show(record, field)))).collect()
 }
 
 /// `bytes`, which start at `base`, with each field in a colour; then what each field is.
 pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -> Result<()> {
     let place = |record: &Record, field: &Field| (record.offset + field.offset) as u64;
-    let all = || records.iter().flat_map(|record| record.present().map(move |field| (record, field)));
+    let all =
+        || records.iter().flat_map(|record| record.present().map(move |field| (record, field)));
     if out.json {
         return all().try_for_each(|(record, field)| {
             out.object(&json!({
@@ -152,12 +181,19 @@ pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -
     let mut paints = vec![None; bytes.len()];
     for (index, (record, field)) in all().enumerate() {
         let start = place(record, field).saturating_sub(base) as usize;
-        paints.iter_mut().skip(start).take(field.width()).for_each(|paint| *paint = Some(Paint::nth(index)));
+        paints
+            .iter_mut()
+            .skip(start)
+            .take(field.width())
+            .for_each(|paint| *paint = Some(Paint::nth(index)));
     }
     Pages::new(base, true).coloured_by(&|at| paints[(at - base) as usize]).show(out, bytes)?;
 
     let name_width = all().map(|(_, field)| field.name.len()).max().unwrap_or(0);
-    let offset_width = all().map(|(record, field)| format!("{:#04x}", place(record, field)).len()).max().unwrap_or(0);
+    let offset_width = all()
+        .map(|(record, field)| format!("{:#04x}", place(record, field)).len())
+        .max()
+        .unwrap_or(0);
     let mut index = 0;
     for record in records {
         out.line("")?;
@@ -165,7 +201,8 @@ pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -
         for field in record.present() {
             let (paint, value) = (Paint::nth(index), show(record, field));
             let offset = format!("{:#04x}", place(record, field));
-            let lead = out.paint(paint, format!("{offset:>offset_width$}  {:name_width$}", field.name));
+            let lead =
+                out.paint(paint, format!("{offset:>offset_width$}  {:name_width$}", field.name));
             let fits = value.width() <= VALUE_WIDTH;
             let meaning = out.paint(Paint::Faint, field.meaning);
             writeln!(out, "{lead}  {:VALUE_WIDTH$}  {meaning}", if fits { &value } else { "" })?;

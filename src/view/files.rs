@@ -30,7 +30,11 @@ pub fn target_of(fs: &dyn Read, inode: &Inode) -> Option<Vec<u8>> {
 pub fn object(fs: &dyn Read, path: &[u8], inode: &Inode) -> Object {
     let mut object = Object::new();
     insert_name(&mut object, "path", path);
-    insert_name(&mut object, "name", path.rsplit(|byte| *byte == b'/').find(|name| !name.is_empty()).unwrap_or(path));
+    insert_name(
+        &mut object,
+        "name",
+        path.rsplit(|byte| *byte == b'/').find(|name| !name.is_empty()).unwrap_or(path),
+    );
     let seconds = |time: Option<Time>| json!(time.map(|time| time.seconds));
     let nanos = |time: Option<Time>| json!(time.map(|time| time.nanos));
     let pairs = [
@@ -53,7 +57,8 @@ pub fn object(fs: &dyn Read, path: &[u8], inode: &Inode) -> Object {
     ];
     object.extend(pairs.map(|(key, value)| (key.to_owned(), value)));
     if let Some(device) = inode.device {
-        object.extend([("major".into(), device.major.into()), ("minor".into(), device.minor.into())]);
+        object
+            .extend([("major".into(), device.major.into()), ("minor".into(), device.minor.into())]);
     }
     if let Some(target) = target_of(fs, inode) {
         insert_name(&mut object, "target", &target);
@@ -93,9 +98,18 @@ pub fn stat(out: &mut Output, fs: &dyn Read, path: &[u8], inode: &Inode) -> Resu
         let _ = writeln!(shown, " Links: {links}");
     }
     if let (Some(mode), Some(uid), Some(gid)) = (inode.mode, inode.uid, inode.gid) {
-        let _ = writeln!(shown, "  Mode: {mode:04o} ({})\n Owner: uid {uid}, gid {gid}", mode_text(inode));
+        let _ = writeln!(
+            shown,
+            "  Mode: {mode:04o} ({})\n Owner: uid {uid}, gid {gid}",
+            mode_text(inode)
+        );
     }
-    for (label, time) in [("Access", inode.accessed), ("Modify", inode.modified), ("Change", inode.changed), (" Birth", inode.born)] {
+    for (label, time) in [
+        ("Access", inode.accessed),
+        ("Modify", inode.modified),
+        ("Change", inode.changed),
+        (" Birth", inode.born),
+    ] {
         if let Some(time) = time {
             let _ = writeln!(shown, "{label}: {}", time::exact(time));
         }
@@ -129,15 +143,25 @@ fn long_cells(inode: &Inode, human: bool) -> [Option<String>; 6] {
         None if human => short_size(inode.size),
         None => inode.size.to_string(),
     };
-    let [links, uid, gid] = [inode.links, inode.uid, inode.gid].map(|number| number.map(|number| number.to_string()));
-    let minute = |time: Time| time::plain(time.seconds).rsplit_once(':').map(|(minute, _)| minute.to_owned());
+    let [links, uid, gid] =
+        [inode.links, inode.uid, inode.gid].map(|number| number.map(|number| number.to_string()));
+    let minute = |time: Time| {
+        time::plain(time.seconds).rsplit_once(':').map(|(minute, _)| minute.to_owned())
+    };
     [Some(mode_text(inode)), links, uid, gid, Some(size), inode.modified.and_then(minute)]
 }
 
 /// `directory` is put in front of each name in JSON.
-pub fn list(out: &mut Output, fs: &dyn Read, directory: &[u8], entries: &[Listed], style: ListStyle) -> Result<()> {
+pub fn list(
+    out: &mut Output,
+    fs: &dyn Read,
+    directory: &[u8],
+    entries: &[Listed],
+    style: ListStyle,
+) -> Result<()> {
     if out.json {
-        let mut readable = entries.iter().filter_map(|entry| Some((&entry.name, entry.inode.as_ref()?)));
+        let mut readable =
+            entries.iter().filter_map(|entry| Some((&entry.name, entry.inode.as_ref()?)));
         return readable.try_for_each(|(name, inode)| {
             let mut object = object(fs, &crate::session::join(directory, name), inode);
             if !directory.is_empty() {
@@ -146,22 +170,37 @@ pub fn list(out: &mut Output, fs: &dyn Read, directory: &[u8], entries: &[Listed
             out.object(&object.into())
         });
     }
-    let number_width = entries.iter().map(|entry| entry.number.0).max().unwrap_or(0).to_string().len();
-    let number = |entry: &Listed| if style.inodes { format!("{:>number_width$} ", entry.number) } else { String::new() };
+    let number_width =
+        entries.iter().map(|entry| entry.number.0).max().unwrap_or(0).to_string().len();
+    let number = |entry: &Listed| {
+        if style.inodes { format!("{:>number_width$} ", entry.number) } else { String::new() }
+    };
     let kind = |entry: &Listed| entry.inode.as_ref().map_or(FileType::Unknown, |inode| inode.kind);
     if !style.long {
-        let cells = entries.iter().map(|entry| (number(entry), text::escape(&entry.name), paint_for(kind(entry))));
+        let cells = entries
+            .iter()
+            .map(|entry| (number(entry), text::escape(&entry.name), paint_for(kind(entry))));
         return match out.terminal.filter(|_| !style.one_per_line) {
             Some(width) => columns(out, &cells.collect::<Vec<_>>(), width),
-            None => { cells }.try_for_each(|(number, name, paint)| writeln!(out, "{number}{}", out.paint(paint, name))),
+            None => { cells }.try_for_each(|(number, name, paint)| {
+                writeln!(out, "{number}{}", out.paint(paint, name))
+            }),
         };
     }
-    let cells = |entry: &Listed| entry.inode.as_ref().map(|inode| long_cells(inode, style.human)).unwrap_or_default();
-    let widths = entries.iter().map(cells).fold([0; 6], |widths, row| std::array::from_fn(|i| widths[i].max(row[i].as_ref().map_or(0, String::len))));
+    let cells = |entry: &Listed| {
+        entry.inode.as_ref().map(|inode| long_cells(inode, style.human)).unwrap_or_default()
+    };
+    let widths = entries.iter().map(cells).fold([0; 6], |widths, row| {
+        std::array::from_fn(|i| widths[i].max(row[i].as_ref().map_or(0, String::len)))
+    });
     for entry in entries {
         let mut line = number(entry);
         for (cell, width) in cells(entry).iter().zip(widths).filter(|(_, width)| *width > 0) {
-            let _ = write!(line, "{:>width$} ", cell.as_deref().unwrap_or(if entry.inode.is_some() { "-" } else { "?" }));
+            let _ = write!(
+                line,
+                "{:>width$} ",
+                cell.as_deref().unwrap_or(if entry.inode.is_some() { "-" } else { "?" })
+            );
         }
         match &entry.inode {
             Some(inode) => writeln!(out, "{line}{}", name_and_target(out, fs, &entry.name, inode))?,
@@ -172,11 +211,23 @@ pub fn list(out: &mut Output, fs: &dyn Read, directory: &[u8], entries: &[Listed
 }
 
 /// Down and then across, in as few rows as fit.
-fn columns(out: &mut Output, cells: &[(String, std::borrow::Cow<str>, Paint)], width: usize) -> Result<()> {
-    let sizes: Vec<usize> = cells.iter().map(|(number, name, _)| number.len() + name.width() + 2).collect();
-    let widths_for = |rows: usize| sizes.chunks(rows).map(|column| column.iter().copied().max().unwrap_or(0)).collect::<Vec<_>>();
+fn columns(
+    out: &mut Output,
+    cells: &[(String, std::borrow::Cow<str>, Paint)],
+    width: usize,
+) -> Result<()> {
+    let sizes: Vec<usize> =
+        cells.iter().map(|(number, name, _)| number.len() + name.width() + 2).collect();
+    let widths_for = |rows: usize| {
+        sizes
+            .chunks(rows)
+            .map(|column| column.iter().copied().max().unwrap_or(0))
+            .collect::<Vec<_>>()
+    };
     let mut candidates = (2..=width / 3).rev().map(|columns| cells.len().div_ceil(columns).max(1));
-    let rows = candidates.find(|rows| widths_for(*rows).iter().sum::<usize>() <= width + 1).unwrap_or(cells.len().max(1));
+    let rows = candidates
+        .find(|rows| widths_for(*rows).iter().sum::<usize>() <= width + 1)
+        .unwrap_or(cells.len().max(1));
     let widths = widths_for(rows);
     for row in 0..rows.min(cells.len()) {
         let (mut line, mut gap) = (String::new(), 0);

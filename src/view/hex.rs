@@ -114,7 +114,8 @@ impl<'a> Pages<'a> {
             _ if out.json => out.object(&json!({ "offset": start, "length": length, "hex": null })),
             _ => {
                 self.separate(out)?;
-                let line = format!("* {start:#x} to {:#x}: {length} bytes, all zero", self.offset - 1);
+                let line =
+                    format!("* {start:#x} to {:#x}: {length} bytes, all zero", self.offset - 1);
                 out.line(out.paint(Paint::Faint, line))
             }
         }
@@ -123,7 +124,9 @@ impl<'a> Pages<'a> {
     /// `bytes` lie within one page. The rest of it is left blank.
     fn show_page(&mut self, out: &mut Output, offset: u64, bytes: &[u8]) -> Result<()> {
         if out.json {
-            return out.object(&json!({ "offset": offset, "length": bytes.len(), "hex": text::hex(bytes) }));
+            return out.object(
+                &json!({ "offset": offset, "length": bytes.len(), "hex": text::hex(bytes) }),
+            );
         }
         self.separate(out)?;
         let base = offset / PAGE * PAGE;
@@ -131,15 +134,23 @@ impl<'a> Pages<'a> {
         for row in (0..PAGE).step_by(16) {
             let (mut digits, mut letters) = (String::new(), String::new());
             for at in base + row..base + row + 16 {
-                let Some(&byte) = at.checked_sub(offset).and_then(|index| bytes.get(index as usize)) else {
+                let Some(&byte) =
+                    at.checked_sub(offset).and_then(|index| bytes.get(index as usize))
+                else {
                     digits.push_str("   ");
                     letters.push(' ');
                     continue;
                 };
-                let paint = self.palette.map_or(by_category(byte), |palette| palette(at).unwrap_or(Paint::Faint));
+                let paint = self
+                    .palette
+                    .map_or(by_category(byte), |palette| palette(at).unwrap_or(Paint::Faint));
                 let letter = if byte.is_ascii_graphic() { char::from(byte) } else { ' ' };
                 let _ = write!(digits, "{} ", out.paint(paint, text::hex(&[byte])));
-                let _ = write!(letters, "{}", out.paint(if letter == ' ' { Paint::Plain } else { paint }, letter));
+                let _ = write!(
+                    letters,
+                    "{}",
+                    out.paint(if letter == ' ' { Paint::Plain } else { paint }, letter)
+                );
             }
             digits.pop();
             let _ = writeln!(page, "{row:02x}|{digits}|{row:02x}|{letters}|");

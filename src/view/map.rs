@@ -63,14 +63,25 @@ impl DiskMap {
         let per_cell = shown.count.div_ceil(COLUMNS * MOST_ROWS).max(1);
         // A round number, so that row labels are easy to reckon with.
         let per_cell = per_cell.next_multiple_of((per_cell.next_power_of_two() / 8).max(1));
-        DiskMap { shown, per_cell, cells: vec![Cell::default(); shown.count.div_ceil(per_cell) as usize], marked: Vec::new() }
+        DiskMap {
+            shown,
+            per_cell,
+            cells: vec![Cell::default(); shown.count.div_ceil(per_cell) as usize],
+            marked: Vec::new(),
+        }
     }
 
     fn each_cell(&mut self, run: Run, mut visit: impl FnMut(&mut Cell, u64)) {
         let (part, base) = (overlap(&run.range(), &self.shown.range()), self.shown.start.0);
-        for index in ((part.start - base) / self.per_cell..(part.end - base).div_ceil(self.per_cell)).filter(|_| !part.is_empty()) {
+        for index in ((part.start - base) / self.per_cell
+            ..(part.end - base).div_ceil(self.per_cell))
+            .filter(|_| !part.is_empty())
+        {
             let start = base + index * self.per_cell;
-            visit(&mut self.cells[index as usize], Run::from(overlap(&part, &(start..start + self.per_cell))).count);
+            visit(
+                &mut self.cells[index as usize],
+                Run::from(overlap(&part, &(start..start + self.per_cell))).count,
+            );
         }
     }
 
@@ -93,10 +104,13 @@ impl DiskMap {
 
     fn glyph(&self, cell: &Cell) -> (char, Paint) {
         let used: u64 = cell.blocks.iter().sum();
-        let commonest = (0..KINDS.len()).rev().max_by_key(|kind| cell.blocks[*kind]).map(|kind| KINDS[kind]);
+        let commonest =
+            (0..KINDS.len()).rev().max_by_key(|kind| cell.blocks[*kind]).map(|kind| KINDS[kind]);
         match (cell.mark, commonest) {
             (Some(index), _) => (char::from(b'1' + index as u8), Paint::Red),
-            (None, Some((role, much, little, _))) if used > 0 => (if 2 * used >= self.per_cell { much } else { little }, paint_for(role)),
+            (None, Some((role, much, little, _))) if used > 0 => {
+                (if 2 * used >= self.per_cell { much } else { little }, paint_for(role))
+            }
             _ => (FREE, Paint::Faint),
         }
     }
@@ -104,7 +118,9 @@ impl DiskMap {
     /// The letter, colour, name and number of blocks of each kind that is there.
     fn legend(&self) -> Vec<(char, Paint, String, u64)> {
         let total = |kind: usize| self.cells.iter().map(|cell| cell.blocks[kind]).sum::<u64>();
-        let kinds = KINDS.iter().enumerate().map(|(kind, (role, letter, _, name))| (*letter, paint_for(*role), name.to_string(), total(kind)));
+        let kinds = KINDS.iter().enumerate().map(|(kind, (role, letter, _, name))| {
+            (*letter, paint_for(*role), name.to_string(), total(kind))
+        });
         let mut legend: Vec<_> = kinds.filter(|(.., blocks)| *blocks > 0).collect();
         let used: u64 = legend.iter().map(|(.., blocks)| blocks).sum();
         legend.push((FREE, Paint::Faint, "free".into(), self.shown.count.saturating_sub(used)));
@@ -112,15 +128,23 @@ impl DiskMap {
     }
 
     pub fn show(&self, out: &mut Output, block_size: u64) -> Result<()> {
-        let rows = (self.shown.start.0..).step_by((COLUMNS * self.per_cell) as usize).zip(self.cells.chunks(COLUMNS as usize));
-        let marks = self.marked.iter().enumerate().map(|(index, (path, blocks))| (char::from(b'1' + index.min(MOST_MARKED - 1) as u8), text::escape(path), blocks));
+        let rows = (self.shown.start.0..)
+            .step_by((COLUMNS * self.per_cell) as usize)
+            .zip(self.cells.chunks(COLUMNS as usize));
+        let marks = self.marked.iter().enumerate().map(|(index, (path, blocks))| {
+            (char::from(b'1' + index.min(MOST_MARKED - 1) as u8), text::escape(path), blocks)
+        });
         if out.json {
             for (first, cells) in rows {
                 let cells: String = cells.iter().map(|cell| self.glyph(cell).0).collect();
                 out.object(&json!({ "first_block": first, "blocks_per_cell": self.per_cell, "cells": cells }))?;
             }
-            self.legend().iter().try_for_each(|(letter, _, name, blocks)| out.object(&json!({ "symbol": letter, "role": name, "blocks": blocks })))?;
-            return { marks }.try_for_each(|(letter, path, blocks)| out.object(&json!({ "symbol": letter, "path": path, "blocks": blocks })));
+            self.legend().iter().try_for_each(|(letter, _, name, blocks)| {
+                out.object(&json!({ "symbol": letter, "role": name, "blocks": blocks }))
+            })?;
+            return { marks }.try_for_each(|(letter, path, blocks)| {
+                out.object(&json!({ "symbol": letter, "path": path, "blocks": blocks }))
+            });
         }
         let (size, each) = (text::size(block_size), counted(self.per_cell, "block"));
         out.heading(format!("Blocks {} ({size} each); a cell is {each}", self.shown))?;
@@ -133,12 +157,24 @@ impl DiskMap {
             out.line(line)?;
         }
         for pair in self.legend().chunks(2) {
-            let entries = pair.iter().map(|(letter, paint, name, blocks)| format!("{} {blocks:>width$}", out.paint(*paint, format!("{letter} {name:<18}"))));
+            let entries = pair.iter().map(|(letter, paint, name, blocks)| {
+                format!("{} {blocks:>width$}", out.paint(*paint, format!("{letter} {name:<18}")))
+            });
             writeln!(out, "  {}", entries.collect::<Vec<_>>().join("     "))?;
         }
-        { marks }.try_for_each(|(letter, path, blocks)| writeln!(out, "  {} {path}, {}", out.paint(Paint::Red, letter), counted(*blocks, "block")))?;
+        { marks }.try_for_each(|(letter, path, blocks)| {
+            writeln!(
+                out,
+                "  {} {path}, {}",
+                out.paint(Paint::Red, letter),
+                counted(*blocks, "block")
+            )
+        })?;
         if self.per_cell > 1 {
-            out.line(out.paint(Paint::Faint, "A cell shows its commonest use, in a small letter or + if it is mostly free."))?;
+            out.line(out.paint(
+                Paint::Faint,
+                "A cell shows its commonest use, in a small letter or + if it is mostly free.",
+            ))?;
         }
         Ok(())
     }

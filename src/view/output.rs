@@ -36,7 +36,15 @@ pub struct Output {
 
 impl Output {
     pub fn new(sink: Sink) -> Output {
-        Output { sink, buffer: Vec::new(), color: false, terminal: None, json: false, mid_line: false, widened: false }
+        Output {
+            sink,
+            buffer: Vec::new(),
+            color: false,
+            terminal: None,
+            json: false,
+            mid_line: false,
+            widened: false,
+        }
     }
 
     /// How wide text may be before it is wrapped.
@@ -53,7 +61,9 @@ impl Output {
             Sink::File(file) => file.write_all(bytes),
             Sink::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
             Sink::Held(file, room) => {
-                *room = room.checked_sub(bytes.len() as u64).ok_or_else(|| error!(Full, "the output is larger than the disk"))?;
+                *room = room
+                    .checked_sub(bytes.len() as u64)
+                    .ok_or_else(|| error!(Full, "the output is larger than the disk"))?;
                 file.write_all(bytes)
             }
         };
@@ -64,7 +74,11 @@ impl Output {
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        let written = if self.buffer.is_empty() { Ok(()) } else { Output::emit(&mut self.sink, &self.buffer) };
+        let written = if self.buffer.is_empty() {
+            Ok(())
+        } else {
+            Output::emit(&mut self.sink, &self.buffer)
+        };
         self.buffer.clear();
         written
     }
@@ -108,8 +122,16 @@ impl Output {
     }
 
     /// A reporting command's one result: `key` in JSON, and bare otherwise.
-    pub fn result(&mut self, key: &str, value: impl Display + Into<serde_json::Value>) -> Result<()> {
-        if self.json { self.object(&serde_json::json!({ key: value.into() })) } else { self.line(value) }
+    pub fn result(
+        &mut self,
+        key: &str,
+        value: impl Display + Into<serde_json::Value>,
+    ) -> Result<()> {
+        if self.json {
+            self.object(&serde_json::json!({ key: value.into() }))
+        } else {
+            self.line(value)
+        }
     }
 
     /// The contents of a file: exact off a terminal, and harmless on one.
@@ -127,24 +149,39 @@ impl Output {
     }
 
     fn prepare_for_bulk(&mut self) -> Result<()> {
-        if let (Sink::File(file), false) = (&self.sink, std::mem::replace(&mut self.widened, true)) {
+        if let (Sink::File(file), false) = (&self.sink, std::mem::replace(&mut self.widened, true))
+        {
             platform::widen_pipe(file);
         }
         interrupt::check().and_then(|()| self.flush())
     }
 
     /// [`Output::contents`] for a stretch of a file in the image.
-    pub fn segment(&mut self, fs: &dyn Read, mut segment: Segment, is_last: bool, buffer: &mut Vec<u8>) -> Result<()> {
+    pub fn segment(
+        &mut self,
+        fs: &dyn Read,
+        mut segment: Segment,
+        is_last: bool,
+        buffer: &mut Vec<u8>,
+    ) -> Result<()> {
         if self.terminal.is_none() && segment.length >= WORTH_SENDING {
             self.prepare_for_bulk()?;
             if let Sink::File(file) = &self.sink {
                 // The last byte comes through us, so that we know whether it ends a line.
                 let kept = u64::from(is_last);
-                segment = Segment { length: segment.length - kept, ..segment }.send(fs, file, &mut |_| {})?;
+                segment = Segment { length: segment.length - kept, ..segment }.send(
+                    fs,
+                    file,
+                    &mut |_| {},
+                )?;
                 segment.length += kept;
             }
         }
         segment.each_chunk(fs, buffer, &mut |_, chunk| self.contents(chunk))
+    }
+
+    pub fn note_line_ended(&mut self) {
+        self.mid_line = false;
     }
 
     /// Ends a line that output left open, before a prompt.
@@ -161,7 +198,9 @@ pub fn harmless(bytes: &[u8]) -> String {
         while let Some(c) = characters.next() {
             match c {
                 '\r' if characters.peek() == Some(&'\n') => {}
-                c if text::is_unsafe(c) && !matches!(c, '\n' | '\t') => shown.push_str(&text::escape(c.encode_utf8(&mut [0; 4]).as_bytes())),
+                c if text::is_unsafe(c) && !matches!(c, '\n' | '\t') => {
+                    shown.push_str(&text::escape(c.encode_utf8(&mut [0; 4]).as_bytes()))
+                }
                 c => shown.push(c),
             }
         }
@@ -176,5 +215,9 @@ pub fn json_line(value: &serde_json::Value) -> String {
     if line.bytes().all(|byte| byte < 0x7f) {
         return line;
     }
-    line.chars().map(|c| if text::is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() }).collect()
+    line.chars()
+        .map(
+            |c| if text::is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() },
+        )
+        .collect()
 }

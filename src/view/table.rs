@@ -70,7 +70,9 @@ pub fn facts(out: &mut Output, facts: &[Fact]) -> Result<()> {
     for Fact(label, value) in facts.iter().filter(|fact| !matches!(fact.1, Value::Absent)) {
         match show(value) {
             shown if shown.is_empty() => writeln!(out, "{label:>LABEL_WIDTH$}:")?,
-            shown if shown.width() + LABEL_WIDTH + 2 <= out.width() => writeln!(out, "{label:>LABEL_WIDTH$}: {shown}")?,
+            shown if shown.width() + LABEL_WIDTH + 2 <= out.width() => {
+                writeln!(out, "{label:>LABEL_WIDTH$}: {shown}")?
+            }
             shown => out.paragraph(format!("{label:>LABEL_WIDTH$}: "), LABEL_WIDTH + 2, &shown)?,
         }
     }
@@ -79,12 +81,20 @@ pub fn facts(out: &mut Output, facts: &[Fact]) -> Result<()> {
 
 pub fn grid(out: &mut Output, grid: &Grid) -> Result<()> {
     if out.json {
-        return grid.rows.iter().try_for_each(|row| out.object(&object_of(grid.columns.iter().copied().zip(row)).into()));
+        return grid.rows.iter().try_for_each(|row| {
+            out.object(&object_of(grid.columns.iter().copied().zip(row)).into())
+        });
     }
-    let cell = |value: &Value| if let Value::Size(bytes) = value { text::size(*bytes) } else { show(value) };
+    let cell = |value: &Value| {
+        if let Value::Size(bytes) = value { text::size(*bytes) } else { show(value) }
+    };
     let mut table = Table::new();
-    table.load_style(STYLE).set_header(grid.columns).add_rows(grid.rows.iter().map(|row| row.iter().map(cell)));
-    let natural: usize = table.column_max_content_widths().iter().map(|width| usize::from(*width) + 2).sum();
+    table
+        .load_style(STYLE)
+        .set_header(grid.columns)
+        .add_rows(grid.rows.iter().map(|row| row.iter().map(cell)));
+    let natural: usize =
+        table.column_max_content_widths().iter().map(|width| usize::from(*width) + 2).sum();
     let stacked = natural > out.width();
     if stacked {
         table.set_header(grid.columns.iter().map(|title| title.replacen(' ', "\n", 1)));

@@ -23,7 +23,9 @@ pub fn parse(word: &[u8]) -> Result<i64> {
     let in_zone = || Some(ZONE.to_timestamp(typed.parse::<DateTime>().ok()?).ok()?.as_second());
     let exact = || typed.parse::<Timestamp>().ok().map(Timestamp::as_second);
     let seconds = typed.trim_start_matches('@').parse().ok().or_else(exact).or_else(in_zone);
-    seconds.ok_or_else(|| error!(Invalid, "{} is not a time, such as 2040-01-31T12:00", text::quoted(word)))
+    seconds.ok_or_else(|| {
+        error!(Invalid, "{} is not a time, such as 2040-01-31T12:00", text::quoted(word))
+    })
 }
 
 /// As C's `ctime` gives it: "Tue Feb  9 23:40:41 2016".
@@ -43,6 +45,7 @@ pub fn exact(time: Time) -> String {
     if time.nanos != 0 {
         shown += &format!(".{:09}", time.nanos);
     }
-    let (sign, minutes) = (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
+    let (sign, minutes) =
+        (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
     shown + &format!(" {sign}{:04}", minutes / 60 * 100 + minutes % 60)
 }

@@ -62,7 +62,12 @@ impl History {
         self.is_empty() && self.ended.is_none()
     }
 
-    pub fn push(&mut self, mut change: Change, before: Result<OldBytes>, spool: &mut Option<Rc<Spool>>) {
+    pub fn push(
+        &mut self,
+        mut change: Change,
+        before: Result<OldBytes>,
+        spool: &mut Option<Rc<Spool>>,
+    ) {
         self.latest_serial += 1;
         change.serial = self.latest_serial;
         let label = change.label.clone();
@@ -72,7 +77,12 @@ impl History {
         }
     }
 
-    fn keep(&mut self, change: Change, before: OldBytes, spool: &mut Option<Rc<Spool>>) -> Result<()> {
+    fn keep(
+        &mut self,
+        change: Change,
+        before: OldBytes,
+        spool: &mut Option<Rc<Spool>>,
+    ) -> Result<()> {
         self.bytes += before.size;
         self.memory += before.layer.memory();
         self.entries.push_back((Rc::new(change), before));
@@ -80,7 +90,8 @@ impl History {
             let Some((_, oldest)) = self.entries.pop_front() else { break };
             self.forget(&oldest);
             let budget = text::size(MOST_BYTES);
-            self.ended = Some(format!("undo keeps the last {MOST_COMMANDS} commands, within {budget}"));
+            self.ended =
+                Some(format!("undo keeps the last {MOST_COMMANDS} commands, within {budget}"));
         }
         if self.memory > MEMORY {
             for (_, old) in self.entries.iter_mut().filter(|(_, old)| old.layer.memory() > 0) {
@@ -108,7 +119,9 @@ impl History {
 impl Volume {
     /// What the blocks that `done` wrote held before it.
     pub(super) fn old_bytes(&self, state: &mut State, done: &Transaction) -> Result<OldBytes> {
-        let bytes_in = |set: &RangeSet<u64>| set.iter().map(|r| (r.end - r.start) * self.block_size).sum::<u64>();
+        let bytes_in = |set: &RangeSet<u64>| {
+            set.iter().map(|r| (r.end - r.start) * self.block_size).sum::<u64>()
+        };
         let mut blocks = done.changes.blocks();
         if bytes_in(&blocks) > SMALL_COMMAND {
             done.loose.iter().for_each(|loose| blocks.remove(loose.clone()));
@@ -159,7 +172,11 @@ impl Volume {
 
     pub fn last_change(&self) -> Result<Rc<Change>> {
         let history = &self.state.borrow().history;
-        history.entries.back().map(|(change, _)| change.clone()).ok_or_else(|| history.why_empty("show"))
+        history
+            .entries
+            .back()
+            .map(|(change, _)| change.clone())
+            .ok_or_else(|| history.why_empty("show"))
     }
 
     /// What a block held before the latest change, if that was kept.

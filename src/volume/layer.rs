@@ -98,14 +98,19 @@ impl Layer {
         }
         let single = self.singles.range(run.start..run.end()).next().map(|(block, _)| *block);
         let first_run = self.runs.overlapping(run.range()).next();
-        single.into_iter().chain(first_run.map(|(range, _)| BlockNo(range.start).max(run.start))).min()
+        single
+            .into_iter()
+            .chain(first_run.map(|(range, _)| BlockNo(range.start).max(run.start)))
+            .min()
     }
 
     pub fn block(&self, block: BlockNo) -> Result<Option<Block>> {
         if let Some(bytes) = self.singles.get(&block) {
             return Ok(Some(bytes.clone()));
         }
-        let copy = |backing| new_block(self.block_size, |into| self.fetch(backing, block.0 * self.block_size, into));
+        let copy = |backing| {
+            new_block(self.block_size, |into| self.fetch(backing, block.0 * self.block_size, into))
+        };
         self.runs.get(&block.0).map(copy).transpose()
     }
 
@@ -123,7 +128,12 @@ impl Layer {
     }
 
     /// Fills `buffer` from this layer, and asks `below` for each gap.
-    pub fn read(&self, offset: u64, buffer: &mut [u8], below: &dyn Fn(u64, &mut [u8]) -> Result<()>) -> Result<()> {
+    pub fn read(
+        &self,
+        offset: u64,
+        buffer: &mut [u8],
+        below: &dyn Fn(u64, &mut [u8]) -> Result<()>,
+    ) -> Result<()> {
         let size = self.block_size;
         let end = offset.saturating_add(buffer.len() as u64);
         let mut at = offset;
@@ -193,7 +203,11 @@ impl Layer {
     }
 
     /// Visits the bytes of these blocks, which must all be here, in pieces of a modest size.
-    pub fn each_piece(&self, blocks: Range<u64>, mut visit: impl FnMut(BlockNo, &[u8]) -> Result<()>) -> Result<()> {
+    pub fn each_piece(
+        &self,
+        blocks: Range<u64>,
+        mut visit: impl FnMut(BlockNo, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let step = MIB / self.block_size;
         let mut buffer = Vec::new();
         for start in blocks.clone().step_by(step as usize) {
@@ -216,7 +230,8 @@ impl Layer {
     /// The blocks that take memory: those of the arena, and with `singles` the rest too.
     pub fn in_memory(&self, singles: bool) -> RangeSet<u64> {
         let runs = self.runs.iter().filter(|(_, backing)| backing.spool.is_none());
-        let singles = self.singles.keys().take_while(|_| singles).map(|block| Run::from(*block).range());
+        let singles =
+            self.singles.keys().take_while(|_| singles).map(|block| Run::from(*block).range());
         runs.map(|(range, _)| range.clone()).chain(singles).collect()
     }
 

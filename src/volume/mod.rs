@@ -67,7 +67,14 @@ pub struct Volume {
 impl Volume {
     pub fn new(window: Window, block_size: u64, mode: Mode) -> Volume {
         let state = RefCell::new(State::new(block_size));
-        Volume { window, block_size, mode, state, cache: RefCell::default(), trace: RefCell::default() }
+        Volume {
+            window,
+            block_size,
+            mode,
+            state,
+            cache: RefCell::default(),
+            trace: RefCell::default(),
+        }
     }
 
     pub fn block_size(&self) -> u64 {
@@ -142,7 +149,9 @@ impl Volume {
     fn read_through(&self, layers: &[&Layer], offset: u64, buffer: &mut [u8]) -> Result<()> {
         match layers {
             [] => self.read_disk(offset, buffer),
-            [top, below @ ..] => top.read(offset, buffer, &|at, gap| self.read_through(below, at, gap)),
+            [top, below @ ..] => {
+                top.read(offset, buffer, &|at, gap| self.read_through(below, at, gap))
+            }
         }
     }
 
@@ -165,7 +174,8 @@ impl Volume {
     /// Whether these blocks are known to be all zeros without reading them.
     pub fn is_blank(&self, run: Run) -> bool {
         let (offset, length) = (run.start.0 * self.block_size, run.count * self.block_size);
-        self.unchanged_length(offset, length) == length && self.window.known_zeros(offset, length) == length
+        self.unchanged_length(offset, length) == length
+            && self.window.known_zeros(offset, length) == length
     }
 
     /// Follows a byte down to the host file.
@@ -178,7 +188,12 @@ impl Volume {
     }
 
     /// Changes one block in place.
-    pub fn modify<T>(&self, block: BlockNo, role: Role, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
+    pub fn modify<T>(
+        &self,
+        block: BlockNo,
+        role: Role,
+        edit: impl FnOnce(&mut [u8]) -> T,
+    ) -> Result<T> {
         self.record(Direction::Read, block.into(), role);
         self.before_write(block.into(), role)?;
         let mut state = self.state.borrow_mut();
@@ -198,7 +213,12 @@ impl Volume {
     }
 
     /// Starts a block from zeros, without reading what it held.
-    pub fn initialise(&self, block: BlockNo, role: Role, fill: impl FnOnce(&mut [u8])) -> Result<()> {
+    pub fn initialise(
+        &self,
+        block: BlockNo,
+        role: Role,
+        fill: impl FnOnce(&mut [u8]),
+    ) -> Result<()> {
         self.before_write(block.into(), role)?;
         let bytes = layer::new_block(self.block_size, |buffer| {
             fill(buffer);

@@ -38,7 +38,10 @@ impl Trace {
                 Direction::Read => continue,
             }
             match self.accesses.last_mut() {
-                Some(last) if (last.direction, last.role, last.run.end()) == (direction, role, run.start) => {
+                Some(last)
+                    if (last.direction, last.role, last.run.end())
+                        == (direction, role, run.start) =>
+                {
                     last.run.count += run.count;
                 }
                 _ => self.accesses.push(Access { direction, run, role }),

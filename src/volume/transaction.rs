@@ -74,7 +74,9 @@ impl Transaction {
     pub fn note_role(&mut self, run: Run, role: Role) {
         let room = self.roles.len() < DESCRIBED_RUNS;
         match self.roles.last_mut() {
-            Some((last, same)) if *same == role && last.end() == run.start => last.count += run.count,
+            Some((last, same)) if *same == role && last.end() == run.start => {
+                last.count += run.count
+            }
             _ if room => self.roles.push((run, role)),
             _ => {}
         }
@@ -153,7 +155,10 @@ impl Volume {
 
     /// Forgets all that the running command has written.
     pub fn roll_back(&self) {
-        let dropped = std::mem::replace(&mut self.state.borrow_mut().current, Transaction::new(self.block_size));
+        let dropped = std::mem::replace(
+            &mut self.state.borrow_mut().current,
+            Transaction::new(self.block_size),
+        );
         if let Some(savepoint) = dropped.streaming {
             self.window.disk().store.restore(savepoint);
             self.cache.take();
@@ -207,7 +212,9 @@ impl Volume {
         if let Err(error) = self.write_batch(&mut state) {
             // After a failed flush the host's cache cannot be trusted, so there is no second try.
             state.failure = Some(format!("writing the image failed ({error}); mount it again"));
-            return Err(error.about("the latest changes may not be in the image, which stays whole"));
+            return Err(
+                error.about("the latest changes may not be in the image, which stays whole")
+            );
         }
         state.pending = Layer::new(self.block_size);
         state.pending_loose.clear();
@@ -221,7 +228,9 @@ impl Volume {
     fn write_batch(&self, state: &mut State) -> Result<()> {
         // The first blocks hold every format's superblock. Journalling them always lets recovery
         // notice that another program has changed the image since.
-        for block in (0..(2 * KIB).div_ceil(self.block_size).min(self.blocks_present())).map(BlockNo) {
+        for block in
+            (0..(2 * KIB).div_ceil(self.block_size).min(self.blocks_present())).map(BlockNo)
+        {
             let bytes = self.settled_block(&state.pending, block)?;
             state.pending.put_block(block, bytes);
         }

@@ -40,6 +40,10 @@ pub fn send_file(_from: &File, _offset: u64, _length: u64, _to: &File) -> u64 {
 
 pub fn widen_pipe(_pipe: &File) {}
 
+pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
+    Err(pipe)
+}
+
 pub fn standard_output() -> Option<File> {
     None
 }

@@ -55,6 +55,11 @@ pub fn widen_pipe(_pipe: &File) {
     let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 1 << 20);
 }
 
+/// A pipe as a file that the kernel can copy into, or else as it was.
+pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
+    Ok(std::os::fd::OwnedFd::from(pipe).into())
+}
+
 pub fn standard_output() -> Option<File> {
     io::stdout().as_fd().try_clone_to_owned().ok().map(File::from)
 }

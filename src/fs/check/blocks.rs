@@ -31,7 +31,11 @@ impl Claims<'_> {
     }
 }
 
-pub fn take_census(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
+pub fn take_census(
+    fs: &dyn FileSystem,
+    census: &mut Census,
+    findings: &mut Findings,
+) -> Result<()> {
     let Census { inodes, used, shared } = census;
     let mut claims = Claims { used, contested: RangeSet::new(), cluster: fs.cluster_blocks() };
     let layout = fs.layout()?;
@@ -41,7 +45,14 @@ pub fn take_census(fs: &dyn FileSystem, census: &mut Census, findings: &mut Find
     fs.each_inode(Scan::Everything, &mut |number, inode| {
         let Some(inode) = findings.damage(Code::BadInode, Some(number), inode)? else {
             let kind = FileType::Unknown;
-            inodes.push(Seen { number, kind, links: None, reserved: true, references: 0, parent: None });
+            inodes.push(Seen {
+                number,
+                kind,
+                links: None,
+                reserved: true,
+                references: 0,
+                parent: None,
+            });
             return Ok(());
         };
         let mut held = claim_map(fs, &inode, &mut claims, findings)?;
@@ -61,20 +72,31 @@ pub fn take_census(fs: &dyn FileSystem, census: &mut Census, findings: &mut Find
         Ok(())
     })?;
     for (blocks, owners) in owners_of(fs, &claims.contested)? {
-        let message = format!("{blocks}: in use more than once, as {owners}; writing one overwrites the other");
+        let message = format!(
+            "{blocks}: in use more than once, as {owners}; writing one overwrites the other"
+        );
         findings.error(Code::DuplicateBlock, message);
     }
     Ok(())
 }
 
-fn claim_map(fs: &dyn FileSystem, inode: &Inode, claims: &mut Claims, findings: &mut Findings) -> Result<Held> {
+fn claim_map(
+    fs: &dyn FileSystem,
+    inode: &Inode,
+    claims: &mut Claims,
+    findings: &mut Findings,
+) -> Result<Held> {
     let mut held = Held::default();
     // Two extents of one file may share a cluster.
     let mut own_clusters = RangeSet::new();
     let outcome = fs.walk_held(inode, &mut |step| {
         if let StepKind::Broken(why) = &step.kind {
             held.broken = true;
-            findings.inode_error(Code::BadPointer, inode.number, format!("at file block {}, {why}", step.first));
+            findings.inode_error(
+                Code::BadPointer,
+                inode.number,
+                format!("at file block {}, {why}", step.first),
+            );
         }
         let Some(run) = step.run() else { return Ok(()) };
         if step.kind == StepKind::Data {
@@ -101,27 +123,41 @@ fn claim_map(fs: &dyn FileSystem, inode: &Inode, claims: &mut Claims, findings: 
 /// Walks everything again to name these blocks and their users. Keeping an owner for every block
 /// the first time would cost far more memory, and is needed only on a damaged disk.
 fn owners_of(fs: &dyn FileSystem, blocks: &RangeSet<u64>) -> Result<Vec<(String, String)>> {
-    let mut owners: RangeMap<u64, Vec<Role>> = blocks.iter().map(|range| (range.clone(), Vec::new())).collect();
+    let mut owners: RangeMap<u64, Vec<Role>> =
+        blocks.iter().map(|range| (range.clone(), Vec::new())).collect();
     if !blocks.is_empty() {
         survey::used_blocks(fs, Scan::Everything, &mut |run, role| {
-            let open = owners.overlapping(run.range()).filter(|(_, roles)| roles.len() < MOST_OWNERS);
-            let grown: Vec<_> =
-                open.map(|(range, roles)| (overlap(range, &run.range()), [&roles[..], &[role]].concat())).collect();
+            let open =
+                owners.overlapping(run.range()).filter(|(_, roles)| roles.len() < MOST_OWNERS);
+            let grown: Vec<_> = open
+                .map(|(range, roles)| {
+                    (overlap(range, &run.range()), [&roles[..], &[role]].concat())
+                })
+                .collect();
             owners.extend(grown);
         })?;
     }
     let named = |(range, roles): (Range<u64>, Vec<Role>)| {
         let roles: Vec<String> = roles.iter().map(Role::to_string).collect();
-        (Run::from(range).label(), if roles.is_empty() { "part of a cluster".into() } else { roles.join(" and as ") })
+        (
+            Run::from(range).label(),
+            if roles.is_empty() { "part of a cluster".into() } else { roles.join(" and as ") },
+        )
     };
     Ok(owners.into_iter().map(named).collect())
 }
 
-pub fn compare_with_free_record(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) -> Result<()> {
+pub fn compare_with_free_record(
+    fs: &dyn FileSystem,
+    census: &Census,
+    findings: &mut Findings,
+) -> Result<()> {
     let (all, record) = (0..fs.block_count(), fs.free_record());
     let marked = fs.marked_blocks(all.clone().into())?;
-    let in_range = census.used.iter().map(|used| overlap(used, &all)).filter(|used| !used.is_empty());
-    let unmarked: RangeSet<u64> = in_range.flat_map(|used| marked.gaps(&used).collect::<Vec<_>>()).collect();
+    let in_range =
+        census.used.iter().map(|used| overlap(used, &all)).filter(|used| !used.is_empty());
+    let unmarked: RangeSet<u64> =
+        in_range.flat_map(|used| marked.gaps(&used).collect::<Vec<_>>()).collect();
     for (blocks, owners) in owners_of(fs, &unmarked)? {
         let message = format!(
             "{blocks}: in use as {owners}, but free according to {record}; the next allocation \

@@ -112,7 +112,12 @@ impl Findings {
     }
 
     /// Turns a failure to read something into a finding, so that the check goes on.
-    pub fn damage<T>(&mut self, code: Code, inode: Option<InodeNo>, outcome: Result<T>) -> Result<Option<T>> {
+    pub fn damage<T>(
+        &mut self,
+        code: Code,
+        inode: Option<InodeNo>,
+        outcome: Result<T>,
+    ) -> Result<Option<T>> {
         let message = match outcome {
             Ok(value) => return Ok(Some(value)),
             Err(error) if error.stops_command() => return Err(error),
@@ -127,12 +132,16 @@ impl Findings {
 
     /// How many errors and how many notes.
     pub fn totals(&self) -> (u64, u64) {
-        let total = |wanted| self.counts.iter().filter(|((found, _), _)| *found == wanted).map(|(_, n)| n).sum();
+        let total = |wanted| {
+            self.counts.iter().filter(|((found, _), _)| *found == wanted).map(|(_, n)| n).sum()
+        };
         (total(Severity::Error), total(Severity::Note))
     }
 
     pub fn into_list(mut self) -> Vec<Finding> {
-        for ((severity, code), count) in self.counts.into_iter().filter(|(_, n)| *n > MOST_OF_A_KIND) {
+        for ((severity, code), count) in
+            self.counts.into_iter().filter(|(_, n)| *n > MOST_OF_A_KIND)
+        {
             let message = format!("and {} more of this kind", count - MOST_OF_A_KIND);
             self.list.push(Finding { severity, code, inode: None, path: None, message });
         }

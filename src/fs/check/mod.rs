@@ -89,7 +89,11 @@ pub struct Report {
 pub fn run(fs: &dyn FileSystem) -> Result<Report> {
     let (mut findings, mut census) = (Findings::default(), Census::default());
     let outcome = passes(fs, &mut census, &mut findings);
-    findings.damage(Code::Unreadable, None, outcome.map_err(|error| error.about("cannot go on")))?;
+    findings.damage(
+        Code::Unreadable,
+        None,
+        outcome.map_err(|error| error.about("cannot go on")),
+    )?;
     let (errors, notes) = findings.totals();
     let mut findings = findings.into_list();
     names::add_paths(fs, &census, &mut findings);

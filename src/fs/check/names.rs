@@ -22,7 +22,8 @@ pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) 
     for index in 0..census.inodes.len() {
         if census.inodes[index].kind == FileType::Directory {
             let directory = fs.inode(census.inodes[index].number)?;
-            dot_dots.extend(check_directory(fs, &directory, census, findings)?.map(|up| (index, up)));
+            dot_dots
+                .extend(check_directory(fs, &directory, census, findings)?.map(|up| (index, up)));
         }
     }
     for (index, named) in dot_dots {
@@ -42,23 +43,35 @@ pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) 
 }
 
 /// Counts the references that a directory makes, and returns what its `..` names.
-fn check_directory(fs: &dyn FileSystem, directory: &Inode, census: &mut Census, findings: &mut Findings) -> Result<Option<InodeNo>> {
+fn check_directory(
+    fs: &dyn FileSystem,
+    directory: &Inode,
+    census: &mut Census,
+    findings: &mut Findings,
+) -> Result<Option<InodeNo>> {
     let (number, nested) = (directory.number, fs.limits().subdirectories);
     let (mut dot, mut dot_dot, mut names) = (None, None, HashSet::<Box<[u8]>>::new());
     let outcome = fs.entries(directory, false, &mut |entry| {
-        let Some(entry) = findings.damage(Code::BadEntry, Some(number), entry)? else { return Ok(()) };
+        let Some(entry) = findings.damage(Code::BadEntry, Some(number), entry)? else {
+            return Ok(());
+        };
         let is_dot = match entry.name {
             b"." if nested && dot.is_none() => dot.replace(entry.inode).is_none(),
             b".." if nested && dot_dot.is_none() => dot_dot.replace(entry.inode).is_none(),
             _ => false,
         };
         if !names.insert(entry.name.into()) {
-            let message = format!("has two entries named {}; a lookup finds only the first", quoted(entry.name));
+            let message = format!(
+                "has two entries named {}; a lookup finds only the first",
+                quoted(entry.name)
+            );
             findings.inode_error(Code::DuplicateName, number, message);
         }
-        let unusable = entry.name.is_empty() || entry.name.iter().any(|byte| matches!(byte, b'/' | 0));
+        let unusable =
+            entry.name.is_empty() || entry.name.iter().any(|byte| matches!(byte, b'/' | 0));
         if nested && unusable && !directory.encrypted {
-            let message = format!("has an entry named {}, which no path can spell", quoted(entry.name));
+            let message =
+                format!("has an entry named {}, which no path can spell", quoted(entry.name));
             findings.inode_error(Code::BadEntry, number, message);
         }
         count_reference(fs, number, &entry, is_dot, census, findings);
@@ -67,18 +80,37 @@ fn check_directory(fs: &dyn FileSystem, directory: &Inode, census: &mut Census, 
     findings.damage(Code::BadEntry, Some(number), outcome)?;
     if nested && dot != Some(number) {
         let found = dot.map_or("is missing".into(), |other| format!("names inode {other}"));
-        findings.inode_error(Code::Dot, number, format!("its \".\" {found}; it must name the directory itself"));
+        findings.inode_error(
+            Code::Dot,
+            number,
+            format!("its \".\" {found}; it must name the directory itself"),
+        );
     }
     if nested && dot_dot.is_none() {
-        findings.inode_error(Code::DotDot, number, "its \"..\" is missing; it must name the parent".into());
+        findings.inode_error(
+            Code::DotDot,
+            number,
+            "its \"..\" is missing; it must name the parent".into(),
+        );
     }
     Ok(dot_dot)
 }
 
-fn count_reference(fs: &dyn FileSystem, directory: InodeNo, entry: &Entry, is_dot: bool, census: &mut Census, findings: &mut Findings) {
+fn count_reference(
+    fs: &dyn FileSystem,
+    directory: InodeNo,
+    entry: &Entry,
+    is_dot: bool,
+    census: &mut Census,
+    findings: &mut Findings,
+) {
     let mut report = |code, what: String| {
         let (name, inode) = (quoted(entry.name), entry.inode);
-        findings.inode_error(code, directory, format!("its entry {name} names inode {inode}, {what}"));
+        findings.inode_error(
+            code,
+            directory,
+            format!("its entry {name} names inode {inode}, {what}"),
+        );
     };
     let Some(index) = census.position(entry.inode) else {
         let what = match fs.inode(entry.inode) {
@@ -90,17 +122,26 @@ fn count_reference(fs: &dyn FileSystem, directory: InodeNo, entry: &Entry, is_do
     let target = &mut census.inodes[index];
     target.references = target.references.saturating_add(1);
     if target.reserved && target.links.is_some() {
-        return report(Code::DanglingEntry, "which is reserved for the file system's own use".into());
+        return report(
+            Code::DanglingEntry,
+            "which is reserved for the file system's own use".into(),
+        );
     }
-    if let Some(kind) = entry.kind.filter(|kind| *kind != target.kind && target.kind != FileType::Unknown) {
+    if let Some(kind) =
+        entry.kind.filter(|kind| *kind != target.kind && target.kind != FileType::Unknown)
+    {
         let (real, claimed) = (target.kind.description(), kind.description());
         report(Code::EntryType, format!("a {real}, but records it as a {claimed}"));
     }
     if is_dot {
         return;
     }
-    if target.kind == FileType::Directory && (target.parent.is_some() || target.number == fs.root()) {
-        return report(Code::Loop, "a directory that already has a name; a second can make a loop".into());
+    if target.kind == FileType::Directory && (target.parent.is_some() || target.number == fs.root())
+    {
+        return report(
+            Code::Loop,
+            "a directory that already has a name; a second can make a loop".into(),
+        );
     }
     target.parent.get_or_insert(directory);
 }
@@ -121,7 +162,8 @@ fn check_reach(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
             let mut at = Some(seen.number);
             while let Some(number) = at.filter(|number| !settled.contains(number)) {
                 if !trail.insert(number) {
-                    let message = "is inside itself: its parents form a loop that never reaches the root";
+                    let message =
+                        "is inside itself: its parents form a loop that never reaches the root";
                     findings.inode_error(Code::Loop, number, message.into());
                     break;
                 }
@@ -133,10 +175,16 @@ fn check_reach(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
 }
 
 fn check_links(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
-    for seen in census.inodes.iter().filter(|seen| !seen.reserved && seen.references > 0 && !fs.links_agree(seen)) {
+    for seen in census
+        .inodes
+        .iter()
+        .filter(|seen| !seen.reserved && seen.references > 0 && !fs.links_agree(seen))
+    {
         let links = seen.links.unwrap_or(0);
         let why = match seen.kind {
-            FileType::Directory => "a directory counts its name, its \".\" and each subdirectory's \"..\"",
+            FileType::Directory => {
+                "a directory counts its name, its \".\" and each subdirectory's \"..\""
+            }
             _ if links < seen.references => "it would be freed while a name still leads to it",
             _ => "it would not be freed when its last name goes",
         };
@@ -149,9 +197,12 @@ fn check_links(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
 /// Gives each finding about an inode that inode's path, where one leads to it.
 pub fn add_paths(fs: &dyn FileSystem, census: &Census, findings: &mut [Finding]) {
     let parent_of = |number| census.inodes[census.position(number)?].parent;
-    let ancestry = |number| std::iter::successors(Some(number), |at| parent_of(*at)).take(DEEPEST_PATH);
-    let wanted: FxHashSet<InodeNo> = findings.iter().filter_map(|found| found.inode).flat_map(ancestry).collect();
-    let parents: FxHashSet<InodeNo> = wanted.iter().filter_map(|number| parent_of(*number)).collect();
+    let ancestry =
+        |number| std::iter::successors(Some(number), |at| parent_of(*at)).take(DEEPEST_PATH);
+    let wanted: FxHashSet<InodeNo> =
+        findings.iter().filter_map(|found| found.inode).flat_map(ancestry).collect();
+    let parents: FxHashSet<InodeNo> =
+        wanted.iter().filter_map(|number| parent_of(*number)).collect();
     let mut names: FxHashMap<InodeNo, Vec<u8>> = FxHashMap::default();
     for directory in parents.into_iter().filter_map(|parent| fs.inode(parent).ok()) {
         // Damage here has been reported already, and only costs a message its path.
@@ -168,7 +219,8 @@ pub fn add_paths(fs: &dyn FileSystem, census: &Census, findings: &mut [Finding])
     for finding in findings {
         let mut chain: Vec<InodeNo> = finding.inode.into_iter().flat_map(ancestry).collect();
         if chain.pop() == Some(fs.root()) {
-            let parts: Option<Vec<&[u8]>> = chain.iter().rev().map(|at| names.get(at).map(Vec::as_slice)).collect();
+            let parts: Option<Vec<&[u8]>> =
+                chain.iter().rev().map(|at| names.get(at).map(Vec::as_slice)).collect();
             finding.path = parts.map(|parts| [b"/".to_vec(), parts.join(&b'/')].concat());
         }
     }

@@ -21,7 +21,9 @@ impl Audit for Ecs150 {
         for (field, right) in self.geometry.fields() {
             let (name, found) = (field.name, field.get(&bytes));
             if found != right {
-                let message = format!("{name} is {found}, but with {data_blocks} data blocks it must be {right}");
+                let message = format!(
+                    "{name} is {found}, but with {data_blocks} data blocks it must be {right}"
+                );
                 findings.error(Code::Superblock, message);
             }
         }
@@ -29,8 +31,14 @@ impl Audit for Ecs150 {
         if window.present() != wanted {
             // A partition or a container may well be larger than what it holds.
             let harmless = window.present() > wanted && !window.is_bare();
-            let message = format!("the image has {} bytes, but its blocks make {wanted}", window.present());
-            findings.add(if harmless { Severity::Note } else { Severity::Error }, Code::ImageSize, None, message);
+            let message =
+                format!("the image has {} bytes, but its blocks make {wanted}", window.present());
+            findings.add(
+                if harmless { Severity::Note } else { Severity::Error },
+                Code::ImageSize,
+                None,
+                message,
+            );
         }
         if !is_zero(&bytes[superblock::FAT_BLOCKS.end()..]) {
             findings.note(Code::Padding, "the superblock's padding is not zeroed".into());
@@ -48,8 +56,14 @@ impl Audit for Ecs150 {
         }
         let name = entry::NAME.bytes(raw);
         match name.get(text::until_nul(name).len() + 1..) {
-            None => findings.inode_error(Code::BadEntry, number, "its name has no NUL; 15 bytes is the most".into()),
-            Some(rest) if !is_zero(rest) => findings.inode_note(Code::Padding, number, "has stale bytes after its name".into()),
+            None => findings.inode_error(
+                Code::BadEntry,
+                number,
+                "its name has no NUL; 15 bytes is the most".into(),
+            ),
+            Some(rest) if !is_zero(rest) => {
+                findings.inode_note(Code::Padding, number, "has stale bytes after its name".into())
+            }
             Some(_) => {}
         }
         if !is_zero(entry::PADDING.bytes(raw)) {
@@ -61,9 +75,13 @@ impl Audit for Ecs150 {
     fn audit_bookkeeping(&self, _: &Census, findings: &mut Findings) -> Result<()> {
         let first = self.with_fat(|fat| fat.entries[0])?;
         if first != END_OF_CHAIN {
-            findings.error(Code::Fat, format!("FAT entry 0 is {first:#x}; it is reserved and must be 0xffff"));
+            findings.error(
+                Code::Fat,
+                format!("FAT entry 0 is {first:#x}; it is reserved and must be 0xffff"),
+            );
         }
-        let last = self.volume.block(FIRST_FAT_BLOCK + (self.geometry.fat_blocks() - 1), Role::Fat)?;
+        let last =
+            self.volume.block(FIRST_FAT_BLOCK + (self.geometry.fat_blocks() - 1), Role::Fat)?;
         let used = (self.geometry.data_blocks - 1) % ENTRIES_PER_FAT_BLOCK + 1;
         if !is_zero(&last[2 * used as usize..]) {
             findings.note(Code::Padding, "there is junk after the last FAT entry".into());

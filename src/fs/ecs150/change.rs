@@ -4,7 +4,9 @@ use super::Ecs150;
 use super::layout::*;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::blockmap_write::Placed;
-use crate::fs::{Attributes, Change, Inode, Inspect, Name, NewNode, Read, disk_full, only_group_zero};
+use crate::fs::{
+    Attributes, Change, Inode, Inspect, Name, NewNode, Read, disk_full, only_group_zero,
+};
 
 impl Ecs150 {
     /// A file whose chain is safe to change.
@@ -25,7 +27,8 @@ impl Ecs150 {
             let chain = self.chain(file)?;
             (chain.indexes.get(position).copied(), chain.indexes.last().copied())
         };
-        let placed = |index, fresh| Some(Placed { run: self.geometry.data_block(index).into(), fresh });
+        let placed =
+            |index, fresh| Some(Placed { run: self.geometry.data_block(index).into(), fresh });
         if let Some(index) = existing {
             return Ok(placed(index, false));
         }
@@ -48,10 +51,17 @@ impl Ecs150 {
         while done < bytes.len() {
             let at = offset + done as u64;
             let Some(placed) = self.place(file.number, (at / BLOCK_SIZE) as usize)? else { break };
-            done += placed.write(&self.volume, (at % BLOCK_SIZE) as usize, &bytes[done..], file.role())?;
+            done += placed.write(
+                &self.volume,
+                (at % BLOCK_SIZE) as usize,
+                &bytes[done..],
+                file.role(),
+            )?;
         }
         let end = offset + done as u64;
-        self.edit_record(file.number, &mut |record| entry::SIZE.set(record, entry::SIZE.get(record).max(end)))?;
+        self.edit_record(file.number, &mut |record| {
+            entry::SIZE.set(record, entry::SIZE.get(record).max(end))
+        })?;
         Ok(done)
     }
 
@@ -59,7 +69,8 @@ impl Ecs150 {
     fn extend(&self, file: &Inode, size: u64) -> Result<()> {
         let mut end = file.size;
         while end < size {
-            let zeros = &[0; BLOCK_SIZE as usize][..(size - end).min(BLOCK_SIZE - end % BLOCK_SIZE) as usize];
+            let zeros = &[0; BLOCK_SIZE as usize]
+                [..(size - end).min(BLOCK_SIZE - end % BLOCK_SIZE) as usize];
             if self.write_within(file, end, zeros)? < zeros.len() {
                 return Err(disk_full());
             }

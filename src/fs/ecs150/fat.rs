@@ -67,7 +67,8 @@ impl Chain {
 /// size is believed over one whose chain does not; otherwise neither is.
 fn settle_disputes(chains: &mut [Chain], sizes: &[u64], names: &[String], blocks: usize) {
     let fits = |slot: usize| {
-        chains[slot].fault.is_none() && chains[slot].indexes.len() as u64 == sizes[slot].div_ceil(BLOCK_SIZE)
+        chains[slot].fault.is_none()
+            && chains[slot].indexes.len() as u64 == sizes[slot].div_ceil(BLOCK_SIZE)
     };
     let mut order: Vec<usize> = (0..chains.len()).collect();
     order.sort_by_key(|slot| !fits(*slot));
@@ -87,7 +88,8 @@ fn settle_disputes(chains: &mut [Chain], sizes: &[u64], names: &[String], blocks
     }
     disputes.sort_by_key(|(_, position, ..)| std::cmp::Reverse(*position));
     for (slot, position, other, index) in disputes {
-        chains[slot].disputed = Some((position, format!("its chain shares index {index} with {}", names[other])));
+        chains[slot].disputed =
+            Some((position, format!("its chain shares index {index} with {}", names[other])));
     }
 }
 
@@ -95,7 +97,11 @@ impl Ecs150 {
     pub(super) fn place_of(&self, number: InodeNo) -> Result<InodePlace> {
         ensure!(number != ROOT, Invalid, "the root directory has no entry; `dirents /` shows it");
         ensure!(number.0 < SLOTS, Invalid, "there is no inode {number}; they are 0 to {SLOTS}");
-        Ok(InodePlace { block: self.geometry.root_block(), index: number.0 as usize, size: ENTRY_SIZE })
+        Ok(InodePlace {
+            block: self.geometry.root_block(),
+            index: number.0 as usize,
+            size: ENTRY_SIZE,
+        })
     }
 
     fn load_fat(&self) -> Result<Fat> {
@@ -110,7 +116,11 @@ impl Ecs150 {
         for found in parse(self.geometry.root_block(), &directory) {
             let record = &directory[found.offset..];
             let live = found.state == EntryState::Live;
-            chains.push(if live { Chain::follow(&entries, entry::FIRST.get(record) as u16) } else { Chain::default() });
+            chains.push(if live {
+                Chain::follow(&entries, entry::FIRST.get(record) as u16)
+            } else {
+                Chain::default()
+            });
             sizes.push(entry::SIZE.get(record));
             names.push(text::quoted(found.name));
         }
@@ -141,19 +151,25 @@ impl Ecs150 {
     pub(super) fn set_next(&self, index: u16, next: u16) -> Result<()> {
         self.with_fat(|fat| {
             fat.entries[usize::from(index)] = next;
-            fat.first_free = fat.first_free.min(if next == FREE { index.into() } else { usize::MAX });
+            fat.first_free =
+                fat.first_free.min(if next == FREE { index.into() } else { usize::MAX });
         })?;
-        let (block, slot) = (u64::from(index) / ENTRIES_PER_FAT_BLOCK, u64::from(index) % ENTRIES_PER_FAT_BLOCK);
+        let (block, slot) =
+            (u64::from(index) / ENTRIES_PER_FAT_BLOCK, u64::from(index) % ENTRIES_PER_FAT_BLOCK);
         let entry = table::NEXT.at(slot as usize);
-        self.volume.modify(FIRST_FAT_BLOCK + block, Role::Fat, |bytes| entry.set(bytes, next.into()))
+        self.volume
+            .modify(FIRST_FAT_BLOCK + block, Role::Fat, |bytes| entry.set(bytes, next.into()))
     }
 
     /// Takes the lowest free block, as a chain of one.
     pub(super) fn allocate(&self) -> Result<Option<u16>> {
         let found = self.with_fat(|fat| {
-            let wanted = |index: u16| fat.chains.iter().any(|chain| chain.dangles_at == Some(index));
-            let mut candidates = (fat.first_free.max(1)..fat.entries.len()).map(|index| index as u16);
-            let free = candidates.find(|index| fat.entries[usize::from(*index)] == FREE && !wanted(*index));
+            let wanted =
+                |index: u16| fat.chains.iter().any(|chain| chain.dangles_at == Some(index));
+            let mut candidates =
+                (fat.first_free.max(1)..fat.entries.len()).map(|index| index as u16);
+            let free = candidates
+                .find(|index| fat.entries[usize::from(*index)] == FREE && !wanted(*index));
             fat.first_free = free.map_or(fat.entries.len(), usize::from);
             free
         })?;

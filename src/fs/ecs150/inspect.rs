@@ -9,7 +9,10 @@ use super::{Ecs150, parse};
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
 use crate::fs::inspect::{InodeVisitor, entry_record, visit_inodes};
-use crate::fs::{EntryState, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepVisitor, Value, WHOLE_FILE, only_group_zero};
+use crate::fs::{
+    EntryState, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepVisitor, Value,
+    WHOLE_FILE, only_group_zero,
+};
 use crate::volume::Role;
 
 /// Hops that `explain` writes out at each end of a long chain.
@@ -32,7 +35,13 @@ impl Inspect for Ecs150 {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let place = self.place_of(number)?;
         notes.say(|| "there are no inodes: the directory entry itself describes the file".into());
-        notes.say(|| format!("it is slot {number} of block {}, at byte {number} × 32 = {}", place.block, place.range().start));
+        notes.say(|| {
+            format!(
+                "it is slot {number} of block {}, at byte {number} × 32 = {}",
+                place.block,
+                place.range().start
+            )
+        });
         Ok(place)
     }
 
@@ -46,7 +55,8 @@ impl Inspect for Ecs150 {
 
     fn inode_facts(&self, _: InodeNo, record: &[u8]) -> Vec<Fact> {
         let first = entry::FIRST.get(record) as u16;
-        let block = (first != END_OF_CHAIN && record[0] != 0).then(|| self.geometry.data_block(first).0);
+        let block =
+            (first != END_OF_CHAIN && record[0] != 0).then(|| self.geometry.data_block(first).0);
         vec![
             Fact::new("Name", text::quoted(text::until_nul(entry::NAME.bytes(record)))),
             Fact::new("In use", record[0] != 0),
@@ -59,7 +69,12 @@ impl Inspect for Ecs150 {
     fn explain_steps(&self, inode: &Inode, block: u64, _: &[Step], notes: &mut Notes) {
         let Ok(chain) = self.chain(inode.number) else { return };
         let Some(hops @ [first, ..]) = chain.indexes.get(..=block as usize) else { return };
-        notes.say(|| format!("the entry gives the first index, {first}; then {} along the FAT", text::counted(block, "hop")));
+        notes.say(|| {
+            format!(
+                "the entry gives the first index, {first}; then {} along the FAT",
+                text::counted(block, "hop")
+            )
+        });
         let folded = HOPS_SHOWN..(hops.len() - 1).saturating_sub(HOPS_SHOWN);
         for (hop, pair) in hops.windows(2).enumerate() {
             if folded.len() < 2 || !folded.contains(&hop) {
@@ -69,7 +84,12 @@ impl Inspect for Ecs150 {
             }
         }
         let (index, start) = (hops[hops.len() - 1], self.geometry.data_block(0));
-        notes.say(|| format!("disk block = first data block + index = {start} + {index} = {}", start + index.into()));
+        notes.say(|| {
+            format!(
+                "disk block = first data block + index = {start} + {index} = {}",
+                start + index.into()
+            )
+        });
     }
 
     fn summary(&self) -> Vec<Fact> {
@@ -123,14 +143,17 @@ impl Inspect for Ecs150 {
         ] {
             let _ = writeln!(report, "{label}={}", field.get(&bytes));
         }
-        let _ = writeln!(report, "fat_free_ratio={}/{}", usage.free_blocks, self.geometry.data_blocks);
+        let _ =
+            writeln!(report, "fat_free_ratio={}/{}", usage.free_blocks, self.geometry.data_blocks);
         let _ = writeln!(report, "rdir_free_ratio={}/{SLOTS}", usage.free_inodes);
         Ok(report)
     }
 
     fn classic_listing(&self) -> Result<String> {
         let (bytes, mut report) = (self.directory()?, String::from("FS Ls:\n"));
-        for found in parse(self.geometry.root_block(), &bytes).filter(|found| found.state == EntryState::Live) {
+        for found in parse(self.geometry.root_block(), &bytes)
+            .filter(|found| found.state == EntryState::Live)
+        {
             let (name, record) = (text::escape(found.name), &bytes[found.offset..]);
             let (size, first) = (entry::SIZE.get(record), entry::FIRST.get(record));
             let _ = writeln!(report, "file: {name}, size: {size}, data_blk: {first}");

@@ -61,10 +61,12 @@ impl Geometry {
             Geometry { data_blocks: superblock::DATA_BLOCKS.get(bytes) },
         ];
         let votes = |geometry: &Geometry| {
-            let agreeing = geometry.fields().into_iter().filter(|(field, value)| field.get(bytes) == *value);
+            let agreeing =
+                geometry.fields().into_iter().filter(|(field, value)| field.get(bytes) == *value);
             agreeing.count() + usize::from(geometry.total() == blocks_present)
         };
-        let possible = |geometry: &Geometry| geometry.data_blocks > 0 && geometry.total() <= u16::MAX.into();
+        let possible =
+            |geometry: &Geometry| geometry.data_blocks > 0 && geometry.total() <= u16::MAX.into();
         candidates.into_iter().filter(possible).max_by_key(votes)
     }
 

@@ -18,7 +18,10 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::registry::{Format, MakeOptions, OpenOptions, Opened, Plan};
-use super::{Entry, EntryState, EntryVisitor, FileType, Inode, Limits, Read, Step, StepKind, StepVisitor, Usage, content};
+use super::{
+    Entry, EntryState, EntryVisitor, FileType, Inode, Limits, Read, Step, StepKind, StepVisitor,
+    Usage, content,
+};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, InodeNo, Notes, Result, is_zero, text};
 use crate::volume::{Block, Role, Volume};
@@ -59,7 +62,10 @@ fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
         let (present, total) = (volume.blocks_present(), geometry.total());
         notices.push(format!("the image is truncated: it has {present} of its {total} blocks"));
     }
-    Ok(Opened { fs: Box::new(Ecs150 { volume, geometry, guessed, fat: RefCell::default() }), notices })
+    Ok(Opened {
+        fs: Box::new(Ecs150 { volume, geometry, guessed, fat: RefCell::default() }),
+        notices,
+    })
 }
 
 fn plan(options: &MakeOptions) -> Result<Plan> {
@@ -75,14 +81,21 @@ fn plan(options: &MakeOptions) -> Result<Plan> {
         None => Geometry::filling(options.total_blocks(BLOCK_SIZE)?).data_blocks,
     };
     let allowed = (1..=MOST_FORMATTED).contains(&data_blocks);
-    ensure!(allowed, Limit, "a new ECS150FS has 1 to {MOST_FORMATTED} data blocks, not {data_blocks}");
+    ensure!(
+        allowed,
+        Limit,
+        "a new ECS150FS has 1 to {MOST_FORMATTED} data blocks, not {data_blocks}"
+    );
     Ok(Plan { block_size: BLOCK_SIZE, blocks: Geometry { data_blocks }.total(), exact: true })
 }
 
 fn make(volume: Rc<Volume>, plan: &Plan, _: &MakeOptions) -> Result<()> {
     volume.initialise(BlockNo(0), Role::Superblock, |bytes| {
         superblock::SIGNATURE.set_bytes(bytes, SIGNATURE);
-        Geometry::filling(plan.blocks).fields().iter().for_each(|(field, value)| field.set(bytes, *value));
+        Geometry::filling(plan.blocks)
+            .fields()
+            .iter()
+            .for_each(|(field, value)| field.set(bytes, *value));
     })?;
     volume.write(FIRST_FAT_BLOCK, &END_OF_CHAIN.to_le_bytes(), Role::Fat)
 }
@@ -98,7 +111,16 @@ fn parse(block: BlockNo, bytes: &[u8]) -> impl Iterator<Item = Entry<'_>> {
             _ => (EntryState::Live, text::until_nul(field)),
         };
         let (offset, slack) = (slot * ENTRY_SIZE, field.len() - name.len());
-        Entry { name, inode: InodeNo(slot as u32), kind: None, state, block, offset, length: ENTRY_SIZE, slack }
+        Entry {
+            name,
+            inode: InodeNo(slot as u32),
+            kind: None,
+            state,
+            block,
+            offset,
+            length: ENTRY_SIZE,
+            slack,
+        }
     })
 }
 
@@ -110,11 +132,20 @@ impl Ecs150 {
     fn free_slots(&self) -> Result<Vec<InodeNo>> {
         let bytes = self.directory()?;
         let entries = parse(self.geometry.root_block(), &bytes);
-        Ok(entries.filter(|entry| entry.state != EntryState::Live).map(|entry| entry.inode).collect())
+        Ok(entries
+            .filter(|entry| entry.state != EntryState::Live)
+            .map(|entry| entry.inode)
+            .collect())
     }
 
     /// Visits the chain in runs, then whatever stopped it. `trusted` leaves out disputed blocks.
-    fn walk_chain(&self, file: &Inode, blocks: Range<u64>, trusted: bool, visit: StepVisitor) -> Result<()> {
+    fn walk_chain(
+        &self,
+        file: &Inode,
+        blocks: Range<u64>,
+        trusted: bool,
+        visit: StepVisitor,
+    ) -> Result<()> {
         if file.number == ROOT {
             let block = self.geometry.root_block();
             let only = Step { kind: StepKind::Data, depth: 0, slot: 0, first: 0, count: 1, block };
@@ -124,10 +155,18 @@ impl Ecs150 {
         let (length, fault) = chain.readable(trusted);
         let wanted = overlap(&blocks, &(0..length as u64));
         let mut first = wanted.start;
-        let indexes = chain.indexes.get(wanted.start as usize..wanted.end as usize).unwrap_or_default();
+        let indexes =
+            chain.indexes.get(wanted.start as usize..wanted.end as usize).unwrap_or_default();
         for run in indexes.chunk_by(|a, b| a + 1 == *b) {
             let (block, count) = (self.geometry.data_block(run[0]), run.len() as u64);
-            visit(Step { kind: StepKind::Data, depth: 0, slot: run[0].into(), first, count, block })?;
+            visit(Step {
+                kind: StepKind::Data,
+                depth: 0,
+                slot: run[0].into(),
+                first,
+                count,
+                block,
+            })?;
             first += count;
         }
         let Some(why) = fault.filter(|_| blocks.end > length as u64) else { return Ok(()) };
@@ -170,7 +209,8 @@ impl Read for Ecs150 {
     }
 
     fn usage(&self) -> Result<Usage> {
-        let free_blocks = self.with_fat(|fat| fat.entries.iter().filter(|next| **next == FREE).count())? as u64;
+        let free_blocks =
+            self.with_fat(|fat| fat.entries.iter().filter(|next| **next == FREE).count())? as u64;
         let free_inodes = self.free_slots()?.len() as u64;
         Ok(Usage { blocks: self.block_count(), free_blocks, inodes: SLOTS.into(), free_inodes })
     }
@@ -191,8 +231,12 @@ impl Read for Ecs150 {
 
     fn entries(&self, _: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
         let bytes = self.directory()?;
-        let shown = |entry: &Entry| entry.state == EntryState::Live || leftovers && entry.state == EntryState::Deleted;
-        parse(self.geometry.root_block(), &bytes).filter(shown).try_for_each(|entry| visit(Ok(entry)))
+        let shown = |entry: &Entry| {
+            entry.state == EntryState::Live || leftovers && entry.state == EntryState::Deleted
+        };
+        parse(self.geometry.root_block(), &bytes)
+            .filter(shown)
+            .try_for_each(|entry| visit(Ok(entry)))
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {

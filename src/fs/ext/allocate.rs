@@ -32,7 +32,8 @@ impl Ext {
     pub(super) fn allocate_blocks(&self, goal: BlockNo, most: u64) -> Result<Option<Run>> {
         let mut start = self.geometry.group_of_block(goal);
         loop {
-            let candidate = next_candidate(&self.full.borrow().of_blocks, start, self.geometry.groups);
+            let candidate =
+                next_candidate(&self.full.borrow().of_blocks, start, self.geometry.groups);
             let Some(number) = candidate else { return Ok(None) };
             if let Some(run) = self.allocate_blocks_in(number, goal, most)? {
                 return Ok(Some(run));
@@ -42,7 +43,12 @@ impl Ext {
         }
     }
 
-    pub(super) fn allocate_blocks_in(&self, number: u32, goal: BlockNo, most: u64) -> Result<Option<Run>> {
+    pub(super) fn allocate_blocks_in(
+        &self,
+        number: u32,
+        goal: BlockNo,
+        most: u64,
+    ) -> Result<Option<Run>> {
         let (group, blocks) = (self.raw_group(number)?, self.geometry.group_blocks(number));
         if group.free_clusters == 0 {
             return Ok(None);
@@ -50,10 +56,14 @@ impl Ext {
         let run = {
             let map = self.block_bitmap(&group)?;
             let from = if blocks.contains(goal) { goal.0 - blocks.start.0 } else { 0 };
-            let first = bitmap::find(&map, from..blocks.count, false).or_else(|| bitmap::find(&map, 0..from, false));
+            let first = bitmap::find(&map, from..blocks.count, false)
+                .or_else(|| bitmap::find(&map, 0..from, false));
             let Some(first) = first else { return Ok(None) };
             let limit = blocks.count.min(first + most);
-            Run::new(blocks.start + first, bitmap::find(&map, first..limit, true).unwrap_or(limit) - first)
+            Run::new(
+                blocks.start + first,
+                bitmap::find(&map, first..limit, true).unwrap_or(limit) - first,
+            )
         };
         self.refuse_structures(&group, run, "the block bitmap offers")?;
         self.mark_blocks(&group, run, true)?;
@@ -63,17 +73,29 @@ impl Ext {
 
     /// The parts of a run that lie in each group.
     fn by_group(&self, run: Run) -> impl Iterator<Item = (u32, Run)> {
-        let groups = self.geometry.group_of_block(run.start)..=self.geometry.group_of_block(run.start + (run.count - 1));
-        groups.map(move |number| (number, overlap(&run.range(), &self.geometry.group_blocks(number).range()).into()))
+        let groups = self.geometry.group_of_block(run.start)
+            ..=self.geometry.group_of_block(run.start + (run.count - 1));
+        groups.map(move |number| {
+            (number, overlap(&run.range(), &self.geometry.group_blocks(number).range()).into())
+        })
     }
 
     pub(super) fn free_blocks(&self, run: Run) -> Result<()> {
         self.volume.note_freed(run);
         for (number, part) in self.by_group(run) {
-            let (group, first) = (self.raw_group(number)?, self.geometry.group_blocks(number).start.0);
+            let (group, first) =
+                (self.raw_group(number)?, self.geometry.group_blocks(number).start.0);
             // It may be another file's by now, so a second freeing is not harmless.
-            if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, part.start.0 - first..part.end().0 - first, false) {
-                bail!(Corrupt, "block {} is in use but marked free; `check` says more", first + bit);
+            if let Some(bit) = bitmap::find(
+                &self.block_bitmap(&group)?,
+                part.start.0 - first..part.end().0 - first,
+                false,
+            ) {
+                bail!(
+                    Corrupt,
+                    "block {} is in use but marked free; `check` says more",
+                    first + bit
+                );
             }
             self.mark_blocks(&group, part, false)?;
             self.full.borrow_mut().of_blocks.remove(number..number + 1);
@@ -83,7 +105,8 @@ impl Ext {
 
     fn mark_blocks(&self, group: &Group, run: Run, used: bool) -> Result<()> {
         let first = self.geometry.group_blocks(group.number).start.0;
-        let (bits, role) = (run.start.0 - first..run.end().0 - first, Role::BlockBitmap(Some(group.number)));
+        let (bits, role) =
+            (run.start.0 - first..run.end().0 - first, Role::BlockBitmap(Some(group.number)));
         let change = if used { -(run.count as i64) } else { run.count as i64 };
         self.volume.modify(group.block_bitmap, role, |map| bitmap::fill(map, bits, used))?;
         self.edit_group(group.number, |record| group::FREE_BLOCKS.add(record, change))?;
@@ -96,7 +119,11 @@ impl Ext {
             return Ok(());
         }
         match self.group_layout(group).into_iter().find(|(own, _)| own.overlaps(run)) {
-            Some((own, role)) => bail!(Corrupt, "{culprit} block {}, which holds the {role}", own.start.max(run.start)),
+            Some((own, role)) => bail!(
+                Corrupt,
+                "{culprit} block {}, which holds the {role}",
+                own.start.max(run.start)
+            ),
             None => Ok(()),
         }
     }
@@ -104,8 +131,11 @@ impl Ext {
     /// Takes the lowest free inode of the first group from `start` that has one.
     pub(super) fn allocate_inode(&self, mut start: u32, is_directory: bool) -> Result<InodeNo> {
         loop {
-            let candidate = next_candidate(&self.full.borrow().of_inodes, start, self.geometry.groups);
-            let Some(number) = candidate else { bail!(Full, "all {} inodes are in use", self.geometry.inodes) };
+            let candidate =
+                next_candidate(&self.full.borrow().of_inodes, start, self.geometry.groups);
+            let Some(number) = candidate else {
+                bail!(Full, "all {} inodes are in use", self.geometry.inodes)
+            };
             if let Some(inode) = self.allocate_inode_in(number, is_directory)? {
                 return Ok(inode);
             }
@@ -114,7 +144,11 @@ impl Ext {
         }
     }
 
-    pub(super) fn allocate_inode_in(&self, number: u32, is_directory: bool) -> Result<Option<InodeNo>> {
+    pub(super) fn allocate_inode_in(
+        &self,
+        number: u32,
+        is_directory: bool,
+    ) -> Result<Option<InodeNo>> {
         let (group, first) = (self.raw_group(number)?, self.geometry.first_inode_of(number));
         let per_group = u64::from(self.geometry.inodes_per_group);
         let reserved = u64::from(self.geometry.first_inode.0).saturating_sub(first).min(per_group);
@@ -146,7 +180,11 @@ impl Ext {
 
     pub(super) fn allocator(&self, file: &Inode) -> FileAllocator<'_> {
         let group = self.geometry.group_of_inode(file.number).map_or(0, |(group, _)| group);
-        FileAllocator { fs: self, goal: Cell::new(self.geometry.group_blocks(group).start), gained: Cell::new(0) }
+        FileAllocator {
+            fs: self,
+            goal: Cell::new(self.geometry.group_blocks(group).start),
+            gained: Cell::new(0),
+        }
     }
 }
 
@@ -188,6 +226,8 @@ impl Allocator for FileAllocator<'_> {
 
     fn vet(&self, run: Run) -> Result<()> {
         let fs = self.fs;
-        fs.by_group(run).try_for_each(|(number, part)| fs.refuse_structures(&fs.raw_group(number)?, part, "a file points at"))
+        fs.by_group(run).try_for_each(|(number, part)| {
+            fs.refuse_structures(&fs.raw_group(number)?, part, "a file points at")
+        })
     }
 }

@@ -25,7 +25,10 @@ impl Ext {
     fn audit_superblock(&self, bytes: &[u8], findings: &mut Findings) -> Result<()> {
         let (geometry, state) = (&self.geometry, superblock::STATE.get(bytes));
         if geometry.features.has(features::NEEDS_RECOVERY) {
-            findings.note(Code::Journal, "the journal needs recovery; this checks the state after replaying it".into());
+            findings.note(
+                Code::Journal,
+                "the journal needs recovery; this checks the state after replaying it".into(),
+            );
         } else if state & superblock::HAS_ERRORS != 0 {
             findings.note(Code::Superblock, "a kernel marked it as having errors".into());
         } else if state & superblock::CLEAN == 0 {
@@ -34,11 +37,17 @@ impl Ext {
         let clusters = geometry.blocks_per_group / geometry.cluster_blocks;
         for (field, sane) in [
             (superblock::CLUSTERS_PER_GROUP, superblock::CLUSTERS_PER_GROUP.get(bytes) == clusters),
-            (superblock::RESERVED_BLOCKS, superblock::RESERVED_BLOCKS.get(bytes) <= geometry.blocks / 2),
+            (
+                superblock::RESERVED_BLOCKS,
+                superblock::RESERVED_BLOCKS.get(bytes) <= geometry.blocks / 2,
+            ),
             (superblock::LAST_ORPHAN, superblock::LAST_ORPHAN.get(bytes) <= geometry.inodes.into()),
         ] {
             if !sane {
-                findings.error(Code::Superblock, format!("the superblock's {} cannot be {}", field.name, field.get(bytes)));
+                findings.error(
+                    Code::Superblock,
+                    format!("the superblock's {} cannot be {}", field.name, field.get(bytes)),
+                );
             }
         }
         if geometry.features.has(features::HAS_JOURNAL) {
@@ -46,66 +55,134 @@ impl Ext {
         }
         for group in (1..geometry.groups).filter(|group| geometry.has_superblock(*group)) {
             let copy = self.read_superblock(group)?;
-            if let Some(field) = GEOMETRY.iter().find(|field| field.get(&copy) != field.get(bytes)) {
+            if let Some(field) = GEOMETRY.iter().find(|field| field.get(&copy) != field.get(bytes))
+            {
                 let (name, found, right) = (field.name, field.get(&copy), field.get(bytes));
-                let message = format!("the superblock's copy in group {group} has {name} {found}, not {right}; it cannot stand in");
+                let message = format!(
+                    "the superblock's copy in group {group} has {name} {found}, not {right}; it cannot stand in"
+                );
                 findings.error(Code::Backup, message);
             }
         }
         Ok(())
     }
 
-    fn audit_bitmap(&self, map: &[u8], role: Role, used: u64, summed: u64, sum: u64, findings: &mut Findings) {
+    fn audit_bitmap(
+        &self,
+        map: &[u8],
+        role: Role,
+        used: u64,
+        summed: u64,
+        sum: u64,
+        findings: &mut Findings,
+    ) {
         let mask = if self.geometry.descriptor_size >= 64 { u64::MAX } else { 0xffff };
-        if self.geometry.checksums.seed().is_some_and(|seed| seed.with(&map[..(summed / 8) as usize]).value() & mask != sum) {
+        if self
+            .geometry
+            .checksums
+            .seed()
+            .is_some_and(|seed| seed.with(&map[..(summed / 8) as usize]).value() & mask != sum)
+        {
             findings.error(Code::Checksum, format!("{role}: it fails its checksum"));
         }
         if bitmap::find(map, used..8 * map.len() as u64, false).is_some() {
-            findings.error(Code::Padding, format!("{role}: the bits after the first {used} stand for nothing, and must be set"));
+            findings.error(
+                Code::Padding,
+                format!(
+                    "{role}: the bits after the first {used} stand for nothing, and must be set"
+                ),
+            );
         }
     }
 
     /// Compares a group's inode bitmap with its inodes, and returns how many it leaves free.
-    fn audit_inode_bitmap(&self, group: &Group, inodes: &[Seen], findings: &mut Findings) -> Result<u64> {
-        let (first, count) = (self.geometry.first_inode_of(group.number), u64::from(self.geometry.inodes_per_group));
+    fn audit_inode_bitmap(
+        &self,
+        group: &Group,
+        inodes: &[Seen],
+        findings: &mut Findings,
+    ) -> Result<u64> {
+        let (first, count) =
+            (self.geometry.first_inode_of(group.number), u64::from(self.geometry.inodes_per_group));
         let map = self.inode_bitmap(group)?;
         if group.has_inode_bitmap() {
-            self.audit_bitmap(&map, Role::InodeBitmap(group.number), count, count, group.inode_bitmap_sum, findings);
+            self.audit_bitmap(
+                &map,
+                Role::InodeBitmap(group.number),
+                count,
+                count,
+                group.inode_bitmap_sum,
+                findings,
+            );
         }
         // The bits that differ from what the inodes call for.
         let mut expected = vec![0; map.len()];
-        bitmap::fill(&mut expected, 0..u64::from(self.geometry.first_inode.0).saturating_sub(first).min(count), true);
+        bitmap::fill(
+            &mut expected,
+            0..u64::from(self.geometry.first_inode.0).saturating_sub(first).min(count),
+            true,
+        );
         for bit in inodes.iter().map(|seen| u64::from(seen.number.0) - first) {
             bitmap::fill(&mut expected, bit..bit + 1, true);
         }
-        let only = |these: &[u8], not: &[u8]| these.iter().zip(not).map(|(a, b)| a & !b).collect::<Vec<u8>>();
+        let only = |these: &[u8], not: &[u8]| {
+            these.iter().zip(not).map(|(a, b)| a & !b).collect::<Vec<u8>>()
+        };
         for bit in bitmap::runs(&only(&expected, &map), 0..count, true).flatten() {
-            let message = "is in use, but free in the inode bitmap; the next new file could overwrite it";
-            findings.inode_error(Code::InodeMarkedFree, InodeNo((first + bit) as u32), message.into());
+            let message =
+                "is in use, but free in the inode bitmap; the next new file could overwrite it";
+            findings.inode_error(
+                Code::InodeMarkedFree,
+                InodeNo((first + bit) as u32),
+                message.into(),
+            );
         }
         for bits in bitmap::runs(&only(&map, &expected), 0..count, true) {
-            let leaked = Run::from(first + bits.start..first + bits.end).label().replace("block", "inode");
+            let leaked =
+                Run::from(first + bits.start..first + bits.end).label().replace("block", "inode");
             findings.error(Code::LeakedInode, format!("{leaked}: marked in the inode bitmap, but with no links; freeing an inode must clear its bit"));
         }
         Ok(bitmap::count(&map, 0..count, false))
     }
 
     /// Returns the group's free blocks and inodes, as its bitmaps have them.
-    fn audit_group(&self, number: u32, census: &Census, findings: &mut Findings) -> Result<(u64, u64)> {
+    fn audit_group(
+        &self,
+        number: u32,
+        census: &Census,
+        findings: &mut Findings,
+    ) -> Result<(u64, u64)> {
         let (geometry, group) = (&self.geometry, self.group(number)?);
-        let (blocks, clusters) = (geometry.group_blocks(number).range(), geometry.group_clusters(number));
+        let (blocks, clusters) =
+            (geometry.group_blocks(number).range(), geometry.group_clusters(number));
         let free_clusters = if group.has_block_bitmap() {
-            let (map, summed) = (self.block_bitmap(&group)?, geometry.blocks_per_group / geometry.cluster_blocks);
-            self.audit_bitmap(&map, Role::BlockBitmap(Some(number)), clusters, summed, group.block_bitmap_sum, findings);
+            let (map, summed) =
+                (self.block_bitmap(&group)?, geometry.blocks_per_group / geometry.cluster_blocks);
+            self.audit_bitmap(
+                &map,
+                Role::BlockBitmap(Some(number)),
+                clusters,
+                summed,
+                group.block_bitmap_sum,
+                findings,
+            );
             bitmap::count(&map, 0..clusters, false)
         } else {
-            let used = census.used.overlapping(&blocks).map(|used| Run::from(overlap(used, &blocks)).count);
+            let used = census
+                .used
+                .overlapping(&blocks)
+                .map(|used| Run::from(overlap(used, &blocks)).count);
             clusters - used.sum::<u64>().div_ceil(geometry.cluster_blocks)
         };
-        let below = |group| census.inodes.partition_point(|seen| u64::from(seen.number.0) < geometry.first_inode_of(group));
+        let below = |group| {
+            census
+                .inodes
+                .partition_point(|seen| u64::from(seen.number.0) < geometry.first_inode_of(group))
+        };
         let inodes = &census.inodes[below(number)..below(number + 1)];
         let free_inodes = self.audit_inode_bitmap(&group, inodes, findings)?;
-        let directories = inodes.iter().filter(|seen| seen.kind == FileType::Directory).count() as u64;
+        let directories =
+            inodes.iter().filter(|seen| seen.kind == FileType::Directory).count() as u64;
         for (code, what, stored, source, counted) in [
             (Code::FreeCount, "free blocks", group.free_clusters, "bitmap", free_clusters),
             (Code::FreeCount, "free inodes", group.free_inodes, "bitmap", free_inodes),
@@ -134,9 +211,13 @@ impl Audit for Ext {
         }
         let (present, blocks) = (self.volume.blocks_present(), self.geometry.blocks);
         if present < blocks {
-            findings.error(Code::ImageSize, format!("the superblock counts {blocks} blocks, but the image has only {present}"));
+            findings.error(
+                Code::ImageSize,
+                format!("the superblock counts {blocks} blocks, but the image has only {present}"),
+            );
         }
-        let audited = self.audit_superblock(&self.read_superblock(self.geometry.source_group)?, findings);
+        let audited =
+            self.audit_superblock(&self.read_superblock(self.geometry.source_group)?, findings);
         findings.damage(Code::Unreadable, None, audited)?;
         let mut sound = true;
         for number in 0..self.geometry.groups {
@@ -152,7 +233,9 @@ impl Audit for Ext {
 
     /// With `dir_nlink`, a directory that has outgrown the count keeps it at 1.
     fn links_agree(&self, seen: &Seen) -> bool {
-        let uncounted = seen.kind == FileType::Directory && self.geometry.features.has(DIR_NLINK) && seen.references > MOST_LINKS;
+        let uncounted = seen.kind == FileType::Directory
+            && self.geometry.features.has(DIR_NLINK)
+            && seen.references > MOST_LINKS;
         seen.links == Some(if uncounted { 1 } else { seen.references })
     }
 
@@ -163,22 +246,37 @@ impl Audit for Ext {
             (free_blocks, free_inodes) = (free_blocks + blocks, free_inodes + inodes);
         }
         let bytes = self.read_superblock(self.geometry.source_group)?;
-        let high = if self.geometry.features.has(features::BIT_64) { superblock::FREE_BLOCKS_HIGH.get(&bytes) } else { 0 };
+        let high = if self.geometry.features.has(features::BIT_64) {
+            superblock::FREE_BLOCKS_HIGH.get(&bytes)
+        } else {
+            0
+        };
         // Linux brings the totals up to date only when it unmounts.
-        let lagging = self.geometry.features.has(features::NEEDS_RECOVERY) || superblock::STATE.get(&bytes) & superblock::CLEAN == 0;
+        let lagging = self.geometry.features.has(features::NEEDS_RECOVERY)
+            || superblock::STATE.get(&bytes) & superblock::CLEAN == 0;
         for (what, stored, counted) in [
             ("blocks", high << 32 | superblock::FREE_BLOCKS.get(&bytes), free_blocks),
             ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
         ] {
             if stored != counted {
-                let message = format!("the superblock counts {stored} free {what}, but the bitmaps have {counted}");
-                findings.add(if lagging { Severity::Note } else { Severity::Error }, Code::FreeCount, None, message);
+                let message = format!(
+                    "the superblock counts {stored} free {what}, but the bitmaps have {counted}"
+                );
+                findings.add(
+                    if lagging { Severity::Note } else { Severity::Error },
+                    Code::FreeCount,
+                    None,
+                    message,
+                );
             }
         }
         for (block, users) in &census.shared {
             let counted = xattr::header::USERS.get(&self.volume.block(*block, Role::Raw)?);
             if counted != *users {
-                findings.error(Code::Attributes, format!("attribute block {block} counts {counted} users, but has {users}"));
+                findings.error(
+                    Code::Attributes,
+                    format!("attribute block {block} counts {counted} users, but has {users}"),
+                );
             }
         }
         Ok(())

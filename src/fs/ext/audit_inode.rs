@@ -9,7 +9,12 @@ use crate::fs::check::{Code, Findings, Held};
 use crate::fs::{FileType, Inode, content};
 
 impl Ext {
-    pub(super) fn audit_file(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
+    pub(super) fn audit_file(
+        &self,
+        file: &Inode,
+        held: &Held,
+        findings: &mut Findings,
+    ) -> Result<()> {
         let Inode { number, kind, ref raw, .. } = *file;
         if file.reserved {
             return Ok(());
@@ -20,7 +25,10 @@ impl Ext {
             return Ok(());
         }
         if kind == FileType::Unknown {
-            fault(format!("is in use, but its mode {:o} has no valid file type", inode::MODE.get(raw)));
+            fault(format!(
+                "is in use, but its mode {:o} has no valid file type",
+                inode::MODE.get(raw)
+            ));
         }
         if inode::DTIME.get(raw) != 0 {
             fault("is in use, but has a deletion time; reusing an inode must clear i_dtime".into());
@@ -34,7 +42,9 @@ impl Ext {
             (inode::INDEXED, features::DIR_INDEX, "dir_index"),
         ] {
             if inode::has_flag(file, flag) && !self.geometry.features.has(feature) {
-                fault(format!("has the flag {flag:#x}, but the file system lacks the {name} feature"));
+                fault(format!(
+                    "has the flag {flag:#x}, but the file system lacks the {name} feature"
+                ));
             }
         }
         if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
@@ -67,20 +77,34 @@ impl Ext {
         let (number, size, block_size) = (file.number, file.size, self.geometry.block_size);
         let (sectors, expected) = (file.sectors.unwrap_or(0), held.all_blocks * (block_size / 512));
         // Attribute values kept in inodes of their own are charged to their users too.
-        if sectors < expected || sectors > expected && !self.geometry.features.has(features::EA_INODE) {
+        if sectors < expected
+            || sectors > expected && !self.geometry.features.has(features::EA_INODE)
+        {
             let blocks = counted(held.all_blocks, "block");
-            let message = format!("its i_blocks is {sectors}, but it holds {blocks}, or {expected} sectors of 512 bytes; indirect blocks count too");
+            let message = format!(
+                "its i_blocks is {sectors}, but it holds {blocks}, or {expected} sectors of 512 bytes; indirect blocks count too"
+            );
             findings.inode_error(Code::BlockCount, number, message);
         }
         let (mapped, end) = (inode::mapping(file), held.end * block_size);
         let problem = match file.kind {
             _ if mapped == Mapping::Inline => None,
-            _ if mapped == Mapping::None => (size != 0).then(|| "a special file has none".to_owned()),
-            FileType::Directory if held.data_blocks < held.end => Some("a directory may not have a hole".into()),
-            FileType::Directory if size != end || size == 0 => Some(format!("a directory's is its whole blocks, here {end}")),
-            FileType::Symlink if size >= block_size || held.data_blocks != 1 => Some("a link's target fits one block".into()),
+            _ if mapped == Mapping::None => {
+                (size != 0).then(|| "a special file has none".to_owned())
+            }
+            FileType::Directory if held.data_blocks < held.end => {
+                Some("a directory may not have a hole".into())
+            }
+            FileType::Directory if size != end || size == 0 => {
+                Some(format!("a directory's is its whole blocks, here {end}"))
+            }
+            FileType::Symlink if size >= block_size || held.data_blocks != 1 => {
+                Some("a link's target fits one block".into())
+            }
             _ if size > file.capacity => Some(format!("its map can reach only {}", file.capacity)),
-            _ if size + block_size < end && !inode::has_flag(file, inode::VERITY) => Some(format!("it has blocks up to byte {end}")),
+            _ if size + block_size < end && !inode::has_flag(file, inode::VERITY) => {
+                Some(format!("it has blocks up to byte {end}"))
+            }
             _ if size >= 1 << 31 && !self.geometry.features.has(features::LARGE_FILE) => {
                 Some("from 2 GiB the superblock needs the large_file feature".into())
             }
@@ -93,24 +117,39 @@ impl Ext {
 
     fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
-        if inode::SIZE_HIGH.get(&directory.raw) != 0 && !self.geometry.features.has(features::LARGE_DIR) {
-            findings.inode_error(Code::Size, number, "is a directory, but its i_size_high is not 0".into());
+        if inode::SIZE_HIGH.get(&directory.raw) != 0
+            && !self.geometry.features.has(features::LARGE_DIR)
+        {
+            findings.inode_error(
+                Code::Size,
+                number,
+                "is a directory, but its i_size_high is not 0".into(),
+            );
         }
         if inode::mapping(directory) == Mapping::Inline {
             return Ok(());
         }
-        let first_block = Inode { size: directory.size.min(self.geometry.block_size), ..directory.clone() };
+        let first_block =
+            Inode { size: directory.size.min(self.geometry.block_size), ..directory.clone() };
         content::directory_blocks(self, &first_block, &mut |found| {
             let Ok((_, block, bytes)) = found else { return Ok(()) };
             let entries = self.chain(number, block, &bytes, 0).flatten();
             for (entry, (name, code)) in entries.zip([(".", Code::Dot), ("..", Code::DotDot)]) {
                 if entry.name != name.as_bytes() {
-                    findings.inode_error(code, number, format!("the entry at byte {} of block {block} must be \"{name}\"", entry.offset));
+                    findings.inode_error(
+                        code,
+                        number,
+                        format!(
+                            "the entry at byte {} of block {block} must be \"{name}\"",
+                            entry.offset
+                        ),
+                    );
                 }
             }
             Ok(())
         })?;
-        let verified = htree::Index::open(self, directory).and_then(|index| index.map_or(Ok(()), |index| index.verify()));
+        let verified = htree::Index::open(self, directory)
+            .and_then(|index| index.map_or(Ok(()), |index| index.verify()));
         findings.damage(Code::Index, Some(number), verified).map(drop)
     }
 }

@@ -18,13 +18,20 @@ fn apply(attributes: &Attributes, record: &mut [u8], now: Time) {
     if let Some(mode) = attributes.mode {
         inode::MODE.set(record, inode::MODE.get(record) & !0o7777 | u64::from(mode));
     }
-    for (id, low, high) in [(attributes.uid, inode::UID, inode::UID_HIGH), (attributes.gid, inode::GID, inode::GID_HIGH)] {
+    for (id, low, high) in [
+        (attributes.uid, inode::UID, inode::UID_HIGH),
+        (attributes.gid, inode::GID, inode::GID_HIGH),
+    ] {
         if let Some(id) = id {
             low.set(record, id.into());
             high.set(record, u64::from(id) >> 16);
         }
     }
-    for (time, stamp) in [(attributes.accessed, inode::ACCESSED), (attributes.modified, inode::MODIFIED), (Some(now), inode::CHANGED)] {
+    for (time, stamp) in [
+        (attributes.accessed, inode::ACCESSED),
+        (attributes.modified, inode::MODIFIED),
+        (Some(now), inode::CHANGED),
+    ] {
         time.into_iter().for_each(|time| stamp.set(record, time));
     }
 }
@@ -35,7 +42,11 @@ impl Ext {
         let file = self.inode(number)?;
         ensure!(!file.reserved, Invalid, "inode {number} belongs to the file system itself");
         let plain = !inode::has_flag(&file, inode::EXTENTS | inode::INLINE | inode::ENCRYPTED);
-        ensure!(plain, Corrupt, "inode {number} has ext4 flags, in a file system without ext4 features");
+        ensure!(
+            plain,
+            Corrupt,
+            "inode {number} has ext4 flags, in a file system without ext4 features"
+        );
         Ok(file)
     }
 
@@ -48,8 +59,12 @@ impl Ext {
         self.edit_record(tree.owner, &mut |record| {
             inode::SIZE.set(record, size);
             inode::SIZE_HIGH.set(record, size >> 32);
-            inode::SECTORS.add(record, allocator.gained.get() * (self.geometry.block_size / 512) as i64);
-            tree.roots.iter().enumerate().for_each(|(slot, root)| inode::BLOCK.at(slot).set(record, *root));
+            inode::SECTORS
+                .add(record, allocator.gained.get() * (self.geometry.block_size / 512) as i64);
+            tree.roots
+                .iter()
+                .enumerate()
+                .for_each(|(slot, root)| inode::BLOCK.at(slot).set(record, *root));
             inode::MODIFIED.set(record, now);
             inode::CHANGED.set(record, now);
         })
@@ -71,15 +86,24 @@ impl Ext {
     }
 
     /// Fills in an inode that has just been allocated.
-    pub(super) fn initialise_inode(&self, number: InodeNo, parent: InodeNo, node: &NewNode, links: u32) -> Result<()> {
+    pub(super) fn initialise_inode(
+        &self,
+        number: InodeNo,
+        parent: InodeNo,
+        node: &NewNode,
+        links: u32,
+    ) -> Result<()> {
         let (now, fits) = (clock::now(), node.target.len() < inode::BLOCK.width());
-        let code = inode::TYPES.iter().find(|(kind, ..)| *kind == node.kind).map_or(0, |found| found.1);
+        let code =
+            inode::TYPES.iter().find(|(kind, ..)| *kind == node.kind).map_or(0, |found| found.1);
         self.edit_record(number, &mut |record| {
             record.fill(0);
             inode::EXTRA_SIZE.set(record, EXTRA_INODE_BYTES);
             inode::MODE.set(record, code << 12);
             inode::LINKS.set(record, links.into());
-            [inode::ACCESSED, inode::MODIFIED, inode::BORN].iter().for_each(|stamp| stamp.set(record, now));
+            [inode::ACCESSED, inode::MODIFIED, inode::BORN]
+                .iter()
+                .for_each(|stamp| stamp.set(record, now));
             apply(&node.attributes, record, now);
             inode::set_device(record, node.device);
             if node.kind == FileType::Symlink && fits {
@@ -101,9 +125,10 @@ impl Ext {
 
     fn refusal(&self) -> Result<Option<String>> {
         let (geometry, bytes) = (&self.geometry, self.read_superblock(0)?);
-        let (state, unwritable) = (superblock::STATE.get(&bytes), geometry.features.unwritable().names());
-        let needs_recovery =
-            geometry.features.has(NEEDS_RECOVERY) || geometry.features.has(HAS_JOURNAL) && self.journal_has_work()?;
+        let (state, unwritable) =
+            (superblock::STATE.get(&bytes), geometry.features.unwritable().names());
+        let needs_recovery = geometry.features.has(NEEDS_RECOVERY)
+            || geometry.features.has(HAS_JOURNAL) && self.journal_has_work()?;
         Ok(Some(if needs_recovery {
             "its journal needs recovery; run e2fsck on it first".into()
         } else if !unwritable.is_empty() {
@@ -144,7 +169,9 @@ impl Unix for Ext {
         // A deletion time below the inode count would be read as a link in the orphan list.
         let deleted = clock::now().seconds.clamp(i64::from(self.geometry.inodes), u32::MAX.into());
         self.edit_record(number, &mut |record| {
-            [inode::LINKS, inode::SECTORS, inode::ATTRIBUTES].iter().for_each(|field| field.set(record, 0));
+            [inode::LINKS, inode::SECTORS, inode::ATTRIBUTES]
+                .iter()
+                .for_each(|field| field.set(record, 0));
             inode::DTIME.set(record, deleted as u64);
         })?;
         self.mark_inode(number, false, file.is_directory())
@@ -222,11 +249,14 @@ impl Change for Ext {
     fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         let Some(group) = group else { return self.allocate_inode(0, false) };
         self.geometry.check_group(group)?;
-        self.allocate_inode_in(group, false)?.ok_or_else(|| error!(Full, "group {group} has no free inode"))
+        self.allocate_inode_in(group, false)?
+            .ok_or_else(|| error!(Full, "group {group} has no free inode"))
     }
 
     fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
-        let Some(group) = group else { return Ok(self.allocate_blocks(BlockNo(0), 1)?.ok_or_else(disk_full)?.start) };
+        let Some(group) = group else {
+            return Ok(self.allocate_blocks(BlockNo(0), 1)?.ok_or_else(disk_full)?.start);
+        };
         self.geometry.check_group(group)?;
         let run = self.allocate_blocks_in(group, BlockNo(0), 1)?;
         Ok(run.ok_or_else(|| error!(Full, "group {group} has no free block"))?.start)

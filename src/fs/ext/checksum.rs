@@ -43,7 +43,8 @@ impl Crc {
 
 pub fn verify_superblock(features: Features, bytes: &[u8]) -> Result<()> {
     let intact = !features.has(features::METADATA_CHECKSUM)
-        || Crc::START.with(&bytes[..superblock::CHECKSUM.offset]).value() == superblock::CHECKSUM.get(bytes);
+        || Crc::START.with(&bytes[..superblock::CHECKSUM.offset]).value()
+            == superblock::CHECKSUM.get(bytes);
     ensure!(intact, Corrupt, "the superblock fails its checksum");
     Ok(())
 }
@@ -52,9 +53,13 @@ impl Checksums {
     pub fn of(features: Features, bytes: &[u8]) -> Checksums {
         let uuid = superblock::UUID.bytes(bytes);
         match features.has(features::METADATA_CHECKSUM) {
-            true if features.has(features::CHECKSUM_SEED) => Checksums::Metadata(Crc(superblock::CHECKSUM_SEED.get(bytes) as u32)),
+            true if features.has(features::CHECKSUM_SEED) => {
+                Checksums::Metadata(Crc(superblock::CHECKSUM_SEED.get(bytes) as u32))
+            }
             true => Checksums::Metadata(Crc::START.with(uuid)),
-            false if features.has(features::GROUP_CHECKSUM) => Checksums::GroupsOnly(uuid.try_into().unwrap_or_default()),
+            false if features.has(features::GROUP_CHECKSUM) => {
+                Checksums::GroupsOnly(uuid.try_into().unwrap_or_default())
+            }
             false => Checksums::None,
         }
     }
@@ -65,16 +70,23 @@ impl Checksums {
 
     /// The seed for an inode and for the blocks of its map and its directory.
     pub fn inode_seed(self, number: InodeNo, record: &[u8]) -> Option<Crc> {
-        self.seed().map(|seed| seed.with(&number.0.to_le_bytes()).with(inode::GENERATION.bytes(record)))
+        self.seed()
+            .map(|seed| seed.with(&number.0.to_le_bytes()).with(inode::GENERATION.bytes(record)))
     }
 
     pub fn descriptor_is_intact(self, number: u32, record: &[u8]) -> bool {
         let computed = match self {
             Checksums::None => return true,
-            Checksums::Metadata(seed) => seed.with(&number.to_le_bytes()).skipping(record, &[group::CHECKSUM]).value() & 0xffff,
+            Checksums::Metadata(seed) => {
+                seed.with(&number.to_le_bytes()).skipping(record, &[group::CHECKSUM]).value()
+                    & 0xffff
+            }
             Checksums::GroupsOnly(uuid) => {
-                let (before, after) = (&record[..group::CHECKSUM.offset], &record[group::CHECKSUM.end()..]);
-                GROUP_CRC.checksum(&[&uuid[..], &number.to_le_bytes(), before, after].concat()).into()
+                let (before, after) =
+                    (&record[..group::CHECKSUM.offset], &record[group::CHECKSUM.end()..]);
+                GROUP_CRC
+                    .checksum(&[&uuid[..], &number.to_le_bytes(), before, after].concat())
+                    .into()
             }
         };
         computed == group::CHECKSUM.get(record)

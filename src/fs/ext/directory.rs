@@ -56,16 +56,24 @@ pub fn set_length(record: &mut [u8], length: usize) {
 impl Ext {
     /// The entry at `offset`, or what is wrong with it.
     #[inline]
-    fn entry_at<'a>(&self, block: BlockNo, area: &'a [u8], offset: usize) -> std::result::Result<Entry<'a>, String> {
+    fn entry_at<'a>(
+        &self,
+        block: BlockNo,
+        area: &'a [u8],
+        offset: usize,
+    ) -> std::result::Result<Entry<'a>, String> {
         let record = &area[offset..];
-        let (length, name_length) = (length_of(record, area.len()), NAME_LENGTH.get(record) as usize);
+        let (length, name_length) =
+            (length_of(record, area.len()), NAME_LENGTH.get(record) as usize);
         if length < size_for(name_length) || !length.is_multiple_of(4) || length > record.len() {
             let why = match length {
                 _ if length > record.len() => "runs past the end of the block",
                 _ if !length.is_multiple_of(4) => "is not a multiple of 4",
                 _ => "is too short for its name",
             };
-            return Err(format!("the entry at byte {offset} of block {block} has rec_len {length}, which {why}"));
+            return Err(format!(
+                "the entry at byte {offset} of block {block} has rec_len {length}, which {why}"
+            ));
         }
         let (inode, code) = (InodeNo(INODE.get(record) as u32), TYPE.get(record));
         let state = match (inode.0, name_length) {
@@ -73,14 +81,23 @@ impl Ext {
             (0, _) => EntryState::Deleted,
             _ => EntryState::Live,
         };
-        let kind = inode::TYPES.iter().find(|(.., known)| *known == code).map_or(FileType::Unknown, |found| found.0);
+        let kind = inode::TYPES
+            .iter()
+            .find(|(.., known)| *known == code)
+            .map_or(FileType::Unknown, |found| found.0);
         let kind = (code != 0 && self.geometry.features.has(FILETYPE)).then_some(kind);
         let (name, slack) = (&record[HEADER_SIZE..][..name_length], length - size_for(name_length));
         Ok(Entry { name, inode, kind, state, block, offset, length, slack })
     }
 
     /// The chain of entries from `offset` to the end of `area`, or to the first fault.
-    pub(super) fn chain<'a>(&'a self, owner: InodeNo, block: BlockNo, area: &'a [u8], mut offset: usize) -> impl Iterator<Item = Result<Entry<'a>>> {
+    pub(super) fn chain<'a>(
+        &'a self,
+        owner: InodeNo,
+        block: BlockNo,
+        area: &'a [u8],
+        mut offset: usize,
+    ) -> impl Iterator<Item = Result<Entry<'a>>> {
         std::iter::from_fn(move || {
             let found = (offset < area.len()).then(|| self.entry_at(block, area, offset))?;
             offset = found.as_ref().map_or(area.len(), |entry| offset + entry.length);
@@ -106,12 +123,22 @@ impl Ext {
         found
     }
 
-    fn visit_chain(&self, directory: &Inode, block: BlockNo, area: &[u8], start: usize, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+    fn visit_chain(
+        &self,
+        directory: &Inode,
+        block: BlockNo,
+        area: &[u8],
+        start: usize,
+        leftovers: bool,
+        visit: EntryVisitor,
+    ) -> Result<()> {
         for found in self.chain(directory.number, block, area, start) {
             match found {
                 Ok(entry) if leftovers => {
                     visit(Ok(entry))?;
-                    self.deleted_within(&entry, area).into_iter().try_for_each(|deleted| visit(Ok(deleted)))?;
+                    self.deleted_within(&entry, area)
+                        .into_iter()
+                        .try_for_each(|deleted| visit(Ok(deleted)))?;
                 }
                 Ok(entry) if entry.state != EntryState::Live => {}
                 found => visit(found)?,
@@ -120,28 +147,46 @@ impl Ext {
         Ok(())
     }
 
-    pub(super) fn read_entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+    pub(super) fn read_entries(
+        &self,
+        directory: &Inode,
+        leftovers: bool,
+        visit: EntryVisitor,
+    ) -> Result<()> {
         if inode::mapping(directory) == Mapping::Inline {
             return self.inline_entries(directory, leftovers, visit);
         }
-        content::directory_blocks(self, directory, &mut |found| {
-            match found.and_then(|(index, block, bytes)| self.verify_block(directory, index, block, &bytes).map(|()| (block, bytes))) {
-                Ok((block, bytes)) => self.visit_chain(directory, block, &bytes, 0, leftovers, visit),
-                Err(damage) => visit(Err(damage)),
-            }
+        content::directory_blocks(self, directory, &mut |found| match found.and_then(
+            |(index, block, bytes)| {
+                self.verify_block(directory, index, block, &bytes).map(|()| (block, bytes))
+            },
+        ) {
+            Ok((block, bytes)) => self.visit_chain(directory, block, &bytes, 0, leftovers, visit),
+            Err(damage) => visit(Err(damage)),
         })
     }
 
     /// An inline directory stores only its parent's number for `.` and `..`.
-    fn inline_entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+    fn inline_entries(
+        &self,
+        directory: &Inode,
+        leftovers: bool,
+        visit: EntryVisitor,
+    ) -> Result<()> {
         let size = self.geometry.block_size;
-        for (part, place) in self.inline_places(directory)?.into_iter().enumerate().filter(|(_, place)| !place.is_empty()) {
+        for (part, place) in self
+            .inline_places(directory)?
+            .into_iter()
+            .enumerate()
+            .filter(|(_, place)| !place.is_empty())
+        {
             let (block, mut offset) = (BlockNo(place.start / size), (place.start % size) as usize);
             let bytes = self.volume.block(block, Role::InodeTable(Some(directory.number)))?;
             let area = &bytes[..offset + (place.end - place.start) as usize];
             if part == 0 {
                 let parent = InodeNo(INODE.get(&area[offset..]) as u32);
-                for (name, inode, length) in [(&b"."[..], directory.number, 0), (b"..", parent, 4)] {
+                for (name, inode, length) in [(&b"."[..], directory.number, 0), (b"..", parent, 4)]
+                {
                     let (kind, state) = (Some(FileType::Directory), EntryState::Live);
                     visit(Ok(Entry { name, inode, kind, state, block, offset, length, slack: 0 }))?;
                 }
@@ -153,22 +198,44 @@ impl Ext {
     }
 
     /// Verifies the checksum of block `index` of a directory, where there are checksums.
-    pub(super) fn verify_block(&self, directory: &Inode, index: u64, block: BlockNo, bytes: &[u8]) -> Result<()> {
-        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw) else { return Ok(()) };
+    pub(super) fn verify_block(
+        &self,
+        directory: &Inode,
+        index: u64,
+        block: BlockNo,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
+        else {
+            return Ok(());
+        };
         let (body, tail) = bytes.split_at(bytes.len() - TAIL_SIZE);
         let is_node = index == 0 || length_of(bytes, bytes.len()) == bytes.len();
         let intact = if inode::has_flag(directory, inode::INDEXED) && is_node {
             htree::node_is_intact(seed, bytes, index == 0)
         } else {
-            TYPE.get(tail) == TAIL_TYPE && seed.with(body).value() == little_endian(&tail[HEADER_SIZE..])
+            TYPE.get(tail) == TAIL_TYPE
+                && seed.with(body).value() == little_endian(&tail[HEADER_SIZE..])
         };
-        ensure!(intact, Corrupt, "inode {}: its directory block {block} fails its checksum", directory.number);
+        ensure!(
+            intact,
+            Corrupt,
+            "inode {}: its directory block {block} fails its checksum",
+            directory.number
+        );
         Ok(())
     }
 
     /// Writes an entry that takes all of `record`.
-    pub(super) fn encode_entry(&self, record: &mut [u8], name: &[u8], inode: InodeNo, kind: FileType) {
-        let code = inode::TYPES.iter().find(|(known, ..)| *known == kind).map_or(0, |found| found.2);
+    pub(super) fn encode_entry(
+        &self,
+        record: &mut [u8],
+        name: &[u8],
+        inode: InodeNo,
+        kind: FileType,
+    ) {
+        let code =
+            inode::TYPES.iter().find(|(known, ..)| *known == kind).map_or(0, |found| found.2);
         let length = record.len();
         record[..size_for(name.len())].fill(0);
         INODE.set(record, inode.0.into());

@@ -48,8 +48,14 @@ fn entries(node: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// A node, for the views.
 pub fn records(node: &[u8]) -> Vec<Record> {
-    let (what, fields) = if header::DEPTH.get(node) == 0 { ("extent", leaf::FIELDS) } else { ("index", index::FIELDS) };
-    let entry = |(slot, bytes)| Record::new(format!("{what} {slot}"), bytes, fields).at((slot + 1) * ENTRY_SIZE);
+    let (what, fields) = if header::DEPTH.get(node) == 0 {
+        ("extent", leaf::FIELDS)
+    } else {
+        ("index", index::FIELDS)
+    };
+    let entry = |(slot, bytes)| {
+        Record::new(format!("{what} {slot}"), bytes, fields).at((slot + 1) * ENTRY_SIZE)
+    };
     let head = Record::new("extent header", &node[..ENTRY_SIZE], header::FIELDS);
     [head].into_iter().chain(entries(node).enumerate().map(entry)).collect()
 }
@@ -65,7 +71,9 @@ fn header_fault(node: &[u8], depth: Option<u64>, seed: Option<Crc>) -> Option<&'
         Some("has a wrong number of entries")
     } else if found > DEEPEST || depth.is_some_and(|expected| expected != found) {
         Some("has a wrong depth")
-    } else if seed.is_some_and(|seed| node.get(end..end + 4).map(little_endian) != Some(seed.with(&node[..end]).value())) {
+    } else if seed.is_some_and(|seed| {
+        node.get(end..end + 4).map(little_endian) != Some(seed.with(&node[..end]).value())
+    }) {
         Some("fails its checksum")
     } else {
         None
@@ -94,8 +102,16 @@ impl Walk<'_, '_> {
                 _ => rest.peek().map_or(span.end, |(_, next)| index::FIRST.get(next)),
             };
             if first < reached || end <= first || end > span.end {
-                let kind = StepKind::Broken("its extents overlap, are empty or are out of order".into());
-                return (self.visit)(Step { kind, depth, slot, first: reached, count: span.end - reached, block: BlockNo(0) });
+                let kind =
+                    StepKind::Broken("its extents overlap, are empty or are out of order".into());
+                return (self.visit)(Step {
+                    kind,
+                    depth,
+                    slot,
+                    first: reached,
+                    count: span.end - reached,
+                    block: BlockNo(0),
+                });
             }
             if first >= self.wanted.end {
                 break;
@@ -113,12 +129,15 @@ impl Walk<'_, '_> {
                 continue;
             }
             let child = BlockNo(index::CHILD_HIGH.get(entry) << 32 | index::CHILD.get(entry));
-            let entered = self.guard.enter(child, self.role)?.and_then(|bytes| {
-                match header_fault(&bytes, Some(height - 1), self.seed) {
-                    Some(fault) => Err(StepKind::Broken(format!("its extent block {child} {fault}"))),
-                    None => Ok(bytes),
-                }
-            });
+            let entered =
+                self.guard.enter(child, self.role)?.and_then(|bytes| {
+                    match header_fault(&bytes, Some(height - 1), self.seed) {
+                        Some(fault) => {
+                            Err(StepKind::Broken(format!("its extent block {child} {fault}")))
+                        }
+                        None => Ok(bytes),
+                    }
+                });
             match entered {
                 Ok(bytes) => {
                     (self.visit)(step(StepKind::Index(self.role), child))?;
@@ -132,15 +151,31 @@ impl Walk<'_, '_> {
 }
 
 impl Ext {
-    pub(super) fn walk_extents(&self, file: &Inode, wanted: Range<u64>, visit: StepVisitor) -> Result<()> {
+    pub(super) fn walk_extents(
+        &self,
+        file: &Inode,
+        wanted: Range<u64>,
+        visit: StepVisitor,
+    ) -> Result<()> {
         let root = inode::BLOCK.bytes(&file.raw);
         if let Some(fault) = header_fault(root, None, None) {
             let kind = StepKind::Broken(format!("the root of its extent tree {fault}"));
-            return visit(Step { kind, depth: 0, slot: 0, first: 0, count: FILE_BLOCKS.end, block: BlockNo(0) });
+            return visit(Step {
+                kind,
+                depth: 0,
+                slot: 0,
+                first: 0,
+                count: FILE_BLOCKS.end,
+                block: BlockNo(0),
+            });
         }
         let guard = Guard::new(&self.volume, self.geometry.valid_blocks());
         let seed = self.geometry.checksums.inode_seed(file.number, &file.raw);
-        Walk { wanted, visit, guard, role: Role::ExtentNode(file.number), seed }.node(root, FILE_BLOCKS, 0)
+        Walk { wanted, visit, guard, role: Role::ExtentNode(file.number), seed }.node(
+            root,
+            FILE_BLOCKS,
+            0,
+        )
     }
 }
 
@@ -149,14 +184,26 @@ pub fn explain(target: u64, steps: &[Step], notes: &mut Notes) {
     for step in steps {
         let Step { slot, first, block, .. } = *step;
         if let StepKind::Index(_) = step.kind {
-            notes.say(|| format!("in {holder}, index {slot} covers file blocks from {first}: block {block}"));
+            notes.say(|| {
+                format!("in {holder}, index {slot} covers file blocks from {first}: block {block}")
+            });
             holder = format!("block {block}");
             continue;
         }
-        notes.say(|| format!("in {holder}, extent {slot} maps file {} from block {block}", step.span().label()));
+        notes.say(|| {
+            format!(
+                "in {holder}, extent {slot} maps file {} from block {block}",
+                step.span().label()
+            )
+        });
         notes.say(|| match step.kind {
-            StepKind::Unwritten => "it is allocated but not yet written, so it reads as zeros".into(),
-            _ => format!("disk block = {block} + ({target} - {first}) = {}", block + (target - first)),
+            StepKind::Unwritten => {
+                "it is allocated but not yet written, so it reads as zeros".into()
+            }
+            _ => format!(
+                "disk block = {block} + ({target} - {first}) = {}",
+                block + (target - first)
+            ),
         });
         return;
     }

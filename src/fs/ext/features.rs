@@ -132,7 +132,11 @@ impl Features {
     }
 
     pub fn names(self) -> Vec<String> {
-        let words = [(self.compatible, COMPATIBLE), (self.incompatible, INCOMPATIBLE), (self.read_only, READ_ONLY)];
+        let words = [
+            (self.compatible, COMPATIBLE),
+            (self.incompatible, INCOMPATIBLE),
+            (self.read_only, READ_ONLY),
+        ];
         words.into_iter().flat_map(|(word, names)| flag_names(word, names)).collect()
     }
 
@@ -157,7 +161,11 @@ impl Features {
     }
 
     pub fn check_readable(self) -> Result<()> {
-        ensure!(!self.has(JOURNAL_DEVICE), Unsupported, "is an external ext3 journal, not a file system");
+        ensure!(
+            !self.has(JOURNAL_DEVICE),
+            Unsupported,
+            "is an external ext3 journal, not a file system"
+        );
         let readable = INCOMPATIBLE.iter().fold(0, |all, (bit, _)| all | bit) & !UNREADABLE;
         let unknown = flag_names(self.incompatible & !readable, INCOMPATIBLE).join(", ");
         ensure!(unknown.is_empty(), Unsupported, "the ext feature {unknown} is not supported");

@@ -37,7 +37,11 @@ pub struct Geometry {
 impl Geometry {
     pub fn parse(bytes: &[u8]) -> Result<Geometry> {
         use superblock as s;
-        ensure!(s::MAGIC.get(bytes) == s::EXT_MAGIC, Corrupt, "the ext superblock has no magic number");
+        ensure!(
+            s::MAGIC.get(bytes) == s::EXT_MAGIC,
+            Corrupt,
+            "the ext superblock has no magic number"
+        );
         ensure!(bytes.len() == s::SIZE, Truncated, "it ends inside the superblock");
         let (revision, features) = (s::REVISION.get(bytes), Features::of(bytes));
         checksum::verify_superblock(features, bytes)?;
@@ -45,14 +49,24 @@ impl Geometry {
         features.check_readable()?;
         let wide = features.has(features::BIT_64);
         let insist = |sane: bool, field: crate::base::record::Field| {
-            ensure!(sane, Corrupt, "the superblock's {} cannot be {}", field.name, field.get(bytes));
+            ensure!(
+                sane,
+                Corrupt,
+                "the superblock's {} cannot be {}",
+                field.name,
+                field.get(bytes)
+            );
             Ok(())
         };
 
         let log_block = s::LOG_BLOCK_SIZE.get(bytes);
         insist(log_block <= 6, s::LOG_BLOCK_SIZE)?;
         let block_size = 1024 << log_block;
-        let log_cluster = if features.has(features::BIGALLOC) { s::LOG_CLUSTER_SIZE.get(bytes) } else { log_block };
+        let log_cluster = if features.has(features::BIGALLOC) {
+            s::LOG_CLUSTER_SIZE.get(bytes)
+        } else {
+            log_block
+        };
         insist((log_block..=20).contains(&log_cluster), s::LOG_CLUSTER_SIZE)?;
         let cluster_blocks = 1 << (log_cluster - log_block);
 
@@ -62,23 +76,37 @@ impl Geometry {
         insist((first_data_block + 2..1 << 46).contains(&blocks), s::BLOCKS)?;
         let blocks_per_group = s::BLOCKS_PER_GROUP.get(bytes);
         let fits_bitmap = (8..=8 * block_size).contains(&(blocks_per_group / cluster_blocks));
-        insist(fits_bitmap && blocks_per_group.is_multiple_of(cluster_blocks), s::BLOCKS_PER_GROUP)?;
+        insist(
+            fits_bitmap && blocks_per_group.is_multiple_of(cluster_blocks),
+            s::BLOCKS_PER_GROUP,
+        )?;
         let groups = (blocks - first_data_block).div_ceil(blocks_per_group);
 
         let (inode_size, first_inode) = match revision {
             0 => (OLD_INODE_SIZE, OLD_FIRST_INODE),
             _ => (s::INODE_SIZE.get(bytes), s::FIRST_INODE.get(bytes)),
         };
-        insist(inode_size.is_power_of_two() && (OLD_INODE_SIZE..=block_size).contains(&inode_size), s::INODE_SIZE)?;
+        insist(
+            inode_size.is_power_of_two() && (OLD_INODE_SIZE..=block_size).contains(&inode_size),
+            s::INODE_SIZE,
+        )?;
         let (inodes, inodes_per_group) = (s::INODES.get(bytes), s::INODES_PER_GROUP.get(bytes));
         insist((1..=8 * block_size).contains(&inodes_per_group), s::INODES_PER_GROUP)?;
         let agree = groups.checked_mul(inodes_per_group) == Some(inodes);
-        ensure!(agree, Corrupt, "the superblock's {groups} groups of {inodes_per_group} inodes do not make {inodes}");
+        ensure!(
+            agree,
+            Corrupt,
+            "the superblock's {groups} groups of {inodes_per_group} inodes do not make {inodes}"
+        );
         insist((OLD_FIRST_INODE..=inodes).contains(&first_inode), s::FIRST_INODE)?;
         let descriptor_size = if wide { s::DESCRIPTOR_SIZE.get(bytes) } else { 32 };
-        insist(descriptor_size.is_power_of_two() && (32..=1024).contains(&descriptor_size), s::DESCRIPTOR_SIZE)?;
+        insist(
+            descriptor_size.is_power_of_two() && (32..=1024).contains(&descriptor_size),
+            s::DESCRIPTOR_SIZE,
+        )?;
 
-        let system = [s::JOURNAL_INODE, s::USER_QUOTA, s::GROUP_QUOTA, s::PROJECT_QUOTA, s::ORPHAN_FILE];
+        let system =
+            [s::JOURNAL_INODE, s::USER_QUOTA, s::GROUP_QUOTA, s::PROJECT_QUOTA, s::ORPHAN_FILE];
         Ok(Geometry {
             features,
             checksums: Checksums::of(features, bytes),
@@ -116,13 +144,18 @@ impl Geometry {
     }
 
     pub fn group_of_block(&self, block: BlockNo) -> u32 {
-        (block.0.saturating_sub(self.first_data_block) / self.blocks_per_group).min(u64::from(self.groups) - 1) as u32
+        (block.0.saturating_sub(self.first_data_block) / self.blocks_per_group)
+            .min(u64::from(self.groups) - 1) as u32
     }
 
     /// An inode's group, and its index there. Inodes are numbered from 1.
     pub fn group_of_inode(&self, inode: InodeNo) -> Result<(u32, u32)> {
         let last = self.inodes;
-        ensure!((1..=last).contains(&inode.0), Invalid, "there is no inode {inode}; they are 1 to {last}");
+        ensure!(
+            (1..=last).contains(&inode.0),
+            Invalid,
+            "there is no inode {inode}; they are 1 to {last}"
+        );
         Ok(((inode.0 - 1) / self.inodes_per_group, (inode.0 - 1) % self.inodes_per_group))
     }
 
@@ -131,7 +164,12 @@ impl Geometry {
     }
 
     pub fn check_group(&self, group: u32) -> Result<()> {
-        ensure!(group < self.groups, Invalid, "there is no group {group}; the last is {}", self.groups - 1);
+        ensure!(
+            group < self.groups,
+            Invalid,
+            "there is no group {group}; the last is {}",
+            self.groups - 1
+        );
         Ok(())
     }
 
@@ -148,11 +186,17 @@ impl Geometry {
             return superblock::BACKUP_GROUPS.values(&self.superblock).contains(&group.into());
         }
         let is_power_of = |base: u32| base.pow(group.ilog(base)) == group;
-        group <= 1 || !self.features.has(features::SPARSE_SUPER) || [3, 5, 7].into_iter().any(is_power_of)
+        group <= 1
+            || !self.features.has(features::SPARSE_SUPER)
+            || [3, 5, 7].into_iter().any(is_power_of)
     }
 
     pub fn superblock_block(&self, group: u32) -> BlockNo {
-        if group == 0 { BlockNo(superblock::OFFSET / self.block_size) } else { self.group_blocks(group).start }
+        if group == 0 {
+            BlockNo(superblock::OFFSET / self.block_size)
+        } else {
+            self.group_blocks(group).start
+        }
     }
 
     /// Where the superblock starts within `block`, which holds it or a copy.
@@ -181,7 +225,8 @@ impl Geometry {
     /// The block that holds a group's descriptor, and its offset there.
     pub fn descriptor_place(&self, group: u32) -> (BlockNo, usize) {
         let per_block = self.descriptors_per_block();
-        let (index, offset) = (group / per_block, (group % per_block) as usize * self.descriptor_size);
+        let (index, offset) =
+            (group / per_block, (group % per_block) as usize * self.descriptor_size);
         if u64::from(index) < self.leading_descriptor_blocks() {
             return (self.block_after_superblock(self.source_group) + index.into(), offset);
         }
@@ -191,8 +236,10 @@ impl Geometry {
 
     /// The superblock and descriptor blocks at the start of a group, if it has any.
     pub fn group_header(&self, group: u32) -> Vec<(Run, Role)> {
-        let (has_superblock, per_block) = (self.has_superblock(group), self.descriptors_per_block());
-        let (leading, after) = (self.leading_descriptor_blocks(), self.block_after_superblock(group));
+        let (has_superblock, per_block) =
+            (self.has_superblock(group), self.descriptors_per_block());
+        let (leading, after) =
+            (self.leading_descriptor_blocks(), self.block_after_superblock(group));
         let mut parts = Vec::new();
         if has_superblock {
             parts.push((self.superblock_block(group).into(), Role::Superblock));

@@ -12,8 +12,11 @@ use crate::volume::{Block, Role};
 
 const INODES_UNINITIALISED: u64 = 1;
 const BLOCKS_UNINITIALISED: u64 = 2;
-pub const FLAG_NAMES: &[(u64, &str)] =
-    &[(INODES_UNINITIALISED, "inode_uninit"), (BLOCKS_UNINITIALISED, "block_uninit"), (4, "table_zeroed")];
+pub const FLAG_NAMES: &[(u64, &str)] = &[
+    (INODES_UNINITIALISED, "inode_uninit"),
+    (BLOCKS_UNINITIALISED, "block_uninit"),
+    (4, "table_zeroed"),
+];
 
 record! {
     mod fields {
@@ -82,7 +85,8 @@ impl Ext {
         let (block, offset) = geometry.descriptor_place(number);
         let bytes = self.volume.block(block, Role::Descriptors)?;
         let record = &bytes[offset..][..geometry.descriptor_size];
-        let both = |low: Field, high: Field| high.get(record) << (8 * low.width()) | low.get(record);
+        let both =
+            |low: Field, high: Field| high.get(record) << (8 * low.width()) | low.get(record);
         // The "uninitialised" marks count only under a checksum, and a backup's are stale.
         let lazy = geometry.checksums != Checksums::None && geometry.source_group == 0;
         let flags = if lazy { FLAGS.get(record) } else { 0 };
@@ -95,7 +99,10 @@ impl Ext {
             number,
             block_bitmap: BlockNo(both(BLOCK_BITMAP, BLOCK_BITMAP_HIGH)),
             inode_bitmap: BlockNo(both(INODE_BITMAP, INODE_BITMAP_HIGH)),
-            inode_table: Run::new(BlockNo(both(INODE_TABLE, INODE_TABLE_HIGH)), geometry.table_blocks()),
+            inode_table: Run::new(
+                BlockNo(both(INODE_TABLE, INODE_TABLE_HIGH)),
+                geometry.table_blocks(),
+            ),
             free_clusters: both(FREE_BLOCKS, FREE_BLOCKS_HIGH),
             free_inodes: both(FREE_INODES, FREE_INODES_HIGH),
             directories: both(DIRECTORIES, DIRECTORIES_HIGH),
@@ -118,7 +125,11 @@ impl Ext {
         for (run, role) in group.tables() {
             let (what, start) = (role.name().replace('_', " "), run.start);
             let inside = room.covers(run) && start > self.geometry.superblock_block(0);
-            ensure!(inside, Corrupt, "group {number} has its {what} at block {start}, outside blocks {room}");
+            ensure!(
+                inside,
+                Corrupt,
+                "group {number} has its {what} at block {start}, outside blocks {room}"
+            );
         }
         Ok(group)
     }
@@ -134,8 +145,15 @@ impl Ext {
     pub(super) fn check_apart(&self, group: &Group) -> Result<()> {
         let parts = self.group_layout(group);
         for (index, (run, role)) in parts.iter().enumerate() {
-            if let Some((_, other)) = parts[..index].iter().find(|(earlier, _)| earlier.overlaps(*run)) {
-                bail!(Corrupt, "in group {}, the {role} at block {} overlaps the {other}", group.number, run.start);
+            if let Some((_, other)) =
+                parts[..index].iter().find(|(earlier, _)| earlier.overlaps(*run))
+            {
+                bail!(
+                    Corrupt,
+                    "in group {}, the {role} at block {} overlaps the {other}",
+                    group.number,
+                    run.start
+                );
             }
         }
         Ok(())
@@ -143,7 +161,9 @@ impl Ext {
 
     pub(super) fn edit_group(&self, number: u32, edit: impl FnOnce(&mut [u8])) -> Result<()> {
         let (block, offset) = self.geometry.descriptor_place(number);
-        self.volume.modify(block, Role::Descriptors, |bytes| edit(&mut bytes[offset..][..self.geometry.descriptor_size]))
+        self.volume.modify(block, Role::Descriptors, |bytes| {
+            edit(&mut bytes[offset..][..self.geometry.descriptor_size])
+        })
     }
 
     pub(super) fn block_bitmap(&self, group: &Group) -> Result<Block> {
@@ -156,7 +176,11 @@ impl Ext {
             return self.volume.block(group.inode_bitmap, Role::InodeBitmap(group.number));
         }
         let mut map = vec![0; self.geometry.block_size as usize];
-        bitmap::fill(&mut map, self.geometry.inodes_per_group.into()..8 * self.geometry.block_size, true);
+        bitmap::fill(
+            &mut map,
+            self.geometry.inodes_per_group.into()..8 * self.geometry.block_size,
+            true,
+        );
         Ok(map.into())
     }
 }

@@ -22,8 +22,13 @@ pub struct Hasher {
 
 impl Hasher {
     pub fn new(version: u64, seed: &[u8], unsigned: bool) -> Option<Hasher> {
-        let algorithm = [Algorithm::Legacy, Algorithm::HalfMd4, Algorithm::Tea].get(version as usize)?;
-        let seed = if is_zero(seed) { DEFAULT_SEED } else { std::array::from_fn(|i| little_endian(&seed[4 * i..][..4]) as u32) };
+        let algorithm =
+            [Algorithm::Legacy, Algorithm::HalfMd4, Algorithm::Tea].get(version as usize)?;
+        let seed = if is_zero(seed) {
+            DEFAULT_SEED
+        } else {
+            std::array::from_fn(|i| little_endian(&seed[4 * i..][..4]) as u32)
+        };
         Some(Hasher { algorithm: *algorithm, seed, unsigned })
     }
 
@@ -32,8 +37,12 @@ impl Hasher {
         let pieces = |size| (0..name.len()).step_by(size).map(|start| &name[start..]);
         let hash = match self.algorithm {
             Algorithm::Legacy => self.legacy(name),
-            Algorithm::HalfMd4 => pieces(32).fold(self.seed, |state, rest| half_md4(state, self.words(rest)))[1],
-            Algorithm::Tea => pieces(16).fold(self.seed, |state, rest| tea(state, self.words(rest)))[0],
+            Algorithm::HalfMd4 => {
+                pieces(32).fold(self.seed, |state, rest| half_md4(state, self.words(rest)))[1]
+            }
+            Algorithm::Tea => {
+                pieces(16).fold(self.seed, |state, rest| tea(state, self.words(rest)))[0]
+            }
         };
         (hash & !1).into()
     }
@@ -47,16 +56,19 @@ impl Hasher {
         let padding = rest.len() as u32 * 0x0101_0101;
         let mut words = [padding; N];
         for (word, bytes) in words.iter_mut().zip(rest.chunks(4)) {
-            *word = bytes.iter().fold(padding, |word, byte| (word << 8).wrapping_add(self.widen(*byte)));
+            *word = bytes
+                .iter()
+                .fold(padding, |word, byte| (word << 8).wrapping_add(self.widen(*byte)));
         }
         words
     }
 
     fn legacy(self, name: &[u8]) -> u32 {
-        let (last, _) = name.iter().fold((0x12a3_fe2d_u32, 0x37ab_e8f9_u32), |(last, before), byte| {
-            let next = before.wrapping_add(last ^ self.widen(*byte).wrapping_mul(7_152_373));
-            (if next >> 31 == 0 { next } else { next - 0x7fff_ffff }, last)
-        });
+        let (last, _) =
+            name.iter().fold((0x12a3_fe2d_u32, 0x37ab_e8f9_u32), |(last, before), byte| {
+                let next = before.wrapping_add(last ^ self.widen(*byte).wrapping_mul(7_152_373));
+                (if next >> 31 == 0 { next } else { next - 0x7fff_ffff }, last)
+            });
         last << 1
     }
 }
@@ -82,7 +94,9 @@ fn half_md4(start: [u32; 4], input: [u32; 8]) -> [u32; 4] {
 
 /// Sixteen rounds of the Tiny Encryption Algorithm, with the name as the key.
 fn tea(state: [u32; 4], key: [u32; 4]) -> [u32; 4] {
-    let mix = |half: u32, sum: u32, k: &[u32]| (half << 4).wrapping_add(k[0]) ^ half.wrapping_add(sum) ^ (half >> 5).wrapping_add(k[1]);
+    let mix = |half: u32, sum: u32, k: &[u32]| {
+        (half << 4).wrapping_add(k[0]) ^ half.wrapping_add(sum) ^ (half >> 5).wrapping_add(k[1])
+    };
     let (left, right) = (1..=16u32).fold((state[0], state[1]), |(left, right), round| {
         let sum = round.wrapping_mul(0x9e37_79b9);
         let left = left.wrapping_add(mix(right, sum, &key[..2]));

@@ -53,11 +53,15 @@ fn slots(node: &[u8], is_root: bool) -> Option<&[u8]> {
     let all = &node[slots_start(is_root)..];
     let (room, used) = (counts::ROOM.get(all) as usize, counts::USED.get(all) as usize);
     let fitting = all.len() / SLOT_SIZE;
-    ((1..=room).contains(&used) && (fitting - 1..=fitting).contains(&room)).then(|| &all[..used * SLOT_SIZE])
+    ((1..=room).contains(&used) && (fitting - 1..=fitting).contains(&room))
+        .then(|| &all[..used * SLOT_SIZE])
 }
 
 fn least_hash(slots: &[u8], index: usize) -> Option<u64> {
-    slots.get(index * SLOT_SIZE..).filter(|rest| index > 0 && !rest.is_empty()).map(|rest| slot::HASH.get(rest))
+    slots
+        .get(index * SLOT_SIZE..)
+        .filter(|rest| index > 0 && !rest.is_empty())
+        .map(|rest| slot::HASH.get(rest))
 }
 
 fn child(slots: &[u8], index: usize) -> u64 {
@@ -68,7 +72,8 @@ pub fn node_is_intact(seed: Crc, node: &[u8], is_root: bool) -> bool {
     let start = slots_start(is_root);
     let tail = start + counts::ROOM.get(&node[start..]) as usize * SLOT_SIZE;
     slots(node, is_root).zip(node.get(tail..tail + 8)).is_some_and(|(used, tail)| {
-        seed.with(&node[..start + used.len()]).with(&tail[..4]).with(&[0; 4]).value() == little_endian(&tail[4..])
+        seed.with(&node[..start + used.len()]).with(&tail[..4]).with(&[0; 4]).value()
+            == little_endian(&tail[4..])
     })
 }
 
@@ -102,37 +107,56 @@ impl<'a> Index<'a> {
         }
         let root = read_block(fs, directory, 0)?;
         let unsigned = superblock::FLAGS.get(&geometry.superblock) & superblock::UNSIGNED_HASH != 0;
-        let hasher = Hasher::new(root::HASH.get(&root.1), superblock::HASH_SEED.bytes(&geometry.superblock), unsigned);
+        let hasher = Hasher::new(
+            root::HASH.get(&root.1),
+            superblock::HASH_SEED.bytes(&geometry.superblock),
+            unsigned,
+        );
         let levels = root::LEVELS.get(&root.1);
         let sane = root::ZERO.get(&root.1) == 0
             && root::INFO_LENGTH.get(&root.1) == 8
             && levels <= 1 + u64::from(geometry.features.has(LARGE_DIR));
         let Some(hasher) = hasher.filter(|_| sane) else {
-            bail!(Corrupt, "it is flagged as indexed, but block {} holds no index; a writer that adds entries without updating the index must clear the flag", root.0)
+            bail!(
+                Corrupt,
+                "it is flagged as indexed, but block {} holds no index; a writer that adds entries without updating the index must clear the flag",
+                root.0
+            )
         };
         Ok(Some(Index { fs, directory, root, hasher, levels }))
     }
 
     fn slots_of<'b>(&self, (block, bytes): &'b (BlockNo, Block)) -> Result<&'b [u8]> {
-        slots(bytes, *block == self.root.0).ok_or_else(|| error!(Corrupt, "its index node in block {block} has impossible counts"))
+        slots(bytes, *block == self.root.0)
+            .ok_or_else(|| error!(Corrupt, "its index node in block {block} has impossible counts"))
     }
 
     /// Looks in the one block that the hash leads to.
     pub fn find(&self, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
         let hash = self.hasher.hash(name);
-        notes.say(|| format!("the directory is indexed, and {} hashes to {hash:#010x}", text::quoted(name)));
+        notes.say(|| {
+            format!("the directory is indexed, and {} hashes to {hash:#010x}", text::quoted(name))
+        });
         let mut node = self.root.clone();
         for _ in 0..=self.levels {
             let used = self.slots_of(&node)?;
-            let index = used.as_chunks::<SLOT_SIZE>().0[1..].partition_point(|slot| slot::HASH.get(slot) <= hash);
+            let index = used.as_chunks::<SLOT_SIZE>().0[1..]
+                .partition_point(|slot| slot::HASH.get(slot) <= hash);
             let (least, below) = (least_hash(used, index).unwrap_or(0), child(used, index));
-            notes.say(|| format!("block {}, slot {index}, from {least:#010x}: directory block {below}", node.0));
+            notes.say(|| {
+                format!(
+                    "block {}, slot {index}, from {least:#010x}: directory block {below}",
+                    node.0
+                )
+            });
             node = read_block(self.fs, self.directory, below)?;
         }
         for entry in self.fs.chain(self.directory.number, node.0, &node.1, 0) {
             let entry = entry?;
             if entry.state == EntryState::Live && entry.name == name {
-                notes.say(|| format!("that is block {}; the name is at byte {}", node.0, entry.offset));
+                notes.say(|| {
+                    format!("that is block {}; the name is at byte {}", node.0, entry.offset)
+                });
                 return Ok(Some(entry.inode));
             }
         }
@@ -144,25 +168,52 @@ impl<'a> Index<'a> {
         let mut reached = [0].into_iter().collect();
         self.verify_node(&self.root, self.levels, ALL_HASHES, &mut reached)?;
         let blocks = self.directory.size / self.fs.geometry.block_size;
-        ensure!(reached.len() as u64 >= blocks, Corrupt, "its index leads to {} of its {blocks} blocks", reached.len());
+        ensure!(
+            reached.len() as u64 >= blocks,
+            Corrupt,
+            "its index leads to {} of its {blocks} blocks",
+            reached.len()
+        );
         Ok(())
     }
 
-    fn verify_node(&self, node: &(BlockNo, Block), levels: u64, hashes: Range<u64>, reached: &mut FxHashSet<u64>) -> Result<()> {
+    fn verify_node(
+        &self,
+        node: &(BlockNo, Block),
+        levels: u64,
+        hashes: Range<u64>,
+        reached: &mut FxHashSet<u64>,
+    ) -> Result<()> {
         let used = self.slots_of(node)?;
         for index in 0..used.len() / SLOT_SIZE {
             // An odd hash marks names that continue from the block before.
-            let span = least_hash(used, index).unwrap_or(hashes.start) & !1..least_hash(used, index + 1).unwrap_or(hashes.end);
-            ensure!(span.start <= span.end, Corrupt, "its index in block {} is out of order", node.0);
-            ensure!(reached.insert(child(used, index)), Corrupt, "its index leads to one block twice");
+            let span = least_hash(used, index).unwrap_or(hashes.start) & !1
+                ..least_hash(used, index + 1).unwrap_or(hashes.end);
+            ensure!(
+                span.start <= span.end,
+                Corrupt,
+                "its index in block {} is out of order",
+                node.0
+            );
+            ensure!(
+                reached.insert(child(used, index)),
+                Corrupt,
+                "its index leads to one block twice"
+            );
             let below = read_block(self.fs, self.directory, child(used, index))?;
             if levels > 0 {
                 self.verify_node(&below, levels - 1, span, reached)?;
                 continue;
             }
             for entry in self.fs.chain(self.directory.number, below.0, &below.1, 0).flatten() {
-                let placed = entry.state != EntryState::Live || (span.start..=span.end).contains(&self.hasher.hash(entry.name));
-                ensure!(placed, Corrupt, "its index does not lead to {}, so Linux cannot find it", text::quoted(entry.name));
+                let placed = entry.state != EntryState::Live
+                    || (span.start..=span.end).contains(&self.hasher.hash(entry.name));
+                ensure!(
+                    placed,
+                    Corrupt,
+                    "its index does not lead to {}, so Linux cannot find it",
+                    text::quoted(entry.name)
+                );
             }
         }
         Ok(())
@@ -175,7 +226,8 @@ fn read_block(fs: &Ext, directory: &Inode, index: u64) -> Result<(BlockNo, Block
         found = found.or((step.kind == StepKind::Data).then(|| step.block + (index - step.first)));
         content::refuse_broken(directory.number, &step)
     })?;
-    let block = found.ok_or_else(|| error!(Corrupt, "its index leads to its block {index}, which it lacks"))?;
+    let block = found
+        .ok_or_else(|| error!(Corrupt, "its index leads to its block {index}, which it lacks"))?;
     let bytes = fs.volume.block(block, directory.role())?;
     fs.verify_block(directory, index, block, &bytes)?;
     Ok((block, bytes))

@@ -14,8 +14,11 @@ use crate::fs::blockmap::{Shape, Tree};
 use crate::fs::{FileType, Inode, InodePlace};
 use crate::volume::Role;
 
-pub const SHAPE: Shape =
-    Shape { name: "i_block", levels: &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3], pointer_size: 4 };
+pub const SHAPE: Shape = Shape {
+    name: "i_block",
+    levels: &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3],
+    pointer_size: 4,
+};
 
 pub const BAD_BLOCKS: InodeNo = InodeNo(1);
 pub const RESIZE: InodeNo = InodeNo(7);
@@ -106,7 +109,10 @@ impl Stamp {
     #[inline]
     pub fn get(self, record: &[u8]) -> Option<Time> {
         let (low, more) = (extra(record, self.0)? as i32, extra(record, self.1).unwrap_or(0));
-        Some(Time { seconds: i64::from(low) + ((more as i64 & 3) << 32), nanos: ((more >> 2) as u32).min(999_999_999) })
+        Some(Time {
+            seconds: i64::from(low) + ((more as i64 & 3) << 32),
+            nanos: ((more >> 2) as u32).min(999_999_999),
+        })
     }
 
     /// Clamps a time that does not fit.
@@ -183,7 +189,8 @@ impl Ext {
             _ => self.group(group)?.inode_table.start,
         };
         self.last_table.set(Some((group, table)));
-        let (per_group, per_block) = (self.geometry.inodes_per_group, self.geometry.inodes_per_block());
+        let (per_group, per_block) =
+            (self.geometry.inodes_per_group, self.geometry.inodes_per_block());
         let (block, slot) = (table + u64::from(index) / per_block, u64::from(index) % per_block);
         notes.say(|| format!("group = ({number}-1)/{per_group} = {group}, remainder {index}; its table is at block {table}"));
         notes.say(|| format!("inode {number} is in block {table} + {index}/{per_block} = {block}, at index {slot}"));
@@ -191,10 +198,17 @@ impl Ext {
     }
 
     /// Lends an inode's bytes, with the byte of the volume where they start.
-    pub(super) fn with_record<T>(&self, number: InodeNo, work: impl FnOnce(&[u8], u64) -> Result<T>) -> Result<T> {
+    pub(super) fn with_record<T>(
+        &self,
+        number: InodeNo,
+        work: impl FnOnce(&[u8], u64) -> Result<T>,
+    ) -> Result<T> {
         let place = self.place_of(number, &mut Notes::silent())?;
         let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
-        work(&block[place.range()], place.block.0 * self.geometry.block_size + place.range().start as u64)
+        work(
+            &block[place.range()],
+            place.block.0 * self.geometry.block_size + place.range().start as u64,
+        )
     }
 
     pub(super) fn verified_inode(&self, number: InodeNo, record: &[u8]) -> Result<Inode> {
@@ -204,25 +218,37 @@ impl Ext {
     }
 
     pub(super) fn is_reserved(&self, number: InodeNo) -> bool {
-        number < self.geometry.first_inode && number != ROOT || self.geometry.system_inodes.contains(&number.0.into())
+        number < self.geometry.first_inode && number != ROOT
+            || self.geometry.system_inodes.contains(&number.0.into())
     }
 
     pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
         let geometry = &self.geometry;
         let (mode, flags, links) = (MODE.get(record), FLAGS.get(record), LINKS.get(record));
-        let kind = TYPES.iter().find(|(_, code, _)| *code == mode >> 12).map_or(FileType::Unknown, |found| found.0);
+        let kind = TYPES
+            .iter()
+            .find(|(_, code, _)| *code == mode >> 12)
+            .map_or(FileType::Unknown, |found| found.0);
         // Without large_dir, a directory's high word was once meant for something else.
         let wide = kind == FileType::File || geometry.features.has(features::LARGE_DIR);
         let size = SIZE.get(record) | if wide { SIZE_HIGH.get(record) << 32 } else { 0 };
         let sectors = match geometry.features.has(features::HUGE_FILE) {
-            true => (SECTORS_HIGH.get(record) << 32 | SECTORS.get(record)) * if flags & HUGE == 0 { 1 } else { geometry.block_size / 512 },
+            true => {
+                (SECTORS_HIGH.get(record) << 32 | SECTORS.get(record))
+                    * if flags & HUGE == 0 { 1 } else { geometry.block_size / 512 }
+            }
             false => SECTORS.get(record),
         };
         Inode {
             in_use: links > 0,
-            reserved: self.is_reserved(number) || flags & ATTRIBUTE_VALUE != 0 && geometry.features.has(features::EA_INODE),
+            reserved: self.is_reserved(number)
+                || flags & ATTRIBUTE_VALUE != 0 && geometry.features.has(features::EA_INODE),
             encrypted: flags & ENCRYPTED != 0,
-            capacity: if flags & (EXTENTS | INLINE) == 0 { geometry.indirect_capacity } else { geometry.block_size << 32 },
+            capacity: if flags & (EXTENTS | INLINE) == 0 {
+                geometry.indirect_capacity
+            } else {
+                geometry.block_size << 32
+            },
             mode: Some(mode as u16 & 0o7777),
             links: Some(links as u32),
             uid: Some((UID_HIGH.get(record) << 16 | UID.get(record)) as u32),
@@ -240,7 +266,14 @@ impl Ext {
     pub(super) fn tree(&self, file: &Inode) -> Tree<'_> {
         let roots = std::array::from_fn(|slot| BLOCK.at(slot).get(&file.raw));
         let valid = self.geometry.valid_blocks();
-        Tree { volume: &self.volume, shape: &SHAPE, roots, owner: file.number, role: file.role(), valid }
+        Tree {
+            volume: &self.volume,
+            shape: &SHAPE,
+            roots,
+            owner: file.number,
+            role: file.role(),
+            valid,
+        }
     }
 
     /// `i_block`, and for inline data that outgrows it the attribute `system.data`.
@@ -248,11 +281,19 @@ impl Ext {
         self.with_record(file.number, |record, start| {
             let mut places = vec![BLOCK.offset..BLOCK.end(); 1];
             if has_flag(file, INLINE) {
-                let (number, allowed) = (file.number, self.geometry.features.has(features::INLINE_DATA));
-                ensure!(allowed, Corrupt, "inode {number}: it is marked inline, without the inline_data feature");
+                let (number, allowed) =
+                    (file.number, self.geometry.features.has(features::INLINE_DATA));
+                ensure!(
+                    allowed,
+                    Corrupt,
+                    "inode {number}: it is marked inline, without the inline_data feature"
+                );
                 places.push(xattr::inline_value(number, record)?);
             }
-            Ok(places.into_iter().map(|place| start + place.start as u64..start + place.end as u64).collect())
+            Ok(places
+                .into_iter()
+                .map(|place| start + place.start as u64..start + place.end as u64)
+                .collect())
         })
     }
 }

@@ -8,7 +8,10 @@ use crate::base::clock::Time;
 use crate::base::record::{Encoding, Field, Record, flag_names};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
 use crate::fs::inspect::{InodeVisitor, entry_record, inode_records, type_columns};
-use crate::fs::{Entry, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepKind, StepVisitor, Value, WHOLE_FILE, bitmap};
+use crate::fs::{
+    Entry, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepKind, StepVisitor, Value,
+    WHOLE_FILE, bitmap,
+};
 use crate::volume::Role;
 
 impl Ext {
@@ -18,11 +21,17 @@ impl Ext {
         let _ = self.walk(file, WHOLE_FILE, &mut |step| {
             let place = match &step.kind {
                 _ if step.depth > 0 => return Ok(()),
-                StepKind::Index(_) => format!("from file block {}, node in block {}", step.first, step.block),
+                StepKind::Index(_) => {
+                    format!("from file block {}, node in block {}", step.first, step.block)
+                }
                 StepKind::Broken(why) => why.clone(),
                 kind => {
                     let state = if *kind == StepKind::Unwritten { ", unwritten" } else { "" };
-                    format!("file {} in {}{state}", step.span().label(), Run::new(step.block, step.count).label())
+                    format!(
+                        "file {} in {}{state}",
+                        step.span().label(),
+                        Run::new(step.block, step.count).label()
+                    )
                 }
             };
             facts.push(Fact::new(step.slot.to_string(), place));
@@ -33,20 +42,25 @@ impl Ext {
 
     fn descriptor_records(&self, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
         let geometry = &self.geometry;
-        let (holder, per_block) = (geometry.group_of_block(block), u64::from(geometry.descriptors_per_block()));
+        let (holder, per_block) =
+            (geometry.group_of_block(block), u64::from(geometry.descriptors_per_block()));
         let first = match u64::from(holder) / per_block {
             spread if spread >= geometry.leading_descriptor_blocks() => spread * per_block,
             _ => block.0.saturating_sub(geometry.superblock_block(holder).0 + 1) * per_block,
         };
         let described = (first..geometry.groups.into()).zip(bytes.chunks(geometry.descriptor_size));
         let record = |(number, bytes): (u64, &[u8])| {
-            Record::new(format!("group {number}"), bytes, group::FIELDS).at((number - first) as usize * bytes.len())
+            Record::new(format!("group {number}"), bytes, group::FIELDS)
+                .at((number - first) as usize * bytes.len())
         };
         described.map(record).collect()
     }
 
     fn entry_records(&self, owner: InodeNo, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
-        let record = |entry: &Entry| entry_record(entry, bytes, entry.slack, directory::FIELDS).ending_in(Encoding::Text(entry.name.len()));
+        let record = |entry: &Entry| {
+            entry_record(entry, bytes, entry.slack, directory::FIELDS)
+                .ending_in(Encoding::Text(entry.name.len()))
+        };
         let mut records = Vec::new();
         for entry in self.chain(owner, block, bytes, 0).flatten() {
             records.push(record(&entry));
@@ -61,8 +75,11 @@ impl Ext {
     fn table_records(&self, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
         let geometry = &self.geometry;
         let groups = (0..geometry.groups).map_while(|number| self.raw_group(number).ok());
-        let Some(group) = { groups }.find(|group| group.inode_table.contains(block)) else { return Vec::new() };
-        let first = geometry.first_inode_of(group.number) + (block.0 - group.inode_table.start.0) * geometry.inodes_per_block();
+        let Some(group) = { groups }.find(|group| group.inode_table.contains(block)) else {
+            return Vec::new();
+        };
+        let first = geometry.first_inode_of(group.number)
+            + (block.0 - group.inode_table.start.0) * geometry.inodes_per_block();
         inode_records(bytes, first, geometry.inode_size, inode::FIELDS)
     }
 }
@@ -79,11 +96,17 @@ impl Inspect for Ext {
     fn set_signed_time(&self, record: &mut [u8], field: Field, seconds: i64) -> Result<()> {
         let stamps = [inode::ACCESSED, inode::MODIFIED, inode::CHANGED, inode::BORN];
         let time = Time::from_seconds(seconds);
-        let held = stamps.into_iter().find(|stamp| stamp.0.offset == field.offset).and_then(|stamp| {
-            stamp.set(record, time);
-            stamp.get(record)
-        });
-        ensure!(held == Some(time), Limit, "this inode's {} cannot hold {seconds}", field.short_name());
+        let held =
+            stamps.into_iter().find(|stamp| stamp.0.offset == field.offset).and_then(|stamp| {
+                stamp.set(record, time);
+                stamp.get(record)
+            });
+        ensure!(
+            held == Some(time),
+            Limit,
+            "this inode's {} cannot hold {seconds}",
+            field.short_name()
+        );
         Ok(())
     }
 
@@ -95,7 +118,10 @@ impl Inspect for Ext {
             Fact::new("Mode", type_columns(inode::MODE.get(record), file.kind)),
             Fact::new("Size", file.size),
             Fact::new("Blocks", file.sectors),
-            Fact::new("UID / GID", format!("{} / {}", file.uid.unwrap_or(0), file.gid.unwrap_or(0))),
+            Fact::new(
+                "UID / GID",
+                format!("{} / {}", file.uid.unwrap_or(0), file.gid.unwrap_or(0)),
+            ),
             Fact::new("Links", inode::LINKS.get(record)),
             // Course handouts give i_ctime this label, though it is the time of the last change.
             Fact::new("Created", time(file.changed)),
@@ -113,8 +139,14 @@ impl Inspect for Ext {
         } else {
             let pointers = inode::BLOCK.values(record);
             facts.extend(Fact::pointer_rows("Direct blocks", &pointers[..12]));
-            let labels = ["Single indirect block", "Double indirect block", "Triple indirect block"];
-            facts.extend(labels.into_iter().zip(&pointers[12..]).map(|(label, pointer)| Fact::new(label, *pointer)));
+            let labels =
+                ["Single indirect block", "Double indirect block", "Triple indirect block"];
+            facts.extend(
+                labels
+                    .into_iter()
+                    .zip(&pointers[12..])
+                    .map(|(label, pointer)| Fact::new(label, *pointer)),
+            );
         }
         facts
     }
@@ -137,7 +169,10 @@ impl Inspect for Ext {
             Fact::new("Features", geometry.features.names().join(" ")),
         ];
         if geometry.features.has(features::BIGALLOC) {
-            facts.insert(0, Fact::new("Cluster size", geometry.cluster_blocks * geometry.block_size));
+            facts.insert(
+                0,
+                Fact::new("Cluster size", geometry.cluster_blocks * geometry.block_size),
+            );
         }
         facts
     }
@@ -146,11 +181,21 @@ impl Inspect for Ext {
         let group = group.unwrap_or(self.geometry.source_group);
         self.geometry.check_group(group)?;
         if !self.geometry.has_superblock(group) {
-            let holders = (0..self.geometry.groups).filter(|group| self.geometry.has_superblock(*group)).take(8);
+            let holders = (0..self.geometry.groups)
+                .filter(|group| self.geometry.has_superblock(*group))
+                .take(8);
             let holders: Vec<String> = holders.map(|group| group.to_string()).collect();
-            bail!(Invalid, "group {group} has no copy of the superblock; try {}", holders.join(", "));
+            bail!(
+                Invalid,
+                "group {group} has no copy of the superblock; try {}",
+                holders.join(", ")
+            );
         }
-        let title = if group == 0 { "superblock".into() } else { format!("superblock copy in group {group}") };
+        let title = if group == 0 {
+            "superblock".into()
+        } else {
+            format!("superblock copy in group {group}")
+        };
         Ok(Record::new(title, &self.read_superblock(group)?, superblock::FIELDS))
     }
 
@@ -160,12 +205,32 @@ impl Inspect for Ext {
             let mut remarks = flag_names(group.flags & 3, group::FLAG_NAMES);
             remarks.extend(self.geometry.has_superblock(number).then(|| "super".into()));
             remarks.extend((!group.intact).then(|| "bad_checksum".into()));
-            let (first, table) = (self.geometry.group_blocks(number).start.0, group.inode_table.start.0);
-            let numbers = [number.into(), first, group.block_bitmap.0, group.inode_bitmap.0, table, group.free_clusters, group.free_inodes, group.directories];
+            let (first, table) =
+                (self.geometry.group_blocks(number).start.0, group.inode_table.start.0);
+            let numbers = [
+                number.into(),
+                first,
+                group.block_bitmap.0,
+                group.inode_bitmap.0,
+                table,
+                group.free_clusters,
+                group.free_inodes,
+                group.directories,
+            ];
             Ok(numbers.into_iter().map(Value::Number).chain([remarks.join(" ").into()]).collect())
         };
         Ok(Grid {
-            columns: &["Group", "First block", "Block bitmap", "Inode bitmap", "Inode table", "Free blocks", "Free inodes", "Dirs", "Notes"],
+            columns: &[
+                "Group",
+                "First block",
+                "Block bitmap",
+                "Inode bitmap",
+                "Inode table",
+                "Free blocks",
+                "Free inodes",
+                "Dirs",
+                "Notes",
+            ],
             rows: (0..self.geometry.groups).map(row).collect::<Result<_>>()?,
         })
     }
@@ -176,16 +241,33 @@ impl Inspect for Ext {
         match role {
             Role::Superblock => {
                 let offset = geometry.superblock_offset(block);
-                vec![Record::new("superblock", &bytes[offset..][..superblock::SIZE], superblock::FIELDS).at(offset)]
+                vec![
+                    Record::new(
+                        "superblock",
+                        &bytes[offset..][..superblock::SIZE],
+                        superblock::FIELDS,
+                    )
+                    .at(offset),
+                ]
             }
             Role::Descriptors => self.descriptor_records(block, bytes),
             Role::BlockBitmap(Some(group)) => {
                 let first = geometry.group_blocks(group).start.0 / geometry.cluster_blocks;
-                vec![bitmap::record(role.to_string(), bits(geometry.group_clusters(group)), bitmap::blocks::FIELDS, first)]
+                vec![bitmap::record(
+                    role.to_string(),
+                    bits(geometry.group_clusters(group)),
+                    bitmap::blocks::FIELDS,
+                    first,
+                )]
             }
             Role::InodeBitmap(group) => {
                 let used = bits(geometry.inodes_per_group.into());
-                vec![bitmap::record(role.to_string(), used, bitmap::inodes::FIELDS, geometry.first_inode_of(group))]
+                vec![bitmap::record(
+                    role.to_string(),
+                    used,
+                    bitmap::inodes::FIELDS,
+                    geometry.first_inode_of(group),
+                )]
             }
             Role::InodeTable(_) => self.table_records(block, bytes),
             Role::Directory(owner) => self.entry_records(owner, block, bytes),
@@ -221,7 +303,8 @@ impl Inspect for Ext {
     }
 
     fn contents_role(&self, file: &Inode) -> Role {
-        let is_journal = superblock::JOURNAL_INODE.get(&self.geometry.superblock) == u64::from(file.number.0);
+        let is_journal =
+            superblock::JOURNAL_INODE.get(&self.geometry.superblock) == u64::from(file.number.0);
         if is_journal { Role::Journal } else { file.role() }
     }
 

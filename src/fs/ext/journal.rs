@@ -82,7 +82,10 @@ struct Journal<'a> {
 
 impl Journal<'_> {
     fn read(&self, position: u64) -> Result<Block> {
-        let shift = self.blocks.get(&position).ok_or_else(|| error!(Corrupt, "the journal lacks its block {position}"))?;
+        let shift = self
+            .blocks
+            .get(&position)
+            .ok_or_else(|| error!(Corrupt, "the journal lacks its block {position}"))?;
         self.fs.volume.block(BlockNo(position.wrapping_add(*shift)), Role::Journal)
     }
 
@@ -95,7 +98,10 @@ impl Journal<'_> {
 
     fn tags<'b>(&self, body: &'b [u8]) -> Vec<&'b [u8]> {
         let size = match self.features & CHECKSUM_3 {
-            0 => 8 + if self.features & WIDE != 0 { 4 } else { 0 } + if self.features & CHECKSUM_2 != 0 { 2 } else { 0 },
+            0 => {
+                8 + if self.features & WIDE != 0 { 4 } else { 0 }
+                    + if self.features & CHECKSUM_2 != 0 { 2 } else { 0 }
+            }
             _ => 16,
         };
         let (mut at, mut tags) = (header::SEQUENCE.end(), Vec::new());
@@ -112,7 +118,8 @@ impl Journal<'_> {
     fn revoked(&self, body: &[u8]) -> Option<Vec<BlockNo>> {
         let width = if self.features & WIDE != 0 { 8 } else { 4 };
         let number = Field { encoding: Encoding::Be(width), ..tag::TARGET };
-        let numbers = body.get(header::REVOKED_BYTES.end()..header::REVOKED_BYTES.get(body) as usize)?;
+        let numbers =
+            body.get(header::REVOKED_BYTES.end()..header::REVOKED_BYTES.get(body) as usize)?;
         Some(numbers.chunks_exact(width).map(|bytes| BlockNo(number.get(bytes))).collect())
     }
 
@@ -132,22 +139,41 @@ impl Journal<'_> {
         let (mut logged, mut revoked) = (Vec::new(), Vec::new());
         while let Some(position) = positions.next() {
             let block = self.read(position)?;
-            if header::SIGNATURE.get(&block) != MAGIC || header::SEQUENCE.get(&block) != u64::from(sequence) {
+            if header::SIGNATURE.get(&block) != MAGIC
+                || header::SEQUENCE.get(&block) != u64::from(sequence)
+            {
                 break;
             }
-            let sealed = |seed: Crc| seed.skipping(&block, &[header::COMMIT_SUM]).value() == header::COMMIT_SUM.get(&block);
+            let sealed = |seed: Crc| {
+                seed.skipping(&block, &[header::COMMIT_SUM]).value()
+                    == header::COMMIT_SUM.get(&block)
+            };
             match header::TYPE.get(&block) {
                 DESCRIPTOR if let Some(body) = self.body(&block) => {
                     for (bytes, position) in self.tags(body).into_iter().zip(&mut positions) {
-                        let high = if self.features & WIDE != 0 { tag::TARGET_HIGH.get(bytes) } else { 0 };
-                        let sum = if self.features & CHECKSUM_3 != 0 { tag::SUM } else { tag::SHORT_SUM }.get(bytes);
-                        let copy = Logged { position, sequence, escaped: tag::FLAGS.get(bytes) & ESCAPED != 0, sum };
+                        let high =
+                            if self.features & WIDE != 0 { tag::TARGET_HIGH.get(bytes) } else { 0 };
+                        let sum =
+                            if self.features & CHECKSUM_3 != 0 { tag::SUM } else { tag::SHORT_SUM }
+                                .get(bytes);
+                        let copy = Logged {
+                            position,
+                            sequence,
+                            escaped: tag::FLAGS.get(bytes) & ESCAPED != 0,
+                            sum,
+                        };
                         logged.push((BlockNo(high << 32 | tag::TARGET.get(bytes)), copy));
                     }
                 }
-                REVOKE if let Some(blocks) = self.body(&block).and_then(|body| self.revoked(body)) => revoked.extend(blocks),
+                REVOKE
+                    if let Some(blocks) = self.body(&block).and_then(|body| self.revoked(body)) =>
+                {
+                    revoked.extend(blocks)
+                }
                 COMMIT if self.seed.is_none_or(sealed) => {
-                    logged.drain(..).for_each(|(target, copy)| committed.entry(target).or_default().push(copy));
+                    logged
+                        .drain(..)
+                        .for_each(|(target, copy)| committed.entry(target).or_default().push(copy));
                     revoked.drain(..).for_each(|target| drop(committed.remove(&target)));
                     (sequence, transactions) = (sequence.wrapping_add(1), transactions + 1);
                 }
@@ -161,7 +187,9 @@ impl Journal<'_> {
     fn contents(&self, copy: &Logged) -> Result<Option<Vec<u8>>> {
         let mut bytes = self.read(copy.position)?.to_vec();
         let mask = if self.features & CHECKSUM_3 != 0 { u64::MAX } else { 0xffff };
-        let intact = self.seed.is_none_or(|seed| seed.with(&copy.sequence.to_be_bytes()).with(&bytes).value() & mask == copy.sum);
+        let intact = self.seed.is_none_or(|seed| {
+            seed.with(&copy.sequence.to_be_bytes()).with(&bytes).value() & mask == copy.sum
+        });
         if copy.escaped {
             header::SIGNATURE.set(&mut bytes, MAGIC);
         }
@@ -191,8 +219,13 @@ impl Ext {
         if header::TYPE.get(&first) == SUPERBLOCK_2 {
             journal.features = start::FEATURES.get(&first);
         }
-        ensure!(journal.features & !KNOWN_FEATURES == 0, Unsupported, "the journal has unknown features");
-        journal.seed = (journal.features & (CHECKSUM_2 | CHECKSUM_3) != 0).then(|| Crc::START.with(start::UUID.bytes(&first)));
+        ensure!(
+            journal.features & !KNOWN_FEATURES == 0,
+            Unsupported,
+            "the journal has unknown features"
+        );
+        journal.seed = (journal.features & (CHECKSUM_2 | CHECKSUM_3) != 0)
+            .then(|| Crc::START.with(start::UUID.bytes(&first)));
         Ok(Some((journal, first)))
     }
 
@@ -202,7 +235,9 @@ impl Ext {
 
     /// Lays the newest good copy of each journalled block over the volume, and says how it went.
     pub(super) fn replay_journal(&self) -> Result<String> {
-        let Some((journal, first)) = self.open_journal()? else { bail!(Unsupported, "it is on another device") };
+        let Some((journal, first)) = self.open_journal()? else {
+            bail!(Unsupported, "it is on another device")
+        };
         if start::HEAD.get(&first) == 0 {
             return Ok("it holds no transactions".into());
         }
@@ -219,7 +254,8 @@ impl Ext {
                 }
             }
         }
-        let mut outcome = format!("replayed {} in memory", text::counted(transactions, "transaction"));
+        let mut outcome =
+            format!("replayed {} in memory", text::counted(transactions, "transaction"));
         if bad > 0 {
             outcome += &format!(", without {}", text::counted(bad, "damaged block"));
         }

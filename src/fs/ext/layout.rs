@@ -22,7 +22,10 @@ impl Ext {
             parts.push((BlockNo(0).into(), Role::Boot));
         }
         if geometry.features.has(MMP) {
-            parts.push((BlockNo(superblock::MMP_BLOCK.get(&geometry.superblock)).into(), Role::Reserved));
+            parts.push((
+                BlockNo(superblock::MMP_BLOCK.get(&geometry.superblock)).into(),
+                Role::Reserved,
+            ));
         }
         for number in 0..geometry.groups {
             parts.extend(self.group_layout(&self.raw_group(number)?));
@@ -43,8 +46,11 @@ impl Ext {
             if scan == Scan::Trusting && group.free_inodes == u64::from(geometry.inodes_per_group) {
                 continue;
             }
-            let written = Run::new(group.inode_table.start, group.initialised_inodes.div_ceil(per_block));
-            if written.end().0 > self.volume.blocks_present() && scan == Scan::Trusting || self.volume.is_blank(written) {
+            let written =
+                Run::new(group.inode_table.start, group.initialised_inodes.div_ceil(per_block));
+            if written.end().0 > self.volume.blocks_present() && scan == Scan::Trusting
+                || self.volume.is_blank(written)
+            {
                 continue;
             }
             for first in (0..group.initialised_inodes).step_by((SCAN_BYTES / size) as usize) {
@@ -54,13 +60,22 @@ impl Ext {
                     continue;
                 }
                 buffer.resize((count * size) as usize, 0);
-                self.volume.read(blocks.start.0 * geometry.block_size, &mut buffer, Role::InodeTable(None))?;
-                for (index, record) in (geometry.first_inode_of(number) + first..).zip(buffer.chunks(size as usize)) {
+                self.volume.read(
+                    blocks.start.0 * geometry.block_size,
+                    &mut buffer,
+                    Role::InodeTable(None),
+                )?;
+                for (index, record) in
+                    (geometry.first_inode_of(number) + first..).zip(buffer.chunks(size as usize))
+                {
                     let number = InodeNo(index as u32);
                     // A free inode with a mode and no deletion time was freed by halves.
                     let half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0;
                     let system = number == inode::BAD_BLOCKS;
-                    if inode::LINKS.get(record) > 0 || system || half_freed && scan == Scan::Everything {
+                    if inode::LINKS.get(record) > 0
+                        || system
+                        || half_freed && scan == Scan::Everything
+                    {
                         visit(number, self.verified_inode(number, record))?;
                     }
                 }
@@ -72,7 +87,8 @@ impl Ext {
     /// The blocks that one group's bitmap marks as used.
     fn marked_in(&self, group: &Group) -> Result<Vec<Run>> {
         let (geometry, blocks) = (&self.geometry, self.geometry.group_blocks(group.number));
-        let block_of = |bit: u64| (blocks.start.0 + bit * geometry.cluster_blocks).min(blocks.end().0);
+        let block_of =
+            |bit: u64| (blocks.start.0 + bit * geometry.cluster_blocks).min(blocks.end().0);
         let map = self.block_bitmap(group)?;
         let runs = bitmap::runs(&map, 0..geometry.group_clusters(group.number), true);
         Ok(runs.map(|bits| (block_of(bits.start)..block_of(bits.end)).into()).collect())
@@ -80,11 +96,18 @@ impl Ext {
 
     pub(super) fn marked(&self, within: Run) -> Result<RangeSet<u64>> {
         let geometry = &self.geometry;
-        let mut marked: RangeSet<u64> = Some(0..geometry.first_data_block).into_iter().filter(|boot| !boot.is_empty()).collect();
+        let mut marked: RangeSet<u64> = Some(0..geometry.first_data_block)
+            .into_iter()
+            .filter(|boot| !boot.is_empty())
+            .collect();
         let mut unwritten = RangeSet::new();
-        for number in geometry.group_of_block(within.start)..=geometry.group_of_block(within.start + (within.count - 1)) {
+        for number in geometry.group_of_block(within.start)
+            ..=geometry.group_of_block(within.start + (within.count - 1))
+        {
             match self.group(number)? {
-                group if group.has_block_bitmap() => marked.extend(self.marked_in(&group)?.into_iter().map(Run::range)),
+                group if group.has_block_bitmap() => {
+                    marked.extend(self.marked_in(&group)?.into_iter().map(Run::range))
+                }
                 _ => unwritten.insert(geometry.group_blocks(number).range()),
             }
         }

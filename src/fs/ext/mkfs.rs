@@ -17,27 +17,45 @@ const SMALL_DISK: u64 = 512 * MIB;
 const USEFUL_GROUP: u64 = 50;
 /// So that `e2fsck` can reconnect files without allocating.
 const LOST_AND_FOUND_BYTES: u64 = 12 * KIB;
-const FEATURES: [features::Feature; 5] =
-    [features::EXT_ATTR, features::DIR_INDEX, features::FILETYPE, features::SPARSE_SUPER, features::LARGE_FILE];
+const FEATURES: [features::Feature; 5] = [
+    features::EXT_ATTR,
+    features::DIR_INDEX,
+    features::FILETYPE,
+    features::SPARSE_SUPER,
+    features::LARGE_FILE,
+];
 
 fn design(block_size: u64, blocks: u64, options: &MakeOptions) -> Result<Geometry> {
     let inode_size = options.inode_size.unwrap_or(256);
     let sane = inode_size.is_power_of_two() && (OLD_INODE_SIZE..=block_size).contains(&inode_size);
     ensure!(sane, Limit, "ext2 inodes have 128 bytes, 256, and so on up to the block size");
-    ensure!(blocks <= u32::MAX.into(), Limit, "ext2 has at most {} blocks; use a larger --block-size", u32::MAX);
+    ensure!(
+        blocks <= u32::MAX.into(),
+        Limit,
+        "ext2 has at most {} blocks; use a larger --block-size",
+        u32::MAX
+    );
     ensure!(blocks >= 16, Limit, "ext2 needs at least 16 blocks");
     // A group's counts have 16 bits.
     let (first, per_group) = (u64::from(block_size == KIB), (8 * block_size).min(65_528));
     let groups = (blocks - first).div_ceil(per_group);
-    let bytes_per_inode = block_size.max(if blocks * block_size < SMALL_DISK { 4 * KIB } else { 16 * KIB });
-    let wanted = options.inodes.unwrap_or(blocks * block_size / bytes_per_inode).clamp(16, u32::MAX.into());
+    let bytes_per_inode =
+        block_size.max(if blocks * block_size < SMALL_DISK { 4 * KIB } else { 16 * KIB });
+    let wanted =
+        options.inodes.unwrap_or(blocks * block_size / bytes_per_inode).clamp(16, u32::MAX.into());
     let step = (block_size / inode_size).max(8);
     let inodes_per_group = wanted.div_ceil(groups).next_multiple_of(step);
     let most = (per_group / step * step).min(u64::from(u32::MAX) / groups / step * step);
-    ensure!(inodes_per_group <= most || options.inodes.is_none(), Limit, "this size has room for at most {} inodes", most * groups);
+    ensure!(
+        inodes_per_group <= most || options.inodes.is_none(),
+        Limit,
+        "this size has room for at most {} inodes",
+        most * groups
+    );
 
     let mut bytes = vec![0; superblock::SIZE];
-    let (log_size, extra) = (u64::from(block_size.ilog2()) - 10, EXTRA_INODE_BYTES.min(inode_size - OLD_INODE_SIZE));
+    let (log_size, extra) =
+        (u64::from(block_size.ilog2()) - 10, EXTRA_INODE_BYTES.min(inode_size - OLD_INODE_SIZE));
     for (field, value) in [
         (superblock::INODES, inodes_per_group.min(most) * groups),
         (superblock::BLOCKS, blocks),
@@ -68,7 +86,9 @@ fn design(block_size: u64, blocks: u64, options: &MakeOptions) -> Result<Geometr
 
 /// The blocks at the start of a group that are not for data: its header, two bitmaps and a table.
 fn overhead(geometry: &Geometry, group: u32) -> u64 {
-    geometry.group_header(group).iter().map(|(run, _)| run.count).sum::<u64>() + 2 + geometry.table_blocks()
+    geometry.group_header(group).iter().map(|(run, _)| run.count).sum::<u64>()
+        + 2
+        + geometry.table_blocks()
 }
 
 pub fn plan(options: &MakeOptions) -> Result<Plan> {
@@ -83,7 +103,11 @@ pub fn plan(options: &MakeOptions) -> Result<Plan> {
         geometry = design(block_size, geometry.group_blocks(last).start.0, options)?;
     }
     let fits = overhead(&geometry, 0) + 2 <= geometry.group_blocks(0).count;
-    ensure!(fits, Limit, "the tables do not fit in a group; use fewer --inodes or a larger --block-size");
+    ensure!(
+        fits,
+        Limit,
+        "the tables do not fit in a group; use fewer --inodes or a larger --block-size"
+    );
     Ok(Plan { block_size, blocks: geometry.blocks, exact: false })
 }
 
@@ -94,10 +118,14 @@ pub fn make(volume: Rc<Volume>, plan: &Plan, options: &MakeOptions) -> Result<()
         superblock::UUID.set_bytes(bytes, &clock::new_uuid());
         superblock::HASH_SEED.set_bytes(bytes, &clock::new_uuid());
         let now = clock::now().seconds.clamp(0, u32::MAX.into()) as u64;
-        [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE].iter().for_each(|time| time.set(bytes, now));
+        [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE]
+            .iter()
+            .for_each(|time| time.set(bytes, now));
     })?;
     (0..fs.geometry.groups).try_for_each(|number| fs.make_group(number))?;
-    (1..fs.geometry.first_inode.0).map(InodeNo).try_for_each(|number| fs.mark_inode(number, true, number == ROOT))?;
+    (1..fs.geometry.first_inode.0)
+        .map(InodeNo)
+        .try_for_each(|number| fs.mark_inode(number, true, number == ROOT))?;
     fs.initialise_inode(ROOT, ROOT, &NewNode::of(FileType::Directory), 2)?;
     fs.make_lost_and_found()?;
     fs.write_backups()
@@ -107,8 +135,12 @@ impl Ext {
     /// The inode table needs no writing: a new image is all zeros.
     fn make_group(&self, number: u32) -> Result<()> {
         let geometry = &self.geometry;
-        let (blocks, used, bits) = (geometry.group_blocks(number), overhead(geometry, number), 8 * geometry.block_size);
-        let (inodes, bitmaps) = (u64::from(geometry.inodes_per_group), blocks.start + (used - geometry.table_blocks() - 2));
+        let (blocks, used, bits) =
+            (geometry.group_blocks(number), overhead(geometry, number), 8 * geometry.block_size);
+        let (inodes, bitmaps) = (
+            u64::from(geometry.inodes_per_group),
+            blocks.start + (used - geometry.table_blocks() - 2),
+        );
         self.edit_group(number, |record| {
             group::BLOCK_BITMAP.set(record, bitmaps.0);
             group::INODE_BITMAP.set(record, bitmaps.0 + 1);
@@ -120,7 +152,9 @@ impl Ext {
             bitmap::fill(map, 0..used, true);
             bitmap::fill(map, blocks.count..bits, true);
         })?;
-        self.volume.initialise(bitmaps + 1, Role::InodeBitmap(number), |map| bitmap::fill(map, inodes..bits, true))?;
+        self.volume.initialise(bitmaps + 1, Role::InodeBitmap(number), |map| {
+            bitmap::fill(map, inodes..bits, true)
+        })?;
         self.edit_superblock(|record| {
             superblock::FREE_BLOCKS.add(record, (blocks.count - used) as i64);
             superblock::FREE_INODES.add(record, inodes as i64);
@@ -140,9 +174,14 @@ impl Ext {
 
     fn write_backups(&self) -> Result<()> {
         let geometry = &self.geometry;
-        let table = Run::new(geometry.superblock_block(0) + 1, geometry.leading_descriptor_blocks());
+        let table =
+            Run::new(geometry.superblock_block(0) + 1, geometry.leading_descriptor_blocks());
         let mut descriptors = vec![0; (table.count * geometry.block_size) as usize];
-        self.volume.read(table.start.0 * geometry.block_size, &mut descriptors, Role::Descriptors)?;
+        self.volume.read(
+            table.start.0 * geometry.block_size,
+            &mut descriptors,
+            Role::Descriptors,
+        )?;
         let mut copy = self.read_superblock(0)?;
         for number in (1..geometry.groups).filter(|number| geometry.has_superblock(*number)) {
             let block = geometry.superblock_block(number);

@@ -122,7 +122,9 @@ impl Read for Ext {
         let mut usage = Usage { blocks, free_blocks: 0, inodes, free_inodes: 0 };
         for number in 0..self.geometry.groups {
             let group = self.raw_group(number)?;
-            usage.free_blocks = (usage.free_blocks + group.free_clusters * self.geometry.cluster_blocks).min(blocks);
+            usage.free_blocks = (usage.free_blocks
+                + group.free_clusters * self.geometry.cluster_blocks)
+                .min(blocks);
             usage.free_inodes = (usage.free_inodes + group.free_inodes).min(inodes);
         }
         Ok(usage)
@@ -141,7 +143,9 @@ impl Read for Ext {
     }
 
     fn inline_data(&self, inode: &Inode) -> Result<Option<Vec<Range<u64>>>> {
-        (inode::mapping(inode) == inode::Mapping::Inline).then(|| self.inline_places(inode)).transpose()
+        (inode::mapping(inode) == inode::Mapping::Inline)
+            .then(|| self.inline_places(inode))
+            .transpose()
     }
 
     fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {

@@ -37,7 +37,8 @@ fn room_in(entry: &Entry) -> usize {
 
 impl Ext {
     fn build_index(&self, directory: &Inode) -> Result<Index> {
-        let mut index = Index { names: HashMap::new(), blocks: Vec::new(), first_with_room: [0; SIZE_CLASSES] };
+        let mut index =
+            Index { names: HashMap::new(), blocks: Vec::new(), first_with_room: [0; SIZE_CLASSES] };
         content::directory_blocks(self, directory, &mut |found| {
             let (position, block, bytes) = found?;
             self.verify_block(directory, position, block, &bytes)?;
@@ -46,7 +47,10 @@ impl Ext {
                 let entry = entry?;
                 room = room.max(room_in(&entry));
                 if entry.state == EntryState::Live {
-                    index.names.entry(entry.name.into()).or_insert((entry.inode, index.blocks.len() as u32));
+                    index
+                        .names
+                        .entry(entry.name.into())
+                        .or_insert((entry.inode, index.blocks.len() as u32));
                 }
             }
             index.blocks.push((block, room));
@@ -56,7 +60,11 @@ impl Ext {
     }
 
     /// Lends a directory's index. If `work` fails the index is dropped, as it may be half changed.
-    fn with_index<T>(&self, directory: &Inode, work: impl FnOnce(&mut Index) -> Result<T>) -> Result<T> {
+    fn with_index<T>(
+        &self,
+        directory: &Inode,
+        work: impl FnOnce(&mut Index) -> Result<T>,
+    ) -> Result<T> {
         let known = self.names.borrow_mut().built.remove(&directory.number);
         let mut index = known.map_or_else(|| self.build_index(directory), Ok)?;
         let result = work(&mut index)?;
@@ -75,7 +83,12 @@ impl Ext {
         self.names.borrow_mut().built.remove(&directory);
     }
 
-    pub(super) fn find_name(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+    pub(super) fn find_name(
+        &self,
+        directory: &Inode,
+        name: &[u8],
+        notes: &mut Notes,
+    ) -> Result<Option<InodeNo>> {
         let watched = notes.is_recording() || self.volume.is_traced();
         let answer = |index: &Index| index.names.get(name).map(|(inode, _)| *inode);
         if !watched && let Some(index) = self.names.borrow().built.get(&directory.number) {
@@ -99,12 +112,19 @@ impl Ext {
     }
 
     /// Edits one block of a directory, and notes the room that is left in it.
-    fn edit_block(&self, directory: &Inode, index: &mut Index, position: usize, edit: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<()> {
+    fn edit_block(
+        &self,
+        directory: &Inode,
+        index: &mut Index,
+        position: usize,
+        edit: impl FnOnce(&mut [u8]) -> Result<()>,
+    ) -> Result<()> {
         let block = index.blocks[position].0;
         self.allocator(directory).vet(block.into())?;
         index.blocks[position].1 = self.volume.modify(block, directory.role(), |bytes| {
             edit(bytes)?;
-            self.chain(directory.number, block, bytes, 0).try_fold(0, |room, entry| Ok::<_, Error>(room_in(&entry?).max(room)))
+            self.chain(directory.number, block, bytes, 0)
+                .try_fold(0, |room, entry| Ok::<_, Error>(room_in(&entry?).max(room)))
         })??;
         Ok(())
     }
@@ -114,7 +134,8 @@ impl Ext {
         let (directory, needed) = (self.inode(at.directory)?, size_for(at.name.len()));
         self.with_index(&directory, |index| {
             let from = index.first_with_room[needed / 4];
-            let position = from + index.blocks[from..].iter().take_while(|(_, room)| *room < needed).count();
+            let position =
+                from + index.blocks[from..].iter().take_while(|(_, room)| *room < needed).count();
             index.first_with_room[needed / 4] = position;
             if position == index.blocks.len() {
                 index.blocks.push((self.grow_directory(&directory, |_| {})?, 0));
@@ -122,8 +143,13 @@ impl Ext {
             let block = index.blocks[position].0;
             index.names.insert(at.name.into(), (inode, position as u32));
             self.edit_block(&directory, index, position, |bytes| {
-                let host = self.chain(at.directory, block, bytes, 0).flatten().find(|entry| room_in(entry) >= needed);
-                let (offset, length, room) = host.map(|entry| (entry.offset, entry.length, room_in(&entry))).ok_or_else(disk_full)?;
+                let host = self
+                    .chain(at.directory, block, bytes, 0)
+                    .flatten()
+                    .find(|entry| room_in(entry) >= needed);
+                let (offset, length, room) = host
+                    .map(|entry| (entry.offset, entry.length, room_in(&entry)))
+                    .ok_or_else(disk_full)?;
                 let (kept, taken) = bytes[offset..][..length].split_at_mut(length - room);
                 directory::set_length(kept, length - room);
                 self.encode_entry(taken, at.name, inode, kind);
@@ -135,7 +161,11 @@ impl Ext {
     }
 
     /// Appends a block that holds one unused entry, or what `fill` makes of it.
-    pub(super) fn grow_directory(&self, directory: &Inode, fill: impl FnOnce(&mut [u8])) -> Result<BlockNo> {
+    pub(super) fn grow_directory(
+        &self,
+        directory: &Inode,
+        fill: impl FnOnce(&mut [u8]),
+    ) -> Result<BlockNo> {
         let size = self.geometry.block_size;
         let end = directory.size.next_multiple_of(size);
         ensure!(end + size < 1 << 31, Limit, "an ext2 directory holds less than 2 GiB of entries");
@@ -150,7 +180,12 @@ impl Ext {
     }
 
     /// Edits the block that has a name, given the entry's offset and that of the one before.
-    fn edit_named(&self, at: Name, index: &mut Index, edit: impl FnOnce(&mut [u8], usize, Option<usize>)) -> Result<usize> {
+    fn edit_named(
+        &self,
+        at: Name,
+        index: &mut Index,
+        edit: impl FnOnce(&mut [u8], usize, Option<usize>),
+    ) -> Result<usize> {
         let directory = self.inode(at.directory)?;
         let position = index.names.get(at.name).ok_or(Error::NotFound)?.1 as usize;
         let block = index.blocks[position].0;
@@ -188,7 +223,9 @@ impl Ext {
 
     pub(super) fn repoint(&self, at: Name, inode: InodeNo) -> Result<()> {
         self.with_index(&self.inode(at.directory)?, |index| {
-            let position = self.edit_named(at, index, |bytes, offset, _| directory::INODE.set(&mut bytes[offset..], inode.0.into()))?;
+            let position = self.edit_named(at, index, |bytes, offset, _| {
+                directory::INODE.set(&mut bytes[offset..], inode.0.into())
+            })?;
             index.names.insert(at.name.into(), (inode, position as u32));
             Ok(())
         })

@@ -17,23 +17,31 @@ pub fn recognise(window: &Window) -> Result<bool> {
 }
 
 pub fn describe(window: &Window) -> &'static str {
-    Features::of(&window.peek(superblock::OFFSET, superblock::SIZE as u64).unwrap_or_default()).generation()
+    Features::of(&window.peek(superblock::OFFSET, superblock::SIZE as u64).unwrap_or_default())
+        .generation()
 }
 
 /// The copy in this block, whose size only the copy itself can tell.
 fn backup_in(window: &Window, block: u64) -> Option<Geometry> {
     BLOCK_SIZES.into_iter().find_map(|size| {
         let bytes = window.peek(block.checked_mul(size)?, superblock::SIZE as u64).ok()?;
-        let geometry = Geometry::parse(&bytes).ok().filter(|geometry| geometry.block_size == size)?;
+        let geometry =
+            Geometry::parse(&bytes).ok().filter(|geometry| geometry.block_size == size)?;
         let source_group = geometry.group_of_block(BlockNo(block));
-        (geometry.superblock_block(source_group).0 == block).then_some(Geometry { source_group, ..geometry })
+        (geometry.superblock_block(source_group).0 == block)
+            .then_some(Geometry { source_group, ..geometry })
     })
 }
 
 /// How to open a backup, if there is one where `mke2fs` puts them by default.
 pub fn backup_advice(window: &Window) -> Option<String> {
-    let in_group = |group: u64| BLOCK_SIZES.map(|size| group * (8 * size).min(65_528) + u64::from(size == 1024));
-    let block = [1, 3, 5, 7].into_iter().flat_map(in_group).find(|block| backup_in(window, *block).is_some())?;
+    let in_group = |group: u64| {
+        BLOCK_SIZES.map(|size| group * (8 * size).min(65_528) + u64::from(size == 1024))
+    };
+    let block = [1, 3, 5, 7]
+        .into_iter()
+        .flat_map(in_group)
+        .find(|block| backup_in(window, *block).is_some())?;
     Some(format!("a backup of the ext superblock survives: open it with --superblock {block}"))
 }
 
@@ -46,10 +54,10 @@ fn with_advice(window: &Window, error: Error) -> Error {
 
 fn find_geometry(window: &Window, options: &OpenOptions) -> Result<Geometry> {
     match options.superblock {
-        Some(block @ 1..) => {
-            backup_in(window, block).ok_or_else(|| error!(Invalid, "block {block} holds no usable ext superblock"))
-        }
-        _ => Geometry::parse(&window.peek(superblock::OFFSET, superblock::SIZE as u64)?).map_err(|error| with_advice(window, error)),
+        Some(block @ 1..) => backup_in(window, block)
+            .ok_or_else(|| error!(Invalid, "block {block} holds no usable ext superblock")),
+        _ => Geometry::parse(&window.peek(superblock::OFFSET, superblock::SIZE as u64)?)
+            .map_err(|error| with_advice(window, error)),
     }
 }
 
@@ -66,7 +74,9 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
         notices.push(match fs.replay_journal() {
             Ok(outcome) => format!("the journal needs recovery: {outcome}; the file is untouched"),
             Err(error) if error.stops_command() => return Err(error),
-            Err(error) => format!("the journal needs recovery but cannot be replayed ({error}); files may be stale"),
+            Err(error) => format!(
+                "the journal needs recovery but cannot be replayed ({error}); files may be stale"
+            ),
         });
     }
     if dirty || options.again {
@@ -75,11 +85,18 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let (present, blocks) = (volume.blocks_present(), fs.geometry.blocks);
     if present < blocks {
         let missing = text::size((blocks - present) * volume.block_size());
-        notices.push(format!("the image is truncated: blocks {present}-{} are missing ({missing})", blocks - 1));
+        notices.push(format!(
+            "the image is truncated: blocks {present}-{} are missing ({missing})",
+            blocks - 1
+        ));
     }
     // A wild group count must not send us through millions of descriptors that are not there.
     let descriptors = u64::from(fs.geometry.groups) * fs.geometry.descriptor_size as u64;
-    ensure!(descriptors <= volume.window().present(), Truncated, "it is smaller than its own group descriptors");
+    ensure!(
+        descriptors <= volume.window().present(),
+        Truncated,
+        "it is smaller than its own group descriptors"
+    );
     Ok(Opened { fs: Box::new(fs), notices })
 }
 
@@ -94,14 +111,16 @@ impl Ext {
     pub(super) fn edit_superblock(&self, edit: impl FnOnce(&mut [u8])) -> Result<()> {
         let block = self.geometry.superblock_block(0);
         let offset = self.geometry.superblock_offset(block);
-        self.volume.modify(block, Role::Superblock, |bytes| edit(&mut bytes[offset..][..superblock::SIZE]))
+        self.volume
+            .modify(block, Role::Superblock, |bytes| edit(&mut bytes[offset..][..superblock::SIZE]))
     }
 
     /// What the superblock says now, after a replay or a raw edit.
     pub(super) fn current_geometry(&self) -> Result<Geometry> {
         let source_group = self.geometry.source_group;
         let geometry = Geometry::parse(&self.read_superblock(source_group)?)?;
-        let same = geometry.block_size == self.volume.block_size() && source_group < geometry.groups;
+        let same =
+            geometry.block_size == self.volume.block_size() && source_group < geometry.groups;
         ensure!(same, Corrupt, "the superblock no longer has the geometry it was opened with");
         Ok(Geometry { source_group, ..geometry })
     }

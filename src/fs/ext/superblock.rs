@@ -12,7 +12,8 @@ pub const HAS_ERRORS: u64 = 2;
 pub const UNSIGNED_HASH: u64 = 2;
 
 const STATES: &[(u64, &str)] = &[(CLEAN, "clean"), (HAS_ERRORS, "errors"), (4, "orphans")];
-const SYSTEMS: &[(u64, &str)] = &[(0, "Linux"), (1, "Hurd"), (2, "Masix"), (3, "FreeBSD"), (4, "Lites")];
+const SYSTEMS: &[(u64, &str)] =
+    &[(0, "Linux"), (1, "Hurd"), (2, "Masix"), (3, "FreeBSD"), (4, "Lites")];
 const REACTIONS: &[(u64, &str)] = &[(1, "continue"), (2, "remount read-only"), (3, "panic")];
 pub const HASHES: &[(u64, &str)] = &[(0, "legacy"), (1, "half MD4"), (2, "TEA")];
 

@@ -56,14 +56,23 @@ struct Attribute {
 /// The attributes whose entries start at `at`. Value offsets count from `base`.
 fn parse(owner: InodeNo, bytes: &[u8], mut at: usize, base: usize) -> Result<Vec<Attribute>> {
     let mut found = Vec::new();
-    while let Some(record) = bytes.get(at..).filter(|rest| little_endian(&rest[..rest.len().min(4)]) != 0) {
+    while let Some(record) =
+        bytes.get(at..).filter(|rest| little_endian(&rest[..rest.len().min(4)]) != 0)
+    {
         let end = entry::NAME.offset + entry::NAME_LENGTH.get(record) as usize;
-        let (start, size) = (base + entry::VALUE_OFFSET.get(record) as usize, entry::VALUE_SIZE.get(record));
-        let value_inode = Some(InodeNo(entry::VALUE_INODE.get(record) as u32)).filter(|number| number.0 != 0);
+        let (start, size) =
+            (base + entry::VALUE_OFFSET.get(record) as usize, entry::VALUE_SIZE.get(record));
+        let value_inode =
+            Some(InodeNo(entry::VALUE_INODE.get(record) as u32)).filter(|number| number.0 != 0);
         let value = if size == 0 { 0..0 } else { start..start + size.min(LARGEST_VALUE) as usize };
-        let inside = end <= record.len() && size <= LARGEST_VALUE && (value_inode.is_some() || value.end <= bytes.len());
+        let inside = end <= record.len()
+            && size <= LARGEST_VALUE
+            && (value_inode.is_some() || value.end <= bytes.len());
         ensure!(inside, Corrupt, "inode {owner}: an extended attribute lies outside its space");
-        let prefix = PREFIXES.iter().find(|(code, _)| *code == entry::PREFIX.get(record)).map_or("", |found| found.1);
+        let prefix = PREFIXES
+            .iter()
+            .find(|(code, _)| *code == entry::PREFIX.get(record))
+            .map_or("", |found| found.1);
         let name = [prefix.as_bytes(), &record[entry::NAME.offset..end]].concat();
         found.push(Attribute { name, entry: at..at + end, value, value_inode });
         at += end.next_multiple_of(4);
@@ -81,30 +90,48 @@ fn in_inode(owner: InodeNo, record: &[u8]) -> Result<Vec<Attribute>> {
 
 /// Where in its inode the rest of an inline file is.
 pub fn inline_value(owner: InodeNo, record: &[u8]) -> Result<Range<usize>> {
-    let data = in_inode(owner, record)?.into_iter().find(|found| found.name == b"system.data" && found.value_inode.is_none());
-    data.map(|found| found.value).ok_or_else(|| error!(Corrupt, "inode {owner}: its inline data is missing"))
+    let data = in_inode(owner, record)?
+        .into_iter()
+        .find(|found| found.name == b"system.data" && found.value_inode.is_none());
+    data.map(|found| found.value)
+        .ok_or_else(|| error!(Corrupt, "inode {owner}: its inline data is missing"))
 }
 
 /// An attribute block, for the views.
 pub fn records(owner: InodeNo, bytes: &[u8]) -> Vec<Record> {
-    let entries = parse(owner, bytes, BLOCK_HEADER, 0).unwrap_or_default().into_iter().map(|found| {
-        let name = Encoding::Text(found.entry.len() - entry::NAME.offset);
-        let title = format!("attribute {}", text::quoted(&found.name));
-        Record::new(title, &bytes[found.entry.clone()], entry::FIELDS).ending_in(name).at(found.entry.start)
-    });
-    [Record::new("attribute block", &bytes[..BLOCK_HEADER], header::FIELDS)].into_iter().chain(entries).collect()
+    let entries =
+        parse(owner, bytes, BLOCK_HEADER, 0).unwrap_or_default().into_iter().map(|found| {
+            let name = Encoding::Text(found.entry.len() - entry::NAME.offset);
+            let title = format!("attribute {}", text::quoted(&found.name));
+            Record::new(title, &bytes[found.entry.clone()], entry::FIELDS)
+                .ending_in(name)
+                .at(found.entry.start)
+        });
+    [Record::new("attribute block", &bytes[..BLOCK_HEADER], header::FIELDS)]
+        .into_iter()
+        .chain(entries)
+        .collect()
 }
 
 impl Ext {
     pub(super) fn attribute_block(&self, file: &Inode) -> Result<Option<(BlockNo, Block)>> {
         let number = file.number;
-        let Some(block) = inode::attribute_block(self.geometry.features, &file.raw) else { return Ok(None) };
+        let Some(block) = inode::attribute_block(self.geometry.features, &file.raw) else {
+            return Ok(None);
+        };
         let inside = self.geometry.valid_blocks().contains(block);
-        ensure!(inside, Corrupt, "inode {number}: its attribute block {block} is outside the file system");
+        ensure!(
+            inside,
+            Corrupt,
+            "inode {number}: its attribute block {block} is outside the file system"
+        );
         let bytes = self.volume.block(block, Role::Attributes(number))?;
         let marked = header::SIGNATURE.get(&bytes) == MAGIC && header::BLOCKS.get(&bytes) == 1;
         ensure!(marked, Corrupt, "inode {number}: block {block} does not hold attributes");
-        let sum = self.geometry.checksums.seed().map(|seed| seed.with(&block.0.to_le_bytes()).skipping(&bytes, &[header::CHECKSUM]));
+        let sum =
+            self.geometry.checksums.seed().map(|seed| {
+                seed.with(&block.0.to_le_bytes()).skipping(&bytes, &[header::CHECKSUM])
+            });
         let intact = sum.is_none_or(|sum| sum.value() == header::CHECKSUM.get(&bytes));
         ensure!(intact, Corrupt, "inode {number}: its attribute block {block} fails its checksum");
         Ok(Some((block, bytes)))
@@ -115,7 +142,14 @@ impl Ext {
         let mut collect = |attributes: Vec<Attribute>, bytes: &[u8]| -> Result<()> {
             for Attribute { name, value, value_inode, .. } in attributes {
                 all.push(match value_inode {
-                    Some(number) => (name, content::read(self, &content::live_inode(self, number)?, 0..value.len() as u64)?),
+                    Some(number) => (
+                        name,
+                        content::read(
+                            self,
+                            &content::live_inode(self, number)?,
+                            0..value.len() as u64,
+                        )?,
+                    ),
                     None => (name, bytes[value].to_vec()),
                 });
             }
@@ -136,7 +170,9 @@ impl Ext {
         self.allocator(file).vet(block.into())?;
         match header::USERS.get(&bytes) {
             0 | 1 => self.free_blocks(block.into()),
-            _ => self.volume.modify(block, Role::Attributes(file.number), |bytes| header::USERS.add(bytes, -1)),
+            _ => self
+                .volume
+                .modify(block, Role::Attributes(file.number), |bytes| header::USERS.add(bytes, -1)),
         }
     }
 }

@@ -13,7 +13,12 @@ impl Audit for Ifile {
         let (present, wanted) = (self.volume.window().present(), BLOCKS * BLOCK_SIZE);
         if present != wanted {
             let severity = if present < wanted { Severity::Error } else { Severity::Note };
-            findings.add(severity, Code::ImageSize, None, format!("the image has {present} bytes, not {wanted}"));
+            findings.add(
+                severity,
+                Code::ImageSize,
+                None,
+                format!("the image has {present} bytes, not {wanted}"),
+            );
         }
         Ok(true)
     }
@@ -21,19 +26,34 @@ impl Audit for Ifile {
     fn audit_inode(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
         let Inode { number, size, .. } = *file;
         if size > LARGEST_FILE {
-            findings.inode_error(Code::Size, number, format!("its size is {size}, but 512 pointers reach only 2 MiB"));
+            findings.inode_error(
+                Code::Size,
+                number,
+                format!("its size is {size}, but 512 pointers reach only 2 MiB"),
+            );
         } else if number != ROOT {
             let needed = blocks_for(size);
             self.walk(file, 0..needed, &mut |step| {
                 if step.kind == StepKind::Hole {
-                    let lacking = if step.depth == 0 { "head block".into() } else { format!("block for pointer {}", step.first) };
-                    let message = format!("has no {lacking}; at size {size}, pointers 0 to {} must be allocated", needed - 1);
+                    let lacking = if step.depth == 0 {
+                        "head block".into()
+                    } else {
+                        format!("block for pointer {}", step.first)
+                    };
+                    let message = format!(
+                        "has no {lacking}; at size {size}, pointers 0 to {} must be allocated",
+                        needed - 1
+                    );
                     findings.inode_error(Code::Size, number, message);
                 }
                 Ok(())
             })?;
             if held.end > needed {
-                findings.inode_note(Code::Size, number, format!("has more blocks than its size of {size} needs"));
+                findings.inode_note(
+                    Code::Size,
+                    number,
+                    format!("has more blocks than its size of {size} needs"),
+                );
             }
         }
         Ok(())
@@ -41,7 +61,10 @@ impl Audit for Ifile {
 
     fn audit_bookkeeping(&self, _: &Census, findings: &mut Findings) -> Result<()> {
         if let Some(block) = bitmap::find(&self.bitmap()?, 0..self.allocatable().start.0, true) {
-            findings.note(Code::Padding, format!("bit {block} is set; the bits of the inode table and bitmap stay clear"));
+            findings.note(
+                Code::Padding,
+                format!("bit {block} is set; the bits of the inode table and bitmap stay clear"),
+            );
         }
         Ok(())
     }

@@ -5,12 +5,14 @@ use crate::fs::blockmap_write::Allocator;
 use crate::fs::{Attributes, Change, Inspect, Name, NewNode, disk_full, only_group_zero};
 
 fn new_number(name: &[u8]) -> Result<InodeNo> {
-    number_named(name).ok_or_else(|| error!(Limit, "ifile names are inode numbers, 0 to {}", INODES - 1))
+    number_named(name)
+        .ok_or_else(|| error!(Limit, "ifile names are inode numbers, 0 to {}", INODES - 1))
 }
 
 impl Ifile {
     fn mark(&self, run: Run, used: bool) -> Result<()> {
-        self.volume.modify(BITMAP, Role::BlockBitmap(None), |map| bitmap::fill(map, run.range(), used))
+        self.volume
+            .modify(BITMAP, Role::BlockBitmap(None), |map| bitmap::fill(map, run.range(), used))
     }
 
     /// Gives the file the blocks for `size`, and returns the largest size that it has blocks for.
@@ -38,7 +40,8 @@ impl Ifile {
 
 impl Allocator for Ifile {
     fn allocate(&self, _most: u64) -> Result<Option<Run>> {
-        let found = bitmap::find(&self.bitmap()?, self.allocatable().range(), false).map(|block| BlockNo(block).into());
+        let found = bitmap::find(&self.bitmap()?, self.allocatable().range(), false)
+            .map(|block| BlockNo(block).into());
         if let Some(run) = found {
             self.mark(run, true)?;
             self.volume.note_allocated(run);
@@ -54,7 +57,11 @@ impl Allocator for Ifile {
 
 impl Change for Ifile {
     fn check_changeable(&self) -> Result<()> {
-        ensure!(self.volume.blocks_present() >= BLOCKS, ReadOnly, "cannot write: the image is under 64 MiB");
+        ensure!(
+            self.volume.blocks_present() >= BLOCKS,
+            ReadOnly,
+            "cannot write: the image is under 64 MiB"
+        );
         Ok(())
     }
 
@@ -101,7 +108,11 @@ impl Change for Ifile {
     }
 
     fn set_attributes(&self, number: InodeNo, attributes: &Attributes) -> Result<()> {
-        let values = [(inode::MODE, attributes.mode.map(u32::from)), (inode::UID, attributes.uid), (inode::GID, attributes.gid)];
+        let values = [
+            (inode::MODE, attributes.mode.map(u32::from)),
+            (inode::UID, attributes.uid),
+            (inode::GID, attributes.gid),
+        ];
         for (field, value) in values {
             if let Some(value) = value {
                 self.edit_record(number, &mut |record| field.set(record, value.into()))?;
@@ -124,7 +135,9 @@ impl Change for Ifile {
     }
 
     fn release_inode(&self, number: InodeNo) -> Result<()> {
-        self.edit_record(number, &mut |record| inode::FLAGS.set(record, inode::FLAGS.get(record) & !USED))
+        self.edit_record(number, &mut |record| {
+            inode::FLAGS.set(record, inode::FLAGS.get(record) & !USED)
+        })
     }
 
     fn release_block(&self, block: BlockNo) -> Result<()> {

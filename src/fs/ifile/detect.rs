@@ -8,13 +8,15 @@ use crate::volume::Window;
 
 pub fn recognise(window: &Window) -> Result<bool> {
     let size = BLOCKS * BLOCK_SIZE;
-    if window.present() != size || foreign::identify(window.disk(), window.start(), size).is_some() {
+    if window.present() != size || foreign::identify(window.disk(), window.start(), size).is_some()
+    {
         return Ok(false);
     }
     let start = window.peek(0, (BITMAP.0 + 1) * BLOCK_SIZE)?;
     let (table, bitmap) = start.split_at((BITMAP.0 * BLOCK_SIZE) as usize);
     let in_range = |record: &[u8]| {
-        inode::SIZE.get(record) <= LARGEST_FILE && (BITMAP.0 + 1..BLOCKS).contains(&inode::HEAD.get(record))
+        inode::SIZE.get(record) <= LARGEST_FILE
+            && (BITMAP.0 + 1..BLOCKS).contains(&inode::HEAD.get(record))
     };
     let written = table.chunks(INODE_SIZE).filter(|record| !is_zero(record));
     let (plausible, odd): (Vec<&[u8]>, Vec<&[u8]>) = written.partition(|record| in_range(record));

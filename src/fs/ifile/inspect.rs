@@ -11,7 +11,8 @@ impl Inspect for Ifile {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let place = place_of(number)?;
         let InodePlace { block, index, .. } = place;
-        notes.say(|| format!("inode {number} is in block {number}/128 = {block}, at index {index}"));
+        notes
+            .say(|| format!("inode {number} is in block {number}/128 = {block}, at index {index}"));
         Ok(place)
     }
 
@@ -22,10 +23,19 @@ impl Inspect for Ifile {
     fn inode_facts(&self, _: InodeNo, record: &[u8]) -> Vec<Fact> {
         let used = inode::FLAGS.get(record) & USED != 0;
         vec![
-            Fact::new("Mode", type_columns(inode::MODE.get(record), if used { FileType::File } else { FileType::Unknown })),
+            Fact::new(
+                "Mode",
+                type_columns(
+                    inode::MODE.get(record),
+                    if used { FileType::File } else { FileType::Unknown },
+                ),
+            ),
             Fact::new("In use", used),
             Fact::new("Size", inode::SIZE.get(record)),
-            Fact::new("UID / GID", format!("{} / {}", inode::UID.get(record), inode::GID.get(record))),
+            Fact::new(
+                "UID / GID",
+                format!("{} / {}", inode::UID.get(record), inode::GID.get(record)),
+            ),
             Fact::new("Head pointer block", inode::HEAD.get(record)),
         ]
     }
@@ -35,7 +45,10 @@ impl Inspect for Ifile {
     }
 
     fn summary(&self) -> Vec<Fact> {
-        vec![Fact::new("Bitmap blocks", self.bitmap_blocks), Fact::new("Data", self.allocatable().label())]
+        vec![
+            Fact::new("Bitmap blocks", self.bitmap_blocks),
+            Fact::new("Data", self.allocatable().label()),
+        ]
     }
 
     fn superblock(&self, _: Option<u32>) -> Result<Record> {
@@ -44,9 +57,19 @@ impl Inspect for Ifile {
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         match role {
-            Role::InodeTable(_) => inode_records(bytes, block.0 * u64::from(INODES_PER_BLOCK), INODE_SIZE, inode::FIELDS),
+            Role::InodeTable(_) => inode_records(
+                bytes,
+                block.0 * u64::from(INODES_PER_BLOCK),
+                INODE_SIZE,
+                inode::FIELDS,
+            ),
             Role::BlockBitmap(_) if block == BITMAP => {
-                vec![bitmap::record(role.to_string(), &bytes[..BLOCKS as usize / 8], bitmap::blocks::FIELDS, 0)]
+                vec![bitmap::record(
+                    role.to_string(),
+                    &bytes[..BLOCKS as usize / 8],
+                    bitmap::blocks::FIELDS,
+                    0,
+                )]
             }
             Role::Indirect(..) => vec![SHAPE.record(role, bytes)],
             _ => Vec::new(),

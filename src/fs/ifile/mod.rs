@@ -17,7 +17,10 @@ use std::rc::Rc;
 
 use super::blockmap::{MOST_ROOTS, Shape, Tree};
 use super::registry::{Format, MakeOptions, OpenOptions, Opened, Plan};
-use super::{Entry, EntryState, EntryVisitor, FileType, Inode, InodePlace, Limits, Read, StepVisitor, Usage, bitmap};
+use super::{
+    Entry, EntryState, EntryVisitor, FileType, Inode, InodePlace, Limits, Read, StepVisitor, Usage,
+    bitmap,
+};
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Run, text};
 use crate::volume::{Block, Role, Volume};
 
@@ -71,8 +74,10 @@ fn check_layout(bitmap_blocks: Option<u64>) -> Result<()> {
 
 fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     check_layout(options.bitmap_blocks)?;
-    let lowest = bitmap::find(&volume.block(BITMAP, Role::BlockBitmap(None))?, BITMAP.0 + 1..BLOCKS, true);
-    let detected = if lowest.is_some_and(|block| block >= BITMAP.0 + LONG_BITMAP) { LONG_BITMAP } else { 1 };
+    let lowest =
+        bitmap::find(&volume.block(BITMAP, Role::BlockBitmap(None))?, BITMAP.0 + 1..BLOCKS, true);
+    let detected =
+        if lowest.is_some_and(|block| block >= BITMAP.0 + LONG_BITMAP) { LONG_BITMAP } else { 1 };
     let fs = Ifile { volume, bitmap_blocks: options.bitmap_blocks.unwrap_or(detected) };
     Ok(Opened { fs: Box::new(fs), notices: Vec::new() })
 }
@@ -124,11 +129,19 @@ impl Ifile {
         roots[0] = inode::HEAD.get(&file.raw);
         // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
         let valid = (BITMAP.0 + 1..BLOCKS).into();
-        Tree { volume: &self.volume, shape: &SHAPE, roots, owner: file.number, role: file.role(), valid }
+        Tree {
+            volume: &self.volume,
+            shape: &SHAPE,
+            roots,
+            owner: file.number,
+            role: file.role(),
+            valid,
+        }
     }
 
     fn used_inodes(&self) -> Result<Vec<InodeNo>> {
-        let used = |number| self.inode(InodeNo(number)).map(|file| file.in_use.then_some(file.number));
+        let used =
+            |number| self.inode(InodeNo(number)).map(|file| file.in_use.then_some(file.number));
         (0..INODES).filter_map(|number| used(number).transpose()).collect()
     }
 }
@@ -199,9 +212,19 @@ impl Read for Ifile {
             let bytes = self.volume.block(block, Role::InodeTable(None))?;
             for (index, record) in bytes.chunks(INODE_SIZE).enumerate() {
                 if inode::FLAGS.get(record) & USED != 0 {
-                    let (inode, offset, state) = (InodeNo(first + index as u32), index * INODE_SIZE, EntryState::Live);
+                    let (inode, offset, state) =
+                        (InodeNo(first + index as u32), index * INODE_SIZE, EntryState::Live);
                     let name = &inode.to_string().into_bytes();
-                    visit(Ok(Entry { name, inode, kind: None, state, block, offset, length: INODE_SIZE, slack: 0 }))?;
+                    visit(Ok(Entry {
+                        name,
+                        inode,
+                        kind: None,
+                        state,
+                        block,
+                        offset,
+                        length: INODE_SIZE,
+                        slack: 0,
+                    }))?;
                 }
             }
         }
@@ -210,7 +233,9 @@ impl Read for Ifile {
 
     fn lookup(&self, _: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
         let Some(number) = number_named(name) else { return Ok(None) };
-        notes.say(|| format!("nothing is searched: on ifile the name {} is the number", text::quoted(name)));
+        notes.say(|| {
+            format!("nothing is searched: on ifile the name {} is the number", text::quoted(name))
+        });
         Ok(self.inode(number)?.in_use.then_some(number))
     }
 }

@@ -11,17 +11,27 @@ impl V6 {
     fn audit_directory(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
         let Inode { number, size, .. } = *file;
         if !size.is_multiple_of(ENTRY_SIZE as u64) {
-            findings.inode_error(Code::Size, number, format!("its size is {size}, not whole 16-byte entries"));
+            findings.inode_error(
+                Code::Size,
+                number,
+                format!("its size is {size}, not whole 16-byte entries"),
+            );
         }
         content::directory_blocks(self, file, &mut |found| {
             let Ok((index, block, bytes)) = found else { return Ok(()) };
-            for entry in directory::parse(block, &bytes).filter(|entry| entry.state == EntryState::Live) {
+            for entry in
+                directory::parse(block, &bytes).filter(|entry| entry.state == EntryState::Live)
+            {
                 let name = text::quoted(entry.name);
                 if index * BLOCK_SIZE + entry.offset as u64 >= size {
-                    let message = format!("has an entry {name} past its size, which V6's dcheck counts");
+                    let message =
+                        format!("has an entry {name} past its size, which V6's dcheck counts");
                     findings.inode_note(Code::Padding, number, message);
-                } else if !is_zero(&bytes[entry.offset + ENTRY_SIZE - entry.slack..][..entry.slack]) {
-                    let message = format!("its entry {name} has junk after the name; V6 compares all 14 bytes");
+                } else if !is_zero(&bytes[entry.offset + ENTRY_SIZE - entry.slack..][..entry.slack])
+                {
+                    let message = format!(
+                        "its entry {name} has junk after the name; V6 compares all 14 bytes"
+                    );
                     findings.inode_error(Code::BadEntry, number, message);
                 }
             }
@@ -39,15 +49,22 @@ impl Audit for V6 {
         let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
         let cached = superblock::NINODE.get(&bytes);
         if cached > LIST_LENGTH as u64 {
-            findings.error(Code::Superblock, format!("s_ninode is {cached}, but s_inode has 100 entries"));
+            findings.error(
+                Code::Superblock,
+                format!("s_ninode is {cached}, but s_inode has 100 entries"),
+            );
         }
         if superblock::NFREE.get(&bytes) == 0 {
-            let message = "s_nfree is 0; V6's icheck expects a full disk to have s_nfree 1 and s_free[0] 0";
+            let message =
+                "s_nfree is 0; V6's icheck expects a full disk to have s_nfree 1 and s_free[0] 0";
             findings.note(Code::FreeList, message.into());
         }
         let present = self.volume.blocks_present();
         if present < self.fsize {
-            findings.note(Code::ImageSize, format!("the image has only {present} of its {} blocks", self.fsize));
+            findings.note(
+                Code::ImageSize,
+                format!("the image has only {present} of its {} blocks", self.fsize),
+            );
         }
         Ok(findings.damage(Code::Superblock, None, check_superblock(&bytes))?.is_some())
     }
@@ -55,7 +72,8 @@ impl Audit for V6 {
     fn audit_inode(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
         let Inode { number, size, .. } = *file;
         if file.kind.has_contents() && size > file.capacity {
-            let message = format!("its size is {size}, but without the large flag a file ends at 4096 bytes");
+            let message =
+                format!("its size is {size}, but without the large flag a file ends at 4096 bytes");
             findings.inode_error(Code::Size, number, message);
         }
         if held.end > size.div_ceil(BLOCK_SIZE) {
@@ -75,7 +93,10 @@ impl Audit for V6 {
     }
 
     fn audit_bookkeeping(&self, _: &Census, findings: &mut Findings) -> Result<()> {
-        self.free_list()?.faults.into_iter().for_each(|fault| findings.error(Code::FreeList, fault));
+        self.free_list()?
+            .faults
+            .into_iter()
+            .for_each(|fault| findings.error(Code::FreeList, fault));
         Ok(())
     }
 }

@@ -6,7 +6,9 @@ use crate::base::clock::Time;
 use crate::base::platform::Device;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::unix::{self, Unix};
-use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full, only_group_zero};
+use crate::fs::{
+    Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full, only_group_zero,
+};
 
 fn apply(attributes: &Attributes, record: &mut [u8]) {
     let mode = attributes.mode.map(|mode| inode::MODE.get(record) & !PERMISSIONS | u64::from(mode));

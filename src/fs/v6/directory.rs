@@ -17,7 +17,16 @@ pub fn parse(block: BlockNo, bytes: &[u8]) -> impl Iterator<Item = Entry<'_>> {
             _ => EntryState::Live,
         };
         let (offset, slack) = (slot * ENTRY_SIZE, entry::NAME.width() - name.len());
-        Entry { name, inode: InodeNo(inode as u32), kind: None, state, block, offset, length: ENTRY_SIZE, slack }
+        Entry {
+            name,
+            inode: InodeNo(inode as u32),
+            kind: None,
+            state,
+            block,
+            offset,
+            length: ENTRY_SIZE,
+            slack,
+        }
     })
 }
 
@@ -29,26 +38,39 @@ pub fn encode(inode: InodeNo, name: &[u8]) -> [u8; ENTRY_SIZE] {
 }
 
 impl V6 {
-    pub(super) fn read_entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+    pub(super) fn read_entries(
+        &self,
+        directory: &Inode,
+        leftovers: bool,
+        visit: EntryVisitor,
+    ) -> Result<()> {
         content::directory_blocks(self, directory, &mut |found| match found {
             Ok((index, block, bytes)) => {
                 let inside = (directory.size - index * BLOCK_SIZE).min(BLOCK_SIZE);
                 let entries = parse(block, &bytes[..inside as usize]);
-                entries.filter(|e| leftovers || e.state == EntryState::Live).try_for_each(|e| visit(Ok(e)))
+                entries
+                    .filter(|e| leftovers || e.state == EntryState::Live)
+                    .try_for_each(|e| visit(Ok(e)))
             }
             Err(damage) => visit(Err(damage)),
         })
     }
 
     /// Edits the first entry that `wanted` accepts. False if there is none.
-    fn edit_entry(&self, directory: &Inode, wanted: impl Fn(&Entry) -> bool, edit: impl FnOnce(&mut [u8])) -> Result<bool> {
+    fn edit_entry(
+        &self,
+        directory: &Inode,
+        wanted: impl Fn(&Entry) -> bool,
+        edit: impl FnOnce(&mut [u8]),
+    ) -> Result<bool> {
         let mut place = None;
         self.read_entries(directory, true, &mut |entry| {
             place = place.or(Some(entry?).filter(&wanted).map(|entry| (entry.block, entry.offset)));
             Ok(())
         })?;
         let Some((block, offset)) = place else { return Ok(false) };
-        self.volume.modify(block, directory.role(), |bytes| edit(&mut bytes[offset..][..ENTRY_SIZE]))?;
+        self.volume
+            .modify(block, directory.role(), |bytes| edit(&mut bytes[offset..][..ENTRY_SIZE]))?;
         self.edit_record(directory.number, &mut |record| inode::MTIME.set(record, now()))?;
         Ok(true)
     }
@@ -56,7 +78,11 @@ impl V6 {
     /// Takes the first free slot, or else grows the directory by one.
     pub(super) fn enter(&self, at: Name, inode: InodeNo) -> Result<()> {
         let (directory, new) = (self.inode(at.directory)?, encode(inode, at.name));
-        if self.edit_entry(&directory, |e| e.state != EntryState::Live, |slot| slot.copy_from_slice(&new))? {
+        if self.edit_entry(
+            &directory,
+            |e| e.state != EntryState::Live,
+            |slot| slot.copy_from_slice(&new),
+        )? {
             return Ok(());
         }
         let slots = directory.size.div_ceil(ENTRY_SIZE as u64);
@@ -69,6 +95,10 @@ impl V6 {
     pub(super) fn repoint(&self, at: Name, inode: InodeNo) -> Result<()> {
         let named = |entry: &Entry| entry.state == EntryState::Live && entry.name == at.name;
         let edit = |slot: &mut [u8]| entry::INODE.set(slot, inode.0.into());
-        if self.edit_entry(&self.inode(at.directory)?, named, edit)? { Ok(()) } else { Err(Error::NotFound) }
+        if self.edit_entry(&self.inode(at.directory)?, named, edit)? {
+            Ok(())
+        } else {
+            Err(Error::NotFound)
+        }
     }
 }

@@ -16,7 +16,8 @@ use crate::volume::Role;
 const ADDRESSES: usize = 8;
 const LARGEST_SMALL_FILE: u64 = ADDRESSES as u64 * BLOCK_SIZE;
 const SMALL_FILE: Shape = Shape { name: "addr", levels: &[0; ADDRESSES], pointer_size: 2 };
-pub const LARGE_FILE: Shape = Shape { name: "addr", levels: &[1, 1, 1, 1, 1, 1, 1, 2], pointer_size: 2 };
+pub const LARGE_FILE: Shape =
+    Shape { name: "addr", levels: &[1, 1, 1, 1, 1, 1, 1, 2], pointer_size: 2 };
 
 pub fn is_large(record: &[u8]) -> bool {
     inode::MODE.get(record) & LARGE != 0
@@ -46,7 +47,12 @@ impl V6 {
         Tree { volume: &self.volume, shape, roots, owner: file.number, role: file.role(), valid }
     }
 
-    pub(super) fn write_file(&self, number: InodeNo, offset: u64, mut bytes: &[u8]) -> Result<usize> {
+    pub(super) fn write_file(
+        &self,
+        number: InodeNo,
+        offset: u64,
+        mut bytes: &[u8],
+    ) -> Result<usize> {
         let file = self.inode(number)?;
         let mut tree = self.tree(&file);
         let mut written = 0;
@@ -56,7 +62,9 @@ impl V6 {
             written = tree.write(file.size, offset.min(LARGEST_SMALL_FILE), direct, self)?;
             bytes = if written == direct.len() && self.make_large(&mut tree)? { rest } else { &[] };
         }
-        let size_after = |written: usize| if written > 0 { file.size.max(offset + written as u64) } else { file.size };
+        let size_after = |written: usize| {
+            if written > 0 { file.size.max(offset + written as u64) } else { file.size }
+        };
         if !bytes.is_empty() {
             written += tree.write(size_after(written), offset + written as u64, bytes, self)?;
         }

@@ -43,7 +43,10 @@ impl V6 {
     fn store_stack(&self, stack: &[u64]) -> Result<()> {
         self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| {
             superblock::NFREE.set(bytes, stack.len() as u64);
-            stack.iter().enumerate().for_each(|(slot, block)| superblock::FREE.at(slot).set(bytes, *block));
+            stack
+                .iter()
+                .enumerate()
+                .for_each(|(slot, block)| superblock::FREE.at(slot).set(bytes, *block));
         })
     }
 
@@ -69,7 +72,10 @@ impl V6 {
         if stack.len() == LIST_LENGTH {
             self.volume.initialise(block, Role::FreeList, |bytes| {
                 chain::NFREE.set(bytes, LIST_LENGTH as u64);
-                stack.drain(..).enumerate().for_each(|(slot, free)| chain::FREE.at(slot).set(bytes, free));
+                stack
+                    .drain(..)
+                    .enumerate()
+                    .for_each(|(slot, free)| chain::FREE.at(slot).set(bytes, free));
             })?;
         }
         stack.push(block.0);
@@ -92,12 +98,17 @@ impl V6 {
             for (slot, block) in numbers.into_iter().map(BlockNo).enumerate() {
                 match (slot, block.0) {
                     (0, 0) => {}
-                    (_, 0) => list.faults.push("the free list has a 0, its end mark, in mid-list".into()),
+                    (_, 0) => {
+                        list.faults.push("the free list has a 0, its end mark, in mid-list".into())
+                    }
                     _ if !self.data_blocks().contains(block) => {
-                        list.faults.push(format!("the free list holds block {block}, not a data block"));
+                        list.faults
+                            .push(format!("the free list holds block {block}, not a data block"));
                     }
                     _ if list.blocks.contains(&block.0) => {
-                        list.faults.push(format!("block {block} is on the free list twice; it was freed twice"));
+                        list.faults.push(format!(
+                            "block {block} is on the free list twice; it was freed twice"
+                        ));
                     }
                     _ => {
                         list.blocks.insert(Run::from(block).range());
@@ -124,9 +135,16 @@ impl V6 {
             })?;
             let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
             let cached = superblock::NINODE.get(&bytes) as usize;
-            if superblock::INODE.values(&bytes).iter().take(cached).any(|hint| *hint == u64::from(number.0)) {
+            if superblock::INODE
+                .values(&bytes)
+                .iter()
+                .take(cached)
+                .any(|hint| *hint == u64::from(number.0))
+            {
                 // The kernel refills an empty cache by searching the table.
-                self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| superblock::NINODE.set(bytes, 0))?;
+                self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| {
+                    superblock::NINODE.set(bytes, 0)
+                })?;
             }
             return Ok(number);
         }
@@ -141,7 +159,11 @@ impl V6 {
 
 /// The first `count` numbers. An empty list still has its end mark.
 fn take_list(count: u64, mut numbers: Vec<u64>, block: BlockNo) -> Result<Vec<u64>> {
-    ensure!(count <= LIST_LENGTH as u64, Corrupt, "block {block} counts {count} free blocks of 100");
+    ensure!(
+        count <= LIST_LENGTH as u64,
+        Corrupt,
+        "block {block} counts {count} free blocks of 100"
+    );
     numbers.truncate(count as usize);
     Ok(if numbers.is_empty() { vec![0] } else { numbers })
 }

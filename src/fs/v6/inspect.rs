@@ -7,7 +7,9 @@ use super::{V6, decode_inode, directory, file};
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run};
 use crate::fs::inspect::{InodeVisitor, entry_record, inode_records, type_columns, visit_inodes};
-use crate::fs::{EntryState, Fact, FileType, Inode, InodePlace, Inspect, Scan, Step, Value, only_group_zero};
+use crate::fs::{
+    EntryState, Fact, FileType, Inode, InodePlace, Inspect, Scan, Step, Value, only_group_zero,
+};
 use crate::volume::Role;
 
 impl Inspect for V6 {
@@ -23,11 +25,17 @@ impl Inspect for V6 {
         let file = decode_inode(number, record);
         let (mode, addresses) = (inode::MODE.get(record), inode::ADDR.values(record));
         let mut facts = vec![
-            Fact::new("Mode", type_columns(mode, if file.in_use { file.kind } else { FileType::Unknown })),
+            Fact::new(
+                "Mode",
+                type_columns(mode, if file.in_use { file.kind } else { FileType::Unknown }),
+            ),
             Fact::new("Allocated", file.in_use),
             Fact::new("Large", file::is_large(record)),
             Fact::new("Size", file.size),
-            Fact::new("UID / GID", format!("{} / {}", inode::UID.get(record), inode::GID.get(record))),
+            Fact::new(
+                "UID / GID",
+                format!("{} / {}", inode::UID.get(record), inode::GID.get(record)),
+            ),
             Fact::new("Links", inode::NLINK.get(record)),
             Fact::new("Last access", Value::Time(inode::ATIME.get(record) as i64)),
             Fact::new("Last modification", Value::Time(inode::MTIME.get(record) as i64)),
@@ -53,7 +61,10 @@ impl Inspect for V6 {
 
     fn summary(&self) -> Vec<Fact> {
         let inode_blocks = Run::new(BlockNo(FIRST_INODE_BLOCK), self.isize);
-        vec![Fact::new("Inode table", inode_blocks.label()), Fact::new("Data", self.data_blocks().label())]
+        vec![
+            Fact::new("Inode table", inode_blocks.label()),
+            Fact::new("Data", self.data_blocks().label()),
+        ]
     }
 
     fn superblock(&self, group: Option<u32>) -> Result<Record> {
@@ -65,7 +76,9 @@ impl Inspect for V6 {
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         match role {
             Role::Superblock => vec![Record::new("superblock", bytes, superblock::FIELDS)],
-            Role::FreeList => vec![Record::new(format!("free list in block {block}"), bytes, chain::FIELDS)],
+            Role::FreeList => {
+                vec![Record::new(format!("free list in block {block}"), bytes, chain::FIELDS)]
+            }
             Role::Indirect(..) => vec![file::LARGE_FILE.record(role, bytes)],
             Role::InodeTable(_) => {
                 let first = block.0.saturating_sub(FIRST_INODE_BLOCK) * INODES_PER_BLOCK + 1;

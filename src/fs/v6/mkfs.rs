@@ -19,7 +19,10 @@ fn inode_blocks(blocks: u64, options: &MakeOptions) -> u64 {
 }
 
 pub fn plan(options: &MakeOptions) -> Result<Plan> {
-    let fixed = [("--block-size", options.block_size, BLOCK_SIZE), ("--inode-size", options.inode_size, INODE_SIZE as u64)];
+    let fixed = [
+        ("--block-size", options.block_size, BLOCK_SIZE),
+        ("--inode-size", options.inode_size, INODE_SIZE as u64),
+    ];
     MakeOptions::require("v6", &fixed)?;
     options.no_bitmap_layout()?;
     let blocks = options.total_blocks(BLOCK_SIZE)?;

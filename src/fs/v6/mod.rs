@@ -22,7 +22,10 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::registry::{Format, OpenOptions, Opened};
-use super::{EntryVisitor, FileType, Inode, InodePlace, Inspect, Limits, Read, Scan, StepVisitor, Usage, content};
+use super::{
+    EntryVisitor, FileType, Inode, InodePlace, Inspect, Limits, Read, Scan, StepVisitor, Usage,
+    content,
+};
 use crate::base::clock::Time;
 use crate::base::platform::Device;
 use crate::base::record::little_endian;
@@ -76,7 +79,9 @@ fn recognise(window: &Window) -> Result<bool> {
         first = block(little_endian(first.get(..2).unwrap_or_default()))?;
     }
     let names_root = |name: &[u8]| {
-        directory::parse(BlockNo(0), &first).take(2).any(|entry| entry.inode == ROOT && entry.name == name)
+        directory::parse(BlockNo(0), &first)
+            .take(2)
+            .any(|entry| entry.inode == ROOT && entry.name == name)
     };
     Ok(names_root(b".") && names_root(b".."))
 }
@@ -105,10 +110,17 @@ impl V6 {
     /// Inodes are numbered from 1, because 0 marks a free directory entry.
     fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let last = self.inode_count();
-        ensure!((1..=last).contains(&number.0), Invalid, "there is no inode {number}; they are 1 to {last}");
+        ensure!(
+            (1..=last).contains(&number.0),
+            Invalid,
+            "there is no inode {number}; they are 1 to {last}"
+        );
         let position = u64::from(number.0) - 1;
-        let (block, index) = (FIRST_INODE_BLOCK + position / INODES_PER_BLOCK, position % INODES_PER_BLOCK);
-        notes.say(|| format!("inode {number} is in block 2 + ({number}-1)/16 = {block}, at index {index}"));
+        let (block, index) =
+            (FIRST_INODE_BLOCK + position / INODES_PER_BLOCK, position % INODES_PER_BLOCK);
+        notes.say(|| {
+            format!("inode {number} is in block 2 + ({number}-1)/16 = {block}, at index {index}")
+        });
         Ok(InodePlace { block: BlockNo(block), index: index as usize, size: INODE_SIZE })
     }
 }
@@ -131,7 +143,8 @@ fn decode_inode(number: InodeNo, record: &[u8]) -> Inode {
         gid: Some(inode::GID.get(record) as u32),
         accessed: Some(Time::from_seconds(inode::ATIME.get(record) as i64)),
         modified: Some(Time::from_seconds(inode::MTIME.get(record) as i64)),
-        device: (!kind.has_contents()).then_some(Device { major: address >> 8, minor: address & 0xff }),
+        device: (!kind.has_contents())
+            .then_some(Device { major: address >> 8, minor: address & 0xff }),
         ..Inode::new(number, kind, file::size_of(record), record)
     }
 }
