@@ -194,9 +194,14 @@ fn set_attributes(
         let mut walk = Walk::new(&*files.fs, files.resolve(path, Follow::Yes)?, &path.text);
         while let Some(event) = walk.advance()? {
             match event {
-                Event::Node(node) => files
-                    .set_attributes(node.inode.number, &attributes(node.inode)?)
-                    .about(text::escape(node.path))?,
+                Event::Node(node) => {
+                    if node.depth > 0 {
+                        files.check_belongs(&node, node.parent)?;
+                    }
+                    files
+                        .set_attributes(node.inode.number, &attributes(node.inode)?)
+                        .about(text::escape(node.path))?;
+                }
                 Event::Damage(error) => return Err(error),
                 Event::Leave(_) => {}
             }

@@ -12,6 +12,7 @@ use crate::session::Files;
 use crate::session::descriptors::{Descriptor, OpenMode};
 use crate::view::{Output, files, table};
 
+const QUIET: Flag = Flag::long("quiet", "print no number");
 const AS_HEX: Flag = Flag::long("hex", "as hex digits");
 const EXACT: Flag = Flag::long("exact", "fail, and stay put, if fewer than COUNT remain");
 const DIGITS: Flag = Flag::long("hex", "write these bytes").value("DIGITS", Operand::Other);
@@ -20,7 +21,8 @@ const FROM: Flag = Flag::long("from", "write this file's bytes").value("HOSTFILE
 pub const COMMANDS: &[Command] = &[
     Command::new("open", "open a file, and print the lowest free descriptor", open)
         .takes("PATH [r|r+|w|w+|a|a+]", 1, 2, &[Operand::Path, Operand::Choice(&["r", "r+", "w", "w+", "a", "a+"])])
-        .details("The modes are those of fopen. The default is r+, or r if the image cannot be changed.")
+        .flags(&[QUIET])
+.details("The modes are those of fopen. The default is r+, or r if the image cannot be changed.")
         .example("open /hello.txt"),
     Command::new("read", "print bytes from a descriptor's offset on", read)
         .takes("FD [COUNT]", 1, 2, &[Operand::Other])
@@ -29,14 +31,15 @@ pub const COMMANDS: &[Command] = &[
         .example("open /hello.txt; read 0 5"),
     Command::new("write", "write at a descriptor's offset, and print how many bytes", write)
         .takes("FD [TEXT…]", 1, MANY, &[Operand::Other])
-        .flags(&[DIGITS, FROM])
+        .flags(&[DIGITS, FROM, QUIET])
         .syntax(Syntax::Text)
         .needs(Needs::Changes)
         .details("Words are joined by one space, and no newline is added. On a full disk it keeps what fits, prints that count, and fails.")
         .example("open /new w; write 0 \"two\\nlines\\n\"; write 0 --hex 00ff"),
     Command::new("lseek", "move a descriptor, and print its new offset", lseek)
         .takes("FD OFFSET [set|cur|end]", 2, 3, &[Operand::Other, Operand::Other, Operand::Choice(&["set", "cur", "end"])])
-        .details("Past the end is allowed, and a write there leaves a gap that reads as zeros. ECS150FS refuses it.")
+        .flags(&[QUIET])
+.details("Past the end is allowed, and a write there leaves a gap that reads as zeros. ECS150FS refuses it.")
         .example("open /hello.txt; lseek 0 -7 end; read 0"),
     Command::new("fstat", "describe a descriptor's file", fstat).takes("FD", 1, 1, &[Operand::Other]).example("open /hello.txt; fstat 0"),
     Command::new("close", "close a descriptor", |cx, args| cx.session.descriptors.close(args.operands[0].number()?))
@@ -45,6 +48,10 @@ pub const COMMANDS: &[Command] = &[
     Command::new("fds", "print the descriptor table", fds).example("open /hello.txt; open /readme.txt r; fds"),
 ];
 
+fn report(out: &mut Output, args: &Args, key: &str, number: u64) -> Result<()> {
+    if args.has(QUIET) { Ok(()) } else { out.result(key, number) }
+}
+
 fn open(cx: &mut Context, args: &Args) -> Result<()> {
     let mode = match args.operand(1) {
         Some(word) => OpenMode::parse(&word.bytes)?,
@@ -52,7 +59,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<()> {
     };
     let files = if mode.writes() { cx.changeable_files()? } else { cx.session.files()? };
     let number = cx.session.descriptors.open(&files, &files.path(args.operands[0])?, mode)?;
-    cx.out.result("fd", number)
+    report(&mut cx.out, args, "fd", number as u64)
 }
 
 /// The descriptor that the first operand names, and its file.
@@ -159,13 +166,13 @@ fn write(cx: &mut Context, args: &Args) -> Result<()> {
         }
     };
     if written > 0 {
-        descriptor.move_to(inode.number, start + written, files.fs.volume().next_serial());
+        descriptor.move_to(start + written, files.fs.volume().next_serial());
         if outcome.is_err() {
             // The one failure that keeps what it did, as write(2) does.
             cx.session.finish(&cx.label)?;
         }
     }
-    cx.out.result("written", written).and(outcome)
+    report(&mut cx.out, args, "written", written).and(outcome)
 }
 
 fn lseek(cx: &mut Context, args: &Args) -> Result<()> {
@@ -193,7 +200,7 @@ fn lseek(cx: &mut Context, args: &Args) -> Result<()> {
         inode.size
     );
     descriptor.offset = offset;
-    out.result("offset", offset)
+    report(out, args, "offset", offset)
 }
 
 fn fstat(cx: &mut Context, args: &Args) -> Result<()> {

@@ -12,7 +12,7 @@ use crate::fs::content::{self, Child};
 use crate::fs::{FileType, Inode};
 use crate::session::glob::Pattern;
 use crate::session::walk::{Event, Node, Walk};
-use crate::session::{Files, Follow, ImagePath, join};
+use crate::session::{Files, Follow, ImagePath, is_spellable, join};
 use crate::view::files::{self, ListStyle, Listed};
 use crate::view::paint::Paint;
 use crate::view::table::{Object, insert_name};
@@ -212,10 +212,10 @@ impl Lister<'_> {
         if self.args.has(ALL) {
             listing.children.append(&mut listing.dots);
         } else {
-            // Where `.` and `..` are not the usual entries they are files, and must not be missed.
-            listing.children.retain(|child| {
-                !child.name.starts_with(b".") || matches!(&*child.name, b"." | b"..")
-            });
+            // A name that no path can spell must not be missed.
+            listing
+                .children
+                .retain(|child| !child.name.starts_with(b".") || !is_spellable(&child.name));
         }
         let mut entries = Vec::with_capacity(listing.children.len());
         for Child { name, inode: number } in listing.children {

@@ -81,7 +81,7 @@ pub struct NewImage {
     temporary: NamedTempFile,
     path: PathBuf,
     /// The file being replaced, locked so that no writer is working on it.
-    replaced: Option<File>,
+    replaced: Option<(File, store::Lock)>,
 }
 
 impl NewImage {
@@ -92,14 +92,14 @@ impl NewImage {
             ensure!(path.is_file(), Invalid, "is not a regular file, and is never overwritten");
             path = path.canonicalize()?;
             let old = File::options().read(true).write(true).open(&path)?;
-            store::lock(&old)?;
-            replaced = Some(old);
+            let lock = store::Lock::take(&old)?;
+            replaced = Some((old, lock));
         }
         let create =
             |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
         let temporary =
             tempfile::Builder::new().prefix(".fsdive").make_in(folder_of(&path), create)?;
-        if let Some(old) = &replaced {
+        if let Some((old, _)) = &replaced {
             let mode = platform::details(&old.metadata()?).mode;
             platform::set_file_mode(temporary.as_file(), mode)?;
         }

@@ -54,6 +54,7 @@ pub struct Store {
     table_cache: RefCell<FxHashMap<u64, Sector>>,
     table_changes: RefCell<BTreeMap<u64, Sector>>,
     unflushed: Cell<bool>,
+    _lock: Option<Lock>,
 }
 
 /// The state to return to if a command that grew the container fails.
@@ -76,6 +77,7 @@ impl Store {
             table_cache: RefCell::default(),
             table_changes: RefCell::default(),
             unflushed: Cell::new(false),
+            _lock: None,
         }
     }
 
@@ -101,8 +103,8 @@ impl Store {
         }
         let file = options.open(path)?;
         let journal_path = journal_path(path, is_device)?;
+        let lock = (access == Access::Write).then(|| Lock::take(&file)).transpose()?;
         if access == Access::Write {
-            lock(&file)?;
             let folder = folder_of(&journal_path);
             let _ = std::fs::create_dir_all(folder);
             ensure!(
@@ -112,7 +114,7 @@ impl Store {
                 text::host_path(folder)
             );
         }
-        let mut store = Store::private(file, path)?;
+        let mut store = Store { _lock: lock, ..Store::private(file, path)? };
         ensure!(store.length() > 0, Invalid, "is an empty file");
         if journal_path.symlink_metadata().is_ok() {
             store.recover(&journal_path, access).about(text::host_path(&journal_path))?;
@@ -316,12 +318,23 @@ impl Store {
     }
 }
 
-/// One writer at a time. The lock lasts as long as the file is open.
-pub(super) fn lock(file: &File) -> Result<()> {
-    let held =
-        platform::has_record_lock(file) || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
-    ensure!(!held, ReadOnly, "is locked by another writer; close that, or open it read-only");
-    Ok(())
+/// One writer at a time.
+pub(super) struct Lock(File);
+
+impl Lock {
+    pub fn take(file: &File) -> Result<Lock> {
+        let held = platform::has_record_lock(file)
+            || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+        ensure!(!held, ReadOnly, "is locked by another writer; close that, or open it read-only");
+        Ok(Lock(file.try_clone()?))
+    }
+}
+
+/// Closing the file is not enough: a child process that is just starting shares it.
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
 }
 
 /// Beside the real file, whatever link it was named by; `/dev` does not outlive a power cut.

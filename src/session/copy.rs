@@ -72,6 +72,7 @@ impl Files {
         let made = || {
             let place = match directory {
                 Some(directory) => {
+                    self.check_belongs(node, node.parent)?;
                     ensure!(
                         super::edit::is_spellable(node.name),
                         Corrupt,

@@ -66,28 +66,31 @@ pub struct Descriptor {
     pub mode: OpenMode,
     /// As it was opened.
     pub path: Vec<u8>,
-    /// For `undo`: the serial of each change that moved it, and its inode and offset before.
-    moves: Vec<(u64, InodeNo, u64)>,
+    /// For `undo`: the serial of each write through it, and its offset before.
+    moves: Vec<(u64, u64)>,
 }
 
 impl Descriptor {
     /// Moves it as part of the change with this serial.
-    pub fn move_to(&mut self, inode: InodeNo, offset: u64, serial: u64) {
+    pub fn move_to(&mut self, offset: u64, serial: u64) {
         if self.moves.len() >= 2 * REMEMBERED_MOVES {
             self.moves.drain(..REMEMBERED_MOVES);
         }
-        self.moves.push((serial, self.inode, self.offset));
-        (self.inode, self.offset) = (inode, offset);
+        self.moves.push((serial, std::mem::replace(&mut self.offset, offset)));
     }
 }
 
 #[derive(Default)]
-pub struct Descriptors([Option<Descriptor>; SLOTS]);
+pub struct Descriptors {
+    slots: [Option<Descriptor>; SLOTS],
+    /// For `undo`: the serial of each change that gave a file a new number, the old and the new.
+    renumbered: Vec<(u64, InodeNo, InodeNo)>,
+}
 
 impl Descriptors {
     /// Opens a file in the lowest free slot.
     pub fn open(&mut self, files: &Files, path: &ImagePath, mode: OpenMode) -> Result<usize> {
-        let Some(number) = self.0.iter().position(Option::is_none) else {
+        let Some(number) = self.slots.iter().position(Option::is_none) else {
             bail!(Limit, "all {SLOTS} descriptors are in use; close one first")
         };
         let file = match mode.start {
@@ -98,7 +101,7 @@ impl Descriptors {
             .and_then(|()| content::check_readable(&file))
             .about(path)?;
         let offset = if mode.reads() { 0 } else { file.size };
-        self.0[number] = Some(Descriptor {
+        self.slots[number] = Some(Descriptor {
             inode: file.number,
             offset,
             mode,
@@ -109,7 +112,7 @@ impl Descriptors {
     }
 
     fn slot(&mut self, number: u64) -> Option<&mut Option<Descriptor>> {
-        self.0.get_mut(usize::try_from(number).ok()?)
+        self.slots.get_mut(usize::try_from(number).ok()?)
     }
 
     pub fn get(&mut self, number: u64) -> Result<&mut Descriptor> {
@@ -125,7 +128,7 @@ impl Descriptors {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (usize, &Descriptor)> {
-        self.0.iter().enumerate().filter_map(|(number, slot)| Some((number, slot.as_ref()?)))
+        self.slots.iter().enumerate().filter_map(|(number, slot)| Some((number, slot.as_ref()?)))
     }
 
     pub(super) fn inodes(&self) -> Vec<InodeNo> {
@@ -134,19 +137,27 @@ impl Descriptors {
 
     /// Follows a file whose number has changed.
     pub fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
-        for descriptor in
-            self.0.iter_mut().flatten().filter(|descriptor| descriptor.inode == old && old != new)
-        {
-            descriptor.move_to(new, descriptor.offset, serial);
+        if old != new {
+            self.renumbered.push((serial, old, new));
+            self.repoint(old, new);
         }
     }
 
+    fn repoint(&mut self, from: InodeNo, to: InodeNo) {
+        self.slots
+            .iter_mut()
+            .flatten()
+            .filter(|open| open.inode == from)
+            .for_each(|open| open.inode = to);
+    }
+
     pub(super) fn undo(&mut self, serial: u64) {
-        for descriptor in self.0.iter_mut().flatten() {
-            while let Some((_, inode, offset)) =
-                descriptor.moves.pop_if(|(moved_by, ..)| *moved_by >= serial)
-            {
-                (descriptor.inode, descriptor.offset) = (inode, offset);
+        while let Some((_, old, new)) = self.renumbered.pop_if(|(by, ..)| *by >= serial) {
+            self.repoint(new, old);
+        }
+        for descriptor in self.slots.iter_mut().flatten() {
+            while let Some((_, offset)) = descriptor.moves.pop_if(|(by, _)| *by >= serial) {
+                descriptor.offset = offset;
             }
         }
     }
@@ -155,7 +166,7 @@ impl Descriptors {
     pub(super) fn close_unless(&mut self, keep: impl Fn(InodeNo) -> bool) -> Vec<usize> {
         (0..SLOTS)
             .filter(|number| {
-                self.0[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()
+                self.slots[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()
             })
             .collect()
     }

@@ -1,7 +1,7 @@
 //! Creating, removing, renaming and writing by path, within the limits that a format reports.
 
 use super::path::Place;
-use super::walk::{Event, Walk};
+use super::walk::{Event, Node, Walk};
 use super::{Files, Follow, ImagePath};
 use crate::base::{About, Error, InodeNo, Result, text};
 use crate::fs::{Attributes, FileType, Inode, Name, NewNode, content, disk_full};
@@ -227,6 +227,21 @@ impl Files {
         removed.about(path)
     }
 
+    /// A stray entry that leads out of a tree must not draw the rest of the disk into a change.
+    pub fn check_belongs(&self, node: &Node, parent: InodeNo) -> Result<()> {
+        let is_child =
+            |dot_dot: Inode| dot_dot.number == parent && node.inode.number != self.fs.root();
+        let belongs = !node.inode.is_directory()
+            || self.place_in(node.inode, b"..")?.existing.is_some_and(is_child);
+        ensure!(
+            belongs,
+            Corrupt,
+            "{} belongs to another directory; `check` says more",
+            text::escape(node.path)
+        );
+        Ok(())
+    }
+
     pub fn remove_tree(&self, path: &ImagePath) -> Result<()> {
         let (place, top) = self.removable(path).about(path)?;
         let mut walk = Walk::new(&*self.fs, top, &path.text);
@@ -234,18 +249,10 @@ impl Files {
             let node = match event {
                 Event::Damage(error) => return Err(error),
                 Event::Node(node) if node.inode.is_directory() => {
-                    // A stray entry that leads out of this tree must not take the rest of the disk with it.
-                    let parent =
-                        self.place_in(node.inode, b"..")?.existing.map(|parent| parent.number);
-                    let inside = parent
-                        == Some(if node.depth == 0 { place.directory } else { node.parent })
-                        && node.inode.number != self.fs.root();
-                    ensure!(
-                        inside,
-                        Corrupt,
-                        "{} belongs to another directory; `check` says more",
-                        text::escape(node.path)
-                    );
+                    self.check_belongs(
+                        &node,
+                        if node.depth == 0 { place.directory } else { node.parent },
+                    )?;
                     continue;
                 }
                 Event::Node(node) | Event::Leave(node) => node,

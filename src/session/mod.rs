@@ -20,6 +20,7 @@ pub mod walk;
 use std::rc::Rc;
 
 pub use copy::CopyOptions;
+pub use edit::is_spellable;
 pub use get::GetOptions;
 pub use path::{Follow, ImagePath, join};
 

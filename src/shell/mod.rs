@@ -1,7 +1,7 @@
 //! The shell: options, the line grammar, the prompt, and running scripts.
 
 mod complete;
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod crash_tests;
 mod options;
 mod parser;

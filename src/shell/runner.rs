@@ -294,7 +294,8 @@ impl Shell {
             self.run_script(&mut Lines::from_bytes(lesson.script.as_bytes()), None, Pace::Step);
         (self.keep_going, self.cx.err.interactive, self.pace) = settings;
         (self.cx.session, self.cx.out.color, self.in_lesson) = (own, color, false);
-        if flow == Err(Stop::Exit) { Ok(()) } else { flow }
+        let ended = self.cx.out.finish_line();
+        if flow == Err(Stop::Exit) { Ok(()) } else { flow }.and(self.check(ended))
     }
 }
 

@@ -203,9 +203,13 @@ pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -
             let offset = format!("{:#04x}", place(record, field));
             let lead =
                 out.paint(paint, format!("{offset:>offset_width$}  {:name_width$}", field.name));
-            let fits = value.width() <= VALUE_WIDTH;
             let meaning = out.paint(Paint::Faint, field.meaning);
-            writeln!(out, "{lead}  {:VALUE_WIDTH$}  {meaning}", if fits { &value } else { "" })?;
+            let room = out
+                .width()
+                .saturating_sub(offset_width + name_width + 6 + field.meaning.width())
+                .min(VALUE_WIDTH);
+            let fits = value.width() <= room;
+            writeln!(out, "{lead}  {:room$}  {meaning}", if fits { &value } else { "" })?;
             for line in wrap(value.split(' ').filter(|_| !fits), out.width() - offset_width - 4) {
                 writeln!(out, "{:offset_width$}    {line}", "")?;
             }

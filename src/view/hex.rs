@@ -131,7 +131,9 @@ impl<'a> Pages<'a> {
         self.separate(out)?;
         let base = offset / PAGE * PAGE;
         let mut page = format!("Offset: {base:#x}\n{RULER}\n{BORDER}\n");
-        for row in (0..PAGE).step_by(16) {
+        // Beside a legend, only the rows that have bytes are worth their room on the screen.
+        let used = (offset - base) / 16 * 16..offset - base + bytes.len() as u64;
+        for row in if self.palette.is_some() { used } else { 0..PAGE }.step_by(16) {
             let (mut digits, mut letters) = (String::new(), String::new());
             for at in base + row..base + row + 16 {
                 let Some(&byte) =

@@ -77,7 +77,10 @@ impl Maker<'_> {
     }
 
     fn mkfs(&mut self, format: &str, options: &str) {
-        fsdive(&["-k"], &format!("mkfs {format} '{}' {options} --force\n{POPULATE}", self.path().display()));
+        fsdive(
+            &["-k"],
+            &format!("mkfs {format} '{}' {options} --force\n{POPULATE}", self.path().display()),
+        );
         self.keep();
     }
 
@@ -102,10 +105,14 @@ impl Maker<'_> {
             "-t ext4 -O ^has_journal,^metadata_csum,bigalloc,uninit_bg -C 4096",
             "-t ext4 -O ^has_journal -g 256",
         ] {
-            self.shell(&format!("{tree}; mke2fs -q -b 1024 -N 48 {options} -d t seed 600; {finish}"));
+            self.shell(&format!(
+                "{tree}; mke2fs -q -b 1024 -N 48 {options} -d t seed 600; {finish}"
+            ));
         }
         let log = "seq 900 > data; printf 'jo\\njw -b 60,61 data\\njw -r 61\\njw -b 70 data\\njc\\n' | debugfs -w seed";
-        self.shell(&format!("{tree}; mke2fs -q -b 1024 -N 48 -t ext3 -O ^resize_inode -d t seed 2100; {log}"));
+        self.shell(&format!(
+            "{tree}; mke2fs -q -b 1024 -N 48 -t ext3 -O ^resize_inode -d t seed 2100; {log}"
+        ));
     }
 
     fn containers(&mut self) {
@@ -134,7 +141,10 @@ impl Maker<'_> {
         fs::rename(self.path(), self.0.join("raw")).unwrap();
         self.1.pop();
         self.mkfs("v6", "1100K --mbr");
-        for table in ["label: dos\\n40,200\\n300,600,5\\n310,100\\n420,200\\n", "label: gpt\\nfirst-lba: 34\\n40,200\\n420,200\\n"] {
+        for table in [
+            "label: dos\\n40,200\\n300,600,5\\n310,100\\n420,200\\n",
+            "label: gpt\\nfirst-lba: 34\\n40,200\\n420,200\\n",
+        ] {
             self.shell(&format!("truncate -s 500K seed; printf '{table}' | sfdisk seed; dd if=raw of=seed seek=420 conv=notrunc"));
         }
     }
@@ -144,7 +154,9 @@ impl Maker<'_> {
         self.mkfs("v6", "100K");
         let image = self.1.pop().unwrap();
         let mut journal = b"FSDIVEJL\x01\0\0\0\0\0\0\0".to_vec();
-        for (offset, old, new) in [(1024, &[7; SECTOR][..], &image[1024..1536]), (0, &image[..SECTOR], &[9; SECTOR][..])] {
+        for (offset, old, new) in
+            [(1024, &[7; SECTOR][..], &image[1024..1536]), (0, &image[..SECTOR], &[9; SECTOR][..])]
+        {
             journal.extend((offset as u64).to_le_bytes());
             journal.extend((SECTOR as u32).to_le_bytes());
             journal.extend(crc32c::crc32c(old).to_le_bytes());
@@ -160,13 +172,20 @@ impl Maker<'_> {
 impl Seed {
     fn new(bytes: Vec<u8>) -> Seed {
         let varied = |sector: &[u8]| sector.iter().any(|byte| *byte != sector[0]);
-        let interesting = bytes.chunks(SECTOR).enumerate().filter(|(_, sector)| varied(sector)).map(|(index, _)| index).collect();
+        let interesting = bytes
+            .chunks(SECTOR)
+            .enumerate()
+            .filter(|(_, sector)| varied(sector))
+            .map(|(index, _)| index)
+            .collect();
         Seed { bytes, interesting }
     }
 
     /// The length of the patched image, and its interesting sectors.
     fn patched(&self, patches: &[u8]) -> (usize, Vec<(usize, Vec<u8>)>) {
-        let sector = |index: &usize| (index * SECTOR, self.bytes[index * SECTOR..].iter().take(SECTOR).copied().collect());
+        let sector = |index: &usize| {
+            (index * SECTOR, self.bytes[index * SECTOR..].iter().take(SECTOR).copied().collect())
+        };
         let mut sectors: Vec<(usize, Vec<u8>)> = self.interesting.iter().map(sector).collect();
         let mut length = self.bytes.len();
         for patch in patches.chunks_exact(5) {
@@ -197,7 +216,9 @@ fn mend_checksums(target: Target, sectors: &mut [(usize, Vec<u8>)]) {
         last[at..].copy_from_slice(&crc32c::crc32c(&whole[..whole.len() - 4]).to_le_bytes());
     }
     let mut entries = vec![0; 128 * 128];
-    if let Some((_, first)) = sectors.iter().find(|(start, bytes)| *start == 2 * SECTOR && bytes.len() == SECTOR) {
+    if let Some((_, first)) =
+        sectors.iter().find(|(start, bytes)| *start == 2 * SECTOR && bytes.len() == SECTOR)
+    {
         entries[..SECTOR].copy_from_slice(first);
     }
     for (_, bytes) in sectors.iter_mut().filter(|(_, bytes)| bytes.len() == SECTOR) {
@@ -237,19 +258,27 @@ impl Bench {
 
     /// Writes the image that `input` describes. Returns fsdive's arguments and script for it.
     pub fn prepare(&self, input: &[u8]) -> (Vec<String>, Vec<u8>) {
-        let (choice, patches) = input.split_first().map_or((0, input), |(first, rest)| (usize::from(*first), rest));
-        let (seed, image) = (&self.seeds[choice % self.seeds.len()], self.folder.path().join("image"));
-        let (length, mut sectors) = seed.patched(if self.target == Target::Grammar { &[] } else { patches });
+        let (choice, patches) =
+            input.split_first().map_or((0, input), |(first, rest)| (usize::from(*first), rest));
+        let (seed, image) =
+            (&self.seeds[choice % self.seeds.len()], self.folder.path().join("image"));
+        let (length, mut sectors) =
+            seed.patched(if self.target == Target::Grammar { &[] } else { patches });
         mend_checksums(self.target, &mut sectors);
         let journal = self.folder.path().join("image.fsdive-journal");
         let _ = fs::remove_file(&journal);
         if self.target == Target::Journal {
             fs::copy(self.folder.path().join("raw"), &image).unwrap();
         }
-        let mut file = File::create(if self.target == Target::Journal { &journal } else { &image }).unwrap();
+        let mut file =
+            File::create(if self.target == Target::Journal { &journal } else { &image }).unwrap();
         // The rest of a seed is zeros, or one byte repeated, as in an empty block map.
-        let filled = seed.bytes.chunks(SECTOR).enumerate().take(64).filter(|(_, sector)| sector[0] != 0);
-        for (start, bytes) in filled.map(|(index, bytes)| (index * SECTOR, bytes)).chain(sectors.iter().map(|(start, bytes)| (*start, &bytes[..]))) {
+        let filled =
+            seed.bytes.chunks(SECTOR).enumerate().take(64).filter(|(_, sector)| sector[0] != 0);
+        for (start, bytes) in filled
+            .map(|(index, bytes)| (index * SECTOR, bytes))
+            .chain(sectors.iter().map(|(start, bytes)| (*start, &bytes[..])))
+        {
             file.seek(SeekFrom::Start(start as u64)).and_then(|_| file.write_all(bytes)).unwrap();
         }
         file.set_len(length as u64).unwrap();
@@ -264,19 +293,29 @@ impl Bench {
         });
         let script = match self.target {
             Target::Grammar => input.to_vec(),
-            Target::Containers | Target::Partitions | Target::Journal => format!("{THROUGH}; truncate 20 70000; cat 20 > 21").into(),
+            Target::Containers | Target::Partitions | Target::Journal => {
+                format!("{THROUGH}; truncate 20 70000; cat 20 > 21").into()
+            }
             _ => format!("{READ}\n{WRITE}").into(),
         };
-        (arguments.into_iter().map(String::from).chain([image.display().to_string()]).collect(), script)
+        (
+            arguments.into_iter().map(String::from).chain([image.display().to_string()]).collect(),
+            script,
+        )
     }
 
     /// Returns the exit status. A panic, a hang or a huge allocation is the failure.
     pub fn run(&self, input: &[u8]) -> u8 {
         let (arguments, script) = self.prepare(input);
-        let letters = String::from_utf8_lossy(&script).to_lowercase().replace(|c: char| !c.is_ascii_alphabetic(), "");
+        let letters = String::from_utf8_lossy(&script)
+            .to_lowercase()
+            .replace(|c: char| !c.is_ascii_alphabetic(), "");
         let mentions = |names: &[&str]| names.iter().any(|name| letters.contains(name));
         // A script that makes a sparse file and then prints it may honestly print terabytes.
-        if self.target == Target::Grammar && mentions(&["trunc", "lseek", "iset", "poke"]) && mentions(&["cat", "read", "hex"]) {
+        if self.target == Target::Grammar
+            && mentions(&["trunc", "lseek", "iset", "poke"])
+            && mentions(&["cat", "read", "hex"])
+        {
             return 0;
         }
         let outcome = fsdive::run_captured(arguments, &script);

@@ -175,11 +175,11 @@ fn check_reach(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
 }
 
 fn check_links(fs: &dyn FileSystem, census: &Census, findings: &mut Findings) {
-    for seen in census
-        .inodes
-        .iter()
-        .filter(|seen| !seen.reserved && seen.references > 0 && !fs.links_agree(seen))
-    {
+    for seen in census.inodes.iter().filter(|seen| {
+        !seen.reserved
+            && (seen.parent.is_some() || seen.number == fs.root())
+            && !fs.links_agree(seen)
+    }) {
         let links = seen.links.unwrap_or(0);
         let why = match seen.kind {
             FileType::Directory => {

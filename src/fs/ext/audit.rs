@@ -140,7 +140,7 @@ impl Ext {
         for bits in bitmap::runs(&only(&map, &expected), 0..count, true) {
             let leaked =
                 Run::from(first + bits.start..first + bits.end).label().replace("block", "inode");
-            findings.error(Code::LeakedInode, format!("{leaked}: marked in the inode bitmap, but with no links; freeing an inode must clear its bit"));
+            findings.error(Code::LeakedInode, format!("{leaked}: marked in the inode bitmap, but not in use; it was allocated and never filled in, or deleted and never freed"));
         }
         Ok(bitmap::count(&map, 0..count, false))
     }

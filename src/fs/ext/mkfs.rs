@@ -37,15 +37,21 @@ fn design(block_size: u64, blocks: u64, options: &MakeOptions) -> Result<Geometr
     );
     ensure!(blocks >= 16, Limit, "ext2 needs at least 16 blocks");
     // A group's counts have 16 bits.
-    let (first, per_group) = (u64::from(block_size == KIB), (8 * block_size).min(65_528));
-    let groups = (blocks - first).div_ceil(per_group);
+    let (first, bits) = (u64::from(block_size == KIB), (8 * block_size).min(65_528));
     let bytes_per_inode =
         block_size.max(if blocks * block_size < SMALL_DISK { 4 * KIB } else { 16 * KIB });
     let wanted =
         options.inodes.unwrap_or(blocks * block_size / bytes_per_inode).clamp(16, u32::MAX.into());
     let step = (block_size / inode_size).max(8);
+    // More inodes than the usual groups' bitmaps can count call for more, smaller groups.
+    let for_inodes = wanted.div_ceil(bits / step * step).max(2);
+    let crowded =
+        options.inodes.is_some() && wanted > (blocks - first).div_ceil(bits) * (bits / step * step);
+    let per_group =
+        if crowded { (blocks - first).div_ceil(for_inodes).next_multiple_of(8) } else { bits };
+    let groups = (blocks - first).div_ceil(per_group);
     let inodes_per_group = wanted.div_ceil(groups).next_multiple_of(step);
-    let most = (per_group / step * step).min(u64::from(u32::MAX) / groups / step * step);
+    let most = (bits / step * step).min(u64::from(u32::MAX) / groups / step * step);
     ensure!(
         inodes_per_group <= most || options.inodes.is_none(),
         Limit,

@@ -58,7 +58,7 @@ record! {
         LAST_ORPHAN @ 0xe8 "s_last_orphan" Le(4) => "deleted but still open";
         HASH_SEED @ 0xec "s_hash_seed" Uuid => "for indexed directories";
         HASH @ 0xfc "s_def_hash_version" Le(1), Choice(HASHES) => "for indexed directories";
-        DESCRIPTOR_SIZE @ 0xfe "s_desc_size" Le(2) => "with 64bit, a descriptor's bytes";
+        DESCRIPTOR_SIZE @ 0xfe "s_desc_size" Le(2) => "a 64bit descriptor's bytes";
         MOUNT_OPTIONS @ 0x100 "s_default_mount_opts" Le(4), Hex => "default mount options";
         FIRST_META_GROUP @ 0x104 "s_first_meta_bg" Le(4) => "where meta_bg takes over";
         MADE @ 0x108 "s_mkfs_time" Le(4), Time => "made";

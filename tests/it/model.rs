@@ -1,0 +1,412 @@
+//! Random scripts, on every format, against a simple model in memory.
+//!
+//! The script is run whole, so that its commands share batches, and its transcript is then replayed
+//! on the model. The one thing that the model takes on trust is that the disk was full.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use fastrand::Rng;
+
+use crate::sandbox::{Sandbox, random_bytes};
+
+struct Format {
+    name: &'static str,
+    image: &'static str,
+    options: &'static str,
+    /// Files of 2 MiB that fill most of the disk beforehand.
+    ballast: usize,
+    directories: bool,
+    seeks_past_end: bool,
+    largest_file: usize,
+}
+
+#[derive(Clone, Debug)]
+enum Op {
+    Open(String, &'static str),
+    Close(usize),
+    Read(usize, usize),
+    Write(usize, usize),
+    Seek(usize, usize),
+    Truncate(String, usize),
+    Put(usize, String),
+    Copy(String, String),
+    Move(String, String),
+    Link(String, String),
+    MakeDirectory(String),
+    RemoveTree(String),
+    Undo,
+    Sync,
+}
+
+/// The host files to write from. Their sizes straddle the formats' boundaries.
+const SIZES: [usize; 9] = [1, 511, 1024, 4095, 4096, 4097, 13_000, 140_000, 1_100_000];
+const OFFSETS: [usize; 10] = [0, 1, 512, 4095, 4096, 4097, 12_288, 274_431, 917_504, 2_097_000];
+
+impl Op {
+    fn random(random: &mut Rng, nested: bool) -> Op {
+        let mut path = || {
+            (0..if nested { random.usize(1..=5).div_ceil(3) } else { 1 })
+                .map(|_| format!("/{}", random.u8(1..=4)))
+                .collect::<String>()
+        };
+        let (a, b) = (path(), path());
+        let (fd, data, offset) = (
+            random.usize(..3),
+            random.usize(..SIZES.len()),
+            OFFSETS[random.usize(..OFFSETS.len())],
+        );
+        match random.u8(..30) {
+            0..=3 => Op::Open(a, ["r", "r+", "w", "w+", "a", "a+", "r+", "w+"][random.usize(..8)]),
+            4..=6 => Op::Close(random.usize(..5)),
+            7..=8 => Op::Read(fd, SIZES[data.min(6)]),
+            9..=12 => Op::Write(fd, data),
+            13..=15 => Op::Seek(fd, offset),
+            16..=17 => Op::Truncate(a, offset),
+            18 => Op::Put(data, a),
+            19 => Op::Copy(a, b),
+            20..=21 => Op::Move(a, b),
+            22 => Op::Link(a, b),
+            23..=24 => Op::MakeDirectory(a),
+            25..=26 => Op::RemoveTree(a),
+            27..=28 => Op::Undo,
+            _ => Op::Sync,
+        }
+    }
+
+    fn line(&self) -> String {
+        match self {
+            Op::Open(path, mode) => format!("open {path} {mode}"),
+            Op::Close(fd) => format!("close {fd}"),
+            Op::Read(fd, count) => format!("read {fd} {count} --hex"),
+            Op::Write(fd, data) => format!("write {fd} --from {data}"),
+            Op::Seek(fd, offset) => format!("lseek {fd} {offset}"),
+            Op::Truncate(path, size) => format!("truncate {path} {size}"),
+            Op::Put(data, path) => format!("put {data} {path}"),
+            Op::Copy(from, to) => format!("cp {from} {to}"),
+            Op::Move(from, to) => format!("mv {from} {to}"),
+            Op::Link(from, to) => format!("ln {from} {to}"),
+            Op::MakeDirectory(path) => format!("mkdir {path}"),
+            Op::RemoveTree(path) => format!("rm -r {path}"),
+            Op::Undo => "undo".into(),
+            Op::Sync => "sync".into(),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Tree {
+    /// Each path, and its file unless it is a directory.
+    names: BTreeMap<String, Option<usize>>,
+    files: BTreeMap<usize, Rc<Vec<u8>>>,
+}
+
+#[derive(Clone, Copy)]
+struct Descriptor {
+    /// Tells apart two that had one slot.
+    serial: usize,
+    file: usize,
+    offset: usize,
+    mode: &'static str,
+}
+
+#[derive(Clone)]
+struct Model<'a> {
+    format: &'a Format,
+    data: &'a [Vec<u8>],
+    tree: Tree,
+    slots: [Option<Descriptor>; 32],
+    /// The tree before each change, and the descriptor that it moved.
+    history: Vec<(Tree, Option<Descriptor>)>,
+    serial: usize,
+}
+
+impl Model<'_> {
+    fn is_directory(&self, path: &str) -> bool {
+        path.is_empty() || self.tree.names.get(path) == Some(&None)
+    }
+
+    fn file(&self, path: &str) -> Option<usize> {
+        *self.tree.names.get(path)?
+    }
+
+    fn has_parent(&self, path: &str) -> Option<()> {
+        self.is_directory(path.rsplit_once('/')?.0).then_some(())
+    }
+
+    fn inside(&self, target: &str, source: &str) -> String {
+        if self.is_directory(target) {
+            format!("{target}/{}", source.rsplit('/').next().unwrap())
+        } else {
+            target.into()
+        }
+    }
+
+    fn under(&self, top: &str) -> Vec<String> {
+        self.tree
+            .names
+            .keys()
+            .filter(|path| *path == top || path.starts_with(&format!("{top}/")))
+            .cloned()
+            .collect()
+    }
+
+    fn find_or_create(&mut self, path: &str) -> Option<usize> {
+        self.has_parent(path)?;
+        let file = (*self.tree.names.entry(path.into()).or_insert(Some(self.serial)))?;
+        self.tree.files.entry(file).or_default();
+        Some(file)
+    }
+
+    fn contents(&mut self, file: usize) -> &mut Vec<u8> {
+        Rc::make_mut(self.tree.files.get_mut(&file).unwrap())
+    }
+
+    fn unlink(&mut self, path: &str) -> Option<()> {
+        let file = self.tree.names.remove(path)?;
+        (!self.slots.iter().flatten().any(|open| Some(open.file) == file)).then_some(())
+    }
+
+    /// What the command prints, or `None` if it fails. `fitted` cuts a write short.
+    fn apply(&mut self, op: &Op, fitted: Option<usize>) -> Option<String> {
+        self.serial += 1;
+        let (before, mut moved, mut printed) = (self.tree.clone(), None, String::new());
+        match op {
+            Op::Open(path, mode) => {
+                let existing = self.file(path);
+                let file =
+                    if mode.starts_with('r') { existing? } else { self.find_or_create(path)? };
+                let emptied =
+                    mode.starts_with('w') && !std::mem::take(self.contents(file)).is_empty();
+                let (slot, offset) = (
+                    self.slots.iter().position(Option::is_none)?,
+                    if *mode == "a" { self.contents(file).len() } else { 0 },
+                );
+                self.slots[slot] = Some(Descriptor { serial: self.serial, file, offset, mode });
+                printed = slot.to_string();
+                if existing.is_some() && !emptied {
+                    return Some(printed);
+                }
+            }
+            Op::Close(fd) => return self.slots[*fd].take().map(|_| printed),
+            Op::Sync => return Some(printed),
+            Op::Read(fd, count) => {
+                let open =
+                    self.slots[*fd].as_mut().filter(|open| !["w", "a"].contains(&open.mode))?;
+                let bytes: Vec<u8> = self.tree.files[&open.file]
+                    .iter()
+                    .skip(open.offset)
+                    .take(*count)
+                    .copied()
+                    .collect();
+                open.offset += bytes.len();
+                return Some(bytes.iter().map(|byte| format!("{byte:02x}")).collect());
+            }
+            Op::Seek(fd, offset) => {
+                let open = self.slots[*fd].as_mut()?;
+                open.offset = (self.format.seeks_past_end
+                    || *offset <= self.tree.files[&open.file].len())
+                .then_some(*offset)?;
+                return Some(offset.to_string());
+            }
+            Op::Write(fd, data) => {
+                let open = self.slots[*fd].filter(|open| open.mode != "r")?;
+                let bytes = &self.data[*data][..fitted.unwrap_or(SIZES[*data])];
+                let contents = self.contents(open.file);
+                let start = if open.mode.starts_with('a') { contents.len() } else { open.offset };
+                contents.resize(contents.len().max(start + bytes.len()), 0);
+                contents[start..][..bytes.len()].copy_from_slice(bytes);
+                self.slots[*fd] = Some(Descriptor { offset: start + bytes.len(), ..open });
+                (moved, printed) = (Some(open), bytes.len().to_string());
+            }
+            Op::Truncate(path, size) => {
+                self.find_or_create(path).map(|file| self.contents(file).resize(*size, 0))?
+            }
+            Op::Put(data, path) => {
+                let file = self.find_or_create(&self.inside(path, &data.to_string()))?;
+                *self.contents(file) = self.data[*data].clone();
+            }
+            Op::Copy(from, to) => {
+                let source = self.file(from)?;
+                let copy =
+                    self.find_or_create(&self.inside(to, from)).filter(|copy| *copy != source)?;
+                self.tree.files.insert(copy, self.tree.files[&source].clone());
+            }
+            Op::Move(from, to) => self.rename(from, &self.inside(to, from))?,
+            Op::Link(from, to) => {
+                let (file, to) =
+                    (self.file(from).filter(|_| self.format.directories)?, self.inside(to, from));
+                self.has_parent(&to)?;
+                self.tree.names.insert(to, Some(file)).is_none().then_some(())?;
+            }
+            Op::MakeDirectory(path) => {
+                self.has_parent(path).filter(|()| self.format.directories)?;
+                self.tree.names.insert(path.clone(), None).is_none().then_some(())?;
+            }
+            Op::RemoveTree(top) => Some(self.under(top))
+                .filter(|all| !all.is_empty())?
+                .iter()
+                .try_for_each(|path| self.unlink(path))?,
+            Op::Undo => {
+                (self.tree, moved) = self.history.pop()?;
+                for slot in &mut self.slots {
+                    *slot = moved
+                        .filter(|was| slot.is_some_and(|open| open.serial == was.serial))
+                        .or(*slot);
+                    slot.take_if(|open| {
+                        !self.tree.names.values().any(|file| *file == Some(open.file))
+                    });
+                }
+                return Some(printed);
+            }
+        }
+        self.tree
+            .files
+            .retain(|file, _| self.tree.names.values().any(|named| *named == Some(*file)));
+        self.history.push((before, moved));
+        self.tree
+            .files
+            .values()
+            .all(|file| file.len() <= self.format.largest_file)
+            .then_some(printed)
+    }
+
+    fn rename(&mut self, from: &str, to: &str) -> Option<()> {
+        let file = *self.tree.names.get(from)?;
+        self.has_parent(to).filter(|()| to != from && !to.starts_with(&format!("{from}/")))?;
+        if let Some(old) = self.tree.names.get(to) {
+            let replaceable = old.is_none() == file.is_none()
+                && self.under(to).len() == 1
+                && (file.is_none() || *old != file);
+            replaceable.then(|| self.unlink(to))??;
+        }
+        for path in self.under(from) {
+            let node = self.tree.names.remove(&path)?;
+            self.tree.names.insert(format!("{to}{}", &path[from.len()..]), node);
+        }
+        Some(())
+    }
+}
+
+fn agrees_with_the_model(format: &Format) {
+    let here = Sandbox::new();
+    let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
+    data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
+    let (mut succeeded, mut filled) = (0, 0);
+    for seed in 0..10 {
+        let mut random = Rng::with_seed(seed);
+        let ops: Vec<Op> = (0..400).map(|_| Op::random(&mut random, format.directories)).collect();
+        let ballast: String =
+            (0..format.ballast).map(|index| format!("truncate {} 2M\n", 900 + index)).collect();
+        here.ok(
+            "",
+            &format!("mkfs {} {} {} --force\n{ballast}", format.name, format.image, format.options),
+        );
+        let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
+        let ran = here.run(&format!("-wk {}", format.image), &script);
+        let error_at = |line: usize| {
+            ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
+        };
+
+        let mut model = Model {
+            format,
+            data: &data,
+            tree: Tree::default(),
+            slots: [None; 32],
+            history: Vec::new(),
+            serial: 0,
+        };
+        for (index, (op, printed)) in
+            ops.iter().zip(ran.text().split('|').map(str::trim)).enumerate()
+        {
+            let error = error_at(index + 1);
+            let is_full = error.is_some_and(|error| error.contains("no space left"));
+            let fitted = printed.parse().ok().filter(|count| is_full && *count > 0);
+            filled += usize::from(is_full);
+            if is_full && fitted.is_none() {
+                continue;
+            }
+            let mut next = model.clone();
+            let expected = next.apply(op, fitted);
+            let actual = (error.is_none() || is_full).then(|| printed.to_owned());
+            assert!(
+                actual == expected,
+                "seed {seed}, line {}: {op:?} gave {error:?} {printed:.60}, not {:.60?}",
+                index + 1,
+                expected
+            );
+            if expected.is_some() {
+                (model, succeeded) = (next, succeeded + 1);
+            }
+        }
+
+        here.is_clean(format.name, format.image);
+        let listed = here.ok(format.image, "find /");
+        let listed: Vec<&str> = listed
+            .lines()
+            .filter(|path| {
+                !["/", "/lost+found"].contains(path) && !(path.len() == 4 && path.starts_with("/9"))
+            })
+            .collect();
+        assert_eq!(listed, model.tree.names.keys().collect::<Vec<_>>(), "seed {seed}");
+        for (path, file) in
+            model.tree.names.iter().filter_map(|(path, file)| Some((path, (*file)?)))
+        {
+            assert!(
+                here.bytes(format.image, &format!("cat {path}")) == *model.tree.files[&file],
+                "seed {seed}: {path}"
+            );
+        }
+    }
+    assert!(
+        succeeded > 1500 && filled > 5,
+        "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"
+    );
+}
+
+const NESTED: Format = Format {
+    name: "",
+    image: "disk",
+    options: "",
+    ballast: 0,
+    directories: true,
+    seeks_past_end: true,
+    largest_file: usize::MAX,
+};
+
+#[test]
+fn ext2_agrees_with_the_model() {
+    agrees_with_the_model(&Format {
+        name: "ext2",
+        image: "disk.vdi",
+        options: "3500K --vdi dynamic --mbr",
+        ..NESTED
+    });
+}
+
+#[test]
+fn v6_agrees_with_the_model() {
+    agrees_with_the_model(&Format { name: "v6", options: "--blocks 4000", ..NESTED });
+}
+
+#[test]
+fn ecs150_agrees_with_the_model() {
+    agrees_with_the_model(&Format {
+        name: "ecs150",
+        options: "--blocks 700",
+        directories: false,
+        seeks_past_end: false,
+        ..NESTED
+    });
+}
+
+#[test]
+fn ifile_agrees_with_the_model() {
+    agrees_with_the_model(&Format {
+        name: "ifile",
+        ballast: 31,
+        directories: false,
+        largest_file: 2 << 20,
+        ..NESTED
+    });
+}
