@@ -160,9 +160,7 @@ impl Host {
             );
             let file = options.open(at)?;
             let filled = fill(&file).and_then(|end| {
-                Ok(if end < size {
-                    file.set_len(size)?
-                })
+                Ok(if end < size { file.set_len(size) } else { Ok(()) }?)
             });
             filled.inspect_err(|_| drop(fs::remove_file(at)))?;
             finish.apply_to_open(&file, at)

@@ -116,14 +116,16 @@ impl Pattern {
     }
 }
 
+type Names = Vec<Vec<u8>>;
+
 /// A link to its own directory makes `*/*/*…` grow without end, so matches are counted.
 const MOST_MATCHES: usize = 2_000_000;
 
 /// Expands a path part by part. `list` gives a directory's names, sorted.
 fn expand(
     letters: &[Letter],
-    list: &dyn Fn(&[u8]) -> Result<Vec<Vec<u8>>>,
-    exists: &dyn Fn(&[u8]) -> bool,
+    list: impl Fn(&[u8]) -> Result<Names>,
+    exists: impl Fn(&[u8]) -> bool,
 ) -> Result<Vec<Vec<u8>>> {
     let mut paths =
         vec![if matches!(letters.first(), Some((b'/', _))) { b"/".to_vec() } else { Vec::new() }];
@@ -172,7 +174,7 @@ impl Files {
                 Ok(names.filter(|name| super::edit::is_spellable(name)).collect())
             }
         };
-        let found = expand(letters, &list, &|text| self.resolve(&at(text), Follow::No).is_ok())?;
+        let found = expand(letters, list, |text| self.resolve(&at(text), Follow::No).is_ok())?;
         Ok(found.iter().map(|text| at(text)).collect())
     }
 }
@@ -196,7 +198,7 @@ pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
 
 pub fn host(letters: &[Letter]) -> Result<Vec<PathBuf>> {
     let exists = |path: &[u8]| platform::path_from_bytes(path).symlink_metadata().is_ok();
-    let found = expand(letters, &|directory| Ok(host_names(directory)), &exists)?;
+    let found = expand(letters, |directory| Ok(host_names(directory)), exists)?;
     Ok(found.iter().map(|path| platform::path_from_bytes(path)).collect())
 }
 

@@ -269,20 +269,21 @@ impl Files {
                 existing: Some(inode),
             });
         }
-        let (directory, name, _) = self
+        let (place, _) = self
             .find_entry(inode.number)?
             .ok_or_else(|| error!(Invalid, "no directory names it"))?;
-        Ok(Place { directory, name, existing: Some(inode) })
+Ok(place)
     }
 
-    /// Searches the whole tree for an inode: its directory, its name and its path.
-    fn find_entry(&self, number: InodeNo) -> Result<Option<(InodeNo, Vec<u8>, Vec<u8>)>> {
+    /// Searches the whole tree for an inode: its entry and its path.
+    fn find_entry(&self, number: InodeNo) -> Result<Option<(Place, Vec<u8>)>> {
         let mut walk = Walk::new(&*self.fs, content::live_inode(&*self.fs, self.fs.root())?, b"/");
         while let Some(event) = walk.advance()? {
             if let Event::Node(node) = event
                 && node.inode.number == number
             {
-                return Ok(Some((node.parent, node.name.to_vec(), node.path.to_vec())));
+                let (name, existing) = (node.name.to_vec(), Some(node.inode.clone()));
+return Ok(Some((Place { directory: node.parent, name, existing }, node.path.to_vec())));
             }
         }
         Ok(None)
@@ -290,7 +291,7 @@ impl Files {
 
     /// Some path that leads to an inode.
     pub fn path_to(&self, number: InodeNo) -> Option<Vec<u8>> {
-        self.find_entry(number).ok().flatten().map(|(.., path)| path)
+        self.find_entry(number).ok().flatten().map(|(_, path)| path)
     }
 
     /// A directory, its parent, and so on up to the root, as far as `..` can be trusted.

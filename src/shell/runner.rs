@@ -9,7 +9,7 @@ use super::script::Lines;
 use crate::base::{About, Error, Result, interrupt, platform, text};
 use crate::commands::lessons::{EXPECTED_FAILURE, Lesson};
 use crate::commands::{self, Context, Request, Word};
-use crate::session::{Observer, Session};
+use crate::session::Observer;
 use crate::view::diagnostics::Origin;
 use crate::view::harmless;
 use crate::view::paint::Paint;
@@ -281,7 +281,7 @@ impl Shell {
     fn run_lesson(&mut self, lesson: &Lesson) -> Flow {
         let committed = self.cx.session.commit();
         self.check(committed)?;
-        let own = std::mem::replace(&mut self.cx.session, Session::default());
+        let own = std::mem::take(&mut self.cx.session);
         let on_screen = self.cx.out.terminal.is_some();
         let color = self.cx.out.color;
         let settings = (self.keep_going, self.cx.err.interactive, self.pace);

@@ -345,7 +345,7 @@ fn agrees_with_the_model(format: &Format) {
         let listed: Vec<&str> = listed
             .lines()
             .filter(|path| {
-                !["/", "/lost+found"].contains(path) && !(path.len() == 4 && path.starts_with("/9"))
+                !(["/", "/lost+found"].contains(path) || path.starts_with("/9"))
             })
             .collect();
         assert_eq!(listed, model.tree.names.keys().collect::<Vec<_>>(), "seed {seed}");

@@ -12,7 +12,7 @@ pub fn skip(why: &str) {
 fn say_skipped(why: &str) {
     // Straight to stderr, since the test runner hides what a passing test prints.
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "skipped in {test}: {why}").unwrap();
+    std::io::stderr().write_all(format!("skipped in {test}: {why}\n").as_bytes()).unwrap();
 }
 
 pub fn shell(folder: &Path, script: &str) -> Output {
