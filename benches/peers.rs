@@ -34,8 +34,14 @@ struct Row {
 
 /// The words of `run` are separated by commas.
 fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
-    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck"].into_iter().find(|peer| run.starts_with(peer)).unwrap_or("fsdive");
-    let run = run.split(',').map(|word| if word == "fsdive" { FSDIVE.into() } else { word.to_owned() }).collect();
+    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck"]
+        .into_iter()
+        .find(|peer| run.starts_with(peer))
+        .unwrap_or("fsdive");
+    let run = run
+        .split(',')
+        .map(|word| if word == "fsdive" { FSDIVE.into() } else { word.to_owned() })
+        .collect();
     Contender { name, prepare: prepare.into(), run, verify: verify.into() }
 }
 
@@ -44,26 +50,96 @@ fn rows(scale: usize) -> Vec<Row> {
     let row = |name, rounds, ours, peers| Row { name, rounds, ours, peers };
     let lists = |run| contender("", run, "grep -q large");
     let cats = |run| contender("", run, "cmp - large");
-    let puts = |run| contender("cp --sparse=always empty.img out.img", run, "e2fsck -fn out.img && debugfs -R 'cat large' out.img | cmp - large");
-    // A host that has just deleted many files is slow to create more, so old copies are set aside.
-    let gets = |run| contender("mkdir -p out; mv out $(mktemp -d old.XXXXXX); mkdir out", run, "diff -r -x lost+found -x '[[]SYS]' tree out");
-    let makes = |run: String, tree: &str| {
-        let sample = format!("f=$(cd {tree}; find . -type f | tail -1); debugfs -R \"cat $f\" out.img | cmp - {tree}/$f");
-        contender("rm -f out.img", &run, &format!("e2fsck -fn out.img && [ $(fls -r -F -u out.img | grep -c file-) = {files} ] && {sample}"))
+    let puts = |run| {
+        contender(
+            "cp --sparse=always empty.img out.img",
+            run,
+            "e2fsck -fn out.img && debugfs -R 'cat large' out.img | cmp - large",
+        )
     };
-    let our_mkfs = |tree| makes(format!("fsdive,-c,mkfs ext2 out.img {size}M --block-size 4096 --inodes {inodes}; put -r {tree}/. /"), tree);
-    let mke2fs = |tree| makes(format!("mke2fs,-q,-t,ext2,-b,4096,-N,{inodes},-d,{tree},out.img,{size}M"), tree);
+    // A host that has just deleted many files is slow to create more, so old copies are set aside.
+    let gets = |run| {
+        contender(
+            "mkdir -p out; mv out $(mktemp -d old.XXXXXX); mkdir out",
+            run,
+            "diff -r -x lost+found -x '[[]SYS]' tree out",
+        )
+    };
+    let makes = |run: String, tree: &str| {
+        let sample = format!(
+            "f=$(cd {tree}; find . -type f | tail -1); debugfs -R \"cat $f\" out.img | cmp - {tree}/$f"
+        );
+        contender(
+            "rm -f out.img",
+            &run,
+            &format!(
+                "e2fsck -fn out.img && [ $(fls -r -F -u out.img | grep -c file-) = {files} ] && {sample}"
+            ),
+        )
+    };
+    let our_mkfs = |tree| {
+        makes(
+            format!(
+                "fsdive,-c,mkfs ext2 out.img {size}M --block-size 4096 --inodes {inodes}; put -r {tree}/. /"
+            ),
+            tree,
+        )
+    };
+    let mke2fs = |tree| {
+        makes(format!("mke2fs,-q,-t,ext2,-b,4096,-N,{inodes},-d,{tree},out.img,{size}M"), tree)
+    };
     let finds = |run| contender("", run, &format!("[ $(grep -c file-) = {files} ]"));
     let stats = |run| contender("", run, &format!("[ $(grep -c 'Inode: ') = {stats} ]"));
     vec![
-        row("start, ls /", 101, lists("fsdive,large.img,-c,ls /"), vec![(lists("debugfs,-R,ls /,large.img"), 1.0)]),
-        row("cat", 11, cats("fsdive,large.vdi,-c,cat /large"), vec![(cats("7zz,e,-so,large.vdi,large"), 1.0), (cats("debugfs,-R,cat /large,large.img"), 4.0)]),
-        row("put", 11, puts("fsdive,-w,out.img,-c,put large /"), vec![(puts("debugfs,-w,-R,write large large,out.img"), 3.0)]),
-        row("get -r", 7, gets("fsdive,tree.img,-c,get -r / out"), vec![(gets("debugfs,-R,rdump / out,tree.img"), 1.3), (gets("7zz,x,-oout,tree.img"), 1.3)]),
+        row(
+            "start, ls /",
+            101,
+            lists("fsdive,large.img,-c,ls /"),
+            vec![(lists("debugfs,-R,ls /,large.img"), 1.0)],
+        ),
+        row(
+            "cat",
+            11,
+            cats("fsdive,large.vdi,-c,cat /large"),
+            vec![
+                (cats("7zz,e,-so,large.vdi,large"), 1.0),
+                (cats("debugfs,-R,cat /large,large.img"), 4.0),
+            ],
+        ),
+        row(
+            "put",
+            11,
+            puts("fsdive,-w,out.img,-c,put large /"),
+            vec![(puts("debugfs,-w,-R,write large large,out.img"), 3.0)],
+        ),
+        row(
+            "get -r",
+            7,
+            gets("fsdive,tree.img,-c,get -r / out"),
+            vec![
+                (gets("debugfs,-R,rdump / out,tree.img"), 1.3),
+                (gets("7zz,x,-oout,tree.img"), 1.3),
+            ],
+        ),
         row("mkfs, put -r", 7, our_mkfs("tree"), vec![(mke2fs("tree"), 1.5)]),
-        row("find /", 21, finds("fsdive,tree.img,-c,find /"), vec![(finds("fls,-r,-p,tree.img"), 3.0)]),
-        row("check", 21, contender("", "fsdive,tree.img,-c,check", "grep -q '^consistent'"), vec![(contender("", "e2fsck,-fn,tree.img", "grep -q files"), 1.0)]),
-        row("stat script", 5, stats("fsdive,flat.img,-f,stats"), vec![(stats("debugfs,-f,stats,flat.img"), 20.0)]),
+        row(
+            "find /",
+            21,
+            finds("fsdive,tree.img,-c,find /"),
+            vec![(finds("fls,-r,-p,tree.img"), 3.0)],
+        ),
+        row(
+            "check",
+            21,
+            contender("", "fsdive,tree.img,-c,check", "grep -q '^consistent'"),
+            vec![(contender("", "e2fsck,-fn,tree.img", "grep -q files"), 1.0)],
+        ),
+        row(
+            "stat script",
+            5,
+            stats("fsdive,flat.img,-f,stats"),
+            vec![(stats("debugfs,-f,stats,flat.img"), 20.0)],
+        ),
         row("mkfs, put -r, flat", 3, our_mkfs("flat"), vec![(mke2fs("flat"), 20.0)]),
     ]
 }
@@ -74,12 +150,21 @@ impl Bench {
     fn command(&self, words: &[String]) -> Command {
         let mut command = Command::new(&words[0]);
         let path = std::env::var("PATH").unwrap_or_default() + ":/sbin:/usr/sbin";
-        command.args(&words[1..]).current_dir(&self.0).env("PATH", path).stdin(Stdio::null()).stderr(Stdio::null());
+        command
+            .args(&words[1..])
+            .current_dir(&self.0)
+            .env("PATH", path)
+            .stdin(Stdio::null())
+            .stderr(Stdio::null());
         command
     }
 
     fn shell(&self, script: &str, input: Stdio) {
-        let status = self.command(&["sh".into(), "-ec".into(), script.into()]).stdin(input).stdout(Stdio::null()).status();
+        let status = self
+            .command(&["sh".into(), "-ec".into(), script.into()])
+            .stdin(input)
+            .stdout(Stdio::null())
+            .status();
         assert!(status.is_ok_and(|status| status.success()), "failed: {script}");
     }
 
@@ -88,21 +173,30 @@ impl Bench {
         let mut write = |path: &Path, length: usize| {
             let mut bytes = vec![0; length];
             random.fill(&mut bytes);
-            fs::create_dir_all(self.0.join(path).parent().unwrap()).and_then(|()| fs::write(self.0.join(path), bytes)).unwrap();
+            fs::create_dir_all(self.0.join(path).parent().unwrap())
+                .and_then(|()| fs::write(self.0.join(path), bytes))
+                .unwrap();
         };
         write(Path::new("one/large"), LARGE_FILE * scale);
         for index in 0..FILES * scale {
             // Sizes spread evenly from nothing to twice the mean.
-            write(Path::new(&format!("tree/{}/{}/file-{index}", index / 2000, index / 100)), index * 7919 % (2 * TREE_BYTES / FILES));
+            write(
+                Path::new(&format!("tree/{}/{}/file-{index}", index / 2000, index / 100)),
+                index * 7919 % (2 * TREE_BYTES / FILES),
+            );
             write(Path::new(&format!("flat/d/file-{index}")), 20);
         }
-        let script: String = (0..STATS * scale).map(|index| format!("stat /d/file-{}\n", index * 7919 % (FILES * scale))).collect();
+        let script: String = (0..STATS * scale)
+            .map(|index| format!("stat /d/file-{}\n", index * 7919 % (FILES * scale)))
+            .collect();
         fs::write(self.0.join("stats"), script).unwrap();
         let (small, size, inodes) = (127 * scale, 256 * scale, INODES * scale);
         // mke2fs would take half an hour over the larger flat directory.
         let flat = match scale {
             1 => format!("mke2fs -q -t ext2 -b 4096 -d flat flat.img {size}M"),
-            _ => format!("{FSDIVE} -c 'mkfs ext2 flat.img {size}M --block-size 4096 --inodes {inodes}; put -r flat/. /'"),
+            _ => format!(
+                "{FSDIVE} -c 'mkfs ext2 flat.img {size}M --block-size 4096 --inodes {inodes}; put -r flat/. /'"
+            ),
         };
         self.shell(
             &format!(
@@ -118,9 +212,15 @@ impl Bench {
         if !contender.prepare.is_empty() {
             self.shell(&format!("{}; sync", contender.prepare), Stdio::null());
         }
-        let mut drain = self.command(&["cat".into()]).stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
+        let mut drain = self
+            .command(&["cat".into()])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
         let start = Instant::now();
-        let status = self.command(&contender.run).stdout(drain.stdin.take().unwrap()).status().unwrap();
+        let status =
+            self.command(&contender.run).stdout(drain.stdin.take().unwrap()).status().unwrap();
         drain.wait().unwrap();
         assert!(status.success(), "failed: {:?}", contender.run);
         start.elapsed().as_secs_f64() * 1000.0
@@ -129,8 +229,10 @@ impl Bench {
     /// Runs once, verifies the result, and returns the peak memory in MiB.
     fn verify(&self, contender: &Contender) -> f64 {
         self.shell(&contender.prepare, Stdio::null());
-        let measured = [&["time", "-f", "%M", "-o", "peak"].map(String::from)[..], &contender.run].concat();
-        let status = self.command(&measured).stdout(File::create(self.0.join("output")).unwrap()).status();
+        let measured =
+            [&["time", "-f", "%M", "-o", "peak"].map(String::from)[..], &contender.run].concat();
+        let status =
+            self.command(&measured).stdout(File::create(self.0.join("output")).unwrap()).status();
         assert!(status.is_ok_and(|status| status.success()), "failed: {measured:?}");
         self.shell(&contender.verify, File::open(self.0.join("output")).unwrap().into());
         fs::read_to_string(self.0.join("peak")).unwrap().trim().parse::<f64>().unwrap() / 1024.0
@@ -141,7 +243,10 @@ impl Bench {
         let peaks: Vec<f64> = contenders.iter().map(|contender| self.verify(contender)).collect();
         let mut times = vec![Vec::new(); contenders.len()];
         for _ in 0..rounds {
-            contenders.iter().zip(&mut times).for_each(|(contender, times)| times.push(self.time(contender)));
+            contenders
+                .iter()
+                .zip(&mut times)
+                .for_each(|(contender, times)| times.push(self.time(contender)));
         }
         times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
         times.iter().map(|times| times[rounds / 2]).zip(peaks).collect()
@@ -154,7 +259,11 @@ fn main() {
         return;
     }
     let filters: Vec<&String> = words.iter().filter(|word| !word.starts_with("--")).collect();
-    let chosen = |scale| rows(scale).into_iter().filter(|row| filters.is_empty() || filters.iter().any(|word| row.name.contains(*word)));
+    let chosen = |scale| {
+        rows(scale)
+            .into_iter()
+            .filter(|row| filters.is_empty() || filters.iter().any(|word| row.name.contains(*word)))
+    };
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let bench = |scale: usize| {
         let bench = Bench(folder.path().join(scale.to_string()));
@@ -166,19 +275,33 @@ fn main() {
         let larger = bench(10);
         println!("| Work | Time | At 10× | Growth | Memory | At 10× |\n|---|--:|--:|--:|--:|--:|");
         for (small, large) in chosen(1).zip(chosen(10)) {
-            let ((time, memory), (longer, more)) = (usual.measure(&[&small.ours], small.rounds.max(5))[0], larger.measure(&[&large.ours], 3)[0]);
-            println!("| {} | {time:.1} ms | {longer:.1} ms | {:.1}× | {memory:.0} MiB | {more:.0} MiB |", small.name, longer / time);
+            let ((time, memory), (longer, more)) = (
+                usual.measure(&[&small.ours], small.rounds.max(5))[0],
+                larger.measure(&[&large.ours], 3)[0],
+            );
+            println!(
+                "| {} | {time:.1} ms | {longer:.1} ms | {:.1}× | {memory:.0} MiB | {more:.0} MiB |",
+                small.name,
+                longer / time
+            );
         }
         return;
     }
-    println!("| Work | fsdive | Memory | Peer | Its time | Its memory | Ratio | Goal |\n|---|--:|--:|---|--:|--:|--:|--:|");
+    println!(
+        "| Work | fsdive | Memory | Peer | Its time | Its memory | Ratio | Goal |\n|---|--:|--:|---|--:|--:|--:|--:|"
+    );
     for row in chosen(1) {
-        let contenders: Vec<&Contender> = [&row.ours].into_iter().chain(row.peers.iter().map(|(peer, _)| peer)).collect();
+        let contenders: Vec<&Contender> =
+            [&row.ours].into_iter().chain(row.peers.iter().map(|(peer, _)| peer)).collect();
         let results = usual.measure(&contenders, row.rounds);
         let (ours, memory) = results[0];
         for ((peer, goal), (theirs, their_memory)) in row.peers.iter().zip(&results[1..]) {
-            let (ratio, missed) = (theirs / ours, if theirs / ours < *goal { " missed" } else { "" });
-            println!("| {} | {ours:.1} ms | {memory:.0} MiB | {} | {theirs:.1} ms | {their_memory:.0} MiB | {ratio:.1}× | {goal}×{missed} |", row.name, peer.name);
+            let (ratio, missed) =
+                (theirs / ours, if theirs / ours < *goal { " missed" } else { "" });
+            println!(
+                "| {} | {ours:.1} ms | {memory:.0} MiB | {} | {theirs:.1} ms | {their_memory:.0} MiB | {ratio:.1}× | {goal}×{missed} |",
+                row.name, peer.name
+            );
         }
     }
 }

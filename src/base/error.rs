@@ -40,6 +40,10 @@ pub enum Error {
     CannotOpen(String),
     #[error("{}", describe_io(.0))]
     Io(#[from] io::Error),
+    #[error(
+        "{0}; the image is half written: keep its .fsdive-journal file, and open it with -w before any other program uses it"
+    )]
+    HalfWritten(Box<Error>),
     #[error("interrupted")]
     Interrupted,
     #[error("the output was closed")]

@@ -57,7 +57,7 @@ pub const COMMANDS: &[Command] = &[
         .takes("HOSTFILE", 1, 1, &[Operand::Host])
         .flags(&[FORCE])
         .untraceable()
-        .details("The copy has the same kind of container and compression, and stands alone: it has no parent or snapshots.")
+        .details("The copy has the same kind of container and compression, and stands alone: it has no parent or snapshots. A stream-optimised VMDK is saved as a sparse one.")
         .example("rm /hello.txt; save copy.vdi"),
     Command::new("mkfs", "make a new image, and open it for writing", mkfs)
         .takes("TYPE HOSTFILE [SIZE]", 2, 3, &[TYPES, Operand::Host, Operand::Other])

@@ -36,7 +36,7 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[FROM, COUNT])
         .example("map /big/double.txt\nmap --count 768"),
     Command::new("owner", "what a block is, and whose", owner).takes("BLOCK…", 1, MANY, &[Operand::Other]).example("owner 300"),
-    Command::new("check", "look for every inconsistency", check).details("Only reads. Fails if it finds an error; a note is odd but harmless."),
+    Command::new("check", "look for inconsistencies, and explain each", check).details("Only reads. Fails if it finds an error; a note is odd but harmless. It does not look inside ext4's quota files or its resize inode."),
     Command::new("crash", "run a command, but keep only its first N block writes", crash)
         .takes("N COMMAND…", 2, MANY, &[Operand::Other, Operand::Command])
         .syntax(Syntax::OptionsFirst)

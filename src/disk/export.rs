@@ -11,6 +11,7 @@ use super::container::{self, Kind};
 use super::durable::{self, folder_of};
 use super::qcow2::Qcow2;
 use super::raw::Raw;
+use super::sharing::Lock;
 use super::vdi::Vdi;
 use super::vhd::Vhd;
 use super::vmdk::Vmdk;
@@ -81,7 +82,7 @@ pub struct NewImage {
     temporary: NamedTempFile,
     path: PathBuf,
     /// The file being replaced, locked so that no writer is working on it.
-    replaced: Option<(File, store::Lock)>,
+    replaced: Option<(File, Lock)>,
 }
 
 impl NewImage {
@@ -92,7 +93,7 @@ impl NewImage {
             ensure!(path.is_file(), Invalid, "is not a regular file, and is never overwritten");
             path = path.canonicalize()?;
             let old = File::options().read(true).write(true).open(&path)?;
-            let lock = store::Lock::take(&old)?;
+            let lock = Lock::take(&old)?;
             replaced = Some((old, lock));
         }
         let create =

@@ -94,12 +94,19 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
     ensure!(intact, Corrupt, "the GPT entries fail their checksum");
 
     let usable = header::FIRST_USABLE.get(&bytes)..=header::LAST_USABLE.get(&bytes).min(1 << 48);
+    let (table_bytes, backup) =
+        (count * each, sector.max(header::OTHER_SECTOR.get(&bytes)).saturating_mul(sector_size));
     let record =
         Record::new("GPT header", &bytes, header::FIELDS).at((sector * sector_size) as usize);
     let mut table = Table {
         scheme: Scheme::Gpt,
         sector_size,
         header: Some(record),
+        own_bytes: vec![
+            0..2 * sector_size + table_bytes,
+            backup.saturating_sub(table_bytes)..backup.saturating_add(sector_size),
+            start..start + table_bytes,
+        ],
         partitions: Vec::new(),
         notices: Vec::new(),
     };

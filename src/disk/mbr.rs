@@ -61,13 +61,13 @@ pub fn protects_gpt(sector: &[u8]) -> bool {
 }
 
 /// `table_sector` is where the entry is, which is also what its start counts from.
-fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8]) -> Partition {
+fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8], size: u64) -> Partition {
     let code = entry::TYPE.get(bytes);
-    let offset = (table_sector * SECTOR) as usize + TABLE + index * ENTRY_SIZE;
+    let offset = (table_sector * size) as usize + TABLE + index * ENTRY_SIZE;
     Partition {
         number: number as u32,
-        start: (table_sector + entry::START.get(bytes)) * SECTOR,
-        length: entry::SECTORS.get(bytes) * SECTOR,
+        start: (table_sector + entry::START.get(bytes)) * size,
+        length: entry::SECTORS.get(bytes) * size,
         type_code: format!("{code:#04x}"),
         type_name: TYPES.iter().find(|(known, _)| *known == code).map_or("", |(_, name)| name),
         label: Vec::new(),
@@ -77,35 +77,39 @@ fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8]) -> Pa
     }
 }
 
-pub fn read(disk: &Disk, first: &[u8]) -> Option<Table> {
+pub fn read(disk: &Disk, first: &[u8], sector_size: u64) -> Option<Table> {
     // Boot sectors end in 55 AA too, with code or text where the entries would be.
     let plausible = |(_, bytes): (usize, &[u8])| matches!(entry::STATUS.get(bytes), 0 | ACTIVE);
-    let on_disk =
-        |(_, bytes): (usize, &[u8])| (1..disk.size() / SECTOR).contains(&entry::START.get(bytes));
+    let on_disk = |(_, bytes): (usize, &[u8])| {
+        (1..disk.size() / sector_size).contains(&entry::START.get(bytes))
+    };
     let is_boot_sector = foreign::boot_sector(first).is_some() && !entries(first).any(on_disk);
     let any_start = entries(first).any(|(_, bytes)| entry::START.get(bytes) != 0);
     if is_boot_sector || !any_start || !entries(first).all(plausible) {
         return None;
     }
-    let partitions: Vec<Partition> =
-        entries(first).map(|(index, bytes)| partition(index + 1, 0, index, bytes)).collect();
-    let extended = partitions.iter().find(|found| found.extended).map(|found| found.start / SECTOR);
+    let partitions: Vec<Partition> = entries(first)
+        .map(|(index, bytes)| partition(index + 1, 0, index, bytes, sector_size))
+        .collect();
+    let extended =
+        partitions.iter().find(|found| found.extended).map(|found| found.start / sector_size);
     let mut table = Table {
         scheme: Scheme::Mbr,
-        sector_size: SECTOR,
+        sector_size,
+        own_bytes: vec![0..SECTOR; 1],
         header: None,
         partitions,
         notices: Vec::new(),
     };
     if let Some(start) = extended
-        && let Err(error) = read_logical(disk, start, &mut table.partitions)
+        && let Err(error) = read_logical(disk, start, &mut table)
     {
         table.notices.push(format!("some logical partitions may be missing: {error}"));
     }
     Some(table)
 }
 
-fn read_logical(disk: &Disk, extended: u64, partitions: &mut Vec<Partition>) -> Result<()> {
+fn read_logical(disk: &Disk, extended: u64, table: &mut Table) -> Result<()> {
     let mut visited = vec![0];
     let (mut next, mut number) = (Some(extended), 5);
     while let Some(at) = next.take() {
@@ -113,12 +117,14 @@ fn read_logical(disk: &Disk, extended: u64, partitions: &mut Vec<Partition>) -> 
         ensure!(visited.len() <= MOST_LOGICAL, Limit, "there are more than {MOST_LOGICAL}");
         visited.push(at);
         let mut sector = [0; SECTOR as usize];
-        disk.read(at * SECTOR, &mut sector)?;
+        let start = at * table.sector_size;
+        disk.read(start, &mut sector)?;
+        table.own_bytes.push(start..start + SECTOR);
         for (index, bytes) in entries(&sector).filter(|(index, _)| *index < 2) {
             if is_extended(bytes) {
                 next = Some(extended + entry::START.get(bytes));
             } else {
-                partitions.push(partition(number, at, index, bytes));
+                table.partitions.push(partition(number, at, index, bytes, table.sector_size));
                 number += 1;
             }
         }

@@ -21,6 +21,7 @@ pub mod partition;
 mod qcow2;
 mod qcow2_write;
 mod raw;
+mod sharing;
 mod store;
 mod vdi;
 mod vhd;

@@ -8,10 +8,13 @@ use super::durable::folder_of;
 use super::vdi::{self, header};
 use crate::base::{About, Result, platform, text};
 
-/// The VDIs in a folder, whatever they are called, each with its header.
-fn vdis_in(folder: &Path) -> impl Iterator<Item = (PathBuf, [u8; 512])> + use<> {
+/// The VDIs among the `wanted` files of a folder, each with its header.
+fn vdis_in(
+    folder: &Path,
+    wanted: fn(&PathBuf) -> bool,
+) -> impl Iterator<Item = (PathBuf, [u8; 512])> + use<> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(wanted).collect();
     paths.sort();
     paths.into_iter().filter(|path| path.is_file()).filter_map(|path| {
         let mut start = [0; 512];
@@ -26,7 +29,7 @@ pub fn by_uuid(child: &Path, uuid: [u8; 16], modification: [u8; 16]) -> Result<(
     let child = child.canonicalize()?;
     let folders = folder_of(&child).ancestors().take(2);
     let mut changed = None;
-    for (path, start) in folders.flat_map(vdis_in) {
+    for (path, start) in folders.flat_map(|folder| vdis_in(folder, |_| true)) {
         if path == child || text::swap_guid(header::UUID.bytes(&start)) != uuid {
             continue;
         }
@@ -43,12 +46,15 @@ pub fn by_uuid(child: &Path, uuid: [u8; 16], modification: [u8; 16]) -> Result<(
     })
 }
 
-/// A snapshot, where VirtualBox keeps them, of the VDI with this stored UUID.
+/// A snapshot, beside it or where VirtualBox keeps them, of the VDI with this stored UUID.
 pub fn snapshot_of(image: &Path, uuid: &[u8]) -> Option<PathBuf> {
     let image = image.canonicalize().ok()?;
     let is_child =
         |start: &[u8]| header::TYPE.get(start) > 2 && header::PARENT.bytes(start) == uuid;
-    let mut nearby = vdis_in(&folder_of(&image).join("Snapshots"));
+    let named_vdi =
+        |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("vdi"));
+    let mut nearby = vdis_in(&folder_of(&image).join("Snapshots"), |_| true)
+        .chain(vdis_in(folder_of(&image), named_vdi));
     nearby.find(|(_, start)| is_child(start)).map(|(path, _)| path)
 }
 

@@ -1,7 +1,10 @@
 //! Partition tables, whichever kind.
 
+use std::ops::Range;
+
 use super::{Disk, gpt, mbr};
 use crate::base::Result;
+use crate::base::numbers::overlap;
 use crate::base::record::Record;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +42,8 @@ pub struct Table {
     pub scheme: Scheme,
     pub sector_size: u64,
     pub header: Option<Record>,
+    /// The bytes that hold the table itself, copies included.
+    pub own_bytes: Vec<Range<u64>>,
     pub partitions: Vec<Partition>,
     /// Damage that did not stop us from reading it.
     pub notices: Vec<String>,
@@ -50,14 +55,20 @@ impl Table {
         if mbr::protects_gpt(&first) {
             return gpt::read(disk).map(Some);
         }
-        Ok(mbr::read(disk, &first))
+        Ok(mbr::read(disk, &first, super::SECTOR))
+    }
+
+    /// The same MBR as a disk with sectors of 4096 bytes means it. Nothing in it says which it is.
+    pub fn with_large_sectors(&self, disk: &Disk) -> Option<Table> {
+        let first =
+            disk.read_up_to(0, super::SECTOR).ok().filter(|_| self.scheme == Scheme::Mbr)?;
+        mbr::read(disk, &first, 4096)
     }
 
     /// Another partition, or the table itself, that a write inside `partition` could hit.
     pub fn overlapped_by(&self, partition: &Partition) -> Option<String> {
         let range = partition.start..partition.start.saturating_add(partition.length);
-        let entries = self.partitions.iter().map(|other| &other.entry).chain(&self.header);
-        if entries.map(|record| record.offset as u64).any(|at| range.contains(&at)) {
+        if self.own_bytes.iter().any(|own| !overlap(own, &range).is_empty()) {
             return Some("the partition table".into());
         }
         let mut others =

@@ -6,8 +6,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::fs::{File, TryLockError};
-use std::io::{Seek, SeekFrom};
+use std::fs::File;
+use std::io::{ErrorKind, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -16,10 +16,11 @@ use rustc_hash::FxHashMap;
 use super::compressed::Compression;
 use super::durable::{self, DurableFile, folder_of};
 use super::journal::{Found, Journal, Writer};
+use super::sharing::{Lock, Stamp};
 use super::{Location, SECTOR};
 use crate::base::platform::{self, Special};
 use crate::base::record::Field;
-use crate::base::{About, Result, text};
+use crate::base::{About, Error, Result, text};
 
 const CACHED_SECTORS: usize = 4096;
 const JOURNAL_SUFFIX: &str = ".fsdive-journal";
@@ -54,6 +55,8 @@ pub struct Store {
     table_cache: RefCell<FxHashMap<u64, Sector>>,
     table_changes: RefCell<BTreeMap<u64, Sector>>,
     unflushed: Cell<bool>,
+    /// How the file was when we last left it. `None` while we are writing it.
+    stamp: Cell<Option<Stamp>>,
     _lock: Option<Lock>,
 }
 
@@ -77,6 +80,7 @@ impl Store {
             table_cache: RefCell::default(),
             table_changes: RefCell::default(),
             unflushed: Cell::new(false),
+            stamp: Cell::new(None),
             _lock: None,
         }
     }
@@ -116,9 +120,14 @@ impl Store {
         }
         let mut store = Store { _lock: lock, ..Store::private(file, path)? };
         ensure!(store.length() > 0, Invalid, "is an empty file");
-        if journal_path.symlink_metadata().is_ok() {
-            store.recover(&journal_path, access).about(text::host_path(&journal_path))?;
+        match journal_path.symlink_metadata() {
+            Ok(_) => store.recover(&journal_path, access).about(text::host_path(&journal_path))?,
+            Err(error) if access == Access::Read || error.kind() == ErrorKind::NotFound => {}
+            Err(error) => {
+                return Err(error).about("cannot be written safely, for want of a crash journal");
+            }
         }
+        store.take_stamp();
         store.journal_path = Some(journal_path);
         Ok(store)
     }
@@ -156,6 +165,23 @@ impl Store {
 
     pub fn length(&self) -> u64 {
         self.length.get()
+    }
+
+    /// Takes the file as it now is for the one that we know.
+    pub fn take_stamp(&self) {
+        self.stamp.set(Stamp::of(&self.path));
+    }
+
+    /// Whether another program has written or replaced the file since we last touched it.
+    pub fn changed_outside(&self) -> bool {
+        self.stamp.get().is_some_and(|ours| Stamp::of(&self.path).is_some_and(|now| now != ours))
+    }
+
+    /// What we remember of a file that someone else has changed must not be written over it.
+    fn file_to_write(&self) -> Result<&DurableFile> {
+        ensure!(!self.changed_outside(), ReadOnly, "another program has changed the image");
+        self.stamp.take();
+        self.file()
     }
 
     pub fn is_built_in(&self) -> bool {
@@ -260,14 +286,14 @@ impl Store {
 
     pub(super) fn write_unreferenced(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.unflushed.set(true);
-        self.file()?.write(offset, bytes)?;
+        self.file_to_write()?.write(offset, bytes)?;
         self.length.set(self.length().max(offset + bytes.len() as u64));
         Ok(())
     }
 
     pub(super) fn set_length(&self, length: u64) -> Result<()> {
         self.unflushed.set(true);
-        self.file()?.set_length(length)?;
+        self.file_to_write()?.set_length(length)?;
         self.length.set(length);
         Ok(())
     }
@@ -283,12 +309,15 @@ impl Store {
             // Should this fail, the file keeps a tail that nothing refers to.
             let _ = self.set_length(savepoint.length);
         }
+        if !self.changed_outside() {
+            self.take_stamp();
+        }
     }
 
     pub(super) fn begin_batch(&self) -> Result<Option<Writer>> {
         let Some(path) = &self.journal_path else { return Ok(None) };
         // The journal holds bytes of the image, so it is no more readable than the image.
-        let mode = platform::details(&self.file()?.file.metadata()?).mode & 0o666 | 0o600;
+        let mode = platform::details(&self.file_to_write()?.file.metadata()?).mode & 0o666 | 0o600;
         Ok(Some(Writer::create(path, mode).about(text::host_path(path))?))
     }
 
@@ -310,30 +339,15 @@ impl Store {
             image.flush()?;
         }
         if let Some(writer) = writer {
-            writer.seal(self.length())?.apply(image)?;
+            writer
+                .seal(self.length())?
+                .apply(image)
+                .map_err(|error| Error::HalfWritten(Box::new(error.into())))?;
+            self.take_stamp();
         }
         self.table_changes.take();
         self.table_cache.take();
         Ok(())
-    }
-}
-
-/// One writer at a time.
-pub(super) struct Lock(File);
-
-impl Lock {
-    pub fn take(file: &File) -> Result<Lock> {
-        let held = platform::has_record_lock(file)
-            || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
-        ensure!(!held, ReadOnly, "is locked by another writer; close that, or open it read-only");
-        Ok(Lock(file.try_clone()?))
-    }
-}
-
-/// Closing the file is not enough: a child process that is just starting shares it.
-impl Drop for Lock {
-    fn drop(&mut self) {
-        let _ = self.0.unlock();
     }
 }
 

@@ -84,12 +84,15 @@ impl Vhd {
         ensure!(size < 1 << 56, Corrupt, "the VHD footer has a size of {size}");
         match footer::TYPE.get(&footer) {
             // A raw disk whose last file is a VHD ends in such a footer too.
-            FIXED if size + 2 * MIB < store.length() => Ok(None),
+            FIXED if size + 2 * MIB < store.length() || size < store.length() / 2 => Ok(None),
             FIXED => Ok(Some(Vhd { footer, header: None })),
             DYNAMIC => {
-                let mut bytes = vec![0; 1024];
-                store.read(footer::HEADER_OFFSET.get(&footer), &mut bytes)?;
-                let intact = is_intact(&bytes, DYNAMIC_COOKIE, header::CHECKSUM);
+                let bytes = store.read_up_to(footer::HEADER_OFFSET.get(&footer), 1024)?;
+                let intact =
+                    is_intact(&bytes, DYNAMIC_COOKIE, header::CHECKSUM) && bytes.len() == 1024;
+                if !intact && !marked {
+                    return Ok(None);
+                }
                 ensure!(intact, Corrupt, "the VHD's dynamic header fails its checksum");
                 let block_size = header::BLOCK_SIZE.get(&bytes);
                 let sane = block_size.is_power_of_two()
@@ -98,6 +101,7 @@ impl Vhd {
                 ensure!(sane, Corrupt, "the VHD's block table does not suit the disk's size");
                 Ok(Some(Vhd { footer, header: Some(bytes) }))
             }
+            _ if !marked => Ok(None),
             4 => bail!(Unsupported, "is a differencing VHD; merge it into its parent first"),
             other => bail!(Corrupt, "the VHD footer has the unknown disk type {other}"),
         }

@@ -108,7 +108,12 @@ impl Vmdk {
         let descriptor = String::from_utf8_lossy(text::until_nul(&bytes)).to_ascii_lowercase();
         let lines = || descriptor.lines().map(str::trim);
         let parent = lines().find_map(|line| line.strip_prefix("parentcid"));
-        let alone = parent.is_none_or(|value| value.contains("ffffffff"));
+        // VirtualBox names the parent in a field of its own.
+        let by_uuid = lines().filter_map(|line| line.split_once('=')).any(|(key, value)| {
+            key.trim() == "ddb.uuid.parent"
+                && value.contains(|c: char| c.is_ascii_hexdigit() && c != '0')
+        });
+        let alone = parent.is_none_or(|value| value.contains("ffffffff")) && !by_uuid;
         ensure!(alone, Unsupported, "is a VMDK snapshot; join it with qemu-img convert");
         let extents = lines().filter(|line| line.starts_with("rw ") || line.starts_with("rdonly "));
         let whole = extents.count() == 1;

@@ -151,6 +151,11 @@ impl Descriptors {
             .for_each(|open| open.inode = to);
     }
 
+    pub(super) fn forget_changes(&mut self) {
+        self.renumbered.clear();
+        self.slots.iter_mut().flatten().for_each(|open| open.moves.clear());
+    }
+
     pub(super) fn undo(&mut self, serial: u64) {
         while let Some((_, old, new)) = self.renumbered.pop_if(|(by, ..)| *by >= serial) {
             self.repoint(new, old);

@@ -85,6 +85,16 @@ pub fn choose(
         Ok(table) => (table, None),
         Err(error) => (None, Some(error)),
     };
+    let holds_any = |table: &Table| {
+        table.partitions.iter().any(|partition| describe(disk, partition).is_some())
+    };
+    if let Some(other) = table
+        .as_ref()
+        .filter(|table| !holds_any(table))
+        .and_then(|table| table.with_large_sectors(disk))
+    {
+        table = Some(other).filter(holds_any).or(table);
+    }
     if let Some(offset) = options.offset {
         ensure!(options.partition.is_none(), Invalid, "give either -p or --offset");
         ensure!(offset < disk.size(), Invalid, "the disk has only {} bytes", disk.size());

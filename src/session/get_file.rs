@@ -159,9 +159,8 @@ impl Host {
                 finish.mode.map_or(0o666, |mode| mode & 0o777),
             );
             let file = options.open(at)?;
-            let filled = fill(&file).and_then(|end| {
-                Ok(if end < size { file.set_len(size) } else { Ok(()) }?)
-            });
+            let filled = fill(&file)
+                .and_then(|end| Ok(if end < size { file.set_len(size) } else { Ok(()) }?));
             filled.inspect_err(|_| drop(fs::remove_file(at)))?;
             finish.apply_to_open(&file, at)
         })

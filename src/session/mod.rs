@@ -124,6 +124,36 @@ impl Session {
         self.volume().map_or(Ok(()), Volume::commit)
     }
 
+    /// Opens the image afresh if another program has changed it, which makes all that we remember
+    /// of it wrong.
+    pub fn notice_outside_changes(&mut self) -> Result<()> {
+        let Some(image) = self.image.as_ref().filter(|image| image.disk.store.changed_outside())
+        else {
+            return Ok(());
+        };
+        let (path, options, changed) = (
+            image.disk.store.path.clone(),
+            image.options,
+            format!("another program has changed {}", image.name),
+        );
+        if self.volume().is_some_and(Volume::has_pending) {
+            if options.mode == Mode::Scratch {
+                image.disk.store.take_stamp();
+                self.notices.push(format!("{changed} under the scratch changes; mount it again"));
+            }
+            return self.commit();
+        }
+        self.image = None;
+        let mut reopened =
+            Image::open(&path, &options, &|_, _| {}).inspect_err(|_| self.unmount())?;
+        self.notices.push(format!("{changed}; it has been read afresh, and undo starts from here"));
+        self.notices.append(&mut reopened.notices);
+        self.image = Some(reopened);
+        self.descriptors.forget_changes();
+        self.drop_stale_references();
+        Ok(())
+    }
+
     /// Makes the running command's changes final.
     pub fn finish(&mut self, label: &str) -> Result<()> {
         let Some(volume) = self.volume().filter(|volume| volume.is_changing()) else {

@@ -272,7 +272,7 @@ impl Files {
         let (place, _) = self
             .find_entry(inode.number)?
             .ok_or_else(|| error!(Invalid, "no directory names it"))?;
-Ok(place)
+        Ok(place)
     }
 
     /// Searches the whole tree for an inode: its entry and its path.
@@ -283,7 +283,10 @@ Ok(place)
                 && node.inode.number == number
             {
                 let (name, existing) = (node.name.to_vec(), Some(node.inode.clone()));
-return Ok(Some((Place { directory: node.parent, name, existing }, node.path.to_vec())));
+                return Ok(Some((
+                    Place { directory: node.parent, name, existing },
+                    node.path.to_vec(),
+                )));
             }
         }
         Ok(None)

@@ -56,6 +56,8 @@ pub struct Shell {
     pace: Pace,
     depth: usize,
     in_lesson: bool,
+    /// Since the last command we have waited, or the host has run, so the image may have changed.
+    was_idle: bool,
 }
 
 impl Shell {
@@ -70,6 +72,7 @@ impl Shell {
             pace: Pace::Quiet,
             depth: 0,
             in_lesson: false,
+            was_idle: false,
         }
     }
 
@@ -94,6 +97,7 @@ impl Shell {
 
     /// Commits before the output is seen, so that whoever acts on it finds the image up to date.
     pub fn settle(&mut self) -> Result<()> {
+        self.was_idle = true;
         self.cx.session.commit().and_then(|()| self.cx.out.flush())
     }
 
@@ -145,6 +149,11 @@ impl Shell {
         self.cx.origin.command = None;
         let statements = self.check(parser::parse(line))?;
         for statement in statements {
+            if std::mem::take(&mut self.was_idle) {
+                let refreshed = self.cx.session.notice_outside_changes();
+                self.cx.show_notices();
+                self.check(refreshed)?;
+            }
             let json = self.cx.out.json;
             let flow = match statement {
                 Statement::Host(command) => self.run_host(&command),

@@ -12,7 +12,7 @@ use super::history::{Change, History};
 use super::layer::{Layer, Spool};
 use super::{Mode, Role, Volume};
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, KIB, MIB, Result, Run};
+use crate::base::{BlockNo, Error, KIB, MIB, Result, Run};
 use crate::disk::Savepoint;
 
 /// Memory for the changed blocks of one command, and again for those of a batch.
@@ -148,6 +148,11 @@ impl Volume {
         !self.state.borrow().current.roles.is_empty()
     }
 
+    /// Whether finished commands have changes that are not in the image.
+    pub fn has_pending(&self) -> bool {
+        self.has_history() && !self.state.borrow().pending.is_empty()
+    }
+
     /// Whether any command's change still stands.
     pub fn has_history(&self) -> bool {
         !self.state.borrow().history.is_untouched()
@@ -211,10 +216,11 @@ impl Volume {
         }
         if let Err(error) = self.write_batch(&mut state) {
             // After a failed flush the host's cache cannot be trusted, so there is no second try.
-            state.failure = Some(format!("writing the image failed ({error}); mount it again"));
-            return Err(
-                error.about("the latest changes may not be in the image, which stays whole")
-            );
+            state.failure = Some("writing the image failed earlier; mount it again".into());
+            return Err(match error {
+                Error::HalfWritten(_) => error,
+                _ => error.about("the latest changes were not written, and the image is as it was"),
+            });
         }
         state.pending = Layer::new(self.block_size);
         state.pending_loose.clear();

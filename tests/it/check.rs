@@ -1,7 +1,7 @@
 //! `check` against planted damage. The outside judge must object to each case too.
 
 use crate::sandbox::Sandbox;
-use crate::tools::Judge;
+use crate::tools::{Judge, have};
 
 /// Plants each damage in a copy of a sample, and expects `check` to report that code.
 fn finds(format: &str, extension: &str, cases: &[(&str, &str)]) {
@@ -87,7 +87,14 @@ fn ext2_damage_is_found_as_e2fsck_finds_it() {
             ("poke 69 104 00000000; poke 91 24 0f; poke 91 31 02", "loop"),
             ("poke 2 12 0100", "free_count"),
             ("poke 2 14 0100", "free_count"),
-            ("poke 1 12 0100", "free_count"),
+            ("poke 1 0x60 00", "entry_type"),
+            ("poke 1 0x5c 20", "bad_inode"),
+            ("poke 1 0x5c 2c", "journal"),
+            ("poke 89 1023 21", "attributes"),
+            ("iset 12 blocks_high 1", "bad_inode"),
+            ("iset 12 flags 0x800", "bad_inode"),
+            ("iset 9 mode 100644", "bad_inode"),
+            ("iset 27 size 62", "size"),
             ("poke 2 16 63", "directory_count"),
             ("poke 2 32 05000000", "group"),
             ("poke 2 4 03000000", "group"),
@@ -107,6 +114,40 @@ fn a_backup_with_another_geometry_is_an_error_and_stale_counts_are_not() {
             .text()
             .contains("group 1 has s_blocks_count")
     );
+}
+
+#[test]
+fn what_e2fsck_accepts_is_no_error() {
+    if !have("mke2fs debugfs e2fsck") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.make_tree();
+    for (options, edits) in [
+        ("-t ext2", "zap_block 8193"),
+        ("-t ext2", "ssv free_blocks_count 100"),
+        ("-t ext2 -l bad", "stats"),
+        (
+            "-t ext2",
+            "expand_dir empty\nsif empty size 1024\nssv prealloc_dir_blocks 4\nfeature dir_prealloc",
+        ),
+        ("-t ext4", "sif many links_count 1"),
+        (
+            "-t ext4",
+            "sif holes links_count 0\nunlink holes\nssv last_orphan HOLES\nfeature needs_recovery",
+        ),
+        ("-t ext3", "sif holes size 1000\nssv last_orphan HOLES\nfeature needs_recovery"),
+    ] {
+        here.sh(&format!("rm -f disk; echo 8194 > bad; mke2fs -q -b 1024 {options} -d tree disk 20M 2>&1; e2fsck -fyD disk || true"));
+        here.write(
+            "edits",
+            edits.replace("HOLES", &here.json("disk", "stat holes")["inode"].to_string()),
+        );
+        here.sh("debugfs -w -f edits disk; cp disk copy; e2fsck -fn copy || e2fsck -fp copy");
+        here.ok("disk", "check");
+    }
+    here.sh("mke2fs -qF -t ext4 disk 40M");
+    here.ok("--superblock 8193 disk", "check");
 }
 
 #[test]

@@ -200,6 +200,25 @@ fn a_ruined_gpt_is_read_from_its_backup() {
 }
 
 #[test]
+fn look_alikes_are_told_apart() {
+    if !have(TOOLS) {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("qemu-img create -q -f vpc inner 1M; tail -c 512 inner > footer; head -c 3584 /dev/zero | cat - footer > file");
+    here.ok("", "mkfs ecs150 ends-like-vhd --blocks 2; put file /");
+    assert_eq!(here.json("ends-like-vhd", "info")["container"], "raw");
+
+    here.ok("", "mkfs ext2 large-sectors 9M --mbr; echo found > f");
+    here.patch("large-sectors", 454, &[0, 1, 0, 0, 0, 8, 0, 0]);
+    assert_eq!(here.ok("large-sectors", "cat f"), "found\n");
+
+    here.sh("qemu-img convert -O vmdk large-sectors snapshot");
+    here.replace("snapshot", b"ddb.adapterType = \"ide\"", b"ddb.uuid.parent = \"1-2\"");
+    here.fails(2, "snapshot", "", "is a VMDK snapshot");
+}
+
+#[test]
 fn a_compressed_image_is_never_held_in_memory() {
     if !have("gzip") {
         return;

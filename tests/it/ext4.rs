@@ -136,6 +136,7 @@ fn a_journal_is_replayed_in_memory_as_e2fsck_replays_it() {
     here.write("magic", [&[0xc0, 0x3b, 0x39, 0x98][..], &[b'm'; 1020]].concat());
     for (kind, checksums) in [
         ("ext3", ""),
+        ("ext3", "-c"),
         ("ext4", "-c -v 2"),
         ("ext4", "-c -v 3"),
         ("ext4 -O ^64bit", "-c -v 2"),
@@ -148,10 +149,19 @@ fn a_journal_is_replayed_in_memory_as_e2fsck_replays_it() {
         here.write("edits", format!("jo {checksums}\njw -b {a},{b},{c} a\njw -r {b},{c}\njw -b {c} magic\njw -b {d} magic\njw -b {e} -c a\njc\n"));
         here.sh("debugfs -w -f edits disk; cp disk theirs; e2fsck -fy theirs || true; debugfs -R 'dump f expected' theirs");
         let (before, ran) = (here.read("disk"), here.run("disk", "cat f"));
-        assert!(ran.stderr.contains("replayed 4 transactions in memory"), "{kind}: {}", ran.stderr);
-        assert_eq!(ran.stdout.chunks(1024).map(|block| block[9]).collect::<Vec<_>>(), b"aommo");
+        // With the first kind of checksum, debugfs sums a revoke block wrongly, which ends the log.
+        let (count, expected) = if checksums == "-c" { (1, b"aaaoo") } else { (4, b"aommo") };
+        assert!(ran.stderr.contains(&format!("replayed {count} transaction")), "{kind}: {}", ran.stderr);
+        assert_eq!(ran.stdout.chunks(1024).map(|block| block[9]).collect::<Vec<_>>(), expected);
         assert!(ran.stdout == here.read("expected") && here.read("disk") == before);
         assert_eq!(here.json("disk", "explain f")["location"], "memory");
+        if !checksums.is_empty() {
+            here.replace("disk", b"aaaaaaaa", b"torn");
+            assert!(
+                here.bytes("disk", "cat f").starts_with(b"oooo"),
+                "{kind} {checksums}: a damaged copy was replayed"
+            );
+        }
     }
 }
 

@@ -344,9 +344,7 @@ fn agrees_with_the_model(format: &Format) {
         let listed = here.ok(format.image, "find /");
         let listed: Vec<&str> = listed
             .lines()
-            .filter(|path| {
-                !(["/", "/lost+found"].contains(path) || path.starts_with("/9"))
-            })
+            .filter(|path| !(["/", "/lost+found"].contains(path) || path.starts_with("/9")))
             .collect();
         assert_eq!(listed, model.tree.names.keys().collect::<Vec<_>>(), "seed {seed}");
         for (path, file) in

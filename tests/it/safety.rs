@@ -46,6 +46,35 @@ fn what_cannot_be_kept_valid_is_not_written() {
 }
 
 #[test]
+fn another_programs_changes_are_noticed_and_kept() {
+    if !have("debugfs qemu-img qemu-io") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.write("data", random_bytes(1, 300_000));
+    here.ok("", "mkfs ext2 disk 8M");
+    // The pause lets a host with a coarse clock tell the two writes apart.
+    let ran = here.fails(
+        1,
+        "-w disk",
+        "mkdir a; df\n! sleep 0.05; debugfs -w -R 'write data theirs' disk\nmkdir b; undo; undo",
+        "nothing to undo",
+    );
+    assert!(ran.stderr.contains("another program has changed disk"));
+    assert_eq!(here.ok("disk", "ls"), "a\nlost+found\ntheirs\n");
+    here.is_clean("ext2", "disk");
+    if cfg!(target_os = "linux") {
+        here.sh("qemu-img convert -O qcow2 disk image");
+        here.fails(
+            1,
+            "-w image",
+            "! qemu-img check image\n! qemu-io -c 'write 0 512' image",
+            "line 2",
+        );
+    }
+}
+
+#[test]
 fn damage_cannot_steer_a_write() {
     let here = Sandbox::new();
     for (damage, script, cause) in [
@@ -54,6 +83,7 @@ fn damage_cannot_steer_a_write() {
         ("bfree 5", "echo x > new", "holds the inode table"),
         ("ifree 12", "touch new", "in use but marked free"),
         ("iset f block[0] 99999", "rm f", "outside blocks"),
+        ("iset 7 mode 100600; iset 7 links 1", "chmod 0 <7>", "belongs to the file system"),
     ] {
         here.ok("", &format!("mkfs ext2 disk 1M --force; echo data > f; {damage}"));
         here.refuses("disk", script, cause);

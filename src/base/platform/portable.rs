@@ -60,6 +60,8 @@ pub fn has_record_lock(_file: &File) -> bool {
     false
 }
 
+pub fn keep_qemu_out(_file: &File, _held: bool) {}
+
 pub fn open_exclusively(_options: &mut OpenOptions) {}
 
 pub fn create_with_mode(_options: &mut OpenOptions, _mode: u16) {}

@@ -82,6 +82,25 @@ pub fn has_record_lock(file: &File) -> bool {
     matches!(attempt, Err(Errno::AGAIN | Errno::ACCESS))
 }
 
+/// Takes or drops the record lock by which QEMU learns that nobody else may write an image.
+#[cfg(target_os = "linux")]
+pub fn keep_qemu_out(file: &File, held: bool) {
+    use nix::{fcntl, libc};
+    const WRITING_UNSHARED: libc::off_t = 201;
+    let l_type = if held { libc::F_RDLCK } else { libc::F_UNLCK } as _;
+    let byte = libc::flock {
+        l_type,
+        l_whence: libc::SEEK_SET as _,
+        l_start: WRITING_UNSHARED,
+        l_len: 1,
+        l_pid: 0,
+    };
+    let _ = fcntl::fcntl(file, fcntl::FcntlArg::F_OFD_SETLK(&byte));
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn keep_qemu_out(_file: &File, _held: bool) {}
+
 /// Makes opening a block device fail while it is mounted.
 pub fn open_exclusively(options: &mut OpenOptions) {
     options.custom_flags(fs::OFlags::EXCL.bits() as i32);

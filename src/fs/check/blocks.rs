@@ -86,7 +86,7 @@ fn claim_map(
     claims: &mut Claims,
     findings: &mut Findings,
 ) -> Result<Held> {
-    let mut held = Held::default();
+    let (mut held, may_overlap) = (Held::default(), fs.may_overlap(inode));
     // Two extents of one file may share a cluster.
     let mut own_clusters = RangeSet::new();
     let outcome = fs.walk_held(inode, &mut |step| {
@@ -99,9 +99,15 @@ fn claim_map(
             );
         }
         let Some(run) = step.run() else { return Ok(()) };
+        held.unwritten |= step.kind == StepKind::Unwritten;
         if step.kind == StepKind::Data {
             held.data_blocks += run.count;
             held.end = held.end.max(step.end());
+        }
+        if step.kind == StepKind::Data && may_overlap {
+            held.all_blocks += run.count;
+            claims.used.insert(run.range());
+            return Ok(());
         }
         if claims.cluster == 1 {
             held.all_blocks += run.count;

@@ -23,6 +23,16 @@ pub trait Audit: Inspect {
         1
     }
 
+    /// Whether this inode's data may lie on blocks that something else uses too.
+    fn may_overlap(&self, _inode: &Inode) -> bool {
+        false
+    }
+
+    /// False if the record of free space is known to be out of date, and not worth comparing.
+    fn has_current_bookkeeping(&self) -> bool {
+        true
+    }
+
     /// Checks the superblock and layout. False if nothing further can be trusted.
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool>;
 
@@ -46,6 +56,7 @@ pub struct Held {
     pub all_blocks: u64,
     /// The file block after the last that has data written to it.
     pub end: u64,
+    pub unwritten: bool,
     pub broken: bool,
 }
 
@@ -108,6 +119,9 @@ fn passes(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> 
     }
     blocks::take_census(fs, census, findings)?;
     names::check(fs, census, findings)?;
+    if !fs.has_current_bookkeeping() {
+        return Ok(());
+    }
     let compared = blocks::compare_with_free_record(fs, census, findings);
     findings.damage(Code::Unreadable, None, compared)?;
     fs.audit_bookkeeping(census, findings)

@@ -131,7 +131,12 @@ fn count_reference(
         entry.kind.filter(|kind| *kind != target.kind && target.kind != FileType::Unknown)
     {
         let (real, claimed) = (target.kind.description(), kind.description());
-        report(Code::EntryType, format!("a {real}, but records it as a {claimed}"));
+        let claimed = if kind == FileType::Unknown {
+            "a type that this file system's entries cannot have".into()
+        } else {
+            format!("a {claimed}")
+        };
+        report(Code::EntryType, format!("a {real}, but records it as {claimed}"));
     }
     if is_dot {
         return;

@@ -2,12 +2,12 @@
 
 use super::features::{self, DIR_NLINK};
 use super::group::Group;
-use super::{Ext, MOST_LINKS, superblock, xattr};
+use super::{Ext, MOST_LINKS, inode, superblock, xattr};
 use crate::base::numbers::overlap;
 use crate::base::record::Field;
-use crate::base::{InodeNo, Result, Run};
-use crate::fs::check::{Census, Code, Findings, Held, Seen, Severity};
-use crate::fs::{Audit, FileType, Inode, bitmap};
+use crate::base::{InodeNo, Result, Run, is_zero, text};
+use crate::fs::check::{Census, Code, Findings, Held, Seen};
+use crate::fs::{Audit, FileType, Inode, Read, bitmap};
 use crate::volume::Role;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
@@ -35,8 +35,17 @@ impl Ext {
             findings.note(Code::Superblock, "it was not cleanly unmounted".into());
         }
         let clusters = geometry.blocks_per_group / geometry.cluster_blocks;
+        let room = (geometry.inode_size - inode::BASE_SIZE) as u64;
+        let fits_inode = |extra: Field| room == 0 || extra.get(bytes) <= room;
         for (field, sane) in [
             (superblock::CLUSTERS_PER_GROUP, superblock::CLUSTERS_PER_GROUP.get(bytes) == clusters),
+            (
+                superblock::LOG_CLUSTER_SIZE,
+                1024u64.checked_shl(superblock::LOG_CLUSTER_SIZE.get(bytes) as u32)
+                    == Some(geometry.cluster_blocks * geometry.block_size),
+            ),
+            (superblock::LEAST_EXTRA, fits_inode(superblock::LEAST_EXTRA)),
+            (superblock::WANTED_EXTRA, fits_inode(superblock::WANTED_EXTRA)),
             (
                 superblock::RESERVED_BLOCKS,
                 superblock::RESERVED_BLOCKS.get(bytes) <= geometry.blocks / 2,
@@ -50,12 +59,24 @@ impl Ext {
                 );
             }
         }
-        if geometry.features.has(features::HAS_JOURNAL) {
-            findings.damage(Code::Journal, None, self.journal_has_work())?;
+        findings.damage(Code::Journal, None, self.verify_journal())?;
+        if !self.orphans().is_empty() {
+            let orphans = text::counted(self.orphans().len() as u64, "file");
+            findings.note(Code::Superblock, format!("{orphans} open at the time had been deleted or cut short; mounting finishes that"));
         }
+        if geometry.source_group != 0 {
+            findings.note(
+                Code::Backup,
+                "a backup's record of free space is stale, so that is not checked".into(),
+            );
+        }
+        let mut blank = 0;
         for group in (1..geometry.groups).filter(|group| geometry.has_superblock(*group)) {
             let copy = self.read_superblock(group)?;
-            if let Some(field) = GEOMETRY.iter().find(|field| field.get(&copy) != field.get(bytes))
+            if is_zero(&copy) {
+                blank += 1;
+            } else if let Some(field) =
+                GEOMETRY.iter().find(|field| field.get(&copy) != field.get(bytes))
             {
                 let (name, found, right) = (field.name, field.get(&copy), field.get(bytes));
                 let message = format!(
@@ -63,6 +84,13 @@ impl Ext {
                 );
                 findings.error(Code::Backup, message);
             }
+        }
+        if blank > 0 {
+            // Some tools, such as genext2fs and e2image, write none.
+            findings.note(
+                Code::Backup,
+                format!("the superblock's backup is blank in {}", text::counted(blank, "group")),
+            );
         }
         Ok(())
     }
@@ -205,6 +233,16 @@ impl Audit for Ext {
         self.geometry.cluster_blocks
     }
 
+    /// A bad block may fall on a backup, and Android's images store equal blocks once.
+    fn may_overlap(&self, file: &Inode) -> bool {
+        file.number == inode::BAD_BLOCKS
+            || file.kind == FileType::File && self.geometry.features.has(features::SHARED_BLOCKS)
+    }
+
+    fn has_current_bookkeeping(&self) -> bool {
+        self.geometry.source_group == 0
+    }
+
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
         if findings.damage(Code::Superblock, None, self.current_geometry())?.is_none() {
             return Ok(false);
@@ -231,12 +269,16 @@ impl Audit for Ext {
         self.audit_file(inode, held, findings)
     }
 
-    /// With `dir_nlink`, a directory that has outgrown the count keeps it at 1.
+    /// With `dir_nlink`, a directory that has once outgrown the count keeps it at 1.
     fn links_agree(&self, seen: &Seen) -> bool {
-        let uncounted = seen.kind == FileType::Directory
-            && self.geometry.features.has(DIR_NLINK)
-            && seen.references > MOST_LINKS;
-        seen.links == Some(if uncounted { 1 } else { seen.references })
+        let is_indexed =
+            || self.inode(seen.number).is_ok_and(|found| inode::has_flag(&found, inode::INDEXED));
+        let may_be_uncounted =
+            seen.kind == FileType::Directory && self.geometry.features.has(DIR_NLINK);
+        seen.links == Some(seen.references)
+            || seen.links == Some(1)
+                && may_be_uncounted
+                && (seen.references > MOST_LINKS || is_indexed())
     }
 
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()> {
@@ -251,9 +293,7 @@ impl Audit for Ext {
         } else {
             0
         };
-        // Linux brings the totals up to date only when it unmounts.
-        let lagging = self.geometry.features.has(features::NEEDS_RECOVERY)
-            || superblock::STATE.get(&bytes) & superblock::CLEAN == 0;
+        // Only notes, as for e2fsck: Linux works the totals out afresh whenever it mounts.
         for (what, stored, counted) in [
             ("blocks", high << 32 | superblock::FREE_BLOCKS.get(&bytes), free_blocks),
             ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
@@ -262,12 +302,7 @@ impl Audit for Ext {
                 let message = format!(
                     "the superblock counts {stored} free {what}, but the bitmaps have {counted}"
                 );
-                findings.add(
-                    if lagging { Severity::Note } else { Severity::Error },
-                    Code::FreeCount,
-                    None,
-                    message,
-                );
+                findings.note(Code::FreeCount, message);
             }
         }
         for (block, users) in &census.shared {

@@ -2,7 +2,7 @@
 
 use super::features;
 use super::inode::{self, Mapping};
-use super::{Ext, htree};
+use super::{Ext, htree, superblock};
 use crate::base::Result;
 use crate::base::text::counted;
 use crate::fs::check::{Code, Findings, Held};
@@ -17,8 +17,10 @@ impl Ext {
     ) -> Result<()> {
         let Inode { number, kind, ref raw, .. } = *file;
         if file.reserved {
+            self.audit_reserved(file, held, findings);
             return Ok(());
         }
+        let is_orphan = self.is_orphan(number);
         let mut fault = |message: String| findings.inode_error(Code::BadInode, number, message);
         if !file.in_use {
             fault("has no links and no deletion time; freeing an inode must set i_dtime".into());
@@ -30,16 +32,40 @@ impl Ext {
                 inode::MODE.get(raw)
             ));
         }
-        if inode::DTIME.get(raw) != 0 {
+        if inode::DTIME.get(raw) != 0 && !is_orphan {
             fault("is in use, but has a deletion time; reusing an inode must clear i_dtime".into());
         }
-        if inode::FRAGMENT.get(raw) != 0 {
-            fault("its i_faddr is not 0; a new inode must start from zeros".into());
+        let (has, is_hurd) = (
+            |feature| self.geometry.features.has(feature),
+            superblock::CREATOR.get(&self.geometry.superblock) == superblock::HURD,
+        );
+        for (field, may_be_set) in [
+            (inode::FRAGMENT, false),
+            (inode::ATTRIBUTES, has(features::EXT_ATTR)),
+            (
+                inode::SIZE_HIGH,
+                kind == FileType::File || kind == FileType::Directory && has(features::LARGE_DIR),
+            ),
+            (inode::SECTORS_HIGH, has(features::HUGE_FILE) || is_hurd),
+            (inode::ATTRIBUTES_HIGH, has(features::BIT_64) || is_hurd),
+        ] {
+            if field.get(raw) != 0 && !may_be_set {
+                fault(format!(
+                    "its {} must be 0 here; a new inode must start from zeros",
+                    field.name
+                ));
+            }
+        }
+        if inode::has_flag(file, inode::EXTENTS) && inode::mapping(file) != Mapping::Extents {
+            fault("is flagged as having extents, but has no blocks to map".into());
         }
         for (flag, feature, name) in [
             (inode::EXTENTS, features::EXTENTS, "extent"),
             (inode::INLINE, features::INLINE_DATA, "inline_data"),
             (inode::INDEXED, features::DIR_INDEX, "dir_index"),
+            (inode::ENCRYPTED, features::ENCRYPT, "encrypt"),
+            (inode::CASEFOLDED, features::CASEFOLD, "casefold"),
+            (inode::IMAGIC, features::IMAGIC, "imagic_inodes"),
         ] {
             if inode::has_flag(file, flag) && !self.geometry.features.has(feature) {
                 fault(format!(
@@ -57,20 +83,52 @@ impl Ext {
                 fault(format!("its i_extra_isize cannot be {extra}"));
             }
         }
-        if room > 0 || inode::ATTRIBUTES.get(raw) != 0 {
-            findings.damage(Code::Attributes, Some(number), self.read_attributes(file))?;
-        }
-        if !held.broken {
+        findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        if !held.broken && !is_orphan {
             self.audit_size(file, held, findings);
         }
         match kind {
             FileType::Symlink if !file.encrypted => {
                 findings.damage(Code::BadInode, Some(number), content::read_link(self, file))?;
+                let longer = Inode { size: file.size + 1, ..file.clone() };
+                let same_place = inode::mapping(&longer) == inode::mapping(file)
+                    && !inode::has_flag(file, inode::INLINE);
+                if same_place
+                    && content::read(self, &longer, file.size..longer.size)
+                        .is_ok_and(|after| after != [0])
+                {
+                    findings.inode_error(
+                        Code::Size,
+                        number,
+                        format!("its size is {}, but its target goes on", file.size),
+                    );
+                }
             }
             FileType::Directory => self.audit_directory(file, findings)?,
             _ => {}
         }
         Ok(())
+    }
+
+    /// Those that the superblock uses must be sound files, and the others blank.
+    fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) {
+        let (geometry, number) = (&self.geometry, file.number);
+        let resizes = number == inode::RESIZE && geometry.features.has(features::RESIZE_INODE);
+        let is_used = resizes || geometry.system_inodes.contains(&number.0.into());
+        let sound = match file.kind {
+            _ if number >= geometry.first_inode && !is_used => return,
+            FileType::File => is_used || [inode::BOOT_LOADER, inode::RESIZE].contains(&number),
+            _ => !is_used && inode::MODE.get(&file.raw) == 0,
+        };
+        if !sound {
+            findings.inode_error(
+                Code::BadInode,
+                number,
+                format!("is reserved, and cannot have the mode {:o}", inode::MODE.get(&file.raw)),
+            );
+        } else if is_used && !resizes && !held.broken {
+            self.audit_size(file, held, findings);
+        }
     }
 
     fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
@@ -87,6 +145,8 @@ impl Ext {
             findings.inode_error(Code::BlockCount, number, message);
         }
         let (mapped, end) = (inode::mapping(file), held.end * block_size);
+        let spare = superblock::SPARE_DIRECTORY_BLOCKS.get(&self.geometry.superblock)
+            * u64::from(self.geometry.features.has(features::DIR_PREALLOC));
         let problem = match file.kind {
             _ if mapped == Mapping::Inline => None,
             _ if mapped == Mapping::None => {
@@ -95,7 +155,13 @@ impl Ext {
             FileType::Directory if held.data_blocks < held.end => {
                 Some("a directory may not have a hole".into())
             }
-            FileType::Directory if size != end || size == 0 => {
+            FileType::Directory if held.unwritten => {
+                Some("a directory may not have unwritten blocks".into())
+            }
+            FileType::Directory
+                if !(end.saturating_sub(spare * block_size).max(1)..=end).contains(&size)
+                    || !size.is_multiple_of(block_size) =>
+            {
                 Some(format!("a directory's is its whole blocks, here {end}"))
             }
             FileType::Symlink if size >= block_size || held.data_blocks != 1 => {
@@ -117,16 +183,16 @@ impl Ext {
 
     fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
-        if inode::SIZE_HIGH.get(&directory.raw) != 0
-            && !self.geometry.features.has(features::LARGE_DIR)
-        {
-            findings.inode_error(
-                Code::Size,
-                number,
-                "is a directory, but its i_size_high is not 0".into(),
-            );
-        }
         if inode::mapping(directory) == Mapping::Inline {
+            let size: u64 =
+                self.inline_places(directory)?.iter().map(|place| place.end - place.start).sum();
+            if size != directory.size {
+                findings.inode_error(
+                    Code::Size,
+                    number,
+                    format!("its size is {}, but its inline entries take {size}", directory.size),
+                );
+            }
             return Ok(());
         }
         let first_block =

@@ -133,6 +133,8 @@ impl Ext {
             "its journal needs recovery; run e2fsck on it first".into()
         } else if !unwritable.is_empty() {
             format!("ext4 is read-only for now: fsdive cannot keep {} valid", unwritable.join(", "))
+        } else if superblock::CREATOR.get(&bytes) == superblock::HURD {
+            "it was made for the Hurd, whose inodes have other fields".into()
         } else if geometry.source_group != 0 {
             "it was opened from a backup superblock, whose counts are stale".into()
         } else if self.volume.blocks_present() < geometry.blocks {
@@ -243,6 +245,11 @@ impl Change for Ext {
     }
 
     fn set_attributes(&self, number: InodeNo, attributes: &Attributes) -> Result<()> {
+        ensure!(
+            !self.is_reserved(number),
+            Invalid,
+            "inode {number} belongs to the file system itself"
+        );
         self.edit_record(number, &mut |record| apply(attributes, record, clock::now()))
     }
 

@@ -85,7 +85,11 @@ impl Ext {
             .iter()
             .find(|(.., known)| *known == code)
             .map_or(FileType::Unknown, |found| found.0);
-        let kind = (code != 0 && self.geometry.features.has(FILETYPE)).then_some(kind);
+        let kind = (code != 0).then_some(if self.geometry.features.has(FILETYPE) {
+            kind
+        } else {
+            FileType::Unknown
+        });
         let (name, slack) = (&record[HEADER_SIZE..][..name_length], length - size_for(name_length));
         Ok(Entry { name, inode, kind, state, block, offset, length, slack })
     }

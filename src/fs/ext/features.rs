@@ -12,6 +12,8 @@ pub enum Feature {
     ReadOnly(u64),
 }
 
+pub const DIR_PREALLOC: Feature = Feature::Compatible(0x1);
+pub const IMAGIC: Feature = Feature::Compatible(0x2);
 pub const HAS_JOURNAL: Feature = Feature::Compatible(0x4);
 pub const EXT_ATTR: Feature = Feature::Compatible(0x8);
 pub const RESIZE_INODE: Feature = Feature::Compatible(0x10);
@@ -29,6 +31,8 @@ pub const EA_INODE: Feature = Feature::Incompatible(0x400);
 pub const CHECKSUM_SEED: Feature = Feature::Incompatible(0x2000);
 pub const LARGE_DIR: Feature = Feature::Incompatible(0x4000);
 pub const INLINE_DATA: Feature = Feature::Incompatible(0x8000);
+pub const ENCRYPT: Feature = Feature::Incompatible(0x1_0000);
+pub const CASEFOLD: Feature = Feature::Incompatible(0x2_0000);
 pub const SPARSE_SUPER: Feature = Feature::ReadOnly(0x1);
 pub const LARGE_FILE: Feature = Feature::ReadOnly(0x2);
 pub const HUGE_FILE: Feature = Feature::ReadOnly(0x8);
@@ -36,6 +40,8 @@ pub const GROUP_CHECKSUM: Feature = Feature::ReadOnly(0x10);
 pub const DIR_NLINK: Feature = Feature::ReadOnly(0x20);
 pub const BIGALLOC: Feature = Feature::ReadOnly(0x200);
 pub const METADATA_CHECKSUM: Feature = Feature::ReadOnly(0x400);
+pub const SHARED_BLOCKS: Feature = Feature::ReadOnly(0x4000);
+pub const ORPHANS_PRESENT: Feature = Feature::ReadOnly(0x1_0000);
 
 pub const COMPATIBLE: &[(u64, &str)] = &[
     (0x1, "dir_prealloc"),

@@ -26,6 +26,7 @@ record! {
         HASH @ 28 "hash_version" Le(1), Choice(superblock::HASHES) => "how names are hashed";
         INFO_LENGTH @ 29 "info_length" Le(1) => "8";
         LEVELS @ 30 "indirect_levels" Le(1) => "levels of nodes below";
+        FLAGS @ 31 "unused_flags" Le(1) => "0";
         ROOM @ 32 "limit" Le(2) => "slots that fit";
         USED @ 34 "count" Le(2) => "slots in use";
     }
@@ -116,6 +117,11 @@ impl<'a> Index<'a> {
         let sane = root::ZERO.get(&root.1) == 0
             && root::INFO_LENGTH.get(&root.1) == 8
             && levels <= 1 + u64::from(geometry.features.has(LARGE_DIR));
+        let checksummed = geometry.checksums.seed().is_some();
+        let sane = sane
+            && root::FLAGS.get(&root.1) & 1 == 0
+            && root::ROOM.get(&root.1) as usize
+                == (root.1.len() - ROOT_SLOTS) / SLOT_SIZE - usize::from(checksummed);
         let Some(hasher) = hasher.filter(|_| sane) else {
             bail!(
                 Corrupt,

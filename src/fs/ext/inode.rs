@@ -21,12 +21,14 @@ pub const SHAPE: Shape = Shape {
 };
 
 pub const BAD_BLOCKS: InodeNo = InodeNo(1);
+pub const BOOT_LOADER: InodeNo = InodeNo(5);
 pub const RESIZE: InodeNo = InodeNo(7);
 /// The fields past this are there only as far as `i_extra_isize` says.
 pub const BASE_SIZE: usize = 128;
 
 pub const ENCRYPTED: u64 = 0x800;
 pub const INDEXED: u64 = 0x1000;
+pub const IMAGIC: u64 = 0x2000;
 pub const HUGE: u64 = 0x4_0000;
 pub const EXTENTS: u64 = 0x8_0000;
 pub const VERITY: u64 = 0x10_0000;

@@ -288,7 +288,7 @@ impl Inspect for Ext {
 
     fn walk_held(&self, file: &Inode, visit: StepVisitor) -> Result<()> {
         match file.number {
-            _ if !file.in_use && !file.reserved => Ok(()),
+            _ if !file.in_use && file.number != inode::BAD_BLOCKS => Ok(()),
             // Below its one own block, it lists the reserved descriptor blocks.
             inode::RESIZE if self.geometry.features.has(features::RESIZE_INODE) => {
                 let block = BlockNo(inode::BLOCK.at(13).get(&file.raw));
@@ -298,7 +298,23 @@ impl Inspect for Ext {
                 };
                 visit(Step { kind, depth: 0, slot: 13, first: 0, count: 1, block })
             }
-            _ => self.walk(file, WHOLE_FILE, visit),
+            _ => {
+                // The Hurd keeps a block for a file's translator where Linux keeps a version.
+                let is_hurd =
+                    superblock::CREATOR.get(&self.geometry.superblock) == superblock::HURD;
+                let block = BlockNo(inode::VERSION.get(&file.raw));
+                if is_hurd && self.geometry.valid_blocks().contains(block) {
+                    visit(Step {
+                        kind: StepKind::Index(Role::Attributes(file.number)),
+                        depth: 0,
+                        slot: 0,
+                        first: 0,
+                        count: 1,
+                        block,
+                    })?;
+                }
+                self.walk(file, WHOLE_FILE, visit)
+            }
         }
     }
 

@@ -8,9 +8,10 @@ use std::collections::BTreeMap;
 use rangemap::RangeMap;
 
 use super::checksum::Crc;
+use super::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use super::{Ext, superblock};
 use crate::base::record::{Encoding, Field};
-use crate::base::{BlockNo, InodeNo, Result, text};
+use crate::base::{BlockNo, InodeNo, Result, is_zero, text};
 use crate::fs::{Read, StepKind, WHOLE_FILE, content};
 use crate::volume::{Block, Role};
 
@@ -20,6 +21,10 @@ const COMMIT: u64 = 2;
 const SUPERBLOCK_1: u64 = 3;
 const SUPERBLOCK_2: u64 = 4;
 const REVOKE: u64 = 5;
+
+/// The first kind of checksum: one CRC-32 in the commit block, of the whole transaction.
+const CHECKSUM_1: u64 = 0x1;
+static TRANSACTION_CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_MPEG_2);
 
 const WIDE: u64 = 0x2;
 const CHECKSUM_2: u64 = 0x8;
@@ -49,9 +54,11 @@ record! {
         FIRST @ 20 "s_first" Be(4) => "where the ring starts";
         SEQUENCE @ 24 "s_sequence" Be(4) => "the first transaction to replay";
         HEAD @ 28 "s_start" Be(4) => "its block; 0 if there is none";
+        OPTIONS @ 36 "s_feature_compat" Be(4) => "may be ignored";
         FEATURES @ 40 "s_feature_incompat" Be(4) => "a reader must know these";
         UUID @ 48 "s_uuid" Uuid => "seeds the checksums";
         FAST_BLOCKS @ 84 "s_num_fc_blks" Be(4) => "blocks kept for fast commits";
+        CHECKSUM @ 252 "s_checksum" Be(4) => "of its first 1024 bytes";
     }
 }
 record! {
@@ -137,6 +144,8 @@ impl Journal<'_> {
         let mut positions = (head..ring.end).chain(ring.start..head);
         let (mut committed, mut transactions) = (BTreeMap::<_, Vec<_>>::new(), 0);
         let (mut logged, mut revoked) = (Vec::new(), Vec::new());
+        let summed = start::OPTIONS.get(first) & CHECKSUM_1 != 0 && self.seed.is_none();
+        let mut digest = TRANSACTION_CRC.digest();
         while let Some(position) = positions.next() {
             let block = self.read(position)?;
             if header::SIGNATURE.get(&block) != MAGIC
@@ -150,7 +159,11 @@ impl Journal<'_> {
             };
             match header::TYPE.get(&block) {
                 DESCRIPTOR if let Some(body) = self.body(&block) => {
+                    digest.update(&block);
                     for (bytes, position) in self.tags(body).into_iter().zip(&mut positions) {
+                        if summed {
+                            digest.update(&self.read(position)?);
+                        }
                         let high =
                             if self.features & WIDE != 0 { tag::TARGET_HIGH.get(bytes) } else { 0 };
                         let sum =
@@ -171,6 +184,12 @@ impl Journal<'_> {
                     revoked.extend(blocks)
                 }
                 COMMIT if self.seed.is_none_or(sealed) => {
+                    let computed = u64::from(
+                        std::mem::replace(&mut digest, TRANSACTION_CRC.digest()).finalize(),
+                    );
+                    if summed && ![0, computed].contains(&header::COMMIT_SUM.get(&block)) {
+                        break;
+                    }
                     logged
                         .drain(..)
                         .for_each(|(target, copy)| committed.entry(target).or_default().push(copy));
@@ -226,11 +245,35 @@ impl Ext {
         );
         journal.seed = (journal.features & (CHECKSUM_2 | CHECKSUM_3) != 0)
             .then(|| Crc::START.with(start::UUID.bytes(&first)));
+        let sealed = journal.seed.is_none()
+            || Crc::START.skipping(&first[..1024], &[start::CHECKSUM]).value()
+                == start::CHECKSUM.get(&first);
+        ensure!(sealed, Corrupt, "the journal's superblock fails its checksum");
+        ensure!(
+            journal.blocks.contains_key(&start::LENGTH.get(&first).wrapping_sub(1)),
+            Corrupt,
+            "the journal is shorter than it claims"
+        );
         Ok(Some((journal, first)))
     }
 
     pub(super) fn journal_has_work(&self) -> Result<bool> {
         Ok(self.open_journal()?.is_some_and(|(_, first)| start::HEAD.get(&first) != 0))
+    }
+
+    /// Fails unless the superblock and the journal agree about it.
+    pub(super) fn verify_journal(&self) -> Result<()> {
+        let (bytes, features) = (&self.geometry.superblock, self.geometry.features);
+        let named = superblock::JOURNAL_INODE.get(bytes) != 0
+            || !is_zero(superblock::JOURNAL_UUID.bytes(bytes));
+        ensure!(
+            named == features.has(HAS_JOURNAL),
+            Corrupt,
+            "the has_journal feature and the superblock's journal do not agree"
+        );
+        let owned_up = !self.journal_has_work()? || features.has(NEEDS_RECOVERY);
+        ensure!(owned_up, Corrupt, "the journal holds transactions, but needs_recovery is not set");
+        Ok(())
     }
 
     /// Lays the newest good copy of each journalled block over the volume, and says how it went.

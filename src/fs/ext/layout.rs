@@ -8,7 +8,7 @@ use super::{Ext, inode, superblock};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, InodeNo, KIB, Result, Run};
 use crate::fs::inspect::InodeVisitor;
-use crate::fs::{Scan, bitmap};
+use crate::fs::{Inode, Scan, bitmap};
 use crate::volume::Role;
 
 /// How much of an inode table is read at a time.
@@ -71,12 +71,23 @@ impl Ext {
                     let number = InodeNo(index as u32);
                     // A free inode with a mode and no deletion time was freed by halves.
                     let half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0;
-                    let system = number == inode::BAD_BLOCKS;
-                    if inode::LINKS.get(record) > 0
-                        || system
-                        || half_freed && scan == Scan::Everything
+                    let (linked, is_orphan) =
+                        (inode::LINKS.get(record) > 0, self.is_orphan(number));
+                    if !(linked
+                        || is_orphan
+                        || number < geometry.first_inode
+                        || half_freed && scan == Scan::Everything)
                     {
-                        visit(number, self.verified_inode(number, record))?;
+                        continue;
+                    }
+                    match self.verified_inode(number, record) {
+                        // It holds its blocks and its bit, and needs no name.
+                        Ok(file) if is_orphan && !linked => {
+                            visit(number, Ok(Inode { in_use: true, reserved: true, ..file }))?
+                        }
+                        // A backup cannot tell which parts of the table were never written.
+                        Err(_) if geometry.source_group != 0 => {}
+                        found => visit(number, found)?,
                     }
                 }
             }

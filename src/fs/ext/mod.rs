@@ -30,10 +30,12 @@ mod layout;
 mod mkfs;
 mod names;
 mod open;
+mod orphans;
 mod superblock;
 mod xattr;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -67,6 +69,7 @@ struct Ext {
     last_table: Cell<Option<(u32, BlockNo)>>,
     names: RefCell<names::Indexes>,
     full: RefCell<allocate::FullGroups>,
+    orphans: OnceCell<BTreeSet<InodeNo>>,
     known_changeable: Cell<bool>,
 }
 
@@ -78,6 +81,7 @@ impl Ext {
             last_table: Cell::default(),
             names: RefCell::default(),
             full: RefCell::default(),
+            orphans: OnceCell::new(),
             known_changeable: Cell::new(false),
         }
     }

@@ -7,13 +7,14 @@ pub use fields::*;
 pub const OFFSET: u64 = 1024;
 pub const SIZE: usize = 1024;
 pub const EXT_MAGIC: u64 = 0xef53;
+pub const HURD: u64 = 1;
 pub const CLEAN: u64 = 1;
 pub const HAS_ERRORS: u64 = 2;
 pub const UNSIGNED_HASH: u64 = 2;
 
 const STATES: &[(u64, &str)] = &[(CLEAN, "clean"), (HAS_ERRORS, "errors"), (4, "orphans")];
 const SYSTEMS: &[(u64, &str)] =
-    &[(0, "Linux"), (1, "Hurd"), (2, "Masix"), (3, "FreeBSD"), (4, "Lites")];
+    &[(0, "Linux"), (HURD, "Hurd"), (2, "Masix"), (3, "FreeBSD"), (4, "Lites")];
 const REACTIONS: &[(u64, &str)] = &[(1, "continue"), (2, "remount read-only"), (3, "panic")];
 pub const HASHES: &[(u64, &str)] = &[(0, "legacy"), (1, "half MD4"), (2, "TEA")];
 
@@ -53,7 +54,9 @@ record! {
         UUID @ 0x68 "s_uuid" Uuid => "names the file system";
         LABEL @ 0x78 "s_volume_name" Text(16) => "label";
         LAST_MOUNTED @ 0x88 "s_last_mounted" Text(64) => "last mount point";
+        SPARE_DIRECTORY_BLOCKS @ 0xcd "s_prealloc_dir_blocks" Le(1) => "given to a new directory";
         RESERVED_DESCRIPTORS @ 0xce "s_reserved_gdt_blocks" Le(2) => "room for more groups";
+        JOURNAL_UUID @ 0xd0 "s_journal_uuid" Uuid => "names an external journal";
         JOURNAL_INODE @ 0xe0 "s_journal_inum" Le(4) => "inode of the journal";
         LAST_ORPHAN @ 0xe8 "s_last_orphan" Le(4) => "deleted but still open";
         HASH_SEED @ 0xec "s_hash_seed" Uuid => "for indexed directories";

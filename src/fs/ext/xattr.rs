@@ -3,6 +3,9 @@
 
 use std::ops::Range;
 
+use rangemap::RangeSet;
+
+use super::features::EA_INODE;
 use super::{Ext, inode};
 use crate::base::record::{Encoding, Record, little_endian};
 use crate::base::{BlockNo, InodeNo, KIB, Result, text};
@@ -13,6 +16,7 @@ use crate::volume::{Block, Role};
 const MAGIC: u64 = 0xea02_0000;
 const BLOCK_HEADER: usize = 32;
 const LARGEST_VALUE: u64 = 64 * KIB;
+const MOST_BYTES: u64 = 16 * 1024 * KIB;
 const PREFIXES: &[(u64, &str)] = &[
     (1, "user."),
     (2, "system.posix_acl_access"),
@@ -55,7 +59,7 @@ struct Attribute {
 
 /// The attributes whose entries start at `at`. Value offsets count from `base`.
 fn parse(owner: InodeNo, bytes: &[u8], mut at: usize, base: usize) -> Result<Vec<Attribute>> {
-    let mut found = Vec::new();
+    let (mut found, mut taken) = (Vec::new(), RangeSet::new());
     while let Some(record) =
         bytes.get(at..).filter(|rest| little_endian(&rest[..rest.len().min(4)]) != 0)
     {
@@ -69,6 +73,18 @@ fn parse(owner: InodeNo, bytes: &[u8], mut at: usize, base: usize) -> Result<Vec
             && size <= LARGEST_VALUE
             && (value_inode.is_some() || value.end <= bytes.len());
         ensure!(inside, Corrupt, "inode {owner}: an extended attribute lies outside its space");
+        for part in [Some(at..at + end), value_inode.is_none().then(|| value.clone())]
+            .into_iter()
+            .flatten()
+            .filter(|part| !part.is_empty())
+        {
+            ensure!(
+                !taken.overlaps(&part),
+                Corrupt,
+                "inode {owner}: its extended attributes overlap"
+            );
+            taken.insert(part);
+        }
         let prefix = PREFIXES
             .iter()
             .find(|(code, _)| *code == entry::PREFIX.get(record))
@@ -78,6 +94,16 @@ fn parse(owner: InodeNo, bytes: &[u8], mut at: usize, base: usize) -> Result<Vec
         at += end.next_multiple_of(4);
     }
     Ok(found)
+}
+
+/// An entry's `e_hash`. As with directories, who made it decides whether a byte is signed.
+fn hash(name: &[u8], value: &[u8], signed: bool) -> u64 {
+    let widen = |byte: u8| if signed { byte as i8 as u32 } else { byte.into() };
+    let of_name = name.iter().fold(0u32, |hash, byte| hash.rotate_left(5) ^ widen(*byte));
+    value
+        .chunks(4)
+        .fold(of_name, |hash, word| hash.rotate_left(16) ^ little_endian(word) as u32)
+        .into()
 }
 
 fn in_inode(owner: InodeNo, record: &[u8]) -> Result<Vec<Attribute>> {
@@ -138,9 +164,16 @@ impl Ext {
     }
 
     pub(super) fn read_attributes(&self, file: &Inode) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-        let mut all = Vec::new();
+        let (mut all, mut total) = (Vec::new(), 0);
         let mut collect = |attributes: Vec<Attribute>, bytes: &[u8]| -> Result<()> {
             for Attribute { name, value, value_inode, .. } in attributes {
+                total += value.len() as u64;
+                ensure!(
+                    total <= MOST_BYTES,
+                    Limit,
+                    "its attributes have more than {}",
+                    text::size(MOST_BYTES)
+                );
                 all.push(match value_inode {
                     Some(number) => (
                         name,
@@ -162,6 +195,36 @@ impl Ext {
         // Inline data is the file's contents, which only borrow an attribute's place.
         all.retain(|(name, _)| name != b"system.data");
         Ok(all)
+    }
+
+    /// Checks a file's attributes without copying their values.
+    pub(super) fn verify_attributes(&self, file: &Inode) -> Result<()> {
+        let number = file.number;
+        let verify = |attributes: Vec<Attribute>, bytes: &[u8], hashed: bool| {
+            attributes.iter().try_for_each(|found| {
+                let (entry, name) = (&bytes[found.entry.clone()], text::quoted(&found.name));
+                let sound = match (found.value_inode, entry::HASH.get(entry)) {
+                    (Some(_), _) => self.geometry.features.has(EA_INODE),
+                    (None, 0) if !hashed => true,
+                    (None, stored) => [false, true].into_iter().any(|signed| {
+                        hash(&entry[entry::NAME.offset..], &bytes[found.value.clone()], signed)
+                            == stored
+                    }),
+                };
+                ensure!(
+                    sound,
+                    Corrupt,
+                    "inode {number}: its attribute {name} does not match its entry"
+                );
+                Ok(())
+            })
+        };
+        if self.geometry.inode_size > inode::BASE_SIZE {
+            self.with_record(number, |record, _| verify(in_inode(number, record)?, record, false))?;
+        }
+        self.attribute_block(file)?.map_or(Ok(()), |(_, bytes)| {
+            verify(parse(number, &bytes, BLOCK_HEADER, 0)?, &bytes, true)
+        })
     }
 
     /// Gives up a dying inode's share of its attribute block.
