@@ -95,7 +95,7 @@ impl Field {
     }
 
     /// Adds to a counter, which stops at its ends instead of wrapping.
-    #[inline]
+    #[inline(always)]
     pub fn add(&self, record: &mut [u8], change: i64) {
         self.set(record, self.get(record).saturating_add_signed(change).min(self.largest()));
     }

@@ -14,7 +14,9 @@ pub fn is_unsafe(c: char) -> bool {
 
 /// A name in the escapes that double quotes understand.
 pub fn escape(name: &[u8]) -> Cow<'_, str> {
-    let plain = name.iter().all(|byte| matches!(byte, b' '..=b'~') && *byte != b'\\');
+    let plain = name
+        .iter()
+        .fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~') & (*byte != b'\\'));
     if plain && let Ok(text) = str::from_utf8(name) {
         return Cow::Borrowed(text);
     }

@@ -127,8 +127,8 @@ pub fn find(name: &[u8]) -> Result<&'static Command> {
 /// Runs one command. The caller then finishes its transaction, or rolls it back.
 pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let Some((name, rest)) = words.split_first() else { return Ok(()) };
-    cx.origin.command = Some(text::escape(&name.bytes[..name.bytes.len().min(64)]).into_owned());
-    let command = find(&name.bytes)?;
+    let typed = || text::escape(&name.bytes[..name.bytes.len().min(64)]).into_owned();
+    let command = find(&name.bytes).inspect_err(|_| cx.origin.command = Some(typed()))?;
     cx.origin.command = Some(command.name.to_owned());
     let args = Args::parse(command, rest)?;
     cx.out.json |= args.json;

@@ -5,10 +5,11 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
 #[cfg(test)]
 use super::faults::{Operation, intercept};
-use crate::base::platform;
+use crate::base::{MIB, platform};
 
 #[derive(Clone)]
 pub struct DurableFile {
@@ -46,6 +47,37 @@ impl DurableFile {
         #[cfg(test)]
         intercept(&self.path, || Operation::Flush)?;
         self.file.sync_data()
+    }
+}
+
+/// Has the host write out streamed data while more is on its way, so that the flush that counts
+/// finds little left to do. Flushing early is always safe.
+#[derive(Default)]
+pub struct EarlyFlush {
+    bytes: u64,
+    running: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl EarlyFlush {
+    const EVERY: u64 = 12 * MIB;
+
+    pub fn wrote(&mut self, file: &Arc<File>, bytes: u64) {
+        self.bytes += bytes;
+        if self.bytes < EarlyFlush::EVERY
+            || self.running.as_ref().is_some_and(|thread| !thread.is_finished())
+        {
+            return;
+        }
+        // The host reports a failed flush only once, so the failure is handed on from thread to thread.
+        let (file, earlier) = (file.clone(), self.finish());
+        self.running =
+            thread::Builder::new().spawn(move || earlier.and_then(|()| file.sync_data())).ok();
+    }
+
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.bytes = 0;
+        let joined = self.running.take().map_or(Ok(Ok(())), JoinHandle::join);
+        joined.unwrap_or_else(|_| Err(io::Error::other("the flushing thread failed")))
     }
 }
 

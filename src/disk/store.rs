@@ -14,7 +14,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::compressed::Compression;
-use super::durable::{self, DurableFile, folder_of};
+use super::durable::{self, DurableFile, EarlyFlush, folder_of};
 use super::journal::{Found, Journal, Writer};
 use super::sharing::{Lock, Stamp};
 use super::{Location, SECTOR};
@@ -55,6 +55,7 @@ pub struct Store {
     table_cache: RefCell<FxHashMap<u64, Sector>>,
     table_changes: RefCell<BTreeMap<u64, Sector>>,
     unflushed: Cell<bool>,
+    early_flush: RefCell<EarlyFlush>,
     /// How the file was when we last left it. `None` while we are writing it.
     stamp: Cell<Option<Stamp>>,
     _lock: Option<Lock>,
@@ -80,6 +81,7 @@ impl Store {
             table_cache: RefCell::default(),
             table_changes: RefCell::default(),
             unflushed: Cell::new(false),
+            early_flush: RefCell::default(),
             stamp: Cell::new(None),
             _lock: None,
         }
@@ -286,7 +288,9 @@ impl Store {
 
     pub(super) fn write_unreferenced(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.unflushed.set(true);
-        self.file_to_write()?.write(offset, bytes)?;
+        let image = self.file_to_write()?;
+        image.write(offset, bytes)?;
+        self.early_flush.borrow_mut().wrote(&image.file, bytes.len() as u64);
         self.length.set(self.length().max(offset + bytes.len() as u64));
         Ok(())
     }
@@ -335,6 +339,7 @@ impl Store {
             self.add_to_batch(&mut writer, number * SECTOR, &sector[..inside])?;
         }
         let image = self.file()?;
+        self.early_flush.borrow_mut().finish()?;
         if self.unflushed.replace(false) {
             image.flush()?;
         }

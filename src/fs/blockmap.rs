@@ -35,7 +35,7 @@ record! {
 
 impl Shape {
     pub fn per_block(&self, block_size: u64) -> u64 {
-        block_size / self.pointer_size as u64
+        block_size >> self.pointer_size.ilog2()
     }
 
     /// How many blocks a file of this shape can have.
@@ -113,11 +113,18 @@ pub struct Guard<'a> {
     valid: Run,
     visited: FxHashSet<BlockNo>,
     mapped: u64,
+    present: u64,
 }
 
 impl<'a> Guard<'a> {
     pub fn new(volume: &'a Volume, valid: Run) -> Guard<'a> {
-        Guard { volume, valid, visited: FxHashSet::default(), mapped: 0 }
+        Guard {
+            volume,
+            valid,
+            visited: FxHashSet::default(),
+            mapped: 0,
+            present: volume.blocks_present(),
+        }
     }
 
     fn outside(&self, run: Run) -> Option<StepKind> {
@@ -136,7 +143,7 @@ impl<'a> Guard<'a> {
         if self.visited.contains(&run.start) {
             return Ok(StepKind::Broken(format!("its map loops back to block {}", run.start)));
         }
-        let present = self.volume.blocks_present();
+        let present = self.present;
         let readable = overlap(&run.range(), &(0..present));
         self.mapped += readable.end - readable.start;
         ensure!(self.mapped <= present, Corrupt, "its map has more blocks than the whole image");
@@ -170,20 +177,32 @@ impl Tree<'_> {
 
     /// How many blocks of the file one pointer of this level covers.
     pub fn span(&self, level: u8) -> u64 {
-        self.per_block().pow(level.into())
+        1 << (self.per_block().ilog2() * u32::from(level))
     }
 
     pub fn walk(&self, blocks: Range<u64>, visit: StepVisitor) -> Result<()> {
         let mut walk =
             Walk { tree: self, blocks, visit, guard: Guard::new(self.volume, self.valid) };
         let (mut slot, mut first) = (0, 0);
-        for alike in self.shape.levels.chunk_by(|a, b| a == b) {
-            walk.pointers(&|slot| self.roots[slot], slot..slot + alike.len(), alike[0], first, 0)?;
+        // A walk to the very end has nothing to say of the holes after the last pointer.
+        let used = match walk.blocks.end {
+            u64::MAX => self.roots.iter().rposition(|root| *root != 0).map_or(0, |last| last + 1),
+            _ => MOST_ROOTS,
+        };
+        for alike in self.shape.levels[..used.min(self.shape.levels.len())].chunk_by(|a, b| a == b)
+        {
+            walk.pointers(Pointers::InInode, slot..slot + alike.len(), alike[0], first, 0)?;
             first += alike.len() as u64 * self.span(alike[0]);
             slot += alike.len();
         }
         Ok(())
     }
+}
+
+#[derive(Clone, Copy)]
+enum Pointers<'a> {
+    InInode,
+    InBlock(&'a [u8]),
 }
 
 struct Walk<'a, 'v> {
@@ -197,16 +216,21 @@ impl Walk<'_, '_> {
     /// Visits pointers of one level, the first of which covers the file from block `base`.
     fn pointers(
         &mut self,
-        pointer: &dyn Fn(usize) -> u64,
+        pointers: Pointers,
         slots: Range<usize>,
         level: u8,
         base: u64,
         depth: u8,
     ) -> Result<()> {
         let (tree, span) = (self.tree, self.tree.span(level));
+        let pointer = |slot: usize| match pointers {
+            Pointers::InInode => tree.roots[slot],
+            Pointers::InBlock(bytes) => tree.shape.pointer(bytes, slot),
+        };
         let slot_at = |index: u64| slots.start + index.min(slots.len() as u64) as usize;
-        let mut slot = slot_at(self.blocks.start.saturating_sub(base) / span);
-        let end = slot_at(self.blocks.end.saturating_sub(base).div_ceil(span));
+        let mut slot = slot_at(self.blocks.start.saturating_sub(base) >> span.ilog2());
+        let end =
+            slot_at(self.blocks.end.saturating_sub(base).saturating_add(span - 1) >> span.ilog2());
         while slot < end {
             let block = BlockNo(pointer(slot));
             let follows = |next: &usize| match block.0 {
@@ -229,9 +253,8 @@ impl Walk<'_, '_> {
                 match self.guard.enter(block, role)? {
                     Ok(bytes) => {
                         (self.visit)(step(StepKind::Index(role)))?;
-                        let inner = |slot| tree.shape.pointer(&bytes, slot);
                         self.pointers(
-                            &inner,
+                            Pointers::InBlock(&bytes),
                             0..tree.per_block() as usize,
                             level - 1,
                             first,

@@ -14,6 +14,7 @@ pub mod make;
 mod path;
 mod put;
 mod put_reader;
+mod put_scanner;
 pub mod samples;
 pub mod walk;
 

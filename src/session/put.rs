@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::path::Place;
 use super::put_reader::{self, Source};
+use super::put_scanner::{self, Found};
 use super::{Files, ImagePath, Observer, join};
 use crate::base::clock::{self, Time};
 use crate::base::platform::{self, Details, Device, Special};
@@ -76,7 +77,7 @@ impl Files {
             let as_typed = ImagePath::plain(source.as_os_str().as_encoded_bytes());
             if into && as_typed.means_contents() {
                 import.children(
-                    source.clone(),
+                    source,
                     self.resolve_directory(target)?.number,
                     target.text.clone(),
                 )?;
@@ -92,7 +93,7 @@ impl Files {
                 .place_for_copy(&path, kind_of(&metadata, &platform::details(&metadata)).0)
                 .about(&path)?;
             if let Some(directory) = import.node(source.clone(), &metadata, place, &path)? {
-                import.children(source.clone(), directory, path.text)?;
+                import.children(source, directory, path.text)?;
             }
         }
         import.copy_data().map_err(|error| {
@@ -128,32 +129,22 @@ impl Import<'_> {
     }
 
     /// Makes the names for all that is under a host directory.
-    fn children(&mut self, host: PathBuf, directory: InodeNo, path: Vec<u8>) -> Result<()> {
-        let mut waiting = vec![(host, directory, path)];
-        while let Some((host, directory, path)) = waiting.pop() {
-            let entry = |entry: std::io::Result<fs::DirEntry>| {
-                entry.and_then(|entry| Ok((entry.file_name(), entry.metadata()?)))
-            };
-            let mut entries: Vec<_> = fs::read_dir(&host)
-                .and_then(|all| all.map(entry).collect())
-                .about(text::host_path(&host))?;
-            entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-            let (first_below, mut parent) = (waiting.len(), self.files.fs.inode(directory)?);
-            for (name, metadata) in entries {
-                let (source, name) = (host.join(&name), name.as_encoded_bytes());
-                let path = ImagePath { start: None, text: join(&path, name) };
-                let place = self.files.place_in(&parent, name).about(&path)?;
-                let below = metadata.is_dir().then(|| source.clone());
-                if let (Some(number), Some(source)) =
-                    (self.node(source, &metadata, place, &path)?, below)
-                {
-                    waiting.push((source, number, path.text));
-                }
-                parent = self.files.fs.inode(directory)?;
-            }
-            waiting[first_below..].reverse();
-        }
-        Ok(())
+    fn children(&mut self, host: &Path, directory: InodeNo, path: Vec<u8>) -> Result<()> {
+        // The directories that lead to the entry at hand.
+        let mut parents = vec![(directory, path)];
+        put_scanner::scan(host, &mut |Found { path: source, metadata, depth }| {
+            parents.truncate(depth + 1);
+            let name = source.file_name().unwrap_or_default().as_encoded_bytes();
+            let (directory, path) = (
+                self.files.fs.inode(parents[depth].0)?,
+                ImagePath { start: None, text: join(&parents[depth].1, name) },
+            );
+            let place = self.files.place_in(&directory, name).about(&path)?;
+            parents.extend(
+                self.node(source, &metadata, place, &path)?.map(|number| (number, path.text)),
+            );
+            Ok(())
+        })
     }
 
     /// Makes one name. Returns its inode if it is a directory.
@@ -197,10 +188,7 @@ impl Import<'_> {
         if kind == FileType::File {
             files.check_size(metadata.len()).about(path)?;
             let sparse = details.may_have_holes && files.fs.limits().holes;
-            self.sources.push(
-                describe(&source, metadata.len(), sparse, &details)
-                    .about(text::host_path(&source))?,
-            );
+            self.sources.push(describe(source, metadata.len(), sparse, &details)?);
             self.targets.push(number);
         }
         Ok((kind == FileType::Directory).then_some(number))
@@ -258,10 +246,12 @@ impl Import<'_> {
     }
 }
 
-fn describe(path: &Path, size: u64, sparse: bool, details: &Details) -> Result<Source> {
+fn describe(path: PathBuf, size: u64, sparse: bool, details: &Details) -> Result<Source> {
     // Opening now finds an unreadable file before anything is written.
     let doubtful = details.mode & 0o444 != 0o444;
-    let file = (sparse || doubtful).then(|| File::open(path)).transpose()?;
+    let file = (sparse || doubtful)
+        .then(|| File::open(&path).about(text::host_path(&path)))
+        .transpose()?;
     let data = file.filter(|_| sparse).map(|file| platform::data_ranges(&file, size));
-    Ok(Source { path: path.to_owned(), size, data })
+    Ok(Source { path, size, data })
 }

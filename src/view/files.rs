@@ -111,7 +111,9 @@ pub fn stat(out: &mut Output, fs: &dyn Read, path: &[u8], inode: &Inode) -> Resu
         (" Birth", inode.born),
     ] {
         if let Some(time) = time {
-            let _ = writeln!(shown, "{label}: {}", time::exact(time));
+            shown.extend([label, ": "]);
+            time::push_exact(&mut shown, time);
+            shown.push('\n');
         }
     }
     write!(out, "{shown}")

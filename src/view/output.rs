@@ -192,6 +192,11 @@ impl Output {
 
 /// Keeps tabs and line ends, and shows whatever else could drive a terminal as an escape.
 pub fn harmless(bytes: &[u8]) -> String {
+    if let Ok(plain) = str::from_utf8(bytes)
+        && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\n'))
+    {
+        return plain.to_owned();
+    }
     let mut shown = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         let mut characters = chunk.valid().chars().peekable();

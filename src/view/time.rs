@@ -33,19 +33,45 @@ pub fn classic(seconds: i64) -> String {
     local(seconds).0.strftime("%a %b %e %H:%M:%S %Y").to_string()
 }
 
-/// "2016-02-09 23:40:41".
-pub fn plain(seconds: i64) -> String {
-    local(seconds).0.to_string().replace('T', " ")
+fn push_digits(text: &mut String, number: i32, count: u32) {
+    text.extend(
+        (0..count)
+            .rev()
+            .map(|place| char::from(b'0' + (number / 10_i32.pow(place)).rem_euclid(10) as u8)),
+    );
 }
 
-/// "2016-02-09 23:40:41.500000000 -0500", without a fraction of zero.
-pub fn exact(time: Time) -> String {
-    let (moment, offset) = local(time.seconds);
-    let mut shown = moment.to_string().replace('T', " ");
-    if time.nanos != 0 {
-        shown += &format!(".{:09}", time.nanos);
+/// By hand, because a script of `stat`s spends much of its time here.
+fn push_moment(text: &mut String, moment: DateTime) {
+    push_digits(text, moment.year().into(), 4);
+    for (separator, part) in [
+        ('-', moment.month()),
+        ('-', moment.day()),
+        (' ', moment.hour()),
+        (':', moment.minute()),
+        (':', moment.second()),
+    ] {
+        text.push(separator);
+        push_digits(text, part.into(), 2);
     }
-    let (sign, minutes) =
-        (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
-    shown + &format!(" {sign}{:04}", minutes / 60 * 100 + minutes % 60)
+}
+
+/// "2016-02-09 23:40:41".
+pub fn plain(seconds: i64) -> String {
+    let mut text = String::new();
+    push_moment(&mut text, local(seconds).0);
+    text
+}
+
+/// Appends "2016-02-09 23:40:41.500000000 -0500", without a fraction of zero.
+pub fn push_exact(text: &mut String, time: Time) {
+    let (moment, offset) = local(time.seconds);
+    push_moment(text, moment);
+    if time.nanos != 0 {
+        text.push('.');
+        push_digits(text, time.nanos as i32, 9);
+    }
+    let minutes = offset.seconds().abs() / 60;
+    text.push_str(if offset.is_negative() { " -" } else { " +" });
+    push_digits(text, minutes / 60 * 100 + minutes % 60, 4);
 }

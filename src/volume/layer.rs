@@ -104,7 +104,11 @@ impl Layer {
             .min()
     }
 
+    #[inline]
     pub fn block(&self, block: BlockNo) -> Result<Option<Block>> {
+        if self.is_empty() {
+            return Ok(None);
+        }
         if let Some(bytes) = self.singles.get(&block) {
             return Ok(Some(bytes.clone()));
         }

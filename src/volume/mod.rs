@@ -10,6 +10,7 @@
 //! disk
 //! ```
 
+mod cache;
 mod history;
 mod layer;
 mod role;
@@ -20,20 +21,17 @@ mod window;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-
 pub use history::Change;
 pub use role::Role;
 pub use trace::{Access, Direction};
 pub use window::Window;
 
-use crate::base::{BlockNo, Error, MIB, Notes, Result, Run, interrupt, text};
+use crate::base::{BlockNo, Error, Notes, Result, Run, interrupt, text};
 use crate::disk::{FileRange, Location, Source};
+use cache::Cache;
 use layer::Layer;
 use trace::Trace;
 use transaction::State;
-
-const CACHE_BYTES: u64 = 4 * MIB;
 
 /// One block's bytes, shared with the cache.
 pub type Block = Rc<[u8]>;
@@ -60,7 +58,7 @@ pub struct Volume {
     block_size: u64,
     mode: Mode,
     state: RefCell<State>,
-    cache: RefCell<FxHashMap<BlockNo, Block>>,
+    cache: RefCell<Cache>,
     trace: RefCell<Option<Trace>>,
 }
 
@@ -72,7 +70,7 @@ impl Volume {
             block_size,
             mode,
             state,
-            cache: RefCell::default(),
+            cache: RefCell::new(Cache::new(block_size)),
             trace: RefCell::default(),
         }
     }
@@ -91,7 +89,7 @@ impl Volume {
 
     /// How many whole blocks the image really has, whatever the file system believes.
     pub fn blocks_present(&self) -> u64 {
-        self.window.present() / self.block_size
+        self.window.present() >> self.block_size.ilog2()
     }
 
     fn blocks_of(&self, offset: u64, length: u64) -> Run {
@@ -114,18 +112,8 @@ impl Volume {
         if let Some(bytes) = pending.block(block)? {
             return Ok(bytes);
         }
-        let mut cache = self.cache.borrow_mut();
-        if let Some(bytes) = cache.get(&block) {
-            return Ok(bytes.clone());
-        }
-        let bytes = layer::new_block(self.block_size, |buffer| {
-            self.read_disk(block.0.saturating_mul(self.block_size), buffer)
-        })?;
-        if cache.len() as u64 * self.block_size >= CACHE_BYTES {
-            cache.clear();
-        }
-        cache.insert(block, bytes.clone());
-        Ok(bytes)
+        let offset = block.0.saturating_mul(self.block_size);
+        self.cache.borrow_mut().get_or_read(block, |buffer| self.read_disk(offset, buffer))
     }
 
     fn read_disk(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
@@ -246,12 +234,7 @@ impl Volume {
 
     fn write_unreferenced(&self, start: BlockNo, bytes: &[u8]) -> Result<()> {
         let run = Run::new(start, bytes.len() as u64 / self.block_size);
-        let mut cache = self.cache.borrow_mut();
-        if run.count < cache.len() as u64 {
-            run.range().for_each(|block| drop(cache.remove(&BlockNo(block))));
-        } else {
-            cache.retain(|block, _| !run.contains(*block));
-        }
+        self.cache.borrow_mut().remove(run);
         self.window.write_unreferenced(start.0 * self.block_size, bytes)
     }
 
@@ -272,7 +255,7 @@ impl Volume {
         interrupt::check()?;
         self.check_writable()?;
         let room = self.window.capacity();
-        let inside = run.end().0 <= room / self.block_size;
+        let inside = run.end().0 <= room >> self.block_size.ilog2();
         ensure!(inside, Truncated, "it has {}, without {}", text::size(room), run.label());
         self.record(Direction::Write, run, role);
         Ok(())

@@ -166,7 +166,7 @@ impl Volume {
         );
         if let Some(savepoint) = dropped.streaming {
             self.window.disk().store.restore(savepoint);
-            self.cache.take();
+            self.cache.borrow_mut().clear();
         }
     }
 
@@ -227,7 +227,7 @@ impl Volume {
         if state.history.is_empty() && state.current.roles.is_empty() {
             state.guarded.clear();
         }
-        self.cache.take();
+        self.cache.borrow_mut().clear();
         Ok(())
     }
 

@@ -151,7 +151,11 @@ fn a_journal_is_replayed_in_memory_as_e2fsck_replays_it() {
         let (before, ran) = (here.read("disk"), here.run("disk", "cat f"));
         // With the first kind of checksum, debugfs sums a revoke block wrongly, which ends the log.
         let (count, expected) = if checksums == "-c" { (1, b"aaaoo") } else { (4, b"aommo") };
-        assert!(ran.stderr.contains(&format!("replayed {count} transaction")), "{kind}: {}", ran.stderr);
+        assert!(
+            ran.stderr.contains(&format!("replayed {count} transaction")),
+            "{kind}: {}",
+            ran.stderr
+        );
         assert_eq!(ran.stdout.chunks(1024).map(|block| block[9]).collect::<Vec<_>>(), expected);
         assert!(ran.stdout == here.read("expected") && here.read("disk") == before);
         assert_eq!(here.json("disk", "explain f")["location"], "memory");

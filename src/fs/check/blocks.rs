@@ -18,6 +18,8 @@ struct Claims<'a> {
     used: &'a mut RangeSet<u64>,
     contested: RangeSet<u64>,
     cluster: u64,
+    /// Files tend to follow one another, so neighbouring claims are gathered and entered as one.
+    gathered: Range<u64>,
 }
 
 impl Claims<'_> {
@@ -26,8 +28,26 @@ impl Claims<'_> {
     }
 
     fn claim(&mut self, range: Range<u64>) {
-        self.contested.extend(self.used.overlapping(&range).map(|taken| overlap(taken, &range)));
+        if self.gathered.end != range.start {
+            self.enter_gathered();
+            self.gathered.start = range.start;
+        }
+        self.gathered.end = range.end;
+    }
+
+    /// Claims blocks that others may have too.
+    fn share(&mut self, range: Range<u64>) {
+        self.enter_gathered();
         self.used.insert(range);
+    }
+
+    fn enter_gathered(&mut self) {
+        let range = std::mem::take(&mut self.gathered);
+        if !range.is_empty() {
+            self.contested
+                .extend(self.used.overlapping(&range).map(|taken| overlap(taken, &range)));
+            self.used.insert(range);
+        }
     }
 }
 
@@ -36,12 +56,13 @@ pub fn take_census(
     census: &mut Census,
     findings: &mut Findings,
 ) -> Result<()> {
-    let Census { inodes, used, shared } = census;
-    let mut claims = Claims { used, contested: RangeSet::new(), cluster: fs.cluster_blocks() };
+    let Census { inodes, used, shared, .. } = census;
+    let mut claims =
+        Claims { used, contested: RangeSet::new(), cluster: fs.cluster_blocks(), gathered: 0..0 };
     let layout = fs.layout()?;
     layout.iter().for_each(|(run, _)| claims.claim(run.range()));
     // Rounded up only now: the file system's own structures may share a cluster.
-    layout.iter().for_each(|(run, _)| claims.used.insert(claims.clusters_of(*run)));
+    layout.iter().for_each(|(run, _)| claims.share(claims.clusters_of(*run)));
     fs.each_inode(Scan::Everything, &mut |number, inode| {
         let Some(inode) = findings.damage(Code::BadInode, Some(number), inode)? else {
             let kind = FileType::Unknown;
@@ -71,6 +92,7 @@ pub fn take_census(
         }
         Ok(())
     })?;
+    claims.enter_gathered();
     for (blocks, owners) in owners_of(fs, &claims.contested)? {
         let message = format!(
             "{blocks}: in use more than once, as {owners}; writing one overwrites the other"
@@ -106,7 +128,7 @@ fn claim_map(
         }
         if step.kind == StepKind::Data && may_overlap {
             held.all_blocks += run.count;
-            claims.used.insert(run.range());
+            claims.share(run.range());
             return Ok(());
         }
         if claims.cluster == 1 {

@@ -5,6 +5,7 @@ mod blocks;
 mod findings;
 mod names;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use rangemap::RangeSet;
@@ -81,11 +82,18 @@ pub struct Census {
     pub used: RangeSet<u64>,
     /// How many inodes use each attribute block.
     pub shared: BTreeMap<BlockNo, u64>,
+    last_found: Cell<usize>,
 }
 
 impl Census {
     fn position(&self, number: InodeNo) -> Option<usize> {
-        self.inodes.binary_search_by_key(&number, |seen| seen.number).ok()
+        // A directory's entries tend to name one inode after another.
+        let next = self.last_found.get() + 1;
+        let guessed =
+            self.inodes.get(next).is_some_and(|seen| seen.number == number).then_some(next);
+        let found =
+            guessed.or_else(|| self.inodes.binary_search_by_key(&number, |seen| seen.number).ok());
+        found.inspect(|index| self.last_found.set(*index))
     }
 }
 

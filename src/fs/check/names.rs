@@ -1,8 +1,8 @@
 //! The passes over directories: their entries, the shape of the tree, and link counts.
 
-use std::collections::HashSet;
+use std::hash::BuildHasher;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{Census, Code, Finding, Findings};
 use crate::base::text::{counted, quoted};
@@ -50,7 +50,9 @@ fn check_directory(
     findings: &mut Findings,
 ) -> Result<Option<InodeNo>> {
     let (number, nested) = (directory.number, fs.limits().subdirectories);
-    let (mut dot, mut dot_dot, mut names) = (None, None, HashSet::<Box<[u8]>>::new());
+    let (mut dot, mut dot_dot) = (None, None);
+    // All the names end to end, and the hash and place of each.
+    let (mut spellings, mut names) = (Vec::new(), Vec::new());
     let outcome = fs.entries(directory, false, &mut |entry| {
         let Some(entry) = findings.damage(Code::BadEntry, Some(number), entry)? else {
             return Ok(());
@@ -60,13 +62,11 @@ fn check_directory(
             b".." if nested && dot_dot.is_none() => dot_dot.replace(entry.inode).is_none(),
             _ => false,
         };
-        if !names.insert(entry.name.into()) {
-            let message = format!(
-                "has two entries named {}; a lookup finds only the first",
-                quoted(entry.name)
-            );
-            findings.inode_error(Code::DuplicateName, number, message);
-        }
+        names.push((
+            FxBuildHasher.hash_one(entry.name),
+            spellings.len()..spellings.len() + entry.name.len(),
+        ));
+        spellings.extend_from_slice(entry.name);
         let unusable =
             entry.name.is_empty() || entry.name.iter().any(|byte| matches!(byte, b'/' | 0));
         if nested && unusable && !directory.encrypted {
@@ -78,6 +78,14 @@ fn check_directory(
         Ok(())
     });
     findings.damage(Code::BadEntry, Some(number), outcome)?;
+    let mut names: Vec<(u64, &[u8])> =
+        names.into_iter().map(|(hash, place)| (hash, &spellings[place])).collect();
+    names.sort_unstable();
+    for pair in names.windows(2).filter(|pair| pair[0] == pair[1]) {
+        let message =
+            format!("has two entries named {}; a lookup finds only the first", quoted(pair[0].1));
+        findings.inode_error(Code::DuplicateName, number, message);
+    }
     if nested && dot != Some(number) {
         let found = dot.map_or("is missing".into(), |other| format!("names inode {other}"));
         findings.inode_error(

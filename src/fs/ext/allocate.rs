@@ -14,11 +14,18 @@ use crate::fs::blockmap_write::Allocator;
 use crate::fs::{Inode, bitmap};
 use crate::volume::Role;
 
-/// Groups found to be full, so that a search passes them in one stride.
+/// What has been found to be full, so that a search passes it in one stride.
 #[derive(Default)]
 pub struct FullGroups {
     of_blocks: RangeSet<u32>,
     of_inodes: RangeSet<u32>,
+    /// In the group last allocated from, the blocks at its start and the inodes that are all in use.
+    leading_blocks: (u32, u64),
+    leading_inodes: (u32, u64),
+}
+
+fn leading((known, count): (u32, u64), group: u32) -> u64 {
+    if known == group { count } else { 0 }
 }
 
 /// The first group from `start`, wrapping round, that is not known to be full.
@@ -55,10 +62,17 @@ impl Ext {
         }
         let run = {
             let map = self.block_bitmap(&group)?;
-            let from = if blocks.contains(goal) { goal.0 - blocks.start.0 } else { 0 };
+            let (leading, goal) = (
+                leading(self.full.borrow().leading_blocks, number),
+                if blocks.contains(goal) { goal.0 - blocks.start.0 } else { 0 },
+            );
+            let from = goal.max(leading);
             let first = bitmap::find(&map, from..blocks.count, false)
-                .or_else(|| bitmap::find(&map, 0..from, false));
+                .or_else(|| bitmap::find(&map, leading..from, false));
             let Some(first) = first else { return Ok(None) };
+            if from == leading {
+                self.full.borrow_mut().leading_blocks = (number, first);
+            }
             let limit = blocks.count.min(first + most);
             Run::new(
                 blocks.start + first,
@@ -98,7 +112,9 @@ impl Ext {
                 );
             }
             self.mark_blocks(&group, part, false)?;
-            self.full.borrow_mut().of_blocks.remove(number..number + 1);
+            let full = &mut *self.full.borrow_mut();
+            full.of_blocks.remove(number..number + 1);
+            full.leading_blocks = (0, 0);
         }
         Ok(())
     }
@@ -152,8 +168,13 @@ impl Ext {
         let (group, first) = (self.raw_group(number)?, self.geometry.first_inode_of(number));
         let per_group = u64::from(self.geometry.inodes_per_group);
         let reserved = u64::from(self.geometry.first_inode.0).saturating_sub(first).min(per_group);
-        let free = bitmap::find(&self.inode_bitmap(&group)?, reserved..per_group, false);
+        let free = bitmap::find(
+            &self.inode_bitmap(&group)?,
+            reserved.max(leading(self.full.borrow().leading_inodes, number))..per_group,
+            false,
+        );
         let Some(bit) = free.filter(|_| group.free_inodes > 0) else { return Ok(None) };
+        self.full.borrow_mut().leading_inodes = (number, bit);
         let inode = InodeNo((first + bit) as u32);
         self.mark_inode(inode, true, is_directory).map(|()| Some(inode))
     }
@@ -173,7 +194,9 @@ impl Ext {
             group::DIRECTORIES.add(record, if is_directory { -change } else { 0 });
         })?;
         if !used {
-            self.full.borrow_mut().of_inodes.remove(number..number + 1);
+            let full = &mut *self.full.borrow_mut();
+            full.of_inodes.remove(number..number + 1);
+            full.leading_inodes = (0, 0);
         }
         self.edit_superblock(|record| superblock::FREE_INODES.add(record, change))
     }

@@ -3,8 +3,8 @@
 use super::features;
 use super::inode::{self, Mapping};
 use super::{Ext, htree, superblock};
-use crate::base::Result;
 use crate::base::text::counted;
+use crate::base::{Result, is_zero};
 use crate::fs::check::{Code, Findings, Held};
 use crate::fs::{FileType, Inode, content};
 
@@ -35,6 +35,48 @@ impl Ext {
         if inode::DTIME.get(raw) != 0 && !is_orphan {
             fault("is in use, but has a deletion time; reusing an inode must clear i_dtime".into());
         }
+        // These are nearly always all zero, and a large disk has millions of inodes.
+        let optional = &raw[inode::ATTRIBUTES.offset..inode::ATTRIBUTES_HIGH.end()];
+        if !is_zero(optional) || inode::FLAGS.get(raw) != 0 {
+            self.audit_optional_fields(file, &mut fault);
+        }
+        let room = (self.geometry.inode_size - inode::BASE_SIZE) as u64;
+        if room > 0 {
+            let extra = self.with_record(number, |record, _| Ok(inode::EXTRA_SIZE.get(record)))?;
+            if extra > room || !extra.is_multiple_of(4) {
+                fault(format!("its i_extra_isize cannot be {extra}"));
+            }
+        }
+        findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        if !held.broken && !is_orphan {
+            self.audit_size(file, held, findings);
+        }
+        match kind {
+            FileType::Symlink if !file.encrypted => {
+                findings.damage(Code::BadInode, Some(number), content::read_link(self, file))?;
+                let longer = Inode { size: file.size + 1, ..file.clone() };
+                let same_place = inode::mapping(&longer) == inode::mapping(file)
+                    && !inode::has_flag(file, inode::INLINE);
+                if same_place
+                    && content::read(self, &longer, file.size..longer.size)
+                        .is_ok_and(|after| after != [0])
+                {
+                    findings.inode_error(
+                        Code::Size,
+                        number,
+                        format!("its size is {}, but its target goes on", file.size),
+                    );
+                }
+            }
+            FileType::Directory => self.audit_directory(file, findings)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Fields and flags that mean something only with some feature, or for some type of file.
+    fn audit_optional_fields(&self, file: &Inode, fault: &mut dyn FnMut(String)) {
+        let Inode { kind, ref raw, .. } = *file;
         let (has, is_hurd) = (
             |feature| self.geometry.features.has(feature),
             superblock::CREATOR.get(&self.geometry.superblock) == superblock::HURD,
@@ -76,38 +118,6 @@ impl Ext {
         if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
             fault("is flagged as indexed, but is not a directory".into());
         }
-        let room = (self.geometry.inode_size - inode::BASE_SIZE) as u64;
-        if room > 0 {
-            let extra = self.with_record(number, |record, _| Ok(inode::EXTRA_SIZE.get(record)))?;
-            if extra > room || !extra.is_multiple_of(4) {
-                fault(format!("its i_extra_isize cannot be {extra}"));
-            }
-        }
-        findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
-        if !held.broken && !is_orphan {
-            self.audit_size(file, held, findings);
-        }
-        match kind {
-            FileType::Symlink if !file.encrypted => {
-                findings.damage(Code::BadInode, Some(number), content::read_link(self, file))?;
-                let longer = Inode { size: file.size + 1, ..file.clone() };
-                let same_place = inode::mapping(&longer) == inode::mapping(file)
-                    && !inode::has_flag(file, inode::INLINE);
-                if same_place
-                    && content::read(self, &longer, file.size..longer.size)
-                        .is_ok_and(|after| after != [0])
-                {
-                    findings.inode_error(
-                        Code::Size,
-                        number,
-                        format!("its size is {}, but its target goes on", file.size),
-                    );
-                }
-            }
-            FileType::Directory => self.audit_directory(file, findings)?,
-            _ => {}
-        }
-        Ok(())
     }
 
     /// Those that the superblock uses must be sound files, and the others blank.

@@ -174,7 +174,7 @@ impl Geometry {
     }
 
     pub fn inodes_per_block(&self) -> u64 {
-        self.block_size / self.inode_size as u64
+        self.block_size >> self.inode_size.ilog2()
     }
 
     pub fn table_blocks(&self) -> u64 {
@@ -205,7 +205,7 @@ impl Geometry {
     }
 
     pub fn descriptors_per_block(&self) -> u32 {
-        (self.block_size / self.descriptor_size as u64) as u32
+        (self.block_size >> self.descriptor_size.ilog2()) as u32
     }
 
     /// Descriptor blocks that follow each superblock. With `meta_bg` the rest are spread out, each

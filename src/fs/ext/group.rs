@@ -43,6 +43,12 @@ record! {
     }
 }
 
+/// A number whose upper half is in a second field, which only 64-byte descriptors have.
+#[inline(always)]
+fn both(record: &[u8], low: Field, high: Field) -> u64 {
+    high.get(record) << (8 * low.width()) | low.get(record)
+}
+
 pub struct Group {
     pub number: u32,
     pub block_bitmap: BlockNo,
@@ -85,31 +91,29 @@ impl Ext {
         let (block, offset) = geometry.descriptor_place(number);
         let bytes = self.volume.block(block, Role::Descriptors)?;
         let record = &bytes[offset..][..geometry.descriptor_size];
-        let both =
-            |low: Field, high: Field| high.get(record) << (8 * low.width()) | low.get(record);
         // The "uninitialised" marks count only under a checksum, and a backup's are stale.
         let lazy = geometry.checksums != Checksums::None && geometry.source_group == 0;
         let flags = if lazy { FLAGS.get(record) } else { 0 };
         let unused = match flags & INODES_UNINITIALISED {
-            0 if lazy => both(UNUSED_INODES, UNUSED_INODES_HIGH),
+            0 if lazy => both(record, UNUSED_INODES, UNUSED_INODES_HIGH),
             0 => 0,
             _ => u64::MAX,
         };
         Ok(Group {
             number,
-            block_bitmap: BlockNo(both(BLOCK_BITMAP, BLOCK_BITMAP_HIGH)),
-            inode_bitmap: BlockNo(both(INODE_BITMAP, INODE_BITMAP_HIGH)),
+            block_bitmap: BlockNo(both(record, BLOCK_BITMAP, BLOCK_BITMAP_HIGH)),
+            inode_bitmap: BlockNo(both(record, INODE_BITMAP, INODE_BITMAP_HIGH)),
             inode_table: Run::new(
-                BlockNo(both(INODE_TABLE, INODE_TABLE_HIGH)),
+                BlockNo(both(record, INODE_TABLE, INODE_TABLE_HIGH)),
                 geometry.table_blocks(),
             ),
-            free_clusters: both(FREE_BLOCKS, FREE_BLOCKS_HIGH),
-            free_inodes: both(FREE_INODES, FREE_INODES_HIGH),
-            directories: both(DIRECTORIES, DIRECTORIES_HIGH),
+            free_clusters: both(record, FREE_BLOCKS, FREE_BLOCKS_HIGH),
+            free_inodes: both(record, FREE_INODES, FREE_INODES_HIGH),
+            directories: both(record, DIRECTORIES, DIRECTORIES_HIGH),
             flags,
             initialised_inodes: u64::from(geometry.inodes_per_group).saturating_sub(unused),
-            block_bitmap_sum: both(BLOCK_BITMAP_SUM, BLOCK_BITMAP_SUM_HIGH),
-            inode_bitmap_sum: both(INODE_BITMAP_SUM, INODE_BITMAP_SUM_HIGH),
+            block_bitmap_sum: both(record, BLOCK_BITMAP_SUM, BLOCK_BITMAP_SUM_HIGH),
+            inode_bitmap_sum: both(record, INODE_BITMAP_SUM, INODE_BITMAP_SUM_HIGH),
             intact: geometry.checksums.descriptor_is_intact(number, record),
         })
     }

@@ -108,7 +108,7 @@ pub const CHANGED: Stamp = Stamp(CTIME, CTIME_EXTRA);
 pub const BORN: Stamp = Stamp(BIRTH, BIRTH_EXTRA);
 
 impl Stamp {
-    #[inline]
+    #[inline(always)]
     pub fn get(self, record: &[u8]) -> Option<Time> {
         let (low, more) = (extra(record, self.0)? as i32, extra(record, self.1).unwrap_or(0));
         Some(Time {
@@ -118,6 +118,7 @@ impl Stamp {
     }
 
     /// Clamps a time that does not fit.
+    #[inline(always)]
     pub fn set(self, record: &mut [u8], time: Time) {
         let wide = extra(record, self.1).is_some();
         let latest = i64::from(i32::MAX) + if wide { 3 << 32 } else { 0 };
@@ -133,7 +134,7 @@ impl Stamp {
 }
 
 /// A field's value, if this inode has the field.
-#[inline]
+#[inline(always)]
 pub fn extra(record: &[u8], field: Field) -> Option<u64> {
     let length = (BASE_SIZE + EXTRA_SIZE.get(record) as usize).min(record.len());
     (field.end() <= length).then(|| field.get(record))
@@ -205,6 +206,11 @@ impl Ext {
         number: InodeNo,
         work: impl FnOnce(&[u8], u64) -> Result<T>,
     ) -> Result<T> {
+        if let Some((_, start, record)) =
+            self.scanned.borrow().as_ref().filter(|(current, ..)| *current == number)
+        {
+            return work(record, *start);
+        }
         let place = self.place_of(number, &mut Notes::silent())?;
         let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
         work(

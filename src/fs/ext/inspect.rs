@@ -283,7 +283,9 @@ impl Inspect for Ext {
     }
 
     fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
-        self.scan_inodes(scan, visit)
+        let outcome = self.scan_inodes(scan, visit);
+        self.scanned.take();
+        outcome
     }
 
     fn walk_held(&self, file: &Inode, visit: StepVisitor) -> Result<()> {

@@ -80,6 +80,11 @@ impl Ext {
                     {
                         continue;
                     }
+                    let mut copy = self.scanned.take().map(|(.., bytes)| bytes).unwrap_or_default();
+                    record.clone_into(&mut copy);
+                    let start = written.start.0 * geometry.block_size
+                        + (index - geometry.first_inode_of(group.number)) * size;
+                    self.scanned.replace(Some((number, start, copy)));
                     match self.verified_inode(number, record) {
                         // It holds its blocks and its bit, and needs no name.
                         Ok(file) if is_orphan && !linked => {

@@ -67,6 +67,8 @@ struct Ext {
     geometry: Geometry,
     /// The group last asked about, and where its inode table is.
     last_table: Cell<Option<(u32, BlockNo)>>,
+    /// During a scan of the tables: the inode being visited, where it starts, and its bytes.
+    scanned: RefCell<Option<(InodeNo, u64, Vec<u8>)>>,
     names: RefCell<names::Indexes>,
     full: RefCell<allocate::FullGroups>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
@@ -79,6 +81,7 @@ impl Ext {
             volume,
             geometry,
             last_table: Cell::default(),
+            scanned: RefCell::default(),
             names: RefCell::default(),
             full: RefCell::default(),
             orphans: OnceCell::new(),

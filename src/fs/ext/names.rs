@@ -25,14 +25,29 @@ pub struct Indexes {
 struct Index {
     /// Each name's inode, and its place in `blocks`.
     names: HashMap<Box<[u8]>, (InodeNo, u32)>,
-    /// Each block, and the largest entry that it has room for.
-    blocks: Vec<(BlockNo, usize)>,
+    /// Each block, and where it has room.
+    blocks: Vec<(BlockNo, Vec<Gap>)>,
     /// For each entry size, no block before this one has room.
     first_with_room: [usize; SIZE_CLASSES],
 }
 
-fn room_in(entry: &Entry) -> usize {
-    if entry.state == EntryState::Live { entry.slack } else { entry.length }
+/// Room for an entry at the end of the record at `offset`, of which `kept` bytes are in use.
+#[derive(Clone, Copy)]
+struct Gap {
+    offset: usize,
+    kept: usize,
+    room: usize,
+}
+
+impl Gap {
+    fn in_record(entry: &Entry) -> Option<Gap> {
+        let room = if entry.state == EntryState::Live { entry.slack } else { entry.length };
+        (room >= size_for(1)).then_some(Gap {
+            offset: entry.offset,
+            kept: entry.length - room,
+            room,
+        })
+    }
 }
 
 impl Ext {
@@ -42,10 +57,10 @@ impl Ext {
         content::directory_blocks(self, directory, &mut |found| {
             let (position, block, bytes) = found?;
             self.verify_block(directory, position, block, &bytes)?;
-            let mut room = 0;
+            let mut gaps = Vec::new();
             for entry in self.chain(directory.number, block, &bytes, 0) {
                 let entry = entry?;
-                room = room.max(room_in(&entry));
+                gaps.extend(Gap::in_record(&entry));
                 if entry.state == EntryState::Live {
                     index
                         .names
@@ -53,7 +68,7 @@ impl Ext {
                         .or_insert((entry.inode, index.blocks.len() as u32));
                 }
             }
-            index.blocks.push((block, room));
+            index.blocks.push((block, gaps));
             Ok(())
         })?;
         Ok(index)
@@ -111,49 +126,31 @@ impl Ext {
         content::scan_for(self, directory, name, notes)
     }
 
-    /// Edits one block of a directory, and notes the room that is left in it.
-    fn edit_block(
-        &self,
-        directory: &Inode,
-        index: &mut Index,
-        position: usize,
-        edit: impl FnOnce(&mut [u8]) -> Result<()>,
-    ) -> Result<()> {
-        let block = index.blocks[position].0;
-        self.allocator(directory).vet(block.into())?;
-        index.blocks[position].1 = self.volume.modify(block, directory.role(), |bytes| {
-            edit(bytes)?;
-            self.chain(directory.number, block, bytes, 0)
-                .try_fold(0, |room, entry| Ok::<_, Error>(room_in(&entry?).max(room)))
-        })??;
-        Ok(())
-    }
-
     /// Puts the entry in the first place with room, growing the directory if there is none.
     pub(super) fn enter(&self, at: Name, inode: InodeNo, kind: FileType) -> Result<()> {
         let (directory, needed) = (self.inode(at.directory)?, size_for(at.name.len()));
         self.with_index(&directory, |index| {
-            let from = index.first_with_room[needed / 4];
-            let position =
-                from + index.blocks[from..].iter().take_while(|(_, room)| *room < needed).count();
+            let mut position = index.first_with_room[needed / 4];
+            let (block, gap) = loop {
+                if position == index.blocks.len() {
+                    let whole = Gap { offset: 0, kept: 0, room: self.geometry.block_size as usize };
+                    index.blocks.push((self.grow_directory(&directory, |_| {})?, vec![whole]));
+                }
+                let (block, gaps) = &mut index.blocks[position];
+                match gaps.iter_mut().find(|gap| gap.room >= needed) {
+                    Some(gap) => break (*block, gap),
+                    None => position += 1,
+                }
+            };
+            let Gap { offset, kept, room } = *gap;
+            *gap = Gap { offset: offset + kept, kept: needed, room: room - needed };
             index.first_with_room[needed / 4] = position;
-            if position == index.blocks.len() {
-                index.blocks.push((self.grow_directory(&directory, |_| {})?, 0));
-            }
-            let block = index.blocks[position].0;
             index.names.insert(at.name.into(), (inode, position as u32));
-            self.edit_block(&directory, index, position, |bytes| {
-                let host = self
-                    .chain(at.directory, block, bytes, 0)
-                    .flatten()
-                    .find(|entry| room_in(entry) >= needed);
-                let (offset, length, room) = host
-                    .map(|entry| (entry.offset, entry.length, room_in(&entry)))
-                    .ok_or_else(disk_full)?;
-                let (kept, taken) = bytes[offset..][..length].split_at_mut(length - room);
-                directory::set_length(kept, length - room);
+            self.allocator(&directory).vet(block.into())?;
+            self.volume.modify(block, directory.role(), |bytes| {
+                let (before, taken) = bytes[offset..][..kept + room].split_at_mut(kept);
+                directory::set_length(before, kept);
                 self.encode_entry(taken, at.name, inode, kind);
-                Ok(())
             })
         })?;
         // The entry was placed without regard to its hash, so the directory is a plain one now.
@@ -189,7 +186,8 @@ impl Ext {
         let directory = self.inode(at.directory)?;
         let position = index.names.get(at.name).ok_or(Error::NotFound)?.1 as usize;
         let block = index.blocks[position].0;
-        self.edit_block(&directory, index, position, |bytes| {
+        self.allocator(&directory).vet(block.into())?;
+        index.blocks[position].1 = self.volume.modify(block, directory.role(), |bytes| {
             let (mut before, mut found) = (None, None);
             for entry in self.chain(at.directory, block, bytes, 0).flatten() {
                 if entry.state == EntryState::Live && entry.name == at.name {
@@ -199,8 +197,9 @@ impl Ext {
                 before = Some(entry.offset);
             }
             edit(bytes, found.ok_or(Error::NotFound)?, before);
-            Ok(())
-        })?;
+            let entries = self.chain(at.directory, block, bytes, 0).flatten();
+            Ok::<_, Error>(entries.filter_map(|entry| Gap::in_record(&entry)).collect())
+        })??;
         Ok(position)
     }
 
