@@ -29,6 +29,19 @@ impl Part {
     fn words(text: String) -> Part {
         Part { text, field: None, old: Json::Null, new: Json::Null }
     }
+
+    /// Whether both are times, and moved together.
+    fn same_tick(&self, other: &Part) -> bool {
+        [self, other].iter().all(|part| part.field.is_some_and(|name| name.ends_with("time")))
+            && (&self.old, &self.new) == (&other.old, &other.new)
+    }
+}
+
+/// Parts that changed alike, said once: `ctime, mtime OLD → NEW`.
+fn phrase(alike: &[Part]) -> String {
+    let Some((last, others)) = alike.split_last() else { return String::new() };
+    let names = others.iter().filter_map(|part| part.field);
+    names.chain([last.text.as_str()]).collect::<Vec<_>>().join(", ")
 }
 
 struct Altered {
@@ -246,7 +259,7 @@ pub fn show(
             continue;
         }
         let kept = if everything { parts.len() } else { parts.len().min(PARTS_SHOWN) };
-        let mut pieces: Vec<String> = parts[..kept].iter().map(|part| part.text.clone()).collect();
+        let mut pieces: Vec<String> = parts[..kept].chunk_by(Part::same_tick).map(phrase).collect();
         pieces.extend((kept < parts.len()).then(|| format!("and {} more", parts.len() - kept)));
         pieces.iter_mut().rev().skip(1).for_each(|piece| piece.push(','));
         let lead = format!("{subject}:");

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde_json::{Value as Json, json};
 use unicode_width::UnicodeWidthStr;
 
-use super::hex::Pages;
+use super::hex::{self, Pages};
 use super::paint::Paint;
 use super::table::{self, Object};
 use super::{Output, time, wrap};
@@ -187,7 +187,14 @@ pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -
             .take(field.width())
             .for_each(|paint| *paint = Some(Paint::nth(index)));
     }
-    Pages::new(base, true).coloured_by(&|at| paints[(at - base) as usize]).show(out, bytes)?;
+    // Rows of zeros after the last field would only push the legend off the screen.
+    let last = (0..bytes.len()).rfind(|at| bytes[*at] != 0 || paints[*at].is_some());
+    let kept = (last.unwrap_or(0) + 1).next_multiple_of(16).min(bytes.len());
+    let palette = |at| paints[(at - base) as usize];
+    Pages::new(base, true).coloured_by(&palette).show(out, &bytes[..kept])?;
+    if kept < bytes.len() {
+        hex::fold_zeros(out, base + kept as u64..base + bytes.len() as u64)?;
+    }
 
     let name_width = all().map(|(_, field)| field.name.len()).max().unwrap_or(0);
     let offset_width = all()

@@ -1,6 +1,7 @@
 //! Hex pages of 256 bytes, laid out as in the course handouts.
 
 use std::fmt::Write;
+use std::ops::Range;
 
 use serde_json::json;
 
@@ -33,6 +34,12 @@ fn by_category(byte: u8) -> Paint {
         b' '..=b'~' => Paint::Teal,
         _ => Paint::Plain,
     }
+}
+
+/// The line that stands for a stretch of zeros.
+pub fn fold_zeros(out: &mut Output, Range { start, end }: Range<u64>) -> Result<()> {
+    let line = format!("* {start:#x} to {:#x}: {} bytes, all zero", end - 1, end - start);
+    out.line(out.paint(Paint::Faint, line))
 }
 
 impl<'a> Pages<'a> {
@@ -114,9 +121,7 @@ impl<'a> Pages<'a> {
             _ if out.json => out.object(&json!({ "offset": start, "length": length, "hex": null })),
             _ => {
                 self.separate(out)?;
-                let line =
-                    format!("* {start:#x} to {:#x}: {length} bytes, all zero", self.offset - 1);
-                out.line(out.paint(Paint::Faint, line))
+                fold_zeros(out, start..self.offset)
             }
         }
     }

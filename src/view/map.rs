@@ -171,10 +171,11 @@ impl DiskMap {
             )
         })?;
         if self.per_cell > 1 {
-            out.line(out.paint(
-                Paint::Faint,
-                "A cell shows its commonest use, in a small letter or + if it is mostly free.",
-            ))?;
+            let rule =
+                "A cell shows its commonest use, in a small letter or + if it is mostly free.";
+            let zoom =
+                format!("`map --from N --count {}` gives each block a cell.", COLUMNS * MOST_ROWS);
+            out.line(out.paint(Paint::Faint, format!("{rule}\n{zoom}")))?;
         }
         Ok(())
     }
