@@ -143,7 +143,7 @@ impl<'a> Args<'a> {
                     name.strip_prefix(b"--").unwrap_or(&name[1..]) == flag.long.as_bytes()
                 };
                 let Some(flag) = command.flags.iter().find(is_it) else {
-                    return unknown(command, word);
+                    return unknown(command, word, name);
                 };
                 ensure!(
                     equals.is_none() || flag.value.is_some(),
@@ -161,11 +161,10 @@ impl<'a> Args<'a> {
                     .iter()
                     .position(|letter| flag_for(letter).is_some_and(|flag| flag.value.is_some()));
                 let end = letters.map_or(bytes.len(), |index| index + 2);
-                let Some(flags) = bytes[1..end].iter().map(flag_for).collect::<Option<Vec<_>>>()
-                else {
-                    return unknown(command, word);
-                };
-                for flag in flags {
+                if let Some(odd) = bytes[1..end].iter().find(|letter| flag_for(letter).is_none()) {
+                    return unknown(command, word, &[b'-', *odd]);
+                }
+                for flag in bytes[1..end].iter().filter_map(flag_for) {
                     self.take_flag(flag, (end < bytes.len()).then(|| word.tail(end)), rest)?;
                 }
             }
@@ -229,14 +228,14 @@ impl<'a> Args<'a> {
     }
 }
 
-fn unknown(command: &Command, word: &Word) -> Result<bool> {
+fn unknown(command: &Command, word: &Word, option: &[u8]) -> Result<bool> {
     let is_operand =
         matches!(command.syntax, Syntax::Text | Syntax::OptionsFirst) || word.bytes == b"-1";
     ensure!(
         is_operand,
         Invalid,
         "no such option {}; see `help {}`",
-        text::escape(&word.bytes),
+        text::escape(option),
         command.name
     );
     Ok(false)

@@ -1,33 +1,33 @@
-//! The commands that change names and attributes.
+//! The commands that make, move and remove files.
 
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::descriptors::joined;
 use super::{Args, Command, Context, Word};
-use crate::base::clock::{self, Time};
 use crate::base::platform::Device;
-use crate::base::{About, Error, Result, text};
-use crate::fs::{Attributes, FileType, Inode, NewNode};
-use crate::session::walk::{Event, Walk};
+use crate::base::{About, Error, Result};
+use crate::fs::{FileType, NewNode};
 use crate::session::{CopyOptions, Files, Follow, ImagePath};
-use crate::view::time;
 
-const DATE: Flag = Flag::new('d', "date", "this time: 2040-01-31T12:00, or seconds such as @86400")
-    .value("TIME", Operand::Other);
 const NO_NEWLINE: Flag = Flag::new('n', "no-newline", "add no newline");
+const ESCAPES: Flag = Flag::new('e', "escapes", r"turn \n, \t, \r and \\ into what they stand for");
 const PARENTS: Flag = Flag::new('p', "parents", "make missing parents, and accept one that exists");
 pub const RECURSIVE: Flag =
     Flag::new('r', "recursive", "directories too, with all that is in them");
-const CAPITAL_R: Flag = Flag { short: Some('R'), ..RECURSIVE };
+pub const CAPITAL_R: Flag = Flag { short: Some('R'), ..RECURSIVE };
 const FORCE: Flag = Flag::new('f', "force", "say nothing of a PATH that does not exist");
 const PRESERVE: Flag = Flag::new('p', "preserve", "keep owners, times and set-id bits");
+const ARCHIVE: Flag = Flag::new('a', "archive", "the same as -r -p");
+const REPLACE: Flag = Flag::new('f', "force", "replace a PATH that exists");
+const NO_QUESTIONS: Flag = Flag::new('f', "force", "changes nothing, since fsdive never asks");
+const SIZE: Flag = Flag::new('s', "size", "give SIZE here, and then any number of PATHs")
+    .value("SIZE", Operand::Other);
 const SYMBOLIC: Flag = Flag::new('s', "symbolic", "a symbolic link, whose TARGET is just text");
 const PATHS: &[Operand] = &[Operand::Path];
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("touch", "create empty files, or update their times", touch).takes("PATH…", 1, MANY, PATHS).flags(&[DATE]).needs(Needs::Changes).example("touch /new"),
     Command::new("echo", "print words, which > and >> send to a file in the image", echo)
         .takes("[TEXT…]", 0, MANY, PATHS)
-        .flags(&[NO_NEWLINE])
+        .flags(&[NO_NEWLINE, ESCAPES])
         .syntax(Syntax::OptionsFirst)
         .needs(Needs::Nothing)
         .example("echo one > /list; echo two >> /list"),
@@ -42,33 +42,23 @@ pub const COMMANDS: &[Command] = &[
         .needs(Needs::Changes)
         .details("Refused for a file that a descriptor has open.")
         .example("rm -r /docs /*.txt"),
-    Command::new("mv", "rename or move", mv).takes("PATH… TARGET", 2, MANY, PATHS).needs(Needs::Changes).example("mv /hello.txt /docs"),
+    Command::new("mv", "rename or move", mv).takes("PATH… TARGET", 2, MANY, PATHS).flags(&[NO_QUESTIONS]).needs(Needs::Changes).example("mv /hello.txt /docs"),
     Command::new("cp", "copy within the image", cp)
         .takes("PATH… TARGET", 2, MANY, PATHS)
-        .flags(&[RECURSIVE, CAPITAL_R, PRESERVE])
+        .flags(&[RECURSIVE, CAPITAL_R, PRESERVE, ARCHIVE, NO_QUESTIONS])
         .needs(Needs::Changes)
         .example("cp -r /docs /backup"),
     Command::new("ln", "give a file another name", ln)
         .takes("TARGET… PATH", 2, MANY, PATHS)
-        .flags(&[SYMBOLIC])
+        .flags(&[SYMBOLIC, REPLACE])
         .needs(Needs::Changes)
         .example("ln /hello.txt /hard; ln -s hello.txt /soft"),
     Command::new("truncate", "set a file's size", truncate)
-        .takes("PATH SIZE", 2, 2, &[Operand::Path, Operand::Other])
+        .takes("PATH SIZE", 1, MANY, PATHS)
+        .flags(&[SIZE])
         .needs(Needs::Changes)
-        .details("Creates the file if need be. Growing leaves a hole, where the format has holes.")
+        .details("Creates the file if need be. +SIZE and -SIZE are relative. Growing leaves a hole, where the format has holes.")
         .example("truncate /hello.txt 1M"),
-    Command::new("chmod", "set permissions", chmod)
-        .takes("MODE PATH…", 2, MANY, &[Operand::Other, Operand::Path])
-        .flags(&[CAPITAL_R])
-        .needs(Needs::Changes)
-        .details("MODE is octal, or changes such as u+x,go-w.")
-        .example("chmod 600 /hello.txt"),
-    Command::new("chown", "set the owner and group", chown)
-        .takes("UID[:GID] PATH…", 2, MANY, &[Operand::Other, Operand::Path])
-        .flags(&[CAPITAL_R])
-        .needs(Needs::Changes)
-        .example("chown 1000:100 /hello.txt"),
     Command::new("mknod", "make a device file or a fifo", mknod)
         .takes("PATH c|b|p [MAJOR MINOR]", 2, 4, &[Operand::Path, Operand::Choice(&["c", "b", "p"]), Operand::Other])
         .needs(Needs::Changes)
@@ -80,7 +70,7 @@ pub const COMMANDS: &[Command] = &[
         .example("rm -r /docs; undo"),
 ];
 
-fn each_path(
+pub fn each_path(
     cx: &mut Context,
     words: &[&Word],
     change: impl Fn(&Files, &ImagePath) -> Result<()>,
@@ -89,19 +79,26 @@ fn each_path(
     files.paths(words)?.iter().try_for_each(|path| change(&files, path))
 }
 
-fn touch(cx: &mut Context, args: &Args) -> Result<()> {
-    let when = Some(
-        args.value(DATE)
-            .map_or(Ok(clock::now()), |word| time::parse(&word.bytes).map(Time::from_seconds))?,
-    );
-    each_path(cx, &args.operands, |files, path| {
-        let attributes = Attributes { accessed: when, modified: when, ..Attributes::default() };
-        files.fs.set_attributes(files.find_or_create(path)?.number, &attributes)
-    })
+fn unescape(mut rest: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, after) = match rest {
+            [] => return bytes,
+            [b'\\', b'n', after @ ..] => (b'\n', after),
+            [b'\\', b't', after @ ..] => (b'\t', after),
+            [b'\\', b'r', after @ ..] => (b'\r', after),
+            [b'\\', byte @ b'\\', after @ ..] | [byte, after @ ..] => (*byte, after),
+        };
+        bytes.push(byte);
+        rest = after;
+    }
 }
 
 fn echo(cx: &mut Context, args: &Args) -> Result<()> {
     let mut line = joined(cx, &args.operands)?;
+    if args.has(ESCAPES) {
+        line = unescape(&line);
+    }
     line.extend((!args.has(NO_NEWLINE)).then_some(b'\n'));
     cx.out.contents(&line)
 }
@@ -158,7 +155,10 @@ fn mv(cx: &mut Context, args: &Args) -> Result<()> {
 fn cp(cx: &mut Context, args: &Args) -> Result<()> {
     let (files, options) = (
         cx.session.files()?,
-        CopyOptions { recursive: args.has(RECURSIVE), preserve: args.has(PRESERVE) },
+        CopyOptions {
+            recursive: args.has(RECURSIVE) || args.has(ARCHIVE),
+            preserve: args.has(PRESERVE) || args.has(ARCHIVE),
+        },
     );
     pairs(&files, files.paths(&args.operands)?)?
         .iter()
@@ -168,6 +168,11 @@ fn cp(cx: &mut Context, args: &Args) -> Result<()> {
 fn ln(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     pairs(&files, files.paths(&args.operands)?)?.iter().try_for_each(|(target, path)| {
+        if let (true, Ok(old)) = (args.has(REPLACE), files.resolve(path, Follow::No)) {
+            let same = files.resolve(target, Follow::No).is_ok_and(|new| new.number == old.number);
+            ensure!(!same, Invalid, "{path}: is the same file as {target}");
+            files.remove(path, false)?;
+        }
         match args.has(SYMBOLIC) {
             true => files
                 .create(path, &NewNode { target: &target.text, ..NewNode::of(FileType::Symlink) })
@@ -178,106 +183,20 @@ fn ln(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn truncate(cx: &mut Context, args: &Args) -> Result<()> {
-    let size = args.operands[1].number()?;
-    each_path(cx, &args.operands[..1], |files, path| {
-        files.truncate(files.file_for_writing(path, false)?.number, size).about(path)
-    })
-}
-
-/// Sets attributes on the operands after the first, and with -R on all under them but links.
-fn set_attributes(
-    cx: &mut Context,
-    args: &Args,
-    attributes: impl Fn(&Inode) -> Result<Attributes>,
-) -> Result<()> {
-    each_path(cx, &args.operands[1..], |files, path| {
-        let mut walk = Walk::new(&*files.fs, files.resolve(path, Follow::Yes)?, &path.text);
-        while let Some(event) = walk.advance()? {
-            match event {
-                Event::Node(node) => {
-                    if node.depth > 0 {
-                        files.check_belongs(&node, node.parent)?;
-                    }
-                    files
-                        .set_attributes(node.inode.number, &attributes(node.inode)?)
-                        .about(text::escape(node.path))?;
-                }
-                Event::Damage(error) => return Err(error),
-                Event::Leave(_) => {}
-            }
-            if !args.has(RECURSIVE) {
-                break;
-            }
-        }
-        Ok(())
-    })
-}
-
-/// Applies one clause such as `go-w`.
-fn change_mode(mode: u16, clause: &[u8]) -> Option<u16> {
-    let (who, rest) = clause.split_at(clause.iter().position(|byte| b"+-=".contains(byte))?);
-    let bits = |letters: &[u8], table: [(u8, u16); 5]| {
-        letters.iter().try_fold(0, |all, letter| {
-            Some(all | table.iter().find(|(known, _)| known == letter)?.1)
-        })
+    let (size, paths) = match (args.value(SIZE), &args.operands[..]) {
+        (Some(size), paths) => (size, paths),
+        (None, [_, size]) => (*size, &args.operands[..1]),
+        _ => bail!(Invalid, "usage: truncate PATH SIZE, or truncate -s SIZE PATH…"),
     };
-    let who = bits(
-        if who.is_empty() { b"a" } else { who },
-        [(b'u', 0o4700), (b'g', 0o2070), (b'o', 0o1007), (b'a', 0o7777), (0, 0)],
-    )?;
-    let what = who
-        & bits(
-            &rest[1..],
-            [(b'r', 0o444), (b'w', 0o222), (b'x', 0o111), (b's', 0o6000), (b't', 0o1000)],
-        )?;
-    Some(match rest[0] {
-        b'+' => mode | what,
-        b'-' => mode & !what,
-        _ => mode & !who | what,
+    let is_relative = matches!(size.bytes.first(), Some(b'+' | b'-'));
+    let (change, absolute) =
+        if is_relative { (size.signed()?, None) } else { (0, Some(size.number()?)) };
+    each_path(cx, paths, |files, path| {
+        let file = files.file_for_writing(path, false)?;
+        files
+            .truncate(file.number, absolute.unwrap_or(file.size.saturating_add_signed(change)))
+            .about(path)
     })
-}
-
-fn chmod(cx: &mut Context, args: &Args) -> Result<()> {
-    let word = args.operands[0];
-    set_attributes(cx, args, |inode| {
-        let mode = match word.octal() {
-            Ok(octal) => u16::try_from(octal).ok().filter(|mode| *mode <= 0o7777),
-            Err(_) => word
-                .bytes
-                .split(|byte| *byte == b',')
-                .try_fold(inode.mode.unwrap_or(0), change_mode),
-        };
-        ensure!(
-            mode.is_some(),
-            Invalid,
-            "{} is not a mode, such as 644 or u+x",
-            text::quoted(&word.bytes)
-        );
-        Ok(Attributes {
-            mode: mode.filter(|_| inode.kind != FileType::Symlink),
-            ..Attributes::default()
-        })
-    })
-}
-
-fn chown(cx: &mut Context, args: &Args) -> Result<()> {
-    let id = |digits: &[u8]| {
-        let number = text::parse_number(digits).map_err(|_| {
-            error!(
-                Invalid,
-                "{} is not a uid or gid; an image's owners are numbers",
-                text::quoted(digits)
-            )
-        })?;
-        u32::try_from(number).map_err(|_| error!(Limit, "a uid or gid is at most {}", u32::MAX))
-    };
-    let parts: Vec<&[u8]> = args.operands[0].bytes.splitn(2, |byte| *byte == b':').collect();
-    let (uid, gid) = match parts[..] {
-        [b"", gid] => (None, Some(id(gid)?)),
-        [uid, gid] => (Some(id(uid)?), Some(id(gid)?)),
-        _ => (Some(id(parts[0])?), None),
-    };
-    set_attributes(cx, args, |_| Ok(Attributes { uid, gid, ..Attributes::default() }))
 }
 
 fn mknod(cx: &mut Context, args: &Args) -> Result<()> {

@@ -37,7 +37,7 @@ pub enum Syntax {
     Usual,
     /// Long options have one dash.
     Find,
-    /// The words are text, except those that are exactly one of its long options.
+    /// A word that is not one of its options is an operand, even if it starts with a dash.
     Text,
     /// Options come first, and the rest is text or another command.
     OptionsFirst,
@@ -150,6 +150,11 @@ impl Command {
 
     pub(super) const fn example(self, example: &'static str) -> Command {
         Command { example, ..self }
+    }
+
+    /// Whether its last operands are a command line, as with `trace`.
+    pub fn runs_another(&self) -> bool {
+        self.syntax == Syntax::OptionsFirst && self.operands.last() == Some(&Operand::Command)
     }
 
     pub fn dashes(&self) -> &'static str {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use super::lessons::Lesson;
-use super::{Needs, Word};
+use super::{IntoImage, Needs, Word};
 use crate::base::{Error, InodeNo, Result, platform, text};
 use crate::session::{Files, ImagePath, Observer, Session, glob};
 use crate::view::Output;
@@ -28,6 +28,8 @@ pub struct Context {
     pub follow_backing: bool,
     pub history: VecDeque<String>,
     pub request: Option<Request>,
+    /// The `>` of a `trace` or `crash`, which belongs to the command that they run.
+    pub inner_redirect: Option<IntoImage>,
     /// The running command as it was typed, which names its change.
     pub label: String,
     /// Errors reported by commands that went on after them.
@@ -45,6 +47,7 @@ impl Context {
             follow_backing: false,
             history: VecDeque::new(),
             request: None,
+            inner_redirect: None,
             label: String::new(),
             problems: 0,
         }
@@ -69,6 +72,12 @@ impl Context {
         let files = self.session.files()?;
         files.fs.check_changeable()?;
         files.fs.volume().check_writable().map(|()| files)
+    }
+
+    /// Sends results to `out` from now on, and returns where they went before.
+    pub fn divert(&mut self, mut out: Output) -> Output {
+        out.json = self.out.json;
+        std::mem::replace(&mut self.out, out)
     }
 
     pub fn remember(&mut self, line: &[u8]) {

@@ -121,8 +121,19 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         (Some(word), _) => cx.host_path(word)?,
         (None, Some(image)) if !image.disk.store.is_built_in() && args.has_options() => {
             cx.check_host_allowed()?;
+            ensure!(
+                !cx.session.has_unsaved_changes(),
+                Invalid,
+                "that would drop the scratch changes; `save` them first, or `umount` to drop them"
+            );
             options = options.or(&image.options);
             image.disk.store.path.clone()
+        }
+        (None, _)
+            if args.has(WRITE)
+                && (cx.session.sample_on_demand || cx.session.open_image().is_some()) =>
+        {
+            bail!(Invalid, "a sample is built in and cannot be written; `save` makes a file of it")
         }
         _ => bail!(Invalid, "name an IMAGE, or a --sample; `info` describes the open one"),
     };

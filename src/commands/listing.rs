@@ -19,6 +19,7 @@ use crate::view::table::{Object, insert_name};
 
 const LONG: Flag = Flag::new('l', "long", "mode, links, owner, size and time");
 const ALL: Flag = Flag::new('a', "all", "names that start with a dot too");
+const ALMOST_ALL: Flag = Flag::new('A', "almost-all", "the same, but not . and ..");
 const INODES: Flag = Flag::new('i', "inode", "inode numbers");
 pub const HUMAN: Flag = Flag::new('h', "human-readable", "sizes such as 1.5K");
 const ITSELF: Flag = Flag::new('d', "directory", "a directory itself, not what is in it");
@@ -37,6 +38,7 @@ const TYPE: Flag = Flag::long("type", "f, d, l, c, b, p or s")
 const INUM: Flag = Flag::long("inum", "it is this inode").number();
 const SIZE: Flag = Flag::long("size", "more than (+), less than (-) or exactly N bytes")
     .value("±N", Operand::Other);
+const PRINT: Flag = Flag::long("print", "changes nothing: paths are always printed");
 const MAX_DEPTH: Flag = Flag::long("maxdepth", "go at most N levels down").number();
 
 pub const COMMANDS: &[Command] = &[
@@ -47,7 +49,7 @@ pub const COMMANDS: &[Command] = &[
         .example("cd /docs; cd -"),
     Command::new("ls", "list directories", ls)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
-        .flags(&[LONG, ALL, INODES, HUMAN, ITSELF, RECURSIVE, BY_TIME, BY_SIZE, REVERSE, ONE, CLASSIC])
+        .flags(&[LONG, ALL, ALMOST_ALL, INODES, HUMAN, ITSELF, RECURSIVE, BY_TIME, BY_SIZE, REVERSE, ONE, CLASSIC])
         .details("Sorted by name. A damaged entry is listed and reported, and the command fails at the end.")
         .example("ls -li /links"),
     Command::new("tree", "draw a directory and all under it", tree)
@@ -56,7 +58,7 @@ pub const COMMANDS: &[Command] = &[
         .example("tree /docs"),
     Command::new("find", "print the paths that pass every test", find)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
-        .flags(&[NAME, ANY_CASE, TYPE, INUM, SIZE, MAX_DEPTH])
+        .flags(&[NAME, ANY_CASE, TYPE, INUM, SIZE, MAX_DEPTH, PRINT])
         .syntax(Syntax::Find)
         .details("Goes on past damage, reports each case, and fails at the end.")
         .example("find / -type f -size +10K"),
@@ -120,7 +122,7 @@ struct Lister<'a> {
 
 fn ls(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
-    if args.has(CLASSIC) {
+    if args.has(CLASSIC) && !cx.out.json {
         return write!(cx.out, "{}", files.fs.classic_listing()?);
     }
     let paths = files.paths_or_here(&args.operands)?;
@@ -211,7 +213,7 @@ impl Lister<'_> {
         }
         if self.args.has(ALL) {
             listing.children.append(&mut listing.dots);
-        } else {
+        } else if !self.args.has(ALMOST_ALL) {
             // A name that no path can spell must not be missed.
             listing
                 .children

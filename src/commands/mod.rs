@@ -2,6 +2,7 @@
 //! completion and HELP.md.
 
 mod args;
+mod attributes;
 mod changing;
 mod command;
 mod context;
@@ -14,6 +15,7 @@ pub mod lessons;
 mod listing;
 mod raw_edits;
 mod reading;
+mod redirect;
 mod session;
 mod teaching;
 mod transfer;
@@ -21,6 +23,8 @@ mod transfer;
 pub use args::Word;
 pub use command::{Command, Operand, Syntax};
 pub use context::{Context, HISTORY_LINES, Request};
+
+pub use redirect::IntoImage;
 
 use crate::base::{Error, Result, text};
 use args::Args;
@@ -48,7 +52,7 @@ pub static FAMILIES: [Family; 8] = [
     Family {
         title: "Changing",
         introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it succeeds, and changes nothing if it fails.",
-        groups: &[changing::COMMANDS, transfer::COMMANDS],
+        groups: &[changing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS],
     },
     Family {
         title: "On-disk views",
@@ -130,7 +134,8 @@ pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let typed = || text::escape(&name.bytes[..name.bytes.len().min(64)]).into_owned();
     let command = find(&name.bytes).inspect_err(|_| cx.origin.command = Some(typed()))?;
     cx.origin.command = Some(command.name.to_owned());
-    let args = Args::parse(command, rest)?;
+    let args = Args::parse(command, rest)
+        .inspect_err(|_| cx.out.json |= rest.iter().any(|word| word.bytes == b"--json"))?;
     cx.out.json |= args.json;
     if args.help {
         return help::describe(&mut cx.out, command);

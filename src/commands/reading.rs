@@ -15,6 +15,7 @@ use crate::view::{Output, files, table};
 
 const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
 const SUMMARY: Flag = Flag::new('s', "summarize", "only a total for each PATH");
+const DEPTH: Flag = Flag::new('d', "max-depth", "print at most N levels down").number();
 const EVERY_FILE: Flag = Flag::new('a', "all", "files too");
 
 pub const COMMANDS: &[Command] = &[
@@ -35,7 +36,7 @@ pub const COMMANDS: &[Command] = &[
         .example("xattr /hello.txt"),
     Command::new("du", "print the space that trees hold, in KiB", du)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
-        .flags(&[SUMMARY, EVERY_FILE, HUMAN])
+        .flags(&[SUMMARY, DEPTH, EVERY_FILE, HUMAN])
         .example("du -h /"),
     Command::new("df", "print used and free blocks and inodes", df).flags(&[HUMAN]),
     Command::new("info", "the container, partition and file system at a glance", info)
@@ -126,6 +127,7 @@ fn xattr(cx: &mut Context, args: &Args) -> Result<()> {
 
 fn du(cx: &mut Context, args: &Args) -> Result<()> {
     let (files, mut counted) = (cx.session.files()?, FxHashSet::default());
+    let deepest = if args.has(SUMMARY) { 0 } else { args.number_of(DEPTH)?.unwrap_or(u64::MAX) };
     for path in files.paths_or_here(&args.operands)? {
         let mut totals: Vec<u64> = Vec::new();
         each_node(cx, &files, &path, Follow::No, &mut |cx, event| {
@@ -150,7 +152,8 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
             };
             totals.last_mut().into_iter().for_each(|total| *total = total.saturating_add(bytes));
             if node.depth == 0
-                || !args.has(SUMMARY) && (node.inode.is_directory() || args.has(EVERY_FILE))
+                || node.depth as u64 <= deepest
+                    && (node.inode.is_directory() || args.has(EVERY_FILE))
             {
                 let size = if args.has(HUMAN) {
                     files::short_size(bytes)
@@ -204,7 +207,7 @@ fn df(cx: &mut Context, _: &Args) -> Result<()> {
 }
 
 fn info(cx: &mut Context, args: &Args) -> Result<()> {
-    if args.has(CLASSIC) {
+    if args.has(CLASSIC) && !cx.out.json {
         return write!(cx.out, "{}", cx.session.files()?.fs.classic_info()?);
     }
     let image = cx.session.image()?;

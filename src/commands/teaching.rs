@@ -28,8 +28,8 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[VERBOSE])
         .syntax(Syntax::OptionsFirst)
         .untraceable()
-        .details("Starts with nothing cached. A block is listed when first read for each purpose, and when first written.")
-        .example("trace mkdir /new"),
+        .details("Starts with nothing cached. A block is listed when first read for each purpose, and when first written. A `>` belongs to the traced command.")
+        .example("trace mkdir /new\ntrace echo hi > /note"),
     Command::new("changes", "what the latest change altered, field by field", changes).flags(&[VERBOSE]).example("mkdir /new; changes"),
     Command::new("map", "the disk as a grid by role, with these files marked", map)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
@@ -40,7 +40,6 @@ pub const COMMANDS: &[Command] = &[
     Command::new("crash", "run a command, but keep only its first N block writes", crash)
         .takes("N COMMAND…", 2, MANY, &[Operand::Other, Operand::Command])
         .syntax(Syntax::OptionsFirst)
-        .needs(Needs::RawWrites)
         .untraceable()
         .details("Scratch mode only. `trace` numbers the writes, `check` shows the damage, and `undo` takes it back.")
         .example("crash 2 mkdir /new; undo"),
@@ -49,7 +48,7 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[PRINT])
         .needs(Needs::Nothing)
         .untraceable()
-        .details("A lesson plays on a scratch sample and leaves your image alone. At a terminal, Enter steps and q stops.")
+        .details("A lesson plays on a scratch sample and leaves your image alone. At a terminal, Enter steps, and q then Enter stops.")
         .example("lesson\nlesson tour"),
 ];
 
@@ -63,6 +62,15 @@ fn explain(cx: &mut Context, args: &Args) -> Result<()> {
     view::explain::show(&mut cx.out, &path.text, offset, &found)
 }
 
+fn run_inner(cx: &mut Context, words: &[Word]) -> Result<()> {
+    let Some(file) = cx.inner_redirect.take() else { return super::dispatch(cx, words) };
+    let held = file.prepare(cx)?;
+    let own = cx.divert(held);
+    let outcome = super::dispatch(cx, words);
+    let held = std::mem::replace(&mut cx.out, own);
+    outcome.and_then(|()| file.store(cx, held))
+}
+
 /// Runs a command with nothing cached, and returns its accesses and how it ended.
 fn watch(cx: &mut Context, words: &[&Word]) -> Result<(Vec<Access>, Result<()>)> {
     let command =
@@ -73,8 +81,7 @@ fn watch(cx: &mut Context, words: &[&Word]) -> Result<(Vec<Access>, Result<()>)>
     let Files { fs, .. } = cx.session.files()?;
     fs.forget();
     fs.volume().start_trace();
-    let outcome =
-        super::dispatch(cx, &words.iter().map(|word| (*word).clone()).collect::<Vec<_>>());
+    let outcome = run_inner(cx, &words.iter().map(|word| (*word).clone()).collect::<Vec<_>>());
     let accesses = fs.volume().end_trace();
     cx.out.finish_line().map(|()| (accesses, outcome))
 }

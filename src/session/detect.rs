@@ -155,7 +155,7 @@ fn numbered<'a>(
             None if numbers.is_empty() => error!(Invalid, "has no partitions; leave out -p"),
             None => error!(
                 Invalid,
-                "has no partition {number} that can hold files; there is {}",
+                "has no partition {number} that can hold files; choose from {}",
                 numbers.join(", ")
             ),
         }

@@ -165,6 +165,15 @@ impl Files {
         self.fs.set_attributes(file, attributes)
     }
 
+    /// The modification time that a file has, if the format could not hold the one just given.
+    pub fn time_stored_instead(&self, file: InodeNo, given: Option<i64>) -> Result<Option<i64>> {
+        // Every format that has times holds 1970 to 2038.
+        let Some(given) = given.filter(|seconds| !(0..1 << 31).contains(seconds)) else {
+            return Ok(None);
+        };
+        Ok(self.fs.inode(file)?.modified.map(|time| time.seconds).filter(|stored| *stored != given))
+    }
+
     pub(super) fn link_at(&self, place: &Place, file: &Inode) -> Result<()> {
         ensure!(!file.is_directory(), Invalid, "a directory cannot have a hard link");
         ensure!(!file.reserved, Invalid, "inode {} belongs to the file system itself", file.number);

@@ -240,9 +240,18 @@ impl Import<'_> {
         {
             files.truncate(*target, source.size)?;
         }
-        self.attributes
-            .iter()
-            .try_for_each(|(number, attributes)| files.fs.set_attributes(*number, attributes))
+        let mut clamped = false;
+        for (number, attributes) in &self.attributes {
+            files.fs.set_attributes(*number, attributes)?;
+            let given = attributes.modified.map(|time| time.seconds);
+            clamped |= files.time_stored_instead(*number, given)?.is_some();
+        }
+        if clamped {
+            let format = files.fs.name();
+            self.observer
+                .note(format!("a time is beyond what this {format} holds; storing the nearest"));
+        }
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use rustyline::completion::Pair;
 
 use super::parser::{self, Redirect, Statement};
 use crate::base::{platform, text};
-use crate::commands::{self, Command, Operand, Syntax, Word, lessons};
+use crate::commands::{self, Command, IntoImage, Operand, Syntax, Word, lessons};
 use crate::fs::content;
 use crate::session::{Files, ImagePath, glob, join};
 
@@ -30,7 +30,7 @@ fn words_at(typed: &str) -> Option<(Vec<Word>, Word, bool)> {
     };
     let (mut word, is_target) = match redirect {
         Some(Redirect::Host(_)) => return None,
-        Some(Redirect::Image { path, .. })
+        Some(Redirect::Image(IntoImage { path, .. }))
             if words.last().is_none_or(|last| last.position < path.position) =>
         {
             (path, true)

@@ -194,7 +194,11 @@ pub fn parse(arguments: Vec<OsString>) -> Parsed {
     {
         Ok(matches) => matches,
         Err(error) if error.use_stderr() => {
-            return Parsed::Misuse(crate::view::harmless(error.to_string().trim_end().as_bytes()));
+            let mut complaint = crate::view::harmless(error.to_string().trim_end().as_bytes());
+            if error.kind() == clap::error::ErrorKind::UnknownArgument {
+                complaint += "\nA command goes after -c: fsdive IMAGE -c 'ls -l'";
+            }
+            return Parsed::Misuse(complaint);
         }
         Err(help) => return Parsed::Print(help.to_string().into_bytes()),
     };

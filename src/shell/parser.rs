@@ -16,7 +16,7 @@ use nom::sequence::{delimited, preceded, terminated};
 use nom::{Offset, Parser};
 
 use crate::base::{InodeNo, Result, text};
-use crate::commands::Word;
+use crate::commands::{IntoImage, Word};
 
 pub enum Statement {
     Command {
@@ -29,7 +29,7 @@ pub enum Statement {
 }
 
 pub enum Redirect {
-    Image { path: Word, append: bool },
+    Image(IntoImage),
     Host(Vec<u8>),
 }
 
@@ -167,7 +167,9 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
         ));
         let to_image = map(
             (terminated(alt((tag(">>"), tag(">"))), blanks), target),
-            |(arrow, path): (&[u8], _)| Redirect::Image { path, append: arrow.len() == 2 },
+            |(arrow, path): (&[u8], _)| {
+                Redirect::Image(IntoImage { path, append: arrow.len() == 2 })
+            },
         );
         let to_host = map(preceded(char('|'), host_command), Redirect::Host);
         if peek(alt((tag::<_, _, Complaint>("2>"), tag("&>")))).parse(rest).is_ok() {
@@ -228,7 +230,7 @@ mod tests {
                 let words: Vec<_> =
                     words.iter().map(|word| text::escape(&word.bytes).into_owned()).collect();
                 let redirect = match redirect {
-                    Some(Redirect::Image { path, append }) => {
+                    Some(Redirect::Image(IntoImage { path, append })) => {
                         format!(" file({}, {append})", path.as_path())
                     }
                     Some(Redirect::Host(command)) => format!(" pipe({})", text::escape(&command)),

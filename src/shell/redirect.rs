@@ -3,15 +3,12 @@
 //! A host command is the rest of the line exactly as typed. Nothing is expanded into it, so
 //! nothing read from an image can become part of one.
 
-use std::io::{Read, Seek};
 use std::process::{ExitStatus, Stdio};
-
-use tempfile::SpooledTempFile;
 
 use super::parser::Redirect;
 use super::runner::{Flow, Shell, Stop};
-use crate::base::{About, MIB, Result, interrupt, platform};
-use crate::commands::Word;
+use crate::base::{About, Result, interrupt, platform};
+use crate::commands::{self, Command, IntoImage, Word};
 use crate::view::{Output, Sink};
 
 fn judge(status: ExitStatus) -> Result<()> {
@@ -28,53 +25,37 @@ impl Shell {
     pub(super) fn run_redirected(&mut self, words: &[Word], redirect: Option<Redirect>) -> Flow {
         let flow = match redirect {
             None => self.run_command(words),
-            Some(Redirect::Image { path, append }) => self.run_into_image(words, &path, append),
+            Some(Redirect::Image(file)) => self.run_into_image(words, file),
             Some(Redirect::Host(command)) => self.run_into_host(words, &command),
         };
         let finished = self.cx.session.finish(&self.cx.label);
         self.check(finished).and(flow)
     }
 
-    fn run_with_output(&mut self, words: &[Word], mut out: Output) -> (Flow, Output) {
-        out.json = self.cx.out.json;
-        let own = std::mem::replace(&mut self.cx.out, out);
+    fn run_with_output(&mut self, words: &[Word], out: Output) -> (Flow, Output) {
+        let own = self.cx.divert(out);
         let flow = self.run_command(words);
         (flow, std::mem::replace(&mut self.cx.out, own))
     }
 
-    /// The output is held until the command is done, so `cat a > a` loses nothing.
-    fn run_into_image(&mut self, words: &[Word], path: &Word, append: bool) -> Flow {
-        self.cx.origin.command = words.first().map(|word| word.as_path().to_string());
-        let files = self.cx.changeable_files();
-        self.cx.show_notices();
-        let fs = self.check(files.about(path.as_path()))?.fs;
-        let held = Sink::Held(
-            SpooledTempFile::new(MIB as usize),
-            fs.block_count() * fs.volume().block_size(),
-        );
-        drop(fs);
-        let (flow, out) = self.run_with_output(words, Output::new(held));
+    fn run_into_image(&mut self, words: &[Word], file: IntoImage) -> Flow {
+        let name = words.first();
+        self.cx.origin.command = name.map(|word| word.as_path().to_string());
+        if name.is_some_and(|name| commands::find(&name.bytes).is_ok_and(Command::runs_another)) {
+            self.cx.inner_redirect = Some(file);
+            let flow = self.run_command(words);
+            self.cx.inner_redirect = None;
+            return flow;
+        }
+        let prepared = file.prepare(&mut self.cx);
+        let out = self.check(prepared)?;
+        let (flow, out) = self.run_with_output(words, out);
         flow?;
-        let stored = out.into_sink().and_then(|sink| self.store(sink, path, append));
+        let stored = file.store(&mut self.cx, out);
         if stored.is_err() {
             self.cx.session.roll_back();
         }
         self.check(stored)
-    }
-
-    fn store(&mut self, sink: Sink, path: &Word, append: bool) -> Result<()> {
-        let Sink::Held(mut held, _) = sink else { return Ok(()) };
-        let files = self.cx.changeable_files()?;
-        let path = files.path(path)?;
-        let file = files.file_for_writing(&path, !append)?;
-        let (mut offset, mut chunk) = (file.size, Vec::new());
-        held.rewind()?;
-        while held.by_ref().take(MIB).read_to_end(&mut chunk)? > 0 {
-            files.write_all(file.number, offset, &chunk).about(&path)?;
-            offset += chunk.len() as u64;
-            chunk.clear();
-        }
-        Ok(())
     }
 
     /// The host is about to see the image, and to write to our terminal.
@@ -97,7 +78,10 @@ impl Shell {
         drop(out.into_sink());
         let ended = child.wait().map_err(Into::into).and_then(judge);
         match flow {
-            Ok(()) | Err(Stop::Closed) => self.check(ended),
+            Ok(()) | Err(Stop::Closed) => {
+                self.cx.origin.command = Some("|".into());
+                self.check(ended)
+            }
             failed => failed,
         }
     }

@@ -219,6 +219,9 @@ impl Shell {
             self.cx.label.clone(),
         );
         let outer_pace = std::mem::replace(&mut self.pace, pace);
+        if pace == Pace::Step && outer_pace != pace && self.cx.out.terminal.is_some() {
+            self.cx.reporter().note("Enter runs each command; q and Enter stops".into());
+        }
         self.depth += 1;
         let flow = self.run_lines(lines);
         self.depth -= 1;
@@ -296,9 +299,6 @@ impl Shell {
         let settings = (self.keep_going, self.cx.err.interactive, self.pace);
         (self.keep_going, self.cx.err.interactive, self.in_lesson) = (false, true, true);
         self.cx.out.color |= self.lesson_color && on_screen;
-        if on_screen {
-            self.cx.reporter().note("Enter runs each command; q and Enter stops the lesson".into());
-        }
         let flow =
             self.run_script(&mut Lines::from_bytes(lesson.script.as_bytes()), None, Pace::Step);
         (self.keep_going, self.cx.err.interactive, self.pace) = settings;

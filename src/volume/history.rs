@@ -111,7 +111,9 @@ impl History {
     fn why_empty(&self, what: &str) -> Error {
         match &self.ended {
             Some(reason) => error!(Limit, "nothing more to {what}: {reason}"),
-            None => error!(Invalid, "nothing to {what}: no command has changed this image"),
+            None => {
+                error!(Invalid, "nothing to {what}: no change has been made, or all are undone")
+            }
         }
     }
 }

@@ -10,6 +10,7 @@ mod ext2_reading;
 mod ext2_writing;
 mod ext4;
 mod formats;
+mod habits;
 mod manual;
 mod model;
 mod mutation;

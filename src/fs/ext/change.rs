@@ -132,7 +132,10 @@ impl Ext {
         Ok(Some(if needs_recovery {
             "its journal needs recovery; run e2fsck on it first".into()
         } else if !unwritable.is_empty() {
-            format!("ext4 is read-only for now: fsdive cannot keep {} valid", unwritable.join(", "))
+            format!(
+                "ext4 is read-only for now; fsdive does not write the features {}",
+                unwritable.join(", ")
+            )
         } else if superblock::CREATOR.get(&bytes) == superblock::HURD {
             "it was made for the Hurd, whose inodes have other fields".into()
         } else if geometry.source_group != 0 {
