@@ -37,6 +37,12 @@ fn tab_completes_commands_options_and_paths() {
 }
 
 #[test]
+fn lines_that_arrive_together_all_run() {
+    let here = Sandbox::new();
+    exchange(&mut start(&here, ""), "cd docs\rcd notes\rpwd\r", "/docs/notes\r\n");
+}
+
+#[test]
 fn history_outlives_the_session() {
     let here = Sandbox::new();
     let mut terminal = start(&here, "");
