@@ -43,6 +43,8 @@ pub type EntryVisitor<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<()>;
 pub struct Limits {
     pub name_length: usize,
     pub file_size: u64,
+    /// A file of up to this many blocks needs no others to map them.
+    pub direct_blocks: u64,
     /// 1 if there are no hard links.
     pub links: u32,
     /// The largest uid or gid, if files have owners and modes.

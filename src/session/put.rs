@@ -200,12 +200,16 @@ impl Import<'_> {
             return Ok(());
         }
         let (fs, size) = (&self.files.fs, self.files.fs.volume().block_size());
-        let (mut least, mut most) = (0, 0);
-        for range in self.sources.iter().flat_map(Source::ranges) {
-            let blocks = range.end.div_ceil(size) - range.start / size;
-            least += (range.end - range.start) / size;
-            // No format's pointer block holds fewer than 256, under at most three levels.
-            most += blocks + if range.end > 8 * size { blocks / 255 + 9 } else { 2 };
+        let (mut least, mut most, direct) = (0, 0, fs.limits().direct_blocks);
+        for source in &self.sources {
+            let is_mapped = source.size.div_ceil(size) > direct;
+            most += u64::from(is_mapped);
+            for range in source.ranges() {
+                let blocks = range.end.div_ceil(size) - range.start / size;
+                least += (range.end - range.start) / size;
+                // No format's pointer block holds fewer than 256, under at most three levels.
+                most += blocks + if is_mapped { blocks / 255 + 9 } else { 0 };
+            }
         }
         let free = fs.usage()?.free_blocks;
         ensure!(

@@ -11,7 +11,7 @@ use super::{Block, layer};
 use crate::base::{BlockNo, KIB, MIB, Result, Run};
 
 const SMALLEST: u64 = 256 * KIB;
-const LARGEST: u64 = 8 * MIB;
+const LARGEST: u64 = 64 * MIB;
 const REMEMBERED_EVICTIONS: usize = 1 << 15;
 
 pub struct Cache {

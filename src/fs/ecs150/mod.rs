@@ -189,6 +189,7 @@ impl Read for Ecs150 {
         Limits {
             name_length: entry::NAME.width() - 1,
             file_size: u32::MAX.into(),
+            direct_blocks: u64::MAX,
             links: 1,
             owner: None,
             symlink: None,

@@ -104,6 +104,7 @@ impl Read for Ext {
             name_length: LONGEST_NAME,
             // i_blocks counts sectors in 32 bits, and must have room for the indirect blocks too.
             file_size: self.geometry.indirect_capacity.min((1 << 41) - (1 << 32)),
+            direct_blocks: 12,
             links: MOST_LINKS,
             owner: Some(u32::MAX),
             symlink: Some(self.geometry.block_size as usize - 1),

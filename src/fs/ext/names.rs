@@ -52,8 +52,7 @@ impl Gap {
 
 impl Ext {
     fn build_index(&self, directory: &Inode) -> Result<Index> {
-        let mut index =
-            Index { names: HashMap::new(), blocks: Vec::new(), first_with_room: [0; SIZE_CLASSES] };
+        let (mut names, mut blocks) = (Vec::new(), Vec::new());
         content::directory_blocks(self, directory, &mut |found| {
             let (position, block, bytes) = found?;
             self.verify_block(directory, position, block, &bytes)?;
@@ -62,16 +61,15 @@ impl Ext {
                 let entry = entry?;
                 gaps.extend(Gap::in_record(&entry));
                 if entry.state == EntryState::Live {
-                    index
-                        .names
-                        .entry(entry.name.into())
-                        .or_insert((entry.inode, index.blocks.len() as u32));
+                    names.push((entry.name.into(), (entry.inode, blocks.len() as u32)));
                 }
             }
-            index.blocks.push((block, gaps));
+            blocks.push((block, gaps));
             Ok(())
         })?;
-        Ok(index)
+        // All at once, so that nothing is hashed twice; backwards, so that the first of two alike wins.
+        let names = names.into_iter().rev().collect();
+        Ok(Index { names, blocks, first_with_room: [0; SIZE_CLASSES] })
     }
 
     /// Lends a directory's index. If `work` fails the index is dropped, as it may be half changed.

@@ -160,6 +160,7 @@ impl Read for Ifile {
             // Any name gets as far as `create`, whose error says what names are here.
             name_length: usize::MAX,
             file_size: LARGEST_FILE,
+            direct_blocks: 0,
             links: 1,
             owner: Some(u16::MAX.into()),
             symlink: None,

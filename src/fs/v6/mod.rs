@@ -162,6 +162,7 @@ impl Read for V6 {
         Limits {
             name_length: entry::NAME.width(),
             file_size: LARGEST_FILE,
+            direct_blocks: 8,
             links: MOST_LINKS,
             owner: Some(u8::MAX.into()),
             symlink: None,
