@@ -86,11 +86,8 @@ impl Diagnostics {
         }
         let bar = self.bar.get_or_insert_with(|| {
             let (bar, template) = match total {
-                Some(total) => (
-                    ProgressBar::new(total),
-                    "[{bar:30}] {bytes} of {total_bytes}, {bytes_per_sec}",
-                ),
-                None => (ProgressBar::no_length(), "{bytes} copied, {bytes_per_sec}"),
+                Some(total) => (ProgressBar::new(total), "[{bar:30}] {bytes} of {total_bytes}"),
+                None => (ProgressBar::no_length(), "{bytes} copied"),
             };
             let style = ProgressStyle::with_template(template)
                 .unwrap_or_else(|_| ProgressStyle::default_bar());
