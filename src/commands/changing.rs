@@ -57,7 +57,7 @@ pub const COMMANDS: &[Command] = &[
         .takes("PATH SIZE", 1, MANY, PATHS)
         .flags(&[SIZE])
         .needs(Needs::Changes)
-        .details("Creates the file if need be. +SIZE and -SIZE are relative. Growing leaves a hole, where the format has holes.")
+        .details("Creates the file if need be. +SIZE adds, and -s -SIZE takes away. Growing leaves a hole, where the format has holes.")
         .example("truncate /hello.txt 1M"),
     Command::new("mknod", "make a device file or a fifo", mknod)
         .takes("PATH c|b|p [MAJOR MINOR]", 2, 4, &[Operand::Path, Operand::Choice(&["c", "b", "p"]), Operand::Other])
@@ -188,7 +188,9 @@ fn truncate(cx: &mut Context, args: &Args) -> Result<()> {
         (None, [_, size]) => (*size, &args.operands[..1]),
         _ => bail!(Invalid, "usage: truncate PATH SIZE, or truncate -s SIZE PATH…"),
     };
-    let is_relative = matches!(size.bytes.first(), Some(b'+' | b'-'));
+    // Without -s, a negative size is more likely a slip than a wish to cut the file.
+    let is_relative =
+        size.bytes.starts_with(b"+") || size.bytes.starts_with(b"-") && args.has(SIZE);
     let (change, absolute) =
         if is_relative { (size.signed()?, None) } else { (0, Some(size.number()?)) };
     each_path(cx, paths, |files, path| {

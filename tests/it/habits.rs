@@ -9,7 +9,7 @@ fn the_usual_options_do_the_usual_things() {
     let here = Sandbox::new();
     for (script, expected) in [
         (r"echo -e 'a\tb\\n'", "a\tb\\n\n"),
-        ("echo 12345 > a; truncate -s 3 a; truncate a -1; truncate -s +1 a; cat a", "12\0"),
+        ("echo 12345 > a; truncate -s 3 a; truncate -s -1 a; truncate a +1; cat a", "12\0"),
         (
             "touch a; chmod 777 a; chmod -x a; chown root:7 a; ls -l a | cut -c-16",
             "-rw-rw-rw- 1 0 7\n",
@@ -22,6 +22,7 @@ fn the_usual_options_do_the_usual_things() {
         assert_eq!(here.ok(SAMPLE, script), expected, "{script}");
     }
     here.fails(1, SAMPLE, "ln -f hello.txt hello.txt", "is the same file");
+    here.fails(1, SAMPLE, "truncate hello.txt -1", "is not a number");
     here.fails(1, SAMPLE, "ls -lz", "no such option -z;");
 }
 
