@@ -237,6 +237,16 @@ pub(super) fn entry_record(
     Record { is_leftover: entry.state != EntryState::Live, ..record.at(entry.offset) }
 }
 
+/// The entries of a directory block with fixed slots, without those that were never used.
+pub(super) fn slot_records<'a>(
+    entries: impl Iterator<Item = Entry<'a>>,
+    block: &[u8],
+    fields: &'static [Field],
+) -> Vec<Record> {
+    let used = entries.filter(|entry| entry.state != EntryState::Unused);
+    used.map(|entry| entry_record(&entry, block, 0, fields)).collect()
+}
+
 /// The mode as course handouts print it: octal, a column for each type, then the permissions.
 pub(super) fn type_columns(mode: u64, kind: FileType) -> String {
     let columns: String =

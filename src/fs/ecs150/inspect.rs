@@ -8,7 +8,7 @@ use super::layout::*;
 use super::{Ecs150, parse};
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
-use crate::fs::inspect::{InodeVisitor, entry_record, visit_inodes};
+use crate::fs::inspect::{InodeVisitor, slot_records, visit_inodes};
 use crate::fs::{
     EntryState, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepVisitor, Value,
     WHOLE_FILE, only_group_zero,
@@ -168,10 +168,7 @@ impl Inspect for Ecs150 {
                 let first = block.0.saturating_sub(FIRST_FAT_BLOCK.0) * ENTRIES_PER_FAT_BLOCK;
                 vec![Record::new("FAT", bytes, table::FIELDS).counting_from(first)]
             }
-            Role::Directory(_) => parse(block, bytes)
-                .filter(|found| found.state != EntryState::Unused)
-                .map(|found| entry_record(&found, bytes, 0, entry::FIELDS))
-                .collect(),
+            Role::Directory(_) => slot_records(parse(block, bytes), bytes, entry::FIELDS),
             _ => Vec::new(),
         }
     }

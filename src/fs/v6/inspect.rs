@@ -6,10 +6,8 @@ use super::layout::*;
 use super::{V6, decode_inode, directory, file};
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run};
-use crate::fs::inspect::{InodeVisitor, entry_record, inode_records, type_columns, visit_inodes};
-use crate::fs::{
-    EntryState, Fact, FileType, Inode, InodePlace, Inspect, Scan, Step, Value, only_group_zero,
-};
+use crate::fs::inspect::{InodeVisitor, inode_records, slot_records, type_columns, visit_inodes};
+use crate::fs::{Fact, FileType, Inode, InodePlace, Inspect, Scan, Step, Value, only_group_zero};
 use crate::volume::Role;
 
 impl Inspect for V6 {
@@ -84,10 +82,9 @@ impl Inspect for V6 {
                 let first = block.0.saturating_sub(FIRST_INODE_BLOCK) * INODES_PER_BLOCK + 1;
                 inode_records(bytes, first, INODE_SIZE, inode::FIELDS)
             }
-            Role::Directory(_) => directory::parse(block, bytes)
-                .filter(|found| found.state != EntryState::Unused)
-                .map(|found| entry_record(&found, bytes, 0, entry::FIELDS))
-                .collect(),
+            Role::Directory(_) => {
+                slot_records(directory::parse(block, bytes), bytes, entry::FIELDS)
+            }
             _ => Vec::new(),
         }
     }
