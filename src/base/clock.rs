@@ -58,12 +58,21 @@ pub fn now() -> Time {
 /// A version 4 UUID, in big-endian order.
 pub fn new_uuid() -> [u8; 16] {
     thread_local!(static ISSUED: Cell<u32> = const { Cell::new(0) });
+    uuid_from(ISSUED.replace(ISSUED.get() + 1))
+}
+
+/// A UUID to take the place of `old`. It differs from that even when the clock is fixed.
+pub fn uuid_after(old: &[u8]) -> [u8; 16] {
+    uuid_from(crc32c::crc32c(old))
+}
+
+/// Random, or with a fixed clock worked out from that and `seed`.
+fn uuid_from(mut seed: u32) -> [u8; 16] {
     let mut uuid = [0; 16];
     if fixed_epoch().is_some() || getrandom::fill(&mut uuid).is_err() {
-        let mut state = ISSUED.replace(ISSUED.get() + 1);
         for word in uuid.chunks_mut(4) {
-            state = crc32c::crc32c_append(state, &now().seconds.to_le_bytes());
-            word.copy_from_slice(&state.to_le_bytes());
+            seed = crc32c::crc32c_append(seed, &now().seconds.to_le_bytes());
+            word.copy_from_slice(&seed.to_le_bytes());
         }
     }
     uuid[6] = uuid[6] & 0x0f | 0x40;

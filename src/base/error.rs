@@ -44,6 +44,10 @@ pub enum Error {
         "{0}; the image is half written: keep its .fsdive-journal file, and open it with -w before any other program uses it"
     )]
     HalfWritten(Box<Error>),
+    #[error("the latest changes were not written: {0}")]
+    NotWritten(Box<Error>),
+    #[error("the image is being changed by another program")]
+    Changed,
     #[error("interrupted")]
     Interrupted,
     #[error("the output was closed")]
@@ -66,7 +70,7 @@ impl Error {
 
     /// Whether a command that goes on past damage must stop all the same.
     pub fn stops_command(&self) -> bool {
-        matches!(self.cause(), Error::Interrupted | Error::OutputClosed)
+        matches!(self.cause(), Error::Interrupted | Error::OutputClosed | Error::Changed)
     }
 
     pub fn without_subject(self) -> Error {

@@ -39,7 +39,11 @@ fn touch(cx: &mut Context, args: &Args) -> Result<()> {
     let attributes = Attributes { accessed: when, modified: when, ..Attributes::default() };
     let files = cx.session.files()?;
     for path in files.paths(&args.operands)? {
-        let file = files.find_or_create(&path)?.number;
+        let inode = files.find_or_create(&path)?;
+        if given.is_some() && inode.modified.is_none() {
+            cx.reporter().note(format!("{path}: {} keeps no times", files.fs.name()));
+        }
+        let file = inode.number;
         files.fs.set_attributes(file, &attributes)?;
         if let Some(limit) = files.time_stored_instead(file, given)?.map(time::plain) {
             let format = files.fs.name();

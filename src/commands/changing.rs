@@ -144,11 +144,9 @@ fn pairs(files: &Files, mut sources: Vec<ImagePath>) -> Result<Vec<(ImagePath, I
 fn mv(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let pairs = pairs(&files, files.paths(&args.operands)?)?;
-    let moved: Vec<_> =
-        pairs.iter().map(|(from, to)| files.rename(from, to)).collect::<Result<_>>()?;
-    moved.into_iter().for_each(|(old, new)| {
-        cx.session.descriptors.renumber(old, new, files.fs.volume().next_serial())
-    });
+    for (from, to) in &pairs {
+        cx.session.rename(from, to)?;
+    }
     Ok(())
 }
 
@@ -160,9 +158,7 @@ fn cp(cx: &mut Context, args: &Args) -> Result<()> {
             preserve: args.has(PRESERVE) || args.has(ARCHIVE),
         },
     );
-    pairs(&files, files.paths(&args.operands)?)?
-        .iter()
-        .try_for_each(|(from, to)| files.copy(from, to, options))
+    files.copy(&pairs(&files, files.paths(&args.operands)?)?, options)
 }
 
 fn ln(cx: &mut Context, args: &Args) -> Result<()> {

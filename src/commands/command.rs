@@ -87,6 +87,8 @@ pub struct Command {
     pub(super) needs: Needs,
     /// Whether `trace` and `crash` can run it.
     pub(super) traceable: bool,
+    /// Whether it does things that rolling back cannot undo, such as writing a host file.
+    pub is_irreversible: bool,
     pub(super) run: fn(&mut Context, &Args) -> Result<()>,
 }
 
@@ -110,6 +112,7 @@ impl Command {
             operands: &[],
             needs: Needs::Files,
             traceable: true,
+            is_irreversible: false,
             run,
         }
     }
@@ -138,6 +141,10 @@ impl Command {
 
     pub(super) const fn untraceable(self) -> Command {
         Command { traceable: false, ..self }
+    }
+
+    pub(super) const fn irreversible(self) -> Command {
+        Command { is_irreversible: true, ..self }
     }
 
     pub(super) const fn alias(self, alias: &'static str) -> Command {

@@ -1,11 +1,11 @@
 //! The system calls: `open`, `read`, `write`, `lseek` and `close`.
 
-use std::fs::File;
 use std::io::Read as _;
 
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::reading::print_contents;
 use super::{Args, Command, Context};
+use crate::base::interrupt::{self, Patient};
 use crate::base::{About, Error, MIB, Result, text};
 use crate::fs::{Grid, Inode, Value, content};
 use crate::session::Files;
@@ -42,7 +42,7 @@ pub const COMMANDS: &[Command] = &[
 .details("Past the end is allowed, and a write there leaves a gap that reads as zeros. ECS150FS refuses it.")
         .example("open /hello.txt; lseek 0 -7 end; read 0"),
     Command::new("fstat", "describe a descriptor's file", fstat).takes("FD", 1, 1, &[Operand::Other]).example("open /hello.txt; fstat 0"),
-    Command::new("close", "close a descriptor", |cx, args| cx.session.descriptors.close(args.operands[0].number()?))
+    Command::new("close", "close a descriptor", |cx, args| cx.session.descriptors().close(args.operands[0].number()?))
         .takes("FD", 1, 1, &[Operand::Other])
         .example("open /hello.txt; close 0"),
     Command::new("fds", "print the descriptor table", fds).example("open /hello.txt; open /readme.txt r; fds"),
@@ -58,7 +58,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<()> {
         None => OpenMode::existing(cx.changeable_files().is_ok()),
     };
     let files = if mode.writes() { cx.changeable_files()? } else { cx.session.files()? };
-    let number = cx.session.descriptors.open(&files, &files.path(args.operands[0])?, mode)?;
+    let number = cx.session.descriptors().open(&files, &files.path(args.operands[0])?, mode)?;
     report(&mut cx.out, args, "fd", number as u64)
 }
 
@@ -68,8 +68,8 @@ fn named<'a>(
     args: &Args,
 ) -> Result<(Files, &'a mut Descriptor, Inode, &'a mut Output)> {
     let files = cx.session.files()?;
-    let descriptor = cx.session.descriptors.get(args.operands[0].number()?)?;
-    let inode = content::live_inode(&*files.fs, descriptor.inode)?;
+    let descriptor = cx.session.descriptors().get(args.operands[0].number()?)?;
+    let inode = content::live_inode(&*files.fs, descriptor.file.inode)?;
     Ok((files, descriptor, inode, &mut cx.out))
 }
 
@@ -90,6 +90,8 @@ fn read(cx: &mut Context, args: &Args) -> Result<()> {
     );
     let count = wanted.min(remaining);
     let bytes = descriptor.offset..descriptor.offset + count;
+    // Moved first, so that it is the same whether or not a pipe's reader stops early.
+    descriptor.offset = bytes.end;
     if out.json || args.has(AS_HEX) {
         // The digits are streamed, so damage must be found before their line is begun.
         let mut buffer = Vec::new();
@@ -110,7 +112,6 @@ fn read(cx: &mut Context, args: &Args) -> Result<()> {
     } else {
         print_contents(out, &*fs, &inode, bytes.clone())?;
     }
-    descriptor.offset = bytes.end;
     Ok(())
 }
 
@@ -134,7 +135,9 @@ fn source(cx: &mut Context, args: &Args) -> Result<Box<dyn std::io::Read>> {
     let bytes = match (args.value(FROM), args.value(DIGITS)) {
         (Some(word), None) if words.is_empty() => {
             let path = cx.host_path(word)?;
-            return Ok(Box::new(File::open(&path).about(text::host_path(&path))?));
+            return Ok(Box::new(Patient(
+                interrupt::open(&path, false).about(text::host_path(&path))?,
+            )));
         }
         (None, Some(first)) => {
             text::parse_hex(&[first.bytes.clone(), joined(cx, words)?].join(&b' '))?
@@ -153,7 +156,9 @@ fn write(cx: &mut Context, args: &Args) -> Result<()> {
     let (mut written, mut chunk) = (0, Vec::new());
     let outcome = loop {
         chunk.clear();
-        source.by_ref().take(MIB).read_to_end(&mut chunk)?;
+        let got = source.by_ref().take(MIB).read_to_end(&mut chunk);
+        interrupt::check()?;
+        got?;
         match files.write_some(inode.number, start + written, &chunk) {
             Ok(0) => break Ok(()),
             Ok(count) if count == chunk.len() => written += count as u64,
@@ -211,8 +216,9 @@ fn fstat(cx: &mut Context, args: &Args) -> Result<()> {
 fn fds(cx: &mut Context, _: &Args) -> Result<()> {
     let Files { fs, .. } = cx.session.files()?;
     let row = |(number, descriptor): (usize, &Descriptor)| {
-        let size = fs.inode(descriptor.inode).ok().map(|inode| inode.size);
-        let (inode, path) = (u64::from(descriptor.inode.0), Value::Name(descriptor.path.clone()));
+        let size = fs.inode(descriptor.file.inode).ok().map(|inode| inode.size);
+        let (inode, path) =
+            (u64::from(descriptor.file.inode.0), Value::Name(descriptor.path.clone()));
         vec![
             (number as u64).into(),
             descriptor.mode.name().into(),
@@ -222,7 +228,7 @@ fn fds(cx: &mut Context, _: &Args) -> Result<()> {
             path,
         ]
     };
-    let rows = cx.session.descriptors.iter().map(row).collect();
+    let rows = cx.session.descriptors().iter().map(row).collect();
     table::grid(
         &mut cx.out,
         &Grid { columns: &["FD", "Mode", "Inode", "Offset", "Size", "Path"], rows },

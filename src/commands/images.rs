@@ -8,7 +8,8 @@ use super::{Args, Command, Context};
 use crate::base::{About, Result, text};
 use crate::disk::Kind;
 use crate::fs::registry::{self, MakeOptions, OpenOptions};
-use crate::session::image::{Image, MountOptions};
+use crate::session::MountOptions;
+use crate::session::image::Image;
 use crate::session::make::Recipe;
 use crate::session::samples;
 use crate::volume::Mode;
@@ -57,6 +58,7 @@ pub const COMMANDS: &[Command] = &[
         .takes("HOSTFILE", 1, 1, &[Operand::Host])
         .flags(&[FORCE])
         .untraceable()
+        .irreversible()
         .details("The copy has the same kind of container and compression, and stands alone: it has no parent or snapshots. A stream-optimised VMDK is saved as a sparse one.")
         .example("rm /hello.txt; save copy.vdi"),
     Command::new("mkfs", "make a new image, and open it for writing", mkfs)
@@ -69,19 +71,13 @@ pub const COMMANDS: &[Command] = &[
 ];
 
 impl Context {
-    /// Opens an image, and only then lets go of the old one, unless they are one file.
+    /// Opens an image in place of the open one, which comes back if the command fails.
     pub fn mount(&mut self, path: &Path, options: &MountOptions) -> Result<()> {
         self.session.prepare_to_leave()?;
-        let holds_lock = self
-            .session
-            .open_image()
-            .is_some_and(|image| image.mode == Mode::Write && image.is_made_of(path));
-        if holds_lock && options.mode == Mode::Write {
-            self.session.unmount();
-        }
+        self.session.unmount();
         let err = RefCell::new(&mut self.err);
-        let image =
-            Image::open(path, options, &|done, total| err.borrow_mut().progress(done, Some(total)));
+        let progress = |done, total| err.borrow_mut().progress(done, Some(total));
+        let image = Image::open(path, options, self.session.closed_image(), &progress);
         self.err.end_progress();
         self.session.mount(image?);
         Ok(())
@@ -122,12 +118,12 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         (None, Some(image)) if !image.disk.store.is_built_in() && args.has_options() => {
             cx.check_host_allowed()?;
             ensure!(
-                !cx.session.has_unsaved_changes(),
+                !cx.session.has_unsaved_changes() || cx.session.has_lost_scratch_changes(),
                 Invalid,
                 "that would drop the scratch changes; `save` them first, or `umount` to drop them"
             );
             options = options.or(&image.options);
-            image.disk.store.path.clone()
+            image.path_to_reopen()
         }
         (None, _)
             if args.has(WRITE)
@@ -192,9 +188,7 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     };
     recipe.plan()?;
     cx.session.prepare_to_leave()?;
-    if recipe.overwrite && cx.session.open_image().is_some_and(|image| image.is_made_of(&path)) {
-        cx.session.unmount();
-    }
+    cx.session.unmount();
     recipe.make(&path).about(text::host_path(&path))?;
     let open = OpenOptions { bitmap_blocks: options.bitmap_blocks, ..OpenOptions::default() };
     cx.mount(

@@ -79,13 +79,20 @@ fn pwd(cx: &mut Context, _: &Args) -> Result<()> {
 fn cd(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let directory = match args.operand(0) {
-        None => files.fs.root(),
+        None => None,
         Some(word) if word.starts_unquoted(b'-') && word.bytes.len() == 1 => {
-            cx.session.previous_directory()?
+            Some(cx.session.previous_directory()?)
         }
-        Some(word) => files.resolve_directory(&files.path(word)?)?.number,
+        Some(word) => {
+            let path = files.path(word)?;
+            Some(files.anchor(&path, &files.resolve_directory(&path)?)?)
+        }
     };
     cx.session.change_directory(directory)
+}
+
+fn check_details(files: &Files, path: &[u8], inode: &Inode) -> Result<()> {
+    content::check_details(&*files.fs, inode).about(text::escape(path))
 }
 
 /// Visits a tree, reporting damage and going on. `visit` says whether to enter a directory.
@@ -123,6 +130,9 @@ struct Lister<'a> {
 fn ls(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     if args.has(CLASSIC) && !cx.out.json {
+        for path in files.paths(&args.operands)? {
+            files.resolve(&path, Follow::No)?;
+        }
         return write!(cx.out, "{}", files.fs.classic_listing()?);
     }
     let paths = files.paths_or_here(&args.operands)?;
@@ -138,6 +148,9 @@ fn ls(cx: &mut Context, args: &Args) -> Result<()> {
         let looks_through = inode.kind == FileType::Symlink && !style.long && !args.has(ITSELF);
         let inode =
             looks_through.then(|| files.resolve_directory(path).ok()).flatten().unwrap_or(inode);
+        if style.long || cx.out.json {
+            cx.attempt(check_details(&files, &path.text, &inode))?;
+        }
         let list =
             if inode.is_directory() && !args.has(ITSELF) { &mut directories } else { &mut plain };
         list.push(Listed {
@@ -223,7 +236,11 @@ impl Lister<'_> {
         for Child { name, inode: number } in listing.children {
             let inode = content::live_inode(fs, number)
                 .map_err(|error| error.about(text::escape(&join(path, &name))));
-            entries.push(Listed { name, number, inode: cx.attempt(inode)?.map(Box::new) });
+            let inode = cx.attempt(inode)?;
+            if let Some(inode) = inode.as_ref().filter(|_| self.style.long || cx.out.json) {
+                cx.attempt(check_details(&self.files, &join(path, &name), inode))?;
+            }
+            entries.push(Listed { name, number, inode: inode.map(Box::new) });
         }
         self.sort(&mut entries);
         Ok(entries)
@@ -256,6 +273,7 @@ fn tree(cx: &mut Context, args: &Args) -> Result<()> {
                 let lead = cx.out.paint(Paint::Faint, files::branches(&trail) + &number);
                 writeln!(cx.out, "{lead}{name}")?;
             }
+            cx.attempt(check_details(&files, node.path, node.inode))?;
             Ok((node.depth as u64) < levels)
         })?;
     }
@@ -324,7 +342,8 @@ fn find(cx: &mut Context, args: &Args) -> Result<()> {
             let Event::Node(node) = event else { return Ok(true) };
             match (tests.iter().all(|test| test(&node)), cx.out.json) {
                 (true, true) => {
-                    cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?
+                    cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?;
+                    cx.attempt(check_details(&files, node.path, node.inode))?;
                 }
                 (true, false) => cx.out.line(text::escape(node.path))?,
                 (false, _) => {}

@@ -27,6 +27,7 @@ pub use context::{Context, HISTORY_LINES, Request};
 pub use redirect::IntoImage;
 
 use crate::base::{Error, Result, text};
+use crate::session::Observer;
 use args::Args;
 use command::Needs;
 
@@ -144,5 +145,8 @@ pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let problems = cx.problems;
     let outcome = (command.run)(cx, &args);
     cx.err.end_progress();
+    for damage in cx.session.take_passed_over() {
+        cx.reporter().problem(damage);
+    }
     outcome.and(if cx.problems == problems { Ok(()) } else { Err(Error::Reported) })
 }

@@ -64,7 +64,8 @@ fn following(args: &Args) -> Follow {
 
 fn stat(cx: &mut Context, args: &Args) -> Result<()> {
     each_file(cx, args, following(args), &mut |out, fs, path, inode| {
-        files::stat(out, fs, &path.text, inode)
+        files::stat(out, fs, &path.text, inode)?;
+        content::check_details(fs, inode)
     })
 }
 
@@ -74,9 +75,9 @@ pub fn print_contents(
     inode: &Inode,
     bytes: Range<u64>,
 ) -> Result<()> {
-    let (mut buffer, end) = (Vec::new(), bytes.end.min(inode.size));
+    let mut buffer = Vec::new();
     content::segments(fs, inode, bytes, &mut |segment| {
-        out.segment(fs, segment, segment.offset + segment.length == end, &mut buffer)
+        segment.each_chunk(fs, &mut buffer, &mut |_, chunk| out.contents(chunk))
     })
 }
 

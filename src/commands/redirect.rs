@@ -29,6 +29,14 @@ impl IntoImage {
         Ok(Output::new(Sink::Held(SpooledTempFile::new(MIB as usize), most)))
     }
 
+    /// Fails if the file could not be written now. Changes nothing.
+    pub fn rehearse(&self, cx: &mut Context) -> Result<()> {
+        let files = cx.changeable_files()?;
+        let outcome = files.file_for_writing(&files.path(&self.path)?, false);
+        cx.session.roll_back();
+        outcome.map(drop)
+    }
+
     /// Writes what `out` has held.
     pub fn store(&self, cx: &mut Context, out: Output) -> Result<()> {
         let Sink::Held(mut held, _) = out.into_sink()? else { return Ok(()) };

@@ -18,6 +18,7 @@ pub const COMMANDS: &[Command] = &[
         .takes("SCRIPT", 1, 1, &[Operand::Host])
         .needs(Needs::Nothing)
         .untraceable()
+        .irreversible()
         .example("! echo pwd > script.fsd\nsource script.fsd"),
     Command::new("exit", "leave", exit)
         .takes("[STATUS]", 0, 1, &[Operand::Other])

@@ -6,8 +6,8 @@ use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::file_views::VERBOSE;
 use super::{Args, Command, Context, Request, Word, lessons};
 use crate::base::{BlockNo, Error, Result, Run, text};
-use crate::fs::{Fact, Grid, Scan, Value, check, survey};
-use crate::session::{Files, Follow};
+use crate::fs::{Fact, FileSystem, Grid, Scan, Value, check, survey};
+use crate::session::{Files, Follow, Observer};
 use crate::view::map::DiskMap;
 use crate::view::{self, table};
 use crate::volume::{Access, Direction, Mode, Role};
@@ -142,14 +142,28 @@ fn map(cx: &mut Context, args: &Args) -> Result<()> {
     }
     survey::used_blocks(fs, Scan::Trusting, &mut |run, role| map.add(run, role))?;
     fs.free_list_blocks().into_iter().for_each(|block| map.add(block.into(), Role::FreeList));
-    map.show(&mut cx.out, fs.volume().block_size())
+    map.show(&mut cx.out, fs.volume().block_size())?;
+    note_damaged_maps(cx, fs)
+}
+
+/// Says so if the owners of some blocks could not be found out.
+fn note_damaged_maps(cx: &mut Context, fs: &dyn FileSystem) -> Result<()> {
+    let damaged = survey::count_damaged(fs)?;
+    if damaged > 0 {
+        let inodes = text::counted(damaged, "inode");
+        cx.reporter()
+            .note(format!("{inodes} could not be followed, and may hold more; see `check`"));
+    }
+    Ok(())
 }
 
 fn owner(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
+    let mut has_unowned = false;
     for word in &args.operands {
         let (fs, block) = (&*files.fs, BlockNo(word.number()?));
         for role in survey::roles_of(fs, block)? {
+            has_unowned |= role == Role::Leaked;
             let (inode, position) = (role.owner(), survey::position_in_file(fs, role, block));
             let path = inode.and_then(|inode| files.path_to(inode));
             if cx.out.json {
@@ -176,7 +190,7 @@ fn owner(cx: &mut Context, args: &Args) -> Result<()> {
             cx.out.line(line)?;
         }
     }
-    Ok(())
+    if has_unowned { note_damaged_maps(cx, &*files.fs) } else { Ok(()) }
 }
 
 fn check(cx: &mut Context, _: &Args) -> Result<()> {

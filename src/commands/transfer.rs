@@ -13,6 +13,7 @@ pub const COMMANDS: &[Command] = &[
     Command::new("get", "copy out to the host", get)
         .takes("PATH… HOSTPATH", 2, MANY, &[Operand::Path, Operand::PathOrHost])
         .flags(&[RECURSIVE, PRESERVE_ALL])
+        .irreversible()
         .details(
             "As `cp -a` does: into HOSTPATH if it is a directory, and otherwise under that name. The contents of `/` or \
              `DIR/.` go straight into it. Keeps holes, links, modes and times, and never writes outside HOSTPATH. An \

@@ -9,6 +9,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use lzma_rust2::{XzOptions, XzReader, XzWriter};
 use ruzstd::decoding::StreamingDecoder;
+use ruzstd::decoding::errors::FrameDecoderError;
 
 use super::Store;
 use super::container::{Codec, Packed};
@@ -16,7 +17,10 @@ use crate::base::record::little_endian;
 use crate::base::{About, KIB, MIB, Result, interrupt, is_zero, platform, text};
 
 const LARGEST_UNPACKED: u64 = 256 * 1024 * MIB;
-const LARGEST_DICTIONARY_KIB: u32 = 256 * 1024;
+const LARGEST_XZ_DICTIONARY: u64 = 256 * MIB;
+/// The decoder's limit counts its own buffers too. The next size of dictionary is 384 MiB.
+const XZ_MEMORY_KIB: u32 = ((LARGEST_XZ_DICTIONARY + 16 * MIB) / KIB) as u32;
+const LARGEST_ZSTD_WINDOW: u64 = 128 * MIB;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
@@ -53,16 +57,28 @@ impl Compression {
         let outcome = match self {
             Compression::Gzip => unpack_gzip(&mut input, &mut output),
             Compression::Xz => {
-                output.take(XzReader::new_mem_limit(&mut input, true, LARGEST_DICTIONARY_KIB))
+                output.take(XzReader::new_mem_limit(&mut input, true, XZ_MEMORY_KIB))
             }
             Compression::Zstd => unpack_zstd(&mut input, &mut output),
         };
         let all_read = input.fill_buf().is_ok_and(<[u8]>::is_empty);
         let (name, length) = (self.name(), output.length);
         output.failure.map_or(Ok(()), Err)?;
+        interrupt::check()?;
+        if let Some(file) = store.shared_file() {
+            file.check_unchanged()?;
+        }
         let cut_short = match outcome {
             Ok(()) => false,
             Err(error) if all_read && length > 0 && is_cut_short(&error) => true,
+            Err(error) if error.kind() == io::ErrorKind::OutOfMemory => {
+                let (what, most) = match self {
+                    Compression::Xz => ("dictionary", LARGEST_XZ_DICTIONARY),
+                    _ => ("window", LARGEST_ZSTD_WINDOW),
+                };
+                let most = text::size(most);
+                bail!(Limit, "its {name} {what} is over the limit of {most}; unpack it with {name}")
+            }
             Err(error) => bail!(Corrupt, "the {name} data cannot be unpacked: {error}"),
         };
         ensure!(length > 0, Invalid, "is a {name} file that holds nothing");
@@ -127,8 +143,15 @@ fn unpack_zstd(input: &mut impl BufRead, output: &mut SparseWriter) -> io::Resul
             io::copy(&mut input.by_ref().take(little_endian(&start[4..])), &mut io::sink())?;
             continue;
         }
+        let source = start.chain(&mut *input);
         let mut frame =
-            StreamingDecoder::new(start.chain(&mut *input)).map_err(io::Error::other)?;
+            match StreamingDecoder::new_with_max_window_size(source, LARGEST_ZSTD_WINDOW) {
+                Ok(frame) => frame,
+                Err(FrameDecoderError::WindowSizeTooBig { .. }) => {
+                    return Err(io::ErrorKind::OutOfMemory.into());
+                }
+                Err(other) => return Err(io::Error::other(other)),
+            };
         output.take(&mut frame)?;
         let stored = frame.decoder.get_checksum_from_data();
         if stored.is_some() && stored != frame.decoder.get_calculated_checksum() {
@@ -163,6 +186,8 @@ struct StoreReader<'a> {
 
 impl Read for StoreReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // Input that unpacks to nothing, such as padding, never reaches the writer's check.
+        interrupt::check().map_err(io::Error::other)?;
         let count = (self.store.length() - self.offset).min(buffer.len() as u64);
         self.store.read(self.offset, &mut buffer[..count as usize]).map_err(io::Error::other)?;
         self.offset += count;

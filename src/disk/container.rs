@@ -1,7 +1,6 @@
 //! What every container format answers: where is this byte of the virtual disk kept?
 
-use super::store::Store;
-use super::{qcow2, raw, vdi, vhd, vmdk};
+use super::{Store, qcow2, raw, vdi, vhd, vmdk};
 use crate::base::record::Record;
 use crate::base::{Notes, Result};
 
@@ -101,6 +100,11 @@ pub trait Container {
     /// Makes sure that writing cannot harm the file, or says why it might.
     fn check_writable(&self, _store: &Store) -> Result<()> {
         Err(only_read(self.kind().description()))
+    }
+
+    /// Called once, as the first batch of writes begins.
+    fn note_modified(&self, _store: &Store) -> Result<()> {
+        Ok(())
     }
 
     /// Gives the unit that holds `offset` a place of its own, filled with `contents` or zeros.

@@ -2,59 +2,105 @@
 
 use super::Disk;
 
-const BOOT_SECTORS: &[(usize, &[u8], &str)] = &[
-    (3, b"NTFS    ", "an NTFS file system"),
-    (3, b"EXFAT   ", "an exFAT file system"),
-    (3, b"-FVE-FS-", "a BitLocker encrypted volume"),
-    (54, b"FAT12", "a FAT12 file system"),
-    (54, b"FAT16", "a FAT16 file system"),
-    (54, b"FAT  ", "a FAT file system"),
-    (82, b"FAT32", "a FAT32 file system"),
-];
-
-const OTHERS: &[(usize, &[u8], &str)] = &[
-    (0, b"LUKS\xba\xbe", "a LUKS encrypted volume"),
-    (0, b"LABELONE", "an LVM physical volume"),
-    (512, b"LABELONE", "an LVM physical volume"),
-    (0, b"XFSB", "an XFS file system"),
-    (0, b"hsqs", "a SquashFS file system"),
-    (0, b"vhdxfile", "a VHDX disk (qemu-img convert makes it a qcow2)"),
-    (0, b"QED\0", "a QED disk (qemu-img convert makes it a qcow2)"),
-    (0, b"\x3a\xff\x26\xed", "an Android sparse image (simg2img unpacks it)"),
-    (0, b"\x1f\x8b\x08", "gzip compressed data"),
-    (0, b"\xfd7zXZ\0", "xz compressed data"),
-    (0, b"\x28\xb5\x2f\xfd", "zstd compressed data"),
-    (0, b"BZh", "a bzip2 compressed file (unpack it first)"),
-    (0, b"\x04\x22\x4d\x18", "an lz4 compressed file (unpack it first)"),
-    (0, b"PK\x03\x04", "a zip archive (unpack it first)"),
-    (0, b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive (unpack it first)"),
-    (0, b"\x7fELF", "an ELF program"),
-    (0, b"version https://git-lfs", "a Git LFS pointer (git lfs pull fetches the image)"),
-    (257, b"ustar", "a tar or OVA archive (unpack it first)"),
-    (32, b"NXSB", "an APFS container"),
-    (1024, b"H+\0\x04", "an HFS+ file system"),
-    (1024, b"\x10\x20\xf5\xf2", "an F2FS file system"),
-    (1024, b"\xe2\xe1\xf5\xe0", "an EROFS file system"),
-    (4086, b"SWAPSPACE2", "Linux swap space"),
-    (4096, b"\xfc\x4e\x2b\xa9", "a Linux RAID member"),
-    (32769, b"CD001", "an ISO 9660 disc image"),
-    (32769, b"BEA01", "a UDF disc image"),
-    (65588, b"ReIsEr", "a ReiserFS file system"),
-    (65600, b"_BHRfS_M", "a Btrfs file system"),
-    (66908, b"\x19\x01\x54\x19", "a UFS2 file system"),
-];
-
-fn first_match(bytes: &[u8], known: &[(usize, &[u8], &'static str)]) -> Option<&'static str> {
-    let found = known.iter().find(|(at, magic, _)| bytes.get(*at..at + magic.len()) == Some(magic));
-    found.map(|(_, _, name)| *name)
+/// Something that fsdive can name but not read.
+pub struct Foreign {
+    /// Where its signature is.
+    offset: usize,
+    signature: &'static [u8],
+    /// In a word, for a table.
+    pub name: &'static str,
+    /// For a sentence.
+    pub description: &'static str,
 }
 
-pub fn boot_sector(sector: &[u8]) -> Option<&'static str> {
-    first_match(sector, BOOT_SECTORS)
+const fn at(
+    offset: usize,
+    signature: &'static [u8],
+    name: &'static str,
+    description: &'static str,
+) -> Foreign {
+    Foreign { offset, signature, name, description }
+}
+
+/// These end in 55 AA, as a partition table does.
+const BOOT_SECTORS: &[Foreign] = &[
+    at(3, b"NTFS    ", "NTFS", "an NTFS file system"),
+    at(3, b"EXFAT   ", "exFAT", "an exFAT file system"),
+    at(3, b"-FVE-FS-", "BitLocker", "a BitLocker encrypted volume"),
+    at(54, b"FAT12", "FAT12", "a FAT12 file system"),
+    at(54, b"FAT16", "FAT16", "a FAT16 file system"),
+    at(54, b"FAT  ", "FAT", "a FAT file system"),
+    at(82, b"FAT32", "FAT32", "a FAT32 file system"),
+];
+
+/// Volumes that are marked within this many bytes, and so may leave an older superblock standing.
+pub const VOLUME_HEADER: u64 = 4100;
+const VOLUMES: &[Foreign] = &[
+    at(0, b"LUKS\xba\xbe", "LUKS", "a LUKS encrypted volume"),
+    at(0, b"LABELONE", "LVM", "an LVM physical volume"),
+    at(512, b"LABELONE", "LVM", "an LVM physical volume"),
+    at(0, b"XFSB", "XFS", "an XFS file system"),
+    at(0, b"hsqs", "SquashFS", "a SquashFS file system"),
+    at(32, b"NXSB", "APFS", "an APFS container"),
+    at(4086, b"SWAPSPACE2", "swap", "Linux swap space"),
+    at(4096, b"\xfc\x4e\x2b\xa9", "RAID", "a Linux RAID member"),
+];
+
+/// These carry a copy of a superblock where the real one would be, but not the disk around it.
+const IMITATIONS: &[Foreign] = &[at(
+    4,
+    b"Ext2 Image 1.0",
+    "e2image",
+    "an e2image file, with metadata only (e2image -r or -Q makes a disk image)",
+)];
+
+const OTHERS: &[Foreign] = &[
+    at(0, b"vhdxfile", "VHDX", "a VHDX disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"QED\0", "QED", "a QED disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"\x3a\xff\x26\xed", "Android", "an Android sparse image (simg2img unpacks it)"),
+    at(0, b"\x1f\x8b\x08", "compressed", "gzip compressed data"),
+    at(0, b"\xfd7zXZ\0", "compressed", "xz compressed data"),
+    at(0, b"\x28\xb5\x2f\xfd", "compressed", "zstd compressed data"),
+    at(0, b"BZh", "bzip2", "a bzip2 compressed file (unpack it first)"),
+    at(0, b"\x04\x22\x4d\x18", "lz4", "an lz4 compressed file (unpack it first)"),
+    at(0, b"PK\x03\x04", "zip", "a zip archive (unpack it first)"),
+    at(0, b"7z\xbc\xaf\x27\x1c", "7-Zip", "a 7-Zip archive (unpack it first)"),
+    at(0, b"\x7fELF", "ELF", "an ELF program"),
+    at(0, b"version https://git-lfs", "Git", "a Git LFS pointer (git lfs pull fetches the image)"),
+    at(257, b"ustar", "tar", "a tar or OVA archive (unpack it first)"),
+    at(1024, b"H+\0\x04", "HFS+", "an HFS+ file system"),
+    at(1024, b"\x10\x20\xf5\xf2", "F2FS", "an F2FS file system"),
+    at(1024, b"\xe2\xe1\xf5\xe0", "EROFS", "an EROFS file system"),
+    at(32769, b"CD001", "ISO", "an ISO 9660 disc image"),
+    at(32769, b"BEA01", "UDF", "a UDF disc image"),
+    at(65588, b"ReIsEr", "ReiserFS", "a ReiserFS file system"),
+    at(65600, b"_BHRfS_M", "Btrfs", "a Btrfs file system"),
+    at(66908, b"\x19\x01\x54\x19", "UFS2", "a UFS2 file system"),
+];
+
+fn first_match(bytes: &[u8], known: &'static [Foreign]) -> Option<&'static Foreign> {
+    known.iter().find(|other| {
+        bytes.get(other.offset..).is_some_and(|rest| rest.starts_with(other.signature))
+    })
+}
+
+pub fn is_boot_sector(sector: &[u8]) -> bool {
+    first_match(sector, BOOT_SECTORS).is_some()
+}
+
+pub fn imitates_a_file_system(start: &[u8]) -> bool {
+    first_match(start, IMITATIONS).is_some()
+}
+
+/// The volume whose header these bytes are.
+pub fn volume(start: &[u8]) -> Option<&'static Foreign> {
+    first_match(start, BOOT_SECTORS).or_else(|| first_match(start, VOLUMES))
 }
 
 /// What the `length` bytes at `start` appear to be.
-pub fn identify(disk: &Disk, start: u64, length: u64) -> Option<&'static str> {
+pub fn identify(disk: &Disk, start: u64, length: u64) -> Option<&'static Foreign> {
     let bytes = disk.read_up_to(start, length.min(68 * 1024)).ok()?;
-    boot_sector(&bytes).or_else(|| first_match(&bytes, OTHERS))
+    [BOOT_SECTORS, VOLUMES, IMITATIONS, OTHERS]
+        .into_iter()
+        .find_map(|known| first_match(&bytes, known))
 }

@@ -7,6 +7,8 @@ use crate::base::record::Record;
 use crate::base::{MIB, Result, is_zero, text};
 
 const SIGNATURE: &[u8] = b"EFI PART";
+/// Nothing records the sector size; the header is in sector 1, whichever it is.
+const SECTOR_SIZES: [u64; 2] = [512, 4096];
 const LEGACY_BOOTABLE: u64 = 4;
 const TYPES: &[(&str, &str)] = &[
     ("0fc63daf-8483-4772-8e79-3d69d8477de4", "Linux"),
@@ -51,8 +53,7 @@ record! {
 
 pub fn read(disk: &Disk) -> Result<Table> {
     let mut first_fault = None;
-    // Nothing records the sector size; the header is in sector 1, whichever it is.
-    for sector_size in [512, 4096] {
+    for sector_size in SECTOR_SIZES {
         let fault = match read_copy(disk, sector_size, 1) {
             Ok(table) => return Ok(table),
             Err(fault) => fault,
@@ -69,6 +70,11 @@ pub fn read(disk: &Disk) -> Result<Table> {
     }
     let fault = first_fault.map(|fault| fault.to_string()).unwrap_or_default();
     bail!(Invalid, "both copies of the GPT are unusable ({fault}); --offset opens a file system")
+}
+
+/// The first copy, if it is sound.
+pub fn read_primary(disk: &Disk) -> Option<Table> {
+    SECTOR_SIZES.into_iter().find_map(|sector_size| read_copy(disk, sector_size, 1).ok())
 }
 
 fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
@@ -108,8 +114,10 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
             start..start + table_bytes,
         ],
         partitions: Vec::new(),
+        hides_a_gpt: false,
         notices: Vec::new(),
     };
+    let mut stray = Vec::new();
     for (index, bytes) in entries.chunks(each as usize).enumerate() {
         let (number, first, last) = (index + 1, entry::FIRST.get(bytes), entry::LAST.get(bytes));
         if is_zero(entry::TYPE.bytes(bytes)) {
@@ -118,9 +126,14 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
         if first <= last && usable.contains(&first) && usable.contains(&last) {
             let at = start + index as u64 * each;
             table.partitions.push(partition(number, &bytes[..entry::NAME.end()], at, sector_size));
-        } else if table.notices.is_empty() {
-            table.notices.push(format!("GPT entry {number} lies outside the usable sectors"));
+        } else {
+            stray.push(number);
         }
+    }
+    if let [first, rest @ ..] = &stray[..] {
+        let more =
+            if rest.is_empty() { String::new() } else { format!(", like {} more", rest.len()) };
+        table.notices.push(format!("GPT entry {first} lies outside the usable sectors{more}"));
     }
     Ok(table)
 }

@@ -83,7 +83,7 @@ pub fn read(disk: &Disk, first: &[u8], sector_size: u64) -> Option<Table> {
     let on_disk = |(_, bytes): (usize, &[u8])| {
         (1..disk.size() / sector_size).contains(&entry::START.get(bytes))
     };
-    let is_boot_sector = foreign::boot_sector(first).is_some() && !entries(first).any(on_disk);
+    let is_boot_sector = foreign::is_boot_sector(first) && !entries(first).any(on_disk);
     let any_start = entries(first).any(|(_, bytes)| entry::START.get(bytes) != 0);
     if is_boot_sector || !any_start || !entries(first).all(plausible) {
         return None;
@@ -91,41 +91,47 @@ pub fn read(disk: &Disk, first: &[u8], sector_size: u64) -> Option<Table> {
     let partitions: Vec<Partition> = entries(first)
         .map(|(index, bytes)| partition(index + 1, 0, index, bytes, sector_size))
         .collect();
-    let extended =
-        partitions.iter().find(|found| found.extended).map(|found| found.start / sector_size);
+    let extended: Vec<Partition> =
+        partitions.iter().filter(|found| found.extended).cloned().collect();
     let mut table = Table {
         scheme: Scheme::Mbr,
         sector_size,
         own_bytes: vec![0..SECTOR; 1],
         header: None,
         partitions,
+        hides_a_gpt: false,
         notices: Vec::new(),
     };
-    if let Some(start) = extended
-        && let Err(error) = read_logical(disk, start, &mut table)
-    {
-        table.notices.push(format!("some logical partitions may be missing: {error}"));
+    for holder in extended {
+        if let Err(error) = read_logical(disk, &holder, &mut table) {
+            table.notices.push(format!("some logical partitions may be missing: {error}"));
+        }
     }
     Some(table)
 }
 
-fn read_logical(disk: &Disk, extended: u64, table: &mut Table) -> Result<()> {
+/// Follows the chain of tables in one extended partition.
+fn read_logical(disk: &Disk, holder: &Partition, table: &mut Table) -> Result<()> {
+    let size = table.sector_size;
+    let first = holder.start / size;
     let mut visited = vec![0];
-    let (mut next, mut number) = (Some(extended), 5);
+    let mut next = Some(first);
     while let Some(at) = next.take() {
         ensure!(!visited.contains(&at), Corrupt, "their chain loops back to sector {at}");
         ensure!(visited.len() <= MOST_LOGICAL, Limit, "there are more than {MOST_LOGICAL}");
         visited.push(at);
+
         let mut sector = [0; SECTOR as usize];
-        let start = at * table.sector_size;
-        disk.read(start, &mut sector)?;
-        table.own_bytes.push(start..start + SECTOR);
-        for (index, bytes) in entries(&sector).filter(|(index, _)| *index < 2) {
-            if is_extended(bytes) {
-                next = Some(extended + entry::START.get(bytes));
-            } else {
-                table.partitions.push(partition(number, at, index, bytes, table.sector_size));
-                number += 1;
+        disk.read(at * size, &mut sector)?;
+        table.own_bytes.push(at * size..at * size + SECTOR);
+        for (index, bytes) in entries(&sector) {
+            let number = table.partitions.last().map_or(0, |last| last.number).max(4) + 1;
+            let found = partition(number as usize, at, index, bytes, size);
+            if found.extended {
+                next = next.or(Some(first + entry::START.get(bytes)));
+            } else if index < 2 || found.bytes().end <= holder.bytes().end {
+                // The last two slots may hold junk, so like Linux we take them only if they fit.
+                table.partitions.push(found);
             }
         }
     }

@@ -8,29 +8,26 @@
 
 mod compressed;
 mod container;
-mod durable;
 mod export;
-#[cfg(test)]
-pub mod faults;
 pub mod foreign;
 mod gpt;
-mod journal;
+mod host;
 pub mod mbr;
 mod parents;
 pub mod partition;
 mod qcow2;
 mod qcow2_write;
 mod raw;
-mod sharing;
-mod store;
 mod vdi;
 mod vhd;
 mod virtual_disk;
 mod vmdk;
 
 pub use container::Kind;
-pub use export::{NewImage, Source, export};
-pub use store::{Access, Savepoint, Store};
+pub use export::{Source, blank_disk, export};
+#[cfg(test)]
+pub use host::faults;
+pub use host::{Access, HostFile, NewFile, Readers, Savepoint, Store, Whereabouts};
 pub use virtual_disk::{Disk, FileRange, Location};
 
 pub const SECTOR: u64 = 512;

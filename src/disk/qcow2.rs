@@ -5,18 +5,20 @@
 //! ```
 
 use std::cell::RefCell;
+use std::fs::File;
 
 use rangemap::RangeSet;
 
 use super::container::{Codec, Container, Extent, Kind, Packed, ParentLink, Place};
 use super::{SECTOR, Store};
 use crate::base::record::{Field, Record, flag_names};
-use crate::base::{Notes, Result};
+use crate::base::{Notes, Result, platform};
 
 pub const MAGIC: &[u8] = b"QFI\xfb";
 pub(super) const OFFSET_MASK: u64 = 0x00ff_ffff_ffff_fe00;
 pub(super) const COMPRESSED: u64 = 1 << 62;
 const READS_AS_ZEROS: u64 = 1;
+const LONGEST_BACKING_NAME: u64 = 1023;
 const VERSION_2_HEADER: u64 = 72;
 const BACKING_FORMAT_EXTENSION: u64 = 0xe279_2aca;
 
@@ -75,6 +77,19 @@ pub struct Qcow2 {
     pub(super) tables: RefCell<RangeSet<u64>>,
 }
 
+/// The name of the backing file, if `file` is a qcow2 that has one.
+pub fn backing_name(file: &File) -> Option<Vec<u8>> {
+    let mut start = [0; header::BACKING_LENGTH.end()];
+    platform::read_exact_at(file, 0, &mut start).ok()?;
+    let length = header::BACKING_LENGTH.get(&start);
+    if !start.starts_with(MAGIC) || !(1..=LONGEST_BACKING_NAME).contains(&length) {
+        return None;
+    }
+    let mut name = vec![0; length as usize];
+    platform::read_exact_at(file, header::BACKING_OFFSET.get(&start), &mut name).ok()?;
+    Some(name)
+}
+
 impl Qcow2 {
     pub fn open(store: &Store) -> Result<Qcow2> {
         let mut start = store.read_up_to(0, SECTOR)?;
@@ -113,7 +128,11 @@ impl Qcow2 {
         if at == 0 || length == 0 {
             return Ok(None);
         }
-        ensure!(length <= 1023, Corrupt, "the qcow2 backing file's name has {length} bytes");
+        ensure!(
+            length <= LONGEST_BACKING_NAME,
+            Corrupt,
+            "the qcow2 backing file's name has {length} bytes"
+        );
         let mut name = vec![0; length as usize];
         store.read(at, &mut name)?;
         let extensions =

@@ -6,7 +6,7 @@ use super::qcow2::{COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MAGIC, MARKED_CORRU
 use super::qcow2::{header, table};
 use super::{SECTOR, Store};
 use crate::base::record::{Encoding, Field, flag_names};
-use crate::base::{KIB, Result};
+use crate::base::{KIB, Result, interrupt};
 
 /// Set in an entry whose cluster has no other user, so that it may be written in place.
 const SOLE_USER: u64 = 1 << 63;
@@ -63,8 +63,31 @@ impl Qcow2 {
             }
         }
         let next = store.length().div_ceil(self.cluster);
-        let unused = self.counter(store, next)?.is_none_or(|counter| counter.value == 0);
-        ensure!(unused, Truncated, "the qcow2 counts clusters past the end of the file");
+        if self.counter(store, next)?.is_some_and(|counter| counter.value != 0) {
+            self.check_nothing_past_end(store)?;
+        }
+        Ok(())
+    }
+
+    /// Clusters past the end of the file are counted as used. Either the file was cut, or its
+    /// maker counted clusters that it never used, as `e2image` does. Only the L2 tables can tell.
+    fn check_nothing_past_end(&self, store: &Store) -> Result<()> {
+        for index in 0..self.get(header::L1_SIZE) {
+            interrupt::check()?;
+            let l1_entry = store.entry(self.get(header::L1_OFFSET) + 8 * index, &table::ENTRY)?;
+            let l2_table = self.aligned(l1_entry)?;
+            if l2_table == 0 {
+                continue;
+            }
+            for bytes in store.read_up_to(l2_table, self.cluster)?.chunks(8) {
+                let entry = table::ENTRY.get(bytes);
+                let is_compressed = entry & COMPRESSED != 0;
+                let at =
+                    if is_compressed { self.packed(entry).offset } else { self.aligned(entry)? };
+                let inside = at < store.length();
+                ensure!(inside, Truncated, "the qcow2 uses clusters past the end of the file");
+            }
+        }
         Ok(())
     }
 
@@ -97,11 +120,11 @@ impl Qcow2 {
         store.set_entry(l2_entry, &table::ENTRY, host | SOLE_USER)?;
         if old & COMPRESSED != 0 {
             let packed = self.packed(old);
-            return self.count(store, packed.offset, packed.length, -1);
+            return self.release(store, packed.offset, packed.length);
         }
         match self.aligned(old)? {
             0 => Ok(()),
-            preallocated => self.count(store, preallocated, self.cluster, -1),
+            preallocated => self.release(store, preallocated, self.cluster),
         }
     }
 
@@ -114,7 +137,7 @@ impl Qcow2 {
 
     fn new_clusters(&self, store: &Store, clusters: u64) -> Result<u64> {
         let at = self.append(store, clusters)?;
-        self.count(store, at, clusters * self.cluster, 1)?;
+        self.count_new(store, at, clusters * self.cluster)?;
         Ok(at)
     }
 
@@ -151,17 +174,26 @@ impl Qcow2 {
         Ok(Some(Counter { at, field, shift, word, value: word >> shift & u64::MAX >> (64 - bits) }))
     }
 
-    /// Adds `change` to the count of every cluster that these host bytes touch.
-    fn count(&self, store: &Store, start: u64, length: u64, change: i64) -> Result<()> {
+    /// Sets to 1 the count of each cluster in these host bytes, which have just been appended.
+    fn count_new(&self, store: &Store, start: u64, length: u64) -> Result<()> {
         for cluster in start / self.cluster..(start + length).div_ceil(self.cluster) {
-            if change > 0 {
-                self.make_refcount_block(store, cluster / self.counts_per_block())?;
-            }
-            let counter = self.counter(store, cluster)?.filter(|c| (c.value == 0) == (change > 0));
-            let Some(Counter { at, field, shift, word, .. }) = counter else {
+            self.make_refcount_block(store, cluster / self.counts_per_block())?;
+            let Some(counter) = self.counter(store, cluster)? else {
+                bail!(Corrupt, "the qcow2 has no reference count for host cluster {cluster}")
+            };
+            counter.set(store, 1)?;
+        }
+        Ok(())
+    }
+
+    /// Takes one from the count of each cluster that these host bytes touch.
+    fn release(&self, store: &Store, start: u64, length: u64) -> Result<()> {
+        for cluster in start / self.cluster..(start + length).div_ceil(self.cluster) {
+            let Some(counter) = self.counter(store, cluster)?.filter(|found| found.value > 0)
+            else {
                 bail!(Corrupt, "the qcow2's reference count for host cluster {cluster} is wrong")
             };
-            store.set_entry(at, &field, word.wrapping_add_signed(change << shift))?;
+            counter.set(store, counter.value - 1)?;
         }
         Ok(())
     }
@@ -175,7 +207,7 @@ impl Qcow2 {
             // Entered before it is counted, because it may have to count itself.
             let block = self.append(store, 1)?;
             store.set_entry(entry, &table::ENTRY, block)?;
-            self.count(store, block, self.cluster, 1)?;
+            self.count_new(store, block, self.cluster)?;
         }
         Ok(())
     }
@@ -189,8 +221,8 @@ impl Qcow2 {
         }
         store.set_entry(0, &header::REFCOUNT_OFFSET, new)?;
         store.set_entry(0, &header::REFCOUNT_CLUSTERS, clusters)?;
-        self.count(store, new, clusters * self.cluster, 1)?;
-        self.count(store, old, 8 * entries, -1)
+        self.count_new(store, new, clusters * self.cluster)?;
+        self.release(store, old, 8 * entries)
     }
 }
 
@@ -201,4 +233,11 @@ struct Counter {
     shift: u64,
     word: u64,
     value: u64,
+}
+
+impl Counter {
+    fn set(&self, store: &Store, value: u64) -> Result<()> {
+        let others = self.word - (self.value << self.shift);
+        store.set_entry(self.at, &self.field, others | value << self.shift)
+    }
 }

@@ -44,6 +44,13 @@ record! {
     }
 }
 record! {
+    /// The parts of the header that describe the drive to a virtual machine's BIOS.
+    mod hardware {
+        LEGACY_GEOMETRY @ 0x15c "legacy_geometry" Bytes(12) => "cylinders, heads and sectors";
+        GEOMETRY @ 0x1c8 "geometry" Bytes(16) => "the same, and the sector size";
+    }
+}
+record! {
     mod map {
         ENTRIES @ 0 "block map" Array(0, 4) => "the slot of each block";
     }
@@ -119,6 +126,21 @@ impl Vdi {
         start.extend((0..blocks).flat_map(|block| slot(block).to_le_bytes()));
         store.write_unreferenced(0, &start)?;
         store.set_length(data + allocated * MIB)
+    }
+
+    /// Gives a new VDI the comment and the two drive geometries of the one that it is a copy of.
+    pub fn copy_settings(original: &Store, copy: &Store) -> Result<()> {
+        let start = original.read_up_to(0, SECTOR)?;
+        let mut settings = vec![header::COMMENT, hardware::LEGACY_GEOMETRY];
+        if HEADER_START + header::HEADER_SIZE.get(&start) >= hardware::GEOMETRY.end() as u64 {
+            let size = hardware::GEOMETRY.end() as u64 - HEADER_START;
+            copy.set_entry(0, &header::HEADER_SIZE, size)?;
+            settings.push(hardware::GEOMETRY);
+        }
+        for field in settings {
+            copy.set_entry_bytes(0, &field, field.bytes(&start))?;
+        }
+        Ok(())
     }
 
     fn slot_of(&self, store: &Store, block: u64) -> Result<u64> {
@@ -202,7 +224,9 @@ impl Container for Vdi {
         if self.kind == Kind::SnapshotVdi {
             return Err(only_read("VirtualBox snapshot"));
         }
-        if let Some(child) = parents::snapshot_of(&store.path, header::UUID.bytes(&self.header)) {
+        if let Some(child) =
+            parents::snapshot_of(&store.real_path(), header::UUID.bytes(&self.header))
+        {
             let child = text::host_path(&child);
             bail!(
                 ReadOnly,
@@ -212,6 +236,12 @@ impl Container for Vdi {
         let aligned = (self.slot_start(0) | self.extra).is_multiple_of(SECTOR);
         ensure!(aligned, ReadOnly, "cannot write a VDI whose blocks are not on sector boundaries");
         self.check_map(store)
+    }
+
+    /// VirtualBox compares this UUID to tell whether a snapshot's parent has changed.
+    fn note_modified(&self, store: &Store) -> Result<()> {
+        let new = clock::uuid_after(header::MODIFIED.bytes(&self.header));
+        store.set_entry_bytes(0, &header::MODIFIED, &text::swap_guid(&new))
     }
 
     fn allocate(&self, store: &Store, offset: u64, contents: Option<&[u8]>) -> Result<()> {

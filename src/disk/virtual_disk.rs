@@ -1,15 +1,14 @@
 //! The virtual disk: a container over a store, and perhaps a parent disk below it.
 
-use std::cell::RefCell;
-use std::fs::File;
+use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::compressed::{self, Compression};
 use super::container::{self, Container, Extent, Kind, Packed, ParentLink, Place};
-use super::journal::Writer;
+use super::host::Writer;
 use super::raw::Raw;
-use super::{Access, Store, parents};
+use super::{Access, HostFile, Store, parents};
 use crate::base::record::Record;
 use crate::base::{About, Notes, Result, is_zero, text};
 
@@ -20,6 +19,7 @@ pub struct Disk {
     container: Box<dyn Container>,
     parent: Option<Box<Disk>>,
     last_unpacked: RefCell<Option<(Packed, Vec<u8>)>>,
+    has_been_written: Cell<bool>,
 }
 
 /// Where a byte finally is.
@@ -37,7 +37,7 @@ pub enum Location {
 /// Bytes that can be copied straight from a host file, by any thread.
 #[derive(Clone)]
 pub struct FileRange {
-    pub file: Arc<File>,
+    pub file: Arc<HostFile>,
     pub offset: u64,
     pub length: u64,
 }
@@ -57,36 +57,46 @@ impl Disk {
             store = compression.unpack(store, progress)?;
         }
         let mut disk = Disk::new(container::open(&store)?, store);
-        disk.find_parents(follow_backing)?;
+        disk.find_parents(access, follow_backing)?;
         if access == Access::Write {
             disk.container.check_writable(&disk.store)?;
+            parents::check_no_overlay(&disk.store)?;
         }
         Ok(disk)
     }
 
     pub(super) fn new(container: Box<dyn Container>, store: Store) -> Disk {
-        Disk { store, container, parent: None, last_unpacked: RefCell::default() }
+        Disk {
+            store,
+            container,
+            parent: None,
+            last_unpacked: RefCell::default(),
+            has_been_written: Cell::new(false),
+        }
     }
 
-    fn find_parents(&mut self, follow_backing: bool) -> Result<()> {
+    fn find_parents(&mut self, access: Access, follow_backing: bool) -> Result<()> {
         let mut chain = Vec::new();
-        let mut seen = vec![self.store.path.canonicalize().unwrap_or_default()];
+        let mut seen = vec![self.store.real_path()];
         while let child = chain.last().unwrap_or(&*self)
             && let Some(link) = child.container.parent()
         {
             let (path, unchanged, is_raw) = match link {
                 ParentLink::Uuid { own, modification } => {
-                    let (path, unchanged) = parents::by_uuid(&child.store.path, own, modification)?;
+                    let (path, unchanged) =
+                        parents::by_uuid(&child.store.real_path(), own, modification)?;
                     (path, unchanged, false)
                 }
-                ParentLink::File { name, is_raw } => {
-                    (parents::by_name(&child.store.path, &name, follow_backing)?, true, is_raw)
-                }
+                ParentLink::File { name, is_raw } => (
+                    parents::by_name(&child.store.real_path(), &name, follow_backing)?,
+                    true,
+                    is_raw,
+                ),
             };
             let name = text::host_path(&path).into_owned();
             ensure!(!seen.contains(&path), Corrupt, "its chain of parents loops back to {name}");
             ensure!(chain.len() < LONGEST_CHAIN, Limit, "has more than {LONGEST_CHAIN} parents");
-            let mut store = Store::open(&path, Access::Read).about(&name)?;
+            let mut store = Store::open_parent(&path, access).about(&name)?;
             self.store.notices.append(&mut store.notices);
             if !unchanged {
                 self.store
@@ -121,6 +131,28 @@ impl Disk {
     /// This disk, then each that it is based on.
     pub fn chain(&self) -> impl Iterator<Item = &Disk> {
         std::iter::successors(Some(self), |disk| disk.parent.as_deref())
+    }
+
+    /// The host's files that the disk was opened from.
+    pub fn files(&self) -> impl Iterator<Item = &Arc<HostFile>> {
+        self.chain().filter_map(|disk| disk.store.origin())
+    }
+
+    /// Those that it still reads. A compressed file is done with once it is unpacked.
+    pub fn shared_files(&self) -> impl Iterator<Item = &Arc<HostFile>> {
+        self.chain().filter_map(|disk| disk.store.shared_file())
+    }
+
+    /// Takes back the locks that [`Disk::unlock`] gave up.
+    pub fn lock(&self) -> Result<()> {
+        self.chain().try_for_each(|disk| disk.store.lock())
+    }
+
+    /// Lets go of every lock, so that the same files can be opened anew.
+    pub fn unlock(&self) {
+        for disk in self.chain() {
+            disk.store.unlock();
+        }
     }
 
     /// The disk of the chain that answers for `offset`, and its answer for at most `length` bytes.
@@ -264,6 +296,12 @@ impl Disk {
     }
 
     pub fn begin_batch(&self) -> Result<Batch<'_>> {
+        for file in self.shared_files() {
+            file.check_unchanged()?;
+        }
+        if !self.has_been_written.get() && self.store.shared_file().is_some() {
+            self.container.note_modified(&self.store)?;
+        }
         Ok(Batch { disk: self, writer: self.store.begin_batch()? })
     }
 }
@@ -281,6 +319,8 @@ impl Batch<'_> {
     }
 
     pub fn commit(self) -> Result<()> {
-        self.disk.store.finish_batch(self.writer)
+        self.disk.store.finish_batch(self.writer)?;
+        self.disk.has_been_written.set(true);
+        Ok(())
     }
 }

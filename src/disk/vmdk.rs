@@ -100,12 +100,35 @@ impl Vmdk {
         Ok(image)
     }
 
+    /// The text that describes the disk to a virtual machine.
+    fn descriptor(&self, store: &Store) -> Result<String> {
+        let start = self.get(header::DESCRIPTOR).saturating_mul(SECTOR);
+        let length = self.get(header::DESCRIPTOR_SIZE).min(2 * KIB) * SECTOR;
+        let bytes = store.read_up_to(start, length)?;
+        Ok(String::from_utf8_lossy(text::until_nul(&bytes)).into_owned())
+    }
+
+    /// The descriptor's lines about the hardware, such as the adapter and the geometry. A copy
+    /// keeps these, and gets UUIDs of its own in place of the original's.
+    fn settings_for_copy(&self, store: &Store) -> Result<String> {
+        let mut settings = String::new();
+        for line in self.descriptor(store)?.lines().map(str::trim) {
+            let key = line.split('=').next().unwrap_or_default().trim();
+            match key.to_ascii_lowercase().as_str() {
+                "ddb.uuid.image" | "ddb.uuid.modification" => {
+                    settings += &format!("{key}=\"{}\"\n", text::uuid(&clock::new_uuid()));
+                }
+                "ddb.uuid" | "ddb.longcontentid" => {}
+                other if other.starts_with("ddb.") => settings += &format!("{line}\n"),
+                _ => {}
+            }
+        }
+        Ok(settings)
+    }
+
     /// A snapshot or one part of a split disk would show zeros where the others have data.
     fn check_descriptor(&self, store: &Store) -> Result<()> {
-        let length = self.get(header::DESCRIPTOR_SIZE).min(2 * KIB) * SECTOR;
-        let bytes =
-            store.read_up_to(self.get(header::DESCRIPTOR).saturating_mul(SECTOR), length)?;
-        let descriptor = String::from_utf8_lossy(text::until_nul(&bytes)).to_ascii_lowercase();
+        let descriptor = self.descriptor(store)?.to_ascii_lowercase();
         let lines = || descriptor.lines().map(str::trim);
         let parent = lines().find_map(|line| line.strip_prefix("parentcid"));
         // VirtualBox names the parent in a field of its own.
@@ -140,15 +163,25 @@ impl Vmdk {
         Ok(Packed { offset: at + marker::LENGTH.end() as u64, length, codec: Codec::Zlib })
     }
 
-    /// Writes `source` into the empty `store` as a sparse VMDK.
-    pub fn export(store: &Store, source: &dyn Source) -> Result<()> {
+    /// Writes `source` into the empty `store` as a sparse VMDK, with the settings of `original`.
+    pub fn export(store: &Store, source: &dyn Source, original: &Store) -> Result<()> {
         const GRAIN: u64 = 128;
         const ENTRIES: u64 = 512;
-        const DIRECTORY: u64 = 21;
+        const LEAST_DESCRIPTOR_SECTORS: u64 = 20;
         let capacity = source.size().div_ceil(SECTOR);
         ensure!(capacity < 0xfff0_0000, Limit, "a sparse VMDK holds less than 2 TiB");
+
+        let id = text::hex(&clock::new_uuid()[..4]);
+        let name = text::quoted(store.path.file_name().unwrap_or_default().as_encoded_bytes());
+        let settings = Vmdk::open(original)?.settings_for_copy(original)?;
+        let descriptor = format!(
+            "# Disk DescriptorFile\nversion=1\nCID={id}\nparentCID=ffffffff\n\
+             createType=\"monolithicSparse\"\n\nRW {capacity} SPARSE {name}\n\n{settings}"
+        );
+
+        let directory = 1 + LEAST_DESCRIPTOR_SECTORS.max(descriptor.len() as u64 / SECTOR + 1);
         let tables = capacity.div_ceil(GRAIN * ENTRIES);
-        let first_table = DIRECTORY + (4 * tables).div_ceil(SECTOR);
+        let first_table = directory + (4 * tables).div_ceil(SECTOR);
         let overhead = (first_table + 4 * tables).next_multiple_of(GRAIN);
         let mut start = vec![0; (first_table * SECTOR) as usize];
         header::SIGNATURE.set_bytes(&mut start, MAGIC);
@@ -159,24 +192,17 @@ impl Vmdk {
             (header::CAPACITY, capacity),
             (header::GRAIN, GRAIN),
             (header::DESCRIPTOR, 1),
-            (header::DESCRIPTOR_SIZE, DIRECTORY - 1),
+            (header::DESCRIPTOR_SIZE, directory - 1),
             (header::TABLE_ENTRIES, ENTRIES),
-            (header::DIRECTORY, DIRECTORY),
+            (header::DIRECTORY, directory),
             (header::OVERHEAD, overhead),
         ] {
             field.set(&mut start, value);
         }
         for index in 0..tables {
-            let directory = &mut start[(DIRECTORY * SECTOR) as usize..];
-            table::ENTRIES.at(index as usize).set(directory, first_table + 4 * index);
+            let entries = &mut start[(directory * SECTOR) as usize..];
+            table::ENTRIES.at(index as usize).set(entries, first_table + 4 * index);
         }
-        let id = text::hex(&clock::new_uuid()[..4]);
-        let name = text::quoted(store.path.file_name().unwrap_or_default().as_encoded_bytes());
-        let descriptor = format!(
-            "# Disk DescriptorFile\nversion=1\nCID={id}\nparentCID=ffffffff\n\
-             createType=\"monolithicSparse\"\n\nRW {capacity} SPARSE {name}\n\n\
-             ddb.virtualHWVersion = \"4\"\nddb.adapterType = \"ide\"\n"
-        );
         store.write_unreferenced(0, &start)?;
         store.write_unreferenced(SECTOR, descriptor.as_bytes())?;
         store.set_length(overhead * SECTOR)?;

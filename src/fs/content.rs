@@ -1,11 +1,10 @@
 //! Reading a file's bytes and a directory's names, written once for every format.
 
-use std::fs::File;
 use std::ops::Range;
 
 use super::{Entry, FileType, Inode, Read, Step, StepKind};
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, Error, InodeNo, KIB, Notes, Result, interrupt, platform, text};
+use crate::base::{BlockNo, Error, InodeNo, KIB, Notes, Result, text};
 use crate::volume::{Block, Role};
 
 /// Fits the processor's cache, and still makes few calls.
@@ -97,30 +96,6 @@ pub fn segments(
 }
 
 impl Segment {
-    /// Has the kernel copy what it can straight to `sink`, and returns the rest. `progress` gets
-    /// the offset reached.
-    pub fn send(
-        mut self,
-        fs: &dyn Read,
-        sink: &File,
-        progress: &mut dyn FnMut(u64),
-    ) -> Result<Segment> {
-        while let Some(at) = self.stored.filter(|_| self.length > 0)
-            && let Some(range) = fs.volume().file_range(at, self.length)
-            && let sent @ 1.. = platform::send_file(&range.file, range.offset, range.length, sink)
-        {
-            interrupt::check()?;
-            self = Segment {
-                offset: self.offset + sent,
-                length: self.length - sent,
-                stored: Some(at + sent),
-                ..self
-            };
-            progress(self.offset);
-        }
-        Ok(self)
-    }
-
     /// Visits its bytes a chunk at a time, each with its offset in the file. Where a chunk cannot
     /// be read, the part before the damage is still delivered.
     pub fn each_chunk(
@@ -301,4 +276,12 @@ pub fn sectors_held(fs: &dyn Read, inode: &Inode) -> Result<u64> {
         Ok(())
     })?;
     Ok(count * (fs.volume().block_size() / 512))
+}
+
+/// Fails if a listing has to leave out a link's target or a file's blocks, for damage.
+pub fn check_details(fs: &dyn Read, inode: &Inode) -> Result<()> {
+    if inode.kind == FileType::Symlink && !inode.encrypted {
+        read_link(fs, inode)?;
+    }
+    sectors_held(fs, inode).map(drop)
 }

@@ -1,6 +1,6 @@
 //! Who uses which block, for `map`, `owner` and `block --fields`.
 
-use super::{FileSystem, Inode, Scan, StepKind};
+use super::{FileSystem, Inode, Scan, StepKind, content};
 use crate::base::{BlockNo, Result, Run};
 use crate::volume::Role;
 
@@ -33,6 +33,20 @@ pub fn used_blocks(
     fs.each_inode(scan, &mut |_, inode| {
         inode.map_or(Ok(()), |inode| file_blocks(fs, &inode, visit))
     })
+}
+
+/// How many inodes cannot be read in full, so that a survey may miss blocks of theirs.
+pub fn count_damaged(fs: &dyn FileSystem) -> Result<u64> {
+    let mut damaged = 0;
+    fs.each_inode(Scan::Trusting, &mut |number, inode| {
+        let refuse = &mut |step| content::refuse_broken(number, &step);
+        match inode.and_then(|inode| fs.walk_held(&inode, refuse)) {
+            Err(error) if error.stops_command() => return Err(error),
+            outcome => damaged += u64::from(outcome.is_err()),
+        }
+        Ok(())
+    })?;
+    Ok(damaged)
 }
 
 /// Every role that a block has: one, unless it is shared or the file system is damaged.

@@ -1,5 +1,6 @@
 //! `cp`: copying within the image.
 
+use super::received::Received;
 use super::walk::{Event, Node, Walk};
 use super::{Files, Follow, ImagePath};
 use crate::base::{About, InodeNo, Result, text};
@@ -26,8 +27,22 @@ fn attributes_of(inode: &Inode, preserve: bool) -> Attributes {
 }
 
 impl Files {
-    /// `target` names the copy itself.
-    pub fn copy(&self, source: &ImagePath, target: &ImagePath, options: CopyOptions) -> Result<()> {
+    /// Copies each source to its target, which names the copy itself.
+    pub fn copy(&self, pairs: &[(ImagePath, ImagePath)], options: CopyOptions) -> Result<()> {
+        let mut received = Received::default();
+        for (source, target) in pairs {
+            self.copy_tree(source, target, options, &mut received)?;
+        }
+        Ok(())
+    }
+
+    fn copy_tree(
+        &self,
+        source: &ImagePath,
+        target: &ImagePath,
+        options: CopyOptions,
+        received: &mut Received,
+    ) -> Result<()> {
         let top = self.resolve(source, if options.recursive { Follow::No } else { Follow::Yes })?;
         if !options.recursive {
             ensure!(!top.is_directory(), Invalid, "{source}: is a directory; use cp -r");
@@ -40,7 +55,8 @@ impl Files {
                 Event::Damage(error) => return Err(error),
                 Event::Leave(node) => (node, copies.pop()),
                 Event::Node(node) => {
-                    let copy = self.copy_node(&node, copies.last().copied(), target, options)?;
+                    let copy =
+                        self.copy_node(&node, copies.last().copied(), target, options, received)?;
                     if node.inode.is_directory() {
                         copies.push(copy);
                         continue;
@@ -61,6 +77,7 @@ impl Files {
         directory: Option<InodeNo>,
         target: &ImagePath,
         options: CopyOptions,
+        received: &mut Received,
     ) -> Result<InodeNo> {
         let (original, source) = (node.inode, text::escape(node.path));
         let link = match original.kind {
@@ -69,7 +86,7 @@ impl Files {
         };
         let (attributes, device) =
             (attributes_of(original, options.preserve), original.device.unwrap_or_default());
-        let made = || {
+        let mut made = || {
             let place = match directory {
                 Some(directory) => {
                     self.check_belongs(node, node.parent)?;
@@ -96,7 +113,12 @@ impl Files {
                     original,
                 )?;
             }
-            self.receive(place, &NewNode { kind: original.kind, attributes, device, target: &link })
+            self.receive(
+                place,
+                &NewNode { kind: original.kind, attributes, device, target: &link },
+                false,
+                received,
+            )
         };
         let copy = made().about(target)?;
         if original.kind == FileType::File {

@@ -1,6 +1,8 @@
 //! The descriptor table: 32 slots, each an inode and an offset of its own.
 
-use super::{Files, Follow, ImagePath};
+use std::rc::Rc;
+
+use super::{Anchor, Files, Follow, ImagePath};
 use crate::base::{About, InodeNo, Result, text};
 use crate::fs::content;
 
@@ -60,31 +62,34 @@ impl OpenMode {
     }
 }
 
+#[derive(Clone)]
 pub struct Descriptor {
-    pub inode: InodeNo,
+    pub file: Anchor,
     pub offset: u64,
     pub mode: OpenMode,
     /// As it was opened.
     pub path: Vec<u8>,
-    /// For `undo`: the serial of each write through it, and its offset before.
-    moves: Vec<(u64, u64)>,
+    /// For `undo`: the serial of each write through it, and its offset before. The table is copied
+    /// after every command, so this is shared until it changes.
+    moves: Rc<Vec<(u64, u64)>>,
 }
 
 impl Descriptor {
     /// Moves it as part of the change with this serial.
     pub fn move_to(&mut self, offset: u64, serial: u64) {
-        if self.moves.len() >= 2 * REMEMBERED_MOVES {
-            self.moves.drain(..REMEMBERED_MOVES);
+        let moves = Rc::make_mut(&mut self.moves);
+        if moves.len() >= 2 * REMEMBERED_MOVES {
+            moves.drain(..REMEMBERED_MOVES);
         }
-        self.moves.push((serial, std::mem::replace(&mut self.offset, offset)));
+        moves.push((serial, std::mem::replace(&mut self.offset, offset)));
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Descriptors {
     slots: [Option<Descriptor>; SLOTS],
     /// For `undo`: the serial of each change that gave a file a new number, the old and the new.
-    renumbered: Vec<(u64, InodeNo, InodeNo)>,
+    renumbered: Rc<Vec<(u64, InodeNo, InodeNo)>>,
 }
 
 impl Descriptors {
@@ -102,11 +107,11 @@ impl Descriptors {
             .about(path)?;
         let offset = if mode.reads() { 0 } else { file.size };
         self.slots[number] = Some(Descriptor {
-            inode: file.number,
+            file: files.anchor(path, &file)?,
             offset,
             mode,
             path: path.text.clone(),
-            moves: Vec::new(),
+            moves: Rc::default(),
         });
         Ok(number)
     }
@@ -132,47 +137,64 @@ impl Descriptors {
     }
 
     pub(super) fn inodes(&self) -> Vec<InodeNo> {
-        self.iter().map(|(_, descriptor)| descriptor.inode).collect()
+        self.iter().map(|(_, descriptor)| descriptor.file.inode).collect()
     }
 
     /// Follows a file whose number has changed.
-    pub fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
+    pub(super) fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
         if old != new {
-            self.renumbered.push((serial, old, new));
+            let renumbered = Rc::make_mut(&mut self.renumbered);
+            if renumbered.len() >= 2 * REMEMBERED_MOVES {
+                renumbered.drain(..REMEMBERED_MOVES);
+            }
+            renumbered.push((serial, old, new));
             self.repoint(old, new);
         }
     }
 
+    pub(super) fn anchors(&mut self) -> impl Iterator<Item = &mut Anchor> {
+        self.slots.iter_mut().flatten().map(|descriptor| &mut descriptor.file)
+    }
+
     fn repoint(&mut self, from: InodeNo, to: InodeNo) {
-        self.slots
-            .iter_mut()
-            .flatten()
-            .filter(|open| open.inode == from)
-            .for_each(|open| open.inode = to);
+        for anchor in self.anchors() {
+            if anchor.inode == from {
+                anchor.inode = to;
+            }
+        }
     }
 
+    /// The undo history has ended, so what was kept for it goes too.
     pub(super) fn forget_changes(&mut self) {
-        self.renumbered.clear();
-        self.slots.iter_mut().flatten().for_each(|open| open.moves.clear());
+        self.renumbered = Rc::default();
+        for descriptor in self.slots.iter_mut().flatten() {
+            descriptor.moves = Rc::default();
+        }
     }
 
+    /// Takes back what the change with this serial did to the descriptors.
     pub(super) fn undo(&mut self, serial: u64) {
-        while let Some((_, old, new)) = self.renumbered.pop_if(|(by, ..)| *by >= serial) {
+        while let Some((_, old, new)) =
+            Rc::make_mut(&mut self.renumbered).pop_if(|(by, ..)| *by >= serial)
+        {
             self.repoint(new, old);
         }
         for descriptor in self.slots.iter_mut().flatten() {
-            while let Some((_, offset)) = descriptor.moves.pop_if(|(by, _)| *by >= serial) {
+            let moves = Rc::make_mut(&mut descriptor.moves);
+            while let Some((_, offset)) = moves.pop_if(|(by, _)| *by >= serial) {
                 descriptor.offset = offset;
             }
         }
     }
 
     /// Returns the numbers of those that it closed.
-    pub(super) fn close_unless(&mut self, keep: impl Fn(InodeNo) -> bool) -> Vec<usize> {
-        (0..SLOTS)
-            .filter(|number| {
-                self.slots[*number].take_if(|descriptor| !keep(descriptor.inode)).is_some()
-            })
-            .collect()
+    pub(super) fn close_unless(&mut self, keep: impl Fn(&Anchor) -> bool) -> Vec<usize> {
+        let mut closed = Vec::new();
+        for (number, slot) in self.slots.iter_mut().enumerate() {
+            if slot.take_if(|descriptor| !keep(&descriptor.file)).is_some() {
+                closed.push(number);
+            }
+        }
+        closed
     }
 }

@@ -2,12 +2,15 @@
 
 use std::rc::Rc;
 
-use super::image::MountOptions;
-use crate::base::{Error, Result, is_zero, text};
+use super::options::MountOptions;
+use crate::base::{Error, Result, interrupt, is_zero, text};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{Disk, foreign};
 use crate::fs::registry::{self, FORMATS, Format};
 use crate::volume::Window;
+
+/// One message names at most this many partitions. `parts` lists them all.
+const MOST_NAMED: usize = 8;
 
 pub struct Choice {
     pub table: Option<Table>,
@@ -20,27 +23,44 @@ fn window_of(disk: &Rc<Disk>, partition: &Partition) -> Window {
     Window::new(disk.clone(), partition.start, Some(partition.length))
 }
 
-fn recognise(window: &Window) -> Result<Option<&'static Format>> {
+pub fn whole_disk(disk: &Rc<Disk>) -> Window {
+    Window::new(disk.clone(), 0, None)
+}
+
+/// The format whose signature this window has.
+pub fn recognise(window: &Window) -> Result<Option<&'static Format>> {
+    interrupt::check()?;
     for format in FORMATS {
         if (format.recognise)(window)? {
-            return Ok(Some(format));
+            let is_imitation = foreign::imitates_a_file_system(&window.peek(0, 512)?);
+            return Ok(Some(format).filter(|_| !is_imitation));
         }
     }
     Ok(None)
 }
 
-fn foreign_in(window: &Window) -> Option<&'static str> {
+fn is_recognised(window: &Window) -> bool {
+    matches!(recognise(window), Ok(Some(_)))
+}
+
+fn is_blank(window: &Window) -> bool {
+    window.peek(0, 32 * 1024).is_ok_and(|bytes| is_zero(&bytes))
+}
+
+fn foreign_in(window: &Window) -> Option<&'static foreign::Foreign> {
     foreign::identify(window.disk(), window.start(), window.present())
 }
 
-pub fn describe(disk: &Rc<Disk>, partition: &Partition) -> Option<String> {
-    let window = window_of(disk, partition);
+/// What a partition holds, in a word.
+pub fn describe(disk: &Rc<Disk>, partition: &Partition) -> Option<&'static str> {
     if partition.extended {
         return None;
     }
-    let known = recognise(&window).ok().flatten().map(|format| (format.describe)(&window));
-    // "a FAT32 file system" is "FAT32" in a table.
-    known.or_else(|| foreign_in(&window)?.split(' ').nth(1)).map(str::to_owned)
+    let window = window_of(disk, partition);
+    match recognise(&window) {
+        Ok(Some(format)) => Some((format.describe)(&window)),
+        _ => foreign_in(&window).map(|other| other.name),
+    }
 }
 
 /// Says what is there instead of a file system, or how to rescue one.
@@ -48,15 +68,17 @@ fn what_is_in(window: &Window) -> Option<String> {
     if let Err(error) = recognise(window) {
         return Some(format!("cannot be read ({error})"));
     }
-    Some(match (foreign_in(window), registry::rescue_advice(window), window.present()) {
-        (Some(other), ..) => format!("holds {other}, which fsdive cannot read"),
-        (None, Some(advice), _) => format!("has no usable superblock, but {advice}"),
-        (None, None, 0) => "lies past the end of the image, which is truncated".into(),
-        (None, None, length @ ..2048) => {
-            format!("has only {length} bytes: it is truncated, or no image")
-        }
-        _ => return None,
-    })
+    if let Some(other) = foreign_in(window) {
+        return Some(format!("holds {}, which fsdive cannot read", other.description));
+    }
+    if let Some(advice) = registry::rescue_advice(window) {
+        return Some(format!("has no usable superblock, but {advice}"));
+    }
+    match window.present() {
+        0 => Some("lies past the end of the image, which is truncated".into()),
+        length @ ..2048 => Some(format!("has only {length} bytes: it is truncated, or no image")),
+        _ => None,
+    }
 }
 
 /// The format to open `window` with.
@@ -66,14 +88,46 @@ fn format_for(
     options: &MountOptions,
 ) -> Result<(Window, &'static Format)> {
     let forced = options.format.or(options.open.superblock.map(|_| registry::WITH_BACKUPS));
-    match forced.map_or_else(|| recognise(&window), |format| Ok(Some(format)))? {
-        Some(format) => Ok((window, format)),
-        None => bail!(
-            Invalid,
-            "{subject}{}",
-            what_is_in(&window).unwrap_or("holds no file system that fsdive knows".into())
-        ),
+    if let Some(format) = forced {
+        return Ok((window, format));
     }
+    if let Some(format) = recognise(&window)? {
+        return Ok((window, format));
+    }
+    let instead = what_is_in(&window).unwrap_or("holds no file system that fsdive knows".into());
+    bail!(Invalid, "{subject}{instead}")
+}
+
+/// Whether this window holds the kind of file system that the options ask for.
+fn suits(window: &Window, options: &MountOptions) -> bool {
+    if options.open.superblock.is_some() {
+        return (registry::WITH_BACKUPS.block_size)(window, &options.open).is_ok();
+    }
+    match options.format {
+        Some(format) => (format.recognise)(window).unwrap_or(false),
+        None => is_recognised(window),
+    }
+}
+
+/// The disk's partition table, if it has one.
+fn read_table(disk: &Rc<Disk>) -> Result<Option<Table>> {
+    let whole = whole_disk(disk);
+    let Some(table) = Table::read(disk)? else {
+        // Formatting a whole disk often leaves the old GPT's backup at its end.
+        let is_in_use = || is_recognised(&whole) || foreign_in(&whole).is_some();
+        return Ok(Table::from_backup(disk).filter(|_| !is_in_use()));
+    };
+
+    let holds_any = |table: &Table| table.partitions.iter().any(|p| describe(disk, p).is_some());
+    if !holds_any(&table)
+        && let Some(other) = table.with_large_sectors(disk).filter(holds_any)
+    {
+        return Ok(Some(other));
+    }
+
+    // A file system's boot block can pass for a table, but not for one that fits the disk.
+    let fits = table.partitions.iter().any(|partition| partition.start < disk.size());
+    Ok(Some(table).filter(|_| fits || !is_recognised(&whole)))
 }
 
 pub fn choose(
@@ -81,133 +135,144 @@ pub fn choose(
     options: &MountOptions,
     notices: &mut Vec<String>,
 ) -> Result<Choice> {
-    let (mut table, table_fault) = match Table::read(disk) {
+    let (table, table_fault) = match read_table(disk) {
         Ok(table) => (table, None),
         Err(error) => (None, Some(error)),
     };
-    let holds_any = |table: &Table| {
-        table.partitions.iter().any(|partition| describe(disk, partition).is_some())
-    };
-    if let Some(other) = table
-        .as_ref()
-        .filter(|table| !holds_any(table))
-        .and_then(|table| table.with_large_sectors(disk))
-    {
-        table = Some(other).filter(holds_any).or(table);
+    let mut partitions: Vec<&Partition> = table.iter().flat_map(|t| &t.partitions).collect();
+    partitions.retain(|partition| !partition.extended);
+    if let Some(table) = &table {
+        notices.extend(table.notices.iter().cloned());
+        notices.extend(table.overlaps());
     }
+
     if let Some(offset) = options.offset {
         ensure!(options.partition.is_none(), Invalid, "give either -p or --offset");
         ensure!(offset < disk.size(), Invalid, "the disk has only {} bytes", disk.size());
         // At a partition's start, its end still bounds what may be written.
-        let partition = table
-            .iter()
-            .flat_map(|table| &table.partitions)
-            .find(|p| p.start == offset && !p.extended)
-            .cloned();
-        let window =
-            Window::new(disk.clone(), offset, partition.as_ref().map(|partition| partition.length));
-        return Ok(Choice {
-            table,
-            partition,
-            found: format_for(window, &format!("byte {offset} "), options),
-        });
+        let partition = partitions.into_iter().find(|p| p.start == offset).cloned();
+        let window = Window::new(disk.clone(), offset, partition.as_ref().map(|p| p.length));
+        let found = format_for(window, &format!("byte {offset} "), options);
+        return Ok(Choice { table, partition, found });
     }
-    let partitions: Vec<Partition> =
-        table.iter().flat_map(|table| &table.partitions).filter(|p| !p.extended).cloned().collect();
+
     let chosen = match options.partition {
         Some(number) => Some(numbered(&partitions, number, table_fault.as_ref())?),
-        None => first_usable(disk, &partitions, options, notices),
+        None => default_partition(disk, &partitions, options, notices),
     };
-    let whole = Window::new(disk.clone(), 0, None);
+    let whole = whole_disk(disk);
     let found = match chosen {
-        Some(partition) => format_for(
-            window_of(disk, partition),
-            &format!("partition {} ", partition.number),
-            options,
-        ),
+        Some(partition) => {
+            let subject = format!("partition {} ", partition.number);
+            format_for(window_of(disk, partition), &subject, options)
+        }
         None if table.is_none() && table_fault.is_none() => format_for(whole, "", options),
-        // What looked like a table may be a boot block, or a leftover from before formatting.
-        None => match recognise(&whole) {
-            Ok(Some(_)) => {
-                table = None;
-                format_for(whole, "", options)
-            }
-            _ if options.format.is_some() && partitions.is_empty() => {
-                format_for(whole, "", options)
-            }
-            _ => Err(table_fault.unwrap_or_else(|| nothing_in(disk, table.as_ref(), &partitions))),
-        },
+        None if suits(&whole, options) || options.forces_format() => format_for(whole, "", options),
+        None => Err(nothing_in(disk, table.as_ref(), table_fault, &partitions)),
     };
-    notices.extend(table.iter().flat_map(|table| table.notices.clone()));
-    Ok(Choice { table, partition: chosen.cloned(), found })
+    let partition = chosen.cloned();
+    Ok(Choice { table, partition, found })
 }
 
 fn numbered<'a>(
-    partitions: &'a [Partition],
+    partitions: &[&'a Partition],
     number: u64,
-    fault: Option<&Error>,
+    table_fault: Option<&Error>,
 ) -> Result<&'a Partition> {
-    partitions.iter().find(|partition| u64::from(partition.number) == number).ok_or_else(|| {
-        let numbers: Vec<String> =
-            partitions.iter().map(|partition| partition.number.to_string()).collect();
-        match fault {
-            Some(fault) => error!(Invalid, "{fault}"),
-            None if numbers.is_empty() => error!(Invalid, "has no partitions; leave out -p"),
-            None => error!(
-                Invalid,
-                "has no partition {number} that can hold files; choose from {}",
-                numbers.join(", ")
-            ),
-        }
-    })
+    if let Some(partition) = partitions.iter().find(|p| u64::from(p.number) == number) {
+        return Ok(partition);
+    }
+    if let Some(fault) = table_fault {
+        bail!(Invalid, "{fault}");
+    }
+    ensure!(!partitions.is_empty(), Invalid, "has no partitions; leave out -p");
+    let numbers = list_numbers(partitions);
+    bail!(Invalid, "has no partition {number} that can hold files; choose from {numbers}")
 }
 
-fn first_usable<'a>(
+fn list_numbers(partitions: &[&Partition]) -> String {
+    let numbers: Vec<String> = partitions.iter().map(|p| p.number.to_string()).collect();
+    numbers.join(", ")
+}
+
+/// The first partition that holds a file system we know. A notice says what the others hold.
+fn default_partition<'a>(
     disk: &Rc<Disk>,
-    partitions: &'a [Partition],
+    partitions: &[&'a Partition],
     options: &MountOptions,
     notices: &mut Vec<String>,
 ) -> Option<&'a Partition> {
-    let holds = |partition: &&Partition| {
+    // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
+    let may_be_blank = partitions.len() == 1 || options.forces_format();
+    let first = partitions.iter().find(|partition| {
         let window = window_of(disk, partition);
-        match (options.open.superblock, options.format) {
-            (Some(_), _) => (registry::WITH_BACKUPS.block_size)(&window, &options.open).is_ok(),
-            (None, Some(format)) => (format.recognise)(&window).unwrap_or(false),
-            // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
-            (None, None) => {
-                recognise(&window).is_ok_and(|found| found.is_some())
-                    && (partitions.len() == 1 || !is_blank(&window))
-            }
-        }
+        suits(&window, options) && (may_be_blank || !is_blank(&window))
+    });
+
+    let Some(first) = first.copied() else {
+        let insists = options.forces_format() && !suits(&whole_disk(disk), options);
+        return partitions.first().copied().filter(|_| insists);
     };
-    let mut usable = partitions.iter().filter(holds);
-    let Some(first) = usable.next() else {
-        return partitions
-            .first()
-            .filter(|_| options.format.is_some() || options.open.superblock.is_some());
-    };
-    let others: Vec<String> = usable.map(|partition| partition.number.to_string()).collect();
-    if !others.is_empty() {
-        let (number, others) = (first.number, others.join(", "));
-        notices.push(format!("using partition {number}; there is also a file system in partition {others} (choose with -p)"));
+    let others = partitions.iter().copied().filter(|other| other.number != first.number);
+    let remarks = what_else(disk, others);
+    if !remarks.is_empty() {
+        notices.push(format!("using partition {}; {}", first.number, remarks.join("; ")));
     }
     Some(first)
 }
 
-fn is_blank(window: &Window) -> bool {
-    window.peek(0, 32 * 1024).is_ok_and(|bytes| is_zero(&bytes))
+/// What these partitions hold, so that nobody takes one file system for the whole disk.
+fn what_else<'a>(disk: &Rc<Disk>, others: impl Iterator<Item = &'a Partition>) -> Vec<String> {
+    let mut readable = Vec::new();
+    let mut remarks = Vec::new();
+    for partition in others {
+        let window = window_of(disk, partition);
+        let is_blank = is_blank(&window);
+        if !is_blank && is_recognised(&window) {
+            readable.push(partition);
+        } else if let Some(what) = what_is_in(&window) {
+            remarks.push(format!("partition {} {what}", partition.number));
+        } else if !is_blank {
+            remarks.push(format!("partition {} holds data of no known kind", partition.number));
+        }
+    }
+
+    if remarks.len() > MOST_NAMED {
+        remarks.truncate(MOST_NAMED);
+        remarks.push("`parts` lists the rest".into());
+    }
+    if !readable.is_empty() {
+        let numbers = list_numbers(&readable);
+        remarks.insert(
+            0,
+            format!("there is also a file system in partition {numbers} (choose with -p)"),
+        );
+    }
+    remarks
 }
 
-fn nothing_in(disk: &Rc<Disk>, table: Option<&Table>, partitions: &[Partition]) -> Error {
+/// Why a disk with a partition table, sound or not, has no file system to open.
+fn nothing_in(
+    disk: &Rc<Disk>,
+    table: Option<&Table>,
+    table_fault: Option<Error>,
+    partitions: &[&Partition],
+) -> Error {
     let scheme = table.map_or("", |table| table.scheme.name());
-    let remark = |partition: &Partition| {
-        Some(format!(
-            "; partition {} {}",
-            partition.number,
-            what_is_in(&window_of(disk, partition))?
-        ))
-    };
-    let telling: Vec<String> = partitions.iter().take(8).filter_map(remark).collect();
     let count = text::counted(partitions.len() as u64, &format!("{scheme} partition"));
-    error!(Invalid, "found {count} and no file system that fsdive knows{}", telling.concat())
+    let mut message = match table_fault {
+        Some(fault) => fault.to_string(),
+        None => format!("found {count} and no file system that fsdive knows"),
+    };
+    for partition in partitions.iter().take(MOST_NAMED) {
+        if let Some(what) = what_is_in(&window_of(disk, partition)) {
+            message += &format!("; partition {} {what}", partition.number);
+        }
+    }
+
+    // Windows offers to "initialise" a WSL disk, which writes a table over its superblock.
+    if let Some(advice) = registry::rescue_advice(&whole_disk(disk)) {
+        message += &format!("; the table may have been written over a file system, since {advice}");
+    }
+    Error::Invalid(message)
 }

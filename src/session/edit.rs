@@ -289,8 +289,12 @@ impl Files {
         Ok(())
     }
 
-    /// Returns the file's inode number before and after.
-    pub fn rename(&self, from: &ImagePath, to: &ImagePath) -> Result<(InodeNo, InodeNo)> {
+    /// Returns the file's inode number before and after, and its new place.
+    pub(super) fn rename(
+        &self,
+        from: &ImagePath,
+        to: &ImagePath,
+    ) -> Result<(InodeNo, InodeNo, Place)> {
         let (source, inode) = self.removable(from).about(from)?;
         let moved = || {
             let target = if inode.is_directory() {
@@ -308,9 +312,10 @@ impl Files {
                     _ => self.unlink(target.at(), old)?,
                 }
             }
-            self.fs.rename(source.at(), target.at(), inode.number)
+            let number = self.fs.rename(source.at(), target.at(), inode.number)?;
+            Ok((inode.number, number, target))
         };
-        Ok((inode.number, moved().about(to)?))
+        moved().about(to)
     }
 
     /// The name that a copy of `source` takes inside a directory.
@@ -333,22 +338,8 @@ impl Files {
         match self.resolve_directory(target) {
             Ok(_) => Ok(true),
             Err(error) if sources > 1 || error.stops_command() => Err(error),
+            Err(error) if matches!(error.cause(), Error::Io(_)) => Err(error),
             Err(_) => Ok(false),
-        }
-    }
-
-    /// Makes `place` ready to receive a copy: a directory is merged into, a file is emptied, and
-    /// anything else is replaced.
-    pub(super) fn receive(&self, mut place: Place, node: &NewNode) -> Result<InodeNo> {
-        let Some(old) = place.existing.take() else { return self.create_at(&place, node) };
-        match (node.kind, old.kind) {
-            (FileType::Directory, FileType::Directory) => Ok(old.number),
-            (FileType::Directory, _) => Err(Error::NotADirectory),
-            (_, FileType::Directory) => Err(Error::IsADirectory),
-            (FileType::File, FileType::File) => {
-                self.fs.truncate(old.number, 0).map(|()| old.number)
-            }
-            _ => self.unlink(place.at(), &old).and_then(|()| self.create_at(&place, node)),
         }
     }
 

@@ -4,18 +4,19 @@
 //! entered only if it really is one; a file never opens what is already there; and symbolic links
 //! are made last of all, when nothing more will be written that could pass through them.
 
+use std::ffi::OsString;
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::get_file::{self, Finish, Job, Writers};
+use super::get_file::{self, Finish, Job, Target, Writers};
 use super::image::Image;
 use super::walk::{Event, Node, Walk};
 use super::{Files, Follow, ImagePath, Observer};
 use crate::base::platform::{self, Special};
-use crate::base::{About, Error, InodeNo, Result, text};
+use crate::base::{About, Error, InodeNo, Result, interrupt, text};
 use crate::fs::{FileType, Inode, content};
 
 #[derive(Clone, Copy)]
@@ -32,13 +33,39 @@ enum Late {
     Special(Special),
 }
 
+/// A host directory that copies are going into.
+struct Folder {
+    path: PathBuf,
+    /// The names that it had before, exactly as the host spells them. `None` if it cannot be listed.
+    old_names: Option<FxHashSet<OsString>>,
+    /// Whether it takes its mode and times from the image.
+    is_copy: bool,
+}
+
+impl Folder {
+    fn existing(path: PathBuf, is_copy: bool) -> Folder {
+        let names =
+            |entries: fs::ReadDir| entries.flatten().map(|entry| entry.file_name()).collect();
+        Folder { old_names: fs::read_dir(&path).ok().map(names), path, is_copy }
+    }
+
+    fn target_for(&self, name: &[u8]) -> Target {
+        let name = platform::path_from_bytes(name).into_os_string();
+        let may_replace = self.old_names.as_ref().is_none_or(|names| names.contains(&name));
+        Target { path: self.path.join(name), may_replace }
+    }
+}
+
 struct Export<'a> {
     files: &'a Files,
     options: GetOptions,
     observer: &'a mut dyn Observer,
     writers: Writers,
     first_names: FxHashMap<InodeNo, PathBuf>,
-    late: Vec<(PathBuf, Late, Finish)>,
+    /// With several sources: each path that has been given to something other than a directory.
+    taken: Option<FxHashMap<PathBuf, InodeNo>>,
+    default_mode: u16,
+    late: Vec<(Target, Late, Finish)>,
     /// Deepest first. Their modes come last, since one may forbid writing.
     directories: Vec<(PathBuf, Finish)>,
     copied: u64,
@@ -62,16 +89,18 @@ impl Files {
             "{}: is not a directory on the host",
             text::host_path(target)
         );
-        let protected = image
-            .disk
-            .chain()
-            .filter(|disk| !disk.store.is_built_in())
-            .map(|disk| disk.store.path.clone());
+        // One source cannot clash with itself, so then the directory need not be listed.
+        let folder = match sources.len() {
+            1 => Folder { path: target.to_owned(), old_names: None, is_copy: false },
+            _ => Folder::existing(target.to_owned(), false),
+        };
         let mut export = Export {
             files: self,
             options,
             observer,
-            writers: Writers::new(protected.collect()),
+            writers: Writers::new(image.disk.files().cloned().collect()),
+            taken: (sources.len() > 1).then(FxHashMap::default),
+            default_mode: image.readers()?.mode_in_group(None),
             first_names: FxHashMap::default(),
             late: Vec::new(),
             directories: Vec::new(),
@@ -93,7 +122,8 @@ impl Files {
                 );
                 export.total = (sources.len() == 1 && !top.is_directory()).then_some(top.size);
                 if !into || source.means_contents() {
-                    return export.tree(top, source, target, true);
+                    let target = Target { path: target.to_owned(), may_replace: true };
+                    return export.tree(top, source, &target, true);
                 }
                 let name = self.name_of(source);
                 ensure!(
@@ -101,7 +131,7 @@ impl Files {
                     Invalid,
                     "{source}: its name is not safe on this host"
                 );
-                export.tree(top, source, &target.join(platform::path_from_bytes(&name)), false)
+                export.tree(top, source, &folder.target_for(&name), false)
             });
             export.survive(outcome)
         });
@@ -120,28 +150,27 @@ impl Export<'_> {
     }
 
     fn finish_for(&self, inode: &Inode) -> Finish {
-        Finish::of(inode, self.options.preserve_all)
+        Finish::of(inode, self.options.preserve_all, self.default_mode)
     }
 
     /// `named` is true if the user spelt out `target`, which may then be a link or a device.
-    fn tree(&mut self, top: Inode, source: &ImagePath, target: &Path, named: bool) -> Result<()> {
+    fn tree(&mut self, top: Inode, source: &ImagePath, target: &Target, named: bool) -> Result<()> {
         let files = self.files;
         let mut walk = Walk::new(&*files.fs, top, &source.text);
-        // Each open directory, and whether it takes its mode and times from the image.
-        let mut parents: Vec<(PathBuf, bool)> = Vec::new();
+        let mut parents: Vec<Folder> = Vec::new();
         while let Some(event) = walk.advance()? {
             match event {
                 Event::Damage(error) => self.observer.problem(error),
                 Event::Leave(node) => {
                     self.writers.dispatch();
-                    if let Some((path, true)) = parents.pop() {
+                    if let Some(Folder { path, is_copy: true, .. }) = parents.pop() {
                         self.directories.push((path, self.finish_for(node.inode)));
                     }
                 }
                 Event::Node(node) => {
                     let path = match parents.last() {
-                        None => Ok(target.to_owned()),
-                        Some((parent, _)) => child_path(parent, &node),
+                        None => Ok(target.clone()),
+                        Some(parent) => child_target(parent, &node),
                     };
                     match path.and_then(|path| self.node(&node, path, named && node.depth == 0)) {
                         Ok(entered) => parents.extend(entered),
@@ -157,23 +186,36 @@ impl Export<'_> {
     }
 
     /// Exports one node. For a directory, returns what the walk keeps about it.
-    fn node(&mut self, node: &Node, path: PathBuf, named: bool) -> Result<Option<(PathBuf, bool)>> {
+    fn node(&mut self, node: &Node, target: Target, named: bool) -> Result<Option<Folder>> {
         let (inode, fs) = (node.inode, &*self.files.fs);
         if inode.encrypted {
             return Err(Error::Encrypted);
         }
+        if let Some(taken) = &mut self.taken {
+            match taken.get(&target.path) {
+                // Overlapping patterns may name one file twice.
+                Some(first) if *first == inode.number => return Ok(None),
+                Some(_) => {
+                    let path = text::host_path(&target.path);
+                    bail!(Invalid, "{path}: two of the sources have this name")
+                }
+                None if inode.is_directory() => {}
+                None => drop(taken.insert(target.path.clone(), inode.number)),
+            }
+        }
         let device = inode.device.unwrap_or_default();
         let special = |special| Some(Late::Special(special)).filter(|_| self.options.preserve_all);
         let late = match inode.kind {
-            FileType::Directory if named && path.is_dir() => return Ok(Some((path, false))),
+            FileType::Directory if named && target.path.is_dir() => {
+                return Ok(Some(Folder::existing(target.path, false)));
+            }
             FileType::Directory => {
-                return make_directory(&path)
-                    .about(text::host_path(&path))
-                    .map(|()| Some((path, true)));
+                let made = make_directory(&target, self.finish_for(inode));
+                return made.about(text::host_path(&target.path)).map(Some);
             }
             FileType::File => match self.first_names.get(&inode.number) {
-                Some(first) if *first != path => Some(Late::HardLink(first.clone())),
-                _ => return self.file(inode, path, named).map(|()| None),
+                Some(first) => Some(Late::HardLink(first.clone())),
+                None => return self.file(inode, target, named).map(|()| None),
             },
             FileType::Symlink => Some(Late::Symlink(content::read_link(fs, inode)?)),
             FileType::Char => special(Special::Char(device)),
@@ -182,7 +224,7 @@ impl Export<'_> {
             FileType::Socket | FileType::Unknown => special(Special::Socket),
         };
         match late {
-            Some(late) => self.late.push((path, late, self.finish_for(inode))),
+            Some(late) => self.late.push((target, late, self.finish_for(inode))),
             None => {
                 let (path, kind) = (text::escape(node.path), inode.kind.description());
                 self.observer
@@ -192,22 +234,24 @@ impl Export<'_> {
         Ok(None)
     }
 
-    fn file(&mut self, inode: &Inode, path: PathBuf, named: bool) -> Result<()> {
+    fn file(&mut self, inode: &Inode, mut target: Target, named: bool) -> Result<()> {
         let (fs, finish) = (&*self.files.fs, self.finish_for(inode));
-        let path =
-            if named && path.is_symlink() && path.is_file() { path.canonicalize()? } else { path };
+        if named && target.path.is_symlink() && target.path.is_file() {
+            target.path = target.path.canonicalize()?;
+        }
+        let path = &target.path;
         let first_name = (inode.links > Some(1)).then(|| path.clone());
         let (observer, start, total) = (&mut *self.observer, self.copied, self.total);
         let mut progress = |done| observer.progress(start + done, total);
         if named && path.metadata().is_ok_and(|found| !found.is_file()) {
             self.writers
-                .check_unprotected(&path)
-                .and_then(|()| get_file::pour(fs, inode, &path))
-                .about(text::host_path(&path))?;
+                .check_unprotected(path)
+                .and_then(|()| get_file::pour(fs, inode, path))
+                .about(text::host_path(path))?;
         } else if let Some(pieces) = get_file::shareable_pieces(fs, inode)? {
-            self.writers.queue(Job { path, size: inode.size, pieces, finish });
+            self.writers.queue(Job { target, size: inode.size, pieces, finish });
         } else {
-            self.writers.write_now(fs, inode, &path, finish, &mut progress)?;
+            self.writers.write_now(fs, inode, &target, finish, &mut progress)?;
         }
         progress(inode.size);
         self.copied += inode.size;
@@ -223,8 +267,9 @@ impl Export<'_> {
         }
         let mut late = std::mem::take(&mut self.late);
         late.sort_by_key(|(_, what, _)| matches!(what, Late::Symlink(_)));
-        for (path, what, finish) in late {
-            let made = self.writers.replace(&path, |at| {
+        for (target, what, finish) in late {
+            interrupt::check()?;
+            let made = self.writers.replace(&target, |at| {
                 match &what {
                     Late::HardLink(first) if failed.contains(first) => {
                         bail!(Invalid, "its other name could not be copied")
@@ -244,7 +289,7 @@ impl Export<'_> {
                 }
                 finish.apply(at, !matches!(what, Late::Symlink(_)))
             });
-            self.survive(made.about(text::host_path(&path)))?;
+            self.survive(made.about(text::host_path(&target.path)))?;
         }
         for (path, finish) in std::mem::take(&mut self.directories) {
             self.survive(finish.apply(&path, true).about(text::host_path(&path)))?;
@@ -253,7 +298,7 @@ impl Export<'_> {
     }
 }
 
-fn child_path(parent: &Path, node: &Node) -> Result<PathBuf> {
+fn child_target(parent: &Folder, node: &Node) -> Result<Target> {
     ensure!(
         platform::is_plain_name(node.name),
         Invalid,
@@ -261,18 +306,28 @@ fn child_path(parent: &Path, node: &Node) -> Result<PathBuf> {
         node.inode.number
     );
     ensure!(!node.is_repeat, Corrupt, "its directory has this name twice");
-    Ok(parent.join(platform::path_from_bytes(node.name)))
+    Ok(parent.target_for(node.name))
 }
 
-fn make_directory(path: &Path) -> Result<()> {
-    match fs::create_dir(path) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            let found = path.symlink_metadata()?;
-            ensure!(found.is_dir(), Invalid, "exists on the host, and is not a directory");
-            // An earlier export may have left it closed to us. If this fails, the writes will say so.
-            let _ = platform::set_mode(path, platform::details(&found).mode | 0o700);
-            Ok(())
-        }
-        other => Ok(other?),
+fn make_directory(target: &Target, finish: Finish) -> Result<Folder> {
+    let path = target.path.clone();
+    match platform::create_directory(&path, finish.first_directory_mode()) {
+        Ok(()) => return Ok(Folder { path, old_names: Some(FxHashSet::default()), is_copy: true }),
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+        Err(error) => return Err(error.into()),
     }
+
+    // Two sources may have a directory of one name, and then its contents are merged.
+    let is_spelt_alike = || {
+        let folder = Folder::existing(path.parent().unwrap_or(&path).to_owned(), false);
+        folder.target_for(path.file_name().unwrap_or_default().as_encoded_bytes()).may_replace
+    };
+    if !target.may_replace && !is_spelt_alike() {
+        return Err(get_file::name_is_taken());
+    }
+    let found = path.symlink_metadata()?;
+    ensure!(found.is_dir(), Invalid, "exists on the host, and is not a directory");
+    // An earlier export may have left it closed to us. If this fails, the writes will say so.
+    let _ = platform::set_mode(&path, platform::details(&found).mode | 0o700);
+    Ok(Folder::existing(path, true))
 }

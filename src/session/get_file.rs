@@ -2,7 +2,7 @@
 //! us, so small files are handed to other threads, which read the image for themselves.
 
 use std::fs::{self, File, FileTimes};
-use std::io::{ErrorKind, Seek, SeekFrom, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
@@ -11,7 +11,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::base::clock::Time;
 use crate::base::{About, Error, MIB, Result, interrupt, platform, text};
-use crate::disk::FileRange;
+use crate::disk::{FileRange, HostFile};
 use crate::fs::{Inode, Read, content};
 
 /// Larger files are written by the walking thread, which can show their progress.
@@ -23,17 +23,31 @@ const MOST_THREADS: usize = 4;
 #[derive(Clone, Copy)]
 pub struct Finish {
     mode: Option<u16>,
+    /// What a file without a mode of its own is created with, less the umask.
+    default_mode: u16,
     owner: Option<(u32, u32)>,
     times: Option<(Time, Time)>,
 }
 
 impl Finish {
-    pub fn of(inode: &Inode, preserve_all: bool) -> Finish {
+    pub fn of(inode: &Inode, preserve_all: bool, default_mode: u16) -> Finish {
         Finish {
+            default_mode,
             mode: inode.mode.map(|mode| if preserve_all { mode } else { mode & 0o1777 }),
             owner: inode.uid.zip(inode.gid).filter(|_| preserve_all),
             times: inode.accessed.zip(inode.modified),
         }
+    }
+
+    /// What to create a file with, so that it is never more open than it will end up.
+    fn first_mode(self) -> u16 {
+        self.mode.map_or(self.default_mode, |mode| mode & 0o777)
+    }
+
+    /// The same for a directory, which we must be able to fill.
+    pub fn first_directory_mode(self) -> u16 {
+        let searchable = (self.default_mode & 0o444) >> 2;
+        self.first_mode() | 0o700 | if self.mode.is_none() { searchable } else { 0 }
     }
 
     /// The owner goes first, since changing it clears the set-id bits.
@@ -63,8 +77,21 @@ impl Finish {
     }
 }
 
-pub struct Job {
+/// A path on the host that a copy is to take.
+#[derive(Clone)]
+pub struct Target {
     pub path: PathBuf,
+    /// Whether something had this very name before the command began. If not, and the host says
+    /// that the name is taken, then it treats two of the image's names as one.
+    pub may_replace: bool,
+}
+
+pub fn name_is_taken() -> Error {
+    error!(Invalid, "the host takes this for a name that is already there, so it is skipped")
+}
+
+pub struct Job {
+    pub target: Target,
     pub size: u64,
     /// Each with its offset in the file.
     pub pieces: Vec<(u64, FileRange)>,
@@ -98,9 +125,14 @@ pub fn shareable_pieces(fs: &dyn Read, inode: &Inode) -> Result<Option<Vec<(u64,
 
 /// Sends a file's bytes, holes as zeros, to a device or pipe that the user named.
 pub fn pour(fs: &dyn Read, inode: &Inode, path: &Path) -> Result<()> {
-    let (mut sink, mut buffer) = (File::options().write(true).open(path)?, Vec::new());
+    let sink = interrupt::open(path, true)?;
+    let mut buffer = Vec::new();
     content::segments(fs, inode, 0..inode.size, &mut |segment| {
-        segment.each_chunk(fs, &mut buffer, &mut |_, chunk| Ok(sink.write_all(chunk)?))
+        segment.each_chunk(fs, &mut buffer, &mut |_, chunk| {
+            let written = interrupt::write_all(&sink, chunk);
+            interrupt::check()?;
+            Ok(written?)
+        })
     })
 }
 
@@ -116,23 +148,27 @@ pub struct Writers {
 /// The host's files, of which those that make up the image must not be replaced.
 #[derive(Clone)]
 struct Host {
-    protected: Vec<PathBuf>,
+    protected: Vec<Arc<HostFile>>,
 }
 
 impl Host {
     fn check_unprotected(&self, path: &Path) -> Result<()> {
-        let is_image = self.protected.iter().any(|image| platform::is_same_file(image, path));
+        let is_image = self.protected.iter().any(|image| image.is_at(path));
         ensure!(!is_image, Invalid, "is the open image, and is not overwritten");
         Ok(())
     }
 
     /// Has `make` create `path`. If that is taken, the new one is made whole beside it and renamed
     /// over it, so that a link there is not followed and a failure loses nothing.
-    fn replace(&self, path: &Path, mut make: impl FnMut(&Path) -> Result<()>) -> Result<()> {
+    fn replace(&self, target: &Target, mut make: impl FnMut(&Path) -> Result<()>) -> Result<()> {
         static SERIAL: AtomicU32 = AtomicU32::new(0);
+        let path = &target.path;
         match make(path) {
             Err(Error::Io(error)) if error.kind() == ErrorKind::AlreadyExists => {}
             other => return other,
+        }
+        if !target.may_replace {
+            return Err(name_is_taken());
         }
         self.check_unprotected(path)?;
         let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
@@ -147,17 +183,14 @@ impl Host {
     /// `fill` returns where its last write ended. A file that cannot be completed is removed.
     fn write(
         &self,
-        path: &Path,
+        target: &Target,
         size: u64,
         finish: Finish,
         mut fill: impl FnMut(&File) -> Result<u64>,
     ) -> Result<()> {
-        self.replace(path, |at| {
+        self.replace(target, |at| {
             let mut options = File::options();
-            platform::create_with_mode(
-                options.write(true).create_new(true),
-                finish.mode.map_or(0o666, |mode| mode & 0o777),
-            );
+            platform::create_with_mode(options.write(true).create_new(true), finish.first_mode());
             let file = options.open(at)?;
             let filled = fill(&file)
                 .and_then(|end| Ok(if end < size { file.set_len(size) } else { Ok(()) }?));
@@ -167,18 +200,19 @@ impl Host {
     }
 
     fn work(&self, jobs: Vec<Job>, buffer: &mut Vec<u8>, failures: &mut Failures) {
-        for Job { path, size, pieces, finish } in
+        for Job { target, size, pieces, finish } in
             jobs.into_iter().take_while(|_| interrupt::check().is_ok())
         {
-            let written = self.write(&path, size, finish, |file| {
+            let written = self.write(&target, size, finish, |file| {
                 pieces.iter().try_fold(0, |_, (offset, range)| {
                     buffer.resize(buffer.len().max(range.length as usize), 0);
                     let bytes = &mut buffer[..range.length as usize];
-                    platform::read_exact_at(&range.file, range.offset, bytes)?;
+                    range.file.read(range.offset, bytes)?;
                     platform::write_all_at(file, *offset, bytes)?;
                     Ok(offset + range.length)
                 })
             });
+            let path = target.path;
             failures.extend(written.about(text::host_path(&path)).err().map(|error| (path, error)));
         }
     }
@@ -193,7 +227,7 @@ impl Host {
 }
 
 impl Writers {
-    pub fn new(protected: Vec<PathBuf>) -> Writers {
+    pub fn new(protected: Vec<Arc<HostFile>>) -> Writers {
         Writers { host: Host { protected }, batch: Vec::new(), queue: None, threads: Vec::new() }
     }
 
@@ -201,8 +235,8 @@ impl Writers {
         self.host.check_unprotected(path)
     }
 
-    pub fn replace(&self, path: &Path, make: impl FnMut(&Path) -> Result<()>) -> Result<()> {
-        self.host.replace(path, make)
+    pub fn replace(&self, target: &Target, make: impl FnMut(&Path) -> Result<()>) -> Result<()> {
+        self.host.replace(target, make)
     }
 
     pub fn queue(&mut self, job: Job) {
@@ -250,24 +284,19 @@ impl Writers {
         &self,
         fs: &dyn Read,
         inode: &Inode,
-        path: &Path,
+        target: &Target,
         finish: Finish,
         progress: &mut dyn FnMut(u64),
     ) -> Result<()> {
         let mut buffer = Vec::new();
-        let written = self.host.write(path, inode.size, finish, |mut file| {
+        let written = self.host.write(target, inode.size, finish, |file| {
             let mut end = 0;
             content::segments(fs, inode, 0..inode.size, &mut |segment| {
                 if segment.stored.is_some() {
-                    file.seek(SeekFrom::Start(segment.offset))?;
-                    segment.send(fs, file, &mut |done| progress(done))?.each_chunk(
-                        fs,
-                        &mut buffer,
-                        &mut |offset, chunk| {
-                            progress(offset);
-                            Ok(file.write_all(chunk)?)
-                        },
-                    )?;
+                    segment.each_chunk(fs, &mut buffer, &mut |offset, chunk| {
+                        progress(offset);
+                        Ok(platform::write_all_at(file, offset, chunk)?)
+                    })?;
                     end = segment.offset + segment.length;
                 }
                 Ok(())
@@ -275,7 +304,11 @@ impl Writers {
             Ok(end)
         });
         written.map_err(|error| {
-            if let Error::Io(_) = error { error.about(text::host_path(path)) } else { error }
+            if let Error::Io(_) = error {
+                error.about(text::host_path(&target.path))
+            } else {
+                error
+            }
         })
     }
 }

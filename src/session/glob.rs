@@ -3,9 +3,9 @@
 
 use std::path::PathBuf;
 
-use super::{Files, Follow, ImagePath, join};
-use crate::base::{Result, platform};
-use crate::fs::content;
+use super::{Files, Follow, ImagePath, is_spellable, join};
+use crate::base::{About, Error, Result, interrupt, platform, text};
+use crate::fs::content::{self, Child};
 
 /// One byte of a word, and whether quoting took away any special meaning.
 pub type Letter = (u8, bool);
@@ -120,13 +120,19 @@ type Names = Vec<Vec<u8>>;
 
 /// A link to its own directory makes `*/*/*…` grow without end, so matches are counted.
 const MOST_MATCHES: usize = 2_000_000;
+/// A longer word is text, whatever it has in it.
+const LONGEST_PATTERN: usize = 64 * 1024;
 
-/// Expands a path part by part. `list` gives a directory's names, sorted.
+/// Expands a path part by part. `list` gives those of a directory's names that a test accepts,
+/// sorted.
 fn expand(
     letters: &[Letter],
-    list: impl Fn(&[u8]) -> Result<Names>,
+    list: impl Fn(&[u8], &dyn Fn(&[u8]) -> bool) -> Result<Names>,
     exists: impl Fn(&[u8]) -> bool,
 ) -> Result<Vec<Vec<u8>>> {
+    if letters.len() > LONGEST_PATTERN {
+        return Ok(Vec::new());
+    }
     let mut paths =
         vec![if matches!(letters.first(), Some((b'/', _))) { b"/".to_vec() } else { Vec::new() }];
     for part in letters.split(|letter| letter.0 == b'/') {
@@ -137,11 +143,10 @@ fn expand(
         }
         let (pattern, shows_hidden) = (Pattern::new(part), part[0].0 == b'.');
         let wanted =
-            |name: &Vec<u8>| (shows_hidden || !name.starts_with(b".")) && pattern.matches(name);
+            |name: &[u8]| (shows_hidden || !name.starts_with(b".")) && pattern.matches(name);
         for directory in std::mem::take(&mut paths) {
-            paths.extend(
-                list(&directory)?.into_iter().filter(wanted).map(|name| join(&directory, &name)),
-            );
+            interrupt::check()?;
+            paths.extend(list(&directory, &wanted)?.iter().map(|name| join(&directory, name)));
             ensure!(
                 paths.len() <= MOST_MATCHES,
                 Limit,
@@ -162,20 +167,47 @@ impl Files {
             start: path.start,
             text: if text.is_empty() { b".".to_vec() } else { text.to_vec() },
         };
-        let list = |directory: &[u8]| match self
-            .resolve_directory(&at(directory))
-            .and_then(|found| content::list(&*self.fs, &found))
-        {
-            Err(error) if error.stops_command() => Err(error),
-            Err(_) => Ok(Vec::new()),
-            Ok(listing) => {
-                // A name that no path can spell would lead somewhere else.
-                let names = listing.children.into_iter().map(|child| child.name.into_vec());
-                Ok(names.filter(|name| super::edit::is_spellable(name)).collect())
-            }
+        let list = |directory: &[u8], wanted: &dyn Fn(&[u8]) -> bool| {
+            self.names_in(&at(directory), wanted)
         };
         let found = expand(letters, list, |text| self.resolve(&at(text), Follow::No).is_ok())?;
         Ok(found.iter().map(|text| at(text)).collect())
+    }
+
+    /// The `wanted` names in what may be a directory. Damage that could hide one is kept, for the
+    /// command to report.
+    fn names_in(&self, path: &ImagePath, wanted: &dyn Fn(&[u8]) -> bool) -> Result<Names> {
+        let pass_over = |error: Error| self.passed_over.borrow_mut().push(error);
+        let directory = self.resolve_directory(path);
+        let listing = match directory.and_then(|found| content::list(&*self.fs, &found).about(path))
+        {
+            Ok(listing) => listing,
+            Err(error) if error.stops_command() => return Err(error),
+            Err(error) => {
+                if matches!(error.cause(), Error::Corrupt(_) | Error::Truncated(_) | Error::Io(_)) {
+                    pass_over(error);
+                }
+                return Ok(Vec::new());
+            }
+        };
+
+        for damage in listing.damage {
+            pass_over(damage.about(path));
+        }
+        let mut names = Vec::new();
+        for Child { name, inode } in
+            listing.children.into_iter().filter(|child| wanted(&child.name))
+        {
+            if is_spellable(&name) {
+                names.push(name.into_vec());
+            } else {
+                let name = text::quoted(&name);
+                pass_over(
+                    error!(Corrupt, "no path can spell {name}; <{inode}> reaches it").about(path),
+                );
+            }
+        }
+        Ok(names)
     }
 }
 
@@ -198,7 +230,10 @@ pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
 
 pub fn host(letters: &[Letter]) -> Result<Vec<PathBuf>> {
     let exists = |path: &[u8]| platform::path_from_bytes(path).symlink_metadata().is_ok();
-    let found = expand(letters, |directory| Ok(host_names(directory)), exists)?;
+    let list = |directory: &[u8], wanted: &dyn Fn(&[u8]) -> bool| {
+        Ok(host_names(directory).into_iter().filter(|name| wanted(name)).collect())
+    };
+    let found = expand(letters, list, exists)?;
     Ok(found.iter().map(|path| platform::path_from_bytes(path)).collect())
 }
 

@@ -1,61 +1,23 @@
 //! An open image: its disk, its partitions, and the file system chosen from them.
 
 use std::cell::Cell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
+use super::claims;
 use super::detect::{self, Choice};
+use super::options::MountOptions;
 use super::samples::Sample;
-use crate::base::{About, Error, Result, platform, text};
+use crate::base::{About, Error, Result, interrupt, platform, text};
 use crate::disk::partition::{Partition, Table};
-use crate::disk::{self, Access, Disk, NewImage, Store};
+use crate::disk::{self, Access, Disk, HostFile, NewFile, Readers, Store, Whereabouts};
 use crate::fs::FileSystem;
 use crate::fs::registry::{Format, OpenOptions};
 use crate::volume::{Mode, Volume};
 
-#[derive(Clone, Copy)]
-pub struct MountOptions {
-    pub mode: Mode,
-    pub partition: Option<u64>,
-    pub offset: Option<u64>,
-    pub format: Option<&'static Format>,
-    pub follow_backing: bool,
-    pub open: OpenOptions,
-}
-
-impl MountOptions {
-    pub fn in_mode(mode: Mode) -> MountOptions {
-        MountOptions {
-            mode,
-            partition: None,
-            offset: None,
-            format: None,
-            follow_backing: false,
-            open: OpenOptions::default(),
-        }
-    }
-
-    /// These options, with the `earlier` ones for whatever they leave open.
-    pub fn or(self, earlier: &MountOptions) -> MountOptions {
-        let same_place = self.partition.is_none() && self.offset.is_none();
-        let follow_backing = self.follow_backing || earlier.follow_backing;
-        if !same_place {
-            return MountOptions { follow_backing, ..self };
-        }
-        let open = OpenOptions {
-            superblock: self.open.superblock.or(earlier.open.superblock),
-            bitmap_blocks: self.open.bitmap_blocks.or(earlier.open.bitmap_blocks),
-            again: false,
-        };
-        MountOptions {
-            mode: self.mode,
-            format: self.format.or(earlier.format),
-            follow_backing,
-            open,
-            ..*earlier
-        }
-    }
-}
+/// For how long opening is tried again while another program is writing the image.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Image {
     pub options: MountOptions,
@@ -66,6 +28,8 @@ pub struct Image {
     pub table: Option<Table>,
     pub partition: Option<Partition>,
     pub(super) notices: Vec<String>,
+    /// What the user was last told about its name.
+    pub(super) whereabouts: Whereabouts,
     /// A disk without a file system that we know can still be looked at. The error says why not.
     mounted: std::result::Result<Mounted, String>,
     /// The volume's revision when it was last saved.
@@ -80,16 +44,61 @@ pub struct Mounted {
 }
 
 impl Image {
-    /// `progress` follows the unpacking of a compressed file.
-    pub fn open(path: &Path, options: &MountOptions, progress: &dyn Fn(u64, u64)) -> Result<Image> {
-        let name = text::host_path(path).into_owned();
+    /// `earlier` is the image that this one takes the place of. `progress` follows the unpacking of
+    /// a compressed file.
+    pub fn open(
+        path: &Path,
+        options: &MountOptions,
+        earlier: Option<&Image>,
+        progress: &dyn Fn(u64, u64),
+    ) -> Result<Image> {
         let access = if options.mode == Mode::Write { Access::Write } else { Access::Read };
-        let opened = Store::open(path, access)
-            .and_then(|store| Disk::open(store, access, options.follow_backing, progress))
-            .and_then(|disk| Image::on(disk, name.clone(), options));
-        opened.map_err(|error| {
-            if error.stops_command() { error } else { error!(CannotOpen, "{name}: {error}") }
+        // A device can be open for writing only once, even by us.
+        let same = earlier.and_then(|image| image.disk.store.origin());
+        let same =
+            same.filter(|file| file.is_device() && file.access() == access && file.is_at(path));
+        Image::open_file(path, options, progress, &|| match same {
+            Some(file) => file.reopen(),
+            None => HostFile::open(path, access),
         })
+    }
+
+    /// Reads the image afresh: from the same open file, or from the one that has replaced it.
+    pub(super) fn reopen(&self, is_replaced: bool) -> Result<Image> {
+        let Some(file) = self.disk.store.origin() else {
+            bail!(Invalid, "a built-in sample cannot change")
+        };
+        let path =
+            if is_replaced { self.disk.store.path.clone() } else { self.disk.store.current_path() };
+        Image::open_file(&path, &self.options, &|_, _| {}, &|| {
+            if is_replaced { HostFile::open(&file.path(), file.access()) } else { file.reopen() }
+        })
+    }
+
+    fn open_file(
+        path: &Path,
+        options: &MountOptions,
+        progress: &dyn Fn(u64, u64),
+        open: &dyn Fn() -> Result<HostFile>,
+    ) -> Result<Image> {
+        let name = text::host_path(path).into_owned();
+        let attempt = || -> Result<Image> {
+            let file = open()?;
+            let access = file.access();
+            let disk =
+                Disk::open(Store::open(file, path)?, access, options.follow_backing, progress)?;
+            Image::on(disk, name.clone(), options)
+        };
+
+        let start = Instant::now();
+        loop {
+            match attempt() {
+                Ok(image) => return Ok(image),
+                Err(Error::Changed) if start.elapsed() < PATIENCE => interrupt::check()?,
+                Err(error) if error.stops_command() => return Err(error),
+                Err(error) => bail!(CannotOpen, "{name}: {error}"),
+            }
+        }
     }
 
     pub fn sample(sample: &Sample) -> Result<Image> {
@@ -102,26 +111,27 @@ impl Image {
     fn on(mut disk: Disk, name: String, options: &MountOptions) -> Result<Image> {
         let mut notices = std::mem::take(&mut disk.store.notices);
         let disk = Rc::new(disk);
-        let Choice { table, partition, found } = detect::choose(&disk, options, &mut notices)?;
-        let mounted = found.and_then(|(window, format)| {
+        let chosen = detect::choose(&disk, options, &mut notices);
+        check_undisturbed(&disk)?;
+        let Choice { table, partition, found } = chosen?;
+        let mounted = found.and_then(|(mut window, format)| {
+            claims::keep_off_neighbours(&mut window, table.as_ref(), partition.as_ref(), options);
             let block_size = (format.block_size)(&window, &options.open)?;
             let volume = Rc::new(Volume::new(window, block_size, options.mode));
+            volume.watch_superblock()?;
             let mut opened = (format.open)(volume.clone(), &options.open)?;
             notices.append(&mut opened.notices);
             Ok(Mounted { fs: opened.fs.into(), volume, format, options: options.open })
         });
+        check_undisturbed(&disk)?;
         let mounted = match mounted {
             Err(error) if error.stops_command() => return Err(error),
             other => other.map_err(|error| format!("{name}: {error}")),
         };
-        if let (Ok(mounted), Mode::Write) = (&mounted, options.mode) {
-            mounted.fs.check_changeable()?;
-            if let Some(other) = table
-                .as_ref()
-                .zip(partition.as_ref())
-                .and_then(|(table, chosen)| table.overlapped_by(chosen))
-            {
-                bail!(ReadOnly, "cannot write: the partition overlaps {other}");
+        if let Ok(Mounted { fs, .. }) = &mounted {
+            claims::check(&**fs, &disk, table.as_ref(), partition.as_ref(), options, &mut notices)?;
+            if options.mode == Mode::Write {
+                fs.check_changeable()?;
             }
         }
         Ok(Image {
@@ -132,6 +142,7 @@ impl Image {
             table,
             partition,
             notices,
+            whereabouts: Whereabouts::Unmoved,
             mounted,
             saved: Cell::new(0),
         })
@@ -151,31 +162,74 @@ impl Image {
     }
 
     /// What each partition holds, in a few words.
-    pub fn contents_of(&self, partition: &Partition) -> Option<String> {
+    pub fn contents_of(&self, partition: &Partition) -> Option<&'static str> {
         detect::describe(&self.disk, partition)
+    }
+
+    /// The path by which `mount` finds the same image again.
+    pub fn path_to_reopen(&self) -> PathBuf {
+        match self.disk.store.origin().map(|file| file.find()) {
+            Some(Whereabouts::Replaced | Whereabouts::Deleted) => self.disk.store.path.clone(),
+            _ => self.disk.store.current_path(),
+        }
     }
 
     /// Whether `path` is this image's file, or that of one of its parents.
     pub fn is_made_of(&self, path: &Path) -> bool {
-        self.disk
-            .chain()
-            .any(|disk| !disk.store.is_built_in() && platform::is_same_file(&disk.store.path, path))
+        self.disk.files().any(|file| file.is_at(path))
     }
 
-    pub(super) fn is_saved(&self) -> bool {
-        self.mounted.as_ref().map_or(true, |mounted| {
-            !mounted.volume.has_history() || mounted.volume.next_serial() == self.saved.get()
-        })
+    /// Whether another program has written any of its files.
+    pub(super) fn has_changed(&self) -> bool {
+        self.disk.files().any(|file| is_changed(file))
+    }
+
+    /// The same, for the files that are still being read.
+    pub(super) fn has_changed_under_us(&self) -> bool {
+        self.disk.shared_files().any(|file| is_changed(file))
+    }
+
+    /// Whether what we hold is no longer what is on the host under the image's name.
+    pub(super) fn is_out_of_date(&self) -> bool {
+        let whereabouts = self.disk.store.origin().map(|file| file.find());
+        self.has_changed() || whereabouts == Some(Whereabouts::Replaced)
+    }
+
+    /// Whether closing it would drop scratch changes to a file of the user's.
+    pub(super) fn has_unsaved_changes(&self) -> bool {
+        let Ok(Mounted { volume, .. }) = &self.mounted else { return false };
+        self.mode == Mode::Scratch
+            && !self.disk.store.is_built_in()
+            && volume.has_history()
+            && volume.next_serial() != self.saved.get()
+    }
+
+    /// Who may read the image's files, and so anything that is copied from them.
+    pub fn readers(&self) -> Result<Readers> {
+        let mut readers = Readers::ANYONE;
+        for file in self.disk.files() {
+            readers = readers.and(&platform::details(&file.handle().metadata()?));
+        }
+        Ok(readers)
     }
 
     pub fn save(&self, path: &Path, overwrite: bool) -> Result<()> {
         let volume = &self.mounted()?.volume;
         let written = || {
             ensure!(!self.is_made_of(path), Invalid, "is the open image; save under another name");
-            disk::export(&**volume, &self.disk, NewImage::new(path, overwrite)?)
+            disk::export(&**volume, &self.disk, NewFile::new(path, overwrite, self.readers()?)?)
         };
         written().about(text::host_path(path))?;
         self.saved.set(volume.next_serial());
         Ok(())
     }
+}
+
+fn is_changed(file: &HostFile) -> bool {
+    file.check_unchanged().is_err() || file.check_device_idle().is_err()
+}
+
+/// Detection passes over what it cannot read, so it must not be believed if a read was refused.
+fn check_undisturbed(disk: &Disk) -> Result<()> {
+    if disk.shared_files().any(|file| file.was_disturbed()) { Err(Error::Changed) } else { Ok(()) }
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use crate::base::{BlockNo, MIB, Result, Run, text};
-use crate::disk::{Kind, NewImage, SECTOR, mbr};
+use crate::disk::{self, Kind, NewFile, Readers, SECTOR, mbr};
 use crate::fs::registry::{Format, MakeOptions, Plan};
 use crate::volume::{Mode, Volume, Window};
 
@@ -44,8 +44,8 @@ impl Recipe {
 
     pub fn make(&self, path: &Path) -> Result<()> {
         let (plan, size) = self.plan()?;
-        let file = NewImage::new(path, self.overwrite)?;
-        let disk = Rc::new(file.blank_disk(self.container, size)?);
+        let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
+        let disk = Rc::new(disk::blank_disk(&file, self.container, size)?);
         let length = size - self.start();
         if self.partitioned {
             disk.write_unreferenced(0, &mbr::with_one_partition(self.start(), length)?)?;

@@ -1,6 +1,8 @@
 //! The session: the open image, the current directory's inode and the descriptor table. Paths,
 //! trees and copying are written here once, above every format.
 
+mod anchor;
+mod claims;
 mod copy;
 pub mod descriptors;
 mod detect;
@@ -11,25 +13,33 @@ mod get_file;
 pub mod glob;
 pub mod image;
 pub mod make;
+mod options;
+mod outside;
 mod path;
 mod put;
 mod put_reader;
 mod put_scanner;
+mod received;
 pub mod samples;
+mod transaction;
 pub mod walk;
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
+pub use anchor::Anchor;
 pub use copy::CopyOptions;
 pub use edit::is_spellable;
 pub use get::GetOptions;
+pub use options::MountOptions;
 pub use path::{Follow, ImagePath, join};
 
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{FileSystem, FileType, content};
-use crate::volume::{Mode, Volume};
+use crate::fs::FileSystem;
+use crate::volume::Volume;
 use descriptors::Descriptors;
 use image::Image;
+use transaction::Closed;
 
 /// How a long copy reports to the person waiting for it.
 pub trait Observer {
@@ -47,12 +57,28 @@ pub struct Session {
     image: Option<Image>,
     /// With no image named, the first command that needs one opens the built-in sample.
     pub sample_on_demand: bool,
-    /// `None` at the root.
-    directory: Option<InodeNo>,
-    previous_directory: Option<InodeNo>,
-    pub descriptors: Descriptors,
+    state: State,
+    /// The state as the last finished command left it.
+    kept: State,
+    closed: Option<Closed>,
+    /// Whether the running command has asked the host what became of the image's files.
+    has_looked_outside: bool,
+    may_have_moved: bool,
+    /// The user has been told that the waiting batch can never be written.
+    has_lost_batch: bool,
+    /// Damage that patterns ran into, which the running command has yet to report.
+    passed_over: Rc<RefCell<Vec<Error>>>,
     /// What the user has yet to be told.
     pub notices: Vec<String>,
+}
+
+/// What a kernel would keep for a process.
+#[derive(Clone, Default)]
+struct State {
+    /// `None` at the root.
+    directory: Option<Anchor>,
+    previous_directory: Option<Anchor>,
+    descriptors: Descriptors,
 }
 
 /// A file system, seen from the current directory.
@@ -61,6 +87,7 @@ pub struct Files {
     directory: InodeNo,
     /// Files that a descriptor refers to.
     open: Vec<InodeNo>,
+    passed_over: Rc<RefCell<Vec<Error>>>,
 }
 
 impl Session {
@@ -68,12 +95,18 @@ impl Session {
         self.image.as_ref()
     }
 
+    /// The open image, as it is on the host now.
     pub fn image(&mut self) -> Result<&Image> {
         if self.sample_on_demand {
             self.mount(Image::sample(samples::DEFAULT)?);
+            self.keep();
             self.notices.push(
                 "no image was named, so this is the built-in ext2 sample, in scratch mode".into(),
             );
+        }
+        if !self.has_looked_outside {
+            self.look_outside()?;
+            self.has_looked_outside = true;
         }
         self.image
             .as_ref()
@@ -82,95 +115,37 @@ impl Session {
 
     pub fn files(&mut self) -> Result<Files> {
         let fs = self.image()?.mounted()?.fs.clone();
-        Ok(Files {
-            directory: self.directory.unwrap_or(fs.root()),
-            open: self.descriptors.inodes(),
+        Ok(self.files_of(fs))
+    }
+
+    /// The files, without opening the sample or asking the host what has changed.
+    pub fn files_as_last_seen(&self) -> Option<Files> {
+        Some(self.files_of(self.image.as_ref()?.mounted().ok()?.fs.clone()))
+    }
+
+    fn files_of(&self, fs: Rc<dyn FileSystem>) -> Files {
+        Files {
+            directory: self.state.directory.as_ref().map_or(fs.root(), |anchor| anchor.inode),
+            open: self.state.descriptors.inodes(),
+            passed_over: self.passed_over.clone(),
             fs,
-        })
+        }
+    }
+
+    pub fn take_passed_over(&mut self) -> Vec<Error> {
+        self.passed_over.take()
+    }
+
+    pub fn descriptors(&mut self) -> &mut Descriptors {
+        &mut self.state.descriptors
     }
 
     pub fn volume(&self) -> Option<&Volume> {
         Some(self.image.as_ref()?.mounted().ok()?.fs.volume())
     }
 
-    /// Replaces the open image. Call [`Session::prepare_to_leave`] first.
-    pub fn mount(&mut self, mut image: Image) {
-        self.unmount();
-        self.notices.append(&mut image.notices);
-        self.image = Some(image);
-    }
-
-    pub fn prepare_to_leave(&self) -> Result<()> {
-        if let Some((number, _)) = self.descriptors.iter().next() {
-            bail!(Invalid, "descriptor {number} is still open; close it first");
-        }
-        self.commit()
-    }
-
-    pub fn unmount(&mut self) {
-        let dropped = self.has_unsaved_changes().then(|| "the scratch changes were dropped".into());
-        *self = Session { notices: std::mem::take(&mut self.notices), ..Session::default() };
-        self.notices.extend(dropped);
-    }
-
     pub fn has_unsaved_changes(&self) -> bool {
-        let unsaved = |image: &Image| {
-            image.mode == Mode::Scratch && !image.disk.store.is_built_in() && !image.is_saved()
-        };
-        self.image.as_ref().is_some_and(unsaved)
-    }
-
-    /// Puts all finished commands into the image.
-    pub fn commit(&self) -> Result<()> {
-        self.volume().map_or(Ok(()), Volume::commit)
-    }
-
-    /// Opens the image afresh if another program has changed it, which makes all that we remember
-    /// of it wrong.
-    pub fn notice_outside_changes(&mut self) -> Result<()> {
-        let Some(image) = self.image.as_ref().filter(|image| image.disk.store.changed_outside())
-        else {
-            return Ok(());
-        };
-        let (path, options, changed) = (
-            image.disk.store.path.clone(),
-            image.options,
-            format!("another program has changed {}", image.name),
-        );
-        if self.volume().is_some_and(Volume::has_pending) {
-            if options.mode == Mode::Scratch {
-                image.disk.store.take_stamp();
-                self.notices.push(format!("{changed} under the scratch changes; mount it again"));
-            }
-            return self.commit();
-        }
-        self.image = None;
-        let mut reopened =
-            Image::open(&path, &options, &|_, _| {}).inspect_err(|_| self.unmount())?;
-        self.notices.push(format!("{changed}; it has been read afresh, and undo starts from here"));
-        self.notices.append(&mut reopened.notices);
-        self.image = Some(reopened);
-        self.descriptors.forget_changes();
-        self.drop_stale_references();
-        Ok(())
-    }
-
-    /// Makes the running command's changes final.
-    pub fn finish(&mut self, label: &str) -> Result<()> {
-        let Some(volume) = self.volume().filter(|volume| volume.is_changing()) else {
-            return Ok(());
-        };
-        let outcome = volume.finish(label);
-        self.drop_stale_references();
-        outcome
-    }
-
-    /// Forgets the running command's changes.
-    pub fn roll_back(&mut self) {
-        if let Some(volume) = self.volume().filter(|volume| volume.is_changing()) {
-            volume.roll_back();
-            self.reload();
-        }
+        self.image.as_ref().is_some_and(Image::has_unsaved_changes)
     }
 
     /// Reads the file system's geometry afresh, after blocks changed behind its back.
@@ -180,38 +155,29 @@ impl Session {
         }
     }
 
-    /// Takes back the latest change.
-    pub fn undo(&mut self) -> Result<()> {
-        let change = self.files()?.fs.volume().undo()?;
-        self.descriptors.undo(change.serial);
-        self.reload();
-        self.drop_stale_references();
+    /// Enters a directory, or with `None` the root.
+    pub fn change_directory(&mut self, to: Option<Anchor>) -> Result<()> {
+        let root = Anchor::root(&*self.files()?.fs);
+        let left = std::mem::replace(&mut self.state.directory, to);
+        self.state.previous_directory = Some(left.unwrap_or(root));
         Ok(())
     }
 
-    /// Lets go of directories and files that are no longer there.
-    fn drop_stale_references(&mut self) {
-        let Ok(Files { fs, .. }) = self.files() else { return };
-        let is = |kind, number| match content::live_inode(&*fs, number) {
-            Ok(inode) => inode.kind == kind,
-            Err(error) => error.stops_command(),
-        };
-        if self.directory.take_if(|number| !is(FileType::Directory, *number)).is_some() {
-            self.notices.push("the current directory is gone; now in /".into());
-        }
-        self.previous_directory.take_if(|number| !is(FileType::Directory, *number));
-        for number in self.descriptors.close_unless(|inode| is(FileType::File, inode)) {
-            self.notices.push(format!("closed descriptor {number}, whose file is gone"));
-        }
+    pub fn previous_directory(&self) -> Result<Anchor> {
+        let previous = self.state.previous_directory.clone();
+        previous.ok_or_else(|| error!(Invalid, "there is no previous directory"))
     }
 
-    pub fn change_directory(&mut self, to: InodeNo) -> Result<()> {
-        self.previous_directory = Some(self.files()?.directory);
-        self.directory = Some(to);
+    /// Renames a file, and lets the descriptors and the current directory follow it.
+    pub fn rename(&mut self, from: &ImagePath, to: &ImagePath) -> Result<()> {
+        let files = self.files()?;
+        let (old, new, place) = files.rename(from, to)?;
+
+        let State { directory, previous_directory, descriptors } = &mut self.state;
+        for anchor in directory.iter_mut().chain(previous_directory).chain(descriptors.anchors()) {
+            anchor.note_moved(old, &place);
+        }
+        descriptors.renumber(old, new, files.fs.volume().next_serial());
         Ok(())
-    }
-
-    pub fn previous_directory(&self) -> Result<InodeNo> {
-        self.previous_directory.ok_or_else(|| error!(Invalid, "there is no previous directory"))
     }
 }

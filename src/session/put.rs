@@ -6,11 +6,12 @@
 use std::fs::{self, File, Metadata};
 use std::path::{Path, PathBuf};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::path::Place;
 use super::put_reader::{self, Source};
 use super::put_scanner::{self, Found};
+use super::received::Received;
 use super::{Files, ImagePath, Observer, join};
 use crate::base::clock::{self, Time};
 use crate::base::platform::{self, Details, Device, Special};
@@ -29,8 +30,7 @@ struct Import<'a> {
     /// Set last, since writing changes the times.
     attributes: Vec<(InodeNo, Attributes)>,
     linked: FxHashMap<(u64, u64), InodeNo>,
-    /// What this command has already copied something to.
-    filled: FxHashSet<InodeNo>,
+    received: Received,
     noted_owner: bool,
 }
 
@@ -62,7 +62,7 @@ impl Files {
             targets: Vec::new(),
             attributes: Vec::new(),
             linked: FxHashMap::default(),
-            filled: FxHashSet::default(),
+            received: Received::default(),
             noted_owner: false,
         };
         let mut named = Vec::new();
@@ -161,6 +161,11 @@ impl Import<'_> {
             details.links > 1 && kind != FileType::Directory && files.fs.limits().links > 1
         });
         if let Some(first) = identity.and_then(|identity| self.linked.get(&identity)) {
+            // One file given twice is no clash.
+            if place.existing.as_ref().is_none_or(|old| old.number != *first) {
+                self.received.check_unused(&place).about(path)?;
+            }
+            self.received.note_link(&place, *first);
             match place.existing.take() {
                 Some(old) if old.number == *first => return Ok(None),
                 Some(old) if !old.is_directory() => files.unlink(place.at(), &old).about(path)?,
@@ -176,19 +181,14 @@ impl Import<'_> {
         let attributes = self.attributes_of(metadata, &details);
         let node =
             NewNode { kind, attributes, device, target: link.as_os_str().as_encoded_bytes() };
-        if let Some(old) = place.existing.take_if(|old| self.filled.contains(&old.number)) {
-            // An old hard link must not make two different files one; two sources with one name are a mistake.
-            ensure!(old.links > Some(1), Invalid, "{path}: two of the sources have this name");
-            files.unlink(place.at(), &old).about(path)?;
-        }
-        let number = files.receive(place, &node).about(path)?;
-        self.filled.extend((kind != FileType::Directory).then_some(number));
+        let number =
+            files.receive(place, &node, identity.is_some(), &mut self.received).about(path)?;
         self.linked.extend(identity.map(|identity| (identity, number)));
         self.attributes.push((number, attributes));
         if kind == FileType::File {
             files.check_size(metadata.len()).about(path)?;
             let sparse = details.may_have_holes && files.fs.limits().holes;
-            self.sources.push(describe(source, metadata.len(), sparse, &details)?);
+            self.sources.push(describe(source, metadata, sparse, &details)?);
             self.targets.push(number);
         }
         Ok((kind == FileType::Directory).then_some(number))
@@ -259,12 +259,13 @@ impl Import<'_> {
     }
 }
 
-fn describe(path: PathBuf, size: u64, sparse: bool, details: &Details) -> Result<Source> {
+fn describe(path: PathBuf, metadata: &Metadata, sparse: bool, details: &Details) -> Result<Source> {
+    let size = metadata.len();
     // Opening now finds an unreadable file before anything is written.
     let doubtful = details.mode & 0o444 != 0o444;
     let file = (sparse || doubtful)
         .then(|| File::open(&path).about(text::host_path(&path)))
         .transpose()?;
     let data = file.filter(|_| sparse).map(|file| platform::data_ranges(&file, size));
-    Ok(Source { path, size, data })
+    Ok(Source { path, size, modified: metadata.modified().ok(), data })
 }

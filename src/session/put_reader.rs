@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::mpsc;
 use std::thread;
+use std::time::SystemTime;
 
-use crate::base::{About, Error, KIB, Result, platform, text};
+use crate::base::{About, Error, KIB, Result, interrupt, platform, text};
 
 const BATCH_BYTES: usize = 512 * KIB as usize;
 /// A file is split only at multiples of the largest block size, so that blocks are written whole.
@@ -16,6 +17,7 @@ const BATCHES_AHEAD: usize = 4;
 pub struct Source {
     pub path: PathBuf,
     pub size: u64,
+    pub modified: Option<SystemTime>,
     /// For a file with holes, the parts that are not.
     pub data: Option<Vec<Range<u64>>>,
 }
@@ -23,6 +25,16 @@ pub struct Source {
 impl Source {
     pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
         self.data.iter().flatten().cloned().chain(self.data.is_none().then_some(0..self.size))
+    }
+
+    /// Fails if the file was written after we first saw it, since the copy could be a mixture.
+    fn check_unchanged(&self, file: &File) -> Result<()> {
+        let now = file.metadata()?;
+        // The files in /proc have no size, and a time that means nothing.
+        let is_same =
+            now.len() == self.size && (self.size == 0 || now.modified().ok() == self.modified);
+        ensure!(is_same, Invalid, "changed while it was being copied");
+        Ok(())
     }
 }
 
@@ -68,11 +80,13 @@ fn produce(sources: &[Source], exchange: &mut dyn FnMut(Batch) -> Result<Batch>)
                 batch.parts.push((index, offset, batch.used..batch.used + count));
                 batch.used += count;
                 offset += count as u64;
+                interrupt::check()?;
                 if count == 0 || count < room && offset == end {
                     break;
                 }
             }
         }
+        source.check_unchanged(&file).about(text::host_path(&source.path))?;
     }
     exchange(batch).map(drop)
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread;
 
-use crate::base::{About, Error, Result, text};
+use crate::base::{About, Error, Result, interrupt, text};
 
 const BATCH: usize = 128;
 const BATCHES_AHEAD: usize = 8;
@@ -19,8 +19,11 @@ pub struct Found {
 
 /// A directory's entries, last name first.
 fn entries(directory: &Path) -> Result<Vec<DirEntry>> {
-    let mut all: Vec<DirEntry> =
-        fs::read_dir(directory).and_then(Iterator::collect).about(text::host_path(directory))?;
+    let mut all = Vec::new();
+    for entry in fs::read_dir(directory).about(text::host_path(directory))? {
+        interrupt::check()?;
+        all.push(entry.about(text::host_path(directory))?);
+    }
     all.sort_by_cached_key(|entry| std::cmp::Reverse(entry.file_name()));
     Ok(all)
 }

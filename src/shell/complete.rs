@@ -21,10 +21,11 @@ type Candidate = (Vec<u8>, bool);
 
 /// The words before the cursor in its command, the word at it, and whether that follows `>`.
 fn words_at(typed: &str) -> Option<(Vec<Word>, Word, bool)> {
-    let closed =
-        |quote: &str| parser::parse(&[typed.as_bytes(), &[CURSOR], quote.as_bytes()].concat()).ok();
+    let closed = |quote: &str| {
+        parser::parse(&[typed.as_bytes(), &[CURSOR], quote.as_bytes()].concat()).ok()?.last()
+    };
     let Statement::Command { mut words, redirect, .. } =
-        ["", "\"", "'"].into_iter().find_map(closed)?.pop()?
+        ["", "\"", "'"].into_iter().find_map(closed)?
     else {
         return None;
     };

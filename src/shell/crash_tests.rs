@@ -13,7 +13,7 @@ use fastrand::Rng;
 use super::{Outcome, run_captured};
 use crate::base::{is_zero, platform};
 use crate::disk::Kind;
-use crate::disk::faults::{self, Operation};
+use crate::disk::faults::{self, Fault, Operation};
 use crate::fs::registry::{self, MakeOptions};
 use crate::session::make::Recipe;
 
@@ -201,7 +201,7 @@ impl Rig {
     }
 
     fn survives_everything(mut self) {
-        let (_, log) = faults::watch(None, || self.run("-w", &self.script));
+        let (_, log) = faults::watch(Fault::None, || self.run("-w", &self.script));
         assert_eq!(self.recover("no fault"), self.states[self.states.len() - 1]);
         let (mut random, mut tried, mut reached) =
             (Rng::with_seed(2), HashSet::new(), HashSet::new());
@@ -240,7 +240,7 @@ impl Rig {
 
         for failing in 0..log.len() {
             self.start.store(&self.image);
-            let (ran, _) = faults::watch(Some(failing), || self.run("-w", &self.script));
+            let (ran, _) = faults::watch(Fault::Write(failing), || self.run("-w", &self.script));
             assert!(
                 ran.status == 1 && String::from_utf8_lossy(&ran.stderr).contains("injected fault"),
                 "{failing}: {ran:?}"

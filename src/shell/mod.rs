@@ -3,6 +3,8 @@
 mod complete;
 #[cfg(all(test, unix))]
 mod crash_tests;
+#[cfg(all(test, unix))]
+mod failure_tests;
 mod options;
 mod parser;
 mod prompt;
@@ -22,7 +24,7 @@ use script::Lines;
 use streams::{Capture, Streams};
 
 /// Runs fsdive with these arguments, not counting the program's name, on this process's standard
-/// streams, and returns its exit status. It handles Ctrl-C from then on.
+/// streams, and returns its exit status. It handles Ctrl-C, SIGTERM and SIGHUP from then on.
 pub fn run<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> u8 {
     start(arguments.into_iter().map(Into::into).collect(), Streams::standard())
 }
@@ -89,8 +91,8 @@ fn start(arguments: Vec<OsString>, streams: Streams) -> u8 {
     (cx.host_allowed, cx.follow_backing) = (!options.no_host, options.mount.follow_backing);
     let mut shell = Shell::new(cx, options.keep_going, lesson_color);
     if let Err(error) = open(&mut shell.cx, &options, is_process.then_some(interactive)) {
-        shell.fail(error);
-        return shell.finish(Stop::Failed).max(Status::CannotOpen as u8);
+        let stop = shell.fail(error);
+        return shell.finish(stop).max(Status::CannotOpen as u8);
     }
     let stopped = if interactive {
         prompt::run(&mut shell)
@@ -108,6 +110,7 @@ fn open(cx: &mut Context, options: &Options, signals: Option<bool>) -> Result<()
         (None, Some(sample)) => cx.session.mount(Image::sample(sample)?),
         (None, None) => cx.session.sample_on_demand = !options.is_about_an_image,
     }
+    cx.session.finish("")?;
     cx.show_notices();
     Ok(())
 }

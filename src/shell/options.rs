@@ -11,7 +11,7 @@ use clap_mangen::roff::{Roff, bold, roman};
 use crate::base::text;
 use crate::commands::FAMILIES;
 use crate::fs::registry::{self, FORMATS, OpenOptions};
-use crate::session::image::MountOptions;
+use crate::session::MountOptions;
 use crate::session::samples::{self, SAMPLES, Sample};
 use crate::volume::Mode;
 

@@ -15,8 +15,13 @@ use nom::multi::fold_many0;
 use nom::sequence::{delimited, preceded, terminated};
 use nom::{Offset, Parser};
 
-use crate::base::{InodeNo, Result, text};
+use crate::base::{InodeNo, Result, interrupt, text};
 use crate::commands::{IntoImage, Word};
+
+/// Statements take a hundred times the memory of their text, so a longer line is parsed twice: once
+/// to check it, and again as it runs.
+const LONGEST_KEPT_LINE: usize = 64 * 1024;
+const MOST_WORDS: usize = 1_000_000;
 
 pub enum Statement {
     Command {
@@ -175,6 +180,9 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
         if peek(alt((tag::<_, _, Complaint>("2>"), tag("&>")))).parse(rest).is_ok() {
             return refuse("errors cannot be redirected");
         }
+        if words.len() >= MOST_WORDS {
+            return refuse("a command has at most 1000000 words");
+        }
         if rest.starts_with(b"&&") {
             return refuse(
                 "there is no &&; a command after ; runs only if the one before succeeded",
@@ -200,22 +208,32 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
     Ok((rest, Statement::Command { words, redirect, text }))
 }
 
-/// Parses a whole line. Empty statements are kept, for completion to see.
-pub fn parse(line: &[u8]) -> Result<Vec<Statement>> {
-    let (mut rest, mut statements) = (line, Vec::new());
-    loop {
-        let (after, found) = statement(line, rest).map_err(|failure| match failure {
-            nom::Err::Error(Complaint(Some(words))) | nom::Err::Failure(Complaint(Some(words))) => {
-                error!(Invalid, "{words}")
-            }
-            _ => error!(Invalid, "the line cannot be parsed"),
-        })?;
-        statements.push(found);
-        match after.split_first() {
-            Some((b';', next)) => rest = next,
-            _ => return Ok(statements),
+/// The statements of a line, one at a time. Empty ones are kept, for completion to see.
+fn statements(line: &[u8]) -> impl Iterator<Item = Result<Statement>> {
+    let mut rest = Some(line);
+    std::iter::from_fn(move || match statement(line, rest.take()?) {
+        Ok((after, found)) => {
+            rest = after.strip_prefix(b";");
+            Some(Ok(found))
         }
+        Err(
+            nom::Err::Error(Complaint(Some(words))) | nom::Err::Failure(Complaint(Some(words))),
+        ) => Some(Err(error!(Invalid, "{words}"))),
+        Err(_) => Some(Err(error!(Invalid, "the line cannot be parsed"))),
+    })
+}
+
+/// Parses a whole line, so that none of it runs if any of it is wrong.
+pub fn parse(line: &[u8]) -> Result<Box<dyn Iterator<Item = Statement> + '_>> {
+    if line.len() <= LONGEST_KEPT_LINE {
+        let all: Vec<Statement> = statements(line).collect::<Result<_>>()?;
+        return Ok(Box::new(all.into_iter()));
     }
+    for statement in statements(line) {
+        interrupt::check()?;
+        statement?;
+    }
+    Ok(Box::new(statements(line).flatten()))
 }
 
 #[cfg(test)]
@@ -273,7 +291,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..2000 {
             let name: Vec<u8> = (0..random.usize(..12)).map(|_| random.u8(..)).collect();
-            let parsed = parse(text::quoted(&name).as_bytes()).unwrap();
+            let parsed: Vec<_> = parse(text::quoted(&name).as_bytes()).unwrap().collect();
             let [Statement::Command { words, .. }] = &parsed[..] else { panic!("{name:?}") };
             assert_eq!(words[0].bytes, name);
         }

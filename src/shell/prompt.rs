@@ -1,11 +1,18 @@
 //! The interactive prompt.
 
+use std::fs::File;
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::complete::Completer;
-use super::runner::{Flow, Shell, Stop};
+use super::runner::{Flow, Shell, Status, Stop};
 use super::streams::terminal_width;
 use crate::base::{Result, interrupt, platform};
 use crate::commands::HISTORY_LINES;
@@ -30,6 +37,30 @@ fn greet(shell: &mut Shell) {
     }
 }
 
+/// The line editor does not return for a signal, so a thread ends the program if one comes while
+/// the returned flag is set. Nothing is lost by that: all is written before the prompt is shown.
+fn leave_when_terminated() -> Arc<AtomicBool> {
+    const END_BRACKETED_PASTE: &str = "\x1b[?2004l";
+
+    let is_waiting = Arc::new(AtomicBool::new(false));
+    let flag = Arc::downgrade(&is_waiting);
+    let restore_terminal = platform::save_terminal();
+    let _ = thread::Builder::new().spawn(move || {
+        while let Some(is_waiting) = flag.upgrade() {
+            if interrupt::is_terminating() && is_waiting.load(Ordering::SeqCst) {
+                restore_terminal();
+                if let Ok(mut terminal) = File::options().write(true).open(platform::TERMINAL) {
+                    let _ = writeln!(terminal, "{END_BRACKETED_PASTE}");
+                }
+                std::process::exit(Status::Interrupted as i32);
+            }
+            drop(is_waiting);
+            thread::sleep(Duration::from_millis(200));
+        }
+    });
+    is_waiting
+}
+
 pub fn run(shell: &mut Shell) -> Flow {
     let terminal = |error: ReadlineError| error!(Invalid, "the terminal cannot be read: {error}");
     let mut editor = shell.check(editor().map_err(terminal))?;
@@ -40,7 +71,11 @@ pub fn run(shell: &mut Shell) -> Flow {
     let _ = history.as_ref().map(|path| editor.load_history(path));
     shell.cx.history = editor.history().iter().cloned().collect();
     greet(shell);
+    let is_waiting = leave_when_terminated();
     loop {
+        if interrupt::is_terminating() {
+            return Err(Stop::Interrupted);
+        }
         interrupt::clear();
         shell.cx.origin = Origin::default();
         let settled: Result<()> =
@@ -49,11 +84,19 @@ pub fn run(shell: &mut Shell) -> Flow {
         if shell.check(settled) == Err(Stop::Closed) {
             return Err(Stop::Closed);
         }
+        shell.cx.session.begin();
         editor.set_helper(Some(Completer {
             files: shell.cx.session.files().ok(),
             host_allowed: shell.cx.host_allowed,
         }));
+        shell.cx.show_notices();
+        is_waiting.store(true, Ordering::SeqCst);
         let typed = editor.readline(&(shell.prompt(false), shell.prompt(shell.cx.out.color)));
+        is_waiting.store(false, Ordering::SeqCst);
+        shell.cx.session.note_idle();
+        if interrupt::is_terminating() {
+            return Err(Stop::Interrupted);
+        }
         // The completer's hold on the file system would keep its lock past an `umount`.
         editor.set_helper(None);
         let typed = match typed {

@@ -3,15 +3,34 @@
 //! A host command is the rest of the line exactly as typed. Nothing is expanded into it, so
 //! nothing read from an image can become part of one.
 
-use std::process::{ExitStatus, Stdio};
+use std::process::{Child, Stdio};
+use std::time::Duration;
 
 use super::parser::Redirect;
 use super::runner::{Flow, Shell, Stop};
-use crate::base::{About, Result, interrupt, platform};
-use crate::commands::{self, Command, IntoImage, Word};
+use crate::base::{About, Error, Result, interrupt, platform};
+use crate::commands::{self, IntoImage, Word};
 use crate::view::{Output, Sink};
 
-fn judge(status: ExitStatus) -> Result<()> {
+/// The longest between two looks at a host command.
+const LONGEST_PAUSE: Duration = Duration::from_millis(20);
+
+/// Waits for a host command, and fails unless it succeeds. Ctrl-C at the prompt has reached the
+/// command too, which may choose to go on, as `less` does. Any other signal is passed on to it.
+fn wait_for(mut child: Child, is_at_prompt: bool) -> Result<()> {
+    let mut pause = Duration::from_micros(50);
+    let status = loop {
+        if let Some(status) = child.try_wait()? {
+            break status;
+        }
+        if interrupt::is_terminating() || !is_at_prompt && interrupt::check().is_err() {
+            platform::stop_child(&mut child);
+            return Err(Error::Interrupted);
+        }
+        std::thread::sleep(pause);
+        pause = (pause + pause / 8).min(LONGEST_PAUSE);
+    };
+
     interrupt::check()?;
     match status.code() {
         Some(0) => Ok(()),
@@ -23,13 +42,20 @@ fn judge(status: ExitStatus) -> Result<()> {
 impl Shell {
     /// Runs one statement as one transaction.
     pub(super) fn run_redirected(&mut self, words: &[Word], redirect: Option<Redirect>) -> Flow {
-        let flow = match redirect {
+        let mut flow = match redirect {
             None => self.run_command(words),
             Some(Redirect::Image(file)) => self.run_into_image(words, file),
             Some(Redirect::Host(command)) => self.run_into_host(words, &command),
         };
-        let finished = self.cx.session.finish(&self.cx.label);
-        self.check(finished).and(flow)
+        // A command prints only once its change is whole, so a closed output is no failure.
+        if !matches!(flow, Err(Stop::Failed | Stop::Interrupted)) {
+            let finished = self.cx.session.finish(&self.cx.label);
+            flow = self.check(finished).and(flow);
+        }
+        if matches!(flow, Err(Stop::Failed | Stop::Interrupted)) {
+            self.cx.session.roll_back();
+        }
+        flow
     }
 
     fn run_with_output(&mut self, words: &[Word], out: Output) -> (Flow, Output) {
@@ -41,7 +67,8 @@ impl Shell {
     fn run_into_image(&mut self, words: &[Word], file: IntoImage) -> Flow {
         let name = words.first();
         self.cx.origin.command = name.map(|word| word.as_path().to_string());
-        if name.is_some_and(|name| commands::find(&name.bytes).is_ok_and(Command::runs_another)) {
+        let command = name.and_then(|name| commands::find(&name.bytes).ok());
+        if command.is_some_and(|command| command.runs_another()) {
             self.cx.inner_redirect = Some(file);
             let flow = self.run_command(words);
             self.cx.inner_redirect = None;
@@ -49,12 +76,13 @@ impl Shell {
         }
         let prepared = file.prepare(&mut self.cx);
         let out = self.check(prepared)?;
+        if command.is_some_and(|command| command.is_irreversible) {
+            let rehearsed = file.rehearse(&mut self.cx);
+            self.check(rehearsed)?;
+        }
         let (flow, out) = self.run_with_output(words, out);
         flow?;
         let stored = file.store(&mut self.cx, out);
-        if stored.is_err() {
-            self.cx.session.roll_back();
-        }
         self.check(stored)
     }
 
@@ -70,13 +98,14 @@ impl Shell {
         let started = std::io::pipe().and_then(|(reader, writer)| {
             Ok((platform::shell_command(command).stdin(reader).spawn()?, writer))
         });
-        let (mut child, writer) = self.check(started.about("the host's shell"))?;
+        let (child, writer) = self.check(started.about("the host's shell"))?;
         let sink = platform::pipe_as_file(writer)
             .map_or_else(|writer| Sink::Stream(Box::new(writer)), Sink::File);
         let (flow, out) = self.run_with_output(words, Output::new(sink));
         // A reader that stops early, as `head` does, is no failure.
         drop(out.into_sink());
-        let ended = child.wait().map_err(Into::into).and_then(judge);
+        let ended = wait_for(child, self.cx.err.interactive);
+        self.cx.session.note_idle();
         match flow {
             Ok(()) | Err(Stop::Closed) => {
                 self.cx.origin.command = Some("|".into());
@@ -92,9 +121,9 @@ impl Shell {
         let input = if self.stdin_is_script { Stdio::null() } else { Stdio::inherit() };
         let ended = platform::shell_command(command)
             .stdin(input)
-            .status()
+            .spawn()
             .about("the host's shell")
-            .and_then(judge);
+            .and_then(|child| wait_for(child, self.cx.err.interactive));
         self.check(ended)
     }
 }

@@ -56,8 +56,6 @@ pub struct Shell {
     pace: Pace,
     depth: usize,
     in_lesson: bool,
-    /// Since the last command we have waited, or the host has run, so the image may have changed.
-    was_idle: bool,
 }
 
 impl Shell {
@@ -72,7 +70,6 @@ impl Shell {
             pace: Pace::Quiet,
             depth: 0,
             in_lesson: false,
-            was_idle: false,
         }
     }
 
@@ -97,8 +94,8 @@ impl Shell {
 
     /// Commits before the output is seen, so that whoever acts on it finds the image up to date.
     pub fn settle(&mut self) -> Result<()> {
-        self.was_idle = true;
-        self.cx.session.commit().and_then(|()| self.cx.out.flush())
+        self.cx.session.note_idle();
+        self.cx.session.commit_unless_stalled().and_then(|()| self.cx.out.flush())
     }
 
     /// Ends the program, and returns its exit status.
@@ -124,15 +121,16 @@ impl Shell {
     pub fn prompt(&mut self, color: bool) -> String {
         let (name, mode) = match (self.cx.session.open_image(), self.cx.session.sample_on_demand) {
             (Some(image), _) => (
-                text::host_path(image.disk.store.path.file_name().unwrap_or_default().as_ref())
-                    .into_owned(),
+                text::host_path(
+                    image.disk.store.current_path().file_name().unwrap_or_default().as_ref(),
+                )
+                .into_owned(),
                 image.mode,
             ),
             (None, true) => ("ext2-sample".into(), Mode::Scratch),
             (None, false) => return "(no image)> ".into(),
         };
-        let files =
-            self.cx.session.open_image().is_some().then(|| self.cx.session.files().ok()).flatten();
+        let files = self.cx.session.files_as_last_seen();
         let directory =
             files.map_or(b"/".to_vec(), |files| files.directory_path(files.current_directory()));
         let paint = match mode {
@@ -147,13 +145,8 @@ impl Shell {
 
     pub fn run_line(&mut self, line: &[u8]) -> Flow {
         self.cx.origin.command = None;
-        let statements = self.check(parser::parse(line))?;
-        for statement in statements {
-            if std::mem::take(&mut self.was_idle) {
-                let refreshed = self.cx.session.notice_outside_changes();
-                self.cx.show_notices();
-                self.check(refreshed)?;
-            }
+        for statement in self.check(parser::parse(line))? {
+            self.cx.session.begin();
             let json = self.cx.out.json;
             let flow = match statement {
                 Statement::Host(command) => self.run_host(&command),
@@ -174,15 +167,8 @@ impl Shell {
 
     /// Runs a command and whatever it asks of the shell, leaving its transaction open.
     pub(super) fn run_command(&mut self, words: &[Word]) -> Flow {
-        match interrupt::check().and_then(|()| commands::dispatch(&mut self.cx, words)) {
-            // A command prints only once its change is whole.
-            Err(Error::OutputClosed) => return Err(Stop::Closed),
-            Err(error) => {
-                self.cx.session.roll_back();
-                return Err(self.fail(error));
-            }
-            Ok(()) => {}
-        }
+        let outcome = interrupt::check().and_then(|()| commands::dispatch(&mut self.cx, words));
+        self.check(outcome)?;
         match self.cx.request.take() {
             None => Ok(()),
             Some(Request::Exit(status)) => {
@@ -197,11 +183,8 @@ impl Shell {
     /// `status` is for a script that cannot be opened.
     pub fn run_file(&mut self, path: &Path, pace: Pace, status: Status) -> Flow {
         let name = text::host_path(path).into_owned();
-        let opened = if path.is_dir() {
-            Err(Error::IsADirectory)
-        } else {
-            File::open(path).map_err(Error::from)
-        };
+        let opened =
+            if path.is_dir() { Err(Error::IsADirectory) } else { interrupt::open(path, false) };
         let file = self
             .check(opened.about(&name))
             .inspect_err(|_| self.status = self.status.max(status))?;

@@ -8,15 +8,11 @@ use tempfile::SpooledTempFile;
 
 use super::paint::{Paint, Painted};
 use crate::base::{Error, KIB, Result, interrupt, platform, text};
-use crate::fs::Read;
-use crate::fs::content::Segment;
 
 const BUFFER_BYTES: usize = 64 * KIB as usize;
-/// A shorter stretch is cheaper to gather in the buffer than to have the kernel send.
-const WORTH_SENDING: u64 = 32 * KIB;
 
 pub enum Sink {
-    /// One that the kernel can copy into.
+    /// One whose writes can be stopped by Ctrl-C.
     File(File),
     Stream(Box<dyn Write>),
     /// Held for a file in the image, up to this many more bytes.
@@ -58,7 +54,7 @@ impl Output {
 
     fn emit(sink: &mut Sink, bytes: &[u8]) -> Result<()> {
         let written = match sink {
-            Sink::File(file) => file.write_all(bytes),
+            Sink::File(file) => interrupt::write_all(file, bytes),
             Sink::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
             Sink::Held(file, room) => {
                 *room = room
@@ -69,6 +65,7 @@ impl Output {
         };
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Error::OutputClosed,
+            io::ErrorKind::Interrupted => Error::Interrupted,
             _ => Error::from(error).about("cannot write the output"),
         })
     }
@@ -154,30 +151,6 @@ impl Output {
             platform::widen_pipe(file);
         }
         interrupt::check().and_then(|()| self.flush())
-    }
-
-    /// [`Output::contents`] for a stretch of a file in the image.
-    pub fn segment(
-        &mut self,
-        fs: &dyn Read,
-        mut segment: Segment,
-        is_last: bool,
-        buffer: &mut Vec<u8>,
-    ) -> Result<()> {
-        if self.terminal.is_none() && segment.length >= WORTH_SENDING {
-            self.prepare_for_bulk()?;
-            if let Sink::File(file) = &self.sink {
-                // The last byte comes through us, so that we know whether it ends a line.
-                let kept = u64::from(is_last);
-                segment = Segment { length: segment.length - kept, ..segment }.send(
-                    fs,
-                    file,
-                    &mut |_| {},
-                )?;
-                segment.length += kept;
-            }
-        }
-        segment.each_chunk(fs, buffer, &mut |_, chunk| self.contents(chunk))
     }
 
     pub fn note_line_ended(&mut self) {

@@ -7,9 +7,8 @@ use std::rc::Rc;
 use rangemap::RangeSet;
 
 use super::layer::{Layer, Spool};
-use super::transaction::{State, Transaction};
-use super::{Block, Role, Volume};
-use crate::base::{BlockNo, Error, MIB, Result, Run, text};
+use super::{Block, Role, State, Volume};
+use crate::base::{BlockNo, Error, MIB, Result, Run, interrupt, text};
 
 const MOST_COMMANDS: usize = 1000;
 const MOST_BYTES: u64 = 256 * MIB;
@@ -38,14 +37,16 @@ impl Change {
     }
 }
 
+#[derive(Clone)]
 pub struct OldBytes {
-    layer: Layer,
+    pub layer: Layer,
     size: u64,
 }
 
 #[derive(Default)]
 pub struct History {
-    entries: VecDeque<(Rc<Change>, OldBytes)>,
+    entries: VecDeque<(Rc<Change>, Rc<OldBytes>)>,
+    /// The size of all the old bytes, and of those that are not in a spool.
     bytes: u64,
     memory: u64,
     latest_serial: u64,
@@ -62,45 +63,54 @@ impl History {
         self.is_empty() && self.ended.is_none()
     }
 
-    pub fn push(
-        &mut self,
-        mut change: Change,
-        before: Result<OldBytes>,
-        spool: &mut Option<Rc<Spool>>,
-    ) {
-        self.latest_serial += 1;
-        change.serial = self.latest_serial;
-        let label = change.label.clone();
-        if let Err(why) = before.and_then(|before| self.keep(change, before, spool)) {
-            let ended = Some(format!("the undo history ends at `{label}`: {why}"));
-            *self = History { ended, latest_serial: self.latest_serial, ..History::default() };
+    /// Moves old bytes to a spool if they take too much memory. A failure loses none of them.
+    pub fn make_room(&mut self, spool: &mut Option<Rc<Spool>>) -> Result<()> {
+        if self.memory <= MEMORY {
+            return Ok(());
         }
+        for (_, old) in &mut self.entries {
+            let before = old.layer.memory();
+            if before > 0 {
+                let layer = &mut Rc::make_mut(old).layer;
+                let spilled = layer.spill(true, spool);
+                layer.shrink();
+                self.memory -= before - layer.memory();
+                spilled?;
+            }
+        }
+        Ok(())
     }
 
-    fn keep(
-        &mut self,
-        change: Change,
-        before: OldBytes,
-        spool: &mut Option<Rc<Spool>>,
-    ) -> Result<()> {
-        self.bytes += before.size;
-        self.memory += before.layer.memory();
-        self.entries.push_back((Rc::new(change), before));
+    /// Adds a change. Without its old bytes, which were too many to keep, the history ends there.
+    pub fn push(&mut self, mut change: Change, old: Option<OldBytes>) {
+        self.latest_serial += 1;
+        change.serial = self.latest_serial;
+        let budget = || text::size(MOST_BYTES);
+        let Some(old) = old else {
+            let (label, budget) = (change.label, budget());
+            let why =
+                format!("the undo history ends at `{label}`: it overwrote more than {budget}");
+            let latest_serial = self.latest_serial;
+            *self = History { ended: Some(why), latest_serial, ..History::default() };
+            return;
+        };
+
+        self.bytes += old.size;
+        self.memory += old.layer.memory();
+        self.entries.push_back((Rc::new(change), Rc::new(old)));
         while self.entries.len() > MOST_COMMANDS || self.bytes > MOST_BYTES {
             let Some((_, oldest)) = self.entries.pop_front() else { break };
             self.forget(&oldest);
-            let budget = text::size(MOST_BYTES);
             self.ended =
-                Some(format!("undo keeps the last {MOST_COMMANDS} commands, within {budget}"));
+                Some(format!("undo keeps the last {MOST_COMMANDS} commands, within {}", budget()));
         }
-        if self.memory > MEMORY {
-            for (_, old) in self.entries.iter_mut().filter(|(_, old)| old.layer.memory() > 0) {
-                old.layer.spill(true, spool)?;
-                old.layer.shrink();
-            }
-            self.memory = 0;
+    }
+
+    /// Drops the latest change, which has been undone.
+    pub fn pop(&mut self) {
+        if let Some((_, old)) = self.entries.pop_back() {
+            self.forget(&old);
         }
-        Ok(())
     }
 
     fn forget(&mut self, old: &OldBytes) {
@@ -119,33 +129,51 @@ impl History {
 }
 
 impl Volume {
-    /// What the blocks that `done` wrote held before it.
-    pub(super) fn old_bytes(&self, state: &mut State, done: &Transaction) -> Result<OldBytes> {
-        let bytes_in = |set: &RangeSet<u64>| {
-            set.iter().map(|r| (r.end - r.start) * self.block_size).sum::<u64>()
-        };
-        let mut blocks = done.changes.blocks();
-        if bytes_in(&blocks) > SMALL_COMMAND {
-            done.loose.iter().for_each(|loose| blocks.remove(loose.clone()));
+    /// The blocks whose old bytes `undo` will need, to take the running command back.
+    fn overwritten_blocks(&self, state: &State) -> RangeSet<u64> {
+        let mut blocks = state.current.changes.blocks();
+        if self.bytes_in(&blocks) > SMALL_COMMAND {
+            for new in state.current.unreferenced.iter() {
+                blocks.remove(new.clone());
+            }
         }
+
         // A short V6 pack has no old bytes past its end, unless an earlier command put them there.
         let beyond: Range<u64> = self.blocks_present()..u64::MAX;
         if blocks.overlaps(&beyond) {
-            state.pending.blocks().gaps(&beyond).for_each(|absent| blocks.remove(absent));
+            for absent in state.pending.blocks().gaps(&beyond) {
+                blocks.remove(absent);
+            }
         }
-        let size = bytes_in(&blocks);
-        ensure!(size <= MOST_BYTES, Limit, "it overwrote more than {}", text::size(MOST_BYTES));
+        blocks
+    }
+
+    fn bytes_in(&self, blocks: &RangeSet<u64>) -> u64 {
+        blocks.iter().map(|range| (range.end - range.start) * self.block_size).sum()
+    }
+
+    /// What the running command's blocks held before it. `None` if that is too much to keep.
+    pub(super) fn old_bytes(&self, state: &mut State) -> Result<Option<OldBytes>> {
+        let blocks = self.overwritten_blocks(state);
+        let size = self.bytes_in(&blocks);
+        if size > MOST_BYTES {
+            return Ok(None);
+        }
+
         let mut layer = Layer::new(self.block_size);
-        let (step, mut buffer) = (MIB / self.block_size, Vec::new());
+        let step = MIB / self.block_size;
+        let mut buffer = Vec::new();
         for range in blocks {
-            if range.end - range.start == 1 {
+            interrupt::check()?;
+            // A single block is likely to be in the cache.
+            if range.end - range.start == 1 && state.current.restored.is_none() {
                 let block = BlockNo(range.start);
-                layer.put_block(block, self.settled_block(&state.pending, block)?);
+                layer.put_block(block, self.finished_block(&state.pending, block)?);
                 continue;
             }
             for start in range.clone().step_by(step as usize) {
                 buffer.resize((step.min(range.end - start) * self.block_size) as usize, 0);
-                self.read_through(&[&state.pending], start * self.block_size, &mut buffer)?;
+                self.read_through(state.lower_layers(), start * self.block_size, &mut buffer)?;
                 layer.put_run(BlockNo(start), &buffer);
                 if layer.memory() > MEMORY {
                     layer.spill(true, &mut state.spool)?;
@@ -153,23 +181,21 @@ impl Volume {
             }
         }
         layer.shrink();
-        Ok(OldBytes { layer, size })
+        Ok(Some(OldBytes { layer, size }))
     }
 
-    /// Takes back the latest change, and returns it.
+    /// Takes back the latest change, and returns it. Like any write, this is final only when the
+    /// running command ends.
     pub fn undo(&self) -> Result<Rc<Change>> {
         self.check_writable()?;
-        let mut state = self.state.borrow_mut();
-        let Some((change, old)) = state.history.entries.pop_back() else {
-            return Err(state.history.why_empty("undo"));
+        let State { history, current, still_needed, .. } = &mut *self.state.borrow_mut();
+        let Some((change, old)) = history.entries.back() else {
+            return Err(history.why_empty("undo"));
         };
-        state.history.forget(&old);
-        state.pending.absorb(&old.layer);
+        current.restored = Some(old.clone());
         // Its blocks are free again, but the image may hold the state that uses them.
-        state.guarded.extend(change.allocated.iter().cloned());
-        drop(state);
-        self.settle()?;
-        Ok(change)
+        still_needed.extend(change.allocated.iter().cloned());
+        Ok(change.clone())
     }
 
     pub fn last_change(&self) -> Result<Rc<Change>> {

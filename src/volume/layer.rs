@@ -30,6 +30,8 @@ impl Spool {
     }
 
     fn append(&self, bytes: &[u8]) -> Result<u64> {
+        #[cfg(test)]
+        crate::disk::faults::intercept_other(crate::disk::faults::Other::Spool).about(SPOOL)?;
         platform::write_all_at(&self.file, self.length(), bytes).about(SPOOL)?;
         Ok(self.length.replace(self.length() + bytes.len() as u64))
     }
@@ -50,12 +52,15 @@ impl PartialEq for Backing {
     }
 }
 
+#[derive(Clone)]
 pub struct Layer {
     block_size: u64,
     /// Blocks edited one at a time: metadata, mostly. No block is both here and in `runs`.
     singles: BTreeMap<BlockNo, Block>,
     runs: RangeMap<u64, Backing>,
     arena: Vec<u8>,
+    /// Blocks that have been put in `runs`, however often each.
+    run_blocks: u64,
 }
 
 pub fn new_block(size: u64, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Block> {
@@ -66,7 +71,13 @@ pub fn new_block(size: u64, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Resul
 
 impl Layer {
     pub fn new(block_size: u64) -> Layer {
-        Layer { block_size, singles: BTreeMap::new(), runs: RangeMap::new(), arena: Vec::new() }
+        Layer {
+            block_size,
+            singles: BTreeMap::new(),
+            runs: RangeMap::new(),
+            arena: Vec::new(),
+            run_blocks: 0,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -75,6 +86,11 @@ impl Layer {
 
     pub fn memory(&self) -> u64 {
         self.singles.len() as u64 * self.block_size + self.arena_memory()
+    }
+
+    /// No less than the size of all its blocks, and quick to work out.
+    pub fn most_bytes(&self) -> u64 {
+        (self.singles.len() as u64 + self.run_blocks) * self.block_size
     }
 
     pub fn arena_memory(&self) -> u64 {
@@ -182,6 +198,7 @@ impl Layer {
         if run.count > 0 {
             self.singles.extract_if(run.start..run.end(), |_, _| true).for_each(drop);
             self.runs.insert(run.range(), backing);
+            self.run_blocks += run.count;
         }
     }
 

@@ -11,15 +11,20 @@
 //! ```
 
 mod cache;
+mod commit;
 mod history;
 mod layer;
 mod role;
 mod trace;
 mod transaction;
 mod window;
+mod witness;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::io;
 use std::rc::Rc;
+
+use rangemap::RangeSet;
 
 pub use history::Change;
 pub use role::Role;
@@ -29,9 +34,11 @@ pub use window::Window;
 use crate::base::{BlockNo, Error, Notes, Result, Run, interrupt, text};
 use crate::disk::{FileRange, Location, Source};
 use cache::Cache;
-use layer::Layer;
+use history::History;
+use layer::{Layer, Spool};
 use trace::Trace;
-use transaction::State;
+use transaction::Transaction;
+use witness::Witnesses;
 
 /// One block's bytes, shared with the cache.
 pub type Block = Rc<[u8]>;
@@ -60,6 +67,67 @@ pub struct Volume {
     state: RefCell<State>,
     cache: RefCell<Cache>,
     trace: RefCell<Option<Trace>>,
+    /// Why the host refused one of the running command's reads.
+    failed_read: Cell<Option<io::Error>>,
+}
+
+/// The changes that a volume holds.
+struct State {
+    /// The running command's.
+    current: Transaction,
+    /// Those of finished commands, and which of their blocks need not go through the journal.
+    pending: Layer,
+    pending_unreferenced: RangeSet<u64>,
+    /// Blocks that were freed, but that the image or the undo history may still need.
+    still_needed: RangeSet<u64>,
+    history: History,
+    spool: Option<Rc<Spool>>,
+    witnesses: Witnesses,
+    last_batch_failed: bool,
+    /// A batch failed in a way that rules out writing any more.
+    is_broken: bool,
+}
+
+impl State {
+    fn new(block_size: u64) -> State {
+        State {
+            current: Transaction::new(block_size),
+            pending: Layer::new(block_size),
+            pending_unreferenced: RangeSet::new(),
+            still_needed: RangeSet::new(),
+            history: History::default(),
+            spool: None,
+            witnesses: Witnesses::default(),
+            last_batch_failed: false,
+            is_broken: false,
+        }
+    }
+
+    /// The layers under the running command's own writes, the newest first.
+    fn lower_layers(&self) -> impl Iterator<Item = &Layer> + Clone {
+        let restored = self.current.restored.as_ref().map(|old| &old.layer);
+        restored.into_iter().chain([&self.pending])
+    }
+
+    /// Every layer, the newest first.
+    fn layers(&self) -> impl Iterator<Item = &Layer> + Clone {
+        [&self.current.changes].into_iter().chain(self.lower_layers())
+    }
+
+    /// A block's bytes, if any layer has changed it.
+    #[inline]
+    fn changed_block(&self, block: BlockNo) -> Result<Option<Block>> {
+        for layer in self.layers() {
+            if let Some(bytes) = layer.block(block)? {
+                return Ok(Some(bytes));
+            }
+        }
+        Ok(None)
+    }
+
+    fn is_unreferenced(&self, block: BlockNo) -> bool {
+        self.current.unreferenced.contains(&block.0) || self.pending_unreferenced.contains(&block.0)
+    }
 }
 
 impl Volume {
@@ -72,6 +140,7 @@ impl Volume {
             state,
             cache: RefCell::new(Cache::new(block_size)),
             trace: RefCell::default(),
+            failed_read: Cell::default(),
         }
     }
 
@@ -100,18 +169,22 @@ impl Volume {
     pub fn block(&self, block: BlockNo, role: Role) -> Result<Block> {
         interrupt::check()?;
         self.record(Direction::Read, block.into(), role);
-        let state = self.state.borrow();
-        match state.current.changes.block(block)? {
+        match self.state.borrow().changed_block(block)? {
             Some(bytes) => Ok(bytes),
-            None => self.settled_block(&state.pending, block),
+            None => self.disk_block(block),
         }
     }
 
     /// A block as the last finished command left it.
-    fn settled_block(&self, pending: &Layer, block: BlockNo) -> Result<Block> {
-        if let Some(bytes) = pending.block(block)? {
-            return Ok(bytes);
+    fn finished_block(&self, pending: &Layer, block: BlockNo) -> Result<Block> {
+        match pending.block(block)? {
+            Some(bytes) => Ok(bytes),
+            None => self.disk_block(block),
         }
+    }
+
+    /// A block as the disk has it.
+    fn disk_block(&self, block: BlockNo) -> Result<Block> {
         let offset = block.0.saturating_mul(self.block_size);
         self.cache.borrow_mut().get_or_read(block, |buffer| self.read_disk(offset, buffer))
     }
@@ -123,7 +196,11 @@ impl Volume {
             let missing = Run::from(first..blocks.end().0).label();
             bail!(Truncated, "it ends after {} blocks, without {missing}", self.blocks_present());
         }
-        self.window.read(offset, buffer)
+        let outcome = self.window.read(offset, buffer);
+        if let Err(Error::Io(error)) = &outcome {
+            self.failed_read.set(Some(io::Error::new(error.kind(), error.to_string())));
+        }
+        outcome
     }
 
     /// Reads any bytes, past the cache: file data is seldom read twice.
@@ -131,15 +208,21 @@ impl Volume {
         interrupt::check()?;
         self.record(Direction::Read, self.blocks_of(offset, buffer.len() as u64), role);
         let state = self.state.borrow();
-        self.read_through(&[&state.current.changes, &state.pending], offset, buffer)
+        self.read_through(state.layers(), offset, buffer)
     }
 
-    fn read_through(&self, layers: &[&Layer], offset: u64, buffer: &mut [u8]) -> Result<()> {
-        match layers {
-            [] => self.read_disk(offset, buffer),
-            [top, below @ ..] => {
-                top.read(offset, buffer, &|at, gap| self.read_through(below, at, gap))
+    /// Takes each byte from the first of `layers` that has it, or else from the disk.
+    fn read_through<'a>(
+        &self,
+        mut layers: impl Iterator<Item = &'a Layer> + Clone,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<()> {
+        match layers.next() {
+            Some(top) => {
+                top.read(offset, buffer, &|at, gap| self.read_through(layers.clone(), at, gap))
             }
+            None => self.read_disk(offset, buffer),
         }
     }
 
@@ -147,15 +230,14 @@ impl Volume {
     fn unchanged_length(&self, offset: u64, length: u64) -> u64 {
         let state = self.state.borrow();
         let blocks = self.blocks_of(offset, length);
-        let layers = [&state.current.changes, &state.pending];
-        let changed = layers.iter().filter_map(|layer| layer.first_within(blocks)).min();
+        let changed = state.layers().filter_map(|layer| layer.first_within(blocks)).min();
         changed.map_or(length, |block| (block.0 * self.block_size).saturating_sub(offset))
     }
 
-    /// The start of these bytes as a range of a host file that will not change under the reader.
+    /// The start of these bytes as a range of a host file, for another thread to read.
     pub fn file_range(&self, offset: u64, length: u64) -> Option<FileRange> {
         let length = self.unchanged_length(offset, length);
-        let usable = length > 0 && self.mode != Mode::Write && !self.is_traced();
+        let usable = length > 0 && !self.is_traced();
         usable.then(|| self.window.file_range(offset, length))?
     }
 
@@ -185,18 +267,24 @@ impl Volume {
         self.record(Direction::Read, block.into(), role);
         self.before_write(block.into(), role)?;
         let mut state = self.state.borrow_mut();
-        let State { current, pending, .. } = &mut *state;
-        if let Some(bytes) = current.changes.block_mut(block) {
+        if let Some(bytes) = state.current.changes.block_mut(block) {
             return Ok(edit(bytes));
         }
-        let mut bytes = match current.changes.block(block)? {
+
+        let mut bytes = match state.changed_block(block)? {
             Some(bytes) => bytes,
-            None => self.settled_block(pending, block)?,
+            None => {
+                let bytes = self.disk_block(block)?;
+                if self.needs_witnesses() && !state.is_unreferenced(block) {
+                    state.witnesses.add(block, &bytes);
+                }
+                bytes
+            }
         };
         let result = edit(Rc::make_mut(&mut bytes));
-        current.note_role(block.into(), role);
-        current.changes.put_block(block, bytes);
-        self.relieve(&mut state)?;
+        state.current.note_role(block.into(), role);
+        state.current.changes.put_block(block, bytes);
+        self.spill_if_large(&mut state)?;
         Ok(result)
     }
 
@@ -215,7 +303,7 @@ impl Volume {
         let mut state = self.state.borrow_mut();
         state.current.note_role(block.into(), role);
         state.current.changes.put_block(block, bytes);
-        self.relieve(&mut state)
+        self.spill_if_large(&mut state)
     }
 
     /// Replaces whole blocks from `start`. A short last block is padded with zeros.
@@ -226,10 +314,11 @@ impl Volume {
         state.current.note_role(run, role);
         if state.current.may_stream(run, bytes.len() as u64, self.block_size) {
             state.current.changes.remove(run);
+            self.check_first_witnesses(&state.witnesses)?;
             return self.write_unreferenced(start, bytes);
         }
         state.current.changes.put_run(start, bytes);
-        self.relieve(&mut state)
+        self.spill_if_large(&mut state)
     }
 
     fn write_unreferenced(&self, start: BlockNo, bytes: &[u8]) -> Result<()> {
@@ -238,17 +327,22 @@ impl Volume {
         self.window.write_unreferenced(start.0 * self.block_size, bytes)
     }
 
+    #[cfg(test)]
+    pub fn empty_cache(&self) {
+        self.cache.borrow_mut().clear();
+    }
+
     /// Fails with the reason if nothing may be written.
     pub fn check_writable(&self) -> Result<()> {
-        match (&self.state.borrow().failure, self.mode) {
-            (Some(reason), _) => Err(Error::ReadOnly(reason.clone())),
-            (None, Mode::ReadOnly) => bail!(
-                ReadOnly,
-                "the image is open read-only; open it with -w to change it, or with -s to try \
-                 changes in scratch mode"
-            ),
-            (None, _) => Ok(()),
-        }
+        ensure!(
+            self.mode != Mode::ReadOnly,
+            ReadOnly,
+            "the image is open read-only; open it with -w to change it, or with -s to try \
+             changes in scratch mode"
+        );
+        let is_broken = self.state.borrow().is_broken;
+        ensure!(!is_broken, ReadOnly, "writing the image failed earlier; mount it again");
+        Ok(())
     }
 
     fn before_write(&self, run: Run, role: Role) -> Result<()> {
@@ -257,6 +351,7 @@ impl Volume {
         let room = self.window.capacity();
         let inside = run.end().0 <= room >> self.block_size.ilog2();
         ensure!(inside, Truncated, "it has {}, without {}", text::size(room), run.label());
+        self.window.check_unshared(run.start.0 * self.block_size..run.end().0 * self.block_size)?;
         self.record(Direction::Write, run, role);
         Ok(())
     }

@@ -1,7 +1,9 @@
 //! The stretch of a disk that one file system may touch: a partition, or all from an offset on.
 
+use std::ops::Range;
 use std::rc::Rc;
 
+use crate::base::numbers::overlap;
 use crate::base::{Notes, Result};
 use crate::disk::{Disk, FileRange, Kind, Location};
 
@@ -11,11 +13,32 @@ pub struct Window {
     start: u64,
     /// A partition's length.
     limit: Option<u64>,
+    /// Bytes of the disk that another partition claims too, each with its number.
+    shared: Vec<(Range<u64>, u32)>,
 }
 
 impl Window {
     pub fn new(disk: Rc<Disk>, start: u64, limit: Option<u64>) -> Window {
-        Window { disk, start, limit }
+        Window { disk, start, limit, shared: Vec::new() }
+    }
+
+    /// Forbids writing these bytes of the disk, which are another partition's too.
+    pub fn keep_off(&mut self, bytes: Range<u64>, partition: u32) {
+        self.shared.push((bytes, partition));
+    }
+
+    /// Fails if a write to these bytes of the window would land in another partition as well.
+    pub(super) fn check_unshared(&self, bytes: Range<u64>) -> Result<()> {
+        for (shared, partition) in &self.shared {
+            ensure!(
+                overlap(shared, &(self.start + bytes.start..self.start + bytes.end)).is_empty(),
+                ReadOnly,
+                "cannot write where this partition overlaps partition {partition}; with --offset {} \
+                 it is written all the same",
+                self.start
+            );
+        }
+        Ok(())
     }
 
     pub fn disk(&self) -> &Disk {

@@ -1,28 +1,23 @@
-//! Random scripts, on every format, against a simple model in memory.
-//!
-//! The script is run whole, so that its commands share batches, and its transcript is then replayed
-//! on the model. The one thing that the model takes on trust is that the disk was full.
+//! A simple model of a session, in memory, and random commands to try on it.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use fastrand::Rng;
 
-use crate::sandbox::{Sandbox, random_bytes};
-
-struct Format {
-    name: &'static str,
-    image: &'static str,
-    options: &'static str,
+pub struct Format {
+    pub name: &'static str,
+    pub image: &'static str,
+    pub options: &'static str,
     /// Files of 2 MiB that fill most of the disk beforehand.
-    ballast: usize,
-    directories: bool,
+    pub ballast: usize,
+    pub directories: bool,
     seeks_past_end: bool,
     largest_file: usize,
 }
 
 #[derive(Clone, Debug)]
-enum Op {
+pub enum Op {
     Open(String, &'static str),
     Close(usize),
     Read(usize, usize),
@@ -40,11 +35,11 @@ enum Op {
 }
 
 /// The host files to write from. Their sizes straddle the formats' boundaries.
-const SIZES: [usize; 9] = [1, 511, 1024, 4095, 4096, 4097, 13_000, 140_000, 1_100_000];
+pub const SIZES: [usize; 9] = [1, 511, 1024, 4095, 4096, 4097, 13_000, 140_000, 1_100_000];
 const OFFSETS: [usize; 10] = [0, 1, 512, 4095, 4096, 4097, 12_288, 274_431, 917_504, 2_097_000];
 
 impl Op {
-    fn random(random: &mut Rng, nested: bool) -> Op {
+    pub fn random(random: &mut Rng, nested: bool) -> Op {
         let mut path = || {
             (0..if nested { random.usize(1..=5).div_ceil(3) } else { 1 })
                 .map(|_| format!("/{}", random.u8(1..=4)))
@@ -74,7 +69,7 @@ impl Op {
         }
     }
 
-    fn line(&self) -> String {
+    pub fn line(&self) -> String {
         match self {
             Op::Open(path, mode) => format!("open {path} {mode}"),
             Op::Close(fd) => format!("close {fd}"),
@@ -95,10 +90,10 @@ impl Op {
 }
 
 #[derive(Clone, Default)]
-struct Tree {
+pub struct Tree {
     /// Each path, and its file unless it is a directory.
-    names: BTreeMap<String, Option<usize>>,
-    files: BTreeMap<usize, Rc<Vec<u8>>>,
+    pub names: BTreeMap<String, Option<usize>>,
+    pub files: BTreeMap<usize, Rc<Vec<u8>>>,
 }
 
 #[derive(Clone, Copy)]
@@ -111,17 +106,22 @@ struct Descriptor {
 }
 
 #[derive(Clone)]
-struct Model<'a> {
+pub struct Model<'a> {
     format: &'a Format,
     data: &'a [Vec<u8>],
-    tree: Tree,
+    pub tree: Tree,
     slots: [Option<Descriptor>; 32],
     /// The tree before each change, and the descriptor that it moved.
     history: Vec<(Tree, Option<Descriptor>)>,
     serial: usize,
 }
 
-impl Model<'_> {
+impl<'a> Model<'a> {
+    pub fn new(format: &'a Format, data: &'a [Vec<u8>]) -> Model<'a> {
+        let (tree, history) = (Tree::default(), Vec::new());
+        Model { format, data, tree, slots: [None; 32], history, serial: 0 }
+    }
+
     fn is_directory(&self, path: &str) -> bool {
         path.is_empty() || self.tree.names.get(path) == Some(&None)
     }
@@ -168,7 +168,7 @@ impl Model<'_> {
     }
 
     /// What the command prints, or `None` if it fails. `fitted` cuts a write short.
-    fn apply(&mut self, op: &Op, fitted: Option<usize>) -> Option<String> {
+    pub fn apply(&mut self, op: &Op, fitted: Option<usize>) -> Option<String> {
         self.serial += 1;
         let (before, mut moved, mut printed) = (self.tree.clone(), None, String::new());
         match op {
@@ -288,80 +288,6 @@ impl Model<'_> {
     }
 }
 
-fn agrees_with_the_model(format: &Format) {
-    let here = Sandbox::new();
-    let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
-    data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
-    let (mut succeeded, mut filled) = (0, 0);
-    for seed in 0..10 {
-        let mut random = Rng::with_seed(seed);
-        let ops: Vec<Op> = (0..400).map(|_| Op::random(&mut random, format.directories)).collect();
-        let ballast: String =
-            (0..format.ballast).map(|index| format!("truncate {} 2M\n", 900 + index)).collect();
-        here.ok(
-            "",
-            &format!("mkfs {} {} {} --force\n{ballast}", format.name, format.image, format.options),
-        );
-        let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
-        let ran = here.run(&format!("-wk {}", format.image), &script);
-        let error_at = |line: usize| {
-            ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
-        };
-
-        let mut model = Model {
-            format,
-            data: &data,
-            tree: Tree::default(),
-            slots: [None; 32],
-            history: Vec::new(),
-            serial: 0,
-        };
-        for (index, (op, printed)) in
-            ops.iter().zip(ran.text().split('|').map(str::trim)).enumerate()
-        {
-            let error = error_at(index + 1);
-            let is_full = error.is_some_and(|error| error.contains("no space left"));
-            let fitted = printed.parse().ok().filter(|count| is_full && *count > 0);
-            filled += usize::from(is_full);
-            if is_full && fitted.is_none() {
-                continue;
-            }
-            let mut next = model.clone();
-            let expected = next.apply(op, fitted);
-            let actual = (error.is_none() || is_full).then(|| printed.to_owned());
-            assert!(
-                actual == expected,
-                "seed {seed}, line {}: {op:?} gave {error:?} {printed:.60}, not {:.60?}",
-                index + 1,
-                expected
-            );
-            if expected.is_some() {
-                (model, succeeded) = (next, succeeded + 1);
-            }
-        }
-
-        here.is_clean(format.name, format.image);
-        let listed = here.ok(format.image, "find /");
-        let listed: Vec<&str> = listed
-            .lines()
-            .filter(|path| !(["/", "/lost+found"].contains(path) || path.starts_with("/9")))
-            .collect();
-        assert_eq!(listed, model.tree.names.keys().collect::<Vec<_>>(), "seed {seed}");
-        for (path, file) in
-            model.tree.names.iter().filter_map(|(path, file)| Some((path, (*file)?)))
-        {
-            assert!(
-                here.bytes(format.image, &format!("cat {path}")) == *model.tree.files[&file],
-                "seed {seed}: {path}"
-            );
-        }
-    }
-    assert!(
-        succeeded > 1500 && filled > 5,
-        "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"
-    );
-}
-
 const NESTED: Format = Format {
     name: "",
     image: "disk",
@@ -372,39 +298,15 @@ const NESTED: Format = Format {
     largest_file: usize::MAX,
 };
 
-#[test]
-fn ext2_agrees_with_the_model() {
-    agrees_with_the_model(&Format {
-        name: "ext2",
-        image: "disk.vdi",
-        options: "3500K --vdi dynamic --mbr",
-        ..NESTED
-    });
-}
-
-#[test]
-fn v6_agrees_with_the_model() {
-    agrees_with_the_model(&Format { name: "v6", options: "--blocks 4000", ..NESTED });
-}
-
-#[test]
-fn ecs150_agrees_with_the_model() {
-    agrees_with_the_model(&Format {
-        name: "ecs150",
-        options: "--blocks 700",
-        directories: false,
-        seeks_past_end: false,
-        ..NESTED
-    });
-}
-
-#[test]
-fn ifile_agrees_with_the_model() {
-    agrees_with_the_model(&Format {
-        name: "ifile",
-        ballast: 31,
-        directories: false,
-        largest_file: 2 << 20,
-        ..NESTED
-    });
-}
+pub const EXT2: Format =
+    Format { name: "ext2", image: "disk.vdi", options: "3500K --vdi dynamic --mbr", ..NESTED };
+pub const V6: Format = Format { name: "v6", options: "--blocks 4000", ..NESTED };
+pub const ECS150: Format = Format {
+    name: "ecs150",
+    options: "--blocks 700",
+    directories: false,
+    seeks_past_end: false,
+    ..NESTED
+};
+pub const IFILE: Format =
+    Format { name: "ifile", ballast: 31, directories: false, largest_file: 2 << 20, ..NESTED };

@@ -68,7 +68,7 @@ fn another_programs_changes_are_noticed_and_kept() {
         here.fails(
             1,
             "-w image",
-            "! qemu-img check image\n! qemu-io -c 'write 0 512' image",
+            "! qemu-img check --force-share image\n! qemu-io -c 'write 0 512' image",
             "line 2",
         );
     }

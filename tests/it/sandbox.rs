@@ -78,10 +78,11 @@ impl Sandbox {
         self.patch(name, at as u64, new);
     }
 
-    /// Runs a host script that must succeed, and returns its output.
+    /// Runs a host script that must succeed, and returns its output. `$fsdive` is the program.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
-        let output = tools::shell(self.0.path(), script);
+        let prelude = format!("fsdive='{FSDIVE}'; export fsdive XDG_STATE_HOME=$PWD/state");
+        let output = tools::shell(self.0.path(), &format!("{prelude}; {script}"));
         assert!(output.status.success(), "{script}: {output:?}");
         String::from_utf8_lossy(&output.stdout).into_owned()
     }

@@ -28,6 +28,15 @@ pub fn have(programs: &str) -> bool {
     missing.inspect(|program| skip(&format!("{program} is not installed"))).is_none()
 }
 
+/// Whether we may mount things, make loop devices and give files away.
+pub fn is_root() -> bool {
+    let is_root = shell(Path::new("/"), "[ $(id -u) = 0 ] && unshare -m true").status.success();
+    if !is_root {
+        skip("only root can do this");
+    }
+    is_root
+}
+
 /// The folder that a variable names. These are not part of the project, so even CI may lack them.
 pub fn folder_from(variable: &str) -> Option<PathBuf> {
     let found = std::env::var_os(variable).map(PathBuf::from);

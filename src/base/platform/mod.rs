@@ -1,5 +1,6 @@
-//! Everything that differs between hosts. `unix.rs` and `portable.rs` offer the same functions;
-//! building with `--cfg fsdive_portable` selects the second on any host.
+//! Everything that differs between hosts. `unix.rs` and `portable.rs` offer the same functions, and
+//! so do `linux.rs` and `not_linux.rs`. Building with `--cfg fsdive_portable` selects the second of
+//! each pair on any host.
 
 use std::fs::File;
 use std::io;
@@ -10,7 +11,14 @@ use std::path::{Path, PathBuf};
 #[cfg_attr(not(all(unix, not(fsdive_portable))), path = "portable.rs")]
 mod host;
 
+#[cfg_attr(all(target_os = "linux", not(fsdive_portable)), path = "linux.rs")]
+#[cfg_attr(not(all(target_os = "linux", not(fsdive_portable))), path = "not_linux.rs")]
+mod kernel;
+
 pub use host::*;
+pub use kernel::*;
+
+use super::clock::Time;
 
 /// A file that is neither data, a directory nor a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +44,8 @@ pub struct Details {
     pub links: u64,
     /// Equal for two names of one file.
     pub identity: Option<(u64, u64)>,
+    /// When the inode last changed.
+    pub changed: Option<Time>,
     pub may_have_holes: bool,
     pub special: Option<Special>,
 }
@@ -70,12 +80,10 @@ pub fn data_ranges(file: &File, length: u64) -> Vec<Range<u64>> {
     ranges
 }
 
-pub fn is_same_file(a: &Path, b: &Path) -> bool {
-    let identity = |path: &Path| details(&path.metadata().ok()?).identity;
-    match (identity(a), identity(b)) {
-        (Some(a), Some(b)) => a == b,
-        _ => a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b)),
-    }
+/// Whether `path` leads to this open file. `None` on a host that cannot tell files apart.
+pub fn is_file_at(file: &File, path: &Path) -> Option<bool> {
+    let own = details(&file.metadata().ok()?).identity?;
+    Some(path.metadata().is_ok_and(|found| details(&found).identity == Some(own)))
 }
 
 /// Where fsdive keeps the prompt's history and the journals of block devices.

@@ -3,7 +3,7 @@
 use std::fs::{File, FileTimes, Metadata, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command};
 use std::sync::Mutex;
 
 use super::{Details, Special};
@@ -34,12 +34,6 @@ pub fn next_hole(_file: &File, _offset: u64) -> Option<u64> {
     None
 }
 
-pub fn send_file(_from: &File, _offset: u64, _length: u64, _to: &File) -> u64 {
-    0
-}
-
-pub fn widen_pipe(_pipe: &File) {}
-
 pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
     Err(pipe)
 }
@@ -56,11 +50,29 @@ pub fn input_ready(_file: &File, _millis: u32) -> bool {
     true
 }
 
-pub fn has_record_lock(_file: &File) -> bool {
-    false
+pub fn output_ready(_file: &File, _millis: u32) -> bool {
+    true
 }
 
-pub fn keep_qemu_out(_file: &File, _held: bool) {}
+pub fn stop_child(child: &mut Child) {
+    let _ = child.kill();
+}
+
+pub fn termination_signals() -> Vec<i32> {
+    vec![signal_hook::consts::SIGTERM]
+}
+
+pub fn save_terminal() -> impl Fn() + Send {
+    || {}
+}
+
+pub fn set_file_owner(_file: &File, _uid: Option<u32>, _gid: Option<u32>) -> io::Result<()> {
+    Ok(())
+}
+
+pub fn create_directory(path: &Path, _mode: u16) -> io::Result<()> {
+    std::fs::create_dir(path)
+}
 
 pub fn open_exclusively(_options: &mut OpenOptions) {}
 
@@ -102,7 +114,16 @@ pub fn details(metadata: &Metadata) -> Details {
         (false, true) => 0o444,
         (false, false) => 0o644,
     };
-    Details { mode, uid: 0, gid: 0, links: 1, identity: None, may_have_holes: false, special: None }
+    Details {
+        mode,
+        uid: 0,
+        gid: 0,
+        links: 1,
+        identity: None,
+        changed: None,
+        may_have_holes: false,
+        special: None,
+    }
 }
 
 pub fn make_symlink(_target: &[u8], _path: &Path) -> io::Result<()> {

@@ -1,17 +1,21 @@
-//! The host functions on Unix, with Linux's faster calls where it has them.
+//! The host functions on any Unix.
 
 use std::ffi::OsStr;
 use std::fs::{File, Metadata, OpenOptions, Permissions};
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{
+    DirBuilderExt, FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt,
+};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
-use rustix::fs::{self, AtFlags, CWD, FlockOperation, SeekFrom};
+use rustix::fs::{self, AtFlags, CWD, SeekFrom};
 use rustix::io::Errno;
+use rustix::{process, termios};
+use signal_hook::consts::{SIGHUP, SIGTERM};
 
 use super::{Details, Device, Special};
 use crate::base::clock::Time;
@@ -38,24 +42,7 @@ pub fn next_hole(file: &File, offset: u64) -> Option<u64> {
     fs::seek(file, SeekFrom::Hole(offset)).ok()
 }
 
-/// Copies inside the kernel to `to`'s position. Returns how much; the caller copies the rest.
-#[cfg(target_os = "linux")]
-pub fn send_file(from: &File, mut offset: u64, length: u64, to: &File) -> u64 {
-    fs::sendfile(to, from, Some(&mut offset), length.min(1 << 22) as usize).unwrap_or(0) as u64
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn send_file(_from: &File, _offset: u64, _length: u64, _to: &File) -> u64 {
-    0
-}
-
-/// Asks for a roomier pipe, so that both ends wake less often.
-pub fn widen_pipe(_pipe: &File) {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 1 << 20);
-}
-
-/// A pipe as a file that the kernel can copy into, or else as it was.
+/// A pipe as a file that can be asked whether it has room, or else as it was.
 pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
     Ok(std::os::fd::OwnedFd::from(pipe).into())
 }
@@ -68,38 +55,49 @@ pub fn standard_input() -> Option<File> {
     io::stdin().as_fd().try_clone_to_owned().ok().map(File::from)
 }
 
-/// Whether a read would return at once, waiting up to `millis` or a signal for that.
-pub fn input_ready(file: &File, millis: u32) -> bool {
+fn is_ready(file: &File, wanted: PollFlags, millis: u32) -> bool {
     let wait = Timespec { tv_sec: 0, tv_nsec: (millis.min(999) * 1_000_000).into() };
-    let mut watched = [PollFd::new(file, PollFlags::IN)];
+    let mut watched = [PollFd::new(file, wanted)];
     !matches!(rustix::event::poll(&mut watched, Some(&wait)), Ok(0) | Err(Errno::INTR))
 }
 
-/// Whether another program, such as QEMU, holds a record lock. `File::try_lock` cannot see those.
-pub fn has_record_lock(file: &File) -> bool {
-    let attempt = fs::fcntl_lock(file, FlockOperation::NonBlockingLockExclusive);
-    let _ = fs::fcntl_lock(file, FlockOperation::Unlock);
-    matches!(attempt, Err(Errno::AGAIN | Errno::ACCESS))
+/// Whether a read would return at once, waiting up to `millis` or a signal for that.
+pub fn input_ready(file: &File, millis: u32) -> bool {
+    is_ready(file, PollFlags::IN, millis)
 }
 
-/// Takes or drops the record lock by which QEMU learns that nobody else may write an image.
-#[cfg(target_os = "linux")]
-pub fn keep_qemu_out(file: &File, held: bool) {
-    use nix::{fcntl, libc};
-    const WRITING_UNSHARED: libc::off_t = 201;
-    let l_type = if held { libc::F_RDLCK } else { libc::F_UNLCK } as _;
-    let byte = libc::flock {
-        l_type,
-        l_whence: libc::SEEK_SET as _,
-        l_start: WRITING_UNSHARED,
-        l_len: 1,
-        l_pid: 0,
-    };
-    let _ = fcntl::fcntl(file, fcntl::FcntlArg::F_OFD_SETLK(&byte));
+/// Whether a write could begin at once, waiting up to `millis` or a signal for that.
+pub fn output_ready(file: &File, millis: u32) -> bool {
+    is_ready(file, PollFlags::OUT, millis)
 }
 
-#[cfg(not(target_os = "linux"))]
-pub fn keep_qemu_out(_file: &File, _held: bool) {}
+/// Asks a host command to end.
+pub fn stop_child(child: &mut Child) {
+    let _ = process::kill_process(process::Pid::from_child(child), process::Signal::TERM);
+}
+
+/// The signals besides Ctrl-C that ask us to stop, less any that we were started ignoring, as
+/// under `nohup`.
+pub fn termination_signals() -> Vec<i32> {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = mask.and_then(|digits| u64::from_str_radix(digits.trim(), 16).ok()).unwrap_or(0);
+    [SIGTERM, SIGHUP].into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect()
+}
+
+/// Returns a way to put the terminal back as it is now.
+pub fn save_terminal() -> impl Fn() + Send {
+    let settings = termios::tcgetattr(io::stdin()).ok();
+    move || {
+        if let Some(settings) = &settings {
+            let _ = termios::tcsetattr(io::stdin(), termios::OptionalActions::Now, settings);
+        }
+    }
+}
+
+pub fn set_file_owner(file: &File, uid: Option<u32>, gid: Option<u32>) -> io::Result<()> {
+    std::os::unix::fs::fchown(file, uid, gid)
+}
 
 /// Makes opening a block device fail while it is mounted.
 pub fn open_exclusively(options: &mut OpenOptions) {
@@ -109,6 +107,11 @@ pub fn open_exclusively(options: &mut OpenOptions) {
 /// Sets the permissions that a new file starts with.
 pub fn create_with_mode(options: &mut OpenOptions, mode: u16) {
     options.mode(mode.into());
+}
+
+/// Makes a directory that is never more open than `mode`.
+pub fn create_directory(path: &Path, mode: u16) -> io::Result<()> {
+    std::fs::DirBuilder::new().mode(mode.into()).create(path)
 }
 
 pub fn flush_directory(directory: &Path) -> io::Result<()> {
@@ -154,6 +157,7 @@ pub fn details(metadata: &Metadata) -> Details {
         gid: metadata.gid(),
         links: metadata.nlink(),
         identity: Some((metadata.dev(), metadata.ino())),
+        changed: Some(Time { seconds: metadata.ctime(), nanos: metadata.ctime_nsec() as u32 }),
         may_have_holes: metadata.blocks().saturating_mul(512) < metadata.len(),
         special: specials.into_iter().find_map(|(is, special)| is.then_some(special)),
     }
@@ -163,21 +167,16 @@ pub fn make_symlink(target: &[u8], path: &Path) -> io::Result<()> {
     std::os::unix::fs::symlink(OsStr::from_bytes(target), path)
 }
 
-#[cfg(target_os = "linux")]
+/// Goes through the C library, where `fakeroot` can stand in for the kernel.
 pub fn make_special(special: Special, path: &Path) -> io::Result<()> {
+    use nix::sys::stat::{Mode, SFlag, mknod};
     let (kind, device) = match special {
-        Special::Char(device) => (fs::FileType::CharacterDevice, device),
-        Special::Block(device) => (fs::FileType::BlockDevice, device),
-        Special::Fifo => (fs::FileType::Fifo, Device::default()),
-        Special::Socket => (fs::FileType::Socket, Device::default()),
+        Special::Char(device) => (SFlag::S_IFCHR, device),
+        Special::Block(device) => (SFlag::S_IFBLK, device),
+        Special::Fifo => (SFlag::S_IFIFO, Device::default()),
+        Special::Socket => (SFlag::S_IFSOCK, Device::default()),
     };
-    let number = fs::makedev(device.major, device.minor);
-    Ok(fs::mknodat(CWD, path, kind, fs::Mode::empty(), number)?)
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn make_special(_special: Special, _path: &Path) -> io::Result<()> {
-    Err(io::ErrorKind::Unsupported.into())
+    Ok(mknod(path, kind, Mode::S_IRUSR | Mode::S_IWUSR, fs::makedev(device.major, device.minor))?)
 }
 
 pub fn set_mode(path: &Path, mode: u16) -> io::Result<()> {

@@ -22,13 +22,19 @@ impl DurableFile {
         DurableFile { file: Arc::new(file), path: path.to_owned() }
     }
 
-    /// Never follows a link or replaces a file.
-    pub fn create(path: &Path, mode: u16) -> io::Result<DurableFile> {
+    /// A new file that only its owner can read. Never follows a link or replaces a file.
+    pub fn create(path: &Path) -> io::Result<DurableFile> {
         #[cfg(test)]
         intercept(path, || Operation::Create)?;
         let mut options = File::options();
-        platform::create_with_mode(options.read(true).write(true).create_new(true), mode);
+        platform::create_with_mode(options.read(true).write(true).create_new(true), 0o600);
         Ok(DurableFile::new(options.open(path)?, path))
+    }
+
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        #[cfg(test)]
+        super::faults::intercept_other(super::faults::Other::Read)?;
+        platform::read_exact_at(&self.file, offset, buffer)
     }
 
     pub fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {

@@ -13,11 +13,13 @@ use std::path::Path;
 use crc32c::{crc32c, crc32c_append};
 use rangemap::RangeMap;
 
-use super::SECTOR;
 use super::durable::{self, DurableFile};
+use super::mark::{Mark, SectorSum};
+use super::new_file;
 use crate::base::numbers::overlap;
 use crate::base::record::little_endian;
 use crate::base::{MIB, Result, is_zero, platform};
+use crate::disk::SECTOR;
 
 const MAGIC: &[u8; 8] = b"FSDIVEJL";
 const VERSION: u64 = 1;
@@ -47,33 +49,50 @@ fn sectors(offset: u64, length: usize) -> impl Iterator<Item = Range<usize>> {
         .map(move |start| start.saturating_sub(lead)..(start + sector - lead).min(length))
 }
 
-/// A journal being written. It means nothing until it is sealed.
+/// A journal being written. It means nothing until it is sealed, and is removed if it is dropped.
 pub struct Writer {
     journal: DurableFile,
     buffer: Vec<u8>,
     written: u64,
     checksum: u32,
     writes: RangeMap<u64, u64>,
+    /// The lowest sector that changes, as it will be, and the highest, as it was.
+    ends: Option<(SectorSum, SectorSum)>,
+    is_handed_on: bool,
 }
 
 impl Writer {
-    pub fn create(path: &Path, mode: u16) -> io::Result<Writer> {
+    /// The journal holds bytes of `image`, so it gets the same owner and mode.
+    pub fn create(path: &Path, image: &File) -> io::Result<Writer> {
         let mut buffer = vec![0; HEADER_SIZE];
         header::SIGNATURE.set_bytes(&mut buffer, MAGIC);
         header::FORMAT.set(&mut buffer, VERSION);
-        let journal = DurableFile::create(path, mode)?;
-        Ok(Writer { journal, buffer, written: 0, checksum: 0, writes: RangeMap::new() })
+
+        let writer = Writer {
+            journal: DurableFile::create(path)?,
+            buffer,
+            written: 0,
+            checksum: 0,
+            writes: RangeMap::new(),
+            ends: None,
+            is_handed_on: false,
+        };
+        new_file::make_like(&writer.journal.file, image)?;
+        Ok(writer)
     }
 
     /// Notes that `bytes` are to replace what `image` now holds at `offset`.
-    pub fn add(&mut self, image: &File, mut offset: u64, bytes: &[u8]) -> io::Result<()> {
+    pub fn add(&mut self, image: &DurableFile, mut offset: u64, bytes: &[u8]) -> io::Result<()> {
         for new in bytes.chunks(LARGEST_RECORD as usize) {
             let mut old = vec![0; new.len()];
-            platform::read_exact_at(image, offset, &mut old)?;
+            image.read(offset, &mut old)?;
+
             self.push_record(offset, new.len());
             for sector in sectors(offset, new.len()) {
-                self.buffer.extend(crc32c(&old[sector]).to_le_bytes());
+                let at = offset + sector.start as u64;
+                self.push_sector(at, &old[sector.clone()], &new[sector]);
             }
+
             let position = self.written + self.buffer.len() as u64;
             self.writes.insert(offset..offset + new.len() as u64, position.wrapping_sub(offset));
             self.buffer.extend(new);
@@ -85,14 +104,41 @@ impl Writer {
         Ok(())
     }
 
+    /// Adds the checksum of a sector's old bytes, and keeps track of the batch's two ends.
+    fn push_sector(&mut self, offset: u64, old: &[u8], new: &[u8]) {
+        let was = SectorSum::of(offset, old);
+        self.buffer.extend(was.sum.to_le_bytes());
+        if old == new {
+            return;
+        }
+        let (first, last) = self.ends.get_or_insert_with(|| (SectorSum::of(offset, new), was));
+        if offset < first.offset {
+            *first = SectorSum::of(offset, new);
+        }
+        if offset > last.offset {
+            *last = was;
+        }
+    }
+
     /// Completes the journal and makes it survive a power cut.
-    pub fn seal(mut self, image_length: u64) -> io::Result<Journal> {
+    pub fn seal(&mut self, image_length: u64) -> io::Result<()> {
         self.push_record(image_length, 0);
         self.buffer.extend(crc32c_append(self.checksum, &self.buffer).to_le_bytes());
         self.drain()?;
         self.journal.flush()?;
-        durable::flush_name(&self.journal.path)?;
-        Ok(Journal { journal: self.journal, writes: self.writes })
+        durable::flush_name(&self.journal.path)
+    }
+
+    /// The mark that leads to this journal, unless the batch changes no byte.
+    pub(super) fn mark(&self) -> Option<Mark> {
+        let (first, last) = self.ends?;
+        Some(Mark { journal: self.journal.path.clone(), first, last })
+    }
+
+    /// From here on the image may need the sealed journal, so it stays whatever happens.
+    pub(super) fn into_journal(mut self) -> Journal {
+        self.is_handed_on = true;
+        Journal { journal: self.journal.clone(), writes: std::mem::take(&mut self.writes) }
     }
 
     fn push_record(&mut self, offset: u64, length: usize) {
@@ -108,6 +154,15 @@ impl Writer {
         self.written += self.buffer.len() as u64;
         self.buffer.clear();
         Ok(())
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        if !self.is_handed_on {
+            // If this fails, the next open finds that the image has none of it, and removes it.
+            let _ = durable::remove(&self.journal.path);
+        }
     }
 }
 
@@ -130,10 +185,16 @@ pub enum Found {
 
 impl Journal {
     pub fn examine(path: &Path, image: &File, image_length: u64) -> Result<Found> {
-        if !path.metadata()?.is_file() {
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Ok(Found::Mismatched);
         }
-        let journal = DurableFile::new(File::open(path)?, path);
+        let journal = match File::open(path) {
+            Ok(file) => DurableFile::new(file, path),
+            // Its writer is alive, and has just finished with it.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Found::Needless),
+            Err(error) => return Err(error.into()),
+        };
+
         let mut start = [0; HEADER_SIZE];
         let got = platform::read_fully_at(&journal.file, 0, &mut start)?;
         if got < HEADER_SIZE || is_zero(&start) {
@@ -193,6 +254,10 @@ impl Journal {
         })
     }
 
+    pub fn path(&self) -> &Path {
+        &self.journal.path
+    }
+
     pub fn touches(&self, range: &Range<u64>) -> bool {
         self.writes.overlaps(range)
     }
@@ -209,14 +274,17 @@ impl Journal {
     }
 
     /// Writes the batch into the image and flushes it; only then may the journal go.
-    pub fn apply(self, image: &DurableFile) -> io::Result<()> {
+    pub fn apply(&self, image: &DurableFile) -> io::Result<()> {
         let mut buffer = Vec::new();
         for (range, _) in self.writes.iter() {
             buffer.resize((range.end - range.start) as usize, 0);
             self.overlay(range.start, &mut buffer)?;
             image.write(range.start, &buffer)?;
         }
-        image.flush()?;
+        image.flush()
+    }
+
+    pub fn remove(self) -> io::Result<()> {
         let DurableFile { file, path } = self.journal;
         drop(file);
         durable::remove(&path)

@@ -1,0 +1,115 @@
+//! The host functions that only Linux has.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc;
+use rustix::fs::{self, FallocateFlags, Timespec, XattrFlags};
+use rustix::io::Errno;
+
+/// Asks for a roomier pipe, so that both ends wake less often.
+pub fn widen_pipe(pipe: &File) {
+    let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
+}
+
+fn record_lock(kind: i32, bytes: Range<u64>) -> libc::flock {
+    libc::flock {
+        l_type: kind as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: bytes.start as _,
+        l_len: (bytes.end - bytes.start) as _,
+        l_pid: 0,
+    }
+}
+
+/// Takes or drops a shared lock on one byte. It belongs to the open file, as QEMU's locks do.
+pub fn lock_byte(file: &File, byte: u64, held: bool) {
+    let kind = if held { libc::F_RDLCK } else { libc::F_UNLCK };
+    let _ = fcntl(file, FcntlArg::F_OFD_SETLK(&record_lock(kind, byte..byte + 1)));
+}
+
+/// Whether any other open of this file holds a lock on one of these bytes.
+pub fn others_have_locked(file: &File, bytes: Range<u64>) -> bool {
+    let mut question = record_lock(libc::F_WRLCK, bytes);
+    fcntl(file, FcntlArg::F_OFD_GETLK(&mut question)).is_ok()
+        && i32::from(question.l_type) != libc::F_UNLCK
+}
+
+/// The name that an open file has now.
+pub fn current_path(file: &File) -> Option<PathBuf> {
+    std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).ok()
+}
+
+/// Sets a file's times to now, which anyone who may write it may do.
+pub fn touch(file: &File) -> io::Result<()> {
+    let now = Timespec { tv_sec: 0, tv_nsec: fs::UTIME_NOW };
+    Ok(fs::futimens(file, &fs::Timestamps { last_access: now, last_modification: now })?)
+}
+
+/// Frees the host's space under these bytes, which read as zeros afterwards.
+pub fn punch_hole(file: &File, bytes: Range<u64>) {
+    let how = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+    let _ = fs::fallocate(file, how, bytes.start, bytes.end - bytes.start);
+}
+
+/// Has the host set space aside for these bytes. Fails only if it has none.
+pub fn reserve_space(file: &File, bytes: Range<u64>) -> io::Result<()> {
+    match fs::fallocate(file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start) {
+        Err(full @ (Errno::NOSPC | Errno::DQUOT)) => Err(full.into()),
+        _ => Ok(()),
+    }
+}
+
+/// The bytes that are free on the host's disk that holds this file.
+pub fn free_space(file: &File) -> Option<u64> {
+    // A file system without a limit, such as ramfs, counts no blocks at all.
+    let disk = fs::fstatvfs(file).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+/// An extended attribute, if the file has it. Fails if the host keeps none on this file.
+pub fn attribute(file: &File, name: &str) -> io::Result<Option<Vec<u8>>> {
+    let mut value = [0; 8192];
+    match fs::fgetxattr(file, name, &mut value) {
+        Ok(length) => Ok(Some(value[..length].to_vec())),
+        Err(Errno::NODATA) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub fn set_attribute(file: &File, name: &str, value: &[u8]) -> io::Result<()> {
+    Ok(fs::fsetxattr(file, name, value, XattrFlags::empty())?)
+}
+
+pub fn remove_attribute(file: &File, name: &str) -> io::Result<()> {
+    Ok(fs::fremovexattr(file, name)?)
+}
+
+/// Something that differs whenever a block device has been written: the kernel's counts of the
+/// sectors written and discarded, and for a loop device the time of the file behind it.
+pub fn device_activity(device: &File) -> Option<String> {
+    const SECTORS_WRITTEN: usize = 6;
+    const SECTORS_DISCARDED: usize = 13;
+
+    let number = device.metadata().ok()?.rdev();
+    let folder = format!("/sys/dev/block/{}:{}", fs::major(number), fs::minor(number));
+    let statistics = std::fs::read_to_string(format!("{folder}/stat")).ok()?;
+    let count = |column| statistics.split_whitespace().nth(column);
+
+    let backing_file = std::fs::read_to_string(format!("{folder}/loop/backing_file")).ok();
+    let modified = backing_file
+        .and_then(|path| std::fs::metadata(path.trim_end_matches('\n')).ok()?.modified().ok());
+    Some(format!("{:?}", (count(SECTORS_WRITTEN), count(SECTORS_DISCARDED), modified)))
+}
+
+/// Makes the kernel read a device afresh. A write by another route leaves its cache out of date.
+pub fn drop_cached_pages(device: &File) {
+    // What another program has written must first reach the device, or its pages would stay.
+    let _ = device.sync_data();
+    let _ = fs::fadvise(device, 0, None, fs::Advice::DontNeed);
+}

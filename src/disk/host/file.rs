@@ -1,0 +1,294 @@
+//! An open file that other programs may be using too.
+//!
+//! The file is known by its handle, so it stays the same file whatever happens to its name. After
+//! every read we ask the host whether anyone has written it since we opened it. All the bytes that
+//! get past that question belong to one state of the image.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use super::durable::DurableFile;
+use super::lock::{self, Lock};
+use super::stamp::{Difference, Stamp};
+use crate::base::platform::{self, Special};
+use crate::base::{Error, Result, interrupt};
+
+/// How long a reader waits for another fsdive to finish a batch.
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+/// Longer than one tick of the clock that the usual hosts stamp files with.
+const CLOCK_TICK_MILLIS: u32 = 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+/// What has become of the name that a file was last known by.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Whereabouts {
+    Unmoved,
+    Renamed(PathBuf),
+    /// It has no name that we can find, and another file has the old one.
+    Replaced,
+    Deleted,
+}
+
+pub struct HostFile {
+    pub(super) durable: DurableFile,
+    access: Access,
+    is_device: bool,
+    /// `None` for a file that no other program knows of.
+    known: Option<Mutex<Known>>,
+    /// Set for good once another program is found to have written the file.
+    disturbed: AtomicBool,
+}
+
+/// The file as we last saw or left it.
+struct Known {
+    stamp: Stamp,
+    /// Absolute, and free of symbolic links.
+    path: PathBuf,
+    /// A block device's count of writes. `None` while writes of our own have yet to reach it.
+    activity: Option<String>,
+}
+
+fn is_block_device(metadata: &Metadata) -> bool {
+    matches!(platform::details(metadata).special, Some(Special::Block(_)))
+}
+
+impl HostFile {
+    pub fn open(path: &Path, access: Access) -> Result<HostFile> {
+        let metadata = path.metadata()?;
+        let is_device = is_block_device(&metadata);
+        ensure!(!metadata.is_dir(), Invalid, "is a directory, not an image");
+        ensure!(metadata.is_file() || is_device, Invalid, "is not a file or a block device");
+
+        let mut options = File::options();
+        options.read(true).write(access == Access::Write);
+        if is_device && access == Access::Write {
+            platform::open_exclusively(&mut options);
+        }
+        let file = Arc::new(options.open(path)?);
+
+        // A deleted file can still be opened as /dev/fd/N, though that leads to no real path.
+        let real_path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        HostFile::watch(file, real_path, access)
+    }
+
+    /// The same handle, taking the file as it now is.
+    pub fn reopen(&self) -> Result<HostFile> {
+        if self.is_device {
+            platform::drop_cached_pages(self.handle());
+        }
+        HostFile::watch(self.durable.file.clone(), self.path(), self.access)
+    }
+
+    /// A file that is still being made, or that has no name.
+    pub fn private(file: File, path: &Path) -> HostFile {
+        HostFile {
+            durable: DurableFile::new(file, path),
+            access: Access::Write,
+            is_device: false,
+            known: None,
+            disturbed: AtomicBool::new(false),
+        }
+    }
+
+    fn watch(file: Arc<File>, path: PathBuf, access: Access) -> Result<HostFile> {
+        let is_device = is_block_device(&file.metadata()?);
+        let stamp = stamp_between_batches(&file)?;
+        let activity = if is_device { platform::device_activity(&file) } else { None };
+        Ok(HostFile {
+            durable: DurableFile { file, path: path.clone() },
+            access,
+            is_device,
+            known: Some(Mutex::new(Known { stamp, path, activity })),
+            disturbed: AtomicBool::new(false),
+        })
+    }
+
+    fn known(&self) -> Option<MutexGuard<'_, Known>> {
+        let known = self.known.as_ref()?;
+        Some(known.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn handle(&self) -> &File {
+        &self.durable.file
+    }
+
+    pub fn access(&self) -> Access {
+        self.access
+    }
+
+    pub fn is_device(&self) -> bool {
+        self.is_device
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.known.is_none()
+    }
+
+    /// The real path that the file was last known by.
+    pub fn path(&self) -> PathBuf {
+        match self.known() {
+            Some(known) => known.path.clone(),
+            None => self.durable.path.clone(),
+        }
+    }
+
+    /// Whether `path` leads to this very file.
+    pub fn is_at(&self, path: &Path) -> bool {
+        match platform::is_file_at(self.handle(), path) {
+            Some(answer) => answer,
+            None => path.canonicalize().is_ok_and(|real| real == self.path()),
+        }
+    }
+
+    /// Looks for the file under its last known name, and follows it if it was renamed.
+    pub fn find(&self) -> Whereabouts {
+        let Some(mut known) = self.known() else { return Whereabouts::Unmoved };
+        let before = known.path.clone();
+        if self.follow_rename(&mut known) {
+            // The rename moved the stamp, and must not be taken for a write later.
+            if let Ok(now) = Stamp::of(self.handle())
+                && now.difference_from(known.stamp) != Difference::Contents
+            {
+                known.stamp = now;
+            }
+            return Whereabouts::Renamed(known.path.clone());
+        }
+        match platform::is_file_at(self.handle(), &before) {
+            Some(true) => Whereabouts::Unmoved,
+            _ if !before.exists() => Whereabouts::Deleted,
+            Some(false) => Whereabouts::Replaced,
+            None => Whereabouts::Unmoved,
+        }
+    }
+
+    /// If the old name no longer leads to the file and the host knows a new one, takes that.
+    fn follow_rename(&self, known: &mut Known) -> bool {
+        let leads_here = |path: &Path| platform::is_file_at(self.handle(), path) == Some(true);
+        if leads_here(&known.path) {
+            return false;
+        }
+        match platform::current_path(self.handle()) {
+            Some(path) if leads_here(&path) => {
+                known.path = path;
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// Fills `buffer`, or fails if another program has written the file since it was opened.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let outcome = self.durable.read(offset, buffer);
+        // The host stamps a file before it stores the bytes, so asking afterwards misses no write.
+        self.check_unchanged()?;
+        Ok(outcome?)
+    }
+
+    /// Fails if the file's stamp shows that another program has written it.
+    pub fn check_unchanged(&self) -> Result<()> {
+        let Some(mut known) = self.known() else { return Ok(()) };
+        let now = Stamp::of(self.handle())?;
+        let is_written = match now.difference_from(known.stamp) {
+            Difference::None | Difference::Attributes => false,
+            Difference::NameOrContents => !self.follow_rename(&mut known),
+            Difference::Contents => true,
+        };
+        known.stamp = now;
+
+        if is_written {
+            self.note_disturbed();
+        }
+        if self.was_disturbed() { Err(Error::Changed) } else { Ok(()) }
+    }
+
+    /// Fails if a block device has been written by some route that leaves its stamp alone: through
+    /// a mount, a partition's own device, or the file behind a loop device.
+    pub fn check_device_idle(&self) -> Result<()> {
+        if let Some(known) = self.known()
+            && known.activity.is_some()
+            && known.activity != platform::device_activity(self.handle())
+        {
+            self.note_disturbed();
+            return Err(Error::Changed);
+        }
+        Ok(())
+    }
+
+    pub fn note_disturbed(&self) {
+        self.disturbed.store(true, Ordering::Relaxed);
+    }
+
+    pub fn was_disturbed(&self) -> bool {
+        self.disturbed.load(Ordering::Relaxed)
+    }
+
+    /// Runs `work`, which changes the file, unless another program has changed it first.
+    pub(super) fn change<T>(&self, work: impl FnOnce(&DurableFile) -> io::Result<T>) -> Result<T> {
+        self.check_unchanged()?;
+        let outcome = work(&self.durable);
+        self.take_stamp()?;
+        Ok(outcome?)
+    }
+
+    /// Accepts the file as it now is, after a change of our own.
+    pub(super) fn take_stamp(&self) -> io::Result<()> {
+        if let Some(mut known) = self.known() {
+            known.stamp = Stamp::of(self.handle())?;
+            known.activity = None;
+        }
+        Ok(())
+    }
+
+    /// All our writes have reached the device, so any that it counts from now on are not ours.
+    pub(super) fn note_flushed(&self) {
+        if self.is_device
+            && let Some(mut known) = self.known()
+        {
+            known.activity = platform::device_activity(self.handle());
+        }
+    }
+
+    /// Makes new readers wait, and makes sure that those already reading will see a new stamp. A
+    /// host's clock ticks only every few milliseconds, so the first write alone might not move it.
+    pub(super) fn warn_readers(&self) -> Result<Lock> {
+        let lock = Lock::for_landing(self.handle())?;
+        self.change(|file| {
+            let before = Stamp::of(&file.file)?;
+            for _ in 0..CLOCK_TICK_MILLIS {
+                if platform::touch(&file.file).is_err() || Stamp::of(&file.file)? != before {
+                    break;
+                }
+                sleep(Duration::from_millis(1));
+            }
+            Ok(())
+        })?;
+        Ok(lock)
+    }
+}
+
+/// A stamp taken while no other fsdive is putting a batch into the file.
+fn stamp_between_batches(file: &File) -> Result<Stamp> {
+    let start = Instant::now();
+    loop {
+        // In this order: a batch that starts after the question moves the stamp.
+        let stamp = Stamp::of(file)?;
+        if !lock::is_batch_landing(file) {
+            return Ok(stamp);
+        }
+        if start.elapsed() > LONGEST_WAIT {
+            return Err(Error::Changed);
+        }
+        interrupt::check()?;
+        sleep(Duration::from_micros(200));
+    }
+}

@@ -1,0 +1,22 @@
+//! The host's file: reading it while others may write, locking it, and writing it safely.
+//!
+//! Read it in this order: `file` for the open handle, `store` for how writes reach it, `journal`
+//! for the crash journal's format, and `recovery` for what happens after a crash.
+
+pub mod durable;
+#[cfg(test)]
+pub mod faults;
+mod file;
+mod holes;
+mod journal;
+mod lock;
+mod mark;
+mod new_file;
+mod recovery;
+mod stamp;
+mod store;
+
+pub use file::{Access, HostFile, Whereabouts};
+pub use journal::Writer;
+pub use new_file::{NewFile, Readers};
+pub use store::{Savepoint, Store};

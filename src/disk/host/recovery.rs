@@ -1,0 +1,201 @@
+//! Finding the journal that a crash left behind, and finishing its batch.
+
+use std::ffi::OsStr;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use super::durable::{self, folder_of};
+use super::file::{Access, HostFile};
+use super::journal::{Found, Journal};
+use super::mark::Mark;
+use crate::base::{About, Result, platform, text};
+
+const JOURNAL_EXTENSION: &str = "fsdive-journal";
+const STALE_EXTENSION: &str = "stale";
+
+/// Where the journal of the regular file with this real path belongs.
+pub fn journal_beside(image: &Path) -> PathBuf {
+    image.with_added_extension(JOURNAL_EXTENSION)
+}
+
+/// Where this image's journal belongs. A device's is not in `/dev`, which a power cut empties.
+pub fn journal_path(image: &HostFile) -> Option<PathBuf> {
+    let beside = journal_beside(&image.path());
+    if !image.is_device() {
+        return Some(beside);
+    }
+    Some(platform::state_directory()?.join(beside.file_name()?))
+}
+
+/// Renames a journal that is not this image's. It may be another's, so it is not deleted.
+pub fn set_aside(journal: &Path) -> std::io::Result<()> {
+    std::fs::rename(journal, journal.with_added_extension(STALE_EXTENSION))
+}
+
+/// Fails unless a journal made now would be found after a crash.
+pub fn check_journal_can_be_kept(image: &HostFile) -> Result<()> {
+    let Some(path) = journal_path(image) else {
+        bail!(ReadOnly, "cannot be written safely: set XDG_STATE_HOME, to hold the crash journal")
+    };
+    let folder = folder_of(&path);
+    if image.is_device() {
+        let _ = std::fs::create_dir_all(folder);
+    }
+    ensure!(
+        platform::can_create_in(folder),
+        ReadOnly,
+        "cannot be written safely: the crash journal cannot be made in {}",
+        text::host_path(folder)
+    );
+    ensure!(
+        !has_other_names(image)? || Mark::is_possible(image.handle()),
+        ReadOnly,
+        "cannot be written safely: it has another hard link, by which the crash journal would \
+         not be found on this host"
+    );
+    Ok(())
+}
+
+pub fn has_other_names(image: &HostFile) -> Result<bool> {
+    Ok(!image.is_device() && platform::details(&image.handle().metadata()?).links > 1)
+}
+
+/// Deals with whatever a crash left. A writer finishes a half-written batch. A reader changes
+/// nothing, and gets the journal to lay over the image.
+pub fn recover(
+    image: &HostFile,
+    length: u64,
+    notices: &mut Vec<String>,
+) -> Result<Option<Journal>> {
+    let mark = Mark::read(image.handle());
+    let mut unfinished = match journal_path(image) {
+        Some(path) => examine_own(image, length, &path, notices).about(text::host_path(&path))?,
+        None => None,
+    };
+    if unfinished.is_none() {
+        unfinished = search_elsewhere(image, length, mark.as_ref());
+    }
+    // What we saw of the image while comparing is worth nothing if a writer is still at work.
+    image.check_unchanged()?;
+
+    match (unfinished, image.access()) {
+        (Some(journal), Access::Read) => {
+            let name = text::host_path(journal.path());
+            notices.push(format!(
+                "a write was cut short; showing it completed from {name} (-w completes it)"
+            ));
+            return Ok(Some(journal));
+        }
+        (Some(journal), Access::Write) => {
+            complete(image, journal)?;
+            notices.push("completed a write that was cut short, from its journal".into());
+        }
+        (None, _) => {
+            if let Some(mark) = mark {
+                explain_mark(image, &mark, notices)?;
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Looks at the journal in the image's own place. A writer clears that place for its next batch.
+fn examine_own(
+    image: &HostFile,
+    length: u64,
+    path: &Path,
+    notices: &mut Vec<String>,
+) -> Result<Option<Journal>> {
+    let is_writer = image.access() == Access::Write;
+    match path.symlink_metadata() {
+        Ok(_) => {}
+        Err(error) if !is_writer || error.kind() == ErrorKind::NotFound => return Ok(None),
+        Err(error) => {
+            return Err(error).about("cannot be written safely, for want of a crash journal");
+        }
+    }
+
+    let name = text::host_path(path);
+    match Journal::examine(path, image.handle(), length)? {
+        Found::HalfApplied(journal) => return Ok(Some(journal)),
+        Found::Needless if is_writer => {
+            // A killed writer's last batch may still be only in the host's cache.
+            image.durable.flush()?;
+            durable::remove(path)?;
+        }
+        Found::Needless => {}
+        Found::Mismatched if is_writer => {
+            set_aside(path)?;
+            notices.push(format!("{name} does not match the image; renamed to *.stale"));
+        }
+        Found::Mismatched => {
+            notices.push(format!("{name} does not match the image, and is ignored"));
+        }
+    }
+    Ok(None)
+}
+
+/// Looks for a journal that was made under another name of the image. Only one whose every sector
+/// fits the image is taken, so a false mark can lead nowhere harmful.
+fn search_elsewhere(image: &HostFile, length: u64, mark: Option<&Mark>) -> Option<Journal> {
+    let mut places = Vec::new();
+    if let Some(Mark { journal, .. }) = mark
+        && let Some(name) = journal.file_name()
+    {
+        // Where it was made, and where it is if the whole folder has moved.
+        for place in [journal.clone(), image.path().with_file_name(name)] {
+            places.push(place.with_added_extension(STALE_EXTENSION));
+            places.push(place);
+        }
+    }
+    // A device may come back under another name, such as /dev/sdc for /dev/sdb.
+    if image.is_device()
+        && let Some(folder) = platform::state_directory()
+        && let Ok(entries) = std::fs::read_dir(folder)
+    {
+        places.extend(entries.flatten().map(|entry| entry.path()));
+    }
+
+    for place in places {
+        if let Ok(Found::HalfApplied(journal)) = Journal::examine(&place, image.handle(), length) {
+            return Some(journal);
+        }
+    }
+    None
+}
+
+/// Finishes a batch that was cut short.
+fn complete(image: &HostFile, journal: Journal) -> Result<()> {
+    let _landing = image.warn_readers()?;
+    image.change(|file| journal.apply(file))?;
+    image.change(|file| {
+        Mark::remove(&file.file);
+        Ok(())
+    })?;
+
+    // A copy of a crashed image has the mark too, and the original still needs its journal.
+    let path = journal.path();
+    let first_owner = path.with_extension("");
+    let is_journal = path.extension() == Some(OsStr::new(JOURNAL_EXTENSION));
+    if is_journal && (image.is_at(&first_owner) || !first_owner.exists()) {
+        journal.remove()?;
+    }
+    Ok(())
+}
+
+/// The image has a mark, and no journal was found that it needs.
+fn explain_mark(image: &HostFile, mark: &Mark, notices: &mut Vec<String>) -> Result<()> {
+    let is_writer = image.access() == Access::Write;
+    if mark.shows_half_a_batch(image.handle()) {
+        let journal = text::host_path(&mark.journal);
+        let trouble = format!("a write was cut short, and its journal {journal} is missing");
+        ensure!(!is_writer, ReadOnly, "{trouble}; put that back, or `save` a copy and check it");
+        notices.push(format!("{trouble}; the image may be damaged"));
+    } else if is_writer {
+        image.change(|file| {
+            Mark::remove(&file.file);
+            Ok(())
+        })?;
+    }
+    Ok(())
+}

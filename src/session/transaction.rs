@@ -1,0 +1,178 @@
+//! A command as a transaction over the whole session.
+//!
+//! The volume looks after the blocks and the undo history. This file adds the rest: the
+//! descriptors, the current directory, and which image is open.
+
+use super::image::Image;
+use super::{Session, State};
+use crate::base::{Error, Result};
+use crate::fs::{FileType, content};
+use crate::volume::Mode;
+
+/// What was open before the running command mounted or unmounted something.
+pub(super) struct Closed {
+    image: Option<Image>,
+    sample_on_demand: bool,
+}
+
+impl Session {
+    /// Starts a command. The image may have changed since the last one.
+    pub fn begin(&mut self) {
+        self.has_looked_outside = false;
+        self.passed_over.take();
+    }
+
+    /// Makes the running command's changes final. If this fails, the caller must roll back.
+    pub fn finish(&mut self, label: &str) -> Result<()> {
+        self.check_saw_one_state()?;
+        if let Some(volume) = self.volume() {
+            let was_changing = volume.is_changing();
+            let outcome = volume.finish(label);
+            if matches!(outcome, Ok(()) | Err(Error::HalfWritten(_))) && was_changing {
+                self.drop_stale_references();
+                self.keep();
+            }
+            outcome?;
+        }
+        self.keep();
+        Ok(())
+    }
+
+    /// Takes the session as it now is for the state to roll back to.
+    pub(super) fn keep(&mut self) {
+        self.kept.clone_from(&self.state);
+        if let Some(Closed { image: Some(image), .. }) = self.closed.take()
+            && image.has_unsaved_changes()
+        {
+            self.notices.insert(0, "the scratch changes were dropped".into());
+        }
+    }
+
+    /// Forgets all that the running command has done.
+    pub fn roll_back(&mut self) {
+        if let Some(volume) = self.volume() {
+            let was_changing = volume.is_changing();
+            volume.roll_back();
+            if was_changing {
+                self.reload();
+            }
+        }
+        self.state.clone_from(&self.kept);
+
+        if let Some(Closed { image, sample_on_demand }) = self.closed.take() {
+            self.image = image;
+            self.sample_on_demand = sample_on_demand;
+            self.lock_again();
+        }
+    }
+
+    /// Takes back the locks that were given up for another open of the image.
+    pub(super) fn lock_again(&mut self) {
+        let Some(image) = &self.image else { return };
+        if let Err(error) = image.disk.lock() {
+            self.notices.push(format!("{} {error}; it has been closed", image.name));
+            self.image = None;
+            self.state = State::default();
+            self.keep();
+        }
+    }
+
+    /// Closes the image. It is only set aside, so that a failure can bring it back.
+    pub fn unmount(&mut self) {
+        let image = self.image.take();
+        if let Some(image) = &image {
+            image.disk.unlock();
+        }
+        let sample_on_demand = std::mem::take(&mut self.sample_on_demand);
+        self.closed.get_or_insert(Closed { image, sample_on_demand });
+        self.state = State::default();
+        self.has_lost_batch = false;
+    }
+
+    /// The image that the running command has closed.
+    pub fn closed_image(&self) -> Option<&Image> {
+        self.closed.as_ref()?.image.as_ref()
+    }
+
+    /// Replaces the open image. Call [`Session::prepare_to_leave`] first.
+    pub fn mount(&mut self, mut image: Image) {
+        self.unmount();
+        self.notices.append(&mut image.notices);
+        self.image = Some(image);
+        self.has_looked_outside = true;
+    }
+
+    /// Fails unless the image can be closed with nothing lost.
+    pub fn prepare_to_leave(&mut self) -> Result<()> {
+        if !self.has_lost_scratch_changes()
+            && let Some((number, _)) = self.state.descriptors.iter().next()
+        {
+            bail!(Invalid, "descriptor {number} is still open; close it first");
+        }
+        // Changes that cannot be written must not keep the user in this image for ever.
+        let has_failed_before = self.volume().is_some_and(|volume| volume.has_stalled());
+        match self.commit() {
+            Err(error) if has_failed_before => self.notices.push(error.to_string()),
+            other => other?,
+        }
+        Ok(())
+    }
+
+    /// Puts all finished commands into the image.
+    pub fn commit(&mut self) -> Result<()> {
+        let Some(image) = self.image.as_ref().filter(|image| image.mode == Mode::Write) else {
+            return Ok(());
+        };
+        let Ok(mounted) = image.mounted() else { return Ok(()) };
+        if self.has_lost_batch {
+            return Ok(());
+        }
+        let outcome = mounted.fs.volume().commit();
+        // There is no use in trying again on an image that is no longer the one we read.
+        self.has_lost_batch = outcome.is_err() && image.is_out_of_date();
+        outcome
+    }
+
+    /// [`Session::commit`], unless it has just failed and would only fail again.
+    pub fn commit_unless_stalled(&mut self) -> Result<()> {
+        if self.volume().is_some_and(|volume| volume.has_stalled()) {
+            return Ok(());
+        }
+        self.commit()
+    }
+
+    /// Takes back the latest change.
+    pub fn undo(&mut self) -> Result<()> {
+        let change = self.files()?.fs.volume().undo()?;
+        self.state.descriptors.undo(change.serial);
+        self.reload();
+        self.drop_stale_references();
+        Ok(())
+    }
+
+    /// Lets go of directories and files that are no longer there.
+    fn drop_stale_references(&mut self) {
+        let Some(Ok(mounted)) = self.image.as_ref().map(Image::mounted) else { return };
+        let fs = mounted.fs.clone();
+        self.keep_references_if(|anchor, kind| match content::live_inode(&*fs, anchor.inode) {
+            Ok(inode) => inode.kind == kind,
+            // An inode that we could not read may well be there still.
+            Err(error) => error.stops_command() || matches!(error.cause(), Error::Io(_)),
+        });
+    }
+
+    /// Leaves the current directory, and closes descriptors, unless `is_there` says otherwise.
+    pub(super) fn keep_references_if(
+        &mut self,
+        is_there: impl Fn(&super::Anchor, FileType) -> bool,
+    ) {
+        let State { directory, previous_directory, descriptors } = &mut self.state;
+        if directory.take_if(|anchor| !is_there(anchor, FileType::Directory)).is_some() {
+            self.notices.push("the current directory is gone; now in /".into());
+        }
+        previous_directory.take_if(|anchor| !is_there(anchor, FileType::Directory));
+        for number in descriptors.close_unless(|anchor| is_there(anchor, FileType::File)) {
+            self.notices.push(format!("closed descriptor {number}, whose file is gone"));
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Makes every command of a random script fail, in several ways, before it is let through.
+//!
+//! After each failure the whole session must look as it did before. The commands that succeed are
+//! compared with the model, whose `undo` would show a history that had gained or lost a step.
+
+use std::path::Path;
+
+use fastrand::Rng;
+
+use super::runner::Shell;
+use super::streams::{Capture, Streams};
+use crate::commands::Context;
+use crate::disk::faults::{self, Fault};
+
+#[path = "../../tests/it/model.rs"]
+#[allow(dead_code)]
+mod model;
+
+use model::{Format, Model, Op, SIZES};
+
+/// Prints all that a user can see of the session. `cd -` shows the previous directory too.
+const SURVEY: &str =
+    "fds; pwd; df; changes; find / --json; cat /[1-4] /[1-4]/[1-4]; cd -; pwd; cd -";
+
+struct Rig {
+    shell: Shell,
+    stdout: Capture,
+    stderr: Capture,
+}
+
+/// What a line printed, and its error if it failed.
+struct Ran {
+    printed: Vec<u8>,
+    error: Option<String>,
+}
+
+impl Rig {
+    fn new() -> Rig {
+        let (stdout, stderr) = (Capture::default(), Capture::default());
+        let Streams { out, err, .. } = Streams::captured(b"", &stdout, &stderr);
+        Rig { shell: Shell::new(Context::new(out, err), true, false), stdout, stderr }
+    }
+
+    fn run(&mut self, line: &str, fault: Fault) -> Ran {
+        if let (Fault::Read(_), Some(volume)) = (fault, self.shell.cx.session.volume()) {
+            volume.empty_cache();
+        }
+        let _ = faults::watch(fault, || self.shell.run_line(line.as_bytes()));
+        self.shell.cx.out.flush().unwrap();
+
+        let said = String::from_utf8(self.stderr.take()).unwrap();
+        let error = said.lines().find(|line| !line.starts_with("fsdive: note:")).map(String::from);
+        Ran { printed: self.stdout.take(), error }
+    }
+
+    fn survey(&mut self) -> Vec<u8> {
+        self.run(SURVEY, Fault::None).printed
+    }
+
+    /// Runs `line` with one fault after another, until it is not the fault that decides how it
+    /// ends. Counts the failures of each kind in `failures`.
+    fn run_past_faults(&mut self, line: &str, random: &mut Rng, failures: &mut [u32; 4]) -> Ran {
+        let before = self.survey();
+        let mut attempts = [
+            (0, format!("{line} > /no/such/directory"), Fault::None),
+            (1, line.to_owned(), Fault::NoSpace(random.usize(..12).saturating_sub(4))),
+            (2, line.to_owned(), Fault::Read(random.usize(..3))),
+            (3, line.to_owned(), Fault::Write(0)),
+        ];
+        // Only these write to the image before they end.
+        if line.starts_with("sync") || line.starts_with("put") {
+            attempts.swap(1, 3);
+        } else {
+            random.shuffle(&mut attempts[1..3]);
+        }
+
+        for (kind, line, fault) in attempts {
+            let ran = self.run(&line, fault);
+            let is_ours = |error: &String| kind == 0 || error.contains("injected fault");
+            if !ran.error.as_ref().is_some_and(is_ours) {
+                assert!(kind != 0, "{line} succeeded");
+                return ran;
+            }
+            // A short write is the one failure that keeps what it did.
+            if ran.error.as_ref().is_some_and(|error| error.contains("no space left"))
+                && line.starts_with("write")
+            {
+                return ran;
+            }
+            assert!(self.survey() == before, "{line} with {fault:?} left something behind");
+            failures[kind] += 1;
+        }
+        self.run(line, Fault::None)
+    }
+}
+
+fn line_for(op: &Op, folder: &Path) -> String {
+    let folder = folder.display();
+    match op {
+        Op::Put(data, path) => format!("put {folder}/{data} {path}"),
+        Op::Write(fd, data) => format!("write {fd} --quiet --from {folder}/{data}"),
+        other => other.line(),
+    }
+}
+
+fn failures_leave_nothing_behind(format: &Format) {
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let mut random = Rng::with_seed(3);
+    let mut data = Vec::new();
+    for (index, size) in SIZES.into_iter().enumerate() {
+        data.push((0..size).map(|_| random.u8(..)).collect::<Vec<u8>>());
+        std::fs::write(folder.path().join(index.to_string()), &data[index]).unwrap();
+    }
+
+    let mut failures = [0; 4];
+    for mode in ["-w", "-s"] {
+        let mut rig = Rig::new();
+        let image = folder.path().join(format.image);
+        let (name, options) = (format.name, format.options);
+        let start = format!("mkfs {name} {} {options} -f; mount {mode}; cd /", image.display());
+        assert_eq!(rig.run(&start, Fault::None).error, None);
+
+        let mut model = Model::new(format, &data);
+        for step in 0..250 {
+            if step % 5 == 0 {
+                let line = format!("cd /{}", random.u8(1..=4));
+                rig.run_past_faults(&line, &mut random, &mut failures);
+            }
+            let op = Op::random(&mut random, format.directories);
+            let table_before = rig.run("fds", Fault::None).printed;
+            let ran =
+                rig.run_past_faults(&line_for(&op, folder.path()), &mut random, &mut failures);
+            if ran.error.as_ref().is_some_and(|error| error.contains("no space left")) {
+                // The model cannot know how much of a short write fitted, so that is taken back.
+                if rig.run("fds", Fault::None).printed != table_before {
+                    assert_eq!(rig.run("undo", Fault::None).error, None);
+                }
+                continue;
+            }
+
+            let mut next = model.clone();
+            let expected = next.apply(&op, None);
+            assert_eq!(ran.error.is_none(), expected.is_some(), "{op:?}: {:?}", ran.error);
+            if let Some(expected) = expected {
+                let printed = String::from_utf8(ran.printed).unwrap();
+                assert!(matches!(op, Op::Write(..)) || printed.trim() == expected, "{op:?}");
+                model = next;
+            }
+        }
+
+        assert_eq!(rig.run("sync; check", Fault::None).error, None);
+        for (path, file) in &model.tree.names {
+            if let Some(file) = file {
+                let contents = rig.run(&format!("cat {path}"), Fault::None).printed;
+                assert!(contents == *model.tree.files[file], "{path}");
+            }
+        }
+    }
+    let [redirected, spooled, read, written] = failures;
+    assert!(redirected > 500 && spooled > 10 && read > 5 && written > 0, "{failures:?}");
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_ext2() {
+    failures_leave_nothing_behind(&model::EXT2);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_v6() {
+    failures_leave_nothing_behind(&model::V6);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_ecs150() {
+    failures_leave_nothing_behind(&model::ECS150);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_ifile() {
+    failures_leave_nothing_behind(&model::IFILE);
+}

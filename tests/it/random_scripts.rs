@@ -1,0 +1,96 @@
+//! Random scripts, on every format, against a simple model in memory.
+//!
+//! The script is run whole, so that its commands share batches, and its transcript is then replayed
+//! on the model. The one thing that the model takes on trust is that the disk was full.
+
+use fastrand::Rng;
+
+use crate::model::{self, Format, Model, Op, SIZES};
+use crate::sandbox::{Sandbox, random_bytes};
+
+fn agrees_with_the_model(format: &Format) {
+    let here = Sandbox::new();
+    let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
+    data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
+    let (mut succeeded, mut filled) = (0, 0);
+    for seed in 0..10 {
+        let mut random = Rng::with_seed(seed);
+        let ops: Vec<Op> = (0..400).map(|_| Op::random(&mut random, format.directories)).collect();
+        let ballast: String =
+            (0..format.ballast).map(|index| format!("truncate {} 2M\n", 900 + index)).collect();
+        here.ok(
+            "",
+            &format!("mkfs {} {} {} --force\n{ballast}", format.name, format.image, format.options),
+        );
+        let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
+        let ran = here.run(&format!("-wk {}", format.image), &script);
+        let error_at = |line: usize| {
+            ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
+        };
+
+        let mut model = Model::new(format, &data);
+        for (index, (op, printed)) in
+            ops.iter().zip(ran.text().split('|').map(str::trim)).enumerate()
+        {
+            let error = error_at(index + 1);
+            let is_full = error.is_some_and(|error| error.contains("no space left"));
+            let fitted = printed.parse().ok().filter(|count| is_full && *count > 0);
+            filled += usize::from(is_full);
+            if is_full && fitted.is_none() {
+                continue;
+            }
+            let mut next = model.clone();
+            let expected = next.apply(op, fitted);
+            let actual = (error.is_none() || is_full).then(|| printed.to_owned());
+            assert!(
+                actual == expected,
+                "seed {seed}, line {}: {op:?} gave {error:?} {printed:.60}, not {:.60?}",
+                index + 1,
+                expected
+            );
+            if expected.is_some() {
+                (model, succeeded) = (next, succeeded + 1);
+            }
+        }
+
+        here.is_clean(format.name, format.image);
+        let listed = here.ok(format.image, "find /");
+        let listed: Vec<&str> = listed
+            .lines()
+            .filter(|path| !(["/", "/lost+found"].contains(path) || path.starts_with("/9")))
+            .collect();
+        assert_eq!(listed, model.tree.names.keys().collect::<Vec<_>>(), "seed {seed}");
+        for (path, file) in
+            model.tree.names.iter().filter_map(|(path, file)| Some((path, (*file)?)))
+        {
+            assert!(
+                here.bytes(format.image, &format!("cat {path}")) == *model.tree.files[&file],
+                "seed {seed}: {path}"
+            );
+        }
+    }
+    assert!(
+        succeeded > 1500 && filled > 5,
+        "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"
+    );
+}
+
+#[test]
+fn ext2_agrees_with_the_model() {
+    agrees_with_the_model(&model::EXT2);
+}
+
+#[test]
+fn v6_agrees_with_the_model() {
+    agrees_with_the_model(&model::V6);
+}
+
+#[test]
+fn ecs150_agrees_with_the_model() {
+    agrees_with_the_model(&model::ECS150);
+}
+
+#[test]
+fn ifile_agrees_with_the_model() {
+    agrees_with_the_model(&model::IFILE);
+}
