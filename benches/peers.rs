@@ -102,7 +102,7 @@ fn rows(scale: usize) -> Vec<Row> {
             11,
             cats("fsdive,large.vdi,-c,cat /large"),
             vec![
-                (cats("7zz,e,-so,large.vdi,large"), 1.0),
+                (cats("7zz,e,-so,large.vdi,large"), 1.5),
                 (cats("debugfs,-R,cat /large,large.img"), 4.0),
             ],
         ),

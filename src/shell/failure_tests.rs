@@ -68,7 +68,9 @@ impl Rig {
             (3, line.to_owned(), Fault::Write(0)),
         ];
         // Only these write to the image before they end.
-        if line.starts_with("sync") || line.starts_with("put") {
+        if line.starts_with("sync") {
+            attempts.swap(0, 3);
+        } else if line.starts_with("put") {
             attempts.swap(1, 3);
         } else {
             random.shuffle(&mut attempts[1..3]);
