@@ -13,6 +13,8 @@ mod volume;
 
 mod fs;
 
+mod analysis;
+
 mod session;
 
 mod view;

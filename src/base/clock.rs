@@ -1,10 +1,7 @@
-//! The time and new UUIDs. `SOURCE_DATE_EPOCH` fixes both, so that a script's image is repeatable.
+//! Times, the clock, and new UUIDs.
 
-use std::cell::Cell;
-use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
-
-use super::Result;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time {
@@ -37,45 +34,52 @@ impl Time {
     }
 }
 
-static SETTING: LazyLock<Option<String>> =
-    LazyLock::new(|| std::env::var("SOURCE_DATE_EPOCH").ok().filter(|text| !text.is_empty()));
-
-pub fn fixed_epoch() -> Option<i64> {
-    SETTING.as_ref()?.trim().parse().ok()
+/// Tells the time and makes UUIDs. A fixed clock makes both repeatable.
+pub struct Clock {
+    fixed: Option<i64>,
+    uuids_issued: AtomicU32,
 }
 
-/// A mistyped setting would silently give unrepeatable images, so it is refused at the start.
-pub fn check_setting() -> Result<()> {
-    let usable = SETTING.is_none() || fixed_epoch().is_some();
-    ensure!(usable, Invalid, "SOURCE_DATE_EPOCH must be a whole number of seconds");
-    Ok(())
-}
+impl Clock {
+    /// The real time, or else always these seconds since 1970.
+    pub fn new(fixed: Option<i64>) -> Clock {
+        Clock { fixed, uuids_issued: AtomicU32::new(0) }
+    }
 
-pub fn now() -> Time {
-    fixed_epoch().map_or_else(|| Time::from_system(SystemTime::now()), Time::from_seconds)
-}
+    pub fn is_fixed(&self) -> bool {
+        self.fixed.is_some()
+    }
 
-/// A version 4 UUID, in big-endian order.
-pub fn new_uuid() -> [u8; 16] {
-    thread_local!(static ISSUED: Cell<u32> = const { Cell::new(0) });
-    uuid_from(ISSUED.replace(ISSUED.get() + 1))
-}
-
-/// A UUID to take the place of `old`. It differs from that even when the clock is fixed.
-pub fn uuid_after(old: &[u8]) -> [u8; 16] {
-    uuid_from(crc32c::crc32c(old))
-}
-
-/// Random, or with a fixed clock worked out from that and `seed`.
-fn uuid_from(mut seed: u32) -> [u8; 16] {
-    let mut uuid = [0; 16];
-    if fixed_epoch().is_some() || getrandom::fill(&mut uuid).is_err() {
-        for word in uuid.chunks_mut(4) {
-            seed = crc32c::crc32c_append(seed, &now().seconds.to_le_bytes());
-            word.copy_from_slice(&seed.to_le_bytes());
+    pub fn now(&self) -> Time {
+        match self.fixed {
+            Some(seconds) => Time::from_seconds(seconds),
+            None => Time::from_system(SystemTime::now()),
         }
     }
-    uuid[6] = uuid[6] & 0x0f | 0x40;
-    uuid[8] = uuid[8] & 0x3f | 0x80;
-    uuid
+
+    /// A version 4 UUID, in big-endian order.
+    pub fn new_uuid(&self) -> [u8; 16] {
+        self.uuid_from(self.uuids_issued.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// A UUID to take the place of `old`. It differs from that even when the clock is fixed.
+    pub fn uuid_after(&self, old: &[u8]) -> [u8; 16] {
+        self.uuid_from(crc32c::crc32c(old))
+    }
+
+    /// Random, or with a fixed clock worked out from that and `seed`.
+    fn uuid_from(&self, mut seed: u32) -> [u8; 16] {
+        let mut uuid = [0; 16];
+        if self.is_fixed() || getrandom::fill(&mut uuid).is_err() {
+            for word in uuid.chunks_mut(4) {
+                seed = crc32c::crc32c_append(seed, &self.now().seconds.to_le_bytes());
+                word.copy_from_slice(&seed.to_le_bytes());
+            }
+        }
+
+        // These bits give the version and the variant.
+        uuid[6] = uuid[6] & 0x0f | 0x40;
+        uuid[8] = uuid[8] & 0x3f | 0x80;
+        uuid
+    }
 }

@@ -1,11 +1,18 @@
-//! The one error type. Each message is a single line that names its cause.
+//! The one error type. Its variant is the kind of failure, and its [`Message`] has the values.
 
-use std::fmt::Display;
+use std::fmt;
 use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::advice::Advice;
+use super::message::{Message, Spot, Statement};
+use super::numbers::InodeNo;
+use super::text;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     #[error("no such file or directory")]
     NotFound,
@@ -20,43 +27,47 @@ pub enum Error {
     #[error("is encrypted, and fsdive cannot decrypt it")]
     Encrypted,
     #[error("no space left: {0}")]
-    Full(String),
-    /// A limit of the format or of fsdive. The text names it.
+    Full(Message),
+    /// A limit of the format or of fsdive.
     #[error("{0}")]
-    Limit(String),
+    Limit(Message),
     /// The request makes no sense, or would do harm.
     #[error("{0}")]
-    Invalid(String),
+    Invalid(Message),
     #[error("{0}")]
-    ReadOnly(String),
+    ReadOnly(Message),
     #[error("{0}")]
-    Unsupported(String),
+    Unsupported(Message),
     #[error("corrupt: {0}")]
-    Corrupt(String),
+    Corrupt(Message),
     #[error("the image is truncated: {0}")]
-    Truncated(String),
-    /// There is no image or no file system to work on, which is exit status 2.
-    #[error("{0}")]
-    CannotOpen(String),
+    Truncated(Message),
+    /// The host refused.
     #[error("{}", describe_io(.0))]
-    Io(#[from] io::Error),
-    #[error(
-        "{0}; the image is half written: keep its .fsdive-journal file, and open it with -w before any other program uses it"
-    )]
-    HalfWritten(Box<Error>),
+    Io(Arc<io::Error>),
+
+    /// For this reason there is no image or no file system to work on.
+    #[error("{0}")]
+    CannotOpen(Box<Error>),
+    /// A batch failed before any of it reached the image.
     #[error("the latest changes were not written: {0}")]
     NotWritten(Box<Error>),
+    /// A batch failed half way, and its journal must complete it.
+    #[error("{0}; the image is half written")]
+    HalfWritten(Box<Error>),
+
     #[error("the image is being changed by another program")]
     Changed,
     #[error("interrupted")]
     Interrupted,
     #[error("the output was closed")]
     OutputClosed,
-    /// The command has already said what went wrong.
+    /// The command went on past problems, and has already reported each.
     #[error("failed")]
     Reported,
+
     #[error("{0}: {1}")]
-    About(String, Box<Error>),
+    About(Subject, Box<Error>),
 }
 
 impl Error {
@@ -77,43 +88,151 @@ impl Error {
         if let Error::About(_, inner) = self { *inner } else { self }
     }
 
-    pub fn about(self, subject: impl Display) -> Error {
+    /// Says which file the error is about. One that stops the command is about none.
+    pub fn about(self, subject: impl Into<Subject>) -> Error {
         if self.stops_command() || matches!(self, Error::Reported) {
             return self;
         }
-        Error::About(subject.to_string(), Box::new(self))
+        Error::About(subject.into(), Box::new(self))
+    }
+
+    /// Says which inode is damaged.
+    pub fn in_inode(self, inode: InodeNo) -> Error {
+        match self {
+            Error::Corrupt(message) => Error::Corrupt(message.in_inode(inode)),
+            other => other,
+        }
+    }
+
+    /// The message at the heart of the error, if it has one.
+    fn message(&self) -> Option<&Message> {
+        match self {
+            Error::Full(message)
+            | Error::Limit(message)
+            | Error::Invalid(message)
+            | Error::ReadOnly(message)
+            | Error::Unsupported(message)
+            | Error::Corrupt(message)
+            | Error::Truncated(message) => Some(message),
+            Error::About(_, inner) | Error::CannotOpen(inner) | Error::NotWritten(inner) => {
+                inner.message()
+            }
+            _ => None,
+        }
     }
 }
 
-/// Puts the subject, usually a path, in front of an error.
+/// An error can be passed on as a notice or a finding.
+impl Statement for Error {
+    fn spot(&self) -> Spot {
+        self.message().map(Message::spot).unwrap_or_default()
+    }
+
+    fn advice(&self) -> Option<Advice> {
+        match self.cause() {
+            Error::HalfWritten(_) => Some(Advice::KeepJournal),
+            _ => self.message()?.advice(),
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
+        Error::Io(Arc::new(error))
+    }
+}
+
+/// What an error is about.
+#[derive(Clone, Debug)]
+pub enum Subject {
+    /// A path in the image.
+    Path(Vec<u8>),
+    HostPath(PathBuf),
+    /// Anything else, such as "a temporary file".
+    Other(Message),
+}
+
+impl From<&[u8]> for Subject {
+    fn from(path: &[u8]) -> Subject {
+        Subject::Path(path.to_vec())
+    }
+}
+
+impl From<&Vec<u8>> for Subject {
+    fn from(path: &Vec<u8>) -> Subject {
+        Subject::Path(path.clone())
+    }
+}
+
+impl From<&Path> for Subject {
+    fn from(path: &Path) -> Subject {
+        Subject::HostPath(path.to_owned())
+    }
+}
+
+impl From<&PathBuf> for Subject {
+    fn from(path: &PathBuf) -> Subject {
+        Subject::HostPath(path.clone())
+    }
+}
+
+impl From<&str> for Subject {
+    fn from(words: &str) -> Subject {
+        Subject::Other(words.to_owned().into())
+    }
+}
+
+impl<S: Statement> From<S> for Subject {
+    fn from(statement: S) -> Subject {
+        Subject::Other(statement.into())
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Subject::Path(path) if path.is_empty() => f.write_str("\"\""),
+            Subject::Path(path) => f.write_str(&text::escape(path)),
+            Subject::HostPath(path) => f.write_str(&text::host_path(path)),
+            Subject::Other(message) => message.fmt(f),
+        }
+    }
+}
+
+/// [`Error::about`] for a `Result`. The subject is copied only if there is an error.
 pub trait About<T> {
-    fn about(self, subject: impl Display) -> Result<T>;
+    fn about(self, subject: impl Into<Subject>) -> Result<T>;
 }
 
 impl<T, E: Into<Error>> About<T> for std::result::Result<T, E> {
-    fn about(self, subject: impl Display) -> Result<T> {
+    fn about(self, subject: impl Into<Subject>) -> Result<T> {
         self.map_err(|error| error.into().about(subject))
     }
 }
 
-/// The host's message in our style: lower case, and no "(os error 2)".
+/// The host's message in our style: lower case, and without the number that Rust appends.
 fn describe_io(error: &io::Error) -> String {
-    let text = error.to_string();
-    let mut text = text.split(" (os error").next().unwrap_or_default().to_owned();
+    let mut text = error.to_string();
+    if let Some(number) = error.raw_os_error() {
+        let appended = format!(" (os error {number})");
+        text.truncate(text.len().saturating_sub(appended.len()));
+    }
     if let Some(first) = text.get_mut(..1) {
         first.make_ascii_lowercase();
     }
     text
 }
 
-/// `error!(Corrupt, "inode {n}")` builds that kind of error.
+/// `error!(Invalid, "no such option {name}")` builds that kind of error from plain text. It is for
+/// the shell and the commands. The layers under them declare theirs with `errors!`.
 macro_rules! error {
-    ($kind:ident, $($text:tt)+) => { $crate::base::Error::$kind(format!($($text)+)) };
+    ($kind:ident, $($text:tt)+) => { $crate::base::Error::$kind(format!($($text)+).into()) };
 }
 
-/// Returns that error.
+/// Returns an error: either a declared one, or a kind and plain text as for `error!`.
 macro_rules! bail {
-    ($($error:tt)+) => { return Err(error!($($error)+)) };
+    ($kind:ident, $($text:tt)+) => { return Err(error!($kind, $($text)+)) };
+    ($fault:expr $(,)?) => { return Err($fault.into()) };
 }
 
 /// Returns that error unless the condition holds.

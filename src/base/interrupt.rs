@@ -1,21 +1,13 @@
 //! Ctrl-C, SIGTERM and SIGHUP. A handler only raises a flag. Block access and output look at it and
 //! fail, which rolls the command back like any other error.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, mpsc};
-use std::time::Duration;
+use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::SIGINT;
 
-use super::{Error, Result, platform};
-
-/// How long a wait lasts before the flag is looked at again.
-const WAIT_MILLIS: u32 = 100;
-/// A pipe that has any room takes this many bytes without blocking.
-const PIPE_ATOM: usize = 512;
+use super::clock::Clock;
+use super::{Cancel, Environment, Error, Result, platform};
 
 static RAISED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 /// Unlike Ctrl-C, the other signals end the program even at the prompt.
@@ -47,57 +39,27 @@ pub fn clear() {
     RAISED.store(is_terminating(), Ordering::Relaxed);
 }
 
-/// Opens a host file that exists. Opening a fifo waits for its other end, and no signal ends that
-/// wait, so it is left to a thread that we can walk away from.
-pub fn open(path: &Path, for_writing: bool) -> Result<File> {
-    let mut options = File::options();
-    options.read(!for_writing).write(for_writing);
-    if path.is_file() {
-        return Ok(options.open(path)?);
-    }
+static PROCESS: LazyLock<Arc<Environment>> = LazyLock::new(|| {
+    Arc::new(Environment {
+        cancel: Cancel(RAISED.clone()),
+        clock: Clock::new(epoch_setting().and_then(|text| text.trim().parse().ok())),
+        spool_folder: std::env::temp_dir(),
+        state_folder: platform::state_directory(),
+    })
+});
 
-    let (sender, receiver) = mpsc::channel();
-    let path = path.to_owned();
-    std::thread::Builder::new().spawn(move || sender.send(options.open(path)))?;
-    loop {
-        if let Ok(opened) = receiver.recv_timeout(Duration::from_millis(WAIT_MILLIS.into())) {
-            return Ok(opened?);
-        }
-        check()?;
-    }
+fn epoch_setting() -> Option<String> {
+    std::env::var("SOURCE_DATE_EPOCH").ok().filter(|text| !text.is_empty())
 }
 
-/// Writes all of `bytes`, unless a signal comes while a pipe is full.
-pub fn write_all(mut file: &File, mut bytes: &[u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        // A signal cuts short a write that has begun, but not one that is still waiting to begin.
-        let has_room = platform::output_ready(file, WAIT_MILLIS);
-        let most = match (has_room, check()) {
-            (true, Ok(())) => bytes.len(),
-            (true, Err(_)) => bytes.len().min(PIPE_ATOM),
-            (false, Ok(())) => continue,
-            (false, Err(_)) => return Err(io::ErrorKind::Interrupted.into()),
-        };
-        match file.write(&bytes[..most]) {
-            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
-            Ok(count) => bytes = &bytes[count..],
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
+/// A mistyped setting would silently give unrepeatable images, so it is refused at the start.
+pub fn check_setting() -> Result<()> {
+    let usable = epoch_setting().is_none() || PROCESS.clock.is_fixed();
+    ensure!(usable, Invalid, "SOURCE_DATE_EPOCH must be a whole number of seconds");
     Ok(())
 }
 
-/// A file whose reads wait for input as usual, but fail once a signal has come.
-pub struct Patient(pub File);
-
-impl Read for Patient {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            check().map_err(io::Error::other)?;
-            if platform::input_ready(&self.0, WAIT_MILLIS) {
-                return self.0.read(buffer);
-            }
-        }
-    }
+/// The environment of this process, for code that has not been handed one.
+pub fn global() -> &'static Arc<Environment> {
+    &PROCESS
 }

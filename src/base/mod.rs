@@ -1,20 +1,32 @@
 //! What every layer uses: errors, numbers, on-disk records, names as text, and the host.
 
 #[macro_use]
-pub mod error;
+mod error;
+#[macro_use]
+mod message;
 #[macro_use]
 pub mod record;
 
+mod advice;
 pub mod clock;
+mod environment;
 pub mod interrupt;
 pub mod notes;
 pub mod numbers;
+mod observer;
 pub mod platform;
+mod role;
 pub mod text;
+pub mod waiting;
 
-pub use error::{About, Error, Result};
-pub use notes::Notes;
-pub use numbers::{BlockNo, InodeNo, KIB, MIB, Run};
+pub use advice::{Advice, Naming};
+pub use environment::{Cancel, Environment};
+pub use error::{About, Error, Result, Subject};
+pub use message::{Message, Statement};
+pub use notes::{Line, Notes};
+pub use numbers::{BlockNo, ByteOffset, InodeNo, KIB, MIB, Run};
+pub use observer::{Attempt, Observer, Sink};
+pub use role::Role;
 
 /// Whether every byte is zero.
 pub fn is_zero(bytes: &[u8]) -> bool {

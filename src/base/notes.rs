@@ -1,11 +1,32 @@
 //! Narration for `explain`. The real lookups take a [`Notes`] and say what they are doing, so
 //! the explanation cannot drift from the code. Silent notes build no text.
 
+use std::fmt::Display;
+
 pub struct Notes(Option<Vec<Section>>);
 
+/// One step of an explanation.
 pub struct Section {
     pub title: String,
-    pub lines: Vec<String>,
+    pub lines: Vec<Line>,
+}
+
+/// A sentence, or some arithmetic that reads `{text} = {result}{remark}`.
+pub struct Line {
+    pub text: String,
+    pub result: Option<String>,
+    /// Starts with its own punctuation.
+    pub remark: String,
+}
+
+impl Line {
+    pub fn equation(working: String, result: impl Display) -> Line {
+        Line { text: working, result: Some(result.to_string()), remark: String::new() }
+    }
+
+    pub fn then(self, remark: String) -> Line {
+        Line { remark, ..self }
+    }
 }
 
 impl Notes {
@@ -29,9 +50,18 @@ impl Notes {
         }
     }
 
+    /// Adds a sentence to the step.
     #[inline]
-    pub fn say(&mut self, line: impl FnOnce() -> String) {
-        if let Some(section) = self.0.as_mut().and_then(|sections| sections.last_mut()) {
+    pub fn say(&mut self, sentence: impl FnOnce() -> String) {
+        self.work_out(|| Line { text: sentence(), result: None, remark: String::new() });
+    }
+
+    /// Adds a [`Line::equation`] to the step.
+    #[inline]
+    pub fn work_out(&mut self, line: impl FnOnce() -> Line) {
+        if let Some(sections) = &mut self.0
+            && let Some(section) = sections.last_mut()
+        {
             section.lines.push(line());
         }
     }

@@ -1,7 +1,8 @@
-//! Inode numbers, block numbers and runs of blocks.
+//! The different kinds of number that say where something is. Each has a type of its own, so that
+//! the compiler catches a block of a file that is used as a block of the disk.
 
 use std::fmt;
-use std::ops::{Add, Range};
+use std::ops::{Add, Range, Sub};
 
 pub const KIB: u64 = 1024;
 pub const MIB: u64 = 1024 * KIB;
@@ -12,6 +13,50 @@ pub struct InodeNo(pub u32);
 /// A block of the file system, counted from its start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlockNo(pub u64);
+
+/// A block of one file, counted from the file's start. Its block map turns this into a [`BlockNo`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FileBlock(pub u64);
+
+/// A byte of a device or a volume, counted from its start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ByteOffset(pub u64);
+
+impl BlockNo {
+    /// Where the block starts in its volume.
+    #[inline]
+    pub fn start(self, block_size: u64) -> ByteOffset {
+        ByteOffset(self.0.saturating_mul(block_size))
+    }
+}
+
+impl FileBlock {
+    /// The block that holds this byte of the file.
+    #[inline]
+    pub fn holding(position: u64, block_size: u64) -> FileBlock {
+        FileBlock(position / block_size)
+    }
+
+    /// The blocks that hold any of these bytes of the file.
+    #[inline]
+    pub fn covering(bytes: &Range<u64>, block_size: u64) -> Range<FileBlock> {
+        FileBlock(bytes.start / block_size)..FileBlock(bytes.end.div_ceil(block_size))
+    }
+
+    /// The byte of the file at which the block starts.
+    #[inline]
+    pub fn start(self, block_size: u64) -> u64 {
+        self.0.saturating_mul(block_size)
+    }
+}
+
+impl ByteOffset {
+    /// The block that holds this byte.
+    #[inline]
+    pub fn block(self, block_size: u64) -> BlockNo {
+        BlockNo(self.0 / block_size)
+    }
+}
 
 /// Consecutive blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +97,7 @@ impl Run {
 }
 
 /// What two ranges share, which may be nothing.
-pub fn overlap(a: &Range<u64>, b: &Range<u64>) -> Range<u64> {
+pub fn overlap<T: Copy + Ord>(a: &Range<T>, b: &Range<T>) -> Range<T> {
     let start = a.start.max(b.start);
     start..a.end.min(b.end).max(start)
 }
@@ -69,21 +114,37 @@ impl From<Range<u64>> for Run {
     }
 }
 
-/// Saturates: a number from an image may be anything, and the largest is out of every range.
-impl Add<u64> for BlockNo {
-    type Output = BlockNo;
-    fn add(self, count: u64) -> BlockNo {
-        BlockNo(self.0.saturating_add(count))
-    }
+/// A position plus a count is a position, and the difference of two positions is a count. Both
+/// saturate: a number from an image may be anything, and the largest is out of every range.
+macro_rules! position {
+    ($($name:ident),+) => {$(
+        impl Add<u64> for $name {
+            type Output = $name;
+            #[inline]
+            fn add(self, count: u64) -> $name {
+                $name(self.0.saturating_add(count))
+            }
+        }
+
+        impl Sub for $name {
+            type Output = u64;
+            #[inline]
+            fn sub(self, earlier: $name) -> u64 {
+                self.0.saturating_sub(earlier.0)
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    )+};
 }
+
+position!(BlockNo, FileBlock, ByteOffset);
 
 impl fmt::Display for InodeNo {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl fmt::Display for BlockNo {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         self.0.fmt(f)
     }

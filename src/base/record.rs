@@ -5,6 +5,11 @@
 //! `changes` and JSON walk the same list.
 
 use std::borrow::Cow;
+use std::fmt;
+
+use super::numbers::InodeNo;
+use super::role::Role;
+use super::text;
 
 /// How a field is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -164,10 +169,42 @@ pub fn flag_names(value: u64, names: &[(u64, &str)]) -> Vec<String> {
     (0..64).map(|shift| 1 << shift).filter(|bit| value & bit != 0).map(name).collect()
 }
 
+/// Which record this is. Two records of one block are the same record if their titles are equal.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Title {
+    /// The only one of its kind, such as "superblock".
+    Only(&'static str),
+    /// One of many, such as "group" 3.
+    Numbered(&'static str, u64),
+    Inode(InodeNo),
+    /// One that has a name in the image, such as an "entry" or an "attribute".
+    Named(&'static str, Vec<u8>),
+    /// All of a block, which is called by its role.
+    WholeBlock(Role),
+}
+
+impl fmt::Display for Title {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Title::Only(kind) => f.write_str(kind),
+            Title::Numbered(kind, number) => write!(f, "{kind} {number}"),
+            Title::Inode(number) => write!(f, "inode {number}"),
+            Title::Named(kind, name) => write!(f, "{kind} {}", text::quoted(name)),
+            Title::WholeBlock(role) => role.fmt(f),
+        }
+    }
+}
+
+impl From<&'static str> for Title {
+    fn from(kind: &'static str) -> Title {
+        Title::Only(kind)
+    }
+}
+
 /// A record as found in an image, for the views.
 #[derive(Clone, Debug)]
 pub struct Record {
-    pub title: String,
+    pub title: Title,
     /// Where it starts within whatever holds it.
     pub offset: usize,
     pub bytes: Vec<u8>,
@@ -179,7 +216,7 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn new(title: impl Into<String>, bytes: &[u8], fields: &'static [Field]) -> Record {
+    pub fn new(title: impl Into<Title>, bytes: &[u8], fields: &'static [Field]) -> Record {
         Record {
             title: title.into(),
             offset: 0,

@@ -3,7 +3,7 @@
 use super::changing::{CAPITAL_R, RECURSIVE, each_path};
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::{Args, Command, Context};
-use crate::base::clock::{self, Time};
+use crate::base::clock::Time;
 use crate::base::{About, Result, text};
 use crate::fs::{Attributes, FileType, Inode};
 use crate::session::walk::{Event, Walk};
@@ -14,19 +14,19 @@ const DATE: Flag = Flag::new('d', "date", "this time: 2030-01-31T12:00, or secon
     .value("TIME", Operand::Other);
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("touch", "create empty files, or update their times", touch)
+    Command::new("touch", "create empty files, or update their times", &touch)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .flags(&[DATE])
         .needs(Needs::Changes)
         .example("touch /new"),
-    Command::new("chmod", "set permissions", chmod)
+    Command::new("chmod", "set permissions", &chmod)
         .takes("MODE PATH…", 2, MANY, &[Operand::Other, Operand::Path])
         .flags(&[CAPITAL_R])
         .syntax(Syntax::Text)
         .needs(Needs::Changes)
         .details("MODE is octal, or changes such as u+x,go-w.")
         .example("chmod 600 /hello.txt"),
-    Command::new("chown", "set the owner and group", chown)
+    Command::new("chown", "set the owner and group", &chown)
         .takes("UID[:GID] PATH…", 2, MANY, &[Operand::Other, Operand::Path])
         .flags(&[CAPITAL_R])
         .needs(Needs::Changes)
@@ -35,20 +35,21 @@ pub const COMMANDS: &[Command] = &[
 
 fn touch(cx: &mut Context, args: &Args) -> Result<()> {
     let given = args.value(DATE).map(|word| time::parse(&word.bytes)).transpose()?;
-    let when = Some(given.map_or(clock::now(), Time::from_seconds));
+    let when = Some(given.map_or(crate::base::interrupt::global().clock.now(), Time::from_seconds));
     let attributes = Attributes { accessed: when, modified: when, ..Attributes::default() };
     let files = cx.session.files()?;
     for path in files.paths(&args.operands)? {
         let inode = files.find_or_create(&path)?;
         if given.is_some() && inode.modified.is_none() {
-            cx.reporter().note(format!("{path}: {} keeps no times", files.fs.name()));
+            cx.printer.note(format!("{path}: {} keeps no times", files.fs.name()).into());
         }
         let file = inode.number;
         files.fs.set_attributes(file, &attributes)?;
         if let Some(limit) = files.time_stored_instead(file, given)?.map(time::plain) {
             let format = files.fs.name();
-            cx.reporter()
-                .note(format!("{path}: times on this {format} stop at {limit}; storing that"));
+            cx.printer.note(
+                format!("{path}: times on this {format} stop at {limit}; storing that").into(),
+            );
         }
     }
     Ok(())
@@ -70,7 +71,7 @@ fn set_attributes(
                     }
                     files
                         .set_attributes(node.inode.number, &attributes(node.inode)?)
-                        .about(text::escape(node.path))?;
+                        .about(node.path)?;
                 }
                 Event::Damage(error) => return Err(error),
                 Event::Leave(_) => {}

@@ -25,45 +25,45 @@ const SYMBOLIC: Flag = Flag::new('s', "symbolic", "a symbolic link, whose TARGET
 const PATHS: &[Operand] = &[Operand::Path];
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("echo", "print words, which > and >> send to a file in the image", echo)
+    Command::new("echo", "print words, which > and >> send to a file in the image", &echo)
         .takes("[TEXT…]", 0, MANY, PATHS)
         .flags(&[NO_NEWLINE, ESCAPES])
         .syntax(Syntax::OptionsFirst)
         .needs(Needs::Nothing)
         .example("echo one > /list; echo two >> /list"),
-    Command::new("mkdir", "make directories", mkdir).takes("PATH…", 1, MANY, &[Operand::Directory]).flags(&[PARENTS]).needs(Needs::Changes).example("mkdir -p /a/b/c"),
-    Command::new("rmdir", "remove empty directories", |cx, args| each_path(cx, &args.operands, |files, path| files.remove(path, true)))
+    Command::new("mkdir", "make directories", &mkdir).takes("PATH…", 1, MANY, &[Operand::Directory]).flags(&[PARENTS]).needs(Needs::Changes).example("mkdir -p /a/b/c"),
+    Command::new("rmdir", "remove empty directories", &|cx: &mut Context, args: &Args| each_path(cx, &args.operands, |files, path| files.remove(path, true)))
         .takes("PATH…", 1, MANY, &[Operand::Directory])
         .needs(Needs::Changes)
         .example("mkdir /a; rmdir /a"),
-    Command::new("rm", "remove files", rm)
+    Command::new("rm", "remove files", &rm)
         .takes("PATH…", 1, MANY, PATHS)
         .flags(&[RECURSIVE, CAPITAL_R, FORCE])
         .needs(Needs::Changes)
         .details("Refused for a file that a descriptor has open.")
         .example("rm -r /docs /*.txt"),
-    Command::new("mv", "rename or move", mv).takes("PATH… TARGET", 2, MANY, PATHS).flags(&[NO_QUESTIONS]).needs(Needs::Changes).example("mv /hello.txt /docs"),
-    Command::new("cp", "copy within the image", cp)
+    Command::new("mv", "rename or move", &mv).takes("PATH… TARGET", 2, MANY, PATHS).flags(&[NO_QUESTIONS]).needs(Needs::Changes).example("mv /hello.txt /docs"),
+    Command::new("cp", "copy within the image", &cp)
         .takes("PATH… TARGET", 2, MANY, PATHS)
         .flags(&[RECURSIVE, CAPITAL_R, PRESERVE, ARCHIVE, NO_QUESTIONS])
         .needs(Needs::Changes)
         .example("cp -r /docs /backup"),
-    Command::new("ln", "give a file another name", ln)
+    Command::new("ln", "give a file another name", &ln)
         .takes("TARGET… PATH", 2, MANY, PATHS)
         .flags(&[SYMBOLIC, REPLACE])
         .needs(Needs::Changes)
         .example("ln /hello.txt /hard; ln -s hello.txt /soft"),
-    Command::new("truncate", "set a file's size", truncate)
+    Command::new("truncate", "set a file's size", &truncate)
         .takes("PATH SIZE", 1, MANY, PATHS)
         .flags(&[SIZE])
         .needs(Needs::Changes)
         .details("Creates the file if need be. +SIZE adds, and -s -SIZE takes away. Growing leaves a hole, where the format has holes.")
         .example("truncate /hello.txt 1M"),
-    Command::new("mknod", "make a device file or a fifo", mknod)
+    Command::new("mknod", "make a device file or a fifo", &mknod)
         .takes("PATH c|b|p [MAJOR MINOR]", 2, 4, &[Operand::Path, Operand::Choice(&["c", "b", "p"]), Operand::Other])
         .needs(Needs::Changes)
         .example("mknod /zero c 1 5"),
-    Command::new("undo", "take back the latest change", |cx, _| cx.session.undo())
+    Command::new("undo", "take back the latest change", &|cx: &mut Context, _: &Args| cx.session.undo())
         .needs(Needs::RawWrites)
         .untraceable()
         .details("Repeat it to go further back, while this image is open: up to 1,000 commands, within 256 MiB of overwritten bytes.")
@@ -100,7 +100,7 @@ fn echo(cx: &mut Context, args: &Args) -> Result<()> {
         line = unescape(&line);
     }
     line.extend((!args.has(NO_NEWLINE)).then_some(b'\n'));
-    cx.out.contents(&line)
+    cx.printer.out.contents(&line)
 }
 
 fn mkdir(cx: &mut Context, args: &Args) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::{Args, Context};
 use crate::base::Result;
+use crate::view::Report;
 
 pub const MANY: usize = usize::MAX;
 
@@ -70,6 +71,18 @@ impl Flag {
     }
 }
 
+/// The body of a command: any function from the arguments to a report.
+pub(super) trait Run: Sync {
+    /// Calls the function, and renders what it returns.
+    fn run(&self, cx: &mut Context, args: &Args) -> Result<()>;
+}
+
+impl<R: Report, F: Fn(&mut Context, &Args) -> Result<R> + Sync> Run for F {
+    fn run(&self, cx: &mut Context, args: &Args) -> Result<()> {
+        self(cx, args)?.render(&mut cx.printer)
+    }
+}
+
 pub struct Command {
     pub name: &'static str,
     pub alias: Option<&'static str>,
@@ -89,14 +102,14 @@ pub struct Command {
     pub(super) traceable: bool,
     /// Whether it does things that rolling back cannot undo, such as writing a host file.
     pub is_irreversible: bool,
-    pub(super) run: fn(&mut Context, &Args) -> Result<()>,
+    pub(super) run: &'static dyn Run,
 }
 
 impl Command {
     pub(super) const fn new(
         name: &'static str,
         summary: &'static str,
-        run: fn(&mut Context, &Args) -> Result<()>,
+        run: &'static dyn Run,
     ) -> Command {
         Command {
             name,

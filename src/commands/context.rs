@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use super::lessons::Lesson;
 use super::{IntoImage, Needs, Word};
-use crate::base::{Error, InodeNo, Result, platform, text};
+use crate::base::{InodeNo, Result, platform, text};
 use crate::session::{Files, ImagePath, Observer, Session, glob};
-use crate::view::Output;
-use crate::view::diagnostics::{Diagnostics, Origin};
+use crate::view::diagnostics::Diagnostics;
+use crate::view::{Output, Printer};
 
 pub const HISTORY_LINES: usize = 5000;
 
@@ -21,9 +21,7 @@ pub enum Request {
 
 pub struct Context {
     pub session: Session,
-    pub out: Output,
-    pub err: Diagnostics,
-    pub origin: Origin,
+    pub printer: Printer,
     pub host_allowed: bool,
     pub follow_backing: bool,
     pub history: VecDeque<String>,
@@ -32,24 +30,19 @@ pub struct Context {
     pub inner_redirect: Option<IntoImage>,
     /// The running command as it was typed, which names its change.
     pub label: String,
-    /// Errors reported by commands that went on after them.
-    pub(super) problems: u64,
 }
 
 impl Context {
     pub fn new(out: Output, err: Diagnostics) -> Context {
         Context {
-            session: Session::default(),
-            out,
-            err,
-            origin: Origin::default(),
+            session: Session::new(crate::base::interrupt::global().clone()),
+            printer: Printer::new(out, err),
             host_allowed: true,
             follow_backing: false,
             history: VecDeque::new(),
             request: None,
             inner_redirect: None,
             label: String::new(),
-            problems: 0,
         }
     }
 
@@ -76,8 +69,8 @@ impl Context {
 
     /// Sends results to `out` from now on, and returns where they went before.
     pub fn divert(&mut self, mut out: Output) -> Output {
-        out.json = self.out.json;
-        std::mem::replace(&mut self.out, out)
+        out.json = self.printer.out.json;
+        std::mem::replace(&mut self.printer.out, out)
     }
 
     pub fn remember(&mut self, line: &[u8]) {
@@ -89,28 +82,7 @@ impl Context {
 
     pub fn show_notices(&mut self) {
         for notice in std::mem::take(&mut self.session.notices) {
-            self.reporter().note(notice);
-        }
-    }
-
-    /// The session, and beside it a way to report on work that borrows it.
-    pub(super) fn split(&mut self) -> (&mut Session, Reporter<'_>) {
-        let Context { session, out, err, origin, problems, .. } = self;
-        (session, Reporter { out, err, origin, problems })
-    }
-
-    pub fn reporter(&mut self) -> Reporter<'_> {
-        self.split().1
-    }
-
-    /// Reports a failure and lets the command go on, to fail at its end.
-    pub(super) fn attempt<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
-        match outcome {
-            Err(error) if !error.stops_command() => {
-                self.reporter().problem(error);
-                Ok(None)
-            }
-            other => other.map(Some),
+            self.printer.note(notice);
         }
     }
 
@@ -188,39 +160,5 @@ impl Files {
         } else {
             self.resolve_number(&self.path(word)?)
         }
-    }
-}
-
-pub struct Reporter<'a> {
-    out: &'a mut Output,
-    err: &'a mut Diagnostics,
-    origin: &'a Origin,
-    problems: &'a mut u64,
-}
-
-impl Reporter<'_> {
-    /// Keeps the two streams in order. A closed output shows up again at its next use.
-    fn make_way(&mut self) {
-        if self.out.terminal.is_some() && self.err.terminal {
-            let _ = self.out.finish_line();
-        }
-        let _ = self.out.flush();
-    }
-}
-
-impl Observer for Reporter<'_> {
-    fn progress(&mut self, done: u64, total: Option<u64>) {
-        self.err.progress(done, total);
-    }
-
-    fn note(&mut self, notice: String) {
-        self.make_way();
-        self.err.notice(&notice, self.out.json);
-    }
-
-    fn problem(&mut self, error: Error) {
-        self.make_way();
-        *self.problems += 1;
-        self.err.error(self.origin, &error, self.out.json);
     }
 }

@@ -5,7 +5,7 @@ use std::io::Read as _;
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::reading::print_contents;
 use super::{Args, Command, Context};
-use crate::base::interrupt::{self, Patient};
+use crate::base::interrupt;
 use crate::base::{About, Error, MIB, Result, text};
 use crate::fs::{Grid, Inode, Value, content};
 use crate::session::Files;
@@ -19,33 +19,33 @@ const DIGITS: Flag = Flag::long("hex", "write these bytes").value("DIGITS", Oper
 const FROM: Flag = Flag::long("from", "write this file's bytes").value("HOSTFILE", Operand::Host);
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("open", "open a file, and print the lowest free descriptor", open)
+    Command::new("open", "open a file, and print the lowest free descriptor", &open)
         .takes("PATH [r|r+|w|w+|a|a+]", 1, 2, &[Operand::Path, Operand::Choice(&["r", "r+", "w", "w+", "a", "a+"])])
         .flags(&[QUIET])
 .details("The modes are those of fopen. The default is r+, or r if the image cannot be changed.")
         .example("open /hello.txt"),
-    Command::new("read", "print bytes from a descriptor's offset on", read)
+    Command::new("read", "print bytes from a descriptor's offset on", &read)
         .takes("FD [COUNT]", 1, 2, &[Operand::Other])
         .flags(&[AS_HEX, EXACT])
         .details("Short at the end of the file. With no COUNT, reads the rest.")
         .example("open /hello.txt; read 0 5"),
-    Command::new("write", "write at a descriptor's offset, and print how many bytes", write)
+    Command::new("write", "write at a descriptor's offset, and print how many bytes", &write)
         .takes("FD [TEXT…]", 1, MANY, &[Operand::Other])
         .flags(&[DIGITS, FROM, QUIET])
         .syntax(Syntax::Text)
         .needs(Needs::Changes)
         .details("Words are joined by one space, and no newline is added. On a full disk it keeps what fits, prints that count, and fails.")
         .example("open /new w; write 0 \"two\\nlines\\n\"; write 0 --hex 00ff"),
-    Command::new("lseek", "move a descriptor, and print its new offset", lseek)
+    Command::new("lseek", "move a descriptor, and print its new offset", &lseek)
         .takes("FD OFFSET [set|cur|end]", 2, 3, &[Operand::Other, Operand::Other, Operand::Choice(&["set", "cur", "end"])])
         .flags(&[QUIET])
 .details("Past the end is allowed, and a write there leaves a gap that reads as zeros. ECS150FS refuses it.")
         .example("open /hello.txt; lseek 0 -7 end; read 0"),
-    Command::new("fstat", "describe a descriptor's file", fstat).takes("FD", 1, 1, &[Operand::Other]).example("open /hello.txt; fstat 0"),
-    Command::new("close", "close a descriptor", |cx, args| cx.session.descriptors().close(args.operands[0].number()?))
+    Command::new("fstat", "describe a descriptor's file", &fstat).takes("FD", 1, 1, &[Operand::Other]).example("open /hello.txt; fstat 0"),
+    Command::new("close", "close a descriptor", &|cx: &mut Context, args: &Args| cx.session.descriptors().close(args.operands[0].number()?))
         .takes("FD", 1, 1, &[Operand::Other])
         .example("open /hello.txt; close 0"),
-    Command::new("fds", "print the descriptor table", fds).example("open /hello.txt; open /readme.txt r; fds"),
+    Command::new("fds", "print the descriptor table", &fds).example("open /hello.txt; open /readme.txt r; fds"),
 ];
 
 fn report(out: &mut Output, args: &Args, key: &str, number: u64) -> Result<()> {
@@ -59,7 +59,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<()> {
     };
     let files = if mode.writes() { cx.changeable_files()? } else { cx.session.files()? };
     let number = cx.session.descriptors().open(&files, &files.path(args.operands[0])?, mode)?;
-    report(&mut cx.out, args, "fd", number as u64)
+    report(&mut cx.printer.out, args, "fd", number as u64)
 }
 
 /// The descriptor that the first operand names, and its file.
@@ -70,7 +70,7 @@ fn named<'a>(
     let files = cx.session.files()?;
     let descriptor = cx.session.descriptors().get(args.operands[0].number()?)?;
     let inode = content::live_inode(&*files.fs, descriptor.file.inode)?;
-    Ok((files, descriptor, inode, &mut cx.out))
+    Ok((files, descriptor, inode, &mut cx.printer.out))
 }
 
 fn read(cx: &mut Context, args: &Args) -> Result<()> {
@@ -135,9 +135,15 @@ fn source(cx: &mut Context, args: &Args) -> Result<Box<dyn std::io::Read>> {
     let bytes = match (args.value(FROM), args.value(DIGITS)) {
         (Some(word), None) if words.is_empty() => {
             let path = cx.host_path(word)?;
-            return Ok(Box::new(Patient(
-                interrupt::open(&path, false).about(text::host_path(&path))?,
-            )));
+            return Ok(Box::new(crate::base::waiting::CancellableReader {
+                file: crate::base::waiting::open(
+                    &path,
+                    false,
+                    &crate::base::interrupt::global().cancel,
+                )
+                .about(&path)?,
+                cancel: crate::base::interrupt::global().cancel.clone(),
+            }));
         }
         (None, Some(first)) => {
             text::parse_hex(&[first.bytes.clone(), joined(cx, words)?].join(&b' '))?
@@ -177,7 +183,7 @@ fn write(cx: &mut Context, args: &Args) -> Result<()> {
             cx.session.finish(&cx.label)?;
         }
     }
-    report(&mut cx.out, args, "written", written).and(outcome)
+    report(&mut cx.printer.out, args, "written", written).and(outcome)
 }
 
 fn lseek(cx: &mut Context, args: &Args) -> Result<()> {
@@ -230,7 +236,7 @@ fn fds(cx: &mut Context, _: &Args) -> Result<()> {
     };
     let rows = cx.session.descriptors().iter().map(row).collect();
     table::grid(
-        &mut cx.out,
+        &mut cx.printer.out,
         &Grid { columns: &["FD", "Mode", "Inode", "Offset", "Size", "Path"], rows },
     )
 }

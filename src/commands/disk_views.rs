@@ -5,7 +5,6 @@ use super::file_views::{FIELDS, VERBOSE};
 use super::{Args, Command, Context};
 use crate::base::record::Record;
 use crate::base::{BlockNo, Result, is_zero, text};
-use crate::disk::Disk;
 use crate::disk::partition::Partition;
 use crate::fs::{Fact, FileSystem, Grid, Value, survey};
 use crate::session::Files;
@@ -17,22 +16,22 @@ use crate::volume::Role;
 const BASIC_SUPERBLOCK_FIELDS: usize = 32;
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("block", "blocks of the file system, in pages of 256 bytes", block)
+    Command::new("block", "blocks of the file system, in pages of 256 bytes", &block)
         .takes("N [COUNT]", 1, 2, &[Operand::Other])
         .flags(&[FIELDS, VERBOSE])
         .details("With --fields, works out what the block is for and decodes it.")
         .example("block 2 --fields"),
-    Command::new("super", "the superblock, or its backup in a group", superblock)
+    Command::new("super", "the superblock, or its backup in a group", &superblock)
         .takes("[GROUP]", 0, 1, &[Operand::Other])
         .flags(&[FIELDS])
         .example("super\nsuper 1 --fields"),
-    Command::new("groups", "the block groups' descriptors", groups).flags(&[FIELDS]),
-    Command::new("fat", "the file allocation table of ECS150FS", |cx, _| {
-        table::grid(&mut cx.out, &cx.session.files()?.fs.fat()?)
+    Command::new("groups", "the block groups' descriptors", &groups).flags(&[FIELDS]),
+    Command::new("fat", "the file allocation table of ECS150FS", &|cx: &mut Context, _: &Args| {
+        table::grid(&mut cx.printer.out, &cx.session.files()?.fs.fat()?)
     })
     .example("mount --sample ecs150; fat"),
-    Command::new("parts", "the partition table", parts).flags(&[FIELDS]).needs(Needs::Disk),
-    Command::new("container", "the header of the VDI or other container", container)
+    Command::new("parts", "the partition table", &parts).flags(&[FIELDS]).needs(Needs::Disk),
+    Command::new("container", "the header of the VDI or other container", &container)
         .flags(&[FIELDS])
         .needs(Needs::Disk),
 ];
@@ -56,7 +55,7 @@ pub fn annotate_block(
 }
 
 fn block(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.out);
+    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
     let (first, count) = (BlockNo(args.operands[0].number()?), args.number(1)?.unwrap_or(1));
     survey::check_block(&*fs, first + count.saturating_sub(1))?;
     for block in (0..count).map(|index| first + index) {
@@ -77,7 +76,7 @@ fn block(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn superblock(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.out);
+    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
     let record = fs.superblock(args.small_number(0)?)?;
     if args.has(FIELDS) {
         return fields::annotate_record(out, &record);
@@ -118,7 +117,7 @@ fn annotate_all<'a>(out: &mut Output, records: impl IntoIterator<Item = &'a Reco
 }
 
 fn groups(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.out);
+    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
     let grid = fs.groups()?;
     if !args.has(FIELDS) {
         return table::grid(out, &grid);
@@ -133,7 +132,7 @@ fn groups(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn parts(cx: &mut Context, args: &Args) -> Result<()> {
-    let (image, out) = (cx.session.image()?, &mut cx.out);
+    let (image, out) = (cx.session.image()?, &mut cx.printer.out);
     let Some(table) = &image.table else {
         return if out.json { Ok(()) } else { out.line("This disk has no partition table.") };
     };
@@ -209,27 +208,26 @@ fn parts(cx: &mut Context, args: &Args) -> Result<()> {
     )
 }
 
-pub fn container_facts(disk: &Disk, json: bool) -> Vec<Fact> {
-    let parents: Vec<_> =
-        disk.chain().skip(1).map(|parent| text::host_path(&parent.store.path)).collect();
+pub fn container_facts(disk: &crate::session::image::ContainerSummary, json: bool) -> Vec<Fact> {
+    let parents: Vec<_> = disk.parents.iter().map(|parent| text::host_path(parent)).collect();
     let mut facts = vec![
-        Fact::new("Container", if json { disk.kind().format() } else { disk.kind().description() }),
-        Fact::new("Compression", disk.store.compression.map(|compression| compression.name())),
+        Fact::new("Container", if json { disk.kind.format() } else { disk.kind.description() }),
+        Fact::new("Compression", disk.compression),
         Fact::new("Based on", (!parents.is_empty()).then(|| parents.join(", "))),
-        Fact::new("Disk size", Value::Size(disk.size())),
+        Fact::new("Disk size", Value::Size(disk.disk_size)),
     ];
-    facts.extend(json.then(|| Fact::new("Variant", disk.kind().description())));
+    facts.extend(json.then(|| Fact::new("Variant", disk.kind.description())));
     facts
 }
 
 fn container(cx: &mut Context, args: &Args) -> Result<()> {
     cx.session.commit()?;
-    let (disk, out) = (&cx.session.image()?.disk, &mut cx.out);
-    let headers = disk.headers()?;
+    let (disk, out) = (&cx.session.image()?.container(), &mut cx.printer.out);
+    let headers = cx.session.image()?.container_headers()?;
     if args.has(FIELDS) && !headers.is_empty() {
         return annotate_all(out, &headers);
     }
     let mut facts = container_facts(disk, out.json);
-    facts.push(Fact::new("File size", Value::Size(disk.store.length())));
+    facts.push(Fact::new("File size", Value::Size(disk.file_size)));
     with_records(out, facts, &headers, usize::MAX)
 }

@@ -2,9 +2,10 @@
 
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
+use crate::base::Attempt;
+use crate::base::ByteOffset;
 use crate::base::text::counted;
 use crate::base::{About, BlockNo, KIB, Notes, Result};
-use crate::disk::Source;
 use crate::fs::{EntryState, Grid, Value, WHOLE_FILE, content};
 use crate::session::{Follow, ImagePath};
 use crate::view::hex::Pages;
@@ -17,26 +18,26 @@ const DISK: Flag = Flag::long("disk", "the virtual disk, in place of PATH");
 const IMAGE: Flag = Flag::long("image", "the host file, in place of PATH");
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("inode", "an inode's bytes, then its fields", inode)
+    Command::new("inode", "an inode's bytes, then its fields", &inode)
         .takes("PATH|N", 1, 1, &[Operand::Path])
         .flags(&[FIELDS])
         .details("A bare number is an inode number, and may be a free one. `Created` is the course handouts' label for i_ctime.")
         .example("inode 2\ninode --fields /hello.txt"),
-    Command::new("hex", "a file's bytes, in pages of 256", hex)
+    Command::new("hex", "a file's bytes, in pages of 256", &hex)
         .takes("PATH [OFFSET [LENGTH]]", 0, 3, &[Operand::Path, Operand::Other])
         .flags(&[BLOCK, DISK, IMAGE, VERBOSE])
         .needs(Needs::Disk)
         .details("Runs of zero pages fold into one line. With --disk or --image, LENGTH defaults to 512.")
         .example("hex /readme.txt 0 256\nhex --disk 446 66"),
-    Command::new("dirents", "a directory's entries in disk order, with slack and deleted names", dirents)
+    Command::new("dirents", "a directory's entries in disk order, with slack and deleted names", &dirents)
         .takes("[DIR]", 0, 1, &[Operand::Directory])
         .flags(&[FIELDS])
         .example("dirents /"),
-    Command::new("blocks", "a file's block map as a tree", blocks).takes("PATH", 1, 1, &[Operand::Path]).example("blocks /big/sparse.bin"),
+    Command::new("blocks", "a file's block map as a tree", &blocks).takes("PATH", 1, 1, &[Operand::Path]).example("blocks /big/sparse.bin"),
 ];
 
 fn inode(cx: &mut Context, args: &Args) -> Result<()> {
-    let (files, out) = (cx.session.files()?, &mut cx.out);
+    let (files, out) = (cx.session.files()?, &mut cx.printer.out);
     let number = files.inode_named(args.operands[0])?;
     let record = files.fs.inode_record(number)?;
     if args.has(FIELDS) {
@@ -69,7 +70,7 @@ fn hex(cx: &mut Context, args: &Args) -> Result<()> {
     };
     ensure!(start < inode.size.max(1), Invalid, "{path}: has only {}", counted(inode.size, "byte"));
     let (mut pages, mut buffer, out) =
-        (Pages::new(start, !args.has(VERBOSE)), Vec::new(), &mut cx.out);
+        (Pages::new(start, !args.has(VERBOSE)), Vec::new(), &mut cx.printer.out);
     let shown =
         content::segments(fs, &inode, start..start.saturating_add(length), &mut |segment| {
             match segment.stored {
@@ -79,7 +80,7 @@ fn hex(cx: &mut Context, args: &Args) -> Result<()> {
                 None => pages.push_zeros(out, segment.length),
             }
         });
-    pages.finish(out).and(shown.about(path))
+    pages.finish(out).and(shown.about(&path))
 }
 
 /// `hex --disk` and `hex --image`.
@@ -92,11 +93,8 @@ fn hex_below(cx: &mut Context, args: &Args) -> Result<()> {
     let (start, length) = (args.number(0)?.unwrap_or(0), args.number(1)?.unwrap_or(512));
     cx.session.commit()?;
     let image = cx.session.image()?;
-    let (what, source): (_, &dyn Source) = match image.mounted() {
-        _ if args.has(IMAGE) => ("file", &image.disk.store),
-        Ok(mounted) => ("disk", mounted.fs.volume()),
-        Err(_) => ("disk", &*image.disk),
-    };
+    let (what, source) =
+        if args.has(IMAGE) { ("file", image.file_bytes()) } else { ("disk", image.disk_bytes()) };
     ensure!(start < source.size(), Invalid, "the {what} has only {} bytes", source.size());
     let (mut pages, mut at, end) = (
         Pages::new(start, !args.has(VERBOSE)),
@@ -106,14 +104,14 @@ fn hex_below(cx: &mut Context, args: &Args) -> Result<()> {
     let mut buffer = vec![0; 64 * KIB as usize];
     while at < end {
         crate::base::interrupt::check()?;
-        let zeros = source.known_zeros(at, end - at);
-        pages.push_zeros(&mut cx.out, zeros)?;
+        let zeros = source.known_zeros(ByteOffset(at), end - at);
+        pages.push_zeros(&mut cx.printer.out, zeros)?;
         let chunk = &mut buffer[..(end - at - zeros).min(64 * KIB) as usize];
-        source.read(at + zeros, chunk)?;
-        pages.push(&mut cx.out, chunk)?;
+        source.read(ByteOffset(at + zeros), chunk)?;
+        pages.push(&mut cx.printer.out, chunk)?;
         at += zeros + chunk.len() as u64;
     }
-    pages.finish(&mut cx.out)
+    pages.finish(&mut cx.printer.out)
 }
 
 fn dirents(cx: &mut Context, args: &Args) -> Result<()> {
@@ -155,22 +153,24 @@ fn dirents(cx: &mut Context, args: &Args) -> Result<()> {
         let in_inodes = directory.size == 0 || fs.inline_data(&directory)?.is_some();
         let role = if in_inodes { crate::volume::Role::InodeTable(None) } else { directory.role() };
         blocks.iter().enumerate().try_for_each(|(index, block)| {
-            super::disk_views::annotate_block(&mut cx.out, fs, *block, role, index == 0)
+            super::disk_views::annotate_block(&mut cx.printer.out, fs, *block, role, index == 0)
         })?;
     } else {
         table::grid(
-            &mut cx.out,
+            &mut cx.printer.out,
             &Grid {
                 columns: &["Block", "Offset", "Inode", "Length", "Slack", "Type", "State", "Name"],
                 rows,
             },
         )?;
     }
-    damage.into_iter().try_for_each(|error| cx.attempt::<()>(Err(error.about(&path))).map(drop))
+    damage
+        .into_iter()
+        .try_for_each(|error| cx.printer.attempt::<()>(Err(error.about(&path))).map(drop))
 }
 
 fn blocks(cx: &mut Context, args: &Args) -> Result<()> {
-    let (files, out) = (cx.session.files()?, &mut cx.out);
+    let (files, out) = (cx.session.files()?, &mut cx.printer.out);
     let path = files.path(args.operands[0])?;
     let (fs, inode, mut steps) = (&*files.fs, files.resolve(&path, Follow::No)?, Vec::new());
     let walked = fs.walk(&inode, WHOLE_FILE, &mut |step| {
@@ -198,5 +198,5 @@ fn blocks(cx: &mut Context, args: &Args) -> Result<()> {
         out,
         &blockmap::with_holes(steps, if is_inline { 0 } else { inode.size.div_ceil(size) }),
     )?;
-    walked.and(damage).about(path)
+    walked.and(damage).about(&path)
 }

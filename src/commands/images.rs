@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
-use crate::base::{About, Result, text};
+use crate::base::{About, Result};
 use crate::disk::Kind;
 use crate::fs::registry::{self, MakeOptions, OpenOptions};
 use crate::session::MountOptions;
@@ -43,25 +43,25 @@ const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk")
 const MBR: Flag = Flag::long("mbr", "in one partition, 1 MiB into the disk");
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("mount", "open an image in place of this one", mount)
+    Command::new("mount", "open an image in place of this one", &mount)
         .takes("[IMAGE]", 0, 1, &[Operand::Host])
         .flags(&[WRITE, SCRATCH, PARTITION, OFFSET, TYPE, SAMPLE, SUPERBLOCK, FOLLOW, BITMAP])
         .needs(Needs::Nothing)
         .untraceable()
         .details("Read-only unless -w or -s. With options but no IMAGE, opens the same image again: `mount -w`, `mount -p 2`.")
         .example("mount --sample v6"),
-    Command::new("umount", "close the image", umount).alias("unmount").needs(Needs::Nothing).untraceable().details("Refused while a descriptor is open."),
-    Command::new("sync", "put finished changes into the image now", |cx, _| cx.session.commit())
+    Command::new("umount", "close the image", &umount).alias("unmount").needs(Needs::Nothing).untraceable().details("Refused while a descriptor is open."),
+    Command::new("sync", "put finished changes into the image now", &|cx: &mut Context, _: &Args| cx.session.commit())
         .needs(Needs::Nothing)
         .details("This also happens before waiting for input, before a host command, and at exit."),
-    Command::new("save", "write the whole image, with its scratch changes, to a new file", save)
+    Command::new("save", "write the whole image, with its scratch changes, to a new file", &save)
         .takes("HOSTFILE", 1, 1, &[Operand::Host])
         .flags(&[FORCE])
         .untraceable()
         .irreversible()
         .details("The copy has the same kind of container and compression, and stands alone: it has no parent or snapshots. A stream-optimised VMDK is saved as a sparse one.")
         .example("rm /hello.txt; save copy.vdi"),
-    Command::new("mkfs", "make a new image, and open it for writing", mkfs)
+    Command::new("mkfs", "make a new image, and open it for writing", &mkfs)
         .takes("TYPE HOSTFILE [SIZE]", 2, 3, &[TYPES, Operand::Host, Operand::Other])
         .flags(&[BLOCK_SIZE, BLOCKS, INODES, INODE_SIZE, VDI, MBR, BITMAP, FORCE])
         .needs(Needs::Nothing)
@@ -75,10 +75,16 @@ impl Context {
     pub fn mount(&mut self, path: &Path, options: &MountOptions) -> Result<()> {
         self.session.prepare_to_leave()?;
         self.session.unmount();
-        let err = RefCell::new(&mut self.err);
+        let err = RefCell::new(&mut self.printer.err);
         let progress = |done, total| err.borrow_mut().progress(done, Some(total));
-        let image = Image::open(path, options, self.session.closed_image(), &progress);
-        self.err.end_progress();
+        let image = Image::open(
+            path,
+            options,
+            self.session.closed_image(),
+            &self.session.environment,
+            &progress,
+        );
+        self.printer.err.end_progress();
         self.session.mount(image?);
         Ok(())
     }
@@ -92,7 +98,7 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
             "a sample opens on its own, in scratch mode"
         );
         cx.session.prepare_to_leave()?;
-        cx.session.mount(Image::sample(samples::by_name(&name.bytes)?)?);
+        cx.session.mount(Image::sample(samples::by_name(&name.bytes)?, &cx.session.environment)?);
         return Ok(());
     }
     let mode = match (args.has(WRITE), args.has(SCRATCH)) {
@@ -115,7 +121,7 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     };
     let path = match (args.operand(0), cx.session.open_image()) {
         (Some(word), _) => cx.host_path(word)?,
-        (None, Some(image)) if !image.disk.store.is_built_in() && args.has_options() => {
+        (None, Some(image)) if !image.is_built_in() && args.has_options() => {
             cx.check_host_allowed()?;
             ensure!(
                 !cx.session.has_unsaved_changes() || cx.session.has_lost_scratch_changes(),
@@ -135,7 +141,7 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     };
     cx.mount(&path, &options)?;
     if let Err(why) = cx.session.image()?.mounted() {
-        cx.session.notices.push(why.to_string());
+        cx.session.notices.push(why.into());
     }
     Ok(())
 }
@@ -189,7 +195,7 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     recipe.plan()?;
     cx.session.prepare_to_leave()?;
     cx.session.unmount();
-    recipe.make(&path).about(text::host_path(&path))?;
+    recipe.make(&path, &cx.session.environment).about(&path)?;
     let open = OpenOptions { bitmap_blocks: options.bitmap_blocks, ..OpenOptions::default() };
     cx.mount(
         &path,

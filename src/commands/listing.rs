@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::command::{Flag, MANY, Operand, Syntax};
 use super::{Args, Command, Context};
+use crate::base::Attempt;
 use crate::base::text::{self, counted};
 use crate::base::{About, InodeNo, Result};
 use crate::fs::content::{self, Child};
@@ -42,21 +43,21 @@ const PRINT: Flag = Flag::long("print", "changes nothing: paths are always print
 const MAX_DEPTH: Flag = Flag::long("maxdepth", "go at most N levels down").number();
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("pwd", "print the current directory", pwd),
-    Command::new("cd", "change the current directory", cd)
+    Command::new("pwd", "print the current directory", &pwd),
+    Command::new("cd", "change the current directory", &cd)
         .takes("[PATH|-]", 0, 1, &[Operand::Directory])
         .details("With no PATH, go to the root. `cd -` goes back. The session keeps the directory's inode, not its name.")
         .example("cd /docs; cd -"),
-    Command::new("ls", "list directories", ls)
+    Command::new("ls", "list directories", &ls)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
         .flags(&[LONG, ALL, ALMOST_ALL, INODES, HUMAN, ITSELF, RECURSIVE, BY_TIME, BY_SIZE, REVERSE, ONE, CLASSIC])
         .details("Sorted by name. A damaged entry is listed and reported, and the command fails at the end.")
         .example("ls -li /links"),
-    Command::new("tree", "draw a directory and all under it", tree)
+    Command::new("tree", "draw a directory and all under it", &tree)
         .takes("[PATH…]", 0, MANY, &[Operand::Directory])
         .flags(&[ALL, INODES, LEVELS])
         .example("tree /docs"),
-    Command::new("find", "print the paths that pass every test", find)
+    Command::new("find", "print the paths that pass every test", &find)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
         .flags(&[NAME, ANY_CASE, TYPE, INUM, SIZE, MAX_DEPTH, PRINT])
         .syntax(Syntax::Find)
@@ -67,13 +68,13 @@ pub const COMMANDS: &[Command] = &[
 fn pwd(cx: &mut Context, _: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let path = files.directory_path(files.current_directory());
-    if !cx.out.json {
-        return cx.out.line(text::escape(&path));
+    if !cx.printer.out.json {
+        return cx.printer.out.line(text::escape(&path));
     }
     let mut object = Object::new();
     insert_name(&mut object, "path", &path);
     object.insert("inode".into(), files.current_directory().0.into());
-    cx.out.object(&object.into())
+    cx.printer.out.object(&object.into())
 }
 
 fn cd(cx: &mut Context, args: &Args) -> Result<()> {
@@ -92,7 +93,7 @@ fn cd(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn check_details(files: &Files, path: &[u8], inode: &Inode) -> Result<()> {
-    content::check_details(&*files.fs, inode).about(text::escape(path))
+    content::check_details(&*files.fs, inode).about(path)
 }
 
 /// Visits a tree, reporting damage and going on. `visit` says whether to enter a directory.
@@ -103,11 +104,11 @@ pub fn each_node(
     follow: Follow,
     visit: &mut dyn FnMut(&mut Context, Event) -> Result<bool>,
 ) -> Result<()> {
-    let Some(top) = cx.attempt(files.resolve(path, follow))? else { return Ok(()) };
+    let Some(top) = cx.printer.attempt(files.resolve(path, follow))? else { return Ok(()) };
     let mut walk = Walk::new(&*files.fs, top, &path.text);
     while let Some(event) = walk.advance()? {
         match event {
-            Event::Damage(error) => drop(cx.attempt::<()>(Err(error))?),
+            Event::Damage(error) => drop(cx.printer.attempt::<()>(Err(error))?),
             event => {
                 if !visit(cx, event)? {
                     walk.skip_children();
@@ -129,11 +130,11 @@ struct Lister<'a> {
 
 fn ls(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
-    if args.has(CLASSIC) && !cx.out.json {
+    if args.has(CLASSIC) && !cx.printer.out.json {
         for path in files.paths(&args.operands)? {
             files.resolve(&path, Follow::No)?;
         }
-        return write!(cx.out, "{}", files.fs.classic_listing()?);
+        return write!(cx.printer.out, "{}", files.fs.classic_listing()?);
     }
     let paths = files.paths_or_here(&args.operands)?;
     let style = ListStyle {
@@ -144,12 +145,12 @@ fn ls(cx: &mut Context, args: &Args) -> Result<()> {
     };
     let (mut plain, mut directories) = (Vec::new(), Vec::new());
     for path in &paths {
-        let Some(inode) = cx.attempt(files.resolve(path, Follow::No))? else { continue };
+        let Some(inode) = cx.printer.attempt(files.resolve(path, Follow::No))? else { continue };
         let looks_through = inode.kind == FileType::Symlink && !style.long && !args.has(ITSELF);
         let inode =
             looks_through.then(|| files.resolve_directory(path).ok()).flatten().unwrap_or(inode);
-        if style.long || cx.out.json {
-            cx.attempt(check_details(&files, &path.text, &inode))?;
+        if style.long || cx.printer.out.json {
+            cx.printer.attempt(check_details(&files, &path.text, &inode))?;
         }
         let list =
             if inode.is_directory() && !args.has(ITSELF) { &mut directories } else { &mut plain };
@@ -168,7 +169,7 @@ fn ls(cx: &mut Context, args: &Args) -> Result<()> {
     };
     lister.sort(&mut plain);
     lister.sort(&mut directories);
-    files::list(&mut cx.out, &*lister.files.fs, b"", &plain, style)?;
+    files::list(&mut cx.printer.out, &*lister.files.fs, b"", &plain, style)?;
     directories.into_iter().try_for_each(|directory| lister.tree(cx, directory))
 }
 
@@ -189,19 +190,18 @@ impl Lister<'_> {
     fn tree(&mut self, cx: &mut Context, top: Listed) -> Result<()> {
         let (mut waiting, mut entered) = (vec![(top, 0)], FxHashSet::default());
         while let Some((Listed { name: path, inode: Some(directory), .. }, depth)) = waiting.pop() {
-            let sound =
-                Walk::check_entry(&mut entered, directory.number, depth).about(text::escape(&path));
-            if cx.attempt(sound)?.is_none() {
+            let sound = Walk::check_entry(&mut entered, directory.number, depth).about(&*path);
+            if cx.printer.attempt(sound)?.is_none() {
                 continue;
             }
-            if self.titled && !cx.out.json {
+            if self.titled && !cx.printer.out.json {
                 let gap = if std::mem::replace(&mut self.started, true) { "\n" } else { "" };
-                writeln!(cx.out, "{gap}{}:", text::escape(&path))?;
+                writeln!(cx.printer.out, "{gap}{}:", text::escape(&path))?;
             }
             let entries = self.entries(cx, &path, &directory)?;
             let prefix: &[u8] =
                 if self.args.operands.is_empty() && depth == 0 { b"" } else { &path };
-            files::list(&mut cx.out, &*self.files.fs, prefix, &entries, self.style)?;
+            files::list(&mut cx.printer.out, &*self.files.fs, prefix, &entries, self.style)?;
             let is_below = |entry: &Listed| {
                 entry.inode.as_ref().is_some_and(|inode| inode.is_directory())
                     && !matches!(&*entry.name, b"." | b"..")
@@ -220,9 +220,9 @@ impl Lister<'_> {
     fn entries(&self, cx: &mut Context, path: &[u8], directory: &Inode) -> Result<Vec<Listed>> {
         let fs = &*self.files.fs;
         let mut listing =
-            cx.attempt(content::list(fs, directory).about(text::escape(path)))?.unwrap_or_default();
+            cx.printer.attempt(content::list(fs, directory).about(path))?.unwrap_or_default();
         for damage in listing.damage {
-            cx.attempt::<()>(Err(damage.about(text::escape(path))))?;
+            cx.printer.attempt::<()>(Err(damage.about(path)))?;
         }
         if self.args.has(ALL) {
             listing.children.append(&mut listing.dots);
@@ -234,11 +234,11 @@ impl Lister<'_> {
         }
         let mut entries = Vec::with_capacity(listing.children.len());
         for Child { name, inode: number } in listing.children {
-            let inode = content::live_inode(fs, number)
-                .map_err(|error| error.about(text::escape(&join(path, &name))));
-            let inode = cx.attempt(inode)?;
-            if let Some(inode) = inode.as_ref().filter(|_| self.style.long || cx.out.json) {
-                cx.attempt(check_details(&self.files, &join(path, &name), inode))?;
+            let inode =
+                content::live_inode(fs, number).map_err(|error| error.about(&join(path, &name)));
+            let inode = cx.printer.attempt(inode)?;
+            if let Some(inode) = inode.as_ref().filter(|_| self.style.long || cx.printer.out.json) {
+                cx.printer.attempt(check_details(&self.files, &join(path, &name), inode))?;
             }
             entries.push(Listed { name, number, inode: inode.map(Box::new) });
         }
@@ -261,26 +261,32 @@ fn tree(cx: &mut Context, args: &Args) -> Result<()> {
             }
             trail.truncate(node.depth.saturating_sub(1));
             trail.extend((node.depth > 0).then_some(node.is_last));
-            if cx.out.json {
-                cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?;
+            if cx.printer.out.json {
+                cx.printer.out.object(&files::object(&*files.fs, node.path, node.inode).into())?;
             } else {
                 let number = if args.has(INODES) {
                     format!("<{}> ", node.inode.number)
                 } else {
                     String::new()
                 };
-                let name = files::name_and_target(&cx.out, &*files.fs, node.name, node.inode);
-                let lead = cx.out.paint(Paint::Faint, files::branches(&trail) + &number);
-                writeln!(cx.out, "{lead}{name}")?;
+                let name =
+                    files::name_and_target(&cx.printer.out, &*files.fs, node.name, node.inode);
+                let lead = cx.printer.out.paint(Paint::Faint, files::branches(&trail) + &number);
+                writeln!(cx.printer.out, "{lead}{name}")?;
             }
-            cx.attempt(check_details(&files, node.path, node.inode))?;
+            cx.printer.attempt(check_details(&files, node.path, node.inode))?;
             Ok((node.depth as u64) < levels)
         })?;
     }
-    if cx.out.json {
+    if cx.printer.out.json {
         Ok(())
     } else {
-        writeln!(cx.out, "\n{}, {}", counted(directories, "directory"), counted(others, "file"))
+        writeln!(
+            cx.printer.out,
+            "\n{}, {}",
+            counted(directories, "directory"),
+            counted(others, "file")
+        )
     }
 }
 
@@ -340,12 +346,14 @@ fn find(cx: &mut Context, args: &Args) -> Result<()> {
     for path in files.paths_or_here(&args.operands)? {
         each_node(cx, &files, &path, Follow::No, &mut |cx, event| {
             let Event::Node(node) = event else { return Ok(true) };
-            match (tests.iter().all(|test| test(&node)), cx.out.json) {
+            match (tests.iter().all(|test| test(&node)), cx.printer.out.json) {
                 (true, true) => {
-                    cx.out.object(&files::object(&*files.fs, node.path, node.inode).into())?;
-                    cx.attempt(check_details(&files, node.path, node.inode))?;
+                    cx.printer
+                        .out
+                        .object(&files::object(&*files.fs, node.path, node.inode).into())?;
+                    cx.printer.attempt(check_details(&files, node.path, node.inode))?;
                 }
-                (true, false) => cx.out.line(text::escape(node.path))?,
+                (true, false) => cx.printer.out.line(text::escape(node.path))?,
                 (false, _) => {}
             }
             Ok((node.depth as u64) < deepest)

@@ -133,20 +133,20 @@ pub fn find(name: &[u8]) -> Result<&'static Command> {
 pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let Some((name, rest)) = words.split_first() else { return Ok(()) };
     let typed = || text::escape(&name.bytes[..name.bytes.len().min(64)]).into_owned();
-    let command = find(&name.bytes).inspect_err(|_| cx.origin.command = Some(typed()))?;
-    cx.origin.command = Some(command.name.to_owned());
+    let command = find(&name.bytes).inspect_err(|_| cx.printer.origin.command = Some(typed()))?;
+    cx.printer.origin.command = Some(command.name.to_owned());
     let args = Args::parse(command, rest)
-        .inspect_err(|_| cx.out.json |= rest.iter().any(|word| word.bytes == b"--json"))?;
-    cx.out.json |= args.json;
+        .inspect_err(|_| cx.printer.out.json |= rest.iter().any(|word| word.bytes == b"--json"))?;
+    cx.printer.out.json |= args.json;
     if args.help {
-        return help::describe(&mut cx.out, command);
+        return help::describe(&mut cx.printer.out, command);
     }
     cx.require(command.needs)?;
-    let problems = cx.problems;
-    let outcome = (command.run)(cx, &args);
-    cx.err.end_progress();
+    let problems = cx.printer.problems;
+    let outcome = command.run.run(cx, &args);
+    cx.printer.err.end_progress();
     for damage in cx.session.take_passed_over() {
-        cx.reporter().problem(damage);
+        cx.printer.problem(damage);
     }
-    outcome.and(if cx.problems == problems { Ok(()) } else { Err(Error::Reported) })
+    outcome.and(if cx.printer.problems == problems { Ok(()) } else { Err(Error::Reported) })
 }

@@ -11,22 +11,22 @@ use crate::volume::Role;
 const NUMBER: &[Operand] = &[Operand::Other];
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("itest", "print whether an inode is marked used or free", itest).takes("N", 1, 1, &[Operand::Path]).example("itest 2"),
-    Command::new("btest", "print whether a block is marked used or free", btest).takes("N", 1, 1, NUMBER).example("btest 1"),
-    Command::new("ialloc", "mark a free inode used, and print its number", ialloc).takes("[GROUP]", 0, 1, NUMBER).needs(Needs::Changes),
-    Command::new("balloc", "mark a free block used, and print its number", balloc).takes("[GROUP]", 0, 1, NUMBER).needs(Needs::Changes).example("balloc 1"),
-    Command::new("ifree", "mark an inode free", ifree)
+    Command::new("itest", "print whether an inode is marked used or free", &itest).takes("N", 1, 1, &[Operand::Path]).example("itest 2"),
+    Command::new("btest", "print whether a block is marked used or free", &btest).takes("N", 1, 1, NUMBER).example("btest 1"),
+    Command::new("ialloc", "mark a free inode used, and print its number", &ialloc).takes("[GROUP]", 0, 1, NUMBER).needs(Needs::Changes),
+    Command::new("balloc", "mark a free block used, and print its number", &balloc).takes("[GROUP]", 0, 1, NUMBER).needs(Needs::Changes).example("balloc 1"),
+    Command::new("ifree", "mark an inode free", &ifree)
         .takes("N", 1, 1, &[Operand::Path])
         .needs(Needs::Changes)
         .details("This and ialloc, balloc and bfree keep the free counts right, and change nothing else.")
         .example("ifree 12"),
-    Command::new("bfree", "mark a block free", bfree).takes("N", 1, 1, NUMBER).needs(Needs::Changes).example("bfree 5"),
-    Command::new("iset", "set one field of an inode", iset)
+    Command::new("bfree", "mark a block free", &bfree).takes("N", 1, 1, NUMBER).needs(Needs::Changes).example("bfree 5"),
+    Command::new("iset", "set one field of an inode", &iset)
         .takes("PATH|N FIELD VALUE", 3, 3, &[Operand::Path, Operand::Other])
         .needs(Needs::RawWrites)
         .details("FIELD is a name from `inode --fields`, with or without its prefix. A mode is octal, and includes the type.")
         .example("iset /hello.txt links 5\niset /hello.txt block[0] 99"),
-    Command::new("poke", "overwrite bytes of a block", poke)
+    Command::new("poke", "overwrite bytes of a block", &poke)
         .takes("BLOCK OFFSET DIGITS…", 3, MANY, NUMBER)
         .needs(Needs::RawWrites)
         .example("poke 1 0x78 6d696e65"),
@@ -34,10 +34,10 @@ pub const COMMANDS: &[Command] = &[
 
 fn verdict(cx: &mut Context, what: &str, number: u64, used: bool) -> Result<()> {
     let state = if used { "used" } else { "free" };
-    if cx.out.json {
-        cx.out.object(&serde_json::json!({ what: number, "state": state, "used": used }))
+    if cx.printer.out.json {
+        cx.printer.out.object(&serde_json::json!({ what: number, "state": state, "used": used }))
     } else {
-        cx.out.line(state)
+        cx.printer.out.line(state)
     }
 }
 
@@ -64,12 +64,12 @@ fn edit<T>(cx: &mut Context, work: impl FnOnce(&Files, &dyn FileSystem) -> Resul
 
 fn ialloc(cx: &mut Context, args: &Args) -> Result<()> {
     let number = edit(cx, |_, fs| fs.take_inode(args.small_number(0)?))?;
-    cx.out.result("inode", number.0)
+    cx.printer.out.result("inode", number.0)
 }
 
 fn balloc(cx: &mut Context, args: &Args) -> Result<()> {
     let block = edit(cx, |_, fs| fs.take_block(args.small_number(0)?))?;
-    cx.out.result("block", block.0)
+    cx.printer.out.result("block", block.0)
 }
 
 fn ifree(cx: &mut Context, args: &Args) -> Result<()> {

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use super::command::{Flag, MANY, Needs, Operand};
 use super::listing::{CLASSIC, HUMAN, each_node};
 use super::{Args, Command, Context};
+use crate::base::Attempt;
 use crate::base::{About, Error, Result, text};
 use crate::fs::{Fact, Grid, Inode, Read, Usage, Value, content};
 use crate::session::walk::Event;
@@ -19,27 +20,27 @@ const DEPTH: Flag = Flag::new('d', "max-depth", "print at most N levels down").n
 const EVERY_FILE: Flag = Flag::new('a', "all", "files too");
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("stat", "describe files", stat)
+    Command::new("stat", "describe files", &stat)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .flags(&[DEREFERENCE])
         .example("stat /readme.txt\nstat --json <2>"),
-    Command::new("cat", "print files", cat)
+    Command::new("cat", "print files", &cat)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .details("Exact bytes off a terminal. On one, control bytes are shown as escapes.")
         .example("cat /readme.txt"),
-    Command::new("readlink", "print where symbolic links point", readlink)
+    Command::new("readlink", "print where symbolic links point", &readlink)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .example("readlink /links/soft"),
-    Command::new("xattr", "print a file's extended attributes", xattr)
+    Command::new("xattr", "print a file's extended attributes", &xattr)
         .takes("PATH…", 1, MANY, &[Operand::Path])
         .flags(&[DEREFERENCE])
         .example("xattr /hello.txt"),
-    Command::new("du", "print the space that trees hold, in KiB", du)
+    Command::new("du", "print the space that trees hold, in KiB", &du)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
         .flags(&[SUMMARY, DEPTH, EVERY_FILE, HUMAN])
         .example("du -h /"),
-    Command::new("df", "print used and free blocks and inodes", df).flags(&[HUMAN]),
-    Command::new("info", "the container, partition and file system at a glance", info)
+    Command::new("df", "print used and free blocks and inodes", &df).flags(&[HUMAN]),
+    Command::new("info", "the container, partition and file system at a glance", &info)
         .flags(&[CLASSIC])
         .needs(Needs::Disk),
 ];
@@ -52,8 +53,8 @@ fn each_file(cx: &mut Context, args: &Args, follow: Follow, act: FileAction) -> 
     for path in files.paths(&args.operands)? {
         let outcome = files
             .resolve(&path, follow)
-            .and_then(|inode| act(&mut cx.out, &*files.fs, &path, &inode).about(&path));
-        cx.attempt(outcome)?;
+            .and_then(|inode| act(&mut cx.printer.out, &*files.fs, &path, &inode).about(&path));
+        cx.printer.attempt(outcome)?;
     }
     Ok(())
 }
@@ -137,10 +138,9 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
                     let is_new = node.inode.is_directory()
                         || node.inode.links <= Some(1)
                         || counted.insert(node.inode.number);
-                    let sectors = cx.attempt(
-                        content::sectors_held(&*files.fs, node.inode)
-                            .about(text::escape(node.path)),
-                    )?;
+                    let sectors = cx
+                        .printer
+                        .attempt(content::sectors_held(&*files.fs, node.inode).about(node.path))?;
                     let own = sectors.filter(|_| is_new).unwrap_or(0).saturating_mul(512);
                     if node.inode.is_directory() {
                         totals.push(own);
@@ -161,15 +161,15 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
                 } else {
                     bytes.div_ceil(1024).to_string()
                 };
-                match cx.out.json {
+                match cx.printer.out.json {
                     true => table::facts(
-                        &mut cx.out,
+                        &mut cx.printer.out,
                         &[
                             Fact::new("Path", Value::Name(node.path.to_vec())),
                             Fact::new("Bytes", bytes),
                         ],
                     )?,
-                    false => writeln!(cx.out, "{size}\t{}", text::escape(node.path))?,
+                    false => writeln!(cx.printer.out, "{size}\t{}", text::escape(node.path))?,
                 }
             }
             Ok(true)
@@ -191,8 +191,8 @@ fn usage_facts(fs: &dyn Read) -> Result<Vec<Fact>> {
 
 fn df(cx: &mut Context, _: &Args) -> Result<()> {
     let Files { fs, .. } = cx.session.files()?;
-    if cx.out.json {
-        return table::facts(&mut cx.out, &usage_facts(&*fs)?);
+    if cx.printer.out.json {
+        return table::facts(&mut cx.printer.out, &usage_facts(&*fs)?);
     }
     let (usage, size) = (fs.usage()?, fs.volume().block_size());
     let row = |name: &str, total: u64, free: u64, value: &dyn Fn(u64) -> Value| {
@@ -204,22 +204,22 @@ fn df(cx: &mut Context, _: &Args) -> Result<()> {
         row("Blocks", usage.blocks, usage.free_blocks, &Value::Number),
         row("Inodes", usage.inodes, usage.free_inodes, &Value::Number),
     ];
-    table::grid(&mut cx.out, &Grid { columns: &["", "Total", "Used", "Free", "Full"], rows })
+    table::grid(
+        &mut cx.printer.out,
+        &Grid { columns: &["", "Total", "Used", "Free", "Full"], rows },
+    )
 }
 
 fn info(cx: &mut Context, args: &Args) -> Result<()> {
-    if args.has(CLASSIC) && !cx.out.json {
-        return write!(cx.out, "{}", cx.session.files()?.fs.classic_info()?);
+    if args.has(CLASSIC) && !cx.printer.out.json {
+        return write!(cx.printer.out, "{}", cx.session.files()?.fs.classic_info()?);
     }
     let image = cx.session.image()?;
     let mut facts = vec![
-        Fact::new(
-            "Image",
-            Value::Name(image.disk.store.path.as_os_str().as_encoded_bytes().to_vec()),
-        ),
+        Fact::new("Image", Value::Name(image.named_path().as_os_str().as_encoded_bytes().to_vec())),
         Fact::new("Mode", image.mode.name()),
     ];
-    facts.extend(super::disk_views::container_facts(&image.disk, cx.out.json));
+    facts.extend(super::disk_views::container_facts(&image.container(), cx.printer.out.json));
     facts.push(Fact::new("Partition table", image.table.as_ref().map(|table| table.scheme.name())));
     facts.push(Fact::new(
         "Partition",
@@ -228,7 +228,7 @@ fn info(cx: &mut Context, args: &Args) -> Result<()> {
     match image.mounted() {
         Ok(mounted) => {
             let fs = &*mounted.fs;
-            facts.push(Fact::new("Starts at byte", fs.volume().window().start()));
+            facts.push(Fact::new("Starts at byte", image.start().map(|start| start.0)));
             facts.push(Fact::new("File system", fs.name()));
             facts.extend(
                 usage_facts(fs)
@@ -241,5 +241,5 @@ fn info(cx: &mut Context, args: &Args) -> Result<()> {
             Fact::new("Problem", why.to_string()),
         ]),
     }
-    table::facts(&mut cx.out, &facts)
+    table::facts(&mut cx.printer.out, &facts)
 }

@@ -6,7 +6,7 @@ use tempfile::SpooledTempFile;
 
 use super::{Context, Word};
 use crate::base::{About, Error, MIB, Result};
-use crate::view::{Output, Sink};
+use crate::view::{Destination, Output};
 
 /// A file in the image that is to take a command's output.
 pub struct IntoImage {
@@ -24,9 +24,9 @@ impl IntoImage {
             other => other,
         });
         cx.show_notices();
-        let fs = files.about(self.path.as_path())?.fs;
+        let fs = files.about(&self.path.as_path())?.fs;
         let most = fs.block_count() * fs.volume().block_size();
-        Ok(Output::new(Sink::Held(SpooledTempFile::new(MIB as usize), most)))
+        Ok(Output::new(Destination::Held(SpooledTempFile::new(MIB as usize), most)))
     }
 
     /// Fails if the file could not be written now. Changes nothing.
@@ -39,7 +39,7 @@ impl IntoImage {
 
     /// Writes what `out` has held.
     pub fn store(&self, cx: &mut Context, out: Output) -> Result<()> {
-        let Sink::Held(mut held, _) = out.into_sink()? else { return Ok(()) };
+        let Destination::Held(mut held, _) = out.into_sink()? else { return Ok(()) };
         let files = cx.changeable_files()?;
         let path = files.path(&self.path)?;
         let file = files.file_for_writing(&path, !self.append)?;

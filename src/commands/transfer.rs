@@ -10,7 +10,7 @@ const PRESERVE_ALL: Flag =
     Flag::long("preserve-all", "restore owners, set-id bits and special files too");
 
 pub const COMMANDS: &[Command] = &[
-    Command::new("get", "copy out to the host", get)
+    Command::new("get", "copy out to the host", &get)
         .takes("PATH… HOSTPATH", 2, MANY, &[Operand::Path, Operand::PathOrHost])
         .flags(&[RECURSIVE, PRESERVE_ALL])
         .irreversible()
@@ -20,7 +20,7 @@ pub const COMMANDS: &[Command] = &[
              entry that is damaged, encrypted or unsafely named is reported and skipped, and the command fails at the end.",
         )
         .example("get /readme.txt .\nget -r / everything"),
-    Command::new("put", "copy in from the host", put)
+    Command::new("put", "copy in from the host", &put)
         .takes("HOSTPATH… PATH", 2, MANY, &[Operand::Host, Operand::PathOrHost])
         .flags(&[RECURSIVE])
         .needs(Needs::Changes)
@@ -36,8 +36,7 @@ fn get(cx: &mut Context, args: &Args) -> Result<()> {
     let (target, files) = (cx.host_path(target[0])?, cx.session.files()?);
     let options =
         GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
-    let (session, mut reporter) = cx.split();
-    files.get(session.image()?, &files.paths(sources)?, &target, options, &mut reporter)
+    files.get(cx.session.image()?, &files.paths(sources)?, &target, options, &mut cx.printer)
 }
 
 fn put(cx: &mut Context, args: &Args) -> Result<()> {
@@ -45,5 +44,5 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
     let sources =
         sources.iter().map(|word| cx.host_paths(word)).collect::<Result<Vec<_>>>()?.concat();
     let files = cx.session.files()?;
-    files.put(&sources, &files.path(target[0])?, args.has(RECURSIVE), &mut cx.reporter())
+    files.put(&sources, &files.path(target[0])?, args.has(RECURSIVE), &mut cx.printer)
 }

@@ -87,7 +87,7 @@ impl Compression {
         if cut_short {
             store
                 .notices
-                .push(format!("the {name} data is truncated after {}", text::size(length)));
+                .push(format!("the {name} data is truncated after {}", text::size(length)).into());
         }
         Ok(store)
     }

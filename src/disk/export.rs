@@ -9,7 +9,7 @@ use super::vdi::Vdi;
 use super::vhd::Vhd;
 use super::vmdk::Vmdk;
 use super::{Disk, NewFile, Store};
-use crate::base::interrupt::{self, Patient};
+use crate::base::interrupt;
 use crate::base::{KIB, Result, is_zero};
 
 /// A whole disk or file, to be written out or looked at.
@@ -104,7 +104,13 @@ pub fn export(source: &dyn Source, like: &Disk, target: NewFile) -> Result<()> {
     let mut plain = tempfile::tempfile()?;
     write_container(source, like, Store::private(plain.try_clone()?, &target.path)?)?;
     plain.rewind()?;
-    let packed = compression.pack(Patient(plain), target.handle());
+    let packed = compression.pack(
+        crate::base::waiting::CancellableReader {
+            file: plain,
+            cancel: crate::base::interrupt::global().cancel.clone(),
+        },
+        target.handle(),
+    );
     interrupt::check()?;
     packed?;
     target.handle().sync_data()?;

@@ -1,6 +1,7 @@
 //! Signatures of things fsdive cannot open, so that an error can say what the file is instead.
 
-use super::Disk;
+use super::Device;
+use crate::base::ByteOffset;
 
 /// Something that fsdive can name but not read.
 pub struct Foreign {
@@ -97,9 +98,9 @@ pub fn volume(start: &[u8]) -> Option<&'static Foreign> {
     first_match(start, BOOT_SECTORS).or_else(|| first_match(start, VOLUMES))
 }
 
-/// What the `length` bytes at `start` appear to be.
-pub fn identify(disk: &Disk, start: u64, length: u64) -> Option<&'static Foreign> {
-    let bytes = disk.read_up_to(start, length.min(68 * 1024)).ok()?;
+/// What a device appears to hold.
+pub fn identify(device: &dyn Device) -> Option<&'static Foreign> {
+    let bytes = device.read_up_to(ByteOffset(0), 68 * 1024).ok()?;
     [BOOT_SECTORS, VOLUMES, IMITATIONS, OTHERS]
         .into_iter()
         .find_map(|known| first_match(&bytes, known))

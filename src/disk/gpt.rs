@@ -62,7 +62,7 @@ pub fn read(disk: &Disk) -> Result<Table> {
         let named = header::OTHER_SECTOR.get(&disk.read_up_to(sector_size, sector_size)?);
         for sector in [(disk.size() / sector_size).saturating_sub(1), named] {
             if let Ok(mut table) = read_copy(disk, sector_size, sector) {
-                table.notices.push(format!("using the backup GPT ({fault})"));
+                table.notices.push(format!("using the backup GPT ({fault})").into());
                 return Ok(table);
             }
         }
@@ -133,7 +133,9 @@ fn read_copy(disk: &Disk, sector_size: u64, sector: u64) -> Result<Table> {
     if let [first, rest @ ..] = &stray[..] {
         let more =
             if rest.is_empty() { String::new() } else { format!(", like {} more", rest.len()) };
-        table.notices.push(format!("GPT entry {first} lies outside the usable sectors{more}"));
+        table
+            .notices
+            .push(format!("GPT entry {first} lies outside the usable sectors{more}").into());
     }
     Ok(table)
 }
@@ -153,6 +155,11 @@ fn partition(number: usize, bytes: &[u8], at: u64, sector_size: u64) -> Partitio
             .into_bytes(),
         bootable: entry::ATTRIBUTES.get(bytes) & LEGACY_BOOTABLE != 0,
         extended: false,
-        entry: Record::new(format!("partition {number}"), bytes, entry::FIELDS).at(at as usize),
+        entry: Record::new(
+            crate::base::record::Title::Numbered("partition", number as u64),
+            bytes,
+            entry::FIELDS,
+        )
+        .at(at as usize),
     }
 }

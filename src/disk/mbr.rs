@@ -3,8 +3,8 @@
 
 use super::partition::{Partition, Scheme, Table};
 use super::{Disk, SECTOR, foreign};
+use crate::base::Result;
 use crate::base::record::Record;
-use crate::base::{Result, clock};
 
 const TABLE: usize = 446;
 const ENTRY_SIZE: usize = 16;
@@ -73,7 +73,12 @@ fn partition(number: usize, table_sector: u64, index: usize, bytes: &[u8], size:
         label: Vec::new(),
         bootable: entry::STATUS.get(bytes) == ACTIVE,
         extended: is_extended(bytes),
-        entry: Record::new(format!("partition {number}"), bytes, entry::FIELDS).at(offset),
+        entry: Record::new(
+            crate::base::record::Title::Numbered("partition", number as u64),
+            bytes,
+            entry::FIELDS,
+        )
+        .at(offset),
     }
 }
 
@@ -104,7 +109,7 @@ pub fn read(disk: &Disk, first: &[u8], sector_size: u64) -> Option<Table> {
     };
     for holder in extended {
         if let Err(error) = read_logical(disk, &holder, &mut table) {
-            table.notices.push(format!("some logical partitions may be missing: {error}"));
+            table.notices.push(format!("some logical partitions may be missing: {error}").into());
         }
     }
     Some(table)
@@ -143,7 +148,8 @@ pub fn with_one_partition(start: u64, length: u64) -> Result<Vec<u8>> {
     let (first, count) = (start / SECTOR, length / SECTOR);
     ensure!(first + count <= u32::MAX.into(), Limit, "an MBR describes at most 2 TiB");
     let mut sector = vec![0; SECTOR as usize];
-    sector[DISK_ID..DISK_ID + 4].copy_from_slice(&clock::new_uuid()[..4]);
+    sector[DISK_ID..DISK_ID + 4]
+        .copy_from_slice(&crate::base::interrupt::global().clock.new_uuid()[..4]);
     sector[510..].copy_from_slice(&BOOT_SIGNATURE);
     let bytes = &mut sector[TABLE..];
     entry::FIRST_CHS.set_bytes(bytes, &cylinder_head_sector(first));

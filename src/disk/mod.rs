@@ -8,6 +8,7 @@
 
 mod compressed;
 mod container;
+mod device;
 mod export;
 pub mod foreign;
 mod gpt;
@@ -24,6 +25,7 @@ mod virtual_disk;
 mod vmdk;
 
 pub use container::Kind;
+pub use device::Device;
 pub use export::{Source, blank_disk, export};
 #[cfg(test)]
 pub use host::faults;

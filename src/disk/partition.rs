@@ -58,7 +58,7 @@ pub struct Table {
     /// This is an MBR, and the disk has a sound GPT as well.
     pub hides_a_gpt: bool,
     /// Damage that did not stop us from reading it.
-    pub notices: Vec<String>,
+    pub notices: Vec<crate::base::Message>,
 }
 
 impl Table {
@@ -71,7 +71,7 @@ impl Table {
             (Some(mut table), Some(_)) => {
                 table.hides_a_gpt = true;
                 let notice = "the disk has both an MBR and a GPT; using the MBR, as Linux does";
-                table.notices.push(notice.into());
+                table.notices.push(String::from(notice).into());
                 Ok(Some(table))
             }
             (None, Some(table)) => Ok(Some(table.unprotected())),
@@ -86,7 +86,7 @@ impl Table {
 
     fn unprotected(mut self) -> Table {
         let notice = "sector 0 lacks the GPT's protective MBR, so Linux sees no partitions";
-        self.notices.push(notice.into());
+        self.notices.push(String::from(notice).into());
         self
     }
 

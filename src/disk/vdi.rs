@@ -11,7 +11,7 @@ use rangemap::RangeSet;
 use super::container::{Container, Extent, Kind, ParentLink, Place, only_read};
 use super::{SECTOR, Store, parents};
 use crate::base::record::Record;
-use crate::base::{MIB, Notes, Result, clock, text};
+use crate::base::{MIB, Notes, Result, text};
 
 const SIGNATURE: u64 = 0xbeda_107f;
 const VERSION_1_1: u64 = 0x0001_0001;
@@ -120,7 +120,10 @@ impl Vdi {
             field.set(&mut start, value);
         }
         for field in [header::UUID, header::MODIFIED] {
-            field.set_bytes(&mut start, &text::swap_guid(&clock::new_uuid()));
+            field.set_bytes(
+                &mut start,
+                &text::swap_guid(&crate::base::interrupt::global().clock.new_uuid()),
+            );
         }
         let slot = |block| if fixed { block } else { UNALLOCATED } as u32;
         start.extend((0..blocks).flat_map(|block| slot(block).to_le_bytes()));
@@ -240,7 +243,8 @@ impl Container for Vdi {
 
     /// VirtualBox compares this UUID to tell whether a snapshot's parent has changed.
     fn note_modified(&self, store: &Store) -> Result<()> {
-        let new = clock::uuid_after(header::MODIFIED.bytes(&self.header));
+        let new =
+            crate::base::interrupt::global().clock.uuid_after(header::MODIFIED.bytes(&self.header));
         store.set_entry_bytes(0, &header::MODIFIED, &text::swap_guid(&new))
     }
 

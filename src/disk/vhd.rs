@@ -9,7 +9,7 @@ use super::container::{Container, Extent, Kind, Place};
 use super::export::Source;
 use super::{SECTOR, Store};
 use crate::base::record::{Field, Record};
-use crate::base::{MIB, Notes, Result, clock};
+use crate::base::{MIB, Notes, Result};
 
 const COOKIE: &[u8] = b"conectix";
 const DYNAMIC_COOKIE: &[u8] = b"cxsparse";
@@ -114,7 +114,7 @@ impl Vhd {
         let mut end = original.to_vec();
         end.resize(SECTOR as usize, 0);
         let fixed = footer::TYPE.get(&end) == FIXED;
-        footer::UUID.set_bytes(&mut end, &clock::new_uuid());
+        footer::UUID.set_bytes(&mut end, &crate::base::interrupt::global().clock.new_uuid());
         footer::HEADER_OFFSET.set(&mut end, if fixed { u64::MAX } else { SECTOR });
         let sum = checksum(&end, footer::CHECKSUM);
         footer::CHECKSUM.set(&mut end, sum);

@@ -96,17 +96,17 @@ impl Disk {
             let name = text::host_path(&path).into_owned();
             ensure!(!seen.contains(&path), Corrupt, "its chain of parents loops back to {name}");
             ensure!(chain.len() < LONGEST_CHAIN, Limit, "has more than {LONGEST_CHAIN} parents");
-            let mut store = Store::open_parent(&path, access).about(&name)?;
+            let mut store = Store::open_parent(&path, access).about(&path)?;
             self.store.notices.append(&mut store.notices);
             if !unchanged {
                 self.store
                     .notices
-                    .push(format!("its parent {name} has changed since the snapshot"));
+                    .push(format!("its parent {name} has changed since the snapshot").into());
             }
             let container = if is_raw {
                 Box::new(Raw(store.length()))
             } else {
-                container::open(&store).about(&name)?
+                container::open(&store).about(&path)?
             };
             chain.push(Disk::new(container, store));
             seen.push(path);

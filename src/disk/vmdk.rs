@@ -8,7 +8,7 @@ use super::container::{Codec, Container, Extent, Kind, Packed, Place};
 use super::export::Source;
 use super::{SECTOR, Store};
 use crate::base::record::{Field, Record};
-use crate::base::{KIB, MIB, Notes, Result, clock, text};
+use crate::base::{KIB, MIB, Notes, Result, text};
 
 const MAGIC: &[u8] = b"KDMV";
 const DESCRIPTOR_FILE: &[u8] = b"# Disk DescriptorFile";
@@ -116,7 +116,10 @@ impl Vmdk {
             let key = line.split('=').next().unwrap_or_default().trim();
             match key.to_ascii_lowercase().as_str() {
                 "ddb.uuid.image" | "ddb.uuid.modification" => {
-                    settings += &format!("{key}=\"{}\"\n", text::uuid(&clock::new_uuid()));
+                    settings += &format!(
+                        "{key}=\"{}\"\n",
+                        text::uuid(&crate::base::interrupt::global().clock.new_uuid())
+                    );
                 }
                 "ddb.uuid" | "ddb.longcontentid" => {}
                 other if other.starts_with("ddb.") => settings += &format!("{line}\n"),
@@ -171,7 +174,7 @@ impl Vmdk {
         let capacity = source.size().div_ceil(SECTOR);
         ensure!(capacity < 0xfff0_0000, Limit, "a sparse VMDK holds less than 2 TiB");
 
-        let id = text::hex(&clock::new_uuid()[..4]);
+        let id = text::hex(&crate::base::interrupt::global().clock.new_uuid()[..4]);
         let name = text::quoted(store.path.file_name().unwrap_or_default().as_encoded_bytes());
         let settings = Vmdk::open(original)?.settings_for_copy(original)?;
         let descriptor = format!(

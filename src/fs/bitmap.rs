@@ -16,7 +16,12 @@ record! {
 }
 
 /// A bitmap for the views. Its bit 0 stands for the number `first`.
-pub fn record(title: String, bytes: &[u8], fields: &'static [Field], first: u64) -> Record {
+pub fn record(
+    title: crate::base::record::Title,
+    bytes: &[u8],
+    fields: &'static [Field],
+    first: u64,
+) -> Record {
     Record::new(title, bytes, fields).ending_in(Encoding::Bitmap(bytes.len())).counting_from(first)
 }
 

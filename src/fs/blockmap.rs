@@ -54,7 +54,8 @@ impl Shape {
     /// A pointer block, for the views.
     pub fn record(&self, role: Role, bytes: &[u8]) -> Record {
         let encoding = Encoding::Array(bytes.len() / self.pointer_size, self.pointer_size);
-        Record::new(role.to_string(), bytes, pointers::FIELDS).ending_in(encoding)
+        Record::new(crate::base::record::Title::WholeBlock(role), bytes, pointers::FIELDS)
+            .ending_in(encoding)
     }
 
     /// Writes out the arithmetic behind the `steps` that lead to block `target` of a file.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Entry, FileType, Inode, Read, Step, StepKind};
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, Error, InodeNo, KIB, Notes, Result, text};
+use crate::base::{BlockNo, ByteOffset, Error, InodeNo, KIB, Notes, Result, text};
 use crate::volume::{Block, Role};
 
 /// Fits the processor's cache, and still makes few calls.
@@ -18,7 +18,7 @@ pub struct Segment {
     pub offset: u64,
     pub length: u64,
     /// The byte of the volume where it starts; `None` for zeros that are stored nowhere.
-    pub stored: Option<u64>,
+    pub stored: Option<ByteOffset>,
     pub role: Role,
 }
 
@@ -70,7 +70,7 @@ pub fn segments(
         }
         done = part.end.clamp(start, bytes.end);
         if done > start {
-            let stored = Some(stored + (start - part.start));
+            let stored = Some(ByteOffset(stored) + (start - part.start));
             visit(Segment { offset: start, length: done - start, stored, role })?;
         }
         Ok(())

@@ -7,7 +7,7 @@ use rangemap::RangeSet;
 
 use super::{Entry, EntryState, FileType, Inode, Read, Step, StepVisitor, WHOLE_FILE};
 use crate::base::record::{Field, Record};
-use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
+use crate::base::{BlockNo, InodeNo, Notes, Result, Run};
 use crate::volume::Role;
 
 #[derive(Clone, Debug)]
@@ -115,7 +115,11 @@ pub trait Inspect: Read {
     fn inode_record(&self, number: InodeNo) -> Result<Record> {
         let place = self.inode_place(number, &mut Notes::silent())?;
         let block = self.volume().block(place.block, self.inode_role(number))?;
-        Ok(Record::new(format!("inode {number}"), &block[place.range()], self.inode_fields()))
+        Ok(Record::new(
+            crate::base::record::Title::Inode(number),
+            &block[place.range()],
+            self.inode_fields(),
+        ))
     }
 
     /// Changes the inode's bytes, and nothing else.
@@ -216,7 +220,12 @@ pub(super) fn inode_records(
     fields: &'static [Field],
 ) -> Vec<Record> {
     let record = |(index, bytes)| {
-        Record::new(format!("inode {}", first + index as u64), bytes, fields).at(index * size)
+        Record::new(
+            crate::base::record::Title::Inode(InodeNo((first + index as u64) as u32)),
+            bytes,
+            fields,
+        )
+        .at(index * size)
     };
     bytes.chunks_exact(size).enumerate().map(record).collect()
 }
@@ -229,9 +238,11 @@ pub(super) fn entry_record(
     fields: &'static [Field],
 ) -> Record {
     let title = match entry.state {
-        EntryState::Live => format!("entry {}", text::quoted(entry.name)),
-        EntryState::Deleted => format!("deleted entry {}", text::quoted(entry.name)),
-        EntryState::Unused => "unused entry".to_owned(),
+        EntryState::Live => crate::base::record::Title::Named("entry", entry.name.to_vec()),
+        EntryState::Deleted => {
+            crate::base::record::Title::Named("deleted entry", entry.name.to_vec())
+        }
+        EntryState::Unused => "unused entry".into(),
     };
     let record = Record::new(title, &block[entry.offset..][..entry.length - slack], fields);
     Record { is_leftover: entry.state != EntryState::Live, ..record.at(entry.offset) }

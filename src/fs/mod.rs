@@ -14,7 +14,7 @@ mod ifile;
 mod inspect;
 mod node;
 pub mod registry;
-pub mod survey;
+pub use crate::analysis::ownership as survey;
 mod unix;
 mod v6;
 

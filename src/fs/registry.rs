@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{FileSystem, ecs150, ext, ifile, v6};
 use crate::base::{Result, text};
-use crate::volume::{Volume, Window};
+use crate::volume::Volume;
 
 /// In the order of detection: those with a signature first.
 pub const FORMATS: [&Format; 4] = [&ecs150::FORMAT, &ext::FORMAT, &v6::FORMAT, &ifile::FORMAT];
@@ -17,10 +17,10 @@ pub struct Format {
     pub name: &'static str,
     /// Its varieties, which `-t` takes too but `mkfs` cannot make.
     pub varieties: &'static [&'static str],
-    pub recognise: fn(&Window) -> Result<bool>,
+    pub recognise: fn(&dyn crate::disk::Device) -> Result<bool>,
     /// The name of the variety that was recognised.
-    pub describe: fn(&Window) -> &'static str,
-    pub block_size: fn(&Window, &OpenOptions) -> Result<u64>,
+    pub describe: fn(&dyn crate::disk::Device) -> &'static str,
+    pub block_size: fn(&dyn crate::disk::Device, &OpenOptions) -> Result<u64>,
     pub open: fn(Rc<Volume>, &OpenOptions) -> Result<Opened>,
     pub plan: fn(&MakeOptions) -> Result<Plan>,
     /// Formats a volume that is all zeros.
@@ -30,7 +30,7 @@ pub struct Format {
 pub struct Opened {
     pub fs: Box<dyn FileSystem>,
     /// What the user should hear about it.
-    pub notices: Vec<String>,
+    pub notices: Vec<crate::base::Message>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -96,6 +96,6 @@ pub fn by_name(name: &[u8]) -> Result<&'static Format> {
 }
 
 /// Advice on opening a file system whose own signature is gone, if what is left of one is here.
-pub fn rescue_advice(window: &Window) -> Option<String> {
+pub fn rescue_advice(window: &dyn crate::disk::Device) -> Option<String> {
     ext::backup_advice(window)
 }

@@ -54,7 +54,7 @@ pub fn check(
     table: Option<&Table>,
     partition: Option<&Partition>,
     options: &MountOptions,
-    notices: &mut Vec<String>,
+    notices: &mut Vec<crate::base::Message>,
 ) -> Result<()> {
     let mut rivals = Vec::new();
     rivals.extend(second_signature(fs, options));
@@ -72,7 +72,7 @@ pub fn check(
             ReadOnly,
             "cannot write: {reason}; if you are sure, name it with {option}"
         );
-        notices.extend(notice);
+        notices.extend(notice.map(Into::into));
     }
     Ok(())
 }

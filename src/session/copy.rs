@@ -81,7 +81,7 @@ impl Files {
     ) -> Result<InodeNo> {
         let (original, source) = (node.inode, text::escape(node.path));
         let link = match original.kind {
-            FileType::Symlink => content::read_link(&*self.fs, original).about(&source)?,
+            FileType::Symlink => content::read_link(&*self.fs, original).about(node.path)?,
             _ => Vec::new(),
         };
         let (attributes, device) =

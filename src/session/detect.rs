@@ -48,7 +48,7 @@ fn is_blank(window: &Window) -> bool {
 }
 
 fn foreign_in(window: &Window) -> Option<&'static foreign::Foreign> {
-    foreign::identify(window.disk(), window.start(), window.present())
+    foreign::identify(window)
 }
 
 /// What a partition holds, in a word.
@@ -133,7 +133,7 @@ fn read_table(disk: &Rc<Disk>) -> Result<Option<Table>> {
 pub fn choose(
     disk: &Rc<Disk>,
     options: &MountOptions,
-    notices: &mut Vec<String>,
+    notices: &mut Vec<crate::base::Message>,
 ) -> Result<Choice> {
     let (table, table_fault) = match read_table(disk) {
         Ok(table) => (table, None),
@@ -143,7 +143,7 @@ pub fn choose(
     partitions.retain(|partition| !partition.extended);
     if let Some(table) = &table {
         notices.extend(table.notices.iter().cloned());
-        notices.extend(table.overlaps());
+        notices.extend(table.overlaps().map(Into::into));
     }
 
     if let Some(offset) = options.offset {
@@ -200,7 +200,7 @@ fn default_partition<'a>(
     disk: &Rc<Disk>,
     partitions: &[&'a Partition],
     options: &MountOptions,
-    notices: &mut Vec<String>,
+    notices: &mut Vec<crate::base::Message>,
 ) -> Option<&'a Partition> {
     // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
     let may_be_blank = partitions.len() == 1 || options.forces_format();
@@ -216,7 +216,7 @@ fn default_partition<'a>(
     let others = partitions.iter().copied().filter(|other| other.number != first.number);
     let remarks = what_else(disk, others);
     if !remarks.is_empty() {
-        notices.push(format!("using partition {}; {}", first.number, remarks.join("; ")));
+        notices.push(format!("using partition {}; {}", first.number, remarks.join("; ")).into());
     }
     Some(first)
 }
@@ -274,5 +274,5 @@ fn nothing_in(
     if let Some(advice) = registry::rescue_advice(&whole_disk(disk)) {
         message += &format!("; the table may have been written over a file system, since {advice}");
     }
-    Error::Invalid(message)
+    Error::Invalid(message.into())
 }

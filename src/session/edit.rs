@@ -276,7 +276,7 @@ impl Files {
             self.fs
                 .inode(node.inode.number)
                 .and_then(|fresh| self.unlink(at, &fresh))
-                .about(text::escape(node.path))?;
+                .about(node.path)?;
         }
         Ok(())
     }

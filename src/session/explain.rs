@@ -63,10 +63,12 @@ impl Files {
             })?;
             fs.explain_steps(inode, block, &steps, notes);
         }
-        let Some(at) = stored else { return Ok((None, Location::Hole, Some(0))) };
+        let Some(crate::base::ByteOffset(at)) = stored else {
+            return Ok((None, Location::Hole, Some(0)));
+        };
         notes.section(|| format!("Find block {} in the image", at / size));
         notes.say(|| format!("file-system byte = {} × {size} + {} = {at}", at / size, at % size));
-        let location = fs.volume().locate(at, notes)?;
+        let location = fs.volume().locate(crate::base::ByteOffset(at), notes)?;
         Ok((
             Some(BlockNo(at / size)),
             location,

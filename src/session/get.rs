@@ -98,7 +98,7 @@ impl Files {
             files: self,
             options,
             observer,
-            writers: Writers::new(image.disk.files().cloned().collect()),
+            writers: Writers::new(image.host_files()),
             taken: (sources.len() > 1).then(FxHashMap::default),
             default_mode: image.readers()?.mode_in_group(None),
             first_names: FxHashMap::default(),
@@ -175,7 +175,7 @@ impl Export<'_> {
                     match path.and_then(|path| self.node(&node, path, named && node.depth == 0)) {
                         Ok(entered) => parents.extend(entered),
                         Err(error) => {
-                            self.survive(Err(error.about(text::escape(node.path))))?;
+                            self.survive(Err(error.about(node.path)))?;
                             walk.skip_children();
                         }
                     }
@@ -211,7 +211,7 @@ impl Export<'_> {
             }
             FileType::Directory => {
                 let made = make_directory(&target, self.finish_for(inode));
-                return made.about(text::host_path(&target.path)).map(Some);
+                return made.about(&target.path).map(Some);
             }
             FileType::File => match self.first_names.get(&inode.number) {
                 Some(first) => Some(Late::HardLink(first.clone())),
@@ -228,7 +228,7 @@ impl Export<'_> {
             None => {
                 let (path, kind) = (text::escape(node.path), inode.kind.description());
                 self.observer
-                    .note(format!("skipped {path}, a {kind} (--preserve-all restores it)"));
+                    .note(format!("skipped {path}, a {kind} (--preserve-all restores it)").into());
             }
         }
         Ok(None)
@@ -247,7 +247,7 @@ impl Export<'_> {
             self.writers
                 .check_unprotected(path)
                 .and_then(|()| get_file::pour(fs, inode, path))
-                .about(text::host_path(path))?;
+                .about(path)?;
         } else if let Some(pieces) = get_file::shareable_pieces(fs, inode)? {
             self.writers.queue(Job { target, size: inode.size, pieces, finish });
         } else {
@@ -289,10 +289,10 @@ impl Export<'_> {
                 }
                 finish.apply(at, !matches!(what, Late::Symlink(_)))
             });
-            self.survive(made.about(text::host_path(&target.path)))?;
+            self.survive(made.about(&target.path))?;
         }
         for (path, finish) in std::mem::take(&mut self.directories) {
-            self.survive(finish.apply(&path, true).about(text::host_path(&path)))?;
+            self.survive(finish.apply(&path, true).about(&path))?;
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
 use crate::base::clock::Time;
-use crate::base::{About, Error, MIB, Result, interrupt, platform, text};
+use crate::base::{About, Error, MIB, Result, interrupt, platform};
 use crate::disk::{FileRange, HostFile};
 use crate::fs::{Inode, Read, content};
 
@@ -125,11 +125,15 @@ pub fn shareable_pieces(fs: &dyn Read, inode: &Inode) -> Result<Option<Vec<(u64,
 
 /// Sends a file's bytes, holes as zeros, to a device or pipe that the user named.
 pub fn pour(fs: &dyn Read, inode: &Inode, path: &Path) -> Result<()> {
-    let sink = interrupt::open(path, true)?;
+    let sink = crate::base::waiting::open(path, true, &crate::base::interrupt::global().cancel)?;
     let mut buffer = Vec::new();
     content::segments(fs, inode, 0..inode.size, &mut |segment| {
         segment.each_chunk(fs, &mut buffer, &mut |_, chunk| {
-            let written = interrupt::write_all(&sink, chunk);
+            let written = crate::base::waiting::write_all(
+                &sink,
+                chunk,
+                &crate::base::interrupt::global().cancel,
+            );
             interrupt::check()?;
             Ok(written?)
         })
@@ -213,7 +217,7 @@ impl Host {
                 })
             });
             let path = target.path;
-            failures.extend(written.about(text::host_path(&path)).err().map(|error| (path, error)));
+            failures.extend(written.about(&path).err().map(|error| (path, error)));
         }
     }
 
@@ -303,12 +307,10 @@ impl Writers {
             })?;
             Ok(end)
         });
-        written.map_err(|error| {
-            if let Error::Io(_) = error {
-                error.about(text::host_path(&target.path))
-            } else {
-                error
-            }
-        })
+        written.map_err(
+            |error| {
+                if let Error::Io(_) = error { error.about(&target.path) } else { error }
+            },
+        )
     }
 }

@@ -9,9 +9,9 @@ use super::claims;
 use super::detect::{self, Choice};
 use super::options::MountOptions;
 use super::samples::Sample;
-use crate::base::{About, Error, Result, interrupt, platform, text};
+use crate::base::{About, ByteOffset, Error, Result, interrupt, platform, text};
 use crate::disk::partition::{Partition, Table};
-use crate::disk::{self, Access, Disk, HostFile, NewFile, Readers, Store, Whereabouts};
+use crate::disk::{self, Access, Device, Disk, HostFile, NewFile, Readers, Store, Whereabouts};
 use crate::fs::FileSystem;
 use crate::fs::registry::{Format, OpenOptions};
 use crate::volume::{Mode, Volume};
@@ -27,11 +27,11 @@ pub struct Image {
     pub disk: Rc<Disk>,
     pub table: Option<Table>,
     pub partition: Option<Partition>,
-    pub(super) notices: Vec<String>,
+    pub(super) notices: Vec<crate::base::Message>,
     /// What the user was last told about its name.
     pub(super) whereabouts: Whereabouts,
     /// A disk without a file system that we know can still be looked at. The error says why not.
-    mounted: std::result::Result<Mounted, String>,
+    mounted: std::result::Result<Mounted, Error>,
     /// The volume's revision when it was last saved.
     saved: Cell<u64>,
 }
@@ -50,6 +50,7 @@ impl Image {
         path: &Path,
         options: &MountOptions,
         earlier: Option<&Image>,
+        _environment: &std::sync::Arc<crate::base::Environment>,
         progress: &dyn Fn(u64, u64),
     ) -> Result<Image> {
         let access = if options.mode == Mode::Write { Access::Write } else { Access::Read };
@@ -96,12 +97,15 @@ impl Image {
                 Ok(image) => return Ok(image),
                 Err(Error::Changed) if start.elapsed() < PATIENCE => interrupt::check()?,
                 Err(error) if error.stops_command() => return Err(error),
-                Err(error) => bail!(CannotOpen, "{name}: {error}"),
+                Err(error) => return Err(Error::CannotOpen(Box::new(error.about(path)))),
             }
         }
     }
 
-    pub fn sample(sample: &Sample) -> Result<Image> {
+    pub fn sample(
+        sample: &Sample,
+        _environment: &std::sync::Arc<crate::base::Environment>,
+    ) -> Result<Image> {
         let name = format!("{}-sample", sample.name);
         let disk =
             Disk::open(Store::built_in(&name, sample.bytes), Access::Read, false, &|_, _| {})?;
@@ -126,7 +130,7 @@ impl Image {
         check_undisturbed(&disk)?;
         let mounted = match mounted {
             Err(error) if error.stops_command() => return Err(error),
-            other => other.map_err(|error| format!("{name}: {error}")),
+            other => other.map_err(|error| error.about(name.as_str())),
         };
         if let Ok(Mounted { fs, .. }) = &mounted {
             claims::check(&**fs, &disk, table.as_ref(), partition.as_ref(), options, &mut notices)?;
@@ -149,7 +153,7 @@ impl Image {
     }
 
     pub fn mounted(&self) -> Result<&Mounted> {
-        self.mounted.as_ref().map_err(|why| Error::CannotOpen(why.clone()))
+        self.mounted.as_ref().map_err(|why| Error::CannotOpen(Box::new(why.clone())))
     }
 
     /// If the superblock has been ruined, the old reading of it stays, so that `undo` can work.
@@ -158,6 +162,53 @@ impl Image {
         match (format.open)(volume.clone(), &OpenOptions { again: true, ..*options }) {
             Ok(opened) => *fs = opened.fs.into(),
             Err(_) => fs.forget(),
+        }
+    }
+
+    /// The file as the user named it, or a sample's name.
+    pub fn named_path(&self) -> &Path {
+        &self.disk.store.path
+    }
+
+    /// The same, or its new name if it has been renamed.
+    pub fn current_path(&self) -> PathBuf {
+        self.disk.store.current_path()
+    }
+
+    pub fn is_built_in(&self) -> bool {
+        self.disk.store.is_built_in()
+    }
+
+    /// What the file system's disk is kept in.
+    pub fn container(&self) -> ContainerSummary {
+        ContainerSummary {
+            kind: self.disk.kind(),
+            compression: self.disk.store.compression.map(|compression| compression.name()),
+            parents: self.disk.chain().skip(1).map(|parent| parent.store.path.clone()).collect(),
+            disk_size: self.disk.size(),
+            file_size: self.disk.store.length(),
+        }
+    }
+
+    pub fn container_headers(&self) -> Result<Vec<crate::base::record::Record>> {
+        self.disk.headers()
+    }
+
+    /// The byte of the disk at which the file system starts.
+    pub fn start(&self) -> Option<ByteOffset> {
+        Some(ByteOffset(self.mounted.as_ref().ok()?.volume.window().start()))
+    }
+
+    /// The bytes of the host file, after any unpacking.
+    pub fn file_bytes(&self) -> Rc<dyn Device> {
+        Rc::new(Adapter(self.disk.clone(), |disk| &disk.store))
+    }
+
+    /// The bytes of the virtual disk, with this session's changes.
+    pub fn disk_bytes(&self) -> Rc<dyn Device> {
+        match &self.mounted {
+            Ok(mounted) => Rc::new(Adapter(mounted.volume.clone(), |volume| volume)),
+            Err(_) => Rc::new(Adapter(self.disk.clone(), |disk| disk)),
         }
     }
 
@@ -204,6 +255,11 @@ impl Image {
             && volume.next_serial() != self.saved.get()
     }
 
+    /// The host's files that the image is made of.
+    pub fn host_files(&self) -> Vec<std::sync::Arc<HostFile>> {
+        self.disk.files().cloned().collect()
+    }
+
     /// Who may read the image's files, and so anything that is copied from them.
     pub fn readers(&self) -> Result<Readers> {
         let mut readers = Readers::ANYONE;
@@ -219,7 +275,7 @@ impl Image {
             ensure!(!self.is_made_of(path), Invalid, "is the open image; save under another name");
             disk::export(&**volume, &self.disk, NewFile::new(path, overwrite, self.readers()?)?)
         };
-        written().about(text::host_path(path))?;
+        written().about(path)?;
         self.saved.set(volume.next_serial());
         Ok(())
     }
@@ -232,4 +288,29 @@ fn is_changed(file: &HostFile) -> bool {
 /// Detection passes over what it cannot read, so it must not be believed if a read was refused.
 fn check_undisturbed(disk: &Disk) -> Result<()> {
     if disk.shared_files().any(|file| file.was_disturbed()) { Err(Error::Changed) } else { Ok(()) }
+}
+
+pub struct ContainerSummary {
+    pub kind: disk::Kind,
+    pub compression: Option<&'static str>,
+    /// The files that it is based on, the nearest first.
+    pub parents: Vec<PathBuf>,
+    pub disk_size: u64,
+    pub file_size: u64,
+}
+
+struct Adapter<T>(Rc<T>, fn(&T) -> &dyn disk::Source);
+
+impl<T> Device for Adapter<T> {
+    fn size(&self) -> u64 {
+        (self.1)(&self.0).size()
+    }
+
+    fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
+        (self.1)(&self.0).read(offset.0, buffer)
+    }
+
+    fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {
+        (self.1)(&self.0).known_zeros(offset.0, length)
+    }
 }

@@ -42,7 +42,11 @@ impl Recipe {
         Ok((plan, size))
     }
 
-    pub fn make(&self, path: &Path) -> Result<()> {
+    pub fn make(
+        &self,
+        path: &Path,
+        _environment: &std::sync::Arc<crate::base::Environment>,
+    ) -> Result<()> {
         let (plan, size) = self.plan()?;
         let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
         let disk = Rc::new(disk::blank_disk(&file, self.container, size)?);

@@ -19,6 +19,7 @@ mod path;
 mod put;
 mod put_reader;
 mod put_scanner;
+pub mod query;
 mod received;
 pub mod samples;
 mod transaction;
@@ -26,7 +27,9 @@ pub mod walk;
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
+pub use crate::base::Observer;
 pub use anchor::Anchor;
 pub use copy::CopyOptions;
 pub use edit::is_spellable;
@@ -34,26 +37,15 @@ pub use get::GetOptions;
 pub use options::MountOptions;
 pub use path::{Follow, ImagePath, join};
 
-use crate::base::{Error, InodeNo, Result};
+use crate::base::{Environment, Error, InodeNo, Result};
 use crate::fs::FileSystem;
 use crate::volume::Volume;
 use descriptors::Descriptors;
 use image::Image;
 use transaction::Closed;
 
-/// How a long copy reports to the person waiting for it.
-pub trait Observer {
-    /// Bytes copied so far, and in all if that is known.
-    fn progress(&mut self, done: u64, total: Option<u64>);
-
-    fn note(&mut self, notice: String);
-
-    /// Something was skipped, so the command will fail at its end.
-    fn problem(&mut self, error: Error);
-}
-
-#[derive(Default)]
 pub struct Session {
+    pub environment: Arc<Environment>,
     image: Option<Image>,
     /// With no image named, the first command that needs one opens the built-in sample.
     pub sample_on_demand: bool,
@@ -69,7 +61,7 @@ pub struct Session {
     /// Damage that patterns ran into, which the running command has yet to report.
     passed_over: Rc<RefCell<Vec<Error>>>,
     /// What the user has yet to be told.
-    pub notices: Vec<String>,
+    pub notices: Vec<crate::base::Message>,
 }
 
 /// What a kernel would keep for a process.
@@ -91,6 +83,23 @@ pub struct Files {
 }
 
 impl Session {
+    /// A session with no image open.
+    pub fn new(environment: Arc<Environment>) -> Session {
+        Session {
+            environment,
+            image: None,
+            sample_on_demand: false,
+            state: State::default(),
+            kept: State::default(),
+            closed: None,
+            has_looked_outside: false,
+            may_have_moved: false,
+            has_lost_batch: false,
+            passed_over: Rc::default(),
+            notices: Vec::new(),
+        }
+    }
+
     pub fn open_image(&self) -> Option<&Image> {
         self.image.as_ref()
     }
@@ -98,19 +107,25 @@ impl Session {
     /// The open image, as it is on the host now.
     pub fn image(&mut self) -> Result<&Image> {
         if self.sample_on_demand {
-            self.mount(Image::sample(samples::DEFAULT)?);
+            self.mount(Image::sample(samples::DEFAULT, &self.environment)?);
             self.keep();
             self.notices.push(
-                "no image was named, so this is the built-in ext2 sample, in scratch mode".into(),
+                String::from(
+                    "no image was named, so this is the built-in ext2 sample, in scratch mode",
+                )
+                .into(),
             );
         }
         if !self.has_looked_outside {
             self.look_outside()?;
             self.has_looked_outside = true;
         }
-        self.image
-            .as_ref()
-            .ok_or_else(|| error!(CannotOpen, "no image is open; use `mount IMAGE` or `mkfs`"))
+        self.image.as_ref().ok_or_else(|| {
+            Error::CannotOpen(Box::new(error!(
+                Invalid,
+                "no image is open; use `mount IMAGE` or `mkfs`"
+            )))
+        })
     }
 
     pub fn files(&mut self) -> Result<Files> {

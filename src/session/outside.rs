@@ -18,7 +18,7 @@ impl Session {
         match &whereabouts {
             Whereabouts::Renamed(path) => {
                 let new_name = text::host_path(path).into_owned();
-                self.notices.push(format!("{} has been renamed to {new_name}", image.name));
+                self.notices.push(format!("{} has been renamed to {new_name}", image.name).into());
                 image.name = new_name;
                 image.whereabouts = Whereabouts::Unmoved;
             }
@@ -47,7 +47,7 @@ impl Session {
             self.notices.push(format!(
                 "{name} has been deleted or replaced; this is still the old file, which `save` can \
                  copy"
-            ));
+            ).into());
         }
         Ok(())
     }
@@ -72,7 +72,7 @@ impl Session {
         let (name, verb) = (&image.name, if is_replaced { "replaced" } else { "changed" });
         self.notices.push(format!(
             "another program has {verb} {name}; it has been read afresh, and undo starts from here"
-        ));
+        ).into());
         self.notices.append(&mut image.notices);
         let fs = image.mounted().ok().map(|mounted| mounted.fs.clone());
         self.image = Some(image);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Files;
 use super::walk::{Event, Walk};
-use crate::base::{About, Error, InodeNo, Notes, Result, text};
+use crate::base::{About, Error, InodeNo, Notes, Result, Subject, text};
 use crate::fs::{FileType, Inode, Name, content};
 
 const MOST_SYMLINKS: u32 = 40;
@@ -83,6 +83,12 @@ impl ImagePath {
 impl fmt::Display for ImagePath {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&if self.text.is_empty() { "\"\"".into() } else { text::escape(&self.text) })
+    }
+}
+
+impl From<&ImagePath> for Subject {
+    fn from(path: &ImagePath) -> Subject {
+        Subject::Path(path.text.clone())
     }
 }
 

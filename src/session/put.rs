@@ -13,7 +13,7 @@ use super::put_reader::{self, Source};
 use super::put_scanner::{self, Found};
 use super::received::Received;
 use super::{Files, ImagePath, Observer, join};
-use crate::base::clock::{self, Time};
+use crate::base::clock::Time;
 use crate::base::platform::{self, Details, Device, Special};
 use crate::base::{About, InodeNo, MIB, Result, text};
 use crate::fs::{Attributes, FileType, NewNode};
@@ -68,7 +68,7 @@ impl Files {
         let mut named = Vec::new();
         for source in sources {
             let subject = text::host_path(source);
-            let metadata = source.symlink_metadata().about(&subject)?;
+            let metadata = source.symlink_metadata().about(source)?;
             ensure!(
                 recursive || !metadata.is_dir(),
                 Invalid,
@@ -96,9 +96,11 @@ impl Files {
                 import.children(source, directory, path.text)?;
             }
         }
-        import.copy_data().map_err(|error| {
-            if named.len() == 1 { error.about(text::escape(&named[0])) } else { error }
-        })
+        import.copy_data().map_err(
+            |error| {
+                if named.len() == 1 { error.about(&named[0]) } else { error }
+            },
+        )
     }
 }
 
@@ -106,15 +108,18 @@ impl Import<'_> {
     fn attributes_of(&mut self, metadata: &Metadata, details: &Details) -> Attributes {
         let most = self.files.fs.limits().owner.unwrap_or(u32::MAX);
         if details.uid.max(details.gid) > most && !std::mem::replace(&mut self.noted_owner, true) {
-            self.observer.note(format!(
-                "a uid or gid on {} is at most {most}; storing 0 for larger ones",
-                self.files.fs.name()
-            ));
+            self.observer.note(
+                format!(
+                    "a uid or gid on {} is at most {most}; storing 0 for larger ones",
+                    self.files.fs.name()
+                )
+                .into(),
+            );
         }
         let held = |id: u32| Some(if id <= most { id } else { 0 });
         let modified = metadata.modified().ok().map(Time::from_system);
         // Reading a file changes its access time, which would make the image unrepeatable.
-        let accessed = if clock::fixed_epoch().is_some() {
+        let accessed = if crate::base::interrupt::global().clock.is_fixed() {
             modified
         } else {
             metadata.accessed().ok().map(Time::from_system)
@@ -174,7 +179,7 @@ impl Import<'_> {
             return files.link_at(&place, &files.fs.inode(*first)?).about(path).map(|()| None);
         }
         let link = if kind == FileType::Symlink {
-            fs::read_link(&source).about(text::host_path(&source))?
+            fs::read_link(&source).about(&source)?
         } else {
             PathBuf::new()
         };
@@ -252,8 +257,9 @@ impl Import<'_> {
         }
         if clamped {
             let format = files.fs.name();
-            self.observer
-                .note(format!("a time is beyond what this {format} holds; storing the nearest"));
+            self.observer.note(
+                format!("a time is beyond what this {format} holds; storing the nearest").into(),
+            );
         }
         Ok(())
     }
@@ -263,9 +269,7 @@ fn describe(path: PathBuf, metadata: &Metadata, sparse: bool, details: &Details)
     let size = metadata.len();
     // Opening now finds an unreadable file before anything is written.
     let doubtful = details.mode & 0o444 != 0o444;
-    let file = (sparse || doubtful)
-        .then(|| File::open(&path).about(text::host_path(&path)))
-        .transpose()?;
+    let file = (sparse || doubtful).then(|| File::open(&path).about(&path)).transpose()?;
     let data = file.filter(|_| sparse).map(|file| platform::data_ranges(&file, size));
     Ok(Source { path, size, modified: metadata.modified().ok(), data })
 }

@@ -7,7 +7,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::SystemTime;
 
-use crate::base::{About, Error, KIB, Result, interrupt, platform, text};
+use crate::base::{About, Error, KIB, Result, interrupt, platform};
 
 const BATCH_BYTES: usize = 512 * KIB as usize;
 /// A file is split only at multiples of the largest block size, so that blocks are written whole.
@@ -61,7 +61,7 @@ impl Batch {
 fn produce(sources: &[Source], exchange: &mut dyn FnMut(Batch) -> Result<Batch>) -> Result<()> {
     let mut batch = Batch::default();
     for (index, source) in sources.iter().enumerate() {
-        let file = File::open(&source.path).about(text::host_path(&source.path))?;
+        let file = File::open(&source.path).about(&source.path)?;
         for Range { start: mut offset, end } in source.ranges() {
             // Some files, like those in /proc, have more than their size says.
             let limit = if source.data.is_some() { end } else { u64::MAX };
@@ -76,7 +76,7 @@ fn produce(sources: &[Source], exchange: &mut dyn FnMut(Batch) -> Result<Batch>)
                 }
                 let count =
                     platform::read_at(&file, offset, &mut batch.bytes[batch.used..][..room])
-                        .about(text::host_path(&source.path))?;
+                        .about(&source.path)?;
                 batch.parts.push((index, offset, batch.used..batch.used + count));
                 batch.used += count;
                 offset += count as u64;
@@ -86,7 +86,7 @@ fn produce(sources: &[Source], exchange: &mut dyn FnMut(Batch) -> Result<Batch>)
                 }
             }
         }
-        source.check_unchanged(&file).about(text::host_path(&source.path))?;
+        source.check_unchanged(&file).about(&source.path)?;
     }
     exchange(batch).map(drop)
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread;
 
-use crate::base::{About, Error, Result, interrupt, text};
+use crate::base::{About, Error, Result, interrupt};
 
 const BATCH: usize = 128;
 const BATCHES_AHEAD: usize = 8;
@@ -20,9 +20,9 @@ pub struct Found {
 /// A directory's entries, last name first.
 fn entries(directory: &Path) -> Result<Vec<DirEntry>> {
     let mut all = Vec::new();
-    for entry in fs::read_dir(directory).about(text::host_path(directory))? {
+    for entry in fs::read_dir(directory).about(directory)? {
         interrupt::check()?;
-        all.push(entry.about(text::host_path(directory))?);
+        all.push(entry.about(directory)?);
     }
     all.sort_by_cached_key(|entry| std::cmp::Reverse(entry.file_name()));
     Ok(all)
@@ -36,8 +36,7 @@ fn walk(top: &Path, send: &dyn Fn(Vec<Found>) -> Result<()>) -> Result<()> {
             continue;
         };
         let (path, depth) = (entry.path(), open.len() - 1);
-        let metadata =
-            entry.metadata().map_err(|error| Error::from(error).about(text::host_path(&path)))?;
+        let metadata = entry.metadata().map_err(|error| Error::from(error).about(&path))?;
         if metadata.is_dir() {
             open.push(entries(&path)?);
         }

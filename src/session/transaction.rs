@@ -44,7 +44,7 @@ impl Session {
         if let Some(Closed { image: Some(image), .. }) = self.closed.take()
             && image.has_unsaved_changes()
         {
-            self.notices.insert(0, "the scratch changes were dropped".into());
+            self.notices.insert(0, String::from("the scratch changes were dropped").into());
         }
     }
 
@@ -70,7 +70,7 @@ impl Session {
     pub(super) fn lock_again(&mut self) {
         let Some(image) = &self.image else { return };
         if let Err(error) = image.disk.lock() {
-            self.notices.push(format!("{} {error}; it has been closed", image.name));
+            self.notices.push(format!("{} {error}; it has been closed", image.name).into());
             self.image = None;
             self.state = State::default();
             self.keep();
@@ -112,7 +112,7 @@ impl Session {
         // Changes that cannot be written must not keep the user in this image for ever.
         let has_failed_before = self.volume().is_some_and(|volume| volume.has_stalled());
         match self.commit() {
-            Err(error) if has_failed_before => self.notices.push(error.to_string()),
+            Err(error) if has_failed_before => self.notices.push(error.into()),
             other => other?,
         }
         Ok(())
@@ -168,11 +168,11 @@ impl Session {
     ) {
         let State { directory, previous_directory, descriptors } = &mut self.state;
         if directory.take_if(|anchor| !is_there(anchor, FileType::Directory)).is_some() {
-            self.notices.push("the current directory is gone; now in /".into());
+            self.notices.push(String::from("the current directory is gone; now in /").into());
         }
         previous_directory.take_if(|anchor| !is_there(anchor, FileType::Directory));
         for number in descriptors.close_unless(|anchor| is_there(anchor, FileType::File)) {
-            self.notices.push(format!("closed descriptor {number}, whose file is gone"));
+            self.notices.push(format!("closed descriptor {number}, whose file is gone").into());
         }
     }
 }

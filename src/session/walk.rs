@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::base::{Error, InodeNo, Result, interrupt, text};
+use crate::base::{Error, InodeNo, Result, interrupt};
 use crate::fs::content::{self, Child};
 use crate::fs::{Inode, Read};
 
@@ -105,7 +105,7 @@ impl<'a> Walk<'a> {
         if error.stops_command() {
             Err(error)
         } else {
-            Ok(Some(Event::Damage(error.about(text::escape(&self.path)))))
+            Ok(Some(Event::Damage(error.about(&self.path))))
         }
     }
 

@@ -251,7 +251,7 @@ mod tests {
 
     #[test]
     fn completions_parse_back_as_the_name() {
-        let mut session = Session::default();
+        let mut session = Session::new(crate::base::interrupt::global().clone());
         session.sample_on_demand = true;
         let completer = Completer { files: session.files().ok(), host_allowed: false };
         let files = completer.files.as_ref().unwrap();

@@ -130,7 +130,7 @@ impl Rig {
             partitioned: false,
             overwrite: false,
         }
-        .make(&image)
+        .make(&image, &crate::base::Environment::for_tests())
         .unwrap();
         let nested = matches!(format, "ext2" | "v6");
         let lines: Vec<&str> = SCRIPT

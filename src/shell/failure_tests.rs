@@ -46,7 +46,7 @@ impl Rig {
             volume.empty_cache();
         }
         let _ = faults::watch(fault, || self.shell.run_line(line.as_bytes()));
-        self.shell.cx.out.flush().unwrap();
+        self.shell.cx.printer.out.flush().unwrap();
 
         let said = String::from_utf8(self.stderr.take()).unwrap();
         let error = said.lines().find(|line| !line.starts_with("fsdive: note:")).map(String::from);

@@ -15,7 +15,7 @@ mod streams;
 
 use std::ffi::OsString;
 
-use crate::base::{Result, clock, interrupt};
+use crate::base::{Result, interrupt};
 use crate::commands::Context;
 use crate::session::image::Image;
 use options::{Color, Options, Parsed, Script};
@@ -67,13 +67,14 @@ fn start(arguments: Vec<OsString>, streams: Streams) -> u8 {
         Parsed::Run(options) => options,
         Parsed::Print(text) => {
             return cx
+                .printer
                 .out
                 .contents(&text)
-                .and_then(|()| cx.out.flush())
+                .and_then(|()| cx.printer.out.flush())
                 .map_or(Status::Closed, |()| Status::Success) as u8;
         }
         Parsed::Misuse(complaint) => {
-            cx.err.print(complaint);
+            cx.printer.err.print(complaint);
             return Status::CannotOpen as u8;
         }
     };
@@ -84,10 +85,10 @@ fn start(arguments: Vec<OsString>, streams: Streams) -> u8 {
     };
     // A script has no colour unless it is played to an audience.
     let watched = interactive || options.step;
-    let lesson_color = colored(cx.out.terminal.is_some());
-    cx.out.color = colored(watched && cx.out.terminal.is_some());
-    cx.err.color = colored(watched && cx.err.terminal);
-    (cx.out.json, cx.err.interactive) = (options.json, interactive);
+    let lesson_color = colored(cx.printer.out.terminal.is_some());
+    cx.printer.out.color = colored(watched && cx.printer.out.terminal.is_some());
+    cx.printer.err.color = colored(watched && cx.printer.err.terminal);
+    (cx.printer.out.json, cx.printer.err.interactive) = (options.json, interactive);
     (cx.host_allowed, cx.follow_backing) = (!options.no_host, options.mount.follow_backing);
     let mut shell = Shell::new(cx, options.keep_going, lesson_color);
     if let Err(error) = open(&mut shell.cx, &options, is_process.then_some(interactive)) {
@@ -103,11 +104,11 @@ fn start(arguments: Vec<OsString>, streams: Streams) -> u8 {
 }
 
 fn open(cx: &mut Context, options: &Options, signals: Option<bool>) -> Result<()> {
-    clock::check_setting()?;
+    interrupt::check_setting()?;
     signals.map(|interactive| interrupt::catch(!interactive)).transpose()?;
     match (&options.image, options.sample) {
         (Some(path), _) => cx.mount(path, &options.mount)?,
-        (None, Some(sample)) => cx.session.mount(Image::sample(sample)?),
+        (None, Some(sample)) => cx.session.mount(Image::sample(sample, &cx.session.environment)?),
         (None, None) => cx.session.sample_on_demand = !options.is_about_an_image,
     }
     cx.session.finish("")?;

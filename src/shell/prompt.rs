@@ -27,13 +27,13 @@ fn editor() -> rustyline::Result<Editor<Completer, FileHistory>> {
 
 fn greet(shell: &mut Shell) {
     let what = shell.cx.session.image().map(|image| image.mounted().map(drop));
-    shell.cx.err.print(format!(
+    shell.cx.printer.err.print(format!(
         "fsdive {}. Type `help` for the commands, or `lesson tour` for a first look.",
         env!("CARGO_PKG_VERSION")
     ));
     shell.cx.show_notices();
     if let Err(why) = what.and_then(|mounted| mounted) {
-        shell.cx.reporter().note(why.to_string());
+        shell.cx.printer.note(why.into());
     }
 }
 
@@ -77,10 +77,13 @@ pub fn run(shell: &mut Shell) -> Flow {
             return Err(Stop::Interrupted);
         }
         interrupt::clear();
-        shell.cx.origin = Origin::default();
-        let settled: Result<()> =
-            if shell.cx.out.terminal.is_some() { shell.cx.out.finish_line() } else { Ok(()) }
-                .and_then(|()| shell.settle());
+        shell.cx.printer.origin = Origin::default();
+        let settled: Result<()> = if shell.cx.printer.out.terminal.is_some() {
+            shell.cx.printer.out.finish_line()
+        } else {
+            Ok(())
+        }
+        .and_then(|()| shell.settle());
         if shell.check(settled) == Err(Stop::Closed) {
             return Err(Stop::Closed);
         }
@@ -91,7 +94,8 @@ pub fn run(shell: &mut Shell) -> Flow {
         }));
         shell.cx.show_notices();
         is_waiting.store(true, Ordering::SeqCst);
-        let typed = editor.readline(&(shell.prompt(false), shell.prompt(shell.cx.out.color)));
+        let typed =
+            editor.readline(&(shell.prompt(false), shell.prompt(shell.cx.printer.out.color)));
         is_waiting.store(false, Ordering::SeqCst);
         shell.cx.session.note_idle();
         if interrupt::is_terminating() {
@@ -104,10 +108,9 @@ pub fn run(shell: &mut Shell) -> Flow {
             Err(ReadlineError::Interrupted) => continue,
             Err(ReadlineError::Eof) => break,
             Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
-                shell
-                    .cx
-                    .reporter()
-                    .note("that was not UTF-8; write other bytes as \"\\xNN\"".into());
+                shell.cx.printer.note(
+                    String::from("that was not UTF-8; write other bytes as \"\\xNN\"").into(),
+                );
                 continue;
             }
             Err(error) => return Err(shell.fail(terminal(error))),
@@ -116,7 +119,7 @@ pub fn run(shell: &mut Shell) -> Flow {
             shell.cx.remember(typed.as_bytes());
             let _ = history.as_ref().map(|path| editor.append_history(path));
         }
-        shell.cx.out.terminal = shell.cx.out.terminal.map(|_| terminal_width());
+        shell.cx.printer.out.terminal = shell.cx.printer.out.terminal.map(|_| terminal_width());
         // A paste may hold several lines.
         match typed.split(['\n', '\r']).try_for_each(|line| shell.run_line(line.as_bytes())) {
             Err(Stop::Exit) => break,
@@ -125,7 +128,7 @@ pub fn run(shell: &mut Shell) -> Flow {
         }
     }
     if shell.cx.session.has_unsaved_changes() {
-        shell.cx.reporter().note("the scratch changes were dropped".into());
+        shell.cx.printer.note(String::from("the scratch changes were dropped").into());
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use super::parser::Redirect;
 use super::runner::{Flow, Shell, Stop};
 use crate::base::{About, Error, Result, interrupt, platform};
 use crate::commands::{self, IntoImage, Word};
-use crate::view::{Output, Sink};
+use crate::view::{Destination, Output};
 
 /// The longest between two looks at a host command.
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);
@@ -61,12 +61,12 @@ impl Shell {
     fn run_with_output(&mut self, words: &[Word], out: Output) -> (Flow, Output) {
         let own = self.cx.divert(out);
         let flow = self.run_command(words);
-        (flow, std::mem::replace(&mut self.cx.out, own))
+        (flow, std::mem::replace(&mut self.cx.printer.out, own))
     }
 
     fn run_into_image(&mut self, words: &[Word], file: IntoImage) -> Flow {
         let name = words.first();
-        self.cx.origin.command = name.map(|word| word.as_path().to_string());
+        self.cx.printer.origin.command = name.map(|word| word.as_path().to_string());
         let command = name.and_then(|name| commands::find(&name.bytes).ok());
         if command.is_some_and(|command| command.runs_another()) {
             self.cx.inner_redirect = Some(file);
@@ -88,7 +88,7 @@ impl Shell {
 
     /// The host is about to see the image, and to write to our terminal.
     fn prepare_for_host(&mut self, symbol: &str) -> Flow {
-        self.cx.origin.command = Some(symbol.into());
+        self.cx.printer.origin.command = Some(symbol.into());
         let ready = self.cx.check_host_allowed().and_then(|()| self.settle());
         self.check(ready)
     }
@@ -100,15 +100,15 @@ impl Shell {
         });
         let (child, writer) = self.check(started.about("the host's shell"))?;
         let sink = platform::pipe_as_file(writer)
-            .map_or_else(|writer| Sink::Stream(Box::new(writer)), Sink::File);
+            .map_or_else(|writer| Destination::Stream(Box::new(writer)), Destination::File);
         let (flow, out) = self.run_with_output(words, Output::new(sink));
         // A reader that stops early, as `head` does, is no failure.
         drop(out.into_sink());
-        let ended = wait_for(child, self.cx.err.interactive);
+        let ended = wait_for(child, self.cx.printer.err.interactive);
         self.cx.session.note_idle();
         match flow {
             Ok(()) | Err(Stop::Closed) => {
-                self.cx.origin.command = Some("|".into());
+                self.cx.printer.origin.command = Some("|".into());
                 self.check(ended)
             }
             failed => failed,
@@ -123,7 +123,7 @@ impl Shell {
             .stdin(input)
             .spawn()
             .about("the host's shell")
-            .and_then(|child| wait_for(child, self.cx.err.interactive));
+            .and_then(|child| wait_for(child, self.cx.printer.err.interactive));
         self.check(ended)
     }
 }

@@ -83,7 +83,7 @@ impl Shell {
         };
         self.status = self.status.max(status);
         if !matches!(error, Error::Reported) {
-            self.cx.reporter().problem(error);
+            self.cx.printer.problem(error);
         }
         stop
     }
@@ -95,18 +95,18 @@ impl Shell {
     /// Commits before the output is seen, so that whoever acts on it finds the image up to date.
     pub fn settle(&mut self) -> Result<()> {
         self.cx.session.note_idle();
-        self.cx.session.commit_unless_stalled().and_then(|()| self.cx.out.flush())
+        self.cx.session.commit_unless_stalled().and_then(|()| self.cx.printer.out.flush())
     }
 
     /// Ends the program, and returns its exit status.
     pub fn finish(mut self, stop: Stop) -> u8 {
-        (self.cx.origin, self.cx.label) = (Origin::default(), String::new());
+        (self.cx.printer.origin, self.cx.label) = (Origin::default(), String::new());
         let committed = self.cx.session.commit();
         let safe = self.check(committed).is_ok();
-        let open_line =
-            stop != Stop::Closed && (self.cx.out.terminal.is_some() || self.pace != Pace::Quiet);
-        let flushed = if open_line { self.cx.out.finish_line() } else { Ok(()) }
-            .and_then(|()| self.cx.out.flush());
+        let open_line = stop != Stop::Closed
+            && (self.cx.printer.out.terminal.is_some() || self.pace != Pace::Quiet);
+        let flushed = if open_line { self.cx.printer.out.finish_line() } else { Ok(()) }
+            .and_then(|()| self.cx.printer.out.flush());
         let last = self.check(flushed).err();
         match (stop, last) {
             _ if !safe => Status::Failed as u8,
@@ -121,10 +121,8 @@ impl Shell {
     pub fn prompt(&mut self, color: bool) -> String {
         let (name, mode) = match (self.cx.session.open_image(), self.cx.session.sample_on_demand) {
             (Some(image), _) => (
-                text::host_path(
-                    image.disk.store.current_path().file_name().unwrap_or_default().as_ref(),
-                )
-                .into_owned(),
+                text::host_path(image.current_path().file_name().unwrap_or_default().as_ref())
+                    .into_owned(),
                 image.mode,
             ),
             (None, true) => ("ext2-sample".into(), Mode::Scratch),
@@ -144,10 +142,10 @@ impl Shell {
     }
 
     pub fn run_line(&mut self, line: &[u8]) -> Flow {
-        self.cx.origin.command = None;
+        self.cx.printer.origin.command = None;
         for statement in self.check(parser::parse(line))? {
             self.cx.session.begin();
-            let json = self.cx.out.json;
+            let json = self.cx.printer.out.json;
             let flow = match statement {
                 Statement::Host(command) => self.run_host(&command),
                 Statement::Command { words, redirect, text } => {
@@ -155,7 +153,7 @@ impl Shell {
                     self.run_redirected(&words, redirect)
                 }
             };
-            self.cx.out.json = json;
+            self.cx.printer.out.json = json;
             self.cx.show_notices();
             match flow {
                 Err(Stop::Failed) if self.keep_going => {}
@@ -183,10 +181,13 @@ impl Shell {
     /// `status` is for a script that cannot be opened.
     pub fn run_file(&mut self, path: &Path, pace: Pace, status: Status) -> Flow {
         let name = text::host_path(path).into_owned();
-        let opened =
-            if path.is_dir() { Err(Error::IsADirectory) } else { interrupt::open(path, false) };
+        let opened = if path.is_dir() {
+            Err(Error::IsADirectory)
+        } else {
+            crate::base::waiting::open(path, false, &crate::base::interrupt::global().cancel)
+        };
         let file = self
-            .check(opened.about(&name))
+            .check(opened.about(path))
             .inspect_err(|_| self.status = self.status.max(status))?;
         self.run_script(&mut Lines::from_file(file), Some(name), pace)
     }
@@ -198,18 +199,21 @@ impl Shell {
             return Err(Stop::Exit);
         }
         let outer = (
-            std::mem::replace(&mut self.cx.origin, Origin { script: name, ..Origin::default() }),
+            std::mem::replace(
+                &mut self.cx.printer.origin,
+                Origin { script: name, ..Origin::default() },
+            ),
             self.cx.label.clone(),
         );
         let outer_pace = std::mem::replace(&mut self.pace, pace);
-        if pace == Pace::Step && outer_pace != pace && self.cx.out.terminal.is_some() {
-            self.cx.reporter().note("Enter runs each command; q and Enter stops".into());
+        if pace == Pace::Step && outer_pace != pace && self.cx.printer.out.terminal.is_some() {
+            self.cx.printer.note(String::from("Enter runs each command; q and Enter stops").into());
         }
         self.depth += 1;
         let flow = self.run_lines(lines);
         self.depth -= 1;
-        (self.cx.origin, self.cx.label) = outer;
-        if self.depth > 0 || self.cx.err.interactive {
+        (self.cx.printer.origin, self.cx.label) = outer;
+        if self.depth > 0 || self.cx.printer.err.interactive {
             self.pace = outer_pace;
         }
         flow
@@ -218,12 +222,14 @@ impl Shell {
     fn run_lines(&mut self, lines: &mut Lines) -> Flow {
         loop {
             let next = lines.next(&mut || self.settle());
-            (self.cx.origin.line, self.cx.origin.command) = (Some(lines.number()), None);
+            (self.cx.printer.origin.line, self.cx.printer.origin.command) =
+                (Some(lines.number()), None);
             let Some(line) = self.check(next)? else { return Ok(()) };
             if self.pace != Pace::Quiet {
                 self.announce(&line)?;
             }
-            if self.depth == 1 && !self.cx.err.interactive && !line.trim_ascii().is_empty() {
+            if self.depth == 1 && !self.cx.printer.err.interactive && !line.trim_ascii().is_empty()
+            {
                 self.cx.remember(&line);
             }
             let status = self.status;
@@ -250,11 +256,11 @@ impl Shell {
         );
         let is_command = !shown.trim_start().starts_with('#') && !shown.is_empty();
         let (prompt, waits) = (
-            self.prompt(self.cx.out.color),
-            self.pace == Pace::Step && self.cx.out.terminal.is_some(),
+            self.prompt(self.cx.printer.out.color),
+            self.pace == Pace::Step && self.cx.printer.out.terminal.is_some(),
         );
         let keyboard = (is_command && waits).then(|| File::open(platform::TERMINAL).ok()).flatten();
-        let out = &mut self.cx.out;
+        let out = &mut self.cx.printer.out;
         let printed = out.finish_line().and_then(|()| match &keyboard {
             _ if shown.starts_with("#!") => Ok(()),
             _ if !is_command => out.line(out.paint(Paint::Teal, &shown)),
@@ -266,7 +272,7 @@ impl Shell {
         let answer = self.settle().and_then(|()| wait_for_enter(keyboard));
         if self.check(answer)? {
             // The terminal has echoed the Enter.
-            self.cx.out.note_line_ended();
+            self.cx.printer.out.note_line_ended();
             return Ok(());
         }
         Err(Stop::Exit)
@@ -276,17 +282,20 @@ impl Shell {
     fn run_lesson(&mut self, lesson: &Lesson) -> Flow {
         let committed = self.cx.session.commit();
         self.check(committed)?;
-        let own = std::mem::take(&mut self.cx.session);
-        let on_screen = self.cx.out.terminal.is_some();
-        let color = self.cx.out.color;
-        let settings = (self.keep_going, self.cx.err.interactive, self.pace);
-        (self.keep_going, self.cx.err.interactive, self.in_lesson) = (false, true, true);
-        self.cx.out.color |= self.lesson_color && on_screen;
+        let own = {
+            let fresh = crate::session::Session::new(self.cx.session.environment.clone());
+            std::mem::replace(&mut self.cx.session, fresh)
+        };
+        let on_screen = self.cx.printer.out.terminal.is_some();
+        let color = self.cx.printer.out.color;
+        let settings = (self.keep_going, self.cx.printer.err.interactive, self.pace);
+        (self.keep_going, self.cx.printer.err.interactive, self.in_lesson) = (false, true, true);
+        self.cx.printer.out.color |= self.lesson_color && on_screen;
         let flow =
             self.run_script(&mut Lines::from_bytes(lesson.script.as_bytes()), None, Pace::Step);
-        (self.keep_going, self.cx.err.interactive, self.pace) = settings;
-        (self.cx.session, self.cx.out.color, self.in_lesson) = (own, color, false);
-        let ended = self.cx.out.finish_line();
+        (self.keep_going, self.cx.printer.err.interactive, self.pace) = settings;
+        (self.cx.session, self.cx.printer.out.color, self.in_lesson) = (own, color, false);
+        let ended = self.cx.printer.out.finish_line();
         if flow == Err(Stop::Exit) { Ok(()) } else { flow }.and(self.check(ended))
     }
 }

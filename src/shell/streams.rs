@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::script::Lines;
 use crate::base::platform;
 use crate::view::diagnostics::Diagnostics;
-use crate::view::{Output, Sink};
+use crate::view::{Destination, Output};
 
 pub struct Streams {
     pub input: Lines,
@@ -52,9 +52,11 @@ impl Streams {
         let terminal = io::stdout().is_terminal();
         // On a terminal, anstream translates colours for the consoles that need it.
         let mut out = Output::new(match platform::standard_output() {
-            _ if terminal => Sink::Stream(Box::new(anstream::AutoStream::always(io::stdout()))),
-            Some(file) => Sink::File(file),
-            None => Sink::Stream(Box::new(io::stdout())),
+            _ if terminal => {
+                Destination::Stream(Box::new(anstream::AutoStream::always(io::stdout())))
+            }
+            Some(file) => Destination::File(file),
+            None => Destination::Stream(Box::new(io::stdout())),
         });
         out.terminal = terminal.then(terminal_width);
         let mut err = Diagnostics::new(Box::new(anstream::AutoStream::always(io::stderr())));
@@ -67,7 +69,7 @@ impl Streams {
     pub fn captured(input: &[u8], stdout: &Capture, stderr: &Capture) -> Streams {
         Streams {
             input: Lines::from_bytes(input),
-            out: Output::new(Sink::Stream(Box::new(stdout.clone()))),
+            out: Output::new(Destination::Stream(Box::new(stdout.clone()))),
             err: Diagnostics::new(Box::new(stderr.clone())),
             keyboard: false,
             is_process: false,

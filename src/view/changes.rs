@@ -129,18 +129,18 @@ fn record_parts(old: &Record, new: &Record) -> Vec<Part> {
 
 /// Directory entries come and go, and move. Every other record keeps its place and its title.
 fn compare(block: BlockNo, role: Role, old: Vec<Record>, new: Vec<Record>) -> Vec<Altered> {
-    let subject = |title: &str| {
+    let subject = |title: &crate::base::record::Title| {
         role.owner()
             .filter(|_| matches!(role, Role::Directory(_)))
-            .map_or(title.to_owned(), |inode| format!("directory inode {inode}, {title}"))
+            .map_or(title.to_string(), |inode| format!("directory inode {inode}, {title}"))
     };
     let altered =
         |record: &Record, parts| Altered { block, role, subject: subject(&record.title), parts };
-    let mut before: FxHashMap<(usize, &str), &Record> =
-        old.iter().map(|record| ((record.offset, &*record.title), record)).collect();
+    let mut before: FxHashMap<(usize, &crate::base::record::Title), &Record> =
+        old.iter().map(|record| ((record.offset, &record.title), record)).collect();
     let mut found = Vec::new();
     for record in &new {
-        match before.remove(&(record.offset, &*record.title)) {
+        match before.remove(&(record.offset, &record.title)) {
             Some(was) => found.push(altered(record, record_parts(was, record))),
             None if record.is_leftover => {}
             None => {
@@ -155,7 +155,7 @@ fn compare(block: BlockNo, role: Role, old: Vec<Record>, new: Vec<Record>) -> Ve
         }
     }
     for record in old.iter().filter(|record| {
-        !record.is_leftover && before.contains_key(&(record.offset, &*record.title))
+        !record.is_leftover && before.contains_key(&(record.offset, &record.title))
     }) {
         found.push(altered(
             record,

@@ -11,12 +11,17 @@ use crate::session::explain::Explanation;
 
 pub fn show(out: &mut Output, path: &[u8], offset: u64, found: &Explanation) -> Result<()> {
     for (step, section) in (1..).zip(&found.sections) {
+        let plain = |line: &crate::base::Line| match &line.result {
+            Some(result) => format!("{} = {result}{}", line.text, line.remark),
+            None => line.text.clone(),
+        };
+        let lines: Vec<String> = section.lines.iter().map(plain).collect();
         if out.json {
-            out.object(&json!({ "step": step, "title": section.title, "lines": section.lines }))?;
+            out.object(&json!({ "step": step, "title": section.title, "lines": lines }))?;
             continue;
         }
         out.heading(format!("{step}. {}", section.title))?;
-        for line in &section.lines {
+        for line in &lines {
             if line.chars().count() + 3 > out.width() {
                 out.paragraph("   ", 5, line)?;
             } else {

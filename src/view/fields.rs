@@ -168,7 +168,7 @@ pub fn annotate(out: &mut Output, base: u64, bytes: &[u8], records: &[Record]) -
     if out.json {
         return all().try_for_each(|(record, field)| {
             out.object(&json!({
-                "record": record.title,
+                "record": record.title.to_string(),
                 "offset": place(record, field),
                 "size": field.width(),
                 "name": field.name,

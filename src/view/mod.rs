@@ -1,6 +1,7 @@
 //! Everything that prints. Each view has two forms: text that reads well in 80 columns, with or
 //! without colour, and JSON Lines.
 
+pub mod advice;
 pub mod blockmap;
 pub mod changes;
 pub mod check;
@@ -12,11 +13,15 @@ pub mod hex;
 pub mod map;
 mod output;
 pub mod paint;
+mod printer;
+mod report;
 pub mod table;
 pub mod time;
 pub mod trace;
 
-pub use output::{Output, Sink, harmless};
+pub use output::{Destination, Output, harmless};
+pub use printer::Printer;
+pub use report::Report;
 
 use unicode_width::UnicodeWidthStr;
 

@@ -11,7 +11,7 @@ use crate::base::{Error, KIB, Result, interrupt, platform, text};
 
 const BUFFER_BYTES: usize = 64 * KIB as usize;
 
-pub enum Sink {
+pub enum Destination {
     /// One whose writes can be stopped by Ctrl-C.
     File(File),
     Stream(Box<dyn Write>),
@@ -20,7 +20,7 @@ pub enum Sink {
 }
 
 pub struct Output {
-    sink: Sink,
+    sink: Destination,
     buffer: Vec<u8>,
     pub color: bool,
     /// The columns of the terminal, if it is one.
@@ -31,7 +31,7 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(sink: Sink) -> Output {
+    pub fn new(sink: Destination) -> Output {
         Output {
             sink,
             buffer: Vec::new(),
@@ -52,11 +52,15 @@ impl Output {
         paint.on(text, self.color)
     }
 
-    fn emit(sink: &mut Sink, bytes: &[u8]) -> Result<()> {
+    fn emit(sink: &mut Destination, bytes: &[u8]) -> Result<()> {
         let written = match sink {
-            Sink::File(file) => interrupt::write_all(file, bytes),
-            Sink::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
-            Sink::Held(file, room) => {
+            Destination::File(file) => crate::base::waiting::write_all(
+                file,
+                bytes,
+                &crate::base::interrupt::global().cancel,
+            ),
+            Destination::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
+            Destination::Held(file, room) => {
                 *room = room
                     .checked_sub(bytes.len() as u64)
                     .ok_or_else(|| error!(Full, "the output is larger than the disk"))?;
@@ -80,7 +84,7 @@ impl Output {
         written
     }
 
-    pub fn into_sink(mut self) -> Result<Sink> {
+    pub fn into_sink(mut self) -> Result<Destination> {
         self.flush().map(|()| self.sink)
     }
 
@@ -146,7 +150,8 @@ impl Output {
     }
 
     fn prepare_for_bulk(&mut self) -> Result<()> {
-        if let (Sink::File(file), false) = (&self.sink, std::mem::replace(&mut self.widened, true))
+        if let (Destination::File(file), false) =
+            (&self.sink, std::mem::replace(&mut self.widened, true))
         {
             platform::widen_pipe(file);
         }

@@ -14,25 +14,23 @@ mod cache;
 mod commit;
 mod history;
 mod layer;
-mod role;
 mod trace;
 mod transaction;
 mod window;
 mod witness;
 
 use std::cell::{Cell, RefCell};
-use std::io;
 use std::rc::Rc;
 
 use rangemap::RangeSet;
 
+pub use crate::base::Role;
 pub use history::Change;
-pub use role::Role;
 pub use trace::{Access, Direction};
 pub use window::Window;
 
-use crate::base::{BlockNo, Error, Notes, Result, Run, interrupt, text};
-use crate::disk::{FileRange, Location, Source};
+use crate::base::{BlockNo, ByteOffset, Environment, Error, Notes, Result, Run, interrupt, text};
+use crate::disk::{Device, FileRange, Location, Source};
 use cache::Cache;
 use history::History;
 use layer::{Layer, Spool};
@@ -68,7 +66,7 @@ pub struct Volume {
     cache: RefCell<Cache>,
     trace: RefCell<Option<Trace>>,
     /// Why the host refused one of the running command's reads.
-    failed_read: Cell<Option<io::Error>>,
+    failed_read: Cell<Option<Error>>,
 }
 
 /// The changes that a volume holds.
@@ -152,6 +150,24 @@ impl Volume {
         self.mode
     }
 
+    /// What the file system lies on.
+    pub fn device(&self) -> &dyn Device {
+        &self.window
+    }
+
+    pub fn environment(&self) -> &Environment {
+        interrupt::global()
+    }
+
+    /// A volume on these bytes, in scratch mode.
+    #[cfg(test)]
+    pub fn in_memory(bytes: Vec<u8>, block_size: u64) -> Rc<Volume> {
+        use crate::disk::{self, Disk, Store};
+        let store = Store::built_in("memory", bytes.leak());
+        let disk = Disk::open(store, disk::Access::Read, false, &|_, _| {}).unwrap();
+        Rc::new(Volume::new(Window::new(Rc::new(disk), 0, None), block_size, Mode::Scratch))
+    }
+
     pub fn window(&self) -> &Window {
         &self.window
     }
@@ -198,13 +214,18 @@ impl Volume {
         }
         let outcome = self.window.read(offset, buffer);
         if let Err(Error::Io(error)) = &outcome {
-            self.failed_read.set(Some(io::Error::new(error.kind(), error.to_string())));
+            self.failed_read.set(Some(Error::Io(error.clone())));
         }
         outcome
     }
 
     /// Reads any bytes, past the cache: file data is seldom read twice.
-    pub fn read(&self, offset: u64, buffer: &mut [u8], role: Role) -> Result<()> {
+    pub fn read(
+        &self,
+        ByteOffset(offset): ByteOffset,
+        buffer: &mut [u8],
+        role: Role,
+    ) -> Result<()> {
         interrupt::check()?;
         self.record(Direction::Read, self.blocks_of(offset, buffer.len() as u64), role);
         let state = self.state.borrow();
@@ -235,7 +256,7 @@ impl Volume {
     }
 
     /// The start of these bytes as a range of a host file, for another thread to read.
-    pub fn file_range(&self, offset: u64, length: u64) -> Option<FileRange> {
+    pub fn file_range(&self, ByteOffset(offset): ByteOffset, length: u64) -> Option<FileRange> {
         let length = self.unchanged_length(offset, length);
         let usable = length > 0 && !self.is_traced();
         usable.then(|| self.window.file_range(offset, length))?
@@ -249,7 +270,7 @@ impl Volume {
     }
 
     /// Follows a byte down to the host file.
-    pub fn locate(&self, offset: u64, notes: &mut Notes) -> Result<Location> {
+    pub fn locate(&self, ByteOffset(offset): ByteOffset, notes: &mut Notes) -> Result<Location> {
         if self.unchanged_length(offset, 1) == 0 {
             notes.say(|| "this block has been changed, and the change is not in the image".into());
             return Ok(Location::Memory);

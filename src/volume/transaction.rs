@@ -171,7 +171,7 @@ impl Volume {
         }
         // A command may pass over a block that it cannot read, but no change is built on that.
         if let Some(error) = failed_read {
-            return Err(error.into());
+            return Err(error);
         }
         let state = &mut *self.state.borrow_mut();
 

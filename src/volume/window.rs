@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::base::numbers::overlap;
-use crate::base::{Notes, Result};
-use crate::disk::{Disk, FileRange, Kind, Location};
+use crate::base::{ByteOffset, Notes, Result};
+use crate::disk::{Device, Disk, FileRange, Kind, Location};
 
 #[derive(Clone)]
 pub struct Window {
@@ -97,5 +97,19 @@ impl Window {
             notes.say(|| format!("disk byte = {start} + {offset} = {on_disk}"));
         }
         self.disk.locate(on_disk, notes)
+    }
+}
+
+impl Device for Window {
+    fn size(&self) -> u64 {
+        self.present()
+    }
+
+    fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
+        Window::read(self, offset.0, buffer)
+    }
+
+    fn is_whole_file(&self) -> bool {
+        self.is_bare()
     }
 }

@@ -65,11 +65,11 @@ pub fn has_other_names(image: &HostFile) -> Result<bool> {
 pub fn recover(
     image: &HostFile,
     length: u64,
-    notices: &mut Vec<String>,
+    notices: &mut Vec<crate::base::Message>,
 ) -> Result<Option<Journal>> {
     let mark = Mark::read(image.handle());
     let mut unfinished = match journal_path(image) {
-        Some(path) => examine_own(image, length, &path, notices).about(text::host_path(&path))?,
+        Some(path) => examine_own(image, length, &path, notices).about(&path)?,
         None => None,
     };
     if unfinished.is_none() {
@@ -81,14 +81,19 @@ pub fn recover(
     match (unfinished, image.access()) {
         (Some(journal), Access::Read) => {
             let name = text::host_path(journal.path());
-            notices.push(format!(
-                "a write was cut short; showing it completed from {name} (-w completes it)"
-            ));
+            notices.push(
+                format!(
+                    "a write was cut short; showing it completed from {name} (-w completes it)"
+                )
+                .into(),
+            );
             return Ok(Some(journal));
         }
         (Some(journal), Access::Write) => {
             complete(image, journal)?;
-            notices.push("completed a write that was cut short, from its journal".into());
+            notices.push(
+                String::from("completed a write that was cut short, from its journal").into(),
+            );
         }
         (None, _) => {
             if let Some(mark) = mark {
@@ -104,7 +109,7 @@ fn examine_own(
     image: &HostFile,
     length: u64,
     path: &Path,
-    notices: &mut Vec<String>,
+    notices: &mut Vec<crate::base::Message>,
 ) -> Result<Option<Journal>> {
     let is_writer = image.access() == Access::Write;
     match path.symlink_metadata() {
@@ -126,10 +131,10 @@ fn examine_own(
         Found::Needless => {}
         Found::Mismatched if is_writer => {
             set_aside(path)?;
-            notices.push(format!("{name} does not match the image; renamed to *.stale"));
+            notices.push(format!("{name} does not match the image; renamed to *.stale").into());
         }
         Found::Mismatched => {
-            notices.push(format!("{name} does not match the image, and is ignored"));
+            notices.push(format!("{name} does not match the image, and is ignored").into());
         }
     }
     Ok(None)
@@ -184,13 +189,17 @@ fn complete(image: &HostFile, journal: Journal) -> Result<()> {
 }
 
 /// The image has a mark, and no journal was found that it needs.
-fn explain_mark(image: &HostFile, mark: &Mark, notices: &mut Vec<String>) -> Result<()> {
+fn explain_mark(
+    image: &HostFile,
+    mark: &Mark,
+    notices: &mut Vec<crate::base::Message>,
+) -> Result<()> {
     let is_writer = image.access() == Access::Write;
     if mark.shows_half_a_batch(image.handle()) {
         let journal = text::host_path(&mark.journal);
         let trouble = format!("a write was cut short, and its journal {journal} is missing");
         ensure!(!is_writer, ReadOnly, "{trouble}; put that back, or `save` a copy and check it");
-        notices.push(format!("{trouble}; the image may be damaged"));
+        notices.push(format!("{trouble}; the image may be damaged").into());
     } else if is_writer {
         image.change(|file| {
             Mark::remove(&file.file);

@@ -43,7 +43,7 @@ pub struct Store {
     /// Set when the medium is a temporary, unpacked copy of `path`.
     pub compression: Option<Compression>,
     /// What the user should hear about opening it.
-    pub notices: Vec<String>,
+    pub notices: Vec<crate::base::Message>,
     built_in: bool,
     length: Cell<u64>,
     /// A half-applied journal that a reader lays over the file.
@@ -122,9 +122,12 @@ impl Store {
             recovery::check_journal_can_be_kept(&file)?;
         } else if lock::has_foreign_writer(file.handle()) {
             let name = text::host_path(path);
-            store.notices.push(format!(
-                "another program is writing {name}, and may have left it inconsistent for now"
-            ));
+            store.notices.push(
+                format!(
+                    "another program is writing {name}, and may have left it inconsistent for now"
+                )
+                .into(),
+            );
         }
         ensure!(length > 0, Invalid, "is an empty file");
         store.recovered = recovery::recover(&file, length, &mut store.notices)?;
@@ -369,9 +372,9 @@ impl Store {
         let Some(path) = recovery::journal_path(image) else { return Ok(None) };
         if path.symlink_metadata().is_ok() {
             // It was left by an earlier file with the name that ours has now.
-            recovery::set_aside(&path).about(text::host_path(&path))?;
+            recovery::set_aside(&path).about(&path)?;
         }
-        Ok(Some(Writer::create(&path, image.handle()).about(text::host_path(&path))?))
+        Ok(Some(Writer::create(&path, image.handle()).about(&path)?))
     }
 
     pub fn add_to_batch(&self, writer: &mut Option<Writer>, at: u64, new: &[u8]) -> Result<()> {

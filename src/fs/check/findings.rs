@@ -121,7 +121,7 @@ impl Findings {
         let message = match outcome {
             Ok(value) => return Ok(Some(value)),
             Err(error) if error.stops_command() => return Err(error),
-            Err(Error::Corrupt(why)) => why,
+            Err(Error::Corrupt(why)) => why.to_string(),
             Err(error) => error.to_string(),
         };
         let subject = inode.map(|number| format!("inode {number}: ")).unwrap_or_default();

@@ -27,12 +27,12 @@ impl Audit for Ecs150 {
                 findings.error(Code::Superblock, message);
             }
         }
-        let (window, wanted) = (self.volume.window(), self.geometry.total() * BLOCK_SIZE);
-        if window.present() != wanted {
+        let (window, wanted) = (self.volume.device(), self.geometry.total() * BLOCK_SIZE);
+        if window.size() != wanted {
             // A partition or a container may well be larger than what it holds.
-            let harmless = window.present() > wanted && !window.is_bare();
+            let harmless = window.size() > wanted && !window.is_whole_file();
             let message =
-                format!("the image has {} bytes, but its blocks make {wanted}", window.present());
+                format!("the image has {} bytes, but its blocks make {wanted}", window.size());
             findings.add(
                 if harmless { Severity::Note } else { Severity::Error },
                 Code::ImageSize,

@@ -31,7 +31,9 @@ use layout::*;
 pub const FORMAT: Format = Format {
     name: "ecs150",
     varieties: &[],
-    recognise: |window| Ok(window.peek(0, SIGNATURE.len() as u64)? == SIGNATURE),
+    recognise: |window| {
+        Ok(window.read_up_to(crate::base::ByteOffset(0), SIGNATURE.len() as u64)? == SIGNATURE)
+    },
     describe: |_| "ecs150",
     block_size: |_, _| Ok(BLOCK_SIZE),
     open,
@@ -57,10 +59,13 @@ fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
     let mut notices = Vec::new();
     if guessed {
         let blocks = geometry.data_blocks;
-        notices.push(format!("the superblock contradicts itself; assuming {blocks} data blocks"));
+        notices.push(
+            format!("the superblock contradicts itself; assuming {blocks} data blocks").into(),
+        );
     } else if volume.blocks_present() < geometry.total() {
         let (present, total) = (volume.blocks_present(), geometry.total());
-        notices.push(format!("the image is truncated: it has {present} of its {total} blocks"));
+        notices
+            .push(format!("the image is truncated: it has {present} of its {total} blocks").into());
     }
     Ok(Opened {
         fs: Box::new(Ecs150 { volume, geometry, guessed, fat: RefCell::default() }),

@@ -5,7 +5,7 @@ use super::features::{Features, HAS_JOURNAL, LARGE_FILE, NEEDS_RECOVERY};
 use super::geometry::{OLD_FIRST_INODE, OLD_INODE_SIZE};
 use super::inode::{self, Mapping};
 use super::{Ext, directory, superblock};
-use crate::base::clock::{self, Time};
+use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::blockmap::Tree;
 use crate::fs::unix::{self, Unix};
@@ -55,7 +55,7 @@ impl Ext {
         if size >= 1 << 31 {
             self.allow_large_files()?;
         }
-        let now = clock::now();
+        let now = crate::base::interrupt::global().clock.now();
         self.edit_record(tree.owner, &mut |record| {
             inode::SIZE.set(record, size);
             inode::SIZE_HIGH.set(record, size >> 32);
@@ -93,7 +93,10 @@ impl Ext {
         node: &NewNode,
         links: u32,
     ) -> Result<()> {
-        let (now, fits) = (clock::now(), node.target.len() < inode::BLOCK.width());
+        let (now, fits) = (
+            crate::base::interrupt::global().clock.now(),
+            node.target.len() < inode::BLOCK.width(),
+        );
         let code =
             inode::TYPES.iter().find(|(kind, ..)| *kind == node.kind).map_or(0, |found| found.1);
         self.edit_record(number, &mut |record| {
@@ -172,7 +175,11 @@ impl Unix for Ext {
         self.release_attributes(&file)?;
         self.drop_index(number);
         // A deletion time below the inode count would be read as a link in the orphan list.
-        let deleted = clock::now().seconds.clamp(i64::from(self.geometry.inodes), u32::MAX.into());
+        let deleted = crate::base::interrupt::global()
+            .clock
+            .now()
+            .seconds
+            .clamp(i64::from(self.geometry.inodes), u32::MAX.into());
         self.edit_record(number, &mut |record| {
             [inode::LINKS, inode::SECTORS, inode::ATTRIBUTES]
                 .iter()
@@ -185,7 +192,7 @@ impl Unix for Ext {
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
         self.edit_record(number, &mut |record| {
             inode::LINKS.set(record, links.into());
-            inode::CHANGED.set(record, clock::now());
+            inode::CHANGED.set(record, crate::base::interrupt::global().clock.now());
         })
     }
 
@@ -253,7 +260,9 @@ impl Change for Ext {
             Invalid,
             "inode {number} belongs to the file system itself"
         );
-        self.edit_record(number, &mut |record| apply(attributes, record, clock::now()))
+        self.edit_record(number, &mut |record| {
+            apply(attributes, record, crate::base::interrupt::global().clock.now())
+        })
     }
 
     fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {

@@ -54,7 +54,8 @@ pub fn records(node: &[u8]) -> Vec<Record> {
         ("index", index::FIELDS)
     };
     let entry = |(slot, bytes)| {
-        Record::new(format!("{what} {slot}"), bytes, fields).at((slot + 1) * ENTRY_SIZE)
+        Record::new(crate::base::record::Title::Numbered(what, slot as u64), bytes, fields)
+            .at((slot + 1) * ENTRY_SIZE)
     };
     let head = Record::new("extent header", &node[..ENTRY_SIZE], header::FIELDS);
     [head].into_iter().chain(entries(node).enumerate().map(entry)).collect()

@@ -84,7 +84,8 @@ pub fn root_records(block: &[u8]) -> Vec<Record> {
     let Some(used) = slots(block, true).filter(|_| is_root) else { return Vec::new() };
     let record = |(index, bytes)| {
         let fields = &slot::FIELDS[usize::from(index == 0)..];
-        Record::new(format!("index slot {index}"), bytes, fields).at(ROOT_SLOTS + index * SLOT_SIZE)
+        Record::new(crate::base::record::Title::Numbered("index slot", index as u64), bytes, fields)
+            .at(ROOT_SLOTS + index * SLOT_SIZE)
     };
     let head = Record::new("index root", &block[..root::USED.end()], root::FIELDS);
     [head].into_iter().chain(used.chunks(SLOT_SIZE).enumerate().map(record)).collect()

@@ -50,7 +50,7 @@ impl Ext {
         };
         let described = (first..geometry.groups.into()).zip(bytes.chunks(geometry.descriptor_size));
         let record = |(number, bytes): (u64, &[u8])| {
-            Record::new(format!("group {number}"), bytes, group::FIELDS)
+            Record::new(crate::base::record::Title::Numbered("group", number), bytes, group::FIELDS)
                 .at((number - first) as usize * bytes.len())
         };
         described.map(record).collect()
@@ -194,7 +194,7 @@ impl Inspect for Ext {
         let title = if group == 0 {
             "superblock".into()
         } else {
-            format!("superblock copy in group {group}")
+            crate::base::record::Title::Numbered("superblock copy in group", group.into())
         };
         Ok(Record::new(title, &self.read_superblock(group)?, superblock::FIELDS))
     }
@@ -254,7 +254,7 @@ impl Inspect for Ext {
             Role::BlockBitmap(Some(group)) => {
                 let first = geometry.group_blocks(group).start.0 / geometry.cluster_blocks;
                 vec![bitmap::record(
-                    role.to_string(),
+                    crate::base::record::Title::WholeBlock(role),
                     bits(geometry.group_clusters(group)),
                     bitmap::blocks::FIELDS,
                     first,
@@ -263,7 +263,7 @@ impl Inspect for Ext {
             Role::InodeBitmap(group) => {
                 let used = bits(geometry.inodes_per_group.into());
                 vec![bitmap::record(
-                    role.to_string(),
+                    crate::base::record::Title::WholeBlock(role),
                     used,
                     bitmap::inodes::FIELDS,
                     geometry.first_inode_of(group),

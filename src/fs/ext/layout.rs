@@ -61,7 +61,7 @@ impl Ext {
                 }
                 buffer.resize((count * size) as usize, 0);
                 self.volume.read(
-                    blocks.start.0 * geometry.block_size,
+                    blocks.start.start(geometry.block_size),
                     &mut buffer,
                     Role::InodeTable(None),
                 )?;

@@ -6,7 +6,7 @@ use super::change::EXTRA_INODE_BYTES;
 use super::features::{self, Features};
 use super::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use super::{Ext, ROOT, group, superblock};
-use crate::base::{InodeNo, KIB, MIB, Result, Run, clock};
+use crate::base::{InodeNo, KIB, MIB, Result, Run};
 use crate::fs::registry::{MakeOptions, Plan};
 use crate::fs::{Attributes, Change, FileType, Name, NewNode, Read, bitmap};
 use crate::volume::{Role, Volume};
@@ -121,9 +121,10 @@ pub fn make(volume: Rc<Volume>, plan: &Plan, options: &MakeOptions) -> Result<()
     let fs = Ext::new(volume, design(plan.block_size, plan.blocks, options)?);
     fs.edit_superblock(|bytes| {
         bytes.copy_from_slice(&fs.geometry.superblock);
-        superblock::UUID.set_bytes(bytes, &clock::new_uuid());
-        superblock::HASH_SEED.set_bytes(bytes, &clock::new_uuid());
-        let now = clock::now().seconds.clamp(0, u32::MAX.into()) as u64;
+        superblock::UUID.set_bytes(bytes, &crate::base::interrupt::global().clock.new_uuid());
+        superblock::HASH_SEED.set_bytes(bytes, &crate::base::interrupt::global().clock.new_uuid());
+        let now =
+            crate::base::interrupt::global().clock.now().seconds.clamp(0, u32::MAX.into()) as u64;
         [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE]
             .iter()
             .for_each(|time| time.set(bytes, now));
@@ -184,7 +185,7 @@ impl Ext {
             Run::new(geometry.superblock_block(0) + 1, geometry.leading_descriptor_blocks());
         let mut descriptors = vec![0; (table.count * geometry.block_size) as usize];
         self.volume.read(
-            table.start.0 * geometry.block_size,
+            table.start.start(geometry.block_size),
             &mut descriptors,
             Role::Descriptors,
         )?;

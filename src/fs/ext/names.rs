@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::directory::{self, size_for};
 use super::{Ext, LONGEST_NAME, htree, inode};
-use crate::base::{BlockNo, Error, InodeNo, Notes, Result, clock};
+use crate::base::{BlockNo, Error, InodeNo, Notes, Result};
 use crate::fs::blockmap_write::Allocator;
 use crate::fs::{Entry, EntryState, FileType, Inode, Inspect, Name, Read, content, disk_full};
 
@@ -229,7 +229,7 @@ impl Ext {
     }
 
     fn touch_directory(&self, directory: InodeNo, cleared_flags: u64) -> Result<()> {
-        let now = clock::now();
+        let now = crate::base::interrupt::global().clock.now();
         self.edit_record(directory, &mut |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !cleared_flags);
             inode::MODIFIED.set(record, now);

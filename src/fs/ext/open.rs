@@ -7,24 +7,31 @@ use super::geometry::Geometry;
 use super::{Ext, superblock};
 use crate::base::{BlockNo, Error, Result, text};
 use crate::fs::registry::{OpenOptions, Opened};
-use crate::volume::{Mode, Role, Volume, Window};
+use crate::volume::{Mode, Role, Volume};
 
 const BLOCK_SIZES: [u64; 7] = [1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
 
-pub fn recognise(window: &Window) -> Result<bool> {
-    let bytes = window.peek(superblock::OFFSET, superblock::SIZE as u64)?;
+pub fn recognise(window: &dyn crate::disk::Device) -> Result<bool> {
+    let bytes =
+        window.read_up_to(crate::base::ByteOffset(superblock::OFFSET), superblock::SIZE as u64)?;
     Ok(superblock::MAGIC.get(&bytes) == superblock::EXT_MAGIC)
 }
 
-pub fn describe(window: &Window) -> &'static str {
-    Features::of(&window.peek(superblock::OFFSET, superblock::SIZE as u64).unwrap_or_default())
-        .generation()
+pub fn describe(window: &dyn crate::disk::Device) -> &'static str {
+    Features::of(
+        &window
+            .read_up_to(crate::base::ByteOffset(superblock::OFFSET), superblock::SIZE as u64)
+            .unwrap_or_default(),
+    )
+    .generation()
 }
 
 /// The copy in this block, whose size only the copy itself can tell.
-fn backup_in(window: &Window, block: u64) -> Option<Geometry> {
+fn backup_in(window: &dyn crate::disk::Device, block: u64) -> Option<Geometry> {
     BLOCK_SIZES.into_iter().find_map(|size| {
-        let bytes = window.peek(block.checked_mul(size)?, superblock::SIZE as u64).ok()?;
+        let bytes = window
+            .read_up_to(crate::base::ByteOffset(block.checked_mul(size)?), superblock::SIZE as u64)
+            .ok()?;
         let geometry =
             Geometry::parse(&bytes).ok().filter(|geometry| geometry.block_size == size)?;
         let source_group = geometry.group_of_block(BlockNo(block));
@@ -34,7 +41,7 @@ fn backup_in(window: &Window, block: u64) -> Option<Geometry> {
 }
 
 /// How to open a backup, if there is one where `mke2fs` puts them by default.
-pub fn backup_advice(window: &Window) -> Option<String> {
+pub fn backup_advice(window: &dyn crate::disk::Device) -> Option<String> {
     let in_group = |group: u64| {
         BLOCK_SIZES.map(|size| group * (8 * size).min(65_528) + u64::from(size == 1024))
     };
@@ -45,39 +52,42 @@ pub fn backup_advice(window: &Window) -> Option<String> {
     Some(format!("a backup of the ext superblock survives: open it with --superblock {block}"))
 }
 
-fn with_advice(window: &Window, error: Error) -> Error {
+fn with_advice(window: &dyn crate::disk::Device, error: Error) -> Error {
     match (error, backup_advice(window)) {
         (Error::Corrupt(why), Some(advice)) => error!(Corrupt, "{why}; {advice}"),
         (error, _) => error,
     }
 }
 
-fn find_geometry(window: &Window, options: &OpenOptions) -> Result<Geometry> {
+fn find_geometry(window: &dyn crate::disk::Device, options: &OpenOptions) -> Result<Geometry> {
     match options.superblock {
         Some(block @ 1..) => backup_in(window, block)
             .ok_or_else(|| error!(Invalid, "block {block} holds no usable ext superblock")),
-        _ => Geometry::parse(&window.peek(superblock::OFFSET, superblock::SIZE as u64)?)
-            .map_err(|error| with_advice(window, error)),
+        _ => Geometry::parse(
+            &window
+                .read_up_to(crate::base::ByteOffset(superblock::OFFSET), superblock::SIZE as u64)?,
+        )
+        .map_err(|error| with_advice(window, error)),
     }
 }
 
-pub fn block_size(window: &Window, options: &OpenOptions) -> Result<u64> {
+pub fn block_size(window: &dyn crate::disk::Device, options: &OpenOptions) -> Result<u64> {
     Ok(find_geometry(window, options)?.block_size)
 }
 
 pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
-    let mut fs = Ext::new(volume.clone(), find_geometry(volume.window(), options)?);
+    let mut fs = Ext::new(volume.clone(), find_geometry(volume.device(), options)?);
     let mut notices = Vec::new();
     let dirty = fs.geometry.features.has(NEEDS_RECOVERY) && fs.geometry.source_group == 0;
     // Writing is refused while the journal needs recovery, so there is nothing to replay for.
     if dirty && !options.again && volume.mode() != Mode::Write {
-        notices.push(match fs.replay_journal() {
+        notices.push(crate::base::Message::from(match fs.replay_journal() {
             Ok(outcome) => format!("the journal needs recovery: {outcome}; the file is untouched"),
             Err(error) if error.stops_command() => return Err(error),
             Err(error) => format!(
                 "the journal needs recovery but cannot be replayed ({error}); files may be stale"
             ),
-        });
+        }));
     }
     if dirty || options.again {
         fs = Ext::new(volume.clone(), fs.current_geometry()?);
@@ -85,15 +95,18 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let (present, blocks) = (volume.blocks_present(), fs.geometry.blocks);
     if present < blocks {
         let missing = text::size((blocks - present) * volume.block_size());
-        notices.push(format!(
-            "the image is truncated: blocks {present}-{} are missing ({missing})",
-            blocks - 1
-        ));
+        notices.push(
+            format!(
+                "the image is truncated: blocks {present}-{} are missing ({missing})",
+                blocks - 1
+            )
+            .into(),
+        );
     }
     // A wild group count must not send us through millions of descriptors that are not there.
     let descriptors = u64::from(fs.geometry.groups) * fs.geometry.descriptor_size as u64;
     ensure!(
-        descriptors <= volume.window().present(),
+        descriptors <= volume.device().size(),
         Truncated,
         "it is smaller than its own group descriptors"
     );

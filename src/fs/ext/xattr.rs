@@ -128,7 +128,7 @@ pub fn records(owner: InodeNo, bytes: &[u8]) -> Vec<Record> {
     let entries =
         parse(owner, bytes, BLOCK_HEADER, 0).unwrap_or_default().into_iter().map(|found| {
             let name = Encoding::Text(found.entry.len() - entry::NAME.offset);
-            let title = format!("attribute {}", text::quoted(&found.name));
+            let title = crate::base::record::Title::Named("attribute", found.name.clone());
             Record::new(title, &bytes[found.entry.clone()], entry::FIELDS)
                 .ending_in(name)
                 .at(found.entry.start)

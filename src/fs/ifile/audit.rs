@@ -10,7 +10,7 @@ impl Audit for Ifile {
     }
 
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
-        let (present, wanted) = (self.volume.window().present(), BLOCKS * BLOCK_SIZE);
+        let (present, wanted) = (self.volume.device().size(), BLOCKS * BLOCK_SIZE);
         if present != wanted {
             let severity = if present < wanted { Severity::Error } else { Severity::Note };
             findings.add(

@@ -4,15 +4,13 @@ use super::{BITMAP, BLOCK_SIZE, BLOCKS, INODE_SIZE, LARGEST_FILE, USED, inode};
 use crate::base::{Result, is_zero};
 use crate::disk::foreign;
 use crate::fs::registry::rescue_advice;
-use crate::volume::Window;
 
-pub fn recognise(window: &Window) -> Result<bool> {
+pub fn recognise(window: &dyn crate::disk::Device) -> Result<bool> {
     let size = BLOCKS * BLOCK_SIZE;
-    if window.present() != size || foreign::identify(window.disk(), window.start(), size).is_some()
-    {
+    if window.size() != size || foreign::identify(window).is_some() {
         return Ok(false);
     }
-    let start = window.peek(0, (BITMAP.0 + 1) * BLOCK_SIZE)?;
+    let start = window.read_up_to(crate::base::ByteOffset(0), (BITMAP.0 + 1) * BLOCK_SIZE)?;
     let (table, bitmap) = start.split_at((BITMAP.0 * BLOCK_SIZE) as usize);
     let in_range = |record: &[u8]| {
         inode::SIZE.get(record) <= LARGEST_FILE
@@ -28,6 +26,6 @@ pub fn recognise(window: &Window) -> Result<bool> {
         return Ok(false);
     }
     // Empty, unless it is another disk with its start wiped.
-    let backup_gpt = window.peek(size - 512, 8)? == b"EFI PART";
+    let backup_gpt = window.read_up_to(crate::base::ByteOffset(size - 512), 8)? == b"EFI PART";
     Ok(!backup_gpt && rescue_advice(window).is_none())
 }

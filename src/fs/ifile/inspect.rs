@@ -65,7 +65,7 @@ impl Inspect for Ifile {
             ),
             Role::BlockBitmap(_) if block == BITMAP => {
                 vec![bitmap::record(
-                    role.to_string(),
+                    crate::base::record::Title::WholeBlock(role),
                     &bytes[..BLOCKS as usize / 8],
                     bitmap::blocks::FIELDS,
                     0,

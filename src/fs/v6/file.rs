@@ -8,7 +8,7 @@
 
 use super::V6;
 use super::layout::*;
-use crate::base::{BlockNo, InodeNo, Result, clock};
+use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::blockmap::{MOST_ROOTS, Shape, Tree};
 use crate::fs::{Inode, Inspect, Read, disk_full};
 use crate::volume::Role;
@@ -32,7 +32,7 @@ pub fn size_of(record: &[u8]) -> u64 {
 }
 
 pub fn now() -> u64 {
-    clock::now().seconds.clamp(0, u32::MAX.into()) as u64
+    crate::base::interrupt::global().clock.now().seconds.clamp(0, u32::MAX.into()) as u64
 }
 
 fn is_small(tree: &Tree) -> bool {

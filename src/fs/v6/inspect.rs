@@ -75,7 +75,11 @@ impl Inspect for V6 {
         match role {
             Role::Superblock => vec![Record::new("superblock", bytes, superblock::FIELDS)],
             Role::FreeList => {
-                vec![Record::new(format!("free list in block {block}"), bytes, chain::FIELDS)]
+                vec![Record::new(
+                    crate::base::record::Title::Numbered("free list in block", block.0),
+                    bytes,
+                    chain::FIELDS,
+                )]
             }
             Role::Indirect(..) => vec![file::LARGE_FILE.record(role, bytes)],
             Role::InodeTable(_) => {

@@ -30,7 +30,7 @@ use crate::base::clock::Time;
 use crate::base::platform::Device;
 use crate::base::record::little_endian;
 use crate::base::{BlockNo, InodeNo, Notes, Result, Run};
-use crate::volume::{Role, Volume, Window};
+use crate::volume::{Role, Volume};
 use layout::*;
 
 pub const FORMAT: Format = Format {
@@ -62,8 +62,9 @@ fn check_superblock(bytes: &[u8]) -> Result<()> {
 }
 
 /// V6 has no magic number, so look for a sane superblock and a root that names itself twice.
-fn recognise(window: &Window) -> Result<bool> {
-    let block = |number: u64| window.peek(number * BLOCK_SIZE, BLOCK_SIZE);
+fn recognise(window: &dyn crate::disk::Device) -> Result<bool> {
+    let block =
+        |number: u64| window.read_up_to(crate::base::ByteOffset(number * BLOCK_SIZE), BLOCK_SIZE);
     let (start, root) = (block(SUPERBLOCK.0)?, block(FIRST_INODE_BLOCK)?);
     let size = file::size_of(&root);
     let plausible = check_superblock(&start).is_ok()

@@ -1,7 +1,7 @@
 //! Who uses which block, for `map`, `owner` and `block --fields`.
 
-use super::{FileSystem, Inode, Scan, StepKind, content};
 use crate::base::{BlockNo, Result, Run};
+use crate::fs::{FileSystem, Inode, Scan, StepKind, content};
 use crate::volume::Role;
 
 /// Visits the blocks that one inode holds, passing over damage.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::base::InodeNo;
+use super::numbers::InodeNo;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {

@@ -1,0 +1,73 @@
+//! What a user could do about an error or a notice. `view/advice.rs` turns each into words.
+
+use super::numbers::InodeNo;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Advice {
+    // Opening an image.
+    OpenAnImage,
+    OpenWritable,
+    UseScratch,
+    UseScratchThenSave,
+    CloseOtherWriter,
+    FollowBacking,
+    MountAgain,
+    DropScratchChanges,
+    SaveOldFile,
+    /// Open it with one of a format's own options.
+    OpenWith {
+        option: &'static str,
+        value: u64,
+    },
+
+    // Partitions.
+    ChoosePartition,
+    LeaveOutPartition,
+    ListPartitions,
+    ListOtherPartitions,
+    UseOffset,
+    /// Overrule a rival claim to the same bytes.
+    NameOutright(Naming),
+    WriteAnywayAt {
+        offset: u64,
+    },
+
+    // The crash journal.
+    WritingCompletesIt,
+    KeepJournal,
+    RestoreJournal,
+
+    // Files.
+    Force,
+    /// Give this command its option for whole trees.
+    Recursive {
+        command: &'static str,
+    },
+    PreserveAll,
+    ShowDescriptors,
+    FindNames(InodeNo),
+    ShowFreeInode(InodeNo),
+    ReachByNumber(InodeNo),
+    GetByNumber(InodeNo),
+    RunCheck,
+
+    // Something that this format lacks, or does in another way.
+    Use {
+        command: &'static str,
+    },
+    UsePlain {
+        command: &'static str,
+    },
+    See {
+        command: &'static str,
+        shows: &'static str,
+    },
+}
+
+/// The ways to say exactly which file system is meant.
+#[derive(Clone, Copy, Debug)]
+pub enum Naming {
+    Partition(u32),
+    Offset(u64),
+    Format(&'static str),
+}

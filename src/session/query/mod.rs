@@ -1,0 +1,1 @@
+//! Questions about files, answered as data for the views.

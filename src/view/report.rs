@@ -1,0 +1,123 @@
+//! What a command returns, and how it reaches the user.
+//!
+//! A command returns a typed value and never prints. Each such type implements [`Report`] here in
+//! `view`, with one method for people and one for scripts.
+
+use super::printer::Printer;
+use crate::base::{Error, Message, Observer, Result, Sink};
+
+pub trait Report: Sized {
+    /// Prints it as text that reads well in 80 columns.
+    fn text(self, printer: &mut Printer) -> Result<()>;
+
+    /// Prints it as JSON Lines.
+    fn json(self, printer: &mut Printer) -> Result<()>;
+
+    /// Prints it in the form that the user asked for.
+    fn render(self, printer: &mut Printer) -> Result<()> {
+        if printer.out.json { self.json(printer) } else { self.text(printer) }
+    }
+}
+
+/// A command that has nothing to say.
+impl Report for () {
+    fn text(self, _: &mut Printer) -> Result<()> {
+        Ok(())
+    }
+
+    fn json(self, _: &mut Printer) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<R: Report> Report for Option<R> {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        self.map_or(Ok(()), |report| report.text(printer))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.map_or(Ok(()), |report| report.json(printer))
+    }
+}
+
+/// One of two reports, for a command whose options choose between them.
+pub enum Either<A, B> {
+    Left(A),
+    Right(B),
+}
+
+impl<A: Report, B: Report> Report for Either<A, B> {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        match self {
+            Either::Left(report) => report.text(printer),
+            Either::Right(report) => report.text(printer),
+        }
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        match self {
+            Either::Left(report) => report.json(printer),
+            Either::Right(report) => report.json(printer),
+        }
+    }
+}
+
+/// A report that is shown even if its command then fails, as the findings of `check` are.
+pub struct Concluding<R> {
+    pub report: R,
+    pub outcome: Result<()>,
+}
+
+impl<R: Report> Report for Concluding<R> {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        self.report.text(printer).and(self.outcome)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.report.json(printer).and(self.outcome)
+    }
+}
+
+type Work<T> = Box<dyn FnOnce(&mut dyn Sink<T>) -> Result<()>>;
+
+/// A long report: work that has yet to be done, and whose items are printed as it finds them.
+pub struct Stream<T>(Work<T>);
+
+impl<T> Stream<T> {
+    pub fn new(work: impl FnOnce(&mut dyn Sink<T>) -> Result<()> + 'static) -> Stream<T> {
+        Stream(Box::new(work))
+    }
+}
+
+impl<T: Report> Report for Stream<T> {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        (self.0)(&mut Printing(printer))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        (self.0)(&mut Printing(printer))
+    }
+}
+
+/// The sink that prints each item.
+struct Printing<'a>(&'a mut Printer);
+
+impl<T: Report> Sink<T> for Printing<'_> {
+    fn send(&mut self, item: T) -> Result<()> {
+        item.render(self.0)
+    }
+}
+
+impl Observer for Printing<'_> {
+    fn progress(&mut self, done: u64, total: Option<u64>) {
+        self.0.progress(done, total);
+    }
+
+    fn note(&mut self, notice: Message) {
+        self.0.note(notice);
+    }
+
+    fn problem(&mut self, error: Error) {
+        self.0.problem(error);
+    }
+}
