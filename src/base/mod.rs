@@ -22,9 +22,9 @@ pub mod waiting;
 pub use advice::{Advice, Naming};
 pub use environment::{Cancel, Environment};
 pub use error::{About, Error, Result, Subject};
-pub use message::{Message, Statement};
+pub use message::{Message, Spot, Statement};
 pub use notes::{Line, Notes};
-pub use numbers::{BlockNo, ByteOffset, InodeNo, KIB, MIB, Run};
+pub use numbers::{BlockNo, ByteOffset, FileBlock, InodeNo, KIB, MIB, Run};
 pub use observer::{Attempt, Observer, Sink};
 pub use role::Role;
 

@@ -66,6 +66,7 @@ pub const COMMANDS: &[Command] = &[
         .flags(&[BLOCK_SIZE, BLOCKS, INODES, INODE_SIZE, VDI, MBR, BITMAP, FORCE])
         .needs(Needs::Nothing)
         .untraceable()
+        .irreversible()
         .details("TYPE is ext2, v6, ecs150 or ifile. SIZE is that of the whole disk; ifile needs none.")
         .example("mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ecs150 disk.fs --blocks 100"),
 ];

@@ -29,7 +29,10 @@ pub use device::Device;
 pub use export::{Source, blank_disk, export};
 #[cfg(test)]
 pub use host::faults;
-pub use host::{Access, HostFile, NewFile, Readers, Savepoint, Store, Whereabouts};
+pub use host::{
+    Access, HostFile, NewFile, Readers, Savepoint, Store, Whereabouts, check_not_in_use,
+};
+pub use parents::check_no_overlay;
 pub use virtual_disk::{Disk, FileRange, Location};
 
 pub const SECTOR: u64 = 512;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::host::durable::folder_of;
 use super::vdi::{self, header};
-use super::{Store, qcow2};
+use super::{Access, HostFile, qcow2};
 use crate::base::{About, Result, platform, text};
 
 /// The VDIs among the `wanted` files of a folder, each with its header.
@@ -64,8 +64,11 @@ const IMAGE_EXTENSIONS: [&str; 4] = ["qcow2", "qcow", "img", "cow"];
 
 /// Fails if a qcow2 in the same folder has this image as its backing file. Such an overlay holds
 /// only what differs from the image, so writing the image would change the overlay's files too.
-pub fn check_no_overlay(image: &Store) -> Result<()> {
-    let Some(file) = image.origin().filter(|file| !file.is_device()) else { return Ok(()) };
+pub fn check_no_overlay(image: &Path) -> Result<()> {
+    let Some(file) = HostFile::open(image, Access::Read).ok().filter(|file| !file.is_device())
+    else {
+        return Ok(());
+    };
     let folder = folder_of(&file.path()).to_owned();
     let entries = std::fs::read_dir(&folder).into_iter().flatten().flatten();
     let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
@@ -81,13 +84,13 @@ pub fn check_no_overlay(image: &Store) -> Result<()> {
         if path.is_file()
             && let Ok(other) = File::open(&path)
             && let Some(name) = qcow2::backing_name(&other)
-            && file.is_at(&folder.join(platform::path_from_bytes(&name)))
+            && file.is_at(
+                &folder
+                    .join(platform::path_from_bytes(name.strip_prefix(b"file:").unwrap_or(&name))),
+            )
         {
             let overlay = text::host_path(&path);
-            bail!(
-                ReadOnly,
-                "writing would ruin the overlay {overlay}, which is based on it; use -s"
-            );
+            bail!(ReadOnly, "writing would ruin the overlay {overlay}, which is based on it");
         }
     }
     Ok(())

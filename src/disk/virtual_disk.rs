@@ -60,7 +60,7 @@ impl Disk {
         disk.find_parents(access, follow_backing)?;
         if access == Access::Write {
             disk.container.check_writable(&disk.store)?;
-            parents::check_no_overlay(&disk.store)?;
+            parents::check_no_overlay(&disk.store.real_path())?;
         }
         Ok(disk)
     }
@@ -141,6 +141,14 @@ impl Disk {
     /// Those that it still reads. A compressed file is done with once it is unpacked.
     pub fn shared_files(&self) -> impl Iterator<Item = &Arc<HostFile>> {
         self.chain().filter_map(|disk| disk.store.shared_file())
+    }
+
+    /// Whether each parent is still the file that its name leads to. If not, the disk will read
+    /// otherwise, or not at all, when it is next opened.
+    pub fn has_parents_in_place(&self) -> bool {
+        self.chain()
+            .skip(1)
+            .all(|parent| parent.store.origin().is_none_or(|file| file.is_at(&parent.store.path)))
     }
 
     /// Takes back the locks that [`Disk::unlock`] gave up.
@@ -299,6 +307,11 @@ impl Disk {
         for file in self.shared_files() {
             file.check_unchanged()?;
         }
+        ensure!(
+            self.has_parents_in_place(),
+            ReadOnly,
+            "its backing file has been moved or replaced"
+        );
         if !self.has_been_written.get() && self.store.shared_file().is_some() {
             self.container.note_modified(&self.store)?;
         }

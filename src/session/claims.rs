@@ -152,6 +152,12 @@ fn rivals_of_partition(
     {
         let other = format!("the {name} at byte 0 (--offset 0), and one of them may be a leftover");
         rivals.push(announced(rival(&other)));
+    } else if partition.start > 0
+        && let Ok(start) = disk.read_up_to(0, foreign::VOLUME_HEADER.min(partition.start))
+        && let Some(other) = foreign::volume(&start)
+    {
+        let other = format!("{} at byte 0, and one of them may be a leftover", other.description);
+        rivals.push(announced(rival(&other)));
     }
     rivals
 }

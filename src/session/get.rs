@@ -240,6 +240,9 @@ impl Export<'_> {
             target.path = target.path.canonicalize()?;
         }
         let path = &target.path;
+        if named && path.is_file() {
+            crate::disk::check_no_overlay(path).about(path)?;
+        }
         let first_name = (inode.links > Some(1)).then(|| path.clone());
         let (observer, start, total) = (&mut *self.observer, self.copied, self.total);
         let mut progress = |done| observer.progress(start + done, total);

@@ -11,7 +11,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::base::clock::Time;
 use crate::base::{About, Error, MIB, Result, interrupt, platform};
-use crate::disk::{FileRange, HostFile};
+use crate::disk::{self, FileRange, HostFile};
 use crate::fs::{Inode, Read, content};
 
 /// Larger files are written by the walking thread, which can show their progress.
@@ -175,6 +175,7 @@ impl Host {
             return Err(name_is_taken());
         }
         self.check_unprotected(path)?;
+        disk::check_not_in_use(path)?;
         let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
         let beside = path.with_file_name(format!(".fsdive-{}-{serial}", std::process::id()));
         make(&beside)?;

@@ -9,7 +9,7 @@ use super::claims;
 use super::detect::{self, Choice};
 use super::options::MountOptions;
 use super::samples::Sample;
-use crate::base::{About, ByteOffset, Error, Result, interrupt, platform, text};
+use crate::base::{About, ByteOffset, Error, Result, interrupt, text};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{self, Access, Device, Disk, HostFile, NewFile, Readers, Store, Whereabouts};
 use crate::fs::FileSystem;
@@ -243,7 +243,9 @@ impl Image {
     /// Whether what we hold is no longer what is on the host under the image's name.
     pub(super) fn is_out_of_date(&self) -> bool {
         let whereabouts = self.disk.store.origin().map(|file| file.find());
-        self.has_changed() || whereabouts == Some(Whereabouts::Replaced)
+        self.has_changed()
+            || !self.disk.has_parents_in_place()
+            || whereabouts == Some(Whereabouts::Replaced)
     }
 
     /// Whether closing it would drop scratch changes to a file of the user's.
@@ -264,7 +266,7 @@ impl Image {
     pub fn readers(&self) -> Result<Readers> {
         let mut readers = Readers::ANYONE;
         for file in self.disk.files() {
-            readers = readers.and(&platform::details(&file.handle().metadata()?));
+            readers = readers.and(file.handle())?;
         }
         Ok(readers)
     }
@@ -273,6 +275,7 @@ impl Image {
         let volume = &self.mounted()?.volume;
         let written = || {
             ensure!(!self.is_made_of(path), Invalid, "is the open image; save under another name");
+            disk::check_no_overlay(path)?;
             disk::export(&**volume, &self.disk, NewFile::new(path, overwrite, self.readers()?)?)
         };
         written().about(path)?;

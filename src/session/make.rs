@@ -48,6 +48,7 @@ impl Recipe {
         _environment: &std::sync::Arc<crate::base::Environment>,
     ) -> Result<()> {
         let (plan, size) = self.plan()?;
+        disk::check_no_overlay(path)?;
         let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
         let disk = Rc::new(disk::blank_disk(&file, self.container, size)?);
         let length = size - self.start();

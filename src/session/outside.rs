@@ -13,7 +13,8 @@ impl Session {
         let Some(file) = image.disk.store.origin().cloned() else { return Ok(()) };
 
         let whereabouts = if self.may_have_moved { file.find() } else { image.whereabouts.clone() };
-        self.may_have_moved = false;
+        let has_lost_parent = self.may_have_moved && !image.disk.has_parents_in_place();
+        self.may_have_moved = has_lost_parent;
         let is_news = whereabouts != image.whereabouts;
         match &whereabouts {
             Whereabouts::Renamed(path) => {
@@ -26,7 +27,7 @@ impl Session {
         }
 
         let name = image.name.clone();
-        let is_changed = image.has_changed();
+        let is_changed = image.has_changed() || has_lost_parent;
         let is_replaced = whereabouts == Whereabouts::Replaced;
         let has_scratch_changes =
             image.mode == Mode::Scratch && self.volume().is_some_and(Volume::has_pending);

@@ -62,6 +62,7 @@ impl Session {
         if let Some(Closed { image, sample_on_demand }) = self.closed.take() {
             self.image = image;
             self.sample_on_demand = sample_on_demand;
+            self.may_have_moved = true;
             self.lock_again();
         }
     }

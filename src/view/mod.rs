@@ -21,7 +21,7 @@ pub mod trace;
 
 pub use output::{Destination, Output, harmless};
 pub use printer::Printer;
-pub use report::Report;
+pub use report::{Concluding, Either, Report, Stream};
 
 use unicode_width::UnicodeWidthStr;
 

@@ -37,6 +37,11 @@ fn a_superblock_under_another_signature_is_written_only_when_named() {
     assert!(here.run("d.img", "").stderr.contains("an LVM physical volume"));
     here.fails(2, "-w d.img", "mkdir x", "-t ext2");
     here.ok("-w -t ext2 d.img", "mkdir x");
+
+    here.ok("", "mkfs ext2 e.img 8M --mbr");
+    here.patch("e.img", 4086, b"SWAPSPACE2");
+    here.fails(2, "-w e.img", "mkdir x", "overlaps Linux swap space");
+    here.ok("-w -p 1 e.img", "mkdir x");
 }
 
 /// An entry of an MBR or an EBR.

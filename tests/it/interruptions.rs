@@ -96,6 +96,8 @@ fn the_journal_is_found_under_any_name_of_the_image() {
         ("a.img", "! ln a.img sub/b.img", ":"),
         ("a.img", "", "mv a.img sub/b.img"),
         ("a.img", "", "mv a.img sub/b.img; $fsdive -c 'mkfs v6 a.img 1M'"),
+        ("a.img", "! cp a.img old", "mv a.img sub/b.img; mv old a.img; $fsdive -w a.img -c ls"),
+        ("a.img", "", "ln a.img sub/b.img; $fsdive -c 'save -f a.img'"),
         ("a.img", "", "mv a.img sub/b.img; mv a.img.fsdive-journal sub"),
     ] {
         let here = Sandbox::new();
@@ -183,4 +185,22 @@ fn a_copy_is_no_more_readable_than_its_source() {
              $fsdive a.img -c 'save grouped; save -f old'");
     assert_eq!(owner_and_mode(&here, "grouped"), (0, 4322, 0o640));
     assert_eq!(owner_and_mode(&here, "old"), (4321, 4323, 0o600));
+}
+
+#[test]
+fn an_access_control_list_lets_nobody_new_in() {
+    if !is_root() || !have("setfacl strace") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("$fsdive -c 'mkfs ext2 a.img 8M'; chmod 600 a.img; setfacl -m u:4321:rw a.img");
+    here.ok("a.img", "save copy");
+    assert_eq!(owner_and_mode(&here, "copy").2, 0o600);
+    kill_in_mid_batch(&here, "a.img", "");
+    assert_eq!(here.sh("getfacl -c a.img.fsdive-journal"), here.sh("getfacl -c a.img"));
+
+    here.sh(
+        "chmod 640 copy; mkdir open; setfacl -d -m u:4321:r open; $fsdive copy -c 'save open/copy'",
+    );
+    assert!(!here.sh("getfacl -n open/copy").contains("4321"));
 }

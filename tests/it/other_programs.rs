@@ -132,6 +132,12 @@ fn a_backing_file_is_kept_as_it_is() {
              qemu-img create -f qcow2 -F raw -b a.img over");
     here.fails(2, "-w base.qcow2", "", "would ruin the overlay");
     here.fails(2, "-w a.img", "", "would ruin the overlay");
+    for replacing in ["mkfs -f ext2 a.img 8M", "save -f a.img", "get /hello.txt a.img"] {
+        here.fails(1, "", replacing, "would ruin the overlay");
+    }
+    here.fails(2, "-w over", "! mv a.img moved\nmkdir /mine", "its backing file");
+    here.sh("cp moved a.img; $fsdive -w moved -c 'mkdir theirs'");
+    assert_eq!(here.ok("over", "! mv moved a.img\nls"), "lost+found\ntheirs\n");
 
     // From another folder the overlay cannot be seen, but its lock can.
     here.sh("rm top.qcow2; qemu-img create -f qcow2 -F qcow2 -b ../base.qcow2 sub/top.qcow2");
@@ -164,4 +170,12 @@ fn locks_work_against_qemu_in_both_directions() {
          done; exec 3>&-; wait");
     assert_eq!(said.matches("is locked by another writer").count(), 2, "{said}");
     assert!(said.contains("another program is writing base.qcow2"), "{said}");
+}
+
+#[test]
+fn an_image_in_use_is_not_replaced() {
+    let here = with_image();
+    here.sh("! $fsdive -w a.img -c \"! $fsdive -c 'get /hello.txt a.img'\"");
+    here.fails(1, "-w a.img", "mkdir kept; mkfs -f ext2 a.img 8M > /no/x", "/no/x");
+    assert_eq!(here.ok("a.img", "ls"), "kept\nlost+found\n");
 }

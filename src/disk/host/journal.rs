@@ -175,8 +175,10 @@ pub struct Journal {
 
 /// What a journal left behind turns out to be.
 pub enum Found {
-    /// Unfinished, or the image has none of it or all of it: the image is whole as it stands.
+    /// It is unfinished, or the image has all of it.
     Needless,
+    /// The image has none of it, and is whole as it stands.
+    Unapplied,
     /// The image has part of it.
     HalfApplied(Journal),
     /// Not a journal of this image as it is now.
@@ -250,6 +252,7 @@ impl Journal {
         Ok(match (whole, foreign, any_old && any_new) {
             (true, true, _) => Found::Mismatched,
             (true, false, true) => Found::HalfApplied(Journal { journal, writes }),
+            (true, false, false) if any_old => Found::Unapplied,
             _ => Found::Needless,
         })
     }

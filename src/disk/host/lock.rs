@@ -6,6 +6,7 @@
 
 use std::fs::{File, TryLockError};
 use std::ops::Range;
+use std::path::Path;
 
 use crate::base::{Result, platform};
 
@@ -97,4 +98,15 @@ pub fn is_batch_landing(file: &File) -> bool {
 /// Whether QEMU, or a program that locks as it does, has the file open for writing.
 pub fn has_foreign_writer(file: &File) -> bool {
     is_held(file, WRITING) && !is_held(file, FSDIVE_WRITER)
+}
+
+/// Fails if `path` is an image that a program has locked, before something replaces it.
+pub fn check_not_in_use(path: &Path) -> Result<()> {
+    if path.symlink_metadata().is_ok_and(|found| found.is_file())
+        && let Ok(file) = File::open(path)
+    {
+        let is_in_use = platform::others_have_locked(&file, READING..FSDIVE_WRITER + 1);
+        ensure!(!is_in_use, ReadOnly, "is an image that another program has locked");
+    }
+    Ok(())
 }

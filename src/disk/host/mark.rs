@@ -2,7 +2,7 @@
 //!
 //! The journal lies beside the name that the image had when the batch began. The mark is an
 //! extended attribute, so it stays with the file when that is renamed, and is seen through every
-//! hard link. It is there only while a batch is landing, or after a crash in the middle of one.
+//! hard link. It is there only while a batch is being written, or after a crash in the middle of one.
 
 use std::fs::File;
 use std::io;
@@ -52,6 +52,11 @@ impl Mark {
     /// Whether the host can keep a mark on this file.
     pub fn is_possible(image: &File) -> bool {
         platform::attribute(image, ATTRIBUTE).is_ok()
+    }
+
+    /// Whether the file could have a mark, and has none.
+    pub fn is_surely_absent(image: &File) -> bool {
+        matches!(platform::attribute(image, ATTRIBUTE), Ok(None))
     }
 
     pub fn read(image: &File) -> Option<Mark> {

@@ -18,5 +18,6 @@ mod store;
 
 pub use file::{Access, HostFile, Whereabouts};
 pub use journal::Writer;
+pub use lock::check_not_in_use;
 pub use new_file::{NewFile, Readers};
 pub use store::{Savepoint, Store};

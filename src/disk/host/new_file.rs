@@ -2,6 +2,7 @@
 //! when whole, so a failure leaves nothing behind and replaces nothing.
 
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -16,6 +17,12 @@ const OWNER_BITS: u16 = 0o600;
 const GROUP_BITS: u16 = 0o060;
 const GROUP_READS: u16 = 0o040;
 const OTHER_BITS: u16 = 0o006;
+const OTHER_READS: u16 = 0o004;
+const ACL: &str = "system.posix_acl_access";
+
+fn acl_of(file: &File) -> Option<Vec<u8>> {
+    platform::attribute(file, ACL).ok()?
+}
 
 /// Who may use the files that something is copied from, and so who may use the copy.
 #[derive(Clone, Copy)]
@@ -30,10 +37,21 @@ impl Readers {
     pub const ANYONE: Readers = Readers { mode: 0o666, group: None };
 
     /// Those of these readers who may also use `source`.
-    pub fn and(self, source: &Details) -> Readers {
-        let own = Readers { mode: source.mode | OWNER_BITS, group: Some(source.gid) };
-        let group = self.group.unwrap_or(source.gid);
-        Readers { mode: self.mode & own.mode_in_group(Some(group)), group: Some(group) }
+    pub fn and(self, source: &File) -> io::Result<Readers> {
+        let details = platform::details(&source.metadata()?);
+        // With an access control list, the mode no longer says who is let in and who is kept out.
+        let shared = if acl_of(source).is_some() { 0 } else { details.mode };
+        let own = Readers { mode: shared | OWNER_BITS, group: Some(details.gid) };
+
+        let group = self.group.or(own.group);
+        Ok(Readers { mode: self.mode & own.mode_in_group(group), group })
+    }
+
+    /// A folder can give each new file a list of users who may read it, whom the source keeps out.
+    fn drop_inherited_acl(self, file: &File) {
+        if self.mode & OTHER_READS == 0 {
+            let _ = platform::remove_attribute(file, ACL);
+        }
     }
 
     /// The widest mode for a copy that belongs to `group`. Any other group than the source's gets
@@ -51,14 +69,22 @@ pub struct NewFile {
     pub path: PathBuf,
     /// The lock on the file being replaced, so that no writer is working on it.
     replaced: Option<Lock>,
+    /// The file being replaced has no other name.
+    ends_old_file: bool,
 }
 
 impl NewFile {
     pub fn new(path: &Path, overwrite: bool, readers: Readers) -> Result<NewFile> {
         if path.symlink_metadata().is_err() {
             let temporary = create_beside(path, readers.mode_in_group(None))?;
+            readers.drop_inherited_acl(temporary.as_file());
             share_with_group(temporary.as_file(), readers)?;
-            return Ok(NewFile { temporary, path: path.to_owned(), replaced: None });
+            return Ok(NewFile {
+                temporary,
+                path: path.to_owned(),
+                replaced: None,
+                ends_old_file: false,
+            });
         }
         ensure!(overwrite, Invalid, "already exists; add --force to overwrite it");
         ensure!(path.is_file(), Invalid, "is not a regular file, and is never overwritten");
@@ -67,8 +93,10 @@ impl NewFile {
         let old = File::options().read(true).write(true).open(&path)?;
         let lock = Lock::take(&old, Purpose::Writing)?;
         let temporary = create_beside(&path, OWNER_BITS)?;
-        take_over(temporary.as_file(), &platform::details(&old.metadata()?), readers)?;
-        Ok(NewFile { temporary, path, replaced: Some(lock) })
+        readers.drop_inherited_acl(temporary.as_file());
+        let old = platform::details(&old.metadata()?);
+        take_over(temporary.as_file(), &old, readers)?;
+        Ok(NewFile { temporary, path, replaced: Some(lock), ends_old_file: old.links == 1 })
     }
 
     pub fn handle(&self) -> &File {
@@ -85,11 +113,12 @@ impl NewFile {
         named.map_err(|failure| failure.error)?;
 
         // A journal left by an earlier file of this name must never meet the new one. If that file
-        // was renamed and not replaced, it may still need it.
+        // lives on under another name, it may still need it.
         let journal = recovery::journal_beside(&self.path.canonicalize()?);
-        let _ = match self.replaced {
-            Some(_) => std::fs::remove_file(journal),
-            None => recovery::set_aside(&journal),
+        let _ = if self.ends_old_file {
+            std::fs::remove_file(journal)
+        } else {
+            recovery::set_aside(&journal)
         };
         Ok(durable::flush_name(&self.path)?)
     }
@@ -134,12 +163,17 @@ fn take_over(file: &File, old: &Details, readers: Readers) -> Result<()> {
 
 /// Gives a new file the owner, group and mode of `model`, as far as the host lets us. Whoever can
 /// open an image must be able to open its journal, and nobody else.
-pub fn make_like(file: &File, model: &File) -> std::io::Result<()> {
-    let model = platform::details(&model.metadata()?);
-    let _ = platform::set_file_owner(file, Some(model.uid), None);
-    let _ = platform::set_file_owner(file, None, Some(model.gid));
-
+pub fn make_like(file: &File, model: &File) -> io::Result<()> {
+    let wanted = platform::details(&model.metadata()?);
+    let _ = platform::set_file_owner(file, Some(wanted.uid), None);
+    let _ = platform::set_file_owner(file, None, Some(wanted.gid));
     let group = platform::details(&file.metadata()?).gid;
-    let _ = platform::set_file_mode(file, Readers::ANYONE.and(&model).mode_in_group(Some(group)));
+
+    let readers = Readers::ANYONE.and(model)?;
+    readers.drop_inherited_acl(file);
+    let _ = platform::set_file_mode(file, readers.mode_in_group(Some(group)));
+    if let Some(acl) = acl_of(model).filter(|_| group == wanted.gid) {
+        let _ = platform::set_attribute(file, ACL, &acl);
+    }
     Ok(())
 }

@@ -123,12 +123,14 @@ fn examine_own(
     let name = text::host_path(path);
     match Journal::examine(path, image.handle(), length)? {
         Found::HalfApplied(journal) => return Ok(Some(journal)),
-        Found::Needless if is_writer => {
+        // The image may be a backup that has taken the name of the one that crashed.
+        Found::Unapplied if is_writer && Mark::is_surely_absent(image.handle()) => set_aside(path)?,
+        Found::Needless | Found::Unapplied if is_writer => {
             // A killed writer's last batch may still be only in the host's cache.
             image.durable.flush()?;
             durable::remove(path)?;
         }
-        Found::Needless => {}
+        Found::Needless | Found::Unapplied => {}
         Found::Mismatched if is_writer => {
             set_aside(path)?;
             notices.push(format!("{name} does not match the image; renamed to *.stale").into());

@@ -417,13 +417,13 @@ impl Store {
     /// Seals the journal, and then copies it into the image.
     fn land(&self, mut writer: Writer) -> Result<()> {
         let image = self.file()?;
+        if let Some(mark) = writer.mark() {
+            place_mark(image, &mark)?;
+        }
         writer.seal(self.length())?;
 
         // Flushing takes long, so this is the moment for a last look at the file.
         let _landing = image.warn_readers()?;
-        if let Some(mark) = writer.mark() {
-            place_mark(image, &mark)?;
-        }
 
         let journal = writer.into_journal();
         let applied = journal.apply(&image.durable);
