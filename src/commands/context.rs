@@ -107,7 +107,11 @@ impl Context {
                 home.into_os_string().into_encoded_bytes().into_iter().map(|byte| (byte, true)),
             );
         }
-        let matches = if word.has_wildcards() { glob::host(&letters)? } else { Vec::new() };
+        let matches = if word.has_wildcards() {
+            glob::host(&letters, &self.session.environment.cancel)?
+        } else {
+            Vec::new()
+        };
         let literal: Vec<u8> = letters.iter().map(|letter| letter.0).collect();
         Ok(if matches.is_empty() { vec![platform::path_from_bytes(&literal)] } else { matches })
     }

@@ -11,6 +11,7 @@ mod disk_views;
 mod file_views;
 mod help;
 mod images;
+mod info;
 pub mod lessons;
 mod listing;
 mod raw_edits;
@@ -42,7 +43,7 @@ pub static FAMILIES: [Family; 8] = [
     Family {
         title: "Moving and reading",
         introduction: "",
-        groups: &[listing::COMMANDS, reading::COMMANDS],
+        groups: &[listing::COMMANDS, reading::COMMANDS, info::COMMANDS],
     },
     Family { title: "Images", introduction: "", groups: &[images::COMMANDS] },
     Family {

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::command::{Flag, MANY, Needs, Operand};
-use super::listing::{CLASSIC, HUMAN, each_node};
+use super::command::{Flag, MANY, Operand};
+use super::listing::{HUMAN, each_node};
 use super::{Args, Command, Context};
 use crate::base::Attempt;
 use crate::base::{About, Error, Result, text};
-use crate::fs::{Fact, Grid, Inode, Read, Usage, Value, content};
+use crate::fs::{Fact, Inode, Read, Value, content};
 use crate::session::walk::Event;
-use crate::session::{Files, Follow, ImagePath};
+use crate::session::{Follow, ImagePath};
 use crate::view::{Output, files, table};
 
 const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
@@ -39,10 +39,6 @@ pub const COMMANDS: &[Command] = &[
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
         .flags(&[SUMMARY, DEPTH, EVERY_FILE, HUMAN])
         .example("du -h /"),
-    Command::new("df", "print used and free blocks and inodes", &df).flags(&[HUMAN]),
-    Command::new("info", "the container, partition and file system at a glance", &info)
-        .flags(&[CLASSIC])
-        .needs(Needs::Disk),
 ];
 
 type FileAction<'a> = &'a mut dyn FnMut(&mut Output, &dyn Read, &ImagePath, &Inode) -> Result<()>;
@@ -176,70 +172,4 @@ fn du(cx: &mut Context, args: &Args) -> Result<()> {
         })?;
     }
     Ok(())
-}
-
-fn usage_facts(fs: &dyn Read) -> Result<Vec<Fact>> {
-    let Usage { blocks, free_blocks, inodes, free_inodes } = fs.usage()?;
-    Ok(vec![
-        Fact::new("Block size", fs.volume().block_size()),
-        Fact::new("Blocks", blocks),
-        Fact::new("Free blocks", free_blocks),
-        Fact::new("Inodes", inodes),
-        Fact::new("Free inodes", free_inodes),
-    ])
-}
-
-fn df(cx: &mut Context, _: &Args) -> Result<()> {
-    let Files { fs, .. } = cx.session.files()?;
-    if cx.printer.out.json {
-        return table::facts(&mut cx.printer.out, &usage_facts(&*fs)?);
-    }
-    let (usage, size) = (fs.usage()?, fs.volume().block_size());
-    let row = |name: &str, total: u64, free: u64, value: &dyn Fn(u64) -> Value| {
-        let percent = format!("{:>3}%", ((total - free) * 100).div_ceil(total.max(1)));
-        vec![name.into(), value(total), value(total - free), value(free), percent.into()]
-    };
-    let rows = vec![
-        row("Space", usage.blocks, usage.free_blocks, &|blocks| Value::Size(blocks * size)),
-        row("Blocks", usage.blocks, usage.free_blocks, &Value::Number),
-        row("Inodes", usage.inodes, usage.free_inodes, &Value::Number),
-    ];
-    table::grid(
-        &mut cx.printer.out,
-        &Grid { columns: &["", "Total", "Used", "Free", "Full"], rows },
-    )
-}
-
-fn info(cx: &mut Context, args: &Args) -> Result<()> {
-    if args.has(CLASSIC) && !cx.printer.out.json {
-        return write!(cx.printer.out, "{}", cx.session.files()?.fs.classic_info()?);
-    }
-    let image = cx.session.image()?;
-    let mut facts = vec![
-        Fact::new("Image", Value::Name(image.named_path().as_os_str().as_encoded_bytes().to_vec())),
-        Fact::new("Mode", image.mode.name()),
-    ];
-    facts.extend(super::disk_views::container_facts(&image.container(), cx.printer.out.json));
-    facts.push(Fact::new("Partition table", image.table.as_ref().map(|table| table.scheme.name())));
-    facts.push(Fact::new(
-        "Partition",
-        image.partition.as_ref().map(|partition| u64::from(partition.number)),
-    ));
-    match image.mounted() {
-        Ok(mounted) => {
-            let fs = &*mounted.fs;
-            facts.push(Fact::new("Starts at byte", image.start().map(|start| start.0)));
-            facts.push(Fact::new("File system", fs.name()));
-            facts.extend(
-                usage_facts(fs)
-                    .unwrap_or_else(|error| vec![Fact::new("Problem", error.to_string())]),
-            );
-            facts.extend(fs.summary());
-        }
-        Err(why) => facts.extend([
-            Fact::new("File system", Value::Absent),
-            Fact::new("Problem", why.to_string()),
-        ]),
-    }
-    table::facts(&mut cx.printer.out, &facts)
 }

@@ -228,7 +228,7 @@ pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
     names
 }
 
-pub fn host(letters: &[Letter]) -> Result<Vec<PathBuf>> {
+pub fn host(letters: &[Letter], _cancel: &crate::base::Cancel) -> Result<Vec<PathBuf>> {
     let exists = |path: &[u8]| platform::path_from_bytes(path).symlink_metadata().is_ok();
     let list = |directory: &[u8], wanted: &dyn Fn(&[u8]) -> bool| {
         Ok(host_names(directory).into_iter().filter(|name| wanted(name)).collect())

@@ -2,18 +2,14 @@
 //! trees and copying are written here once, above every format.
 
 mod anchor;
-mod claims;
 mod copy;
 pub mod descriptors;
-mod detect;
 mod edit;
 pub mod explain;
 mod get;
 mod get_file;
 pub mod glob;
 pub mod image;
-pub mod make;
-mod options;
 mod outside;
 mod path;
 mod put;
@@ -21,7 +17,6 @@ mod put_reader;
 mod put_scanner;
 pub mod query;
 mod received;
-pub mod samples;
 mod transaction;
 pub mod walk;
 
@@ -34,7 +29,7 @@ pub use anchor::Anchor;
 pub use copy::CopyOptions;
 pub use edit::is_spellable;
 pub use get::GetOptions;
-pub use options::MountOptions;
+pub use image::{MountOptions, make, samples};
 pub use path::{Follow, ImagePath, join};
 
 use crate::base::{Environment, Error, InodeNo, Result};

@@ -1,20 +1,25 @@
 //! An open image: its disk, its partitions, and the file system chosen from them.
 
+mod claims;
+mod detect;
+pub mod make;
+mod options;
+pub mod samples;
+
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::claims;
-use super::detect::{self, Choice};
-use super::options::MountOptions;
-use super::samples::Sample;
 use crate::base::{About, ByteOffset, Error, Result, interrupt, text};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{self, Access, Device, Disk, HostFile, NewFile, Readers, Store, Whereabouts};
 use crate::fs::FileSystem;
 use crate::fs::registry::{Format, OpenOptions};
 use crate::volume::{Mode, Volume};
+use detect::Choice;
+pub use options::MountOptions;
+use samples::Sample;
 
 /// For how long opening is tried again while another program is writing the image.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -10,10 +10,10 @@ pub struct Sample {
 pub const DEFAULT: &Sample = &SAMPLES[0];
 
 pub static SAMPLES: [Sample; 4] = [
-    Sample { name: "ext2", bytes: include_bytes!("../../sample-images/ext2.vdi") },
-    Sample { name: "v6", bytes: include_bytes!("../../sample-images/v6.img") },
-    Sample { name: "ecs150", bytes: include_bytes!("../../sample-images/ecs150.fs") },
-    Sample { name: "ifile", bytes: include_bytes!("../../sample-images/ifile.img.gz") },
+    Sample { name: "ext2", bytes: include_bytes!("../../../sample-images/ext2.vdi") },
+    Sample { name: "v6", bytes: include_bytes!("../../../sample-images/v6.img") },
+    Sample { name: "ecs150", bytes: include_bytes!("../../../sample-images/ecs150.fs") },
+    Sample { name: "ifile", bytes: include_bytes!("../../../sample-images/ifile.img.gz") },
 ];
 
 pub fn by_name(name: &[u8]) -> Result<&'static Sample> {

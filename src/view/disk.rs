@@ -1,0 +1,1 @@
+//! The disk as a whole: `info`, `df`, `parts` and `container`.

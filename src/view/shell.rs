@@ -1,0 +1,1 @@
+//! What the shell says about itself: `help`, `history` and the list of lessons.
