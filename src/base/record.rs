@@ -16,6 +16,7 @@ use super::text;
 pub enum Encoding {
     /// A little-endian integer of so many bytes.
     Le(usize),
+    /// A big-endian integer of so many bytes.
     Be(usize),
     /// The PDP-11's 32 bits: two little-endian words, the high one first.
     Pdp,
@@ -25,6 +26,7 @@ pub enum Encoding {
     Bitmap(usize),
     /// NUL-padded text.
     Text(usize),
+    /// So many bytes that are not a number.
     Bytes(usize),
     Uuid,
     /// A UUID whose first three parts are little-endian.
@@ -40,13 +42,18 @@ pub enum Show {
     Time,
     /// Signed seconds, which reach back before 1970.
     SignedTime,
+    /// Bits, each with a name.
     Flags(&'static [(u64, &'static str)]),
+    /// One of these values, each with a name.
     Choice(&'static [(u64, &'static str)]),
 }
 
+/// One field of a record: where it is, how it is stored, and what it means.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
+    /// As the format's own C header spells it.
     pub name: &'static str,
+    /// In bytes, from the start of the record.
     pub offset: usize,
     pub encoding: Encoding,
     pub show: Show,
@@ -54,6 +61,7 @@ pub struct Field {
 }
 
 impl Field {
+    /// How many bytes the field takes.
     #[inline]
     pub const fn width(&self) -> usize {
         match self.encoding {
@@ -65,6 +73,7 @@ impl Field {
         }
     }
 
+    /// The offset of the first byte after the field.
     #[inline]
     pub const fn end(&self) -> usize {
         self.offset + self.width()
@@ -76,47 +85,68 @@ impl Field {
         record.get(self.offset..self.end()).unwrap_or_default()
     }
 
-    /// The field's value; 0 if the record stops short of it.
+    /// The field's value, or `None` if the record stops short of it.
     #[inline(always)]
-    pub fn get(&self, record: &[u8]) -> u64 {
-        let Some(bytes) = record.get(self.offset..self.end()) else { return 0 };
-        match self.encoding {
-            Encoding::Be(_) => bytes.iter().fold(0, |value, byte| value << 8 | u64::from(*byte)),
+    pub fn get_if_present(&self, record: &[u8]) -> Option<u64> {
+        let bytes = record.get(self.offset..self.end())?;
+        Some(match self.encoding {
+            Encoding::Be(_) => big_endian(bytes),
             Encoding::Pdp => little_endian(&bytes[..2]) << 16 | little_endian(&bytes[2..]),
             _ => little_endian(bytes),
-        }
+        })
     }
 
-    /// Stores the low bytes of `value`.
+    /// The field's value, or 0 if the record stops short of it.
+    ///
+    /// Formats grow by adding fields at the end of a record, and give 0 the meaning "as before".
+    /// So ext's 32-byte group descriptor reads as a 64-byte one whose high halves are 0, and the
+    /// same code serves both. Use [`Field::get_if_present`] where absent and 0 must differ.
+    #[inline(always)]
+    pub fn get(&self, record: &[u8]) -> u64 {
+        self.get_if_present(record).unwrap_or(0)
+    }
+
+    /// Stores the low bytes of `value` in a field that the record has.
     #[inline(always)]
     pub fn set(&self, record: &mut [u8], value: u64) {
+        self.set_if_present(record, value);
+    }
+
+    /// Stores the low bytes of `value`, or does nothing if the record stops short of the field.
+    #[inline(always)]
+    pub fn set_if_present(&self, record: &mut [u8], value: u64) {
         let Some(bytes) = record.get_mut(self.offset..self.end()) else { return };
-        let value = match self.encoding {
-            Encoding::Pdp => (value as u32).rotate_left(16).into(),
-            Encoding::Be(n) => value.swap_bytes() >> (64 - 8 * n),
+
+        // Rearrange the value so that its bytes are in order when read from the low end.
+        let arranged = match self.encoding {
+            Encoding::Pdp => (value & 0xffff) << 16 | (value >> 16) & 0xffff,
+            Encoding::Be(width) => value.swap_bytes() >> (64 - 8 * width),
             _ => value,
         };
-        bytes.iter_mut().zip(value.to_le_bytes()).for_each(|(to, from)| *to = from);
+        copy_what_fits(bytes, &arranged.to_le_bytes());
     }
 
     /// Adds to a counter, which stops at its ends instead of wrapping.
     #[inline(always)]
     pub fn add(&self, record: &mut [u8], change: i64) {
-        self.set(record, self.get(record).saturating_add_signed(change).min(self.largest()));
+        let sum = self.get(record).saturating_add_signed(change);
+        self.set(record, sum.min(self.largest()));
     }
 
-    /// Stores bytes, padded with zeros.
+    /// Stores bytes, cut to the field's width or padded with zeros.
     pub fn set_bytes(&self, record: &mut [u8], value: &[u8]) {
         let Some(bytes) = record.get_mut(self.offset..self.end()) else { return };
         bytes.fill(0);
-        bytes.iter_mut().zip(value).for_each(|(to, from)| *to = *from);
+        copy_what_fits(bytes, value);
     }
 
+    /// The largest number that the field can hold.
     #[inline]
     pub fn largest(&self) -> u64 {
         u64::MAX >> (64 - 8 * self.width().clamp(1, 8))
     }
 
+    /// Whether the field is a single integer.
     pub fn is_number(&self) -> bool {
         matches!(self.encoding, Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp)
     }
@@ -144,29 +174,52 @@ impl Field {
     }
 }
 
+/// A field's name without its C prefix. The link count has one name in every format.
 pub fn short_name(name: &str) -> &str {
     let prefixes = ["i_", "s_", "bg_"];
-    match prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name) {
-        "links_count" | "nlink" => "links",
-        other => other,
-    }
+    let bare = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    if matches!(bare, "links_count" | "nlink") { "links" } else { bare }
 }
 
+/// The number in up to eight bytes, the least significant first.
 #[inline(always)]
 pub fn little_endian(bytes: &[u8]) -> u64 {
     let mut padded = [0; 8];
-    let length = bytes.len().min(8);
-    padded[..length].copy_from_slice(&bytes[..length]);
+    copy_what_fits(&mut padded, bytes);
     u64::from_le_bytes(padded)
 }
 
-/// The names of the bits that are set.
+/// The number in up to eight bytes, the most significant first.
+#[inline(always)]
+pub fn big_endian(bytes: &[u8]) -> u64 {
+    let mut value = 0;
+    for byte in bytes {
+        value = value << 8 | u64::from(*byte);
+    }
+    value
+}
+
+/// Copies as many bytes as the shorter of the two has.
+#[inline(always)]
+fn copy_what_fits(to: &mut [u8], from: &[u8]) {
+    let length = to.len().min(from.len());
+    to[..length].copy_from_slice(&from[..length]);
+}
+
+/// The names of the bits that are set, lowest first. A bit without a name is given in hex.
 pub fn flag_names(value: u64, names: &[(u64, &str)]) -> Vec<String> {
-    let name = |bit: u64| match names.iter().find(|(known, _)| *known == bit) {
-        Some((_, name)) => (*name).to_owned(),
-        None => format!("{bit:#x}"),
-    };
-    (0..64).map(|shift| 1 << shift).filter(|bit| value & bit != 0).map(name).collect()
+    let mut found = Vec::new();
+    for position in 0..u64::BITS {
+        let bit = 1 << position;
+        if value & bit == 0 {
+            continue;
+        }
+        match names.iter().find(|(known, _)| *known == bit) {
+            Some((_, name)) => found.push((*name).to_owned()),
+            None => found.push(format!("{bit:#x}")),
+        }
+    }
+    found
 }
 
 /// Which record this is. Two records of one block are the same record if their titles are equal.
@@ -216,6 +269,7 @@ pub struct Record {
 }
 
 impl Record {
+    /// A copy of `bytes`, to be read through `fields`.
     pub fn new(title: impl Into<Title>, bytes: &[u8], fields: &'static [Field]) -> Record {
         Record {
             title: title.into(),
@@ -227,10 +281,12 @@ impl Record {
         }
     }
 
+    /// Says where the record starts within whatever holds it.
     pub fn at(self, offset: usize) -> Record {
         Record { offset, ..self }
     }
 
+    /// Says what the first element of its array or bitmap stands for.
     pub fn counting_from(self, first_index: u64) -> Record {
         Record { first_index, ..self }
     }
@@ -251,9 +307,19 @@ impl Record {
 
 /// Declares a module of [`Field`] constants, with `FIELDS` listing them all. Each row reads:
 /// constant, offset, name, encoding, optionally how to show it, and meaning.
+///
+/// ```text
+/// record! {
+///     pub mod inode {
+///         MODE @ 0 "i_mode" Le(2), Octal => "type and permissions";
+///     }
+/// }
+/// let mode = inode::MODE.get(bytes);
+/// ```
 macro_rules! record {
     ($(#[$doc:meta])* $vis:vis mod $module:ident {
-        $($constant:ident @ $offset:literal $name:literal $encoding:expr $(, $show:expr)? => $meaning:literal;)+
+        $($constant:ident @ $offset:literal $name:literal $encoding:expr $(, $show:expr)?
+            => $meaning:literal;)+
     }) => {
         $(#[$doc])*
         $vis mod $module {
@@ -272,4 +338,46 @@ macro_rules! record {
     };
     (@show) => { Show::Decimal };
     (@show $show:expr) => {{ #[allow(unused_imports)] use Show::Time; $show }};
+}
+
+#[cfg(test)]
+mod tests {
+    record! {
+        mod sample {
+            LITTLE @ 0 "i_little" Le(2) => "";
+            BIG @ 2 "big" Be(2) => "";
+            PDP @ 4 "pdp" Pdp => "";
+        }
+    }
+
+    #[test]
+    fn each_encoding_has_its_own_byte_order() {
+        let mut record = [0; 8];
+        for field in sample::FIELDS {
+            field.set(&mut record, 0xff_0a0b_0c0d);
+        }
+        assert_eq!(record, [0x0d, 0x0c, 0x0c, 0x0d, 0x0b, 0x0a, 0x0d, 0x0c]);
+        assert_eq!(sample::LITTLE.get(&record), 0x0c0d);
+        assert_eq!(sample::BIG.get(&record), 0x0c0d);
+        assert_eq!(sample::PDP.get(&record), 0x0a0b_0c0d);
+    }
+
+    #[test]
+    fn a_short_record_lacks_its_last_fields() {
+        let mut record = [7; 6];
+        sample::PDP.set_if_present(&mut record, 1);
+        assert_eq!(record, [7; 6]);
+        assert_eq!(sample::PDP.get_if_present(&record), None);
+        assert_eq!(sample::PDP.get(&record), 0);
+        assert_eq!(sample::BIG.get_if_present(&record), Some(0x0707));
+    }
+
+    #[test]
+    fn a_counter_stops_at_its_ends() {
+        let mut record = [1, 0];
+        sample::LITTLE.add(&mut record, -2);
+        assert_eq!(record, [0, 0]);
+        sample::LITTLE.add(&mut record, 70_000);
+        assert_eq!(record, [0xff, 0xff]);
+    }
 }
