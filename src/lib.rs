@@ -3,6 +3,8 @@
 //! The library is the program. [`run`] is its `main`, and [`run_captured`] runs it on bytes in
 //! memory. `docs/architecture.md` explains the layers, listed here from the bottom up; each
 //! imports only from those before it.
+//!
+//! To follow a command from the prompt to the disk, start at the top of `shell/mod.rs`.
 
 #[macro_use]
 mod base;

@@ -2,6 +2,7 @@
 
 use super::numbers::InodeNo;
 
+/// A next step to suggest.
 #[derive(Clone, Copy, Debug)]
 pub enum Advice {
     // Opening an image.

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+/// A moment, as Unix counts it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time {
     /// Since 1970; negative before.
@@ -11,10 +12,12 @@ pub struct Time {
 }
 
 impl Time {
+    /// The start of that second.
     pub fn from_seconds(seconds: i64) -> Time {
         Time { seconds, nanos: 0 }
     }
 
+    /// Converts a time from the host.
     pub fn from_system(time: SystemTime) -> Time {
         let nanos = match time.duration_since(UNIX_EPOCH) {
             Ok(after) => after.as_nanos() as i128,
@@ -24,6 +27,7 @@ impl Time {
         Time { seconds: seconds as i64, nanos: nanos as u32 }
     }
 
+    /// Converts to the host's kind of time. One that the host cannot hold becomes 1970.
     pub fn to_system(self) -> SystemTime {
         let whole = Duration::from_secs(self.seconds.unsigned_abs());
         let second = match self.seconds {
@@ -46,10 +50,12 @@ impl Clock {
         Clock { fixed, uuids_issued: AtomicU32::new(0) }
     }
 
+    /// Whether it always tells the same time.
     pub fn is_fixed(&self) -> bool {
         self.fixed.is_some()
     }
 
+    /// The present time, or the fixed one.
     pub fn now(&self) -> Time {
         match self.fixed {
             Some(seconds) => Time::from_seconds(seconds),

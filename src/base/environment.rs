@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::clock::Clock;
 use super::error::{About, Error, Result};
 
+/// The cancel flag, the clock, and the folders that fsdive may keep its own files in.
 pub struct Environment {
     pub cancel: Cancel,
     pub clock: Clock,
@@ -42,6 +43,7 @@ impl Environment {
 pub struct Cancel(pub Arc<AtomicBool>);
 
 impl Cancel {
+    /// Fails with [`Error::Interrupted`] if the flag is raised.
     #[inline]
     pub fn check(&self) -> Result<()> {
         if self.0.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }

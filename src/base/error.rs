@@ -10,8 +10,10 @@ use super::message::{Message, Spot, Statement};
 use super::numbers::InodeNo;
 use super::text;
 
+/// What nearly every function that can fail returns.
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// Why something failed.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     #[error("no such file or directory")]
@@ -62,7 +64,8 @@ pub enum Error {
     Interrupted,
     #[error("the output was closed")]
     OutputClosed,
-    /// The command went on past problems, and has already reported each.
+    /// The shell's own "already printed": the command went on past problems and has shown each, so
+    /// it fails without another word.
     #[error("failed")]
     Reported,
 
@@ -84,6 +87,7 @@ impl Error {
         matches!(self.cause(), Error::Interrupted | Error::OutputClosed | Error::Changed)
     }
 
+    /// The error without its outermost subject.
     pub fn without_subject(self) -> Error {
         if let Error::About(_, inner) = self { *inner } else { self }
     }

@@ -3,6 +3,7 @@
 
 use std::fmt::Display;
 
+/// The steps of an explanation so far, if anyone is listening.
 pub struct Notes(Option<Vec<Section>>);
 
 /// One step of an explanation.
@@ -20,24 +21,29 @@ pub struct Line {
 }
 
 impl Line {
+    /// Some arithmetic and its result.
     pub fn equation(working: String, result: impl Display) -> Line {
         Line { text: working, result: Some(result.to_string()), remark: String::new() }
     }
 
+    /// Adds a remark after the result.
     pub fn then(self, remark: String) -> Line {
         Line { remark, ..self }
     }
 }
 
 impl Notes {
+    /// Notes that keep nothing, for an ordinary lookup.
     pub fn silent() -> Notes {
         Notes(None)
     }
 
+    /// Notes that keep all that is said.
     pub fn recording() -> Notes {
         Notes(Some(Vec::new()))
     }
 
+    /// Whether what is said will be kept.
     pub fn is_recording(&self) -> bool {
         self.0.is_some()
     }
@@ -66,6 +72,7 @@ impl Notes {
         }
     }
 
+    /// All that was said, step by step.
     pub fn into_sections(self) -> Vec<Section> {
         self.0.unwrap_or_default()
     }

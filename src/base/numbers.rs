@@ -7,6 +7,7 @@ use std::ops::{Add, Range, Sub};
 pub const KIB: u64 = 1024;
 pub const MIB: u64 = 1024 * KIB;
 
+/// The number of an inode, which is a file's name inside the file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct InodeNo(pub u32);
 
@@ -66,26 +67,32 @@ pub struct Run {
 }
 
 impl Run {
+    /// `count` blocks from `start` on.
     pub fn new(start: BlockNo, count: u64) -> Run {
         Run { start, count }
     }
 
+    /// The first block after the run.
     pub fn end(self) -> BlockNo {
         self.start + self.count
     }
 
+    /// The block numbers, as plain integers.
     pub fn range(self) -> Range<u64> {
         self.start.0..self.end().0
     }
 
+    /// Whether the block is in the run.
     pub fn contains(self, block: BlockNo) -> bool {
         self.range().contains(&block.0)
     }
 
+    /// Whether the two runs share a block.
     pub fn overlaps(self, other: Run) -> bool {
         !overlap(&self.range(), &other.range()).is_empty()
     }
 
+    /// Whether all of `other` lies inside this run.
     pub fn covers(self, other: Run) -> bool {
         self.start <= other.start && other.start < self.end() && other.end() <= self.end()
     }

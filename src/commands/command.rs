@@ -1,9 +1,13 @@
-//! How a command is declared.
+//! How a command is declared: [`Command::new`], then one method for each way in which it differs
+//! from a command that takes nothing and reads the files.
 
-use super::{Args, Context};
+use super::args::Args;
+use super::context::Context;
+pub use super::flag::{Flag, Operand};
 use crate::base::Result;
 use crate::view::Report;
 
+/// As the most operands that a command takes: any number.
 pub const MANY: usize = usize::MAX;
 
 /// What must be there before a command can run.
@@ -12,26 +16,15 @@ pub enum Needs {
     Nothing,
     /// An image, with or without a file system.
     Disk,
+    /// A file system to read.
     Files,
     /// Blocks may be written, whatever the state of the file system.
     RawWrites,
+    /// A file system that may be changed.
     Changes,
 }
 
-/// What a word stands for, so that it can be completed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Operand {
-    Path,
-    Directory,
-    Host,
-    /// As in `get` and `put`, where only the line's end tells which.
-    PathOrHost,
-    Command,
-    Choice(&'static [&'static str]),
-    Lesson,
-    Other,
-}
-
+/// How a command tells its options from its operands.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Syntax {
     /// Options may come anywhere, and short ones may share a dash.
@@ -44,72 +37,55 @@ pub enum Syntax {
     OptionsFirst,
 }
 
+/// A command's function. Each returns its own type of report, and this trait lets one table hold
+/// them all.
+pub(super) trait Function: Sync {
+    /// Calls the function, and prints the report that it returns.
+    fn call_and_render(&self, cx: &mut Context, args: &Args) -> Result<()>;
+}
+
+impl<R: Report, F: Fn(&mut Context, &Args) -> Result<R> + Sync> Function for F {
+    fn call_and_render(&self, cx: &mut Context, args: &Args) -> Result<()> {
+        let report = self(cx, args)?;
+        report.render(&mut cx.printer)
+    }
+}
+
+/// One entry in the table of commands.
 #[derive(Clone, Copy)]
-pub struct Flag {
-    pub short: Option<char>,
-    pub long: &'static str,
-    /// The name and kind of its value, if it takes one.
-    pub value: Option<(&'static str, Operand)>,
-    pub help: &'static str,
-}
-
-impl Flag {
-    pub const fn new(short: char, long: &'static str, help: &'static str) -> Flag {
-        Flag { short: Some(short), long, value: None, help }
-    }
-
-    pub const fn long(long: &'static str, help: &'static str) -> Flag {
-        Flag { short: None, long, value: None, help }
-    }
-
-    pub const fn value(self, name: &'static str, kind: Operand) -> Flag {
-        Flag { value: Some((name, kind)), ..self }
-    }
-
-    pub const fn number(self) -> Flag {
-        self.value("N", Operand::Other)
-    }
-}
-
-/// The body of a command: any function from the arguments to a report.
-pub(super) trait Run: Sync {
-    /// Calls the function, and renders what it returns.
-    fn run(&self, cx: &mut Context, args: &Args) -> Result<()>;
-}
-
-impl<R: Report, F: Fn(&mut Context, &Args) -> Result<R> + Sync> Run for F {
-    fn run(&self, cx: &mut Context, args: &Args) -> Result<()> {
-        self(cx, args)?.render(&mut cx.printer)
-    }
-}
-
 pub struct Command {
     pub name: &'static str,
     pub alias: Option<&'static str>,
+    /// Its operands as help shows them, such as "PATH [OFFSET]".
     pub usage: &'static str,
+    /// What it does, in one phrase.
     pub summary: &'static str,
+    /// More about it, in whole sentences.
     pub details: &'static str,
     /// Lines that run on the built-in sample. The tests run every one.
     pub example: &'static str,
     pub flags: &'static [Flag],
     pub syntax: Syntax,
+    /// The fewest operands that it takes.
     pub least: usize,
+    /// The most operands that it takes.
     pub most: usize,
-    /// The last kind repeats.
+    /// What each operand is. The last kind repeats.
     pub operands: &'static [Operand],
     pub(super) needs: Needs,
     /// Whether `trace` and `crash` can run it.
     pub(super) traceable: bool,
     /// Whether it does things that rolling back cannot undo, such as writing a host file.
     pub is_irreversible: bool,
-    pub(super) run: &'static dyn Run,
+    pub(super) function: &'static dyn Function,
 }
 
 impl Command {
+    /// A command that takes no arguments and needs a file system to read.
     pub(super) const fn new(
         name: &'static str,
         summary: &'static str,
-        run: &'static dyn Run,
+        function: &'static dyn Function,
     ) -> Command {
         Command {
             name,
@@ -126,10 +102,11 @@ impl Command {
             needs: Needs::Files,
             traceable: true,
             is_irreversible: false,
-            run,
+            function,
         }
     }
 
+    /// Gives it from `least` to `most` operands.
     pub(super) const fn takes(
         self,
         usage: &'static str,
@@ -140,34 +117,42 @@ impl Command {
         Command { usage, least, most, operands, ..self }
     }
 
+    /// Gives it options.
     pub(super) const fn flags(self, flags: &'static [Flag]) -> Command {
         Command { flags, ..self }
     }
 
+    /// Gives it another syntax than [`Syntax::Usual`].
     pub(super) const fn syntax(self, syntax: Syntax) -> Command {
         Command { syntax, ..self }
     }
 
+    /// Says what it needs, if that is not [`Needs::Files`].
     pub(super) const fn needs(self, needs: Needs) -> Command {
         Command { needs, ..self }
     }
 
+    /// Keeps `trace` and `crash` from running it.
     pub(super) const fn untraceable(self) -> Command {
         Command { traceable: false, ..self }
     }
 
+    /// Says that rolling back cannot undo it.
     pub(super) const fn irreversible(self) -> Command {
         Command { is_irreversible: true, ..self }
     }
 
+    /// Gives it a second name.
     pub(super) const fn alias(self, alias: &'static str) -> Command {
         Command { alias: Some(alias), ..self }
     }
 
+    /// Adds sentences to its help.
     pub(super) const fn details(self, details: &'static str) -> Command {
         Command { details, ..self }
     }
 
+    /// Gives it an example other than its bare name.
     pub(super) const fn example(self, example: &'static str) -> Command {
         Command { example, ..self }
     }
@@ -177,32 +162,41 @@ impl Command {
         self.syntax == Syntax::OptionsFirst && self.operands.last() == Some(&Operand::Command)
     }
 
+    /// What its long options start with.
     pub fn dashes(&self) -> &'static str {
         if self.syntax == Syntax::Find { "-" } else { "--" }
     }
 
-    /// Each option's spelling and help, without second spellings of one.
-    pub fn options(&self) -> impl Iterator<Item = (String, &'static str)> {
-        self.flags.chunk_by(|a, b| a.long == b.long).map(|same| {
-            let Flag { short, long, value, help } = same[0];
-            let short = short.map(|letter| format!("-{letter}, ")).unwrap_or_default();
-            let value = value.map(|(name, _)| format!(" {name}")).unwrap_or_default();
-            (format!("{short}{}{long}{value}", self.dashes()), help)
-        })
+    /// Whether this is its name or its alias, in either case.
+    pub fn is_called(&self, typed: &[u8]) -> bool {
+        let is_typed = |name: &str| name.as_bytes().eq_ignore_ascii_case(typed);
+        is_typed(self.name) || self.alias.is_some_and(is_typed)
     }
 
-    pub fn description(&self) -> String {
-        let (first, rest) = self.summary.split_at(1);
-        format!("{}{rest}. {}", first.to_uppercase(), self.details).trim_end().to_owned()
+    /// The option that has this long name.
+    pub fn long_flag(&self, name: &[u8]) -> Option<Flag> {
+        self.flags.iter().copied().find(|flag| flag.long.as_bytes() == name)
     }
 
+    /// The option that has this letter.
+    pub fn short_flag(&self, letter: u8) -> Option<Flag> {
+        self.flags.iter().copied().find(|flag| flag.short == Some(char::from(letter)))
+    }
+
+    /// An option's long name with its dashes.
+    pub fn long_spelling(&self, flag: &Flag) -> String {
+        format!("{}{}", self.dashes(), flag.long)
+    }
+
+    /// How the command is typed, such as "cat [OPTIONS] PATH…".
     pub fn synopsis(&self) -> String {
         let options = if self.flags.is_empty() { "" } else { "[OPTIONS]" };
-        let parts = if self.syntax == Syntax::Find {
-            [self.name, self.usage, options]
+        let mut parts = if self.syntax == Syntax::Find {
+            vec![self.name, self.usage, options]
         } else {
-            [self.name, options, self.usage]
+            vec![self.name, options, self.usage]
         };
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+        parts.retain(|part| !part.is_empty());
+        parts.join(" ")
     }
 }

@@ -4,27 +4,44 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use super::lessons::Lesson;
-use super::{IntoImage, Needs, Word};
-use crate::base::{InodeNo, Result, platform, text};
-use crate::session::{Files, ImagePath, Observer, Session, glob};
-use crate::view::diagnostics::Diagnostics;
+use super::word::Word;
+use crate::base::{Observer, Result};
+use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
 
+/// How many typed lines are remembered.
 pub const HISTORY_LINES: usize = 5000;
+/// How much of each line is remembered.
+const LONGEST_REMEMBERED: usize = 4096;
 
 /// What a command asks of the shell above it.
 pub enum Request {
+    /// Leave, with this status if one is given.
     Exit(Option<u8>),
+    /// Run this script from the host.
     Source(PathBuf),
+    /// Play this lesson.
     Lesson(&'static Lesson),
 }
 
+/// A file in the image that is to take a command's output. `redirect.rs` writes it.
+pub struct IntoImage {
+    pub path: Word,
+    /// Whether it was `>>`.
+    pub append: bool,
+}
+
+/// The session, the printer, and the little of the shell that commands may see.
 pub struct Context {
     pub session: Session,
     pub printer: Printer,
+    /// False under `--no-host`.
     pub host_allowed: bool,
+    /// Whether `--follow-backing` was on the command line, and so holds for every `mount`.
     pub follow_backing: bool,
+    /// The lines typed so far.
     pub history: VecDeque<String>,
+    /// What the shell is to do once the command has returned.
     pub request: Option<Request>,
     /// The `>` of a `trace` or `crash`, which belongs to the command that they run.
     pub inner_redirect: Option<IntoImage>,
@@ -33,10 +50,11 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(out: Output, err: Diagnostics) -> Context {
+    /// A context in which nothing has run yet.
+    pub fn new(session: Session, printer: Printer) -> Context {
         Context {
-            session: Session::new(crate::base::interrupt::global().clone()),
-            printer: Printer::new(out, err),
+            session,
+            printer,
             host_allowed: true,
             follow_backing: false,
             history: VecDeque::new(),
@@ -46,46 +64,37 @@ impl Context {
         }
     }
 
-    pub(super) fn require(&mut self, needs: Needs) -> Result<()> {
-        if needs == Needs::Nothing {
-            return Ok(());
-        }
-        self.session.image()?;
-        self.show_notices();
-        match needs {
-            Needs::Nothing | Needs::Disk => Ok(()),
-            Needs::Files => self.session.image()?.mounted().map(drop),
-            Needs::RawWrites => self.session.files()?.fs.volume().check_writable(),
-            Needs::Changes => self.changeable_files().map(drop),
-        }
-    }
-
-    /// The reason that `-w` would not help comes before the advice to use it.
+    /// The files, if they may be changed.
     pub fn changeable_files(&mut self) -> Result<Files> {
         let files = self.session.files()?;
+        // Check the format first: advising `-w` is no help if it cannot be written at all.
         files.fs.check_changeable()?;
-        files.fs.volume().check_writable().map(|()| files)
+        files.fs.volume().check_writable()?;
+        Ok(files)
     }
 
     /// Sends results to `out` from now on, and returns where they went before.
-    pub fn divert(&mut self, mut out: Output) -> Output {
-        out.json = self.printer.out.json;
-        std::mem::replace(&mut self.printer.out, out)
+    pub fn divert(&mut self, out: Output) -> Output {
+        self.printer.divert(out)
     }
 
+    /// Adds a line to the history.
     pub fn remember(&mut self, line: &[u8]) {
         if self.history.len() >= HISTORY_LINES {
             self.history.pop_front();
         }
-        self.history.push_back(String::from_utf8_lossy(&line[..line.len().min(4096)]).into_owned());
+        let start = &line[..line.len().min(LONGEST_REMEMBERED)];
+        self.history.push_back(String::from_utf8_lossy(start).into_owned());
     }
 
+    /// Prints what the session has yet to tell the user.
     pub fn show_notices(&mut self) {
         for notice in std::mem::take(&mut self.session.notices) {
             self.printer.note(notice);
         }
     }
 
+    /// Fails under `--no-host`.
     pub fn check_host_allowed(&self) -> Result<()> {
         ensure!(
             self.host_allowed,
@@ -93,76 +102,5 @@ impl Context {
             "refused, because --no-host keeps this script away from the host"
         );
         Ok(())
-    }
-
-    /// The one way from a word to the host's files.
-    pub(super) fn host_paths(&self, word: &Word) -> Result<Vec<PathBuf>> {
-        self.check_host_allowed()?;
-        let mut letters = word.letters();
-        if let (true, None | Some(b'/'), Some(home)) =
-            (word.starts_unquoted(b'~'), word.bytes.get(1), std::env::home_dir())
-        {
-            letters.splice(
-                ..1,
-                home.into_os_string().into_encoded_bytes().into_iter().map(|byte| (byte, true)),
-            );
-        }
-        let matches = if word.has_wildcards() {
-            glob::host(&letters, &self.session.environment.cancel)?
-        } else {
-            Vec::new()
-        };
-        let literal: Vec<u8> = letters.iter().map(|letter| letter.0).collect();
-        Ok(if matches.is_empty() { vec![platform::path_from_bytes(&literal)] } else { matches })
-    }
-
-    pub(super) fn host_path(&self, word: &Word) -> Result<PathBuf> {
-        only_one(self.host_paths(word)?, word)
-    }
-}
-
-fn only_one<T>(mut matches: Vec<T>, word: &Word) -> Result<T> {
-    let count = matches.len();
-    let complaint = || {
-        error!(Invalid, "{} matches {count} names, where one is needed", text::escape(&word.bytes))
-    };
-    matches.pop().filter(|_| count == 1).ok_or_else(complaint)
-}
-
-/// From words to paths in the image.
-impl Files {
-    /// As in a shell, a pattern that matches nothing stands for itself.
-    pub fn paths(&self, words: &[&Word]) -> Result<Vec<ImagePath>> {
-        let mut paths = Vec::with_capacity(words.len());
-        for word in words {
-            let matches = if word.has_wildcards() {
-                self.glob(&word.as_path(), &word.letters())?
-            } else {
-                Vec::new()
-            };
-            if matches.is_empty() { paths.push(word.as_path()) } else { paths.extend(matches) }
-        }
-        Ok(paths)
-    }
-
-    /// The current directory if there are no words.
-    pub(super) fn paths_or_here(&self, words: &[&Word]) -> Result<Vec<ImagePath>> {
-        if words.is_empty() { Ok(vec![ImagePath::plain(b".")]) } else { self.paths(words) }
-    }
-
-    pub fn path(&self, word: &Word) -> Result<ImagePath> {
-        only_one(self.paths(&[word])?, word)
-    }
-
-    /// A bare number is an inode number, and anything else a path. The inode may be free.
-    pub(super) fn inode_named(&self, word: &Word) -> Result<InodeNo> {
-        let is_number = word.quoted.first() == Some(&false)
-            && word.number().is_ok()
-            && word.bytes.last().is_some_and(u8::is_ascii_hexdigit);
-        if is_number {
-            word.small_number().map(InodeNo)
-        } else {
-            self.resolve_number(&self.path(word)?)
-        }
     }
 }

@@ -1,78 +1,61 @@
-//! `help` and HELP.md, both from the table of commands.
+//! What `help`, HELP.md and the man page say, all taken from the table of commands.
 
-use std::fmt::Write;
+use super::FAMILIES;
+use super::command::{Command, Flag};
+use crate::view::shell::{CommandHelp, FamilyHelp, Manual, OptionHelp};
 
-use serde_json::json;
+/// Describes one command.
+pub fn describe(command: &Command) -> CommandHelp {
+    let description = format!("{}. {}", capitalised(command.summary), command.details);
 
-use super::{Command, FAMILIES};
-use crate::base::Result;
-use crate::view::paint::Paint;
-use crate::view::{Output, wrap};
+    // Of an option's several spellings, only the first is shown.
+    let mut flags = command.flags.to_vec();
+    flags.dedup_by_key(|flag| flag.long);
 
-const INTRODUCTION: &str = include_str!("manual-introduction.md");
-const LINES: [(&str, &str); 5] = [
-    ("help COMMAND", "options and an example; Tab completes"),
-    ("<12>", "inode 12, wherever a path is taken"),
-    ("COMMAND > PATH", "output to a file in the image; >> appends"),
-    ("COMMAND | less", "output to the host's shell; ! runs a host command"),
-    ("lesson tour", "a guided first look"),
-];
-
-pub fn overview(out: &mut Output) -> Result<()> {
-    if out.json {
-        return super::all().try_for_each(|command| describe(out, command));
+    CommandHelp {
+        name: command.name,
+        synopsis: command.synopsis(),
+        summary: command.summary,
+        description: description.trim_end().to_owned(),
+        options: flags.iter().map(|flag| describe_option(command, flag)).collect(),
+        example: command.example,
     }
-    for family in &FAMILIES {
-        let names: Vec<&str> = family.commands().map(|command| command.name).collect();
-        out.paragraph(
-            out.paint(Paint::Strong, format!("{:<20}", family.title)),
-            20,
-            &names.join(" "),
-        )?;
-    }
-    out.line("")?;
-    LINES.iter().try_for_each(|(form, meaning)| {
-        writeln!(out, "{}{meaning}", out.paint(Paint::Teal, format!("{form:<20}")))
-    })
 }
 
-pub fn describe(out: &mut Output, command: &Command) -> Result<()> {
-    if out.json {
-        return out.object(&json!({ "name": command.name, "usage": command.synopsis(), "summary": command.summary, "example": command.example }));
+fn describe_option(command: &Command, flag: &Flag) -> OptionHelp {
+    let mut spelling = command.long_spelling(flag);
+    if let Some(letter) = flag.short {
+        spelling = format!("-{letter}, {spelling}");
     }
-    out.heading(command.synopsis())?;
-    out.paragraph("  ", 2, &command.description())?;
-    let width = command.options().map(|(spelling, _)| spelling.chars().count()).max().unwrap_or(0);
-    write!(out, "{}", if width > 0 { "\n" } else { "" })?;
-    for (spelling, help) in command.options() {
-        out.paragraph(out.paint(Paint::Teal, format!("  {spelling:width$}  ")), width + 4, help)?;
+    if let Some(value) = flag.value {
+        spelling = format!("{spelling} {}", value.name);
     }
-    out.line("\nFor example:")?;
-    command.example.lines().try_for_each(|line| writeln!(out, "  {line}"))
+    OptionHelp { spelling, meaning: flag.help }
 }
 
-/// The text of HELP.md.
-pub fn manual() -> String {
-    let mut manual = INTRODUCTION.to_owned();
-    let paragraph = |prose: &str| wrap(prose.split(' '), 100).join("\n");
-    for family in &FAMILIES {
-        let _ = writeln!(manual, "\n## {}", family.title);
-        if !family.introduction.is_empty() {
-            let _ = writeln!(manual, "\n{}", paragraph(family.introduction));
-        }
-        for command in family.commands() {
-            let _ = writeln!(
-                manual,
-                "\n### `{}`\n\n{}\n",
-                command.synopsis(),
-                paragraph(&command.description())
-            );
-            manual.extend(
-                command.options().map(|(spelling, help)| format!("- `{spelling}`: {help}\n")),
-            );
-            let gap = if command.flags.is_empty() { "" } else { "\n" };
-            let _ = writeln!(manual, "{gap}```fsdive\n{}\n```", command.example);
-        }
+/// Describes every command, family by family.
+pub fn families() -> Vec<FamilyHelp> {
+    let mut described = Vec::new();
+    for family in FAMILIES.iter() {
+        described.push(FamilyHelp {
+            title: family.title,
+            introduction: family.introduction,
+            commands: family.commands.iter().map(describe).collect(),
+        });
     }
-    manual
+    described
+}
+
+/// The contents of HELP.md.
+pub fn manual() -> Manual {
+    Manual { introduction: include_str!("manual-introduction.md"), families: families() }
+}
+
+/// A phrase as the start of a sentence.
+pub fn capitalised(phrase: &str) -> String {
+    let mut sentence = phrase.to_owned();
+    if let Some(first) = sentence.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
+    sentence
 }

@@ -1,153 +1,172 @@
-//! The commands, one file for each family. [`FAMILIES`] is the one table behind dispatch, `help`,
-//! completion and HELP.md.
+//! The commands, one file for each family.
+//!
+//! [`FAMILIES`] is the one table behind [`dispatch`], `help`, completion and HELP.md. Each entry is
+//! a [`Command`]: a name, the options and operands that it takes, and a function. The function gets
+//! the parsed arguments, makes a call into the layers below, and returns a report for `view` to
+//! print. For `cat`, the entry and the function are in `reading.rs`.
 
+// How commands are declared and run.
 mod args;
-mod attributes;
-mod changing;
 mod command;
 mod context;
+mod flag;
+mod parse;
+mod paths;
+mod redirect;
+mod suggest;
+mod word;
+
+// The commands, and the data that they share.
+mod attributes;
+mod changing;
 mod descriptors;
 mod disk_views;
 mod file_views;
-mod help;
+mod format_options;
+pub mod help;
 mod images;
 mod info;
 pub mod lessons;
 mod listing;
+pub mod opening;
 mod raw_edits;
 mod reading;
-mod redirect;
 mod session;
 mod teaching;
 mod transfer;
 
-pub use args::Word;
-pub use command::{Command, Operand, Syntax};
-pub use context::{Context, HISTORY_LINES, Request};
+use std::sync::LazyLock;
 
-pub use redirect::IntoImage;
+pub use args::{Args, Word};
+pub use command::{Command, Flag, Operand, Syntax};
+pub use context::{Context, HISTORY_LINES, IntoImage, Request};
 
-use crate::base::{Error, Result, text};
-use crate::session::Observer;
-use args::Args;
+use crate::base::{Error, Observer, Result, text};
+use crate::view::Report;
 use command::Needs;
 
-pub struct Family {
-    pub title: &'static str,
+/// How much of an unknown command's name its error repeats.
+const LONGEST_NAME_SHOWN: usize = 64;
+
+/// Commands that `help` lists together.
+struct Family {
+    title: &'static str,
     /// For HELP.md.
-    pub introduction: &'static str,
-    pub groups: &'static [&'static [Command]],
+    introduction: &'static str,
+    commands: Vec<Command>,
 }
 
-pub static FAMILIES: [Family; 8] = [
-    Family {
-        title: "Moving and reading",
-        introduction: "",
-        groups: &[listing::COMMANDS, reading::COMMANDS, info::COMMANDS],
-    },
-    Family { title: "Images", introduction: "", groups: &[images::COMMANDS] },
-    Family {
-        title: "Descriptors",
-        introduction: "There are 32 slots, 0 to 31. Each has its own offset, and two on one file see each other's writes.",
-        groups: &[descriptors::COMMANDS],
-    },
-    Family {
-        title: "Changing",
-        introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it succeeds, and changes nothing if it fails.",
-        groups: &[changing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS],
-    },
-    Family {
-        title: "On-disk views",
-        introduction: "",
-        groups: &[file_views::COMMANDS, disk_views::COMMANDS],
-    },
-    Family {
-        title: "Raw edits",
-        introduction: "These may leave the file system inconsistent on purpose. `check` shows the result, and `undo` takes it back.",
-        groups: &[raw_edits::COMMANDS],
-    },
-    Family { title: "Teaching", introduction: "", groups: &[teaching::COMMANDS] },
-    Family { title: "The shell", introduction: "", groups: &[session::COMMANDS] },
-];
+/// Every command. The table is put together at its first use, so that entries, their options and
+/// their choices can be worked out from the registry of formats, as `images::commands` does.
+static FAMILIES: LazyLock<[Family; 8]> = LazyLock::new(|| {
+    [
+        Family {
+            title: "Moving and reading",
+            introduction: "",
+            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS].concat(),
+        },
+        Family { title: "Images", introduction: "", commands: images::commands() },
+        Family {
+            title: "Descriptors",
+            introduction: "There are 32 slots, 0 to 31. Each has its own offset, and two on one \
+                file see each other's writes.",
+            commands: descriptors::COMMANDS.to_vec(),
+        },
+        Family {
+            title: "Changing",
+            introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it \
+                succeeds, and changes nothing if it fails.",
+            commands: [changing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS].concat(),
+        },
+        Family {
+            title: "On-disk views",
+            introduction: "",
+            commands: [file_views::COMMANDS, disk_views::COMMANDS].concat(),
+        },
+        Family {
+            title: "Raw edits",
+            introduction: "These may leave the file system inconsistent on purpose. `check` shows \
+                the result, and `undo` takes it back.",
+            commands: raw_edits::COMMANDS.to_vec(),
+        },
+        Family { title: "Teaching", introduction: "", commands: teaching::COMMANDS.to_vec() },
+        Family { title: "The shell", introduction: "", commands: session::COMMANDS.to_vec() },
+    ]
+});
 
-impl Family {
-    pub fn commands(&self) -> impl Iterator<Item = &'static Command> + use<> {
-        self.groups.iter().copied().flatten()
+/// Every command, in the order of the manual.
+pub fn all() -> impl Iterator<Item = &'static Command> {
+    FAMILIES.iter().flat_map(|family| &family.commands)
+}
+
+/// The command that has this name or alias.
+pub fn find(name: &[u8]) -> Result<&'static Command> {
+    match all().find(|command| command.is_called(name)) {
+        Some(command) => Ok(command),
+        None => Err(suggest::no_such_command(name, all().map(|command| command.name))),
     }
 }
 
-pub fn all() -> impl Iterator<Item = &'static Command> {
-    FAMILIES.iter().flat_map(Family::commands)
-}
-
-/// What people type from habit, in other shells and in debugfs.
-const HABITS: [(&str, &str); 22] = [
-    ("dir", "ls"),
-    ("ll", "ls -l"),
-    ("less", "cat PATH | less"),
-    ("more", "cat PATH | less"),
-    ("head", "cat PATH | head"),
-    ("tail", "cat PATH | tail"),
-    ("grep", "cat PATH | grep"),
-    ("type", "cat"),
-    ("dump", "get"),
-    ("rdump", "get -r"),
-    ("fsck", "check"),
-    ("stats", "super"),
-    ("xxd", "hex"),
-    ("hexdump", "hex"),
-    ("seek", "lseek"),
-    ("copy", "cp"),
-    ("del", "rm"),
-    ("icheck", "owner"),
-    ("ncheck", "find -inum"),
-    ("man", "help"),
-    ("clear", "! clear"),
-    ("q", "quit"),
-];
-
-pub fn find(name: &[u8]) -> Result<&'static Command> {
-    let is = |known: &str| known.as_bytes().eq_ignore_ascii_case(name);
-    all().find(|command| is(command.name) || command.alias.is_some_and(is)).ok_or_else(|| {
-        let typed = String::from_utf8_lossy(&name[..name.len().min(32)]).to_lowercase();
-        if let Some(odd) = typed.chars().find(|c| !c.is_ascii() && c.is_whitespace()) {
-            return error!(
-                Invalid,
-                "no such command; it has a special space (U+{:04X}) where a plain one belongs",
-                u32::from(odd)
-            );
-        }
-        let habit = HABITS.iter().find(|(habit, _)| is(habit)).map(|(_, ours)| *ours);
-        let distances =
-            all().map(|command| (strsim::damerau_levenshtein(&typed, command.name), command.name));
-        let near = distances
-            .min_by_key(|(distance, _)| *distance)
-            .filter(|(distance, _)| *distance <= typed.len().div_ceil(3));
-        match habit.or(near.map(|(_, name)| name)) {
-            Some(suggestion) => error!(Invalid, "no such command; did you mean `{suggestion}`?"),
-            None => error!(Invalid, "no such command; `help` lists them"),
-        }
-    })
-}
-
-/// Runs one command. The caller then finishes its transaction, or rolls it back.
+/// Runs the command that these words spell, and prints its report. The caller then finishes its
+/// transaction, or rolls it back.
 pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let Some((name, rest)) = words.split_first() else { return Ok(()) };
-    let typed = || text::escape(&name.bytes[..name.bytes.len().min(64)]).into_owned();
-    let command = find(&name.bytes).inspect_err(|_| cx.printer.origin.command = Some(typed()))?;
-    cx.printer.origin.command = Some(command.name.to_owned());
-    let args = Args::parse(command, rest)
-        .inspect_err(|_| cx.printer.out.json |= rest.iter().any(|word| word.bytes == b"--json"))?;
-    cx.printer.out.json |= args.json;
-    if args.help {
-        return help::describe(&mut cx.printer.out, command);
+    let command = look_up(cx, name)?;
+    let args = read_args(cx, command, rest)?;
+    if args.wants_help {
+        return help::describe(command).render(&mut cx.printer);
     }
-    cx.require(command.needs)?;
-    let problems = cx.printer.problems;
-    let outcome = command.run.run(cx, &args);
+    require(cx, command.needs)?;
+
+    let problems_before = cx.printer.problems;
+    let outcome = command.function.call_and_render(cx, &args);
     cx.printer.err.end_progress();
     for damage in cx.session.take_passed_over() {
         cx.printer.problem(damage);
     }
-    outcome.and(if cx.printer.problems == problems { Ok(()) } else { Err(Error::Reported) })
+    outcome?;
+
+    // A command that went on past problems has printed each, and fails now.
+    ensure!(cx.printer.problems == problems_before, Error::Reported);
+    Ok(())
+}
+
+/// Finds the command, and has errors from now on carry its name.
+fn look_up(cx: &mut Context, name: &Word) -> Result<&'static Command> {
+    let found = find(&name.bytes);
+    cx.printer.origin.command = Some(match &found {
+        Ok(command) => command.name.to_owned(),
+        Err(_) => text::escape(&name.bytes[..name.bytes.len().min(LONGEST_NAME_SHOWN)]).into(),
+    });
+    found
+}
+
+/// Parses the arguments. `--json` takes effect even if the others are wrong, for their error.
+fn read_args<'a>(cx: &mut Context, command: &Command, words: &'a [Word]) -> Result<Args<'a>> {
+    let parsed = parse::parse_args(command, words);
+    let wants_json = match &parsed {
+        Ok(args) => args.wants_json,
+        Err(_) => words.iter().any(|word| word.bytes == b"--json"),
+    };
+    if wants_json {
+        cx.printer.out.json = true;
+    }
+    parsed
+}
+
+/// Fails unless the session has what a command needs. This may open the built-in sample.
+fn require(cx: &mut Context, needs: Needs) -> Result<()> {
+    if needs == Needs::Nothing {
+        return Ok(());
+    }
+    cx.session.image()?;
+    cx.show_notices();
+
+    match needs {
+        Needs::Nothing | Needs::Disk => {}
+        Needs::Files => _ = cx.session.image()?.mounted()?,
+        Needs::RawWrites => cx.session.files()?.fs.volume().check_writable()?,
+        Needs::Changes => _ = cx.changeable_files()?,
+    }
+    Ok(())
 }

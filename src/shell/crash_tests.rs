@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use fastrand::Rng;
 
 use super::{Outcome, run_captured};
-use crate::base::{is_zero, platform};
+use crate::base::{Environment, is_zero, platform};
 use crate::disk::Kind;
 use crate::disk::faults::{self, Fault, Operation};
 use crate::fs::registry::{self, MakeOptions};
@@ -24,8 +24,10 @@ mod tools;
 const SECTOR: usize = 512;
 
 /// New blocks, growth, streaming, overwriting, reuse of freed blocks, and undo across a commit.
-const SCRIPT: &str = "echo one > 1\nmkdir -p 5/6\nput SMALL 2\nsync\nput LARGE 3\nmv 1 4\nsync\nopen 2; write 0 over; close 0\nrm 2\n\
-    put OTHER 7\nsync\nundo\nundo\nsync\nput SMALL 3\ncp 4 5/6/8\nsync\ntruncate 3 5000\nrm -r 5\nput LARGE 9";
+const SCRIPT: &str = "echo one > 1\nmkdir -p 5/6\nput SMALL 2\nsync\nput LARGE 3\nmv 1 4\n\
+    sync\nopen 2; write 0 over; close 0\nrm 2\n\
+    put OTHER 7\nsync\nundo\nundo\nsync\nput SMALL 3\ncp 4 5/6/8\n\
+    sync\ntruncate 3 5000\nrm -r 5\nput LARGE 9";
 
 /// A file, by sector, so that one of 64 MiB costs only what it holds.
 #[derive(Clone, Default, Hash)]
@@ -130,7 +132,7 @@ impl Rig {
             partitioned: false,
             overwrite: false,
         }
-        .make(&image, &crate::base::Environment::for_tests())
+        .make(&image, &Environment::for_tests())
         .unwrap();
         let nested = matches!(format, "ext2" | "v6");
         let lines: Vec<&str> = SCRIPT
@@ -188,7 +190,7 @@ impl Rig {
         self.image.with_added_extension("fsdive-journal")
     }
 
-    /// Opens what is on disk, for reading and then for writing, and returns the state that it shows.
+    /// Opens what is on disk, for reading and then for writing, and returns the state it shows.
     fn recover(&mut self, what: &str) -> u64 {
         let seen = self.state("-", "");
         assert!(self.states.contains(&seen), "{what}: the state is that after no command");

@@ -8,9 +8,12 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::runner::Shell;
+use super::signals::Signals;
 use super::streams::{Capture, Streams};
+use crate::base::Environment;
 use crate::commands::Context;
 use crate::disk::faults::{self, Fault};
+use crate::session::Session;
 
 #[path = "../../tests/it/model.rs"]
 #[allow(dead_code)]
@@ -37,8 +40,12 @@ struct Ran {
 impl Rig {
     fn new() -> Rig {
         let (stdout, stderr) = (Capture::default(), Capture::default());
-        let Streams { out, err, .. } = Streams::captured(b"", &stdout, &stderr);
-        Rig { shell: Shell::new(Context::new(out, err), true, false), stdout, stderr }
+        let environment = Environment::for_tests();
+        let Streams { printer, .. } = Streams::captured(b"", &stdout, &stderr, &environment);
+        let cx = Context::new(Session::new(environment), printer);
+        let mut shell = Shell::new(cx, Signals::default());
+        shell.keep_going = true;
+        Rig { shell, stdout, stderr }
     }
 
     fn run(&mut self, line: &str, fault: Fault) -> Ran {

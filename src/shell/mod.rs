@@ -1,32 +1,57 @@
-//! The shell: options, the line grammar, the prompt, and running scripts.
+//! The shell: options, the line grammar, the prompt, and running scripts. Only this layer touches
+//! the process's signals, terminal and standard streams.
+//!
+//! This is the way that `cat /a/b` takes from the prompt to its function:
+//!
+//! ```text
+//! mod.rs                `start` reads the options and opens the image
+//! prompt.rs             `run` reads the line; runner/script.rs does so for a script
+//! runner/statement.rs   `run_line` has parser/ split it into the words "cat" and "/a/b", and
+//!                       `run_statement` runs those as one transaction
+//! commands/mod.rs       `dispatch` finds "cat" in the table, has the other words sorted into
+//!                       options and operands, calls the function, and prints its report
+//! commands/reading.rs   `cat` is that function
+//! ```
 
 mod complete;
 #[cfg(all(test, unix))]
 mod crash_tests;
+mod encoding;
+mod environment;
 #[cfg(all(test, unix))]
 mod failure_tests;
+mod lines;
+mod man_page;
 mod options;
 mod parser;
+mod platform;
 mod prompt;
-mod redirect;
 mod runner;
-mod script;
+mod signals;
+mod status;
 mod streams;
 
 use std::ffi::OsString;
+use std::sync::Arc;
 
-use crate::base::{Result, interrupt};
+use crate::base::{Environment, Result};
 use crate::commands::Context;
+use crate::session::Session;
 use crate::session::image::Image;
-use options::{Color, Options, Parsed, Script};
-use runner::{Pace, Shell, Status, Stop};
-use script::Lines;
+use crate::view::{Output, Printer};
+use options::{Color, Options, Parsed};
+use runner::{Pace, Shell};
+use signals::Signals;
+use status::{Status, Stop};
 use streams::{Capture, Streams};
 
 /// Runs fsdive with these arguments, not counting the program's name, on this process's standard
 /// streams, and returns its exit status. It handles Ctrl-C, SIGTERM and SIGHUP from then on.
 pub fn run<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> u8 {
-    start(arguments.into_iter().map(Into::into).collect(), Streams::standard())
+    let signals = Signals::default();
+    let environment = environment::from_variables(signals.cancel.clone());
+    let streams = Streams::standard(&environment);
+    start(options::parse(arguments), streams, environment, signals)
 }
 
 /// What [`run_captured`] returns.
@@ -52,101 +77,88 @@ pub fn run_captured<A: Into<OsString>>(
     arguments: impl IntoIterator<Item = A>,
     input: &[u8],
 ) -> Outcome {
-    let (stdout, stderr) = (Capture::default(), Capture::default());
-    let status = start(
-        arguments.into_iter().map(Into::into).collect(),
-        Streams::captured(input, &stdout, &stderr),
-    );
+    let signals = Signals::default();
+    let environment = environment::from_variables(signals.cancel.clone());
+    let stdout = Capture::default();
+    let stderr = Capture::default();
+    let streams = Streams::captured(input, &stdout, &stderr, &environment);
+
+    let status = start(options::parse(arguments), streams, environment, signals);
     Outcome { status, stdout: stdout.take(), stderr: stderr.take() }
 }
 
-fn start(arguments: Vec<OsString>, streams: Streams) -> u8 {
-    let Streams { input, out, err, keyboard, is_process } = streams;
-    let mut cx = Context::new(out, err);
-    let options = match options::parse(arguments) {
+/// Does what the command line asks for, and returns the exit status.
+fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signals: Signals) -> u8 {
+    crate::base::interrupt::share(&environment);
+    let Streams { input, mut printer, has_keyboard, is_process } = streams;
+    let options = match parsed {
         Parsed::Run(options) => options,
-        Parsed::Print(text) => {
-            return cx
-                .printer
-                .out
-                .contents(&text)
-                .and_then(|()| cx.printer.out.flush())
-                .map_or(Status::Closed, |()| Status::Success) as u8;
-        }
+        Parsed::Print(text) => return print_only(&mut printer.out, &text).code(),
         Parsed::Misuse(complaint) => {
-            cx.printer.err.print(complaint);
-            return Status::CannotOpen as u8;
+            printer.err.print(complaint);
+            return Status::CannotOpen.code();
         }
     };
-    let interactive = keyboard && options.scripts.is_empty();
-    let colored = |terminal: bool| match options.color {
-        Color::Auto => terminal && streams::wants_color(),
-        color => color == Color::Always,
-    };
-    // A script has no colour unless it is played to an audience.
-    let watched = interactive || options.step;
-    let lesson_color = colored(cx.printer.out.terminal.is_some());
-    cx.printer.out.color = colored(watched && cx.printer.out.terminal.is_some());
-    cx.printer.err.color = colored(watched && cx.printer.err.terminal);
-    (cx.printer.out.json, cx.printer.err.interactive) = (options.json, interactive);
-    (cx.host_allowed, cx.follow_backing) = (!options.no_host, options.mount.follow_backing);
-    let mut shell = Shell::new(cx, options.keep_going, lesson_color);
-    if let Err(error) = open(&mut shell.cx, &options, is_process.then_some(interactive)) {
+
+    let is_interactive = has_keyboard && options.scripts.is_empty();
+    let mut shell = Shell::new(Context::new(Session::new(environment), printer), signals);
+    configure(&mut shell, &options, is_interactive);
+    if let Err(error) = prepare(&mut shell, &options, is_process) {
         let stop = shell.fail(error);
-        return shell.finish(stop).max(Status::CannotOpen as u8);
+        return shell.finish(stop).max(Status::CannotOpen.code());
     }
-    let stopped = if interactive {
+
+    let flow = if is_interactive {
         prompt::run(&mut shell)
     } else {
-        run_scripts(&mut shell, &options, input)
+        shell.run_scripts(&options.scripts, input, options.pace)
     };
-    shell.finish(stopped.err().unwrap_or(Stop::Exit))
+    shell.finish(flow.err().unwrap_or(Stop::Exit))
 }
 
-fn open(cx: &mut Context, options: &Options, signals: Option<bool>) -> Result<()> {
-    interrupt::check_setting()?;
-    signals.map(|interactive| interrupt::catch(!interactive)).transpose()?;
-    match (&options.image, options.sample) {
-        (Some(path), _) => cx.mount(path, &options.mount)?,
-        (None, Some(sample)) => cx.session.mount(Image::sample(sample, &cx.session.environment)?),
-        (None, None) => cx.session.sample_on_demand = !options.is_about_an_image,
+/// Prints what `--help` and its like ask for.
+fn print_only(out: &mut Output, text: &[u8]) -> Status {
+    if out.contents(text).is_ok() && out.flush().is_ok() { Status::Success } else { Status::Closed }
+}
+
+/// Passes each option on to the part of the shell that it is for.
+fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
+    shell.keep_going = options.keep_going;
+    shell.cx.host_allowed = !options.no_host;
+    shell.cx.follow_backing = options.mount.follow_backing;
+
+    let Printer { out, err, .. } = &mut shell.cx.printer;
+    out.json = options.json;
+    err.interactive = is_interactive;
+
+    // A script has no colour unless it is played to an audience, as a lesson always is.
+    let is_watched = is_interactive || options.pace == Pace::Step;
+    let is_colored = |is_seen: bool| match options.color {
+        Color::Auto => is_seen && streams::wants_color(),
+        Color::Always => true,
+        Color::Never => false,
+    };
+    out.color = is_colored(is_watched && out.terminal.is_some());
+    err.color = is_colored(is_watched && err.terminal);
+    shell.lesson_color = is_colored(out.terminal.is_some());
+}
+
+/// All that can fail before the first command: the settings, the signals and the image.
+fn prepare(shell: &mut Shell, options: &Options, is_process: bool) -> Result<()> {
+    let cx = &mut shell.cx;
+    environment::check_clock(&cx.session.environment.clock)?;
+    if is_process {
+        shell.signals.catch(cx.printer.err.interactive)?;
+    }
+
+    if let Some(path) = &options.image {
+        cx.mount(path, &options.mount)?;
+    } else if let Some(sample) = options.sample {
+        cx.session.mount(Image::sample(sample, &cx.session.environment)?);
+    } else {
+        cx.session.sample_on_demand = !options.is_about_an_image;
     }
     cx.session.finish("")?;
     cx.show_notices();
-    Ok(())
-}
-
-fn run_scripts(
-    shell: &mut Shell,
-    options: &Options,
-    input: Lines,
-) -> std::result::Result<(), Stop> {
-    let pace = if options.step {
-        Pace::Step
-    } else if options.echo {
-        Pace::Echo
-    } else {
-        Pace::Quiet
-    };
-    let mut input = Some(input);
-    let from_stdin = [Script::Stdin];
-    let mut line_count = 0;
-    for script in if options.scripts.is_empty() { &from_stdin[..] } else { &options.scripts } {
-        match script {
-            Script::Text(text) => {
-                let mut lines = Lines::from_bytes(text).numbered_after(line_count);
-                shell.run_script(&mut lines, None, pace)?;
-                line_count = lines.number().max(line_count + 1);
-            }
-            Script::File(path) => shell.run_file(path, pace, Status::CannotOpen)?,
-            Script::Stdin => {
-                shell.stdin_is_script = true;
-                input
-                    .take()
-                    .map(|mut lines| shell.run_script(&mut lines, None, pace))
-                    .transpose()?;
-            }
-        }
-    }
     Ok(())
 }

@@ -1,28 +1,34 @@
-//! The program's own options, which also give its shell completions and man page.
+//! The program's own options, which also give its shell completions and man page. Those for opening
+//! an image are declared in `commands/opening.rs`, since `mount` takes them too.
 
+use std::borrow::Cow;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, ValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, ValueParser};
+use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, ValueHint, value_parser};
 use clap_complete::Shell;
-use clap_mangen::roff::{Roff, bold, roman};
 
-use crate::base::text;
-use crate::commands::FAMILIES;
-use crate::fs::registry::{self, FORMATS, OpenOptions};
+use super::man_page;
+use super::runner::{Pace, Script};
+use crate::base::{Result, text};
+use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
+use crate::commands::{Args, Flag, Word, help};
+use crate::fs::registry::FORMATS;
 use crate::session::MountOptions;
-use crate::session::samples::{self, SAMPLES, Sample};
-use crate::volume::Mode;
+use crate::session::samples::Sample;
+use crate::view::harmless;
 
+/// One a line.
 const EXAMPLES: &str = "\
-Examples:
-  fsdive                                  a prompt on a built-in sample; try `lesson tour`
-  fsdive disk.vdi                         explore an image, read-only
-  fsdive disk.vdi -c 'get /etc/fstab .'   copy a file out
-  fsdive -w disk.img -f edit.fsd          change an image from a script
-  fsdive -c help                          list the commands";
+fsdive                                  a prompt on a built-in sample; try `lesson tour`
+fsdive disk.vdi                         explore an image, read-only
+fsdive disk.vdi -c 'get /etc/fstab .'   copy a file out
+fsdive -w disk.img -f edit.fsd          change an image from a script
+fsdive -c help                          list the commands";
 
+/// When to use colour.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Color {
     Auto,
@@ -30,225 +36,266 @@ pub enum Color {
     Never,
 }
 
-pub enum Script {
-    Text(Vec<u8>),
-    File(PathBuf),
-    Stdin,
-}
-
+/// What the command line says about a run.
 pub struct Options {
     pub image: Option<PathBuf>,
     pub sample: Option<&'static Sample>,
     pub mount: MountOptions,
     /// Some option would make no sense for the sample, so there is no falling back to it.
     pub is_about_an_image: bool,
+    /// From `-c` and `-f`, in the order given.
     pub scripts: Vec<Script>,
     pub keep_going: bool,
-    pub echo: bool,
-    pub step: bool,
+    pub pace: Pace,
     pub json: bool,
     pub no_host: bool,
     pub color: Color,
 }
 
+/// What the command line asks for.
 pub enum Parsed {
     Run(Options),
+    /// Only to print this, as with `--help`.
     Print(Vec<u8>),
+    /// It is wrong, and this says how.
     Misuse(String),
 }
 
-fn definition() -> clap::Command {
-    let option = |name: &'static str, help: &'static str| Arg::new(name).long(name).help(help);
-    let switch = |name, help| option(name, help).action(ArgAction::SetTrue);
-    let number = |name, help| {
-        option(name, help).value_name("N").value_parser(|word: &str| {
-            text::parse_number(word.as_bytes()).map_err(|error| error.to_string())
-        })
+/// Reads the program's arguments, not counting its name.
+pub fn parse<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> Parsed {
+    let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    let parser = definition().no_binary_name(true).bin_name("fsdive");
+    let matches = match parser.try_get_matches_from(arguments) {
+        Ok(matches) => matches,
+        Err(error) if error.use_stderr() => return Parsed::Misuse(complaint(&error)),
+        // clap returns the text of --help and --version as an error too.
+        Err(help) => return Parsed::Print(help.to_string().into_bytes()),
     };
-    let types = FORMATS.iter().flat_map(|format| {
-        let varieties =
-            format.varieties.iter().map(|name| clap::builder::PossibleValue::new(name).hide(true));
-        [format.name.into()].into_iter().chain(varieties)
-    });
-    let path = |arg: Arg| arg.value_parser(value_parser!(PathBuf)).value_hint(ValueHint::FilePath);
-    clap::Command::new("fsdive")
-        .version(env!("CARGO_PKG_VERSION"))
-        .about("A shell for looking inside file-system images and changing them")
-        .after_help(EXAMPLES)
-        .args_override_self(true)
-        .args([
-            path(
-                Arg::new("image")
-                    .value_name("IMAGE")
-                    .help("The image; read-only unless -w or -s. Default: a built-in sample"),
-            ),
-            option("sample", "A built-in sample, in scratch mode")
-                .value_name("NAME")
-                .value_parser(SAMPLES.each_ref().map(|sample| sample.name))
-                .conflicts_with_all([
-                    "image",
-                    "write",
-                    "partition",
-                    "offset",
-                    "type",
-                    "superblock",
-                    "bitmap-blocks",
-                ]),
-            switch("write", "Changes go to the image").short('w').conflicts_with("scratch"),
-            switch("scratch", "Changes are held aside, and dropped unless saved").short('s'),
-            number("partition", "Which partition, numbered as Linux does")
-                .short('p')
-                .conflicts_with("offset"),
-            number("offset", "Where the file system starts").value_name("BYTES"),
-            option("type", "Force the format")
-                .short('t')
-                .value_name("TYPE")
-                .value_parser(PossibleValuesParser::new(types))
-                .ignore_case(true),
-            number("superblock", "Read ext from the backup superblock in block N"),
-            number("bitmap-blocks", "The layout of an ifile disk: 1 or 2048"),
-            switch("follow-backing", "Allow a backing file outside the image's folder"),
-            option("command", "Run this line; may be repeated")
-                .short('c')
-                .value_name("LINE")
-                .action(ArgAction::Append)
-                .value_parser(ValueParser::os_string())
-                .allow_hyphen_values(true),
-            path(
-                option("file", "Run this script")
-                    .short('f')
-                    .value_name("SCRIPT")
-                    .action(ArgAction::Append),
-            ),
-            switch("keep-going", "Go on after a failed command").short('k'),
-            switch("echo", "Print the prompt and each line before its output").short('x'),
-            switch("step", "Like --echo, waiting for Enter before each command"),
-            switch("json", "Print JSON Lines"),
-            switch("no-host", "Refuse |, ! and every host path"),
-            option("color", "When to use colour")
-                .value_name("WHEN")
-                .value_parser(["auto", "always", "never"])
-                .default_value("auto"),
-            option("completions", "Print completions for a shell")
-                .value_name("SHELL")
-                .value_parser(value_parser!(Shell))
-                .hide_possible_values(true)
-                .exclusive(true),
-            switch("man", "Print the man page").exclusive(true),
-        ])
+    interpret(&matches).unwrap_or_else(|error| Parsed::Misuse(error.to_string()))
 }
 
-fn man_page() -> std::io::Result<Vec<u8>> {
-    let (man, mut page) = (clap_mangen::Man::new(definition()), Vec::new());
-    man.render_title(&mut page)?;
-    man.render_name_section(&mut page)?;
-    man.render_synopsis_section(&mut page)?;
-    man.render_options_section(&mut page)?;
-    let mut roff = Roff::new();
-    roff.control("SH", ["COMMANDS"]);
-    for family in &FAMILIES {
-        roff.control("SS", [family.title]);
-        for command in family.commands() {
-            roff.control("TP", [])
-                .text([bold(command.synopsis())])
-                .text([roman(command.description())]);
-            command.options().for_each(|(spelling, help)| {
-                roff.control("br", []).text([bold(spelling), roman(format!(": {help}"))]);
-            });
+fn complaint(error: &clap::Error) -> String {
+    let mut complaint = harmless(error.to_string().trim_end().as_bytes());
+    if error.kind() == ErrorKind::UnknownArgument {
+        complaint += "\nA command goes after -c: fsdive IMAGE -c 'ls -l'";
+    }
+    complaint
+}
+
+fn interpret(matches: &ArgMatches) -> Result<Parsed> {
+    if let Some(shell) = matches.get_one::<Shell>("completions") {
+        let mut script = Vec::new();
+        clap_complete::generate(*shell, &mut definition(), "fsdive", &mut script);
+        return Ok(Parsed::Print(script));
+    }
+    if matches.get_flag("man") {
+        return Ok(Parsed::Print(man_page::render(definition(), EXAMPLES)?));
+    }
+
+    let args = opening_args(matches);
+    Ok(Parsed::Run(Options {
+        image: matches.get_one::<PathBuf>("image").cloned(),
+        sample: opening::sample(&args)?,
+        mount: opening::mount_options(&args)?,
+        is_about_an_image: opening::flags_for_files_only().iter().any(|flag| args.has(*flag)),
+        scripts: scripts(matches),
+        keep_going: matches.get_flag("keep-going"),
+        pace: pace(matches),
+        json: matches.get_flag("json"),
+        no_host: matches.get_flag("no-host"),
+        color: color(matches),
+    }))
+}
+
+/// The options for opening an image, just as `mount` would get them.
+fn opening_args(matches: &ArgMatches) -> Args<'static> {
+    let mut args = Args::default();
+    for flag in opening::FLAGS.iter() {
+        if flag.value.is_none() {
+            if matches.get_flag(flag.long) {
+                args.add_option(*flag, None);
+            }
+        } else if let Some(values) = matches.get_raw(flag.long) {
+            for value in values {
+                args.add_option(*flag, Some(Cow::Owned(Word::unquoted(value.as_encoded_bytes()))));
+            }
         }
     }
-    roff.control("SH", ["EXAMPLES"]).control("nf", []);
-    EXAMPLES.lines().skip(1).for_each(|line| {
-        roff.text([roman(line.trim_start())]);
-    });
-    roff.control("fi", [])
-        .control("SH", ["SEE ALSO"])
-        .text([bold("fsdive -c 'help --manual'"), roman(" prints the whole manual.")]);
-    roff.to_writer(&mut page).map(|()| page)
+    args
 }
 
 /// `-c` and `-f`, in the order given.
 fn scripts(matches: &ArgMatches) -> Vec<Script> {
-    let positions = |name| matches.indices_of(name).into_iter().flatten();
-    let texts = matches
-        .get_many::<OsString>("command")
-        .into_iter()
-        .flatten()
-        .map(|text| Script::Text(text.as_encoded_bytes().to_vec()));
-    let files = matches.get_many::<PathBuf>("file").into_iter().flatten();
-    let files =
-        files.map(
-            |path| if path.as_os_str() == "-" { Script::Stdin } else { Script::File(path.clone()) },
-        );
-    let mut all: Vec<(usize, Script)> =
-        positions("command").zip(texts).chain(positions("file").zip(files)).collect();
-    all.sort_by_key(|(position, _)| *position);
-    all.into_iter().map(|(_, script)| script).collect()
+    let mut placed = Vec::new();
+    for name in ["command", "file"] {
+        let positions = matches.indices_of(name).into_iter().flatten();
+        let values = matches.get_raw(name).into_iter().flatten();
+        for (position, value) in positions.zip(values) {
+            let script = if name == "command" {
+                Script::Text(value.as_encoded_bytes().to_vec())
+            } else if value == "-" {
+                Script::Stdin
+            } else {
+                Script::File(value.into())
+            };
+            placed.push((position, script));
+        }
+    }
+
+    placed.sort_by_key(|(position, _)| *position);
+    placed.into_iter().map(|(_, script)| script).collect()
 }
 
-pub fn parse(arguments: Vec<OsString>) -> Parsed {
-    let matches = match definition()
-        .no_binary_name(true)
-        .bin_name("fsdive")
-        .try_get_matches_from(arguments)
-    {
-        Ok(matches) => matches,
-        Err(error) if error.use_stderr() => {
-            let mut complaint = crate::view::harmless(error.to_string().trim_end().as_bytes());
-            if error.kind() == clap::error::ErrorKind::UnknownArgument {
-                complaint += "\nA command goes after -c: fsdive IMAGE -c 'ls -l'";
-            }
-            return Parsed::Misuse(complaint);
+fn pace(matches: &ArgMatches) -> Pace {
+    if matches.get_flag("step") {
+        Pace::Step
+    } else if matches.get_flag("echo") {
+        Pace::Echo
+    } else {
+        Pace::Quiet
+    }
+}
+
+fn color(matches: &ArgMatches) -> Color {
+    match matches.get_one::<String>("color").map(String::as_str) {
+        Some("always") => Color::Always,
+        Some("never") => Color::Never,
+        _ => Color::Auto,
+    }
+}
+
+/// The command line, as clap is told it.
+fn definition() -> clap::Command {
+    let image = Arg::new("image")
+        .value_name("IMAGE")
+        .help("The image; read-only unless -w or -s. Default: a built-in sample");
+
+    clap::Command::new("fsdive")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("A shell for looking inside file-system images and changing them")
+        .after_help(format!("Examples:\n  {}", EXAMPLES.replace('\n', "\n  ")))
+        .args_override_self(true)
+        .arg(taking_a_path(image))
+        .args(opening::FLAGS.iter().map(opening_option))
+        .args(shell_options())
+}
+
+/// One of `mount`'s options, for clap. Here options that clash are a misuse of the program.
+fn opening_option(flag: &Flag) -> Arg {
+    let arg = Arg::new(flag.long).long(flag.long).short(flag.short);
+    let mut arg = arg.help(help::capitalised(flag.help));
+    if flag.long == WRITE.long {
+        arg = arg.conflicts_with(SCRATCH.long);
+    } else if flag.long == PARTITION.long {
+        arg = arg.conflicts_with(OFFSET.long);
+    }
+
+    let Some(value) = flag.value else { return arg.action(ArgAction::SetTrue) };
+    // The flag's own help lists its choices.
+    let arg = arg.value_name(value.name).hide_possible_values(true);
+    if flag.long == SAMPLE.long {
+        arg.value_parser(PossibleValuesParser::new(opening::SAMPLE_NAMES.iter()))
+            .conflicts_with("image")
+            .conflicts_with_all(opening::flags_for_files_only().iter().map(|flag| flag.long))
+    } else if flag.long == TYPE.long {
+        arg.value_parser(PossibleValuesParser::new(type_names())).ignore_case(true)
+    } else {
+        arg.value_parser(|word: &str| text::parse_number(word.as_bytes()))
+    }
+}
+
+/// What `-t` takes: each format, and its varieties too, though those are not offered.
+fn type_names() -> Vec<PossibleValue> {
+    let mut names = Vec::new();
+    for format in FORMATS {
+        names.push(PossibleValue::new(format.name));
+        for variety in format.varieties {
+            names.push(PossibleValue::new(variety).hide(true));
         }
-        Err(help) => return Parsed::Print(help.to_string().into_bytes()),
-    };
-    if let Some(shell) = matches.get_one::<Shell>("completions") {
-        let mut script = Vec::new();
-        clap_complete::generate(*shell, &mut definition(), "fsdive", &mut script);
-        return Parsed::Print(script);
     }
-    let (has, number) =
-        (|name| matches.get_flag(name), |name| matches.get_one::<u64>(name).copied());
-    let word = |name| matches.get_one::<String>(name).map(String::as_bytes);
-    if has("man") {
-        return man_page().map_or_else(|error| Parsed::Misuse(error.to_string()), Parsed::Print);
+    names
+}
+
+/// The options that only the command line has.
+fn shell_options() -> [Arg; 10] {
+    [
+        option("command", "Run this line; may be repeated")
+            .short('c')
+            .value_name("LINE")
+            .action(ArgAction::Append)
+            .value_parser(ValueParser::os_string())
+            .allow_hyphen_values(true),
+        taking_a_path(option("file", "Run this script"))
+            .short('f')
+            .value_name("SCRIPT")
+            .action(ArgAction::Append),
+        switch("keep-going", "Go on after a failed command").short('k'),
+        switch("echo", "Print the prompt and each line before its output").short('x'),
+        switch("step", "Like --echo, waiting for Enter before each command"),
+        switch("json", "Print JSON Lines"),
+        switch("no-host", "Refuse |, ! and every host path"),
+        option("color", "When to use colour")
+            .value_name("WHEN")
+            .value_parser(["auto", "always", "never"])
+            .default_value("auto"),
+        option("completions", "Print completions for a shell")
+            .value_name("SHELL")
+            .value_parser(value_parser!(Shell))
+            .hide_possible_values(true)
+            .exclusive(true),
+        switch("man", "Print the man page").exclusive(true),
+    ]
+}
+
+fn option(name: &'static str, help: &'static str) -> Arg {
+    Arg::new(name).long(name).help(help)
+}
+
+fn switch(name: &'static str, help: &'static str) -> Arg {
+    option(name, help).action(ArgAction::SetTrue)
+}
+
+fn taking_a_path(arg: Arg) -> Arg {
+    arg.value_parser(value_parser!(PathBuf)).value_hint(ValueHint::FilePath)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::volume::Mode;
+
+    fn options(line: &str) -> Options {
+        let Parsed::Run(options) = parse(line.split(' ')) else { panic!("{line} was refused") };
+        options
     }
-    let mount = MountOptions {
-        mode: if has("write") {
-            Mode::Write
-        } else if has("scratch") {
-            Mode::Scratch
-        } else {
-            Mode::ReadOnly
-        },
-        partition: number("partition"),
-        offset: number("offset"),
-        format: word("type").and_then(|name| registry::by_name(name).ok()),
-        follow_backing: has("follow-backing"),
-        open: OpenOptions {
-            superblock: number("superblock"),
-            bitmap_blocks: number("bitmap-blocks"),
-            again: false,
-        },
-    };
-    Parsed::Run(Options {
-        image: matches.get_one::<PathBuf>("image").cloned(),
-        sample: word("sample").and_then(|name| samples::by_name(name).ok()),
-        mount,
-        is_about_an_image: has("write")
-            || ["partition", "offset", "type", "superblock", "bitmap-blocks"]
-                .iter()
-                .any(|name| matches.contains_id(name)),
-        scripts: scripts(&matches),
-        keep_going: has("keep-going"),
-        echo: has("echo"),
-        step: has("step"),
-        json: has("json"),
-        no_host: has("no-host"),
-        color: match word("color") {
-            Some(b"always") => Color::Always,
-            Some(b"never") => Color::Never,
-            _ => Color::Auto,
-        },
-    })
+
+    #[test]
+    fn opening_options_reach_the_mount() {
+        let Options { image, mount, .. } = options("-wp1 disk -p 0x2 -t EXT4 --superblock 8K");
+        assert_eq!(image, Some("disk".into()));
+        assert!(mount.mode == Mode::Write);
+        assert_eq!(mount.partition, Some(2));
+        assert_eq!(mount.format.unwrap().name, "ext2");
+        assert_eq!(mount.open.superblock, Some(8192));
+    }
+
+    #[test]
+    fn only_some_options_rule_out_the_sample() {
+        assert!(options("--offset 512").is_about_an_image);
+        assert!(!options("-s --follow-backing").is_about_an_image);
+        assert_eq!(options("-s --sample v6").sample.unwrap().name, "v6");
+    }
+
+    #[test]
+    fn scripts_keep_their_order() {
+        let scripts = options("-f a -c pwd -f -").scripts;
+        assert_eq!(scripts, [Script::File("a".into()), Script::Text(b"pwd".into()), Script::Stdin]);
+    }
+
+    #[test]
+    fn clashes_and_bad_values_are_misuse() {
+        for line in ["-w -s", "-p1 --offset 0", "--sample v6 x", "--sample v6 -p1", "-t x", "-px"] {
+            assert!(matches!(parse(line.split(' ')), Parsed::Misuse(_)), "{line}");
+        }
+    }
 }

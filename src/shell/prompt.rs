@@ -1,134 +1,208 @@
-//! The interactive prompt.
+//! The interactive prompt: read a line, run it, and go round again.
 
-use std::fs::File;
-use std::io::Write;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
 use std::time::Duration;
+use std::{process, thread};
 
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::complete::Completer;
-use super::runner::{Flow, Shell, Status, Stop};
+use super::platform;
+use super::runner::Shell;
+use super::signals::Signals;
+use super::status::{Flow, Status, Stop};
 use super::streams::terminal_width;
-use crate::base::{Result, interrupt, platform};
+use crate::base::{Environment, Error, Observer, Result};
 use crate::commands::HISTORY_LINES;
-use crate::session::Observer;
 use crate::view::diagnostics::Origin;
 
-fn editor() -> rustyline::Result<Editor<Completer, FileHistory>> {
-    let config =
-        Config::builder().completion_type(CompletionType::List).behavior(Behavior::PreferTerm);
-    Editor::with_config(config.max_history_size(HISTORY_LINES)?.build())
+/// Runs what the user types, until they leave.
+pub fn run(shell: &mut Shell) -> Flow {
+    let prompt = Prompt::new(shell).map_err(unreadable_terminal);
+    let mut prompt = shell.or_stop(prompt)?;
+    shell.cx.history = prompt.editor.history().iter().cloned().collect();
+    greet(shell);
+
+    while let Some(typed) = prompt.read(shell)? {
+        // A paste may hold several lines.
+        match run_pasted(shell, &typed) {
+            Err(Stop::Exit) => break,
+            Err(Stop::Closed) => return Err(Stop::Closed),
+            Ok(()) | Err(Stop::Failed | Stop::Interrupted) => {}
+        }
+    }
+
+    if shell.cx.session.has_unsaved_changes() {
+        shell.note("the scratch changes were dropped");
+    }
+    Ok(())
 }
 
+fn run_pasted(shell: &mut Shell, typed: &str) -> Flow {
+    // The window may have been resized.
+    if let Some(width) = &mut shell.cx.printer.out.terminal {
+        *width = terminal_width();
+    }
+    for line in typed.split(['\n', '\r']) {
+        shell.run_line(line.as_bytes())?;
+    }
+    Ok(())
+}
+
+/// Says hello, and why there is no file system if there is none.
 fn greet(shell: &mut Shell) {
-    let what = shell.cx.session.image().map(|image| image.mounted().map(drop));
+    let missing = match shell.cx.session.image() {
+        Ok(image) => image.mounted().err(),
+        Err(why) => Some(why),
+    };
+
     shell.cx.printer.err.print(format!(
         "fsdive {}. Type `help` for the commands, or `lesson tour` for a first look.",
         env!("CARGO_PKG_VERSION")
     ));
     shell.cx.show_notices();
-    if let Err(why) = what.and_then(|mounted| mounted) {
+    if let Some(why) = missing {
         shell.cx.printer.note(why.into());
     }
 }
 
+/// The line editor, and what it keeps between lines.
+struct Prompt {
+    editor: Editor<Completer, FileHistory>,
+    history_file: Option<PathBuf>,
+    /// Set while the editor is waiting for the user.
+    is_waiting: Arc<AtomicBool>,
+}
+
+impl Prompt {
+    fn new(shell: &Shell) -> rustyline::Result<Prompt> {
+        let config = Config::builder()
+            .completion_type(CompletionType::List)
+            .behavior(Behavior::PreferTerm)
+            .max_history_size(HISTORY_LINES)?;
+        let mut editor = Editor::with_config(config.build())?;
+
+        // History is a convenience, so a home that cannot hold it is no error.
+        let history_file = history_file(&shell.cx.session.environment);
+        if let Some(path) = &history_file {
+            let _ = editor.load_history(path);
+        }
+
+        let is_waiting = leave_when_terminated(shell.signals.clone());
+        Ok(Prompt { editor, history_file, is_waiting })
+    }
+
+    /// The next line that the user enters, or `None` after Ctrl-D.
+    fn read(&mut self, shell: &mut Shell) -> Flow<Option<String>> {
+        loop {
+            tidy_up(shell)?;
+            let answer = self.wait_for_line(shell);
+            if shell.signals.is_terminating() {
+                return Err(Stop::Interrupted);
+            }
+
+            match answer {
+                Ok(typed) => {
+                    self.remember(shell, &typed);
+                    return Ok(Some(typed));
+                }
+                Err(ReadlineError::Eof) => return Ok(None),
+                Err(ReadlineError::Interrupted) => {}
+                Err(ReadlineError::Io(error)) if error.kind() == ErrorKind::InvalidData => {
+                    shell.note("that was not UTF-8; write other bytes as \"\\xNN\"");
+                }
+                Err(error) => return Err(shell.fail(unreadable_terminal(error))),
+            }
+        }
+    }
+
+    fn wait_for_line(&mut self, shell: &mut Shell) -> rustyline::Result<String> {
+        shell.cx.session.begin();
+        let files = shell.cx.session.files().ok();
+        self.editor.set_helper(Some(Completer { files, host_allowed: shell.cx.host_allowed }));
+        shell.cx.show_notices();
+
+        // The editor measures the plain prompt, and prints the coloured one.
+        let prompts = (shell.prompt(false), shell.prompt(shell.cx.printer.out.color));
+        self.is_waiting.store(true, Ordering::SeqCst);
+        let answer = self.editor.readline(&prompts);
+        self.is_waiting.store(false, Ordering::SeqCst);
+        shell.cx.session.note_idle();
+
+        // The completer's hold on the file system would keep its lock past an `umount`.
+        self.editor.set_helper(None);
+        answer
+    }
+
+    /// Adds a line to the history, unless it is empty or the same as the last.
+    fn remember(&mut self, shell: &mut Shell, typed: &str) {
+        if self.editor.add_history_entry(typed.trim_end()).unwrap_or(false) {
+            shell.cx.remember(typed.as_bytes());
+            if let Some(path) = &self.history_file {
+                let _ = self.editor.append_history(path);
+            }
+        }
+    }
+}
+
+/// Finishes with the last line, so that nothing is unwritten while the prompt waits.
+fn tidy_up(shell: &mut Shell) -> Flow {
+    if shell.signals.is_terminating() {
+        return Err(Stop::Interrupted);
+    }
+    shell.signals.forget_interrupt();
+    shell.cx.printer.origin = Origin::default();
+
+    // A failure is printed, but only a closed output ends the prompt.
+    let written = write_everything(shell);
+    if shell.or_stop(written) == Err(Stop::Closed) { Err(Stop::Closed) } else { Ok(()) }
+}
+
+fn write_everything(shell: &mut Shell) -> Result<()> {
+    if shell.is_on_screen() {
+        shell.cx.printer.out.finish_line()?;
+    }
+    shell.commit_and_flush()
+}
+
+fn history_file(environment: &Environment) -> Option<PathBuf> {
+    let folder = environment.state_folder.as_ref()?;
+    fs::create_dir_all(folder).ok()?;
+    Some(folder.join("history"))
+}
+
+fn unreadable_terminal(error: ReadlineError) -> Error {
+    error!(Invalid, "the terminal cannot be read: {error}")
+}
+
 /// The line editor does not return for a signal, so a thread ends the program if one comes while
 /// the returned flag is set. Nothing is lost by that: all is written before the prompt is shown.
-fn leave_when_terminated() -> Arc<AtomicBool> {
+fn leave_when_terminated(signals: Signals) -> Arc<AtomicBool> {
     const END_BRACKETED_PASTE: &str = "\x1b[?2004l";
 
     let is_waiting = Arc::new(AtomicBool::new(false));
     let flag = Arc::downgrade(&is_waiting);
     let restore_terminal = platform::save_terminal();
+
+    // The thread ends when the flag is dropped.
     let _ = thread::Builder::new().spawn(move || {
         while let Some(is_waiting) = flag.upgrade() {
-            if interrupt::is_terminating() && is_waiting.load(Ordering::SeqCst) {
+            if signals.is_terminating() && is_waiting.load(Ordering::SeqCst) {
                 restore_terminal();
                 if let Ok(mut terminal) = File::options().write(true).open(platform::TERMINAL) {
                     let _ = writeln!(terminal, "{END_BRACKETED_PASTE}");
                 }
-                std::process::exit(Status::Interrupted as i32);
+                process::exit(Status::Interrupted.code().into());
             }
             drop(is_waiting);
             thread::sleep(Duration::from_millis(200));
         }
     });
     is_waiting
-}
-
-pub fn run(shell: &mut Shell) -> Flow {
-    let terminal = |error: ReadlineError| error!(Invalid, "the terminal cannot be read: {error}");
-    let mut editor = shell.check(editor().map_err(terminal))?;
-    // History is a convenience, so a home that cannot hold it is no error.
-    let history = platform::state_directory()
-        .filter(|folder| std::fs::create_dir_all(folder).is_ok())
-        .map(|folder| folder.join("history"));
-    let _ = history.as_ref().map(|path| editor.load_history(path));
-    shell.cx.history = editor.history().iter().cloned().collect();
-    greet(shell);
-    let is_waiting = leave_when_terminated();
-    loop {
-        if interrupt::is_terminating() {
-            return Err(Stop::Interrupted);
-        }
-        interrupt::clear();
-        shell.cx.printer.origin = Origin::default();
-        let settled: Result<()> = if shell.cx.printer.out.terminal.is_some() {
-            shell.cx.printer.out.finish_line()
-        } else {
-            Ok(())
-        }
-        .and_then(|()| shell.settle());
-        if shell.check(settled) == Err(Stop::Closed) {
-            return Err(Stop::Closed);
-        }
-        shell.cx.session.begin();
-        editor.set_helper(Some(Completer {
-            files: shell.cx.session.files().ok(),
-            host_allowed: shell.cx.host_allowed,
-        }));
-        shell.cx.show_notices();
-        is_waiting.store(true, Ordering::SeqCst);
-        let typed =
-            editor.readline(&(shell.prompt(false), shell.prompt(shell.cx.printer.out.color)));
-        is_waiting.store(false, Ordering::SeqCst);
-        shell.cx.session.note_idle();
-        if interrupt::is_terminating() {
-            return Err(Stop::Interrupted);
-        }
-        // The completer's hold on the file system would keep its lock past an `umount`.
-        editor.set_helper(None);
-        let typed = match typed {
-            Ok(typed) => typed,
-            Err(ReadlineError::Interrupted) => continue,
-            Err(ReadlineError::Eof) => break,
-            Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
-                shell.cx.printer.note(
-                    String::from("that was not UTF-8; write other bytes as \"\\xNN\"").into(),
-                );
-                continue;
-            }
-            Err(error) => return Err(shell.fail(terminal(error))),
-        };
-        if editor.add_history_entry(typed.trim_end()).unwrap_or(false) {
-            shell.cx.remember(typed.as_bytes());
-            let _ = history.as_ref().map(|path| editor.append_history(path));
-        }
-        shell.cx.printer.out.terminal = shell.cx.printer.out.terminal.map(|_| terminal_width());
-        // A paste may hold several lines.
-        match typed.split(['\n', '\r']).try_for_each(|line| shell.run_line(line.as_bytes())) {
-            Err(Stop::Exit) => break,
-            Err(Stop::Closed) => return Err(Stop::Closed),
-            Ok(()) | Err(Stop::Failed | Stop::Interrupted) => {}
-        }
-    }
-    if shell.cx.session.has_unsaved_changes() {
-        shell.cx.printer.note(String::from("the scratch changes were dropped").into());
-    }
-    Ok(())
 }

@@ -4,25 +4,94 @@ use std::cell::RefCell;
 use std::io::{self, IsTerminal, Write};
 use std::rc::Rc;
 
-use super::script::Lines;
-use crate::base::platform;
-use crate::view::diagnostics::Diagnostics;
-use crate::view::{Destination, Output};
+use anstream::AutoStream;
 
+use super::lines::Lines;
+use super::platform;
+use crate::base::Environment;
+use crate::view::diagnostics::Diagnostics;
+use crate::view::{Destination, Output, Printer};
+
+/// Where commands come from, and where their results and errors go.
 pub struct Streams {
     pub input: Lines,
-    pub out: Output,
-    pub err: Diagnostics,
+    pub printer: Printer,
     /// The input is a terminal.
-    pub keyboard: bool,
+    pub has_keyboard: bool,
     /// These are the process's own, and so are its signals.
     pub is_process: bool,
 }
 
+impl Streams {
+    /// This process's own streams.
+    pub fn standard(environment: &Environment) -> Streams {
+        let input = match platform::standard_input() {
+            Some(file) => Lines::from_file(file),
+            None => Lines::from_stream(Box::new(io::stdin())),
+        };
+
+        let mut err = Diagnostics::new(Box::new(AutoStream::always(io::stderr())));
+        err.terminal = io::stderr().is_terminal();
+
+        Streams {
+            input,
+            printer: Printer::new(standard_output(environment), err),
+            has_keyboard: io::stdin().is_terminal(),
+            is_process: true,
+        }
+    }
+
+    /// Streams in memory.
+    pub fn captured(
+        input: &[u8],
+        stdout: &Capture,
+        stderr: &Capture,
+        environment: &Environment,
+    ) -> Streams {
+        let out = Output::new(Destination::Stream(Box::new(stdout.clone())), environment);
+        let err = Diagnostics::new(Box::new(stderr.clone()));
+        Streams {
+            input: Lines::from_bytes(input),
+            printer: Printer::new(out, err),
+            has_keyboard: false,
+            is_process: false,
+        }
+    }
+}
+
+fn standard_output(environment: &Environment) -> Output {
+    if io::stdout().is_terminal() {
+        // anstream translates colours for the consoles that need it.
+        let console = Box::new(AutoStream::always(io::stdout()));
+        let mut out = Output::new(Destination::Stream(console), environment);
+        out.terminal = Some(terminal_width());
+        return out;
+    }
+
+    let destination = match platform::standard_output() {
+        Some(file) => Destination::File(file),
+        None => Destination::Stream(Box::new(io::stdout())),
+    };
+    Output::new(destination, environment)
+}
+
+/// How many columns the terminal has now.
+pub fn terminal_width() -> usize {
+    terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into())
+}
+
+/// Whether the user's settings allow colour on a terminal.
+pub fn wants_color() -> bool {
+    let setting = |name| std::env::var_os(name).unwrap_or_default();
+    setting("NO_COLOR").is_empty() && setting("TERM") != "dumb"
+}
+
+/// A stream that keeps what is written to it. Clones share the bytes.
 #[derive(Clone, Default)]
 pub struct Capture(Rc<RefCell<Vec<u8>>>);
 
 impl Capture {
+    /// All that has been written since the last call.
     pub fn take(&self) -> Vec<u8> {
         self.0.take()
     }
@@ -35,44 +104,5 @@ impl Write for Capture {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-pub fn terminal_width() -> usize {
-    terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into())
-}
-
-pub fn wants_color() -> bool {
-    let setting = |name| std::env::var_os(name).unwrap_or_default();
-    setting("NO_COLOR").is_empty() && setting("TERM") != "dumb"
-}
-
-impl Streams {
-    pub fn standard() -> Streams {
-        let terminal = io::stdout().is_terminal();
-        // On a terminal, anstream translates colours for the consoles that need it.
-        let mut out = Output::new(match platform::standard_output() {
-            _ if terminal => {
-                Destination::Stream(Box::new(anstream::AutoStream::always(io::stdout())))
-            }
-            Some(file) => Destination::File(file),
-            None => Destination::Stream(Box::new(io::stdout())),
-        });
-        out.terminal = terminal.then(terminal_width);
-        let mut err = Diagnostics::new(Box::new(anstream::AutoStream::always(io::stderr())));
-        err.terminal = io::stderr().is_terminal();
-        let input = platform::standard_input()
-            .map_or_else(|| Lines::from_stream(Box::new(io::stdin())), Lines::from_file);
-        Streams { input, out, err, keyboard: io::stdin().is_terminal(), is_process: true }
-    }
-
-    pub fn captured(input: &[u8], stdout: &Capture, stderr: &Capture) -> Streams {
-        Streams {
-            input: Lines::from_bytes(input),
-            out: Output::new(Destination::Stream(Box::new(stdout.clone()))),
-            err: Diagnostics::new(Box::new(stderr.clone())),
-            keyboard: false,
-            is_process: false,
-        }
     }
 }

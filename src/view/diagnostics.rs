@@ -1,14 +1,13 @@
 //! Errors, notices and progress, which all go to standard error.
 
-use std::fmt::Display;
 use std::io::Write;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::output::json_line;
 use super::paint::Paint;
+use super::plain_text::json_line;
 
 /// Work that ends sooner than this never shows a bar.
 const PATIENCE: Duration = Duration::from_millis(150);
@@ -23,17 +22,37 @@ pub struct Origin {
     pub command: Option<String>,
 }
 
+impl Origin {
+    /// Such as "edit.fsd: line 3: cat: ", with whichever parts are known.
+    fn prefix(&self) -> String {
+        let mut prefix = String::new();
+        if let Some(script) = &self.script {
+            prefix += &format!("{script}: ");
+        }
+        if let Some(line) = self.line {
+            prefix += &format!("line {line}: ");
+        }
+        if let Some(command) = &self.command {
+            prefix += &format!("{command}: ");
+        }
+        prefix
+    }
+}
+
+/// The stream for all that is not a result.
 pub struct Diagnostics {
     stream: Box<dyn Write>,
     pub color: bool,
     pub terminal: bool,
     /// At the prompt, messages need not say which program they are from.
     pub interactive: bool,
+    /// When the running work first told of its progress.
     waiting_since: Option<Instant>,
     bar: Option<ProgressBar>,
 }
 
 impl Diagnostics {
+    /// Plain text to `stream`, with no progress bars.
     pub fn new(stream: Box<dyn Write>) -> Diagnostics {
         Diagnostics {
             stream,
@@ -45,59 +64,72 @@ impl Diagnostics {
         }
     }
 
+    /// Prints a line, in place of the progress bar if there is one.
     pub fn print(&mut self, line: String) {
-        if let Some(bar) = self.bar.take() {
-            bar.finish_and_clear();
-        }
+        self.remove_bar();
         // There is nowhere left to report a failure to.
         let _ = self.stream.write_all(format!("{line}\n").as_bytes());
     }
 
-    fn program(&self) -> &'static str {
+    fn program_prefix(&self) -> &'static str {
         if self.interactive { "" } else { "fsdive: " }
     }
 
-    pub fn error(&mut self, origin: &Origin, error: &dyn Display, json: bool) {
-        let Origin { script, line, command } = origin;
-        if json {
-            let object = json!({ "error": error.to_string(), "command": command, "line": line, "script": script });
-            return self.print(json_line(&object));
-        }
-        let place = [script.clone(), line.map(|line| format!("line {line}")), command.clone()];
-        let place: String = place.into_iter().flatten().map(|part| part + ": ").collect();
-        let lead = format!("{}{place}", self.program());
-        self.print(format!("{}{error}", Paint::Red.on(lead, self.color)));
-    }
-
-    pub fn notice(&mut self, notice: &str, json: bool) {
-        let lead = Paint::Gold.on(format!("{}note:", self.program()), self.color);
-        self.print(if json {
-            json_line(&json!({ "notice": notice }))
+    /// Prints an error, with the place of the command that met it.
+    pub fn error(&mut self, origin: &Origin, error: &str, as_json: bool) {
+        if as_json {
+            self.print(json_line(&json!({
+                "error": error,
+                "command": origin.command,
+                "line": origin.line,
+                "script": origin.script,
+            })));
         } else {
-            format!("{lead} {notice}")
-        });
+            let lead = format!("{}{}", self.program_prefix(), origin.prefix());
+            self.print(format!("{}{error}", Paint::Red.on(lead, self.color)));
+        }
     }
 
+    /// Prints something that the user should know, but that is no failure.
+    pub fn notice(&mut self, notice: &str, as_json: bool) {
+        if as_json {
+            self.print(json_line(&json!({ "notice": notice })));
+        } else {
+            let lead = format!("{}note:", self.program_prefix());
+            self.print(format!("{} {notice}", Paint::Gold.on(lead, self.color)));
+        }
+    }
+
+    /// Shows how many bytes are done, once the work has kept a person waiting.
     pub fn progress(&mut self, done: u64, total: Option<u64>) {
-        if !self.terminal
-            || self.waiting_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE
-        {
+        if !self.terminal {
             return;
         }
-        let bar = self.bar.get_or_insert_with(|| {
-            let (bar, template) = match total {
-                Some(total) => (ProgressBar::new(total), "[{bar:30}] {bytes} of {total_bytes}"),
-                None => (ProgressBar::no_length(), "{bytes} copied"),
-            };
-            let style = ProgressStyle::with_template(template)
-                .unwrap_or_else(|_| ProgressStyle::default_bar());
-            bar.with_style(style.progress_chars("=> "))
-        });
-        bar.set_position(done);
+        let started = self.waiting_since.get_or_insert_with(Instant::now);
+        if started.elapsed() >= PATIENCE {
+            self.bar.get_or_insert_with(|| new_bar(total)).set_position(done);
+        }
     }
 
+    /// Says that the work is over.
     pub fn end_progress(&mut self) {
         self.waiting_since = None;
-        self.bar.take().inspect(|bar| bar.finish_and_clear());
+        self.remove_bar();
     }
+
+    fn remove_bar(&mut self) {
+        if let Some(bar) = self.bar.take() {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+/// A bar that fills, or a plain count if the total is not known.
+fn new_bar(total: Option<u64>) -> ProgressBar {
+    let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
+    let template =
+        if total.is_some() { "[{bar:30}] {bytes} of {total_bytes}" } else { "{bytes} copied" };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    bar.with_style(style.progress_chars("=> "))
 }

@@ -14,6 +14,7 @@ pub mod hex;
 pub mod map;
 mod output;
 pub mod paint;
+mod plain_text;
 mod printer;
 mod report;
 pub mod shell;
@@ -21,23 +22,7 @@ pub mod table;
 pub mod time;
 pub mod trace;
 
-pub use output::{Destination, Output, harmless};
+pub use output::{Destination, Output};
+pub use plain_text::{harmless, wrap};
 pub use printer::Printer;
 pub use report::{Concluding, Either, Report, Stream};
-
-use unicode_width::UnicodeWidthStr;
-
-/// Joins `pieces` with spaces into lines of at most `width` columns, never splitting a piece.
-pub fn wrap<'a>(pieces: impl IntoIterator<Item = &'a str>, width: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for piece in pieces {
-        match lines.last_mut() {
-            Some(line) if line.width() + 1 + piece.width() <= width => {
-                line.push(' ');
-                line.push_str(piece);
-            }
-            _ => lines.push(piece.to_owned()),
-        }
-    }
-    lines
-}

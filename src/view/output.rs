@@ -7,39 +7,70 @@ use std::io::{self, Write};
 use tempfile::SpooledTempFile;
 
 use super::paint::{Paint, Painted};
-use crate::base::{Error, KIB, Result, interrupt, platform, text};
+use super::plain_text::{harmless, json_line, wrap};
+use crate::base::{Cancel, Environment, Error, Result, platform, waiting};
 
-const BUFFER_BYTES: usize = 64 * KIB as usize;
+/// How much output is gathered before it is written.
+const BUFFER_BYTES: usize = 64 * 1024;
 
+/// What takes the bytes of an [`Output`].
 pub enum Destination {
-    /// One whose writes can be stopped by Ctrl-C.
+    /// A file or a pipe, whose writes can be stopped by Ctrl-C.
     File(File),
+    /// Anything else that can be written, such as a terminal.
     Stream(Box<dyn Write>),
-    /// Held for a file in the image, up to this many more bytes.
-    Held(SpooledTempFile, u64),
+    /// Held for a file in the image, with room for so many more bytes.
+    Held { spool: SpooledTempFile, room: u64 },
 }
 
+impl Destination {
+    fn write_all(&mut self, bytes: &[u8], cancel: &Cancel) -> Result<()> {
+        let written = match self {
+            Destination::File(file) => waiting::write_all(file, bytes, cancel),
+            Destination::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
+            Destination::Held { spool, room } => {
+                let length = bytes.len() as u64;
+                ensure!(length <= *room, Full, "the output is larger than the disk");
+                *room -= length;
+                spool.write_all(bytes)
+            }
+        };
+
+        written.map_err(|error| match error.kind() {
+            io::ErrorKind::BrokenPipe => Error::OutputClosed,
+            io::ErrorKind::Interrupted => Error::Interrupted,
+            _ => Error::from(error).about("cannot write the output"),
+        })
+    }
+}
+
+/// A buffered stream of results, which knows what its reader can take.
 pub struct Output {
-    sink: Destination,
+    destination: Destination,
+    cancel: Cancel,
     buffer: Vec<u8>,
     pub color: bool,
     /// The columns of the terminal, if it is one.
     pub terminal: Option<usize>,
+    /// Whether reports are to be JSON. `Report::render` makes the choice.
     pub json: bool,
+    /// Whether the last byte written was not a newline.
     mid_line: bool,
-    widened: bool,
+    has_widened_pipe: bool,
 }
 
 impl Output {
-    pub fn new(sink: Destination) -> Output {
+    /// Plain text to `destination`. Long output stops when the environment cancels the command.
+    pub fn new(destination: Destination, environment: &Environment) -> Output {
         Output {
-            sink,
+            destination,
+            cancel: environment.cancel.clone(),
             buffer: Vec::new(),
             color: false,
             terminal: None,
             json: false,
             mid_line: false,
-            widened: false,
+            has_widened_pipe: false,
         }
     }
 
@@ -48,52 +79,37 @@ impl Output {
         self.terminal.unwrap_or(80).clamp(40, 100)
     }
 
+    /// `text` in this colour, if colour is on.
     pub fn paint<T: Display>(&self, paint: Paint, text: T) -> Painted<T> {
         paint.on(text, self.color)
     }
 
-    fn emit(sink: &mut Destination, bytes: &[u8]) -> Result<()> {
-        let written = match sink {
-            Destination::File(file) => crate::base::waiting::write_all(
-                file,
-                bytes,
-                &crate::base::interrupt::global().cancel,
-            ),
-            Destination::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
-            Destination::Held(file, room) => {
-                *room = room
-                    .checked_sub(bytes.len() as u64)
-                    .ok_or_else(|| error!(Full, "the output is larger than the disk"))?;
-                file.write_all(bytes)
-            }
-        };
-        written.map_err(|error| match error.kind() {
-            io::ErrorKind::BrokenPipe => Error::OutputClosed,
-            io::ErrorKind::Interrupted => Error::Interrupted,
-            _ => Error::from(error).about("cannot write the output"),
-        })
-    }
-
+    /// Writes out what is buffered. If that fails, it is dropped.
     pub fn flush(&mut self) -> Result<()> {
-        let written = if self.buffer.is_empty() {
-            Ok(())
-        } else {
-            Output::emit(&mut self.sink, &self.buffer)
-        };
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
+        let written = self.destination.write_all(&self.buffer, &self.cancel);
         self.buffer.clear();
         written
     }
 
-    pub fn into_sink(mut self) -> Result<Destination> {
-        self.flush().map(|()| self.sink)
+    /// Flushes, and gives the destination back.
+    pub fn into_destination(mut self) -> Result<Destination> {
+        self.flush()?;
+        Ok(self.destination)
     }
 
-    fn wrote(&mut self) -> Result<()> {
-        self.mid_line = self.buffer.last().map_or(self.mid_line, |last| *last != b'\n');
+    /// Follows each addition to the buffer, and flushes it when it is time.
+    fn after_writing(&mut self) -> Result<()> {
+        if let Some(last) = self.buffer.last() {
+            self.mid_line = *last != b'\n';
+        }
+
         // A person at a terminal sees each line as it comes, and can stop the flow at once.
         if self.buffer.len() >= BUFFER_BYTES || self.terminal.is_some() {
             self.flush()?;
-            interrupt::check()?;
+            self.cancel.check()?;
         }
         Ok(())
     }
@@ -101,23 +117,26 @@ impl Output {
     /// What `write!` and `writeln!` call.
     pub fn write_fmt(&mut self, arguments: fmt::Arguments) -> Result<()> {
         self.buffer.write_fmt(arguments)?;
-        self.wrote()
+        self.after_writing()
     }
 
+    /// Prints one line.
     pub fn line(&mut self, line: impl Display) -> Result<()> {
         writeln!(self, "{line}")
     }
 
+    /// Prints one line in bold.
     pub fn heading(&mut self, line: impl Display) -> Result<()> {
         self.line(self.paint(Paint::Strong, line))
     }
 
     /// Prose after `lead`, wrapped and with later lines indented by `indent`.
     pub fn paragraph(&mut self, lead: impl Display, indent: usize, prose: &str) -> Result<()> {
-        let lines = super::wrap(prose.split(' '), self.width().saturating_sub(indent));
+        let lines = wrap(prose.split(' '), self.width().saturating_sub(indent));
         writeln!(self, "{lead}{}", lines.join(&format!("\n{:indent$}", "")))
     }
 
+    /// Prints one line of JSON.
     pub fn object(&mut self, value: &serde_json::Value) -> Result<()> {
         self.line(json_line(value))
     }
@@ -142,22 +161,27 @@ impl Output {
         }
         if bytes.len() < BUFFER_BYTES {
             self.buffer.extend_from_slice(bytes);
-            return self.wrote();
+            return self.after_writing();
         }
+
+        // Large pieces go straight out, without a copy into the buffer.
         self.mid_line = !bytes.ends_with(b"\n");
-        self.prepare_for_bulk()?;
-        Output::emit(&mut self.sink, bytes)
+        self.widen_pipe_once();
+        self.cancel.check()?;
+        self.flush()?;
+        self.destination.write_all(bytes, &self.cancel)
     }
 
-    fn prepare_for_bulk(&mut self) -> Result<()> {
-        if let (Destination::File(file), false) =
-            (&self.sink, std::mem::replace(&mut self.widened, true))
+    fn widen_pipe_once(&mut self) {
+        if !self.has_widened_pipe
+            && let Destination::File(file) = &self.destination
         {
             platform::widen_pipe(file);
+            self.has_widened_pipe = true;
         }
-        interrupt::check().and_then(|()| self.flush())
     }
 
+    /// Records that something else has ended the line, as a terminal does when it echoes Enter.
     pub fn note_line_ended(&mut self) {
         self.mid_line = false;
     }
@@ -166,41 +190,4 @@ impl Output {
     pub fn finish_line(&mut self) -> Result<()> {
         if self.mid_line { self.line("") } else { Ok(()) }
     }
-}
-
-/// Keeps tabs and line ends, and shows whatever else could drive a terminal as an escape.
-pub fn harmless(bytes: &[u8]) -> String {
-    if let Ok(plain) = str::from_utf8(bytes)
-        && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\n'))
-    {
-        return plain.to_owned();
-    }
-    let mut shown = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        let mut characters = chunk.valid().chars().peekable();
-        while let Some(c) = characters.next() {
-            match c {
-                '\r' if characters.peek() == Some(&'\n') => {}
-                c if text::is_unsafe(c) && !matches!(c, '\n' | '\t') => {
-                    shown.push_str(&text::escape(c.encode_utf8(&mut [0; 4]).as_bytes()))
-                }
-                c => shown.push(c),
-            }
-        }
-        text::push_hex_escapes(&mut shown, chunk.invalid());
-    }
-    shown
-}
-
-/// JSON leaves DEL and the C1 controls bare, though a terminal obeys them.
-pub fn json_line(value: &serde_json::Value) -> String {
-    let line = value.to_string();
-    if line.bytes().all(|byte| byte < 0x7f) {
-        return line;
-    }
-    line.chars()
-        .map(
-            |c| if text::is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() },
-        )
-        .collect()
 }

@@ -5,6 +5,7 @@ use std::fmt;
 
 use owo_colors::{Style, XtermColors};
 
+/// A colour or a weight for text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Paint {
     Plain,
@@ -23,7 +24,10 @@ pub enum Paint {
 impl Paint {
     /// Colours that neighbours can be told apart by.
     pub fn nth(index: usize) -> Paint {
-        [Paint::Blue, Paint::Orange, Paint::Green, Paint::Pink, Paint::Teal, Paint::Gold][index % 6]
+        const CYCLE: [Paint; 6] =
+            [Paint::Blue, Paint::Orange, Paint::Green, Paint::Pink, Paint::Teal, Paint::Gold];
+
+        CYCLE[index % CYCLE.len()]
     }
 
     fn style(self) -> Style {
@@ -45,17 +49,21 @@ impl Paint {
 
     /// `text` in this colour if `enabled`, and otherwise as it is.
     pub fn on<T: fmt::Display>(self, text: T, enabled: bool) -> Painted<T> {
-        Painted(text, if enabled { self } else { Paint::Plain })
+        Painted { text, paint: if enabled { self } else { Paint::Plain } }
     }
 }
 
-pub struct Painted<T>(T, Paint);
+/// Text that is displayed in a colour.
+pub struct Painted<T> {
+    text: T,
+    paint: Paint,
+}
 
 impl<T: fmt::Display> fmt::Display for Painted<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.1 {
-            Paint::Plain => self.0.fmt(f),
-            paint => paint.style().style(&self.0).fmt(f),
+        match self.paint {
+            Paint::Plain => self.text.fmt(f),
+            paint => paint.style().style(&self.text).fmt(f),
         }
     }
 }

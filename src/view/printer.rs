@@ -5,6 +5,7 @@ use super::diagnostics::{Diagnostics, Origin};
 use super::output::Output;
 use crate::base::{Error, Message, Observer};
 
+/// Where reports are rendered, and where the problems and notices beside them go.
 pub struct Printer {
     pub out: Output,
     pub err: Diagnostics,
@@ -15,8 +16,15 @@ pub struct Printer {
 }
 
 impl Printer {
+    /// A printer on these two streams.
     pub fn new(out: Output, err: Diagnostics) -> Printer {
         Printer { out, err, origin: Origin::default(), problems: 0 }
+    }
+
+    /// Sends results to `out` from now on, in the same form, and returns where they went before.
+    pub fn divert(&mut self, mut out: Output) -> Output {
+        out.json = self.out.json;
+        std::mem::replace(&mut self.out, out)
     }
 
     /// Keeps the two streams in order. A closed output shows up again at its next use.

@@ -6,6 +6,7 @@
 use super::printer::Printer;
 use crate::base::{Error, Message, Observer, Result, Sink};
 
+/// Something that a command can return.
 pub trait Report: Sized {
     /// Prints it as text that reads well in 80 columns.
     fn text(self, printer: &mut Printer) -> Result<()>;
@@ -30,13 +31,16 @@ impl Report for () {
     }
 }
 
+/// A command that may have nothing to say.
 impl<R: Report> Report for Option<R> {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        self.map_or(Ok(()), |report| report.text(printer))
+        let Some(report) = self else { return Ok(()) };
+        report.text(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        self.map_or(Ok(()), |report| report.json(printer))
+        let Some(report) = self else { return Ok(()) };
+        report.json(printer)
     }
 }
 
@@ -84,6 +88,7 @@ type Work<T> = Box<dyn FnOnce(&mut dyn Sink<T>) -> Result<()>>;
 pub struct Stream<T>(Work<T>);
 
 impl<T> Stream<T> {
+    /// Wraps the work, which starts only when the report is rendered.
     pub fn new(work: impl FnOnce(&mut dyn Sink<T>) -> Result<()> + 'static) -> Stream<T> {
         Stream(Box::new(work))
     }

@@ -1,1 +1,202 @@
-//! What the shell says about itself: `help`, `history` and the list of lessons.
+//! What the shell says about itself: `help`, the manual and `history`.
+//!
+//! These reports describe the layers above `view`, so their types are declared here.
+
+use serde_json::json;
+
+use super::paint::Paint;
+use super::{Printer, Report, harmless, wrap};
+use crate::base::Result;
+
+/// The width of the left column of plain `help`.
+const TITLE_WIDTH: usize = 20;
+/// The width of the manual's paragraphs.
+const MANUAL_WIDTH: usize = 100;
+
+/// What plain `help` ends with: a form to type, and what it means.
+const HINTS: [(&str, &str); 5] = [
+    ("help COMMAND", "options and an example; Tab completes"),
+    ("<12>", "inode 12, wherever a path is taken"),
+    ("COMMAND > PATH", "output to a file in the image; >> appends"),
+    ("COMMAND | less", "output to the host's shell; ! runs a host command"),
+    ("lesson tour", "a guided first look"),
+];
+
+/// All that there is to say about one command.
+pub struct CommandHelp {
+    pub name: &'static str,
+    /// Such as "cat [OPTIONS] PATH…".
+    pub synopsis: String,
+    pub summary: &'static str,
+    /// The summary and the details, as sentences.
+    pub description: String,
+    pub options: Vec<OptionHelp>,
+    pub example: &'static str,
+}
+
+/// One option of a command.
+pub struct OptionHelp {
+    /// Such as "-p, --partition N".
+    pub spelling: String,
+    pub meaning: &'static str,
+}
+
+/// Commands that belong together.
+pub struct FamilyHelp {
+    pub title: &'static str,
+    pub introduction: &'static str,
+    pub commands: Vec<CommandHelp>,
+}
+
+/// What `help` answers with.
+pub enum Help {
+    Command(CommandHelp),
+    Overview(Overview),
+    Manual(Manual),
+}
+
+impl Report for Help {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        match self {
+            Help::Command(command) => command.text(printer),
+            Help::Overview(overview) => overview.text(printer),
+            Help::Manual(manual) => manual.text(printer),
+        }
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        match self {
+            Help::Command(command) => command.json(printer),
+            Help::Overview(overview) => overview.json(printer),
+            Help::Manual(manual) => manual.json(printer),
+        }
+    }
+}
+
+impl Report for CommandHelp {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        out.heading(&self.synopsis)?;
+        out.paragraph("  ", 2, &self.description)?;
+
+        let widths = self.options.iter().map(|option| option.spelling.chars().count());
+        if let Some(width) = widths.max() {
+            out.line("")?;
+            for OptionHelp { spelling, meaning } in &self.options {
+                let lead = out.paint(Paint::Teal, format!("  {spelling:width$}  "));
+                out.paragraph(lead, width + 4, meaning)?;
+            }
+        }
+
+        out.line("\nFor example:")?;
+        for line in self.example.lines() {
+            writeln!(out, "  {line}")?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        printer.out.object(&json!({
+            "name": self.name,
+            "usage": self.synopsis,
+            "summary": self.summary,
+            "example": self.example,
+        }))
+    }
+}
+
+/// Every command at a glance.
+pub struct Overview {
+    pub families: Vec<FamilyHelp>,
+}
+
+impl Report for Overview {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        for family in &self.families {
+            let names: Vec<&str> = family.commands.iter().map(|command| command.name).collect();
+            let title = out.paint(Paint::Strong, format!("{:<TITLE_WIDTH$}", family.title));
+            out.paragraph(title, TITLE_WIDTH, &names.join(" "))?;
+        }
+
+        out.line("")?;
+        for (form, meaning) in HINTS {
+            let form = out.paint(Paint::Teal, format!("{form:<TITLE_WIDTH$}"));
+            writeln!(out, "{form}{meaning}")?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for family in self.families {
+            for command in family.commands {
+                command.json(printer)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The text of HELP.md.
+pub struct Manual {
+    pub introduction: &'static str,
+    pub families: Vec<FamilyHelp>,
+}
+
+impl Report for Manual {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let mut markdown = self.introduction.to_owned();
+        for family in &self.families {
+            markdown += &format!("\n## {}\n", family.title);
+            if !family.introduction.is_empty() {
+                markdown += &format!("\n{}\n", manual_paragraph(family.introduction));
+            }
+            for command in &family.commands {
+                markdown += &manual_section(command);
+            }
+        }
+        write!(printer.out, "{markdown}")
+    }
+
+    /// The manual is a document, and has no other form.
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.text(printer)
+    }
+}
+
+fn manual_section(command: &CommandHelp) -> String {
+    let description = manual_paragraph(&command.description);
+    let mut section = format!("\n### `{}`\n\n{description}\n\n", command.synopsis);
+
+    for OptionHelp { spelling, meaning } in &command.options {
+        section += &format!("- `{spelling}`: {meaning}\n");
+    }
+    if !command.options.is_empty() {
+        section.push('\n');
+    }
+
+    section + &format!("```fsdive\n{}\n```\n", command.example)
+}
+
+fn manual_paragraph(prose: &str) -> String {
+    wrap(prose.split(' '), MANUAL_WIDTH).join("\n")
+}
+
+/// The lines typed so far, the oldest first.
+pub struct TypedLines(pub Vec<String>);
+
+impl Report for TypedLines {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        for (number, line) in (1..).zip(self.0) {
+            writeln!(printer.out, "{number:>5}  {}", harmless(line.as_bytes()))?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for (number, line) in (1..).zip(self.0) {
+            printer.out.object(&json!({ "number": number, "line": line }))?;
+        }
+        Ok(())
+    }
+}

@@ -82,10 +82,12 @@ pub fn attribute(file: &File, name: &str) -> io::Result<Option<Vec<u8>>> {
     }
 }
 
+/// Gives a file an extended attribute, or replaces its value.
 pub fn set_attribute(file: &File, name: &str, value: &[u8]) -> io::Result<()> {
     Ok(fs::fsetxattr(file, name, value, XattrFlags::empty())?)
 }
 
+/// Takes an extended attribute off a file.
 pub fn remove_attribute(file: &File, name: &str) -> io::Result<()> {
     Ok(fs::fremovexattr(file, name)?)
 }

@@ -1,6 +1,6 @@
-//! Everything that differs between hosts. `unix.rs` and `portable.rs` offer the same functions, and
-//! so do `linux.rs` and `not_linux.rs`. Building with `--cfg fsdive_portable` selects the second of
-//! each pair on any host.
+//! What differs between hosts in the handling of files. `unix.rs` and `portable.rs` offer the same
+//! functions, and so do `linux.rs` and `not_linux.rs`. Building with `--cfg fsdive_portable`
+//! selects the second of each pair on any host. Terminals and processes are in `shell/platform`.
 
 use std::fs::File;
 use std::io;
@@ -29,6 +29,7 @@ pub enum Special {
     Socket,
 }
 
+/// The numbers that say which device a device file stands for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Device {
     pub major: u32,
@@ -64,6 +65,7 @@ pub fn read_fully_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<
     Ok(filled)
 }
 
+/// Fills `buffer`, and fails if the file ends first.
 pub fn read_exact_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
     let whole = read_fully_at(file, offset, buffer)? == buffer.len();
     if whole { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
@@ -86,9 +88,7 @@ pub fn is_file_at(file: &File, path: &Path) -> Option<bool> {
     Some(path.metadata().is_ok_and(|found| details(&found).identity == Some(own)))
 }
 
-/// Where fsdive keeps the prompt's history and the journals of block devices.
+/// A stop-gap for `Environment::state_folder`, to be deleted with `interrupt.rs`.
 pub fn state_directory() -> Option<PathBuf> {
-    let from = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let base = from("XDG_STATE_HOME").or_else(|| from("LOCALAPPDATA"));
-    Some(base.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("fsdive"))
+    super::interrupt::global().state_folder.clone()
 }

@@ -1,29 +1,47 @@
 //! The host functions from the standard library alone. `unix.rs` says what each is for.
 
 use std::fs::{File, FileTimes, Metadata, OpenOptions};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
+#[cfg(unix)]
+use std::os::unix::fs::FileExt;
+#[cfg(windows)]
+use std::os::windows::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
-use std::sync::Mutex;
 
 use super::{Details, Special};
 use crate::base::clock::Time;
 
-pub const TERMINAL: &str = if cfg!(windows) { "CONIN$" } else { "/dev/tty" };
-
-/// Keeps a seek and its transfer together when threads share a file.
-static POSITION: Mutex<()> = Mutex::new(());
-
-pub fn read_at(mut file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-    let _held = POSITION.lock();
-    file.seek(SeekFrom::Start(offset))?;
-    file.read(buffer)
+#[cfg(unix)]
+pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+    file.read_at(buffer, offset)
 }
 
-pub fn write_all_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-    let _held = POSITION.lock();
-    file.seek(SeekFrom::Start(offset))?;
-    file.write_all(bytes)
+#[cfg(windows)]
+pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+    file.seek_read(buffer, offset)
+}
+
+#[cfg(unix)]
+fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+    file.write_at(bytes, offset)
+}
+
+#[cfg(windows)]
+fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+    file.seek_write(bytes, offset)
+}
+
+pub fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    let mut written = 0;
+    while written < bytes.len() {
+        match write_at(file, offset + written as u64, &bytes[written..]) {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(count) => written += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }
 
 pub fn next_data(_file: &File, offset: u64) -> Option<u64> {
@@ -34,36 +52,12 @@ pub fn next_hole(_file: &File, _offset: u64) -> Option<u64> {
     None
 }
 
-pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
-    Err(pipe)
-}
-
-pub fn standard_output() -> Option<File> {
-    None
-}
-
-pub fn standard_input() -> Option<File> {
-    None
-}
-
 pub fn input_ready(_file: &File, _millis: u32) -> bool {
     true
 }
 
 pub fn output_ready(_file: &File, _millis: u32) -> bool {
     true
-}
-
-pub fn stop_child(child: &mut Child) {
-    let _ = child.kill();
-}
-
-pub fn termination_signals() -> Vec<i32> {
-    vec![signal_hook::consts::SIGTERM]
-}
-
-pub fn save_terminal() -> impl Fn() + Send {
-    || {}
 }
 
 pub fn set_file_owner(_file: &File, _uid: Option<u32>, _gid: Option<u32>) -> io::Result<()> {
@@ -99,13 +93,6 @@ pub fn is_plain_name(name: &[u8]) -> bool {
         || port.is_some_and(|rest| rest.chars().count() == 1 && rest.chars().all(char::is_numeric));
     let reserved = |c: char| c.is_control() || "/\\:*?\"<>|".contains(c);
     !(name.is_empty() || device || name.ends_with(['.', ' ']) || name.contains(reserved))
-}
-
-pub fn shell_command(line: &[u8]) -> Command {
-    let (program, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
-    let mut command = Command::new(program);
-    command.arg(flag).arg(&*String::from_utf8_lossy(line));
-    command
 }
 
 pub fn details(metadata: &Metadata) -> Details {

@@ -3,29 +3,26 @@
 use std::ffi::OsStr;
 use std::fs::{File, Metadata, OpenOptions, Permissions};
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{
     DirBuilderExt, FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt,
 };
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
 
+use nix::sys::stat::{Mode, SFlag, mknod};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::{self, AtFlags, CWD, SeekFrom};
 use rustix::io::Errno;
-use rustix::{process, termios};
-use signal_hook::consts::{SIGHUP, SIGTERM};
 
 use super::{Details, Device, Special};
 use crate::base::clock::Time;
 
-pub const TERMINAL: &str = "/dev/tty";
-
+/// Reads some bytes at `offset`. Threads may share the file, since its position is not used.
 pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
     file.read_at(buffer, offset)
 }
 
+/// Writes all of `bytes` at `offset`.
 pub fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.write_all_at(bytes, offset)
 }
@@ -38,21 +35,9 @@ pub fn next_data(file: &File, offset: u64) -> Option<u64> {
     }
 }
 
+/// Where the next hole starts at or after `offset`, if the host can tell.
 pub fn next_hole(file: &File, offset: u64) -> Option<u64> {
     fs::seek(file, SeekFrom::Hole(offset)).ok()
-}
-
-/// A pipe as a file that can be asked whether it has room, or else as it was.
-pub fn pipe_as_file(pipe: io::PipeWriter) -> Result<File, io::PipeWriter> {
-    Ok(std::os::fd::OwnedFd::from(pipe).into())
-}
-
-pub fn standard_output() -> Option<File> {
-    io::stdout().as_fd().try_clone_to_owned().ok().map(File::from)
-}
-
-pub fn standard_input() -> Option<File> {
-    io::stdin().as_fd().try_clone_to_owned().ok().map(File::from)
 }
 
 fn is_ready(file: &File, wanted: PollFlags, millis: u32) -> bool {
@@ -71,30 +56,7 @@ pub fn output_ready(file: &File, millis: u32) -> bool {
     is_ready(file, PollFlags::OUT, millis)
 }
 
-/// Asks a host command to end.
-pub fn stop_child(child: &mut Child) {
-    let _ = process::kill_process(process::Pid::from_child(child), process::Signal::TERM);
-}
-
-/// The signals besides Ctrl-C that ask us to stop, less any that we were started ignoring, as
-/// under `nohup`.
-pub fn termination_signals() -> Vec<i32> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let ignored = mask.and_then(|digits| u64::from_str_radix(digits.trim(), 16).ok()).unwrap_or(0);
-    [SIGTERM, SIGHUP].into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect()
-}
-
-/// Returns a way to put the terminal back as it is now.
-pub fn save_terminal() -> impl Fn() + Send {
-    let settings = termios::tcgetattr(io::stdin()).ok();
-    move || {
-        if let Some(settings) = &settings {
-            let _ = termios::tcsetattr(io::stdin(), termios::OptionalActions::Now, settings);
-        }
-    }
-}
-
+/// Changes the owner or the group of an open file.
 pub fn set_file_owner(file: &File, uid: Option<u32>, gid: Option<u32>) -> io::Result<()> {
     std::os::unix::fs::fchown(file, uid, gid)
 }
@@ -114,6 +76,7 @@ pub fn create_directory(path: &Path, mode: u16) -> io::Result<()> {
     std::fs::DirBuilder::new().mode(mode.into()).create(path)
 }
 
+/// Makes the names in a directory survive a power cut.
 pub fn flush_directory(directory: &Path) -> io::Result<()> {
     match File::open(directory)?.sync_all() {
         // Some network and shared folders cannot flush a directory at all.
@@ -122,10 +85,12 @@ pub fn flush_directory(directory: &Path) -> io::Result<()> {
     }
 }
 
+/// Whether we may make a file in this directory.
 pub fn can_create_in(directory: &Path) -> bool {
     fs::access(directory, fs::Access::WRITE_OK).is_ok()
 }
 
+/// The host path that these bytes spell.
 pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()
 }
@@ -135,22 +100,8 @@ pub fn is_plain_name(name: &[u8]) -> bool {
     !matches!(name, b"" | b"." | b"..") && !name.iter().any(|byte| matches!(byte, b'/' | 0))
 }
 
-pub fn shell_command(line: &[u8]) -> Command {
-    let mut command = Command::new("/bin/sh");
-    command.arg("-c").arg(OsStr::from_bytes(line));
-    command
-}
-
+/// The parts of `stat` that the standard library does not give on every host.
 pub fn details(metadata: &Metadata) -> Details {
-    let number = metadata.rdev() as fs::Dev;
-    let device = Device { major: fs::major(number), minor: fs::minor(number) };
-    let kind = metadata.file_type();
-    let specials = [
-        (kind.is_char_device(), Special::Char(device)),
-        (kind.is_block_device(), Special::Block(device)),
-        (kind.is_fifo(), Special::Fifo),
-        (kind.is_socket(), Special::Socket),
-    ];
     Details {
         mode: (metadata.mode() & 0o7777) as u16,
         uid: metadata.uid(),
@@ -159,17 +110,36 @@ pub fn details(metadata: &Metadata) -> Details {
         identity: Some((metadata.dev(), metadata.ino())),
         changed: Some(Time { seconds: metadata.ctime(), nanos: metadata.ctime_nsec() as u32 }),
         may_have_holes: metadata.blocks().saturating_mul(512) < metadata.len(),
-        special: specials.into_iter().find_map(|(is, special)| is.then_some(special)),
+        special: special_kind(metadata),
     }
 }
 
+fn special_kind(metadata: &Metadata) -> Option<Special> {
+    let number = metadata.rdev() as fs::Dev;
+    let device = Device { major: fs::major(number), minor: fs::minor(number) };
+
+    let kind = metadata.file_type();
+    if kind.is_char_device() {
+        Some(Special::Char(device))
+    } else if kind.is_block_device() {
+        Some(Special::Block(device))
+    } else if kind.is_fifo() {
+        Some(Special::Fifo)
+    } else if kind.is_socket() {
+        Some(Special::Socket)
+    } else {
+        None
+    }
+}
+
+/// Makes a symbolic link at `path`.
 pub fn make_symlink(target: &[u8], path: &Path) -> io::Result<()> {
     std::os::unix::fs::symlink(OsStr::from_bytes(target), path)
 }
 
-/// Goes through the C library, where `fakeroot` can stand in for the kernel.
+/// Makes a device, fifo or socket. It goes through the C library, where
+/// `fakeroot` can stand in for the kernel.
 pub fn make_special(special: Special, path: &Path) -> io::Result<()> {
-    use nix::sys::stat::{Mode, SFlag, mknod};
     let (kind, device) = match special {
         Special::Char(device) => (SFlag::S_IFCHR, device),
         Special::Block(device) => (SFlag::S_IFBLK, device),
@@ -179,10 +149,12 @@ pub fn make_special(special: Special, path: &Path) -> io::Result<()> {
     Ok(mknod(path, kind, Mode::S_IRUSR | Mode::S_IWUSR, fs::makedev(device.major, device.minor))?)
 }
 
+/// Sets the permissions of the file at `path`.
 pub fn set_mode(path: &Path, mode: u16) -> io::Result<()> {
     std::fs::set_permissions(path, Permissions::from_mode(mode.into()))
 }
 
+/// Sets the permissions of an open file.
 pub fn set_file_mode(file: &File, mode: u16) -> io::Result<()> {
     file.set_permissions(Permissions::from_mode(mode.into()))
 }

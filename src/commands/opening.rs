@@ -1,0 +1,97 @@
+//! The options for opening an image. [`FLAGS`] declares them and [`mount_options`] reads them, for
+//! the program's command line, for `mount`, and for `mkfs` when it opens what it has made.
+
+use std::sync::LazyLock;
+
+use super::args::Args;
+use super::flag::{Flag, Operand};
+use super::format_options;
+use crate::base::Result;
+use crate::fs::registry::{self, FORMATS};
+use crate::session::MountOptions;
+use crate::session::samples::{self, SAMPLES, Sample};
+use crate::volume::Mode;
+
+/// The names of the built-in samples.
+pub static SAMPLE_NAMES: LazyLock<Vec<&str>> =
+    LazyLock::new(|| SAMPLES.iter().map(|sample| sample.name).collect());
+
+/// The names of the formats. The registry has them in the order of detection; people see them in
+/// the order of the samples, which starts with the default.
+pub static FORMAT_NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let mut names: Vec<&str> = FORMATS.iter().map(|format| format.name).collect();
+    let place = |name: &&str| SAMPLE_NAMES.iter().position(|sample| sample == name);
+    names.sort_by_key(|name| place(name).unwrap_or(usize::MAX));
+    names
+});
+
+pub const WRITE: Flag = Flag::new('w', "write", "changes go to the image");
+pub const SCRATCH: Flag =
+    Flag::new('s', "scratch", "changes are held aside, and dropped unless saved");
+pub const PARTITION: Flag =
+    Flag::new('p', "partition", "which partition, numbered as Linux does").number();
+pub const OFFSET: Flag =
+    Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
+const FOLLOW_BACKING: Flag =
+    Flag::long("follow-backing", "allow a backing file outside the image's folder");
+
+pub static SAMPLE: LazyLock<Flag> = LazyLock::new(|| {
+    let help = format!("a built-in sample, in scratch mode: {}", one_of(&SAMPLE_NAMES));
+    Flag::long("sample", help.leak()).value("NAME", Operand::Choice(&SAMPLE_NAMES))
+});
+
+pub static TYPE: LazyLock<Flag> = LazyLock::new(|| {
+    let help = format!("force {}; default: by content", one_of(&FORMAT_NAMES));
+    Flag::new('t', "type", help.leak()).value("TYPE", Operand::Choice(&FORMAT_NAMES))
+});
+
+/// Every option for opening an image.
+pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
+    let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE];
+    flags.extend(format_options::for_opening());
+    flags.push(FOLLOW_BACKING);
+    flags
+});
+
+/// Those that make sense only for an image file, and not for a sample.
+pub fn flags_for_files_only() -> Vec<Flag> {
+    let mut flags = vec![WRITE, PARTITION, OFFSET, *TYPE];
+    flags.extend(format_options::for_opening());
+    flags
+}
+
+/// The sample that the arguments ask for, if any.
+pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
+    args.value(*SAMPLE).map(|name| samples::by_name(&name.bytes)).transpose()
+}
+
+/// How the arguments ask for an image to be opened.
+pub fn mount_options(args: &Args) -> Result<MountOptions> {
+    Ok(MountOptions {
+        mode: mode(args)?,
+        partition: args.number_of(PARTITION)?,
+        offset: args.number_of(OFFSET)?,
+        format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
+        follow_backing: args.has(FOLLOW_BACKING),
+        open: format_options::open_options(args)?,
+    })
+}
+
+fn mode(args: &Args) -> Result<Mode> {
+    if args.has(WRITE) {
+        ensure!(!args.has(SCRATCH), Invalid, "give either -w or -s");
+        Ok(Mode::Write)
+    } else if args.has(SCRATCH) {
+        Ok(Mode::Scratch)
+    } else {
+        Ok(Mode::ReadOnly)
+    }
+}
+
+/// Names as a choice in prose: "a, b or c".
+pub fn one_of(names: &[&str]) -> String {
+    match names {
+        [others @ .., last] if !others.is_empty() => format!("{} or {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}

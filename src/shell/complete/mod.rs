@@ -1,0 +1,242 @@
+//! Tab completion: commands, options, and paths in the image or on the host, quoted as needed.
+
+mod cursor;
+mod quoting;
+
+use rustyline::completion::Pair;
+
+use crate::base::{platform, text};
+use crate::commands::{self, Command, Operand, Word, lessons};
+use crate::fs::content;
+use crate::session::{Files, ImagePath, glob, join};
+use cursor::Cursor;
+use quoting::requote;
+
+/// Answers the line editor when Tab is pressed.
+pub struct Completer {
+    pub files: Option<Files>,
+    pub host_allowed: bool,
+}
+
+/// A name that could follow the last `/` of the word.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    name: Vec<u8>,
+    is_directory: bool,
+}
+
+impl Completer {
+    /// Where the word at the end of `typed` starts, and what could replace it.
+    fn candidates(&self, typed: &str) -> Option<(usize, Vec<Pair>)> {
+        let cursor = Cursor::after(typed)?;
+        let expected = cursor.expected()?;
+        let word = &cursor.word;
+
+        if let Some(command) = expected.command
+            && word.starts_unquoted(b'-')
+        {
+            return Some((word.position, matching(word, &option_spellings(command))));
+        }
+        let replacements = match expected.kind {
+            Operand::Command => matching(word, &command_names(word)),
+            Operand::Choice(choices) => matching(word, choices),
+            Operand::Lesson => matching(word, &lesson_names()),
+            Operand::Other => Vec::new(),
+            Operand::Path | Operand::Directory | Operand::Host | Operand::PathOrHost => {
+                self.paths(typed, word, expected.kind)
+            }
+        };
+        Some((word.position, replacements))
+    }
+
+    /// The paths of this kind that start with `word`.
+    fn paths(&self, typed: &str, word: &Word, kind: Operand) -> Vec<Pair> {
+        let last_slash = word.bytes.iter().rposition(|byte| *byte == b'/');
+        let (directory, prefix) = word.bytes.split_at(last_slash.map_or(0, |slash| slash + 1));
+
+        let mut found = Vec::new();
+        if kind != Operand::Host {
+            found.extend(self.in_image(word, directory, prefix));
+        }
+        if self.host_allowed && matches!(kind, Operand::Host | Operand::PathOrHost) {
+            found.extend(on_host(word, directory, prefix));
+        }
+
+        if kind == Operand::Directory {
+            found.retain(|candidate| candidate.is_directory);
+        }
+        if prefix.is_empty() {
+            found.retain(|candidate| !candidate.name.starts_with(b"."));
+        }
+        found.sort();
+        found.dedup();
+
+        let quote = typed[word.position..].chars().next().filter(|c| matches!(c, '"' | '\''));
+        found.iter().map(|candidate| path_replacement(word, directory, candidate, quote)).collect()
+    }
+
+    /// The names in a directory of the image that start with `prefix`.
+    fn in_image(&self, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
+        let Some(files) = &self.files else { return Vec::new() };
+        let text = if directory.is_empty() { b"." } else { directory };
+        let path = ImagePath { start: word.inode, text: text.to_vec() };
+        let Ok(inode) = files.resolve_directory(&path) else { return Vec::new() };
+
+        let mut found = Vec::new();
+        for child in content::list(&*files.fs, &inode).unwrap_or_default().children {
+            let name = child.name.into_vec();
+            if name.starts_with(prefix) && !name.contains(&b'/') {
+                let is_directory = files.resolve_directory(&path.join(&name)).is_ok();
+                found.push(Candidate { name, is_directory });
+            }
+        }
+        found
+    }
+}
+
+/// The names in a directory of the host that start with `prefix`.
+fn on_host(word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
+    let mut directory = directory.to_vec();
+    if word.starts_unquoted(b'~')
+        && directory.starts_with(b"~/")
+        && let Some(home) = std::env::home_dir()
+    {
+        directory.splice(..1, home.into_os_string().into_encoded_bytes());
+    }
+
+    let mut found = Vec::new();
+    for name in glob::host_names(&directory) {
+        if name.starts_with(prefix) {
+            let is_directory = platform::path_from_bytes(&join(&directory, &name)).is_dir();
+            found.push(Candidate { name, is_directory });
+        }
+    }
+    found
+}
+
+/// The whole word with the candidate's name in it. A file ends the word, and a directory does not.
+fn path_replacement(word: &Word, directory: &[u8], found: &Candidate, quote: Option<char>) -> Pair {
+    // `<12>` and `~` mean something only unquoted.
+    let mut bare_length = 0;
+    if word.inode.is_some() || word.starts_unquoted(b'~') {
+        bare_length = directory.iter().position(|byte| *byte == b'/').unwrap_or(0);
+    }
+    let (bare, rest) = directory.split_at(bare_length);
+
+    let mut display = text::escape(&found.name).into_owned();
+    let mut replacement = text::escape(bare).into_owned();
+    replacement.extend(quote);
+    replacement += &requote(&[rest, &found.name].concat(), quote);
+    if found.is_directory {
+        display.push('/');
+        replacement.push('/');
+    } else {
+        replacement.extend(quote);
+        replacement.push(' ');
+    }
+    Pair { display, replacement }
+}
+
+/// The choices that start with `word`, in order.
+fn matching(word: &Word, choices: &[impl AsRef<str>]) -> Vec<Pair> {
+    let mut names: Vec<&str> = choices.iter().map(AsRef::as_ref).collect();
+    names.retain(|name| name.as_bytes().starts_with(&word.bytes));
+    names.sort();
+    names.dedup();
+
+    let pair = |name: &str| Pair { display: name.to_owned(), replacement: format!("{name} ") };
+    names.into_iter().map(pair).collect()
+}
+
+fn option_spellings(command: &Command) -> Vec<String> {
+    let mut spellings = vec!["--json".to_owned(), "--help".to_owned()];
+    for flag in command.flags {
+        spellings.push(command.long_spelling(flag));
+        if let Some(letter) = flag.short {
+            spellings.push(format!("-{letter}"));
+        }
+    }
+    spellings
+}
+
+/// The commands. Their aliases are offered only once something has been typed.
+fn command_names(word: &Word) -> Vec<&'static str> {
+    let mut names: Vec<&str> = commands::all().map(|command| command.name).collect();
+    if !word.bytes.is_empty() {
+        names.extend(commands::all().filter_map(|command| command.alias));
+    }
+    names
+}
+
+fn lesson_names() -> Vec<&'static str> {
+    lessons::LESSONS.iter().map(|lesson| lesson.name).collect()
+}
+
+impl rustyline::completion::Completer for Completer {
+    type Candidate = Pair;
+
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &rustyline::Context,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
+        Ok(self.candidates(&line[..cursor]).unwrap_or((cursor, Vec::new())))
+    }
+}
+
+// The editor requires these of its helper too. Their defaults do nothing.
+
+impl rustyline::hint::Hinter for Completer {
+    type Hint = String;
+}
+
+impl rustyline::highlight::Highlighter for Completer {}
+
+impl rustyline::validate::Validator for Completer {}
+
+impl rustyline::Helper for Completer {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::Environment;
+    use crate::fs::{FileType, NewNode};
+    use crate::session::Session;
+
+    #[test]
+    fn completions_parse_back_as_the_name() {
+        let mut session = Session::new(Environment::for_tests());
+        session.sample_on_demand = true;
+        let completer = Completer { files: session.files().ok(), host_allowed: false };
+        let files = completer.files.as_ref().unwrap();
+        for (index, name) in [&b" b"[..], b"\"'\\", b"\n\x1b", b"\xff*;<1>"].into_iter().enumerate()
+        {
+            let name = [format!("z{index}").as_bytes(), name].concat();
+            files.create(&ImagePath::plain(&name), &NewNode::of(FileType::File)).unwrap();
+            for quote in ["", "\"", "'"] {
+                let (start, found) =
+                    completer.candidates(&format!("trace cat {quote}z{index}")).unwrap();
+                assert_eq!((start, found.len()), (10, 1));
+                let words = Cursor::after(&found[0].replacement).unwrap().before;
+                assert_eq!((&words[0].bytes, words[0].has_wildcards()), (&name, false));
+            }
+        }
+        let only = |typed: &str| {
+            completer
+                .candidates(typed)
+                .unwrap()
+                .1
+                .into_iter()
+                .map(|pair| pair.replacement)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(only("pwd; expl"), ["explain "]);
+        assert_eq!(only("cd <2>/do"), ["<2>/docs/"]);
+        assert_eq!(only("echo a > /hel"), ["/hello.txt "]);
+        assert_eq!(only("mkfs ext2 x --vdi d"), ["dynamic "]);
+        assert_eq!(only("mount -t ec"), ["ecs150 "]);
+        assert_eq!(only("find / -in"), ["-iname ", "-inum "]);
+        assert!(only("source /").is_empty(), "--no-host hides the host");
+    }
+}

@@ -1,0 +1,216 @@
+//! Reading a script a line at a time, and no further than has arrived.
+
+use std::fs::File;
+use std::io::{Cursor, ErrorKind, Read};
+
+use super::encoding::Decoder;
+use crate::base::{Cancel, MIB, Result, platform, text};
+
+const LONGEST_LINE: u64 = 16 * MIB;
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+/// DOS editors end a file with it.
+const CONTROL_Z: &[u8] = b"\x1a";
+/// How long a wait for input lasts before the cancel flag is looked at again.
+const WAIT_MILLIS: u32 = 500;
+
+/// What to do before waiting for a line that has yet to arrive.
+type BeforeWaiting<'a> = &'a mut dyn FnMut() -> Result<()>;
+
+enum Input {
+    /// It can be asked whether a read would wait.
+    File(File),
+    /// A read never waits.
+    Memory(Cursor<Vec<u8>>),
+    /// Any read may wait.
+    Stream(Box<dyn Read>),
+}
+
+/// The lines of a script. They may end in LF, CR or CR LF.
+pub struct Lines {
+    input: Input,
+    has_ended: bool,
+    decoder: Decoder,
+    /// What has been read and decoded.
+    text: Vec<u8>,
+    /// Where the next line starts in `text`.
+    start: usize,
+    /// How far `text` has been searched for that line's end.
+    searched: usize,
+    /// The last line ended in CR, so an LF that comes next belongs to it.
+    is_after_return: bool,
+    number: u64,
+}
+
+impl Lines {
+    fn new(input: Input) -> Lines {
+        Lines {
+            input,
+            has_ended: false,
+            decoder: Decoder::default(),
+            text: Vec::new(),
+            start: 0,
+            searched: 0,
+            is_after_return: false,
+            number: 0,
+        }
+    }
+
+    /// The lines of a file or a pipe.
+    pub fn from_file(file: File) -> Lines {
+        Lines::new(Input::File(file))
+    }
+
+    /// The lines of a script in memory.
+    pub fn from_bytes(bytes: &[u8]) -> Lines {
+        Lines::new(Input::Memory(Cursor::new(bytes.to_vec())))
+    }
+
+    /// The lines of anything else that can be read.
+    pub fn from_stream(stream: Box<dyn Read>) -> Lines {
+        Lines::new(Input::Stream(stream))
+    }
+
+    /// Numbers the lines as if so many had come before.
+    pub fn numbered_after(self, number: u64) -> Lines {
+        Lines { number, ..self }
+    }
+
+    /// The number of the line last returned, or being read.
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// The next line without its ending, or `None` at the end of the script.
+    pub fn next(
+        &mut self,
+        cancel: &Cancel,
+        before_waiting: BeforeWaiting,
+    ) -> Result<Option<Vec<u8>>> {
+        self.number += 1;
+        loop {
+            if let Some(ending) = self.find_line_end()? {
+                let line = self.line_so_far().to_vec();
+                self.searched += 1;
+                self.start = self.searched;
+                self.is_after_return = ending == b'\r';
+                return Ok(Some(line));
+            }
+            if self.has_ended {
+                return Ok(self.take_unended_line());
+            }
+            self.read_more(cancel, before_waiting)?;
+        }
+    }
+
+    /// Moves `searched` on to the byte that ends the line, and returns that if it has arrived.
+    fn find_line_end(&mut self) -> Result<Option<u8>> {
+        if self.is_after_return
+            && let Some(next) = self.text.get(self.start)
+        {
+            if *next == b'\n' {
+                self.start += 1;
+            }
+            self.searched = self.start;
+            self.is_after_return = false;
+        }
+
+        let unsearched = &self.text[self.searched..];
+        let found = unsearched.iter().position(|byte| matches!(byte, b'\n' | b'\r' | 0));
+        self.searched += found.unwrap_or(unsearched.len());
+
+        let ending = self.text.get(self.searched).copied();
+        if ending == Some(0) {
+            bail!(Invalid, "has a NUL byte, so it is not a script; an image goes after `fsdive`");
+        }
+        let length = (self.searched - self.start) as u64;
+        ensure!(length <= LONGEST_LINE, Limit, "a line has at most {}", text::size(LONGEST_LINE));
+        Ok(ending)
+    }
+
+    fn line_so_far(&self) -> &[u8] {
+        let line = &self.text[self.start..self.searched];
+        line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line)
+    }
+
+    /// Takes what follows the last line ending, if anything does.
+    fn take_unended_line(&mut self) -> Option<Vec<u8>> {
+        let line = self.line_so_far();
+        let line = line.strip_suffix(CONTROL_Z).unwrap_or(line).to_vec();
+        self.start = self.searched;
+
+        if line.is_empty() {
+            self.number -= 1;
+            return None;
+        }
+        Some(line)
+    }
+
+    fn read_more(&mut self, cancel: &Cancel, before_waiting: BeforeWaiting) -> Result<()> {
+        let reader: &mut dyn Read = match &mut self.input {
+            Input::Memory(bytes) => bytes,
+            Input::File(file) => {
+                if !platform::input_ready(file, 0) {
+                    before_waiting()?;
+                    wait_for_input(file, cancel)?;
+                }
+                file
+            }
+            Input::Stream(stream) => {
+                before_waiting()?;
+                stream
+            }
+        };
+
+        let mut chunk = [0; 32 * 1024];
+        let count = match reader.read(&mut chunk) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return cancel.check(),
+            other => other?,
+        };
+        self.has_ended = count == 0;
+
+        // Drop the lines that have been returned.
+        self.text.drain(..self.start);
+        self.searched -= self.start;
+        self.start = 0;
+        self.decoder.decode(&chunk[..count], &mut self.text)
+    }
+}
+
+/// Waits until `file` has something to read, or the wait is cancelled.
+pub fn wait_for_input(file: &File, cancel: &Cancel) -> Result<()> {
+    while !platform::input_ready(file, WAIT_MILLIS) {
+        cancel.check()?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn all(mut lines: Lines) -> Result<Vec<String>> {
+        let mut found = Vec::new();
+        while let Some(line) = lines.next(&Cancel::default(), &mut || Ok(()))? {
+            found.push(format!("{} {}", lines.number(), text::escape(&line)));
+        }
+        Ok(found)
+    }
+
+    #[test]
+    fn every_line_ending_is_understood() {
+        let lines = Lines::from_bytes(b"\xef\xbb\xbfa\r\nb\rc\n\nd\x1a");
+        assert_eq!(all(lines).unwrap(), ["1 a", "2 b", "3 c", "4 ", "5 d"]);
+    }
+
+    #[test]
+    fn an_ending_may_arrive_in_two_pieces() {
+        let pieces = b"one\r".chain(&b"\ntwo\n"[..]);
+        assert_eq!(all(Lines::from_stream(Box::new(pieces))).unwrap(), ["1 one", "2 two"]);
+    }
+
+    #[test]
+    fn a_nul_byte_shows_that_it_is_no_script() {
+        let error = all(Lines::from_bytes(b"pwd\nab\0")).unwrap_err();
+        assert!(error.to_string().starts_with("has a NUL byte"));
+    }
+}

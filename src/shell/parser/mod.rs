@@ -1,0 +1,274 @@
+//! The line grammar.
+//!
+//! ```text
+//! line       = statement (";" statement)* [comment]
+//! statement  = "!" rest | (word | ">" word | ">>" word)* ["|" rest]
+//! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped")*
+//! ```
+//!
+//! The parsers are written with `nom`. Each takes the input and returns what is left of it, with
+//! the thing that it read. `cut` makes a mismatch final, and `context` gives it words.
+
+mod word;
+
+use nom::bytes::complete::take_while;
+use nom::character::complete::char;
+use nom::combinator::{cut, not};
+use nom::error::{ContextError, ErrorKind, ParseError, context};
+use nom::sequence::preceded;
+use nom::{Offset, Parser};
+
+use crate::base::{Cancel, Result};
+use crate::commands::{IntoImage, Word};
+use word::word;
+
+/// Statements take a hundred times the memory of their text, so a longer line is parsed twice: once
+/// to check it, and again as it runs.
+const LONGEST_KEPT_LINE: usize = 64 * 1024;
+const MOST_WORDS: usize = 1_000_000;
+
+/// What lies between two semicolons.
+pub enum Statement {
+    /// One of our commands. It has no words if the statement is empty.
+    Command {
+        words: Vec<Word>,
+        redirect: Option<Redirect>,
+        /// As it was typed.
+        text: Vec<u8>,
+    },
+    /// `! COMMAND`, for the host's shell.
+    Host(Vec<u8>),
+}
+
+/// Where a command's results go, if not to the standard output.
+pub enum Redirect {
+    /// `> PATH` or `>> PATH`.
+    Image(IntoImage),
+    /// `| COMMAND`.
+    Host(Vec<u8>),
+}
+
+/// Parses a whole line, so that none of it runs if any of it is wrong.
+pub fn parse<'a>(
+    line: &'a [u8],
+    cancel: &Cancel,
+) -> Result<Box<dyn Iterator<Item = Statement> + 'a>> {
+    if line.len() <= LONGEST_KEPT_LINE {
+        let all: Vec<Statement> = Statements::of(line).collect::<Result<_>>()?;
+        return Ok(Box::new(all.into_iter()));
+    }
+
+    for statement in Statements::of(line) {
+        cancel.check()?;
+        statement?;
+    }
+    Ok(Box::new(Statements::of(line).flatten()))
+}
+
+/// The statements of a line, one at a time. Empty ones are kept, for completion to see.
+struct Statements<'a> {
+    line: &'a [u8],
+    /// `None` after the last statement, or an error.
+    rest: Option<&'a [u8]>,
+}
+
+impl<'a> Statements<'a> {
+    fn of(line: &'a [u8]) -> Statements<'a> {
+        Statements { line, rest: Some(line) }
+    }
+}
+
+impl Iterator for Statements<'_> {
+    type Item = Result<Statement>;
+
+    fn next(&mut self) -> Option<Result<Statement>> {
+        let complaint = match statement(self.line, self.rest.take()?) {
+            Ok((after, found)) => {
+                self.rest = after.strip_prefix(b";");
+                return Some(Ok(found));
+            }
+            Err(nom::Err::Error(Complaint(words)) | nom::Err::Failure(Complaint(words))) => words,
+            Err(nom::Err::Incomplete(_)) => None,
+        };
+        Some(Err(error!(Invalid, "{}", complaint.unwrap_or("the line cannot be parsed"))))
+    }
+}
+
+/// What was wrong, in the words of the innermost `context`.
+#[derive(Debug)]
+struct Complaint(Option<&'static str>);
+
+impl ParseError<&[u8]> for Complaint {
+    fn from_error_kind(_: &[u8], _: ErrorKind) -> Self {
+        Complaint(None)
+    }
+
+    fn append(_: &[u8], _: ErrorKind, other: Self) -> Self {
+        other
+    }
+}
+
+impl ContextError<&[u8]> for Complaint {
+    fn add_context(_: &[u8], words: &'static str, other: Self) -> Self {
+        Complaint(other.0.or(Some(words)))
+    }
+}
+
+type Parsed<'a, T> = nom::IResult<&'a [u8], T, Complaint>;
+
+/// Fails for good, with these words.
+fn refuse<'a, T>(words: &'static str) -> Parsed<'a, T> {
+    Err(nom::Err::Failure(Complaint(Some(words))))
+}
+
+fn is_blank(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | 0x0b | 0x0c)
+}
+
+fn blanks(input: &[u8]) -> Parsed<'_, &[u8]> {
+    take_while(is_blank).parse(input)
+}
+
+/// The statement at the start of `input`. `line` is the whole line, for the words' positions.
+fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
+    let (start, _) = blanks(input)?;
+    if let Some(after_bang) = start.strip_prefix(b"!") {
+        let (rest, command) = host_command(after_bang)?;
+        return Ok((rest, Statement::Host(command)));
+    }
+
+    let mut rest = start;
+    let mut words = Vec::new();
+    let mut redirect = None;
+    while !matches!(rest.first(), None | Some(b';' | b'#')) {
+        if let Some(complaint) = unsupported_operator(rest) {
+            return refuse(complaint);
+        }
+        if words.len() >= MOST_WORDS {
+            return refuse("a command has at most 1000000 words");
+        }
+
+        if matches!(rest.first(), Some(b'>' | b'|')) {
+            let (after, found) = redirection(line, rest)?;
+            if redirect.is_some() {
+                return refuse("output can go to only one place");
+            }
+            if words.is_empty() && matches!(found, Redirect::Host(_)) {
+                return refuse("a command must come before |");
+            }
+            redirect = Some(found);
+            rest = after;
+        } else {
+            let (after, found) = word(line, rest)?;
+            words.push(found);
+            rest = after;
+        }
+        (rest, _) = blanks(rest)?;
+    }
+
+    let text = start[..start.offset(rest)].trim_ascii_end().to_vec();
+    Ok((rest, Statement::Command { words, redirect, text }))
+}
+
+/// What to say if `input` starts with an operator that other shells have and this one lacks.
+fn unsupported_operator(input: &[u8]) -> Option<&'static str> {
+    match input {
+        [b'2' | b'&', b'>', ..] => Some("errors cannot be redirected"),
+        [b'&', b'&', ..] => {
+            Some("there is no &&; a command after ; runs only if the one before succeeded")
+        }
+        _ => None,
+    }
+}
+
+/// `| COMMAND`, `> PATH` or `>> PATH`.
+fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
+    if let Some(after_bar) = input.strip_prefix(b"|") {
+        let (rest, command) = host_command(after_bar)?;
+        return Ok((rest, Redirect::Host(command)));
+    }
+
+    let append = input.starts_with(b">>");
+    let arrow_length = if append { 2 } else { 1 };
+    let (rest, _) = blanks(&input[arrow_length..])?;
+
+    let target = preceded(not(char('#')), |input| word(line, input));
+    let (rest, path) = cut(context("a path in the image must follow >", target)).parse(rest)?;
+    Ok((rest, Redirect::Image(IntoImage { path, append })))
+}
+
+/// All the rest of the line, as it was typed.
+fn host_command(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    match input.trim_ascii() {
+        [] => refuse("a host command must follow | or !"),
+        [b'|', ..] => refuse("there is no ||; separate commands with ;"),
+        command => Ok((&input[input.len()..], command.to_vec())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::text;
+
+    /// Each statement, written out with a | between its words.
+    fn shape(line: &str) -> String {
+        let show = |statement: Statement| match statement {
+            Statement::Host(command) => format!("host({})", text::escape(&command)),
+            Statement::Command { words, redirect, .. } => {
+                let words: Vec<_> =
+                    words.iter().map(|word| text::escape(&word.bytes).into_owned()).collect();
+                let redirect = match redirect {
+                    Some(Redirect::Image(IntoImage { path, append })) => {
+                        format!(" file({}, {append})", path.as_path())
+                    }
+                    Some(Redirect::Host(command)) => format!(" pipe({})", text::escape(&command)),
+                    None => String::new(),
+                };
+                words.join("|") + &redirect
+            }
+        };
+        parse(line.as_bytes(), &Cancel::default()).map_or_else(
+            |error| error.to_string(),
+            |all| all.into_iter().map(show).collect::<Vec<_>>().join("; "),
+        )
+    }
+
+    #[test]
+    fn lines_parse_as_the_manual_says() {
+        for (line, expected) in [
+            ("ls\t-l  /a", "ls|-l|/a"),
+            (r#"a 'b c'"d\n\x41\"" e\ f '' "\q""#, r#"a|b cd\nA"|e f||\\q"#),
+            ("a;b # c; d", "a; b"),
+            ("a#b '#' ! c", "a#b|#|!|c"),
+            ("cat <12> <2>/etc><3>/x", "cat|<12>|<2>/etc file(<3>/x, false)"),
+            ("echo a >> f b", "echo|a|b file(f, true)"),
+            ("ls; cat f | wc; ls # x", "ls; cat|f pipe(wc; ls # x)"),
+            ("pwd; ! a | 'b", "pwd; host(a | 'b)"),
+            ("a 'b", "a single quote is not closed"),
+            ("a \"b", "a double quote is not closed"),
+            ("a \"\\x4\"", "\\x needs two hex digits"),
+            ("a >", "a path in the image must follow >"),
+            ("a > b | c", "output can go to only one place"),
+            ("a 2> b", "errors cannot be redirected"),
+            ("| wc", "a command must come before |"),
+            ("a > # b", "a path in the image must follow >"),
+            ("a |", "a host command must follow | or !"),
+            ("a <99999999999>", "an inode number is at most 4294967295"),
+        ] {
+            assert_eq!(shape(line), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn any_name_can_be_typed_back() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..2000 {
+            let name: Vec<u8> = (0..random.usize(..12)).map(|_| random.u8(..)).collect();
+            let line = text::quoted(&name);
+            let parsed: Vec<_> = parse(line.as_bytes(), &Cancel::default()).unwrap().collect();
+            let [Statement::Command { words, .. }] = &parsed[..] else { panic!("{name:?}") };
+            assert_eq!(words[0].bytes, name);
+        }
+    }
+}

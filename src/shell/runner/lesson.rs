@@ -1,0 +1,127 @@
+//! Playing a script to an audience: lessons, `--echo` and `--step`.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::mem;
+
+use super::{Pace, Shell};
+use crate::base::Result;
+use crate::commands::lessons::{EXPECTED_FAILURE, Lesson};
+use crate::session::Session;
+use crate::shell::lines::{Lines, wait_for_input};
+use crate::shell::platform;
+use crate::shell::status::{Flow, Stop};
+use crate::view::harmless;
+use crate::view::paint::Paint;
+
+/// The settings that a lesson has its own values for.
+struct Settings {
+    session: Session,
+    keep_going: bool,
+    interactive: bool,
+    color: bool,
+    in_lesson: bool,
+}
+
+impl Shell {
+    /// Plays a lesson in a session of its own, so that the user's stays as it is.
+    pub(super) fn run_lesson(&mut self, lesson: &Lesson) -> Flow {
+        let committed = self.cx.session.commit();
+        self.or_stop(committed)?;
+
+        let users_settings = self.swap_settings(Settings {
+            session: Session::new(self.cx.session.environment.clone()),
+            keep_going: false,
+            interactive: true,
+            color: self.cx.printer.out.color || self.lesson_color && self.is_on_screen(),
+            in_lesson: true,
+        });
+        let mut lines = Lines::from_bytes(lesson.script.as_bytes());
+        let flow = self.run_script(&mut lines, None, Pace::Step);
+        self.swap_settings(users_settings);
+
+        let ended = self.cx.printer.out.finish_line();
+        let ended = self.or_stop(ended);
+        match flow {
+            // Leaving a lesson early does not leave the program.
+            Ok(()) | Err(Stop::Exit) => ended,
+            failed => failed,
+        }
+    }
+
+    /// Puts these settings in force, and returns those that were.
+    fn swap_settings(&mut self, new: Settings) -> Settings {
+        Settings {
+            session: mem::replace(&mut self.cx.session, new.session),
+            keep_going: mem::replace(&mut self.keep_going, new.keep_going),
+            interactive: mem::replace(&mut self.cx.printer.err.interactive, new.interactive),
+            color: mem::replace(&mut self.cx.printer.out.color, new.color),
+            in_lesson: mem::replace(&mut self.in_lesson, new.in_lesson),
+        }
+    }
+
+    /// Whether this is a line of a lesson whose failure is the point.
+    pub(super) fn is_meant_to_fail(&self, line: &[u8]) -> bool {
+        self.in_lesson && line.ends_with(EXPECTED_FAILURE)
+    }
+
+    /// Runs such a line. Its error is shown but does not count, and its success is an error.
+    pub(super) fn run_failing_line(&mut self, line: &[u8]) -> Flow {
+        let status_before = self.status;
+        match self.run_line(line) {
+            Ok(()) => Err(self.fail(error!(Invalid, "was meant to fail"))),
+            Err(Stop::Failed) => {
+                self.status = status_before;
+                Ok(())
+            }
+            stopped => stopped,
+        }
+    }
+
+    /// Prints a line before it runs, and when stepping waits for Enter.
+    pub(super) fn announce(&mut self, line: &[u8]) -> Flow {
+        let hidden = if self.is_meant_to_fail(line) { EXPECTED_FAILURE.len() } else { 0 };
+        let shown = harmless(line[..line.len() - hidden].trim_ascii_end());
+
+        let printed = self.cx.printer.out.finish_line();
+        self.or_stop(printed)?;
+        if shown.starts_with("#!") {
+            return Ok(());
+        }
+
+        let out = &self.cx.printer.out;
+        if shown.is_empty() || shown.trim_start().starts_with('#') {
+            let comment = out.paint(Paint::Teal, shown);
+            let printed = self.cx.printer.out.line(comment);
+            return self.or_stop(printed);
+        }
+
+        let command = format!("{}{}", self.prompt(out.color), out.paint(Paint::Strong, shown));
+        if self.pace == Pace::Step
+            && self.is_on_screen()
+            && let Ok(keyboard) = File::open(platform::TERMINAL)
+        {
+            let answer = self.ask_to_run(&command, keyboard);
+            return if self.or_stop(answer)? { Ok(()) } else { Err(Stop::Exit) };
+        }
+        let printed = self.cx.printer.out.line(command);
+        self.or_stop(printed)
+    }
+
+    /// Shows a command and waits for Enter. False if the answer is q, or there can be no answer.
+    fn ask_to_run(&mut self, command: &str, keyboard: File) -> Result<bool> {
+        write!(self.cx.printer.out, "{command} ")?;
+        self.commit_and_flush()?;
+
+        wait_for_input(&keyboard, &self.signals.cancel)?;
+        let mut answer = Vec::new();
+        BufReader::new(keyboard).read_until(b'\n', &mut answer)?;
+        if answer.is_empty() || answer.trim_ascii().eq_ignore_ascii_case(b"q") {
+            return Ok(false);
+        }
+
+        // The terminal has echoed the Enter.
+        self.cx.printer.out.note_line_ended();
+        Ok(true)
+    }
+}

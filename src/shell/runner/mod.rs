@@ -1,0 +1,178 @@
+//! The [`Shell`], which runs what it is given and keeps the exit status.
+//!
+//! This file has its state and its handling of errors. Its work is divided by job:
+//!
+//! ```text
+//! statement.rs   a line, and each statement of it as a transaction
+//! script.rs      lines from a script, to its end or its first failure
+//! lesson.rs      lessons, and showing each line before it runs
+//! host.rs        `|` and `!`
+//! ```
+
+mod host;
+mod lesson;
+mod script;
+mod statement;
+
+pub use script::Script;
+
+use super::signals::Signals;
+use super::status::{Flow, Status, Stop};
+use crate::base::{Error, Observer, Result, text};
+use crate::commands::Context;
+use crate::session::samples;
+use crate::view::diagnostics::Origin;
+use crate::view::paint::Paint;
+use crate::volume::Mode;
+
+/// How a script is played.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Only the results are shown.
+    Quiet,
+    /// Each line is shown before it runs.
+    Echo,
+    /// Each line is shown, and runs when the user presses Enter.
+    Step,
+}
+
+/// What commands work on, and where the shell is in running them.
+pub struct Shell {
+    pub cx: Context,
+    pub signals: Signals,
+    /// Whether to go on after a failed command.
+    pub keep_going: bool,
+    /// Whether a lesson on a terminal is in colour.
+    pub lesson_color: bool,
+    /// The worst that has happened so far.
+    status: Status,
+    /// From `exit N`.
+    chosen_status: Option<u8>,
+    pace: Pace,
+    /// How many scripts are running, one inside another.
+    depth: usize,
+    in_lesson: bool,
+    stdin_is_script: bool,
+}
+
+impl Shell {
+    /// A shell in which nothing has run yet.
+    pub fn new(cx: Context, signals: Signals) -> Shell {
+        Shell {
+            cx,
+            signals,
+            keep_going: false,
+            lesson_color: false,
+            status: Status::Success,
+            chosen_status: None,
+            pace: Pace::Quiet,
+            depth: 0,
+            in_lesson: false,
+            stdin_is_script: false,
+        }
+    }
+
+    /// Prints an error, and says what it means for whatever is running.
+    pub fn fail(&mut self, error: Error) -> Stop {
+        let stop = match error.cause() {
+            Error::OutputClosed => return Stop::Closed,
+            Error::Interrupted => Stop::Interrupted,
+            _ => Stop::Failed,
+        };
+
+        let cannot_open = matches!(error.cause(), Error::CannotOpen(_));
+        self.worsen_status(if cannot_open { Status::CannotOpen } else { Status::Failed });
+        if !matches!(error, Error::Reported) {
+            self.cx.printer.problem(error);
+        }
+        stop
+    }
+
+    /// Passes a value on, or prints the error and gives the reason to stop.
+    pub fn or_stop<T>(&mut self, outcome: Result<T>) -> Flow<T> {
+        outcome.map_err(|error| self.fail(error))
+    }
+
+    fn worsen_status(&mut self, status: Status) {
+        self.status = self.status.max(status);
+    }
+
+    /// Prints a notice of the shell's own.
+    pub fn note(&mut self, words: &str) {
+        self.cx.printer.note(words.to_owned().into());
+    }
+
+    /// Whether the results go to a terminal.
+    pub fn is_on_screen(&self) -> bool {
+        self.cx.printer.out.terminal.is_some()
+    }
+
+    /// Gets ready to wait for someone else. The commit comes before the output is seen, so that
+    /// whoever acts on that finds the image up to date.
+    pub fn commit_and_flush(&mut self) -> Result<()> {
+        self.cx.session.note_idle();
+        self.cx.session.commit_unless_stalled()?;
+        self.cx.printer.out.flush()
+    }
+
+    /// Ends the program, and returns its exit status.
+    pub fn finish(mut self, stop: Stop) -> u8 {
+        self.cx.printer.origin = Origin::default();
+        self.cx.label.clear();
+        let committed = self.cx.session.commit();
+        let committed = self.or_stop(committed);
+        let flushed = self.end_output(stop);
+        let flushed = self.or_stop(flushed);
+
+        // Changes that were lost matter more than how the script ended.
+        if committed.is_err() {
+            Status::Failed.code()
+        } else if stop == Stop::Interrupted {
+            Status::Interrupted.code()
+        } else if stop == Stop::Closed || flushed == Err(Stop::Closed) {
+            Status::Closed.code()
+        } else if flushed.is_err() {
+            self.status.code()
+        } else {
+            self.chosen_status.unwrap_or(self.status.code())
+        }
+    }
+
+    /// Writes the last of the output. If it is for a person, it ends with a whole line.
+    fn end_output(&mut self, stop: Stop) -> Result<()> {
+        let is_for_a_person = self.is_on_screen() || self.pace != Pace::Quiet;
+        if is_for_a_person && stop != Stop::Closed {
+            self.cx.printer.out.finish_line()?;
+        }
+        self.cx.printer.out.flush()
+    }
+
+    /// The prompt, which shows the image, the directory and the mode.
+    pub fn prompt(&self, color: bool) -> String {
+        let session = &self.cx.session;
+        let name = if let Some(image) = session.open_image() {
+            let path = image.current_path();
+            text::host_path(path.file_name().unwrap_or_default().as_ref()).into_owned()
+        } else if session.sample_on_demand {
+            format!("{}-sample", samples::DEFAULT.name)
+        } else {
+            return "(no image)> ".into();
+        };
+
+        let directory = match session.files_as_last_seen() {
+            Some(files) => files.directory_path(files.current_directory()),
+            None => b"/".to_vec(),
+        };
+        let mode = session.open_image().map_or(Mode::Scratch, |image| image.mode);
+        let mode_paint = match mode {
+            Mode::ReadOnly => Paint::Green,
+            Mode::Scratch => Paint::Gold,
+            Mode::Write => Paint::Red,
+        };
+
+        let name = Paint::Strong.on(name, color);
+        let directory = Paint::Blue.on(text::escape(&directory), color);
+        let mode = mode_paint.on(format!("[{}]", mode.name()), color);
+        format!("{name}:{directory} {mode}> ")
+    }
+}

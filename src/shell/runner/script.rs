@@ -1,0 +1,132 @@
+//! Running scripts, each to its end or its first failure.
+
+use std::fs::File;
+use std::mem;
+use std::path::{Path, PathBuf};
+
+use super::{Pace, Shell};
+use crate::base::{About, Error, Result, text, waiting};
+use crate::shell::lines::Lines;
+use crate::shell::status::{Flow, Status, Stop};
+use crate::view::diagnostics::Origin;
+
+/// How many scripts may run one inside another.
+const DEEPEST_SOURCE: usize = 32;
+
+/// A script that the command line names.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Script {
+    /// From `-c`.
+    Text(Vec<u8>),
+    /// From `-f`.
+    File(PathBuf),
+    /// From `-f -`.
+    Stdin,
+}
+
+impl Shell {
+    /// Runs the command line's scripts in order, or the standard input if there are none.
+    pub fn run_scripts(&mut self, scripts: &[Script], stdin: Lines, pace: Pace) -> Flow {
+        let scripts = if scripts.is_empty() { &[Script::Stdin] } else { scripts };
+        let mut unread_stdin = Some(stdin);
+        // All the `-c` texts are numbered as if they were one script.
+        let mut lines_so_far = 0;
+
+        for script in scripts {
+            match script {
+                Script::Text(text) => {
+                    let mut lines = Lines::from_bytes(text).numbered_after(lines_so_far);
+                    self.run_script(&mut lines, None, pace)?;
+                    lines_so_far = lines.number().max(lines_so_far + 1);
+                }
+                Script::File(path) => self.run_file(path, pace, Status::CannotOpen)?,
+                Script::Stdin => {
+                    self.stdin_is_script = true;
+                    if let Some(mut lines) = unread_stdin.take() {
+                        self.run_script(&mut lines, None, pace)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs a script from the host. If it cannot be opened, the status is `if_unreadable`.
+    pub(super) fn run_file(&mut self, path: &Path, pace: Pace, if_unreadable: Status) -> Flow {
+        match self.open_script(path).about(path) {
+            Ok(file) => {
+                let name = text::host_path(path).into_owned();
+                self.run_script(&mut Lines::from_file(file), Some(name), pace)
+            }
+            Err(error) => {
+                self.worsen_status(if_unreadable);
+                Err(self.fail(error))
+            }
+        }
+    }
+
+    fn open_script(&self, path: &Path) -> Result<File> {
+        ensure!(!path.is_dir(), Error::IsADirectory);
+        waiting::open(path, false, &self.signals.cancel)
+    }
+
+    /// Runs a script, perhaps from inside another, whose place is put back afterwards.
+    pub(super) fn run_script(
+        &mut self,
+        lines: &mut Lines,
+        name: Option<String>,
+        pace: Pace,
+    ) -> Flow {
+        if self.depth >= DEEPEST_SOURCE {
+            self.fail(error!(Limit, "scripts may source each other at most {DEEPEST_SOURCE} deep"));
+            // Going on under -k would retry at every level, which takes for ever.
+            return Err(Stop::Exit);
+        }
+
+        let origin = Origin { script: name, ..Origin::default() };
+        let outer_origin = mem::replace(&mut self.cx.printer.origin, origin);
+        let outer_label = self.cx.label.clone();
+        let outer_pace = mem::replace(&mut self.pace, pace);
+        if pace == Pace::Step && outer_pace != Pace::Step && self.is_on_screen() {
+            self.note("Enter runs each command; q and Enter stops");
+        }
+
+        self.depth += 1;
+        let flow = self.run_lines(lines);
+        self.depth -= 1;
+
+        self.cx.printer.origin = outer_origin;
+        self.cx.label = outer_label;
+        // The pace of the command line's own scripts lasts until the program ends.
+        if self.depth > 0 || self.cx.printer.err.interactive {
+            self.pace = outer_pace;
+        }
+        flow
+    }
+
+    fn run_lines(&mut self, lines: &mut Lines) -> Flow {
+        let cancel = self.signals.cancel.clone();
+        loop {
+            let next = lines.next(&cancel, &mut || self.commit_and_flush());
+            self.cx.printer.origin.line = Some(lines.number());
+            self.cx.printer.origin.command = None;
+            let Some(line) = self.or_stop(next)? else { return Ok(()) };
+
+            if self.pace != Pace::Quiet {
+                self.announce(&line)?;
+            }
+            // Without a prompt, the outermost script stands for what was typed.
+            let is_typed = self.depth == 1 && !self.cx.printer.err.interactive;
+            if is_typed && !line.trim_ascii().is_empty() {
+                self.cx.remember(&line);
+            }
+
+            let flow = if self.is_meant_to_fail(&line) {
+                self.run_failing_line(&line)
+            } else {
+                self.run_line(&line)
+            };
+            self.unless_keeping_going(flow)?;
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Running a line. Each statement is a transaction: it takes effect whole, or not at all.
+
+use super::Shell;
+use crate::base::Result;
+use crate::commands::{self, Command, IntoImage, Request, Word};
+use crate::shell::parser::{self, Redirect, Statement};
+use crate::shell::status::{Flow, Status, Stop};
+use crate::view::{Output, harmless};
+
+/// How much of a statement is kept as the name of its change.
+const LONGEST_LABEL: usize = 200;
+
+impl Shell {
+    /// Parses a line, and runs its statements until one fails.
+    pub fn run_line(&mut self, line: &[u8]) -> Flow {
+        self.cx.printer.origin.command = None;
+        let parsed = parser::parse(line, &self.signals.cancel);
+
+        for statement in self.or_stop(parsed)? {
+            let flow = self.run_statement(statement);
+            self.unless_keeping_going(flow)?;
+        }
+        Ok(())
+    }
+
+    /// Under `-k`, a failure is no reason to stop.
+    pub(super) fn unless_keeping_going(&self, flow: Flow) -> Flow {
+        if self.keep_going && flow == Err(Stop::Failed) { Ok(()) } else { flow }
+    }
+
+    fn run_statement(&mut self, statement: Statement) -> Flow {
+        self.cx.session.begin();
+        // A command's own `--json` lasts only as long as it does.
+        let json_before = self.cx.printer.out.json;
+
+        let flow = match statement {
+            Statement::Host(command) => self.run_on_host(&command),
+            Statement::Command { words, redirect, text } => {
+                self.cx.label = harmless(&text[..text.len().min(LONGEST_LABEL)]);
+                let flow = match redirect {
+                    None => self.run_command(&words),
+                    Some(Redirect::Image(file)) => self.run_into_image(&words, file),
+                    Some(Redirect::Host(command)) => self.run_into_host(&words, &command),
+                };
+                self.end_transaction(flow)
+            }
+        };
+
+        self.cx.printer.out.json = json_before;
+        self.cx.show_notices();
+        flow
+    }
+
+    /// Runs a command and whatever it asks of the shell, leaving its transaction open.
+    pub(super) fn run_command(&mut self, words: &[Word]) -> Flow {
+        let outcome = self.dispatch(words);
+        self.or_stop(outcome)?;
+
+        match self.cx.request.take() {
+            None => Ok(()),
+            Some(Request::Exit(status)) => {
+                self.chosen_status = status;
+                Err(Stop::Exit)
+            }
+            Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
+            Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
+        }
+    }
+
+    fn dispatch(&mut self, words: &[Word]) -> Result<()> {
+        self.signals.cancel.check()?;
+        commands::dispatch(&mut self.cx, words)
+    }
+
+    /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.
+    fn end_transaction(&mut self, flow: Flow) -> Flow {
+        // A command prints only once its change is whole, so a closed output is no failure.
+        let has_failed = |flow| matches!(flow, Err(Stop::Failed | Stop::Interrupted));
+
+        let mut flow = flow;
+        if !has_failed(flow)
+            && let Err(error) = self.cx.session.finish(&self.cx.label)
+        {
+            flow = Err(self.fail(error));
+        }
+        if has_failed(flow) {
+            self.cx.session.roll_back();
+        }
+        flow
+    }
+
+    /// Runs a command with its results going to `out`, and gives that back.
+    pub(super) fn run_with_output(&mut self, words: &[Word], out: Output) -> (Flow, Output) {
+        let usual = self.cx.divert(out);
+        let flow = self.run_command(words);
+        (flow, std::mem::replace(&mut self.cx.printer.out, usual))
+    }
+
+    /// Runs `COMMAND > PATH`.
+    fn run_into_image(&mut self, words: &[Word], file: IntoImage) -> Flow {
+        let name = words.first();
+        self.cx.printer.origin.command = name.map(|word| word.as_path().to_string());
+        let command = name.and_then(|name| commands::find(&name.bytes).ok());
+
+        // In `trace echo hi > a`, the `>` belongs to `echo`.
+        if command.is_some_and(Command::runs_another) {
+            self.cx.inner_redirect = Some(file);
+            let flow = self.run_command(words);
+            self.cx.inner_redirect = None;
+            return flow;
+        }
+
+        let prepared = file.prepare(&mut self.cx);
+        let held = self.or_stop(prepared)?;
+        // What cannot be rolled back must not start unless its output has somewhere to go.
+        if command.is_some_and(|command| command.is_irreversible) {
+            let rehearsed = file.rehearse(&mut self.cx);
+            self.or_stop(rehearsed)?;
+        }
+
+        let (flow, held) = self.run_with_output(words, held);
+        flow?;
+        let stored = file.store(&mut self.cx, held);
+        self.or_stop(stored)
+    }
+}

@@ -1,0 +1,49 @@
+//! Ctrl-C, SIGTERM and SIGHUP. A handler only raises the cancel flag. Block access and output look
+//! at it and fail, which rolls the command back like any other error.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
+
+use super::platform;
+use super::status::Status;
+use crate::base::{Cancel, Result};
+
+/// The flags that signals raise. Clones share them.
+#[derive(Clone, Default)]
+pub struct Signals {
+    /// Raised by any of the signals.
+    pub cancel: Cancel,
+    /// Raised by all but Ctrl-C. Unlike that, they end the program even at the prompt.
+    terminating: Arc<AtomicBool>,
+}
+
+impl Signals {
+    /// Catches the signals from now on. In a script, a second Ctrl-C ends the process at once.
+    pub fn catch(&self, is_interactive: bool) -> Result<()> {
+        let Cancel(cancel) = &self.cancel;
+        if !is_interactive {
+            let status = Status::Interrupted.code().into();
+            flag::register_conditional_shutdown(SIGINT, status, cancel.clone())?;
+        }
+        flag::register(SIGINT, cancel.clone())?;
+
+        for signal in platform::termination_signals() {
+            flag::register(signal, self.terminating.clone())?;
+            flag::register(signal, cancel.clone())?;
+        }
+        Ok(())
+    }
+
+    /// Whether the program has been asked to end.
+    pub fn is_terminating(&self) -> bool {
+        self.terminating.load(Ordering::Relaxed)
+    }
+
+    /// Forgets a Ctrl-C, so that the next command can run.
+    pub fn forget_interrupt(&self) {
+        self.cancel.0.store(self.is_terminating(), Ordering::Relaxed);
+    }
+}

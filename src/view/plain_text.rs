@@ -1,0 +1,81 @@
+//! Making text fit for a terminal: narrow enough, and with nothing in it that a terminal obeys.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::base::text;
+
+/// Joins `pieces` with spaces into lines of at most `width` columns, never splitting a piece.
+pub fn wrap<'a>(pieces: impl IntoIterator<Item = &'a str>, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for piece in pieces {
+        match lines.last_mut() {
+            Some(line) if line.width() + 1 + piece.width() <= width => {
+                line.push(' ');
+                line.push_str(piece);
+            }
+            _ => lines.push(piece.to_owned()),
+        }
+    }
+    lines
+}
+
+/// Keeps tabs and line ends, and shows whatever else could drive a terminal as an escape.
+pub fn harmless(bytes: &[u8]) -> String {
+    if let Ok(plain) = str::from_utf8(bytes)
+        && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\n'))
+    {
+        return plain.to_owned();
+    }
+
+    let mut shown = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        let mut characters = chunk.valid().chars().peekable();
+        while let Some(c) = characters.next() {
+            match c {
+                '\r' if characters.peek() == Some(&'\n') => {}
+                '\n' | '\t' => shown.push(c),
+                c if text::is_unsafe(c) => {
+                    shown.push_str(&text::escape(c.encode_utf8(&mut [0; 4]).as_bytes()));
+                }
+                c => shown.push(c),
+            }
+        }
+        text::push_hex_escapes(&mut shown, chunk.invalid());
+    }
+    shown
+}
+
+/// A value as one line of JSON. JSON allows DEL and the C1 controls bare, but a terminal obeys
+/// them, so they are escaped too.
+pub fn json_line(value: &serde_json::Value) -> String {
+    let line = value.to_string();
+    if line.bytes().all(|byte| byte < 0x7f) {
+        return line;
+    }
+
+    let mut escaped = String::with_capacity(line.len());
+    for c in line.chars() {
+        if text::is_unsafe(c) {
+            escaped += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_break_between_pieces() {
+        assert_eq!(wrap(["a", "bc", "d", "toolong"], 4), ["a bc", "d", "toolong"]);
+    }
+
+    #[test]
+    fn controls_are_shown_and_not_obeyed() {
+        assert_eq!(harmless(b"a\tb\r\n\x1b\r\xff"), "a\tb\n\\x1b\\r\\xff");
+        assert_eq!(json_line(&"é\u{9b}".into()), "\"é\\u009b\"");
+    }
+}
