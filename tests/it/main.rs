@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod architecture;
 mod check;
 mod containers;
 mod corpus;
