@@ -1,80 +1,91 @@
-//! The session: the open image, the current directory's inode and the descriptor table. Paths,
-//! trees and copying are written here once, above every format.
+//! The session: what a kernel would keep for a process, and the operations that take paths.
+//!
+//! A format knows its files only by inode number. This layer adds the rest, once for all formats:
+//!
+//! - `image`: opening an image, and finding the file system in it.
+//! - `files`: paths. Start here to see how `/a/b` leads to an inode.
+//! - `descriptors`: the table of open files.
+//! - `query`: what the commands that only look have to report.
+//! - `transfer`: `get` and `put`, which copy between the image and the host.
+//! - `transaction`: making a command happen wholly or not at all.
+//! - `outside`: noticing that another program has changed the image.
 
-mod anchor;
-mod copy;
 pub mod descriptors;
-mod edit;
-pub mod explain;
-mod get;
-mod get_file;
-pub mod glob;
+mod files;
 pub mod image;
 mod outside;
-mod path;
-mod put;
-mod put_reader;
-mod put_scanner;
 pub mod query;
-mod received;
 mod transaction;
-pub mod walk;
+mod transfer;
 
-use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
 pub use crate::base::Observer;
-pub use anchor::Anchor;
-pub use copy::CopyOptions;
-pub use edit::is_spellable;
-pub use get::GetOptions;
+pub use files::{Anchor, CopyOptions, Files, Follow, ImagePath, is_spellable, join};
+pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make, samples};
-pub use path::{Follow, ImagePath, join};
+pub use transfer::GetOptions;
 
-use crate::base::{Environment, Error, InodeNo, Result};
+use crate::base::{Advice, Environment, Error, Message, Result};
 use crate::fs::FileSystem;
 use crate::volume::Volume;
 use descriptors::Descriptors;
+use files::PassedOver;
 use image::Image;
 use transaction::Closed;
 
+errors! {
+    enum Fault {
+        Invalid NoImage [Advice::OpenAnImage] => "no image is open";
+        Invalid NoPreviousDirectory => "there is no previous directory";
+    }
+}
+
+messages! {
+    enum Notice {
+        OpenedSample => "no image was named, so this is the built-in ext2 sample, in scratch mode";
+    }
+}
+
+/// All that lasts from one command to the next.
 pub struct Session {
     pub environment: Arc<Environment>,
     image: Option<Image>,
     /// With no image named, the first command that needs one opens the built-in sample.
     pub sample_on_demand: bool,
+    /// The state as the running command has it.
     state: State,
-    /// The state as the last finished command left it.
+    /// The state as the last finished command left it, which a failure goes back to.
     kept: State,
+    /// The image that the running command has closed, which a failure opens again.
     closed: Option<Closed>,
     /// Whether the running command has asked the host what became of the image's files.
     has_looked_outside: bool,
+    /// Whether another program has had the chance to rename those files since we last looked.
     may_have_moved: bool,
     /// The user has been told that the waiting batch can never be written.
     has_lost_batch: bool,
-    /// Damage that patterns ran into, which the running command has yet to report.
-    passed_over: Rc<RefCell<Vec<Error>>>,
+    passed_over: PassedOver,
     /// What the user has yet to be told.
-    pub notices: Vec<crate::base::Message>,
+    pub notices: Vec<Message>,
 }
 
 /// What a kernel would keep for a process.
 #[derive(Clone, Default)]
 struct State {
-    /// `None` at the root.
+    /// The current directory, or `None` at the root.
     directory: Option<Anchor>,
     previous_directory: Option<Anchor>,
     descriptors: Descriptors,
 }
 
-/// A file system, seen from the current directory.
-pub struct Files {
-    pub fs: Rc<dyn FileSystem>,
-    directory: InodeNo,
-    /// Files that a descriptor refers to.
-    open: Vec<InodeNo>,
-    passed_over: Rc<RefCell<Vec<Error>>>,
+impl State {
+    /// Every file and directory that is held on to.
+    fn anchors(&mut self) -> impl Iterator<Item = &mut Anchor> {
+        let directories = self.directory.iter_mut().chain(&mut self.previous_directory);
+        directories.chain(self.descriptors.anchors())
+    }
 }
 
 impl Session {
@@ -90,11 +101,12 @@ impl Session {
             has_looked_outside: false,
             may_have_moved: false,
             has_lost_batch: false,
-            passed_over: Rc::default(),
+            passed_over: PassedOver::default(),
             notices: Vec::new(),
         }
     }
 
+    /// The open image, without opening the sample or asking the host what has changed.
     pub fn open_image(&self) -> Option<&Image> {
         self.image.as_ref()
     }
@@ -104,25 +116,18 @@ impl Session {
         if self.sample_on_demand {
             self.mount(Image::sample(samples::DEFAULT, &self.environment)?);
             self.keep();
-            self.notices.push(
-                String::from(
-                    "no image was named, so this is the built-in ext2 sample, in scratch mode",
-                )
-                .into(),
-            );
+            self.notices.push(Notice::OpenedSample.into());
         }
+
         if !self.has_looked_outside {
             self.look_outside()?;
             self.has_looked_outside = true;
         }
-        self.image.as_ref().ok_or_else(|| {
-            Error::CannotOpen(Box::new(error!(
-                Invalid,
-                "no image is open; use `mount IMAGE` or `mkfs`"
-            )))
-        })
+
+        self.image.as_ref().ok_or_else(|| Error::CannotOpen(Box::new(Fault::NoImage.into())))
     }
 
+    /// The open image's files, seen from the current directory.
     pub fn files(&mut self) -> Result<Files> {
         let fs = self.image()?.mounted()?.fs.clone();
         Ok(self.files_of(fs))
@@ -130,30 +135,39 @@ impl Session {
 
     /// The files, without opening the sample or asking the host what has changed.
     pub fn files_as_last_seen(&self) -> Option<Files> {
-        Some(self.files_of(self.image.as_ref()?.mounted().ok()?.fs.clone()))
+        let fs = self.file_system()?.clone();
+        Some(self.files_of(fs))
     }
 
     fn files_of(&self, fs: Rc<dyn FileSystem>) -> Files {
-        Files {
-            directory: self.state.directory.as_ref().map_or(fs.root(), |anchor| anchor.inode),
-            open: self.state.descriptors.inodes(),
-            passed_over: self.passed_over.clone(),
-            fs,
-        }
+        let directory = match &self.state.directory {
+            Some(anchor) => anchor.inode,
+            None => fs.root(),
+        };
+        Files::new(fs, directory, self.state.descriptors.inodes(), self.passed_over.clone())
     }
 
+    fn file_system(&self) -> Option<&Rc<dyn FileSystem>> {
+        let mounted = self.image.as_ref()?.mounted().ok()?;
+        Some(&mounted.fs)
+    }
+
+    /// Hands over the damage that patterns have run into, for the command to report.
     pub fn take_passed_over(&mut self) -> Vec<Error> {
         self.passed_over.take()
     }
 
+    /// The table of open files.
     pub fn descriptors(&mut self) -> &mut Descriptors {
         &mut self.state.descriptors
     }
 
+    /// The volume under the open file system, if there is one.
     pub fn volume(&self) -> Option<&Volume> {
-        Some(self.image.as_ref()?.mounted().ok()?.fs.volume())
+        Some(self.file_system()?.volume())
     }
 
+    /// Whether closing the image would lose changes made in scratch mode.
     pub fn has_unsaved_changes(&self) -> bool {
         self.image.as_ref().is_some_and(Image::has_unsaved_changes)
     }
@@ -173,21 +187,24 @@ impl Session {
         Ok(())
     }
 
+    /// The directory that was current before this one.
     pub fn previous_directory(&self) -> Result<Anchor> {
-        let previous = self.state.previous_directory.clone();
-        previous.ok_or_else(|| error!(Invalid, "there is no previous directory"))
+        let Some(previous) = &self.state.previous_directory else {
+            bail!(Fault::NoPreviousDirectory)
+        };
+        Ok(previous.clone())
     }
 
     /// Renames a file, and lets the descriptors and the current directory follow it.
     pub fn rename(&mut self, from: &ImagePath, to: &ImagePath) -> Result<()> {
         let files = self.files()?;
-        let (old, new, place) = files.rename(from, to)?;
+        let renamed = files.rename(from, to)?;
 
-        let State { directory, previous_directory, descriptors } = &mut self.state;
-        for anchor in directory.iter_mut().chain(previous_directory).chain(descriptors.anchors()) {
-            anchor.note_moved(old, &place);
+        for anchor in self.state.anchors() {
+            anchor.follow_rename(&renamed);
         }
-        descriptors.renumber(old, new, files.fs.volume().next_serial());
+        let serial = files.fs.volume().next_serial();
+        self.state.descriptors.renumber(renamed.old_number, renamed.new_number, serial);
         Ok(())
     }
 }

@@ -1,0 +1,251 @@
+//! Expanding a path with wildcards, such as `*/*.txt`, in the image or on the host.
+
+use std::fs;
+use std::path::PathBuf;
+
+pub use super::pattern::{Letter, Pattern};
+
+use super::Files;
+use super::lookup::Follow;
+use super::path::{ImagePath, is_spellable, join};
+use super::pattern::{bytes_of, has_wildcards};
+use crate::base::{About, Advice, Cancel, Error, InodeNo, Result, platform, text};
+use crate::fs::content::{self, Child, Listing};
+
+/// A link to its own directory makes `*/*/*…` grow without end, so matches are counted.
+const MOST_MATCHES: usize = 2_000_000;
+/// A longer word is text, whatever it has in it.
+const LONGEST_PATTERN: usize = 64 * 1024;
+
+errors! {
+    enum Fault {
+        Limit TooManyMatches => "a pattern may match at most {MOST_MATCHES} names";
+        Corrupt Unspellable { name: Box<[u8]>, inode: InodeNo } [Advice::ReachByNumber(*inode)]
+            => "no path can spell {}", text::quoted(name);
+    }
+}
+
+impl Files {
+    /// The paths in the image that `letters`, the text of `path`, match.
+    pub fn glob(&self, path: &ImagePath, letters: &[Letter]) -> Result<Vec<ImagePath>> {
+        let tree = ImageTree { files: self, start: path.start };
+        let found = expand(&tree, letters, &self.environment().cancel)?;
+        Ok(found.iter().map(|text| tree.path(text)).collect())
+    }
+}
+
+/// The paths on the host that `letters` match.
+pub fn host(letters: &[Letter], cancel: &Cancel) -> Result<Vec<PathBuf>> {
+    let found = expand(&HostTree, letters, cancel)?;
+    Ok(found.iter().map(|path| platform::path_from_bytes(path)).collect())
+}
+
+/// The names in a host directory, sorted; none if it cannot be read.
+pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
+    let Ok(entries) = fs::read_dir(platform::path_from_bytes(or_dot(directory))) else {
+        return Vec::new();
+    };
+
+    let mut names = Vec::new();
+    for entry in entries.flatten() {
+        names.push(entry.file_name().into_encoded_bytes());
+    }
+    names.sort();
+    names
+}
+
+/// While a path is being built, the empty one stands for the current directory.
+fn or_dot(path: &[u8]) -> &[u8] {
+    if path.is_empty() { b"." } else { path }
+}
+
+/// Expands a path one part at a time, keeping all the paths that match so far.
+fn expand(tree: &dyn Tree, letters: &[Letter], cancel: &Cancel) -> Result<Vec<Vec<u8>>> {
+    if letters.len() > LONGEST_PATTERN {
+        return Ok(Vec::new());
+    }
+    let is_absolute = matches!(letters.first(), Some((b'/', _)));
+    let mut paths = vec![if is_absolute { b"/".to_vec() } else { Vec::new() }];
+    let mut are_known_to_exist = false;
+
+    for part in letters.split(|(byte, _)| *byte == b'/') {
+        if has_wildcards(part) {
+            paths = matches_in(tree, &paths, &Wildcard::new(part), cancel)?;
+            are_known_to_exist = true;
+        } else {
+            let name = bytes_of(part);
+            for path in &mut paths {
+                *path = join(path, &name);
+            }
+            are_known_to_exist = false;
+        }
+    }
+
+    if !are_known_to_exist {
+        paths.retain(|path| tree.exists(path));
+    }
+    Ok(paths)
+}
+
+/// The paths of all that `wildcard` matches in any of the directories.
+fn matches_in(
+    tree: &dyn Tree,
+    directories: &[Vec<u8>],
+    wildcard: &Wildcard,
+    cancel: &Cancel,
+) -> Result<Vec<Vec<u8>>> {
+    let mut paths = Vec::new();
+    for directory in directories {
+        cancel.check()?;
+        for name in tree.matching_names(directory, wildcard)? {
+            paths.push(join(directory, &name));
+        }
+        ensure!(paths.len() <= MOST_MATCHES, Fault::TooManyMatches);
+    }
+    Ok(paths)
+}
+
+/// One part of a path that has wildcards in it.
+struct Wildcard {
+    pattern: Pattern,
+    /// A name that starts with a dot is matched only by a pattern that does.
+    shows_hidden: bool,
+}
+
+impl Wildcard {
+    fn new(part: &[Letter]) -> Wildcard {
+        let shows_hidden = matches!(part.first(), Some((b'.', _)));
+        Wildcard { pattern: Pattern::new(part), shows_hidden }
+    }
+
+    fn matches(&self, name: &[u8]) -> bool {
+        (self.shows_hidden || !name.starts_with(b".")) && self.pattern.matches(name)
+    }
+}
+
+/// The directories that a pattern is expanded in.
+trait Tree {
+    /// The names in a directory that match, sorted. There are none if it is no directory.
+    fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>>;
+
+    fn exists(&self, path: &[u8]) -> bool;
+}
+
+struct HostTree;
+
+impl Tree for HostTree {
+    fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>> {
+        let mut names = host_names(directory);
+        names.retain(|name| wildcard.matches(name));
+        Ok(names)
+    }
+
+    fn exists(&self, path: &[u8]) -> bool {
+        platform::path_from_bytes(path).symlink_metadata().is_ok()
+    }
+}
+
+struct ImageTree<'a> {
+    files: &'a Files,
+    /// The `<N>` that the pattern begins with.
+    start: Option<InodeNo>,
+}
+
+impl ImageTree<'_> {
+    fn path(&self, text: &[u8]) -> ImagePath {
+        ImagePath { start: self.start, text: or_dot(text).to_vec() }
+    }
+
+    fn list(&self, path: &ImagePath) -> Result<Listing> {
+        let directory = self.files.resolve_directory(path)?;
+        content::list(&*self.files.fs, &directory).about(path)
+    }
+
+    /// Keeps damage that could hide a match, for the command to report.
+    fn pass_over(&self, damage: Error) {
+        self.files.passed_over.borrow_mut().push(damage);
+    }
+}
+
+impl Tree for ImageTree<'_> {
+    fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>> {
+        let path = self.path(directory);
+        let listing = match self.list(&path) {
+            Ok(listing) => listing,
+            Err(error) if error.stops_command() => return Err(error),
+            Err(error) => {
+                if matches!(error.cause(), Error::Corrupt(_) | Error::Truncated(_) | Error::Io(_)) {
+                    self.pass_over(error);
+                }
+                return Ok(Vec::new());
+            }
+        };
+        for damage in listing.damage {
+            self.pass_over(damage.about(&path));
+        }
+
+        let mut names = Vec::new();
+        for Child { name, inode } in listing.children {
+            if !wildcard.matches(&name) {
+                continue;
+            }
+            if is_spellable(&name) {
+                names.push(name.into_vec());
+            } else {
+                self.pass_over(Error::from(Fault::Unspellable { name, inode }).about(&path));
+            }
+        }
+        Ok(names)
+    }
+
+    fn exists(&self, path: &[u8]) -> bool {
+        self.files.resolve(&self.path(path), Follow::No).is_ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::Ordering;
+
+    use super::super::testing::{DOCS, path, path_from, sample};
+    use super::*;
+
+    fn unquoted(text: &[u8]) -> Vec<Letter> {
+        text.iter().map(|byte| (*byte, false)).collect()
+    }
+
+    fn expanded(files: &Files, pattern: &ImagePath) -> String {
+        let found = files.glob(pattern, &unquoted(&pattern.text)).unwrap();
+        found.iter().map(ImagePath::to_string).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn a_path_is_expanded_part_by_part() {
+        let files = sample();
+        for (pattern, expected) in [
+            ("*.txt", "hello.txt readme.txt"),
+            ("/d*/n*", "/dev/null /docs/notes"),
+            ("*/notes/deep.txt", "docs/notes/deep.txt"),
+            ("docs/*/", "docs/notes/"),
+            ("hello.txt/*", ""),
+        ] {
+            assert_eq!(expanded(&files, &path(pattern)), expected, "{pattern}");
+        }
+        assert_eq!(expanded(&files, &path_from(DOCS, "/*.txt")), "<15>/inodes.txt");
+    }
+
+    #[test]
+    fn only_a_dot_matches_a_hidden_name() {
+        let files = sample();
+        files.find_or_create(&path("docs/.hidden")).unwrap();
+        assert_eq!(expanded(&files, &path("docs/*")), "docs/inodes.txt docs/notes");
+        assert_eq!(expanded(&files, &path("docs/.*")), "docs/.hidden");
+    }
+
+    #[test]
+    fn expanding_on_the_host_can_be_cancelled() {
+        let cancel = Cancel::default();
+        cancel.0.store(true, Ordering::Relaxed);
+        assert!(matches!(host(&unquoted(b"*"), &cancel), Err(Error::Interrupted)));
+    }
+}

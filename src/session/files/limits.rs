@@ -1,0 +1,84 @@
+//! Refusing what a format cannot hold. A format states its `Limits` as data, and they are checked
+//! here before it is asked to change anything.
+
+use super::path::is_spellable;
+use super::{Files, assumptions};
+use crate::base::{Result, text};
+use crate::fs::{Attributes, FileType, NewNode};
+
+errors! {
+    enum Fault {
+        Invalid Unspellable { name: Vec<u8> } => "{} cannot be a name", text::quoted(name);
+        Limit LongName { format: &'static str, length: usize, most: usize }
+            => "the name has {length} bytes, and {format} allows at most {most}";
+        Limit LargeFile { format: &'static str, most: u64 }
+            => "a file on this {format} holds at most {most} bytes ({})", text::size(*most);
+
+        Limit NoSubdirectories { format: &'static str } => "{format} has no subdirectories";
+        Limit NoSymlinks { format: &'static str } => "{format} has no symbolic links";
+        Limit NoDevices { format: &'static str } => "{format} has no device files";
+        Limit NoPipes { format: &'static str } => "{format} has no fifos or sockets";
+
+        Invalid BadTarget => "a link's target cannot be empty or hold a NUL";
+        Limit LongTarget { format: &'static str, most: usize }
+            => "a link's target on this {format} has at most {most} bytes";
+
+        Limit NoOwners { format: &'static str } => "{format} has no owners or modes";
+        Limit LargeOwner { format: &'static str, most: u32 }
+            => "a uid or gid on {format} is at most {most}";
+    }
+}
+
+impl Files {
+    /// Fails unless a new entry can have this name.
+    pub(super) fn check_name(&self, name: &[u8]) -> Result<()> {
+        ensure!(is_spellable(name), Fault::Unspellable { name: name.to_vec() });
+
+        let length = assumptions::name_length(&*self.fs, name);
+        let most = self.fs.limits().name_length;
+        ensure!(length <= most, Fault::LongName { format: self.fs.name(), length, most });
+        Ok(())
+    }
+
+    /// Fails unless a file can have this many bytes.
+    pub fn check_size(&self, size: u64) -> Result<()> {
+        let most = self.fs.limits().file_size;
+        ensure!(size <= most, Fault::LargeFile { format: self.fs.name(), most });
+        Ok(())
+    }
+
+    /// Fails unless the format has this kind of file.
+    pub(super) fn check_kind(&self, node: &NewNode) -> Result<()> {
+        let format = self.fs.name();
+        let limits = self.fs.limits();
+
+        match node.kind {
+            FileType::File | FileType::Unknown => {}
+            FileType::Directory => {
+                ensure!(limits.subdirectories, Fault::NoSubdirectories { format });
+            }
+            FileType::Char | FileType::Block => {
+                ensure!(limits.devices, Fault::NoDevices { format });
+            }
+            FileType::Fifo | FileType::Socket => {
+                ensure!(limits.pipes, Fault::NoPipes { format });
+            }
+            FileType::Symlink => {
+                let Some(most) = limits.symlink else { bail!(Fault::NoSymlinks { format }) };
+                ensure!(!node.target.is_empty() && !node.target.contains(&0), Fault::BadTarget);
+                ensure!(node.target.len() <= most, Fault::LongTarget { format, most });
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails unless the format has owners and modes, and room for this uid and gid.
+    pub(super) fn check_attributes(&self, attributes: &Attributes) -> Result<()> {
+        let format = self.fs.name();
+        let Some(most) = self.fs.limits().owner else { bail!(Fault::NoOwners { format }) };
+
+        let largest = attributes.uid.max(attributes.gid).unwrap_or(0);
+        ensure!(largest <= most, Fault::LargeOwner { format, most });
+        Ok(())
+    }
+}

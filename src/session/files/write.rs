@@ -1,0 +1,78 @@
+//! Changing what is in a file: its bytes, its size and its attributes.
+
+use super::path::ImagePath;
+use super::{Files, assumptions};
+use crate::base::{About, Error, InodeNo, Result};
+use crate::fs::{Attributes, FileType, Inode, disk_full};
+
+errors! {
+    enum Fault {
+        Invalid NotRegular { kind: FileType } => "is a {}, not a regular file", kind.description();
+    }
+}
+
+/// Fails unless this is a regular file, the only kind that can be opened or written.
+pub fn check_regular(file: &Inode) -> Result<()> {
+    ensure!(!file.is_directory(), Error::IsADirectory);
+    ensure!(file.kind == FileType::File, Fault::NotRegular { kind: file.kind });
+    Ok(())
+}
+
+impl Files {
+    /// The regular file at a path, created if need be. `emptied` is the `O_TRUNC` of `open`.
+    pub fn file_for_writing(&self, path: &ImagePath, emptied: bool) -> Result<Inode> {
+        let file = self.find_or_create(path)?;
+        check_regular(&file).about(path)?;
+        if !emptied || file.size == 0 {
+            return Ok(file);
+        }
+
+        self.fs.truncate(file.number, 0).about(path)?;
+        self.fs.inode(file.number).about(path)
+    }
+
+    /// Writes as many of the bytes as the disk has room for, and returns that count. As with
+    /// `write(2)`, it is an error only if there is room for none.
+    pub fn write_some(&self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        if bytes.is_empty() {
+            return Ok(0);
+        }
+        self.check_size(offset.saturating_add(bytes.len() as u64))?;
+
+        let written = self.fs.write(file, offset, bytes)?;
+        ensure!(written > 0, disk_full());
+        Ok(written)
+    }
+
+    /// Writes all of the bytes, or fails.
+    pub fn write_all(&self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
+        let written = self.write_some(file, offset, bytes)?;
+        ensure!(written == bytes.len(), disk_full());
+        Ok(())
+    }
+
+    /// Sets a file's size, by cutting it short or adding zeros.
+    pub fn truncate(&self, file: InodeNo, size: u64) -> Result<()> {
+        self.check_size(size)?;
+        self.fs.truncate(file, size)
+    }
+
+    /// Sets attributes that the user asked for by name, so one that cannot be held is an error.
+    pub fn set_attributes(&self, file: InodeNo, attributes: &Attributes) -> Result<()> {
+        self.check_attributes(attributes)?;
+        self.fs.set_attributes(file, attributes)
+    }
+
+    /// The modification time that a file has, if the format could not hold the one just given.
+    pub fn time_stored_instead(&self, file: InodeNo, given: Option<i64>) -> Result<Option<i64>> {
+        let Some(given) = given else { return Ok(None) };
+        if assumptions::surely_holds_time(&*self.fs, given) {
+            return Ok(None);
+        }
+
+        match self.fs.inode(file)?.modified {
+            Some(stored) if stored.seconds != given => Ok(Some(stored.seconds)),
+            _ => Ok(None),
+        }
+    }
+}

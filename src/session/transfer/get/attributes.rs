@@ -1,0 +1,113 @@
+//! The mode, owner and times of a copy on the host.
+
+use std::fs::{File, FileTimes};
+use std::path::Path;
+
+use super::faults::Notice;
+use crate::base::clock::Time;
+use crate::base::{About, Result, platform};
+use crate::fs::Inode;
+
+/// Reading, writing and searching, for the owner.
+pub const OPEN_TO_OWNER: u16 = 0o700;
+/// The bits of a mode other than set-user-id and set-group-id.
+const WITHOUT_SET_ID: u16 = 0o1777;
+const PERMISSIONS: u16 = 0o777;
+const READ_BITS: u16 = 0o444;
+
+/// The attributes that a copy gets once it is written. What is `None` is left to the host.
+#[derive(Clone, Copy)]
+pub struct HostAttributes {
+    mode: Option<u16>,
+    /// What a file without a mode of its own is created with, less the umask.
+    default_mode: u16,
+    owner: Option<Owner>,
+    times: Option<Times>,
+}
+
+#[derive(Clone, Copy)]
+struct Owner {
+    uid: u32,
+    gid: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Times {
+    accessed: Time,
+    modified: Time,
+}
+
+impl HostAttributes {
+    /// The attributes for a copy of `inode`. Only `preserve_all` keeps its owner and set-id bits.
+    pub fn of(inode: &Inode, preserve_all: bool, default_mode: u16) -> HostAttributes {
+        let mode = inode.mode.map(|mode| if preserve_all { mode } else { mode & WITHOUT_SET_ID });
+        let owner = match (inode.uid, inode.gid) {
+            (Some(uid), Some(gid)) if preserve_all => Some(Owner { uid, gid }),
+            _ => None,
+        };
+        let times = match (inode.accessed, inode.modified) {
+            (Some(accessed), Some(modified)) => Some(Times { accessed, modified }),
+            _ => None,
+        };
+        HostAttributes { mode, default_mode, owner, times }
+    }
+
+    /// The same for a symbolic link. It has no mode of its own, and setting one would follow it.
+    pub fn without_mode(self) -> HostAttributes {
+        HostAttributes { mode: None, ..self }
+    }
+
+    /// What to create a file with, so that it is never more open than it will end up.
+    pub fn first_file_mode(self) -> u16 {
+        match self.mode {
+            Some(mode) => mode & PERMISSIONS,
+            None => self.default_mode,
+        }
+    }
+
+    /// The same for a directory, which we must be able to fill.
+    pub fn first_directory_mode(self) -> u16 {
+        let mut mode = self.first_file_mode() | OPEN_TO_OWNER;
+        if self.mode.is_none() {
+            // Whoever may read it may search it too: each `r` gives an `x`.
+            mode |= (self.default_mode & READ_BITS) >> 2;
+        }
+        mode
+    }
+
+    /// Gives the attributes to what is at `path`.
+    pub fn apply(self, path: &Path) -> Result<()> {
+        self.apply_owner(path)?;
+        if let Some(mode) = self.mode {
+            platform::set_mode(path, mode)?;
+        }
+        if let Some(Times { accessed, modified }) = self.times {
+            platform::set_times(path, accessed, modified)?;
+        }
+        Ok(())
+    }
+
+    /// The same for a file that is still open, which saves the host from looking up its path.
+    pub fn apply_to_open(self, file: &File, path: &Path) -> Result<()> {
+        self.apply_owner(path)?;
+        if let Some(mode) = self.mode {
+            // Some hosts' file systems have no modes, which is no reason to lose the contents.
+            let _ = platform::set_file_mode(file, mode);
+        }
+        if let Some(Times { accessed, modified }) = self.times {
+            let times = FileTimes::new()
+                .set_accessed(accessed.to_system())
+                .set_modified(modified.to_system());
+            file.set_times(times)?;
+        }
+        Ok(())
+    }
+
+    /// The owner is set before the mode, since changing it clears the set-id bits.
+    fn apply_owner(self, path: &Path) -> Result<()> {
+        if let Some(Owner { uid, gid }) = self.owner {
+            platform::set_owner(path, Some(uid), Some(gid)).about(Notice::OwnerNotRestored)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,290 @@
+//! Walking the sources of a `get`, and deciding what to do with each thing in them.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::attributes::HostAttributes;
+use super::faults::{Fault, Notice};
+use super::folder::Folder;
+use super::host::{Host, Target};
+use super::late::{self, Late, LateKind};
+use super::writers::{Failure, Job, Writers};
+use super::{GetOptions, contents};
+use crate::base::platform::Special;
+use crate::base::{About, Attempt, Error, InodeNo, Observer, Result};
+use crate::disk;
+use crate::fs::{FileType, Inode, content};
+use crate::session::files::walk::{Event, Node, Walk};
+use crate::session::files::{Files, ImagePath};
+
+/// Who chose the last name of a target.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum NamedBy {
+    /// The user spelt it out, so it may be a link to follow or a device to write to.
+    User,
+    /// It comes from the image, and is not trusted.
+    Image,
+}
+
+/// A directory that has been copied, but does not have its attributes yet.
+struct CopiedDirectory {
+    path: PathBuf,
+    attributes: HostAttributes,
+}
+
+/// One `get` command, under way.
+pub struct Export<'a> {
+    files: &'a Files,
+    options: GetOptions,
+    /// For the files of a format that has no modes.
+    default_mode: u16,
+    pub observer: &'a mut dyn Observer,
+    host: Arc<Host>,
+    writers: Writers,
+
+    /// For each file with several names, where its first copy went.
+    first_copies: FxHashMap<InodeNo, PathBuf>,
+    /// With several sources: each path that has been given to something other than a directory.
+    claimed: Option<FxHashMap<PathBuf, InodeNo>>,
+    late: Vec<Late>,
+    /// Deepest first. Their modes are set last, since one may forbid writing.
+    directories: Vec<CopiedDirectory>,
+
+    bytes_copied: u64,
+    bytes_expected: Option<u64>,
+}
+
+impl<'a> Export<'a> {
+    pub fn new(
+        files: &'a Files,
+        host: Host,
+        options: GetOptions,
+        default_mode: u16,
+        observer: &'a mut dyn Observer,
+    ) -> Export<'a> {
+        let host = Arc::new(host);
+        Export {
+            files,
+            options,
+            default_mode,
+            observer,
+            writers: Writers::new(host.clone(), files.environment().cancel.clone()),
+            host,
+            first_copies: FxHashMap::default(),
+            claimed: None,
+            late: Vec::new(),
+            directories: Vec::new(),
+            bytes_copied: 0,
+            bytes_expected: None,
+        }
+    }
+
+    /// From now on, refuses to copy two files to one path, as several sources could ask for.
+    pub fn watch_for_clashes(&mut self) {
+        self.claimed = Some(FxHashMap::default());
+    }
+
+    /// Says how much there is to copy in all, for showing progress.
+    pub fn expect_bytes(&mut self, total: u64) {
+        self.bytes_expected = Some(total);
+    }
+
+    /// Copies `top`, which `source` led to, and all that is under it.
+    pub fn tree(
+        &mut self,
+        top: Inode,
+        source: &ImagePath,
+        target: &Target,
+        named_by: NamedBy,
+    ) -> Result<()> {
+        let mut walk = Walk::new(&*self.files.fs, top, &source.text);
+        // The copies of the directories that the walk is inside.
+        let mut parents: Vec<Folder> = Vec::new();
+
+        while let Some(event) = walk.advance()? {
+            match event {
+                Event::Damage(error) => self.observer.problem(error),
+                Event::Leave(node) => self.leave_directory(node.inode, parents.pop()),
+                Event::Node(node) => {
+                    let outcome = match parents.last() {
+                        Some(parent) => self.child(&node, parent),
+                        None => self.node(&node, target.clone(), named_by),
+                    };
+                    match self.observer.attempt(outcome.about(node.path))? {
+                        Some(Some(folder)) => parents.push(folder),
+                        Some(None) => {}
+                        // It could not be copied, so what is in it has nowhere to go.
+                        None => walk.skip_children(),
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn leave_directory(&mut self, inode: &Inode, copy: Option<Folder>) {
+        self.writers.dispatch();
+        if let Some(folder) = copy
+            && folder.is_copy
+        {
+            let attributes = self.attributes_for(inode);
+            self.directories.push(CopiedDirectory { path: folder.path, attributes });
+        }
+    }
+
+    fn child(&mut self, node: &Node, parent: &Folder) -> Result<Option<Folder>> {
+        let target = parent.target_for_child(node)?;
+        self.node(node, target, NamedBy::Image)
+    }
+
+    /// Copies one node. For a directory, returns the folder that its children go into.
+    fn node(&mut self, node: &Node, target: Target, named_by: NamedBy) -> Result<Option<Folder>> {
+        let inode = node.inode;
+        ensure!(!inode.encrypted, Error::Encrypted);
+        if !self.claim(&target.path, inode)? {
+            return Ok(None);
+        }
+
+        let device = inode.device.unwrap_or_default();
+        match inode.kind {
+            FileType::Directory => return Ok(Some(self.directory(inode, target, named_by)?)),
+            FileType::File => self.file(inode, target, named_by)?,
+            FileType::Symlink => {
+                let points_to = content::read_link(&*self.files.fs, inode)?;
+                self.put_off(inode, target, LateKind::Symlink { points_to });
+            }
+            FileType::Char => self.special(node, target, Special::Char(device)),
+            FileType::Block => self.special(node, target, Special::Block(device)),
+            FileType::Fifo => self.special(node, target, Special::Fifo),
+            FileType::Socket | FileType::Unknown => self.special(node, target, Special::Socket),
+        }
+        Ok(None)
+    }
+
+    /// Reserves a host path for an inode, and fails if another has it. Returns false if this inode
+    /// has it already, as happens when overlapping patterns name one file twice.
+    fn claim(&mut self, path: &Path, inode: &Inode) -> Result<bool> {
+        let Some(claimed) = &mut self.claimed else { return Ok(true) };
+
+        if let Some(first) = claimed.get(path) {
+            ensure!(*first == inode.number, Fault::SameName { target: path.to_owned() });
+            return Ok(false);
+        }
+        if !inode.is_directory() {
+            claimed.insert(path.to_owned(), inode.number);
+        }
+        Ok(true)
+    }
+
+    fn directory(&self, inode: &Inode, target: Target, named_by: NamedBy) -> Result<Folder> {
+        if named_by == NamedBy::User && target.path.is_dir() {
+            return Ok(Folder::listed(target.path));
+        }
+        Folder::make(&target, self.attributes_for(inode)).about(&target.path)
+    }
+
+    /// A device file from an unknown image is a danger, so special files must be asked for.
+    fn special(&mut self, node: &Node, target: Target, special: Special) {
+        if self.options.preserve_all {
+            self.put_off(node.inode, target, LateKind::Special(special));
+        } else {
+            let notice = Notice::SkippedSpecial { path: node.path.to_vec(), kind: node.inode.kind };
+            self.observer.note(notice.into());
+        }
+    }
+
+    /// Leaves something for [`Export::finish`] to make.
+    fn put_off(&mut self, inode: &Inode, target: Target, kind: LateKind) {
+        let attributes = self.attributes_for(inode);
+        self.late.push(Late { target, kind, attributes });
+    }
+
+    /// Copies a regular file, or links to the copy if it has one already.
+    fn file(&mut self, inode: &Inode, mut target: Target, named_by: NamedBy) -> Result<()> {
+        if let Some(first) = self.first_copies.get(&inode.number) {
+            self.put_off(inode, target, LateKind::HardLink { first: first.clone() });
+            return Ok(());
+        }
+
+        if named_by == NamedBy::User {
+            target.path = file_to_replace(target.path)?;
+        }
+        let first_copy = if inode.links > Some(1) { Some(target.path.clone()) } else { None };
+        self.copy_contents(inode, target, named_by)?;
+
+        if let Some(path) = first_copy {
+            self.first_copies.insert(inode.number, path);
+        }
+        self.bytes_copied = self.bytes_copied.saturating_add(inode.size);
+        self.observer.progress(self.bytes_copied, self.bytes_expected);
+        Ok(())
+    }
+
+    /// Sends a file's bytes on their way, by the quickest means that suits it and its target.
+    fn copy_contents(&mut self, inode: &Inode, target: Target, named_by: NamedBy) -> Result<()> {
+        let fs = &*self.files.fs;
+        let path = &target.path;
+        if named_by == NamedBy::User && path.metadata().is_ok_and(|found| !found.is_file()) {
+            self.host.check_unprotected(path).about(path)?;
+            return contents::stream(fs, inode, path).about(path);
+        }
+
+        let attributes = self.attributes_for(inode);
+        if let Some(pieces) = contents::as_pieces(fs, inode)? {
+            self.writers.add(Job { target, size: inode.size, pieces, attributes });
+            return Ok(());
+        }
+
+        let mut progress = |done| {
+            self.observer.progress(self.bytes_copied.saturating_add(done), self.bytes_expected);
+        };
+        let written = self.host.write_file(&target, inode.size, attributes, |file| {
+            contents::write_data(fs, inode, file, &mut progress)
+        });
+        match written {
+            // Only a failure of the host is about the host's file.
+            Err(error @ Error::Io(_)) => Err(error.about(path)),
+            outcome => outcome,
+        }
+    }
+
+    fn attributes_for(&self, inode: &Inode) -> HostAttributes {
+        HostAttributes::of(inode, self.options.preserve_all, self.default_mode)
+    }
+
+    /// Waits for the files, makes the links, and last gives the directories their attributes.
+    pub fn finish(mut self) -> Result<()> {
+        let mut unwritten = FxHashSet::default();
+        for Failure { path, error } in self.writers.wait() {
+            if error.stops_command() {
+                return Err(error);
+            }
+            self.observer.problem(error);
+            if let Some(path) = path {
+                unwritten.insert(path);
+            }
+        }
+
+        let cancel = &self.files.environment().cancel;
+        late::make_all(self.late, &self.host, &unwritten, cancel, self.observer)?;
+
+        for CopiedDirectory { path, attributes } in self.directories {
+            self.observer.attempt(attributes.apply(&path).about(&path))?;
+        }
+        Ok(())
+    }
+}
+
+/// The file that is to be replaced when the user names `path`: a symbolic link to a file stands for
+/// that file. Fails if another disk image is built upon it.
+fn file_to_replace(mut path: PathBuf) -> Result<PathBuf> {
+    if path.is_symlink() && path.is_file() {
+        path = path.canonicalize()?;
+    }
+    if path.is_file() {
+        disk::check_no_overlay(&path).about(&path)?;
+    }
+    Ok(path)
+}

@@ -1,0 +1,39 @@
+//! What `get` can have to say.
+
+use std::path::PathBuf;
+
+use crate::base::{Advice, InodeNo, text};
+use crate::fs::FileType;
+use crate::session::files::ImagePath;
+
+errors! {
+    pub enum Fault {
+        Invalid TargetNotADirectory { target: PathBuf }
+            => "{}: is not a directory on the host", text::host_path(target);
+        Invalid Directory { source: ImagePath } [Advice::Recursive { command: "get" }]
+            => "{source}: is a directory";
+
+        Invalid UnsafeSourceName { source: ImagePath }
+            => "{source}: its name is not safe on this host";
+        Invalid UnsafeName { inode: InodeNo } [Advice::GetByNumber(*inode)]
+            => "its name is not safe on the host";
+        Corrupt RepeatedName => "its directory has this name twice";
+        Invalid SameName { target: PathBuf }
+            => "{}: two of the sources have this name", text::host_path(target);
+        Invalid NameIsTaken
+            => "the host takes this for a name that is already there, so it is skipped";
+
+        Invalid InTheWay => "exists on the host, and is not a directory";
+        Invalid OpenImage => "is the open image, and is not overwritten";
+        Invalid FirstNameFailed => "its other name could not be copied";
+        Invalid ThreadFailed => "a writing thread failed";
+    }
+}
+
+messages! {
+    pub enum Notice {
+        SkippedSpecial { path: Vec<u8>, kind: FileType } [Advice::PreserveAll]
+            => "skipped {}, a {}", text::escape(path), kind.description();
+        OwnerNotRestored => "cannot restore its owner";
+    }
+}

@@ -1,0 +1,26 @@
+//! What `put` can have to say.
+
+use std::path::PathBuf;
+
+use crate::base::{Advice, text};
+
+errors! {
+    pub enum Fault {
+        Invalid Directory { source: PathBuf } [Advice::Recursive { command: "put" }]
+            => "{}: is a directory", text::host_path(source);
+        Full NoRoom { needed: u64, free: u64 }
+            => "{} will not fit in the {} that are free", text::size(*needed), text::size(*free);
+        Invalid SourceChanged => "changed while it was being copied";
+        Invalid ScannerFailed => "the scanning thread failed";
+        Invalid ReaderFailed => "the reading thread failed";
+    }
+}
+
+messages! {
+    pub enum Notice {
+        LargeOwner { format: &'static str, most: u32 }
+            => "a uid or gid on {format} is at most {most}; storing 0 for larger ones";
+        TimeOutOfRange { format: &'static str }
+            => "a time is beyond what this {format} holds; storing the nearest";
+    }
+}

@@ -1,0 +1,60 @@
+//! `put`: copying in from the host.
+//!
+//! All the names are made first, and the data follows only when it is sure to fit. So every
+//! failure that can be foreseen comes before a single byte has reached the image.
+//!
+//! This file decides where each source goes. Then `scanner` finds the host's files while `names`
+//! creates them, empty. Last, `reader` reads them while `data` fills them.
+
+mod data;
+mod faults;
+mod names;
+mod reader;
+mod scanner;
+mod source;
+
+use std::path::PathBuf;
+
+use crate::base::{About, Observer, Result};
+use crate::session::files::{Files, ImagePath};
+use faults::Fault;
+use names::NameMaker;
+use source::HostNode;
+
+impl Files {
+    /// Copies the host's `sources` to `target`, or into it if it is a directory.
+    pub fn put(
+        &self,
+        sources: &[PathBuf],
+        target: &ImagePath,
+        recursive: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let is_container = self.is_container(target, sources.len())?;
+        let mut maker = NameMaker::new(self, observer);
+        let mut copies = Vec::new();
+
+        for source in sources {
+            let metadata = source.symlink_metadata().about(source)?;
+            ensure!(recursive || !metadata.is_dir(), Fault::Directory { source: source.clone() });
+
+            let as_typed = ImagePath::plain(source.as_os_str().as_encoded_bytes());
+            if is_container && as_typed.means_contents() {
+                maker.make_children(source, self.resolve_directory(target)?.number, target)?;
+                continue;
+            }
+
+            let node = HostNode::new(source.clone(), metadata);
+            let copy = if is_container { target.join(node.name()) } else { target.clone() };
+            maker.make_tree(node, &copy)?;
+            copies.push(copy);
+        }
+
+        let unfilled = maker.finish();
+        let filled = unfilled.fill(self, observer);
+        match &copies[..] {
+            [only] => filled.about(only),
+            _ => filled,
+        }
+    }
+}

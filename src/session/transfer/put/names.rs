@@ -1,0 +1,204 @@
+//! The first half of `put`: making every name and inode. Regular files are left empty.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+
+use super::data::Unfilled;
+use super::faults::Notice;
+use super::scanner::{self, Found};
+use super::source::{HostNode, PendingFile};
+use crate::base::clock::Time;
+use crate::base::{About, InodeNo, Observer, Result};
+use crate::fs::{Attributes, FileType, NewNode};
+use crate::session::files::{Files, ImagePath, NameSlot, Names, Received};
+
+/// The host's device and inode numbers, which are equal for two names of one file.
+type Identity = (u64, u64);
+
+/// A directory in the image that copies are going into.
+struct Parent {
+    number: InodeNo,
+    path: ImagePath,
+}
+
+/// Makes the names for one `put` command.
+pub struct NameMaker<'a> {
+    files: &'a Files,
+    observer: &'a mut dyn Observer,
+    received: Received<'a>,
+    /// For each host file with several names, its copy.
+    copies: FxHashMap<Identity, InodeNo>,
+    has_noted_large_owner: bool,
+    unfilled: Unfilled,
+}
+
+impl<'a> NameMaker<'a> {
+    pub fn new(files: &'a Files, observer: &'a mut dyn Observer) -> NameMaker<'a> {
+        NameMaker {
+            files,
+            observer,
+            received: Received::new(&*files.fs),
+            copies: FxHashMap::default(),
+            has_noted_large_owner: false,
+            unfilled: Unfilled::default(),
+        }
+    }
+
+    /// What remains to be done, now that all the names are made.
+    pub fn finish(self) -> Unfilled {
+        self.unfilled
+    }
+
+    /// Makes `path` for a source, and the names for all that is under it.
+    pub fn make_tree(&mut self, node: HostNode, path: &ImagePath) -> Result<()> {
+        let source = node.path.clone();
+        let slot = self.files.slot_for_copy(path, node.kind()).about(path)?;
+
+        if let Some(directory) = self.make_node(node, slot, path)? {
+            self.make_children(&source, directory, path)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the names for all that is under a host directory, in `directory`, which is at `path`.
+    pub fn make_children(
+        &mut self,
+        source: &Path,
+        directory: InodeNo,
+        path: &ImagePath,
+    ) -> Result<()> {
+        let files = self.files;
+        let top = Parent { number: directory, path: path.clone() };
+        // The directories under the top that lead to the entry at hand.
+        let mut parents: Vec<Parent> = Vec::new();
+
+        scanner::scan(source, &files.environment().cancel, &mut |found| {
+            let Found { path, metadata, depth } = found;
+            let node = HostNode::new(path, metadata);
+            parents.truncate(depth);
+            let parent = parents.last().unwrap_or(&top);
+
+            let path = parent.path.join(node.name());
+            let slot = files.slot_in(&files.fs.inode(parent.number)?, node.name()).about(&path)?;
+            if let Some(number) = self.make_node(node, slot, &path)? {
+                parents.push(Parent { number, path });
+            }
+            Ok(())
+        })
+    }
+
+    /// Makes one name. Returns its inode if it is a directory.
+    fn make_node(
+        &mut self,
+        node: HostNode,
+        slot: NameSlot,
+        path: &ImagePath,
+    ) -> Result<Option<InodeNo>> {
+        let identity = self.shared_identity(&node);
+        if let Some(identity) = identity
+            && let Some(&copy) = self.copies.get(&identity)
+        {
+            self.make_link(slot, copy).about(path)?;
+            return Ok(None);
+        }
+
+        let names = if identity.is_some() { Names::Several } else { Names::One };
+        let copy = self.make_inode(&node, slot, names, path)?;
+        if let Some(identity) = identity {
+            self.copies.insert(identity, copy);
+        }
+
+        match node.kind() {
+            FileType::Directory => return Ok(Some(copy)),
+            FileType::File => {
+                self.files.check_size(node.metadata.len()).about(path)?;
+                let keep_holes = node.details.may_have_holes && self.files.fs.limits().holes;
+                self.unfilled.add_data(PendingFile::new(node, copy, keep_holes)?);
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// How to know this file again, if it has other names and the format has hard links.
+    fn shared_identity(&self, node: &HostNode) -> Option<Identity> {
+        let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
+        if has_other_names && self.files.fs.limits().links > 1 {
+            node.details.identity
+        } else {
+            None
+        }
+    }
+
+    /// Gives another name to a file that has been copied already.
+    fn make_link(&mut self, mut slot: NameSlot, copy: InodeNo) -> Result<()> {
+        // One file given twice is no clash.
+        if slot.holds(copy) {
+            self.received.note_link(&slot, copy);
+            return Ok(());
+        }
+        self.received.check_unused(&slot)?;
+        self.received.note_link(&slot, copy);
+
+        if let Some(old) = slot.existing.take_if(|old| !old.is_directory()) {
+            self.files.unlink(slot.at(), &old)?;
+        }
+        self.files.link_at(&slot, &self.files.fs.inode(copy)?)
+    }
+
+    /// Makes the inode for a copy, or reuses the one that is in the slot.
+    fn make_inode(
+        &mut self,
+        node: &HostNode,
+        slot: NameSlot,
+        names: Names,
+        path: &ImagePath,
+    ) -> Result<InodeNo> {
+        let kind = node.kind();
+        let mut points_to = PathBuf::new();
+        if kind == FileType::Symlink {
+            points_to = fs::read_link(&node.path).about(&node.path)?;
+        }
+
+        let attributes = self.attributes_of(node);
+        let target = points_to.as_os_str().as_encoded_bytes();
+        let new = NewNode { kind, attributes, device: node.device(), target };
+        let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
+
+        self.unfilled.add_attributes(copy, attributes);
+        Ok(copy)
+    }
+
+    fn attributes_of(&mut self, node: &HostNode) -> Attributes {
+        let modified = node.metadata.modified().ok().map(Time::from_system);
+        // Reading a file changes its access time, which would make the image unrepeatable.
+        let accessed = if self.files.environment().clock.is_fixed() {
+            modified
+        } else {
+            node.metadata.accessed().ok().map(Time::from_system)
+        };
+
+        let most = self.files.fs.limits().owner.unwrap_or(u32::MAX);
+        Attributes {
+            mode: Some(node.details.mode),
+            uid: Some(self.storable_id(node.details.uid, most)),
+            gid: Some(self.storable_id(node.details.gid, most)),
+            accessed,
+            modified,
+        }
+    }
+
+    /// A uid or gid, or 0 if it is over the `most` that the format holds. The user is told once.
+    fn storable_id(&mut self, id: u32, most: u32) -> u32 {
+        if id <= most {
+            return id;
+        }
+        if !self.has_noted_large_owner {
+            self.has_noted_large_owner = true;
+            self.observer.note(Notice::LargeOwner { format: self.files.fs.name(), most }.into());
+        }
+        0
+    }
+}
