@@ -1,0 +1,167 @@
+//! The commands that change times, modes and owners.
+
+mod symbolic_mode;
+
+use super::changing::{CAPITAL_R, RECURSIVE};
+use super::command::{Flag, MANY, Needs, Operand, Syntax};
+use super::{Args, Command, Context, Word};
+use crate::base::clock::Time;
+use crate::base::{About, Observer, Result, text};
+use crate::fs::{Attributes, FileType, Inode};
+use crate::session::Follow;
+use crate::session::walk::{Event, Walk};
+use crate::view::time;
+
+pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN];
+
+const LARGEST_MODE: u16 = 0o7777;
+
+const DATE: Flag = Flag::new('d', "date", "this time: 2030-01-31T12:00, or seconds such as @86400")
+    .value("TIME", Operand::Other);
+
+const TOUCH: Command = Command::new("touch", "create empty files, or update their times", &touch)
+    .takes("PATH…", 1, MANY, &[Operand::Path])
+    .flags(&[DATE])
+    .needs(Needs::Changes)
+    .example("touch /new");
+
+fn touch(cx: &mut Context, args: &Args) -> Result<()> {
+    let given = args.value(DATE).map(|word| time::parse(&word.bytes)).transpose()?;
+    let when = match given {
+        Some(seconds) => Time::from_seconds(seconds),
+        None => cx.session.environment.clock.now(),
+    };
+    let times = Attributes { accessed: Some(when), modified: Some(when), ..Attributes::default() };
+
+    let files = cx.session.files()?;
+    let format = files.fs.name();
+    for path in files.paths(&args.operands)? {
+        let file = files.find_or_create(&path)?;
+        if given.is_some() && file.modified.is_none() {
+            cx.printer.note(format!("{path}: {format} keeps no times").into());
+        }
+
+        files.fs.set_attributes(file.number, &times)?;
+        if let Some(stored) = files.time_stored_instead(file.number, given)? {
+            let limit = time::plain(stored);
+            let notice = format!("{path}: times on this {format} stop at {limit}; storing that");
+            cx.printer.note(notice.into());
+        }
+    }
+    Ok(())
+}
+
+const CHMOD: Command = Command::new("chmod", "set permissions", &chmod)
+    .takes("MODE PATH…", 2, MANY, &[Operand::Other, Operand::Path])
+    .flags(&[CAPITAL_R])
+    .syntax(Syntax::Text)
+    .needs(Needs::Changes)
+    .details("MODE is octal, or changes such as u+x,go-w.")
+    .example("chmod 600 /hello.txt");
+
+fn chmod(cx: &mut Context, args: &Args) -> Result<()> {
+    set_attributes(cx, args, |inode| {
+        let mode = new_mode(args.operands[0], inode.mode.unwrap_or(0))?;
+        // A symbolic link's own permissions are never used, so they are left alone.
+        let mode = if inode.kind == FileType::Symlink { None } else { Some(mode) };
+        Ok(Attributes { mode, ..Attributes::default() })
+    })
+}
+
+/// The mode that `word` asks for: a number in octal, or changes to the `old` one.
+fn new_mode(word: &Word, old: u16) -> Result<u16> {
+    let mode = match word.octal() {
+        Ok(octal) => u16::try_from(octal).ok().filter(|mode| *mode <= LARGEST_MODE),
+        Err(_) => symbolic_mode::apply(&word.bytes, old),
+    };
+    let Some(mode) = mode else {
+        bail!(Invalid, "{} is not a mode, such as 644 or u+x", text::quoted(&word.bytes))
+    };
+    Ok(mode)
+}
+
+const CHOWN: Command = Command::new("chown", "set the owner and group", &chown)
+    .takes("UID[:GID] PATH…", 2, MANY, &[Operand::Other, Operand::Path])
+    .flags(&[CAPITAL_R])
+    .needs(Needs::Changes)
+    .example("chown 1000:100 /hello.txt");
+
+fn chown(cx: &mut Context, args: &Args) -> Result<()> {
+    let owner = parse_owner(&args.operands[0].bytes)?;
+    set_attributes(cx, args, |_| Ok(owner))
+}
+
+/// `UID`, `UID:GID` or `:GID`, as the attributes to set.
+fn parse_owner(word: &[u8]) -> Result<Attributes> {
+    let mut owner = Attributes::default();
+    match word.iter().position(|byte| *byte == b':') {
+        None => owner.uid = Some(parse_id(word)?),
+        Some(colon) => {
+            if colon > 0 {
+                owner.uid = Some(parse_id(&word[..colon])?);
+            }
+            owner.gid = Some(parse_id(&word[colon + 1..])?);
+        }
+    }
+    Ok(owner)
+}
+
+/// A uid or a gid. The one name that is known is `root`, which is 0 everywhere.
+fn parse_id(word: &[u8]) -> Result<u32> {
+    if word == b"root" {
+        return Ok(0);
+    }
+    let Ok(number) = text::parse_number(word) else {
+        bail!(Invalid, "{} is not a uid or gid; an image's owners are numbers", text::quoted(word))
+    };
+    u32::try_from(number).map_err(|_| error!(Limit, "a uid or gid is at most {}", u32::MAX))
+}
+
+/// Gives the attributes that `choose` picks to each file named after the first operand, and with
+/// -R to all that is under them. Symbolic links that are met on the way down are not followed.
+fn set_attributes(
+    cx: &mut Context,
+    args: &Args,
+    choose: impl Fn(&Inode) -> Result<Attributes>,
+) -> Result<()> {
+    let files = cx.session.files()?;
+    for path in files.paths(&args.operands[1..])? {
+        let top = files.resolve(&path, Follow::Yes)?;
+        let mut walk = Walk::new(&*files.fs, top, &path.text);
+        while let Some(event) = walk.advance()? {
+            let node = match event {
+                Event::Node(node) => node,
+                Event::Leave(_) => continue,
+                Event::Damage(error) => return Err(error),
+            };
+
+            if node.depth > 0 {
+                files.check_belongs(&node, node.parent)?;
+            }
+            files.set_attributes(node.inode.number, &choose(node.inode)?).about(node.path)?;
+            if !args.has(RECURSIVE) {
+                break;
+            }
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_owner_is_a_uid_a_gid_or_both() {
+        let ids = |word: &str| {
+            let owner = parse_owner(word.as_bytes()).ok()?;
+            Some((owner.uid, owner.gid))
+        };
+        assert_eq!(ids("1000"), Some((Some(1000), None)));
+        assert_eq!(ids("root:7"), Some((Some(0), Some(7))));
+        assert_eq!(ids(":100"), Some((None, Some(100))));
+        for word in ["", ":", "5:", "alice", "1:2:3", "4294967296"] {
+            assert_eq!(ids(word), None, "{word}");
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The bytes of a file, as `cat` and `read` report them.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::base::Result;
+use crate::fs::{FileSystem, Inode, content};
+
+/// A range of a file's bytes, which have yet to be read from the disk.
+pub struct Contents {
+    pub(super) fs: Rc<dyn FileSystem>,
+    pub(super) inode: Inode,
+    pub(super) bytes: Range<u64>,
+}
+
+impl Contents {
+    /// How many bytes there are.
+    pub fn length(&self) -> u64 {
+        self.bytes.end - self.bytes.start
+    }
+
+    /// Reads the bytes in order, and lends them to `visit` a chunk at a time. One buffer serves
+    /// every chunk, so a file of any size takes little memory.
+    pub fn each_chunk(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let fs = &*self.fs;
+        let mut buffer = Vec::new();
+        content::segments(fs, &self.inode, self.bytes.clone(), &mut |segment| {
+            segment.each_chunk(fs, &mut buffer, &mut |_, chunk| visit(chunk))
+        })
+    }
+
+    /// Fails unless every byte can be read.
+    pub fn check_readable(&self) -> Result<()> {
+        self.each_chunk(|_| Ok(()))
+    }
+}

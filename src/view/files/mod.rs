@@ -1,0 +1,18 @@
+//! How the answers of `session::query` are shown: listings, trees, descriptions and contents.
+//!
+//! Most of those answers are reports as they stand. Where a command has options that change only
+//! the look, a type here holds the answer together with those options.
+
+mod columns;
+mod contents;
+mod describe;
+mod descriptors;
+mod list;
+mod named;
+mod tree;
+mod usage;
+
+pub use contents::{InHex, Verbatim};
+pub use list::{ClassicListing, ListStyle, StyledListing};
+pub use tree::{StyledTree, branches};
+pub use usage::StyledUsage;

@@ -1,0 +1,107 @@
+//! What `pwd`, `stat`, `readlink` and `xattr` print.
+
+use std::fmt::{self, Write};
+
+use super::describe::{file_object, mode_text, name_and_target};
+use crate::base::{Result, text};
+use crate::session::query::{ExtendedAttribute, Link, NamedFile, Status, WorkingDirectory};
+use crate::view::table::{Object, insert_name};
+use crate::view::{Output, Printer, Report, time};
+
+/// Room for nearly any description, so that its buffer is allocated once.
+const DESCRIPTION_BYTES: usize = 400;
+
+impl Report for WorkingDirectory {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        printer.out.line(text::escape(&self.path))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let mut object = Object::new();
+        insert_name(&mut object, "path", &self.path);
+        object.insert("inode".into(), self.inode.0.into());
+        printer.out.object(&object.into())
+    }
+}
+
+impl Report for Status {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let mut description = String::with_capacity(DESCRIPTION_BYTES);
+        // Writing to a string cannot fail.
+        let _ = describe(&mut description, &printer.out, self.file());
+        write!(printer.out, "{description}")
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        printer.out.object(&file_object(self.file()).into())
+    }
+}
+
+/// Writes the lines of `stat`, leaving out those that the format has no values for.
+fn describe(lines: &mut String, out: &Output, file: NamedFile) -> fmt::Result {
+    let inode = file.inode;
+    writeln!(lines, "  File: {}", name_and_target(out, file.path, file))?;
+    write!(lines, "  Type: {}", inode.kind.description())?;
+    if let Some(device) = inode.device {
+        write!(lines, " {}, {}", device.major, device.minor)?;
+    }
+    lines.push('\n');
+
+    writeln!(lines, " Inode: {}", inode.number)?;
+    writeln!(lines, "  Size: {}", inode.size)?;
+    if let Some(sectors) = file.sectors() {
+        writeln!(lines, "Blocks: {sectors} (of 512 bytes)")?;
+    }
+    if let Some(links) = inode.links {
+        writeln!(lines, " Links: {links}")?;
+    }
+    if let (Some(mode), Some(uid), Some(gid)) = (inode.mode, inode.uid, inode.gid) {
+        writeln!(lines, "  Mode: {mode:04o} ({})", mode_text(inode))?;
+        writeln!(lines, " Owner: uid {uid}, gid {gid}")?;
+    }
+
+    let times = [
+        ("Access: ", inode.accessed),
+        ("Modify: ", inode.modified),
+        ("Change: ", inode.changed),
+        (" Birth: ", inode.born),
+    ];
+    for (label, moment) in times {
+        if let Some(moment) = moment {
+            lines.push_str(label);
+            time::push_exact(lines, moment);
+            lines.push('\n');
+        }
+    }
+    Ok(())
+}
+
+impl Report for Link {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        printer.out.line(text::escape(&self.target))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let mut object = Object::new();
+        insert_name(&mut object, "path", &self.path);
+        insert_name(&mut object, "target", &self.target);
+        printer.out.object(&object.into())
+    }
+}
+
+impl Report for ExtendedAttribute {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        if self.among_several {
+            write!(printer.out, "{}: ", text::escape(&self.path))?;
+        }
+        writeln!(printer.out, "{}={}", text::escape(&self.name), text::quoted(&self.value))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let mut object = Object::new();
+        insert_name(&mut object, "path", &self.path);
+        insert_name(&mut object, "name", &self.name);
+        insert_name(&mut object, "value", &self.value);
+        printer.out.object(&object.into())
+    }
+}
