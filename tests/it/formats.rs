@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::sandbox::{Sandbox, random_bytes};
-use crate::tools::{folder_from, have};
+use crate::tools::{Judge, folder_from, have};
 
 const FORMATS: [(&str, &str); 4] =
     [("ext2", "1M"), ("v6", "1M"), ("ecs150", "--blocks 100"), ("ifile", "")];
@@ -15,7 +15,8 @@ fn column(objects: &[Value], key: &str) -> Vec<Value> {
 #[test]
 fn one_script_runs_on_every_format_in_every_container() {
     let here = Sandbox::new();
-    let script = "echo one > 1; cp 1 2; open 2 a+; write 0 two; mv 2 3; read 0; rm 1; undo; cat 1; truncate 1 2; cat 1";
+    let script = "echo one > 1; cp 1 2; open 2 a+; write 0 two; mv 2 3; read 0; \
+        rm 1; undo; cat 1; truncate 1 2; cat 1";
     for (format, size) in FORMATS {
         for (name, container) in
             [("raw", ""), ("disk.vdi", "--vdi dynamic"), ("parts", "--vdi fixed --mbr")]
@@ -31,7 +32,9 @@ fn one_script_runs_on_every_format_in_every_container() {
         }
         here.ok(&format!("--sample {format}"), &format!("check; save {format}-sample"));
     }
-    ["v6", "ecs150"].iter().for_each(|format| here.is_clean(format, &format!("{format}-sample")));
+    for format in ["v6", "ecs150", "ifile"] {
+        here.is_clean(format, &format!("{format}-sample"));
+    }
 }
 
 #[test]
@@ -74,9 +77,9 @@ fn v6_changes_its_map_at_the_right_sizes() {
         );
         assert_eq!(here.json("disk", "stat f")["blocks"], blocks);
         here.is_clean("v6", "disk");
-        judge.as_ref().map(|folder| {
-            here.sh(&format!("python3 {}/v6ref.py cat disk /f | cmp - data", folder.display()))
-        });
+        if let Some(folder) = &judge {
+            here.sh(&format!("python3 {}/v6ref.py cat disk /f | cmp - data", folder.display()));
+        }
     }
     assert_eq!(here.ok("-w disk", "rm f; df"), empty);
     assert_eq!(&here.read("disk")[..2], 0o407_u16.to_le_bytes());
@@ -88,7 +91,13 @@ fn v6_leaks_nothing_wherever_the_disk_fills() {
     let here = Sandbox::new();
     here.write("data", random_bytes(1, 5000));
     let names: String = (0..254).map(|index| format!(" d/{index}")).collect();
-    here.ok("", &format!("mkfs v6 base --blocks 260 --inodes 300; mkdir d; touch{names}; truncate s 4096; echo x >> 1; put data p"));
+    here.ok(
+        "",
+        &format!(
+            "mkfs v6 base --blocks 260 --inodes 300; mkdir d; touch{names}; \
+        truncate s 4096; echo x >> 1; put data p"
+        ),
+    );
     let free = here.json("base", "df")["free_blocks"].as_u64().unwrap();
     for left in 0..13 {
         // Blocks taken by balloc are given back before the check.
@@ -229,7 +238,11 @@ fn ecs150_never_follows_a_broken_chain_into_wrong_data() {
 #[test]
 fn ecs150_shows_what_it_can_of_odd_disks() {
     let here = Sandbox::new();
-    here.ok("", "mkfs ecs150 disk --blocks 9; echo one > a; echo two > b; poke 2 0 2e2e00; poke 2 32 2e2e2f7800");
+    here.ok(
+        "",
+        "mkfs ecs150 disk --blocks 9; echo one > a; echo two > b; \
+        poke 2 0 2e2e00; poke 2 32 2e2e2f7800",
+    );
     assert_eq!(here.ok("disk", "ls; cat <0> <1>"), "..\n../x\none\ntwo\n");
     here.fails(1, "disk", "get -r / out", "not safe");
     assert_eq!(here.sh("ls . out | xargs"), ".: disk out out:\n");
@@ -243,8 +256,10 @@ fn ecs150_shows_what_it_can_of_odd_disks() {
 fn the_ifile_exercise_prints_the_courses_lines() {
     let printed =
         Sandbox::new().ok("--sample ifile", include_str!("../../sample-images/ifile-exercise.fsd"));
-    let expected = "READ 0: Hello filesystem world!\nREAD 1: It's me again! Hello, hello, hello!\n\
-        READ 1 (after overwrite): LALA me again! Hello, hello, hello!\nREAD 1 (from high offset): HIGH OFFSET Hello!\n";
+    let expected = "READ 0: Hello filesystem world!\n\
+        READ 1: It's me again! Hello, hello, hello!\n\
+        READ 1 (after overwrite): LALA me again! Hello, hello, hello!\n\
+        READ 1 (from high offset): HIGH OFFSET Hello!\n";
     assert_eq!(printed, expected);
 }
 
@@ -252,7 +267,13 @@ fn the_ifile_exercise_prints_the_courses_lines() {
 fn ifile_has_the_bytes_that_the_course_expects_in_both_layouts() {
     let here = Sandbox::new();
     for (layout, first) in [(1, 9), (2048, 2056)] {
-        here.ok("", &format!("mkfs ifile disk --bitmap-blocks {layout} --force; open 7 w; lseek 0 8191; write 0 x"));
+        here.ok(
+            "",
+            &format!(
+                "mkfs ifile disk --bitmap-blocks {layout} --force; \
+            open 7 w; lseek 0 8191; write 0 x"
+            ),
+        );
         here.ok("-w disk", "touch 8");
         let image = here.read("disk");
         let word = |at: usize| u64::from_le_bytes(image[at..at + 8].try_into().unwrap()) as usize;
@@ -273,7 +294,53 @@ fn ifile_has_the_bytes_that_the_course_expects_in_both_layouts() {
         let marked: Vec<usize> =
             (0..16_384).filter(|bit| image[8 * 4096 + bit / 8] >> (bit % 8) & 1 != 0).collect();
         assert_eq!(marked, (first..first + 6).collect::<Vec<_>>());
+        here.is_clean("ifile", "disk");
     }
+}
+
+#[test]
+fn the_ifile_judge_rejects_damaged_disks() {
+    let here = Sandbox::new();
+    let judge = Judge::of("ifile");
+    if matches!(judge, Judge::Missing) {
+        return;
+    }
+
+    // Inode 0 has its head in block 9 and its data in 10 and 11. Inode 1 has 12 and 13.
+    let files = "truncate 0 5000; echo one > 1";
+    for (image, container) in [("disk", ""), ("disk.vdi", "--vdi dynamic")] {
+        here.ok("", &format!("mkfs ifile {image} {container}; {files}"));
+        judge.accepts(&here.path(image));
+
+        for (damage, complaint) in [
+            ("poke 8 1 3a", "block 10 is inode 0's pointer 0, but is marked free"),
+            ("poke 8 2 01", "block 16 is marked in use, but no file holds it"),
+            ("poke 8 0 01", "block 0 is marked in use"),
+            ("poke 0 38 00", "block 12 is marked in use"),
+            ("poke 12 0 0a", "which is also inode 0's pointer 0"),
+            ("poke 0 56 09", "which is also inode 0's head"),
+            ("poke 12 0 08", "is block 8, outside the data area"),
+            ("poke 0 24 0040", "is block 16384, outside the data area"),
+            ("poke 9 0 00", "inode 0's pointer 0 is missing"),
+            ("poke 0 8 0020", "inode 0's pointer 2 is missing"),
+            ("poke 0 8 010020", "more than 2 MiB"),
+        ] {
+            let damaged = format!("damaged-{image}");
+            here.sh(&format!("cp {image} {damaged}"));
+            here.ok(&format!("-w {damaged}"), damage);
+            let said = judge.objection(&here.path(&damaged)).unwrap_or_default();
+            assert!(said.contains(complaint), "{image}: {damage}: {said}");
+        }
+    }
+
+    here.sh("truncate -s 63M disk");
+    assert!(judge.objection(&here.path("disk")).unwrap().contains("not 64 MiB"));
+}
+
+#[test]
+#[should_panic(expected = "there is no judge")]
+fn a_format_without_a_judge_fails_its_tests() {
+    Judge::of("unheard-of");
 }
 
 #[test]

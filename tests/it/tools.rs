@@ -1,36 +1,58 @@
 //! Outside tools and data. A test that lacks one says so and passes, unless `CI` is set.
 
-use std::io::Write;
+use std::env;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::thread;
 
+const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
+
+fn is_ci() -> bool {
+    env::var_os("CI").is_some()
+}
+
+/// Says that the test leaves something out. With `CI` set, that fails it.
 pub fn skip(why: &str) {
-    assert!(std::env::var_os("CI").is_none(), "{why}");
+    assert!(!is_ci(), "{why}");
     say_skipped(why);
 }
 
 fn say_skipped(why: &str) {
     // Straight to stderr, since the test runner hides what a passing test prints.
-    let test = std::thread::current().name().unwrap_or_default().to_owned();
-    std::io::stderr().write_all(format!("skipped in {test}: {why}\n").as_bytes()).unwrap();
+    let test = thread::current().name().unwrap_or_default().to_owned();
+    io::stderr().write_all(format!("skipped in {test}: {why}\n").as_bytes()).unwrap();
 }
 
+/// Runs a script in the host's shell, which stops at the first command that fails.
 pub fn shell(folder: &Path, script: &str) -> Output {
     let script = format!("PATH=$PATH:/sbin:/usr/sbin; set -e; {script}");
     Command::new("sh").arg("-c").arg(script).current_dir(folder).output().unwrap()
 }
 
+fn succeeds(script: &str) -> bool {
+    shell(Path::new("/"), script).status.success()
+}
+
+/// A path as one word of a script.
+fn quoted(path: &Path) -> String {
+    format!("'{}'", path.display().to_string().replace('\'', r"'\''"))
+}
+
 /// Whether all these programs are installed.
 pub fn have(programs: &str) -> bool {
-    let installed =
-        |program: &&str| shell(Path::new("/"), &format!("command -v {program}")).status.success();
-    let missing = programs.split(' ').find(|program| !installed(program));
-    missing.inspect(|program| skip(&format!("{program} is not installed"))).is_none()
+    for program in programs.split(' ') {
+        if !succeeds(&format!("command -v {program}")) {
+            skip(&format!("{program} is not installed"));
+            return false;
+        }
+    }
+    true
 }
 
 /// Whether we may mount things, make loop devices and give files away.
 pub fn is_root() -> bool {
-    let is_root = shell(Path::new("/"), "[ $(id -u) = 0 ] && unshare -m true").status.success();
+    let is_root = succeeds("[ $(id -u) = 0 ] && unshare -m true");
     if !is_root {
         skip("only root can do this");
     }
@@ -38,12 +60,19 @@ pub fn is_root() -> bool {
 }
 
 /// The folder that a variable names. These are not part of the project, so even CI may lack them.
+/// But where a `shared` folder stands beside the project, CI has them and must use them.
 pub fn folder_from(variable: &str) -> Option<PathBuf> {
-    let found = std::env::var_os(variable).map(PathBuf::from);
-    found.or_else(|| {
-        say_skipped(&format!("{variable} is not set"));
-        None
-    })
+    if let Some(folder) = env::var_os(variable) {
+        return Some(folder.into());
+    }
+
+    let why = format!("{variable} is not set");
+    if Path::new(PROJECT).join("../shared").is_dir() {
+        skip(&why);
+    } else {
+        say_skipped(&why);
+    }
+    None
 }
 
 /// The independent checker for a format.
@@ -51,32 +80,47 @@ pub fn folder_from(variable: &str) -> Option<PathBuf> {
 pub enum Judge {
     /// A command, and words that must not be in what it prints.
     Outside(String, &'static [&'static str]),
+    /// It is not installed, and the test has said so.
     Missing,
 }
 
 impl Judge {
+    /// Every format must have a judge, so an unknown one fails the test.
+    #[track_caller]
     pub fn of(format: &str) -> Judge {
-        let python = |script: &str| {
-            Some(format!(
-                "python3 {}/{script}",
-                folder_from("FSDIVE_JUDGES").filter(|_| have("python3"))?.display()
-            ))
-        };
-        let (command, complaints): (_, &[&str]) = match format {
-            "ext2" => {
-                (have("e2fsck qemu-img").then(|| "e2fsck -fn".to_owned()), &["? no", "WARNING"])
+        let theirs = || folder_from("FSDIVE_JUDGES");
+        match format {
+            "ext2" if have("e2fsck qemu-img") => {
+                Judge::Outside("e2fsck -fn".to_owned(), &["? no", "WARNING"])
             }
-            "v6" => (python("v6ref.py check"), &["warning", "error"]),
-            "ecs150" => (python("ecs150check.py"), &["error", "non-zero"]),
-            _ => (None, &[]),
-        };
-        command.map_or(Judge::Missing, |command| Judge::Outside(command, complaints))
+            "ext2" => Judge::Missing,
+            "v6" => Judge::python(theirs(), "v6ref.py check", &["warning", "error"]),
+            "ecs150" => Judge::python(theirs(), "ecs150check.py", &["error", "non-zero"]),
+            "ifile" if have("qemu-img") => {
+                let ours = Path::new(PROJECT).join("tests/judges");
+                Judge::python(Some(ours), "ifile.py", &["error"])
+            }
+            "ifile" => Judge::Missing,
+            _ => panic!("there is no judge for the format {format}"),
+        }
     }
 
-    /// What it holds against an image, if anything. A `.vdi` or `.qcow2` is checked as such first.
+    /// A script in `folder`, with any arguments that go before the image.
+    fn python(folder: Option<PathBuf>, script: &str, complaints: &'static [&'static str]) -> Judge {
+        match folder {
+            Some(folder) if have("python3") => {
+                Judge::Outside(format!("python3 {}/{script}", quoted(&folder)), complaints)
+            }
+            _ => Judge::Missing,
+        }
+    }
+
+    /// What it holds against an image, if anything. A `.vdi` or `.qcow2` is checked as such first,
+    /// and the judge is then given a raw copy.
     pub fn objection(&self, image: &Path) -> Option<String> {
         let Judge::Outside(command, complaints) = self else { return None };
-        let name = image.display();
+
+        let name = quoted(image);
         let script = match image.extension().and_then(|extension| extension.to_str()) {
             Some("vdi" | "qcow2") => format!(
                 "qemu-img check -q {name}; qemu-img convert {name} {name}.raw; skip=0
@@ -86,11 +130,13 @@ impl Judge {
             _ => format!("{command} {name}"),
         };
         let output = shell(Path::new("/"), &script);
+
         let said = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        (!output.status.success() || complaints.iter().any(|word| said.contains(word)))
-            .then_some(said)
+        let complains = complaints.iter().any(|word| said.contains(word));
+        if complains || !output.status.success() { Some(said) } else { None }
     }
 
+    /// Fails the test if the judge objects.
     #[track_caller]
     pub fn accepts(&self, image: &Path) {
         assert_eq!(self.objection(image), None, "{}", image.display());
