@@ -1,95 +1,175 @@
-//! Who uses which block, for `map`, `owner` and `block --fields`.
+//! Who uses which block. No format records this, so it is found by walking every file's block map.
 
-use crate::base::{BlockNo, Result, Run};
+use std::rc::Rc;
+
+use super::allocation::{self, Unit};
+use crate::base::record::Title;
+use crate::base::text::counted;
+use crate::base::{BlockNo, FileBlock, InodeNo, Observer, Result, Role, Run, Sink};
 use crate::fs::{FileSystem, Inode, Scan, StepKind, content};
-use crate::volume::Role;
+
+messages! {
+    enum Notice {
+        Unfollowed { inodes: u64 }
+            => "{} could not be followed, and may hold more; see `check`",
+                counted(*inodes, "inode");
+    }
+}
+
+/// Gets each run of blocks, and what it is for.
+pub type RunVisitor<'a> = &'a mut dyn FnMut(Run, Role);
 
 /// Visits the blocks that one inode holds, passing over damage.
-pub fn file_blocks(
-    fs: &dyn FileSystem,
-    inode: &Inode,
-    visit: &mut dyn FnMut(Run, Role),
-) -> Result<()> {
+pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: RunVisitor) -> Result<()> {
     if let Some(block) = fs.shared_block(inode) {
         visit(block.into(), Role::Attributes(inode.number));
     }
-    let data = fs.contents_role(inode);
-    let outcome = fs.walk_held(inode, &mut |step| {
+
+    let contents = fs.contents_role(inode);
+    let walked = fs.walk_held(inode, &mut |step| {
         if let Some(run) = step.run() {
-            visit(run, if let StepKind::Index(role) = step.kind { role } else { data });
+            let role = if let StepKind::Index(role) = step.kind { role } else { contents };
+            visit(run, role);
         }
         Ok(())
     });
-    outcome.or_else(|error| if error.stops_command() { Err(error) } else { Ok(()) })
+    match walked {
+        Err(error) if error.stops_command() => Err(error),
+        _ => Ok(()),
+    }
 }
 
 /// Visits every block that something uses, passing over damage.
-pub fn used_blocks(
-    fs: &dyn FileSystem,
-    scan: Scan,
-    visit: &mut dyn FnMut(Run, Role),
-) -> Result<()> {
-    fs.layout()?.into_iter().for_each(|(run, role)| visit(run, role));
-    fs.each_inode(scan, &mut |_, inode| {
-        inode.map_or(Ok(()), |inode| file_blocks(fs, &inode, visit))
+pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: RunVisitor) -> Result<()> {
+    for (run, role) in fs.layout()? {
+        visit(run, role);
+    }
+    fs.each_inode(scan, &mut |_, inode| match inode {
+        Ok(inode) => file_blocks(fs, &inode, visit),
+        Err(_) => Ok(()),
     })
 }
 
-/// How many inodes cannot be read in full, so that a survey may miss blocks of theirs.
-pub fn count_damaged(fs: &dyn FileSystem) -> Result<u64> {
-    let mut damaged = 0;
-    fs.each_inode(Scan::Trusting, &mut |number, inode| {
-        let refuse = &mut |step| content::refuse_broken(number, &step);
-        match inode.and_then(|inode| fs.walk_held(&inode, refuse)) {
+/// Tells the observer if any inodes cannot be read in full, since their blocks may be missed.
+pub fn note_damaged_inodes(fs: &dyn FileSystem, observer: &mut dyn Observer) -> Result<()> {
+    let mut inodes = 0;
+    fs.each_inode(Scan::Trusting, &mut |_, inode| {
+        match inode.and_then(|inode| check_map(fs, &inode)) {
+            Ok(()) => {}
             Err(error) if error.stops_command() => return Err(error),
-            outcome => damaged += u64::from(outcome.is_err()),
+            Err(_) => inodes += 1,
         }
         Ok(())
     })?;
-    Ok(damaged)
+
+    if inodes > 0 {
+        observer.note(Notice::Unfollowed { inodes }.into());
+    }
+    Ok(())
+}
+
+/// Fails if any part of the inode's block map is broken.
+fn check_map(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
+    fs.walk_held(inode, &mut |step| content::refuse_broken(inode.number, &step))
 }
 
 /// Every role that a block has: one, unless it is shared or the file system is damaged.
-pub fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
-    check_block(fs, block)?;
-    if let Some((_, role)) = fs.layout()?.into_iter().find(|(run, _)| run.contains(block)) {
-        return Ok(vec![role]);
+fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
+    allocation::check_block(fs, block)?;
+
+    // The file system's own structures are known without walking any file.
+    for (run, role) in fs.layout()? {
+        if run.contains(block) {
+            return Ok(vec![role]);
+        }
     }
+
     let mut roles = Vec::new();
     used_blocks(fs, Scan::Trusting, &mut |run, role| {
-        roles.extend(run.contains(block).then_some(role))
+        if run.contains(block) {
+            roles.push(role);
+        }
     })?;
     if roles.is_empty() {
-        roles.push(match is_marked(fs, block)? {
-            true if fs.cluster_blocks() > 1 => Role::Reserved,
-            true => Role::Leaked,
-            false if fs.free_list_blocks().contains(&block) => Role::FreeList,
-            false => Role::Free,
-        });
+        roles.push(role_of_unused(fs, block)?);
     }
     Ok(roles)
 }
 
-/// Which block of its file a block of contents is.
-pub fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<u64> {
+/// What a block is for. If several things claim it, the first is believed.
+pub fn role_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
+    Ok(roles_of(fs, block)?.first().copied().unwrap_or(Role::Raw))
+}
+
+/// The role of a block that nothing points at.
+fn role_of_unused(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
+    if allocation::marking(fs, Unit::Block(block))?.is_used {
+        // Where blocks are allocated in clusters, it may be the spare end of one.
+        return Ok(if fs.cluster_blocks() > 1 { Role::Reserved } else { Role::Leaked });
+    }
+    Ok(if fs.free_list_blocks().contains(&block) { Role::FreeList } else { Role::Free })
+}
+
+/// Which block of its file a block of contents is: the block map, read backwards.
+fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<FileBlock> {
     let (Role::Data(number) | Role::Directory(number)) = role else { return None };
+    let inode = fs.inode(number).ok()?;
+
     let mut position = None;
-    let walked = fs.walk_held(&fs.inode(number).ok()?, &mut |step| {
-        let holds = !matches!(step.kind, StepKind::Index(_))
-            && step.run().is_some_and(|run| run.contains(block));
-        position = position.or(holds.then(|| step.first + (block.0 - step.block.0)));
+    let walked = fs.walk_held(&inode, &mut |step| {
+        let is_contents = !matches!(step.kind, StepKind::Index(_));
+        if position.is_none() && is_contents && step.run().is_some_and(|run| run.contains(block)) {
+            position = Some(FileBlock(step.first) + (block - step.block));
+        }
         Ok(())
     });
     walked.ok().and(position)
 }
 
-pub fn is_marked(fs: &dyn FileSystem, block: BlockNo) -> Result<bool> {
-    check_block(fs, block)?;
-    Ok(fs.marked_blocks(block.into())?.contains(&block.0))
+/// One use of a block.
+pub struct Owner {
+    pub block: BlockNo,
+    pub role: Role,
+    /// A path to the file that holds the block, if one does.
+    pub path: Option<Vec<u8>>,
+    /// Which block of that file it is, if it holds contents.
+    pub position: Option<FileBlock>,
+    fs: Rc<dyn FileSystem>,
 }
 
-pub fn check_block(fs: &dyn FileSystem, block: BlockNo) -> Result<()> {
-    let last = fs.block_count() - 1;
-    ensure!(block.0 <= last, Invalid, "there is no block {block}; the last is {last}");
+impl Owner {
+    /// Reads the block, and gives the inodes in it if it is part of an inode table.
+    pub fn inodes_held(&self) -> Vec<Title> {
+        let Ok(bytes) = self.fs.volume().block(self.block, self.role) else { return Vec::new() };
+        let Role::InodeTable(_) = self.role else { return Vec::new() };
+
+        let records = self.fs.decode(self.block, self.role, &bytes);
+        records.into_iter().map(|record| record.title).collect()
+    }
+}
+
+/// Sends every use of each block, until a block is an error. Paths belong to the layer above, so
+/// the caller says how to find one.
+pub fn find_owners(
+    fs: &Rc<dyn FileSystem>,
+    blocks: Vec<Result<BlockNo>>,
+    path_to: &dyn Fn(InodeNo) -> Option<Vec<u8>>,
+    sink: &mut dyn Sink<Owner>,
+) -> Result<()> {
+    let mut any_leaked = false;
+    for block in blocks {
+        let block = block?;
+        for role in roles_of(&**fs, block)? {
+            any_leaked |= role == Role::Leaked;
+            let position = position_in_file(&**fs, role, block);
+            let path = role.owner().and_then(path_to);
+            sink.send(Owner { block, role, path, position, fs: fs.clone() })?;
+        }
+    }
+
+    // A block that seems to have no owner may belong to a damaged file.
+    if any_leaked {
+        note_damaged_inodes(&**fs, sink)?;
+    }
     Ok(())
 }

@@ -1,233 +1,107 @@
 //! Views of the whole disk: its blocks, superblock, groups, partitions and container.
 
-use super::command::{Needs, Operand};
-use super::file_views::{FIELDS, VERBOSE};
-use super::{Args, Command, Context};
-use crate::base::record::Record;
-use crate::base::{BlockNo, Result, is_zero, text};
-use crate::disk::partition::Partition;
-use crate::fs::{Fact, FileSystem, Grid, Value, survey};
-use crate::session::Files;
-use crate::view::hex::Pages;
-use crate::view::{Output, fields, table};
-use crate::volume::Role;
+use super::args::Args;
+use super::command::{Command, Needs, Operand};
+use super::context::Context;
+use super::file_views::{Blocks, FIELDS, VERBOSE, folding};
+use crate::analysis::allocation;
+use crate::analysis::decode::{self, Superblock};
+use crate::base::{BlockNo, Result, Role, Run};
+use crate::fs::Grid;
+use crate::view::disk::{Container, Partitions};
+use crate::view::fields::Annotated;
+use crate::view::hex::{RawBlock, Spaced, spaced};
+use crate::view::{Either, Stream};
 
-/// Later fields of a superblock are shown only if they are in use.
-const BASIC_SUPERBLOCK_FIELDS: usize = 32;
+pub const COMMANDS: &[Command] = &[BLOCK, SUPER, GROUPS, FAT, PARTS, CONTAINER];
 
-pub const COMMANDS: &[Command] = &[
+const BLOCK: Command =
     Command::new("block", "blocks of the file system, in pages of 256 bytes", &block)
         .takes("N [COUNT]", 1, 2, &[Operand::Other])
         .flags(&[FIELDS, VERBOSE])
         .details("With --fields, works out what the block is for and decodes it.")
-        .example("block 2 --fields"),
+        .example("block 2 --fields");
+
+fn block(cx: &mut Context, args: &Args) -> Result<Either<Stream<Spaced<RawBlock>>, Blocks>> {
+    let fs = cx.session.files()?.fs;
+    let first = BlockNo(args.operands[0].number()?);
+    let run = Run::new(first, args.number(1)?.unwrap_or(1));
+    allocation::check_block(&*fs, first + run.count.saturating_sub(1))?;
+
+    if args.has(FIELDS) {
+        return Ok(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))));
+    }
+
+    let folding = folding(args);
+    Ok(Either::Left(spaced(move |sink| {
+        for block in run.range().map(BlockNo) {
+            let bytes = fs.volume().block(block, Role::Raw)?;
+            sink.send(RawBlock { block, bytes, folding })?;
+        }
+        Ok(())
+    })))
+}
+
+const SUPER: Command =
     Command::new("super", "the superblock, or its backup in a group", &superblock)
         .takes("[GROUP]", 0, 1, &[Operand::Other])
         .flags(&[FIELDS])
-        .example("super\nsuper 1 --fields"),
-    Command::new("groups", "the block groups' descriptors", &groups).flags(&[FIELDS]),
-    Command::new("fat", "the file allocation table of ECS150FS", &|cx: &mut Context, _: &Args| {
-        table::grid(&mut cx.printer.out, &cx.session.files()?.fs.fat()?)
-    })
-    .example("mount --sample ecs150; fat"),
-    Command::new("parts", "the partition table", &parts).flags(&[FIELDS]).needs(Needs::Disk),
+        .example("super\nsuper 1 --fields");
+
+fn superblock(cx: &mut Context, args: &Args) -> Result<Either<Superblock, Annotated>> {
+    let superblock = Superblock::read(&*cx.session.files()?.fs, args.small_number(0)?)?;
+    if args.has(FIELDS) {
+        return Ok(Either::Right(Annotated(vec![superblock.record])));
+    }
+    Ok(Either::Left(superblock))
+}
+
+const GROUPS: Command =
+    Command::new("groups", "the block groups' descriptors", &groups).flags(&[FIELDS]);
+
+fn groups(cx: &mut Context, args: &Args) -> Result<Either<Grid, Blocks>> {
+    let fs = cx.session.files()?.fs;
+    // Asked for even with --fields, so that a format without groups says so.
+    let grid = fs.groups()?;
+    if args.has(FIELDS) {
+        let table = spaced(move |sink| decode::structure(&*fs, Role::Descriptors, sink));
+        return Ok(Either::Right(table));
+    }
+    Ok(Either::Left(grid))
+}
+
+const FAT: Command = Command::new("fat", "the file allocation table of ECS150FS", &fat)
+    .example("mount --sample ecs150; fat");
+
+fn fat(cx: &mut Context, _: &Args) -> Result<Grid> {
+    cx.session.files()?.fs.fat()
+}
+
+const PARTS: Command =
+    Command::new("parts", "the partition table", &parts).flags(&[FIELDS]).needs(Needs::Disk);
+
+fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>> {
+    let image = cx.session.image()?;
+    if args.has(FIELDS)
+        && let Some(records) = Partitions::records(image)
+    {
+        return Ok(Either::Right(Annotated(records)));
+    }
+    Ok(Either::Left(Partitions::of(image)))
+}
+
+const CONTAINER: Command =
     Command::new("container", "the header of the VDI or other container", &container)
         .flags(&[FIELDS])
-        .needs(Needs::Disk),
-];
+        .needs(Needs::Disk);
 
-pub fn annotate_block(
-    out: &mut Output,
-    fs: &dyn FileSystem,
-    block: BlockNo,
-    role: Role,
-    is_first: bool,
-) -> Result<()> {
-    let bytes = fs.volume().block(block, role)?;
-    if !out.json {
-        write!(out, "{}", if is_first { "" } else { "\n" })?;
-        out.heading(format!("Block {block}: {role}"))?;
-    }
-    let mut records = fs.decode(block, role, &bytes);
-    let several = records.len() > 1;
-    records.retain(|record| !several || !is_zero(&record.bytes));
-    fields::annotate(out, 0, &bytes, &records)
-}
-
-fn block(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
-    let (first, count) = (BlockNo(args.operands[0].number()?), args.number(1)?.unwrap_or(1));
-    survey::check_block(&*fs, first + count.saturating_sub(1))?;
-    for block in (0..count).map(|index| first + index) {
-        if args.has(FIELDS) {
-            annotate_block(out, &*fs, block, survey::roles_of(&*fs, block)?[0], block == first)?;
-            continue;
-        }
-        let bytes = fs.volume().block(block, Role::Raw)?;
-        if out.json {
-            out.object(&serde_json::json!({ "block": block.0, "hex": text::hex(&bytes) }))?;
-            continue;
-        }
-        write!(out, "{}", if block == first { "" } else { "\n" })?;
-        out.heading(format!("Block {block}:"))?;
-        Pages::new(0, !args.has(VERBOSE)).show(out, &bytes)?;
-    }
-    Ok(())
-}
-
-fn superblock(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
-    let record = fs.superblock(args.small_number(0)?)?;
-    if args.has(FIELDS) {
-        return fields::annotate_record(out, &record);
-    }
-    with_records(
-        out,
-        vec![
-            Fact::new("File system", fs.name()),
-            Fact::new("Block size", fs.volume().block_size()),
-        ],
-        &[record],
-        BASIC_SUPERBLOCK_FIELDS,
-    )
-}
-
-/// Some facts and then every field of `records`, as lines or as one object.
-fn with_records(
-    out: &mut Output,
-    mut facts: Vec<Fact>,
-    records: &[Record],
-    always: usize,
-) -> Result<()> {
-    if out.json {
-        let mut object = table::facts_object(&facts);
-        records.iter().for_each(|record| object.extend(fields::object(record)));
-        return out.object(&object.into());
-    }
-    facts.extend(records.iter().flat_map(|record| fields::facts(record, always)));
-    table::facts(out, &facts)
-}
-
-fn annotate_all<'a>(out: &mut Output, records: impl IntoIterator<Item = &'a Record>) -> Result<()> {
-    for (index, record) in records.into_iter().enumerate() {
-        write!(out, "{}", if index == 0 || out.json { "" } else { "\n" })?;
-        fields::annotate_record(out, record)?;
-    }
-    Ok(())
-}
-
-fn groups(cx: &mut Context, args: &Args) -> Result<()> {
-    let (Files { fs, .. }, out) = (cx.session.files()?, &mut cx.printer.out);
-    let grid = fs.groups()?;
-    if !args.has(FIELDS) {
-        return table::grid(out, &grid);
-    }
-    let Some((table, role)) = fs.layout()?.into_iter().find(|(_, role)| *role == Role::Descriptors)
-    else {
-        return Ok(());
-    };
-    table.range().try_for_each(|block| {
-        annotate_block(out, &*fs, BlockNo(block), role, block == table.start.0)
-    })
-}
-
-fn parts(cx: &mut Context, args: &Args) -> Result<()> {
-    let (image, out) = (cx.session.image()?, &mut cx.printer.out);
-    let Some(table) = &image.table else {
-        return if out.json { Ok(()) } else { out.line("This disk has no partition table.") };
-    };
-    if args.has(FIELDS) {
-        return annotate_all(
-            out,
-            table.header.iter().chain(table.partitions.iter().map(|partition| &partition.entry)),
-        );
-    }
-    let is_open = |partition: &Partition| {
-        image.partition.as_ref().is_some_and(|open| open.number == partition.number)
-    };
-    let row = |partition: &Partition| {
-        let Partition { number, start, length, type_code, type_name, bootable, .. } = partition;
-        let mut row = vec![
-            u64::from(*number).into(),
-            (start / table.sector_size).into(),
-            (length / table.sector_size).into(),
-            Value::Size(*length),
-        ];
-        let holds = image.contents_of(partition).into();
-        if out.json {
-            let label = String::from_utf8_lossy(&partition.label).into_owned();
-            row.extend([
-                (*start).into(),
-                (&**type_code).into(),
-                (*type_name).into(),
-                holds,
-                (*bootable).into(),
-                is_open(partition).into(),
-                label.into(),
-            ]);
-            return row;
-        }
-        let kind = if type_code.len() > 4 && !type_name.is_empty() {
-            type_name.to_string()
-        } else {
-            format!("{type_code:.8} {type_name}")
-        };
-        let notes = [
-            is_open(partition).then(|| "open".into()),
-            bootable.then(|| "boot".into()),
-            (!partition.label.is_empty()).then(|| text::quoted(&partition.label)),
-        ];
-        row.extend([
-            kind.into(),
-            holds,
-            notes.into_iter().flatten().collect::<Vec<String>>().join(" ").into(),
-        ]);
-        row
-    };
-    let rows = table.partitions.iter().map(row).collect();
-    if out.json {
-        let columns = &[
-            "Number",
-            "Start",
-            "Sectors",
-            "Size",
-            "Offset",
-            "Type",
-            "Type name",
-            "Holds",
-            "Bootable",
-            "Open",
-            "Label",
-        ];
-        return table::grid(out, &Grid { columns, rows });
-    }
-    out.heading(format!("{}, in sectors of {} bytes", table.scheme.name(), table.sector_size))?;
-    table::grid(
-        out,
-        &Grid { columns: &["N", "Start", "Sectors", "Size", "Type", "Holds", "Notes"], rows },
-    )
-}
-
-pub fn container_facts(disk: &crate::session::image::ContainerSummary, json: bool) -> Vec<Fact> {
-    let parents: Vec<_> = disk.parents.iter().map(|parent| text::host_path(parent)).collect();
-    let mut facts = vec![
-        Fact::new("Container", if json { disk.kind.format() } else { disk.kind.description() }),
-        Fact::new("Compression", disk.compression),
-        Fact::new("Based on", (!parents.is_empty()).then(|| parents.join(", "))),
-        Fact::new("Disk size", Value::Size(disk.disk_size)),
-    ];
-    facts.extend(json.then(|| Fact::new("Variant", disk.kind.description())));
-    facts
-}
-
-fn container(cx: &mut Context, args: &Args) -> Result<()> {
+fn container(cx: &mut Context, args: &Args) -> Result<Either<Container, Annotated>> {
+    // Changes that are still waiting may make the container grow.
     cx.session.commit()?;
-    let (disk, out) = (&cx.session.image()?.container(), &mut cx.printer.out);
-    let headers = cx.session.image()?.container_headers()?;
-    if args.has(FIELDS) && !headers.is_empty() {
-        return annotate_all(out, &headers);
+
+    let container = Container::of(cx.session.image()?)?;
+    if args.has(FIELDS) && !container.headers.is_empty() {
+        return Ok(Either::Right(Annotated(container.headers)));
     }
-    let mut facts = container_facts(disk, out.json);
-    facts.push(Fact::new("File size", Value::Size(disk.file_size)));
-    with_records(out, facts, &headers, usize::MAX)
+    Ok(Either::Left(container))
 }

@@ -1,101 +1,112 @@
 //! `blocks`: a file's block map as a tree.
 
-use serde_json::json;
+use serde_json::{Value as Json, json};
 
-use super::Output;
 use super::files::branches;
 use super::paint::Paint;
+use super::{Output, Printer, Report};
+use crate::analysis::blockmap::BlockMap;
 use crate::base::text::counted;
-use crate::base::{BlockNo, Result, Run};
+use crate::base::{Result, Role, Run};
 use crate::fs::{Step, StepKind};
-use crate::volume::Role;
+use crate::session::ImagePath;
 
-/// Cuts holes off at the file's end, joins neighbouring ones, and adds those that are only gaps.
-pub fn with_holes(steps: Vec<Step>, file_blocks: u64) -> Vec<Step> {
-    let hole = |depth, first, end: u64| Step {
-        kind: StepKind::Hole,
-        depth,
-        slot: 0,
-        first,
-        count: end - first,
-        block: BlockNo(0),
-    };
-    let (mut all, mut reached): (Vec<Step>, u64) = (Vec::new(), 0);
-    let push = |all: &mut Vec<Step>, step: Step| match all.last_mut() {
-        Some(last)
-            if (&last.kind, &step.kind, last.depth)
-                == (&StepKind::Hole, &StepKind::Hole, step.depth) =>
-        {
-            last.count += step.count
-        }
-        _ => all.push(step),
-    };
-    for step in steps {
-        if reached < step.first.min(file_blocks) {
-            push(&mut all, hole(step.depth, reached, step.first.min(file_blocks)));
-        }
-        reached = if matches!(step.kind, StepKind::Index(_)) { step.first } else { step.end() };
-        match step.kind {
-            StepKind::Hole if step.first < file_blocks => {
-                push(&mut all, hole(step.depth, step.first, step.end().min(file_blocks)))
-            }
-            StepKind::Hole => {}
-            _ => all.push(step),
-        }
-    }
-    if reached < file_blocks {
-        push(&mut all, hole(0, reached, file_blocks));
-    }
-    all
+/// A block map, and the path by which its file was named.
+pub struct MappedFile {
+    pub path: ImagePath,
+    pub map: BlockMap,
 }
 
-fn index_name(role: Role) -> String {
-    match role {
-        Role::Indirect(_, level) => format!("{} block", Role::indirect_name(level)),
-        _ => "extent node in block".into(),
-    }
-}
+impl Report for MappedFile {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let MappedFile { path, map } = self;
+        let out = &mut printer.out;
 
-pub fn show(out: &mut Output, steps: &[Step]) -> Result<()> {
-    if out.json {
-        return steps.iter().try_for_each(|step| {
-            let (kind, why) = match &step.kind {
-                StepKind::Data => ("data", None),
-                StepKind::Unwritten => ("unwritten", None),
-                StepKind::Hole => ("hole", None),
-                StepKind::Index(role) => (role.name(), None),
-                StepKind::Broken(why) => ("broken", Some(why)),
-            };
-            let block = step.run().map(|run| run.start.0);
-            out.object(&json!({ "kind": kind, "depth": step.depth, "file_block": step.first, "count": step.count, "block": block, "message": why }))
-        });
-    }
-    // Backwards, a step is the last of its holder if none at its depth has been met yet.
-    let (mut is_last, mut met) = (vec![false; steps.len()], Vec::new());
-    for (step, last) in steps.iter().zip(&mut is_last).rev() {
-        met.resize(usize::from(step.depth) + 1, false);
-        *last = !std::mem::replace(&mut met[usize::from(step.depth)], true);
-    }
-    let mut trail = Vec::new();
-    for (step, last) in steps.iter().zip(is_last) {
-        trail.resize(step.depth.into(), true);
-        trail.push(last);
-        let (span, run) =
-            (format!("file {}", step.span().label()), Run::new(step.block, step.count).label());
-        let line = match &step.kind {
-            StepKind::Data => format!("{span} → {}", out.paint(Paint::Green, run)),
-            StepKind::Unwritten => {
-                format!("{span} → {} (unwritten: zeros)", out.paint(Paint::Gold, run))
-            }
-            StepKind::Hole => out
-                .paint(Paint::Faint, format!("{span}: hole, {}", counted(step.count, "block")))
-                .to_string(),
-            StepKind::Index(role) => out
-                .paint(Paint::Violet, format!("{} {}", index_name(*role), step.block))
-                .to_string(),
-            StepKind::Broken(why) => format!("{span}: {} {why}", out.paint(Paint::Red, "broken:")),
+        let size = counted(map.size, "byte");
+        let held = if map.is_inline {
+            "kept in the inode itself".into()
+        } else {
+            format!("holding {} of {} bytes", counted(map.blocks_held(), "block"), map.block_size)
         };
-        writeln!(out, "{}{line}", out.paint(Paint::Faint, branches(&trail)))?;
+        out.heading(format!("{path}: inode {}, {size}, {held}", map.inode))?;
+
+        // For each depth down to the step's own, whether the branch taken there was the last.
+        let mut trail = Vec::new();
+        for (step, is_last) in map.steps.iter().zip(last_branches(&map.steps)) {
+            trail.resize(step.depth.into(), true);
+            trail.push(is_last);
+            let line = step_text(out, step);
+            writeln!(out, "{}{line}", out.paint(Paint::Faint, branches(&trail)))?;
+        }
+        Ok(())
     }
-    Ok(())
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for step in &self.map.steps {
+            printer.out.object(&step_json(step))?;
+        }
+        Ok(())
+    }
+}
+
+/// For each step, whether it is the last in the inode or index block that holds it.
+fn last_branches(steps: &[Step]) -> Vec<bool> {
+    // Going backwards, a step is the last if none at its depth has been met since a shallower one.
+    let mut is_last = Vec::with_capacity(steps.len());
+    let mut met = Vec::new();
+    for step in steps.iter().rev() {
+        let depth = usize::from(step.depth);
+        met.resize(depth + 1, false);
+        is_last.push(!met[depth]);
+        met[depth] = true;
+    }
+    is_last.reverse();
+    is_last
+}
+
+fn step_text(out: &Output, step: &Step) -> String {
+    let span = format!("file {}", step.span().label());
+    let run = Run::new(step.block, step.count).label();
+    match &step.kind {
+        StepKind::Data => format!("{span} → {}", out.paint(Paint::Green, run)),
+        StepKind::Unwritten => {
+            format!("{span} → {} (unwritten: zeros)", out.paint(Paint::Gold, run))
+        }
+        StepKind::Hole => {
+            let line = format!("{span}: hole, {}", counted(step.count, "block"));
+            out.paint(Paint::Faint, line).to_string()
+        }
+        StepKind::Index(role) => {
+            let line = match role {
+                Role::Indirect(_, level) => {
+                    format!("{} block {}", Role::indirect_name(*level), step.block)
+                }
+                _ => format!("extent node in block {}", step.block),
+            };
+            out.paint(Paint::Violet, line).to_string()
+        }
+        StepKind::Broken(why) => format!("{span}: {} {why}", out.paint(Paint::Red, "broken:")),
+    }
+}
+
+fn step_json(step: &Step) -> Json {
+    let kind = match &step.kind {
+        StepKind::Data => "data",
+        StepKind::Unwritten => "unwritten",
+        StepKind::Hole => "hole",
+        StepKind::Index(role) => role.name(),
+        StepKind::Broken(_) => "broken",
+    };
+    let message = match &step.kind {
+        StepKind::Broken(why) => Some(why.to_string()),
+        _ => None,
+    };
+    json!({
+        "kind": kind,
+        "depth": step.depth,
+        "file_block": step.first,
+        "count": step.count,
+        "block": step.run().map(|run| run.start.0),
+        "message": message,
+    })
 }

@@ -1,274 +1,220 @@
-//! `changes`: what the last command altered, found by comparing each record with its old bytes.
+//! `changes`: what the latest command altered, a line for each record.
 
-use rangemap::RangeMap;
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
-use super::fields::{self, bit, progression, progressions, shifted, stretches};
-use super::trace::paint_for;
-use super::{Output, wrap};
-use crate::base::record::{Encoding, Field, Record, Show};
+use super::fields::values::{indexes_text, progression_text, value_json, value_text};
+use super::map::paint_for;
+use super::{Output, Printer, Report, wrap};
+use crate::analysis::changes::{Effect, EffectKind, LatestChange};
+use crate::analysis::diff::{self, Difference, FieldDifference, Part};
+use crate::analysis::pages::Folding;
+use crate::base::record::{Field, Record};
 use crate::base::text::counted;
-use crate::base::{BlockNo, Result, Run};
-use crate::fs::{FileSystem, survey};
-use crate::volume::{Change, Role};
+use crate::base::{BlockNo, Result, Role};
 
-/// Unless all are asked for, this many records of each role are shown, and so many parts of each.
+/// With folding, this many records of each role are shown, and so many clauses about each.
 const RECORDS_SHOWN: usize = 10;
-const PARTS_SHOWN: usize = 16;
+const CLAUSES_SHOWN: usize = 16;
 
-/// One field's difference.
-struct Part {
+/// How far the later lines about a record are indented.
+const INDENT: usize = 6;
+
+/// The latest change, and how much of it to show in text.
+pub struct Changes {
+    pub change: LatestChange,
+    pub folding: Folding,
+}
+
+impl Report for Changes {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let LatestChange { label, effects } = self.change;
+        let out = &mut printer.out;
+        let verb = if effects.is_empty() { "changed no byte." } else { "changed:" };
+        out.heading(format!("`{label}` {verb}"))?;
+
+        let mut seen_of_role: FxHashMap<&str, usize> = FxHashMap::default();
+        let mut folded = 0;
+        for effect in &effects {
+            let seen = seen_of_role.entry(effect.role.name()).or_default();
+            *seen += 1;
+            if self.folding == Folding::On && *seen > RECORDS_SHOWN {
+                folded += 1;
+            } else {
+                show_effect(out, effect, self.folding)?;
+            }
+        }
+
+        if folded > 0 {
+            writeln!(out, "  … and {} (`changes -v` shows all)", counted(folded, "more record"))?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for effect in &self.change.effects {
+            let subject = subject(effect);
+            for clause in clauses(effect) {
+                printer.out.object(&json!({
+                    "block": effect.block.0,
+                    "role": effect.role.name(),
+                    "subject": subject,
+                    "field": clause.field,
+                    "old": clause.old,
+                    "new": clause.new,
+                    "message": format!("{subject}: {}", clause.text),
+                }))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Prints "subject: clause, clause", on more lines if need be.
+fn show_effect(out: &mut Output, effect: &Effect, folding: Folding) -> Result<()> {
+    let mut clauses = clauses(effect);
+    let mut left_out = 0;
+    if folding == Folding::On {
+        left_out = clauses.len().saturating_sub(CLAUSES_SHOWN);
+        clauses.truncate(CLAUSES_SHOWN);
+    }
+
+    let mut phrases: Vec<String> = clauses.chunk_by(Clause::ticks_with).map(phrase).collect();
+    if left_out > 0 {
+        phrases.push(format!("and {left_out} more"));
+    }
+    if let Some((_, earlier)) = phrases.split_last_mut() {
+        for phrase in earlier {
+            phrase.push(',');
+        }
+    }
+
+    // Colour codes would count as width, so the lead gets its colour only after wrapping.
+    let lead = format!("{}:", subject(effect));
+    let pieces = [&lead].into_iter().chain(&phrases).map(String::as_str);
+    let wrapped = wrap(pieces, out.width() - INDENT).join(&format!("\n{:INDENT$}", ""));
+    writeln!(out, "  {}{}", out.paint(paint_for(effect.role), &lead), &wrapped[lead.len()..])
+}
+
+/// Fields that changed alike, said once: `ctime, mtime OLD → NEW`.
+fn phrase(alike: &[Clause]) -> String {
+    let Some((last, others)) = alike.split_last() else { return String::new() };
+    let mut words: Vec<&str> = others.iter().filter_map(|clause| clause.field).collect();
+    words.push(&last.text);
+    words.join(", ")
+}
+
+/// What an effect is about: its record if it has one, and otherwise its block's role.
+fn subject(effect: &Effect) -> String {
+    let record = match &effect.kind {
+        EffectKind::Difference(difference) => difference.record(),
+        EffectKind::DataWritten(_) => None,
+    };
+    let Some(record) = record else { return effect.role.to_string() };
+
+    match effect.role {
+        Role::Directory(inode) => format!("directory inode {inode}, {}", record.title),
+        _ => record.title.to_string(),
+    }
+}
+
+/// One thing that is said about a record. In JSON each is an object of its own.
+#[derive(Default)]
+struct Clause {
     text: String,
+    /// The field that changed, if it is about one, and that field's values.
     field: Option<&'static str>,
     old: Json,
     new: Json,
+    is_time: bool,
 }
 
-impl Part {
-    fn words(text: String) -> Part {
-        Part { text, field: None, old: Json::Null, new: Json::Null }
+impl Clause {
+    fn saying(text: String) -> Clause {
+        Clause { text, ..Clause::default() }
     }
 
-    /// Whether both are times, and moved together.
-    fn same_tick(&self, other: &Part) -> bool {
-        [self, other].iter().all(|part| part.field.is_some_and(|name| name.ends_with("time")))
-            && (&self.old, &self.new) == (&other.old, &other.new)
+    /// Whether both are about times, and those moved together.
+    fn ticks_with(&self, other: &Clause) -> bool {
+        self.is_time && other.is_time && self.old == other.old && self.new == other.new
     }
 }
 
-/// Parts that changed alike, said once: `ctime, mtime OLD → NEW`.
-fn phrase(alike: &[Part]) -> String {
-    let Some((last, others)) = alike.split_last() else { return String::new() };
-    let names = others.iter().filter_map(|part| part.field);
-    names.chain([last.text.as_str()]).collect::<Vec<_>>().join(", ")
-}
-
-struct Altered {
-    block: BlockNo,
-    role: Role,
-    subject: String,
-    parts: Vec<Part>,
-}
-
-fn bitmap_parts(old: &Record, new: &Record, field: &Field) -> Vec<Part> {
-    let (before, after) = (field.bytes(&old.bytes), field.bytes(&new.bytes));
-    let flipped = |to: bool| {
-        stretches(8 * after.len(), move |index| bit(after, index) == to && bit(before, index) != to)
-            .into_iter()
-            .map(move |bits| {
-                let plural = if bits.end - bits.start > 1 { "s" } else { "" };
-                let (verb, stands_for) =
-                    (if to { "set" } else { "cleared" }, shifted(&bits, new.first_index));
-                let text = format!(
-                    "bit{plural} {} {verb} ({}{plural} {stands_for})",
-                    shifted(&bits, 0),
-                    field.name
-                );
-                Part { text, field: Some(field.name), old: (!to).into(), new: to.into() }
-            })
-    };
-    flipped(true).chain(flipped(false)).collect()
-}
-
-fn array_parts(old: &Record, new: &Record, field: &Field) -> Vec<Part> {
-    let (before, after) = (field.values(&old.bytes), field.values(&new.bytes));
-    let mut parts = Vec::new();
-    for changed in stretches(after.len(), |index| before[index] != after[index]) {
-        let mut start = changed.start as usize;
-        while start < changed.end as usize {
-            let reach =
-                |values: &[u64]| progressions(&values[start..changed.end as usize])[0].len();
-            let slots = start..start + reach(&before).min(reach(&after));
-            let (was, is) = (&before[slots.clone()], &after[slots.clone()]);
-            let indexes = shifted(&(slots.start as u64..slots.end as u64), new.first_index);
-            let text = format!(
-                "{}[{indexes}] {} → {}",
-                field.short_name(),
-                progression(was),
-                progression(is)
-            );
-            parts.push(Part {
-                text,
-                field: Some(field.short_name()),
-                old: was.into(),
-                new: is.into(),
-            });
-            start = slots.end;
+/// All that there is to say about an effect.
+fn clauses(effect: &Effect) -> Vec<Clause> {
+    match &effect.kind {
+        EffectKind::Difference(difference) => difference_clauses(effect.block, difference),
+        EffectKind::DataWritten(runs) => {
+            runs.iter().map(|run| Clause::saying(format!("{} written", run.label()))).collect()
         }
     }
-    parts
 }
 
-fn record_parts(old: &Record, new: &Record) -> Vec<Part> {
-    let mut changed: Vec<&Field> =
-        new.present().filter(|field| field.bytes(&old.bytes) != field.bytes(&new.bytes)).collect();
-    // Times change with everything, so they go last; their fractions would only be noise.
-    changed.retain(|field| !field.name.ends_with("time_extra"));
-    changed.sort_by_key(|field| matches!(field.show, Show::Time | Show::SignedTime));
-    let parts = |field: &Field| match field.encoding {
-        Encoding::Bitmap(_) => bitmap_parts(old, new, field),
-        Encoding::Array(..) => array_parts(old, new, field),
-        _ => {
-            let text = format!(
-                "{} {} → {}",
-                field.short_name(),
-                fields::show(old, field),
-                fields::show(new, field)
-            );
-            vec![Part {
-                text,
-                field: Some(field.short_name()),
-                old: fields::value_json(old, field),
-                new: fields::value_json(new, field),
-            }]
-        }
-    };
-    changed.into_iter().flat_map(parts).collect()
-}
-
-/// Directory entries come and go, and move. Every other record keeps its place and its title.
-fn compare(block: BlockNo, role: Role, old: Vec<Record>, new: Vec<Record>) -> Vec<Altered> {
-    let subject = |title: &crate::base::record::Title| {
-        role.owner()
-            .filter(|_| matches!(role, Role::Directory(_)))
-            .map_or(title.to_string(), |inode| format!("directory inode {inode}, {title}"))
-    };
-    let altered =
-        |record: &Record, parts| Altered { block, role, subject: subject(&record.title), parts };
-    let mut before: FxHashMap<(usize, &crate::base::record::Title), &Record> =
-        old.iter().map(|record| ((record.offset, &record.title), record)).collect();
-    let mut found = Vec::new();
-    for record in &new {
-        match before.remove(&(record.offset, &record.title)) {
-            Some(was) => found.push(altered(record, record_parts(was, record))),
-            None if record.is_leftover => {}
-            None => {
-                let set = record.present().filter(|field| field.is_number());
-                let values = set.map(|field| {
-                    Part::words(format!("{} {}", field.short_name(), fields::show(record, field)))
-                });
-                let added =
-                    Part::words(format!("added at byte {} of block {block}", record.offset));
-                found.push(altered(record, [added].into_iter().chain(values).collect()));
+fn difference_clauses(block: BlockNo, difference: &Difference) -> Vec<Clause> {
+    match difference {
+        Difference::Added(record) => {
+            let added = format!("added at byte {} of block {block}", record.offset);
+            let mut clauses = vec![Clause::saying(added)];
+            for field in record.present().filter(|field| field.is_number()) {
+                let value = value_text(record, field);
+                clauses.push(Clause::saying(format!("{} {value}", field.short_name())));
             }
+            clauses
+        }
+        Difference::Removed(record) => {
+            vec![Clause::saying(format!("removed from byte {} of block {block}", record.offset))]
+        }
+        Difference::Altered { old, new, fields } => {
+            fields.iter().map(|difference| field_clause(old, new, difference)).collect()
+        }
+        Difference::Bytes(bytes) => {
+            let bytes = indexes_text(bytes, 0);
+            vec![Clause::saying(format!("block {block} changed within bytes {bytes}"))]
         }
     }
-    for record in old.iter().filter(|record| {
-        !record.is_leftover && before.contains_key(&(record.offset, &record.title))
-    }) {
-        found.push(altered(
-            record,
-            vec![Part::words(format!("removed from byte {} of block {block}", record.offset))],
-        ));
-    }
-    found.retain(|altered| !altered.parts.is_empty());
-    found
 }
 
-fn examine(
-    fs: &dyn FileSystem,
-    change: &Change,
-    block: BlockNo,
-    mut role: Role,
-) -> Result<Vec<Altered>> {
-    let volume = fs.volume();
-    if role == Role::Raw {
-        role = survey::roles_of(fs, block)
-            .ok()
-            .and_then(|roles| roles.first().copied())
-            .unwrap_or(role);
+fn field_clause(old: &Record, new: &Record, difference: &FieldDifference) -> Clause {
+    let field = &difference.field;
+    let name = field.short_name();
+    match &difference.part {
+        Part::Whole => Clause {
+            text: format!("{name} {} → {}", value_text(old, field), value_text(new, field)),
+            field: Some(name),
+            old: value_json(old, field),
+            new: value_json(new, field),
+            is_time: diff::is_time(field),
+        },
+        Part::BitsSet(bits) => bits_clause(new, field, bits, true),
+        Part::BitsCleared(bits) => bits_clause(new, field, bits, false),
+        Part::Elements { indexes, old: before, new: after } => Clause {
+            text: format!(
+                "{name}[{}] {} → {}",
+                indexes_text(indexes, new.first_index),
+                progression_text(before),
+                progression_text(after)
+            ),
+            field: Some(name),
+            old: before.as_slice().into(),
+            new: after.as_slice().into(),
+            is_time: false,
+        },
     }
-    let new = volume.block(block, role)?;
-    let fresh = change.allocated(block) || role == Role::FreeList;
-    let old = volume
-        .before_last_change(block)?
-        .filter(|_| !fresh)
-        .unwrap_or_else(|| vec![0; new.len()].into());
-    let found = compare(block, role, fs.decode(block, role, &old), fs.decode(block, role, &new));
-    let differing = stretches(new.len(), |index| old[index] != new[index]);
-    let Some((first, last)) = differing
-        .first()
-        .zip(differing.last())
-        .filter(|_| found.is_empty() && !matches!(role, Role::InodeTable(Some(_))))
-    else {
-        return Ok(found);
-    };
-    let text = format!("block {block} changed within bytes {}", Run::from(first.start..last.end));
-    Ok(vec![Altered { block, role, subject: role.to_string(), parts: vec![Part::words(text)] }])
 }
 
-fn collect(fs: &dyn FileSystem, change: &Change) -> Result<Vec<Altered>> {
-    // A block that was freed and used again has the role it ended with.
-    let written = || change.roles.iter().filter(|(run, _)| run.count > 0);
-    let last_roles: RangeMap<u64, Role> =
-        written().map(|(run, role)| (run.range(), *role)).collect();
-    let (mut seen, mut all) = (FxHashSet::default(), Vec::<Altered>::new());
-    let mut data_of: FxHashMap<Role, usize> = FxHashMap::default();
-    for (range, role) in written().flat_map(|(run, _)| last_roles.overlapping(run.range())) {
-        let run = Run::from(range.clone());
-        if !seen.insert(run.start) {
-            continue;
-        }
-        if !matches!(role, Role::Data(_)) || run.count == 1 && !change.allocated(run.start) {
-            for block in range.clone().map(BlockNo) {
-                all.extend(examine(fs, change, block, *role)?);
-            }
-            continue;
-        }
-        let index = *data_of.entry(*role).or_insert(all.len());
-        if index == all.len() {
-            all.push(Altered {
-                block: run.start,
-                role: *role,
-                subject: role.to_string(),
-                parts: Vec::new(),
-            });
-        }
-        all[index].parts.push(Part::words(format!("{} written", run.label())));
+/// Such as "bits 4-5 set (blocks 5-6)". A bitmap's field is named for what each bit stands for.
+fn bits_clause(bitmap: &Record, field: &Field, bits: &Range<usize>, is_set: bool) -> Clause {
+    let plural = if bits.len() > 1 { "s" } else { "" };
+    let verb = if is_set { "set" } else { "cleared" };
+    let numbers = indexes_text(bits, 0);
+    let stand_for = indexes_text(bits, bitmap.first_index);
+    Clause {
+        text: format!("bit{plural} {numbers} {verb} ({}{plural} {stand_for})", field.name),
+        field: Some(field.name),
+        old: Json::Bool(!is_set),
+        new: Json::Bool(is_set),
+        is_time: false,
     }
-    Ok(all)
-}
-
-pub fn show(
-    out: &mut Output,
-    fs: &dyn FileSystem,
-    change: &Change,
-    everything: bool,
-) -> Result<()> {
-    let all = collect(fs, change)?;
-    if out.json {
-        return all.iter().try_for_each(|Altered { block, role, subject, parts }| {
-            parts.iter().try_for_each(|Part { text, field, old, new }| {
-                let message = format!("{subject}: {text}");
-                out.object(&json!({ "block": block.0, "role": role.name(), "subject": subject, "field": field, "old": old, "new": new, "message": message }))
-            })
-        });
-    }
-    out.heading(format!(
-        "`{}` {}",
-        change.label,
-        if all.is_empty() { "changed no byte." } else { "changed:" }
-    ))?;
-    let (mut shown, mut folded) = (FxHashMap::default(), 0);
-    for Altered { role, subject, parts, .. } in &all {
-        let count: &mut usize = shown.entry(role.name()).or_default();
-        *count += 1;
-        if *count > RECORDS_SHOWN && !everything {
-            folded += 1;
-            continue;
-        }
-        let kept = if everything { parts.len() } else { parts.len().min(PARTS_SHOWN) };
-        let mut pieces: Vec<String> = parts[..kept].chunk_by(Part::same_tick).map(phrase).collect();
-        pieces.extend((kept < parts.len()).then(|| format!("and {} more", parts.len() - kept)));
-        pieces.iter_mut().rev().skip(1).for_each(|piece| piece.push(','));
-        let lead = format!("{subject}:");
-        let lines = wrap([&lead].into_iter().chain(&pieces).map(String::as_str), out.width() - 6)
-            .join("\n      ");
-        writeln!(out, "  {}{}", out.paint(paint_for(*role), &lead), &lines[lead.len()..])?;
-    }
-    if folded > 0 {
-        writeln!(out, "  … and {} (`changes -v` shows all)", counted(folded, "more record"))?;
-    }
-    Ok(())
 }

@@ -1,44 +1,99 @@
-//! `check`: the findings, then a summary.
+//! `check`: the findings, then a summary. Showing the report fails if it holds any error.
 
-use serde_json::json;
+use serde_json::{Value as Json, json};
 
-use super::Output;
 use super::paint::Paint;
 use super::table::insert_name;
-use crate::base::Result;
+use super::{Printer, Report};
 use crate::base::text::{counted, escape};
-use crate::fs::check::{Code, Finding, Report, Severity};
+use crate::base::{Error, Result};
+use crate::fs::check::{self, Code, Finding, Severity};
 
-fn message(finding: &Finding) -> String {
-    let path = finding.path.as_ref().map(|path| format!(" ({})", escape(path))).unwrap_or_default();
-    let subject = finding.inode.map(|inode| format!("inode {inode}{path}: ")).unwrap_or_default();
-    format!("{subject}{}", finding.message)
+/// A finding's words start at this column, after its severity.
+const INDENT: usize = 7;
+
+/// What the checker found, and in which image.
+pub struct Checked {
+    pub image: String,
+    pub report: check::Report,
 }
 
-pub fn show(out: &mut Output, image: &str, report: &Report) -> Result<()> {
-    for finding in &report.findings {
-        let Finding { severity, code, inode, path, .. } = finding;
-        if out.json {
-            let mut object = json!({ "severity": severity.name(), "code": code.name(), "message": message(finding), "inode": inode.map(|n| n.0), "path": null, "image": image });
-            if let (Some(object), Some(path)) = (object.as_object_mut(), path) {
-                insert_name(object, "path", path);
-            }
-            out.object(&object)?;
-        } else {
-            let paint = if *severity == Severity::Error { Paint::Red } else { Paint::Gold };
-            let lead = out.paint(paint, format!("{:<7}", format!("{}:", severity.name())));
-            out.paragraph(lead, 7, &message(finding))?;
+impl Report for Checked {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        for finding in &self.report.findings {
+            let paint = if finding.severity == Severity::Error { Paint::Red } else { Paint::Gold };
+            let severity = format!("{}:", finding.severity.name());
+            let lead = out.paint(paint, format!("{severity:<INDENT$}"));
+            out.paragraph(lead, INDENT, &wording(finding))?;
         }
+
+        let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
+        out.line(out.paint(paint, summary(&self.report)))?;
+        conclude(&self.report, printer)
     }
-    let Report { errors, notes, inodes, used_blocks, .. } = *report;
-    let verdict = if errors == 0 { "consistent" } else { "INCONSISTENT" };
-    let counts = [(errors, "error"), (notes, "note"), (inodes, "inode"), (used_blocks, "block")]
-        .map(|(count, noun)| counted(count, noun));
-    let summary =
-        format!("{verdict}: {}, {}; {} and {} in use", counts[0], counts[1], counts[2], counts[3]);
-    if out.json {
-        let (severity, code) = (Severity::Note.name(), Code::Summary.name());
-        return out.object(&json!({ "severity": severity, "code": code, "message": summary, "errors": errors, "notes": notes, "image": image }));
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for finding in &self.report.findings {
+            printer.out.object(&finding_json(finding, &self.image))?;
+        }
+
+        printer.out.object(&json!({
+            "severity": Severity::Note.name(),
+            "code": Code::Summary.name(),
+            "message": summary(&self.report),
+            "errors": self.report.errors,
+            "notes": self.report.notes,
+            "image": self.image,
+        }))?;
+        conclude(&self.report, printer)
     }
-    out.line(out.paint(if errors == 0 { Paint::Green } else { Paint::Red }, summary))
+}
+
+/// A finding in words, after the inode and path that it is about.
+fn wording(finding: &Finding) -> String {
+    let message = finding.message.to_string();
+    match (finding.inode, &finding.path) {
+        (Some(inode), Some(path)) => format!("inode {inode} ({}): {message}", escape(path)),
+        (Some(inode), None) => format!("inode {inode}: {message}"),
+        (None, _) => message,
+    }
+}
+
+fn finding_json(finding: &Finding, image: &str) -> Json {
+    let mut json = json!({
+        "severity": finding.severity.name(),
+        "code": finding.code.name(),
+        "message": wording(finding),
+        "inode": finding.inode.map(|inode| inode.0),
+        "path": null,
+        "image": image,
+    });
+    if let Json::Object(object) = &mut json
+        && let Some(path) = &finding.path
+    {
+        insert_name(object, "path", path);
+    }
+    json
+}
+
+fn summary(report: &check::Report) -> String {
+    let verdict = if report.errors == 0 { "consistent" } else { "INCONSISTENT" };
+    let errors = counted(report.errors, "error");
+    let notes = counted(report.notes, "note");
+    let inodes = counted(report.inodes, "inode");
+    let blocks = counted(report.used_blocks, "block");
+    format!("{verdict}: {errors}, {notes}; {inodes} and {blocks} in use")
+}
+
+/// Fails if there were errors, so that a script can tell.
+fn conclude(report: &check::Report, printer: &Printer) -> Result<()> {
+    if report.errors == 0 {
+        return Ok(());
+    }
+    // At the prompt, the summary just above has said it already.
+    if printer.err.interactive {
+        return Err(Error::Reported);
+    }
+    bail!(Invalid, "found {}", counted(report.errors, "error"))
 }

@@ -1,1 +1,0 @@
-//! The disk as a whole: `info`, `df`, `parts` and `container`.

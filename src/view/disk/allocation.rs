@@ -1,0 +1,85 @@
+//! What is used and what is free: `df`, `itest`, `btest`, `ialloc` and `balloc`.
+
+use serde_json::json;
+
+use crate::analysis::allocation::{Marking, Space, Unit};
+use crate::base::Result;
+use crate::fs::{Fact, Grid, Usage, Value};
+use crate::view::{Printer, Report};
+
+impl Report for Space {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let Usage { blocks, free_blocks, inodes, free_inodes } = self.usage;
+        let in_bytes = |blocks: u64| Value::Size(blocks.saturating_mul(self.block_size));
+        let rows = vec![
+            usage_row("Space", blocks, free_blocks, in_bytes),
+            usage_row("Blocks", blocks, free_blocks, Value::Number),
+            usage_row("Inodes", inodes, free_inodes, Value::Number),
+        ];
+        Grid { columns: &["", "Total", "Used", "Free", "Full"], rows }.text(printer)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        space_facts(&self).json(printer)
+    }
+}
+
+fn usage_row(name: &str, total: u64, free: u64, cell: impl Fn(u64) -> Value) -> Vec<Value> {
+    let used = total.saturating_sub(free);
+    let percent = used.saturating_mul(100).div_ceil(total.max(1));
+    vec![name.into(), cell(total), cell(used), cell(free), format!("{percent:>3}%").into()]
+}
+
+/// The counts as `info` lists them, and as `df` gives them in JSON.
+pub(super) fn space_facts(space: &Space) -> Vec<Fact> {
+    vec![
+        Fact::new("Block size", space.block_size),
+        Fact::new("Blocks", space.usage.blocks),
+        Fact::new("Free blocks", space.usage.free_blocks),
+        Fact::new("Inodes", space.usage.inodes),
+        Fact::new("Free inodes", space.usage.free_inodes),
+    ]
+}
+
+/// An inode or a block that was just allocated. In text it is a bare number.
+impl Report for Unit {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        printer.out.line(number(self))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        printer.out.object(&json!({ noun(self): number(self) }))
+    }
+}
+
+impl Report for Marking {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        printer.out.line(state(&self))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        printer.out.object(&json!({
+            noun(self.unit): number(self.unit),
+            "state": state(&self),
+            "used": self.is_used,
+        }))
+    }
+}
+
+fn noun(unit: Unit) -> &'static str {
+    match unit {
+        Unit::Inode(_) => "inode",
+        Unit::Block(_) => "block",
+    }
+}
+
+fn number(unit: Unit) -> u64 {
+    match unit {
+        Unit::Inode(inode) => inode.0.into(),
+        Unit::Block(block) => block.0,
+    }
+}
+
+fn state(marking: &Marking) -> &'static str {
+    if marking.is_used { "used" } else { "free" }
+}

@@ -1,0 +1,127 @@
+//! `parts`: the partition table.
+
+use crate::base::record::Record;
+use crate::base::{Result, text};
+use crate::disk::partition::Partition;
+use crate::fs::{Fact, Grid, Value};
+use crate::session::image::Image;
+use crate::view::{Printer, Report};
+
+/// A type's code is cut to this length in text. Only a GPT's is longer.
+const CODE_WIDTH: usize = 8;
+
+/// A disk's partitions, if it has a table of them.
+pub enum Partitions {
+    NoTable,
+    Table { scheme: &'static str, sector_size: u64, rows: Vec<Row> },
+}
+
+/// One partition, and what was found in it.
+pub struct Row {
+    partition: Partition,
+    holds: Option<&'static str>,
+    is_open: bool,
+}
+
+impl Partitions {
+    /// Lists the image's partitions, and looks at what each holds.
+    pub fn of(image: &Image) -> Partitions {
+        let Some(table) = &image.table else { return Partitions::NoTable };
+        let open = image.partition.as_ref().map(|partition| partition.number);
+
+        let mut rows = Vec::new();
+        for partition in &table.partitions {
+            rows.push(Row {
+                partition: partition.clone(),
+                holds: image.contents_of(partition),
+                is_open: open == Some(partition.number),
+            });
+        }
+        Partitions::Table { scheme: table.scheme.name(), sector_size: table.sector_size, rows }
+    }
+
+    /// The table as it lies on the disk: its header, if it has one, and then its entries.
+    pub fn records(image: &Image) -> Option<Vec<Record>> {
+        let table = image.table.as_ref()?;
+        let entries = table.partitions.iter().map(|partition| &partition.entry);
+        Some(table.header.iter().chain(entries).cloned().collect())
+    }
+}
+
+impl Report for Partitions {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let Partitions::Table { scheme, sector_size, rows } = self else {
+            return printer.out.line("This disk has no partition table.");
+        };
+
+        printer.out.heading(format!("{scheme}, in sectors of {sector_size} bytes"))?;
+        let columns = &["N", "Start", "Sectors", "Size", "Type", "Holds", "Notes"];
+        let rows = rows.iter().map(|row| row.cells(sector_size)).collect();
+        Grid { columns, rows }.text(printer)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let Partitions::Table { sector_size, rows, .. } = self else { return Ok(()) };
+        for row in rows {
+            row.facts(sector_size).json(printer)?;
+        }
+        Ok(())
+    }
+}
+
+impl Row {
+    /// The row in text, which must fit 80 columns.
+    fn cells(&self, sector_size: u64) -> Vec<Value> {
+        let partition = &self.partition;
+        vec![
+            Value::Number(partition.number.into()),
+            Value::Number(partition.start / sector_size),
+            Value::Number(partition.length / sector_size),
+            Value::Size(partition.length),
+            self.type_text().into(),
+            self.holds.into(),
+            self.notes().into(),
+        ]
+    }
+
+    /// The type's code and name. A long code is left out if there is a name.
+    fn type_text(&self) -> String {
+        let Partition { type_code, type_name, .. } = &self.partition;
+        if type_code.len() > CODE_WIDTH && !type_name.is_empty() {
+            return type_name.to_string();
+        }
+        format!("{type_code:.CODE_WIDTH$} {type_name}")
+    }
+
+    fn notes(&self) -> String {
+        let mut notes = Vec::new();
+        if self.is_open {
+            notes.push("open".to_owned());
+        }
+        if self.partition.bootable {
+            notes.push("boot".to_owned());
+        }
+        if !self.partition.label.is_empty() {
+            notes.push(text::quoted(&self.partition.label));
+        }
+        notes.join(" ")
+    }
+
+    /// The row in JSON, where each value stands alone.
+    fn facts(&self, sector_size: u64) -> Vec<Fact> {
+        let partition = &self.partition;
+        vec![
+            Fact::new("Number", u64::from(partition.number)),
+            Fact::new("Start", partition.start / sector_size),
+            Fact::new("Sectors", partition.length / sector_size),
+            Fact::new("Size", partition.length),
+            Fact::new("Offset", partition.start),
+            Fact::new("Type", partition.type_code.as_str()),
+            Fact::new("Type name", partition.type_name),
+            Fact::new("Holds", self.holds),
+            Fact::new("Bootable", partition.bootable),
+            Fact::new("Open", self.is_open),
+            Fact::new("Label", String::from_utf8_lossy(&partition.label).into_owned()),
+        ]
+    }
+}

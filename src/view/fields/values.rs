@@ -1,0 +1,128 @@
+//! The value of one field of a record, as text and as JSON.
+
+use std::ops::Range;
+
+use serde_json::Value as Json;
+
+use crate::analysis::stretches::{bit, progressions, stretches};
+use crate::base::record::{Encoding, Field, Record, Show, flag_names};
+use crate::base::{Run, is_zero, text};
+use crate::fs::Fact;
+use crate::view::table::{Object, insert_name};
+use crate::view::time;
+
+/// A field's value as a person reads it.
+pub fn value_text(record: &Record, field: &Field) -> String {
+    let bytes = field.bytes(&record.bytes);
+    match field.encoding {
+        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => {
+            number_text(field.get(&record.bytes), field.show)
+        }
+        Encoding::Text(_) => text::quoted(text::until_nul(bytes)),
+        Encoding::Uuid => text::uuid(bytes),
+        Encoding::Guid => text::uuid(&text::swap_guid(bytes)),
+        _ if is_zero(bytes) => "all 0".into(),
+        Encoding::Bytes(_) => bytes_text(bytes),
+        Encoding::Bitmap(_) => bitmap_text(bytes, record.first_index),
+        Encoding::Array(..) => array_text(&field.values(&record.bytes), record.first_index),
+    }
+}
+
+fn number_text(value: u64, show: Show) -> String {
+    match show {
+        Show::Decimal => value.to_string(),
+        Show::Hex => format!("{value:#x}"),
+        Show::Octal | Show::Time | Show::SignedTime | Show::Flags(_) if value == 0 => "0".into(),
+        Show::Octal => format!("0{value:o}"),
+        Show::Time => time::plain(value.cast_signed()),
+        Show::SignedTime => time::plain(signed_seconds(value)),
+        Show::Flags(names) => format!("{value:#x} ({})", flag_names(value, names).join(" ")),
+        Show::Choice(names) => match names.iter().find(|(known, _)| *known == value) {
+            Some((_, name)) if value > 9 => format!("{value:#x} ({name})"),
+            Some((_, name)) => format!("{value} ({name})"),
+            None => value.to_string(),
+        },
+    }
+}
+
+/// A signed time is 32 bits, the highest of which is the sign.
+fn signed_seconds(value: u64) -> i64 {
+    i64::from(value as i32)
+}
+
+/// Hex in groups of eight bytes, without the zeros that trail after the first group.
+fn bytes_text(bytes: &[u8]) -> String {
+    let used = bytes.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+    let shown = &bytes[..used.max(8).min(bytes.len())];
+    let groups: Vec<String> = shown.chunks(8).map(text::hex).collect();
+    groups.join(" ")
+}
+
+/// Such as "used: 1-11, 14".
+fn bitmap_text(bitmap: &[u8], first_index: u64) -> String {
+    let set = stretches(8 * bitmap.len(), |index| bit(bitmap, index));
+    let runs: Vec<String> = set.iter().map(|bits| indexes_text(bits, first_index)).collect();
+    format!("used: {}", runs.join(", "))
+}
+
+/// Such as `[0-11]=300…311 [12]=40`, without the elements that are zero.
+fn array_text(values: &[u64], first_index: u64) -> String {
+    let mut parts = Vec::new();
+    for indexes in progressions(values) {
+        if values[indexes.start] != 0 {
+            let label = indexes_text(&indexes, first_index);
+            parts.push(format!("[{label}]={}", progression_text(&values[indexes])));
+        }
+    }
+    parts.join(" ")
+}
+
+/// Such as "7" or "7-9", where index 0 is called `first_index`.
+pub fn indexes_text(indexes: &Range<usize>, first_index: u64) -> String {
+    let number = |index: usize| first_index.saturating_add(index as u64);
+    Run::from(number(indexes.start)..number(indexes.end)).to_string()
+}
+
+/// Numbers that count up or down, as "300…311", or that repeat, as "0".
+pub fn progression_text(values: &[u64]) -> String {
+    match values {
+        [first, .., last] if first != last => format!("{first}…{last}"),
+        [first, ..] => first.to_string(),
+        [] => String::new(),
+    }
+}
+
+/// A field's value as a script reads it.
+pub fn value_json(record: &Record, field: &Field) -> Json {
+    if let Show::SignedTime = field.show {
+        return signed_seconds(field.get(&record.bytes)).into();
+    }
+
+    let bytes = field.bytes(&record.bytes);
+    match field.encoding {
+        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => field.get(&record.bytes).into(),
+        Encoding::Array(..) => field.values(&record.bytes).into(),
+        Encoding::Text(_) => String::from_utf8_lossy(text::until_nul(bytes)).into(),
+        Encoding::Uuid | Encoding::Guid => value_text(record, field).into(),
+        Encoding::Bytes(_) | Encoding::Bitmap(_) => text::hex(bytes).into(),
+    }
+}
+
+/// Every field of a record, by its short name.
+pub fn record_object(record: &Record) -> Object {
+    let mut object = Object::new();
+    for field in record.present() {
+        let key = field.short_name();
+        if let Encoding::Text(_) = field.encoding {
+            insert_name(&mut object, key, text::until_nul(field.bytes(&record.bytes)));
+        } else {
+            object.insert(key.into(), value_json(record, field));
+        }
+    }
+    object
+}
+
+/// A field as a line in a list of facts.
+pub fn field_fact(record: &Record, field: &Field) -> Fact {
+    Fact::new(field.name, value_text(record, field))
+}
