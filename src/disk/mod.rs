@@ -1,38 +1,36 @@
-//! From a host file to a virtual disk and its partitions.
+//! From a host file to the bytes that a file system lies on, as a stack of [`Device`]s.
 //!
 //! ```text
-//! Disk        bytes of the virtual disk, through parents and compressed clusters
-//! Container   where a byte of the disk is kept: raw, vdi, qcow2, vmdk, vhd
-//! Store       the host file, with its lock and crash journal
+//! Slice         a partition, or all from some byte on                   slice.rs, layout/
+//! VirtualDisk   the disk inside a container: raw, vdi, qcow2, vmdk, vhd container/
+//! Unpacked      what a gzip, xz or zstd file expands to                 container/compression/
+//! Store         the host file, with its lock and crash journal          host/
+//! Memory        a built-in sample, in place of a host file              memory.rs
 //! ```
+//!
+//! Each knows only that there is a device below it. [`Disk`] builds the stack for an image.
 
-mod compressed;
 mod container;
 mod device;
 mod export;
-pub mod foreign;
-mod gpt;
 mod host;
-pub mod mbr;
-mod parents;
-pub mod partition;
-mod qcow2;
-mod qcow2_write;
-mod raw;
-mod vdi;
-mod vhd;
-mod virtual_disk;
-mod vmdk;
+mod layout;
+mod memory;
+mod slice;
+mod stack;
 
 pub use container::Kind;
-pub use device::Device;
-pub use export::{Source, blank_disk, export};
+pub use container::qcow2::check_no_overlay;
+pub use device::{Device, FileRange, Location, Savepoint};
+pub use export::{blank_disk, export};
 #[cfg(test)]
 pub use host::faults;
-pub use host::{
-    Access, HostFile, NewFile, Readers, Savepoint, Store, Whereabouts, check_not_in_use,
-};
-pub use parents::check_no_overlay;
-pub use virtual_disk::{Disk, FileRange, Location};
+pub use host::{Access, HostFile, NewFile, Readers, Whereabouts, check_not_in_use};
+pub use layout::{foreign, mbr, partition, registry as tables};
+#[cfg(test)]
+pub use memory::Memory;
+pub use slice::Slice;
+pub use stack::{Disk, Opening};
 
+/// The bytes that a disk writes whole or not at all.
 pub const SECTOR: u64 = 512;

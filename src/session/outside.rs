@@ -1,16 +1,33 @@
 //! What the session does when another program changes, renames, replaces or deletes the image.
 
 use super::Session;
-use super::image::Image;
-use crate::base::{Error, Result, text};
+use crate::base::{Advice, Error, Result, text};
 use crate::disk::Whereabouts;
 use crate::volume::{Mode, Volume};
+
+errors! {
+    enum Fault {
+        Invalid ScratchOutdated { name: String } [Advice::DropScratchChanges]
+            => "another program has changed {name} under the scratch changes, which no longer \
+                fit it";
+    }
+}
+messages! {
+    enum Notice {
+        Renamed { old: String, new: String } => "{old} has been renamed to {new}";
+        Gone { name: String } [Advice::SaveOldFile]
+            => "{name} has been deleted or replaced; this is still the old file";
+        ReadAfresh { name: String, is_replaced: bool }
+            => "another program has {} {name}; it has been read afresh, and undo starts from here",
+               if *is_replaced { "replaced" } else { "changed" };
+    }
+}
 
 impl Session {
     /// Brings the session up to date with the host's files, before a command first uses the image.
     pub(super) fn look_outside(&mut self) -> Result<()> {
         let Some(image) = &mut self.image else { return Ok(()) };
-        let Some(file) = image.disk.store.origin().cloned() else { return Ok(()) };
+        let Some(file) = image.disk.own_file().cloned() else { return Ok(()) };
 
         let whereabouts = if self.may_have_moved { file.find() } else { image.whereabouts.clone() };
         let has_lost_parent = self.may_have_moved && !image.disk.has_parents_in_place();
@@ -18,9 +35,9 @@ impl Session {
         let is_news = whereabouts != image.whereabouts;
         match &whereabouts {
             Whereabouts::Renamed(path) => {
-                let new_name = text::host_path(path).into_owned();
-                self.notices.push(format!("{} has been renamed to {new_name}", image.name).into());
-                image.name = new_name;
+                let new = text::host_path(path).into_owned();
+                let old = std::mem::replace(&mut image.name, new.clone());
+                self.notices.push(Notice::Renamed { old, new }.into());
                 image.whereabouts = Whereabouts::Unmoved;
             }
             other => image.whereabouts = other.clone(),
@@ -33,22 +50,14 @@ impl Session {
             image.mode == Mode::Scratch && self.volume().is_some_and(Volume::has_pending);
 
         if has_scratch_changes {
-            ensure!(
-                !self.has_lost_scratch_changes(),
-                Invalid,
-                "another program has changed {name} under the scratch changes, which no longer \
-                 fit it; `mount -s` drops them and reads it afresh"
-            );
+            ensure!(!self.has_lost_scratch_changes(), Fault::ScratchOutdated { name });
         } else if is_changed || is_replaced {
             // This fails if there are changes to write, and tells the user that they are lost.
             self.commit()?;
             return self.read_afresh(is_replaced);
         }
         if is_news && matches!(whereabouts, Whereabouts::Deleted | Whereabouts::Replaced) {
-            self.notices.push(format!(
-                "{name} has been deleted or replaced; this is still the old file, which `save` can \
-                 copy"
-            ).into());
+            self.notices.push(Notice::Gone { name }.into());
         }
         Ok(())
     }
@@ -70,10 +79,7 @@ impl Session {
             }
         };
 
-        let (name, verb) = (&image.name, if is_replaced { "replaced" } else { "changed" });
-        self.notices.push(format!(
-            "another program has {verb} {name}; it has been read afresh, and undo starts from here"
-        ).into());
+        self.notices.push(Notice::ReadAfresh { name: image.name.clone(), is_replaced }.into());
         self.notices.append(&mut image.notices);
         let fs = image.mounted().ok().map(|mounted| mounted.fs.clone());
         self.image = Some(image);
@@ -90,8 +96,9 @@ impl Session {
 
     /// Whether the scratch changes were made to bytes that another program has since changed.
     pub fn has_lost_scratch_changes(&self) -> bool {
-        let is_scratch = |image: &&Image| image.mode == Mode::Scratch;
-        self.image.as_ref().filter(is_scratch).is_some_and(Image::has_changed_under_us)
+        let Some(image) = &self.image else { return false };
+        image.mode == Mode::Scratch
+            && image.has_changed_under_us()
             && self.volume().is_some_and(Volume::has_pending)
     }
 

@@ -4,10 +4,27 @@
 //! descriptors, the current directory, and which image is open.
 
 use super::image::Image;
-use super::{Session, State};
-use crate::base::{Error, Result};
+use super::{Anchor, Session, State};
+use crate::base::{Advice, Error, Result, Statement};
 use crate::fs::{FileType, content};
 use crate::volume::Mode;
+
+errors! {
+    enum Fault {
+        Invalid StillOpen { descriptor: usize }
+            => "descriptor {descriptor} is still open; close it first";
+    }
+}
+messages! {
+    enum Notice {
+        ScratchDropped => "the scratch changes were dropped";
+        LockLost { name: String, why: Error } => "{name} {why}; it has been closed";
+        LockTaken { name: String, why: Error }
+            => "{name} {why}; close that, or open it read-only; it has been closed";
+        DirectoryGone => "the current directory is gone; now in /";
+        FileGone { descriptor: usize } => "closed descriptor {descriptor}, whose file is gone";
+    }
+}
 
 /// What was open before the running command mounted or unmounted something.
 pub(super) struct Closed {
@@ -44,7 +61,7 @@ impl Session {
         if let Some(Closed { image: Some(image), .. }) = self.closed.take()
             && image.has_unsaved_changes()
         {
-            self.notices.insert(0, String::from("the scratch changes were dropped").into());
+            self.notices.insert(0, Notice::ScratchDropped.into());
         }
     }
 
@@ -70,8 +87,14 @@ impl Session {
     /// Takes back the locks that were given up for another open of the image.
     pub(super) fn lock_again(&mut self) {
         let Some(image) = &self.image else { return };
-        if let Err(error) = image.disk.lock() {
-            self.notices.push(format!("{} {error}; it has been closed", image.name).into());
+        if let Err(why) = image.disk.lock() {
+            let name = image.name.clone();
+            let notice = match why.advice() {
+                Some(Advice::CloseOtherWriter) => Notice::LockTaken { name, why },
+                _ => Notice::LockLost { name, why },
+            };
+            self.notices.push(notice.into());
+
             self.image = None;
             self.state = State::default();
             self.keep();
@@ -106,9 +129,9 @@ impl Session {
     /// Fails unless the image can be closed with nothing lost.
     pub fn prepare_to_leave(&mut self) -> Result<()> {
         if !self.has_lost_scratch_changes()
-            && let Some((number, _)) = self.state.descriptors.iter().next()
+            && let Some((descriptor, _)) = self.state.descriptors.iter().next()
         {
-            bail!(Invalid, "descriptor {number} is still open; close it first");
+            bail!(Fault::StillOpen { descriptor });
         }
         // Changes that cannot be written must not keep the user in this image for ever.
         let has_failed_before = self.volume().is_some_and(|volume| volume.has_stalled());
@@ -163,17 +186,14 @@ impl Session {
     }
 
     /// Leaves the current directory, and closes descriptors, unless `is_there` says otherwise.
-    pub(super) fn keep_references_if(
-        &mut self,
-        is_there: impl Fn(&super::Anchor, FileType) -> bool,
-    ) {
+    pub(super) fn keep_references_if(&mut self, is_there: impl Fn(&Anchor, FileType) -> bool) {
         let State { directory, previous_directory, descriptors } = &mut self.state;
         if directory.take_if(|anchor| !is_there(anchor, FileType::Directory)).is_some() {
-            self.notices.push(String::from("the current directory is gone; now in /").into());
+            self.notices.push(Notice::DirectoryGone.into());
         }
         previous_directory.take_if(|anchor| !is_there(anchor, FileType::Directory));
-        for number in descriptors.close_unless(|anchor| is_there(anchor, FileType::File)) {
-            self.notices.push(format!("closed descriptor {number}, whose file is gone").into());
+        for descriptor in descriptors.close_unless(|anchor| is_there(anchor, FileType::File)) {
+            self.notices.push(Notice::FileGone { descriptor }.into());
         }
     }
 }

@@ -5,7 +5,7 @@ use super::transaction::parts_within;
 use super::witness::Witnesses;
 use super::{Mode, State, Volume};
 use crate::base::{Error, MIB, Result};
-use crate::disk::Savepoint;
+use crate::disk::{HostFile, Savepoint};
 
 /// Room on the host's disk for a container's tables, and for rounding up to its blocks.
 const HOST_MARGIN: u64 = 4 * MIB;
@@ -45,13 +45,13 @@ impl Volume {
     pub(super) fn is_host_nearly_full(&self, state: &State) -> bool {
         let changed = state.pending.most_bytes() + state.current.changes.most_bytes();
         // A block may need space twice: in the journal, and in a hole of the image.
-        self.window.disk().store.has_less_room_than(2 * changed + HOST_MARGIN)
+        let needed = 2 * changed + HOST_MARGIN;
+        self.device.shared_file().is_some_and(|file| file.has_less_room_than(needed))
     }
 
     /// Writes the pending blocks as one batch. They stay pending if that fails.
     pub(super) fn write_pending(&self, state: &mut State) -> Result<()> {
-        let store = &self.window.disk().store;
-        let savepoint = store.savepoint();
+        let savepoint = self.device.savepoint();
         match self.write_batch(state) {
             Ok(()) => {}
             Err(half_written @ Error::HalfWritten(_)) => {
@@ -59,7 +59,7 @@ impl Volume {
                 return Err(half_written);
             }
             Err(error) => {
-                state.is_broken = store.is_broken();
+                state.is_broken = self.device.shared_file().is_some_and(HostFile::is_broken);
                 self.give_space_back(&state.witnesses, savepoint);
                 return Err(Error::NotWritten(Box::new(error)));
             }
@@ -87,15 +87,14 @@ impl Volume {
         }
 
         let State { pending, pending_unreferenced, witnesses, .. } = &*state;
-        let mut batch = self.window.disk().begin_batch()?;
+        let mut batch = self.device.begin_batch()?;
         for range in pending.blocks() {
             for new in parts_within(pending_unreferenced, &range) {
                 pending.each_piece(new, |start, bytes| self.write_unreferenced(start, bytes))?;
             }
             for in_use in pending_unreferenced.gaps(&range) {
-                pending.each_piece(in_use, |start, bytes| {
-                    batch.write(self.window.start() + start.0 * self.block_size, bytes)
-                })?;
+                pending
+                    .each_piece(in_use, |start, bytes| batch.write(self.start_of(start), bytes))?;
             }
         }
 
@@ -106,9 +105,9 @@ impl Volume {
 
     /// Returns to the host the space of new data that will now never be used.
     pub(super) fn give_space_back(&self, witnesses: &Witnesses, savepoint: Savepoint) {
-        // If this finds that another program has been writing, the store touches nothing.
+        // If this finds that another program has been writing, the device touches nothing.
         let _ = self.check_all_witnesses(witnesses);
-        self.window.disk().store.restore(savepoint);
+        self.device.restore(savepoint);
         self.cache.borrow_mut().clear();
     }
 }

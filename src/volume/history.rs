@@ -6,9 +6,10 @@ use std::rc::Rc;
 
 use rangemap::RangeSet;
 
-use super::layer::{Layer, Spool};
+use super::layer::{Layer, Spill};
+use super::spool::Spooler;
 use super::{Block, Role, State, Volume};
-use crate::base::{BlockNo, Error, MIB, Result, Run, interrupt, text};
+use crate::base::{BlockNo, MIB, Result, Run, text};
 
 const MOST_COMMANDS: usize = 1000;
 const MOST_BYTES: u64 = 256 * MIB;
@@ -17,7 +18,26 @@ const MEMORY: u64 = 4 * MIB;
 /// A command this small keeps even the old bytes of free blocks, so its undo is exact.
 const SMALL_COMMAND: u64 = MIB;
 
+errors! {
+    enum Fault {
+        Invalid Empty { verb: &'static str }
+            => "nothing to {verb}: no change has been made, or all are undone";
+        Limit Ended { verb: &'static str, why: Ending } => "nothing more to {verb}: {why}";
+    }
+}
+messages! {
+    /// Why there is nothing before the first entry of the history.
+    enum Ending {
+        LargeCommand { label: String }
+            => "the undo history ends at `{label}`: it overwrote more than {}",
+               text::size(MOST_BYTES);
+        Full => "undo keeps the last {MOST_COMMANDS} commands, within {}", text::size(MOST_BYTES);
+    }
+}
+
+/// What one finished command wrote.
 pub struct Change {
+    /// The command, as the user typed it.
     pub label: String,
     /// What was written, in order.
     pub roles: Vec<(Run, Role)>,
@@ -37,21 +57,27 @@ impl Change {
     }
 }
 
+/// What the blocks of a change held before it.
 #[derive(Clone)]
 pub struct OldBytes {
     pub layer: Layer,
     size: u64,
 }
 
+struct Entry {
+    change: Rc<Change>,
+    old: Rc<OldBytes>,
+}
+
+/// The changes that can be undone, the oldest first.
 #[derive(Default)]
 pub struct History {
-    entries: VecDeque<(Rc<Change>, Rc<OldBytes>)>,
+    entries: VecDeque<Entry>,
     /// The size of all the old bytes, and of those that are not in a spool.
     bytes: u64,
     memory: u64,
     latest_serial: u64,
-    /// Why there is nothing before the first entry.
-    ended: Option<String>,
+    ended: Option<Ending>,
 }
 
 impl History {
@@ -59,20 +85,21 @@ impl History {
         self.entries.is_empty()
     }
 
+    /// Whether no change stands, not even one that can no longer be undone.
     pub fn is_untouched(&self) -> bool {
         self.is_empty() && self.ended.is_none()
     }
 
     /// Moves old bytes to a spool if they take too much memory. A failure loses none of them.
-    pub fn make_room(&mut self, spool: &mut Option<Rc<Spool>>) -> Result<()> {
+    pub fn make_room(&mut self, spooler: &mut Spooler) -> Result<()> {
         if self.memory <= MEMORY {
             return Ok(());
         }
-        for (_, old) in &mut self.entries {
+        for Entry { old, .. } in &mut self.entries {
             let before = old.layer.memory();
             if before > 0 {
                 let layer = &mut Rc::make_mut(old).layer;
-                let spilled = layer.spill(true, spool);
+                let spilled = layer.spill(Spill::All, spooler);
                 layer.shrink();
                 self.memory -= before - layer.memory();
                 spilled?;
@@ -85,31 +112,30 @@ impl History {
     pub fn push(&mut self, mut change: Change, old: Option<OldBytes>) {
         self.latest_serial += 1;
         change.serial = self.latest_serial;
-        let budget = || text::size(MOST_BYTES);
         let Some(old) = old else {
-            let (label, budget) = (change.label, budget());
-            let why =
-                format!("the undo history ends at `{label}`: it overwrote more than {budget}");
             let latest_serial = self.latest_serial;
-            *self = History { ended: Some(why), latest_serial, ..History::default() };
+            *self = History {
+                ended: Some(Ending::LargeCommand { label: change.label }),
+                latest_serial,
+                ..History::default()
+            };
             return;
         };
 
         self.bytes += old.size;
         self.memory += old.layer.memory();
-        self.entries.push_back((Rc::new(change), Rc::new(old)));
+        self.entries.push_back(Entry { change: Rc::new(change), old: Rc::new(old) });
         while self.entries.len() > MOST_COMMANDS || self.bytes > MOST_BYTES {
-            let Some((_, oldest)) = self.entries.pop_front() else { break };
-            self.forget(&oldest);
-            self.ended =
-                Some(format!("undo keeps the last {MOST_COMMANDS} commands, within {}", budget()));
+            let Some(oldest) = self.entries.pop_front() else { break };
+            self.forget(&oldest.old);
+            self.ended = Some(Ending::Full);
         }
     }
 
     /// Drops the latest change, which has been undone.
     pub fn pop(&mut self) {
-        if let Some((_, old)) = self.entries.pop_back() {
-            self.forget(&old);
+        if let Some(latest) = self.entries.pop_back() {
+            self.forget(&latest.old);
         }
     }
 
@@ -118,12 +144,14 @@ impl History {
         self.memory -= old.layer.memory();
     }
 
-    fn why_empty(&self, what: &str) -> Error {
+    /// The latest entry, or why there is nothing to `verb`.
+    fn latest(&self, verb: &'static str) -> Result<&Entry> {
+        if let Some(entry) = self.entries.back() {
+            return Ok(entry);
+        }
         match &self.ended {
-            Some(reason) => error!(Limit, "nothing more to {what}: {reason}"),
-            None => {
-                error!(Invalid, "nothing to {what}: no change has been made, or all are undone")
-            }
+            Some(why) => bail!(Fault::Ended { verb, why: why.clone() }),
+            None => bail!(Fault::Empty { verb }),
         }
     }
 }
@@ -164,7 +192,7 @@ impl Volume {
         let step = MIB / self.block_size;
         let mut buffer = Vec::new();
         for range in blocks {
-            interrupt::check()?;
+            self.environment.cancel.check()?;
             // A single block is likely to be in the cache.
             if range.end - range.start == 1 && state.current.restored.is_none() {
                 let block = BlockNo(range.start);
@@ -173,10 +201,14 @@ impl Volume {
             }
             for start in range.clone().step_by(step as usize) {
                 buffer.resize((step.min(range.end - start) * self.block_size) as usize, 0);
-                self.read_through(state.lower_layers(), start * self.block_size, &mut buffer)?;
+                self.read_through(
+                    state.lower_layers(),
+                    self.start_of(BlockNo(start)),
+                    &mut buffer,
+                )?;
                 layer.put_run(BlockNo(start), &buffer);
                 if layer.memory() > MEMORY {
-                    layer.spill(true, &mut state.spool)?;
+                    layer.spill(Spill::All, &mut state.spooler)?;
                 }
             }
         }
@@ -189,28 +221,23 @@ impl Volume {
     pub fn undo(&self) -> Result<Rc<Change>> {
         self.check_writable()?;
         let State { history, current, still_needed, .. } = &mut *self.state.borrow_mut();
-        let Some((change, old)) = history.entries.back() else {
-            return Err(history.why_empty("undo"));
-        };
+        let Entry { change, old } = history.latest("undo")?;
         current.restored = Some(old.clone());
         // Its blocks are free again, but the image may hold the state that uses them.
         still_needed.extend(change.allocated.iter().cloned());
         Ok(change.clone())
     }
 
+    /// The latest change that still stands.
     pub fn last_change(&self) -> Result<Rc<Change>> {
-        let history = &self.state.borrow().history;
-        history
-            .entries
-            .back()
-            .map(|(change, _)| change.clone())
-            .ok_or_else(|| history.why_empty("show"))
+        Ok(self.state.borrow().history.latest("show")?.change.clone())
     }
 
     /// What a block held before the latest change, if that was kept.
     pub fn before_last_change(&self, block: BlockNo) -> Result<Option<Block>> {
         let state = self.state.borrow();
-        state.history.entries.back().map_or(Ok(None), |(_, old)| old.layer.block(block))
+        let Some(latest) = state.history.entries.back() else { return Ok(None) };
+        latest.old.layer.block(block)
     }
 
     /// The serial that the running command's change will get.

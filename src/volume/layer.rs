@@ -1,39 +1,23 @@
 //! A set of changed blocks, which moves to a temporary file when it outgrows memory.
+//!
+//! A block is kept in one of three ways. Those edited one at a time, which are mostly metadata,
+//! are *singles*, each in a buffer of its own. Runs of file data lie end to end in the *arena*.
+//! Either kind can be *spilled* to a spool.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::ops::Range;
 use std::rc::Rc;
 
 use rangemap::{RangeMap, RangeSet};
 
 use super::Block;
+use super::spool::{Spool, Spooler};
 use crate::base::numbers::overlap;
-use crate::base::{About, BlockNo, MIB, Result, Run, platform};
+use crate::base::{BlockNo, ByteOffset, MIB, Result, Run};
 
-const SPOOL: &str = "a temporary file";
-
-/// A nameless, append-only temporary file. It goes when the last layer that uses it does.
-pub struct Spool {
-    file: File,
-    length: Cell<u64>,
-}
-
-impl Spool {
-    pub fn new() -> Result<Rc<Spool>> {
-        Ok(Rc::new(Spool { file: tempfile::tempfile().about(SPOOL)?, length: Cell::new(0) }))
-    }
-
-    pub fn length(&self) -> u64 {
-        self.length.get()
-    }
-
-    fn append(&self, bytes: &[u8]) -> Result<u64> {
-        #[cfg(test)]
-        crate::disk::faults::intercept_other(crate::disk::faults::Other::Spool).about(SPOOL)?;
-        platform::write_all_at(&self.file, self.length(), bytes).about(SPOOL)?;
-        Ok(self.length.replace(self.length() + bytes.len() as u64))
+errors! {
+    enum Fault {
+        Invalid Lost => "a changed block was lost";
     }
 }
 
@@ -45,6 +29,18 @@ struct Backing {
     shift: u64,
 }
 
+impl Backing {
+    /// For a run that starts at `offset` of the volume, and is kept at `position`.
+    fn new(spool: Option<Rc<Spool>>, offset: ByteOffset, position: u64) -> Backing {
+        Backing { spool, shift: position.wrapping_sub(offset.0) }
+    }
+
+    /// Where in the spool or the arena this byte of the volume is.
+    fn position_of(&self, offset: ByteOffset) -> u64 {
+        offset.0.wrapping_add(self.shift)
+    }
+}
+
 impl PartialEq for Backing {
     fn eq(&self, other: &Backing) -> bool {
         let address = |backing: &Backing| backing.spool.as_ref().map(Rc::as_ptr);
@@ -52,10 +48,18 @@ impl PartialEq for Backing {
     }
 }
 
+/// Which of the blocks that a layer has in memory are meant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Spill {
+    /// Only those in the arena. Singles are likely to be edited again.
+    Arena,
+    All,
+}
+
+/// New contents for some of a volume's blocks. No block is both a single and in a run.
 #[derive(Clone)]
 pub struct Layer {
     block_size: u64,
-    /// Blocks edited one at a time: metadata, mostly. No block is both here and in `runs`.
     singles: BTreeMap<BlockNo, Block>,
     runs: RangeMap<u64, Backing>,
     arena: Vec<u8>,
@@ -63,6 +67,7 @@ pub struct Layer {
     run_blocks: u64,
 }
 
+/// A block that starts as zeros, and is then filled in.
 pub fn new_block(size: u64, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Block> {
     let mut block: Block = std::iter::repeat_n(0, size as usize).collect();
     fill(Rc::make_mut(&mut block))?;
@@ -84,8 +89,14 @@ impl Layer {
         self.singles.is_empty() && self.runs.is_empty()
     }
 
+    /// The bytes of memory that its blocks take.
     pub fn memory(&self) -> u64 {
         self.singles.len() as u64 * self.block_size + self.arena_memory()
+    }
+
+    /// The arena's share of that.
+    pub fn arena_memory(&self) -> u64 {
+        self.arena.len() as u64
     }
 
     /// No less than the size of all its blocks, and quick to work out.
@@ -93,33 +104,53 @@ impl Layer {
         (self.singles.len() as u64 + self.run_blocks) * self.block_size
     }
 
-    pub fn arena_memory(&self) -> u64 {
-        self.arena.len() as u64
+    /// The numbers of all its blocks.
+    pub fn blocks(&self) -> RangeSet<u64> {
+        let mut blocks: RangeSet<u64> = self.single_ranges().collect();
+        for (range, _) in self.runs.iter() {
+            blocks.insert(range.clone());
+        }
+        blocks
     }
 
-    pub fn blocks(&self) -> RangeSet<u64> {
-        let singles = self.singles.keys().map(|block| Run::from(*block).range());
-        singles.chain(self.runs.iter().map(|(range, _)| range.clone())).collect()
+    /// The numbers of those that take memory.
+    pub fn in_memory(&self, which: Spill) -> RangeSet<u64> {
+        let mut blocks = RangeSet::new();
+        for (range, backing) in self.runs.iter() {
+            if backing.spool.is_none() {
+                blocks.insert(range.clone());
+            }
+        }
+        if which == Spill::All {
+            blocks.extend(self.single_ranges());
+        }
+        blocks
+    }
+
+    fn single_ranges(&self) -> impl Iterator<Item = Range<u64>> {
+        self.singles.keys().map(|block| Run::from(*block).range())
     }
 
     /// The block after the last one here.
     pub fn end(&self) -> BlockNo {
-        let singles = self.singles.last_key_value().map_or(0, |(block, _)| block.0 + 1);
-        BlockNo(singles.max(self.runs.last_range_value().map_or(0, |(range, _)| range.end)))
+        let singles_end = self.singles.last_key_value().map_or(0, |(block, _)| block.0 + 1);
+        let runs_end = self.runs.last_range_value().map_or(0, |(range, _)| range.end);
+        BlockNo(singles_end.max(runs_end))
     }
 
+    /// The first block of `run` that is here.
     pub fn first_within(&self, run: Run) -> Option<BlockNo> {
         if self.is_empty() || run.range().is_empty() {
             return None;
         }
         let single = self.singles.range(run.start..run.end()).next().map(|(block, _)| *block);
-        let first_run = self.runs.overlapping(run.range()).next();
-        single
-            .into_iter()
-            .chain(first_run.map(|(range, _)| BlockNo(range.start).max(run.start)))
-            .min()
+        let Some((range, _)) = self.runs.overlapping(run.range()).next() else { return single };
+
+        let in_run = BlockNo(range.start).max(run.start);
+        Some(in_run.min(single.unwrap_or(in_run)))
     }
 
+    /// A block's bytes, if it is here.
     #[inline]
     pub fn block(&self, block: BlockNo) -> Result<Option<Block>> {
         if self.is_empty() {
@@ -128,21 +159,23 @@ impl Layer {
         if let Some(bytes) = self.singles.get(&block) {
             return Ok(Some(bytes.clone()));
         }
-        let copy = |backing| {
-            new_block(self.block_size, |into| self.fetch(backing, block.0 * self.block_size, into))
-        };
-        self.runs.get(&block.0).map(copy).transpose()
+
+        let Some(backing) = self.runs.get(&block.0) else { return Ok(None) };
+        let offset = block.start(self.block_size);
+        Ok(Some(new_block(self.block_size, |buffer| self.fetch(backing, offset, buffer))?))
     }
 
+    /// A block's bytes for editing, if it is here as a single.
     pub fn block_mut(&mut self, block: BlockNo) -> Option<&mut [u8]> {
         self.singles.get_mut(&block).map(Rc::make_mut)
     }
 
-    fn fetch(&self, backing: &Backing, offset: u64, into: &mut [u8]) -> Result<()> {
-        let at = offset.wrapping_add(backing.shift);
+    /// Copies bytes of one run out of the spool or the arena.
+    fn fetch(&self, backing: &Backing, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
+        let position = backing.position_of(offset);
         match &backing.spool {
-            Some(spool) => platform::read_exact_at(&spool.file, at, into).about(SPOOL)?,
-            None => into.copy_from_slice(&self.arena[at as usize..][..into.len()]),
+            Some(spool) => spool.read(position, buffer)?,
+            None => buffer.copy_from_slice(&self.arena[position as usize..][..buffer.len()]),
         }
         Ok(())
     }
@@ -150,34 +183,39 @@ impl Layer {
     /// Fills `buffer` from this layer, and asks `below` for each gap.
     pub fn read(
         &self,
-        offset: u64,
+        offset: ByteOffset,
         buffer: &mut [u8],
-        below: &dyn Fn(u64, &mut [u8]) -> Result<()>,
+        below: &dyn Fn(ByteOffset, &mut [u8]) -> Result<()>,
     ) -> Result<()> {
         let size = self.block_size;
-        let end = offset.saturating_add(buffer.len() as u64);
+        let end = offset + buffer.len() as u64;
         let mut at = offset;
+
         while at < end {
-            let (block, rest) = (BlockNo(at / size), &mut buffer[(at - offset) as usize..]);
-            let up_to = |stop: u64| (stop.saturating_mul(size).min(end) - at) as usize;
-            let length = if let Some(bytes) = self.singles.get(&block) {
-                let length = up_to(block.0 + 1);
-                rest[..length].copy_from_slice(&bytes[(at % size) as usize..][..length]);
-                length
-            } else if let Some((range, backing)) = self.runs.get_key_value(&block.0) {
-                self.fetch(backing, at, &mut rest[..up_to(range.end)])?;
-                up_to(range.end)
-            } else {
-                let next = self.first_within((block.0..end.div_ceil(size)).into());
-                let length = up_to(next.map_or(u64::MAX, |next| next.0));
-                below(at, &mut rest[..length])?;
-                length
+            let block = at.block(size);
+            // The part of the buffer from here up to the start of the block `stop`.
+            let up_to = |stop: BlockNo| {
+                (at - offset) as usize..(stop.start(size).min(end) - offset) as usize
             };
-            at += length as u64;
+
+            let part;
+            if let Some(bytes) = self.singles.get(&block) {
+                part = &mut buffer[up_to(block + 1)];
+                part.copy_from_slice(&bytes[(at.0 % size) as usize..][..part.len()]);
+            } else if let Some((range, backing)) = self.runs.get_key_value(&block.0) {
+                part = &mut buffer[up_to(BlockNo(range.end))];
+                self.fetch(backing, at, part)?;
+            } else {
+                let rest = Run::from(block.0..end.0.div_ceil(size));
+                part = &mut buffer[up_to(self.first_within(rest).unwrap_or(rest.end()))];
+                below(at, part)?;
+            }
+            at = at + part.len() as u64;
         }
         Ok(())
     }
 
+    /// Adds or replaces one block, as a single.
     pub fn put_block(&mut self, block: BlockNo, bytes: Block) {
         if self.runs.contains_key(&block.0) {
             self.runs.remove(Run::from(block).range());
@@ -185,31 +223,40 @@ impl Layer {
         self.singles.insert(block, bytes);
     }
 
-    /// Pads the last block with zeros.
+    /// Adds or replaces the blocks from `start`, in the arena. The last is padded with zeros.
     pub fn put_run(&mut self, start: BlockNo, bytes: &[u8]) {
         let run = Run::new(start, (bytes.len() as u64).div_ceil(self.block_size));
-        let shift = self.arena_memory().wrapping_sub(start.0 * self.block_size);
+        let backing = Backing::new(None, start.start(self.block_size), self.arena_memory());
         self.arena.extend_from_slice(bytes);
         self.arena.resize(self.arena.len().next_multiple_of(self.block_size as usize), 0);
-        self.put_backed(run, Backing { spool: None, shift });
+        self.put_backed(run, backing);
     }
 
     fn put_backed(&mut self, run: Run, backing: Backing) {
         if run.count > 0 {
-            self.singles.extract_if(run.start..run.end(), |_, _| true).for_each(drop);
+            self.remove_singles(run);
             self.runs.insert(run.range(), backing);
             self.run_blocks += run.count;
         }
     }
 
+    /// Forgets these blocks.
     pub fn remove(&mut self, run: Run) {
-        self.singles.extract_if(run.start..run.end(), |_, _| true).for_each(drop);
+        self.remove_singles(run);
         self.runs.remove(run.range());
     }
 
-    fn arena_bytes(&self, range: &Range<u64>, backing: &Backing) -> &[u8] {
-        let start = (range.start * self.block_size).wrapping_add(backing.shift) as usize;
-        &self.arena[start..][..((range.end - range.start) * self.block_size) as usize]
+    fn remove_singles(&mut self, run: Run) {
+        while let Some((&block, _)) = self.singles.range(run.start..run.end()).next() {
+            self.singles.remove(&block);
+        }
+    }
+
+    /// The bytes of some blocks of a run that is in the arena.
+    fn arena_bytes(&self, blocks: &Range<u64>, backing: &Backing) -> &[u8] {
+        let position = backing.position_of(BlockNo(blocks.start).start(self.block_size));
+        let length = (blocks.end - blocks.start) * self.block_size;
+        &self.arena[position as usize..][..length as usize]
     }
 
     /// Lays `newer` over this layer.
@@ -220,7 +267,9 @@ impl Layer {
                 None => self.put_run(BlockNo(range.start), newer.arena_bytes(range, backing)),
             }
         }
-        newer.singles.iter().for_each(|(block, bytes)| self.put_block(*block, bytes.clone()));
+        for (block, bytes) in &newer.singles {
+            self.put_block(*block, bytes.clone());
+        }
     }
 
     /// Visits the bytes of these blocks, which must all be here, in pieces of a modest size.
@@ -233,39 +282,32 @@ impl Layer {
         let mut buffer = Vec::new();
         for start in blocks.clone().step_by(step as usize) {
             let piece = overlap(&(start..start + step), &blocks);
-            match self.runs.get_key_value(&start) {
-                Some((range, backing)) if backing.spool.is_none() && range.end >= piece.end => {
-                    visit(BlockNo(start), self.arena_bytes(&piece, backing))?;
-                }
-                _ => {
-                    buffer.resize(((piece.end - start) * self.block_size) as usize, 0);
-                    let missing = |_, _: &mut [u8]| bail!(Invalid, "a changed block was lost");
-                    self.read(start * self.block_size, &mut buffer, &missing)?;
-                    visit(BlockNo(start), &buffer)?;
-                }
+            let first = BlockNo(start);
+
+            // A piece that lies whole in the arena needs no copy.
+            if let Some((run, backing)) = self.runs.get_key_value(&start)
+                && backing.spool.is_none()
+                && run.end >= piece.end
+            {
+                visit(first, self.arena_bytes(&piece, backing))?;
+                continue;
             }
+            buffer.resize(((piece.end - start) * self.block_size) as usize, 0);
+            self.read(first.start(self.block_size), &mut buffer, &|_, _| bail!(Fault::Lost))?;
+            visit(first, &buffer)?;
         }
         Ok(())
     }
 
-    /// The blocks that take memory: those of the arena, and with `singles` the rest too.
-    pub fn in_memory(&self, singles: bool) -> RangeSet<u64> {
-        let runs = self.runs.iter().filter(|(_, backing)| backing.spool.is_none());
-        let singles =
-            self.singles.keys().take_while(|_| singles).map(|block| Run::from(*block).range());
-        runs.map(|(range, _)| range.clone()).chain(singles).collect()
-    }
+    /// Moves blocks from memory to a spool. A failure loses none of them.
+    pub fn spill(&mut self, which: Spill, spooler: &mut Spooler) -> Result<()> {
+        for range in self.in_memory(which) {
+            let spool = spooler.current()?;
+            let position = spool.length();
+            self.each_piece(range.clone(), |_, bytes| spool.append(bytes))?;
 
-    /// Moves what [`Layer::in_memory`] names to a spool.
-    pub fn spill(&mut self, singles: bool, spool: &mut Option<Rc<Spool>>) -> Result<()> {
-        for range in self.in_memory(singles) {
-            let file = match spool {
-                Some(file) => file.clone(),
-                None => spool.insert(Spool::new()?).clone(),
-            };
-            let shift = file.length().wrapping_sub(range.start * self.block_size);
-            self.each_piece(range.clone(), |_, bytes| file.append(bytes).map(drop))?;
-            self.put_backed(range.into(), Backing { spool: Some(file), shift });
+            let offset = BlockNo(range.start).start(self.block_size);
+            self.put_backed(range.into(), Backing::new(Some(spool), offset, position));
         }
         self.arena.clear();
         Ok(())

@@ -3,15 +3,17 @@
 use rangemap::RangeSet;
 use rustc_hash::FxHashSet;
 
-use super::{Role, Volume};
-use crate::base::Run;
+use super::Volume;
+use crate::base::{BlockNo, Role, Run};
 
+/// Whether blocks were read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     Read,
     Write,
 }
 
+/// One line of a trace.
 #[derive(Clone, Copy, Debug)]
 pub struct Access {
     pub direction: Direction,
@@ -24,7 +26,8 @@ pub struct Access {
 #[derive(Default)]
 pub struct Trace {
     accesses: Vec<Access>,
-    read: FxHashSet<(u64, u64, Role)>,
+    /// The start, length and role of each read so far.
+    read: FxHashSet<(BlockNo, u64, Role)>,
     written: RangeSet<u64>,
 }
 
@@ -32,29 +35,36 @@ impl Trace {
     fn record(&mut self, direction: Direction, run: Run, role: Role) {
         let unwritten: Vec<Run> = self.written.gaps(&run.range()).map(Run::from).collect();
         for run in unwritten {
-            match direction {
-                Direction::Write => self.written.insert(run.range()),
-                Direction::Read if self.read.insert((run.start.0, run.count, role)) => {}
-                Direction::Read => continue,
+            if direction == Direction::Write {
+                self.written.insert(run.range());
+            } else if !self.read.insert((run.start, run.count, role)) {
+                continue;
             }
-            match self.accesses.last_mut() {
-                Some(last)
-                    if (last.direction, last.role, last.run.end())
-                        == (direction, role, run.start) =>
-                {
-                    last.run.count += run.count;
-                }
-                _ => self.accesses.push(Access { direction, run, role }),
-            }
+            self.push(Access { direction, run, role });
+        }
+    }
+
+    /// Adds an access, as part of the last one if it carries straight on from that.
+    fn push(&mut self, access: Access) {
+        if let Some(last) = self.accesses.last_mut()
+            && last.direction == access.direction
+            && last.role == access.role
+            && last.run.end() == access.run.start
+        {
+            last.run.count += access.run.count;
+        } else {
+            self.accesses.push(access);
         }
     }
 }
 
 impl Volume {
+    /// Starts recording.
     pub fn start_trace(&self) {
         self.trace.replace(Some(Trace::default()));
     }
 
+    /// Stops recording, and returns the accesses in order.
     pub fn end_trace(&self) -> Vec<Access> {
         self.trace.take().map(|trace| trace.accesses).unwrap_or_default()
     }

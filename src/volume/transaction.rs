@@ -9,27 +9,28 @@ use std::rc::Rc;
 use rangemap::RangeSet;
 
 use super::history::{Change, OldBytes};
-use super::layer::Layer;
+use super::layer::{Layer, Spill};
 use super::{Mode, Role, State, Volume};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Error, KIB, MIB, Result, Run};
 use crate::disk::Savepoint;
+#[cfg(test)]
+use crate::disk::faults;
 
 /// While streaming, small writes are gathered up to this much, and larger ones go out at once.
 const STREAM_BUFFER: u64 = MIB;
 const STREAM_AT_ONCE: u64 = 128 * KIB;
-/// A spool this large is left to the layers that use it, so that it goes when they do.
-const SPOOL_ROTATION: u64 = 64 * MIB;
 
 /// Memory for the changed blocks of one command, and again for those of a batch.
 pub(super) fn layer_memory() -> u64 {
     #[cfg(test)]
-    if crate::disk::faults::is_memory_short() {
+    if faults::is_memory_short() {
         return 0;
     }
     8 * MIB
 }
 
+/// All that the running command has done to the volume.
 pub struct Transaction {
     pub changes: Layer,
     /// If the command is `undo`: the bytes that it brings back. They lie under `changes`.
@@ -112,13 +113,13 @@ impl Volume {
     pub fn start_streaming(&self) {
         if self.mode == Mode::Write {
             let streaming = &mut self.state.borrow_mut().current.streaming;
-            streaming.get_or_insert_with(|| self.window.disk().store.savepoint());
+            streaming.get_or_insert_with(|| self.device.savepoint());
         }
     }
 
     /// Keeps the running command within its memory, by moving blocks to the image or to a spool.
     pub(super) fn spill_if_large(&self, state: &mut State) -> Result<()> {
-        let State { current, spool, witnesses, .. } = state;
+        let State { current, spooler, witnesses, .. } = state;
         let is_streaming = current.streaming.is_some();
         let run_memory = current.changes.arena_memory();
         let singles_too = current.changes.memory() - run_memory > layer_memory();
@@ -127,9 +128,10 @@ impl Volume {
             return Ok(());
         }
 
+        let which = if singles_too { Spill::All } else { Spill::Arena };
         if is_streaming {
             self.check_first_witnesses(witnesses)?;
-            for range in current.changes.in_memory(singles_too) {
+            for range in current.changes.in_memory(which) {
                 for part in parts_within(&current.unreferenced, &range) {
                     let write = |start, bytes: &[u8]| self.write_unreferenced(start, bytes);
                     current.changes.each_piece(part.clone(), write)?;
@@ -137,7 +139,7 @@ impl Volume {
                 }
             }
         }
-        current.changes.spill(singles_too, spool)
+        current.changes.spill(which, spooler)
     }
 
     /// Whether the running command has changed anything.
@@ -177,7 +179,7 @@ impl Volume {
 
         // First, everything that can fail.
         let old_bytes = self.old_bytes(state)?;
-        state.history.make_room(&mut state.spool)?;
+        state.history.make_room(&mut state.spooler)?;
         let is_large = state.pending.memory() + state.current.memory() > layer_memory();
         let mut outcome = Ok(());
         if self.mode == Mode::Write && (is_large || self.is_host_nearly_full(state)) {
@@ -188,8 +190,8 @@ impl Volume {
             }
         } else {
             if is_large {
-                state.pending.spill(true, &mut state.spool)?;
-                state.current.changes.spill(true, &mut state.spool)?;
+                state.pending.spill(Spill::All, &mut state.spooler)?;
+                state.current.changes.spill(Spill::All, &mut state.spooler)?;
             }
             state.current.add_to(&mut state.pending);
             state.pending_unreferenced.extend(state.current.unreferenced.iter().cloned());
@@ -203,7 +205,7 @@ impl Volume {
         if !done.roles.is_empty() {
             state.history.push(Change::new(label, done.roles, done.allocated), old_bytes);
         }
-        state.spool.take_if(|spool| spool.length() > SPOOL_ROTATION);
+        state.spooler.retire_if_full();
         state.last_batch_failed = false;
         outcome
     }
@@ -225,9 +227,9 @@ impl Volume {
 
     /// Lays blocks over a read-only volume, for replaying a file system's own journal.
     pub fn overlay(&self, block: BlockNo, bytes: &[u8]) -> Result<()> {
-        let State { pending, spool, .. } = &mut *self.state.borrow_mut();
+        let State { pending, spooler, .. } = &mut *self.state.borrow_mut();
         pending.put_run(block, bytes);
-        if pending.memory() > layer_memory() { pending.spill(true, spool) } else { Ok(()) }
+        if pending.memory() > layer_memory() { pending.spill(Spill::All, spooler) } else { Ok(()) }
     }
 
     /// Keeps only these blocks of what the running command has written, as a power cut would.

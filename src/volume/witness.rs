@@ -40,7 +40,7 @@ impl Volume {
 
     /// Whether we write an image that other programs can reach.
     pub(super) fn needs_witnesses(&self) -> bool {
-        self.mode == Mode::Write && self.window.disk().store.shared_file().is_some()
+        self.mode == Mode::Write && self.device.shared_file().is_some()
     }
 
     /// Starts watching the superblock. Call it once, before the first change.
@@ -65,10 +65,10 @@ impl Volume {
 
     /// Fails if any of the lowest `count` witnesses is no longer as we read it.
     fn check_witnesses(&self, witnesses: &Witnesses, count: usize) -> Result<()> {
-        let Some(file) = self.window.disk().store.shared_file() else { return Ok(()) };
+        let Some(file) = self.device.shared_file() else { return Ok(()) };
         let mut bytes = vec![0; self.block_size as usize];
         for (block, sum) in witnesses.0.iter().take(count) {
-            self.read_disk(block.0 * self.block_size, &mut bytes)?;
+            self.read_disk(self.start_of(*block), &mut bytes)?;
             if crc32c(&bytes) != *sum {
                 file.note_disturbed();
                 return Err(Error::Changed);

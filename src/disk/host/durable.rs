@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 #[cfg(test)]
-use super::faults::{Operation, intercept};
+use super::faults::{Operation, Other, intercept, intercept_other};
 use crate::base::{MIB, platform};
 
+/// An open file, and the name that the tests know it by.
 #[derive(Clone)]
 pub struct DurableFile {
     pub file: Arc<File>,
@@ -33,7 +34,7 @@ impl DurableFile {
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         #[cfg(test)]
-        super::faults::intercept_other(super::faults::Other::Read)?;
+        intercept_other(Other::Read)?;
         platform::read_exact_at(&self.file, offset, buffer)
     }
 
@@ -67,6 +68,7 @@ pub struct EarlyFlush {
 impl EarlyFlush {
     const EVERY: u64 = 12 * MIB;
 
+    /// Counts bytes written, and starts a flush if there are enough.
     pub fn wrote(&mut self, file: &Arc<File>, bytes: u64) {
         self.bytes += bytes;
         if self.bytes < EarlyFlush::EVERY
@@ -74,12 +76,14 @@ impl EarlyFlush {
         {
             return;
         }
-        // The host reports a failed flush only once, so the failure is handed on from thread to thread.
-        let (file, earlier) = (file.clone(), self.finish());
+        // The host reports a failed flush only once, so each thread hands on the one before's.
+        let earlier = self.finish();
+        let file = file.clone();
         self.running =
             thread::Builder::new().spawn(move || earlier.and_then(|()| file.sync_data())).ok();
     }
 
+    /// Waits for the flush, and tells whether any has failed.
     pub fn finish(&mut self) -> io::Result<()> {
         self.bytes = 0;
         let joined = self.running.take().map_or(Ok(Ok(())), JoinHandle::join);
@@ -94,12 +98,22 @@ pub fn flush_name(path: &Path) -> io::Result<()> {
     platform::flush_directory(folder_of(path))
 }
 
+/// Removes a file's name.
 pub fn remove(path: &Path) -> io::Result<()> {
     #[cfg(test)]
     intercept(path, || Operation::Remove)?;
     std::fs::remove_file(path)
 }
 
+/// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// All that is in a folder, in order; nothing if it cannot be read.
+pub fn sorted_paths_in(folder: &Path) -> Vec<PathBuf> {
+    let Ok(entries) = std::fs::read_dir(folder) else { return Vec::new() };
+    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
 }

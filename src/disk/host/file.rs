@@ -16,13 +16,21 @@ use super::durable::DurableFile;
 use super::lock::{self, Lock};
 use super::stamp::{Difference, Stamp};
 use crate::base::platform::{self, Special};
-use crate::base::{Error, Result, interrupt};
+use crate::base::{Cancel, Environment, Error, Result};
 
 /// How long a reader waits for another fsdive to finish a batch.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
 /// Longer than one tick of the clock that the usual hosts stamp files with.
 const CLOCK_TICK_MILLIS: u32 = 20;
 
+errors! {
+    enum Fault {
+        Invalid Directory => "is a directory, not an image";
+        Invalid Special => "is not a file or a block device";
+    }
+}
+
+/// What a host file is open for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     Read,
@@ -39,6 +47,7 @@ pub enum Whereabouts {
     Deleted,
 }
 
+/// An image, or a file that one is based on. Any thread may read it.
 pub struct HostFile {
     pub(super) durable: DurableFile,
     access: Access,
@@ -47,6 +56,10 @@ pub struct HostFile {
     known: Option<Mutex<Known>>,
     /// Set for good once another program is found to have written the file.
     disturbed: AtomicBool,
+    /// After a failed flush the host may have dropped any write, so there is no second try.
+    flush_failed: AtomicBool,
+    /// Where its crash journal goes if it is a block device.
+    pub(super) state_folder: Option<PathBuf>,
 }
 
 /// The file as we last saw or left it.
@@ -63,11 +76,12 @@ fn is_block_device(metadata: &Metadata) -> bool {
 }
 
 impl HostFile {
-    pub fn open(path: &Path, access: Access) -> Result<HostFile> {
+    /// Opens a regular file or a block device.
+    pub fn open(path: &Path, access: Access, environment: &Environment) -> Result<HostFile> {
         let metadata = path.metadata()?;
         let is_device = is_block_device(&metadata);
-        ensure!(!metadata.is_dir(), Invalid, "is a directory, not an image");
-        ensure!(metadata.is_file() || is_device, Invalid, "is not a file or a block device");
+        ensure!(!metadata.is_dir(), Fault::Directory);
+        ensure!(metadata.is_file() || is_device, Fault::Special);
 
         let mut options = File::options();
         options.read(true).write(access == Access::Write);
@@ -78,15 +92,15 @@ impl HostFile {
 
         // A deleted file can still be opened as /dev/fd/N, though that leads to no real path.
         let real_path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        HostFile::watch(file, real_path, access)
+        HostFile::watch(file, real_path, access, environment)
     }
 
     /// The same handle, taking the file as it now is.
-    pub fn reopen(&self) -> Result<HostFile> {
+    pub fn reopen(&self, environment: &Environment) -> Result<HostFile> {
         if self.is_device {
             platform::drop_cached_pages(self.handle());
         }
-        HostFile::watch(self.durable.file.clone(), self.path(), self.access)
+        HostFile::watch(self.durable.file.clone(), self.path(), self.access, environment)
     }
 
     /// A file that is still being made, or that has no name.
@@ -96,19 +110,28 @@ impl HostFile {
             access: Access::Write,
             is_device: false,
             known: None,
+            flush_failed: AtomicBool::new(false),
+            state_folder: None,
             disturbed: AtomicBool::new(false),
         }
     }
 
-    fn watch(file: Arc<File>, path: PathBuf, access: Access) -> Result<HostFile> {
+    fn watch(
+        file: Arc<File>,
+        path: PathBuf,
+        access: Access,
+        environment: &Environment,
+    ) -> Result<HostFile> {
         let is_device = is_block_device(&file.metadata()?);
-        let stamp = stamp_between_batches(&file)?;
+        let stamp = stamp_between_batches(&file, &environment.cancel)?;
         let activity = if is_device { platform::device_activity(&file) } else { None };
         Ok(HostFile {
             durable: DurableFile { file, path: path.clone() },
             access,
             is_device,
             known: Some(Mutex::new(Known { stamp, path, activity })),
+            flush_failed: AtomicBool::new(false),
+            state_folder: environment.state_folder.clone(),
             disturbed: AtomicBool::new(false),
         })
     }
@@ -130,6 +153,7 @@ impl HostFile {
         self.is_device
     }
 
+    /// Whether no other program knows of the file.
     pub fn is_private(&self) -> bool {
         self.known.is_none()
     }
@@ -224,12 +248,27 @@ impl HostFile {
         Ok(())
     }
 
+    /// Says that another program has written the file. Every read and write fails from now on.
     pub fn note_disturbed(&self) {
         self.disturbed.store(true, Ordering::Relaxed);
     }
 
     pub fn was_disturbed(&self) -> bool {
         self.disturbed.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn note_flush_failed(&self) {
+        self.flush_failed.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether a write has failed in a way that rules out trying again.
+    pub fn is_broken(&self) -> bool {
+        self.flush_failed.load(Ordering::Relaxed)
+    }
+
+    /// Whether the host's disk has less room than this for the file to grow into.
+    pub fn has_less_room_than(&self, bytes: u64) -> bool {
+        !self.is_device && platform::free_space(self.handle()).is_some_and(|free| free < bytes)
     }
 
     /// Runs `work`, which changes the file, unless another program has changed it first.
@@ -277,7 +316,7 @@ impl HostFile {
 }
 
 /// A stamp taken while no other fsdive is putting a batch into the file.
-fn stamp_between_batches(file: &File) -> Result<Stamp> {
+fn stamp_between_batches(file: &File, cancel: &Cancel) -> Result<Stamp> {
     let start = Instant::now();
     loop {
         // In this order: a batch that starts after the question moves the stamp.
@@ -288,7 +327,7 @@ fn stamp_between_batches(file: &File) -> Result<Stamp> {
         if start.elapsed() > LONGEST_WAIT {
             return Err(Error::Changed);
         }
-        interrupt::check()?;
+        cancel.check()?;
         sleep(Duration::from_micros(200));
     }
 }

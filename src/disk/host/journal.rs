@@ -15,7 +15,7 @@ use rangemap::RangeMap;
 
 use super::durable::{self, DurableFile};
 use super::mark::{Mark, SectorSum};
-use super::new_file;
+use super::readers;
 use crate::base::numbers::overlap;
 use crate::base::record::little_endian;
 use crate::base::{MIB, Result, is_zero, platform};
@@ -37,6 +37,12 @@ record! {
     mod entry {
         OFFSET @ 0 "offset" Le(8) => "where in the image; in the end record, its least length";
         LENGTH @ 8 "length" Le(4) => "bytes to write; 0 in the end record";
+    }
+}
+
+errors! {
+    enum Fault {
+        Unsupported Newer { version: u64 } => "has version {version}, and needs a newer fsdive";
     }
 }
 
@@ -77,7 +83,7 @@ impl Writer {
             ends: None,
             is_handed_on: false,
         };
-        new_file::make_like(&writer.journal.file, image)?;
+        readers::make_like(&writer.journal.file, image)?;
         Ok(writer)
     }
 
@@ -186,6 +192,7 @@ pub enum Found {
 }
 
 impl Journal {
+    /// Reads the journal at `path`, and compares it with the image.
     pub fn examine(path: &Path, image: &File, image_length: u64) -> Result<Found> {
         if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Ok(Found::Mismatched);
@@ -206,7 +213,7 @@ impl Journal {
             return Ok(Found::Mismatched);
         }
         let version = header::FORMAT.get(&start);
-        ensure!(version == VERSION, Unsupported, "has version {version}, and needs a newer fsdive");
+        ensure!(version == VERSION, Fault::Newer { version });
         match Journal::compare(journal, image, image_length) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(Found::Needless),
             other => Ok(other?),
@@ -261,6 +268,7 @@ impl Journal {
         &self.journal.path
     }
 
+    /// Whether the batch writes any of these bytes of the image.
     pub fn touches(&self, range: &Range<u64>) -> bool {
         self.writes.overlaps(range)
     }
@@ -294,6 +302,7 @@ impl Journal {
     }
 }
 
+/// Reads a journal from its start, keeping the checksum of all that it has read.
 struct Checksummed<'a> {
     reader: BufReader<&'a File>,
     position: u64,
@@ -312,3 +321,7 @@ impl Checksummed<'_> {
         Ok(bytes)
     }
 }
+
+#[cfg(test)]
+#[path = "journal_tests.rs"]
+mod tests;

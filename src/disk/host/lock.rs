@@ -8,7 +8,7 @@ use std::fs::{File, TryLockError};
 use std::ops::Range;
 use std::path::Path;
 
-use crate::base::{Result, platform};
+use crate::base::{Advice, Result, platform};
 
 const READING: u64 = 100;
 const WRITING: u64 = 101;
@@ -24,6 +24,13 @@ const WRITER_BYTES: &[u64] =
     &[READING, FSDIVE_WRITER, WRITING, RESIZING, NOBODY_ELSE_WRITES, NOBODY_ELSE_RESIZES];
 const PARENT_BYTES: &[u64] = &[READING, NOBODY_ELSE_WRITES, NOBODY_ELSE_RESIZES];
 const WHOLE_FILE: Range<u64> = 0..i64::MAX as u64;
+
+errors! {
+    enum Fault {
+        ReadOnly OtherWriter [Advice::CloseOtherWriter] => "is locked by another writer";
+        ReadOnly InUse => "is an image that another program has locked";
+    }
+}
 
 /// Why a file is locked.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,7 +62,7 @@ impl Lock {
         // A host that cannot lock at all gives another error, and is written without a lock.
         let is_taken = matches!(flocked, Err(TryLockError::WouldBlock));
         if is_taken || platform::others_have_locked(file, rivals) {
-            bail!(ReadOnly, "is locked by another writer; close that, or open it read-only");
+            bail!(Fault::OtherWriter);
         }
         Ok(lock)
     }
@@ -106,7 +113,7 @@ pub fn check_not_in_use(path: &Path) -> Result<()> {
         && let Ok(file) = File::open(path)
     {
         let is_in_use = platform::others_have_locked(&file, READING..FSDIVE_WRITER + 1);
-        ensure!(!is_in_use, ReadOnly, "is an image that another program has locked");
+        ensure!(!is_in_use, Fault::InUse);
     }
     Ok(())
 }

@@ -12,12 +12,14 @@ mod journal;
 mod lock;
 mod mark;
 mod new_file;
+mod readers;
 mod recovery;
 mod stamp;
 mod store;
 
 pub use file::{Access, HostFile, Whereabouts};
-pub use journal::Writer;
+pub use holes::FilledHoles;
 pub use lock::check_not_in_use;
-pub use new_file::{NewFile, Readers};
-pub use store::{Savepoint, Store};
+pub use new_file::NewFile;
+pub use readers::Readers;
+pub use store::Store;

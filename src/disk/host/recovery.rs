@@ -8,10 +8,40 @@ use super::durable::{self, folder_of};
 use super::file::{Access, HostFile};
 use super::journal::{Found, Journal};
 use super::mark::Mark;
-use crate::base::{About, Result, platform, text};
+use crate::base::{About, Advice, Message, Result, platform, text};
 
 const JOURNAL_EXTENSION: &str = "fsdive-journal";
 const STALE_EXTENSION: &str = "stale";
+
+errors! {
+    enum Fault {
+        ReadOnly NoStateFolder
+            => "cannot be written safely: set XDG_STATE_HOME, to hold the crash journal";
+        ReadOnly FolderClosed { folder: PathBuf }
+            => "cannot be written safely: the crash journal cannot be made in {}",
+               text::host_path(folder);
+        ReadOnly OtherLink
+            => "cannot be written safely: it has another hard link, by which the crash journal \
+                would not be found on this host";
+        ReadOnly JournalLost { journal: PathBuf } [Advice::RestoreJournal]
+            => "a write was cut short, and its journal {} is missing", text::host_path(journal);
+    }
+}
+messages! {
+    enum Notice {
+        NoPlaceForJournal => "cannot be written safely, for want of a crash journal";
+        ShownCompleted { journal: PathBuf } [Advice::WritingCompletesIt]
+            => "a write was cut short; showing it completed from {}", text::host_path(journal);
+        Completed => "completed a write that was cut short, from its journal";
+        SetAside { journal: PathBuf }
+            => "{} does not match the image; renamed to *.stale", text::host_path(journal);
+        Ignored { journal: PathBuf }
+            => "{} does not match the image, and is ignored", text::host_path(journal);
+        JournalLost { journal: PathBuf }
+            => "a write was cut short, and its journal {} is missing; the image may be damaged",
+               text::host_path(journal);
+    }
+}
 
 /// Where the journal of the regular file with this real path belongs.
 pub fn journal_beside(image: &Path) -> PathBuf {
@@ -24,7 +54,7 @@ pub fn journal_path(image: &HostFile) -> Option<PathBuf> {
     if !image.is_device() {
         return Some(beside);
     }
-    Some(platform::state_directory()?.join(beside.file_name()?))
+    Some(image.state_folder.as_ref()?.join(beside.file_name()?))
 }
 
 /// Renames a journal that is not this image's. It may be another's, so it is not deleted.
@@ -34,28 +64,17 @@ pub fn set_aside(journal: &Path) -> std::io::Result<()> {
 
 /// Fails unless a journal made now would be found after a crash.
 pub fn check_journal_can_be_kept(image: &HostFile) -> Result<()> {
-    let Some(path) = journal_path(image) else {
-        bail!(ReadOnly, "cannot be written safely: set XDG_STATE_HOME, to hold the crash journal")
-    };
+    let Some(path) = journal_path(image) else { bail!(Fault::NoStateFolder) };
     let folder = folder_of(&path);
     if image.is_device() {
         let _ = std::fs::create_dir_all(folder);
     }
-    ensure!(
-        platform::can_create_in(folder),
-        ReadOnly,
-        "cannot be written safely: the crash journal cannot be made in {}",
-        text::host_path(folder)
-    );
-    ensure!(
-        !has_other_names(image)? || Mark::is_possible(image.handle()),
-        ReadOnly,
-        "cannot be written safely: it has another hard link, by which the crash journal would \
-         not be found on this host"
-    );
+    ensure!(platform::can_create_in(folder), Fault::FolderClosed { folder: folder.to_owned() });
+    ensure!(!has_other_names(image)? || Mark::is_possible(image.handle()), Fault::OtherLink);
     Ok(())
 }
 
+/// Whether the image has a second hard link.
 pub fn has_other_names(image: &HostFile) -> Result<bool> {
     Ok(!image.is_device() && platform::details(&image.handle().metadata()?).links > 1)
 }
@@ -65,7 +84,7 @@ pub fn has_other_names(image: &HostFile) -> Result<bool> {
 pub fn recover(
     image: &HostFile,
     length: u64,
-    notices: &mut Vec<crate::base::Message>,
+    notices: &mut Vec<Message>,
 ) -> Result<Option<Journal>> {
     let mark = Mark::read(image.handle());
     let mut unfinished = match journal_path(image) {
@@ -80,20 +99,12 @@ pub fn recover(
 
     match (unfinished, image.access()) {
         (Some(journal), Access::Read) => {
-            let name = text::host_path(journal.path());
-            notices.push(
-                format!(
-                    "a write was cut short; showing it completed from {name} (-w completes it)"
-                )
-                .into(),
-            );
+            notices.push(Notice::ShownCompleted { journal: journal.path().to_owned() }.into());
             return Ok(Some(journal));
         }
         (Some(journal), Access::Write) => {
             complete(image, journal)?;
-            notices.push(
-                String::from("completed a write that was cut short, from its journal").into(),
-            );
+            notices.push(Notice::Completed.into());
         }
         (None, _) => {
             if let Some(mark) = mark {
@@ -109,18 +120,17 @@ fn examine_own(
     image: &HostFile,
     length: u64,
     path: &Path,
-    notices: &mut Vec<crate::base::Message>,
+    notices: &mut Vec<Message>,
 ) -> Result<Option<Journal>> {
     let is_writer = image.access() == Access::Write;
     match path.symlink_metadata() {
         Ok(_) => {}
         Err(error) if !is_writer || error.kind() == ErrorKind::NotFound => return Ok(None),
         Err(error) => {
-            return Err(error).about("cannot be written safely, for want of a crash journal");
+            return Err(error).about(Notice::NoPlaceForJournal);
         }
     }
 
-    let name = text::host_path(path);
     match Journal::examine(path, image.handle(), length)? {
         Found::HalfApplied(journal) => return Ok(Some(journal)),
         // The image may be a backup that has taken the name of the one that crashed.
@@ -133,10 +143,10 @@ fn examine_own(
         Found::Needless | Found::Unapplied => {}
         Found::Mismatched if is_writer => {
             set_aside(path)?;
-            notices.push(format!("{name} does not match the image; renamed to *.stale").into());
+            notices.push(Notice::SetAside { journal: path.to_owned() }.into());
         }
         Found::Mismatched => {
-            notices.push(format!("{name} does not match the image, and is ignored").into());
+            notices.push(Notice::Ignored { journal: path.to_owned() }.into());
         }
     }
     Ok(None)
@@ -157,7 +167,7 @@ fn search_elsewhere(image: &HostFile, length: u64, mark: Option<&Mark>) -> Optio
     }
     // A device may come back under another name, such as /dev/sdc for /dev/sdb.
     if image.is_device()
-        && let Some(folder) = platform::state_directory()
+        && let Some(folder) = &image.state_folder
         && let Ok(entries) = std::fs::read_dir(folder)
     {
         places.extend(entries.flatten().map(|entry| entry.path()));
@@ -191,17 +201,12 @@ fn complete(image: &HostFile, journal: Journal) -> Result<()> {
 }
 
 /// The image has a mark, and no journal was found that it needs.
-fn explain_mark(
-    image: &HostFile,
-    mark: &Mark,
-    notices: &mut Vec<crate::base::Message>,
-) -> Result<()> {
+fn explain_mark(image: &HostFile, mark: &Mark, notices: &mut Vec<Message>) -> Result<()> {
     let is_writer = image.access() == Access::Write;
     if mark.shows_half_a_batch(image.handle()) {
-        let journal = text::host_path(&mark.journal);
-        let trouble = format!("a write was cut short, and its journal {journal} is missing");
-        ensure!(!is_writer, ReadOnly, "{trouble}; put that back, or `save` a copy and check it");
-        notices.push(format!("{trouble}; the image may be damaged").into());
+        let journal = mark.journal.clone();
+        ensure!(!is_writer, Fault::JournalLost { journal });
+        notices.push(Notice::JournalLost { journal }.into());
     } else if is_writer {
         image.change(|file| {
             Mark::remove(&file.file);

@@ -7,168 +7,197 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::detect;
+use super::contents::Probe;
 use super::options::MountOptions;
-use crate::base::Result;
 use crate::base::numbers::overlap;
-use crate::disk::partition::{Partition, Table};
-use crate::disk::{Disk, foreign};
+use crate::base::{Advice, ByteOffset, Message, Naming, Result};
+use crate::disk::partition::{Partition, Scheme, Table};
+use crate::disk::{Slice, foreign};
 use crate::fs::Read;
 use crate::fs::registry::OpenOptions;
-use crate::volume::{Mode, Volume, Window};
+use crate::volume::{Mode, Volume};
+
+messages! {
+    /// What overlaps what.
+    enum Conflict {
+        TwoSignatures { format: &'static str, other: &'static str }
+            => "this {format} also has the signature of {other}, and one is a leftover";
+        UnderPartition { format: &'static str, start: u64, partition: u32, scheme: Scheme }
+            [Advice::ListPartitions]
+            => "the {format} at byte {start} overlaps partition {partition} of the {}, and one of \
+                them may be a leftover", scheme.name();
+        OverTable { partition: u32 } => "partition {partition} overlaps the partition table";
+        OverNeighbour { partition: u32, other: u32 }
+            => "partition {partition} overlaps partition {other}";
+        OverGpt { partition: u32 } => "partition {partition} overlaps what the GPT describes";
+        OverFileSystem { partition: u32, format: &'static str }
+            => "partition {partition} overlaps the {format} at byte 0 (--offset 0), and one of \
+                them may be a leftover";
+        OverForeign { partition: u32, other: &'static str }
+            => "partition {partition} overlaps {other} at byte 0, and one of them may be a \
+                leftover";
+    }
+}
+errors! {
+    enum Fault {
+        ReadOnly Contested { conflict: Conflict, naming: Naming } [Advice::NameOutright(*naming)]
+            => "cannot write: {conflict}";
+    }
+}
 
 /// Something else that claims bytes of the open file system.
 struct Rival {
-    /// Says what overlaps what, unless the table's own notices do.
-    notice: Option<String>,
-    reason: String,
-    /// The option by which the user can insist, and whether it was given.
-    option: String,
-    is_overruled: bool,
+    conflict: Conflict,
+    /// How the user can insist.
+    naming: Naming,
 }
 
-/// Keeps writes to a partition out of the bytes that it shares with others. `--offset` names the
-/// bytes themselves, and lifts this.
-pub fn keep_off_neighbours(
-    window: &mut Window,
-    table: Option<&Table>,
-    partition: Option<&Partition>,
-    options: &MountOptions,
-) {
-    if let (Some(table), Some(partition)) = (table, partition)
-        && options.mode == Mode::Write
-        && options.offset.is_none()
-    {
-        for other in table.sharing(&partition.bytes()) {
-            if other.number != partition.number {
-                window.keep_off(other.bytes(), other.number);
+impl Rival {
+    /// Whether the user has insisted. An offset names the bytes themselves, and settles anything.
+    fn is_overruled(&self, options: &MountOptions) -> bool {
+        let is_named = match self.naming {
+            Naming::Format(_) => options.format.is_some(),
+            Naming::Partition(_) => options.partition.is_some(),
+            Naming::Offset(_) => false,
+        };
+        is_named || options.offset.is_some()
+    }
+
+    /// Whether the table's own notices have told of it already.
+    fn is_known(&self) -> bool {
+        matches!(self.conflict, Conflict::OverNeighbour { .. } | Conflict::OverGpt { .. })
+    }
+}
+
+/// The disk's partition table, and the partition that the open file system is in.
+pub struct Claim<'a> {
+    pub table: Option<&'a Table>,
+    pub partition: Option<&'a Partition>,
+}
+
+impl Claim<'_> {
+    /// Keeps writes to a partition out of the bytes that it shares with others. `--offset` names
+    /// the bytes themselves, and lifts this.
+    pub fn keep_off_neighbours(&self, slice: &mut Slice, options: &MountOptions) {
+        if let (Some(table), Some(partition)) = (self.table, self.partition)
+            && options.mode == Mode::Write
+            && options.offset.is_none()
+        {
+            for other in table.sharing(&partition.bytes()) {
+                if other.number != partition.number {
+                    slice.keep_off(other.bytes(), other.number);
+                }
             }
         }
     }
-}
 
-/// Adds a notice for each rival of `fs`, and in write mode fails unless the user has overruled it.
-pub fn check(
-    fs: &dyn Read,
-    disk: &Rc<Disk>,
-    table: Option<&Table>,
-    partition: Option<&Partition>,
-    options: &MountOptions,
-    notices: &mut Vec<crate::base::Message>,
-) -> Result<()> {
-    let mut rivals = Vec::new();
-    rivals.extend(second_signature(fs, options));
-    match (table, partition) {
-        (Some(table), Some(partition)) => {
-            rivals.extend(rivals_of_partition(disk, table, partition, options));
+    /// Adds a notice for each rival of `fs`, which is at `start` of the disk. In write mode it
+    /// fails unless the user has insisted.
+    pub fn check(
+        &self,
+        fs: &dyn Read,
+        start: ByteOffset,
+        probe: &Probe,
+        options: &MountOptions,
+        notices: &mut Vec<Message>,
+    ) -> Result<()> {
+        let mut rivals = Vec::new();
+        rivals.extend(second_signature(fs));
+        match (self.table, self.partition) {
+            (Some(table), Some(partition)) => {
+                rivals.extend(rivals_of_partition(probe, table, partition));
+            }
+            (Some(table), None) => rivals.extend(partitions_over(fs, start, table)),
+            (None, _) => {}
         }
-        (Some(table), None) => rivals.extend(partitions_over(fs, table, options)),
-        (None, _) => {}
-    }
 
-    for Rival { notice, reason, option, is_overruled } in rivals {
-        ensure!(
-            options.mode != Mode::Write || is_overruled || options.offset.is_some(),
-            ReadOnly,
-            "cannot write: {reason}; if you are sure, name it with {option}"
-        );
-        notices.extend(notice.map(Into::into));
+        for rival in rivals {
+            if options.mode == Mode::Write && !rival.is_overruled(options) {
+                bail!(Fault::Contested { conflict: rival.conflict, naming: rival.naming });
+            }
+            if !rival.is_known() {
+                notices.push(rival.conflict.into());
+            }
+        }
+        Ok(())
     }
-    Ok(())
 }
 
-/// The bytes of the disk that a file system takes for its own.
-fn bytes_of(fs: &dyn Read) -> Range<u64> {
-    let start = fs.volume().window().start();
-    start..start.saturating_add(fs.block_count().saturating_mul(fs.volume().block_size()))
+/// The bytes of the disk that a file system at `start` takes for its own.
+fn bytes_of(fs: &dyn Read, start: ByteOffset) -> Range<u64> {
+    let length = fs.block_count().saturating_mul(fs.volume().block_size());
+    start.0..(start + length).0
 }
 
 /// Another kind of volume that starts where the file system does.
-fn second_signature(fs: &dyn Read, options: &MountOptions) -> Option<Rival> {
-    let start = fs.volume().window().peek(0, foreign::VOLUME_HEADER).ok()?;
+fn second_signature(fs: &dyn Read) -> Option<Rival> {
+    let start = fs.volume().device().read_up_to(ByteOffset(0), foreign::VOLUME_HEADER).ok()?;
     let other = foreign::volume(&start)?.description;
-    let reason =
-        format!("this {} also has the signature of {other}, and one is a leftover", fs.name());
+    let format = fs.name();
     Some(Rival {
-        notice: Some(reason.clone()),
-        reason,
-        option: format!("-t {}", fs.name()),
-        is_overruled: options.format.is_some(),
+        conflict: Conflict::TwoSignatures { format, other },
+        naming: Naming::Format(format),
     })
 }
 
 /// The partitions that lie on a file system which is in none of them.
-fn partitions_over(fs: &dyn Read, table: &Table, options: &MountOptions) -> Option<Rival> {
-    let bytes = bytes_of(fs);
-    let first = table.sharing(&bytes).next()?.number;
-    let reason = format!(
-        "the {} at byte {} overlaps partition {first} of the {}, and one of them may be a leftover",
-        fs.name(),
-        bytes.start,
-        table.scheme.name()
-    );
-    Some(Rival {
-        notice: Some(format!("{reason}; `parts` lists the partitions")),
-        reason,
-        option: format!("--offset {}", bytes.start),
-        is_overruled: options.offset.is_some(),
-    })
+fn partitions_over(fs: &dyn Read, start: ByteOffset, table: &Table) -> Option<Rival> {
+    let partition = table.sharing(&bytes_of(fs, start)).next()?.number;
+    let conflict = Conflict::UnderPartition {
+        format: fs.name(),
+        start: start.0,
+        partition,
+        scheme: table.scheme,
+    };
+    Some(Rival { conflict, naming: Naming::Offset(start.0) })
 }
 
-fn rivals_of_partition(
-    disk: &Rc<Disk>,
-    table: &Table,
-    partition: &Partition,
-    options: &MountOptions,
-) -> Vec<Rival> {
-    let number = partition.number;
-    let bytes = partition.bytes();
-    let rival = |other: &str| Rival {
-        notice: None,
-        reason: format!("partition {number} overlaps {other}"),
-        option: format!("-p {number}"),
-        is_overruled: options.partition.is_some(),
-    };
-    let announced = |rival: Rival| Rival { notice: Some(rival.reason.clone()), ..rival };
+/// All that lies on the `open` partition.
+fn rivals_of_partition(probe: &Probe, table: &Table, open: &Partition) -> Vec<Rival> {
+    let partition = open.number;
+    let bytes = open.bytes();
+    let naming = Naming::Partition(partition);
 
     let mut rivals = Vec::new();
     if table.own_bytes.iter().any(|own| !overlap(own, &bytes).is_empty()) {
-        let option = format!("--offset {}", partition.start);
-        rivals.push(announced(Rival {
-            option,
-            is_overruled: false,
-            ..rival("the partition table")
-        }));
+        let naming = Naming::Offset(open.start);
+        rivals.push(Rival { conflict: Conflict::OverTable { partition }, naming });
     }
-    if let Some(other) = table.sharing(&bytes).find(|other| other.number != number) {
-        rivals.push(rival(&format!("partition {}", other.number)));
+    if let Some(other) = table.sharing(&bytes).find(|other| other.number != partition) {
+        let conflict = Conflict::OverNeighbour { partition, other: other.number };
+        rivals.push(Rival { conflict, naming });
     }
     if table.hides_a_gpt {
-        rivals.push(rival("what the GPT describes"));
+        rivals.push(Rival { conflict: Conflict::OverGpt { partition }, naming });
     }
-    if partition.start > 0
-        && let Some((name, leftover)) = whole_disk_file_system(disk)
-        && !overlap(&leftover, &bytes).is_empty()
-    {
-        let other = format!("the {name} at byte 0 (--offset 0), and one of them may be a leftover");
-        rivals.push(announced(rival(&other)));
-    } else if partition.start > 0
-        && let Ok(start) = disk.read_up_to(0, foreign::VOLUME_HEADER.min(partition.start))
-        && let Some(other) = foreign::volume(&start)
-    {
-        let other = format!("{} at byte 0, and one of them may be a leftover", other.description);
-        rivals.push(announced(rival(&other)));
+    if let Some(conflict) = whole_disk_leftover(probe, open) {
+        rivals.push(Rival { conflict, naming });
     }
     rivals
 }
 
-/// The name and the bytes of a file system that starts where the disk does.
-fn whole_disk_file_system(disk: &Rc<Disk>) -> Option<(&'static str, Range<u64>)> {
-    let window = detect::whole_disk(disk);
-    let format = detect::recognise(&window).ok()??;
+/// A file system or another volume that starts where the disk does, and runs into the partition.
+fn whole_disk_leftover(probe: &Probe, open: &Partition) -> Option<Conflict> {
+    if open.start == 0 {
+        return None;
+    }
+    let partition = open.number;
+    if let Some(fs) = whole_disk_file_system(probe)
+        && !overlap(&bytes_of(&*fs, ByteOffset(0)), &open.bytes()).is_empty()
+    {
+        return Some(Conflict::OverFileSystem { partition, format: fs.name() });
+    }
+
+    let start =
+        probe.disk.read_up_to(ByteOffset(0), foreign::VOLUME_HEADER.min(open.start)).ok()?;
+    Some(Conflict::OverForeign { partition, other: foreign::volume(&start)?.description })
+}
+
+fn whole_disk_file_system(probe: &Probe) -> Option<Box<dyn Read>> {
+    let slice = probe.whole_disk();
+    let format = probe.recognise(&slice).ok()??;
     let options = OpenOptions { again: true, ..OpenOptions::default() };
-    let block_size = (format.block_size)(&window, &options).ok()?;
-    let volume = Rc::new(Volume::new(window, block_size, Mode::ReadOnly));
-    let fs = (format.open)(volume, &options).ok()?.fs;
-    Some((fs.name(), bytes_of(&*fs)))
+    let block_size = (format.block_size)(&slice, &options).ok()?;
+    let volume = Volume::new(Rc::new(slice), block_size, Mode::ReadOnly, probe.environment);
+    Some((format.open)(Rc::new(volume), &options).ok()?.fs)
 }

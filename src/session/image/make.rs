@@ -2,15 +2,24 @@
 
 use std::path::Path;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use crate::base::{BlockNo, MIB, Result, Run, text};
-use crate::disk::{self, Kind, NewFile, Readers, SECTOR, mbr};
+use crate::base::{BlockNo, ByteOffset, Environment, MIB, Result, Run, text};
+use crate::disk::{self, Kind, NewFile, Readers, SECTOR, Slice, mbr};
 use crate::fs::registry::{Format, MakeOptions, Plan};
-use crate::volume::{Mode, Volume, Window};
+use crate::volume::{Mode, Volume};
 
 /// Where partitioning tools put the first partition.
 const PARTITION_START: u64 = MIB;
 
+errors! {
+    enum Fault {
+        Invalid TooManyBlocks { needed: u64 }
+            => "that many blocks need {}, more than SIZE leaves", text::size(*needed);
+    }
+}
+
+/// All that `mkfs` has been told.
 pub struct Recipe {
     pub format: &'static Format,
     /// Its `size` is that of the whole disk.
@@ -30,41 +39,40 @@ impl Recipe {
         let room =
             self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
         let plan = (self.format.plan)(&MakeOptions { size: room, ..self.options })?;
+
         let needed = plan.blocks * plan.block_size;
         let room = room.unwrap_or(needed);
-        ensure!(
-            needed <= room,
-            Invalid,
-            "that many blocks need {}, more than SIZE leaves",
-            text::size(needed)
-        );
+        ensure!(needed <= room, Fault::TooManyBlocks { needed });
         let size = self.start() + if plan.exact { needed } else { room };
         Ok((plan, size))
     }
 
-    pub fn make(
-        &self,
-        path: &Path,
-        _environment: &std::sync::Arc<crate::base::Environment>,
-    ) -> Result<()> {
+    /// Makes the image. Nothing is left at `path` unless all goes well.
+    pub fn make(&self, path: &Path, environment: &Arc<Environment>) -> Result<()> {
         let (plan, size) = self.plan()?;
         disk::check_no_overlay(path)?;
         let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
-        let disk = Rc::new(disk::blank_disk(&file, self.container, size)?);
-        let length = size - self.start();
+        let disk = disk::blank_disk(&file, self.container, size, environment)?;
+
+        let start = ByteOffset(self.start());
+        let length = size - start.0;
         if self.partitioned {
-            disk.write_unreferenced(0, &mbr::with_one_partition(self.start(), length)?)?;
+            let table = mbr::with_one_partition(start, length, &environment.clock)?;
+            disk.write_unreferenced(ByteOffset(0), &table)?;
         }
-        let window = Window::new(disk.clone(), self.start(), Some(length));
-        let volume = Rc::new(Volume::new(window, plan.block_size, Mode::Write));
+
+        let slice = Rc::new(Slice::new(disk.clone(), start, Some(length)));
+        let volume = Rc::new(Volume::new(slice, plan.block_size, Mode::Write, environment));
         // Nothing refers to any of it until the file gets its name.
         volume.note_allocated(Run::new(BlockNo(0), plan.blocks));
         volume.start_streaming();
         (self.format.make)(volume.clone(), &plan, &self.options)?;
         volume.finish("mkfs")?;
         volume.commit()?;
+
+        // If all was streamed, the volume had no batch to flush it and write the container's tables.
         disk.begin_batch()?.commit()?;
         drop((volume, disk));
-        file.finish()
+        file.finish(&environment.cancel)
     }
 }

@@ -2,6 +2,14 @@
 
 use crate::base::{Result, text};
 
+errors! {
+    enum Fault {
+        Invalid Unknown { name: Vec<u8> }
+            => "{} is not a sample; they are {}", text::quoted(name), names().join(", ");
+    }
+}
+
+/// An image that is part of the program.
 pub struct Sample {
     pub name: &'static str,
     pub bytes: &'static [u8],
@@ -16,11 +24,12 @@ pub static SAMPLES: [Sample; 4] = [
     Sample { name: "ifile", bytes: include_bytes!("../../../sample-images/ifile.img.gz") },
 ];
 
+fn names() -> Vec<&'static str> {
+    SAMPLES.iter().map(|sample| sample.name).collect()
+}
+
+/// The sample with this name, in either case.
 pub fn by_name(name: &[u8]) -> Result<&'static Sample> {
-    SAMPLES.iter().find(|sample| sample.name.as_bytes().eq_ignore_ascii_case(name)).ok_or_else(
-        || {
-            let known = SAMPLES.each_ref().map(|sample| sample.name).join(", ");
-            error!(Invalid, "{} is not a sample; they are {known}", text::quoted(name))
-        },
-    )
+    let found = SAMPLES.iter().find(|sample| sample.name.as_bytes().eq_ignore_ascii_case(name));
+    found.ok_or_else(|| Fault::Unknown { name: name.to_vec() }.into())
 }

@@ -1,7 +1,10 @@
 //! Signatures of things fsdive cannot open, so that an error can say what the file is instead.
 
-use super::Device;
-use crate::base::ByteOffset;
+use crate::base::{ByteOffset, KIB};
+use crate::disk::device::Device;
+
+/// Every signature below is within this many bytes of the start.
+const FURTHEST_SIGNATURE: u64 = 68 * KIB;
 
 /// Something that fsdive can name but not read.
 pub struct Foreign {
@@ -85,10 +88,12 @@ fn first_match(bytes: &[u8], known: &'static [Foreign]) -> Option<&'static Forei
     })
 }
 
+/// Whether this is a file system's boot sector, which can pass for a partition table.
 pub fn is_boot_sector(sector: &[u8]) -> bool {
     first_match(sector, BOOT_SECTORS).is_some()
 }
 
+/// Whether these bytes start something that has a superblock, but is no file system.
 pub fn imitates_a_file_system(start: &[u8]) -> bool {
     first_match(start, IMITATIONS).is_some()
 }
@@ -100,7 +105,7 @@ pub fn volume(start: &[u8]) -> Option<&'static Foreign> {
 
 /// What a device appears to hold.
 pub fn identify(device: &dyn Device) -> Option<&'static Foreign> {
-    let bytes = device.read_up_to(ByteOffset(0), 68 * 1024).ok()?;
+    let bytes = device.read_up_to(ByteOffset(0), FURTHEST_SIGNATURE).ok()?;
     [BOOT_SECTORS, VOLUMES, IMITATIONS, OTHERS]
         .into_iter()
         .find_map(|known| first_match(&bytes, known))

@@ -1,0 +1,186 @@
+//! Containers: the file formats that virtual machines keep a disk in.
+//!
+//! Each answers one question, [`Container::map`]: where in my file is this byte of the disk?
+//! `virtual_disk` builds a whole device on that answer. To add a format, implement [`Container`] in
+//! a file here and list it in `registry`.
+
+pub mod compression;
+pub mod parents;
+pub mod qcow2;
+mod raw;
+pub mod registry;
+mod tables;
+mod units;
+mod vdi;
+mod vhd;
+pub mod virtual_disk;
+mod vmdk;
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::device::Device;
+use crate::base::clock::Clock;
+use crate::base::record::Record;
+use crate::base::{Advice, ByteOffset, Cancel, Environment, Notes, Result};
+use compression::Packed;
+use tables::Tables;
+
+errors! {
+    /// Things that fsdive reads but does not write.
+    pub enum OnlyRead {
+        ReadOnly Container { kind: Kind } [Advice::UseScratchThenSave]
+            => "a {} is read-only", kind.description;
+        ReadOnly Compressed { name: &'static str } [Advice::UseScratchThenSave]
+            => "a {name} file is read-only";
+    }
+}
+errors! {
+    enum Fault {
+        Truncated CannotGrow { end: ByteOffset } => "the disk ends before byte {end}";
+    }
+}
+
+/// Makes an empty file into a container for a disk of so many zeros.
+type Create = fn(Rc<dyn Device>, u64, &Clock) -> Result<Box<dyn Container>>;
+
+/// One variety of one format, such as a dynamic VDI. Each format declares its own.
+#[derive(Clone, Copy, Debug)]
+pub struct Kind {
+    format: &'static str,
+    description: &'static str,
+    create: Option<Create>,
+}
+
+impl Kind {
+    /// The format's name, as qemu-img has it.
+    pub fn format(self) -> &'static str {
+        self.format
+    }
+
+    /// The variety's name, for a sentence.
+    pub fn description(self) -> &'static str {
+        self.description
+    }
+
+    /// Makes the empty `file` a container of this kind, for a disk of `size` zeros.
+    pub(super) fn create(
+        self,
+        file: Rc<dyn Device>,
+        size: u64,
+        clock: &Clock,
+    ) -> Result<Box<dyn Container>> {
+        let Some(create) = self.create else { bail!(OnlyRead::Container { kind: self }) };
+        create(file, size, clock)
+    }
+}
+
+impl PartialEq for Kind {
+    fn eq(&self, other: &Kind) -> bool {
+        self.description == other.description
+    }
+}
+
+impl Eq for Kind {}
+
+/// Where a byte is kept, and for how many bytes from there the answer holds.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Mapping {
+    pub kept: Kept,
+    pub length: u64,
+}
+
+/// The ways in which a container can keep a byte.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Kept {
+    /// At this offset of its file.
+    At(ByteOffset),
+    /// Nowhere: it is zero.
+    AsZeros,
+    /// It was never written here. The parent has it, or it is zero if there is none.
+    ByParent,
+    /// Inside a unit that is stored compressed.
+    Packed(Packed),
+}
+
+/// The file that an image is based on.
+pub struct ParentFile {
+    /// Absolute, and free of symbolic links.
+    pub path: PathBuf,
+    /// The child says that it is raw, whatever signature it may have.
+    pub is_raw: bool,
+    /// It has been written since the child was made.
+    pub has_changed: bool,
+}
+
+/// The empty file that a copy is to be written to.
+pub struct Destination<'a> {
+    pub file: Rc<dyn Device>,
+    /// The name that it will have.
+    pub path: &'a Path,
+    pub environment: &'a Arc<Environment>,
+}
+
+/// An open container. The methods after `export` are for formats that have parents or are written.
+pub trait Container {
+    fn kind(&self) -> Kind;
+
+    /// The container's tables, and through them its file.
+    fn tables(&self) -> &Tables;
+
+    /// The device that the container is kept on.
+    fn file(&self) -> &Rc<dyn Device> {
+        self.tables().file()
+    }
+
+    /// Bytes in the virtual disk.
+    fn size(&self) -> u64;
+
+    /// Bytes in a block, cluster or grain: what is allocated or compressed at a time.
+    fn unit(&self) -> u64;
+
+    /// Finds where a byte of the disk is kept, telling `notes` the arithmetic.
+    fn map(&self, offset: ByteOffset, notes: &mut Notes) -> Result<Mapping>;
+
+    /// Its headers, field by field.
+    fn headers(&self) -> Result<Vec<Record>>;
+
+    /// Writes `source` as a new container like this one, but without a parent.
+    fn export(&self, source: &dyn Device, destination: Destination) -> Result<()>;
+
+    /// Finds the file that this one, which is at `own_path`, is based on. Unless `anywhere`, an
+    /// image may not lead us to any file it likes.
+    fn find_parent(&self, _own_path: &Path, _anywhere: bool) -> Result<Option<ParentFile>> {
+        Ok(None)
+    }
+
+    /// Whether the disk is simply the file, so that it grows when the file does.
+    fn is_raw(&self) -> bool {
+        false
+    }
+
+    /// Lengthens the disk to `end`, if it can be.
+    fn grow(&self, end: ByteOffset) -> Result<()> {
+        ensure!(self.is_raw(), Fault::CannotGrow { end });
+        self.file().resize(end.0)
+    }
+
+    /// Makes sure that writing cannot harm the file, or says why it might.
+    fn check_writable(&self, _cancel: &Cancel) -> Result<()> {
+        bail!(OnlyRead::Container { kind: self.kind() })
+    }
+
+    /// Called as the first batch of writes begins.
+    fn note_modified(&self, _clock: &Clock) -> Result<()> {
+        Ok(())
+    }
+
+    /// Gives the unit that holds `offset` a place of its own, filled with `contents` or zeros.
+    fn allocate(&self, _offset: ByteOffset, _contents: Option<&[u8]>) -> Result<()> {
+        bail!(OnlyRead::Container { kind: self.kind() })
+    }
+}
+
+/// What a format makes of a file: `None` if it lacks the format's signature.
+type Recognised = Result<Option<Box<dyn Container>>>;

@@ -1,0 +1,94 @@
+//! The list of container formats.
+
+use std::rc::Rc;
+
+use super::raw::Raw;
+use super::{Container, Kind, Recognised, qcow2, vdi, vhd, vmdk};
+use crate::base::{ByteOffset, Result};
+use crate::disk::SECTOR;
+use crate::disk::device::Device;
+
+/// Opens a file, given its first sector, if it has the format's signature.
+type Recognise = fn(&Rc<dyn Device>, &[u8]) -> Recognised;
+
+/// In the order in which they are tried. VHD is last, since its signature is at the file's end.
+const FORMATS: &[Recognise] = &[vdi::recognise, qcow2::recognise, vmdk::recognise, vhd::recognise];
+
+/// Recognises the container by its content. Whatever has no signature is raw.
+pub fn open(file: Rc<dyn Device>) -> Result<Box<dyn Container>> {
+    let first_sector = file.read_up_to(ByteOffset(0), SECTOR)?;
+    for recognise in FORMATS {
+        if let Some(container) = recognise(&file, &first_sector)? {
+            return Ok(container);
+        }
+    }
+    Ok(Box::new(Raw::new(file)))
+}
+
+/// The kinds that a new image can be.
+#[allow(non_upper_case_globals)]
+impl Kind {
+    pub const Raw: Kind = super::raw::KIND;
+    pub const FixedVdi: Kind = vdi::FIXED;
+    pub const DynamicVdi: Kind = vdi::DYNAMIC;
+    #[cfg(test)]
+    pub const Qcow2: Kind = qcow2::KIND;
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::base::{Environment, MIB};
+    use crate::disk::Memory;
+    use crate::disk::container::Destination;
+    use crate::disk::container::virtual_disk::VirtualDisk;
+
+    fn reopen(file: Rc<dyn Device>) -> VirtualDisk {
+        VirtualDisk::new(open(file).unwrap(), None, &Environment::for_tests())
+    }
+
+    #[test]
+    fn every_writable_kind_keeps_a_batch_and_exports_it() {
+        let environment = &Environment::for_tests();
+        for kind in [Kind::Raw, Kind::FixedVdi, Kind::DynamicVdi, Kind::Qcow2] {
+            let file: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
+            let container = kind.create(file.clone(), 2 * MIB, &environment.clock).unwrap();
+            let disk = VirtualDisk::new(container, None, environment);
+            let mut batch = disk.begin_batch().unwrap();
+            batch.write(ByteOffset(MIB - 2), b"span").unwrap();
+            batch.commit().unwrap();
+
+            let disk = reopen(file);
+            let copy: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
+            let destination = Destination { file: copy.clone(), path: Path::new("a"), environment };
+            disk.container().export(&disk, destination).unwrap();
+
+            let copy = reopen(copy);
+            assert_eq!(copy.container().kind(), kind);
+            assert_eq!(copy.size(), 2 * MIB);
+            assert_eq!(copy.read_up_to(ByteOffset(MIB - 3), 6).unwrap(), b"\0span\0");
+        }
+    }
+
+    #[test]
+    fn a_savepoint_takes_back_what_was_allocated() {
+        let environment = &Environment::for_tests();
+        for kind in [Kind::DynamicVdi, Kind::Qcow2] {
+            let file: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
+            let container = kind.create(file.clone(), 2 * MIB, &environment.clock).unwrap();
+            let disk = VirtualDisk::new(container, None, environment);
+            let empty_size = file.size();
+
+            let savepoint = disk.savepoint();
+            disk.write_unreferenced(ByteOffset(5), b"new").unwrap();
+            assert_eq!(disk.read_up_to(ByteOffset(5), 3).unwrap(), b"new");
+            assert!(file.size() > empty_size);
+
+            disk.restore(savepoint);
+            assert_eq!(file.size(), empty_size);
+            assert_eq!(disk.known_zeros(ByteOffset(0), 2 * MIB), 2 * MIB);
+        }
+    }
+}

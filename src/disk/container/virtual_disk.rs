@@ -1,0 +1,289 @@
+//! The disk inside a container, as a device. What the container lacks comes from its parent.
+
+use std::cell::{Cell, RefCell};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::compression::Packed;
+use super::{Container, Kept, Mapping, units};
+use crate::base::{ByteOffset, Environment, KIB, Notes, Result, is_zero, text};
+use crate::disk::device::{Batch, Device, FileRange, Location, Savepoint};
+use crate::disk::host::HostFile;
+
+/// How much of a disk is copied at a time. Only whole pieces of zeros are left out.
+const COPY_PIECE: u64 = 64 * KIB;
+
+errors! {
+    enum Fault {
+        Truncated DiskEnds { size: u64, offset: ByteOffset }
+            => "the disk ends at byte {size}, before byte {offset}";
+        Truncated FileEnds { at: ByteOffset } => "the file ends before byte {at}";
+        ReadOnly ParentMoved => "its backing file has been moved or replaced";
+    }
+}
+
+/// A container over any device, and perhaps the disk that it is based on.
+pub struct VirtualDisk {
+    container: Box<dyn Container>,
+    parent: Option<Box<Parent>>,
+    environment: Arc<Environment>,
+    /// Kept because the next read is likely to be in the same unit.
+    last_unpacked: RefCell<Option<UnpackedUnit>>,
+    has_been_written: Cell<bool>,
+}
+
+/// A disk that another is based on.
+pub struct Parent {
+    pub path: PathBuf,
+    pub disk: VirtualDisk,
+}
+
+struct UnpackedUnit {
+    from: Packed,
+    bytes: Vec<u8>,
+}
+
+impl VirtualDisk {
+    pub fn new(
+        container: Box<dyn Container>,
+        parent: Option<Box<Parent>>,
+        environment: &Arc<Environment>,
+    ) -> VirtualDisk {
+        VirtualDisk {
+            container,
+            parent,
+            environment: environment.clone(),
+            last_unpacked: RefCell::default(),
+            has_been_written: Cell::new(false),
+        }
+    }
+
+    pub fn container(&self) -> &dyn Container {
+        &*self.container
+    }
+
+    /// Each disk that this one is based on, the nearest first.
+    pub fn parents(&self) -> impl Iterator<Item = &Parent> {
+        std::iter::successors(self.parent.as_deref(), |parent| parent.disk.parent.as_deref())
+    }
+
+    /// The host files that its reads go to, and that other programs can reach.
+    pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
+        let of_parents = self.parents().filter_map(|parent| parent.disk.shared_file());
+        self.shared_file().into_iter().chain(of_parents)
+    }
+
+    /// Whether each parent is still the file that its name leads to. If not, the disk will read
+    /// otherwise, or not at all, when it is next opened.
+    pub fn has_parents_in_place(&self) -> bool {
+        self.parents().all(|Parent { path, disk }| match disk.shared_file() {
+            Some(file) => file.is_at(path),
+            None => true,
+        })
+    }
+
+    /// Copies `source` into this disk, which is new and all zeros.
+    pub fn fill_from(&self, source: &dyn Device) -> Result<()> {
+        units::each_used(source, COPY_PIECE, &self.environment.cancel, |number, bytes| {
+            let start = number * COPY_PIECE;
+            let used = COPY_PIECE.min(source.size() - start);
+            self.write_unreferenced(ByteOffset(start), &bytes[..used as usize])
+        })?;
+        self.begin_batch()?.commit()
+    }
+
+    /// The disk of the chain that answers for `offset`, and its answer for at most `length` bytes.
+    fn resolve(
+        &self,
+        offset: ByteOffset,
+        length: u64,
+        notes: &mut Notes,
+    ) -> Result<(&VirtualDisk, Mapping)> {
+        let size = self.size();
+        ensure!(offset.0 < size, Fault::DiskEnds { size, offset });
+        let mapping = self.container.map(offset, notes)?;
+        let length = length.min(mapping.length).min(size - offset.0);
+
+        if let Kept::ByParent = mapping.kept
+            && let Some(parent) = &self.parent
+            && offset.0 < parent.disk.size()
+        {
+            notes.say(|| format!("so ask its parent, {}", text::host_path(&parent.path)));
+            return parent.disk.resolve(offset, length, notes);
+        }
+        Ok((self, Mapping { length, ..mapping }))
+    }
+
+    /// Reads `part`, which lies within one compressed unit.
+    fn read_packed(&self, packed: Packed, offset: ByteOffset, part: &mut [u8]) -> Result<()> {
+        let unit = self.container.unit();
+        let within = offset.0 % unit;
+        // The disk's last unit may be short.
+        let needed = unit.min(self.size() - (offset.0 - within));
+
+        let bytes = match self.last_unpacked.take() {
+            Some(last) if last.from == packed && last.bytes.len() as u64 >= needed => last.bytes,
+            _ => packed.unpack(&**self.container.file(), unit, needed)?,
+        };
+        part.copy_from_slice(&bytes[within as usize..][..part.len()]);
+        self.last_unpacked.replace(Some(UnpackedUnit { from: packed, bytes }));
+        Ok(())
+    }
+
+    /// Finds or makes a place in the file for each part of `bytes`, and hands it to `write`.
+    fn write_with(
+        &self,
+        mut offset: ByteOffset,
+        mut bytes: &[u8],
+        mut write: impl FnMut(ByteOffset, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let end = offset + bytes.len() as u64;
+        if end.0 > self.size() {
+            self.container.grow(end)?;
+        }
+
+        while !bytes.is_empty() {
+            let Mapping { kept, length } = self.container.map(offset, &mut Notes::silent())?;
+            let (part, rest) = bytes.split_at(length.min(bytes.len() as u64) as usize);
+            let is_blank =
+                kept == Kept::AsZeros || (kept == Kept::ByParent && self.parent.is_none());
+
+            if let Kept::At(at) = kept {
+                let is_inside = (at + part.len() as u64).0 <= self.container.file().size();
+                ensure!(is_inside, Fault::FileEnds { at });
+                write(at, part)?;
+            } else if !(is_blank && is_zero(part)) {
+                // Give the unit a place, and then map the same offset again.
+                self.allocate(offset, is_blank)?;
+                continue;
+            }
+            offset = offset + part.len() as u64;
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    /// Gives the unit that holds `offset` a place in the file, with the bytes that it now reads as.
+    fn allocate(&self, offset: ByteOffset, is_blank: bool) -> Result<()> {
+        if is_blank {
+            return self.container.allocate(offset, None);
+        }
+        let unit = self.container.unit();
+        let contents = self.read_up_to(ByteOffset(offset.0 / unit * unit), unit)?;
+        self.container.allocate(offset, Some(&contents))
+    }
+}
+
+impl Device for VirtualDisk {
+    fn size(&self) -> u64 {
+        self.container.size()
+    }
+
+    fn read(&self, mut offset: ByteOffset, mut buffer: &mut [u8]) -> Result<()> {
+        while !buffer.is_empty() {
+            let (disk, mapping) =
+                self.resolve(offset, buffer.len() as u64, &mut Notes::silent())?;
+            let (part, rest) = buffer.split_at_mut(mapping.length as usize);
+            match mapping.kept {
+                Kept::At(at) => disk.container.file().read(at, part)?,
+                Kept::AsZeros | Kept::ByParent => part.fill(0),
+                Kept::Packed(packed) => disk.read_packed(packed, offset, part)?,
+            }
+            offset = offset + mapping.length;
+            buffer = rest;
+        }
+        Ok(())
+    }
+
+    fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {
+        let mut zeros = 0;
+        while zeros < length {
+            let resolved = self.resolve(offset + zeros, length - zeros, &mut Notes::silent());
+            let Ok((disk, mapping)) = resolved else { break };
+            let found = match mapping.kept {
+                Kept::AsZeros | Kept::ByParent => mapping.length,
+                Kept::At(at) => disk.container.file().known_zeros(at, mapping.length),
+                Kept::Packed(_) => 0,
+            };
+
+            zeros += found;
+            if found < mapping.length {
+                break;
+            }
+        }
+        zeros
+    }
+
+    fn is_whole_file(&self) -> bool {
+        self.container.is_raw() && self.container.file().is_whole_file()
+    }
+
+    fn locate(&self, offset: ByteOffset, notes: &mut Notes) -> Result<Location> {
+        let (disk, mapping) = self.resolve(offset, 1, notes)?;
+        match mapping.kept {
+            Kept::At(at) => {
+                // A table may point past the end of its file, and reading shows that.
+                disk.container.file().read(at, &mut [0])?;
+                disk.container.file().locate(at, notes)
+            }
+            Kept::AsZeros | Kept::ByParent => Ok(Location::Hole),
+            Kept::Packed(packed) => {
+                notes.say(|| format!("it is compressed, from byte {} of the file", packed.offset));
+                Ok(Location::Compressed)
+            }
+        }
+    }
+
+    fn file_range(&self, offset: ByteOffset, length: u64) -> Option<FileRange> {
+        let (disk, mapping) = self.resolve(offset, length, &mut Notes::silent()).ok()?;
+        let Kept::At(at) = mapping.kept else { return None };
+        disk.container.file().file_range(at, mapping.length)
+    }
+
+    fn shared_file(&self) -> Option<&HostFile> {
+        self.container.file().shared_file()
+    }
+
+    fn write_unreferenced(&self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
+        let file = self.container.file();
+        self.write_with(offset, bytes, |at, part| file.write_unreferenced(at, part))
+    }
+
+    fn begin_batch(&self) -> Result<Box<dyn Batch + '_>> {
+        for file in self.shared_files() {
+            file.check_unchanged()?;
+        }
+        ensure!(self.has_parents_in_place(), Fault::ParentMoved);
+
+        if !self.has_been_written.get() && self.shared_file().is_some() {
+            self.container.note_modified(&self.environment.clock)?;
+        }
+        Ok(Box::new(DiskBatch { disk: self, below: self.container.file().begin_batch()? }))
+    }
+
+    fn savepoint(&self) -> Savepoint {
+        self.container.tables().savepoint()
+    }
+
+    fn restore(&self, savepoint: Savepoint) {
+        self.container.tables().restore(savepoint);
+    }
+}
+
+/// A batch of the container's file. The container's changed tables join it last.
+struct DiskBatch<'a> {
+    disk: &'a VirtualDisk,
+    below: Box<dyn Batch + 'a>,
+}
+
+impl Batch for DiskBatch<'_> {
+    fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
+        self.disk.write_with(offset, bytes, |at, part| self.below.write(at, part))
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.disk.container.tables().commit_with(self.below)?;
+        self.disk.has_been_written.set(true);
+        Ok(())
+    }
+}

@@ -1,0 +1,155 @@
+//! Building the stack of devices for an image, and looking after the host files at its bottom.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::container::compression::{Compression, Unpacked};
+use super::container::qcow2::check_no_overlay;
+use super::container::virtual_disk::VirtualDisk;
+use super::container::{Container, OnlyRead, parents, registry};
+use super::device::Device;
+use super::host::{Access, HostFile, Store};
+use super::memory::Memory;
+use crate::base::{ByteOffset, Environment, Message, Result};
+
+/// How a disk is to be opened, and what the user should hear about it.
+pub struct Opening<'a> {
+    pub environment: &'a Arc<Environment>,
+    /// Whether a backing file may be outside the folder of the image that names it.
+    pub follow_backing: bool,
+    /// Is told how many bytes of a compressed file have been read, and of how many.
+    pub progress: &'a dyn Fn(u64, u64),
+    pub notices: &'a mut Vec<Message>,
+}
+
+/// An image, opened as far as its virtual disk.
+pub struct Disk {
+    /// As the user named it, or a sample's name.
+    path: PathBuf,
+    /// The file that the user named, then each that it is based on. A sample has none.
+    stores: Vec<Rc<Store>>,
+    compression: Option<Compression>,
+    virtual_disk: Rc<VirtualDisk>,
+}
+
+impl Disk {
+    /// Opens the image in `file`, which the user named `path`.
+    pub fn open(file: HostFile, path: &Path, opening: Opening) -> Result<Disk> {
+        let access = file.access();
+        let environment = opening.environment;
+        let store = Rc::new(Store::open(file, path, opening.notices)?);
+        let disk = Disk::stack_on(store.clone(), vec![store.clone()], path, access, opening)?;
+
+        if access == Access::Write {
+            disk.container().check_writable(&environment.cancel)?;
+            check_no_overlay(&store.file().path())?;
+        }
+        Ok(disk)
+    }
+
+    /// Opens an image that is part of the program.
+    pub fn built_in(name: &str, bytes: &'static [u8], opening: Opening) -> Result<Disk> {
+        let memory = Rc::new(Memory::new(bytes));
+        Disk::stack_on(memory, Vec::new(), Path::new(name), Access::Read, opening)
+    }
+
+    /// Unpacks `file`, recognises its container, and finds its parents.
+    fn stack_on(
+        mut file: Rc<dyn Device>,
+        mut stores: Vec<Rc<Store>>,
+        path: &Path,
+        access: Access,
+        opening: Opening,
+    ) -> Result<Disk> {
+        let Opening { environment, follow_backing, progress, notices } = opening;
+
+        let compression = Compression::detect(&file.read_up_to(ByteOffset(0), 8)?);
+        if let Some(compression) = compression {
+            ensure!(access == Access::Read, OnlyRead::Compressed { name: compression.name() });
+            file = Rc::new(Unpacked::new(&*file, compression, environment, progress, notices)?);
+        }
+
+        let container = registry::open(file)?;
+        let real_path = stores.first().map_or(path.to_owned(), |store| store.file().path());
+        let search = parents::Search { access, follow_backing, environment };
+        let chain = search.open_all(&*container, real_path, notices)?;
+        stores.extend(chain.stores);
+
+        let virtual_disk = Rc::new(VirtualDisk::new(container, chain.parent, environment));
+        Ok(Disk { path: path.to_owned(), stores, compression, virtual_disk })
+    }
+
+    /// The bytes of the virtual disk.
+    pub fn device(&self) -> Rc<dyn Device> {
+        self.virtual_disk.clone()
+    }
+
+    /// The format that the virtual disk is kept in.
+    pub fn container(&self) -> &dyn Container {
+        self.virtual_disk.container()
+    }
+
+    /// How the host file is compressed, if it is.
+    pub fn compression(&self) -> Option<Compression> {
+        self.compression
+    }
+
+    /// Whether it is part of the program, and so has no host file.
+    pub fn is_built_in(&self) -> bool {
+        self.stores.is_empty()
+    }
+
+    /// The file as the user named it, or a sample's name.
+    pub fn named_path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The same, or its new name if it has been renamed since.
+    pub fn current_path(&self) -> PathBuf {
+        match self.stores.first() {
+            Some(store) => store.current_path(),
+            None => self.path.clone(),
+        }
+    }
+
+    /// The files that it is based on, the nearest first.
+    pub fn parent_paths(&self) -> Vec<PathBuf> {
+        self.virtual_disk.parents().map(|parent| parent.path.clone()).collect()
+    }
+
+    /// The host file that the user named.
+    pub fn own_file(&self) -> Option<&Arc<HostFile>> {
+        self.files().next()
+    }
+
+    /// All the host files that the disk was opened from.
+    pub fn files(&self) -> impl Iterator<Item = &Arc<HostFile>> {
+        self.stores.iter().map(|store| store.file())
+    }
+
+    /// Those that it still reads. A compressed file is done with once it is unpacked.
+    pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
+        self.virtual_disk.shared_files()
+    }
+
+    /// Whether each parent is still the file that its name leads to.
+    pub fn has_parents_in_place(&self) -> bool {
+        self.virtual_disk.has_parents_in_place()
+    }
+
+    /// Takes back the locks that [`Disk::unlock`] gave up.
+    pub fn lock(&self) -> Result<()> {
+        for store in &self.stores {
+            store.lock()?;
+        }
+        Ok(())
+    }
+
+    /// Lets go of every lock, so that the same files can be opened anew.
+    pub fn unlock(&self) {
+        for store in &self.stores {
+            store.unlock();
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What a stretch of a disk holds, judged by its content alone.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use crate::base::{ByteOffset, Environment, Error, KIB, Message, Result, is_zero};
+use crate::disk::partition::Partition;
+use crate::disk::{Device, SECTOR, Slice, foreign};
+use crate::fs::registry::{self, FORMATS, Format};
+
+/// No file system fits in fewer bytes.
+const SMALLEST_IMAGE: u64 = 2 * KIB;
+
+messages! {
+    /// What is there instead of a file system that can be opened. Its subject comes before it.
+    pub enum Instead {
+        Unreadable { why: Error } => "cannot be read ({why})";
+        Foreign { description: &'static str } => "holds {description}, which fsdive cannot read";
+        Rescuable { rescue: Message } [rescue.advice()] => "has no usable superblock, but {rescue}";
+        PastEnd => "lies past the end of the image, which is truncated";
+        Tiny { length: u64 } => "has only {length} bytes: it is truncated, or no image";
+        UnknownData => "holds data of no known kind";
+        Nothing => "holds no file system that fsdive knows";
+    }
+}
+
+/// A whole disk, to be looked into.
+pub struct Probe<'a> {
+    pub disk: Rc<dyn Device>,
+    pub environment: &'a Arc<Environment>,
+}
+
+impl Probe<'_> {
+    pub fn whole_disk(&self) -> Slice {
+        Slice::new(self.disk.clone(), ByteOffset(0), None)
+    }
+
+    pub fn partition(&self, partition: &Partition) -> Slice {
+        Slice::new(self.disk.clone(), ByteOffset(partition.start), Some(partition.length))
+    }
+
+    /// The format whose signature this slice has.
+    pub fn recognise(&self, slice: &Slice) -> Result<Option<&'static Format>> {
+        self.environment.cancel.check()?;
+        for format in FORMATS {
+            if (format.recognise)(slice)? {
+                let start = slice.read_up_to(ByteOffset(0), SECTOR)?;
+                let is_imitation = foreign::imitates_a_file_system(&start);
+                return Ok(if is_imitation { None } else { Some(format) });
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn is_recognised(&self, slice: &Slice) -> bool {
+        matches!(self.recognise(slice), Ok(Some(_)))
+    }
+
+    /// What a partition holds, in a word.
+    pub fn describe(&self, partition: &Partition) -> Option<&'static str> {
+        if partition.extended {
+            return None;
+        }
+        let slice = self.partition(partition);
+        match self.recognise(&slice) {
+            Ok(Some(format)) => Some((format.describe)(&slice)),
+            _ => Some(foreign::identify(&slice)?.name),
+        }
+    }
+
+    /// Says what is there instead of a file system, or how to rescue one.
+    pub fn what_is_in(&self, slice: &Slice) -> Option<Instead> {
+        if let Err(why) = self.recognise(slice) {
+            return Some(Instead::Unreadable { why });
+        }
+        if let Some(other) = foreign::identify(slice) {
+            return Some(Instead::Foreign { description: other.description });
+        }
+        if let Some(rescue) = rescue_for(slice) {
+            return Some(Instead::Rescuable { rescue });
+        }
+        match slice.size() {
+            0 => Some(Instead::PastEnd),
+            length @ ..SMALLEST_IMAGE => Some(Instead::Tiny { length }),
+            _ => None,
+        }
+    }
+}
+
+/// How to open a file system here whose own signature is gone.
+pub fn rescue_for(slice: &Slice) -> Option<Message> {
+    registry::rescue_advice(slice).map(Message::from)
+}
+
+/// Whether it starts with so many zeros that nobody can have formatted it.
+pub fn is_blank(slice: &Slice) -> bool {
+    slice.read_up_to(ByteOffset(0), 32 * KIB).is_ok_and(|bytes| is_zero(&bytes))
+}

@@ -1,0 +1,180 @@
+//! Opening an image: from a host file to a disk, and from the disk to a file system.
+
+use std::cell::Cell;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::claims::Claim;
+use super::contents::Probe;
+use super::detect::{self, Choice, Found};
+use super::options::MountOptions;
+use super::samples::Sample;
+use super::{Image, Mounted};
+use crate::base::{Environment, Error, Message, Result, text};
+use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
+use crate::fs::registry::OpenOptions;
+use crate::volume::{Mode, Volume};
+
+/// For how long opening is tried again while another program is writing the image.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+errors! {
+    enum Fault {
+        Invalid BuiltIn => "a built-in sample cannot change";
+    }
+}
+
+impl Image {
+    /// `earlier` is the image that this one takes the place of. `progress` follows the unpacking of
+    /// a compressed file.
+    pub fn open(
+        path: &Path,
+        options: &MountOptions,
+        earlier: Option<&Image>,
+        environment: &Arc<Environment>,
+        progress: &dyn Fn(u64, u64),
+    ) -> Result<Image> {
+        let access = if options.mode == Mode::Write { Access::Write } else { Access::Read };
+
+        // A block device can be open for writing only once, even by us.
+        let earlier_file = earlier.and_then(|image| image.disk.own_file());
+        let same_device = earlier_file
+            .filter(|file| file.is_device() && file.access() == access && file.is_at(path));
+        Image::open_file(path, options, environment, progress, &|| match same_device {
+            Some(file) => file.reopen(environment),
+            None => HostFile::open(path, access, environment),
+        })
+    }
+
+    /// Opens a built-in sample, in scratch mode.
+    pub fn sample(sample: &Sample, environment: &Arc<Environment>) -> Result<Image> {
+        let name = format!("{}-sample", sample.name);
+        let mut notices = Vec::new();
+        let progress = &|_, _| {};
+        let opening =
+            Opening { environment, follow_backing: false, progress, notices: &mut notices };
+        let disk = Disk::built_in(&name, sample.bytes, opening)?;
+        Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
+    }
+
+    /// Reads the image afresh: from the same open file, or from the one that has replaced it.
+    pub(in crate::session) fn reopen(&self, is_replaced: bool) -> Result<Image> {
+        let Some(file) = self.disk.own_file() else { bail!(Fault::BuiltIn) };
+        let environment = &self.environment;
+        let path = if is_replaced { self.named_path().to_owned() } else { self.current_path() };
+
+        Image::open_file(&path, &self.options, environment, &|_, _| {}, &|| {
+            if is_replaced {
+                HostFile::open(&file.path(), file.access(), environment)
+            } else {
+                file.reopen(environment)
+            }
+        })
+    }
+
+    /// Opens the image in the file that `open` gives, trying again if another program is writing it.
+    fn open_file(
+        path: &Path,
+        options: &MountOptions,
+        environment: &Arc<Environment>,
+        progress: &dyn Fn(u64, u64),
+        open: &dyn Fn() -> Result<HostFile>,
+    ) -> Result<Image> {
+        let attempt = || -> Result<Image> {
+            let mut notices = Vec::new();
+            let follow_backing = options.follow_backing;
+            let opening = Opening { environment, follow_backing, progress, notices: &mut notices };
+            let disk = Disk::open(open()?, path, opening)?;
+            Image::on(disk, text::host_path(path).into_owned(), options, environment, notices)
+        };
+
+        let start = Instant::now();
+        loop {
+            match attempt() {
+                Ok(image) => return Ok(image),
+                Err(Error::Changed) if start.elapsed() < PATIENCE => environment.cancel.check()?,
+                Err(error) if error.stops_command() => return Err(error),
+                Err(error) => return Err(Error::CannotOpen(Box::new(error.about(path)))),
+            }
+        }
+    }
+
+    /// Chooses a file system on the disk and mounts it. Finding none is not a failure.
+    fn on(
+        disk: Disk,
+        name: String,
+        options: &MountOptions,
+        environment: &Arc<Environment>,
+        mut notices: Vec<Message>,
+    ) -> Result<Image> {
+        let probe = Probe { disk: disk.device(), environment };
+        let chosen = detect::choose(&probe, options, &mut notices);
+        check_undisturbed(&disk)?;
+        let Choice { table, partition, found } = chosen?;
+
+        let claim = Claim { table: table.as_ref(), partition: partition.as_ref() };
+        let mounted = found.and_then(|mut found| {
+            claim.keep_off_neighbours(&mut found.slice, options);
+            mount(found, options, environment, &mut notices)
+        });
+        check_undisturbed(&disk)?;
+
+        match &mounted {
+            Ok(Mounted { fs, start, .. }) => {
+                claim.check(&**fs, *start, &probe, options, &mut notices)?;
+                if options.mode == Mode::Write {
+                    fs.check_changeable()?;
+                }
+            }
+            Err(error) if error.stops_command() => return Err(error.clone()),
+            Err(_) => {}
+        }
+
+        Ok(Image {
+            mounted: mounted.map_err(|error| error.about(name.as_str())),
+            options: *options,
+            name,
+            mode: options.mode,
+            disk,
+            table,
+            partition,
+            notices,
+            whereabouts: Whereabouts::Unmoved,
+            environment: environment.clone(),
+            saved: Cell::new(0),
+        })
+    }
+
+    /// If the superblock has been ruined, the old reading of it stays, so that `undo` can work.
+    pub(in crate::session) fn reload(&mut self) {
+        let Ok(Mounted { fs, volume, format, options, .. }) = &mut self.mounted else { return };
+        match (format.open)(volume.clone(), &OpenOptions { again: true, ..*options }) {
+            Ok(opened) => *fs = opened.fs.into(),
+            Err(_) => fs.forget(),
+        }
+    }
+}
+
+/// Puts a volume on the slice, and has the format read its superblock.
+fn mount(
+    Found { slice, format }: Found,
+    options: &MountOptions,
+    environment: &Arc<Environment>,
+    notices: &mut Vec<Message>,
+) -> Result<Mounted> {
+    let start = slice.start();
+    let block_size = (format.block_size)(&slice, &options.open)?;
+    let volume = Rc::new(Volume::new(Rc::new(slice), block_size, options.mode, environment));
+    volume.watch_superblock()?;
+
+    let mut opened = (format.open)(volume.clone(), &options.open)?;
+    notices.append(&mut opened.notices);
+    Ok(Mounted { fs: opened.fs.into(), volume, start, format, options: options.open })
+}
+
+/// Detection passes over what it cannot read, so it must not be believed if a read was refused.
+fn check_undisturbed(disk: &Disk) -> Result<()> {
+    if disk.shared_files().any(|file| file.was_disturbed()) { Err(Error::Changed) } else { Ok(()) }
+}

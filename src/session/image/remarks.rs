@@ -1,0 +1,143 @@
+//! What the user is told when there is a choice of file systems, or none to choose.
+
+use std::fmt;
+
+use super::contents::Instead;
+use crate::base::{Advice, Error, Message, Statement, text};
+use crate::disk::partition::Scheme;
+
+/// One message names at most this many partitions. `parts` lists them all.
+pub const MOST_NAMED: usize = 8;
+
+errors! {
+    pub enum Fault {
+        Invalid PartitionAndOffset => "give either -p or --offset";
+        Invalid OffsetPastEnd { size: u64 } => "the disk has only {size} bytes";
+        Invalid NoPartitions [Advice::LeaveOutPartition] => "has no partitions";
+        Invalid NoSuchPartition { number: u64, usable: Vec<u32> }
+            => "has no partition {number} that can hold files; choose from {}", list(usable);
+        Invalid BadTable { why: Error } [why.advice()] => "{why}";
+        Invalid NoFileSystem { site: Site, instead: Instead } [instead.advice()]
+            => "{site}{instead}";
+    }
+}
+
+/// Where a file system was looked for.
+#[derive(Clone, Copy, Debug)]
+pub enum Site {
+    WholeDisk,
+    Partition(u32),
+    Offset(u64),
+}
+
+/// The subject of a sentence, with a space after it. The whole disk is the error's own subject.
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Site::WholeDisk => Ok(()),
+            Site::Partition(number) => write!(f, "partition {number} "),
+            Site::Offset(offset) => write!(f, "byte {offset} "),
+        }
+    }
+}
+
+/// What one partition has instead of a file system.
+#[derive(Debug)]
+pub struct Remark {
+    pub partition: u32,
+    pub instead: Instead,
+}
+
+impl fmt::Display for Remark {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "partition {} {}", self.partition, self.instead)
+    }
+}
+
+/// What the partitions that were not chosen hold, so that nobody takes one for the whole disk.
+#[derive(Debug)]
+pub struct Others {
+    pub chosen: u32,
+    /// Those that hold a file system too.
+    pub readable: Vec<u32>,
+    pub remarks: Vec<Remark>,
+}
+
+impl Statement for Others {
+    fn advice(&self) -> Option<Advice> {
+        (self.remarks.len() > MOST_NAMED).then_some(Advice::ListOtherPartitions)
+    }
+}
+
+impl fmt::Display for Others {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "using partition {}", self.chosen)?;
+        if !self.readable.is_empty() {
+            let numbers = list(&self.readable);
+            write!(f, "; there is also a file system in partition {numbers} (choose with -p)")?;
+        }
+        for remark in self.remarks.iter().take(MOST_NAMED) {
+            write!(f, "; {remark}")?;
+        }
+        Ok(())
+    }
+}
+
+/// What was found of a partition table.
+#[derive(Debug)]
+pub enum TableState {
+    Sound { scheme: Scheme, partitions: usize },
+    Damaged(Error),
+}
+
+/// Why a disk with a partition table, sound or not, has no file system to open.
+#[derive(Debug)]
+pub struct NothingToOpen {
+    pub table: TableState,
+    pub remarks: Vec<Remark>,
+    /// How to open a file system that the table may have been written over. Windows offers to
+    /// "initialise" a WSL disk, which does that.
+    pub rescue: Option<Message>,
+}
+
+impl Statement for NothingToOpen {
+    fn advice(&self) -> Option<Advice> {
+        match (&self.rescue, &self.table) {
+            (Some(rescue), _) => rescue.advice(),
+            (None, TableState::Damaged(why)) => why.advice(),
+            (None, TableState::Sound { .. }) => None,
+        }
+    }
+}
+
+impl fmt::Display for NothingToOpen {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.table {
+            TableState::Sound { scheme, partitions } => {
+                let noun = format!("{} partition", scheme.name());
+                let count = text::counted(*partitions as u64, &noun);
+                write!(f, "found {count} and no file system that fsdive knows")?;
+            }
+            TableState::Damaged(why) => {
+                write!(f, "{why}")?;
+                // Advice is only ever added at the end, and there the rescue has its own.
+                if self.rescue.is_some() && matches!(why.advice(), Some(Advice::UseOffset)) {
+                    f.write_str("; --offset opens a file system")?;
+                }
+            }
+        }
+
+        for remark in &self.remarks {
+            write!(f, "; {remark}")?;
+        }
+        if let Some(rescue) = &self.rescue {
+            write!(f, "; the table may have been written over a file system, since {rescue}")?;
+        }
+        Ok(())
+    }
+}
+
+fn list(numbers: &[u32]) -> String {
+    let numbers: Vec<String> = numbers.iter().map(u32::to_string).collect();
+    numbers.join(", ")
+}
