@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::base::{BlockNo, Error, InodeNo, Result};
-use crate::fs::{FileSystem, Inode, Step, StepKind, WHOLE_FILE, content};
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result};
+use crate::fs::{FileSystem, Inode, Step, StepKind, WHOLE_FILE};
 
 /// Where each block of one file is kept.
 pub struct BlockMap {
@@ -27,7 +27,7 @@ impl BlockMap {
             steps.push(step);
             Ok(())
         });
-        let broken = steps.iter().find_map(|step| content::refuse_broken(inode.number, step).err());
+        let broken = steps.iter().find_map(|step| step.check_sound(inode.number).err());
 
         let block_size = fs.volume().block_size();
         let is_inline = fs.inline_data(inode)?.is_some();
@@ -51,27 +51,28 @@ impl BlockMap {
 /// Gives each hole in a file of `file_blocks` blocks one step. A pointer tree reports holes pointer
 /// by pointer, even past the file's end, while an extent tree only leaves gaps.
 fn with_holes(steps: Vec<Step>, file_blocks: u64) -> Vec<Step> {
+    let end = FileBlock(file_blocks);
     let mut all = Vec::new();
-    let mut reached = 0;
+    let mut reached = FileBlock(0);
     for step in steps {
-        push_hole(&mut all, step.depth, reached..step.first.min(file_blocks));
+        push_hole(&mut all, step.depth, reached..step.first.min(end));
 
         // An index block maps nothing itself: the steps inside it do.
         let is_index = matches!(step.kind, StepKind::Index(_));
         reached = if is_index { step.first } else { step.end() };
 
         if matches!(step.kind, StepKind::Hole) {
-            push_hole(&mut all, step.depth, step.first..step.end().min(file_blocks));
+            push_hole(&mut all, step.depth, step.first..step.end().min(end));
         } else {
             all.push(step);
         }
     }
-    push_hole(&mut all, 0, reached..file_blocks);
+    push_hole(&mut all, 0, reached..end);
     all
 }
 
 /// Adds a hole, unless it is empty. It joins a hole just before it at the same depth.
-fn push_hole(steps: &mut Vec<Step>, depth: u8, blocks: Range<u64>) {
+fn push_hole(steps: &mut Vec<Step>, depth: u8, blocks: Range<FileBlock>) {
     if blocks.is_empty() {
         return;
     }
@@ -96,14 +97,14 @@ mod tests {
 
     fn step(kind: StepKind, depth: u8, blocks: Range<u64>) -> Step {
         let count = blocks.end - blocks.start;
-        Step { kind, depth, slot: 0, first: blocks.start, count, block: BlockNo(100) }
+        Step { kind, depth, slot: 0, first: FileBlock(blocks.start), count, block: BlockNo(100) }
     }
 
     /// The depth and the file blocks of each hole.
     fn holes(steps: Vec<Step>, file_blocks: u64) -> Vec<(u8, Range<u64>)> {
         let all = with_holes(steps, file_blocks);
         let holes = all.iter().filter(|step| matches!(step.kind, StepKind::Hole));
-        holes.map(|step| (step.depth, step.first..step.end())).collect()
+        holes.map(|step| (step.depth, step.span().range())).collect()
     }
 
     #[test]
@@ -131,7 +132,7 @@ mod tests {
     #[test]
     fn blocks_past_the_end_of_the_file_are_kept() {
         let all = with_holes(vec![step(StepKind::Unwritten, 0, 5..9)], 2);
-        let spans: Vec<Range<u64>> = all.iter().map(|step| step.first..step.end()).collect();
+        let spans: Vec<Range<u64>> = all.iter().map(|step| step.span().range()).collect();
         assert_eq!(spans, [0..2, 5..9]);
     }
 }

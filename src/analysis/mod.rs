@@ -4,6 +4,7 @@
 pub mod allocation;
 pub mod blockmap;
 pub mod changes;
+pub mod check;
 pub mod crash;
 pub mod decode;
 pub mod diff;

@@ -6,7 +6,7 @@ use super::allocation::{self, Unit};
 use crate::base::record::Title;
 use crate::base::text::counted;
 use crate::base::{BlockNo, FileBlock, InodeNo, Observer, Result, Role, Run, Sink};
-use crate::fs::{FileSystem, Inode, Scan, StepKind, content};
+use crate::fs::{FileSystem, Inode, Scan, StepKind};
 
 messages! {
     enum Notice {
@@ -70,7 +70,7 @@ pub fn note_damaged_inodes(fs: &dyn FileSystem, observer: &mut dyn Observer) -> 
 
 /// Fails if any part of the inode's block map is broken.
 fn check_map(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
-    fs.walk_held(inode, &mut |step| content::refuse_broken(inode.number, &step))
+    fs.walk_held(inode, &mut |step| step.check_sound(inode.number))
 }
 
 /// Every role that a block has: one, unless it is shared or the file system is damaged.
@@ -105,7 +105,11 @@ pub fn role_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
 fn role_of_unused(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
     if allocation::marking(fs, Unit::Block(block))?.is_used {
         // Where blocks are allocated in clusters, it may be the spare end of one.
-        return Ok(if fs.cluster_blocks() > 1 { Role::Reserved } else { Role::Leaked });
+        return Ok(if fs.rules().space.first_cluster.count > 1 {
+            Role::Reserved
+        } else {
+            Role::Leaked
+        });
     }
     Ok(if fs.free_list_blocks().contains(&block) { Role::FreeList } else { Role::Free })
 }
@@ -119,7 +123,7 @@ fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<F
     let walked = fs.walk_held(&inode, &mut |step| {
         let is_contents = !matches!(step.kind, StepKind::Index(_));
         if position.is_none() && is_contents && step.run().is_some_and(|run| run.contains(block)) {
-            position = Some(FileBlock(step.first) + (block - step.block));
+            position = Some(step.first + (block - step.block));
         }
         Ok(())
     });

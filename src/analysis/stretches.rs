@@ -62,6 +62,6 @@ mod tests {
     fn progressions_count_up_count_down_or_repeat_but_never_through_zero() {
         let values = [5, 6, 7, 20, 3, 2, 1, 0, 0, 1, 9, 9];
         assert_eq!(progressions(&values), [0..3, 3..4, 4..7, 7..9, 9..10, 10..12]);
-        assert_eq!(progressions(&[]), []);
+        assert!(progressions(&[]).is_empty());
     }
 }

@@ -22,7 +22,6 @@ pub enum Advice {
     },
 
     // Partitions.
-    ChoosePartition,
     LeaveOutPartition,
     ListPartitions,
     ListOtherPartitions,

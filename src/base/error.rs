@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::advice::Advice;
-use super::message::{Message, Spot, Statement};
+use super::message::{Message, Statement};
 use super::numbers::InodeNo;
 use super::text;
 
@@ -87,11 +87,6 @@ impl Error {
         matches!(self.cause(), Error::Interrupted | Error::OutputClosed | Error::Changed)
     }
 
-    /// The error without its outermost subject.
-    pub fn without_subject(self) -> Error {
-        if let Error::About(_, inner) = self { *inner } else { self }
-    }
-
     /// Says which file the error is about. One that stops the command is about none.
     pub fn about(self, subject: impl Into<Subject>) -> Error {
         if self.stops_command() || matches!(self, Error::Reported) {
@@ -128,10 +123,6 @@ impl Error {
 
 /// An error can be passed on as a notice or a finding.
 impl Statement for Error {
-    fn spot(&self) -> Spot {
-        self.message().map(Message::spot).unwrap_or_default()
-    }
-
     fn advice(&self) -> Option<Advice> {
         match self.cause() {
             Error::HalfWritten(_) => Some(Advice::KeepJournal),

@@ -1,28 +1,17 @@
 //! What the core has to tell the user, as data.
 //!
 //! Each part of the core declares what it can say with [`messages!`] or [`errors!`]: an enum whose
-//! fields are the values involved. The sentence that stands beside each variant is filled in only
+//! fields are the places and values involved. The sentence that stands beside each variant is filled in only
 //! when the top layer prints it, and advice about shell commands is worded there too.
 
 use std::fmt;
 use std::sync::Arc;
 
 use super::advice::Advice;
-use super::numbers::{BlockNo, InodeNo};
-
-/// Where in a file system something is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Spot {
-    pub inode: Option<InodeNo>,
-    pub block: Option<BlockNo>,
-}
+use super::numbers::InodeNo;
 
 /// One typed thing to say. [`messages!`] implements it.
 pub trait Statement: fmt::Display + fmt::Debug + Send + Sync + 'static {
-    fn spot(&self) -> Spot {
-        Spot::default()
-    }
-
     /// What the user could do about it.
     fn advice(&self) -> Option<Advice> {
         None
@@ -57,11 +46,6 @@ impl Message {
         Message { subject: self.subject.filter(|subject| *subject != inode), ..self }
     }
 
-    pub fn spot(&self) -> Spot {
-        let own = self.statement.spot();
-        Spot { inode: self.subject.or(own.inode), ..own }
-    }
-
     pub fn advice(&self) -> Option<Advice> {
         self.statement.advice()
     }
@@ -77,8 +61,7 @@ impl fmt::Display for Message {
 }
 
 /// Declares an enum of things to say. Each row reads: variant, its fields, optionally advice in
-/// square brackets, and its wording as for `format!`, where the fields are references. Fields called
-/// `inode` and `block` give the message's [`Spot`].
+/// square brackets, and its wording as for `format!`, where the fields are references.
 ///
 /// ```text
 /// messages! {
@@ -108,18 +91,8 @@ macro_rules! messages {
             }
         }
 
-        #[allow(unused_variables, unused_mut, clippy::let_and_return)]
+        #[allow(unused_variables)]
         impl $crate::base::Statement for $name {
-            fn spot(&self) -> $crate::base::Spot {
-                let mut spot = $crate::base::Spot::default();
-                match self {
-                    $($name::$variant $({ $($field),* })? => {
-                        $($(messages!(@locate spot $field $field);)*)?
-                    }),+
-                }
-                spot
-            }
-
             fn advice(&self) -> Option<$crate::base::Advice> {
                 match self {
                     $($name::$variant $({ $($field),* })? => messages!(@advice $($advice)?)),+
@@ -127,9 +100,6 @@ macro_rules! messages {
             }
         }
     };
-    (@locate $spot:ident inode $value:ident) => { $spot.inode = Some(*$value) };
-    (@locate $spot:ident block $value:ident) => { $spot.block = Some(*$value) };
-    (@locate $spot:ident $other:ident $value:ident) => {};
     (@advice) => { None };
     (@advice $advice:expr) => { Option::from($advice) };
 }
@@ -161,7 +131,7 @@ macro_rules! errors {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::Error;
+    use crate::base::{BlockNo, Error};
 
     errors! {
         enum Fault {
@@ -175,7 +145,6 @@ mod tests {
     fn a_fault_keeps_its_kind_place_and_advice() {
         let error = Error::from(Fault::Stray { block: BlockNo(7), count: 1 }).in_inode(InodeNo(12));
         assert_eq!(error.to_string(), "corrupt: inode 12: it points at block 7, 2 times");
-        assert_eq!(error.spot(), Spot { inode: Some(InodeNo(12)), block: Some(BlockNo(7)) });
         assert!(matches!(error.advice(), Some(Advice::RunCheck)));
         assert!(matches!(Error::from(Fault::TooDeep), Error::Limit(_)));
     }

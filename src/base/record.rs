@@ -106,9 +106,17 @@ impl Field {
         self.get_if_present(record).unwrap_or(0)
     }
 
+    /// [`Field::get`] for a field of at most four bytes.
+    #[inline(always)]
+    pub fn get_u32(&self, record: &[u8]) -> u32 {
+        debug_assert!(self.width() <= 4, "{} is too wide", self.name);
+        self.get(record) as u32
+    }
+
     /// Stores the low bytes of `value` in a field that the record has.
     #[inline(always)]
     pub fn set(&self, record: &mut [u8], value: u64) {
+        debug_assert!(self.end() <= record.len(), "the record has no {}", self.name);
         self.set_if_present(record, value);
     }
 

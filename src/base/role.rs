@@ -57,6 +57,19 @@ impl Role {
         }
     }
 
+    /// Its kind in words, without saying whose it is.
+    pub fn kind(self) -> &'static str {
+        match self {
+            Role::Descriptors => "group descriptors",
+            Role::BlockBitmap(_) => "block bitmap",
+            Role::InodeBitmap(_) => "inode bitmap",
+            Role::InodeTable(_) => "inode table",
+            Role::FreeList => "free list",
+            Role::ExtentNode(_) => "extent node",
+            one_word => one_word.name(),
+        }
+    }
+
     /// The file that the block belongs to.
     pub fn owner(self) -> Option<InodeNo> {
         match self {
@@ -95,7 +108,7 @@ impl fmt::Display for Role {
             Role::Attributes(inode) => write!(f, "extended attributes of inode {inode}"),
             Role::Leaked => write!(f, "marked as used, but nothing uses it"),
             Role::Raw => write!(f, "raw block"),
-            plain => f.write_str(&plain.name().replace('_', " ")),
+            plain => f.write_str(plain.kind()),
         }
     }
 }

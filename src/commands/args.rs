@@ -46,6 +46,11 @@ impl<'a> Args<'a> {
         uses.filter_map(|given| given.value.as_deref())
     }
 
+    /// Every option that was given a value, by its long name, in order.
+    pub fn options_with_values(&self) -> impl Iterator<Item = (&'static str, &Word)> {
+        self.options.iter().filter_map(|given| Some((given.long_name, given.value.as_deref()?)))
+    }
+
     /// The last value given for this option.
     pub fn value(&self, flag: Flag) -> Option<&Word> {
         self.values(flag).last()

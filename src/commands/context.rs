@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::path::PathBuf;
 
-use super::lessons::Lesson;
 use super::word::Word;
 use crate::base::{Observer, Result};
+use crate::fs::Lesson;
 use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
 

@@ -1,19 +1,24 @@
 //! Views of the whole disk: its blocks, superblock, groups, partitions and container.
 
 use super::args::Args;
-use super::command::{Command, Needs, Operand};
+use super::command::{Command, Flag, Needs, Operand};
 use super::context::Context;
 use super::file_views::{Blocks, FIELDS, VERBOSE, folding};
 use crate::analysis::allocation;
 use crate::analysis::decode::{self, Superblock};
 use crate::base::{BlockNo, Result, Role, Run};
-use crate::fs::Grid;
+use crate::fs::{Grid, SpecialView, registry};
 use crate::view::disk::{Container, Partitions};
 use crate::view::fields::Annotated;
 use crate::view::hex::{RawBlock, Spaced, spaced};
 use crate::view::{Either, Stream};
 
-pub const COMMANDS: &[Command] = &[BLOCK, SUPER, GROUPS, FAT, PARTS, CONTAINER];
+pub fn commands() -> Vec<Command> {
+    let mut commands = vec![BLOCK, SUPER];
+    commands.extend(registry::special_views().map(special_command));
+    commands.extend([PARTS, CONTAINER]);
+    commands
+}
 
 const BLOCK: Command =
     Command::new("block", "blocks of the file system, in pages of 256 bytes", &block)
@@ -56,25 +61,22 @@ fn superblock(cx: &mut Context, args: &Args) -> Result<Either<Superblock, Annota
     Ok(Either::Left(superblock))
 }
 
-const GROUPS: Command =
-    Command::new("groups", "the block groups' descriptors", &groups).flags(&[FIELDS]);
-
-fn groups(cx: &mut Context, args: &Args) -> Result<Either<Grid, Blocks>> {
-    let fs = cx.session.files()?.fs;
-    // Asked for even with --fields, so that a format without groups says so.
-    let grid = fs.groups()?;
-    if args.has(FIELDS) {
-        let table = spaced(move |sink| decode::structure(&*fs, Role::Descriptors, sink));
-        return Ok(Either::Right(table));
-    }
-    Ok(Either::Left(grid))
+/// The command for a table that only one format has, such as ext's `groups`.
+fn special_command(view: &'static SpecialView) -> Command {
+    let function =
+        Box::leak(Box::new(|cx: &mut Context, args: &Args| special_view(cx, args, view)));
+    let flags: &[Flag] = if view.fields.is_some() { &[FIELDS] } else { &[] };
+    Command::new(view.command, view.summary, function).flags(flags).example(view.example)
 }
 
-const FAT: Command = Command::new("fat", "the file allocation table of ECS150FS", &fat)
-    .example("mount --sample ecs150; fat");
-
-fn fat(cx: &mut Context, _: &Args) -> Result<Grid> {
-    cx.session.files()?.fs.fat()
+fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Either<Grid, Blocks>> {
+    let fs = cx.session.files()?.fs;
+    // Asked for even with --fields, so that a format without it says so.
+    let grid = view.of(&*fs)?;
+    if let Some(role) = view.fields.filter(|_| args.has(FIELDS)) {
+        return Ok(Either::Right(spaced(move |sink| decode::structure(&*fs, role, sink))));
+    }
+    Ok(Either::Left(grid))
 }
 
 const PARTS: Command =

@@ -1,48 +1,46 @@
-//! The options that belong to particular formats, and how they reach those formats.
+//! How the options that formats declare are spelt in a command: `-o KEY=VALUE`, and for some
+//! `--KEY VALUE` too. Nothing here names an option; they all come from the registry.
 
 use super::args::Args;
 use super::flag::{Flag, Operand};
-use crate::base::Result;
-use crate::fs::registry::{MakeOptions, OpenOptions};
+use crate::base::{Result, text};
+use crate::fs::settings::When;
+use crate::fs::{FormatOption, Settings, registry};
 
-const SUPERBLOCK: Flag =
-    Flag::long("superblock", "read ext from the backup superblock in block N").number();
-const BITMAP_BLOCKS: Flag = Flag::long("bitmap-blocks", "the layout of an ifile disk")
-    .value("1|2048", Operand::Choice(&["1", "2048"]));
-const BLOCK_SIZE: Flag =
-    Flag::long("block-size", "ext2: 1024 to 65536; default 1024, or 4096 from 512M").number();
-const BLOCKS: Flag =
-    Flag::long("blocks", "data blocks for ecs150, and all blocks otherwise").number();
-const INODES: Flag = Flag::long("inodes", "at least this many inodes").number();
-const INODE_SIZE: Flag = Flag::long("inode-size", "ext2: default 256").number();
+/// `-o`, without the list of keys in its help.
+pub const OPTION: Flag = Flag::new('o', "option", "").value("KEY=VALUE", Operand::Other);
 
-/// Those that the command line and `mount` take.
-pub fn for_opening() -> Vec<Flag> {
-    vec![SUPERBLOCK, BITMAP_BLOCKS]
+/// The flags for opening, or for making. This is called once for each, and what it allocates lasts
+/// as long as the program.
+pub fn flags(when: When) -> Vec<Flag> {
+    let mut flags: Vec<Flag> = registry::options(when).filter_map(own_flag).collect();
+    let keys: Vec<&str> = registry::options(when).map(|option| option.key).collect();
+    let help = format!("a format's own option; may be repeated: {}", keys.join(", "));
+    flags.push(Flag { help: help.leak(), ..OPTION });
+    flags
 }
 
-/// Those that `mkfs` takes.
-pub fn for_making() -> Vec<Flag> {
-    vec![BLOCK_SIZE, BLOCKS, INODES, INODE_SIZE, BITMAP_BLOCKS]
+fn own_flag(option: &FormatOption) -> Option<Flag> {
+    let kind =
+        if option.choices.is_empty() { Operand::Other } else { Operand::Choice(option.choices) };
+    option.has_flag.then(|| Flag::long(option.key, option.help).value(option.value_name, kind))
 }
 
-/// What the arguments tell a format about opening a file system.
-pub fn open_options(args: &Args) -> Result<OpenOptions> {
-    Ok(OpenOptions {
-        superblock: args.number_of(SUPERBLOCK)?,
-        bitmap_blocks: args.number_of(BITMAP_BLOCKS)?,
-        again: false,
-    })
-}
-
-/// What the arguments tell a format about making a file system on a disk of `size` bytes.
-pub fn make_options(args: &Args, size: Option<u64>) -> Result<MakeOptions> {
-    Ok(MakeOptions {
-        size,
-        block_size: args.number_of(BLOCK_SIZE)?,
-        blocks: args.number_of(BLOCKS)?,
-        inodes: args.number_of(INODES)?,
-        inode_size: args.number_of(INODE_SIZE)?,
-        bitmap_blocks: args.number_of(BITMAP_BLOCKS)?,
-    })
+/// The settings that the arguments give. If one is given twice, the last counts.
+pub fn settings(args: &Args, when: When) -> Result<Settings> {
+    let mut settings = Settings::default();
+    for (name, value) in args.options_with_values() {
+        if name == OPTION.long {
+            for pair in value.bytes.split(|byte| *byte == b',') {
+                let Some(equals) = pair.iter().position(|byte| *byte == b'=') else {
+                    bail!(Invalid, "-o takes KEY=VALUE, not {}", text::quoted(pair));
+                };
+                settings
+                    .set(registry::option_named(&pair[..equals], when)?, &pair[equals + 1..])?;
+            }
+        } else if let Ok(option) = registry::option_named(name.as_bytes(), when) {
+            settings.set(option, &value.bytes)?;
+        }
+    }
+    Ok(settings)
 }

@@ -8,7 +8,8 @@ use super::opening::{self, FORMAT_NAMES, SAMPLE, WRITE};
 use super::{Args, Command, Context, Word, format_options};
 use crate::base::{About, Result};
 use crate::disk::Kind;
-use crate::fs::registry::{self, Format};
+use crate::fs::settings::When;
+use crate::fs::{FORMATS, Format, MakeOptions, registry};
 use crate::session::MountOptions;
 use crate::session::image::Image;
 use crate::session::make::Recipe;
@@ -155,10 +156,13 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
 
 fn mkfs_command() -> Command {
     let operands = vec![Operand::Choice(&FORMAT_NAMES), Operand::Host, Operand::Other];
-    let mut flags = format_options::for_making();
+    let mut flags = format_options::flags(When::Making);
     flags.extend([VDI, MBR, FORCE]);
     let types = opening::one_of(&FORMAT_NAMES);
-    let details = format!("TYPE is {types}. SIZE is that of the whole disk; ifile needs none.");
+    let mut details = format!("TYPE is {types}. SIZE is that of the whole disk.");
+    for format in FORMATS.iter().filter(|format| !format.making.is_empty()) {
+        details = format!("{details} {}", format.making);
+    }
 
     Command::new("mkfs", "make a new image, and open it for writing", &mkfs)
         .takes("TYPE HOSTFILE [SIZE]", 2, 3, operands.leak())
@@ -174,10 +178,11 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     let format = registry::by_name(&args.operands[0].bytes)?;
     let path = cx.host_path(args.operands[1])?;
     check_not_a_variety(format, args.operands[0])?;
+    let settings = format_options::settings(args, When::Making)?;
     let recipe = Recipe {
         format,
         container: container(args)?,
-        options: format_options::make_options(args, args.number(2)?)?,
+        options: MakeOptions { size: args.number(2)?, settings: settings.clone() },
         partitioned: args.has(MBR),
         overwrite: args.has(FORCE),
     };
@@ -188,8 +193,8 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     cx.session.unmount();
     recipe.make(&path, &cx.session.environment).about(&path)?;
 
-    let given = opening::mount_options(args)?;
-    cx.mount(&path, &MountOptions { mode: Mode::Write, format: Some(format), ..given })
+    let usual = MountOptions::in_mode(Mode::Write);
+    cx.mount(&path, &MountOptions { format: Some(format), settings, ..usual })
 }
 
 /// A format's varieties can be opened, but only the format itself can be made.

@@ -5,6 +5,7 @@ use super::command::{Command, Flag, Needs};
 use super::context::Context;
 use crate::analysis::allocation::Space;
 use crate::base::Result;
+use crate::fs::Imitated;
 use crate::view::Either;
 use crate::view::disk::{Imitation, Info};
 
@@ -29,7 +30,7 @@ fn info(cx: &mut Context, args: &Args) -> Result<Either<Info, Imitation<Info>>> 
     let info = Info::of(cx.session.image()?);
     if args.has(CLASSIC) {
         let fs = cx.session.files().map(|files| files.fs);
-        let text = Box::new(move || fs?.classic_info());
+        let text = Box::new(move || fs?.imitate(Imitated::Info));
         return Ok(Either::Right(Imitation { text, usual: info }));
     }
     Ok(Either::Left(info))

@@ -22,7 +22,7 @@ mod changing;
 mod descriptors;
 mod disk_views;
 mod file_views;
-mod format_options;
+pub mod format_options;
 pub mod help;
 mod images;
 mod info;
@@ -81,7 +81,7 @@ static FAMILIES: LazyLock<[Family; 8]> = LazyLock::new(|| {
         Family {
             title: "On-disk views",
             introduction: "",
-            commands: [file_views::COMMANDS, disk_views::COMMANDS].concat(),
+            commands: [file_views::COMMANDS, &disk_views::commands()].concat(),
         },
         Family {
             title: "Raw edits",

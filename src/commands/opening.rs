@@ -7,23 +7,13 @@ use super::args::Args;
 use super::flag::{Flag, Operand};
 use super::format_options;
 use crate::base::Result;
-use crate::fs::registry::{self, FORMATS};
+use crate::fs::settings::When;
+use crate::fs::{Format, registry};
 use crate::session::MountOptions;
-use crate::session::samples::{self, SAMPLES, Sample};
 use crate::volume::Mode;
 
-/// The names of the built-in samples.
-pub static SAMPLE_NAMES: LazyLock<Vec<&str>> =
-    LazyLock::new(|| SAMPLES.iter().map(|sample| sample.name).collect());
-
-/// The names of the formats. The registry has them in the order of detection; people see them in
-/// the order of the samples, which starts with the default.
-pub static FORMAT_NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let mut names: Vec<&str> = FORMATS.iter().map(|format| format.name).collect();
-    let place = |name: &&str| SAMPLE_NAMES.iter().position(|sample| sample == name);
-    names.sort_by_key(|name| place(name).unwrap_or(usize::MAX));
-    names
-});
+/// The names of the formats, which are those of their samples too.
+pub static FORMAT_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::names);
 
 pub const WRITE: Flag = Flag::new('w', "write", "changes go to the image");
 pub const SCRATCH: Flag =
@@ -36,8 +26,8 @@ const FOLLOW_BACKING: Flag =
     Flag::long("follow-backing", "allow a backing file outside the image's folder");
 
 pub static SAMPLE: LazyLock<Flag> = LazyLock::new(|| {
-    let help = format!("a built-in sample, in scratch mode: {}", one_of(&SAMPLE_NAMES));
-    Flag::long("sample", help.leak()).value("NAME", Operand::Choice(&SAMPLE_NAMES))
+    let help = format!("a built-in sample, in scratch mode: {}", one_of(&FORMAT_NAMES));
+    Flag::long("sample", help.leak()).value("NAME", Operand::Choice(&FORMAT_NAMES))
 });
 
 pub static TYPE: LazyLock<Flag> = LazyLock::new(|| {
@@ -45,10 +35,12 @@ pub static TYPE: LazyLock<Flag> = LazyLock::new(|| {
     Flag::new('t', "type", help.leak()).value("TYPE", Operand::Choice(&FORMAT_NAMES))
 });
 
+static FORMAT_FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| format_options::flags(When::Opening));
+
 /// Every option for opening an image.
 pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
     let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE];
-    flags.extend(format_options::for_opening());
+    flags.extend(FORMAT_FLAGS.iter());
     flags.push(FOLLOW_BACKING);
     flags
 });
@@ -56,13 +48,13 @@ pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
 /// Those that make sense only for an image file, and not for a sample.
 pub fn flags_for_files_only() -> Vec<Flag> {
     let mut flags = vec![WRITE, PARTITION, OFFSET, *TYPE];
-    flags.extend(format_options::for_opening());
+    flags.extend(FORMAT_FLAGS.iter());
     flags
 }
 
-/// The sample that the arguments ask for, if any.
-pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
-    args.value(*SAMPLE).map(|name| samples::by_name(&name.bytes)).transpose()
+/// The format whose sample the arguments ask for, if any.
+pub fn sample(args: &Args) -> Result<Option<&'static Format>> {
+    args.value(*SAMPLE).map(|name| registry::sample_named(&name.bytes)).transpose()
 }
 
 /// How the arguments ask for an image to be opened.
@@ -73,7 +65,7 @@ pub fn mount_options(args: &Args) -> Result<MountOptions> {
         offset: args.number_of(OFFSET)?,
         format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
         follow_backing: args.has(FOLLOW_BACKING),
-        open: format_options::open_options(args)?,
+        settings: format_options::settings(args, When::Opening)?,
     })
 }
 

@@ -8,11 +8,12 @@ use super::context::{Context, Request};
 use super::file_views::{VERBOSE, folding};
 use super::{dispatch, find, lessons};
 use crate::analysis::changes;
+use crate::analysis::check;
 use crate::analysis::crash::PowerCut;
 use crate::analysis::map::{DiskMap, blocks_from};
 use crate::analysis::ownership::{self, Owner};
 use crate::base::{About, BlockNo, Result, Run};
-use crate::fs::{Grid, check};
+use crate::fs::{Grid, registry};
 use crate::session::Follow;
 use crate::view::changes::Changes;
 use crate::view::check::Checked;
@@ -219,7 +220,7 @@ fn lesson(cx: &mut Context, args: &Args) -> Result<Option<Either<Grid, Script>>>
 
 fn lesson_list() -> Grid {
     let mut rows = Vec::new();
-    for lesson in lessons::LESSONS {
+    for lesson in registry::lessons() {
         rows.push(vec![lesson.name.into(), lesson.title().into()]);
     }
     Grid { columns: &["Name", "Title"], rows }

@@ -1,101 +1,123 @@
-//! The formats that fsdive knows. A new one is a folder and a line in [`FORMATS`].
+//! Finding a format, by its name or by what is on a device, and what the formats bring with them.
 
-use std::rc::Rc;
+use super::FORMATS;
+use super::contract::settings::{self, FormatOption, Settings, When};
+use super::contract::{Evidence, Format, Lesson, SpecialView};
+use crate::base::{ByteOffset, Message, Result, text};
+use crate::disk::{Device, foreign};
 
-use super::{FileSystem, ecs150, ext, ifile, v6};
-use crate::base::{Result, text};
-use crate::volume::Volume;
-
-/// In the order of detection: those with a signature first.
-pub const FORMATS: [&Format; 4] = [&ecs150::FORMAT, &ext::FORMAT, &v6::FORMAT, &ifile::FORMAT];
-
-/// The format that `--superblock` is for.
-pub const WITH_BACKUPS: &Format = &ext::FORMAT;
-
-pub struct Format {
-    /// As `-t` and `mkfs` take it.
-    pub name: &'static str,
-    /// Its varieties, which `-t` takes too but `mkfs` cannot make.
-    pub varieties: &'static [&'static str],
-    pub recognise: fn(&dyn crate::disk::Device) -> Result<bool>,
-    /// The name of the variety that was recognised.
-    pub describe: fn(&dyn crate::disk::Device) -> &'static str,
-    pub block_size: fn(&dyn crate::disk::Device, &OpenOptions) -> Result<u64>,
-    pub open: fn(Rc<Volume>, &OpenOptions) -> Result<Opened>,
-    pub plan: fn(&MakeOptions) -> Result<Plan>,
-    /// Formats a volume that is all zeros.
-    pub make: fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()>,
-}
-
-pub struct Opened {
-    pub fs: Box<dyn FileSystem>,
-    /// What the user should hear about it.
-    pub notices: Vec<crate::base::Message>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct OpenOptions {
-    /// The block that holds a backup of the superblock.
-    pub superblock: Option<u64>,
-    pub bitmap_blocks: Option<u64>,
-    /// The volume was open before, so a journal has already been replayed.
-    pub again: bool,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct MakeOptions {
-    /// Bytes available.
-    pub size: Option<u64>,
-    pub block_size: Option<u64>,
-    pub blocks: Option<u64>,
-    pub inodes: Option<u64>,
-    pub inode_size: Option<u64>,
-    pub bitmap_blocks: Option<u64>,
-}
-
-pub struct Plan {
-    pub block_size: u64,
-    pub blocks: u64,
-    /// The format's own tools expect the image to end where the file system does.
-    pub exact: bool,
-}
-
-impl MakeOptions {
-    /// Refuses any option that asks for something other than what the format must have.
-    pub(super) fn require(format: &str, fixed: &[(&str, Option<u64>, u64)]) -> Result<()> {
-        for (option, given, value) in fixed {
-            ensure!(
-                given.is_none_or(|given| given == *value),
-                Limit,
-                "{option} is always {value} on {format}"
-            );
-        }
-        Ok(())
-    }
-
-    pub(super) fn no_bitmap_layout(&self) -> Result<()> {
-        ensure!(self.bitmap_blocks.is_none(), Invalid, "--bitmap-blocks is for ifile only");
-        Ok(())
-    }
-
-    /// `--blocks`, or as many as SIZE has room for.
-    pub(super) fn total_blocks(&self, block_size: u64) -> Result<u64> {
-        let blocks = self.blocks.or(self.size.map(|size| size / block_size));
-        blocks.ok_or_else(|| error!(Invalid, "give a SIZE, such as 16M, or --blocks"))
+errors! {
+    enum Fault {
+        Invalid NoSuchFormat { name: Vec<u8> }
+            => "{} is not a file-system type; they are {}", text::quoted(name), names().join(", ");
+        Invalid NoSuchSample { name: Vec<u8> }
+            => "{} is not a sample; they are {}", text::quoted(name), names().join(", ");
+        Invalid NoSuchOption { key: Vec<u8>, known: Vec<&'static str> }
+            => "{} is not an option here; they are {}", text::quoted(key), known.join(", ");
+        Invalid OptionOfAnother { key: &'static str, owner: &'static str }
+            => "--{key} is for {owner} only";
     }
 }
 
+/// The format that the first command opens when no image is named.
+pub fn default() -> &'static Format {
+    FORMATS[0]
+}
+
+pub fn names() -> Vec<&'static str> {
+    FORMATS.iter().map(|format| format.name).collect()
+}
+
+/// The format with this name, or with a variety of this name.
 pub fn by_name(name: &[u8]) -> Result<&'static Format> {
-    let is = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
-    let found =
-        FORMATS.into_iter().find(|format| is(&format.name) || format.varieties.iter().any(is));
-    found.ok_or_else(|| {
-        let known = FORMATS.map(|format| format.name).join(", ");
-        error!(Invalid, "{} is not a file-system type; they are {known}", text::quoted(name))
-    })
+    let is_it = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
+    for format in FORMATS {
+        if is_it(&format.name) || format.varieties.iter().any(is_it) {
+            return Ok(format);
+        }
+    }
+    bail!(Fault::NoSuchFormat { name: name.to_vec() })
 }
 
-/// Advice on opening a file system whose own signature is gone, if what is left of one is here.
-pub fn rescue_advice(window: &dyn crate::disk::Device) -> Option<String> {
-    ext::backup_advice(window)
+/// The format whose sample has this name.
+pub fn sample_named(name: &[u8]) -> Result<&'static Format> {
+    match FORMATS.iter().find(|format| format.name.as_bytes().eq_ignore_ascii_case(name)) {
+        Some(format) => Ok(format),
+        None => bail!(Fault::NoSuchSample { name: name.to_vec() }),
+    }
+}
+
+/// A format that a device was found to hold.
+#[derive(Clone, Copy)]
+pub struct Recognised {
+    pub format: &'static Format,
+    pub variety: &'static str,
+}
+
+/// Asks each format in turn, those with the best evidence first.
+pub fn recognise(device: &dyn Device) -> Result<Option<Recognised>> {
+    let mut formats = FORMATS.to_vec();
+    formats.sort_by_key(|format| format.evidence);
+
+    for format in formats {
+        let Some(variety) = (format.recognise)(device, &Settings::default())? else { continue };
+        let is_doubtful = format.evidence == Evidence::Guess && advise_rescue(device).is_some();
+        let is_imitation = foreign::imitates_a_file_system(&device.read_up_to(ByteOffset(0), 512)?);
+        if !is_doubtful && !is_imitation {
+            return Ok(Some(Recognised { format, variety }));
+        }
+    }
+    Ok(None)
+}
+
+/// How to open a file system whose own signature is gone, if what is left of one is here.
+pub fn advise_rescue(device: &dyn Device) -> Option<Message> {
+    FORMATS.iter().find_map(|format| (format.advise_rescue)(device))
+}
+
+/// Every option that applies to opening, or to making.
+pub fn options(when: When) -> impl Iterator<Item = &'static FormatOption> {
+    let own = FORMATS.iter().flat_map(|format| format.options);
+    settings::GEOMETRY.iter().chain(own).filter(move |option| option.applies(when))
+}
+
+pub fn option_named(key: &[u8], when: When) -> Result<&'static FormatOption> {
+    match options(when).find(|option| option.key.as_bytes() == key) {
+        Some(option) => Ok(option),
+        None => {
+            let known = options(when).map(|option| option.key).collect();
+            bail!(Fault::NoSuchOption { key: key.to_vec(), known })
+        }
+    }
+}
+
+fn takes(format: &Format, key: &str) -> bool {
+    format.options.iter().any(|option| option.key == key)
+}
+
+/// Fails if one of the settings is another format's.
+pub fn check_settings(format: &Format, settings: &Settings) -> Result<()> {
+    for key in settings.keys().filter(|key| !takes(format, key)) {
+        if let Some(owner) = FORMATS.iter().find(|other| takes(other, key)) {
+            bail!(Fault::OptionOfAnother { key, owner: owner.name });
+        }
+    }
+    Ok(())
+}
+
+/// The format that the settings choose, as ext's backup superblock does.
+pub fn selected_by(settings: &Settings) -> Option<&'static Format> {
+    let selects = |option: &FormatOption| option.selects_format && settings.text(option).is_some();
+    FORMATS.iter().copied().find(|format| format.options.iter().any(selects))
+}
+
+pub fn special_views() -> impl Iterator<Item = &'static SpecialView> {
+    FORMATS.iter().flat_map(|format| format.views)
+}
+
+/// Every lesson, in the order of a course.
+pub fn lessons() -> Vec<&'static Lesson> {
+    let mut all: Vec<&Lesson> = FORMATS.iter().flat_map(|format| format.lessons).collect();
+    all.sort_by_key(|lesson| lesson.order);
+    all
 }

@@ -21,14 +21,14 @@ mod transfer;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use crate::base::Observer;
 pub use files::{Anchor, CopyOptions, Files, Follow, ImagePath, is_spellable, join};
 pub use files::{explain, glob, walk};
-pub use image::{MountOptions, make, samples};
+pub use image::{MountOptions, make};
 pub use transfer::GetOptions;
 
 use crate::base::{Advice, Environment, Error, Message, Result};
 use crate::fs::FileSystem;
+use crate::fs::registry;
 use crate::volume::Volume;
 use descriptors::Descriptors;
 use files::PassedOver;
@@ -114,7 +114,7 @@ impl Session {
     /// The open image, as it is on the host now.
     pub fn image(&mut self) -> Result<&Image> {
         if self.sample_on_demand {
-            self.mount(Image::sample(samples::DEFAULT, &self.environment)?);
+            self.mount(Image::sample(registry::default(), &self.environment)?);
             self.keep();
             self.notices.push(Notice::OpenedSample.into());
         }

@@ -14,7 +14,7 @@ use super::{Outcome, run_captured};
 use crate::base::{Environment, is_zero, platform};
 use crate::disk::Kind;
 use crate::disk::faults::{self, Fault, Operation};
-use crate::fs::registry::{self, MakeOptions};
+use crate::fs::{MakeOptions, registry};
 use crate::session::make::Recipe;
 
 #[path = "../../tests/it/tools.rs"]

@@ -89,7 +89,6 @@ pub fn run_captured<A: Into<OsString>>(
 
 /// Does what the command line asks for, and returns the exit status.
 fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signals: Signals) -> u8 {
-    crate::base::interrupt::share(&environment);
     let Streams { input, mut printer, has_keyboard, is_process } = streams;
     let options = match parsed {
         Parsed::Run(options) => options,

@@ -13,11 +13,11 @@ use clap_complete::Shell;
 use super::man_page;
 use super::runner::{Pace, Script};
 use crate::base::{Result, text};
+use crate::commands::format_options::OPTION;
 use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word, help};
-use crate::fs::registry::FORMATS;
+use crate::fs::{FORMATS, Format};
 use crate::session::MountOptions;
-use crate::session::samples::Sample;
 use crate::view::harmless;
 
 /// One a line.
@@ -39,7 +39,7 @@ pub enum Color {
 /// What the command line says about a run.
 pub struct Options {
     pub image: Option<PathBuf>,
-    pub sample: Option<&'static Sample>,
+    pub sample: Option<&'static Format>,
     pub mount: MountOptions,
     /// Some option would make no sense for the sample, so there is no falling back to it.
     pub is_about_an_image: bool,
@@ -194,11 +194,13 @@ fn opening_option(flag: &Flag) -> Arg {
     // The flag's own help lists its choices.
     let arg = arg.value_name(value.name).hide_possible_values(true);
     if flag.long == SAMPLE.long {
-        arg.value_parser(PossibleValuesParser::new(opening::SAMPLE_NAMES.iter()))
+        arg.value_parser(PossibleValuesParser::new(opening::FORMAT_NAMES.iter()))
             .conflicts_with("image")
             .conflicts_with_all(opening::flags_for_files_only().iter().map(|flag| flag.long))
     } else if flag.long == TYPE.long {
         arg.value_parser(PossibleValuesParser::new(type_names())).ignore_case(true)
+    } else if flag.long == OPTION.long {
+        arg.value_parser(ValueParser::os_string()).action(ArgAction::Append)
     } else {
         arg.value_parser(|word: &str| text::parse_number(word.as_bytes()))
     }
@@ -262,6 +264,8 @@ fn taking_a_path(arg: Arg) -> Arg {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::fs::registry;
+    use crate::fs::settings::When;
     use crate::volume::Mode;
 
     fn options(line: &str) -> Options {
@@ -276,7 +280,11 @@ mod tests {
         assert!(mount.mode == Mode::Write);
         assert_eq!(mount.partition, Some(2));
         assert_eq!(mount.format.unwrap().name, "ext2");
-        assert_eq!(mount.open.superblock, Some(8192));
+        let superblock = registry::option_named(b"superblock", When::Opening).unwrap();
+        assert_eq!(mount.settings.number(superblock).unwrap(), Some(8192));
+
+        let mount = options("disk --superblock 1 -o bitmap-blocks=1 -o superblock=7").mount;
+        assert_eq!(mount.settings.number(superblock).unwrap(), Some(7));
     }
 
     #[test]

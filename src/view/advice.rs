@@ -18,7 +18,6 @@ fn words(advice: Advice) -> String {
         Advice::SaveOldFile => ", which `save` can copy",
         Advice::OpenWith { option, value } => return format!(": open it with --{option} {value}"),
 
-        Advice::ChoosePartition => " (choose with -p)",
         Advice::LeaveOutPartition => "; leave out -p",
         Advice::ListPartitions => "; `parts` lists the partitions",
         Advice::ListOtherPartitions => "; `parts` lists the rest",

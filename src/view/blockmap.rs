@@ -104,7 +104,7 @@ fn step_json(step: &Step) -> Json {
     json!({
         "kind": kind,
         "depth": step.depth,
-        "file_block": step.first,
+        "file_block": step.first.0,
         "count": step.count,
         "block": step.run().map(|run| run.start.0),
         "message": message,

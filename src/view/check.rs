@@ -2,12 +2,14 @@
 
 use serde_json::{Value as Json, json};
 
+use super::advice::explain_message;
 use super::paint::Paint;
 use super::table::insert_name;
 use super::{Printer, Report};
+use crate::analysis::check;
 use crate::base::text::{counted, escape};
 use crate::base::{Error, Result};
-use crate::fs::check::{self, Code, Finding, Severity};
+use crate::fs::{Code, Finding, Severity};
 
 /// A finding's words start at this column, after its severity.
 const INDENT: usize = 7;
@@ -52,7 +54,7 @@ impl Report for Checked {
 
 /// A finding in words, after the inode and path that it is about.
 fn wording(finding: &Finding) -> String {
-    let message = finding.message.to_string();
+    let message = explain_message(&finding.message);
     match (finding.inode, &finding.path) {
         (Some(inode), Some(path)) => format!("inode {inode} ({}): {message}", escape(path)),
         (Some(inode), None) => format!("inode {inode}: {message}"),

@@ -141,19 +141,6 @@ impl Output {
         self.line(json_line(value))
     }
 
-    /// A reporting command's one result: `key` in JSON, and bare otherwise.
-    pub fn result(
-        &mut self,
-        key: &str,
-        value: impl Display + Into<serde_json::Value>,
-    ) -> Result<()> {
-        if self.json {
-            self.object(&serde_json::json!({ key: value.into() }))
-        } else {
-            self.line(value)
-        }
-    }
-
     /// The contents of a file: exact off a terminal, and harmless on one.
     pub fn contents(&mut self, bytes: &[u8]) -> Result<()> {
         if self.terminal.is_some() {

@@ -45,16 +45,6 @@ impl Report for Grid {
     }
 }
 
-/// Prints facts in the form that `out` is set to.
-pub fn facts(out: &mut Output, facts: &[Fact]) -> Result<()> {
-    if out.json { out.object(&facts_object(facts).into()) } else { facts_text(out, facts) }
-}
-
-/// Prints a table in the form that `out` is set to.
-pub fn grid(out: &mut Output, grid: &Grid) -> Result<()> {
-    if out.json { grid_json(out, grid) } else { grid_text(out, grid) }
-}
-
 fn value_text(value: &Value) -> String {
     match value {
         Value::Number(number) => number.to_string(),

@@ -131,6 +131,7 @@ fn a_ruined_superblock_says_how_to_open_its_backup() {
             here.patch("disk", start + 1024, ruined);
             here.fails(2, "disk", "ls", &format!("--superblock {backup}"));
             here.exports(&format!("--superblock {backup} disk"), "tree");
+            here.ok("", &format!("mount -o superblock={backup} disk; ls"));
         }
     }
     here.fails(2, "--superblock 5 disk", "ls", "block 5 holds no usable");

@@ -359,3 +359,22 @@ fn other_files_are_not_taken_for_a_format() {
     }
     assert_eq!(here.ok("-t ifile btrfs", "ls"), "");
 }
+
+#[test]
+fn format_options_are_spelt_alike_everywhere() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext2 disk 4M -o block-size=2048,inodes=64 --inode-size 128");
+    let info = here.json("disk", "info");
+    assert_eq!((&info["block_size"], &info["inode_size"]), (&2048.into(), &128.into()));
+
+    here.ok("", "mkfs ifile empty -o bitmap-blocks=2048");
+    let usual = here.ok("empty", "map");
+    let chosen = here.ok("-o bitmap-blocks=2048 empty", "map");
+    assert_ne!(chosen, usual);
+    assert_eq!(here.ok("", "mount --bitmap-blocks 2048 empty; map"), chosen);
+
+    here.fails(1, "", "mkfs v6 other 1M -o bitmap-blocks=1", "is for ifile only");
+    here.fails(1, "", "mount -o inodes=5 disk", "they are superblock, bitmap-blocks");
+    here.fails(2, "-o superblock disk", "ls", "KEY=VALUE");
+    here.fails(2, "-o superblock=x disk", "ls", "not a number");
+}

@@ -5,7 +5,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 #[cfg_attr(all(unix, not(fsdive_portable)), path = "unix.rs")]
 #[cfg_attr(not(all(unix, not(fsdive_portable))), path = "portable.rs")]
@@ -86,9 +86,4 @@ pub fn data_ranges(file: &File, length: u64) -> Vec<Range<u64>> {
 pub fn is_file_at(file: &File, path: &Path) -> Option<bool> {
     let own = details(&file.metadata().ok()?).identity?;
     Some(path.metadata().is_ok_and(|found| details(&found).identity == Some(own)))
-}
-
-/// A stop-gap for `Environment::state_folder`, to be deleted with `interrupt.rs`.
-pub fn state_directory() -> Option<PathBuf> {
-    super::interrupt::global().state_folder.clone()
 }

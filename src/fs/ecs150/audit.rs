@@ -1,11 +1,10 @@
 //! What `check` adds for ECS150FS.
 
 use super::Ecs150;
+use super::faults::Flaw;
 use super::layout::*;
-use crate::base::{BlockNo, Result, is_zero, text};
-use crate::fs::check::{Census, Code, Findings, Held, Severity};
-use crate::fs::{Audit, Inode};
-use crate::volume::Role;
+use crate::base::{BlockNo, Result, Role, is_zero, text};
+use crate::fs::{Audit, Census, Code, Findings, Held, Inode, Severity};
 
 impl Audit for Ecs150 {
     fn free_record(&self) -> &'static str {
@@ -15,33 +14,30 @@ impl Audit for Ecs150 {
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
         let bytes = self.volume.block(BlockNo(0), Role::Superblock)?;
         if !bytes.starts_with(SIGNATURE) {
-            findings.error(Code::Superblock, "the signature is not ECS150FS".into());
+            findings.error(Code::Superblock, Flaw::Signature);
         }
+
         let data_blocks = self.geometry.data_blocks;
         for (field, right) in self.geometry.fields() {
-            let (name, found) = (field.name, field.get(&bytes));
+            let found = field.get(&bytes);
             if found != right {
-                let message = format!(
-                    "{name} is {found}, but with {data_blocks} data blocks it must be {right}"
-                );
-                findings.error(Code::Superblock, message);
+                let flaw = Flaw::WrongField { field: field.name, found, right, data_blocks };
+                findings.error(Code::Superblock, flaw);
             }
         }
-        let (window, wanted) = (self.volume.device(), self.geometry.total() * BLOCK_SIZE);
-        if window.size() != wanted {
+
+        let device = self.volume.device();
+        let right = self.geometry.total() * BLOCK_SIZE;
+        if device.size() != right {
             // A partition or a container may well be larger than what it holds.
-            let harmless = window.size() > wanted && !window.is_whole_file();
-            let message =
-                format!("the image has {} bytes, but its blocks make {wanted}", window.size());
-            findings.add(
-                if harmless { Severity::Note } else { Severity::Error },
-                Code::ImageSize,
-                None,
-                message,
-            );
+            let is_harmless = device.size() > right && !device.is_whole_file();
+            let severity = if is_harmless { Severity::Note } else { Severity::Error };
+            let flaw = Flaw::ImageSize { found: device.size(), right };
+            findings.add(severity, Code::ImageSize, None, flaw);
         }
+
         if !is_zero(&bytes[superblock::FAT_BLOCKS.end()..]) {
-            findings.note(Code::Padding, "the superblock's padding is not zeroed".into());
+            findings.note(Code::Padding, Flaw::SuperblockPadding);
         }
         Ok(true)
     }
@@ -49,42 +45,35 @@ impl Audit for Ecs150 {
     fn audit_inode(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
         let Inode { number, size, ref raw, .. } = *file;
         let needed = size.div_ceil(BLOCK_SIZE);
-        if held.data_blocks != needed && !held.broken {
-            let (needed, found) = (text::counted(needed, "block"), held.data_blocks);
-            let message = format!("its size of {size} needs {needed}, but its chain has {found}");
-            findings.inode_error(Code::Size, number, message);
+        if held.data_blocks != needed && !held.is_broken {
+            let flaw = Flaw::ChainLength { size, needed, found: held.data_blocks };
+            findings.inode_error(Code::Size, number, flaw);
         }
-        let name = entry::NAME.bytes(raw);
-        match name.get(text::until_nul(name).len() + 1..) {
-            None => findings.inode_error(
-                Code::BadEntry,
-                number,
-                "its name has no NUL; 15 bytes is the most".into(),
-            ),
-            Some(rest) if !is_zero(rest) => {
-                findings.inode_note(Code::Padding, number, "has stale bytes after its name".into())
-            }
-            Some(_) => {}
+
+        let field = entry::NAME.bytes(raw);
+        let after_name = &field[text::until_nul(field).len()..];
+        if after_name.is_empty() {
+            findings.inode_error(Code::BadEntry, number, Flaw::NoNul);
+        } else if !is_zero(after_name) {
+            findings.inode_note(Code::Padding, number, Flaw::StaleName);
         }
+
         if !is_zero(entry::PADDING.bytes(raw)) {
-            findings.inode_note(Code::Padding, number, "its entry's padding is not zeroed".into());
+            findings.inode_note(Code::Padding, number, Flaw::EntryPadding);
         }
         Ok(())
     }
 
     fn audit_bookkeeping(&self, _: &Census, findings: &mut Findings) -> Result<()> {
-        let first = self.with_fat(|fat| fat.entries[0])?;
-        if first != END_OF_CHAIN {
-            findings.error(
-                Code::Fat,
-                format!("FAT entry 0 is {first:#x}; it is reserved and must be 0xffff"),
-            );
+        let found = self.with_fat(|fat| fat.entries[0])?;
+        if found != END_OF_CHAIN {
+            findings.error(Code::Fat, Flaw::FirstEntry { found });
         }
-        let last =
-            self.volume.block(FIRST_FAT_BLOCK + (self.geometry.fat_blocks() - 1), Role::Fat)?;
-        let used = (self.geometry.data_blocks - 1) % ENTRIES_PER_FAT_BLOCK + 1;
-        if !is_zero(&last[2 * used as usize..]) {
-            findings.note(Code::Padding, "there is junk after the last FAT entry".into());
+
+        let last_block = FIRST_FAT_BLOCK + (self.geometry.fat_blocks() - 1);
+        let entries_in_it = (self.geometry.data_blocks - 1) % ENTRIES_PER_FAT_BLOCK + 1;
+        if !is_zero(&self.volume.block(last_block, Role::Fat)?[2 * entries_in_it as usize..]) {
+            findings.note(Code::Padding, Flaw::FatPadding);
         }
         Ok(())
     }

@@ -1,33 +1,115 @@
 //! The structures of ECS150FS, for the views.
 
-use std::fmt::Write;
-
 use rangemap::RangeSet;
 
 use super::layout::*;
-use super::{Ecs150, parse};
+use super::table::Trust;
+use super::{Ecs150, directory};
 use crate::base::record::{Field, Record};
-use crate::base::{BlockNo, InodeNo, Notes, Result, Run, text};
-use crate::fs::inspect::{InodeVisitor, slot_records, visit_inodes};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
+use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    EntryState, Fact, Grid, Inode, InodePlace, Inspect, Read, Scan, Step, StepVisitor, Value,
-    WHOLE_FILE, only_group_zero,
+    EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Read, Scan,
+    SpecialView, Step, StepVisitor, Value, WHOLE_FILE,
 };
-use crate::volume::Role;
 
 /// Hops that `explain` writes out at each end of a long chain.
 const HOPS_SHOWN: usize = 4;
+
+pub const FAT_VIEW: SpecialView = SpecialView {
+    command: "fat",
+    summary: "the file allocation table of ECS150FS",
+    example: "mount --sample ecs150; fat",
+    fields: None,
+    lacking: "FAT",
+    instead: Advice::See { command: "blocks PATH", shows: "a file's block map" },
+};
 
 impl Ecs150 {
     /// For each FAT index, the name of the first file whose chain has it.
     fn owners(&self) -> Result<Vec<Option<Value>>> {
         let mut owners = vec![None; self.geometry.data_blocks as usize];
-        for found in parse(self.geometry.root_block(), &self.directory()?) {
-            for index in &self.chain(found.inode)?.indexes {
-                owners[usize::from(*index)].get_or_insert_with(|| Value::Name(found.name.to_vec()));
+        for slot in directory::parse(self.geometry.root_block(), &self.root_directory()?) {
+            for index in &self.chain(slot.inode)?.indexes {
+                owners[usize::from(*index)].get_or_insert_with(|| Value::Name(slot.name.to_vec()));
             }
         }
         Ok(owners)
+    }
+
+    /// A row for each entry in use, and for each stretch of free ones.
+    fn fat_table(&self) -> Result<Grid> {
+        let entries = self.with_fat(|fat| fat.entries.clone())?;
+        let owners = self.owners()?;
+
+        let mut rows = Vec::new();
+        let mut index = 0;
+        for alike in entries.chunk_by(|a, b| *a == FREE && *b == FREE) {
+            let state = match alike[0] {
+                FREE => "free",
+                _ if index == 0 => "reserved",
+                END_OF_CHAIN => "end",
+                _ => "link",
+            };
+            rows.push(vec![
+                Value::Number(index as u64),
+                Value::Number(alike.len() as u64),
+                Value::Number(alike[0].into()),
+                state.into(),
+                Value::Number((self.geometry.data_block(0) + index as u64).0),
+                owners[index].clone().into(),
+            ]);
+            index += alike.len();
+        }
+        Ok(Grid { columns: &["Index", "Count", "Next", "State", "Disk block", "File"], rows })
+    }
+
+    /// What the course's `fs_info` prints.
+    fn reference_info(&self) -> Result<String> {
+        let bytes = self.volume.block(BlockNo(0), Role::Superblock)?;
+        let usage = self.usage()?;
+
+        let mut text = String::from("FS Info:\n");
+        for (label, field) in [
+            ("total_blk_count", superblock::TOTAL),
+            ("fat_blk_count", superblock::FAT_BLOCKS),
+            ("rdir_blk", superblock::ROOT_BLOCK),
+            ("data_blk", superblock::DATA_START),
+            ("data_blk_count", superblock::DATA_BLOCKS),
+        ] {
+            text += &format!("{label}={}\n", field.get(&bytes));
+        }
+        text += &format!("fat_free_ratio={}/{}\n", usage.free_blocks, self.geometry.data_blocks);
+        text += &format!("rdir_free_ratio={}/{SLOTS}\n", usage.free_inodes);
+        Ok(text)
+    }
+
+    /// What the course's `fs_ls` prints.
+    fn reference_listing(&self) -> Result<String> {
+        let bytes = self.root_directory()?;
+        let mut listing = String::from("FS Ls:\n");
+        for slot in directory::parse(self.geometry.root_block(), &bytes) {
+            if slot.state == EntryState::Live {
+                let name = text::escape(slot.name);
+                let size = entry::SIZE.get(&bytes[slot.offset..]);
+                let first = entry::FIRST.get(&bytes[slot.offset..]);
+                listing += &format!("file: {name}, size: {size}, data_blk: {first}\n");
+            }
+        }
+        Ok(listing)
+    }
+}
+
+/// Writes out each hop along `indexes`, less the middle of a long chain.
+fn explain_hops(indexes: &[u16], notes: &mut Notes) {
+    let folded = HOPS_SHOWN..(indexes.len() - 1).saturating_sub(HOPS_SHOWN);
+    for (hop, pair) in indexes.windows(2).enumerate() {
+        if folded.len() < 2 || !folded.contains(&hop) {
+            notes
+                .work_out(|| Line::equation(format!("hop {}: FAT[{}]", hop + 1, pair[0]), pair[1]));
+        } else if hop == folded.start {
+            notes.say(|| format!("… {} more hops …", folded.len()));
+        }
     }
 }
 
@@ -35,12 +117,10 @@ impl Inspect for Ecs150 {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let place = self.place_of(number)?;
         notes.say(|| "there are no inodes: the directory entry itself describes the file".into());
-        notes.say(|| {
-            format!(
-                "it is slot {number} of block {}, at byte {number} × 32 = {}",
-                place.block,
-                place.range().start
-            )
+        notes.work_out(|| {
+            let block = place.block;
+            let working = format!("it is slot {number} of block {block}, at byte {number} × 32");
+            Line::equation(working, place.range().start)
         });
         Ok(place)
     }
@@ -54,41 +134,33 @@ impl Inspect for Ecs150 {
     }
 
     fn inode_facts(&self, _: InodeNo, record: &[u8]) -> Vec<Fact> {
-        let first = entry::FIRST.get(record) as u16;
-        let block =
-            (first != END_OF_CHAIN && record[0] != 0).then(|| self.geometry.data_block(first).0);
+        let first = directory::first_index(record);
+        let has_blocks = first != END_OF_CHAIN && directory::is_live(record);
+        let first_block = if has_blocks { Some(self.geometry.data_block(first).0) } else { None };
         vec![
             Fact::new("Name", text::quoted(text::until_nul(entry::NAME.bytes(record)))),
-            Fact::new("In use", record[0] != 0),
+            Fact::new("In use", directory::is_live(record)),
             Fact::new("Size", entry::SIZE.get(record)),
             Fact::new("First FAT index", u64::from(first)),
-            Fact::new("First disk block", block),
+            Fact::new("First disk block", first_block),
         ]
     }
 
-    fn explain_steps(&self, inode: &Inode, block: u64, _: &[Step], notes: &mut Notes) {
+    fn explain_steps(&self, inode: &Inode, block: FileBlock, _: &[Step], notes: &mut Notes) {
         let Ok(chain) = self.chain(inode.number) else { return };
-        let Some(hops @ [first, ..]) = chain.indexes.get(..=block as usize) else { return };
+        let Some(indexes) = chain.indexes.get(..=block.0 as usize) else { return };
+
         notes.say(|| {
-            format!(
-                "the entry gives the first index, {first}; then {} along the FAT",
-                text::counted(block, "hop")
-            )
+            let hops = text::counted(block.0, "hop");
+            format!("the entry gives the first index, {}; then {hops} along the FAT", indexes[0])
         });
-        let folded = HOPS_SHOWN..(hops.len() - 1).saturating_sub(HOPS_SHOWN);
-        for (hop, pair) in hops.windows(2).enumerate() {
-            if folded.len() < 2 || !folded.contains(&hop) {
-                notes.say(|| format!("hop {}: FAT[{}] = {}", hop + 1, pair[0], pair[1]));
-            } else if hop == folded.start {
-                notes.say(|| format!("… {} more hops …", folded.len()));
-            }
-        }
-        let (index, start) = (hops[hops.len() - 1], self.geometry.data_block(0));
-        notes.say(|| {
-            format!(
-                "disk block = first data block + index = {start} + {index} = {}",
-                start + index.into()
-            )
+        explain_hops(indexes, notes);
+
+        let index = indexes[indexes.len() - 1];
+        let start = self.geometry.data_block(0);
+        notes.work_out(|| {
+            let working = format!("disk block = first data block + index = {start} + {index}");
+            Line::equation(working, self.geometry.data_block(index))
         });
     }
 
@@ -107,68 +179,27 @@ impl Inspect for Ecs150 {
         Ok(Record::new("superblock", &bytes, superblock::FIELDS))
     }
 
-    /// A row for each entry in use, and for each stretch of free ones.
-    fn fat(&self) -> Result<Grid> {
-        let (entries, owners) = (self.with_fat(|fat| fat.entries.clone())?, self.owners()?);
-        let (mut rows, mut index) = (Vec::new(), 0);
-        for alike in entries.chunk_by(|a, b| *a == FREE && *b == FREE) {
-            let state = match alike[0] {
-                FREE => "free",
-                _ if index == 0 => "reserved",
-                END_OF_CHAIN => "end",
-                _ => "link",
-            };
-            rows.push(vec![
-                Value::Number(index as u64),
-                Value::Number(alike.len() as u64),
-                Value::Number(alike[0].into()),
-                state.into(),
-                self.geometry.data_block(index as u16).0.into(),
-                owners[index].clone().into(),
-            ]);
-            index += alike.len();
-        }
-        Ok(Grid { columns: &["Index", "Count", "Next", "State", "Disk block", "File"], rows })
+    fn special_view(&self, command: &str) -> Option<Result<Grid>> {
+        (command == FAT_VIEW.command).then(|| self.fat_table())
     }
 
-    fn classic_info(&self) -> Result<String> {
-        let (bytes, usage) = (self.volume.block(BlockNo(0), Role::Superblock)?, self.usage()?);
-        let mut report = String::from("FS Info:\n");
-        for (label, field) in [
-            ("total_blk_count", superblock::TOTAL),
-            ("fat_blk_count", superblock::FAT_BLOCKS),
-            ("rdir_blk", superblock::ROOT_BLOCK),
-            ("data_blk", superblock::DATA_START),
-            ("data_blk_count", superblock::DATA_BLOCKS),
-        ] {
-            let _ = writeln!(report, "{label}={}", field.get(&bytes));
+    fn imitate(&self, command: Imitated) -> Result<String> {
+        match command {
+            Imitated::Info => self.reference_info(),
+            Imitated::Listing => self.reference_listing(),
         }
-        let _ =
-            writeln!(report, "fat_free_ratio={}/{}", usage.free_blocks, self.geometry.data_blocks);
-        let _ = writeln!(report, "rdir_free_ratio={}/{SLOTS}", usage.free_inodes);
-        Ok(report)
-    }
-
-    fn classic_listing(&self) -> Result<String> {
-        let (bytes, mut report) = (self.directory()?, String::from("FS Ls:\n"));
-        for found in parse(self.geometry.root_block(), &bytes)
-            .filter(|found| found.state == EntryState::Live)
-        {
-            let (name, record) = (text::escape(found.name), &bytes[found.offset..]);
-            let (size, first) = (entry::SIZE.get(record), entry::FIRST.get(record));
-            let _ = writeln!(report, "file: {name}, size: {size}, data_blk: {first}");
-        }
-        Ok(report)
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         match role {
             Role::Superblock => vec![Record::new("superblock", bytes, superblock::FIELDS)],
             Role::Fat => {
-                let first = block.0.saturating_sub(FIRST_FAT_BLOCK.0) * ENTRIES_PER_FAT_BLOCK;
-                vec![Record::new("FAT", bytes, table::FIELDS).counting_from(first)]
+                let first = (block - FIRST_FAT_BLOCK) * ENTRIES_PER_FAT_BLOCK;
+                vec![Record::new("FAT", bytes, fat_block::FIELDS).counting_from(first)]
             }
-            Role::Directory(_) => slot_records(parse(block, bytes), bytes, entry::FIELDS),
+            Role::Directory(_) => {
+                views::slot_records(directory::parse(block, bytes), bytes, entry::FIELDS)
+            }
             _ => Vec::new(),
         }
     }
@@ -183,18 +214,25 @@ impl Inspect for Ecs150 {
     }
 
     fn each_inode(&self, _: Scan, visit: InodeVisitor) -> Result<()> {
-        visit_inodes(self, 0..ROOT.0 + 1, visit)
+        views::visit_inodes(self, 0..ROOT.0 + 1, visit)
     }
 
+    /// A block that two chains share is held by both.
     fn walk_held(&self, inode: &Inode, visit: StepVisitor) -> Result<()> {
-        self.walk_chain(inode, WHOLE_FILE, false, visit)
+        let search = &mut |step| visit(step).and(Ok(Next::GoOn));
+        self.search_chain(inode, WHOLE_FILE, Trust::Everything, search)
     }
 
     fn marked_blocks(&self, _: Run) -> Result<RangeSet<u64>> {
+        let mut marked = RangeSet::new();
+        marked.insert(0..self.geometry.data_block(1).0);
         self.with_fat(|fat| {
-            let used = (0..=u16::MAX).zip(&fat.entries).filter(|(_, next)| **next != FREE);
-            let blocks = used.map(|(index, _)| Run::from(self.geometry.data_block(index)).range());
-            blocks.chain(std::iter::once(0..self.geometry.data_block(1).0)).collect()
-        })
+            for (index, next) in (0..=u16::MAX).zip(&fat.entries) {
+                if *next != FREE {
+                    marked.insert(Run::from(self.geometry.data_block(index)).range());
+                }
+            }
+        })?;
+        Ok(marked)
     }
 }

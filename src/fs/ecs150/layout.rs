@@ -7,6 +7,7 @@ pub const BLOCK_SIZE: u64 = 4096;
 pub const SIGNATURE: &[u8] = b"ECS150FS";
 pub const FIRST_FAT_BLOCK: BlockNo = BlockNo(1);
 pub const ENTRIES_PER_FAT_BLOCK: u64 = BLOCK_SIZE / 2;
+/// The course's tool makes no larger disk, though larger ones can be read.
 pub const MOST_FORMATTED: u64 = 8192;
 
 pub const SLOTS: u32 = 128;
@@ -14,6 +15,7 @@ pub const ENTRY_SIZE: usize = 32;
 /// The root directory has no entry of its own, so it takes the number after the last slot.
 pub const ROOT: InodeNo = InodeNo(SLOTS);
 
+/// What a FAT entry holds when it is not the index of the next block.
 pub const FREE: u16 = 0;
 pub const END_OF_CHAIN: u16 = 0xffff;
 
@@ -36,11 +38,12 @@ record! {
     }
 }
 record! {
-    pub mod table {
+    pub mod fat_block {
         NEXT @ 0 "entry" Array(2048, 2) => "next index; 0 free, 65535 end";
     }
 }
 
+/// Where everything is. It all follows from one number.
 #[derive(Clone, Copy)]
 pub struct Geometry {
     pub data_blocks: u64,
@@ -49,6 +52,7 @@ pub struct Geometry {
 impl Geometry {
     /// The most data that fits in `total` blocks.
     pub fn filling(total: u64) -> Geometry {
+        // Beside the superblock and the root, each block of the FAT serves 2048 of data.
         let rest = total.saturating_sub(2);
         Geometry { data_blocks: rest - rest.div_ceil(ENTRIES_PER_FAT_BLOCK + 1) }
     }
@@ -60,14 +64,18 @@ impl Geometry {
             Geometry::filling(superblock::TOTAL.get(bytes)),
             Geometry { data_blocks: superblock::DATA_BLOCKS.get(bytes) },
         ];
-        let votes = |geometry: &Geometry| {
-            let agreeing =
-                geometry.fields().into_iter().filter(|(field, value)| field.get(bytes) == *value);
-            agreeing.count() + usize::from(geometry.total() == blocks_present)
-        };
-        let possible =
-            |geometry: &Geometry| geometry.data_blocks > 0 && geometry.total() <= u16::MAX.into();
-        candidates.into_iter().filter(possible).max_by_key(votes)
+        let possible = candidates.into_iter().filter(|geometry| geometry.is_possible());
+        possible.max_by_key(|geometry| {
+            geometry.agreeing_fields(bytes) + usize::from(geometry.total() == blocks_present)
+        })
+    }
+
+    fn is_possible(self) -> bool {
+        self.data_blocks > 0 && self.total() <= u16::MAX.into()
+    }
+
+    fn agreeing_fields(self, bytes: &[u8]) -> usize {
+        self.fields().iter().filter(|(field, value)| field.get(bytes) == *value).count()
     }
 
     /// What the superblock must say.
@@ -81,8 +89,9 @@ impl Geometry {
         ]
     }
 
+    /// Whether a superblock says exactly this.
     pub fn matches(self, bytes: &[u8]) -> bool {
-        self.fields().iter().all(|(field, value)| field.get(bytes) == *value)
+        self.agreeing_fields(bytes) == self.fields().len()
     }
 
     pub fn fat_blocks(self) -> u64 {
@@ -100,5 +109,26 @@ impl Geometry {
 
     pub fn total(self) -> u64 {
         self.data_block(0).0 + self.data_blocks
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_wrong_number_is_outvoted() {
+        let right = Geometry { data_blocks: 4096 };
+        assert_eq!((right.fat_blocks(), right.total()), (2, 4100));
+
+        for (wrong, _) in right.fields() {
+            let mut bytes = [0; 32];
+            for (field, value) in right.fields() {
+                field.set(&mut bytes, value);
+            }
+            wrong.set(&mut bytes, 77);
+            assert!(!right.matches(&bytes));
+            assert_eq!(Geometry::best_reading(&bytes, 4100).unwrap().data_blocks, 4096);
+        }
     }
 }

@@ -6,179 +6,102 @@
 //! ```
 //! There are no inodes: a file's entry in the root holds its name, its size and its first data
 //! block, and the FAT says which block follows each. We use the entry's slot as the inode number.
+//!
+//! Read it in this order: `layout` for the records, `directory` for the root, `chain` for following
+//! the FAT, `table` for allocation, and `change` for how they combine.
 
 mod audit;
+mod chain;
 mod change;
-mod fat;
+mod directory;
+mod faults;
 mod inspect;
 mod layout;
+mod mkfs;
+mod table;
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::registry::{Format, MakeOptions, OpenOptions, Opened, Plan};
+use super::common::directory::{linear_search, offer};
 use super::{
-    Entry, EntryState, EntryVisitor, FileType, Inode, Limits, Read, Step, StepKind, StepVisitor,
-    Usage, content,
+    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, Inode, KindRules, Lesson,
+    LinkRules, NameRules, OpenOptions, Opened, Read, Rules, Settings, SpaceRules, StepSearch,
+    Usage,
 };
-use crate::base::numbers::overlap;
-use crate::base::{BlockNo, InodeNo, Notes, Result, is_zero, text};
-use crate::volume::{Block, Role, Volume};
-use fat::Fat;
-use layout::*;
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::disk::Device;
+use crate::volume::Volume;
+use faults::{Fault, Notice};
+use layout::{BLOCK_SIZE, FREE, Geometry, ROOT, SIGNATURE, SLOTS, entry};
+use table::{Fat, Trust};
 
 pub const FORMAT: Format = Format {
     name: "ecs150",
     varieties: &[],
-    recognise: |window| {
-        Ok(window.read_up_to(crate::base::ByteOffset(0), SIGNATURE.len() as u64)? == SIGNATURE)
-    },
-    describe: |_| "ecs150",
+    evidence: Evidence::Signature,
+    recognise,
+    advise_rescue: |_| None,
     block_size: |_, _| Ok(BLOCK_SIZE),
     open,
-    plan,
-    make,
+    making: "For ecs150, --blocks counts data blocks.",
+    plan: mkfs::plan,
+    make: mkfs::make,
+    options: &[],
+    views: &[inspect::FAT_VIEW],
+    sample: include_bytes!("../../../sample-images/ecs150.fs"),
+    lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],
+};
+
+const RULES: Rules = Rules {
+    // A name must leave room for its NUL.
+    names: NameRules::exact(entry::NAME.width() - 1, Dots::NOWHERE),
+    links: LinkRules::NONE,
+    kinds: KindRules::FILES_ONLY,
+    space: SpaceRules {
+        largest_file: u32::MAX as u64,
+        holes: false,
+        seek_past_end: false,
+        // The FAT maps every file, and takes no more room as they grow.
+        direct_blocks: u64::MAX,
+        mapped_per_block: u64::MAX,
+        first_cluster: Run { start: BlockNo(0), count: 1 },
+    },
+    largest_id: None,
+    times: None,
 };
 
 struct Ecs150 {
     volume: Rc<Volume>,
     geometry: Geometry,
     /// The superblock contradicts itself, so `geometry` is our best reading of it.
-    guessed: bool,
+    is_guessed: bool,
+    /// Read when it is first needed.
     fat: RefCell<Option<Fat>>,
+}
+
+fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> {
+    let start = device.read_up_to(ByteOffset(0), SIGNATURE.len() as u64)?;
+    Ok(if start == SIGNATURE { Some(FORMAT.name) } else { None })
 }
 
 fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
     let bytes = volume.block(BlockNo(0), Role::Superblock)?;
-    ensure!(bytes.starts_with(SIGNATURE), Invalid, "has no ECS150FS signature");
-    let Some(geometry) = Geometry::best_reading(&bytes, volume.blocks_present()) else {
-        bail!(Corrupt, "the ECS150FS superblock describes no possible disk")
-    };
-    let guessed = !geometry.matches(&bytes);
+    ensure!(bytes.starts_with(SIGNATURE), Fault::NoSignature);
+    let present = volume.blocks_present();
+    let geometry = Geometry::best_reading(&bytes, present).ok_or(Fault::NoPossibleDisk)?;
+
+    let is_guessed = !geometry.matches(&bytes);
     let mut notices = Vec::new();
-    if guessed {
-        let blocks = geometry.data_blocks;
-        notices.push(
-            format!("the superblock contradicts itself; assuming {blocks} data blocks").into(),
-        );
-    } else if volume.blocks_present() < geometry.total() {
-        let (present, total) = (volume.blocks_present(), geometry.total());
-        notices
-            .push(format!("the image is truncated: it has {present} of its {total} blocks").into());
-    }
-    Ok(Opened {
-        fs: Box::new(Ecs150 { volume, geometry, guessed, fat: RefCell::default() }),
-        notices,
-    })
-}
-
-fn plan(options: &MakeOptions) -> Result<Plan> {
-    let fixed = [
-        ("--block-size", options.block_size, BLOCK_SIZE),
-        ("--inodes", options.inodes, SLOTS.into()),
-        ("--inode-size", options.inode_size, ENTRY_SIZE as u64),
-    ];
-    MakeOptions::require("ecs150", &fixed)?;
-    options.no_bitmap_layout()?;
-    let data_blocks = match options.blocks {
-        Some(count) => count,
-        None => Geometry::filling(options.total_blocks(BLOCK_SIZE)?).data_blocks,
-    };
-    let allowed = (1..=MOST_FORMATTED).contains(&data_blocks);
-    ensure!(
-        allowed,
-        Limit,
-        "a new ECS150FS has 1 to {MOST_FORMATTED} data blocks, not {data_blocks}"
-    );
-    Ok(Plan { block_size: BLOCK_SIZE, blocks: Geometry { data_blocks }.total(), exact: true })
-}
-
-fn make(volume: Rc<Volume>, plan: &Plan, _: &MakeOptions) -> Result<()> {
-    volume.initialise(BlockNo(0), Role::Superblock, |bytes| {
-        superblock::SIGNATURE.set_bytes(bytes, SIGNATURE);
-        Geometry::filling(plan.blocks)
-            .fields()
-            .iter()
-            .for_each(|(field, value)| field.set(bytes, *value));
-    })?;
-    volume.write(FIRST_FAT_BLOCK, &END_OF_CHAIN.to_le_bytes(), Role::Fat)
-}
-
-/// The root directory's entries.
-fn parse(block: BlockNo, bytes: &[u8]) -> impl Iterator<Item = Entry<'_>> {
-    bytes.chunks_exact(ENTRY_SIZE).enumerate().map(move |(slot, record)| {
-        let field = entry::NAME.bytes(record);
-        let (state, name) = match field[0] {
-            0 if is_zero(field) => (EntryState::Unused, &[][..]),
-            // Deleting clears only the first byte.
-            0 => (EntryState::Deleted, text::until_nul(&field[1..])),
-            _ => (EntryState::Live, text::until_nul(field)),
-        };
-        let (offset, slack) = (slot * ENTRY_SIZE, field.len() - name.len());
-        Entry {
-            name,
-            inode: InodeNo(slot as u32),
-            kind: None,
-            state,
-            block,
-            offset,
-            length: ENTRY_SIZE,
-            slack,
-        }
-    })
-}
-
-impl Ecs150 {
-    fn directory(&self) -> Result<Block> {
-        self.volume.block(self.geometry.root_block(), Role::Directory(ROOT))
+    if is_guessed {
+        notices.push(Notice::Guessed { data_blocks: geometry.data_blocks }.into());
+    } else if present < geometry.total() {
+        notices.push(Notice::Truncated { present, total: geometry.total() }.into());
     }
 
-    fn free_slots(&self) -> Result<Vec<InodeNo>> {
-        let bytes = self.directory()?;
-        let entries = parse(self.geometry.root_block(), &bytes);
-        Ok(entries
-            .filter(|entry| entry.state != EntryState::Live)
-            .map(|entry| entry.inode)
-            .collect())
-    }
-
-    /// Visits the chain in runs, then whatever stopped it. `trusted` leaves out disputed blocks.
-    fn walk_chain(
-        &self,
-        file: &Inode,
-        blocks: Range<u64>,
-        trusted: bool,
-        visit: StepVisitor,
-    ) -> Result<()> {
-        if file.number == ROOT {
-            let block = self.geometry.root_block();
-            let only = Step { kind: StepKind::Data, depth: 0, slot: 0, first: 0, count: 1, block };
-            return if blocks.contains(&0) { visit(only) } else { Ok(()) };
-        }
-        let chain = self.chain(file.number)?;
-        let (length, fault) = chain.readable(trusted);
-        let wanted = overlap(&blocks, &(0..length as u64));
-        let mut first = wanted.start;
-        let indexes =
-            chain.indexes.get(wanted.start as usize..wanted.end as usize).unwrap_or_default();
-        for run in indexes.chunk_by(|a, b| a + 1 == *b) {
-            let (block, count) = (self.geometry.data_block(run[0]), run.len() as u64);
-            visit(Step {
-                kind: StepKind::Data,
-                depth: 0,
-                slot: run[0].into(),
-                first,
-                count,
-                block,
-            })?;
-            first += count;
-        }
-        let Some(why) = fault.filter(|_| blocks.end > length as u64) else { return Ok(()) };
-        let (first, kind) = (length as u64, StepKind::Broken(why.to_owned()));
-        let count = file.size.div_ceil(BLOCK_SIZE).saturating_sub(first).max(1);
-        visit(Step { kind, depth: 0, slot: 0, first, count, block: BlockNo(0) })
-    }
+    let fs = Ecs150 { volume, geometry, is_guessed, fat: RefCell::default() };
+    Ok(Opened { fs: Box::new(fs), notices })
 }
 
 impl Read for Ecs150 {
@@ -190,20 +113,8 @@ impl Read for Ecs150 {
         &self.volume
     }
 
-    fn limits(&self) -> Limits {
-        Limits {
-            name_length: entry::NAME.width() - 1,
-            file_size: u32::MAX.into(),
-            direct_blocks: u64::MAX,
-            links: 1,
-            owner: None,
-            symlink: None,
-            subdirectories: false,
-            holes: false,
-            seek_past_end: false,
-            devices: false,
-            pipes: false,
-        }
+    fn rules(&self) -> &Rules {
+        &RULES
     }
 
     fn root(&self) -> InodeNo {
@@ -215,38 +126,42 @@ impl Read for Ecs150 {
     }
 
     fn usage(&self) -> Result<Usage> {
-        let free_blocks =
-            self.with_fat(|fat| fat.entries.iter().filter(|next| **next == FREE).count())? as u64;
-        let free_inodes = self.free_slots()?.len() as u64;
-        Ok(Usage { blocks: self.block_count(), free_blocks, inodes: SLOTS.into(), free_inodes })
+        let free = self.with_fat(|fat| fat.entries.iter().filter(|next| **next == FREE).count())?;
+        Ok(Usage {
+            blocks: self.block_count(),
+            free_blocks: free as u64,
+            inodes: SLOTS.into(),
+            free_inodes: self.free_slots()?.len() as u64,
+        })
     }
 
     fn inode(&self, number: InodeNo) -> Result<Inode> {
         if number == ROOT {
             return Ok(Inode::new(ROOT, FileType::Directory, BLOCK_SIZE, &[]));
         }
-        let bytes = self.directory()?;
+        let bytes = self.root_directory()?;
         let record = &bytes[self.place_of(number)?.range()];
         let file = Inode::new(number, FileType::File, entry::SIZE.get(record), record);
-        Ok(Inode { in_use: record[0] != 0, ..file })
+        Ok(Inode { in_use: directory::is_live(record), ..file })
     }
 
-    fn walk(&self, inode: &Inode, blocks: Range<u64>, visit: StepVisitor) -> Result<()> {
-        self.walk_chain(inode, blocks, true, visit)
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
+        self.search_chain(inode, blocks, Trust::Undisputed, visit)
     }
 
-    fn entries(&self, _: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
-        let bytes = self.directory()?;
-        let shown = |entry: &Entry| {
-            entry.state == EntryState::Live || leftovers && entry.state == EntryState::Deleted
+    fn search_entries(&self, _: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
+        let is_shown = |entry: &Entry| match entry.state {
+            EntryState::Live => true,
+            EntryState::Deleted => leftovers,
+            EntryState::Unused => false,
         };
-        parse(self.geometry.root_block(), &bytes)
-            .filter(shown)
-            .try_for_each(|entry| visit(Ok(entry)))
+        let bytes = self.root_directory()?;
+        offer(directory::parse(self.geometry.root_block(), &bytes).filter(is_shown), visit)?;
+        Ok(())
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        content::scan_for(self, directory, name, notes)
+        linear_search(self, directory, name, notes)
     }
 
     fn forget(&self) {

@@ -7,86 +7,145 @@
 //!         └─ copies, in some groups ┘
 //! ```
 //!
-//! Reading: `superblock` and `geometry`, `group`, `inode`, `directory`. Writing: `allocate`,
-//! `names`, `change`. Later features each have a file: `extent`, `htree`, `xattr`, `checksum`,
-//! `journal`.
+//! | Folder | What is in it |
+//! |---|---|
+//! | `records` | each structure on the disk, byte for byte |
+//! | `groups` | the descriptors and bitmaps, and the two allocators |
+//! | `files` | inodes, their block maps and their attributes |
+//! | `directories` | finding, adding and removing names |
+//! | `journal` | what to do after a crash |
+//! | `audit` | what `check` adds for ext |
+//!
+//! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
+//! that every format has.
 
-mod allocate;
 mod audit;
-mod audit_inode;
 mod change;
-mod checksum;
-mod directory;
-mod extent;
-mod features;
-mod geometry;
-mod group;
-mod hash;
-mod htree;
-mod inode;
+mod directories;
+mod files;
+mod groups;
 mod inspect;
 mod journal;
-mod layout;
 mod mkfs;
-mod names;
 mod open;
-mod orphans;
-mod superblock;
-mod xattr;
+mod records;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 
-pub use open::backup_advice;
-
-use super::registry::Format;
-use super::{EntryVisitor, Inode, Limits, Read, StepVisitor, Usage};
-use crate::base::{BlockNo, InodeNo, Notes, Result};
+use super::{
+    Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules, Read,
+    Rules, SpaceRules, StepSearch, Usage,
+};
+use crate::base::clock::Time;
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::volume::Volume;
-use geometry::Geometry;
+use records::geometry::Geometry;
+use records::inode::{self, Mapping};
 
-const ROOT: InodeNo = InodeNo(2);
 const MOST_LINKS: u32 = 65_000;
-const LONGEST_NAME: usize = 255;
 
 pub const FORMAT: Format = Format {
     name: "ext2",
     varieties: &["ext3", "ext4"],
+    evidence: Evidence::MagicNumber,
     recognise: open::recognise,
-    describe: open::describe,
+    advise_rescue: open::advise_backup,
     block_size: open::block_size,
     open: open::open,
+    making: "ext2 has blocks of 1024 to 65536 bytes (by default 1024, or 4096 from 512M), and \
+        inodes of 256 by default.",
     plan: mkfs::plan,
     make: mkfs::make,
+    options: &[open::SUPERBLOCK],
+    views: &[inspect::GROUPS],
+    sample: include_bytes!("../../../sample-images/ext2.vdi"),
+    lessons: &[
+        Lesson { name: "tour", order: 10, script: include_str!("lessons/tour.fsd") },
+        Lesson { name: "lookup", order: 20, script: include_str!("lessons/lookup.fsd") },
+        Lesson { name: "inodes", order: 30, script: include_str!("lessons/inodes.fsd") },
+        Lesson { name: "links", order: 40, script: include_str!("lessons/links.fsd") },
+        Lesson { name: "descriptors", order: 50, script: include_str!("lessons/descriptors.fsd") },
+        Lesson { name: "deleting", order: 60, script: include_str!("lessons/deleting.fsd") },
+        Lesson { name: "crash", order: 90, script: include_str!("lessons/crash.fsd") },
+    ],
 };
 
+/// An open ext file system.
 struct Ext {
     volume: Rc<Volume>,
     geometry: Geometry,
+    rules: Rules,
+
+    // The rest is only what has been worked out before, to save doing it again.
     /// The group last asked about, and where its inode table is.
     last_table: Cell<Option<(u32, BlockNo)>>,
-    /// During a scan of the tables: the inode being visited, where it starts, and its bytes.
-    scanned: RefCell<Option<(InodeNo, u64, Vec<u8>)>>,
-    names: RefCell<names::Indexes>,
-    full: RefCell<allocate::FullGroups>,
+    record_at_hand: RefCell<Option<files::RecordAtHand>>,
+    name_caches: RefCell<directories::NameCaches>,
+    full_of_blocks: RefCell<groups::FullGroups>,
+    full_of_inodes: RefCell<groups::FullGroups>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
-    known_changeable: Cell<bool>,
+    is_known_changeable: Cell<bool>,
+}
+
+fn rules_for(geometry: &Geometry) -> Rules {
+    let longest_target = geometry.block_size as usize - 1;
+    Rules {
+        names: NameRules::exact(records::entry::LONGEST_NAME, Dots::EVERYWHERE),
+        links: LinkRules { most: MOST_LINKS, dot_counts: true },
+        kinds: KindRules {
+            subdirectories: true,
+            symlinks: Some(longest_target),
+            devices: true,
+            pipes: true,
+        },
+        space: SpaceRules {
+            // i_blocks counts sectors in 32 bits, and must have room for the indirect blocks too.
+            largest_file: geometry.indirect_capacity.min((1 << 41) - (1 << 32)),
+            holes: true,
+            seek_past_end: true,
+            direct_blocks: 12,
+            mapped_per_block: geometry.block_size / 4,
+            first_cluster: Run::new(BlockNo(0), geometry.cluster_blocks),
+        },
+        largest_id: Some(u32::MAX),
+        times: Some(i32::MIN.into()..=i32::MAX.into()),
+    }
 }
 
 impl Ext {
     fn new(volume: Rc<Volume>, geometry: Geometry) -> Ext {
         Ext {
             volume,
+            rules: rules_for(&geometry),
             geometry,
             last_table: Cell::default(),
-            scanned: RefCell::default(),
-            names: RefCell::default(),
-            full: RefCell::default(),
+            record_at_hand: RefCell::default(),
+            name_caches: RefCell::default(),
+            full_of_blocks: RefCell::default(),
+            full_of_inodes: RefCell::default(),
             orphans: OnceCell::new(),
-            known_changeable: Cell::new(false),
+            is_known_changeable: Cell::new(false),
         }
+    }
+
+    fn now(&self) -> Time {
+        self.volume.environment().clock.now()
+    }
+
+    /// The superblock of a group, as it is now.
+    fn read_superblock(&self, group: u32) -> Result<Vec<u8>> {
+        let block = self.geometry.superblock_block(group);
+        let bytes = self.volume.block(block, Role::Superblock)?;
+        Ok(bytes[self.geometry.superblock_bytes(block)].to_vec())
+    }
+
+    fn edit_superblock(&self, edit: impl FnOnce(&mut [u8])) -> Result<()> {
+        let block = self.geometry.superblock_block(0);
+        let place = self.geometry.superblock_bytes(block);
+        self.volume.modify(block, Role::Superblock, |bytes| edit(&mut bytes[place]))
     }
 }
 
@@ -99,64 +158,38 @@ impl Read for Ext {
         &self.volume
     }
 
-    fn limits(&self) -> Limits {
-        Limits {
-            name_length: LONGEST_NAME,
-            // i_blocks counts sectors in 32 bits, and must have room for the indirect blocks too.
-            file_size: self.geometry.indirect_capacity.min((1 << 41) - (1 << 32)),
-            direct_blocks: 12,
-            links: MOST_LINKS,
-            owner: Some(u32::MAX),
-            symlink: Some(self.geometry.block_size as usize - 1),
-            subdirectories: true,
-            holes: true,
-            seek_past_end: true,
-            devices: true,
-            pipes: true,
-        }
+    fn rules(&self) -> &Rules {
+        &self.rules
     }
 
     fn root(&self) -> InodeNo {
-        ROOT
+        inode::ROOT
     }
 
     fn block_count(&self) -> u64 {
         self.geometry.blocks
     }
 
-    /// From the groups, as Linux does: the superblock's totals lag on a disk that was in use.
     fn usage(&self) -> Result<Usage> {
-        let (blocks, inodes) = (self.geometry.blocks, self.geometry.inodes.into());
-        let mut usage = Usage { blocks, free_blocks: 0, inodes, free_inodes: 0 };
-        for number in 0..self.geometry.groups {
-            let group = self.raw_group(number)?;
-            usage.free_blocks = (usage.free_blocks
-                + group.free_clusters * self.geometry.cluster_blocks)
-                .min(blocks);
-            usage.free_inodes = (usage.free_inodes + group.free_inodes).min(inodes);
-        }
-        Ok(usage)
+        self.count_free()
     }
 
     fn inode(&self, number: InodeNo) -> Result<Inode> {
         self.with_record(number, |record, _| self.verified_inode(number, record))
     }
 
-    fn walk(&self, inode: &Inode, blocks: Range<u64>, visit: StepVisitor) -> Result<()> {
-        match inode::mapping(inode) {
-            inode::Mapping::Indirect => self.tree(inode).walk(blocks, visit),
-            inode::Mapping::Extents => self.walk_extents(inode, blocks, visit),
-            inode::Mapping::Inline | inode::Mapping::None => Ok(()),
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
+        self.search_file(inode, blocks, visit)
+    }
+
+    fn inline_data(&self, inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
+        if inode::mapping(inode) != Mapping::Inline {
+            return Ok(None);
         }
+        Ok(Some(self.inline_places(inode)?))
     }
 
-    fn inline_data(&self, inode: &Inode) -> Result<Option<Vec<Range<u64>>>> {
-        (inode::mapping(inode) == inode::Mapping::Inline)
-            .then(|| self.inline_places(inode))
-            .transpose()
-    }
-
-    fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+    fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
         self.read_entries(directory, leftovers, visit)
     }
 
@@ -170,7 +203,8 @@ impl Read for Ext {
 
     fn forget(&self) {
         self.last_table.take();
-        self.names.take();
-        self.full.take();
+        self.name_caches.take();
+        self.full_of_blocks.take();
+        self.full_of_inodes.take();
     }
 }

@@ -1,8 +1,11 @@
 //! What `check` adds for ifile.
 
-use super::*;
-use crate::fs::check::{Census, Code, Findings, Held, Severity};
-use crate::fs::{Audit, StepKind};
+use super::Ifile;
+use super::faults::Flaw;
+use super::layout::*;
+use crate::base::{BlockNo, FileBlock, Result};
+use crate::fs::common::bitmap;
+use crate::fs::{Audit, Census, Code, Findings, Held, Inode, Read, Severity, StepKind};
 
 impl Audit for Ifile {
     fn free_record(&self) -> &'static str {
@@ -10,61 +13,47 @@ impl Audit for Ifile {
     }
 
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
-        let (present, wanted) = (self.volume.device().size(), BLOCKS * BLOCK_SIZE);
-        if present != wanted {
-            let severity = if present < wanted { Severity::Error } else { Severity::Note };
-            findings.add(
-                severity,
-                Code::ImageSize,
-                None,
-                format!("the image has {present} bytes, not {wanted}"),
-            );
+        let found = self.volume.device().size();
+        let right = BLOCKS * BLOCK_SIZE;
+        if found != right {
+            let severity = if found < right { Severity::Error } else { Severity::Note };
+            findings.add(severity, Code::ImageSize, None, Flaw::ImageSize { found, right });
         }
         Ok(true)
     }
 
     fn audit_inode(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
         let Inode { number, size, .. } = *file;
+        if number == ROOT {
+            return Ok(());
+        }
         if size > LARGEST_FILE {
-            findings.inode_error(
-                Code::Size,
-                number,
-                format!("its size is {size}, but 512 pointers reach only 2 MiB"),
-            );
-        } else if number != ROOT {
-            let needed = blocks_for(size);
-            self.walk(file, 0..needed, &mut |step| {
-                if step.kind == StepKind::Hole {
-                    let lacking = if step.depth == 0 {
-                        "head block".into()
-                    } else {
-                        format!("block for pointer {}", step.first)
-                    };
-                    let message = format!(
-                        "has no {lacking}; at size {size}, pointers 0 to {} must be allocated",
-                        needed - 1
-                    );
-                    findings.inode_error(Code::Size, number, message);
-                }
-                Ok(())
-            })?;
-            if held.end > needed {
-                findings.inode_note(
-                    Code::Size,
-                    number,
-                    format!("has more blocks than its size of {size} needs"),
-                );
+            findings.inode_error(Code::Size, number, Flaw::TooLarge { size });
+            return Ok(());
+        }
+
+        let end = FileBlock(blocks_for(size));
+        let last = end.0 - 1;
+        self.walk(file, FileBlock(0)..end, &mut |step| {
+            if let StepKind::Hole = step.kind {
+                let flaw = match step.depth {
+                    0 => Flaw::NoHead { size, last },
+                    _ => Flaw::NoBlock { missing: step.first, size, last },
+                };
+                findings.inode_error(Code::Size, number, flaw);
             }
+            Ok(())
+        })?;
+
+        if held.end > end {
+            findings.inode_note(Code::Size, number, Flaw::SpareBlocks { size });
         }
         Ok(())
     }
 
     fn audit_bookkeeping(&self, _: &Census, findings: &mut Findings) -> Result<()> {
-        if let Some(block) = bitmap::find(&self.bitmap()?, 0..self.allocatable().start.0, true) {
-            findings.note(
-                Code::Padding,
-                format!("bit {block} is set; the bits of the inode table and bitmap stay clear"),
-            );
+        if let Some(bit) = bitmap::find(&self.bitmap()?, 0..self.data_blocks().start.0, true) {
+            findings.note(Code::Padding, Flaw::OwnBitSet { block: BlockNo(bit) });
         }
         Ok(())
     }

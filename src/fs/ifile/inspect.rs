@@ -2,17 +2,21 @@
 
 use rangemap::RangeSet;
 
-use super::*;
+use super::faults::Fault;
+use super::layout::*;
+use super::{Ifile, place_of};
 use crate::base::record::{Field, Record};
-use crate::fs::inspect::{InodeVisitor, inode_records, type_columns, visit_inodes};
-use crate::fs::{Fact, Inspect, Scan, Step};
+use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run};
+use crate::fs::common::{bitmap, views};
+use crate::fs::{Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step};
 
 impl Inspect for Ifile {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let place = place_of(number)?;
-        let InodePlace { block, index, .. } = place;
-        notes
-            .say(|| format!("inode {number} is in block {number}/128 = {block}, at index {index}"));
+        notes.work_out(|| {
+            Line::equation(format!("inode {number} is in block {number}/128"), place.block)
+                .then(format!(", at index {}", place.index))
+        });
         Ok(place)
     }
 
@@ -21,55 +25,40 @@ impl Inspect for Ifile {
     }
 
     fn inode_facts(&self, _: InodeNo, record: &[u8]) -> Vec<Fact> {
-        let used = inode::FLAGS.get(record) & USED != 0;
+        let kind = if is_used(record) { FileType::File } else { FileType::Unknown };
         vec![
-            Fact::new(
-                "Mode",
-                type_columns(
-                    inode::MODE.get(record),
-                    if used { FileType::File } else { FileType::Unknown },
-                ),
-            ),
-            Fact::new("In use", used),
+            views::mode_fact(inode::MODE.get(record), kind),
+            Fact::new("In use", is_used(record)),
             Fact::new("Size", inode::SIZE.get(record)),
-            Fact::new(
-                "UID / GID",
-                format!("{} / {}", inode::UID.get(record), inode::GID.get(record)),
-            ),
+            views::owner_fact(inode::UID.get(record), inode::GID.get(record)),
             Fact::new("Head pointer block", inode::HEAD.get(record)),
         ]
     }
 
-    fn explain_steps(&self, _: &Inode, block: u64, steps: &[Step], notes: &mut Notes) {
+    fn explain_steps(&self, _: &Inode, block: FileBlock, steps: &[Step], notes: &mut Notes) {
         SHAPE.explain(BLOCK_SIZE, block, steps, notes);
     }
 
     fn summary(&self) -> Vec<Fact> {
         vec![
             Fact::new("Bitmap blocks", self.bitmap_blocks),
-            Fact::new("Data", self.allocatable().label()),
+            Fact::new("Data", self.data_blocks().label()),
         ]
     }
 
     fn superblock(&self, _: Option<u32>) -> Result<Record> {
-        bail!(Unsupported, "ifile has no superblock; `info` shows its fixed geometry")
+        bail!(Fault::NoSuperblock)
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         match role {
-            Role::InodeTable(_) => inode_records(
-                bytes,
-                block.0 * u64::from(INODES_PER_BLOCK),
-                INODE_SIZE,
-                inode::FIELDS,
-            ),
+            Role::InodeTable(_) => {
+                let first = block.0 * u64::from(INODES_PER_BLOCK);
+                views::inode_records(bytes, first, INODE_SIZE, inode::FIELDS)
+            }
             Role::BlockBitmap(_) if block == BITMAP => {
-                vec![bitmap::record(
-                    crate::base::record::Title::WholeBlock(role),
-                    &bytes[..BLOCKS as usize / 8],
-                    bitmap::blocks::FIELDS,
-                    0,
-                )]
+                let bits = &bytes[..BLOCKS as usize / 8];
+                vec![bitmap::record(role, bits, bitmap::blocks::FIELDS, 0)]
             }
             Role::Indirect(..) => vec![SHAPE.record(role, bytes)],
             _ => Vec::new(),
@@ -77,17 +66,20 @@ impl Inspect for Ifile {
     }
 
     fn layout(&self) -> Result<Vec<(Run, Role)>> {
-        let bitmap = Run::new(BITMAP, self.bitmap_blocks);
-        Ok(vec![((0..BITMAP.0).into(), Role::InodeTable(None)), (bitmap, Role::BlockBitmap(None))])
+        Ok(vec![
+            ((0..BITMAP.0).into(), Role::InodeTable(None)),
+            (Run::new(BITMAP, self.bitmap_blocks), Role::BlockBitmap(None)),
+        ])
     }
 
     fn each_inode(&self, _: Scan, visit: InodeVisitor) -> Result<()> {
-        visit_inodes(self, 0..ROOT.0 + 1, visit)
+        views::visit_inodes(self, 0..ROOT.0 + 1, visit)
     }
 
     /// The bits of the inode table and the bitmap stay clear, though those blocks are not free.
     fn marked_blocks(&self, _: Run) -> Result<RangeSet<u64>> {
-        let own = std::iter::once(0..self.allocatable().start.0);
-        Ok(bitmap::runs(&self.bitmap()?, 0..BLOCKS, true).chain(own).collect())
+        let mut marked: RangeSet<u64> = bitmap::runs(&self.bitmap()?, 0..BLOCKS, true).collect();
+        marked.insert(0..self.data_blocks().start.0);
+        Ok(marked)
     }
 }

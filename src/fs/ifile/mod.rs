@@ -9,56 +9,66 @@
 
 mod audit;
 mod change;
-mod detect;
+mod faults;
 mod inspect;
+mod layout;
+mod recognise;
 
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::blockmap::{MOST_ROOTS, Shape, Tree};
-use super::registry::{Format, MakeOptions, OpenOptions, Opened, Plan};
+use super::common::bitmap;
+use super::common::blockmap::PointerTree;
+use super::settings::{self, When};
 use super::{
-    Entry, EntryState, EntryVisitor, FileType, Inode, InodePlace, Limits, Read, StepVisitor, Usage,
-    bitmap,
+    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, FormatOption, Inode,
+    InodePlace, KindRules, LinkRules, MakeOptions, NameRules, Next, OpenOptions, Opened, Plan,
+    Read, Rules, Settings, SpaceRules, StepSearch, Usage,
 };
-use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Run, text};
-use crate::volume::{Block, Role, Volume};
-
-const BLOCK_SIZE: u64 = 4096;
-const BLOCKS: u64 = 16_384;
-const INODES: u32 = 1024;
-const INODE_SIZE: usize = 32;
-const INODES_PER_BLOCK: u32 = 128;
-const ROOT: InodeNo = InodeNo(INODES);
-const BITMAP: BlockNo = BlockNo(8);
-/// The assignment's formula sets aside a block for every eight, though one block holds all the bits.
-const LONG_BITMAP: u64 = BLOCKS / 8;
-const LARGEST_FILE: u64 = 2 * MIB;
-const USED: u64 = 1;
-const SHAPE: Shape = Shape { name: "head", levels: &[1], pointer_size: 8 };
-
-record! {
-    mod inode {
-        UID @ 0 "uid" Le(2) => "owner";
-        GID @ 2 "gid" Le(2) => "group";
-        MODE @ 4 "mode" Le(2), Octal => "permissions";
-        FLAGS @ 6 "flags" Le(2), Flags(&[(USED, "used")]) => "bit 0 is set if in use";
-        SIZE @ 8 "size" Le(8) => "bytes in the file";
-        RESERVED @ 16 "reserved" Bytes(8) => "unused";
-        HEAD @ 24 "head" Le(8) => "block of 512 pointers";
-    }
-}
+use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, text};
+use crate::volume::{Block, Volume};
+use faults::Fault;
+use layout::*;
 
 pub const FORMAT: Format = Format {
     name: "ifile",
     varieties: &[],
-    recognise: detect::recognise,
-    describe: |_| "ifile",
+    evidence: Evidence::Guess,
+    recognise: recognise::recognise,
+    advise_rescue: |_| None,
     block_size: |_, _| Ok(BLOCK_SIZE),
     open,
+    making: "ifile needs no SIZE.",
     plan,
     // An empty ifile disk is all zeros.
     make: |_, _, _| Ok(()),
+    options: &[BITMAP_BLOCKS],
+    views: &[],
+    sample: include_bytes!("../../../sample-images/ifile.img.gz"),
+    lessons: &[],
+};
+
+const BITMAP_BLOCKS: FormatOption = FormatOption {
+    value_name: "1|2048",
+    choices: &["1", "2048"],
+    ..FormatOption::number("bitmap-blocks", When::Both, "the layout of an ifile disk")
+};
+
+const RULES: Rules = Rules {
+    // Any name gets as far as `create`, whose error says what names are here.
+    names: NameRules::exact(usize::MAX, Dots::NOWHERE),
+    links: LinkRules::NONE,
+    kinds: KindRules::FILES_ONLY,
+    space: SpaceRules {
+        largest_file: LARGEST_FILE,
+        holes: false,
+        seek_past_end: true,
+        direct_blocks: 0,
+        mapped_per_block: 512,
+        first_cluster: Run { start: BlockNo(0), count: 1 },
+    },
+    largest_id: Some(u16::MAX as u32),
+    times: None,
 };
 
 struct Ifile {
@@ -66,57 +76,50 @@ struct Ifile {
     bitmap_blocks: u64,
 }
 
-fn check_layout(bitmap_blocks: Option<u64>) -> Result<()> {
-    let known = matches!(bitmap_blocks, None | Some(1 | LONG_BITMAP));
-    ensure!(known, Invalid, "--bitmap-blocks is 1 or {LONG_BITMAP}");
-    Ok(())
+/// The layout that the user chose, if any.
+fn chosen_bitmap_blocks(settings: &Settings) -> Result<Option<u64>> {
+    let chosen = settings.number(&BITMAP_BLOCKS)?;
+    ensure!(matches!(chosen, None | Some(1 | LONG_BITMAP)), Fault::NoSuchLayout);
+    Ok(chosen)
 }
 
 fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
-    check_layout(options.bitmap_blocks)?;
-    let lowest =
-        bitmap::find(&volume.block(BITMAP, Role::BlockBitmap(None))?, BITMAP.0 + 1..BLOCKS, true);
-    let detected =
-        if lowest.is_some_and(|block| block >= BITMAP.0 + LONG_BITMAP) { LONG_BITMAP } else { 1 };
-    let fs = Ifile { volume, bitmap_blocks: options.bitmap_blocks.unwrap_or(detected) };
+    let chosen = chosen_bitmap_blocks(&options.settings)?;
+
+    // Allocation takes the lowest free block, so the lowest in use shows where data starts.
+    let map = volume.block(BITMAP, Role::BlockBitmap(None))?;
+    let found = match bitmap::find(&map, BITMAP.0 + 1..BLOCKS, true) {
+        Some(lowest) if lowest >= BITMAP.0 + LONG_BITMAP => LONG_BITMAP,
+        _ => 1,
+    };
+
+    let fs = Ifile { volume, bitmap_blocks: chosen.unwrap_or(found) };
     Ok(Opened { fs: Box::new(fs), notices: Vec::new() })
 }
 
 fn plan(options: &MakeOptions) -> Result<Plan> {
-    check_layout(options.bitmap_blocks)?;
+    chosen_bitmap_blocks(&options.settings)?;
     let fixed = [
-        ("--block-size", options.block_size, BLOCK_SIZE),
-        ("--blocks", options.blocks, BLOCKS),
-        ("--inodes", options.inodes, INODES.into()),
-        ("--inode-size", options.inode_size, INODE_SIZE as u64),
+        (settings::BLOCK_SIZE, BLOCK_SIZE),
+        (settings::BLOCKS, BLOCKS),
+        (settings::INODES, INODES.into()),
+        (settings::INODE_SIZE, INODE_SIZE as u64),
     ];
-    MakeOptions::require("ifile", &fixed)?;
-    let exact = options.size.is_none_or(|size| size == BLOCKS * BLOCK_SIZE);
-    ensure!(exact, Limit, "an ifile disk is always 64M; leave SIZE out");
-    Ok(Plan { block_size: BLOCK_SIZE, blocks: BLOCKS, exact })
-}
+    options.settings.require("ifile", &fixed)?;
 
-/// The inode that a name stands for. Only one spelling counts, so `07` is not `7`.
-fn number_named(name: &[u8]) -> Option<InodeNo> {
-    let number: u32 = str::from_utf8(name).ok()?.parse().ok()?;
-    (number < INODES && number.to_string().as_bytes() == name).then_some(InodeNo(number))
+    ensure!(options.size.is_none_or(|size| size == BLOCKS * BLOCK_SIZE), Fault::OtherSize);
+    Ok(Plan { block_size: BLOCK_SIZE, blocks: BLOCKS, exact: true })
 }
 
 fn place_of(number: InodeNo) -> Result<InodePlace> {
-    ensure!(number != ROOT, Invalid, "ifile has no directory on disk; `ls -l` shows the inodes");
-    ensure!(number.0 < INODES, Invalid, "there is no inode {number}; they are 0 to {}", INODES - 1);
-    let (block, index) = (number.0 / INODES_PER_BLOCK, number.0 % INODES_PER_BLOCK);
-    Ok(InodePlace { block: BlockNo(block.into()), index: index as usize, size: INODE_SIZE })
-}
-
-/// The course's code assumes that pointers `0 ..= size / 4096` are all allocated. So an empty file
-/// has one data block, a file of exactly 4096 bytes has two, and there are no holes.
-fn blocks_for(size: u64) -> u64 {
-    (size / BLOCK_SIZE + 1).min(LARGEST_FILE / BLOCK_SIZE)
+    ensure!(number != ROOT, Fault::NoDirectory);
+    ensure!(number.0 < INODES, Fault::NoSuchInode { inode: number });
+    let block = BlockNo((number.0 / INODES_PER_BLOCK).into());
+    Ok(InodePlace { block, index: (number.0 % INODES_PER_BLOCK) as usize, size: INODE_SIZE })
 }
 
 impl Ifile {
-    fn allocatable(&self) -> Run {
+    fn data_blocks(&self) -> Run {
         (BITMAP.0 + self.bitmap_blocks..BLOCKS).into()
     }
 
@@ -124,25 +127,30 @@ impl Ifile {
         self.volume.block(BITMAP, Role::BlockBitmap(None))
     }
 
-    fn tree(&self, file: &Inode) -> Tree<'_> {
-        let mut roots = [0; MOST_ROOTS];
-        roots[0] = inode::HEAD.get(&file.raw);
-        // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
-        let valid = (BITMAP.0 + 1..BLOCKS).into();
-        Tree {
+    /// A file's block map, as its inode has it.
+    fn tree(&self, file: &Inode) -> PointerTree<'_> {
+        let mut roots = PointerTree::NO_ROOTS;
+        roots[0] = BlockNo(inode::HEAD.get(&file.raw));
+        PointerTree {
             volume: &self.volume,
             shape: &SHAPE,
             roots,
             owner: file.number,
             role: file.role(),
-            valid,
+            // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
+            valid: (BITMAP.0 + 1..BLOCKS).into(),
         }
     }
 
-    fn used_inodes(&self) -> Result<Vec<InodeNo>> {
-        let used =
-            |number| self.inode(InodeNo(number)).map(|file| file.in_use.then_some(file.number));
-        (0..INODES).filter_map(|number| used(number).transpose()).collect()
+    /// The lowest first.
+    fn free_inodes(&self) -> Result<Vec<InodeNo>> {
+        let mut free = Vec::new();
+        for number in (0..INODES).map(InodeNo) {
+            if !self.inode(number)?.in_use {
+                free.push(number);
+            }
+        }
+        Ok(free)
     }
 }
 
@@ -155,21 +163,8 @@ impl Read for Ifile {
         &self.volume
     }
 
-    fn limits(&self) -> Limits {
-        Limits {
-            // Any name gets as far as `create`, whose error says what names are here.
-            name_length: usize::MAX,
-            file_size: LARGEST_FILE,
-            direct_blocks: 0,
-            links: 1,
-            owner: Some(u16::MAX.into()),
-            symlink: None,
-            subdirectories: false,
-            holes: false,
-            seek_past_end: true,
-            devices: false,
-            pipes: false,
-        }
+    fn rules(&self) -> &Rules {
+        &RULES
     }
 
     fn root(&self) -> InodeNo {
@@ -181,8 +176,8 @@ impl Read for Ifile {
     }
 
     fn usage(&self) -> Result<Usage> {
-        let free_blocks = bitmap::count(&self.bitmap()?, self.allocatable().range(), false);
-        let free_inodes = u64::from(INODES) - self.used_inodes()?.len() as u64;
+        let free_blocks = bitmap::count(&self.bitmap()?, self.data_blocks().range(), false);
+        let free_inodes = self.free_inodes()?.len() as u64;
         Ok(Usage { blocks: BLOCKS, free_blocks, inodes: INODES.into(), free_inodes })
     }
 
@@ -193,39 +188,43 @@ impl Read for Ifile {
         let place = place_of(number)?;
         let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
         let record = &block[place.range()];
+
         Ok(Inode {
-            in_use: inode::FLAGS.get(record) & USED != 0,
+            in_use: is_used(record),
             capacity: LARGEST_FILE,
-            mode: Some(inode::MODE.get(record) as u16 & 0o7777),
-            uid: Some(inode::UID.get(record) as u32),
-            gid: Some(inode::GID.get(record) as u32),
+            mode: Some((inode::MODE.get(record) & 0o7777) as u16),
+            uid: Some(inode::UID.get_u32(record)),
+            gid: Some(inode::GID.get_u32(record)),
             ..Inode::new(number, FileType::File, inode::SIZE.get(record), record)
         })
     }
 
-    fn walk(&self, inode: &Inode, blocks: Range<u64>, visit: StepVisitor) -> Result<()> {
-        self.tree(inode).walk(blocks, visit)
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
+        self.tree(inode).search(blocks, visit)
     }
 
-    fn entries(&self, _: &Inode, _: bool, visit: EntryVisitor) -> Result<()> {
+    /// Makes up an entry for each inode in use.
+    fn search_entries(&self, _: &Inode, _: bool, visit: EntrySearch) -> Result<()> {
         for first in (0..INODES).step_by(INODES_PER_BLOCK as usize) {
             let block = place_of(InodeNo(first))?.block;
             let bytes = self.volume.block(block, Role::InodeTable(None))?;
-            for (index, record) in bytes.chunks(INODE_SIZE).enumerate() {
-                if inode::FLAGS.get(record) & USED != 0 {
-                    let (inode, offset, state) =
-                        (InodeNo(first + index as u32), index * INODE_SIZE, EntryState::Live);
-                    let name = &inode.to_string().into_bytes();
-                    visit(Ok(Entry {
-                        name,
-                        inode,
-                        kind: None,
-                        state,
-                        block,
-                        offset,
-                        length: INODE_SIZE,
-                        slack: 0,
-                    }))?;
+
+            for (number, record) in (first..).zip(bytes.chunks(INODE_SIZE)) {
+                if !is_used(record) {
+                    continue;
+                }
+                let entry = Entry {
+                    name: &number.to_string().into_bytes(),
+                    inode: InodeNo(number),
+                    kind: None,
+                    state: EntryState::Live,
+                    block,
+                    offset: (number - first) as usize * INODE_SIZE,
+                    length: INODE_SIZE,
+                    slack: 0,
+                };
+                if visit(Ok(entry))? == Next::Stop {
+                    return Ok(());
                 }
             }
         }
@@ -237,6 +236,6 @@ impl Read for Ifile {
         notes.say(|| {
             format!("nothing is searched: on ifile the name {} is the number", text::quoted(name))
         });
-        Ok(self.inode(number)?.in_use.then_some(number))
+        Ok(if self.inode(number)?.in_use { Some(number) } else { None })
     }
 }

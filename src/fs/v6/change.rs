@@ -1,49 +1,56 @@
-//! Changing a V6 file system. The rules for link counts are in `fs/unix.rs`.
+//! Changing a V6 file system. The rules for link counts are in `common/unix.rs`.
 
+use super::faults::Fault;
+use super::inode::stored_time;
 use super::layout::*;
-use super::{V6, directory, file};
-use crate::base::clock::Time;
+use super::{V6, directory};
 use crate::base::platform::Device;
 use crate::base::{BlockNo, InodeNo, Result};
-use crate::fs::unix::{self, Unix};
-use crate::fs::{
-    Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full, only_group_zero,
-};
+use crate::fs::common::only_group_zero;
+use crate::fs::common::unix::{self, Unix};
+use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
 
+/// Stores those of the attributes that were given in an inode's record.
 fn apply(attributes: &Attributes, record: &mut [u8]) {
-    let mode = attributes.mode.map(|mode| inode::MODE.get(record) & !PERMISSIONS | u64::from(mode));
-    let clamp = |time: Time| time.seconds.clamp(0, u32::MAX.into()) as u64;
-    for (field, value) in [
-        (inode::MODE, mode),
-        (inode::UID, attributes.uid.map(u64::from)),
-        (inode::GID, attributes.gid.map(u64::from)),
-        (inode::ATIME, attributes.accessed.map(clamp)),
-        (inode::MTIME, attributes.modified.map(clamp)),
-    ] {
-        value.into_iter().for_each(|value| field.set(record, value));
+    if let Some(mode) = attributes.mode {
+        dinode::MODE.set(record, dinode::MODE.get(record) & !PERMISSIONS | u64::from(mode));
+    }
+    if let Some(uid) = attributes.uid {
+        dinode::UID.set(record, uid.into());
+    }
+    if let Some(gid) = attributes.gid {
+        dinode::GID.set(record, gid.into());
+    }
+    if let Some(time) = attributes.accessed {
+        dinode::ATIME.set(record, stored_time(time));
+    }
+    if let Some(time) = attributes.modified {
+        dinode::MTIME.set(record, stored_time(time));
     }
 }
 
 impl Unix for V6 {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
         let Device { major, minor } = node.device;
-        ensure!(major.max(minor) <= 255, Limit, "V6 device numbers are at most 255");
-        let kind = match node.kind {
+        ensure!(major.max(minor) <= 255, Fault::DeviceNumber);
+        let type_bits = match node.kind {
             FileType::Directory => DIRECTORY,
             FileType::Char => CHARACTER_DEVICE,
             FileType::Block => BLOCK_DEVICE,
             _ => 0,
         };
+
         let number = self.allocate_inode()?;
         self.edit_record(number, &mut |record| {
-            inode::MODE.set(record, ALLOCATED | kind);
-            inode::NLINK.set(record, links.into());
-            inode::ADDR.at(0).set(record, (major << 8 | minor).into());
-            inode::ATIME.set(record, file::now());
-            inode::MTIME.set(record, file::now());
+            dinode::MODE.set(record, ALLOCATED | type_bits);
+            dinode::NLINK.set(record, links.into());
+            dinode::ADDR.at(0).set(record, (major << 8 | minor).into());
+            dinode::ATIME.set(record, self.now());
+            dinode::MTIME.set(record, self.now());
             apply(&node.attributes, record);
         })?;
-        if kind == DIRECTORY {
+
+        if node.kind == FileType::Directory {
             let dots = [directory::encode(number, b"."), directory::encode(parent, b"..")];
             if self.write_file(number, 0, dots.as_flattened())? == 0 {
                 return Err(disk_full());
@@ -61,11 +68,11 @@ impl Unix for V6 {
     }
 
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
-        self.edit_record(number, &mut |record| inode::NLINK.set(record, links.into()))
+        self.edit_record(number, &mut |record| dinode::NLINK.set(record, links.into()))
     }
 
     fn add_entry(&self, at: Name, inode: InodeNo, _: FileType) -> Result<()> {
-        self.enter(at, inode)
+        self.add_name(at, inode)
     }
 
     fn remove_entry(&self, at: Name) -> Result<()> {

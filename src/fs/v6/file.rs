@@ -5,80 +5,76 @@
 //! large:                  addr[0..7] ─▶ 256 addresses ─▶ data
 //!                         addr[7]    ─▶ 256 addresses ─▶ 256 addresses ─▶ data, from byte 917,504
 //! ```
+//! A flag in the mode says which. Both are trees of pointers, so `common/blockmap` finds and
+//! allocates the blocks. What is V6's own, and is here, is the change from one shape to the other.
 
 use super::V6;
+use super::inode::{ADDRESSES, LARGE_FILE, SMALL_FILE, is_large, shape_of};
 use super::layout::*;
-use crate::base::{BlockNo, InodeNo, Result};
-use crate::fs::blockmap::{MOST_ROOTS, Shape, Tree};
-use crate::fs::{Inode, Inspect, Read, disk_full};
-use crate::volume::Role;
+use crate::base::{BlockNo, InodeNo, Result, Role};
+use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::fs::{Inode, Inspect, disk_full};
 
-const ADDRESSES: usize = 8;
 const LARGEST_SMALL_FILE: u64 = ADDRESSES as u64 * BLOCK_SIZE;
-const SMALL_FILE: Shape = Shape { name: "addr", levels: &[0; ADDRESSES], pointer_size: 2 };
-pub const LARGE_FILE: Shape =
-    Shape { name: "addr", levels: &[1, 1, 1, 1, 1, 1, 1, 2], pointer_size: 2 };
 
-pub fn is_large(record: &[u8]) -> bool {
-    inode::MODE.get(record) & LARGE != 0
-}
-
-pub fn shape_of(record: &[u8]) -> &'static Shape {
-    if is_large(record) { &LARGE_FILE } else { &SMALL_FILE }
-}
-
-pub fn size_of(record: &[u8]) -> u64 {
-    inode::SIZE_HIGH.get(record) << 16 | inode::SIZE_LOW.get(record)
-}
-
-pub fn now() -> u64 {
-    crate::base::interrupt::global().clock.now().seconds.clamp(0, u32::MAX.into()) as u64
-}
-
-fn is_small(tree: &Tree) -> bool {
+fn is_small(tree: &PointerTree) -> bool {
     tree.shape.levels == SMALL_FILE.levels
 }
 
 impl V6 {
-    pub(super) fn tree(&self, file: &Inode) -> Tree<'_> {
-        let mut roots = [0; MOST_ROOTS];
-        roots[..ADDRESSES].copy_from_slice(&inode::ADDR.values(&file.raw));
-        let (shape, valid) = (shape_of(&file.raw), self.data_blocks());
-        Tree { volume: &self.volume, shape, roots, owner: file.number, role: file.role(), valid }
+    /// A file's block map, as its inode has it.
+    pub(super) fn tree(&self, file: &Inode) -> PointerTree<'_> {
+        let mut roots = PointerTree::NO_ROOTS;
+        for (slot, root) in roots[..ADDRESSES].iter_mut().enumerate() {
+            *root = BlockNo(dinode::ADDR.at(slot).get(&file.raw));
+        }
+        PointerTree {
+            volume: &self.volume,
+            shape: shape_of(&file.raw),
+            roots,
+            owner: file.number,
+            role: file.role(),
+            valid: self.data_blocks(),
+        }
     }
 
-    pub(super) fn write_file(
-        &self,
-        number: InodeNo,
-        offset: u64,
-        mut bytes: &[u8],
-    ) -> Result<usize> {
-        let file = self.inode(number)?;
+    /// Writes into a file, and returns how many bytes fitted on the disk.
+    pub(super) fn write_file(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        let file = self.read_inode(number)?;
         let mut tree = self.tree(&file);
-        let mut written = 0;
-        if is_small(&tree) && offset + bytes.len() as u64 > LARGEST_SMALL_FILE {
-            // As in the kernel, the eight direct blocks fill first.
-            let (direct, rest) = bytes.split_at(LARGEST_SMALL_FILE.saturating_sub(offset) as usize);
-            written = tree.write(file.size, offset.min(LARGEST_SMALL_FILE), direct, self)?;
-            bytes = if written == direct.len() && self.make_large(&mut tree)? { rest } else { &[] };
-        }
-        let size_after = |written: usize| {
-            if written > 0 { file.size.max(offset + written as u64) } else { file.size }
+        let size_after = |written: usize| match written {
+            0 => file.size,
+            _ => file.size.max(offset + written as u64),
         };
-        if !bytes.is_empty() {
-            written += tree.write(size_after(written), offset + written as u64, bytes, self)?;
+
+        // As in the kernel, a small file fills its eight blocks before it becomes large.
+        let mut written = 0;
+        let mut has_room = true;
+        if is_small(&tree) && offset + bytes.len() as u64 > LARGEST_SMALL_FILE {
+            let direct = &bytes[..LARGEST_SMALL_FILE.saturating_sub(offset) as usize];
+            written = tree.write(file.size, offset.min(LARGEST_SMALL_FILE), direct, self)?;
+            has_room = written == direct.len() && self.make_large(&mut tree)?;
         }
+
+        let rest = &bytes[written..];
+        if has_room && !rest.is_empty() {
+            written += tree.write(size_after(written), offset + written as u64, rest, self)?;
+        }
+
+        // The disk may have filled before a new indirect block had anything new to point at.
         if !is_large(&file.raw) && size_after(written) <= LARGEST_SMALL_FILE {
-            // The disk may have filled before a new indirect block had anything new to point at.
             self.make_small(&mut tree)?;
         }
-        self.store(&tree, size_after(written)).map(|()| written)
+        self.store(&tree, size_after(written))?;
+        Ok(written)
     }
 
+    /// Makes a file shorter or longer, and gives it the shape that suits its new size.
     pub(super) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
-        let file = self.inode(number)?;
+        let file = self.read_inode(number)?;
         let mut tree = self.tree(&file);
         tree.resize(file.size, size, self)?;
+
         if size <= LARGEST_SMALL_FILE {
             self.make_small(&mut tree)?;
         } else if is_small(&tree) && !self.make_large(&mut tree)? {
@@ -88,42 +84,47 @@ impl V6 {
     }
 
     /// Moves the eight addresses into a new indirect block. False if the disk is full.
-    fn make_large(&self, tree: &mut Tree) -> Result<bool> {
-        let direct = tree.roots;
-        if direct.iter().any(|address| *address != 0) {
+    fn make_large(&self, tree: &mut PointerTree) -> Result<bool> {
+        // A file that is all holes has nothing to move.
+        if tree.roots != PointerTree::NO_ROOTS {
             let Some(indirect) = self.allocate_block()? else { return Ok(false) };
             self.volume.initialise(indirect, Role::Indirect(tree.owner, 1), |block| {
-                for (place, address) in block.chunks_mut(2).zip(direct) {
-                    place.copy_from_slice(&(address as u16).to_le_bytes());
+                for slot in 0..ADDRESSES {
+                    LARGE_FILE.slot(slot).set(block, tree.roots[slot].0);
                 }
             })?;
-            tree.roots = [0; MOST_ROOTS];
-            tree.roots[0] = indirect.0;
+            tree.roots = PointerTree::NO_ROOTS;
+            tree.roots[0] = indirect;
         }
         tree.shape = &LARGE_FILE;
         Ok(true)
     }
 
     /// The reverse, for a file with nothing past its eighth block.
-    fn make_small(&self, tree: &mut Tree) -> Result<()> {
-        let indirect = BlockNo(tree.roots[0]);
-        if !is_small(tree) && indirect.0 != 0 {
+    fn make_small(&self, tree: &mut PointerTree) -> Result<()> {
+        let indirect = tree.roots[0];
+        if !is_small(tree) && indirect != BlockNo(0) {
             let block = self.volume.block(indirect, Role::Indirect(tree.owner, 1))?;
-            (0..ADDRESSES).for_each(|slot| tree.roots[slot] = LARGE_FILE.pointer(&block, slot));
+            for slot in 0..ADDRESSES {
+                tree.roots[slot] = LARGE_FILE.read_pointer(&block, slot);
+            }
             self.free_block(indirect)?;
         }
         tree.shape = &SMALL_FILE;
         Ok(())
     }
 
-    fn store(&self, tree: &Tree, size: u64) -> Result<()> {
+    /// Writes a changed map, and the file's new size, back to its inode.
+    fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
+        let large = if is_small(tree) { 0 } else { LARGE };
         self.edit_record(tree.owner, &mut |record| {
-            let large = if is_small(tree) { 0 } else { LARGE };
-            inode::MODE.set(record, inode::MODE.get(record) & !LARGE | large);
-            inode::SIZE_HIGH.set(record, size >> 16);
-            inode::SIZE_LOW.set(record, size);
-            (0..ADDRESSES).for_each(|slot| inode::ADDR.at(slot).set(record, tree.roots[slot]));
-            inode::MTIME.set(record, now());
+            dinode::MODE.set(record, dinode::MODE.get(record) & !LARGE | large);
+            dinode::SIZE_HIGH.set(record, size >> 16);
+            dinode::SIZE_LOW.set(record, size);
+            for slot in 0..ADDRESSES {
+                dinode::ADDR.at(slot).set(record, tree.roots[slot].0);
+            }
+            dinode::MTIME.set(record, self.now());
         })
     }
 }

@@ -13,11 +13,14 @@
 use rangemap::RangeSet;
 
 use super::V6;
+use super::faults::{Fault, Flaw};
 use super::layout::*;
-use crate::base::{BlockNo, InodeNo, Result, Run};
-use crate::fs::blockmap_write::Allocator;
-use crate::fs::{Inspect, Read};
-use crate::volume::Role;
+use crate::base::record::Field;
+use crate::base::{BlockNo, InodeNo, Result, Role, Run};
+use crate::fs::Inspect;
+use crate::fs::common::blockmap::Allocator;
+
+const END_MARK: BlockNo = BlockNo(0);
 
 /// The whole chain, as far as it can be followed.
 #[derive(Default)]
@@ -25,155 +28,167 @@ pub struct FreeList {
     pub blocks: RangeSet<u64>,
     /// Those of them that hold a part of the list.
     pub links: Vec<BlockNo>,
-    pub faults: Vec<String>,
+    pub flaws: Vec<Flaw>,
+}
+
+/// Reads a stack from `bytes`, which are those of `block`. An empty one still has its end mark.
+fn read_stack(block: BlockNo, bytes: &[u8], length: Field, slots: Field) -> Result<Vec<BlockNo>> {
+    let count = length.get(bytes);
+    ensure!(count <= LIST_LENGTH as u64, Fault::ListTooLong { block, count });
+    if count == 0 {
+        return Ok(vec![END_MARK]);
+    }
+    Ok((0..count as usize).map(|slot| BlockNo(slots.at(slot).get(bytes))).collect())
+}
+
+fn write_stack(stack: &[BlockNo], bytes: &mut [u8], length: Field, slots: Field) {
+    length.set(bytes, stack.len() as u64);
+    for (slot, block) in stack.iter().enumerate() {
+        slots.at(slot).set(bytes, block.0);
+    }
 }
 
 impl V6 {
     /// The stack in the superblock.
-    fn stack(&self) -> Result<Vec<u64>> {
+    fn top_stack(&self) -> Result<Vec<BlockNo>> {
         let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
-        take_list(superblock::NFREE.get(&bytes), superblock::FREE.values(&bytes), SUPERBLOCK)
+        read_stack(SUPERBLOCK, &bytes, superblock::NFREE, superblock::FREE)
     }
 
-    fn next_stack(&self, link: BlockNo) -> Result<Vec<u64>> {
-        let bytes = self.volume.block(link, Role::FreeList)?;
-        take_list(chain::NFREE.get(&bytes), chain::FREE.values(&bytes), link)
-    }
-
-    fn store_stack(&self, stack: &[u64]) -> Result<()> {
+    fn store_top_stack(&self, stack: &[BlockNo]) -> Result<()> {
         self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| {
-            superblock::NFREE.set(bytes, stack.len() as u64);
-            stack
-                .iter()
-                .enumerate()
-                .for_each(|(slot, block)| superblock::FREE.at(slot).set(bytes, *block));
+            write_stack(stack, bytes, superblock::NFREE, superblock::FREE);
         })
     }
 
+    /// The stack that a free block holds.
+    fn stack_in(&self, link: BlockNo) -> Result<Vec<BlockNo>> {
+        read_stack(link, &self.volume.block(link, Role::FreeList)?, chain::NFREE, chain::FREE)
+    }
+
+    /// Pops a block off the stack. V6 calls this `alloc`.
     pub(super) fn allocate_block(&self) -> Result<Option<BlockNo>> {
-        let mut stack = self.stack()?;
-        let Some(block @ 1..) = stack.pop() else { return Ok(None) };
-        let block = BlockNo(block);
-        ensure!(self.data_blocks().contains(block), Corrupt, "the free list holds block {block}");
+        let mut stack = self.top_stack()?;
+        let Some(block) = stack.pop().filter(|block| *block != END_MARK) else { return Ok(None) };
+        ensure!(self.data_blocks().contains(block), Fault::BadFreeBlock { block });
+
+        // The bottom block holds the next hundred, which move up into the superblock.
         if stack.is_empty() {
-            stack = self.next_stack(block)?;
-            // Though free, it holds a list that a crash or an undo would need again.
+            stack = self.stack_in(block)?;
+            // A crash or an undo would need that list again, so its bytes still matter.
             self.volume.note_freed(block.into());
         }
-        self.store_stack(&stack)?;
+        self.store_top_stack(&stack)?;
         self.volume.note_allocated(block.into());
         Ok(Some(block))
     }
 
+    /// Pushes a block on the stack. V6 calls this `free`.
     pub(super) fn free_block(&self, block: BlockNo) -> Result<()> {
-        ensure!(self.data_blocks().contains(block), Invalid, "block {block} is not a data block");
+        ensure!(self.data_blocks().contains(block), Fault::NotData { block });
         self.volume.note_freed(block.into());
-        let mut stack = self.stack()?;
+
+        // A full stack moves into the block being freed, which becomes the bottom of a new one.
+        let mut stack = self.top_stack()?;
         if stack.len() == LIST_LENGTH {
             self.volume.initialise(block, Role::FreeList, |bytes| {
-                chain::NFREE.set(bytes, LIST_LENGTH as u64);
-                stack
-                    .drain(..)
-                    .enumerate()
-                    .for_each(|(slot, free)| chain::FREE.at(slot).set(bytes, free));
+                write_stack(&stack, bytes, chain::NFREE, chain::FREE);
             })?;
+            stack.clear();
         }
-        stack.push(block.0);
-        self.store_stack(&stack)
+        stack.push(block);
+        self.store_top_stack(&stack)
     }
 
+    /// Follows the whole chain. It cannot loop, since a block that comes twice is not followed.
     pub(super) fn free_list(&self) -> Result<FreeList> {
         let mut list = FreeList::default();
-        let mut stack = self.stack();
+        let mut next = self.top_stack();
         loop {
-            let numbers = match stack {
-                Ok(numbers) => numbers,
+            let stack = match next {
+                Ok(stack) => stack,
                 Err(error) if error.stops_command() => return Err(error),
-                Err(error) => {
-                    list.faults.push(format!("the free list cannot be followed ({error})"));
+                Err(cause) => {
+                    list.flaws.push(Flaw::ListUnreadable { cause });
                     return Ok(list);
                 }
             };
-            let mut link = None;
-            for (slot, block) in numbers.into_iter().map(BlockNo).enumerate() {
-                match (slot, block.0) {
-                    (0, 0) => {}
-                    (_, 0) => {
-                        list.faults.push("the free list has a 0, its end mark, in mid-list".into())
-                    }
-                    _ if !self.data_blocks().contains(block) => {
-                        list.faults
-                            .push(format!("the free list holds block {block}, not a data block"));
-                    }
-                    _ if list.blocks.contains(&block.0) => {
-                        list.faults.push(format!(
-                            "block {block} is on the free list twice; it was freed twice"
-                        ));
-                    }
-                    _ => {
-                        list.blocks.insert(Run::from(block).range());
-                        link = link.or((slot == 0).then_some(block));
-                    }
-                }
+
+            let link = stack[0];
+            let goes_on = link != END_MARK && self.add_to_list(&mut list, link);
+            for block in &stack[1..] {
+                self.add_to_list(&mut list, *block);
             }
-            let Some(link) = link else { return Ok(list) };
+            if !goes_on {
+                return Ok(list);
+            }
             list.links.push(link);
-            stack = self.next_stack(link);
+            next = self.stack_in(link);
         }
     }
 
-    /// Takes the lowest free inode, and leaves it with nothing but its allocated bit.
+    /// Counts a block as free, or else notes why it cannot be. Returns whether it was counted.
+    fn add_to_list(&self, list: &mut FreeList, block: BlockNo) -> bool {
+        let flaw = if block == END_MARK {
+            Flaw::EarlyEndMark
+        } else if !self.data_blocks().contains(block) {
+            Flaw::FreeNotData { block }
+        } else if list.blocks.contains(&block.0) {
+            Flaw::FreedTwice { block }
+        } else {
+            list.blocks.insert(Run::from(block).range());
+            return true;
+        };
+        list.flaws.push(flaw);
+        false
+    }
+
+    /// Takes the lowest free inode, and leaves it with nothing but its allocated bit. V6 calls this
+    /// `ialloc`.
     pub(super) fn allocate_inode(&self) -> Result<InodeNo> {
-        for number in (self.first_free_inode.get()..=self.inode_count()).map(InodeNo) {
-            if inode::MODE.get(&self.inode(number)?.raw) != 0 {
+        for number in (self.first_free_inode.get().0..=self.inode_count()).map(InodeNo) {
+            if dinode::MODE.get(&self.read_inode(number)?.raw) != 0 {
                 continue;
             }
-            self.first_free_inode.set(number.0 + 1);
+            self.first_free_inode.set(InodeNo(number.0 + 1));
             self.edit_record(number, &mut |record| {
                 record.fill(0);
-                inode::MODE.set(record, ALLOCATED);
+                dinode::MODE.set(record, ALLOCATED);
             })?;
-            let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
-            let cached = superblock::NINODE.get(&bytes) as usize;
-            if superblock::INODE
-                .values(&bytes)
-                .iter()
-                .take(cached)
-                .any(|hint| *hint == u64::from(number.0))
-            {
-                // The kernel refills an empty cache by searching the table.
-                self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| {
-                    superblock::NINODE.set(bytes, 0)
-                })?;
-            }
+            self.drop_from_inode_cache(number)?;
             return Ok(number);
         }
-        bail!(Full, "all {} inodes are in use", self.inode_count())
+        bail!(Fault::NoFreeInode { inodes: self.inode_count() })
+    }
+
+    /// The superblock lists some free inodes, to save the kernel a search. If this one is among
+    /// them we empty the list, and the kernel fills it again.
+    fn drop_from_inode_cache(&self, number: InodeNo) -> Result<()> {
+        let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
+        let mut cached = superblock::INODE.values(&bytes);
+        cached.truncate(superblock::NINODE.get(&bytes) as usize);
+        if !cached.contains(&number.0.into()) {
+            return Ok(());
+        }
+        self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| superblock::NINODE.set(bytes, 0))
     }
 
     pub(super) fn free_inode(&self, number: InodeNo) -> Result<()> {
-        self.first_free_inode.set(self.first_free_inode.get().min(number.0).max(ROOT.0));
-        self.edit_record(number, &mut |record| inode::MODE.set(record, 0))
+        self.first_free_inode.update(|first| first.min(number).max(ROOT));
+        self.edit_record(number, &mut |record| dinode::MODE.set(record, 0))
     }
 }
 
-/// The first `count` numbers. An empty list still has its end mark.
-fn take_list(count: u64, mut numbers: Vec<u64>, block: BlockNo) -> Result<Vec<u64>> {
-    ensure!(
-        count <= LIST_LENGTH as u64,
-        Corrupt,
-        "block {block} counts {count} free blocks of 100"
-    );
-    numbers.truncate(count as usize);
-    Ok(if numbers.is_empty() { vec![0] } else { numbers })
-}
-
+/// The stack gives one block at a time, however many are wanted.
 impl Allocator for V6 {
     fn allocate(&self, _most: u64) -> Result<Option<Run>> {
         Ok(self.allocate_block()?.map(Run::from))
     }
 
     fn free(&self, run: Run) -> Result<()> {
-        run.range().rev().try_for_each(|block| self.free_block(BlockNo(block)))
+        for block in run.range().rev() {
+            self.free_block(BlockNo(block))?;
+        }
+        Ok(())
     }
 }

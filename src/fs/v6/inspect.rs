@@ -3,12 +3,11 @@
 use rangemap::RangeSet;
 
 use super::layout::*;
-use super::{V6, decode_inode, directory, file};
-use crate::base::record::{Field, Record};
-use crate::base::{BlockNo, InodeNo, Notes, Result, Run};
-use crate::fs::inspect::{InodeVisitor, inode_records, slot_records, type_columns, visit_inodes};
-use crate::fs::{Fact, FileType, Inode, InodePlace, Inspect, Scan, Step, Value, only_group_zero};
-use crate::volume::Role;
+use super::{V6, directory, inode};
+use crate::base::record::{Field, Record, Title};
+use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::{only_group_zero, views};
+use crate::fs::{Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step, Value};
 
 impl Inspect for V6 {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
@@ -16,51 +15,49 @@ impl Inspect for V6 {
     }
 
     fn inode_fields(&self) -> &'static [Field] {
-        inode::FIELDS
+        dinode::FIELDS
     }
 
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {
-        let file = decode_inode(number, record);
-        let (mode, addresses) = (inode::MODE.get(record), inode::ADDR.values(record));
+        let file = inode::decode(number, record);
+        let kind = if file.in_use { file.kind } else { FileType::Unknown };
+        let time = |field: Field| Value::Time(field.get_u32(record).into());
         let mut facts = vec![
-            Fact::new(
-                "Mode",
-                type_columns(mode, if file.in_use { file.kind } else { FileType::Unknown }),
-            ),
+            views::mode_fact(dinode::MODE.get(record), kind),
             Fact::new("Allocated", file.in_use),
-            Fact::new("Large", file::is_large(record)),
+            Fact::new("Large", inode::is_large(record)),
             Fact::new("Size", file.size),
-            Fact::new(
-                "UID / GID",
-                format!("{} / {}", inode::UID.get(record), inode::GID.get(record)),
-            ),
-            Fact::new("Links", inode::NLINK.get(record)),
-            Fact::new("Last access", Value::Time(inode::ATIME.get(record) as i64)),
-            Fact::new("Last modification", Value::Time(inode::MTIME.get(record) as i64)),
+            views::owner_fact(dinode::UID.get(record), dinode::GID.get(record)),
+            Fact::new("Links", dinode::NLINK.get(record)),
+            Fact::new("Last access", time(dinode::ATIME)),
+            Fact::new("Last modification", time(dinode::MTIME)),
         ];
+
+        let addresses = dinode::ADDR.values(record);
         if let Some(device) = file.device {
             facts.push(Fact::new("Device", format!("{}, {}", device.major, device.minor)));
-        } else if file::is_large(record) {
-            facts.extend(Fact::pointer_rows("Indirect blocks", &addresses[..7]));
+        } else if inode::is_large(record) {
+            facts.extend(views::pointer_facts("Indirect blocks", &addresses[..7]));
             facts.push(Fact::new("Double indirect block", addresses[7]));
         } else {
-            facts.extend(Fact::pointer_rows("Direct blocks", &addresses));
+            facts.extend(views::pointer_facts("Direct blocks", &addresses));
         }
         facts
     }
 
-    fn explain_steps(&self, inode: &Inode, block: u64, steps: &[Step], notes: &mut Notes) {
-        notes.say(|| match file::is_large(&inode.raw) {
-            true => "the large flag is set: addr[0] to [6] are indirect, [7] doubly so".into(),
-            false => "the large flag is clear: all eight addresses are data blocks".into(),
-        });
-        file::shape_of(&inode.raw).explain(BLOCK_SIZE, block, steps, notes);
+    fn explain_steps(&self, file: &Inode, block: FileBlock, steps: &[Step], notes: &mut Notes) {
+        let meaning = if inode::is_large(&file.raw) {
+            "the large flag is set: addr[0] to [6] are indirect, [7] doubly so"
+        } else {
+            "the large flag is clear: all eight addresses are data blocks"
+        };
+        notes.say(|| meaning.into());
+        inode::shape_of(&file.raw).explain(BLOCK_SIZE, block, steps, notes);
     }
 
     fn summary(&self) -> Vec<Fact> {
-        let inode_blocks = Run::new(BlockNo(FIRST_INODE_BLOCK), self.isize);
         vec![
-            Fact::new("Inode table", inode_blocks.label()),
+            Fact::new("Inode table", self.inode_table().label()),
             Fact::new("Data", self.data_blocks().label()),
         ]
     }
@@ -75,19 +72,16 @@ impl Inspect for V6 {
         match role {
             Role::Superblock => vec![Record::new("superblock", bytes, superblock::FIELDS)],
             Role::FreeList => {
-                vec![Record::new(
-                    crate::base::record::Title::Numbered("free list in block", block.0),
-                    bytes,
-                    chain::FIELDS,
-                )]
+                let title = Title::Numbered("free list in block", block.0);
+                vec![Record::new(title, bytes, chain::FIELDS)]
             }
-            Role::Indirect(..) => vec![file::LARGE_FILE.record(role, bytes)],
+            Role::Indirect(..) => vec![inode::LARGE_FILE.record(role, bytes)],
             Role::InodeTable(_) => {
-                let first = block.0.saturating_sub(FIRST_INODE_BLOCK) * INODES_PER_BLOCK + 1;
-                inode_records(bytes, first, INODE_SIZE, inode::FIELDS)
+                let first = (block - FIRST_INODE_BLOCK) * INODES_PER_BLOCK + 1;
+                views::inode_records(bytes, first, INODE_SIZE, dinode::FIELDS)
             }
             Role::Directory(_) => {
-                slot_records(directory::parse(block, bytes), bytes, entry::FIELDS)
+                views::slot_records(directory::parse(block, bytes), bytes, entry::FIELDS)
             }
             _ => Vec::new(),
         }
@@ -97,7 +91,7 @@ impl Inspect for V6 {
         Ok(vec![
             (BlockNo(0).into(), Role::Boot),
             (SUPERBLOCK.into(), Role::Superblock),
-            (Run::new(BlockNo(FIRST_INODE_BLOCK), self.isize), Role::InodeTable(None)),
+            (self.inode_table(), Role::InodeTable(None)),
         ])
     }
 
@@ -106,9 +100,10 @@ impl Inspect for V6 {
     }
 
     fn each_inode(&self, _: Scan, visit: InodeVisitor) -> Result<()> {
-        visit_inodes(self, 1..self.inode_count() + 1, visit)
+        views::visit_inodes(self, 1..self.inode_count() + 1, visit)
     }
 
+    /// Whatever is not on the free list counts as used.
     fn marked_blocks(&self, within: Run) -> Result<RangeSet<u64>> {
         Ok(self.free_list()?.blocks.gaps(&within.range()).collect())
     }

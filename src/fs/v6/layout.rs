@@ -1,10 +1,17 @@
 //! V6's on-disk records, under the names that its kernel gave them.
 
-use crate::base::{BlockNo, InodeNo};
+use crate::base::{BlockNo, InodeNo, Result};
+
+errors! {
+    enum Fault {
+        Corrupt ImpossibleSizes { inode_blocks: u64, blocks: u64 }
+            => "the V6 superblock has {inode_blocks} blocks of inodes in {blocks} blocks";
+    }
+}
 
 pub const BLOCK_SIZE: u64 = 512;
 pub const SUPERBLOCK: BlockNo = BlockNo(1);
-pub const FIRST_INODE_BLOCK: u64 = 2;
+pub const FIRST_INODE_BLOCK: BlockNo = BlockNo(2);
 pub const ROOT: InodeNo = InodeNo(1);
 
 pub const INODE_SIZE: usize = 32;
@@ -46,7 +53,8 @@ record! {
     }
 }
 record! {
-    pub mod inode {
+    /// An inode as it is on the disk.
+    pub mod dinode {
         MODE @ 0 "i_mode" Le(2), Octal => "allocated, type, large, permissions";
         NLINK @ 2 "i_nlink" Le(1) => "entries that name it";
         UID @ 3 "i_uid" Le(1) => "owner";
@@ -69,5 +77,24 @@ record! {
     pub mod chain {
         NFREE @ 0 "nfree" Le(2) => "entries in use below";
         FREE @ 2 "free" Array(100, 2) => "free blocks; [0] holds the next list";
+    }
+}
+
+/// The two numbers of the superblock from which the whole layout follows.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub inode_blocks: u64,
+    pub blocks: u64,
+}
+
+impl Sizes {
+    /// Fails unless there is room for an inode table and some data.
+    pub fn parse(bytes: &[u8]) -> Result<Sizes> {
+        let inode_blocks = superblock::ISIZE.get(bytes);
+        let blocks = superblock::FSIZE.get(bytes);
+        let is_sane = (1..=MOST_INODE_BLOCKS).contains(&inode_blocks)
+            && FIRST_INODE_BLOCK + inode_blocks < BlockNo(blocks);
+        ensure!(is_sane, Fault::ImpossibleSizes { inode_blocks, blocks });
+        Ok(Sizes { inode_blocks, blocks })
     }
 }

@@ -100,11 +100,11 @@ impl Files {
         });
 
         let mut steps = Vec::new();
-        self.fs.walk(inode, block.0..(block + 1).0, &mut |step| {
+        self.fs.walk(inode, block..block + 1, &mut |step| {
             steps.push(step);
             Ok(())
         })?;
-        self.fs.explain_steps(inode, block.0, &steps, notes);
+        self.fs.explain_steps(inode, block, &steps, notes);
         Ok(())
     }
 }

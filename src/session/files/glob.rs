@@ -10,7 +10,7 @@ use super::lookup::Follow;
 use super::path::{ImagePath, is_spellable, join};
 use super::pattern::{bytes_of, has_wildcards};
 use crate::base::{About, Advice, Cancel, Error, InodeNo, Result, platform, text};
-use crate::fs::content::{self, Child, Listing};
+use crate::fs::directory::{self, Child, Listing};
 
 /// A link to its own directory makes `*/*/*…` grow without end, so matches are counted.
 const MOST_MATCHES: usize = 2_000_000;
@@ -158,7 +158,7 @@ impl ImageTree<'_> {
 
     fn list(&self, path: &ImagePath) -> Result<Listing> {
         let directory = self.files.resolve_directory(path)?;
-        content::list(&*self.files.fs, &directory).about(path)
+        directory::list(&*self.files.fs, &directory).about(path)
     }
 
     /// Keeps damage that could hide a match, for the command to report.

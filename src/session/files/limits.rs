@@ -1,8 +1,8 @@
-//! Refusing what a format cannot hold. A format states its `Limits` as data, and they are checked
+//! Refusing what a format cannot hold. A format states its `Rules` as data, and they are checked
 //! here before it is asked to change anything.
 
+use super::Files;
 use super::path::is_spellable;
-use super::{Files, assumptions};
 use crate::base::{Result, text};
 use crate::fs::{Attributes, FileType, NewNode};
 
@@ -34,15 +34,15 @@ impl Files {
     pub(super) fn check_name(&self, name: &[u8]) -> Result<()> {
         ensure!(is_spellable(name), Fault::Unspellable { name: name.to_vec() });
 
-        let length = assumptions::name_length(&*self.fs, name);
-        let most = self.fs.limits().name_length;
+        let length = name.len();
+        let most = self.fs.rules().names.longest;
         ensure!(length <= most, Fault::LongName { format: self.fs.name(), length, most });
         Ok(())
     }
 
     /// Fails unless a file can have this many bytes.
     pub fn check_size(&self, size: u64) -> Result<()> {
-        let most = self.fs.limits().file_size;
+        let most = self.fs.rules().space.largest_file;
         ensure!(size <= most, Fault::LargeFile { format: self.fs.name(), most });
         Ok(())
     }
@@ -50,21 +50,21 @@ impl Files {
     /// Fails unless the format has this kind of file.
     pub(super) fn check_kind(&self, node: &NewNode) -> Result<()> {
         let format = self.fs.name();
-        let limits = self.fs.limits();
+        let kinds = self.fs.rules().kinds;
 
         match node.kind {
             FileType::File | FileType::Unknown => {}
             FileType::Directory => {
-                ensure!(limits.subdirectories, Fault::NoSubdirectories { format });
+                ensure!(kinds.subdirectories, Fault::NoSubdirectories { format });
             }
             FileType::Char | FileType::Block => {
-                ensure!(limits.devices, Fault::NoDevices { format });
+                ensure!(kinds.devices, Fault::NoDevices { format });
             }
             FileType::Fifo | FileType::Socket => {
-                ensure!(limits.pipes, Fault::NoPipes { format });
+                ensure!(kinds.pipes, Fault::NoPipes { format });
             }
             FileType::Symlink => {
-                let Some(most) = limits.symlink else { bail!(Fault::NoSymlinks { format }) };
+                let Some(most) = kinds.symlinks else { bail!(Fault::NoSymlinks { format }) };
                 ensure!(!node.target.is_empty() && !node.target.contains(&0), Fault::BadTarget);
                 ensure!(node.target.len() <= most, Fault::LongTarget { format, most });
             }
@@ -75,7 +75,7 @@ impl Files {
     /// Fails unless the format has owners and modes, and room for this uid and gid.
     pub(super) fn check_attributes(&self, attributes: &Attributes) -> Result<()> {
         let format = self.fs.name();
-        let Some(most) = self.fs.limits().owner else { bail!(Fault::NoOwners { format }) };
+        let Some(most) = self.fs.rules().largest_id else { bail!(Fault::NoOwners { format }) };
 
         let largest = attributes.uid.max(attributes.gid).unwrap_or(0);
         ensure!(largest <= most, Fault::LargeOwner { format, most });

@@ -17,8 +17,8 @@
 //!
 //! The calls to `notes` are how `explain` watches a lookup. At other times they do nothing.
 
+use super::Files;
 use super::path::{self, ImagePath, is_dot_or_dot_dot, split_last};
-use super::{Files, assumptions};
 use crate::base::{About, Advice, Error, InodeNo, Notes, Result, text};
 use crate::fs::{FileType, Inode, content};
 
@@ -181,7 +181,7 @@ impl<'a> Lookup<'a> {
             b"." => Ok(Some(directory.number)),
             // The root is its own parent, so no path leads out of the image.
             b".." if directory.number == fs.root() => Ok(Some(directory.number)),
-            b".." => assumptions::recorded_parent(fs, directory, self.notes),
+            b".." => fs.lookup(directory, b"..", self.notes),
             _ if directory.encrypted => Err(Error::Encrypted),
             _ => fs.lookup(directory, name, self.notes),
         }

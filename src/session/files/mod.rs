@@ -9,10 +9,8 @@
 //! - `anchor` is how the session holds on to a file between commands.
 //! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path.
 //! - `pattern` and `glob` expand `*`, and `explain` tells each step of a lookup.
-//! - `assumptions` has all that this layer takes for granted about a format.
 
 mod anchor;
-pub(super) mod assumptions;
 mod copy;
 mod create;
 pub mod explain;

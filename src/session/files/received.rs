@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Files;
 use super::lookup::Follow;
 use super::path::{ImagePath, is_spellable};
 use super::slot::NameSlot;
-use super::{Files, assumptions};
 use crate::base::{Error, InodeNo, Result};
 use crate::fs::{FileType, NewNode, Read};
 
@@ -71,7 +71,7 @@ impl<'a> Received<'a> {
     }
 
     fn name_in(&self, slot: &NameSlot) -> UsedName {
-        let key = assumptions::name_key(self.fs, &slot.name).into_owned();
+        let key = (self.fs.rules().names.key)(&slot.name).into_owned();
         UsedName { directory: slot.directory, key }
     }
 }

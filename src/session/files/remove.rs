@@ -1,12 +1,12 @@
 //! Taking names away. The format frees a file when its last name goes.
 
+use super::Files;
 use super::lookup::Follow;
 use super::path::{ImagePath, is_dot_or_dot_dot};
 use super::slot::NameSlot;
 use super::walk::{Event, Node, Walk};
-use super::{Files, assumptions};
 use crate::base::{About, Advice, Error, InodeNo, Result, text};
-use crate::fs::{Inode, Name, content};
+use crate::fs::{Inode, Name, directory};
 
 errors! {
     enum Fault {
@@ -45,7 +45,8 @@ impl Files {
         let mut slot = self.slot(path, Follow::No)?;
         let Some(inode) = slot.existing.take() else { bail!(Error::NotFound) };
         ensure!(inode.number != self.fs.root(), Fault::Root);
-        ensure!(!assumptions::is_dot_entry(&*self.fs, &slot.name), Fault::DotEntry);
+        let is_dot_entry = is_dot_or_dot_dot(&slot.name) && self.fs.rules().kinds.subdirectories;
+        ensure!(!is_dot_entry, Fault::DotEntry);
 
         // A bare `<N>` does not say which of the file's names is meant.
         if path.last_name().is_empty() {
@@ -60,7 +61,7 @@ impl Files {
         ensure!(!self.open.contains(&inode.number), Fault::Open);
 
         if inode.is_directory() {
-            let mut listing = content::list(&*self.fs, inode)?;
+            let mut listing = directory::list(&*self.fs, inode)?;
             // Damage may hide entries, so such a directory is not known to be empty.
             if let Some(damage) = listing.damage.pop() {
                 return Err(damage);

@@ -7,7 +7,7 @@ use super::Files;
 use super::path::join;
 use super::walk::{Event, Walk};
 use crate::base::{InodeNo, Result};
-use crate::fs::{Inode, content};
+use crate::fs::{Inode, directory};
 
 errors! {
     enum Fault {
@@ -82,7 +82,7 @@ impl Files {
         let mut chain = self.ancestry(directory).ok()?;
         let mut parent = chain.pop()?;
         while let Some(child) = chain.pop() {
-            let listing = content::list(&*self.fs, &parent).ok()?;
+            let listing = directory::list(&*self.fs, &parent).ok()?;
             let entry = listing.children.iter().find(|entry| entry.inode == child.number)?;
             path = join(&path, &entry.name);
             parent = child;

@@ -10,10 +10,9 @@
 
 use rustc_hash::FxHashSet;
 
-use super::assumptions::name_key;
 use crate::base::{Cancel, Error, InodeNo, Result};
-use crate::fs::content::{self, Child, Listing};
-use crate::fs::{Inode, Read};
+use crate::fs::directory::{self, Child, Listing};
+use crate::fs::{Inode, Read, content};
 
 const DEEPEST: usize = 2048;
 
@@ -162,7 +161,7 @@ impl<'a> Walk<'a> {
     fn list(&mut self) -> Result<Listing> {
         let directory = &self.position.inode;
         Walk::check_entry(&mut self.entered, directory.number, self.stack.len())?;
-        content::list(self.fs, directory)
+        directory::list(self.fs, directory)
     }
 
     /// The innermost directory's next event: first its damage, then its children, then leaving it.
@@ -237,7 +236,7 @@ impl<'a> Walk<'a> {
 }
 
 fn have_same_name(fs: &dyn Read, a: &Child, b: &Child) -> bool {
-    name_key(fs, &a.name) == name_key(fs, &b.name)
+    fs.rules().names.same(&a.name, &b.name)
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! Changing what is in a file: its bytes, its size and its attributes.
 
+use super::Files;
 use super::path::ImagePath;
-use super::{Files, assumptions};
 use crate::base::{About, Error, InodeNo, Result};
 use crate::fs::{Attributes, FileType, Inode, disk_full};
 
@@ -66,7 +66,7 @@ impl Files {
     /// The modification time that a file has, if the format could not hold the one just given.
     pub fn time_stored_instead(&self, file: InodeNo, given: Option<i64>) -> Result<Option<i64>> {
         let Some(given) = given else { return Ok(None) };
-        if assumptions::surely_holds_time(&*self.fs, given) {
+        if self.fs.rules().times.as_ref().is_none_or(|held| held.contains(&given)) {
             return Ok(None);
         }
 

@@ -13,8 +13,8 @@ use crate::base::numbers::overlap;
 use crate::base::{Advice, ByteOffset, Message, Naming, Result};
 use crate::disk::partition::{Partition, Scheme, Table};
 use crate::disk::{Slice, foreign};
+use crate::fs::OpenOptions;
 use crate::fs::Read;
-use crate::fs::registry::OpenOptions;
 use crate::volume::{Mode, Volume};
 
 messages! {
@@ -195,9 +195,9 @@ fn whole_disk_leftover(probe: &Probe, open: &Partition) -> Option<Conflict> {
 
 fn whole_disk_file_system(probe: &Probe) -> Option<Box<dyn Read>> {
     let slice = probe.whole_disk();
-    let format = probe.recognise(&slice).ok()??;
+    let format = probe.recognise(&slice).ok()??.format;
     let options = OpenOptions { again: true, ..OpenOptions::default() };
-    let block_size = (format.block_size)(&slice, &options).ok()?;
+    let block_size = (format.block_size)(&slice, &options.settings).ok()?;
     let volume = Volume::new(Rc::new(slice), block_size, Mode::ReadOnly, probe.environment);
     Some((format.open)(Rc::new(volume), &options).ok()?.fs)
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::base::{ByteOffset, Environment, Error, KIB, Message, Result, is_zero};
 use crate::disk::partition::Partition;
-use crate::disk::{Device, SECTOR, Slice, foreign};
-use crate::fs::registry::{self, FORMATS, Format};
+use crate::disk::{Device, Slice, foreign};
+use crate::fs::registry::{self, Recognised};
 
 /// No file system fits in fewer bytes.
 const SMALLEST_IMAGE: u64 = 2 * KIB;
@@ -40,16 +40,9 @@ impl Probe<'_> {
     }
 
     /// The format whose signature this slice has.
-    pub fn recognise(&self, slice: &Slice) -> Result<Option<&'static Format>> {
+    pub fn recognise(&self, slice: &Slice) -> Result<Option<Recognised>> {
         self.environment.cancel.check()?;
-        for format in FORMATS {
-            if (format.recognise)(slice)? {
-                let start = slice.read_up_to(ByteOffset(0), SECTOR)?;
-                let is_imitation = foreign::imitates_a_file_system(&start);
-                return Ok(if is_imitation { None } else { Some(format) });
-            }
-        }
-        Ok(None)
+        registry::recognise(slice)
     }
 
     pub fn is_recognised(&self, slice: &Slice) -> bool {
@@ -63,7 +56,7 @@ impl Probe<'_> {
         }
         let slice = self.partition(partition);
         match self.recognise(&slice) {
-            Ok(Some(format)) => Some((format.describe)(&slice)),
+            Ok(Some(recognised)) => Some(recognised.variety),
             _ => Some(foreign::identify(&slice)?.name),
         }
     }
@@ -76,7 +69,7 @@ impl Probe<'_> {
         if let Some(other) = foreign::identify(slice) {
             return Some(Instead::Foreign { description: other.description });
         }
-        if let Some(rescue) = rescue_for(slice) {
+        if let Some(rescue) = registry::advise_rescue(slice) {
             return Some(Instead::Rescuable { rescue });
         }
         match slice.size() {
@@ -85,11 +78,6 @@ impl Probe<'_> {
             _ => None,
         }
     }
-}
-
-/// How to open a file system here whose own signature is gone.
-pub fn rescue_for(slice: &Slice) -> Option<Message> {
-    registry::rescue_advice(slice).map(Message::from)
 }
 
 /// Whether it starts with so many zeros that nobody can have formatted it.

@@ -1,12 +1,12 @@
 //! Choosing the partition and the format, by content alone.
 
-use super::contents::{Instead, Probe, is_blank, rescue_for};
+use super::contents::{Instead, Probe, is_blank};
 use super::options::MountOptions;
-use super::remarks::{Fault, MOST_NAMED, NothingToOpen, Others, Remark, Site, TableState};
+use super::remarks::{self, Fault, MOST_NAMED, NothingToOpen, Others, Remark, Site, TableState};
 use crate::base::{ByteOffset, Error, Message, Result};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{Slice, foreign, tables};
-use crate::fs::registry::{self, Format};
+use crate::fs::{Format, Settings, registry};
 
 /// How the disk is divided, and which part of it is to be opened.
 pub struct Choice {
@@ -86,12 +86,11 @@ fn read_table(probe: &Probe) -> Result<Option<Table>> {
 
 /// The format to open `slice` with.
 fn format_for(probe: &Probe, slice: Slice, site: Site, options: &MountOptions) -> Result<Found> {
-    let forced = options.format.or(options.open.superblock.map(|_| registry::WITH_BACKUPS));
-    if let Some(format) = forced {
+    if let Some(format) = options.forced_format() {
         return Ok(Found { slice, format });
     }
-    if let Some(format) = probe.recognise(&slice)? {
-        return Ok(Found { slice, format });
+    if let Some(recognised) = probe.recognise(&slice)? {
+        return Ok(Found { slice, format: recognised.format });
     }
     let instead = probe.what_is_in(&slice).unwrap_or(Instead::Nothing);
     bail!(Fault::NoFileSystem { site, instead })
@@ -99,11 +98,11 @@ fn format_for(probe: &Probe, slice: Slice, site: Site, options: &MountOptions) -
 
 /// Whether this slice holds the kind of file system that the options ask for.
 fn suits(probe: &Probe, slice: &Slice, options: &MountOptions) -> bool {
-    if options.open.superblock.is_some() {
-        return (registry::WITH_BACKUPS.block_size)(slice, &options.open).is_ok();
+    if let Some(format) = registry::selected_by(&options.settings) {
+        return (format.block_size)(slice, &options.settings).is_ok();
     }
     match options.format {
-        Some(format) => (format.recognise)(slice).unwrap_or(false),
+        Some(format) => matches!((format.recognise)(slice, &Settings::default()), Ok(Some(_))),
         None => probe.is_recognised(slice),
     }
 }
@@ -133,14 +132,15 @@ fn default_partition<'a>(
     notices: &mut Vec<Message>,
 ) -> Option<&'a Partition> {
     // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
-    let may_be_blank = partitions.len() == 1 || options.forces_format();
+    let may_be_blank = partitions.len() == 1 || options.forced_format().is_some();
     let first = partitions.iter().find(|partition| {
         let slice = probe.partition(partition);
         suits(probe, &slice, options) && (may_be_blank || !is_blank(&slice))
     });
 
     let Some(first) = first.copied() else {
-        let insists = options.forces_format() && !suits(probe, &probe.whole_disk(), options);
+        let insists =
+            options.forced_format().is_some() && !suits(probe, &probe.whole_disk(), options);
         return if insists { partitions.first().copied() } else { None };
     };
     let others = what_else(probe, partitions, first.number);
@@ -166,6 +166,7 @@ fn what_else(probe: &Probe, partitions: &[&Partition], chosen: u32) -> Others {
             others.remarks.push(Remark { partition, instead: Instead::UnknownData });
         }
     }
+    remarks::order(&mut others.remarks);
     others
 }
 
@@ -184,7 +185,7 @@ fn without_partition(
         }
         (None, None) => return format_for(probe, whole, Site::WholeDisk, options),
     };
-    if suits(probe, &whole, options) || options.forces_format() {
+    if suits(probe, &whole, options) || options.forced_format().is_some() {
         return format_for(probe, whole, Site::WholeDisk, options);
     }
 
@@ -194,6 +195,7 @@ fn without_partition(
             remarks.push(Remark { partition: partition.number, instead });
         }
     }
-    let nothing = NothingToOpen { table: state, remarks, rescue: rescue_for(&whole) };
+    remarks::order(&mut remarks);
+    let nothing = NothingToOpen { table: state, remarks, rescue: registry::advise_rescue(&whole) };
     Err(Error::Invalid(nothing.into()))
 }

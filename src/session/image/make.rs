@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::base::{BlockNo, ByteOffset, Environment, MIB, Result, Run, text};
 use crate::disk::{self, Kind, NewFile, Readers, SECTOR, Slice, mbr};
-use crate::fs::registry::{Format, MakeOptions, Plan};
+use crate::fs::{Format, MakeOptions, Plan, registry};
 use crate::volume::{Mode, Volume};
 
 /// Where partitioning tools put the first partition.
@@ -36,9 +36,10 @@ impl Recipe {
 
     /// The file system's plan, and the size of the disk.
     pub fn plan(&self) -> Result<(Plan, u64)> {
+        registry::check_settings(self.format, &self.options.settings)?;
         let room =
             self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
-        let plan = (self.format.plan)(&MakeOptions { size: room, ..self.options })?;
+        let plan = (self.format.plan)(&MakeOptions { size: room, ..self.options.clone() })?;
 
         let needed = plan.blocks * plan.block_size;
         let room = room.unwrap_or(needed);

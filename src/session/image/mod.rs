@@ -10,7 +10,6 @@ pub mod make;
 mod open;
 mod options;
 mod remarks;
-pub mod samples;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
@@ -23,8 +22,7 @@ use crate::base::record::Record;
 use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{self, Device, Disk, HostFile, NewFile, Readers, Whereabouts};
-use crate::fs::FileSystem;
-use crate::fs::registry::{Format, OpenOptions};
+use crate::fs::{FileSystem, Format};
 use crate::volume::{Mode, PatchedDisk, Volume};
 use contents::Probe;
 
@@ -60,7 +58,6 @@ pub struct Mounted {
     /// Where on the disk it starts.
     start: ByteOffset,
     format: &'static Format,
-    options: OpenOptions,
 }
 
 impl Image {

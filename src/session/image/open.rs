@@ -10,11 +10,10 @@ use super::claims::Claim;
 use super::contents::Probe;
 use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
-use super::samples::Sample;
 use super::{Image, Mounted};
 use crate::base::{Environment, Error, Message, Result, text};
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
-use crate::fs::registry::OpenOptions;
+use crate::fs::{Format, OpenOptions, registry};
 use crate::volume::{Mode, Volume};
 
 /// For how long opening is tried again while another program is writing the image.
@@ -48,14 +47,14 @@ impl Image {
         })
     }
 
-    /// Opens a built-in sample, in scratch mode.
-    pub fn sample(sample: &Sample, environment: &Arc<Environment>) -> Result<Image> {
-        let name = format!("{}-sample", sample.name);
+    /// Opens a format's built-in sample, in scratch mode.
+    pub fn sample(format: &Format, environment: &Arc<Environment>) -> Result<Image> {
+        let name = format!("{}-sample", format.name);
         let mut notices = Vec::new();
         let progress = &|_, _| {};
         let opening =
             Opening { environment, follow_backing: false, progress, notices: &mut notices };
-        let disk = Disk::built_in(&name, sample.bytes, opening)?;
+        let disk = Disk::built_in(&name, format.sample, opening)?;
         Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
     }
 
@@ -134,7 +133,7 @@ impl Image {
 
         Ok(Image {
             mounted: mounted.map_err(|error| error.about(name.as_str())),
-            options: *options,
+            options: options.clone(),
             name,
             mode: options.mode,
             disk,
@@ -149,8 +148,9 @@ impl Image {
 
     /// If the superblock has been ruined, the old reading of it stays, so that `undo` can work.
     pub(in crate::session) fn reload(&mut self) {
-        let Ok(Mounted { fs, volume, format, options, .. }) = &mut self.mounted else { return };
-        match (format.open)(volume.clone(), &OpenOptions { again: true, ..*options }) {
+        let Ok(Mounted { fs, volume, format, .. }) = &mut self.mounted else { return };
+        let options = OpenOptions { settings: self.options.settings.clone(), again: true };
+        match (format.open)(volume.clone(), &options) {
             Ok(opened) => *fs = opened.fs.into(),
             Err(_) => fs.forget(),
         }
@@ -165,13 +165,19 @@ fn mount(
     notices: &mut Vec<Message>,
 ) -> Result<Mounted> {
     let start = slice.start();
-    let block_size = (format.block_size)(&slice, &options.open)?;
+    let block_size = (format.block_size)(&slice, &options.settings)?;
     let volume = Rc::new(Volume::new(Rc::new(slice), block_size, options.mode, environment));
     volume.watch_superblock()?;
 
-    let mut opened = (format.open)(volume.clone(), &options.open)?;
+    // It does no harm, but the user should know that it does nothing.
+    if let Err(unused) = registry::check_settings(format, &options.settings) {
+        notices.push(unused.into());
+    }
+
+    let settings = options.settings.clone();
+    let mut opened = (format.open)(volume.clone(), &OpenOptions { settings, again: false })?;
     notices.append(&mut opened.notices);
-    Ok(Mounted { fs: opened.fs.into(), volume, start, format, options: options.open })
+    Ok(Mounted { fs: opened.fs.into(), volume, start, format })
 }
 
 /// Detection passes over what it cannot read, so it must not be believed if a read was refused.

@@ -1,16 +1,16 @@
 //! What the user can say about how an image is opened.
 
-use crate::fs::registry::{Format, OpenOptions};
+use crate::fs::{Format, Settings, registry};
 use crate::volume::Mode;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct MountOptions {
     pub mode: Mode,
     pub partition: Option<u64>,
     pub offset: Option<u64>,
     pub format: Option<&'static Format>,
     pub follow_backing: bool,
-    pub open: OpenOptions,
+    pub settings: Settings,
 }
 
 impl MountOptions {
@@ -21,13 +21,13 @@ impl MountOptions {
             offset: None,
             format: None,
             follow_backing: false,
-            open: OpenOptions::default(),
+            settings: Settings::default(),
         }
     }
 
-    /// Whether they say what the file system is, so that it need not be recognised.
-    pub fn forces_format(&self) -> bool {
-        self.format.is_some() || self.open.superblock.is_some()
+    /// The format that they name, or that one of the settings implies. It need not be recognised.
+    pub fn forced_format(&self) -> Option<&'static Format> {
+        self.format.or(registry::selected_by(&self.settings))
     }
 
     /// These options, with the `earlier` ones for whatever they leave open.
@@ -37,16 +37,11 @@ impl MountOptions {
         if !same_place {
             return MountOptions { follow_backing, ..self };
         }
-        let open = OpenOptions {
-            superblock: self.open.superblock.or(earlier.open.superblock),
-            bitmap_blocks: self.open.bitmap_blocks.or(earlier.open.bitmap_blocks),
-            again: false,
-        };
         MountOptions {
             mode: self.mode,
             format: self.format.or(earlier.format),
             follow_backing,
-            open,
+            settings: self.settings.or(&earlier.settings),
             ..*earlier
         }
     }

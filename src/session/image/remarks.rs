@@ -54,6 +54,15 @@ impl fmt::Display for Remark {
     }
 }
 
+/// Advice comes at the end of a message, so the remarks that have some go last.
+pub fn order(remarks: &mut [Remark]) {
+    remarks.sort_by_key(|remark| remark.instead.advice().is_some());
+}
+
+fn advice_of(remarks: &[Remark]) -> Option<Advice> {
+    remarks.last()?.instead.advice()
+}
+
 /// What the partitions that were not chosen hold, so that nobody takes one for the whole disk.
 #[derive(Debug)]
 pub struct Others {
@@ -65,7 +74,10 @@ pub struct Others {
 
 impl Statement for Others {
     fn advice(&self) -> Option<Advice> {
-        (self.remarks.len() > MOST_NAMED).then_some(Advice::ListOtherPartitions)
+        if self.remarks.len() > MOST_NAMED {
+            return Some(Advice::ListOtherPartitions);
+        }
+        advice_of(&self.remarks)
     }
 }
 
@@ -105,7 +117,7 @@ impl Statement for NothingToOpen {
         match (&self.rescue, &self.table) {
             (Some(rescue), _) => rescue.advice(),
             (None, TableState::Damaged(why)) => why.advice(),
-            (None, TableState::Sound { .. }) => None,
+            (None, TableState::Sound { .. }) => advice_of(&self.remarks),
         }
     }
 }

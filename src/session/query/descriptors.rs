@@ -167,7 +167,7 @@ impl<'a> OpenFile<'a> {
         let offset = offset_from(base, distance).ok_or(Fault::OffsetOutOfRange)?;
 
         let fs = &self.files.fs;
-        let is_allowed = offset <= size || fs.limits().seek_past_end;
+        let is_allowed = offset <= size || fs.rules().space.seek_past_end;
         ensure!(is_allowed, Fault::SeekPastEnd { format: fs.name(), size });
 
         self.descriptor.offset = offset;

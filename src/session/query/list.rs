@@ -16,8 +16,8 @@ use rustc_hash::FxHashSet;
 
 use super::file::NamedFile;
 use crate::base::{About, Attempt, InodeNo, Observer, Result};
-use crate::fs::content::{self, Child};
-use crate::fs::{FileType, Inode};
+use crate::fs::directory::{self, Child};
+use crate::fs::{FileType, Imitated, Inode, content};
 use crate::session::walk::Walk;
 use crate::session::{Files, Follow, ImagePath, is_spellable, join};
 
@@ -137,7 +137,7 @@ impl Listing {
         for path in &self.paths {
             self.files.resolve(path, Follow::No)?;
         }
-        self.files.fs.classic_listing()
+        self.files.fs.imitate(Imitated::Listing)
     }
 
     /// A listed inode as a file, whose details can then be asked for.
@@ -215,7 +215,7 @@ impl Lister<'_> {
         observer: &mut dyn Observer,
     ) -> Result<Vec<Child>> {
         let path = &*directory.path;
-        let found = content::list(&*self.listing.files.fs, &directory.inode).about(path);
+        let found = directory::list(&*self.listing.files.fs, &directory.inode).about(path);
         let Some(found) = observer.attempt(found)? else { return Ok(Vec::new()) };
         for damage in found.damage {
             observer.attempt::<()>(Err(damage.about(path)))?;

@@ -6,8 +6,8 @@ mod quoting;
 use rustyline::completion::Pair;
 
 use crate::base::{platform, text};
-use crate::commands::{self, Command, Operand, Word, lessons};
-use crate::fs::content;
+use crate::commands::{self, Command, Operand, Word};
+use crate::fs::{directory, registry};
 use crate::session::{Files, ImagePath, glob, join};
 use cursor::Cursor;
 use quoting::requote;
@@ -83,7 +83,7 @@ impl Completer {
         let Ok(inode) = files.resolve_directory(&path) else { return Vec::new() };
 
         let mut found = Vec::new();
-        for child in content::list(&*files.fs, &inode).unwrap_or_default().children {
+        for child in directory::list(&*files.fs, &inode).unwrap_or_default().children {
             let name = child.name.into_vec();
             if name.starts_with(prefix) && !name.contains(&b'/') {
                 let is_directory = files.resolve_directory(&path.join(&name)).is_ok();
@@ -169,7 +169,7 @@ fn command_names(word: &Word) -> Vec<&'static str> {
 }
 
 fn lesson_names() -> Vec<&'static str> {
-    lessons::LESSONS.iter().map(|lesson| lesson.name).collect()
+    registry::lessons().iter().map(|lesson| lesson.name).collect()
 }
 
 impl rustyline::completion::Completer for Completer {

@@ -6,7 +6,8 @@ use std::mem;
 
 use super::{Pace, Shell};
 use crate::base::Result;
-use crate::commands::lessons::{EXPECTED_FAILURE, Lesson};
+use crate::commands::lessons::EXPECTED_FAILURE;
+use crate::fs::Lesson;
 use crate::session::Session;
 use crate::shell::lines::{Lines, wait_for_input};
 use crate::shell::platform;

@@ -20,7 +20,7 @@ use super::signals::Signals;
 use super::status::{Flow, Status, Stop};
 use crate::base::{Error, Observer, Result, text};
 use crate::commands::Context;
-use crate::session::samples;
+use crate::fs::registry;
 use crate::view::diagnostics::Origin;
 use crate::view::paint::Paint;
 use crate::volume::Mode;
@@ -154,7 +154,7 @@ impl Shell {
             let path = image.current_path();
             text::host_path(path.file_name().unwrap_or_default().as_ref()).into_owned()
         } else if session.sample_on_demand {
-            format!("{}-sample", samples::DEFAULT.name)
+            format!("{}-sample", registry::default().name)
         } else {
             return "(no image)> ".into();
         };

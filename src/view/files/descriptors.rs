@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::base::Result;
 use crate::fs::{Grid, Value};
 use crate::session::query::descriptors::{DescriptorTable, Opened, Position, Written};
-use crate::view::table::{self, Object, insert_name};
+use crate::view::table::{Object, insert_name};
 use crate::view::{Printer, Report};
 
 impl Report for Opened {
@@ -52,7 +52,7 @@ impl Report for DescriptorTable {
                 Value::Name(row.path),
             ]);
         }
-        table::grid(&mut printer.out, &Grid { columns, rows })
+        Grid { columns, rows }.text(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {

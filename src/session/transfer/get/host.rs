@@ -76,7 +76,11 @@ impl Host {
                 Ok(()) => return Ok(temporary),
                 // An earlier command has left this name behind, so try the next.
                 Err(error) if is_taken(&error) && temporary.symlink_metadata().is_ok() => {}
-                Err(error) => return Err(error),
+                Err(error) => {
+                    // It may have been made, and then refused its attributes.
+                    let _ = fs::remove_file(&temporary);
+                    return Err(error);
+                }
             }
         }
     }

@@ -5,7 +5,7 @@ use super::reader;
 use super::source::PendingFile;
 use crate::base::{FileBlock, InodeNo, MIB, Observer, Result};
 use crate::fs::{Attributes, Read};
-use crate::session::files::{Files, assumptions};
+use crate::session::files::Files;
 
 /// Less than this is simply held in memory, and read without another thread.
 const WORTH_STREAMING: u64 = MIB;
@@ -77,7 +77,7 @@ impl Unfilled {
     /// Fails if the data cannot fit. If it is sure to, lets it stream to the image, rather than
     /// wait for the end of the command.
     fn check_room(&self, fs: &dyn Read, total: u64) -> Result<()> {
-        let block_size = assumptions::allocation_unit(fs);
+        let block_size = fs.volume().block_size();
         let needed = self.blocks_needed(fs, block_size);
         let free = fs.usage()?.free_blocks;
 
@@ -104,7 +104,7 @@ impl Unfilled {
             }
             let length = file.size.div_ceil(block_size);
             let stretches = file.ranges().map(blocks_touched);
-            needed.most += assumptions::most_map_blocks(fs, length, stretches);
+            needed.most += fs.rules().space.most_map_blocks(length, stretches);
         }
         needed
     }

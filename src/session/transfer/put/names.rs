@@ -114,7 +114,7 @@ impl<'a> NameMaker<'a> {
             FileType::Directory => return Ok(Some(copy)),
             FileType::File => {
                 self.files.check_size(node.metadata.len()).about(path)?;
-                let keep_holes = node.details.may_have_holes && self.files.fs.limits().holes;
+                let keep_holes = node.details.may_have_holes && self.files.fs.rules().space.holes;
                 self.unfilled.add_data(PendingFile::new(node, copy, keep_holes)?);
             }
             _ => {}
@@ -125,7 +125,7 @@ impl<'a> NameMaker<'a> {
     /// How to know this file again, if it has other names and the format has hard links.
     fn shared_identity(&self, node: &HostNode) -> Option<Identity> {
         let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
-        if has_other_names && self.files.fs.limits().links > 1 {
+        if has_other_names && self.files.fs.rules().links.most > 1 {
             node.details.identity
         } else {
             None
@@ -180,7 +180,7 @@ impl<'a> NameMaker<'a> {
             node.metadata.accessed().ok().map(Time::from_system)
         };
 
-        let most = self.files.fs.limits().owner.unwrap_or(u32::MAX);
+        let most = self.files.fs.rules().largest_id.unwrap_or(u32::MAX);
         Attributes {
             mode: Some(node.details.mode),
             uid: Some(self.storable_id(node.details.uid, most)),

@@ -1,0 +1,217 @@
+//! The passes over blocks: who uses each, and whether the record of free space agrees.
+
+use std::ops::Range;
+
+use rangemap::{RangeMap, RangeSet};
+
+use super::faults::BlockFault;
+use crate::analysis::ownership;
+use crate::base::numbers::overlap;
+use crate::base::{InodeNo, Result, Role, Run};
+use crate::fs::{
+    Census, Code, FileSystem, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
+};
+
+/// Owners named in one message.
+const MOST_OWNERS: usize = 6;
+
+/// Collects the blocks in use, and those claimed more than once.
+struct Claims<'a> {
+    used: &'a mut RangeSet<u64>,
+    contested: RangeSet<u64>,
+    space: SpaceRules,
+    /// Files tend to follow one another, so neighbouring claims are gathered and entered as one.
+    gathered: Range<u64>,
+}
+
+impl Claims<'_> {
+    /// Claims blocks that nothing else may have.
+    fn claim(&mut self, blocks: Range<u64>) {
+        if self.gathered.end != blocks.start {
+            self.enter_gathered();
+            self.gathered.start = blocks.start;
+        }
+        self.gathered.end = blocks.end;
+    }
+
+    /// Claims blocks that others may have too.
+    fn share(&mut self, blocks: Range<u64>) {
+        self.enter_gathered();
+        self.used.insert(blocks);
+    }
+
+    fn enter_gathered(&mut self) {
+        let blocks = std::mem::take(&mut self.gathered);
+        if blocks.is_empty() {
+            return;
+        }
+        for taken in self.used.overlapping(&blocks) {
+            self.contested.insert(overlap(taken, &blocks));
+        }
+        self.used.insert(blocks);
+    }
+
+    /// Claims the clusters of `run` that this file has not claimed yet, since two of its extents
+    /// may share one. Returns how many blocks that was.
+    fn claim_clusters(&mut self, run: Run, own: &mut RangeSet<u64>) -> u64 {
+        if self.space.first_cluster.count == 1 {
+            self.claim(run.range());
+            return run.count;
+        }
+
+        let clusters = self.space.whole_clusters(run);
+        let mut count = 0;
+        for new in own.gaps(&clusters) {
+            count += new.end - new.start;
+            self.claim(new);
+        }
+        own.insert(clusters);
+        count
+    }
+}
+
+/// Reads every inode, notes the blocks that each holds, and lets the format check it.
+pub fn take_census(
+    fs: &dyn FileSystem,
+    census: &mut Census,
+    findings: &mut Findings,
+) -> Result<()> {
+    let Census { inodes, used, shared } = census;
+    let space = fs.rules().space;
+    let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
+
+    let layout = fs.layout()?;
+    for (run, _) in &layout {
+        claims.claim(run.range());
+    }
+    // Rounded up only now: the file system's own structures may share a cluster.
+    for (run, _) in &layout {
+        claims.share(space.whole_clusters(*run));
+    }
+
+    fs.each_inode(Scan::Everything, &mut |number, inode| {
+        let Some(inode) = findings.damage(Code::BadInode, Some(number), inode)? else {
+            inodes.push(unreadable(number));
+            return Ok(());
+        };
+
+        let mut held = claim_map(fs, &inode, &mut claims, findings)?;
+        if let Some(block) = fs.shared_block(&inode) {
+            held.all_blocks += space.first_cluster.count;
+            let users = shared.entry(block).or_default();
+            *users += 1;
+            if *users == 1 {
+                claims.claim(space.whole_clusters(block.into()));
+            }
+        }
+
+        let audited = fs.audit_inode(&inode, &held, findings);
+        findings.damage(Code::BadInode, Some(number), audited)?;
+        if let Inode { kind, links, reserved, in_use: true, .. } = inode {
+            inodes.push(Seen { number, kind, links, reserved, references: 0, parent: None });
+        }
+        Ok(())
+    })?;
+
+    claims.enter_gathered();
+    for (blocks, owners) in owners_of(fs, &claims.contested)? {
+        findings.error(Code::DuplicateBlock, BlockFault::UsedTwice { run: blocks.into(), owners });
+    }
+    Ok(())
+}
+
+/// An inode that is in use as far as we know, and of which nothing more is expected.
+fn unreadable(number: InodeNo) -> Seen {
+    let kind = FileType::Unknown;
+    Seen { number, kind, links: None, reserved: true, references: 0, parent: None }
+}
+
+/// Walks one inode's map, and claims every block in it.
+fn claim_map(
+    fs: &dyn FileSystem,
+    inode: &Inode,
+    claims: &mut Claims,
+    findings: &mut Findings,
+) -> Result<Held> {
+    let may_overlap = fs.may_overlap(inode);
+    let mut held = Held::NOTHING;
+    let mut own_clusters = RangeSet::new();
+
+    let outcome = fs.walk_held(inode, &mut |step| {
+        match &step.kind {
+            StepKind::Data => {
+                held.data_blocks += step.count;
+                held.end = held.end.max(step.end());
+            }
+            StepKind::Unwritten => held.has_unwritten = true,
+            StepKind::Broken(why) => {
+                held.is_broken = true;
+                let fault = BlockFault::BrokenMap { at: step.first, why: why.clone() };
+                findings.inode_error(Code::BadPointer, inode.number, fault);
+            }
+            StepKind::Hole | StepKind::Index(_) => {}
+        }
+
+        let Some(run) = step.run() else { return Ok(()) };
+        if step.is_data() && may_overlap {
+            held.all_blocks += run.count;
+            claims.share(run.range());
+        } else {
+            held.all_blocks += claims.claim_clusters(run, &mut own_clusters);
+        }
+        Ok(())
+    });
+
+    if findings.damage(Code::BadPointer, Some(inode.number), outcome)?.is_none() {
+        held.is_broken = true;
+    }
+    Ok(held)
+}
+
+/// Walks everything again to find the users of these blocks. Keeping an owner for every block the
+/// first time would cost far more memory, and is needed only on a damaged disk.
+fn owners_of(fs: &dyn FileSystem, blocks: &RangeSet<u64>) -> Result<RangeMap<u64, Vec<Role>>> {
+    let mut owners: RangeMap<u64, Vec<Role>> =
+        blocks.iter().map(|range| (range.clone(), Vec::new())).collect();
+    if blocks.is_empty() {
+        return Ok(owners);
+    }
+
+    ownership::used_blocks(fs, Scan::Everything, &mut |run, role| {
+        let mut grown = Vec::new();
+        for (range, roles) in owners.overlapping(run.range()) {
+            if roles.len() < MOST_OWNERS {
+                grown.push((overlap(range, &run.range()), [&roles[..], &[role]].concat()));
+            }
+        }
+        owners.extend(grown);
+    })?;
+    Ok(owners)
+}
+
+/// Compares the blocks that are in use with those that the bitmap, free list or FAT says are.
+pub fn compare_with_free_record(
+    fs: &dyn FileSystem,
+    census: &Census,
+    findings: &mut Findings,
+) -> Result<()> {
+    let all = 0..fs.block_count();
+    let record = fs.free_record();
+    let marked = fs.marked_blocks(all.clone().into())?;
+
+    let mut unmarked = RangeSet::new();
+    for used in census.used.overlapping(&all) {
+        unmarked.extend(marked.gaps(&overlap(used, &all)));
+    }
+    for (blocks, owners) in owners_of(fs, &unmarked)? {
+        let fault = BlockFault::MarkedFree { run: blocks.into(), owners, record };
+        findings.error(Code::BlockMarkedFree, fault);
+    }
+
+    for range in marked.overlapping(&all) {
+        for leaked in census.used.gaps(&overlap(range, &all)) {
+            findings.error(Code::LeakedBlock, BlockFault::Leaked { run: leaked.into(), record });
+        }
+    }
+    Ok(())
+}

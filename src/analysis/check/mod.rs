@@ -1,0 +1,65 @@
+//! The consistency checker. It works out from the inodes and directories what the bookkeeping
+//! ought to say, and compares.
+//!
+//! ```text
+//! 1. geometry      the superblock and the layout                   the format
+//! 2. blocks        what each inode holds; nothing is held twice    `blocks`, then the format
+//! 3. directories   entries, the shape of the tree, link counts     `names`
+//! 4. bookkeeping   the record of free space, and the counts        `blocks`, then the format
+//! ```
+//! A format's part is its implementation of `Audit`.
+
+mod blocks;
+mod faults;
+mod inodes;
+mod names;
+mod paths;
+
+use crate::base::Result;
+use crate::fs::{Census, FileSystem, Findings};
+pub use crate::fs::{Code, Finding, Severity};
+
+pub struct Report {
+    pub findings: Vec<Finding>,
+    pub errors: u64,
+    pub notes: u64,
+    /// How many of each are in use.
+    pub inodes: u64,
+    pub used_blocks: u64,
+}
+
+/// Checks a whole file system. Damage is never an error here: it is what the report is for.
+pub fn run(fs: &dyn FileSystem) -> Result<Report> {
+    let mut findings = Findings::default();
+    let mut census = Census::default();
+    let outcome = passes(fs, &mut census, &mut findings);
+    findings.damage(
+        Code::Unreadable,
+        None,
+        outcome.map_err(|error| error.about("cannot go on")),
+    )?;
+
+    let errors = findings.total(Severity::Error);
+    let notes = findings.total(Severity::Note);
+    let mut findings = findings.into_list();
+    paths::add_paths(fs, &census, &mut findings);
+
+    let used_blocks = census.used.iter().map(|range| range.end - range.start).sum();
+    let inodes = census.inodes.iter().filter(|seen| !seen.reserved).count() as u64;
+    Ok(Report { findings, errors, notes, inodes, used_blocks })
+}
+
+fn passes(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
+    if !fs.audit_geometry(findings)? {
+        return Ok(());
+    }
+    blocks::take_census(fs, census, findings)?;
+    names::check(fs, census, findings)?;
+    if !fs.has_current_bookkeeping() {
+        return Ok(());
+    }
+
+    let compared = blocks::compare_with_free_record(fs, census, findings);
+    findings.damage(Code::Unreadable, None, compared)?;
+    fs.audit_bookkeeping(census, findings)
+}

@@ -1,0 +1,227 @@
+//! The passes over directories: their entries, the shape of the tree, and link counts.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::faults::{NameFault, Target};
+use super::inodes;
+use crate::base::{InodeNo, Result};
+use crate::fs::{Census, Code, Entry, FileSystem, FileType, Findings, Inode};
+
+pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
+    if inodes::seen(census, fs.root()).is_none_or(|root| root.kind != FileType::Directory) {
+        findings.inode_error(Code::BadInode, fs.root(), NameFault::NoRoot);
+    }
+
+    // What each `..` should name is known only when every directory has been read.
+    let mut pass = Pass { fs, census, findings, last_target: 0 };
+    let mut dot_dots = Vec::new();
+    for index in 0..pass.census.inodes.len() {
+        let seen = &pass.census.inodes[index];
+        if seen.kind == FileType::Directory
+            && let directory = fs.inode(seen.number)?
+            && let Some(named) = pass.check_directory(&directory)?
+        {
+            dot_dots.push((directory.number, named));
+        }
+    }
+
+    for (directory, named) in dot_dots {
+        pass.check_dot_dot(directory, named);
+    }
+    pass.check_reach();
+    pass.check_links();
+    Ok(())
+}
+
+struct Pass<'a> {
+    fs: &'a dyn FileSystem,
+    census: &'a mut Census,
+    findings: &'a mut Findings,
+    /// Where in the census the last entry led.
+    last_target: usize,
+}
+
+/// The names of one directory, kept end to end so that each needs no memory of its own.
+#[derive(Default)]
+struct Names {
+    bytes: Vec<u8>,
+    /// The hash of each, and its place in `bytes`.
+    places: Vec<(u64, Range<usize>)>,
+}
+
+impl Names {
+    fn add(&mut self, name: &[u8]) {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(name);
+        self.places.push((FxBuildHasher.hash_one(name), start..self.bytes.len()));
+    }
+
+    /// A name for each time that it comes again.
+    fn repeated(&self) -> Vec<&[u8]> {
+        let spelt = |(hash, place): &(u64, Range<usize>)| (*hash, &self.bytes[place.clone()]);
+        let mut sorted: Vec<(u64, &[u8])> = self.places.iter().map(spelt).collect();
+        sorted.sort_unstable();
+        sorted.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0].1).collect()
+    }
+}
+
+impl Pass<'_> {
+    /// Counts the references that a directory makes, and returns what its `..` names.
+    fn check_directory(&mut self, directory: &Inode) -> Result<Option<InodeNo>> {
+        let (fs, number) = (self.fs, directory.number);
+        let has_dots = fs.has_dots(number);
+        let needs_spelling = fs.rules().kinds.subdirectories && !directory.encrypted;
+        let key = fs.rules().names.key;
+
+        let mut dot = None;
+        let mut dot_dot = None;
+        let mut names = Names::default();
+        let outcome = fs.entries(directory, false, &mut |entry| {
+            let Some(entry) = self.findings.damage(Code::BadEntry, Some(number), entry)? else {
+                return Ok(());
+            };
+            names.add(&key(entry.name));
+            if needs_spelling && !can_be_spelt(entry.name) {
+                let fault = NameFault::Unspellable { name: entry.name.to_vec() };
+                self.findings.inode_error(Code::BadEntry, number, fault);
+            }
+
+            // Only the first `.` and the first `..` are the directory's own.
+            let own = match entry.name {
+                b"." if has_dots && dot.is_none() => Some(&mut dot),
+                b".." if has_dots && dot_dot.is_none() => Some(&mut dot_dot),
+                _ => None,
+            };
+            self.count_reference(number, &entry, own.is_some());
+            if let Some(own) = own {
+                *own = Some(entry.inode);
+            }
+            Ok(())
+        });
+        self.findings.damage(Code::BadEntry, Some(number), outcome)?;
+
+        for name in names.repeated() {
+            let fault = NameFault::NameTwice { name: name.to_vec() };
+            self.findings.inode_error(Code::DuplicateName, number, fault);
+        }
+        if has_dots && dot != Some(number) {
+            let fault = dot.map_or(NameFault::NoDot, |named| NameFault::WrongDot { named });
+            self.findings.inode_error(Code::Dot, number, fault);
+        }
+        if has_dots && dot_dot.is_none() {
+            self.findings.inode_error(Code::DotDot, number, NameFault::NoDotDot);
+        }
+        Ok(dot_dot)
+    }
+
+    /// Checks the inode that an entry names, and counts the entry as one of its links.
+    fn count_reference(&mut self, directory: InodeNo, entry: &Entry, is_dot: bool) {
+        let mut report = |code, trouble| {
+            let fault =
+                NameFault::BadEntry { name: entry.name.to_vec(), target: entry.inode, trouble };
+            self.findings.inode_error(code, directory, fault);
+        };
+        let Some(index) = inodes::position_after(self.census, entry.inode, self.last_target) else {
+            let exists = self.fs.inode(entry.inode).is_ok();
+            return report(
+                Code::DanglingEntry,
+                if exists { Target::Free } else { Target::Missing },
+            );
+        };
+        self.last_target = index;
+
+        let target = &mut self.census.inodes[index];
+        if !is_dot || entry.name != b"." || self.fs.rules().links.dot_counts {
+            target.references = target.references.saturating_add(1);
+        }
+        if target.reserved && target.links.is_some() {
+            return report(Code::DanglingEntry, Target::Reserved);
+        }
+
+        let real = target.kind;
+        match entry.kind {
+            _ if real == FileType::Unknown => {}
+            Some(FileType::Unknown) => report(Code::EntryType, Target::ImpossibleType { real }),
+            Some(recorded) if recorded != real => {
+                report(Code::EntryType, Target::OtherType { real, recorded });
+            }
+            _ => {}
+        }
+        if is_dot {
+            return;
+        }
+
+        let has_a_name = target.parent.is_some() || target.number == self.fs.root();
+        if real == FileType::Directory && has_a_name {
+            return report(Code::Loop, Target::NamedDirectory);
+        }
+        target.parent.get_or_insert(directory);
+    }
+
+    fn check_dot_dot(&mut self, directory: InodeNo, named: InodeNo) {
+        // The root is its own parent.
+        let is_root = directory == self.fs.root();
+        let parent =
+            if is_root { Some(directory) } else { inodes::parent_of(self.census, directory) };
+        if let Some(parent) = parent.filter(|parent| *parent != named) {
+            let fault = NameFault::WrongDotDot { named, parent };
+            self.findings.inode_error(Code::DotDot, directory, fault);
+        }
+    }
+
+    /// Reports the top of each part of the tree that the root does not lead to.
+    fn check_reach(&mut self) {
+        let root = self.fs.root();
+        let mut followed: FxHashSet<InodeNo> = [root].into_iter().collect();
+        for seen in &self.census.inodes {
+            if seen.reserved || seen.number == root {
+                continue;
+            }
+            if seen.parent.is_none() {
+                let fault = NameFault::Nameless { kind: seen.kind };
+                self.findings.inode_error(Code::Unreachable, seen.number, fault);
+            } else if seen.kind == FileType::Directory
+                && let Some(looped) = climb(self.census, seen.number, &mut followed)
+            {
+                self.findings.inode_error(Code::Loop, looped, NameFault::InsideItself);
+            }
+        }
+    }
+
+    fn check_links(&mut self) {
+        for seen in &self.census.inodes {
+            // An inode with no name has been reported already.
+            let is_named = seen.parent.is_some() || seen.number == self.fs.root();
+            if !seen.reserved && is_named && !self.fs.links_agree(seen) {
+                let stored = seen.links.unwrap_or(0);
+                let fault =
+                    NameFault::LinkCount { kind: seen.kind, stored, found: seen.references };
+                self.findings.inode_error(Code::LinkCount, seen.number, fault);
+            }
+        }
+    }
+}
+
+fn can_be_spelt(name: &[u8]) -> bool {
+    !name.is_empty() && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+}
+
+/// Goes from parent to parent until it meets a directory that was `followed` before. If it meets
+/// one twice instead, they form a loop, and it returns that one.
+fn climb(census: &Census, start: InodeNo, followed: &mut FxHashSet<InodeNo>) -> Option<InodeNo> {
+    let mut trail = FxHashSet::default();
+    let mut looped = None;
+    let mut at = Some(start);
+    while let Some(directory) = at.filter(|directory| !followed.contains(directory)) {
+        if !trail.insert(directory) {
+            looped = Some(directory);
+            break;
+        }
+        at = inodes::parent_of(census, directory);
+    }
+    followed.extend(trail);
+    looped
+}

@@ -1,0 +1,71 @@
+//! Keeping the walk of a damaged block map short.
+
+use rustc_hash::FxHashSet;
+
+use crate::base::numbers::overlap;
+use crate::base::{BlockNo, Error, Message, Result, Role, Run};
+use crate::fs::StepKind;
+use crate::volume::{Block, Volume};
+
+errors! {
+    enum Fault {
+        Corrupt Outside { run: Run, valid: Run }
+            => "its map points at {}, outside blocks {valid}", run.label();
+        Corrupt Loop { block: BlockNo } => "its map loops back to block {block}";
+        Corrupt Unreadable { cause: Error } => "its map cannot be read ({cause})";
+        Corrupt TooLarge => "its map has more blocks than the whole image";
+    }
+}
+
+/// Watches one walk. No honest map visits one of its own blocks twice, or has more data than the
+/// image has blocks.
+pub struct Guard<'a> {
+    volume: &'a Volume,
+    /// Where a pointer may point.
+    valid: Run,
+    visited: FxHashSet<BlockNo>,
+    data_blocks: u64,
+    blocks_present: u64,
+}
+
+impl<'a> Guard<'a> {
+    pub fn new(volume: &'a Volume, valid: Run) -> Guard<'a> {
+        let blocks_present = volume.blocks_present();
+        Guard { volume, valid, visited: FxHashSet::default(), data_blocks: 0, blocks_present }
+    }
+
+    /// `kind` if this run of data is credible, and otherwise what is wrong with it.
+    pub fn data(&mut self, run: Run, kind: StepKind) -> Result<StepKind> {
+        if !self.valid.covers(run) {
+            return Ok(StepKind::Broken(Fault::Outside { run, valid: self.valid }.into()));
+        }
+        if self.visited.contains(&run.start) {
+            return Ok(StepKind::Broken(Fault::Loop { block: run.start }.into()));
+        }
+
+        let present = overlap(&run.range(), &(0..self.blocks_present));
+        self.data_blocks += present.end - present.start;
+        ensure!(self.data_blocks <= self.blocks_present, Fault::TooLarge);
+        Ok(kind)
+    }
+
+    /// Reads a block of the map. Damage is the inner error, after which the walk can go on.
+    pub fn enter(
+        &mut self,
+        block: BlockNo,
+        role: Role,
+    ) -> Result<std::result::Result<Block, Message>> {
+        if !self.valid.contains(block) {
+            return Ok(Err(Fault::Outside { run: block.into(), valid: self.valid }.into()));
+        }
+        if !self.visited.insert(block) {
+            return Ok(Err(Fault::Loop { block }.into()));
+        }
+
+        match self.volume.block(block, role) {
+            Ok(bytes) => Ok(Ok(bytes)),
+            Err(error) if error.stops_command() => Err(error),
+            Err(cause) => Ok(Err(Fault::Unreadable { cause }.into())),
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Reading a file's bytes, written once for every format. The textbook calls this `readi`.
+//!
+//! [`segments`] asks the format's block map where each stretch of the file is, and
+//! [`Segment::each_chunk`] then reads it from the volume.
+
+use std::ops::Range;
+
+use crate::base::numbers::overlap;
+use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role};
+use crate::fs::{FileType, Inode, Read, WHOLE_FILE};
+
+/// Fits the processor's cache, and still makes few calls.
+const CHUNK: u64 = 256 * KIB;
+const LONGEST_SYMLINK: u64 = 64 * KIB;
+
+errors! {
+    enum Fault {
+        Invalid NoContents { kind: FileType } => "is a {}, and has no contents", kind.description();
+        Invalid NotALink => "is not a symbolic link";
+        Corrupt LargerThanMap { inode: InodeNo, size: u64, capacity: u64 }
+            => "inode {inode} claims {size} bytes; its map ends at {capacity}";
+        Corrupt MissingBlock { inode: InodeNo, position: u64 }
+            => "inode {inode} has no block for byte {position}";
+        Corrupt LinkSize { inode: InodeNo, size: u64 }
+            => "inode {inode} is a symbolic link of {size} bytes";
+        Corrupt NulInLink { inode: InodeNo }
+            => "inode {inode} is a symbolic link with a NUL in it";
+        Corrupt WrongEntry { why: Message } => "its entry is wrong: {why}";
+        Corrupt FreeInode { inode: InodeNo } => "its entry names inode {inode}, which is free";
+        Corrupt NoType { inode: InodeNo } => "inode {inode} has no valid file type";
+    }
+}
+
+/// A stretch of a file.
+#[derive(Clone, Copy, Debug)]
+pub struct Segment {
+    /// In the file.
+    pub offset: u64,
+    pub length: u64,
+    /// Where in the volume it starts; `None` for zeros that are stored nowhere.
+    pub stored: Option<ByteOffset>,
+    pub role: Role,
+}
+
+pub type SegmentVisitor<'a> = &'a mut dyn FnMut(Segment) -> Result<()>;
+
+/// Fails unless the inode's contents can be read at all.
+pub fn check_readable(inode: &Inode) -> Result<()> {
+    let Inode { number, kind, size, capacity, .. } = *inode;
+    ensure!(!inode.encrypted, Error::Encrypted);
+    ensure!(kind.has_contents(), Fault::NoContents { kind });
+    ensure!(size <= capacity, Fault::LargerThanMap { inode: number, size, capacity });
+    Ok(())
+}
+
+/// Visits these bytes of a file, as far as it reaches, in order and without gaps.
+pub fn segments(
+    fs: &dyn Read,
+    inode: &Inode,
+    bytes: Range<u64>,
+    visit: SegmentVisitor,
+) -> Result<()> {
+    check_readable(inode)?;
+    let wanted = overlap(&bytes, &(0..inode.size));
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let mut cutter = Cutter { fs, inode, rest: wanted.clone(), visit };
+
+    if let Some(places) = fs.inline_data(inode)? {
+        let mut position = 0;
+        for place in places {
+            let end = position + (place.end - place.start);
+            cutter.stored(position..end, place.start, Role::InodeTable(Some(inode.number)))?;
+            position = end;
+        }
+    } else {
+        let size = fs.volume().block_size();
+        fs.walk(inode, FileBlock::covering(&wanted, size), &mut |step| {
+            step.check_sound(inode.number)?;
+            if step.is_data() {
+                let part = step.first.start(size)..step.end().start(size);
+                cutter.stored(part, step.block.start(size), inode.role())?;
+            }
+            Ok(())
+        })?;
+    }
+    cutter.zeros_until(wanted.end, inode.role())
+}
+
+/// Cuts the stored parts of a file down to the bytes that are wanted, and fills the gaps between
+/// them with zeros.
+struct Cutter<'a, 'v> {
+    fs: &'a dyn Read,
+    inode: &'a Inode,
+    /// What has yet to be visited.
+    rest: Range<u64>,
+    visit: SegmentVisitor<'v>,
+}
+
+impl Cutter<'_, '_> {
+    /// Takes `part` of the file, which starts at `start` in the volume.
+    fn stored(&mut self, part: Range<u64>, start: ByteOffset, role: Role) -> Result<()> {
+        self.zeros_until(part.start, role)?;
+
+        let Range { start: offset, end } = overlap(&part, &self.rest);
+        if offset < end {
+            self.rest.start = end;
+            let stored = Some(start + (offset - part.start));
+            (self.visit)(Segment { offset, length: end - offset, stored, role })?;
+        }
+        Ok(())
+    }
+
+    /// Takes all up to `end` for a hole.
+    fn zeros_until(&mut self, end: u64, role: Role) -> Result<()> {
+        let offset = self.rest.start;
+        let end = end.min(self.rest.end);
+        if offset >= end {
+            return Ok(());
+        }
+
+        let missing = Fault::MissingBlock { inode: self.inode.number, position: offset };
+        ensure!(self.fs.rules().space.holes, missing);
+        self.rest.start = end;
+        (self.visit)(Segment { offset, length: end - offset, stored: None, role })
+    }
+}
+
+impl Segment {
+    /// Reads its bytes a chunk at a time into `buffer`, and visits each with its offset in the file.
+    pub fn each_chunk(
+        &self,
+        fs: &dyn Read,
+        buffer: &mut Vec<u8>,
+        visit: &mut dyn FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut done = 0;
+        let mut chunk_size = CHUNK;
+        while done < self.length {
+            let length = chunk_size.min(self.length - done);
+            if buffer.len() < length as usize {
+                buffer.resize(length as usize, 0);
+            }
+            let chunk = &mut buffer[..length as usize];
+
+            match self.stored {
+                None => chunk.fill(0),
+                Some(start) => match fs.volume().read(start + done, chunk, self.role) {
+                    // Go on block by block, so that all before the damage is still delivered.
+                    Err(error) if chunk_size == CHUNK && !error.stops_command() => {
+                        chunk_size = fs.volume().block_size();
+                        continue;
+                    }
+                    outcome => outcome?,
+                },
+            }
+            visit(self.offset + done, chunk)?;
+            done += length;
+        }
+        Ok(())
+    }
+}
+
+/// These bytes of a file, as far as it reaches. The caller bounds the range.
+pub fn read(fs: &dyn Read, inode: &Inode, bytes: Range<u64>) -> Result<Vec<u8>> {
+    let mut all = Vec::new();
+    let mut buffer = Vec::new();
+    segments(fs, inode, bytes, &mut |segment| {
+        segment.each_chunk(fs, &mut buffer, &mut |_, chunk| {
+            all.extend_from_slice(chunk);
+            Ok(())
+        })
+    })?;
+    Ok(all)
+}
+
+/// A symbolic link's target, which is simply its contents.
+pub fn read_link(fs: &dyn Read, link: &Inode) -> Result<Vec<u8>> {
+    let Inode { number: inode, size, .. } = *link;
+    ensure!(link.kind == FileType::Symlink, Fault::NotALink);
+    ensure!((1..=LONGEST_SYMLINK).contains(&size), Fault::LinkSize { inode, size });
+
+    let target = read(fs, link, 0..size)?;
+    ensure!(!target.contains(&0), Fault::NulInLink { inode });
+    Ok(target)
+}
+
+/// An inode that a directory entry leads to, which therefore must be in use.
+pub fn live_inode(fs: &dyn Read, number: InodeNo) -> Result<Inode> {
+    let inode = match fs.inode(number) {
+        // A number out of range is the entry's fault, and not the user's.
+        Err(Error::Invalid(why)) => bail!(Fault::WrongEntry { why }),
+        found => found?,
+    };
+    ensure!(inode.in_use, Fault::FreeInode { inode: number });
+    ensure!(inode.kind != FileType::Unknown, Fault::NoType { inode: number });
+    Ok(inode)
+}
+
+/// The space that a file holds, its map included, in 512-byte units.
+pub fn sectors_held(fs: &dyn Read, inode: &Inode) -> Result<u64> {
+    if let Some(sectors) = inode.sectors {
+        return Ok(sectors);
+    }
+
+    let mut blocks = 0;
+    fs.walk(inode, WHOLE_FILE, &mut |step| {
+        blocks += step.run().map_or(0, |run| run.count);
+        Ok(())
+    })?;
+    Ok(blocks * (fs.volume().block_size() / 512))
+}
+
+/// Fails if a listing has to leave out a link's target or a file's blocks, for damage.
+pub fn check_details(fs: &dyn Read, inode: &Inode) -> Result<()> {
+    if inode.kind == FileType::Symlink && !inode.encrypted {
+        read_link(fs, inode)?;
+    }
+    sectors_held(fs, inode)?;
+    Ok(())
+}

@@ -1,0 +1,144 @@
+//! Reading a directory's blocks and names, written once for every format.
+
+use crate::base::numbers::overlap;
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Notes, Result, text};
+use crate::fs::{Entry, EntrySearch, Inode, Next, Read};
+use crate::volume::Block;
+
+errors! {
+    enum Fault {
+        Corrupt Hollow { inode: InodeNo }
+            => "directory inode {inode} has no entries, not even \".\"";
+    }
+}
+
+/// One block of a directory.
+#[derive(Clone)]
+pub(in crate::fs) struct DirectoryBlock {
+    pub index: FileBlock,
+    pub number: BlockNo,
+    pub bytes: Block,
+}
+
+/// Visits a directory's blocks, or the damage that hides some.
+pub(in crate::fs) fn search_blocks(
+    fs: &dyn Read,
+    directory: &Inode,
+    visit: &mut dyn FnMut(Result<DirectoryBlock>) -> Result<Next>,
+) -> Result<()> {
+    let blocks = FileBlock::covering(&(0..directory.size), fs.volume().block_size());
+    fs.search_map(directory, blocks.clone(), &mut |step| {
+        if let Err(damage) = step.check_sound(directory.number) {
+            return visit(Err(damage));
+        }
+        if !step.is_data() {
+            return Ok(Next::GoOn);
+        }
+
+        let inside = overlap(&step.file_blocks(), &blocks);
+        for index in (inside.start.0..inside.end.0).map(FileBlock) {
+            let number = step.disk_block(index);
+            let bytes = match fs.volume().block(number, directory.role()) {
+                Ok(bytes) => bytes,
+                Err(error) if error.stops_command() => return Err(error),
+                Err(damage) => return visit(Err(damage)),
+            };
+            if visit(Ok(DirectoryBlock { index, number, bytes }))? == Next::Stop {
+                return Ok(Next::Stop);
+            }
+        }
+        Ok(Next::GoOn)
+    })
+}
+
+/// Shows these entries to a search, until it has seen enough.
+pub(in crate::fs) fn offer<'a>(
+    entries: impl IntoIterator<Item = Entry<'a>>,
+    visit: EntrySearch,
+) -> Result<Next> {
+    for entry in entries {
+        if visit(Ok(entry))? == Next::Stop {
+            return Ok(Next::Stop);
+        }
+    }
+    Ok(Next::GoOn)
+}
+
+/// Looks a name up by reading the entries in order. Damage is an error only if the name is not
+/// found, since it might have been there.
+pub(in crate::fs) fn linear_search(
+    fs: &dyn Read,
+    directory: &Inode,
+    name: &[u8],
+    notes: &mut Notes,
+) -> Result<Option<InodeNo>> {
+    let names = fs.rules().names;
+    let mut found = None;
+    let mut first_damage = None;
+    let mut passed = 0;
+
+    fs.search_entries(directory, false, &mut |entry| {
+        match entry {
+            Ok(entry) if names.same(entry.name, name) => {
+                notes.say(|| {
+                    let Entry { block, offset, .. } = entry;
+                    let passed = text::counted(passed, "entry");
+                    format!("read in order, past {passed}, to block {block}, byte {offset}")
+                });
+                found = Some(entry.inode);
+                return Ok(Next::Stop);
+            }
+            Ok(_) => passed += 1,
+            Err(damage) => first_damage = first_damage.take().or(Some(damage)),
+        }
+        Ok(Next::GoOn)
+    })?;
+
+    match (found, first_damage) {
+        (None, Some(damage)) => Err(damage),
+        _ => Ok(found),
+    }
+}
+
+/// A directory's names, and the damage met in reading them.
+#[derive(Default)]
+pub struct Listing {
+    /// Sorted by name.
+    pub children: Vec<Child>,
+    /// `.` and `..`.
+    pub dots: Vec<Child>,
+    pub damage: Vec<Error>,
+}
+
+pub struct Child {
+    pub name: Box<[u8]>,
+    pub inode: InodeNo,
+}
+
+/// Reads all of a directory. A second `.` or `..`, or one where there should be none, is a child.
+pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
+    ensure!(!directory.encrypted, Error::Encrypted);
+    let has_dots = fs.has_dots(directory.number);
+
+    let mut listing = Listing::default();
+    fs.entries(directory, false, &mut |entry| {
+        match entry {
+            Ok(Entry { name, inode, .. }) => {
+                let is_dot = has_dots
+                    && matches!(name, b"." | b"..")
+                    && listing.dots.iter().all(|dot| *dot.name != *name);
+                let list = if is_dot { &mut listing.dots } else { &mut listing.children };
+                list.push(Child { name: name.into(), inode });
+            }
+            Err(error) => listing.damage.push(error),
+        }
+        Ok(())
+    })?;
+
+    let Listing { children, dots, damage } = &mut listing;
+    if has_dots && children.is_empty() && dots.is_empty() && damage.is_empty() {
+        damage.push(Fault::Hollow { inode: directory.number }.into());
+    }
+    children.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(listing)
+}

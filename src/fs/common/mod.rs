@@ -1,0 +1,23 @@
+//! Parts that several formats share. A format uses those that fit it, and leaves the rest.
+
+pub mod bitmap;
+pub mod blockmap;
+pub mod content;
+pub mod directory;
+pub mod unix;
+pub mod views;
+
+use super::contract::Read;
+use crate::base::Result;
+
+errors! {
+    enum Fault {
+        Invalid NoGroups { format: &'static str } => "{format} has no block groups";
+    }
+}
+
+/// For commands that take a group, on a format without groups.
+pub fn only_group_zero(fs: &dyn Read, group: Option<u32>) -> Result<()> {
+    ensure!(group.unwrap_or(0) == 0, Fault::NoGroups { format: fs.name() });
+    Ok(())
+}

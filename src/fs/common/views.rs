@@ -1,0 +1,79 @@
+//! Help with implementing `Inspect`.
+
+use std::ops::Range;
+
+use crate::base::record::{Field, Record, Title};
+use crate::base::{InodeNo, Result};
+use crate::fs::{Entry, EntryState, Fact, FileType, InodeVisitor, Read};
+
+/// `each_inode` for a table that is small enough to read inode by inode.
+pub fn visit_inodes(fs: &dyn Read, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
+    for number in numbers.map(InodeNo) {
+        match fs.inode(number) {
+            Ok(inode) if !inode.in_use => {}
+            Err(error) if error.stops_command() => return Err(error),
+            found => visit(number, found)?,
+        }
+    }
+    Ok(())
+}
+
+/// The inodes in one block of a table, the first of which has the number `first`.
+pub fn inode_records(
+    block: &[u8],
+    first: u64,
+    inode_size: usize,
+    fields: &'static [Field],
+) -> Vec<Record> {
+    let mut records = Vec::new();
+    for (index, bytes) in block.chunks_exact(inode_size).enumerate() {
+        let Ok(number) = u32::try_from(first + index as u64) else { break };
+        let record = Record::new(Title::Inode(InodeNo(number)), bytes, fields);
+        records.push(record.at(index * inode_size));
+    }
+    records
+}
+
+/// A directory entry of `block`, without its last `slack` bytes.
+pub fn entry_record(entry: &Entry, block: &[u8], slack: usize, fields: &'static [Field]) -> Record {
+    let title = match entry.state {
+        EntryState::Live => Title::Named("entry", entry.name.to_vec()),
+        EntryState::Deleted => Title::Named("deleted entry", entry.name.to_vec()),
+        EntryState::Unused => Title::Only("unused entry"),
+    };
+    let record = Record::new(title, &block[entry.offset..][..entry.length - slack], fields);
+    Record { is_leftover: entry.state != EntryState::Live, ..record.at(entry.offset) }
+}
+
+/// The entries of a directory block with fixed slots, without those that were never used.
+pub fn slot_records<'a>(
+    entries: impl Iterator<Item = Entry<'a>>,
+    block: &[u8],
+    fields: &'static [Field],
+) -> Vec<Record> {
+    let used = entries.filter(|entry| entry.state != EntryState::Unused);
+    used.map(|entry| entry_record(&entry, block, 0, fields)).collect()
+}
+
+/// The mode as course handouts print it: octal, a column for each type, then the permissions.
+pub fn mode_fact(mode: u64, kind: FileType) -> Fact {
+    let column = |letter| if letter == kind.letter() { letter } else { '-' };
+    let columns: String = "fdcblps".chars().map(column).collect();
+    let permissions = FileType::permissions((mode & 0o7777) as u16);
+    Fact::new("Mode", format!("{mode:o} {columns}{permissions}"))
+}
+
+pub fn owner_fact(uid: u64, gid: u64) -> Fact {
+    Fact::new("UID / GID", format!("{uid} / {gid}"))
+}
+
+/// Block pointers, four to a row, under a heading.
+pub fn pointer_facts(heading: &'static str, pointers: &[u64]) -> Vec<Fact> {
+    let mut facts = vec![Fact::new(heading, "")];
+    for (row, four) in pointers.chunks(4).enumerate() {
+        let label = format!("{}-{}", 4 * row, 4 * row + four.len() - 1);
+        let cells: Vec<String> = four.iter().map(|pointer| format!("{pointer:>11}")).collect();
+        facts.push(Fact::new(label, cells.join(" ")));
+    }
+    facts
+}

@@ -1,0 +1,65 @@
+//! Changing a file system.
+
+use super::node::{Attributes, NewNode};
+use super::read::Read;
+use crate::base::{BlockNo, Error, InodeNo, Result};
+
+errors! {
+    enum Fault {
+        Full DiskFull => "the disk is full";
+        Limit NoHardLinks { format: &'static str } => "{format} has no hard links";
+    }
+}
+
+pub fn disk_full() -> Error {
+    Fault::DiskFull.into()
+}
+
+/// A name in a directory.
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    pub directory: InodeNo,
+    pub name: &'a [u8],
+}
+
+/// Callers have checked the format's rules, and that names exist or do not. Any error rolls the
+/// whole command back, so no method needs to clean up after itself.
+pub trait Change: Read {
+    /// Fails if changing this file system could damage it.
+    fn check_changeable(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes a file of any kind, with this as its one name.
+    fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo>;
+
+    /// Gives a file another name.
+    fn link(&self, _at: Name, _inode: InodeNo) -> Result<()> {
+        bail!(Fault::NoHardLinks { format: self.name() })
+    }
+
+    /// Removes a name, and the file with its last name. A directory must be empty.
+    fn unlink(&self, at: Name, inode: InodeNo) -> Result<()>;
+
+    /// Returns the file's number afterwards, which differs where names are numbers.
+    fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo>;
+
+    /// Returns how many bytes were written: fewer than given only on a full disk.
+    fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;
+
+    /// Makes a file shorter or longer. What it gains reads as zeros.
+    fn truncate(&self, inode: InodeNo, size: u64) -> Result<()>;
+
+    /// Sets those of the attributes that the format has.
+    fn set_attributes(&self, inode: InodeNo, attributes: &Attributes) -> Result<()>;
+
+    // Raw edits, which keep the free counts right and care for nothing else.
+
+    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo>;
+
+    fn take_block(&self, group: Option<u32>) -> Result<BlockNo>;
+
+    fn release_inode(&self, inode: InodeNo) -> Result<()>;
+
+    fn release_block(&self, block: BlockNo) -> Result<()>;
+}

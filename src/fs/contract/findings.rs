@@ -1,0 +1,165 @@
+//! What `check` reports.
+
+use std::collections::BTreeMap;
+
+use crate::base::{Error, InodeNo, Message, Result};
+
+messages! {
+    enum Remark {
+        More { count: u64 } => "and {count} more of this kind";
+    }
+}
+
+/// Beyond this many findings of one kind, the rest are only counted.
+const MOST_OF_A_KIND: u64 = 1000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    Error,
+    /// Odd, but harmless.
+    Note,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        if self == Severity::Error { "error" } else { "note" }
+    }
+}
+
+macro_rules! codes {
+    ($($variant:ident $name:literal,)+) => {
+        /// The kinds of finding. Scripts match on the names, so none may ever change.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Code { $($variant),+ }
+
+        impl Code {
+            pub fn name(self) -> &'static str {
+                match self { $(Code::$variant => $name),+ }
+            }
+        }
+    };
+}
+
+codes! {
+    Superblock "superblock",
+    Backup "backup",
+    Group "group",
+    ImageSize "image_size",
+    Journal "journal",
+    Unreadable "unreadable",
+    Checksum "checksum",
+    BadInode "bad_inode",
+    BadPointer "bad_pointer",
+    Size "size",
+    BlockCount "block_count",
+    Attributes "attributes",
+    DuplicateBlock "duplicate_block",
+    BlockMarkedFree "block_marked_free",
+    LeakedBlock "leaked_block",
+    InodeMarkedFree "inode_marked_free",
+    LeakedInode "leaked_inode",
+    BadEntry "bad_entry",
+    DuplicateName "duplicate_name",
+    DanglingEntry "dangling_entry",
+    EntryType "entry_type",
+    Index "directory_index",
+    Dot "dot",
+    DotDot "dot_dot",
+    Loop "loop",
+    Unreachable "unreachable",
+    LinkCount "link_count",
+    FreeCount "free_count",
+    DirectoryCount "directory_count",
+    FreeList "free_list",
+    Fat "fat",
+    Padding "padding",
+    Summary "summary",
+}
+
+/// One thing that is wrong, or odd.
+pub struct Finding {
+    pub severity: Severity,
+    pub code: Code,
+    /// The inode that it is about, and a path to that.
+    pub inode: Option<InodeNo>,
+    pub path: Option<Vec<u8>>,
+    /// What exactly was found, where, and what was expected.
+    pub message: Message,
+}
+
+/// Collects the findings of one check.
+#[derive(Default)]
+pub struct Findings {
+    list: Vec<Finding>,
+    counts: BTreeMap<(Severity, Code), u64>,
+}
+
+impl Findings {
+    pub fn add(
+        &mut self,
+        severity: Severity,
+        code: Code,
+        inode: Option<InodeNo>,
+        message: impl Into<Message>,
+    ) {
+        let count = self.counts.entry((severity, code)).or_default();
+        *count += 1;
+        if *count <= MOST_OF_A_KIND {
+            self.list.push(Finding { severity, code, inode, path: None, message: message.into() });
+        }
+    }
+
+    pub fn error(&mut self, code: Code, message: impl Into<Message>) {
+        self.add(Severity::Error, code, None, message);
+    }
+
+    pub fn note(&mut self, code: Code, message: impl Into<Message>) {
+        self.add(Severity::Note, code, None, message);
+    }
+
+    /// An error about one inode. The report puts its number and path in front of `message`.
+    pub fn inode_error(&mut self, code: Code, inode: InodeNo, message: impl Into<Message>) {
+        self.add(Severity::Error, code, Some(inode), message);
+    }
+
+    pub fn inode_note(&mut self, code: Code, inode: InodeNo, message: impl Into<Message>) {
+        self.add(Severity::Note, code, Some(inode), message);
+    }
+
+    /// Turns a failure to read something into a finding, so that the check goes on.
+    pub fn damage<T>(
+        &mut self,
+        code: Code,
+        inode: Option<InodeNo>,
+        outcome: Result<T>,
+    ) -> Result<Option<T>> {
+        let mut message = match outcome {
+            Ok(value) => return Ok(Some(value)),
+            Err(error) if error.stops_command() => return Err(error),
+            Err(Error::Corrupt(why)) => why,
+            Err(error) => error.into(),
+        };
+        if let Some(inode) = inode {
+            message = message.within(inode);
+        }
+        self.add(Severity::Error, code, inode, message);
+        Ok(None)
+    }
+
+    /// How many findings are this severe, those that are only counted included.
+    pub fn total(&self, severity: Severity) -> u64 {
+        let alike = self.counts.iter().filter(|((found, _), _)| *found == severity);
+        alike.map(|(_, count)| count).sum()
+    }
+
+    /// The findings in order, and then a line for each kind of which some were left out.
+    pub fn into_list(mut self) -> Vec<Finding> {
+        for ((severity, code), count) in self.counts {
+            if count > MOST_OF_A_KIND {
+                let message = Remark::More { count: count - MOST_OF_A_KIND }.into();
+                self.list.push(Finding { severity, code, inode: None, path: None, message });
+            }
+        }
+        self.list
+    }
+}

@@ -1,0 +1,139 @@
+//! How a format describes itself to the registry.
+
+use std::rc::Rc;
+
+use super::settings::{self, FormatOption, Settings};
+use super::{FileSystem, Grid};
+use crate::base::{Advice, Message, Result, Role};
+use crate::disk::Device;
+use crate::volume::Volume;
+
+errors! {
+    enum Fault {
+        Invalid NoSize => "give a SIZE, such as 16M, or --blocks";
+        Unsupported NoSuchView { format: &'static str, lacking: &'static str, instead: Advice }
+            [*instead] => "{format} has no {lacking}";
+    }
+}
+
+/// A kind of file system, with all that comes with it.
+pub struct Format {
+    /// As `-t`, `--sample` and `mkfs` take it.
+    pub name: &'static str,
+    /// Its varieties, which `-t` takes too but `mkfs` cannot make.
+    pub varieties: &'static [&'static str],
+
+    pub evidence: Evidence,
+    /// The variety that a device holds, if it holds this format.
+    pub recognise: fn(&dyn Device, &Settings) -> Result<Option<&'static str>>,
+    /// How to open what is left of one, on a device that is no longer recognised.
+    pub advise_rescue: fn(&dyn Device) -> Option<Message>,
+
+    /// The size of block that its volume must have.
+    pub block_size: fn(&dyn Device, &Settings) -> Result<u64>,
+    pub open: fn(Rc<Volume>, &OpenOptions) -> Result<Opened>,
+
+    /// What `help mkfs` says about its sizes and options, if anything.
+    pub making: &'static str,
+    /// Works out the size of a new one, or says why there can be none.
+    pub plan: fn(&MakeOptions) -> Result<Plan>,
+    /// Formats a volume that is all zeros.
+    pub make: fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()>,
+
+    /// Those besides [`settings::GEOMETRY`].
+    pub options: &'static [FormatOption],
+    pub views: &'static [SpecialView],
+    /// An image to play with, which is part of the program.
+    pub sample: &'static [u8],
+    pub lessons: &'static [Lesson],
+}
+
+/// What recognition has to go by. Formats with better evidence are tried first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Evidence {
+    /// A signature too long to be chance.
+    Signature,
+    MagicNumber,
+    /// Structures that agree with each other.
+    Structure,
+    /// Little more than its size. It is believed only if nothing else could be there.
+    Guess,
+}
+
+/// A command that shows a table which only this format has. [`super::Inspect::special_view`] fills
+/// it in.
+pub struct SpecialView {
+    pub command: &'static str,
+    pub summary: &'static str,
+    pub example: &'static str,
+    /// The blocks that `--fields` decodes, if the command takes that option.
+    pub fields: Option<Role>,
+    /// For other formats: what they lack, and what to use instead.
+    pub lacking: &'static str,
+    pub instead: Advice,
+}
+
+impl SpecialView {
+    /// The table of an open file system, which may be of another format.
+    pub fn of(&self, fs: &dyn FileSystem) -> Result<Grid> {
+        let SpecialView { lacking, instead, .. } = *self;
+        match fs.special_view(self.command) {
+            Some(table) => table,
+            None => bail!(Fault::NoSuchView { format: fs.name(), lacking, instead }),
+        }
+    }
+}
+
+/// An ordinary script, whose first comment is its title.
+pub struct Lesson {
+    pub name: &'static str,
+    /// Lessons are listed by this number, so that a course can go from one format to another.
+    pub order: u32,
+    pub script: &'static str,
+}
+
+impl Lesson {
+    /// The first line of the script, without its `#`.
+    pub fn title(&self) -> &'static str {
+        self.script.lines().next().unwrap_or_default().trim_start_matches("# ")
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct OpenOptions {
+    pub settings: Settings,
+    /// The volume was open before, so a journal has already been replayed.
+    pub again: bool,
+}
+
+pub struct Opened {
+    pub fs: Box<dyn FileSystem>,
+    /// What the user should hear about it.
+    pub notices: Vec<Message>,
+}
+
+#[derive(Clone, Default)]
+pub struct MakeOptions {
+    /// Bytes available.
+    pub size: Option<u64>,
+    pub settings: Settings,
+}
+
+impl MakeOptions {
+    /// The blocks that were asked for, or as many as there is room for.
+    pub fn total_blocks(&self, block_size: u64) -> Result<u64> {
+        match (self.settings.number(&settings::BLOCKS)?, self.size) {
+            (Some(blocks), _) => Ok(blocks),
+            (None, Some(size)) => Ok(size / block_size),
+            (None, None) => bail!(Fault::NoSize),
+        }
+    }
+}
+
+/// The size of a file system that is about to be made.
+pub struct Plan {
+    pub block_size: u64,
+    pub blocks: u64,
+    /// The format's own tools expect the image to end where the file system does.
+    pub exact: bool,
+}

@@ -1,0 +1,154 @@
+//! What a format tells the views about its own structures.
+
+use std::ops::Range;
+
+use rangemap::RangeSet;
+
+use super::facts::{Fact, Grid};
+use super::node::Inode;
+use super::read::{Read, StepVisitor, WHOLE_FILE};
+use super::step::Step;
+use crate::base::record::{Field, Record, Title};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+
+errors! {
+    enum Fault {
+        Unsupported NoSignedTime { field: &'static str, format: &'static str }
+            => "{field} is not a signed time on {format}";
+        Unsupported NoClassicTool { format: &'static str, instead: Advice } [*instead]
+            => "{format} has no classic tool to imitate";
+    }
+}
+
+/// Where an inode's record is on the disk.
+#[derive(Clone, Copy)]
+pub struct InodePlace {
+    pub block: BlockNo,
+    /// Among the inodes of that block.
+    pub index: usize,
+    pub size: usize,
+}
+
+impl InodePlace {
+    /// Its bytes within the block.
+    pub fn range(self) -> Range<usize> {
+        self.index * self.size..(self.index + 1) * self.size
+    }
+}
+
+/// How thoroughly the inode table is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scan {
+    /// Skip the parts of the table that the bookkeeping says are free.
+    Trusting,
+    Everything,
+}
+
+/// The commands whose output can imitate a format's reference tool.
+#[derive(Clone, Copy)]
+pub enum Imitated {
+    Info,
+    Listing,
+}
+
+pub type InodeVisitor<'a> = &'a mut dyn FnMut(InodeNo, Result<Inode>) -> Result<()>;
+
+pub trait Inspect: Read {
+    // One inode.
+
+    /// Finds an inode's record, and says how.
+    fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace>;
+
+    fn inode_fields(&self) -> &'static [Field];
+
+    /// The role of the block that holds this inode.
+    fn inode_role(&self, number: InodeNo) -> Role {
+        Role::InodeTable(Some(number))
+    }
+
+    /// The inode's bytes, however damaged.
+    fn inode_record(&self, number: InodeNo) -> Result<Record> {
+        let place = self.inode_place(number, &mut Notes::silent())?;
+        let block = self.volume().block(place.block, self.inode_role(number))?;
+        Ok(Record::new(Title::Inode(number), &block[place.range()], self.inode_fields()))
+    }
+
+    /// Changes the inode's bytes, and nothing else. The textbook calls this `iupdate`.
+    fn edit_record(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
+        let place = self.inode_place(number, &mut Notes::silent())?;
+        let role = self.inode_role(number);
+        self.volume().modify(place.block, role, |block| edit(&mut block[place.range()]))
+    }
+
+    /// Stores a time that may be before 1970 in an inode's bytes.
+    fn set_signed_time(&self, _record: &mut [u8], field: Field, _seconds: i64) -> Result<()> {
+        bail!(Fault::NoSignedTime { field: field.name, format: self.name() })
+    }
+
+    /// The lines of the `inode` view.
+    fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact>;
+
+    /// Explains the `steps` that a walk took to reach this block of the file.
+    fn explain_steps(&self, inode: &Inode, block: FileBlock, steps: &[Step], notes: &mut Notes);
+
+    // The whole file system.
+
+    /// What `info` says about the geometry.
+    fn summary(&self) -> Vec<Fact>;
+
+    /// The superblock, or its copy in a group.
+    fn superblock(&self, group: Option<u32>) -> Result<Record>;
+
+    /// The table for one of the format's own [`super::SpecialView`]s, by its command's name.
+    fn special_view(&self, _command: &str) -> Option<Result<Grid>> {
+        None
+    }
+
+    /// What the format's reference tool would print.
+    fn imitate(&self, command: Imitated) -> Result<String> {
+        let instead = match command {
+            Imitated::Info => Advice::UsePlain { command: "info" },
+            Imitated::Listing => Advice::Use { command: "ls -li" },
+        };
+        bail!(Fault::NoClassicTool { format: self.name(), instead })
+    }
+
+    /// The records in `bytes`, taken as the contents of `block` in this role.
+    fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record>;
+
+    // Who has which block.
+
+    /// The blocks that hold the file system's own structures.
+    fn layout(&self) -> Result<Vec<(Run, Role)>>;
+
+    /// Free blocks that hold the free list, where there is one.
+    fn free_list_blocks(&self) -> Vec<BlockNo> {
+        Vec::new()
+    }
+
+    /// Visits the inodes that are in use or damaged, in order.
+    fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()>;
+
+    /// Walks all that the inode holds of the disk, beyond what [`Inspect::layout`] lists.
+    fn walk_held(&self, inode: &Inode, visit: StepVisitor) -> Result<()> {
+        self.walk(inode, WHOLE_FILE, visit)
+    }
+
+    /// The role of the inode's contents, which for a reserved inode may be a special one.
+    fn contents_role(&self, inode: &Inode) -> Role {
+        inode.role()
+    }
+
+    /// A block that the inode may share with others: its extended attributes.
+    fn shared_block(&self, _inode: &Inode) -> Option<BlockNo> {
+        None
+    }
+
+    /// Those of these blocks, at least, that the bitmap, free list or FAT does not count as free.
+    fn marked_blocks(&self, within: Run) -> Result<RangeSet<u64>>;
+
+    /// Whether the bookkeeping counts this inode as used.
+    fn inode_is_marked(&self, number: InodeNo) -> Result<bool> {
+        Ok(self.inode(number)?.in_use)
+    }
+}

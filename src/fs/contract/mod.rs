@@ -1,0 +1,35 @@
+//! What every format provides. The layers above know formats only through these.
+//!
+//! A [`Format`] describes a kind of file system: how to recognise, open and make one. An open one
+//! implements four traits: [`Read`] and [`Change`] for files, [`Inspect`] for the views, and
+//! [`Audit`] for `check`. All take `&self`, since the state that changes is in the volume. Whatever
+//! differs between formats and can be said as data is in its [`Rules`].
+
+mod audit;
+mod change;
+mod facts;
+mod findings;
+mod format;
+mod inspect;
+mod node;
+mod read;
+mod rules;
+pub mod settings;
+mod step;
+
+pub use audit::{Audit, Census, Held, Seen};
+pub use change::{Change, Name, disk_full};
+pub use facts::{Fact, Grid, Value};
+pub use findings::{Code, Finding, Findings, Severity};
+pub use format::{Evidence, Format, Lesson, MakeOptions, OpenOptions, Opened, Plan, SpecialView};
+pub use inspect::{Imitated, InodePlace, InodeVisitor, Inspect, Scan};
+pub use node::{Attributes, Entry, EntryState, FileType, Inode, NewNode};
+pub use read::{EntrySearch, Next, Read, StepSearch, StepVisitor, Usage, WHOLE_FILE};
+pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
+pub use settings::{FormatOption, Settings};
+pub use step::{Step, StepKind};
+
+/// An open file system.
+pub trait FileSystem: Read + Change + Inspect + Audit {}
+
+impl<T: Read + Change + Inspect + Audit> FileSystem for T {}

@@ -1,0 +1,236 @@
+//! Inodes and directory entries, in terms that every format shares.
+
+use crate::base::clock::Time;
+use crate::base::platform::Device;
+use crate::base::{BlockNo, InodeNo, Role};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileType {
+    File,
+    Directory,
+    Symlink,
+    Char,
+    Block,
+    Fifo,
+    Socket,
+    /// Free, or damaged.
+    Unknown,
+}
+
+impl FileType {
+    pub const ALL: [FileType; 7] = [
+        FileType::File,
+        FileType::Directory,
+        FileType::Symlink,
+        FileType::Char,
+        FileType::Block,
+        FileType::Fifo,
+        FileType::Socket,
+    ];
+
+    /// The name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            FileType::File => "file",
+            FileType::Directory => "dir",
+            FileType::Symlink => "symlink",
+            FileType::Char => "char",
+            FileType::Block => "block",
+            FileType::Fifo => "fifo",
+            FileType::Socket => "socket",
+            FileType::Unknown => "unknown",
+        }
+    }
+
+    /// The name in a sentence.
+    pub fn description(self) -> &'static str {
+        match self {
+            FileType::File => "regular file",
+            FileType::Directory => "directory",
+            FileType::Symlink => "symbolic link",
+            FileType::Char => "character device",
+            FileType::Block => "block device",
+            FileType::Unknown => "file of unknown type",
+            other => other.name(),
+        }
+    }
+
+    /// As `find -type` takes it.
+    pub fn letter(self) -> char {
+        match self {
+            FileType::File => 'f',
+            FileType::Directory => 'd',
+            FileType::Symlink => 'l',
+            FileType::Char => 'c',
+            FileType::Block => 'b',
+            FileType::Fifo => 'p',
+            FileType::Socket => 's',
+            FileType::Unknown => '?',
+        }
+    }
+
+    /// Whether it has bytes of its own, as a device or a fifo has not.
+    pub fn has_contents(self) -> bool {
+        matches!(self, FileType::File | FileType::Directory | FileType::Symlink)
+    }
+
+    /// Such as "rwxr-xr-x", with the set-id and sticky bits as `ls` shows them.
+    pub fn permissions(mode: u16) -> String {
+        // For the owner, the group and others: where their bits are, and their special bit.
+        let classes = [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')];
+
+        let mut letters = String::with_capacity(9);
+        for (shift, special, mark) in classes {
+            let bits = mode >> shift;
+            letters.push(if bits & 4 != 0 { 'r' } else { '-' });
+            letters.push(if bits & 2 != 0 { 'w' } else { '-' });
+            letters.push(match (bits & 1 != 0, mode & special != 0) {
+                (false, false) => '-',
+                (true, false) => 'x',
+                (true, true) => mark,
+                (false, true) => mark.to_ascii_uppercase(),
+            });
+        }
+        letters
+    }
+}
+
+/// How much of its record an [`Inode`] carries.
+const RAW_BYTES: usize = 128;
+
+/// An inode as it was when read. What the format lacks is `None`.
+#[derive(Clone, Debug)]
+pub struct Inode {
+    pub number: InodeNo,
+    pub kind: FileType,
+    pub in_use: bool,
+    /// Belongs to the file system itself, so no directory need name it.
+    pub reserved: bool,
+    pub encrypted: bool,
+    pub size: u64,
+    /// The largest size that its kind of block map can describe.
+    pub capacity: u64,
+    /// Permission bits.
+    pub mode: Option<u16>,
+    pub links: Option<u32>,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+    pub accessed: Option<Time>,
+    pub modified: Option<Time>,
+    pub changed: Option<Time>,
+    pub born: Option<Time>,
+    /// Space held, in 512-byte units, where the inode records it.
+    pub sectors: Option<u64>,
+    pub device: Option<Device>,
+    /// The start of the on-disk record, for the format's own use.
+    pub(in crate::fs) raw: [u8; RAW_BYTES],
+}
+
+impl Inode {
+    /// An inode in use that has nothing but a size. A format adds what else it keeps.
+    pub(in crate::fs) fn new(number: InodeNo, kind: FileType, size: u64, record: &[u8]) -> Inode {
+        let mut raw = [0; RAW_BYTES];
+        let length = record.len().min(raw.len());
+        raw[..length].copy_from_slice(&record[..length]);
+
+        Inode {
+            number,
+            kind,
+            in_use: true,
+            reserved: false,
+            encrypted: false,
+            size,
+            capacity: u64::MAX,
+            mode: None,
+            links: None,
+            uid: None,
+            gid: None,
+            accessed: None,
+            modified: None,
+            changed: None,
+            born: None,
+            sectors: None,
+            device: None,
+            raw,
+        }
+    }
+
+    pub fn is_directory(&self) -> bool {
+        self.kind == FileType::Directory
+    }
+
+    /// The role of the blocks that hold its contents.
+    pub fn role(&self) -> Role {
+        if self.is_directory() { Role::Directory(self.number) } else { Role::Data(self.number) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EntryState {
+    Live,
+    /// Gone, but its name can still be read.
+    Deleted,
+    Unused,
+}
+
+/// A directory entry, and where it is.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub name: &'a [u8],
+    pub inode: InodeNo,
+    /// Where entries record it.
+    pub kind: Option<FileType>,
+    pub state: EntryState,
+    /// Where the record that describes the file is. A long name may start before it.
+    pub block: BlockNo,
+    /// Within the block.
+    pub offset: usize,
+    /// The whole record, slack included.
+    pub length: usize,
+    /// The bytes at its end that it does not need.
+    pub slack: usize,
+}
+
+/// What to change about a file. `None` leaves it as it is.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Attributes {
+    pub mode: Option<u16>,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+    pub accessed: Option<Time>,
+    pub modified: Option<Time>,
+}
+
+/// A file that is to be created.
+#[derive(Clone, Copy)]
+pub struct NewNode<'a> {
+    pub kind: FileType,
+    pub attributes: Attributes,
+    pub device: Device,
+    /// Of a symbolic link.
+    pub target: &'a [u8],
+}
+
+impl NewNode<'_> {
+    /// With the usual mode, owned by root.
+    pub fn of(kind: FileType) -> NewNode<'static> {
+        let mode = match kind {
+            FileType::Directory => 0o755,
+            FileType::Symlink => 0o777,
+            _ => 0o644,
+        };
+        let attributes = Attributes { mode: Some(mode), ..Attributes::default() };
+        NewNode { kind, attributes, device: Device::default(), target: &[] }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn permissions_read_as_in_ls() {
+        assert_eq!(FileType::permissions(0o754), "rwxr-xr--");
+        assert_eq!(FileType::permissions(0o7650), "rwSr-s--T");
+    }
+}

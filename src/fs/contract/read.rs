@@ -1,0 +1,100 @@
+//! Reading a file system: its inodes, their block maps, and its directories.
+
+use std::ops::Range;
+
+use super::node::{Entry, Inode};
+use super::rules::Rules;
+use super::step::Step;
+use crate::base::{Advice, ByteOffset, FileBlock, InodeNo, Notes, Result};
+use crate::volume::Volume;
+
+errors! {
+    enum Fault {
+        Unsupported NoAttributes { format: &'static str }
+            [Advice::See { command: "stat", shows: "all it keeps" }]
+            => "{format} has no extended attributes";
+    }
+}
+
+/// Every block of a file's map.
+pub const WHOLE_FILE: Range<FileBlock> = FileBlock(0)..FileBlock(u64::MAX);
+
+/// Whether a search wants to see more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Next {
+    GoOn,
+    Stop,
+}
+
+pub type StepVisitor<'a> = &'a mut dyn FnMut(Step) -> Result<()>;
+pub type StepSearch<'a> = &'a mut dyn FnMut(Step) -> Result<Next>;
+/// These two get each entry, or the damage that hides some.
+pub type EntryVisitor<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<()>;
+pub type EntrySearch<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<Next>;
+
+/// How full a file system is.
+pub struct Usage {
+    pub blocks: u64,
+    pub free_blocks: u64,
+    pub inodes: u64,
+    pub free_inodes: u64,
+}
+
+pub trait Read {
+    /// Such as "ext2" or "v6".
+    fn name(&self) -> &'static str;
+
+    fn volume(&self) -> &Volume;
+
+    fn rules(&self) -> &Rules;
+
+    fn root(&self) -> InodeNo;
+
+    fn block_count(&self) -> u64;
+
+    fn usage(&self) -> Result<Usage>;
+
+    /// Reads an inode, whether in use or free. The textbook calls this `iget`.
+    fn inode(&self, number: InodeNo) -> Result<Inode>;
+
+    /// Visits, in file order, the parts of the block map that cover these blocks of the file. This
+    /// is the textbook's `bmap`, for many blocks at once.
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
+
+    /// For contents kept in the inode itself: where in the volume they are.
+    fn inline_data(&self, _inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
+        Ok(None)
+    }
+
+    /// Visits a directory's entries in disk order, and with `leftovers` the dead ones too.
+    fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()>;
+
+    /// Finds one name in a directory. The textbook calls this `dirlookup`.
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>>;
+
+    /// Extended attributes, as names and values.
+    fn extended_attributes(&self, _inode: &Inode) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+        bail!(Fault::NoAttributes { format: self.name() })
+    }
+
+    /// Drops whatever was remembered of the volume, which has changed behind the format's back.
+    fn forget(&self) {}
+
+    // The rest follows from the methods above. No format writes these.
+
+    /// [`Read::search_map`] to the end.
+    fn walk(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepVisitor) -> Result<()> {
+        self.search_map(inode, blocks, &mut |step| visit(step).and(Ok(Next::GoOn)))
+    }
+
+    /// [`Read::search_entries`] to the end.
+    fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+        self.search_entries(directory, leftovers, &mut |entry| visit(entry).and(Ok(Next::GoOn)))
+    }
+
+    /// Whether this directory stores `.` and `..`.
+    fn has_dots(&self, directory: InodeNo) -> bool {
+        let dots = self.rules().names.dots;
+        if directory == self.root() { dots.in_root } else { dots.in_others }
+    }
+}

@@ -1,0 +1,79 @@
+//! Walking a block map. Pointer trees, extent trees and chains are all reported as steps.
+
+use std::ops::Range;
+
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Message, Result, Role, Run};
+
+/// One stop on a walk through a block map.
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub kind: StepKind,
+    /// 0 in the inode, 1 in a block that the inode points at, and so on.
+    pub depth: u8,
+    /// Which pointer or extent of its holder this is.
+    pub slot: usize,
+    /// The blocks of the file that it covers: `count` from `first`.
+    pub first: FileBlock,
+    pub count: u64,
+    /// Where on the disk it leads.
+    pub block: BlockNo,
+}
+
+#[derive(Clone, Debug)]
+pub enum StepKind {
+    Data,
+    /// Allocated and never written: it reads as zeros, whatever the disk holds.
+    Unwritten,
+    Hole,
+    /// A block of the map itself. The steps inside it follow, one deeper.
+    Index(Role),
+    /// Damage. What it covers cannot be read.
+    Broken(Message),
+}
+
+impl Step {
+    /// A step directly in the inode.
+    pub fn top(kind: StepKind, first: FileBlock, count: u64, block: BlockNo) -> Step {
+        Step { kind, depth: 0, slot: 0, first, count, block }
+    }
+
+    pub fn is_data(&self) -> bool {
+        matches!(self.kind, StepKind::Data)
+    }
+
+    /// The disk blocks that this step occupies.
+    pub fn run(&self) -> Option<Run> {
+        match self.kind {
+            StepKind::Data | StepKind::Unwritten => Some(Run::new(self.block, self.count)),
+            StepKind::Index(_) => Some(self.block.into()),
+            StepKind::Hole | StepKind::Broken(_) => None,
+        }
+    }
+
+    /// The block of the file after the last that it covers.
+    pub fn end(&self) -> FileBlock {
+        self.first + self.count
+    }
+
+    pub fn file_blocks(&self) -> Range<FileBlock> {
+        self.first..self.end()
+    }
+
+    /// Where one of the file blocks that a step of data covers is on the disk.
+    pub fn disk_block(&self, block: FileBlock) -> BlockNo {
+        self.block + (block - self.first)
+    }
+
+    /// The file blocks that it covers as bare numbers, which print as "7" or "7-9".
+    pub fn span(&self) -> Run {
+        (self.first.0..self.end().0).into()
+    }
+
+    /// Fails if the step is damage in the map of `inode`.
+    pub fn check_sound(&self, inode: InodeNo) -> Result<()> {
+        match &self.kind {
+            StepKind::Broken(why) => Err(Error::Corrupt(why.clone().in_inode(inode))),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Checking each group's bitmaps and counts against what the files turned out to use.
+
+use super::flaws::Flaw;
+use crate::base::numbers::overlap;
+use crate::base::{InodeNo, Result, Role, Run};
+use crate::fs::common::bitmap;
+use crate::fs::ext::Ext;
+use crate::fs::ext::groups::Group;
+use crate::fs::ext::records::{attribute, features, superblock};
+use crate::fs::{Census, Code, FileType, Findings, Seen};
+
+impl Ext {
+    pub(super) fn audit_groups(&self, census: &Census, findings: &mut Findings) -> Result<()> {
+        let geometry = &self.geometry;
+        let mut free_blocks = 0;
+        let mut free_inodes = 0;
+        for number in 0..geometry.groups {
+            let (clusters, inodes) = self.audit_group(&self.group(number)?, census, findings)?;
+            free_blocks += clusters * geometry.cluster_blocks;
+            free_inodes += inodes;
+        }
+
+        // Only notes, as for e2fsck: Linux works the totals out afresh whenever it mounts.
+        let bytes = self.read_superblock(geometry.source_group)?;
+        let is_wide = geometry.has(features::BIT_64);
+        let high = if is_wide { superblock::FREE_BLOCKS_HIGH.get(&bytes) } else { 0 };
+        for (what, stored, counted) in [
+            ("blocks", high << 32 | superblock::FREE_BLOCKS.get(&bytes), free_blocks),
+            ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
+        ] {
+            if stored != counted {
+                findings.note(Code::FreeCount, Flaw::Total { what, stored, counted });
+            }
+        }
+
+        for (&block, &counted) in &census.shared {
+            let stored = attribute::header::USERS.get(&self.volume.block(block, Role::Raw)?);
+            if stored != counted {
+                findings.error(Code::Attributes, Flaw::AttributeUsers { block, stored, counted });
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the group's free clusters and inodes, as its bitmaps have them.
+    fn audit_group(
+        &self,
+        group: &Group,
+        census: &Census,
+        findings: &mut Findings,
+    ) -> Result<(u64, u64)> {
+        let before_group = |group| {
+            let first = self.geometry.first_inode_of(group);
+            census.inodes.partition_point(|seen| u64::from(seen.number.0) < first)
+        };
+        let inodes = &census.inodes[before_group(group.number)..before_group(group.number + 1)];
+        let directories =
+            inodes.iter().filter(|seen| seen.kind == FileType::Directory).count() as u64;
+
+        let free_clusters = self.audit_block_bitmap(group, census, findings)?;
+        let free_inodes = self.audit_inode_bitmap(group, inodes, findings)?;
+        for (code, what, stored, source, counted) in [
+            (Code::FreeCount, "free blocks", group.free_clusters, "bitmap", free_clusters),
+            (Code::FreeCount, "free inodes", group.free_inodes, "bitmap", free_inodes),
+            (Code::DirectoryCount, "directories", group.directories, "inode table", directories),
+        ] {
+            if stored != counted {
+                let group = group.number;
+                findings.error(code, Flaw::GroupCount { group, what, stored, source, counted });
+            }
+        }
+        Ok((free_clusters, free_inodes))
+    }
+
+    /// Returns how many clusters it leaves free. The shared passes have compared its bits already.
+    fn audit_block_bitmap(
+        &self,
+        group: &Group,
+        census: &Census,
+        findings: &mut Findings,
+    ) -> Result<u64> {
+        let geometry = &self.geometry;
+        let clusters = geometry.group_clusters(group.number);
+        if !group.has_block_bitmap() {
+            let blocks = geometry.group_blocks(group.number).range();
+            let mut used = 0;
+            for run in census.used.overlapping(&blocks) {
+                used += Run::from(overlap(run, &blocks)).count;
+            }
+            return Ok(clusters - used.div_ceil(geometry.cluster_blocks));
+        }
+
+        let map = self.block_bitmap(group)?;
+        let role = Role::BlockBitmap(Some(group.number));
+        let summed = geometry.blocks_per_group / geometry.cluster_blocks;
+        self.audit_checksum(&map[..(summed / 8) as usize], group.block_bitmap_sum, role, findings);
+        audit_padding(&map, clusters, role, findings);
+        Ok(bitmap::count(&map, 0..clusters, false))
+    }
+
+    /// Compares a group's inode bitmap with its inodes, and returns how many it leaves free.
+    fn audit_inode_bitmap(
+        &self,
+        group: &Group,
+        inodes: &[Seen],
+        findings: &mut Findings,
+    ) -> Result<u64> {
+        let first = self.geometry.first_inode_of(group.number);
+        let count = u64::from(self.geometry.inodes_per_group);
+        let map = self.inode_bitmap(group)?;
+        if group.has_inode_bitmap() {
+            let role = Role::InodeBitmap(group.number);
+            self.audit_checksum(
+                &map[..(count / 8) as usize],
+                group.inode_bitmap_sum,
+                role,
+                findings,
+            );
+            audit_padding(&map, count, role, findings);
+        }
+
+        let mut expected = vec![0; map.len()];
+        let reserved = u64::from(self.geometry.first_inode.0).saturating_sub(first).min(count);
+        bitmap::fill(&mut expected, 0..reserved, true);
+        for seen in inodes {
+            let bit = u64::from(seen.number.0) - first;
+            bitmap::fill(&mut expected, bit..bit + 1, true);
+        }
+
+        for bit in bitmap::runs(&without(&expected, &map), 0..count, true).flatten() {
+            let inode = InodeNo((first + bit) as u32);
+            findings.inode_error(Code::InodeMarkedFree, inode, Flaw::InodeMarkedFree);
+        }
+        for bits in bitmap::runs(&without(&map, &expected), 0..count, true) {
+            let inodes = Run::from(first + bits.start..first + bits.end);
+            findings.error(Code::LeakedInode, Flaw::LeakedInodes { inodes });
+        }
+        Ok(bitmap::count(&map, 0..count, false))
+    }
+
+    /// A small descriptor has room for only half of a bitmap's checksum.
+    fn audit_checksum(&self, summed: &[u8], stored: u64, bitmap: Role, findings: &mut Findings) {
+        let Some(seed) = self.geometry.checksums.seed() else { return };
+        let mask = if self.geometry.descriptor_size >= 64 { u64::MAX } else { 0xffff };
+        if seed.with(summed).value() & mask != stored {
+            findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap });
+        }
+    }
+}
+
+fn audit_padding(map: &[u8], used: u64, bitmap: Role, findings: &mut Findings) {
+    if bitmap::find(map, used..8 * map.len() as u64, false).is_some() {
+        findings.error(Code::Padding, Flaw::Padding { bitmap, used });
+    }
+}
+
+/// The bits that are set in `these` and not in `those`.
+fn without(these: &[u8], those: &[u8]) -> Vec<u8> {
+    these.iter().zip(those).map(|(this, that)| this & !that).collect()
+}

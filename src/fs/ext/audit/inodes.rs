@@ -1,0 +1,236 @@
+//! What `check` adds for each ext inode.
+
+use super::flaws::{Flaw, Objection};
+use crate::base::{Result, is_zero};
+use crate::fs::common::directory::search_blocks;
+use crate::fs::ext::Ext;
+use crate::fs::ext::directories::htree;
+use crate::fs::ext::records::inode::{self, Mapping};
+use crate::fs::ext::records::{features, superblock};
+use crate::fs::{Code, FileType, Findings, Held, Inode, Next, content};
+
+fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
+    findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });
+}
+
+impl Ext {
+    pub(super) fn audit_file(
+        &self,
+        file: &Inode,
+        held: &Held,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let number = file.number;
+        if file.reserved {
+            self.audit_reserved(file, held, findings);
+            return Ok(());
+        }
+        if !file.in_use {
+            findings.inode_error(Code::BadInode, number, Flaw::HalfFreed);
+            return Ok(());
+        }
+
+        self.audit_fields(file, &mut |flaw| findings.inode_error(Code::BadInode, number, flaw))?;
+        findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        if !held.is_broken && !self.is_orphan(number) {
+            self.audit_size(file, held, findings);
+        }
+
+        match file.kind {
+            FileType::Symlink if !file.encrypted => self.audit_link(file, findings),
+            FileType::Directory => self.audit_directory(file, findings),
+            _ => Ok(()),
+        }
+    }
+
+    fn audit_fields(&self, file: &Inode, report: &mut dyn FnMut(Flaw)) -> Result<()> {
+        let raw = &file.raw;
+        if file.kind == FileType::Unknown {
+            report(Flaw::NoType { mode: inode::MODE.get(raw) });
+        }
+        if inode::DTIME.get(raw) != 0 && !self.is_orphan(file.number) {
+            report(Flaw::DeletionTime);
+        }
+
+        // These are nearly always all zero, and a large disk has millions of inodes.
+        let optional = &raw[inode::ATTRIBUTES.offset..inode::ATTRIBUTES_HIGH.end()];
+        if !is_zero(optional) || inode::FLAGS.get(raw) != 0 {
+            self.audit_optional_fields(file, report);
+        }
+
+        let room = (self.geometry.inode_size - inode::BASE_SIZE) as u64;
+        if room > 0 {
+            let extra =
+                self.with_record(file.number, |record, _| Ok(inode::EXTRA_SIZE.get(record)))?;
+            if extra > room || !extra.is_multiple_of(4) {
+                report(Flaw::ExtraSize { extra });
+            }
+        }
+        Ok(())
+    }
+
+    /// Fields and flags that mean something only with some feature, or for some type of file.
+    fn audit_optional_fields(&self, file: &Inode, report: &mut dyn FnMut(Flaw)) {
+        let geometry = &self.geometry;
+        let may_be_large =
+            file.kind == FileType::File || file.is_directory() && geometry.has(features::LARGE_DIR);
+        for (field, may_be_set) in [
+            (inode::FRAGMENT, false),
+            (inode::ATTRIBUTES, geometry.has(features::EXT_ATTR)),
+            (inode::SIZE_HIGH, may_be_large),
+            (inode::SECTORS_HIGH, geometry.has(features::HUGE_FILE) || geometry.is_hurd()),
+            (inode::ATTRIBUTES_HIGH, geometry.has(features::BIT_64) || geometry.is_hurd()),
+        ] {
+            if field.get(&file.raw) != 0 && !may_be_set {
+                report(Flaw::NotZero { field: field.name });
+            }
+        }
+
+        if inode::has_flag(file, inode::EXTENTS) && inode::mapping(file) != Mapping::Extents {
+            report(Flaw::NothingToMap);
+        }
+        for (flag, needed, feature) in [
+            (inode::EXTENTS, features::EXTENTS, "extent"),
+            (inode::INLINE, features::INLINE_DATA, "inline_data"),
+            (inode::INDEXED, features::DIR_INDEX, "dir_index"),
+            (inode::ENCRYPTED, features::ENCRYPT, "encrypt"),
+            (inode::CASEFOLDED, features::CASEFOLD, "casefold"),
+            (inode::IMAGIC, features::IMAGIC, "imagic_inodes"),
+        ] {
+            if inode::has_flag(file, flag) && !geometry.has(needed) {
+                report(Flaw::FlagWithoutFeature { flag, feature });
+            }
+        }
+        if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
+            report(Flaw::IndexedFile);
+        }
+    }
+
+    /// Those that the superblock uses must be sound files, and the others blank.
+    fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) {
+        let (geometry, number) = (&self.geometry, file.number);
+        let is_for_resizing = number == inode::RESIZE && geometry.has(features::RESIZE_INODE);
+        let is_used = is_for_resizing || geometry.system_inodes.contains(&number);
+        // An orphan, or the value of an attribute.
+        if number >= geometry.first_inode && !is_used {
+            return;
+        }
+
+        let mode = inode::MODE.get(&file.raw);
+        let is_sound = if file.kind == FileType::File {
+            is_used || [inode::BOOT_LOADER, inode::RESIZE].contains(&number)
+        } else {
+            !is_used && mode == 0
+        };
+        if !is_sound {
+            findings.inode_error(Code::BadInode, number, Flaw::ReservedMode { mode });
+        } else if is_used && !is_for_resizing && !held.is_broken {
+            self.audit_size(file, held, findings);
+        }
+    }
+
+    /// Compares the size and the sector count with what the map holds.
+    fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
+        let stored = file.sectors.unwrap_or(0);
+        let expected = held.all_blocks * (self.geometry.block_size / 512);
+        // Attribute values kept in inodes of their own are charged to their users too.
+        if stored < expected || stored > expected && !self.geometry.has(features::EA_INODE) {
+            let flaw = Flaw::Sectors { stored, blocks: held.all_blocks, expected };
+            findings.inode_error(Code::BlockCount, file.number, flaw);
+        }
+
+        if let Some(objection) = self.objection_to_size(file, held) {
+            object_to_size(file, objection, findings);
+        }
+    }
+
+    fn objection_to_size(&self, file: &Inode, held: &Held) -> Option<Objection> {
+        let geometry = &self.geometry;
+        let (size, block_size) = (file.size, geometry.block_size);
+        let end = held.end.start(block_size);
+        match inode::mapping(file) {
+            Mapping::None if size != 0 => return Some(Objection::Special),
+            Mapping::None | Mapping::Inline => return None,
+            Mapping::Pointers | Mapping::Extents => {}
+        }
+
+        if file.is_directory() {
+            // With `dir_prealloc`, a directory may have blocks in hand past its end.
+            let mut least = end;
+            if geometry.has(features::DIR_PREALLOC) {
+                let spare = superblock::SPARE_DIRECTORY_BLOCKS.get(&geometry.superblock);
+                least = end.saturating_sub(spare * block_size);
+            }
+            if held.data_blocks < held.end.0 {
+                return Some(Objection::Hole);
+            }
+            if held.has_unwritten {
+                return Some(Objection::Unwritten);
+            }
+            if !(least.max(1)..=end).contains(&size) || !size.is_multiple_of(block_size) {
+                return Some(Objection::NotWholeBlocks { end });
+            }
+        }
+
+        if file.kind == FileType::Symlink && (size >= block_size || held.data_blocks != 1) {
+            Some(Objection::LongLink)
+        } else if size > file.capacity {
+            Some(Objection::PastMap { capacity: file.capacity })
+        } else if size + block_size < end && !inode::has_flag(file, inode::VERITY) {
+            Some(Objection::BlocksPastEnd { end })
+        } else if size >= 1 << 31 && !geometry.has(features::LARGE_FILE) {
+            Some(Objection::NoLargeFiles)
+        } else {
+            None
+        }
+    }
+
+    /// Linux reads a target up to its NUL, so one must follow just where the size says.
+    fn audit_link(&self, link: &Inode, findings: &mut Findings) -> Result<()> {
+        findings.damage(Code::BadInode, Some(link.number), content::read_link(self, link))?;
+
+        let longer = Inode { size: link.size + 1, ..link.clone() };
+        let has_next_byte = inode::mapping(&longer) == inode::mapping(link)
+            && !inode::has_flag(link, inode::INLINE);
+        if has_next_byte
+            && let Ok(next) = content::read(self, &longer, link.size..longer.size)
+            && next != [0]
+        {
+            object_to_size(link, Objection::TargetGoesOn, findings);
+        }
+        Ok(())
+    }
+
+    fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
+        let number = directory.number;
+        if inode::mapping(directory) == Mapping::Inline {
+            let size =
+                self.inline_places(directory)?.iter().map(|place| place.end - place.start).sum();
+            if size != directory.size {
+                object_to_size(directory, Objection::InlineEntries { size }, findings);
+            }
+            return Ok(());
+        }
+
+        // The first block must start with `.` and `..`.
+        let start =
+            Inode { size: directory.size.min(self.geometry.block_size), ..directory.clone() };
+        search_blocks(self, &start, &mut |found| {
+            let Ok(first) = found else { return Ok(Next::GoOn) };
+            let entries = self.chain(number, first.number, &first.bytes).entries().flatten();
+            for (entry, (name, code)) in entries.zip([(".", Code::Dot), ("..", Code::DotDot)]) {
+                if entry.name != name.as_bytes() {
+                    let flaw = Flaw::NotDot { block: entry.block, offset: entry.offset, name };
+                    findings.inode_error(code, number, flaw);
+                }
+            }
+            Ok(Next::GoOn)
+        })?;
+
+        let opened = htree::Index::open(self, directory);
+        if let Some(Some(index)) = findings.damage(Code::Index, Some(number), opened)? {
+            findings.damage(Code::Index, Some(number), index.verify())?;
+        }
+        Ok(())
+    }
+}

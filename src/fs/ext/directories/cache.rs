@@ -1,0 +1,172 @@
+//! What we remember of a directory that is changed, or searched often: its names, and where its
+//! blocks have room. It changes no result, and keeps the work from growing with the directory.
+
+use std::collections::HashMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::base::{BlockNo, InodeNo, Result};
+use crate::fs::common::directory::search_blocks;
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::entry::{LONGEST_NAME, size_for};
+use crate::fs::{Entry, EntryState, Inode, Next};
+
+/// Some are dropped when there are more than this.
+const MOST_DIRECTORIES: usize = 256;
+/// Entry sizes are multiples of four, up to that of the longest name.
+const ENTRY_SIZES: usize = (LONGEST_NAME + 12) / 4 + 1;
+
+#[derive(Default)]
+pub struct NameCaches {
+    directories: FxHashMap<InodeNo, Names>,
+    searched: FxHashSet<InodeNo>,
+}
+
+impl NameCaches {
+    pub(super) fn get(&self, directory: InodeNo) -> Option<&Names> {
+        self.directories.get(&directory)
+    }
+
+    /// Notes this search too.
+    pub(super) fn was_searched_before(&mut self, directory: InodeNo) -> bool {
+        !self.searched.insert(directory)
+    }
+
+    fn keep(&mut self, directory: InodeNo, names: Names) {
+        if self.directories.len() >= MOST_DIRECTORIES {
+            // Keep the largest eighth, which are the dearest to read again.
+            let mut sizes: Vec<usize> =
+                self.directories.values().map(|kept| kept.names.len()).collect();
+            let cut = *sizes.select_nth_unstable(MOST_DIRECTORIES * 7 / 8).1;
+            self.directories.retain(|_, kept| kept.names.len() > cut);
+        }
+        self.directories.insert(directory, names);
+    }
+}
+
+/// One directory.
+pub(super) struct Names {
+    /// Each name's inode, and which of `blocks` has its entry.
+    names: HashMap<Box<[u8]>, (InodeNo, u32)>,
+    /// Each block, and where it has room.
+    blocks: Vec<(BlockNo, Vec<Gap>)>,
+    /// For each size of entry, no block before this one has room.
+    first_with_room: [usize; ENTRY_SIZES],
+}
+
+/// Room for an entry at the end of the record at `offset`, of which `kept` bytes are in use.
+#[derive(Clone, Copy)]
+pub(super) struct Gap {
+    pub offset: usize,
+    pub kept: usize,
+    pub room: usize,
+}
+
+impl Gap {
+    pub fn in_record(entry: &Entry) -> Option<Gap> {
+        let room = if entry.state == EntryState::Live { entry.slack } else { entry.length };
+        if room < size_for(1) {
+            return None;
+        }
+        Some(Gap { offset: entry.offset, kept: entry.length - room, room })
+    }
+}
+
+impl Names {
+    pub fn inode_of(&self, name: &[u8]) -> Option<InodeNo> {
+        self.names.get(name).map(|(inode, _)| *inode)
+    }
+
+    /// The block that has this name's entry.
+    pub fn block_of(&self, name: &[u8]) -> Option<BlockNo> {
+        self.names.get(name).map(|(_, position)| self.blocks[*position as usize].0)
+    }
+
+    /// Gives a name the first gap that is large enough, and returns that gap as it was.
+    pub fn place(&mut self, name: &[u8], inode: InodeNo) -> Option<(BlockNo, Gap)> {
+        let needed = size_for(name.len());
+        let position = &mut self.first_with_room[needed / 4];
+
+        while let Some((block, gaps)) = self.blocks.get_mut(*position) {
+            if let Some(gap) = gaps.iter_mut().find(|gap| gap.room >= needed) {
+                let taken = *gap;
+                *gap = Gap {
+                    offset: taken.offset + taken.kept,
+                    kept: needed,
+                    room: taken.room - needed,
+                };
+                self.names.insert(name.into(), (inode, *position as u32));
+                return Some((*block, taken));
+            }
+            *position += 1;
+        }
+        None
+    }
+
+    pub fn add_empty_block(&mut self, block: BlockNo, room: usize) {
+        self.blocks.push((block, vec![Gap { offset: 0, kept: 0, room }]));
+    }
+
+    /// Forgets a name, after which its block has these gaps.
+    pub fn remove(&mut self, name: &[u8], gaps: Vec<Gap>) {
+        let Some((_, position)) = self.names.remove(name) else { return };
+        let position = position as usize;
+        self.blocks[position].1 = gaps;
+        for first in &mut self.first_with_room {
+            *first = position.min(*first);
+        }
+    }
+
+    pub fn repoint(&mut self, name: &[u8], inode: InodeNo) {
+        if let Some((named, _)) = self.names.get_mut(name) {
+            *named = inode;
+        }
+    }
+}
+
+impl Ext {
+    fn read_names(&self, directory: &Inode) -> Result<Names> {
+        let mut names = Vec::new();
+        let mut blocks = Vec::new();
+        search_blocks(self, directory, &mut |found| {
+            let block = found?;
+            self.verify_block(directory, &block)?;
+
+            let mut gaps = Vec::new();
+            for entry in self.chain(directory.number, block.number, &block.bytes).entries() {
+                let entry = entry?;
+                gaps.extend(Gap::in_record(&entry));
+                if entry.state == EntryState::Live {
+                    names.push((entry.name.into(), (entry.inode, blocks.len() as u32)));
+                }
+            }
+            blocks.push((block.number, gaps));
+            Ok(Next::GoOn)
+        })?;
+
+        // All at once, so that nothing is hashed twice, and backwards, so that the first of two
+        // equal names wins.
+        let names = names.into_iter().rev().collect();
+        Ok(Names { names, blocks, first_with_room: [0; ENTRY_SIZES] })
+    }
+
+    /// Lends a directory's names. If `work` fails they are dropped, as they may be half changed.
+    pub(super) fn with_names<T>(
+        &self,
+        directory: &Inode,
+        work: impl FnOnce(&mut Names) -> Result<T>,
+    ) -> Result<T> {
+        let known = self.name_caches.borrow_mut().directories.remove(&directory.number);
+        let mut names = match known {
+            Some(names) => names,
+            None => self.read_names(directory)?,
+        };
+        let result = work(&mut names)?;
+        self.name_caches.borrow_mut().keep(directory.number, names);
+        Ok(result)
+    }
+
+    pub(in crate::fs::ext) fn forget_names(&self, directory: InodeNo) {
+        self.name_caches.borrow_mut().directories.remove(&directory);
+    }
+}

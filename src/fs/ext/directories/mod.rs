@@ -1,0 +1,188 @@
+//! Directories: reading their entries, and looking a name up.
+//!
+//! A directory is a file whose blocks hold chains of entries (`records/entry`). Reading them in
+//! order always works. Two things make large ones faster: `htree`, the index that ext3 added on the
+//! disk, and `cache`, which is ours and in memory. `edit` adds and removes names.
+
+mod cache;
+mod edit;
+mod hash;
+pub mod htree;
+
+pub use cache::NameCaches;
+
+use super::Ext;
+use super::records::entry::{self, Chain};
+use super::records::features::FILETYPE;
+use super::records::inode::{self, Mapping};
+use crate::base::{BlockNo, Error, InodeNo, Notes, Result, Role};
+use crate::fs::common::directory::{DirectoryBlock, linear_search, offer, search_blocks};
+use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
+
+errors! {
+    enum Fault {
+        Corrupt Checksum { block: BlockNo } => "its directory block {block} fails its checksum";
+    }
+}
+
+impl Ext {
+    /// The entries in one block of a directory.
+    pub(super) fn chain<'a>(
+        &self,
+        directory: InodeNo,
+        block: BlockNo,
+        bytes: &'a [u8],
+    ) -> Chain<'a> {
+        Chain { directory, block, bytes, has_types: self.geometry.has(FILETYPE) }
+    }
+
+    /// The type to record in an entry, if entries record types here.
+    pub(super) fn entry_type(&self, kind: FileType) -> Option<FileType> {
+        if self.geometry.has(FILETYPE) { Some(kind) } else { None }
+    }
+
+    pub(super) fn read_entries(
+        &self,
+        directory: &Inode,
+        leftovers: bool,
+        visit: EntrySearch,
+    ) -> Result<()> {
+        if inode::mapping(directory) == Mapping::Inline {
+            return self.read_inline_entries(directory, leftovers, visit);
+        }
+        search_blocks(self, directory, &mut |found| {
+            let block = match found {
+                Ok(block) => block,
+                Err(damage) => return visit(Err(damage)),
+            };
+            if let Err(damage) = self.verify_block(directory, &block) {
+                return visit(Err(damage));
+            }
+            let chain = self.chain(directory.number, block.number, &block.bytes);
+            self.visit_chain(chain, 0, leftovers, visit)
+        })
+    }
+
+    fn visit_chain(
+        &self,
+        chain: Chain,
+        start: usize,
+        leftovers: bool,
+        visit: EntrySearch,
+    ) -> Result<Next> {
+        for found in chain.entries_from(start) {
+            let next = match found {
+                Ok(entry) if leftovers => {
+                    let deleted = chain.deleted_within(&entry, self.geometry.inodes);
+                    offer([entry].into_iter().chain(deleted), visit)?
+                }
+                Ok(entry) if entry.state != EntryState::Live => Next::GoOn,
+                found => visit(found)?,
+            };
+            if next == Next::Stop {
+                return Ok(Next::Stop);
+            }
+        }
+        Ok(Next::GoOn)
+    }
+
+    /// An inline directory has a chain in each of its two places. The first starts with its parent's
+    /// number, which stands for both `.` and `..`.
+    fn read_inline_entries(
+        &self,
+        directory: &Inode,
+        leftovers: bool,
+        visit: EntrySearch,
+    ) -> Result<()> {
+        let size = self.geometry.block_size;
+        for (part, place) in self.inline_places(directory)?.into_iter().enumerate() {
+            if place.is_empty() {
+                continue;
+            }
+            let block = place.start.block(size);
+            let mut offset = (place.start.0 % size) as usize;
+            let bytes = self.volume.block(block, Role::InodeTable(Some(directory.number)))?;
+            let bytes = &bytes[..offset + (place.end - place.start) as usize];
+
+            if part == 0 {
+                let (kind, state) = (Some(FileType::Directory), EntryState::Live);
+                let dot = |name, inode, length| Entry {
+                    name,
+                    inode,
+                    kind,
+                    state,
+                    block,
+                    offset,
+                    length,
+                    slack: 0,
+                };
+                let parent = InodeNo(entry::INODE.get_u32(&bytes[offset..]));
+                if offer([dot(b".", directory.number, 0), dot(b"..", parent, 4)], visit)?
+                    == Next::Stop
+                {
+                    break;
+                }
+                offset += 4;
+            }
+
+            let chain = self.chain(directory.number, block, bytes);
+            if self.visit_chain(chain, offset, leftovers, visit)? == Next::Stop {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Verifies a block's checksum, where there are checksums.
+    fn verify_block(&self, directory: &Inode, block: &DirectoryBlock) -> Result<()> {
+        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
+        else {
+            return Ok(());
+        };
+
+        // The lower nodes of an index look like one unused entry that takes the whole block.
+        let bytes = &block.bytes;
+        let is_root = block.index.0 == 0;
+        let is_node = is_root || entry::length_of(bytes, bytes.len()) == bytes.len();
+        let is_intact = if inode::has_flag(directory, inode::INDEXED) && is_node {
+            htree::node_is_intact(seed, bytes, is_root)
+        } else {
+            entry::block_is_intact(seed, bytes)
+        };
+        let fault = Fault::Checksum { block: block.number };
+        ensure!(is_intact, Error::from(fault).in_inode(directory.number));
+        Ok(())
+    }
+
+    /// Looks a name up in the quickest way that there is.
+    pub(super) fn find_name(
+        &self,
+        directory: &Inode,
+        name: &[u8],
+        notes: &mut Notes,
+    ) -> Result<Option<InodeNo>> {
+        // `explain` and `trace` are to show what a kernel would read, so they get no cache.
+        let may_cache = !notes.is_recording() && !self.volume.is_traced();
+        if may_cache && let Some(names) = self.name_caches.borrow().get(directory.number) {
+            return Ok(names.inode_of(name));
+        }
+
+        // The index on the disk only speeds up a hit. It may be stale, so a miss proves nothing.
+        if !matches!(name, b"." | b"..")
+            && let Ok(Some(index)) = htree::Index::open(self, directory)
+            && let Ok(Some(inode)) = index.find(name, notes)
+        {
+            return Ok(Some(inode));
+        }
+
+        // A large directory that is searched a second time will probably be searched a third.
+        if may_cache
+            && directory.size > self.geometry.block_size
+            && self.name_caches.borrow_mut().was_searched_before(directory.number)
+            && let Ok(found) = self.with_names(directory, |names| Ok(names.inode_of(name)))
+        {
+            return Ok(found);
+        }
+        linear_search(self, directory, name, notes)
+    }
+}

@@ -1,0 +1,150 @@
+//! Reading an extent tree. Where a tree of pointers has a number for every block, this has one
+//! entry for each run of blocks, and grows taller only when a file has many runs.
+
+use std::ops::Range;
+
+use crate::base::{BlockNo, FileBlock, Line, Message, Notes, Result, Role};
+use crate::fs::common::blockmap::Guard;
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::checksum::Crc;
+use crate::fs::ext::records::extent::{self, END_OF_FILE, Extent, header};
+use crate::fs::ext::records::inode;
+use crate::fs::{Inode, Next, Step, StepKind, StepSearch};
+
+messages! {
+    enum Damage {
+        Root { fault: &'static str } => "the root of its extent tree {fault}";
+        Node { block: BlockNo, fault: &'static str } => "its extent block {block} {fault}";
+        Disorder => "its extents overlap, are empty or are out of order";
+    }
+}
+
+/// The step for blocks of a file that damage hides.
+fn hidden(blocks: Range<FileBlock>, why: impl Into<Message>) -> Step {
+    Step::top(StepKind::Broken(why.into()), blocks.start, blocks.end - blocks.start, BlockNo(0))
+}
+
+struct Walk<'a, 'v> {
+    wanted: Range<FileBlock>,
+    visit: StepSearch<'v>,
+    guard: Guard<'a>,
+    role: Role,
+    seed: Option<Crc>,
+}
+
+impl Walk<'_, '_> {
+    /// Visits a node whose entries must lie within `span`.
+    fn visit_node(&mut self, node: &[u8], span: Range<FileBlock>, depth: u8) -> Result<Next> {
+        let height = header::DEPTH.get(node);
+        let entries = extent::entries(node);
+        let mut reached = span.start;
+
+        for (slot, entry) in entries.iter().enumerate() {
+            // An extent has a length. A pointer to a node covers all up to the next pointer.
+            let first = extent::first_block(entry);
+            let end = match entries.get(slot + 1) {
+                _ if height == 0 => Extent::parse(entry).end(),
+                Some(next) => extent::first_block(next),
+                None => span.end,
+            };
+            if first < reached || end <= first || end > span.end {
+                return (self.visit)(Step {
+                    depth,
+                    slot,
+                    ..hidden(reached..span.end, Damage::Disorder)
+                });
+            }
+            reached = end;
+            if first >= self.wanted.end {
+                break;
+            }
+            if end <= self.wanted.start {
+                continue;
+            }
+
+            let step = |kind, block| Step { kind, depth, slot, first, count: end - first, block };
+            let next = if height == 0 {
+                let Extent { run, is_unwritten, .. } = Extent::parse(entry);
+                let kind = if is_unwritten { StepKind::Unwritten } else { StepKind::Data };
+                let kind = self.guard.data(run, kind)?;
+                (self.visit)(step(kind, run.start))?
+            } else {
+                self.descend(step(StepKind::Index(self.role), extent::child(entry)), height - 1)?
+            };
+            if next == Next::Stop {
+                return Ok(Next::Stop);
+            }
+        }
+        Ok(Next::GoOn)
+    }
+
+    /// Visits the node that `step` leads to, and then what is in it.
+    fn descend(&mut self, step: Step, height: u64) -> Result<Next> {
+        let node = match self.guard.enter(step.block, self.role)? {
+            Ok(node) => node,
+            Err(damage) => return (self.visit)(Step { kind: StepKind::Broken(damage), ..step }),
+        };
+        if let Some(fault) = extent::fault_in(&node, Some(height), self.seed) {
+            let damage = Damage::Node { block: step.block, fault };
+            return (self.visit)(Step { kind: StepKind::Broken(damage.into()), ..step });
+        }
+
+        let (span, depth) = (step.file_blocks(), step.depth + 1);
+        match (self.visit)(step)? {
+            Next::GoOn => self.visit_node(&node, span, depth),
+            Next::Stop => Ok(Next::Stop),
+        }
+    }
+}
+
+impl Ext {
+    pub(super) fn search_extents(
+        &self,
+        file: &Inode,
+        wanted: Range<FileBlock>,
+        visit: StepSearch,
+    ) -> Result<()> {
+        let root = inode::BLOCK.bytes(&file.raw);
+        let everything = FileBlock(0)..END_OF_FILE;
+        if let Some(fault) = extent::fault_in(root, None, None) {
+            visit(hidden(everything, Damage::Root { fault }))?;
+            return Ok(());
+        }
+
+        let mut walk = Walk {
+            wanted,
+            visit,
+            guard: Guard::new(&self.volume, self.geometry.valid_blocks()),
+            role: Role::ExtentNode(file.number),
+            seed: self.geometry.checksums.inode_seed(file.number, &file.raw),
+        };
+        walk.visit_node(root, everything, 0)?;
+        Ok(())
+    }
+}
+
+/// Says how the `steps` of a walk lead to block `target` of a file.
+pub fn explain(target: FileBlock, steps: &[Step], notes: &mut Notes) {
+    let mut holder = "the inode".to_owned();
+    for step in steps {
+        let Step { slot, first, block, .. } = *step;
+        if let StepKind::Index(_) = step.kind {
+            notes.say(|| {
+                format!("in {holder}, index {slot} covers file blocks from {first}: block {block}")
+            });
+            holder = format!("block {block}");
+            continue;
+        }
+
+        let blocks = step.span().label();
+        notes.say(|| format!("in {holder}, extent {slot} maps file {blocks} from block {block}"));
+        if let StepKind::Unwritten = step.kind {
+            notes.say(|| "it is allocated but not yet written, so it reads as zeros".into());
+        } else {
+            let working = format!("disk block = {block} + ({target} - {first})");
+            notes.work_out(|| Line::equation(working, step.disk_block(target)));
+        }
+        return;
+    }
+    notes.say(|| format!("no extent in {holder} covers file block {target}"));
+}

@@ -1,0 +1,180 @@
+//! Files: finding an inode, and reading what it says.
+//!
+//! `write` changes a file's contents and `lifetime` makes and destroys one. `extents` is ext4's
+//! block map; the older tree of pointers is in `fs/common/blockmap`.
+
+mod attributes;
+pub mod extents;
+mod lifetime;
+mod write;
+
+use std::ops::Range;
+
+use super::Ext;
+use super::records::inode::{self, Mapping};
+use super::records::{attribute, features};
+use crate::base::{BlockNo, ByteOffset, Error, FileBlock, InodeNo, Line, Notes, Result, Role};
+use crate::fs::common::blockmap::PointerTree;
+use crate::fs::{FileType, Inode, InodePlace, StepSearch};
+
+errors! {
+    enum Fault {
+        Corrupt Checksum => "it fails its checksum";
+        Corrupt InlineWithoutFeature => "it is marked inline, without the inline_data feature";
+    }
+}
+
+/// The inode that a scan of the tables has reached. Its visitor often wants the bytes again, and
+/// the scan reads past the cache.
+pub struct RecordAtHand {
+    number: InodeNo,
+    start: ByteOffset,
+    bytes: Vec<u8>,
+}
+
+impl Ext {
+    /// Finds an inode's record: first its group, then that group's table, then its place there.
+    pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
+        let (group, index) = self.geometry.group_of_inode(number)?;
+        let table = match self.last_table.get() {
+            Some((last, table)) if last == group => table,
+            _ => self.group(group)?.inode_table.start,
+        };
+        self.last_table.set(Some((group, table)));
+        notes.work_out(|| {
+            let working = format!("group = ({number}-1)/{}", self.geometry.inodes_per_group);
+            let remark = format!(", remainder {index}; its table is at block {table}");
+            Line::equation(working, group).then(remark)
+        });
+
+        let per_block = self.geometry.inodes_per_block();
+        let block = table + u64::from(index) / per_block;
+        let slot = u64::from(index) % per_block;
+        notes.work_out(|| {
+            let working = format!("inode {number} is in block {table} + {index}/{per_block}");
+            Line::equation(working, block).then(format!(", at index {slot}"))
+        });
+        Ok(InodePlace { block, index: slot as usize, size: self.geometry.inode_size })
+    }
+
+    /// Lends all of an inode's bytes, with the place in the volume where they start.
+    pub(super) fn with_record<T>(
+        &self,
+        number: InodeNo,
+        work: impl FnOnce(&[u8], ByteOffset) -> Result<T>,
+    ) -> Result<T> {
+        if let Some(at_hand) = &*self.record_at_hand.borrow()
+            && at_hand.number == number
+        {
+            return work(&at_hand.bytes, at_hand.start);
+        }
+
+        let place = self.place_of(number, &mut Notes::silent())?;
+        let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
+        let start = place.block.start(self.geometry.block_size) + place.range().start as u64;
+        work(&block[place.range()], start)
+    }
+
+    pub(super) fn keep_record_at_hand(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
+        let mut bytes = self.record_at_hand.take().map(|last| last.bytes).unwrap_or_default();
+        record.clone_into(&mut bytes);
+        self.record_at_hand.replace(Some(RecordAtHand { number, start, bytes }));
+    }
+
+    pub(super) fn verified_inode(&self, number: InodeNo, record: &[u8]) -> Result<Inode> {
+        let is_intact = self.geometry.checksums.inode_is_intact(number, record);
+        ensure!(is_intact, Error::from(Fault::Checksum).in_inode(number));
+        Ok(self.decode_inode(number, record))
+    }
+
+    pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
+        let geometry = &self.geometry;
+        let kind = inode::kind_of(record);
+        let flags = inode::FLAGS.get(record);
+        let links = inode::LINKS.get_u32(record);
+
+        // Without large_dir, a directory's high word was once meant for something else.
+        let mut size = inode::SIZE.get(record);
+        if kind == FileType::File || geometry.has(features::LARGE_DIR) {
+            size |= inode::SIZE_HIGH.get(record) << 32;
+        }
+
+        // A huge file counts in blocks, and not in sectors.
+        let mut sectors = inode::SECTORS.get(record);
+        if geometry.has(features::HUGE_FILE) {
+            sectors |= inode::SECTORS_HIGH.get(record) << 32;
+            if flags & inode::HUGE != 0 {
+                sectors *= geometry.block_size / 512;
+            }
+        }
+
+        let has_pointers = flags & (inode::EXTENTS | inode::INLINE) == 0;
+        let holds_attribute =
+            flags & inode::ATTRIBUTE_VALUE != 0 && geometry.has(features::EA_INODE);
+        let is_device = matches!(kind, FileType::Char | FileType::Block);
+        Inode {
+            in_use: links > 0,
+            reserved: geometry.is_reserved(number) || holds_attribute,
+            encrypted: flags & inode::ENCRYPTED != 0,
+            capacity: if has_pointers {
+                geometry.indirect_capacity
+            } else {
+                geometry.block_size << 32
+            },
+            mode: Some(inode::MODE.get(record) as u16 & 0o7777),
+            links: Some(links),
+            uid: Some(inode::UID_HIGH.get_u32(record) << 16 | inode::UID.get_u32(record)),
+            gid: Some(inode::GID_HIGH.get_u32(record) << 16 | inode::GID.get_u32(record)),
+            accessed: inode::ACCESSED.get(record),
+            modified: inode::MODIFIED.get(record),
+            changed: inode::CHANGED.get(record),
+            born: inode::BORN.get(record),
+            sectors: Some(sectors),
+            device: if is_device { Some(inode::device_of(record)) } else { None },
+            ..Inode::new(number, kind, size, record)
+        }
+    }
+
+    /// Visits the parts of a file's map that cover these blocks, whichever kind of map it has.
+    pub(super) fn search_file(
+        &self,
+        file: &Inode,
+        blocks: Range<FileBlock>,
+        visit: StepSearch,
+    ) -> Result<()> {
+        match inode::mapping(file) {
+            Mapping::Pointers => self.pointer_tree(file).search(blocks, visit),
+            Mapping::Extents => self.search_extents(file, blocks, visit),
+            Mapping::Inline | Mapping::None => Ok(()),
+        }
+    }
+
+    /// A file's tree of pointers, whose roots are the fifteen numbers in `i_block`.
+    pub(super) fn pointer_tree(&self, file: &Inode) -> PointerTree<'_> {
+        PointerTree {
+            volume: &self.volume,
+            shape: &inode::SHAPE,
+            roots: std::array::from_fn(|slot| BlockNo(inode::BLOCK.at(slot).get(&file.raw))),
+            owner: file.number,
+            role: file.role(),
+            valid: self.geometry.valid_blocks(),
+        }
+    }
+
+    /// Where contents that are kept in the inode are: `i_block`, and for inline data that outgrows
+    /// it the attribute `system.data`.
+    pub(super) fn inline_places(&self, file: &Inode) -> Result<Vec<Range<ByteOffset>>> {
+        self.with_record(file.number, |record, start| {
+            let in_volume = |part: Range<usize>| start + part.start as u64..start + part.end as u64;
+            let mut places = Vec::with_capacity(2);
+            places.push(in_volume(inode::BLOCK.offset..inode::BLOCK.end()));
+
+            if inode::has_flag(file, inode::INLINE) {
+                let is_allowed = self.geometry.has(features::INLINE_DATA);
+                ensure!(is_allowed, Error::from(Fault::InlineWithoutFeature).in_inode(file.number));
+                places.push(in_volume(attribute::inline_value(file.number, record)?));
+            }
+            Ok(places)
+        })
+    }
+}

@@ -1,0 +1,232 @@
+//! Allocating and freeing blocks: the textbook's `balloc` and `bfree`.
+//!
+//! A request comes with a *goal*, the block that would suit the file best. It gets the first free
+//! block at or after the goal in the goal's group, or else an earlier one there, or else one from
+//! the next group with room. Each change is recorded three times: in the group's bitmap, in its
+//! descriptor's count, and in the superblock's total.
+
+use std::cell::Cell;
+
+use super::Group;
+use crate::base::numbers::overlap;
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Result, Role, Run};
+use crate::fs::Next;
+use crate::fs::common::bitmap;
+use crate::fs::common::blockmap::{Allocator, BlockMap};
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::{descriptor, superblock};
+
+errors! {
+    enum Fault {
+        Corrupt MarkedFree { block: BlockNo } [Advice::RunCheck]
+            => "block {block} is in use but marked free";
+        Corrupt OffersStructure { block: BlockNo, role: Role }
+            => "the block bitmap offers block {block}, which holds the {role}";
+        Corrupt PointsAtStructure { block: BlockNo, role: Role }
+            => "a file points at block {block}, which holds the {role}";
+    }
+}
+
+impl Ext {
+    /// Takes from one up to `most` consecutive blocks, as near to `goal` as there are any.
+    pub(in crate::fs::ext) fn allocate_blocks(
+        &self,
+        goal: BlockNo,
+        most: u64,
+    ) -> Result<Option<Run>> {
+        let mut start = self.geometry.group_of_block(goal);
+        loop {
+            let candidate =
+                self.full_of_blocks.borrow().next_candidate(start, self.geometry.groups);
+            let Some(group) = candidate else { return Ok(None) };
+            if let Some(run) = self.allocate_blocks_in(group, goal, most)? {
+                return Ok(Some(run));
+            }
+            self.full_of_blocks.borrow_mut().note_full(group);
+            start = group;
+        }
+    }
+
+    /// The same within one group.
+    pub(in crate::fs::ext) fn allocate_blocks_in(
+        &self,
+        number: u32,
+        goal: BlockNo,
+        most: u64,
+    ) -> Result<Option<Run>> {
+        let group = self.raw_group(number)?;
+        if group.free_clusters == 0 {
+            return Ok(None);
+        }
+        let Some(run) = self.find_free_run(&group, goal, most)? else { return Ok(None) };
+
+        // A damaged bitmap must not lead us to overwrite the file system's own structures.
+        if let Some((block, role)) = self.structure_within(&group, run) {
+            bail!(Fault::OffersStructure { block, role });
+        }
+        self.mark_blocks(&group, run, true)?;
+        self.volume.note_allocated(run);
+        Ok(Some(run))
+    }
+
+    /// Searches a group's bitmap. Bit 0 stands for the group's first block.
+    fn find_free_run(&self, group: &Group, goal: BlockNo, most: u64) -> Result<Option<Run>> {
+        let blocks = self.geometry.group_blocks(group.number);
+        let map = self.block_bitmap(group)?;
+        let mut full = self.full_of_blocks.borrow_mut();
+
+        // The first clear bit from the goal on, or else the first before it.
+        let lowest = full.first_candidate_bit(group.number);
+        let wanted = if blocks.contains(goal) { lowest.max(goal - blocks.start) } else { lowest };
+        let after = bitmap::find(&map, wanted..blocks.count, false);
+        let Some(first) = after.or_else(|| bitmap::find(&map, lowest..wanted, false)) else {
+            return Ok(None);
+        };
+        if wanted == lowest {
+            full.note_first_free_bit(group.number, first);
+        }
+
+        // The run goes on to the next set bit.
+        let limit = blocks.count.min(first + most);
+        let end = bitmap::find(&map, first..limit, true).unwrap_or(limit);
+        Ok(Some(Run::new(blocks.start + first, end - first)))
+    }
+
+    pub(in crate::fs::ext) fn free_blocks(&self, run: Run) -> Result<()> {
+        self.volume.note_freed(run);
+        for (number, part) in self.split_by_group(run) {
+            let group = self.raw_group(number)?;
+            let first = self.geometry.group_blocks(number).start;
+
+            // It may be another file's by now, so a second freeing is not harmless.
+            let bits = part.start - first..part.end() - first;
+            if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, bits, false) {
+                bail!(Fault::MarkedFree { block: first + bit });
+            }
+            self.mark_blocks(&group, part, false)?;
+            self.full_of_blocks.borrow_mut().note_freed_in(number);
+        }
+        Ok(())
+    }
+
+    /// Records in all three places that a run of one group is now used, or free.
+    fn mark_blocks(&self, group: &Group, run: Run, is_used: bool) -> Result<()> {
+        let first = self.geometry.group_blocks(group.number).start;
+        let bits = run.start - first..run.end() - first;
+        let role = Role::BlockBitmap(Some(group.number));
+        self.volume.modify(group.block_bitmap, role, |map| bitmap::fill(map, bits, is_used))?;
+
+        let change = if is_used { -(run.count as i64) } else { run.count as i64 };
+        self.edit_group(group.number, |record| descriptor::FREE_BLOCKS.add(record, change))?;
+        self.edit_superblock(|record| superblock::FREE_BLOCKS.add(record, change))
+    }
+
+    /// The parts of a run that lie in each group.
+    fn split_by_group(&self, run: Run) -> impl Iterator<Item = (u32, Run)> {
+        let first = self.geometry.group_of_block(run.start);
+        let last = self.geometry.group_of_block(run.start + (run.count - 1));
+        (first..=last).map(move |group| {
+            (group, overlap(&run.range(), &self.geometry.group_blocks(group).range()).into())
+        })
+    }
+
+    /// A block of `run` that holds one of the group's own structures, and which.
+    fn structure_within(&self, group: &Group, run: Run) -> Option<(BlockNo, Role)> {
+        // The usual case, without building the list: the run is after all of them.
+        if group.tables().iter().all(|(table, _)| table.end() <= run.start) {
+            return None;
+        }
+        let (own, role) =
+            self.group_layout(group).into_iter().find(|(own, _)| own.overlaps(run))?;
+        Some((own.start.max(run.start), role))
+    }
+}
+
+/// Chooses the goals for one file: its inode's group at first, and then the block after the last
+/// that it got, so that the file is contiguous where it can be.
+pub struct FileAllocator<'a> {
+    fs: &'a Ext,
+    goal: Cell<BlockNo>,
+    /// Blocks allocated less blocks freed, for `i_blocks`.
+    pub gained: Cell<i64>,
+}
+
+impl<'a> FileAllocator<'a> {
+    pub(in crate::fs::ext) fn new(fs: &'a Ext, file: InodeNo) -> FileAllocator<'a> {
+        let group = fs.geometry.group_of_inode(file).map_or(0, |(group, _)| group);
+        let goal = Cell::new(fs.geometry.group_blocks(group).start);
+        FileAllocator { fs, goal, gained: Cell::new(0) }
+    }
+
+    /// Aims just after whatever comes before this block of the file.
+    pub fn aim_for(&self, map: &dyn BlockMap, block: FileBlock) -> Result<()> {
+        let Some(before) = block.0.checked_sub(1) else { return Ok(()) };
+        map.search(FileBlock(before)..block, &mut |step| {
+            if let Some(run) = step.run() {
+                self.goal.set(run.end());
+            }
+            Ok(Next::GoOn)
+        })
+    }
+}
+
+impl Allocator for FileAllocator<'_> {
+    fn allocate(&self, most: u64) -> Result<Option<Run>> {
+        let found = self.fs.allocate_blocks(self.goal.get(), most)?;
+        if let Some(run) = found {
+            self.goal.set(run.end());
+            self.gained.update(|gained| gained + run.count as i64);
+        }
+        Ok(found)
+    }
+
+    fn free(&self, run: Run) -> Result<()> {
+        self.gained.update(|gained| gained - run.count as i64);
+        self.fs.free_blocks(run)
+    }
+
+    fn validate(&self, run: Run) -> Result<()> {
+        for (group, part) in self.fs.split_by_group(run) {
+            if let Some((block, role)) = self.fs.structure_within(&self.fs.raw_group(group)?, part)
+            {
+                bail!(Fault::PointsAtStructure { block, role });
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fs::Read;
+
+    #[test]
+    fn a_run_starts_at_the_goal_and_stops_at_a_used_block() {
+        let fs = Ext::for_tests(20_000);
+        let take = |goal, most| fs.allocate_blocks(BlockNo(goal), most).unwrap().unwrap().range();
+        assert_eq!(take(3000, 10), 3000..3010);
+        assert_eq!(take(2995, 10), 2995..3000);
+        assert_eq!(take(2995, 10), 3010..3020);
+        // Group 0 ends with block 8192.
+        assert_eq!(take(8190, 10), 8190..8193);
+        assert!(take(8190, 10).end < 2995);
+    }
+
+    #[test]
+    fn every_free_block_is_given_out_once_and_taken_back_once() {
+        let fs = Ext::for_tests(20_000);
+        let free = fs.usage().unwrap().free_blocks;
+        let mut runs = Vec::new();
+        while let Some(run) = fs.allocate_blocks(BlockNo(10_000), 777).unwrap() {
+            assert!(runs.iter().all(|earlier: &Run| !earlier.overlaps(run)));
+            runs.push(run);
+        }
+        assert_eq!(runs.iter().map(|run| run.count).sum::<u64>(), free);
+        assert_eq!(fs.usage().unwrap().free_blocks, 0);
+
+        fs.free_blocks(runs[3]).unwrap();
+        assert!(fs.free_blocks(runs[3]).unwrap_err().to_string().contains("marked free"));
+        assert_eq!(fs.allocate_blocks(BlockNo(0), 9999).unwrap(), Some(runs[3]));
+    }
+}

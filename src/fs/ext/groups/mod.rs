@@ -1,0 +1,158 @@
+//! Block groups. The disk is cut into groups, and each keeps its own books: a bitmap of its blocks,
+//! a bitmap of its inodes, a table of those inodes, and a descriptor that counts what is free.
+//!
+//! This file reads and edits them. `blocks` and `inodes` are the two allocators, which keep a file's
+//! inode near its directory and its data near its inode. `survey` looks at all groups at once.
+
+mod blocks;
+mod full;
+mod inodes;
+mod survey;
+
+pub use blocks::FileAllocator;
+pub use full::FullGroups;
+
+use super::Ext;
+use super::records::checksum::Checksums;
+use super::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
+use super::records::features::FLEX_BG;
+use crate::base::{BlockNo, Result, Role, Run};
+use crate::fs::common::bitmap;
+use crate::volume::Block;
+
+errors! {
+    enum Fault {
+        Corrupt Checksum { group: u32 } => "the descriptor of group {group} fails its checksum";
+        Corrupt Misplaced { group: u32, table: Role, block: BlockNo, room: Run }
+            => "group {group} has its {} at block {block}, outside blocks {room}", table.kind();
+        Corrupt Overlap { group: u32, one: Role, block: BlockNo, other: Role }
+            => "in group {group}, the {one} at block {block} overlaps the {other}";
+    }
+}
+
+/// What a group's descriptor says.
+pub struct Group {
+    pub number: u32,
+    pub block_bitmap: BlockNo,
+    pub inode_bitmap: BlockNo,
+    pub inode_table: Run,
+    pub free_clusters: u64,
+    pub free_inodes: u64,
+    pub directories: u64,
+    pub flags: u64,
+    /// How many inodes from the start of the table have ever been written.
+    pub initialised_inodes: u64,
+    pub block_bitmap_sum: u64,
+    pub inode_bitmap_sum: u64,
+    pub is_intact: bool,
+}
+
+impl Group {
+    pub fn tables(&self) -> [(Run, Role); 3] {
+        [
+            (self.block_bitmap.into(), Role::BlockBitmap(Some(self.number))),
+            (self.inode_bitmap.into(), Role::InodeBitmap(self.number)),
+            (self.inode_table, Role::InodeTable(None)),
+        ]
+    }
+
+    /// Otherwise the group holds only the file system's own structures.
+    pub fn has_block_bitmap(&self) -> bool {
+        self.flags & BLOCKS_UNINITIALISED == 0
+    }
+
+    pub fn has_inode_bitmap(&self) -> bool {
+        self.flags & INODES_UNINITIALISED == 0
+    }
+}
+
+impl Ext {
+    /// A descriptor as it stands, right or wrong.
+    pub(super) fn raw_group(&self, number: u32) -> Result<Group> {
+        let geometry = &self.geometry;
+        let (block, place) = geometry.descriptor_place(number);
+        let record = &self.volume.block(block, Role::Descriptors)?[place];
+
+        // The "uninitialised" marks count only under a checksum, and a backup's are stale.
+        let is_lazy = geometry.checksums != Checksums::None && geometry.source_group == 0;
+        let flags = if is_lazy { descriptor::FLAGS.get(record) } else { 0 };
+        let mut initialised_inodes = u64::from(geometry.inodes_per_group);
+        if flags & INODES_UNINITIALISED != 0 {
+            initialised_inodes = 0;
+        } else if is_lazy {
+            initialised_inodes = initialised_inodes.saturating_sub(wide::UNUSED_INODES.get(record));
+        }
+
+        Ok(Group {
+            number,
+            block_bitmap: BlockNo(wide::BLOCK_BITMAP.get(record)),
+            inode_bitmap: BlockNo(wide::INODE_BITMAP.get(record)),
+            inode_table: Run::new(BlockNo(wide::INODE_TABLE.get(record)), geometry.table_blocks()),
+            free_clusters: wide::FREE_BLOCKS.get(record),
+            free_inodes: wide::FREE_INODES.get(record),
+            directories: wide::DIRECTORIES.get(record),
+            flags,
+            initialised_inodes,
+            block_bitmap_sum: wide::BLOCK_BITMAP_SUM.get(record),
+            inode_bitmap_sum: wide::INODE_BITMAP_SUM.get(record),
+            is_intact: geometry.checksums.descriptor_is_intact(number, record),
+        })
+    }
+
+    /// A descriptor that can be followed.
+    pub(super) fn group(&self, number: u32) -> Result<Group> {
+        let geometry = &self.geometry;
+        let group = self.raw_group(number)?;
+        ensure!(group.is_intact, Fault::Checksum { group: number });
+
+        // With `flex_bg`, neighbouring groups keep their tables together in the first of them.
+        let is_flexible = geometry.has(FLEX_BG);
+        let room =
+            if is_flexible { geometry.valid_blocks() } else { geometry.group_blocks(number) };
+        for (run, table) in group.tables() {
+            let is_inside = room.covers(run) && run.start > geometry.superblock_block(0);
+            ensure!(is_inside, Fault::Misplaced { group: number, table, block: run.start, room });
+        }
+        Ok(group)
+    }
+
+    /// All of a group's own structures.
+    pub(super) fn group_layout(&self, group: &Group) -> Vec<(Run, Role)> {
+        let mut parts = self.geometry.group_header(group.number);
+        parts.extend(group.tables());
+        parts
+    }
+
+    /// Fails if a descriptor cannot be followed, or two of the group's structures claim one block.
+    pub(super) fn check_group_layout(&self, group: u32) -> Result<()> {
+        let parts = self.group_layout(&self.group(group)?);
+        for (index, &(run, one)) in parts.iter().enumerate() {
+            for &(earlier, other) in &parts[..index] {
+                let overlap = Fault::Overlap { group, one, block: run.start, other };
+                ensure!(!earlier.overlaps(run), overlap);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn edit_group(&self, number: u32, edit: impl FnOnce(&mut [u8])) -> Result<()> {
+        let (block, place) = self.geometry.descriptor_place(number);
+        self.volume.modify(block, Role::Descriptors, |bytes| edit(&mut bytes[place]))
+    }
+
+    pub(super) fn block_bitmap(&self, group: &Group) -> Result<Block> {
+        self.volume.block(group.block_bitmap, Role::BlockBitmap(Some(group.number)))
+    }
+
+    /// All free if it has not been written yet.
+    pub(super) fn inode_bitmap(&self, group: &Group) -> Result<Block> {
+        if group.has_inode_bitmap() {
+            return self.volume.block(group.inode_bitmap, Role::InodeBitmap(group.number));
+        }
+
+        let size = self.geometry.block_size;
+        let mut map = vec![0; size as usize];
+        bitmap::fill(&mut map, self.geometry.inodes_per_group.into()..8 * size, true);
+        Ok(map.into())
+    }
+}

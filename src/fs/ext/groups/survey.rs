@@ -1,0 +1,175 @@
+//! Surveys of the whole disk: its own structures, its inodes, and what the bitmaps mark.
+
+use rangemap::RangeSet;
+
+use super::Group;
+use crate::base::numbers::overlap;
+use crate::base::{BlockNo, ByteOffset, InodeNo, KIB, Result, Role, Run};
+use crate::fs::common::bitmap;
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::features::MMP;
+use crate::fs::ext::records::{inode, superblock};
+use crate::fs::{Inode, InodeVisitor, Scan, Usage};
+
+/// How much of an inode table is read at a time.
+const SCAN_BYTES: u64 = 128 * KIB;
+
+impl Ext {
+    /// From the groups, as Linux does: the superblock's totals lag on a disk that was in use.
+    pub(in crate::fs::ext) fn count_free(&self) -> Result<Usage> {
+        let geometry = &self.geometry;
+        let (blocks, inodes) = (geometry.blocks, geometry.inodes.into());
+
+        let mut usage = Usage { blocks, free_blocks: 0, inodes, free_inodes: 0 };
+        for number in 0..geometry.groups {
+            let group = self.raw_group(number)?;
+            let free_blocks = group.free_clusters * geometry.cluster_blocks;
+            usage.free_blocks = blocks.min(usage.free_blocks + free_blocks);
+            usage.free_inodes = inodes.min(usage.free_inodes + group.free_inodes);
+        }
+        Ok(usage)
+    }
+
+    /// The blocks that hold the file system's own structures.
+    pub(in crate::fs::ext) fn own_blocks(&self) -> Result<Vec<(Run, Role)>> {
+        let geometry = &self.geometry;
+        let mut parts = Vec::new();
+        if geometry.superblock_block(0).0 > 0 {
+            parts.push((BlockNo(0).into(), Role::Boot));
+        }
+        if geometry.has(MMP) {
+            let block = BlockNo(superblock::MMP_BLOCK.get(&geometry.superblock));
+            parts.push((block.into(), Role::Reserved));
+        }
+        for number in 0..geometry.groups {
+            parts.extend(self.group_layout(&self.raw_group(number)?));
+        }
+
+        parts.retain(|(run, _)| run.end().0 <= geometry.blocks);
+        Ok(parts)
+    }
+
+    /// Visits the inodes that are in use, in order.
+    pub(in crate::fs::ext) fn scan_inodes(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
+        let is_trusting = scan == Scan::Trusting;
+        let mut buffer = Vec::new();
+        for number in 0..self.geometry.groups {
+            let group = match self.group(number) {
+                Err(error) if is_trusting && !error.stops_command() => continue,
+                found => found?,
+            };
+
+            let blocks = group.initialised_inodes.div_ceil(self.geometry.inodes_per_block());
+            let written = Run::new(group.inode_table.start, blocks);
+            let is_empty = group.free_inodes == u64::from(self.geometry.inodes_per_group);
+            let is_cut_off = written.end().0 > self.volume.blocks_present();
+            if is_trusting && (is_empty || is_cut_off) || self.volume.is_blank(written) {
+                continue;
+            }
+            self.scan_table(&group, scan, &mut buffer, visit)?;
+        }
+        Ok(())
+    }
+
+    /// Reads one group's table in large pieces, past the cache.
+    fn scan_table(
+        &self,
+        group: &Group,
+        scan: Scan,
+        buffer: &mut Vec<u8>,
+        visit: InodeVisitor,
+    ) -> Result<()> {
+        let geometry = &self.geometry;
+        let size = geometry.inode_size as u64;
+        let per_block = geometry.inodes_per_block();
+        let per_piece = SCAN_BYTES / size;
+
+        for first in (0..group.initialised_inodes).step_by(per_piece as usize) {
+            let count = per_piece.min(group.initialised_inodes - first);
+            let piece =
+                Run::new(group.inode_table.start + first / per_block, count.div_ceil(per_block));
+            if self.volume.is_blank(piece) {
+                continue;
+            }
+            let start = piece.start.start(geometry.block_size);
+            buffer.resize((count * size) as usize, 0);
+            self.volume.read(start, buffer, Role::InodeTable(None))?;
+
+            let first_number = geometry.first_inode_of(group.number) + first;
+            for (index, record) in (0..).zip(buffer.chunks(size as usize)) {
+                let number = InodeNo((first_number + index) as u32);
+                self.visit_record(number, record, start + index * size, scan, visit)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Shows an inode to the visitor, unless it is plainly free.
+    #[inline]
+    fn visit_record(
+        &self,
+        number: InodeNo,
+        record: &[u8],
+        start: ByteOffset,
+        scan: Scan,
+        visit: InodeVisitor,
+    ) -> Result<()> {
+        let is_linked = inode::LINKS.get(record) > 0;
+        let is_orphan = !is_linked && self.is_orphan(number);
+        // A free inode with a mode and no deletion time was freed by halves.
+        let is_half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0;
+        let is_wanted = is_linked
+            || is_orphan
+            || number < self.geometry.first_inode
+            || is_half_freed && scan == Scan::Everything;
+        if !is_wanted {
+            return Ok(());
+        }
+
+        self.keep_record_at_hand(number, record, start);
+        match self.verified_inode(number, record) {
+            // It holds its blocks and its bit, and needs no name.
+            Ok(file) if is_orphan => {
+                visit(number, Ok(Inode { in_use: true, reserved: true, ..file }))
+            }
+            // A backup cannot tell which parts of the table were never written.
+            Err(_) if self.geometry.source_group != 0 => Ok(()),
+            found => visit(number, found),
+        }
+    }
+
+    /// The blocks that the bitmaps mark as used, in the groups that `within` touches.
+    pub(in crate::fs::ext) fn marked_in_bitmaps(&self, within: Run) -> Result<RangeSet<u64>> {
+        let geometry = &self.geometry;
+        let cluster = geometry.cluster_blocks;
+        let mut marked = RangeSet::new();
+        if geometry.first_data_block > 0 {
+            marked.insert(0..geometry.first_data_block);
+        }
+
+        let mut without_bitmap = RangeSet::new();
+        let last_group = geometry.group_of_block(within.start + (within.count - 1));
+        for number in geometry.group_of_block(within.start)..=last_group {
+            let group = self.group(number)?;
+            let blocks = geometry.group_blocks(number).range();
+            if !group.has_block_bitmap() {
+                without_bitmap.insert(blocks);
+                continue;
+            }
+            let block_of = |bit: u64| blocks.end.min(blocks.start + bit * cluster);
+            let map = self.block_bitmap(&group)?;
+            for bits in bitmap::runs(&map, 0..geometry.group_clusters(number), true) {
+                marked.insert(block_of(bits.start)..block_of(bits.end));
+            }
+        }
+
+        // A bitmap that was never written stands for the file system's own blocks alone.
+        if !without_bitmap.is_empty() {
+            for (run, _) in self.own_blocks()? {
+                let own = run.start.0 / cluster * cluster..run.end().0.next_multiple_of(cluster);
+                marked.extend(without_bitmap.overlapping(&own).map(|group| overlap(group, &own)));
+            }
+        }
+        Ok(marked)
+    }
+}

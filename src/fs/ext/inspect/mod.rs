@@ -1,0 +1,161 @@
+//! The structures of ext2, 3 and 4, for the views.
+
+mod decode;
+mod facts;
+
+use rangemap::RangeSet;
+
+use super::Ext;
+use super::files::extents;
+use super::records::inode::{self, Mapping};
+use super::records::{features, superblock};
+use crate::base::clock::Time;
+use crate::base::record::{Field, Record, Title};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::bitmap;
+use crate::fs::{
+    Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Read, Scan, SpecialView, Step, StepKind,
+    StepVisitor, WHOLE_FILE,
+};
+
+pub const GROUPS: SpecialView = SpecialView {
+    command: "groups",
+    summary: "the block groups' descriptors",
+    example: "groups",
+    fields: Some(Role::Descriptors),
+    lacking: "block groups",
+    instead: Advice::See { command: "map", shows: "its layout" },
+};
+
+/// The double indirect pointer of `i_block`.
+const RESIZE_SLOT: usize = 13;
+
+errors! {
+    enum Fault {
+        Limit TimeTooLarge { field: &'static str, seconds: i64 }
+            => "this inode's {field} cannot hold {seconds}";
+        Invalid NoCopy { group: u32, holders: Vec<String> }
+            => "group {group} has no copy of the superblock; try {}", holders.join(", ");
+        Corrupt ResizeMap { block: BlockNo } => "its map points at block {block}";
+    }
+}
+
+impl Inspect for Ext {
+    fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
+        self.place_of(number, notes)
+    }
+
+    fn inode_fields(&self) -> &'static [Field] {
+        inode::FIELDS
+    }
+
+    fn set_signed_time(&self, record: &mut [u8], field: Field, seconds: i64) -> Result<()> {
+        let time = Time::from_seconds(seconds);
+        for stamp in [inode::ACCESSED, inode::MODIFIED, inode::CHANGED, inode::BORN] {
+            if stamp.seconds.offset == field.offset {
+                stamp.set(record, time);
+                if stamp.get(record) == Some(time) {
+                    return Ok(());
+                }
+            }
+        }
+        bail!(Fault::TimeTooLarge { field: field.short_name(), seconds })
+    }
+
+    fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {
+        self.describe_inode(number, record)
+    }
+
+    fn explain_steps(&self, file: &Inode, block: FileBlock, steps: &[Step], notes: &mut Notes) {
+        if inode::mapping(file) == Mapping::Extents {
+            extents::explain(block, steps, notes);
+        } else {
+            inode::SHAPE.explain(self.geometry.block_size, block, steps, notes);
+        }
+    }
+
+    fn summary(&self) -> Vec<Fact> {
+        self.describe_geometry()
+    }
+
+    fn superblock(&self, group: Option<u32>) -> Result<Record> {
+        let geometry = &self.geometry;
+        let group = group.unwrap_or(geometry.source_group);
+        geometry.check_group(group)?;
+        if !geometry.has_superblock(group) {
+            let holders = (0..geometry.groups).filter(|group| geometry.has_superblock(*group));
+            let holders = holders.take(8).map(|group| group.to_string()).collect();
+            bail!(Fault::NoCopy { group, holders });
+        }
+
+        let title = match group {
+            0 => Title::Only("superblock"),
+            _ => Title::Numbered("superblock copy in group", group.into()),
+        };
+        Ok(Record::new(title, &self.read_superblock(group)?, superblock::FIELDS))
+    }
+
+    fn special_view(&self, command: &str) -> Option<Result<Grid>> {
+        if command == GROUPS.command { Some(self.describe_groups()) } else { None }
+    }
+
+    fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
+        self.records_in(block, role, bytes)
+    }
+
+    fn layout(&self) -> Result<Vec<(Run, Role)>> {
+        self.own_blocks()
+    }
+
+    fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
+        let outcome = self.scan_inodes(scan, visit);
+        self.record_at_hand.take();
+        outcome
+    }
+
+    fn walk_held(&self, file: &Inode, visit: StepVisitor) -> Result<()> {
+        let geometry = &self.geometry;
+        let single = |kind, block| Step::top(kind, FileBlock(0), 1, block);
+        if !file.in_use && file.number != inode::BAD_BLOCKS {
+            return Ok(());
+        }
+
+        // The resize inode has one block of its own. Below that it lists the reserved descriptor
+        // blocks, which are part of the layout.
+        if file.number == inode::RESIZE && geometry.has(features::RESIZE_INODE) {
+            let block = BlockNo(inode::BLOCK.at(RESIZE_SLOT).get(&file.raw));
+            let kind = if geometry.valid_blocks().contains(block) {
+                StepKind::Index(Role::Indirect(file.number, 2))
+            } else {
+                StepKind::Broken(Fault::ResizeMap { block }.into())
+            };
+            return visit(Step { slot: RESIZE_SLOT, ..single(kind, block) });
+        }
+
+        // The Hurd keeps a block for a file's translator where Linux keeps a version.
+        let translator = BlockNo(inode::VERSION.get(&file.raw));
+        if geometry.is_hurd() && geometry.valid_blocks().contains(translator) {
+            visit(single(StepKind::Index(Role::Attributes(file.number)), translator))?;
+        }
+        self.walk(file, WHOLE_FILE, visit)
+    }
+
+    fn contents_role(&self, file: &Inode) -> Role {
+        let journal = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock));
+        if file.number == journal { Role::Journal } else { file.role() }
+    }
+
+    fn shared_block(&self, file: &Inode) -> Option<BlockNo> {
+        let block = inode::attribute_block(self.geometry.features, &file.raw)?;
+        if file.in_use && self.geometry.valid_blocks().contains(block) { Some(block) } else { None }
+    }
+
+    fn marked_blocks(&self, within: Run) -> Result<RangeSet<u64>> {
+        self.marked_in_bitmaps(within)
+    }
+
+    fn inode_is_marked(&self, number: InodeNo) -> Result<bool> {
+        let (group, index) = self.geometry.group_of_inode(number)?;
+        Ok(bitmap::is_set(&self.inode_bitmap(&self.group(group)?)?, index.into()))
+    }
+}

@@ -1,0 +1,126 @@
+//! ext4's metadata checksums: CRC-32C, seeded so that a structure is valid only in its own place.
+
+use super::features::{self, Features};
+use super::{descriptor, inode, superblock};
+use crate::base::record::Field;
+use crate::base::{InodeNo, is_zero};
+
+const GROUP_CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Checksums {
+    None,
+    /// `uninit_bg`: only group descriptors have one, a CRC-16 that starts with this UUID.
+    GroupsOnly([u8; 16]),
+    Metadata(Crc),
+}
+
+/// A running CRC-32C, without the usual inversions at either end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Crc(u32);
+
+impl Crc {
+    pub const START: Crc = Crc(!0);
+
+    pub fn with(self, bytes: &[u8]) -> Crc {
+        Crc(!crc32c::crc32c_append(!self.0, bytes))
+    }
+
+    /// Continues over a record as if these fields, in order of offset, were zero.
+    pub fn skipping(mut self, record: &[u8], fields: &[Field]) -> Crc {
+        let mut done = 0;
+        for field in fields.iter().filter(|field| field.end() <= record.len()) {
+            self = self.with(&record[done..field.offset]).with(&[0; 4][..field.width()]);
+            done = field.end();
+        }
+        self.with(&record[done..])
+    }
+
+    pub fn value(self) -> u64 {
+        self.0.into()
+    }
+}
+
+pub fn superblock_is_intact(features: Features, bytes: &[u8]) -> bool {
+    let computed = Crc::START.with(&bytes[..superblock::CHECKSUM.offset]).value();
+    !features.has(features::METADATA_CHECKSUM) || computed == superblock::CHECKSUM.get(bytes)
+}
+
+impl Checksums {
+    /// The kind that a superblock asks for.
+    pub fn of(features: Features, bytes: &[u8]) -> Checksums {
+        let uuid = superblock::UUID.bytes(bytes);
+        if features.has(features::METADATA_CHECKSUM) {
+            // A stored seed lets the UUID change without every checksum changing too.
+            let is_stored = features.has(features::CHECKSUM_SEED);
+            let stored = Crc(superblock::CHECKSUM_SEED.get_u32(bytes));
+            Checksums::Metadata(if is_stored { stored } else { Crc::START.with(uuid) })
+        } else if features.has(features::GROUP_CHECKSUM) {
+            Checksums::GroupsOnly(uuid.try_into().unwrap_or_default())
+        } else {
+            Checksums::None
+        }
+    }
+
+    pub fn seed(self) -> Option<Crc> {
+        if let Checksums::Metadata(seed) = self { Some(seed) } else { None }
+    }
+
+    /// The seed for an inode and for the blocks of its map and its directory.
+    pub fn inode_seed(self, number: InodeNo, record: &[u8]) -> Option<Crc> {
+        Some(self.seed()?.with(&number.0.to_le_bytes()).with(inode::GENERATION.bytes(record)))
+    }
+
+    /// What a group's descriptor must have in its checksum field.
+    fn of_descriptor(self, group: u32, record: &[u8]) -> Option<u64> {
+        let field = descriptor::CHECKSUM;
+        match self {
+            Checksums::None => None,
+            Checksums::Metadata(seed) => {
+                Some(seed.with(&group.to_le_bytes()).skipping(record, &[field]).value() & 0xffff)
+            }
+            Checksums::GroupsOnly(uuid) => {
+                let parts = [
+                    &uuid,
+                    &group.to_le_bytes()[..],
+                    &record[..field.offset],
+                    &record[field.end()..],
+                ];
+                Some(GROUP_CRC.checksum(&parts.concat()).into())
+            }
+        }
+    }
+
+    pub fn descriptor_is_intact(self, group: u32, record: &[u8]) -> bool {
+        self.of_descriptor(group, record).is_none_or(|sum| sum == descriptor::CHECKSUM.get(record))
+    }
+
+    /// An inode that was never used is all zeros, and has no checksum.
+    pub fn inode_is_intact(self, number: InodeNo, record: &[u8]) -> bool {
+        let Some(seed) = self.inode_seed(number, record) else { return true };
+        let (low, high) = (inode::CHECKSUM, inode::CHECKSUM_HIGH);
+        let is_right = match inode::extra(record, high) {
+            Some(top) => seed.skipping(record, &[low, high]).value() == top << 16 | low.get(record),
+            None => seed.skipping(record, &[low]).value() & 0xffff == low.get(record),
+        };
+        is_right || is_zero(&record[..inode::BASE_SIZE])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_crc_is_the_standard_one_without_its_last_inversion() {
+        assert_eq!(Crc::START.with(b"1234").with(b"56789").value(), 0xe306_9283 ^ 0xffff_ffff);
+    }
+
+    #[test]
+    fn skipped_fields_count_as_zeros() {
+        let mut record = [7; 32];
+        let skipped = Crc::START.skipping(&record, &[descriptor::CHECKSUM]);
+        descriptor::CHECKSUM.set(&mut record, 0);
+        assert_eq!(skipped.value(), Crc::START.with(&record).value());
+    }
+}

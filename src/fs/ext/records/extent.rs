@@ -1,0 +1,132 @@
+//! The nodes of ext4's extent trees. A node is a header and sorted 12-byte entries: extents in a
+//! leaf, and above that, pointers to lower nodes. The root is the inode's `i_block`.
+
+use super::checksum::Crc;
+use crate::base::record::{Record, Title, little_endian};
+use crate::base::{BlockNo, FileBlock, Run};
+
+const ENTRY_SIZE: usize = 12;
+const MAGIC: u64 = 0xf30a;
+const DEEPEST: u64 = 5;
+/// A length above this marks an extent that is allocated but not yet written.
+const LONGEST: u64 = 32_768;
+/// File blocks have 32 bits.
+pub const END_OF_FILE: FileBlock = FileBlock(1 << 32);
+
+record! {
+    pub mod header {
+        SIGNATURE @ 0 "eh_magic" Le(2), Hex => "marks an extent node";
+        ENTRIES @ 2 "eh_entries" Le(2) => "entries in use";
+        ROOM @ 4 "eh_max" Le(2) => "entries that fit";
+        DEPTH @ 6 "eh_depth" Le(2) => "levels below; 0 is a leaf";
+    }
+}
+record! {
+    mod leaf {
+        FIRST @ 0 "ee_block" Le(4) => "first file block";
+        LENGTH @ 4 "ee_len" Le(2) => "blocks; +32768 if unwritten";
+        START_HIGH @ 6 "ee_start_hi" Le(2) => "disk block, high 16 bits";
+        START @ 8 "ee_start_lo" Le(4) => "disk block, low 32 bits";
+    }
+}
+record! {
+    mod index {
+        FIRST @ 0 "ei_block" Le(4) => "first file block below";
+        CHILD @ 4 "ei_leaf_lo" Le(4) => "block of the lower node";
+        CHILD_HIGH @ 8 "ei_leaf_hi" Le(2) => "its high 16 bits";
+    }
+}
+
+/// Consecutive blocks of a file that are consecutive on the disk too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Extent {
+    pub first: FileBlock,
+    pub run: Run,
+    pub is_unwritten: bool,
+}
+
+impl Extent {
+    pub fn parse(entry: &[u8]) -> Extent {
+        let length = leaf::LENGTH.get(entry);
+        let is_unwritten = length > LONGEST;
+        let count = if is_unwritten { length - LONGEST } else { length };
+        let start = BlockNo(leaf::START_HIGH.get(entry) << 32 | leaf::START.get(entry));
+        Extent { first: first_block(entry), run: Run::new(start, count), is_unwritten }
+    }
+
+    pub fn end(self) -> FileBlock {
+        self.first + self.run.count
+    }
+}
+
+/// The entries in use.
+pub fn entries(node: &[u8]) -> &[[u8; ENTRY_SIZE]] {
+    let (all, _) = node[ENTRY_SIZE..].as_chunks();
+    &all[..all.len().min(header::ENTRIES.get(node) as usize)]
+}
+
+/// Both kinds of entry start with the first block of the file that they cover.
+pub fn first_block(entry: &[u8]) -> FileBlock {
+    FileBlock(leaf::FIRST.get(entry))
+}
+
+/// The node that an entry above the leaves points at.
+pub fn child(entry: &[u8]) -> BlockNo {
+    BlockNo(index::CHILD_HIGH.get(entry) << 32 | index::CHILD.get(entry))
+}
+
+/// What is wrong with a node, if anything. Only those below the root have a depth that is known
+/// beforehand, and a checksum.
+pub fn fault_in(node: &[u8], depth: Option<u64>, seed: Option<Crc>) -> Option<&'static str> {
+    let used = header::ENTRIES.get(node) as usize;
+    let room = header::ROOM.get(node) as usize;
+    let found_depth = header::DEPTH.get(node);
+    // The checksum follows the last entry that there is room for.
+    let end = (room + 1) * ENTRY_SIZE;
+
+    if header::SIGNATURE.get(node) != MAGIC {
+        return Some("has no magic number");
+    }
+    if used > room || end > node.len() || used == 0 && found_depth > 0 {
+        return Some("has a wrong number of entries");
+    }
+    if found_depth > DEEPEST || depth.is_some_and(|expected| expected != found_depth) {
+        return Some("has a wrong depth");
+    }
+    if let Some(seed) = seed
+        && node.get(end..end + 4).map(little_endian) != Some(seed.with(&node[..end]).value())
+    {
+        return Some("fails its checksum");
+    }
+    None
+}
+
+/// A node, for the views.
+pub fn records(node: &[u8]) -> Vec<Record> {
+    let is_leaf = header::DEPTH.get(node) == 0;
+    let (kind, fields) = if is_leaf { ("extent", leaf::FIELDS) } else { ("index", index::FIELDS) };
+
+    let mut records = vec![Record::new("extent header", &node[..ENTRY_SIZE], header::FIELDS)];
+    for (slot, entry) in entries(node).iter().enumerate() {
+        let record = Record::new(Title::Numbered(kind, slot as u64), entry, fields);
+        records.push(record.at((slot + 1) * ENTRY_SIZE));
+    }
+    records
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_longest_length_is_written_and_the_next_is_not() {
+        let entry = |length: u8| [5, 0, 0, 0, length, 0x80, 1, 0, 2, 0, 0, 0];
+        let run = |count| Run::new(BlockNo((1 << 32) + 2), count);
+        let first = FileBlock(5);
+        assert_eq!(
+            Extent::parse(&entry(0)),
+            Extent { first, run: run(32_768), is_unwritten: false }
+        );
+        assert_eq!(Extent::parse(&entry(1)), Extent { first, run: run(1), is_unwritten: true });
+    }
+}
