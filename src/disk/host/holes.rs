@@ -12,13 +12,21 @@ use crate::base::platform;
 /// The host hands out space in blocks of its own, usually of this size.
 const HOST_BLOCK: u64 = 4096;
 
+/// The holes filled since the last batch.
 #[derive(Clone, Default)]
 pub struct FilledHoles {
     /// Bytes that were holes when the last batch landed, and have been given space since.
     filled: RangeSet<u64>,
-    /// The stretch last asked about, and whether it was a hole. Asking can take the host a long
-    /// walk, and writes tend to follow one another.
-    last_answer: (Range<u64>, bool),
+    /// The stretch last asked about. Asking can take the host a long walk,
+    /// and writes tend to follow one another.
+    last_answer: Stretch,
+}
+
+/// Bytes of a file that are all a hole, or all data.
+#[derive(Clone, Default)]
+struct Stretch {
+    bytes: Range<u64>,
+    is_hole: bool,
 }
 
 impl FilledHoles {
@@ -29,10 +37,10 @@ impl FilledHoles {
             bytes.start / HOST_BLOCK * HOST_BLOCK..bytes.end.next_multiple_of(HOST_BLOCK);
         let mut offset = host_blocks.start;
         while offset < host_blocks.end {
-            if !self.last_answer.0.contains(&offset) {
+            if !self.last_answer.bytes.contains(&offset) {
                 self.last_answer = stretch_at(file, offset);
             }
-            let (stretch, is_hole) = &self.last_answer;
+            let Stretch { bytes: stretch, is_hole } = &self.last_answer;
             if *is_hole {
                 self.filled.insert(overlap(stretch, &host_blocks));
                 has_holes = true;
@@ -53,14 +61,14 @@ impl FilledHoles {
     }
 }
 
-/// The hole or the data that starts at `offset`, and whether it is a hole.
-fn stretch_at(file: &File, offset: u64) -> (Range<u64>, bool) {
+/// The hole or the data that starts at `offset`.
+fn stretch_at(file: &File, offset: u64) -> Stretch {
     match platform::next_data(file, offset) {
-        None => (offset..u64::MAX, true),
-        Some(data) if data > offset => (offset..data, true),
+        None => Stretch { bytes: offset..u64::MAX, is_hole: true },
+        Some(data) if data > offset => Stretch { bytes: offset..data, is_hole: true },
         Some(_) => {
             let hole = platform::next_hole(file, offset).filter(|hole| *hole > offset);
-            (offset..hole.unwrap_or(u64::MAX), false)
+            Stretch { bytes: offset..hole.unwrap_or(u64::MAX), is_hole: false }
         }
     }
 }

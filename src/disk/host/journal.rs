@@ -191,6 +191,14 @@ pub enum Found {
     Mismatched,
 }
 
+/// Which kinds of sector an image has, among those that a journal writes.
+#[derive(Default)]
+struct Seen {
+    old: bool,
+    new: bool,
+    neither: bool,
+}
+
 impl Journal {
     /// Reads the journal at `path`, and compares it with the image.
     pub fn examine(path: &Path, image: &File, image_length: u64) -> Result<Found> {
@@ -226,41 +234,47 @@ impl Journal {
         let mut input = Checksummed { reader: BufReader::new(&*file), position: 0, checksum: 0 };
         input.take(HEADER_SIZE)?;
         let mut writes = RangeMap::new();
-        let (mut any_old, mut any_new, mut foreign) = (false, false, false);
+        let mut seen = Seen::default();
+
         loop {
             let record = input.take(RECORD_SIZE)?;
-            let (offset, length) = (entry::OFFSET.get(&record), entry::LENGTH.get(&record));
+            let offset = entry::OFFSET.get(&record);
+            let length = entry::LENGTH.get(&record);
             if length == 0 {
-                foreign |= image_length < offset;
+                seen.neither |= image_length < offset;
                 break;
             }
             if length > LARGEST_RECORD {
                 return Ok(Found::Needless);
             }
+
             let sums = input.take(4 * sectors(offset, length as usize).count())?;
             let position = input.position;
             let new = input.take(length as usize)?;
             if offset.saturating_add(length) > image_length {
-                foreign = true;
+                seen.neither = true;
                 continue;
             }
+
             let mut now = vec![0; new.len()];
             platform::read_exact_at(image, offset, &mut now)?;
             for (sector, sum) in sectors(offset, new.len()).zip(sums.chunks(4)) {
                 let is_old = u64::from(crc32c(&now[sector.clone()])) == little_endian(sum);
                 let is_new = now[sector.clone()] == new[sector];
-                any_old |= is_old && !is_new;
-                any_new |= is_new && !is_old;
-                foreign |= !is_old && !is_new;
+                seen.old |= is_old && !is_new;
+                seen.new |= is_new && !is_old;
+                seen.neither |= !is_old && !is_new;
             }
             writes.insert(offset..offset + length, position.wrapping_sub(offset));
         }
-        let whole = u64::from(input.checksum) == little_endian(&input.take(4)?);
-        Ok(match (whole, foreign, any_old && any_new) {
-            (true, true, _) => Found::Mismatched,
-            (true, false, true) => Found::HalfApplied(Journal { journal, writes }),
-            (true, false, false) if any_old => Found::Unapplied,
-            _ => Found::Needless,
+
+        let is_whole = u64::from(input.checksum) == little_endian(&input.take(4)?);
+        Ok(match seen {
+            _ if !is_whole => Found::Needless,
+            Seen { neither: true, .. } => Found::Mismatched,
+            Seen { old: true, new: true, .. } => Found::HalfApplied(Journal { journal, writes }),
+            Seen { old: true, .. } => Found::Unapplied,
+            Seen { .. } => Found::Needless,
         })
     }
 

@@ -2,7 +2,8 @@
 //!
 //! The journal lies beside the name that the image had when the batch began. The mark is an
 //! extended attribute, so it stays with the file when that is renamed, and is seen through every
-//! hard link. It is there only while a batch is being written, or after a crash in the middle of one.
+//! hard link. It is there only while a batch is being written, or after a crash in the middle of
+//! one.
 
 use std::fs::File;
 use std::io;

@@ -71,7 +71,7 @@ impl Recipe {
         volume.finish("mkfs")?;
         volume.commit()?;
 
-        // If all was streamed, the volume had no batch to flush it and write the container's tables.
+        // If all was streamed, no batch has yet flushed it or written the container's tables.
         disk.begin_batch()?.commit()?;
         drop((volume, disk));
         file.finish(&environment.cancel)

@@ -73,7 +73,7 @@ impl Image {
         })
     }
 
-    /// Opens the image in the file that `open` gives, trying again if another program is writing it.
+    /// Opens the image in the file that `open` gives, trying again while another writes it.
     fn open_file(
         path: &Path,
         options: &MountOptions,
