@@ -4,7 +4,7 @@
 //! the `..` of each subdirectory, and on most systems by its own `.` too.
 
 use crate::base::{InodeNo, Result};
-use crate::fs::{Change, FileType, Name, NewNode};
+use crate::fs::{Change, FileType, Inode, Name, NewNode};
 
 errors! {
     enum Fault {
@@ -30,23 +30,36 @@ pub trait Unix: Change {
 
     /// Points a directory's `..` elsewhere.
     fn set_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()>;
+
+    /// Whether this directory may have more subdirectories than its link count can count. The count
+    /// is then 1, for good.
+    fn may_stop_counting(&self, _directory: &Inode) -> bool {
+        false
+    }
 }
 
-fn links_of(fs: &dyn Unix, inode: InodeNo) -> Result<u32> {
-    Ok(fs.inode(inode)?.links.unwrap_or(0))
-}
-
-fn add_link(fs: &dyn Unix, inode: InodeNo) -> Result<()> {
-    let links = links_of(fs, inode)?;
+fn add_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
+    let inode = fs.inode(number)?;
+    let links = inode.links.unwrap_or(0);
     let most = fs.rules().links.most;
+    if inode.is_directory() && (links == 1 || links >= most) && fs.may_stop_counting(&inode) {
+        return fs.set_links(number, 1);
+    }
+
     ensure!(links < most, Fault::TooManyLinks { format: fs.name(), most });
-    fs.set_links(inode, links + 1)
+    fs.set_links(number, links + 1)
 }
 
 /// For the `..` of a subdirectory that has left. A count that was too low does not sink further.
-fn drop_parent_link(fs: &dyn Unix, parent: InodeNo) -> Result<()> {
+fn drop_parent_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
+    let parent = fs.inode(number)?;
+    let links = parent.links.unwrap_or(0);
+    if links == 1 && fs.may_stop_counting(&parent) {
+        return Ok(());
+    }
+
     let least = fs.rules().links.of_empty_directory();
-    fs.set_links(parent, links_of(fs, parent)?.saturating_sub(1).max(least))
+    fs.set_links(number, links.saturating_sub(1).max(least))
 }
 
 /// The inode comes before its name, so that a crash in between leaves no name without a file.

@@ -1,19 +1,20 @@
-//! Changing ext2: which disks may be changed, and what each change comes down to. The rules for
+//! Changing ext: which disks may be changed, and what each change comes down to. The rules for
 //! link counts are in `fs/common/unix.rs`.
 
 use super::Ext;
-use super::records::features::{Features, HAS_JOURNAL, NEEDS_RECOVERY};
-use super::records::{inode, superblock};
-use crate::base::{BlockNo, InodeNo, Result};
+use super::records::features::{DIR_NLINK, FLEX_BG, Features, HAS_JOURNAL, MMP, NEEDS_RECOVERY};
+use super::records::{inode, mmp, superblock};
+use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::common::unix::{self, Unix};
-use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, disk_full};
+use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, disk_full};
 
 errors! {
     enum Fault {
         ReadOnly NeedsRecovery => "cannot write: its journal needs recovery; run e2fsck on it first";
         ReadOnly Features { features: Features }
-            => "cannot write: ext4 is read-only for now; fsdive does not write the features {}",
-                features.names().join(", ");
+            => "cannot write: fsdive does not write ext4 with {}", features.names().join(", ");
+        ReadOnly InUse
+            => "cannot write: its multiple-mount protection (mmp) says that it is in use";
         ReadOnly Hurd => "cannot write: it was made for the Hurd, whose inodes have other fields";
         ReadOnly Backup
             => "cannot write: it was opened from a backup superblock, whose counts are stale";
@@ -50,7 +51,21 @@ impl Ext {
         for group in 0..geometry.groups {
             self.check_group_layout(group)?;
         }
+        if geometry.has(FLEX_BG) {
+            self.check_structures_apart()?;
+        }
+        ensure!(!self.is_claimed_by_mmp()?, Fault::InUse);
         Ok(())
+    }
+
+    /// A machine that mounts the disk keeps a counter going in this block, until it unmounts it.
+    fn is_claimed_by_mmp(&self) -> Result<bool> {
+        if !self.geometry.has(MMP) {
+            return Ok(false);
+        }
+        let block = BlockNo(superblock::MMP_BLOCK.get(&self.geometry.superblock));
+        let bytes = self.volume.block(block, Role::Reserved)?;
+        Ok(mmp::SEQUENCE.get(&bytes) != mmp::UNMOUNTED)
     }
 }
 
@@ -64,7 +79,7 @@ impl Unix for Ext {
     }
 
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
-        self.edit_record(number, &mut |record| {
+        self.edit_inode(number, |record| {
             inode::LINKS.set(record, links.into());
             inode::CHANGED.set(record, self.now());
         })
@@ -79,7 +94,11 @@ impl Unix for Ext {
     }
 
     fn set_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
-        self.repoint_name(Name { directory, name: b".." }, parent)
+        self.change_parent(directory, parent)
+    }
+
+    fn may_stop_counting(&self, directory: &Inode) -> bool {
+        self.geometry.has(DIR_NLINK) && inode::has_flag(directory, inode::INDEXED)
     }
 }
 

@@ -1,4 +1,4 @@
-//! ext2, which we read and write, and ext3 and ext4, which add features to the same layout.
+//! ext2, and ext3 and ext4, which add features to the same layout.
 //!
 //! ```text
 //! | boot | group 0 | group 1 | …
@@ -34,6 +34,8 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
+
+use rangemap::RangeMap;
 
 use super::{
     Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules, Read,
@@ -86,11 +88,13 @@ struct Ext {
     name_caches: RefCell<directories::NameCaches>,
     full_of_blocks: RefCell<groups::FullGroups>,
     full_of_inodes: RefCell<groups::FullGroups>,
+    structures: RefCell<RangeMap<u64, Role>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
+    let has_extents = geometry.has(records::features::EXTENTS);
     let longest_target = geometry.block_size as usize - 1;
     Rules {
         names: NameRules::exact(records::entry::LONGEST_NAME, Dots::EVERYWHERE),
@@ -102,12 +106,12 @@ fn rules_for(geometry: &Geometry) -> Rules {
             pipes: true,
         },
         space: SpaceRules {
-            // i_blocks counts sectors in 32 bits, and must have room for the indirect blocks too.
-            largest_file: geometry.indirect_capacity.min((1 << 41) - (1 << 32)),
+            largest_file: geometry.largest_file(has_extents),
             holes: true,
             seek_past_end: true,
-            direct_blocks: 12,
-            mapped_per_block: geometry.block_size / 4,
+            // At worst each block is an extent of 12 bytes, in a leaf that is half full.
+            direct_blocks: if has_extents { 4 } else { 12 },
+            mapped_per_block: geometry.block_size / if has_extents { 25 } else { 4 },
             first_cluster: Run::new(BlockNo(0), geometry.cluster_blocks),
         },
         largest_id: Some(u32::MAX),
@@ -126,6 +130,7 @@ impl Ext {
             name_caches: RefCell::default(),
             full_of_blocks: RefCell::default(),
             full_of_inodes: RefCell::default(),
+            structures: RefCell::default(),
             orphans: OnceCell::new(),
             is_known_changeable: Cell::new(false),
         }
@@ -145,7 +150,11 @@ impl Ext {
     fn edit_superblock(&self, edit: impl FnOnce(&mut [u8])) -> Result<()> {
         let block = self.geometry.superblock_block(0);
         let place = self.geometry.superblock_bytes(block);
-        self.volume.modify(block, Role::Superblock, |bytes| edit(&mut bytes[place]))
+        self.volume.modify(block, Role::Superblock, |bytes| {
+            let record = &mut bytes[place];
+            edit(record);
+            records::checksum::seal_superblock(record);
+        })
     }
 }
 
@@ -203,6 +212,7 @@ impl Read for Ext {
 
     fn forget(&self) {
         self.last_table.take();
+        self.structures.take();
         self.name_caches.take();
         self.full_of_blocks.take();
         self.full_of_inodes.take();

@@ -12,6 +12,11 @@ pub trait Allocator {
     /// From one block up to `most` consecutive ones, or `None` on a full disk.
     fn allocate(&self, most: u64) -> Result<Option<Run>>;
 
+    /// A block for the map itself, where the map does not want it beside the data.
+    fn allocate_for_map(&self) -> Result<Option<BlockNo>> {
+        Ok(self.allocate(1)?.map(|run| run.start))
+    }
+
     fn free(&self, run: Run) -> Result<()>;
 
     /// Fails unless a file may own these blocks: a damaged pointer must not steer a write.

@@ -6,7 +6,7 @@ use crate::base::{InodeNo, Result, Role, Run};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
-use crate::fs::ext::records::{attribute, features, superblock};
+use crate::fs::ext::records::{attribute, superblock};
 use crate::fs::{Census, Code, FileType, Findings, Seen};
 
 impl Ext {
@@ -22,10 +22,8 @@ impl Ext {
 
         // Only notes, as for e2fsck: Linux works the totals out afresh whenever it mounts.
         let bytes = self.read_superblock(geometry.source_group)?;
-        let is_wide = geometry.has(features::BIT_64);
-        let high = if is_wide { superblock::FREE_BLOCKS_HIGH.get(&bytes) } else { 0 };
         for (what, stored, counted) in [
-            ("blocks", high << 32 | superblock::FREE_BLOCKS.get(&bytes), free_blocks),
+            ("blocks", superblock::free_blocks(&bytes), free_blocks),
             ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
         ] {
             if stored != counted {
@@ -92,8 +90,9 @@ impl Ext {
 
         let map = self.block_bitmap(group)?;
         let role = Role::BlockBitmap(Some(group.number));
-        let summed = geometry.blocks_per_group / geometry.cluster_blocks;
-        self.audit_checksum(&map[..(summed / 8) as usize], group.block_bitmap_sum, role, findings);
+        if !self.bitmap_is_intact(&self.blocks_of(group), &map) {
+            findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap: role });
+        }
         audit_padding(&map, clusters, role, findings);
         Ok(bitmap::count(&map, 0..clusters, false))
     }
@@ -110,12 +109,9 @@ impl Ext {
         let map = self.inode_bitmap(group)?;
         if group.has_inode_bitmap() {
             let role = Role::InodeBitmap(group.number);
-            self.audit_checksum(
-                &map[..(count / 8) as usize],
-                group.inode_bitmap_sum,
-                role,
-                findings,
-            );
+            if !self.bitmap_is_intact(&self.inodes_of(group), &map) {
+                findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap: role });
+            }
             audit_padding(&map, count, role, findings);
         }
 
@@ -136,15 +132,6 @@ impl Ext {
             findings.error(Code::LeakedInode, Flaw::LeakedInodes { inodes });
         }
         Ok(bitmap::count(&map, 0..count, false))
-    }
-
-    /// A small descriptor has room for only half of a bitmap's checksum.
-    fn audit_checksum(&self, summed: &[u8], stored: u64, bitmap: Role, findings: &mut Findings) {
-        let Some(seed) = self.geometry.checksums.seed() else { return };
-        let mask = if self.geometry.descriptor_size >= 64 { u64::MAX } else { 0xffff };
-        if seed.with(summed).value() & mask != stored {
-            findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap });
-        }
     }
 }
 

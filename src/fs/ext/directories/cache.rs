@@ -46,10 +46,12 @@ impl NameCaches {
 
 /// One directory.
 pub(super) struct Names {
-    /// Each name's inode, and which of `blocks` has its entry.
-    names: HashMap<Box<[u8]>, (InodeNo, u32)>,
-    /// Each block, and where it has room.
+    /// Each name's inode, and the block that has its entry.
+    names: HashMap<Box<[u8]>, (InodeNo, BlockNo)>,
+    /// Each block in order, and where it has room. An indexed directory has no use for these.
     blocks: Vec<(BlockNo, Vec<Gap>)>,
+    /// Where each block is in `blocks`.
+    positions: FxHashMap<BlockNo, usize>,
     /// For each size of entry, no block before this one has room.
     first_with_room: [usize; ENTRY_SIZES],
 }
@@ -63,9 +65,10 @@ pub(super) struct Gap {
 }
 
 impl Gap {
-    pub fn in_record(entry: &Entry) -> Option<Gap> {
+    /// Entries may take the first `space` bytes of a block.
+    pub fn in_record(entry: &Entry, space: usize) -> Option<Gap> {
         let room = if entry.state == EntryState::Live { entry.slack } else { entry.length };
-        if room < size_for(1) {
+        if room < size_for(1) || entry.offset + entry.length > space {
             return None;
         }
         Some(Gap { offset: entry.offset, kept: entry.length - room, room })
@@ -79,7 +82,7 @@ impl Names {
 
     /// The block that has this name's entry.
     pub fn block_of(&self, name: &[u8]) -> Option<BlockNo> {
-        self.names.get(name).map(|(_, position)| self.blocks[*position as usize].0)
+        self.names.get(name).map(|(_, block)| *block)
     }
 
     /// Gives a name the first gap that is large enough, and returns that gap as it was.
@@ -95,7 +98,7 @@ impl Names {
                     kept: needed,
                     room: taken.room - needed,
                 };
-                self.names.insert(name.into(), (inode, *position as u32));
+                self.names.insert(name.into(), (inode, *block));
                 return Some((*block, taken));
             }
             *position += 1;
@@ -104,16 +107,25 @@ impl Names {
     }
 
     pub fn add_empty_block(&mut self, block: BlockNo, room: usize) {
+        self.positions.insert(block, self.blocks.len());
         self.blocks.push((block, vec![Gap { offset: 0, kept: 0, room }]));
     }
 
     /// Forgets a name, after which its block has these gaps.
     pub fn remove(&mut self, name: &[u8], gaps: Vec<Gap>) {
-        let Some((_, position)) = self.names.remove(name) else { return };
-        let position = position as usize;
+        let Some((_, block)) = self.names.remove(name) else { return };
+        let Some(&position) = self.positions.get(&block) else { return };
         self.blocks[position].1 = gaps;
         for first in &mut self.first_with_room {
             *first = position.min(*first);
+        }
+    }
+
+    /// Notes where an index has put a name.
+    pub fn record(&mut self, name: &[u8], inode: InodeNo, block: BlockNo) {
+        match self.names.get_mut(name) {
+            Some(known) => *known = (inode, block),
+            None => _ = self.names.insert(name.into(), (inode, block)),
         }
     }
 
@@ -135,9 +147,9 @@ impl Ext {
             let mut gaps = Vec::new();
             for entry in self.chain(directory.number, block.number, &block.bytes).entries() {
                 let entry = entry?;
-                gaps.extend(Gap::in_record(&entry));
+                gaps.extend(Gap::in_record(&entry, self.entry_space()));
                 if entry.state == EntryState::Live {
-                    names.push((entry.name.into(), (entry.inode, blocks.len() as u32)));
+                    names.push((entry.name.into(), (entry.inode, block.number)));
                 }
             }
             blocks.push((block.number, gaps));
@@ -147,7 +159,8 @@ impl Ext {
         // All at once, so that nothing is hashed twice, and backwards, so that the first of two
         // equal names wins.
         let names = names.into_iter().rev().collect();
-        Ok(Names { names, blocks, first_with_room: [0; ENTRY_SIZES] })
+        let positions = blocks.iter().map(|(block, _)| *block).zip(0..).collect();
+        Ok(Names { names, blocks, positions, first_with_room: [0; ENTRY_SIZES] })
     }
 
     /// Lends a directory's names. If `work` fails they are dropped, as they may be half changed.

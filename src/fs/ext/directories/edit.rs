@@ -1,16 +1,22 @@
 //! Adding and removing names: the textbook's `dirlink`, and its reverse.
 
 use super::cache::{Gap, Names};
-use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result, Role};
-use crate::fs::common::blockmap::{Allocator, BlockMap};
+use super::htree::{self, Index};
+use super::inline::InlineDirectory;
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result};
+use crate::fs::common::blockmap::Allocator;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
-use crate::fs::ext::records::{entry, inode};
-use crate::fs::{EntryState, FileType, Inode, Inspect, Name, Read, disk_full};
+use crate::fs::ext::records::entry::{self, OwnedEntry};
+use crate::fs::ext::records::features::{INLINE_DATA, LARGE_DIR};
+use crate::fs::ext::records::inode;
+use crate::fs::{EntryState, FileType, Inode, Name, Read, disk_full};
 
 errors! {
     enum Fault {
         Limit TooLarge => "an ext2 directory holds less than 2 GiB of entries";
+        Unsupported CaseFolded
+            => "its directory is case-folded (casefold), and fsdive cannot add a name to one";
     }
 }
 
@@ -21,7 +27,26 @@ struct Found {
 }
 
 impl Ext {
-    /// Puts an entry in the first place with room, and grows the directory if there is none.
+    /// Gives a new directory its `.` and `..`.
+    pub(in crate::fs::ext) fn start_directory(
+        &self,
+        number: InodeNo,
+        parent: InodeNo,
+    ) -> Result<()> {
+        if self.geometry.has(INLINE_DATA) {
+            return self.store_directory(number, InlineDirectory { parent, entries: Vec::new() });
+        }
+        self.write_first_block(number, parent)
+    }
+
+    pub(super) fn write_first_block(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
+        let kind = self.entry_type(FileType::Directory);
+        let dot = |name: &[u8], inode| OwnedEntry { name: name.to_vec(), inode, kind };
+        let dots = [dot(b".", number), dot(b"..", parent)];
+        self.grow_directory(&self.inode(number)?, |block| self.pack_block(block, &dots))?;
+        Ok(())
+    }
+
     pub(in crate::fs::ext) fn add_name(
         &self,
         at: Name,
@@ -29,55 +54,115 @@ impl Ext {
         kind: FileType,
     ) -> Result<()> {
         let directory = self.changeable_file(at.directory)?;
-        self.with_names(&directory, |names| {
-            let (block, Gap { offset, kept, room }) = loop {
-                match names.place(at.name, inode) {
-                    Some(place) => break place,
-                    None => {
-                        let block = self.grow_directory(&directory, |_| {})?;
-                        names.add_empty_block(block, self.geometry.block_size as usize);
-                    }
-                }
-            };
+        ensure!(!inode::has_flag(&directory, inode::CASEFOLDED), Fault::CaseFolded);
 
-            // The entry that had the room keeps what it needs, and the new one takes the rest.
-            self.edit_directory_block(at.directory, block, |bytes| {
-                if kept > 0 {
-                    entry::set_length(&mut bytes[offset..], kept);
+        let new = OwnedEntry { name: at.name.to_vec(), inode, kind: self.entry_type(kind) };
+        if inode::has_flag(&directory, inode::INLINE) {
+            return self.edit_inline_directory(&directory, |contents| contents.entries.push(new));
+        }
+        self.add_to_blocks(&directory, new)?;
+        self.touch_directory(at.directory)
+    }
+
+    pub(super) fn add_to_blocks(&self, directory: &Inode, new: OwnedEntry) -> Result<()> {
+        self.with_names(directory, |names| {
+            if let Some(index) = self.index_to_keep(directory)? {
+                return index.add(new, names);
+            }
+
+            // Without an index, it takes the first gap that is large enough.
+            loop {
+                if let Some((block, gap)) = names.place(&new.name, new.inode) {
+                    return self.fill_gap(directory, block, gap, &new);
                 }
-                let taken = &mut bytes[offset + kept..][..room];
-                entry::encode(taken, at.name, inode, self.entry_type(kind));
-            })
-        })?;
-        // The entry was placed without regard to its hash, so the directory is a plain one now.
-        self.touch_directory(at.directory, inode::INDEXED)
+                if self.wants_index(directory)
+                    && self.make_index(directory, names)?
+                    && let indexed = self.inode(directory.number)?
+                    && let Some(index) = Index::open(self, &indexed)?
+                {
+                    return index.add(new, names);
+                }
+                let (_, block) = self.grow_directory(directory, |_| {})?;
+                names.add_empty_block(block, self.entry_space());
+            }
+        })
+    }
+
+    /// The directory's index. If it is flagged as having one and has none that is usable, the flag
+    /// goes, as under Linux. With checksums that would not leave a valid plain directory.
+    fn index_to_keep<'a>(&'a self, directory: &'a Inode) -> Result<Option<Index<'a>>> {
+        match Index::open(self, directory) {
+            Ok(Some(index)) => return Ok(Some(index)),
+            Ok(None) => {}
+            Err(Error::Corrupt(_)) if self.geometry.checksums.seed().is_none() => {}
+            Err(error) => return Err(error),
+        }
+        if inode::has_flag(directory, inode::INDEXED) {
+            self.set_indexed(directory.number, false)?;
+        }
+        Ok(None)
+    }
+
+    /// The entry that had the room keeps what it needs, and the new one takes the rest.
+    pub(super) fn fill_gap(
+        &self,
+        directory: &Inode,
+        block: BlockNo,
+        gap: Gap,
+        new: &OwnedEntry,
+    ) -> Result<()> {
+        let Gap { offset, kept, room } = gap;
+        self.edit_directory_block(directory, block, |bytes| {
+            if kept > 0 {
+                entry::set_length(&mut bytes[offset..], kept);
+            }
+            entry::encode(&mut bytes[offset + kept..][..room], &new.name, new.inode, new.kind);
+        })
     }
 
     /// The entry before takes over the removed one's bytes. The first of a block has none before
-    /// it, and gives up its inode number instead. Either way, an index on the disk stays valid.
+    /// it, and gives up its inode number instead. Either way, an index stays valid.
     pub(in crate::fs::ext) fn remove_name(&self, at: Name) -> Result<()> {
-        self.with_names(&self.inode(at.directory)?, |names| {
-            let gaps =
-                self.edit_entry(at, names, |bytes, Found { offset, previous }| match previous {
+        let directory = self.changeable_file(at.directory)?;
+        if inode::has_flag(&directory, inode::INLINE) {
+            return self.edit_inline_directory(&directory, |contents| {
+                if let Some(index) = contents.entries.iter().position(|entry| entry.name == at.name)
+                {
+                    contents.entries.remove(index);
+                }
+            });
+        }
+
+        self.with_names(&directory, |names| {
+            let gaps = self.edit_entry(&directory, at.name, names, |bytes, found| {
+                let Found { offset, previous } = found;
+                match previous {
                     Some(previous) => {
                         let end = offset + entry::LENGTH.get(&bytes[offset..]) as usize;
                         entry::set_length(&mut bytes[previous..], end - previous);
                     }
                     None => entry::INODE.set(&mut bytes[offset..], 0),
-                })?;
+                }
+            })?;
             names.remove(at.name, gaps);
             Ok(())
         })?;
-        self.touch_directory(at.directory, 0)
+        self.touch_directory(at.directory)
     }
 
-    /// Makes a name lead to another inode.
-    pub(in crate::fs::ext) fn repoint_name(&self, at: Name, inode: InodeNo) -> Result<()> {
-        self.with_names(&self.inode(at.directory)?, |names| {
-            self.edit_entry(at, names, |bytes, found| {
-                entry::INODE.set(&mut bytes[found.offset..], inode.0.into());
+    /// Points a directory's `..` elsewhere.
+    pub(in crate::fs::ext) fn change_parent(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
+        let directory = self.ordinary_file(number)?;
+        if inode::has_flag(&directory, inode::INLINE) {
+            return self
+                .edit_inode(number, |record| inode::BLOCK.at(0).set(record, parent.0.into()));
+        }
+
+        self.with_names(&directory, |names| {
+            self.edit_entry(&directory, b"..", names, |bytes, found| {
+                entry::INODE.set(&mut bytes[found.offset..], parent.0.into());
             })?;
-            names.repoint(at.name, inode);
+            names.repoint(b"..", parent);
             Ok(())
         })
     }
@@ -85,16 +170,18 @@ impl Ext {
     /// Edits the block that has a name, and returns the gaps that it has afterwards.
     fn edit_entry(
         &self,
-        at: Name,
+        directory: &Inode,
+        name: &[u8],
         names: &Names,
         edit: impl FnOnce(&mut [u8], Found),
     ) -> Result<Vec<Gap>> {
-        let block = names.block_of(at.name).ok_or(Error::NotFound)?;
-        self.edit_directory_block(at.directory, block, |bytes| {
-            let found = self.find_entry(at, block, bytes)?;
+        let block = names.block_of(name).ok_or(Error::NotFound)?;
+        self.edit_directory_block(directory, block, |bytes| {
+            let found =
+                self.find_entry(Name { directory: directory.number, name }, block, bytes)?;
             edit(bytes, found);
-            let entries = self.chain(at.directory, block, bytes).entries().flatten();
-            Ok(entries.filter_map(|entry| Gap::in_record(&entry)).collect())
+            let entries = self.chain(directory.number, block, bytes).entries().flatten();
+            Ok(entries.filter_map(|entry| Gap::in_record(&entry, self.entry_space())).collect())
         })?
     }
 
@@ -109,14 +196,41 @@ impl Ext {
         Err(Error::NotFound)
     }
 
-    fn edit_directory_block<T>(
+    /// Changes a block that has been verified, and renews its checksum.
+    pub(super) fn edit_directory_block<T>(
         &self,
-        directory: InodeNo,
+        directory: &Inode,
         block: BlockNo,
         edit: impl FnOnce(&mut [u8]) -> T,
     ) -> Result<T> {
-        FileAllocator::new(self, directory).validate(block.into())?;
-        self.volume.modify(block, Role::Directory(directory), edit)
+        FileAllocator::new(self, directory.number).validate(block.into())?;
+        self.volume.modify(block, directory.role(), |bytes| {
+            let result = edit(bytes);
+            self.seal_block(directory, bytes);
+            result
+        })
+    }
+
+    fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
+        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
+        else {
+            return;
+        };
+        if entry::has_tail(bytes) {
+            entry::seal_block(seed, bytes);
+        } else {
+            htree::seal_node(seed, bytes);
+        }
+    }
+
+    /// Fills a block with these entries, and the place for its checksum if it has one.
+    pub(super) fn pack_block(&self, block: &mut [u8], entries: &[OwnedEntry]) {
+        block.fill(0);
+        let (body, tail) = block.split_at_mut(self.entry_space());
+        entry::pack(body, entries);
+        if !tail.is_empty() {
+            entry::start_tail(tail);
+        }
     }
 
     /// Appends a block that holds one unused entry, or what `fill` makes of it.
@@ -124,31 +238,27 @@ impl Ext {
         &self,
         directory: &Inode,
         fill: impl FnOnce(&mut [u8]),
-    ) -> Result<BlockNo> {
+    ) -> Result<(FileBlock, BlockNo)> {
         let size = self.geometry.block_size;
         let index = FileBlock(directory.size.div_ceil(size));
         let new_size = (index + 1).start(size);
-        ensure!(new_size < 1 << 31, Fault::TooLarge);
+        ensure!(new_size < 1 << 31 || self.geometry.has(LARGE_DIR), Fault::TooLarge);
 
-        let mut map = self.pointer_tree(directory);
-        let allocator = FileAllocator::new(self, directory.number);
-        allocator.aim_for(&map, index)?;
-        let block = map.bmap(index, 1, &allocator)?.ok_or_else(disk_full)?.run.start;
-
-        self.volume.initialise(block, directory.role(), |bytes| {
-            entry::set_length(bytes, size as usize);
-            fill(bytes);
+        let mut block = BlockNo(0);
+        self.change_map(directory, |map, allocator| {
+            allocator.aim_for(map, index)?;
+            block = map.bmap(index, 1, allocator)?.ok_or_else(disk_full)?.run.start;
+            self.volume.initialise(block, directory.role(), |bytes| {
+                self.pack_block(bytes, &[]);
+                fill(bytes);
+                self.seal_block(directory, bytes);
+            })?;
+            Ok(new_size)
         })?;
-        self.store_map(&map, &allocator, new_size)?;
-        Ok(block)
+        Ok((index, block))
     }
 
-    fn touch_directory(&self, directory: InodeNo, cleared_flags: u64) -> Result<()> {
-        let now = self.now();
-        self.edit_record(directory, &mut |record| {
-            inode::FLAGS.set(record, inode::FLAGS.get(record) & !cleared_flags);
-            inode::MODIFIED.set(record, now);
-            inode::CHANGED.set(record, now);
-        })
+    fn touch_directory(&self, directory: InodeNo) -> Result<()> {
+        self.edit_inode(directory, |record| inode::touch(record, self.now()))
     }
 }

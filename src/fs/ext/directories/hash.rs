@@ -52,7 +52,8 @@ impl Hasher {
                 state[0]
             }
         };
-        (hash & !1).into()
+        // The very last value marks the end of a listing, so no name may have it.
+        (hash & !1).min(0xffff_fffc).into()
     }
 
     fn widen(self, byte: u8) -> u32 {

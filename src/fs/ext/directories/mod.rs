@@ -8,6 +8,7 @@ mod cache;
 mod edit;
 mod hash;
 pub mod htree;
+mod inline;
 
 pub use cache::NameCaches;
 
@@ -34,6 +35,12 @@ impl Ext {
         bytes: &'a [u8],
     ) -> Chain<'a> {
         Chain { directory, block, bytes, has_types: self.geometry.has(FILETYPE) }
+    }
+
+    /// The bytes of a block that entries may take. A checksum has the rest.
+    fn entry_space(&self) -> usize {
+        let tail = if self.geometry.checksums.seed().is_some() { entry::TAIL_SIZE } else { 0 };
+        self.geometry.block_size as usize - tail
     }
 
     /// The type to record in an entry, if entries record types here.

@@ -46,9 +46,8 @@ impl Ext {
             damage(Fault::NotAttributes { block })
         );
 
-        if let Some(seed) = self.geometry.checksums.seed() {
-            let sum = seed.with(&block.0.to_le_bytes()).skipping(&bytes, &[header::CHECKSUM]);
-            ensure!(sum.value() == header::CHECKSUM.get(&bytes), damage(Fault::Checksum { block }));
+        if let Some(sum) = self.attribute_block_sum(block, &bytes) {
+            ensure!(sum == header::CHECKSUM.get(&bytes), damage(Fault::Checksum { block }));
         }
         Ok(Some((block, bytes)))
     }
@@ -124,7 +123,16 @@ impl Ext {
         if header::USERS.get(&bytes) <= 1 {
             return self.free_blocks(block.into());
         }
-        self.volume
-            .modify(block, Role::Attributes(file.number), |bytes| header::USERS.add(bytes, -1))
+        self.volume.modify(block, Role::Attributes(file.number), |bytes| {
+            header::USERS.add(bytes, -1);
+            if let Some(sum) = self.attribute_block_sum(block, bytes) {
+                header::CHECKSUM.set(bytes, sum);
+            }
+        })
+    }
+
+    fn attribute_block_sum(&self, block: BlockNo, bytes: &[u8]) -> Option<u64> {
+        let seed = self.geometry.checksums.seed()?;
+        Some(seed.with(&block.0.to_le_bytes()).skipping(bytes, &[header::CHECKSUM]).value())
     }
 }

@@ -1,11 +1,12 @@
 //! An inode's life: it is filled in, its owner, mode and times change, and it is destroyed.
 
 use crate::base::clock::Time;
-use crate::base::{InodeNo, Result};
+use crate::base::{FileBlock, InodeNo, Result};
 use crate::fs::ext::Ext;
-use crate::fs::ext::records::entry;
+use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::inode::{self, Mapping};
-use crate::fs::{Attributes, FileType, Inspect, NewNode, Read, disk_full};
+use crate::fs::ext::records::superblock;
+use crate::fs::{Attributes, FileType, NewNode, disk_full};
 
 errors! {
     enum Fault {
@@ -65,33 +66,54 @@ impl Ext {
         let is_link = node.kind == FileType::Symlink;
         let is_short_link = is_link && node.target.len() < inode::BLOCK.width();
 
-        self.edit_record(number, &mut |record| {
+        self.edit_inode(number, |record| {
+            let generation = self.next_generation(number, record);
             record.fill(0);
-            inode::EXTRA_SIZE.set_if_present(record, inode::EXTRA_BYTES);
+            inode::GENERATION.set(record, generation);
+            inode::EXTRA_SIZE.set_if_present(record, self.extra_size());
             inode::MODE.set(record, inode::type_bits(node.kind));
             inode::LINKS.set(record, links.into());
             for stamp in [inode::ACCESSED, inode::MODIFIED, inode::BORN] {
                 stamp.set(record, now);
             }
             apply(&node.attributes, record, now);
-            inode::set_device(record, node.device);
+
             if is_short_link {
                 inode::BLOCK.set_bytes(record, node.target);
-                inode::SIZE.set(record, node.target.len() as u64);
+                inode::set_size(record, node.target.len() as u64);
+            } else if node.kind.has_contents() {
+                self.start_map(record);
+            } else {
+                inode::set_device(record, node.device);
             }
         })?;
 
         if node.kind == FileType::Directory {
-            let kind = self.entry_type(FileType::Directory);
-            self.grow_directory(&self.inode(number)?, |block| {
-                let (dot, rest) = block.split_at_mut(entry::size_for(1));
-                entry::encode(dot, b".", number, kind);
-                entry::encode(rest, b"..", parent, kind);
-            })?;
+            self.start_directory(number, parent)?;
         } else if is_link && !is_short_link {
             ensure!(self.write_file(number, 0, node.target)? == node.target.len(), disk_full());
         }
         Ok(())
+    }
+
+    /// A number that tells this life of an inode from its earlier ones. It also seeds the file's
+    /// checksums, so that a block left over from one of those cannot pass for its own.
+    fn next_generation(&self, number: InodeNo, old_record: &[u8]) -> u64 {
+        let old = inode::GENERATION.get(old_record);
+        if self.geometry.features.is_ext4() && old == 0 {
+            let uuid = superblock::UUID.bytes(&self.geometry.superblock);
+            let now = self.now().seconds.to_le_bytes();
+            return Crc::START.with(uuid).with(&now).with(&number.0.to_le_bytes()).value();
+        }
+        if inode::MODE.get(old_record) == 0 { old } else { old + 1 }
+    }
+
+    /// How much of a large inode is for fields. The superblock may ask for more than we know.
+    fn extra_size(&self) -> u64 {
+        let room = (self.geometry.inode_size - inode::BASE_SIZE) as u64;
+        let wanted = superblock::WANTED_EXTRA.get(&self.geometry.superblock);
+        let is_possible = wanted <= room && wanted.is_multiple_of(4);
+        if is_possible { wanted.max(inode::EXTRA_BYTES) } else { inode::EXTRA_BYTES }
     }
 
     pub(in crate::fs::ext) fn change_attributes(
@@ -100,22 +122,25 @@ impl Ext {
         attributes: &Attributes,
     ) -> Result<()> {
         self.check_not_reserved(number)?;
-        self.edit_record(number, &mut |record| apply(attributes, record, self.now()))
+        self.edit_inode(number, |record| apply(attributes, record, self.now()))
     }
 
     /// Frees a file's blocks and then its inode. Most of the record stays, as it does under Linux.
     pub(in crate::fs::ext) fn free_file(&self, number: InodeNo) -> Result<()> {
-        let file = self.changeable_file(number)?;
-        if inode::mapping(&file) == Mapping::Pointers {
-            self.resize_file(number, 0)?;
+        let file = self.ordinary_file(number)?;
+        if matches!(inode::mapping(&file), Mapping::Pointers | Mapping::Extents) {
+            self.change_map(&file, |map, allocator| {
+                map.truncate(FileBlock(0), allocator)?;
+                Ok(0)
+            })?;
         }
         self.release_attributes(&file)?;
         self.forget_names(number);
 
         // A deletion time below the inode count would be read as a link in the orphan list.
         let deleted = self.now().seconds.clamp(self.geometry.inodes.into(), u32::MAX.into());
-        self.edit_record(number, &mut |record| {
-            for field in [inode::LINKS, inode::SECTORS, inode::ATTRIBUTES] {
+        self.edit_inode(number, |record| {
+            for field in [inode::LINKS, inode::SECTORS, inode::ATTRIBUTES, inode::ATTRIBUTES_HIGH] {
                 field.set(record, 0);
             }
             inode::DTIME.set(record, deleted as u64);

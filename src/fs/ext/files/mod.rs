@@ -5,6 +5,7 @@
 
 mod attributes;
 pub mod extents;
+mod inline;
 mod lifetime;
 mod write;
 
@@ -75,6 +76,29 @@ impl Ext {
         work(&block[place.range()], start)
     }
 
+    /// Changes an inode's record, and renews its checksum. The textbook calls this `iupdate`.
+    pub(super) fn edit_inode<T>(
+        &self,
+        number: InodeNo,
+        edit: impl FnOnce(&mut [u8]) -> T,
+    ) -> Result<T> {
+        self.edit_unsealed(number, |record| {
+            let result = edit(record);
+            self.geometry.checksums.seal_inode(number, record);
+            result
+        })
+    }
+
+    pub(super) fn edit_unsealed<T>(
+        &self,
+        number: InodeNo,
+        edit: impl FnOnce(&mut [u8]) -> T,
+    ) -> Result<T> {
+        let place = self.place_of(number, &mut Notes::silent())?;
+        let role = Role::InodeTable(Some(number));
+        self.volume.modify(place.block, role, |block| edit(&mut block[place.range()]))
+    }
+
     pub(super) fn keep_record_at_hand(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
         let mut bytes = self.record_at_hand.take().map(|last| last.bytes).unwrap_or_default();
         record.clone_into(&mut bytes);
@@ -99,15 +123,6 @@ impl Ext {
             size |= inode::SIZE_HIGH.get(record) << 32;
         }
 
-        // A huge file counts in blocks, and not in sectors.
-        let mut sectors = inode::SECTORS.get(record);
-        if geometry.has(features::HUGE_FILE) {
-            sectors |= inode::SECTORS_HIGH.get(record) << 32;
-            if flags & inode::HUGE != 0 {
-                sectors *= geometry.block_size / 512;
-            }
-        }
-
         let has_pointers = flags & (inode::EXTENTS | inode::INLINE) == 0;
         let holds_attribute =
             flags & inode::ATTRIBUTE_VALUE != 0 && geometry.has(features::EA_INODE);
@@ -129,10 +144,23 @@ impl Ext {
             modified: inode::MODIFIED.get(record),
             changed: inode::CHANGED.get(record),
             born: inode::BORN.get(record),
-            sectors: Some(sectors),
+            sectors: Some(self.sectors_of(record)),
             device: if is_device { Some(inode::device_of(record)) } else { None },
             ..Inode::new(number, kind, size, record)
         }
+    }
+
+    /// `i_blocks`. A file that is flagged as huge counts in blocks, and not in sectors.
+    #[inline]
+    pub(super) fn sectors_of(&self, record: &[u8]) -> u64 {
+        let mut sectors = inode::SECTORS.get(record);
+        if self.geometry.has(features::HUGE_FILE) {
+            sectors |= inode::SECTORS_HIGH.get(record) << 32;
+            if inode::FLAGS.get(record) & inode::HUGE != 0 {
+                sectors *= self.geometry.block_size / 512;
+            }
+        }
+        sectors
     }
 
     /// Visits the parts of a file's map that cover these blocks, whichever kind of map it has.

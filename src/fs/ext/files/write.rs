@@ -1,20 +1,26 @@
 //! Changing a file's contents. Each change takes the block map out of the inode, works on it with
 //! an allocator, and stores it back with the new size and block count.
 
-use crate::base::{FileBlock, InodeNo, Result};
-use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use super::extents::ExtentTree;
+use crate::base::{FileBlock, InodeNo, Result, text};
+use crate::fs::common::blockmap::BlockMap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
-use crate::fs::ext::records::features::LARGE_FILE;
+use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::geometry::{OLD_FIRST_INODE, OLD_INODE_SIZE};
-use crate::fs::ext::records::{inode, superblock};
-use crate::fs::{Inode, Inspect, Read};
+use crate::fs::ext::records::{extent, inode, superblock};
+use crate::fs::{Inode, Read};
 
 errors! {
     enum Fault {
         Invalid Reserved { inode: InodeNo } => "inode {inode} belongs to the file system itself";
         Corrupt Ext4Flags { inode: InodeNo }
             => "inode {inode} has ext4 flags, in a file system without ext4 features";
+        Unsupported Encrypted => "is encrypted, and fsdive cannot change what is in it";
+        Unsupported Verity => "is sealed with fs-verity, so its contents cannot change";
+        Limit PastPointers { most: u64 }
+            => "a file that has pointers and no extents holds at most {most} bytes ({})",
+                text::size(*most);
     }
 }
 
@@ -24,12 +30,26 @@ impl Ext {
         Ok(())
     }
 
-    /// A file whose blocks our writer knows how to change.
-    pub(in crate::fs::ext) fn changeable_file(&self, number: InodeNo) -> Result<Inode> {
+    /// A user's file, whose kind of map this file system has.
+    pub(in crate::fs::ext) fn ordinary_file(&self, number: InodeNo) -> Result<Inode> {
         let file = self.inode(number)?;
         ensure!(!file.reserved, Fault::Reserved { inode: number });
-        let is_ext4 = inode::has_flag(&file, inode::EXTENTS | inode::INLINE | inode::ENCRYPTED);
-        ensure!(!is_ext4, Fault::Ext4Flags { inode: number });
+        for (flag, feature) in [
+            (inode::EXTENTS, features::EXTENTS),
+            (inode::INLINE, features::INLINE_DATA),
+            (inode::ENCRYPTED, features::ENCRYPT),
+        ] {
+            let is_allowed = !inode::has_flag(&file, flag) || self.geometry.has(feature);
+            ensure!(is_allowed, Fault::Ext4Flags { inode: number });
+        }
+        Ok(file)
+    }
+
+    /// A file whose contents we can change, and keep valid.
+    pub(in crate::fs::ext) fn changeable_file(&self, number: InodeNo) -> Result<Inode> {
+        let file = self.ordinary_file(number)?;
+        ensure!(!file.encrypted, Fault::Encrypted);
+        ensure!(!inode::has_flag(&file, inode::VERITY), Fault::Verity);
         Ok(file)
     }
 
@@ -41,53 +61,106 @@ impl Ext {
         bytes: &[u8],
     ) -> Result<usize> {
         let file = self.changeable_file(number)?;
-        let mut map = self.pointer_tree(&file);
-        let allocator = FileAllocator::new(self, number);
-        allocator.aim_for(&map, FileBlock::holding(offset, self.geometry.block_size))?;
+        let end = offset + bytes.len() as u64;
+        let patch = |old: &mut [u8]| old[offset as usize..end as usize].copy_from_slice(bytes);
+        if self.edit_inline(&file, file.size.max(end), patch)? {
+            return Ok(bytes.len());
+        }
 
-        let written = map.write(file.size, offset, bytes, &allocator)?;
-        let size = if written > 0 { file.size.max(offset + written as u64) } else { file.size };
-        self.store_map(&map, &allocator, size)?;
+        let file = self.with_blocks(file)?;
+        self.check_reach(&file, end)?;
+        let mut written = 0;
+        self.change_map(&file, |map, allocator| {
+            allocator.aim_for(map, FileBlock::holding(offset, self.geometry.block_size))?;
+            written = map.write(file.size, offset, bytes, allocator)?;
+            Ok(if written > 0 { file.size.max(offset + written as u64) } else { file.size })
+        })?;
         Ok(written)
     }
 
     /// Makes a file shorter or longer.
     pub(in crate::fs::ext) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
         let file = self.changeable_file(number)?;
-        let mut map = self.pointer_tree(&file);
-        let allocator = FileAllocator::new(self, number);
-        map.resize(file.size, size, &allocator)?;
-        self.store_map(&map, &allocator, size)
-    }
-
-    /// Writes a changed map, and the file's new size, back to its inode.
-    pub(in crate::fs::ext) fn store_map(
-        &self,
-        map: &PointerTree,
-        allocator: &FileAllocator,
-        size: u64,
-    ) -> Result<()> {
-        if size >= 1 << 31 {
-            self.allow_large_files()?;
+        if inode::has_flag(&file, inode::INLINE) && self.edit_inline(&file, size, |_| {})? {
+            return Ok(());
         }
 
-        let now = self.now();
-        let sectors_gained = allocator.gained.get() * (self.geometry.block_size / 512) as i64;
-        self.edit_record(map.owner, &mut |record| {
-            for (slot, root) in map.roots.iter().enumerate() {
-                inode::BLOCK.at(slot).set(record, root.0);
-            }
-            inode::SIZE.set(record, size);
-            inode::SIZE_HIGH.set(record, size >> 32);
-            inode::SECTORS.add(record, sectors_gained);
-            inode::MODIFIED.set(record, now);
-            inode::CHANGED.set(record, now);
+        let file = self.with_blocks(file)?;
+        self.check_reach(&file, size)?;
+        self.change_map(&file, |map, allocator| {
+            map.resize(file.size, size, allocator)?;
+            Ok(size)
         })
     }
 
-    /// Revision 0 has no feature flags, so it becomes revision 1 first.
-    fn allow_large_files(&self) -> Result<()> {
-        if superblock::features(&self.read_superblock(0)?).has(LARGE_FILE) {
+    /// The rules give the size that a new file can reach. An old one may have pointers.
+    fn check_reach(&self, file: &Inode, size: u64) -> Result<()> {
+        let most = self.geometry.largest_file(inode::has_flag(file, inode::EXTENTS));
+        ensure!(size <= most.max(file.size), Fault::PastPointers { most });
+        Ok(())
+    }
+
+    /// Gives an inode's record an empty map, of the kind that new files get.
+    pub(in crate::fs::ext) fn start_map(&self, record: &mut [u8]) {
+        if self.geometry.has(features::EXTENTS) {
+            inode::FLAGS.set(record, inode::FLAGS.get(record) | inode::EXTENTS);
+            inode::BLOCK.set_bytes(record, &extent::EMPTY_ROOT);
+        } else {
+            inode::BLOCK.set_bytes(record, &[]);
+        }
+    }
+
+    /// Lends a file's block map to `work`, which returns the file's new size, and then writes the
+    /// inode back.
+    pub(in crate::fs::ext) fn change_map(
+        &self,
+        file: &Inode,
+        work: impl FnOnce(&mut dyn BlockMap, &FileAllocator) -> Result<u64>,
+    ) -> Result<()> {
+        let allocator = FileAllocator::for_map_of(self, file);
+        let mut root = extent::EMPTY_ROOT;
+        let size;
+        if inode::has_flag(file, inode::EXTENTS) {
+            let mut tree = ExtentTree::of(self, file);
+            size = work(&mut tree, &allocator)?;
+            root = tree.root;
+        } else {
+            let mut tree = self.pointer_tree(file);
+            size = work(&mut tree, &allocator)?;
+            for (slot, pointer) in tree.roots.iter().enumerate() {
+                inode::SHAPE.slot(slot).set(&mut root, pointer.0);
+            }
+        }
+
+        if size >= 1 << 31 {
+            self.require_feature(features::LARGE_FILE)?;
+        }
+        let now = self.now();
+        self.edit_inode(file.number, |record| {
+            inode::BLOCK.set_bytes(record, &root);
+            inode::set_size(record, size);
+            self.add_blocks_held(record, allocator.gained.get());
+            inode::touch(record, now);
+        })
+    }
+
+    /// Changes `i_blocks` by so many blocks. With `huge_file` it has 48 bits, which is enough
+    /// for the sectors of any file.
+    pub(in crate::fs::ext) fn add_blocks_held(&self, record: &mut [u8], blocks: i64) {
+        let change = blocks * (self.geometry.block_size / 512) as i64;
+        if !self.geometry.has(features::HUGE_FILE) {
+            return inode::SECTORS.add(record, change);
+        }
+        let sectors = self.sectors_of(record).saturating_add_signed(change);
+        inode::SECTORS.set(record, sectors);
+        inode::SECTORS_HIGH.set(record, sectors >> 32);
+        inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::HUGE);
+    }
+
+    /// Sets a feature that is declared when it is first used. Revision 0 has no feature flags, so it
+    /// becomes revision 1 first.
+    pub(in crate::fs::ext) fn require_feature(&self, feature: Feature) -> Result<()> {
+        if superblock::features(&self.read_superblock(0)?).has(feature) {
             return Ok(());
         }
         self.edit_superblock(|record| {
@@ -96,7 +169,7 @@ impl Ext {
                 superblock::FIRST_INODE.set(record, OLD_FIRST_INODE);
                 superblock::INODE_SIZE.set(record, OLD_INODE_SIZE);
             }
-            superblock::set_features(record, superblock::features(record).with(&[LARGE_FILE]));
+            superblock::set_features(record, superblock::features(record).with(&[feature]));
         })
     }
 }

@@ -3,18 +3,16 @@
 //! A request comes with a *goal*, the block that would suit the file best. It gets the first free
 //! block at or after the goal in the goal's group, or else an earlier one there, or else one from
 //! the next group with room. Each change is recorded three times: in the group's bitmap, in its
-//! descriptor's count, and in the superblock's total.
-
-use std::cell::Cell;
+//! descriptor's count, and in the superblock's total. `goals` chooses the goals.
 
 use super::Group;
 use crate::base::numbers::overlap;
-use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Result, Role, Run};
-use crate::fs::Next;
+use crate::base::{Advice, BlockNo, Result, Role, Run};
 use crate::fs::common::bitmap;
-use crate::fs::common::blockmap::{Allocator, BlockMap};
 use crate::fs::ext::Ext;
-use crate::fs::ext::records::{descriptor, superblock};
+use crate::fs::ext::records::descriptor::wide;
+use crate::fs::ext::records::features::FLEX_BG;
+use crate::fs::ext::records::superblock;
 
 errors! {
     enum Fault {
@@ -22,8 +20,6 @@ errors! {
             => "block {block} is in use but marked free";
         Corrupt OffersStructure { block: BlockNo, role: Role }
             => "the block bitmap offers block {block}, which holds the {role}";
-        Corrupt PointsAtStructure { block: BlockNo, role: Role }
-            => "a file points at block {block}, which holds the {role}";
     }
 }
 
@@ -61,7 +57,7 @@ impl Ext {
         let Some(run) = self.find_free_run(&group, goal, most)? else { return Ok(None) };
 
         // A damaged bitmap must not lead us to overwrite the file system's own structures.
-        if let Some((block, role)) = self.structure_within(&group, run) {
+        if let Some((block, role)) = self.structure_within(&group, run)? {
             bail!(Fault::OffersStructure { block, role });
         }
         self.mark_blocks(&group, run, true)?;
@@ -113,16 +109,18 @@ impl Ext {
     fn mark_blocks(&self, group: &Group, run: Run, is_used: bool) -> Result<()> {
         let first = self.geometry.group_blocks(group.number).start;
         let bits = run.start - first..run.end() - first;
-        let role = Role::BlockBitmap(Some(group.number));
-        self.volume.modify(group.block_bitmap, role, |map| bitmap::fill(map, bits, is_used))?;
-
         let change = if is_used { -(run.count as i64) } else { run.count as i64 };
-        self.edit_group(group.number, |record| descriptor::FREE_BLOCKS.add(record, change))?;
-        self.edit_superblock(|record| superblock::FREE_BLOCKS.add(record, change))
+        self.edit_bitmap(
+            group.number,
+            &self.blocks_of(group),
+            |map| bitmap::fill(map, bits, is_used),
+            |descriptor| wide::FREE_BLOCKS.add(descriptor, change),
+        )?;
+        self.edit_superblock(|record| superblock::add_free_blocks(record, change))
     }
 
     /// The parts of a run that lie in each group.
-    fn split_by_group(&self, run: Run) -> impl Iterator<Item = (u32, Run)> {
+    pub(super) fn split_by_group(&self, run: Run) -> impl Iterator<Item = (u32, Run)> {
         let first = self.geometry.group_of_block(run.start);
         let last = self.geometry.group_of_block(run.start + (run.count - 1));
         (first..=last).map(move |group| {
@@ -130,69 +128,24 @@ impl Ext {
         })
     }
 
-    /// A block of `run` that holds one of the group's own structures, and which.
-    fn structure_within(&self, group: &Group, run: Run) -> Option<(BlockNo, Role)> {
-        // The usual case, without building the list: the run is after all of them.
+    /// A block of `run`, which is in this group, that holds one of the file system's structures.
+    pub(super) fn structure_within(
+        &self,
+        group: &Group,
+        run: Run,
+    ) -> Result<Option<(BlockNo, Role)>> {
+        if self.geometry.has(FLEX_BG) {
+            let (structures, blocks) = (self.structures()?, run.range());
+            let found = structures.overlapping(&blocks).next();
+            return Ok(found.map(|(own, role)| (run.start.max(BlockNo(own.start)), *role)));
+        }
+
+        // The usual case, without building the list: the run is after all of the group's own.
         if group.tables().iter().all(|(table, _)| table.end() <= run.start) {
-            return None;
+            return Ok(None);
         }
-        let (own, role) =
-            self.group_layout(group).into_iter().find(|(own, _)| own.overlaps(run))?;
-        Some((own.start.max(run.start), role))
-    }
-}
-
-/// Chooses the goals for one file: its inode's group at first, and then the block after the last
-/// that it got, so that the file is contiguous where it can be.
-pub struct FileAllocator<'a> {
-    fs: &'a Ext,
-    goal: Cell<BlockNo>,
-    /// Blocks allocated less blocks freed, for `i_blocks`.
-    pub gained: Cell<i64>,
-}
-
-impl<'a> FileAllocator<'a> {
-    pub(in crate::fs::ext) fn new(fs: &'a Ext, file: InodeNo) -> FileAllocator<'a> {
-        let group = fs.geometry.group_of_inode(file).map_or(0, |(group, _)| group);
-        let goal = Cell::new(fs.geometry.group_blocks(group).start);
-        FileAllocator { fs, goal, gained: Cell::new(0) }
-    }
-
-    /// Aims just after whatever comes before this block of the file.
-    pub fn aim_for(&self, map: &dyn BlockMap, block: FileBlock) -> Result<()> {
-        let Some(before) = block.0.checked_sub(1) else { return Ok(()) };
-        map.search(FileBlock(before)..block, &mut |step| {
-            if let Some(run) = step.run() {
-                self.goal.set(run.end());
-            }
-            Ok(Next::GoOn)
-        })
-    }
-}
-
-impl Allocator for FileAllocator<'_> {
-    fn allocate(&self, most: u64) -> Result<Option<Run>> {
-        let found = self.fs.allocate_blocks(self.goal.get(), most)?;
-        if let Some(run) = found {
-            self.goal.set(run.end());
-            self.gained.update(|gained| gained + run.count as i64);
-        }
-        Ok(found)
-    }
-
-    fn free(&self, run: Run) -> Result<()> {
-        self.gained.update(|gained| gained - run.count as i64);
-        self.fs.free_blocks(run)
-    }
-
-    fn validate(&self, run: Run) -> Result<()> {
-        for (group, part) in self.fs.split_by_group(run) {
-            if let Some((block, role)) = self.fs.structure_within(&self.fs.raw_group(group)?, part)
-            {
-                bail!(Fault::PointsAtStructure { block, role });
-            }
-        }
-        Ok(())
+        let found = self.group_layout(group).into_iter().find(|(own, _)| own.overlaps(run));
+        Ok(found.map(|(own, role)| (own.start.max(run.start), role)))
     }
 }
 

@@ -2,12 +2,15 @@
 //! looking again, so that filling a disk takes time in proportion to its size.
 
 use rangemap::RangeSet;
+use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct FullGroups {
     groups: RangeSet<u32>,
     /// The group last allocated from, and how many bits at the start of its bitmap are all set.
     prefix: (u32, u64),
+    /// For some groups, a length that no free run in them exceeds.
+    longest_runs: FxHashMap<u32, u64>,
 }
 
 impl FullGroups {
@@ -23,6 +26,15 @@ impl FullGroups {
         if known == group { bits } else { 0 }
     }
 
+    pub fn may_have_run(&self, group: u32, length: u64) -> bool {
+        !self.groups.contains(&group)
+            && self.longest_runs.get(&group).is_none_or(|most| length <= *most)
+    }
+
+    pub fn note_longest_run(&mut self, group: u32, length: u64) {
+        self.longest_runs.insert(group, length);
+    }
+
     pub fn note_full(&mut self, group: u32) {
         self.groups.insert(group..group + 1);
     }
@@ -33,6 +45,7 @@ impl FullGroups {
 
     pub fn note_freed_in(&mut self, group: u32) {
         self.groups.remove(group..group + 1);
+        self.longest_runs.remove(&group);
         self.prefix = (0, 0);
     }
 }

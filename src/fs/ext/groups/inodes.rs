@@ -3,10 +3,11 @@
 //! A new file gets the lowest free inode in its directory's group, or in the next group with room.
 //! As for blocks, the bitmap, the descriptor and the superblock all record it.
 
-use crate::base::{Advice, InodeNo, Result, Role};
+use crate::base::{Advice, InodeNo, Result};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
-use crate::fs::ext::records::{descriptor, inode, superblock};
+use crate::fs::ext::records::descriptor::wide;
+use crate::fs::ext::records::{inode, superblock};
 
 errors! {
     enum Fault {
@@ -76,24 +77,41 @@ impl Ext {
         let (number, index) = self.geometry.group_of_inode(inode)?;
         let group = self.raw_group(number)?;
         let bit = u64::from(index);
-        let was_used =
-            self.volume.modify(group.inode_bitmap, Role::InodeBitmap(number), |map| {
-                let was_used = bitmap::is_set(map, bit);
-                bitmap::fill(map, bit..bit + 1, is_used);
-                was_used
-            })?;
+        let change = if is_used { -1 } else { 1 };
+
+        // Past the inodes that have ever been used, the table may hold anything.
+        let is_first_use = is_used && bit >= group.initialised_inodes;
+        if is_first_use {
+            for skipped in group.initialised_inodes..=bit {
+                let unused = InodeNo(inode.0 - (bit - skipped) as u32);
+                self.edit_unsealed(unused, |record| record.fill(0))?;
+            }
+        }
+
+        let flip = |map: &mut [u8]| {
+            let was_used = bitmap::is_set(map, bit);
+            bitmap::fill(map, bit..bit + 1, is_used);
+            was_used
+        };
+        let was_used = self.edit_bitmap(number, &self.inodes_of(&group), flip, |descriptor| {
+            wide::FREE_INODES.add(descriptor, change);
+            if is_directory {
+                wide::DIRECTORIES.add(descriptor, -change);
+            }
+            if is_first_use {
+                let unused = u64::from(self.geometry.inodes_per_group) - bit - 1;
+                wide::UNUSED_INODES.set(descriptor, unused);
+            }
+        })?;
         ensure!(was_used != is_used, Fault::MarkedFree { inode });
         if !is_used {
             self.full_of_inodes.borrow_mut().note_freed_in(number);
         }
 
-        let change = if is_used { -1 } else { 1 };
-        self.edit_group(number, |record| {
-            descriptor::FREE_INODES.add(record, change);
-            if is_directory {
-                descriptor::DIRECTORIES.add(record, -change);
-            }
-        })?;
+        // As under Linux, a group with an inode in use has its block bitmap written too.
+        if !group.has_block_bitmap() {
+            self.edit_bitmap(number, &self.blocks_of(&group), |_| {}, |_| {})?;
+        }
         self.edit_superblock(|record| superblock::FREE_INODES.add(record, change))
     }
 }

@@ -1,24 +1,24 @@
 //! Block groups. The disk is cut into groups, and each keeps its own books: a bitmap of its blocks,
 //! a bitmap of its inodes, a table of those inodes, and a descriptor that counts what is free.
 //!
-//! This file reads and edits them. `blocks` and `inodes` are the two allocators, which keep a file's
+//! This file has the descriptors, and `bitmaps` the bitmaps. `blocks` and `inodes` are the two allocators, which keep a file's
 //! inode near its directory and its data near its inode. `survey` looks at all groups at once.
 
+mod bitmaps;
 mod blocks;
 mod full;
+mod goals;
 mod inodes;
 mod survey;
 
-pub use blocks::FileAllocator;
 pub use full::FullGroups;
+pub use goals::FileAllocator;
 
 use super::Ext;
 use super::records::checksum::Checksums;
 use super::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use super::records::features::FLEX_BG;
 use crate::base::{BlockNo, Result, Role, Run};
-use crate::fs::common::bitmap;
-use crate::volume::Block;
 
 errors! {
     enum Fault {
@@ -137,22 +137,10 @@ impl Ext {
 
     pub(super) fn edit_group(&self, number: u32, edit: impl FnOnce(&mut [u8])) -> Result<()> {
         let (block, place) = self.geometry.descriptor_place(number);
-        self.volume.modify(block, Role::Descriptors, |bytes| edit(&mut bytes[place]))
-    }
-
-    pub(super) fn block_bitmap(&self, group: &Group) -> Result<Block> {
-        self.volume.block(group.block_bitmap, Role::BlockBitmap(Some(group.number)))
-    }
-
-    /// All free if it has not been written yet.
-    pub(super) fn inode_bitmap(&self, group: &Group) -> Result<Block> {
-        if group.has_inode_bitmap() {
-            return self.volume.block(group.inode_bitmap, Role::InodeBitmap(group.number));
-        }
-
-        let size = self.geometry.block_size;
-        let mut map = vec![0; size as usize];
-        bitmap::fill(&mut map, self.geometry.inodes_per_group.into()..8 * size, true);
-        Ok(map.into())
+        self.volume.modify(block, Role::Descriptors, |bytes| {
+            let record = &mut bytes[place];
+            edit(record);
+            self.geometry.checksums.seal_descriptor(number, record);
+        })
     }
 }

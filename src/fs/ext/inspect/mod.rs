@@ -49,6 +49,20 @@ impl Inspect for Ext {
         inode::FIELDS
     }
 
+    /// The checksum follows the edit, unless the edit is of the checksum itself.
+    fn edit_record(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
+        self.edit_unsealed(number, |record| {
+            let stored = |record: &[u8]| {
+                [inode::CHECKSUM, inode::CHECKSUM_HIGH].map(|half| half.get(record))
+            };
+            let before = stored(record);
+            edit(record);
+            if stored(record) == before {
+                self.geometry.checksums.seal_inode(number, record);
+            }
+        })
+    }
+
     fn set_signed_time(&self, record: &mut [u8], field: Field, seconds: i64) -> Result<()> {
         let time = Time::from_seconds(seconds);
         for stamp in [inode::ACCESSED, inode::MODIFIED, inode::CHANGED, inode::BORN] {

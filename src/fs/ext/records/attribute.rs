@@ -159,6 +159,80 @@ pub fn inline_value(owner: InodeNo, record: &[u8]) -> Result<Range<usize>> {
     Err(Error::from(Fault::NoInlineData).in_inode(owner))
 }
 
+/// Sets or removes `system.data`, and keeps the inode's other attributes as they are. False if there
+/// is no room, and then nothing has changed.
+pub fn set_inline_value(owner: InodeNo, record: &mut [u8], value: Option<&[u8]>) -> Result<bool> {
+    let mut kept = Vec::new();
+    for attribute in in_inode(owner, record)? {
+        if attribute.name != INLINE_DATA {
+            kept.push(Stored::copied_from(&attribute, record));
+        }
+    }
+    if let Some(value) = value {
+        let mut entry = vec![0; entry::NAME.offset];
+        entry::NAME_LENGTH.set(&mut entry, 4);
+        entry::PREFIX.set(&mut entry, 7);
+        entry::VALUE_SIZE.set(&mut entry, value.len() as u64);
+        entry.extend(b"data");
+        kept.insert(0, Stored { entry, value: value.to_vec() });
+    }
+    Ok(write_in_inode(record, &kept))
+}
+
+/// An attribute that has been taken out of its place: its entry, and its value unless that is in an
+/// inode of its own.
+pub struct Stored {
+    pub entry: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+impl Stored {
+    pub fn copied_from(attribute: &Attribute, bytes: &[u8]) -> Stored {
+        let value =
+            if attribute.value_inode.is_none() { &bytes[attribute.value.clone()] } else { &[] };
+        Stored { entry: bytes[attribute.entry.clone()].to_vec(), value: value.to_vec() }
+    }
+
+    fn size(&self) -> usize {
+        self.entry.len().next_multiple_of(4) + self.value.len().next_multiple_of(4)
+    }
+}
+
+/// Writes entries from byte `at` of `area`, and values from its end. False if they do not fit.
+fn write_all(area: &mut [u8], mut at: usize, attributes: &[Stored]) -> bool {
+    if at + attributes.iter().map(Stored::size).sum::<usize>() + 4 > area.len() {
+        return false;
+    }
+
+    area[at..].fill(0);
+    let mut values = area.len();
+    for Stored { entry, value } in attributes {
+        values -= value.len().next_multiple_of(4);
+        area[values..][..value.len()].copy_from_slice(value);
+        area[at..][..entry.len()].copy_from_slice(entry);
+        entry::VALUE_OFFSET.set(&mut area[at..], if value.is_empty() { 0 } else { values as u64 });
+        at += entry.len().next_multiple_of(4);
+    }
+    true
+}
+
+/// Replaces the attributes in an inode's record. False if they do not fit.
+pub fn write_in_inode(record: &mut [u8], attributes: &[Stored]) -> bool {
+    let extra = inode::EXTRA_SIZE.get_if_present(record).unwrap_or(0) as usize;
+    let area = record.get_mut(inode::BASE_SIZE + extra..).filter(|_| extra > 0).unwrap_or_default();
+    if attributes.is_empty() {
+        area.fill(0);
+        return true;
+    }
+
+    let Some((magic, rest)) = area.split_at_mut_checked(4) else { return false };
+    let fits = write_all(rest, 0, attributes);
+    if fits {
+        header::SIGNATURE.set(magic, MAGIC);
+    }
+    fits
+}
+
 /// An attribute block, for the views.
 pub fn records(owner: InodeNo, block: &[u8]) -> Vec<Record> {
     let mut records = vec![Record::new("attribute block", &block[..BLOCK_HEADER], header::FIELDS)];

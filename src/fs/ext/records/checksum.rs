@@ -36,6 +36,11 @@ impl Crc {
         self.with(&record[done..])
     }
 
+    /// As it is stored.
+    pub fn to_bytes(self) -> [u8; 4] {
+        self.0.to_le_bytes()
+    }
+
     pub fn value(self) -> u64 {
         self.0.into()
     }
@@ -44,6 +49,14 @@ impl Crc {
 pub fn superblock_is_intact(features: Features, bytes: &[u8]) -> bool {
     let computed = Crc::START.with(&bytes[..superblock::CHECKSUM.offset]).value();
     !features.has(features::METADATA_CHECKSUM) || computed == superblock::CHECKSUM.get(bytes)
+}
+
+/// Renews the superblock's checksum, if it has one.
+pub fn seal_superblock(bytes: &mut [u8]) {
+    if superblock::features(bytes).has(features::METADATA_CHECKSUM) {
+        let sum = Crc::START.with(&bytes[..superblock::CHECKSUM.offset]);
+        superblock::CHECKSUM.set(bytes, sum.value());
+    }
 }
 
 impl Checksums {
@@ -95,15 +108,35 @@ impl Checksums {
         self.of_descriptor(group, record).is_none_or(|sum| sum == descriptor::CHECKSUM.get(record))
     }
 
-    /// An inode that was never used is all zeros, and has no checksum.
-    pub fn inode_is_intact(self, number: InodeNo, record: &[u8]) -> bool {
-        let Some(seed) = self.inode_seed(number, record) else { return true };
+    pub fn seal_descriptor(self, group: u32, record: &mut [u8]) {
+        if let Some(sum) = self.of_descriptor(group, record) {
+            descriptor::CHECKSUM.set(record, sum);
+        }
+    }
+
+    /// What an inode must have in its checksum fields. A small one has only the low half.
+    fn of_inode(self, number: InodeNo, record: &[u8]) -> Option<u64> {
+        let seed = self.inode_seed(number, record)?;
         let (low, high) = (inode::CHECKSUM, inode::CHECKSUM_HIGH);
-        let is_right = match inode::extra(record, high) {
-            Some(top) => seed.skipping(record, &[low, high]).value() == top << 16 | low.get(record),
-            None => seed.skipping(record, &[low]).value() & 0xffff == low.get(record),
-        };
-        is_right || is_zero(&record[..inode::BASE_SIZE])
+        Some(match inode::extra(record, high) {
+            Some(_) => seed.skipping(record, &[low, high]).value(),
+            None => seed.skipping(record, &[low]).value() & 0xffff,
+        })
+    }
+
+    /// An inode that was never used is all zeros, and has no checksum.
+    #[inline]
+    pub fn inode_is_intact(self, number: InodeNo, record: &[u8]) -> bool {
+        let Some(sum) = self.of_inode(number, record) else { return true };
+        sum == inode::stored_checksum(record) || is_zero(&record[..inode::BASE_SIZE])
+    }
+
+    pub fn seal_inode(self, number: InodeNo, record: &mut [u8]) {
+        let Some(sum) = self.of_inode(number, record) else { return };
+        inode::CHECKSUM.set(record, sum);
+        if inode::extra(record, inode::CHECKSUM_HIGH).is_some() {
+            inode::CHECKSUM_HIGH.set(record, sum >> 16);
+        }
     }
 }
 

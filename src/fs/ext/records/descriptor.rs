@@ -62,4 +62,19 @@ impl Wide {
         let upper = high.get_if_present(record).unwrap_or(0);
         upper << (8 * low.width()) | low.get(record)
     }
+
+    #[inline(always)]
+    pub fn set(self, record: &mut [u8], value: u64) {
+        let Wide(low, high) = self;
+        low.set(record, value);
+        high.set_if_present(record, value >> (8 * low.width()));
+    }
+
+    /// Adds to a counter, which stops at its ends instead of wrapping.
+    #[inline(always)]
+    pub fn add(self, record: &mut [u8], change: i64) {
+        let Wide(low, high) = self;
+        let largest = if high.end() <= record.len() { u64::MAX } else { low.largest() };
+        self.set(record, self.get(record).saturating_add_signed(change).min(largest));
+    }
 }

@@ -18,7 +18,7 @@ pub const LONGEST_NAME: usize = 255;
 const HEADER_SIZE: usize = 8;
 /// With checksums, a block ends in a false entry of this type and size that holds one.
 const TAIL_TYPE: u64 = 0xde;
-const TAIL_SIZE: usize = 12;
+pub const TAIL_SIZE: usize = 12;
 
 /// The types whose codes are 1, 2, and so on.
 const TYPES: [FileType; 7] = [
@@ -88,10 +88,57 @@ pub fn encode(record: &mut [u8], name: &[u8], inode: InodeNo, kind: Option<FileT
     record[HEADER_SIZE..][..name.len()].copy_from_slice(name);
 }
 
+/// An entry that has been taken out of its block, or is yet to be put in one.
+pub struct OwnedEntry {
+    pub name: Vec<u8>,
+    pub inode: InodeNo,
+    pub kind: Option<FileType>,
+}
+
+impl OwnedEntry {
+    pub fn size(&self) -> usize {
+        size_for(self.name.len())
+    }
+}
+
+impl From<Entry<'_>> for OwnedEntry {
+    fn from(entry: Entry) -> OwnedEntry {
+        OwnedEntry { name: entry.name.to_vec(), inode: entry.inode, kind: entry.kind }
+    }
+}
+
+/// Makes all of `area`, which is zeros, a chain of these entries. The last has the slack.
+pub fn pack(mut area: &mut [u8], entries: &[OwnedEntry]) {
+    let Some((last, others)) = entries.split_last() else {
+        return set_length(area, area.len());
+    };
+    for entry in others {
+        let (record, rest) = area.split_at_mut(entry.size());
+        encode(record, &entry.name, entry.inode, entry.kind);
+        area = rest;
+    }
+    encode(area, &last.name, last.inode, last.kind);
+}
+
+pub fn start_tail(tail: &mut [u8]) {
+    set_length(tail, TAIL_SIZE);
+    TYPE.set(tail, TAIL_TYPE);
+}
+
+pub fn has_tail(block: &[u8]) -> bool {
+    let tail = &block[block.len() - TAIL_SIZE..];
+    INODE.get(tail) == 0 && LENGTH.get(tail) == TAIL_SIZE as u64 && TYPE.get(tail) == TAIL_TYPE
+}
+
+pub fn seal_block(seed: Crc, block: &mut [u8]) {
+    let (body, tail) = block.split_at_mut(block.len() - TAIL_SIZE);
+    tail[HEADER_SIZE..].copy_from_slice(&seed.with(body).to_bytes());
+}
+
 /// Whether a block of entries ends in its checksum.
 pub fn block_is_intact(seed: Crc, block: &[u8]) -> bool {
     let (body, tail) = block.split_at(block.len() - TAIL_SIZE);
-    TYPE.get(tail) == TAIL_TYPE && seed.with(body).value() == little_endian(&tail[HEADER_SIZE..])
+    has_tail(block) && seed.with(body).value() == little_endian(&tail[HEADER_SIZE..])
 }
 
 /// Bytes that hold a chain of entries: a block of a directory, or part of an inline one's inode.

@@ -1,17 +1,32 @@
 //! The nodes of ext4's extent trees. A node is a header and sorted 12-byte entries: extents in a
 //! leaf, and above that, pointers to lower nodes. The root is the inode's `i_block`.
 
+use std::ops::Range;
+
 use super::checksum::Crc;
+use crate::base::numbers::overlap;
 use crate::base::record::{Record, Title, little_endian};
 use crate::base::{BlockNo, FileBlock, Run};
 
 const ENTRY_SIZE: usize = 12;
 const MAGIC: u64 = 0xf30a;
-const DEEPEST: u64 = 5;
+pub const DEEPEST: u64 = 5;
 /// A length above this marks an extent that is allocated but not yet written.
-const LONGEST: u64 = 32_768;
+pub const LONGEST: u64 = 32_768;
 /// File blocks have 32 bits.
 pub const END_OF_FILE: FileBlock = FileBlock(1 << 32);
+
+/// An extent, or a pointer to a lower node.
+pub type Entry = [u8; ENTRY_SIZE];
+/// The bytes of `i_block`.
+pub type Root = [u8; 60];
+
+/// A leaf with room for four extents, and none yet.
+pub const EMPTY_ROOT: Root = {
+    let mut root = [0; 60];
+    [root[0], root[1], root[4]] = [MAGIC as u8, (MAGIC >> 8) as u8, 4];
+    root
+};
 
 record! {
     pub mod header {
@@ -57,10 +72,39 @@ impl Extent {
     pub fn end(self) -> FileBlock {
         self.first + self.run.count
     }
+
+    pub fn encode(self) -> Entry {
+        let mut entry = [0; ENTRY_SIZE];
+        leaf::FIRST.set(&mut entry, self.first.0);
+        leaf::LENGTH.set(&mut entry, self.run.count + if self.is_unwritten { LONGEST } else { 0 });
+        leaf::START_HIGH.set(&mut entry, self.run.start.0 >> 32);
+        leaf::START.set(&mut entry, self.run.start.0);
+        entry
+    }
+
+    /// What it has of these blocks of the file.
+    pub fn part(self, blocks: Range<FileBlock>) -> Option<Extent> {
+        let Range { start, end } = overlap(&(self.first..self.end()), &blocks);
+        let run = Run::new(self.run.start + (start - self.first), end - start);
+        if run.count > 0 { Some(Extent { first: start, run, ..self }) } else { None }
+    }
+
+    /// Takes in the next extent, if that continues it both in the file and on the disk.
+    pub fn absorb(&mut self, next: Extent) -> bool {
+        let longest = if self.is_unwritten { LONGEST - 1 } else { LONGEST };
+        let continues = next.first == self.end()
+            && next.run.start == self.run.end()
+            && next.is_unwritten == self.is_unwritten
+            && self.run.count + next.run.count <= longest;
+        if continues {
+            self.run.count += next.run.count;
+        }
+        continues
+    }
 }
 
 /// The entries in use.
-pub fn entries(node: &[u8]) -> &[[u8; ENTRY_SIZE]] {
+pub fn entries(node: &[u8]) -> &[Entry] {
     let (all, _) = node[ENTRY_SIZE..].as_chunks();
     &all[..all.len().min(header::ENTRIES.get(node) as usize)]
 }
@@ -73,6 +117,36 @@ pub fn first_block(entry: &[u8]) -> FileBlock {
 /// The node that an entry above the leaves points at.
 pub fn child(entry: &[u8]) -> BlockNo {
     BlockNo(index::CHILD_HIGH.get(entry) << 32 | index::CHILD.get(entry))
+}
+
+/// The entry that points at a node, which covers the file from `first`.
+pub fn pointer(first: FileBlock, child: BlockNo) -> Entry {
+    let mut entry = [0; ENTRY_SIZE];
+    index::FIRST.set(&mut entry, first.0);
+    index::CHILD.set(&mut entry, child.0);
+    index::CHILD_HIGH.set(&mut entry, child.0 >> 32);
+    entry
+}
+
+/// How many entries a node of this many bytes holds.
+pub fn room_in(size: usize) -> usize {
+    size / ENTRY_SIZE - 1
+}
+
+/// Writes a whole node.
+pub fn encode_node(node: &mut [u8], depth: u64, entries: &[Entry], seed: Option<Crc>) {
+    let room = room_in(node.len());
+    node.fill(0);
+    header::SIGNATURE.set(node, MAGIC);
+    header::ENTRIES.set(node, entries.len() as u64);
+    header::ROOM.set(node, room as u64);
+    header::DEPTH.set(node, depth);
+    node[ENTRY_SIZE..][..entries.len() * ENTRY_SIZE].copy_from_slice(entries.as_flattened());
+
+    if let Some(seed) = seed {
+        let (body, tail) = node.split_at_mut((room + 1) * ENTRY_SIZE);
+        tail[..4].copy_from_slice(&seed.with(body).to_bytes());
+    }
 }
 
 /// What is wrong with a node, if anything. Only those below the root have a depth that is known

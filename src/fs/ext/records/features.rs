@@ -45,8 +45,10 @@ pub const LARGE_FILE: Feature = Feature::ReadOnly(0x2);
 pub const HUGE_FILE: Feature = Feature::ReadOnly(0x8);
 pub const GROUP_CHECKSUM: Feature = Feature::ReadOnly(0x10);
 pub const DIR_NLINK: Feature = Feature::ReadOnly(0x20);
+pub const QUOTA: Feature = Feature::ReadOnly(0x100);
 pub const BIGALLOC: Feature = Feature::ReadOnly(0x200);
 pub const METADATA_CHECKSUM: Feature = Feature::ReadOnly(0x400);
+pub const NO_WRITING: Feature = Feature::ReadOnly(0x1000);
 pub const SHARED_BLOCKS: Feature = Feature::ReadOnly(0x4000);
 pub const ORPHANS_PRESENT: Feature = Feature::ReadOnly(0x1_0000);
 
@@ -99,8 +101,10 @@ pub const READ_ONLY: &[(u64, &str)] = &[
 
 /// The named features that we cannot read: compression and dirdata.
 const UNREADABLE: u64 = 0x1 | 0x1000;
-/// What our writer keeps valid. Writing ext4 means growing this list.
-const WRITABLE: [Feature; 4] = [FILETYPE, META_BG, SPARSE_SUPER, LARGE_FILE];
+/// What ext2 and ext3 may have, of the features that a writer must know.
+const BEFORE_EXT4: [Feature; 5] = [FILETYPE, NEEDS_RECOVERY, META_BG, SPARSE_SUPER, LARGE_FILE];
+/// The named features that we can read, and cannot keep valid.
+const UNWRITABLE: [Feature; 4] = [BIGALLOC, SHARED_BLOCKS, NO_WRITING, QUOTA];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Features {
@@ -139,16 +143,22 @@ impl Features {
 
     /// Those that a writer must know, and ours does not.
     pub fn unwritable(self) -> Features {
-        let known = Features::default().with(&WRITABLE).with(&[NEEDS_RECOVERY]);
-        Features {
-            compatible: 0,
-            incompatible: self.incompatible & !known.incompatible,
-            read_only: self.read_only & !known.read_only,
-        }
+        let named: u64 = READ_ONLY.iter().map(|(bit, _)| bit).sum();
+        let refused = Features::default().with(&UNWRITABLE).read_only;
+        Features { read_only: self.read_only & (!named | refused), ..Features::default() }
+    }
+
+    pub fn is_ext4(self) -> bool {
+        let older = Features::default().with(&BEFORE_EXT4);
+        self.incompatible & !older.incompatible != 0 || self.read_only & !older.read_only != 0
+    }
+
+    pub fn is_plain_ext2(self) -> bool {
+        !self.is_ext4() && !self.has(HAS_JOURNAL)
     }
 
     pub fn generation(self) -> &'static str {
-        if self.unwritable() != Features::default() {
+        if self.is_ext4() {
             "ext4"
         } else if self.has(HAS_JOURNAL) {
             "ext3"

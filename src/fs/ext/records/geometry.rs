@@ -151,6 +151,17 @@ impl Geometry {
         inode < self.first_inode && inode != inode::ROOT || self.system_inodes.contains(&inode)
     }
 
+    /// The size that a file with this kind of map can be given.
+    pub fn largest_file(&self, has_extents: bool) -> u64 {
+        let by_extents = u64::from(u32::MAX) * self.block_size;
+        let by_map = if has_extents { by_extents } else { self.indirect_capacity };
+        if self.has(features::HUGE_FILE) {
+            return by_map.min(by_extents);
+        }
+        // i_blocks counts sectors in 32 bits, and must have room for the map's blocks too.
+        by_map.min((1 << 41) - (1 << 32))
+    }
+
     /// Where a file's pointer may point.
     pub fn valid_blocks(&self) -> Run {
         (self.superblock_block(0).0 + 1..self.blocks).into()

@@ -154,6 +154,21 @@ impl Stamp {
     }
 }
 
+/// Records that a file's contents have changed.
+pub fn touch(record: &mut [u8], now: Time) {
+    MODIFIED.set(record, now);
+    CHANGED.set(record, now);
+}
+
+pub fn set_size(record: &mut [u8], size: u64) {
+    SIZE.set(record, size);
+    SIZE_HIGH.set(record, size >> 32);
+}
+
+pub fn stored_checksum(record: &[u8]) -> u64 {
+    extra(record, CHECKSUM_HIGH).unwrap_or(0) << 16 | CHECKSUM.get(record)
+}
+
 /// What the 60 bytes of `i_block` hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mapping {

@@ -9,4 +9,5 @@ pub mod extent;
 pub mod features;
 pub mod geometry;
 pub mod inode;
+pub mod mmp;
 pub mod superblock;

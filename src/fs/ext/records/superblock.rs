@@ -2,7 +2,7 @@
 
 pub use fields::*;
 
-use super::features::{COMPATIBLE, Features, INCOMPATIBLE, READ_ONLY};
+use super::features::{BIT_64, COMPATIBLE, Features, INCOMPATIBLE, READ_ONLY};
 use crate::base::ByteOffset;
 
 pub const START: ByteOffset = ByteOffset(1024);
@@ -92,6 +92,21 @@ pub fn features(superblock: &[u8]) -> Features {
         incompatible: INCOMPAT.get(superblock),
         read_only: RO_COMPAT.get(superblock),
     }
+}
+
+pub fn free_blocks(superblock: &[u8]) -> u64 {
+    let is_wide = features(superblock).has(BIT_64);
+    let high = if is_wide { FREE_BLOCKS_HIGH.get(superblock) } else { 0 };
+    high << 32 | FREE_BLOCKS.get(superblock)
+}
+
+pub fn add_free_blocks(superblock: &mut [u8], change: i64) {
+    if !features(superblock).has(BIT_64) {
+        return FREE_BLOCKS.add(superblock, change);
+    }
+    let total = free_blocks(superblock).saturating_add_signed(change);
+    FREE_BLOCKS.set(superblock, total);
+    FREE_BLOCKS_HIGH.set(superblock, total >> 32);
 }
 
 pub fn set_features(superblock: &mut [u8], features: Features) {

@@ -1,9 +1,14 @@
-//! Reading an extent tree. Where a tree of pointers has a number for every block, this has one
-//! entry for each run of blocks, and grows taller only when a file has many runs.
+//! Extent trees. Where a tree of pointers has a number for every block, this has one
+//! entry for each run of blocks, and grows taller only when a file has many runs. This file
+//! reads one, and `edit` changes it.
+
+mod edit;
 
 use std::ops::Range;
 
-use crate::base::{BlockNo, FileBlock, Line, Message, Notes, Result, Role};
+pub use edit::ExtentTree;
+
+use crate::base::{BlockNo, FileBlock, InodeNo, Line, Message, Notes, Result, Role};
 use crate::fs::common::blockmap::Guard;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Crc;
@@ -104,7 +109,18 @@ impl Ext {
         wanted: Range<FileBlock>,
         visit: StepSearch,
     ) -> Result<()> {
-        let root = inode::BLOCK.bytes(&file.raw);
+        let seed = self.geometry.checksums.inode_seed(file.number, &file.raw);
+        self.search_tree(inode::BLOCK.bytes(&file.raw), file.number, seed, wanted, visit)
+    }
+
+    fn search_tree(
+        &self,
+        root: &[u8],
+        owner: InodeNo,
+        seed: Option<Crc>,
+        wanted: Range<FileBlock>,
+        visit: StepSearch,
+    ) -> Result<()> {
         let everything = FileBlock(0)..END_OF_FILE;
         if let Some(fault) = extent::fault_in(root, None, None) {
             visit(hidden(everything, Damage::Root { fault }))?;
@@ -115,8 +131,8 @@ impl Ext {
             wanted,
             visit,
             guard: Guard::new(&self.volume, self.geometry.valid_blocks()),
-            role: Role::ExtentNode(file.number),
-            seed: self.geometry.checksums.inode_seed(file.number, &file.raw),
+            role: Role::ExtentNode(owner),
+            seed,
         };
         walk.visit_node(root, everything, 0)?;
         Ok(())

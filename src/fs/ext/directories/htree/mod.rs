@@ -7,18 +7,20 @@
 //!                              └────────▶ leaf, or in a large directory a node of more slots
 //! ```
 
+mod edit;
+
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
 use super::hash::Hasher;
-use crate::base::record::{Record, Title, little_endian};
+use crate::base::record::{Record, Title};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, text};
 use crate::fs::common::directory::DirectoryBlock;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::{DIR_INDEX, LARGE_DIR};
-use crate::fs::ext::records::{inode, superblock};
+use crate::fs::ext::records::{entry, inode, superblock};
 use crate::fs::{EntryState, Inode, Read};
 
 /// Where the slots start: after `.`, `..` and the root's fields, or after one empty entry.
@@ -77,6 +79,12 @@ impl<'a> Slots<'a> {
         if is_root { ROOT_SLOTS } else { NODE_SLOTS }
     }
 
+    /// How many slots a node has room for.
+    fn room(fs: &Ext, is_root: bool) -> usize {
+        let for_checksum = if fs.geometry.checksums.seed().is_some() { 1 } else { 0 };
+        (fs.geometry.block_size as usize - Slots::start(is_root)) / SLOT_SIZE - for_checksum
+    }
+
     /// `None` if the counts are impossible. A checksum takes the place of the last slot.
     fn of(node: &'a [u8], is_root: bool) -> Option<Slots<'a>> {
         let (all, _) = node[Slots::start(is_root)..].as_chunks::<SLOT_SIZE>();
@@ -101,15 +109,36 @@ impl<'a> Slots<'a> {
     }
 }
 
-/// The checksum follows the last slot that there is room for, and covers those in use.
-pub fn node_is_intact(seed: Crc, node: &[u8], is_root: bool) -> bool {
+/// A node's checksum, and where it is kept. It follows the last slot that there is room for, and
+/// covers those in use.
+fn checksum_of(seed: Crc, node: &[u8], is_root: bool) -> Option<(Crc, Range<usize>)> {
     let start = Slots::start(is_root);
     let end = start + counts::ROOM.get(&node[start..]) as usize * SLOT_SIZE;
-    let (Some(slots), Some(tail)) = (Slots::of(node, is_root), node.get(end..end + 8)) else {
-        return false;
-    };
-    let used = &node[..start + slots.0.len() * SLOT_SIZE];
-    seed.with(used).with(&tail[..4]).with(&[0; 4]).value() == little_endian(&tail[4..])
+    let tail = node.get(end..end + 8)?;
+    let used = &node[..start + Slots::of(node, is_root)?.0.len() * SLOT_SIZE];
+    Some((seed.with(used).with(&tail[..4]).with(&[0; 4]), end + 4..end + 8))
+}
+
+pub fn node_is_intact(seed: Crc, node: &[u8], is_root: bool) -> bool {
+    checksum_of(seed, node, is_root).is_some_and(|(sum, place)| node[place] == sum.to_bytes())
+}
+
+pub fn seal_node(seed: Crc, node: &mut [u8]) {
+    let is_root = entry::length_of(node, node.len()) != node.len();
+    if let Some((sum, place)) = checksum_of(seed, node, is_root) {
+        node[place].copy_from_slice(&sum.to_bytes());
+    }
+}
+
+/// Of nodes between the root and the leaves.
+fn most_levels(fs: &Ext) -> u64 {
+    if fs.geometry.has(LARGE_DIR) { 2 } else { 1 }
+}
+
+fn hasher(fs: &Ext, version: u64) -> Option<Hasher> {
+    let bytes = &fs.geometry.superblock;
+    let is_unsigned = superblock::FLAGS.get(bytes) & superblock::UNSIGNED_HASH != 0;
+    Hasher::new(version, superblock::HASH_SEED.bytes(bytes), is_unsigned)
 }
 
 fn looks_like_root(block: &[u8]) -> bool {
@@ -152,18 +181,12 @@ impl<'a> Index<'a> {
         let root = read_block(fs, directory, FileBlock(0))?;
         let bytes = &root.bytes;
         let levels = root::LEVELS.get(bytes);
-        let most_levels = if geometry.has(LARGE_DIR) { 2 } else { 1 };
-        let checksum_slots = if geometry.checksums.seed().is_some() { 1 } else { 0 };
-        let room = (bytes.len() - ROOT_SLOTS) / SLOT_SIZE - checksum_slots;
         let is_sound = looks_like_root(bytes)
-            && levels <= most_levels
+            && levels <= most_levels(fs)
             && root::FLAGS.get(bytes) & 1 == 0
-            && root::ROOM.get(bytes) as usize == room;
+            && root::ROOM.get(bytes) as usize == Slots::room(fs, true);
 
-        let seed = superblock::HASH_SEED.bytes(&geometry.superblock);
-        let is_unsigned =
-            superblock::FLAGS.get(&geometry.superblock) & superblock::UNSIGNED_HASH != 0;
-        match Hasher::new(root::HASH.get(bytes), seed, is_unsigned) {
+        match hasher(fs, root::HASH.get(bytes)) {
             Some(hasher) if is_sound => Ok(Some(Index { fs, directory, root, hasher, levels })),
             _ => bail!(Fault::NoIndex { block: root.number }),
         }

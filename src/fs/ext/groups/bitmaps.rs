@@ -1,0 +1,166 @@
+//! Reading and changing a group's two bitmaps.
+//!
+//! On ext4 a bitmap has a checksum in the descriptor, and may not have been written at all: the
+//! descriptor then marks it *uninitialised*, which is how `mkfs` can be instant. The first change
+//! writes it.
+
+use std::cell::Ref;
+use std::ops::Range;
+
+use rangemap::RangeMap;
+
+use super::Group;
+use crate::base::numbers::overlap;
+use crate::base::{Advice, BlockNo, Result, Role, Run};
+use crate::fs::common::bitmap;
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::descriptor::{self, Wide, wide};
+use crate::volume::Block;
+
+errors! {
+    enum Fault {
+        Corrupt Checksum { bitmap: Role } [Advice::RunCheck] => "the {bitmap}, fails its checksum";
+        Corrupt NotUnused { bitmap: Role } [Advice::RunCheck]
+            => "the {bitmap}, is marked uninitialised, but its group is in use";
+        Corrupt Overlap { one: Role, block: BlockNo, other: Role }
+            => "the {one} at block {block} overlaps the {other}";
+    }
+}
+
+/// All that differs between a group's two bitmaps.
+pub struct Bitmap {
+    block: BlockNo,
+    role: Role,
+    /// The bits that stand for something, and those that the checksum covers.
+    used_bits: u64,
+    summed_bits: u64,
+    /// The descriptor's flag, if it has that set, and what else the descriptor says.
+    uninitialised: u64,
+    free: u64,
+    stored_sum: u64,
+    sum_field: Wide,
+}
+
+impl Ext {
+    pub(in crate::fs::ext) fn blocks_of(&self, group: &Group) -> Bitmap {
+        Bitmap {
+            block: group.block_bitmap,
+            role: Role::BlockBitmap(Some(group.number)),
+            used_bits: self.geometry.group_clusters(group.number),
+            summed_bits: self.geometry.blocks_per_group / self.geometry.cluster_blocks,
+            uninitialised: group.flags & descriptor::BLOCKS_UNINITIALISED,
+            free: group.free_clusters,
+            stored_sum: group.block_bitmap_sum,
+            sum_field: wide::BLOCK_BITMAP_SUM,
+        }
+    }
+
+    pub(in crate::fs::ext) fn inodes_of(&self, group: &Group) -> Bitmap {
+        Bitmap {
+            block: group.inode_bitmap,
+            role: Role::InodeBitmap(group.number),
+            used_bits: self.geometry.inodes_per_group.into(),
+            summed_bits: self.geometry.inodes_per_group.into(),
+            uninitialised: group.flags & descriptor::INODES_UNINITIALISED,
+            free: group.free_inodes,
+            stored_sum: group.inode_bitmap_sum,
+            sum_field: wide::INODE_BITMAP_SUM,
+        }
+    }
+
+    pub(in crate::fs::ext) fn block_bitmap(&self, group: &Group) -> Result<Block> {
+        self.read_bitmap(&self.blocks_of(group))
+    }
+
+    pub(in crate::fs::ext) fn inode_bitmap(&self, group: &Group) -> Result<Block> {
+        self.read_bitmap(&self.inodes_of(group))
+    }
+
+    /// An uninitialised bitmap marks only the file system's own blocks, and the bits after the end.
+    fn read_bitmap(&self, which: &Bitmap) -> Result<Block> {
+        if which.uninitialised == 0 {
+            return self.volume.block(which.block, which.role);
+        }
+
+        let size = self.geometry.block_size;
+        let mut map = vec![0; size as usize];
+        bitmap::fill(&mut map, which.used_bits..8 * size, true);
+        if let Role::BlockBitmap(Some(group)) = which.role {
+            let blocks = self.geometry.group_blocks(group).range();
+            let cluster = self.geometry.cluster_blocks;
+            for (own, _) in self.structures()?.overlapping(&blocks) {
+                let Range { start, end } = overlap(own, &blocks);
+                let bits = (start - blocks.start) / cluster..(end - blocks.start).div_ceil(cluster);
+                bitmap::fill(&mut map, bits, true);
+            }
+        }
+        Ok(map.into())
+    }
+
+    /// A small descriptor has room for only half of a bitmap's checksum.
+    fn bitmap_sum(&self, which: &Bitmap, map: &[u8]) -> Option<u64> {
+        let sum = self.geometry.checksums.seed()?.with(&map[..(which.summed_bits / 8) as usize]);
+        Some(if self.geometry.descriptor_size >= 64 { sum.value() } else { sum.value() & 0xffff })
+    }
+
+    pub(in crate::fs::ext) fn bitmap_is_intact(&self, which: &Bitmap, map: &[u8]) -> bool {
+        self.bitmap_sum(which, map).is_none_or(|sum| sum == which.stored_sum)
+    }
+
+    /// Changes a bitmap, and then the group's descriptor: `count` is to adjust its counts.
+    pub(in crate::fs::ext) fn edit_bitmap<T>(
+        &self,
+        group: u32,
+        which: &Bitmap,
+        edit: impl FnOnce(&mut [u8]) -> T,
+        count: impl FnOnce(&mut [u8]),
+    ) -> Result<T> {
+        if which.uninitialised != 0 {
+            let map = self.read_bitmap(which)?;
+            let is_unused = bitmap::count(&map, 0..which.used_bits, false) == which.free;
+            ensure!(is_unused, Fault::NotUnused { bitmap: which.role });
+            self.volume.initialise(which.block, which.role, |new| new.copy_from_slice(&map))?;
+        }
+
+        // A fresh checksum must not make a damaged bitmap look sound.
+        let (result, sum) = self.volume.modify(which.block, which.role, |map| {
+            let is_sound = which.uninitialised != 0 || self.bitmap_is_intact(which, map);
+            ensure!(is_sound, Fault::Checksum { bitmap: which.role });
+            Ok::<_, Fault>((edit(map), self.bitmap_sum(which, map)))
+        })??;
+
+        self.edit_group(group, |record| {
+            descriptor::FLAGS.set(record, descriptor::FLAGS.get(record) & !which.uninitialised);
+            if let Some(sum) = sum {
+                which.sum_field.set(record, sum);
+            }
+            count(record);
+        })?;
+        Ok(result)
+    }
+
+    /// The file system's own blocks, wherever they are. With `flex_bg` a group may hold any other's.
+    pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeMap<u64, Role>>> {
+        if self.structures.borrow().is_empty() {
+            let mut all = RangeMap::new();
+            for (run, role) in self.own_blocks()? {
+                if run.count > 0 {
+                    all.insert(run.range(), role);
+                }
+            }
+            self.structures.replace(all);
+        }
+        Ok(self.structures.borrow())
+    }
+
+    /// Fails if structures of different groups claim one block.
+    pub(in crate::fs::ext) fn check_structures_apart(&self) -> Result<()> {
+        let mut parts: Vec<(Run, Role)> = self.own_blocks()?;
+        parts.retain(|(run, _)| run.count > 0);
+        parts.sort_by_key(|(run, _)| run.start);
+        for (&(earlier, other), &(run, one)) in parts.iter().zip(parts.iter().skip(1)) {
+            ensure!(!earlier.overlaps(run), Fault::Overlap { one, block: run.start, other });
+        }
+        Ok(())
+    }
+}
