@@ -1,16 +1,23 @@
 //! The shell: options, the line grammar, the prompt, and running scripts. Only this layer touches
 //! the process's signals, terminal and standard streams.
 //!
-//! This is the way that `cat /a/b` takes from the prompt to its function:
+//! This is the way that `cat /a/b` takes from the prompt to the disk:
 //!
 //! ```text
-//! mod.rs                `start` reads the options and opens the image
-//! prompt.rs             `run` reads the line; runner/script.rs does so for a script
-//! runner/statement.rs   `run_line` has parser/ split it into the words "cat" and "/a/b", and
-//!                       `run_statement` runs those as one transaction
-//! commands/mod.rs       `dispatch` finds "cat" in the table, has the other words sorted into
-//!                       options and operands, calls the function, and prints its report
-//! commands/reading.rs   `cat` is that function
+//! shell/mod.rs                `start` reads the options and opens the image
+//! shell/prompt.rs             `run` reads the line; runner/script.rs does so for a script
+//! shell/runner/statement.rs   `run_line` has parser/ split it into the words "cat" and "/a/b",
+//!                             and `run_statement` runs those as one transaction
+//! commands/mod.rs             `dispatch` finds "cat" in the table, sorts the other words into
+//!                             options and operands, calls the function, and prints its report
+//! commands/reading.rs         `cat` is that function
+//! session/query/named.rs      `cat` asks for the inode, and reports its contents, still unread
+//! session/files/lookup.rs     `namei` finds "a" in the root directory, and then "b" in that
+//! view/files/contents.rs      printing the report is what reads the file, a chunk at a time
+//! fs/common/content.rs        `segments` asks the format's block map where each stretch is
+//! volume/read.rs              `read` takes those bytes from the device
+//! disk/mod.rs                 which is a stack: a partition, on a container, on the host file
+//! disk/host/durable.rs        `read_at`, at the bottom, is the system call
 //! ```
 
 mod complete;

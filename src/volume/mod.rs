@@ -6,7 +6,7 @@
 //! ```text
 //! current   what the running command has written; dropped whole if it fails
 //! pending   what finished commands have written; committed in batches, or never in scratch mode
-//! cache     blocks lately read from the device
+//! cache     blocks lately read one at a time; a file's data goes past it
 //! device
 //! ```
 //!

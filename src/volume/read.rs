@@ -83,6 +83,7 @@ impl Volume {
             bail!(Fault::Missing { present, missing });
         }
 
+        // The top of the stack that `disk/mod.rs` draws, put here by `session/image/open.rs`.
         let outcome = self.device.read(offset, buffer);
         if let Err(Error::Io(error)) = &outcome {
             self.failed_read.set(Some(Error::Io(error.clone())));

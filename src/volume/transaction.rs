@@ -91,15 +91,21 @@ pub(super) fn parts_within(set: &RangeSet<u64>, range: &Range<u64>) -> Vec<Range
 }
 
 impl Volume {
-    /// A format calls this for the blocks it allocates.
+    /// A format calls this for the blocks it allocates. Nothing on the disk refers to them yet, so
+    /// they can be written without a journal.
     pub fn note_allocated(&self, run: Run) {
         let State { current, still_needed, .. } = &mut *self.state.borrow_mut();
         current.allocated.insert(run.range());
         current.unreferenced.extend(still_needed.gaps(&run.range()));
     }
 
-    /// A format calls this for the blocks it frees, and for free blocks whose bytes matter.
+    /// A format calls this for the blocks it frees. After a crash or an undo they are in use again.
     pub fn note_freed(&self, run: Run) {
+        self.keep_old_bytes(run);
+    }
+
+    /// Says that what these blocks hold still matters, though they count as free.
+    pub fn keep_old_bytes(&self, run: Run) {
         self.state.borrow_mut().still_needed.insert(run.range());
     }
 

@@ -1,5 +1,5 @@
 //! The only calls that change an image or its journal. Crash safety is a matter of their order,
-//! so the tests record, fail and reorder exactly these.
+//! so the tests record, fail and reorder exactly these. Every read ends here too.
 
 use std::fs::File;
 use std::io;

@@ -58,7 +58,7 @@ pub trait Read {
     fn inode(&self, number: InodeNo) -> Result<Inode>;
 
     /// Visits, in file order, the parts of the block map that cover these blocks of the file. This
-    /// is the textbook's `bmap`, for many blocks at once.
+    /// is the reading half of the textbook's `bmap`, for many blocks at once.
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
 
     /// For contents kept in the inode itself: where in the volume they are.

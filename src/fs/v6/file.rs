@@ -47,7 +47,8 @@ impl V6 {
             _ => file.size.max(offset + written as u64),
         };
 
-        // As in the kernel, a small file fills its eight blocks before it becomes large.
+        // `tree.write` is in `blockmap/write.rs`. It gets blocks from `self`, the `Allocator` in
+        // `free.rs`. As in the kernel, a small file fills its eight blocks before it becomes large.
         let mut written = 0;
         let mut has_room = true;
         if is_small(&tree) && offset + bytes.len() as u64 > LARGEST_SMALL_FILE {
@@ -114,7 +115,8 @@ impl V6 {
         Ok(())
     }
 
-    /// Writes a changed map, and the file's new size, back to its inode.
+    /// Writes a changed map, and the file's new size, back to its inode. `edit_record` is the
+    /// textbook's `iupdate`, which all formats share in `contract/inspect.rs`.
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
         let large = if is_small(tree) { 0 } else { LARGE };
         self.edit_record(tree.owner, &mut |record| {

@@ -8,7 +8,7 @@
 //!                └─▶ block: [ next, 99 free blocks ]
 //!                              └─▶ block: [ 0, the rest ]
 //! ```
-//! An inode is free when its mode is 0.
+//! An inode is free when its mode lacks the `ALLOCATED` flag.
 
 use rangemap::RangeSet;
 
@@ -76,7 +76,7 @@ impl V6 {
         if stack.is_empty() {
             stack = self.stack_in(block)?;
             // A crash or an undo would need that list again, so its bytes still matter.
-            self.volume.note_freed(block.into());
+            self.volume.keep_old_bytes(block.into());
         }
         self.store_top_stack(&stack)?;
         self.volume.note_allocated(block.into());

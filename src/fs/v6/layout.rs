@@ -1,4 +1,4 @@
-//! V6's on-disk records, under the names that its kernel gave them.
+//! V6's on-disk records.
 
 use crate::base::{BlockNo, InodeNo, Result};
 

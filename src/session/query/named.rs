@@ -52,6 +52,7 @@ pub fn cat(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Contents>) ->
         if inode.is_directory() {
             return Err(Error::IsADirectory);
         }
+        // Nothing is read yet: `view/files/contents.rs` calls `each_chunk` as it prints.
         sink.send(Contents { fs: files.fs.clone(), bytes: 0..inode.size, inode })
     })
 }

@@ -1,4 +1,5 @@
-//! Growing and cutting a tree of pointers: the textbook's `bmap` and `itrunc`.
+//! Growing and cutting a tree of pointers: the allocating half of the textbook's `bmap`, and its
+//! `itrunc`.
 
 use std::ops::Range;
 
@@ -24,7 +25,8 @@ struct Slot {
     index: usize,
     /// How many pointer blocks lie between it and the data.
     level: u8,
-    /// Where the block of the file lies, counted from the first that the tree's root covers.
+    /// Where the block of the file lies, counted from the first under its pointer in the inode.
+    /// It stays the same on the way down.
     position: u64,
 }
 

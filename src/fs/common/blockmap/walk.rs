@@ -1,5 +1,10 @@
 //! Reading a tree of pointers. Pointers that lead to consecutive blocks are reported as one step,
 //! so that the data can be read in one go.
+//!
+//! For one block this is plain division. In a large V6 file each address covers 256 blocks, so block
+//! 300 is under `addr[300 / 256]`, in slot `300 % 256` of that pointer block. `root_for` and
+//! `slot_below` in `grow.rs` do just that. Here the same division picks a range of slots at each
+//! level, in `wanted_slots`.
 
 use std::ops::Range;
 
@@ -64,6 +69,7 @@ impl Walk<'_, '_> {
     fn wanted_slots(&self, row: &Row) -> Range<usize> {
         let span = self.tree.span(row.level);
         let slot_at = |index: u64| row.slots.start + index.min(row.slots.len() as u64) as usize;
+        // Subtracting blocks stops at 0, so a row that starts later is taken from its first slot.
         let start = (self.wanted.start - row.first) / span;
         let end = (self.wanted.end - row.first).div_ceil(span);
         slot_at(start)..slot_at(end)

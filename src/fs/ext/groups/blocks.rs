@@ -4,6 +4,9 @@
 //! block at or after the goal in the goal's group, or else an earlier one there, or else one from
 //! the next group with room. Each change is recorded three times: in the group's bitmap, in its
 //! descriptor's count, and in the superblock's total. `goals` chooses the goals.
+//!
+//! We act as root, so the blocks that are kept for root are ours too. Every descriptor was checked
+//! before the first change, which is why `raw_group` will do here.
 
 use super::Group;
 use crate::base::numbers::overlap;

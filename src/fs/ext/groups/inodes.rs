@@ -1,7 +1,8 @@
 //! Allocating and freeing inodes: the textbook's `ialloc` and `ifree`.
 //!
 //! A new file gets the lowest free inode in its directory's group, or in the next group with room.
-//! As for blocks, the bitmap, the descriptor and the superblock all record it.
+//! As for blocks, the bitmap, the descriptor and the superblock all record it. Unlike Linux, we do
+//! not spread directories over the groups. The caller is `make_inode`, in `files/lifetime.rs`.
 
 use crate::base::{Advice, InodeNo, Result};
 use crate::fs::common::bitmap;

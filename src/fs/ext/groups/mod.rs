@@ -36,6 +36,7 @@ pub struct Group {
     pub block_bitmap: BlockNo,
     pub inode_bitmap: BlockNo,
     pub inode_table: Run,
+    /// A cluster is one block, except with ext4's `bigalloc`.
     pub free_clusters: u64,
     pub free_inodes: u64,
     pub directories: u64,
