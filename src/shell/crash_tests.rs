@@ -120,21 +120,27 @@ fn hash(value: impl Hash) -> u64 {
 }
 
 impl Rig {
+    /// On a disk that we make ourselves.
     fn new(format: &str, container: Kind, size: Option<u64>) -> Rig {
+        Rig::on(format, container, |image| {
+            let recipe = Recipe {
+                format: registry::by_name(format.as_bytes()).unwrap(),
+                options: MakeOptions { size, ..MakeOptions::default() },
+                container,
+                partitioned: false,
+                overwrite: false,
+            };
+            recipe.make(image, &Environment::for_tests()).unwrap();
+        })
+    }
+
+    fn on(format: &str, container: Kind, make: impl FnOnce(&Path)) -> Rig {
         let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
         let base = folder.path().canonicalize().unwrap();
         let image = base.join("image").with_extension(container.format());
-        let options = MakeOptions { size, ..MakeOptions::default() };
-        Recipe {
-            format: registry::by_name(format.as_bytes()).unwrap(),
-            options,
-            container,
-            partitioned: false,
-            overwrite: false,
-        }
-        .make(&image, &Environment::for_tests())
-        .unwrap();
-        let nested = matches!(format, "ext2" | "v6");
+        make(&image);
+
+        let nested = matches!(format, "ext2" | "ext4" | "v6");
         let lines: Vec<&str> = SCRIPT
             .lines()
             .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
@@ -260,6 +266,30 @@ fn ext2_in_a_growing_vdi_survives() {
 #[test]
 fn ext2_in_a_growing_qcow2_survives() {
     Rig::new("ext2", Kind::Qcow2, Some(5 << 20)).survives_everything();
+}
+
+fn ext4_survives(variants: &[&str]) {
+    if !tools::have("mke2fs") {
+        return;
+    }
+    for options in variants {
+        let rig = Rig::on("ext4", Kind::Raw, |image| {
+            let script = format!("mke2fs -qF -t ext4 {options} '{}' 8M", image.display());
+            assert!(tools::shell(Path::new("/"), &script).status.success());
+        });
+        rig.survives_everything();
+    }
+}
+
+// Two tests, so that they run side by side.
+#[test]
+fn ext4_survives_with_the_usual_features() {
+    ext4_survives(&tools::EXT4_VARIANTS[..4]);
+}
+
+#[test]
+fn ext4_survives_with_other_features() {
+    ext4_survives(&tools::EXT4_VARIANTS[4..]);
 }
 
 #[test]

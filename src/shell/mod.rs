@@ -17,7 +17,7 @@
 //! fs/common/content.rs        `segments` asks the format's block map where each stretch is
 //! volume/read.rs              `read` takes those bytes from the device
 //! disk/mod.rs                 which is a stack: a partition, on a container, on the host file
-//! disk/host/durable.rs        `read_at`, at the bottom, is the system call
+//! disk/host/durable.rs        `read`, at the bottom, makes the system call
 //! ```
 
 mod complete;

@@ -12,6 +12,7 @@ mod disks;
 mod ext2_reading;
 mod ext2_writing;
 mod ext4;
+mod ext4_writing;
 mod failing;
 mod formats;
 mod habits;

@@ -300,6 +300,7 @@ const NESTED: Format = Format {
 
 pub const EXT2: Format =
     Format { name: "ext2", image: "disk.vdi", options: "3500K --vdi dynamic --mbr", ..NESTED };
+pub const EXT4: Format = Format { name: "ext4", image: "disk", ..NESTED };
 pub const V6: Format = Format { name: "v6", options: "--blocks 4000", ..NESTED };
 pub const ECS150: Format = Format {
     name: "ecs150",

@@ -7,21 +7,27 @@ use fastrand::Rng;
 
 use crate::model::{self, Format, Model, Op, SIZES};
 use crate::sandbox::{Sandbox, random_bytes};
+use crate::tools::{EXT4_VARIANTS, have};
 
+/// On disks that we make ourselves.
 fn agrees_with_the_model(format: &Format) {
+    let ballast: String =
+        (0..format.ballast).map(|index| format!("truncate {} 2M\n", 900 + index)).collect();
+    let Format { name, image, options, .. } = format;
+    let script = format!("mkfs {name} {image} {options} --force\n{ballast}");
+    agrees_on_each_disk(format, 10, |here, _| _ = here.ok("", &script));
+}
+
+/// Runs one script for each seed, on the disk that `make` makes for it.
+fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)) {
     let here = Sandbox::new();
     let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
     data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
     let (mut succeeded, mut filled) = (0, 0);
-    for seed in 0..10 {
+    for seed in 0..seeds {
         let mut random = Rng::with_seed(seed);
         let ops: Vec<Op> = (0..400).map(|_| Op::random(&mut random, format.directories)).collect();
-        let ballast: String =
-            (0..format.ballast).map(|index| format!("truncate {} 2M\n", 900 + index)).collect();
-        here.ok(
-            "",
-            &format!("mkfs {} {} {} --force\n{ballast}", format.name, format.image, format.options),
-        );
+        make(&here, seed);
         let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
         let ran = here.run(&format!("-wk {}", format.image), &script);
         let error_at = |line: usize| {
@@ -78,6 +84,19 @@ fn agrees_with_the_model(format: &Format) {
 #[test]
 fn ext2_agrees_with_the_model() {
     agrees_with_the_model(&model::EXT2);
+}
+
+#[test]
+fn ext4_agrees_with_the_model_whatever_its_features() {
+    if !have("mke2fs") {
+        return;
+    }
+    let count = EXT4_VARIANTS.len() as u64;
+    agrees_on_each_disk(&model::EXT4, 2 * count, |here, seed| {
+        let options = EXT4_VARIANTS[(seed % count) as usize];
+        let size = if options.contains("^has_journal") { "3500K" } else { "8M" };
+        here.sh(&format!("rm -f disk; mke2fs -qF -t ext4 {options} disk {size} 2>&1"));
+    });
 }
 
 #[test]

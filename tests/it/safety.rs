@@ -28,7 +28,7 @@ fn what_cannot_be_kept_valid_is_not_written() {
     }
     let here = Sandbox::new();
     for (make, reason) in [
-        ("mke2fs -qF -t ext4 disk 4M", "extent"),
+        ("mke2fs -qF -t ext4 -O bigalloc disk 4M", "bigalloc"),
         (
             "mke2fs -qF -t ext3 disk 4M; debugfs -w -R 'feature needs_recovery' disk",
             "journal needs recovery",

@@ -90,10 +90,10 @@ impl Judge {
     pub fn of(format: &str) -> Judge {
         let theirs = || folder_from("FSDIVE_JUDGES");
         match format {
-            "ext2" if have("e2fsck qemu-img") => {
+            "ext2" | "ext3" | "ext4" if have("e2fsck qemu-img") => {
                 Judge::Outside("e2fsck -fn".to_owned(), &["? no", "WARNING"])
             }
-            "ext2" => Judge::Missing,
+            "ext2" | "ext3" | "ext4" => Judge::Missing,
             "v6" => Judge::python(theirs(), "v6ref.py check", &["warning", "error"]),
             "ecs150" => Judge::python(theirs(), "ecs150check.py", &["error", "non-zero"]),
             "ifile" if have("qemu-img") => {
@@ -142,3 +142,15 @@ impl Judge {
         assert_eq!(self.objection(image), None, "{}", image.display());
     }
 }
+
+/// Options for `mke2fs -t ext4` that between them use every feature that changes how we write.
+pub const EXT4_VARIANTS: [&str; 8] = [
+    "-b 4096",
+    "-b 1024 -g 1024 -O metadata_csum_seed,orphan_file",
+    "-b 1024 -O inline_data",
+    "-b 4096 -I 1024 -O inline_data,^has_journal,^metadata_csum",
+    "-b 2048 -g 512 -O ^metadata_csum,uninit_bg,^flex_bg,^has_journal",
+    "-b 1024 -g 256 -O meta_bg,^resize_inode,^has_journal",
+    "-b 1024 -I 128 -O ^extent,^64bit,^huge_file",
+    "-b 16384 -O ^has_journal,large_dir,sparse_super2",
+];

@@ -5,6 +5,8 @@
 //! back from the leaf up. On the way a node with too many entries splits, and an empty one goes.
 //! The tree grows and shrinks only at its root.
 
+mod pack;
+
 use std::ops::Range;
 
 use super::Damage;
@@ -269,8 +271,17 @@ impl<'a> ExtentTree<'a> {
     /// no room for the tree to grow.
     pub fn insert(&mut self, new: Extent, allocator: &dyn Allocator) -> Result<bool> {
         let (above, mut leaf) = self.path_to(new.first, allocator)?;
+        let count_before = leaf.entries.len();
         leaf.replace(&(new.first..new.end()), Some(new));
-        self.store_path(above, leaf, new.first, allocator)
+
+        // Only a split or a merge can leave the tree with more room than it needs.
+        let count = leaf.entries.len();
+        let may_loosen = count < count_before || count > self.room_in(&leaf);
+        let is_stored = self.store_path(above, leaf, new.first, allocator)?;
+        if is_stored && may_loosen {
+            self.pack(allocator)?;
+        }
+        Ok(is_stored)
     }
 
     /// Makes a hole of these blocks of the file, and frees the disk blocks that they had.
@@ -294,7 +305,7 @@ impl<'a> ExtentTree<'a> {
             }
             blocks.start = next;
         }
-        Ok(())
+        self.pack(allocator)
     }
 
     /// Allocates up to `most` blocks for a hole that starts at `first`.
