@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use super::crc::{crc32c, crc32c_append};
+
 /// A moment, as Unix counts it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time {
@@ -70,7 +72,7 @@ impl Clock {
 
     /// A UUID to take the place of `old`. It differs from that even when the clock is fixed.
     pub fn uuid_after(&self, old: &[u8]) -> [u8; 16] {
-        self.uuid_from(crc32c::crc32c(old))
+        self.uuid_from(crc32c(old))
     }
 
     /// Random, or with a fixed clock worked out from that and `seed`.
@@ -78,7 +80,7 @@ impl Clock {
         let mut uuid = [0; 16];
         if self.is_fixed() || getrandom::fill(&mut uuid).is_err() {
             for word in uuid.chunks_mut(4) {
-                seed = crc32c::crc32c_append(seed, &self.now().seconds.to_le_bytes());
+                seed = crc32c_append(seed, &self.now().seconds.to_le_bytes());
                 word.copy_from_slice(&seed.to_le_bytes());
             }
         }

@@ -9,6 +9,7 @@ pub mod record;
 
 mod advice;
 pub mod clock;
+pub mod crc;
 mod environment;
 pub mod notes;
 pub mod numbers;

@@ -7,9 +7,8 @@
 
 use std::collections::BTreeMap;
 
-use crc32c::crc32c;
-
 use super::{Mode, Volume};
+use crate::base::crc::crc32c;
 use crate::base::{BlockNo, Error, KIB, Result};
 
 /// Every format that has a superblock keeps it within this many bytes of its start.

@@ -10,12 +10,12 @@ use std::io::{self, BufReader, Read};
 use std::ops::Range;
 use std::path::Path;
 
-use crc32c::{crc32c, crc32c_append};
 use rangemap::RangeMap;
 
 use super::durable::{self, DurableFile};
 use super::mark::{Mark, SectorSum};
 use super::readers;
+use crate::base::crc::{crc32c, crc32c_append};
 use crate::base::numbers::overlap;
 use crate::base::record::little_endian;
 use crate::base::{MIB, Result, is_zero, platform};

@@ -9,8 +9,7 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
-use crc32c::crc32c;
-
+use crate::base::crc::crc32c;
 use crate::base::platform;
 
 const ATTRIBUTE: &str = "user.fsdive.journal";

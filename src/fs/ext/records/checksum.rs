@@ -2,6 +2,7 @@
 
 use super::features::{self, Features};
 use super::{descriptor, inode, superblock};
+use crate::base::crc::crc32c_append;
 use crate::base::record::Field;
 use crate::base::{InodeNo, is_zero};
 
@@ -23,7 +24,7 @@ impl Crc {
     pub const START: Crc = Crc(!0);
 
     pub fn with(self, bytes: &[u8]) -> Crc {
-        Crc(!crc32c::crc32c_append(!self.0, bytes))
+        Crc(!crc32c_append(!self.0, bytes))
     }
 
     /// Continues over a record as if these fields, in order of offset, were zero.
