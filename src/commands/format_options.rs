@@ -31,16 +31,28 @@ pub fn settings(args: &Args, when: When) -> Result<Settings> {
     let mut settings = Settings::default();
     for (name, value) in args.options_with_values() {
         if name == OPTION.long {
-            for pair in value.bytes.split(|byte| *byte == b',') {
-                let Some(equals) = pair.iter().position(|byte| *byte == b'=') else {
-                    bail!(Invalid, "-o takes KEY=VALUE, not {}", text::quoted(pair));
-                };
-                settings
-                    .set(registry::option_named(&pair[..equals], when)?, &pair[equals + 1..])?;
+            for (key, value) in split_pairs(&value.bytes)? {
+                settings.set(registry::option_named(key, when)?, &value)?;
             }
         } else if let Ok(option) = registry::option_named(name.as_bytes(), when) {
             settings.set(option, &value.bytes)?;
         }
     }
     Ok(settings)
+}
+
+/// Splits `a=1,b=2`. A value may itself be a list, as in `features=extent,^flex_bg`.
+fn split_pairs(typed: &[u8]) -> Result<Vec<(&[u8], Vec<u8>)>> {
+    let mut pairs: Vec<(&[u8], Vec<u8>)> = Vec::new();
+    for piece in typed.split(|byte| *byte == b',') {
+        if let Some(equals) = piece.iter().position(|byte| *byte == b'=') {
+            pairs.push((&piece[..equals], piece[equals + 1..].to_vec()));
+        } else if let Some((_, value)) = pairs.last_mut() {
+            value.push(b',');
+            value.extend(piece);
+        } else {
+            bail!(Invalid, "-o takes KEY=VALUE, not {}", text::quoted(piece));
+        }
+    }
+    Ok(pairs)
 }
