@@ -11,10 +11,10 @@ use crate::view::files::StyledUsage;
 
 pub const COMMANDS: &[Command] = &[STAT, CAT, READLINK, XATTR, DU];
 
-const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
+pub const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
 
 /// Whether the question is about a link's target, or about the link itself.
-fn following(args: &Args) -> Follow {
+pub fn following(args: &Args) -> Follow {
     if args.has(DEREFERENCE) { Follow::Yes } else { Follow::No }
 }
 

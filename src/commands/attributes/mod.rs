@@ -1,5 +1,6 @@
-//! The commands that change times, modes and owners.
+//! The commands that change times, modes, owners and extended attributes.
 
+mod extended;
 mod symbolic_mode;
 
 use super::changing::{CAPITAL_R, RECURSIVE};
@@ -12,7 +13,7 @@ use crate::session::Follow;
 use crate::session::walk::{Event, Walk};
 use crate::view::time;
 
-pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN];
+pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN, extended::SETXATTR, extended::RMXATTR];
 
 const LARGEST_MODE: u16 = 0o7777;
 

@@ -1,7 +1,7 @@
 //! Changing a file system.
 
 use super::node::{Attributes, NewNode};
-use super::read::Read;
+use super::read::{Read, no_attributes};
 use crate::base::{BlockNo, Error, InodeNo, Result};
 
 errors! {
@@ -52,6 +52,17 @@ pub trait Change: Read {
 
     /// Sets those of the attributes that the format has.
     fn set_attributes(&self, inode: InodeNo, attributes: &Attributes) -> Result<()>;
+
+    /// Adds or replaces an extended attribute, given in its stored or its portable form. If the
+    /// error is `Invalid`, `Limit` or `Unsupported`, nothing has changed and the caller may go on.
+    fn set_extended_attribute(&self, _inode: InodeNo, _name: &[u8], _value: &[u8]) -> Result<()> {
+        Err(no_attributes(self.name()))
+    }
+
+    /// Returns whether the file had it.
+    fn remove_extended_attribute(&self, _inode: InodeNo, _name: &[u8]) -> Result<bool> {
+        Err(no_attributes(self.name()))
+    }
 
     // Raw edits, which keep the free counts right and care for nothing else.
 

@@ -23,7 +23,10 @@ pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};
 pub use format::{Evidence, Format, Lesson, MakeOptions, OpenOptions, Opened, Plan, SpecialView};
 pub use inspect::{Imitated, InodePlace, InodeVisitor, Inspect, Scan};
-pub use node::{Attributes, Entry, EntryState, FileType, Inode, NewNode};
+pub use node::{
+    ACCESS_ACL, Attributes, DEFAULT_ACL, Entry, EntryState, ExtendedAttributes, FileType, Inode,
+    NewNode,
+};
 pub use read::{EntrySearch, Next, Read, StepSearch, StepVisitor, Usage, WHOLE_FILE};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};

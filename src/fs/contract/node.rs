@@ -201,11 +201,21 @@ pub struct Attributes {
     pub modified: Option<Time>,
 }
 
+/// Names, each with its value.
+pub type ExtendedAttributes = Vec<(Vec<u8>, Vec<u8>)>;
+
+/// The extended attribute that holds a file's access control list.
+pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+/// The one with the list that a directory hands down to new files.
+pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+
 /// A file that is to be created.
 #[derive(Clone, Copy)]
 pub struct NewNode<'a> {
     pub kind: FileType,
     pub attributes: Attributes,
+    /// The bits that the mode lacks only because nobody chose one. A default ACL may grant them.
+    pub umask: u16,
     pub device: Device,
     /// Of a symbolic link.
     pub target: &'a [u8],
@@ -220,7 +230,7 @@ impl NewNode<'_> {
             _ => 0o644,
         };
         let attributes = Attributes { mode: Some(mode), ..Attributes::default() };
-        NewNode { kind, attributes, device: Device::default(), target: &[] }
+        NewNode { kind, attributes, umask: 0o022, device: Device::default(), target: &[] }
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::node::{Entry, Inode};
+use super::node::{Entry, ExtendedAttributes, Inode};
 use super::rules::Rules;
 use super::step::Step;
-use crate::base::{Advice, ByteOffset, FileBlock, InodeNo, Notes, Result};
+use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result};
 use crate::volume::Volume;
 
 errors! {
@@ -14,6 +14,10 @@ errors! {
             [Advice::See { command: "stat", shows: "all it keeps" }]
             => "{format} has no extended attributes";
     }
+}
+
+pub(super) fn no_attributes(format: &'static str) -> Error {
+    Fault::NoAttributes { format }.into()
 }
 
 /// Every block of a file's map.
@@ -72,9 +76,15 @@ pub trait Read {
     /// Finds one name in a directory. The textbook calls this `dirlookup`.
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>>;
 
-    /// Extended attributes, as names and values.
-    fn extended_attributes(&self, _inode: &Inode) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-        bail!(Fault::NoAttributes { format: self.name() })
+    /// Extended attributes, as they are stored.
+    fn extended_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
+        Err(no_attributes(self.name()))
+    }
+
+    /// Those that belong on a copy of the file, in the form that Linux gives to programs. A format
+    /// that has no attributes gives none.
+    fn portable_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
+        Ok(Vec::new())
     }
 
     /// Drops whatever was remembered of the volume, which has changed behind the format's back.

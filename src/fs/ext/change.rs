@@ -112,7 +112,9 @@ impl Change for Ext {
     }
 
     fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
-        unix::create(self, at, node)
+        let number = unix::create(self, at, node)?;
+        self.inherit_acl(at.directory, number, node)?;
+        Ok(number)
     }
 
     fn link(&self, at: Name, inode: InodeNo) -> Result<()> {
@@ -130,15 +132,26 @@ impl Change for Ext {
     }
 
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        self.drop_capabilities(number)?;
         self.write_file(number, offset, bytes)
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
+        self.drop_capabilities(number)?;
         self.resize_file(number, size)
     }
 
     fn set_attributes(&self, number: InodeNo, attributes: &Attributes) -> Result<()> {
-        self.change_attributes(number, attributes)
+        self.change_attributes(number, attributes)?;
+        self.follow_change(number, attributes)
+    }
+
+    fn set_extended_attribute(&self, number: InodeNo, name: &[u8], value: &[u8]) -> Result<()> {
+        self.set_attribute(number, name, value)
+    }
+
+    fn remove_extended_attribute(&self, number: InodeNo, name: &[u8]) -> Result<bool> {
+        self.remove_attribute(number, name)
     }
 
     fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {

@@ -38,8 +38,8 @@ use std::rc::Rc;
 use rangemap::RangeMap;
 
 use super::{
-    Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules, Read,
-    Rules, SpaceRules, StepSearch, Usage,
+    Dots, EntrySearch, Evidence, ExtendedAttributes, Format, Inode, KindRules, Lesson, LinkRules,
+    NameRules, Read, Rules, SpaceRules, StepSearch, Usage,
 };
 use crate::base::clock::Time;
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
@@ -86,6 +86,7 @@ struct Ext {
     last_table: Cell<Option<(u32, BlockNo)>>,
     record_at_hand: RefCell<Option<files::RecordAtHand>>,
     name_caches: RefCell<directories::NameCaches>,
+    attribute_blocks: RefCell<files::KnownBlocks>,
     full_of_blocks: RefCell<groups::FullGroups>,
     full_of_inodes: RefCell<groups::FullGroups>,
     structures: RefCell<RangeMap<u64, Role>>,
@@ -128,6 +129,7 @@ impl Ext {
             last_table: Cell::default(),
             record_at_hand: RefCell::default(),
             name_caches: RefCell::default(),
+            attribute_blocks: RefCell::default(),
             full_of_blocks: RefCell::default(),
             full_of_inodes: RefCell::default(),
             structures: RefCell::default(),
@@ -206,14 +208,19 @@ impl Read for Ext {
         self.find_name(directory, name, notes)
     }
 
-    fn extended_attributes(&self, inode: &Inode) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    fn extended_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {
         self.read_attributes(inode)
+    }
+
+    fn portable_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {
+        self.export_attributes(inode)
     }
 
     fn forget(&self) {
         self.last_table.take();
         self.structures.take();
         self.name_caches.take();
+        self.attribute_blocks.take();
         self.full_of_blocks.take();
         self.full_of_inodes.take();
     }

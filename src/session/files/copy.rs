@@ -111,6 +111,7 @@ impl Copier<'_> {
         let new = NewNode {
             kind: original.kind,
             attributes: self.attributes_of(original),
+            umask: 0,
             device: original.device.unwrap_or_default(),
             target: &link_target,
         };

@@ -76,7 +76,7 @@ impl Ext {
             file.kind == FileType::File || file.is_directory() && geometry.has(features::LARGE_DIR);
         for (field, may_be_set) in [
             (inode::FRAGMENT, false),
-            (inode::ATTRIBUTES, geometry.has(features::EXT_ATTR)),
+            (inode::ATTRIBUTES, self.has_by_now(features::EXT_ATTR)),
             (inode::SIZE_HIGH, may_be_large),
             (inode::SECTORS_HIGH, geometry.has(features::HUGE_FILE) || geometry.is_hurd()),
             (inode::ATTRIBUTES_HIGH, geometry.has(features::BIT_64) || geometry.is_hurd()),
@@ -178,7 +178,7 @@ impl Ext {
             Some(Objection::PastMap { capacity: file.capacity })
         } else if size + block_size < end && !inode::has_flag(file, inode::VERITY) {
             Some(Objection::BlocksPastEnd { end })
-        } else if size >= 1 << 31 && !geometry.has(features::LARGE_FILE) {
+        } else if size >= 1 << 31 && !self.has_by_now(features::LARGE_FILE) {
             Some(Objection::NoLargeFiles)
         } else {
             None

@@ -11,6 +11,8 @@ mod write;
 
 use std::ops::Range;
 
+pub use attributes::KnownBlocks;
+
 use super::Ext;
 use super::records::inode::{self, Mapping};
 use super::records::{attribute, features};

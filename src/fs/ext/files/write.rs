@@ -157,6 +157,12 @@ impl Ext {
         inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::HUGE);
     }
 
+    /// Whether the file system has a feature, which it may have gained since it was opened.
+    pub(in crate::fs::ext) fn has_by_now(&self, feature: Feature) -> bool {
+        let is_declared = |record: Vec<u8>| superblock::features(&record).has(feature);
+        self.geometry.has(feature) || self.read_superblock(0).is_ok_and(is_declared)
+    }
+
     /// Sets a feature that is declared when it is first used. Revision 0 has no feature flags, so it
     /// becomes revision 1 first.
     pub(in crate::fs::ext) fn require_feature(&self, feature: Feature) -> Result<()> {

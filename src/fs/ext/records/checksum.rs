@@ -23,6 +23,15 @@ pub struct Crc(u32);
 impl Crc {
     pub const START: Crc = Crc(!0);
 
+    /// Where a file system's checksums start. If that is stored, the UUID can change without every
+    /// checksum changing too.
+    pub fn seed_of(features: Features, superblock: &[u8]) -> Crc {
+        if features.has(features::CHECKSUM_SEED) {
+            return Crc(superblock::CHECKSUM_SEED.get_u32(superblock));
+        }
+        Crc::START.with(superblock::UUID.bytes(superblock))
+    }
+
     pub fn with(self, bytes: &[u8]) -> Crc {
         Crc(!crc32c_append(!self.0, bytes))
     }
@@ -65,10 +74,7 @@ impl Checksums {
     pub fn of(features: Features, bytes: &[u8]) -> Checksums {
         let uuid = superblock::UUID.bytes(bytes);
         if features.has(features::METADATA_CHECKSUM) {
-            // A stored seed lets the UUID change without every checksum changing too.
-            let is_stored = features.has(features::CHECKSUM_SEED);
-            let stored = Crc(superblock::CHECKSUM_SEED.get_u32(bytes));
-            Checksums::Metadata(if is_stored { stored } else { Crc::START.with(uuid) })
+            Checksums::Metadata(Crc::seed_of(features, bytes))
         } else if features.has(features::GROUP_CHECKSUM) {
             Checksums::GroupsOnly(uuid.try_into().unwrap_or_default())
         } else {

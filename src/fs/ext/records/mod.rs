@@ -1,6 +1,7 @@
 //! What is on the disk, byte for byte, and the arithmetic that follows from it. Nothing here reads
 //! or writes a block.
 
+pub mod acl;
 pub mod attribute;
 pub mod checksum;
 pub mod descriptor;

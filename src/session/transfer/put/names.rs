@@ -164,7 +164,7 @@ impl<'a> NameMaker<'a> {
 
         let attributes = self.attributes_of(node);
         let target = points_to.as_os_str().as_encoded_bytes();
-        let new = NewNode { kind, attributes, device: node.device(), target };
+        let new = NewNode { kind, attributes, umask: 0, device: node.device(), target };
         let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
 
         self.unfilled.add_attributes(copy, attributes);

@@ -1,13 +1,21 @@
 //! A file's extended attributes, from its inode and from its attribute block.
+//!
+//! This file reads them, and `edit` sets and removes them. `blocks` shares blocks between files,
+//! `values` keeps large values in inodes, and `permissions` has the rules for ACLs.
 
-use crate::base::{BlockNo, Error, MIB, Result, Role, text};
-use crate::fs::common::blockmap::Allocator;
+mod blocks;
+mod edit;
+mod permissions;
+mod values;
+
+pub use blocks::KnownBlocks;
+
+use crate::base::{BlockNo, Error, InodeNo, MIB, Result, Role, text};
 use crate::fs::ext::Ext;
-use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::attribute::{self, Attribute, header};
 use crate::fs::ext::records::features::EA_INODE;
 use crate::fs::ext::records::inode;
-use crate::fs::{Inode, content};
+use crate::fs::{ExtendedAttributes, Inode, Read, content};
 use crate::volume::Block;
 
 /// For all the values of one file.
@@ -20,6 +28,8 @@ errors! {
         Corrupt Checksum { block: BlockNo } => "its attribute block {block} fails its checksum";
         Corrupt WrongHash { name: Vec<u8> }
             => "its attribute {} does not match its entry", text::quoted(name);
+        Corrupt WrongLength { holder: InodeNo, length: u64 }
+            => "inode {holder} should hold an attribute's {length} bytes, and has another size";
         Limit TooLarge => "its attributes have more than {}", text::size(MOST_BYTES);
     }
 }
@@ -36,10 +46,14 @@ impl Ext {
         let Some(block) = inode::attribute_block(self.geometry.features, &file.raw) else {
             return Ok(None);
         };
-        let damage = |fault: Fault| Error::from(fault).in_inode(file.number);
+        Ok(Some((block, self.read_attribute_block(file.number, block)?)))
+    }
+
+    fn read_attribute_block(&self, owner: InodeNo, block: BlockNo) -> Result<Block> {
+        let damage = |fault: Fault| Error::from(fault).in_inode(owner);
         ensure!(self.geometry.valid_blocks().contains(block), damage(Fault::Outside { block }));
 
-        let bytes = self.volume.block(block, Role::Attributes(file.number))?;
+        let bytes = self.volume.block(block, Role::Attributes(owner))?;
         let is_marked = header::SIGNATURE.get(&bytes) == attribute::MAGIC;
         ensure!(
             is_marked && header::BLOCKS.get(&bytes) == 1,
@@ -49,7 +63,7 @@ impl Ext {
         if let Some(sum) = self.attribute_block_sum(block, &bytes) {
             ensure!(sum == header::CHECKSUM.get(&bytes), damage(Fault::Checksum { block }));
         }
-        Ok(Some((block, bytes)))
+        Ok(bytes)
     }
 
     /// Visits each of a file's attributes, with the bytes that hold it.
@@ -74,23 +88,14 @@ impl Ext {
         Ok(())
     }
 
-    pub(in crate::fs::ext) fn read_attributes(
-        &self,
-        file: &Inode,
-    ) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    pub(in crate::fs::ext) fn read_attributes(&self, file: &Inode) -> Result<ExtendedAttributes> {
         let mut all = Vec::new();
         let mut total = 0;
         self.each_attribute(file, |attribute, bytes, _| {
-            let length = attribute.value.len() as u64;
-            total += length;
+            total += attribute.value.len() as u64;
             ensure!(total <= MOST_BYTES, Fault::TooLarge);
 
-            let value = match attribute.value_inode {
-                Some(holder) => {
-                    content::read(self, &content::live_inode(self, holder)?, 0..length)?
-                }
-                None => bytes[attribute.value].to_vec(),
-            };
+            let value = self.value_of(&attribute, bytes)?;
             // Inline data is the file's contents, which only borrow an attribute's place.
             if attribute.name != attribute::INLINE_DATA {
                 all.push((attribute.name, value));
@@ -98,6 +103,36 @@ impl Ext {
             Ok(())
         })?;
         Ok(all)
+    }
+
+    fn value_of(&self, attribute: &Attribute, bytes: &[u8]) -> Result<Vec<u8>> {
+        let Some(holder) = attribute.value_inode else {
+            return Ok(bytes[attribute.value.clone()].to_vec());
+        };
+        let file = content::live_inode(self, holder)?;
+        let length = attribute.value.len() as u64;
+        ensure!(file.size == length, Fault::WrongLength { holder, length });
+        content::read(self, &file, 0..length)
+    }
+
+    /// The value of one attribute. Every write and creation asks, so it is quick to see that a file
+    /// has none at all.
+    fn find_attribute(&self, number: InodeNo, name: &[u8]) -> Result<Option<Vec<u8>>> {
+        let has_any = self.with_record(number, |record, _| {
+            let block = inode::attribute_block(self.geometry.features, record);
+            Ok(block.is_some() || attribute::start_in_inode(record).is_some())
+        })?;
+
+        let mut found = None;
+        if has_any {
+            self.each_attribute(&self.inode(number)?, |attribute, bytes, _| {
+                if attribute.name == name && found.is_none() {
+                    found = Some(self.value_of(&attribute, bytes)?);
+                }
+                Ok(())
+            })?;
+        }
+        Ok(found)
     }
 
     /// Checks a file's attributes without copying their values.
@@ -113,21 +148,6 @@ impl Ext {
             let name = attribute.name;
             ensure!(is_sound, Error::from(Fault::WrongHash { name }).in_inode(file.number));
             Ok(())
-        })
-    }
-
-    /// Gives up a dying inode's share of its attribute block.
-    pub(super) fn release_attributes(&self, file: &Inode) -> Result<()> {
-        let Some((block, bytes)) = self.attribute_block(file)? else { return Ok(()) };
-        FileAllocator::new(self, file.number).validate(block.into())?;
-        if header::USERS.get(&bytes) <= 1 {
-            return self.free_blocks(block.into());
-        }
-        self.volume.modify(block, Role::Attributes(file.number), |bytes| {
-            header::USERS.add(bytes, -1);
-            if let Some(sum) = self.attribute_block_sum(block, bytes) {
-                header::CHECKSUM.set(bytes, sum);
-            }
         })
     }
 

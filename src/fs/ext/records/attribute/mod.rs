@@ -4,10 +4,16 @@
 //! ```text
 //! | header | entry | entry | 0 0 0 0 |      free      | value | value |
 //! ```
+//!
+//! This file reads them, and `write` lays them out.
+
+mod write;
 
 use std::ops::Range;
 
 use rangemap::RangeSet;
+
+pub use write::*;
 
 use super::inode;
 use crate::base::record::{Encoding, Record, Title, little_endian};
@@ -15,9 +21,11 @@ use crate::base::{Error, InodeNo, KIB, Result, is_zero};
 
 pub const MAGIC: u64 = 0xea02_0000;
 const BLOCK_HEADER: usize = 32;
-const LARGEST_VALUE: u64 = 64 * KIB;
+pub const LARGEST_VALUE: u64 = 64 * KIB;
 /// Holds the part of an inline file that does not fit in `i_block`.
 pub const INLINE_DATA: &[u8] = b"system.data";
+/// What an encrypted file's key is derived from.
+pub const ENCRYPTION_CONTEXT: &[u8] = b"encryption.c";
 /// The common starts of names, which an entry stores as a number.
 const PREFIXES: &[(u64, &str)] = &[
     (1, "user."),
@@ -28,6 +36,7 @@ const PREFIXES: &[(u64, &str)] = &[
     (7, "system."),
     (8, "system.richacl"),
     (9, "encryption."),
+    (10, "gnu."),
 ];
 
 record! {
@@ -55,6 +64,7 @@ errors! {
     enum Fault {
         Corrupt Outside => "an extended attribute lies outside its space";
         Corrupt Overlap => "its extended attributes overlap";
+        Corrupt Crowded => "its extended attributes do not fit the space that they are in";
         Corrupt NoInlineData => "its inline data is missing";
     }
 }
@@ -85,9 +95,7 @@ impl Attribute {
         };
         ensure!(value_inode.is_some() || value.end <= bytes.len(), Fault::Outside);
 
-        let prefix = PREFIXES.iter().find(|(code, _)| *code == entry::PREFIX.get(record));
-        let prefix = prefix.map_or("", |(_, prefix)| prefix);
-        let name = [prefix.as_bytes(), &record[entry::NAME.offset..end]].concat();
+        let name = full_name(&record[..end]);
         Ok(Attribute { name, entry: at..at + end, value, value_inode })
     }
 
@@ -102,6 +110,13 @@ impl Attribute {
         let stored = self.stored_hash(bytes);
         stored == hash(name, value, false) || stored == hash(name, value, true)
     }
+}
+
+/// An entry's name with its prefix.
+fn full_name(record: &[u8]) -> Vec<u8> {
+    let prefix = PREFIXES.iter().find(|(code, _)| *code == entry::PREFIX.get(record));
+    let prefix = prefix.map_or("", |(_, prefix)| prefix);
+    [prefix.as_bytes(), &record[entry::NAME.offset..]].concat()
 }
 
 fn hash(name: &[u8], value: &[u8], is_signed: bool) -> u64 {
@@ -136,13 +151,15 @@ fn parse_all(owner: InodeNo, bytes: &[u8], mut at: usize, base: usize) -> Result
     Ok(found)
 }
 
-/// The attributes after the last field of an inode's record.
+/// Where the entries start in an inode's record, if the mark after its last field says it has any.
+pub fn start_in_inode(record: &[u8]) -> Option<usize> {
+    let mark = inode::BASE_SIZE + inode::EXTRA_SIZE.get_if_present(record)? as usize;
+    if little_endian(record.get(mark..mark + 4)?) == MAGIC { Some(mark + 4) } else { None }
+}
+
 pub fn in_inode(owner: InodeNo, record: &[u8]) -> Result<Vec<Attribute>> {
-    let start = inode::BASE_SIZE + inode::EXTRA_SIZE.get_if_present(record).unwrap_or(0) as usize;
-    if record.get(start..start + 4).map(little_endian) != Some(MAGIC) {
-        return Ok(Vec::new());
-    }
-    parse_all(owner, record, start + 4, start + 4)
+    let Some(start) = start_in_inode(record) else { return Ok(Vec::new()) };
+    parse_all(owner, record, start, start)
 }
 
 pub fn in_block(owner: InodeNo, block: &[u8]) -> Result<Vec<Attribute>> {
@@ -157,80 +174,6 @@ pub fn inline_value(owner: InodeNo, record: &[u8]) -> Result<Range<usize>> {
         }
     }
     Err(Error::from(Fault::NoInlineData).in_inode(owner))
-}
-
-/// Sets or removes `system.data`, and keeps the inode's other attributes as they are. False if there
-/// is no room, and then nothing has changed.
-pub fn set_inline_value(owner: InodeNo, record: &mut [u8], value: Option<&[u8]>) -> Result<bool> {
-    let mut kept = Vec::new();
-    for attribute in in_inode(owner, record)? {
-        if attribute.name != INLINE_DATA {
-            kept.push(Stored::copied_from(&attribute, record));
-        }
-    }
-    if let Some(value) = value {
-        let mut entry = vec![0; entry::NAME.offset];
-        entry::NAME_LENGTH.set(&mut entry, 4);
-        entry::PREFIX.set(&mut entry, 7);
-        entry::VALUE_SIZE.set(&mut entry, value.len() as u64);
-        entry.extend(b"data");
-        kept.insert(0, Stored { entry, value: value.to_vec() });
-    }
-    Ok(write_in_inode(record, &kept))
-}
-
-/// An attribute that has been taken out of its place: its entry, and its value unless that is in an
-/// inode of its own.
-pub struct Stored {
-    pub entry: Vec<u8>,
-    pub value: Vec<u8>,
-}
-
-impl Stored {
-    pub fn copied_from(attribute: &Attribute, bytes: &[u8]) -> Stored {
-        let value =
-            if attribute.value_inode.is_none() { &bytes[attribute.value.clone()] } else { &[] };
-        Stored { entry: bytes[attribute.entry.clone()].to_vec(), value: value.to_vec() }
-    }
-
-    fn size(&self) -> usize {
-        self.entry.len().next_multiple_of(4) + self.value.len().next_multiple_of(4)
-    }
-}
-
-/// Writes entries from byte `at` of `area`, and values from its end. False if they do not fit.
-fn write_all(area: &mut [u8], mut at: usize, attributes: &[Stored]) -> bool {
-    if at + attributes.iter().map(Stored::size).sum::<usize>() + 4 > area.len() {
-        return false;
-    }
-
-    area[at..].fill(0);
-    let mut values = area.len();
-    for Stored { entry, value } in attributes {
-        values -= value.len().next_multiple_of(4);
-        area[values..][..value.len()].copy_from_slice(value);
-        area[at..][..entry.len()].copy_from_slice(entry);
-        entry::VALUE_OFFSET.set(&mut area[at..], if value.is_empty() { 0 } else { values as u64 });
-        at += entry.len().next_multiple_of(4);
-    }
-    true
-}
-
-/// Replaces the attributes in an inode's record. False if they do not fit.
-pub fn write_in_inode(record: &mut [u8], attributes: &[Stored]) -> bool {
-    let extra = inode::EXTRA_SIZE.get_if_present(record).unwrap_or(0) as usize;
-    let area = record.get_mut(inode::BASE_SIZE + extra..).filter(|_| extra > 0).unwrap_or_default();
-    if attributes.is_empty() {
-        area.fill(0);
-        return true;
-    }
-
-    let Some((magic, rest)) = area.split_at_mut_checked(4) else { return false };
-    let fits = write_all(rest, 0, attributes);
-    if fits {
-        header::SIGNATURE.set(magic, MAGIC);
-    }
-    fits
 }
 
 /// An attribute block, for the views.
