@@ -9,7 +9,7 @@ use crate::session::GetOptions;
 pub const COMMANDS: &[Command] = &[GET, PUT];
 
 const PRESERVE_ALL: Flag =
-    Flag::long("preserve-all", "restore owners, set-id bits and special files too");
+    Flag::long("preserve-all", "restore owners, set-id bits, attributes, ACLs and special files");
 
 const GET: Command = Command::new("get", "copy out to the host", &get)
     .takes("PATH… HOSTPATH", 2, MANY, &[Operand::Path, Operand::PathOrHost])
@@ -39,9 +39,10 @@ const PUT: Command = Command::new("put", "copy in from the host", &put)
     .flags(&[RECURSIVE])
     .needs(Needs::Changes)
     .details(
-        "The reverse of `get`, and it keeps owners too. Contents that the format cannot hold are \
-         an error, and then nothing is copied. An owner that it cannot hold is noted once and \
-         stored as 0.",
+        "The reverse of `get`, and it keeps owners, extended attributes and ACLs too. Contents \
+         that the format cannot hold are an error, and then nothing is copied. An owner that it \
+         cannot hold is noted once and stored as 0, and such an attribute is noted once and left \
+         out.",
     )
     .example("get -r /docs notes; put -r notes /");
 

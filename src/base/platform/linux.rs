@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
@@ -90,6 +90,41 @@ pub fn set_attribute(file: &File, name: &str, value: &[u8]) -> io::Result<()> {
 /// Takes an extended attribute off a file.
 pub fn remove_attribute(file: &File, name: &str) -> io::Result<()> {
     Ok(fs::fremovexattr(file, name)?)
+}
+
+/// The names and values of all the extended attributes at a path, in name order. Like the next two,
+/// it does not follow a symbolic link. A file that has none costs one system call.
+pub fn attributes_at(path: &Path) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    /// For a value, and for the list of a file's names.
+    const MOST_BYTES: usize = 1 << 16;
+
+    // With room for no name, this only tells whether there are any.
+    if let Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS) = fs::llistxattr(path, &mut [0_u8; 1]) {
+        return Ok(Vec::new());
+    }
+    let mut buffer = vec![0; MOST_BYTES];
+    let length = fs::llistxattr(path, &mut buffer[..])?;
+    let names = buffer[..length].to_vec();
+
+    let mut all = Vec::new();
+    for name in names.split(|byte| *byte == 0).filter(|name| !name.is_empty()) {
+        match fs::lgetxattr(path, name, &mut buffer[..]) {
+            Ok(length) => all.push((name.to_vec(), buffer[..length].to_vec())),
+            // It has been removed since it was listed.
+            Err(Errno::NODATA) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    all.sort();
+    Ok(all)
+}
+
+pub fn set_attribute_at(path: &Path, name: &[u8], value: &[u8]) -> io::Result<()> {
+    Ok(fs::lsetxattr(path, name, value, XattrFlags::empty())?)
+}
+
+pub fn remove_attribute_at(path: &Path, name: &[u8]) -> io::Result<()> {
+    Ok(fs::lremovexattr(path, name)?)
 }
 
 /// Something that differs whenever a block device has been written: the kernel's counts of the

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 pub fn widen_pipe(_pipe: &File) {}
@@ -51,6 +51,18 @@ pub fn set_attribute(_file: &File, _name: &str, _value: &[u8]) -> io::Result<()>
 }
 
 pub fn remove_attribute(_file: &File, _name: &str) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn attributes_at(_path: &Path) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    Ok(Vec::new())
+}
+
+pub fn set_attribute_at(_path: &Path, _name: &[u8], _value: &[u8]) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn remove_attribute_at(_path: &Path, _name: &[u8]) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

@@ -122,8 +122,8 @@ fn with_destinations(files: &Files, operands: &[&Word]) -> Result<Vec<(ImagePath
     Ok(pairs)
 }
 
-const PRESERVE: Flag = Flag::new('p', "preserve", "keep owners, times and set-id bits");
-const ARCHIVE: Flag = Flag::new('a', "archive", "the same as -r -p");
+const PRESERVE: Flag = Flag::new('p', "preserve", "keep owners, times, set-id bits and ACLs");
+const ARCHIVE: Flag = Flag::new('a', "archive", "-r and -p, and keep attributes and hard links");
 
 const CP: Command = Command::new("cp", "copy within the image", &cp)
     .takes("PATH… TARGET", 2, MANY, &[Operand::Path])
@@ -136,8 +136,9 @@ fn cp(cx: &mut Context, args: &Args) -> Result<()> {
     let options = CopyOptions {
         recursive: args.has(RECURSIVE) || args.has(ARCHIVE),
         preserve: args.has(PRESERVE) || args.has(ARCHIVE),
+        preserve_all: args.has(ARCHIVE),
     };
-    files.copy(&with_destinations(&files, &args.operands)?, options)
+    files.copy(&with_destinations(&files, &args.operands)?, options, &mut cx.printer)
 }
 
 const SYMBOLIC: Flag = Flag::new('s', "symbolic", "a symbolic link, whose TARGET is just text");

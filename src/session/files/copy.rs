@@ -1,13 +1,16 @@
 //! `cp`: copying within the image.
 
+use rustc_hash::FxHashMap;
+
 use super::Files;
+use super::extended::AttributeCarrier;
 use super::lookup::Follow;
 use super::path::{ImagePath, is_spellable};
 use super::received::{Names, Received};
 use super::slot::NameSlot;
 use super::walk::{Event, Node, Walk};
-use crate::base::{About, Advice, InodeNo, Result, text};
-use crate::fs::{Attributes, FileType, Inode, NewNode, content};
+use crate::base::{About, Advice, InodeNo, Observer, Result, text};
+use crate::fs::{ACCESS_ACL, Attributes, DEFAULT_ACL, FileType, Inode, NewNode, content};
 
 /// The bits of a mode other than set-user-id and set-group-id.
 const WITHOUT_SET_ID: u16 = 0o1777;
@@ -34,14 +37,28 @@ messages! {
 pub struct CopyOptions {
     /// Copy whole trees, and symbolic links as links.
     pub recursive: bool,
-    /// Keep owners, times and set-id bits.
+    /// Keep owners, times, set-id bits and ACLs.
     pub preserve: bool,
+    /// Keep hard links and the other extended attributes too.
+    pub preserve_all: bool,
 }
 
 impl Files {
     /// Copies each source to its target, which names the copy itself.
-    pub fn copy(&self, pairs: &[(ImagePath, ImagePath)], options: CopyOptions) -> Result<()> {
-        let mut copier = Copier { files: self, options, received: Received::new(&*self.fs) };
+    pub fn copy(
+        &self,
+        pairs: &[(ImagePath, ImagePath)],
+        options: CopyOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let mut copier = Copier {
+            files: self,
+            options,
+            observer,
+            received: Received::new(&*self.fs),
+            copies: FxHashMap::default(),
+            carrier: AttributeCarrier::default(),
+        };
         for (source, target) in pairs {
             copier.copy_tree(source, target)?;
         }
@@ -53,7 +70,11 @@ impl Files {
 struct Copier<'a> {
     files: &'a Files,
     options: CopyOptions,
+    observer: &'a mut dyn Observer,
     received: Received<'a>,
+    /// For each file whose names are to stay linked, its copy.
+    copies: FxHashMap<InodeNo, InodeNo>,
+    carrier: AttributeCarrier,
 }
 
 impl Copier<'_> {
@@ -67,16 +88,25 @@ impl Copier<'_> {
             match event {
                 Event::Damage(error) => return Err(error),
                 Event::Node(node) => {
-                    let copy = self.copy_node(&node, parents.last().copied(), target)?;
+                    let slot = match parents.last() {
+                        Some(parent) => self.slot_for_child(&node, *parent).about(target)?,
+                        None => self.slot_for_top(&node, target).about(target)?,
+                    };
+                    if let Some(&copy) = self.copies.get(&node.inode.number) {
+                        self.files.receive_link(slot, copy, &mut self.received).about(target)?;
+                        continue;
+                    }
+
+                    let copy = self.copy_node(&node, slot, target)?;
                     if node.inode.is_directory() {
                         parents.push(copy);
                     } else {
-                        self.restore_attributes(node.inode, copy)?;
+                        self.restore_attributes(node.inode, copy).about(node.path)?;
                     }
                 }
                 Event::Leave(node) => {
                     if let Some(copy) = parents.pop() {
-                        self.restore_attributes(node.inode, copy)?;
+                        self.restore_attributes(node.inode, copy).about(node.path)?;
                     }
                 }
             }
@@ -96,13 +126,8 @@ impl Copier<'_> {
         Ok(file)
     }
 
-    /// Copies one node into `parent`, or with none to `target`. A directory is left empty.
-    fn copy_node(
-        &mut self,
-        node: &Node,
-        parent: Option<InodeNo>,
-        target: &ImagePath,
-    ) -> Result<InodeNo> {
+    /// Copies one node into a slot at or under `target`. A directory is left empty.
+    fn copy_node(&mut self, node: &Node, slot: NameSlot, target: &ImagePath) -> Result<InodeNo> {
         let original = node.inode;
         let mut link_target = Vec::new();
         if original.kind == FileType::Symlink {
@@ -116,11 +141,13 @@ impl Copier<'_> {
             target: &link_target,
         };
 
-        let slot = match parent {
-            Some(parent) => self.slot_for_child(node, parent).about(target)?,
-            None => self.slot_for_top(node, target).about(target)?,
-        };
-        let copy = self.files.receive(slot, &new, Names::One, &mut self.received).about(target)?;
+        let has_other_names = original.links > Some(1) && !original.is_directory();
+        let stays_linked = has_other_names && self.options.preserve_all;
+        let names = if stays_linked { Names::Several } else { Names::One };
+        let copy = self.files.receive(slot, &new, names, &mut self.received).about(target)?;
+        if stays_linked {
+            self.copies.insert(original.number, copy);
+        }
 
         if original.kind == FileType::File
             && let Err(error) = self.copy_contents(original, copy)
@@ -170,11 +197,24 @@ impl Copier<'_> {
     }
 
     /// Filling a copy changes its times, so any that are to be kept are set again once it is full.
-    fn restore_attributes(&self, original: &Inode, copy: InodeNo) -> Result<()> {
-        if self.options.preserve {
-            self.files.fs.set_attributes(copy, &self.attributes_of(original))?;
+    fn restore_attributes(&mut self, original: &Inode, copy: InodeNo) -> Result<()> {
+        if !self.options.preserve {
+            return Ok(());
         }
-        Ok(())
+        let fs = &*self.files.fs;
+        let is_acl = |name: &[u8]| name == ACCESS_ACL || name == DEFAULT_ACL;
+
+        // An ACL that the copy inherited would give it other permissions than its original's.
+        for (name, _) in fs.portable_attributes(&fs.inode(copy)?)? {
+            if is_acl(&name) {
+                fs.remove_extended_attribute(copy, &name)?;
+            }
+        }
+        fs.set_attributes(copy, &self.attributes_of(original))?;
+
+        let mut extended = fs.portable_attributes(original)?;
+        extended.retain(|(name, _)| self.options.preserve_all || is_acl(name));
+        self.carrier.carry(self.files, &extended, copy, self.observer)
     }
 
     /// The attributes that a copy takes from its original.

@@ -6,6 +6,7 @@
 //! - `slot` finds the directory entry that a path names, or would name, for the changes in
 //!   `create`, `write`, `remove`, `rename` and `copy`.
 //! - `limits` refuses what the format cannot hold, and `received` settles where a copy lands.
+//!   `extended` gives a copy its attributes.
 //! - `anchor` is how the session holds on to a file between commands.
 //! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path.
 //! - `pattern` and `glob` expand `*`, and `explain` tells each step of a lookup.
@@ -14,6 +15,7 @@ mod anchor;
 mod copy;
 mod create;
 pub mod explain;
+mod extended;
 pub mod glob;
 mod limits;
 mod lookup;
@@ -34,6 +36,7 @@ use std::rc::Rc;
 
 pub use anchor::Anchor;
 pub use copy::CopyOptions;
+pub(super) use extended::AttributeCarrier;
 pub use lookup::Follow;
 pub use path::{ImagePath, is_spellable, join};
 pub(super) use received::{Names, Received};

@@ -114,6 +114,27 @@ impl Files {
         }
     }
 
+    /// Gives another name to a file that has been copied already.
+    pub(in crate::session) fn receive_link(
+        &self,
+        mut slot: NameSlot,
+        copy: InodeNo,
+        received: &mut Received,
+    ) -> Result<()> {
+        // One file given twice is no clash.
+        if slot.holds(copy) {
+            received.note_link(&slot, copy);
+            return Ok(());
+        }
+        received.check_unused(&slot)?;
+        received.note_link(&slot, copy);
+
+        if let Some(old) = slot.existing.take_if(|old| !old.is_directory()) {
+            self.unlink(slot.at(), &old)?;
+        }
+        self.link_at(&slot, &self.fs.inode(copy)?)
+    }
+
     /// Makes a slot ready to receive a copy, and returns the inode to fill. A directory that is
     /// there already is merged into, a file is emptied, and anything else is replaced.
     pub(in crate::session) fn receive(

@@ -1,28 +1,31 @@
-//! The mode, owner and times of a copy on the host.
+//! The mode, owner, times and extended attributes of a copy on the host.
 
 use std::fs::{File, FileTimes};
 use std::path::Path;
 
+use super::extended::{Extended, FirstRefusal};
 use super::faults::Notice;
 use crate::base::clock::Time;
-use crate::base::{About, Result, platform};
+use crate::base::{About, Attempt, InodeNo, Observer, Result, platform};
 use crate::fs::Inode;
+use crate::session::files::Files;
 
 /// Reading, writing and searching, for the owner.
 pub const OPEN_TO_OWNER: u16 = 0o700;
 /// The bits of a mode other than set-user-id and set-group-id.
 const WITHOUT_SET_ID: u16 = 0o1777;
+const PRIVATE: u16 = 0o600;
 const PERMISSIONS: u16 = 0o777;
 const READ_BITS: u16 = 0o444;
 
 /// The attributes that a copy gets once it is written. What is `None` is left to the host.
-#[derive(Clone, Copy)]
 pub struct HostAttributes {
     mode: Option<u16>,
     /// What a file without a mode of its own is created with, less the umask.
     default_mode: u16,
     owner: Option<Owner>,
     times: Option<Times>,
+    extended: Option<Extended>,
 }
 
 #[derive(Clone, Copy)]
@@ -37,9 +40,64 @@ struct Times {
     modified: Time,
 }
 
+/// Works out what each copy of one command is to be given.
+pub struct AttributeSource<'a> {
+    files: &'a Files,
+    preserve_all: bool,
+    /// For the files of a format that has no modes.
+    default_mode: u16,
+    refusal: FirstRefusal,
+}
+
+impl<'a> AttributeSource<'a> {
+    pub fn new(files: &'a Files, preserve_all: bool, default_mode: u16) -> AttributeSource<'a> {
+        AttributeSource { files, preserve_all, default_mode, refusal: FirstRefusal::default() }
+    }
+
+    /// All but the extended attributes.
+    pub fn basic(&self, inode: &Inode) -> HostAttributes {
+        HostAttributes::of(inode, self.preserve_all, self.default_mode)
+    }
+
+    /// For a copy at `path`. Damaged extended attributes are reported, and it does without them.
+    pub fn all(
+        &self,
+        inode: &Inode,
+        path: &Path,
+        observer: &mut dyn Observer,
+    ) -> Result<HostAttributes> {
+        let mut attributes = self.basic(inode);
+        if self.preserve_all
+            && let Some(all) =
+                observer.attempt(self.files.fs.portable_attributes(inode).about(path))?
+        {
+            attributes.extended =
+                Some(Extended::new(all, inode.is_directory(), self.refusal.clone()));
+        }
+        Ok(attributes)
+    }
+
+    /// The same for what was left until the end. Attributes can be large, so they were not kept.
+    pub fn by_number(
+        &self,
+        inode: InodeNo,
+        path: &Path,
+        observer: &mut dyn Observer,
+    ) -> Result<HostAttributes> {
+        self.all(&self.files.fs.inode(inode)?, path, observer)
+    }
+
+    /// Tells the user if the host has refused any extended attribute.
+    pub fn note_refusal(&self, observer: &mut dyn Observer) {
+        if let Some(notice) = self.refusal.get() {
+            observer.note(notice.clone().into());
+        }
+    }
+}
+
 impl HostAttributes {
     /// The attributes for a copy of `inode`. Only `preserve_all` keeps its owner and set-id bits.
-    pub fn of(inode: &Inode, preserve_all: bool, default_mode: u16) -> HostAttributes {
+    fn of(inode: &Inode, preserve_all: bool, default_mode: u16) -> HostAttributes {
         let mode = inode.mode.map(|mode| if preserve_all { mode } else { mode & WITHOUT_SET_ID });
         let owner = match (inode.uid, inode.gid) {
             (Some(uid), Some(gid)) if preserve_all => Some(Owner { uid, gid }),
@@ -49,7 +107,12 @@ impl HostAttributes {
             (Some(accessed), Some(modified)) => Some(Times { accessed, modified }),
             _ => None,
         };
-        HostAttributes { mode, default_mode, owner, times }
+        HostAttributes { mode, default_mode, owner, times, extended: None }
+    }
+
+    /// The bytes in its extended attributes.
+    pub fn extended_size(&self) -> usize {
+        self.extended.as_ref().map_or(0, Extended::size)
     }
 
     /// The same for a symbolic link. It has no mode of its own, and setting one would follow it.
@@ -58,7 +121,11 @@ impl HostAttributes {
     }
 
     /// What to create a file with, so that it is never more open than it will end up.
-    pub fn first_file_mode(self) -> u16 {
+    pub fn first_file_mode(&self) -> u16 {
+        // Setting attributes takes the right to write, and an ACL may allow less than the mode.
+        if self.extended_size() > 0 {
+            return PRIVATE;
+        }
         match self.mode {
             Some(mode) => mode & PERMISSIONS,
             None => self.default_mode,
@@ -66,7 +133,7 @@ impl HostAttributes {
     }
 
     /// The same for a directory, which we must be able to fill.
-    pub fn first_directory_mode(self) -> u16 {
+    pub fn first_directory_mode(&self) -> u16 {
         let mut mode = self.first_file_mode() | OPEN_TO_OWNER;
         if self.mode.is_none() {
             // Whoever may read it may search it too: each `r` gives an `x`.
@@ -76,8 +143,9 @@ impl HostAttributes {
     }
 
     /// Gives the attributes to what is at `path`.
-    pub fn apply(self, path: &Path) -> Result<()> {
+    pub fn apply(&self, path: &Path) -> Result<()> {
         self.apply_owner(path)?;
+        self.apply_extended(path);
         if let Some(mode) = self.mode {
             platform::set_mode(path, mode)?;
         }
@@ -88,8 +156,9 @@ impl HostAttributes {
     }
 
     /// The same for a file that is still open, which saves the host from looking up its path.
-    pub fn apply_to_open(self, file: &File, path: &Path) -> Result<()> {
+    pub fn apply_to_open(&self, file: &File, path: &Path) -> Result<()> {
         self.apply_owner(path)?;
+        self.apply_extended(path);
         if let Some(mode) = self.mode {
             // Some hosts' file systems have no modes, which is no reason to lose the contents.
             let _ = platform::set_file_mode(file, mode);
@@ -103,8 +172,14 @@ impl HostAttributes {
         Ok(())
     }
 
-    /// The owner is set before the mode, since changing it clears the set-id bits.
-    fn apply_owner(self, path: &Path) -> Result<()> {
+    fn apply_extended(&self, path: &Path) {
+        if let Some(extended) = &self.extended {
+            extended.apply(path);
+        }
+    }
+
+    /// The owner is set first, since changing it clears the set-id bits and the capabilities.
+    fn apply_owner(&self, path: &Path) -> Result<()> {
         if let Some(Owner { uid, gid }) = self.owner {
             platform::set_owner(path, Some(uid), Some(gid)).about(Notice::OwnerNotRestored)?;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::attributes::HostAttributes;
+use super::attributes::AttributeSource;
 use super::faults::{Fault, Notice};
 use super::folder::Folder;
 use super::host::{Host, Target};
@@ -19,6 +19,9 @@ use crate::fs::{FileType, Inode, content};
 use crate::session::files::walk::{Event, Node, Walk};
 use crate::session::files::{Files, ImagePath};
 
+/// Thousands of files may wait for a thread, so one with more bytes of attributes does not.
+const MOST_QUEUED_ATTRIBUTES: usize = 4096;
+
 /// Who chose the last name of a target.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum NamedBy {
@@ -31,15 +34,14 @@ pub enum NamedBy {
 /// A directory that has been copied, but does not have its attributes yet.
 struct CopiedDirectory {
     path: PathBuf,
-    attributes: HostAttributes,
+    inode: InodeNo,
 }
 
 /// One `get` command, under way.
 pub struct Export<'a> {
     files: &'a Files,
     options: GetOptions,
-    /// For the files of a format that has no modes.
-    default_mode: u16,
+    attributes: AttributeSource<'a>,
     pub observer: &'a mut dyn Observer,
     host: Arc<Host>,
     writers: Writers,
@@ -68,7 +70,7 @@ impl<'a> Export<'a> {
         Export {
             files,
             options,
-            default_mode,
+            attributes: AttributeSource::new(files, options.preserve_all, default_mode),
             observer,
             writers: Writers::new(host.clone(), files.environment().cancel.clone()),
             host,
@@ -129,8 +131,7 @@ impl<'a> Export<'a> {
         if let Some(folder) = copy
             && folder.is_copy
         {
-            let attributes = self.attributes_for(inode);
-            self.directories.push(CopiedDirectory { path: folder.path, attributes });
+            self.directories.push(CopiedDirectory { path: folder.path, inode: inode.number });
         }
     }
 
@@ -182,7 +183,7 @@ impl<'a> Export<'a> {
         if named_by == NamedBy::User && target.path.is_dir() {
             return Ok(Folder::listed(target.path));
         }
-        Folder::make(&target, self.attributes_for(inode)).about(&target.path)
+        Folder::make(&target, &self.attributes.basic(inode)).about(&target.path)
     }
 
     /// A device file from an unknown image is a danger, so special files must be asked for.
@@ -197,8 +198,7 @@ impl<'a> Export<'a> {
 
     /// Leaves something for [`Export::finish`] to make.
     fn put_off(&mut self, inode: &Inode, target: Target, kind: LateKind) {
-        let attributes = self.attributes_for(inode);
-        self.late.push(Late { target, kind, attributes });
+        self.late.push(Late { target, kind, inode: inode.number });
     }
 
     /// Copies a regular file, or links to the copy if it has one already.
@@ -231,8 +231,10 @@ impl<'a> Export<'a> {
             return contents::stream(fs, inode, path).about(path);
         }
 
-        let attributes = self.attributes_for(inode);
-        if let Some(pieces) = contents::as_pieces(fs, inode)? {
+        let attributes = self.attributes.all(inode, path, self.observer)?;
+        if attributes.extended_size() <= MOST_QUEUED_ATTRIBUTES
+            && let Some(pieces) = contents::as_pieces(fs, inode)?
+        {
             self.writers.add(Job { target, size: inode.size, pieces, attributes });
             return Ok(());
         }
@@ -240,7 +242,7 @@ impl<'a> Export<'a> {
         let mut progress = |done| {
             self.observer.progress(self.bytes_copied.saturating_add(done), self.bytes_expected);
         };
-        let written = self.host.write_file(&target, inode.size, attributes, |file| {
+        let written = self.host.write_file(&target, inode.size, &attributes, |file| {
             contents::write_data(fs, inode, file, &mut progress)
         });
         match written {
@@ -248,10 +250,6 @@ impl<'a> Export<'a> {
             Err(error @ Error::Io(_)) => Err(error.about(path)),
             outcome => outcome,
         }
-    }
-
-    fn attributes_for(&self, inode: &Inode) -> HostAttributes {
-        HostAttributes::of(inode, self.options.preserve_all, self.default_mode)
     }
 
     /// Waits for the files, makes the links, and last gives the directories their attributes.
@@ -268,11 +266,13 @@ impl<'a> Export<'a> {
         }
 
         let cancel = &self.files.environment().cancel;
-        late::make_all(self.late, &self.host, &unwritten, cancel, self.observer)?;
+        late::make_all(self.late, &self.host, &unwritten, cancel, &self.attributes, self.observer)?;
 
-        for CopiedDirectory { path, attributes } in self.directories {
+        for CopiedDirectory { path, inode } in self.directories {
+            let attributes = self.attributes.by_number(inode, &path, self.observer)?;
             self.observer.attempt(attributes.apply(&path).about(&path))?;
         }
+        self.attributes.note_refusal(self.observer);
         Ok(())
     }
 }

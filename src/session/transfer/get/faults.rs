@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::base::{Advice, InodeNo, text};
+use crate::base::{Advice, Error, InodeNo, text};
 use crate::fs::FileType;
 use crate::session::files::ImagePath;
 
@@ -26,6 +26,7 @@ errors! {
         Invalid InTheWay => "exists on the host, and is not a directory";
         Invalid OpenImage => "is the open image, and is not overwritten";
         Invalid FirstNameFailed => "its other name could not be copied";
+        Invalid OurOwnAttribute => "fsdive keeps that name for its own use on the host";
         Invalid ThreadFailed => "a writing thread failed";
     }
 }
@@ -34,6 +35,9 @@ messages! {
     pub enum Notice {
         SkippedSpecial { path: Vec<u8>, kind: FileType } [Advice::PreserveAll]
             => "skipped {}, a {}", text::escape(path), kind.description();
+        AttributeLeftOut { name: Vec<u8>, why: Error }
+            => "left out the attribute {}, and any others that the host cannot keep: {why}",
+                text::quoted(name);
         OwnerNotRestored => "cannot restore its owner";
     }
 }

@@ -36,7 +36,7 @@ impl Folder {
     }
 
     /// Makes the copy of a directory, or takes over a directory that has its name.
-    pub fn make(target: &Target, attributes: HostAttributes) -> Result<Folder> {
+    pub fn make(target: &Target, attributes: &HostAttributes) -> Result<Folder> {
         let path = target.path.clone();
         match platform::create_directory(&path, attributes.first_directory_mode()) {
             Ok(()) => Ok(Folder { path, old_names: Some(FxHashSet::default()), is_copy: true }),

@@ -91,7 +91,7 @@ impl Host {
         &self,
         target: &Target,
         size: u64,
-        attributes: HostAttributes,
+        attributes: &HostAttributes,
         mut fill: impl FnMut(&File) -> Result<u64>,
     ) -> Result<()> {
         self.create(target, |path| {

@@ -4,22 +4,23 @@
 //! written after it could pass through it and land outside the target.
 
 use std::fs;
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
-use super::attributes::HostAttributes;
+use super::attributes::{AttributeSource, HostAttributes};
 use super::faults::Fault;
 use super::host::{Host, Target};
 use crate::base::platform::{self, Special};
-use crate::base::{About, Attempt, Cancel, Observer, Result};
+use crate::base::{About, Attempt, Cancel, InodeNo, Observer, Result};
 
 /// Something to make at the end.
 pub struct Late {
     pub target: Target,
     pub kind: LateKind,
-    pub attributes: HostAttributes,
+    /// What it is a copy of.
+    pub inode: InodeNo,
 }
 
 /// What it is to be.
@@ -40,46 +41,50 @@ pub fn make_all(
     host: &Host,
     unwritten: &FxHashSet<PathBuf>,
     cancel: &Cancel,
+    source: &AttributeSource,
     observer: &mut dyn Observer,
 ) -> Result<()> {
     all.sort_by_key(|late| matches!(late.kind, LateKind::Symlink { .. }));
 
     for late in all {
         cancel.check()?;
-        let made = host.create(&late.target, |path| late.make_at(path, unwritten));
+        let mut attributes = source.by_number(late.inode, &late.target.path, observer)?;
+        if matches!(late.kind, LateKind::Symlink { .. }) {
+            attributes = attributes.without_mode();
+        }
+        let made = host.create(&late.target, |path| late.make_at(path, &attributes, unwritten));
         observer.attempt(made.about(&late.target.path))?;
     }
     Ok(())
 }
 
 impl Late {
-    fn make_at(&self, path: &Path, unwritten: &FxHashSet<PathBuf>) -> Result<()> {
+    fn make_at(
+        &self,
+        path: &Path,
+        attributes: &HostAttributes,
+        unwritten: &FxHashSet<PathBuf>,
+    ) -> Result<()> {
         match &self.kind {
             LateKind::HardLink { first } => {
                 ensure!(!unwritten.contains(first), Fault::FirstNameFailed);
-                link_or_copy(first, path)?;
-                self.attributes.apply(path)
+                return link_or_copy(first, path, attributes);
             }
-            LateKind::Symlink { points_to } => {
-                platform::make_symlink(points_to, path)?;
-                self.attributes.without_mode().apply(path)
-            }
-            LateKind::Special(special) => {
-                platform::make_special(*special, path)?;
-                self.attributes.apply(path)
-            }
+            LateKind::Symlink { points_to } => platform::make_symlink(points_to, path)?,
+            LateKind::Special(special) => platform::make_special(*special, path)?,
         }
+        attributes.apply(path)
     }
 }
 
 /// Makes a hard link, or a copy where the host's file system has no hard links.
-fn link_or_copy(first: &Path, path: &Path) -> io::Result<()> {
+fn link_or_copy(first: &Path, path: &Path, attributes: &HostAttributes) -> Result<()> {
     let Err(error) = fs::hard_link(first, path) else { return Ok(()) };
 
     // Copying would write through whatever has the name, so it must be vacant.
     if error.kind() == ErrorKind::AlreadyExists || path.symlink_metadata().is_ok() {
-        return Err(error);
+        return Err(error.into());
     }
     fs::copy(first, path)?;
-    Ok(())
+    attributes.apply(path)
 }

@@ -15,6 +15,7 @@
 mod attributes;
 mod contents;
 mod export;
+mod extended;
 mod faults;
 mod folder;
 mod host;
@@ -36,7 +37,7 @@ use host::{Host, Target};
 pub struct GetOptions {
     /// Copy whole trees.
     pub recursive: bool,
-    /// Restore owners, set-id bits and special files.
+    /// Restore owners, set-id bits, extended attributes and special files.
     pub preserve_all: bool,
 }
 

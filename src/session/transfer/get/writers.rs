@@ -144,7 +144,7 @@ impl Worker {
                 return;
             }
 
-            let written = self.host.write_file(&target, size, attributes, |file| {
+            let written = self.host.write_file(&target, size, &attributes, |file| {
                 contents::write_pieces(&pieces, file, &mut self.buffer)
             });
             if let Err(error) = written {

@@ -1,11 +1,13 @@
 //! The second half of `put`: filling the new files, once it is known that their data can fit.
 
+use std::iter::once;
+
 use super::faults::{Fault, Notice};
 use super::reader;
 use super::source::PendingFile;
 use crate::base::{FileBlock, InodeNo, MIB, Observer, Result};
-use crate::fs::{Attributes, Read};
-use crate::session::files::Files;
+use crate::fs::{Attributes, ExtendedAttributes, Read};
+use crate::session::files::{AttributeCarrier, Files};
 
 /// Less than this is simply held in memory, and read without another thread.
 const WORTH_STREAMING: u64 = MIB;
@@ -16,6 +18,7 @@ pub struct Unfilled {
     pending: Vec<PendingFile>,
     /// These are set last, since writing changes the times.
     attributes: Vec<(InodeNo, Attributes)>,
+    extended: Vec<(InodeNo, ExtendedAttributes)>,
 }
 
 /// How many blocks the data will take. The exact count depends on the format's block maps.
@@ -35,6 +38,13 @@ impl Unfilled {
         self.attributes.push((inode, attributes));
     }
 
+    /// Adds its extended attributes, if it has any.
+    pub fn add_extended(&mut self, inode: InodeNo, extended: &ExtendedAttributes) {
+        if !extended.is_empty() {
+            self.extended.push((inode, extended.clone()));
+        }
+    }
+
     /// Copies all the data, and then sets all the attributes.
     pub fn fill(&self, files: &Files, observer: &mut dyn Observer) -> Result<()> {
         self.copy_data(files, observer)?;
@@ -46,7 +56,12 @@ impl Unfilled {
             }
         }
 
-        self.set_attributes(files, observer)
+        self.set_attributes(files, observer)?;
+        let mut carrier = AttributeCarrier::default();
+        for (inode, extended) in &self.extended {
+            carrier.carry(files, extended, *inode, observer)?;
+        }
+        Ok(())
     }
 
     fn copy_data(&self, files: &Files, observer: &mut dyn Observer) -> Result<()> {
@@ -105,6 +120,15 @@ impl Unfilled {
             let length = file.size.div_ceil(block_size);
             let stretches = file.ranges().map(blocks_touched);
             needed.most += fs.rules().space.most_map_blocks(length, stretches);
+        }
+
+        // At worst each value has blocks and a map of its own, beside a block for the names.
+        for (_, extended) in &self.extended {
+            needed.most += 1;
+            for (_, value) in extended {
+                let length = (value.len() as u64).div_ceil(block_size);
+                needed.most += length + fs.rules().space.most_map_blocks(length, once(length));
+            }
         }
         needed
     }

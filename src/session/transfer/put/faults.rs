@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::base::{Advice, text};
+use crate::base::{Advice, Error, text};
 
 errors! {
     pub enum Fault {
@@ -20,6 +20,8 @@ messages! {
     pub enum Notice {
         LargeOwner { format: &'static str, most: u32 }
             => "a uid or gid on {format} is at most {most}; storing 0 for larger ones";
+        UnreadableAttributes { why: Error }
+            => "left out the attributes that the host would not give: {why}";
         TimeOutOfRange { format: &'static str }
             => "a time is beyond what this {format} holds; storing the nearest";
     }

@@ -31,6 +31,7 @@ pub struct NameMaker<'a> {
     /// For each host file with several names, its copy.
     copies: FxHashMap<Identity, InodeNo>,
     has_noted_large_owner: bool,
+    has_noted_unreadable: bool,
     unfilled: Unfilled,
 }
 
@@ -42,6 +43,7 @@ impl<'a> NameMaker<'a> {
             received: Received::new(&*files.fs),
             copies: FxHashMap::default(),
             has_noted_large_owner: false,
+            has_noted_unreadable: false,
             unfilled: Unfilled::default(),
         }
     }
@@ -75,8 +77,7 @@ impl<'a> NameMaker<'a> {
         let mut parents: Vec<Parent> = Vec::new();
 
         scanner::scan(source, &files.environment().cancel, &mut |found| {
-            let Found { path, metadata, depth } = found;
-            let node = HostNode::new(path, metadata);
+            let Found { node, depth } = found;
             parents.truncate(depth);
             let parent = parents.last().unwrap_or(&top);
 
@@ -100,7 +101,7 @@ impl<'a> NameMaker<'a> {
         if let Some(identity) = identity
             && let Some(&copy) = self.copies.get(&identity)
         {
-            self.make_link(slot, copy).about(path)?;
+            self.files.receive_link(slot, copy, &mut self.received).about(path)?;
             return Ok(None);
         }
 
@@ -132,22 +133,6 @@ impl<'a> NameMaker<'a> {
         }
     }
 
-    /// Gives another name to a file that has been copied already.
-    fn make_link(&mut self, mut slot: NameSlot, copy: InodeNo) -> Result<()> {
-        // One file given twice is no clash.
-        if slot.holds(copy) {
-            self.received.note_link(&slot, copy);
-            return Ok(());
-        }
-        self.received.check_unused(&slot)?;
-        self.received.note_link(&slot, copy);
-
-        if let Some(old) = slot.existing.take_if(|old| !old.is_directory()) {
-            self.files.unlink(slot.at(), &old)?;
-        }
-        self.files.link_at(&slot, &self.files.fs.inode(copy)?)
-    }
-
     /// Makes the inode for a copy, or reuses the one that is in the slot.
     fn make_inode(
         &mut self,
@@ -168,6 +153,14 @@ impl<'a> NameMaker<'a> {
         let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
 
         self.unfilled.add_attributes(copy, attributes);
+        match &node.extended {
+            Ok(extended) => self.unfilled.add_extended(copy, extended),
+            Err(_) if self.has_noted_unreadable => {}
+            Err(why) => {
+                self.has_noted_unreadable = true;
+                self.observer.note(Notice::UnreadableAttributes { why: why.clone() }.into());
+            }
+        }
         Ok(copy)
     }
 

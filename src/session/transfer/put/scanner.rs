@@ -1,13 +1,14 @@
 //! Walking a host tree for `put`, on another thread, in an order that is the same on every host.
 
 use std::cmp::Reverse;
-use std::fs::{self, DirEntry, Metadata};
+use std::fs::{self, DirEntry};
 use std::mem;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread;
 
 use super::faults::Fault;
+use super::source::HostNode;
 use crate::base::{About, Cancel, Error, Result};
 
 const FOUND_IN_BATCH: usize = 128;
@@ -15,9 +16,8 @@ const BATCHES_AHEAD: usize = 8;
 
 /// Something under the top of a host tree.
 pub struct Found {
-    pub path: PathBuf,
-    /// Its own: a symbolic link is not followed.
-    pub metadata: Metadata,
+    /// A symbolic link is not followed.
+    pub node: HostNode,
     /// 0 directly inside the top.
     pub depth: usize,
 }
@@ -59,7 +59,7 @@ fn walk(top: &Path, cancel: &Cancel, sender: &SyncSender<Vec<Found>>) -> Result<
             stack.push(entries(&path, cancel)?);
         }
 
-        batch.push(Found { path, metadata, depth });
+        batch.push(Found { node: HostNode::new(path, metadata), depth });
         if batch.len() == FOUND_IN_BATCH {
             send(mem::take(&mut batch))?;
         }

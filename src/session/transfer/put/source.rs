@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use super::faults::Fault;
 use crate::base::platform::{self, Details, Device, Special};
 use crate::base::{About, InodeNo, Result};
-use crate::fs::FileType;
+use crate::fs::{ExtendedAttributes, FileType};
 
 const READABLE_BY_ALL: u16 = 0o444;
 
@@ -17,11 +17,14 @@ pub struct HostNode {
     pub path: PathBuf,
     pub metadata: Metadata,
     pub details: Details,
+    /// Its extended attributes, or why the host would not give them.
+    pub extended: Result<ExtendedAttributes>,
 }
 
 impl HostNode {
     pub fn new(path: PathBuf, metadata: Metadata) -> HostNode {
-        HostNode { path, details: platform::details(&metadata), metadata }
+        let extended = platform::attributes_at(&path).about(&path);
+        HostNode { path, details: platform::details(&metadata), metadata, extended }
     }
 
     /// The last name in its path.
@@ -65,7 +68,7 @@ pub struct PendingFile {
 impl PendingFile {
     /// With `keep_holes`, asks the host where the file's holes are.
     pub fn new(node: HostNode, copy: InodeNo, keep_holes: bool) -> Result<PendingFile> {
-        let HostNode { path, metadata, details } = node;
+        let HostNode { path, metadata, details, .. } = node;
         let size = metadata.len();
 
         let mut sparse_data = None;
