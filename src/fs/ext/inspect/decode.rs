@@ -38,6 +38,7 @@ impl Ext {
             Role::Indirect(..) => vec![inode::SHAPE.record(role, bytes)],
             Role::ExtentNode(_) => extent::records(bytes),
             Role::Attributes(owner) => attribute::records(owner, bytes),
+            Role::Journal => self.journal_records(bytes),
             _ => Vec::new(),
         }
     }
@@ -88,7 +89,7 @@ impl Ext {
             records.extend(chain.deleted_within(&entry, self.geometry.inodes).iter().map(record));
         }
         if self.inode(owner).is_ok_and(|directory| inode::has_flag(&directory, inode::INDEXED)) {
-            records.extend(htree::root_records(bytes));
+            records.extend(htree::index_records(bytes));
         }
         records
     }

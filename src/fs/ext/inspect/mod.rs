@@ -2,12 +2,13 @@
 
 mod decode;
 mod facts;
+mod journal;
 
 use rangemap::RangeSet;
 
 use super::Ext;
 use super::files::extents;
-use super::records::inode::{self, Mapping};
+use super::records::inode::{self, Mapping, RESIZE_SLOT};
 use super::records::{features, superblock};
 use crate::base::clock::Time;
 use crate::base::record::{Field, Record, Title};
@@ -26,9 +27,6 @@ pub const GROUPS: SpecialView = SpecialView {
     lacking: "block groups",
     instead: Advice::See { command: "map", shows: "its layout" },
 };
-
-/// The double indirect pointer of `i_block`.
-const RESIZE_SLOT: usize = 13;
 
 errors! {
     enum Fault {

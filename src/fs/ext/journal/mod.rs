@@ -5,7 +5,7 @@
 //! that in memory only. `scan` finds the copies, and `orphans` the other work that a crash leaves.
 
 mod orphans;
-mod records;
+pub(super) mod records;
 mod scan;
 
 use std::fmt;

@@ -21,6 +21,9 @@ pub const BAD_BLOCKS: InodeNo = InodeNo(1);
 pub const ROOT: InodeNo = InodeNo(2);
 pub const BOOT_LOADER: InodeNo = InodeNo(5);
 pub const RESIZE: InodeNo = InodeNo(7);
+pub const JOURNAL: InodeNo = InodeNo(8);
+/// The double indirect pointer of `i_block`, which is all the map that the resize inode has.
+pub const RESIZE_SLOT: usize = 13;
 /// The fields past this are there only as far as `i_extra_isize` says.
 pub const BASE_SIZE: usize = 128;
 /// What a new inode takes of the rest: room for the nanosecond and creation times.

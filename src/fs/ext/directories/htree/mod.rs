@@ -145,16 +145,23 @@ fn looks_like_root(block: &[u8]) -> bool {
     root::ZERO.get(block) == 0 && root::INFO_LENGTH.get(block) == 8
 }
 
-/// The index in a directory's first block, if it seems to hold one, for the views.
-pub fn root_records(block: &[u8]) -> Vec<Record> {
-    let Some(slots) = Slots::of(block, true).filter(|_| looks_like_root(block)) else {
-        return Vec::new();
-    };
-    let mut records = vec![Record::new("index root", &block[..root::USED.end()], root::FIELDS)];
+/// The root or the lower node that a directory's block seems to hold, if any, for the views.
+pub fn index_records(block: &[u8]) -> Vec<Record> {
+    // A lower node hides behind one nameless entry that takes the whole block.
+    let is_root = entry::length_of(block, block.len()) != block.len();
+    let is_nameless = entry::INODE.get(block) == 0 && entry::NAME_LENGTH.get(block) == 0;
+    let is_likely = if is_root { looks_like_root(block) } else { is_nameless };
+    let Some(slots) = Slots::of(block, is_root).filter(|_| is_likely) else { return Vec::new() };
+
+    let mut records = vec![if is_root {
+        Record::new("index root", &block[..root::USED.end()], root::FIELDS)
+    } else {
+        Record::new("index node", &slots.0[0][..counts::USED.end()], counts::FIELDS).at(NODE_SLOTS)
+    }];
     for (index, bytes) in slots.0.iter().enumerate() {
         let fields = if index == 0 { &slot::FIELDS[1..] } else { slot::FIELDS };
         let record = Record::new(Title::Numbered("index slot", index as u64), bytes, fields);
-        records.push(record.at(ROOT_SLOTS + index * SLOT_SIZE));
+        records.push(record.at(Slots::start(is_root) + index * SLOT_SIZE));
     }
     records
 }
