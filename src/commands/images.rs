@@ -4,12 +4,12 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::command::{Flag, Needs, Operand};
-use super::opening::{self, FORMAT_NAMES, SAMPLE, WRITE};
-use super::{Args, Command, Context, Word, format_options};
+use super::opening::{self, SAMPLE, TYPE_NAMES, WRITE};
+use super::{Args, Command, Context, format_options};
 use crate::base::{About, Result};
 use crate::disk::Kind;
 use crate::fs::settings::When;
-use crate::fs::{FORMATS, Format, MakeOptions, registry};
+use crate::fs::{FORMATS, MakeOptions, registry};
 use crate::session::MountOptions;
 use crate::session::image::Image;
 use crate::session::make::Recipe;
@@ -155,10 +155,10 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 fn mkfs_command() -> Command {
-    let operands = vec![Operand::Choice(&FORMAT_NAMES), Operand::Host, Operand::Other];
+    let operands = vec![Operand::Choice(&TYPE_NAMES), Operand::Host, Operand::Other];
     let mut flags = format_options::flags(When::Making);
     flags.extend([VDI, MBR, FORCE]);
-    let types = opening::one_of(&FORMAT_NAMES);
+    let types = opening::one_of(&TYPE_NAMES);
     let mut details = format!("TYPE is {types}. SIZE is that of the whole disk.");
     for format in FORMATS.iter().filter(|format| !format.making.is_empty()) {
         details = format!("{details} {}", format.making);
@@ -171,38 +171,34 @@ fn mkfs_command() -> Command {
         .untraceable()
         .irreversible()
         .details(details.leak())
-        .example("mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ecs150 disk.fs --blocks 100")
+        .example(
+            "mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ext4 disk.img 1G\n\
+             mkfs ecs150 disk.fs --blocks 100",
+        )
 }
 
 fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     let format = registry::by_name(&args.operands[0].bytes)?;
+    let variety = registry::variety_named(format, &args.operands[0].bytes);
     let path = cx.host_path(args.operands[1])?;
-    check_not_a_variety(format, args.operands[0])?;
     let settings = format_options::settings(args, When::Making)?;
     let recipe = Recipe {
         format,
         container: container(args)?,
-        options: MakeOptions { size: args.number(2)?, settings: settings.clone() },
+        options: MakeOptions { variety, size: args.number(2)?, settings: settings.clone() },
         partitioned: args.has(MBR),
         overwrite: args.has(FORCE),
     };
 
     // Planning finds the mistakes in the options while the old image is still open.
-    recipe.plan()?;
+    let (plan, _) = recipe.plan()?;
     cx.session.prepare_to_leave()?;
     cx.session.unmount();
     recipe.make(&path, &cx.session.environment).about(&path)?;
+    cx.session.notices.extend(plan.notices);
 
     let usual = MountOptions::in_mode(Mode::Write);
     cx.mount(&path, &MountOptions { format: Some(format), settings, ..usual })
-}
-
-/// A format's varieties can be opened, but only the format itself can be made.
-fn check_not_a_variety(format: &Format, typed: &Word) -> Result<()> {
-    if !typed.bytes.eq_ignore_ascii_case(format.name.as_bytes()) {
-        bail!(Unsupported, "can make {}, but not {}", format.name, typed.as_path());
-    }
-    Ok(())
 }
 
 /// The kind of file that `mkfs` is to keep the disk in.

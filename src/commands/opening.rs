@@ -8,12 +8,12 @@ use super::flag::{Flag, Operand};
 use super::format_options;
 use crate::base::Result;
 use crate::fs::settings::When;
-use crate::fs::{Format, registry};
+use crate::fs::{Sample, registry};
 use crate::session::MountOptions;
 use crate::volume::Mode;
 
-/// The names of the formats, which are those of their samples too.
-pub static FORMAT_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::names);
+pub static TYPE_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::type_names);
+pub static SAMPLE_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::sample_names);
 
 pub const WRITE: Flag = Flag::new('w', "write", "changes go to the image");
 pub const SCRATCH: Flag =
@@ -26,13 +26,13 @@ const FOLLOW_BACKING: Flag =
     Flag::long("follow-backing", "allow a backing file outside the image's folder");
 
 pub static SAMPLE: LazyLock<Flag> = LazyLock::new(|| {
-    let help = format!("a built-in sample, in scratch mode: {}", one_of(&FORMAT_NAMES));
-    Flag::long("sample", help.leak()).value("NAME", Operand::Choice(&FORMAT_NAMES))
+    let help = format!("a built-in sample, in scratch mode: {}", one_of(&SAMPLE_NAMES));
+    Flag::long("sample", help.leak()).value("NAME", Operand::Choice(&SAMPLE_NAMES))
 });
 
 pub static TYPE: LazyLock<Flag> = LazyLock::new(|| {
-    let help = format!("force {}; default: by content", one_of(&FORMAT_NAMES));
-    Flag::new('t', "type", help.leak()).value("TYPE", Operand::Choice(&FORMAT_NAMES))
+    let help = format!("force {}; default: by content", one_of(&TYPE_NAMES));
+    Flag::new('t', "type", help.leak()).value("TYPE", Operand::Choice(&TYPE_NAMES))
 });
 
 static FORMAT_FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| format_options::flags(When::Opening));
@@ -52,8 +52,8 @@ pub fn flags_for_files_only() -> Vec<Flag> {
     flags
 }
 
-/// The format whose sample the arguments ask for, if any.
-pub fn sample(args: &Args) -> Result<Option<&'static Format>> {
+/// The sample that the arguments ask for, if any.
+pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
     args.value(*SAMPLE).map(|name| registry::sample_named(&name.bytes)).transpose()
 }
 

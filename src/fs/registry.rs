@@ -2,16 +2,17 @@
 
 use super::FORMATS;
 use super::contract::settings::{self, FormatOption, Settings, When};
-use super::contract::{Evidence, Format, Lesson, SpecialView};
+use super::contract::{Evidence, Format, Lesson, Sample, SpecialView};
 use crate::base::{ByteOffset, Message, Result, text};
 use crate::disk::{Device, foreign};
 
 errors! {
     enum Fault {
         Invalid NoSuchFormat { name: Vec<u8> }
-            => "{} is not a file-system type; they are {}", text::quoted(name), names().join(", ");
+            => "{} is not a file-system type; they are {}",
+                text::quoted(name), type_names().join(", ");
         Invalid NoSuchSample { name: Vec<u8> }
-            => "{} is not a sample; they are {}", text::quoted(name), names().join(", ");
+            => "{} is not a sample; they are {}", text::quoted(name), sample_names().join(", ");
         Invalid NoSuchOption { key: Vec<u8>, known: Vec<&'static str> }
             => "{} is not an option here; they are {}", text::quoted(key), known.join(", ");
         Invalid OptionOfAnother { key: &'static str, owner: &'static str }
@@ -19,30 +20,46 @@ errors! {
     }
 }
 
-/// The format that the first command opens when no image is named.
-pub fn default() -> &'static Format {
-    FORMATS[0]
+/// The names of the formats, each followed by those of its varieties.
+pub fn type_names() -> Vec<&'static str> {
+    FORMATS.iter().flat_map(|format| format.names()).collect()
 }
 
-pub fn names() -> Vec<&'static str> {
-    FORMATS.iter().map(|format| format.name).collect()
+fn is_called(known: &str, name: &[u8]) -> bool {
+    known.as_bytes().eq_ignore_ascii_case(name)
 }
 
 /// The format with this name, or with a variety of this name.
 pub fn by_name(name: &[u8]) -> Result<&'static Format> {
-    let is_it = |known: &&str| known.as_bytes().eq_ignore_ascii_case(name);
     for format in FORMATS {
-        if is_it(&format.name) || format.varieties.iter().any(is_it) {
+        if format.names().any(|known| is_called(known, name)) {
             return Ok(format);
         }
     }
     bail!(Fault::NoSuchFormat { name: name.to_vec() })
 }
 
-/// The format whose sample has this name.
-pub fn sample_named(name: &[u8]) -> Result<&'static Format> {
-    match FORMATS.iter().find(|format| format.name.as_bytes().eq_ignore_ascii_case(name)) {
-        Some(format) => Ok(format),
+/// The format's variety with this name, if it is that of one.
+pub fn variety_named(format: &Format, name: &[u8]) -> Option<&'static str> {
+    format.varieties.iter().copied().find(|known| is_called(known, name))
+}
+
+fn samples() -> impl Iterator<Item = &'static Sample> {
+    FORMATS.iter().flat_map(|format| format.samples)
+}
+
+/// The sample that the first command opens when no image is named.
+pub fn default_sample() -> &'static Sample {
+    &FORMATS[0].samples[0]
+}
+
+pub fn sample_names() -> Vec<&'static str> {
+    samples().map(|sample| sample.name).collect()
+}
+
+pub fn sample_named(name: &[u8]) -> Result<&'static Sample> {
+    match samples().find(|sample| is_called(sample.name, name)) {
+        Some(sample) => Ok(sample),
         None => bail!(Fault::NoSuchSample { name: name.to_vec() }),
     }
 }

@@ -114,7 +114,7 @@ impl Session {
     /// The open image, as it is on the host now.
     pub fn image(&mut self) -> Result<&Image> {
         if self.sample_on_demand {
-            self.mount(Image::sample(registry::default(), &self.environment)?);
+            self.mount(Image::sample(registry::default_sample(), &self.environment)?);
             self.keep();
             self.notices.push(Notice::OpenedSample.into());
         }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, ValueParser};
+use clap::builder::{PossibleValuesParser, ValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, ValueHint, value_parser};
 use clap_complete::Shell;
@@ -16,7 +16,7 @@ use crate::base::{Result, text};
 use crate::commands::format_options::OPTION;
 use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word, help};
-use crate::fs::{FORMATS, Format};
+use crate::fs::Sample;
 use crate::session::MountOptions;
 use crate::view::harmless;
 
@@ -39,7 +39,7 @@ pub enum Color {
 /// What the command line says about a run.
 pub struct Options {
     pub image: Option<PathBuf>,
-    pub sample: Option<&'static Format>,
+    pub sample: Option<&'static Sample>,
     pub mount: MountOptions,
     /// Some option would make no sense for the sample, so there is no falling back to it.
     pub is_about_an_image: bool,
@@ -194,28 +194,16 @@ fn opening_option(flag: &Flag) -> Arg {
     // The flag's own help lists its choices.
     let arg = arg.value_name(value.name).hide_possible_values(true);
     if flag.long == SAMPLE.long {
-        arg.value_parser(PossibleValuesParser::new(opening::FORMAT_NAMES.iter()))
+        arg.value_parser(PossibleValuesParser::new(opening::SAMPLE_NAMES.iter()))
             .conflicts_with("image")
             .conflicts_with_all(opening::flags_for_files_only().iter().map(|flag| flag.long))
     } else if flag.long == TYPE.long {
-        arg.value_parser(PossibleValuesParser::new(type_names())).ignore_case(true)
+        arg.value_parser(PossibleValuesParser::new(opening::TYPE_NAMES.iter())).ignore_case(true)
     } else if flag.long == OPTION.long {
         arg.value_parser(ValueParser::os_string()).action(ArgAction::Append)
     } else {
         arg.value_parser(|word: &str| text::parse_number(word.as_bytes()))
     }
-}
-
-/// What `-t` takes: each format, and its varieties too, though those are not offered.
-fn type_names() -> Vec<PossibleValue> {
-    let mut names = Vec::new();
-    for format in FORMATS {
-        names.push(PossibleValue::new(format.name));
-        for variety in format.varieties {
-            names.push(PossibleValue::new(variety).hide(true));
-        }
-    }
-    names
 }
 
 /// The options that only the command line has.

@@ -14,6 +14,7 @@ mod ext2_reading;
 mod ext2_writing;
 mod ext4;
 mod ext4_writing;
+mod ext_mkfs;
 mod failing;
 mod formats;
 mod habits;

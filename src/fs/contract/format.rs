@@ -18,9 +18,9 @@ errors! {
 
 /// A kind of file system, with all that comes with it.
 pub struct Format {
-    /// As `-t`, `--sample` and `mkfs` take it.
+    /// As `-t` and `mkfs` take it.
     pub name: &'static str,
-    /// Its varieties, which `-t` takes too but `mkfs` cannot make.
+    /// Its varieties, which they take too. `mkfs` says in [`MakeOptions`] which one it was given.
     pub varieties: &'static [&'static str],
 
     pub evidence: Evidence,
@@ -37,15 +37,30 @@ pub struct Format {
     pub making: &'static str,
     /// Works out the size of a new one, or says why there can be none.
     pub plan: fn(&MakeOptions) -> Result<Plan>,
-    /// Formats a volume that is all zeros.
+    /// Formats a volume that is all zeros. The options are those that the plan was made from.
     pub make: fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()>,
 
     /// Those besides [`settings::GEOMETRY`].
     pub options: &'static [FormatOption],
     pub views: &'static [SpecialView],
-    /// An image to play with, which is part of the program.
-    pub sample: &'static [u8],
+    /// At least one. The first has the format's own name.
+    pub samples: &'static [Sample],
     pub lessons: &'static [Lesson],
+}
+
+impl Format {
+    /// Its own name, and then those of its varieties.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        [self.name].into_iter().chain(self.varieties.iter().copied())
+    }
+}
+
+/// An image to play with, which is part of the program.
+pub struct Sample {
+    /// As `--sample` takes it.
+    pub name: &'static str,
+    /// The bytes of its file, which may be a container, or compressed.
+    pub image: &'static [u8],
 }
 
 /// What recognition has to go by. Formats with better evidence are tried first.
@@ -114,6 +129,8 @@ pub struct Opened {
 
 #[derive(Clone, Default)]
 pub struct MakeOptions {
+    /// One of the format's varieties, or `None` if it was asked for by its own name.
+    pub variety: Option<&'static str>,
     /// Bytes available.
     pub size: Option<u64>,
     pub settings: Settings,
@@ -136,4 +153,12 @@ pub struct Plan {
     pub blocks: u64,
     /// The format's own tools expect the image to end where the file system does.
     pub exact: bool,
+    /// How it falls short of what the user would expect.
+    pub notices: Vec<Message>,
+}
+
+impl Plan {
+    pub fn new(block_size: u64, blocks: u64) -> Plan {
+        Plan { block_size, blocks, exact: false, notices: Vec::new() }
+    }
 }

@@ -21,7 +21,9 @@ pub use audit::{Audit, Census, Held, Seen};
 pub use change::{Change, Name, disk_full};
 pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};
-pub use format::{Evidence, Format, Lesson, MakeOptions, OpenOptions, Opened, Plan, SpecialView};
+pub use format::{
+    Evidence, Format, Lesson, MakeOptions, OpenOptions, Opened, Plan, Sample, SpecialView,
+};
 pub use inspect::{Imitated, InodePlace, InodeVisitor, Inspect, Scan};
 pub use node::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, Entry, EntryState, ExtendedAttributes, FileType, Inode,

@@ -22,7 +22,7 @@ pub fn plan(options: &MakeOptions) -> Result<Plan> {
         None => Geometry::filling(options.total_blocks(BLOCK_SIZE)?).data_blocks,
     };
     ensure!((1..=MOST_FORMATTED).contains(&data_blocks), Fault::DataBlocks { count: data_blocks });
-    Ok(Plan { block_size: BLOCK_SIZE, blocks: Geometry { data_blocks }.total(), exact: true })
+    Ok(Plan { exact: true, ..Plan::new(BLOCK_SIZE, Geometry { data_blocks }.total()) })
 }
 
 pub fn make(volume: Rc<Volume>, plan: &Plan, _: &MakeOptions) -> Result<()> {

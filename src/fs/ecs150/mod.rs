@@ -27,8 +27,8 @@ use std::rc::Rc;
 use super::common::directory::{linear_search, offer};
 use super::{
     Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, Inode, KindRules, Lesson,
-    LinkRules, NameRules, OpenOptions, Opened, Read, Rules, Settings, SpaceRules, StepSearch,
-    Usage,
+    LinkRules, NameRules, OpenOptions, Opened, Read, Rules, Sample, Settings, SpaceRules,
+    StepSearch, Usage,
 };
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::disk::Device;
@@ -50,7 +50,10 @@ pub const FORMAT: Format = Format {
     make: mkfs::make,
     options: &[],
     views: &[inspect::FAT_VIEW],
-    sample: include_bytes!("../../../sample-images/ecs150.fs"),
+    samples: &[Sample {
+        name: "ecs150",
+        image: include_bytes!("../../../sample-images/ecs150.fs"),
+    }],
     lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],
 };
 

@@ -39,7 +39,7 @@ use rangemap::RangeMap;
 
 use super::{
     Dots, EntrySearch, Evidence, ExtendedAttributes, Format, Inode, KindRules, Lesson, LinkRules,
-    NameRules, Read, Rules, SpaceRules, StepSearch, Usage,
+    NameRules, Read, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
 use crate::base::clock::Time;
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
@@ -57,13 +57,17 @@ pub const FORMAT: Format = Format {
     advise_rescue: open::advise_backup,
     block_size: open::block_size,
     open: open::open,
-    making: "ext2 has blocks of 1024 to 65536 bytes (by default 1024, or 4096 from 512M), and \
-        inodes of 256 by default.",
+    making: "ext2, ext3 and ext4 have blocks of 1024 to 65536 bytes (by default 1024, or 4096 from \
+        512M), and inodes of 256 by default. ext3 and ext4 get mke2fs's usual features, and from \
+        2048 blocks a journal.",
     plan: mkfs::plan,
     make: mkfs::make,
     options: &[open::SUPERBLOCK],
     views: &[inspect::GROUPS],
-    sample: include_bytes!("../../../sample-images/ext2.vdi"),
+    samples: &[
+        Sample { name: "ext2", image: include_bytes!("../../../sample-images/ext2.vdi") },
+        Sample { name: "ext4", image: include_bytes!("../../../sample-images/ext4.img.gz") },
+    ],
     lessons: &[
         Lesson { name: "tour", order: 10, script: include_str!("lessons/tour.fsd") },
         Lesson { name: "lookup", order: 20, script: include_str!("lessons/lookup.fsd") },
@@ -72,6 +76,7 @@ pub const FORMAT: Format = Format {
         Lesson { name: "descriptors", order: 50, script: include_str!("lessons/descriptors.fsd") },
         Lesson { name: "deleting", order: 60, script: include_str!("lessons/deleting.fsd") },
         Lesson { name: "crash", order: 90, script: include_str!("lessons/crash.fsd") },
+        Lesson { name: "ext4", order: 95, script: include_str!("lessons/ext4.fsd") },
     ],
 };
 

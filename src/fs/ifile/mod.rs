@@ -23,7 +23,7 @@ use super::settings::{self, When};
 use super::{
     Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, FormatOption, Inode,
     InodePlace, KindRules, LinkRules, MakeOptions, NameRules, Next, OpenOptions, Opened, Plan,
-    Read, Rules, Settings, SpaceRules, StepSearch, Usage,
+    Read, Rules, Sample, Settings, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, text};
 use crate::volume::{Block, Volume};
@@ -44,7 +44,10 @@ pub const FORMAT: Format = Format {
     make: |_, _, _| Ok(()),
     options: &[BITMAP_BLOCKS],
     views: &[],
-    sample: include_bytes!("../../../sample-images/ifile.img.gz"),
+    samples: &[Sample {
+        name: "ifile",
+        image: include_bytes!("../../../sample-images/ifile.img.gz"),
+    }],
     lessons: &[],
 };
 
@@ -108,7 +111,7 @@ fn plan(options: &MakeOptions) -> Result<Plan> {
     options.settings.require("ifile", &fixed)?;
 
     ensure!(options.size.is_none_or(|size| size == BLOCKS * BLOCK_SIZE), Fault::OtherSize);
-    Ok(Plan { block_size: BLOCK_SIZE, blocks: BLOCKS, exact: true })
+    Ok(Plan { exact: true, ..Plan::new(BLOCK_SIZE, BLOCKS) })
 }
 
 fn place_of(number: InodeNo) -> Result<InodePlace> {

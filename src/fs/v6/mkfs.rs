@@ -36,7 +36,7 @@ pub fn plan(options: &MakeOptions) -> Result<Plan> {
     // The root directory needs a block.
     let least = FIRST_INODE_BLOCK.0 + inode_blocks + 1;
     ensure!(blocks >= least, Fault::TooSmall { least });
-    Ok(Plan { block_size: BLOCK_SIZE, blocks, exact: false })
+    Ok(Plan::new(BLOCK_SIZE, blocks))
 }
 
 pub fn make(volume: Rc<Volume>, plan: &Plan, options: &MakeOptions) -> Result<()> {

@@ -27,7 +27,7 @@ use std::rc::Rc;
 use super::common::directory::linear_search;
 use super::{
     Dots, EntrySearch, Evidence, Format, Inode, Inspect, KindRules, Lesson, LinkRules, NameRules,
-    OpenOptions, Opened, Read, Rules, Scan, SpaceRules, StepSearch, Usage,
+    OpenOptions, Opened, Read, Rules, Sample, Scan, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::volume::Volume;
@@ -49,7 +49,7 @@ pub const FORMAT: Format = Format {
     make: mkfs::make,
     options: &[],
     views: &[],
-    sample: include_bytes!("../../../sample-images/v6.img"),
+    samples: &[Sample { name: "v6", image: include_bytes!("../../../sample-images/v6.img") }],
     lessons: &[Lesson { name: "v6", order: 80, script: include_str!("lesson.fsd") }],
 };
 

@@ -34,15 +34,21 @@ impl Recipe {
         if self.partitioned { PARTITION_START } else { 0 }
     }
 
+    /// What the format is told. Its `size` is what the partition table leaves.
+    fn format_options(&self) -> MakeOptions {
+        let size =
+            self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
+        MakeOptions { size, ..self.options.clone() }
+    }
+
     /// The file system's plan, and the size of the disk.
     pub fn plan(&self) -> Result<(Plan, u64)> {
         registry::check_settings(self.format, &self.options.settings)?;
-        let room =
-            self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
-        let plan = (self.format.plan)(&MakeOptions { size: room, ..self.options.clone() })?;
+        let options = self.format_options();
+        let plan = (self.format.plan)(&options)?;
 
         let needed = plan.blocks * plan.block_size;
-        let room = room.unwrap_or(needed);
+        let room = options.size.unwrap_or(needed);
         ensure!(needed <= room, Fault::TooManyBlocks { needed });
         let size = self.start() + if plan.exact { needed } else { room };
         Ok((plan, size))
@@ -67,7 +73,7 @@ impl Recipe {
         // Nothing refers to any of it until the file gets its name.
         volume.note_allocated(Run::new(BlockNo(0), plan.blocks));
         volume.start_streaming();
-        (self.format.make)(volume.clone(), &plan, &self.options)?;
+        (self.format.make)(volume.clone(), &plan, &self.format_options())?;
         volume.finish("mkfs")?;
         volume.commit()?;
 

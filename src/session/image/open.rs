@@ -13,7 +13,7 @@ use super::options::MountOptions;
 use super::{Image, Mounted};
 use crate::base::{Environment, Error, Message, Result, text};
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
-use crate::fs::{Format, OpenOptions, registry};
+use crate::fs::{OpenOptions, Sample, registry};
 use crate::volume::{Mode, Volume};
 
 /// For how long opening is tried again while another program is writing the image.
@@ -47,14 +47,14 @@ impl Image {
         })
     }
 
-    /// Opens a format's built-in sample, in scratch mode.
-    pub fn sample(format: &Format, environment: &Arc<Environment>) -> Result<Image> {
-        let name = format!("{}-sample", format.name);
+    /// Opens a built-in sample, in scratch mode.
+    pub fn sample(sample: &Sample, environment: &Arc<Environment>) -> Result<Image> {
+        let name = format!("{}-sample", sample.name);
         let mut notices = Vec::new();
         let progress = &|_, _| {};
         let opening =
             Opening { environment, follow_backing: false, progress, notices: &mut notices };
-        let disk = Disk::built_in(&name, format.sample, opening)?;
+        let disk = Disk::built_in(&name, sample.image, opening)?;
         Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
     }
 

@@ -154,7 +154,7 @@ impl Shell {
             let path = image.current_path();
             text::host_path(path.file_name().unwrap_or_default().as_ref()).into_owned()
         } else if session.sample_on_demand {
-            format!("{}-sample", registry::default().name)
+            format!("{}-sample", registry::default_sample().name)
         } else {
             return "(no image)> ".into();
         };

@@ -52,6 +52,10 @@ impl<'a> FileAllocator<'a> {
         FileAllocator { has_extents, ..FileAllocator::new(fs, file.number) }
     }
 
+    pub fn aim_at(&self, goal: BlockNo) {
+        self.goal.set(goal);
+    }
+
     /// Aims just after whatever comes before this block of the file.
     pub fn aim_for(&self, map: &dyn BlockMap, block: FileBlock) -> Result<()> {
         let Some(before) = block.0.checked_sub(1) else { return Ok(()) };

@@ -1,60 +1,115 @@
 //! Choosing a new file system's numbers, in the proportions that `mke2fs` would.
 
-use crate::base::{KIB, MIB, Result};
-use crate::fs::ext::records::features::{self, Feature, Features};
+use crate::base::{KIB, MIB, Result, text};
+use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
-use crate::fs::ext::records::{inode, superblock};
-use crate::fs::{MakeOptions, Plan, Settings, settings};
+use crate::fs::ext::records::{checksum, inode, superblock};
+use crate::fs::{MakeOptions, Settings, settings};
 
+const TIB: u64 = MIB * MIB;
 /// Below this size, blocks are smaller and inodes more plentiful.
 const SMALL_DISK: u64 = 512 * MIB;
 /// A last group is kept only if it has this many blocks for data.
 const USEFUL_GROUP: u64 = 50;
 /// A group's counts have 16 bits.
 const LARGEST_GROUP: u64 = 65_528;
-const FEATURES: [Feature; 5] = [
+/// Our own limit. Every descriptor is written now, and read again whenever the disk is changed.
+const MOST_GROUPS: u64 = 1 << 21;
+/// Room is kept for the descriptors of a disk that is this many times as large.
+const GROWTH: u64 = 1024;
+/// With `flex_bg`, 2⁴ groups keep their tables together.
+const LOG_FLEX: u64 = 4;
+/// The default mount options `user_xattr` and `acl`.
+const USUAL_MOUNT_OPTIONS: u64 = 0x4 | 0x8;
+
+const EXT2_FEATURES: [Feature; 5] = [
     features::EXT_ATTR,
     features::DIR_INDEX,
     features::FILETYPE,
     features::SPARSE_SUPER,
     features::LARGE_FILE,
 ];
+const EXT4_FEATURES: [Feature; 7] = [
+    features::EXTENTS,
+    features::BIT_64,
+    features::FLEX_BG,
+    features::HUGE_FILE,
+    features::DIR_NLINK,
+    features::EXTRA_ISIZE,
+    features::METADATA_CHECKSUM,
+];
 
 errors! {
     enum Fault {
-        Limit BlockSize => "ext2 blocks have 1024 bytes, 2048, 4096, and so on up to 65536";
-        Limit InodeSize => "ext2 inodes have 128 bytes, 256, and so on up to the block size";
-        Limit TooManyBlocks => "ext2 has at most {} blocks; use a larger --block-size", u32::MAX;
-        Limit TooFewBlocks => "ext2 needs at least 16 blocks";
+        Limit BlockSize { name: &'static str }
+            => "{name} blocks have 1024 bytes, 2048, 4096, and so on up to 65536";
+        Limit InodeSize { name: &'static str, most: u64 }
+            => "{name} inodes have 128 bytes, 256, and so on up to the block size: here {most}";
+        Limit TooManyBlocks { name: &'static str }
+            => "{name} has at most {} blocks; use a larger --block-size", u32::MAX;
+        Limit TooManyGroups { most: u64 }
+            => "with blocks of this size, fsdive makes ext4 of up to {}", text::size(*most);
+        Limit TooFewBlocks { name: &'static str } => "{name} needs at least 16 blocks";
         Limit TooManyInodes { most: u64 } => "this size has room for at most {most} inodes";
-        Limit TablesTooLarge
-            => "the tables do not fit in a group; use fewer --inodes or a larger --block-size";
     }
 }
 
-pub fn plan(options: &MakeOptions) -> Result<Plan> {
-    let given = &options.settings;
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Variety {
+    Ext2,
+    Ext3,
+    Ext4,
+}
+
+impl Variety {
+    pub fn of(options: &MakeOptions) -> Variety {
+        let is_asked_for = |variety: &Variety| options.variety == Some(variety.name());
+        [Variety::Ext3, Variety::Ext4].into_iter().find(is_asked_for).unwrap_or(Variety::Ext2)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Variety::Ext2 => "ext2",
+            Variety::Ext3 => "ext3",
+            Variety::Ext4 => "ext4",
+        }
+    }
+
+    fn descriptor_size(self) -> u64 {
+        if self == Variety::Ext4 { 64 } else { 32 }
+    }
+
+    /// The larger a disk, the larger its files are likely to be.
+    fn bytes_per_inode(self, disk_size: u64) -> u64 {
+        if self == Variety::Ext2 {
+            return if disk_size < SMALL_DISK { 4 * KIB } else { 16 * KIB };
+        }
+        let below = [(3 * MIB, 8), (SMALL_DISK, 4), (4 * TIB, 16), (16 * TIB, 32)];
+        below.iter().find(|(size, _)| disk_size < *size).map_or(64, |(_, ratio)| *ratio) * KIB
+    }
+}
+
+/// The superblock of the file system that the options ask for, with nothing in it yet.
+pub fn design(options: &MakeOptions) -> Result<Geometry> {
+    let (variety, given) = (Variety::of(options), &options.settings);
     let is_small = given.number(&settings::BLOCKS)?.is_some()
         || options.size.is_none_or(|size| size < SMALL_DISK);
     let usual = if is_small { KIB } else { 4 * KIB };
     let block_size = given.number(&settings::BLOCK_SIZE)?.unwrap_or(usual);
     ensure!(
         block_size.is_power_of_two() && (KIB..=64 * KIB).contains(&block_size),
-        Fault::BlockSize
+        Fault::BlockSize { name: variety.name() }
     );
 
-    let mut geometry = design(block_size, options.total_blocks(block_size)?, given)?;
+    let geometry = design_exactly(variety, block_size, options.total_blocks(block_size)?, given)?;
     let last = geometry.groups - 1;
     if last > 0 && geometry.group_blocks(last).count < overhead(&geometry, last) + USEFUL_GROUP {
-        geometry = design(block_size, geometry.group_blocks(last).start.0, given)?;
+        return design_exactly(variety, block_size, geometry.group_blocks(last).start.0, given);
     }
-
-    // The root directory and lost+found need a block each.
-    ensure!(overhead(&geometry, 0) + 2 <= geometry.group_blocks(0).count, Fault::TablesTooLarge);
-    Ok(Plan { block_size, blocks: geometry.blocks, exact: false })
+    Ok(geometry)
 }
 
-/// The blocks at the start of a group that are not for data: its header, two bitmaps and a table.
+/// The blocks that a group needs for itself: its header, two bitmaps and a table.
 pub fn overhead(geometry: &Geometry, group: u32) -> u64 {
     let header: u64 = geometry.group_header(group).iter().map(|(run, _)| run.count).sum();
     header + 2 + geometry.table_blocks()
@@ -67,15 +122,24 @@ struct Division {
     inodes_per_group: u64,
 }
 
-fn divide(block_size: u64, blocks: u64, inode_size: u64, inodes: Option<u64>) -> Result<Division> {
-    let is_small = blocks * block_size < SMALL_DISK;
-    let bytes_per_inode = block_size.max(if is_small { 4 * KIB } else { 16 * KIB });
+/// A group has as many blocks as one bitmap has bits.
+fn largest_group(block_size: u64) -> u64 {
+    (8 * block_size).min(LARGEST_GROUP)
+}
+
+fn divide(
+    variety: Variety,
+    block_size: u64,
+    blocks: u64,
+    inode_size: u64,
+    inodes: Option<u64>,
+) -> Result<Division> {
+    let bytes_per_inode = block_size.max(variety.bytes_per_inode(blocks * block_size));
     let wanted = inodes.unwrap_or(blocks * block_size / bytes_per_inode).clamp(16, u32::MAX.into());
 
-    // A group has as many blocks as one bitmap has bits. Its inodes fill whole blocks of the table
-    // and whole bytes of their bitmap.
+    // A group's inodes fill whole blocks of the table and whole bytes of their bitmap.
     let in_groups = blocks - first_data_block(block_size);
-    let mut blocks_per_group = (8 * block_size).min(LARGEST_GROUP);
+    let mut blocks_per_group = largest_group(block_size);
     let step = (block_size / inode_size).max(8);
     let most_per_group = blocks_per_group / step * step;
 
@@ -97,15 +161,47 @@ fn first_data_block(block_size: u64) -> u64 {
     superblock::START.block(block_size).0
 }
 
-/// The superblock of a file system of this size that has nothing in it yet.
-pub fn design(block_size: u64, blocks: u64, given: &Settings) -> Result<Geometry> {
-    let inode_size = given.number(&settings::INODE_SIZE)?.unwrap_or(256);
-    let fits_block = (OLD_INODE_SIZE..=block_size).contains(&inode_size);
-    ensure!(inode_size.is_power_of_two() && fits_block, Fault::InodeSize);
-    ensure!(blocks <= u32::MAX.into(), Fault::TooManyBlocks);
-    ensure!(blocks >= 16, Fault::TooFewBlocks);
+fn check_block_count(variety: Variety, block_size: u64, blocks: u64) -> Result<()> {
+    let name = variety.name();
+    if variety == Variety::Ext4 {
+        let most = MOST_GROUPS * largest_group(block_size);
+        ensure!(blocks <= most, Fault::TooManyGroups { most: most * block_size });
+    } else {
+        ensure!(blocks <= u32::MAX.into(), Fault::TooManyBlocks { name });
+    }
+    ensure!(blocks >= 16, Fault::TooFewBlocks { name });
+    Ok(())
+}
 
-    let division = divide(block_size, blocks, inode_size, given.number(&settings::INODES)?)?;
+fn design_exactly(
+    variety: Variety,
+    block_size: u64,
+    blocks: u64,
+    given: &Settings,
+) -> Result<Geometry> {
+    // The superblock has 16 bits for an inode's size.
+    let inode_size = given.number(&settings::INODE_SIZE)?.unwrap_or(256);
+    let most = block_size.min(32 * KIB);
+    let is_possible = inode_size.is_power_of_two() && (OLD_INODE_SIZE..=most).contains(&inode_size);
+    ensure!(is_possible, Fault::InodeSize { name: variety.name(), most });
+    check_block_count(variety, block_size, blocks)?;
+
+    let inodes = given.number(&settings::INODES)?;
+    let division = divide(variety, block_size, blocks, inode_size, inodes)?;
+    let mut bytes = ext2_superblock(block_size, blocks, inode_size, &division);
+    if variety != Variety::Ext2 {
+        superblock::MOUNT_OPTIONS.set(&mut bytes, USUAL_MOUNT_OPTIONS);
+        let per_block = block_size / variety.descriptor_size();
+        allow_growth(&mut bytes, block_size, blocks, &division, per_block);
+    }
+    if variety == Variety::Ext4 {
+        make_ext4(&mut bytes, blocks);
+    }
+    checksum::seal_superblock(&mut bytes);
+    Geometry::parse(&bytes)
+}
+
+fn ext2_superblock(block_size: u64, blocks: u64, inode_size: u64, division: &Division) -> Vec<u8> {
     let log_size = u64::from(block_size.ilog2()) - 10;
     let extra = inode::EXTRA_BYTES.min(inode_size - OLD_INODE_SIZE);
 
@@ -134,6 +230,40 @@ pub fn design(block_size: u64, blocks: u64, given: &Settings) -> Result<Geometry
     ] {
         field.set(&mut bytes, value);
     }
-    superblock::set_features(&mut bytes, Features::default().with(&FEATURES));
-    Geometry::parse(&bytes)
+    add_features(&mut bytes, &EXT2_FEATURES);
+    bytes
+}
+
+pub fn add_features(bytes: &mut [u8], more: &[Feature]) {
+    superblock::set_features(bytes, superblock::features(bytes).with(more));
+}
+
+/// A disk that grows needs more descriptors. Blocks are kept for them after the present ones,
+/// unless that would crowd the group. Then `meta_bg` spreads the descriptors over the disk.
+fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, per_block: u64) {
+    // The resize inode lists the kept blocks in one block of 32-bit pointers.
+    let largest = (blocks * GROWTH).min(u32::MAX.into()) - first_data_block(block_size);
+    let present = cut.groups.div_ceil(per_block);
+    let future = largest.div_ceil(cut.blocks_per_group).div_ceil(per_block);
+    let reserved = future.saturating_sub(present).min(block_size / 4);
+
+    if present + reserved > cut.blocks_per_group * 3 / 4 {
+        add_features(bytes, &[features::META_BG]);
+    } else if blocks <= u32::MAX.into() {
+        add_features(bytes, &[features::RESIZE_INODE]);
+        superblock::RESERVED_DESCRIPTORS.set(bytes, reserved);
+    }
+}
+
+fn make_ext4(bytes: &mut [u8], blocks: u64) {
+    add_features(bytes, &EXT4_FEATURES);
+    for (field, value) in [
+        (superblock::BLOCKS_HIGH, blocks >> 32),
+        (superblock::RESERVED_BLOCKS_HIGH, (blocks / 20) >> 32),
+        (superblock::DESCRIPTOR_SIZE, Variety::Ext4.descriptor_size()),
+        (superblock::LOG_FLEX, LOG_FLEX),
+        (superblock::CHECKSUM_TYPE, 1),
+    ] {
+        field.set(bytes, value);
+    }
 }

@@ -1,123 +1,149 @@
-//! Making a file system. `design` chooses its numbers, and this writes it.
+//! Making a file system. `design` chooses its numbers and `layout` the places of its tables, and
+//! `groups` writes those. ext3 and ext4 then get two files of their own: `resize` and `journal`.
 
 mod design;
+mod groups;
+mod journal;
+mod layout;
+mod resize;
 
 use std::rc::Rc;
 
-pub use design::plan;
-
 use super::Ext;
+use super::records::features::RESIZE_INODE;
+use super::records::geometry::Geometry;
 use super::records::inode::ROOT;
-use super::records::{descriptor, superblock};
-use crate::base::{InodeNo, KIB, Result, Role};
-use crate::fs::common::bitmap;
+use super::records::{checksum, superblock};
+use crate::base::clock::Clock;
+use crate::base::{InodeNo, KIB, Result};
 use crate::fs::{Attributes, Change, FileType, MakeOptions, Name, NewNode, Plan, Read};
 use crate::volume::Volume;
+use design::Variety;
+use layout::Layout;
 
-/// So that `e2fsck` can reconnect files without allocating.
-const LOST_AND_FOUND_BYTES: u64 = 12 * KIB;
+messages! {
+    enum Notice {
+        NoJournal => "it is too small for a journal, and has none";
+        NoJournalSoExt2 => "it is too small for a journal, and without one it is ext2";
+    }
+}
 
-pub fn make(volume: Rc<Volume>, plan: &Plan, options: &MakeOptions) -> Result<()> {
-    Ext::new(volume, design::design(plan.block_size, plan.blocks, &options.settings)?).format()
+/// All that is decided before anything is written.
+struct Blueprint {
+    variety: Variety,
+    geometry: Geometry,
+    layout: Layout,
+    journal_blocks: Option<u64>,
+}
+
+impl Blueprint {
+    fn new(options: &MakeOptions) -> Result<Blueprint> {
+        let variety = Variety::of(options);
+        let geometry = design::design(options)?;
+        let layout = Layout::of(&geometry)?;
+
+        let free = geometry.blocks - layout.used_blocks();
+        let journal_blocks =
+            journal::size_for(geometry.blocks, free).filter(|_| variety != Variety::Ext2);
+        Ok(Blueprint { variety, geometry, layout, journal_blocks })
+    }
+}
+
+pub fn plan(options: &MakeOptions) -> Result<Plan> {
+    let Blueprint { variety, geometry, journal_blocks, .. } = Blueprint::new(options)?;
+    let mut plan = Plan::new(geometry.block_size, geometry.blocks);
+    match (variety, journal_blocks) {
+        (Variety::Ext3, None) => plan.notices.push(Notice::NoJournalSoExt2.into()),
+        (Variety::Ext4, None) => plan.notices.push(Notice::NoJournal.into()),
+        _ => {}
+    }
+    Ok(plan)
+}
+
+pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
+    Ext::format(volume, Blueprint::new(options)?)?;
+    Ok(())
+}
+
+/// Gives a design its UUID, which seeds every checksum, and its times.
+fn with_identity(geometry: Geometry, clock: &Clock) -> Result<Geometry> {
+    let mut bytes = geometry.superblock;
+    superblock::UUID.set_bytes(&mut bytes, &clock.new_uuid());
+    superblock::HASH_SEED.set_bytes(&mut bytes, &clock.new_uuid());
+
+    let now = clock.now().seconds.clamp(0, u32::MAX.into()) as u64;
+    for time in [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE] {
+        time.set(&mut bytes, now);
+    }
+    checksum::seal_superblock(&mut bytes);
+    Geometry::parse(&bytes)
 }
 
 impl Ext {
-    fn format(&self) -> Result<()> {
-        self.make_superblock()?;
-        for group in 0..self.geometry.groups {
-            self.make_group(group)?;
+    fn format(volume: Rc<Volume>, blueprint: Blueprint) -> Result<Ext> {
+        let Blueprint { variety, geometry, layout, journal_blocks } = blueprint;
+        let geometry = with_identity(geometry, &volume.environment().clock)?;
+        let fs = Ext::new(volume, geometry);
+        fs.edit_superblock(|bytes| bytes.copy_from_slice(&fs.geometry.superblock))?;
+        fs.make_groups(&layout)?;
+
+        for number in (1..fs.geometry.first_inode.0).map(InodeNo) {
+            fs.mark_inode(number, true, number == ROOT)?;
         }
+        fs.initialise_inode(ROOT, ROOT, &NewNode::of(FileType::Directory), 2)?;
+        fs.make_lost_and_found(variety)?;
 
-        for number in (1..self.geometry.first_inode.0).map(InodeNo) {
-            self.mark_inode(number, true, number == ROOT)?;
+        if fs.geometry.has(RESIZE_INODE) {
+            fs.make_resize_inode()?;
         }
-        self.initialise_inode(ROOT, ROOT, &NewNode::of(FileType::Directory), 2)?;
-        self.make_lost_and_found()?;
-        self.write_backups()
+        if let Some(blocks) = journal_blocks {
+            fs.make_journal(blocks)?;
+        }
+        if variety != Variety::Ext2 {
+            fs.record_overhead(layout.used_blocks() + journal_blocks.unwrap_or(0))?;
+        }
+        fs.write_backups()?;
+        Ok(fs)
     }
 
-    fn make_superblock(&self) -> Result<()> {
-        let clock = &self.volume.environment().clock;
-        let now = clock.now().seconds.clamp(0, u32::MAX.into()) as u64;
-        self.edit_superblock(|bytes| {
-            bytes.copy_from_slice(&self.geometry.superblock);
-            superblock::UUID.set_bytes(bytes, &clock.new_uuid());
-            superblock::HASH_SEED.set_bytes(bytes, &clock.new_uuid());
-            for time in [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE] {
-                time.set(bytes, now);
-            }
-        })
-    }
-
-    /// The inode table needs no writing: a new image is all zeros.
-    fn make_group(&self, number: u32) -> Result<()> {
-        let geometry = &self.geometry;
-        let blocks = geometry.group_blocks(number);
-        let used = design::overhead(geometry, number);
-        let inodes = u64::from(geometry.inodes_per_group);
-
-        let block_bitmap = blocks.start + (used - geometry.table_blocks() - 2);
-        let inode_bitmap = block_bitmap + 1;
-        self.edit_group(number, |record| {
-            descriptor::BLOCK_BITMAP.set(record, block_bitmap.0);
-            descriptor::INODE_BITMAP.set(record, inode_bitmap.0);
-            descriptor::INODE_TABLE.set(record, inode_bitmap.0 + 1);
-            descriptor::FREE_BLOCKS.set(record, blocks.count - used);
-            descriptor::FREE_INODES.set(record, inodes);
-        })?;
-
-        // The bits that stand for nothing are set, so that they are never given out.
-        let bits = 8 * geometry.block_size;
-        self.volume.initialise(block_bitmap, Role::BlockBitmap(Some(number)), |map| {
-            bitmap::fill(map, 0..used, true);
-            bitmap::fill(map, blocks.count..bits, true);
-        })?;
-        self.volume.initialise(inode_bitmap, Role::InodeBitmap(number), |map| {
-            bitmap::fill(map, inodes..bits, true);
-        })?;
-
-        self.edit_superblock(|record| {
-            superblock::FREE_BLOCKS.add(record, (blocks.count - used) as i64);
-            superblock::FREE_INODES.add(record, inodes as i64);
-        })
-    }
-
-    fn make_lost_and_found(&self) -> Result<()> {
-        let attributes = Attributes { mode: Some(0o700), ..Attributes::default() };
-        let node = NewNode { attributes, ..NewNode::of(FileType::Directory) };
+    /// It has spare blocks, so that `e2fsck` can reconnect files without allocating.
+    fn make_lost_and_found(&self, variety: Variety) -> Result<()> {
+        let node = private(FileType::Directory, 0o700);
         let number = self.create(Name { directory: ROOT, name: b"lost+found" }, &node)?;
 
+        let size = self.geometry.block_size;
+        let wanted = match variety {
+            Variety::Ext2 => 12 * KIB / size,
+            Variety::Ext3 | Variety::Ext4 => (16 * KIB / size).clamp(2, 12),
+        };
         let spare = self.usage()?.free_blocks / 8;
-        for _ in 1..(LOST_AND_FOUND_BYTES / self.geometry.block_size).min(spare) {
+        for _ in 1..wanted.min(spare) {
             self.grow_directory(&self.inode(number)?, |_| {})?;
         }
         Ok(())
     }
 
-    /// Copies the superblock and the descriptors to the groups that keep them.
-    fn write_backups(&self) -> Result<()> {
-        let geometry = &self.geometry;
-        let size = geometry.block_size;
-        let mut descriptors = vec![0; (geometry.leading_descriptor_blocks() * size) as usize];
-        let table = geometry.superblock_block(0) + 1;
-        self.volume.read(table.start(size), &mut descriptors, Role::Descriptors)?;
-
-        let mut copy = self.read_superblock(0)?;
-        for group in (1..geometry.groups).filter(|group| geometry.has_superblock(*group)) {
-            let block = geometry.superblock_block(group);
-            superblock::GROUP.set(&mut copy, group.min(0xffff).into());
-            self.volume.write(block, &copy, Role::Superblock)?;
-            self.volume.write(block + 1, &descriptors, Role::Descriptors)?;
-        }
-        Ok(())
+    /// Makes one of the reserved inodes an empty file.
+    fn make_own_file(&self, number: InodeNo) -> Result<()> {
+        self.initialise_inode(number, ROOT, &private(FileType::File, 0o600), 1)
     }
 
-    /// A new file system in memory, of so many blocks of 1 KiB.
+    /// If the field cannot hold it, it stays 0, which tells Linux to work it out.
+    fn record_overhead(&self, in_groups: u64) -> Result<()> {
+        let overhead = u32::try_from(self.geometry.first_data_block + in_groups).unwrap_or(0);
+        self.edit_superblock(|record| superblock::OVERHEAD.set(record, overhead.into()))
+    }
+
+    /// A new ext2 in memory, of so many blocks of 1 KiB.
     #[cfg(test)]
     pub(super) fn for_tests(blocks: u64) -> Ext {
         let volume = Volume::in_memory(vec![0; (blocks * KIB) as usize], KIB);
-        let fs = Ext::new(volume, design::design(KIB, blocks, &Default::default()).unwrap());
-        fs.format().unwrap();
-        fs
+        let options = MakeOptions { size: Some(blocks * KIB), ..MakeOptions::default() };
+        Ext::format(volume, Blueprint::new(&options).unwrap()).unwrap()
     }
+}
+
+fn private(kind: FileType, mode: u16) -> NewNode<'static> {
+    let attributes = Attributes { mode: Some(mode), ..Attributes::default() };
+    NewNode { attributes, ..NewNode::of(kind) }
 }

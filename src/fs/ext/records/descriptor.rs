@@ -6,10 +6,11 @@ use crate::base::record::Field;
 
 pub const INODES_UNINITIALISED: u64 = 1;
 pub const BLOCKS_UNINITIALISED: u64 = 2;
+pub const TABLE_ZEROED: u64 = 4;
 pub const FLAG_NAMES: &[(u64, &str)] = &[
     (INODES_UNINITIALISED, "inode_uninit"),
     (BLOCKS_UNINITIALISED, "block_uninit"),
-    (4, "table_zeroed"),
+    (TABLE_ZEROED, "table_zeroed"),
 ];
 
 record! {

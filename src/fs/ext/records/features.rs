@@ -45,6 +45,7 @@ pub const LARGE_FILE: Feature = Feature::ReadOnly(0x2);
 pub const HUGE_FILE: Feature = Feature::ReadOnly(0x8);
 pub const GROUP_CHECKSUM: Feature = Feature::ReadOnly(0x10);
 pub const DIR_NLINK: Feature = Feature::ReadOnly(0x20);
+pub const EXTRA_ISIZE: Feature = Feature::ReadOnly(0x40);
 pub const QUOTA: Feature = Feature::ReadOnly(0x100);
 pub const BIGALLOC: Feature = Feature::ReadOnly(0x200);
 pub const METADATA_CHECKSUM: Feature = Feature::ReadOnly(0x400);

@@ -1,0 +1,98 @@
+//! A new, empty journal. Only its first block is written: the rest must be zeros, and is already.
+
+use super::design::add_features;
+use crate::base::{BlockNo, FileBlock, Result, Role};
+use crate::fs::ext::Ext;
+use crate::fs::ext::journal::records::{MAGIC, SUPERBLOCK_2, header, start};
+use crate::fs::ext::records::features::HAS_JOURNAL;
+use crate::fs::ext::records::inode::{self, JOURNAL};
+use crate::fs::ext::records::superblock;
+use crate::fs::{Read, disk_full};
+
+/// Linux accepts no smaller journal.
+const SMALLEST: u64 = 1024;
+const LARGEST: u64 = 262_144;
+/// A disk of fewer blocks than the first number has a journal of the second, as under `mke2fs`.
+const SIZES: [(u64, u64); 8] = [
+    (2 << 10, 0),
+    (32 << 10, SMALLEST),
+    (256 << 10, 4096),
+    (512 << 10, 8192),
+    (4 << 20, 16_384),
+    (8 << 20, 32_768),
+    (16 << 20, 65_536),
+    (32 << 20, 131_072),
+];
+
+record! {
+    mod sharing {
+        USERS @ 64 "s_nr_users" Be(4) => "file systems that use it";
+    }
+}
+
+/// The journal's blocks on a disk of so many, of which so many are free. It is smaller than usual
+/// if the tables leave too little room.
+pub fn size_for(blocks: u64, free: u64) -> Option<u64> {
+    let mut size = SIZES.iter().find(|(below, _)| blocks < *below).map_or(LARGEST, |row| row.1);
+    // The eighth is for its own map, and the first directories.
+    while size + size / 8 > free {
+        size /= 2;
+    }
+    if size >= SMALLEST { Some(size) } else { None }
+}
+
+impl Ext {
+    pub(super) fn make_journal(&self, blocks: u64) -> Result<()> {
+        let geometry = &self.geometry;
+        self.make_own_file(JOURNAL)?;
+
+        // From the middle of the disk, its head has least far to go to any block.
+        let mut first = BlockNo(0);
+        self.change_map(&self.inode(JOURNAL)?, |map, allocator| {
+            allocator.aim_at(geometry.group_blocks(geometry.groups / 2).start);
+            let mut done = 0;
+            while done < blocks {
+                let mapped = map.bmap(FileBlock(done), blocks - done, allocator)?;
+                let run = mapped.ok_or_else(disk_full)?.run;
+                if done == 0 {
+                    first = run.start;
+                }
+                done += run.count;
+            }
+            Ok(blocks * geometry.block_size)
+        })?;
+
+        self.make_journal_superblock(first, blocks)?;
+        self.announce_journal()
+    }
+
+    /// It has no features yet. Linux sets those that it wants when it first mounts the disk.
+    fn make_journal_superblock(&self, block: BlockNo, length: u64) -> Result<()> {
+        self.volume.initialise(block, Role::Journal, |bytes| {
+            for (field, value) in [
+                (header::SIGNATURE, MAGIC),
+                (header::TYPE, SUPERBLOCK_2),
+                (start::BLOCK_SIZE, self.geometry.block_size),
+                (start::LENGTH, length),
+                (start::FIRST, 1),
+                (start::SEQUENCE, 1),
+                (sharing::USERS, 1),
+            ] {
+                field.set(bytes, value);
+            }
+            start::UUID.set_bytes(bytes, superblock::UUID.bytes(&self.geometry.superblock));
+        })
+    }
+
+    /// The superblock names the journal, and has a copy of its map in case the inode is lost.
+    fn announce_journal(&self) -> Result<()> {
+        let file = self.inode(JOURNAL)?;
+        let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
+        self.edit_superblock(|record| {
+            add_features(record, &[HAS_JOURNAL]);
+            superblock::JOURNAL_INODE.set(record, JOURNAL.0.into());
+            superblock::JOURNAL_BLOCKS.set_bytes(record, &copy.concat());
+            superblock::JOURNAL_BACKUP.set(record, 1);
+        })
+    }
+}
