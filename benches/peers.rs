@@ -77,16 +77,25 @@ fn rows(scale: usize) -> Vec<Row> {
             ),
         )
     };
-    let our_mkfs = |tree| {
+    let our_mkfs = |kind, tree| {
         makes(
             format!(
-                "fsdive,-c,mkfs ext2 out.img {size}M --block-size 4096 --inodes {inodes}; put -r {tree}/. /"
+                "fsdive,-c,mkfs {kind} out.img {size}M --block-size 4096 --inodes {inodes}; put -r {tree}/. /"
             ),
             tree,
         )
     };
-    let mke2fs = |tree| {
-        makes(format!("mke2fs,-q,-t,ext2,-b,4096,-N,{inodes},-d,{tree},out.img,{size}M"), tree)
+    let mke2fs = |kind, tree| {
+        makes(format!("mke2fs,-q,-t,{kind},-b,4096,-N,{inodes},-d,{tree},out.img,{size}M"), tree)
+    };
+    let puts_into_ext4 =
+        |run| Contender { prepare: "cp --sparse=always empty4.img out.img".into(), ..puts(run) };
+    let makes_a_tebibyte = |run| {
+        contender(
+            "rm -f out.img",
+            run,
+            "e2fsck -fn out.img && dumpe2fs -h out.img | grep -q 'Block count: *268435456'",
+        )
     };
     let finds = |run| contender("", run, &format!("[ $(grep -c file-) = {files} ]"));
     let stats = |run| contender("", run, &format!("[ $(grep -c 'Inode: ') = {stats} ]"));
@@ -121,7 +130,7 @@ fn rows(scale: usize) -> Vec<Row> {
                 (gets("7zz,x,-oout,tree.img"), 1.3),
             ],
         ),
-        row("mkfs, put -r", 7, our_mkfs("tree"), vec![(mke2fs("tree"), 1.5)]),
+        row("mkfs, put -r", 7, our_mkfs("ext2", "tree"), vec![(mke2fs("ext2", "tree"), 1.5)]),
         row(
             "find /",
             21,
@@ -140,7 +149,25 @@ fn rows(scale: usize) -> Vec<Row> {
             stats("fsdive,flat.img,-f,stats"),
             vec![(stats("debugfs,-f,stats,flat.img"), 20.0)],
         ),
-        row("mkfs, put -r, flat", 3, our_mkfs("flat"), vec![(mke2fs("flat"), 20.0)]),
+        row(
+            "mkfs, put -r, flat",
+            3,
+            our_mkfs("ext2", "flat"),
+            vec![(mke2fs("ext2", "flat"), 20.0)],
+        ),
+        row(
+            "ext4: put",
+            11,
+            puts_into_ext4("fsdive,-w,out.img,-c,put large /"),
+            vec![(puts_into_ext4("debugfs,-w,-R,write large large,out.img"), 3.0)],
+        ),
+        row("ext4: mkfs, put -r", 7, our_mkfs("ext4", "tree"), vec![(mke2fs("ext4", "tree"), 2.5)]),
+        row(
+            "ext4: mkfs 1T",
+            7,
+            makes_a_tebibyte("fsdive,-c,mkfs ext4 out.img 1T"),
+            vec![(makes_a_tebibyte("mke2fs,-q,-t,ext4,out.img,1T"), 1.0)],
+        ),
     ]
 }
 
@@ -201,7 +228,8 @@ impl Bench {
         self.shell(
             &format!(
                 "ln one/large large; mke2fs -q -t ext2 -b 1024 -I 128 empty.img {small}M; mke2fs -q -t ext2 -b 1024 -I 128 -d one large.img {small}M
-                 qemu-img convert -O vdi large.img large.vdi; mke2fs -q -t ext2 -b 4096 -N {inodes} -d tree tree.img {size}M; {flat}"
+                 qemu-img convert -O vdi large.img large.vdi; mke2fs -q -t ext2 -b 4096 -N {inodes} -d tree tree.img {size}M; {flat}
+                 mke2fs -q -t ext4 -b 4096 empty4.img {size}M"
             ),
             Stdio::null(),
         );
