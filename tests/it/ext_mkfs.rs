@@ -264,3 +264,51 @@ fn a_lower_node_of_an_index_is_decoded() {
     assert_eq!(leaves[0], first_leaf);
     assert_eq!(values(&here, "d", node, "count"), [leaves.len() as u64]);
 }
+
+#[test]
+fn any_choice_of_features_is_sound_or_refused_by_name() {
+    if !have("dumpe2fs") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.make_tree();
+    let names = "has_journal ext_attr resize_inode dir_index filetype meta_bg extent 64bit flex_bg \
+        ea_inode metadata_csum_seed large_dir inline_data sparse_super large_file huge_file \
+        uninit_bg dir_nlink extra_isize metadata_csum";
+    let names: Vec<&str> = names.split(' ').collect();
+
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut made = 0;
+    for round in 0..60 {
+        let chosen = random.choose_multiple(&names, 4);
+        let words: Vec<String> =
+            chosen.iter().map(|name| format!("{}{name}", ["", "^"][random.usize(..2)])).collect();
+        let script = format!(
+            "mkfs ext{} disk 70M -f -o features={}; put -r tree /",
+            2 + round % 3,
+            words.join(",")
+        );
+        let ran = here.run("", &script);
+        if ran.stderr.contains("; add that, or leave it out") {
+            continue;
+        }
+        assert_eq!(ran.status, 0, "{script}: {}", ran.stderr);
+        here.is_clean("ext4", "disk");
+
+        let listed = here.sh("dumpe2fs -h disk 2>&1 | grep 'Filesystem features'");
+        for word in
+            words.iter().filter(|word| !["uninit_bg", "resize_inode"].contains(&word.as_str()))
+        {
+            let has = listed.split_whitespace().any(|name| name == word.trim_start_matches('^'));
+            assert_eq!(has, !word.starts_with('^'), "{script}: {listed}");
+        }
+        made += 1;
+    }
+    assert!(made > 40);
+    here.fails(
+        1,
+        "",
+        "mkfs ext4 other 8M -o features=bigalloc",
+        "not a feature that fsdive can make",
+    );
+}

@@ -59,10 +59,10 @@ pub const FORMAT: Format = Format {
     open: open::open,
     making: "ext2, ext3 and ext4 have blocks of 1024 to 65536 bytes (by default 1024, or 4096 from \
         512M), and inodes of 256 by default. ext3 and ext4 get mke2fs's usual features, and from \
-        2048 blocks a journal.",
+        2048 blocks a journal. -o features=inline_data,^flex_bg adds and leaves out features.",
     plan: mkfs::plan,
     make: mkfs::make,
-    options: &[open::SUPERBLOCK],
+    options: &[open::SUPERBLOCK, mkfs::FEATURES],
     views: &[inspect::GROUPS],
     samples: &[
         Sample { name: "ext2", image: include_bytes!("../../../sample-images/ext2.vdi") },

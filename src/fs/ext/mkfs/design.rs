@@ -1,7 +1,8 @@
 //! Choosing a new file system's numbers, in the proportions that `mke2fs` would.
 
+use super::choice::{Choice, Variety};
 use crate::base::{KIB, MIB, Result, text};
-use crate::fs::ext::records::features::{self, Feature};
+use crate::fs::ext::records::features::{self, Feature, Features};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{checksum, inode, superblock};
 use crate::fs::{MakeOptions, Settings, settings};
@@ -19,25 +20,9 @@ const MOST_GROUPS: u64 = 1 << 21;
 const GROWTH: u64 = 1024;
 /// With `flex_bg`, 2⁴ groups keep their tables together.
 const LOG_FLEX: u64 = 4;
+const WIDE_DESCRIPTOR: u64 = 64;
 /// The default mount options `user_xattr` and `acl`.
 const USUAL_MOUNT_OPTIONS: u64 = 0x4 | 0x8;
-
-const EXT2_FEATURES: [Feature; 5] = [
-    features::EXT_ATTR,
-    features::DIR_INDEX,
-    features::FILETYPE,
-    features::SPARSE_SUPER,
-    features::LARGE_FILE,
-];
-const EXT4_FEATURES: [Feature; 7] = [
-    features::EXTENTS,
-    features::BIT_64,
-    features::FLEX_BG,
-    features::HUGE_FILE,
-    features::DIR_NLINK,
-    features::EXTRA_ISIZE,
-    features::METADATA_CHECKSUM,
-];
 
 errors! {
     enum Fault {
@@ -49,49 +34,24 @@ errors! {
             => "{name} has at most {} blocks; use a larger --block-size", u32::MAX;
         Limit TooManyGroups { most: u64 }
             => "with blocks of this size, fsdive makes ext4 of up to {}", text::size(*most);
+        Limit NoRoomInline => "inline_data needs inodes of at least 256 bytes";
         Limit TooFewBlocks { name: &'static str } => "{name} needs at least 16 blocks";
         Limit TooManyInodes { most: u64 } => "this size has room for at most {most} inodes";
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Variety {
-    Ext2,
-    Ext3,
-    Ext4,
-}
-
-impl Variety {
-    pub fn of(options: &MakeOptions) -> Variety {
-        let is_asked_for = |variety: &Variety| options.variety == Some(variety.name());
-        [Variety::Ext3, Variety::Ext4].into_iter().find(is_asked_for).unwrap_or(Variety::Ext2)
+/// The larger a disk, the larger its files are likely to be.
+fn bytes_per_inode(variety: Variety, disk_size: u64) -> u64 {
+    if variety == Variety::Ext2 {
+        return if disk_size < SMALL_DISK { 4 * KIB } else { 16 * KIB };
     }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Variety::Ext2 => "ext2",
-            Variety::Ext3 => "ext3",
-            Variety::Ext4 => "ext4",
-        }
-    }
-
-    fn descriptor_size(self) -> u64 {
-        if self == Variety::Ext4 { 64 } else { 32 }
-    }
-
-    /// The larger a disk, the larger its files are likely to be.
-    fn bytes_per_inode(self, disk_size: u64) -> u64 {
-        if self == Variety::Ext2 {
-            return if disk_size < SMALL_DISK { 4 * KIB } else { 16 * KIB };
-        }
-        let below = [(3 * MIB, 8), (SMALL_DISK, 4), (4 * TIB, 16), (16 * TIB, 32)];
-        below.iter().find(|(size, _)| disk_size < *size).map_or(64, |(_, ratio)| *ratio) * KIB
-    }
+    let below = [(3 * MIB, 8), (SMALL_DISK, 4), (4 * TIB, 16), (16 * TIB, 32)];
+    below.iter().find(|(size, _)| disk_size < *size).map_or(64, |(_, ratio)| *ratio) * KIB
 }
 
 /// The superblock of the file system that the options ask for, with nothing in it yet.
-pub fn design(options: &MakeOptions) -> Result<Geometry> {
-    let (variety, given) = (Variety::of(options), &options.settings);
+pub fn design(choice: Choice, options: &MakeOptions) -> Result<Geometry> {
+    let (variety, given) = (choice.variety, &options.settings);
     let is_small = given.number(&settings::BLOCKS)?.is_some()
         || options.size.is_none_or(|size| size < SMALL_DISK);
     let usual = if is_small { KIB } else { 4 * KIB };
@@ -101,10 +61,10 @@ pub fn design(options: &MakeOptions) -> Result<Geometry> {
         Fault::BlockSize { name: variety.name() }
     );
 
-    let geometry = design_exactly(variety, block_size, options.total_blocks(block_size)?, given)?;
+    let geometry = design_exactly(choice, block_size, options.total_blocks(block_size)?, given)?;
     let last = geometry.groups - 1;
     if last > 0 && geometry.group_blocks(last).count < overhead(&geometry, last) + USEFUL_GROUP {
-        return design_exactly(variety, block_size, geometry.group_blocks(last).start.0, given);
+        return design_exactly(choice, block_size, geometry.group_blocks(last).start.0, given);
     }
     Ok(geometry)
 }
@@ -134,7 +94,7 @@ fn divide(
     inode_size: u64,
     inodes: Option<u64>,
 ) -> Result<Division> {
-    let bytes_per_inode = block_size.max(variety.bytes_per_inode(blocks * block_size));
+    let bytes_per_inode = block_size.max(bytes_per_inode(variety, blocks * block_size));
     let wanted = inodes.unwrap_or(blocks * block_size / bytes_per_inode).clamp(16, u32::MAX.into());
 
     // A group's inodes fill whole blocks of the table and whole bytes of their bitmap.
@@ -161,9 +121,9 @@ fn first_data_block(block_size: u64) -> u64 {
     superblock::START.block(block_size).0
 }
 
-fn check_block_count(variety: Variety, block_size: u64, blocks: u64) -> Result<()> {
-    let name = variety.name();
-    if variety == Variety::Ext4 {
+fn check_block_count(choice: Choice, block_size: u64, blocks: u64) -> Result<()> {
+    let name = choice.variety.name();
+    if choice.has(features::BIT_64) {
         let most = MOST_GROUPS * largest_group(block_size);
         ensure!(blocks <= most, Fault::TooManyGroups { most: most * block_size });
     } else {
@@ -174,28 +134,29 @@ fn check_block_count(variety: Variety, block_size: u64, blocks: u64) -> Result<(
 }
 
 fn design_exactly(
-    variety: Variety,
+    choice: Choice,
     block_size: u64,
     blocks: u64,
     given: &Settings,
 ) -> Result<Geometry> {
+    let variety = choice.variety;
     // The superblock has 16 bits for an inode's size.
     let inode_size = given.number(&settings::INODE_SIZE)?.unwrap_or(256);
     let most = block_size.min(32 * KIB);
     let is_possible = inode_size.is_power_of_two() && (OLD_INODE_SIZE..=most).contains(&inode_size);
     ensure!(is_possible, Fault::InodeSize { name: variety.name(), most });
-    check_block_count(variety, block_size, blocks)?;
+    ensure!(inode_size > OLD_INODE_SIZE || !choice.has(features::INLINE_DATA), Fault::NoRoomInline);
+    check_block_count(choice, block_size, blocks)?;
 
     let inodes = given.number(&settings::INODES)?;
     let division = divide(variety, block_size, blocks, inode_size, inodes)?;
     let mut bytes = ext2_superblock(block_size, blocks, inode_size, &division);
     if variety != Variety::Ext2 {
         superblock::MOUNT_OPTIONS.set(&mut bytes, USUAL_MOUNT_OPTIONS);
-        let per_block = block_size / variety.descriptor_size();
-        allow_growth(&mut bytes, block_size, blocks, &division, per_block);
     }
-    if variety == Variety::Ext4 {
-        make_ext4(&mut bytes, blocks);
+    set_features(&mut bytes, choice, blocks);
+    if choice.has(features::RESIZE_INODE) || variety != Variety::Ext2 {
+        allow_growth(&mut bytes, block_size, blocks, &division, choice);
     }
     checksum::seal_superblock(&mut bytes);
     Geometry::parse(&bytes)
@@ -230,7 +191,6 @@ fn ext2_superblock(block_size: u64, blocks: u64, inode_size: u64, division: &Div
     ] {
         field.set(&mut bytes, value);
     }
-    add_features(&mut bytes, &EXT2_FEATURES);
     bytes
 }
 
@@ -240,7 +200,8 @@ pub fn add_features(bytes: &mut [u8], more: &[Feature]) {
 
 /// A disk that grows needs more descriptors. Blocks are kept for them after the present ones,
 /// unless that would crowd the group. Then `meta_bg` spreads the descriptors over the disk.
-fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, per_block: u64) {
+fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, choice: Choice) {
+    let per_block = block_size / if choice.has(features::BIT_64) { WIDE_DESCRIPTOR } else { 32 };
     // The resize inode lists the kept blocks in one block of 32-bit pointers.
     let largest = (blocks * GROWTH).min(u32::MAX.into()) - first_data_block(block_size);
     let present = cut.groups.div_ceil(per_block);
@@ -249,21 +210,27 @@ fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, 
 
     if present + reserved > cut.blocks_per_group * 3 / 4 {
         add_features(bytes, &[features::META_BG]);
-    } else if blocks <= u32::MAX.into() {
+    } else if choice.has(features::RESIZE_INODE) && blocks <= u32::MAX.into() {
         add_features(bytes, &[features::RESIZE_INODE]);
         superblock::RESERVED_DESCRIPTORS.set(bytes, reserved);
     }
 }
 
-fn make_ext4(bytes: &mut [u8], blocks: u64) {
-    add_features(bytes, &EXT4_FEATURES);
-    for (field, value) in [
-        (superblock::BLOCKS_HIGH, blocks >> 32),
-        (superblock::RESERVED_BLOCKS_HIGH, (blocks / 20) >> 32),
-        (superblock::DESCRIPTOR_SIZE, Variety::Ext4.descriptor_size()),
-        (superblock::LOG_FLEX, LOG_FLEX),
-        (superblock::CHECKSUM_TYPE, 1),
+/// Sets the features, and the fields that go with them. The journal and the resize inode are
+/// announced when they are sure. Inline data comes last, so that the root and lost+found get blocks.
+fn set_features(bytes: &mut [u8], choice: Choice, blocks: u64) {
+    let later = [features::HAS_JOURNAL, features::RESIZE_INODE, features::INLINE_DATA];
+    superblock::set_features(bytes, later.into_iter().fold(choice.features, Features::without));
+
+    for (feature, field, value) in [
+        (features::BIT_64, superblock::BLOCKS_HIGH, blocks >> 32),
+        (features::BIT_64, superblock::RESERVED_BLOCKS_HIGH, (blocks / 20) >> 32),
+        (features::BIT_64, superblock::DESCRIPTOR_SIZE, WIDE_DESCRIPTOR),
+        (features::FLEX_BG, superblock::LOG_FLEX, LOG_FLEX),
+        (features::METADATA_CHECKSUM, superblock::CHECKSUM_TYPE, 1),
     ] {
-        field.set(bytes, value);
+        if choice.has(feature) {
+            field.set(bytes, value);
+        }
     }
 }

@@ -1,6 +1,8 @@
-//! Making a file system. `design` chooses its numbers and `layout` the places of its tables, and
-//! `groups` writes those. ext3 and ext4 then get two files of their own: `resize` and `journal`.
+//! Making a file system. `choice` settles its features, `design` its numbers and `layout` the places
+//! of its tables, and `groups` writes those. ext3 and ext4 then get two files of their own: `resize`
+//! and `journal`.
 
+mod choice;
 mod design;
 mod groups;
 mod journal;
@@ -9,8 +11,10 @@ mod resize;
 
 use std::rc::Rc;
 
+pub use choice::FEATURES;
+
 use super::Ext;
-use super::records::features::RESIZE_INODE;
+use super::records::features::{CHECKSUM_SEED, HAS_JOURNAL, INLINE_DATA, RESIZE_INODE};
 use super::records::geometry::Geometry;
 use super::records::inode::ROOT;
 use super::records::{checksum, superblock};
@@ -18,7 +22,7 @@ use crate::base::clock::Clock;
 use crate::base::{InodeNo, KIB, Result};
 use crate::fs::{Attributes, Change, FileType, MakeOptions, Name, NewNode, Plan, Read};
 use crate::volume::Volume;
-use design::Variety;
+use choice::{Choice, Variety};
 use layout::Layout;
 
 messages! {
@@ -30,7 +34,7 @@ messages! {
 
 /// All that is decided before anything is written.
 struct Blueprint {
-    variety: Variety,
+    choice: Choice,
     geometry: Geometry,
     layout: Layout,
     journal_blocks: Option<u64>,
@@ -38,24 +42,23 @@ struct Blueprint {
 
 impl Blueprint {
     fn new(options: &MakeOptions) -> Result<Blueprint> {
-        let variety = Variety::of(options);
-        let geometry = design::design(options)?;
+        let choice = Choice::of(options)?;
+        let geometry = design::design(choice, options)?;
         let layout = Layout::of(&geometry)?;
 
         let free = geometry.blocks - layout.used_blocks();
         let journal_blocks =
-            journal::size_for(geometry.blocks, free).filter(|_| variety != Variety::Ext2);
-        Ok(Blueprint { variety, geometry, layout, journal_blocks })
+            journal::size_for(geometry.blocks, free).filter(|_| choice.has(HAS_JOURNAL));
+        Ok(Blueprint { choice, geometry, layout, journal_blocks })
     }
 }
 
 pub fn plan(options: &MakeOptions) -> Result<Plan> {
-    let Blueprint { variety, geometry, journal_blocks, .. } = Blueprint::new(options)?;
+    let Blueprint { choice, geometry, journal_blocks, .. } = Blueprint::new(options)?;
     let mut plan = Plan::new(geometry.block_size, geometry.blocks);
-    match (variety, journal_blocks) {
-        (Variety::Ext3, None) => plan.notices.push(Notice::NoJournalSoExt2.into()),
-        (Variety::Ext4, None) => plan.notices.push(Notice::NoJournal.into()),
-        _ => {}
+    if choice.has(HAS_JOURNAL) && journal_blocks.is_none() {
+        let is_ext4 = choice.features.is_ext4();
+        plan.notices.push(if is_ext4 { Notice::NoJournal } else { Notice::NoJournalSoExt2 }.into());
     }
     Ok(plan)
 }
@@ -71,6 +74,11 @@ fn with_identity(geometry: Geometry, clock: &Clock) -> Result<Geometry> {
     superblock::UUID.set_bytes(&mut bytes, &clock.new_uuid());
     superblock::HASH_SEED.set_bytes(&mut bytes, &clock.new_uuid());
 
+    if superblock::features(&bytes).has(CHECKSUM_SEED) {
+        let seed = checksum::Crc::START.with(superblock::UUID.bytes(&bytes));
+        superblock::CHECKSUM_SEED.set(&mut bytes, seed.value());
+    }
+
     let now = clock.now().seconds.clamp(0, u32::MAX.into()) as u64;
     for time in [superblock::WRITE_TIME, superblock::CHECK_TIME, superblock::MADE] {
         time.set(&mut bytes, now);
@@ -81,7 +89,8 @@ fn with_identity(geometry: Geometry, clock: &Clock) -> Result<Geometry> {
 
 impl Ext {
     fn format(volume: Rc<Volume>, blueprint: Blueprint) -> Result<Ext> {
-        let Blueprint { variety, geometry, layout, journal_blocks } = blueprint;
+        let Blueprint { choice, geometry, layout, journal_blocks } = blueprint;
+        let variety = choice.variety;
         let geometry = with_identity(geometry, &volume.environment().clock)?;
         let fs = Ext::new(volume, geometry);
         fs.edit_superblock(|bytes| bytes.copy_from_slice(&fs.geometry.superblock))?;
@@ -101,6 +110,9 @@ impl Ext {
         }
         if variety != Variety::Ext2 {
             fs.record_overhead(layout.used_blocks() + journal_blocks.unwrap_or(0))?;
+        }
+        if choice.has(INLINE_DATA) {
+            fs.require_feature(INLINE_DATA)?;
         }
         fs.write_backups()?;
         Ok(fs)

@@ -12,11 +12,26 @@ errors! {
 }
 
 /// A bit in one of the superblock's three words of flags.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Feature {
     Compatible(u64),
     Incompatible(u64),
     ReadOnly(u64),
+}
+
+impl Feature {
+    pub fn named(name: &[u8]) -> Option<Feature> {
+        let bit_in = |names: &[(u64, &str)]| {
+            names.iter().find(|(_, known)| known.as_bytes() == name).map(|(bit, _)| *bit)
+        };
+        let compatible = bit_in(COMPATIBLE).map(Feature::Compatible);
+        let incompatible = bit_in(INCOMPATIBLE).map(Feature::Incompatible);
+        compatible.or(incompatible).or(bit_in(READ_ONLY).map(Feature::ReadOnly))
+    }
+
+    pub fn name(self) -> String {
+        Features::default().with(&[self]).names().concat()
+    }
 }
 
 pub const DIR_PREALLOC: Feature = Feature::Compatible(0x1);
@@ -122,6 +137,15 @@ impl Features {
                 Feature::Incompatible(bit) => self.incompatible |= bit,
                 Feature::ReadOnly(bit) => self.read_only |= bit,
             }
+        }
+        self
+    }
+
+    pub fn without(mut self, feature: Feature) -> Features {
+        match feature {
+            Feature::Compatible(bit) => self.compatible &= !bit,
+            Feature::Incompatible(bit) => self.incompatible &= !bit,
+            Feature::ReadOnly(bit) => self.read_only &= !bit,
         }
         self
     }
