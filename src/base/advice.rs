@@ -49,6 +49,11 @@ pub enum Advice {
     ShowFreeInode(InodeNo),
     ReachByNumber(InodeNo),
     GetByNumber(InodeNo),
+    /// Give an inode these flags, which lack the one that is in the way.
+    ClearFlag {
+        inode: InodeNo,
+        flags: u64,
+    },
     RunCheck,
 
     // Something that this format lacks, or does in another way.

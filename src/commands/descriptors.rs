@@ -7,6 +7,7 @@ use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::{Args, Command, Context, Word};
 use crate::base::waiting::{self, CancellableReader};
 use crate::base::{About, Result, text};
+use crate::session::Follow;
 use crate::session::descriptors::OpenMode;
 use crate::session::query::Status;
 use crate::session::query::descriptors::{
@@ -36,20 +37,27 @@ const OPEN: Command =
         .takes("PATH [r|r+|w|w+|a|a+]", 1, 2, &[Operand::Path, MODES])
         .flags(&[QUIET])
         .details(
-            "The modes are those of fopen. The default is r+, or r if the image cannot be changed.",
+            "The modes are those of fopen. The default is r+, or r if the file cannot be changed.",
         )
         .example("open /hello.txt");
 
 fn open(cx: &mut Context, args: &Args) -> Result<Option<Opened>> {
     let mode = match args.operand(1) {
         Some(word) => OpenMode::parse(&word.bytes)?,
-        None => OpenMode::existing(cx.changeable_files().is_ok()),
+        None => OpenMode::existing(may_write(cx, args.operands[0]).is_ok()),
     };
     let files = if mode.writes() { cx.changeable_files()? } else { cx.session.files()? };
     let path = files.path(args.operands[0])?;
 
     let opened = descriptors::open(&mut cx.session, &files, &path, mode)?;
     Ok(unless_quiet(args, opened))
+}
+
+/// Fails unless both the image and this file in it can be changed.
+fn may_write(cx: &mut Context, path: &Word) -> Result<()> {
+    let files = cx.changeable_files()?;
+    let file = files.resolve(&files.path(path)?, Follow::Yes)?;
+    files.fs.check_may_write(file.number, false)
 }
 
 const AS_HEX: Flag = Flag::long("hex", "as hex digits");

@@ -29,9 +29,11 @@ impl IntoImage {
     pub fn rehearse(&self, cx: &mut Context) -> Result<()> {
         let files = cx.changeable_files()?;
         let opened = files.file_for_writing(&files.path(&self.path)?, false);
+        let allowed = opened.and_then(|file| {
+            files.fs.check_may_write(file.number, self.append).about(&self.path.as_path())
+        });
         cx.session.roll_back();
-        opened?;
-        Ok(())
+        allowed
     }
 
     /// Writes what `out` has held into the file.

@@ -45,6 +45,9 @@ fn words(advice: Advice) -> String {
         }
         Advice::ReachByNumber(inode) => return format!("; <{inode}> reaches it"),
         Advice::GetByNumber(inode) => return format!("; `get <{inode}> NAME` copies it"),
+        Advice::ClearFlag { inode, flags } => {
+            return format!("; `iset {inode} flags {flags:#x}` clears the flag");
+        }
         Advice::RunCheck => "; `check` says more",
 
         Advice::Use { command } => return format!("; use `{command}`"),

@@ -59,6 +59,11 @@ impl Volume {
         self.device.locate(offset, notes)
     }
 
+    /// A block as it will be again if the running command fails.
+    pub fn block_before_command(&self, block: BlockNo) -> Result<Block> {
+        self.finished_block(&self.state.borrow().pending, block)
+    }
+
     /// A block as the last finished command left it.
     pub(super) fn finished_block(&self, pending: &Layer, block: BlockNo) -> Result<Block> {
         match pending.block(block)? {

@@ -15,6 +15,7 @@ mod ext2_writing;
 mod ext4;
 mod ext4_writing;
 mod ext_mkfs;
+mod ext_rules;
 mod failing;
 mod formats;
 mod habits;

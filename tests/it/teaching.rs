@@ -193,11 +193,19 @@ fn every_lesson_plays_through_in_a_pipe() {
     let lessons = here.objects("", "lesson");
     assert!(lessons.len() >= 9);
     for name in lessons.iter().map(|lesson| lesson["name"].as_str().unwrap()) {
-        let played = here.ok("--no-host --sample v6", &format!("cd usr; lesson {name}; pwd"));
+        // With a running clock, `changes` would have more to say whenever a second passes.
+        let run = |arguments: &str, script: &str| {
+            let mut command = here.command(arguments);
+            command.env("SOURCE_DATE_EPOCH", "1700000000");
+            Sandbox::feed(command, script.as_bytes())
+        };
+        let played = run("--no-host --sample v6", &format!("cd usr; lesson {name}; pwd"));
+        assert_eq!(played.status, 0, "{name}: {}", played.stderr);
+        let played = played.text();
         assert!(played.ends_with("\n/usr\n") && played.lines().count() > 30, "{name}");
         here.write("own", here.ok("", &format!("lesson --print {name}")));
         assert_eq!(
-            here.run("-k --step -f own", "").text().lines().count(),
+            run("-k --step -f own", "").text().lines().count(),
             played.lines().count() - 1,
             "{name} as a lecturer's script"
         );

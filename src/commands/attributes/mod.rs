@@ -32,7 +32,6 @@ fn touch(cx: &mut Context, args: &Args) -> Result<()> {
         Some(seconds) => Time::from_seconds(seconds),
         None => cx.session.environment.clock.now(),
     };
-    let times = Attributes { accessed: Some(when), modified: Some(when), ..Attributes::default() };
 
     let files = cx.session.files()?;
     let format = files.fs.name();
@@ -42,7 +41,11 @@ fn touch(cx: &mut Context, args: &Args) -> Result<()> {
             cx.printer.note(format!("{path}: {format} keeps no times").into());
         }
 
-        files.fs.set_attributes(file.number, &times)?;
+        match given {
+            Some(_) => files.fs.set_attributes(file.number, &Attributes::times(when)),
+            None => files.fs.touch(file.number, when),
+        }
+        .about(&path)?;
         if let Some(stored) = files.time_stored_instead(file.number, given)? {
             let limit = time::plain(stored);
             let notice = format!("{path}: times on this {format} stop at {limit}; storing that");

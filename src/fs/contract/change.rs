@@ -2,6 +2,7 @@
 
 use super::node::{Attributes, NewNode};
 use super::read::{Read, no_attributes};
+use crate::base::clock::Time;
 use crate::base::{BlockNo, Error, InodeNo, Result};
 
 errors! {
@@ -43,6 +44,16 @@ pub trait Change: Read {
 
     /// Returns the file's number afterwards, which differs where names are numbers.
     fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo>;
+
+    /// Fails if this file may not be opened for writing: anywhere, or with `appends` at its end.
+    fn check_may_write(&self, _inode: InodeNo, _appends: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// Sets a file's times to the present, which may be allowed where choosing them is not.
+    fn touch(&self, inode: InodeNo, now: Time) -> Result<()> {
+        self.set_attributes(inode, &Attributes::times(now))
+    }
 
     /// Returns how many bytes were written: fewer than given only on a full disk.
     fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;

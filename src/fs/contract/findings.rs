@@ -70,6 +70,7 @@ codes! {
     LinkCount "link_count",
     FreeCount "free_count",
     DirectoryCount "directory_count",
+    Quota "quota",
     FreeList "free_list",
     Fat "fat",
     Padding "padding",

@@ -208,6 +208,12 @@ pub type ExtendedAttributes = Vec<(Vec<u8>, Vec<u8>)>;
 pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 /// The one with the list that a directory hands down to new files.
 pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+impl Attributes {
+    /// Both times, and nothing else.
+    pub fn times(time: Time) -> Attributes {
+        Attributes { accessed: Some(time), modified: Some(time), ..Attributes::default() }
+    }
+}
 
 /// A file that is to be created.
 #[derive(Clone, Copy)]

@@ -1,9 +1,11 @@
 //! Changing ext: which disks may be changed, and what each change comes down to. The rules for
-//! link counts are in `fs/common/unix.rs`.
+//! link counts are in `fs/common/unix.rs`, and those for flags and inheritance in `policy`.
 
 use super::Ext;
+use super::policy::Effect;
 use super::records::features::{DIR_NLINK, FLEX_BG, Features, HAS_JOURNAL, MMP, NEEDS_RECOVERY};
 use super::records::{inode, mmp, superblock};
+use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::common::unix::{self, Unix};
 use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, disk_full};
@@ -71,7 +73,10 @@ impl Ext {
 
 impl Unix for Ext {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
-        self.make_inode(parent, node, links)
+        let inheritance = self.inheritance(parent, node.kind)?;
+        let number = self.make_inode(parent, &inheritance.applied_to(node), links)?;
+        self.pass_on(&inheritance, number)?;
+        Ok(number)
     }
 
     fn destroy_inode(&self, number: InodeNo) -> Result<()> {
@@ -112,45 +117,66 @@ impl Change for Ext {
     }
 
     fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
+        self.check_flags_allow(at.directory, Effect::Adds)?;
         let number = unix::create(self, at, node)?;
         self.inherit_acl(at.directory, number, node)?;
         Ok(number)
     }
 
     fn link(&self, at: Name, inode: InodeNo) -> Result<()> {
+        self.check_may_enter(at.directory, inode)?;
         unix::link(self, at, inode)
     }
 
     fn unlink(&self, at: Name, inode: InodeNo) -> Result<()> {
+        self.check_flags_allow(at.directory, Effect::Alters)?;
+        self.check_flags_allow(inode, Effect::Alters)?;
         unix::unlink(self, at, inode)
     }
 
     /// As under Linux, a file that is renamed gets a new `ctime`.
     fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo> {
+        self.check_flags_allow(from.directory, Effect::Alters)?;
+        self.check_may_enter(to.directory, inode)?;
         self.change_attributes(inode, &Attributes::default())?;
         unix::rename(self, from, to, inode)
     }
 
+    fn check_may_write(&self, number: InodeNo, appends: bool) -> Result<()> {
+        self.check_flags_allow(number, if appends { Effect::Adds } else { Effect::Alters })
+    }
+
+    fn touch(&self, number: InodeNo, now: Time) -> Result<()> {
+        self.check_flags_allow(number, Effect::Adds)?;
+        self.change_attributes(number, &Attributes::times(now))
+    }
+
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        self.check_flags_allow_write(number, offset)?;
         self.drop_capabilities(number)?;
         self.write_file(number, offset, bytes)
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
+        self.check_flags_allow(number, Effect::Alters)?;
         self.drop_capabilities(number)?;
         self.resize_file(number, size)
     }
 
     fn set_attributes(&self, number: InodeNo, attributes: &Attributes) -> Result<()> {
+        self.check_flags_allow(number, Effect::Alters)?;
+        self.drop_set_id(number, attributes)?;
         self.change_attributes(number, attributes)?;
         self.follow_change(number, attributes)
     }
 
     fn set_extended_attribute(&self, number: InodeNo, name: &[u8], value: &[u8]) -> Result<()> {
+        self.check_flags_allow(number, Effect::Alters)?;
         self.set_attribute(number, name, value)
     }
 
     fn remove_extended_attribute(&self, number: InodeNo, name: &[u8]) -> Result<bool> {
+        self.check_flags_allow(number, Effect::Alters)?;
         self.remove_attribute(number, name)
     }
 

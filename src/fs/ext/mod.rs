@@ -14,6 +14,7 @@
 //! | `files` | inodes, their block maps and their attributes |
 //! | `directories` | finding, adding and removing names |
 //! | `journal` | what to do after a crash |
+//! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
 //!
 //! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
@@ -28,6 +29,8 @@ mod inspect;
 mod journal;
 mod mkfs;
 mod open;
+mod policy;
+mod quota;
 mod records;
 
 use std::cell::{Cell, OnceCell, RefCell};
@@ -94,6 +97,7 @@ struct Ext {
     attribute_blocks: RefCell<files::KnownBlocks>,
     full_of_blocks: RefCell<groups::FullGroups>,
     full_of_inodes: RefCell<groups::FullGroups>,
+    quota_surveys: RefCell<quota::Surveys>,
     structures: RefCell<RangeMap<u64, Role>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
@@ -137,6 +141,7 @@ impl Ext {
             attribute_blocks: RefCell::default(),
             full_of_blocks: RefCell::default(),
             full_of_inodes: RefCell::default(),
+            quota_surveys: RefCell::default(),
             structures: RefCell::default(),
             orphans: OnceCell::new(),
             is_known_changeable: Cell::new(false),
@@ -226,6 +231,7 @@ impl Read for Ext {
         self.structures.take();
         self.name_caches.take();
         self.attribute_blocks.take();
+        self.quota_surveys.take();
         self.full_of_blocks.take();
         self.full_of_inodes.take();
     }

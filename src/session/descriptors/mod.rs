@@ -72,6 +72,9 @@ impl Descriptors {
         };
         check_regular(&file).about(path)?;
         content::check_readable(&file).about(path)?;
+        if mode.writes() {
+            files.fs.check_may_write(file.number, mode.appends()).about(path)?;
+        }
 
         self.table[number] = Some(Descriptor {
             file: files.anchor(path, &file)?,

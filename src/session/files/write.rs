@@ -23,6 +23,7 @@ impl Files {
     pub fn file_for_writing(&self, path: &ImagePath, emptied: bool) -> Result<Inode> {
         let file = self.find_or_create(path)?;
         check_regular(&file).about(path)?;
+        self.fs.check_may_write(file.number, !emptied).about(path)?;
         if !emptied || file.size == 0 {
             return Ok(file);
         }

@@ -147,6 +147,7 @@ impl Audit for Ext {
     }
 
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()> {
+        self.audit_quotas(census, findings)?;
         self.audit_groups(census, findings)
     }
 }

@@ -134,6 +134,7 @@ impl Ext {
                 Ok(0)
             })?;
         }
+        self.charge_attribute_inodes(number, -self.count_attribute_inodes(number)?)?;
         self.release_attributes(&file)?;
         self.forget_names(number);
 

@@ -78,17 +78,22 @@ impl Ext {
         work(&block[place.range()], start)
     }
 
-    /// Changes an inode's record, and renews its checksum. The textbook calls this `iupdate`.
+    /// Changes an inode's record, its checksum and its owners' quota totals. The textbook calls
+    /// this `iupdate`.
     pub(super) fn edit_inode<T>(
         &self,
         number: InodeNo,
         edit: impl FnOnce(&mut [u8]) -> T,
     ) -> Result<T> {
-        self.edit_unsealed(number, |record| {
+        let edit_and_seal = |record: &mut [u8]| {
             let result = edit(record);
             self.geometry.checksums.seal_inode(number, record);
             result
-        })
+        };
+        if self.geometry.has(features::QUOTA) {
+            return self.edit_with_quotas(number, edit_and_seal);
+        }
+        self.edit_unsealed(number, edit_and_seal)
     }
 
     pub(super) fn edit_unsealed<T>(

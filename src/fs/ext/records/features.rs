@@ -120,7 +120,7 @@ const UNREADABLE: u64 = 0x1 | 0x1000;
 /// What ext2 and ext3 may have, of the features that a writer must know.
 const BEFORE_EXT4: [Feature; 5] = [FILETYPE, NEEDS_RECOVERY, META_BG, SPARSE_SUPER, LARGE_FILE];
 /// The named features that we can read, and cannot keep valid.
-const UNWRITABLE: [Feature; 4] = [BIGALLOC, SHARED_BLOCKS, NO_WRITING, QUOTA];
+const UNWRITABLE: [Feature; 3] = [BIGALLOC, SHARED_BLOCKS, NO_WRITING];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Features {

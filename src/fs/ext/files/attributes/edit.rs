@@ -157,6 +157,7 @@ impl Ext {
     /// Writes the lists that differ, and counts in `i_blocks` what the file gains or loses.
     fn save_lists(&self, file: &Inode, old: &Lists, mut new: Lists) -> Result<()> {
         let number = file.number;
+        let value_inodes = self.count_attribute_inodes(number)?;
         let old_block = inode::attribute_block(self.geometry.features, &file.raw);
         let mut block = old_block;
         new.in_block.sort_by(Stored::block_order);
@@ -178,7 +179,7 @@ impl Ext {
             new.in_inode == old.in_inode || attribute::write_in_inode(record, &new.in_inode)
         })?;
         ensure!(fits, attribute::crowded(number));
-        Ok(())
+        self.charge_attribute_inodes(number, self.count_attribute_inodes(number)? - value_inodes)
     }
 
     /// Gives up all that a dying inode's attributes hold.
