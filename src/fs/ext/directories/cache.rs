@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::folding::fold;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
@@ -54,6 +55,14 @@ pub(super) struct Names {
     positions: FxHashMap<BlockNo, usize>,
     /// For each size of entry, no block before this one has room.
     first_with_room: [usize; ENTRY_SIZES],
+    /// In a case-folded directory, once it is asked: the names that it has had, by folded form.
+    spellings: Option<Spellings>,
+}
+
+type Spellings = HashMap<Box<[u8]>, Vec<Box<[u8]>>>;
+
+fn add_spelling(spellings: &mut Spellings, name: &[u8]) {
+    spellings.entry(fold(name).into()).or_default().push(name.into());
 }
 
 /// Room for an entry at the end of the record at `offset`, of which `kept` bytes are in use.
@@ -78,6 +87,31 @@ impl Gap {
 impl Names {
     pub fn inode_of(&self, name: &[u8]) -> Option<InodeNo> {
         self.names.get(name).map(|(inode, _)| *inode)
+    }
+
+    /// This very name if it is here, or else one that folds the same.
+    pub fn spelling_of(&mut self, name: &[u8]) -> Option<Vec<u8>> {
+        if self.names.contains_key(name) {
+            return Some(name.to_vec());
+        }
+        let spellings = self.spellings.get_or_insert_with(|| {
+            let mut all = Spellings::new();
+            for name in self.names.keys() {
+                add_spelling(&mut all, name);
+            }
+            all
+        });
+
+        let alike = spellings.get_mut(&*fold(name))?;
+        alike.retain(|name| self.names.contains_key(name));
+        alike.iter().min().map(|name| name.to_vec())
+    }
+
+    /// Notes a name that is being added.
+    pub fn note_spelling(&mut self, name: &[u8]) {
+        if let Some(spellings) = &mut self.spellings {
+            add_spelling(spellings, name);
+        }
     }
 
     /// The block that has this name's entry.
@@ -160,7 +194,7 @@ impl Ext {
         // equal names wins.
         let names = names.into_iter().rev().collect();
         let positions = blocks.iter().map(|(block, _)| *block).zip(0..).collect();
-        Ok(Names { names, blocks, positions, first_with_room: [0; ENTRY_SIZES] })
+        Ok(Names { names, blocks, positions, first_with_room: [0; ENTRY_SIZES], spellings: None })
     }
 
     /// Lends a directory's names. If `work` fails they are dropped, as they may be half changed.

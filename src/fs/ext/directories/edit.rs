@@ -15,8 +15,6 @@ use crate::fs::{EntryState, FileType, Inode, Name, Read, disk_full};
 errors! {
     enum Fault {
         Limit TooLarge => "an ext2 directory holds less than 2 GiB of entries";
-        Unsupported CaseFolded
-            => "its directory is case-folded (casefold), and fsdive cannot add a name to one";
     }
 }
 
@@ -33,6 +31,7 @@ impl Ext {
         number: InodeNo,
         parent: InodeNo,
     ) -> Result<()> {
+        self.inherit_folding(number, parent)?;
         if self.geometry.has(INLINE_DATA) {
             return self.store_directory(number, InlineDirectory { parent, entries: Vec::new() });
         }
@@ -54,7 +53,7 @@ impl Ext {
         kind: FileType,
     ) -> Result<()> {
         let directory = self.changeable_file(at.directory)?;
-        ensure!(!inode::has_flag(&directory, inode::CASEFOLDED), Fault::CaseFolded);
+        self.check_foldable(&directory, at.name)?;
 
         let new = OwnedEntry { name: at.name.to_vec(), inode, kind: self.entry_type(kind) };
         if inode::has_flag(&directory, inode::INLINE) {
@@ -66,6 +65,7 @@ impl Ext {
 
     pub(super) fn add_to_blocks(&self, directory: &Inode, new: OwnedEntry) -> Result<()> {
         self.with_names(directory, |names| {
+            names.note_spelling(&new.name);
             if let Some(index) = self.index_to_keep(directory)? {
                 return index.add(new, names);
             }
@@ -124,6 +124,8 @@ impl Ext {
     /// it, and gives up its inode number instead. Either way, an index stays valid.
     pub(in crate::fs::ext) fn remove_name(&self, at: Name) -> Result<()> {
         let directory = self.changeable_file(at.directory)?;
+        let stored = self.stored_spelling(&directory, at.name)?;
+        let at = Name { name: stored.as_deref().unwrap_or(at.name), ..at };
         if inode::has_flag(&directory, inode::INLINE) {
             return self.edit_inline_directory(&directory, |contents| {
                 if let Some(index) = contents.entries.iter().position(|entry| entry.name == at.name)

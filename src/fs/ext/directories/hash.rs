@@ -1,5 +1,6 @@
 //! The three hashes that indexed directories sort their names by.
 
+use super::folding::fold;
 use crate::base::is_zero;
 use crate::base::record::little_endian;
 
@@ -18,6 +19,7 @@ pub struct Hasher {
     seed: [u32; 4],
     /// The hashes were written with C's `char`, so bytes above 127 depend on who made the disk.
     is_unsigned: bool,
+    folds: bool,
 }
 
 impl Hasher {
@@ -31,11 +33,20 @@ impl Hasher {
         };
         let word = |index: usize| little_endian(&seed[4 * index..][..4]) as u32;
         let seed = if is_zero(seed) { DEFAULT_SEED } else { std::array::from_fn(word) };
-        Some(Hasher { algorithm, seed, is_unsigned })
+        Some(Hasher { algorithm, seed, is_unsigned, folds: false })
+    }
+
+    /// The same, for a directory that may be case-folded.
+    pub fn folding(self, folds: bool) -> Hasher {
+        Hasher { folds, ..self }
     }
 
     /// The lowest bit is always clear: the index uses it to mark a collision.
     pub fn hash(self, name: &[u8]) -> u64 {
+        if self.folds {
+            return self.folding(false).hash(&fold(name));
+        }
+
         let mut state = self.seed;
         let hash = match self.algorithm {
             Algorithm::Legacy => self.legacy(name),
@@ -62,7 +73,9 @@ impl Hasher {
 
     /// Packs the start of `rest` into words, padded with its length.
     fn words<const N: usize>(self, rest: &[u8]) -> [u32; N] {
-        let mut words = [(rest.len() as u32).wrapping_mul(0x0101_0101); N];
+        // Folding can take a name past 255 bytes, and the copies of its length then overlap.
+        let length = rest.len() as u32;
+        let mut words = [length | length << 8 | length << 16 | length << 24; N];
         for (word, bytes) in words.iter_mut().zip(rest.chunks(4)) {
             for byte in bytes {
                 *word = (*word << 8).wrapping_add(self.widen(*byte));

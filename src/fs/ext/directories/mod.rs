@@ -6,16 +6,20 @@
 
 mod cache;
 mod edit;
+mod folding;
 mod hash;
 pub mod htree;
 mod inline;
+mod spelling;
 
 pub use cache::NameCaches;
+pub use folding::fold;
 
 use super::Ext;
 use super::records::entry::{self, Chain};
 use super::records::features::FILETYPE;
 use super::records::inode::{self, Mapping};
+use crate::base::text::quoted;
 use crate::base::{BlockNo, Error, InodeNo, Notes, Result, Role};
 use crate::fs::common::directory::{DirectoryBlock, linear_search, offer, search_blocks};
 use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
@@ -168,6 +172,12 @@ impl Ext {
         name: &[u8],
         notes: &mut Notes,
     ) -> Result<Option<InodeNo>> {
+        let stored = self.stored_spelling(directory, name)?;
+        if let Some(stored) = stored.as_ref().filter(|stored| *stored != name) {
+            notes.say(|| format!("the directory is case-folded, and has it as {}", quoted(stored)));
+        }
+        let name = stored.as_deref().unwrap_or(name);
+
         // `explain` and `trace` are to show what a kernel would read, so they get no cache.
         let may_cache = !notes.is_recording() && !self.volume.is_traced();
         if may_cache && let Some(names) = self.name_caches.borrow().get(directory.number) {

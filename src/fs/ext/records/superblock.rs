@@ -13,6 +13,9 @@ pub const CLEAN: u64 = 1;
 pub const HAS_ERRORS: u64 = 2;
 pub const SIGNED_HASH: u64 = 1;
 pub const UNSIGNED_HASH: u64 = 2;
+/// The one encoding that there is, UTF-8 with Unicode 12.1, and the flag that bars other names.
+pub const UTF_8: u64 = 1;
+pub const STRICT: u64 = 1;
 
 const STATES: &[(u64, &str)] = &[(CLEAN, "clean"), (HAS_ERRORS, "errors"), (4, "orphans")];
 const SYSTEMS: &[(u64, &str)] =
@@ -86,6 +89,8 @@ record! {
         BACKUP_GROUPS @ 0x24c "s_backup_bgs" Array(2, 4) => "with sparse_super2, the copies";
         PROJECT_QUOTA @ 0x26c "s_prj_quota_inum" Le(4) => "inode of project quotas";
         CHECKSUM_SEED @ 0x270 "s_checksum_seed" Le(4), Hex => "starts every checksum";
+        ENCODING @ 0x27c "s_encoding" Le(2) => "of case-folded names; 1 is UTF-8";
+        ENCODING_FLAGS @ 0x27e "s_encoding_flags" Le(2) => "1 bars invalid names";
         ORPHAN_FILE @ 0x280 "s_orphan_file_inum" Le(4) => "inode that lists orphans";
         CHECKSUM @ 0x3fc "s_checksum" Le(4), Hex => "CRC-32C of the superblock";
     }

@@ -177,11 +177,12 @@ pub struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    /// `None` if the directory has no index, or one whose hashes are not of the stored names.
+    /// `None` if the directory has no index, or one whose hashes we cannot work out.
     pub(in crate::fs::ext) fn open(fs: &'a Ext, directory: &'a Inode) -> Result<Option<Index<'a>>> {
         let geometry = &fs.geometry;
         let is_indexed = inode::has_flag(directory, inode::INDEXED) && geometry.has(DIR_INDEX);
-        if !is_indexed || inode::has_flag(directory, inode::CASEFOLDED) {
+        let folds = fs.folds_names(directory);
+        if !is_indexed || inode::has_flag(directory, inode::CASEFOLDED) && !folds {
             return Ok(None);
         }
 
@@ -193,7 +194,7 @@ impl<'a> Index<'a> {
             && root::FLAGS.get(bytes) & 1 == 0
             && root::ROOM.get(bytes) as usize == Slots::room(fs, true);
 
-        match hasher(fs, root::HASH.get(bytes)) {
+        match hasher(fs, root::HASH.get(bytes)).map(|hasher| hasher.folding(folds)) {
             Some(hasher) if is_sound => Ok(Some(Index { fs, directory, root, hasher, levels })),
             _ => bail!(Fault::NoIndex { block: root.number }),
         }
