@@ -7,9 +7,9 @@ use rangemap::{RangeMap, RangeSet};
 use super::faults::BlockFault;
 use crate::analysis::ownership;
 use crate::base::numbers::overlap;
-use crate::base::{InodeNo, Result, Role, Run};
+use crate::base::{Result, Role, Run};
 use crate::fs::{
-    Census, Code, FileSystem, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
+    Census, Code, FileSystem, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
 };
 
 /// Owners named in one message.
@@ -76,7 +76,7 @@ pub fn take_census(
     census: &mut Census,
     findings: &mut Findings,
 ) -> Result<()> {
-    let Census { inodes, used, shared } = census;
+    let Census { inodes, used, shared, unknown } = census;
     let space = fs.rules().space;
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
 
@@ -91,7 +91,8 @@ pub fn take_census(
 
     fs.each_inode(Scan::Everything, &mut |number, inode| {
         let Some(inode) = findings.damage(Code::BadInode, Some(number), inode)? else {
-            inodes.push(unreadable(number));
+            inodes.push(Seen::unreadable(number));
+            unknown.has_owners = true;
             return Ok(());
         };
 
@@ -107,7 +108,8 @@ pub fn take_census(
 
         let audited = fs.audit_inode(&inode, &held, findings);
         findings.damage(Code::BadInode, Some(number), audited)?;
-        if let Inode { kind, links, reserved, in_use: true, .. } = inode {
+        if let Inode { kind, links, in_use: true, .. } = inode {
+            let reserved = inode.reserved && !fs.needs_name(&inode);
             inodes.push(Seen { number, kind, links, reserved, references: 0, parent: None });
         }
         Ok(())
@@ -118,12 +120,6 @@ pub fn take_census(
         findings.error(Code::DuplicateBlock, BlockFault::UsedTwice { run: blocks.into(), owners });
     }
     Ok(())
-}
-
-/// An inode that is in use as far as we know, and of which nothing more is expected.
-fn unreadable(number: InodeNo) -> Seen {
-    let kind = FileType::Unknown;
-    Seen { number, kind, links: None, reserved: true, references: 0, parent: None }
 }
 
 /// Walks one inode's map, and claims every block in it.
@@ -203,15 +199,26 @@ pub fn compare_with_free_record(
     for used in census.used.overlapping(&all) {
         unmarked.extend(marked.gaps(&overlap(used, &all)));
     }
+    for blocks in census.unknown.marks.iter() {
+        unmarked.remove(blocks.clone());
+    }
     for (blocks, owners) in owners_of(fs, &unmarked)? {
         let fault = BlockFault::MarkedFree { run: blocks.into(), owners, record };
         findings.error(Code::BlockMarkedFree, fault);
     }
 
+    let mut unexplained = 0;
     for range in marked.overlapping(&all) {
-        for leaked in census.used.gaps(&overlap(range, &all)) {
-            findings.error(Code::LeakedBlock, BlockFault::Leaked { run: leaked.into(), record });
+        for run in census.used.gaps(&overlap(range, &all)).map(Run::from) {
+            if census.unknown.has_owners {
+                unexplained += run.count;
+            } else {
+                findings.error(Code::LeakedBlock, BlockFault::Leaked { run, record });
+            }
         }
+    }
+    if unexplained > 0 {
+        findings.note(Code::Unreadable, BlockFault::Unexplained { count: unexplained });
     }
     Ok(())
 }

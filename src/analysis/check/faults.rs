@@ -17,6 +17,9 @@ messages! {
         Leaked { run: Run, record: &'static str }
             => "{}: not free according to {record}, yet nothing uses it; it was allocated and \
                 never attached to a file, or detached and never freed", run.label();
+        Unexplained { count: u64 }
+            => "no owner was found for {} in use; what cannot be read may hold them",
+                counted(*count, "block");
     }
 }
 
@@ -47,6 +50,9 @@ messages! {
         Nameless { kind: FileType }
             => "is a {} in use that no directory names, so no path leads to it; its entry was \
                 never written, or was removed without freeing it", kind.description();
+        Unexplained { count: u64 }
+            => "no name was found for {} in use; a directory that cannot be read may name them",
+                counted(*count, "inode");
         InsideItself => "is inside itself: its parents form a loop that never reaches the root";
         LinkCount { kind: FileType, stored: u32, found: u32 }
             => "its link count is {stored}, but it is named by {}; {}",

@@ -16,7 +16,7 @@ mod names;
 mod paths;
 
 use crate::base::Result;
-use crate::fs::{Census, FileSystem, Findings};
+use crate::fs::{Census, FileSystem, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
 
 pub struct Report {
@@ -32,7 +32,15 @@ pub struct Report {
 pub fn run(fs: &dyn FileSystem) -> Result<Report> {
     let mut findings = Findings::default();
     let mut census = Census::default();
-    let outcome = passes(fs, &mut census, &mut findings);
+    let mut salvaged = None;
+    let outcome = match fs.audit_geometry(&mut findings) {
+        Ok(true) => passes(fs, &mut census, &mut findings),
+        Ok(false) if let Some(Salvage { fs, unknown }) = fs.salvage() => {
+            census.unknown = unknown;
+            passes(&**salvaged.insert(fs), &mut census, &mut findings)
+        }
+        stopped => stopped.map(drop),
+    };
     findings.damage(
         Code::Unreadable,
         None,
@@ -42,17 +50,15 @@ pub fn run(fs: &dyn FileSystem) -> Result<Report> {
     let errors = findings.total(Severity::Error);
     let notes = findings.total(Severity::Note);
     let mut findings = findings.into_list();
-    paths::add_paths(fs, &census, &mut findings);
+    paths::add_paths(salvaged.as_deref().unwrap_or(fs), &census, &mut findings);
 
     let used_blocks = census.used.iter().map(|range| range.end - range.start).sum();
     let inodes = census.inodes.iter().filter(|seen| !seen.reserved).count() as u64;
     Ok(Report { findings, errors, notes, inodes, used_blocks })
 }
 
+/// All that follow the geometry.
 fn passes(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
-    if !fs.audit_geometry(findings)? {
-        return Ok(());
-    }
     blocks::take_census(fs, census, findings)?;
     names::check(fs, census, findings)?;
     if !fs.has_current_bookkeeping() {

@@ -8,19 +8,24 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::faults::{NameFault, Target};
 use super::inodes;
 use crate::base::{InodeNo, Result};
-use crate::fs::{Census, Code, Entry, FileSystem, FileType, Findings, Inode};
+use crate::fs::{Census, Code, Entry, FileSystem, FileType, Findings, Inode, Seen};
 
 pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
-    if inodes::seen(census, fs.root()).is_none_or(|root| root.kind != FileType::Directory) {
+    let has_root = match inodes::seen(census, fs.root()) {
+        Some(root) => root.kind == FileType::Directory || root.is_unreadable(),
+        None => census.unknown.inodes.contains(&fs.root().0.into()),
+    };
+    if !has_root {
         findings.inode_error(Code::BadInode, fs.root(), NameFault::NoRoot);
     }
 
     // What each `..` should name is known only when every directory has been read.
-    let mut pass = Pass { fs, census, findings, last_target: 0 };
+    let mut pass = Pass { fs, census, findings, last_target: 0, has_left_census: false };
     let mut dot_dots = Vec::new();
     for index in 0..pass.census.inodes.len() {
         let seen = &pass.census.inodes[index];
         if seen.kind == FileType::Directory
+            && !seen.is_unreadable()
             && let directory = fs.inode(seen.number)?
             && let Some(named) = pass.check_directory(&directory)?
         {
@@ -31,9 +36,20 @@ pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) 
     for (directory, named) in dot_dots {
         pass.check_dot_dot(directory, named);
     }
-    pass.check_reach();
-    pass.check_links();
+    let is_partial = pass.has_left_census || may_hide_directories(pass.census, fs.root());
+    pass.check_reach(is_partial);
+    pass.check_links(is_partial);
     Ok(())
+}
+
+/// Whether some of what cannot be read may be a directory, whose entries were not counted.
+fn may_hide_directories(census: &Census, root: InodeNo) -> bool {
+    let may_be_one = |seen: &Seen| {
+        seen.is_unreadable() && matches!(seen.kind, FileType::Directory | FileType::Unknown)
+    };
+    let unknown = &census.unknown;
+    unknown.inodes.contains(&root.0.into())
+        || unknown.has_owners && census.inodes.iter().any(may_be_one)
 }
 
 struct Pass<'a> {
@@ -42,6 +58,8 @@ struct Pass<'a> {
     findings: &'a mut Findings,
     /// Where in the census the last entry led.
     last_target: usize,
+    /// Some entry led to what may be a directory, in a table that cannot be found.
+    has_left_census: bool,
 }
 
 /// The names of one directory, kept end to end so that each needs no memory of its own.
@@ -125,6 +143,10 @@ impl Pass<'_> {
             self.findings.inode_error(code, directory, fault);
         };
         let Some(index) = inodes::position_after(self.census, entry.inode, self.last_target) else {
+            if self.census.unknown.inodes.contains(&entry.inode.0.into()) {
+                self.has_left_census |= entry.kind.is_none_or(|kind| kind == FileType::Directory);
+                return;
+            }
             let exists = self.fs.inode(entry.inode).is_ok();
             return report(
                 Code::DanglingEntry,
@@ -137,7 +159,9 @@ impl Pass<'_> {
         if !is_dot || entry.name != b"." || self.fs.rules().links.dot_counts {
             target.references = target.references.saturating_add(1);
         }
-        if target.reserved && target.links.is_some() {
+        if target.is_unreadable() {
+            target.kind = entry.kind.unwrap_or(target.kind);
+        } else if target.reserved {
             return report(Code::DanglingEntry, Target::Reserved);
         }
 
@@ -173,14 +197,17 @@ impl Pass<'_> {
     }
 
     /// Reports the top of each part of the tree that the root does not lead to.
-    fn check_reach(&mut self) {
+    fn check_reach(&mut self, is_partial: bool) {
+        let mut unexplained = 0;
         let root = self.fs.root();
         let mut followed: FxHashSet<InodeNo> = [root].into_iter().collect();
         for seen in &self.census.inodes {
             if seen.reserved || seen.number == root {
                 continue;
             }
-            if seen.parent.is_none() {
+            if seen.parent.is_none() && is_partial {
+                unexplained += 1;
+            } else if seen.parent.is_none() {
                 let fault = NameFault::Nameless { kind: seen.kind };
                 self.findings.inode_error(Code::Unreachable, seen.number, fault);
             } else if seen.kind == FileType::Directory
@@ -189,13 +216,17 @@ impl Pass<'_> {
                 self.findings.inode_error(Code::Loop, looped, NameFault::InsideItself);
             }
         }
+        if unexplained > 0 {
+            self.findings.note(Code::Unreadable, NameFault::Unexplained { count: unexplained });
+        }
     }
 
-    fn check_links(&mut self) {
+    fn check_links(&mut self, is_partial: bool) {
         for seen in &self.census.inodes {
             // An inode with no name has been reported already.
             let is_named = seen.parent.is_some() || seen.number == self.fs.root();
-            if !seen.reserved && is_named && !self.fs.links_agree(seen) {
+            let may_have_more = is_partial && seen.links > Some(seen.references);
+            if !seen.reserved && is_named && !may_have_more && !self.fs.links_agree(seen) {
                 let stored = seen.links.unwrap_or(0);
                 let fault =
                     NameFault::LinkCount { kind: seen.kind, stored, found: seen.references };

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rangemap::RangeSet;
 
+use super::FileSystem;
 use super::findings::Findings;
 use super::inspect::Inspect;
 use super::node::{FileType, Inode};
@@ -23,8 +24,18 @@ pub trait Audit: Inspect {
         true
     }
 
-    /// Checks the superblock and layout. False if nothing further can be trusted.
+    /// Checks the superblock and layout. False if the file system cannot be read as it is.
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool>;
+
+    /// A way to go on after `audit_geometry` has said false, if there is one.
+    fn salvage(&self) -> Option<Salvage> {
+        None
+    }
+
+    /// Whether directories are to name this reserved inode, as they do an ordinary one.
+    fn needs_name(&self, _inode: &Inode) -> bool {
+        false
+    }
 
     /// Checks one inode against what its map turned out to hold.
     fn audit_inode(&self, inode: &Inode, held: &Held, findings: &mut Findings) -> Result<()>;
@@ -36,6 +47,23 @@ pub trait Audit: Inspect {
 
     /// Checks the counts and the structures that track free space.
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()>;
+}
+
+/// A file system that reads round the damage in its layout.
+pub struct Salvage {
+    pub fs: Box<dyn FileSystem>,
+    pub unknown: Unknown,
+}
+
+/// What damage hides. Nothing that it could explain is reported as a fault of its own.
+#[derive(Default)]
+pub struct Unknown {
+    /// Inodes whose table cannot be found.
+    pub inodes: RangeSet<u64>,
+    /// Blocks whose part of the record of free space cannot be found.
+    pub marks: RangeSet<u64>,
+    /// Some inode or table cannot be read or found, so a block may have an unseen owner.
+    pub has_owners: bool,
 }
 
 /// What one inode's map holds.
@@ -73,6 +101,19 @@ pub struct Seen {
     pub parent: Option<InodeNo>,
 }
 
+impl Seen {
+    /// An inode that is in use as far as we know, and of which nothing more is expected.
+    pub fn unreadable(number: InodeNo) -> Seen {
+        let kind = FileType::Unknown;
+        Seen { number, kind, links: None, reserved: true, references: 0, parent: None }
+    }
+
+    /// Its kind is then only what an entry says of it.
+    pub fn is_unreadable(&self) -> bool {
+        self.reserved && self.links.is_none()
+    }
+}
+
 /// What the passes have learnt about the whole file system.
 #[derive(Default)]
 pub struct Census {
@@ -82,4 +123,5 @@ pub struct Census {
     pub used: RangeSet<u64>,
     /// How many inodes use each attribute block.
     pub shared: BTreeMap<BlockNo, u64>,
+    pub unknown: Unknown,
 }

@@ -17,7 +17,7 @@ mod rules;
 pub mod settings;
 mod step;
 
-pub use audit::{Audit, Census, Held, Seen};
+pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown};
 pub use change::{Change, Name, disk_full};
 pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};

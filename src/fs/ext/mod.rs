@@ -34,7 +34,7 @@ mod quota;
 mod records;
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -88,6 +88,8 @@ struct Ext {
     volume: Rc<Volume>,
     geometry: Geometry,
     rules: Rules,
+    /// Groups whose descriptors are followed although they are damaged. Only `check` has any.
+    damaged_groups: BTreeMap<u32, groups::Lost>,
 
     // The rest is only what has been worked out before, to save doing it again.
     /// The group last asked about, and where its inode table is.
@@ -135,6 +137,7 @@ impl Ext {
             volume,
             rules: rules_for(&geometry),
             geometry,
+            damaged_groups: BTreeMap::new(),
             last_table: Cell::default(),
             record_at_hand: RefCell::default(),
             name_caches: RefCell::default(),

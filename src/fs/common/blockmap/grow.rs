@@ -279,6 +279,7 @@ mod tests {
             owner: InodeNo(1),
             role: Role::Data(InodeNo(1)),
             valid: (1..BLOCKS).into(),
+            may_repeat: false,
         };
 
         let mut random = fastrand::Rng::with_seed(1);

@@ -18,7 +18,7 @@ errors! {
 }
 
 /// Watches one walk. No honest map visits one of its own blocks twice, or has more data than the
-/// image has blocks.
+/// image has blocks, unless the format lets a file repeat a block. The first rule alone ends a walk.
 pub struct Guard<'a> {
     volume: &'a Volume,
     /// Where a pointer may point.
@@ -26,12 +26,14 @@ pub struct Guard<'a> {
     visited: FxHashSet<BlockNo>,
     data_blocks: u64,
     blocks_present: u64,
+    may_repeat: bool,
 }
 
 impl<'a> Guard<'a> {
-    pub fn new(volume: &'a Volume, valid: Run) -> Guard<'a> {
+    pub fn new(volume: &'a Volume, valid: Run, may_repeat: bool) -> Guard<'a> {
         let blocks_present = volume.blocks_present();
-        Guard { volume, valid, visited: FxHashSet::default(), data_blocks: 0, blocks_present }
+        let visited = FxHashSet::default();
+        Guard { volume, valid, visited, data_blocks: 0, blocks_present, may_repeat }
     }
 
     /// `kind` if this run of data is credible, and otherwise what is wrong with it.
@@ -45,7 +47,7 @@ impl<'a> Guard<'a> {
 
         let present = overlap(&run.range(), &(0..self.blocks_present));
         self.data_blocks += present.end - present.start;
-        ensure!(self.data_blocks <= self.blocks_present, Fault::TooLarge);
+        ensure!(self.data_blocks <= self.blocks_present || self.may_repeat, Fault::TooLarge);
         Ok(kind)
     }
 

@@ -106,6 +106,8 @@ pub struct PointerTree<'a> {
     pub role: Role,
     /// Where a pointer may point.
     pub valid: Run,
+    /// Whether several pointers may lead to one block of data.
+    pub may_repeat: bool,
 }
 
 impl PointerTree<'_> {

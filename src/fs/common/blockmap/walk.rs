@@ -23,7 +23,7 @@ impl PointerTree<'_> {
             levels = &levels[..used.min(levels.len())];
         }
 
-        let guard = Guard::new(self.volume, self.valid);
+        let guard = Guard::new(self.volume, self.valid, self.may_repeat);
         let mut walk = Walk { tree: self, wanted, visit, guard, next: Next::GoOn };
         let mut row = Row { block: None, slots: 0..0, level: 0, first: FileBlock(0), depth: 0 };
         for alike in levels.chunk_by(|a, b| a == b) {

@@ -1,7 +1,7 @@
 //! What `check` can find that only ext has.
 
-use crate::base::text::counted;
-use crate::base::{BlockNo, Role, Run};
+use crate::base::text::{counted, quoted};
+use crate::base::{BlockNo, FileBlock, InodeNo, Role, Run};
 
 messages! {
     pub enum Flaw {
@@ -22,8 +22,19 @@ messages! {
             => "the superblock's backup is blank in {}", counted(*count, "group");
         Total { what: &'static str, stored: u64, counted: u64 }
             => "the superblock counts {stored} free {what}, but the bitmaps have {counted}";
+        NotMmp { block: BlockNo }
+            => "block {block}, for multiple-mount protection, has no magic number; Linux will not \
+                mount the disk for writing";
+        MmpChecksum { block: BlockNo }
+            => "block {block}, for multiple-mount protection, fails its checksum";
+        MmpClaimed => "its multiple-mount protection says that it is in use";
+        BadStructure { run: Run, role: Role }
+            => "{}: listed as bad in inode 1, but in use as {role}", run.label();
 
         // Groups.
+        LastUninitialised { group: u32 }
+            => "group {group} is the last, so its block bitmap may not be marked uninitialised";
+        FreeInodeChecksum => "is free, but fails its checksum; a freed inode keeps a valid one";
         BitmapChecksum { bitmap: Role } => "{bitmap}: it fails its checksum";
         Padding { bitmap: Role, used: u64 }
             => "{bitmap}: the bits after the first {used} stand for nothing, and must be set";
@@ -55,6 +66,43 @@ messages! {
         Size { size: u64, objection: Objection } => "its size is {size}, but {objection}";
         NotDot { block: BlockNo, offset: usize, name: &'static str }
             => "the entry at byte {offset} of block {block} must be \"{name}\"";
+        IndexStart { block: BlockNo, promised: FileBlock, found: FileBlock }
+            => "its extent index says that block {block} starts at file block {promised}, but it \
+                starts at {found}; changing a node's first entry must change the index above";
+
+        // Case-folded directories.
+        FoldedFile => "is flagged as case-folded, but is not a directory";
+        NotUtf8 { name: Vec<u8> }
+            => "is case-folded, and the encoding is strict, but its entry {} is not UTF-8",
+                quoted(name);
+        FoldedTwice { one: Vec<u8>, other: Vec<u8> }
+            => "is case-folded, so its entries {} and {} have one name; Linux finds only the first",
+                quoted(one), quoted(other);
+
+        // Attribute values in inodes of their own.
+        ValueElsewhere { name: Vec<u8>, holder: InodeNo, mismatch: Mismatch }
+            => "its attribute {} has its value in inode {holder}, {mismatch}", quoted(name);
+        ValueUsers { stored: u64, counted: u64 }
+            => "holds an attribute's value and counts {stored} users, but has {counted}";
+
+        // Encryption.
+        NoPolicy => "is flagged as encrypted, but lacks the attribute that names its key";
+        BadPolicy => "its encryption policy has an impossible version or size";
+        PlainName { member: InodeNo }
+            => "is encrypted, but its name for inode {member} is too short to be";
+        PlainMember { member: InodeNo } => "is encrypted, but names inode {member}, which is not";
+        OtherPolicy { member: InodeNo }
+            => "names inode {member}, which has another encryption policy; Linux will not open it";
+    }
+}
+
+messages! {
+    /// What is wrong with the inode that is said to hold an attribute's value.
+    pub enum Mismatch {
+        Unreadable => "which cannot be read";
+        NoValue => "which is free, or not flagged as holding one";
+        Size { found: u64, size: u64 } => "which has {found} bytes and not {size}";
+        Hash => "whose hash does not match the entry's";
     }
 }
 

@@ -2,12 +2,15 @@
 
 use super::flaws::Flaw;
 use crate::base::numbers::overlap;
-use crate::base::{InodeNo, Result, Role, Run};
+use crate::base::{InodeNo, KIB, Result, Role, Run};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::{attribute, superblock};
 use crate::fs::{Census, Code, FileType, Findings, Seen};
+
+/// How much of an inode table is read at a time.
+const PIECE_BYTES: u64 = 128 * KIB;
 
 impl Ext {
     pub(super) fn audit_groups(&self, census: &Census, findings: &mut Findings) -> Result<()> {
@@ -26,14 +29,14 @@ impl Ext {
             ("blocks", superblock::free_blocks(&bytes), free_blocks),
             ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
         ] {
-            if stored != counted {
+            if stored != counted && self.damaged_groups.is_empty() {
                 findings.note(Code::FreeCount, Flaw::Total { what, stored, counted });
             }
         }
 
         for (&block, &counted) in &census.shared {
             let stored = attribute::header::USERS.get(&self.volume.block(block, Role::Raw)?);
-            if stored != counted {
+            if stored < counted || stored > counted && !census.unknown.has_owners {
                 findings.error(Code::Attributes, Flaw::AttributeUsers { block, stored, counted });
             }
         }
@@ -52,11 +55,25 @@ impl Ext {
             census.inodes.partition_point(|seen| u64::from(seen.number.0) < first)
         };
         let inodes = &census.inodes[before_group(group.number)..before_group(group.number + 1)];
-        let directories =
-            inodes.iter().filter(|seen| seen.kind == FileType::Directory).count() as u64;
 
-        let free_clusters = self.audit_block_bitmap(group, census, findings)?;
-        let free_inodes = self.audit_inode_bitmap(group, inodes, findings)?;
+        // What cannot be counted is taken on trust.
+        let lost = self.lost_tables(group.number);
+        let Group { mut free_clusters, mut free_inodes, mut directories, .. } = *group;
+        if !lost.block_bitmap {
+            free_clusters = self.audit_block_bitmap(group, census, findings)?;
+        }
+        if !lost.inode_bitmap && !lost.inode_table {
+            free_inodes = self.audit_inode_bitmap(group, inodes, findings)?;
+        }
+        if !lost.inode_table {
+            let found =
+                inodes.iter().filter(|seen| seen.kind == FileType::Directory).count() as u64;
+            let is_in_doubt = |seen: &Seen| seen.is_unreadable() && seen.kind == FileType::Unknown;
+            if directories <= found || !inodes.iter().any(is_in_doubt) {
+                directories = found;
+            }
+        }
+
         for (code, what, stored, source, counted) in [
             (Code::FreeCount, "free blocks", group.free_clusters, "bitmap", free_clusters),
             (Code::FreeCount, "free inodes", group.free_inodes, "bitmap", free_inodes),
@@ -123,6 +140,8 @@ impl Ext {
             bitmap::fill(&mut expected, bit..bit + 1, true);
         }
 
+        let audited = self.audit_free_inodes(group, &expected, findings);
+        findings.damage(Code::Unreadable, None, audited)?;
         for bit in bitmap::runs(&without(&expected, &map), 0..count, true).flatten() {
             let inode = InodeNo((first + bit) as u32);
             findings.inode_error(Code::InodeMarkedFree, inode, Flaw::InodeMarkedFree);
@@ -132,6 +151,42 @@ impl Ext {
             findings.error(Code::LeakedInode, Flaw::LeakedInodes { inodes });
         }
         Ok(bitmap::count(&map, 0..count, false))
+    }
+
+    /// Verifies the checksums of the inodes that are not `in_use`, in the part of the table that
+    /// has been written.
+    fn audit_free_inodes(
+        &self,
+        group: &Group,
+        in_use: &[u8],
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let geometry = &self.geometry;
+        if geometry.checksums.seed().is_none() {
+            return Ok(());
+        }
+
+        let size = geometry.inode_size as u64;
+        let per_piece = PIECE_BYTES / size;
+        let table = group.inode_table.start.start(geometry.block_size);
+        let mut records = Vec::new();
+        for first in (0..group.initialised_inodes).step_by(per_piece as usize) {
+            let piece = first..group.initialised_inodes.min(first + per_piece);
+            if bitmap::find(in_use, piece.clone(), false).is_none() {
+                continue;
+            }
+            records.resize(((piece.end - first) * size) as usize, 0);
+            self.volume.read(table + first * size, &mut records, Role::InodeTable(None))?;
+
+            for index in bitmap::runs(in_use, piece, false).flatten() {
+                let number = InodeNo((geometry.first_inode_of(group.number) + index) as u32);
+                let record = &records[((index - first) * size) as usize..][..size as usize];
+                if !geometry.checksums.inode_is_intact(number, record) {
+                    findings.inode_error(Code::Checksum, number, Flaw::FreeInodeChecksum);
+                }
+            }
+        }
+        Ok(())
     }
 }
 

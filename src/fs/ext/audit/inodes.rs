@@ -1,13 +1,16 @@
 //! What `check` adds for each ext inode.
 
+use std::collections::HashMap;
+
 use super::flaws::{Flaw, Objection};
 use crate::base::{Result, is_zero};
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
-use crate::fs::ext::directories::htree;
+use crate::fs::ext::directories::{fold, htree};
+use crate::fs::ext::records::extent;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Code, FileType, Findings, Held, Inode, Next, content};
+use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, StepKind, WHOLE_FILE, content};
 
 fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
     findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });
@@ -21,6 +24,12 @@ impl Ext {
         findings: &mut Findings,
     ) -> Result<()> {
         let number = file.number;
+        if held.all_blocks > held.data_blocks && !held.is_broken {
+            self.audit_extent_index(file, findings)?;
+        }
+        if number == inode::BAD_BLOCKS && held.data_blocks > 0 {
+            self.audit_bad_blocks(file, findings)?;
+        }
         if file.reserved {
             self.audit_reserved(file, held, findings);
             return Ok(());
@@ -34,6 +43,9 @@ impl Ext {
         findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
         if !held.is_broken && !self.is_orphan(number) {
             self.audit_size(file, held, findings);
+        }
+        if file.encrypted && self.geometry.has(features::ENCRYPT) {
+            self.audit_encryption(file, findings)?;
         }
 
         match file.kind {
@@ -104,6 +116,34 @@ impl Ext {
         if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
             report(Flaw::IndexedFile);
         }
+        if inode::has_flag(file, inode::CASEFOLDED) && !file.is_directory() {
+            report(Flaw::FoldedFile);
+        }
+    }
+
+    /// Each pointer in an extent tree must start just where the node below it does. A walk already
+    /// refuses a node that starts earlier.
+    fn audit_extent_index(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
+        if inode::mapping(file) != Mapping::Extents
+            || extent::header::DEPTH.get(inode::BLOCK.bytes(&file.raw)) == 0
+        {
+            return Ok(());
+        }
+
+        let mut pointer = None;
+        self.walk(file, WHOLE_FILE, &mut |step| {
+            if let Some((depth, block, promised)) = pointer.take()
+                && step.depth > depth
+                && step.first != promised
+            {
+                let flaw = Flaw::IndexStart { block, promised, found: step.first };
+                findings.inode_error(Code::BadPointer, file.number, flaw);
+            }
+            if let StepKind::Index(_) = step.kind {
+                pointer = Some((step.depth, step.block, step.first));
+            }
+            Ok(())
+        })
     }
 
     /// Those that the superblock uses must be sound files, and the others blank.
@@ -203,6 +243,9 @@ impl Ext {
 
     fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
+        if self.folds_names(directory) {
+            self.audit_folded_names(directory, findings)?;
+        }
         if inode::mapping(directory) == Mapping::Inline {
             let size =
                 self.inline_places(directory)?.iter().map(|place| place.end - place.start).sum();
@@ -232,5 +275,25 @@ impl Ext {
             findings.damage(Code::Index, Some(number), index.verify())?;
         }
         Ok(())
+    }
+
+    /// The shared pass finds names that are equal byte for byte, and entries that are damaged.
+    fn audit_folded_names(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
+        let number = directory.number;
+        let mut spellings = HashMap::new();
+        self.entries(directory, false, &mut |entry| {
+            let Ok(entry) = entry else { return Ok(()) };
+            let name = entry.name.to_vec();
+            if !self.suits_encoding(&name) {
+                findings.inode_error(Code::BadEntry, number, Flaw::NotUtf8 { name: name.clone() });
+            }
+
+            let first = spellings.entry(fold(&name).into_owned()).or_insert_with(|| name.clone());
+            if *first != name {
+                let flaw = Flaw::FoldedTwice { one: first.clone(), other: name };
+                findings.inode_error(Code::DuplicateName, number, flaw);
+            }
+            Ok(())
+        })
     }
 }

@@ -1,15 +1,19 @@
-//! What `check` adds for ext: the superblock and its backups here, then `inodes`, then `groups`.
+//! What `check` adds for ext: the superblock and its backups here, then `layout`, `inodes` and
+//! `groups`. `encryption` and `values` have work only on a disk with those features.
 
+mod encryption;
 mod flaws;
 mod groups;
 mod inodes;
+mod layout;
+mod values;
 
 use super::records::features::{self, DIR_NLINK};
 use super::records::{geometry, inode, superblock};
 use super::{Ext, MOST_LINKS};
 use crate::base::record::Field;
 use crate::base::{Result, is_zero};
-use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Seen};
+use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salvage, Seen};
 use flaws::Flaw;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
@@ -66,6 +70,9 @@ impl Ext {
         insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room);
         insist(superblock::RESERVED_BLOCKS, &|value| value <= geometry.blocks / 2);
         insist(superblock::LAST_ORPHAN, &|value| value <= geometry.inodes.into());
+        if geometry.has(features::CASEFOLD) {
+            insist(superblock::ENCODING, &|value| value == superblock::UTF_8);
+        }
     }
 
     fn audit_backups(&self, primary: &[u8], findings: &mut Findings) -> Result<()> {
@@ -120,15 +127,27 @@ impl Audit for Ext {
         }
 
         let bytes = self.read_superblock(self.geometry.source_group)?;
-        let audited = self.audit_superblock(&bytes, findings);
-        findings.damage(Code::Unreadable, None, audited)?;
+        let is_sound = self.audit_descriptors(findings)?;
 
-        let mut is_sound = true;
-        for group in 0..self.geometry.groups {
-            is_sound &=
-                findings.damage(Code::Group, None, self.check_group_layout(group))?.is_some();
-        }
+        // The journal and the orphans are found through the descriptors.
+        let salvaged = if is_sound { None } else { self.past_damaged_groups().ok() };
+        let fs = salvaged.as_ref().map_or(self, |(fs, _)| fs);
+        let audited = fs.audit_superblock(&bytes, findings);
+        findings.damage(Code::Unreadable, None, audited)?;
+        let audited = self.audit_mmp(findings);
+        findings.damage(Code::Mmp, None, audited)?;
         Ok(is_sound)
+    }
+
+    fn salvage(&self) -> Option<Salvage> {
+        let (fs, unknown) = self.past_damaged_groups().ok()?;
+        Some(Salvage { fs: Box::new(fs), unknown })
+    }
+
+    /// A journal that was added to a mounted disk is an ordinary file, `/.journal`.
+    fn needs_name(&self, file: &Inode) -> bool {
+        file.number >= self.geometry.first_inode
+            && file.number.0 == superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock)
     }
 
     fn audit_inode(&self, inode: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
@@ -148,6 +167,8 @@ impl Audit for Ext {
 
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()> {
         self.audit_quotas(census, findings)?;
+        let audited = self.audit_values(census, findings);
+        findings.damage(Code::Attributes, None, audited)?;
         self.audit_groups(census, findings)
     }
 }

@@ -23,6 +23,7 @@ use crate::fs::{FileType, Inode, InodePlace, StepSearch};
 errors! {
     enum Fault {
         Corrupt Checksum => "it fails its checksum";
+        Corrupt TableLost { group: u32 } => "the inode table of group {group} cannot be found";
         Corrupt InlineWithoutFeature => "it is marked inline, without the inline_data feature";
     }
 }
@@ -41,6 +42,7 @@ impl Ext {
         let (group, index) = self.geometry.group_of_inode(number)?;
         let table = match self.last_table.get() {
             Some((last, table)) if last == group => table,
+            _ if self.lost_tables(group).inode_table => bail!(Fault::TableLost { group }),
             _ => self.group(group)?.inode_table.start,
         };
         self.last_table.set(Some((group, table)));
@@ -193,7 +195,13 @@ impl Ext {
             owner: file.number,
             role: file.role(),
             valid: self.geometry.valid_blocks(),
+            may_repeat: self.may_repeat_blocks(file),
         }
+    }
+
+    /// Android's images store equal blocks once, even within one file.
+    fn may_repeat_blocks(&self, file: &Inode) -> bool {
+        self.geometry.has(features::SHARED_BLOCKS) && file.kind == FileType::File && !file.reserved
     }
 
     /// Where contents that are kept in the inode are: `i_block`, and for inline data that outgrows

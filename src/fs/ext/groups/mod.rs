@@ -6,11 +6,13 @@
 
 mod bitmaps;
 mod blocks;
+mod damaged;
 mod full;
 mod goals;
 mod inodes;
 mod survey;
 
+pub use damaged::Lost;
 pub use full::FullGroups;
 pub use goals::FileAllocator;
 
@@ -102,19 +104,28 @@ impl Ext {
 
     /// A descriptor that can be followed.
     pub(super) fn group(&self, number: u32) -> Result<Group> {
-        let geometry = &self.geometry;
         let group = self.raw_group(number)?;
+        if let Some(lost) = self.damaged_groups.get(&number) {
+            return Ok(lost.hide_in(group));
+        }
         ensure!(group.is_intact, Fault::Checksum { group: number });
 
-        // With `flex_bg`, neighbouring groups keep their tables together in the first of them.
-        let is_flexible = geometry.has(FLEX_BG);
-        let room =
-            if is_flexible { geometry.valid_blocks() } else { geometry.group_blocks(number) };
+        let room = self.room_for_tables(number);
         for (run, table) in group.tables() {
-            let is_inside = room.covers(run) && run.start > geometry.superblock_block(0);
+            let is_inside = self.is_in_its_room(number, run);
             ensure!(is_inside, Fault::Misplaced { group: number, table, block: run.start, room });
         }
         Ok(group)
+    }
+
+    /// With `flex_bg`, neighbouring groups keep their tables together in the first of them.
+    fn room_for_tables(&self, group: u32) -> Run {
+        let geometry = &self.geometry;
+        if geometry.has(FLEX_BG) { geometry.valid_blocks() } else { geometry.group_blocks(group) }
+    }
+
+    fn is_in_its_room(&self, group: u32, table: Run) -> bool {
+        self.room_for_tables(group).covers(table) && table.start > self.geometry.superblock_block(0)
     }
 
     /// All of a group's own structures.

@@ -42,7 +42,9 @@ impl Ext {
             parts.push((block.into(), Role::Reserved));
         }
         for number in 0..geometry.groups {
-            parts.extend(self.group_layout(&self.raw_group(number)?));
+            let layout = self.group_layout(&self.raw_group(number)?);
+            let lost = self.lost_tables(number);
+            parts.extend(layout.into_iter().filter(|(_, role)| !lost.includes(*role)));
         }
 
         parts.retain(|(run, _)| run.end().0 <= geometry.blocks);

@@ -110,7 +110,8 @@ impl Ext {
         visit: StepSearch,
     ) -> Result<()> {
         let seed = self.geometry.checksums.inode_seed(file.number, &file.raw);
-        self.search_tree(inode::BLOCK.bytes(&file.raw), file.number, seed, wanted, visit)
+        let root = inode::BLOCK.bytes(&file.raw);
+        self.search_tree(root, file.number, seed, self.may_repeat_blocks(file), wanted, visit)
     }
 
     fn search_tree(
@@ -118,6 +119,7 @@ impl Ext {
         root: &[u8],
         owner: InodeNo,
         seed: Option<Crc>,
+        may_repeat: bool,
         wanted: Range<FileBlock>,
         visit: StepSearch,
     ) -> Result<()> {
@@ -130,7 +132,7 @@ impl Ext {
         let mut walk = Walk {
             wanted,
             visit,
-            guard: Guard::new(&self.volume, self.geometry.valid_blocks()),
+            guard: Guard::new(&self.volume, self.geometry.valid_blocks(), may_repeat),
             role: Role::ExtentNode(owner),
             seed,
         };

@@ -342,7 +342,7 @@ impl BlockMap for ExtentTree<'_> {
     }
 
     fn search(&self, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
-        self.fs.search_tree(&self.root, self.owner, self.seed, blocks, visit)
+        self.fs.search_tree(&self.root, self.owner, self.seed, false, blocks, visit)
     }
 
     fn bmap(
