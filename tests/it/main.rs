@@ -16,6 +16,7 @@ mod ext4;
 mod ext4_writing;
 mod ext_mkfs;
 mod ext_rules;
+mod ext_check;
 mod failing;
 mod formats;
 mod habits;
