@@ -44,7 +44,7 @@ impl Ext {
         }
 
         // With an inode that cannot be read, which has been reported, the true totals are unknown.
-        if files.is_empty() || census.inodes.iter().any(|seen| seen.links.is_none()) {
+        if files.is_empty() || census.unknown.has_owners {
             return Ok(());
         }
         let Some(found) = findings.damage(Code::Quota, None, self.add_up(census))? else {
