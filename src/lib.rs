@@ -6,9 +6,9 @@
 //!
 //! To follow a command from the prompt to the disk, start at the top of `shell/mod.rs`.
 //!
-//! "The textbook" in comments is xv6 and its book. Four things from `base` are everywhere: a `Run` is
-//! consecutive blocks, a `Role` is what a block is for, `record!` declares a structure on the disk,
-//! and `errors!` declares what can go wrong.
+//! "The textbook" in comments is xv6 and its book. Four things from `base` are everywhere: a `Run`
+//! is consecutive blocks, a `Role` is what a block is for, `record!` declares a structure on the
+//! disk, and `errors!` declares what can go wrong.
 
 #[macro_use]
 mod base;

@@ -67,7 +67,8 @@ pub fn compare_blocks(
     old: &[u8],
     new: &[u8],
 ) -> Vec<Difference> {
-    let mut found = compare_records(&fs.decode(block, role, old), &fs.decode(block, role, new));
+    let decode = |bytes| fs.decode_apart(block, role, bytes);
+    let mut found = compare_records(&decode(old), &decode(new));
     if found.is_empty()
         && let Some(bytes) = differing_bytes(old, new)
     {

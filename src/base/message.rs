@@ -1,8 +1,9 @@
 //! What the core has to tell the user, as data.
 //!
 //! Each part of the core declares what it can say with [`messages!`] or [`errors!`]: an enum whose
-//! fields are the places and values involved. The sentence that stands beside each variant is filled in only
-//! when the top layer prints it, and advice about shell commands is worded there too.
+//! fields are the places and values involved. The sentence that stands beside each variant is
+//! filled in only when the top layer prints it, and advice about shell commands is worded there
+//! too.
 
 use std::fmt;
 use std::sync::Arc;

@@ -238,6 +238,8 @@ pub enum Title {
     /// One of many, such as "group" 3.
     Numbered(&'static str, u64),
     Inode(InodeNo),
+    /// One of many inside an inode, such as its "extent" 2.
+    InInode(InodeNo, &'static str, u64),
     /// One that has a name in the image, such as an "entry" or an "attribute".
     Named(&'static str, Vec<u8>),
     /// All of a block, which is called by its role.
@@ -250,6 +252,7 @@ impl fmt::Display for Title {
             Title::Only(kind) => f.write_str(kind),
             Title::Numbered(kind, number) => write!(f, "{kind} {number}"),
             Title::Inode(number) => write!(f, "inode {number}"),
+            Title::InInode(inode, kind, number) => write!(f, "inode {inode}, {kind} {number}"),
             Title::Named(kind, name) => write!(f, "{kind} {}", text::quoted(name)),
             Title::WholeBlock(role) => role.fmt(f),
         }

@@ -336,3 +336,17 @@ fn linux_reads_and_extends_what_we_wrote_and_we_edit_what_it_wrote() {
         here.is_clean("ext4", "disk");
     }
 }
+
+#[test]
+fn changes_shows_extents_and_undo_takes_them_back() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext4 disk 8M; echo one > f");
+    let before = here.bytes("disk", "super; groups; inode f");
+    let grown = here.ok("-w disk", &format!("echo {} >> f; changes; undo", "x".repeat(3000)));
+    assert!(
+        grown.contains("inode 12, extent 0: ee_len 1 → 3") && !grown.contains("block["),
+        "{grown}"
+    );
+    assert!(here.bytes("disk", "super; groups; inode f") == before);
+    here.is_clean("ext4", "disk");
+}

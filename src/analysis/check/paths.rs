@@ -1,5 +1,5 @@
-//! Giving each finding a path. The census keeps no names, so they are looked up afterwards, and only
-//! for the inodes that something is wrong with.
+//! Giving each finding a path. The census keeps no names, so they are looked up afterwards, and
+//! only for the inodes that something is wrong with.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -128,7 +128,8 @@ impl Cutter<'_, '_> {
 }
 
 impl Segment {
-    /// Reads its bytes a chunk at a time into `buffer`, and visits each with its offset in the file.
+    /// Reads its bytes a chunk at a time into `buffer`, and visits each with its offset in the
+    /// file.
     pub fn each_chunk(
         &self,
         fs: &dyn Read,

@@ -116,6 +116,12 @@ pub trait Inspect: Read {
     /// The records in `bytes`, taken as the contents of `block` in this role.
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record>;
 
+    /// The same for `changes`. A record that holds others is taken apart, so that each is compared
+    /// by itself.
+    fn decode_apart(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
+        self.decode(block, role, bytes)
+    }
+
     // Who has which block.
 
     /// The blocks that hold the file system's own structures.

@@ -101,8 +101,8 @@ pub struct SpaceRules {
 }
 
 impl SpaceRules {
-    /// The most blocks that a file's map can need. The file is `length` blocks long, and `stretches`
-    /// counts the blocks in each stretch of data between its holes.
+    /// The most blocks that a file's map can need. The file is `length` blocks long, and
+    /// `stretches` counts the blocks in each stretch of data between its holes.
     pub fn most_map_blocks(&self, length: u64, stretches: impl Iterator<Item = u64>) -> u64 {
         /// Enough for the partly filled blocks of three levels, at both ends of a stretch.
         const AT_THE_ENDS: u64 = 9;

@@ -18,7 +18,8 @@ errors! {
 }
 
 /// Watches one walk. No honest map visits one of its own blocks twice, or has more data than the
-/// image has blocks, unless the format lets a file repeat a block. The first rule alone ends a walk.
+/// image has blocks, unless the format lets a file repeat a block. The first rule alone ends a
+/// walk.
 pub struct Guard<'a> {
     volume: &'a Volume,
     /// Where a pointer may point.

@@ -1,8 +1,8 @@
 //! Reading a tree of pointers. Pointers that lead to consecutive blocks are reported as one step,
 //! so that the data can be read in one go.
 //!
-//! For one block this is plain division. In a large V6 file each address covers 256 blocks, so block
-//! 300 is under `addr[300 / 256]`, in slot `300 % 256` of that pointer block. `root_for` and
+//! For one block this is plain division. In a large V6 file each address covers 256 blocks, so
+//! block 300 is under `addr[300 / 256]`, in slot `300 % 256` of that pointer block. `root_for` and
 //! `slot_below` in `grow.rs` do just that. Here the same division picks a range of slots at each
 //! level, in `wanted_slots`.
 

@@ -79,8 +79,8 @@ pub trait BlockMap {
 
     fn search(&self, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
 
-    /// Finds the disk blocks for up to `most` blocks of the file from `block`, and allocates them if
-    /// the file has none there. `None` if the disk is full.
+    /// Finds the disk blocks for up to `most` blocks of the file from `block`, and allocates them
+    /// if the file has none there. `None` if the disk is full.
     fn bmap(
         &mut self,
         block: FileBlock,
@@ -120,8 +120,8 @@ pub trait BlockMap {
         Ok(done)
     }
 
-    /// Clears those of these bytes that have blocks. Past a file's end they may hold anything, which
-    /// must not show when the file grows.
+    /// Clears those of these bytes that have blocks. Past a file's end they may hold anything,
+    /// which must not show when the file grows.
     fn zero(&self, bytes: Range<u64>, allocator: &dyn Allocator) -> Result<()> {
         if bytes.is_empty() {
             return Ok(());

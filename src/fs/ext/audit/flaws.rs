@@ -42,9 +42,13 @@ messages! {
             => "is in use, but free in the inode bitmap; the next new file could overwrite it";
         LeakedInodes { inodes: Run }
             => "inode{} {inodes}: marked in the inode bitmap, but not in use; it was allocated and \
-                never filled in, or deleted and never freed", if inodes.count == 1 { "" } else { "s" };
-        GroupCount { group: u32, what: &'static str, stored: u64, source: &'static str, counted: u64 }
-            => "group {group}: its descriptor counts {stored} {what}, but its {source} has {counted}";
+                never filled in, or deleted and never freed",
+                if inodes.count == 1 { "" } else { "s" };
+        GroupCount {
+            group: u32, what: &'static str, stored: u64, source: &'static str, counted: u64,
+        }
+            => "group {group}: its descriptor counts {stored} {what}, \
+                but its {source} has {counted}";
         AttributeUsers { block: BlockNo, stored: u64, counted: u64 }
             => "attribute block {block} counts {stored} users, but has {counted}";
 

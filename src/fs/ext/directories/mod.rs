@@ -97,8 +97,8 @@ impl Ext {
         Ok(Next::GoOn)
     }
 
-    /// An inline directory has a chain in each of its two places. The first starts with its parent's
-    /// number, which stands for both `.` and `..`.
+    /// An inline directory has a chain in each of its two places. The first starts with its
+    /// parent's number, which stands for both `.` and `..`.
     fn read_inline_entries(
         &self,
         directory: &Inode,

@@ -163,8 +163,8 @@ impl Ext {
         self.geometry.has(feature) || self.read_superblock(0).is_ok_and(is_declared)
     }
 
-    /// Sets a feature that is declared when it is first used. Revision 0 has no feature flags, so it
-    /// becomes revision 1 first.
+    /// Sets a feature that is declared when it is first used. Revision 0 has no feature flags, so
+    /// it becomes revision 1 first.
     pub(in crate::fs::ext) fn require_feature(&self, feature: Feature) -> Result<()> {
         if superblock::features(&self.read_superblock(0)?).has(feature) {
             return Ok(());

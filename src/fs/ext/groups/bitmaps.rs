@@ -139,7 +139,8 @@ impl Ext {
         Ok(result)
     }
 
-    /// The file system's own blocks, wherever they are. With `flex_bg` a group may hold any other's.
+    /// The file system's own blocks, wherever they are. With `flex_bg` a group may hold any
+    /// other's.
     pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeMap<u64, Role>>> {
         if self.structures.borrow().is_empty() {
             let mut all = RangeMap::new();

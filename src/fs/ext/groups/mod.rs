@@ -1,8 +1,9 @@
 //! Block groups. The disk is cut into groups, and each keeps its own books: a bitmap of its blocks,
 //! a bitmap of its inodes, a table of those inodes, and a descriptor that counts what is free.
 //!
-//! This file has the descriptors, and `bitmaps` the bitmaps. `blocks` and `inodes` are the two allocators, which keep a file's
-//! inode near its directory and its data near its inode. `survey` looks at all groups at once.
+//! This file has the descriptors, and `bitmaps` the bitmaps. `blocks` and `inodes` are the two
+//! allocators, which keep a file's inode near its directory and its data near its inode. `survey`
+//! looks at all groups at once.
 
 mod bitmaps;
 mod blocks;

@@ -94,3 +94,25 @@ impl Ext {
         records
     }
 }
+
+/// An inode without the root of its extent tree, and then each entry of that root. Any other record
+/// stays as it is.
+pub fn with_extents_apart(mut record: Record) -> Vec<Record> {
+    let Title::Inode(number) = record.title else { return vec![record] };
+    let root = inode::BLOCK.bytes(&record.bytes);
+    let has_extents = inode::FLAGS.get(&record.bytes) & inode::EXTENTS != 0;
+    if !has_extents || extent::fault_in(root, None, None).is_some() {
+        return vec![record];
+    }
+
+    let mut records = Vec::new();
+    for entry in extent::records(root) {
+        if let Title::Numbered(kind, slot) = entry.title {
+            let offset = record.offset + inode::BLOCK.offset + entry.offset;
+            records.push(Record { title: Title::InInode(number, kind, slot), offset, ..entry });
+        }
+    }
+    record.fields.to_mut().retain(|field| field.offset != inode::BLOCK.offset);
+    records.insert(0, record);
+    records
+}

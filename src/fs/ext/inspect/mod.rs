@@ -115,6 +115,13 @@ impl Inspect for Ext {
         self.records_in(block, role, bytes)
     }
 
+    fn decode_apart(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
+        self.records_in(block, role, bytes)
+            .into_iter()
+            .flat_map(decode::with_extents_apart)
+            .collect()
+    }
+
     fn layout(&self) -> Result<Vec<(Run, Role)>> {
         self.own_blocks()
     }

@@ -37,7 +37,8 @@ errors! {
             => "{} is not a feature that fsdive can make; they are {}",
                 text::quoted(name), makeable().names().join(", ");
         Invalid Needs { one: Feature, other: Feature }
-            => "the feature {} needs {}; add that, or leave it out with ^{0}", one.name(), other.name();
+            => "the feature {} needs {}; add that, or leave it out with ^{0}",
+                one.name(), other.name();
     }
 }
 

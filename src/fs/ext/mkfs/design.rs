@@ -217,7 +217,8 @@ fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, 
 }
 
 /// Sets the features, and the fields that go with them. The journal and the resize inode are
-/// announced when they are sure. Inline data comes last, so that the root and lost+found get blocks.
+/// announced when they are sure. Inline data comes last, so that the root and lost+found get
+/// blocks.
 fn set_features(bytes: &mut [u8], choice: Choice, blocks: u64) {
     let later = [features::HAS_JOURNAL, features::RESIZE_INODE, features::INLINE_DATA];
     superblock::set_features(bytes, later.into_iter().fold(choice.features, Features::without));

@@ -1,6 +1,6 @@
-//! Making a file system. `choice` settles its features, `design` its numbers and `layout` the places
-//! of its tables, and `groups` writes those. ext3 and ext4 then get two files of their own: `resize`
-//! and `journal`.
+//! Making a file system. `choice` settles its features, `design` its numbers and `layout` the
+//! places of its tables, and `groups` writes those. ext3 and ext4 then get two files of their own:
+//! `resize` and `journal`.
 
 mod choice;
 mod design;

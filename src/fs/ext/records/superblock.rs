@@ -56,8 +56,10 @@ record! {
         INODE_SIZE @ 0x58 "s_inode_size" Le(2) => "bytes in an inode";
         GROUP @ 0x5a "s_block_group_nr" Le(2) => "group of this copy";
         COMPAT @ 0x5c "s_feature_compat" Le(4), Flags(COMPATIBLE) => "may be ignored";
-        INCOMPAT @ 0x60 "s_feature_incompat" Le(4), Flags(INCOMPATIBLE) => "a reader must know these";
-        RO_COMPAT @ 0x64 "s_feature_ro_compat" Le(4), Flags(READ_ONLY) => "a writer must know these";
+        INCOMPAT @ 0x60 "s_feature_incompat" Le(4), Flags(INCOMPATIBLE)
+            => "a reader must know these";
+        RO_COMPAT @ 0x64 "s_feature_ro_compat" Le(4), Flags(READ_ONLY)
+            => "a writer must know these";
         UUID @ 0x68 "s_uuid" Uuid => "names the file system";
         LABEL @ 0x78 "s_volume_name" Text(16) => "label";
         LAST_MOUNTED @ 0x88 "s_last_mounted" Text(64) => "last mount point";

@@ -1,8 +1,8 @@
 //! Adding a name to an indexed directory, and giving a directory its index.
 //!
-//! A name goes in the leaf that its hash leads to. If that is full, its names are sorted by hash and
-//! the upper half move to a new block, which gets a slot in the node above. That node may be full in
-//! its turn, and splits the same way. A full root moves its slots down a level.
+//! A name goes in the leaf that its hash leads to. If that is full, its names are sorted by hash
+//! and the upper half move to a new block, which gets a slot in the node above. That node may be
+//! full in its turn, and splits the same way. A full root moves its slots down a level.
 
 use super::{Index, SLOT_SIZE, Slots, counts, read_block, root, slot};
 use crate::base::{BlockNo, FileBlock, InodeNo, Result};
@@ -156,8 +156,8 @@ impl Index<'_> {
 }
 
 impl Ext {
-    /// Whether a directory whose blocks are all full is to get an index. As under Linux, one gets it
-    /// when it outgrows its first block, and plain ext2 makes none.
+    /// Whether a directory whose blocks are all full is to get an index. As under Linux, one gets
+    /// it when it outgrows its first block, and plain ext2 makes none.
     pub(in crate::fs::ext::directories) fn wants_index(&self, directory: &Inode) -> bool {
         let geometry = &self.geometry;
         let version = superblock::HASH.get(&geometry.superblock);

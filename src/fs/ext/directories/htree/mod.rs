@@ -59,8 +59,10 @@ errors! {
         Corrupt NoIndex { block: BlockNo }
             => "it is flagged as indexed, but block {block} holds no index; a writer that adds \
                 entries without updating the index must clear the flag";
-        Corrupt Counts { block: BlockNo } => "its index node in block {block} has impossible counts";
-        Corrupt Missing { index: FileBlock } => "its index leads to its block {index}, which it lacks";
+        Corrupt Counts { block: BlockNo }
+            => "its index node in block {block} has impossible counts";
+        Corrupt Missing { index: FileBlock }
+            => "its index leads to its block {index}, which it lacks";
         Corrupt Unreached { reached: usize, blocks: u64 }
             => "its index leads to {reached} of its {blocks} blocks";
         Corrupt Disorder { block: BlockNo } => "its index in block {block} is out of order";

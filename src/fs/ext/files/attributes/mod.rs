@@ -23,7 +23,8 @@ const MOST_BYTES: u64 = 16 * MIB;
 
 errors! {
     enum Fault {
-        Corrupt Outside { block: BlockNo } => "its attribute block {block} is outside the file system";
+        Corrupt Outside { block: BlockNo }
+            => "its attribute block {block} is outside the file system";
         Corrupt NotAttributes { block: BlockNo } => "block {block} does not hold attributes";
         Corrupt Checksum { block: BlockNo } => "its attribute block {block} fails its checksum";
         Corrupt WrongHash { name: Vec<u8> }

@@ -103,7 +103,8 @@ impl Attribute {
         entry::HASH.get(&bytes[self.entry.clone()])
     }
 
-    /// Whether `e_hash` is right. As with directories, who made it decides whether a byte is signed.
+    /// Whether `e_hash` is right. As with directories, who made it decides whether a byte is
+    /// signed.
     pub fn matches_hash(&self, bytes: &[u8]) -> bool {
         let name = &bytes[self.entry.clone()][entry::NAME.offset..];
         let value = &bytes[self.value.clone()];

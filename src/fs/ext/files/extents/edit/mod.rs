@@ -5,7 +5,10 @@
 //! back from the leaf up. On the way a node with too many entries splits, and an empty one goes.
 //! The tree grows and shrinks only at its root.
 
+mod node;
 mod pack;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -19,54 +22,13 @@ use crate::fs::ext::records::extent::{self, END_OF_FILE, Entry, Extent, Root, he
 use crate::fs::ext::records::inode;
 use crate::fs::{Inode, StepSearch, disk_full};
 use crate::volume::Volume;
+use node::Node;
 
 errors! {
     enum Fault {
         Corrupt Forbidden { inode: InodeNo, run: Run }
             => "inode {inode} points at {}, which no file may use", run.label();
         Limit TooDeep => "the file has more extents than its tree can hold";
-    }
-}
-
-/// One node on the way from the root to a leaf.
-struct Node {
-    /// `None` for the root, which is in the inode.
-    block: Option<BlockNo>,
-    /// 0 for a leaf.
-    height: u64,
-    entries: Vec<Entry>,
-    /// The blocks of the file that it is responsible for.
-    span: Range<FileBlock>,
-    /// Which entry the way goes on through.
-    slot: usize,
-}
-
-impl Node {
-    fn extents(&self) -> impl Iterator<Item = Extent> {
-        self.entries.iter().map(|entry| Extent::parse(entry))
-    }
-
-    /// Makes a leaf forget these blocks of the file, and learn `new` in their place. Returns the
-    /// disk blocks that they had.
-    fn replace(&mut self, blocks: &Range<FileBlock>, new: Option<Extent>) -> Vec<Run> {
-        // Only the extents that are touched change, and one on each side, which may merge.
-        let before =
-            self.entries.partition_point(|entry| Extent::parse(entry).end() < blocks.start);
-        let after = self.entries.partition_point(|entry| extent::first_block(entry) <= blocks.end);
-
-        let mut pieces = Vec::from_iter(new);
-        let mut dropped = Vec::new();
-        for entry in &self.entries[before..after] {
-            let old = Extent::parse(entry);
-            pieces.extend(old.part(FileBlock(0)..blocks.start));
-            pieces.extend(old.part(blocks.end..END_OF_FILE));
-            dropped.extend(old.part(blocks.clone()).map(|part| part.run));
-        }
-        pieces.sort_by_key(|piece| piece.first);
-        pieces.dedup_by(|next, last| last.absorb(*next));
-
-        self.entries.splice(before..after, pieces.into_iter().map(Extent::encode));
-        dropped
     }
 }
 
@@ -195,8 +157,8 @@ impl<'a> ExtentTree<'a> {
         Ok(Some(blocks))
     }
 
-    /// Writes an edited leaf back, and brings the nodes above it into line. False if the disk has no
-    /// room for the new nodes, and then nothing has changed. `at` is where the edit was.
+    /// Writes an edited leaf back, and brings the nodes above it into line. False if the disk has
+    /// no room for the new nodes, and then nothing has changed. `at` is where the edit was.
     fn store_path(
         &mut self,
         mut above: Vec<Node>,
@@ -214,7 +176,8 @@ impl<'a> ExtentTree<'a> {
             } else if node.entries.len() <= room {
                 pointers.push(self.write_node(block, node.height, &node.entries)?);
             } else {
-                // A file that grows at its end leaves full nodes behind it. Any other split is even.
+                // A file that grows at its end leaves full nodes behind it. Any other split is
+                // even.
                 let is_appending = extent::first_block(&node.entries[room - 1]) < at;
                 let (lower, upper) =
                     node.entries.split_at(if is_appending { room } else { room / 2 });
@@ -267,8 +230,8 @@ impl<'a> ExtentTree<'a> {
         Ok(())
     }
 
-    /// Maps blocks of the file that are all in one hole, or all in one extent. False if the disk has
-    /// no room for the tree to grow.
+    /// Maps blocks of the file that are all in one hole, or all in one extent. False if the disk
+    /// has no room for the tree to grow.
     pub fn insert(&mut self, new: Extent, allocator: &dyn Allocator) -> Result<bool> {
         let (above, mut leaf) = self.path_to(new.first, allocator)?;
         let count_before = leaf.entries.len();
@@ -381,81 +344,5 @@ impl BlockMap for ExtentTree<'_> {
             self.truncate(FileBlock(new.div_ceil(size)), allocator)?;
         }
         self.zero(old.min(new)..new.next_multiple_of(size), allocator)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeMap;
-
-    use super::*;
-    use crate::fs::ext::groups::FileAllocator;
-    use crate::fs::{Next, Read, Step, StepKind, WHOLE_FILE};
-
-    /// Each block of the file with its disk block and whether that is unwritten, the blocks that the
-    /// tree holds in all, and its height.
-    fn survey(tree: &ExtentTree) -> (BTreeMap<FileBlock, (BlockNo, bool)>, u64, u8) {
-        let (mut blocks, mut held, mut height) = (BTreeMap::new(), 0, 0);
-        let visit = &mut |step: Step| {
-            step.check_sound(tree.owner)?;
-            held += step.run().map_or(0, |run| run.count);
-            height = height.max(step.depth);
-            if !matches!(step.kind, StepKind::Index(_)) {
-                let pair = |n| (step.first + n, (step.block + n, !step.is_data()));
-                blocks.extend((0..step.count).map(pair));
-            }
-            Ok(Next::GoOn)
-        };
-        tree.search(WHOLE_FILE, visit).unwrap();
-        (blocks, held, height)
-    }
-
-    #[test]
-    fn a_tree_grows_and_shrinks_around_what_it_maps_and_leaks_nothing() {
-        let fs = Ext::for_tests(12_000);
-        let free = fs.usage().unwrap().free_blocks;
-        let owner = InodeNo(12);
-        let allocator = FileAllocator::new(&fs, owner);
-        let (root, role) = (extent::EMPTY_ROOT, Role::Data(owner));
-        let mut tree = ExtentTree { fs: &fs, root, owner, role, seed: Some(Crc::START) };
-
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut model = BTreeMap::new();
-        let mut tallest = 0;
-        for round in 0..2400 {
-            let first = FileBlock(random.u64(..6000));
-            let count = random.u64(1..6);
-            let is_hole = model.range(first..first + count).next().is_none();
-            if round > 1800 || random.u8(..10) == 0 {
-                let blocks = first..first + if round > 1800 { 20 * count } else { count };
-                tree.remove(blocks.clone(), &allocator).unwrap();
-                model.retain(|block, _| !blocks.contains(block));
-            } else if is_hole && random.bool() {
-                let run = allocator.allocate(count).unwrap().unwrap();
-                assert!(
-                    tree.insert(Extent { first, run, is_unwritten: true }, &allocator).unwrap()
-                );
-                model.extend((0..run.count).map(|n| (first + n, (run.start + n, true))));
-            } else {
-                let Mapped { run, is_fresh } =
-                    tree.bmap(first, count, &allocator).unwrap().unwrap();
-                for n in 0..run.count {
-                    let old = model.insert(first + n, (run.start + n, false));
-                    assert!(old.is_none_or(|(block, _)| block == run.start + n));
-                    assert_eq!(is_fresh, old.is_none_or(|(_, was_unwritten)| was_unwritten));
-                }
-            }
-
-            if round % 40 == 0 {
-                let (blocks, held, height) = survey(&tree);
-                assert_eq!(blocks, model);
-                assert_eq!(held + fs.usage().unwrap().free_blocks, free);
-                tallest = tallest.max(height);
-            }
-        }
-        assert_eq!((tallest, survey(&tree).2 < 2), (2, true));
-
-        tree.truncate(FileBlock(0), &allocator).unwrap();
-        assert_eq!((tree.root, fs.usage().unwrap().free_blocks), (extent::EMPTY_ROOT, free));
     }
 }

@@ -4,7 +4,8 @@
 //! but `e2fsck` then offers to optimise the tree. Packing one costs a reading of all of it, so only
 //! small trees are packed.
 
-use super::{ExtentTree, Node};
+use super::ExtentTree;
+use super::node::Node;
 use crate::base::{BlockNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::disk_full;
