@@ -43,8 +43,9 @@ const READ: &str = "info; parts; container --fields; df; ls -laR /; find / --jso
     check; map 2; owner 9 40; open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2
     inode 2 --fields; inode /2; dirents / --fields; dirents 5; explain 2 19000; explain 5/8; stat 5/* <12>; xattr 1 2
     block 9 --fields; trace stat many/7; ls --classic; hex --disk 0 600";
-const WRITE: &str = "echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; mv 1 11; mv 5/6 /; ln 11 12; open 2
+const WRITE: &str = "echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; cp -r many 15; cp 15/a* 5; mv 1 11; mv 5/6 /; ln 11 12; open 2
     lseek 0 5000; write 0 text; lseek 0 0 end; write 0 tail; close 0; truncate 2 4097; changes; rm 2 3; rm -r 5; changes
+    setxattr 11 user.b value; rmxattr 11 user.a; chown 7:7 11; chmod 600 11; cp -a many 14; rm -r many
     undo; balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13; check";
 const THROUGH: &str = "info; parts --fields; parts; container; cat 1; explain 2 19000; check; echo x > 10; hex --disk 0 64K";
 
@@ -104,6 +105,8 @@ impl Maker<'_> {
             "-t ext4 -O ^has_journal,^metadata_csum,inline_data,large_dir,ea_inode",
             "-t ext4 -O ^has_journal,^metadata_csum,bigalloc,uninit_bg -C 4096",
             "-t ext4 -O ^has_journal -g 256",
+            "-t ext4 -O ^has_journal,^metadata_csum,quota,project,ea_inode -g 256",
+            "-t ext4 -O ^has_journal,^metadata_csum,uninit_bg,casefold -g 256",
         ] {
             self.shell(&format!(
                 "{tree}; mke2fs -q -b 1024 -N 48 {options} -d t seed 600; {finish}"

@@ -350,3 +350,54 @@ fn changes_shows_extents_and_undo_takes_them_back() {
     assert!(here.bytes("disk", "super; groups; inode f") == before);
     here.is_clean("ext4", "disk");
 }
+
+#[test]
+fn damage_elsewhere_never_steers_a_write() {
+    if !have("mke2fs debugfs") {
+        return;
+    }
+    let here = Sandbox::new();
+    let names = lines(0..20, |n| format!("touch d/{}", long_name(n)));
+    for (damage, script, cause) in [
+        ("set_bg 0 itable_unused 2037; set_bg 0 checksum calc", "touch new", "as never used"),
+        ("sif a block[5] JOURNAL", "open a r+; write 0 x", "which holds the journal"),
+        ("sif a block[5] JOURNAL", "rm a", "which holds the journal"),
+        ("feature -dir_index", "touch d/new", "cannot be kept up"),
+    ] {
+        make(&here, "-b 1024 -N 4096", "16M");
+        here.ok("-w disk", &format!("echo text > a; mkdir d\n{names}"));
+        let journal = here.sh("debugfs -R 'bmap <8> 0' disk 2>&-");
+        debugfs(&here, &damage.replace("JOURNAL", journal.trim()));
+        here.refuses("disk", script, cause);
+    }
+}
+
+#[test]
+fn a_leaf_whose_room_is_in_small_gaps_is_packed_and_not_split() {
+    if !have("mke2fs") {
+        return;
+    }
+    let here = Sandbox::new();
+    make(&here, "-b 1024", "8M");
+    here.ok("-w disk", &format!("mkdir d\n{}", lines(100..190, |n| format!("touch d/{n}"))));
+    here.ok("-w disk", &lines((100..190).step_by(2), |n| format!("rm d/{n}")));
+    here.ok("-w disk", &lines(0..2, |n| format!("touch d/{n:0250}")));
+    assert_eq!(here.json("disk", "stat d")["size"], 3 * 1024);
+    here.is_clean("ext4", "disk");
+}
+
+#[test]
+fn images_that_others_wrote_can_be_changed() {
+    let Some(corpus) = folder_from("FSDIVE_CORPUS") else { return };
+    let here = Sandbox::new();
+    for name in ["kernel-ext2", "kernel-ext4", "kernel-ext4-dirty-journal"] {
+        here.sh(&format!("gzip -dc '{}/ext/{name}.img.gz' > disk", corpus.display()));
+        let top = here.objects("disk", "find / -maxdepth 1 -type f");
+        let resize = |file: &serde_json::Value| format!("truncate {} 5000\n", file["path"]);
+        let resizes: String = top.iter().map(resize).collect();
+        assert!(!top.is_empty());
+
+        here.ok("-w disk", &format!("{resizes}mkdir ours; echo text > ours/f; cp -r ours copy"));
+        here.is_clean("ext4", "disk");
+    }
+}

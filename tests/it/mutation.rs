@@ -24,6 +24,14 @@ fn mutated_images_never_panic() {
 }
 
 #[test]
+#[ignore = "takes minutes"]
+fn many_mutated_ext_images_never_panic() {
+    let bench = Bench::new(Target::Ext);
+    let opened = (0..6000).filter(|seed| bench.run(&input(*seed)) < 2).count();
+    assert!(opened > 1200, "only {opened} mutants got past opening");
+}
+
+#[test]
 fn mutated_lines_never_panic() {
     let (bench, mut random) = (Bench::new(Target::Grammar), fastrand::Rng::with_seed(1));
     let words: Vec<&str> = include_str!("../../HELP.md")

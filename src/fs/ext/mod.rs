@@ -101,6 +101,7 @@ struct Ext {
     full_of_inodes: RefCell<groups::FullGroups>,
     quota_surveys: RefCell<quota::Surveys>,
     structures: RefCell<RangeMap<u64, Role>>,
+    system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
 }
@@ -146,6 +147,7 @@ impl Ext {
             full_of_inodes: RefCell::default(),
             quota_surveys: RefCell::default(),
             structures: RefCell::default(),
+            system_files: RefCell::default(),
             orphans: OnceCell::new(),
             is_known_changeable: Cell::new(false),
         }
@@ -232,6 +234,7 @@ impl Read for Ext {
     fn forget(&self) {
         self.last_table.take();
         self.structures.take();
+        self.system_files.take();
         self.name_caches.take();
         self.attribute_blocks.take();
         self.quota_surveys.take();

@@ -3,7 +3,7 @@
 use super::cache::{Gap, Names};
 use super::htree::{self, Index};
 use super::inline::InlineDirectory;
-use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result};
+use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
@@ -14,6 +14,8 @@ use crate::fs::{EntryState, FileType, Inode, Name, Read, disk_full};
 
 errors! {
     enum Fault {
+        Corrupt UnusableIndex [Advice::RunCheck]
+            => "its directory has an index that cannot be kept up";
         Limit TooLarge => "an ext2 directory holds less than 2 GiB of entries";
     }
 }
@@ -98,6 +100,7 @@ impl Ext {
             Err(error) => return Err(error),
         }
         if inode::has_flag(directory, inode::INDEXED) {
+            ensure!(self.geometry.checksums.seed().is_none(), Fault::UnusableIndex);
             self.set_indexed(directory.number, false)?;
         }
         Ok(None)

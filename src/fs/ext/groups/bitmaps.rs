@@ -15,6 +15,7 @@ use crate::base::{Advice, BlockNo, Result, Role, Run};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, Wide, wide};
+use crate::fs::{Inspect, Read, WHOLE_FILE};
 use crate::volume::Block;
 
 errors! {
@@ -152,6 +153,30 @@ impl Ext {
             self.structures.replace(all);
         }
         Ok(self.structures.borrow())
+    }
+
+    /// A block of `run` that one of the file system's own files holds, such as the journal.
+    pub(super) fn system_file_within(&self, run: Run) -> Result<Option<(BlockNo, Role)>> {
+        let mut known = self.system_files.borrow_mut();
+        if known.is_none() {
+            *known = Some(self.blocks_of_system_files()?);
+        }
+        let blocks = run.range();
+        let found = known.iter().flat_map(|all| all.overlapping(&blocks)).next();
+        Ok(found.map(|(own, role)| (run.start.max(BlockNo(own.start)), *role)))
+    }
+
+    fn blocks_of_system_files(&self) -> Result<RangeMap<u64, Role>> {
+        let mut all = RangeMap::new();
+        for number in self.geometry.system_inodes.into_iter().filter(|number| number.0 != 0) {
+            let file = self.inode(number)?;
+            let role = self.contents_role(&file);
+            self.walk(&file, WHOLE_FILE, &mut |step| {
+                all.extend(step.run().map(|run| (run.range(), role)));
+                step.check_sound(number)
+            })?;
+        }
+        Ok(all)
     }
 
     /// Fails if structures of different groups claim one block.

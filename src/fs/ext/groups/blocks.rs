@@ -60,7 +60,9 @@ impl Ext {
         let Some(run) = self.find_free_run(&group, goal, most)? else { return Ok(None) };
 
         // A damaged bitmap must not lead us to overwrite the file system's own structures.
-        if let Some((block, role)) = self.structure_within(&group, run)? {
+        if let Some((block, role)) =
+            self.structure_within(&group, run)?.or(self.system_file_within(run)?)
+        {
             bail!(Fault::OffersStructure { block, role });
         }
         self.mark_blocks(&group, run, true)?;

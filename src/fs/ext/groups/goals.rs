@@ -35,6 +35,8 @@ pub struct FileAllocator<'a> {
     home: BlockNo,
     goal: Cell<BlockNo>,
     has_extents: bool,
+    /// It is one of the file system's own, such as a quota file.
+    is_reserved: bool,
     /// Blocks allocated less blocks freed, for `i_blocks`.
     pub gained: Cell<i64>,
 }
@@ -43,7 +45,8 @@ impl<'a> FileAllocator<'a> {
     pub(in crate::fs::ext) fn new(fs: &'a Ext, file: InodeNo) -> FileAllocator<'a> {
         let group = fs.geometry.group_of_inode(file).map_or(0, |(group, _)| group);
         let home = fs.geometry.group_blocks(group).start;
-        FileAllocator { fs, home, goal: Cell::new(home), has_extents: false, gained: Cell::new(0) }
+        let (goal, is_reserved) = (Cell::new(home), fs.geometry.is_reserved(file));
+        FileAllocator { fs, home, goal, has_extents: false, is_reserved, gained: Cell::new(0) }
     }
 
     /// One that suits the file's kind of map.
@@ -166,6 +169,11 @@ impl Allocator for FileAllocator<'_> {
     }
 
     fn validate(&self, run: Run) -> Result<()> {
+        if !self.is_reserved
+            && let Some((block, role)) = self.fs.system_file_within(run)?
+        {
+            bail!(Fault::PointsAtStructure { block, role });
+        }
         for (number, part) in self.fs.split_by_group(run) {
             let group = self.fs.raw_group(number)?;
             if let Some((block, role)) = self.fs.structure_within(&group, part)? {

@@ -13,6 +13,8 @@ use crate::fs::ext::records::{inode, superblock};
 errors! {
     enum Fault {
         Full NoFreeInode { inodes: u32 } => "all {inodes} inodes are in use";
+        Corrupt NotUnused { group: u32 } [Advice::RunCheck]
+            => "group {group} counts inodes as never used that its bitmap marks as in use";
         Corrupt MarkedFree { inode: InodeNo } [Advice::RunCheck]
             => "inode {inode} is in use but marked free";
     }
@@ -83,6 +85,9 @@ impl Ext {
         // Past the inodes that have ever been used, the table may hold anything.
         let is_first_use = is_used && bit >= group.initialised_inodes;
         if is_first_use {
+            let map = self.inode_bitmap(&group)?;
+            let is_true = bitmap::find(&map, group.initialised_inodes..bit, true).is_none();
+            ensure!(is_true, Fault::NotUnused { group: number });
             for skipped in group.initialised_inodes..=bit {
                 let unused = InodeNo(inode.0 - (bit - skipped) as u32);
                 self.edit_unsealed(unused, |record| record.fill(0))?;

@@ -67,7 +67,14 @@ impl Index<'_> {
         }
 
         let live = chain.entries().flatten().filter(|entry| entry.state == EntryState::Live);
-        let entries = live.map(OwnedEntry::from).chain([new]).collect();
+        names.record(&new.name, new.inode, block.number);
+        let entries: Vec<OwnedEntry> = live.map(OwnedEntry::from).chain([new]).collect();
+
+        // The room may be there, in gaps that are each too small.
+        if entries.iter().map(OwnedEntry::size).sum::<usize>() <= fs.entry_space() {
+            let repack = |bytes: &mut [u8]| fs.pack_block(bytes, &entries);
+            return fs.edit_directory_block(directory, block.number, repack);
+        }
         let slot = self.split_leaf(block.number, entries, names)?;
         self.add_slot(path, slot)
     }
@@ -100,8 +107,7 @@ impl Index<'_> {
         }
 
         // If the split falls between two names with one hash, an odd hash tells a reader to go on.
-        let Some(first) = upper.first() else { return Ok((u64::from(u32::MAX), index)) };
-        let hash = self.hasher.hash(&first.name);
+        let hash = self.hasher.hash(&upper[0].name);
         let is_collision = hash == self.hasher.hash(&lower[middle - 1].name);
         Ok((hash + u64::from(is_collision), index))
     }
