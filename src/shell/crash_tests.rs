@@ -293,6 +293,36 @@ fn ext4_survives_with_other_features() {
 }
 
 #[test]
+fn recovering_ext4_is_all_or_nothing() {
+    if !tools::have("mke2fs debugfs") {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let make = "mkdir tree; seq 9000 > tree/f; mke2fs -q -t ext4 -b 1024 -d tree image 4M
+        printf 'unlink f\nsif <12> links_count 0\nssv last_orphan 12\n' | debugfs -w -f - image
+        printf 'jo -c\njw -b 4000,4001 tree/f\njc\n' | debugfs -w -f - image";
+    assert!(tools::shell(folder.path(), make).status.success());
+    let image = folder.path().canonicalize().unwrap().join("image");
+    let open = || run_captured(["-w", &image.display().to_string()], b"");
+
+    let mut start = Sparse::default();
+    start.write(0, &fs::read(&image).unwrap(), || true);
+    let (ran, log) = faults::watch(Fault::None, open);
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("1 orphan"), "{ran:?}");
+    assert_eq!(log.iter().filter(|(_, done)| matches!(done, Operation::Create)).count(), 1);
+
+    let (judge, mut random) = (tools::Judge::of("ext2"), Rng::with_seed(3));
+    for cut in 0..=log.len() {
+        let (disk, journal) = after_crash(&start, &image, &log[..cut], || random.bool());
+        disk.store(&image);
+        journal.inspect(|journal| journal.store(&image.with_added_extension("fsdive-journal")));
+        assert_eq!(open().status, 0, "cut at {cut}");
+        assert!(fs::read(&image).unwrap()[4000 * 1024..].starts_with(b"1\n2\n"), "cut at {cut}");
+        judge.accepts(&image);
+    }
+}
+
+#[test]
 fn v6_survives() {
     Rig::new("v6", Kind::Raw, Some(3 << 20)).survives_everything();
 }

@@ -11,8 +11,9 @@
 //! ```
 //!
 //! Start with `read` and `write`. `transaction` ends a command, `commit` puts finished commands
-//! into the image, and `history` takes them back.
+//! into the image, and `history` takes them back. `amend` is for a file system's own recovery.
 
+mod amend;
 mod cache;
 mod commit;
 mod history;
@@ -82,6 +83,7 @@ pub struct Volume {
     trace: RefCell<Option<Trace>>,
     /// Why the host refused one of the running command's reads.
     failed_read: Cell<Option<Error>>,
+    is_amending: Cell<bool>,
 }
 
 /// The changes that a volume holds.
@@ -161,6 +163,7 @@ impl Volume {
             cache: RefCell::new(Cache::new(block_size)),
             trace: RefCell::default(),
             failed_read: Cell::default(),
+            is_amending: Cell::new(false),
         }
     }
 

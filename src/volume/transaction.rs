@@ -231,13 +231,6 @@ impl Volume {
         }
     }
 
-    /// Lays blocks over a read-only volume, for replaying a file system's own journal.
-    pub fn overlay(&self, block: BlockNo, bytes: &[u8]) -> Result<()> {
-        let State { pending, spooler, .. } = &mut *self.state.borrow_mut();
-        pending.put_run(block, bytes);
-        if pending.memory() > layer_memory() { pending.spill(Spill::All, spooler) } else { Ok(()) }
-    }
-
     /// Keeps only these blocks of what the running command has written, as a power cut would.
     pub fn keep_only(&self, kept: &RangeSet<u64>) {
         let current = &mut self.state.borrow_mut().current;

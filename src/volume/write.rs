@@ -92,7 +92,7 @@ impl Volume {
 
     /// Fails with the reason if nothing may be written.
     pub fn check_writable(&self) -> Result<()> {
-        ensure!(self.mode != Mode::ReadOnly, Fault::OpenReadOnly);
+        ensure!(self.mode != Mode::ReadOnly || self.is_amending.get(), Fault::OpenReadOnly);
         ensure!(!self.state.borrow().is_broken, Fault::Broken);
         Ok(())
     }

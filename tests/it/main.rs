@@ -27,6 +27,7 @@ mod mutation;
 mod other_programs;
 mod prompt;
 mod random_scripts;
+mod recovery;
 mod safety;
 mod sandbox;
 mod scripts;

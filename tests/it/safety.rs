@@ -30,7 +30,7 @@ fn what_cannot_be_kept_valid_is_not_written() {
     for (make, reason) in [
         ("mke2fs -qF -t ext4 -O bigalloc disk 4M", "bigalloc"),
         (
-            "mke2fs -qF -t ext3 disk 4M; debugfs -w -R 'feature needs_recovery' disk",
+            "mke2fs -qF -t ext2 disk 4M; debugfs -w -R 'feature needs_recovery' disk",
             "journal needs recovery",
         ),
         ("mke2fs -qF -t ext2 disk 4M; debugfs -w -R 'ssv state 0' disk", "not cleanly unmounted"),

@@ -24,8 +24,11 @@ pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) 
     let mut dot_dots = Vec::new();
     for index in 0..pass.census.inodes.len() {
         let seen = &pass.census.inodes[index];
+        // One that was removed while it was in use has no entries that count.
+        let is_orphan = seen.reserved && seen.links == Some(0);
         if seen.kind == FileType::Directory
             && !seen.is_unreadable()
+            && !is_orphan
             && let directory = fs.inode(seen.number)?
             && let Some(named) = pass.check_directory(&directory)?
         {

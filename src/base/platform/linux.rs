@@ -150,3 +150,14 @@ pub fn drop_cached_pages(device: &File) {
     let _ = device.sync_data();
     let _ = fs::fadvise(device, 0, None, fs::Advice::DontNeed);
 }
+
+/// The name of a loop device that has this file behind it.
+pub fn loop_device_on(file: &File) -> Option<String> {
+    let path = current_path(file)?;
+    let is_on_file = |device: &std::fs::DirEntry| {
+        let backing = std::fs::read(device.path().join("loop/backing_file")).unwrap_or_default();
+        backing.strip_suffix(b"\n") == Some(path.as_os_str().as_encoded_bytes())
+    };
+    let device = std::fs::read_dir("/sys/block").ok()?.flatten().find(is_on_file)?;
+    Some(device.file_name().to_string_lossy().into_owned())
+}

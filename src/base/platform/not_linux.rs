@@ -71,3 +71,7 @@ pub fn device_activity(_device: &File) -> Option<String> {
 }
 
 pub fn drop_cached_pages(_device: &File) {}
+
+pub fn loop_device_on(_file: &File) -> Option<String> {
+    None
+}

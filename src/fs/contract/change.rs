@@ -3,7 +3,7 @@
 use super::node::{Attributes, NewNode};
 use super::read::{Read, no_attributes};
 use crate::base::clock::Time;
-use crate::base::{BlockNo, Error, InodeNo, Result};
+use crate::base::{BlockNo, Error, InodeNo, Message, Result};
 
 errors! {
     enum Fault {
@@ -26,6 +26,12 @@ pub struct Name<'a> {
 /// Callers have checked the format's rules, and that names exist or do not. Any error rolls the
 /// whole command back, so no method needs to clean up after itself.
 pub trait Change: Read {
+    /// Finishes what a power cut left half done, and says so in `notices`. It is called once after
+    /// opening, unless that was for reading only. If it returns true, open the volume afresh.
+    fn recover(&self, _notices: &mut Vec<Message>) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Fails if changing this file system could damage it.
     fn check_changeable(&self) -> Result<()> {
         Ok(())

@@ -3,16 +3,15 @@
 
 use super::Ext;
 use super::policy::Effect;
-use super::records::features::{DIR_NLINK, FLEX_BG, Features, HAS_JOURNAL, MMP, NEEDS_RECOVERY};
+use super::records::features::{DIR_NLINK, FLEX_BG, Features, MMP};
 use super::records::{inode, mmp, superblock};
 use crate::base::clock::Time;
-use crate::base::{BlockNo, InodeNo, Result, Role};
+use crate::base::{BlockNo, InodeNo, Message, Result, Role};
 use crate::fs::common::unix::{self, Unix};
 use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, disk_full};
 
 errors! {
     enum Fault {
-        ReadOnly NeedsRecovery => "cannot write: its journal needs recovery; run e2fsck on it first";
         ReadOnly Features { features: Features }
             => "cannot write: fsdive does not write ext4 with {}", features.names().join(", ");
         ReadOnly InUse
@@ -34,11 +33,15 @@ errors! {
 impl Ext {
     /// Fails unless we understand all that a writer must, and the disk is whole and at rest.
     fn check_fit_to_write(&self) -> Result<()> {
+        self.check_fit_once_recovered()?;
+        self.check_recovered()
+    }
+
+    /// All that recovery cannot put right, and that recovery itself relies on.
+    pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
         let geometry = &self.geometry;
         let bytes = self.read_superblock(0)?;
 
-        ensure!(!geometry.has(NEEDS_RECOVERY), Fault::NeedsRecovery);
-        ensure!(!(geometry.has(HAS_JOURNAL) && self.journal_has_work()?), Fault::NeedsRecovery);
         let features = geometry.features.unwritable();
         ensure!(features == Features::default(), Fault::Features { features });
         ensure!(!geometry.is_hurd(), Fault::Hurd);
@@ -46,17 +49,23 @@ impl Ext {
         ensure!(self.volume.blocks_present() >= geometry.blocks, Fault::Truncated);
 
         let state = superblock::STATE.get(&bytes);
-        let has_orphans = superblock::LAST_ORPHAN.get(&bytes) != 0;
         ensure!(state & superblock::HAS_ERRORS == 0, Fault::HasErrors);
-        ensure!(state & superblock::CLEAN != 0 && !has_orphans, Fault::NotClean);
+        ensure!(state & superblock::CLEAN != 0, Fault::NotClean);
 
-        for group in 0..geometry.groups {
+        self.check_layout()?;
+        self.check_journal_sound()?;
+        ensure!(!self.is_claimed_by_mmp()?, Fault::InUse);
+        Ok(())
+    }
+
+    /// Fails unless the allocators can trust every descriptor.
+    pub(super) fn check_layout(&self) -> Result<()> {
+        for group in 0..self.geometry.groups {
             self.check_group_layout(group)?;
         }
-        if geometry.has(FLEX_BG) {
+        if self.geometry.has(FLEX_BG) {
             self.check_structures_apart()?;
         }
-        ensure!(!self.is_claimed_by_mmp()?, Fault::InUse);
         Ok(())
     }
 
@@ -108,6 +117,10 @@ impl Unix for Ext {
 }
 
 impl Change for Ext {
+    fn recover(&self, notices: &mut Vec<Message>) -> Result<bool> {
+        self.recover_disk(notices)
+    }
+
     fn check_changeable(&self) -> Result<()> {
         if !self.is_known_changeable.get() {
             self.check_fit_to_write()?;

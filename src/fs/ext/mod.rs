@@ -90,6 +90,8 @@ struct Ext {
     rules: Rules,
     /// Groups whose descriptors are followed although they are damaged. Only `check` has any.
     damaged_groups: BTreeMap<u32, groups::Lost>,
+    /// How the journal's replay went, if it needed one when the volume was opened.
+    replay: Option<Result<journal::Replay>>,
 
     // The rest is only what has been worked out before, to save doing it again.
     /// The group last asked about, and where its inode table is.
@@ -139,6 +141,7 @@ impl Ext {
             rules: rules_for(&geometry),
             geometry,
             damaged_groups: BTreeMap::new(),
+            replay: None,
             last_table: Cell::default(),
             record_at_hand: RefCell::default(),
             name_caches: RefCell::default(),

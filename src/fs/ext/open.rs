@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use super::Ext;
-use super::journal::Replay;
 use super::records::features::NEEDS_RECOVERY;
 use super::records::geometry::Geometry;
 use super::records::superblock;
@@ -38,9 +37,6 @@ messages! {
     enum Notice {
         BackupSurvives { block: BlockNo } [open_with(*block)]
             => "a backup of the ext superblock survives";
-        Replayed { replay: Replay } => "the journal needs recovery: {replay}; the file is untouched";
-        NotReplayed { cause: Error }
-            => "the journal needs recovery but cannot be replayed ({cause}); files may be stale";
         Truncated { first: u64, last: u64, bytes: u64 }
             => "the image is truncated: blocks {first}-{last} are missing ({})", text::size(*bytes);
     }
@@ -118,18 +114,21 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let mut fs = Ext::new(volume.clone(), find_geometry(volume.device(), &options.settings)?);
     let mut notices: Vec<Message> = Vec::new();
 
-    // Writing is refused while the journal needs recovery, so there is nothing to replay for.
     let needs_recovery = fs.geometry.has(NEEDS_RECOVERY) && fs.geometry.source_group == 0;
-    if needs_recovery && !options.again && volume.mode() != Mode::Write {
-        notices.push(match fs.replay_journal() {
-            Ok(replay) => Notice::Replayed { replay }.into(),
+    let mut replay = None;
+    if needs_recovery && !options.again {
+        replay = match fs.replay_journal() {
             Err(error) if error.stops_command() => return Err(error),
-            Err(cause) => Notice::NotReplayed { cause }.into(),
-        });
+            outcome => Some(outcome),
+        };
     }
     // The volume may by now have a newer superblock than the device.
     if needs_recovery || options.again {
-        fs = Ext::new(volume.clone(), fs.current_geometry()?);
+        fs = Ext { replay, ..Ext::new(volume.clone(), fs.current_geometry()?) };
+    }
+    // In the other modes a recovery follows, which tells the whole story.
+    if volume.mode() == Mode::ReadOnly {
+        notices.extend(fs.replay_notice());
     }
 
     let (present, blocks) = (volume.blocks_present(), fs.geometry.blocks);

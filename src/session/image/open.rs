@@ -11,7 +11,7 @@ use super::contents::Probe;
 use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
 use super::{Image, Mounted};
-use crate::base::{Environment, Error, Message, Result, text};
+use crate::base::{Environment, Error, Message, Result, platform, text};
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
 use crate::fs::{OpenOptions, Sample, registry};
 use crate::volume::{Mode, Volume};
@@ -22,6 +22,9 @@ const PATIENCE: Duration = Duration::from_secs(1);
 errors! {
     enum Fault {
         Invalid BuiltIn => "a built-in sample cannot change";
+        ReadOnly MayBeMounted { device: String }
+            => "cannot write: it looks mounted, and /dev/{device} is attached to it; \
+                detach that first";
     }
 }
 
@@ -41,7 +44,7 @@ impl Image {
         let earlier_file = earlier.and_then(|image| image.disk.own_file());
         let same_device = earlier_file
             .filter(|file| file.is_device() && file.access() == access && file.is_at(path));
-        Image::open_file(path, options, environment, progress, &|| match same_device {
+        Image::open_file(path, options, environment, progress, true, &|| match same_device {
             Some(file) => file.reopen(environment),
             None => HostFile::open(path, access, environment),
         })
@@ -64,7 +67,9 @@ impl Image {
         let environment = &self.environment;
         let path = if is_replaced { self.named_path().to_owned() } else { self.current_path() };
 
-        Image::open_file(&path, &self.options, environment, &|_, _| {}, &|| {
+        // If it has come to need recovery while we had it open, something has it mounted right now.
+        let may_recover = self.mode != Mode::Write;
+        Image::open_file(&path, &self.options, environment, &|_, _| {}, may_recover, &|| {
             if is_replaced {
                 HostFile::open(&file.path(), file.access(), environment)
             } else {
@@ -79,6 +84,7 @@ impl Image {
         options: &MountOptions,
         environment: &Arc<Environment>,
         progress: &dyn Fn(u64, u64),
+        may_recover: bool,
         open: &dyn Fn() -> Result<HostFile>,
     ) -> Result<Image> {
         let attempt = || -> Result<Image> {
@@ -86,7 +92,13 @@ impl Image {
             let follow_backing = options.follow_backing;
             let opening = Opening { environment, follow_backing, progress, notices: &mut notices };
             let disk = Disk::open(open()?, path, opening)?;
-            Image::on(disk, text::host_path(path).into_owned(), options, environment, notices)
+            let name = text::host_path(path).into_owned();
+            let mut image = Image::on(disk, name, options, environment, notices)?;
+            if may_recover && options.mode != Mode::ReadOnly {
+                image.recover()?;
+            }
+            image.start_writing()?;
+            Ok(image)
         };
 
         let start = Instant::now();
@@ -123,9 +135,6 @@ impl Image {
         match &mounted {
             Ok(Mounted { fs, start, .. }) => {
                 claim.check(&**fs, *start, &probe, options, &mut notices)?;
-                if options.mode == Mode::Write {
-                    fs.check_changeable()?;
-                }
             }
             Err(error) if error.stops_command() => return Err(error.clone()),
             Err(_) => {}
@@ -144,6 +153,36 @@ impl Image {
             environment: environment.clone(),
             saved: Cell::new(0),
         })
+    }
+
+    /// Has the file system recover from a power cut, so far in memory. Its claim has been checked.
+    fn recover(&mut self) -> Result<()> {
+        let Ok(Mounted { fs, .. }) = &self.mounted else { return Ok(()) };
+        if fs.recover(&mut self.notices)? {
+            self.check_not_attached()?;
+            self.reload();
+        }
+        check_undisturbed(&self.disk)
+    }
+
+    /// A disk that is mounted right now looks just like one whose power was cut.
+    fn check_not_attached(&self) -> Result<()> {
+        if self.mode == Mode::Write
+            && let Some(file) = self.disk.own_file()
+            && let Some(device) = platform::loop_device_on(file.handle())
+        {
+            bail!(Fault::MayBeMounted { device });
+        }
+        Ok(())
+    }
+
+    /// In write mode, fails unless the file system may be changed, and then writes any recovery.
+    fn start_writing(&self) -> Result<()> {
+        if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
+            fs.check_changeable()?;
+            volume.commit()?;
+        }
+        Ok(())
     }
 
     /// If the superblock has been ruined, the old reading of it stays, so that `undo` can work.

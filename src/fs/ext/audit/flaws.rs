@@ -6,7 +6,6 @@ use crate::base::{BlockNo, FileBlock, InodeNo, Role, Run};
 messages! {
     pub enum Flaw {
         // The superblock and its copies.
-        NeedsRecovery => "the journal needs recovery; this checks the state after replaying it";
         MarkedErrors => "a kernel marked it as having errors";
         NotClean => "it was not cleanly unmounted";
         Orphans { count: u64 }

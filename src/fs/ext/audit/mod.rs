@@ -30,16 +30,14 @@ const GEOMETRY: [Field; 7] = [
 impl Ext {
     fn audit_superblock(&self, bytes: &[u8], findings: &mut Findings) -> Result<()> {
         let state = superblock::STATE.get(bytes);
-        if self.geometry.has(features::NEEDS_RECOVERY) {
-            findings.note(Code::Journal, Flaw::NeedsRecovery);
-        } else if state & superblock::HAS_ERRORS != 0 {
+        if state & superblock::HAS_ERRORS != 0 {
             findings.note(Code::Superblock, Flaw::MarkedErrors);
         } else if state & superblock::CLEAN == 0 {
             findings.note(Code::Superblock, Flaw::NotClean);
         }
 
         self.audit_unused_fields(bytes, findings);
-        findings.damage(Code::Journal, None, self.verify_journal())?;
+        self.audit_journal(findings)?;
         if !self.orphans().is_empty() {
             findings.note(Code::Superblock, Flaw::Orphans { count: self.orphans().len() as u64 });
         }

@@ -21,6 +21,7 @@ errors! {
     enum Fault {
         Corrupt MarkedFree { block: BlockNo } [Advice::RunCheck]
             => "block {block} is in use but marked free";
+        Corrupt Taken { block: BlockNo } => "block {block} is in use already";
         Corrupt OffersStructure { block: BlockNo, role: Role }
             => "the block bitmap offers block {block}, which holds the {role}";
     }
@@ -91,6 +92,24 @@ impl Ext {
         let limit = blocks.count.min(first + most);
         let end = bitmap::find(&map, first..limit, true).unwrap_or(limit);
         Ok(Some(Run::new(blocks.start + first, end - first)))
+    }
+
+    /// Takes these very blocks, which hold a file's data already.
+    pub(in crate::fs::ext) fn claim_blocks(&self, run: Run) -> Result<()> {
+        for (number, part) in self.split_by_group(run) {
+            let group = self.raw_group(number)?;
+            let first = self.geometry.group_blocks(number).start;
+
+            let bits = part.start - first..part.end() - first;
+            if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, bits, true) {
+                bail!(Fault::Taken { block: first + bit });
+            }
+            if let Some((block, role)) = self.structure_within(&group, part)? {
+                bail!(Fault::OffersStructure { block, role });
+            }
+            self.mark_blocks(&group, part, true)?;
+        }
+        Ok(())
     }
 
     pub(in crate::fs::ext) fn free_blocks(&self, run: Run) -> Result<()> {

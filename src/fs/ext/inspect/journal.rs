@@ -9,7 +9,7 @@ use crate::fs::Read;
 use crate::fs::ext::Ext;
 use crate::fs::ext::journal::records::{
     CHECKSUM_1, CHECKSUM_2, CHECKSUM_3, COMMIT, DESCRIPTOR, ESCAPED, FAST_COMMIT, LAST_TAG, MAGIC,
-    REVOKE, SAME_UUID, SUPERBLOCK_1, SUPERBLOCK_2, WIDE, header, start, tag,
+    REVOKE, SAME_UUID, SUPERBLOCK_1, SUPERBLOCK_2, WIDE, header, start, tag, tags_in,
 };
 use crate::fs::ext::records::superblock;
 
@@ -141,8 +141,7 @@ impl Shape {
         (body, Some(record("tail", tail, vec![only_shown::TAIL]).at(body.len())))
     }
 
-    /// A tag's fields, and its size, which with version 2 checksums takes in some padding.
-    fn tag(self) -> (Vec<Field>, usize) {
+    fn tag_fields(self) -> Vec<Field> {
         let is_version_2 = self.has(CHECKSUM_2) && !self.has(CHECKSUM_3);
         let mut fields = vec![tag::TARGET];
         if is_version_2 {
@@ -155,27 +154,16 @@ impl Shape {
         if self.has(CHECKSUM_3) {
             fields.push(hex(tag::SUM));
         }
-
-        let size = fields.last().map_or(0, Field::end) + if is_version_2 { 2 } else { 0 };
-        (fields, size)
+        fields
     }
 
     /// Tag N is for the Nth block after the descriptor.
     fn tags(self, block: &[u8]) -> Vec<Record> {
         let (body, tail) = self.split_tail(block);
-        let (fields, size) = self.tag();
-
         let mut records = Vec::new();
-        let mut at = header::SEQUENCE.end();
-        while let Some(bytes) = body.get(at..at + size) {
+        for place in tags_in(body, self.0) {
             let title = Title::Numbered("tag", records.len() as u64 + 1);
-            records.push(record(title, bytes, fields.clone()).at(at));
-
-            let flags = tag::FLAGS.get(bytes);
-            if flags & LAST_TAG != 0 {
-                break;
-            }
-            at += size + if flags & SAME_UUID == 0 { start::UUID.width() } else { 0 };
+            records.push(record(title, &body[place.clone()], self.tag_fields()).at(place.start));
         }
         records.extend(tail);
         records

@@ -1,23 +1,34 @@
-//! The journal of ext3 and ext4, which Linux calls jbd2.
+//! The journal of ext3 and ext4, which Linux calls jbd2, and all else that follows a power cut.
 //!
 //! Linux writes changed blocks to the journal first, and to their own places later. After a crash
-//! the journal may so hold newer blocks than the disk, and *replaying* it copies them over. We do
-//! that in memory only. `scan` finds the copies, and `orphans` the other work that a crash leaves.
+//! the journal may so hold newer blocks than the disk, and *replaying* it copies them over.
+//!
+//! | File | Its job |
+//! |---|---|
+//! | `scan` | finds the committed transactions |
+//! | `fast` | the fast commits that may follow them |
+//! | `replay` | lays both over the volume, in memory; enough for reading |
+//! | `orphans` | files that were half deleted or half truncated |
+//! | `recover` | finishes the job, so that the disk can be written |
+//! | `audit` | what `check` says about all this |
 
+mod audit;
+mod fast;
 mod orphans;
 pub(super) mod records;
+mod recover;
+mod replay;
 mod scan;
-
-use std::fmt;
 
 use rangemap::RangeMap;
 
+pub use replay::Replay;
+
 use super::Ext;
 use super::records::checksum::Crc;
-use super::records::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use super::records::superblock;
-use crate::base::text::counted;
-use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
+use crate::base::record::Field;
+use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::{Read, WHOLE_FILE};
 use crate::volume::{Block, Volume};
 use records::*;
@@ -29,9 +40,8 @@ errors! {
         Unsupported UnknownFeatures => "the journal has unknown features";
         Corrupt Checksum => "the journal's superblock fails its checksum";
         Corrupt TooShort => "the journal is shorter than it claims";
-        Corrupt FeatureDisagrees => "the has_journal feature and the superblock's journal do not agree";
-        Corrupt Unannounced => "the journal holds transactions, but needs_recovery is not set";
-        Unsupported External => "it is on another device";
+        Corrupt Impossible { field: &'static str, value: u64 }
+            => "the journal's {field} cannot be {value}";
     }
 }
 
@@ -47,9 +57,13 @@ struct Journal<'a> {
 }
 
 impl Journal<'_> {
-    fn read(&self, position: u64) -> Result<Block> {
+    fn block_at(&self, position: u64) -> Result<BlockNo> {
         let shift = self.shifts.get(&position).ok_or(Fault::MissingBlock { position })?;
-        self.volume.block(BlockNo(position.wrapping_add(*shift)), Role::Journal)
+        Ok(BlockNo(position.wrapping_add(*shift)))
+    }
+
+    fn read(&self, position: u64) -> Result<Block> {
+        self.volume.block(self.block_at(position)?, Role::Journal)
     }
 
     fn has(&self, feature: u64) -> bool {
@@ -59,29 +73,57 @@ impl Journal<'_> {
     fn is_empty(&self) -> bool {
         start::HEAD.get(&self.start) == 0
     }
-}
 
-/// How a replay went.
-#[derive(Clone, Copy, Debug)]
-pub enum Replay {
-    Empty,
-    Done { transactions: u64, damaged_blocks: u64, skipped_fast_commits: bool },
-}
+    /// The error with which a kernel gave the journal up, if one did.
+    fn recorded_error(&self) -> Option<i32> {
+        Some(start::ERROR.get_u32(&self.start) as i32).filter(|number| *number != 0)
+    }
 
-impl fmt::Display for Replay {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Replay::Done { transactions, damaged_blocks, skipped_fast_commits } = *self else {
-            return f.write_str("it holds no transactions");
+    /// Fails on a value that we could read past, but for which Linux or e2fsck rejects the journal.
+    fn check_fields(&self) -> Result<()> {
+        let insist = |field: Field, is_possible: &dyn Fn(u64) -> bool| {
+            let value = field.get(&self.start);
+            ensure!(is_possible(value), Fault::Impossible { field: field.name, value });
+            Ok::<_, Fault>(())
         };
-        write!(f, "replayed {} in memory", counted(transactions, "transaction"))?;
-        if damaged_blocks > 0 {
-            write!(f, ", without {}", counted(damaged_blocks, "damaged block"))?;
+
+        let length = start::LENGTH.get(&self.start);
+        insist(start::LENGTH, &|length| length >= FEWEST_BLOCKS)?;
+        insist(start::FIRST, &|first| first > 0 && first + FEWEST_BLOCKS <= length + 1)?;
+        insist(start::HEAD, &|head| head == 0 || self.ring().contains(&head))?;
+        if header::TYPE.get(&self.start) == SUPERBLOCK_1 {
+            return Ok(());
         }
-        if skipped_fast_commits {
-            f.write_str(", without any fast commits after them")?;
-        }
+
+        let is_summed = self.seed.is_some();
+        insist(start::FEATURES, &|_| !(self.has(CHECKSUM_2) && self.has(CHECKSUM_3)))?;
+        insist(start::OPTIONS, &|options| !is_summed || options & CHECKSUM_1 == 0)?;
+        insist(start::WRITER_FEATURES, &|features| features == 0)?;
+        insist(start::USERS, &|users| users <= 1)?;
+        insist(start::CHECKSUM_TYPE, &|kind| !is_summed || kind == CRC_32C)?;
+        insist(start::FAST_BLOCKS, &|blocks| blocks < length)?;
         Ok(())
     }
+
+    /// Marks the journal as holding nothing. Its old blocks stay, so the next transaction must have
+    /// a `sequence` that none of them has.
+    fn mark_empty(&self, sequence: u32) -> Result<()> {
+        self.volume.modify(self.block_at(0)?, Role::Journal, |bytes| {
+            start::HEAD.set(bytes, 0);
+            start::SEQUENCE.set(bytes, sequence.into());
+            // Linux declares this only while mounted, so that older kernels can take the disk.
+            if self.has(FAST_COMMIT) {
+                start::FEATURES.set(bytes, self.features & !FAST_COMMIT);
+            }
+            if self.seed.is_some() {
+                start::CHECKSUM.set(bytes, superblock_sum(bytes));
+            }
+        })
+    }
+}
+
+fn superblock_sum(block: &[u8]) -> u64 {
+    Crc::START.skipping(&block[..1024], &[start::CHECKSUM]).value()
 }
 
 impl Ext {
@@ -118,8 +160,7 @@ impl Ext {
         ensure!(!journal.has(!KNOWN_FEATURES), Fault::UnknownFeatures);
 
         if journal.has(CHECKSUM_2 | CHECKSUM_3) {
-            let sum = Crc::START.skipping(&first[..1024], &[start::CHECKSUM]);
-            ensure!(sum.value() == start::CHECKSUM.get(&first), Fault::Checksum);
+            ensure!(superblock_sum(&first) == start::CHECKSUM.get(&first), Fault::Checksum);
             journal.seed = Some(Crc::START.with(start::UUID.bytes(&first)));
         }
         let last = start::LENGTH.get(&first).wrapping_sub(1);
@@ -127,48 +168,5 @@ impl Ext {
 
         journal.start = first;
         Ok(Some(journal))
-    }
-
-    pub(super) fn journal_has_work(&self) -> Result<bool> {
-        Ok(self.open_journal()?.is_some_and(|journal| !journal.is_empty()))
-    }
-
-    /// Fails unless the superblock and the journal agree about it.
-    pub(super) fn verify_journal(&self) -> Result<()> {
-        let geometry = &self.geometry;
-        let is_named = superblock::JOURNAL_INODE.get(&geometry.superblock) != 0
-            || !is_zero(superblock::JOURNAL_UUID.bytes(&geometry.superblock));
-        ensure!(is_named == geometry.has(HAS_JOURNAL), Fault::FeatureDisagrees);
-        ensure!(!self.journal_has_work()? || geometry.has(NEEDS_RECOVERY), Fault::Unannounced);
-        Ok(())
-    }
-
-    /// Lays the newest good copy of each journalled block over the volume.
-    pub(super) fn replay_journal(&self) -> Result<Replay> {
-        let Some(journal) = self.open_journal()? else { bail!(Fault::External) };
-        if journal.is_empty() {
-            return Ok(Replay::Empty);
-        }
-
-        let committed = journal.scan()?;
-        let mut damaged_blocks = 0;
-        for (target, copies) in committed.copies {
-            for copy in copies.iter().rev() {
-                if let Some(bytes) = journal.contents(copy)?
-                    && target.0 < self.geometry.blocks
-                {
-                    self.volume.overlay(target, &bytes)?;
-                    break;
-                }
-                damaged_blocks += 1;
-            }
-        }
-
-        let skipped_fast_commits = journal.has(FAST_COMMIT);
-        Ok(Replay::Done {
-            transactions: committed.transactions,
-            damaged_blocks,
-            skipped_fast_commits,
-        })
     }
 }

@@ -34,6 +34,10 @@ pub struct Committed {
     /// For each block of the disk, oldest first.
     pub copies: BTreeMap<BlockNo, Vec<Logged>>,
     pub transactions: u64,
+    /// The transaction that was running, or at least is not among these.
+    pub next_sequence: u32,
+    /// That one was committed too, but cannot be believed.
+    pub ends_in_damage: bool,
 }
 
 /// One transaction that has its commit block.
@@ -41,11 +45,13 @@ pub struct Committed {
 struct Transaction {
     copies: Vec<(BlockNo, Logged)>,
     revoked: Vec<BlockNo>,
+    time: u64,
+    is_damaged: bool,
 }
 
 impl Journal<'_> {
     /// The positions that transactions use. Fast commits have the rest.
-    fn ring(&self) -> Range<u64> {
+    pub(super) fn ring(&self) -> Range<u64> {
         let fast_blocks = match start::FAST_BLOCKS.get(&self.start) {
             _ if !self.has(FAST_COMMIT) => 0,
             0 => DEFAULT_FAST_BLOCKS,
@@ -63,7 +69,17 @@ impl Journal<'_> {
         let mut positions = (head..ring.end).chain(ring.start..head);
         let mut sequence = start::SEQUENCE.get_u32(&self.start);
         let mut committed = Committed::default();
+        let mut time = 0;
         while let Some(transaction) = self.read_transaction(sequence, &mut positions)? {
+            if transaction.is_damaged {
+                // One from before the last is a leftover, and an unfinished one was never promised.
+                let is_unfinished = self.has(ASYNC_COMMIT)
+                    && self.read_transaction(sequence.wrapping_add(1), &mut positions)?.is_none();
+                committed.ends_in_damage = transaction.time >= time && !is_unfinished;
+                break;
+            }
+            time = transaction.time;
+
             for (target, copy) in transaction.copies {
                 committed.copies.entry(target).or_default().push(copy);
             }
@@ -73,10 +89,11 @@ impl Journal<'_> {
             committed.transactions += 1;
             sequence = sequence.wrapping_add(1);
         }
+        committed.next_sequence = sequence;
         Ok(committed)
     }
 
-    /// `None` if the blocks at these positions stop short of a whole, sound transaction.
+    /// `None` if the blocks at these positions stop short of a commit block.
     fn read_transaction(
         &self,
         sequence: u32,
@@ -96,9 +113,14 @@ impl Journal<'_> {
 
             match header::TYPE.get(&block) {
                 DESCRIPTOR => {
-                    let Some(body) = self.verified_body(&block) else { break };
+                    let (body, is_intact) = self.body_of(&block);
+                    transaction.is_damaged |= !is_intact;
                     old_sum.update(&block);
-                    for (tag, position) in self.tags(body).into_iter().zip(&mut *positions) {
+                    for (tag, position) in tags_in(body, self.features)
+                        .into_iter()
+                        .map(|place| &body[place])
+                        .zip(&mut *positions)
+                    {
                         if has_old_sum {
                             old_sum.update(&self.read(position)?);
                         }
@@ -106,9 +128,11 @@ impl Journal<'_> {
                     }
                 }
                 REVOKE => {
-                    let Some(body) = self.verified_body(&block) else { break };
-                    let Some(revoked) = self.revoked_in(body) else { break };
-                    transaction.revoked.extend(revoked);
+                    let (body, is_intact) = self.body_of(&block);
+                    match self.revoked_in(body) {
+                        Some(revoked) if is_intact => transaction.revoked.extend(revoked),
+                        _ => transaction.is_damaged = true,
+                    }
                 }
                 COMMIT => {
                     let stored = header::COMMIT_SUM.get(&block);
@@ -120,7 +144,9 @@ impl Journal<'_> {
                             !has_old_sum || stored == 0 || stored == u64::from(old_sum.finalize())
                         }
                     };
-                    return Ok(if is_intact { Some(transaction) } else { None });
+                    transaction.is_damaged |= !is_intact;
+                    transaction.time = header::COMMIT_TIME.get(&block);
+                    return Ok(Some(transaction));
                 }
                 _ => break,
             }
@@ -128,36 +154,11 @@ impl Journal<'_> {
         Ok(None)
     }
 
-    /// A descriptor or revoke block without the checksum at its end, if that is right.
-    fn verified_body<'b>(&self, block: &'b [u8]) -> Option<&'b [u8]> {
-        let Some(seed) = self.seed else { return Some(block) };
+    /// A descriptor or revoke block without the checksum at its end, and whether that is right.
+    fn body_of<'b>(&self, block: &'b [u8]) -> (&'b [u8], bool) {
+        let Some(seed) = self.seed else { return (block, true) };
         let sum = Field { offset: block.len() - 4, ..tag::SUM };
-        let is_intact = seed.skipping(block, &[sum]).value() == sum.get(block);
-        if is_intact { Some(&block[..sum.offset]) } else { None }
-    }
-
-    fn tag_size(&self) -> usize {
-        if self.has(CHECKSUM_3) {
-            return 16;
-        }
-        let upper_half = if self.has(WIDE) { 4 } else { 0 };
-        let padding = if self.has(CHECKSUM_2) { 2 } else { 0 };
-        8 + upper_half + padding
-    }
-
-    fn tags<'b>(&self, body: &'b [u8]) -> Vec<&'b [u8]> {
-        let mut tags = Vec::new();
-        let mut at = header::SEQUENCE.end();
-        while let Some(tag) = body.get(at..at + self.tag_size()) {
-            tags.push(tag);
-            let flags = tag::FLAGS.get(tag);
-            if flags & LAST_TAG != 0 {
-                break;
-            }
-            let uuid = if flags & SAME_UUID == 0 { 16 } else { 0 };
-            at += tag.len() + uuid;
-        }
-        tags
+        (&block[..sum.offset], seed.skipping(block, &[sum]).value() == sum.get(block))
     }
 
     fn parse_tag(&self, tag: &[u8], position: u64, sequence: u32) -> (BlockNo, Logged) {

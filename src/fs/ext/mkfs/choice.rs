@@ -97,7 +97,7 @@ impl Choice {
             let feature = Feature::named(name).filter(|feature| makeable().has(*feature));
             let feature = feature.ok_or_else(|| Fault::Unknown { name: name.to_vec() })?;
             features = if word.starts_with(b"^") {
-                features.without(feature)
+                features.without(&[feature])
             } else {
                 features.with(&[feature])
             };
@@ -108,10 +108,10 @@ impl Choice {
         }
         // Each of these takes the place of the other.
         if features.has(METADATA_CHECKSUM) {
-            features = features.without(GROUP_CHECKSUM);
+            features = features.without(&[GROUP_CHECKSUM]);
         }
         if features.has(META_BG) || !features.has(SPARSE_SUPER) {
-            features = features.without(RESIZE_INODE);
+            features = features.without(&[RESIZE_INODE]);
         }
         Ok(Choice { variety, features })
     }

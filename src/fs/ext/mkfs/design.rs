@@ -2,7 +2,7 @@
 
 use super::choice::{Choice, Variety};
 use crate::base::{KIB, MIB, Result, text};
-use crate::fs::ext::records::features::{self, Feature, Features};
+use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{checksum, inode, superblock};
 use crate::fs::{MakeOptions, Settings, settings};
@@ -221,7 +221,7 @@ fn allow_growth(bytes: &mut [u8], block_size: u64, blocks: u64, cut: &Division, 
 /// blocks.
 fn set_features(bytes: &mut [u8], choice: Choice, blocks: u64) {
     let later = [features::HAS_JOURNAL, features::RESIZE_INODE, features::INLINE_DATA];
-    superblock::set_features(bytes, later.into_iter().fold(choice.features, Features::without));
+    superblock::set_features(bytes, choice.features.without(&later));
 
     for (feature, field, value) in [
         (features::BIT_64, superblock::BLOCKS_HIGH, blocks >> 32),

@@ -22,6 +22,8 @@ pub struct Crc(u32);
 
 impl Crc {
     pub const START: Crc = Crc(!0);
+    /// Where the checksum of a fast commit starts.
+    pub const ZERO: Crc = Crc(0);
 
     /// Where a file system's checksums start. If that is stored, the UUID can change without every
     /// checksum changing too.

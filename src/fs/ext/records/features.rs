@@ -41,6 +41,7 @@ pub const EXT_ATTR: Feature = Feature::Compatible(0x8);
 pub const RESIZE_INODE: Feature = Feature::Compatible(0x10);
 pub const DIR_INDEX: Feature = Feature::Compatible(0x20);
 pub const SPARSE_SUPER2: Feature = Feature::Compatible(0x200);
+pub const ORPHAN_FILE: Feature = Feature::Compatible(0x1000);
 pub const FILETYPE: Feature = Feature::Incompatible(0x2);
 pub const NEEDS_RECOVERY: Feature = Feature::Incompatible(0x4);
 pub const JOURNAL_DEVICE: Feature = Feature::Incompatible(0x8);
@@ -141,13 +142,13 @@ impl Features {
         self
     }
 
-    pub fn without(mut self, feature: Feature) -> Features {
-        match feature {
-            Feature::Compatible(bit) => self.compatible &= !bit,
-            Feature::Incompatible(bit) => self.incompatible &= !bit,
-            Feature::ReadOnly(bit) => self.read_only &= !bit,
+    pub fn without(self, features: &[Feature]) -> Features {
+        let gone = Features::default().with(features);
+        Features {
+            compatible: self.compatible & !gone.compatible,
+            incompatible: self.incompatible & !gone.incompatible,
+            read_only: self.read_only & !gone.read_only,
         }
-        self
     }
 
     #[inline]
