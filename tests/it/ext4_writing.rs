@@ -281,10 +281,12 @@ fn a_fresh_checksum_never_hides_damage() {
         return;
     }
     let here = Sandbox::new();
-    for (column, script) in [("block_bitmap", "mkdir d"), ("inode_bitmap", "touch f")] {
+    for (column, byte, script) in
+        [("block_bitmap", 1000, "mkdir d"), ("inode_bitmap", 100, "touch f")]
+    {
         make(&here, "-b 1024", "8M");
         let block = here.objects("disk", "groups")[0][column].as_u64().unwrap();
-        here.patch("disk", block * 1024 + 100, &[0x55]);
+        here.patch("disk", block * 1024 + byte, &[0x55]);
         here.refuses("disk", script, "fails its checksum");
     }
 }

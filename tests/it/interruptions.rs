@@ -8,7 +8,8 @@ use crate::tools::{have, is_root};
 /// Runs fsdive slowly, sends it `signal` at its fifth `call`, and returns its status.
 fn signalled(here: &Sandbox, signal: &str, call: &str, arguments: &str) -> String {
     let strace = format!("strace -o /dev/null -e inject={call}:signal={signal}:when=5");
-    here.sh(&format!("{strace} $fsdive {arguments} || echo $?"))
+    // The tests themselves may be running under nohup, whose choice fsdive would respect.
+    here.sh(&format!("env --default-signal={signal} {strace} $fsdive {arguments} || echo $?"))
 }
 
 #[test]
