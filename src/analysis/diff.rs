@@ -131,7 +131,7 @@ fn compare_fields(old: &Record, new: &Record) -> Vec<FieldDifference> {
 
         let parts = match field.encoding {
             Encoding::Bitmap(_) => compare_bitmaps(before, after),
-            Encoding::Array(..) => {
+            Encoding::Array(..) | Encoding::BeArray(..) => {
                 compare_arrays(&field.values(&old.bytes), &field.values(&new.bytes))
             }
             _ => vec![Part::Whole],

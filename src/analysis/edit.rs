@@ -62,7 +62,7 @@ fn field_named(record: &Record, typed: &[u8]) -> Result<Field> {
         let known = record.present().map(Field::short_name).collect();
         bail!(Fault::NoSuchField { name: typed.to_vec(), known });
     };
-    let Encoding::Array(count, _) = field.encoding else {
+    let (Encoding::Array(count, _) | Encoding::BeArray(count, _)) = field.encoding else {
         ensure!(index.is_none(), Fault::NotAnArray { name: name.to_owned() });
         return Ok(*field);
     };

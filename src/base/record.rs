@@ -22,6 +22,8 @@ pub enum Encoding {
     Pdp,
     /// So many little-endian integers (first) of so many bytes (second).
     Array(usize, usize),
+    /// The same, big-endian.
+    BeArray(usize, usize),
     /// So many bytes of bits, the least significant first.
     Bitmap(usize),
     /// NUL-padded text.
@@ -67,7 +69,7 @@ impl Field {
         match self.encoding {
             Encoding::Le(n) | Encoding::Be(n) | Encoding::Text(n) => n,
             Encoding::Bytes(n) | Encoding::Bitmap(n) => n,
-            Encoding::Array(count, each) => count * each,
+            Encoding::Array(count, each) | Encoding::BeArray(count, each) => count * each,
             Encoding::Pdp => 4,
             Encoding::Uuid | Encoding::Guid => 16,
         }
@@ -166,13 +168,29 @@ impl Field {
             Encoding::Array(_, each) => {
                 Field { offset: self.offset + index * each, encoding: Encoding::Le(each), ..*self }
             }
+            Encoding::BeArray(_, each) => {
+                Field { offset: self.offset + index * each, encoding: Encoding::Be(each), ..*self }
+            }
             _ => *self,
         }
     }
 
+    /// The same field as a big-endian machine stores it.
+    pub const fn big_endian(&self) -> Field {
+        let encoding = match self.encoding {
+            Encoding::Le(width) => Encoding::Be(width),
+            Encoding::Array(count, each) => Encoding::BeArray(count, each),
+            other => other,
+        };
+        Field { encoding, ..*self }
+    }
+
     /// The numbers in the field: one, unless it is an array.
     pub fn values(&self, record: &[u8]) -> Vec<u64> {
-        let count = if let Encoding::Array(count, _) = self.encoding { count } else { 1 };
+        let count = match self.encoding {
+            Encoding::Array(count, _) | Encoding::BeArray(count, _) => count,
+            _ => 1,
+        };
         (0..count).map(|index| self.at(index).get(record)).collect()
     }
 
@@ -186,7 +204,7 @@ impl Field {
 pub fn short_name(name: &str) -> &str {
     let prefixes = ["i_", "s_", "bg_"];
     let bare = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
-    if matches!(bare, "links_count" | "nlink") { "links" } else { bare }
+    if matches!(bare, "links_count" | "nlink" | "nlinks") { "links" } else { bare }
 }
 
 /// The number in up to eight bytes, the least significant first.

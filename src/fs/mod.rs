@@ -14,6 +14,7 @@ pub mod registry;
 mod ecs150;
 mod ext;
 mod ifile;
+mod minix;
 mod v6;
 
 pub use common::{content, directory};
@@ -21,4 +22,5 @@ pub use contract::*;
 
 /// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and
 /// its name here.
-pub static FORMATS: &[&Format] = &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT];
+pub static FORMATS: &[&Format] =
+    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT];

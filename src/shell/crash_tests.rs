@@ -140,7 +140,7 @@ impl Rig {
         let image = base.join("image").with_extension(container.format());
         make(&image);
 
-        let nested = matches!(format, "ext2" | "ext4" | "v6");
+        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix");
         let lines: Vec<&str> = SCRIPT
             .lines()
             .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
@@ -325,6 +325,11 @@ fn recovering_ext4_is_all_or_nothing() {
 #[test]
 fn v6_survives() {
     Rig::new("v6", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn minix_survives() {
+    Rig::new("minix", Kind::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]

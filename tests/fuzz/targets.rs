@@ -19,9 +19,10 @@ pub enum Target {
     V6,
     Ecs150,
     Ifile,
+    Minix,
 }
 
-pub const ALL: [(&str, Target); 8] = [
+pub const ALL: [(&str, Target); 9] = [
     ("grammar", Target::Grammar),
     ("containers", Target::Containers),
     ("partitions", Target::Partitions),
@@ -30,6 +31,7 @@ pub const ALL: [(&str, Target); 8] = [
     ("v6", Target::V6),
     ("ecs150", Target::Ecs150),
     ("ifile", Target::Ifile),
+    ("minix", Target::Minix),
 ];
 
 const SECTOR: usize = 512;
@@ -254,6 +256,11 @@ impl Bench {
             Target::V6 => maker.mkfs("v6", "150K"),
             Target::Ecs150 => maker.mkfs("ecs150", "--blocks 16"),
             Target::Ifile => maker.mkfs("ifile", ""),
+            Target::Minix => {
+                maker.mkfs("minix1", "150K -o names=14");
+                maker.mkfs("minix2", "150K");
+                maker.mkfs("minix3", "300K --block-size 2048 -o zone-size=4096");
+            }
         }
         let seeds = maker.1.into_iter().map(Seed::new).collect();
         Bench { target, folder, seeds }
@@ -291,6 +298,7 @@ impl Bench {
         let mut arguments = vec![if really { "-w" } else { "-s" }, "-k", "--no-host"];
         arguments.extend(match self.target {
             Target::V6 if choice >= 128 => &["-t", "v6"][..],
+            Target::Minix if choice >= 128 => &["-t", "minix"],
             Target::Ifile if choice >= 128 => &["-t", "ifile"],
             _ => &[],
         });

@@ -22,6 +22,7 @@ mod formats;
 mod habits;
 mod interruptions;
 mod manual;
+mod minix;
 mod model;
 mod mutation;
 mod other_programs;

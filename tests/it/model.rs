@@ -311,3 +311,6 @@ pub const ECS150: Format = Format {
 };
 pub const IFILE: Format =
     Format { name: "ifile", ballast: 31, directories: false, largest_file: 2 << 20, ..NESTED };
+pub const MINIX1: Format = Format { name: "minix1", options: "2M -o names=14", ..NESTED };
+pub const MINIX3: Format = Format { name: "minix3", options: "2M", ..NESTED };
+pub const MINIX_ZONES: Format = Format { name: "minix with large zones", ..NESTED };

@@ -113,3 +113,17 @@ fn ecs150_agrees_with_the_model() {
 fn ifile_agrees_with_the_model() {
     agrees_with_the_model(&model::IFILE);
 }
+
+#[test]
+fn minix_agrees_with_the_model() {
+    agrees_with_the_model(&model::MINIX1);
+    agrees_with_the_model(&model::MINIX3);
+}
+
+#[test]
+fn minix_agrees_with_the_model_in_large_zones() {
+    agrees_on_each_disk(&model::MINIX_ZONES, 12, |here, seed| {
+        let (version, zone) = (1 + seed % 3, 2048 << (seed % 4));
+        here.ok("", &format!("mkfs minix{version} disk 2M -o zone-size={zone} --force"));
+    });
+}

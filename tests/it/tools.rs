@@ -101,6 +101,12 @@ impl Judge {
                 Judge::python(Some(ours), "ifile.py", &["error"])
             }
             "ifile" => Judge::Missing,
+            "minix" | "minix1" | "minix2" | "minix3" if have("fsck.minix") => {
+                Judge::Outside("fsck.minix -f".to_owned(), &["marked", "bad", "Bad", "Zone"])
+            }
+            "minix" | "minix1" | "minix2" | "minix3" => Judge::Missing,
+            // `fsck.minix` refuses zones larger than blocks, and we know of no other checker.
+            "minix with large zones" => Judge::Missing,
             _ => panic!("there is no judge for the format {format}"),
         }
     }

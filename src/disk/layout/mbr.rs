@@ -1,5 +1,6 @@
 //! The PC partition table: four entries at the end of sector 0. An extended partition holds a
-//! linked list of further tables, each with one logical partition and a link to the next.
+//! linked list of further tables, each with one logical partition and a link to the next. A
+//! MINIX partition may start with one more table, of up to four subpartitions.
 
 use super::foreign;
 use super::partition::{Partition, Scheme, Table};
@@ -15,6 +16,7 @@ const TABLE_END: usize = TABLE + 4 * ENTRY_SIZE;
 const DISK_ID: usize = 440;
 const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xaa];
 const ACTIVE: u64 = 0x80;
+const MINIX: u64 = 0x81;
 const LINUX: u64 = 0x83;
 const PROTECTIVE: u64 = 0xee;
 const FIRST_LOGICAL: u32 = 5;
@@ -29,6 +31,7 @@ const TYPES: &[(u64, &str)] = &[
     (0x0c, "FAT32"),
     (0x0e, "FAT16"),
     (0x0f, "extended"),
+    (MINIX, "Minix"),
     (0x82, "Linux swap"),
     (LINUX, "Linux"),
     (0x85, "extended"),
@@ -147,7 +150,40 @@ pub fn read(disk: &dyn Device, first_sector: &[u8], sector_size: u64) -> Option<
             table.notices.push(Notice::BrokenChain { why }.into());
         }
     }
+    for (index, entry) in entries(first_sector).iter().enumerate() {
+        if entry.type_code() == MINIX {
+            read_subpartitions(disk, index, &mut table);
+        }
+    }
     Some(table)
+}
+
+/// Adds the subpartitions of the primary partition at `index`, if it has any. As on Linux, they are
+/// numbered after all logical partitions, and every entry of MINIX's type takes a number.
+fn read_subpartitions(disk: &dyn Device, index: usize, table: &mut Table) {
+    let parent = table.partitions[index].bytes();
+    let Ok(sector) = disk.read_up_to(ByteOffset(parent.start), SECTOR) else { return };
+    if entries(&sector).is_empty() || entry::TYPE.get(&sector[TABLE..]) != MINIX {
+        return;
+    }
+
+    let slots = (0..).zip(sector[TABLE..TABLE_END].chunks(ENTRY_SIZE));
+    let all = slots.map(|(slot, bytes)| Entry { slot, bytes });
+    let last_number = table.partitions.last().map_or(0, |last| last.number);
+    let numbers = FIRST_LOGICAL.max(last_number + 1)..;
+    for (number, entry) in numbers.zip(all.filter(|entry| entry.type_code() == MINIX)) {
+        // Its start counts from that of the disk. Boot code can pass for an entry, but not for one
+        // that lies inside the parent.
+        let mut found = entry.partition(number, 0, table.sector_size);
+        found.entry.offset += parent.start as usize;
+        if found.length > 0 && parent.start < found.start && found.bytes().end <= parent.end {
+            table.partitions[index].extended = true;
+            table.partitions.push(found);
+        }
+    }
+    if table.partitions[index].extended {
+        table.own_bytes.push(parent.start..parent.start + SECTOR);
+    }
 }
 
 /// Follows the chain of tables in one extended partition.
@@ -240,6 +276,20 @@ mod tests {
         assert_eq!(found, [(1, 1), (5, 11), (6, 32)]);
         assert!(table.notices[0].to_string().ends_with("loops back to sector 10"));
         assert_eq!(table.overlaps().unwrap().to_string(), "partitions 1 and 5 overlap");
+    }
+
+    #[test]
+    fn subpartitions_follow_the_logical_ones_and_lie_inside_their_parent() {
+        let mut disk = vec![0; 64 * 512];
+        put_table(&mut disk, 0, &[[MINIX, 1, 29], [5, 30, 20], [MINIX, 50, 14]]);
+        put_table(&mut disk, 1, &[[MINIX, 2, 8], [MINIX, 10, 21], [MINIX, 20, 10]]);
+        put_table(&mut disk, 30, &[[LINUX, 1, 9]]);
+        put_table(&mut disk, 50, &[[MINIX, 1, 29]]);
+        let table = read(&Memory::new(disk.clone()), &disk[..512], 512).unwrap();
+
+        let found: Vec<_> = table.usable().map(|each| (each.number, each.start / 512)).collect();
+        assert_eq!(found, [(3, 50), (5, 31), (6, 2), (8, 20)]);
+        assert!(table.overlaps().is_none());
     }
 
     #[test]

@@ -38,7 +38,7 @@ pub struct Partition {
     pub type_name: &'static str,
     pub label: Vec<u8>,
     pub bootable: bool,
-    /// Holds logical partitions instead of a file system.
+    /// Holds logical partitions or subpartitions instead of a file system.
     pub extended: bool,
     /// The entry as it is stored.
     pub entry: Record,

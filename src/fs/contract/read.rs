@@ -87,6 +87,11 @@ pub trait Read {
         Ok(Vec::new())
     }
 
+    /// The largest gid, where that has less room than [`Rules::largest_id`] gives a uid.
+    fn largest_gid(&self) -> Option<u32> {
+        None
+    }
+
     /// Drops whatever was remembered of the volume, which has changed behind the format's back.
     fn forget(&self) {}
 

@@ -142,6 +142,7 @@ impl Ifile {
             role: file.role(),
             // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
             valid: (BITMAP.0 + 1..BLOCKS).into(),
+            zone_shift: 0,
             may_repeat: false,
         }
     }

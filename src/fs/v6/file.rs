@@ -35,6 +35,7 @@ impl V6 {
             owner: file.number,
             role: file.role(),
             valid: self.data_blocks(),
+            zone_shift: 0,
             may_repeat: false,
         }
     }

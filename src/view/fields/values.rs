@@ -24,7 +24,9 @@ pub fn value_text(record: &Record, field: &Field) -> String {
         _ if is_zero(bytes) => "all 0".into(),
         Encoding::Bytes(_) => bytes_text(bytes),
         Encoding::Bitmap(_) => bitmap_text(bytes, record.first_index),
-        Encoding::Array(..) => array_text(&field.values(&record.bytes), record.first_index),
+        Encoding::Array(..) | Encoding::BeArray(..) => {
+            array_text(&field.values(&record.bytes), record.first_index)
+        }
     }
 }
 
@@ -101,7 +103,7 @@ pub fn value_json(record: &Record, field: &Field) -> Json {
     let bytes = field.bytes(&record.bytes);
     match field.encoding {
         Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => field.get(&record.bytes).into(),
-        Encoding::Array(..) => field.values(&record.bytes).into(),
+        Encoding::Array(..) | Encoding::BeArray(..) => field.values(&record.bytes).into(),
         Encoding::Text(_) => String::from_utf8_lossy(text::until_nul(bytes)).into(),
         Encoding::Uuid | Encoding::Guid => value_text(record, field).into(),
         Encoding::Bytes(_) | Encoding::Bitmap(_) => text::hex(bytes).into(),

@@ -65,24 +65,25 @@ impl PointerTree<'_> {
 
         let bytes = self.volume.block(holder, self.holder_role(slot))?;
         let indexes = (slot.index..self.pointers_per_block() as usize).take(most);
-        Ok(indexes.map(|index| self.shape.read_pointer(&bytes, index)).collect())
+        Ok(indexes.map(|index| self.read_pointer(&bytes, index)).collect())
     }
 
     fn pointer(&self, slot: Slot) -> Result<BlockNo> {
         Ok(self.pointers_from(slot, 1)?[0])
     }
 
-    /// Points `slot`, and as many after it as there are blocks, at the blocks of `run`.
+    /// Points `slot`, and as many after it as there are zones, at the zones of `run`.
     fn set_pointers(&mut self, slot: Slot, run: Run) -> Result<()> {
+        let zones = run.range().step_by(self.zone() as usize);
         let Some(holder) = slot.holder else {
-            for (root, block) in self.roots[slot.index..].iter_mut().zip(run.range()) {
+            for (root, block) in self.roots[slot.index..].iter_mut().zip(zones) {
                 *root = BlockNo(block);
             }
             return Ok(());
         };
         self.volume.modify(holder, self.holder_role(slot), |bytes| {
-            for (index, block) in (slot.index..).zip(run.range()) {
-                self.shape.slot(index).set(bytes, block);
+            for (index, block) in (slot.index..).zip(zones) {
+                self.shape.slot(index).set(bytes, block >> self.zone_shift);
             }
         })
     }
@@ -93,7 +94,7 @@ impl PointerTree<'_> {
         allocator.validate(run)
     }
 
-    /// Fills the hole under `slot`: a pointer block for each level, and then up to `most` blocks of
+    /// Fills the hole under `slot`: a pointer block for each level, and then up to `most` zones of
     /// data. It is all or nothing, since a branch with no data at its end would leak.
     fn add_branch(
         &mut self,
@@ -104,7 +105,7 @@ impl PointerTree<'_> {
         let mut branch = Vec::new();
         for level in (0..=slot.level).rev() {
             let wanted = if level == 0 { most } else { 1 };
-            let Some(run) = allocator.allocate(wanted)? else {
+            let Some(run) = allocator.allocate(wanted * self.zone())? else {
                 for taken in branch.into_iter().rev() {
                     allocator.free(taken)?;
                 }
@@ -127,12 +128,51 @@ impl PointerTree<'_> {
         Ok(branch.pop().map(|run| Mapped { run, is_fresh: true }))
     }
 
+    /// Finds or allocates up to `most` zones of the file, from the one that holds `block`.
+    fn map_zones(
+        &mut self,
+        block: FileBlock,
+        most: u64,
+        allocator: &dyn Allocator,
+    ) -> Result<Option<Mapped>> {
+        let Some(mut slot) = self.root_for(block) else { bail!(Fault::OutgrowsMap) };
+
+        // Go down through the pointer blocks. If one is missing, so is all below it.
+        while slot.level > 0 {
+            let below = self.pointer(slot)?;
+            if below == HOLE {
+                let per_block = self.pointers_per_block();
+                let room = per_block - slot.position / self.zone() % per_block;
+                return self.add_branch(slot, most.min(room), allocator);
+            }
+            self.validate(below.into(), allocator)?;
+            slot = self.slot_below(slot, below);
+        }
+
+        // These point at data: either a hole to fill, or blocks that the file has already.
+        let pointers = self.pointers_from(slot, most)?;
+        let start = pointers[0];
+        if start == HOLE {
+            let missing = pointers.iter().take_while(|pointer| **pointer == HOLE).count();
+            return self.add_branch(slot, missing as u64, allocator);
+        }
+
+        let mut run = Run::new(start, 0);
+        while pointers.get((run.count / self.zone()) as usize) == Some(&run.end()) {
+            run.count += self.zone();
+        }
+        self.validate(run, allocator)?;
+        Ok(Some(Mapped { run, is_fresh: false }))
+    }
+
     /// The data and pointer blocks that cover nothing before `end`.
     fn blocks_from(&self, end: FileBlock) -> Result<Vec<Run>> {
         let mut runs: Vec<Run> = Vec::new();
         self.search(end..WHOLE_FILE.end, &mut |step| {
             step.check_sound(self.owner)?;
-            if let Some(run) = step.run().filter(|_| step.first >= end) {
+            if let Some(mut run) = step.run().filter(|_| step.first >= end) {
+                // A pointer block has a whole zone to itself.
+                run.count = run.count.max(self.zone());
                 match runs.last_mut() {
                     Some(last) if last.end() == run.start => last.count += run.count,
                     _ => runs.push(run),
@@ -164,7 +204,7 @@ impl PointerTree<'_> {
 
         let is_empty = is_zero(&self.volume.block(block, role)?);
         if is_empty {
-            allocator.free(block.into())?;
+            allocator.free(Run::new(block, self.zone()))?;
         }
         Ok(is_empty)
     }
@@ -193,37 +233,24 @@ impl BlockMap for PointerTree<'_> {
         most: u64,
         allocator: &dyn Allocator,
     ) -> Result<Option<Mapped>> {
-        let Some(mut slot) = self.root_for(block) else { bail!(Fault::OutgrowsMap) };
+        let before = block.0 % self.zone();
+        let zones = (before + most).div_ceil(self.zone());
+        let Some(Mapped { run, is_fresh }) = self.map_zones(block, zones, allocator)? else {
+            return Ok(None);
+        };
 
-        // Go down through the pointer blocks. If one is missing, so is all below it.
-        while slot.level > 0 {
-            let below = self.pointer(slot)?;
-            if below == HOLE {
-                let per_block = self.pointers_per_block();
-                let room = per_block - slot.position % per_block;
-                return self.add_branch(slot, most.min(room), allocator);
+        // The rest of a new zone becomes part of the file too, and must read as zeros.
+        let wanted = Run::new(run.start + before, most.min(run.count - before));
+        if is_fresh {
+            for spare in (run.start.0..wanted.start.0).chain(wanted.end().0..run.end().0) {
+                self.volume.initialise(BlockNo(spare), self.role, |_| {})?;
             }
-            self.validate(below.into(), allocator)?;
-            slot = self.slot_below(slot, below);
         }
-
-        // These point at data: either a hole to fill, or blocks that the file has already.
-        let pointers = self.pointers_from(slot, most)?;
-        let start = pointers[0];
-        if start == HOLE {
-            let missing = pointers.iter().take_while(|pointer| **pointer == HOLE).count();
-            return self.add_branch(slot, missing as u64, allocator);
-        }
-
-        let mut run = Run::new(start, 0);
-        while pointers.get(run.count as usize) == Some(&run.end()) {
-            run.count += 1;
-        }
-        self.validate(run, allocator)?;
-        Ok(Some(Mapped { run, is_fresh: false }))
+        Ok(Some(Mapped { run: wanted, is_fresh }))
     }
 
     fn truncate(&mut self, end: FileBlock, allocator: &dyn Allocator) -> Result<()> {
+        let end = FileBlock(end.0.next_multiple_of(self.zone()));
         let Some(root) = self.root_for(end) else { return Ok(()) };
         let freed = self.blocks_from(end)?;
 
@@ -279,6 +306,7 @@ mod tests {
             owner: InodeNo(1),
             role: Role::Data(InodeNo(1)),
             valid: (1..BLOCKS).into(),
+            zone_shift: 0,
             may_repeat: false,
         };
 

@@ -1,6 +1,6 @@
 //! Block maps: from a block of a file to a block of the disk.
 //!
-//! ext2, V6 and ifile all use a tree of pointers, each in its own [`Shape`]:
+//! ext2, V6, Minix and ifile all use a tree of pointers, each in its own [`Shape`]:
 //!
 //! ```text
 //! inode ─┬─ level 0 ──────────────────────────────▶ data      direct

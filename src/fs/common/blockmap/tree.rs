@@ -56,7 +56,10 @@ impl Shape {
     pub fn record(&self, role: Role, bytes: &[u8]) -> Record {
         let width = self.slot(0).width();
         let record = Record::new(Title::WholeBlock(role), bytes, pointers::FIELDS);
-        record.ending_in(Encoding::Array(bytes.len() / width, width))
+        record.ending_in(match self.pointer {
+            Encoding::Be(_) => Encoding::BeArray(bytes.len() / width, width),
+            _ => Encoding::Array(bytes.len() / width, width),
+        })
     }
 
     /// Writes out the arithmetic behind the `steps` that lead to block `target` of a file.
@@ -106,6 +109,9 @@ pub struct PointerTree<'a> {
     pub role: Role,
     /// Where a pointer may point.
     pub valid: Run,
+    /// A stored pointer counts in zones of 2 to this power blocks, and leads to a whole zone. It is
+    /// 0 on all but Minix. The roots, like every other number here, count in blocks.
+    pub zone_shift: u32,
     /// Whether several pointers may lead to one block of data.
     pub may_repeat: bool,
 }
@@ -117,9 +123,20 @@ impl PointerTree<'_> {
         self.shape.pointers_per_block(self.volume.block_size())
     }
 
-    /// How many blocks of the file one pointer of this level covers: 1 at level 0, a block's worth
-    /// of pointers at level 1, and so on. It is always a power of two.
+    /// The blocks in a zone.
+    pub(super) fn zone(&self) -> u64 {
+        1 << self.zone_shift
+    }
+
+    /// The block that this slot of a pointer block leads to.
+    #[inline]
+    pub(super) fn read_pointer(&self, block: &[u8], slot: usize) -> BlockNo {
+        BlockNo(self.shape.read_pointer(block, slot).0 << self.zone_shift)
+    }
+
+    /// How many blocks of the file one pointer of this level covers: a zone at level 0, a block's
+    /// worth of pointers at level 1, and so on. It is always a power of two.
     pub(super) fn span(&self, level: u8) -> u64 {
-        1 << (self.pointers_per_block().ilog2() * u32::from(level))
+        self.zone() << (self.pointers_per_block().ilog2() * u32::from(level))
     }
 }

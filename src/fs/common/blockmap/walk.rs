@@ -60,7 +60,7 @@ impl Walk<'_, '_> {
     #[inline]
     fn pointer(&self, row: &Row, slot: usize) -> BlockNo {
         match row.block {
-            Some(bytes) => self.tree.shape.read_pointer(bytes, slot),
+            Some(bytes) => self.tree.read_pointer(bytes, slot),
             None => self.tree.roots[slot],
         }
     }
@@ -84,7 +84,8 @@ impl Walk<'_, '_> {
             let follows = if first == HOLE {
                 next == HOLE
             } else {
-                row.level == 0 && next == first + count as u64 && self.tree.valid.contains(next)
+                let expected = first + count as u64 * self.tree.zone();
+                row.level == 0 && next == expected && self.tree.valid.contains(next)
             };
             if !follows {
                 break;

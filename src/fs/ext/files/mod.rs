@@ -195,6 +195,7 @@ impl Ext {
             owner: file.number,
             role: file.role(),
             valid: self.geometry.valid_blocks(),
+            zone_shift: 0,
             may_repeat: self.may_repeat_blocks(file),
         }
     }

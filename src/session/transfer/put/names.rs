@@ -174,10 +174,11 @@ impl<'a> NameMaker<'a> {
         };
 
         let most = self.files.fs.rules().largest_id.unwrap_or(u32::MAX);
+        let most_gid = self.files.fs.largest_gid().unwrap_or(most);
         Attributes {
             mode: Some(node.details.mode),
             uid: Some(self.storable_id(node.details.uid, most)),
-            gid: Some(self.storable_id(node.details.gid, most)),
+            gid: Some(self.storable_id(node.details.gid, most_gid)),
             accessed,
             modified,
         }

@@ -1,0 +1,146 @@
+//! Changing a Minix file system. The rules for link counts are in `common/unix.rs`.
+
+use super::Minix;
+use super::faults::Fault;
+use super::inode::{stored_time, type_bits};
+use super::layout::*;
+use crate::base::platform::Device;
+use crate::base::{BlockNo, InodeNo, Result};
+use crate::fs::common::blockmap::Allocator;
+use crate::fs::common::only_group_zero;
+use crate::fs::common::unix::{self, Unix};
+use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
+
+impl Unix for Minix {
+    fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
+        let Device { major, minor } = node.device;
+        ensure!(major.max(minor) <= 255, Fault::DeviceNumber);
+
+        // A free inode may still look like a file. If it has a name too, the bitmap is wrong.
+        let inode = self.allocate_inode()?;
+        let is_taken = self.inode(inode)?.in_use && self.reachable()?.contains(&inode);
+        ensure!(!is_taken, Fault::InodeMarkedFree { inode });
+
+        let fields = &self.fields;
+        self.edit_record(inode, &mut |record| {
+            record.fill(0);
+            fields.mode.set(record, type_bits(node.kind));
+            fields.links.set(record, links.into());
+            if matches!(node.kind, FileType::Char | FileType::Block) {
+                fields.zone.at(0).set(record, (major << 8 | minor).into());
+            }
+            for time in fields.atime.into_iter().chain([fields.mtime]) {
+                time.set(record, self.now());
+            }
+        })?;
+
+        if node.kind == FileType::Directory {
+            let dots = [self.encode_entry(inode, b"."), self.encode_entry(parent, b"..")];
+            self.write_whole(inode, 0, &dots.concat())?;
+        } else if node.kind == FileType::Symlink {
+            self.write_whole(inode, 0, node.target)?;
+        }
+        self.set_attributes(inode, &node.attributes)?;
+        Ok(inode)
+    }
+
+    fn destroy_inode(&self, number: InodeNo) -> Result<()> {
+        if self.inode(number)?.kind.has_contents() {
+            self.resize_file(number, 0)?;
+        }
+        self.update(number, |record| {
+            self.fields.links.set(record, 0);
+            self.fields.mode.set(record, 0);
+        })?;
+        self.free_inode(number)
+    }
+
+    fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
+        self.update(number, |record| self.fields.links.set(record, links.into()))
+    }
+
+    fn add_entry(&self, at: Name, inode: InodeNo, _: FileType) -> Result<()> {
+        self.add_name(at, inode)
+    }
+
+    fn remove_entry(&self, at: Name) -> Result<()> {
+        self.repoint(at, InodeNo(0))
+    }
+
+    fn set_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
+        self.repoint(Name { directory, name: b".." }, parent)
+    }
+}
+
+impl Change for Minix {
+    fn check_changeable(&self) -> Result<()> {
+        let dialect = self.geometry.dialect;
+        ensure!(!dialect.is_big_endian, Fault::BigEndian);
+        let flags = self.geometry.features;
+        ensure!(flags == 0, Fault::Features { flags });
+        Ok(())
+    }
+
+    fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
+        unix::create(self, at, node)
+    }
+
+    fn link(&self, at: Name, inode: InodeNo) -> Result<()> {
+        unix::link(self, at, inode)
+    }
+
+    fn unlink(&self, at: Name, inode: InodeNo) -> Result<()> {
+        unix::unlink(self, at, inode)
+    }
+
+    fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo> {
+        unix::rename(self, from, to, inode)
+    }
+
+    fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        self.write_file(inode, offset, bytes)
+    }
+
+    fn truncate(&self, inode: InodeNo, size: u64) -> Result<()> {
+        self.resize_file(inode, size)
+    }
+
+    fn set_attributes(&self, inode: InodeNo, attributes: &Attributes) -> Result<()> {
+        let fields = &self.fields;
+        let Attributes { mode, uid, gid, accessed, modified } = *attributes;
+        let most = fields.gid.largest();
+        ensure!(gid.is_none_or(|gid| u64::from(gid) <= most), Fault::LargeGroup { most });
+
+        self.update(inode, |record| {
+            let kind = fields.mode.get(record) & !PERMISSIONS;
+            let changes = [
+                mode.map(|mode| (fields.mode, kind | u64::from(mode))),
+                uid.map(|uid| (fields.uid, uid.into())),
+                gid.map(|gid| (fields.gid, gid.into())),
+                fields.atime.zip(accessed.map(stored_time)),
+                modified.map(|time| (fields.mtime, stored_time(time))),
+            ];
+            for (field, value) in changes.into_iter().flatten() {
+                field.set(record, value);
+            }
+        })
+    }
+
+    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+        only_group_zero(self, group)?;
+        self.allocate_inode()
+    }
+
+    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+        only_group_zero(self, group)?;
+        Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
+    }
+
+    fn release_inode(&self, inode: InodeNo) -> Result<()> {
+        self.free_inode(inode)
+    }
+
+    fn release_block(&self, block: BlockNo) -> Result<()> {
+        self.free(block.into())
+    }
+}

@@ -1,0 +1,153 @@
+//! A file: finding its inode, reading its fields, and changing its contents.
+//!
+//! ```text
+//! zone[0..7] ─▶ data
+//! zone[7]    ─▶ zone numbers ─▶ data
+//! zone[8]    ─▶ zone numbers ─▶ zone numbers ─▶ data
+//! zone[9]    ─▶ one level more, from version 2
+//! ```
+//! An indirect zone uses only its first block. `common/blockmap` walks and grows the tree.
+
+use super::Minix;
+use super::faults::Fault;
+use super::layout::*;
+use crate::base::clock::Time;
+use crate::base::platform::Device;
+use crate::base::record::Field;
+use crate::base::{BlockNo, InodeNo, Line, Notes, Result, Role};
+use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::fs::{FileType, Inode, InodePlace, Inspect};
+
+const TYPES: [(u64, FileType); 7] = [
+    (0o010000, FileType::Fifo),
+    (0o020000, FileType::Char),
+    (0o040000, FileType::Directory),
+    (0o060000, FileType::Block),
+    (0o100000, FileType::File),
+    (0o120000, FileType::Symlink),
+    (0o140000, FileType::Socket),
+];
+
+pub fn type_bits(kind: FileType) -> u64 {
+    TYPES.iter().find(|(_, known)| *known == kind).map_or(0, |(bits, _)| *bits)
+}
+
+/// The nearest time that 32 unsigned bits can hold.
+pub fn stored_time(time: Time) -> u64 {
+    time.seconds.clamp(0, u32::MAX.into()).unsigned_abs()
+}
+
+impl Minix {
+    /// Inodes are numbered from 1, because 0 marks a free directory entry.
+    pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
+        let last = self.geometry.inodes;
+        ensure!((1..=last).contains(&number.0.into()), Fault::NoSuchInode { inode: number, last });
+
+        let table = self.geometry.inode_table().start;
+        let per_block = self.geometry.inodes_per_block();
+        let position = u64::from(number.0) - 1;
+        let block = table + position / per_block;
+        let index = (position % per_block) as usize;
+        notes.work_out(|| {
+            let working = format!("inode {number} is in block {table} + ({number}-1)/{per_block}");
+            Line::equation(working, block).then(format!(", at index {index}"))
+        });
+        Ok(InodePlace { block, index, size: self.geometry.dialect.inode_size() as usize })
+    }
+
+    pub(super) fn read_inode(&self, number: InodeNo) -> Result<Inode> {
+        let place = self.place_of(number, &mut Notes::silent())?;
+        let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
+        Ok(self.decode_inode(number, &block[place.range()]))
+    }
+
+    pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
+        let fields = &self.fields;
+        let mode = fields.mode.get(record);
+        let links = fields.links.get_u32(record);
+        let kind = TYPES.iter().find(|(bits, _)| *bits == mode & TYPE_MASK);
+        let kind = kind.map_or(FileType::Unknown, |(_, kind)| *kind);
+        let time = |field: Field| Time::from_seconds(field.get_u32(record).into());
+
+        // A device keeps its two numbers in the first zone slot, a byte each.
+        let slot = fields.zone.at(0).get_u32(record);
+        let device = Device { major: slot >> 8 & 0xff, minor: slot & 0xff };
+
+        Inode {
+            in_use: mode != 0 && links != 0,
+            capacity: self.geometry.capacity(),
+            mode: Some((mode & PERMISSIONS) as u16),
+            links: Some(links),
+            uid: Some(fields.uid.get_u32(record)),
+            gid: Some(fields.gid.get_u32(record)),
+            accessed: fields.atime.map(time),
+            modified: Some(time(fields.mtime)),
+            changed: fields.ctime.map(time),
+            device: matches!(kind, FileType::Char | FileType::Block).then_some(device),
+            ..Inode::new(number, kind, fields.size.get(record), record)
+        }
+    }
+
+    /// The time, as an inode holds it.
+    pub(super) fn now(&self) -> u64 {
+        stored_time(self.volume.environment().clock.now())
+    }
+
+    /// Changes an inode's record, and notes when, if the version has room for that.
+    pub(super) fn update(&self, number: InodeNo, edit: impl Fn(&mut [u8])) -> Result<()> {
+        self.edit_record(number, &mut |record| {
+            edit(record);
+            if let Some(ctime) = self.fields.ctime {
+                ctime.set(record, self.now());
+            }
+        })
+    }
+
+    /// A file's block map, as its inode has it.
+    pub(super) fn tree(&self, file: &Inode) -> PointerTree<'_> {
+        let mut roots = PointerTree::NO_ROOTS;
+        for (root, zone) in roots.iter_mut().zip(self.fields.zone.values(&file.raw)) {
+            *root = BlockNo(zone << self.geometry.shift);
+        }
+        PointerTree {
+            volume: &self.volume,
+            shape: self.geometry.dialect.shape(),
+            roots,
+            owner: file.number,
+            role: file.role(),
+            valid: self.geometry.data_blocks(),
+            zone_shift: self.geometry.shift,
+            may_repeat: false,
+        }
+    }
+
+    /// Writes into a file, and returns how many bytes fitted on the disk.
+    pub(super) fn write_file(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        let file = self.read_inode(number)?;
+        let mut tree = self.tree(&file);
+        let written = tree.write(file.size, offset, bytes, self)?;
+
+        let end = if written == 0 { 0 } else { offset + written as u64 };
+        ensure!(end <= LARGEST_FILE, Fault::LargeFile);
+        self.store(&tree, file.size.max(end))?;
+        Ok(written)
+    }
+
+    pub(super) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
+        let file = self.read_inode(number)?;
+        let mut tree = self.tree(&file);
+        tree.resize(file.size, size, self)?;
+        self.store(&tree, size)
+    }
+
+    /// Writes a changed map, and the file's new size, back to its inode.
+    fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
+        self.update(tree.owner, |record| {
+            for slot in 0..tree.shape.levels.len() {
+                self.fields.zone.at(slot).set(record, tree.roots[slot].0 >> tree.zone_shift);
+            }
+            self.fields.size.set(record, size);
+            self.fields.mtime.set(record, self.now());
+        })
+    }
+}
