@@ -244,3 +244,20 @@ fn linux_reads_and_extends_what_we_made() {
         here.ok(image, "check");
     }
 }
+
+#[test]
+fn a_minix_partition_opens_unasked_only_if_there_is_no_other() {
+    if !have("sfdisk") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.ok("", "mkfs minix one 1M; touch of-minix; mkfs ext2 two 1M; touch of-ext2");
+    here.sh("truncate -s 3M disk; printf '2048,2048,81\\n4096,2048\\n' | sfdisk -q disk");
+    here.patch("disk", 1 << 20, &here.read("one"));
+    assert!(here.run("disk", "ls").text().contains("of-minix"));
+
+    here.patch("disk", 2 << 20, &here.read("two"));
+    let ran = here.run("disk", "ls");
+    assert!(ran.text().contains("of-ext2") && ran.stderr.contains("in partition 1"));
+    assert!(here.run("-t minix disk", "ls").text().contains("of-minix"));
+}

@@ -24,6 +24,8 @@ pub struct Format {
     pub varieties: &'static [&'static str],
 
     pub evidence: Evidence,
+    /// A partition that holds it is opened unasked only if no other format is on the disk.
+    pub is_last_resort: bool,
     /// The variety that a device holds, if it holds this format.
     pub recognise: fn(&dyn Device, &Settings) -> Result<Option<&'static str>>,
     /// How to open what is left of one, on a device that is no longer recognised.

@@ -41,6 +41,7 @@ pub const FORMAT: Format = Format {
     name: "ecs150",
     varieties: &[],
     evidence: Evidence::Signature,
+    is_last_resort: false,
     recognise,
     advise_rescue: |_| None,
     block_size: |_, _| Ok(BLOCK_SIZE),

@@ -56,6 +56,7 @@ pub const FORMAT: Format = Format {
     name: "ext2",
     varieties: &["ext3", "ext4"],
     evidence: Evidence::MagicNumber,
+    is_last_resort: false,
     recognise: open::recognise,
     advise_rescue: open::advise_backup,
     block_size: open::block_size,

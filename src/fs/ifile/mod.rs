@@ -34,6 +34,7 @@ pub const FORMAT: Format = Format {
     name: "ifile",
     varieties: &[],
     evidence: Evidence::Guess,
+    is_last_resort: false,
     recognise: recognise::recognise,
     advise_rescue: |_| None,
     block_size: |_, _| Ok(BLOCK_SIZE),

@@ -44,6 +44,7 @@ pub const FORMAT: Format = Format {
     name: "minix",
     varieties: &["minix1", "minix2", "minix3"],
     evidence: Evidence::MagicNumber,
+    is_last_resort: true,
     recognise: geometry::recognise,
     advise_rescue: |_| None,
     block_size: |device, _| Ok(Geometry::read(device)?.block_size),

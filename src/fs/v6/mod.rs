@@ -40,6 +40,7 @@ pub const FORMAT: Format = Format {
     name: "v6",
     varieties: &[],
     evidence: Evidence::Structure,
+    is_last_resort: false,
     recognise: recognise::recognise,
     advise_rescue: |_| None,
     block_size: |_, _| Ok(BLOCK_SIZE),

@@ -133,12 +133,18 @@ fn default_partition<'a>(
 ) -> Option<&'a Partition> {
     // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
     let may_be_blank = partitions.len() == 1 || options.forced_format().is_some();
-    let first = partitions.iter().find(|partition| {
+    let is_candidate = |partition: &&Partition| {
         let slice = probe.partition(partition);
         suits(probe, &slice, options) && (may_be_blank || !is_blank(&slice))
-    });
+    };
+    let is_preferred = |partition: &&Partition| {
+        let found = probe.recognise(&probe.partition(partition));
+        !matches!(found, Ok(Some(found)) if found.format.is_last_resort)
+    };
+    let mut candidates = partitions.iter().copied().filter(is_candidate);
+    let first = candidates.clone().find(is_preferred).or_else(|| candidates.next());
 
-    let Some(first) = first.copied() else {
+    let Some(first) = first else {
         let insists =
             options.forced_format().is_some() && !suits(probe, &probe.whole_disk(), options);
         return if insists { partitions.first().copied() } else { None };
