@@ -54,15 +54,14 @@ fn names_that_the_host_takes_for_one_are_reported() {
         return;
     }
     let here = Sandbox::new();
-    here.ok(
-        "",
-        "mkfs ext2 a.img 2M; echo upper > A; echo lower > a; mkdir D d; echo 1 > D/x; echo 2 > d/x",
-    );
+    // In a directory of their own, one thread writes both files, and so the first always wins.
+    here.ok("", "mkfs ext2 a.img 2M; mkdir f D d; echo upper > f/A; echo lower > f/a");
+    here.ok("-w a.img", "echo 1 > D/x; echo 2 > d/x");
     here.write(
         "job",
         "device=$(losetup -f --show host); trap 'umount folded; losetup -d $device' EXIT
          mkdir folded; mount.exfat-fuse $device folded > /dev/null
-         for again in 1 2; do $fsdive a.img -c 'get -r / folded/out' 2>&1 || cat folded/out/a folded/out/d/x; done",
+         for again in 1 2; do $fsdive a.img -c 'get -r / folded/out' 2>&1 || cat folded/out/f/a folded/out/d/x; done",
     );
     let said = here.sh("truncate -s 8M host; mkfs.exfat host > /dev/null; unshare -m sh -e job");
     assert_eq!(said.matches("a name that is already there").count(), 4, "{said}");
