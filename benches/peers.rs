@@ -34,7 +34,7 @@ struct Row {
 
 /// The words of `run` are separated by commas.
 fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
-    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck"]
+    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck", "mcopy"]
         .into_iter()
         .find(|peer| run.starts_with(peer))
         .unwrap_or("fsdive");
@@ -96,6 +96,13 @@ fn rows(scale: usize) -> Vec<Row> {
             run,
             "e2fsck -fn out.img && dumpe2fs -h out.img | grep -q 'Block count: *268435456'",
         )
+    };
+    let fills_fat = |run: &str, tree: &str| {
+        let verify = format!(
+            "fsck.fat -n out.img && rm -rf back && mkdir back && mcopy -s -i out.img ::/{tree} back \
+             && diff -r {tree} back/{tree}"
+        );
+        contender("cp --sparse=always empty32.img out.img", run, &verify)
     };
     let finds = |run| contender("", run, &format!("[ $(grep -c file-) = {files} ]"));
     let stats = |run| contender("", run, &format!("[ $(grep -c 'Inode: ') = {stats} ]"));
@@ -168,6 +175,18 @@ fn rows(scale: usize) -> Vec<Row> {
             makes_a_tebibyte("fsdive,-c,mkfs ext4 out.img 1T"),
             vec![(makes_a_tebibyte("mke2fs,-q,-t,ext4,out.img,1T"), 1.0)],
         ),
+        row(
+            "FAT32: get -r",
+            7,
+            gets("fsdive,tree32.img,-c,get -r / out"),
+            vec![(gets("mcopy,-s,-i,tree32.img,::/,out"), 1.5)],
+        ),
+        row(
+            "FAT32: put -r",
+            7,
+            fills_fat("fsdive,-w,out.img,-c,put -r tree /", "tree"),
+            vec![(fills_fat("mcopy,-s,-i,out.img,tree,::/", "tree"), 1.5)],
+        ),
     ]
 }
 
@@ -229,7 +248,9 @@ impl Bench {
             &format!(
                 "ln one/large large; mke2fs -q -t ext2 -b 1024 -I 128 empty.img {small}M; mke2fs -q -t ext2 -b 1024 -I 128 -d one large.img {small}M
                  qemu-img convert -O vdi large.img large.vdi; mke2fs -q -t ext2 -b 4096 -N {inodes} -d tree tree.img {size}M; {flat}
-                 mke2fs -q -t ext4 -b 4096 empty4.img {size}M"
+                 mke2fs -q -t ext4 -b 4096 empty4.img {size}M
+                 truncate -s {}M empty32.img; mkfs.fat -F 32 empty32.img; cp empty32.img tree32.img; mcopy -s -i tree32.img tree/* ::/",
+                2 * size
             ),
             Stdio::null(),
         );

@@ -1,7 +1,7 @@
 //! What a file system's own bookkeeping says is used and free. It may be wrong: `ownership` finds
 //! out what really uses a block.
 
-use crate::base::{BlockNo, InodeNo, Result};
+use crate::base::{BlockNo, InodeNo, Result, Words};
 use crate::fs::{FileSystem, Usage};
 
 errors! {
@@ -17,12 +17,20 @@ errors! {
 pub struct Space {
     pub block_size: u64,
     pub usage: Usage,
+    words: Words,
 }
 
 impl Space {
     /// Reads the file system's own counts.
     pub fn of(fs: &dyn FileSystem) -> Result<Space> {
-        Ok(Space { block_size: fs.volume().block_size(), usage: fs.usage()? })
+        Ok(Space { block_size: fs.volume().block_size(), usage: fs.usage()?, words: fs.words() })
+    }
+
+    /// How many clusters there are and how many are free, on a format that is counted in them.
+    pub fn clusters(&self) -> Option<(u64, u64)> {
+        let first = self.words.clusters?.first;
+        let total = self.usage.blocks.saturating_sub(first.start.0) / first.count;
+        Some((total, self.usage.free_blocks / first.count))
     }
 }
 

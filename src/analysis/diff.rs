@@ -131,7 +131,7 @@ fn compare_fields(old: &Record, new: &Record) -> Vec<FieldDifference> {
 
         let parts = match field.encoding {
             Encoding::Bitmap(_) => compare_bitmaps(before, after),
-            Encoding::Array(..) | Encoding::BeArray(..) => {
+            Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
                 compare_arrays(&field.values(&old.bytes), &field.values(&new.bytes))
             }
             _ => vec![Part::Whole],
@@ -146,14 +146,14 @@ fn compare_fields(old: &Record, new: &Record) -> Vec<FieldDifference> {
     found
 }
 
-/// Whether the field holds seconds since 1970.
+/// Whether the field holds a date or a time.
 pub fn is_time(field: &Field) -> bool {
-    matches!(field.show, Show::Time | Show::SignedTime)
+    matches!(field.show, Show::Time | Show::SignedTime | Show::DosDate | Show::DosTime)
 }
 
-/// Whether the field holds the nanoseconds of a time, which would only be noise.
+/// Whether the field holds the fraction of a second, which would only be noise.
 fn is_fraction_of_time(field: &Field) -> bool {
-    field.name.ends_with("time_extra")
+    field.name.ends_with("time_extra") || field.name.ends_with("_10ms")
 }
 
 /// The stretches of bits that were set, then those that were cleared.

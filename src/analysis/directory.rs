@@ -7,6 +7,8 @@ use crate::fs::{Entry, EntryState, FileSystem, FileType, Inode};
 /// A copy of an [`Entry`] that outlives the reading of its block.
 pub struct StoredEntry {
     pub name: Vec<u8>,
+    /// A second name that finds it too.
+    pub alias: Option<Vec<u8>>,
     pub inode: InodeNo,
     /// The file's type, where entries record it.
     pub kind: Option<FileType>,
@@ -19,10 +21,11 @@ pub struct StoredEntry {
     pub slack: usize,
 }
 
-impl From<Entry<'_>> for StoredEntry {
-    fn from(entry: Entry) -> StoredEntry {
+impl StoredEntry {
+    fn of(fs: &dyn FileSystem, entry: Entry) -> StoredEntry {
+        let alias = fs.alias(&entry);
         let Entry { name, inode, kind, state, block, offset, length, slack } = entry;
-        StoredEntry { name: name.to_vec(), inode, kind, state, block, offset, length, slack }
+        StoredEntry { name: name.to_vec(), alias, inode, kind, state, block, offset, length, slack }
     }
 }
 
@@ -39,7 +42,7 @@ fn read(fs: &dyn FileSystem, directory: &Inode) -> Result<Reading> {
     let mut reading = Reading { entries: Vec::new(), damage: Vec::new() };
     fs.entries(directory, true, &mut |entry| {
         match entry {
-            Ok(entry) => reading.entries.push(entry.into()),
+            Ok(entry) => reading.entries.push(StoredEntry::of(fs, entry)),
             Err(error) => reading.damage.push(error),
         }
         Ok(())

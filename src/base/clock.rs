@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use jiff::tz::TimeZone;
+
 use super::crc::{crc32c, crc32c_append};
 
 /// A moment, as Unix counts it.
@@ -44,12 +46,25 @@ impl Time {
 pub struct Clock {
     fixed: Option<i64>,
     uuids_issued: AtomicU32,
+    /// Finding the zone reads files, so it is done only when it is needed.
+    find_zone: fn() -> TimeZone,
 }
 
 impl Clock {
     /// The real time, or else always these seconds since 1970.
     pub fn new(fixed: Option<i64>) -> Clock {
-        Clock { fixed, uuids_issued: AtomicU32::new(0) }
+        Clock { fixed, uuids_issued: AtomicU32::new(0), find_zone: || TimeZone::UTC }
+    }
+
+    /// The same clock, in the zone that this finds.
+    pub fn in_zone(self, find_zone: fn() -> TimeZone) -> Clock {
+        Clock { find_zone, ..self }
+    }
+
+    /// The zone for a format that stores local times. It is UTC with a fixed clock, so that an
+    /// image is the same wherever it is made.
+    pub fn zone(&self) -> TimeZone {
+        if self.is_fixed() { TimeZone::UTC } else { (self.find_zone)() }
     }
 
     /// Whether it always tells the same time.

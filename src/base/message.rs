@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use super::advice::Advice;
 use super::numbers::InodeNo;
+use super::words::Words;
 
 /// One typed thing to say. [`messages!`] implements it.
 pub trait Statement: fmt::Display + fmt::Debug + Send + Sync + 'static {
@@ -28,11 +29,13 @@ pub struct Message {
     statement: Arc<dyn Statement>,
     /// The inode that the statement's "it" stands for.
     subject: Option<InodeNo>,
+    /// What its format calls an inode.
+    noun: &'static str,
 }
 
 impl<S: Statement> From<S> for Message {
     fn from(statement: S) -> Message {
-        Message { statement: Arc::new(statement), subject: None }
+        Message { statement: Arc::new(statement), subject: None, noun: Words::UNIX.inode }
     }
 }
 
@@ -40,6 +43,11 @@ impl Message {
     /// Says which inode the message is about.
     pub fn in_inode(self, inode: InodeNo) -> Message {
         Message { subject: Some(inode), ..self }
+    }
+
+    /// Has the inode that it is about named in a format's own words.
+    pub fn in_words(self, words: Words) -> Message {
+        Message { noun: words.inode, ..self }
     }
 
     /// The message for a reader who already knows that it is about `inode`.
@@ -55,7 +63,7 @@ impl Message {
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         if let Some(inode) = self.subject {
-            write!(f, "inode {inode}: ")?;
+            write!(f, "{} {inode}: ", self.noun)?;
         }
         fmt::Display::fmt(&self.statement, f)
     }

@@ -18,6 +18,7 @@ pub mod platform;
 mod role;
 pub mod text;
 pub mod waiting;
+mod words;
 
 pub use advice::{Advice, Naming};
 pub use environment::{Cancel, Environment};
@@ -27,6 +28,7 @@ pub use notes::{Line, Notes};
 pub use numbers::{BlockNo, ByteOffset, FileBlock, InodeNo, KIB, MIB, Run};
 pub use observer::{Attempt, Observer, Sink};
 pub use role::Role;
+pub use words::{Clusters, Words};
 
 /// Whether every byte is zero.
 pub fn is_zero(bytes: &[u8]) -> bool {

@@ -24,6 +24,8 @@ pub enum Encoding {
     Array(usize, usize),
     /// The same, big-endian.
     BeArray(usize, usize),
+    /// So many integers of 12 bits, of which two share three bytes. The count is even.
+    Packed12(usize),
     /// So many bytes of bits, the least significant first.
     Bitmap(usize),
     /// NUL-padded text.
@@ -44,6 +46,9 @@ pub enum Show {
     Time,
     /// Signed seconds, which reach back before 1970.
     SignedTime,
+    /// A day, and a time of day, each packed into 16 bits as DOS does it.
+    DosDate,
+    DosTime,
     /// Bits, each with a name.
     Flags(&'static [(u64, &'static str)]),
     /// One of these values, each with a name.
@@ -70,6 +75,7 @@ impl Field {
             Encoding::Le(n) | Encoding::Be(n) | Encoding::Text(n) => n,
             Encoding::Bytes(n) | Encoding::Bitmap(n) => n,
             Encoding::Array(count, each) | Encoding::BeArray(count, each) => count * each,
+            Encoding::Packed12(count) => count / 2 * 3,
             Encoding::Pdp => 4,
             Encoding::Uuid | Encoding::Guid => 16,
         }
@@ -189,6 +195,10 @@ impl Field {
     pub fn values(&self, record: &[u8]) -> Vec<u64> {
         let count = match self.encoding {
             Encoding::Array(count, _) | Encoding::BeArray(count, _) => count,
+            Encoding::Packed12(_) => {
+                let pairs = self.bytes(record).chunks_exact(3).map(little_endian);
+                return pairs.flat_map(|pair| [pair & 0xfff, pair >> 12]).collect();
+            }
             _ => 1,
         };
         (0..count).map(|index| self.at(index).get(record)).collect()

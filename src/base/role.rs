@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::numbers::InodeNo;
+use super::words::Words;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
@@ -79,6 +80,17 @@ impl Role {
             | Role::ExtentNode(inode)
             | Role::Attributes(inode) => Some(inode),
             _ => None,
+        }
+    }
+
+    /// What the block is for and whose it is, in a format's own words.
+    pub fn in_words(self, words: Words) -> String {
+        match self {
+            Role::Directory(inode) if words.clusters.is_some() => {
+                format!("directory of {}", words.name(inode))
+            }
+            Role::Data(inode) => format!("data of {}", words.name(inode)),
+            other => other.to_string(),
         }
     }
 

@@ -15,7 +15,7 @@ use crate::view::{Either, Stream};
 
 pub fn commands() -> Vec<Command> {
     let mut commands = vec![BLOCK, SUPER];
-    commands.extend(registry::special_views().map(special_command));
+    commands.extend(registry::special_views().into_iter().map(special_command));
     commands.extend([PARTS, CONTAINER]);
     commands
 }

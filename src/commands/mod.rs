@@ -159,7 +159,9 @@ fn require(cx: &mut Context, needs: Needs) -> Result<()> {
     if needs == Needs::Nothing {
         return Ok(());
     }
-    cx.session.image()?;
+    if let Ok(mounted) = cx.session.image()?.mounted() {
+        cx.printer.out.words = mounted.fs.words();
+    }
     cx.show_notices();
 
     match needs {

@@ -13,6 +13,7 @@ pub mod registry;
 
 mod ecs150;
 mod ext;
+mod fat;
 mod ifile;
 mod minix;
 mod v6;
@@ -23,4 +24,4 @@ pub use contract::*;
 /// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and
 /// its name here.
 pub static FORMATS: &[&Format] =
-    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT];
+    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT, &fat::FORMAT];

@@ -128,8 +128,15 @@ pub fn selected_by(settings: &Settings) -> Option<&'static Format> {
     FORMATS.iter().copied().find(|format| format.options.iter().any(selects))
 }
 
-pub fn special_views() -> impl Iterator<Item = &'static SpecialView> {
-    FORMATS.iter().flat_map(|format| format.views)
+/// Each once, though several formats may have it.
+pub fn special_views() -> Vec<&'static SpecialView> {
+    let mut all: Vec<&SpecialView> = Vec::new();
+    for view in FORMATS.iter().flat_map(|format| format.views) {
+        if all.iter().all(|known| known.command != view.command) {
+            all.push(view);
+        }
+    }
+    all
 }
 
 /// Every lesson, in the order of a course.

@@ -17,6 +17,7 @@ mod outside;
 pub mod query;
 mod transaction;
 mod transfer;
+mod undo_log;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -26,7 +27,7 @@ pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make};
 pub use transfer::GetOptions;
 
-use crate::base::{Advice, Environment, Error, Message, Result};
+use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
 use crate::fs::FileSystem;
 use crate::fs::registry;
 use crate::volume::Volume;
@@ -34,6 +35,7 @@ use descriptors::Descriptors;
 use files::PassedOver;
 use image::Image;
 use transaction::Closed;
+use undo_log::UndoLog;
 
 errors! {
     enum Fault {
@@ -78,6 +80,14 @@ struct State {
     directory: Option<Anchor>,
     previous_directory: Option<Anchor>,
     descriptors: Descriptors,
+    renumberings: UndoLog<Renumbering>,
+}
+
+/// A rename that gave a file another number.
+#[derive(Clone)]
+struct Renumbering {
+    old: InodeNo,
+    new: InodeNo,
 }
 
 impl State {
@@ -85,6 +95,29 @@ impl State {
     fn anchors(&mut self) -> impl Iterator<Item = &mut Anchor> {
         let directories = self.directory.iter_mut().chain(&mut self.previous_directory);
         directories.chain(self.descriptors.anchors())
+    }
+
+    /// Follows a file whose number has changed.
+    fn repoint(&mut self, from: InodeNo, to: InodeNo) {
+        for anchor in self.anchors() {
+            if anchor.inode == from {
+                anchor.inode = to;
+            }
+        }
+    }
+
+    /// Takes back what the change with this serial did.
+    fn undo(&mut self, serial: u64) {
+        while let Some(Renumbering { old, new }) = self.renumberings.pop_since(serial) {
+            self.repoint(new, old);
+        }
+        self.descriptors.undo(serial);
+    }
+
+    /// Drops what was kept for `undo`, whose history has ended.
+    fn forget_changes(&mut self) {
+        self.renumberings = UndoLog::default();
+        self.descriptors.forget_changes();
     }
 }
 
@@ -203,8 +236,12 @@ impl Session {
         for anchor in self.state.anchors() {
             anchor.follow_rename(&renamed);
         }
-        let serial = files.fs.volume().next_serial();
-        self.state.descriptors.renumber(renamed.old_number, renamed.new_number, serial);
+        let (old, new) = (renamed.old_number, renamed.new_number);
+        if old != new {
+            let serial = files.fs.volume().next_serial();
+            self.state.renumberings.push(serial, Renumbering { old, new });
+            self.state.repoint(old, new);
+        }
         Ok(())
     }
 }

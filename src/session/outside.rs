@@ -86,7 +86,7 @@ impl Session {
         self.has_lost_batch = false;
 
         // An inode number may be another file's by now.
-        self.state.descriptors.forget_changes();
+        self.state.forget_changes();
         self.keep_references_if(|anchor, kind| {
             fs.as_ref().is_some_and(|fs| anchor.still_holds(&**fs, kind))
         });

@@ -168,7 +168,7 @@ impl Session {
     /// Takes back the latest change.
     pub fn undo(&mut self) -> Result<()> {
         let change = self.files()?.fs.volume().undo()?;
-        self.state.descriptors.undo(change.serial);
+        self.state.undo(change.serial);
         self.reload();
         self.drop_stale_references();
         Ok(())
@@ -187,7 +187,7 @@ impl Session {
 
     /// Leaves the current directory, and closes descriptors, unless `is_there` says otherwise.
     pub(super) fn keep_references_if(&mut self, is_there: impl Fn(&Anchor, FileType) -> bool) {
-        let State { directory, previous_directory, descriptors } = &mut self.state;
+        let State { directory, previous_directory, descriptors, .. } = &mut self.state;
         if directory.take_if(|anchor| !is_there(anchor, FileType::Directory)).is_some() {
             self.notices.push(Notice::DirectoryGone.into());
         }

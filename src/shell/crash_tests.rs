@@ -140,7 +140,7 @@ impl Rig {
         let image = base.join("image").with_extension(container.format());
         make(&image);
 
-        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix");
+        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat");
         let lines: Vec<&str> = SCRIPT
             .lines()
             .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
@@ -330,6 +330,11 @@ fn v6_survives() {
 #[test]
 fn minix_survives() {
     Rig::new("minix", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn fat_survives() {
+    Rig::new("fat", Kind::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]

@@ -12,7 +12,7 @@ pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
     let fixed_time = epoch_setting().and_then(|text| text.trim().parse().ok());
     Arc::new(Environment {
         cancel,
-        clock: Clock::new(fixed_time),
+        clock: Clock::new(fixed_time).in_zone(jiff::tz::TimeZone::system),
         spool_folder: env::temp_dir(),
         state_folder: state_folder(),
     })

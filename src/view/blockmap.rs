@@ -28,7 +28,7 @@ impl Report for MappedFile {
         } else {
             format!("holding {} of {} bytes", counted(map.blocks_held(), "block"), map.block_size)
         };
-        out.heading(format!("{path}: inode {}, {size}, {held}", map.inode))?;
+        out.heading(format!("{path}: {}, {size}, {held}", out.words.name(map.inode)))?;
 
         // For each depth down to the step's own, whether the branch taken there was the last.
         let mut trail = Vec::new();
@@ -66,7 +66,7 @@ fn last_branches(steps: &[Step]) -> Vec<bool> {
 
 fn step_text(out: &Output, step: &Step) -> String {
     let span = format!("file {}", step.span().label());
-    let run = Run::new(step.block, step.count).label();
+    let run = out.words.label(Run::new(step.block, step.count));
     match &step.kind {
         StepKind::Data => format!("{span} → {}", out.paint(Paint::Green, run)),
         StepKind::Unwritten => {

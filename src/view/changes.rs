@@ -13,7 +13,7 @@ use crate::analysis::diff::{self, Difference, FieldDifference, Part};
 use crate::analysis::pages::Folding;
 use crate::base::record::{Field, Record};
 use crate::base::text::counted;
-use crate::base::{BlockNo, Result, Role};
+use crate::base::{BlockNo, Result, Role, Words};
 
 /// With folding, this many records of each role are shown, and so many clauses about each.
 const RECORDS_SHOWN: usize = 10;
@@ -55,7 +55,7 @@ impl Report for Changes {
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         for effect in &self.change.effects {
-            let subject = subject(effect);
+            let subject = subject(effect, printer.out.words);
             for clause in clauses(effect) {
                 printer.out.object(&json!({
                     "block": effect.block.0,
@@ -92,7 +92,7 @@ fn show_effect(out: &mut Output, effect: &Effect, folding: Folding) -> Result<()
     }
 
     // Colour codes would count as width, so the lead gets its colour only after wrapping.
-    let lead = format!("{}:", subject(effect));
+    let lead = format!("{}:", subject(effect, out.words));
     let pieces = [&lead].into_iter().chain(&phrases).map(String::as_str);
     let wrapped = wrap(pieces, out.width() - INDENT).join(&format!("\n{:INDENT$}", ""));
     writeln!(out, "  {}{}", out.paint(paint_for(effect.role), &lead), &wrapped[lead.len()..])
@@ -107,15 +107,15 @@ fn phrase(alike: &[Clause]) -> String {
 }
 
 /// What an effect is about: its record if it has one, and otherwise its block's role.
-fn subject(effect: &Effect) -> String {
+fn subject(effect: &Effect, words: Words) -> String {
     let record = match &effect.kind {
         EffectKind::Difference(difference) => difference.record(),
         EffectKind::DataWritten(_) => None,
     };
-    let Some(record) = record else { return effect.role.to_string() };
+    let Some(record) = record else { return effect.role.in_words(words) };
 
     match effect.role {
-        Role::Directory(inode) => format!("directory inode {inode}, {}", record.title),
+        Role::Directory(inode) => format!("directory {}, {}", words.name(inode), record.title),
         _ => record.title.to_string(),
     }
 }

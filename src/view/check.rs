@@ -8,7 +8,7 @@ use super::table::insert_name;
 use super::{Printer, Report};
 use crate::analysis::check;
 use crate::base::text::{counted, escape};
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, Words};
 use crate::fs::{Code, Finding, Severity};
 
 /// A finding's words start at this column, after its severity.
@@ -27,23 +27,23 @@ impl Report for Checked {
             let paint = if finding.severity == Severity::Error { Paint::Red } else { Paint::Gold };
             let severity = format!("{}:", finding.severity.name());
             let lead = out.paint(paint, format!("{severity:<INDENT$}"));
-            out.paragraph(lead, INDENT, &wording(finding))?;
+            out.paragraph(lead, INDENT, &wording(finding, out.words))?;
         }
 
         let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
-        out.line(out.paint(paint, summary(&self.report)))?;
+        out.line(out.paint(paint, summary(&self.report, out.words)))?;
         conclude(&self.report, printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         for finding in &self.report.findings {
-            printer.out.object(&finding_json(finding, &self.image))?;
+            printer.out.object(&finding_json(finding, &self.image, printer.out.words))?;
         }
 
         printer.out.object(&json!({
             "severity": Severity::Note.name(),
             "code": Code::Summary.name(),
-            "message": summary(&self.report),
+            "message": summary(&self.report, printer.out.words),
             "errors": self.report.errors,
             "notes": self.report.notes,
             "image": self.image,
@@ -53,20 +53,20 @@ impl Report for Checked {
 }
 
 /// A finding in words, after the inode and path that it is about.
-fn wording(finding: &Finding) -> String {
+fn wording(finding: &Finding, words: Words) -> String {
     let message = explain_message(&finding.message);
-    match (finding.inode, &finding.path) {
-        (Some(inode), Some(path)) => format!("inode {inode} ({}): {message}", escape(path)),
-        (Some(inode), None) => format!("inode {inode}: {message}"),
+    match (finding.inode.map(|inode| words.name(inode)), &finding.path) {
+        (Some(inode), Some(path)) => format!("{inode} ({}): {message}", escape(path)),
+        (Some(inode), None) => format!("{inode}: {message}"),
         (None, _) => message,
     }
 }
 
-fn finding_json(finding: &Finding, image: &str) -> Json {
+fn finding_json(finding: &Finding, image: &str, words: Words) -> Json {
     let mut json = json!({
         "severity": finding.severity.name(),
         "code": finding.code.name(),
-        "message": wording(finding),
+        "message": wording(finding, words),
         "inode": finding.inode.map(|inode| inode.0),
         "path": null,
         "image": image,
@@ -79,11 +79,11 @@ fn finding_json(finding: &Finding, image: &str) -> Json {
     json
 }
 
-fn summary(report: &check::Report) -> String {
+fn summary(report: &check::Report, words: Words) -> String {
     let verdict = if report.errors == 0 { "consistent" } else { "INCONSISTENT" };
     let errors = counted(report.errors, "error");
     let notes = counted(report.notes, "note");
-    let inodes = counted(report.inodes, "inode");
+    let inodes = counted(report.inodes, words.inode);
     let blocks = counted(report.used_blocks, "block");
     format!("{verdict}: {errors}, {notes}; {inodes} and {blocks} in use")
 }

@@ -8,7 +8,7 @@ use tempfile::SpooledTempFile;
 
 use super::paint::{Paint, Painted};
 use super::plain_text::{harmless, json_line, wrap};
-use crate::base::{Cancel, Environment, Error, Result, platform, waiting};
+use crate::base::{Cancel, Environment, Error, Result, Words, platform, waiting};
 
 /// How much output is gathered before it is written.
 const BUFFER_BYTES: usize = 64 * 1024;
@@ -54,6 +54,8 @@ pub struct Output {
     pub terminal: Option<usize>,
     /// Whether reports are to be JSON. `Report::render` makes the choice.
     pub json: bool,
+    /// Those of the open file system.
+    pub words: Words,
     /// Whether the last byte written was not a newline.
     mid_line: bool,
     has_widened_pipe: bool,
@@ -69,6 +71,7 @@ impl Output {
             color: false,
             terminal: None,
             json: false,
+            words: Words::UNIX,
             mid_line: false,
             has_widened_pipe: false,
         }

@@ -24,6 +24,7 @@ impl Printer {
     /// Sends results to `out` from now on, in the same form, and returns where they went before.
     pub fn divert(&mut self, mut out: Output) -> Output {
         out.json = self.out.json;
+        out.words = self.out.words;
         std::mem::replace(&mut self.out, out)
     }
 

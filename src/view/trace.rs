@@ -111,9 +111,9 @@ fn show_line(out: &mut Output, accesses: &[Access], fate: Fate, tally: &mut Tall
 
     let blocks = if accesses.len() == 1 { first.run.label() } else { counted(count, "block") };
     let what = if accesses.len() == 1 {
-        first.role.to_string()
+        first.role.in_words(out.words)
     } else if let Some(inode) = first.role.owner() {
-        format!("contents and map of inode {inode}, from block {}", first.run.start)
+        format!("contents and map of {}, from block {}", out.words.name(inode), first.run.start)
     } else {
         format!("inode table, for {} inodes", accesses.len())
     };

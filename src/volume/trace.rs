@@ -69,6 +69,14 @@ impl Volume {
         self.trace.take().map(|trace| trace.accesses).unwrap_or_default()
     }
 
+    /// Keeps `work` out of the trace: a survey that is our own precaution, and no part of the format.
+    pub fn untraced<T>(&self, work: impl FnOnce() -> T) -> T {
+        let trace = self.trace.take();
+        let result = work();
+        self.trace.replace(trace);
+        result
+    }
+
     /// While traced, formats must not answer from caches of their own.
     pub fn is_traced(&self) -> bool {
         self.trace.borrow().is_some()

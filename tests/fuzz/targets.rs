@@ -20,9 +20,10 @@ pub enum Target {
     Ecs150,
     Ifile,
     Minix,
+    Fat,
 }
 
-pub const ALL: [(&str, Target); 9] = [
+pub const ALL: [(&str, Target); 10] = [
     ("grammar", Target::Grammar),
     ("containers", Target::Containers),
     ("partitions", Target::Partitions),
@@ -32,6 +33,7 @@ pub const ALL: [(&str, Target); 9] = [
     ("ecs150", Target::Ecs150),
     ("ifile", Target::Ifile),
     ("minix", Target::Minix),
+    ("fat", Target::Fat),
 ];
 
 const SECTOR: usize = 512;
@@ -256,6 +258,12 @@ impl Bench {
             Target::V6 => maker.mkfs("v6", "150K"),
             Target::Ecs150 => maker.mkfs("ecs150", "--blocks 16"),
             Target::Ifile => maker.mkfs("ifile", ""),
+            Target::Fat => {
+                maker.mkfs("fat12", "150K");
+                maker.mkfs("fat12", "300K --block-size 1024 -o cluster-size=4096");
+                maker.mkfs("fat16", "2100K");
+                maker.mkfs("fat32", "33M");
+            }
             Target::Minix => {
                 maker.mkfs("minix1", "150K -o names=14");
                 maker.mkfs("minix2", "150K");

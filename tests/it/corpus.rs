@@ -74,7 +74,7 @@ fn containers_give_their_recorded_answers() {
     here.fails(2, "vbox-empty.vdi", "ls", "no file system");
     assert_eq!(here.json("vbox-odd-size.vdi", "parts; info")["disk_size"], 1_474_560);
     assert!(here.objects("vbox-odd-size.vdi", "parts").is_empty());
-    here.fails(2, "vbox-odd-size.vdi", "ls", "FAT12");
+    assert_eq!(here.json("vbox-odd-size.vdi", "info")["file_system"], "fat12");
     here.fails(2, "vbox-differencing-no-parent.vdi", "", "9cc859b2-955c-4047-9c34-8e3cb164f50e");
     let starts: Vec<_> = here
         .objects("gpt-five-empty.img", "parts")

@@ -18,6 +18,7 @@ mod ext_check;
 mod ext_mkfs;
 mod ext_rules;
 mod failing;
+mod fat;
 mod formats;
 mod habits;
 mod interruptions;

@@ -26,13 +26,6 @@ fn corpus() -> Option<Sandbox> {
     Some(here)
 }
 
-/// The codes of the errors that `check` finds after a script.
-fn errors(here: &Sandbox, arguments: &str, script: &str) -> Vec<String> {
-    let found = here.run(&format!("--json {arguments}"), format!("{script}\ncheck")).objects();
-    let errors = found.iter().filter(|finding| finding["severity"] == "error");
-    errors.map(|finding| finding["code"].as_str().unwrap().to_owned()).collect()
-}
-
 fn free_zones(here: &Sandbox, arguments: &str) -> u64 {
     let info = here.json(arguments, "info");
     let number = |key: &str| info[key].as_u64().unwrap();
@@ -91,7 +84,7 @@ fn the_partitioned_disks_of_the_corpus_give_their_recorded_answers() {
         let arguments = format!("-p {number} {broken}");
         assert_eq!(here.bytes(&arguments, "cat README").len(), size);
         assert_eq!(free_zones(&here, &arguments), free);
-        assert_eq!(errors(&here, &arguments, ""), ["block_marked_free", "leaked_block"]);
+        assert_eq!(here.errors(&arguments, ""), ["block_marked_free", "leaked_block"]);
     }
 }
 
@@ -157,7 +150,7 @@ fn damage_is_found_as_fsck_finds_it() {
     ] {
         here.sh("rm -f disk");
         here.ok("--sample minix", "save disk");
-        let found = errors(&here, "-w disk", script);
+        let found = here.errors("-w disk", script);
         assert!(found.iter().any(|each| each == code), "{script}: {found:?}");
         if matches!(judge, Judge::Outside(..)) {
             assert!(judge.objection(&here.path("disk")).is_some(), "{script}");

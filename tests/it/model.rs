@@ -12,6 +12,7 @@ pub struct Format {
     /// Files of 2 MiB that fill most of the disk beforehand.
     pub ballast: usize,
     pub directories: bool,
+    hard_links: bool,
     seeks_past_end: bool,
     largest_file: usize,
 }
@@ -234,8 +235,11 @@ impl<'a> Model<'a> {
             }
             Op::Move(from, to) => self.rename(from, &self.inside(to, from))?,
             Op::Link(from, to) => {
-                let (file, to) =
-                    (self.file(from).filter(|_| self.format.directories)?, self.inside(to, from));
+                let (file, to) = (
+                    self.file(from)
+                        .filter(|_| self.format.directories && self.format.hard_links)?,
+                    self.inside(to, from),
+                );
                 self.has_parent(&to)?;
                 self.tree.names.insert(to, Some(file)).is_none().then_some(())?;
             }
@@ -294,6 +298,7 @@ const NESTED: Format = Format {
     options: "",
     ballast: 0,
     directories: true,
+    hard_links: true,
     seeks_past_end: true,
     largest_file: usize::MAX,
 };
@@ -314,3 +319,6 @@ pub const IFILE: Format =
 pub const MINIX1: Format = Format { name: "minix1", options: "2M -o names=14", ..NESTED };
 pub const MINIX3: Format = Format { name: "minix3", options: "2M", ..NESTED };
 pub const MINIX_ZONES: Format = Format { name: "minix with large zones", ..NESTED };
+pub const FAT12: Format = Format { name: "fat12", options: "3M", hard_links: false, ..NESTED };
+pub const FAT16: Format = Format { name: "fat16", options: "4M", ..FAT12 };
+pub const FAT32: Format = Format { name: "fat32", options: "36M", ballast: 16, ..FAT12 };

@@ -127,3 +127,14 @@ fn minix_agrees_with_the_model_in_large_zones() {
         here.ok("", &format!("mkfs minix{version} disk 2M -o zone-size={zone} --force"));
     });
 }
+
+#[test]
+fn fat12_and_fat16_agree_with_the_model() {
+    agrees_with_the_model(&model::FAT12);
+    agrees_with_the_model(&model::FAT16);
+}
+
+#[test]
+fn fat32_agrees_with_the_model() {
+    agrees_with_the_model(&model::FAT32);
+}

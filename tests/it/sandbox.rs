@@ -165,6 +165,13 @@ impl Sandbox {
         assert!(self.read(image) == before, "{script} changed the image");
     }
 
+    /// The codes of the errors that `check` finds after a script.
+    pub fn errors(&self, arguments: &str, script: &str) -> Vec<String> {
+        let found = self.run(&format!("--json {arguments}"), format!("{script}\ncheck")).objects();
+        let errors = found.iter().filter(|finding| finding["severity"] == "error");
+        errors.map(|finding| finding["code"].as_str().unwrap().to_owned()).collect()
+    }
+
     /// Our checker and the format's outside one both find nothing.
     #[track_caller]
     pub fn is_clean(&self, format: &str, image: &str) {

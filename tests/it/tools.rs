@@ -101,6 +101,10 @@ impl Judge {
                 Judge::python(Some(ours), "ifile.py", &["error"])
             }
             "ifile" => Judge::Missing,
+            "fat" | "fat12" | "fat16" | "fat32" if have("fsck.fat") => {
+                Judge::Outside("fsck.fat -n".to_owned(), &["Wrong", "Orphaned", "Unfinished"])
+            }
+            "fat" | "fat12" | "fat16" | "fat32" => Judge::Missing,
             "minix" | "minix1" | "minix2" | "minix3" if have("fsck.minix") => {
                 Judge::Outside("fsck.minix -f".to_owned(), &["marked", "bad", "Bad", "Zone"])
             }

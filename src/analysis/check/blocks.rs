@@ -117,7 +117,8 @@ pub fn take_census(
 
     claims.enter_gathered();
     for (blocks, owners) in owners_of(fs, &claims.contested)? {
-        findings.error(Code::DuplicateBlock, BlockFault::UsedTwice { run: blocks.into(), owners });
+        let fault = BlockFault::UsedTwice { run: blocks.into(), owners, words: fs.words() };
+        findings.error(Code::DuplicateBlock, fault);
     }
     Ok(())
 }
@@ -193,6 +194,7 @@ pub fn compare_with_free_record(
 ) -> Result<()> {
     let all = 0..fs.block_count();
     let record = fs.free_record();
+    let words = fs.words();
     let marked = fs.marked_blocks(all.clone().into())?;
 
     let mut unmarked = RangeSet::new();
@@ -203,7 +205,7 @@ pub fn compare_with_free_record(
         unmarked.remove(blocks.clone());
     }
     for (blocks, owners) in owners_of(fs, &unmarked)? {
-        let fault = BlockFault::MarkedFree { run: blocks.into(), owners, record };
+        let fault = BlockFault::MarkedFree { run: blocks.into(), owners, words, record };
         findings.error(Code::BlockMarkedFree, fault);
     }
 
@@ -213,7 +215,7 @@ pub fn compare_with_free_record(
             if census.unknown.has_owners {
                 unexplained += run.count;
             } else {
-                findings.error(Code::LeakedBlock, BlockFault::Leaked { run, record });
+                findings.error(Code::LeakedBlock, BlockFault::Leaked { run, words, record });
             }
         }
     }

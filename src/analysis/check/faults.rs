@@ -1,33 +1,33 @@
 //! What can be wrong with a file system of any format.
 
 use crate::base::text::{counted, quoted};
-use crate::base::{FileBlock, InodeNo, Message, Role, Run};
+use crate::base::{FileBlock, InodeNo, Message, Role, Run, Words};
 use crate::fs::FileType;
 
 messages! {
     /// Faults in who has which block.
     pub enum BlockFault {
         BrokenMap { at: FileBlock, why: Message } => "at file block {at}, {why}";
-        UsedTwice { run: Run, owners: Vec<Role> }
+        UsedTwice { run: Run, owners: Vec<Role>, words: Words }
             => "{}: in use more than once, as {}; writing one overwrites the other",
-                run.label(), list(owners);
-        MarkedFree { run: Run, owners: Vec<Role>, record: &'static str }
+                words.label(*run), list(owners, *words);
+        MarkedFree { run: Run, owners: Vec<Role>, words: Words, record: &'static str }
             => "{}: in use as {}, but free according to {record}; the next allocation could hand \
-                it out again", run.label(), list(owners);
-        Leaked { run: Run, record: &'static str }
+                it out again", words.label(*run), list(owners, *words);
+        Leaked { run: Run, words: Words, record: &'static str }
             => "{}: not free according to {record}, yet nothing uses it; it was allocated and \
-                never attached to a file, or detached and never freed", run.label();
+                never attached to a file, or detached and never freed", words.label(*run);
         Unexplained { count: u64 }
             => "no owner was found for {} in use; what cannot be read may hold them",
                 counted(*count, "block");
     }
 }
 
-fn list(owners: &[Role]) -> String {
+fn list(owners: &[Role], words: Words) -> String {
     if owners.is_empty() {
         return "part of a cluster".into();
     }
-    owners.iter().map(Role::to_string).collect::<Vec<_>>().join(" and as ")
+    owners.iter().map(|role| role.in_words(words)).collect::<Vec<_>>().join(" and as ")
 }
 
 messages! {
@@ -39,14 +39,14 @@ messages! {
         NameTwice { name: Vec<u8> }
             => "has two entries named {}; a lookup finds only the first", quoted(name);
         NoDot => "its \".\" is missing; it must name the directory itself";
-        WrongDot { named: InodeNo }
-            => "its \".\" names inode {named}; it must name the directory itself";
+        WrongDot { named: InodeNo, noun: &'static str }
+            => "its \".\" names {noun} {named}; it must name the directory itself";
         NoDotDot => "its \"..\" is missing; it must name the parent";
-        WrongDotDot { named: InodeNo, parent: InodeNo }
-            => "its \"..\" names inode {named}, but its parent is inode {parent}; moving a \
+        WrongDotDot { named: InodeNo, parent: InodeNo, noun: &'static str }
+            => "its \"..\" names {noun} {named}, but its parent is {noun} {parent}; moving a \
                 directory must update its \"..\"";
-        BadEntry { name: Vec<u8>, target: InodeNo, trouble: Target }
-            => "its entry {} names inode {target}, {trouble}", quoted(name);
+        BadEntry { name: Vec<u8>, target: InodeNo, trouble: Target, noun: &'static str }
+            => "its entry {} names {noun} {target}, {trouble}", quoted(name);
         Nameless { kind: FileType }
             => "is a {} in use that no directory names, so no path leads to it; its entry was \
                 never written, or was removed without freeing it", kind.description();

@@ -96,6 +96,7 @@ impl Pass<'_> {
         let has_dots = fs.has_dots(number);
         let needs_spelling = fs.rules().kinds.subdirectories && !directory.encrypted;
         let key = fs.rules().names.key;
+        let noun = fs.words().inode;
 
         let mut dot = None;
         let mut dot_dot = None;
@@ -129,7 +130,7 @@ impl Pass<'_> {
             self.findings.inode_error(Code::DuplicateName, number, fault);
         }
         if has_dots && dot != Some(number) {
-            let fault = dot.map_or(NameFault::NoDot, |named| NameFault::WrongDot { named });
+            let fault = dot.map_or(NameFault::NoDot, |named| NameFault::WrongDot { named, noun });
             self.findings.inode_error(Code::Dot, number, fault);
         }
         if has_dots && dot_dot.is_none() {
@@ -140,9 +141,14 @@ impl Pass<'_> {
 
     /// Checks the inode that an entry names, and counts the entry as one of its links.
     fn count_reference(&mut self, directory: InodeNo, entry: &Entry, is_dot: bool) {
+        let noun = self.fs.words().inode;
         let mut report = |code, trouble| {
-            let fault =
-                NameFault::BadEntry { name: entry.name.to_vec(), target: entry.inode, trouble };
+            let fault = NameFault::BadEntry {
+                name: entry.name.to_vec(),
+                target: entry.inode,
+                trouble,
+                noun,
+            };
             self.findings.inode_error(code, directory, fault);
         };
         let Some(index) = inodes::position_after(self.census, entry.inode, self.last_target) else {
@@ -194,7 +200,7 @@ impl Pass<'_> {
         let parent =
             if is_root { Some(directory) } else { inodes::parent_of(self.census, directory) };
         if let Some(parent) = parent.filter(|parent| *parent != named) {
-            let fault = NameFault::WrongDotDot { named, parent };
+            let fault = NameFault::WrongDotDot { named, parent, noun: self.fs.words().inode };
             self.findings.inode_error(Code::DotDot, directory, fault);
         }
     }

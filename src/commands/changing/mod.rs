@@ -90,6 +90,13 @@ const MV: Command = Command::new("mv", "rename or move", &mv)
 
 fn mv(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
+    // `mv docs DOCS` finds a directory at its target, but does not mean to go inside that.
+    if let [from, to] = args.operands[..]
+        && files.only_case_differs(&from.as_path(), &to.as_path())
+    {
+        return cx.session.rename(&from.as_path(), &to.as_path());
+    }
+
     for (source, destination) in with_destinations(&files, &args.operands)? {
         cx.session.rename(&source, &destination)?;
     }

@@ -26,15 +26,16 @@ const fn at(
     Foreign { offset, signature, name, description }
 }
 
-/// These end in 55 AA, as a partition table does.
+/// These end in 55 AA, as a partition table does. FAT is here for when its boot sector is all that
+/// is left of it.
 const BOOT_SECTORS: &[Foreign] = &[
     at(3, b"NTFS    ", "NTFS", "an NTFS file system"),
     at(3, b"EXFAT   ", "exFAT", "an exFAT file system"),
     at(3, b"-FVE-FS-", "BitLocker", "a BitLocker encrypted volume"),
-    at(54, b"FAT12", "FAT12", "a FAT12 file system"),
-    at(54, b"FAT16", "FAT16", "a FAT16 file system"),
-    at(54, b"FAT  ", "FAT", "a FAT file system"),
-    at(82, b"FAT32", "FAT32", "a FAT32 file system"),
+    at(54, b"FAT12", "FAT12", "a FAT12 boot sector"),
+    at(54, b"FAT16", "FAT16", "a FAT16 boot sector"),
+    at(54, b"FAT  ", "FAT", "a FAT boot sector"),
+    at(82, b"FAT32", "FAT32", "a FAT32 boot sector"),
 ];
 
 /// Volumes that are marked within this many bytes, and so may leave an older superblock standing.

@@ -219,7 +219,12 @@ fn read_logical(disk: &dyn Device, extended: &Partition, table: &mut Table) -> R
 }
 
 /// Sector 0 of a disk with one Linux partition at these bytes.
-pub fn with_one_partition(start: ByteOffset, length: u64, clock: &Clock) -> Result<Vec<u8>> {
+pub fn with_one_partition(
+    start: ByteOffset,
+    length: u64,
+    type_code: Option<u8>,
+    clock: &Clock,
+) -> Result<Vec<u8>> {
     let first = start.0 / SECTOR;
     let count = length / SECTOR;
     ensure!(first + count <= u32::MAX.into(), Fault::TooLarge);
@@ -230,7 +235,7 @@ pub fn with_one_partition(start: ByteOffset, length: u64, clock: &Clock) -> Resu
 
     let bytes = &mut sector[TABLE..];
     entry::FIRST_CHS.set_bytes(bytes, &cylinder_head_sector(first));
-    entry::TYPE.set(bytes, LINUX);
+    entry::TYPE.set(bytes, type_code.map_or(LINUX, u64::from));
     entry::LAST_CHS.set_bytes(bytes, &cylinder_head_sector(first + count - 1));
     entry::START.set(bytes, first);
     entry::SECTORS.set(bytes, count);
@@ -294,7 +299,8 @@ mod tests {
 
     #[test]
     fn a_new_table_reads_back_but_boot_code_does_not() {
-        let mut sector = with_one_partition(ByteOffset(1 << 20), 4096, &Clock::new(None)).unwrap();
+        let mut sector =
+            with_one_partition(ByteOffset(1 << 20), 4096, None, &Clock::new(None)).unwrap();
         let disk = Memory::new(sector.clone());
         let partition = &read(&disk, &sector, 512).unwrap().partitions[0];
         assert_eq!(partition.bytes(), 1 << 20..(1 << 20) + 4096);

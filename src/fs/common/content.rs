@@ -19,8 +19,8 @@ errors! {
         Invalid NotALink => "is not a symbolic link";
         Corrupt LargerThanMap { inode: InodeNo, size: u64, capacity: u64 }
             => "inode {inode} claims {size} bytes; its map ends at {capacity}";
-        Corrupt MissingBlock { inode: InodeNo, position: u64 }
-            => "inode {inode} has no block for byte {position}";
+        Corrupt MissingBlock { inode: InodeNo, position: u64, noun: &'static str }
+            => "{noun} {inode} has no block for byte {position}";
         Corrupt LinkSize { inode: InodeNo, size: u64 }
             => "inode {inode} is a symbolic link of {size} bytes";
         Corrupt NulInLink { inode: InodeNo }
@@ -120,7 +120,8 @@ impl Cutter<'_, '_> {
             return Ok(());
         }
 
-        let missing = Fault::MissingBlock { inode: self.inode.number, position: offset };
+        let noun = self.fs.words().inode;
+        let missing = Fault::MissingBlock { inode: self.inode.number, position: offset, noun };
         ensure!(self.fs.rules().space.holes, missing);
         self.rest.start = end;
         (self.visit)(Segment { offset, length: end - offset, stored: None, role })

@@ -3,8 +3,37 @@
 use std::ops::Range;
 
 use crate::base::record::{Field, Record, Title};
-use crate::base::{InodeNo, Result};
-use crate::fs::{Entry, EntryState, Fact, FileType, InodeVisitor, Read};
+use crate::base::{Advice, InodeNo, Line, Notes, Result, Role};
+use crate::fs::{Entry, EntryState, Fact, FileType, InodeVisitor, Read, SpecialView};
+
+/// The view of every format that has a file allocation table.
+pub const FAT_VIEW: SpecialView = SpecialView {
+    command: "fat",
+    summary: "the file allocation table of FAT or ECS150FS",
+    example: "mount --sample fat; fat\nmount --sample ecs150; fat",
+    fields: Some(Role::Fat),
+    lacking: "FAT",
+    instead: Advice::See { command: "blocks PATH", shows: "a file's block map" },
+};
+
+/// Hops that `explain` writes out at each end of a long chain.
+const HOPS_SHOWN: u64 = 4;
+
+/// Writes out so many hops along a chain, less the middle of a long one. `link` gives the chain's
+/// nth member.
+pub fn explain_hops(hops: u64, link: impl Fn(u64) -> u64, notes: &mut Notes) {
+    let folded = hops.saturating_sub(2 * HOPS_SHOWN);
+    let mut hop = 0;
+    while hop < hops {
+        if hop == HOPS_SHOWN && folded >= 2 {
+            notes.say(|| format!("… {folded} more hops …"));
+            hop += folded;
+        }
+        let working = format!("hop {}: FAT[{}]", hop + 1, link(hop));
+        notes.work_out(|| Line::equation(working, link(hop + 1)));
+        hop += 1;
+    }
+}
 
 /// `each_inode` for a table that is small enough to read inode by inode.
 pub fn visit_inodes(fs: &dyn Read, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
@@ -40,6 +69,8 @@ pub fn entry_record(entry: &Entry, block: &[u8], slack: usize, fields: &'static 
         EntryState::Live => Title::Named("entry", entry.name.to_vec()),
         EntryState::Deleted => Title::Named("deleted entry", entry.name.to_vec()),
         EntryState::Unused => Title::Only("unused entry"),
+        EntryState::Piece => Title::Named("piece", entry.name.to_vec()),
+        EntryState::Label => Title::Named("label", entry.name.to_vec()),
     };
     let record = Record::new(title, &block[entry.offset..][..entry.length - slack], fields);
     Record { is_leftover: entry.state != EntryState::Live, ..record.at(entry.offset) }

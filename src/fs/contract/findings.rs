@@ -76,6 +76,8 @@ codes! {
     Quota "quota",
     FreeList "free_list",
     Fat "fat",
+    Dirty "dirty",
+    Label "label",
     Padding "padding",
     Summary "summary",
 }

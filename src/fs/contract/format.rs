@@ -155,12 +155,14 @@ pub struct Plan {
     pub blocks: u64,
     /// The format's own tools expect the image to end where the file system does.
     pub exact: bool,
+    /// What an MBR should call its partition, if not "Linux".
+    pub partition_type: Option<u8>,
     /// How it falls short of what the user would expect.
     pub notices: Vec<Message>,
 }
 
 impl Plan {
     pub fn new(block_size: u64, blocks: u64) -> Plan {
-        Plan { block_size, blocks, exact: false, notices: Vec::new() }
+        Plan { block_size, blocks, exact: false, partition_type: None, notices: Vec::new() }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use super::facts::{Fact, Grid};
-use super::node::Inode;
+use super::node::{Entry, Inode};
 use super::read::{Read, StepVisitor, WHOLE_FILE};
 use super::step::Step;
 use crate::base::record::{Field, Record, Title};
@@ -85,6 +85,11 @@ pub trait Inspect: Read {
         bail!(Fault::NoSignedTime { field: field.name, format: self.name() })
     }
 
+    /// A second name by which an entry can be found, as FAT's short names are.
+    fn alias(&self, _entry: &Entry) -> Option<Vec<u8>> {
+        None
+    }
+
     /// The lines of the `inode` view.
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact>;
 
@@ -95,6 +100,11 @@ pub trait Inspect: Read {
 
     /// What `info` says about the geometry.
     fn summary(&self) -> Vec<Fact>;
+
+    /// The name that the volume has been given.
+    fn label(&self) -> Option<Vec<u8>> {
+        None
+    }
 
     /// The superblock, or its copy in a group.
     fn superblock(&self, group: Option<u32>) -> Result<Record>;

@@ -171,6 +171,10 @@ pub enum EntryState {
     /// Gone, but its name can still be read.
     Deleted,
     Unused,
+    /// Part of the long name of the entry that follows, be that live or deleted.
+    Piece,
+    /// The name of the volume.
+    Label,
 }
 
 /// A directory entry, and where it is.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::node::{Entry, ExtendedAttributes, Inode};
 use super::rules::Rules;
 use super::step::Step;
-use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result};
+use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result, Words};
 use crate::volume::Volume;
 
 errors! {
@@ -51,6 +51,10 @@ pub trait Read {
     fn volume(&self) -> &Volume;
 
     fn rules(&self) -> &Rules;
+
+    fn words(&self) -> Words {
+        Words::UNIX
+    }
 
     fn root(&self) -> InodeNo;
 

@@ -6,23 +6,11 @@ use super::layout::*;
 use super::table::Trust;
 use super::{Ecs150, directory};
 use crate::base::record::{Field, Record};
-use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
+use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
     EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Read, Scan,
-    SpecialView, Step, StepVisitor, Value, WHOLE_FILE,
-};
-
-/// Hops that `explain` writes out at each end of a long chain.
-const HOPS_SHOWN: usize = 4;
-
-pub const FAT_VIEW: SpecialView = SpecialView {
-    command: "fat",
-    summary: "the file allocation table of ECS150FS",
-    example: "mount --sample ecs150; fat",
-    fields: None,
-    lacking: "FAT",
-    instead: Advice::See { command: "blocks PATH", shows: "a file's block map" },
+    Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 impl Ecs150 {
@@ -100,19 +88,6 @@ impl Ecs150 {
     }
 }
 
-/// Writes out each hop along `indexes`, less the middle of a long chain.
-fn explain_hops(indexes: &[u16], notes: &mut Notes) {
-    let folded = HOPS_SHOWN..(indexes.len() - 1).saturating_sub(HOPS_SHOWN);
-    for (hop, pair) in indexes.windows(2).enumerate() {
-        if folded.len() < 2 || !folded.contains(&hop) {
-            notes
-                .work_out(|| Line::equation(format!("hop {}: FAT[{}]", hop + 1, pair[0]), pair[1]));
-        } else if hop == folded.start {
-            notes.say(|| format!("… {} more hops …", folded.len()));
-        }
-    }
-}
-
 impl Inspect for Ecs150 {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let place = self.place_of(number)?;
@@ -154,7 +129,7 @@ impl Inspect for Ecs150 {
             let hops = text::counted(block.0, "hop");
             format!("the entry gives the first index, {}; then {hops} along the FAT", indexes[0])
         });
-        explain_hops(indexes, notes);
+        views::explain_hops(block.0, |hop| indexes[hop as usize].into(), notes);
 
         let index = indexes[indexes.len() - 1];
         let start = self.geometry.data_block(0);
@@ -180,7 +155,7 @@ impl Inspect for Ecs150 {
     }
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
-        (command == FAT_VIEW.command).then(|| self.fat_table())
+        (command == views::FAT_VIEW.command).then(|| self.fat_table())
     }
 
     fn imitate(&self, command: Imitated) -> Result<String> {

@@ -50,7 +50,7 @@ pub const FORMAT: Format = Format {
     plan: mkfs::plan,
     make: mkfs::make,
     options: &[],
-    views: &[inspect::FAT_VIEW],
+    views: &[super::common::views::FAT_VIEW],
     samples: &[Sample {
         name: "ecs150",
         image: include_bytes!("../../../sample-images/ecs150.fs"),
@@ -157,7 +157,7 @@ impl Read for Ecs150 {
         let is_shown = |entry: &Entry| match entry.state {
             EntryState::Live => true,
             EntryState::Deleted => leftovers,
-            EntryState::Unused => false,
+            _ => false,
         };
         let bytes = self.root_directory()?;
         offer(directory::parse(self.geometry.root_block(), &bytes).filter(is_shown), visit)?;

@@ -5,15 +5,14 @@
 //! gives two offsets.
 
 mod mode;
-mod undo_log;
 
 pub use mode::OpenMode;
 
 use super::files::{Anchor, Files, Follow, ImagePath, check_regular};
+use super::undo_log::UndoLog;
 use crate::base::{About, InodeNo, Result};
 use crate::fs::content;
 use mode::Purpose;
-use undo_log::UndoLog;
 
 const TABLE_SIZE: usize = 32;
 
@@ -45,18 +44,10 @@ impl Descriptor {
     }
 }
 
-/// A rename that gave a file another inode number.
-#[derive(Clone)]
-struct Renumbering {
-    old: InodeNo,
-    new: InodeNo,
-}
-
 /// The table of open files.
 #[derive(Clone, Default)]
 pub struct Descriptors {
     table: [Option<Descriptor>; TABLE_SIZE],
-    renumberings: UndoLog<Renumbering>,
 }
 
 impl Descriptors {
@@ -119,28 +110,8 @@ impl Descriptors {
         self.table.iter_mut().flatten().map(|descriptor| &mut descriptor.file)
     }
 
-    /// Follows a file whose number was changed by the change with this serial.
-    pub(super) fn renumber(&mut self, old: InodeNo, new: InodeNo, serial: u64) {
-        if old != new {
-            self.renumberings.push(serial, Renumbering { old, new });
-            self.repoint(old, new);
-        }
-    }
-
-    fn repoint(&mut self, from: InodeNo, to: InodeNo) {
-        for anchor in self.anchors() {
-            if anchor.inode == from {
-                anchor.inode = to;
-            }
-        }
-    }
-
     /// Takes back what the change with this serial did to the descriptors.
     pub(super) fn undo(&mut self, serial: u64) {
-        while let Some(Renumbering { old, new }) = self.renumberings.pop_since(serial) {
-            self.repoint(new, old);
-        }
-
         for descriptor in self.table.iter_mut().flatten() {
             while let Some(offset) = descriptor.old_offsets.pop_since(serial) {
                 descriptor.offset = offset;
@@ -150,7 +121,6 @@ impl Descriptors {
 
     /// Drops what was kept for `undo`, whose history has ended.
     pub(super) fn forget_changes(&mut self) {
-        self.renumberings = UndoLog::default();
         for descriptor in self.table.iter_mut().flatten() {
             descriptor.old_offsets = UndoLog::default();
         }
@@ -237,14 +207,11 @@ mod tests {
         open(&mut table, &sample(), "hello.txt", "r+").unwrap();
         table.get(0).unwrap().move_to(5, 1);
         table.get(0).unwrap().move_to(9, 2);
-        table.renumber(HELLO, InodeNo(99), 2);
         let mut copy = table.clone();
 
         table.undo(2);
         assert_eq!(table.get(0).unwrap().offset, 5);
-        assert_eq!(table.inodes(), [HELLO]);
 
-        assert_eq!(copy.inodes(), [InodeNo(99)]);
         copy.undo(1);
         assert_eq!(copy.get(0).unwrap().offset, 0);
     }

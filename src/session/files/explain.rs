@@ -49,7 +49,8 @@ impl Files {
         notes.section(|| {
             let Inode { number, kind, size, .. } = inode;
             let kind = kind.description();
-            format!("Find byte {offset} of inode {number}, a {kind} of {size} bytes")
+            let file = self.fs.words().name(*number);
+            format!("Find byte {offset} of {file}, a {kind} of {size} bytes")
         });
         if offset >= inode.size || !inode.kind.has_contents() {
             notes.say(|| "that is past its end".into());

@@ -27,8 +27,8 @@ const MOST_SYMLINKS: u32 = 40;
 
 errors! {
     enum Fault {
-        Invalid FreeInode { inode: InodeNo } [Advice::ShowFreeInode(*inode)]
-            => "inode {inode} is free";
+        Invalid FreeInode { inode: InodeNo, noun: &'static str } [Advice::ShowFreeInode(*inode)]
+            => "{noun} {inode} is free";
         Limit TooManySymlinks
             => "too many levels of symbolic links (the limit is {MOST_SYMLINKS})";
     }
@@ -123,17 +123,21 @@ impl<'a> Lookup<'a> {
         let fs = &self.files.fs;
 
         if let Some(number) = path.start {
-            ensure!(fs.inode(number)?.in_use, Fault::FreeInode { inode: number });
-            self.notes.section(|| format!("Start at inode {number}"));
+            let free = Fault::FreeInode { inode: number, noun: fs.words().inode };
+            ensure!(fs.inode(number)?.in_use, free);
+            self.notes.section(|| format!("Start at {}", fs.words().name(number)));
             self.read_inode(number)
         } else if path.text.starts_with(b"/") {
             let root = fs.root();
-            self.notes.section(|| format!("Start at the root directory, inode {root}"));
+            self.notes
+                .section(|| format!("Start at the root directory, {}", fs.words().name(root)));
             self.read_inode(root)
         } else {
             ensure!(!path.text.is_empty(), Error::NotFound);
             let current = self.files.current_directory;
-            self.notes.section(|| format!("Start at the current directory, inode {current}"));
+            self.notes.section(|| {
+                format!("Start at the current directory, {}", fs.words().name(current))
+            });
             self.read_inode(current)
         }
     }
@@ -163,12 +167,14 @@ impl<'a> Lookup<'a> {
 
     /// Goes one name further: finds it in the directory, and reads the inode that it stands for.
     fn step(&mut self, directory: &Inode, name: &[u8]) -> Result<Inode> {
+        let fs = &self.files.fs;
         self.notes.section(|| {
-            format!("Look up {} in directory inode {}", text::quoted(name), directory.number)
+            let directory = fs.words().name(directory.number);
+            format!("Look up {} in directory {directory}", text::quoted(name))
         });
         let Some(number) = self.dirlookup(directory, name)? else { bail!(Error::NotFound) };
 
-        self.notes.say(|| format!("{} is inode {number}", text::quoted(name)));
+        self.notes.say(|| format!("{} is {}", text::quoted(name), fs.words().name(number)));
         self.read_inode(number)
     }
 

@@ -13,8 +13,7 @@ use crate::base::numbers::overlap;
 use crate::base::{Advice, ByteOffset, Message, Naming, Result};
 use crate::disk::partition::{Partition, Scheme, Table};
 use crate::disk::{Slice, foreign};
-use crate::fs::OpenOptions;
-use crate::fs::Read;
+use crate::fs::{OpenOptions, Read, registry};
 use crate::volume::{Mode, Volume};
 
 messages! {
@@ -132,10 +131,14 @@ fn bytes_of(fs: &dyn Read, start: ByteOffset) -> Range<u64> {
 /// Another kind of volume that starts where the file system does.
 fn second_signature(fs: &dyn Read) -> Option<Rival> {
     let start = fs.volume().device().read_up_to(ByteOffset(0), foreign::VOLUME_HEADER).ok()?;
-    let other = foreign::volume(&start)?.description;
+    let other = foreign::volume(&start)?;
     let format = fs.name();
+    let format_called = |name: &str| Some(registry::by_name(name.as_bytes()).ok()?.name);
+    if format_called(other.name) == format_called(format) {
+        return None;
+    }
     Some(Rival {
-        conflict: Conflict::TwoSignatures { format, other },
+        conflict: Conflict::TwoSignatures { format, other: other.description },
         naming: Naming::Format(format),
     })
 }

@@ -64,7 +64,8 @@ impl Recipe {
         let start = ByteOffset(self.start());
         let length = size - start.0;
         if self.partitioned {
-            let table = mbr::with_one_partition(start, length, &environment.clock)?;
+            let table =
+                mbr::with_one_partition(start, length, plan.partition_type, &environment.clock)?;
             disk.write_unreferenced(ByteOffset(0), &table)?;
         }
 

@@ -11,11 +11,14 @@ impl Report for Space {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let Usage { blocks, free_blocks, inodes, free_inodes } = self.usage;
         let in_bytes = |blocks: u64| Value::Size(blocks.saturating_mul(self.block_size));
-        let rows = vec![
+        let mut rows = vec![
             usage_row("Space", blocks, free_blocks, in_bytes),
             usage_row("Blocks", blocks, free_blocks, Value::Number),
-            usage_row("Inodes", inodes, free_inodes, Value::Number),
         ];
+        rows.push(match self.clusters() {
+            Some((total, free)) => usage_row("Clusters", total, free, Value::Number),
+            None => usage_row("Inodes", inodes, free_inodes, Value::Number),
+        });
         Grid { columns: &["", "Total", "Used", "Free", "Full"], rows }.text(printer)
     }
 
@@ -32,13 +35,19 @@ fn usage_row(name: &str, total: u64, free: u64, cell: impl Fn(u64) -> Value) -> 
 
 /// The counts as `info` lists them, and as `df` gives them in JSON.
 pub(super) fn space_facts(space: &Space) -> Vec<Fact> {
-    vec![
+    let mut facts = vec![
         Fact::new("Block size", space.block_size),
         Fact::new("Blocks", space.usage.blocks),
         Fact::new("Free blocks", space.usage.free_blocks),
-        Fact::new("Inodes", space.usage.inodes),
-        Fact::new("Free inodes", space.usage.free_inodes),
-    ]
+    ];
+    let clusters = space.clusters();
+    let of_inodes = |count: u64| clusters.is_none().then_some(count);
+    facts.push(Fact::new("Inodes", of_inodes(space.usage.inodes)));
+    facts.push(Fact::new("Free inodes", of_inodes(space.usage.free_inodes)));
+    if let Some((total, free)) = clusters {
+        facts.extend([Fact::new("Clusters", total), Fact::new("Free clusters", free)]);
+    }
+    facts
 }
 
 /// An inode or a block that was just allocated. In text it is a bare number.

@@ -43,7 +43,8 @@ impl Report for Annotated {
 
 impl Report for DecodedBlock {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        printer.out.heading(format!("Block {}: {}", self.block, self.role))?;
+        let role = self.role.in_words(printer.out.words);
+        printer.out.heading(format!("Block {}: {role}", self.block))?;
         annotate::text(&mut printer.out, 0, &self.bytes, &self.records)
     }
 
@@ -55,7 +56,7 @@ impl Report for DecodedBlock {
 impl Report for DecodedInode {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
-        out.heading(format!("Inode {}:", self.number))?;
+        out.heading(format!("{} {}:", out.words.heading(), self.number))?;
         hex::dump(out, 0, &self.record.bytes, Folding::On, Colouring::ByValue)?;
         out.line("")?;
         self.facts().text(printer)
@@ -100,28 +101,45 @@ fn superblock_facts(superblock: &Superblock) -> Vec<Fact> {
 
 impl Report for Entries {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        entry_grid(self).text(printer)
+        if printer.out.words.clusters.is_some() {
+            return aliased_grid(self).text(printer);
+        }
+        entry_grid(self, &ENTRY_COLUMNS[..8]).text(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        entry_grid(self).json(printer)
+        let count = if printer.out.words.clusters.is_some() { 9 } else { 8 };
+        entry_grid(self, &ENTRY_COLUMNS[..count]).json(printer)
     }
 }
 
-fn entry_grid(entries: Entries) -> Grid {
-    Grid {
-        columns: &["Block", "Offset", "Inode", "Length", "Slack", "Type", "State", "Name"],
-        rows: entries.0.into_iter().map(entry_row).collect(),
-    }
+const ENTRY_COLUMNS: &[&str] =
+    &["Block", "Offset", "Inode", "Length", "Slack", "Type", "State", "Name", "Short name"];
+
+fn entry_grid(entries: Entries, columns: &'static [&'static str]) -> Grid {
+    let row = |entry| entry_row(entry).into_iter().take(columns.len()).collect();
+    Grid { columns, rows: entries.0.into_iter().map(row).collect() }
 }
 
-fn entry_row(entry: StoredEntry) -> Vec<Value> {
+/// Where entries have aliases they are all of one length, so there is no slack to show.
+fn aliased_grid(entries: Entries) -> Grid {
+    let mut rows = Vec::new();
+    for entry in entries.0 {
+        let [block, offset, number, _, _, kind, state, name, alias] = entry_row(entry);
+        rows.push(vec![block, offset, number, kind, state, alias, name]);
+    }
+    Grid { columns: &["Block", "Offset", "Entry", "Type", "State", "Short name", "Name"], rows }
+}
+
+fn entry_row(entry: StoredEntry) -> [Value; 9] {
     let state = match entry.state {
         EntryState::Live => "live",
         EntryState::Deleted => "deleted",
         EntryState::Unused => "unused",
+        EntryState::Piece => "piece",
+        EntryState::Label => "label",
     };
-    vec![
+    [
         Value::Number(entry.block.0),
         Value::Number(entry.offset as u64),
         Value::Number(entry.inode.0.into()),
@@ -130,5 +148,6 @@ fn entry_row(entry: StoredEntry) -> Vec<Value> {
         entry.kind.map(|kind| kind.name()).into(),
         state.into(),
         Value::Name(entry.name),
+        entry.alias.map(Value::Name).into(),
     ]
 }

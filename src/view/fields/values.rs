@@ -24,7 +24,7 @@ pub fn value_text(record: &Record, field: &Field) -> String {
         _ if is_zero(bytes) => "all 0".into(),
         Encoding::Bytes(_) => bytes_text(bytes),
         Encoding::Bitmap(_) => bitmap_text(bytes, record.first_index),
-        Encoding::Array(..) | Encoding::BeArray(..) => {
+        Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
             array_text(&field.values(&record.bytes), record.first_index)
         }
     }
@@ -38,6 +38,13 @@ fn number_text(value: u64, show: Show) -> String {
         Show::Octal => format!("0{value:o}"),
         Show::Time => time::plain(value.cast_signed()),
         Show::SignedTime => time::plain(signed_seconds(value)),
+        Show::DosDate | Show::DosTime if value == 0 => "0".into(),
+        Show::DosDate => {
+            format!("{}-{:02}-{:02}", 1980 + (value >> 9), value >> 5 & 15, value & 31)
+        }
+        Show::DosTime => {
+            format!("{:02}:{:02}:{:02}", value >> 11, value >> 5 & 63, 2 * (value & 31))
+        }
         Show::Flags(names) => format!("{value:#x} ({})", flag_names(value, names).join(" ")),
         Show::Choice(names) => match names.iter().find(|(known, _)| *known == value) {
             Some((_, name)) if value > 9 => format!("{value:#x} ({name})"),
@@ -103,7 +110,9 @@ pub fn value_json(record: &Record, field: &Field) -> Json {
     let bytes = field.bytes(&record.bytes);
     match field.encoding {
         Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => field.get(&record.bytes).into(),
-        Encoding::Array(..) | Encoding::BeArray(..) => field.values(&record.bytes).into(),
+        Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
+            field.values(&record.bytes).into()
+        }
         Encoding::Text(_) => String::from_utf8_lossy(text::until_nul(bytes)).into(),
         Encoding::Uuid | Encoding::Guid => value_text(record, field).into(),
         Encoding::Bytes(_) | Encoding::Bitmap(_) => text::hex(bytes).into(),

@@ -8,8 +8,9 @@ use crate::view::{Printer, Report};
 
 impl Report for Owner {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let role = printer.out.paint(paint_for(self.role), self.role);
-        let mut line = format!("block {}: {role}", self.block);
+        let words = printer.out.words;
+        let role = printer.out.paint(paint_for(self.role), self.role.in_words(words));
+        let mut line = format!("{}: {role}", words.label(self.block.into()));
 
         if let Some(path) = &self.path {
             line += &format!(" ({})", text::escape(path));

@@ -108,7 +108,7 @@ impl Unfilled {
     fn blocks_needed(&self, fs: &dyn Read, block_size: u64) -> BlocksNeeded {
         let blocks_touched = |bytes| {
             let blocks = FileBlock::covering(&bytes, block_size);
-            blocks.end - blocks.start
+            (blocks.end - blocks.start).next_multiple_of(fs.rules().space.first_cluster.count)
         };
 
         let mut needed = BlocksNeeded { least: 0, most: 0 };

@@ -20,6 +20,9 @@ messages! {
     pub enum Notice {
         LargeOwner { format: &'static str, most: u32 }
             => "a uid or gid on {format} is at most {most}; storing 0 for larger ones";
+        NoOwners { format: &'static str } => "{format} has no owners or modes; leaving them out";
+        NoHardLinks { format: &'static str }
+            => "{format} has no hard links; each name gets a copy of its own";
         UnreadableAttributes { why: Error }
             => "left out the attributes that the host would not give: {why}";
         TimeOutOfRange { format: &'static str }

@@ -1,6 +1,7 @@
 //! The first half of `put`: making every name and inode. Regular files are left empty.
 
 use std::fs;
+use std::mem::{self, Discriminant};
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
@@ -30,8 +31,8 @@ pub struct NameMaker<'a> {
     received: Received<'a>,
     /// For each host file with several names, its copy.
     copies: FxHashMap<Identity, InodeNo>,
-    has_noted_large_owner: bool,
-    has_noted_unreadable: bool,
+    /// The kinds of notice that have been given. Each is given once.
+    noted: Vec<Discriminant<Notice>>,
     unfilled: Unfilled,
 }
 
@@ -42,8 +43,7 @@ impl<'a> NameMaker<'a> {
             observer,
             received: Received::new(&*files.fs),
             copies: FxHashMap::default(),
-            has_noted_large_owner: false,
-            has_noted_unreadable: false,
+            noted: Vec::new(),
             unfilled: Unfilled::default(),
         }
     }
@@ -155,13 +155,36 @@ impl<'a> NameMaker<'a> {
         self.unfilled.add_attributes(copy, attributes);
         match &node.extended {
             Ok(extended) => self.unfilled.add_extended(copy, extended),
-            Err(_) if self.has_noted_unreadable => {}
-            Err(why) => {
-                self.has_noted_unreadable = true;
-                self.observer.note(Notice::UnreadableAttributes { why: why.clone() }.into());
-            }
+            Err(why) => self.note_once(Notice::UnreadableAttributes { why: why.clone() }),
         }
+        self.note_losses(node);
         Ok(copy)
+    }
+
+    /// Tells of what a format that holds whole trees cannot keep of this file.
+    fn note_losses(&mut self, node: &HostNode) {
+        let format = self.files.fs.name();
+        let rules = self.files.fs.rules();
+        if !rules.kinds.subdirectories {
+            return;
+        }
+
+        let details = &node.details;
+        let is_plain = Some(details.mode) == NewNode::of(node.kind()).attributes.mode
+            && (details.uid, details.gid) == (0, 0);
+        if rules.largest_id.is_none() && !is_plain {
+            self.note_once(Notice::NoOwners { format });
+        }
+        if rules.links.most == 1 && details.links > 1 && node.kind() != FileType::Directory {
+            self.note_once(Notice::NoHardLinks { format });
+        }
+    }
+
+    fn note_once(&mut self, notice: Notice) {
+        if !self.noted.contains(&mem::discriminant(&notice)) {
+            self.noted.push(mem::discriminant(&notice));
+            self.observer.note(notice.into());
+        }
     }
 
     fn attributes_of(&mut self, node: &HostNode) -> Attributes {
@@ -189,10 +212,7 @@ impl<'a> NameMaker<'a> {
         if id <= most {
             return id;
         }
-        if !self.has_noted_large_owner {
-            self.has_noted_large_owner = true;
-            self.observer.note(Notice::LargeOwner { format: self.files.fs.name(), most }.into());
-        }
+        self.note_once(Notice::LargeOwner { format: self.files.fs.name(), most });
         0
     }
 }

@@ -1,4 +1,4 @@
-//! What `undo` needs in order to put the descriptors back. The volume remembers only blocks.
+//! What `undo` needs in order to put the descriptors and the current directory back.
 
 use std::rc::Rc;
 

@@ -1,0 +1,123 @@
+//! What can go wrong on FAT.
+
+use super::geometry::{Cluster, Width};
+use super::layout::MOST_ENTRIES;
+use super::name::LONGEST;
+use crate::base::text::{counted, quoted, size};
+use crate::base::{Advice, BlockNo, InodeNo};
+
+errors! {
+    pub enum BootFault {
+        Corrupt Field { field: &'static str, found: u64 }
+            => "the boot sector's {field} is {found}, which no FAT can have";
+        Corrupt TooMany { clusters: u64, width: Width }
+            => "the boot sector gives {clusters} clusters, too many for {}", width.title();
+    }
+}
+
+errors! {
+    pub enum Fault {
+        Invalid CodePage { given: Vec<u8> } => "codepage is 437 or 850, not {}", quoted(given);
+        ReadOnly FromBackup [Advice::RunCheck] => "cannot write: the boot sector is damaged";
+        ReadOnly Truncated => "cannot write: the image ends before its file system does";
+        Invalid RootHasNoEntry [Advice::See { command: "dirents /", shows: "what is in it" }]
+            => "the root directory has no entry";
+        Invalid NoSuchEntry { number: InodeNo }
+            => "there is no entry {number}: no directory lies at its place";
+        Limit Unnumbered => "the volume has too many directories to number their entries";
+        Invalid NotInFat { block: BlockNo } => "block {block} is not in a cluster";
+        Unsupported EntryNeedsName [Advice::Use { command: "touch" }]
+            => "on FAT an entry is taken by giving it a name";
+
+        Limit RootFull { entries: u64 }
+            => "the root directory is full: it has {entries} entries, and a long name takes \
+                several; a subdirectory can grow";
+        Limit DirectoryFull
+            => "the directory is full: it has {MOST_ENTRIES} entries, and a long name takes several";
+        Invalid NotUnicode => "a name on FAT must be UTF-8";
+        Invalid Forbidden { letter: char }
+            => "a name on FAT cannot hold {}", quoted(letter.to_string().as_bytes());
+        Invalid BadEnding => "a name on FAT cannot end in a dot or a space";
+        Limit LongName { units: usize }
+            => "the name has {units} UTF-16 units, and FAT allows at most {LONGEST}";
+    }
+}
+
+errors! {
+    pub enum MakeFault {
+        Limit SectorSize => "a sector on FAT has 512, 1024, 2048 or 4096 bytes";
+        Limit ClusterSize => "cluster-size is a power of two, from one sector to 64K";
+        Limit RootEntries => "the root of FAT12 and FAT16 has 1 to 32768 entries";
+        Limit Fats => "fats is 1 or 2";
+        Limit Label => "a label has at most 11 bytes, of those that a short name can hold";
+        Limit TooLarge { most: u64 } => "FAT holds at most {} with these sectors", size(*most);
+        Limit Clusters { width: Width, clusters: u64, each: u64 }
+            => "{} has {} to {} clusters, and this size gives {clusters} of {}",
+                width.title(), width.cluster_counts().start, width.cluster_counts().end - 1,
+                size(*each);
+    }
+}
+
+errors! {
+    /// Why a chain cannot be followed any further, or changed.
+    pub enum ChainFault {
+        Corrupt Outside { number: u32 } => "its chain leads to cluster {number}, which does not exist";
+        Corrupt IntoFree { cluster: Cluster }
+            => "its chain runs into cluster {cluster}, which the FAT calls free";
+        Corrupt IntoBad { cluster: Cluster }
+            => "its chain runs into cluster {cluster}, which the FAT calls bad";
+        Corrupt Loops { cluster: Cluster } => "its chain loops back to cluster {cluster}";
+        Corrupt Shared { cluster: Cluster } [Advice::RunCheck]
+            => "its chain shares cluster {cluster} with another";
+        Corrupt TooShort [Advice::RunCheck] => "its chain is too short for its size";
+        Corrupt Tangled => "too many chains run through the same clusters to follow them all";
+    }
+}
+
+messages! {
+    pub enum Notice {
+        FromBackup => "the boot sector is damaged; reading its backup";
+        Backup => "FAT32's backup boot sector is there: open it with -t fat";
+        Truncated { present: u64, total: u64 }
+            => "the image is truncated: it has {present} of its {total} blocks";
+        Dirty [Advice::RunCheck] => "the volume is marked dirty: it was not unmounted";
+    }
+}
+
+messages! {
+    /// What `check` can find.
+    pub enum Flaw {
+        BootSector => "the boot sector is damaged, and its backup was used";
+        BackupDiffers { block: BlockNo }
+            => "the backup boot sector, in block {block}, differs from the real one";
+        SmallTable { clusters: u64, usable: u64 }
+            => "there are {clusters} clusters, but the FAT has room for only {usable}";
+        FewClusters { clusters: u64 }
+            => "it is FAT32 with only {clusters} clusters, which some systems misread";
+        Short { present: u64, total: u64 }
+            => "the image has only {present} of its {total} blocks, but all that are in use";
+        Cut { present: u64, total: u64 }
+            => "the image has only {present} of its {total} blocks, and lacks some that are in use";
+        Dirty { place: &'static str }
+            => "the dirty flag in {place} is up: the volume was not unmounted, so its last \
+                changes may be half done";
+        HardError => "FAT entry 1 records that a read or a write once failed";
+        TablesDiffer { copy: u64, sectors: u64, first: BlockNo }
+            => "FAT {copy} differs from FAT 1 in {}, from block {first}; a writer must update \
+                every copy", counted(*sectors, "sector");
+        NoFsInfo { block: BlockNo } => "the FSInfo sector, block {block}, lacks its signatures";
+        FreeHint { stored: u64, found: u64 }
+            => "FSInfo counts {stored} free clusters, and the FAT {found}; it is only a hint";
+        Labels { boot: Vec<u8>, root: Vec<u8> }
+            => "the label is {} in the boot sector, but {} in the root", quoted(boot), quoted(root);
+
+        ChainLength { size: u64, needed: u64, found: u64 }
+            => "its size of {size} needs {}, but its chain has {found}", counted(*needed, "cluster");
+        DirectorySize { size: u64 } => "is a directory, so its size must be 0, not {size}";
+        ShortName { name: Vec<u8> } => "its short name, {}, has a forbidden byte", quoted(name);
+        ShortNameTwice { name: Vec<u8> }
+            => "has two entries with the short name {}; a lookup finds only the first", quoted(name);
+        StrayPieces { count: u64 }
+            => "has {} of long names whose order or checksum fits no entry", counted(*count, "piece");
+    }
+}

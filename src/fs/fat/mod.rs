@@ -1,0 +1,342 @@
+//! FAT12, FAT16 and FAT32: the file system of DOS, of memory cards and of EFI partitions.
+//!
+//! ```text
+//! | boot, reserved | FAT 1 | FAT 2 | root, unless FAT32 | clusters 2, 3, 4 … |
+//! ```
+//! There are no inodes. A file's entry in its directory holds its name, its size and its first
+//! cluster, and the file allocation table says which cluster follows each. Our blocks are sectors.
+//!
+//! Read it in this order: `layout` and `geometry`; `table` and `chain` for a file's clusters; `name`,
+//! `entries` and `directory` for its name; `numbers`; and `free`, `index` and `change` for writing.
+
+mod audit;
+mod chain;
+mod change;
+mod directory;
+mod entries;
+mod faults;
+mod free;
+mod geometry;
+mod index;
+mod inspect;
+mod layout;
+mod mkfs;
+mod name;
+mod numbers;
+mod table;
+mod time;
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use jiff::tz::TimeZone;
+use rustc_hash::FxHashMap;
+
+use super::common::views::FAT_VIEW;
+use super::settings::When;
+use super::{
+    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, FormatOption, Inode,
+    KindRules, Lesson, LinkRules, NameRules, Next, OpenOptions, Opened, Read, Rules, Sample,
+    Settings, SpaceRules, Step, StepKind, StepSearch, Usage,
+};
+use crate::base::record::Field;
+use crate::base::{
+    BlockNo, ByteOffset, Clusters, FileBlock, InodeNo, Message, Notes, Result, Role, Run, Words,
+};
+use crate::disk::{Device, SECTOR};
+use crate::volume::Volume;
+use chain::Chain;
+use directory::{Found, Slot};
+use entries::{kind_of, state_of};
+use faults::{Fault, Notice};
+use geometry::{Cluster, Geometry};
+use layout::{BACKUP_SECTOR, ENTRY_SIZE, ROOT, entry};
+use name::{CodePage, ShortName};
+use time::Stamp;
+
+pub const FORMAT: Format = Format {
+    name: "fat",
+    varieties: &["fat12", "fat16", "fat32"],
+    // A boot sector can outlive its file system, so formats with a magic number come first.
+    evidence: Evidence::Structure,
+    is_last_resort: true,
+    recognise,
+    advise_rescue,
+    block_size: |device, _| Ok(read_boot_sector(device)?.0.sector_size),
+    open,
+    making: "For fat, the size chooses among 12, 16 and 32; a block is a sector, and --inodes \
+        counts the fixed root's entries.",
+    plan: mkfs::plan,
+    make: mkfs::make,
+    options: &[CODE_PAGE, mkfs::CLUSTER_SIZE, mkfs::FATS, mkfs::LABEL_OPTION],
+    views: &[FAT_VIEW],
+    samples: &[Sample { name: "fat", image: include_bytes!("../../../sample-images/fat.img") }],
+    lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
+};
+
+const CODE_PAGE: FormatOption = FormatOption {
+    value_name: "437|850",
+    choices: &["437", "850"],
+    has_flag: false,
+    ..FormatOption::number(
+        "codepage",
+        When::Both,
+        "FAT: the letters of short names; 437 unless given",
+    )
+};
+
+struct Fat {
+    volume: Rc<Volume>,
+    geometry: Geometry,
+    /// Where the geometry was read: block 0, or else its backup.
+    boot_sector: BlockNo,
+    rules: Rules,
+    page: CodePage,
+    zone: TimeZone,
+
+    // What has been learnt of the volume so far.
+    chains: RefCell<FxHashMap<Cluster, Rc<Chain>>>,
+    numbers: RefCell<numbers::Numbers>,
+    /// By the directory's entry.
+    indexes: RefCell<BTreeMap<Option<Slot>, Rc<RefCell<index::Index>>>>,
+    space: RefCell<Option<free::Space>>,
+    /// How many clusters the present pass over all files has followed.
+    clusters_followed: Cell<u64>,
+}
+
+fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> {
+    let bytes = device.read_up_to(ByteOffset(0), SECTOR)?;
+    Ok(Geometry::read(&bytes).ok().map(|geometry| geometry.width.title()))
+}
+
+fn advise_rescue(device: &dyn Device) -> Option<Message> {
+    read_backup(device).map(|_| Notice::Backup.into())
+}
+
+/// The geometry in FAT32's backup boot sector, whatever the size of a sector is.
+fn read_backup(device: &dyn Device) -> Option<Geometry> {
+    [512, 1024, 2048, 4096].into_iter().find_map(|size| {
+        let bytes = device.read_up_to(BlockNo(BACKUP_SECTOR).start(size), SECTOR).ok()?;
+        let geometry = Geometry::read(&bytes).ok()?;
+        (geometry.backup == Some(BlockNo(BACKUP_SECTOR)) && geometry.sector_size == size)
+            .then_some(geometry)
+    })
+}
+
+fn read_boot_sector(device: &dyn Device) -> Result<(Geometry, BlockNo)> {
+    match Geometry::read(&device.read_up_to(ByteOffset(0), SECTOR)?) {
+        Ok(geometry) => Ok((geometry, BlockNo(0))),
+        Err(damage) => Ok((read_backup(device).ok_or(damage)?, BlockNo(BACKUP_SECTOR))),
+    }
+}
+
+fn code_page(settings: &Settings) -> Result<CodePage> {
+    match settings.text(&CODE_PAGE) {
+        None | Some(b"437") => Ok(CodePage::Us437),
+        Some(b"850") => Ok(CodePage::Western850),
+        Some(other) => bail!(Fault::CodePage { given: other.to_vec() }),
+    }
+}
+
+fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
+    let read = |block| Geometry::read(&volume.block(block, Role::Boot)?);
+    let mut boot_sector = BlockNo(0);
+    let geometry = read(boot_sector).or_else(|damage| {
+        boot_sector = BlockNo(BACKUP_SECTOR);
+        read(boot_sector).map_err(|_| damage)
+    })?;
+    // A raw edit may have changed it, and the volume's blocks cannot follow.
+    let (field, found) = (layout::boot::SECTOR_SIZE.name, geometry.sector_size);
+    ensure!(found == volume.block_size(), faults::BootFault::Field { field, found });
+
+    let fs = Fat::new(volume, geometry, boot_sector, code_page(&options.settings)?);
+    let (present, total) = (fs.volume.blocks_present(), fs.block_count());
+    let mut notices = Vec::new();
+    if boot_sector != BlockNo(0) {
+        notices.push(Notice::FromBackup.into());
+    }
+    if present < total {
+        notices.push(Notice::Truncated { present, total }.into());
+    }
+    if fs.dirty_flags().is_ok_and(|places| !places.is_empty()) {
+        notices.push(Notice::Dirty.into());
+    }
+    Ok(Opened { fs: Box::new(fs), notices })
+}
+
+impl Fat {
+    fn new(volume: Rc<Volume>, geometry: Geometry, boot_sector: BlockNo, page: CodePage) -> Fat {
+        let rules = Rules {
+            names: NameRules {
+                // The real limit is in UTF-16 units, of which each may take three bytes.
+                longest: 3 * name::LONGEST,
+                key: name::key,
+                dots: Dots { in_root: false, in_others: true },
+            },
+            links: LinkRules::NONE,
+            kinds: KindRules { subdirectories: true, ..KindRules::FILES_ONLY },
+            space: SpaceRules {
+                largest_file: u32::MAX.into(),
+                holes: false,
+                seek_past_end: true,
+                // The FAT maps every file, and takes no more room as they grow.
+                direct_blocks: u64::MAX,
+                mapped_per_block: u64::MAX,
+                first_cluster: Run::new(geometry.data_start(), geometry.cluster_sectors),
+            },
+            largest_id: None,
+            // From 1980 to 2107, less a day at each end for the zone.
+            times: Some(315_619_200..=4_354_732_799),
+        };
+        Fat {
+            zone: volume.environment().clock.zone(),
+            volume,
+            geometry,
+            boot_sector,
+            rules,
+            page,
+            chains: RefCell::default(),
+            numbers: RefCell::default(),
+            indexes: RefCell::default(),
+            space: RefCell::default(),
+            clusters_followed: Cell::default(),
+        }
+    }
+
+    /// Where a file's chain starts, unless it is the fixed root.
+    fn chain_start_of(&self, inode: &Inode) -> Option<Cluster> {
+        if inode.number == ROOT {
+            self.geometry.root_cluster
+        } else {
+            Some(self.first_cluster(&inode.raw))
+        }
+    }
+
+    /// A directory is as long as its chain.
+    fn chain_bytes(&self, first: Cluster) -> Result<u64> {
+        Ok(self.chain(first)?.length() * self.geometry.cluster_size())
+    }
+
+    /// What the layers above know an entry by.
+    fn entry_of<'a>(&self, found: &Found<'a>) -> Result<Entry<'a>> {
+        let Found { slot, record, state, name, .. } = *found;
+        let is_dot = state == EntryState::Live && !found.is_file();
+        let inode = if is_dot { self.named_by_dot(slot, record)? } else { self.number_of(slot)? };
+        let kind = matches!(state, EntryState::Live | EntryState::Deleted).then(|| kind_of(record));
+        let (block, offset) = self.place_of(slot);
+        Ok(Entry { name, inode, kind, state, block, offset, length: ENTRY_SIZE, slack: 0 })
+    }
+}
+
+impl Read for Fat {
+    fn name(&self) -> &'static str {
+        self.geometry.width.name()
+    }
+
+    fn volume(&self) -> &Volume {
+        &self.volume
+    }
+
+    fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    fn words(&self) -> Words {
+        let first = self.rules.space.first_cluster;
+        Words {
+            inode: "entry",
+            clusters: Some(Clusters { first, first_number: Cluster::FIRST.0.into() }),
+        }
+    }
+
+    fn root(&self) -> InodeNo {
+        ROOT
+    }
+
+    fn block_count(&self) -> u64 {
+        self.geometry.end().0
+    }
+
+    fn usage(&self) -> Result<Usage> {
+        let free_blocks = self.count_free()? * self.geometry.cluster_sectors;
+        Ok(Usage { blocks: self.block_count(), free_blocks, inodes: 0, free_inodes: 0 })
+    }
+
+    fn inode(&self, number: InodeNo) -> Result<Inode> {
+        if number == ROOT {
+            let size = match self.geometry.root_cluster {
+                Some(first) => self.chain_bytes(first)?,
+                None => self.geometry.root_entries * ENTRY_SIZE as u64,
+            };
+            return Ok(Inode::new(ROOT, FileType::Directory, size, &[]));
+        }
+
+        let record = self.read_slot(self.slot_of(number)?)?;
+        let in_use = state_of(&record) == EntryState::Live && !ShortName::of(&record).is_dot();
+        let kind = kind_of(&record);
+        let size = match kind {
+            FileType::Directory if in_use => self.chain_bytes(self.first_cluster(&record))?,
+            _ => entry::SIZE.get(&record),
+        };
+
+        let get = |field: Field| field.get(&record);
+        let moment = |date, time, ticks| Stamp { date, time, ticks }.moment(&self.zone);
+        Ok(Inode {
+            in_use,
+            accessed: moment(get(entry::ACCESSED_DATE), 0, 0),
+            modified: moment(get(entry::WRITTEN_DATE), get(entry::WRITTEN_TIME), 0),
+            born: moment(
+                get(entry::CREATED_DATE),
+                get(entry::CREATED_TIME),
+                get(entry::CREATED_TICKS),
+            ),
+            ..Inode::new(number, kind, size, &record)
+        })
+    }
+
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
+        let Some(first) = self.chain_start_of(inode) else {
+            let root = self.geometry.fixed_root();
+            if blocks.start.0 < root.count {
+                visit(Step::top(StepKind::Data, FileBlock(0), root.count, root.start))?;
+            }
+            return Ok(());
+        };
+        self.search_chain(&*self.chain(first)?, inode.size, blocks, visit)
+    }
+
+    fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
+        let mut has_failed = false;
+        let searched = self.search_slots(self.directory(directory)?, leftovers, &mut |found| {
+            if !leftovers && found.state != EntryState::Live || found.state == EntryState::Unused {
+                return Ok(Next::GoOn);
+            }
+            visit(self.entry_of(&found)).inspect_err(|_| has_failed = true)
+        });
+        match searched {
+            Ok(None) => Ok(()),
+            Ok(Some(fault)) => visit(Err(self.damage(fault, directory.number))).map(drop),
+            Err(error) if has_failed || error.stops_command() => Err(error),
+            Err(damage) => visit(Err(damage)).map(drop),
+        }
+    }
+
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+        let Some(placed) = self.find(self.directory(directory)?, name, notes)? else {
+            return Ok(None);
+        };
+        if matches!(name, b"." | b"..") {
+            return self.named_by_dot(placed.slot, &self.read_slot(placed.slot)?).map(Some);
+        }
+        self.number_of(placed.slot).map(Some)
+    }
+
+    fn forget(&self) {
+        self.chains.take();
+        self.numbers.take();
+        self.indexes.take();
+        self.space.take();
+    }
+}
