@@ -43,6 +43,11 @@ impl PowerCut {
     pub fn kept_blocks(&self) -> RangeSet<u64> {
         self.kept.iter().map(|write| write.run.range()).collect()
     }
+
+    /// The blocks that were still to be written, perhaps for a second time.
+    pub fn lost_blocks(&self) -> RangeSet<u64> {
+        self.lost.iter().map(|write| write.run.range()).collect()
+    }
 }
 
 #[cfg(test)]

@@ -18,6 +18,7 @@ pub enum Purpose {
     Fat,
     FreeList,
     Journal,
+    Log,
     Directory,
     BlockMap,
     Attributes,
@@ -25,7 +26,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    pub const ALL: [Purpose; 13] = [
+    pub const ALL: [Purpose; 14] = [
         Purpose::Boot,
         Purpose::Superblock,
         Purpose::Descriptors,
@@ -35,6 +36,7 @@ impl Purpose {
         Purpose::Fat,
         Purpose::FreeList,
         Purpose::Journal,
+        Purpose::Log,
         Purpose::Directory,
         Purpose::BlockMap,
         Purpose::Attributes,
@@ -53,6 +55,7 @@ impl Purpose {
             Role::Fat => Purpose::Fat,
             Role::FreeList => Purpose::FreeList,
             Role::Journal => Purpose::Journal,
+            Role::LogHeader | Role::Log => Purpose::Log,
             Role::Directory(_) => Purpose::Directory,
             Role::Indirect(..) | Role::ExtentNode(_) => Purpose::BlockMap,
             Role::Attributes(_) => Purpose::Attributes,

@@ -20,6 +20,9 @@ pub enum Role {
     Fat,
     FreeList,
     Journal,
+    /// The block that says where those of a log belong.
+    LogHeader,
+    Log,
     Directory(InodeNo),
     Data(InodeNo),
     /// Level 1 points at data, level 2 at level 1, and so on.
@@ -47,6 +50,8 @@ impl Role {
             Role::Fat => "fat",
             Role::FreeList => "free_list",
             Role::Journal => "journal",
+            Role::LogHeader => "log_header",
+            Role::Log => "log",
             Role::Directory(_) => "directory",
             Role::Data(_) => "data",
             Role::Indirect(..) => "indirect",
@@ -66,6 +71,7 @@ impl Role {
             Role::InodeBitmap(_) => "inode bitmap",
             Role::InodeTable(_) => "inode table",
             Role::FreeList => "free list",
+            Role::LogHeader => "log header",
             Role::ExtentNode(_) => "extent node",
             one_word => one_word.name(),
         }

@@ -92,7 +92,10 @@ fn watch(cx: &mut Context, words: &[&Word]) -> Result<Watched> {
 
     let words: Vec<Word> = words.iter().copied().cloned().collect();
     fs.volume().start_trace();
-    let outcome = run_inner(cx, &words);
+    let outcome = run_inner(cx, &words).and_then(|()| {
+        cx.session.notices.extend(fs.end_command()?);
+        Ok(())
+    });
     let accesses = fs.volume().end_trace();
 
     // Whatever follows the command's own output starts on a new line.
@@ -177,7 +180,7 @@ const CRASH: Command =
         .untraceable()
         .details(
             "Scratch mode only. `trace` numbers the writes, `check` shows the damage, and `undo` \
-             takes it back.",
+             takes it back. An xv6 disk then recovers from its log, as it would at the next boot.",
         )
         .example("crash 2 mkdir /new; undo");
 
@@ -190,7 +193,9 @@ fn crash(cx: &mut Context, args: &Args) -> Result<PowerCut> {
     outcome?;
 
     let cut = PowerCut::after(blocks, &accesses)?;
-    cx.session.files()?.fs.volume().keep_only(&cut.kept_blocks());
+    let fs = cx.session.files()?.fs;
+    fs.volume().keep_only(&cut.kept_blocks(), &cut.lost_blocks());
+    cx.session.notices.extend(fs.reboot()?);
     cx.session.reload();
     Ok(cut)
 }

@@ -41,6 +41,9 @@ impl Session {
 
     /// Makes the running command's changes final. If this fails, the caller must roll back.
     pub fn finish(&mut self, label: &str) -> Result<()> {
+        if let Some(fs) = self.file_system().filter(|fs| fs.volume().is_changing()) {
+            fs.end_command()?;
+        }
         self.check_saw_one_state()?;
         if let Some(volume) = self.volume() {
             let was_changing = volume.is_changing();

@@ -11,13 +11,15 @@
 //! ```
 //!
 //! Start with `read` and `write`. `transaction` ends a command, `commit` puts finished commands
-//! into the image, and `history` takes them back. `amend` is for a file system's own recovery.
+//! into the image, and `history` takes them back. `amend` is for a file system's own recovery,
+//! and `logged` for its own log.
 
 mod amend;
 mod cache;
 mod commit;
 mod history;
 mod layer;
+mod logged;
 mod patched;
 mod read;
 mod spool;

@@ -44,6 +44,11 @@ impl Trace {
         }
     }
 
+    /// Takes the writes out of the list, for a log to put them back later.
+    pub(super) fn take_writes(&mut self) -> Vec<Access> {
+        self.accesses.extract_if(.., |access| access.direction == Direction::Write).collect()
+    }
+
     /// Adds an access, as part of the last one if it carries straight on from that.
     fn push(&mut self, access: Access) {
         if let Some(last) = self.accesses.last_mut()
@@ -80,6 +85,13 @@ impl Volume {
     /// While traced, formats must not answer from caches of their own.
     pub fn is_traced(&self) -> bool {
         self.trace.borrow().is_some()
+    }
+
+    /// Lists a write even though its blocks have been written before.
+    pub(super) fn record_again(&self, run: Run, role: Role) {
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.push(Access { direction: Direction::Write, run, role });
+        }
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use rangemap::RangeSet;
 
 use super::history::{Change, OldBytes};
 use super::layer::{Layer, Spill};
-use super::{Mode, Role, State, Volume};
+use super::{Block, Mode, Role, State, Volume};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Error, KIB, MIB, Result, Run};
 use crate::disk::Savepoint;
@@ -39,6 +39,10 @@ pub struct Transaction {
     pub roles: Vec<(Run, Role)>,
     pub allocated: RangeSet<u64>,
     pub unreferenced: RangeSet<u64>,
+    /// The file system's own log has had these writes, or is not to have them.
+    pub skips_log: bool,
+    /// A block that is written twice, as its first write leaves it.
+    pub first_version: Option<(BlockNo, Block)>,
     /// Set once unreferenced blocks may be written before the command ends.
     streaming: Option<Savepoint>,
 }
@@ -51,6 +55,8 @@ impl Transaction {
             roles: Vec::new(),
             allocated: RangeSet::new(),
             unreferenced: RangeSet::new(),
+            skips_log: false,
+            first_version: None,
             streaming: None,
         }
     }
@@ -112,6 +118,7 @@ impl Volume {
     /// After a raw edit any block may have been freed behind our back.
     pub fn distrust_free_blocks(&self) {
         self.note_freed((0..u64::MAX).into());
+        self.state.borrow_mut().current.skips_log = true;
     }
 
     /// Lets new data go to the image before the command ends. For a command that has ruled out
@@ -231,9 +238,15 @@ impl Volume {
         }
     }
 
-    /// Keeps only these blocks of what the running command has written, as a power cut would.
-    pub fn keep_only(&self, kept: &RangeSet<u64>) {
+    /// Keeps only these blocks of what the running command has written, as a power cut would. One
+    /// that is `late` too has had only the first of its two writes.
+    pub fn keep_only(&self, kept: &RangeSet<u64>, late: &RangeSet<u64>) {
         let current = &mut self.state.borrow_mut().current;
+        if let Some((block, bytes)) = current.first_version.take()
+            && late.contains(&block.0)
+        {
+            current.changes.put_block(block, bytes);
+        }
         for lost in kept.gaps(&(0..u64::MAX)) {
             current.changes.remove(lost.into());
         }

@@ -32,6 +32,18 @@ pub trait Change: Read {
         Ok(false)
     }
 
+    /// Puts what the running command has written through the file system's own log, if it keeps
+    /// one. It is called as the command ends. Returns what a reader of its trace should be told.
+    fn end_command(&self) -> Result<Option<Message>> {
+        Ok(None)
+    }
+
+    /// Does what the next boot would, as part of the `crash` that has just cut the power, and says
+    /// what that was.
+    fn reboot(&self) -> Result<Option<Message>> {
+        Ok(None)
+    }
+
     /// Fails if changing this file system could damage it.
     fn check_changeable(&self) -> Result<()> {
         Ok(())

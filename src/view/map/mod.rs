@@ -47,6 +47,7 @@ fn look(purpose: Purpose) -> Look {
         Purpose::Fat => look('F', 'f', Paint::Orange, "FAT"),
         Purpose::FreeList => look('L', 'l', Paint::Orange, "free list"),
         Purpose::Journal => look('J', 'j', Paint::Teal, "journal"),
+        Purpose::Log => look('J', 'j', Paint::Teal, "log"),
         Purpose::Directory => look('D', 'd', Paint::Blue, "directories"),
         Purpose::BlockMap => look('X', 'x', Paint::Violet, "block maps"),
         Purpose::Attributes => look('A', 'a', Paint::Teal, "attributes"),
