@@ -54,14 +54,17 @@ messages! {
             => "no name was found for {} in use; a directory that cannot be read may name them",
                 counted(*count, "inode");
         InsideItself => "is inside itself: its parents form a loop that never reaches the root";
-        LinkCount { kind: FileType, stored: u32, found: u32 }
+        LinkCount { kind: FileType, stored: u32, found: u32, dot_counts: bool }
             => "its link count is {stored}, but it is named by {}; {}",
-                counted((*found).into(), "entry"), why_links_matter(*kind, stored < found);
+                counted((*found).into(), "entry"),
+                why_links_matter(*kind, stored < found, *dot_counts);
     }
 }
 
-fn why_links_matter(kind: FileType, is_too_low: bool) -> &'static str {
-    if kind == FileType::Directory {
+fn why_links_matter(kind: FileType, is_too_low: bool, dot_counts: bool) -> &'static str {
+    if kind == FileType::Directory && !dot_counts {
+        "a directory counts its name and each subdirectory's \"..\""
+    } else if kind == FileType::Directory {
         "a directory counts its name, its \".\" and each subdirectory's \"..\""
     } else if is_too_low {
         "it would be freed while a name still leads to it"

@@ -237,8 +237,8 @@ impl Pass<'_> {
             let may_have_more = is_partial && seen.links > Some(seen.references);
             if !seen.reserved && is_named && !may_have_more && !self.fs.links_agree(seen) {
                 let stored = seen.links.unwrap_or(0);
-                let fault =
-                    NameFault::LinkCount { kind: seen.kind, stored, found: seen.references };
+                let (found, dot_counts) = (seen.references, self.fs.rules().links.dot_counts);
+                let fault = NameFault::LinkCount { kind: seen.kind, stored, found, dot_counts };
                 self.findings.inode_error(Code::LinkCount, seen.number, fault);
             }
         }

@@ -183,7 +183,8 @@ pub fn read_link(fs: &dyn Read, link: &Inode) -> Result<Vec<u8>> {
     ensure!(link.kind == FileType::Symlink, Fault::NotALink);
     ensure!((1..=LONGEST_SYMLINK).contains(&size), Fault::LinkSize { inode, size });
 
-    let target = read(fs, link, 0..size)?;
+    let target = fs.link_target(&read(fs, link, 0..size)?).to_vec();
+    ensure!(!target.is_empty(), Fault::LinkSize { inode, size: 0 });
     ensure!(!target.contains(&0), Fault::NulInLink { inode });
     Ok(target)
 }

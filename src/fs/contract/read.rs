@@ -74,6 +74,11 @@ pub trait Read {
         Ok(None)
     }
 
+    /// The target within a symbolic link's contents, for a format that stores more than that.
+    fn link_target<'a>(&self, contents: &'a [u8]) -> &'a [u8] {
+        contents
+    }
+
     /// Visits a directory's entries in disk order, and with `leftovers` the dead ones too.
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()>;
 
