@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! registry                    finds a format by its name, or by what is on a device
-//! ext, v6, ecs150, ifile      a folder for each; v6 is the one to read first
+//! ext, fat, v6, xv6 …         a folder for each; v6 is the one to read first
 //! common                      parts that several formats share: block maps, bitmaps, Unix links
 //! contract                    what every format must provide, and all that the layers above know
 //! ```
@@ -17,6 +17,7 @@ mod fat;
 mod ifile;
 mod minix;
 mod v6;
+mod xv6;
 
 pub use common::{content, directory};
 pub use contract::*;
@@ -24,4 +25,4 @@ pub use contract::*;
 /// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and
 /// its name here.
 pub static FORMATS: &[&Format] =
-    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT, &fat::FORMAT];
+    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT, &xv6::FORMAT, &fat::FORMAT];

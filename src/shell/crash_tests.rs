@@ -140,7 +140,7 @@ impl Rig {
         let image = base.join("image").with_extension(container.format());
         make(&image);
 
-        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat");
+        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat" | "xv6");
         let lines: Vec<&str> = SCRIPT
             .lines()
             .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
@@ -335,6 +335,16 @@ fn minix_survives() {
 #[test]
 fn fat_survives() {
     Rig::new("fat", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn xv6_survives() {
+    // Blocks this large let a file hold the script's largest.
+    let make = |image: &Path| {
+        let script = format!("mkfs xv6 '{}' 3M --block-size 4096", image.display());
+        assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
+    };
+    Rig::on("xv6", Kind::Raw, make).survives_everything();
 }
 
 #[test]

@@ -14,7 +14,7 @@ for option in inline-8bit-counters pc-table trace-compares; do
 done
 RUSTFLAGS="$coverage" cargo build --quiet --release --target "$host"
 
-for target in ${*:-grammar containers partitions journal ext v6 ecs150 ifile minix fat}; do
+for target in ${*:-grammar containers partitions journal ext v6 ecs150 ifile minix fat xv6}; do
     folder=target/runs/$target
     mkdir -p "$folder/corpus"
     if [ "$target" = grammar ]; then
@@ -26,6 +26,6 @@ for target in ${*:-grammar containers partitions journal ext v6 ecs150 ifile min
         -artifact_prefix="$folder/" > "$folder/log" 2>&1 &
 done
 wait
-for target in ${*:-grammar containers partitions journal ext v6 ecs150 ifile minix fat}; do
+for target in ${*:-grammar containers partitions journal ext v6 ecs150 ifile minix fat xv6}; do
     echo "$target: $(grep -E '^Done|^SUMMARY' "target/runs/$target/log")"
 done

@@ -21,9 +21,10 @@ pub enum Target {
     Ifile,
     Minix,
     Fat,
+    Xv6,
 }
 
-pub const ALL: [(&str, Target); 10] = [
+pub const ALL: [(&str, Target); 11] = [
     ("grammar", Target::Grammar),
     ("containers", Target::Containers),
     ("partitions", Target::Partitions),
@@ -34,6 +35,7 @@ pub const ALL: [(&str, Target); 10] = [
     ("ifile", Target::Ifile),
     ("minix", Target::Minix),
     ("fat", Target::Fat),
+    ("xv6", Target::Xv6),
 ];
 
 const SECTOR: usize = 512;
@@ -43,7 +45,7 @@ const POPULATE: &str = "echo hello > 1; truncate 2 20000; open 2; write 0 start;
     lseek 0 1000000; write 0 far; close 0; touch 3 4; rm 4; mkdir -p 5/6; ln 1 5/7; ln -s ../1 5/8; mknod 5/9 c 1 2";
 
 /// Sizes are bounded here, since a sparse file may honestly be terabytes long.
-const READ: &str = "info; parts; container --fields; df; ls -laR /; find / --json; du /; super; groups; fat
+const READ: &str = "info; parts; container --fields; df; ls -laR /; find / --json; du /; super; groups; fat; log; log --fields
     check; map 2; owner 9 40; open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2
     inode 2 --fields; inode /2; dirents / --fields; dirents 5; explain 2 19000; explain 5/8; stat 5/* <12>; xattr 1 2
     block 9 --fields; trace stat many/7; ls --classic; hex --disk 0 600";
@@ -269,6 +271,15 @@ impl Bench {
                 maker.mkfs("minix2", "150K");
                 maker.mkfs("minix3", "300K --block-size 2048 -o zone-size=4096");
             }
+            Target::Xv6 => {
+                for options in ["layout=x86", "layout=log-at-end", "layout=no-log", "direct=11"] {
+                    maker.mkfs("xv6", &format!("150K -o {options}"));
+                }
+                // The last of them again, with its last transaction still committed.
+                let mut pending = fs::read(maker.path()).unwrap();
+                pending[2 * 1024] = 2;
+                maker.1.push(pending);
+            }
         }
         let seeds = maker.1.into_iter().map(Seed::new).collect();
         Bench { target, folder, seeds }
@@ -307,6 +318,7 @@ impl Bench {
         arguments.extend(match self.target {
             Target::V6 if choice >= 128 => &["-t", "v6"][..],
             Target::Minix if choice >= 128 => &["-t", "minix"],
+            Target::Xv6 if choice >= 128 => &["-t", "xv6"],
             Target::Ifile if choice >= 128 => &["-t", "ifile"],
             _ => &[],
         });

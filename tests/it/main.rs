@@ -36,3 +36,4 @@ mod scripts;
 mod teaching;
 mod tools;
 mod whole_results;
+mod xv6;

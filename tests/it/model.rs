@@ -322,3 +322,5 @@ pub const MINIX_ZONES: Format = Format { name: "minix with large zones", ..NESTE
 pub const FAT12: Format = Format { name: "fat12", options: "3M", hard_links: false, ..NESTED };
 pub const FAT16: Format = Format { name: "fat16", options: "4M", ..FAT12 };
 pub const FAT32: Format = Format { name: "fat32", options: "36M", ballast: 16, ..FAT12 };
+pub const XV6: Format = Format { name: "xv6", seeks_past_end: false, ..NESTED };
+pub const XV6_STOCK: Format = Format { largest_file: 268 << 10, ..XV6 };

@@ -138,3 +138,17 @@ fn fat12_and_fat16_agree_with_the_model() {
 fn fat32_agrees_with_the_model() {
     agrees_with_the_model(&model::FAT32);
 }
+
+#[test]
+fn xv6_agrees_with_the_model() {
+    let layout = |seed: u64| ["riscv", "x86", "log-at-end", "no-log"][seed as usize % 4];
+    agrees_on_each_disk(&model::XV6_STOCK, 12, |here, seed| {
+        let options = format!("--block-size 1024 -o layout={}", layout(seed));
+        here.ok("", &format!("mkfs xv6 disk 250K {options} --force"));
+    });
+    // A large file shows every later opening that there are 11 direct blocks.
+    agrees_on_each_disk(&model::XV6, 12, |here, seed| {
+        let options = format!("-o direct=11 -o layout={}", layout(seed));
+        here.ok("", &format!("mkfs xv6 disk 1500K {options} --force; truncate 900 20K"));
+    });
+}

@@ -161,7 +161,7 @@ fn owner_and_map_account_for_every_block() {
 #[test]
 fn a_crash_at_any_write_is_undone_exactly() {
     let here = Sandbox::new();
-    for sample in ["ext2", "v6", "ecs150", "ifile", "minix", "fat"] {
+    for sample in ["ext2", "v6", "ecs150", "ifile", "minix", "fat", "xv6-no-log"] {
         let arguments = format!("--sample {sample} -k");
         let writes = here
             .objects(&arguments, "trace truncate 7 5000")

@@ -96,6 +96,7 @@ impl Judge {
             "ext2" | "ext3" | "ext4" => Judge::Missing,
             "v6" => Judge::python(theirs(), "v6ref.py check", &["warning", "error"]),
             "ecs150" => Judge::python(theirs(), "ecs150check.py", &["error", "non-zero"]),
+            "xv6" => Judge::python(theirs(), "xv6check.py", &[]),
             "ifile" if have("qemu-img") => {
                 let ours = Path::new(PROJECT).join("tests/judges");
                 Judge::python(Some(ours), "ifile.py", &["error"])

@@ -1,0 +1,172 @@
+//! A file: finding its inode, reading its fields, and changing its contents. `common/blockmap`
+//! walks and grows the tree of addresses.
+
+use std::ops::Range;
+
+use super::Xv6;
+use super::addresses::Addresses;
+use super::faults::Fault;
+use super::layout::*;
+use crate::base::platform::Device;
+use crate::base::record::little_endian;
+use crate::base::{BlockNo, FileBlock, InodeNo, KIB, Line, Notes, Result, Role, text};
+use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::fs::{FileType, Inode, InodePlace, Inspect, StepKind, StepSearch, disk_full};
+
+/// A file is filled with zeros this many bytes at a time.
+const ZEROS_AT_ONCE: u64 = 64 * KIB;
+
+/// Solutions of the symbolic-link lab store the target bare, or end it with a zero and perhaps
+/// junk, or put its length in front.
+pub fn link_target(contents: &[u8]) -> &[u8] {
+    if let Some((length, rest)) = contents.split_at_checked(4)
+        && let Some(counted) = rest.get(..little_endian(length) as usize)
+        && little_endian(length) > 0
+        // A short target that is padded with zeros looks like a length too, but no path follows.
+        && counted[0] != 0
+        && !counted[..counted.len() - 1].contains(&0)
+    {
+        return text::until_nul(counted);
+    }
+    text::until_nul(contents)
+}
+
+impl Xv6 {
+    /// Inode 0 has a place in the table but is never used, because 0 marks a free entry.
+    pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
+        let (position, last) = (u64::from(number.0), self.geometry.inodes - 1);
+        ensure!((1..=last).contains(&position), Fault::NoSuchInode { inode: number, last });
+
+        let table = self.geometry.inode_table.start;
+        let per_block = self.geometry.inodes_per_block();
+        let block = table + position / per_block;
+        let index = (position % per_block) as usize;
+        notes.work_out(|| {
+            let working = format!("inode {number} is in block {table} + {number}/{per_block}");
+            Line::equation(working, block).then(format!(", at index {index}"))
+        });
+        Ok(InodePlace { block, index, size: INODE_SIZE as usize })
+    }
+
+    pub(super) fn read_inode(&self, number: InodeNo) -> Result<Inode> {
+        let place = self.place_of(number, &mut Notes::silent())?;
+        let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
+        Ok(self.decode_inode(number, &block[place.range()]))
+    }
+
+    pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
+        let (stored, size) = (dinode::TYPE.get(record), dinode::SIZE.get(record));
+        let kind = match stored {
+            DIRECTORY => FileType::Directory,
+            FILE => FileType::File,
+            DEVICE => FileType::Char,
+            // Other assignments use this type for other things.
+            SYMLINK if size <= self.geometry.block_size => FileType::Symlink,
+            _ => FileType::Unknown,
+        };
+        let (major, minor) = (dinode::MAJOR.get_u32(record), dinode::MINOR.get_u32(record));
+
+        Inode {
+            in_use: stored != FREE,
+            capacity: self.rules.space.largest_file,
+            links: Some(dinode::NLINK.get_u32(record)),
+            device: (kind == FileType::Char).then_some(Device { major, minor }),
+            ..Inode::new(number, kind, size, record)
+        }
+    }
+
+    /// A file's block map, if its addresses have this meaning.
+    pub(super) fn tree_as(&self, file: &Inode, addresses: Addresses) -> PointerTree<'_> {
+        let mut roots = PointerTree::NO_ROOTS;
+        for (root, address) in roots.iter_mut().zip(dinode::ADDRS.values(&file.raw)) {
+            *root = BlockNo(address);
+        }
+        PointerTree {
+            volume: &self.volume,
+            shape: addresses.shape(),
+            roots,
+            owner: file.number,
+            role: file.role(),
+            valid: self.geometry.data,
+            zone_shift: 0,
+            may_repeat: false,
+        }
+    }
+
+    /// Walks a file's map. Damage is called direct or indirect, as a course's checker calls it.
+    pub(super) fn search_addresses(
+        &self,
+        file: &Inode,
+        blocks: Range<FileBlock>,
+        visit: StepSearch,
+    ) -> Result<()> {
+        self.tree_as(file, self.addresses).search(blocks, &mut |mut step| {
+            if let StepKind::Broken(why) = step.kind {
+                let is_direct = step.first.0 < self.addresses.direct() as u64;
+                let kind = if is_direct { "direct" } else { "indirect" };
+                step.kind = StepKind::Broken(Fault::BadAddress { kind, why }.into());
+            }
+            visit(step)
+        })
+    }
+
+    /// Writes into a file, and returns how many bytes fitted on the disk.
+    pub(super) fn write_file(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        let mut file = self.read_inode(number)?;
+        if offset > file.size {
+            self.resize_file(number, offset)?;
+            file = self.read_inode(number)?;
+        }
+
+        let mut tree = self.tree_as(&file, self.addresses);
+        let written = tree.write(file.size, offset, bytes, self)?;
+        self.store(&tree, file.size.max(offset + written as u64))?;
+        Ok(written)
+    }
+
+    /// Writes what is of no use in part.
+    pub(super) fn write_whole(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
+        let written = self.write_file(number, offset, bytes)?;
+        if written == bytes.len() { Ok(()) } else { Err(disk_full()) }
+    }
+
+    /// There are no holes, so a file grows by having zeros written to it.
+    pub(super) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
+        let file = self.read_inode(number)?;
+        if size <= file.size {
+            let mut tree = self.tree_as(&file, self.addresses);
+            tree.resize(file.size, size, self)?;
+            return self.store(&tree, size);
+        }
+
+        for offset in (file.size..size).step_by(ZEROS_AT_ONCE as usize) {
+            let zeros = vec![0; ZEROS_AT_ONCE.min(size - offset) as usize];
+            self.write_whole(number, offset, &zeros)?;
+        }
+        Ok(())
+    }
+
+    /// Writes a changed map, and the file's new size, back to its inode.
+    fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
+        self.edit_record(tree.owner, &mut |record| {
+            for slot in 0..tree.shape.levels.len() {
+                dinode::ADDRS.at(slot).set(record, tree.roots[slot].0);
+            }
+            dinode::SIZE.set(record, size);
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::link_target;
+
+    #[test]
+    fn a_target_is_found_however_the_lab_was_solved() {
+        let padded = [&b"a"[..], &[0; 127]].concat();
+        for stored in [&b"a"[..], b"a\0", b"a\0junk", b"\x01\0\0\0a", b"\x02\0\0\0a\0", &padded] {
+            assert_eq!(link_target(stored), b"a", "{stored:?}");
+        }
+        assert_eq!(link_target(b"\0\0\0\0a"), b"");
+    }
+}

@@ -1,0 +1,178 @@
+//! The file system of xv6, the teaching operating system, in its four layouts.
+//!
+//! ```text
+//!   0      1       2 …
+//! | boot | super | log | inodes | bitmap | data and indirect blocks |
+//! ```
+//!
+//! Older disks have the log at the end, or none. There are no owners, modes, times or holes.
+//!
+//! Read it in this order: `layout` for the records, `geometry` for where things are, `inode` for a
+//! file, `directory` for names, `free` for allocation, `change` for how they combine, and `log` for
+//! how a change survives a crash. `edition`, `detect`, `addresses` and `open` work out which xv6
+//! made a disk.
+
+mod addresses;
+mod audit;
+mod change;
+mod detect;
+mod directory;
+mod edition;
+mod faults;
+mod free;
+mod geometry;
+mod inode;
+mod inspect;
+mod layout;
+mod log;
+mod log_view;
+mod mkfs;
+mod open;
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::common::directory::linear_search;
+use super::{
+    Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules, Read,
+    Rules, Sample, SpaceRules, StepSearch, Usage,
+};
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Notes, Result, Run};
+use crate::volume::Volume;
+use addresses::{Addresses, Source};
+use geometry::Geometry;
+use layout::{LARGEST_SHORT, LONGEST_TARGET, ROOT, dirent};
+
+pub const FORMAT: Format = Format {
+    name: "xv6",
+    varieties: &[],
+    evidence: Evidence::Structure,
+    is_last_resort: true,
+    recognise: detect::recognise,
+    advise_rescue: |_| None,
+    block_size: detect::block_size,
+    open: open::open,
+    making: "xv6 has the riscv layout, with blocks of 1024 bytes, unless -o layout= says x86, \
+        log-at-end or no-log, which have blocks of 512. -o log=N sizes the log, and -o direct=11 \
+        is for the large-file lab.",
+    plan: mkfs::plan,
+    make: mkfs::make,
+    options: &[edition::LAYOUT, addresses::DIRECT, mkfs::LOG],
+    views: &[log_view::LOG_VIEW],
+    samples: &[
+        Sample { name: "xv6", image: include_bytes!("../../../sample-images/xv6.img") },
+        Sample {
+            name: "xv6-no-log",
+            image: include_bytes!("../../../sample-images/xv6-no-log.img"),
+        },
+    ],
+    lessons: &[Lesson { name: "log", order: 85, script: include_str!("lesson.fsd") }],
+};
+
+struct Xv6 {
+    volume: Rc<Volume>,
+    geometry: Geometry,
+    addresses: Addresses,
+    /// How we came by `addresses`.
+    source: Source,
+    rules: Rules,
+    /// Why the disk must not be changed, as opening found it.
+    obstacle: Option<Error>,
+    /// Nothing below these is free, so a search can start there.
+    first_free_inode: Cell<u32>,
+    first_free_block: Cell<u64>,
+}
+
+fn rules_of(block_size: u64, addresses: Addresses) -> Rules {
+    let symlinks = Some(LONGEST_TARGET);
+    Rules {
+        names: NameRules::exact(dirent::NAME.width(), Dots::EVERYWHERE),
+        links: LinkRules { most: LARGEST_SHORT, dot_counts: false },
+        kinds: KindRules { subdirectories: true, symlinks, devices: true, pipes: false },
+        space: SpaceRules {
+            largest_file: (addresses.shape().capacity(block_size) * block_size)
+                .min(u32::MAX.into()),
+            holes: false,
+            seek_past_end: false,
+            direct_blocks: addresses.direct() as u64,
+            mapped_per_block: addresses.shape().pointers_per_block(block_size),
+            first_cluster: Run::new(BlockNo(0), 1),
+        },
+        largest_id: None,
+        times: None,
+    }
+}
+
+impl Xv6 {
+    fn new(volume: Rc<Volume>, geometry: Geometry, addresses: Addresses) -> Xv6 {
+        Xv6 {
+            volume,
+            addresses,
+            source: Source::Assumed,
+            rules: rules_of(geometry.block_size, addresses),
+            obstacle: None,
+            first_free_inode: Cell::new(ROOT.0),
+            first_free_block: Cell::new(geometry.data.start.0),
+            geometry,
+        }
+    }
+}
+
+impl Read for Xv6 {
+    fn name(&self) -> &'static str {
+        "xv6"
+    }
+
+    fn volume(&self) -> &Volume {
+        &self.volume
+    }
+
+    fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    fn root(&self) -> InodeNo {
+        ROOT
+    }
+
+    fn block_count(&self) -> u64 {
+        self.geometry.blocks
+    }
+
+    /// xv6 keeps no totals, so this counts.
+    fn usage(&self) -> Result<Usage> {
+        let free = self.blocks_marked(self.geometry.data, false)?;
+        Ok(Usage {
+            blocks: self.geometry.blocks,
+            free_blocks: free.iter().map(|run| run.end - run.start).sum(),
+            inodes: self.geometry.inodes,
+            free_inodes: self.count_free_inodes()?,
+        })
+    }
+
+    fn inode(&self, number: InodeNo) -> Result<Inode> {
+        self.read_inode(number)
+    }
+
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
+        self.search_addresses(inode, blocks, visit)
+    }
+
+    fn link_target<'a>(&self, contents: &'a [u8]) -> &'a [u8] {
+        inode::link_target(contents)
+    }
+
+    fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
+        self.read_entries(directory, leftovers, visit)
+    }
+
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+        linear_search(self, directory, name, notes)
+    }
+
+    fn forget(&self) {
+        self.first_free_inode.set(ROOT.0);
+        self.first_free_block.set(self.geometry.data.start.0);
+    }
+}
