@@ -24,5 +24,12 @@ pub use contract::*;
 
 /// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and
 /// its name here.
-pub static FORMATS: &[&Format] =
-    &[&ext::FORMAT, &v6::FORMAT, &ecs150::FORMAT, &ifile::FORMAT, &minix::FORMAT, &xv6::FORMAT, &fat::FORMAT];
+pub static FORMATS: &[&Format] = &[
+    &ext::FORMAT,
+    &v6::FORMAT,
+    &ecs150::FORMAT,
+    &ifile::FORMAT,
+    &minix::FORMAT,
+    &xv6::FORMAT,
+    &fat::FORMAT,
+];
