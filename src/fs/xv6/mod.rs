@@ -67,7 +67,7 @@ pub const FORMAT: Format = Format {
             image: include_bytes!("../../../sample-images/xv6-no-log.img"),
         },
     ],
-    lessons: &[Lesson { name: "log", order: 85, script: include_str!("lesson.fsd") }],
+    lessons: &[Lesson { name: "log", order: 87, script: include_str!("lesson.fsd") }],
 };
 
 struct Xv6 {
