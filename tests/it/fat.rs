@@ -82,7 +82,7 @@ fn mtools_and_we_read_each_other() {
     ] {
         here.sh(&format!(
             "{MTOOLS}; rm -rf a b out; truncate -s {size} b; mkfs.fat -F {width} {theirs} b
-             cd tree; mcopy -s -i ../b * .profile ::/"
+             cd tree; mcopy -s -i ../b x* ::/; mcopy -s -i ../b [!x]* .profile ::/"
         ));
         here.exports("b", "tree");
         here.ok("", &format!("mkfs fat{width} a {size} {ours}; put -r tree/. /"));

@@ -2,18 +2,8 @@
 
 use super::geometry::{Cluster, Width};
 use super::layout::MOST_ENTRIES;
-use super::name::LONGEST;
 use crate::base::text::{counted, quoted, size};
 use crate::base::{Advice, BlockNo, InodeNo};
-
-errors! {
-    pub enum BootFault {
-        Corrupt Field { field: &'static str, found: u64 }
-            => "the boot sector's {field} is {found}, which no FAT can have";
-        Corrupt TooMany { clusters: u64, width: Width }
-            => "the boot sector gives {clusters} clusters, too many for {}", width.title();
-    }
-}
 
 errors! {
     pub enum Fault {
@@ -34,12 +24,6 @@ errors! {
                 several; a subdirectory can grow";
         Limit DirectoryFull
             => "the directory is full: it has {MOST_ENTRIES} entries, and a long name takes several";
-        Invalid NotUnicode => "a name on FAT must be UTF-8";
-        Invalid Forbidden { letter: char }
-            => "a name on FAT cannot hold {}", quoted(letter.to_string().as_bytes());
-        Invalid BadEnding => "a name on FAT cannot end in a dot or a space";
-        Limit LongName { units: usize }
-            => "the name has {units} UTF-16 units, and FAT allows at most {LONGEST}";
     }
 }
 

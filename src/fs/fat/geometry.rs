@@ -3,9 +3,17 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::faults::BootFault;
 use super::layout::*;
 use crate::base::{BlockNo, Result, Run};
+
+errors! {
+    pub enum BootFault {
+        Corrupt Field { field: &'static str, found: u64 }
+            => "the boot sector's {field} is {found}, which no FAT can have";
+        Corrupt TooMany { clusters: u64, width: Width }
+            => "the boot sector gives {clusters} clusters, too many for {}", width.title();
+    }
+}
 
 /// The number of a cluster. The first is 2, since the table's entries 0 and 1 are reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -149,7 +149,7 @@ fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     })?;
     // A raw edit may have changed it, and the volume's blocks cannot follow.
     let (field, found) = (layout::boot::SECTOR_SIZE.name, geometry.sector_size);
-    ensure!(found == volume.block_size(), faults::BootFault::Field { field, found });
+    ensure!(found == volume.block_size(), geometry::BootFault::Field { field, found });
 
     let fs = Fat::new(volume, geometry, boot_sector, code_page(&options.settings)?);
     let (present, total) = (fs.volume.blocks_present(), fs.block_count());

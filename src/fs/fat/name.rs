@@ -5,9 +5,20 @@ use std::borrow::Cow;
 
 use oem_cp::code_table::{DECODING_TABLE_CP437, DECODING_TABLE_CP850};
 
-use super::faults::Fault;
 use super::layout::*;
 use crate::base::Result;
+use crate::base::text::quoted;
+
+errors! {
+    enum Fault {
+        Invalid NotUnicode => "a name on FAT must be UTF-8";
+        Invalid Forbidden { letter: char }
+            => "a name on FAT cannot hold {}", quoted(letter.to_string().as_bytes());
+        Invalid BadEnding => "a name on FAT cannot end in a dot or a space";
+        Limit LongName { units: usize }
+            => "the name has {units} UTF-16 units, and FAT allows at most {LONGEST}";
+    }
+}
 
 /// In UTF-16 units.
 pub const LONGEST: usize = 255;

@@ -137,12 +137,16 @@ fn default_partition<'a>(
         let slice = probe.partition(partition);
         suits(probe, &slice, options) && (may_be_blank || !is_blank(&slice))
     };
-    let is_preferred = |partition: &&Partition| {
-        let found = probe.recognise(&probe.partition(partition));
-        !matches!(found, Ok(Some(found)) if found.format.is_last_resort)
+    let is_last_resort = |slice: &Slice| {
+        matches!(probe.recognise(slice), Ok(Some(found)) if found.format.is_last_resort)
     };
     let mut candidates = partitions.iter().copied().filter(is_candidate);
-    let first = candidates.clone().find(is_preferred).or_else(|| candidates.next());
+    let mut first = candidates.clone().find(|found| !is_last_resort(&probe.partition(found)));
+    if first.is_none() {
+        let whole = probe.whole_disk();
+        let has_better = suits(probe, &whole, options) && !is_last_resort(&whole);
+        first = candidates.next().filter(|_| !has_better);
+    }
 
     let Some(first) = first else {
         let insists =

@@ -55,4 +55,5 @@ for disk in $busy; do
         truncate -s 9000 $n/f; rm -rf ./$((n - 3))
     done) &
 done
-sleep 2; cut_power
+# The loops meet I/O errors as the disk goes away, and those are no fault of the file system.
+sleep 2; echo 1 > /proc/sys/kernel/printk; cut_power
