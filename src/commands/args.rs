@@ -35,6 +35,11 @@ impl<'a> Args<'a> {
         self.options.iter().any(|given| given.long_name == flag.long)
     }
 
+    /// What the first of these options that was given stands for.
+    pub fn first_of<T>(&self, meanings: impl IntoIterator<Item = (Flag, T)>) -> Option<T> {
+        meanings.into_iter().find_map(|(flag, meaning)| self.has(flag).then_some(meaning))
+    }
+
     /// Whether any of the command's own options was given.
     pub fn has_options(&self) -> bool {
         !self.options.is_empty()

@@ -37,6 +37,15 @@ pub enum Syntax {
     OptionsFirst,
 }
 
+/// When a command's output goes through the pager, if it was typed at the prompt.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Paging {
+    WhenLong,
+    Always,
+    /// It has a use of its own for the terminal.
+    Never,
+}
+
 /// A command's function. Each returns its own type of report, and this trait lets one table hold
 /// them all.
 pub(super) trait Function: Sync {
@@ -77,6 +86,7 @@ pub struct Command {
     pub(super) traceable: bool,
     /// Whether it does things that rolling back cannot undo, such as writing a host file.
     pub is_irreversible: bool,
+    pub paging: Paging,
     pub(super) function: &'static dyn Function,
 }
 
@@ -102,6 +112,7 @@ impl Command {
             needs: Needs::Files,
             traceable: true,
             is_irreversible: false,
+            paging: Paging::WhenLong,
             function,
         }
     }
@@ -142,6 +153,10 @@ impl Command {
         Command { is_irreversible: true, ..self }
     }
 
+    pub(super) const fn paging(self, paging: Paging) -> Command {
+        Command { paging, ..self }
+    }
+
     /// Gives it a second name.
     pub(super) const fn alias(self, alias: &'static str) -> Command {
         Command { alias: Some(alias), ..self }
@@ -160,6 +175,11 @@ impl Command {
     /// Whether its last operands are a command line, as with `trace`.
     pub fn runs_another(&self) -> bool {
         self.syntax == Syntax::OptionsFirst && self.operands.last() == Some(&Operand::Command)
+    }
+
+    /// Whether it may change more than the open image, or run a program on the host.
+    pub fn reaches_out(&self) -> bool {
+        self.is_irreversible || matches!(self.name, "mount" | "lesson" | "edit")
     }
 
     /// What its long options start with.

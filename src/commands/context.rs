@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use super::word::Word;
-use crate::base::{Observer, Result};
+use crate::base::{Cancel, Observer, Result};
 use crate::fs::Lesson;
+use crate::session::text::Characters;
 use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
 
@@ -31,6 +32,9 @@ pub struct IntoImage {
     pub append: bool,
 }
 
+/// Waits for a line from the terminal. `None` if there can be no more.
+pub type Keyboard = fn(&Cancel) -> Result<Option<Vec<u8>>>;
+
 /// The session, the printer, and the little of the shell that commands may see.
 pub struct Context {
     pub session: Session,
@@ -39,6 +43,14 @@ pub struct Context {
     pub host_allowed: bool,
     /// Whether `--follow-backing` was on the command line, and so holds for every `mount`.
     pub follow_backing: bool,
+    /// Where relative host paths start, after `lcd`.
+    pub host_directory: Option<PathBuf>,
+    pub characters: Characters,
+    pub wants_pager: bool,
+    /// Whether the running command was typed at the prompt, and is not part of a script.
+    pub is_typed: bool,
+    /// How to read an answer, if it was typed and its output goes to the screen.
+    pub keyboard: Option<Keyboard>,
     /// The lines typed so far.
     pub history: VecDeque<String>,
     /// What the shell is to do once the command has returned.
@@ -57,6 +69,11 @@ impl Context {
             printer,
             host_allowed: true,
             follow_backing: false,
+            host_directory: None,
+            characters: Characters::Bytes,
+            wants_pager: true,
+            is_typed: false,
+            keyboard: None,
             history: VecDeque::new(),
             request: None,
             inner_redirect: None,
@@ -76,6 +93,14 @@ impl Context {
     /// Sends results to `out` from now on, and returns where they went before.
     pub fn divert(&mut self, out: Output) -> Output {
         self.printer.divert(out)
+    }
+
+    /// Asks a question whose answer is yes or no. With nobody to ask, it is yes.
+    pub fn confirm(&mut self, question: &str) -> Result<bool> {
+        let Some(read_line) = self.keyboard else { return Ok(true) };
+        self.printer.relay_message(format!("{question} [y/N] ").as_bytes());
+        let answer = read_line(&self.session.environment.cancel)?.unwrap_or_default();
+        Ok(matches!(answer.trim_ascii(), [b'y' | b'Y', ..]))
     }
 
     /// Adds a line to the history.

@@ -6,13 +6,13 @@ use std::path::Path;
 use super::command::{Flag, Needs, Operand};
 use super::opening::{self, SAMPLE, TYPE_NAMES, WRITE};
 use super::{Args, Command, Context, format_options};
-use crate::base::{About, Result};
+use crate::base::{About, ByteOffset, Result};
 use crate::disk::Kind;
 use crate::fs::settings::When;
 use crate::fs::{FORMATS, MakeOptions, registry};
-use crate::session::MountOptions;
 use crate::session::image::Image;
 use crate::session::make::Recipe;
+use crate::session::{ImagePath, MountOptions};
 use crate::volume::Mode;
 
 /// The commands of this file. `mount` and `mkfs` depend on the registry of formats, so they cannot
@@ -57,7 +57,7 @@ fn mount_command() -> Command {
         .untraceable()
         .details(
             "Read-only unless -w or -s. With options but no IMAGE, opens the same image again: \
-             `mount -w`, `mount -p 2`.",
+             `mount -w`, `mount -p 2`. On the same file system, the current directory stays.",
         )
         .example("mount --sample v6")
 }
@@ -69,12 +69,28 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
 
     let mut options = opening::mount_options(args)?;
     options.follow_backing |= cx.follow_backing;
+    let mut directory = None;
     if let Some(word) = args.operand(0) {
-        cx.mount(&cx.host_path(word)?, &options)?;
+        let path = cx.host_path(word)?;
+        // A script that names an image starts at its root, whatever was open before.
+        if cx.is_typed && cx.session.open_image().is_some_and(|image| image.is_made_of(&path)) {
+            directory = whereabouts(cx);
+        }
+        cx.mount(&path, &options)?;
     } else {
         let image = image_to_reopen(cx, args)?;
         let options = options.or(&image.options);
+        directory = whereabouts(cx);
         cx.mount(&image.path_to_reopen(), &options)?;
+    }
+
+    if let Some((start, path)) = directory
+        && cx.session.image()?.start() == Some(start)
+        && let Ok(files) = cx.session.files()
+        && let Ok(inode) = files.resolve_directory(&path)
+        && inode.number != files.fs.root()
+    {
+        cx.session.change_directory(Some(files.anchor(&path, &inode)?))?;
     }
 
     // A disk without a file system can still be looked at, so that is only a notice.
@@ -82,6 +98,13 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         cx.session.notices.push(why.into());
     }
     Ok(())
+}
+
+/// Where on its disk the open file system starts, and the path of the current directory.
+fn whereabouts(cx: &Context) -> Option<(ByteOffset, ImagePath)> {
+    let files = cx.session.files_as_last_seen()?;
+    let path = ImagePath::plain(&files.directory_path(files.current_directory()));
+    Some((cx.session.open_image()?.start()?, path))
 }
 
 fn mount_sample(cx: &mut Context, args: &Args) -> Result<()> {

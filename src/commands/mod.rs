@@ -3,7 +3,7 @@
 //! [`FAMILIES`] is the one table behind [`dispatch`], `help`, completion and HELP.md. Each entry is
 //! a [`Command`]: a name, the options and operands that it takes, and a function. The function gets
 //! the parsed arguments, makes a call into the layers below, and returns a report for `view` to
-//! print. For `cat`, the entry and the function are in `reading.rs`.
+//! print. For `cat`, the entry and the function are in `contents.rs`.
 
 // How commands are declared and run.
 mod args;
@@ -19,6 +19,7 @@ mod word;
 // The commands, and the data that they share.
 mod attributes;
 mod changing;
+mod contents;
 mod descriptors;
 mod disk_views;
 mod file_views;
@@ -31,6 +32,7 @@ mod listing;
 pub mod opening;
 mod raw_edits;
 mod reading;
+mod searching;
 mod session;
 mod teaching;
 mod transfer;
@@ -38,7 +40,7 @@ mod transfer;
 use std::sync::LazyLock;
 
 pub use args::{Args, Word};
-pub use command::{Command, Flag, Operand, Syntax};
+pub use command::{Command, Flag, Operand, Paging, Syntax};
 pub use context::{Context, HISTORY_LINES, IntoImage, Request};
 
 use crate::base::{Error, Observer, Result, text};
@@ -58,12 +60,17 @@ struct Family {
 
 /// Every command. The table is put together at its first use, so that entries, their options and
 /// their choices can be worked out from the registry of formats, as `images::commands` does.
-static FAMILIES: LazyLock<[Family; 8]> = LazyLock::new(|| {
+static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
     [
         Family {
-            title: "Moving and reading",
+            title: "Looking around",
             introduction: "",
             commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS].concat(),
+        },
+        Family {
+            title: "Contents",
+            introduction: "",
+            commands: [contents::COMMANDS, searching::COMMANDS].concat(),
         },
         Family { title: "Images", introduction: "", commands: images::commands() },
         Family {

@@ -51,7 +51,15 @@ impl Context {
     /// files, so `--no-host` is enforced here.
     pub(super) fn host_paths(&self, word: &Word) -> Result<Vec<PathBuf>> {
         self.check_host_allowed()?;
-        let letters = with_home_expanded(word);
+        let mut letters = with_home_expanded(word);
+        let typed: Vec<u8> = letters.iter().map(|(byte, _)| *byte).collect();
+        if let Some(directory) = &self.host_directory
+            && !typed.is_empty()
+            && !platform::path_from_bytes(&typed).has_root()
+        {
+            let start = directory.join("").into_os_string().into_encoded_bytes();
+            letters.splice(..0, start.into_iter().map(|byte| (byte, true)));
+        }
 
         if word.has_wildcards() {
             let matches = glob::host(&letters, &self.session.environment.cancel)?;

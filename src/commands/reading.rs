@@ -5,11 +5,11 @@ use super::listing::HUMAN;
 use super::{Args, Command, Context};
 use crate::base::Result;
 use crate::session::Follow;
-use crate::session::query::{self, Contents, DiskUsage, ExtendedAttribute, Link, Status};
+use crate::session::query::{self, DiskUsage, ExtendedAttribute, Link, Status};
 use crate::view::Stream;
 use crate::view::files::StyledUsage;
 
-pub const COMMANDS: &[Command] = &[STAT, CAT, READLINK, XATTR, DU];
+pub const COMMANDS: &[Command] = &[STAT, READLINK, XATTR, DU];
 
 pub const DEREFERENCE: Flag = Flag::new('L', "dereference", "follow a symbolic link");
 
@@ -28,17 +28,6 @@ fn stat(cx: &mut Context, args: &Args) -> Result<Stream<Status>> {
     let paths = files.paths(&args.operands)?;
     let follow = following(args);
     Ok(Stream::new(move |sink| query::stat(&files, &paths, follow, sink)))
-}
-
-const CAT: Command = Command::new("cat", "print files", &cat)
-    .takes("PATH…", 1, MANY, &[Operand::Path])
-    .details("Exact bytes off a terminal. On one, control bytes are shown as escapes.")
-    .example("cat /readme.txt");
-
-fn cat(cx: &mut Context, args: &Args) -> Result<Stream<Contents>> {
-    let files = cx.session.files()?;
-    let paths = files.paths(&args.operands)?;
-    Ok(Stream::new(move |sink| query::cat(&files, &paths, sink)))
 }
 
 const READLINK: Command = Command::new("readlink", "print where symbolic links point", &readlink)

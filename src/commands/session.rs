@@ -1,11 +1,11 @@
 //! Commands about the shell itself.
 
-use super::command::{Flag, Needs, Operand};
-use super::{Args, Command, Context, Request, find, help};
-use crate::base::{About, Result};
-use crate::view::shell::{Help, Overview, TypedLines};
+use super::command::{Flag, Needs, Operand, Paging};
+use super::{Args, Command, Context, Request, Word, find, help};
+use crate::base::{About, Error, Result};
+use crate::view::shell::{BlankScreen, Help, Overview, TypedLines};
 
-pub const COMMANDS: &[Command] = &[HELP, HISTORY, SOURCE, EXIT];
+pub const COMMANDS: &[Command] = &[HELP, HISTORY, CLEAR, PAGER, LCD, SOURCE, EXIT];
 
 const MANUAL: Flag = Flag::long("manual", "the whole manual, as Markdown");
 
@@ -32,6 +32,44 @@ const HISTORY: Command =
 
 fn history(cx: &mut Context, _: &Args) -> Result<TypedLines> {
     Ok(TypedLines(cx.history.iter().cloned().collect()))
+}
+
+const CLEAR: Command =
+    Command::new("clear", "clear the screen", &clear).needs(Needs::Nothing).paging(Paging::Never);
+
+fn clear(_: &mut Context, _: &Args) -> Result<BlankScreen> {
+    Ok(BlankScreen)
+}
+
+const PAGER: Command = Command::new("pager", "turn paging at the prompt on or off", &pager)
+    .takes("on|off", 1, 1, &[Operand::Choice(&["on", "off"])])
+    .needs(Needs::Nothing)
+    .details(
+        "Output longer than the screen goes to $PAGER, or else to less or more. It starts off with \
+         --no-pager, and stays off with --no-host or an empty $PAGER. Scripts never page.",
+    )
+    .example("pager off");
+
+fn pager(cx: &mut Context, args: &Args) -> Result<()> {
+    cx.wants_pager = match &args.operands[0].bytes[..] {
+        b"on" => true,
+        b"off" => false,
+        _ => bail!(Invalid, "give on or off"),
+    };
+    Ok(())
+}
+
+const LCD: Command = Command::new("lcd", "change the current directory on the host", &lcd)
+    .takes("[HOSTDIR]", 0, 1, &[Operand::Host])
+    .needs(Needs::Nothing)
+    .details("Host paths and host commands start from there. With no HOSTDIR, go to your home.")
+    .example("! mkdir out\nlcd out; get /hello.txt .");
+
+fn lcd(cx: &mut Context, args: &Args) -> Result<()> {
+    let path = cx.host_path(args.operand(0).unwrap_or(&Word::unquoted(b"~")))?;
+    ensure!(path.metadata().about(&path)?.is_dir(), Error::NotADirectory.about(&path));
+    cx.host_directory = Some(std::path::absolute(&path).about(&path)?);
+    Ok(())
 }
 
 const SOURCE: Command = Command::new("source", "run a script from the host", &source)

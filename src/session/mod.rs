@@ -6,6 +6,7 @@
 //! - `files`: paths. Start here to see how `/a/b` leads to an inode.
 //! - `descriptors`: the table of open files.
 //! - `query`: what the commands that only look have to report.
+//! - `text`: `grep`, `head`, `tail` and `wc`.
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `outside`: noticing that another program has changed the image.
@@ -15,6 +16,7 @@ mod files;
 pub mod image;
 mod outside;
 pub mod query;
+pub mod text;
 mod transaction;
 mod transfer;
 mod undo_log;

@@ -3,11 +3,13 @@
 //! The volume looks after the blocks and the undo history. This file adds the rest: the
 //! descriptors, the current directory, and which image is open.
 
+use std::rc::Rc;
+
 use super::image::Image;
 use super::{Anchor, Session, State};
 use crate::base::{Advice, Error, Result, Statement};
 use crate::fs::{FileType, content};
-use crate::volume::Mode;
+use crate::volume::{Change, Mode};
 
 errors! {
     enum Fault {
@@ -168,13 +170,13 @@ impl Session {
         self.commit()
     }
 
-    /// Takes back the latest change.
-    pub fn undo(&mut self) -> Result<()> {
+    /// Takes back the latest change, and returns it.
+    pub fn undo(&mut self) -> Result<Rc<Change>> {
         let change = self.files()?.fs.volume().undo()?;
         self.state.undo(change.serial);
         self.reload();
         self.drop_stale_references();
-        Ok(())
+        Ok(change)
     }
 
     /// Lets go of directories and files that are no longer there.

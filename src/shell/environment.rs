@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::base::clock::Clock;
 use crate::base::{Cancel, Environment, Result};
+use crate::session::text::Characters;
 
 /// The environment that SOURCE_DATE_EPOCH, TMPDIR and XDG_STATE_HOME describe.
 pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
@@ -23,6 +24,17 @@ pub fn check_clock(clock: &Clock) -> Result<()> {
     let is_usable = clock.is_fixed() || epoch_setting().is_none();
     ensure!(is_usable, Invalid, "SOURCE_DATE_EPOCH must be a whole number of seconds");
     Ok(())
+}
+
+/// What a character is in the user's locale. Windows has no such setting, and uses Unicode.
+pub fn characters() -> Characters {
+    let mut settings =
+        ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().filter_map(|name| env::var(name).ok());
+    let is_utf8 = match settings.find(|setting| !setting.is_empty()) {
+        Some(locale) => locale.to_ascii_lowercase().replace('-', "").contains("utf8"),
+        None => cfg!(windows),
+    };
+    if is_utf8 { Characters::Utf8 } else { Characters::Bytes }
 }
 
 fn epoch_setting() -> Option<String> {

@@ -1,7 +1,7 @@
 //! Reading a script a line at a time, and no further than has arrived.
 
 use std::fs::File;
-use std::io::{Cursor, ErrorKind, Read};
+use std::io::{BufRead, BufReader, Cursor, ErrorKind, Read};
 
 use super::encoding::Decoder;
 use crate::base::{Cancel, MIB, Result, platform, text};
@@ -177,11 +177,20 @@ impl Lines {
 }
 
 /// Waits until `file` has something to read, or the wait is cancelled.
-pub fn wait_for_input(file: &File, cancel: &Cancel) -> Result<()> {
+fn wait_for_input(file: &File, cancel: &Cancel) -> Result<()> {
     while !platform::input_ready(file, WAIT_MILLIS) {
         cancel.check()?;
     }
     Ok(())
+}
+
+/// Waits for a line from the terminal, wherever the standard input leads.
+pub fn read_keyboard(cancel: &Cancel) -> Result<Option<Vec<u8>>> {
+    let keyboard = File::open(super::platform::TERMINAL)?;
+    wait_for_input(&keyboard, cancel)?;
+    let mut line = Vec::new();
+    BufReader::new(keyboard).read_until(b'\n', &mut line)?;
+    Ok(Some(line).filter(|line| !line.is_empty()))
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@
 //!                             and `run_statement` runs those as one transaction
 //! commands/mod.rs             `dispatch` finds "cat" in the table, sorts the other words into
 //!                             options and operands, calls the function, and prints its report
-//! commands/reading.rs         `cat` is that function
+//! commands/contents.rs        `cat` is that function
 //! session/query/named.rs      `cat` asks for the inode, and reports its contents, still unread
 //! session/files/lookup.rs     `namei` finds "a" in the root directory, and then "b" in that
 //! view/files/contents.rs      printing the report is what reads the file, a chunk at a time
@@ -29,6 +29,7 @@ mod environment;
 mod failure_tests;
 mod lines;
 mod man_page;
+mod many;
 mod options;
 mod parser;
 mod platform;
@@ -39,6 +40,7 @@ mod status;
 mod streams;
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{Environment, Result};
@@ -114,6 +116,10 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
         return shell.finish(stop).max(Status::CannotOpen.code());
     }
 
+    if options.images.len() > 1 {
+        return many::run(shell, &options, input);
+    }
+
     let flow = if is_interactive {
         prompt::run(&mut shell)
     } else {
@@ -131,6 +137,8 @@ fn print_only(out: &mut Output, text: &[u8]) -> Status {
 fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
     shell.keep_going = options.keep_going;
     shell.cx.host_allowed = !options.no_host;
+    shell.cx.wants_pager = !options.no_pager;
+    shell.cx.characters = environment::characters();
     shell.cx.follow_backing = options.mount.follow_backing;
 
     let Printer { out, err, .. } = &mut shell.cx.printer;
@@ -157,7 +165,16 @@ fn prepare(shell: &mut Shell, options: &Options, is_process: bool) -> Result<()>
         shell.signals.catch(cx.printer.err.interactive)?;
     }
 
-    if let Some(path) = &options.image {
+    match &options.images[..] {
+        [_, _, ..] => Ok(()),
+        images => open_image(shell, options, images.first().map(|path| path.as_path())),
+    }
+}
+
+/// Opens this image, or else the sample that the options ask for.
+fn open_image(shell: &mut Shell, options: &Options, image: Option<&Path>) -> Result<()> {
+    let cx = &mut shell.cx;
+    if let Some(path) = image {
         cx.mount(path, &options.mount)?;
     } else if let Some(sample) = options.sample {
         cx.session.mount(Image::sample(sample, &cx.session.environment)?);

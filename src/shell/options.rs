@@ -26,7 +26,10 @@ fsdive                                  a prompt on a built-in sample; try `less
 fsdive disk.vdi                         explore an image, read-only
 fsdive disk.vdi -c 'get /etc/fstab .'   copy a file out
 fsdive -w disk.img -f edit.fsd          change an image from a script
+fsdive -k -c check class/*.img          check many images
 fsdive -c help                          list the commands";
+
+const WHERE_COMMANDS_GO: &str = "A command goes after -c: fsdive IMAGE -c 'ls -l'";
 
 /// When to use colour.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +41,7 @@ pub enum Color {
 
 /// What the command line says about a run.
 pub struct Options {
-    pub image: Option<PathBuf>,
+    pub images: Vec<PathBuf>,
     pub sample: Option<&'static Sample>,
     pub mount: MountOptions,
     /// Some option would make no sense for the sample, so there is no falling back to it.
@@ -49,6 +52,7 @@ pub struct Options {
     pub pace: Pace,
     pub json: bool,
     pub no_host: bool,
+    pub no_pager: bool,
     pub color: Color,
 }
 
@@ -77,7 +81,7 @@ pub fn parse<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> Parse
 fn complaint(error: &clap::Error) -> String {
     let mut complaint = harmless(error.to_string().trim_end().as_bytes());
     if error.kind() == ErrorKind::UnknownArgument {
-        complaint += "\nA command goes after -c: fsdive IMAGE -c 'ls -l'";
+        complaint = format!("{complaint}\n{WHERE_COMMANDS_GO}");
     }
     complaint
 }
@@ -93,8 +97,14 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
     }
 
     let args = opening_args(matches);
+    let images: Vec<PathBuf> = matches.get_many("image").into_iter().flatten().cloned().collect();
+    if images.len() > 1 && scripts(matches).is_empty() {
+        return Ok(Parsed::Misuse(format!(
+            "error: several images need -c or -f\n{WHERE_COMMANDS_GO}"
+        )));
+    }
     Ok(Parsed::Run(Options {
-        image: matches.get_one::<PathBuf>("image").cloned(),
+        images,
         sample: opening::sample(&args)?,
         mount: opening::mount_options(&args)?,
         is_about_an_image: opening::flags_for_files_only().iter().any(|flag| args.has(*flag)),
@@ -103,6 +113,7 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         pace: pace(matches),
         json: matches.get_flag("json"),
         no_host: matches.get_flag("no-host"),
+        no_pager: matches.get_flag("no-pager"),
         color: color(matches),
     }))
 }
@@ -166,9 +177,9 @@ fn color(matches: &ArgMatches) -> Color {
 
 /// The command line, as clap is told it.
 fn definition() -> clap::Command {
-    let image = Arg::new("image")
-        .value_name("IMAGE")
-        .help("The image; read-only unless -w or -s. Default: a built-in sample");
+    let image = Arg::new("image").value_name("IMAGE").action(ArgAction::Append).help(
+        "Read-only unless -w or -s. With several, the script runs on each. Default: a sample",
+    );
 
     clap::Command::new("fsdive")
         .version(env!("CARGO_PKG_VERSION"))
@@ -207,7 +218,7 @@ fn opening_option(flag: &Flag) -> Arg {
 }
 
 /// The options that only the command line has.
-fn shell_options() -> [Arg; 10] {
+fn shell_options() -> [Arg; 11] {
     [
         option("command", "Run this line; may be repeated")
             .short('c')
@@ -224,6 +235,7 @@ fn shell_options() -> [Arg; 10] {
         switch("step", "Like --echo, waiting for Enter before each command"),
         switch("json", "Print JSON Lines"),
         switch("no-host", "Refuse |, ! and every host path"),
+        switch("no-pager", "Do not page long output at the prompt"),
         option("color", "When to use colour")
             .value_name("WHEN")
             .value_parser(["auto", "always", "never"])
@@ -263,8 +275,8 @@ mod tests {
 
     #[test]
     fn opening_options_reach_the_mount() {
-        let Options { image, mount, .. } = options("-wp1 disk -p 0x2 -t EXT4 --superblock 8K");
-        assert_eq!(image, Some("disk".into()));
+        let Options { images, mount, .. } = options("-wp1 disk -p 0x2 -t EXT4 --superblock 8K");
+        assert_eq!(images, [PathBuf::from("disk")]);
         assert!(mount.mode == Mode::Write);
         assert_eq!(mount.partition, Some(2));
         assert_eq!(mount.format.unwrap().name, "ext2");

@@ -29,13 +29,23 @@ pub fn run(shell: &mut Shell) -> Flow {
     shell.cx.history = prompt.editor.history().iter().cloned().collect();
     greet(shell);
 
-    while let Some(typed) = prompt.read(shell)? {
+    // The change after which the user was last warned against leaving.
+    let mut warned_at = None;
+    loop {
         // A paste may hold several lines.
-        match run_pasted(shell, &typed) {
-            Err(Stop::Exit) => break,
+        match prompt.read(shell)?.map_or(Err(Stop::Exit), |typed| run_pasted(shell, &typed)) {
+            Err(Stop::Exit) => {}
             Err(Stop::Closed) => return Err(Stop::Closed),
-            Ok(()) | Err(Stop::Failed | Stop::Interrupted) => {}
+            Ok(()) | Err(Stop::Failed | Stop::Interrupted) => continue,
         }
+
+        let serial = shell.cx.session.volume().map(|volume| volume.next_serial());
+        if !shell.cx.session.has_unsaved_changes() || warned_at == serial {
+            break;
+        }
+        warned_at = serial;
+        shell.stay();
+        shell.note("the scratch changes are not saved; `save FILE` keeps them, and leaving again drops them");
     }
 
     if shell.cx.session.has_unsaved_changes() {

@@ -80,6 +80,11 @@ pub fn terminal_width() -> usize {
     terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into())
 }
 
+/// How many rows it has.
+pub fn terminal_height() -> usize {
+    terminal_size::terminal_size().map_or(24, |(_, height)| height.0.into())
+}
+
 /// Whether the user's settings allow colour on a terminal.
 pub fn wants_color() -> bool {
     let setting = |name| std::env::var_os(name).unwrap_or_default();

@@ -4,10 +4,10 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
 use super::paint::Paint;
-use super::plain_text::json_line;
+use super::plain_text::{json_line, labelled};
 
 /// Work that ends sooner than this never shows a bar.
 const PATIENCE: Duration = Duration::from_millis(150);
@@ -46,6 +46,10 @@ pub struct Diagnostics {
     pub terminal: bool,
     /// At the prompt, messages need not say which program they are from.
     pub interactive: bool,
+    pub shows_progress: bool,
+    /// Which of several images the messages are about: in text, and as fields of JSON.
+    pub(super) image: Option<String>,
+    pub(super) labels: Map<String, Value>,
     /// When the running work first told of its progress.
     waiting_since: Option<Instant>,
     bar: Option<ProgressBar>,
@@ -59,6 +63,9 @@ impl Diagnostics {
             color: false,
             terminal: false,
             interactive: false,
+            shows_progress: true,
+            image: None,
+            labels: Map::new(),
             waiting_since: None,
             bar: None,
         }
@@ -66,9 +73,26 @@ impl Diagnostics {
 
     /// Prints a line, in place of the progress bar if there is one.
     pub fn print(&mut self, line: String) {
+        self.write(format!("{line}\n").as_bytes());
+    }
+
+    pub(super) fn write(&mut self, bytes: &[u8]) {
         self.remove_bar();
         // There is nowhere left to report a failure to.
-        let _ = self.stream.write_all(format!("{line}\n").as_bytes());
+        let _ = self.stream.write_all(bytes);
+    }
+
+    fn print_json(&mut self, value: Value) {
+        self.print(json_line(&labelled(&value, &self.labels)));
+    }
+
+    /// Sends all further messages elsewhere, and returns where they went before.
+    pub fn send_to(&mut self, stream: Box<dyn Write>) -> Box<dyn Write> {
+        std::mem::replace(&mut self.stream, stream)
+    }
+
+    fn image_prefix(&self) -> String {
+        self.image.as_ref().map_or(String::new(), |name| format!("{name}: "))
     }
 
     fn program_prefix(&self) -> &'static str {
@@ -78,14 +102,16 @@ impl Diagnostics {
     /// Prints an error, with the place of the command that met it.
     pub fn error(&mut self, origin: &Origin, error: &str, as_json: bool) {
         if as_json {
-            self.print(json_line(&json!({
+            self.print_json(json!({
                 "error": error,
                 "command": origin.command,
                 "line": origin.line,
                 "script": origin.script,
-            })));
+            }));
         } else {
-            let lead = format!("{}{}", self.program_prefix(), origin.prefix());
+            // An error in opening the image names that itself.
+            let image = if origin.line.is_some() { self.image_prefix() } else { String::new() };
+            let lead = format!("{}{image}{}", self.program_prefix(), origin.prefix());
             self.print(format!("{}{error}", Paint::Red.on(lead, self.color)));
         }
     }
@@ -93,16 +119,16 @@ impl Diagnostics {
     /// Prints something that the user should know, but that is no failure.
     pub fn notice(&mut self, notice: &str, as_json: bool) {
         if as_json {
-            self.print(json_line(&json!({ "notice": notice })));
+            self.print_json(json!({ "notice": notice }));
         } else {
-            let lead = format!("{}note:", self.program_prefix());
+            let lead = format!("{}{}note:", self.program_prefix(), self.image_prefix());
             self.print(format!("{} {notice}", Paint::Gold.on(lead, self.color)));
         }
     }
 
     /// Shows how many bytes are done, once the work has kept a person waiting.
     pub fn progress(&mut self, done: u64, total: Option<u64>) {
-        if !self.terminal {
+        if !self.terminal || !self.shows_progress {
             return;
         }
         let started = self.waiting_since.get_or_insert_with(Instant::now);

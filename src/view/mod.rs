@@ -19,6 +19,7 @@ mod printer;
 mod report;
 pub mod shell;
 pub mod table;
+pub mod text;
 pub mod time;
 pub mod trace;
 

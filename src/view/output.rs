@@ -4,10 +4,11 @@ use std::fmt::{self, Display};
 use std::fs::File;
 use std::io::{self, Write};
 
+use serde_json::{Map, Value};
 use tempfile::SpooledTempFile;
 
 use super::paint::{Paint, Painted};
-use super::plain_text::{harmless, json_line, wrap};
+use super::plain_text::{harmless, json_line, labelled, wrap};
 use crate::base::{Cancel, Environment, Error, Result, Words, platform, waiting};
 
 /// How much output is gathered before it is written.
@@ -54,6 +55,8 @@ pub struct Output {
     pub terminal: Option<usize>,
     /// Whether reports are to be JSON. `Report::render` makes the choice.
     pub json: bool,
+    /// What every JSON line gets besides its own fields.
+    pub(super) labels: Map<String, Value>,
     /// Those of the open file system.
     pub words: Words,
     /// Whether the last byte written was not a newline.
@@ -71,6 +74,7 @@ impl Output {
             color: false,
             terminal: None,
             json: false,
+            labels: Map::new(),
             words: Words::UNIX,
             mid_line: false,
             has_widened_pipe: false,
@@ -95,6 +99,17 @@ impl Output {
         let written = self.destination.write_all(&self.buffer, &self.cancel);
         self.buffer.clear();
         written
+    }
+
+    /// Sends all further output elsewhere, and returns where it went before.
+    pub fn send_to(&mut self, destination: Destination) -> Destination {
+        std::mem::replace(&mut self.destination, destination)
+    }
+
+    /// Passes on what another `Output` has written for the same reader.
+    pub fn relay(&mut self, bytes: &[u8]) -> Result<()> {
+        self.buffer.extend_from_slice(bytes);
+        self.after_writing()
     }
 
     /// Flushes, and gives the destination back.
@@ -140,8 +155,8 @@ impl Output {
     }
 
     /// Prints one line of JSON.
-    pub fn object(&mut self, value: &serde_json::Value) -> Result<()> {
-        self.line(json_line(value))
+    pub fn object(&mut self, value: &Value) -> Result<()> {
+        self.line(json_line(&labelled(value, &self.labels)))
     }
 
     /// The contents of a file: exact off a terminal, and harmless on one.

@@ -1,5 +1,8 @@
 //! Making text fit for a terminal: narrow enough, and with nothing in it that a terminal obeys.
 
+use std::borrow::Cow;
+
+use serde_json::{Map, Value};
 use unicode_width::UnicodeWidthStr;
 
 use crate::base::text;
@@ -45,9 +48,31 @@ pub fn harmless(bytes: &[u8]) -> String {
     shown
 }
 
+/// A JSON object.
+pub type Object = Map<String, Value>;
+
+/// Adds a name as text, and if that loses anything, its exact bytes beside it.
+pub fn insert_name(object: &mut Object, key: &str, name: &[u8]) {
+    object.insert(key.into(), String::from_utf8_lossy(name).into());
+    if str::from_utf8(name).is_err() {
+        object.insert(format!("{key}_hex"), text::hex(name).into());
+    }
+}
+
+/// An object with these fields too, where it lacks them.
+pub fn labelled<'a>(value: &'a Value, labels: &Object) -> Cow<'a, Value> {
+    let mut value = Cow::Borrowed(value);
+    for (key, label) in labels {
+        if let Some(object) = value.to_mut().as_object_mut() {
+            object.entry(key).or_insert_with(|| label.clone());
+        }
+    }
+    value
+}
+
 /// A value as one line of JSON. JSON allows DEL and the C1 controls bare, but a terminal obeys
 /// them, so they are escaped too.
-pub fn json_line(value: &serde_json::Value) -> String {
+pub fn json_line(value: &Value) -> String {
     let line = value.to_string();
     if line.bytes().all(|byte| byte < 0x7f) {
         return line;

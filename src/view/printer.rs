@@ -3,7 +3,8 @@
 use super::advice::{explain_error, explain_message};
 use super::diagnostics::{Diagnostics, Origin};
 use super::output::Output;
-use crate::base::{Error, Message, Observer};
+use super::plain_text::{Object, insert_name};
+use crate::base::{Error, Message, Observer, text};
 
 /// Where reports are rendered, and where the problems and notices beside them go.
 pub struct Printer {
@@ -24,8 +25,26 @@ impl Printer {
     /// Sends results to `out` from now on, in the same form, and returns where they went before.
     pub fn divert(&mut self, mut out: Output) -> Output {
         out.json = self.out.json;
+        out.labels = self.out.labels.clone();
         out.words = self.out.words;
         std::mem::replace(&mut self.out, out)
+    }
+
+    /// Has every JSON line and message say which of several images it is about.
+    pub fn label_with(&mut self, image: Option<&[u8]>) {
+        let mut labels = Object::new();
+        if let Some(name) = image {
+            insert_name(&mut labels, "image", name);
+        }
+        self.err.image = image.map(|name| text::escape(name).into_owned());
+        self.err.labels = labels.clone();
+        self.out.labels = labels;
+    }
+
+    /// Prints on the stream for messages what is ready to be shown as it is.
+    pub fn relay_message(&mut self, bytes: &[u8]) {
+        self.make_way();
+        self.err.write(bytes);
     }
 
     /// Keeps the two streams in order. A closed output shows up again at its next use.

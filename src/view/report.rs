@@ -74,11 +74,14 @@ pub struct Concluding<R> {
 
 impl<R: Report> Report for Concluding<R> {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        self.report.text(printer).and(self.outcome)
+        // The failure matters more than a closed output, since only that rolls the command back.
+        let shown = self.report.text(printer);
+        self.outcome.and(shown)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        self.report.json(printer).and(self.outcome)
+        let shown = self.report.json(printer);
+        self.outcome.and(shown)
     }
 }
 

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::paint::Paint;
 use super::{Printer, Report, harmless, wrap};
 use crate::base::Result;
+use crate::fs::{Grid, Value};
 
 /// The width of the left column of plain `help`.
 const TITLE_WIDTH: usize = 20;
@@ -18,7 +19,7 @@ const HINTS: [(&str, &str); 5] = [
     ("help COMMAND", "options and an example; Tab completes"),
     ("<12>", "inode 12, wherever a path is taken"),
     ("COMMAND > PATH", "output to a file in the image; >> appends"),
-    ("COMMAND | less", "output to the host's shell; ! runs a host command"),
+    ("COMMAND | sort", "output to the host's shell; ! runs a host command"),
     ("lesson tour", "a guided first look"),
 ];
 
@@ -197,6 +198,57 @@ impl Report for TypedLines {
         for (number, line) in (1..).zip(self.0) {
             printer.out.object(&json!({ "number": number, "line": line }))?;
         }
+        Ok(())
+    }
+}
+
+/// What `clear` shows. Off a terminal it is nothing.
+pub struct BlankScreen;
+
+impl Report for BlankScreen {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        if printer.out.terminal.is_some() {
+            write!(printer.out, "\x1b[H\x1b[2J")?;
+            printer.out.note_line_ended();
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.text(printer)
+    }
+}
+
+/// How a script went on one of several images.
+pub struct Verdict {
+    pub image: Vec<u8>,
+    pub status: u8,
+    /// The names of the commands that failed.
+    pub failed: Vec<String>,
+}
+
+/// The table that ends a run on several images.
+pub struct Verdicts(pub Vec<Verdict>);
+
+impl Report for Verdicts {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let mut rows = Vec::new();
+        for Verdict { image, status, failed } in self.0 {
+            let result = match status {
+                0 => "ok".to_owned(),
+                2 => "cannot open".to_owned(),
+                _ if failed.is_empty() => "failed".to_owned(),
+                _ => format!("failed: {}", failed.join(", ")),
+            };
+            rows.push(vec![Value::Name(image), Value::Number(status.into()), result.into()]);
+        }
+        printer.out.finish_line()?;
+        printer.out.line("")?;
+        Grid { columns: &["Image", "Status", "Result"], rows }.text(printer)
+    }
+
+    /// Every result and every error has said which image it is about.
+    fn json(self, _: &mut Printer) -> Result<()> {
         Ok(())
     }
 }

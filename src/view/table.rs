@@ -1,9 +1,10 @@
 //! The two shapes that most reports take: a list of labelled values, and a table.
 
 use comfy_table::{CellAlignment, ContentLineStyle, LineStyle, Table, TableStyle};
-use serde_json::{Map, Value as Json};
+use serde_json::Value as Json;
 use unicode_width::UnicodeWidthStr;
 
+pub use super::plain_text::{Object, insert_name};
 use super::{Output, Printer, Report, time};
 use crate::base::{KIB, Result, text};
 use crate::fs::{Fact, Grid, Value};
@@ -19,9 +20,6 @@ const STYLE: TableStyle = TableStyle::new()
     .header_lines(ContentLineStyle::none().junction(' '))
     .header_separator(LineStyle::none().fill(RULE).junction(RULE))
     .content_lines(ContentLineStyle::none().junction(' '));
-
-/// A JSON object.
-pub type Object = Map<String, Json>;
 
 /// In text, a line for each fact that has a value. In JSON, one object.
 impl Report for Vec<Fact> {
@@ -156,12 +154,4 @@ fn insert_value(object: &mut Object, label: &str, value: &Value) {
         Value::Name(name) => return insert_name(object, &key, name),
     };
     object.insert(key, json);
-}
-
-/// Adds a name as text, and if that loses anything, its exact bytes beside it.
-pub fn insert_name(object: &mut Object, key: &str, name: &[u8]) {
-    object.insert(key.into(), String::from_utf8_lossy(name).into());
-    if str::from_utf8(name).is_err() {
-        object.insert(format!("{key}_hex"), text::hex(name).into());
-    }
 }

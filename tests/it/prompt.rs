@@ -5,8 +5,12 @@ use rexpect::session::{PtySession, spawn_command};
 use crate::sandbox::Sandbox;
 
 fn start(here: &Sandbox, arguments: &str) -> PtySession {
+    start_with_pager(here, arguments, "")
+}
+
+fn start_with_pager(here: &Sandbox, arguments: &str, pager: &str) -> PtySession {
     let mut command = here.command(arguments);
-    command.env("TERM", "xterm").env("NO_COLOR", "1");
+    command.env("PAGER", pager).env("TERM", "xterm").env("NO_COLOR", "1");
     let mut terminal = spawn_command(command, Some(30_000)).unwrap();
     terminal.exp_string("]> ").unwrap();
     terminal
@@ -84,4 +88,63 @@ fn a_lesson_steps_on_enter_and_leaves_the_session_alone() {
     terminal.exp_string("]> tree").unwrap();
     press(terminal, "q\n");
     terminal.exp_string("v6-sample:/usr [scratch]> ").unwrap();
+}
+
+#[test]
+fn long_output_is_paged_and_short_output_is_not() {
+    let here = Sandbox::new();
+    let pager = "head -n 40 > paged; echo PAGED";
+    let terminal = &mut start_with_pager(&here, "", pager);
+    exchange(terminal, "cat hello.txt\r", "Hello, world!\r\n");
+    assert!(!here.path("paged").exists());
+
+    // The pager leaves early, and the next command on the line still runs.
+    exchange(terminal, "cat big/double.txt; echo ne''xt\r", "PAGED\r\nnext\r\n");
+    assert_eq!(here.read("paged"), here.bytes("", "head -n 40 big/double.txt"));
+    exchange(terminal, "pager off; head -n 99 big/double.txt\r", "0003136 is");
+    exchange(terminal, "less hello.txt\r", "PAGED");
+    assert_eq!(here.read("paged"), b"Hello, world!\n");
+
+    here.write("script", "head -n 99 big/double.txt");
+    exchange(terminal, "pager on; source script\r", "0003136 is");
+    for option in ["--no-pager", "--no-host"] {
+        let terminal = &mut start_with_pager(&here, option, pager);
+        exchange(terminal, "head -n 99 big/double.txt\r", "0003136 is");
+    }
+    let terminal = &mut start_with_pager(&here, "", "no-such-pager");
+    exchange(terminal, "cat big/double.txt\r", "paging is now off");
+}
+
+#[test]
+fn a_huge_binary_file_is_shown_only_if_the_user_agrees() {
+    let here = Sandbox::new();
+    let terminal = &mut start_with_pager(&here, "", "head -c 4");
+    for (answer, expected) in [("n\n", "done"), ("y\n", "\\0\\0done")] {
+        press(terminal, "truncate zeros 2M; cat zeros; echo do''ne\r");
+        terminal.exp_string("binary file of 2 MiB. Show it anyway? [y/N] ").unwrap();
+        press(terminal, answer);
+        assert!(!terminal.exp_string(expected).unwrap().contains("\\0"));
+        terminal.exp_string("]> ").unwrap();
+    }
+}
+
+#[test]
+fn the_prompt_says_what_a_person_might_not_expect() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext2 disk 1M; mkdir d");
+    let terminal = &mut start(&here, "disk");
+    press(terminal, "cd d; mount -s\r");
+    terminal.exp_string("disk:/d [scratch]> ").unwrap();
+    exchange(terminal, "touch a; touch b; undo\r", "took back `touch b`");
+    exchange(terminal, "clear\r", "\x1b[2J");
+
+    exchange(terminal, "ls | cat > list\r", "files are the host's");
+    press(terminal, "ls | xargs echo fou''nd\r");
+    assert!(!terminal.exp_string("found a").unwrap().contains("host's"));
+    terminal.exp_string("]> ").unwrap();
+
+    exchange(terminal, "exit\r", "not saved");
+    terminal.send_control('d').unwrap();
+    terminal.exp_string("were dropped").unwrap();
+    terminal.exp_eof().unwrap();
 }

@@ -95,6 +95,7 @@ impl Sandbox {
             .env("TZ", "EST5")
             .env("XDG_STATE_HOME", self.path("state"))
             .env_remove("SOURCE_DATE_EPOCH")
+            .env("PAGER", "")
             .env_remove("NO_COLOR");
         command
     }

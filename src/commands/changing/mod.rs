@@ -259,5 +259,9 @@ const UNDO: Command = Command::new("undo", "take back the latest change", &undo)
     .example("rm -r /docs; undo");
 
 fn undo(cx: &mut Context, _: &Args) -> Result<()> {
-    cx.session.undo()
+    let change = cx.session.undo()?;
+    if cx.is_typed {
+        cx.session.notices.push(format!("took back `{}`", change.label).into());
+    }
+    Ok(())
 }

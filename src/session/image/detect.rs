@@ -137,9 +137,7 @@ fn default_partition<'a>(
         let slice = probe.partition(partition);
         suits(probe, &slice, options) && (may_be_blank || !is_blank(&slice))
     };
-    let is_last_resort = |slice: &Slice| {
-        matches!(probe.recognise(slice), Ok(Some(found)) if found.format.is_last_resort)
-    };
+    let is_last_resort = |slice: &Slice| matches!(probe.recognise(slice), Ok(Some(found)) if found.format.is_last_resort);
     let mut candidates = partitions.iter().copied().filter(is_candidate);
     let mut first = candidates.clone().find(|found| !is_last_resort(&probe.partition(found)));
     if first.is_none() {

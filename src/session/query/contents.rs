@@ -14,6 +14,10 @@ pub struct Contents {
 }
 
 impl Contents {
+    pub fn new(fs: Rc<dyn FileSystem>, inode: Inode, bytes: Range<u64>) -> Contents {
+        Contents { fs, inode, bytes }
+    }
+
     /// How many bytes there are.
     pub fn length(&self) -> u64 {
         self.bytes.end - self.bytes.start

@@ -62,7 +62,7 @@ fn last_statement(typed: &str) -> Option<Statement> {
     for closing in ["", "\"", "'"] {
         let line = [typed.as_bytes(), &[MARK], closing.as_bytes()].concat();
         if let Ok(statements) = parser::parse(&line, &Cancel::default()) {
-            return statements.last();
+            return statements.last().map(|(_, statement)| statement);
         }
     }
     None

@@ -1,7 +1,7 @@
 //! The line grammar.
 //!
 //! ```text
-//! line       = statement (";" statement)* [comment]
+//! line       = statement ((";" | "&&") statement)* [comment]
 //! statement  = "!" rest | (word | ">" word | ">>" word)* ["|" rest]
 //! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped")*
 //! ```
@@ -40,6 +40,14 @@ pub enum Statement {
     Host(Vec<u8>),
 }
 
+/// When a statement runs, which depends on what separates it from the one before.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Condition {
+    None,
+    /// `&&`.
+    AfterSuccess,
+}
+
 /// Where a command's results go, if not to the standard output.
 pub enum Redirect {
     /// `> PATH` or `>> PATH`.
@@ -52,9 +60,9 @@ pub enum Redirect {
 pub fn parse<'a>(
     line: &'a [u8],
     cancel: &Cancel,
-) -> Result<Box<dyn Iterator<Item = Statement> + 'a>> {
+) -> Result<Box<dyn Iterator<Item = (Condition, Statement)> + 'a>> {
     if line.len() <= LONGEST_KEPT_LINE {
-        let all: Vec<Statement> = Statements::of(line).collect::<Result<_>>()?;
+        let all: Vec<_> = Statements::of(line).collect::<Result<_>>()?;
         return Ok(Box::new(all.into_iter()));
     }
 
@@ -70,22 +78,32 @@ struct Statements<'a> {
     line: &'a [u8],
     /// `None` after the last statement, or an error.
     rest: Option<&'a [u8]>,
+    /// That of the next statement.
+    condition: Condition,
 }
 
 impl<'a> Statements<'a> {
     fn of(line: &'a [u8]) -> Statements<'a> {
-        Statements { line, rest: Some(line) }
+        Statements { line, rest: Some(line), condition: Condition::None }
     }
 }
 
 impl Iterator for Statements<'_> {
-    type Item = Result<Statement>;
+    type Item = Result<(Condition, Statement)>;
 
-    fn next(&mut self) -> Option<Result<Statement>> {
+    fn next(&mut self) -> Option<Self::Item> {
         let complaint = match statement(self.line, self.rest.take()?) {
             Ok((after, found)) => {
-                self.rest = after.strip_prefix(b";");
-                return Some(Ok(found));
+                let after_and = after.strip_prefix(b"&&");
+                let next =
+                    if after_and.is_some() { Condition::AfterSuccess } else { Condition::None };
+                let condition = std::mem::replace(&mut self.condition, next);
+                let is_empty = matches!(&found, Statement::Command { text, .. } if text.is_empty());
+                if !is_empty || (condition, next) == (Condition::None, Condition::None) {
+                    self.rest = after_and.or(after.strip_prefix(b";"));
+                    return Some(Ok((condition, found)));
+                }
+                Some("&& needs a command on each side")
             }
             Err(nom::Err::Error(Complaint(words)) | nom::Err::Failure(Complaint(words))) => words,
             Err(nom::Err::Incomplete(_)) => None,
@@ -140,9 +158,9 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
     let mut rest = start;
     let mut words = Vec::new();
     let mut redirect = None;
-    while !matches!(rest.first(), None | Some(b';' | b'#')) {
-        if let Some(complaint) = unsupported_operator(rest) {
-            return refuse(complaint);
+    while !matches!(rest, [] | [b';' | b'#', ..] | [b'&', b'&', ..]) {
+        if let [b'2' | b'&', b'>', ..] = rest {
+            return refuse("errors cannot be redirected");
         }
         if words.len() >= MOST_WORDS {
             return refuse("a command has at most 1000000 words");
@@ -168,17 +186,6 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
 
     let text = start[..start.offset(rest)].trim_ascii_end().to_vec();
     Ok((rest, Statement::Command { words, redirect, text }))
-}
-
-/// What to say if `input` starts with an operator that other shells have and this one lacks.
-fn unsupported_operator(input: &[u8]) -> Option<&'static str> {
-    match input {
-        [b'2' | b'&', b'>', ..] => Some("errors cannot be redirected"),
-        [b'&', b'&', ..] => {
-            Some("there is no &&; a command after ; runs only if the one before succeeded")
-        }
-        _ => None,
-    }
 }
 
 /// `| COMMAND`, `> PATH` or `>> PATH`.
@@ -213,7 +220,7 @@ mod tests {
 
     /// Each statement, written out with a | between its words.
     fn shape(line: &str) -> String {
-        let show = |statement: Statement| match statement {
+        let show = |(_, statement): (Condition, Statement)| match statement {
             Statement::Host(command) => format!("host({})", text::escape(&command)),
             Statement::Command { words, redirect, .. } => {
                 let words: Vec<_> =
@@ -245,6 +252,8 @@ mod tests {
             ("echo a >> f b", "echo|a|b file(f, true)"),
             ("ls; cat f | wc; ls # x", "ls; cat|f pipe(wc; ls # x)"),
             ("pwd; ! a | 'b", "pwd; host(a | 'b)"),
+            ("a && b&&c '&&'", "a; b&&c|&&"),
+            ("a &&", "&& needs a command on each side"),
             ("a 'b", "a single quote is not closed"),
             ("a \"b", "a double quote is not closed"),
             ("a \"\\x4\"", "\\x needs two hex digits"),
@@ -267,7 +276,7 @@ mod tests {
             let name: Vec<u8> = (0..random.usize(..12)).map(|_| random.u8(..)).collect();
             let line = text::quoted(&name);
             let parsed: Vec<_> = parse(line.as_bytes(), &Cancel::default()).unwrap().collect();
-            let [Statement::Command { words, .. }] = &parsed[..] else { panic!("{name:?}") };
+            let [(_, Statement::Command { words, .. })] = &parsed[..] else { panic!("{name:?}") };
             assert_eq!(words[0].bytes, name);
         }
     }

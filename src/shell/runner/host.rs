@@ -4,7 +4,7 @@
 //! nothing read from an image can become part of one.
 
 use std::io::{self, PipeWriter};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::Duration;
 
@@ -26,7 +26,7 @@ impl Shell {
 
         // It must not swallow the rest of a piped script.
         let input = if self.stdin_is_script { Stdio::null() } else { Stdio::inherit() };
-        let started = platform::shell_command(command).stdin(input).spawn();
+        let started = self.host_command(command).stdin(input).spawn();
         let child = self.or_stop(started.about("the host's shell"))?;
 
         let ended = self.wait_for(child);
@@ -36,7 +36,9 @@ impl Shell {
     /// Runs one of our commands with its results going to a host command.
     pub(super) fn run_into_host(&mut self, words: &[Word], command: &[u8]) -> Flow {
         self.prepare_for_host("|")?;
-        let (child, pipe) = self.or_stop(start_on_pipe(command).about("the host's shell"))?;
+        self.explain_host_files(command);
+        let (child, pipe) =
+            self.or_stop(start_on_pipe(self.host_command(command)).about("the host's shell"))?;
 
         let out = Output::new(platform::pipe_destination(pipe), &self.cx.session.environment);
         let (flow, out) = self.run_with_output(words, out);
@@ -52,6 +54,28 @@ impl Shell {
         self.or_stop(ended)
     }
 
+    /// The host's shell, ready to run `line` in the directory that `lcd` chose.
+    pub(super) fn host_command(&self, line: &[u8]) -> Command {
+        let mut command = platform::shell_command(line);
+        if let Some(directory) = &self.cx.host_directory {
+            command.current_dir(directory);
+        }
+        command
+    }
+
+    /// People expect `>` and `xargs` to reach the image's files after `|` too. They are told once.
+    fn explain_host_files(&mut self, command: &[u8]) {
+        let mut words = command.split(|byte| !byte.is_ascii_alphanumeric());
+        let names_files = command.contains(&b'>') || words.any(|word| word == b"xargs");
+        if names_files && self.is_typed() && !std::mem::replace(&mut self.has_explained_pipe, true)
+        {
+            self.note(
+                "after |, files are the host's and not the image's; `grep -r` searches the image, \
+                 and `edit PATH --with 'sed …'` changes a file in it",
+            );
+        }
+    }
+
     /// The host is about to see the image, and to write to our terminal.
     fn prepare_for_host(&mut self, symbol: &str) -> Flow {
         self.cx.printer.origin.command = Some(symbol.into());
@@ -60,12 +84,12 @@ impl Shell {
         self.or_stop(ready)
     }
 
-    /// Waits for a host command, and fails unless it succeeds.
-    fn wait_for(&self, mut child: Child) -> Result<()> {
+    /// Waits for a host command to end, and ends it if we are told to stop.
+    pub(super) fn wait_until_ended(&self, mut child: Child) -> Result<ExitStatus> {
         let mut pause = FIRST_PAUSE;
-        let status = loop {
+        loop {
             if let Some(status) = child.try_wait()? {
-                break status;
+                return Ok(status);
             }
             if self.must_stop_host_command() {
                 platform::stop_child(&mut child);
@@ -73,8 +97,12 @@ impl Shell {
             }
             thread::sleep(pause);
             pause = (pause + pause / 8).min(LONGEST_PAUSE);
-        };
+        }
+    }
 
+    /// Waits for a host command, and fails unless it succeeds.
+    fn wait_for(&self, child: Child) -> Result<()> {
+        let status = self.wait_until_ended(child)?;
         self.signals.cancel.check()?;
         match status.code() {
             Some(0) => Ok(()),
@@ -92,8 +120,8 @@ impl Shell {
 }
 
 /// Starts a host command, and returns it with the pipe that leads to its input.
-fn start_on_pipe(command: &[u8]) -> io::Result<(Child, PipeWriter)> {
+fn start_on_pipe(mut command: Command) -> io::Result<(Child, PipeWriter)> {
     let (reader, writer) = io::pipe()?;
-    let child = platform::shell_command(command).stdin(reader).spawn()?;
+    let child = command.stdin(reader).spawn()?;
     Ok((child, writer))
 }

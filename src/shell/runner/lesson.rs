@@ -1,7 +1,6 @@
 //! Playing a script to an audience: lessons, `--echo` and `--step`.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::mem;
 
 use super::{Pace, Shell};
@@ -9,7 +8,7 @@ use crate::base::Result;
 use crate::commands::lessons::EXPECTED_FAILURE;
 use crate::fs::Lesson;
 use crate::session::Session;
-use crate::shell::lines::{Lines, wait_for_input};
+use crate::shell::lines::{Lines, read_keyboard};
 use crate::shell::platform;
 use crate::shell::status::{Flow, Stop};
 use crate::view::harmless;
@@ -98,11 +97,9 @@ impl Shell {
         }
 
         let command = format!("{}{}", self.prompt(out.color), out.paint(Paint::Strong, shown));
-        if self.pace == Pace::Step
-            && self.is_on_screen()
-            && let Ok(keyboard) = File::open(platform::TERMINAL)
+        if self.pace == Pace::Step && self.is_on_screen() && File::open(platform::TERMINAL).is_ok()
         {
-            let answer = self.ask_to_run(&command, keyboard);
+            let answer = self.ask_to_run(&command);
             return if self.or_stop(answer)? { Ok(()) } else { Err(Stop::Exit) };
         }
         let printed = self.cx.printer.out.line(command);
@@ -110,14 +107,12 @@ impl Shell {
     }
 
     /// Shows a command and waits for Enter. False if the answer is q, or there can be no answer.
-    fn ask_to_run(&mut self, command: &str, keyboard: File) -> Result<bool> {
+    fn ask_to_run(&mut self, command: &str) -> Result<bool> {
         write!(self.cx.printer.out, "{command} ")?;
         self.commit_and_flush()?;
 
-        wait_for_input(&keyboard, &self.signals.cancel)?;
-        let mut answer = Vec::new();
-        BufReader::new(keyboard).read_until(b'\n', &mut answer)?;
-        if answer.is_empty() || answer.trim_ascii().eq_ignore_ascii_case(b"q") {
+        let answer = read_keyboard(&self.signals.cancel)?;
+        if answer.is_none_or(|answer| answer.trim_ascii().eq_ignore_ascii_case(b"q")) {
             return Ok(false);
         }
 

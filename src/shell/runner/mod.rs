@@ -7,10 +7,12 @@
 //! script.rs      lines from a script, to its end or its first failure
 //! lesson.rs      lessons, and showing each line before it runs
 //! host.rs        `|` and `!`
+//! pager.rs       long output at the prompt
 //! ```
 
 mod host;
 mod lesson;
+mod pager;
 mod script;
 mod statement;
 
@@ -24,6 +26,9 @@ use crate::fs::registry;
 use crate::view::diagnostics::Origin;
 use crate::view::paint::Paint;
 use crate::volume::Mode;
+
+/// How many names of failed commands are kept.
+const MOST_FAILURES_KEPT: usize = 8;
 
 /// How a script is played.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,6 +58,9 @@ pub struct Shell {
     depth: usize,
     in_lesson: bool,
     stdin_is_script: bool,
+    has_explained_pipe: bool,
+    /// Each name once.
+    failed_commands: Vec<String>,
 }
 
 impl Shell {
@@ -69,6 +77,8 @@ impl Shell {
             depth: 0,
             in_lesson: false,
             stdin_is_script: false,
+            has_explained_pipe: false,
+            failed_commands: Vec::new(),
         }
     }
 
@@ -82,6 +92,12 @@ impl Shell {
 
         let cannot_open = matches!(error.cause(), Error::CannotOpen(_));
         self.worsen_status(if cannot_open { Status::CannotOpen } else { Status::Failed });
+        if let Some(name) = &self.cx.printer.origin.command
+            && !self.failed_commands.contains(name)
+            && self.failed_commands.len() < MOST_FAILURES_KEPT
+        {
+            self.failed_commands.push(name.clone());
+        }
         if !matches!(error, Error::Reported) {
             self.cx.printer.problem(error);
         }
@@ -102,6 +118,20 @@ impl Shell {
         self.cx.printer.note(words.to_owned().into());
     }
 
+    pub fn failed_commands(&self) -> &[String] {
+        &self.failed_commands
+    }
+
+    /// Takes back an `exit`.
+    pub fn stay(&mut self) {
+        self.chosen_status = None;
+    }
+
+    /// Whether the running line was typed at the prompt.
+    fn is_typed(&self) -> bool {
+        self.cx.printer.err.interactive && self.depth == 0
+    }
+
     /// Whether the results go to a terminal.
     pub fn is_on_screen(&self) -> bool {
         self.cx.printer.out.terminal.is_some()
@@ -117,6 +147,11 @@ impl Shell {
 
     /// Ends the program, and returns its exit status.
     pub fn finish(mut self, stop: Stop) -> u8 {
+        self.wind_up(stop)
+    }
+
+    /// Writes all that is waiting, and returns the status of what has run.
+    pub fn wind_up(&mut self, stop: Stop) -> u8 {
         self.cx.printer.origin = Origin::default();
         self.cx.label.clear();
         let committed = self.cx.session.commit();

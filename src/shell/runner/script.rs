@@ -14,7 +14,7 @@ use crate::view::diagnostics::Origin;
 const DEEPEST_SOURCE: usize = 32;
 
 /// A script that the command line names.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Script {
     /// From `-c`.
     Text(Vec<u8>),
@@ -22,6 +22,18 @@ pub enum Script {
     File(PathBuf),
     /// From `-f -`.
     Stdin,
+    /// Either of those, read beforehand so that it can run on several images.
+    Loaded { name: Option<String>, text: Vec<u8> },
+}
+
+impl Script {
+    /// Its lines, if they are in memory.
+    pub fn text(&self) -> Option<&[u8]> {
+        match self {
+            Script::Text(text) | Script::Loaded { text, .. } => Some(text),
+            Script::File(_) | Script::Stdin => None,
+        }
+    }
 }
 
 impl Shell {
@@ -40,6 +52,9 @@ impl Shell {
                     lines_so_far = lines.number().max(lines_so_far + 1);
                 }
                 Script::File(path) => self.run_file(path, pace, Status::CannotOpen)?,
+                Script::Loaded { name, text } => {
+                    self.run_script(&mut Lines::from_bytes(text), name.clone(), pace)?;
+                }
                 Script::Stdin => {
                     self.stdin_is_script = true;
                     if let Some(mut lines) = unread_stdin.take() {

@@ -3,7 +3,8 @@
 use super::Shell;
 use crate::base::Result;
 use crate::commands::{self, Command, IntoImage, Request, Word};
-use crate::shell::parser::{self, Redirect, Statement};
+use crate::shell::lines::read_keyboard;
+use crate::shell::parser::{self, Condition, Redirect, Statement};
 use crate::shell::status::{Flow, Status, Stop};
 use crate::view::{Output, harmless};
 
@@ -16,9 +17,12 @@ impl Shell {
         self.cx.printer.origin.command = None;
         let parsed = parser::parse(line, &self.signals.cancel);
 
-        for statement in self.or_stop(parsed)? {
-            let flow = self.run_statement(statement);
-            self.unless_keeping_going(flow)?;
+        let mut flow = Ok(());
+        for (condition, statement) in self.or_stop(parsed)? {
+            if flow.is_ok() || condition == Condition::None {
+                flow = self.run_statement(statement);
+                self.unless_keeping_going(flow)?;
+            }
         }
         Ok(())
     }
@@ -69,7 +73,13 @@ impl Shell {
 
     fn dispatch(&mut self, words: &[Word]) -> Result<()> {
         self.signals.cancel.check()?;
-        commands::dispatch(&mut self.cx, words)
+        self.cx.is_typed = self.is_typed();
+        if !self.cx.is_typed || !self.is_on_screen() {
+            self.cx.keyboard = None;
+            return commands::dispatch(&mut self.cx, words);
+        }
+        self.cx.keyboard = Some(read_keyboard);
+        self.dispatch_paged(words)
     }
 
     /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.

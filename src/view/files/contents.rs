@@ -3,6 +3,7 @@
 use crate::base::{Result, text};
 use crate::session::query::Contents;
 use crate::session::query::descriptors::BytesRead;
+use crate::view::plain_text::json_line;
 use crate::view::{Output, Printer, Report};
 
 /// `cat` gives the bytes themselves even among JSON.
@@ -24,7 +25,13 @@ impl Report for BytesRead {
     /// The object is written by hand, since its digits may be too many to hold.
     fn json(self, printer: &mut Printer) -> Result<()> {
         let opening = format!(r#"{{"count":{},"hex":""#, self.0.length());
-        hex_line(&mut printer.out, &opening, &self.0, r#""}"#)
+        let labels = printer
+            .out
+            .labels
+            .iter()
+            .map(|(key, label)| format!(r#","{key}":{}"#, json_line(label)));
+        let closing = format!(r#""{}}}"#, labels.collect::<String>());
+        hex_line(&mut printer.out, &opening, &self.0, &closing)
     }
 }
 

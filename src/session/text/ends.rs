@@ -1,0 +1,109 @@
+//! `head` and `tail`: finding the byte at which to cut a file.
+
+use std::ops::Range;
+
+use memchr::{memchr_iter, memrchr_iter};
+
+use crate::base::{KIB, Result};
+use crate::fs::content::{self, Segment};
+use crate::fs::{Inode, Read};
+
+/// How much is read at once.
+const WINDOW: u64 = 64 * KIB;
+
+#[derive(Clone, Copy)]
+pub enum Unit {
+    Lines,
+    Bytes,
+}
+
+/// Which part of a file is wanted.
+#[derive(Clone, Copy)]
+pub enum Cut {
+    First(u64),
+    AllButLast(u64),
+    Last(u64),
+    AllButFirst(u64),
+}
+
+/// The bytes that a cut leaves.
+pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Range<u64>> {
+    let after_first = |count: u64| match unit {
+        Unit::Bytes => Ok(count.min(file.size)),
+        Unit::Lines => after_lines(fs, file, count),
+    };
+    let before_last = |count: u64| match unit {
+        Unit::Bytes => Ok(file.size.saturating_sub(count)),
+        Unit::Lines => before_lines(fs, file, count),
+    };
+    Ok(match cut {
+        Cut::First(count) => 0..after_first(count)?,
+        Cut::AllButLast(count) => 0..before_last(count)?,
+        Cut::Last(count) => before_last(count)?..file.size,
+        Cut::AllButFirst(count) => after_first(count)?..file.size,
+    })
+}
+
+/// These bytes without the holes at their two ends, in which there can be no newline.
+fn stored_parts(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Option<Range<u64>>> {
+    let mut stored: Option<Range<u64>> = None;
+    content::segments(fs, file, bytes, &mut |Segment {
+                                                 offset, length, stored: place, ..
+                                             }| {
+        if place.is_some() {
+            stored.get_or_insert(offset..offset).end = offset + length;
+        }
+        Ok(())
+    })?;
+    Ok(stored)
+}
+
+/// Where the first `count` lines end.
+fn after_lines(fs: &dyn Read, file: &Inode, mut count: u64) -> Result<u64> {
+    let mut position = 0;
+    // Doubles while only holes are met, so that a long one is soon crossed.
+    let mut stride = WINDOW;
+    while count > 0 && position < file.size {
+        let ahead = position..position.saturating_add(stride).min(file.size);
+        let Some(stored) = stored_parts(fs, file, ahead.clone())? else {
+            (position, stride) = (ahead.end, stride.saturating_mul(2));
+            continue;
+        };
+
+        let bytes = content::read(fs, file, stored.start..stored.start.saturating_add(WINDOW))?;
+        for at in memchr_iter(b'\n', &bytes) {
+            count -= 1;
+            if count == 0 {
+                return Ok(stored.start + at as u64 + 1);
+            }
+        }
+        (position, stride) = (stored.start + bytes.len() as u64, WINDOW);
+    }
+    Ok(position)
+}
+
+/// Where the last `count` lines start. A newline at the very end starts no line.
+fn before_lines(fs: &dyn Read, file: &Inode, mut count: u64) -> Result<u64> {
+    if count == 0 {
+        return Ok(file.size);
+    }
+    let mut position = file.size.saturating_sub(1);
+    let mut stride = WINDOW;
+    while position > 0 {
+        let behind = position.saturating_sub(stride)..position;
+        let Some(stored) = stored_parts(fs, file, behind.clone())? else {
+            (position, stride) = (behind.start, stride.saturating_mul(2));
+            continue;
+        };
+
+        let start = stored.end.saturating_sub(WINDOW);
+        for at in memrchr_iter(b'\n', &content::read(fs, file, start..stored.end)?) {
+            count -= 1;
+            if count == 0 {
+                return Ok(start + at as u64 + 1);
+            }
+        }
+        (position, stride) = (start, WINDOW);
+    }
+    Ok(0)
+}

@@ -1,0 +1,209 @@
+//! Going through one file for `grep`, a window of whole lines at a time.
+
+use memchr::{memchr, memchr_iter, memrchr};
+
+use super::expression::Expression;
+use crate::base::{MIB, Result, text};
+use crate::fs::content::{self, Segment};
+use crate::fs::{Inode, Next, Read};
+
+pub const LONGEST_LINE: u64 = 64 * MIB;
+/// GNU grep reads this much at once, and so a NUL within it makes all of a file binary.
+const WINDOW: usize = 96 * 1024;
+
+errors! {
+    enum Fault {
+        Limit LongLine => "has a line of more than {}", text::size(LONGEST_LINE);
+    }
+}
+
+/// What to make of a file with a NUL in it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Binary {
+    /// From there on NULs end lines too, and lines are not for showing.
+    Search,
+    AsText,
+    Skip,
+}
+
+/// Lines that were selected: one line of text, or any number from a binary file.
+pub enum Selected<'a> {
+    Text { number: u64, line: &'a [u8] },
+    Binary { count: u64 },
+}
+
+type Selection<'a> = &'a mut dyn FnMut(Selected) -> Result<Next>;
+
+/// Is used for one file after another, so that they share its buffer.
+pub struct Scanner<'a> {
+    expression: &'a Expression,
+    is_inverted: bool,
+    binary: Binary,
+    /// Counting lines takes time, so it is done only if their numbers are wanted.
+    counts_lines: bool,
+
+    buffer: Vec<u8>,
+    /// The buffer starts with so many bytes of a line that is not yet whole. New ones follow.
+    carried: usize,
+    filled: usize,
+    lines_passed: u64,
+    is_binary: bool,
+    is_done: bool,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(
+        expression: &'a Expression,
+        is_inverted: bool,
+        binary: Binary,
+        counts_lines: bool,
+    ) -> Scanner<'a> {
+        Scanner {
+            expression,
+            is_inverted,
+            binary,
+            counts_lines,
+            buffer: Vec::new(),
+            carried: 0,
+            filled: 0,
+            lines_passed: 0,
+            is_binary: false,
+            is_done: false,
+        }
+    }
+
+    /// Gives the file's selected lines to `select`, until that has seen enough.
+    pub fn scan(&mut self, fs: &dyn Read, file: &Inode, select: Selection) -> Result<()> {
+        (self.carried, self.filled, self.lines_passed) = (0, 0, 0);
+        self.is_binary =
+            self.binary != Binary::AsText && file.size > WINDOW as u64 && has_hole(fs, file);
+        self.is_done = false;
+
+        let read = content::segments(fs, file, 0..file.size, &mut |segment| {
+            self.take(fs, segment, select)
+        });
+        // What was read before any damage is still searched, but not a line that it cut short.
+        if !read.as_ref().is_err_and(|error| error.stops_command()) {
+            self.search_window(read.is_ok(), select)?;
+        }
+        if self.is_done { Ok(()) } else { read }
+    }
+
+    fn take(&mut self, fs: &dyn Read, mut segment: Segment, select: Selection) -> Result<()> {
+        // In a binary file, a hole ends one line and is then so many empty ones.
+        if self.is_binary && segment.stored.is_none() && !self.is_done {
+            let count = std::mem::replace(&mut segment.length, 1) - 1;
+            if count > 0
+                && self.binary == Binary::Search
+                && self.expression.0.is_match(b"") != self.is_inverted
+            {
+                self.is_done = select(Selected::Binary { count })? == Next::Stop;
+            }
+        }
+
+        let mut done = 0;
+        while done < segment.length && !self.is_done {
+            let window_end = self.carried + WINDOW;
+            let length = ((window_end - self.filled) as u64).min(segment.length - done) as usize;
+            self.buffer.resize(self.buffer.len().max(window_end), 0);
+            let space = &mut self.buffer[self.filled..][..length];
+            match segment.stored {
+                Some(start) => fs.volume().read(start + done, space, segment.role)?,
+                None => space.fill(0),
+            }
+
+            self.filled += length;
+            done += length as u64;
+            if self.filled == window_end {
+                self.search_window(false, select)?;
+                ensure!(self.carried as u64 <= LONGEST_LINE, Fault::LongLine);
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches the whole lines in the buffer, and keeps the rest for the next time.
+    fn search_window(&mut self, is_last: bool, select: Selection) -> Result<()> {
+        let new = &mut self.buffer[self.carried..self.filled];
+        self.is_binary |= self.binary != Binary::AsText && memchr(0, new).is_some();
+        self.is_done |= self.is_binary && self.binary == Binary::Skip;
+        if self.is_done {
+            return Ok(());
+        }
+        if self.is_binary {
+            new.iter_mut().for_each(|byte| *byte = if *byte == 0 { b'\n' } else { *byte });
+        }
+
+        let whole = memrchr(b'\n', new).map_or(0, |last| self.carried + last + 1);
+        let end = if is_last { self.filled } else { whole };
+        if end > 0 {
+            let buffer = std::mem::take(&mut self.buffer);
+            let lines = &buffer[..end];
+            let searched = self.search_lines(lines.strip_suffix(b"\n").unwrap_or(lines), select);
+            self.buffer = buffer;
+            self.is_done = searched? == Next::Stop;
+            self.buffer.copy_within(end..self.filled, 0);
+        }
+        self.filled -= end;
+        self.carried = self.filled;
+        Ok(())
+    }
+
+    /// Searches one or more lines, the last of which lacks its newline.
+    fn search_lines(&mut self, lines: &[u8], select: Selection) -> Result<Next> {
+        let mut start = 0;
+        while start <= lines.len() {
+            // All from `start` up to the next line that matches does not.
+            let found = self.expression.0.find_at(lines, start).map(|found| found.start());
+            let matching = match found {
+                Some(at) => {
+                    memrchr(b'\n', &lines[start..at]).map_or(start, |before| start + before + 1)
+                }
+                None => lines.len() + 1,
+            };
+            if matching > start
+                && self.offer(&lines[start..matching - 1], self.is_inverted, select)? == Next::Stop
+            {
+                return Ok(Next::Stop);
+            }
+
+            let Some(at) = found else { break };
+            let end = memchr(b'\n', &lines[at..]).map_or(lines.len(), |after| at + after);
+            if self.offer(&lines[matching..end], !self.is_inverted, select)? == Next::Stop {
+                return Ok(Next::Stop);
+            }
+            start = end + 1;
+        }
+        Ok(Next::GoOn)
+    }
+
+    /// Goes past these lines, and shows them to `select` if they are selected.
+    fn offer(&mut self, lines: &[u8], are_selected: bool, select: Selection) -> Result<Next> {
+        let count = || memchr_iter(b'\n', lines).count() as u64 + 1;
+        if !are_selected {
+            self.lines_passed += if self.counts_lines { count() } else { 0 };
+            return Ok(Next::GoOn);
+        }
+        if self.is_binary {
+            return select(Selected::Binary { count: count() });
+        }
+
+        for line in lines.split(|byte| *byte == b'\n') {
+            self.lines_passed += 1;
+            if select(Selected::Text { number: self.lines_passed, line })? == Next::Stop {
+                return Ok(Next::Stop);
+            }
+        }
+        Ok(Next::GoOn)
+    }
+}
+
+/// Damage is left for the real reading to find.
+fn has_hole(fs: &dyn Read, file: &Inode) -> bool {
+    let mut has_hole = false;
+    let _ = content::segments(fs, file, 0..file.size, &mut |segment| {
+        has_hole |= segment.stored.is_none();
+        Ok(())
+    });
+    has_hole
+}

@@ -1,0 +1,183 @@
+//! What `grep`, `head`, `tail`, `wc` and the checksums print, which is what the host's would.
+
+use serde_json::Value as Json;
+
+use super::paint::Paint;
+use super::table::{Object, insert_name};
+use super::{Output, Printer, Report};
+use crate::base::{Error, Observer, Result, text};
+use crate::session::query::Contents;
+use crate::session::text::{Algorithm, Checksum, Counts, Found, Grep};
+
+fn object_for(path: &[u8]) -> Object {
+    let mut object = Object::new();
+    insert_name(&mut object, "path", path);
+    object
+}
+
+/// A search, and how its lines are to look. Showing it fails, quietly, if it selects nothing.
+pub struct StyledGrep {
+    pub grep: Grep,
+    /// Whether lines start with their file's path. Unless told, they do if there may be several.
+    pub with_paths: Option<bool>,
+    pub with_numbers: bool,
+}
+
+impl StyledGrep {
+    fn print_line(&self, out: &mut Output, line: &[u8]) -> Result<()> {
+        let mut shown = 0;
+        if out.color && out.terminal.is_some() {
+            for found in self.grep.expression.0.find_iter(line).filter(|found| !found.is_empty()) {
+                out.contents(&line[shown..found.start()])?;
+                write!(out, "{}", out.paint(Paint::Red, super::harmless(found.as_bytes())))?;
+                shown = found.end();
+            }
+        }
+        // With its newline, so that a terminal takes the CR of a CRLF for part of that.
+        out.contents(&[&line[shown..], b"\n"].concat())
+    }
+}
+
+impl Report for StyledGrep {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let any = self.grep.run(
+            self.with_numbers,
+            printer,
+            &mut |printer, path, is_in_tree, found| {
+                let name = printer.out.paint(Paint::Violet, text::escape(path));
+                let has_path = self.with_paths.unwrap_or(is_in_tree || self.grep.paths.len() > 1);
+                if has_path && matches!(found, Found::Line { .. } | Found::Count(_)) {
+                    write!(printer.out, "{name}:")?;
+                }
+
+                let out = &mut printer.out;
+                match found {
+                    Found::File => out.line(name),
+                    Found::Count(count) => out.line(count),
+                    Found::Line { number, text } => {
+                        if self.with_numbers {
+                            write!(out, "{}:", out.paint(Paint::Green, number))?;
+                        }
+                        self.print_line(out, text)
+                    }
+                    Found::BinaryMatch => {
+                        printer.note(format!("{}: binary file matches", text::escape(path)).into());
+                        Ok(())
+                    }
+                }
+            },
+        )?;
+        if any { Ok(()) } else { Err(Error::Reported) }
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let any = self.grep.run(true, printer, &mut |printer, path, _, found| {
+            let mut object = object_for(path);
+            match found {
+                Found::File => {}
+                Found::Count(count) => _ = object.insert("count".into(), count.into()),
+                Found::Line { number, text } => {
+                    object.insert("line".into(), number.into());
+                    insert_name(&mut object, "text", text);
+                }
+                Found::BinaryMatch => {
+                    let fields =
+                        [("line", Json::Null), ("text", Json::Null), ("binary", true.into())];
+                    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+                }
+            }
+            printer.out.object(&object.into())
+        })?;
+        if any { Ok(()) } else { Err(Error::Reported) }
+    }
+}
+
+/// The start or the end of a file.
+pub struct Excerpt {
+    /// Its path, if it needs a heading.
+    pub title: Option<Vec<u8>>,
+    pub is_first: bool,
+    pub contents: Contents,
+}
+
+/// Like `cat`, it gives the bytes themselves even among JSON.
+impl Report for Excerpt {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        if let Some(path) = &self.title {
+            let gap = if self.is_first { "" } else { "\n" };
+            printer.out.heading(format!("{gap}==> {} <==", text::escape(path)))?;
+        }
+        self.contents.text(printer)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.text(printer)
+    }
+}
+
+/// Which counts `wc` shows, and how wide each is.
+#[derive(Clone, Copy)]
+pub struct CountColumns {
+    pub lines: bool,
+    pub words: bool,
+    pub characters: bool,
+    pub bytes: bool,
+    pub width: usize,
+}
+
+/// One line of `wc`.
+pub struct Counted {
+    /// `None` for the total.
+    pub path: Option<Vec<u8>>,
+    pub counts: Counts,
+    pub columns: CountColumns,
+}
+
+impl Counted {
+    fn cells(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let (shown, counts) = (self.columns, self.counts);
+        let all = [
+            (shown.lines, ("lines", counts.lines)),
+            (shown.words, ("words", counts.words)),
+            (shown.characters, ("characters", counts.characters)),
+            (shown.bytes, ("bytes", counts.bytes)),
+        ];
+        all.into_iter().filter_map(|(is_shown, cell)| is_shown.then_some(cell))
+    }
+}
+
+impl Report for Counted {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        for (_, count) in self.cells() {
+            write!(printer.out, "{count:>0$} ", self.columns.width)?;
+        }
+        printer.out.line(text::escape(self.path.as_deref().unwrap_or(b"total")))
+    }
+
+    /// A script can add up the total itself.
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let Some(path) = &self.path else { return Ok(()) };
+        let mut object = object_for(path);
+        object.extend(self.cells().map(|(key, count)| (key.to_owned(), count.into())));
+        printer.out.object(&object.into())
+    }
+}
+
+impl Report for Checksum {
+    /// A backslash in front says that the name has escapes, as `sha256sum -c` expects.
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let name = text::escape(&self.path);
+        let mark = if name.as_bytes() == self.path { "" } else { "\\" };
+        writeln!(printer.out, "{mark}{}  {name}", text::hex(&self.sum))
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let key = match self.algorithm {
+            Algorithm::Md5 => "md5",
+            Algorithm::Sha256 => "sha256",
+        };
+        let mut object = object_for(&self.path);
+        object.insert(key.into(), text::hex(&self.sum).into());
+        printer.out.object(&object.into())
+    }
+}
