@@ -30,14 +30,15 @@ fn fd(args: &Args) -> Result<u64> {
     args.operands[0].number()
 }
 
-const MODES: Operand = Operand::Choice(&["r", "r+", "w", "w+", "a", "a+"]);
+const MODES: Operand = Operand::Choice(&["r", "r+", "w", "w+", "wx", "w+x", "a", "a+"]);
 
 const OPEN: Command =
     Command::new("open", "open a file, and print the lowest free descriptor", &open)
-        .takes("PATH [r|r+|w|w+|a|a+]", 1, 2, &[Operand::Path, MODES])
+        .takes("PATH [r|r+|w|w+|wx|w+x|a|a+]", 1, 2, &[Operand::Path, MODES])
         .flags(&[QUIET])
         .details(
-            "The modes are those of fopen. The default is r+, or r if the file cannot be changed.",
+            "The modes are those of fopen: with x, it fails if PATH exists. The default is r+, or \
+             r if the file cannot be changed.",
         )
         .example("open /hello.txt");
 

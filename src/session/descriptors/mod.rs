@@ -11,7 +11,7 @@ pub use mode::OpenMode;
 use super::files::{Anchor, Files, Follow, ImagePath, check_regular};
 use super::undo_log::UndoLog;
 use crate::base::{About, InodeNo, Result};
-use crate::fs::content;
+use crate::fs::{FileType, NewNode, content};
 use mode::Purpose;
 
 const TABLE_SIZE: usize = 32;
@@ -59,6 +59,7 @@ impl Descriptors {
 
         let file = match mode.purpose {
             Purpose::Read => files.resolve(path, Follow::Yes)?,
+            Purpose::Create => files.fs.inode(files.create(path, &NewNode::of(FileType::File))?)?,
             purpose => files.file_for_writing(path, purpose == Purpose::Write)?,
         };
         check_regular(&file).about(path)?;

@@ -5,11 +5,11 @@ use crate::base::{Result, text};
 errors! {
     enum Fault {
         Invalid NotAMode { word: Vec<u8> }
-            => "{} is not a mode; they are r, r+, w, w+, a and a+", text::quoted(word);
+            => "{} is not a mode; they are r, r+, w, w+, wx, w+x, a and a+", text::quoted(word);
     }
 }
 
-/// One of r, r+, w, w+, a and a+.
+/// One of r, r+, w, w+, wx, w+x, a and a+.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct OpenMode {
     pub(super) purpose: Purpose,
@@ -24,6 +24,8 @@ pub(super) enum Purpose {
     Read,
     /// The file is created, or emptied.
     Write,
+    /// The file is created, and must not exist yet: the `O_EXCL` of `open`.
+    Create,
     /// The file is created if need be, and every write goes to its end.
     Append,
 }
@@ -42,10 +44,11 @@ impl OpenMode {
         let purpose = match &letters[..] {
             b"r" | b"r+" => Purpose::Read,
             b"w" | b"w+" => Purpose::Write,
+            b"wx" | b"w+x" | b"wx+" => Purpose::Create,
             b"a" | b"a+" => Purpose::Append,
             _ => bail!(Fault::NotAMode { word: word.to_vec() }),
         };
-        Ok(OpenMode { purpose, both_ways: letters.ends_with(b"+") })
+        Ok(OpenMode { purpose, both_ways: letters.contains(&b'+') })
     }
 
     /// The mode as `fopen` spells it.
@@ -55,6 +58,8 @@ impl OpenMode {
             Purpose::Read => "r",
             Purpose::Write if self.both_ways => "w+",
             Purpose::Write => "w",
+            Purpose::Create if self.both_ways => "w+x",
+            Purpose::Create => "wx",
             Purpose::Append if self.both_ways => "a+",
             Purpose::Append => "a",
         }
@@ -87,6 +92,8 @@ mod tests {
             ("rb+", "r+", true, true, false),
             ("wb", "w", false, true, false),
             ("w+", "w+", true, true, false),
+            ("wbx", "wx", false, true, false),
+            ("w+x", "w+x", true, true, false),
             ("a", "a", false, true, true),
             ("a+b", "a+", true, true, true),
         ] {
@@ -98,7 +105,7 @@ mod tests {
 
     #[test]
     fn other_words_are_refused() {
-        for word in ["", "b", "+", "rw", "r++", "R"] {
+        for word in ["", "b", "+", "rw", "r++", "R", "rx", "x"] {
             assert!(OpenMode::parse(word.as_bytes()).is_err(), "{word}");
         }
     }
