@@ -5,31 +5,121 @@ use crate::base::Error;
 /// How much of a mistyped name is compared with the real ones.
 const LONGEST_COMPARED: usize = 32;
 
-/// What people type from habit, in other shells and in debugfs, and what to type here.
-const HABITS: [(&str, &str); 22] = [
+/// What people type from habit, with a space between spellings, and what to type here.
+const HABITS: &[(&str, &str)] = &[
+    // Other shells.
     ("dir", "ls"),
     ("ll", "ls -l"),
-    ("less", "cat PATH | less"),
-    ("more", "cat PATH | less"),
-    ("head", "cat PATH | head"),
-    ("tail", "cat PATH | tail"),
-    ("grep", "cat PATH | grep"),
+    ("la", "ls -a"),
+    ("more most", "less"),
     ("type", "cat"),
+    ("copy", "cp"),
+    ("move ren rename", "mv"),
+    ("del erase unlink", "rm"),
+    ("md", "mkdir"),
+    ("rd", "rmdir"),
+    ("chdir", "cd"),
+    ("cls", "clear"),
+    ("man", "help"),
+    ("q bye logout", "quit"),
+    ("xxd hexdump od", "hex"),
+    ("seek", "lseek"),
+    ("egrep rg", "grep"),
+    ("fgrep", "grep -F"),
+    ("vi vim nano emacs", "edit"),
+    ("cmp", "diff"),
+    ("chgrp", "chown :GROUP"),
+    ("realpath", "readlink -f"),
+    ("mkfifo", "mknod PATH p"),
+    ("getfattr", "xattr"),
+    ("setfattr", "setxattr"),
+    ("tar", "get --tar"),
+    ("fsck e2fsck", "check"),
+    ("mke2fs", "mkfs"),
+    ("dumpe2fs", "super"),
+    ("fdisk sfdisk parted lsblk", "parts"),
+    // debugfs.
     ("dump", "get"),
     ("rdump", "get -r"),
-    ("fsck", "check"),
-    ("stats", "super"),
-    ("xxd", "hex"),
-    ("hexdump", "hex"),
-    ("seek", "lseek"),
-    ("copy", "cp"),
-    ("del", "rm"),
+    ("stats show_super_stats", "super"),
+    ("show_inode_info inode_dump idump id", "inode"),
     ("icheck", "owner"),
     ("ncheck", "find -inum"),
-    ("man", "help"),
-    ("clear", "! clear"),
-    ("q", "quit"),
+    ("bmap imap", "explain"),
+    ("dump_extents extents ex filefrag", "blocks"),
+    ("block_dump bd", "block"),
+    ("htree_dump htree dirsearch", "dirents"),
+    ("logdump", "log"),
+    ("set_inode_field sif modify_inode mi", "iset"),
+    ("testi", "itest"),
+    ("testb", "btest"),
+    ("seti", "ialloc --number"),
+    ("setb", "balloc --number"),
+    ("freei", "ifree"),
+    ("freeb", "bfree"),
+    ("find_free_inode ffi", "ialloc"),
+    ("find_free_block ffb", "balloc"),
+    ("freefrag", "map"),
+    ("zap_block zap", "poke"),
+    ("link", "ln"),
+    ("symlink", "ln -s"),
+    ("kill_file", "rm"),
+    ("ea_list ea_get", "xattr"),
+    ("ea_set", "setxattr"),
+    ("ea_rm", "rmxattr"),
+    ("open_filesys", "mount"),
+    ("close_filesys", "umount"),
+    ("features params", "info"),
+    ("list_requests lr", "help"),
+    // guestfish.
+    ("download", "get"),
+    ("upload", "put"),
+    ("copy-out", "get -r"),
+    ("copy-in", "put -r"),
+    ("tar-out", "get --tar"),
+    ("tar-in tgz-in txz-in", "put --tar"),
+    ("add add-drive add-ro add-drive-ro mount-ro run launch", "mount"),
+    ("umount-all", "umount"),
+    ("list-filesystems list-partitions list-devices part-list lvs", "parts"),
+    ("vfs-type vfs-label vfs-uuid inspect-os", "info"),
+    ("read-file read-lines", "cat"),
+    ("write-append", "echo TEXT >> PATH"),
+    ("checksum", "sha256sum"),
+    ("filesize", "stat -c %s"),
+    ("exists is-file is-dir lstat statns lstatns", "stat"),
+    ("statvfs df-h", "df"),
+    ("mkdir-p", "mkdir -p"),
+    ("rm-f", "rm -f"),
+    ("rm-rf", "rm -rf"),
+    ("cp-a", "cp -a"),
+    ("cp-r", "cp -r"),
+    ("ln-s", "ln -s"),
+    ("ln-sf", "ln -sf"),
+    ("truncate-size", "truncate"),
+    ("getxattr getxattrs", "xattr"),
+    ("removexattr", "rmxattr"),
+    // mtools.
+    ("mdir", "ls"),
+    ("mcd", "cd"),
+    ("mtype", "cat"),
+    ("mcopy", "get` or `put"),
+    ("mdel", "rm"),
+    ("mdeltree", "rm -r"),
+    ("mmd", "mkdir"),
+    ("mrd", "rmdir"),
+    ("mmove mren", "mv"),
+    ("mdu", "du"),
+    ("minfo mlabel", "info"),
+    ("mformat", "mkfs fat"),
+    ("mshowfat", "blocks"),
+    ("mattrib", "iset"),
+    ("mpartition", "parts"),
+    ("mcat", "hex --disk"),
+    ("mmount", "mount"),
 ];
+
+/// Programs of the host that a file can be piped to.
+const FILTERS: &str = "awk base64 cut sed sha1sum sha512sum sort strings tac tee tr uniq zcat";
 
 /// The error for `name`, which is none of the `known` commands, with a guess at what was meant.
 pub fn no_such_command(name: &[u8], known: impl Iterator<Item = &'static str>) -> Error {
@@ -44,20 +134,53 @@ pub fn no_such_command(name: &[u8], known: impl Iterator<Item = &'static str>) -
         );
     }
 
-    match from_habit(name).or_else(|| nearest(&typed, known)) {
+    match from_habit(&typed).or_else(|| nearest(&typed, known).map(str::to_owned)) {
         Some(suggestion) => error!(Invalid, "no such command; did you mean `{suggestion}`?"),
         None => error!(Invalid, "no such command; `help` lists them"),
     }
 }
 
-fn from_habit(name: &[u8]) -> Option<&'static str> {
-    let (_, ours) = HABITS.iter().find(|(habit, _)| habit.as_bytes().eq_ignore_ascii_case(name))?;
-    Some(ours)
+fn from_habit(typed: &str) -> Option<String> {
+    // guestfish takes `_` for `-`.
+    let is_among =
+        |names: &str| names.split(' ').any(|name| name == typed || name.replace('-', "_") == typed);
+    if is_among(FILTERS) {
+        return Some(format!("cat PATH | {typed}"));
+    }
+    let (_, ours) = HABITS.iter().find(|(names, _)| is_among(names))?;
+    Some(ours.to_string())
 }
 
-/// The name that is fewest slips away, if that is at most one slip in three letters.
+/// The name that is fewest slips away, if it is near enough to have been meant.
 fn nearest(typed: &str, known: impl Iterator<Item = &'static str>) -> Option<&'static str> {
     let slips = |name: &str| strsim::damerau_levenshtein(typed, name);
-    let best = known.min_by_key(|name| slips(name))?;
-    if slips(best) <= typed.len().div_ceil(3) { Some(best) } else { None }
+    let is_near = |name: &&str| match typed.chars().count() {
+        // One wrong letter makes a short word into another, so only a letter that is swapped,
+        // missing or extra counts.
+        ..=1 => false,
+        2 => slips(name) <= 1 && has_letters_of(name, typed),
+        3 => slips(name) <= 1 && (has_letters_of(name, typed) || has_letters_of(typed, name)),
+        4..=7 => slips(name) <= 1,
+        _ => slips(name) <= 2,
+    };
+    known.filter(is_near).min_by_key(|name| slips(name))
+}
+
+fn has_letters_of(word: &str, other: &str) -> bool {
+    other.chars().all(|letter| word.contains(letter))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::commands;
+
+    #[test]
+    fn each_habit_leads_from_a_command_that_we_lack_to_one_that_we_have() {
+        let exists = |name: &&str| commands::find(name.as_bytes()).is_ok();
+        let theirs = HABITS.iter().flat_map(|(names, _)| names.split(' '));
+        let ours = HABITS.iter().filter_map(|(_, line)| line.split([' ', '`']).next());
+        assert_eq!(theirs.filter(exists).collect::<Vec<_>>(), [""; 0]);
+        assert_eq!(ours.filter(|name| !exists(name)).collect::<Vec<_>>(), [""; 0]);
+    }
 }
