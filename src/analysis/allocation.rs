@@ -8,6 +8,8 @@ errors! {
     enum Fault {
         Invalid NoSuchBlock { block: BlockNo, last: BlockNo }
             => "there is no block {block}; the last is {last}";
+        Invalid InodeAlreadyUsed { inode: InodeNo } => "inode {inode} is already used";
+        Invalid BlockAlreadyUsed { block: BlockNo } => "block {block} is already used";
         Invalid InodeAlreadyFree { inode: InodeNo } => "inode {inode} is already free";
         Invalid BlockAlreadyFree { block: BlockNo } => "block {block} is already free";
     }
@@ -64,6 +66,22 @@ pub fn marking(fs: &dyn FileSystem, unit: Unit) -> Result<Marking> {
         }
     };
     Ok(Marking { unit, is_used })
+}
+
+/// Marks this very inode or block as used. It must be marked free.
+pub fn mark_used(fs: &dyn FileSystem, unit: Unit) -> Result<Unit> {
+    let is_used = marking(fs, unit)?.is_used;
+    match unit {
+        Unit::Inode(inode) => {
+            ensure!(!is_used, Fault::InodeAlreadyUsed { inode });
+            fs.claim_inode(inode)?;
+        }
+        Unit::Block(block) => {
+            ensure!(!is_used, Fault::BlockAlreadyUsed { block });
+            fs.claim_block(block)?;
+        }
+    }
+    Ok(unit)
 }
 
 /// Marks an inode or a block as free, whether or not something still uses it. Freeing it twice is

@@ -17,6 +17,14 @@ pub enum Operand {
     Choice(&'static [&'static str]),
     /// The name of a lesson.
     Lesson,
+    /// A user of the image.
+    User,
+    /// A group of the image.
+    Group,
+    /// `USER:GROUP`.
+    Owner,
+    /// A field of the open format's inodes.
+    InodeField,
     /// Something that cannot be completed, such as a number.
     Other,
 }

@@ -7,18 +7,21 @@ use crate::analysis::allocation::Space;
 use crate::base::Result;
 use crate::fs::Imitated;
 use crate::view::Either;
-use crate::view::disk::{Imitation, Info};
+use crate::view::disk::{Imitation, Info, InodeSpace};
 
 pub const COMMANDS: &[Command] = &[DF, INFO];
 
 const HUMAN: Flag = Flag::new('h', "human-readable", "sizes such as 1.5K");
 const CLASSIC: Flag = Flag::long("classic", "on ECS150FS, the reference tool's text");
 
-const DF: Command =
-    Command::new("df", "print used and free blocks and inodes", &df).flags(&[HUMAN]);
+const INODES: Flag = Flag::new('i', "inodes", "only the inodes");
 
-fn df(cx: &mut Context, _: &Args) -> Result<Space> {
-    Space::of(&*cx.session.files()?.fs)
+const DF: Command =
+    Command::new("df", "print used and free blocks and inodes", &df).flags(&[HUMAN, INODES]);
+
+fn df(cx: &mut Context, args: &Args) -> Result<Either<Space, InodeSpace>> {
+    let space = Space::of(&*cx.session.files()?.fs)?;
+    Ok(if args.has(INODES) { Either::Right(InodeSpace(space)) } else { Either::Left(space) })
 }
 
 const INFO: Command =

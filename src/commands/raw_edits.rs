@@ -1,12 +1,12 @@
 //! Testing and changing single bits, fields and bytes.
 
 use super::args::{Args, Word};
-use super::command::{Command, MANY, Needs, Operand};
+use super::command::{Command, Flag, MANY, Needs, Operand};
 use super::context::Context;
 use crate::analysis::allocation::{self, Marking, Unit};
 use crate::analysis::edit::{self, NewValue};
 use crate::base::record::{Encoding, Field, Show};
-use crate::base::{BlockNo, Result, text};
+use crate::base::{BlockNo, InodeNo, Result, text};
 use crate::session::Files;
 
 pub const COMMANDS: &[Command] = &[ITEST, BTEST, IALLOC, BALLOC, IFREE, BFREE, ISET, POKE];
@@ -44,12 +44,27 @@ fn btest(cx: &mut Context, args: &Args) -> Result<Marking> {
     allocation::marking(&*cx.session.files()?.fs, Unit::Block(block))
 }
 
+const CHOSEN: Flag = Flag::long("number", "this very one, which must be free").number();
+
+/// The word after `--number`, if that was given.
+fn chosen<'a>(args: &'a Args) -> Result<Option<&'a Word>> {
+    let has_both = args.has(CHOSEN) && !args.operands.is_empty();
+    ensure!(!has_both, Invalid, "give GROUP or --number, but not both");
+    Ok(args.value(CHOSEN))
+}
+
 const IALLOC: Command =
     Command::new("ialloc", "mark a free inode used, and print its number", &ialloc)
         .takes("[GROUP]", 0, 1, NUMBER)
-        .needs(Needs::Changes);
+        .flags(&[CHOSEN])
+        .needs(Needs::Changes)
+        .example("ialloc --number 14");
 
 fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
+    if let Some(word) = chosen(args)? {
+        let inode = Unit::Inode(InodeNo(word.small_number()?));
+        return raw_edit(cx, |files| allocation::mark_used(&*files.fs, inode));
+    }
     let group = args.small_number(0)?;
     raw_edit(cx, |files| files.fs.take_inode(group)).map(Unit::Inode)
 }
@@ -57,10 +72,16 @@ fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
 const BALLOC: Command =
     Command::new("balloc", "mark a free block used, and print its number", &balloc)
         .takes("[GROUP]", 0, 1, NUMBER)
+        .flags(&[CHOSEN])
         .needs(Needs::Changes)
+        .details("Where blocks come in clusters or zones, the whole of one is marked.")
         .example("balloc 1");
 
 fn balloc(cx: &mut Context, args: &Args) -> Result<Unit> {
+    if let Some(word) = chosen(args)? {
+        let block = Unit::Block(BlockNo(word.number()?));
+        return raw_edit(cx, |files| allocation::mark_used(&*files.fs, block));
+    }
     let group = args.small_number(0)?;
     raw_edit(cx, |files| files.fs.take_block(group)).map(Unit::Block)
 }
@@ -91,7 +112,7 @@ fn bfree(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 const ISET: Command = Command::new("iset", "set one field of an inode", &iset)
-    .takes("PATH|N FIELD VALUE", 3, 3, &[Operand::Path, Operand::Other])
+    .takes("PATH|N FIELD VALUE", 3, 3, &[Operand::Path, Operand::InodeField, Operand::Other])
     .needs(Needs::RawWrites)
     .details(
         "FIELD is a name from `inode --fields`, with or without its prefix. A mode is octal, and \

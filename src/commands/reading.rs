@@ -1,13 +1,16 @@
 //! Reading files, and asking about them.
 
+use std::convert::identity;
+use std::rc::Rc;
+
 use super::command::{Flag, MANY, Operand};
 use super::listing::HUMAN;
 use super::{Args, Command, Context};
 use crate::base::Result;
 use crate::session::Follow;
 use crate::session::query::{self, DiskUsage, ExtendedAttribute, Link, Status};
-use crate::view::Stream;
-use crate::view::files::StyledUsage;
+use crate::view::files::{FilledIn, StyledUsage, Template};
+use crate::view::{Either, Stream};
 
 pub const COMMANDS: &[Command] = &[STAT, READLINK, XATTR, DU];
 
@@ -18,25 +21,49 @@ pub fn following(args: &Args) -> Follow {
     if args.has(DEREFERENCE) { Follow::Yes } else { Follow::No }
 }
 
+const FORMAT: Flag =
+    Flag::new('c', "format", "print this line for each file").value("FORMAT", Operand::Other);
+
 const STAT: Command = Command::new("stat", "describe files", &stat)
     .takes("PATH…", 1, MANY, &[Operand::Path])
-    .flags(&[DEREFERENCE])
-    .example("stat /readme.txt\nstat --json <2>");
+    .flags(&[DEREFERENCE, FORMAT])
+    .details(
+        "FORMAT is as for GNU's stat: %n name, %N with a link's target, %F type, %s size, %b blocks \
+         of %B bytes, %o block size, %i inode, %h links, %a %A %f mode, %u %U user, %g %G group, \
+         %t %T device, and %x %y %z %w times, or %X %Y %Z %W in seconds. Widths are as in printf. \
+         What the format does not keep is `?`.",
+    )
+    .example("stat /readme.txt\nstat --json <2>\nstat -c '%a %6s %n' /*.txt");
 
-fn stat(cx: &mut Context, args: &Args) -> Result<Stream<Status>> {
+fn stat(cx: &mut Context, args: &Args) -> Result<Either<Stream<Status>, Stream<FilledIn>>> {
     let files = cx.session.files()?;
     let paths = files.paths(&args.operands)?;
     let follow = following(args);
-    Ok(Stream::new(move |sink| query::stat(&files, &paths, follow, sink)))
+    let Some(format) = args.value(FORMAT) else {
+        return Ok(Either::Left(Stream::new(move |sink| {
+            query::stat(&files, &paths, follow, sink, identity)
+        })));
+    };
+
+    let template = Rc::new(Template::new(&format.bytes, &files)?);
+    let fill_in = move |status| FilledIn { status, template: template.clone() };
+    Ok(Either::Right(Stream::new(move |sink| query::stat(&files, &paths, follow, sink, fill_in))))
 }
+
+const CANONICAL: Flag =
+    Flag::new('f', "canonicalize", "follow every link, and print the path from the root");
 
 const READLINK: Command = Command::new("readlink", "print where symbolic links point", &readlink)
     .takes("PATH…", 1, MANY, &[Operand::Path])
-    .example("readlink /links/soft");
+    .flags(&[CANONICAL])
+    .example("readlink /links/soft\nreadlink -f /links/soft");
 
 fn readlink(cx: &mut Context, args: &Args) -> Result<Stream<Link>> {
     let files = cx.session.files()?;
     let paths = files.paths(&args.operands)?;
+    if args.has(CANONICAL) {
+        return Ok(Stream::new(move |sink| query::canonical(&files, &paths, sink)));
+    }
     Ok(Stream::new(move |sink| query::readlink(&files, &paths, sink)))
 }
 

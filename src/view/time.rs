@@ -113,6 +113,16 @@ pub fn push_exact(text: &mut String, time: Time) {
     local.push_offset(text);
 }
 
+/// "2016-02-09 23:40:41.000000000 -0500", as GNU's `stat` gives it.
+pub fn to_the_nanosecond(time: Time) -> String {
+    let local = LocalTime::at(time.seconds);
+    let mut text = String::new();
+    local.push_second(&mut text);
+    text.push_str(&format!(".{:09} ", time.nanos));
+    local.push_offset(&mut text);
+    text
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

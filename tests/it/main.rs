@@ -20,6 +20,7 @@ mod ext_rules;
 mod failing;
 mod fat;
 mod formats;
+mod gnu_options;
 mod habits;
 mod interruptions;
 mod manual;

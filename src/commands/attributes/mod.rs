@@ -1,21 +1,19 @@
 //! The commands that change times, modes, owners and extended attributes.
 
 mod extended;
-mod symbolic_mode;
 
 use super::changing::{CAPITAL_R, RECURSIVE};
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
-use super::{Args, Command, Context, Word};
+use super::mode::new_mode;
+use super::{Args, Command, Context};
 use crate::base::clock::Time;
-use crate::base::{About, Observer, Result, text};
+use crate::base::{About, Observer, Result};
 use crate::fs::{Attributes, FileType, Inode};
 use crate::session::Follow;
 use crate::session::walk::{Event, Walk};
 use crate::view::time;
 
 pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN, extended::SETXATTR, extended::RMXATTR];
-
-const LARGEST_MODE: u16 = 0o7777;
 
 const DATE: Flag = Flag::new('d', "date", "this time: 2030-01-31T12:00, or seconds such as @86400")
     .value("TIME", Operand::Other);
@@ -72,53 +70,19 @@ fn chmod(cx: &mut Context, args: &Args) -> Result<()> {
     })
 }
 
-/// The mode that `word` asks for: a number in octal, or changes to the `old` one.
-fn new_mode(word: &Word, old: u16) -> Result<u16> {
-    let mode = match word.octal() {
-        Ok(octal) => u16::try_from(octal).ok().filter(|mode| *mode <= LARGEST_MODE),
-        Err(_) => symbolic_mode::apply(&word.bytes, old),
-    };
-    let Some(mode) = mode else {
-        bail!(Invalid, "{} is not a mode, such as 644 or u+x", text::quoted(&word.bytes))
-    };
-    Ok(mode)
-}
-
 const CHOWN: Command = Command::new("chown", "set the owner and group", &chown)
-    .takes("UID[:GID] PATH…", 2, MANY, &[Operand::Other, Operand::Path])
+    .takes("USER[:GROUP] PATH…", 2, MANY, &[Operand::Owner, Operand::Path])
     .flags(&[CAPITAL_R])
     .needs(Needs::Changes)
+    .details(
+        "Each is a number, or a name from the image's own /etc/passwd or /etc/group, of up to \
+         16 MiB. `:GROUP` leaves the user alone, and `USER:` sets the user's login group.",
+    )
     .example("chown 1000:100 /hello.txt");
 
 fn chown(cx: &mut Context, args: &Args) -> Result<()> {
-    let owner = parse_owner(&args.operands[0].bytes)?;
+    let owner = cx.session.files()?.owner_named(&args.operands[0].bytes)?;
     set_attributes(cx, args, |_| Ok(owner))
-}
-
-/// `UID`, `UID:GID` or `:GID`, as the attributes to set.
-fn parse_owner(word: &[u8]) -> Result<Attributes> {
-    let mut owner = Attributes::default();
-    match word.iter().position(|byte| *byte == b':') {
-        None => owner.uid = Some(parse_id(word)?),
-        Some(colon) => {
-            if colon > 0 {
-                owner.uid = Some(parse_id(&word[..colon])?);
-            }
-            owner.gid = Some(parse_id(&word[colon + 1..])?);
-        }
-    }
-    Ok(owner)
-}
-
-/// A uid or a gid. The one name that is known is `root`, which is 0 everywhere.
-fn parse_id(word: &[u8]) -> Result<u32> {
-    if word == b"root" {
-        return Ok(0);
-    }
-    let Ok(number) = text::parse_number(word) else {
-        bail!(Invalid, "{} is not a uid or gid; an image's owners are numbers", text::quoted(word))
-    };
-    u32::try_from(number).map_err(|_| error!(Limit, "a uid or gid is at most {}", u32::MAX))
 }
 
 /// Gives the attributes that `choose` picks to each file named after the first operand, and with
@@ -149,23 +113,4 @@ fn set_attributes(
         }
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_owner_is_a_uid_a_gid_or_both() {
-        let ids = |word: &str| {
-            let owner = parse_owner(word.as_bytes()).ok()?;
-            Some((owner.uid, owner.gid))
-        };
-        assert_eq!(ids("1000"), Some((Some(1000), None)));
-        assert_eq!(ids("root:7"), Some((Some(0), Some(7))));
-        assert_eq!(ids(":100"), Some((None, Some(100))));
-        for word in ["", ":", "5:", "alice", "1:2:3", "4294967296"] {
-            assert_eq!(ids(word), None, "{word}");
-        }
-    }
 }

@@ -8,10 +8,11 @@ use std::collections::HashSet;
 pub use echo::join_words;
 
 use super::command::{Flag, MANY, Needs, Operand};
+use super::mode::new_mode;
 use super::{Args, Command, Context, Word};
 use crate::base::platform::Device;
 use crate::base::{About, Error, Result};
-use crate::fs::{FileType, NewNode};
+use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::{CopyOptions, Files, Follow, ImagePath};
 use echo::ECHO;
 
@@ -23,20 +24,36 @@ pub const RECURSIVE: Flag =
 pub const CAPITAL_R: Flag = Flag { short: Some('R'), ..RECURSIVE };
 
 const PARENTS: Flag = Flag::new('p', "parents", "make missing parents, and accept one that exists");
+const MODE: Flag = Flag::new('m', "mode", "octal, or changes to a=rwx; not for the parents")
+    .value("MODE", Operand::Other);
+
+const SET_GID: u16 = 0o2000;
 
 const MKDIR: Command = Command::new("mkdir", "make directories", &mkdir)
     .takes("PATH…", 1, MANY, &[Operand::Directory])
-    .flags(&[PARENTS])
+    .flags(&[PARENTS, MODE])
     .needs(Needs::Changes)
-    .example("mkdir -p /a/b/c");
+    .details("As with `chmod`, no umask applies to MODE.")
+    .example("mkdir -p /a/b/c\nmkdir -m 700 /private");
 
 fn mkdir(cx: &mut Context, args: &Args) -> Result<()> {
+    let mode = args.value(MODE).map(|word| new_mode(word, 0o777)).transpose()?;
     let files = cx.session.files()?;
     for path in files.paths(&args.operands)? {
+        let mut is_new = true;
         if args.has(PARENTS) {
+            is_new = !path.means_contents() && files.resolve_directory(&path).is_err();
             files.create_directories(&path)?;
         } else {
             files.create(&path, &NewNode::of(FileType::Directory))?;
+        }
+
+        if is_new && let Some(mode) = mode {
+            // A set-gid bit that came from the parent stays.
+            let made = files.resolve_directory(&path)?;
+            let mode = Some(mode | (made.mode.unwrap_or(0) & SET_GID));
+            let attributes = Attributes { mode, ..Attributes::default() };
+            files.set_attributes(made.number, &attributes).about(&path)?;
         }
     }
     Ok(())

@@ -99,6 +99,12 @@ pub trait Change: Read {
 
     fn take_block(&self, group: Option<u32>) -> Result<BlockNo>;
 
+    /// Takes this very inode, which the caller has found to be marked free.
+    fn claim_inode(&self, inode: InodeNo) -> Result<()>;
+
+    /// The same for a block. Where blocks come in clusters or zones, it takes the whole of one.
+    fn claim_block(&self, block: BlockNo) -> Result<()>;
+
     fn release_inode(&self, inode: InodeNo) -> Result<()>;
 
     fn release_block(&self, block: BlockNo) -> Result<()>;

@@ -151,6 +151,15 @@ impl Change for Ecs150 {
         Ok(self.geometry.data_block(self.allocate()?.ok_or_else(disk_full)?))
     }
 
+    fn claim_inode(&self, _: InodeNo) -> Result<()> {
+        bail!(Fault::SlotNeedsName)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        let index = u16::try_from(block - self.geometry.data_block(0));
+        self.allocate_at(index.map_err(|_| Fault::NotInFat { block })?)
+    }
+
     /// Clearing the name's first byte frees the slot.
     fn release_inode(&self, file: InodeNo) -> Result<()> {
         self.edit_record(file, &mut |record| record[0] = 0)

@@ -149,10 +149,16 @@ impl Ecs150 {
     pub(super) fn allocate(&self) -> Result<Option<u16>> {
         let found = self.with_fat(Fat::find_free)?;
         if let Some(index) = found {
-            self.set_next(index, END_OF_CHAIN)?;
-            self.volume.note_allocated(self.geometry.data_block(index).into());
+            self.allocate_at(index)?;
         }
         Ok(found)
+    }
+
+    /// Makes a free block a chain of one.
+    pub(super) fn allocate_at(&self, index: u16) -> Result<()> {
+        self.set_next(index, END_OF_CHAIN)?;
+        self.volume.note_allocated(self.geometry.data_block(index).into());
+        Ok(())
     }
 
     /// Frees these blocks, and leaves their data where it is.

@@ -208,6 +208,15 @@ impl Change for Ext {
         Ok(run.ok_or(Fault::NoBlockInGroup { group })?.start)
     }
 
+    fn claim_inode(&self, inode: InodeNo) -> Result<()> {
+        self.mark_inode(inode, true, false)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        ensure!(block.0 >= self.geometry.first_data_block, Fault::NoGroup { block });
+        self.claim_blocks(block.into())
+    }
+
     fn release_inode(&self, inode: InodeNo) -> Result<()> {
         self.mark_inode(inode, false, false)
     }

@@ -282,6 +282,14 @@ impl Change for Fat {
         Ok(self.geometry.sector_of(cluster))
     }
 
+    fn claim_inode(&self, _: InodeNo) -> Result<()> {
+        bail!(Fault::EntryNeedsName)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        self.allocate_at(self.geometry.cluster_of(block).ok_or(Fault::NotInFat { block })?)
+    }
+
     fn release_inode(&self, number: InodeNo) -> Result<()> {
         self.edit_slot(self.slot_of(number)?, |record| record[0] = DELETED)
     }

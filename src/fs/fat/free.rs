@@ -156,6 +156,18 @@ impl Fat {
         self.update_hints(chain.last())
     }
 
+    /// Makes a free cluster a chain of one.
+    pub(super) fn allocate_at(&self, Cluster(cluster): Cluster) -> Result<()> {
+        let mut space = self.space()?;
+        space.available.set(cluster, false);
+        space.free_count = space.free_count.saturating_sub(1);
+        drop(space);
+
+        self.volume.note_allocated(self.geometry.sectors_of(&(cluster..cluster + 1)));
+        self.set_link(cluster, Link::End)?;
+        self.update_hints(Some(cluster))
+    }
+
     /// Frees the clusters that have these indexes in a chain, and leaves their data where it is.
     pub(super) fn free_part(&self, chain: &Chain, indexes: Range<u64>) -> Result<()> {
         for stretch in chain.from(indexes.start).iter().take_while(|run| run.index < indexes.end) {

@@ -131,13 +131,22 @@ impl Change for Ifile {
     fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         only_group_zero(self, group)?;
         let number = *self.free_inodes()?.first().ok_or(Fault::NoFreeInode)?;
-        self.edit_record(number, &mut |record| inode::FLAGS.set(record, USED))?;
+        self.claim_inode(number)?;
         Ok(number)
     }
 
     fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
+    }
+
+    fn claim_inode(&self, number: InodeNo) -> Result<()> {
+        self.edit_record(number, &mut |record| inode::FLAGS.set(record, USED))
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        ensure!(self.data_blocks().contains(block), Fault::NotData { block });
+        self.mark(block.into(), true)
     }
 
     fn release_inode(&self, number: InodeNo) -> Result<()> {

@@ -136,6 +136,15 @@ impl Change for Minix {
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
     }
 
+    fn claim_inode(&self, inode: InodeNo) -> Result<()> {
+        let bit = self.inode_bit(inode)?;
+        self.inode_map().fill(bit..bit + 1, true)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        self.zone_map().fill(self.bits_of(block.into())?, true)
+    }
+
     fn release_inode(&self, inode: InodeNo) -> Result<()> {
         self.free_inode(inode)
     }

@@ -123,6 +123,14 @@ impl Change for V6 {
         self.allocate_block()?.ok_or_else(disk_full)
     }
 
+    fn claim_inode(&self, inode: InodeNo) -> Result<()> {
+        self.allocate_inode_at(inode)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        self.allocate_block_at(block)
+    }
+
     fn release_inode(&self, inode: InodeNo) -> Result<()> {
         self.free_inode(inode)
     }

@@ -17,8 +17,8 @@ use super::faults::{Fault, Flaw};
 use super::layout::*;
 use crate::base::record::Field;
 use crate::base::{BlockNo, InodeNo, Result, Role, Run};
-use crate::fs::Inspect;
 use crate::fs::common::blockmap::Allocator;
+use crate::fs::{Inspect, disk_full};
 
 const END_MARK: BlockNo = BlockNo(0);
 
@@ -66,6 +66,12 @@ impl V6 {
         read_stack(link, &self.volume.block(link, Role::FreeList)?, chain::NFREE, chain::FREE)
     }
 
+    fn store_stack_in(&self, link: BlockNo, stack: &[BlockNo]) -> Result<()> {
+        self.volume.initialise(link, Role::FreeList, |bytes| {
+            write_stack(stack, bytes, chain::NFREE, chain::FREE);
+        })
+    }
+
     /// Pops a block off the stack. V6 calls this `alloc`.
     pub(super) fn allocate_block(&self) -> Result<Option<BlockNo>> {
         let mut stack = self.top_stack()?;
@@ -83,6 +89,38 @@ impl V6 {
         Ok(Some(block))
     }
 
+    /// Takes a block from anywhere in the chain. Only the top of a stack can be popped, so the
+    /// block from there takes the place of the one that is wanted.
+    pub(super) fn allocate_block_at(&self, wanted: BlockNo) -> Result<()> {
+        let substitute = self.allocate_block()?.ok_or_else(disk_full)?;
+        if substitute == wanted {
+            return Ok(());
+        }
+        self.volume.note_freed(substitute.into());
+        let links = self.free_list()?.links;
+        let replace = |stack: &mut [BlockNo]| {
+            let slot = stack.iter_mut().find(|block| **block == wanted);
+            slot.map(|slot| *slot = substitute).is_some()
+        };
+
+        // If it holds a part of the list, that part moves too.
+        if links.contains(&wanted) {
+            self.store_stack_in(substitute, &self.stack_in(wanted)?)?;
+        }
+
+        let mut stack = self.top_stack()?;
+        if replace(&mut stack) {
+            return self.store_top_stack(&stack);
+        }
+        for link in links {
+            let mut stack = self.stack_in(link)?;
+            if replace(&mut stack) {
+                return self.store_stack_in(link, &stack);
+            }
+        }
+        bail!(Fault::BadFreeBlock { block: wanted })
+    }
+
     /// Pushes a block on the stack. V6 calls this `free`.
     pub(super) fn free_block(&self, block: BlockNo) -> Result<()> {
         ensure!(self.data_blocks().contains(block), Fault::NotData { block });
@@ -91,9 +129,7 @@ impl V6 {
         // A full stack moves into the block being freed, which becomes the bottom of a new one.
         let mut stack = self.top_stack()?;
         if stack.len() == LIST_LENGTH {
-            self.volume.initialise(block, Role::FreeList, |bytes| {
-                write_stack(&stack, bytes, chain::NFREE, chain::FREE);
-            })?;
+            self.store_stack_in(block, &stack)?;
             stack.clear();
         }
         stack.push(block);
@@ -151,14 +187,18 @@ impl V6 {
                 continue;
             }
             self.first_free_inode.set(InodeNo(number.0 + 1));
-            self.edit_record(number, &mut |record| {
-                record.fill(0);
-                dinode::MODE.set(record, ALLOCATED);
-            })?;
-            self.drop_from_inode_cache(number)?;
+            self.allocate_inode_at(number)?;
             return Ok(number);
         }
         bail!(Fault::NoFreeInode { inodes: self.inode_count() })
+    }
+
+    pub(super) fn allocate_inode_at(&self, number: InodeNo) -> Result<()> {
+        self.edit_record(number, &mut |record| {
+            record.fill(0);
+            dinode::MODE.set(record, ALLOCATED);
+        })?;
+        self.drop_from_inode_cache(number)
     }
 
     /// The superblock lists some free inodes, to save the kernel a search. If this one is among

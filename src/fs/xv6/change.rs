@@ -126,6 +126,15 @@ impl Change for Xv6 {
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
     }
 
+    fn claim_inode(&self, inode: InodeNo) -> Result<()> {
+        self.allocate_inode_at(inode, FILE)
+    }
+
+    fn claim_block(&self, block: BlockNo) -> Result<()> {
+        ensure!(self.geometry.data.contains(block), Fault::NotData { block });
+        self.mark(block.into(), true)
+    }
+
     fn release_inode(&self, inode: InodeNo) -> Result<()> {
         self.free_inode(inode)
     }

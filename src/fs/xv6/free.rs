@@ -64,15 +64,19 @@ impl Xv6 {
     pub(super) fn allocate_inode(&self, stored_type: u64) -> Result<InodeNo> {
         for number in (self.first_free_inode.get()..self.geometry.inodes as u32).map(InodeNo) {
             if !self.read_inode(number)?.in_use {
-                self.edit_record(number, &mut |record| {
-                    record.fill(0);
-                    dinode::TYPE.set(record, stored_type);
-                })?;
+                self.allocate_inode_at(number, stored_type)?;
                 self.first_free_inode.set(number.0 + 1);
                 return Ok(number);
             }
         }
         bail!(Fault::NoFreeInode { inodes: self.geometry.inodes - 1 })
+    }
+
+    pub(super) fn allocate_inode_at(&self, number: InodeNo, stored_type: u64) -> Result<()> {
+        self.edit_record(number, &mut |record| {
+            record.fill(0);
+            dinode::TYPE.set(record, stored_type);
+        })
     }
 
     pub(super) fn free_inode(&self, number: InodeNo) -> Result<()> {

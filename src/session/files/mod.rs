@@ -8,10 +8,12 @@
 //! - `limits` refuses what the format cannot hold, and `received` settles where a copy lands.
 //!   `extended` gives a copy its attributes.
 //! - `anchor` is how the session holds on to a file between commands.
-//! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path.
+//! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path, as
+//!   `canonical` needs.
 //! - `pattern` and `glob` expand `*`, and `explain` tells each step of a lookup.
 
 mod anchor;
+mod canonical;
 mod copy;
 mod create;
 pub mod explain;

@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::file::NamedFile;
 use super::visit::{Descend, Visit, visit_tree};
+use crate::base::clock::Time;
 use crate::base::{InodeNo, Observer, Result};
-use crate::fs::FileType;
+use crate::fs::{FileType, Inode, Read, directory};
 use crate::session::glob::Pattern;
 use crate::session::walk::Node;
 use crate::session::{Files, Follow, ImagePath};
@@ -24,18 +26,70 @@ pub enum Test {
         comparison: Ordering,
         bytes: u64,
     },
+    /// It is a regular file or a directory, with nothing in it.
+    Empty,
+    /// The time from when it was modified until `now` is in this range.
+    Age {
+        now: Time,
+        seconds: Range<f64>,
+    },
+    /// It was modified after this.
+    NewerThan(Time),
+    User(u32),
+    Group(u32),
+    Mode {
+        wanted: WantedBits,
+        bits: u16,
+    },
+}
+
+/// How many of some permission bits a file must have.
+#[derive(Clone, Copy)]
+pub enum WantedBits {
+    /// These, and no others.
+    Exactly,
+    All,
+    Any,
 }
 
 impl Test {
-    fn passes(&self, node: &Node) -> bool {
+    fn passes(&self, fs: &dyn Read, node: &Node) -> bool {
+        let inode = node.inode;
         match self {
             Test::Name(pattern) => pattern.matches(&last_name(node)),
             Test::LowerCaseName(pattern) => pattern.matches(&last_name(node).to_ascii_lowercase()),
-            Test::Type(kind) => node.inode.kind == *kind,
-            Test::Inode(number) => node.inode.number == *number,
-            Test::Size { comparison, bytes } => node.inode.size.cmp(bytes) == *comparison,
+            Test::Type(kind) => inode.kind == *kind,
+            Test::Inode(number) => inode.number == *number,
+            Test::Size { comparison, bytes } => inode.size.cmp(bytes) == *comparison,
+            Test::Empty => is_empty(fs, inode),
+            Test::Age { now, seconds } => {
+                inode.modified.is_some_and(|then| seconds.contains(&seconds_between(then, *now)))
+            }
+            Test::NewerThan(time) => inode.modified > Some(*time),
+            Test::User(uid) => inode.uid == Some(*uid),
+            Test::Group(gid) => inode.gid == Some(*gid),
+            Test::Mode { wanted, bits } => inode.mode.is_some_and(|mode| match wanted {
+                WantedBits::Exactly => mode == *bits,
+                WantedBits::All => mode & bits == *bits,
+                WantedBits::Any => mode & bits != 0 || *bits == 0,
+            }),
         }
     }
+}
+
+/// A damaged directory is not known to be empty. The walk reports the damage when it goes in.
+fn is_empty(fs: &dyn Read, inode: &Inode) -> bool {
+    match inode.kind {
+        FileType::File => inode.size == 0,
+        FileType::Directory => directory::list(fs, inode)
+            .is_ok_and(|listing| listing.children.is_empty() && listing.damage.is_empty()),
+        _ => false,
+    }
+}
+
+fn seconds_between(earlier: Time, later: Time) -> f64 {
+    let nanos = f64::from(later.nanos) - f64::from(earlier.nanos);
+    later.seconds.saturating_sub(earlier.seconds) as f64 + nanos / 1e9
 }
 
 /// A node's own name. The walk knows the top only by its whole path.
@@ -64,7 +118,7 @@ impl Search {
         for top in &self.tops {
             visit_tree(&self.files, top, Follow::No, observer, |observer, stop| {
                 let Visit::Arrive(node) = stop else { return Ok(Descend::Yes) };
-                if self.tests.iter().all(|test| test.passes(&node)) {
+                if self.tests.iter().all(|test| test.passes(&*self.files.fs, &node)) {
                     visit(observer, NamedFile::new(&*self.files.fs, node.path, node.inode))?;
                 }
                 Ok(Descend::within(self.max_depth, &node))

@@ -39,6 +39,8 @@ pub struct ListOptions {
     pub opens_directories: bool,
     /// Whether a symbolic link that is named stands for the directory that it points at.
     pub follow: Follow,
+    /// Whether each symbolic link is followed, to fill in [`Listed::target`].
+    pub finds_targets: bool,
     /// Whether subdirectories are listed in their turn.
     pub recursive: bool,
 }
@@ -75,6 +77,8 @@ pub struct Listed {
     pub number: InodeNo,
     /// `None` if it is damaged. It is boxed so that sorting has little to move.
     pub inode: Option<Box<Inode>>,
+    /// What a symbolic link leads to, if that was asked for and it leads anywhere.
+    pub target: Option<Box<Inode>>,
 }
 
 /// A directory whose entries are to be listed.
@@ -113,7 +117,8 @@ impl Listing {
 
             let is_opened = inode.is_directory() && self.options.opens_directories;
             let name = path.text.as_slice().into();
-            let entry = Listed { name, number: inode.number, inode: Some(Box::new(inode)) };
+            let target = self.target_of(&inode, || path.clone());
+            let entry = Listed { name, number: inode.number, inode: Some(Box::new(inode)), target };
             if is_opened {
                 directories.push(entry);
             } else {
@@ -152,6 +157,13 @@ impl Listing {
             return Ok(self.files.resolve_directory(path).unwrap_or(inode));
         }
         Ok(inode)
+    }
+
+    fn target_of(&self, inode: &Inode, path: impl FnOnce() -> ImagePath) -> Option<Box<Inode>> {
+        if !self.options.finds_targets || inode.kind != FileType::Symlink {
+            return None;
+        }
+        self.files.resolve(&path(), Follow::Yes).ok().map(Box::new)
     }
 
     fn sort(&self, entries: &mut [Listed]) {
@@ -249,7 +261,14 @@ impl Lister<'_> {
         {
             observer.attempt(self.listing.file(&path(), inode).check_details())?;
         }
-        Ok(Listed { name: child.name, number: child.inode, inode: inode.map(Box::new) })
+
+        let parent = directory.inode.number;
+        let from_parent = || {
+            let text = join(format!("<{parent}>").as_bytes(), &child.name);
+            ImagePath { start: Some(parent), text }
+        };
+        let target = inode.as_ref().and_then(|inode| self.listing.target_of(inode, from_parent));
+        Ok(Listed { name: child.name, number: child.inode, inode: inode.map(Box::new), target })
     }
 
     fn queue_subdirectories(&mut self, parent: &Directory, entries: &[Listed]) {

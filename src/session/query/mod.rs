@@ -5,6 +5,7 @@
 //! values whose method walks the tree and lends each file to a visitor. Either way, damage goes to
 //! an observer as a problem, and the work goes on.
 
+mod accounts;
 mod contents;
 pub mod descriptors;
 mod file;
@@ -15,10 +16,13 @@ mod tree;
 mod usage;
 mod visit;
 
+pub use accounts::AccountKind;
 pub use contents::Contents;
 pub use file::{NamedFile, Status};
-pub use find::{Search, Test};
+pub use find::{Search, Test, WantedBits};
 pub use list::{Details, Hidden, ListOptions, Listed, Listing, Order};
-pub use named::{ExtendedAttribute, Link, WorkingDirectory, cat, pwd, readlink, stat, xattr};
+pub use named::{
+    ExtendedAttribute, Link, WorkingDirectory, canonical, cat, pwd, readlink, stat, xattr,
+};
 pub use tree::{Branch, Tree};
 pub use usage::DiskUsage;

@@ -33,15 +33,18 @@ pub fn pwd(files: &Files) -> WorkingDirectory {
     WorkingDirectory { path: files.directory_path(inode), inode }
 }
 
-/// Describes each file. Damage that hides a detail is reported after the description.
-pub fn stat(
+/// Describes each file, and sends what `dress` makes of that. Damage that hides a detail is
+/// reported after the description.
+pub fn stat<T>(
     files: &Files,
     paths: &[ImagePath],
     follow: Follow,
-    sink: &mut dyn Sink<Status>,
+    sink: &mut dyn Sink<T>,
+    dress: impl Fn(Status) -> T,
 ) -> Result<()> {
     each_file(files, paths, follow, sink, |sink, path, inode| {
-        sink.send(Status { fs: files.fs.clone(), path: path.text.clone(), inode: inode.clone() })?;
+        let status = Status { fs: files.fs.clone(), path: path.text.clone(), inode: inode.clone() };
+        sink.send(dress(status))?;
         content::check_details(&*files.fs, &inode)
     })
 }
@@ -63,6 +66,16 @@ pub fn readlink(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Link>) -
         let target = content::read_link(&*files.fs, &inode)?;
         sink.send(Link { path: path.text.clone(), target })
     })
+}
+
+/// Follows each path to its end, and gives the plainest path to there as its target.
+pub fn canonical(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Link>) -> Result<()> {
+    for path in paths {
+        if let Some(target) = sink.attempt(files.canonical_path(path))? {
+            sink.send(Link { path: path.text.clone(), target })?;
+        }
+    }
+    Ok(())
 }
 
 /// Reads the extended attributes of each file.

@@ -1,6 +1,7 @@
 //! Tab completion: commands, options, and paths in the image or on the host, quoted as needed.
 
 mod cursor;
+mod names;
 mod quoting;
 
 use rustyline::completion::Pair;
@@ -8,6 +9,7 @@ use rustyline::completion::Pair;
 use crate::base::{platform, text};
 use crate::commands::{self, Command, Operand, Word};
 use crate::fs::{directory, registry};
+use crate::session::query::AccountKind;
 use crate::session::{Files, ImagePath, glob, join};
 use cursor::Cursor;
 use quoting::requote;
@@ -41,6 +43,10 @@ impl Completer {
             Operand::Command => matching(word, &command_names(word)),
             Operand::Choice(choices) => matching(word, choices),
             Operand::Lesson => matching(word, &lesson_names()),
+            Operand::User => names::accounts(self.files.as_ref()?, AccountKind::User, word, 0),
+            Operand::Group => names::accounts(self.files.as_ref()?, AccountKind::Group, word, 0),
+            Operand::Owner => names::owners(self.files.as_ref()?, word),
+            Operand::InodeField => names::inode_fields(self.files.as_ref()?, word),
             Operand::Other => Vec::new(),
             Operand::Path | Operand::Directory | Operand::Host | Operand::PathOrHost => {
                 self.paths(typed, word, expected.kind)
@@ -238,5 +244,19 @@ mod tests {
         assert_eq!(only("mount -t ec"), ["ecs150 "]);
         assert_eq!(only("find / -in"), ["-iname ", "-inum "]);
         assert!(only("source /").is_empty(), "--no-host hides the host");
+
+        assert_eq!(only("iset /hello.txt li"), ["links "]);
+        assert_eq!(only("iset 2 i_mo"), ["i_mode "]);
+        assert!(only("iset 2 bl").contains(&"block[".to_owned()));
+
+        files.create_directories(&ImagePath::plain(b"/etc")).unwrap();
+        for (path, lines) in [("/etc/passwd", "al:x:1:1\nal b:x:2:2"), ("/etc/group", "adm:x:4:")] {
+            let file = files.find_or_create(&ImagePath::plain(path.as_bytes())).unwrap();
+            files.write_all(file.number, 0, lines.as_bytes()).unwrap();
+        }
+        assert_eq!(only("chown -R a"), ["al", "al\\ b"]);
+        assert_eq!(only("chown al:a"), ["al:adm "]);
+        assert_eq!(only("find / -user r"), ["root "]);
+        assert_eq!(only("find / -group "), ["adm ", "root "]);
     }
 }

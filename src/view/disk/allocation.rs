@@ -27,6 +27,25 @@ impl Report for Space {
     }
 }
 
+/// What `df -i` shows. In JSON it is all that `df` gives.
+pub struct InodeSpace(pub Space);
+
+impl Report for InodeSpace {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let Usage { inodes, free_inodes, .. } = self.0.usage;
+        let row = match self.0.clusters() {
+            // FAT has no inodes, and Linux shows it so.
+            Some(_) => vec![Value::Number(0), Value::Number(0), Value::Number(0), "-".into()],
+            None => usage_row("", inodes, free_inodes, Value::Number).split_off(1),
+        };
+        Grid { columns: &["Inodes", "IUsed", "IFree", "IUse%"], rows: vec![row] }.text(printer)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.0.json(printer)
+    }
+}
+
 fn usage_row(name: &str, total: u64, free: u64, cell: impl Fn(u64) -> Value) -> Vec<Value> {
     let used = total.saturating_sub(free);
     let percent = used.saturating_mul(100).div_ceil(total.max(1));

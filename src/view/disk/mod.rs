@@ -3,6 +3,7 @@
 mod allocation;
 mod partitions;
 
+pub use allocation::InodeSpace;
 use std::path::PathBuf;
 use std::rc::Rc;
 

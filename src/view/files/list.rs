@@ -26,6 +26,23 @@ pub struct ListStyle {
     pub short_sizes: bool,
     /// No columns, even on a terminal.
     pub one_per_line: bool,
+    /// A character after each name that shows its type.
+    pub with_marks: bool,
+}
+
+impl ListStyle {
+    /// What follows the name of this file.
+    fn mark(self, inode: Option<&Inode>) -> &'static str {
+        let Some(inode) = inode.filter(|_| self.with_marks) else { return "" };
+        match inode.kind {
+            FileType::Directory => "/",
+            FileType::Symlink => "@",
+            FileType::Fifo => "|",
+            FileType::Socket => "=",
+            FileType::File if inode.mode.is_some_and(|mode| mode & 0o111 != 0) => "*",
+            _ => "",
+        }
+    }
 }
 
 /// A listing, and how it is to look.
@@ -82,12 +99,13 @@ impl StyledListing {
         if let Some(width) = out.terminal
             && !self.style.one_per_line
         {
-            return print_in_columns(out, entries, numbers, width);
+            return print_in_columns(out, entries, self.style, numbers, width);
         }
 
         for entry in entries {
             let name = out.paint(paint_of(entry), text::escape(&entry.name));
-            writeln!(out, "{}{name}", numbers.cell(entry))?;
+            let mark = self.style.mark(entry.inode.as_deref());
+            writeln!(out, "{}{name}{mark}", numbers.cell(entry))?;
         }
         Ok(())
     }
@@ -122,7 +140,12 @@ impl StyledListing {
                 Some(inode) => name_and_target(out, name, self.listing.file(name, inode)),
                 None => out.paint(Paint::Red, text::escape(name)).to_string(),
             };
-            writeln!(out, "{line}{shown}")?;
+            // A link's line ends with its target, so the mark is the target's.
+            let marked = match &entry.inode {
+                Some(inode) if inode.kind == FileType::Symlink => &entry.target,
+                other => other,
+            };
+            writeln!(out, "{line}{shown}{}", self.style.mark(marked.as_deref()))?;
         }
         Ok(())
     }
@@ -187,11 +210,14 @@ fn paint_of(entry: &Listed) -> Paint {
 fn print_in_columns(
     out: &mut Output,
     entries: &[Listed],
+    style: ListStyle,
     numbers: NumberColumn,
     terminal_width: usize,
 ) -> Result<()> {
     let names: Vec<_> = entries.iter().map(|entry| text::escape(&entry.name)).collect();
-    let cell_widths: Vec<usize> = names.iter().map(|name| numbers.width() + name.width()).collect();
+    let mark = |index: usize| style.mark(entries[index].inode.as_deref());
+    let cell_width = |index: usize| numbers.width() + names[index].width() + mark(index).len();
+    let cell_widths: Vec<usize> = (0..entries.len()).map(cell_width).collect();
     let layout = Layout::fit(&cell_widths, terminal_width);
 
     for row in 0..layout.rows.min(entries.len()) {
@@ -202,7 +228,7 @@ fn print_in_columns(
         for (index, column_width) in indexes.zip(&layout.widths) {
             let entry = &entries[index];
             let name = out.paint(paint_of(entry), &names[index]);
-            let _ = write!(line, "{:padding$}{}{name}", "", numbers.cell(entry));
+            let _ = write!(line, "{:padding$}{}{name}{}", "", numbers.cell(entry), mark(index));
             padding = column_width - cell_widths[index] + columns::GAP;
         }
         out.line(line)?;

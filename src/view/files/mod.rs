@@ -7,12 +7,15 @@ mod columns;
 mod contents;
 mod describe;
 mod descriptors;
+mod directive;
 mod list;
 mod named;
+mod template;
 mod tree;
 mod usage;
 
 pub use contents::{InHex, Verbatim};
 pub use list::{ClassicListing, ListStyle, StyledListing};
+pub use template::{FilledIn, Template};
 pub use tree::{StyledTree, branches};
 pub use usage::StyledUsage;

@@ -1,4 +1,4 @@
-//! The symbolic modes of `chmod`, such as `u+x,go-w`.
+//! Modes as `chmod`, `mkdir` and `find` take them: octal, or symbolic such as `u+x,go-w`.
 //!
 //! A mode is twelve bits: set-uid, set-gid and sticky, and then read, write and execute for the
 //! user, the group and others. A clause has letters for whose bits change, an operator, and letters
@@ -8,10 +8,25 @@
 //! g+w     g = 0o2070, w = 0o0222, so it sets 0o2070 & 0o0222 = 0o0020
 //! ```
 
+use super::word::Word;
+use crate::base::{Result, text};
+
 const EVERYONE: u16 = 0o7777;
 
+/// The mode that `word` asks for: a number in octal, or changes to the `old` one.
+pub fn new_mode(word: &Word, old: u16) -> Result<u16> {
+    let mode = match word.octal() {
+        Ok(octal) => u16::try_from(octal).ok().filter(|mode| *mode <= EVERYONE),
+        Err(_) => apply(&word.bytes, old),
+    };
+    let Some(mode) = mode else {
+        bail!(Invalid, "{} is not a mode, such as 644 or u+x", text::quoted(&word.bytes))
+    };
+    Ok(mode)
+}
+
 /// `mode` after each of the clauses in turn, or `None` if one of them makes no sense.
-pub fn apply(clauses: &[u8], mut mode: u16) -> Option<u16> {
+fn apply(clauses: &[u8], mut mode: u16) -> Option<u16> {
     for clause in clauses.split(|byte| *byte == b',') {
         mode = apply_clause(clause, mode)?;
     }

@@ -1,0 +1,186 @@
+//! `stat -c`: a line of the user's own, with a file's values in place of its `%` directives.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::describe::mode_text;
+use super::directive::{Directive, Value, take_while};
+use crate::base::platform::Device;
+use crate::base::{Result, text};
+use crate::fs::{FileType, Inode};
+use crate::session::Files;
+use crate::session::query::{AccountKind, NamedFile, Status};
+use crate::view::{Printer, Report, time};
+
+/// The directives of GNU's `stat`. Those in the last row ask about the host, and get a `?`.
+const NAMES: &str = "a A b B f F g G h i n N o r R Hr Lr s t T u U w W x X y Y z Z \
+    C d D Hd Ld m";
+
+/// The format, taken apart, with what it needs to know of the file system.
+pub struct Template {
+    pieces: Vec<Piece>,
+    users: HashMap<u32, Vec<u8>>,
+    groups: HashMap<u32, Vec<u8>>,
+    block_size: u64,
+}
+
+enum Piece {
+    Literal(Vec<u8>),
+    Directive(Directive),
+}
+
+/// One file's line. In JSON it is the same as any other [`Status`].
+pub struct FilledIn {
+    pub status: Status,
+    pub template: Rc<Template>,
+}
+
+impl Report for FilledIn {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let mut line = Vec::new();
+        for piece in &self.template.pieces {
+            match piece {
+                Piece::Literal(bytes) => line.extend(bytes),
+                Piece::Directive(directive) => {
+                    let value = self.template.value(&directive.name, self.status.file());
+                    let value = value.unwrap_or_else(|| Value::Text("?".to_owned()));
+                    line.extend(directive.lay_out(value).bytes());
+                }
+            }
+        }
+        line.push(b'\n');
+        printer.out.contents(&line)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.status.json(printer)
+    }
+}
+
+impl Template {
+    /// Reads a format. The lists of users and groups are read only if it asks for their names.
+    pub fn new(format: &[u8], files: &Files) -> Result<Template> {
+        let pieces = parse(format)?;
+        let names = |wanted: &[u8], kind| -> Result<HashMap<u32, Vec<u8>>> {
+            let asks = |piece: &Piece| matches!(piece, Piece::Directive(it) if it.name == wanted);
+            if !pieces.iter().any(asks) {
+                return Ok(HashMap::new());
+            }
+            // Of two names for one number, the first counts.
+            let mut names = HashMap::new();
+            for account in files.accounts(kind)? {
+                names.entry(account.id).or_insert(account.name);
+            }
+            names.entry(0).or_insert(b"root".to_vec());
+            Ok(names)
+        };
+
+        let (users, groups) = (names(b"U", AccountKind::User)?, names(b"G", AccountKind::Group)?);
+        Ok(Template { pieces, users, groups, block_size: files.fs.volume().block_size() })
+    }
+
+    /// What a directive stands for, unless the format does not keep that.
+    fn value(&self, name: &[u8], file: NamedFile) -> Option<Value> {
+        let inode = file.inode;
+        let device = inode.device.unwrap_or_default();
+        let date = |moment| Value::Text(time::to_the_nanosecond(moment));
+
+        Some(match name {
+            b"n" => Value::Text(text::escape(file.path).into_owned()),
+            b"N" => Value::Text(match file.target() {
+                Some(target) => format!("{} -> {}", in_quotes(file.path), in_quotes(&target)),
+                None => in_quotes(file.path),
+            }),
+            b"F" => Value::Text(type_in_words(inode).to_owned()),
+            b"i" => Value::Decimal(inode.number.0.into()),
+            b"h" => Value::Decimal(inode.links?.into()),
+
+            b"s" => Value::Decimal(inode.size),
+            b"b" => Value::Decimal(file.sectors()?),
+            b"B" => Value::Decimal(512),
+            b"o" => Value::Decimal(self.block_size),
+
+            b"a" => Value::Octal(inode.mode?.into()),
+            b"A" => Value::Text(mode_text(inode)),
+            b"f" => Value::Hex(type_bits(inode.kind) | u64::from(inode.mode?)),
+            b"u" => Value::Decimal(inode.uid?.into()),
+            b"g" => Value::Decimal(inode.gid?.into()),
+            b"U" => account_name(&self.users, inode.uid?),
+            b"G" => account_name(&self.groups, inode.gid?),
+
+            b"t" => Value::Hex(device.major.into()),
+            b"T" => Value::Hex(device.minor.into()),
+            b"Hr" => Value::Decimal(device.major.into()),
+            b"Lr" => Value::Decimal(device.minor.into()),
+            b"r" => Value::Decimal(device_number(device)),
+            b"R" => Value::Hex(device_number(device)),
+
+            b"x" => date(inode.accessed?),
+            b"y" => date(inode.modified?),
+            b"z" => date(inode.changed?),
+            b"w" => inode.born.map_or(Value::Text("-".to_owned()), date),
+            b"X" => Value::Seconds(inode.accessed?),
+            b"Y" => Value::Seconds(inode.modified?),
+            b"Z" => Value::Seconds(inode.changed?),
+            b"W" => Value::Seconds(inode.born.unwrap_or_default()),
+            _ => return None,
+        })
+    }
+}
+
+fn parse(mut rest: &[u8]) -> Result<Vec<Piece>> {
+    let mut pieces = Vec::new();
+    loop {
+        pieces.push(Piece::Literal(take_while(&mut rest, |byte| *byte != b'%').to_vec()));
+        let Some(after_percent) = rest.strip_prefix(b"%") else { return Ok(pieces) };
+        rest = after_percent;
+
+        let directive = Directive::parse(&mut rest)?;
+        if matches!(&directive.name[..], b"%" | b"") {
+            pieces.push(Piece::Literal(b"%".to_vec()));
+        } else if NAMES.split(' ').any(|name| name.as_bytes() == directive.name) {
+            pieces.push(Piece::Directive(directive));
+        } else {
+            bail!(Invalid, "there is no %{}; see `help stat`", text::escape(&directive.name));
+        }
+    }
+}
+
+fn account_name(names: &HashMap<u32, Vec<u8>>, id: u32) -> Value {
+    Value::Text(names.get(&id).map_or("UNKNOWN".into(), |name| text::escape(name)).into_owned())
+}
+
+/// A name in single quotes, unless it has one or needs the escapes of double quotes.
+fn in_quotes(name: &[u8]) -> String {
+    let escaped = text::escape(name);
+    if escaped.contains(['\'', '\\']) { text::quoted(name) } else { format!("'{escaped}'") }
+}
+
+fn type_in_words(inode: &Inode) -> &'static str {
+    match inode.kind {
+        FileType::File if inode.size == 0 => "regular empty file",
+        FileType::Char => "character special file",
+        FileType::Block => "block special file",
+        other => other.description(),
+    }
+}
+
+/// The type as Unix's `st_mode` holds it, however the format stores it.
+fn type_bits(kind: FileType) -> u64 {
+    match kind {
+        FileType::Fifo => 0x1000,
+        FileType::Char => 0x2000,
+        FileType::Directory => 0x4000,
+        FileType::Block => 0x6000,
+        FileType::File => 0x8000,
+        FileType::Symlink => 0xa000,
+        FileType::Socket => 0xc000,
+        FileType::Unknown => 0,
+    }
+}
+
+/// Both numbers in one, as Linux packs them: the low bits of each, and then the high bits of each.
+fn device_number(device: Device) -> u64 {
+    let (major, minor) = (u64::from(device.major), u64::from(device.minor));
+    (minor & 0xff) | ((major & 0xfff) << 8) | ((minor >> 8) << 20) | ((major >> 12) << 44)
+}
