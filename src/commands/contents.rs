@@ -125,6 +125,8 @@ fn excerpts(
     let files = cx.session.files()?;
     let paths = files.paths(words)?;
     let has_titles = args.first_of([(NO_TITLES, false), (TITLES, true)]).unwrap_or(paths.len() > 1);
+    // GNU's `tail -n 0` prints nothing at all.
+    let has_titles = has_titles && !matches!(cut, Cut::Last(0));
     Ok(Stream::new(move |sink| {
         let mut is_first = true;
         each_file(&files, &paths, sink, |sink, path, file| {

@@ -197,6 +197,7 @@ fn crash(cx: &mut Context, args: &Args) -> Result<PowerCut> {
     fs.volume().keep_only(&cut.kept_blocks(), &cut.lost_blocks());
     cx.session.notices.extend(fs.reboot()?);
     cx.session.reload();
+    cx.session.forget_lost_renames()?;
     Ok(cut)
 }
 

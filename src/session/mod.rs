@@ -230,8 +230,9 @@ impl Session {
         Ok(previous.clone())
     }
 
-    /// Renames a file, and lets the descriptors and the current directory follow it.
-    pub fn rename(&mut self, from: &ImagePath, to: &ImagePath) -> Result<()> {
+    /// Renames a file, and lets the descriptors and the current directory follow it. Returns its
+    /// number afterwards.
+    pub fn rename(&mut self, from: &ImagePath, to: &ImagePath) -> Result<InodeNo> {
         let files = self.files()?;
         let renamed = files.rename(from, to)?;
 
@@ -243,6 +244,25 @@ impl Session {
             let serial = files.fs.volume().next_serial();
             self.state.renumberings.push(serial, Renumbering { old, new });
             self.state.repoint(old, new);
+        }
+        Ok(new)
+    }
+
+    /// After a power cut in the running command, goes back to the numbers of files whose renaming
+    /// did not reach the disk.
+    pub fn forget_lost_renames(&mut self) -> Result<()> {
+        let fs = self.files()?.fs;
+        let serial = fs.volume().next_serial();
+        let mut kept = Vec::new();
+        while let Some(rename) = self.state.renumberings.pop_since(serial) {
+            if fs.inode(rename.new).is_ok_and(|inode| inode.in_use) {
+                kept.push(rename);
+            } else {
+                self.state.repoint(rename.new, rename.old);
+            }
+        }
+        for rename in kept.into_iter().rev() {
+            self.state.renumberings.push(serial, rename);
         }
         Ok(())
     }

@@ -135,7 +135,9 @@ impl Prompt {
     fn wait_for_line(&mut self, shell: &mut Shell) -> rustyline::Result<String> {
         shell.cx.session.begin();
         let files = shell.cx.session.files().ok();
-        self.editor.set_helper(Some(Completer { files, host_allowed: shell.cx.host_allowed }));
+        let host =
+            shell.cx.host_allowed.then(|| shell.cx.host_directory.clone().unwrap_or_default());
+        self.editor.set_helper(Some(Completer { files, host }));
         shell.cx.show_notices();
 
         // The editor measures the plain prompt, and prints the coloured one.

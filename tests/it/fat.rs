@@ -93,7 +93,8 @@ fn mtools_and_we_read_each_other() {
             here.ok(&format!("-w {image}"), "mv many 'sub folder'; rm Sub*/many/*1*; cp -r Sub* x");
             here.is_clean("fat", image);
             let info = here.json(&format!("-w {image}"), "rm -r /* /.profile; info");
-            let root = u64::from(width == 32);
+            let chain = here.json(image, "stat /")["size"].as_u64().unwrap();
+            let root = if width == 32 { chain / info["cluster_size"].as_u64().unwrap() } else { 0 };
             assert_eq!(info["free_clusters"], info["clusters"].as_u64().unwrap() - root);
             here.is_clean("fat", image);
         }
@@ -146,6 +147,25 @@ fn names_ignore_case_and_keep_their_spelling() {
         here.refuses("disk", &format!("touch \"{name}\""), cause);
     }
     here.refuses("disk", &format!("touch {}", "é".repeat(256)), "at most 255");
+}
+
+#[test]
+fn names_that_look_different_but_are_one_lose_no_file() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs fat disk 1M; mkdir d e f; touch d/x e/X; echo 1 > e/LONGFI~1.TXT");
+    here.ok("-w disk", "echo 2 > e/LONGFILENAME.txt; echo 3 > ı; echo 4 > i");
+    here.refuses("disk", "mv d/x e/X f", "two of the sources");
+    here.refuses("disk", "mv e/LONGFILE* e/*~1* f", "two of the sources");
+    here.refuses("disk", "touch a\u{ffff}", "cannot hold");
+    assert_eq!(here.ok("-w disk", "cp -r e g; cat g/L* ı i"), "2\n1\n3\n4\n");
+    here.is_clean("fat", "disk");
+
+    here.ok("-w disk", "echo small > я; echo capital > Ю");
+    here.replace("disk", &[0x41, 0x2e, 0x04], &[0x41, 0x2f, 0x04]);
+    assert_eq!(here.ok("-w disk", "cat Я я; check > log; rm Я; cat я"), "capital\nsmall\nsmall\n");
+
+    let lost = "open hello.txt; cd docs; crash 0 mv /hello.txt h; crash 0 mv /docs '/far away'";
+    assert!(here.ok("--sample fat", &format!("{lost}; pwd; read 0 5")).ends_with("/docs\nHello"));
 }
 
 #[test]

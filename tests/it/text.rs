@@ -27,7 +27,10 @@ fn files() -> Sandbox {
     here.write("t/empty", "");
     here.write("t/sub/blank", "\n\n");
     // One line, with a word across the end of a block and one across the end of a window.
-    here.write("t/wide", [" ".repeat(1022), "cat".into(), " ".repeat(97_278), "été\n".into()].concat());
+    here.write(
+        "t/wide",
+        [" ".repeat(1022), "cat".into(), " ".repeat(97_278), "été\n".into()].concat(),
+    );
     here.write("t/holes", "cat\n");
     here.patch("t/holes", 500_000, b"cat\nend");
     here.ok("", "mkfs ext2 disk 4M --block-size 1024; put -r t/. /");
@@ -112,10 +115,7 @@ fn grep_selects_what_gnu_grep_does() {
     );
     agree(&here, &lines);
 
-    assert_eq!(
-        here.ok("disk", "cd sub; grep -rc cat; grep -c ^ link").lines().next(),
-        Some("blank:0")
-    );
+    assert_eq!(here.ok("disk", "cd sub; grep -rc ^"), "blank:2\n");
 }
 
 #[test]

@@ -38,6 +38,8 @@ messages! {
             => "has an entry named {}, which no path can spell", quoted(name);
         NameTwice { name: Vec<u8> }
             => "has two entries named {}; a lookup finds only the first", quoted(name);
+        DiffersInCase { name: Vec<u8> }
+            => "has two spellings of {}; most systems find only the first", quoted(name);
         NoDot => "its \".\" is missing; it must name the directory itself";
         WrongDot { named: InodeNo, noun: &'static str }
             => "its \".\" names {noun} {named}; it must name the directory itself";

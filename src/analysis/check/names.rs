@@ -95,17 +95,22 @@ impl Pass<'_> {
         let (fs, number) = (self.fs, directory.number);
         let has_dots = fs.has_dots(number);
         let needs_spelling = fs.rules().kinds.subdirectories && !directory.encrypted;
-        let key = fs.rules().names.key;
+        let rules = fs.rules().names;
+        let ignores_case = rules.same(b"a", b"A");
         let noun = fs.words().inode;
 
         let mut dot = None;
         let mut dot_dot = None;
         let mut names = Names::default();
+        let mut keys = Names::default();
         let outcome = fs.entries(directory, false, &mut |entry| {
             let Some(entry) = self.findings.damage(Code::BadEntry, Some(number), entry)? else {
                 return Ok(());
             };
-            names.add(&key(entry.name));
+            names.add(entry.name);
+            if ignores_case {
+                keys.add(&(rules.key)(entry.name));
+            }
             if needs_spelling && !can_be_spelt(entry.name) {
                 let fault = NameFault::Unspellable { name: entry.name.to_vec() };
                 self.findings.inode_error(Code::BadEntry, number, fault);
@@ -125,7 +130,14 @@ impl Pass<'_> {
         });
         self.findings.damage(Code::BadEntry, Some(number), outcome)?;
 
-        for name in names.repeated() {
+        let repeated = names.repeated();
+        if repeated.is_empty() {
+            for key in keys.repeated() {
+                let fault = NameFault::DiffersInCase { name: key.to_vec() };
+                self.findings.inode_note(Code::DuplicateName, number, fault);
+            }
+        }
+        for name in repeated {
             let fault = NameFault::NameTwice { name: name.to_vec() };
             self.findings.inode_error(Code::DuplicateName, number, fault);
         }

@@ -111,11 +111,19 @@ fn mv(cx: &mut Context, args: &Args) -> Result<()> {
     if let [from, to] = args.operands[..]
         && files.only_case_differs(&from.as_path(), &to.as_path())
     {
-        return cx.session.rename(&from.as_path(), &to.as_path());
+        return cx.session.rename(&from.as_path(), &to.as_path()).map(drop);
     }
 
+    // Where names ignore case or have aliases, two that look different may be one.
+    let mut moved = HashSet::new();
     for (source, destination) in with_destinations(&files, &args.operands)? {
-        cx.session.rename(&source, &destination)?;
+        if !moved.is_empty()
+            && let Ok(old) = files.resolve(&destination, Follow::No)
+        {
+            let is_ours = moved.contains(&old.number) && old.links <= Some(1);
+            ensure!(!is_ours, Invalid, "{destination}: two of the sources have this name");
+        }
+        moved.insert(cx.session.rename(&source, &destination)?);
     }
     Ok(())
 }

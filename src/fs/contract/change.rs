@@ -63,6 +63,12 @@ pub trait Change: Read {
     /// Returns the file's number afterwards, which differs where names are numbers.
     fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo>;
 
+    /// If this name is only an alias that the format made up for a file, gives that file another,
+    /// and returns true.
+    fn free_alias(&self, _at: Name) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Fails if this file may not be opened for writing: anywhere, or with `appends` at its end.
     fn check_may_write(&self, _inode: InodeNo, _appends: bool) -> Result<()> {
         Ok(())

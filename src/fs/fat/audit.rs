@@ -63,16 +63,15 @@ impl Fat {
     /// Looks for pieces that belong to no entry, and for short names that are there twice.
     fn audit_directory(&self, inode: &Inode, findings: &mut Findings) -> Result<()> {
         let mut stray = 0;
-        let mut has_long_name = FxHashMap::default();
+        let mut names = FxHashMap::default();
         self.search_slots(self.directory(inode)?, false, &mut |found| {
             if found.state == EntryState::Piece && found.record[0] != DELETED {
                 stray += 1;
             } else if found.state == EntryState::Live {
                 stray -= found.pieces as u64;
                 let short = ShortName::of(found.record);
-                // Two without long names are found by the pass that all formats share.
-                if let Some(other) = has_long_name.insert(short, found.pieces > 0)
-                    && (other || found.pieces > 0)
+                // Two that are alike in all are found by the pass that every format shares.
+                if names.insert(short, found.name.to_vec()).is_some_and(|other| other != found.name)
                 {
                     let flaw = Flaw::ShortNameTwice { name: short.text(self.page) };
                     findings.inode_error(Code::DuplicateName, inode.number, flaw);

@@ -238,6 +238,10 @@ impl Change for Fat {
         self.number_of(slot)
     }
 
+    fn free_alias(&self, at: Name) -> Result<bool> {
+        self.change_short_name(self.directory_numbered(at.directory)?, at.name)
+    }
+
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
         let mut file = self.open_file(number)?;
         self.extend(&mut file, offset)?;

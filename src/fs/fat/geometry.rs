@@ -148,7 +148,7 @@ impl Geometry {
             if holds { Ok(()) } else { Err(BootFault::Field { field, found }) }
         };
         let size = self.sector_size;
-        require(matches!(size, 512 | 1024 | 2048 | 4096), boot::SECTOR_SIZE.name, size)?;
+        require(size >= 512 && size.is_power_of_two(), boot::SECTOR_SIZE.name, size)?;
         let sectors = self.cluster_sectors;
         require(sectors.is_power_of_two(), boot::CLUSTER_SECTORS.name, sectors)?;
         require(self.reserved > 0, boot::RESERVED.name, 0)?;

@@ -4,11 +4,12 @@
 //! quadratic time, each one that is searched gets an index in memory.
 
 use std::cell::RefCell;
+use std::hash::BuildHasher;
 use std::ops::Range;
 use std::rc::Rc;
 
 use rangemap::RangeSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Fat;
 use super::directory::{Directory, Found, Slot};
@@ -29,12 +30,23 @@ pub struct Placed {
     pub slot: Slot,
     index: u64,
     pieces: usize,
+    /// A hash of the name just as it is spelt.
+    spelling: u64,
+}
+
+impl Placed {
+    fn new(slot: Slot, index: u64, pieces: usize, name: &[u8]) -> Placed {
+        Placed { slot, index, pieces, spelling: FxBuildHasher.hash_one(name) }
+    }
 }
 
 #[derive(Default)]
 pub struct Index {
     /// By the key of the long name, and of the short one. Of two alike, the first.
     names: FxHashMap<Vec<u8>, Placed>,
+    /// The others, by their exact spelling. Linux ignores the case of ASCII letters only, so it can
+    /// write two names that we take for one.
+    rivals: FxHashMap<Vec<u8>, Placed>,
     has_duplicates: bool,
     /// The slots of deleted entries.
     gaps: RangeSet<u64>,
@@ -68,9 +80,13 @@ impl Index {
             self.gaps.insert(index..index + 1);
         }
         if found.state == EntryState::Live {
+            let placed = Placed::new(slot, index, pieces, found.name);
             for key in keys(found.name, found.record, pieces, page) {
-                let first = self.names.entry(key).or_insert(Placed { slot, index, pieces });
+                let first = *self.names.entry(key).or_insert(placed);
                 self.has_duplicates |= first.slot != slot;
+                if first.spelling != placed.spelling {
+                    self.rivals.entry(found.name.to_vec()).or_insert(placed);
+                }
             }
         }
     }
@@ -130,7 +146,7 @@ impl Fat {
     ) -> Result<Option<Placed>> {
         let index = self.index(directory)?;
         let index = index.borrow();
-        let Some(placed) = index.names.get(&*name::key(name)) else {
+        let Some(placed) = index.rivals.get(name).or(index.names.get(&*name::key(name))) else {
             return index
                 .damage
                 .clone()
@@ -235,9 +251,42 @@ impl Fat {
         }
         index.gaps.remove(start..end);
         for key in keys(name, &record, pieces, self.page) {
-            index.names.insert(key, Placed { slot, index: end - 1, pieces });
+            index.names.insert(key, Placed::new(slot, end - 1, pieces, name));
         }
         Ok(slot)
+    }
+
+    /// Gives the entry that has this short name the next free tail. False if the name is not just
+    /// a short name that stands for a long one.
+    pub(super) fn change_short_name(&self, directory: Directory, alias: &[u8]) -> Result<bool> {
+        let Some(placed) = self.find(directory, alias, &mut Notes::silent())? else {
+            return Ok(false);
+        };
+        let mut slots = Vec::new();
+        let mut pieces = Vec::new();
+        for at in placed.index - placed.pieces as u64..placed.index {
+            let slot = self.nth_slot_or_grow(directory, at)?;
+            slots.push(slot);
+            pieces.push(self.read_slot(slot)?);
+        }
+        let mut long = Vec::new();
+        name::push_long_name(&pieces, &mut long);
+        if long.is_empty() || name::key(&long) == name::key(alias) {
+            return Ok(false);
+        }
+
+        let index = self.sound_index(directory)?;
+        let index = &mut *index.borrow_mut();
+        let (basis, _) = name::shorten(&String::from_utf8_lossy(&long), self.page);
+        let short = index.with_free_tail(basis, self.page);
+        for slot in slots {
+            self.edit_slot(slot, |bytes| piece::CHECKSUM.set(bytes, short.checksum().into()))?;
+        }
+        self.edit_slot(placed.slot, |bytes| entry::NAME.set_bytes(bytes, &short.0))?;
+
+        index.names.remove(&*name::key(alias));
+        index.names.insert(name::key(&short.text(self.page)).into_owned(), placed);
+        Ok(true)
     }
 
     /// What lies past the end of a directory may be junk, which must not come into it as it grows.

@@ -184,7 +184,10 @@ fn label(options: &MakeOptions) -> Result<Option<Vec<u8>>> {
     let bytes: Option<Vec<u8>> = text.chars().map(|letter| page.encode_capital(letter)).collect();
 
     let mut bytes = bytes.ok_or(MakeFault::Label)?;
-    ensure!(bytes.len() <= NO_LABEL.len() && !text.starts_with(' '), MakeFault::Label);
+    ensure!(
+        bytes.len() <= NO_LABEL.len() && !text.starts_with(' ') && !text.contains('.'),
+        MakeFault::Label
+    );
     bytes.resize(NO_LABEL.len(), b' ');
     Ok(Some(bytes).filter(|_| !text.is_empty()))
 }

@@ -73,14 +73,16 @@ fn push_letter(letter: char, text: &mut Vec<u8>) {
 }
 
 fn is_forbidden(letter: char) -> bool {
-    letter.is_ascii_control() || FORBIDDEN.contains(letter)
+    // U+FFFF pads the last piece of a long name.
+    letter.is_ascii_control() || letter == '\u{ffff}' || FORBIDDEN.contains(letter)
 }
 
-/// A letter whose capital is two letters, as that of ß is, stays as it is.
+/// A letter stays as it is if its capital is two letters, as that of ß is, or is also that of an
+/// ASCII letter, as that of ı is.
 fn capital(letter: char) -> char {
     let mut capitals = letter.to_uppercase();
     match (capitals.next(), capitals.next()) {
-        (Some(only), None) => only,
+        (Some(only), None) if only.is_ascii() == letter.is_ascii() => only,
         _ => letter,
     }
 }

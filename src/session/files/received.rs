@@ -33,6 +33,8 @@ pub struct Received<'a> {
     linked: FxHashSet<InodeNo>,
     /// The names of those that the command has used.
     used_names: FxHashSet<UsedName>,
+    /// The directories that it has made, or merged into.
+    directories: FxHashSet<InodeNo>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -49,6 +51,7 @@ impl<'a> Received<'a> {
             filled: FxHashSet::default(),
             linked: FxHashSet::default(),
             used_names: FxHashSet::default(),
+            directories: FxHashSet::default(),
         }
     }
 
@@ -68,6 +71,10 @@ impl<'a> Received<'a> {
             ensure!(was_filled_by_another_name, Fault::SameName);
         }
         Ok(())
+    }
+
+    fn has_made(&self, copy: InodeNo) -> bool {
+        self.filled.contains(&copy) || self.directories.contains(&copy)
     }
 
     fn name_in(&self, slot: &NameSlot) -> UsedName {
@@ -144,6 +151,11 @@ impl Files {
         names: Names,
         received: &mut Received,
     ) -> Result<InodeNo> {
+        if slot.existing.as_ref().is_some_and(|old| received.has_made(old.number))
+            && self.fs.free_alias(slot.at())?
+        {
+            slot.existing = None;
+        }
         received.check_unused(&slot)?;
         let old = slot.existing.take();
         let had_several_names = old.as_ref().is_some_and(|old| old.links > Some(1));
@@ -166,7 +178,9 @@ impl Files {
             },
         };
 
-        if node.kind != FileType::Directory {
+        if node.kind == FileType::Directory {
+            received.directories.insert(number);
+        } else {
             received.filled.insert(number);
             if names == Names::Several || had_several_names {
                 received.note_link(&slot, number);

@@ -196,7 +196,7 @@ impl<'a> Walk<'a> {
             name_start,
             path_length: self.path.len(),
             is_last: later.is_empty(),
-            is_repeat: earlier.last().is_some_and(|last| have_same_name(self.fs, last, child)),
+            is_repeat: earlier.last().is_some_and(|last| last.name == child.name),
         };
         Ok(Some(self.visit()))
     }
@@ -233,10 +233,6 @@ impl<'a> Walk<'a> {
         }
         Ok(Some(Event::Damage(error.about(&self.path))))
     }
-}
-
-fn have_same_name(fs: &dyn Read, a: &Child, b: &Child) -> bool {
-    fs.rules().names.same(&a.name, &b.name)
 }
 
 #[cfg(test)]

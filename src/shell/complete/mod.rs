@@ -4,6 +4,8 @@ mod cursor;
 mod names;
 mod quoting;
 
+use std::path::{Path, PathBuf};
+
 use rustyline::completion::Pair;
 
 use crate::base::{platform, text};
@@ -17,7 +19,8 @@ use quoting::requote;
 /// Answers the line editor when Tab is pressed.
 pub struct Completer {
     pub files: Option<Files>,
-    pub host_allowed: bool,
+    /// Where relative host paths start. `None` if the host is not allowed.
+    pub host: Option<PathBuf>,
 }
 
 /// A name that could follow the last `/` of the word.
@@ -64,8 +67,10 @@ impl Completer {
         if kind != Operand::Host {
             found.extend(self.in_image(word, directory, prefix));
         }
-        if self.host_allowed && matches!(kind, Operand::Host | Operand::PathOrHost) {
-            found.extend(on_host(word, directory, prefix));
+        if let Some(start) = &self.host
+            && matches!(kind, Operand::Host | Operand::PathOrHost)
+        {
+            found.extend(on_host(start, word, directory, prefix));
         }
 
         if kind == Operand::Directory {
@@ -101,7 +106,7 @@ impl Completer {
 }
 
 /// The names in a directory of the host that start with `prefix`.
-fn on_host(word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
+fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
     let mut directory = directory.to_vec();
     if word.starts_unquoted(b'~')
         && directory.starts_with(b"~/")
@@ -109,6 +114,9 @@ fn on_host(word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
     {
         directory.splice(..1, home.into_os_string().into_encoded_bytes());
     }
+
+    let directory = start.join(platform::path_from_bytes(&directory));
+    let directory = directory.into_os_string().into_encoded_bytes();
 
     let mut found = Vec::new();
     for name in glob::host_names(&directory) {
@@ -214,7 +222,7 @@ mod tests {
     fn completions_parse_back_as_the_name() {
         let mut session = Session::new(Environment::for_tests());
         session.sample_on_demand = true;
-        let completer = Completer { files: session.files().ok(), host_allowed: false };
+        let completer = Completer { files: session.files().ok(), host: None };
         let files = completer.files.as_ref().unwrap();
         for (index, name) in [&b" b"[..], b"\"'\\", b"\n\x1b", b"\xff*;<1>"].into_iter().enumerate()
         {

@@ -40,7 +40,10 @@ impl Report for Position {
 
 impl Report for DescriptorTable {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let columns = &["FD", "Mode", "Inode", "Offset", "Size", "Path"];
+        let columns = match printer.out.words.clusters {
+            Some(_) => &["FD", "Mode", "Entry", "Offset", "Size", "Path"],
+            None => &["FD", "Mode", "Inode", "Offset", "Size", "Path"],
+        };
         let mut rows = Vec::new();
         for row in self.0 {
             rows.push(vec![
