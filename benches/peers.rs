@@ -34,7 +34,7 @@ struct Row {
 
 /// The words of `run` are separated by commas.
 fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
-    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck", "mcopy"]
+    let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck", "mcopy", "grep", "tar"]
         .into_iter()
         .find(|peer| run.starts_with(peer))
         .unwrap_or("fsdive");
@@ -63,6 +63,13 @@ fn rows(scale: usize) -> Vec<Row> {
             "mkdir -p out; mv out $(mktemp -d old.XXXXXX); mkdir out",
             run,
             "diff -r -x lost+found -x '[[]SYS]' tree out",
+        )
+    };
+    let archives = |run| {
+        contender(
+            "",
+            run,
+            "rm -rf back; mkdir back; tar -x -C back; diff -r -x lost+found tree back",
         )
     };
     let makes = |run: String, tree: &str| {
@@ -104,6 +111,7 @@ fn rows(scale: usize) -> Vec<Row> {
         );
         contender("cp --sparse=always empty32.img out.img", run, &verify)
     };
+    let greps = |run| contender("", run, &format!("[ $(grep -c 'file-.*:0$') = {files} ]"));
     let finds = |run| contender("", run, &format!("[ $(grep -c file-) = {files} ]"));
     let stats = |run| contender("", run, &format!("[ $(grep -c 'Inode: ') = {stats} ]"));
     vec![
@@ -136,6 +144,12 @@ fn rows(scale: usize) -> Vec<Row> {
                 (gets("debugfs,-R,rdump / out,tree.img"), 1.3),
                 (gets("7zz,x,-oout,tree.img"), 1.3),
             ],
+        ),
+        row(
+            "get --tar",
+            11,
+            archives("fsdive,tree.img,-c,get --tar / -"),
+            vec![(archives("tar,-c,-C,tree,."), 1.2)],
         ),
         row("mkfs, put -r", 7, our_mkfs("ext2", "tree"), vec![(mke2fs("ext2", "tree"), 1.5)]),
         row(
@@ -174,6 +188,12 @@ fn rows(scale: usize) -> Vec<Row> {
             7,
             makes_a_tebibyte("fsdive,-c,mkfs ext4 out.img 1T"),
             vec![(makes_a_tebibyte("mke2fs,-q,-t,ext4,out.img,1T"), 1.0)],
+        ),
+        row(
+            "grep -r",
+            11,
+            greps("fsdive,tree.img,-c,grep -rc needle /"),
+            vec![(greps("grep,-rc,needle,tree"), 1.5)],
         ),
         row(
             "FAT32: get -r",
@@ -232,6 +252,7 @@ impl Bench {
             );
             write(Path::new(&format!("flat/d/file-{index}")), 20);
         }
+        fs::write(self.0.join("tree/haystack"), "needle\n").unwrap();
         let script: String = (0..STATS * scale)
             .map(|index| format!("stat /d/file-{}\n", index * 7919 % (FILES * scale)))
             .collect();

@@ -1,6 +1,7 @@
 //! What a running command has to hand.
 
 use std::collections::VecDeque;
+use std::io::Read;
 use std::path::PathBuf;
 
 use super::word::Word;
@@ -35,10 +36,21 @@ pub struct IntoImage {
 /// Waits for a line from the terminal. `None` if there can be no more.
 pub type Keyboard = fn(&Cancel) -> Result<Option<Vec<u8>>>;
 
+/// The standard input, for a command that would read its data there.
+pub enum StandardInput {
+    Terminal,
+    /// The commands themselves come from it.
+    Script,
+    Unread(Box<dyn Read>),
+    /// An earlier command has read it.
+    Used,
+}
+
 /// The session, the printer, and the little of the shell that commands may see.
 pub struct Context {
     pub session: Session,
     pub printer: Printer,
+    pub input: StandardInput,
     /// False under `--no-host`.
     pub host_allowed: bool,
     /// Whether `--follow-backing` was on the command line, and so holds for every `mount`.
@@ -67,6 +79,7 @@ impl Context {
         Context {
             session,
             printer,
+            input: StandardInput::Terminal,
             host_allowed: true,
             follow_backing: false,
             host_directory: None,

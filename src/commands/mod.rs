@@ -43,7 +43,7 @@ use std::sync::LazyLock;
 
 pub use args::{Args, Word};
 pub use command::{Command, Flag, Operand, Paging, Syntax};
-pub use context::{Context, HISTORY_LINES, IntoImage, Request};
+pub use context::{Context, HISTORY_LINES, IntoImage, Request, StandardInput};
 
 use crate::base::{Error, Observer, Result, text};
 use crate::view::Report;

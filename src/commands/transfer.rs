@@ -1,53 +1,111 @@
 //! Copying between the image and the host.
 
+use std::path::PathBuf;
+use std::{io, mem};
+
 use super::changing::RECURSIVE;
 use super::command::{Flag, MANY, Needs, Operand};
-use super::{Args, Command, Context};
-use crate::base::Result;
-use crate::session::GetOptions;
+use super::{Args, Command, Context, StandardInput, Word};
+use crate::base::waiting::{self, CancellableReader};
+use crate::base::{About, Result};
+use crate::session::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};
+use crate::view::Stream;
 
 pub const COMMANDS: &[Command] = &[GET, PUT];
 
+/// In place of an archive's name: the standard input or output.
+const STANDARD_STREAM: &[u8] = b"-";
+
+const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with - to the output");
 const PRESERVE_ALL: Flag =
     Flag::long("preserve-all", "restore owners, set-id bits, attributes, ACLs and special files");
 
 const GET: Command = Command::new("get", "copy out to the host", &get)
-    .takes("PATH… HOSTPATH", 2, MANY, &[Operand::Path, Operand::PathOrHost])
-    .flags(&[RECURSIVE, PRESERVE_ALL])
+    .takes("PATH… [HOSTPATH]", 1, MANY, &[Operand::Path, Operand::PathOrHost])
+    .flags(&[RECURSIVE, PRESERVE_ALL, TO_TAR])
     .irreversible()
     .details(
-        "As `cp -a` does: into HOSTPATH if it is a directory, and otherwise under that name. The \
-         contents of `/` or `DIR/.` go straight into it. Keeps holes, links, modes and times, and \
-         never writes outside HOSTPATH. An entry that is damaged, encrypted or unsafely named is \
-         reported and skipped, and the command fails at the end.",
+        "As `cp -a` does: into HOSTPATH if it is a directory, and otherwise under that name. One \
+         PATH alone goes into the host's current directory. The contents of `/` or `DIR/.` go \
+         straight into it. Keeps holes, links, modes and times, and never writes outside \
+         HOSTPATH. An entry that is damaged, encrypted or unsafely named is reported and skipped, \
+         and the command fails at the end. `--tar` takes whole trees, and keeps owners, devices, \
+         extended attributes and ACLs too, without root.",
     )
-    .example("get /readme.txt .\nget -r / everything");
+    .example("get /readme.txt\nget -r / everything\nget --tar /docs docs.tar");
 
-fn get(cx: &mut Context, args: &Args) -> Result<()> {
-    let last = args.operands.len() - 1;
-    let target = cx.host_path(args.operands[last])?;
+fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
+    if args.has(TO_TAR) {
+        return get_tar(cx, args);
+    }
+
+    let (sources, target) = match &args.operands[..] {
+        [sources @ .., last] if !sources.is_empty() => (sources, cx.host_path(last)?),
+        alone => (alone, cx.host_path(&Word::unquoted(b"."))?),
+    };
     let files = cx.session.files()?;
-    let sources = files.paths(&args.operands[..last])?;
+    let sources = files.paths(sources)?;
 
     let options =
         GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
-    files.get(cx.session.image()?, &sources, &target, options, &mut cx.printer)
+    files.get(cx.session.image()?, &sources, &target, options, &mut cx.printer)?;
+    Ok(None)
 }
+
+/// Returns the archive if it is to be the command's output.
+fn get_tar(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
+    let last = args.operands.len() - 1;
+    ensure!(last > 0, Invalid, "--tar needs a host file after the paths, or - for the output");
+    let files = cx.session.files()?;
+    let sources = files.paths(&args.operands[..last])?;
+
+    if args.operands[last].bytes == STANDARD_STREAM {
+        ensure!(
+            cx.printer.out.terminal.is_none(),
+            Invalid,
+            "an archive is not written to a terminal; name a host file, or pipe it to a command"
+        );
+        return Ok(Some(Stream::new(move |sink| files.get_tar(&sources, sink))));
+    }
+
+    let target = cx.host_path(args.operands[last])?;
+    files.get_tar_file(cx.session.image()?, &sources, &target, &mut cx.printer)?;
+    Ok(None)
+}
+
+const FROM_TAR: Flag =
+    Flag::long("tar", "unpack the tar archive HOSTPATH, or with - the standard input");
+const OWNER: Flag =
+    Flag::long("owner", "give every copy this owner").value("UID:GID", Operand::Other);
 
 const PUT: Command = Command::new("put", "copy in from the host", &put)
     .takes("HOSTPATH… PATH", 2, MANY, &[Operand::Host, Operand::PathOrHost])
-    .flags(&[RECURSIVE])
+    .flags(&[RECURSIVE, OWNER, FROM_TAR])
     .needs(Needs::Changes)
     .details(
         "The reverse of `get`, and it keeps owners, extended attributes and ACLs too. Contents \
          that the format cannot hold are an error, and then nothing is copied. An owner that it \
          cannot hold is noted once and stored as 0, and such an attribute is noted once and left \
-         out.",
+         out. With `--owner`, existing directories keep their owner and mode. `--tar` also takes \
+         gzip, xz and zstd, and never writes outside PATH; an archive that is cut short or corrupt \
+         changes nothing.",
     )
-    .example("get -r /docs notes; put -r notes /");
+    .example(
+        "get -r /docs notes; put -r --owner 0:0 notes /\n\
+         get --tar /docs docs.tar; put --tar docs.tar /copy",
+    );
 
 fn put(cx: &mut Context, args: &Args) -> Result<()> {
     let last = args.operands.len() - 1;
+    let mut owner = ChosenOwner::default();
+    if let Some(word) = args.value(OWNER) {
+        let chosen = cx.session.files()?.owner_named(&word.bytes)?;
+        owner = ChosenOwner { uid: chosen.uid, gid: chosen.gid };
+    }
+    if args.has(FROM_TAR) {
+        return put_tar(cx, args, owner);
+    }
+
     let mut sources = Vec::new();
     for word in &args.operands[..last] {
         sources.extend(cx.host_paths(word)?);
@@ -55,5 +113,42 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
 
     let files = cx.session.files()?;
     let target = files.path(args.operands[last])?;
-    files.put(&sources, &target, args.has(RECURSIVE), &mut cx.printer)
+    let options = PutOptions { recursive: args.has(RECURSIVE), owner };
+    files.put(&sources, &target, options, &mut cx.printer)
+}
+
+fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
+    let [archive, target] = args.operands[..] else {
+        bail!(Invalid, "--tar takes one archive, and the directory to unpack it into")
+    };
+    let source = open_archive(cx, archive)?;
+    let files = cx.session.files()?;
+    let target = files.path(target)?;
+
+    // An ACL may name its users and groups.
+    let lookup = |name: &[u8]| files.owner_named(name);
+    files.put_tar(source, &target, owner, &lookup, &mut cx.printer)
+}
+
+fn open_archive(cx: &mut Context, word: &Word) -> Result<ArchiveSource> {
+    let cancel = cx.session.environment.cancel.clone();
+    if word.bytes != STANDARD_STREAM {
+        let path = cx.host_path(word)?;
+        let file = waiting::open(&path, false, &cancel).about(&path)?;
+        let bytes = Box::new(CancellableReader { file, cancel });
+        return Ok(ArchiveSource { bytes, name: (&path).into() });
+    }
+
+    cx.check_host_allowed()?;
+    let refusal = match &mut cx.input {
+        StandardInput::Terminal => "is a terminal, and an archive is not read from one",
+        StandardInput::Script => "holds the script; give the commands with -c or -f instead",
+        StandardInput::Used => "has been read already",
+        StandardInput::Unread(unread) => {
+            let bytes = mem::replace(unread, Box::new(io::empty()));
+            cx.input = StandardInput::Used;
+            return Ok(ArchiveSource { bytes, name: "the standard input".into() });
+        }
+    };
+    bail!(Invalid, "the standard input {refusal}")
 }

@@ -20,6 +20,7 @@ mod slice;
 mod stack;
 
 pub use container::Kind;
+pub use container::compression::Compression;
 pub use container::qcow2::check_no_overlay;
 pub use device::{Device, FileRange, Location, Savepoint};
 pub use export::{blank_disk, export};

@@ -27,7 +27,7 @@ use std::sync::Arc;
 pub use files::{Anchor, CopyOptions, Files, Follow, ImagePath, is_spellable, join};
 pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make};
-pub use transfer::GetOptions;
+pub use transfer::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};
 
 use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
 use crate::fs::FileSystem;

@@ -1,10 +1,12 @@
 //! Reading a script a line at a time, and no further than has arrived.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{BufRead, BufReader, Cursor, ErrorKind, IsTerminal, Read};
 
 use super::encoding::Decoder;
+use crate::base::waiting::CancellableReader;
 use crate::base::{Cancel, MIB, Result, platform, text};
+use crate::commands::StandardInput;
 
 const LONGEST_LINE: u64 = 16 * MIB;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -68,6 +70,18 @@ impl Lines {
     /// The lines of anything else that can be read.
     pub fn from_stream(stream: Box<dyn Read>) -> Lines {
         Lines::new(Input::Stream(stream))
+    }
+
+    /// Leaves the bytes, of which none has been read, for a command to take as its data.
+    pub fn into_data(self, cancel: Cancel) -> StandardInput {
+        match self.input {
+            Input::File(file) if file.is_terminal() => StandardInput::Terminal,
+            Input::File(file) => {
+                StandardInput::Unread(Box::new(CancellableReader { file, cancel }))
+            }
+            Input::Memory(bytes) => StandardInput::Unread(Box::new(bytes)),
+            Input::Stream(stream) => StandardInput::Unread(stream),
+        }
     }
 
     /// Numbers the lines as if so many had come before.

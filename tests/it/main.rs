@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod architecture;
+mod archives;
 mod attributes;
 mod check;
 mod containers;

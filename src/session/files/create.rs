@@ -23,7 +23,7 @@ impl Files {
     }
 
     /// Makes a new inode, and names it in a vacant slot.
-    pub(super) fn create_at(&self, slot: &NameSlot, node: &NewNode) -> Result<InodeNo> {
+    pub(in crate::session) fn create_at(&self, slot: &NameSlot, node: &NewNode) -> Result<InodeNo> {
         ensure!(slot.existing.is_none(), Error::Exists);
         self.check_kind(node)?;
         self.check_name(&slot.name)?;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Pace, Shell};
 use crate::base::{About, Error, Result, text, waiting};
+use crate::commands::StandardInput;
 use crate::shell::lines::Lines;
 use crate::shell::status::{Flow, Status, Stop};
 use crate::view::diagnostics::Origin;
@@ -40,7 +41,13 @@ impl Shell {
     /// Runs the command line's scripts in order, or the standard input if there are none.
     pub fn run_scripts(&mut self, scripts: &[Script], stdin: Lines, pace: Pace) -> Flow {
         let scripts = if scripts.is_empty() { &[Script::Stdin] } else { scripts };
-        let mut unread_stdin = Some(stdin);
+        let mut unread_stdin = None;
+        if scripts.iter().any(|script| matches!(script, Script::Stdin)) {
+            unread_stdin = Some(stdin);
+            self.cx.input = StandardInput::Script;
+        } else {
+            self.cx.input = stdin.into_data(self.signals.cancel.clone());
+        }
         // All the `-c` texts are numbered as if they were one script.
         let mut lines_so_far = 0;
 

@@ -3,6 +3,7 @@
 //! Most of those answers are reports as they stand. Where a command has options that change only
 //! the look, a type here holds the answer together with those options.
 
+mod archive;
 mod columns;
 mod contents;
 mod describe;

@@ -1,5 +1,6 @@
 //! Compression: of a whole file by gzip, xz or zstd, and of single units inside a container.
 
+mod stream;
 mod unit;
 mod unpacked;
 

@@ -26,8 +26,8 @@ const BUFFER_SIZE: usize = 64 * KIB as usize;
 const LARGEST_UNPACKED: u64 = 256 * 1024 * MIB;
 const LARGEST_XZ_DICTIONARY: u64 = 256 * MIB;
 /// The decoder's limit counts its own buffers too. The next size of dictionary is 384 MiB.
-const XZ_MEMORY_KIB: u32 = ((LARGEST_XZ_DICTIONARY + 16 * MIB) / KIB) as u32;
-const LARGEST_ZSTD_WINDOW: u64 = 128 * MIB;
+pub(super) const XZ_MEMORY_KIB: u32 = ((LARGEST_XZ_DICTIONARY + 16 * MIB) / KIB) as u32;
+pub(super) const LARGEST_ZSTD_WINDOW: u64 = 128 * MIB;
 
 errors! {
     enum Fault {
@@ -135,7 +135,7 @@ fn fault(compression: Compression, error: io::Error) -> Fault {
 }
 
 /// Whether the input ran out, as opposed to being wrong. Decoders bury that in their own errors.
-fn is_cut_short(error: &(dyn std::error::Error + 'static)) -> bool {
+pub(super) fn is_cut_short(error: &(dyn std::error::Error + 'static)) -> bool {
     let Some(error) = error.downcast_ref::<io::Error>() else {
         return error.source().is_some_and(is_cut_short);
     };

@@ -96,6 +96,11 @@ impl<'a> AttributeSource<'a> {
 }
 
 impl HostAttributes {
+    /// For a file that is a copy of none, and is created with this mode, less the umask.
+    pub fn plain(default_mode: u16) -> HostAttributes {
+        HostAttributes { mode: None, default_mode, owner: None, times: None, extended: None }
+    }
+
     /// The attributes for a copy of `inode`. Only `preserve_all` keeps its owner and set-id bits.
     fn of(inode: &Inode, preserve_all: bool, default_mode: u16) -> HostAttributes {
         let mode = inode.mode.map(|mode| if preserve_all { mode } else { mode & WITHOUT_SET_ID });

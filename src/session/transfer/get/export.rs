@@ -279,7 +279,7 @@ impl<'a> Export<'a> {
 
 /// The file that is to be replaced when the user names `path`: a symbolic link to a file stands for
 /// that file. Fails if another disk image is built upon it.
-fn file_to_replace(mut path: PathBuf) -> Result<PathBuf> {
+pub fn file_to_replace(mut path: PathBuf) -> Result<PathBuf> {
     if path.is_symlink() && path.is_file() {
         path = path.canonicalize()?;
     }

@@ -20,6 +20,8 @@ errors! {
         Corrupt RepeatedName => "its directory has this name twice";
         Invalid SameName { target: PathBuf }
             => "{}: two of the sources have this name", text::host_path(target);
+        Invalid SameMember => "another of the sources has this name in the archive";
+        Invalid Terminal => "is a terminal, which is no place for an archive";
         Invalid NameIsTaken
             => "the host takes this for a name that is already there, so it is skipped";
 
@@ -35,6 +37,11 @@ messages! {
     pub enum Notice {
         SkippedSpecial { path: Vec<u8>, kind: FileType } [Advice::PreserveAll]
             => "skipped {}, a {}", text::escape(path), kind.description();
+        NotArchived { path: Vec<u8>, kind: FileType }
+            => "skipped {}, a {}, which tar cannot hold", text::escape(path), kind.description();
+        NotPacked { path: PathBuf }
+            => "{} is not compressed; for that, pipe `get --tar PATH -` to gzip, xz or zstd",
+                text::host_path(path);
         AttributeLeftOut { name: Vec<u8>, why: Error }
             => "left out the attribute {}, and any others that the host cannot keep: {why}",
                 text::quoted(name);

@@ -11,7 +11,11 @@
 //! - A file never opens what is already there (`host`).
 //! - Symbolic links are made last of all, when nothing more will be written that could pass through
 //!   them (`late`).
+//!
+//! `get --tar` is apart from all this, in `archive` and `archive_file`.
 
+mod archive;
+mod archive_file;
 mod attributes;
 mod contents;
 mod export;

@@ -39,9 +39,9 @@ impl Unfilled {
     }
 
     /// Adds its extended attributes, if it has any.
-    pub fn add_extended(&mut self, inode: InodeNo, extended: &ExtendedAttributes) {
+    pub fn add_extended(&mut self, inode: InodeNo, extended: ExtendedAttributes) {
         if !extended.is_empty() {
-            self.extended.push((inode, extended.clone()));
+            self.extended.push((inode, extended));
         }
     }
 

@@ -5,9 +5,12 @@
 //!
 //! This file decides where each source goes. Then `scanner` finds the host's files while `names`
 //! creates them, empty. Last, `reader` reads them while `data` fills them.
+//! `keeper` chooses their owners, as it does for `put --tar`, which is in `archive`.
 
+mod archive;
 mod data;
 mod faults;
+mod keeper;
 mod names;
 mod reader;
 mod scanner;
@@ -17,9 +20,20 @@ use std::path::PathBuf;
 
 use crate::base::{About, Observer, Result};
 use crate::session::files::{Files, ImagePath};
+pub use archive::ArchiveSource;
 use faults::Fault;
+pub use keeper::ChosenOwner;
+use keeper::Keeper;
 use names::NameMaker;
 use source::HostNode;
+
+/// How `put` copies.
+#[derive(Clone, Copy)]
+pub struct PutOptions {
+    /// Copy whole trees.
+    pub recursive: bool,
+    pub owner: ChosenOwner,
+}
 
 impl Files {
     /// Copies the host's `sources` to `target`, or into it if it is a directory.
@@ -27,11 +41,12 @@ impl Files {
         &self,
         sources: &[PathBuf],
         target: &ImagePath,
-        recursive: bool,
+        options: PutOptions,
         observer: &mut dyn Observer,
     ) -> Result<()> {
+        let PutOptions { recursive, owner } = options;
         let is_container = self.is_container(target, sources.len())?;
-        let mut maker = NameMaker::new(self, observer);
+        let mut maker = NameMaker::new(self, Keeper::new(self, owner, observer)?);
         let mut copies = Vec::new();
 
         for source in sources {

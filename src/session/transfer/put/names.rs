@@ -1,17 +1,17 @@
 //! The first half of `put`: making every name and inode. Regular files are left empty.
 
 use std::fs;
-use std::mem::{self, Discriminant};
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::data::Unfilled;
 use super::faults::Notice;
+use super::keeper::{Keeper, is_acl};
 use super::scanner::{self, Found};
 use super::source::{HostNode, PendingFile};
 use crate::base::clock::Time;
-use crate::base::{About, InodeNo, Observer, Result};
+use crate::base::{About, InodeNo, Result};
 use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::files::{Files, ImagePath, NameSlot, Names, Received};
 
@@ -27,23 +27,23 @@ struct Parent {
 /// Makes the names for one `put` command.
 pub struct NameMaker<'a> {
     files: &'a Files,
-    observer: &'a mut dyn Observer,
+    keeper: Keeper<'a>,
     received: Received<'a>,
     /// For each host file with several names, its copy.
     copies: FxHashMap<Identity, InodeNo>,
-    /// The kinds of notice that have been given. Each is given once.
-    noted: Vec<Discriminant<Notice>>,
+    /// The directories that this command has made, which a later source may add to.
+    new_directories: FxHashSet<InodeNo>,
     unfilled: Unfilled,
 }
 
 impl<'a> NameMaker<'a> {
-    pub fn new(files: &'a Files, observer: &'a mut dyn Observer) -> NameMaker<'a> {
+    pub fn new(files: &'a Files, keeper: Keeper<'a>) -> NameMaker<'a> {
         NameMaker {
             files,
-            observer,
+            keeper,
             received: Received::new(&*files.fs),
             copies: FxHashMap::default(),
-            noted: Vec::new(),
+            new_directories: FxHashSet::default(),
             unfilled: Unfilled::default(),
         }
     }
@@ -147,47 +147,42 @@ impl<'a> NameMaker<'a> {
             points_to = fs::read_link(&node.path).about(&node.path)?;
         }
 
-        let attributes = self.attributes_of(node);
+        let is_vacant = slot.existing.is_none();
+        let existing =
+            slot.existing.as_ref().filter(|old| !self.new_directories.contains(&old.number));
+        let is_spared = self.keeper.spares(existing);
+        let attributes = self.keeper.attributes(kind, self.attributes_of(node), existing, path);
+
         let target = points_to.as_os_str().as_encoded_bytes();
         let new = NewNode { kind, attributes, umask: 0, device: node.device(), target };
         let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
 
-        self.unfilled.add_attributes(copy, attributes);
-        match &node.extended {
-            Ok(extended) => self.unfilled.add_extended(copy, extended),
-            Err(why) => self.note_once(Notice::UnreadableAttributes { why: why.clone() }),
+        if is_vacant && kind == FileType::Directory {
+            self.new_directories.insert(copy);
         }
-        self.note_losses(node);
+
+        self.unfilled.add_attributes(copy, attributes);
+        match node.extended.clone() {
+            Ok(mut extended) => {
+                extended.retain(|(name, _)| !(is_spared && is_acl(name)));
+                self.unfilled.add_extended(copy, extended);
+            }
+            Err(why) => self.keeper.note_once(Notice::UnreadableAttributes { why }),
+        }
+        self.note_lost_links(node);
         Ok(copy)
     }
 
-    /// Tells of what a format that holds whole trees cannot keep of this file.
-    fn note_losses(&mut self, node: &HostNode) {
-        let format = self.files.fs.name();
+    /// Tells if a format that holds whole trees cannot keep this file's names together.
+    fn note_lost_links(&mut self, node: &HostNode) {
         let rules = self.files.fs.rules();
-        if !rules.kinds.subdirectories {
-            return;
-        }
-
-        let details = &node.details;
-        let is_plain = Some(details.mode) == NewNode::of(node.kind()).attributes.mode
-            && (details.uid, details.gid) == (0, 0);
-        if rules.largest_id.is_none() && !is_plain {
-            self.note_once(Notice::NoOwners { format });
-        }
-        if rules.links.most == 1 && details.links > 1 && node.kind() != FileType::Directory {
-            self.note_once(Notice::NoHardLinks { format });
+        let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
+        if rules.kinds.subdirectories && rules.links.most == 1 && has_other_names {
+            self.keeper.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
         }
     }
 
-    fn note_once(&mut self, notice: Notice) {
-        if !self.noted.contains(&mem::discriminant(&notice)) {
-            self.noted.push(mem::discriminant(&notice));
-            self.observer.note(notice.into());
-        }
-    }
-
-    fn attributes_of(&mut self, node: &HostNode) -> Attributes {
+    fn attributes_of(&self, node: &HostNode) -> Attributes {
         let modified = node.metadata.modified().ok().map(Time::from_system);
         // Reading a file changes its access time, which would make the image unrepeatable.
         let accessed = if self.files.environment().clock.is_fixed() {
@@ -196,23 +191,12 @@ impl<'a> NameMaker<'a> {
             node.metadata.accessed().ok().map(Time::from_system)
         };
 
-        let most = self.files.fs.rules().largest_id.unwrap_or(u32::MAX);
-        let most_gid = self.files.fs.largest_gid().unwrap_or(most);
         Attributes {
             mode: Some(node.details.mode),
-            uid: Some(self.storable_id(node.details.uid, most)),
-            gid: Some(self.storable_id(node.details.gid, most_gid)),
+            uid: Some(node.details.uid),
+            gid: Some(node.details.gid),
             accessed,
             modified,
         }
-    }
-
-    /// A uid or gid, or 0 if it is over the `most` that the format holds. The user is told once.
-    fn storable_id(&mut self, id: u32, most: u32) -> u32 {
-        if id <= most {
-            return id;
-        }
-        self.note_once(Notice::LargeOwner { format: self.files.fs.name(), most });
-        0
     }
 }
