@@ -1,6 +1,5 @@
 //! Copying between the image and the host.
 
-use std::path::PathBuf;
 use std::{io, mem};
 
 use super::changing::RECURSIVE;
