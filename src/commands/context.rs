@@ -8,6 +8,7 @@ use super::word::Word;
 use crate::base::{Cancel, Observer, Result};
 use crate::fs::Lesson;
 use crate::session::text::Characters;
+use crate::session::edit::Original;
 use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
 
@@ -24,6 +25,8 @@ pub enum Request {
     Source(PathBuf),
     /// Play this lesson.
     Lesson(&'static Lesson),
+    /// Change this file with the host's editor, or else with this filter.
+    Edit { original: Box<Original>, filter: Option<Vec<u8>> },
 }
 
 /// A file in the image that is to take a command's output. `redirect.rs` writes it.

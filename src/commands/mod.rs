@@ -21,8 +21,10 @@ mod word;
 mod attributes;
 mod changing;
 mod contents;
+mod comparing;
 mod descriptors;
 mod disk_views;
+mod editing;
 mod file_views;
 mod finding;
 pub mod format_options;
@@ -67,12 +69,12 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
         Family {
             title: "Looking around",
             introduction: "",
-            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS].concat(),
+            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS, &comparing::commands()].concat(),
         },
         Family {
             title: "Contents",
             introduction: "",
-            commands: [contents::COMMANDS, searching::COMMANDS].concat(),
+            commands: [contents::COMMANDS, searching::COMMANDS, &comparing::commands()].concat(),
         },
         Family { title: "Images", introduction: "", commands: images::commands() },
         Family {
@@ -85,7 +87,7 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
             title: "Changing",
             introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it \
                 succeeds, and changes nothing if it fails.",
-            commands: [changing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS].concat(),
+            commands: [changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS].concat(),
         },
         Family {
             title: "On-disk views",

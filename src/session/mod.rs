@@ -8,10 +8,13 @@
 //! - `query`: what the commands that only look have to report.
 //! - `text`: `grep`, `head`, `tail` and `wc`.
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
+//! - `compare` and `edit`: the commands `diff` and `edit`.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `outside`: noticing that another program has changed the image.
 
+pub mod compare;
 pub mod descriptors;
+pub mod edit;
 mod files;
 pub mod image;
 mod outside;

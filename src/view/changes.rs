@@ -35,41 +35,71 @@ impl Report for Changes {
         let verb = if effects.is_empty() { "changed no byte." } else { "changed:" };
         out.heading(format!("`{label}` {verb}"))?;
 
-        let mut seen_of_role: FxHashMap<&str, usize> = FxHashMap::default();
-        let mut folded = 0;
+        let mut list = EffectList::new(self.folding);
         for effect in &effects {
-            let seen = seen_of_role.entry(effect.role.name()).or_default();
-            *seen += 1;
-            if self.folding == Folding::On && *seen > RECORDS_SHOWN {
-                folded += 1;
-            } else {
-                show_effect(out, effect, self.folding)?;
-            }
+            list.show(effect, out)?;
         }
-
-        if folded > 0 {
-            writeln!(out, "  … and {} (`changes -v` shows all)", counted(folded, "more record"))?;
-        }
-        Ok(())
+        list.finish("changes -v", out)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         for effect in &self.change.effects {
-            let subject = subject(effect, printer.out.words);
-            for clause in clauses(effect) {
-                printer.out.object(&json!({
-                    "block": effect.block.0,
-                    "role": effect.role.name(),
-                    "subject": subject,
-                    "field": clause.field,
-                    "old": clause.old,
-                    "new": clause.new,
-                    "message": format!("{subject}: {}", clause.text),
-                }))?;
-            }
+            effect_json(&mut printer.out, effect)?;
         }
         Ok(())
     }
+}
+
+/// Prints effects one at a time. In text, those past the first few of each role are only counted.
+pub(super) struct EffectList {
+    folding: Folding,
+    seen_of_role: FxHashMap<&'static str, usize>,
+    folded: u64,
+}
+
+impl EffectList {
+    pub fn new(folding: Folding) -> EffectList {
+        EffectList { folding, seen_of_role: FxHashMap::default(), folded: 0 }
+    }
+
+    pub fn show(&mut self, effect: &Effect, out: &mut Output) -> Result<()> {
+        if out.json {
+            return effect_json(out, effect);
+        }
+
+        let seen = self.seen_of_role.entry(effect.role.name()).or_default();
+        *seen += 1;
+        if self.folding == Folding::On && *seen > RECORDS_SHOWN {
+            self.folded += 1;
+            return Ok(());
+        }
+        show_effect(out, effect, self.folding)
+    }
+
+    /// Says how many were left out, and what to type to see them.
+    pub fn finish(self, unfold: &str, out: &mut Output) -> Result<()> {
+        if self.folded == 0 {
+            return Ok(());
+        }
+        writeln!(out, "  … and {} (`{unfold}` shows all)", counted(self.folded, "more record"))
+    }
+}
+
+/// Prints an object for each clause.
+fn effect_json(out: &mut Output, effect: &Effect) -> Result<()> {
+    let subject = subject(effect, out.words);
+    for clause in clauses(effect) {
+        out.object(&json!({
+            "block": effect.block.0,
+            "role": effect.role.name(),
+            "subject": subject,
+            "field": clause.field,
+            "old": clause.old,
+            "new": clause.new,
+            "message": format!("{subject}: {}", clause.text),
+        }))?;
+    }
+    Ok(())
 }
 
 /// Prints "subject: clause, clause", on more lines if need be.

@@ -5,6 +5,7 @@ pub mod advice;
 pub mod blockmap;
 pub mod changes;
 pub mod check;
+pub mod compare;
 pub mod diagnostics;
 pub mod disk;
 pub mod explain;

@@ -101,6 +101,11 @@ pub trait Read {
         None
     }
 
+    /// How many seconds apart two times of modification must be for the format to tell them apart.
+    fn time_step(&self) -> u64 {
+        1
+    }
+
     /// Drops whatever was remembered of the volume, which has changed behind the format's back.
     fn forget(&self) {}
 

@@ -251,6 +251,10 @@ impl Read for Fat {
         }
     }
 
+    fn time_step(&self) -> u64 {
+        2
+    }
+
     fn root(&self) -> InodeNo {
         ROOT
     }

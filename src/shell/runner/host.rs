@@ -101,7 +101,7 @@ impl Shell {
     }
 
     /// Waits for a host command, and fails unless it succeeds.
-    fn wait_for(&self, child: Child) -> Result<()> {
+    pub(super) fn wait_for(&self, child: Child) -> Result<()> {
         let status = self.wait_until_ended(child)?;
         self.signals.cancel.check()?;
         match status.code() {

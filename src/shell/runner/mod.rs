@@ -8,8 +8,10 @@
 //! lesson.rs      lessons, and showing each line before it runs
 //! host.rs        `|` and `!`
 //! pager.rs       long output at the prompt
+//! edit.rs        the host's editor, for `edit`
 //! ```
 
+mod edit;
 mod host;
 mod lesson;
 mod pager;

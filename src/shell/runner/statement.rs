@@ -68,6 +68,10 @@ impl Shell {
             }
             Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
             Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
+            Some(Request::Edit { original, filter }) => {
+                let edited = self.run_edit(&original, filter.as_deref());
+                self.or_stop(edited)
+            }
         }
     }
 
