@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use super::word::Word;
 use crate::base::{Cancel, Observer, Result};
 use crate::fs::Lesson;
-use crate::session::text::Characters;
 use crate::session::edit::Original;
+use crate::session::text::Characters;
 use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
 

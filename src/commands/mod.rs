@@ -20,8 +20,8 @@ mod word;
 // The commands, and the data that they share.
 mod attributes;
 mod changing;
-mod contents;
 mod comparing;
+mod contents;
 mod descriptors;
 mod disk_views;
 mod editing;
@@ -69,7 +69,13 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
         Family {
             title: "Looking around",
             introduction: "",
-            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS, &comparing::commands()].concat(),
+            commands: [
+                listing::COMMANDS,
+                reading::COMMANDS,
+                info::COMMANDS,
+                &comparing::commands(),
+            ]
+            .concat(),
         },
         Family {
             title: "Contents",
@@ -87,7 +93,13 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
             title: "Changing",
             introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it \
                 succeeds, and changes nothing if it fails.",
-            commands: [changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS, transfer::COMMANDS].concat(),
+            commands: [
+                changing::COMMANDS,
+                editing::COMMANDS,
+                attributes::COMMANDS,
+                transfer::COMMANDS,
+            ]
+            .concat(),
         },
         Family {
             title: "On-disk views",

@@ -60,7 +60,10 @@ impl Files {
 
     /// Makes the file equal to the copy. If it already is, nothing is written.
     pub fn write_back(&self, original: &Original, copy: &Path) -> Result<()> {
-        ensure!(copy.metadata().about(copy)?.is_file(), Error::from(Fault::CopyNotAFile).about(copy));
+        ensure!(
+            copy.metadata().about(copy)?.is_file(),
+            Error::from(Fault::CopyNotAFile).about(copy)
+        );
         let mut copy = HostBytes::open(copy)?;
         let path = &original.path;
 
@@ -99,16 +102,22 @@ impl Files {
 
         let mut old = ImageBytes::new(&*self.fs, file, path.into());
         let cancel = &self.environment().cancel;
-        bytes::search_differences(&mut old, copy, compared, cancel, &mut |mut offset, old, new| {
-            for (old, new) in old.chunks(block_size).zip(new.chunks(block_size)) {
-                let end = offset + new.len() as u64;
-                if old != new {
-                    add(offset..end);
+        bytes::search_differences(
+            &mut old,
+            copy,
+            compared,
+            cancel,
+            &mut |mut offset, old, new| {
+                for (old, new) in old.chunks(block_size).zip(new.chunks(block_size)) {
+                    let end = offset + new.len() as u64;
+                    if old != new {
+                        add(offset..end);
+                    }
+                    offset = end;
                 }
-                offset = end;
-            }
-            Ok(Next::GoOn)
-        })?;
+                Ok(Next::GoOn)
+            },
+        )?;
 
         add(compared..size);
         Ok(ranges)

@@ -138,7 +138,10 @@ fn only_what_both_formats_keep_is_compared() {
     here.ok("", "mkfs ext4 model 8M; put -r t/. /");
     for format in ["ext2", "fat", "minix", "xv6", "v6", "ecs150"] {
         here.ok("", &format!("mkfs {format} {format}.img 2M; put -r t/. /; diff --with model"));
-        here.ok("model", &format!("diff --with {format}.img; diff --with {format}.img --times one"));
+        here.ok(
+            "model",
+            &format!("diff --with {format}.img; diff --with {format}.img --times one"),
+        );
     }
 
     let ran = here.run("fat.img", "diff --with model --meta");

@@ -92,10 +92,8 @@ fn replacements(old: &[bool], new: &[bool], first: usize) -> Vec<Replacement> {
     while x < old.len() || y < new.len() {
         let (x_end, y_end) = (slide::end_of_run(old, x), slide::end_of_run(new, y));
         if x_end > x || y_end > y {
-            found.push(Replacement {
-                old: first + x..first + x_end,
-                new: first + y..first + y_end,
-            });
+            found
+                .push(Replacement { old: first + x..first + x_end, new: first + y..first + y_end });
         }
         // An unchanged line follows in both.
         (x, y) = (x_end + 1, y_end + 1);

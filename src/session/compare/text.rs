@@ -32,7 +32,11 @@ pub enum LineDiff {
     Binary,
     /// They were not asked for, or there are too many.
     Unaligned,
-    Aligned { old_text: Vec<u8>, new_text: Vec<u8>, hunks: Vec<Hunk> },
+    Aligned {
+        old_text: Vec<u8>,
+        new_text: Vec<u8>,
+        hunks: Vec<Hunk>,
+    },
 }
 
 impl TextDiff {

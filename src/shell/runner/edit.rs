@@ -18,8 +18,7 @@ use crate::shell::platform;
 /// The editor gets the copy's path through this variable, so that no name from an image ever
 /// becomes part of a command.
 const PATH_VARIABLE: &str = "FSDIVE_COPY";
-const PATH_ARGUMENT: &str =
-    if cfg!(windows) { " \"%FSDIVE_COPY%\"" } else { " \"$FSDIVE_COPY\"" };
+const PATH_ARGUMENT: &str = if cfg!(windows) { " \"%FSDIVE_COPY%\"" } else { " \"$FSDIVE_COPY\"" };
 const USUAL_EDITOR: &str = if cfg!(windows) { "notepad" } else { "vi" };
 
 /// How much of the end of a file's name its copy keeps.

@@ -21,7 +21,12 @@ pub enum Comparison {
     Files(Option<Box<TextDiff>>),
     /// With the other image, if the old tree is in one.
     Trees(Box<TreeDiff>, Option<Box<OtherImage>>),
-    Structures { fs: Rc<dyn FileSystem>, name: String, other: Box<OtherImage>, folding: Folding },
+    Structures {
+        fs: Rc<dyn FileSystem>,
+        name: String,
+        other: Box<OtherImage>,
+        folding: Folding,
+    },
 }
 
 impl Report for Comparison {
