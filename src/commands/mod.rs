@@ -73,7 +73,6 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
                 listing::COMMANDS,
                 reading::COMMANDS,
                 info::COMMANDS,
-                &comparing::commands(),
             ]
             .concat(),
         },

@@ -100,7 +100,7 @@ fn a_tree_is_compared_with_a_folder_or_an_image() {
     here.ok("model", "diff --with tree/a a --times; cd a; diff --with tree b; diff --with model .");
 
     let changes = "rm -r a/b/c/1023 empty a/soft nothing; ln -s other a/soft; mkdir nothing
-        echo > nothing/new; open holes r+; lseek 0 100; write 0 x; close 0; chmod 640 inline
+        echo > nothing/new; edit holes --with 'tr d D'; chmod 640 inline
         chown 7:7 inline; setxattr inline user.a b; rm a/hard";
     let mut expected = vec![
         "removed /a/b/c/1023",
@@ -125,7 +125,7 @@ fn a_tree_is_compared_with_a_folder_or_an_image() {
     here.fails(1, "model", "diff --with model /none", "no such file");
     here.fails(1, "model --no-host", "diff --with tree", "--no-host");
 
-    let ran = here.run("-s model", "echo more >> inline; diff -u --with model; ");
+    let ran = here.run("-s model", "echo more >> inline; diff -u --with model");
     assert!(ran.text().ends_with(" 30\n+more\n"), "{}", ran.text());
     let ran = here.run("-s model", "echo more >> inline; diff --with tree/inline inline");
     assert!(ran.text().ends_with(" 30\n+more\n"), "{}", ran.text());
@@ -194,7 +194,9 @@ fn fields_show_what_changes_shows() {
     ] {
         let arguments = format!("--json --sample {sample}");
         let lines = |last: &str| {
-            let ran = here.run(&arguments, format!("save -f model; {change}; {last}"));
+            let mut command = here.command(&arguments);
+            command.env("SOURCE_DATE_EPOCH", "1800000000");
+            let ran = Sandbox::feed(command, format!("save -f model; {change}; {last}").as_bytes());
             let mut lines: Vec<String> = ran.text().lines().map(str::to_owned).collect();
             lines.sort();
             (ran.status, lines)

@@ -167,7 +167,6 @@ impl Frame {
 }
 
 /// What one side has under a name.
-#[expect(clippy::large_enum_variant, reason = "it is returned, and never stored")]
 enum Found {
     Known(Option<Node>),
     HiddenByDamage,

@@ -253,7 +253,12 @@ impl<'a> Unpacker<'a> {
         attributes: &Attributes,
         extended: &ExtendedAttributes,
     ) -> Result<()> {
-        self.files.fs.set_attributes(inode, attributes)?;
+        // The root of a flat format has no inode to keep them in.
+        let fs = &self.files.fs;
+        if inode == fs.root() && !fs.rules().kinds.subdirectories {
+            return Ok(());
+        }
+        fs.set_attributes(inode, attributes)?;
         let given = attributes.modified.map(|time| time.seconds);
         if self.files.time_stored_instead(inode, given)?.is_some() {
             self.keeper.note_once(Notice::TimeOutOfRange { format: self.files.fs.name() });
