@@ -69,12 +69,7 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
         Family {
             title: "Looking around",
             introduction: "",
-            commands: [
-                listing::COMMANDS,
-                reading::COMMANDS,
-                info::COMMANDS,
-            ]
-            .concat(),
+            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS].concat(),
         },
         Family {
             title: "Contents",

@@ -90,7 +90,7 @@ fn every_format_takes_an_archive_repeatably_and_gives_it_back() {
         return;
     }
     let here = with_small_tree();
-    here.sh("tar -cSf deep.tar -C tree .; mkdir flat; cp tree/a tree/holes flat; ln flat/a flat/b
+    here.sh("tar -cSf deep.tar -C tree .; mkdir flat; cp tree/a flat/1; cp tree/holes flat/2; ln flat/1 flat/3
         tar -cSf flat.tar -C flat .; mv tree deep");
     for (format, size, tree) in [
         ("ext2", "4M", "deep"),
