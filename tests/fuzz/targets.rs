@@ -138,9 +138,11 @@ impl Maker<'_> {
             "vmdk -o subformat=streamOptimized",
             "vpc",
             "vpc -o subformat=fixed",
+            "vhdx -o block_size=1M",
         ] {
             self.shell(&format!("qemu-img convert -O {options} raw seed"));
         }
+        self.shell("img2simg raw seed 1024");
         self.shell("qemu-img create -f qcow2 -o cluster_size=512 -b raw -F raw seed");
         ["gzip", "xz", "zstd"].iter().for_each(|tool| self.shell(&format!("{tool} < raw > seed")));
     }

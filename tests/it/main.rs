@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod android;
 mod architecture;
 mod archives;
 mod attributes;
@@ -41,5 +42,6 @@ mod scripts;
 mod teaching;
 mod text;
 mod tools;
+mod vhdx;
 mod whole_results;
 mod xv6;

@@ -4,6 +4,7 @@
 //! `virtual_disk` builds a whole device on that answer. To add a format, implement [`Container`] in
 //! a file here and list it in `registry`.
 
+mod android;
 pub mod compression;
 pub mod parents;
 pub mod qcow2;
@@ -13,6 +14,7 @@ mod tables;
 mod units;
 mod vdi;
 mod vhd;
+mod vhdx;
 pub mod virtual_disk;
 mod vmdk;
 
@@ -23,7 +25,7 @@ use std::sync::Arc;
 use super::device::Device;
 use crate::base::clock::Clock;
 use crate::base::record::Record;
-use crate::base::{Advice, ByteOffset, Cancel, Environment, Notes, Result};
+use crate::base::{Advice, ByteOffset, Cancel, Environment, Message, Notes, Result};
 use compression::Packed;
 use tables::Tables;
 
@@ -102,6 +104,9 @@ pub enum Kept {
     ByParent,
     /// Inside a unit that is stored compressed.
     Packed(Packed),
+    /// In a run that repeats the four bytes at this offset of its file. The run starts at a
+    /// multiple of four.
+    Repeating(ByteOffset),
 }
 
 /// The file that an image is based on.
@@ -148,6 +153,11 @@ pub trait Container {
 
     /// Writes `source` as a new container like this one, but without a parent.
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()>;
+
+    /// What the user should hear about the state that it was found in.
+    fn notices(&self) -> &[Message] {
+        &[]
+    }
 
     /// Finds the file that this one, which is at `own_path`, is based on. Unless `anywhere`, an
     /// image may not lead us to any file it likes.

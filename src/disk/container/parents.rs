@@ -23,6 +23,8 @@ messages! {
     enum Notice {
         ParentChanged { path: PathBuf }
             => "its parent {} has changed since the snapshot", text::host_path(path);
+        OfParent { path: PathBuf, notice: Message }
+            => "its parent {}: {notice}", text::host_path(path);
     }
 }
 
@@ -56,6 +58,7 @@ impl Search<'_> {
         child_path: PathBuf,
         notices: &mut Vec<Message>,
     ) -> Result<Chain> {
+        notices.extend_from_slice(child.notices());
         let mut links: Vec<Link> = Vec::new();
         let mut stores = Vec::new();
         let mut next = child.find_parent(&child_path, self.follow_backing)?;
@@ -75,6 +78,9 @@ impl Search<'_> {
             } else {
                 registry::open(store.clone()).about(&path)?
             };
+            for notice in container.notices().iter().cloned() {
+                notices.push(Notice::OfParent { path: path.clone(), notice }.into());
+            }
 
             next = container.find_parent(&store.file().path(), self.follow_backing)?;
             links.push(Link { path, container });

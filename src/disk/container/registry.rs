@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::raw::Raw;
-use super::{Container, Kind, Recognised, qcow2, vdi, vhd, vmdk};
+use super::{Container, Kind, Recognised, android, qcow2, vdi, vhd, vhdx, vmdk};
 use crate::base::{ByteOffset, Result};
 use crate::disk::SECTOR;
 use crate::disk::device::Device;
@@ -12,7 +12,14 @@ use crate::disk::device::Device;
 type Recognise = fn(&Rc<dyn Device>, &[u8]) -> Recognised;
 
 /// In the order in which they are tried. VHD is last, since its signature is at the file's end.
-const FORMATS: &[Recognise] = &[vdi::recognise, qcow2::recognise, vmdk::recognise, vhd::recognise];
+const FORMATS: &[Recognise] = &[
+    vdi::recognise,
+    qcow2::recognise,
+    vmdk::recognise,
+    vhdx::recognise,
+    android::recognise,
+    vhd::recognise,
+];
 
 /// Recognises the container by its content. Whatever has no signature is raw.
 pub fn open(file: Rc<dyn Device>) -> Result<Box<dyn Container>> {

@@ -130,6 +130,17 @@ impl VirtualDisk {
         Ok(())
     }
 
+    /// Reads `part`, which lies within a run that repeats the four bytes at `at`.
+    fn read_repeating(&self, at: ByteOffset, offset: ByteOffset, part: &mut [u8]) -> Result<()> {
+        let mut pattern = [0; 4];
+        self.container.file().read(at, &mut pattern)?;
+        pattern.rotate_left((offset.0 % 4) as usize);
+        for piece in part.chunks_mut(4) {
+            piece.copy_from_slice(&pattern[..piece.len()]);
+        }
+        Ok(())
+    }
+
     /// Finds or makes a place in the file for each part of `bytes`, and hands it to `write`.
     fn write_with(
         &self,
@@ -188,6 +199,7 @@ impl Device for VirtualDisk {
                 Kept::At(at) => disk.container.file().read(at, part)?,
                 Kept::AsZeros | Kept::ByParent => part.fill(0),
                 Kept::Packed(packed) => disk.read_packed(packed, offset, part)?,
+                Kept::Repeating(at) => disk.read_repeating(at, offset, part)?,
             }
             offset = offset + mapping.length;
             buffer = rest;
@@ -203,7 +215,7 @@ impl Device for VirtualDisk {
             let found = match mapping.kept {
                 Kept::AsZeros | Kept::ByParent => mapping.length,
                 Kept::At(at) => disk.container.file().known_zeros(at, mapping.length),
-                Kept::Packed(_) => 0,
+                Kept::Packed(_) | Kept::Repeating(_) => 0,
             };
 
             zeros += found;
@@ -226,6 +238,7 @@ impl Device for VirtualDisk {
                 disk.container.file().read(at, &mut [0])?;
                 disk.container.file().locate(at, notes)
             }
+            Kept::Repeating(at) => disk.container.file().locate(at + offset.0 % 4, notes),
             Kept::AsZeros | Kept::ByParent => Ok(Location::Hole),
             Kept::Packed(packed) => {
                 notes.say(|| format!("it is compressed, from byte {} of the file", packed.offset));

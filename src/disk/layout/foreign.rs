@@ -60,9 +60,9 @@ const IMITATIONS: &[Foreign] = &[at(
 )];
 
 const OTHERS: &[Foreign] = &[
-    at(0, b"vhdxfile", "VHDX", "a VHDX disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"vhdxfile", "VHDX", "a VHDX disk (copy it out to open it)"),
     at(0, b"QED\0", "QED", "a QED disk (qemu-img convert makes it a qcow2)"),
-    at(0, b"\x3a\xff\x26\xed", "Android", "an Android sparse image (simg2img unpacks it)"),
+    at(0, b"\x3a\xff\x26\xed", "Android", "an Android sparse image (copy it out to open it)"),
     at(0, b"\x1f\x8b\x08", "compressed", "gzip compressed data"),
     at(0, b"\xfd7zXZ\0", "compressed", "xz compressed data"),
     at(0, b"\x28\xb5\x2f\xfd", "compressed", "zstd compressed data"),
