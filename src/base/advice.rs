@@ -12,6 +12,7 @@ pub enum Advice {
     UseScratchThenSave,
     CloseOtherWriter,
     FollowBacking,
+    ChooseDisk,
     MountAgain,
     DropScratchChanges,
     SaveOldFile,

@@ -16,6 +16,7 @@ pub mod numbers;
 mod observer;
 pub mod platform;
 mod role;
+pub mod tar;
 pub mod text;
 pub mod waiting;
 mod words;

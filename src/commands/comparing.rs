@@ -47,8 +47,9 @@ pub fn commands() -> Vec<Command> {
 }
 
 /// The options of `mount` that say where the file system is, and what it is.
-fn flags_for_other_image() -> [Flag; 3] {
+fn flags_for_other_image() -> [Flag; 4] {
     [
+        Flag { help: "the other archive's disk", ..opening::DISK },
         Flag { help: "the other image's partition", ..opening::PARTITION },
         Flag { help: "where the other file system starts", ..opening::OFFSET },
         Flag { help: "the other image's format", ..*opening::TYPE },

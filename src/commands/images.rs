@@ -168,7 +168,8 @@ const SAVE: Command =
         .irreversible()
         .details(
             "The copy has the same kind of container and compression, and stands alone: it has no \
-             parent or snapshots. A stream-optimised VMDK is saved as a sparse one.",
+             parent or snapshots. Any VMDK is saved as one sparse file. From an OVA or tar \
+             archive only the disk is saved, uncompressed.",
         )
         .example("rm /hello.txt; save copy.vdi");
 

@@ -22,8 +22,10 @@ pub const PARTITION: Flag =
     Flag::new('p', "partition", "which partition, numbered as Linux does").number();
 pub const OFFSET: Flag =
     Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
+pub const DISK: Flag =
+    Flag::long("disk", "which disk of an OVA or tar archive").value("N|NAME", Operand::Other);
 const FOLLOW_BACKING: Flag =
-    Flag::long("follow-backing", "allow a backing file outside the image's folder");
+    Flag::long("follow-backing", "allow a backing file or extent outside the image's folder");
 
 pub static SAMPLE: LazyLock<Flag> = LazyLock::new(|| {
     let help = format!("a built-in sample, in scratch mode: {}", one_of(&SAMPLE_NAMES));
@@ -41,7 +43,7 @@ static FORMAT_FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| format_options::flag
 pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
     let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE];
     flags.extend(FORMAT_FLAGS.iter());
-    flags.push(FOLLOW_BACKING);
+    flags.extend([DISK, FOLLOW_BACKING]);
     flags
 });
 
@@ -49,6 +51,7 @@ pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
 pub fn flags_for_files_only() -> Vec<Flag> {
     let mut flags = vec![WRITE, PARTITION, OFFSET, *TYPE];
     flags.extend(FORMAT_FLAGS.iter());
+    flags.push(DISK);
     flags
 }
 
@@ -64,6 +67,7 @@ pub fn mount_options(args: &Args) -> Result<MountOptions> {
         partition: args.number_of(PARTITION)?,
         offset: args.number_of(OFFSET)?,
         format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
+        disk: args.value(DISK).map(|disk| disk.bytes.to_vec()),
         follow_backing: args.has(FOLLOW_BACKING),
         settings: format_options::settings(args, When::Opening)?,
     })

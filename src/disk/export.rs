@@ -38,8 +38,9 @@ pub fn export(
         like.container().export(source, Destination { file, path: &target.path, environment })
     };
 
-    // A sample is compressed only to keep the program small.
-    let compression = if like.is_built_in() { None } else { like.compression() };
+    // A sample is compressed only to keep the program small, and an archive only to be sent.
+    let is_left_plain = like.is_built_in() || like.member_name().is_some();
+    let compression = if is_left_plain { None } else { like.compression() };
     let Some(compression) = compression else {
         write_container(target.handle())?;
         return target.finish(&environment.cancel);

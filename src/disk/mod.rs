@@ -3,6 +3,7 @@
 //! ```text
 //! Slice         a partition, or all from some byte on                   slice.rs, layout/
 //! VirtualDisk   the disk inside a container: raw, vdi, qcow2, vmdk, vhd container/
+//! Member        a disk's file inside an OVA or another tar archive      container/ova/
 //! Unpacked      what a gzip, xz or zstd file expands to                 container/compression/
 //! Store         the host file, with its lock and crash journal          host/
 //! Memory        a built-in sample, in place of a host file              memory.rs

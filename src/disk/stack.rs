@@ -5,19 +5,23 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::container::compression::{Compression, Unpacked};
+use super::container::ova::{self, Archive, InArchive, Member};
 use super::container::qcow2::check_no_overlay;
 use super::container::virtual_disk::VirtualDisk;
 use super::container::{Container, OnlyRead, parents, registry};
 use super::device::Device;
 use super::host::{Access, HostFile, Store};
 use super::memory::Memory;
-use crate::base::{ByteOffset, Environment, Message, Result};
+use crate::base::record::Record;
+use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
 
 /// How a disk is to be opened, and what the user should hear about it.
 pub struct Opening<'a> {
     pub environment: &'a Arc<Environment>,
     /// Whether a backing file may be outside the folder of the image that names it.
     pub follow_backing: bool,
+    /// Which disk of an archive, by number or name.
+    pub disk: Option<&'a [u8]>,
     /// Is told how many bytes of a compressed file have been read, and of how many.
     pub progress: &'a dyn Fn(u64, u64),
     pub notices: &'a mut Vec<Message>,
@@ -27,9 +31,11 @@ pub struct Opening<'a> {
 pub struct Disk {
     /// As the user named it, or a sample's name.
     path: PathBuf,
-    /// The file that the user named, then each that it is based on. A sample has none.
+    /// The file that the user named, then its extents and parents. A sample has none.
     stores: Vec<Rc<Store>>,
     compression: Option<Compression>,
+    /// The file in an archive that the disk is, if it is in one.
+    member: Option<Rc<Member>>,
     virtual_disk: Rc<VirtualDisk>,
 }
 
@@ -54,30 +60,45 @@ impl Disk {
         Disk::stack_on(memory, Vec::new(), Path::new(name), Access::Read, opening)
     }
 
-    /// Unpacks `file`, recognises its container, and finds its parents.
+    /// Unpacks `file`, looks into it if it is an archive, recognises the container,
+    /// and finds its parents.
     fn stack_on(
         mut file: Rc<dyn Device>,
         mut stores: Vec<Rc<Store>>,
         path: &Path,
         access: Access,
-        opening: Opening,
+        mut opening: Opening,
     ) -> Result<Disk> {
-        let Opening { environment, follow_backing, progress, notices } = opening;
-
-        let compression = Compression::detect(&file.read_up_to(ByteOffset(0), 8)?);
-        if let Some(compression) = compression {
-            ensure!(access == Access::Read, OnlyRead::Compressed { name: compression.name() });
-            file = Rc::new(Unpacked::new(&*file, compression, environment, progress, notices)?);
-        }
-
-        let container = registry::open(file)?;
+        let Opening { environment, follow_backing, .. } = opening;
+        let cancel = &environment.cancel;
+        let mut compression = unpack(&mut file, access, &mut opening)?;
         let real_path = stores.first().map_or(path.to_owned(), |store| store.file().path());
-        let search = parents::Search { access, follow_backing, environment };
-        let chain = search.open_all(&*container, real_path, notices)?;
-        stores.extend(chain.stores);
 
-        let virtual_disk = Rc::new(VirtualDisk::new(container, chain.parent, environment));
-        Ok(Disk { path: path.to_owned(), stores, compression, virtual_disk })
+        let archive = Archive::read(&file, cancel, opening.notices)?;
+        let member = archive.choose(opening.disk, cancel, opening.notices)?;
+        let (container, parent) = if let Some(disk) = &member {
+            ensure!(access == Access::Read, ova::Fault::NotWritable);
+            let name = &disk.name[..];
+            file = disk.clone();
+            compression = unpack(&mut file, access, &mut opening).about(name)?.or(compression);
+
+            let mut container = registry::open(file).about(name)?;
+            let mut around =
+                InArchive { archive: &archive, disk, cancel, notices: opening.notices };
+            container.finish_opening(&mut around).about(name)?;
+            let stands_alone = matches!(container.find_parent(&real_path, false), Ok(None));
+            ensure!(stands_alone, Error::from(ova::Fault::Snapshot).about(name));
+            (container, None)
+        } else {
+            let mut container = registry::open(file)?;
+            let search = parents::Search { access, follow_backing, environment };
+            let chain = search.open_all(&mut *container, real_path, opening.notices)?;
+            stores.extend(chain.stores);
+            (container, chain.parent)
+        };
+
+        let virtual_disk = Rc::new(VirtualDisk::new(container, parent, environment));
+        Ok(Disk { path: path.to_owned(), stores, compression, member, virtual_disk })
     }
 
     /// The bytes of the virtual disk.
@@ -88,6 +109,26 @@ impl Disk {
     /// The format that the virtual disk is kept in.
     pub fn container(&self) -> &dyn Container {
         self.virtual_disk.container()
+    }
+
+    /// The headers of the container, after that of the archive's member which it is.
+    pub fn headers(&self) -> Result<Vec<Record>> {
+        let mut headers = Vec::new();
+        if let Some(member) = &self.member {
+            headers.push(member.header()?);
+        }
+        headers.extend(self.container().headers()?);
+        Ok(headers)
+    }
+
+    /// Its name in the archive, if it is in one.
+    pub fn member_name(&self) -> Option<&[u8]> {
+        self.member.as_ref().map(|member| &member.name[..])
+    }
+
+    /// The host files that its descriptor lists, and that could be opened.
+    pub fn extent_paths(&self) -> Vec<PathBuf> {
+        self.container().extent_files().iter().filter_map(|file| file.path.clone()).collect()
     }
 
     /// How the host file is compressed, if it is.
@@ -152,4 +193,19 @@ impl Disk {
             store.unlock();
         }
     }
+}
+
+/// If `file` is compressed, puts what it expands to in its place.
+fn unpack(
+    file: &mut Rc<dyn Device>,
+    access: Access,
+    opening: &mut Opening,
+) -> Result<Option<Compression>> {
+    let Opening { environment, progress, notices, .. } = opening;
+    let compression = Compression::detect(&file.read_up_to(ByteOffset(0), 8)?);
+    if let Some(compression) = compression {
+        ensure!(access == Access::Read, OnlyRead::Compressed { name: compression.name() });
+        *file = Rc::new(Unpacked::new(&**file, compression, environment, progress, notices)?);
+    }
+    Ok(compression)
 }

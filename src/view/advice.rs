@@ -13,6 +13,7 @@ fn words(advice: Advice) -> String {
         Advice::UseScratchThenSave => "; use -s to change it in scratch mode, then `save`",
         Advice::CloseOtherWriter => "; close that, or open it read-only",
         Advice::FollowBacking => "; if you trust the image, add --follow-backing",
+        Advice::ChooseDisk => "; --disk N or --disk NAME chooses another",
         Advice::MountAgain => "; mount it again",
         Advice::DropScratchChanges => "; `mount -s` drops them and reads it afresh",
         Advice::SaveOldFile => ", which `save` can copy",

@@ -144,6 +144,11 @@ impl Maker<'_> {
         }
         self.shell("img2simg raw seed 1024");
         self.shell("qemu-img create -f qcow2 -o cluster_size=512 -b raw -F raw seed");
+        let extents =
+            r#"printf 'version=1\nRW 100 FLAT "raw" 0\nRW 8 ZERO\nRW 92 VMFS "raw" 108\n'"#;
+        self.shell(&format!("{extents} > seed"));
+        self.shell(&format!("{extents} > a.vmdk; tar --format=pax -cf seed a.vmdk raw"));
+        self.shell("qemu-img convert -O vmdk -o subformat=streamOptimized raw b.vmdk; echo > b.ovf; tar --format=ustar -cf seed b.ovf b.vmdk");
         ["gzip", "xz", "zstd"].iter().for_each(|tool| self.shell(&format!("{tool} < raw > seed")));
     }
 

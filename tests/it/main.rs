@@ -43,5 +43,6 @@ mod teaching;
 mod text;
 mod tools;
 mod vhdx;
+mod vmware;
 mod whole_results;
 mod xv6;

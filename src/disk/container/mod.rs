@@ -6,6 +6,8 @@
 
 mod android;
 pub mod compression;
+mod named;
+pub mod ova;
 pub mod parents;
 pub mod qcow2;
 mod raw;
@@ -27,6 +29,7 @@ use crate::base::clock::Clock;
 use crate::base::record::Record;
 use crate::base::{Advice, ByteOffset, Cancel, Environment, Message, Notes, Result};
 use compression::Packed;
+use named::{NamedFile, Surroundings};
 use tables::Tables;
 
 errors! {
@@ -163,6 +166,32 @@ pub trait Container {
     /// image may not lead us to any file it likes.
     fn find_parent(&self, _own_path: &Path, _anywhere: bool) -> Result<Option<ParentFile>> {
         Ok(None)
+    }
+
+    /// A number that changes whenever the disk is written, if the format has one.
+    fn content_id(&self) -> Option<u32> {
+        None
+    }
+
+    /// What that number was in its parent when this snapshot was taken.
+    fn parent_content_id(&self) -> Option<u32> {
+        None
+    }
+
+    /// Does what needs more than its own file, such as opening its extents.
+    fn finish_opening(&mut self, _around: &mut dyn Surroundings) -> Result<()> {
+        Ok(())
+    }
+
+    /// The other files that hold parts of the disk.
+    fn extent_files(&self) -> &[NamedFile] {
+        &[]
+    }
+
+    /// If one of those holds this byte: its container, whose file the byte's mapping is about, and
+    /// the byte's offset in that extent.
+    fn extent_at(&self, _offset: ByteOffset) -> Option<(&dyn Container, ByteOffset)> {
+        None
     }
 
     /// Whether the disk is simply the file, so that it grows when the file does.

@@ -1,13 +1,14 @@
-//! Opening the chain of images that a snapshot or an overlay is based on.
+//! Opening the chain of images that a snapshot or an overlay is based on, and their extents.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::named::{self, NamedFile, Surroundings};
 use super::raw::Raw;
 use super::virtual_disk::{Parent, VirtualDisk};
-use super::{Container, ParentFile, registry};
-use crate::base::{About, Environment, Message, Result, text};
+use super::{Container, ParentFile, registry, vmdk};
+use crate::base::{About, Cancel, Environment, Message, Result, text};
 use crate::disk::host::{Access, Store};
 
 const LONGEST_CHAIN: usize = 64;
@@ -16,6 +17,8 @@ errors! {
     enum Fault {
         Corrupt Loop { path: PathBuf }
             => "its chain of parents loops back to {}", text::host_path(path);
+        Invalid WrongFormat { path: PathBuf }
+            => "its parent {} is not a VMDK with a CID", text::host_path(path);
         Limit TooMany => "has more than {LONGEST_CHAIN} parents";
     }
 }
@@ -40,7 +43,7 @@ pub struct Search<'a> {
 pub struct Chain {
     /// The nearest, which holds the next in turn.
     pub parent: Option<Box<Parent>>,
-    /// Their files, the nearest first.
+    /// Their files, the nearest first, and the extents of the child and of each.
     pub stores: Vec<Rc<Store>>,
 }
 
@@ -54,14 +57,24 @@ impl Search<'_> {
     /// Opens the parent of `child`, which is at `child_path`, then that one's parent, and so on.
     pub fn open_all(
         &self,
-        child: &dyn Container,
+        child: &mut dyn Container,
         child_path: PathBuf,
         notices: &mut Vec<Message>,
     ) -> Result<Chain> {
         notices.extend_from_slice(child.notices());
         let mut links: Vec<Link> = Vec::new();
         let mut stores = Vec::new();
+        if child.is_raw() {
+            vmdk::note_if_extent(&child_path, notices);
+        }
+        child.finish_opening(&mut InFolder {
+            search: self,
+            image: &child_path,
+            stores: &mut stores,
+            notices,
+        })?;
         let mut next = child.find_parent(&child_path, self.follow_backing)?;
+        let mut expected_id = child.parent_content_id();
 
         while let Some(ParentFile { path, is_raw, has_changed }) = next {
             let is_seen = path == child_path || links.iter().any(|link| link.path == path);
@@ -70,10 +83,7 @@ impl Search<'_> {
 
             let store = Store::open_parent(&path, self.access, self.environment, notices);
             let store = Rc::new(store.about(&path)?);
-            if has_changed {
-                notices.push(Notice::ParentChanged { path: path.clone() }.into());
-            }
-            let container = if is_raw {
+            let mut container = if is_raw {
                 Box::new(Raw::new(store.clone()))
             } else {
                 registry::open(store.clone()).about(&path)?
@@ -81,10 +91,19 @@ impl Search<'_> {
             for notice in container.notices().iter().cloned() {
                 notices.push(Notice::OfParent { path: path.clone(), notice }.into());
             }
+            stores.push(store.clone());
+            let mut around = InFolder { search: self, image: &path, stores: &mut stores, notices };
+            container.finish_opening(&mut around).about(&path)?;
+
+            let id = container.content_id();
+            ensure!(expected_id.is_none() || id.is_some(), Fault::WrongFormat { path });
+            if has_changed || (expected_id.is_some() && id != expected_id) {
+                notices.push(Notice::ParentChanged { path: path.clone() }.into());
+            }
 
             next = container.find_parent(&store.file().path(), self.follow_backing)?;
+            expected_id = container.parent_content_id();
             links.push(Link { path, container });
-            stores.push(store);
         }
 
         // Each disk holds its parent, so the furthest is made first.
@@ -94,5 +113,40 @@ impl Search<'_> {
             parent = Some(Box::new(Parent { path, disk }));
         }
         Ok(Chain { parent, stores })
+    }
+}
+
+/// The host's folder, as the surroundings of the `image` in it.
+struct InFolder<'a> {
+    search: &'a Search<'a>,
+    image: &'a Path,
+    /// Gains each file that is opened.
+    stores: &'a mut Vec<Rc<Store>>,
+    notices: &'a mut Vec<Message>,
+}
+
+impl Surroundings for InFolder<'_> {
+    fn own_path(&self) -> Option<&Path> {
+        Some(self.image)
+    }
+
+    fn check_allowed(&self, name: &[u8]) -> Result<()> {
+        named::allowed("extent", name, self.image, self.search.follow_backing).map(drop)
+    }
+
+    fn open(&mut self, name: &[u8]) -> Result<NamedFile> {
+        let Search { access, follow_backing, environment } = *self.search;
+        let path = named::allowed("extent", name, self.image, follow_backing)?;
+        let store = Rc::new(Store::open_parent(&path, access, environment, self.notices)?);
+        self.stores.push(store.clone());
+        Ok(NamedFile { path: Some(path), device: store })
+    }
+
+    fn notices(&mut self) -> &mut Vec<Message> {
+        self.notices
+    }
+
+    fn cancel(&self) -> &Cancel {
+        &self.search.environment.cancel
     }
 }

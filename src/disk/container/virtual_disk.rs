@@ -40,6 +40,8 @@ pub struct Parent {
 
 struct UnpackedUnit {
     from: Packed,
+    /// Its first byte on the disk.
+    start: u64,
     bytes: Vec<u8>,
 }
 
@@ -69,17 +71,25 @@ impl VirtualDisk {
 
     /// The host files that its reads go to, and that other programs can reach.
     pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
-        let of_parents = self.parents().filter_map(|parent| parent.disk.shared_file());
-        self.shared_file().into_iter().chain(of_parents)
+        let disks = std::iter::once(self).chain(self.parents().map(|parent| &parent.disk));
+        disks.flat_map(|disk| {
+            let extents = disk.container.extent_files().iter();
+            disk.shared_file()
+                .into_iter()
+                .chain(extents.filter_map(|file| file.device.shared_file()))
+        })
     }
 
-    /// Whether each parent is still the file that its name leads to. If not, the disk will read
+    /// Whether each parent and extent is still the file that its name leads to. If not, the disk will read
     /// otherwise, or not at all, when it is next opened.
     pub fn has_parents_in_place(&self) -> bool {
-        self.parents().all(|Parent { path, disk }| match disk.shared_file() {
-            Some(file) => file.is_at(path),
-            None => true,
-        })
+        let is_at =
+            |device: &dyn Device, path| device.shared_file().is_none_or(|file| file.is_at(path));
+        let disks = std::iter::once(self).chain(self.parents().map(|parent| &parent.disk));
+        let mut extents = disks.flat_map(|disk| disk.container.extent_files());
+
+        self.parents().all(|Parent { path, disk }| is_at(disk, path))
+            && extents.all(|file| file.path.as_ref().is_none_or(|path| is_at(&*file.device, path)))
     }
 
     /// Copies `source` into this disk, which is new and all zeros.
@@ -114,19 +124,31 @@ impl VirtualDisk {
         Ok((self, Mapping { length, ..mapping }))
     }
 
+    /// The container whose file holds `offset`, which may be an extent's, and the offset in that.
+    fn keeper(&self, offset: ByteOffset) -> (&dyn Container, ByteOffset) {
+        self.container.extent_at(offset).unwrap_or((&*self.container, offset))
+    }
+
+    /// The file that the mapping of `offset` is about.
+    fn file_for(&self, offset: ByteOffset) -> &dyn Device {
+        &**self.keeper(offset).0.file()
+    }
+
     /// Reads `part`, which lies within one compressed unit.
     fn read_packed(&self, packed: Packed, offset: ByteOffset, part: &mut [u8]) -> Result<()> {
-        let unit = self.container.unit();
-        let within = offset.0 % unit;
-        // The disk's last unit may be short.
-        let needed = unit.min(self.size() - (offset.0 - within));
+        let (keeper, in_keeper) = self.keeper(offset);
+        let unit = keeper.unit();
+        let within = in_keeper.0 % unit;
+        let start = offset.0 - within;
+        // The last unit may be short.
+        let needed = unit.min(keeper.size() - (in_keeper.0 - within));
 
         let bytes = match self.last_unpacked.take() {
-            Some(last) if last.from == packed && last.bytes.len() as u64 >= needed => last.bytes,
-            _ => packed.unpack(&**self.container.file(), unit, needed)?,
+            Some(last) if last.from == packed && last.start == start => last.bytes,
+            _ => packed.unpack(&**keeper.file(), unit, needed)?,
         };
         part.copy_from_slice(&bytes[within as usize..][..part.len()]);
-        self.last_unpacked.replace(Some(UnpackedUnit { from: packed, bytes }));
+        self.last_unpacked.replace(Some(UnpackedUnit { from: packed, start, bytes }));
         Ok(())
     }
 
@@ -196,7 +218,7 @@ impl Device for VirtualDisk {
                 self.resolve(offset, buffer.len() as u64, &mut Notes::silent())?;
             let (part, rest) = buffer.split_at_mut(mapping.length as usize);
             match mapping.kept {
-                Kept::At(at) => disk.container.file().read(at, part)?,
+                Kept::At(at) => disk.file_for(offset).read(at, part)?,
                 Kept::AsZeros | Kept::ByParent => part.fill(0),
                 Kept::Packed(packed) => disk.read_packed(packed, offset, part)?,
                 Kept::Repeating(at) => disk.read_repeating(at, offset, part)?,
@@ -214,7 +236,7 @@ impl Device for VirtualDisk {
             let Ok((disk, mapping)) = resolved else { break };
             let found = match mapping.kept {
                 Kept::AsZeros | Kept::ByParent => mapping.length,
-                Kept::At(at) => disk.container.file().known_zeros(at, mapping.length),
+                Kept::At(at) => disk.file_for(offset + zeros).known_zeros(at, mapping.length),
                 Kept::Packed(_) | Kept::Repeating(_) => 0,
             };
 
@@ -235,8 +257,8 @@ impl Device for VirtualDisk {
         match mapping.kept {
             Kept::At(at) => {
                 // A table may point past the end of its file, and reading shows that.
-                disk.container.file().read(at, &mut [0])?;
-                disk.container.file().locate(at, notes)
+                disk.file_for(offset).read(at, &mut [0])?;
+                disk.file_for(offset).locate(at, notes)
             }
             Kept::Repeating(at) => disk.container.file().locate(at + offset.0 % 4, notes),
             Kept::AsZeros | Kept::ByParent => Ok(Location::Hole),
@@ -250,7 +272,7 @@ impl Device for VirtualDisk {
     fn file_range(&self, offset: ByteOffset, length: u64) -> Option<FileRange> {
         let (disk, mapping) = self.resolve(offset, length, &mut Notes::silent()).ok()?;
         let Kept::At(at) = mapping.kept else { return None };
-        disk.container.file().file_range(at, mapping.length)
+        disk.file_for(offset).file_range(at, mapping.length)
     }
 
     fn shared_file(&self) -> Option<&HostFile> {

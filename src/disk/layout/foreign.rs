@@ -17,6 +17,36 @@ pub struct Foreign {
     pub description: &'static str,
 }
 
+/// For each kind by name, what reads or unpacks it.
+const TOOLS: &[(&str, &str)] = &[
+    ("LUKS", "cryptsetup open"),
+    ("RAID", "mdadm --assemble"),
+    ("SquashFS", "unsquashfs"),
+    ("Btrfs", "btrfs restore"),
+    ("XFS", "xfs_db or guestfish"),
+    ("NTFS", "ntfs-3g or 7z"),
+    ("exFAT", "exfat-fuse"),
+    ("BitLocker", "dislocker"),
+    ("APFS", "apfs-fuse"),
+    ("HFS+", "7z"),
+    ("F2FS", "dump.f2fs"),
+    ("EROFS", "fsck.erofs --extract"),
+    ("ISO", "bsdtar or 7z"),
+    ("UDF", "7z"),
+    ("bzip2", "bunzip2"),
+    ("lz4", "unlz4"),
+    ("zip", "unzip"),
+    ("7-Zip", "7z x"),
+    ("tar", "tar -x"),
+];
+
+impl Foreign {
+    /// The program that would help, if one is known.
+    pub fn tool(&self) -> Option<&'static str> {
+        TOOLS.iter().find(|(name, _)| *name == self.name).map(|(_, tool)| *tool)
+    }
+}
+
 const fn at(
     offset: usize,
     signature: &'static [u8],
@@ -66,13 +96,13 @@ const OTHERS: &[Foreign] = &[
     at(0, b"\x1f\x8b\x08", "compressed", "gzip compressed data"),
     at(0, b"\xfd7zXZ\0", "compressed", "xz compressed data"),
     at(0, b"\x28\xb5\x2f\xfd", "compressed", "zstd compressed data"),
-    at(0, b"BZh", "bzip2", "a bzip2 compressed file (unpack it first)"),
-    at(0, b"\x04\x22\x4d\x18", "lz4", "an lz4 compressed file (unpack it first)"),
-    at(0, b"PK\x03\x04", "zip", "a zip archive (unpack it first)"),
-    at(0, b"7z\xbc\xaf\x27\x1c", "7-Zip", "a 7-Zip archive (unpack it first)"),
+    at(0, b"BZh", "bzip2", "a bzip2 compressed file"),
+    at(0, b"\x04\x22\x4d\x18", "lz4", "an lz4 compressed file"),
+    at(0, b"PK\x03\x04", "zip", "a zip archive"),
+    at(0, b"7z\xbc\xaf\x27\x1c", "7-Zip", "a 7-Zip archive"),
     at(0, b"\x7fELF", "ELF", "an ELF program"),
     at(0, b"version https://git-lfs", "Git", "a Git LFS pointer (git lfs pull fetches the image)"),
-    at(257, b"ustar", "tar", "a tar or OVA archive (unpack it first)"),
+    at(257, b"ustar", "tar", "a tar archive with no disk image in it"),
     at(1024, b"H+\0\x04", "HFS+", "an HFS+ file system"),
     at(1024, b"\x10\x20\xf5\xf2", "F2FS", "an F2FS file system"),
     at(1024, b"\xe2\xe1\xf5\xe0", "EROFS", "an EROFS file system"),

@@ -16,6 +16,8 @@ messages! {
     pub enum Instead {
         Unreadable { why: Error } => "cannot be read ({why})";
         Foreign { description: &'static str } => "holds {description}, which fsdive cannot read";
+        ForTool { description: &'static str, tool: &'static str }
+            => "holds {description}, which fsdive cannot read (try {tool})";
         Rescuable { rescue: Message } [rescue.advice()] => "has no usable superblock, but {rescue}";
         PastEnd => "lies past the end of the image, which is truncated";
         Tiny { length: u64 } => "has only {length} bytes: it is truncated, or no image";
@@ -67,7 +69,11 @@ impl Probe<'_> {
             return Some(Instead::Unreadable { why });
         }
         if let Some(other) = foreign::identify(slice) {
-            return Some(Instead::Foreign { description: other.description });
+            let description = other.description;
+            return Some(match other.tool() {
+                Some(tool) => Instead::ForTool { description, tool },
+                None => Instead::Foreign { description },
+            });
         }
         if let Some(rescue) = registry::advise_rescue(slice) {
             return Some(Instead::Rescuable { rescue });

@@ -86,6 +86,8 @@ impl Image {
         ContainerSummary {
             kind: self.disk.container().kind(),
             compression: self.disk.compression().map(|compression| compression.name()),
+            member: self.disk.member_name().map(<[u8]>::to_vec),
+            extents: self.disk.extent_paths(),
             parents: self.disk.parent_paths(),
             disk_size: self.disk.device().size(),
             file_size: self.file_bytes().size(),
@@ -94,7 +96,7 @@ impl Image {
 
     /// The container's headers, field by field.
     pub fn container_headers(&self) -> Result<Vec<Record>> {
-        self.disk.container().headers()
+        self.disk.headers()
     }
 
     /// The byte of the disk at which the file system starts.
@@ -197,6 +199,10 @@ fn is_changed(file: &HostFile) -> bool {
 pub struct ContainerSummary {
     pub kind: disk::Kind,
     pub compression: Option<&'static str>,
+    /// Its name in the archive, if it is in one.
+    pub member: Option<Vec<u8>>,
+    /// The files that its descriptor lists.
+    pub extents: Vec<PathBuf>,
     /// The files that it is based on, the nearest first.
     pub parents: Vec<PathBuf>,
     pub disk_size: u64,

@@ -55,8 +55,13 @@ impl Image {
         let name = format!("{}-sample", sample.name);
         let mut notices = Vec::new();
         let progress = &|_, _| {};
-        let opening =
-            Opening { environment, follow_backing: false, progress, notices: &mut notices };
+        let opening = Opening {
+            environment,
+            follow_backing: false,
+            disk: None,
+            progress,
+            notices: &mut notices,
+        };
         let disk = Disk::built_in(&name, sample.image, opening)?;
         Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
     }
@@ -90,7 +95,9 @@ impl Image {
         let attempt = || -> Result<Image> {
             let mut notices = Vec::new();
             let follow_backing = options.follow_backing;
-            let opening = Opening { environment, follow_backing, progress, notices: &mut notices };
+            let disk = options.disk.as_deref();
+            let opening =
+                Opening { environment, follow_backing, disk, progress, notices: &mut notices };
             let disk = Disk::open(open()?, path, opening)?;
             let name = text::host_path(path).into_owned();
             let mut image = Image::on(disk, name, options, environment, notices)?;

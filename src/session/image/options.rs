@@ -9,6 +9,8 @@ pub struct MountOptions {
     pub partition: Option<u64>,
     pub offset: Option<u64>,
     pub format: Option<&'static Format>,
+    /// Which disk of an archive, by number or name.
+    pub disk: Option<Vec<u8>>,
     pub follow_backing: bool,
     pub settings: Settings,
 }
@@ -20,6 +22,7 @@ impl MountOptions {
             partition: None,
             offset: None,
             format: None,
+            disk: None,
             follow_backing: false,
             settings: Settings::default(),
         }
@@ -34,12 +37,14 @@ impl MountOptions {
     pub fn or(self, earlier: &MountOptions) -> MountOptions {
         let same_place = self.partition.is_none() && self.offset.is_none();
         let follow_backing = self.follow_backing || earlier.follow_backing;
-        if !same_place {
-            return MountOptions { follow_backing, ..self };
+        let disk = self.disk.clone().or(earlier.disk.clone());
+        if !same_place || disk != earlier.disk {
+            return MountOptions { follow_backing, disk, ..self };
         }
         MountOptions {
             mode: self.mode,
             format: self.format.or(earlier.format),
+            disk,
             follow_backing,
             settings: self.settings.or(&earlier.settings),
             ..*earlier

@@ -161,10 +161,19 @@ fn container_for_scripts(summary: &ContainerSummary) -> Vec<Fact> {
 fn container_facts(summary: &ContainerSummary, name: &str) -> Vec<Fact> {
     let parents: Vec<_> = summary.parents.iter().map(|parent| text::host_path(parent)).collect();
     let based_on = if parents.is_empty() { Value::Absent } else { parents.join(", ").into() };
-    vec![
+    let mut facts = vec![
         Fact::new("Container", name),
         Fact::new("Compression", summary.compression),
         Fact::new("Based on", based_on),
         Fact::new("Disk size", Value::Size(summary.disk_size)),
-    ]
+    ];
+
+    if let Some(member) = &summary.member {
+        facts.push(Fact::new("Archive member", Value::Name(member.clone())));
+    }
+    if !summary.extents.is_empty() {
+        let extents: Vec<_> = summary.extents.iter().map(|path| text::host_path(path)).collect();
+        facts.push(Fact::new("Extent files", extents.join(", ")));
+    }
+    facts
 }

@@ -1,11 +1,11 @@
 //! A qcow2 overlay holds only what differs from its backing file, which it names by path.
 
 use std::fs::File;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use super::layout::{MAGIC, extension, header};
-use crate::base::{About, Advice, ByteOffset, Result, platform, text};
-use crate::disk::container::ParentFile;
+use crate::base::{ByteOffset, Result, platform, text};
+use crate::disk::container::{ParentFile, named};
 use crate::disk::device::Device;
 use crate::disk::host::durable::{folder_of, sorted_paths_in};
 
@@ -16,15 +16,9 @@ const FORMAT_EXTENSION: u64 = 0xe279_2aca;
 const MOST_FILES_OPENED: usize = 2000;
 const IMAGE_EXTENSIONS: [&str; 4] = ["qcow2", "qcow", "img", "cow"];
 
-messages! {
-    enum Subject {
-        BackingFile { name: Vec<u8> } => "its backing file {}", text::quoted(name);
-    }
-}
 errors! {
     enum Fault {
         Corrupt LongName { length: u64 } => "the qcow2 backing file's name has {length} bytes";
-        Invalid Outside { file: Subject } [Advice::FollowBacking] => "{file} is outside its folder";
         ReadOnly HasOverlay { path: PathBuf }
             => "writing would ruin the overlay {}, which is based on it", text::host_path(path);
     }
@@ -57,20 +51,8 @@ impl Backing {
     /// Finds the file. An image is untrusted, so it must be in the overlay's folder unless
     /// `anywhere`.
     pub fn find(&self, overlay: &Path, anywhere: bool) -> Result<ParentFile> {
-        let folder = folder_of(overlay);
-        let named = folder.join(platform::path_from_bytes(&self.name));
-        let real = named.canonicalize();
-        let is_inside = match &real {
-            Ok(real) => real.starts_with(folder),
-            Err(_) => {
-                let goes_up = named.components().any(|part| part == Component::ParentDir);
-                named.starts_with(folder) && !goes_up
-            }
-        };
-
-        let file = Subject::BackingFile { name: self.name.clone() };
-        ensure!(is_inside || anywhere, Fault::Outside { file });
-        Ok(ParentFile { path: real.about(file)?, is_raw: self.is_raw, has_changed: false })
+        let path = named::find("backing file", &self.name, overlay, anywhere)?;
+        Ok(ParentFile { path, is_raw: self.is_raw, has_changed: false })
     }
 }
 

@@ -1,6 +1,8 @@
 //! The records of a sparse VMDK, which are little-endian.
 
 pub const MAGIC: &[u8] = b"KDMV";
+/// Of the sparse extents in the snapshots of older ESXi hosts.
+pub const ESX_MAGIC: &[u8] = b"COWD";
 /// A transfer in text mode would change these.
 pub const LINE_ENDS: &[u8] = b"\n \r\n";
 /// In place of the directory's sector: the footer has it.

@@ -11,6 +11,8 @@ use std::str::FromStr;
 use super::Member;
 use super::faults::Fault;
 use crate::base::clock::Time;
+pub use crate::base::tar::decimal;
+use crate::base::tar::split_record;
 use crate::base::{Error, Result};
 use crate::fs::{ACCESS_ACL, DEFAULT_ACL};
 
@@ -54,11 +56,8 @@ pub fn each(mut bytes: &[u8], mut visit: impl FnMut(Record) -> Result<()>) -> Re
 }
 
 fn split_first(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
-    let space = bytes.iter().position(|byte| *byte == b' ')?;
-    let (line, rest) = bytes.split_at_checked(decimal(&bytes[..space])?)?;
-    let pair = line.get(space + 1..)?.strip_suffix(b"\n")?;
-    let equals = pair.iter().position(|byte| *byte == b'=')?;
-    Some((Record { key: &pair[..equals], value: &pair[equals + 1..] }, rest))
+    let (key, value, rest) = split_record(bytes)?;
+    Some((Record { key, value }, rest))
 }
 
 /// Adds a record to `records`.
@@ -71,10 +70,6 @@ pub fn push(records: &mut Vec<u8>, key: &[u8], value: &[u8]) {
     for part in [length.to_string().as_bytes(), b" ", key, b"=", value, b"\n"] {
         records.extend_from_slice(part);
     }
-}
-
-pub fn decimal<T: FromStr>(digits: &[u8]) -> Option<T> {
-    str::from_utf8(digits).ok()?.parse().ok()
 }
 
 impl Record<'_> {

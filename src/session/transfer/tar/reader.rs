@@ -132,7 +132,7 @@ impl Reader {
         records: &[u8],
         observer: &mut dyn Observer,
     ) -> Result<Member> {
-        let mut member = header.member()?;
+        let mut member = header::member(header)?;
         let mut stored: u64 = header.number(field::SIZE)?;
         let mut map = sparse::Map::default();
         let mut has_access_time = false;
