@@ -212,6 +212,8 @@ fn opening_option(flag: &Flag) -> Arg {
         arg.value_parser(PossibleValuesParser::new(opening::TYPE_NAMES.iter())).ignore_case(true)
     } else if flag.long == OPTION.long {
         arg.value_parser(ValueParser::os_string()).action(ArgAction::Append)
+    } else if flag.long == opening::DISK.long {
+        arg.value_parser(ValueParser::os_string())
     } else {
         arg.value_parser(|word: &str| text::parse_number(word.as_bytes()))
     }
