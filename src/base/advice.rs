@@ -74,6 +74,7 @@ pub enum Advice {
 #[derive(Clone, Copy, Debug)]
 pub enum Naming {
     Partition(u32),
+    LogicalVolume,
     Offset(u64),
     Format(&'static str),
 }

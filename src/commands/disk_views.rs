@@ -79,8 +79,9 @@ fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Eit
     Ok(Either::Left(grid))
 }
 
-const PARTS: Command =
-    Command::new("parts", "the partition table", &parts).flags(&[FIELDS]).needs(Needs::Disk);
+const PARTS: Command = Command::new("parts", "the partitions and logical volumes", &parts)
+    .flags(&[FIELDS])
+    .needs(Needs::Disk);
 
 fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>> {
     let image = cx.session.image()?;

@@ -10,6 +10,7 @@ use crate::base::Result;
 use crate::fs::settings::When;
 use crate::fs::{Sample, registry};
 use crate::session::MountOptions;
+use crate::session::image::Selector;
 use crate::volume::Mode;
 
 pub static TYPE_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::type_names);
@@ -18,8 +19,12 @@ pub static SAMPLE_NAMES: LazyLock<Vec<&str>> = LazyLock::new(registry::sample_na
 pub const WRITE: Flag = Flag::new('w', "write", "changes go to the image");
 pub const SCRATCH: Flag =
     Flag::new('s', "scratch", "changes are held aside, and dropped unless saved");
-pub const PARTITION: Flag =
-    Flag::new('p', "partition", "which partition, numbered as Linux does").number();
+pub const PARTITION: Flag = Flag::new(
+    'p',
+    "partition",
+    "a partition's number or GPT name, a label, or a volume as vg0/root",
+)
+.value("N|NAME", Operand::Other);
 pub const OFFSET: Flag =
     Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
 pub const DISK: Flag =
@@ -64,7 +69,7 @@ pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
 pub fn mount_options(args: &Args) -> Result<MountOptions> {
     Ok(MountOptions {
         mode: mode(args)?,
-        partition: args.number_of(PARTITION)?,
+        partition: args.value(PARTITION).map(|word| Selector::from_typed(&word.bytes)),
         offset: args.number_of(OFFSET)?,
         format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
         disk: args.value(DISK).map(|disk| disk.bytes.to_vec()),

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! Slice         a partition, or all from some byte on                   slice.rs, layout/
+//! MappedVolume  a logical volume, in pieces of the disk                 layout/lvm/
 //! VirtualDisk   the disk inside a container: raw, vdi, qcow2, vmdk, vhd container/
 //! Member        a disk's file inside an OVA or another tar archive      container/ova/
 //! Unpacked      what a gzip, xz or zstd file expands to                 container/compression/
@@ -28,7 +29,7 @@ pub use export::{blank_disk, export};
 #[cfg(test)]
 pub use host::faults;
 pub use host::{Access, HostFile, NewFile, Readers, Whereabouts, check_not_in_use};
-pub use layout::{foreign, mbr, partition, registry as tables};
+pub use layout::{foreign, lvm, mbr, partition, registry as tables};
 #[cfg(test)]
 pub use memory::Memory;
 pub use slice::Slice;

@@ -210,6 +210,8 @@ fn opening_option(flag: &Flag) -> Arg {
             .conflicts_with_all(opening::flags_for_files_only().iter().map(|flag| flag.long))
     } else if flag.long == TYPE.long {
         arg.value_parser(PossibleValuesParser::new(opening::TYPE_NAMES.iter())).ignore_case(true)
+    } else if flag.long == PARTITION.long {
+        arg.value_parser(ValueParser::os_string())
     } else if flag.long == OPTION.long {
         arg.value_parser(ValueParser::os_string()).action(ArgAction::Append)
     } else if flag.long == opening::DISK.long {
@@ -280,7 +282,7 @@ mod tests {
         let Options { images, mount, .. } = options("-wp1 disk -p 0x2 -t EXT4 --superblock 8K");
         assert_eq!(images, [PathBuf::from("disk")]);
         assert!(mount.mode == Mode::Write);
-        assert_eq!(mount.partition, Some(2));
+        assert_eq!(mount.partition, Some(crate::session::image::Selector::Number(2)));
         assert_eq!(mount.format.unwrap().name, "ext2");
         let superblock = registry::option_named(b"superblock", When::Opening).unwrap();
         assert_eq!(mount.settings.number(superblock).unwrap(), Some(8192));
@@ -304,7 +306,9 @@ mod tests {
 
     #[test]
     fn clashes_and_bad_values_are_misuse() {
-        for line in ["-w -s", "-p1 --offset 0", "--sample v6 x", "--sample v6 -p1", "-t x", "-px"] {
+        for line in
+            ["-w -s", "-p1 --offset 0", "--sample v6 x", "--sample v6 -p1", "-t x", "--offset=x"]
+        {
             assert!(matches!(parse(line.split(' ')), Parsed::Misuse(_)), "{line}");
         }
     }

@@ -61,6 +61,7 @@ fn words(advice: Advice) -> String {
 fn option_for(naming: Naming) -> String {
     match naming {
         Naming::Partition(number) => format!("-p {number}"),
+        Naming::LogicalVolume => "-p GROUP/VOLUME".to_owned(),
         Naming::Offset(offset) => format!("--offset {offset}"),
         Naming::Format(name) => format!("-t {name}"),
     }

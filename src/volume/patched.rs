@@ -5,6 +5,10 @@ use std::rc::Rc;
 use super::Volume;
 use crate::base::{ByteOffset, Result};
 use crate::disk::Device;
+use crate::disk::lvm::Mapping;
+
+/// One question about zeros looks at no more stretches than this, so that it is quickly answered.
+const MOST_STRETCHES: usize = 4096;
 
 /// `disk`, with the changes of finished commands laid over it. It can only be read.
 pub struct PatchedDisk {
@@ -12,9 +16,32 @@ pub struct PatchedDisk {
     pub volume: Rc<Volume>,
     /// Where on the disk the volume starts.
     pub start: ByteOffset,
+    /// Where its pieces are, if it is a logical volume.
+    pub mapping: Option<Rc<Mapping>>,
+}
+
+/// Bytes of the disk that are all outside the volume, or all in a row inside it.
+struct Stretch {
+    in_volume: Option<ByteOffset>,
+    length: u64,
 }
 
 impl PatchedDisk {
+    /// The stretch that starts at `offset`, of at most `limit` bytes.
+    fn stretch_at(&self, offset: ByteOffset, limit: u64) -> Stretch {
+        let (start, in_volume, length) = match &self.mapping {
+            None => (self.start, ByteOffset(offset - self.start), u64::MAX),
+            Some(mapping) => match mapping.piece_from(offset) {
+                Some(piece) => (piece.on_disk, piece.in_volume, piece.length),
+                None => return Stretch { in_volume: None, length: limit },
+            },
+        };
+        if offset < start {
+            return Stretch { in_volume: None, length: limit.min(start - offset) };
+        }
+        Stretch { in_volume: Some(in_volume), length: limit.min(length) }
+    }
+
     /// Reads the disk as it is, and zeros past its end.
     fn read_unpatched(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
         let present = self.disk.size().saturating_sub(offset.0).min(buffer.len() as u64);
@@ -27,26 +54,45 @@ impl PatchedDisk {
 impl Device for PatchedDisk {
     /// Changes can reach past the end of a file that can grow.
     fn size(&self) -> u64 {
+        if self.mapping.is_some() {
+            return self.disk.size();
+        }
         let changes_end = self.volume.start_of(self.volume.state.borrow().pending.end());
         self.disk.size().max((self.start + changes_end.0).0)
     }
 
     fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
-        let before_volume = (self.start - offset).min(buffer.len() as u64);
-        let (outside, inside) = buffer.split_at_mut(before_volume as usize);
-        self.read_unpatched(offset, outside)?;
-
-        let in_volume = ByteOffset(offset + before_volume - self.start);
         let pending = &self.volume.state.borrow().pending;
-        pending.read(in_volume, inside, &|at, gap| self.read_unpatched(self.start + at.0, gap))
+        let mut done = 0;
+        while done < buffer.len() {
+            let on_disk = offset + done as u64;
+            let stretch = self.stretch_at(on_disk, (buffer.len() - done) as u64);
+            let part = &mut buffer[done..][..stretch.length as usize];
+            match stretch.in_volume {
+                Some(first) => pending.read(first, part, &|at, gap| {
+                    self.read_unpatched(on_disk + (at - first), gap)
+                })?,
+                None => self.read_unpatched(on_disk, part)?,
+            }
+            done += part.len();
+        }
+        Ok(())
     }
 
     fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {
-        let unchanged = if offset < self.start {
-            length.min(self.start - offset)
-        } else {
-            self.volume.unchanged_length(ByteOffset(offset - self.start), length)
-        };
-        self.disk.known_zeros(offset, unchanged)
+        let mut zeros = 0;
+        for _ in 0..MOST_STRETCHES {
+            let stretch = self.stretch_at(offset + zeros, length - zeros);
+            let unchanged = match stretch.in_volume {
+                Some(first) => self.volume.unchanged_length(first, stretch.length),
+                None => stretch.length,
+            };
+            let found = self.disk.known_zeros(offset + zeros, unchanged);
+            zeros += found;
+            if found < stretch.length || zeros >= length {
+                break;
+            }
+        }
+        zeros
     }
 }

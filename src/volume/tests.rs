@@ -92,7 +92,7 @@ fn a_patched_disk_shows_changes_where_the_volume_lies() {
     assert!(matches!(volume.write(BlockNo(2), &[2], Role::Raw), Err(Error::Truncated(_))));
     volume.finish("set").unwrap();
 
-    let patched = PatchedDisk { disk, volume, start };
+    let patched = PatchedDisk { disk, volume, start, mapping: None };
     assert_eq!(patched.read_up_to(ByteOffset(99), 3).unwrap(), [1, 2, 1]);
 }
 

@@ -4,6 +4,9 @@
 //! image. The first byte picks the seed. Then each five bytes pick a place in one of the seed's
 //! interesting sectors and say what to do there.
 
+#[path = "lvm.rs"]
+pub mod lvm;
+
 use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -163,6 +166,8 @@ impl Maker<'_> {
         ] {
             self.shell(&format!("truncate -s 500K seed; printf '{table}' | sfdisk seed; dd if=raw of=seed seek=420 conv=notrunc"));
         }
+        let other = lvm::volume("other", &[lvm::segment(0, 4, r#""pv0", 0, "pv1", 0"#)]);
+        self.1.push(lvm::disk_with_root(&fs::read(self.0.join("raw")).unwrap(), &other));
     }
 
     /// A journal of two writes, of which the image has only the first.
@@ -230,6 +235,16 @@ fn mend_checksums(target: Target, sectors: &mut [(usize, Vec<u8>)]) {
         let last = &mut sectors[sectors.len() - 1].1;
         let at = last.len() - 4;
         last[at..].copy_from_slice(&crc32c::crc32c(&whole[..whole.len() - 4]).to_le_bytes());
+    }
+    if sectors.iter().any(|(start, bytes)| *start == SECTOR && bytes.starts_with(b"LABELONE")) {
+        let mut head = vec![0; lvm::DATA];
+        for (start, bytes) in sectors.iter().filter(|(start, _)| *start < lvm::DATA) {
+            head[*start..][..bytes.len()].copy_from_slice(bytes);
+        }
+        lvm::seal(&mut head);
+        for (start, bytes) in sectors.iter_mut().filter(|(start, _)| *start < lvm::DATA) {
+            *bytes = head[*start..][..bytes.len()].to_vec();
+        }
     }
     let mut entries = vec![0; 128 * 128];
     if let Some((_, first)) =

@@ -27,6 +27,7 @@ mod formats;
 mod gnu_options;
 mod habits;
 mod interruptions;
+mod lvm;
 mod manual;
 mod many_images;
 mod minix;

@@ -6,7 +6,7 @@
 use crate::sandbox::{FSDIVE, Sandbox, random_bytes};
 
 #[path = "../fuzz/targets.rs"]
-mod targets;
+pub mod targets;
 
 use targets::{ALL, Bench, Target};
 

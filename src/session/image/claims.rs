@@ -5,16 +5,16 @@
 //! say what we see, and write only what the user has named.
 
 use std::ops::Range;
-use std::rc::Rc;
 
 use super::contents::Probe;
 use super::options::MountOptions;
 use crate::base::numbers::overlap;
 use crate::base::{Advice, ByteOffset, Message, Naming, Result};
+use crate::disk::lvm::LogicalVolume;
 use crate::disk::partition::{Partition, Scheme, Table};
 use crate::disk::{Slice, foreign};
-use crate::fs::{OpenOptions, Read, registry};
-use crate::volume::{Mode, Volume};
+use crate::fs::{Read, registry};
+use crate::volume::Mode;
 
 messages! {
     /// What overlaps what.
@@ -56,7 +56,7 @@ impl Rival {
     fn is_overruled(&self, options: &MountOptions) -> bool {
         let is_named = match self.naming {
             Naming::Format(_) => options.format.is_some(),
-            Naming::Partition(_) => options.partition.is_some(),
+            Naming::Partition(_) | Naming::LogicalVolume => options.partition.is_some(),
             Naming::Offset(_) => false,
         };
         is_named || options.offset.is_some()
@@ -68,10 +68,11 @@ impl Rival {
     }
 }
 
-/// The disk's partition table, and the partition that the open file system is in.
+/// The disk's partition table, and the partition or logical volume that the open file system is in.
 pub struct Claim<'a> {
     pub table: Option<&'a Table>,
     pub partition: Option<&'a Partition>,
+    pub logical_volume: Option<&'a LogicalVolume>,
 }
 
 impl Claim<'_> {
@@ -106,7 +107,10 @@ impl Claim<'_> {
             (Some(table), Some(partition)) => {
                 rivals.extend(rivals_of_partition(probe, table, partition));
             }
-            (Some(table), None) => rivals.extend(partitions_over(fs, start, table)),
+            (Some(table), None) => match self.logical_volume {
+                Some(volume) => rivals.extend(rivals_of_volume(probe, table, volume)),
+                None => rivals.extend(partitions_over(fs, start, table)),
+            },
             (None, _) => {}
         }
 
@@ -179,13 +183,26 @@ fn rivals_of_partition(probe: &Probe, table: &Table, open: &Partition) -> Vec<Ri
     rivals
 }
 
+/// All that lies on a logical volume's partitions. If it lies on the volume itself, and is in the
+/// table, no naming helps: `Lvm::check_apart` sees to that.
+fn rivals_of_volume(probe: &Probe, table: &Table, volume: &LogicalVolume) -> Vec<Rival> {
+    let numbers = volume.mapping.as_ref().map(|mapping| mapping.partitions()).unwrap_or_default();
+    let mut rivals = Vec::new();
+    for partition in table.usable().filter(|partition| numbers.contains(&partition.number)) {
+        for rival in rivals_of_partition(probe, table, partition) {
+            rivals.push(Rival { naming: Naming::LogicalVolume, ..rival });
+        }
+    }
+    rivals
+}
+
 /// A file system or another volume that starts where the disk does, and runs into the partition.
 fn whole_disk_leftover(probe: &Probe, open: &Partition) -> Option<Conflict> {
     if open.start == 0 {
         return None;
     }
     let partition = open.number;
-    if let Some(fs) = whole_disk_file_system(probe)
+    if let Some(fs) = probe.file_system(probe.whole_disk())
         && !overlap(&bytes_of(&*fs, ByteOffset(0)), &open.bytes()).is_empty()
     {
         return Some(Conflict::OverFileSystem { partition, format: fs.name() });
@@ -194,13 +211,4 @@ fn whole_disk_leftover(probe: &Probe, open: &Partition) -> Option<Conflict> {
     let start =
         probe.disk.read_up_to(ByteOffset(0), foreign::VOLUME_HEADER.min(open.start)).ok()?;
     Some(Conflict::OverForeign { partition, other: foreign::volume(&start)?.description })
-}
-
-fn whole_disk_file_system(probe: &Probe) -> Option<Box<dyn Read>> {
-    let slice = probe.whole_disk();
-    let format = probe.recognise(&slice).ok()??.format;
-    let options = OpenOptions { again: true, ..OpenOptions::default() };
-    let block_size = (format.block_size)(&slice, &options.settings).ok()?;
-    let volume = Volume::new(Rc::new(slice), block_size, Mode::ReadOnly, probe.environment);
-    Some((format.open)(Rc::new(volume), &options).ok()?.fs)
 }

@@ -3,10 +3,13 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::base::{ByteOffset, Environment, Error, KIB, Message, Result, is_zero};
+use crate::base::{Advice, ByteOffset, Environment, Error, KIB, Message, Result, is_zero};
+use crate::disk::lvm::{self, LogicalVolume, MappedVolume};
 use crate::disk::partition::Partition;
 use crate::disk::{Device, Slice, foreign};
 use crate::fs::registry::{self, Recognised};
+use crate::fs::{FileSystem, OpenOptions};
+use crate::volume::{Mode, Volume};
 
 /// No file system fits in fewer bytes.
 const SMALLEST_IMAGE: u64 = 2 * KIB;
@@ -18,6 +21,8 @@ messages! {
         Foreign { description: &'static str } => "holds {description}, which fsdive cannot read";
         ForTool { description: &'static str, tool: &'static str }
             => "holds {description}, which fsdive cannot read (try {tool})";
+        PhysicalVolume [Advice::See { command: "parts", shows: "any logical volumes, for -p" }]
+            => "holds an LVM physical volume";
         Rescuable { rescue: Message } [rescue.advice()] => "has no usable superblock, but {rescue}";
         PastEnd => "lies past the end of the image, which is truncated";
         Tiny { length: u64 } => "has only {length} bytes: it is truncated, or no image";
@@ -41,6 +46,21 @@ impl Probe<'_> {
         Slice::new(self.disk.clone(), ByteOffset(partition.start), Some(partition.length))
     }
 
+    /// An `objection` is what any change to the volume will fail with.
+    pub fn volume(&self, volume: &LogicalVolume, objection: Option<Error>) -> Result<Slice> {
+        let device = MappedVolume::new(self.disk.clone(), volume.mapping.clone()?, objection);
+        Ok(Slice::new(Rc::new(device), ByteOffset(0), Some(volume.length)))
+    }
+
+    /// The file system in this slice, opened for a quick look.
+    pub fn file_system(&self, slice: Slice) -> Option<Box<dyn FileSystem>> {
+        let format = self.recognise(&slice).ok()??.format;
+        let options = OpenOptions { again: true, ..OpenOptions::default() };
+        let block_size = (format.block_size)(&slice, &options.settings).ok()?;
+        let volume = Volume::new(Rc::new(slice), block_size, Mode::ReadOnly, self.environment);
+        Some((format.open)(Rc::new(volume), &options).ok()?.fs)
+    }
+
     /// The format whose signature this slice has.
     pub fn recognise(&self, slice: &Slice) -> Result<Option<Recognised>> {
         self.environment.cancel.check()?;
@@ -56,10 +76,14 @@ impl Probe<'_> {
         if partition.extended {
             return None;
         }
-        let slice = self.partition(partition);
-        match self.recognise(&slice) {
+        self.describe_slice(&self.partition(partition))
+    }
+
+    /// The same for any slice.
+    pub fn describe_slice(&self, slice: &Slice) -> Option<&'static str> {
+        match self.recognise(slice) {
             Ok(Some(recognised)) => Some(recognised.variety),
-            _ => Some(foreign::identify(&slice)?.name),
+            _ => Some(foreign::identify(slice)?.name),
         }
     }
 
@@ -67,6 +91,9 @@ impl Probe<'_> {
     pub fn what_is_in(&self, slice: &Slice) -> Option<Instead> {
         if let Err(why) = self.recognise(slice) {
             return Some(Instead::Unreadable { why });
+        }
+        if lvm::has_label(slice) {
+            return Some(Instead::PhysicalVolume);
         }
         if let Some(other) = foreign::identify(slice) {
             let description = other.description;

@@ -1,17 +1,23 @@
-//! Choosing the partition and the format, by content alone.
+//! Choosing the partition or logical volume, and the format, by content alone.
 
-use super::contents::{Instead, Probe, is_blank};
-use super::options::MountOptions;
-use super::remarks::{self, Fault, MOST_NAMED, NothingToOpen, Others, Remark, Site, TableState};
+use super::contents::{Instead, Probe};
+use super::named::{self, Part};
+use super::options::{MountOptions, Selector};
+use super::remarks::{self, Fault, MOST_NAMED, NothingToOpen, Remark, Site, TableState};
+use super::survey::{default_part, parts_to_name, remark_on, suits};
 use crate::base::{ByteOffset, Error, Message, Result};
+use crate::disk::lvm::{LogicalVolume, Lvm};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{Slice, foreign, tables};
-use crate::fs::{Format, Settings, registry};
+use crate::fs::{Format, registry};
+use crate::volume::Mode;
 
 /// How the disk is divided, and which part of it is to be opened.
 pub struct Choice {
     pub table: Option<Table>,
+    pub lvm: Lvm,
     pub partition: Option<Partition>,
+    pub logical_volume: Option<LogicalVolume>,
     /// Or why there is no file system to open.
     pub found: Result<Found>,
 }
@@ -35,6 +41,8 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
             notices.push(overlaps.into());
         }
     }
+    let lvm = Lvm::read(&probe.disk, table.as_ref(), &probe.environment.cancel)?;
+    notices.extend(lvm.notices.iter().cloned());
 
     if let Some(offset) = options.offset {
         ensure!(options.partition.is_none(), Fault::PartitionAndOffset);
@@ -44,21 +52,36 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
         let length = partition.as_ref().map(|partition| partition.length);
         let slice = Slice::new(probe.disk.clone(), ByteOffset(offset), length);
         let found = format_for(probe, slice, Site::Offset(offset), options);
-        return Ok(Choice { table, partition, found });
+        return Ok(Choice { table, lvm, partition, logical_volume: None, found });
     }
 
-    let chosen = match options.partition {
-        Some(number) => Some(numbered(&partitions, number, table_fault.as_ref())?),
-        None => default_partition(probe, &partitions, options, notices),
-    };
-    let found = match chosen {
-        Some(chosen) => {
-            format_for(probe, probe.partition(chosen), Site::Partition(chosen.number), options)
+    let chosen = match &options.partition {
+        Some(Selector::Number(number)) => {
+            Part::Partition(numbered(&partitions, *number, table_fault.as_ref())?)
         }
-        None => without_partition(probe, table.as_ref(), table_fault, options),
+        Some(Selector::Name(name)) => named::find(probe, &partitions, &lvm, name)?,
+        None => default_part(probe, &partitions, &lvm, options, notices),
     };
-    let partition = chosen.cloned();
-    Ok(Choice { table, partition, found })
+
+    let (mut partition, mut logical_volume) = (None, None);
+    let found = match chosen {
+        Part::Partition(part) => {
+            partition = Some(part.clone());
+            format_for(probe, probe.partition(part), chosen.site(), options)
+        }
+        Part::Volume(volume) => {
+            logical_volume = Some(volume.clone());
+            let overlap = lvm.check_apart(volume, table.as_ref());
+            if options.mode == Mode::Write {
+                overlap.clone()?;
+                ensure!(volume.is_writable, Fault::MarkedReadOnly { name: volume.name.clone() });
+            }
+            notices.extend(overlap.clone().err().map(Message::from));
+            in_volume(probe, volume, overlap.err(), options)
+        }
+        Part::WholeDisk => without_partition(probe, table.as_ref(), &lvm, table_fault, options),
+    };
+    Ok(Choice { table, lvm, partition, logical_volume, found })
 }
 
 /// The disk's partition table, if it has one.
@@ -96,14 +119,17 @@ fn format_for(probe: &Probe, slice: Slice, site: Site, options: &MountOptions) -
     bail!(Fault::NoFileSystem { site, instead })
 }
 
-/// Whether this slice holds the kind of file system that the options ask for.
-fn suits(probe: &Probe, slice: &Slice, options: &MountOptions) -> bool {
-    if let Some(format) = registry::selected_by(&options.settings) {
-        return (format.block_size)(slice, &options.settings).is_ok();
-    }
-    match options.format {
-        Some(format) => matches!((format.recognise)(slice, &Settings::default()), Ok(Some(_))),
-        None => probe.is_recognised(slice),
+/// The file system in a logical volume. Any change to it will fail with the `objection`.
+fn in_volume(
+    probe: &Probe,
+    volume: &LogicalVolume,
+    objection: Option<Error>,
+    options: &MountOptions,
+) -> Result<Found> {
+    let site = Part::Volume(volume).site();
+    match probe.volume(volume, objection) {
+        Ok(slice) => format_for(probe, slice, site, options),
+        Err(why) => bail!(Fault::NoFileSystem { site, instead: Instead::Unreadable { why } }),
     }
 }
 
@@ -124,64 +150,11 @@ fn numbered<'a>(
     bail!(Fault::NoSuchPartition { number, usable })
 }
 
-/// The first partition that holds a file system we know. A notice says what the others hold.
-fn default_partition<'a>(
-    probe: &Probe,
-    partitions: &[&'a Partition],
-    options: &MountOptions,
-    notices: &mut Vec<Message>,
-) -> Option<&'a Partition> {
-    // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
-    let may_be_blank = partitions.len() == 1 || options.forced_format().is_some();
-    let is_candidate = |partition: &&Partition| {
-        let slice = probe.partition(partition);
-        suits(probe, &slice, options) && (may_be_blank || !is_blank(&slice))
-    };
-    let is_last_resort = |slice: &Slice| matches!(probe.recognise(slice), Ok(Some(found)) if found.format.is_last_resort);
-    let mut candidates = partitions.iter().copied().filter(is_candidate);
-    let mut first = candidates.clone().find(|found| !is_last_resort(&probe.partition(found)));
-    if first.is_none() {
-        let whole = probe.whole_disk();
-        let has_better = suits(probe, &whole, options) && !is_last_resort(&whole);
-        first = candidates.next().filter(|_| !has_better);
-    }
-
-    let Some(first) = first else {
-        let insists =
-            options.forced_format().is_some() && !suits(probe, &probe.whole_disk(), options);
-        return if insists { partitions.first().copied() } else { None };
-    };
-    let others = what_else(probe, partitions, first.number);
-    if !others.readable.is_empty() || !others.remarks.is_empty() {
-        notices.push(others.into());
-    }
-    Some(first)
-}
-
-/// Looks into every partition but the `chosen` one.
-fn what_else(probe: &Probe, partitions: &[&Partition], chosen: u32) -> Others {
-    let mut others = Others { chosen, readable: Vec::new(), remarks: Vec::new() };
-    for other in partitions.iter().filter(|other| other.number != chosen) {
-        let partition = other.number;
-        let slice = probe.partition(other);
-        let is_blank = is_blank(&slice);
-
-        if !is_blank && probe.is_recognised(&slice) {
-            others.readable.push(partition);
-        } else if let Some(instead) = probe.what_is_in(&slice) {
-            others.remarks.push(Remark { partition, instead });
-        } else if !is_blank {
-            others.remarks.push(Remark { partition, instead: Instead::UnknownData });
-        }
-    }
-    remarks::order(&mut others.remarks);
-    others
-}
-
 /// With no partition to open, the file system is the whole disk, or there is none.
 fn without_partition(
     probe: &Probe,
     table: Option<&Table>,
+    lvm: &Lvm,
     table_fault: Option<Error>,
     options: &MountOptions,
 ) -> Result<Found> {
@@ -191,18 +164,18 @@ fn without_partition(
         (Some(table), None) => {
             TableState::Sound { scheme: table.scheme, partitions: table.usable().count() }
         }
+        (None, None) if lvm.volumes().next().is_some() => {
+            TableState::OnlyLvm { volumes: lvm.volumes().count() }
+        }
         (None, None) => return format_for(probe, whole, Site::WholeDisk, options),
     };
     if suits(probe, &whole, options) || options.forced_format().is_some() {
         return format_for(probe, whole, Site::WholeDisk, options);
     }
 
-    let mut remarks = Vec::new();
-    for partition in table.into_iter().flat_map(Table::usable).take(MOST_NAMED) {
-        if let Some(instead) = probe.what_is_in(&probe.partition(partition)) {
-            remarks.push(Remark { partition: partition.number, instead });
-        }
-    }
+    let partitions: Vec<&Partition> = table.into_iter().flat_map(Table::usable).collect();
+    let parts = parts_to_name(&partitions, lvm).into_iter().take(MOST_NAMED);
+    let mut remarks: Vec<Remark> = parts.filter_map(|part| remark_on(probe, part)).collect();
     remarks::order(&mut remarks);
     let nothing = NothingToOpen { table: state, remarks, rescue: registry::advise_rescue(&whole) };
     Err(Error::Invalid(nothing.into()))

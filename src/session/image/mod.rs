@@ -7,19 +7,22 @@ mod claims;
 mod contents;
 mod detect;
 pub mod make;
+mod named;
 mod open;
 mod options;
 mod remarks;
+mod survey;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use options::MountOptions;
+pub use options::{MountOptions, Selector};
 
 use crate::base::record::Record;
 use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
+use crate::disk::lvm::{LogicalVolume, Lvm, Mapping};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{self, Device, Disk, HostFile, NewFile, Readers, Whereabouts};
 use crate::fs::{FileSystem, Format};
@@ -40,7 +43,10 @@ pub struct Image {
     pub mode: Mode,
     pub(super) disk: Disk,
     pub table: Option<Table>,
+    pub lvm: Lvm,
+    /// The file system is in one of these two, or in neither.
     pub partition: Option<Partition>,
+    pub logical_volume: Option<LogicalVolume>,
     pub(super) notices: Vec<Message>,
     /// What the user was last told about its name.
     pub(super) whereabouts: Whereabouts,
@@ -57,6 +63,8 @@ pub struct Mounted {
     volume: Rc<Volume>,
     /// Where on the disk it starts.
     start: ByteOffset,
+    /// Where the rest of it is, if it is in a logical volume.
+    mapping: Option<Rc<Mapping>>,
     format: &'static Format,
 }
 
@@ -112,13 +120,24 @@ impl Image {
     /// The bytes of the virtual disk, with this session's changes.
     pub fn disk_bytes(&self) -> Rc<dyn Device> {
         let disk = self.disk.device();
-        let Ok(Mounted { volume, start, .. }) = &self.mounted else { return disk };
-        Rc::new(PatchedDisk { disk, volume: volume.clone(), start: *start })
+        let Ok(Mounted { volume, start, mapping, .. }) = &self.mounted else { return disk };
+        Rc::new(PatchedDisk {
+            disk,
+            volume: volume.clone(),
+            start: *start,
+            mapping: mapping.clone(),
+        })
     }
 
     /// What each partition holds, in a few words.
     pub fn contents_of(&self, partition: &Partition) -> Option<&'static str> {
         Probe { disk: self.disk.device(), environment: &self.environment }.describe(partition)
+    }
+
+    /// The same for a logical volume.
+    pub fn contents_of_volume(&self, volume: &LogicalVolume) -> Option<&'static str> {
+        let probe = Probe { disk: self.disk.device(), environment: &self.environment };
+        probe.describe_slice(&probe.volume(volume, None).ok()?)
     }
 
     /// The path by which `mount` finds the same image again.

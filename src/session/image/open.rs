@@ -11,7 +11,8 @@ use super::contents::Probe;
 use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
 use super::{Image, Mounted};
-use crate::base::{Environment, Error, Message, Result, platform, text};
+use crate::base::{Environment, Error, Message, Notes, Result, platform, text};
+use crate::disk::lvm::Mapping;
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
 use crate::fs::{OpenOptions, Sample, registry};
 use crate::volume::{Mode, Volume};
@@ -130,12 +131,17 @@ impl Image {
         let probe = Probe { disk: disk.device(), environment };
         let chosen = detect::choose(&probe, options, &mut notices);
         check_undisturbed(&disk)?;
-        let Choice { table, partition, found } = chosen?;
+        let Choice { table, lvm, partition, logical_volume, found } = chosen?;
 
-        let claim = Claim { table: table.as_ref(), partition: partition.as_ref() };
+        let claim = Claim {
+            table: table.as_ref(),
+            partition: partition.as_ref(),
+            logical_volume: logical_volume.as_ref(),
+        };
+        let mapping = logical_volume.as_ref().and_then(|volume| volume.mapping.clone().ok());
         let mounted = found.and_then(|mut found| {
             claim.keep_off_neighbours(&mut found.slice, options);
-            mount(found, options, environment, &mut notices)
+            mount(found, mapping, options, environment, &mut notices)
         });
         check_undisturbed(&disk)?;
 
@@ -154,7 +160,9 @@ impl Image {
             mode: options.mode,
             disk,
             table,
+            lvm,
             partition,
+            logical_volume,
             notices,
             whereabouts: Whereabouts::Unmoved,
             environment: environment.clone(),
@@ -206,11 +214,15 @@ impl Image {
 /// Puts a volume on the slice, and has the format read its superblock.
 fn mount(
     Found { slice, format }: Found,
+    mapping: Option<Rc<Mapping>>,
     options: &MountOptions,
     environment: &Arc<Environment>,
     notices: &mut Vec<Message>,
 ) -> Result<Mounted> {
-    let start = slice.start();
+    let start = match &mapping {
+        Some(mapping) => mapping.piece_at(slice.start(), &mut Notes::silent())?.on_disk,
+        None => slice.start(),
+    };
     let block_size = (format.block_size)(&slice, &options.settings)?;
     let volume = Rc::new(Volume::new(Rc::new(slice), block_size, options.mode, environment));
     volume.watch_superblock()?;
@@ -223,7 +235,7 @@ fn mount(
     let settings = options.settings.clone();
     let mut opened = (format.open)(volume.clone(), &OpenOptions { settings, again: false })?;
     notices.append(&mut opened.notices);
-    Ok(Mounted { fs: opened.fs.into(), volume, start, format })
+    Ok(Mounted { fs: opened.fs.into(), volume, start, mapping, format })
 }
 
 /// Detection passes over what it cannot read, so it must not be believed if a read was refused.

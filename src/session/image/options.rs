@@ -1,12 +1,29 @@
 //! What the user can say about how an image is opened.
 
+use crate::base::text;
 use crate::fs::{Format, Settings, registry};
 use crate::volume::Mode;
+
+/// What `-p` was given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Selector {
+    /// A partition, numbered as Linux does.
+    Number(u64),
+    /// A logical volume, a GPT name or a label.
+    Name(Vec<u8>),
+}
+
+impl Selector {
+    /// Whatever reads as a number is one.
+    pub fn from_typed(typed: &[u8]) -> Selector {
+        text::parse_number(typed).map_or_else(|_| Selector::Name(typed.to_vec()), Selector::Number)
+    }
+}
 
 #[derive(Clone)]
 pub struct MountOptions {
     pub mode: Mode,
-    pub partition: Option<u64>,
+    pub partition: Option<Selector>,
     pub offset: Option<u64>,
     pub format: Option<&'static Format>,
     /// Which disk of an archive, by number or name.
@@ -43,6 +60,7 @@ impl MountOptions {
         }
         MountOptions {
             mode: self.mode,
+            partition: earlier.partition.clone(),
             format: self.format.or(earlier.format),
             disk,
             follow_backing,

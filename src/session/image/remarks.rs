@@ -16,6 +16,8 @@ errors! {
         Invalid NoPartitions [Advice::LeaveOutPartition] => "has no partitions";
         Invalid NoSuchPartition { number: u64, usable: Vec<u32> }
             => "has no partition {number} that can hold files; choose from {}", list(usable);
+        ReadOnly MarkedReadOnly { name: String } [Advice::UseScratch]
+            => "LVM marks {name} read-only";
         Invalid BadTable { why: Error } [why.advice()] => "{why}";
         Invalid NoFileSystem { site: Site, instead: Instead } [instead.advice()]
             => "{site}{instead}";
@@ -23,10 +25,11 @@ errors! {
 }
 
 /// Where a file system was looked for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Site {
     WholeDisk,
     Partition(u32),
+    Volume(String),
     Offset(u64),
 }
 
@@ -36,21 +39,22 @@ impl fmt::Display for Site {
         match self {
             Site::WholeDisk => Ok(()),
             Site::Partition(number) => write!(f, "partition {number} "),
+            Site::Volume(name) => write!(f, "logical volume {name} "),
             Site::Offset(offset) => write!(f, "byte {offset} "),
         }
     }
 }
 
-/// What one partition has instead of a file system.
+/// What one partition or logical volume has instead of a file system.
 #[derive(Debug)]
 pub struct Remark {
-    pub partition: u32,
+    pub site: Site,
     pub instead: Instead,
 }
 
 impl fmt::Display for Remark {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "partition {} {}", self.partition, self.instead)
+        write!(f, "{}{}", self.site, self.instead)
     }
 }
 
@@ -63,18 +67,19 @@ fn advice_of(remarks: &[Remark]) -> Option<Advice> {
     remarks.last()?.instead.advice()
 }
 
-/// What the partitions that were not chosen hold, so that nobody takes one for the whole disk.
+/// What the parts that were not chosen hold, so that nobody takes one for the whole disk.
 #[derive(Debug)]
 pub struct Others {
-    pub chosen: u32,
+    pub chosen: Site,
     /// Those that hold a file system too.
     pub readable: Vec<u32>,
+    pub readable_volumes: Vec<String>,
     pub remarks: Vec<Remark>,
 }
 
 impl Statement for Others {
     fn advice(&self) -> Option<Advice> {
-        if self.remarks.len() > MOST_NAMED {
+        if self.remarks.len().max(self.readable_volumes.len()) > MOST_NAMED {
             return Some(Advice::ListOtherPartitions);
         }
         advice_of(&self.remarks)
@@ -83,10 +88,19 @@ impl Statement for Others {
 
 impl fmt::Display for Others {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "using partition {}", self.chosen)?;
+        write!(f, "using {}", self.chosen.to_string().trim_end())?;
+
+        let mut places = Vec::new();
         if !self.readable.is_empty() {
-            let numbers = list(&self.readable);
-            write!(f, "; there is also a file system in partition {numbers} (choose with -p)")?;
+            places.push(format!("partition {}", list(&self.readable)));
+        }
+        if !self.readable_volumes.is_empty() {
+            let named = &self.readable_volumes[..self.readable_volumes.len().min(MOST_NAMED)];
+            places.push(format!("logical volume {}", named.join(", ")));
+        }
+        if !places.is_empty() {
+            let places = places.join(" and in ");
+            write!(f, "; there is also a file system in {places} (choose with -p)")?;
         }
         for remark in self.remarks.iter().take(MOST_NAMED) {
             write!(f, "; {remark}")?;
@@ -98,8 +112,15 @@ impl fmt::Display for Others {
 /// What was found of a partition table.
 #[derive(Debug)]
 pub enum TableState {
-    Sound { scheme: Scheme, partitions: usize },
+    Sound {
+        scheme: Scheme,
+        partitions: usize,
+    },
     Damaged(Error),
+    /// There is none, but the whole disk is LVM's.
+    OnlyLvm {
+        volumes: usize,
+    },
 }
 
 /// Why a disk with a partition table, sound or not, has no file system to open.
@@ -117,7 +138,7 @@ impl Statement for NothingToOpen {
         match (&self.rescue, &self.table) {
             (Some(rescue), _) => rescue.advice(),
             (None, TableState::Damaged(why)) => why.advice(),
-            (None, TableState::Sound { .. }) => advice_of(&self.remarks),
+            (None, _) => advice_of(&self.remarks),
         }
     }
 }
@@ -128,6 +149,10 @@ impl fmt::Display for NothingToOpen {
             TableState::Sound { scheme, partitions } => {
                 let noun = format!("{} partition", scheme.name());
                 let count = text::counted(*partitions as u64, &noun);
+                write!(f, "found {count} and no file system that fsdive knows")?;
+            }
+            TableState::OnlyLvm { volumes } => {
+                let count = text::counted(*volumes as u64, "logical volume");
                 write!(f, "found {count} and no file system that fsdive knows")?;
             }
             TableState::Damaged(why) => {

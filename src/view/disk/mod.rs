@@ -2,6 +2,7 @@
 
 mod allocation;
 mod partitions;
+mod volumes;
 
 pub use allocation::InodeSpace;
 use std::path::PathBuf;
@@ -28,6 +29,7 @@ pub struct Info {
     container: ContainerSummary,
     scheme: Option<&'static str>,
     partition: Option<u32>,
+    logical_volume: Option<String>,
     start: Option<ByteOffset>,
     /// The file system, or why there is none. It is read only if the report is shown.
     fs: Result<Rc<dyn FileSystem>>,
@@ -42,7 +44,9 @@ impl Info {
             container: image.container(),
             scheme: image.table.as_ref().map(|table| table.scheme.name()),
             partition: image.partition.as_ref().map(|partition| partition.number),
-            start: image.start(),
+            logical_volume: image.logical_volume.as_ref().map(|volume| volume.name.clone()),
+            // A logical volume is in pieces, so no offset would open it.
+            start: image.start().filter(|_| image.logical_volume.is_none()),
             fs: image.mounted().map(|mounted| mounted.fs.clone()),
         }
     }
@@ -55,6 +59,9 @@ impl Info {
         facts.extend(container);
         facts.push(Fact::new("Partition table", self.scheme));
         facts.push(Fact::new("Partition", self.partition.map(u64::from)));
+        if let Some(name) = &self.logical_volume {
+            facts.push(Fact::new("Logical volume", name.as_str()));
+        }
 
         match &self.fs {
             Ok(fs) => {

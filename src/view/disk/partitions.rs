@@ -1,5 +1,6 @@
-//! `parts`: the partition table.
+//! `parts`: the partition table, and then any logical volumes.
 
+use super::volumes::Volumes;
 use crate::base::record::Record;
 use crate::base::{Result, text};
 use crate::disk::partition::Partition;
@@ -10,23 +11,62 @@ use crate::view::{Printer, Report};
 /// A type's code is cut to this length in text. Only a GPT's is longer.
 const CODE_WIDTH: usize = 8;
 
+/// How a disk is divided.
+pub struct Partitions {
+    table: Listing,
+    volumes: Volumes,
+}
+
 /// A disk's partitions, if it has a table of them.
-pub enum Partitions {
+enum Listing {
     NoTable,
     Table { scheme: &'static str, sector_size: u64, rows: Vec<Row> },
 }
 
 /// One partition, and what was found in it.
-pub struct Row {
+struct Row {
     partition: Partition,
     holds: Option<&'static str>,
     is_open: bool,
 }
 
 impl Partitions {
-    /// Lists the image's partitions, and looks at what each holds.
     pub fn of(image: &Image) -> Partitions {
-        let Some(table) = &image.table else { return Partitions::NoTable };
+        Partitions { table: Listing::of(image), volumes: Volumes::of(image) }
+    }
+
+    /// What lies on the disk: the table's header, if it has one, its entries, and LVM's headers.
+    pub fn records(image: &Image) -> Option<Vec<Record>> {
+        let mut records = Vec::new();
+        if let Some(table) = &image.table {
+            records.extend(table.header.clone());
+            records.extend(table.partitions.iter().map(|partition| partition.entry.clone()));
+        }
+        records.extend(image.lvm.records.iter().cloned());
+        if image.table.is_none() && records.is_empty() { None } else { Some(records) }
+    }
+}
+
+impl Report for Partitions {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        self.table.text(printer)?;
+        if self.volumes.is_empty() {
+            return Ok(());
+        }
+        printer.out.line("")?;
+        self.volumes.text(printer)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        self.table.json(printer)?;
+        self.volumes.json(printer)
+    }
+}
+
+impl Listing {
+    /// Lists the image's partitions, and looks at what each holds.
+    fn of(image: &Image) -> Listing {
+        let Some(table) = &image.table else { return Listing::NoTable };
         let open = image.partition.as_ref().map(|partition| partition.number);
 
         let mut rows = Vec::new();
@@ -37,20 +77,13 @@ impl Partitions {
                 is_open: open == Some(partition.number),
             });
         }
-        Partitions::Table { scheme: table.scheme.name(), sector_size: table.sector_size, rows }
-    }
-
-    /// The table as it lies on the disk: its header, if it has one, and then its entries.
-    pub fn records(image: &Image) -> Option<Vec<Record>> {
-        let table = image.table.as_ref()?;
-        let entries = table.partitions.iter().map(|partition| &partition.entry);
-        Some(table.header.iter().chain(entries).cloned().collect())
+        Listing::Table { scheme: table.scheme.name(), sector_size: table.sector_size, rows }
     }
 }
 
-impl Report for Partitions {
+impl Report for Listing {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let Partitions::Table { scheme, sector_size, rows } = self else {
+        let Listing::Table { scheme, sector_size, rows } = self else {
             return printer.out.line("This disk has no partition table.");
         };
 
@@ -61,7 +94,7 @@ impl Report for Partitions {
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        let Partitions::Table { sector_size, rows, .. } = self else { return Ok(()) };
+        let Listing::Table { sector_size, rows, .. } = self else { return Ok(()) };
         for row in rows {
             row.facts(sector_size).json(printer)?;
         }

@@ -12,7 +12,7 @@ use super::records::inode::{self, Mapping, RESIZE_SLOT};
 use super::records::{features, superblock};
 use crate::base::clock::Time;
 use crate::base::record::{Field, Record, Title};
-use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, text};
 use crate::fs::common::bitmap;
 use crate::fs::{
     Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Read, Scan, SpecialView, Step, StepKind,
@@ -41,6 +41,11 @@ errors! {
 impl Inspect for Ext {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         self.place_of(number, notes)
+    }
+
+    fn label(&self) -> Option<Vec<u8>> {
+        let label = text::until_nul(superblock::LABEL.bytes(&self.geometry.superblock));
+        if label.is_empty() { None } else { Some(label.to_vec()) }
     }
 
     fn inode_fields(&self) -> &'static [Field] {

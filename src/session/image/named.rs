@@ -1,0 +1,104 @@
+//! `-p NAME`: finding a file system by a logical volume's name, a GPT name or its own label.
+
+use super::contents::Probe;
+use super::remarks::{MOST_NAMED, Site};
+use crate::base::{Advice, Result, text};
+use crate::disk::Slice;
+use crate::disk::lvm::{LogicalVolume, Lvm};
+use crate::disk::partition::Partition;
+
+errors! {
+    enum Fault {
+        Invalid Unknown { name: Vec<u8>, known: String }
+            => "has no logical volume, partition or label called {}{known}", text::quoted(name);
+        Invalid Ambiguous { name: Vec<u8>, one: Site, other: Site } [Advice::ListPartitions]
+            => "both {one}and {other}are called {}", text::quoted(name);
+    }
+}
+
+/// A part of a disk that can hold a file system.
+#[derive(Clone, Copy)]
+pub enum Part<'a> {
+    WholeDisk,
+    Partition(&'a Partition),
+    Volume(&'a LogicalVolume),
+}
+
+impl Part<'_> {
+    pub fn site(self) -> Site {
+        match self {
+            Part::WholeDisk => Site::WholeDisk,
+            Part::Partition(partition) => Site::Partition(partition.number),
+            Part::Volume(volume) => Site::Volume(volume.name.clone()),
+        }
+    }
+
+    /// Its bytes, to be looked into.
+    pub fn slice(self, probe: &Probe) -> Result<Slice> {
+        match self {
+            Part::WholeDisk => Ok(probe.whole_disk()),
+            Part::Partition(partition) => Ok(probe.partition(partition)),
+            Part::Volume(volume) => probe.volume(volume, None),
+        }
+    }
+
+    /// What the partition table or LVM calls it.
+    fn given_name(self) -> Option<Vec<u8>> {
+        match self {
+            Part::WholeDisk => None,
+            Part::Partition(partition) => Some(partition.label.clone()),
+            Part::Volume(volume) => Some(volume.name.clone().into()),
+        }
+    }
+
+    /// What the file system in it calls itself.
+    fn label(self, probe: &Probe) -> Option<Vec<u8>> {
+        probe.file_system(self.slice(probe).ok()?)?.label()
+    }
+}
+
+/// The one part that has this name. Labels count only if no volume or partition has it.
+pub fn find<'a>(
+    probe: &Probe,
+    partitions: &[&'a Partition],
+    lvm: &'a Lvm,
+    name: &[u8],
+) -> Result<Part<'a>> {
+    let mut parts: Vec<Part> = partitions.iter().copied().map(Part::Partition).collect();
+    parts.extend(lvm.volumes().map(Part::Volume));
+    if parts.is_empty() {
+        parts.push(Part::WholeDisk);
+    }
+
+    let mut known = Vec::new();
+    for by_label in [false, true] {
+        let mut matches = Vec::new();
+        for part in &parts {
+            probe.environment.cancel.check()?;
+            let own = if by_label { part.label(probe) } else { part.given_name() };
+            let Some(own) = own.filter(|own| !own.is_empty()) else { continue };
+            if own == name {
+                matches.push(*part);
+            }
+            let own = text::quoted(&own);
+            if known.len() <= MOST_NAMED && !known.contains(&own) {
+                known.push(own);
+            }
+        }
+
+        match matches[..] {
+            [] => {}
+            [part] => return Ok(part),
+            [one, other, ..] => {
+                bail!(Fault::Ambiguous { name: name.into(), one: one.site(), other: other.site() })
+            }
+        }
+    }
+
+    if let Some(one_too_many) = known.get_mut(MOST_NAMED) {
+        *one_too_many = "and others".to_owned();
+    }
+    let known =
+        if known.is_empty() { String::new() } else { format!("; it has {}", known.join(", ")) };
+    bail!(Fault::Unknown { name: name.into(), known })
+}

@@ -1,0 +1,119 @@
+//! Looking over all the parts of a disk: which to open if none is named, and what the rest hold.
+
+use std::collections::BTreeSet;
+
+use super::contents::{Instead, Probe, is_blank};
+use super::named::Part;
+use super::options::MountOptions;
+use super::remarks::{self, Others, Remark};
+use crate::base::Message;
+use crate::disk::Slice;
+use crate::disk::lvm::{self, Lvm};
+use crate::disk::partition::Partition;
+use crate::fs::{Settings, registry};
+
+/// The first part that holds a file system we know. Partitions come before logical volumes, and
+/// formats of last resort after all others. A notice says what the other parts hold.
+pub fn default_part<'a>(
+    probe: &Probe,
+    partitions: &[&'a Partition],
+    lvm: &'a Lvm,
+    options: &MountOptions,
+    notices: &mut Vec<Message>,
+) -> Part<'a> {
+    let mut parts: Vec<Part> = partitions.iter().copied().map(Part::Partition).collect();
+    parts.push(Part::WholeDisk);
+    parts.extend(lvm.volumes().map(Part::Volume));
+    if parts.len() == 1 {
+        return Part::WholeDisk;
+    }
+
+    // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
+    let is_forced = options.forced_format().is_some();
+    let (mut first, mut last_resort) = (None, None);
+    for part in parts {
+        let Ok(slice) = part.slice(probe) else { continue };
+        let may_be_blank = match part {
+            Part::WholeDisk => true,
+            Part::Partition(_) => is_forced || partitions.len() == 1,
+            Part::Volume(_) => is_forced,
+        };
+        if !suits(probe, &slice, options) || (!may_be_blank && is_blank(&slice)) {
+            continue;
+        }
+        if !matches!(probe.recognise(&slice), Ok(Some(found)) if found.format.is_last_resort) {
+            first = Some(part);
+            break;
+        }
+        last_resort.get_or_insert(part);
+    }
+
+    let Some(chosen) = first.or(last_resort) else {
+        // A format that is forced goes on the first part that is not LVM's own.
+        let is_plain = |part: &Part| part.slice(probe).is_ok_and(|it| !lvm::has_label(&it));
+        let partitions = partitions.iter().copied().map(Part::Partition);
+        let mut parts = partitions.clone().chain(lvm.volumes().map(Part::Volume));
+        let insisted = parts.find(is_plain).or(partitions.clone().next());
+        return insisted.filter(|_| is_forced).unwrap_or(Part::WholeDisk);
+    };
+    if !matches!(chosen, Part::WholeDisk) {
+        let others = what_else(probe, partitions, lvm, chosen);
+        if others.readable.len() + others.readable_volumes.len() + others.remarks.len() > 0 {
+            notices.push(others.into());
+        }
+    }
+    chosen
+}
+
+/// The partitions and the logical volumes. A physical volume is spoken for by its logical ones.
+pub fn parts_to_name<'a>(partitions: &[&'a Partition], lvm: &'a Lvm) -> Vec<Part<'a>> {
+    let mappings = lvm.volumes().filter_map(|volume| volume.mapping.as_ref().ok());
+    let spoken_for: BTreeSet<u32> = mappings.flat_map(|mapping| mapping.partitions()).collect();
+    let plain = partitions.iter().copied().filter(|it| !spoken_for.contains(&it.number));
+    plain.map(Part::Partition).chain(lvm.volumes().map(Part::Volume)).collect()
+}
+
+/// What a part has instead of a file system, if that can be told.
+pub fn remark_on(probe: &Probe, part: Part) -> Option<Remark> {
+    let instead = match part.slice(probe) {
+        Ok(slice) => probe.what_is_in(&slice)?,
+        Err(why) => Instead::Unreadable { why },
+    };
+    Some(Remark { site: part.site(), instead })
+}
+
+/// Looks into every part but the `chosen` one.
+fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Part) -> Others {
+    let (mut readable, mut readable_volumes, mut remarks) = (Vec::new(), Vec::new(), Vec::new());
+    for other in parts_to_name(partitions, lvm) {
+        if other.site() == chosen.site() {
+            continue;
+        }
+        let written = other.slice(probe).ok().filter(|slice| !is_blank(slice));
+
+        if written.as_ref().is_some_and(|slice| probe.is_recognised(slice)) {
+            match other {
+                Part::Partition(partition) => readable.push(partition.number),
+                Part::Volume(volume) => readable_volumes.push(volume.name.clone()),
+                Part::WholeDisk => {}
+            }
+        } else if let Some(remark) = remark_on(probe, other) {
+            remarks.push(remark);
+        } else if written.is_some() {
+            remarks.push(Remark { site: other.site(), instead: Instead::UnknownData });
+        }
+    }
+    remarks::order(&mut remarks);
+    Others { chosen: chosen.site(), readable, readable_volumes, remarks }
+}
+
+/// Whether this slice holds the kind of file system that the options ask for.
+pub fn suits(probe: &Probe, slice: &Slice, options: &MountOptions) -> bool {
+    if let Some(format) = registry::selected_by(&options.settings) {
+        return (format.block_size)(slice, &options.settings).is_ok();
+    }
+    match options.format {
+        Some(format) => matches!((format.recognise)(slice, &Settings::default()), Ok(Some(_))),
+        None => probe.is_recognised(slice),
+    }
+}
