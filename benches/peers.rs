@@ -14,6 +14,9 @@ const FILES: usize = 20_000;
 const TREE_BYTES: usize = 165_000_000;
 const INODES: usize = 32_768;
 const STATS: usize = 10_000;
+const TEXT_FILES: usize = 5_000;
+/// In the average file.
+const TEXT_WORDS: usize = 9_000;
 
 /// One program's way of doing a row's work. Only `run` is timed, and its output goes into a pipe.
 struct Contender {
@@ -36,6 +39,7 @@ struct Row {
 fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
     let name = ["debugfs", "7zz", "mke2fs", "fls", "e2fsck", "mcopy", "grep", "tar"]
         .into_iter()
+        .chain(["xz", "zstd", "gzip", "qemu-img"])
         .find(|peer| run.starts_with(peer))
         .unwrap_or("fsdive");
     let run = run
@@ -114,6 +118,13 @@ fn rows(scale: usize) -> Vec<Row> {
     let greps = |run| contender("", run, &format!("[ $(grep -c 'file-.*:0$') = {files} ]"));
     let finds = |run| contender("", run, &format!("[ $(grep -c file-) = {files} ]"));
     let stats = |run| contender("", run, &format!("[ $(grep -c 'Inode: ') = {stats} ]"));
+    let reads_note = |run| contender("", run, "cmp - text/note");
+    let unpacks = |run| contender("", run, "cmp - text.img");
+    let unpacks_to_file = |run| contender("rm -f out.img", run, "cmp out.img text.img");
+    let gets_text =
+        |run| Contender { verify: "diff -r -x lost+found text out".into(), ..gets(run) };
+    let unpack_then_get =
+        format!("sh,-c,xz -T2 -dc text.img.xz > out.img; {FSDIVE} out.img -c 'get -r / out'");
     vec![
         row(
             "start, ls /",
@@ -207,6 +218,36 @@ fn rows(scale: usize) -> Vec<Row> {
             fills_fat("fsdive,-w,out.img,-c,put -r tree /", "tree"),
             vec![(fills_fat("mcopy,-s,-i,out.img,tree,::/", "tree"), 1.5)],
         ),
+        row(
+            "packed: xz, one file",
+            5,
+            reads_note("fsdive,text.img.xz,-c,cat /note"),
+            vec![(unpacks("xz,-T2,-dc,text.img.xz"), 8.0)],
+        ),
+        row(
+            "packed: xz, get -r",
+            3,
+            gets_text("fsdive,text.img.xz,-c,get -r / out"),
+            vec![(Contender { name: "xz, then fsdive", ..gets_text(&unpack_then_get) }, 1.0)],
+        ),
+        row(
+            "packed: zstd, open",
+            5,
+            reads_note("fsdive,text.img.zst,-c,cat /note"),
+            vec![(unpacks_to_file("zstd,-qd,text.img.zst,-o,out.img"), 0.9)],
+        ),
+        row(
+            "packed: gzip, open",
+            3,
+            reads_note("fsdive,text.img.gz,-c,cat /note"),
+            vec![(unpacks("gzip,-dc,text.img.gz"), 1.0)],
+        ),
+        row(
+            "packed: zstd qcow2",
+            5,
+            contender("", "fsdive,text.qcow2,-c,get --tar / -", "tar -xO note | cmp - text/note"),
+            vec![(unpacks_to_file("qemu-img,convert,text.qcow2,out.img"), 0.9)],
+        ),
     ]
 }
 
@@ -277,6 +318,28 @@ impl Bench {
         );
     }
 
+    /// An image of text, which compresses as real files do, packed in each way.
+    fn make_packed_inputs(&self, scale: usize) {
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut word = |_| (0..random.usize(2..10)).map(|_| random.lowercase()).collect();
+        let words: Vec<String> = (0..2000).map(&mut word).collect();
+        for index in 0..TEXT_FILES * scale {
+            let count = random.usize(..TEXT_WORDS * 2);
+            let text: Vec<&str> = (0..count).map(|_| &*words[random.usize(..2000)]).collect();
+            let folder = self.0.join(format!("text/{}", index / 100));
+            fs::create_dir_all(&folder).unwrap();
+            fs::write(folder.join(format!("file-{index}")), text.join(" ")).unwrap();
+        }
+        // The blocks are as large as those of xz's default level, which is slow to run.
+        let script = format!(
+            "echo small > text/note; mke2fs -q -t ext4 -b 4096 -d text text.img {}M
+             xz -0 -T2 --block-size=24MiB -k text.img; zstd -q text.img; gzip -1 -k text.img
+             qemu-img convert -c -O qcow2 -o compression_type=zstd text.img text.qcow2",
+            400 * scale
+        );
+        self.shell(&script, Stdio::null());
+    }
+
     /// Milliseconds for one run, with `cat` emptying its output.
     fn time(&self, contender: &Contender) -> f64 {
         if !contender.prepare.is_empty() {
@@ -337,7 +400,12 @@ fn main() {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let bench = |scale: usize| {
         let bench = Bench(folder.path().join(scale.to_string()));
-        bench.make_inputs(scale);
+        if chosen(scale).any(|row| !row.name.starts_with("packed")) {
+            bench.make_inputs(scale);
+        }
+        if chosen(scale).any(|row| row.name.starts_with("packed")) {
+            bench.make_packed_inputs(scale);
+        }
         bench
     };
     let usual = bench(1);

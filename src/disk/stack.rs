@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::container::compression::{Compression, Unpacked};
+use super::container::compression::Compression;
 use super::container::ova::{self, Archive, InArchive, Member};
 use super::container::qcow2::check_no_overlay;
 use super::container::virtual_disk::VirtualDisk;
@@ -169,7 +169,7 @@ impl Disk {
         self.stores.iter().map(|store| store.file())
     }
 
-    /// Those that it still reads. A compressed file is done with once it is unpacked.
+    /// Those that it still reads. A compressed file is done with if it was unpacked whole.
     pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
         self.virtual_disk.shared_files()
     }
@@ -205,7 +205,7 @@ fn unpack(
     let compression = Compression::detect(&file.read_up_to(ByteOffset(0), 8)?);
     if let Some(compression) = compression {
         ensure!(access == Access::Read, OnlyRead::Compressed { name: compression.name() });
-        *file = Rc::new(Unpacked::new(&**file, compression, environment, progress, notices)?);
+        *file = compression.open(file.clone(), environment, progress, notices)?;
     }
     Ok(compression)
 }

@@ -8,6 +8,7 @@ mod archives;
 mod attributes;
 mod check;
 mod comparing;
+mod compressed;
 mod containers;
 mod corpus;
 mod crowd;

@@ -11,7 +11,7 @@ use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::{Container, Destination, Kept, Kind, Mapping, Recognised};
 use crate::base::record::{Field, Record};
-use crate::base::{ByteOffset, Cancel, Line, MIB, Notes, Result};
+use crate::base::{ByteOffset, Cancel, Error, Line, MIB, Notes, Result};
 use crate::disk::SECTOR;
 use crate::disk::device::Device;
 
@@ -100,7 +100,11 @@ fn is_intact(record: &[u8], cookie: &[u8], field: Field) -> bool {
 
 /// The footer, or failing that its copy in the first sector.
 fn find_footer(file: &dyn Device, start: &[u8]) -> Result<Option<Vec<u8>>> {
-    let mut last = file.read_up_to(ByteOffset(file.size().saturating_sub(SECTOR)), SECTOR)?;
+    let mut last = match file.read_up_to(ByteOffset(file.size().saturating_sub(SECTOR)), SECTOR) {
+        // Damage to the last block of an xz file must not hide all the others.
+        Err(Error::Corrupt(_)) => Vec::new(),
+        outcome => outcome?,
+    };
     if last.get(1..).is_some_and(|rest| rest.starts_with(COOKIE)) {
         last.remove(0); // Early versions wrote a footer of 511 bytes.
     }

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::compression::Packed;
+use super::compression::{Packed, UnitCache};
 use super::{Container, Kept, Mapping, units};
 use crate::base::{ByteOffset, Environment, KIB, Notes, Result, is_zero, text};
 use crate::disk::device::{Batch, Device, FileRange, Location, Savepoint};
@@ -27,8 +27,7 @@ pub struct VirtualDisk {
     container: Box<dyn Container>,
     parent: Option<Box<Parent>>,
     environment: Arc<Environment>,
-    /// Kept because the next read is likely to be in the same unit.
-    last_unpacked: RefCell<Option<UnpackedUnit>>,
+    unpacked: RefCell<UnitCache>,
     has_been_written: Cell<bool>,
 }
 
@@ -36,13 +35,6 @@ pub struct VirtualDisk {
 pub struct Parent {
     pub path: PathBuf,
     pub disk: VirtualDisk,
-}
-
-struct UnpackedUnit {
-    from: Packed,
-    /// Its first byte on the disk.
-    start: u64,
-    bytes: Vec<u8>,
 }
 
 impl VirtualDisk {
@@ -55,7 +47,7 @@ impl VirtualDisk {
             container,
             parent,
             environment: environment.clone(),
-            last_unpacked: RefCell::default(),
+            unpacked: RefCell::default(),
             has_been_written: Cell::new(false),
         }
     }
@@ -139,16 +131,23 @@ impl VirtualDisk {
         let (keeper, in_keeper) = self.keeper(offset);
         let unit = keeper.unit();
         let within = in_keeper.0 % unit;
-        let start = offset.0 - within;
         // The last unit may be short.
         let needed = unit.min(keeper.size() - (in_keeper.0 - within));
 
-        let bytes = match self.last_unpacked.take() {
-            Some(last) if last.from == packed && last.start == start => last.bytes,
-            _ => packed.unpack(&**keeper.file(), unit, needed)?,
-        };
-        part.copy_from_slice(&bytes[within as usize..][..part.len()]);
-        self.last_unpacked.replace(Some(UnpackedUnit { from: packed, start, bytes }));
+        let file = &**keeper.file();
+        let mut cache = self.unpacked.borrow_mut();
+        cache.move_to(ByteOffset(offset.0 - in_keeper.0));
+        let (found, ahead) = cache.get(file, in_keeper.0 / unit, packed, unit)?;
+        for number in ahead.take_while(|number| *number < keeper.size().div_ceil(unit)) {
+            if !cache.has(number)
+                && let Ok(next) = keeper.map(ByteOffset(number * unit), &mut Notes::silent())
+                && let Kept::Packed(packed) = next.kept
+            {
+                cache.read_ahead(file, number, packed, unit);
+            }
+        }
+
+        part.copy_from_slice(&found.bytes(needed)?[within as usize..][..part.len()]);
         Ok(())
     }
 

@@ -1,23 +1,28 @@
 //! Compression: of a whole file by gzip, xz or zstd, and of single units inside a container.
+//!
+//! Each way to compress a whole file makes a row of *members*: gzip's word for what xz calls a
+//! stream and zstd a frame. Most files have one. A member is checked at its end, so it must be
+//! unpacked whole. Only xz can divide a member into blocks that are checked one by one.
 
+mod pack;
+mod sparse;
 mod stream;
 mod unit;
+mod unit_cache;
 mod unpacked;
+mod xz;
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-
-use flate2::write::GzEncoder;
-use lzma_rust2::{XzOptions, XzWriter};
-use ruzstd::encoding::{CompressionLevel, compress_to_vec};
+use std::rc::Rc;
+use std::thread;
 
 pub use unit::{Codec, Packed};
-pub use unpacked::Unpacked;
+pub use unit_cache::UnitCache;
 
-use crate::base::MIB;
+use crate::base::{Environment, Message, Result};
+use crate::disk::device::Device;
 
-/// The bytes in each zstd frame that we write.
-const ZSTD_FRAME: u64 = 4 * MIB;
+/// Each thread needs buffers of its own, so this bounds the memory.
+const MOST_THREADS: usize = 4;
 
 /// The ways in which a whole file can be compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +39,8 @@ impl Compression {
             [0x1f, 0x8b, 8, ..] => Some(Compression::Gzip),
             [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Compression::Xz),
             [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Compression::Zstd),
-            _ if is_skippable_frame(start) => Some(Compression::Zstd),
+            // A skippable frame, which holds a program's own notes instead of data.
+            [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Compression::Zstd),
             _ => None,
         }
     }
@@ -48,38 +54,25 @@ impl Compression {
         }
     }
 
-    /// Compresses all of `from` into the empty file `to`.
-    pub fn pack(self, mut from: impl Read, to: &File) -> io::Result<()> {
-        let mut to = io::BufWriter::new(to);
-        match self {
-            Compression::Gzip => {
-                let mut encoder = GzEncoder::new(&mut to, flate2::Compression::default());
-                io::copy(&mut from, &mut encoder)?;
-                encoder.finish()?;
-            }
-            Compression::Xz => {
-                let mut encoder = XzWriter::new(&mut to, XzOptions::with_preset(1))?;
-                io::copy(&mut from, &mut encoder)?;
-                encoder.finish()?;
-            }
-            Compression::Zstd => pack_zstd(from, &mut to)?,
+    /// What `packed` expands to, as a device. If it must be unpacked whole, `progress` is told how
+    /// much of it has been read, and of how much.
+    pub fn open(
+        self,
+        packed: Rc<dyn Device>,
+        environment: &Environment,
+        progress: &dyn Fn(u64, u64),
+        notices: &mut Vec<Message>,
+    ) -> Result<Rc<dyn Device>> {
+        if self == Compression::Xz
+            && let Some(blocks) = xz::BlockFile::open(&packed, environment, notices)?
+        {
+            return Ok(Rc::new(blocks));
         }
-        to.flush()
+        Ok(Rc::new(unpacked::Unpacked::new(&*packed, self, environment, progress, notices)?))
     }
 }
 
-/// This encoder panics on I/O errors, so it works from memory to memory, frame by frame.
-fn pack_zstd(mut from: impl Read, to: &mut impl Write) -> io::Result<()> {
-    loop {
-        let mut frame = Vec::new();
-        if from.by_ref().take(ZSTD_FRAME).read_to_end(&mut frame)? == 0 {
-            return Ok(());
-        }
-        to.write_all(&compress_to_vec(&frame[..], CompressionLevel::Fastest))?;
-    }
-}
-
-/// Whether a zstd frame holds a program's own notes instead of data.
-fn is_skippable_frame(start: &[u8]) -> bool {
-    matches!(start, [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..])
+/// How many threads should pack or unpack at once.
+fn thread_count() -> usize {
+    thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS)
 }

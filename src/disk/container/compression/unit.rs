@@ -1,9 +1,10 @@
 //! One compressed cluster or grain of a container.
 
-use std::io::{self, Read};
+use std::io::Read;
+use std::sync::OnceLock;
 
 use flate2::bufread::{DeflateDecoder, ZlibDecoder};
-use ruzstd::decoding::StreamingDecoder;
+use zstd::zstd_safe;
 
 use crate::base::{ByteOffset, Result};
 use crate::disk::device::Device;
@@ -32,29 +33,48 @@ pub struct Packed {
     pub codec: Codec,
 }
 
-impl Packed {
-    /// Expands a unit of `unit` bytes, of which at least `needed` must be there.
-    pub fn unpack(self, file: &dyn Device, unit: u64, needed: u64) -> Result<Vec<u8>> {
-        let input = file.read_up_to(self.offset, self.length)?;
-        let mut bytes = Vec::with_capacity(unit as usize);
-        let outcome = self.codec.decode(&input, unit, &mut bytes);
+/// A unit's compressed bytes. The first thread that asks for them unpacked does the work.
+pub struct Unit {
+    pub packed: Packed,
+    input: Vec<u8>,
+    size: u64,
+    /// Holds `None` if the unit is damaged.
+    output: OnceLock<Option<Vec<u8>>>,
+}
 
-        let is_whole = outcome.is_ok() && (needed..=unit).contains(&(bytes.len() as u64));
-        ensure!(is_whole, Fault::Damaged { at: self.offset });
-        Ok(bytes)
+impl Packed {
+    /// Reads a unit that expands to at most `size` bytes.
+    pub fn load(self, file: &dyn Device, size: u64) -> Result<Unit> {
+        let input = file.read_up_to(self.offset, self.length)?;
+        Ok(Unit { packed: self, input, size, output: OnceLock::new() })
+    }
+}
+
+impl Unit {
+    /// The unpacked bytes, of which at least `needed` must be there.
+    pub fn bytes(&self, needed: u64) -> Result<&[u8]> {
+        match self.output.get_or_init(|| self.packed.codec.decode(&self.input, self.size)) {
+            Some(bytes) if (needed..=self.size).contains(&(bytes.len() as u64)) => Ok(bytes),
+            _ => bail!(Fault::Damaged { at: self.packed.offset }),
+        }
     }
 }
 
 impl Codec {
-    fn decode(self, input: &[u8], unit: u64, output: &mut Vec<u8>) -> io::Result<usize> {
+    fn decode(self, input: &[u8], size: u64) -> Option<Vec<u8>> {
+        let mut output = Vec::with_capacity(size as usize);
         match self {
-            Codec::Deflate => DeflateDecoder::new(input).take(unit).read_to_end(output),
-            // One byte more makes the decoder reach its checksum.
-            Codec::Zlib => ZlibDecoder::new(input).take(unit + 1).read_to_end(output),
-            Codec::Zstd => {
-                let decoder = StreamingDecoder::new(input).map_err(io::Error::other)?;
-                decoder.take(unit).read_to_end(output)
+            Codec::Deflate => {
+                DeflateDecoder::new(input).take(size).read_to_end(&mut output).ok()?
             }
-        }
+            // One byte more makes the decoder reach its checksum.
+            Codec::Zlib => ZlibDecoder::new(input).take(size + 1).read_to_end(&mut output).ok()?,
+            Codec::Zstd => {
+                // The input runs on to the end of a sector, and so into the next unit.
+                let frame = input.get(..zstd_safe::find_frame_compressed_size(input).ok()?)?;
+                zstd_safe::decompress(&mut output, frame).ok()?
+            }
+        };
+        Some(output)
     }
 }

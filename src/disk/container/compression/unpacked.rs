@@ -4,46 +4,39 @@
 //! file that has no name.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufReader, ErrorKind, Read};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::thread;
 
-use flate2::bufread::MultiGzDecoder;
-use lzma_rust2::XzReader;
-use ruzstd::decoding::StreamingDecoder;
-use ruzstd::decoding::errors::FrameDecoderError;
-
-use super::{Compression, is_skippable_frame};
-use crate::base::record::little_endian;
-use crate::base::{
-    About, ByteOffset, Cancel, Environment, Error, KIB, MIB, Message, Notes, Result,
-};
-use crate::base::{is_zero, platform, text};
+use super::stream::Unpacker;
+use super::{Compression, sparse};
+use crate::base::{ByteOffset, Cancel, Environment, KIB, Message, Notes, Result, text};
 use crate::disk::device::{Device, FileRange, Location};
 use crate::disk::host::Store;
 
-const BUFFER_SIZE: usize = 64 * KIB as usize;
-const LARGEST_UNPACKED: u64 = 256 * 1024 * MIB;
-const LARGEST_XZ_DICTIONARY: u64 = 256 * MIB;
-/// The decoder's limit counts its own buffers too. The next size of dictionary is 384 MiB.
-pub(super) const XZ_MEMORY_KIB: u32 = ((LARGEST_XZ_DICTIONARY + 16 * MIB) / KIB) as u32;
-pub(super) const LARGEST_ZSTD_WINDOW: u64 = 128 * MIB;
+const INPUT_SIZE: usize = 128 * KIB as usize;
+/// The decoder hands the writer pieces of this size, and this many go round between them.
+const PIECE_SIZE: usize = 512 * KIB as usize;
+const PIECES: usize = 4;
 
 errors! {
     enum Fault {
-        Limit TooMuchMemory { name: &'static str, part: &'static str, limit: u64 }
-            => "its {name} {part} is over the limit of {}; unpack it with {name}",
-               text::size(*limit);
+        Limit TooMuchMemory { why: Arc<io::Error> } => "{why}";
         Corrupt Damaged { name: &'static str, why: Arc<io::Error> }
             => "the {name} data cannot be unpacked: {why}";
         Invalid Empty { name: &'static str } => "is a {name} file that holds nothing";
-        Limit TooLarge => "unpacks to more than the limit, {}", text::size(LARGEST_UNPACKED);
     }
 }
 messages! {
     enum Notice {
         CutShort { name: &'static str, length: u64 }
             => "the {name} data is truncated after {}", text::size(*length);
+        PartlyDamaged { name: &'static str, length: u64, why: Arc<io::Error> }
+            => "only the first {} of the {name} data can be unpacked: {why}", text::size(*length);
+        StrayBytes { name: &'static str, length: u64 }
+            => "the {name} data ends after {}; the rest of the file is something else",
+               text::size(*length);
     }
 }
 
@@ -65,27 +58,33 @@ impl Unpacked {
     ) -> Result<Unpacked> {
         let cancel = &environment.cancel;
         let file = environment.temporary_file()?;
-        let mut output = SparseWriter { file: &file, length: 0, cancel, failure: None };
         let reader = DeviceReader { device: packed, offset: 0, cancel, progress };
-        let mut input = BufReader::with_capacity(BUFFER_SIZE, reader);
-
-        let outcome = decode(compression, &mut input, &mut output);
-        let is_all_read = input.fill_buf().is_ok_and(<[u8]>::is_empty);
+        let mut unpacker = Unpacker::new(compression, BufReader::with_capacity(INPUT_SIZE, reader));
+        let (mut length, failure) = copy_sparsely(&mut unpacker, &file, cancel)?;
 
         // The decoder takes each of these for damage, so they are asked about first.
-        if let Some(failure) = output.failure {
-            return Err(failure);
-        }
         cancel.check()?;
         if let Some(file) = packed.shared_file() {
             file.check_unchanged()?;
         }
 
         let name = compression.name();
-        let length = output.length;
-        if let Err(error) = outcome {
-            ensure!(is_all_read && length > 0 && is_cut_short(&error), fault(compression, error));
-            notices.push(Notice::CutShort { name, length }.into());
+        match failure.map(Arc::new) {
+            Some(why) if why.kind() == ErrorKind::OutOfMemory => {
+                bail!(Fault::TooMuchMemory { why })
+            }
+            Some(why) if why.kind() == ErrorKind::UnexpectedEof && length > 0 => {
+                notices.push(Notice::CutShort { name, length }.into());
+            }
+            Some(why) => {
+                length = unpacker.proven;
+                ensure!(length > 0, Fault::Damaged { name, why });
+                notices.push(Notice::PartlyDamaged { name, length, why }.into());
+            }
+            None if unpacker.has_stray_bytes => {
+                notices.push(Notice::StrayBytes { name, length }.into());
+            }
+            None => {}
         }
         ensure!(length > 0, Fault::Empty { name });
         file.set_len(length)?;
@@ -122,71 +121,59 @@ impl Device for Unpacked {
     }
 }
 
-/// What a decoder's error means to the user.
-fn fault(compression: Compression, error: io::Error) -> Fault {
-    let name = compression.name();
-    if error.kind() != io::ErrorKind::OutOfMemory {
-        Fault::Damaged { name, why: Arc::new(error) }
-    } else if compression == Compression::Xz {
-        Fault::TooMuchMemory { name, part: "dictionary", limit: LARGEST_XZ_DICTIONARY }
-    } else {
-        Fault::TooMuchMemory { name, part: "window", limit: LARGEST_ZSTD_WINDOW }
+/// Copies `from` into `file`, which another thread writes meanwhile. Returns how many bytes that
+/// were, and the error that ended them early, if one did.
+fn copy_sparsely(
+    from: &mut impl Read,
+    file: &File,
+    cancel: &Cancel,
+) -> Result<(u64, Option<io::Error>)> {
+    let (send_full, full) = mpsc::channel::<(u64, Vec<u8>)>();
+    let (send_empty, empty) = mpsc::channel();
+    for _ in 0..PIECES {
+        let _ = send_empty.send(vec![0; PIECE_SIZE]);
     }
-}
 
-/// Whether the input ran out, as opposed to being wrong. Decoders bury that in their own errors.
-pub(super) fn is_cut_short(error: &(dyn std::error::Error + 'static)) -> bool {
-    let Some(error) = error.downcast_ref::<io::Error>() else {
-        return error.source().is_some_and(is_cut_short);
-    };
-    error.kind() == io::ErrorKind::UnexpectedEof
-        || error.get_ref().is_some_and(|inner| is_cut_short(inner))
-}
+    thread::scope(|scope| {
+        let writer = thread::Builder::new().spawn_scoped(scope, move || -> Result<()> {
+            for (offset, piece) in full {
+                cancel.check()?;
+                sparse::write(file, offset, &piece)?;
+                let _ = send_empty.send(piece);
+            }
+            Ok(())
+        })?;
 
-fn decode(
-    compression: Compression,
-    input: &mut impl BufRead,
-    output: &mut SparseWriter,
-) -> io::Result<()> {
-    match compression {
-        Compression::Gzip => decode_gzip(input, output),
-        Compression::Xz => output.append_all(XzReader::new_mem_limit(input, true, XZ_MEMORY_KIB)),
-        Compression::Zstd => decode_zstd(input, output),
-    }
-}
-
-fn decode_gzip(input: &mut impl BufRead, output: &mut SparseWriter) -> io::Result<()> {
-    let mut decoder = MultiGzDecoder::new(input);
-    let outcome = output.append_all(&mut decoder);
-    // Failing between members means padding after the last one, which gzip ignores too.
-    if decoder.header().is_none() && output.length > 0 { Ok(()) } else { outcome }
-}
-
-fn decode_zstd(input: &mut impl BufRead, output: &mut SparseWriter) -> io::Result<()> {
-    while !input.fill_buf()?.is_empty() {
-        let mut start = [0; 8];
-        input.read_exact(&mut start)?;
-        if is_skippable_frame(&start) {
-            let length = little_endian(&start[4..]);
-            io::copy(&mut input.by_ref().take(length), &mut io::sink())?;
-        } else {
-            decode_zstd_frame(start.chain(&mut *input), output)?;
+        // If the writer fails, no more pieces come back.
+        let mut length = 0;
+        let mut failure = None;
+        for mut piece in &empty {
+            failure = fill(from, &mut piece).err();
+            let count = piece.len();
+            let _ = send_full.send((length, piece));
+            length += count as u64;
+            if count < PIECE_SIZE {
+                break;
+            }
         }
-    }
-    Ok(())
+
+        drop(send_full);
+        writer.join().map_err(|_| io::Error::from(ErrorKind::Other))??;
+        Ok((length, failure))
+    })
 }
 
-fn decode_zstd_frame(input: impl Read, output: &mut SparseWriter) -> io::Result<()> {
-    let mut frame = match StreamingDecoder::new_with_max_window_size(input, LARGEST_ZSTD_WINDOW) {
-        Ok(frame) => frame,
-        Err(FrameDecoderError::WindowSizeTooBig { .. }) => bail!(io::ErrorKind::OutOfMemory),
-        Err(other) => return Err(io::Error::other(other)),
-    };
-    output.append_all(&mut frame)?;
-
-    let stored = frame.decoder.get_checksum_from_data();
-    if stored.is_some() && stored != frame.decoder.get_calculated_checksum() {
-        return Err(io::Error::other("a frame fails its checksum"));
+/// Fills `piece`, or cuts it short where `from` ends or fails.
+fn fill(from: &mut impl Read, piece: &mut Vec<u8>) -> io::Result<()> {
+    let mut done = 0;
+    while done < piece.len() {
+        match from.read(&mut piece[done..]) {
+            Ok(count @ 1..) => done += count,
+            end => {
+                piece.truncate(done);
+                return end.map(drop);
+            }
+        }
     }
     Ok(())
 }
@@ -213,46 +200,12 @@ impl Read for DeviceReader<'_> {
     }
 }
 
-/// Appends to a file, leaving holes for zeros.
-struct SparseWriter<'a> {
-    file: &'a File,
-    length: u64,
-    cancel: &'a Cancel,
-    /// A failure of ours, as opposed to the decoder's.
-    failure: Option<Error>,
-}
-
-impl SparseWriter<'_> {
-    fn append_all(&mut self, mut decoder: impl Read) -> io::Result<()> {
-        let mut buffer = vec![0; BUFFER_SIZE];
-        loop {
-            let count = decoder.read(&mut buffer)?;
-            if count == 0 {
-                return Ok(());
-            }
-            if let Err(failure) = self.append(&buffer[..count]) {
-                self.failure = Some(failure);
-                return Err(io::ErrorKind::Other.into());
-            }
-        }
-    }
-
-    fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.cancel.check()?;
-        ensure!(self.length < LARGEST_UNPACKED, Fault::TooLarge);
-        if !is_zero(bytes) {
-            platform::write_all_at(self.file, self.length, bytes).about("a temporary file")?;
-        }
-        self.length += bytes.len() as u64;
-        Ok(())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::io::Seek;
 
     use super::*;
+    use crate::base::MIB;
     use crate::disk::Memory;
 
     const ALL: [Compression; 3] = [Compression::Gzip, Compression::Xz, Compression::Zstd];

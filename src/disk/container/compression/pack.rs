@@ -1,0 +1,84 @@
+//! Compressing a whole file, on several cores.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::thread;
+
+use flate2::write::DeflateEncoder;
+use liblzma::bufread::XzEncoder;
+use liblzma::stream::{Check, MtStreamBuilder};
+
+use super::{Compression, thread_count};
+use crate::base::{KIB, MIB};
+
+const BUFFER_SIZE: usize = 128 * KIB as usize;
+/// A quick preset. Its blocks hold 3 MiB, so the file can be read again through its index.
+const XZ_PRESET: u32 = 1;
+/// How much one thread deflates at a time.
+const GZIP_PIECE: u64 = 2 * MIB;
+/// The magic number, deflate, no flags, no time, no hints, and an unknown system.
+const GZIP_HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
+/// A deflate block that holds nothing, and is marked as the last.
+const LAST_DEFLATE_BLOCK: [u8; 2] = [3, 0];
+
+impl Compression {
+    /// Compresses all of `from` into the empty file `to`.
+    pub fn pack(self, from: impl Read, to: &File) -> io::Result<()> {
+        let mut from = BufReader::with_capacity(BUFFER_SIZE, from);
+        let mut to = BufWriter::with_capacity(BUFFER_SIZE, to);
+        let threads = thread_count() as u32;
+
+        match self {
+            Compression::Gzip => pack_gzip(from, &mut to)?,
+            Compression::Xz => {
+                let mut options = MtStreamBuilder::new();
+                options.threads(threads).preset(XZ_PRESET).check(Check::Crc64);
+                io::copy(&mut XzEncoder::new_stream(from, options.encoder()?), &mut to)?;
+            }
+            Compression::Zstd => {
+                let mut encoder = zstd::Encoder::new(&mut to, zstd::DEFAULT_COMPRESSION_LEVEL)?;
+                encoder.include_checksum(true)?;
+                encoder.multithread(threads)?;
+                io::copy(&mut from, &mut encoder)?;
+                encoder.finish()?;
+            }
+        }
+        to.flush()
+    }
+}
+
+/// Writes one member, whose pieces are deflated side by side.
+fn pack_gzip(mut from: impl Read, to: &mut impl Write) -> io::Result<()> {
+    to.write_all(&GZIP_HEADER)?;
+    let mut checksum = flate2::Crc::new();
+
+    thread::scope(|scope| -> io::Result<()> {
+        let threads = thread_count();
+        let mut working = std::collections::VecDeque::new();
+        loop {
+            let mut piece = Vec::with_capacity(GZIP_PIECE as usize);
+            let is_at_end = from.by_ref().take(GZIP_PIECE).read_to_end(&mut piece)? == 0;
+            if !is_at_end {
+                checksum.update(&piece);
+                let builder = thread::Builder::new();
+                working.push_back(builder.spawn_scoped(scope, move || deflate(&piece))?);
+            }
+
+            if is_at_end || working.len() > threads {
+                let Some(oldest) = working.pop_front() else { return Ok(()) };
+                to.write_all(&oldest.join().map_err(|_| io::ErrorKind::Other)??)?;
+            }
+        }
+    })?;
+
+    to.write_all(&LAST_DEFLATE_BLOCK)?;
+    to.write_all(&checksum.sum().to_le_bytes())?;
+    to.write_all(&checksum.amount().to_le_bytes())
+}
+
+/// Deflate blocks that end on a whole byte, and that more may follow.
+fn deflate(piece: &[u8]) -> io::Result<Vec<u8>> {
+    let mut encoder = DeflateEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(piece)?;
+    encoder.flush_finish()
+}
