@@ -14,5 +14,6 @@ pub mod lines;
 pub mod map;
 pub mod ownership;
 pub mod pages;
+pub mod repair;
 pub mod stretches;
 pub mod structures;

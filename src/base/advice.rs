@@ -56,6 +56,8 @@ pub enum Advice {
         flags: u64,
     },
     RunCheck,
+    Repair,
+    RescueFiles,
 
     // Something that this format lacks, or does in another way.
     Use {

@@ -5,6 +5,7 @@
 //! filled in only when the top layer prints it, and advice about shell commands is worded there
 //! too.
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use super::numbers::InodeNo;
 use super::words::Words;
 
 /// One typed thing to say. [`messages!`] implements it.
-pub trait Statement: fmt::Display + fmt::Debug + Send + Sync + 'static {
+pub trait Statement: Any + fmt::Display + fmt::Debug + Send + Sync {
     /// What the user could do about it.
     fn advice(&self) -> Option<Advice> {
         None
@@ -53,6 +54,11 @@ impl Message {
     /// The message for a reader who already knows that it is about `inode`.
     pub fn within(self, inode: InodeNo) -> Message {
         Message { subject: self.subject.filter(|subject| *subject != inode), ..self }
+    }
+
+    /// The statement with its values, if it is one of this type.
+    pub fn get<S: Statement>(&self) -> Option<&S> {
+        (&*self.statement as &dyn Any).downcast_ref()
     }
 
     pub fn advice(&self) -> Option<Advice> {

@@ -5,12 +5,13 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use super::word::Word;
-use crate::base::{Cancel, Observer, Result};
+use crate::base::{Cancel, Error, Observer, Result};
 use crate::fs::Lesson;
 use crate::session::edit::Original;
 use crate::session::text::Characters;
 use crate::session::{Files, Session};
 use crate::view::{Output, Printer};
+use crate::volume::Mode;
 
 /// How many typed lines are remembered.
 pub const HISTORY_LINES: usize = 5000;
@@ -101,7 +102,12 @@ impl Context {
     pub fn changeable_files(&mut self) -> Result<Files> {
         let files = self.session.files()?;
         // Check the format first: advising `-w` is no help if it cannot be written at all.
-        files.fs.check_changeable()?;
+        if let Err(why) = files.fs.check_changeable() {
+            // With -w, it was opened only in case the user meant to repair it.
+            let is_for_writing =
+                files.fs.volume().mode() == Mode::Write && !files.fs.volume().has_history();
+            return Err(if is_for_writing { Error::CannotOpen(Box::new(why)) } else { why });
+        }
         files.fs.volume().check_writable()?;
         Ok(files)
     }

@@ -8,10 +8,10 @@ use super::context::{Context, Request};
 use super::file_views::{VERBOSE, folding};
 use super::{dispatch, find, lessons};
 use crate::analysis::changes;
-use crate::analysis::check;
 use crate::analysis::crash::PowerCut;
 use crate::analysis::map::{DiskMap, blocks_from};
 use crate::analysis::ownership::{self, Owner};
+use crate::analysis::{check, repair};
 use crate::base::{About, BlockNo, Result, Run};
 use crate::fs::{Grid, registry};
 use crate::session::Follow;
@@ -19,6 +19,7 @@ use crate::view::changes::Changes;
 use crate::view::check::Checked;
 use crate::view::explain::{Explained, Script};
 use crate::view::map::MOST_CELLS;
+use crate::view::repair::Repaired;
 use crate::view::trace::Traced;
 use crate::view::{Concluding, Either, Stream};
 use crate::volume::{Access, Mode};
@@ -162,15 +163,36 @@ fn owner(cx: &mut Context, args: &Args) -> Result<Stream<Owner>> {
     }))
 }
 
-const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
-    .details(
-        "Only reads. Fails if it finds an error; a note is odd but harmless. It does not look \
-         inside ext4's quota files or its resize inode.",
-    );
+const REPAIR: Flag = Flag::long("repair", "mend every error, or else change nothing");
 
-fn check(cx: &mut Context, _: &Args) -> Result<Checked> {
-    let report = check::run(&*cx.session.files()?.fs)?;
-    Ok(Checked { image: cx.session.image()?.name.clone(), report })
+const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
+    .flags(&[REPAIR])
+    .details(
+        "Fails if it finds an error; a note is odd but harmless. It does not look inside ext4's \
+         quota files or its resize inode. --repair needs -w or -s, and is one change: `changes` \
+         shows it, and `undo` takes it back.",
+    )
+    .example("check\niset /hello.txt links 5; check --repair");
+
+fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+    let image = cx.session.image()?.name.clone();
+    let fs = cx.session.files()?.fs;
+    if !args.has(REPAIR) {
+        return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));
+    }
+
+    fs.check_repairable()?;
+    fs.volume().check_writable()?;
+    ensure!(
+        cx.session.descriptors().iter().next().is_none(),
+        Invalid,
+        "close every descriptor first"
+    );
+    let outcome = repair::run(&mut || {
+        cx.session.reload();
+        Ok(cx.session.files()?.fs)
+    })?;
+    Ok(Either::Right(Repaired { image, outcome }))
 }
 
 const CRASH: Command =

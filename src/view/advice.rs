@@ -49,6 +49,8 @@ fn words(advice: Advice) -> String {
         Advice::ClearFlag { inode, flags } => {
             return format!("; `iset {inode} flags {flags:#x}` clears the flag");
         }
+        Advice::Repair => "; only `check --repair` can change it",
+        Advice::RescueFiles => "; `get -r / HOSTDIR` copies out all that can be read",
         Advice::RunCheck => "; `check` says more",
 
         Advice::Use { command } => return format!("; use `{command}`"),

@@ -5,14 +5,14 @@ use serde_json::{Value as Json, json};
 use super::advice::explain_message;
 use super::paint::Paint;
 use super::table::insert_name;
-use super::{Printer, Report};
+use super::{Output, Printer, Report};
 use crate::analysis::check;
 use crate::base::text::{counted, escape};
 use crate::base::{Error, Result, Words};
 use crate::fs::{Code, Finding, Severity};
 
 /// A finding's words start at this column, after its severity.
-const INDENT: usize = 7;
+pub(super) const INDENT: usize = 7;
 
 /// What the checker found, and in which image.
 pub struct Checked {
@@ -24,10 +24,7 @@ impl Report for Checked {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
         for finding in &self.report.findings {
-            let paint = if finding.severity == Severity::Error { Paint::Red } else { Paint::Gold };
-            let severity = format!("{}:", finding.severity.name());
-            let lead = out.paint(paint, format!("{severity:<INDENT$}"));
-            out.paragraph(lead, INDENT, &wording(finding, out.words))?;
+            show_finding(out, finding)?;
         }
 
         let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
@@ -52,6 +49,13 @@ impl Report for Checked {
     }
 }
 
+pub(super) fn show_finding(out: &mut Output, finding: &Finding) -> Result<()> {
+    let paint = if finding.severity == Severity::Error { Paint::Red } else { Paint::Gold };
+    let severity = format!("{}:", finding.severity.name());
+    let lead = out.paint(paint, format!("{severity:<INDENT$}"));
+    out.paragraph(lead, INDENT, &wording(finding, out.words))
+}
+
 /// A finding in words, after the inode and path that it is about.
 fn wording(finding: &Finding, words: Words) -> String {
     let message = explain_message(&finding.message);
@@ -62,7 +66,7 @@ fn wording(finding: &Finding, words: Words) -> String {
     }
 }
 
-fn finding_json(finding: &Finding, image: &str, words: Words) -> Json {
+pub(super) fn finding_json(finding: &Finding, image: &str, words: Words) -> Json {
     let mut json = json!({
         "severity": finding.severity.name(),
         "code": finding.code.name(),
@@ -79,7 +83,7 @@ fn finding_json(finding: &Finding, image: &str, words: Words) -> Json {
     json
 }
 
-fn summary(report: &check::Report, words: Words) -> String {
+pub(super) fn summary(report: &check::Report, words: Words) -> String {
     let verdict = if report.errors == 0 { "consistent" } else { "INCONSISTENT" };
     let errors = counted(report.errors, "error");
     let notes = counted(report.notes, "note");

@@ -38,6 +38,7 @@ mod other_programs;
 mod prompt;
 mod random_scripts;
 mod recovery;
+mod repair;
 mod safety;
 mod sandbox;
 mod scripts;

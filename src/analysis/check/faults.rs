@@ -2,7 +2,7 @@
 
 use crate::base::text::{counted, quoted};
 use crate::base::{FileBlock, InodeNo, Message, Role, Run, Words};
-use crate::fs::FileType;
+use crate::fs::{EntryPlace, FileType};
 
 messages! {
     /// Faults in who has which block.
@@ -47,7 +47,7 @@ messages! {
         WrongDotDot { named: InodeNo, parent: InodeNo, noun: &'static str }
             => "its \"..\" names {noun} {named}, but its parent is {noun} {parent}; moving a \
                 directory must update its \"..\"";
-        BadEntry { name: Vec<u8>, target: InodeNo, trouble: Target, noun: &'static str }
+        BadEntry { name: Vec<u8>, target: InodeNo, trouble: Target, place: EntryPlace, noun: &'static str }
             => "its entry {} names {noun} {target}, {trouble}", quoted(name);
         Nameless { kind: FileType }
             => "is a {} in use that no directory names, so no path leads to it; its entry was \

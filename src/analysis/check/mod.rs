@@ -18,6 +18,8 @@ mod paths;
 use crate::base::Result;
 use crate::fs::{Census, FileSystem, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
+pub(super) use faults::{BlockFault, NameFault, Target};
+pub(super) use inodes::seen;
 
 pub struct Report {
     pub findings: Vec<Finding>,
@@ -26,11 +28,20 @@ pub struct Report {
     /// How many of each are in use.
     pub inodes: u64,
     pub used_blocks: u64,
+    pub census: Census,
 }
 
 /// Checks a whole file system. Damage is never an error here: it is what the report is for.
 pub fn run(fs: &dyn FileSystem) -> Result<Report> {
-    let mut findings = Findings::default();
+    run_into(fs, Findings::default())
+}
+
+/// The same, with no limit on the findings of one kind.
+pub fn run_in_full(fs: &dyn FileSystem) -> Result<Report> {
+    run_into(fs, Findings::keeping_all())
+}
+
+fn run_into(fs: &dyn FileSystem, mut findings: Findings) -> Result<Report> {
     let mut census = Census::default();
     let mut salvaged = None;
     let outcome = match fs.audit_geometry(&mut findings) {
@@ -54,7 +65,7 @@ pub fn run(fs: &dyn FileSystem) -> Result<Report> {
 
     let used_blocks = census.used.iter().map(|range| range.end - range.start).sum();
     let inodes = census.inodes.iter().filter(|seen| !seen.reserved).count() as u64;
-    Ok(Report { findings, errors, notes, inodes, used_blocks })
+    Ok(Report { findings, errors, notes, inodes, used_blocks, census })
 }
 
 /// All that follow the geometry.

@@ -8,7 +8,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::faults::{NameFault, Target};
 use super::inodes;
 use crate::base::{InodeNo, Result};
-use crate::fs::{Census, Code, Entry, FileSystem, FileType, Findings, Inode, Seen};
+use crate::fs::{Census, Code, Entry, EntryPlace, FileSystem, FileType, Findings, Inode, Seen};
 
 pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
     let has_root = match inodes::seen(census, fs.root()) {
@@ -154,11 +154,13 @@ impl Pass<'_> {
     /// Checks the inode that an entry names, and counts the entry as one of its links.
     fn count_reference(&mut self, directory: InodeNo, entry: &Entry, is_dot: bool) {
         let noun = self.fs.words().inode;
+        let place = EntryPlace { directory, block: entry.block, offset: entry.offset };
         let mut report = |code, trouble| {
             let fault = NameFault::BadEntry {
                 name: entry.name.to_vec(),
                 target: entry.inode,
                 trouble,
+                place,
                 noun,
             };
             self.findings.inode_error(code, directory, fault);

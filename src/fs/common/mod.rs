@@ -4,6 +4,8 @@ pub mod bitmap;
 pub mod blockmap;
 pub mod content;
 pub mod directory;
+pub mod fixes;
+pub mod slots;
 pub mod unix;
 pub mod views;
 

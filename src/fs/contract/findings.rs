@@ -83,6 +83,7 @@ codes! {
 }
 
 /// One thing that is wrong, or odd.
+#[derive(Clone)]
 pub struct Finding {
     pub severity: Severity,
     pub code: Code,
@@ -97,10 +98,16 @@ pub struct Finding {
 #[derive(Default)]
 pub struct Findings {
     list: Vec<Finding>,
+    /// A repair needs every one, however many are alike.
+    keeps_all: bool,
     counts: BTreeMap<(Severity, Code), u64>,
 }
 
 impl Findings {
+    pub fn keeping_all() -> Findings {
+        Findings { keeps_all: true, ..Findings::default() }
+    }
+
     pub fn add(
         &mut self,
         severity: Severity,
@@ -110,7 +117,7 @@ impl Findings {
     ) {
         let count = self.counts.entry((severity, code)).or_default();
         *count += 1;
-        if *count <= MOST_OF_A_KIND {
+        if *count <= MOST_OF_A_KIND || self.keeps_all {
             self.list.push(Finding { severity, code, inode, path: None, message: message.into() });
         }
     }
@@ -161,7 +168,7 @@ impl Findings {
     /// The findings in order, and then a line for each kind of which some were left out.
     pub fn into_list(mut self) -> Vec<Finding> {
         for ((severity, code), count) in self.counts {
-            if count > MOST_OF_A_KIND {
+            if count > MOST_OF_A_KIND && !self.keeps_all {
                 let message = Remark::More { count: count - MOST_OF_A_KIND }.into();
                 self.list.push(Finding { severity, code, inode: None, path: None, message });
             }

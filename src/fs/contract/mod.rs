@@ -1,8 +1,8 @@
 //! What every format provides. The layers above know formats only through these.
 //!
 //! A [`Format`] describes a kind of file system: how to recognise, open and make one. An open one
-//! implements four traits: [`Read`] and [`Change`] for files, [`Inspect`] for the views, and
-//! [`Audit`] for `check`. All take `&self`, since the state that changes is in the volume. Whatever
+//! implements five traits: [`Read`] and [`Change`] for files, [`Inspect`] for the views, and
+//! [`Audit`] and [`Repair`] for `check`. All take `&self`, since the state that changes is in the volume. Whatever
 //! differs between formats and can be said as data is in its [`Rules`].
 
 mod audit;
@@ -13,6 +13,7 @@ mod format;
 mod inspect;
 mod node;
 mod read;
+mod repair;
 mod rules;
 pub mod settings;
 mod step;
@@ -30,11 +31,12 @@ pub use node::{
     NewNode,
 };
 pub use read::{EntrySearch, Next, Read, StepSearch, StepVisitor, Usage, WHOLE_FILE};
+pub use repair::{Contested, EntryPlace, Fix, Repair, cannot_mend};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind};
 
 /// An open file system.
-pub trait FileSystem: Read + Change + Inspect + Audit {}
+pub trait FileSystem: Read + Change + Inspect + Audit + Repair {}
 
-impl<T: Read + Change + Inspect + Audit> FileSystem for T {}
+impl<T: Read + Change + Inspect + Audit + Repair> FileSystem for T {}

@@ -18,6 +18,7 @@ mod faults;
 mod inspect;
 mod layout;
 mod mkfs;
+mod repair;
 mod table;
 
 use std::cell::RefCell;

@@ -32,6 +32,7 @@ mod open;
 mod policy;
 mod quota;
 mod records;
+mod repair;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};

@@ -134,15 +134,41 @@ impl Fat {
         let first = self.grow_directory(Cluster::NONE, self.number_of(slot)?)?;
         self.claim(first, Directory { first, entry: Some(slot) });
 
-        let dots = [(ShortName::DOT, first), (ShortName::DOT_DOT, parent.first)];
-        for (place, (name, cluster)) in (self.first_slot(first).0..).zip(dots) {
+        self.write_dots(self.first_slot(first), first, parent.first, template)?;
+        self.edit_slot(slot, |record| self.set_first_cluster(record, first))
+    }
+
+    pub(super) fn write_dots(
+        &self,
+        start: Slot,
+        own: Cluster,
+        parent: Cluster,
+        template: Record,
+    ) -> Result<()> {
+        for (place, (name, cluster)) in
+            (start.0..).zip([(ShortName::DOT, own), (ShortName::DOT_DOT, parent)])
+        {
             self.edit_slot(Slot(place), |record| {
                 record.copy_from_slice(&template);
                 entry::NAME.set_bytes(record, &name.0);
                 self.set_first_cluster(record, cluster);
             })?;
         }
-        self.edit_slot(slot, |record| self.set_first_cluster(record, first))
+        Ok(())
+    }
+
+    /// An entry that has no name or chain yet. Its times are the present, unless they are given.
+    pub(super) fn new_record(&self, attributes: u64, given: &Attributes) -> Record {
+        let mut record = [0; ENTRY_SIZE];
+        entry::ATTRIBUTES.set(&mut record, attributes);
+
+        let now = self.volume.environment().clock.now();
+        let created = Stamp::of(now, &self.zone);
+        entry::CREATED_DATE.set(&mut record, created.date);
+        entry::CREATED_TIME.set(&mut record, created.time);
+        entry::CREATED_TICKS.set(&mut record, created.ticks);
+        self.set_times(&mut record, given.accessed.or(Some(now)), given.modified.or(Some(now)));
+        record
     }
 
     /// Records that a name has come to a directory, or left it.
@@ -161,18 +187,9 @@ impl Change for Fat {
     }
 
     fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
-        let now = self.volume.environment().clock.now();
         let is_directory = node.kind == FileType::Directory;
-        let mut record = [0; ENTRY_SIZE];
-        entry::ATTRIBUTES.set(&mut record, if is_directory { DIRECTORY } else { ARCHIVE });
-
-        let created = Stamp::of(now, &self.zone);
-        entry::CREATED_DATE.set(&mut record, created.date);
-        entry::CREATED_TIME.set(&mut record, created.time);
-        entry::CREATED_TICKS.set(&mut record, created.ticks);
-        let Attributes { accessed, modified, .. } = node.attributes;
-        self.set_times(&mut record, accessed.or(Some(now)), modified.or(Some(now)));
-
+        let record =
+            self.new_record(if is_directory { DIRECTORY } else { ARCHIVE }, &node.attributes);
         let parent = self.directory_numbered(at.directory)?;
         let slot = self.add_entry(parent, at.name, record)?;
         if is_directory {

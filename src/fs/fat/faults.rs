@@ -8,7 +8,7 @@ use crate::base::{Advice, BlockNo, InodeNo};
 errors! {
     pub enum Fault {
         Invalid CodePage { given: Vec<u8> } => "codepage is 437 or 850, not {}", quoted(given);
-        ReadOnly FromBackup [Advice::RunCheck] => "cannot write: the boot sector is damaged";
+        ReadOnly FromBackup [Advice::Repair] => "cannot write: the boot sector is damaged";
         ReadOnly Truncated => "cannot write: the image ends before its file system does";
         Invalid RootHasNoEntry [Advice::See { command: "dirents /", shows: "what is in it" }]
             => "the root directory has no entry";

@@ -23,6 +23,7 @@ mod layout;
 mod mkfs;
 mod name;
 mod numbers;
+mod repair;
 mod table;
 mod time;
 

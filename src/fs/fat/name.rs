@@ -108,6 +108,17 @@ pub fn validate(name: &[u8]) -> Result<&str> {
     Ok(text)
 }
 
+/// The name, with `_` for whatever [`validate`] would refuse.
+pub fn made_valid(name: &[u8]) -> Vec<u8> {
+    let text = String::from_utf8_lossy(name);
+    let mut valid: String =
+        text.chars().take(LONGEST / 2).map(|c| if is_forbidden(c) { '_' } else { c }).collect();
+    if valid.is_empty() || valid.ends_with(['.', ' ']) {
+        valid.push('_');
+    }
+    if validate(name).is_ok() && !name.is_empty() { name.to_vec() } else { valid.into_bytes() }
+}
+
 /// A short name as it is stored: the base and the extension, padded, with no dot between.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct ShortName(pub [u8; 11]);

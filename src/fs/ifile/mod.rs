@@ -13,6 +13,7 @@ mod faults;
 mod inspect;
 mod layout;
 mod recognise;
+mod repair;
 
 use std::ops::Range;
 use std::rc::Rc;

@@ -141,11 +141,17 @@ impl Minix {
     }
 
     /// Writes a changed map, and the file's new size, back to its inode.
-    fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
-        self.update(tree.owner, |record| {
+    pub(super) fn store_roots(&self, tree: &PointerTree) -> Result<()> {
+        self.edit_record(tree.owner, &mut |record| {
             for slot in 0..tree.shape.levels.len() {
                 self.fields.zone.at(slot).set(record, tree.roots[slot].0 >> tree.zone_shift);
             }
+        })
+    }
+
+    fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
+        self.store_roots(tree)?;
+        self.update(tree.owner, |record| {
             self.fields.size.set(record, size);
             self.fields.mtime.set(record, self.now());
         })

@@ -23,6 +23,7 @@ mod inode;
 mod inspect;
 mod layout;
 mod mkfs;
+mod repair;
 
 use std::cell::Cell;
 use std::ops::Range;

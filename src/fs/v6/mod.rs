@@ -19,6 +19,7 @@ mod inspect;
 mod layout;
 mod mkfs;
 mod recognise;
+mod repair;
 
 use std::cell::Cell;
 use std::ops::Range;

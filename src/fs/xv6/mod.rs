@@ -28,6 +28,7 @@ mod log;
 mod log_view;
 mod mkfs;
 mod open;
+mod repair;
 
 use std::cell::Cell;
 use std::ops::Range;

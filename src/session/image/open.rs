@@ -191,10 +191,10 @@ impl Image {
         Ok(())
     }
 
-    /// In write mode, fails unless the file system may be changed, and then writes any recovery.
+    /// In write mode, fails unless the file system may be changed or repaired, and then writes any recovery.
     fn start_writing(&self) -> Result<()> {
         if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
-            fs.check_changeable()?;
+            fs.check_repairable()?;
             volume.commit()?;
         }
         Ok(())

@@ -14,6 +14,7 @@
 
 mod grow;
 mod guard;
+mod mend;
 mod tree;
 mod walk;
 mod write;

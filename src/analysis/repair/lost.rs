@@ -1,0 +1,124 @@
+//! `lost+found`: where files go that have no name, and blocks that have no file.
+
+use super::Round;
+use crate::base::text::escape;
+use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, is_zero};
+use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode, disk_full};
+
+const LOST_AND_FOUND: &[u8] = b"lost+found";
+
+messages! {
+    enum Done {
+        Named { path: Vec<u8> } => "named it {}, since its own name is lost", escape(path);
+        Kept { path: Vec<u8> }
+            => "moved the bytes into {}, since they may be those of a file that was damaged", escape(path);
+    }
+}
+
+/// The directory for what is lost, and its path with a slash at the end.
+struct Shelter {
+    directory: Inode,
+    path: Vec<u8>,
+}
+
+impl Round<'_> {
+    /// `/lost+found`, made if need be. With no inode or room for that, the root has to do.
+    fn shelter(&self) -> Result<Shelter> {
+        let fs = self.fs;
+        let root = fs.inode(fs.root())?;
+        let mut found = fs.lookup(&root, LOST_AND_FOUND, &mut Notes::silent())?;
+
+        let usage = fs.usage()?;
+        let has_room =
+            usage.free_inodes > 0 && usage.free_blocks >= 4 * fs.rules().space.first_cluster.count;
+        if found.is_none() && has_room && fs.rules().kinds.subdirectories {
+            let attributes = Attributes { mode: Some(0o700), ..Attributes::default() };
+            let node = NewNode { attributes, ..NewNode::of(FileType::Directory) };
+            found = Some(fs.create(Name { directory: root.number, name: LOST_AND_FOUND }, &node)?);
+        }
+
+        match found.map(|number| fs.inode(number)).transpose()? {
+            Some(directory) if directory.is_directory() && !directory.encrypted => {
+                Ok(Shelter { directory, path: [b"/", LOST_AND_FOUND, b"/"].concat() })
+            }
+            _ => Ok(Shelter { directory: fs.inode(root.number)?, path: b"/".to_vec() }),
+        }
+    }
+
+    /// A name like `wanted` that the format can hold, and that a directory does not have yet.
+    pub(super) fn unused_name(&self, directory: InodeNo, wanted: &[u8]) -> Result<Vec<u8>> {
+        let directory = self.fs.inode(directory)?;
+        let longest = self.fs.rules().names.longest.min(255);
+        let mut tail = String::new();
+        let mut attempt = 0;
+        loop {
+            let name =
+                [&wanted[..wanted.len().min(longest - tail.len())], tail.as_bytes()].concat();
+            if self.fs.lookup(&directory, &name, &mut Notes::silent())?.is_none() {
+                return Ok(name);
+            }
+            attempt += 1;
+            tail = format!(".{attempt}");
+        }
+    }
+
+    /// Gives a file that has no name one in `lost+found`.
+    pub(super) fn reconnect(&self, number: InodeNo, references: u32) -> Result<Fix> {
+        let Shelter { directory, path } = self.shelter()?;
+        let kind = self.fs.inode(number)?.kind;
+        let name = self.unused_name(directory.number, format!("#{number}").as_bytes())?;
+        self.fs.put_entry(Name { directory: directory.number, name: &name }, number, kind)?;
+        self.fs.set_link_count(number, references + 1)?;
+
+        if kind == FileType::Directory {
+            self.fs.set_dots(number, directory.number)?;
+        }
+        Ok(Fix::new(Done::Named { path: [path, name].concat() }))
+    }
+
+    pub(super) fn is_blank(&self, run: Run) -> Result<bool> {
+        let volume = self.fs.volume();
+        for block in (run.start.0..run.end().0.min(volume.blocks_present())).map(BlockNo) {
+            if !is_zero(&volume.block(block, Role::Raw)?) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Moves the bytes of blocks that nothing points at into new files, named after the first.
+    pub(super) fn keep_stray_blocks(&self, run: Run) -> Result<Fix> {
+        let fs = self.fs;
+        let size = fs.volume().block_size();
+        let cluster = fs.rules().space.first_cluster.count;
+        let Shelter { directory, path } = self.shelter()?;
+        let most = (fs.rules().space.largest_file / size / cluster * cluster).max(1);
+        let at_once = (MIB / size).next_multiple_of(cluster);
+
+        let mut first_name = None;
+        for start in run.range().step_by(most as usize) {
+            let name = self.unused_name(directory.number, format!("#block{start}").as_bytes())?;
+            let file = fs.create(
+                Name { directory: directory.number, name: &name },
+                &NewNode::of(FileType::File),
+            )?;
+            first_name.get_or_insert(name);
+
+            // Each piece is read before it is freed, so the file can take those very blocks.
+            let end = run.end().0.min(start + most);
+            for piece in (start..end).step_by(at_once as usize) {
+                let blocks = piece..end.min(piece + at_once);
+                let mut bytes = vec![0; ((blocks.end - blocks.start) * size) as usize];
+                fs.volume().read(BlockNo(piece).start(size), &mut bytes, Role::Raw)?;
+                for block in blocks.step_by(cluster as usize) {
+                    fs.release_block(BlockNo(block))?;
+                }
+                ensure!(
+                    fs.write(file, (piece - start) * size, &bytes)? == bytes.len(),
+                    disk_full()
+                );
+            }
+        }
+        Ok(Fix::new(Done::Kept { path: [path, first_name.unwrap_or_default()].concat() }))
+    }
+}

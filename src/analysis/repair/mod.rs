@@ -1,0 +1,260 @@
+//! `check --repair`: check, mend what was found, and check again, until nothing is wrong.
+//!
+//! One fault often hides or causes others, so they are taken in stages. A stage that changes what
+//! the later ones rely on ends its round.
+//!
+//! ```text
+//! layout        the superblock and the tables of the layout     the format    ends the round
+//! inodes        those that cannot be read, or have no type      the format    ends the round
+//! sharing       blocks used twice are copied                    `blocks`      ends the round
+//! maps          pointers that lead nowhere; sizes               the format    ends the round
+//! bookkeeping   free space and counts; blocks with no owner     `blocks`
+//! names         entries, dots, link counts, lost+found          `names`
+//! ```
+//! Sharing comes before maps, since a "map" that is really another file's data must not be edited.
+
+mod blocks;
+mod lost;
+mod names;
+
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::check::{self, Report};
+use crate::base::{Advice, Error, InodeNo, Result, text};
+use crate::fs::{Code, FileSystem, Finding, Fix, Severity};
+
+/// Real damage takes a handful. More means that the fixes are going round in a circle.
+const MOST_ROUNDS: usize = 40;
+
+errors! {
+    enum Fault {
+        Invalid NotMended { errors: u64 } [Advice::RescueFiles]
+            => "could not mend {}, so nothing was changed", text::counted(*errors, "error");
+    }
+}
+messages! {
+    enum Done {
+        Followed => "it followed from another fault, and went with that";
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Layout,
+    Inodes,
+    Sharing,
+    Maps,
+    Bookkeeping,
+    Names,
+}
+
+impl Stage {
+    const ALL: [Stage; 6] = [
+        Stage::Layout,
+        Stage::Inodes,
+        Stage::Sharing,
+        Stage::Maps,
+        Stage::Bookkeeping,
+        Stage::Names,
+    ];
+
+    fn of(code: Code) -> Stage {
+        use Code::*;
+        match code {
+            Superblock | Backup | Group | ImageSize | Journal | Mmp | BadBlock | Dirty => {
+                Stage::Layout
+            }
+            Unreadable | Checksum | BadInode => Stage::Inodes,
+            DuplicateBlock => Stage::Sharing,
+            BadPointer | Size | BlockCount | Attributes | Encryption => Stage::Maps,
+            BlockMarkedFree | LeakedBlock | InodeMarkedFree | LeakedInode | FreeCount
+            | DirectoryCount | FreeList | Fat | Padding | Label | Summary => Stage::Bookkeeping,
+            BadEntry | DuplicateName | DanglingEntry | EntryType | Index | Dot | DotDot | Loop
+            | Unreachable | LinkCount | Quota => Stage::Names,
+        }
+    }
+}
+
+/// A finding, and what was done about it.
+pub struct Mended {
+    pub finding: Finding,
+    pub fix: Option<Fix>,
+}
+
+/// A file whose contents are not what they were.
+pub struct Altered {
+    pub inode: InodeNo,
+    /// As it was before the repair.
+    pub path: Option<Vec<u8>>,
+}
+
+pub struct Outcome {
+    /// If it succeeded, every error with its fix, and then the notes that remain. If not, what it
+    /// could not mend.
+    pub findings: Vec<Mended>,
+    pub altered: Vec<Altered>,
+    /// The last check.
+    pub report: Report,
+    /// The caller must roll back unless this is `Ok`.
+    pub result: Result<()>,
+}
+
+/// Gives the file system as it is now, with nothing remembered.
+type Reopen<'a> = &'a mut dyn FnMut() -> Result<Rc<dyn FileSystem>>;
+
+/// What lasts from one round to the next.
+#[derive(Default)]
+struct Progress {
+    /// Each error that any round has found, once, and where in that list it is.
+    found: Vec<Mended>,
+    places: FxHashMap<(Option<InodeNo>, String), usize>,
+    /// Some file's map or inode could not be understood. A block that seems to have no owner may be
+    /// that file's, so its bytes are kept.
+    has_doubted: bool,
+    /// Why the latest fix that failed did so.
+    failure: Option<Error>,
+}
+
+impl Progress {
+    fn record(&mut self, finding: &Finding, fix: Option<Fix>) {
+        let next = self.found.len();
+        let place =
+            *self.places.entry((finding.inode, finding.message.to_string())).or_insert(next);
+        match self.found.get_mut(place) {
+            Some(earlier) => earlier.fix = earlier.fix.take().or(fix),
+            None => self.found.push(Mended { finding: finding.clone(), fix }),
+        }
+    }
+}
+
+/// One check's errors, and the fixes that are made for them.
+struct Round<'a> {
+    fs: &'a dyn FileSystem,
+    report: &'a Report,
+    progress: &'a mut Progress,
+}
+
+pub fn run(reopen: Reopen) -> Result<Outcome> {
+    let mut progress = Progress::default();
+    let mut fs = reopen()?;
+    fs.check_repairable()?;
+    fs.volume().distrust_free_blocks();
+
+    let mut report = check::run_in_full(&*fs)?;
+    for _ in 0..MOST_ROUNDS {
+        if report.errors == 0 {
+            break;
+        }
+        let made = Round { fs: &*fs, report: &report, progress: &mut progress }.run();
+        match made {
+            Ok(true) => {}
+            Ok(false) => break,
+            Err(error) if error.stops_command() => return Err(error),
+            Err(error) => {
+                // A fix that stopped half way has left a state that nothing may be built on.
+                progress.failure = Some(error);
+                break;
+            }
+        }
+        fs = reopen()?;
+        report = check::run_in_full(&*fs)?;
+    }
+    Ok(conclude(progress, report))
+}
+
+fn conclude(progress: Progress, mut report: Report) -> Outcome {
+    let remaining = std::mem::take(&mut report.findings)
+        .into_iter()
+        .map(|finding| Mended { finding, fix: None });
+    if report.errors > 0 {
+        let not_mended = Fault::NotMended { errors: report.errors };
+        let error = match progress.failure {
+            Some(why) => why.about(not_mended),
+            None => not_mended.into(),
+        };
+        return Outcome {
+            findings: remaining.collect(),
+            altered: Vec::new(),
+            report,
+            result: Err(error),
+        };
+    }
+
+    let mut findings = progress.found;
+    let mut altered = Vec::new();
+    let mut listed = FxHashSet::default();
+    for Mended { finding, fix } in &mut findings {
+        if let Some(inode) = fix.get_or_insert_with(|| Fix::new(Done::Followed)).altered
+            && listed.insert(inode)
+        {
+            altered.push(Altered {
+                inode,
+                path: finding.path.clone().filter(|_| finding.inode == Some(inode)),
+            });
+        }
+    }
+    findings.extend(remaining);
+    Outcome { findings, altered, report, result: Ok(()) }
+}
+
+impl<'a> Round<'a> {
+    fn errors(&self) -> impl Iterator<Item = &'a Finding> + use<'a> {
+        self.report.findings.iter().filter(|finding| finding.severity == Severity::Error)
+    }
+
+    /// Returns whether anything was mended.
+    fn run(&mut self) -> Result<bool> {
+        for finding in self.errors() {
+            self.progress.record(finding, None);
+        }
+        self.progress.has_doubted |= self.report.census.unknown.has_owners;
+
+        let mut has_mended = false;
+        for stage in Stage::ALL {
+            let errors: Vec<&Finding> =
+                self.errors().filter(|finding| Stage::of(finding.code) == stage).collect();
+            if errors.is_empty() {
+                continue;
+            }
+            if matches!(stage, Stage::Sharing | Stage::Maps) {
+                self.protect_blocks_in_use()?;
+            }
+
+            let (is_partly_mended, rest) = self.offer_to_format(&errors)?;
+            has_mended |= is_partly_mended;
+            has_mended |= match stage {
+                Stage::Layout => false,
+                Stage::Inodes => self.remake_root(&rest)?,
+                Stage::Sharing => self.copy_shared(&rest)?,
+                Stage::Maps => self.cut_maps(&rest)?,
+                Stage::Bookkeeping => self.mend_bookkeeping(&rest)?,
+                // The format may have moved entries, so what is known of their places is stale.
+                Stage::Names => !is_partly_mended && self.mend_names(&rest)?,
+            };
+            // Without inodes, adopting a lost block makes new names too.
+            let has_adopted = stage == Stage::Bookkeeping && self.fs.rules().links.most == 1;
+            if has_mended && (stage < Stage::Bookkeeping || has_adopted) {
+                break;
+            }
+        }
+        Ok(has_mended)
+    }
+
+    /// Returns whether the format mended any, and those that it did not.
+    fn offer_to_format(&mut self, errors: &[&'a Finding]) -> Result<(bool, Vec<&'a Finding>)> {
+        let mut rest = Vec::new();
+        for finding in errors {
+            match self.fs.mend(finding)? {
+                Some(fix) => {
+                    self.progress.has_doubted |=
+                        fix.altered.is_some() || finding.code == Code::BadInode;
+                    self.progress.record(finding, Some(fix));
+                }
+                None => rest.push(*finding),
+            }
+        }
+        Ok((rest.len() < errors.len(), rest))
+    }
+}

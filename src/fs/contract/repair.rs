@@ -1,0 +1,120 @@
+//! What a format adds to `check --repair`. `analysis/repair` decides what is done, and in what order.
+//!
+//! These methods are called on damaged file systems. Unlike those of [`Change`], each does one
+//! thing and keeps no count in step: the next round of checking finds what has to follow.
+
+use rangemap::RangeSet;
+
+use super::audit::{Audit, Census};
+use super::change::{Change, Name};
+use super::findings::Finding;
+use super::node::{FileType, Inode};
+use crate::base::{BlockNo, Error, InodeNo, Message, Result, Run};
+
+errors! {
+    enum Fault {
+        Unsupported CannotMend { format: &'static str } => "fsdive cannot mend this on {format}";
+    }
+}
+
+/// What was done about a finding, and why.
+#[derive(Clone)]
+pub struct Fix {
+    pub message: Message,
+    /// The file that has lost some of its contents by it, or reads differently now.
+    pub altered: Option<InodeNo>,
+}
+
+impl Fix {
+    pub fn new(message: impl Into<Message>) -> Fix {
+        Fix { message: message.into(), altered: None }
+    }
+
+    pub fn altering(file: InodeNo, message: impl Into<Message>) -> Fix {
+        Fix { message: message.into(), altered: Some(file) }
+    }
+}
+
+/// One entry of a directory. Its name would not do, since damage may have given that to two.
+#[derive(Clone, Copy, Debug)]
+pub struct EntryPlace {
+    pub directory: InodeNo,
+    pub block: BlockNo,
+    pub offset: usize,
+}
+
+/// The blocks that are in use more than once. Whoever asks for one first keeps it.
+pub struct Contested {
+    pub blocks: RangeSet<u64>,
+    pub kept: RangeSet<u64>,
+}
+
+impl Contested {
+    /// Whether the asker needs its own copy of a block or a cluster.
+    pub fn must_copy(&mut self, unit: Run) -> bool {
+        let is_contested = self.blocks.overlaps(&unit.range());
+        let is_taken = is_contested && self.kept.overlaps(&unit.range());
+        if is_contested {
+            self.kept.insert(unit.range());
+        }
+        is_taken
+    }
+}
+
+pub trait Repair: Audit + Change {
+    /// Fails if even a repair could do harm. A format that refuses other changes only because it is
+    /// damaged allows this.
+    fn check_repairable(&self) -> Result<()> {
+        self.check_changeable()
+    }
+
+    /// Is offered every error first. It mends those that it knows, which are mostly the format's
+    /// own: [`Message::get`] gives their values. An earlier fix may have mended one already.
+    fn mend(&self, finding: &Finding) -> Result<Option<Fix>>;
+
+    /// Makes the record of free space and every count say that just the blocks in `used` and the
+    /// census's inodes are taken. A format in which a lost block may be a lost file adopts those
+    /// that `used` lacks instead of freeing them, and says so.
+    fn mend_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>>;
+
+    /// Gives a file copies of those of its blocks that another has kept. True if there were any.
+    fn copy_shared(&self, file: &Inode, contested: &mut Contested) -> Result<bool>;
+
+    /// Takes out of a file's map whatever cannot be followed, and keeps all the rest.
+    fn cut_broken(&self, file: &Inode) -> Result<Fix>;
+
+    // A format without subdirectories needs only the first of these.
+
+    /// Gives an entry a name that nothing in its directory has.
+    fn rename_entry(&self, place: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
+        self.drop_entry(place)?;
+        self.put_entry(Name { directory: place.directory, name }, file.number, file.kind)
+    }
+
+    fn drop_entry(&self, _place: EntryPlace) -> Result<()> {
+        Err(cannot_mend(self.name()))
+    }
+
+    fn put_entry(&self, _at: Name, _file: InodeNo, _kind: FileType) -> Result<()> {
+        Err(cannot_mend(self.name()))
+    }
+
+    /// Makes a directory start with a right `.`, and a `..` that names `parent`.
+    fn set_dots(&self, _directory: InodeNo, _parent: InodeNo) -> Result<()> {
+        Err(cannot_mend(self.name()))
+    }
+
+    /// Stores the link count that fits a file which so many entries name.
+    fn set_link_count(&self, _file: InodeNo, _references: u32) -> Result<()> {
+        Err(cannot_mend(self.name()))
+    }
+
+    /// Makes the root a directory again: with what it held if that can be read, or else empty.
+    fn remake_root(&self) -> Result<Fix> {
+        Err(cannot_mend(self.name()))
+    }
+}
+
+pub fn cannot_mend(format: &'static str) -> Error {
+    Fault::CannotMend { format }.into()
+}

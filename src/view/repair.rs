@@ -1,0 +1,91 @@
+//! `check --repair`: each finding with its fix, the files that were altered, and a summary.
+
+use serde_json::{Value as Json, json};
+
+use super::advice::explain_message;
+use super::check::{INDENT, finding_json, show_finding, summary};
+use super::paint::Paint;
+use super::{Printer, Report};
+use crate::analysis::repair::{Altered, Mended, Outcome};
+use crate::base::text::{counted, escape};
+use crate::base::{Result, Words};
+use crate::fs::{Code, Severity};
+
+/// What a repair did, and to which image.
+pub struct Repaired {
+    pub image: String,
+    pub outcome: Outcome,
+}
+
+impl Repaired {
+    fn fixes(&self) -> u64 {
+        self.outcome.findings.iter().filter(|mended| mended.fix.is_some()).count() as u64
+    }
+
+    fn verdict(&self, words: Words) -> String {
+        let now = summary(&self.outcome.report, words);
+        match self.fixes() {
+            _ if self.outcome.result.is_err() => {
+                "NOT REPAIRED: the errors above could not be mended".into()
+            }
+            0 => now,
+            count => format!("mended {}; now {now}", counted(count, "error")),
+        }
+    }
+}
+
+fn name_of(file: &Altered, words: Words) -> String {
+    file.path.as_ref().map_or(words.name(file.inode), |path| escape(path).into_owned())
+}
+
+impl Report for Repaired {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        let mut show = || {
+            for Mended { finding, fix } in &self.outcome.findings {
+                show_finding(out, finding)?;
+                if let Some(fix) = fix {
+                    let lead = out.paint(Paint::Green, format!("{:<INDENT$}", "  fix:"));
+                    out.paragraph(lead, INDENT, &explain_message(&fix.message))?;
+                }
+            }
+            if !self.outcome.altered.is_empty() {
+                out.heading("The contents of these files were changed or cut:")?;
+            }
+            for file in &self.outcome.altered {
+                writeln!(out, "  {}", name_of(file, out.words))?;
+            }
+            let paint = if self.outcome.result.is_ok() { Paint::Green } else { Paint::Red };
+            out.line(out.paint(paint, self.verdict(out.words)))
+        };
+        // A failure must not be taken for a closed output, since only that rolls the repair back.
+        let shown = show();
+        self.outcome.result.and(shown)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        let mut show = || {
+            for Mended { finding, fix } in &self.outcome.findings {
+                let mut json = finding_json(finding, &self.image, out.words);
+                json["fix"] = fix.as_ref().map(|fix| explain_message(&fix.message)).into();
+                out.object(&json)?;
+            }
+            let altered: Vec<Json> =
+                self.outcome.altered.iter().map(|file| name_of(file, out.words).into()).collect();
+            out.object(&json!({
+                "severity": Severity::Note.name(),
+                "code": Code::Summary.name(),
+                "message": self.verdict(out.words),
+                "errors": self.outcome.report.errors,
+                "notes": self.outcome.report.notes,
+                "image": self.image,
+                "fix": null,
+                "fixes": self.fixes(),
+                "altered": altered,
+            }))
+        };
+        let shown = show();
+        self.outcome.result.and(shown)
+    }
+}
