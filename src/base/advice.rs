@@ -21,6 +21,11 @@ pub enum Advice {
         option: &'static str,
         value: u64,
     },
+    IgnoreChecksums,
+    IgnoreChecksumsOr {
+        option: &'static str,
+        value: u64,
+    },
 
     // Partitions.
     LeaveOutPartition,

@@ -31,6 +31,8 @@ pub const DISK: Flag =
     Flag::long("disk", "which disk of an OVA or tar archive").value("N|NAME", Operand::Other);
 const FOLLOW_BACKING: Flag =
     Flag::long("follow-backing", "allow a backing file or extent outside the image's folder");
+const IGNORE_CHECKSUMS: Flag =
+    Flag::long("ignore-checksums", "read on past bad checksums, with a notice; not with -w");
 
 pub static SAMPLE: LazyLock<Flag> = LazyLock::new(|| {
     let help = format!("a built-in sample, in scratch mode: {}", one_of(&SAMPLE_NAMES));
@@ -48,7 +50,7 @@ static FORMAT_FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| format_options::flag
 pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
     let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE];
     flags.extend(FORMAT_FLAGS.iter());
-    flags.extend([DISK, FOLLOW_BACKING]);
+    flags.extend([DISK, FOLLOW_BACKING, IGNORE_CHECKSUMS]);
     flags
 });
 
@@ -67,6 +69,9 @@ pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
 
 /// How the arguments ask for an image to be opened.
 pub fn mount_options(args: &Args) -> Result<MountOptions> {
+    let mut settings = format_options::settings(args, When::Opening)?;
+    settings.ignore_checksums = args.has(IGNORE_CHECKSUMS);
+
     Ok(MountOptions {
         mode: mode(args)?,
         partition: args.value(PARTITION).map(|word| Selector::from_typed(&word.bytes)),
@@ -74,7 +79,7 @@ pub fn mount_options(args: &Args) -> Result<MountOptions> {
         format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
         disk: args.value(DISK).map(|disk| disk.bytes.to_vec()),
         follow_backing: args.has(FOLLOW_BACKING),
-        settings: format_options::settings(args, When::Opening)?,
+        settings,
     })
 }
 

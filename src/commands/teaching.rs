@@ -174,7 +174,19 @@ const CHECK: Command = Command::new("check", "look for inconsistencies, and expl
     )
     .example("check\niset /hello.txt links 5; check --repair");
 
+/// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
 fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+    let fs = cx.session.files()?.fs;
+    let was_ignoring = fs.volume().ignore_checksums(false);
+    if was_ignoring {
+        fs.forget();
+    }
+    let outcome = check_or_repair(cx, args);
+    fs.volume().ignore_checksums(was_ignoring);
+    outcome
+}
+
+fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     let image = cx.session.image()?.name.clone();
     let fs = cx.session.files()?.fs;
     if !args.has(REPAIR) {

@@ -18,6 +18,10 @@ fn words(advice: Advice) -> String {
         Advice::DropScratchChanges => "; `mount -s` drops them and reads it afresh",
         Advice::SaveOldFile => ", which `save` can copy",
         Advice::OpenWith { option, value } => return format!(": open it with --{option} {value}"),
+        Advice::IgnoreChecksums => "; --ignore-checksums reads past it",
+        Advice::IgnoreChecksumsOr { option, value } => {
+            return format!(": open it with --{option} {value}, or with --ignore-checksums");
+        }
 
         Advice::LeaveOutPartition => "; leave out -p",
         Advice::ListPartitions => "; `parts` lists the partitions",

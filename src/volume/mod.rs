@@ -16,6 +16,7 @@
 
 mod amend;
 mod cache;
+mod checksums;
 mod commit;
 mod history;
 mod layer;
@@ -86,6 +87,7 @@ pub struct Volume {
     /// Why the host refused one of the running command's reads.
     failed_read: Cell<Option<Error>>,
     is_amending: Cell<bool>,
+    ignored: checksums::Ignored,
 }
 
 /// The changes that a volume holds.
@@ -166,6 +168,7 @@ impl Volume {
             trace: RefCell::default(),
             failed_read: Cell::default(),
             is_amending: Cell::new(false),
+            ignored: checksums::Ignored::default(),
         }
     }
 

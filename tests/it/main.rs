@@ -7,6 +7,7 @@ mod architecture;
 mod archives;
 mod attributes;
 mod check;
+mod checksums;
 mod comparing;
 mod compressed;
 mod containers;

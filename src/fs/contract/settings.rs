@@ -73,28 +73,35 @@ pub const GEOMETRY: &[FormatOption] = &[BLOCK_SIZE, BLOCKS, INODES, INODE_SIZE];
 
 /// The values that the user gave, by key. A later one overrides an earlier one.
 #[derive(Clone, Default)]
-pub struct Settings(Vec<(&'static str, Vec<u8>)>);
+pub struct Settings {
+    values: Vec<(&'static str, Vec<u8>)>,
+    /// A format needs to know this for its superblock. From then on the volume decides.
+    pub ignore_checksums: bool,
+}
 
 impl Settings {
     pub fn set(&mut self, option: &FormatOption, value: &[u8]) -> Result<()> {
         if option.is_number {
             text::parse_number(value)?;
         }
-        self.0.push((option.key, value.to_vec()));
+        self.values.push((option.key, value.to_vec()));
         Ok(())
     }
 
     /// These settings, with the `earlier` ones for whatever they leave open.
     pub fn or(&self, earlier: &Settings) -> Settings {
-        Settings([&earlier.0[..], &self.0].concat())
+        Settings {
+            values: [&earlier.values[..], &self.values].concat(),
+            ignore_checksums: self.ignore_checksums || earlier.ignore_checksums,
+        }
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().map(|(key, _)| *key)
+        self.values.iter().map(|(key, _)| *key)
     }
 
     pub fn text(&self, option: &FormatOption) -> Option<&[u8]> {
-        let (_, value) = self.0.iter().rfind(|(key, _)| *key == option.key)?;
+        let (_, value) = self.values.iter().rfind(|(key, _)| *key == option.key)?;
         Some(value)
     }
 

@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use super::Ext;
+use super::records::checksum;
 use super::records::features::NEEDS_RECOVERY;
-use super::records::geometry::Geometry;
+use super::records::geometry::{self, Geometry};
 use super::records::superblock;
 use crate::base::{Advice, BlockNo, Error, Message, Result, text};
 use crate::disk::Device;
@@ -26,7 +27,7 @@ const BLOCK_SIZES: [u64; 7] = [1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
 errors! {
     enum Fault {
         Invalid NoBackup { block: BlockNo } => "block {block} holds no usable ext superblock";
-        Corrupt BackupSurvives { why: Message, block: BlockNo } [open_with(*block)]
+        Corrupt BackupSurvives { why: Message, block: BlockNo } [advice_after(why, *block)]
             => "{why}; a backup of the ext superblock survives";
         Truncated NoDescriptors => "it is smaller than its own group descriptors";
         Corrupt GeometryChanged => "the superblock no longer has the geometry it was opened with";
@@ -44,6 +45,27 @@ messages! {
 
 fn open_with(backup: BlockNo) -> Advice {
     Advice::OpenWith { option: SUPERBLOCK.key, value: backup.0 }
+}
+
+/// A superblock that only fails its checksum can also be read as it is.
+fn advice_after(why: &Message, backup: BlockNo) -> Advice {
+    match why.advice() {
+        Some(Advice::IgnoreChecksums) => {
+            Advice::IgnoreChecksumsOr { option: SUPERBLOCK.key, value: backup.0 }
+        }
+        _ => open_with(backup),
+    }
+}
+
+/// Gives a copy of the superblock the checksum that it should have. True if it had another.
+fn reseal(bytes: &mut [u8]) -> bool {
+    let is_bad = bytes.len() == superblock::SIZE
+        && superblock::MAGIC.get(bytes) == superblock::EXT_MAGIC
+        && !checksum::superblock_is_intact(superblock::features(bytes), bytes);
+    if is_bad {
+        checksum::seal_superblock(bytes);
+    }
+    is_bad
 }
 
 fn primary(device: &dyn Device) -> Result<Vec<u8>> {
@@ -98,7 +120,11 @@ fn find_geometry(device: &dyn Device, settings: &Settings) -> Result<Geometry> {
         let block = BlockNo(number);
         return Ok(backup_in(device, block).ok_or(Fault::NoBackup { block })?);
     }
-    match Geometry::parse(&primary(device)?) {
+    let mut bytes = primary(device)?;
+    if settings.ignore_checksums {
+        reseal(&mut bytes);
+    }
+    match Geometry::parse(&bytes) {
         Err(Error::Corrupt(why)) if let Some(block) = find_backup(device) => {
             bail!(Fault::BackupSurvives { why, block })
         }
@@ -113,6 +139,11 @@ pub fn block_size(device: &dyn Device, settings: &Settings) -> Result<u64> {
 pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let mut fs = Ext::new(volume.clone(), find_geometry(volume.device(), &options.settings)?);
     let mut notices: Vec<Message> = Vec::new();
+
+    if options.settings.ignore_checksums && !options.again {
+        // This tells of a superblock that was let through.
+        fs.current_geometry()?;
+    }
 
     let needs_recovery = fs.geometry.has(NEEDS_RECOVERY) && fs.geometry.source_group == 0;
     let mut replay = None;
@@ -147,7 +178,12 @@ impl Ext {
     /// What the superblock says now, after a replay or a raw edit.
     pub(super) fn current_geometry(&self) -> Result<Geometry> {
         let source_group = self.geometry.source_group;
-        let geometry = Geometry::parse(&self.read_superblock(source_group)?)?;
+        let mut bytes = self.read_superblock(source_group)?;
+        if reseal(&mut bytes) {
+            self.volume.bad_checksum(geometry::Fault::Checksum)?;
+        }
+
+        let geometry = Geometry::parse(&bytes)?;
         let fits =
             geometry.block_size == self.volume.block_size() && source_group < geometry.groups;
         ensure!(fits, Fault::GeometryChanged);

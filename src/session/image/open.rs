@@ -11,7 +11,7 @@ use super::contents::Probe;
 use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
 use super::{Image, Mounted};
-use crate::base::{Environment, Error, Message, Notes, Result, platform, text};
+use crate::base::{Advice, Environment, Error, Message, Notes, Result, platform, text};
 use crate::disk::lvm::Mapping;
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
 use crate::fs::{OpenOptions, Sample, registry};
@@ -22,6 +22,8 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 errors! {
     enum Fault {
+        Invalid IgnoringChecksums [Advice::UseScratch]
+            => "it cannot be written with --ignore-checksums, since damage would get new checksums";
         Invalid BuiltIn => "a built-in sample cannot change";
         ReadOnly MayBeMounted { device: String }
             => "cannot write: it looks mounted, and /dev/{device} is attached to it; \
@@ -94,6 +96,9 @@ impl Image {
         open: &dyn Fn() -> Result<HostFile>,
     ) -> Result<Image> {
         let attempt = || -> Result<Image> {
+            let is_reckless = options.mode == Mode::Write && options.settings.ignore_checksums;
+            ensure!(!is_reckless, Fault::IgnoringChecksums);
+
             let mut notices = Vec::new();
             let follow_backing = options.follow_backing;
             let disk = options.disk.as_deref();
@@ -226,6 +231,7 @@ fn mount(
     let block_size = (format.block_size)(&slice, &options.settings)?;
     let volume = Rc::new(Volume::new(Rc::new(slice), block_size, options.mode, environment));
     volume.watch_superblock()?;
+    volume.ignore_checksums(options.settings.ignore_checksums);
 
     // It does no harm, but the user should know that it does nothing.
     if let Err(unused) = registry::check_settings(format, &options.settings) {

@@ -20,13 +20,14 @@ use super::records::entry::{self, Chain};
 use super::records::features::FILETYPE;
 use super::records::inode::{self, Mapping};
 use crate::base::text::quoted;
-use crate::base::{BlockNo, Error, InodeNo, Notes, Result, Role};
+use crate::base::{Advice, BlockNo, InodeNo, Message, Notes, Result, Role};
 use crate::fs::common::directory::{DirectoryBlock, linear_search, offer, search_blocks};
 use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
 
 errors! {
     enum Fault {
-        Corrupt Checksum { block: BlockNo } => "its directory block {block} fails its checksum";
+        Corrupt Checksum { block: BlockNo } [Advice::IgnoreChecksums]
+            => "its directory block {block} fails its checksum";
     }
 }
 
@@ -160,8 +161,10 @@ impl Ext {
         } else {
             entry::block_is_intact(seed, bytes)
         };
-        let fault = Fault::Checksum { block: block.number };
-        ensure!(is_intact, Error::from(fault).in_inode(directory.number));
+        if !is_intact {
+            let fault = Message::from(Fault::Checksum { block: block.number });
+            self.volume.bad_checksum(fault.in_inode(directory.number))?;
+        }
         Ok(())
     }
 

@@ -16,13 +16,15 @@ pub use attributes::KnownBlocks;
 use super::Ext;
 use super::records::inode::{self, Mapping};
 use super::records::{attribute, features};
-use crate::base::{BlockNo, ByteOffset, Error, FileBlock, InodeNo, Line, Notes, Result, Role};
+use crate::base::{
+    Advice, BlockNo, ByteOffset, Error, FileBlock, InodeNo, Line, Message, Notes, Result, Role,
+};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::{FileType, Inode, InodePlace, StepSearch};
 
 errors! {
     enum Fault {
-        Corrupt Checksum => "it fails its checksum";
+        Corrupt Checksum [Advice::IgnoreChecksums] => "it fails its checksum";
         Corrupt TableLost { group: u32 } => "the inode table of group {group} cannot be found";
         Corrupt InlineWithoutFeature => "it is marked inline, without the inline_data feature";
     }
@@ -115,8 +117,9 @@ impl Ext {
     }
 
     pub(super) fn verified_inode(&self, number: InodeNo, record: &[u8]) -> Result<Inode> {
-        let is_intact = self.geometry.checksums.inode_is_intact(number, record);
-        ensure!(is_intact, Error::from(Fault::Checksum).in_inode(number));
+        if !self.geometry.checksums.inode_is_intact(number, record) {
+            self.volume.bad_checksum(Message::from(Fault::Checksum).in_inode(number))?;
+        }
         Ok(self.decode_inode(number, record))
     }
 

@@ -21,11 +21,12 @@ use super::Ext;
 use super::records::checksum::Checksums;
 use super::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use super::records::features::FLEX_BG;
-use crate::base::{BlockNo, Result, Role, Run};
+use crate::base::{Advice, BlockNo, Result, Role, Run};
 
 errors! {
     enum Fault {
-        Corrupt Checksum { group: u32 } => "the descriptor of group {group} fails its checksum";
+        Corrupt Checksum { group: u32 } [Advice::IgnoreChecksums]
+            => "the descriptor of group {group} fails its checksum";
         Corrupt Misplaced { group: u32, table: Role, block: BlockNo, room: Run }
             => "group {group} has its {} at block {block}, outside blocks {room}", table.kind();
         Corrupt Overlap { group: u32, one: Role, block: BlockNo, other: Role }
@@ -109,7 +110,9 @@ impl Ext {
         if let Some(lost) = self.damaged_groups.get(&number) {
             return Ok(lost.hide_in(group));
         }
-        ensure!(group.is_intact, Fault::Checksum { group: number });
+        if !group.is_intact {
+            self.volume.bad_checksum(Fault::Checksum { group: number })?;
+        }
 
         let room = self.room_for_tables(number);
         for (run, table) in group.tables() {

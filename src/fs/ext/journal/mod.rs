@@ -28,7 +28,7 @@ use super::Ext;
 use super::records::checksum::Crc;
 use super::records::superblock;
 use crate::base::record::Field;
-use crate::base::{BlockNo, InodeNo, Result, Role};
+use crate::base::{Advice, BlockNo, InodeNo, Result, Role};
 use crate::fs::{Read, WHOLE_FILE};
 use crate::volume::{Block, Volume};
 use records::*;
@@ -38,7 +38,8 @@ errors! {
         Corrupt MissingBlock { position: u64 } => "the journal lacks its block {position}";
         Corrupt NoSuperblock => "the journal has no valid superblock";
         Unsupported UnknownFeatures => "the journal has unknown features";
-        Corrupt Checksum => "the journal's superblock fails its checksum";
+        Corrupt Checksum [Advice::IgnoreChecksums]
+            => "the journal's superblock fails its checksum";
         Corrupt TooShort => "the journal is shorter than it claims";
         Corrupt Impossible { field: &'static str, value: u64 }
             => "the journal's {field} cannot be {value}";
@@ -160,7 +161,9 @@ impl Ext {
         ensure!(!journal.has(!KNOWN_FEATURES), Fault::UnknownFeatures);
 
         if journal.has(CHECKSUM_2 | CHECKSUM_3) {
-            ensure!(superblock_sum(&first) == start::CHECKSUM.get(&first), Fault::Checksum);
+            if superblock_sum(&first) != start::CHECKSUM.get(&first) {
+                self.volume.bad_checksum(Fault::Checksum)?;
+            }
             journal.seed = Some(Crc::START.with(start::UUID.bytes(&first)));
         }
         let last = start::LENGTH.get(&first).wrapping_sub(1);

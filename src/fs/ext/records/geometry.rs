@@ -6,7 +6,7 @@ use super::checksum::{self, Checksums};
 use super::features::{self, Features};
 use super::{inode, superblock};
 use crate::base::record::Field;
-use crate::base::{BlockNo, InodeNo, Result, Role, Run};
+use crate::base::{Advice, BlockNo, InodeNo, Result, Role, Run};
 
 /// What revision 0 has, in place of the superblock's fields for them.
 pub const OLD_INODE_SIZE: u64 = 128;
@@ -16,7 +16,7 @@ errors! {
     pub enum Fault {
         Corrupt NoMagic => "the ext superblock has no magic number";
         Truncated CutShort => "it ends inside the superblock";
-        Corrupt Checksum => "the superblock fails its checksum";
+        Corrupt Checksum [Advice::IgnoreChecksums] => "the superblock fails its checksum";
         Unsupported Revision { revision: u64 } => "ext revision {revision} is not supported";
         Corrupt Impossible { field: &'static str, value: u64 }
             => "the superblock's {field} cannot be {value}";

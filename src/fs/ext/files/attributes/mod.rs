@@ -10,7 +10,7 @@ mod values;
 
 pub use blocks::KnownBlocks;
 
-use crate::base::{BlockNo, Error, InodeNo, MIB, Result, Role, text};
+use crate::base::{Advice, BlockNo, Error, InodeNo, MIB, Message, Result, Role, text};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Attribute, header};
 use crate::fs::ext::records::features::EA_INODE;
@@ -26,7 +26,8 @@ errors! {
         Corrupt Outside { block: BlockNo }
             => "its attribute block {block} is outside the file system";
         Corrupt NotAttributes { block: BlockNo } => "block {block} does not hold attributes";
-        Corrupt Checksum { block: BlockNo } => "its attribute block {block} fails its checksum";
+        Corrupt Checksum { block: BlockNo } [Advice::IgnoreChecksums]
+            => "its attribute block {block} fails its checksum";
         Corrupt WrongHash { name: Vec<u8> }
             => "its attribute {} does not match its entry", text::quoted(name);
         Corrupt WrongLength { holder: InodeNo, length: u64 }
@@ -61,8 +62,10 @@ impl Ext {
             damage(Fault::NotAttributes { block })
         );
 
-        if let Some(sum) = self.attribute_block_sum(block, &bytes) {
-            ensure!(sum == header::CHECKSUM.get(&bytes), damage(Fault::Checksum { block }));
+        if let Some(sum) = self.attribute_block_sum(block, &bytes)
+            && sum != header::CHECKSUM.get(&bytes)
+        {
+            self.volume.bad_checksum(Message::from(Fault::Checksum { block }).in_inode(owner))?;
         }
         Ok(bytes)
     }

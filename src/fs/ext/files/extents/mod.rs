@@ -8,18 +8,21 @@ use std::ops::Range;
 
 pub use edit::ExtentTree;
 
-use crate::base::{BlockNo, FileBlock, InodeNo, Line, Message, Notes, Result, Role};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Message, Notes, Result, Role};
 use crate::fs::common::blockmap::Guard;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::extent::{self, END_OF_FILE, Extent, header};
 use crate::fs::ext::records::inode;
 use crate::fs::{Inode, Next, Step, StepKind, StepSearch};
+use crate::volume::Volume;
 
 messages! {
     enum Damage {
         Root { fault: &'static str } => "the root of its extent tree {fault}";
         Node { block: BlockNo, fault: &'static str } => "its extent block {block} {fault}";
+        Checksum { block: BlockNo } [Advice::IgnoreChecksums]
+            => "its extent block {block} fails its checksum";
         Disorder => "its extents overlap, are empty or are out of order";
     }
 }
@@ -33,6 +36,8 @@ struct Walk<'a, 'v> {
     wanted: Range<FileBlock>,
     visit: StepSearch<'v>,
     guard: Guard<'a>,
+    volume: &'a Volume,
+    owner: InodeNo,
     role: Role,
     seed: Option<Crc>,
 }
@@ -83,14 +88,24 @@ impl Walk<'_, '_> {
         Ok(Next::GoOn)
     }
 
+    /// What keeps a node below the root from being followed, if anything.
+    fn damage_in(&self, node: &[u8], block: BlockNo, height: u64) -> Option<Damage> {
+        extent::fault_in(node, Some(height), self.seed)?;
+        if let Some(fault) = extent::fault_in(node, Some(height), None) {
+            return Some(Damage::Node { block, fault });
+        }
+        let damage = Damage::Checksum { block };
+        let verdict = self.volume.bad_checksum(Message::from(damage.clone()).in_inode(self.owner));
+        verdict.is_err().then_some(damage)
+    }
+
     /// Visits the node that `step` leads to, and then what is in it.
     fn descend(&mut self, step: Step, height: u64) -> Result<Next> {
         let node = match self.guard.enter(step.block, self.role)? {
             Ok(node) => node,
             Err(damage) => return (self.visit)(Step { kind: StepKind::Broken(damage), ..step }),
         };
-        if let Some(fault) = extent::fault_in(&node, Some(height), self.seed) {
-            let damage = Damage::Node { block: step.block, fault };
+        if let Some(damage) = self.damage_in(&node, step.block, height) {
             return (self.visit)(Step { kind: StepKind::Broken(damage.into()), ..step });
         }
 
@@ -133,6 +148,8 @@ impl Ext {
             wanted,
             visit,
             guard: Guard::new(&self.volume, self.geometry.valid_blocks(), may_repeat),
+            volume: &self.volume,
+            owner,
             role: Role::ExtentNode(owner),
             seed,
         };
