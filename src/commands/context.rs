@@ -10,6 +10,7 @@ use crate::fs::Lesson;
 use crate::session::edit::Original;
 use crate::session::text::Characters;
 use crate::session::{Files, Session};
+use crate::view::quiz::Sheet;
 use crate::view::{Output, Printer};
 use crate::volume::Mode;
 
@@ -24,6 +25,8 @@ pub enum Request {
     Exit(Option<u8>),
     /// Run this script from the host.
     Source(PathBuf),
+    /// Ask these questions.
+    Quiz(Sheet),
     /// Play this lesson.
     Lesson(&'static Lesson),
     /// Change this file with the host's editor, or else with this filter.

@@ -34,6 +34,7 @@ mod info;
 pub mod lessons;
 mod listing;
 pub mod opening;
+mod quiz;
 mod raw_edits;
 mod reading;
 mod searching;
@@ -106,7 +107,11 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
                 the result, and `undo` takes it back.",
             commands: raw_edits::COMMANDS.to_vec(),
         },
-        Family { title: "Teaching", introduction: "", commands: teaching::COMMANDS.to_vec() },
+        Family {
+            title: "Teaching",
+            introduction: "",
+            commands: [teaching::COMMANDS, quiz::COMMANDS].concat(),
+        },
         Family { title: "The shell", introduction: "", commands: session::COMMANDS.to_vec() },
     ]
 });

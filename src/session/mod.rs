@@ -6,6 +6,7 @@
 //! - `files`: paths. Start here to see how `/a/b` leads to an inode.
 //! - `descriptors`: the table of open files.
 //! - `query`: what the commands that only look have to report.
+//! - `quiz`: questions about the image.
 //! - `text`: `grep`, `head`, `tail` and `wc`.
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
 //! - `compare` and `edit`: the commands `diff` and `edit`.
@@ -19,6 +20,7 @@ mod files;
 pub mod image;
 mod outside;
 pub mod query;
+pub mod quiz;
 pub mod text;
 mod transaction;
 mod transfer;

@@ -17,6 +17,7 @@ mod output;
 pub mod paint;
 mod plain_text;
 mod printer;
+pub mod quiz;
 pub mod repair;
 mod report;
 pub mod shell;

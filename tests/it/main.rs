@@ -37,6 +37,7 @@ mod model;
 mod mutation;
 mod other_programs;
 mod prompt;
+mod quiz;
 mod random_scripts;
 mod recovery;
 mod repair;

@@ -4,7 +4,7 @@ use rexpect::session::{PtySession, spawn_command};
 
 use crate::sandbox::Sandbox;
 
-fn start(here: &Sandbox, arguments: &str) -> PtySession {
+pub fn start(here: &Sandbox, arguments: &str) -> PtySession {
     start_with_pager(here, arguments, "")
 }
 
@@ -16,7 +16,7 @@ fn start_with_pager(here: &Sandbox, arguments: &str, pager: &str) -> PtySession 
     terminal
 }
 
-fn press(terminal: &mut PtySession, keys: &str) {
+pub fn press(terminal: &mut PtySession, keys: &str) {
     terminal.send(keys).and_then(|_| terminal.flush()).unwrap();
 }
 

@@ -41,7 +41,7 @@ impl Files {
     }
 
     /// The slot that a path names. Its last name need not exist, but all before it must.
-    pub(super) fn slot(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
+    pub(in crate::session) fn slot(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
         let notes = &mut Notes::silent();
         if path.last_name().is_empty() {
             let inode = Lookup::new(self, notes).namei(path, Follow::No)?;

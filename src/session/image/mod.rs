@@ -5,6 +5,7 @@
 
 mod claims;
 mod contents;
+mod copy;
 mod detect;
 pub mod make;
 mod named;

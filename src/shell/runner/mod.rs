@@ -7,6 +7,7 @@
 //! script.rs      lines from a script, to its end or its first failure
 //! lesson.rs      lessons, and showing each line before it runs
 //! host.rs        `|` and `!`
+//! quiz.rs        asking a quiz
 //! pager.rs       long output at the prompt
 //! edit.rs        the host's editor, for `edit`
 //! ```
@@ -15,6 +16,7 @@ mod edit;
 mod host;
 mod lesson;
 mod pager;
+mod quiz;
 mod script;
 mod statement;
 

@@ -67,6 +67,7 @@ impl Shell {
                 Err(Stop::Exit)
             }
             Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
+            Some(Request::Quiz(sheet)) => self.run_quiz(&sheet),
             Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
             Some(Request::Edit { original, filter }) => {
                 let edited = self.run_edit(&original, filter.as_deref());

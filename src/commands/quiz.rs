@@ -1,0 +1,85 @@
+//! `quiz`.
+
+use std::io::{Read, Seek};
+
+use tempfile::SpooledTempFile;
+
+use super::command::{Flag, Operand, Paging};
+use super::{Args, Command, Context, Request, StandardInput};
+use crate::analysis::changes::LatestChange;
+use crate::analysis::pages::Folding;
+use crate::base::Result;
+use crate::session::quiz::{Examiner, Kind};
+use crate::view::changes::Changes;
+use crate::view::quiz::{Posed, Sheet};
+use crate::view::{Destination, Output, Report};
+use crate::volume::Mode;
+
+pub const COMMANDS: &[Command] = &[QUIZ];
+
+const COUNT: Flag = Flag::long("count", "this many questions; 5 unless given").number();
+const SEED: Flag = Flag::long("seed", "the same N gives the same sheet").number();
+const ANSWERS: Flag = Flag::long("answers", "print the sheet with its answers and working");
+
+const QUIZ: Command = Command::new("quiz", "ask questions about the open image", &quiz)
+    .takes("[KIND]", 0, 1, &[Operand::Choice(&Kind::NAMES)])
+    .flags(&[COUNT, SEED, ANSWERS])
+    .untraceable()
+    .paging(Paging::Never)
+    .details(
+        "KIND is block (which holds this byte), inode (where is it), reads (how many blocks does \
+         reading this path take), command (which made these changes) or fault (what is wrong). At \
+         a terminal it asks, marks and explains, and you may run commands before you answer. In a \
+         pipe it prints a sheet. In scratch mode, `quiz fault` sets one question and plants its \
+         fault, for `save` to hand out and `undo` to take back. Nothing else changes the image.",
+    )
+    .example("quiz --seed 7 --answers\nquiz fault --seed 7 --answers; save homework.vdi");
+
+fn quiz(cx: &mut Context, args: &Args) -> Result<Option<Sheet>> {
+    let kind = args.operand(0).map(|word| Kind::named(&word.bytes)).transpose()?;
+    let [low, high, ..] = cx.session.environment.clock.new_uuid();
+    let seed = args.number_of(SEED)?.unwrap_or(u16::from_le_bytes([low, high]).into());
+
+    let files = cx.session.files()?;
+    let image = cx.session.image()?;
+    let plants = kind == Some(Kind::Fault) && image.mode == Mode::Scratch;
+    let count = args.number_of(COUNT)?.unwrap_or(if plants { 1 } else { 5 });
+    let set = Examiner::new(image, &files, seed, plants)?.set(kind, count)?;
+    let image = image.name.clone();
+    if plants {
+        cx.session.reload();
+    }
+
+    let mut questions = Vec::new();
+    for mut question in set {
+        let evidence = question.change.take().map(|change| lines_of(cx, change)).transpose()?;
+        questions.push(Posed { question, evidence: evidence.unwrap_or_default() });
+    }
+    let sheet = Sheet { image, seed, questions, with_answers: args.has(ANSWERS) };
+
+    let out = &cx.printer.out;
+    let has_keyboard = cx.is_typed || matches!(cx.input, StandardInput::Terminal);
+    if has_keyboard && out.terminal.is_some() && !out.json && !sheet.with_answers {
+        cx.request = Some(Request::Quiz(sheet));
+        return Ok(None);
+    }
+    Ok(Some(sheet))
+}
+
+/// What `changes` would print, without its heading.
+fn lines_of(cx: &mut Context, change: LatestChange) -> Result<Vec<String>> {
+    let held = Destination::Held { spool: SpooledTempFile::new(usize::MAX), room: u64::MAX };
+    let mut narrow = Output::new(held, &cx.session.environment);
+    narrow.terminal = Some(76);
+    let usual = cx.divert(narrow);
+    let shown = Changes { change, folding: Folding::On }.text(&mut cx.printer);
+    let narrow = std::mem::replace(&mut cx.printer.out, usual);
+    shown?;
+
+    let mut text = String::new();
+    if let Destination::Held { mut spool, .. } = narrow.into_destination()? {
+        spool.rewind()?;
+        spool.read_to_string(&mut text)?;
+    }
+    Ok(text.lines().skip(1).map(str::to_owned).collect())
+}
