@@ -3,7 +3,7 @@
 //! ```text
 //! Slice         a partition, or all from some byte on                   slice.rs, layout/
 //! MappedVolume  a logical volume, in pieces of the disk                 layout/lvm/
-//! VirtualDisk   the disk inside a container: raw, vdi, qcow2, vmdk, vhd container/
+//! VirtualDisk   the disk inside a container, such as a VDI or a VHDX    container/
 //! Member        a disk's file inside an OVA or another tar archive      container/ova/
 //! Unpacked      what a gzip, xz or zstd file expands to                 container/compression/
 //! Store         the host file, with its lock and crash journal          host/
