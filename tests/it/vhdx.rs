@@ -211,7 +211,7 @@ fn damage_is_named_and_the_rest_is_served() {
         here.write("bad", &image);
         here.patch("bad", BAT as u64 + 8, &entry.to_le_bytes());
     };
-    for state in 0..4 {
+    for state in [0, 1, 2, 3, 5] {
         with_entry(9 << 20 | state);
         assert!(here.bytes("bad", "cat data")[MIB..][..4 * KIB] == [0; 4 * KIB]);
     }

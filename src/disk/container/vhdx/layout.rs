@@ -47,6 +47,8 @@ pub mod state {
     pub const UNDEFINED: u64 = 1;
     pub const ZERO: u64 = 2;
     pub const UNMAPPED: u64 = 3;
+    /// What version 0.95 of the specification had for that.
+    pub const OLD_UNMAPPED: u64 = 5;
     pub const PRESENT: u64 = 6;
     pub const PARTLY_PRESENT: u64 = 7;
 }

@@ -128,7 +128,7 @@ impl Vhdx {
                 state::NOT_PRESENT => "not present".into(),
                 state::UNDEFINED => "undefined".into(),
                 state::ZERO => "all zeros".into(),
-                state::UNMAPPED => "unmapped".into(),
+                state::UNMAPPED | state::OLD_UNMAPPED => "unmapped".into(),
                 state::PRESENT => format!("present at byte {place}"),
                 state::PARTLY_PRESENT => format!("partly present at byte {place}"),
                 _ => "reserved".into(),
@@ -210,7 +210,7 @@ impl Container for Vhdx {
         let entry = self.bat_entry(index, notes)?;
         match entry.state {
             state::NOT_PRESENT => return Ok(Mapping { kept: Kept::ByParent, length }),
-            state::UNDEFINED | state::ZERO | state::UNMAPPED => {
+            state::UNDEFINED | state::ZERO | state::UNMAPPED | state::OLD_UNMAPPED => {
                 return Ok(Mapping { kept: Kept::AsZeros, length });
             }
             state::PRESENT => {}
