@@ -9,7 +9,7 @@ use crate::disk::device::Device;
 use crate::disk::host::durable::folder_of;
 
 messages! {
-    enum Subject {
+    pub enum Subject {
         File { role: &'static str, name: Vec<u8> } => "its {role} {}", text::quoted(name);
     }
 }

@@ -2,13 +2,13 @@
 //! keys and values, which give the parent's path and the GUID of its contents.
 
 use std::fs::File;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use super::layout::{HEADER_SIZE, HEADERS, MAGIC, guid, guid_text, header, id};
 use super::structure::read_headers;
-use crate::base::{About, Advice, Result, platform, text};
+use crate::base::{About, Result, platform};
 use crate::disk::container::ParentFile;
-use crate::disk::host::durable::folder_of;
+use crate::disk::container::named::{self, Subject};
 use crate::disk::memory::Memory;
 
 const FIRST_PAIR: usize = 20;
@@ -31,16 +31,10 @@ record! {
     }
 }
 
-messages! {
-    enum Subject {
-        Parent { name: String } => "its parent {}", text::quoted(name.as_bytes());
-    }
-}
 errors! {
     enum Fault {
         Unsupported NotVhdx => "is a differencing VHDX whose parent is not a VHDX";
         Corrupt Unnamed => "is a differencing VHDX that does not name its parent";
-        Invalid Outside { file: Subject } [Advice::FollowBacking] => "{file} is outside its folder";
         Invalid Changed { file: Subject }
             => "{file} is not the disk that it was made from, or has changed since";
     }
@@ -54,7 +48,7 @@ pub fn find(locator: &[u8], child: &Path, anywhere: bool) -> Result<ParentFile> 
 
     let mut first_error = None;
     for name in names(locator) {
-        match try_name(name, folder_of(child), &links, anywhere) {
+        match try_name(name, child, &links, anywhere) {
             Ok(path) => return Ok(ParentFile { path, is_raw: false, has_changed: false }),
             Err(error) => first_error = first_error.or(Some(error)),
         }
@@ -78,18 +72,12 @@ fn names(locator: &[u8]) -> Vec<String> {
 /// The file that `name` leads to, if we may go there and its contents have one of these GUIDs.
 fn try_name(
     name: String,
-    folder: &Path,
+    child: &Path,
     links: &[Option<String>],
     anywhere: bool,
 ) -> Result<PathBuf> {
-    let named = folder.join(&name);
-    let file = Subject::Parent { name };
-    let goes_up = named.components().any(|part| part == Component::ParentDir);
-    let looks_inside = named.starts_with(folder) && !goes_up;
-    ensure!(looks_inside || anywhere, Fault::Outside { file });
-
-    let real = named.canonicalize().about(file.clone())?;
-    ensure!(real.starts_with(folder) || anywhere, Fault::Outside { file });
+    let real = named::find("parent", name.as_bytes(), child, anywhere)?;
+    let file = Subject::File { role: "parent", name: name.into_bytes() };
 
     let contents = contents_guid(&real).about(file.clone())?.map(guid_text);
     let is_linked = contents.is_some_and(|contents| {
