@@ -72,6 +72,69 @@ fn extents_of_every_type_join_in_any_encoding() {
 }
 
 #[test]
+fn names_in_east_asian_code_pages_are_found() {
+    let Some(here) = with_disk() else { return };
+    // In GBK, the first name happens to be valid UTF-8.
+    for (name, label, code_page) in [
+        ("系统", "GBK", "CP936"),
+        ("디스크", "windows-949-2000", "CP949"),
+        ("表 1", "Shift_JIS", "CP932"),
+    ] {
+        here.write(
+            "plain",
+            format!("version=1\nencoding=\"{label}\"\nRW 16384 FLAT \"{name}\" 0\n"),
+        );
+        here.sh(&format!("ln raw '{name}'; iconv -f UTF-8 -t {code_page} plain > d.vmdk"));
+        assert_eq!(here.ok("d.vmdk", "cat a/small"), "early\n");
+    }
+}
+
+/// Adds lines to the descriptor inside a sparse extent that qemu-img made.
+fn add_settings(here: &Sandbox, image: &str, lines: &str) {
+    let length = here.read(image)[512..].iter().position(|byte| *byte == 0).unwrap();
+    here.patch(image, 512 + length as u64, lines.as_bytes());
+}
+
+#[test]
+fn a_descriptor_inside_an_extent_is_heeded() {
+    let Some(here) = with_disk() else { return };
+    here.sh("qemu-img convert -O vmdk -o subformat=twoGbMaxExtentSparse raw d.vmdk
+             qemu-img convert -O vmdk raw one.vmdk; head -c 64k one.vmdk > carrier.vmdk");
+    here.patch("carrier.vmdk", 12, &[0; 8]);
+    here.patch("carrier.vmdk", 512, &[here.read("d.vmdk"), vec![0]].concat());
+    here.sh("qemu-img compare carrier.vmdk raw");
+    check_all(&here, "carrier.vmdk");
+
+    add_settings(&here, "one.vmdk", "encryption.keySafe = \"vmware:key/list\"\n");
+    here.fails(2, "one.vmdk", "ls", "encrypted");
+}
+
+#[test]
+fn virtualboxs_snapshots_find_their_parents_by_uuid() {
+    let Some(here) = with_disk() else { return };
+    here.sh("qemu-img convert -O vmdk -o subformat=monolithicFlat raw base.vmdk; mkdir Snapshots
+             for name in mid top; do qemu-img create -f vmdk Snapshots/$name.vmdk 8M; done
+             head -c 64k tree/big > new; dd if=new of=raw bs=1M seek=7 conv=notrunc
+             qemu-io -c 'write -s new 7M 64k' Snapshots/mid.vmdk");
+    let uuids = |numbers: [u8; 4]| {
+        let keys = ["image", "modification", "parent", "parentmodification"];
+        let line = |(key, n)| format!("ddb.uuid.{key}=\"{n:08}-0000-0000-0000-000000000000\"\n");
+        keys.into_iter().zip(numbers).map(line).collect::<String>()
+    };
+    here.write("more", uuids([1, 2, 0, 0]));
+    here.sh(r"tr -d '\0' < base.vmdk | cat - more > whole; mv whole base.vmdk");
+    add_settings(&here, "Snapshots/mid.vmdk", &uuids([3, 4, 1, 2]));
+    add_settings(&here, "Snapshots/top.vmdk", &uuids([5, 6, 3, 4]));
+
+    check_all(&here, "Snapshots/top.vmdk");
+    assert_eq!(here.run("Snapshots/top.vmdk", "ls").stderr, "");
+    here.sh("sed -i s/00000002-/00000009-/ base.vmdk");
+    here.fails(0, "Snapshots/top.vmdk", "ls", "base.vmdk has changed since the snapshot");
+    here.sh("rm base.vmdk");
+    here.fails(2, "Snapshots/top.vmdk", "ls", "neither beside it nor one folder up");
+}
+
+#[test]
 fn extents_are_guarded_like_the_image_itself() {
     let Some(here) = with_disk() else { return };
     here.sh("qemu-img convert -O vmdk -o subformat=monolithicFlat raw d.vmdk

@@ -6,16 +6,13 @@
 //! RW 4096 FLAT "disk-flat.vmdk" 0   access, sectors, type, file, and first sector in the file
 //! ```
 
-use std::path::Path;
-
-use encoding_rs::{Encoding as Charset, UTF_8};
+use encoding_rs::{EUC_KR, Encoding as Charset, UTF_8};
 
 use super::layout::header;
 use crate::base::clock::Clock;
 use crate::base::record::{Encoding, Field, Record, Show};
 use crate::base::{ByteOffset, MIB, Result, text};
 use crate::disk::SECTOR;
-use crate::disk::container::{ParentFile, named};
 use crate::disk::device::Device;
 
 pub const LONGEST: u64 = 4 * MIB;
@@ -41,9 +38,6 @@ const EXTENT_WORDS: [(&str, &str); 5] = [
 
 errors! {
     enum Fault {
-        Unsupported Nameless
-            => "is a VMDK snapshot that does not name its parent's file; join it with \
-                VBoxManage clonemedium";
         Unsupported Encrypted => "is an encrypted VMDK; VMware can decrypt it";
         Limit TooLong => "its VMDK descriptor is over the limit of {}", text::size(LONGEST);
         Corrupt BadLine { line: Vec<u8> }
@@ -77,12 +71,17 @@ pub fn starts_a_file(start: &[u8]) -> bool {
     false
 }
 
+/// The first byte and the length of the descriptor in the sparse extent with this header.
+pub fn place_in(header: &[u8]) -> (u64, u64) {
+    let start = header::DESCRIPTOR.get(header).saturating_mul(SECTOR);
+    (start, header::DESCRIPTOR_SIZE.get(header).min(LONGEST / SECTOR) * SECTOR)
+}
+
 impl Descriptor {
     /// Reads the one inside a sparse extent, from where `header` says it is.
     pub fn embedded(file: &dyn Device, header: &[u8]) -> Result<Descriptor> {
-        let start = ByteOffset(header::DESCRIPTOR.get(header).saturating_mul(SECTOR));
-        let length = header::DESCRIPTOR_SIZE.get(header).min(LONGEST / SECTOR) * SECTOR;
-        Ok(Descriptor::decode(&file.read_up_to(start, length)?))
+        let (start, length) = place_in(header);
+        Ok(Descriptor::decode(&file.read_up_to(ByteOffset(start), length)?))
     }
 
     /// Reads one that is a file of its own.
@@ -94,15 +93,23 @@ impl Descriptor {
     /// VMware writes in the host's code page, and names it. An editor may add a byte order mark.
     pub fn decode(bytes: &[u8]) -> Descriptor {
         let plain = Descriptor(text::until_nul(bytes).to_vec());
-        let (charset, bytes) = match Charset::for_bom(bytes) {
-            Some((charset, _)) => (charset, bytes),
-            None if str::from_utf8(&plain.0).is_ok() => return plain,
-            None => match plain.setting("encoding").and_then(Charset::for_label) {
-                Some(charset) if charset != UTF_8 => (charset, &plain.0[..]),
-                _ => return plain,
-            },
+        let is_utf8 = str::from_utf8(&plain.0).is_ok();
+        let charset = match (Charset::for_bom(bytes), plain.declared_charset()) {
+            (Some((charset, _)), _) => charset,
+            // Text in a one-byte code page is hardly ever valid UTF-8, so an editor has changed it.
+            // Chinese often is, by chance.
+            (None, Some(charset)) if !(charset.is_single_byte() && is_utf8) => charset,
+            _ => return plain,
         };
         Descriptor(text::until_nul(charset.decode(bytes).0.as_bytes()).to_vec())
+    }
+
+    /// The code page that it names, unless that is UTF-8 or cannot be right.
+    fn declared_charset(&self) -> Option<&'static Charset> {
+        let label = self.setting("encoding")?;
+        let is_korean = label.eq_ignore_ascii_case(b"windows-949-2000");
+        let charset = if is_korean { EUC_KR } else { Charset::for_label(label)? };
+        (charset != UTF_8 && charset.is_ascii_compatible()).then_some(charset)
     }
 
     fn lines(&self) -> impl Iterator<Item = &[u8]> {
@@ -119,7 +126,7 @@ impl Descriptor {
     /// The extents, in the disk's order. A line that makes no sense is an error, since leaving out
     /// an extent would shift all those after it.
     pub fn extents(&self) -> Result<Vec<ExtentLine>> {
-        ensure!(self.setting("encryption.keySafe").is_none(), Fault::Encrypted);
+        self.check_not_encrypted()?;
         let mut extents = Vec::new();
         for line in self.lines() {
             if is_extent(line) {
@@ -132,6 +139,11 @@ impl Descriptor {
         Ok(extents)
     }
 
+    pub fn check_not_encrypted(&self) -> Result<()> {
+        ensure!(self.setting("encryption.keySafe").is_none(), Fault::Encrypted);
+        Ok(())
+    }
+
     pub fn extent_count(&self) -> usize {
         self.lines().filter(|line| is_extent(line)).count()
     }
@@ -141,22 +153,17 @@ impl Descriptor {
         u32::from_str_radix(str::from_utf8(self.setting(key)?).ok()?, 16).ok()
     }
 
-    /// Finds the disk that this one, which is at `own_path`, is a snapshot of.
-    pub fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
-        let name = self.setting("parentFileNameHint").unwrap_or_default();
-        let has_parent_id = match self.setting("parentCID") {
+    /// Whether it is a snapshot of VMware's kind.
+    pub fn has_parent_id(&self) -> bool {
+        match self.setting("parentCID") {
             Some(id) => !id.eq_ignore_ascii_case(NO_PARENT),
-            None => !name.is_empty(),
-        };
-        // VirtualBox names the parent in a setting of its own, which is all zeros if there is none.
-        let uuid = self.setting("ddb.uuid.parent").unwrap_or_default();
-        if !has_parent_id && uuid.iter().all(|byte| b"0-".contains(byte)) {
-            return Ok(None);
+            None => self.setting("parentFileNameHint").is_some_and(|name| !name.is_empty()),
         }
+    }
 
-        ensure!(!name.is_empty(), Fault::Nameless);
-        let path = named::find_moved("parent", name, own_path, anywhere)?;
-        Ok(Some(ParentFile { path, is_raw: false, has_changed: false }))
+    /// What the parent's content ID was. VirtualBox's snapshots do not say.
+    pub fn parent_content_id(&self) -> Option<u32> {
+        self.content_id("parentCID").filter(|_| self.has_parent_id())
     }
 
     /// The settings as a record, in which each field is where its value is in the text.

@@ -7,8 +7,8 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::descriptor::{Descriptor, ExtentLine};
-use super::export;
 use super::sparse::Sparse;
+use super::{export, snapshots};
 use crate::base::record::Record;
 use crate::base::{About, ByteOffset, Error, Line, Message, Notes, Result, text};
 use crate::disk::SECTOR;
@@ -75,9 +75,8 @@ enum Storage {
 }
 
 impl Extents {
-    /// Reads the descriptor in `file`. The extents are opened later.
-    pub fn read(file: &Rc<dyn Device>) -> Result<Extents> {
-        let descriptor = Descriptor::read(&**file)?;
+    /// Lists the extents of the `descriptor` from `file`. They are opened later.
+    pub fn new(file: &Rc<dyn Device>, descriptor: Descriptor) -> Result<Extents> {
         ensure!(descriptor.extent_count() <= MOST_EXTENTS, Fault::TooMany);
 
         let mut extents = Vec::new();
@@ -274,7 +273,7 @@ impl Container for Extents {
     }
 
     fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
-        self.descriptor.find_parent(own_path, anywhere)
+        snapshots::parent_of(&self.descriptor, own_path, anywhere)
     }
 
     fn content_id(&self) -> Option<u32> {
@@ -282,6 +281,6 @@ impl Container for Extents {
     }
 
     fn parent_content_id(&self) -> Option<u32> {
-        self.descriptor.content_id("parentCID")
+        self.descriptor.parent_content_id()
     }
 }

@@ -9,7 +9,7 @@ use crate::disk::SECTOR;
 use crate::disk::device::Device;
 use crate::disk::host::durable::{folder_of, sorted_paths_in};
 
-const MOST_FILES_OPENED: usize = 2000;
+pub(super) const MOST_FILES_OPENED: usize = 2000;
 
 errors! {
     enum Fault {
@@ -48,7 +48,7 @@ pub fn note_if_extent(path: &Path, notices: &mut Vec<Message>) {
     }
 }
 
-fn is_named_vmdk(path: &Path) -> bool {
+pub(super) fn is_named_vmdk(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vmdk"))
 }
 

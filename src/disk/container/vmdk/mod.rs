@@ -13,6 +13,7 @@ mod export;
 mod extents;
 mod layout;
 mod mistaken;
+mod snapshots;
 mod sparse;
 mod stream;
 
@@ -21,7 +22,10 @@ use std::rc::Rc;
 pub use mistaken::{extent_names, note_if_extent};
 
 use super::Recognised;
+use crate::disk::SECTOR;
 use crate::disk::device::Device;
+use descriptor::Descriptor;
+use layout::header;
 
 errors! {
     enum Fault {
@@ -33,11 +37,23 @@ errors! {
 /// Opens `file`, which begins with `start`, if it is a VMDK.
 pub(super) fn recognise(file: &Rc<dyn Device>, start: &[u8]) -> Recognised {
     ensure!(!start.starts_with(layout::ESX_MAGIC), Fault::EsxSparse);
-    if start.starts_with(layout::MAGIC) {
+
+    let descriptor = if holds_only_a_descriptor(start) {
+        Descriptor::embedded(&**file, start)?
+    } else if start.starts_with(layout::MAGIC) {
         return Ok(Some(Box::new(sparse::Sparse::open(file)?)));
-    }
-    if descriptor::starts_a_file(start) {
-        return Ok(Some(Box::new(extents::Extents::read(file)?)));
-    }
-    Ok(None)
+    } else if descriptor::starts_a_file(start) {
+        Descriptor::read(&**file)?
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(Box::new(extents::Extents::new(file, descriptor)?)))
+}
+
+/// A sparse extent of no sectors serves to carry the descriptor of other files.
+fn holds_only_a_descriptor(start: &[u8]) -> bool {
+    start.starts_with(layout::MAGIC)
+        && start.len() as u64 == SECTOR
+        && header::CAPACITY.get(start) == 0
+        && header::DESCRIPTOR.get(start) != 0
 }

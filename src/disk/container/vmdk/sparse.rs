@@ -11,7 +11,7 @@ use super::descriptor::Descriptor;
 use super::layout::{self, COMPRESSED, DIRECTORY_AT_END, HAS_LINE_ENDS, HAS_MARKERS};
 use super::layout::{HAS_ZERO_GRAINS, MAGIC, header, marker, table};
 use super::stream::Survivors;
-use super::{export, mistaken};
+use super::{export, mistaken, snapshots};
 use crate::base::record::{Field, Record};
 use crate::base::{ByteOffset, Line, MIB, Notes, Result, text};
 use crate::disk::SECTOR;
@@ -232,12 +232,14 @@ impl Container for Sparse {
 
     /// One extent of several would show zeros where the others have data.
     fn finish_opening(&mut self, around: &mut dyn Surroundings) -> Result<()> {
-        ensure!(self.descriptor()?.extent_count() == 1, mistaken::refusal(around.own_path()));
+        let descriptor = self.descriptor()?;
+        descriptor.check_not_encrypted()?;
+        ensure!(descriptor.extent_count() == 1, mistaken::refusal(around.own_path()));
         self.salvage(around)
     }
 
     fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
-        self.descriptor()?.find_parent(own_path, anywhere)
+        snapshots::parent_of(&self.descriptor()?, own_path, anywhere)
     }
 
     fn content_id(&self) -> Option<u32> {
@@ -245,7 +247,7 @@ impl Container for Sparse {
     }
 
     fn parent_content_id(&self) -> Option<u32> {
-        self.descriptor().ok()?.content_id("parentCID")
+        self.descriptor().ok()?.parent_content_id()
     }
 }
 
