@@ -3,7 +3,7 @@
 use rangemap::RangeSet;
 use rustc_hash::FxHashMap;
 
-use super::{Round, Stage};
+use super::{Mended, Round, Stage};
 use crate::analysis::check::BlockFault;
 use crate::base::text::counted;
 use crate::base::{InodeNo, Result};
@@ -162,6 +162,11 @@ impl Round<'_> {
                 let fix = if is_free { Some(Fix::new(freed)) } else { adoptions.next() };
                 self.progress.record(finding, fix);
             }
+        }
+        // One run of lost blocks may have held several files.
+        if let Some(last) = errors.iter().rfind(|finding| finding.code == Code::LeakedBlock) {
+            let more = adoptions.map(|fix| Mended { finding: (*last).clone(), fix: Some(fix) });
+            self.progress.found.extend(more);
         }
         Ok(true)
     }

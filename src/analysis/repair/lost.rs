@@ -1,6 +1,9 @@
 //! `lost+found`: where files go that have no name, and blocks that have no file.
 
+use std::ops::Range;
+
 use super::Round;
+use crate::base::numbers::overlap;
 use crate::base::text::escape;
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, is_zero};
 use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode, disk_full};
@@ -10,6 +13,7 @@ const LOST_AND_FOUND: &[u8] = b"lost+found";
 messages! {
     enum Done {
         Named { path: Vec<u8> } => "named it {}, since its own name is lost", escape(path);
+        WereFree => "freed it, since it holds only zeros and parts of the record of free space";
         Kept { path: Vec<u8> }
             => "moved the bytes into {}, since they may be those of a file that was damaged", escape(path);
     }
@@ -91,12 +95,25 @@ impl Round<'_> {
         let fs = self.fs;
         let size = fs.volume().block_size();
         let cluster = fs.rules().space.first_cluster.count;
-        let Shelter { directory, path } = self.shelter()?;
         let most = (fs.rules().space.largest_file / size / cluster * cluster).max(1);
         let at_once = (MIB / size).next_multiple_of(cluster);
 
+        // The format may have known some of them for free blocks, and freed those.
+        let marked = fs.marked_blocks(run)?;
+        let parts = marked.overlapping(run.range()).map(|part| overlap(part, &run.range()));
+        let starts = |part: Range<u64>| {
+            part.clone()
+                .step_by(most as usize)
+                .map(move |start| (start, part.end.min(start + most)))
+        };
+        let files: Vec<(u64, u64)> = parts.flat_map(starts).collect();
+        if files.is_empty() {
+            return Ok(Fix::new(Done::WereFree));
+        }
+
+        let Shelter { directory, path } = self.shelter()?;
         let mut first_name = None;
-        for start in run.range().step_by(most as usize) {
+        for (start, end) in files {
             let name = self.unused_name(directory.number, format!("#block{start}").as_bytes())?;
             let file = fs.create(
                 Name { directory: directory.number, name: &name },
@@ -105,7 +122,6 @@ impl Round<'_> {
             first_name.get_or_insert(name);
 
             // Each piece is read before it is freed, so the file can take those very blocks.
-            let end = run.end().0.min(start + most);
             for piece in (start..end).step_by(at_once as usize) {
                 let blocks = piece..end.min(piece + at_once);
                 let mut bytes = vec![0; ((blocks.end - blocks.start) * size) as usize];

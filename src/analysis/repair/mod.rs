@@ -210,6 +210,8 @@ impl<'a> Round<'a> {
             self.progress.record(finding, None);
         }
         self.progress.has_doubted |= self.report.census.unknown.has_owners;
+        // An entry with no file behind it may be all that is left of an inode that had blocks.
+        self.progress.has_doubted |= self.errors().any(|error| error.code == Code::DanglingEntry);
 
         let mut has_mended = false;
         for stage in Stage::ALL {

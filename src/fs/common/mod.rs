@@ -2,10 +2,12 @@
 
 pub mod bitmap;
 pub mod blockmap;
+pub mod chains;
 pub mod content;
 pub mod directory;
 pub mod fixes;
 pub mod slots;
+pub mod trees;
 pub mod unix;
 pub mod views;
 

@@ -1,9 +1,10 @@
 //! Mending a directory that is a file of equal slots, each an inode number and a name.
 
+use super::fixes::Done;
 use crate::base::{InodeNo, Result, Role, is_zero};
-use crate::fs::{Change, EntryPlace, Inode, content, disk_full};
+use crate::fs::{Change, EntryPlace, FileType, Fix, Inode, Inspect, content, disk_full};
 
-pub trait Slots: Change {
+pub trait Slots: Change + Inspect {
     fn encode_slot(&self, inode: InodeNo, name: &[u8]) -> Vec<u8>;
 
     /// How many bytes at the start of a slot hold the number.
@@ -38,9 +39,25 @@ pub fn set_dots(fs: &dyn Slots, number: InodeNo, parent: InodeNo) -> Result<()> 
     Ok(())
 }
 
-/// Whether a file whose type is lost starts as a directory does. It must be given as a regular one.
-pub fn looks_like_directory(fs: &dyn Slots, file: &Inode) -> bool {
-    let dot = fs.encode_slot(file.number, b".");
-    let known = fs.number_width() + b".\0".len();
-    content::read(fs, file, 0..known as u64).is_ok_and(|start| start == dot[..known])
+/// Whether an inode whose type is lost starts as a directory does, with its `.` or a `..` after it.
+pub fn looks_like_directory(fs: &dyn Slots, inode: &Inode) -> bool {
+    let dot = fs.encode_slot(inode.number, b".");
+    let (size, width) = (dot.len(), fs.number_width());
+    let file = Inode { kind: FileType::File, size: 2 * size as u64, ..inode.clone() };
+    content::read(fs, &file, 0..file.size).is_ok_and(|start| {
+        start.starts_with(&dot[..width + b".\0".len()])
+            || start[size + width..].starts_with(b"..\0")
+    })
+}
+
+/// Has `make_directory` edit the root's record, which is cleared first unless it leads to entries.
+pub fn remake_root(fs: &dyn Slots, make_directory: &dyn Fn(&mut [u8])) -> Result<Fix> {
+    let is_restorable = looks_like_directory(fs, &fs.inode(fs.root())?);
+    fs.edit_record(fs.root(), &mut |record| {
+        if !is_restorable {
+            record.fill(0);
+        }
+        make_directory(record);
+    })?;
+    Ok(Fix::new(if is_restorable { Done::RootRestored } else { Done::RootRemade }))
 }

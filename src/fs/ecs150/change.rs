@@ -41,7 +41,7 @@ impl Ecs150 {
     }
 
     /// Sets what follows `last`; with no last block, what the entry starts with.
-    fn link_after(&self, file: InodeNo, last: Option<u16>, next: u16) -> Result<()> {
+    pub(super) fn link_after(&self, file: InodeNo, last: Option<u16>, next: u16) -> Result<()> {
         match last {
             Some(last) => self.set_next(last, next),
             None => self.edit_record(file, &mut |record| entry::FIRST.set(record, next.into())),

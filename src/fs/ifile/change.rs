@@ -9,7 +9,7 @@ use crate::fs::common::{bitmap, only_group_zero};
 use crate::fs::{Attributes, Change, Inspect, Name, NewNode, Read, disk_full};
 
 impl Ifile {
-    fn mark(&self, run: Run, used: bool) -> Result<()> {
+    pub(super) fn mark(&self, run: Run, used: bool) -> Result<()> {
         let role = Role::BlockBitmap(None);
         self.volume.modify(BITMAP, role, |map| bitmap::fill(map, run.range(), used))
     }

@@ -5,14 +5,15 @@ use rangemap::RangeSet;
 use super::Minix;
 use super::faults::Flaw;
 use super::inode::type_bits;
-use super::layout::{PERMISSIONS, ROOT};
+use super::layout::PERMISSIONS;
 use crate::base::{InodeNo, Result, Run};
+use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done;
 use crate::fs::common::slots::{self, Slots};
+use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::{
     Census, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
-    WHOLE_FILE,
 };
 
 impl Slots for Minix {
@@ -25,33 +26,26 @@ impl Slots for Minix {
     }
 }
 
+impl Trees for Minix {
+    fn tree_of(&self, file: &Inode) -> Option<PointerTree<'_>> {
+        file.kind.has_contents().then(|| self.tree(file))
+    }
+
+    fn store_roots(&self, tree: &PointerTree) -> Result<()> {
+        Minix::store_roots(self, tree)
+    }
+
+    fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
+        self.edit_record(file, &mut |record| self.fields.size.set(record, size))
+    }
+}
+
 impl Minix {
     fn set_type(&self, number: InodeNo, kind: FileType) -> Result<()> {
         let mode = self.fields.mode;
         self.edit_record(number, &mut |record| {
             mode.set(record, type_bits(kind) | mode.get(record) & PERMISSIONS)
         })
-    }
-
-    fn was_directory(&self, inode: &Inode) -> bool {
-        slots::looks_like_directory(self, &Inode { kind: FileType::File, ..inode.clone() })
-    }
-
-    /// Where the last of a file's data ends.
-    fn end_of_data(&self, file: &Inode) -> Result<u64> {
-        let mut end = 0;
-        self.walk(file, WHOLE_FILE, &mut |step| {
-            if step.is_data() {
-                end = step.end().start(self.geometry.block_size);
-            }
-            Ok(())
-        })?;
-        Ok(end)
-    }
-
-    fn set_size(&self, number: InodeNo, size: u64) -> Result<Fix> {
-        self.edit_record(number, &mut |record| self.fields.size.set(record, size))?;
-        Ok(Fix::altering(number, Done::SetSize { size }))
     }
 }
 
@@ -63,15 +57,14 @@ impl Repair for Minix {
         let inode = self.inode(number)?;
         Ok(Some(match flaw {
             Flaw::NoType { .. } => {
-                let kind =
-                    if self.was_directory(&inode) { FileType::Directory } else { FileType::File };
+                let is_directory = slots::looks_like_directory(self, &inode);
+                let kind = if is_directory { FileType::Directory } else { FileType::File };
                 self.set_type(number, kind)?;
                 Fix::new(Done::GaveType { kind })
             }
-            Flaw::TooLarge { .. } => self.set_size(number, self.end_of_data(&inode)?)?,
-            Flaw::PartEntry { entry, .. } => {
-                self.set_size(number, inode.size.next_multiple_of(*entry))?
-            }
+            Flaw::TooLarge { .. } => trees::size_from_blocks(self, &inode)?,
+            Flaw::PartEntry { entry, .. } => trees::round_up_size(self, &inode, *entry)?,
+            Flaw::PastImage { .. } => return trees::cut_past_image(self, &inode),
             _ => return Ok(None),
         }))
     }
@@ -99,23 +92,16 @@ impl Repair for Minix {
                 }
             }
         }
+        self.forget();
         Ok(Vec::new())
     }
 
     fn copy_shared(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
-        let mut tree = self.tree(file);
-        let has_copied = file.kind.has_contents() && tree.copy_shared(contested, self)?;
-        if has_copied {
-            self.store_roots(&tree)?;
-        }
-        Ok(has_copied)
+        trees::copy_shared(self, file, contested)
     }
 
     fn cut_broken(&self, file: &Inode) -> Result<Fix> {
-        let mut tree = self.tree(file);
-        let fix = tree.cut_broken()?;
-        self.store_roots(&tree)?;
-        Ok(fix)
+        trees::cut_broken(self, file)
     }
 
     fn drop_entry(&self, place: EntryPlace) -> Result<()> {
@@ -135,14 +121,9 @@ impl Repair for Minix {
     }
 
     fn remake_root(&self) -> Result<Fix> {
-        let is_restorable = self.was_directory(&self.inode(ROOT)?);
-        self.edit_record(ROOT, &mut |record| {
-            if !is_restorable {
-                record.fill(0);
-            }
+        slots::remake_root(self, &|record| {
             self.fields.mode.set(record, type_bits(FileType::Directory) | 0o755);
             self.fields.links.set(record, 2);
-        })?;
-        Ok(Fix::new(if is_restorable { Done::RootRestored } else { Done::RootRemade }))
+        })
     }
 }

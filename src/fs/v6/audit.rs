@@ -2,9 +2,10 @@
 
 use super::faults::Flaw;
 use super::layout::*;
-use super::{V6, directory};
+use super::{V6, directory, inode};
 use crate::base::{Result, Role, is_zero};
 use crate::fs::common::directory::{DirectoryBlock, search_blocks};
+use crate::fs::common::trees;
 use crate::fs::{Audit, Census, Code, EntryState, Findings, Held, Inode, Next, Read, WHOLE_FILE};
 
 impl V6 {
@@ -21,6 +22,23 @@ impl V6 {
             }
             Ok(Next::GoOn)
         })
+    }
+
+    /// Whether a file would have just the blocks that its size needs, if its large flag were flipped.
+    fn fits_other_shape(&self, file: &Inode) -> Result<bool> {
+        let mut record = file.raw[..INODE_SIZE].to_vec();
+        dinode::MODE.set(&mut record, dinode::MODE.get(&file.raw) ^ LARGE);
+        let found = match trees::survey(self, &inode::decode(file.number, &record)) {
+            Err(error) if !error.stops_command() => return Ok(false),
+            outcome => outcome?,
+        };
+        let needed = file.size.div_ceil(BLOCK_SIZE);
+        let is_small = file.size <= inode::ADDRESSES as u64 * BLOCK_SIZE;
+        let suits_size = is_small == inode::is_large(&file.raw);
+        Ok(suits_size
+            && !found.is_broken
+            && found.data_blocks > 0
+            && found.end == needed * BLOCK_SIZE)
     }
 
     /// Real packs are often shorter than they claim, which matters only if a file needs the rest.
@@ -82,6 +100,10 @@ impl Audit for V6 {
         let Inode { number, size, .. } = *file;
         if file.kind.has_contents() && size > file.capacity {
             findings.inode_error(Code::Size, number, Flaw::NotLarge { size });
+        }
+        if (held.is_broken || size > file.capacity) && self.fits_other_shape(file)? {
+            let flaw = Flaw::WrongLargeFlag { is_set: inode::is_large(&file.raw) };
+            findings.inode_error(Code::BadInode, number, flaw);
         }
         if held.end.0 > size.div_ceil(BLOCK_SIZE) {
             findings.inode_note(Code::Size, number, Flaw::BlocksPastSize { size });

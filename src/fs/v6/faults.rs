@@ -32,6 +32,9 @@ messages! {
 
         NotLarge { size: u64 }
             => "its size is {size}, but without the large flag a file ends at 4096 bytes";
+        WrongLargeFlag { is_set: bool }
+            => "its large flag is {}, but only the other reading of its addresses fits its size",
+                if *is_set { "set" } else { "clear" };
         BlocksPastSize { size: u64 } => "has blocks past its size of {size}";
         PastImage { run: Run } => "uses {}, past the end of the image", run.label();
         PartEntry { size: u64 } => "its size is {size}, not whole 16-byte entries";

@@ -136,6 +136,25 @@ impl V6 {
         self.store_top_stack(&stack)
     }
 
+    pub(super) fn empty_free_list(&self) -> Result<()> {
+        self.store_top_stack(&[END_MARK])
+    }
+
+    /// Frees these blocks, which are in order, from the top down. On an image that ends early, the
+    /// parts of the list go in blocks that are there.
+    pub(super) fn free_all(&self, blocks: &[BlockNo]) -> Result<()> {
+        let end = BlockNo(self.volume.blocks_present());
+        let (mut present, mut absent): (Vec<_>, Vec<_>) =
+            blocks.iter().copied().partition(|block| *block < end);
+        while let Some(block) = match self.top_stack()?.len() {
+            LIST_LENGTH => present.pop().or_else(|| absent.pop()),
+            _ => absent.pop().or_else(|| present.pop()),
+        } {
+            self.free_block(block)?;
+        }
+        Ok(())
+    }
+
     /// Follows the whole chain. It cannot loop, since a block that comes twice is not followed.
     pub(super) fn free_list(&self) -> Result<FreeList> {
         let mut list = FreeList::default();

@@ -1,25 +1,180 @@
-//! What `check --repair` adds for this format.
+//! What `check --repair` adds for V6: its free list, its cache of free inodes, and the large flag.
 
 use rangemap::RangeSet;
 
 use super::V6;
-use crate::base::Result;
-use crate::fs::{Census, Contested, Finding, Fix, Inode, Read, Repair, cannot_mend};
+use super::directory::encode;
+use super::faults::Flaw;
+use super::inode::{ADDRESSES, is_large};
+use super::layout::*;
+use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
+use crate::fs::common::blockmap::PointerTree;
+use crate::fs::common::fixes::Done as Common;
+use crate::fs::common::slots::{self, Slots};
+use crate::fs::common::trees::{self, Trees};
+use crate::fs::common::unix::Unix;
+use crate::fs::{
+    Census, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
+};
+
+messages! {
+    enum Done {
+        CacheEmptied => "emptied the list, since it is only a hint, and the kernel fills it again";
+        MadeLarge => "set the large flag, since its addresses then lead to just that much data";
+        MadeSmall => "cleared the large flag, so that its addresses lead to its data";
+        JunkCleared => "cleared what follows the name, so that V6 finds it";
+    }
+}
+
+impl Slots for V6 {
+    fn encode_slot(&self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
+        encode(inode, name).to_vec()
+    }
+
+    fn number_width(&self) -> usize {
+        entry::INODE.width()
+    }
+}
+
+impl Trees for V6 {
+    fn tree_of(&self, file: &Inode) -> Option<PointerTree<'_>> {
+        file.kind.has_contents().then(|| self.tree(file))
+    }
+
+    fn store_roots(&self, tree: &PointerTree) -> Result<()> {
+        self.edit_record(tree.owner, &mut |record| {
+            for slot in 0..ADDRESSES {
+                dinode::ADDR.at(slot).set(record, tree.roots[slot].0);
+            }
+        })
+    }
+
+    fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
+        self.edit_record(file, &mut |record| {
+            dinode::SIZE_HIGH.set(record, size >> 16);
+            dinode::SIZE_LOW.set(record, size);
+        })
+    }
+}
+
+impl V6 {
+    fn mend_superblock(&self, finding: &Finding) -> Result<Fix> {
+        self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| {
+            if let Some(Flaw::InodeCacheTooLong { .. }) = finding.message.get() {
+                superblock::NINODE.set(bytes, 0);
+                return Fix::new(Done::CacheEmptied);
+            }
+            superblock::ISIZE.set(bytes, self.sizes.inode_blocks);
+            superblock::FSIZE.set(bytes, self.sizes.blocks);
+            Fix::new(Common::AsOpened)
+        })
+    }
+
+    fn flip_large_flag(&self, file: &Inode) -> Result<Fix> {
+        self.edit_record(file.number, &mut |record| {
+            dinode::MODE.set(record, dinode::MODE.get(record) ^ LARGE);
+        })?;
+        Ok(Fix::new(if is_large(&file.raw) { Done::MadeSmall } else { Done::MadeLarge }))
+    }
+
+    fn clear_junk(&self, directory: &Inode, name: &[u8]) -> Result<Fix> {
+        let mut places = Vec::new();
+        self.entries(directory, false, &mut |entry| {
+            if let Some(entry) = entry.ok().filter(|entry| entry.name == name) {
+                places.push((entry.block, entry.offset));
+            }
+            Ok(())
+        })?;
+        for (block, offset) in places {
+            self.volume.modify(block, directory.role(), |bytes| {
+                bytes[offset..][entry::NAME.offset + name.len()..ENTRY_SIZE].fill(0);
+            })?;
+        }
+        Ok(Fix::new(Done::JunkCleared))
+    }
+
+    /// Whether a block holds nothing but zeros, or a part of the free list. A break in the list
+    /// loses every free block after it, and those must not be taken for a damaged file's.
+    fn was_free(&self, block: BlockNo) -> Result<bool> {
+        if block.0 >= self.volume.blocks_present() {
+            return Ok(true);
+        }
+        let bytes = self.volume.block(block, Role::Raw)?;
+        let is_data = |number: &u64| self.data_blocks().contains(BlockNo(*number));
+        let is_list = chain::NFREE.get(&bytes) == LIST_LENGTH as u64
+            && chain::FREE.values(&bytes)[1..].iter().all(is_data);
+        Ok(is_list || is_zero(&bytes))
+    }
+}
 
 impl Repair for V6 {
-    fn mend(&self, _: &Finding) -> Result<Option<Fix>> {
-        Ok(None)
+    fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
+        if finding.code == Code::Superblock {
+            return self.mend_superblock(finding).map(Some);
+        }
+        let (Some(flaw), Some(number)) = (finding.message.get::<Flaw>(), finding.inode) else {
+            return Ok(None);
+        };
+        let file = self.inode(number)?;
+        Ok(Some(match flaw {
+            Flaw::WrongLargeFlag { .. } => self.flip_large_flag(&file)?,
+            Flaw::NotLarge { .. } => trees::size_from_blocks(self, &file)?,
+            Flaw::PartEntry { .. } => trees::round_up_size(self, &file, ENTRY_SIZE as u64)?,
+            Flaw::PastImage { .. } => return trees::cut_past_image(self, &file),
+            Flaw::JunkAfterName { name } => self.clear_junk(&file, name)?,
+            _ => return Ok(None),
+        }))
     }
 
-    fn mend_bookkeeping(&self, _: &Census, _: &RangeSet<u64>) -> Result<Vec<Fix>> {
-        Err(cannot_mend(self.name()))
+    /// A sound list gets what it lacks. Any other is made afresh, as `icheck -s` does.
+    fn mend_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
+        let list = self.free_list()?;
+        let mut free = Vec::new();
+        for block in census.used.gaps(&self.data_blocks().range()).flatten().map(BlockNo) {
+            if !used.contains(&block.0) || self.was_free(block)? {
+                free.push(block);
+            }
+        }
+
+        let holds_used = list.blocks.iter().any(|blocks| used.overlaps(blocks));
+        if list.flaws.is_empty() && !holds_used {
+            free.retain(|block| !list.blocks.contains(&block.0));
+        } else {
+            self.empty_free_list()?;
+        }
+        self.free_all(&free)?;
+        Ok(Vec::new())
     }
 
-    fn copy_shared(&self, _: &Inode, _: &mut Contested) -> Result<bool> {
-        Err(cannot_mend(self.name()))
+    fn copy_shared(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
+        trees::copy_shared(self, file, contested)
     }
 
-    fn cut_broken(&self, _: &Inode) -> Result<Fix> {
-        Err(cannot_mend(self.name()))
+    fn cut_broken(&self, file: &Inode) -> Result<Fix> {
+        trees::cut_broken(self, file)
+    }
+
+    fn drop_entry(&self, place: EntryPlace) -> Result<()> {
+        slots::drop_entry(self, place)
+    }
+
+    fn put_entry(&self, at: Name, file: InodeNo, _: FileType) -> Result<()> {
+        self.add_name(at, file)
+    }
+
+    fn set_dots(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
+        slots::set_dots(self, directory, parent)
+    }
+
+    fn set_link_count(&self, file: InodeNo, references: u32) -> Result<()> {
+        self.set_links(file, references)
+    }
+
+    fn remake_root(&self) -> Result<Fix> {
+        slots::remake_root(self, &|record| {
+            let large = dinode::MODE.get(record) & LARGE;
+            dinode::MODE.set(record, ALLOCATED | DIRECTORY | large | 0o755);
+            dinode::NLINK.set(record, 2);
+        })
     }
 }

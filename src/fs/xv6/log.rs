@@ -96,7 +96,7 @@ impl Xv6 {
         Ok(true)
     }
 
-    fn clear_header(&self) -> Result<()> {
+    pub(super) fn clear_header(&self) -> Result<()> {
         let header = self.geometry.log.start;
         self.volume.modify(header, Role::LogHeader, |bytes| logheader::COUNT.set(bytes, 0))
     }

@@ -85,10 +85,14 @@ impl Xv6 {
         Ok(())
     }
 
-    fn check_fit_to_change(&self) -> Result<()> {
-        if let Some(doubt) = self.geometry.doubt.clone() {
-            bail!(Fault::InDoubt { doubt });
+    pub(super) fn check_layout_is_sure(&self) -> Result<()> {
+        match self.geometry.doubt.clone() {
+            Some(doubt) => bail!(Fault::InDoubt { doubt }),
+            None => Ok(()),
         }
+    }
+
+    pub(super) fn check_blocks_can_be_found(&self) -> Result<()> {
         let (present, blocks) = (self.volume.blocks_present(), self.geometry.blocks);
         ensure!(present >= blocks, Fault::Short { present, blocks });
 
@@ -96,6 +100,12 @@ impl Xv6 {
         if let Source::Misfit(inode) = self.source {
             ensure!(self.volume.mode() != Mode::Write, Fault::UnknownAddresses { inode });
         }
+        Ok(())
+    }
+
+    fn check_fit_to_change(&self) -> Result<()> {
+        self.check_layout_is_sure()?;
+        self.check_blocks_can_be_found()?;
 
         let homes = match self.committed() {
             Err(cause) if !cause.stops_command() => bail!(Fault::BadLog { cause }),

@@ -1,0 +1,122 @@
+//! Mending directory entries: their short names, their sizes, and `.` and `..`.
+
+use crate::base::text::escape;
+use crate::base::{InodeNo, Notes, Result};
+use crate::fs::common::fixes::Done as Common;
+use crate::fs::fat::Fat;
+use crate::fs::fat::directory::{Directory, Slot};
+use crate::fs::fat::entries::kind_of;
+use crate::fs::fat::faults::{Fault, Flaw};
+use crate::fs::fat::layout::*;
+use crate::fs::fat::name::{self, Record, ShortName};
+use crate::fs::{EntryPlace, FileType, Fix, Next, Read};
+
+messages! {
+    enum Done {
+        DirectorySize => "set it to 0, since a directory is as long as its chain";
+        NewShortName { name: Vec<u8> } => "gave it the short name {}", escape(name);
+    }
+}
+
+impl Fat {
+    pub(super) fn slot_at(&self, place: EntryPlace) -> Slot {
+        Slot(place.block.0 * self.slots_per_sector() + (place.offset / ENTRY_SIZE) as u64)
+    }
+
+    /// Takes an entry out and puts it in again, which gives it a sound short name.
+    pub(super) fn reenter(
+        &self,
+        directory: Directory,
+        slot: Slot,
+        name: &[u8],
+    ) -> Result<ShortName> {
+        let record = self.read_slot(slot)?;
+        self.space()?;
+        self.remove_entry(directory, slot)?;
+        let new = self.add_entry(directory, name, record)?;
+        if kind_of(&record) == FileType::Directory {
+            self.reassign(self.first_cluster(&record), slot, Some(new))?;
+            self.indexes.borrow_mut().remove(&Some(slot));
+        }
+        Ok(ShortName::of(&self.read_slot(new)?))
+    }
+
+    /// Mends the short name of the last entry in a directory that `is_it` picks.
+    fn mend_short_name(
+        &self,
+        directory: Directory,
+        is_it: impl Fn(Slot, &Record) -> bool,
+    ) -> Result<Option<Fix>> {
+        let mut last = None;
+        self.search_slots(directory, false, &mut |found| {
+            if found.is_file() && is_it(found.slot, found.record) {
+                last = Some((found.slot, found.name.to_vec()));
+            }
+            Ok(Next::GoOn)
+        })?;
+        let Some((slot, old)) = last else { return Ok(None) };
+
+        let mut new = name::made_valid(&old);
+        while self
+            .find(directory, &new, &mut Notes::silent())?
+            .is_some_and(|other| other.slot != slot)
+        {
+            new.insert(0, b'_');
+        }
+        let name = self.reenter(directory, slot, &new)?.text(self.page);
+        Ok(Some(Fix::new(Done::NewShortName { name })))
+    }
+
+    pub(super) fn mend_file(&self, flaw: &Flaw, number: InodeNo) -> Result<Option<Fix>> {
+        let file = self.inode(number)?;
+        if !file.in_use {
+            return Ok(None);
+        }
+        let set_size =
+            |size| self.edit_slot(self.slot_of(number)?, |record| entry::SIZE.set(record, size));
+        Ok(Some(match flaw {
+            // A chain that is too long may hold what was written just before a power cut.
+            Flaw::ChainLength { .. } => {
+                let size =
+                    self.chain_bytes(self.first_cluster(&file.raw))?.min(entry::SIZE.largest());
+                set_size(size)?;
+                Fix::altering(number, Common::SetSize { size })
+            }
+            Flaw::DirectorySize { .. } => set_size(0).map(|()| Fix::new(Done::DirectorySize))?,
+            Flaw::ShortName { .. } => {
+                let slot = self.slot_of(number)?;
+                let directory = self.directory_at(slot).ok_or(Fault::NoSuchEntry { number })?;
+                return self.mend_short_name(directory, |found, _| found == slot);
+            }
+            Flaw::ShortNameTwice { name } => {
+                let has_it = |_, record: &Record| ShortName::of(record).text(self.page) == *name;
+                return self.mend_short_name(self.directory(&file)?, has_it);
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// A file whose entry is in one of the first two slots keeps it, further on.
+    pub(super) fn restore_dots(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
+        let directory = self.directory(&self.inode(number)?)?;
+        let start = self.first_slot(directory.first);
+        let mut displaced = Vec::new();
+        self.search_slots(directory, false, &mut |found| {
+            // An entry whose name is ruined but which leads here is one of the two.
+            let leads_here = kind_of(found.record) == FileType::Directory && found.index < 2;
+            if found.is_file() && found.index < 2 && !leads_here {
+                displaced.push((found.name.to_vec(), *found.record));
+            }
+            Ok(if found.index < 1 { Next::GoOn } else { Next::Stop })
+        })?;
+
+        let above = self.directory(&self.inode(parent)?)?.first;
+        let template = self.new_record(DIRECTORY, &Default::default());
+        self.write_dots(start, directory.first, above, template)?;
+        self.indexes.take();
+        for (name, record) in displaced {
+            self.add_entry(directory, &name::made_valid(&name), record)?;
+        }
+        Ok(())
+    }
+}
