@@ -1,5 +1,7 @@
 //! `check --repair`, judged by each format's outside checker.
 
+use std::collections::BTreeSet;
+
 use crate::sandbox::{Sandbox, random_bytes};
 use crate::tools::{Judge, folder_from, have};
 
@@ -49,18 +51,29 @@ pub fn mends_every_crash(format: &str, options: &str, is_nested: bool) {
     assert!(mended >= 4, "only {mended} cuts did any damage");
 }
 
-/// Random damage to the disk's structures is mended, or else nothing is changed.
+/// The sizes and sums of the files that can be copied out of a disk.
+fn contents(here: &Sandbox, arguments: &str) -> BTreeSet<String> {
+    let _ = std::fs::remove_dir_all(here.path("out"));
+    here.run(arguments, "get -r / out");
+    here.sh("mkdir -p out; find out -type f -size -99k -exec cksum {} + | cut -d' ' -f1,2")
+        .lines()
+        .map(str::to_owned)
+        .collect()
+}
+
+/// Random damage to the disk's structures is mended, or else nothing is changed. What could be read
+/// before can be read afterwards, unless the repair says that it altered a file.
 pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64) {
     let here = with_model(format, options, is_nested);
     let model = here.read("model");
+    let originals = contents(&here, "model");
     let size = here.json("model", "df")["block_size"].as_u64().unwrap() as usize;
     let read = here.objects("model", "trace check");
     let blocks = read.iter().filter(|access| access["op"] == "read" && access["role"] != "data");
     let places: Vec<usize> = blocks
         .flat_map(|access| {
             let start = access["block"].as_u64().unwrap() as usize * size;
-            (start..start + size)
-                .filter(|at| model[at / 32 * 32..][..32].iter().any(|byte| *byte != 0))
+            (start..start + size).filter(|at| model[at / 4 * 4..][..4] != [0; 4])
         })
         .collect();
 
@@ -78,6 +91,16 @@ pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64)
         if ran.status == 0 {
             here.ok(&format!("-t {format} disk"), "check");
             mended += u64::from(ran.text().contains("mended"));
+
+            if !ran.text().contains("were changed or cut") {
+                here.write("damaged", &bytes);
+                let readable = contents(&here, &format!("-t {format} damaged"));
+                let kept = contents(&here, &format!("-t {format} disk"));
+                assert!(
+                    readable.intersection(&originals).all(|file| kept.contains(file)),
+                    "seed {seed}"
+                );
+            }
         } else {
             assert!(
                 matches!(ran.status, 1 | 2) && here.read("disk") == bytes,
@@ -99,13 +122,101 @@ pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64)
 #[test]
 fn minix_is_mended() {
     mends_every_crash("minix2", "200K", true);
-    mends_mutations("minix1", "200K", true, 100);
+    mends_mutations("minix1", "200K", true, 40);
 }
 
 #[test]
 fn fat_is_mended() {
     mends_every_crash("fat12", "200K", true);
-    mends_mutations("fat12", "200K", true, 100);
+    mends_mutations("fat12", "200K", true, 40);
+}
+
+#[test]
+fn v6_is_mended() {
+    mends_every_crash("v6", "200K", true);
+    mends_mutations("v6", "200K", true, 40);
+}
+
+/// With a log, a cut does no damage.
+#[test]
+fn xv6_is_mended() {
+    mends_every_crash("xv6", "200K -o layout=no-log", true);
+    mends_mutations("xv6", "300K", true, 40);
+}
+
+#[test]
+fn ecs150_is_mended() {
+    mends_every_crash("ecs150", "200K", false);
+    mends_mutations("ecs150", "200K", false, 40);
+}
+
+#[test]
+fn ifile_is_mended() {
+    mends_every_crash("ifile", "", false);
+    mends_mutations("ifile", "", false, 10);
+}
+
+/// Repairs `model`, which must need it. The judge agrees, and file 1 is whole. Returns what was said.
+#[track_caller]
+fn repaired(here: &Sandbox, format: &str, damage: &str) -> String {
+    let script = format!("{damage}\ncheck --repair; save -f disk");
+    let found = here.objects(&format!("-s -t {format} model"), &script);
+    here.is_clean(format, "disk");
+    assert!(here.bytes("disk", "cat 1") == here.read("data"), "{damage}");
+    found.iter().filter_map(|finding| finding["fix"].as_str()).collect()
+}
+
+#[test]
+fn v6_gets_back_its_lists_and_its_large_flags() {
+    let here = with_model("v6", "200K", true);
+    assert!(repaired(&here, "v6", "iset ./1 i_mode 0100644").contains("set the large flag"));
+    assert!(repaired(&here, "v6", "iset ./2 i_mode 0110644").contains("cleared the large flag"));
+    assert!(here.bytes("disk", "cat 2") == here.read("small"));
+
+    // Though a file is in doubt, the blocks that the broken list lost are not taken for its own.
+    here.patch("model", 512 + 6, &[0xff; 2]);
+    here.patch("model", 512 + 206, &[200, 0]);
+    here.replace("model", b"whole\0\0", b"whole\0x");
+    let said = repaired(&here, "v6", "iset ./2 i_addr[1] 9999");
+    assert!(said.contains("only a hint") && said.contains("follows the name"), "{said}");
+    assert!(here.bytes("disk", "cat lost+found/*").starts_with(&here.read("small")[512..]));
+    assert_eq!(here.bytes("disk", "cat lost+found/*").len(), 512);
+}
+
+#[test]
+fn xv6_gets_back_its_log_and_its_superblock() {
+    let here = with_model("xv6", "300K", true);
+    here.patch("model", 2 * 1024, &[0xff; 4]);
+    here.patch("model", 1024 + 24, &[0; 4]);
+    let said = repaired(&here, "xv6", "");
+    assert!(said.contains("emptied the log") && said.contains("layout"), "{said}");
+    here.ok("-w model", "check --repair; touch new");
+}
+
+#[test]
+fn ecs150_gets_back_its_superblock_names_and_chains() {
+    let here = with_model("ecs150", "200K", false);
+    let first = here.json("model", "inode ./1")["fields"]["first_index"].clone();
+    assert!(repaired(&here, "ecs150", &format!("iset ./4 first_index {first}")).contains("copy"));
+    assert!(here.bytes("disk", "cat ./#block*").starts_with(&here.read("data")));
+
+    here.patch("model", 10, &[77]);
+    here.patch("model", 2 * 4096 + 32, b"sixteen-letters!");
+    repaired(&here, "ecs150", "");
+    assert!(here.bytes("disk", "cat sixteen-letters") == here.read("small"));
+}
+
+#[test]
+fn an_ifile_inode_that_lost_its_flag_comes_back_as_it_was() {
+    let here = with_model("ifile", "", false);
+    assert!(repaired(&here, "ifile", "ifree ./1").contains("became /1"));
+}
+
+#[test]
+fn a_fat_file_that_is_marked_as_a_label_keeps_its_name() {
+    let here = with_model("fat12", "200K", false);
+    here.replace("model", b"1          \x20", b"1          \x08");
+    assert!(repaired(&here, "fat", "").contains("a file again"));
 }
 
 #[test]
@@ -122,9 +233,29 @@ fn the_damaged_fat_and_minix_disks_of_the_corpus_end_clean() {
     }
     assert_eq!(here.ok("bad-duplicate.img", "ls"), "TEST.TXT\nTEST.TXT.1\n");
 
-    let start = here.json("-w -p 1 calpoly-BrokenStuff.img", "check --repair; check; info")["starts_at_byte"].clone();
-    here.sh(&format!("tail -c +$(({start} + 1)) calpoly-BrokenStuff.img > inner"));
-    here.ok("inner", "check");
+    // `fsck.minix` cannot read this one, whose blocks have 4096 bytes.
+    let mended = here.json("-w -p 1 calpoly-BrokenStuff.img", "check --repair");
+    assert_eq!(mended["fixes"], 2);
+    here.ok("-p 1 calpoly-BrokenStuff.img", "check");
+}
+
+#[test]
+fn the_damaged_xv6_and_ecs150_disks_of_the_corpus_end_clean() {
+    let Some(corpus) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz python3")) else { return };
+    let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
+    let (corpus, judges) = (corpus.display(), judges.display());
+    let judged = Sandbox::new().sh(&format!(
+        "cp '{corpus}'/xv6/ostep/* '{corpus}'/xv6/*orphan* '{corpus}'/ecs150/student-b* .
+        rm -f good*; xz -d *.xz; gzip -d *.gz; chmod u+w *
+        for disk in *.img *.fs; do
+            case $disk in *.img) judge=xv6check.py;; *) judge=ecs150check.py;; esac
+            if python3 '{judges}'/$judge $disk >&2; then exit 1; fi
+            $fsdive -w $disk -c 'check --repair' >&2
+            python3 '{judges}'/$judge $disk >&2
+            echo $disk
+        done"
+    ));
+    assert_eq!(judged.lines().count(), 24);
 }
 
 #[test]

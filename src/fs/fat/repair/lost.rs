@@ -16,12 +16,14 @@ use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::ShortName;
 use crate::fs::fat::table::Link;
-use crate::fs::{Change, FileType, Fix, Name, NewNode, Read};
+use crate::fs::{Census, Change, EntryState, FileType, Fix, Name, NewNode, Next, Read};
 
 const FOUND: &[u8] = b"FOUND.000";
 
 messages! {
     enum Done {
+        Unmasked { name: Vec<u8> }
+            => "made the label {} a file again, since it leads to these clusters", escape(name);
         Adopted { path: Vec<u8>, clusters: u64 }
             => "{} that no entry led to may be a lost file, and became {}",
                 counted(*clusters, "cluster"), escape(path);
@@ -29,15 +31,47 @@ messages! {
 }
 
 impl Fat {
-    pub(super) fn adopt_lost_chains(&self, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
+    pub(super) fn adopt_lost_chains(
+        &self,
+        census: &Census,
+        used: &RangeSet<u64>,
+    ) -> Result<Vec<Fix>> {
         let mut lost = RangeSet::new();
         self.scan_table(self.geometry.clusters(), |cluster, value| {
             if value != 0 && !used.contains(&self.geometry.sector_of(Cluster(cluster)).0) {
                 lost.insert(cluster..cluster + 1);
             }
         })?;
+        let unmasked = self.unmask_labels(census, &lost)?;
+        if !unmasked.is_empty() {
+            return Ok(unmasked);
+        }
         let fixes = self.adopt(self.close_lost_chains(&lost)?)?;
         self.update_hints(None)?;
+        Ok(fixes)
+    }
+
+    /// A label has no clusters. One that leads to a lost chain is a file with a wrong attribute.
+    fn unmask_labels(&self, census: &Census, lost: &RangeSet<u32>) -> Result<Vec<Fix>> {
+        let mut labels = Vec::new();
+        let directories = census.inodes.iter().filter(|seen| seen.kind == FileType::Directory);
+        for seen in directories.filter(|_| !lost.is_empty()) {
+            self.search_slots(self.directory(&self.inode(seen.number)?)?, false, &mut |found| {
+                let first = self.first_cluster(found.record);
+                if found.state == EntryState::Label && lost.contains(&first.0) {
+                    labels.push((found.slot, first, ShortName::of(found.record)));
+                }
+                Ok(Next::GoOn)
+            })?;
+        }
+
+        let mut fixes = Vec::new();
+        for (slot, first, name) in labels {
+            let is_directory = self.parent_of_lost(&*self.chain(first)?)?.is_some();
+            let attributes = if is_directory { DIRECTORY } else { ARCHIVE };
+            self.edit_slot(slot, |record| entry::ATTRIBUTES.set(record, attributes))?;
+            fixes.push(Fix::new(Done::Unmasked { name: name.text(self.page) }));
+        }
         Ok(fixes)
     }
 

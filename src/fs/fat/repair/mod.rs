@@ -88,8 +88,8 @@ impl Repair for Fat {
         Ok(Some(Fix::new(done)))
     }
 
-    fn mend_bookkeeping(&self, _: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
-        self.adopt_lost_chains(used)
+    fn mend_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
+        self.adopt_lost_chains(census, used)
     }
 
     fn copy_shared(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
