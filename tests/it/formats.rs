@@ -249,7 +249,7 @@ fn ecs150_shows_what_it_can_of_odd_disks() {
     assert_eq!(here.ok("-w disk", "mv <0> a; rm <1>; ls"), "a\n");
     here.patch("disk", 12, &[77]);
     assert_eq!(here.ok("disk", "cat a"), "one\n");
-    here.fails(2, "-w disk", "", "contradicts itself");
+    here.fails(2, "-w disk", "rm a", "contradicts itself");
 }
 
 #[test]

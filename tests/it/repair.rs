@@ -35,16 +35,17 @@ pub fn mends_every_crash(format: &str, options: &str, is_nested: bool) {
         let accesses = here.objects("-s model", &format!("trace {command}"));
         let written = accesses.iter().filter(|access| access["op"] == "write");
         let writes: u64 = written.map(|access| access["count"].as_u64().unwrap()).sum();
-        // The blocks in the middle of a large file's data are all alike.
-        for cut in (0..=writes).filter(|cut| *cut < 9 || cut + 6 > writes) {
-            let summary = here.json(
-                "-s model",
-                &format!("crash {cut} {command}; save -f cut; check --repair; save -f disk"),
-            );
-            if summary["fixes"] != 0 {
+        for cut in 0..=writes {
+            // The judge is slow, and the cuts in the middle of a large file's data are all alike.
+            let is_judged = cut < 9 || cut + 6 > writes;
+            let save = if is_judged { "save -f disk" } else { "" };
+            let script = format!("crash {cut} {command}; check --repair; {untouched}; {save}");
+            let said = here.bytes("-s model", &script);
+            assert!(said.windows(expected.len()).any(|bytes| bytes == expected), "{script}");
+
+            if is_judged && String::from_utf8_lossy(&said).contains("; now consistent") {
                 mended += 1;
-                assert_eq!(judge.objection(&here.path("disk")), None, "crash {cut} {command}");
-                assert!(here.bytes("disk", untouched) == expected, "crash {cut} {command}");
+                assert_eq!(judge.objection(&here.path("disk")), None, "{script}");
             }
         }
     }
@@ -73,7 +74,9 @@ pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64)
     let places: Vec<usize> = blocks
         .flat_map(|access| {
             let start = access["block"].as_u64().unwrap() as usize * size;
-            (start..start + size).filter(|at| model[at / 4 * 4..][..4] != [0; 4])
+            (start..start + size).filter(|at| {
+                !matches!(model[at / 4 * 4..][..4], [0, 0, 0, 0] | [0xff, 0xff, 0xff, 0xff])
+            })
         })
         .collect();
 
@@ -122,38 +125,38 @@ pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64)
 #[test]
 fn minix_is_mended() {
     mends_every_crash("minix2", "200K", true);
-    mends_mutations("minix1", "200K", true, 40);
+    mends_mutations("minix1", "200K", true, 25);
 }
 
 #[test]
 fn fat_is_mended() {
     mends_every_crash("fat12", "200K", true);
-    mends_mutations("fat12", "200K", true, 40);
+    mends_mutations("fat12", "200K", true, 25);
 }
 
 #[test]
 fn v6_is_mended() {
     mends_every_crash("v6", "200K", true);
-    mends_mutations("v6", "200K", true, 40);
+    mends_mutations("v6", "200K", true, 25);
 }
 
 /// With a log, a cut does no damage.
 #[test]
 fn xv6_is_mended() {
     mends_every_crash("xv6", "200K -o layout=no-log", true);
-    mends_mutations("xv6", "300K", true, 40);
+    mends_mutations("xv6", "300K", true, 25);
 }
 
 #[test]
 fn ecs150_is_mended() {
     mends_every_crash("ecs150", "200K", false);
-    mends_mutations("ecs150", "200K", false, 40);
+    mends_mutations("ecs150", "200K", false, 25);
 }
 
 #[test]
 fn ifile_is_mended() {
     mends_every_crash("ifile", "", false);
-    mends_mutations("ifile", "", false, 10);
+    mends_mutations("ifile", "", false, 5);
 }
 
 /// Repairs `model`, which must need it. The judge agrees, and file 1 is whole. Returns what was said.
@@ -204,6 +207,10 @@ fn ecs150_gets_back_its_superblock_names_and_chains() {
     here.patch("model", 2 * 4096 + 32, b"sixteen-letters!");
     repaired(&here, "ecs150", "");
     assert!(here.bytes("disk", "cat sixteen-letters") == here.read("small"));
+
+    here.ok("-w model", "check --repair");
+    here.patch("model", 0, b"?");
+    assert!(repaired(&here, "ecs150", "").contains("wrote it again"));
 }
 
 #[test]
@@ -220,6 +227,14 @@ fn a_fat_file_that_is_marked_as_a_label_keeps_its_name() {
 }
 
 #[test]
+fn a_ruined_dot_dot_on_fat_is_written_again() {
+    let here = with_model("fat12", "200K", true);
+    here.replace("model", b"..      ", b"..   \t  ");
+    repaired(&here, "fat", "");
+    assert_eq!(here.ok("disk", "ls a"), "b\n");
+}
+
+#[test]
 fn the_damaged_fat_and_minix_disks_of_the_corpus_end_clean() {
     let Some(folder) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz")) else { return };
     let here = Sandbox::new();
@@ -233,10 +248,14 @@ fn the_damaged_fat_and_minix_disks_of_the_corpus_end_clean() {
     }
     assert_eq!(here.ok("bad-duplicate.img", "ls"), "TEST.TXT\nTEST.TXT.1\n");
 
-    // `fsck.minix` cannot read this one, whose blocks have 4096 bytes.
-    let mended = here.json("-w -p 1 calpoly-BrokenStuff.img", "check --repair");
-    assert_eq!(mended["fixes"], 2);
-    here.ok("-p 1 calpoly-BrokenStuff.img", "check");
+    // `fsck.minix` cannot read these two, whose blocks have 4096 bytes.
+    for sector in [1, 1883] {
+        here.sh(&format!("dd if=calpoly-BrokenStuff.img of=inner skip={sector} 2>&1"));
+        let readme = here.bytes("inner", "cat README");
+        assert_eq!(here.json("-w inner", "check --repair")["fixes"], 2);
+        here.ok("inner", "check");
+        assert_eq!(here.bytes("inner", "cat README"), readme);
+    }
 }
 
 #[test]

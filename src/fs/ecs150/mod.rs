@@ -93,9 +93,12 @@ fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> 
 
 fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
     let bytes = volume.block(BlockNo(0), Role::Superblock)?;
-    ensure!(bytes.starts_with(SIGNATURE), Fault::NoSignature);
     let present = volume.blocks_present();
-    let geometry = Geometry::best_reading(&bytes, present).ok_or(Fault::NoPossibleDisk)?;
+    let reading = Geometry::best_reading(&bytes, present);
+    // Five numbers that agree are as good as the signature, which a repair can then write again.
+    let adds_up = reading.is_some_and(|geometry| geometry.matches(&bytes));
+    ensure!(bytes.starts_with(SIGNATURE) || adds_up, Fault::NoSignature);
+    let geometry = reading.ok_or(Fault::NoPossibleDisk)?;
 
     let is_guessed = !geometry.matches(&bytes);
     let mut notices = Vec::new();

@@ -19,7 +19,7 @@ use crate::fs::{
 
 messages! {
     enum Done {
-        Signed => "wrote it again, since the disk had it when it was opened";
+        Signed => "wrote it again, since all else says that this is such a disk";
         Grown { data_blocks: u64 }
             => "gave the disk {data_blocks} data blocks, which fill the image and fit its FAT";
         Reserved => "set it to 0xffff, so that no file is given data block 0";

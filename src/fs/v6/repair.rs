@@ -137,7 +137,9 @@ impl Repair for V6 {
         }
 
         let holds_used = list.blocks.iter().any(|blocks| used.overlaps(blocks));
-        if list.flaws.is_empty() && !holds_used {
+        // Blocks that the image lacks belong at the bottom of the list, to be handed out last.
+        let is_whole = self.volume.blocks_present() >= self.sizes.blocks;
+        if list.flaws.is_empty() && !holds_used && is_whole {
             free.retain(|block| !list.blocks.contains(&block.0));
         } else {
             self.empty_free_list()?;

@@ -37,7 +37,14 @@ impl Fat {
     pub(super) fn copy_shared_tail(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
         let Some(first) = self.chain_start_of(file) else { return Ok(false) };
         let chain = self.chain(first)?;
+        if chain.length() == 0 {
+            return Ok(false);
+        }
         let sectors = |cluster: Cluster| self.geometry.sectors_of(&(cluster.0..cluster.0 + 1));
+        // It must not win the chain of the directory that it stood for.
+        if contested.blocks.overlaps(&sectors(first).range()) && self.is_ruined_dot(file)? {
+            return self.restart_chain(file, Cluster::NONE).and(Ok(true));
+        }
         let Some(own) = chain.clusters().position(|cluster| contested.must_copy(sectors(cluster)))
         else {
             return Ok(false);

@@ -9,7 +9,7 @@ use crate::fs::fat::entries::kind_of;
 use crate::fs::fat::faults::{Fault, Flaw};
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::{self, Record, ShortName};
-use crate::fs::{EntryPlace, FileType, Fix, Next, Read};
+use crate::fs::{EntryPlace, FileType, Fix, Inode, Next, Read};
 
 messages! {
     enum Done {
@@ -21,6 +21,20 @@ messages! {
 impl Fat {
     pub(super) fn slot_at(&self, place: EntryPlace) -> Slot {
         Slot(place.block.0 * self.slots_per_sector() + (place.offset / ENTRY_SIZE) as u64)
+    }
+
+    /// Whether a subdirectory's entry is where a `.` or a `..` belongs. It is then one of those, with
+    /// its name ruined.
+    pub(super) fn is_ruined_dot(&self, file: &Inode) -> Result<bool> {
+        if !file.is_directory() || file.number == ROOT {
+            return Ok(false);
+        }
+        let slot = self.slot_of(file.number)?;
+        let holder = self.directory_at(slot).filter(|holder| holder.entry.is_some());
+        Ok(holder.is_some_and(|holder| {
+            let start = self.first_slot(holder.first).0;
+            (start..start + 2).contains(&slot.0)
+        }))
     }
 
     /// Takes an entry out and puts it in again, which gives it a sound short name.
@@ -83,6 +97,7 @@ impl Fat {
                 Fix::altering(number, Common::SetSize { size })
             }
             Flaw::DirectorySize { .. } => set_size(0).map(|()| Fix::new(Done::DirectorySize))?,
+            Flaw::ShortName { .. } if self.is_ruined_dot(&file)? => return Ok(None),
             Flaw::ShortName { .. } => {
                 let slot = self.slot_of(number)?;
                 let directory = self.directory_at(slot).ok_or(Fault::NoSuchEntry { number })?;
