@@ -235,6 +235,15 @@ fn a_ruined_dot_dot_on_fat_is_written_again() {
 }
 
 #[test]
+fn files_behind_a_false_end_of_a_fat_directory_keep_their_names() {
+    let here = with_model("fat12", "200K", false);
+    here.replace("model", b"2          \x20", b"\0");
+    assert!(repaired(&here, "fat", "").contains("false end"));
+    assert!(here.bytes("disk", "cat 4") == here.read("data"));
+    assert!(here.bytes("disk", "cat FOUND.000/*").starts_with(&here.read("small")));
+}
+
+#[test]
 fn the_damaged_fat_and_minix_disks_of_the_corpus_end_clean() {
     let Some(folder) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz")) else { return };
     let here = Sandbox::new();

@@ -168,7 +168,7 @@ impl Fat {
     }
 
     /// The slot with this index in a directory, unless the directory is too short.
-    fn nth_slot(&self, directory: Directory, index: u64) -> Result<Option<Slot>> {
+    pub(super) fn nth_slot(&self, directory: Directory, index: u64) -> Result<Option<Slot>> {
         let Some(first) = self.chain_start(directory) else {
             let start = self.geometry.fixed_root().start.0 * self.slots_per_sector();
             return Ok((index < self.geometry.root_entries).then_some(Slot(start + index)));

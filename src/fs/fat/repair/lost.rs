@@ -12,6 +12,7 @@ use crate::fs::common::chains::lost_chains;
 use crate::fs::fat::Fat;
 use crate::fs::fat::chain::Chain;
 use crate::fs::fat::directory::{Directory, Slot};
+use crate::fs::fat::entries::state_of;
 use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::ShortName;
@@ -24,6 +25,8 @@ messages! {
     enum Done {
         Unmasked { name: Vec<u8> }
             => "made the label {} a file again, since it leads to these clusters", escape(name);
+        EndRemoved
+            => "removed a false end from a directory, since entries behind it lead to these clusters";
         Adopted { path: Vec<u8>, clusters: u64 }
             => "{} that no entry led to may be a lost file, and became {}",
                 counted(*clusters, "cluster"), escape(path);
@@ -42,7 +45,8 @@ impl Fat {
                 lost.insert(cluster..cluster + 1);
             }
         })?;
-        let unmasked = self.unmask_labels(census, &lost)?;
+        let mut unmasked = self.unmask_labels(census, &lost)?;
+        unmasked.extend(self.remove_early_ends(census, &lost)?);
         if !unmasked.is_empty() {
             return Ok(unmasked);
         }
@@ -71,6 +75,36 @@ impl Fat {
             let attributes = if is_directory { DIRECTORY } else { ARCHIVE };
             self.edit_slot(slot, |record| entry::ATTRIBUTES.set(record, attributes))?;
             fixes.push(Fix::new(Done::Unmasked { name: name.text(self.page) }));
+        }
+        Ok(fixes)
+    }
+
+    /// A name that starts with a zero ends its directory. If an entry behind it leads to a lost
+    /// chain, that end is false.
+    fn remove_early_ends(&self, census: &Census, lost: &RangeSet<u32>) -> Result<Vec<Fix>> {
+        let mut fixes = Vec::new();
+        let directories = census.inodes.iter().filter(|seen| seen.kind == FileType::Directory);
+        for seen in directories.filter(|_| !lost.is_empty()) {
+            let directory = self.directory(&self.inode(seen.number)?)?;
+            let mut end = None;
+            self.search_slots(directory, false, &mut |found| {
+                end = (found.state == EntryState::Unused).then_some((found.slot, found.index));
+                Ok(Next::GoOn)
+            })?;
+
+            let Some((end, mut index)) = end else { continue };
+            while let Some(slot) = self.nth_slot(directory, index + 1)? {
+                let record = self.read_slot(slot)?;
+                match state_of(&record) {
+                    EntryState::Unused => break,
+                    EntryState::Live if lost.contains(&self.first_cluster(&record).0) => {
+                        self.edit_slot(end, |record| record[0] = DELETED)?;
+                        fixes.push(Fix::new(Done::EndRemoved));
+                        break;
+                    }
+                    _ => index += 1,
+                }
+            }
         }
         Ok(fixes)
     }
