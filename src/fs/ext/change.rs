@@ -37,17 +37,26 @@ impl Ext {
         self.check_recovered()
     }
 
-    /// All that recovery cannot put right, and that recovery itself relies on.
-    pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
+    /// All that a repair cannot put right.
+    pub(super) fn check_fit_once_repaired(&self) -> Result<()> {
         let geometry = &self.geometry;
-        let bytes = self.read_superblock(0)?;
-
         let features = geometry.features.unwritable();
         ensure!(features == Features::default(), Fault::Features { features });
         ensure!(!geometry.is_hurd(), Fault::Hurd);
-        ensure!(geometry.source_group == 0, Fault::Backup);
         ensure!(self.volume.blocks_present() >= geometry.blocks, Fault::Truncated);
 
+        // A block that is damaged says nothing of who has the disk.
+        let is_claimed = self.sound_mmp_block().is_some() && self.is_claimed_by_mmp()?;
+        ensure!(!is_claimed, Fault::InUse);
+        Ok(())
+    }
+
+    /// All that recovery cannot put right, and that recovery itself relies on.
+    pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
+        self.check_fit_once_repaired()?;
+        ensure!(self.geometry.source_group == 0, Fault::Backup);
+
+        let bytes = self.read_superblock(0)?;
         let state = superblock::STATE.get(&bytes);
         ensure!(state & superblock::HAS_ERRORS == 0, Fault::HasErrors);
         ensure!(state & superblock::CLEAN != 0, Fault::NotClean);
@@ -67,6 +76,17 @@ impl Ext {
             self.check_structures_apart()?;
         }
         Ok(())
+    }
+
+    fn sound_mmp_block(&self) -> Option<BlockNo> {
+        let geometry = &self.geometry;
+        let block = BlockNo(superblock::MMP_BLOCK.get(&geometry.superblock));
+        if !geometry.has(MMP) || !geometry.valid_blocks().contains(block) {
+            return None;
+        }
+        let bytes = self.volume.block(block, Role::Reserved).ok()?;
+        let has_magic = mmp::SIGNATURE.get(&bytes) == mmp::MAGIC;
+        (has_magic && mmp::is_intact(geometry.checksums, &bytes)).then_some(block)
     }
 
     /// A machine that mounts the disk keeps a counter going in this block, until it unmounts it.

@@ -16,6 +16,7 @@
 //! | `journal` | what to do after a crash |
 //! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
+//! | `repair` | what `check --repair` adds |
 //!
 //! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
 //! that every format has.
@@ -108,6 +109,8 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
+    /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
+    is_under_repair: Cell<bool>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -155,6 +158,7 @@ impl Ext {
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
             is_known_changeable: Cell::new(false),
+            is_under_repair: Cell::new(false),
         }
     }
 

@@ -2,7 +2,7 @@
 //! `groups`. `encryption` and `values` have work only on a disk with those features.
 
 mod encryption;
-mod flaws;
+pub(super) mod flaws;
 mod groups;
 mod inodes;
 mod layout;

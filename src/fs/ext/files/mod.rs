@@ -92,7 +92,8 @@ impl Ext {
             self.geometry.checksums.seal_inode(number, record);
             result
         };
-        if self.geometry.has(features::QUOTA) {
+        // A repair sets the totals last, when the quota files are sound.
+        if self.geometry.has(features::QUOTA) && !self.is_under_repair.get() {
             return self.edit_with_quotas(number, edit_and_seal);
         }
         self.edit_unsealed(number, edit_and_seal)

@@ -140,6 +140,36 @@ impl Ext {
         Ok(result)
     }
 
+    /// Makes a bitmap, its checksum and its count of free bits all fit `map`, whatever they were.
+    /// One that is rightly marked uninitialised stays so.
+    pub(in crate::fs::ext) fn replace_bitmap(
+        &self,
+        group: u32,
+        which: &Bitmap,
+        map: &[u8],
+        free_field: Wide,
+    ) -> Result<()> {
+        let free = bitmap::count(map, 0..which.used_bits, false);
+        let is_same = *self.read_bitmap(which)? == *map;
+        let is_sealed = which.uninitialised != 0 || self.bitmap_is_intact(which, map);
+        if is_same && is_sealed && free == which.free {
+            return Ok(());
+        }
+
+        if !is_same {
+            self.volume.write(which.block, map, which.role)?;
+        }
+        self.edit_group(group, |record| {
+            if !is_same {
+                descriptor::FLAGS.set(record, descriptor::FLAGS.get(record) & !which.uninitialised);
+            }
+            if let Some(sum) = self.bitmap_sum(which, map) {
+                which.sum_field.set(record, sum);
+            }
+            free_field.set(record, free);
+        })
+    }
+
     /// The file system's own blocks, wherever they are. With `flex_bg` a group may hold any
     /// other's.
     pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeMap<u64, Role>>> {
@@ -157,6 +187,10 @@ impl Ext {
 
     /// A block of `run` that one of the file system's own files holds, such as the journal.
     pub(super) fn system_file_within(&self, run: Run) -> Result<Option<(BlockNo, Role)>> {
+        // Those files may be damaged themselves, and the bitmaps have just been made to cover them.
+        if self.is_under_repair.get() {
+            return Ok(None);
+        }
         let mut known = self.system_files.borrow_mut();
         if known.is_none() {
             *known = Some(self.blocks_of_system_files()?);

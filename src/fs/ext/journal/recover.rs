@@ -137,7 +137,7 @@ impl Ext {
     }
 
     /// Linux keeps only the groups' counts up to date while it has the disk mounted.
-    fn renew_totals(&self) -> Result<()> {
+    pub(in crate::fs::ext) fn renew_totals(&self) -> Result<()> {
         let usage = self.count_free()?;
         self.edit_superblock(|record| {
             let change = usage.free_blocks.wrapping_sub(superblock::free_blocks(record));

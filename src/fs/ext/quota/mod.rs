@@ -87,7 +87,7 @@ impl Ext {
     /// Charges a file's owners for so many more of those, or fewer. Whoever changes their number
     /// must call this, since the file's record does not show it.
     pub(super) fn charge_attribute_inodes(&self, number: InodeNo, inodes: i64) -> Result<()> {
-        if inodes == 0 || !self.geometry.has(QUOTA) {
+        if inodes == 0 || !self.geometry.has(QUOTA) || self.is_under_repair.get() {
             return Ok(());
         }
         let charge = self.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;
