@@ -14,6 +14,9 @@ messages! {
         Copied { files: u64 }
             => "gave {} a copy, so that each keeps the bytes that it showed; they can be right \
                 for only one", counted(*files, "file");
+        CopiedAndCut
+            => "gave it copies, and left out the parts of its map that lead nowhere; it reads as \
+                zeros there";
         MarkedUsed => "marked it as used";
         Freed => "freed it, since every file could be read and none has it";
         FreedBlank => "freed it, since it holds only zeros";
@@ -58,7 +61,7 @@ impl Round<'_> {
 
     /// The file system's own structures keep their blocks, and then the file with the lowest number.
     pub(super) fn copy_shared(&mut self, errors: &[&Finding]) -> Result<bool> {
-        let mut contested = Contested { blocks: RangeSet::new(), kept: RangeSet::new() };
+        let mut contested = Contested::default();
         for finding in errors {
             if let Some(BlockFault::UsedTwice { run, .. }) = finding.message.get() {
                 contested.blocks.insert(run.range());
@@ -97,6 +100,12 @@ impl Round<'_> {
         }
         for finding in errors.iter().filter(|_| copies > 0) {
             self.progress.record(finding, Some(Fix::new(Done::Copied { files: copies })));
+        }
+        for file in contested.cut {
+            let own = self.errors().find(|finding| finding.inode == Some(file));
+            let Some(finding) = own.or(errors.first().copied()) else { continue };
+            let finding = Finding { inode: Some(file), ..finding.clone() };
+            self.progress.record(&finding, Some(Fix::altering(file, Done::CopiedAndCut)));
         }
         // A pointer that led to another's block has lost its own, which may still be marked.
         self.progress.has_doubted |= copies > 0;

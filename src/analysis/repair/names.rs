@@ -47,15 +47,15 @@ impl Round<'_> {
             let (Some(fault), Some(directory)) = (finding.message.get(), finding.inode) else {
                 continue;
             };
-            // Moving an entry may move others, so the rest of that directory waits for a new check.
-            if changed.contains(&directory) {
+            // Moving an entry may move others, so a finding that gives a place waits for a new check.
+            if changed.contains(&directory) && matches!(fault, NameFault::BadEntry { .. }) {
                 continue;
             }
             let Some(done) = self.mend_entry(directory, fault)? else { continue };
             if !matches!(done, Done::Dangling) {
                 needs_another_look = true;
             }
-            if matches!(done, Done::Retyped | Done::Renamed { .. } | Done::Dots) {
+            if matches!(done, Done::Renamed { .. } | Done::Dots) {
                 changed.insert(directory);
             }
             self.progress.record(finding, Some(Fix::new(done)));
@@ -113,6 +113,9 @@ impl Round<'_> {
             NameFault::Unspellable { name } | NameFault::NameTwice { name } => {
                 let alike = self.entries_where(directory, |entry| entry.name == *name)?;
                 let Some((last, earlier)) = alike.split_last() else { return Ok(None) };
+                if earlier.is_empty() && matches!(fault, NameFault::NameTwice { .. }) {
+                    return Ok(None);
+                }
 
                 let file = self.fs.inode(last.inode).ok().filter(|file| file.in_use);
                 match file {

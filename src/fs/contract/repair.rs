@@ -44,9 +44,12 @@ pub struct EntryPlace {
 }
 
 /// The blocks that are in use more than once. Whoever asks for one first keeps it.
+#[derive(Default)]
 pub struct Contested {
     pub blocks: RangeSet<u64>,
     pub kept: RangeSet<u64>,
+    /// Files that lost part of their map in getting their copies.
+    pub cut: Vec<InodeNo>,
 }
 
 impl Contested {
@@ -85,7 +88,8 @@ pub trait Repair: Audit + Change {
 
     // A format without subdirectories needs only the first of these.
 
-    /// Gives an entry a name that nothing in its directory has.
+    /// Gives an entry a name that nothing in its directory has. Where entries record types, the name
+    /// may be its own, and then no entry may move.
     fn rename_entry(&self, place: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
         self.drop_entry(place)?;
         self.put_entry(Name { directory: place.directory, name }, file.number, file.kind)

@@ -109,6 +109,7 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
+    repair_memory: RefCell<repair::Memory>,
     /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
     is_under_repair: Cell<bool>,
 }
@@ -157,6 +158,7 @@ impl Ext {
             structures: RefCell::default(),
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
+            repair_memory: RefCell::default(),
             is_known_changeable: Cell::new(false),
             is_under_repair: Cell::new(false),
         }
@@ -242,6 +244,7 @@ impl Read for Ext {
 
     fn forget(&self) {
         self.last_table.take();
+        self.repair_memory.take();
         self.structures.take();
         self.system_files.take();
         self.name_caches.take();

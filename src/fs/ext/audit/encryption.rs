@@ -50,6 +50,10 @@ impl Ext {
         Ok(())
     }
 
+    pub(in crate::fs::ext) fn has_sound_policy(&self, file: &Inode) -> Result<bool> {
+        Ok(self.policy_of(file)?.is_sound())
+    }
+
     fn policy_of(&self, file: &Inode) -> Result<Policy> {
         let mut policy = Policy::Missing;
         self.visit_attributes(file, true, &mut |attribute, bytes| {

@@ -61,6 +61,8 @@ messages! {
         NothingToMap => "is flagged as having extents, but has no blocks to map";
         FlagWithoutFeature { flag: u64, feature: &'static str }
             => "has the flag {flag:#x}, but the file system lacks the {feature} feature";
+        UnflaggedExtents => "has an extent tree in i_block, but is not flagged as having one";
+        UnfitFlag { flag: u64 } => "has the flag {flag:#x}, which its type of file cannot have";
         IndexedFile => "is flagged as indexed, but is not a directory";
         ReservedMode { mode: u64 } => "is reserved, and cannot have the mode {mode:o}";
         Sectors { stored: u64, blocks: u64, expected: u64 }
@@ -69,6 +71,10 @@ messages! {
         Size { size: u64, objection: Objection } => "its size is {size}, but {objection}";
         NotDot { block: BlockNo, offset: usize, name: &'static str }
             => "the entry at byte {offset} of block {block} must be \"{name}\"";
+        UnendedDot { block: BlockNo, name: &'static str }
+            => "its \"{name}\" in block {block} must be followed by a NUL";
+        OffCluster { first: FileBlock }
+            => "its extent for file block {first} does not line up with the clusters of the disk";
         IndexStart { block: BlockNo, promised: FileBlock, found: FileBlock }
             => "its extent index says that block {block} starts at file block {promised}, but it \
                 starts at {found}; changing a node's first entry must change the index above";
@@ -118,6 +124,7 @@ messages! {
         NotWholeBlocks { end: u64 } => "a directory's is its whole blocks, here {end}";
         InlineEntries { size: u64 } => "its inline entries take {size}";
         LongLink => "a link's target fits one block";
+        InlineTarget { size: u64 } => "its inline target takes {size}";
         TargetGoesOn => "its target goes on";
         PastMap { capacity: u64 } => "its map can reach only {capacity}";
         BlocksPastEnd { end: u64 } => "it has blocks up to byte {end}";

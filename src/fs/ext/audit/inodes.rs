@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use super::flaws::{Flaw, Objection};
-use crate::base::{Result, is_zero};
+use crate::base::{Result, Run, is_zero};
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
 use crate::fs::ext::directories::{fold, htree};
-use crate::fs::ext::records::extent;
+use crate::fs::ext::records::entry::{NAME, size_for};
+use crate::fs::ext::records::extent::{self, Extent};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
 use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, StepKind, WHOLE_FILE, content};
@@ -27,10 +28,17 @@ impl Ext {
         if held.all_blocks > held.data_blocks && !held.is_broken {
             self.audit_extent_index(file, findings)?;
         }
+        if self.geometry.cluster_blocks > 1 && number != inode::RESIZE && !held.is_broken {
+            self.audit_clusters(file, findings)?;
+        }
         if number == inode::BAD_BLOCKS && held.data_blocks > 0 {
             self.audit_bad_blocks(file, findings)?;
         }
-        if file.reserved {
+        let holds_value = file.in_use
+            && inode::has_flag(file, inode::ATTRIBUTE_VALUE)
+            && !self.geometry.is_reserved(number)
+            && !self.is_orphan(number);
+        if file.reserved && !holds_value {
             self.audit_reserved(file, held, findings);
             return Ok(());
         }
@@ -41,6 +49,9 @@ impl Ext {
 
         self.audit_fields(file, &mut |flaw| findings.inode_error(Code::BadInode, number, flaw))?;
         findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        if inode::has_flag(file, inode::INLINE) && file.kind == FileType::File {
+            findings.damage(Code::BadInode, Some(number), self.inline_places(file))?;
+        }
         if !held.is_broken && !self.is_orphan(number) {
             self.audit_size(file, held, findings);
         }
@@ -62,6 +73,13 @@ impl Ext {
         }
         if inode::DTIME.get(raw) != 0 && !self.is_orphan(file.number) {
             report(Flaw::DeletionTime);
+        }
+
+        if inode::mapping(file) == Mapping::Pointers
+            && self.geometry.has(features::EXTENTS)
+            && extent::fault_in(inode::BLOCK.bytes(raw), None, None).is_none()
+        {
+            report(Flaw::UnflaggedExtents);
         }
 
         // These are nearly always all zero, and a large disk has millions of inodes.
@@ -113,6 +131,15 @@ impl Ext {
                 report(Flaw::FlagWithoutFeature { flag, feature });
             }
         }
+        let unfit = match file.kind {
+            FileType::File | FileType::Unknown => 0,
+            FileType::Directory => inode::ATTRIBUTE_VALUE,
+            FileType::Symlink => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE,
+            _ => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE | inode::INLINE,
+        };
+        if inode::has_flag(file, unfit) {
+            report(Flaw::UnfitFlag { flag: inode::FLAGS.get(&file.raw) & unfit });
+        }
         if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
             report(Flaw::IndexedFile);
         }
@@ -146,6 +173,25 @@ impl Ext {
         })
     }
 
+    /// With `bigalloc`, each cluster of a file lies in one cluster of the disk, block for block.
+    fn audit_clusters(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
+        if inode::mapping(file) != Mapping::Extents {
+            return Ok(());
+        }
+        let mut before = None;
+        self.walk(file, WHOLE_FILE, &mut |step| {
+            if matches!(step.kind, StepKind::Data | StepKind::Unwritten) {
+                let run = Run::new(step.block, step.count);
+                let this = Extent { first: step.first, run, is_unwritten: false };
+                if !this.suits_clusters(before.replace(this), self.geometry.cluster_blocks) {
+                    let flaw = Flaw::OffCluster { first: step.first };
+                    findings.inode_error(Code::BadPointer, file.number, flaw);
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Those that the superblock uses must be sound files, and the others blank.
     fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) {
         let (geometry, number) = (&self.geometry, file.number);
@@ -172,10 +218,10 @@ impl Ext {
     /// Compares the size and the sector count with what the map holds.
     fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
         let stored = file.sectors.unwrap_or(0);
-        let expected = held.all_blocks * (self.geometry.block_size / 512);
-        // Attribute values kept in inodes of their own are charged to their users too.
-        if stored < expected || stored > expected && !self.geometry.has(features::EA_INODE) {
-            let flaw = Flaw::Sectors { stored, blocks: held.all_blocks, expected };
+        let blocks = held.all_blocks + self.blocks_charged_for_values(file).unwrap_or(0);
+        let expected = blocks * (self.geometry.block_size / 512);
+        if stored != expected {
+            let flaw = Flaw::Sectors { stored, blocks, expected };
             findings.inode_error(Code::BlockCount, file.number, flaw);
         }
 
@@ -229,6 +275,14 @@ impl Ext {
     fn audit_link(&self, link: &Inode, findings: &mut Findings) -> Result<()> {
         findings.damage(Code::BadInode, Some(link.number), content::read_link(self, link))?;
 
+        if inode::has_flag(link, inode::INLINE)
+            && let Ok(places) = self.inline_places(link)
+            && let size = places.iter().map(|place| place.end - place.start).sum()
+            && size != link.size
+        {
+            object_to_size(link, Objection::InlineTarget { size }, findings);
+        }
+
         let longer = Inode { size: link.size + 1, ..link.clone() };
         let has_next_byte = inode::mapping(&longer) == inode::mapping(link)
             && !inode::has_flag(link, inode::INLINE);
@@ -262,9 +316,12 @@ impl Ext {
             let Ok(first) = found else { return Ok(Next::GoOn) };
             let entries = self.chain(number, first.number, &first.bytes).entries().flatten();
             for (entry, (name, code)) in entries.zip([(".", Code::Dot), ("..", Code::DotDot)]) {
-                if entry.name != name.as_bytes() {
-                    let flaw = Flaw::NotDot { block: entry.block, offset: entry.offset, name };
-                    findings.inode_error(code, number, flaw);
+                let (block, offset) = (entry.block, entry.offset);
+                let is_in_place = offset == 0 || offset == size_for(1);
+                if entry.name != name.as_bytes() || entry.inode.0 == 0 || !is_in_place {
+                    findings.inode_error(code, number, Flaw::NotDot { block, offset, name });
+                } else if first.bytes[offset + NAME.offset + name.len()] != 0 {
+                    findings.inode_error(code, number, Flaw::UnendedDot { block, name });
                 }
             }
             Ok(Next::GoOn)

@@ -14,7 +14,8 @@ use super::{Ext, MOST_LINKS};
 use crate::base::record::Field;
 use crate::base::{Result, is_zero};
 use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salvage, Seen};
-use flaws::Flaw;
+pub(super) use flaws::{Flaw, Objection};
+pub(super) use values::Fault as ValueFault;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
 const GEOMETRY: [Field; 7] = [

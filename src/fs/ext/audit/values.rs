@@ -22,7 +22,7 @@ use crate::fs::{Census, Code, Findings, Inode, Inspect, Read, Scan, content};
 const LARGEST_VALUE: u64 = 64 * KIB;
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Corrupt Hash
             => "it holds an attribute's value, which does not match the hash in its i_atime";
     }
@@ -39,6 +39,11 @@ struct Holder {
     counted: u64,
     /// Lustre's, which belongs to one file and has neither a hash nor a count.
     is_old: bool,
+}
+
+fn points_back(holder: &Inode, file: &Inode) -> bool {
+    inode::MTIME.get(&holder.raw) == u64::from(file.number.0)
+        && inode::GENERATION.get(&holder.raw) == inode::GENERATION.get(&file.raw)
 }
 
 impl Ext {
@@ -64,6 +69,24 @@ impl Ext {
             }
         }
         Ok(())
+    }
+
+    /// The blocks of a file's large values, which its `i_blocks` counts too. Lustre's are not
+    /// counted, and are known by pointing back at their file.
+    pub(in crate::fs::ext) fn blocks_charged_for_values(&self, file: &Inode) -> Result<u64> {
+        if !self.geometry.has(EA_INODE) {
+            return Ok(0);
+        }
+        let cluster = self.geometry.cluster_blocks;
+        let mut blocks = 0;
+        self.visit_attributes(file, true, &mut |attribute, _| {
+            let Some(holder) = attribute.value_inode else { return };
+            if !self.inode(holder).is_ok_and(|holder| points_back(&holder, file)) {
+                let size = attribute.value.len() as u64;
+                blocks += size.div_ceil(self.geometry.block_size).next_multiple_of(cluster);
+            }
+        })?;
+        Ok(blocks)
     }
 
     /// Goes through the inodes once more, to compare each holder with the entries that use it.
@@ -138,8 +161,7 @@ impl Ext {
             return None;
         }
 
-        let is_old = inode::MTIME.get(&holder.raw) == u64::from(file.number.0)
-            && inode::GENERATION.get(&holder.raw) == inode::GENERATION.get(&file.raw);
+        let is_old = points_back(&holder, file);
         known.is_old |= is_old;
         if is_old { None } else { Some(Mismatch::Hash) }
     }

@@ -65,7 +65,11 @@ impl Ext {
         self.touch_directory(at.directory)
     }
 
-    pub(super) fn add_to_blocks(&self, directory: &Inode, new: OwnedEntry) -> Result<()> {
+    pub(in crate::fs::ext) fn add_to_blocks(
+        &self,
+        directory: &Inode,
+        new: OwnedEntry,
+    ) -> Result<()> {
         self.with_names(directory, |names| {
             names.note_spelling(&new.name);
             if let Some(index) = self.index_to_keep(directory)? {
@@ -202,7 +206,7 @@ impl Ext {
     }
 
     /// Changes a block that has been verified, and renews its checksum.
-    pub(super) fn edit_directory_block<T>(
+    pub(in crate::fs::ext) fn edit_directory_block<T>(
         &self,
         directory: &Inode,
         block: BlockNo,
@@ -216,7 +220,7 @@ impl Ext {
         })
     }
 
-    fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
+    pub(in crate::fs::ext) fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
         let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
         else {
             return;

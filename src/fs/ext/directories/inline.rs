@@ -40,7 +40,11 @@ impl InlineDirectory {
 
 impl Ext {
     /// Gives a directory that has no blocks these contents: inline if they fit, or else in blocks.
-    pub(super) fn store_directory(&self, number: InodeNo, contents: InlineDirectory) -> Result<()> {
+    pub(in crate::fs::ext) fn store_directory(
+        &self,
+        number: InodeNo,
+        contents: InlineDirectory,
+    ) -> Result<()> {
         if self.store_inline(number, &contents.encode())? {
             return Ok(());
         }
@@ -53,7 +57,7 @@ impl Ext {
         Ok(())
     }
 
-    pub(super) fn edit_inline_directory(
+    pub(in crate::fs::ext) fn edit_inline_directory(
         &self,
         directory: &Inode,
         edit: impl FnOnce(&mut InlineDirectory),

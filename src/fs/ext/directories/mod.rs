@@ -14,6 +14,7 @@ mod spelling;
 
 pub use cache::NameCaches;
 pub use folding::fold;
+pub use inline::InlineDirectory;
 
 use super::Ext;
 use super::records::entry::{self, Chain};
@@ -25,7 +26,7 @@ use crate::fs::common::directory::{DirectoryBlock, linear_search, offer, search_
 use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Corrupt Checksum { block: BlockNo } => "its directory block {block} fails its checksum";
     }
 }

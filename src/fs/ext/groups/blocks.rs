@@ -8,6 +8,8 @@
 //! We act as root, so the blocks that are kept for root are ours too. Every descriptor was checked
 //! before the first change, which is why `raw_group` will do here.
 
+use std::ops::Range;
+
 use super::Group;
 use crate::base::numbers::overlap;
 use crate::base::{Advice, BlockNo, Result, Role, Run};
@@ -71,7 +73,8 @@ impl Ext {
         Ok(Some(run))
     }
 
-    /// Searches a group's bitmap. Bit 0 stands for the group's first block.
+    /// Searches a group's bitmap. Bit 0 stands for the group's first block, or with `bigalloc` its
+    /// first cluster.
     fn find_free_run(&self, group: &Group, goal: BlockNo, most: u64) -> Result<Option<Run>> {
         let blocks = self.geometry.group_blocks(group.number);
         let map = self.block_bitmap(group)?;
@@ -79,8 +82,11 @@ impl Ext {
 
         // The first clear bit from the goal on, or else the first before it.
         let lowest = full.first_candidate_bit(group.number);
-        let wanted = if blocks.contains(goal) { lowest.max(goal - blocks.start) } else { lowest };
-        let after = bitmap::find(&map, wanted..blocks.count, false);
+        let (size, bits) =
+            (self.geometry.cluster_blocks, self.geometry.group_clusters(group.number));
+        let wanted =
+            if blocks.contains(goal) { lowest.max((goal - blocks.start) / size) } else { lowest };
+        let after = bitmap::find(&map, wanted..bits, false);
         let Some(first) = after.or_else(|| bitmap::find(&map, lowest..wanted, false)) else {
             return Ok(None);
         };
@@ -89,9 +95,15 @@ impl Ext {
         }
 
         // The run goes on to the next set bit.
-        let limit = blocks.count.min(first + most);
+        let limit = bits.min(first + most.div_ceil(size));
         let end = bitmap::find(&map, first..limit, true).unwrap_or(limit);
-        Ok(Some(Run::new(blocks.start + first, end - first)))
+        Ok(Some(Run::new(blocks.start + first * size, most.min((end - first) * size))))
+    }
+
+    /// The bits of a group's bitmap that stand for a run in that group.
+    fn bits_for(&self, group: u32, run: Run) -> Range<u64> {
+        let (first, size) = (self.geometry.group_blocks(group).start, self.geometry.cluster_blocks);
+        (run.start - first) / size..(run.end() - first).div_ceil(size)
     }
 
     /// Takes these very blocks, which hold a file's data already.
@@ -100,9 +112,9 @@ impl Ext {
             let group = self.raw_group(number)?;
             let first = self.geometry.group_blocks(number).start;
 
-            let bits = part.start - first..part.end() - first;
+            let bits = self.bits_for(number, part);
             if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, bits, true) {
-                bail!(Fault::Taken { block: first + bit });
+                bail!(Fault::Taken { block: first + bit * self.geometry.cluster_blocks });
             }
             if let Some((block, role)) = self.structure_within(&group, part)? {
                 bail!(Fault::OffersStructure { block, role });
@@ -119,9 +131,9 @@ impl Ext {
             let first = self.geometry.group_blocks(number).start;
 
             // It may be another file's by now, so a second freeing is not harmless.
-            let bits = part.start - first..part.end() - first;
+            let bits = self.bits_for(number, part);
             if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, bits, false) {
-                bail!(Fault::MarkedFree { block: first + bit });
+                bail!(Fault::MarkedFree { block: first + bit * self.geometry.cluster_blocks });
             }
             self.mark_blocks(&group, part, false)?;
             self.full_of_blocks.borrow_mut().note_freed_in(number);
@@ -131,16 +143,17 @@ impl Ext {
 
     /// Records in all three places that a run of one group is now used, or free.
     fn mark_blocks(&self, group: &Group, run: Run, is_used: bool) -> Result<()> {
-        let first = self.geometry.group_blocks(group.number).start;
-        let bits = run.start - first..run.end() - first;
-        let change = if is_used { -(run.count as i64) } else { run.count as i64 };
+        let bits = self.bits_for(group.number, run);
+        let count = (bits.end - bits.start) as i64;
+        let change = if is_used { -count } else { count };
         self.edit_bitmap(
             group.number,
             &self.blocks_of(group),
             |map| bitmap::fill(map, bits, is_used),
             |descriptor| wide::FREE_BLOCKS.add(descriptor, change),
         )?;
-        self.edit_superblock(|record| superblock::add_free_blocks(record, change))
+        let blocks = change * self.geometry.cluster_blocks as i64;
+        self.edit_superblock(|record| superblock::add_free_blocks(record, blocks))
     }
 
     /// The parts of a run that lie in each group.

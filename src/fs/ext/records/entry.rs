@@ -52,7 +52,7 @@ record! {
 }
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Corrupt BadLength { block: BlockNo, offset: usize, length: usize, why: &'static str }
             => "the entry at byte {offset} of block {block} has rec_len {length}, which {why}";
     }
@@ -75,16 +75,19 @@ pub fn set_length(record: &mut [u8], length: usize) {
     LENGTH.set(record, length.min(0xffff) as u64);
 }
 
+pub fn type_code(kind: Option<FileType>) -> u64 {
+    TYPES.iter().position(|known| Some(*known) == kind).map_or(0, |index| index as u64 + 1)
+}
+
 /// Writes an entry that takes all of `record`. `kind` is `None` where entries record no types.
 pub fn encode(record: &mut [u8], name: &[u8], inode: InodeNo, kind: Option<FileType>) {
-    let code = TYPES.iter().position(|known| Some(*known) == kind).map_or(0, |index| index + 1);
     let length = record.len();
 
     record[..size_for(name.len())].fill(0);
     INODE.set(record, inode.0.into());
     set_length(record, length);
     NAME_LENGTH.set(record, name.len() as u64);
-    TYPE.set(record, code as u64);
+    TYPE.set(record, type_code(kind));
     record[HEADER_SIZE..][..name.len()].copy_from_slice(name);
 }
 

@@ -89,6 +89,14 @@ impl Extent {
         if run.count > 0 { Some(Extent { first: start, run, ..self }) } else { None }
     }
 
+    /// Whether each of its blocks is as far into a cluster of the disk as into one of the file, and
+    /// a cluster of the file that the extent before has begun goes on in the same one of the disk.
+    pub fn suits_clusters(self, before: Option<Extent>, size: u64) -> bool {
+        let shift = |extent: Extent| extent.run.start.0.wrapping_sub(extent.first.0);
+        let sharing = before.filter(|before| (before.end().0 - 1) / size == self.first.0 / size);
+        shift(self).is_multiple_of(size) && sharing.is_none_or(|other| shift(other) == shift(self))
+    }
+
     /// Takes in the next extent, if that continues it both in the file and on the disk.
     pub fn absorb(&mut self, next: Extent) -> bool {
         let longest = if self.is_unwritten { LONGEST - 1 } else { LONGEST };
@@ -103,9 +111,18 @@ impl Extent {
     }
 }
 
+pub fn has_magic(node: &[u8]) -> bool {
+    header::SIGNATURE.get(node) == MAGIC
+}
+
+/// Every place for an entry, in use or not.
+pub fn slots(node: &[u8]) -> &[Entry] {
+    node[ENTRY_SIZE..].as_chunks().0
+}
+
 /// The entries in use.
 pub fn entries(node: &[u8]) -> &[Entry] {
-    let (all, _) = node[ENTRY_SIZE..].as_chunks();
+    let all = slots(node);
     &all[..all.len().min(header::ENTRIES.get(node) as usize)]
 }
 
@@ -158,7 +175,7 @@ pub fn fault_in(node: &[u8], depth: Option<u64>, seed: Option<Crc>) -> Option<&'
     // The checksum follows the last entry that there is room for.
     let end = (room + 1) * ENTRY_SIZE;
 
-    if header::SIGNATURE.get(node) != MAGIC {
+    if !has_magic(node) {
         return Some("has no magic number");
     }
     if used > room || end > node.len() || used == 0 && found_depth > 0 {

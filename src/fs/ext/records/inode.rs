@@ -29,6 +29,8 @@ pub const BASE_SIZE: usize = 128;
 /// What a new inode takes of the rest: room for the nanosecond and creation times.
 pub const EXTRA_BYTES: u64 = 32;
 
+/// Immutable, or only to be appended to.
+pub const UNCHANGEABLE: u64 = 0x10 | 0x20;
 pub const ENCRYPTED: u64 = 0x800;
 pub const INDEXED: u64 = 0x1000;
 pub const IMAGIC: u64 = 0x2000;

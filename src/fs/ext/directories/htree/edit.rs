@@ -21,10 +21,10 @@ errors! {
 }
 
 /// The least hash below a slot, and the block of the directory that it leads to.
-type Slot = (u64, FileBlock);
+pub(super) type Slot = (u64, FileBlock);
 
 /// Writes these slots into a node, in place of those that it had.
-fn write_slots(fs: &Ext, node: &mut [u8], is_root: bool, slots: &[Slot]) {
+pub(super) fn write_slots(fs: &Ext, node: &mut [u8], is_root: bool, slots: &[Slot]) {
     let room = Slots::room(fs, is_root);
     let area = &mut node[Slots::start(is_root)..];
     area.fill(0);

@@ -7,6 +7,7 @@
 //!                              └────────▶ leaf, or in a large directory a node of more slots
 //! ```
 
+mod build;
 mod edit;
 
 use std::ops::Range;

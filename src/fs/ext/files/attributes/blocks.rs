@@ -120,7 +120,7 @@ impl Ext {
         })
     }
 
-    fn seal_attribute_block(&self, block: BlockNo, bytes: &mut [u8]) {
+    pub(in crate::fs::ext) fn seal_attribute_block(&self, block: BlockNo, bytes: &mut [u8]) {
         if let Some(sum) = self.attribute_block_sum(block, bytes) {
             header::CHECKSUM.set(bytes, sum);
         }

@@ -7,6 +7,7 @@
 //!
 //! This file reads them, and `write` lays them out.
 
+mod salvage;
 mod write;
 
 use std::ops::Range;

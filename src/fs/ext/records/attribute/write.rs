@@ -70,12 +70,12 @@ impl Key<'_> {
 /// inode of its own.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Stored {
-    entry: Vec<u8>,
+    pub(super) entry: Vec<u8>,
     pub value: Vec<u8>,
 }
 
 impl Stored {
-    fn copied_from(attribute: &Attribute, bytes: &[u8]) -> Stored {
+    pub(super) fn copied_from(attribute: &Attribute, bytes: &[u8]) -> Stored {
         let mut entry = bytes[attribute.entry.clone()].to_vec();
         entry::VALUE_OFFSET.set(&mut entry, 0);
         let value =

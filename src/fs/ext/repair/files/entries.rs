@@ -1,0 +1,162 @@
+//! Mending single names. These work on the place of an entry, since two may have one name.
+
+use super::fixes::Done;
+use crate::base::{InodeNo, Notes, Result, Role};
+use crate::fs::ext::audit::Flaw;
+use crate::fs::ext::records::entry::{self, OwnedEntry};
+use crate::fs::ext::records::features::DIR_NLINK;
+use crate::fs::ext::records::inode;
+use crate::fs::ext::{Ext, MOST_LINKS};
+use crate::fs::{Entry, EntryPlace, FileType, Fix, Inode, Name, Read};
+
+impl Ext {
+    /// Edits the bytes from an entry's start on, and renews the checksum that covers them.
+    fn edit_entry_at<T>(&self, place: EntryPlace, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
+        let directory = self.inode(place.directory)?;
+        let edit = |bytes: &mut [u8]| edit(&mut bytes[place.offset..]);
+        self.forget_names(place.directory);
+        if !inode::has_flag(&directory, inode::INLINE) {
+            return self.edit_directory_block(&directory, place.block, edit);
+        }
+        let role = Role::InodeTable(Some(place.directory));
+        let result = self.volume.modify(place.block, role, edit)?;
+        self.edit_inode(place.directory, |_| result)
+    }
+
+    /// The entry keeps its bytes, so no other moves and an index stays valid.
+    pub(in crate::fs::ext::repair) fn drop_entry_at(&self, place: EntryPlace) -> Result<()> {
+        self.edit_entry_at(place, |record| entry::INODE.set(record, 0))
+    }
+
+    pub(in crate::fs::ext::repair) fn put_entry_in(
+        &self,
+        at: Name,
+        file: InodeNo,
+        kind: FileType,
+    ) -> Result<()> {
+        let directory = self.inode(at.directory)?;
+        let new = OwnedEntry { name: at.name.to_vec(), inode: file, kind: self.entry_type(kind) };
+        if inode::has_flag(&directory, inode::INLINE) {
+            return self.edit_inline_directory(&directory, |contents| contents.entries.push(new));
+        }
+        self.add_to_blocks(&directory, new)
+    }
+
+    /// An entry that keeps its name only gets its file's type, and stays where it is.
+    pub(in crate::fs::ext::repair) fn rename_entry_at(
+        &self,
+        place: EntryPlace,
+        file: &Inode,
+        name: &[u8],
+    ) -> Result<()> {
+        let has_that_name = self.edit_entry_at(place, |record| {
+            entry::TYPE.set(record, entry::type_code(self.entry_type(file.kind)));
+            record[entry::NAME.offset..][..entry::NAME_LENGTH.get(record) as usize] == *name
+        })?;
+        if has_that_name {
+            return Ok(());
+        }
+        self.drop_entry_at(place)?;
+        self.put_entry_in(Name { directory: place.directory, name }, file.number, file.kind)
+    }
+
+    pub(in crate::fs::ext::repair) fn set_dot_entries(
+        &self,
+        number: InodeNo,
+        parent: InodeNo,
+    ) -> Result<()> {
+        let directory = self.inode(number)?;
+        if inode::has_flag(&directory, inode::INLINE) {
+            let field = inode::BLOCK.at(0);
+            return self.edit_inode(number, |record| field.set(record, parent.0.into()));
+        }
+
+        let start = Inode { size: self.geometry.block_size, ..directory.clone() };
+        let found = self.places_of(&start, |entry| {
+            entry.offset == 0 && entry.name == b"."
+                || entry.offset == entry::size_for(1) && entry.name == b".."
+        })?;
+        let [(dot, _), (dot_dot, _)] = found[..] else {
+            return self.rewrite_directory(&directory, Some(parent)).map(drop);
+        };
+        for (place, named) in [(dot, number), (dot_dot, parent)] {
+            self.edit_entry_at(place, |record| {
+                entry::INODE.set(record, named.0.into());
+                entry::TYPE.set(record, entry::type_code(self.entry_type(FileType::Directory)));
+            })?;
+        }
+        Ok(())
+    }
+
+    /// A directory that has outgrown the count keeps it at 1.
+    pub(in crate::fs::ext::repair) fn store_link_count(
+        &self,
+        file: InodeNo,
+        references: u32,
+    ) -> Result<()> {
+        let mut links = u64::from(references).min(inode::LINKS.largest());
+        if references > MOST_LINKS && self.inode(file)?.is_directory() {
+            self.require_feature(DIR_NLINK)?;
+            links = 1;
+        }
+        self.edit_inode(file, |record| inode::LINKS.set(record, links))
+    }
+
+    /// The entries that pass a test, and the inodes that they name.
+    fn places_of(
+        &self,
+        directory: &Inode,
+        test: impl Fn(&Entry) -> bool,
+    ) -> Result<Vec<(EntryPlace, InodeNo)>> {
+        let mut found = Vec::new();
+        self.entries(directory, false, &mut |entry| {
+            if let Some(Entry { block, offset, inode, .. }) = entry.ok().filter(&test) {
+                found.push((EntryPlace { directory: directory.number, block, offset }, inode));
+            }
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
+    /// Gives an entry of a case-folded directory a name that is UTF-8, and folds like no other.
+    pub(super) fn respell(&self, directory: &Inode, old: &[u8]) -> Result<Option<Fix>> {
+        let found = self.places_of(directory, |entry| entry.name == old)?;
+        let Some(&(place, named)) = found.last() else { return Ok(None) };
+        let Ok(file) = self.inode(named) else { return Ok(None) };
+
+        let text = String::from_utf8_lossy(old).replace(char::REPLACEMENT_CHARACTER, "_");
+        let mut name = text.clone().into_bytes();
+        let mut attempt = 0;
+        while self.find_name(directory, &name, &mut Notes::silent())?.is_some() {
+            attempt += 1;
+            let tail = format!(".{attempt}");
+            let kept = text.floor_char_boundary(entry::LONGEST_NAME - tail.len());
+            name = [&text[..kept], &tail].concat().into_bytes();
+        }
+        self.rename_entry_at(place, &file, &name)?;
+        Ok(Some(Fix::new(Done::Renamed { name })))
+    }
+
+    /// Nothing can be encrypted or decrypted without the key, so what does not fit is set apart.
+    pub(super) fn mend_encryption(&self, file: &Inode, flaw: &Flaw) -> Result<Option<Fix>> {
+        let number = file.number;
+        let member = match *flaw {
+            Flaw::PlainName { member }
+            | Flaw::PlainMember { member }
+            | Flaw::OtherPolicy { member } => member,
+            // Mending its attributes may have brought the policy back.
+            _ if self.has_sound_policy(file)? => return Ok(None),
+            _ => {
+                self.mend_link(file)?;
+                self.change_flags(number, inode::ENCRYPTED, 0)?;
+                return Ok(Some(Fix::altering(number, Done::Decrypted)));
+            }
+        };
+
+        let is_wrong = |entry: &Entry| entry.inode == member && !matches!(entry.name, b"." | b"..");
+        for (place, _) in self.places_of(file, is_wrong)? {
+            self.drop_entry_at(place)?;
+        }
+        Ok(Some(Fix::new(Done::MovedOut { member })))
+    }
+}

@@ -1,0 +1,111 @@
+//! Mending a symbolic link. Its target is looked for where it may be stored, whatever its size says.
+
+use super::fixes::Done;
+use super::inodes::retype;
+use crate::base::text::until_nul;
+use crate::base::{FileBlock, Result, Run};
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::extent::Extent;
+use crate::fs::ext::records::{attribute, inode};
+use crate::fs::{FileType, Fix, Inode, Read, content};
+
+impl Ext {
+    /// Whether `i_block` holds text of just the file's size.
+    pub(super) fn is_short_target(&self, file: &Inode) -> bool {
+        let text = until_nul(inode::BLOCK.bytes(&file.raw));
+        (1..inode::BLOCK.width()).contains(&text.len())
+            && text.len() as u64 == file.size
+            && !text.iter().any(u8::is_ascii_control)
+    }
+
+    pub(super) fn mend_link(&self, link: &Inode) -> Result<Option<Fix>> {
+        if link.kind != FileType::Symlink {
+            return Ok(None);
+        }
+        let number = link.number;
+        let is_inline = inode::has_flag(link, inode::INLINE) && self.has_inline_value(link);
+        let map = self.seeming_map(link).filter(|_| !is_inline && !self.is_short_target(link));
+        let old = content::read_link(self, link).ok();
+
+        let target = match map {
+            Some(mapping) => self.mend_long_link(link, mapping)?,
+            None => self.mend_link_in_inode(link, is_inline)?,
+        };
+        self.recount_blocks(number)?;
+
+        let altered = (target.is_none() || target != old).then_some(number);
+        let done = target.map_or(Done::NoTarget, |target| Done::Target { target });
+        Ok(Some(Fix { altered, ..Fix::new(done) }))
+    }
+
+    /// Returns the target, or `None` if the link has become a regular file.
+    fn mend_long_link(&self, link: &Inode, mapping: u64) -> Result<Option<Vec<u8>>> {
+        let number = link.number;
+        let survey = self.survey_map(&self.seen_as(link, FileType::File, mapping))?;
+        let first = survey.extents.first().filter(|first| first.first == FileBlock(0));
+        let mut target = Vec::new();
+        if let Some(first) = first {
+            target = until_nul(&self.volume.block(first.run.start, link.role())?).to_vec();
+        }
+
+        // What has more blocks, and a size to match, was a regular file all along.
+        let block_size = self.geometry.block_size;
+        let is_file = link.encrypted || link.size > block_size && survey.end().0 > 1;
+        let is_target = (1..block_size).contains(&(target.len() as u64));
+        let Some(first) = first.filter(|_| is_target && !is_file) else {
+            self.edit_inode(number, |record| retype(record, FileType::File, mapping))?;
+            return Ok(None);
+        };
+
+        if target.len() < inode::BLOCK.width() {
+            self.store_short_target(link, &target)?;
+            return Ok(Some(target));
+        }
+        self.edit_inode(number, |record| {
+            retype(record, FileType::Symlink, mapping);
+            inode::set_size(record, target.len() as u64);
+        })?;
+        let only = Extent { run: Run::from(first.run.start), is_unwritten: false, ..*first };
+        self.store_map(&self.inode(number)?, &[only], Vec::new())?;
+        Ok(Some(target))
+    }
+
+    fn mend_link_in_inode(&self, link: &Inode, is_inline: bool) -> Result<Option<Vec<u8>>> {
+        let number = link.number;
+        let mut stored = inode::BLOCK.bytes(&link.raw).to_vec();
+        if is_inline {
+            self.with_record(number, |record, _| {
+                stored.extend(&record[attribute::inline_value(number, record)?]);
+                Ok(())
+            })?;
+        }
+
+        let target = until_nul(&stored);
+        let is_text = !target.iter().any(u8::is_ascii_control) && str::from_utf8(target).is_ok();
+        let is_credible = !link.encrypted && (is_text || target.len() as u64 == link.size);
+        if is_credible && (1..inode::BLOCK.width()).contains(&target.len()) {
+            self.store_short_target(link, target)?;
+        } else if is_credible && is_inline && !target.is_empty() {
+            self.store_inline(number, target)?;
+        } else {
+            let length = stored.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+            self.edit_inode(number, |record| retype(record, FileType::File, 0))?;
+            self.move_to_block(link, &stored[..length])?;
+            return Ok(None);
+        }
+        Ok(Some(target.to_vec()))
+    }
+
+    fn store_short_target(&self, link: &Inode, target: &[u8]) -> Result<()> {
+        let was_inline = self.has_inline_value(link);
+        self.edit_inode(link.number, |record| {
+            retype(record, FileType::Symlink, 0);
+            inode::BLOCK.set_bytes(record, target);
+            inode::set_size(record, target.len() as u64);
+            if was_inline {
+                attribute::set_inline_value(link.number, record, None)?;
+            }
+            Ok(())
+        })?
+    }
+}
