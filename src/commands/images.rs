@@ -43,6 +43,18 @@ impl Context {
         Ok(())
     }
 
+    /// If the file system did not open, but an option is known to get round that, uses it.
+    pub fn open_past_damage(&mut self) -> Result<()> {
+        let image = self.session.image()?;
+        let advice = image.mounted().err().and_then(|why| why.advice());
+        let Some(Advice::OpenWith { option, value }) = advice else { return Ok(()) };
+
+        let (path, mut options) = (image.path_to_reopen(), image.options.clone());
+        let option = registry::option_named(option.as_bytes(), When::Opening)?;
+        options.settings.set(option, value.to_string().as_bytes())?;
+        self.mount(&path, &options)
+    }
+
     /// Whether an image is open, counting the sample that opens when it is first needed.
     fn has_image(&self) -> bool {
         self.session.open_image().is_some() || self.session.sample_on_demand

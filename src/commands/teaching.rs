@@ -168,14 +168,16 @@ const REPAIR: Flag = Flag::long("repair", "mend every error, or else change noth
 const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
     .flags(&[REPAIR])
     .details(
-        "Fails if it finds an error; a note is odd but harmless. It does not look inside ext4's \
-         quota files or its resize inode. --repair needs -w or -s, and is one change: `changes` \
+        "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is one change: `changes` \
          shows it, and `undo` takes it back.",
     )
     .example("check\niset /hello.txt links 5; check --repair");
 
 fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     let image = cx.session.image()?.name.clone();
+    if args.has(REPAIR) {
+        cx.open_past_damage()?;
+    }
     let fs = cx.session.files()?.fs;
     if !args.has(REPAIR) {
         return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));

@@ -15,7 +15,13 @@ impl Volume {
     pub fn has_pending(&self) -> bool {
         let state = self.state.borrow();
         // Outside write mode, what is pending may be only a replayed journal or undone changes.
-        !state.pending.is_empty() && (self.mode == Mode::Write || !state.history.is_untouched())
+        let is_to_be_written = self.mode == Mode::Write && !state.is_held_back;
+        !state.pending.is_empty() && (is_to_be_written || !state.history.is_untouched())
+    }
+
+    /// Keeps what opening has laid over the volume out of the image, until a command changes it.
+    pub fn hold_back(&self) {
+        self.state.borrow_mut().is_held_back = true;
     }
 
     /// Whether writing the pending changes has failed, and no command has altered them since.
@@ -26,7 +32,7 @@ impl Volume {
     /// Puts every finished command into the image, all of them or none.
     pub fn commit(&self) -> Result<()> {
         let state = &mut *self.state.borrow_mut();
-        if self.mode != Mode::Write || state.pending.is_empty() || state.is_broken {
+        if self.mode != Mode::Write || state.pending.is_empty() || state.is_broken || state.is_held_back {
             return Ok(());
         }
         let outcome = self.write_pending(state);

@@ -101,6 +101,8 @@ struct State {
     spooler: Spooler,
     witnesses: Witnesses,
     last_batch_failed: bool,
+    /// What is pending is half a recovery, which may be written only along with a change.
+    is_held_back: bool,
     /// A batch failed in a way that rules out writing any more.
     is_broken: bool,
 }
@@ -116,6 +118,7 @@ impl State {
             spooler: Spooler::new(environment.clone()),
             witnesses: Witnesses::default(),
             last_batch_failed: false,
+            is_held_back: false,
             is_broken: false,
         }
     }

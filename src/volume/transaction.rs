@@ -211,6 +211,7 @@ impl Volume {
         }
 
         // Then the bookkeeping, which cannot.
+        state.is_held_back = false;
         let done = std::mem::replace(&mut state.current, Transaction::new(self.block_size));
         if done.restored.is_some() {
             state.history.pop();

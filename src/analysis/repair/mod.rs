@@ -144,9 +144,6 @@ pub fn run(reopen: Reopen) -> Result<Outcome> {
 
     let mut report = check::run_in_full(&*fs)?;
     for _ in 0..MOST_ROUNDS {
-        if report.errors == 0 {
-            break;
-        }
         let made = Round { fs: &*fs, report: &report, progress: &mut progress }.run();
         match made {
             Ok(true) => {}
@@ -168,8 +165,8 @@ fn conclude(progress: Progress, mut report: Report) -> Outcome {
     let remaining = std::mem::take(&mut report.findings)
         .into_iter()
         .map(|finding| Mended { finding, fix: None });
-    if report.errors > 0 {
-        let not_mended = Fault::NotMended { errors: report.errors };
+    if report.errors > 0 || progress.failure.is_some() {
+        let not_mended = Fault::NotMended { errors: report.errors.max(1) };
         let error = match progress.failure {
             Some(why) => why.about(not_mended),
             None => not_mended.into(),
@@ -206,10 +203,23 @@ impl<'a> Round<'a> {
 
     /// Returns whether anything was mended.
     fn run(&mut self) -> Result<bool> {
+        self.progress.has_doubted |= self.report.census.unknown.has_owners;
+        let mut fixes = self.fs.mend_first(&self.report.findings)?;
+        if fixes.is_empty() && self.report.errors == 0 {
+            for note in &self.report.findings {
+                fixes.extend(self.fs.mend_last(note)?.map(|fix| (note, fix)));
+            }
+        }
+        if !fixes.is_empty() {
+            for (finding, fix) in fixes {
+                self.progress.record(finding, Some(fix));
+            }
+            return Ok(true);
+        }
+
         for finding in self.errors() {
             self.progress.record(finding, None);
         }
-        self.progress.has_doubted |= self.report.census.unknown.has_owners;
 
         let mut has_mended = false;
         for stage in Stage::ALL {

@@ -159,6 +159,10 @@ impl Findings {
         Ok(None)
     }
 
+    pub fn has_error(&self, code: Code) -> bool {
+        self.counts.contains_key(&(Severity::Error, code))
+    }
+
     /// How many findings are this severe, those that are only counted included.
     pub fn total(&self, severity: Severity) -> u64 {
         let alike = self.counts.iter().filter(|((found, _), _)| *found == severity);

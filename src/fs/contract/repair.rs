@@ -68,6 +68,17 @@ pub trait Repair: Audit + Change {
         self.check_changeable()
     }
 
+    /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a
+    /// journal that was not replayed. If it mends any, the disk is checked again at once.
+    fn mend_first<'a>(&self, _findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        Ok(Vec::new())
+    }
+
+    /// Is offered every note once no error is left, for what only a sound disk may be given.
+    fn mend_last(&self, _note: &Finding) -> Result<Option<Fix>> {
+        Ok(None)
+    }
+
     /// Is offered every error first. It mends those that it knows, which are mostly the format's
     /// own: [`Message::get`] gives their values. An earlier fix may have mended one already.
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>>;

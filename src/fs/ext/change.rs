@@ -20,9 +20,9 @@ errors! {
         ReadOnly Backup
             => "cannot write: it was opened from a backup superblock, whose counts are stale";
         ReadOnly Truncated => "cannot write: the image is truncated";
-        ReadOnly HasErrors => "cannot write: it is marked as having errors; run e2fsck on it first";
+        ReadOnly HasErrors => "cannot write: it is marked as having errors; run `check --repair` first";
         ReadOnly NotClean
-            => "cannot write: it is mounted, or was not cleanly unmounted; run e2fsck on it first";
+            => "cannot write: it is mounted, or was not cleanly unmounted; run `check --repair` first";
 
         Full NoInodeInGroup { group: u32 } => "group {group} has no free inode";
         Full NoBlockInGroup { group: u32 } => "group {group} has no free block";

@@ -6,7 +6,7 @@ use super::Ext;
 use super::records::features::NEEDS_RECOVERY;
 use super::records::geometry::Geometry;
 use super::records::superblock;
-use crate::base::{Advice, BlockNo, Error, Message, Result, text};
+use crate::base::{Advice, BlockNo, Error, Message, Result, Role, text};
 use crate::disk::Device;
 use crate::fs::settings::When;
 use crate::fs::{FormatOption, OpenOptions, Opened, Settings};
@@ -22,12 +22,18 @@ pub const SUPERBLOCK: FormatOption = FormatOption {
 };
 
 const BLOCK_SIZES: [u64; 7] = [1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
+/// Groups that are smaller than usual are looked for down to 256 blocks of 1 KiB.
+const MOST_HALVINGS: u32 = 5;
+/// Naming the primary superblock asks for the best that can be made of it, whatever its checksum.
+const PRIMARY: BlockNo = BlockNo(1);
 
 errors! {
     enum Fault {
         Invalid NoBackup { block: BlockNo } => "block {block} holds no usable ext superblock";
         Corrupt BackupSurvives { why: Message, block: BlockNo } [open_with(*block)]
             => "{why}; a backup of the ext superblock survives";
+        Corrupt RestIsCredible { why: Message } [open_with(PRIMARY)]
+            => "{why}; the rest of it is credible";
         Truncated NoDescriptors => "it is smaller than its own group descriptors";
         Corrupt GeometryChanged => "the superblock no longer has the geometry it was opened with";
     }
@@ -60,7 +66,10 @@ pub fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static st
 }
 
 /// The copy in this block. How large a block is only the copy itself can tell, so each size is tried.
-fn backup_in(device: &dyn Device, block: BlockNo) -> Option<Geometry> {
+pub fn backup_in(device: &dyn Device, block: BlockNo) -> Option<Geometry> {
+    if block == PRIMARY {
+        return Geometry::make_sense_of(&primary(device).ok()?);
+    }
     for size in BLOCK_SIZES {
         if let Ok(bytes) = device.read_up_to(block.start(size), superblock::SIZE as u64)
             && let Ok(geometry) = Geometry::parse(&bytes)
@@ -75,14 +84,16 @@ fn backup_in(device: &dyn Device, block: BlockNo) -> Option<Geometry> {
     None
 }
 
-/// A backup, if there is one where `mke2fs` puts them by default.
-fn find_backup(device: &dyn Device) -> Option<BlockNo> {
-    for group in [1, 3, 5, 7] {
-        for size in BLOCK_SIZES {
-            let first_data_block = if size == 1024 { 1 } else { 0 };
-            let block = BlockNo(first_data_block + group * (8 * size).min(65_528));
-            if backup_in(device, block).is_some() {
-                return Some(block);
+/// A backup, if there is one where `mke2fs` puts them: by default, or with smaller groups.
+pub fn find_backup(device: &dyn Device) -> Option<BlockNo> {
+    for halvings in 0..=MOST_HALVINGS {
+        for group in [1, 3, 5, 7] {
+            for size in BLOCK_SIZES {
+                let first_data_block = if size == 1024 { 1 } else { 0 };
+                let block = BlockNo(first_data_block + group * ((8 * size) >> halvings).min(65_528));
+                if backup_in(device, block).is_some() {
+                    return Some(block);
+                }
             }
         }
     }
@@ -102,8 +113,21 @@ fn find_geometry(device: &dyn Device, settings: &Settings) -> Result<Geometry> {
         Err(Error::Corrupt(why)) if let Some(block) = find_backup(device) => {
             bail!(Fault::BackupSurvives { why, block })
         }
+        Err(Error::Corrupt(why)) if backup_in(device, PRIMARY).is_some() => {
+            bail!(Fault::RestIsCredible { why })
+        }
         outcome => outcome,
     }
+}
+
+/// The primary superblock, if a repair has given the volume one that the device may still lack.
+fn repaired_geometry(volume: &Volume) -> Option<Geometry> {
+    if !volume.is_changing() && !volume.has_history() {
+        return None;
+    }
+    let mut bytes = [0; superblock::SIZE];
+    volume.read(superblock::START, &mut bytes, Role::Superblock).ok()?;
+    Geometry::parse(&bytes).ok().filter(|geometry| geometry.block_size == volume.block_size())
 }
 
 pub fn block_size(device: &dyn Device, settings: &Settings) -> Result<u64> {
@@ -111,7 +135,11 @@ pub fn block_size(device: &dyn Device, settings: &Settings) -> Result<u64> {
 }
 
 pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
-    let mut fs = Ext::new(volume.clone(), find_geometry(volume.device(), &options.settings)?);
+    let geometry = match repaired_geometry(&volume) {
+        Some(geometry) => geometry,
+        None => find_geometry(volume.device(), &options.settings)?,
+    };
+    let mut fs = Ext::new(volume.clone(), geometry);
     let mut notices: Vec<Message> = Vec::new();
 
     let needs_recovery = fs.geometry.has(NEEDS_RECOVERY) && fs.geometry.source_group == 0;
@@ -124,7 +152,12 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     }
     // The volume may by now have a newer superblock than the device.
     if needs_recovery || options.again {
-        fs = Ext { replay, ..Ext::new(volume.clone(), fs.current_geometry()?) };
+        let is_guessed = options.settings.number(&SUPERBLOCK)? == Some(PRIMARY.0);
+        let geometry = match fs.current_geometry() {
+            Err(Error::Corrupt(_)) if is_guessed => fs.geometry,
+            outcome => outcome?,
+        };
+        fs = Ext { replay, ..Ext::new(volume.clone(), geometry) };
     }
     // In the other modes a recovery follows, which tells the whole story.
     if volume.mode() == Mode::ReadOnly {

@@ -195,6 +195,10 @@ impl Image {
     fn start_writing(&self) -> Result<()> {
         if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
             fs.check_repairable()?;
+            if fs.check_changeable().is_err() {
+                self.check_not_attached()?;
+                volume.hold_back();
+            }
             volume.commit()?;
         }
         Ok(())

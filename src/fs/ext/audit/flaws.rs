@@ -2,6 +2,7 @@
 
 use crate::base::text::{counted, quoted};
 use crate::base::{BlockNo, FileBlock, InodeNo, Role, Run};
+use crate::fs::ext::records::features::Feature;
 
 messages! {
     pub enum Flaw {
@@ -19,6 +20,16 @@ messages! {
                 it cannot stand in";
         BlankBackups { count: u64 }
             => "the superblock's backup is blank in {}", counted(*count, "group");
+        FeatureBarred { feature: Feature, other: Feature }
+            => "the features {} and {} cannot go together", feature.name(), other.name();
+        FeatureLacking { feature: Feature, needed: Feature }
+            => "the feature {} needs {}", feature.name(), needed.name();
+        FeatureAlone { feature: Feature, needed: Feature }
+            => "the feature {} means nothing without {}", feature.name(), needed.name();
+        FeaturesTooEarly => "it has features, but revision 0 has no place for them";
+        KeptForNothing { count: u64 }
+            => "it keeps {} for more descriptors, which no resize inode can list",
+                counted(*count, "block");
         Total { what: &'static str, stored: u64, counted: u64 }
             => "the superblock counts {stored} free {what}, but the bitmaps have {counted}";
         NotMmp { block: BlockNo }
@@ -33,6 +44,12 @@ messages! {
         // Groups.
         LastUninitialised { group: u32 }
             => "group {group} is the last, so its block bitmap may not be marked uninitialised";
+        LazyWithoutChecksum { group: u32 }
+            => "group {group} is marked as partly uninitialised, which needs a checksum";
+        TooManyUnused { group: u32, unused: u64 }
+            => "group {group} counts {unused} inodes as never used, which is more than it has";
+        NotUnused { group: u32, last: InodeNo }
+            => "group {group} counts inodes as never used, but up to inode {last} some are in use";
         FreeInodeChecksum => "is free, but fails its checksum; a freed inode keeps a valid one";
         BitmapChecksum { bitmap: Role } => "{bitmap}: it fails its checksum";
         Padding { bitmap: Role, used: u64 }
@@ -53,6 +70,10 @@ messages! {
 
         // An inode's fields.
         HalfFreed => "has no links and no deletion time; freeing an inode must set i_dtime";
+        LeftOrphan => "its i_dtime names an inode, as an orphan's does, but no list leads to it";
+        ReservedInUse => "is reserved, and has fields set that must be 0 in it";
+        ReservedFree => "has no links, but the superblock names it";
+        ResizeList => "is the resize inode, but does not list the blocks kept for more descriptors";
         NoType { mode: u64 } => "is in use, but its mode {mode:o} has no valid file type";
         DeletionTime => "is in use, but has a deletion time; reusing an inode must clear i_dtime";
         ExtraSize { extra: u64 } => "its i_extra_isize cannot be {extra}";

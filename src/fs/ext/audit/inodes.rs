@@ -31,11 +31,12 @@ impl Ext {
             self.audit_bad_blocks(file, findings)?;
         }
         if file.reserved {
-            self.audit_reserved(file, held, findings);
-            return Ok(());
+            return self.audit_reserved(file, held, findings);
         }
         if !file.in_use {
-            findings.inode_error(Code::BadInode, number, Flaw::HalfFreed);
+            let is_chained = self.points_at_orphan(&file.raw);
+            let flaw = if is_chained { Flaw::LeftOrphan } else { Flaw::HalfFreed };
+            findings.inode_error(Code::BadInode, number, flaw);
             return Ok(());
         }
 
@@ -147,13 +148,13 @@ impl Ext {
     }
 
     /// Those that the superblock uses must be sound files, and the others blank.
-    fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) {
+    fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
         let (geometry, number) = (&self.geometry, file.number);
         let is_for_resizing = number == inode::RESIZE && geometry.has(features::RESIZE_INODE);
         let is_used = is_for_resizing || geometry.system_inodes.contains(&number);
         // An orphan, or the value of an attribute.
         if number >= geometry.first_inode && !is_used {
-            return;
+            return Ok(());
         }
 
         let mode = inode::MODE.get(&file.raw);
@@ -162,11 +163,24 @@ impl Ext {
         } else {
             !is_used && mode == 0
         };
+        let is_blank = match number {
+            inode::BAD_BLOCKS => inode::could_list_bad_blocks(&file.raw),
+            inode::BOOT_LOADER => true,
+            inode::RESIZE => is_zero(inode::BLOCK.bytes(&file.raw)),
+            _ => !file.in_use && file.sectors == Some(0) && is_zero(inode::BLOCK.bytes(&file.raw)),
+        };
         if !is_sound {
             findings.inode_error(Code::BadInode, number, Flaw::ReservedMode { mode });
-        } else if is_used && !is_for_resizing && !held.is_broken {
+        } else if !is_used && !is_blank {
+            findings.inode_error(Code::BadInode, number, Flaw::ReservedInUse);
+        } else if is_for_resizing {
+            self.audit_resize_inode(file, findings)?;
+        } else if is_used && !file.in_use {
+            findings.inode_error(Code::BadInode, number, Flaw::ReservedFree);
+        } else if is_used && !held.is_broken {
             self.audit_size(file, held, findings);
         }
+        Ok(())
     }
 
     /// Compares the size and the sector count with what the map holds.

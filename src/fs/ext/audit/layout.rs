@@ -21,6 +21,12 @@ impl Ext {
         for group in 0..self.geometry.groups {
             is_sound &=
                 findings.damage(Code::Group, None, self.check_group_layout(group))?.is_some();
+            if self.geometry.source_group == 0 && self.group(group).is_ok() {
+                self.audit_lazy_marks(group, findings)?;
+            }
+        }
+        if is_sound && !self.groups_in_conflict()?.is_empty() {
+            findings.damage(Code::Group, None, self.check_structures_apart())?;
         }
 
         // The last group may be short, and only a written bitmap marks the blocks that it lacks.
@@ -32,7 +38,7 @@ impl Ext {
     }
 
     /// The same disk, read through its damaged descriptors as far as they are credible.
-    pub(super) fn past_damaged_groups(&self) -> Result<(Ext, Unknown)> {
+    pub(in crate::fs::ext) fn past_damaged_groups(&self) -> Result<(Ext, Unknown)> {
         let geometry = self.current_geometry()?;
         let mut damaged_groups = BTreeMap::new();
         let mut unknown = Unknown::default();
@@ -94,19 +100,25 @@ impl Ext {
             return Ok(());
         }
 
-        for (own, role) in self.own_blocks()? {
-            let is_in_use = match role {
-                Role::BlockBitmap(_) | Role::InodeBitmap(_) | Role::InodeTable(_) => true,
-                Role::Superblock | Role::Descriptors => {
-                    self.geometry.group_of_block(own.start) == 0
-                }
-                _ => false,
-            };
-            for blocks in bad.overlapping(own.range()).filter(|_| is_in_use) {
+        for (own, role) in self.vital_blocks()? {
+            for blocks in bad.overlapping(own.range()) {
                 let run = Run::from(overlap(blocks, &own.range()));
                 findings.error(Code::BadBlock, Flaw::BadStructure { run, role });
             }
         }
         Ok(())
+    }
+
+    /// The file system's own blocks, without the backups.
+    pub(in crate::fs::ext) fn vital_blocks(&self) -> Result<Vec<(Run, Role)>> {
+        let mut parts = self.own_blocks()?;
+        parts.retain(|(own, role)| match role {
+            Role::BlockBitmap(_) | Role::InodeBitmap(_) | Role::InodeTable(_) => true,
+            Role::Superblock | Role::Descriptors => {
+                own.count > 0 && self.geometry.group_of_block(own.start) == 0
+            }
+            _ => false,
+        });
+        Ok(parts)
     }
 }

@@ -4,8 +4,10 @@
 mod encryption;
 pub(super) mod flaws;
 mod groups;
+mod growth;
 mod inodes;
 mod layout;
+mod unused;
 mod values;
 
 use super::records::features::{self, DIR_NLINK};
@@ -17,7 +19,7 @@ use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salv
 use flaws::Flaw;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
-const GEOMETRY: [Field; 7] = [
+pub(super) const GEOMETRY: [Field; 7] = [
     superblock::MAGIC,
     superblock::INODES,
     superblock::BLOCKS,
@@ -37,6 +39,8 @@ impl Ext {
         }
 
         self.audit_unused_fields(bytes, findings);
+        self.audit_features(findings);
+        self.audit_kept_blocks(findings);
         self.audit_journal(findings)?;
         if !self.orphans().is_empty() {
             findings.note(Code::Superblock, Flaw::Orphans { count: self.orphans().len() as u64 });
@@ -68,8 +72,41 @@ impl Ext {
         insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room);
         insist(superblock::RESERVED_BLOCKS, &|value| value <= geometry.blocks / 2);
         insist(superblock::LAST_ORPHAN, &|value| value <= geometry.inodes.into());
+        if geometry.has(features::BIT_64) {
+            insist(superblock::RESERVED_BLOCKS_HIGH, &|value| value <= geometry.blocks >> 33);
+        }
+        if geometry.has(features::META_BG) {
+            let blocks = geometry.groups.div_ceil(geometry.descriptors_per_block());
+            insist(superblock::FIRST_META_GROUP, &|value| value <= blocks.into());
+        }
+        if geometry.has(features::FLEX_BG) {
+            insist(superblock::LOG_FLEX, &|value| value < 32);
+        }
+        if geometry.has(features::METADATA_CHECKSUM) {
+            insist(superblock::CHECKSUM_TYPE, &|value| value == 1);
+        }
         if geometry.has(features::CASEFOLD) {
             insist(superblock::ENCODING, &|value| value == superblock::UTF_8);
+        }
+    }
+
+    fn audit_features(&self, findings: &mut Findings) {
+        use features::{BIT_64, CHECKSUM_SEED, EXTENTS, GROUP_CHECKSUM, METADATA_CHECKSUM};
+
+        let geometry = &self.geometry;
+        let mut report = |flaw: Flaw| findings.error(Code::Superblock, flaw);
+        let is_original = superblock::REVISION.get(&geometry.superblock) == 0;
+        if is_original && geometry.features != features::Features::default() {
+            report(Flaw::FeaturesTooEarly);
+        }
+        if geometry.has(GROUP_CHECKSUM) && geometry.has(METADATA_CHECKSUM) {
+            report(Flaw::FeatureBarred { feature: GROUP_CHECKSUM, other: METADATA_CHECKSUM });
+        }
+        if geometry.has(CHECKSUM_SEED) && !geometry.has(METADATA_CHECKSUM) {
+            report(Flaw::FeatureAlone { feature: CHECKSUM_SEED, needed: METADATA_CHECKSUM });
+        }
+        if geometry.has(BIT_64) && !geometry.has(EXTENTS) {
+            report(Flaw::FeatureLacking { feature: BIT_64, needed: EXTENTS });
         }
     }
 
@@ -167,6 +204,7 @@ impl Audit for Ext {
         self.audit_quotas(census, findings)?;
         let audited = self.audit_values(census, findings);
         findings.damage(Code::Attributes, None, audited)?;
-        self.audit_groups(census, findings)
+        self.audit_groups(census, findings)?;
+        self.audit_unused_inodes(census, findings)
     }
 }

@@ -24,12 +24,21 @@ use super::records::features::FLEX_BG;
 use crate::base::{BlockNo, Result, Role, Run};
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Corrupt Checksum { group: u32 } => "the descriptor of group {group} fails its checksum";
         Corrupt Misplaced { group: u32, table: Role, block: BlockNo, room: Run }
             => "group {group} has its {} at block {block}, outside blocks {room}", table.kind();
         Corrupt Overlap { group: u32, one: Role, block: BlockNo, other: Role }
             => "in group {group}, the {one} at block {block} overlaps the {other}";
+    }
+}
+
+impl Fault {
+    pub fn group(&self) -> u32 {
+        let (Fault::Checksum { group }
+        | Fault::Misplaced { group, .. }
+        | Fault::Overlap { group, .. }) = self;
+        *group
     }
 }
 
@@ -120,12 +129,12 @@ impl Ext {
     }
 
     /// With `flex_bg`, neighbouring groups keep their tables together in the first of them.
-    fn room_for_tables(&self, group: u32) -> Run {
+    pub(super) fn room_for_tables(&self, group: u32) -> Run {
         let geometry = &self.geometry;
         if geometry.has(FLEX_BG) { geometry.valid_blocks() } else { geometry.group_blocks(group) }
     }
 
-    fn is_in_its_room(&self, group: u32, table: Run) -> bool {
+    pub(super) fn is_in_its_room(&self, group: u32, table: Run) -> bool {
         self.room_for_tables(group).covers(table) && table.start > self.geometry.superblock_block(0)
     }
 

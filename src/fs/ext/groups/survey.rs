@@ -119,7 +119,8 @@ impl Ext {
         let is_linked = inode::LINKS.get(record) > 0;
         let is_orphan = !is_linked && self.is_orphan(number);
         // A free inode with a mode and no deletion time was freed by halves.
-        let is_half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0;
+        let is_half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0
+            || self.points_at_orphan(record);
         let is_wanted = is_linked
             || is_orphan
             || number < self.geometry.first_inode
@@ -138,6 +139,15 @@ impl Ext {
             Err(_) if self.geometry.source_group != 0 => Ok(()),
             found => visit(number, found),
         }
+    }
+
+    /// Whether `i_dtime` is an inode's number, as in the chain of orphans. With a clock that starts
+    /// at 1970 there is no telling.
+    pub(in crate::fs::ext) fn points_at_orphan(&self, record: &[u8]) -> bool {
+        let numbers = 1..u64::from(self.geometry.inodes);
+        let times = [superblock::WRITE_TIME, superblock::MOUNT_TIME, superblock::MADE];
+        numbers.contains(&inode::DTIME.get(record))
+            && !times.iter().any(|time| numbers.contains(&time.get(&self.geometry.superblock)))
     }
 
     /// The blocks that the bitmaps mark as used, in the groups that `within` touches.

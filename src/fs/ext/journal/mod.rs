@@ -11,9 +11,11 @@
 //! | `orphans` | files that were half deleted or half truncated |
 //! | `recover` | finishes the job, so that the disk can be written |
 //! | `audit` | what `check` says about all this |
+//! | `mend` | what `check --repair` does about it |
 
 mod audit;
 mod fast;
+mod mend;
 mod orphans;
 pub(super) mod records;
 mod recover;
@@ -29,7 +31,7 @@ use super::records::checksum::Crc;
 use super::records::superblock;
 use crate::base::record::Field;
 use crate::base::{BlockNo, InodeNo, Result, Role};
-use crate::fs::{Read, WHOLE_FILE};
+use crate::fs::{Inode, Read, WHOLE_FILE};
 use crate::volume::{Block, Volume};
 use records::*;
 
@@ -134,21 +136,23 @@ impl Ext {
             return Ok(None);
         }
 
+        self.open_journal_in(&self.inode(number)?).map(Some)
+    }
+
+    /// Finds the blocks of a journal, without reading any.
+    fn map_journal(&self, file: &Inode) -> Result<Journal<'_>> {
         let mut shifts = RangeMap::new();
-        self.walk(&self.inode(number)?, WHOLE_FILE, &mut |step| {
+        self.walk(file, WHOLE_FILE, &mut |step| {
             if step.is_data() {
                 shifts.insert(step.span().range(), step.block.0.wrapping_sub(step.first.0));
             }
-            step.check_sound(number)
+            step.check_sound(file.number)
         })?;
-        let mut journal = Journal {
-            volume: &self.volume,
-            shifts,
-            start: Block::default(),
-            features: 0,
-            seed: None,
-        };
+        Ok(Journal { volume: &self.volume, shifts, start: Block::default(), features: 0, seed: None })
+    }
 
+    fn open_journal_in(&self, file: &Inode) -> Result<Journal<'_>> {
+        let mut journal = self.map_journal(file)?;
         let first = journal.read(0)?;
         let is_superblock = header::SIGNATURE.get(&first) == MAGIC
             && matches!(header::TYPE.get(&first), SUPERBLOCK_1 | SUPERBLOCK_2)
@@ -167,6 +171,6 @@ impl Ext {
         ensure!(journal.shifts.contains_key(&last), Fault::TooShort);
 
         journal.start = first;
-        Ok(Some(journal))
+        Ok(journal)
     }
 }

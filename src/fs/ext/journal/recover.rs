@@ -18,15 +18,15 @@ errors! {
     enum Fault {
         ReadOnly CannotRecover { cause: Error }
             => "cannot write: its journal needs recovery, which fsdive cannot complete ({cause}); \
-                run e2fsck on it first";
+                run `check --repair` first";
         ReadOnly BadOrphans { cause: Error }
-            => "cannot write: fsdive cannot finish its orphans ({cause}); run e2fsck on it first";
+            => "cannot write: fsdive cannot finish its orphans ({cause}); run `check --repair` first";
         ReadOnly NeedsRecovery
-            => "cannot write: it is mounted, or its journal needs recovery; run e2fsck on it first";
+            => "cannot write: it is mounted, or its journal needs recovery; run `check --repair` first";
         ReadOnly HasOrphans
-            => "cannot write: it is mounted, or has orphans to finish; run e2fsck on it first";
+            => "cannot write: it is mounted, or has orphans to finish; run `check --repair` first";
         ReadOnly RecordedError { number: i32 }
-            => "cannot write: its journal has recorded the error {number}; run e2fsck on it first";
+            => "cannot write: its journal has recorded the error {number}; run `check --repair` first";
     }
 }
 
@@ -74,20 +74,24 @@ impl Ext {
         })
     }
 
-    /// Recovers the disk if it needs that. Scratch mode can do without, and goes on with notices.
+    /// Recovers the disk if it needs that. Scratch mode and a repair can do without.
     pub(in crate::fs::ext) fn recover_disk(&self, notices: &mut Vec<Message>) -> Result<bool> {
         if self.replay.is_none() && !self.may_have_orphans() {
             return Ok(false);
         }
 
         let is_scratch = self.volume.mode() == Mode::Scratch;
+        let is_repairable = self.check_fit_once_repaired().is_ok();
         match self.volume.amend(|| self.finish_recovery()) {
             Ok(recovery) if is_scratch => notices.push(Notice::RecoveredAside { recovery }.into()),
             Ok(recovery) => notices.push(Notice::Recovered { recovery }.into()),
-            Err(why) if is_scratch && !why.stops_command() => {
+            Err(why) if (is_scratch || is_repairable) && !why.stops_command() => {
                 self.forget();
                 notices.extend(self.replay_notice());
-                notices.push(why.into());
+                // With -w, the first command that tries a change gives the reason.
+                if is_scratch {
+                    notices.push(why.into());
+                }
                 return Ok(false);
             }
             Err(why) => return Err(why),

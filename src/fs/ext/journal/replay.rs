@@ -8,7 +8,7 @@ use super::Journal;
 use super::records::start;
 use super::scan::Committed;
 use crate::base::text::counted;
-use crate::base::{BlockNo, Error, Result};
+use crate::base::{BlockNo, Error, Result, Role};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::HAS_JOURNAL;
 
@@ -117,7 +117,12 @@ impl Ext {
             let is_possible = is_inside(target) && !own_blocks.contains(&target.0);
             for copy in copies.iter().rev() {
                 if is_possible && let Some(bytes) = journal.contents(copy)? {
-                    self.volume.overlay(target, &bytes)?;
+                    // A repair is one change, which must be able to take this back too.
+                    if self.is_under_repair.get() {
+                        self.volume.write(target, &bytes, Role::Raw)?;
+                    } else {
+                        self.volume.overlay(target, &bytes)?;
+                    }
                     break;
                 }
                 damaged += 1;
@@ -139,11 +144,12 @@ impl Ext {
         }
 
         let fs = Ext::new(self.volume.clone(), self.current_geometry()?);
-        replay.orphans = self.volume.amend(|| {
+        let work = || {
             // In a copy that `save` makes, the transactions must not be laid over this once more.
             journal.mark_empty(replay.fresh_sequence)?;
             fs.replay_fast_commits(&commits)
-        })?;
+        };
+        replay.orphans = if self.is_under_repair.get() { work()? } else { self.volume.amend(work)? };
         replay.fast_commits = commits.len() as u64;
         Ok(())
     }

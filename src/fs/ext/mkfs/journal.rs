@@ -42,7 +42,7 @@ pub fn size_for(blocks: u64, free: u64) -> Option<u64> {
 }
 
 impl Ext {
-    pub(super) fn make_journal(&self, blocks: u64) -> Result<()> {
+    pub(in crate::fs::ext) fn make_journal(&self, blocks: u64) -> Result<()> {
         let geometry = &self.geometry;
         self.make_own_file(JOURNAL)?;
 
@@ -67,7 +67,7 @@ impl Ext {
     }
 
     /// It has no features yet. Linux sets those that it wants when it first mounts the disk.
-    fn make_journal_superblock(&self, block: BlockNo, length: u64) -> Result<()> {
+    pub(in crate::fs::ext) fn make_journal_superblock(&self, block: BlockNo, length: u64) -> Result<()> {
         self.volume.initialise(block, Role::Journal, |bytes| {
             for (field, value) in [
                 (header::SIGNATURE, MAGIC),

@@ -12,6 +12,7 @@ mod resize;
 use std::rc::Rc;
 
 pub use choice::FEATURES;
+pub(super) use journal::size_for as journal_size_for;
 
 use super::Ext;
 use super::records::features::{CHECKSUM_SEED, HAS_JOURNAL, INLINE_DATA, RESIZE_INODE};
@@ -136,7 +137,7 @@ impl Ext {
     }
 
     /// Makes one of the reserved inodes an empty file.
-    fn make_own_file(&self, number: InodeNo) -> Result<()> {
+    pub(super) fn make_own_file(&self, number: InodeNo) -> Result<()> {
         self.initialise_inode(number, ROOT, &private(FileType::File, 0o600), 1)
     }
 

@@ -14,7 +14,7 @@ use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
 use crate::fs::ext::records::superblock;
 
 impl Ext {
-    pub(super) fn make_resize_inode(&self) -> Result<()> {
+    pub(in crate::fs::ext) fn make_resize_inode(&self) -> Result<()> {
         let geometry = &self.geometry;
         let table = geometry.superblock_block(0) + 1;
         let count = superblock::RESERVED_DESCRIPTORS.get(&geometry.superblock);

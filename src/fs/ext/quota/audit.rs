@@ -12,7 +12,7 @@ use crate::fs::ext::records::features::{NEEDS_RECOVERY, QUOTA};
 use crate::fs::{Census, Code, Findings, Severity};
 
 messages! {
-    enum Flaw {
+    pub enum Flaw {
         Totals { kind: Kind, id: u32, stored: Totals, found: Totals }
             => "the quota file charges {kind} {id} for {}, but it has {}",
                 in_words(*stored), in_words(*found);

@@ -4,10 +4,12 @@
 //! Every change to an inode passes through `edit_inode`, so they are kept up in one place: by
 //! comparing what the inode is charged before and after. We act as root, whom no limit binds.
 //!
-//! `records` has the format, `survey` reads a file, `file` adds to one, and `audit` is for `check`.
+//! `records` has the format, `survey` reads a file, `file` adds to one, `audit` is for `check`
+//! and `mend` for its repair.
 
 mod audit;
 mod file;
+mod mend;
 mod records;
 mod survey;
 

@@ -42,8 +42,10 @@ record! {
 record! {
     pub mod entry {
         ID @ 0 "dqb_id" Le(4) => "user, group or project";
+        HARD_INODES @ 8 "dqb_ihardlimit" Le(8) => "inodes, or 0 for no limit";
         SOFT_INODES @ 16 "dqb_isoftlimit" Le(8) => "inodes, or 0 for no limit";
         INODES @ 24 "dqb_curinodes" Le(8) => "inodes in use";
+        HARD_SPACE @ 32 "dqb_bhardlimit" Le(8) => "KiB, or 0 for no limit";
         SOFT_SPACE @ 40 "dqb_bsoftlimit" Le(8) => "KiB, or 0 for no limit";
         SPACE @ 48 "dqb_curspace" Le(8) => "bytes in use";
         SPACE_DEADLINE @ 56 "dqb_btime" Le(8), Time => "when the grace for space ends";
@@ -170,6 +172,11 @@ pub fn add_to_entry(bytes: &mut [u8], change: Totals, grace: Grace, now: u64) {
     }
 
     keep_in_use(bytes);
+}
+
+pub fn has_limit(bytes: &[u8]) -> bool {
+    let limits = [entry::HARD_INODES, entry::SOFT_INODES, entry::HARD_SPACE, entry::SOFT_SPACE];
+    limits.iter().any(|limit| limit.get(bytes) != 0)
 }
 
 /// Gives a free entry to an id.

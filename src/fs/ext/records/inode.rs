@@ -172,6 +172,12 @@ pub fn stored_checksum(record: &[u8]) -> u64 {
     extra(record, CHECKSUM_HIGH).unwrap_or(0) << 16 | CHECKSUM.get(record)
 }
 
+/// The list of bad blocks has a map of pointers, and is otherwise no file.
+pub fn could_list_bad_blocks(record: &[u8]) -> bool {
+    [MODE, UID, GID, LINKS, ATTRIBUTES].iter().all(|field| field.get(record) == 0)
+        && FLAGS.get(record) & (INLINE | EXTENTS) == 0
+}
+
 /// What the 60 bytes of `i_block` hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mapping {

@@ -20,3 +20,9 @@ pub fn is_intact(checksums: Checksums, block: &[u8]) -> bool {
     let Some(seed) = checksums.seed() else { return true };
     seed.with(&block[..CHECKSUM.offset]).value() == CHECKSUM.get(block)
 }
+
+pub fn seal(checksums: Checksums, block: &mut [u8]) {
+    if let Some(seed) = checksums.seed() {
+        CHECKSUM.set(block, seed.with(&block[..CHECKSUM.offset]).value());
+    }
+}

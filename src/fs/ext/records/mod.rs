@@ -9,6 +9,7 @@ pub mod entry;
 pub mod extent;
 pub mod features;
 pub mod geometry;
+mod guess;
 pub mod inode;
 pub mod mmp;
 pub mod superblock;

@@ -4,6 +4,8 @@
 //! The older list is a chain: the superblock names the first, and each one's `i_dtime` the next.
 //! The newer is the *orphan file*, whose blocks are arrays of inode numbers.
 
+mod mend;
+
 use std::collections::BTreeSet;
 
 use crate::base::record::little_endian;

@@ -1,0 +1,147 @@
+//! Which fix goes with each finding that is about the whole disk, and not about a user's file.
+
+use std::collections::BTreeMap;
+
+use crate::base::{InodeNo, Result};
+use crate::fs::ext::audit::flaws::Flaw;
+use crate::fs::ext::records::checksum::Checksums;
+use crate::fs::ext::records::features::{NEEDS_RECOVERY, RESIZE_INODE};
+use crate::fs::ext::records::{geometry, inode};
+use crate::fs::ext::{Ext, groups};
+use crate::fs::{Code, Finding, Fix, Severity};
+
+/// Findings, each with what was done about it.
+type Mended<'a> = Vec<(&'a Finding, Fix)>;
+
+/// The same fix for every finding that has one of these codes.
+fn for_codes<'a>(findings: &'a [Finding], codes: &[Code], fix: &Fix) -> Mended<'a> {
+    let concerned = findings.iter().filter(|finding| codes.contains(&finding.code));
+    concerned.map(|finding| (finding, fix.clone())).collect()
+}
+
+impl Ext {
+    /// The superblock, the descriptors and the journal's transactions, in that order. Until they
+    /// are right, the other findings may be about bytes that are not the disk's.
+    pub(super) fn mend_foundations<'a>(&self, findings: &'a [Finding]) -> Result<Mended<'a>> {
+        let first_error = |codes: &[Code]| {
+            let mut errors = findings.iter().filter(|found| found.severity == Severity::Error);
+            errors.find(|found| codes.contains(&found.code))
+        };
+
+        if self.geometry.source_group != 0 {
+            let is_cause = |found: &&Finding| matches!(found.message.get(), Some(Flaw::FromBackup));
+            let fix = self.restore_superblock()?;
+            let cause = findings.iter().find(is_cause).or(findings.first());
+            return Ok(cause.map(|finding| (finding, fix)).into_iter().collect());
+        }
+        if self.current_geometry().is_err() {
+            return Ok(for_codes(findings, &[Code::Superblock], &self.restore_superblock()?));
+        }
+        if let Some(finding) = first_error(&[Code::Backup, Code::Group])
+            && let Some(fix) = self.prefer_backup()?
+        {
+            return Ok(vec![(finding, fix)]);
+        }
+        // Blocks wrongly kept for growth would seem to lie on the tables.
+        for finding in findings {
+            if let Some(Flaw::KeptForNothing { .. }) = finding.message.get() {
+                return Ok(vec![(finding, self.release_kept_blocks()?)]);
+            }
+        }
+
+        let suspects = self.groups_in_conflict()?;
+        if !suspects.is_empty() {
+            return Ok(match_to_groups(findings, self.mend_descriptors(&suspects)?));
+        }
+        let symptoms = [Code::DuplicateBlock, Code::BadInode, Code::Unreachable, Code::Padding];
+        if self.geometry.checksums == Checksums::None
+            && let Some(symptom) = first_error(&symptoms)
+            && let Some((_, fix)) = self.mend_descriptors(&self.groups_in_doubt()?)?.pop()
+        {
+            return Ok(vec![(symptom, fix)]);
+        }
+
+        if self.geometry.has(NEEDS_RECOVERY) {
+            return Ok(for_codes(findings, &[Code::Journal], &self.replay_for_repair()?));
+        }
+        Ok(Vec::new())
+    }
+
+    /// `None` if the finding is not of this kind, or has to wait.
+    pub(super) fn mend_layout(&self, finding: &Finding) -> Result<Option<Fix>> {
+        if let Some(geometry::Fault::Impossible { field, .. }) = finding.message.get() {
+            return self.reset_field(field);
+        }
+        let fix = match finding.message.get() {
+            Some(&Flaw::BackupDiffers { group, .. }) => return self.rewrite_backup(group),
+            Some(&(Flaw::NotMmp { block } | Flaw::MmpChecksum { block })) => {
+                return self.rewrite_mmp(block);
+            }
+            Some(&(Flaw::FeatureBarred { feature, .. } | Flaw::FeatureAlone { feature, .. })) => self.drop_feature(feature)?,
+            Some(&Flaw::FeatureLacking { needed, .. }) => self.add_feature(needed)?,
+            Some(Flaw::FeaturesTooEarly) => self.upgrade_revision()?,
+            Some(&Flaw::LastUninitialised { group }) => self.initialise_block_bitmap(group)?,
+            Some(&Flaw::LazyWithoutChecksum { group }) => self.clear_lazy_marks(group)?,
+            Some(&Flaw::TooManyUnused { group, .. }) => self.recount_unused_inodes(group)?,
+            Some(&Flaw::NotUnused { last, .. }) => self.revive_inodes(last)?,
+            Some(Flaw::BadStructure { .. }) => self.mend_bad_block_list()?,
+            Some(Flaw::LeftOrphan) if let Some(number) = finding.inode => {
+                self.mark_deleted(number)?
+            }
+            _ => match (finding.code, finding.inode) {
+                (Code::Journal, _) => return self.mend_journal(),
+                (Code::Superblock, _) => return self.mend_orphans(),
+                (Code::Quota, _) => return self.mend_quota(finding),
+                (_, Some(number)) => return self.mend_reserved(number, finding),
+                _ => return Ok(None),
+            },
+        };
+        Ok(Some(fix))
+    }
+
+    /// The files that the superblock names are mended as a user's are, once they can be read.
+    fn mend_reserved(&self, number: InodeNo, finding: &Finding) -> Result<Option<Fix>> {
+        let geometry = &self.geometry;
+        let is_misshapen = matches!(
+            finding.message.get(),
+            Some(Flaw::ReservedMode { .. } | Flaw::ReservedInUse | Flaw::ReservedFree)
+        );
+        let fix = if number == inode::BAD_BLOCKS {
+            self.mend_bad_block_list()?
+        } else if number == inode::RESIZE && geometry.has(RESIZE_INODE) {
+            self.remake_resize_inode()?
+        } else if !is_misshapen {
+            return Ok(None);
+        } else if geometry.system_inodes.contains(&number) {
+            self.make_regular(number)?
+        } else {
+            self.blank_reserved(number)?
+        };
+        Ok(Some(fix))
+    }
+
+    /// What is left to do when nothing is wrong any more.
+    pub(super) fn settle(&self, note: &Finding) -> Result<Option<Fix>> {
+        match note.message.get() {
+            Some(Flaw::Orphans { .. }) => self.finish_listed_orphans().map(Some),
+            Some(flaw) => self.settle_superblock(flaw),
+            None if note.code == Code::Journal => self.clear_journal_error(),
+            None => Ok(None),
+        }
+    }
+}
+
+/// Pairs each finding about a descriptor with the fix for its group, or else with the first.
+fn match_to_groups(findings: &[Finding], fixes: Vec<(u32, Fix)>) -> Mended<'_> {
+    let fixes = BTreeMap::from_iter(fixes);
+    let mut mended = Vec::new();
+    for finding in findings.iter().filter(|finding| finding.code == Code::Group) {
+        let fix = match finding.message.get::<groups::Fault>() {
+            Some(fault) => fixes.get(&fault.group()),
+            None if finding.message.get::<Flaw>().is_some() => None,
+            None => fixes.values().next(),
+        };
+        mended.extend(fix.map(|fix| (finding, fix.clone())));
+    }
+    mended
+}

@@ -1,0 +1,183 @@
+//! Mending the superblock: from a backup, field by field, and at last its state.
+
+use super::survey::if_sound;
+use crate::base::record::Field;
+use crate::base::{BlockNo, Result, Role, Run};
+use crate::fs::Fix;
+use crate::fs::ext::audit::{GEOMETRY, flaws::Flaw};
+use crate::fs::ext::records::features::{EXT_ATTR, Feature, LARGE_FILE, MMP};
+use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
+use crate::fs::ext::records::{checksum, inode, mmp, superblock};
+use crate::fs::ext::{Ext, open};
+
+messages! {
+    enum Done {
+        Restored { block: BlockNo }
+            => "wrote the superblock anew from its backup in block {block}; the counts follow";
+        Rewritten => "wrote the superblock anew, with the numbers that agree with one another";
+        Outvoted { block: BlockNo }
+            => "wrote the superblock anew from its backup in block {block}, which fits the disk";
+        Copied => "copied the superblock there again, since that fits the disk";
+        Set { field: &'static str, value: u64 } => "set {field} to {value}, which is always safe";
+        Dropped { feature: String } => "turned {feature} off, which no file depends on";
+        Added { feature: String } => "turned {feature} on, which changes no file";
+        Upgraded => "made it revision 1, which is the first to have features";
+        NewMmp => "wrote the block anew, as that of a disk which is not mounted";
+        Clean => "marked it as clean, since it has now been checked";
+        Totals => "set the totals from the groups' counts";
+    }
+}
+
+impl Ext {
+    /// Makes the superblock that the disk was opened from the primary.
+    pub(super) fn restore_superblock(&self) -> Result<Fix> {
+        let geometry = &self.geometry;
+        self.put_superblock(geometry)?;
+        Ok(Fix::new(match geometry.source_group {
+            0 => Done::Rewritten,
+            group => Done::Restored { block: geometry.superblock_block(group) },
+        }))
+    }
+
+    fn put_superblock(&self, from: &Geometry) -> Result<()> {
+        self.edit_superblock(|record| {
+            record.copy_from_slice(&from.superblock);
+            superblock::GROUP.set(record, 0);
+            // These are turned on when first needed, and only in the primary.
+            if from.source_group != 0 && superblock::REVISION.get(record) > 0 {
+                superblock::set_features(record, from.features.with(&[EXT_ATTR, LARGE_FILE]));
+            }
+        })
+    }
+
+    /// When the copies disagree, it may be the primary that is wrong. A backup wins if it fits the
+    /// image, loses no block, and the descriptors make sense under it.
+    pub(super) fn prefer_backup(&self) -> Result<Option<Fix>> {
+        let device = self.volume.device();
+        let Some(block) = open::find_backup(device) else { return Ok(None) };
+        let Some(backup) = open::backup_in(device, block) else { return Ok(None) };
+
+        let (ours, theirs) = (&self.geometry.superblock, &backup.superblock);
+        let is_rival = GEOMETRY.iter().any(|field| field.get(ours) != field.get(theirs))
+            && superblock::UUID.bytes(ours) == superblock::UUID.bytes(theirs)
+            && backup.block_size == self.geometry.block_size
+            && (self.geometry.blocks..=self.volume.blocks_present()).contains(&backup.blocks);
+        // A primary that passes its checksum is as it was meant to be.
+        if !is_rival || self.geometry.checksums.seed().is_some() {
+            return Ok(None);
+        }
+        let rival = Ext::new(self.volume.clone(), Geometry::parse(theirs)?);
+        if if_sound(rival.check_layout())?.is_none() {
+            return Ok(None);
+        }
+
+        self.put_superblock(&backup)?;
+        Ok(Some(Fix::new(Done::Outvoted { block })))
+    }
+
+    /// Waits while a file has that block, until the file has been given a copy.
+    pub(super) fn rewrite_backup(&self, group: u32) -> Result<Option<Fix>> {
+        let block = self.geometry.superblock_block(group);
+        if self.blocks_of_files(Some(inode::BAD_BLOCKS))?.overlaps(&Run::from(block).range()) {
+            return Ok(None);
+        }
+        let mut copy = self.read_superblock(0)?;
+        superblock::GROUP.set(&mut copy, group.min(0xffff).into());
+        checksum::seal_superblock(&mut copy);
+        self.volume.write(block, &copy, Role::Superblock)?;
+        Ok(Some(Fix::new(Done::Copied)))
+    }
+
+    /// For a field that the disk can be read without.
+    pub(super) fn reset_field(&self, name: &str) -> Result<Option<Fix>> {
+        use superblock as s;
+
+        let geometry = &self.geometry;
+        if name == s::MMP_BLOCK.name {
+            self.set_field(s::MMP_BLOCK, 0)?;
+            return self.drop_feature(MMP).map(Some);
+        }
+        let cluster_bytes = geometry.cluster_blocks * geometry.block_size;
+        let descriptor_blocks = geometry.groups.div_ceil(geometry.descriptors_per_block());
+        let safe_values = [
+            (s::CLUSTERS_PER_GROUP, geometry.blocks_per_group / geometry.cluster_blocks),
+            (s::LOG_CLUSTER_SIZE, (cluster_bytes / 1024).ilog2().into()),
+            (s::LEAST_EXTRA, inode::EXTRA_BYTES),
+            (s::WANTED_EXTRA, inode::EXTRA_BYTES),
+            (s::RESERVED_BLOCKS, geometry.blocks / 20),
+            (s::RESERVED_BLOCKS_HIGH, 0),
+            (s::FIRST_META_GROUP, descriptor_blocks.into()),
+            (s::LAST_ORPHAN, 0),
+            (s::ENCODING, s::UTF_8),
+            (s::CHECKSUM_TYPE, 1),
+            (s::LOG_FLEX, 4),
+        ];
+        let Some((field, value)) = safe_values.into_iter().find(|(field, _)| field.name == name)
+        else {
+            return Ok(None);
+        };
+        self.set_field(field, value)?;
+        Ok(Some(Fix::new(Done::Set { field: field.name, value })))
+    }
+
+    pub(in crate::fs::ext) fn set_field(&self, field: Field, value: u64) -> Result<()> {
+        self.edit_superblock(|record| field.set(record, value))
+    }
+
+    pub(in crate::fs::ext) fn drop_feature(&self, feature: Feature) -> Result<Fix> {
+        self.edit_superblock(|record| {
+            superblock::set_features(record, superblock::features(record).without(&[feature]));
+        })?;
+        Ok(Fix::new(Done::Dropped { feature: feature.name() }))
+    }
+
+    pub(super) fn add_feature(&self, feature: Feature) -> Result<Fix> {
+        self.require_feature(feature)?;
+        Ok(Fix::new(Done::Added { feature: feature.name() }))
+    }
+
+    pub(super) fn upgrade_revision(&self) -> Result<Fix> {
+        self.edit_superblock(|record| {
+            superblock::REVISION.set(record, 1);
+            superblock::FIRST_INODE.set(record, OLD_FIRST_INODE);
+            superblock::INODE_SIZE.set(record, OLD_INODE_SIZE);
+        })?;
+        Ok(Fix::new(Done::Upgraded))
+    }
+
+    /// If anything else has the block, it is the superblock that is wrong, and the protection goes.
+    pub(super) fn rewrite_mmp(&self, block: BlockNo) -> Result<Option<Fix>> {
+        let run = Run::from(block);
+        let owners = self.own_blocks()?.into_iter().filter(|(own, _)| own.overlaps(run));
+        if owners.count() > 1 || self.blocks_of_files(None)?.overlaps(&run.range()) {
+            return self.reset_field(superblock::MMP_BLOCK.name);
+        }
+
+        self.volume.initialise(block, Role::Reserved, |bytes| {
+            mmp::SIGNATURE.set(bytes, mmp::MAGIC);
+            mmp::SEQUENCE.set(bytes, mmp::UNMOUNTED);
+            mmp::seal(self.geometry.checksums, bytes);
+        })?;
+        Ok(Some(Fix::new(Done::NewMmp)))
+    }
+
+    /// For the notes that stand until a disk is known to be consistent.
+    pub(super) fn settle_superblock(&self, flaw: &Flaw) -> Result<Option<Fix>> {
+        match flaw {
+            Flaw::MarkedErrors | Flaw::NotClean => {
+                let now = self.now().seconds.clamp(0, u32::MAX.into()) as u64;
+                self.edit_superblock(|record| {
+                    superblock::STATE.set(record, superblock::CLEAN);
+                    superblock::CHECK_TIME.set(record, now);
+                    superblock::MOUNTS.set(record, 0);
+                })?;
+                Ok(Some(Fix::new(Done::Clean)))
+            }
+            Flaw::Total { .. } => {
+                self.renew_totals()?;
+                Ok(Some(Fix::new(Done::Totals)))
+            }
+            _ => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Finding a group's inode table and bitmaps again when its descriptor is wrong about them.
+//!
+//! There are three witnesses: the descriptor, its backup, and the habit of `mke2fs`, which puts
+//! each table straight after another structure. What the blocks hold decides among them.
+
+use rangemap::RangeSet;
+
+use crate::base::{BlockNo, Result, Role, Run, is_zero};
+use crate::fs::common::bitmap;
+use crate::fs::ext::Ext;
+use crate::fs::ext::groups::Group;
+use crate::fs::ext::records::inode;
+use crate::fs::{FileType, disk_full};
+
+/// How many of the gaps between the known structures are looked into.
+const MOST_GAPS: usize = 8;
+/// Two lost bitmaps may lie at the start of a gap, before the table.
+const MOST_SKIPPED: u64 = 2;
+
+/// The blocks that a table cannot be in.
+pub struct Taken {
+    pub by_structures: RangeSet<u64>,
+    pub by_files: RangeSet<u64>,
+}
+
+impl Taken {
+    fn has(&self, run: Run) -> bool {
+        self.by_structures.overlaps(&run.range()) || self.by_files.overlaps(&run.range())
+    }
+
+    /// The stretches of `room` that nothing has, and that are long enough.
+    fn gaps(&self, room: Run, length: u64) -> Vec<Run> {
+        let mut gaps = Vec::new();
+        for between in self.by_structures.gaps(&room.range()) {
+            let free = self.by_files.gaps(&between).map(Run::from);
+            gaps.extend(free.filter(|gap| gap.count >= length));
+        }
+        gaps
+    }
+
+    /// The places near the start of the first gaps.
+    fn guesses(&self, room: Run, length: u64) -> Vec<BlockNo> {
+        let mut starts = Vec::new();
+        for gap in self.gaps(room, length).into_iter().take(MOST_GAPS) {
+            starts.extend((0..=MOST_SKIPPED.min(gap.count - length)).map(|skip| gap.start + skip));
+        }
+        starts
+    }
+}
+
+/// Where a table is to be from now on.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub start: BlockNo,
+    /// The old one could not be found, and this one is empty.
+    pub is_new: bool,
+}
+
+impl Ext {
+    fn may_lie_at(&self, group: u32, run: Run, taken: &Taken) -> bool {
+        self.is_in_its_room(group, run) && !taken.by_structures.overlaps(&run.range())
+    }
+
+    /// The place where most inodes look alive. `named` are those that the descriptors give, the
+    /// more credible first.
+    pub(super) fn find_inode_table(
+        &self,
+        group: u32,
+        named: &[BlockNo],
+        taken: &Taken,
+    ) -> Result<Site> {
+        let length = self.geometry.table_blocks();
+        let room = self.room_for_tables(group);
+        let mut places = named.to_vec();
+        places.retain(|start| self.may_lie_at(group, Run::new(*start, length), taken));
+
+        let mut best = places.first().map(|start| (*start, (false, 0)));
+        places.extend(taken.guesses(room, length));
+        for start in places {
+            let score = self.score_as_table(group, start)?;
+            if score > best.map_or((false, 0), |(_, score)| score) {
+                best = Some((start, score));
+            }
+        }
+        if let Some((start, _)) = best {
+            return Ok(Site { start, is_new: false });
+        }
+
+        let start = self.find_room(room, length, taken)?;
+        for block in Run::new(start, length).range() {
+            self.volume.initialise(BlockNo(block), Role::InodeTable(None), |_| {})?;
+        }
+        Ok(Site { start, is_new: true })
+    }
+
+    /// Whether the root would be where it belongs, and how many inodes would be alive.
+    fn score_as_table(&self, group: u32, start: BlockNo) -> Result<(bool, usize)> {
+        let alive = self.alive_in_table(group, start)?;
+        let mut has_root = group == 0 && alive.contains(&1) && !alive.contains(&0);
+        if has_root {
+            let mut record = vec![0; self.geometry.inode_size];
+            let place = start.start(self.geometry.block_size) + record.len() as u64;
+            self.volume.read(place, &mut record, Role::InodeTable(None))?;
+            has_root = inode::kind_of(&record) == FileType::Directory;
+        }
+        Ok((has_root, alive.len()))
+    }
+
+    /// Whether a block has as many free bits as the descriptor counts for this bitmap.
+    pub(super) fn fits_count(&self, group: &Group, role: Role, block: BlockNo) -> Result<bool> {
+        let (bits, free) = self.bits_and_free(group, role);
+        let map = self.volume.block(block, role)?;
+        Ok(!is_zero(&map) && bitmap::count(&map, 0..bits, false) == free)
+    }
+
+    fn bits_and_free(&self, group: &Group, role: Role) -> (u64, u64) {
+        match role {
+            Role::InodeBitmap(_) => (self.geometry.inodes_per_group.into(), group.free_inodes),
+            _ => (self.geometry.group_clusters(group.number), group.free_clusters),
+        }
+    }
+
+    /// A bitmap can be worked out again, so all that matters is that it overwrites nothing.
+    pub(super) fn find_bitmap(
+        &self,
+        group: &Group,
+        role: Role,
+        named: &[BlockNo],
+        taken: &Taken,
+    ) -> Result<Site> {
+        let room = self.room_for_tables(group.number);
+        let mut named = named.to_vec();
+        named.retain(|block| self.may_lie_at(group.number, (*block).into(), taken));
+
+        for &start in named.iter().chain(&taken.guesses(room, 1)) {
+            if self.fits_count(group, role, start)? {
+                return Ok(Site { start, is_new: false });
+            }
+        }
+        if let Some(&start) = named.iter().find(|block| !taken.has((**block).into())) {
+            return Ok(Site { start, is_new: false });
+        }
+
+        let start = self.find_room(room, 1, taken)?;
+        self.volume.write(start, &self.empty_bitmap(self.bits_and_free(group, role).0), role)?;
+        Ok(Site { start, is_new: true })
+    }
+
+    /// Blocks that nothing uses. Blank ones are best, since others may be a lost file's.
+    fn find_room(&self, room: Run, length: u64, taken: &Taken) -> Result<BlockNo> {
+        let gaps = taken.gaps(room, length);
+        for gap in &gaps {
+            let mut start = gap.start;
+            for block in gap.range().map(BlockNo) {
+                if !is_zero(&self.volume.block(block, Role::Raw)?) {
+                    start = block + 1;
+                } else if block + 1 == start + length {
+                    return Ok(start);
+                }
+            }
+        }
+        Ok(gaps.first().ok_or_else(disk_full)?.start)
+    }
+}
