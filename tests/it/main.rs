@@ -39,6 +39,7 @@ mod prompt;
 mod random_scripts;
 mod recovery;
 mod repair;
+mod repair_ext_files;
 mod safety;
 mod sandbox;
 mod scripts;

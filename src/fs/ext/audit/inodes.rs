@@ -298,12 +298,12 @@ impl Ext {
         }
 
         let longer = Inode { size: link.size + 1, ..link.clone() };
-        let has_next_byte = inode::mapping(&longer) == inode::mapping(link)
-            && !inode::has_flag(link, inode::INLINE);
-        if has_next_byte
-            && let Ok(next) = content::read(self, &longer, link.size..longer.size)
-            && next != [0]
-        {
+        let next = match inode::mapping(link) {
+            _ if inode::has_flag(link, inode::INLINE) => None,
+            Mapping::Inline => inode::BLOCK.bytes(&link.raw).get(link.size as usize).copied(),
+            _ => content::read(self, &longer, link.size..longer.size).unwrap_or_default().pop(),
+        };
+        if next.is_some_and(|byte| byte != 0) {
             object_to_size(link, Objection::TargetGoesOn, findings);
         }
         Ok(())

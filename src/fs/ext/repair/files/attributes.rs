@@ -6,7 +6,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Flaw;
 use crate::fs::ext::records::attribute::{self, Stored, header};
 use crate::fs::ext::records::checksum::Crc;
-use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR};
+use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR, INLINE_DATA};
 use crate::fs::ext::records::inode;
 use crate::fs::{FileType, Fix, Inode, Inspect, Read, content};
 
@@ -160,6 +160,9 @@ impl Ext {
         let mut bytes = self.volume.block(block, Role::Raw)?.to_vec();
         if header::SIGNATURE.get(&bytes) != attribute::MAGIC {
             return Ok(None);
+        }
+        if self.geometry.has(INLINE_DATA) {
+            self.move_out_inline_links(block)?;
         }
         header::USERS.set(&mut bytes, count);
         self.seal_attribute_block(block, &mut bytes);

@@ -3,11 +3,11 @@
 use super::fixes::Done;
 use super::inodes::retype;
 use crate::base::text::until_nul;
-use crate::base::{FileBlock, Result, Run};
+use crate::base::{BlockNo, FileBlock, Result, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::Extent;
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{FileType, Fix, Inode, Read, content};
+use crate::fs::{FileType, Fix, Inode, Inspect, Read, Scan, content};
 
 impl Ext {
     /// Whether `i_block` holds text of just the file's size.
@@ -80,7 +80,11 @@ impl Ext {
             })?;
         }
 
-        let target = until_nul(&stored);
+        // Text that fills `i_block` has lost its NUL, and then the size says where that was.
+        let mut target = until_nul(&stored);
+        if !is_inline && target.len() == stored.len() && link.size < target.len() as u64 {
+            target = &target[..link.size as usize];
+        }
         let is_text = !target.iter().any(u8::is_ascii_control) && str::from_utf8(target).is_ok();
         let is_credible = !link.encrypted && (is_text || target.len() as u64 == link.size);
         if is_credible && (1..inode::BLOCK.width()).contains(&target.len()) {
@@ -94,6 +98,26 @@ impl Ext {
             return Ok(None);
         }
         Ok(Some(target.to_vec()))
+    }
+
+    /// Moves out of their inodes the targets of inline links that use this attribute block. e2fsck
+    /// does not count such a link among the block's users, and Linux does.
+    pub(super) fn move_out_inline_links(&self, block: BlockNo) -> Result<()> {
+        let mut links = Vec::new();
+        self.each_inode(Scan::Everything, &mut |_, file| {
+            links.extend(file.ok().filter(|file| {
+                file.kind == FileType::Symlink
+                    && inode::has_flag(file, inode::INLINE)
+                    && self.shared_block(file) == Some(block)
+            }));
+            Ok(())
+        })?;
+        for link in links {
+            if let Ok(target) = content::read_link(self, &link) {
+                self.move_to_block(&link, &target)?;
+            }
+        }
+        Ok(())
     }
 
     fn store_short_target(&self, link: &Inode, target: &[u8]) -> Result<()> {

@@ -69,8 +69,11 @@ impl Ext {
             return self.give_type(file).map(Some);
         }
         // A link whose size was lost would seem to be a short one, which has no block.
-        if file.kind == FileType::Symlink && !file.encrypted && !self.is_short_target(file) {
-            self.mend_link(file)?;
+        if !file.encrypted
+            && !self.is_short_target(file)
+            && let Some(fix) = self.mend_link(file)?.filter(|fix| fix.altered.is_some())
+        {
+            return Ok(Some(fix));
         }
         Ok(Some(Fix::new(Done::Sectors { sectors: self.recount_blocks(file.number)? })))
     }
