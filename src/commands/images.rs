@@ -6,7 +6,7 @@ use std::path::Path;
 use super::command::{Flag, Needs, Operand};
 use super::opening::{self, SAMPLE, TYPE_NAMES, WRITE};
 use super::{Args, Command, Context, format_options};
-use crate::base::{About, ByteOffset, Result};
+use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::disk::Kind;
 use crate::fs::settings::When;
 use crate::fs::{FORMATS, MakeOptions, registry};

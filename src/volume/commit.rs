@@ -32,7 +32,11 @@ impl Volume {
     /// Puts every finished command into the image, all of them or none.
     pub fn commit(&self) -> Result<()> {
         let state = &mut *self.state.borrow_mut();
-        if self.mode != Mode::Write || state.pending.is_empty() || state.is_broken || state.is_held_back {
+        if self.mode != Mode::Write
+            || state.pending.is_empty()
+            || state.is_broken
+            || state.is_held_back
+        {
             return Ok(());
         }
         let outcome = self.write_pending(state);

@@ -158,6 +158,8 @@ pub fn run(reopen: Reopen) -> Result<Outcome> {
         fs = reopen()?;
         report = check::run_in_full(&*fs)?;
     }
+    // The commands that follow must not get a file system that thinks it is under repair.
+    reopen()?;
     Ok(conclude(progress, report))
 }
 

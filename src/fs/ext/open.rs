@@ -90,7 +90,8 @@ pub fn find_backup(device: &dyn Device) -> Option<BlockNo> {
         for group in [1, 3, 5, 7] {
             for size in BLOCK_SIZES {
                 let first_data_block = if size == 1024 { 1 } else { 0 };
-                let block = BlockNo(first_data_block + group * ((8 * size) >> halvings).min(65_528));
+                let block =
+                    BlockNo(first_data_block + group * ((8 * size) >> halvings).min(65_528));
                 if backup_in(device, block).is_some() {
                     return Some(block);
                 }

@@ -30,7 +30,11 @@ impl Ext {
 
     /// What an older file system left there may look alive too, so an inode counts only if a bitmap
     /// marks it or an entry names it.
-    pub(super) fn audit_unused_inodes(&self, census: &Census, findings: &mut Findings) -> Result<()> {
+    pub(super) fn audit_unused_inodes(
+        &self,
+        census: &Census,
+        findings: &mut Findings,
+    ) -> Result<()> {
         let geometry = &self.geometry;
         if geometry.checksums == Checksums::None || !self.damaged_groups.is_empty() {
             return Ok(());
@@ -41,7 +45,8 @@ impl Ext {
             let Ok((group, index)) = geometry.group_of_inode(number) else { return Ok(()) };
             if u64::from(index) >= self.group(group)?.initialised_inodes
                 && (number < geometry.first_inode
-                    || self.with_record(number, |record, _| Ok(self.looks_alive(number, record)))?)
+                    || self
+                        .with_record(number, |record, _| Ok(self.looks_alive(number, record)))?)
             {
                 let last = hidden.entry(group).or_insert(number);
                 *last = number.max(*last);

@@ -148,7 +148,13 @@ impl Ext {
             }
             step.check_sound(file.number)
         })?;
-        Ok(Journal { volume: &self.volume, shifts, start: Block::default(), features: 0, seed: None })
+        Ok(Journal {
+            volume: &self.volume,
+            shifts,
+            start: Block::default(),
+            features: 0,
+            seed: None,
+        })
     }
 
     fn open_journal_in(&self, file: &Inode) -> Result<Journal<'_>> {

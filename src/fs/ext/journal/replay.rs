@@ -149,7 +149,8 @@ impl Ext {
             journal.mark_empty(replay.fresh_sequence)?;
             fs.replay_fast_commits(&commits)
         };
-        replay.orphans = if self.is_under_repair.get() { work()? } else { self.volume.amend(work)? };
+        replay.orphans =
+            if self.is_under_repair.get() { work()? } else { self.volume.amend(work)? };
         replay.fast_commits = commits.len() as u64;
         Ok(())
     }

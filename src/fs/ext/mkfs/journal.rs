@@ -67,7 +67,11 @@ impl Ext {
     }
 
     /// It has no features yet. Linux sets those that it wants when it first mounts the disk.
-    pub(in crate::fs::ext) fn make_journal_superblock(&self, block: BlockNo, length: u64) -> Result<()> {
+    pub(in crate::fs::ext) fn make_journal_superblock(
+        &self,
+        block: BlockNo,
+        length: u64,
+    ) -> Result<()> {
         self.volume.initialise(block, Role::Journal, |bytes| {
             for (field, value) in [
                 (header::SIGNATURE, MAGIC),

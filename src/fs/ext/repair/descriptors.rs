@@ -7,12 +7,12 @@ use rangemap::RangeSet;
 
 use super::tables::{Site, Taken};
 use crate::base::{BlockNo, InodeNo, Message, Result, Role, Run, is_zero};
-use crate::fs::Fix;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use crate::fs::ext::records::geometry::Geometry;
+use crate::fs::{Fix, Read};
 
 /// How many copies of the descriptors are asked.
 const MOST_BACKUPS: usize = 4;
@@ -62,10 +62,9 @@ impl Ext {
         let mut fixes = Vec::new();
         for (&number, table) in suspects.iter().zip(tables) {
             let done = self.mend_descriptor(number, table, &backups, &mut taken)?;
-            let whole = done.into_iter().reduce(|first, second| Done::Both {
-                first: first.into(),
-                second: second.into(),
-            });
+            let whole = done
+                .into_iter()
+                .reduce(|first, second| Done::Both { first: first.into(), second: second.into() });
             fixes.extend(whole.map(|done| (number, Fix::new(done))));
         }
         self.forget();
@@ -109,7 +108,11 @@ impl Ext {
     ) -> Result<Vec<Done>> {
         let mut done = Vec::new();
         let was_intact = self.raw_group(number)?.is_intact;
-        if self.raw_group(number)?.tables().iter().all(|(run, _)| !self.is_in_its_room(number, *run))
+        if self
+            .raw_group(number)?
+            .tables()
+            .iter()
+            .all(|(run, _)| !self.is_in_its_room(number, *run))
             && let Some(backup) = sound_backup(backups, number)
         {
             let copy = backup.descriptor_bytes(number)?;
@@ -120,7 +123,8 @@ impl Ext {
         let group = self.raw_group(number)?;
         let mut sites = Vec::new();
         for (index, (_, role)) in group.tables().into_iter().take(2).enumerate() {
-            let named = self.places_named(number, backups, |group| group.tables()[index].0.start)?;
+            let named =
+                self.places_named(number, backups, |group| group.tables()[index].0.start)?;
             let site = self.find_bitmap(&group, role, &named, taken)?;
             taken.by_structures.insert(Run::from(site.start).range());
             sites.push(site);
@@ -218,7 +222,8 @@ impl Ext {
         let mut groups = BTreeSet::new();
         let mut parts = Vec::new();
         for number in 0..self.geometry.groups {
-            parts.extend(self.geometry.group_header(number).into_iter().map(|(run, _)| (run, None)));
+            parts
+                .extend(self.geometry.group_header(number).into_iter().map(|(run, _)| (run, None)));
             if self.check_group_layout(number).is_ok() {
                 parts.extend(self.group(number)?.tables().map(|(run, _)| (run, Some(number))));
             } else {

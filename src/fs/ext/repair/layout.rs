@@ -77,7 +77,9 @@ impl Ext {
             Some(&(Flaw::NotMmp { block } | Flaw::MmpChecksum { block })) => {
                 return self.rewrite_mmp(block);
             }
-            Some(&(Flaw::FeatureBarred { feature, .. } | Flaw::FeatureAlone { feature, .. })) => self.drop_feature(feature)?,
+            Some(&(Flaw::FeatureBarred { feature, .. } | Flaw::FeatureAlone { feature, .. })) => {
+                self.drop_feature(feature)?
+            }
             Some(&Flaw::FeatureLacking { needed, .. }) => self.add_feature(needed)?,
             Some(Flaw::FeaturesTooEarly) => self.upgrade_revision()?,
             Some(&Flaw::LastUninitialised { group }) => self.initialise_block_bitmap(group)?,

@@ -3,11 +3,11 @@
 use rangemap::RangeSet;
 
 use crate::base::{BlockNo, InodeNo, Result, Role, Run};
-use crate::fs::{FileType, Fix};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::RESIZE_INODE;
 use crate::fs::ext::records::inode::{self, BAD_BLOCKS, RESIZE, SHAPE};
 use crate::fs::ext::records::superblock;
+use crate::fs::{FileType, Fix};
 
 messages! {
     enum Done {

@@ -6,7 +6,7 @@ use rangemap::RangeSet;
 use crate::base::{BlockNo, InodeNo, Result, Role, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode;
-use crate::fs::{FileType, Inspect, Scan};
+use crate::fs::{FileType, Inspect, Read, Scan};
 
 /// Gives `None` for what is damaged, and fails only if the command must stop.
 pub(in crate::fs::ext) fn if_sound<T>(outcome: Result<T>) -> Result<Option<T>> {
@@ -26,7 +26,9 @@ impl Ext {
                 _ if except == Some(number) => return Ok(()),
                 Ok(file) => file,
                 // Only its checksum may be wrong.
-                Err(_) => fs.with_record(number, |record, _| Ok(fs.decode_inode(number, record)))?,
+                Err(_) => {
+                    fs.with_record(number, |record, _| Ok(fs.decode_inode(number, record)))?
+                }
             };
             blocks.extend(fs.shared_block(&file).map(|block| Run::from(block).range()));
             if_sound(fs.walk_held(&file, &mut |step| {
@@ -39,7 +41,10 @@ impl Ext {
     }
 
     /// The same, and the file system's own structures.
-    pub(in crate::fs::ext) fn blocks_in_use(&self, except: Option<InodeNo>) -> Result<RangeSet<u64>> {
+    pub(in crate::fs::ext) fn blocks_in_use(
+        &self,
+        except: Option<InodeNo>,
+    ) -> Result<RangeSet<u64>> {
         let mut used = self.blocks_of_files(except)?;
         used.extend(self.structures()?.iter().map(|(blocks, _)| blocks.clone()));
         Ok(used)
