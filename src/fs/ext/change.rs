@@ -3,7 +3,7 @@
 
 use super::Ext;
 use super::policy::Effect;
-use super::records::features::{DIR_NLINK, FLEX_BG, Features, MMP};
+use super::records::features::{BIGALLOC, DIR_NLINK, FLEX_BG, Features, MMP};
 use super::records::{inode, mmp, superblock};
 use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Message, Result, Role};
@@ -40,7 +40,8 @@ impl Ext {
     /// All that a repair cannot put right.
     pub(super) fn check_fit_once_repaired(&self) -> Result<()> {
         let geometry = &self.geometry;
-        let features = geometry.features.unwritable();
+        // A repair knows about clusters, though other changes do not.
+        let features = geometry.features.without(&[BIGALLOC]).unwritable();
         ensure!(features == Features::default(), Fault::Features { features });
         ensure!(!geometry.is_hurd(), Fault::Hurd);
         ensure!(self.volume.blocks_present() >= geometry.blocks, Fault::Truncated);
@@ -53,6 +54,8 @@ impl Ext {
 
     /// All that recovery cannot put right, and that recovery itself relies on.
     pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
+        let features = self.geometry.features.unwritable();
+        ensure!(features == Features::default(), Fault::Features { features });
         self.check_fit_once_repaired()?;
         ensure!(self.geometry.source_group == 0, Fault::Backup);
 

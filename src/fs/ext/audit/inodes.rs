@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 
 use super::flaws::{Flaw, Objection};
-use crate::base::{Result, Run, is_zero};
+use crate::base::{Result, is_zero};
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
 use crate::fs::ext::directories::{fold, htree};
 use crate::fs::ext::records::entry::{NAME, size_for};
-use crate::fs::ext::records::extent::{self, Extent};
+use crate::fs::ext::records::extent;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, StepKind, WHOLE_FILE, content};
+use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, content};
 
 fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
     findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });
@@ -25,11 +25,8 @@ impl Ext {
         findings: &mut Findings,
     ) -> Result<()> {
         let number = file.number;
-        if held.all_blocks > held.data_blocks && !held.is_broken {
-            self.audit_extent_index(file, findings)?;
-        }
-        if self.geometry.cluster_blocks > 1 && number != inode::RESIZE && !held.is_broken {
-            self.audit_clusters(file, findings)?;
+        if inode::mapping(file) == Mapping::Extents && file.in_use && !held.is_broken {
+            self.audit_extents(file, findings)?;
         }
         if number == inode::BAD_BLOCKS && held.data_blocks > 0 {
             self.audit_bad_blocks(file, findings)?;
@@ -134,6 +131,9 @@ impl Ext {
         }
         let unfit = match file.kind {
             FileType::File | FileType::Unknown => 0,
+            FileType::Directory if inode::has_flag(file, inode::INLINE) => {
+                inode::ATTRIBUTE_VALUE | inode::INDEXED
+            }
             FileType::Directory => inode::ATTRIBUTE_VALUE,
             FileType::Symlink => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE,
             _ => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE | inode::INLINE,
@@ -147,50 +147,6 @@ impl Ext {
         if inode::has_flag(file, inode::CASEFOLDED) && !file.is_directory() {
             report(Flaw::FoldedFile);
         }
-    }
-
-    /// Each pointer in an extent tree must start just where the node below it does. A walk already
-    /// refuses a node that starts earlier.
-    fn audit_extent_index(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
-        if inode::mapping(file) != Mapping::Extents
-            || extent::header::DEPTH.get(inode::BLOCK.bytes(&file.raw)) == 0
-        {
-            return Ok(());
-        }
-
-        let mut pointer = None;
-        self.walk(file, WHOLE_FILE, &mut |step| {
-            if let Some((depth, block, promised)) = pointer.take()
-                && step.depth > depth
-                && step.first != promised
-            {
-                let flaw = Flaw::IndexStart { block, promised, found: step.first };
-                findings.inode_error(Code::BadPointer, file.number, flaw);
-            }
-            if let StepKind::Index(_) = step.kind {
-                pointer = Some((step.depth, step.block, step.first));
-            }
-            Ok(())
-        })
-    }
-
-    /// With `bigalloc`, each cluster of a file lies in one cluster of the disk, block for block.
-    fn audit_clusters(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
-        if inode::mapping(file) != Mapping::Extents {
-            return Ok(());
-        }
-        let mut before = None;
-        self.walk(file, WHOLE_FILE, &mut |step| {
-            if matches!(step.kind, StepKind::Data | StepKind::Unwritten) {
-                let run = Run::new(step.block, step.count);
-                let this = Extent { first: step.first, run, is_unwritten: false };
-                if !this.suits_clusters(before.replace(this), self.geometry.cluster_blocks) {
-                    let flaw = Flaw::OffCluster { first: step.first };
-                    findings.inode_error(Code::BadPointer, file.number, flaw);
-                }
-            }
-            Ok(())
-        })
     }
 
     /// Those that the superblock uses must be sound files, and the others blank.
@@ -250,6 +206,9 @@ impl Ext {
         let end = held.end.start(block_size);
         match inode::mapping(file) {
             Mapping::None if size != 0 => return Some(Objection::Special),
+            Mapping::Inline if size > geometry.indirect_capacity => {
+                return Some(Objection::PastMap { capacity: geometry.indirect_capacity });
+            }
             Mapping::None | Mapping::Inline => return None,
             Mapping::Pointers | Mapping::Extents => {}
         }

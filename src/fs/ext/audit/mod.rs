@@ -2,7 +2,8 @@
 //! `groups`. `encryption` and `values` have work only on a disk with those features.
 
 mod encryption;
-pub(super) mod flaws;
+pub(super) mod extents;
+mod flaws;
 mod groups;
 mod growth;
 mod inodes;

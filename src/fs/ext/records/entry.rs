@@ -100,7 +100,7 @@ pub struct OwnedEntry {
 
 impl OwnedEntry {
     pub fn size(&self) -> usize {
-        size_for(self.name.len())
+        size_for(self.name.len().max(1))
     }
 }
 
@@ -170,7 +170,7 @@ impl<'a> Chain<'a> {
         if !length.is_multiple_of(4) {
             return bad_length("is not a multiple of 4");
         }
-        if length < size_for(name_length) {
+        if length < size_for(name_length.max(1)) {
             return bad_length("is too short for its name");
         }
 

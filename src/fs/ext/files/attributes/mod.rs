@@ -146,6 +146,8 @@ impl Ext {
                 let is_left_out = home == Home::Inode && attribute.stored_hash(bytes) == 0;
                 is_left_out || attribute.matches_hash(bytes)
             };
+            let base = attribute::start_in_inode(bytes).filter(|_| home == Home::Inode);
+            let is_sound = is_sound && !attribute.has_stray_offset(bytes, base.unwrap_or(0));
             let name = attribute.name;
             ensure!(is_sound, Error::from(Fault::WrongHash { name }).in_inode(file.number));
             Ok(())

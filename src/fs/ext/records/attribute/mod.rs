@@ -100,6 +100,12 @@ impl Attribute {
         Ok(Attribute { name, entry: at..at + end, value, value_inode })
     }
 
+    /// Whether its entry, which has no value beside it, still says where one is, and wrongly.
+    pub fn has_stray_offset(&self, bytes: &[u8], base: usize) -> bool {
+        let offset = entry::VALUE_OFFSET.get(&bytes[self.entry.clone()]) as usize;
+        if self.value_inode.is_some() { offset != 0 } else { base + offset > bytes.len() }
+    }
+
     pub fn stored_hash(&self, bytes: &[u8]) -> u64 {
         entry::HASH.get(&bytes[self.entry.clone()])
     }

@@ -9,7 +9,7 @@ use crate::fs::common::fixes::Done as Shared;
 use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Objection;
 use crate::fs::ext::records::{features, inode};
-use crate::fs::{FileType, Fix, Inode, Inspect};
+use crate::fs::{FileType, Fix, Inode, Inspect, Read};
 
 impl Ext {
     pub(super) fn mend_size(&self, file: &Inode, objection: &Objection) -> Result<Option<Fix>> {
@@ -26,9 +26,7 @@ impl Ext {
                 return self.mend_directory_size(file, objection);
             }
             Objection::InlineEntries { size } => *size,
-            Objection::PastMap { .. } | Objection::BlocksPastEnd { .. } => {
-                self.survey_map(file)?.end().start(self.geometry.block_size)
-            }
+            Objection::PastMap { .. } | Objection::BlocksPastEnd { .. } => self.fitting_size(file)?,
             Objection::NoLargeFiles => {
                 return Ok(Some(Fix::new(self.turn_on(features::LARGE_FILE)?)));
             }
@@ -37,6 +35,17 @@ impl Ext {
             }
         };
         self.store_size(file, size).map(Some)
+    }
+
+    /// The size that takes in all of a file's data. If only the high word was wrong, that is exact.
+    fn fitting_size(&self, file: &Inode) -> Result<u64> {
+        let block_size = self.geometry.block_size;
+        let end = match self.inline_data(file) {
+            Ok(Some(places)) => places.iter().map(|place| place.end - place.start).sum(),
+            _ => self.survey_map(file)?.end().start(block_size),
+        };
+        let low = inode::SIZE.get(&file.raw);
+        Ok(if low <= end && low + block_size > end { low } else { end })
     }
 
     fn mend_directory_size(&self, file: &Inode, objection: &Objection) -> Result<Option<Fix>> {
