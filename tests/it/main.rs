@@ -40,6 +40,7 @@ mod random_scripts;
 mod recovery;
 mod repair;
 mod repair_ext;
+mod repair_ext_files;
 mod safety;
 mod sandbox;
 mod scripts;

@@ -209,15 +209,21 @@ impl Ext {
         } else {
             !is_used && mode == 0
         };
+        let holds_nothing = file.sectors == Some(0) && is_zero(inode::BLOCK.bytes(&file.raw));
+        let has_stray_fields = inode::ATTRIBUTES.get(&file.raw) != 0 && number < geometry.first_inode
+            || self.points_at_orphan(&file.raw)
+            || inode::has_flag(file, inode::INDEXED | inode::INLINE | inode::IMAGIC)
+            || inode::has_flag(file, inode::ENCRYPTED | inode::CASEFOLDED)
+            || inode::has_flag(file, inode::EXTENTS) && !geometry.has(features::EXTENTS);
+        let is_used = is_used || number == inode::BOOT_LOADER && file.in_use && mode != 0;
         let is_blank = match number {
             inode::BAD_BLOCKS => inode::could_list_bad_blocks(&file.raw),
-            inode::BOOT_LOADER => true,
-            inode::RESIZE => is_zero(inode::BLOCK.bytes(&file.raw)),
-            _ => !file.in_use && file.sectors == Some(0) && is_zero(inode::BLOCK.bytes(&file.raw)),
+            inode::RESIZE => holds_nothing,
+            _ => holds_nothing && !file.in_use,
         };
         if !is_sound {
             findings.inode_error(Code::BadInode, number, Flaw::ReservedMode { mode });
-        } else if !is_used && !is_blank {
+        } else if has_stray_fields || !is_used && !is_blank {
             findings.inode_error(Code::BadInode, number, Flaw::ReservedInUse);
         } else if is_for_resizing {
             self.audit_resize_inode(file, findings)?;
@@ -298,12 +304,12 @@ impl Ext {
         }
 
         let longer = Inode { size: link.size + 1, ..link.clone() };
-        let has_next_byte = inode::mapping(&longer) == inode::mapping(link)
-            && !inode::has_flag(link, inode::INLINE);
-        if has_next_byte
-            && let Ok(next) = content::read(self, &longer, link.size..longer.size)
-            && next != [0]
-        {
+        let next = match inode::mapping(link) {
+            _ if inode::has_flag(link, inode::INLINE) => None,
+            Mapping::Inline => inode::BLOCK.bytes(&link.raw).get(link.size as usize).copied(),
+            _ => content::read(self, &longer, link.size..longer.size).unwrap_or_default().pop(),
+        };
+        if next.is_some_and(|byte| byte != 0) {
             object_to_size(link, Objection::TargetGoesOn, findings);
         }
         Ok(())

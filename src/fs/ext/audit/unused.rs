@@ -54,7 +54,9 @@ impl Ext {
             Ok(())
         };
 
-        consider(InodeNo(geometry.first_inode.0 - 1))?;
+        for reserved in 1..geometry.first_inode.0 {
+            consider(InodeNo(reserved))?;
+        }
         if findings.has_error(Code::LeakedInode) {
             for number in 0..geometry.groups {
                 let group = self.group(number)?;

@@ -12,6 +12,7 @@ use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use crate::fs::ext::records::geometry::Geometry;
+use crate::fs::ext::records::inode::ROOT;
 use crate::fs::{Fix, Read};
 
 /// How many copies of the descriptors are asked.
@@ -36,6 +37,9 @@ messages! {
 impl Ext {
     /// Mends the descriptors of these groups, and returns what was done to each that changed.
     pub(super) fn mend_descriptors(&self, suspects: &BTreeSet<u32>) -> Result<Vec<(u32, Fix)>> {
+        if suspects.is_empty() {
+            return Ok(Vec::new());
+        }
         let geometry = &self.geometry;
         let mut taken =
             Taken { by_structures: RangeSet::new(), by_files: self.blocks_of_files(None)? };
@@ -163,7 +167,7 @@ impl Ext {
         let all = u64::from(self.geometry.inodes_per_group);
         let mut written = least;
         if least == 0 {
-            let alive = self.alive_in_table(number, group.inode_table.start)?;
+            let alive = self.alive_in_table(number, group.inode_table)?;
             written = alive.last().map_or(0, |index| index + 1);
         }
         if written <= group.initialised_inodes {
@@ -249,7 +253,8 @@ impl Ext {
             let tables = self.group(number)?.tables();
             let is_overlaid = tables.iter().any(|(run, _)| files.overlaps(&run.range()));
             let backup = sound_backup(&backups, number).and_then(|fs| fs.group(number).ok());
-            if number == 0 || is_overlaid || backup.is_some_and(|copy| copy.tables() != tables) {
+            let lacks_root = number == 0 && !self.inode(ROOT).is_ok_and(|root| root.is_directory());
+            if lacks_root || is_overlaid || backup.is_some_and(|copy| copy.tables() != tables) {
                 groups.insert(number);
             }
         }

@@ -14,6 +14,7 @@
 
 mod bookkeeping;
 mod descriptors;
+mod files;
 mod layout;
 mod reserved;
 mod superblock;
@@ -23,13 +24,7 @@ mod tables;
 use rangemap::RangeSet;
 
 pub(super) use survey::if_sound;
-=======
-mod files;
-
-use rangemap::RangeSet;
-
 pub use files::Memory;
->>>>>>> extfiles
 
 use super::Ext;
 use crate::base::{InodeNo, Result};
@@ -40,7 +35,6 @@ impl Repair for Ext {
         self.check_fit_once_repaired()
     }
 
-<<<<<<< HEAD
     /// Every round starts here.
     fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
         self.is_under_repair.set(true);

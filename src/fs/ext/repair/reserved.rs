@@ -4,7 +4,7 @@ use rangemap::RangeSet;
 
 use crate::base::{BlockNo, InodeNo, Result, Role, Run};
 use crate::fs::ext::Ext;
-use crate::fs::ext::records::features::RESIZE_INODE;
+use crate::fs::ext::records::features::{EXTENTS, RESIZE_INODE};
 use crate::fs::ext::records::inode::{self, BAD_BLOCKS, RESIZE, SHAPE};
 use crate::fs::ext::records::superblock;
 use crate::fs::{FileType, Fix};
@@ -15,7 +15,7 @@ messages! {
         NoList => "emptied the list of bad blocks, since the inode does not look like one";
         Pruned => "kept in the list of bad blocks only those that exist, and that hold none of \
             the file system's structures, which could be read";
-        Regular => "made it a regular file in use, as the superblock expects";
+        Regular => "made it a plain file in use, as the superblock expects";
         NoneKept => "kept no blocks for more descriptors, which only growing a mounted disk needs";
         NewResize => "made the resize inode anew, since it follows from the layout alone";
     }
@@ -42,7 +42,11 @@ impl Ext {
         self.edit_inode(number, |record| {
             inode::MODE.set(record, inode::type_bits(FileType::File) | 0o600);
             inode::LINKS.set(record, 1);
-            inode::DTIME.set(record, 0);
+            for field in [inode::DTIME, inode::ATTRIBUTES, inode::ATTRIBUTES_HIGH] {
+                field.set(record, 0);
+            }
+            let kept = if self.geometry.has(EXTENTS) { inode::EXTENTS } else { 0 };
+            inode::FLAGS.set(record, inode::FLAGS.get(record) & kept);
         })?;
         Ok(Fix::new(Done::Regular))
     }
@@ -90,7 +94,9 @@ impl Ext {
 
         self.edit_inode(BAD_BLOCKS, |new| {
             new.copy_from_slice(&record);
-            inode::SECTORS.set(new, 0);
+            for field in [inode::SECTORS, inode::FLAGS, inode::DTIME] {
+                field.set(new, 0);
+            }
             self.add_blocks_held(new, pruning.kept);
         })?;
         Ok(Fix::new(Done::Pruned))

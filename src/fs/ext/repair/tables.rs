@@ -14,6 +14,8 @@ use crate::fs::{FileType, disk_full};
 
 /// How many of the gaps between the known structures are looked into.
 const MOST_GAPS: usize = 8;
+/// How many unowned blocks are searched for a table that no descriptor can place.
+const MOST_SEARCHED: usize = 8192;
 /// Two lost bitmaps may lie at the start of a gap, before the table.
 const MOST_SKIPPED: u64 = 2;
 
@@ -48,6 +50,15 @@ impl Taken {
     }
 }
 
+/// How much some blocks look like a group's inode table. The earlier fields count for more.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Score {
+    /// The inodes that look alive, and that the bitmap marks.
+    marked: usize,
+    has_root: bool,
+    alive: usize,
+}
+
 /// Where a table is to be from now on.
 #[derive(Clone, Copy)]
 pub struct Site {
@@ -74,11 +85,19 @@ impl Ext {
         let mut places = named.to_vec();
         places.retain(|start| self.may_lie_at(group, Run::new(*start, length), taken));
 
-        let mut best = places.first().map(|start| (*start, (false, 0)));
+        // A guess must do better than a place that is named, and the inode bitmap must bear it out.
+        let is_named = !places.is_empty();
+        let mut best = places.first().map(|start| (*start, Score::default()));
         places.extend(taken.guesses(room, length));
+        if !is_named || group == 0 {
+            places.extend(self.search_for_table(group, taken)?);
+        }
         for start in places {
-            let score = self.score_as_table(group, start)?;
-            if score > best.map_or((false, 0), |(_, score)| score) {
+            let mut score = self.score_as_table(group, start)?;
+            if is_named && !named.contains(&start) {
+                score.alive = 0;
+            }
+            if score > best.map_or(Score::default(), |(_, score)| score) {
                 best = Some((start, score));
             }
         }
@@ -93,17 +112,40 @@ impl Ext {
         Ok(Site { start, is_new: true })
     }
 
-    /// Whether the root would be where it belongs, and how many inodes would be alive.
-    fn score_as_table(&self, group: u32, start: BlockNo) -> Result<(bool, usize)> {
-        let alive = self.alive_in_table(group, start)?;
-        let mut has_root = group == 0 && alive.contains(&1) && !alive.contains(&0);
-        if has_root {
+    /// The first few unowned blocks where inodes that look alive begin.
+    fn search_for_table(&self, group: u32, taken: &Taken) -> Result<Vec<BlockNo>> {
+        let length = self.geometry.table_blocks();
+        let gaps = taken.gaps(self.room_for_tables(group), length);
+        let starts = gaps.iter().flat_map(|gap| gap.start.0..=gap.end().0 - length);
+
+        let mut found = Vec::new();
+        let mut was_alive = false;
+        for start in starts.take(MOST_SEARCHED).map(BlockNo) {
+            let is_alive = !self.alive_in_table(group, Run::from(start))?.is_empty();
+            if is_alive && !was_alive && found.len() < MOST_GAPS {
+                found.push(start);
+            }
+            was_alive = is_alive;
+        }
+        Ok(found)
+    }
+
+    fn score_as_table(&self, group: u32, start: BlockNo) -> Result<Score> {
+        let alive = self.alive_in_table(group, Run::new(start, self.geometry.table_blocks()))?;
+        let mut score = Score { alive: alive.len(), ..Score::default() };
+
+        if group == 0 && alive.first() == Some(&1) {
             let mut record = vec![0; self.geometry.inode_size];
             let place = start.start(self.geometry.block_size) + record.len() as u64;
             self.volume.read(place, &mut record, Role::InodeTable(None))?;
-            has_root = inode::kind_of(&record) == FileType::Directory;
+            score.has_root = inode::kind_of(&record) == FileType::Directory;
         }
-        Ok((has_root, alive.len()))
+        let bitmap = self.raw_group(group)?.inode_bitmap;
+        if self.is_in_its_room(group, bitmap.into()) {
+            let map = self.volume.block(bitmap, Role::InodeBitmap(group))?;
+            score.marked = alive.iter().filter(|index| bitmap::is_set(&map, **index)).count();
+        }
+        Ok(score)
     }
 
     /// Whether a block has as many free bits as the descriptor counts for this bitmap.
