@@ -167,6 +167,7 @@ const REPAIR: Flag = Flag::long("repair", "mend every error, or else change noth
 
 const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
     .flags(&[REPAIR])
+    .needs(Needs::Disk)
     .details(
         "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is one change: `changes` \
          shows it, and `undo` takes it back.",

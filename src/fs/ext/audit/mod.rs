@@ -70,10 +70,17 @@ impl Ext {
         insist(superblock::LOG_CLUSTER_SIZE, &|value| value == log_cluster);
 
         let room = (geometry.inode_size - inode::BASE_SIZE) as u64;
-        insist(superblock::LEAST_EXTRA, &|value| room == 0 || value <= room);
-        insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room);
+        insist(superblock::LEAST_EXTRA, &|value| room == 0 || value <= room && value % 4 == 0);
+        insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room && value % 4 == 0);
         insist(superblock::RESERVED_BLOCKS, &|value| value <= geometry.blocks / 2);
         insist(superblock::LAST_ORPHAN, &|value| value <= geometry.inodes.into());
+        for (field, feature) in [
+            (superblock::ORPHAN_FILE, features::ORPHAN_FILE),
+            (superblock::USER_QUOTA, features::QUOTA),
+            (superblock::GROUP_QUOTA, features::QUOTA),
+        ] {
+            insist(field, &|value| value == 0 || geometry.has(feature));
+        }
         if geometry.has(features::BIT_64) {
             insist(superblock::RESERVED_BLOCKS_HIGH, &|value| value <= geometry.blocks >> 33);
         }

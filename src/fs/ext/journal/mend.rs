@@ -251,11 +251,6 @@ impl Ext {
 }
 
 impl Journal<'_> {
-    /// How many blocks it has before its first gap.
-    fn length(&self) -> u64 {
-        self.shifts.gaps(&(0..u64::MAX)).next().map_or(0, |gap| gap.start)
-    }
-
     /// A number above that of every transaction whose blocks are still lying there.
     fn unused_sequence(&self) -> Result<u32> {
         let mut latest = 0;

@@ -68,6 +68,11 @@ impl Journal<'_> {
         self.volume.block(self.block_at(position)?, Role::Journal)
     }
 
+    /// How many blocks it has before its first gap.
+    fn length(&self) -> u64 {
+        self.shifts.gaps(&(0..u64::MAX)).next().map_or(0, |gap| gap.start)
+    }
+
     fn has(&self, feature: u64) -> bool {
         self.features & feature != 0
     }
@@ -91,6 +96,7 @@ impl Journal<'_> {
 
         let length = start::LENGTH.get(&self.start);
         insist(start::LENGTH, &|length| length >= FEWEST_BLOCKS)?;
+        ensure!(self.length() >= length, Fault::MissingBlock { position: self.length() });
         insist(start::FIRST, &|first| first > 0 && first + FEWEST_BLOCKS <= length + 1)?;
         insist(start::HEAD, &|head| head == 0 || self.ring().contains(&head))?;
         if header::TYPE.get(&self.start) == SUPERBLOCK_1 {

@@ -3,7 +3,7 @@
 
 use rangemap::RangeSet;
 
-use crate::base::{BlockNo, InodeNo, Result, Role, Run};
+use crate::base::{InodeNo, Result, Role, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode;
 use crate::fs::{FileType, Inspect, Read, Scan};
@@ -90,16 +90,16 @@ impl Ext {
             && self.geometry.checksums.inode_is_intact(number, record)
     }
 
-    /// The indices of the inodes that would look alive if a group's table started at this block.
-    pub(super) fn alive_in_table(&self, group: u32, start: BlockNo) -> Result<Vec<u64>> {
+    /// The indices of the inodes that would look alive if a group's table started with these blocks.
+    pub(super) fn alive_in_table(&self, group: u32, table: Run) -> Result<Vec<u64>> {
         let geometry = &self.geometry;
         let mut alive = Vec::new();
-        if self.volume.is_blank(Run::new(start, geometry.table_blocks())) {
+        if self.volume.is_blank(table) {
             return Ok(alive);
         }
 
-        for offset in 0..geometry.table_blocks() {
-            let bytes = self.volume.block(start + offset, Role::InodeTable(None))?;
+        for offset in 0..table.count {
+            let bytes = self.volume.block(table.start + offset, Role::InodeTable(None))?;
             let indices = offset * geometry.inodes_per_block()..geometry.inodes_per_group.into();
             for (index, record) in indices.zip(bytes.chunks(geometry.inode_size)) {
                 let number = InodeNo((geometry.first_inode_of(group) + index) as u32);
