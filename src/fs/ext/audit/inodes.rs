@@ -166,7 +166,8 @@ impl Ext {
             !is_used && mode == 0
         };
         let holds_nothing = file.sectors == Some(0) && is_zero(inode::BLOCK.bytes(&file.raw));
-        let has_stray_fields = inode::ATTRIBUTES.get(&file.raw) != 0 && number < geometry.first_inode
+        let has_stray_fields = inode::ATTRIBUTES.get(&file.raw) != 0
+            && number < geometry.first_inode
             || self.points_at_orphan(&file.raw)
             || inode::has_flag(file, inode::INDEXED | inode::INLINE | inode::IMAGIC)
             || inode::has_flag(file, inode::ENCRYPTED | inode::CASEFOLDED)

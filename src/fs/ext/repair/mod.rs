@@ -23,8 +23,8 @@ mod tables;
 
 use rangemap::RangeSet;
 
-pub(super) use survey::if_sound;
 pub use files::Memory;
+pub(super) use survey::if_sound;
 
 use super::Ext;
 use crate::base::{InodeNo, Result};

@@ -26,7 +26,9 @@ impl Ext {
                 return self.mend_directory_size(file, objection);
             }
             Objection::InlineEntries { size } => *size,
-            Objection::PastMap { .. } | Objection::BlocksPastEnd { .. } => self.fitting_size(file)?,
+            Objection::PastMap { .. } | Objection::BlocksPastEnd { .. } => {
+                self.fitting_size(file)?
+            }
             Objection::NoLargeFiles => {
                 return Ok(Some(Fix::new(self.turn_on(features::LARGE_FILE)?)));
             }
