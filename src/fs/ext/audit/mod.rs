@@ -3,7 +3,7 @@
 
 mod encryption;
 pub(super) mod extents;
-mod flaws;
+pub(super) mod flaws;
 mod groups;
 mod growth;
 mod inodes;
