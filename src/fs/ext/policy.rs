@@ -77,6 +77,10 @@ impl Ext {
     }
 
     fn check_flags(&self, number: InodeNo, flags: u64, effect: Effect) -> Result<()> {
+        // A repair must be able to make lost+found, whatever flags damage has given the root.
+        if self.is_under_repair.get() {
+            return Ok(());
+        }
         let forbidding = if effect == Effect::Adds { IMMUTABLE } else { IMMUTABLE | APPEND_ONLY };
         if flags & forbidding == 0 {
             return Ok(());

@@ -113,6 +113,7 @@ messages! {
         // Attribute values in inodes of their own.
         ValueElsewhere { name: Vec<u8>, holder: InodeNo, mismatch: Mismatch }
             => "its attribute {} has its value in inode {holder}, {mismatch}", quoted(name);
+        ValueLinks => "holds an attribute's value, so its link count must be 1";
         ValueUsers { stored: u64, counted: u64 }
             => "holds an attribute's value and counts {stored} users, but has {counted}";
 

@@ -129,14 +129,15 @@ impl Ext {
                 report(Flaw::FlagWithoutFeature { flag, feature });
             }
         }
+        let for_files = inode::ATTRIBUTE_VALUE | inode::VERITY;
         let unfit = match file.kind {
             FileType::File | FileType::Unknown => 0,
             FileType::Directory if inode::has_flag(file, inode::INLINE) => {
-                inode::ATTRIBUTE_VALUE | inode::INDEXED
+                for_files | inode::INDEXED
             }
-            FileType::Directory => inode::ATTRIBUTE_VALUE,
-            FileType::Symlink => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE,
-            _ => inode::ATTRIBUTE_VALUE | inode::UNCHANGEABLE | inode::INLINE,
+            FileType::Directory => for_files,
+            FileType::Symlink => for_files | inode::UNCHANGEABLE,
+            _ => for_files | inode::UNCHANGEABLE | inode::INLINE,
         };
         if inode::has_flag(file, unfit) {
             report(Flaw::UnfitFlag { flag: inode::FLAGS.get(&file.raw) & unfit });

@@ -102,6 +102,9 @@ impl Ext {
             if inode::has_flag(&file, inode::ATTRIBUTE_VALUE) && !self.is_orphan(number) {
                 let count = inode::CTIME.get(&file.raw) << 32 | inode::VERSION.get(&file.raw);
                 holders.entry(number).or_default().stored = Some(count);
+                if file.links != Some(1) {
+                    findings.inode_error(Code::LinkCount, number, Flaw::ValueLinks);
+                }
             }
 
             // An entry in a block counts once, however many files share the block.

@@ -36,6 +36,7 @@ messages! {
             => "wrote its attributes afresh, and kept the {kept} that could be read";
         AttributeBlockDropped => "took the block from it, since no attribute can be read there";
         Users { count: u64 } => "set it to {count}, the number that use it";
+        OneLink => "set it to 1, since its users are counted in another field";
         NoLongerValue => "made it an ordinary file, since no attribute has its value there";
         ValueRehashed => "gave it the hash of the bytes that it has, which may be damaged";
 

@@ -121,6 +121,15 @@ impl Ext {
             let found = words.skip(1).position(|word| word == mark);
             let extra = found.map_or(inode::EXTRA_BYTES, |index| 4 + 4 * index as u64);
             inode::EXTRA_SIZE.set(record, extra);
+
+            // The last epoch starts in the year 2310, so a time in it is part of the same damage.
+            for field in
+                [inode::ATIME_EXTRA, inode::CTIME_EXTRA, inode::MTIME_EXTRA, inode::BIRTH_EXTRA]
+            {
+                if inode::extra(record, field).is_some_and(|more| more & 3 == 3) {
+                    field.set(record, 0);
+                }
+            }
             Done::ExtraSize { extra }
         })
     }

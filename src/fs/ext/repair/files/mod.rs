@@ -71,6 +71,10 @@ impl Ext {
                 self.rehash_value(&file)
             }
             (Code::Attributes, _) => self.mend_attributes(&file, flaw),
+            (_, Some(Flaw::ValueLinks)) => {
+                self.store_link_count(number, 1)?;
+                Ok(Some(Fix::new(fixes::Done::OneLink)))
+            }
             (Code::Encryption, Some(flaw)) => self.mend_encryption(&file, flaw),
             (_, Some(Flaw::NotUtf8 { name } | Flaw::FoldedTwice { other: name, .. })) => {
                 self.respell(&file, name)
