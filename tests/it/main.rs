@@ -39,13 +39,8 @@ mod prompt;
 mod random_scripts;
 mod recovery;
 mod repair;
-<<<<<<< HEAD
 mod repair_ext;
 mod repair_ext_files;
-=======
-mod repair_ext_files;
-mod repair_ext;
->>>>>>> extfiles
 mod safety;
 mod sandbox;
 mod scripts;

@@ -44,6 +44,9 @@ messages! {
         // Groups.
         LastUninitialised { group: u32 }
             => "group {group} is the last, so its block bitmap may not be marked uninitialised";
+        HostUninitialised { group: u32, guest: u32 }
+            => "group {group} holds a table of group {guest}, so its block bitmap may not be marked \
+                uninitialised";
         LazyWithoutChecksum { group: u32 }
             => "group {group} is marked as partly uninitialised, which needs a checksum";
         TooManyUnused { group: u32, unused: u64 }

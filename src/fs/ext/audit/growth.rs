@@ -2,7 +2,7 @@
 //! lists them. `mkfs/resize.rs` has a picture.
 
 use super::flaws::Flaw;
-use crate::base::{BlockNo, Result, Role};
+use crate::base::{BlockNo, Result, Role, is_zero};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{META_BG, RESIZE_INODE};
 use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
@@ -54,29 +54,42 @@ impl Ext {
             return Ok(true);
         }
 
-        let pointers = self.volume.block(top, Role::Indirect(RESIZE, 2))?;
         let per_block = geometry.block_size / 4;
         let table = geometry.superblock_block(0).0 + 1;
         let holders = self.groups_with_copies();
         let header = geometry.group_header(0);
         let kept = header.iter().filter(|(_, role)| *role == Role::Reserved);
 
-        let mut held = 1;
+        let mut top_pointers = vec![0; per_block as usize];
+        let (mut held, mut last) = (1, 0);
         for block in kept.flat_map(|(run, _)| run.range()) {
-            if SHAPE.slot(((block - table) % per_block) as usize).get(&pointers) != block {
+            let slot = (block - table) % per_block;
+            top_pointers[slot as usize] = block;
+            let shifts = holders.iter().map(|group| u64::from(*group) * geometry.blocks_per_group);
+            let copies: Vec<u64> = shifts.map(|shift| block + shift).collect();
+            if !is_list_of(&self.volume.block(BlockNo(block), Role::Reserved)?, &copies) {
                 return Ok(false);
             }
-            let copies = self.volume.block(BlockNo(block), Role::Reserved)?;
-            for (slot, group) in (0..per_block as usize).zip(&holders) {
-                let copy = block + u64::from(*group) * geometry.blocks_per_group;
-                if SHAPE.slot(slot).get(&copies) != copy {
-                    return Ok(false);
-                }
+            held += 1 + copies.len() as u64;
+            if !copies.is_empty() {
+                last = last.max(11 + (1 + slot) * per_block + copies.len() as u64);
             }
-            held += 1 + holders.len() as u64;
         }
+        if !is_list_of(&self.volume.block(top, Role::Indirect(RESIZE, 2))?, &top_pointers)
+            || !(last * geometry.block_size..=file.capacity).contains(&file.size)
+        {
+            return Ok(false);
+        }
+
         let sectors = held * (geometry.block_size / 512);
         let is_plain = !inode::has_flag(file, inode::EXTENTS | inode::INLINE | inode::INDEXED);
         Ok(is_plain && (geometry.cluster_blocks > 1 || file.sectors == Some(sectors)))
     }
+}
+
+/// Whether a block has these pointers, and then only zeros.
+fn is_list_of(block: &[u8], pointers: &[u64]) -> bool {
+    let (used, rest) = block.split_at(block.len().min(4 * pointers.len()));
+    let stored = (0..used.len() / 4).map(|slot| SHAPE.slot(slot).get(used));
+    stored.zip(pointers).all(|(stored, pointer)| stored == *pointer) && is_zero(rest)
 }

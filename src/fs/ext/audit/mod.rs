@@ -77,6 +77,7 @@ impl Ext {
             (superblock::ORPHAN_FILE, features::ORPHAN_FILE),
             (superblock::USER_QUOTA, features::QUOTA),
             (superblock::GROUP_QUOTA, features::QUOTA),
+            (superblock::PROJECT_QUOTA, features::QUOTA),
         ] {
             insist(field, &|value| value == 0 || geometry.has(feature));
         }

@@ -25,6 +25,14 @@ impl Ext {
         } else if unused > geometry.inodes_per_group.into() {
             findings.error(Code::Group, Flaw::TooManyUnused { group, unused });
         }
+
+        let guest = self.group(group)?;
+        for (table, _) in guest.tables().into_iter().filter(|_| guest.has_block_bitmap()) {
+            let host = geometry.group_of_block(table.start);
+            if self.group(host).is_ok_and(|host| !host.has_block_bitmap()) {
+                findings.error(Code::Group, Flaw::HostUninitialised { group: host, guest: group });
+            }
+        }
         Ok(())
     }
 

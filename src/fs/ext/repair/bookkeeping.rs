@@ -2,13 +2,19 @@
 
 use rangemap::RangeSet;
 
-use crate::base::Result;
+use crate::base::{Result, Role};
 use crate::base::numbers::overlap;
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::descriptor::wide;
-use crate::fs::{Census, FileType, Seen};
+use crate::fs::{Census, FileType, Fix, Seen};
+
+messages! {
+    enum Done {
+        Sealed => "gave it a new checksum; each of its bits is compared with the files anyway";
+    }
+}
 
 impl Ext {
     pub(super) fn rewrite_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<()> {
@@ -56,6 +62,19 @@ impl Ext {
             self.edit_group(group.number, |record| wide::DIRECTORIES.set(record, found))?;
         }
         Ok(())
+    }
+
+    pub(super) fn reseal_bitmap(&self, role: Role) -> Result<Fix> {
+        if let Role::BlockBitmap(Some(number)) = role {
+            let group = self.group(number)?;
+            let map = self.block_bitmap(&group)?;
+            self.replace_bitmap(number, &self.blocks_of(&group), &map, wide::FREE_BLOCKS)?;
+        } else if let Role::InodeBitmap(number) = role {
+            let group = self.group(number)?;
+            let map = self.inode_bitmap(&group)?;
+            self.replace_bitmap(number, &self.inodes_of(&group), &map, wide::FREE_INODES)?;
+        }
+        Ok(Fix::new(Done::Sealed))
     }
 
     /// A bitmap with so many free bits. The rest stand for nothing, and are set.

@@ -51,6 +51,9 @@ impl Ext {
 
         let suspects = self.groups_in_conflict()?;
         if !suspects.is_empty() {
+            if let Some(fix) = self.restore_flex_groups()? {
+                return Ok(for_codes(findings, &[Code::Group], &fix));
+            }
             return Ok(match_to_groups(findings, self.mend_descriptors(&suspects)?));
         }
         let symptoms = [Code::DuplicateBlock, Code::BadInode, Code::Unreachable, Code::Padding];
@@ -82,7 +85,8 @@ impl Ext {
             }
             Some(&Flaw::FeatureLacking { needed, .. }) => self.add_feature(needed)?,
             Some(Flaw::FeaturesTooEarly) => self.upgrade_revision()?,
-            Some(&Flaw::LastUninitialised { group }) => self.initialise_block_bitmap(group)?,
+            Some(&Flaw::BitmapChecksum { bitmap }) => self.reseal_bitmap(bitmap)?,
+            Some(&(Flaw::LastUninitialised { group } | Flaw::HostUninitialised { group, .. })) => self.initialise_block_bitmap(group)?,
             Some(&Flaw::LazyWithoutChecksum { group }) => self.clear_lazy_marks(group)?,
             Some(&Flaw::TooManyUnused { group, .. }) => self.recount_unused_inodes(group)?,
             Some(&Flaw::NotUnused { last, .. }) => self.revive_inodes(last)?,

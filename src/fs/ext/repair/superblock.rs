@@ -5,7 +5,7 @@ use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, Run};
 use crate::fs::Fix;
 use crate::fs::ext::audit::{GEOMETRY, flaws::Flaw};
-use crate::fs::ext::records::features::{EXT_ATTR, Feature, LARGE_FILE, MMP};
+use crate::fs::ext::records::features::{EXT_ATTR, FLEX_BG, Feature, LARGE_FILE, MMP};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{checksum, inode, mmp, superblock};
 use crate::fs::ext::{Ext, open};
@@ -75,6 +75,17 @@ impl Ext {
         Ok(Some(Fix::new(Done::Outvoted { block })))
     }
 
+    /// If the superblock has lost only this feature, every table is just where it should be.
+    pub(super) fn restore_flex_groups(&self) -> Result<Option<Fix>> {
+        let geometry = self.current_geometry()?;
+        if geometry.has(FLEX_BG) || superblock::LOG_FLEX.get(&geometry.superblock) == 0 {
+            return Ok(None);
+        }
+        let features = geometry.features.with(&[FLEX_BG]);
+        let flexible = Ext::new(self.volume.clone(), Geometry { features, ..geometry });
+        if_sound(flexible.check_layout())?.map(|()| self.add_feature(FLEX_BG)).transpose()
+    }
+
     /// Waits while a file has that block, until the file has been given a copy.
     pub(super) fn rewrite_backup(&self, group: u32) -> Result<Option<Fix>> {
         let block = self.geometry.superblock_block(group);
@@ -111,6 +122,7 @@ impl Ext {
             (s::ORPHAN_FILE, 0),
             (s::USER_QUOTA, 0),
             (s::GROUP_QUOTA, 0),
+            (s::PROJECT_QUOTA, 0),
             (s::ENCODING, s::UTF_8),
             (s::CHECKSUM_TYPE, 1),
             (s::LOG_FLEX, 4),
