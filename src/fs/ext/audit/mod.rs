@@ -2,6 +2,7 @@
 //! `groups`. `encryption` and `values` have work only on a disk with those features.
 
 mod encryption;
+pub(super) mod extents;
 pub(super) mod flaws;
 mod groups;
 mod growth;
