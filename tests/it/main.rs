@@ -41,8 +41,6 @@ mod recovery;
 mod repair;
 mod repair_ext;
 mod repair_ext_files;
-mod repair_ext_files;
-mod repair_ext;
 mod safety;
 mod sandbox;
 mod scripts;
