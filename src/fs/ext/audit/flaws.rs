@@ -98,6 +98,7 @@ messages! {
         UnendedDot { block: BlockNo, name: &'static str }
             => "its \"{name}\" in block {block} must be followed by a NUL";
         NodeRoom { room: u64 } => "a node of its extent tree has the wrong eh_max, {room}";
+        PointersInClusters => "has a map of pointers, but bigalloc needs extents";
         OffCluster { first: FileBlock }
             => "its extent for file block {first} does not line up with the clusters of the disk";
         IndexStart { block: BlockNo, promised: FileBlock, found: FileBlock }

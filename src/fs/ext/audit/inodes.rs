@@ -28,6 +28,9 @@ impl Ext {
         if inode::mapping(file) == Mapping::Extents && file.in_use && !held.is_broken {
             self.audit_extents(file, findings)?;
         }
+        if self.must_have_extents(file) && inode::mapping(file) == Mapping::Pointers {
+            findings.inode_error(Code::BadPointer, number, Flaw::PointersInClusters);
+        }
         if number == inode::BAD_BLOCKS && held.data_blocks > 0 {
             self.audit_bad_blocks(file, findings)?;
         }

@@ -140,7 +140,8 @@ impl Ext {
         spare.dedup_by_key(|block| block.0 / cluster);
 
         let mut builder = Builder { fs: self, file, extents, spare };
-        let root = if inode::has_flag(file, inode::EXTENTS) {
+        let root = if inode::has_flag(file, inode::EXTENTS) || self.must_have_extents(file) {
+            self.change_flags(file.number, 0, inode::EXTENTS)?;
             builder.extent_tree()?
         } else {
             builder.pointer_tree()?

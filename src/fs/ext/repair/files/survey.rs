@@ -186,12 +186,14 @@ impl Surveyor<'_> {
             return &all[..count];
         }
 
+        // A root that has become an index may still have old extents after its pointers.
+        let has_pointers = self.is_pointer(&all[0]);
         let mut reached = None;
         let credible = all.iter().take(if is_counted { count } else { all.len() });
         let credible = credible.take_while(|entry| {
             let first = Some(extent::first_block(*entry));
             let is_in_order = std::mem::replace(&mut reached, first) < first;
-            is_in_order && (self.is_pointer(entry) || self.is_extent(entry))
+            is_in_order && if has_pointers { self.is_pointer(entry) } else { self.is_extent(entry) }
         });
         &all[..credible.count()]
     }
