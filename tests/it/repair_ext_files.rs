@@ -145,3 +145,19 @@ fn what_a_lost_root_named_goes_to_lost_and_found() {
         assert!(found == here.read("tree/a"), "{options}");
     }
 }
+
+#[test]
+fn a_hole_in_a_directory_is_closed() {
+    for options in [EXT2, EXT4] {
+        let Some(here) = with_model(options) else { return };
+        repaired(&here, "punch many 2 2");
+        let count = here.sh("$fsdive disk -c 'find many lost+found -type f' | wc -l");
+        assert_eq!(count.trim(), "100", "{options}");
+    }
+}
+
+#[test]
+fn flags_for_encryption_and_folding_lose_no_bytes() {
+    let damages = ["sif a flags 0x80800; sif d flags 0x80800", "sif many flags 0x40081000"];
+    loses_nothing(&format!("{EXT4} -O encrypt,casefold"), &damages);
+}

@@ -60,7 +60,8 @@ impl Ext {
 
     /// For a link or an inline file whose contents cannot be read.
     pub(super) fn mend_contents(&self, file: &Inode) -> Result<Option<Fix>> {
-        if !file.in_use {
+        // A root of the wrong type is made afresh instead.
+        if !file.in_use || file.number == inode::ROOT && !file.is_directory() {
             return Ok(None);
         }
         if file.kind == FileType::Symlink {
