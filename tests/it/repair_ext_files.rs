@@ -158,6 +158,6 @@ fn a_hole_in_a_directory_is_closed() {
 
 #[test]
 fn flags_for_encryption_and_folding_lose_no_bytes() {
-    let damages = ["sif a flags 0x80800; sif d flags 0x80800", "sif many flags 0x40081000"];
+    let damages = ["sif a flags 0x80800; sif d flags 0x80800", "sif b flags 0x40080000"];
     loses_nothing(&format!("{EXT4} -O encrypt,casefold"), &damages);
 }
