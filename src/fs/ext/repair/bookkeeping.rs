@@ -2,8 +2,8 @@
 
 use rangemap::RangeSet;
 
-use crate::base::{Result, Role};
 use crate::base::numbers::overlap;
+use crate::base::{Result, Role};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;

@@ -86,7 +86,9 @@ impl Ext {
             Some(&Flaw::FeatureLacking { needed, .. }) => self.add_feature(needed)?,
             Some(Flaw::FeaturesTooEarly) => self.upgrade_revision()?,
             Some(&Flaw::BitmapChecksum { bitmap }) => self.reseal_bitmap(bitmap)?,
-            Some(&(Flaw::LastUninitialised { group } | Flaw::HostUninitialised { group, .. })) => self.initialise_block_bitmap(group)?,
+            Some(&(Flaw::LastUninitialised { group } | Flaw::HostUninitialised { group, .. })) => {
+                self.initialise_block_bitmap(group)?
+            }
             Some(&Flaw::LazyWithoutChecksum { group }) => self.clear_lazy_marks(group)?,
             Some(&Flaw::TooManyUnused { group, .. }) => self.recount_unused_inodes(group)?,
             Some(&Flaw::NotUnused { last, .. }) => self.revive_inodes(last)?,
