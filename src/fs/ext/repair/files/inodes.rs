@@ -60,7 +60,8 @@ impl Ext {
 
     /// For a link or an inline file whose contents cannot be read.
     pub(super) fn mend_contents(&self, file: &Inode) -> Result<Option<Fix>> {
-        if !file.in_use {
+        // A root of the wrong type is made afresh instead.
+        if !file.in_use || file.number == inode::ROOT && !file.is_directory() {
             return Ok(None);
         }
         if file.kind == FileType::Symlink {
@@ -121,6 +122,15 @@ impl Ext {
             let found = words.skip(1).position(|word| word == mark);
             let extra = found.map_or(inode::EXTRA_BYTES, |index| 4 + 4 * index as u64);
             inode::EXTRA_SIZE.set(record, extra);
+
+            // The last epoch starts in the year 2310, so a time in it is part of the same damage.
+            for field in
+                [inode::ATIME_EXTRA, inode::CTIME_EXTRA, inode::MTIME_EXTRA, inode::BIRTH_EXTRA]
+            {
+                if inode::extra(record, field).is_some_and(|more| more & 3 == 3) {
+                    field.set(record, 0);
+                }
+            }
             Done::ExtraSize { extra }
         })
     }
