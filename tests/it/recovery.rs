@@ -55,7 +55,7 @@ fn is_at_rest(here: &Sandbox, image: &str) {
 #[track_caller]
 fn is_refused(here: &Sandbox, cause: &str) {
     let before = here.read("disk");
-    here.fails(2, "-w disk", "ls", cause);
+    here.fails(2, "-w disk", "touch x", cause);
     here.fails(1, "-s disk", "ls d; touch x", "cannot write");
     here.ok("-s disk", "cat g");
     here.ok("disk", "cat g");
@@ -216,7 +216,7 @@ fn check_finds_bad_fields_in_the_journal_and_junk_in_the_orphan_file() {
         make(&here, "-t ext4");
         patch_journal(&here, 0, offset, &u32::to_be_bytes(value));
         finds(field);
-        here.fails(2, "-w disk", "", field);
+        here.fails(2, "-w disk", "touch x", field);
     }
 
     for (options, offset, cause) in [

@@ -1,5 +1,6 @@
-//! What `check` adds for ext: the superblock and its backups here, then `layout`, `inodes` and
-//! `groups`. `encryption` and `values` have work only on a disk with those features.
+//! What `check` adds for ext: the superblock and its backups here, then `layout`, `growth`,
+//! `inodes`, `reserved`, `groups` and `unused`.
+//! `encryption` and `values` have work only on a disk with those features.
 
 mod encryption;
 pub(super) mod extents;
@@ -8,6 +9,7 @@ mod groups;
 mod growth;
 mod inodes;
 mod layout;
+mod reserved;
 mod unused;
 mod values;
 

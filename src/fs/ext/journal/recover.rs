@@ -88,10 +88,7 @@ impl Ext {
             Err(why) if (is_scratch || is_repairable) && !why.stops_command() => {
                 self.forget();
                 notices.extend(self.replay_notice());
-                // With -w, the first command that tries a change gives the reason.
-                if is_scratch {
-                    notices.push(why.into());
-                }
+                notices.push(why.into());
                 return Ok(false);
             }
             Err(why) => return Err(why),

@@ -16,7 +16,7 @@ pub const HEADER: PageNo = 0;
 pub const ROOT: PageNo = 1;
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Corrupt Misplaced { kind: Kind, field: &'static str, inode: InodeNo }
             => "the superblock's {field} is {inode}, which cannot be the {kind} quota file";
         Corrupt Damaged { kind: Kind, why: Message }

@@ -1,7 +1,7 @@
 //! Mending quotas. The totals follow from the inodes, so only the limits can be lost.
 
 use super::audit::Flaw;
-use super::file::{HEADER, Place};
+use super::file::{Fault, HEADER, Place};
 use super::records::{self, ENTRIES_IN_A_PAGE, ENTRY_SIZE, Kind, PAGE_SIZE, entry, header, page};
 use super::survey::survey;
 use crate::base::{InodeNo, Result, Role, is_zero};
@@ -37,21 +37,22 @@ impl Ext {
         let fs = Ext::new(self.volume.clone(), self.current_geometry()?);
         fs.is_under_repair.set(true);
         for kind in Kind::ALL {
-            let done = match if_sound(fs.quota_inode(kind))? {
-                None => fs.rename_quota_file(kind)?,
-                Some(Some(number))
-                    if fs.geometry.has(QUOTA)
-                        && if_sound(fs.with_quota_file(kind, number, |file| survey(file)))?
-                            .is_none() =>
-                {
-                    fs.remake_quota_file(kind, number)?
-                }
-                Some(_) => continue,
-            };
-            self.forget();
-            return Ok(Some(Fix::new(done)));
+            if let Some(number) = fs.quota_inode(kind)?
+                && fs.geometry.has(QUOTA)
+                && if_sound(fs.with_quota_file(kind, number, |file| survey(file)))?.is_none()
+            {
+                let done = fs.remake_quota_file(kind, number)?;
+                self.forget();
+                return Ok(Some(Fix::new(done)));
+            }
         }
         Ok(None)
+    }
+
+    /// For a wrong number in the superblock. That cannot wait, since the real file looks unused.
+    pub(in crate::fs::ext) fn mend_quota_number(&self, finding: &Finding) -> Result<Option<Fix>> {
+        let Some(&Fault::Misplaced { kind, .. }) = finding.message.get() else { return Ok(None) };
+        Ok(Some(Fix::new(self.rename_quota_file(kind)?)))
     }
 
     fn rename_quota_file(&self, kind: Kind) -> Result<Done> {

@@ -67,7 +67,12 @@ impl Ext {
         if self.geometry.has(NEEDS_RECOVERY) {
             return Ok(for_codes(findings, &[Code::Journal], &self.replay_for_repair()?));
         }
-        Ok(Vec::new())
+
+        let mut mended = Vec::new();
+        for finding in findings {
+            mended.extend(self.mend_quota_number(finding)?.map(|fix| (finding, fix)));
+        }
+        Ok(mended)
     }
 
     /// `None` if the finding is not of this kind, or has to wait.
