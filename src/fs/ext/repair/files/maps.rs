@@ -1,7 +1,5 @@
 //! Writing a whole block map from a list of extents.
 
-use std::collections::BTreeMap;
-
 use rangemap::RangeSet;
 
 use super::fixes::Done;
@@ -73,8 +71,8 @@ impl Ext {
         let size = self.geometry.cluster_blocks;
         let moving: RangeSet<u64> =
             clusters.iter().map(|range| range.start * size..range.end * size).collect();
-        let mut homes = BTreeMap::new();
-        let mut goal = BlockNo(0);
+        let mut last_cluster = None;
+        let mut home = self.home_of(file.number);
         let mut moved = Vec::new();
 
         for extent in &survey.extents {
@@ -85,11 +83,11 @@ impl Ext {
             let wanted = moving.overlapping(&blocks);
             for index in wanted.flat_map(|run| run.start.max(blocks.start)..run.end.min(blocks.end))
             {
-                if !homes.contains_key(&(index / size)) {
-                    goal = self.take_cluster(goal, &survey.extents)?;
-                    homes.insert(index / size, goal);
+                // The blocks come in order, so those of one cluster follow one another.
+                if last_cluster.replace(index / size) != Some(index / size) {
+                    home = self.take_cluster(home, &survey.extents)?;
                 }
-                let (from, to) = (index - blocks.start, homes[&(index / size)] + index % size);
+                let (from, to) = (index - blocks.start, home + index % size);
                 let bytes = self.volume.block(extent.run.start + from, file.role())?;
                 self.volume.write(to, &bytes, file.role())?;
                 moved.push(Extent { first: FileBlock(index), run: to.into(), ..*extent });
