@@ -6,7 +6,7 @@ use std::path::Path;
 use super::command::{Flag, Needs, Operand};
 use super::opening::{self, SAMPLE, TYPE_NAMES, WRITE};
 use super::{Args, Command, Context, format_options};
-use crate::base::{About, ByteOffset, Result};
+use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::disk::Kind;
 use crate::fs::settings::When;
 use crate::fs::{FORMATS, MakeOptions, registry};
@@ -41,6 +41,18 @@ impl Context {
 
         self.session.mount(opened?);
         Ok(())
+    }
+
+    /// If the file system did not open, but an option is known to get round that, uses it.
+    pub fn open_past_damage(&mut self) -> Result<()> {
+        let image = self.session.image()?;
+        let advice = image.mounted().err().and_then(|why| why.advice());
+        let Some(Advice::OpenWith { option, value }) = advice else { return Ok(()) };
+
+        let (path, mut options) = (image.path_to_reopen(), image.options.clone());
+        let option = registry::option_named(option.as_bytes(), When::Opening)?;
+        options.settings.set(option, value.to_string().as_bytes())?;
+        self.mount(&path, &options)
     }
 
     /// Whether an image is open, counting the sample that opens when it is first needed.

@@ -93,6 +93,9 @@ pub fn mends_mutations(format: &str, options: &str, is_nested: bool, count: u64)
         let ran = here.run(&format!("-w -t {format} disk"), "check --repair");
         if ran.status == 0 {
             here.ok(&format!("-t {format} disk"), "check");
+            if format.starts_with("ext") {
+                assert_eq!(Judge::of(format).objection(&here.path("disk")), None, "seed {seed}");
+            }
             mended += u64::from(ran.text().contains("mended"));
 
             if !ran.text().contains("were changed or cut") {

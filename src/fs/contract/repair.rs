@@ -44,9 +44,12 @@ pub struct EntryPlace {
 }
 
 /// The blocks that are in use more than once. Whoever asks for one first keeps it.
+#[derive(Default)]
 pub struct Contested {
     pub blocks: RangeSet<u64>,
     pub kept: RangeSet<u64>,
+    /// Files that lost part of their map in getting their copies.
+    pub cut: Vec<InodeNo>,
 }
 
 impl Contested {
@@ -68,6 +71,17 @@ pub trait Repair: Audit + Change {
         self.check_changeable()
     }
 
+    /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a
+    /// journal that was not replayed. If it mends any, the disk is checked again at once.
+    fn mend_first<'a>(&self, _findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        Ok(Vec::new())
+    }
+
+    /// Is offered every note once no error is left, for what only a sound disk may be given.
+    fn mend_last(&self, _note: &Finding) -> Result<Option<Fix>> {
+        Ok(None)
+    }
+
     /// Is offered every error first. It mends those that it knows, which are mostly the format's
     /// own: [`Message::get`] gives their values. An earlier fix may have mended one already.
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>>;
@@ -85,7 +99,8 @@ pub trait Repair: Audit + Change {
 
     // A format without subdirectories needs only the first of these.
 
-    /// Gives an entry a name that nothing in its directory has.
+    /// Gives an entry a name that nothing in its directory has. Where entries record types, the name
+    /// may be its own, and then no entry may move.
     fn rename_entry(&self, place: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
         self.drop_entry(place)?;
         self.put_entry(Name { directory: place.directory, name }, file.number, file.kind)

@@ -16,6 +16,7 @@
 //! | `journal` | what to do after a crash |
 //! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
+//! | `repair` | what `check --repair` adds |
 //!
 //! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
 //! that every format has.
@@ -108,6 +109,9 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
+    repair_memory: RefCell<repair::Memory>,
+    /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
+    is_under_repair: Cell<bool>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -154,7 +158,9 @@ impl Ext {
             structures: RefCell::default(),
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
+            repair_memory: RefCell::default(),
             is_known_changeable: Cell::new(false),
+            is_under_repair: Cell::new(false),
         }
     }
 
@@ -238,6 +244,7 @@ impl Read for Ext {
 
     fn forget(&self) {
         self.last_table.take();
+        self.repair_memory.take();
         self.structures.take();
         self.system_files.take();
         self.name_caches.take();

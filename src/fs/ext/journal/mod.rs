@@ -11,9 +11,11 @@
 //! | `orphans` | files that were half deleted or half truncated |
 //! | `recover` | finishes the job, so that the disk can be written |
 //! | `audit` | what `check` says about all this |
+//! | `mend` | what `check --repair` does about it |
 
 mod audit;
 mod fast;
+mod mend;
 mod orphans;
 pub(super) mod records;
 mod recover;
@@ -29,7 +31,7 @@ use super::records::checksum::Crc;
 use super::records::superblock;
 use crate::base::record::Field;
 use crate::base::{Advice, BlockNo, InodeNo, Result, Role};
-use crate::fs::{Read, WHOLE_FILE};
+use crate::fs::{Inode, Read, WHOLE_FILE};
 use crate::volume::{Block, Volume};
 use records::*;
 
@@ -67,6 +69,11 @@ impl Journal<'_> {
         self.volume.block(self.block_at(position)?, Role::Journal)
     }
 
+    /// How many blocks it has before its first gap.
+    fn length(&self) -> u64 {
+        self.shifts.gaps(&(0..u64::MAX)).next().map_or(0, |gap| gap.start)
+    }
+
     fn has(&self, feature: u64) -> bool {
         self.features & feature != 0
     }
@@ -90,6 +97,7 @@ impl Journal<'_> {
 
         let length = start::LENGTH.get(&self.start);
         insist(start::LENGTH, &|length| length >= FEWEST_BLOCKS)?;
+        ensure!(self.length() >= length, Fault::MissingBlock { position: self.length() });
         insist(start::FIRST, &|first| first > 0 && first + FEWEST_BLOCKS <= length + 1)?;
         insist(start::HEAD, &|head| head == 0 || self.ring().contains(&head))?;
         if header::TYPE.get(&self.start) == SUPERBLOCK_1 {
@@ -135,21 +143,29 @@ impl Ext {
             return Ok(None);
         }
 
+        self.open_journal_in(&self.inode(number)?).map(Some)
+    }
+
+    /// Finds the blocks of a journal, without reading any.
+    fn map_journal(&self, file: &Inode) -> Result<Journal<'_>> {
         let mut shifts = RangeMap::new();
-        self.walk(&self.inode(number)?, WHOLE_FILE, &mut |step| {
+        self.walk(file, WHOLE_FILE, &mut |step| {
             if step.is_data() {
                 shifts.insert(step.span().range(), step.block.0.wrapping_sub(step.first.0));
             }
-            step.check_sound(number)
+            step.check_sound(file.number)
         })?;
-        let mut journal = Journal {
+        Ok(Journal {
             volume: &self.volume,
             shifts,
             start: Block::default(),
             features: 0,
             seed: None,
-        };
+        })
+    }
 
+    fn open_journal_in(&self, file: &Inode) -> Result<Journal<'_>> {
+        let mut journal = self.map_journal(file)?;
         let first = journal.read(0)?;
         let is_superblock = header::SIGNATURE.get(&first) == MAGIC
             && matches!(header::TYPE.get(&first), SUPERBLOCK_1 | SUPERBLOCK_2)
@@ -170,6 +186,6 @@ impl Ext {
         ensure!(journal.shifts.contains_key(&last), Fault::TooShort);
 
         journal.start = first;
-        Ok(Some(journal))
+        Ok(journal)
     }
 }

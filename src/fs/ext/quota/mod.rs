@@ -4,10 +4,12 @@
 //! Every change to an inode passes through `edit_inode`, so they are kept up in one place: by
 //! comparing what the inode is charged before and after. We act as root, whom no limit binds.
 //!
-//! `records` has the format, `survey` reads a file, `file` adds to one, and `audit` is for `check`.
+//! `records` has the format, `survey` reads a file, `file` adds to one, `audit` is for `check`
+//! and `mend` for its repair.
 
 mod audit;
 mod file;
+mod mend;
 mod records;
 mod survey;
 
@@ -87,7 +89,7 @@ impl Ext {
     /// Charges a file's owners for so many more of those, or fewer. Whoever changes their number
     /// must call this, since the file's record does not show it.
     pub(super) fn charge_attribute_inodes(&self, number: InodeNo, inodes: i64) -> Result<()> {
-        if inodes == 0 || !self.geometry.has(QUOTA) {
+        if inodes == 0 || !self.geometry.has(QUOTA) || self.is_under_repair.get() {
             return Ok(());
         }
         let charge = self.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;

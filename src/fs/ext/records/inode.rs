@@ -29,6 +29,8 @@ pub const BASE_SIZE: usize = 128;
 /// What a new inode takes of the rest: room for the nanosecond and creation times.
 pub const EXTRA_BYTES: u64 = 32;
 
+/// Immutable, or only to be appended to.
+pub const UNCHANGEABLE: u64 = 0x10 | 0x20;
 pub const ENCRYPTED: u64 = 0x800;
 pub const INDEXED: u64 = 0x1000;
 pub const IMAGIC: u64 = 0x2000;
@@ -170,6 +172,12 @@ pub fn set_size(record: &mut [u8], size: u64) {
 
 pub fn stored_checksum(record: &[u8]) -> u64 {
     extra(record, CHECKSUM_HIGH).unwrap_or(0) << 16 | CHECKSUM.get(record)
+}
+
+/// The list of bad blocks has a map of pointers, and is otherwise no file.
+pub fn could_list_bad_blocks(record: &[u8]) -> bool {
+    [MODE, UID, GID, LINKS, ATTRIBUTES].iter().all(|field| field.get(record) == 0)
+        && FLAGS.get(record) & (INLINE | EXTENTS) == 0
 }
 
 /// What the 60 bytes of `i_block` hold.
