@@ -70,6 +70,7 @@ fn misplaced_tables_are_found_again() {
         );
     }
     mends(EXT2, &[("set_bg 0 inode_table 900", "inode table turns out to be")]);
+    mends(EXT4, &[("set_bg 1 inode_table 2; set_bg 1 checksum calc", "turns out to be")]);
     mends(EXT4, &[("set_bg 0 itable_unused 16; set_bg 0 checksum calc", "counted them")]);
 }
 

@@ -2,7 +2,7 @@
 //! lists them. `mkfs/resize.rs` has a picture.
 
 use super::flaws::Flaw;
-use crate::base::{BlockNo, Result, Role, is_zero};
+use crate::base::{BlockNo, Result, Role, Run, is_zero};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{META_BG, RESIZE_INODE};
 use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
@@ -10,10 +10,16 @@ use crate::fs::ext::records::superblock;
 use crate::fs::{Code, Findings, Inode};
 
 impl Ext {
-    pub(super) fn audit_kept_blocks(&self, findings: &mut Findings) {
+    pub(super) fn audit_kept_blocks(&self, findings: &mut Findings) -> Result<()> {
         let geometry = &self.geometry;
         let count = superblock::RESERVED_DESCRIPTORS.get(&geometry.superblock);
-        let is_possible = geometry.has(RESIZE_INODE) && count <= geometry.block_size / 4;
+
+        // If one table lies among them its descriptor may be wrong. If more do, the count is.
+        let first = geometry.superblock_block(0) + 1 + geometry.leading_descriptor_blocks();
+        let tables = self.raw_group(0)?.tables();
+        let overlaid = tables.iter().filter(|(run, _)| Run::new(first, count).contains(run.start));
+        let is_possible =
+            geometry.has(RESIZE_INODE) && count <= geometry.block_size / 4 && overlaid.count() < 2;
         if count > 0 && !is_possible {
             findings.error(Code::Superblock, Flaw::KeptForNothing { count });
         }
@@ -21,6 +27,7 @@ impl Ext {
             let flaw = Flaw::FeatureBarred { feature: RESIZE_INODE, other: META_BG };
             findings.error(Code::Superblock, flaw);
         }
+        Ok(())
     }
 
     /// The groups that have a copy of each kept block.

@@ -44,7 +44,7 @@ impl Ext {
 
         self.audit_unused_fields(bytes, findings);
         self.audit_features(findings);
-        self.audit_kept_blocks(findings);
+        self.audit_kept_blocks(findings)?;
         self.audit_journal(findings)?;
         if !self.orphans().is_empty() {
             findings.note(Code::Superblock, Flaw::Orphans { count: self.orphans().len() as u64 });

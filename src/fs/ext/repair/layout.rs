@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use crate::base::{InodeNo, Result};
 use crate::fs::ext::audit::flaws::Flaw;
-use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::features::{NEEDS_RECOVERY, RESIZE_INODE};
 use crate::fs::ext::records::{geometry, inode};
 use crate::fs::ext::{Ext, groups};
@@ -56,16 +55,15 @@ impl Ext {
             }
             return Ok(match_to_groups(findings, self.mend_descriptors(&suspects)?));
         }
+        if self.geometry.has(NEEDS_RECOVERY) {
+            return Ok(for_codes(findings, &[Code::Journal], &self.replay_for_repair()?));
+        }
+
         let symptoms = [Code::DuplicateBlock, Code::BadInode, Code::Unreachable, Code::Padding];
-        if self.geometry.checksums == Checksums::None
-            && let Some(symptom) = first_error(&symptoms)
+        if let Some(symptom) = first_error(&symptoms)
             && let Some((_, fix)) = self.mend_descriptors(&self.groups_in_doubt()?)?.pop()
         {
             return Ok(vec![(symptom, fix)]);
-        }
-
-        if self.geometry.has(NEEDS_RECOVERY) {
-            return Ok(for_codes(findings, &[Code::Journal], &self.replay_for_repair()?));
         }
 
         let mut mended = Vec::new();

@@ -85,6 +85,12 @@ impl Ext {
         let mut places = named.to_vec();
         places.retain(|start| self.may_lie_at(group, Run::new(*start, length), taken));
 
+        if let [start, again] = places[..]
+            && start == again
+        {
+            return Ok(Site { start, is_new: false });
+        }
+
         // A guess must do better than a place that is named, and the inode bitmap must bear it out.
         let is_named = !places.is_empty();
         let mut best = places.first().map(|start| (*start, Score::default()));
@@ -95,7 +101,13 @@ impl Ext {
         for start in places {
             let mut score = self.score_as_table(group, start)?;
             if is_named && !named.contains(&start) {
+                if score.marked * 2 < self.inodes_counted_in(group)? {
+                    continue;
+                }
                 score.alive = 0;
+            }
+            if score.has_root && named.contains(&start) {
+                return Ok(Site { start, is_new: false });
             }
             if score > best.map_or(Score::default(), |(_, score)| score) {
                 best = Some((start, score));
@@ -110,6 +122,15 @@ impl Ext {
             self.volume.initialise(BlockNo(block), Role::InodeTable(None), |_| {})?;
         }
         Ok(Site { start, is_new: true })
+    }
+
+    /// How many files the descriptor counts. A stale copy of one block of the table has few of them.
+    fn inodes_counted_in(&self, group: u32) -> Result<usize> {
+        let geometry = &self.geometry;
+        let first = geometry.first_inode_of(group);
+        let reserved = u64::from(geometry.first_inode.0).saturating_sub(first);
+        let others = reserved + self.raw_group(group)?.free_inodes;
+        Ok(u64::from(geometry.inodes_per_group).saturating_sub(others) as usize)
     }
 
     /// The first few unowned blocks where inodes that look alive begin.
@@ -134,6 +155,10 @@ impl Ext {
         let alive = self.alive_in_table(group, Run::new(start, self.geometry.table_blocks()))?;
         let mut score = Score { alive: alive.len(), ..Score::default() };
 
+        // The first inode of all lists the bad blocks, and never looks alive.
+        if group == 0 && alive.first() == Some(&0) {
+            return Ok(Score::default());
+        }
         if group == 0 && alive.first() == Some(&1) {
             let mut record = vec![0; self.geometry.inode_size];
             let place = start.start(self.geometry.block_size) + record.len() as u64;
