@@ -91,9 +91,10 @@ impl Ext {
             let blocks = geometry.groups.div_ceil(geometry.descriptors_per_block());
             insist(superblock::FIRST_META_GROUP, &|value| value <= blocks.into());
         }
-        if geometry.has(features::FLEX_BG) {
-            insist(superblock::LOG_FLEX, &|value| value < 32);
-        }
+        insist(superblock::LOG_FLEX, &|value| value < 32);
+        insist(superblock::DESCRIPTOR_SIZE, &|size| {
+            size == 0 || size.is_power_of_two() && size <= 1024
+        });
         if geometry.has(features::METADATA_CHECKSUM) {
             insist(superblock::CHECKSUM_TYPE, &|value| value == 1);
         }

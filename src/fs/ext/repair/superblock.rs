@@ -125,7 +125,8 @@ impl Ext {
             (s::PROJECT_QUOTA, 0),
             (s::ENCODING, s::UTF_8),
             (s::CHECKSUM_TYPE, 1),
-            (s::LOG_FLEX, 4),
+            (s::LOG_FLEX, if geometry.has(FLEX_BG) { 4 } else { 0 }),
+            (s::DESCRIPTOR_SIZE, geometry.descriptor_size as u64),
         ];
         let Some((field, value)) = safe_values.into_iter().find(|(field, _)| field.name == name)
         else {
