@@ -243,29 +243,19 @@ impl Ext {
         Ok(groups)
     }
 
-    /// A descriptor can be wrong and still be followed. These are the groups whose backup disagrees,
-    /// or, with no backup to ask, where a file lies on a table or the root is not to be seen.
+    /// A descriptor can be wrong and still be followed. These are the groups where the backup
+    /// disagrees, a file lies on a table, or the root is not to be seen.
     pub(super) fn groups_in_doubt(&self) -> Result<BTreeSet<u32>> {
-        let backups = self.backups()?;
+        let (backups, files) = (self.backups()?, self.blocks_of_files(None)?);
+        let has_root = self.inode(ROOT).is_ok_and(|root| root.is_directory());
+
         let mut groups = BTreeSet::new();
-        let mut unwitnessed = Vec::new();
         for number in 0..self.geometry.groups {
             let tables = self.group(number)?.tables();
-            match sound_backup(&backups, number) {
-                Some(backup) if backup.group(number)?.tables() == tables => {}
-                Some(_) => _ = groups.insert(number),
-                None => unwitnessed.push((number, tables)),
-            }
-        }
-        if unwitnessed.is_empty() {
-            return Ok(groups);
-        }
-
-        let files = self.blocks_of_files(None)?;
-        let has_root = self.inode(ROOT).is_ok_and(|root| root.is_directory());
-        for (number, tables) in unwitnessed {
+            let backup = sound_backup(&backups, number).and_then(|fs| fs.group(number).ok());
+            let is_disputed = backup.is_some_and(|copy| copy.tables() != tables);
             let is_overlaid = tables.iter().any(|(run, _)| files.overlaps(&run.range()));
-            if is_overlaid || number == 0 && !has_root {
+            if is_disputed || is_overlaid || number == 0 && !has_root {
                 groups.insert(number);
             }
         }
