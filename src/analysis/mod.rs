@@ -7,6 +7,7 @@ pub mod changes;
 pub mod check;
 pub mod crash;
 pub mod decode;
+pub mod deleted;
 pub mod diff;
 pub mod directory;
 pub mod edit;

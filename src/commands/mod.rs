@@ -36,6 +36,7 @@ mod listing;
 pub mod opening;
 mod raw_edits;
 mod reading;
+mod rescue;
 mod searching;
 mod session;
 mod teaching;
@@ -92,13 +93,14 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
                 editing::COMMANDS,
                 attributes::COMMANDS,
                 transfer::COMMANDS,
+                rescue::CHANGING,
             ]
             .concat(),
         },
         Family {
             title: "On-disk views",
             introduction: "",
-            commands: [file_views::COMMANDS, &disk_views::commands()].concat(),
+            commands: [file_views::COMMANDS, rescue::VIEWS, &disk_views::commands()].concat(),
         },
         Family {
             title: "Raw edits",

@@ -64,6 +64,8 @@ const HABITS: &[(&str, &str)] = &[
     ("link", "ln"),
     ("symlink", "ln -s"),
     ("kill_file", "rm"),
+    ("lsdel list_deleted_inodes", "deleted"),
+    ("undel", "undelete"),
     ("ea_list ea_get", "xattr"),
     ("ea_set", "setxattr"),
     ("ea_rm", "rmxattr"),

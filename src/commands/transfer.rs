@@ -16,12 +16,13 @@ pub const COMMANDS: &[Command] = &[GET, PUT];
 const STANDARD_STREAM: &[u8] = b"-";
 
 const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with - to the output");
+const DELETED: Flag = Flag::long("deleted", "copy a deleted file or tree; `deleted` lists them");
 const PRESERVE_ALL: Flag =
     Flag::long("preserve-all", "restore owners, set-id bits, attributes, ACLs and special files");
 
 const GET: Command = Command::new("get", "copy out to the host", &get)
     .takes("PATH… [HOSTPATH]", 1, MANY, &[Operand::Path, Operand::PathOrHost])
-    .flags(&[RECURSIVE, PRESERVE_ALL, TO_TAR])
+    .flags(&[RECURSIVE, PRESERVE_ALL, TO_TAR, DELETED])
     .irreversible()
     .details(
         "As `cp -a` does: into HOSTPATH if it is a directory, and otherwise under that name. One \
@@ -29,11 +30,21 @@ const GET: Command = Command::new("get", "copy out to the host", &get)
          straight into it. Keeps holes, links, modes and times, and never writes outside \
          HOSTPATH. An entry that is damaged, encrypted or unsafely named is reported and skipped, \
          and the command fails at the end. `--tar` takes whole trees, and keeps owners, devices, \
-         extended attributes and ACLs too, without root.",
+         extended attributes and ACLs too, without root. `--deleted` never gives a file that is \
+         lost, and warns of one that is guessed.",
     )
-    .example("get /readme.txt\nget -r / everything\nget --tar /docs docs.tar");
+    .example(
+        "get /readme.txt\nget -r / everything\nget --tar /docs docs.tar\nget --deleted /secret.txt",
+    );
 
 fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
+    if args.has(DELETED) {
+        ensure!(
+            !args.has(TO_TAR) && !args.has(PRESERVE_ALL),
+            Invalid,
+            "--deleted goes with neither --tar nor --preserve-all; `undelete` it with -s first"
+        );
+    }
     if args.has(TO_TAR) {
         return get_tar(cx, args);
     }
@@ -43,6 +54,11 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
         alone => (alone, cx.host_path(&Word::unquoted(b"."))?),
     };
     let files = cx.session.files()?;
+    if args.has(DELETED) {
+        let sources: Vec<_> = sources.iter().map(|word| word.as_path()).collect();
+        files.get_deleted(cx.session.image()?, &sources, &target, &mut cx.printer)?;
+        return Ok(None);
+    }
     let sources = files.paths(sources)?;
 
     let options =

@@ -27,7 +27,7 @@ mod undo_log;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use files::{Anchor, CopyOptions, Files, Follow, ImagePath, is_spellable, join};
+pub use files::{Anchor, CopyOptions, DeletedFile, Files, Follow, ImagePath, is_spellable, join};
 pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make};
 pub use transfer::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};

@@ -6,6 +6,7 @@ pub mod blockmap;
 pub mod changes;
 pub mod check;
 pub mod compare;
+mod deleted;
 pub mod diagnostics;
 pub mod disk;
 pub mod explain;

@@ -64,6 +64,18 @@ impl Volume {
         self.finished_block(&self.state.borrow().pending, block)
     }
 
+    /// The same for any bytes, past the cache.
+    pub fn read_before_command(
+        &self,
+        offset: ByteOffset,
+        buffer: &mut [u8],
+        role: Role,
+    ) -> Result<()> {
+        self.environment.cancel.check()?;
+        self.record(Direction::Read, self.blocks_of(offset, buffer.len() as u64), role);
+        self.read_through(self.state.borrow().lower_layers(), offset, buffer)
+    }
+
     /// A block as the last finished command left it.
     pub(super) fn finished_block(&self, pending: &Layer, block: BlockNo) -> Result<Block> {
         match pending.block(block)? {

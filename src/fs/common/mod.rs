@@ -5,6 +5,7 @@ pub mod blockmap;
 pub mod content;
 pub mod directory;
 pub mod fixes;
+pub mod remains;
 pub mod slots;
 pub mod unix;
 pub mod views;

@@ -1,12 +1,14 @@
 //! What every format provides. The layers above know formats only through these.
 //!
 //! A [`Format`] describes a kind of file system: how to recognise, open and make one. An open one
-//! implements five traits: [`Read`] and [`Change`] for files, [`Inspect`] for the views, and
-//! [`Audit`] and [`Repair`] for `check`. All take `&self`, since the state that changes is in the volume. Whatever
-//! differs between formats and can be said as data is in its [`Rules`].
+//! implements six traits: [`Read`] and [`Change`] for files, [`Inspect`] for the views, [`Audit`]
+//! and [`Repair`] for `check`, and [`Deleted`] for `undelete`. All take `&self`, since the state
+//! that changes is in the volume. Whatever differs between formats and can be said as data is in
+//! its [`Rules`].
 
 mod audit;
 mod change;
+mod deleted;
 mod facts;
 mod findings;
 mod format;
@@ -20,6 +22,7 @@ mod step;
 
 pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown};
 pub use change::{Change, Name, disk_full};
+pub use deleted::{Deleted, OldName, Parent, Piece, Remains, Remnant, Rescue, Survival};
 pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};
 pub use format::{
@@ -37,6 +40,6 @@ pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind};
 
 /// An open file system.
-pub trait FileSystem: Read + Change + Inspect + Audit + Repair {}
+pub trait FileSystem: Read + Change + Inspect + Audit + Repair + Deleted {}
 
-impl<T: Read + Change + Inspect + Audit + Repair> FileSystem for T {}
+impl<T: Read + Change + Inspect + Audit + Repair + Deleted> FileSystem for T {}

@@ -13,6 +13,7 @@
 mod audit;
 mod chain;
 mod change;
+mod deleted;
 mod directory;
 mod faults;
 mod inspect;

@@ -14,6 +14,7 @@
 //! | `files` | inodes, their block maps and their attributes |
 //! | `directories` | finding, adding and removing names |
 //! | `journal` | what to do after a crash |
+//! | `deleted` | what is left of deleted files, on the disk and in the journal |
 //! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
 //!
@@ -22,6 +23,7 @@
 
 mod audit;
 mod change;
+mod deleted;
 mod directories;
 mod files;
 mod groups;
@@ -108,6 +110,9 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
+
+    /// Deleted files whose names are not to be overwritten, while `undelete` runs.
+    spared: RefCell<deleted::Spared>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -155,6 +160,7 @@ impl Ext {
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
             is_known_changeable: Cell::new(false),
+            spared: RefCell::default(),
         }
     }
 

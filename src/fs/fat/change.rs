@@ -125,7 +125,7 @@ impl Fat {
         Ok(())
     }
 
-    fn directory_numbered(&self, number: InodeNo) -> Result<Directory> {
+    pub(super) fn directory_numbered(&self, number: InodeNo) -> Result<Directory> {
         self.directory(&self.inode(number)?)
     }
 
@@ -172,7 +172,7 @@ impl Fat {
     }
 
     /// Records that a name has come to a directory, or left it.
-    fn touch_directory(&self, directory: Directory) -> Result<()> {
+    pub(super) fn touch_directory(&self, directory: Directory) -> Result<()> {
         let Some(slot) = directory.entry else { return Ok(()) };
         let now = self.volume.environment().clock.now();
         self.edit_slot(slot, |record| self.set_times(record, None, Some(now)))

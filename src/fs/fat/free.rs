@@ -65,6 +65,11 @@ impl Space {
         (!taken.is_empty()).then_some(taken)
     }
 
+    /// Keeps a free cluster from being taken.
+    pub fn withhold(&mut self, Cluster(cluster): Cluster) {
+        self.available.set(cluster, false);
+    }
+
     fn give_back(&mut self, clusters: Range<u32>) {
         self.lowest = self.lowest.min(clusters.start);
         for cluster in clusters {

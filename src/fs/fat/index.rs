@@ -118,6 +118,9 @@ impl Fat {
         let mut index = Index::default();
         index.damage = self.search_slots(directory, false, &mut |found| {
             index.learn(&found, self.page);
+            if found.state == EntryState::Deleted && self.is_spared(found.slot) {
+                index.gaps.remove(found.index - found.pieces as u64..found.index + 1);
+            }
             Ok(Next::GoOn)
         })?;
 

@@ -12,6 +12,7 @@
 mod audit;
 mod chain;
 mod change;
+mod deleted;
 mod directory;
 mod entries;
 mod faults;
@@ -33,7 +34,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use jiff::tz::TimeZone;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::common::views::FAT_VIEW;
 use super::settings::When;
@@ -105,6 +106,8 @@ struct Fat {
     space: RefCell<Option<free::Space>>,
     /// How many clusters the present pass over all files has followed.
     clusters_followed: Cell<u64>,
+    /// Deleted entries whose slots are not to be reused, while `undelete` runs.
+    spared: RefCell<FxHashSet<InodeNo>>,
 }
 
 fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> {
@@ -203,6 +206,7 @@ impl Fat {
             indexes: RefCell::default(),
             space: RefCell::default(),
             clusters_followed: Cell::default(),
+            spared: RefCell::default(),
         }
     }
 
@@ -218,6 +222,23 @@ impl Fat {
     /// A directory is as long as its chain.
     fn chain_bytes(&self, first: Cluster) -> Result<u64> {
         Ok(self.chain(first)?.length() * self.geometry.cluster_size())
+    }
+
+    /// The file that an entry describes, as far as the entry alone tells.
+    fn decode_entry(&self, number: InodeNo, record: &[u8]) -> Inode {
+        let get = |field: Field| field.get(record);
+        let moment = |date, time, ticks| Stamp { date, time, ticks }.moment(&self.zone);
+        Inode {
+            in_use: state_of(record) == EntryState::Live && !ShortName::of(record).is_dot(),
+            accessed: moment(get(entry::ACCESSED_DATE), 0, 0),
+            modified: moment(get(entry::WRITTEN_DATE), get(entry::WRITTEN_TIME), 0),
+            born: moment(
+                get(entry::CREATED_DATE),
+                get(entry::CREATED_TIME),
+                get(entry::CREATED_TICKS),
+            ),
+            ..Inode::new(number, kind_of(record), get(entry::SIZE), record)
+        }
     }
 
     /// What the layers above know an entry by.
@@ -279,26 +300,11 @@ impl Read for Fat {
         }
 
         let record = self.read_slot(self.slot_of(number)?)?;
-        let in_use = state_of(&record) == EntryState::Live && !ShortName::of(&record).is_dot();
-        let kind = kind_of(&record);
-        let size = match kind {
-            FileType::Directory if in_use => self.chain_bytes(self.first_cluster(&record))?,
-            _ => entry::SIZE.get(&record),
-        };
-
-        let get = |field: Field| field.get(&record);
-        let moment = |date, time, ticks| Stamp { date, time, ticks }.moment(&self.zone);
-        Ok(Inode {
-            in_use,
-            accessed: moment(get(entry::ACCESSED_DATE), 0, 0),
-            modified: moment(get(entry::WRITTEN_DATE), get(entry::WRITTEN_TIME), 0),
-            born: moment(
-                get(entry::CREATED_DATE),
-                get(entry::CREATED_TIME),
-                get(entry::CREATED_TICKS),
-            ),
-            ..Inode::new(number, kind, size, &record)
-        })
+        let mut inode = self.decode_entry(number, &record);
+        if inode.is_directory() && inode.in_use {
+            inode.size = self.chain_bytes(self.first_cluster(&record))?;
+        }
+        Ok(inode)
     }
 
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {

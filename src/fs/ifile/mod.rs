@@ -9,6 +9,7 @@
 
 mod audit;
 mod change;
+mod deleted;
 mod faults;
 mod inspect;
 mod layout;
@@ -123,6 +124,17 @@ fn place_of(number: InodeNo) -> Result<InodePlace> {
     Ok(InodePlace { block, index: (number.0 % INODES_PER_BLOCK) as usize, size: INODE_SIZE })
 }
 
+fn decode(number: InodeNo, record: &[u8]) -> Inode {
+    Inode {
+        in_use: is_used(record),
+        capacity: LARGEST_FILE,
+        mode: Some((inode::MODE.get(record) & 0o7777) as u16),
+        uid: Some(inode::UID.get_u32(record)),
+        gid: Some(inode::GID.get_u32(record)),
+        ..Inode::new(number, FileType::File, inode::SIZE.get(record), record)
+    }
+}
+
 impl Ifile {
     fn data_blocks(&self) -> Run {
         (BITMAP.0 + self.bitmap_blocks..BLOCKS).into()
@@ -194,16 +206,7 @@ impl Read for Ifile {
         }
         let place = place_of(number)?;
         let block = self.volume.block(place.block, Role::InodeTable(Some(number)))?;
-        let record = &block[place.range()];
-
-        Ok(Inode {
-            in_use: is_used(record),
-            capacity: LARGEST_FILE,
-            mode: Some((inode::MODE.get(record) & 0o7777) as u16),
-            uid: Some(inode::UID.get_u32(record)),
-            gid: Some(inode::GID.get_u32(record)),
-            ..Inode::new(number, FileType::File, inode::SIZE.get(record), record)
-        })
+        Ok(decode(number, &block[place.range()]))
     }
 
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {

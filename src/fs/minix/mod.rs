@@ -14,6 +14,7 @@
 
 mod audit;
 mod change;
+mod deleted;
 mod dialect;
 mod directory;
 mod faults;

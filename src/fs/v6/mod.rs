@@ -10,6 +10,7 @@
 
 mod audit;
 mod change;
+mod deleted;
 mod directory;
 mod faults;
 mod file;

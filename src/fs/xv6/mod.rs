@@ -15,6 +15,7 @@
 mod addresses;
 mod audit;
 mod change;
+mod deleted;
 mod detect;
 mod directory;
 mod edition;

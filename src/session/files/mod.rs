@@ -10,12 +10,14 @@
 //! - `anchor` is how the session holds on to a file between commands.
 //! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path, as
 //!   `canonical` needs.
+//! - `deleted` follows a path to a deleted file, and `undelete` brings that back.
 //! - `pattern` and `glob` expand `*`, and `explain` tells each step of a lookup.
 
 mod anchor;
 mod canonical;
 mod copy;
 mod create;
+mod deleted;
 pub mod explain;
 mod extended;
 pub mod glob;
@@ -30,6 +32,7 @@ mod reverse;
 mod slot;
 #[cfg(test)]
 pub(super) mod testing;
+mod undelete;
 pub mod walk;
 mod write;
 
@@ -38,6 +41,8 @@ use std::rc::Rc;
 
 pub use anchor::Anchor;
 pub use copy::CopyOptions;
+pub(super) use deleted::Chosen;
+pub use deleted::DeletedFile;
 pub(super) use extended::AttributeCarrier;
 pub use lookup::Follow;
 pub use path::{ImagePath, is_spellable, join};

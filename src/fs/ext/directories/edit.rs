@@ -61,7 +61,9 @@ impl Ext {
         if inode::has_flag(&directory, inode::INLINE) {
             return self.edit_inline_directory(&directory, |contents| contents.entries.push(new));
         }
-        self.add_to_blocks(&directory, new)?;
+        if !self.add_beside_leftovers(&directory, &new)? {
+            self.add_to_blocks(&directory, new)?;
+        }
         self.touch_directory(at.directory)
     }
 

@@ -10,6 +10,7 @@ mod folding;
 mod hash;
 pub mod htree;
 mod inline;
+mod sparing;
 mod spelling;
 
 pub use cache::NameCaches;

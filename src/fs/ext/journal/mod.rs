@@ -10,10 +10,12 @@
 //! | `replay` | lays both over the volume, in memory; enough for reading |
 //! | `orphans` | files that were half deleted or half truncated |
 //! | `recover` | finishes the job, so that the disk can be written |
+//! | `history` | the old transactions that are still there, for `deleted` |
 //! | `audit` | what `check` says about all this |
 
 mod audit;
 mod fast;
+mod history;
 mod orphans;
 pub(super) mod records;
 mod recover;
@@ -22,6 +24,7 @@ mod scan;
 
 use rangemap::RangeMap;
 
+pub use history::{History, Moment};
 pub use replay::Replay;
 
 use super::Ext;

@@ -22,9 +22,9 @@ errors! {
 
 /// A block's new contents, somewhere in the journal.
 pub struct Logged {
-    position: u64,
+    pub(super) position: u64,
     sequence: u32,
-    is_escaped: bool,
+    pub(super) is_escaped: bool,
     checksum: u64,
 }
 
@@ -42,11 +42,11 @@ pub struct Committed {
 
 /// One transaction that has its commit block.
 #[derive(Default)]
-struct Transaction {
-    copies: Vec<(BlockNo, Logged)>,
-    revoked: Vec<BlockNo>,
+pub(super) struct Transaction {
+    pub copies: Vec<(BlockNo, Logged)>,
+    pub revoked: Vec<BlockNo>,
     time: u64,
-    is_damaged: bool,
+    pub is_damaged: bool,
 }
 
 impl Journal<'_> {
@@ -94,7 +94,7 @@ impl Journal<'_> {
     }
 
     /// `None` if the blocks at these positions stop short of a commit block.
-    fn read_transaction(
+    pub(super) fn read_transaction(
         &self,
         sequence: u32,
         positions: &mut dyn Iterator<Item = u64>,

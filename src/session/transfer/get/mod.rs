@@ -12,12 +12,14 @@
 //! - Symbolic links are made last of all, when nothing more will be written that could pass through
 //!   them (`late`).
 //!
-//! `get --tar` is apart from all this, in `archive` and `archive_file`.
+//! `get --tar` is apart from all this, in `archive` and `archive_file`, and so is
+//! `get --deleted`, in `deleted`.
 
 mod archive;
 mod archive_file;
 mod attributes;
 mod contents;
+mod deleted;
 mod export;
 mod extended;
 mod faults;

@@ -1,0 +1,120 @@
+//! Signs that a deleted file is not as its map says. A block that is free now may have been another
+//! file's in between, and the journal's last copy of an inode may be out of date.
+
+use rangemap::RangeMap;
+
+use super::lives::{Life, Lives};
+use crate::base::Result;
+use crate::fs::common::bitmap;
+use crate::fs::common::remains::{Why, unless_damaged};
+use crate::fs::ext::Ext;
+use crate::fs::ext::journal::{History, Moment};
+use crate::fs::ext::records::inode;
+use crate::fs::{FileType, Remnant};
+
+messages! {
+    enum Sign {
+        Retaken => "the journal shows that another file has had some of its blocks since";
+        Unjournalled => "it was deleted without the journal, and may have changed before that";
+        NeverSeen => "it was written and deleted before the journal saw its map";
+    }
+}
+
+#[derive(Default)]
+pub struct Evidence {
+    /// When the bitmaps in the journal last show each block being taken.
+    taken: RangeMap<u64, Moment>,
+    /// Of the files whose blocks nothing records: the latest time at which one was deleted without
+    /// the journal,
+    last_unjournalled: Option<u64>,
+    /// and the latest moment at which one came and went within a transaction.
+    last_fleeting: Moment,
+}
+
+fn deletion_time(life: &Life) -> Option<u64> {
+    life.freed.as_ref().map(|freed| inode::DTIME.get(&freed.record)).filter(|time| *time > 0)
+}
+
+/// Whether a file was created shortly before it was deleted, as far as its inode tells.
+fn was_short_lived(record: &[u8]) -> bool {
+    /// Far longer than a transaction stays open.
+    const SECONDS: i64 = 600;
+    let deleted = inode::DTIME.get(record) as i64;
+    inode::BORN.get(record).is_none_or(|born| born.seconds + SECONDS >= deleted)
+}
+
+impl Evidence {
+    pub fn gather(fs: &Ext, history: &History, lives: &Lives) -> Result<Evidence> {
+        let mut evidence = Evidence::default();
+        if !history.copies.is_empty() {
+            for group in 0..fs.geometry.groups {
+                unless_damaged(evidence.compare_bitmaps(fs, history, group))?;
+            }
+        }
+
+        for life in lives.values().flatten().filter(|life| life.unwiped().is_none()) {
+            let (Some(freed), Some(time)) = (&life.freed, deletion_time(life)) else { continue };
+            if freed.first_seen == Moment::NOW {
+                // A tool that wipes nothing leaves the ctime too. Then the file was just empty.
+                if inode::CTIME.get(&freed.record) + 1 >= time {
+                    evidence.last_unjournalled = evidence.last_unjournalled.max(Some(time));
+                }
+            } else if life.versions.is_empty() && was_short_lived(&freed.record) {
+                evidence.last_fleeting = evidence.last_fleeting.max(freed.first_seen);
+            }
+        }
+        Ok(evidence)
+    }
+
+    /// Notes the bits that each copy of a group's bitmap has set, and the one before has not.
+    fn compare_bitmaps(&mut self, fs: &Ext, history: &History, group: u32) -> Result<()> {
+        let (first, cluster) =
+            (fs.geometry.group_blocks(group).start.0, fs.geometry.cluster_blocks);
+        let mut before: Option<Vec<u8>> = None;
+        for copy in history.copies.get(&fs.group(group)?.block_bitmap).into_iter().flatten() {
+            let Some(after) = history.read(copy)? else { continue };
+            if let Some(mut fresh) = before {
+                fresh.iter_mut().zip(&after).for_each(|(old, new)| *old = !*old & new);
+                for bits in bitmap::runs(&fresh, 0..fs.geometry.group_clusters(group), true) {
+                    let blocks = first + bits.start * cluster..first + bits.end * cluster;
+                    self.taken.insert(blocks, copy.moment);
+                }
+            }
+            before = Some(after);
+        }
+        Ok(())
+    }
+
+    pub fn weigh(&self, life: &Life, file: &mut Remnant) {
+        let time = deletion_time(life);
+        file.deleted_at = time.map(|time| time as i64);
+        let end = life.end.unwrap_or(Moment::NOW);
+
+        if life.unwiped().is_none() {
+            if end == Moment::NOW {
+                file.survival.doubt(Sign::Unjournalled);
+            }
+            let written = life.freed.as_ref().map(|freed| inode::MODIFIED.get(&freed.record));
+            let was_written_later = written.is_some_and(|time| time != file.inode.modified);
+            if file.inode.kind == FileType::File && file.inode.size == 0 && was_written_later {
+                file.survival.lose(Sign::NeverSeen);
+            }
+        }
+        if file.blocks.is_empty() {
+            return;
+        }
+
+        let is_retaken = file.blocks.iter().any(|run| {
+            self.taken.overlapping(run.range()).any(|(_, moment)| *moment > life.last_alive())
+        });
+        if is_retaken {
+            file.survival.lose(Sign::Retaken);
+        }
+        // No time at all counts as the earliest.
+        if self.last_unjournalled.is_some() && self.last_unjournalled >= time
+            || self.last_fleeting > end
+        {
+            file.survival.doubt(Why::LaterFile);
+        }
+    }
+}

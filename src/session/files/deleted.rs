@@ -1,0 +1,230 @@
+//! Deleted files by path. A path may pass through live directories, and then through deleted ones.
+
+use std::collections::BTreeMap;
+
+use super::Files;
+use super::path::{ImagePath, names};
+use crate::analysis::deleted::{Find, Survey};
+use crate::base::{About, Advice, Error, InodeNo, Message, Observer, Result, text};
+use crate::fs::{FileType, Inode, Remnant, Survival};
+
+errors! {
+    enum Fault {
+        Invalid NotDeleted [Advice::See { command: "deleted", shows: "what can be found" }]
+            => "is not among the deleted files";
+        Invalid Lost { why: Message } => "is lost: {why}";
+    }
+}
+
+messages! {
+    enum Notice {
+        Guessed { path: Vec<u8>, why: Message }
+            => "{} is guessed, and may be wrong: {why}", text::escape(path);
+        Several { path: Vec<u8>, others: u64 }
+            => "{} was also the path of {}; this is the latest that survives",
+                text::escape(path), text::counted(*others, "other deleted file");
+    }
+}
+
+/// One line of `deleted`.
+pub struct DeletedFile {
+    pub path: Vec<u8>,
+    pub has_name: bool,
+    pub number: Option<InodeNo>,
+    pub kind: Option<FileType>,
+    pub size: Option<u64>,
+    pub deleted_at: Option<i64>,
+    pub survival: Survival,
+}
+
+/// Where a path leads.
+struct Reached {
+    live: Option<Inode>,
+    deleted: Vec<usize>,
+}
+
+/// A file that is to be rescued.
+pub struct Chosen<'a> {
+    pub find: &'a Find,
+    pub file: &'a Remnant,
+    /// The index of its directory among the chosen, which comes before it. The top has none.
+    pub parent: Option<usize>,
+    /// The top's is as the user spelt it, which may supply a lost first letter.
+    pub name: Vec<u8>,
+}
+
+impl Files {
+    fn is_called(&self, find: &Find, name: &[u8]) -> bool {
+        let first_letter = name.utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next());
+        let Some(rest) = name.get(first_letter.map_or(1, char::len_utf8)..) else { return false };
+        let rules = self.fs.rules().names;
+        find.name.as_ref().is_some_and(|own| {
+            rules.same(own, name) || find.lacks_first_letter && rules.same(&own[1..], rest)
+        })
+    }
+
+    fn reach(&self, survey: &Survey, path: &ImagePath) -> Result<Reached> {
+        let is_absolute = path.text.starts_with(b"/");
+        let here = if is_absolute { self.fs.root() } else { self.current_directory };
+        let start = path.start.unwrap_or(here);
+        let has_number =
+            |index: &usize| path.start.is_some() && survey.finds[*index].number == path.start;
+        let mut reached = Reached {
+            live: survey.paths.contains_key(&start).then(|| self.fs.inode(start)).transpose()?,
+            deleted: (0..survey.finds.len()).filter(has_number).collect(),
+        };
+
+        let mut prefix = ImagePath {
+            start: path.start,
+            text: path.text[..path.text.len() - path.rest().len()].to_vec(),
+        };
+        if is_absolute {
+            prefix.text.push(b'/');
+        }
+        for name in names(path.rest()).filter(|name| *name != b".") {
+            let in_live = reached.live.as_ref().and_then(|live| survey.within.get(&live.number));
+            let in_deleted = reached.deleted.iter().map(|index| &survey.finds[*index].children);
+            let all = in_live.into_iter().chain(in_deleted).flatten().copied();
+            reached.deleted =
+                all.filter(|index| self.is_called(&survey.finds[*index], name)).collect();
+
+            prefix = prefix.join(name);
+            reached.live = self.resolve_directory(&prefix).ok();
+        }
+        reached.deleted.retain(|index| !survey.finds[*index].is_hidden);
+        Ok(reached)
+    }
+
+    /// What can be found under a directory, be that live or deleted, in the order of the paths.
+    pub fn deleted_under(
+        &self,
+        path: &ImagePath,
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<DeletedFile>> {
+        let survey = Survey::of(&*self.fs, observer)?;
+        let reached = self.reach(&survey, path)?;
+        if reached.live.is_none() && reached.deleted.is_empty() {
+            self.resolve_directory(path)?;
+        }
+
+        let live = reached.live.and_then(|live| survey.paths.get(&live.number));
+        let tops: Vec<&Vec<u8>> =
+            reached.deleted.iter().map(|top| &survey.finds[*top].path).chain(live).collect();
+        // Files that have lost their names count as under the root.
+        let is_under = |find: &&Find| {
+            tops.iter().any(|top| {
+                *top == b"/"
+                    || find
+                        .path
+                        .strip_prefix(&top[..])
+                        .is_some_and(|rest| matches!(rest, [] | [b'/', ..]))
+            })
+        };
+
+        let mut listed = Vec::new();
+        for find in survey.finds.iter().filter(|find| !find.is_hidden).filter(is_under) {
+            let file = survey.file_of(find);
+            listed.push(DeletedFile {
+                path: find.path.clone(),
+                has_name: find.name.is_some(),
+                number: find.number,
+                kind: file.map(|file| file.inode.kind),
+                size: file.map(|file| file.inode.size),
+                deleted_at: file.and_then(|file| file.deleted_at),
+                survival: find.survival.clone(),
+            });
+        }
+        listed.sort_by(|one, other| {
+            (&one.path, one.deleted_at, one.number).cmp(&(
+                &other.path,
+                other.deleted_at,
+                other.number,
+            ))
+        });
+        Ok(listed)
+    }
+
+    /// The deleted file that a path means, and all that can be rescued under it. The observer is
+    /// warned of each that is guessed, and `skip` is given the reason for each that is lost.
+    pub(in crate::session) fn choose_deleted<'a>(
+        &self,
+        survey: &'a Survey,
+        path: &ImagePath,
+        observer: &mut dyn Observer,
+        skip: fn(&mut dyn Observer, Error),
+    ) -> Result<Vec<Chosen<'a>>> {
+        let rivals = self.reach(survey, path).about(path)?.deleted;
+        let mut top = choose(survey, &rivals, None, observer).about(path)?;
+        if top.find.lacks_first_letter && self.is_called(top.find, path.last_name()) {
+            top.name = path.last_name().to_vec();
+        }
+
+        let mut all = vec![top];
+        let mut next = 0;
+        while let Some(directory) = all.get(next) {
+            self.environment().cancel.check()?;
+            let mut by_name: BTreeMap<Vec<u8>, Vec<usize>> = BTreeMap::new();
+            for &child in &directory.find.children {
+                let Find { name: Some(name), is_hidden: false, .. } = &survey.finds[child] else {
+                    continue;
+                };
+                by_name
+                    .entry((self.fs.rules().names.key)(name).into_owned())
+                    .or_default()
+                    .push(child);
+            }
+
+            for rivals in by_name.into_values() {
+                // Names that differed in just the first letter are still those of different files.
+                let are_apart = rivals.iter().any(|rival| survey.finds[*rival].lacks_first_letter);
+                for (count, rivals) in
+                    rivals.chunks(if are_apart { 1 } else { rivals.len() }).enumerate()
+                {
+                    match choose(survey, rivals, Some(next), observer) {
+                        Ok(mut child) => {
+                            if count > 0 {
+                                child.name.splice(..0, format!("{count}").bytes());
+                            }
+                            all.push(child);
+                        }
+                        Err(error) => skip(observer, error.about(&survey.finds[rivals[0]].path)),
+                    }
+                }
+            }
+            next += 1;
+        }
+        Ok(all)
+    }
+}
+
+/// Takes one of the finds that have the same path.
+fn choose<'a>(
+    survey: &'a Survey,
+    rivals: &[usize],
+    parent: Option<usize>,
+    observer: &mut dyn Observer,
+) -> Result<Chosen<'a>> {
+    let find = &survey.finds[survey.best_of(rivals.iter().copied()).ok_or(Fault::NotDeleted)?];
+    let path = find.path.clone();
+    let file = survey.file_of(find);
+    let is_directory = file.is_some_and(|file| file.inode.is_directory());
+
+    match &find.survival {
+        Survival::Lost(why) => bail!(Fault::Lost { why: why.clone() }),
+        Survival::Guessed(why) if !is_directory || parent.is_none() => {
+            observer.note(Notice::Guessed { path: path.clone(), why: why.clone() }.into());
+        }
+        _ => {}
+    }
+    let is_other =
+        |rival: &&usize| survey.finds[**rival].file.is_some_and(|other| Some(other) != find.file);
+    let others = rivals.iter().filter(is_other).count() as u64;
+    if others > 0 {
+        observer.note(Notice::Several { path, others }.into());
+    }
+
+    let file = file.ok_or(Fault::NotDeleted)?;
+    let name =
+        find.name.clone().unwrap_or_else(|| format!("inode-{}", file.inode.number).into_bytes());
+    Ok(Chosen { find, file, parent, name })
+}
