@@ -45,14 +45,16 @@ const SECTOR: usize = 512;
 
 /// Each format takes what it can of this, so that every seed has the same names.
 const POPULATE: &str = "echo hello > 1; truncate 2 20000; open 2; write 0 start; lseek 0 19000; write 0 end
-    lseek 0 1000000; write 0 far; close 0; touch 3 4; rm 4; mkdir -p 5/6; ln 1 5/7; ln -s ../1 5/8; mknod 5/9 c 1 2";
+    lseek 0 1000000; write 0 far; close 0; touch 3; cp 1 4; mkdir -p 5/6 old; cp 1 old; rm 4; rm -r old; ln 1 5/7; ln -s ../1 5/8; mknod 5/9 c 1 2";
 
 /// Sizes are bounded here, since a sparse file may honestly be terabytes long.
 const READ: &str = "info; parts; container --fields; df; ls -laR /; find / --json; du /; super; groups; fat; log; log --fields
     check; map 2; owner 9 40; open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2
     inode 2 --fields; inode /2; dirents / --fields; dirents 5; explain 2 19000; explain 5/8; stat 5/* <12>; xattr 1 2
-    block 9 --fields; trace stat many/7; ls --classic; hex --disk 0 600";
-const WRITE: &str = "echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; cp -r many 15; cp 15/a* 5; mv 1 11; mv 5/6 /; ln 11 12; open 2
+    block 9 --fields; trace stat many/7; ls --classic; hex --disk 0 600
+    deleted; deleted 5 --json";
+const WRITE: &str = "undelete 4; undelete gone; undelete old 16
+    echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; cp -r many 15; cp 15/a* 5; mv 1 11; mv 5/6 /; ln 11 12; open 2
     lseek 0 5000; write 0 text; lseek 0 0 end; write 0 tail; close 0; truncate 2 4097; changes; rm 2 3; rm -r 5; changes
     setxattr 11 user.b value; rmxattr 11 user.a; chown 7:7 11; chmod 600 11; cp -a many 14; rm -r many
     undo; balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13; check";
@@ -104,10 +106,11 @@ impl Maker<'_> {
 
     fn ext(&mut self) {
         self.mkfs("ext2", "200K --inodes 32 --inode-size 128");
-        let tree = "mkdir -p t/5/6 t/many; echo hello > t/1; : > t/3; ln -sf ../1 t/5/8
+        let tree = "mkdir -p t/5/6 t/many; echo hello > t/1; : > t/3; seq 4000 > t/gone; ln -sf ../1 t/5/8
             for i in 0 4 8 12 18 22 999; do echo data | dd of=t/2 bs=1K seek=$i conv=notrunc; done
             for i in $(seq 40); do ln -f t/1 t/many/a-long-name-to-fill-a-block-$i; done; ln -f t/1 t/many/7";
-        let finish = "e2fsck -fyD seed || true; debugfs -w -R 'ea_set 1 user.a b' seed; debugfs -w -R \"ea_set 2 user.big $(seq -s _ 90)\" seed";
+        let finish = "e2fsck -fyD seed || true; debugfs -w -R 'ea_set 1 user.a b' seed; debugfs -w -R \"ea_set 2 user.big $(seq -s _ 90)\" seed
+            debugfs -w -R 'rm gone' seed";
         for options in [
             "-t ext2 -r 0",
             "-t ext2 -O meta_bg,^resize_inode -g 256",

@@ -13,6 +13,7 @@ mod containers;
 mod corpus;
 mod crowd;
 mod damage;
+mod deleted;
 mod disks;
 mod editing;
 mod ext2_reading;

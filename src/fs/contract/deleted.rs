@@ -10,6 +10,8 @@ const CHUNK: u64 = 256 * KIB;
 
 /// The most names, files and runs of blocks that one search keeps.
 const MOST_REMAINS: usize = 1 << 23;
+/// So many bytes of a map that is kept count as one of them.
+const MAP_BYTES_A_RUN: usize = 64;
 
 errors! {
     enum Fault {
@@ -186,7 +188,8 @@ pub struct Remains {
 impl Remains {
     /// Returns its index.
     pub(in crate::fs) fn add_file(&mut self, file: Remnant) -> Result<usize> {
-        self.grow(1 + file.blocks.len())?;
+        let map_bytes: usize = file.map.iter().map(|(_, bytes)| bytes.len()).sum();
+        self.grow(1 + file.blocks.len() + map_bytes / MAP_BYTES_A_RUN)?;
         self.files.push(file);
         Ok(self.files.len() - 1)
     }

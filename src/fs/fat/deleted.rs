@@ -34,6 +34,8 @@ struct Reading {
     names: NameReader,
     /// Its first cluster, until that has been read.
     first: Option<Cluster>,
+    /// What its `..` must hold. Another directory may have had the cluster before or since.
+    parent: Cluster,
     /// It grew after its files so far were written, so its next cluster comes after this one.
     highest: u32,
 }
@@ -75,7 +77,18 @@ impl Search<'_> {
 
         if kind_of(record) == FileType::Directory {
             let names = NameReader::new(self.fs.page);
-            self.waiting.push(Reading { index, names, first: Some(first), highest: first.0 });
+            let parent = match parent {
+                Parent::Live(ROOT) => Cluster::NONE,
+                Parent::Live(number) => self.fs.directory_numbered(number)?.first,
+                Parent::Deleted(index) => self.fs.first_cluster(&self.remains.files[index].record),
+            };
+            self.waiting.push(Reading {
+                index,
+                names,
+                first: Some(first),
+                parent,
+                highest: first.0,
+            });
         }
         Ok(())
     }
@@ -115,11 +128,14 @@ impl Search<'_> {
         let found = match reading.first.take() {
             None => self.find_continuation(reading.highest)?,
             Some(first) => {
-                let starts_with_dot = |records: &Vec<Record>| {
+                let has_its_dots = |records: &Vec<Record>| {
+                    let above = fs.first_cluster(&records[1]);
+                    let is_root = Some(above) == fs.geometry.root_cluster;
                     ShortName::of(&records[0]) == ShortName::DOT
                         && fs.first_cluster(&records[0]) == first
+                        && reading.parent == if is_root { Cluster::NONE } else { above }
                 };
-                let records = self.read_free(first)?.filter(starts_with_dot);
+                let records = self.read_free(first)?.filter(has_its_dots);
                 let survival = &mut self.remains.files[reading.index].survival;
                 match records {
                     Some(_) => survival.doubt(Why::Assumed),
