@@ -49,12 +49,14 @@ fn what_linux_deleted_from_ext3_and_ext4_comes_back() {
         ("ext3", "-t ext3 -b 1024"),
         ("ext4", "-t ext4 -b 4096 -O quota"),
         ("inline", "-t ext4 -b 1024 -O inline_data"),
-        ("journalled", "-t ext4 -b 1024 -E mount_opts=data=journal"),
+        ("journalled", "-t ext4 -b 1024"),
     ];
     here.sh("mkdir carrier; cp -a t carrier");
     for (name, options) in kinds {
         here.sh(&format!("mke2fs -qF {options} -J size=4 carrier/{name}.img 12M"));
     }
+    here.sh("tune2fs -o journal_data carrier/journalled.img");
+
     // `first` is overwritten by `filler`, which is deleted in its turn. `draft` is only renamed.
     here.write(
         "job",
@@ -204,7 +206,8 @@ fn a_freed_inode_comes_back_if_it_has_kept_its_map() {
     ] {
         let here = Sandbox::new();
         here.write("data", random_bytes(1, 14_000));
-        here.ok("", &format!("mkfs {format} disk {size}; put data 7"));
+        // The first file takes the block in which V6 will keep a part of its free list.
+        here.ok("", &format!("mkfs {format} disk {size}; put data 6; put data 7"));
         let number = here.json("disk", "stat 7")["inode"].as_u64().unwrap();
         let block_size = here.json("disk", "df")["block_size"].as_u64().unwrap() as usize;
         let accesses = here.objects("disk", "trace sha256sum 7");

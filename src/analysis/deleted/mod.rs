@@ -6,6 +6,8 @@
 mod tree;
 mod verdict;
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use crate::base::{Error, InodeNo, Observer, Result};
@@ -33,7 +35,7 @@ pub struct Find {
     pub file: Option<usize>,
     /// These are indexes into [`Survey::finds`].
     pub parent: Option<usize>,
-    pub children: Vec<usize>,
+    pub children: Rc<[usize]>,
     /// A live file has its path, and it has nothing to give.
     pub is_hidden: bool,
 }

@@ -1,10 +1,12 @@
 //! Putting the deleted files back in a tree, by their old names.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use super::{Find, Survey, path_by_number, path_in};
-use crate::base::{InodeNo, Notes, Result};
-use crate::fs::{FileSystem, Inode, OldName, Parent, Remains, Survival, content};
+use crate::base::{InodeNo, Result};
+use crate::fs::{FileSystem, Inode, OldName, Parent, Remains, Survival, content, directory};
 
 messages! {
     enum Why {
@@ -28,15 +30,19 @@ struct Builder<'a> {
     /// Those that have yet to be placed.
     names: FxHashMap<Parent, Vec<OldName>>,
     is_placed: Vec<bool>,
+    /// Of each deleted file. A directory that was renamed has the same ones under both names.
+    children: FxHashMap<usize, Rc<[usize]>>,
     waiting: Vec<Waiting>,
     /// The finds whose path something live has now.
     superseded: Vec<usize>,
 }
 
 impl Builder<'_> {
-    fn live_child(&self, directory: Option<&Inode>, name: &[u8]) -> Option<Inode> {
-        let number = self.fs.lookup(directory?, name, &mut Notes::silent()).ok()??;
-        content::live_inode(self.fs, number).ok()
+    /// The names that a live directory has, in the form in which they are compared.
+    fn live_names(&self, live: Option<&Inode>) -> FxHashMap<Vec<u8>, InodeNo> {
+        let listing = live.and_then(|live| directory::list(self.fs, live).ok()).unwrap_or_default();
+        let key = self.fs.rules().names.key;
+        listing.children.iter().map(|child| (key(&child.name).into_owned(), child.inode)).collect()
     }
 
     /// Adds a find, and returns its index.
@@ -61,8 +67,11 @@ impl Builder<'_> {
         holder: Option<usize>,
         live: Option<&Inode>,
     ) -> Result<Vec<usize>> {
+        let Some(names) = self.names.remove(&parent) else { return Ok(Vec::new()) };
+        let live_names = self.live_names(live);
+
         let mut added = Vec::new();
-        for old in self.names.remove(&parent).unwrap_or_default() {
+        for old in names {
             self.fs.volume().environment().cancel.check()?;
             let path = match parent {
                 Parent::Live(number) => path_in(&self.survey.paths[&number], number, &old.name),
@@ -79,7 +88,8 @@ impl Builder<'_> {
                 survival.doubt(Why::OtherFile);
             }
 
-            let successor = self.live_child(live, &old.name);
+            let successor = live_names.get(&*(self.fs.rules().names.key)(&old.name));
+            let successor = successor.and_then(|live| content::live_inode(self.fs, *live).ok());
             let find = Find {
                 path,
                 number: file.map(|file| file.inode.number).or(old.number),
@@ -88,7 +98,7 @@ impl Builder<'_> {
                 survival,
                 file: old.file,
                 parent: holder,
-                children: Vec::new(),
+                children: Rc::default(),
                 is_hidden: false,
             };
             added.push(self.add(find, successor));
@@ -99,7 +109,8 @@ impl Builder<'_> {
     /// Goes down into the deleted directories that have been placed.
     fn descend(&mut self) -> Result<()> {
         while let Some(Waiting { find, file, successor }) = self.waiting.pop() {
-            let children = self.add_names(Parent::Deleted(file), Some(find), successor.as_ref())?;
+            let added = self.add_names(Parent::Deleted(file), Some(find), successor.as_ref())?;
+            let children = self.children.entry(file).or_insert_with(|| added.into()).clone();
 
             // A directory is made afresh, so it can be had as long as some of its entries can.
             let has_any = children.iter().any(|child| self.survey.finds[*child].file.is_some());
@@ -122,7 +133,7 @@ impl Builder<'_> {
             survival: file.survival.clone(),
             file: Some(index),
             parent: None,
-            children: Vec::new(),
+            children: Rc::default(),
             is_hidden: false,
         };
         self.add(find, None);
@@ -164,9 +175,9 @@ pub fn build(
         paths.keys().copied().filter(|live| names.contains_key(&Parent::Live(*live))).collect();
     let survey =
         Survey { files: remains.files, finds: Vec::new(), within: FxHashMap::default(), paths };
-    let (waiting, superseded) = Default::default();
+    let (children, waiting, superseded) = Default::default();
     let mut builder =
-        Builder { fs, survey, names, is_placed: vec![false; count], waiting, superseded };
+        Builder { fs, survey, names, is_placed: vec![false; count], children, waiting, superseded };
 
     for number in directories {
         let added = builder.add_names(Parent::Live(number), None, Some(&fs.inode(number)?))?;

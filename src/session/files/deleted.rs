@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashSet;
+
 use super::Files;
 use super::path::{ImagePath, names};
 use crate::analysis::deleted::{Find, Survey};
@@ -83,8 +85,8 @@ impl Files {
         }
         for name in names(path.rest()).filter(|name| *name != b".") {
             let in_live = reached.live.as_ref().and_then(|live| survey.within.get(&live.number));
-            let in_deleted = reached.deleted.iter().map(|index| &survey.finds[*index].children);
-            let all = in_live.into_iter().chain(in_deleted).flatten().copied();
+            let in_deleted = reached.deleted.iter().map(|index| &survey.finds[*index].children[..]);
+            let all = in_live.map(Vec::as_slice).into_iter().chain(in_deleted).flatten().copied();
             reached.deleted =
                 all.filter(|index| self.is_called(&survey.finds[*index], name)).collect();
 
@@ -160,11 +162,14 @@ impl Files {
         }
 
         let mut all = vec![top];
+        let mut entered = FxHashSet::default();
         let mut next = 0;
         while let Some(directory) = all.get(next) {
             self.environment().cancel.check()?;
             let mut by_name: BTreeMap<Vec<u8>, Vec<usize>> = BTreeMap::new();
-            for &child in &directory.find.children {
+            // A directory may be named twice, and even from within itself.
+            let is_new = entered.insert(directory.find.file);
+            for &child in directory.find.children.iter().take_while(|_| is_new) {
                 let Find { name: Some(name), is_hidden: false, .. } = &survey.finds[child] else {
                     continue;
                 };

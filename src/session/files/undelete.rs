@@ -199,7 +199,7 @@ impl Reviver<'_> {
     fn revive(&mut self, one: &Chosen, slot: &NameSlot) -> Result<InodeNo> {
         let (files, key) = (self.files, one.find.file);
         files.check_name(&slot.name)?;
-        if let Some(&number) = self.revived.get(&key) {
+        if let Some(&number) = self.revived.get(&key).filter(|_| !one.file.inode.is_directory()) {
             files.link_at(slot, &files.fs.inode(number)?)?;
             return Ok(number);
         }

@@ -10,12 +10,13 @@ use crate::fs::common::remains::{Why, unless_damaged};
 use crate::fs::ext::Ext;
 use crate::fs::ext::journal::{History, Moment};
 use crate::fs::ext::records::inode;
-use crate::fs::{FileType, Remnant};
+use crate::fs::{FileType, Inode, Remnant};
 
 messages! {
     enum Sign {
         Retaken => "the journal shows that another file has had some of its blocks since";
         Unjournalled => "it was deleted without the journal, and may have changed before that";
+        Unflushed => "it was empty on the disk, but may have had bytes that never got there";
         NeverSeen => "it was written and deleted before the journal saw its map";
     }
 }
@@ -41,6 +42,23 @@ fn was_short_lived(record: &[u8]) -> bool {
     const SECONDS: i64 = 600;
     let deleted = inode::DTIME.get(record) as i64;
     inode::BORN.get(record).is_none_or(|born| born.seconds + SECONDS >= deleted)
+}
+
+/// Linux journals a new file at once, and its size and map only when it writes the data out.
+fn weigh_empty(life: &Life, file: &mut Remnant) {
+    /// Longer than data waits in memory.
+    const SECONDS: i64 = 60;
+    let Inode { modified: Some(modified), born, .. } = file.inode else { return };
+
+    let in_the_end = life.freed.as_ref().and_then(|freed| inode::MODIFIED.get(&freed.record));
+    if in_the_end.is_some_and(|time| time != modified) {
+        file.survival.lose(Sign::NeverSeen);
+    }
+    let was_written =
+        born.is_some_and(|born| (born.seconds, born.nanos) < (modified.seconds, modified.nanos));
+    if was_written && file.deleted_at.is_none_or(|time| time <= modified.seconds + SECONDS) {
+        file.survival.doubt(Sign::Unflushed);
+    }
 }
 
 impl Evidence {
@@ -94,10 +112,8 @@ impl Evidence {
             if end == Moment::NOW {
                 file.survival.doubt(Sign::Unjournalled);
             }
-            let written = life.freed.as_ref().map(|freed| inode::MODIFIED.get(&freed.record));
-            let was_written_later = written.is_some_and(|time| time != file.inode.modified);
-            if file.inode.kind == FileType::File && file.inode.size == 0 && was_written_later {
-                file.survival.lose(Sign::NeverSeen);
+            if file.inode.kind == FileType::File && file.inode.size == 0 {
+                weigh_empty(life, file);
             }
         }
         if file.blocks.is_empty() {

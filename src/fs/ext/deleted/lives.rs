@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::{BlockNo, ByteOffset, InodeNo, Result, Role, Run};
+use crate::base::{BlockNo, ByteOffset, InodeNo, Result, Role, Run, is_zero};
 use crate::fs::common::remains::unless_damaged;
 use crate::fs::ext::Ext;
 use crate::fs::ext::journal::{History, Moment};
@@ -39,7 +39,9 @@ impl Life {
     pub fn unwiped(&self) -> Option<&Version> {
         self.freed.as_ref().filter(|freed| {
             let size = inode::SIZE.get(&freed.record) | inode::SIZE_HIGH.get(&freed.record);
-            size > 0 && inode::DTIME.get(&freed.record) > 0
+            // Linux leaves a short symbolic link its size, but not its target.
+            let has_map = !is_zero(inode::BLOCK.bytes(&freed.record));
+            size > 0 && has_map && inode::DTIME.get(&freed.record) > 0
         })
     }
 

@@ -129,6 +129,11 @@ impl Walk<'_> {
             rest = attribute::inline_value(file.number, &version.record)?;
         }
 
+        if file.kind == FileType::Symlink {
+            let mut target = inode::BLOCK.bytes(&version.record).iter().take(file.size as usize);
+            ensure!(file.size > 0 && target.all(|byte| *byte != 0), Fault::Broken);
+        }
+
         let mut offset = 0;
         for part in [inode::BLOCK.offset..inode::BLOCK.end(), rest] {
             let length = (part.len() as u64).min(file.size - offset);
