@@ -56,6 +56,19 @@ impl Life {
         self.versions.last().map(|version| version.last_seen).unwrap_or_default()
     }
 
+    /// Whether the inode was this file's at a moment, and cannot have been reused unseen.
+    pub fn surely_covers(&self, moment: Moment, history: &History) -> bool {
+        let (Some(oldest), Some(newest)) = (self.versions.first().or(self.newest()), self.newest())
+        else {
+            return false;
+        };
+        if moment < oldest.first_seen {
+            return oldest.first_seen < Moment::NOW
+                && history.is_complete(moment, oldest.first_seen);
+        }
+        history.is_complete(newest.last_seen, moment)
+    }
+
     pub fn newest(&self) -> Option<&Version> {
         self.freed.as_ref().or(self.versions.last())
     }

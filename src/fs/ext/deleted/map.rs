@@ -53,7 +53,7 @@ impl Walk<'_> {
         self.hold(block.into())?;
         let bytes = match self.moment.and_then(|moment| self.history.copy_at(block, moment)) {
             Some(copy) => {
-                if copy.moment < self.history.complete_after {
+                if !self.history.is_complete(copy.moment, Moment::NOW) {
                     self.file.survival.doubt(Doubt::Missing);
                 }
                 self.history.read(copy)?.ok_or(Fault::Broken)?.into()
@@ -237,7 +237,7 @@ impl Ext {
                 continue;
             }
             if let Some(moment) = moment {
-                if moment < history.complete_after {
+                if !history.is_complete(moment, Moment::NOW) {
                     walk.file.survival.doubt(Doubt::Missing);
                 }
                 if !walk.file.blocks.is_empty() && !walk.file.inode.is_directory() {

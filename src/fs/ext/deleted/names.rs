@@ -50,11 +50,7 @@ impl Search<'_> {
             lives.get(lives.partition_point(|life| life.end.is_some_and(|end| end <= moment)));
         let Some(life) = life.filter(|_| !is_dot(&entry)) else { return Ok(()) };
 
-        // If the file was first seen later, the inode may have been reused unseen in between.
-        let first_seen =
-            life.versions.first().or(life.freed.as_ref()).map(|first| first.first_seen);
-        let is_unwatched = moment < self.history.complete_after || first_seen == Some(Moment::NOW);
-        if is_unwatched && first_seen > Some(moment) {
+        if !life.surely_covers(moment, self.history) {
             return Ok(());
         }
 

@@ -44,11 +44,17 @@ pub struct History<'a> {
     pub copies: BTreeMap<BlockNo, Vec<OldBlock>>,
     /// When each block stopped being metadata.
     revoked: BTreeMap<BlockNo, Vec<Moment>>,
-    /// Nothing is missing that came after this.
-    pub complete_after: Moment,
+    /// The transactions before which, or at whose start, something has been overwritten. In order.
+    breaks: Vec<Moment>,
 }
 
 impl History<'_> {
+    /// Whether the journal has all that happened after one moment, up to and with another.
+    pub fn is_complete(&self, after: Moment, until: Moment) -> bool {
+        let next = self.breaks.get(self.breaks.partition_point(|moment| *moment <= after));
+        next.is_none_or(|moment| *moment > until)
+    }
+
     /// The copy that shows a block as it was at `moment`.
     pub fn copy_at(&self, block: BlockNo, moment: Moment) -> Option<&OldBlock> {
         let copies = self.copies.get(&block)?;
@@ -141,8 +147,8 @@ impl Ext {
 
         let all = journal.every_transaction(next)?;
         let mut history = History::default();
-        if let Some(pair) = all.windows(2).rfind(|pair| !journal.follows(&pair[0], &pair[1])) {
-            history.complete_after = pair[1].moment;
+        for pair in all.windows(2).filter(|pair| !journal.follows(&pair[0], &pair[1])) {
+            history.breaks.push(pair[1].moment);
         }
 
         for Placed { moment, transaction, .. } in all {
