@@ -14,6 +14,7 @@
 //! | `files` | inodes, their block maps and their attributes |
 //! | `directories` | finding, adding and removing names |
 //! | `journal` | what to do after a crash |
+//! | `deleted` | what is left of deleted files, on the disk and in the journal |
 //! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
 //! | `repair` | what `check --repair` adds |
@@ -23,6 +24,7 @@
 
 mod audit;
 mod change;
+mod deleted;
 mod directories;
 mod files;
 mod groups;
@@ -112,6 +114,9 @@ struct Ext {
     repair_memory: RefCell<repair::Memory>,
     /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
     is_under_repair: Cell<bool>,
+
+    /// Deleted files whose names are not to be overwritten, while `undelete` runs.
+    spared: RefCell<deleted::Spared>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -161,6 +166,7 @@ impl Ext {
             repair_memory: RefCell::default(),
             is_known_changeable: Cell::new(false),
             is_under_repair: Cell::new(false),
+            spared: RefCell::default(),
         }
     }
 
