@@ -14,14 +14,17 @@
 //! | `files` | inodes, their block maps and their attributes |
 //! | `directories` | finding, adding and removing names |
 //! | `journal` | what to do after a crash |
+//! | `deleted` | what is left of deleted files, on the disk and in the journal |
 //! | `quota` | each owner's totals of space and inodes |
 //! | `audit` | what `check` adds for ext |
+//! | `repair` | what `check --repair` adds |
 //!
 //! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
 //! that every format has.
 
 mod audit;
 mod change;
+mod deleted;
 mod directories;
 mod files;
 mod groups;
@@ -108,6 +111,12 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
+    repair_memory: RefCell<repair::Memory>,
+    /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
+    is_under_repair: Cell<bool>,
+
+    /// Deleted files whose names are not to be overwritten, while `undelete` runs.
+    spared: RefCell<deleted::Spared>,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -154,7 +163,10 @@ impl Ext {
             structures: RefCell::default(),
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
+            repair_memory: RefCell::default(),
             is_known_changeable: Cell::new(false),
+            is_under_repair: Cell::new(false),
+            spared: RefCell::default(),
         }
     }
 
@@ -238,6 +250,7 @@ impl Read for Ext {
 
     fn forget(&self) {
         self.last_table.take();
+        self.repair_memory.take();
         self.structures.take();
         self.system_files.take();
         self.name_caches.take();

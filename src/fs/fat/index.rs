@@ -118,6 +118,9 @@ impl Fat {
         let mut index = Index::default();
         index.damage = self.search_slots(directory, false, &mut |found| {
             index.learn(&found, self.page);
+            if found.state == EntryState::Deleted && self.is_spared(found.slot) {
+                index.gaps.remove(found.index - found.pieces as u64..found.index + 1);
+            }
             Ok(Next::GoOn)
         })?;
 
@@ -168,7 +171,7 @@ impl Fat {
     }
 
     /// The slot with this index in a directory, unless the directory is too short.
-    fn nth_slot(&self, directory: Directory, index: u64) -> Result<Option<Slot>> {
+    pub(super) fn nth_slot(&self, directory: Directory, index: u64) -> Result<Option<Slot>> {
         let Some(first) = self.chain_start(directory) else {
             let start = self.geometry.fixed_root().start.0 * self.slots_per_sector();
             return Ok((index < self.geometry.root_entries).then_some(Slot(start + index)));

@@ -2,6 +2,7 @@
 
 use crate::base::text::{counted, quoted};
 use crate::base::{BlockNo, FileBlock, InodeNo, Role, Run};
+use crate::fs::ext::records::features::Feature;
 
 messages! {
     pub enum Flaw {
@@ -19,6 +20,16 @@ messages! {
                 it cannot stand in";
         BlankBackups { count: u64 }
             => "the superblock's backup is blank in {}", counted(*count, "group");
+        FeatureBarred { feature: Feature, other: Feature }
+            => "the features {} and {} cannot go together", feature.name(), other.name();
+        FeatureLacking { feature: Feature, needed: Feature }
+            => "the feature {} needs {}", feature.name(), needed.name();
+        FeatureAlone { feature: Feature, needed: Feature }
+            => "the feature {} means nothing without {}", feature.name(), needed.name();
+        FeaturesTooEarly => "it has features, but revision 0 has no place for them";
+        KeptForNothing { count: u64 }
+            => "it keeps {} for more descriptors, which no resize inode can list",
+                counted(*count, "block");
         Total { what: &'static str, stored: u64, counted: u64 }
             => "the superblock counts {stored} free {what}, but the bitmaps have {counted}";
         NotMmp { block: BlockNo }
@@ -33,6 +44,15 @@ messages! {
         // Groups.
         LastUninitialised { group: u32 }
             => "group {group} is the last, so its block bitmap may not be marked uninitialised";
+        HostUninitialised { group: u32, guest: u32 }
+            => "group {group} holds a table of group {guest}, so its block bitmap may not be marked \
+                uninitialised";
+        LazyWithoutChecksum { group: u32 }
+            => "group {group} is marked as partly uninitialised, which needs a checksum";
+        TooManyUnused { group: u32, unused: u64 }
+            => "group {group} counts {unused} inodes as never used, which is more than it has";
+        NotUnused { group: u32, last: InodeNo }
+            => "group {group} counts inodes as never used, but up to inode {last} some are in use";
         FreeInodeChecksum => "is free, but fails its checksum; a freed inode keeps a valid one";
         BitmapChecksum { bitmap: Role } => "{bitmap}: it fails its checksum";
         Padding { bitmap: Role, used: u64 }
@@ -53,6 +73,10 @@ messages! {
 
         // An inode's fields.
         HalfFreed => "has no links and no deletion time; freeing an inode must set i_dtime";
+        LeftOrphan => "its i_dtime names an inode, as an orphan's does, but no list leads to it";
+        ReservedInUse => "is reserved, and has fields set that must be 0 in it";
+        ReservedFree => "has no links, but the superblock names it";
+        ResizeList => "is the resize inode, but does not list the blocks kept for more descriptors";
         NoType { mode: u64 } => "is in use, but its mode {mode:o} has no valid file type";
         DeletionTime => "is in use, but has a deletion time; reusing an inode must clear i_dtime";
         ExtraSize { extra: u64 } => "its i_extra_isize cannot be {extra}";
@@ -61,6 +85,8 @@ messages! {
         NothingToMap => "is flagged as having extents, but has no blocks to map";
         FlagWithoutFeature { flag: u64, feature: &'static str }
             => "has the flag {flag:#x}, but the file system lacks the {feature} feature";
+        UnflaggedExtents => "has an extent tree in i_block, but is not flagged as having one";
+        UnfitFlag { flag: u64 } => "has the flag {flag:#x}, which its type of file cannot have";
         IndexedFile => "is flagged as indexed, but is not a directory";
         ReservedMode { mode: u64 } => "is reserved, and cannot have the mode {mode:o}";
         Sectors { stored: u64, blocks: u64, expected: u64 }
@@ -69,6 +95,12 @@ messages! {
         Size { size: u64, objection: Objection } => "its size is {size}, but {objection}";
         NotDot { block: BlockNo, offset: usize, name: &'static str }
             => "the entry at byte {offset} of block {block} must be \"{name}\"";
+        UnendedDot { block: BlockNo, name: &'static str }
+            => "its \"{name}\" in block {block} must be followed by a NUL";
+        NodeRoom { room: u64 } => "a node of its extent tree has the wrong eh_max, {room}";
+        PointersInClusters => "has a map of pointers, but bigalloc needs extents";
+        OffCluster { first: FileBlock }
+            => "its extent for file block {first} does not line up with the clusters of the disk";
         IndexStart { block: BlockNo, promised: FileBlock, found: FileBlock }
             => "its extent index says that block {block} starts at file block {promised}, but it \
                 starts at {found}; changing a node's first entry must change the index above";
@@ -85,6 +117,7 @@ messages! {
         // Attribute values in inodes of their own.
         ValueElsewhere { name: Vec<u8>, holder: InodeNo, mismatch: Mismatch }
             => "its attribute {} has its value in inode {holder}, {mismatch}", quoted(name);
+        ValueLinks => "holds an attribute's value, so its link count must be 1";
         ValueUsers { stored: u64, counted: u64 }
             => "holds an attribute's value and counts {stored} users, but has {counted}";
 
@@ -118,6 +151,7 @@ messages! {
         NotWholeBlocks { end: u64 } => "a directory's is its whole blocks, here {end}";
         InlineEntries { size: u64 } => "its inline entries take {size}";
         LongLink => "a link's target fits one block";
+        InlineTarget { size: u64 } => "its inline target takes {size}";
         TargetGoesOn => "its target goes on";
         PastMap { capacity: u64 } => "its map can reach only {capacity}";
         BlocksPastEnd { end: u64 } => "it has blocks up to byte {end}";

@@ -7,10 +7,11 @@ use crate::base::{Result, is_zero};
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
 use crate::fs::ext::directories::{fold, htree};
+use crate::fs::ext::records::entry::{NAME, size_for};
 use crate::fs::ext::records::extent;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, StepKind, WHOLE_FILE, content};
+use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, content};
 
 fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
     findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });
@@ -24,23 +25,34 @@ impl Ext {
         findings: &mut Findings,
     ) -> Result<()> {
         let number = file.number;
-        if held.all_blocks > held.data_blocks && !held.is_broken {
-            self.audit_extent_index(file, findings)?;
+        if inode::mapping(file) == Mapping::Extents && file.in_use && !held.is_broken {
+            self.audit_extents(file, findings)?;
+        }
+        if self.must_have_extents(file) && inode::mapping(file) == Mapping::Pointers {
+            findings.inode_error(Code::BadPointer, number, Flaw::PointersInClusters);
         }
         if number == inode::BAD_BLOCKS && held.data_blocks > 0 {
             self.audit_bad_blocks(file, findings)?;
         }
-        if file.reserved {
-            self.audit_reserved(file, held, findings);
-            return Ok(());
+        let holds_value = file.in_use
+            && inode::has_flag(file, inode::ATTRIBUTE_VALUE)
+            && !self.geometry.is_reserved(number)
+            && !self.is_orphan(number);
+        if file.reserved && !holds_value {
+            return self.audit_reserved(file, held, findings);
         }
         if !file.in_use {
-            findings.inode_error(Code::BadInode, number, Flaw::HalfFreed);
+            let is_chained = self.points_at_orphan(&file.raw);
+            let flaw = if is_chained { Flaw::LeftOrphan } else { Flaw::HalfFreed };
+            findings.inode_error(Code::BadInode, number, flaw);
             return Ok(());
         }
 
         self.audit_fields(file, &mut |flaw| findings.inode_error(Code::BadInode, number, flaw))?;
         findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        if inode::has_flag(file, inode::INLINE) && file.kind == FileType::File {
+            findings.damage(Code::BadInode, Some(number), self.inline_places(file))?;
+        }
         if !held.is_broken && !self.is_orphan(number) {
             self.audit_size(file, held, findings);
         }
@@ -62,6 +74,13 @@ impl Ext {
         }
         if inode::DTIME.get(raw) != 0 && !self.is_orphan(file.number) {
             report(Flaw::DeletionTime);
+        }
+
+        if inode::mapping(file) == Mapping::Pointers
+            && self.geometry.has(features::EXTENTS)
+            && extent::fault_in(inode::BLOCK.bytes(raw), None, None).is_none()
+        {
+            report(Flaw::UnflaggedExtents);
         }
 
         // These are nearly always all zero, and a large disk has millions of inodes.
@@ -113,6 +132,19 @@ impl Ext {
                 report(Flaw::FlagWithoutFeature { flag, feature });
             }
         }
+        let for_files = inode::ATTRIBUTE_VALUE | inode::VERITY;
+        let unfit = match file.kind {
+            FileType::File | FileType::Unknown => 0,
+            FileType::Directory if inode::has_flag(file, inode::INLINE) => {
+                for_files | inode::INDEXED
+            }
+            FileType::Directory => for_files,
+            FileType::Symlink => for_files | inode::UNCHANGEABLE,
+            _ => for_files | inode::UNCHANGEABLE | inode::INLINE,
+        };
+        if inode::has_flag(file, unfit) {
+            report(Flaw::UnfitFlag { flag: inode::FLAGS.get(&file.raw) & unfit });
+        }
         if inode::has_flag(file, inode::INDEXED) && !file.is_directory() {
             report(Flaw::IndexedFile);
         }
@@ -121,61 +153,13 @@ impl Ext {
         }
     }
 
-    /// Each pointer in an extent tree must start just where the node below it does. A walk already
-    /// refuses a node that starts earlier.
-    fn audit_extent_index(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
-        if inode::mapping(file) != Mapping::Extents
-            || extent::header::DEPTH.get(inode::BLOCK.bytes(&file.raw)) == 0
-        {
-            return Ok(());
-        }
-
-        let mut pointer = None;
-        self.walk(file, WHOLE_FILE, &mut |step| {
-            if let Some((depth, block, promised)) = pointer.take()
-                && step.depth > depth
-                && step.first != promised
-            {
-                let flaw = Flaw::IndexStart { block, promised, found: step.first };
-                findings.inode_error(Code::BadPointer, file.number, flaw);
-            }
-            if let StepKind::Index(_) = step.kind {
-                pointer = Some((step.depth, step.block, step.first));
-            }
-            Ok(())
-        })
-    }
-
-    /// Those that the superblock uses must be sound files, and the others blank.
-    fn audit_reserved(&self, file: &Inode, held: &Held, findings: &mut Findings) {
-        let (geometry, number) = (&self.geometry, file.number);
-        let is_for_resizing = number == inode::RESIZE && geometry.has(features::RESIZE_INODE);
-        let is_used = is_for_resizing || geometry.system_inodes.contains(&number);
-        // An orphan, or the value of an attribute.
-        if number >= geometry.first_inode && !is_used {
-            return;
-        }
-
-        let mode = inode::MODE.get(&file.raw);
-        let is_sound = if file.kind == FileType::File {
-            is_used || [inode::BOOT_LOADER, inode::RESIZE].contains(&number)
-        } else {
-            !is_used && mode == 0
-        };
-        if !is_sound {
-            findings.inode_error(Code::BadInode, number, Flaw::ReservedMode { mode });
-        } else if is_used && !is_for_resizing && !held.is_broken {
-            self.audit_size(file, held, findings);
-        }
-    }
-
     /// Compares the size and the sector count with what the map holds.
-    fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
+    pub(super) fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
         let stored = file.sectors.unwrap_or(0);
-        let expected = held.all_blocks * (self.geometry.block_size / 512);
-        // Attribute values kept in inodes of their own are charged to their users too.
-        if stored < expected || stored > expected && !self.geometry.has(features::EA_INODE) {
-            let flaw = Flaw::Sectors { stored, blocks: held.all_blocks, expected };
+        let blocks = held.all_blocks + self.blocks_charged_for_values(file).unwrap_or(0);
+        let expected = blocks * (self.geometry.block_size / 512);
+        if stored != expected {
+            let flaw = Flaw::Sectors { stored, blocks, expected };
             findings.inode_error(Code::BlockCount, file.number, flaw);
         }
 
@@ -190,6 +174,9 @@ impl Ext {
         let end = held.end.start(block_size);
         match inode::mapping(file) {
             Mapping::None if size != 0 => return Some(Objection::Special),
+            Mapping::Inline if size > geometry.indirect_capacity => {
+                return Some(Objection::PastMap { capacity: geometry.indirect_capacity });
+            }
             Mapping::None | Mapping::Inline => return None,
             Mapping::Pointers | Mapping::Extents => {}
         }
@@ -229,13 +216,21 @@ impl Ext {
     fn audit_link(&self, link: &Inode, findings: &mut Findings) -> Result<()> {
         findings.damage(Code::BadInode, Some(link.number), content::read_link(self, link))?;
 
-        let longer = Inode { size: link.size + 1, ..link.clone() };
-        let has_next_byte = inode::mapping(&longer) == inode::mapping(link)
-            && !inode::has_flag(link, inode::INLINE);
-        if has_next_byte
-            && let Ok(next) = content::read(self, &longer, link.size..longer.size)
-            && next != [0]
+        if inode::has_flag(link, inode::INLINE)
+            && let Ok(places) = self.inline_places(link)
+            && let size = places.iter().map(|place| place.end - place.start).sum()
+            && size != link.size
         {
+            object_to_size(link, Objection::InlineTarget { size }, findings);
+        }
+
+        let longer = Inode { size: link.size + 1, ..link.clone() };
+        let next = match inode::mapping(link) {
+            _ if inode::has_flag(link, inode::INLINE) => None,
+            Mapping::Inline => inode::BLOCK.bytes(&link.raw).get(link.size as usize).copied(),
+            _ => content::read(self, &longer, link.size..longer.size).unwrap_or_default().pop(),
+        };
+        if next.is_some_and(|byte| byte != 0) {
             object_to_size(link, Objection::TargetGoesOn, findings);
         }
         Ok(())
@@ -262,9 +257,12 @@ impl Ext {
             let Ok(first) = found else { return Ok(Next::GoOn) };
             let entries = self.chain(number, first.number, &first.bytes).entries().flatten();
             for (entry, (name, code)) in entries.zip([(".", Code::Dot), ("..", Code::DotDot)]) {
-                if entry.name != name.as_bytes() {
-                    let flaw = Flaw::NotDot { block: entry.block, offset: entry.offset, name };
-                    findings.inode_error(code, number, flaw);
+                let (block, offset) = (entry.block, entry.offset);
+                let is_in_place = offset == 0 || offset == size_for(1);
+                if entry.name != name.as_bytes() || entry.inode.0 == 0 || !is_in_place {
+                    findings.inode_error(code, number, Flaw::NotDot { block, offset, name });
+                } else if first.bytes[offset + NAME.offset + name.len()] != 0 {
+                    findings.inode_error(code, number, Flaw::UnendedDot { block, name });
                 }
             }
             Ok(Next::GoOn)

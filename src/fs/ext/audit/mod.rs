@@ -1,11 +1,16 @@
-//! What `check` adds for ext: the superblock and its backups here, then `layout`, `inodes` and
-//! `groups`. `encryption` and `values` have work only on a disk with those features.
+//! What `check` adds for ext: the superblock and its backups here, then `layout`, `growth`,
+//! `inodes`, `reserved`, `groups` and `unused`.
+//! `encryption` and `values` have work only on a disk with those features.
 
 mod encryption;
-mod flaws;
+pub(super) mod extents;
+pub(super) mod flaws;
 mod groups;
+mod growth;
 mod inodes;
 mod layout;
+mod reserved;
+mod unused;
 mod values;
 
 use super::records::features::{self, DIR_NLINK};
@@ -14,10 +19,11 @@ use super::{Ext, MOST_LINKS};
 use crate::base::record::Field;
 use crate::base::{Result, is_zero};
 use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salvage, Seen};
-use flaws::Flaw;
+pub(super) use flaws::{Flaw, Objection};
+pub(super) use values::Fault as ValueFault;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
-const GEOMETRY: [Field; 7] = [
+pub(super) const GEOMETRY: [Field; 7] = [
     superblock::MAGIC,
     superblock::INODES,
     superblock::BLOCKS,
@@ -37,6 +43,8 @@ impl Ext {
         }
 
         self.audit_unused_fields(bytes, findings);
+        self.audit_features(findings);
+        self.audit_kept_blocks(findings)?;
         self.audit_journal(findings)?;
         if !self.orphans().is_empty() {
             findings.note(Code::Superblock, Flaw::Orphans { count: self.orphans().len() as u64 });
@@ -64,12 +72,54 @@ impl Ext {
         insist(superblock::LOG_CLUSTER_SIZE, &|value| value == log_cluster);
 
         let room = (geometry.inode_size - inode::BASE_SIZE) as u64;
-        insist(superblock::LEAST_EXTRA, &|value| room == 0 || value <= room);
-        insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room);
+        insist(superblock::LEAST_EXTRA, &|value| room == 0 || value <= room && value % 4 == 0);
+        insist(superblock::WANTED_EXTRA, &|value| room == 0 || value <= room && value % 4 == 0);
         insist(superblock::RESERVED_BLOCKS, &|value| value <= geometry.blocks / 2);
         insist(superblock::LAST_ORPHAN, &|value| value <= geometry.inodes.into());
+        for (field, feature) in [
+            (superblock::ORPHAN_FILE, features::ORPHAN_FILE),
+            (superblock::USER_QUOTA, features::QUOTA),
+            (superblock::GROUP_QUOTA, features::QUOTA),
+            (superblock::PROJECT_QUOTA, features::QUOTA),
+        ] {
+            insist(field, &|value| value == 0 || geometry.has(feature));
+        }
+        if geometry.has(features::BIT_64) {
+            insist(superblock::RESERVED_BLOCKS_HIGH, &|value| value <= geometry.blocks >> 33);
+        }
+        if geometry.has(features::META_BG) {
+            let blocks = geometry.groups.div_ceil(geometry.descriptors_per_block());
+            insist(superblock::FIRST_META_GROUP, &|value| value <= blocks.into());
+        }
+        insist(superblock::LOG_FLEX, &|value| value < 32);
+        insist(superblock::DESCRIPTOR_SIZE, &|size| {
+            size == 0 || size.is_power_of_two() && size <= 1024
+        });
+        if geometry.has(features::METADATA_CHECKSUM) {
+            insist(superblock::CHECKSUM_TYPE, &|value| value == 1);
+        }
         if geometry.has(features::CASEFOLD) {
             insist(superblock::ENCODING, &|value| value == superblock::UTF_8);
+        }
+    }
+
+    fn audit_features(&self, findings: &mut Findings) {
+        use features::{BIT_64, CHECKSUM_SEED, EXTENTS, GROUP_CHECKSUM, METADATA_CHECKSUM};
+
+        let geometry = &self.geometry;
+        let mut report = |flaw: Flaw| findings.error(Code::Superblock, flaw);
+        let is_original = superblock::REVISION.get(&geometry.superblock) == 0;
+        if is_original && geometry.features != features::Features::default() {
+            report(Flaw::FeaturesTooEarly);
+        }
+        if geometry.has(GROUP_CHECKSUM) && geometry.has(METADATA_CHECKSUM) {
+            report(Flaw::FeatureBarred { feature: GROUP_CHECKSUM, other: METADATA_CHECKSUM });
+        }
+        if geometry.has(CHECKSUM_SEED) && !geometry.has(METADATA_CHECKSUM) {
+            report(Flaw::FeatureAlone { feature: CHECKSUM_SEED, needed: METADATA_CHECKSUM });
+        }
+        if geometry.has(BIT_64) && !geometry.has(EXTENTS) {
+            report(Flaw::FeatureLacking { feature: BIT_64, needed: EXTENTS });
         }
     }
 
@@ -167,6 +217,7 @@ impl Audit for Ext {
         self.audit_quotas(census, findings)?;
         let audited = self.audit_values(census, findings);
         findings.damage(Code::Attributes, None, audited)?;
-        self.audit_groups(census, findings)
+        self.audit_groups(census, findings)?;
+        self.audit_unused_inodes(census, findings)
     }
 }

@@ -61,11 +61,17 @@ impl Ext {
         if inode::has_flag(&directory, inode::INLINE) {
             return self.edit_inline_directory(&directory, |contents| contents.entries.push(new));
         }
-        self.add_to_blocks(&directory, new)?;
+        if !self.add_beside_leftovers(&directory, &new)? {
+            self.add_to_blocks(&directory, new)?;
+        }
         self.touch_directory(at.directory)
     }
 
-    pub(super) fn add_to_blocks(&self, directory: &Inode, new: OwnedEntry) -> Result<()> {
+    pub(in crate::fs::ext) fn add_to_blocks(
+        &self,
+        directory: &Inode,
+        new: OwnedEntry,
+    ) -> Result<()> {
         self.with_names(directory, |names| {
             names.note_spelling(&new.name);
             if let Some(index) = self.index_to_keep(directory)? {
@@ -202,7 +208,7 @@ impl Ext {
     }
 
     /// Changes a block that has been verified, and renews its checksum.
-    pub(super) fn edit_directory_block<T>(
+    pub(in crate::fs::ext) fn edit_directory_block<T>(
         &self,
         directory: &Inode,
         block: BlockNo,
@@ -216,7 +222,7 @@ impl Ext {
         })
     }
 
-    fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
+    pub(in crate::fs::ext) fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
         let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
         else {
             return;

@@ -1,0 +1,94 @@
+//! What `check --repair` adds for ext.
+//!
+//! | File | What it mends |
+//! |---|---|
+//! | `layout` | chooses among the next five, for a finding about the whole disk |
+//! | `superblock` | its fields, its backups and its state |
+//! | `descriptors`, `tables` | where each group's bitmaps and inode table are |
+//! | `reserved` | the list of bad blocks, and the resize inode |
+//! | `bookkeeping` | the bitmaps and the counts |
+//! | `files` | inodes, maps, attributes and directories |
+//!
+//! `survey` finds the blocks that they must keep off. The journal, the orphans and the quotas each
+//! have a `mend` in their own folder.
+
+mod bookkeeping;
+mod descriptors;
+mod files;
+mod layout;
+mod reserved;
+mod superblock;
+mod survey;
+mod tables;
+
+use rangemap::RangeSet;
+
+pub use files::Memory;
+pub(super) use survey::if_sound;
+
+use super::Ext;
+use crate::base::{InodeNo, Result};
+use crate::fs::{Census, Contested, EntryPlace, FileType, Finding, Fix, Inode, Name, Read, Repair};
+
+impl Repair for Ext {
+    fn check_repairable(&self) -> Result<()> {
+        self.check_fit_once_repaired()
+    }
+
+    /// Every round starts here.
+    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        self.is_under_repair.set(true);
+        self.mend_foundations(findings)
+    }
+
+    fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
+        // The quota files are sound by now, and can be kept in step again.
+        self.is_under_repair.set(false);
+        self.settle(note)
+    }
+
+    fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
+        match self.mend_layout(finding)? {
+            None => self.mend_file(finding),
+            mended => Ok(mended),
+        }
+    }
+
+    fn mend_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
+        self.rewrite_bookkeeping(census, used)?;
+        self.forget();
+        Ok(Vec::new())
+    }
+
+    fn copy_shared(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
+        self.copy_shared_blocks(file, contested)
+    }
+
+    fn cut_broken(&self, file: &Inode) -> Result<Fix> {
+        self.cut_broken_map(file)
+    }
+
+    fn rename_entry(&self, place: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
+        self.rename_entry_at(place, file, name)
+    }
+
+    fn drop_entry(&self, place: EntryPlace) -> Result<()> {
+        self.drop_entry_at(place)
+    }
+
+    fn put_entry(&self, at: Name, file: InodeNo, kind: FileType) -> Result<()> {
+        self.put_entry_in(at, file, kind)
+    }
+
+    fn set_dots(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
+        self.set_dot_entries(directory, parent)
+    }
+
+    fn set_link_count(&self, file: InodeNo, references: u32) -> Result<()> {
+        self.store_link_count(file, references)
+    }
+
+    fn remake_root(&self) -> Result<Fix> {
+        self.remake_root_directory()
+    }
+}
