@@ -24,8 +24,9 @@ pub struct StoredEntry {
 impl StoredEntry {
     fn of(fs: &dyn FileSystem, entry: Entry) -> StoredEntry {
         let alias = fs.alias(&entry);
-        let Entry { name, inode, kind, state, block, offset, length, slack } = entry;
-        StoredEntry { name: name.to_vec(), alias, inode, kind, state, block, offset, length, slack }
+        let name = fs.shown_name(&entry);
+        let Entry { inode, kind, state, block, offset, length, slack, .. } = entry;
+        StoredEntry { name, alias, inode, kind, state, block, offset, length, slack }
     }
 }
 

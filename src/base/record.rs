@@ -49,6 +49,10 @@ pub enum Show {
     /// A day, and a time of day, each packed into 16 bits as DOS does it.
     DosDate,
     DosTime,
+    /// Three bytes that hold a cylinder, a head and a sector, as in an MBR.
+    Chs,
+    /// An array of places, in which 0 is one, and the two highest values mean that there is none.
+    Slots,
     /// Bits, each with a name.
     Flags(&'static [(u64, &'static str)]),
     /// One of these values, each with a name.

@@ -7,6 +7,8 @@ use super::numbers::{BlockNo, InodeNo, Run};
 pub struct Words {
     /// The record that describes a file: an inode, or on FAT an entry.
     pub inode: &'static str,
+    /// What the `inode` view and `stat` call it.
+    pub heading: &'static str,
     /// If people know the data area by the numbers of its clusters.
     pub clusters: Option<Clusters>,
 }
@@ -20,17 +22,11 @@ pub struct Clusters {
 }
 
 impl Words {
-    pub const UNIX: Words = Words { inode: "inode", clusters: None };
+    pub const UNIX: Words = Words { inode: "inode", heading: "Inode", clusters: None };
 
     /// Such as "inode 12".
     pub fn name(self, number: InodeNo) -> String {
         format!("{} {number}", self.inode)
-    }
-
-    /// "Inode" or "Entry", to start a line with.
-    pub fn heading(self) -> String {
-        let (initial, rest) = self.inode.split_at(1);
-        initial.to_uppercase() + rest
     }
 
     /// The number of the cluster that holds a block.

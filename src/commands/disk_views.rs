@@ -3,11 +3,12 @@
 use super::args::Args;
 use super::command::{Command, Flag, Needs, Operand};
 use super::context::Context;
-use super::file_views::{Blocks, FIELDS, VERBOSE, folding};
+use super::file_views::{Blocks, COMPACT, FIELDS, VERBOSE, fitted, folding};
 use crate::analysis::allocation;
 use crate::analysis::decode::{self, Superblock};
 use crate::base::{BlockNo, Result, Role, Run};
 use crate::fs::{Grid, SpecialView, registry};
+use crate::view::compact::Fitted;
 use crate::view::disk::{Container, Partitions};
 use crate::view::fields::Annotated;
 use crate::view::hex::{RawBlock, Spaced, spaced};
@@ -23,28 +24,31 @@ pub fn commands() -> Vec<Command> {
 const BLOCK: Command =
     Command::new("block", "blocks of the file system, in pages of 256 bytes", &block)
         .takes("N [COUNT]", 1, 2, &[Operand::Other])
-        .flags(&[FIELDS, VERBOSE])
+        .flags(&[FIELDS, VERBOSE, COMPACT])
         .details("With --fields, works out what the block is for and decodes it.")
         .example("block 2 --fields");
 
-fn block(cx: &mut Context, args: &Args) -> Result<Either<Stream<Spaced<RawBlock>>, Blocks>> {
+type RawBlocks = Stream<Spaced<RawBlock>>;
+
+fn block(cx: &mut Context, args: &Args) -> Result<Fitted<Either<RawBlocks, Blocks>>> {
     let fs = cx.session.files()?.fs;
     let first = BlockNo(args.operands[0].number()?);
     let run = Run::new(first, args.number(1)?.unwrap_or(1));
     allocation::check_block(&*fs, first + run.count.saturating_sub(1))?;
 
     if args.has(FIELDS) {
-        return Ok(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))));
+        return fitted(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))), args);
     }
 
     let folding = folding(args);
-    Ok(Either::Left(spaced(move |sink| {
+    let blocks = spaced(move |sink| {
         for block in run.range().map(BlockNo) {
             let bytes = fs.volume().block(block, Role::Raw)?;
             sink.send(RawBlock { block, bytes, folding })?;
         }
         Ok(())
-    })))
+    });
+    fitted(Either::Left(blocks), args)
 }
 
 const SUPER: Command =
@@ -66,13 +70,22 @@ fn special_command(view: &'static SpecialView) -> Command {
     let function =
         Box::leak(Box::new(|cx: &mut Context, args: &Args| special_view(cx, args, view)));
     let flags: &[Flag] = if view.fields.is_some() { &[FIELDS] } else { &[] };
-    Command::new(view.command, view.summary, function).flags(flags).example(view.example)
+    let command = Command::new(view.command, view.summary, function);
+    let command = command.flags(flags).example(view.example);
+    if view.has_backups { command.takes("[GROUP]", 0, 1, &[Operand::Other]) } else { command }
 }
 
 fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Either<Grid, Blocks>> {
     let fs = cx.session.files()?.fs;
     // Asked for even with --fields, so that a format without it says so.
     let grid = view.of(&*fs)?;
+    if let Some(backup) = args.small_number(0)?.and_then(|group| fs.table_backup(group)) {
+        let (grid, run) = backup?;
+        if args.has(FIELDS) {
+            return Ok(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))));
+        }
+        return Ok(Either::Left(grid));
+    }
     if let Some(role) = view.fields.filter(|_| args.has(FIELDS)) {
         return Ok(Either::Right(spaced(move |sink| decode::structure(&*fs, role, sink))));
     }

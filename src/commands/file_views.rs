@@ -13,6 +13,7 @@ use crate::base::text::counted;
 use crate::base::{About, ByteOffset, FileBlock, Result, Subject};
 use crate::session::{Follow, ImagePath};
 use crate::view::blockmap::MappedFile;
+use crate::view::compact::Fitted;
 use crate::view::fields::Annotated;
 use crate::view::hex::{Spaced, spaced};
 use crate::view::{Concluding, Either, Stream};
@@ -21,6 +22,7 @@ pub const COMMANDS: &[Command] = &[INODE, HEX, DIRENTS, BLOCKS];
 
 pub const FIELDS: Flag = Flag::long("fields", "colour each field's bytes, and say what it is");
 pub const VERBOSE: Flag = Flag::new('v', "verbose", "fold nothing");
+pub const COMPACT: Flag = Flag::long("compact", "no empty rows, and repeated rows fold");
 const BLOCK: Flag = Flag::long("block", "only this block of the file").number();
 const DISK: Flag = Flag::long("disk", "the virtual disk, in place of PATH");
 const IMAGE: Flag = Flag::long("image", "the host file, in place of PATH");
@@ -36,35 +38,43 @@ pub(super) fn folding(args: &Args) -> Folding {
     if args.has(VERBOSE) { Folding::Off } else { Folding::On }
 }
 
+/// A report, in its short form if [`COMPACT`] is given.
+pub(super) fn fitted<R>(report: R, args: &Args) -> Result<Fitted<R>> {
+    let is_compact = args.has(COMPACT);
+    ensure!(!(is_compact && args.has(VERBOSE)), Invalid, "give either --compact or --verbose");
+    Ok(Fitted { report, is_compact })
+}
+
 const INODE: Command = Command::new("inode", "an inode's bytes, then its fields", &inode)
     .takes("PATH|N", 1, 1, &[Operand::Path])
-    .flags(&[FIELDS])
+    .flags(&[FIELDS, COMPACT])
     .details(
         "A bare number is an inode number, and may be a free one. `Created` is the course \
-         handouts' label for i_ctime.",
+         handouts' label for i_ctime. With --compact, a field that is not shown is 0.",
     )
-    .example("inode 2\ninode --fields /hello.txt");
+    .example("inode 2\ninode --fields /hello.txt\ninode --compact /hello.txt");
 
-fn inode(cx: &mut Context, args: &Args) -> Result<Either<DecodedInode, Annotated>> {
+fn inode(cx: &mut Context, args: &Args) -> Result<Fitted<Either<DecodedInode, Annotated>>> {
     let files = cx.session.files()?;
     let number = files.inode_named(args.operands[0])?;
     if args.has(FIELDS) {
-        return Ok(Either::Right(Annotated(vec![files.fs.inode_record(number)?])));
+        return fitted(Either::Right(Annotated(vec![files.fs.inode_record(number)?])), args);
     }
-    Ok(Either::Left(DecodedInode::read(files.fs, number)?))
+    fitted(Either::Left(DecodedInode::read(files.fs, number)?), args)
 }
 
 const HEX: Command = Command::new("hex", "a file's bytes, in pages of 256", &hex)
     .takes("PATH [OFFSET [LENGTH]]", 0, 3, &[Operand::Path, Operand::Other])
-    .flags(&[BLOCK, DISK, IMAGE, VERBOSE])
+    .flags(&[BLOCK, DISK, IMAGE, VERBOSE, COMPACT])
     .needs(Needs::Disk)
     .details(
         "Runs of zero pages fold into one line. With --disk or --image, LENGTH defaults to 512.",
     )
     .example("hex /readme.txt 0 256\nhex --disk 446 66");
 
-fn hex(cx: &mut Context, args: &Args) -> Result<Dump> {
-    if args.has(DISK) || args.has(IMAGE) { dump_device(cx, args) } else { dump_file(cx, args) }
+fn hex(cx: &mut Context, args: &Args) -> Result<Fitted<Dump>> {
+    let is_of_device = args.has(DISK) || args.has(IMAGE);
+    fitted(if is_of_device { dump_device(cx, args)? } else { dump_file(cx, args)? }, args)
 }
 
 /// `hex PATH`.

@@ -27,6 +27,7 @@ use crate::volume::{Access, Mode};
 pub const COMMANDS: &[Command] = &[EXPLAIN, TRACE, CHANGES, MAP, OWNER, CHECK, CRASH, LESSON];
 
 const NO_FOLLOW: Flag = Flag::new('P', "no-dereference", "explain a symbolic link itself");
+const ONLY: Flag = Flag::long("only", "show the working of only this step").number();
 const FROM: Flag = Flag::long("from", "start at this block").number();
 const COUNT: Flag = Flag::long("count", "show only this many blocks").number();
 const PRINT: Flag = Flag::long("print", "print its script, to adapt, and do not play it");
@@ -37,7 +38,7 @@ const EXPLAIN: Command = Command::new(
     &explain,
 )
 .takes("PATH [OFFSET]", 1, 2, &[Operand::Path, Operand::Other])
-.flags(&[NO_FOLLOW])
+.flags(&[NO_FOLLOW, ONLY])
 .details(
     "Every step is the real lookup, with its arithmetic. An offset in a hole or past the end is \
      no error.",
@@ -53,8 +54,18 @@ fn explain(cx: &mut Context, args: &Args) -> Result<Explained> {
     let path = files.path(args.operands[0])?;
     let follow = if args.has(NO_FOLLOW) { Follow::No } else { Follow::Yes };
 
-    let found = files.explain(&path, offset, follow)?;
-    Ok(Explained { path: path.text, offset, found })
+    let mut found = files.explain(&path, offset, follow)?;
+    if let Some(only) = args.number_of(ONLY)? {
+        let steps = found.sections.len() as u64;
+        ensure!((1..=steps).contains(&only), Invalid, "the steps are 1 to {steps}");
+        for (_, other) in (1..).zip(&mut found.sections).filter(|(step, _)| *step != only) {
+            other.lines.clear();
+        }
+    }
+
+    let is_unchanged = found.block.is_some_and(|block| !files.fs.volume().has_changed(block));
+    let is_in_sample = cx.session.image()?.is_built_in() && is_unchanged;
+    Ok(Explained { path: path.text, offset, found, is_in_sample })
 }
 
 const TRACE: Command =
@@ -241,8 +252,9 @@ const LESSON: Command = Command::new("lesson", "list the built-in lessons, or pl
     .needs(Needs::Nothing)
     .untraceable()
     .details(
-        "A lesson plays on a scratch sample and leaves your image alone. At a terminal, Enter \
-         steps, and q then Enter stops.",
+        "A lesson plays on a scratch sample and leaves your image alone. At a terminal it pauses \
+         before each command: Enter goes on, b goes back a step, q stops, and anything else runs \
+         as a command. What you change is put back when the lesson goes on.",
     )
     .example("lesson\nlesson tour");
 

@@ -10,8 +10,10 @@
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
 //! - `compare` and `edit`: the commands `diff` and `edit`.
 //! - `transaction`: making a command happen wholly or not at all.
+//! - `bookmark`: going back several commands at once.
 //! - `outside`: noticing that another program has changed the image.
 
+mod bookmark;
 pub mod compare;
 pub mod descriptors;
 pub mod edit;
@@ -27,6 +29,7 @@ mod undo_log;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use bookmark::Bookmark;
 pub use files::{Anchor, CopyOptions, Files, Follow, ImagePath, is_spellable, join};
 pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make};

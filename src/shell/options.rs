@@ -236,7 +236,7 @@ fn shell_options() -> [Arg; 11] {
             .action(ArgAction::Append),
         switch("keep-going", "Go on after a failed command").short('k'),
         switch("echo", "Print the prompt and each line before its output").short('x'),
-        switch("step", "Like --echo, waiting for Enter before each command"),
+        switch("step", "Like --echo, pausing before each command; b goes back"),
         switch("json", "Print JSON Lines"),
         switch("no-host", "Refuse |, ! and every host path"),
         switch("no-pager", "Do not page long output at the prompt"),

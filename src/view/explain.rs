@@ -18,6 +18,8 @@ pub struct Explained {
     pub path: Vec<u8>,
     pub offset: u64,
     pub found: Explanation,
+    /// Whether the image is a sample that still has this byte as it was built.
+    pub is_in_sample: bool,
 }
 
 impl Report for Explained {
@@ -76,6 +78,9 @@ impl Explained {
             Location::Hole => "in a hole: it is stored nowhere, and reads as 0".into(),
             Location::End => "past the end of the file".into(),
             Location::Compressed => format!("{value}; the image holds it only in compressed form"),
+            Location::Memory if self.is_in_sample => {
+                format!("{value}, in the sample's built-in file")
+            }
             Location::Memory => format!("{value}, held in memory rather than in a host file"),
         };
         format!("Byte {} of {} is {verdict}.", self.offset, text::escape(&self.path))

@@ -5,6 +5,7 @@ pub mod advice;
 pub mod blockmap;
 pub mod changes;
 pub mod check;
+pub mod compact;
 pub mod compare;
 pub mod diagnostics;
 pub mod disk;

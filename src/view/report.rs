@@ -95,28 +95,35 @@ impl<T> Stream<T> {
     pub fn new(work: impl FnOnce(&mut dyn Sink<T>) -> Result<()> + 'static) -> Stream<T> {
         Stream(Box::new(work))
     }
+
+    /// Does the work, and has `print` show each item.
+    pub(super) fn print_each(self, printer: &mut Printer, print: Print<T>) -> Result<()> {
+        (self.0)(&mut Printing(printer, print))
+    }
 }
 
 impl<T: Report> Report for Stream<T> {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        (self.0)(&mut Printing(printer))
+        self.print_each(printer, &mut T::render)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        (self.0)(&mut Printing(printer))
+        self.print_each(printer, &mut T::render)
     }
 }
 
 /// The sink that prints each item.
-struct Printing<'a>(&'a mut Printer);
+struct Printing<'a, T>(&'a mut Printer, Print<'a, T>);
 
-impl<T: Report> Sink<T> for Printing<'_> {
+type Print<'a, T> = &'a mut dyn FnMut(T, &mut Printer) -> Result<()>;
+
+impl<T> Sink<T> for Printing<'_, T> {
     fn send(&mut self, item: T) -> Result<()> {
-        item.render(self.0)
+        (self.1)(item, self.0)
     }
 }
 
-impl Observer for Printing<'_> {
+impl<T> Observer for Printing<'_, T> {
     fn progress(&mut self, done: u64, total: Option<u64>) {
         self.0.progress(done, total);
     }

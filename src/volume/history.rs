@@ -23,6 +23,8 @@ errors! {
         Invalid Empty { verb: &'static str }
             => "nothing to {verb}: no change has been made, or all are undone";
         Limit Ended { verb: &'static str, why: Ending } => "nothing more to {verb}: {why}";
+        Limit TooFarBack { why: Ending } => "{why}";
+        Invalid Undone => "`undo` has been used since then, and there is no redo";
     }
 }
 messages! {
@@ -69,6 +71,14 @@ struct Entry {
     old: Rc<OldBytes>,
 }
 
+/// A point in a volume's history.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    /// The serial of the last change that had been made, and of the last that had not been undone.
+    made: u64,
+    standing: u64,
+}
+
 /// The changes that can be undone, the oldest first.
 #[derive(Default)]
 pub struct History {
@@ -78,6 +88,8 @@ pub struct History {
     memory: u64,
     latest_serial: u64,
     ended: Option<Ending>,
+    /// The serial of the last change that can no longer be undone, or 0.
+    forgotten: u64,
 }
 
 impl History {
@@ -117,6 +129,7 @@ impl History {
             *self = History {
                 ended: Some(Ending::LargeCommand { label: change.label }),
                 latest_serial,
+                forgotten: latest_serial,
                 ..History::default()
             };
             return;
@@ -129,6 +142,7 @@ impl History {
             let Some(oldest) = self.entries.pop_front() else { break };
             self.forget(&oldest.old);
             self.ended = Some(Ending::Full);
+            self.forgotten = oldest.change.serial;
         }
     }
 
@@ -142,6 +156,12 @@ impl History {
     fn forget(&mut self, old: &OldBytes) {
         self.bytes -= old.size;
         self.memory -= old.layer.memory();
+    }
+
+    /// The serial of the last change, up to this one, that has not been undone.
+    fn standing(&self, up_to: u64) -> u64 {
+        let mut serials = self.entries.iter().map(|entry| entry.change.serial);
+        serials.rfind(|serial| *serial <= up_to).unwrap_or(self.forgotten)
     }
 
     /// The latest entry, or why there is nothing to `verb`.
@@ -238,6 +258,22 @@ impl Volume {
         let state = self.state.borrow();
         let Some(latest) = state.history.entries.back() else { return Ok(None) };
         latest.old.layer.block(block)
+    }
+
+    /// The point that the history has reached.
+    pub fn now(&self) -> Moment {
+        let history = &self.state.borrow().history;
+        Moment { made: history.latest_serial, standing: history.standing(history.latest_serial) }
+    }
+
+    /// How many times `undo` must run to return to a moment, or why it cannot.
+    pub fn changes_since(&self, moment: Moment) -> Result<usize> {
+        let history = &self.state.borrow().history;
+        if let Some(why) = history.ended.clone().filter(|_| history.forgotten > moment.made) {
+            bail!(Fault::TooFarBack { why });
+        }
+        ensure!(history.standing(moment.made) == moment.standing, Fault::Undone);
+        Ok(history.entries.iter().filter(|entry| entry.change.serial > moment.made).count())
     }
 
     /// The serial that the running command's change will get.

@@ -38,7 +38,7 @@ use std::sync::Arc;
 use rangemap::RangeSet;
 
 pub use crate::base::Role;
-pub use history::Change;
+pub use history::{Change, Moment};
 pub use patched::PatchedDisk;
 pub use trace::{Access, Direction};
 

@@ -50,6 +50,11 @@ impl Volume {
             && self.device.known_zeros(offset, length) == length
     }
 
+    /// Whether a block has changes that are not in the image.
+    pub fn has_changed(&self, block: BlockNo) -> bool {
+        self.unchanged_length(self.start_of(block), 1) == 0
+    }
+
     /// Follows a byte down to the host file.
     pub fn locate(&self, offset: ByteOffset, notes: &mut Notes) -> Result<Location> {
         if self.unchanged_length(offset, 1) == 0 {

@@ -44,9 +44,9 @@ const TYPES: &[(u64, &str)] = &[
 record! {
     mod entry {
         STATUS @ 0 "status" Le(1), Hex => "0x80 if bootable";
-        FIRST_CHS @ 1 "first_chs" Bytes(3) => "start as head, sector, cylinder";
+        FIRST_CHS @ 1 "first_chs" Bytes(3), Chs => "start as cylinder-head-sector";
         TYPE @ 4 "type" Le(1), Choice(TYPES) => "what it is meant to hold";
-        LAST_CHS @ 5 "last_chs" Bytes(3) => "end as head, sector, cylinder";
+        LAST_CHS @ 5 "last_chs" Bytes(3), Chs => "end as cylinder-head-sector";
         START @ 8 "start" Le(4) => "first sector";
         SECTORS @ 12 "sectors" Le(4) => "length in sectors";
     }

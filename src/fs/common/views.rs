@@ -12,6 +12,7 @@ pub const FAT_VIEW: SpecialView = SpecialView {
     summary: "the file allocation table of FAT or ECS150FS",
     example: "mount --sample fat; fat\nmount --sample ecs150; fat",
     fields: Some(Role::Fat),
+    has_backups: false,
     lacking: "FAT",
     instead: Advice::See { command: "blocks PATH", shows: "a file's block map" },
 };

@@ -85,6 +85,8 @@ pub struct SpecialView {
     pub example: &'static str,
     /// The blocks that `--fields` decodes, if the command takes that option.
     pub fields: Option<Role>,
+    /// Whether the command takes a group, and then shows the backup that is kept there.
+    pub has_backups: bool,
     /// For other formats: what they lack, and what to use instead.
     pub lacking: &'static str,
     pub instead: Advice,

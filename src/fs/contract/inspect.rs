@@ -85,6 +85,11 @@ pub trait Inspect: Read {
         bail!(Fault::NoSignedTime { field: field.name, format: self.name() })
     }
 
+    /// An entry's name as `dirents` shows it, with `?` for a letter that deleting has wiped.
+    fn shown_name(&self, entry: &Entry) -> Vec<u8> {
+        entry.name.to_vec()
+    }
+
     /// A second name by which an entry can be found, as FAT's short names are.
     fn alias(&self, _entry: &Entry) -> Option<Vec<u8>> {
         None
@@ -111,6 +116,11 @@ pub trait Inspect: Read {
 
     /// The table for one of the format's own [`super::SpecialView`]s, by its command's name.
     fn special_view(&self, _command: &str) -> Option<Result<Grid>> {
+        None
+    }
+
+    /// That table as its backup in a group has it, and the blocks of the backup.
+    fn table_backup(&self, _group: u32) -> Option<Result<(Grid, Run)>> {
         None
     }
 

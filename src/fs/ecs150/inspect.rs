@@ -9,8 +9,8 @@ use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Read, Scan,
-    Step, StepVisitor, Value, WHOLE_FILE,
+    Entry, EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Read,
+    Scan, Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 impl Ecs150 {
@@ -106,6 +106,11 @@ impl Inspect for Ecs150 {
 
     fn inode_role(&self, _: InodeNo) -> Role {
         Role::Directory(ROOT)
+    }
+
+    fn shown_name(&self, entry: &Entry) -> Vec<u8> {
+        let wiped: &[u8] = if entry.state == EntryState::Deleted { b"?" } else { b"" };
+        [wiped, entry.name].concat()
     }
 
     fn inode_facts(&self, _: InodeNo, record: &[u8]) -> Vec<Fact> {

@@ -31,7 +31,7 @@ use super::{
     LinkRules, NameRules, OpenOptions, Opened, Read, Rules, Sample, Settings, SpaceRules,
     StepSearch, Usage,
 };
-use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run, Words};
 use crate::disk::Device;
 use crate::volume::Volume;
 use faults::{Fault, Notice};
@@ -148,6 +148,10 @@ impl Read for Ecs150 {
         let record = &bytes[self.place_of(number)?.range()];
         let file = Inode::new(number, FileType::File, entry::SIZE.get(record), record);
         Ok(Inode { in_use: directory::is_live(record), ..file })
+    }
+
+    fn words(&self) -> Words {
+        Words { inode: "slot", ..Words::UNIX }
     }
 
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {

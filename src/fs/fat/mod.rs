@@ -248,6 +248,7 @@ impl Read for Fat {
         let first = self.rules.space.first_cluster;
         Words {
             inode: "entry",
+            heading: "Entry",
             clusters: Some(Clusters { first, first_number: Cluster::FIRST.0.into() }),
         }
     }

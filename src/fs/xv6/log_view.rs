@@ -12,6 +12,7 @@ pub const LOG_VIEW: SpecialView = SpecialView {
     summary: "xv6's log: its header, and the blocks of the last transaction",
     example: "mount --sample xv6; mkdir new; log",
     fields: Some(Role::LogHeader),
+    has_backups: false,
     lacking: "xv6 log",
     instead: Advice::See { command: "map", shows: "its layout" },
 };

@@ -15,7 +15,7 @@ mod survey;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 pub use options::{MountOptions, Selector};
@@ -66,6 +66,13 @@ pub struct Mounted {
     /// Where the rest of it is, if it is in a logical volume.
     mapping: Option<Rc<Mapping>>,
     format: &'static Format,
+}
+
+impl Mounted {
+    /// A pointer by which to know this volume again.
+    pub(super) fn weak_volume(&self) -> Weak<Volume> {
+        Rc::downgrade(&self.volume)
+    }
 }
 
 impl Image {

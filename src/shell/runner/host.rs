@@ -80,6 +80,7 @@ impl Shell {
     fn prepare_for_host(&mut self, symbol: &str) -> Flow {
         self.cx.printer.origin.command = Some(symbol.into());
         self.or_stop(self.cx.check_host_allowed())?;
+        self.host_uses += 1;
         let ready = self.commit_and_flush();
         self.or_stop(ready)
     }

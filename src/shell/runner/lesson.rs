@@ -1,15 +1,13 @@
 //! Playing a script to an audience: lessons, `--echo` and `--step`.
 
-use std::fs::File;
 use std::mem;
 
+use super::stepping::{PAUSE, is_command};
 use super::{Pace, Shell};
-use crate::base::Result;
 use crate::commands::lessons::EXPECTED_FAILURE;
 use crate::fs::Lesson;
 use crate::session::Session;
-use crate::shell::lines::{Lines, read_keyboard};
-use crate::shell::platform;
+use crate::shell::lines::Lines;
 use crate::shell::status::{Flow, Stop};
 use crate::view::harmless;
 use crate::view::paint::Paint;
@@ -38,7 +36,11 @@ impl Shell {
         });
         let mut lines = Lines::from_bytes(lesson.script.as_bytes());
         let flow = self.run_script(&mut lines, None, Pace::Step);
+        // A typed command may have opened an image of the user's, or have been `exit`.
+        let committed = self.cx.session.commit();
+        self.stay();
         self.swap_settings(users_settings);
+        self.or_stop(committed)?;
 
         let ended = self.cx.printer.out.finish_line();
         let ended = self.or_stop(ended);
@@ -67,6 +69,8 @@ impl Shell {
 
     /// Runs such a line. Its error is shown but does not count, and its success is an error.
     pub(super) fn run_failing_line(&mut self, line: &[u8]) -> Flow {
+        // The number of the line means nothing to the audience.
+        self.cx.printer.origin.line = None;
         let status_before = self.status;
         match self.run_line(line) {
             Ok(()) => Err(self.fail(error!(Invalid, "was meant to fail"))),
@@ -78,46 +82,30 @@ impl Shell {
         }
     }
 
-    /// Prints a line before it runs, and when stepping waits for Enter.
+    /// Prints a line before it runs. A comment that starts with `#?` is a question, and stands out.
     pub(super) fn announce(&mut self, line: &[u8]) -> Flow {
-        let hidden = if self.is_meant_to_fail(line) { EXPECTED_FAILURE.len() } else { 0 };
-        let shown = harmless(line[..line.len() - hidden].trim_ascii_end());
-
         let printed = self.cx.printer.out.finish_line();
         self.or_stop(printed)?;
-        if shown.starts_with("#!") {
+        if line.starts_with(b"#!") || line.trim_ascii() == PAUSE {
             return Ok(());
         }
 
-        let out = &self.cx.printer.out;
-        if shown.is_empty() || shown.trim_start().starts_with('#') {
-            let comment = out.paint(Paint::Teal, shown);
-            let printed = self.cx.printer.out.line(comment);
-            return self.or_stop(printed);
-        }
-
-        let command = format!("{}{}", self.prompt(out.color), out.paint(Paint::Strong, shown));
-        if self.pace == Pace::Step && self.is_on_screen() && File::open(platform::TERMINAL).is_ok()
-        {
-            let answer = self.ask_to_run(&command);
-            return if self.or_stop(answer)? { Ok(()) } else { Err(Stop::Exit) };
-        }
-        let printed = self.cx.printer.out.line(command);
+        let shown = if is_command(line) {
+            self.after_prompt(line)
+        } else {
+            let is_question = line.trim_ascii_start().starts_with(b"#?");
+            let paint = if is_question { Paint::Orange } else { Paint::Teal };
+            self.cx.printer.out.paint(paint, harmless(line.trim_ascii_end())).to_string()
+        };
+        let printed = self.cx.printer.out.line(shown);
         self.or_stop(printed)
     }
 
-    /// Shows a command and waits for Enter. False if the answer is q, or there can be no answer.
-    fn ask_to_run(&mut self, command: &str) -> Result<bool> {
-        write!(self.cx.printer.out, "{command} ")?;
-        self.commit_and_flush()?;
-
-        let answer = read_keyboard(&self.signals.cancel)?;
-        if answer.is_none_or(|answer| answer.trim_ascii().eq_ignore_ascii_case(b"q")) {
-            return Ok(false);
-        }
-
-        // The terminal has echoed the Enter.
-        self.cx.printer.out.note_line_ended();
-        Ok(true)
+    /// The prompt and a line, as if that had been typed.
+    pub(super) fn after_prompt(&self, line: &[u8]) -> String {
+        let hidden = if self.is_meant_to_fail(line) { EXPECTED_FAILURE.len() } else { 0 };
+        let shown = harmless(line[..line.len() - hidden].trim_ascii_end());
+        let out = &self.cx.printer.out;
+        format!("{}{}", self.prompt(out.color), out.paint(Paint::Strong, shown))
     }
 }

@@ -6,6 +6,7 @@
 //! statement.rs   a line, and each statement of it as a transaction
 //! script.rs      lines from a script, to its end or its first failure
 //! lesson.rs      lessons, and showing each line before it runs
+//! stepping.rs    the pause before each line, and going back
 //! host.rs        `|` and `!`
 //! pager.rs       long output at the prompt
 //! edit.rs        the host's editor, for `edit`
@@ -17,6 +18,7 @@ mod lesson;
 mod pager;
 mod script;
 mod statement;
+mod stepping;
 
 pub use script::Script;
 
@@ -59,6 +61,8 @@ pub struct Shell {
     /// How many scripts are running, one inside another.
     depth: usize,
     in_lesson: bool,
+    /// How many commands have done on the host what cannot be taken back.
+    host_uses: u64,
     stdin_is_script: bool,
     has_explained_pipe: bool,
     /// Each name once.
@@ -78,6 +82,7 @@ impl Shell {
             pace: Pace::Quiet,
             depth: 0,
             in_lesson: false,
+            host_uses: 0,
             stdin_is_script: false,
             has_explained_pipe: false,
             failed_commands: Vec::new(),

@@ -110,7 +110,7 @@ impl Shell {
         let outer_label = self.cx.label.clone();
         let outer_pace = mem::replace(&mut self.pace, pace);
         if pace == Pace::Step && outer_pace != Pace::Step && self.is_on_screen() {
-            self.note("Enter runs each command; q and Enter stops");
+            self.note("Enter goes on, b goes back, q stops; or type a command");
         }
 
         self.depth += 1;
@@ -127,28 +127,44 @@ impl Shell {
     }
 
     fn run_lines(&mut self, lines: &mut Lines) -> Flow {
-        let cancel = self.signals.cancel.clone();
-        loop {
-            let next = lines.next(&cancel, &mut || self.commit_and_flush());
-            self.cx.printer.origin.line = Some(lines.number());
-            self.cx.printer.origin.command = None;
-            let Some(line) = self.or_stop(next)? else { return Ok(()) };
+        if self.pace == Pace::Step && self.has_audience() {
+            return self.step_through(lines);
+        }
 
+        while let Some(line) = self.next_line(lines)? {
             if self.pace != Pace::Quiet {
                 self.announce(&line)?;
             }
-            // Without a prompt, the outermost script stands for what was typed.
-            let is_typed = self.depth == 1 && !self.cx.printer.err.interactive;
-            if is_typed && !line.trim_ascii().is_empty() {
-                self.cx.remember(&line);
-            }
-
-            let flow = if self.is_meant_to_fail(&line) {
-                self.run_failing_line(&line)
-            } else {
-                self.run_line(&line)
-            };
-            self.unless_keeping_going(flow)?;
+            self.remember_if_outermost(&line);
+            self.run_script_line(&line)?;
         }
+        Ok(())
+    }
+
+    /// Reads a line, and has errors from now on carry its number.
+    pub(super) fn next_line(&mut self, lines: &mut Lines) -> Flow<Option<Vec<u8>>> {
+        let cancel = self.signals.cancel.clone();
+        let next = lines.next(&cancel, &mut || self.commit_and_flush());
+        self.cx.printer.origin.line = Some(lines.number());
+        self.cx.printer.origin.command = None;
+        self.or_stop(next)
+    }
+
+    /// Without a prompt, the outermost script stands for what was typed.
+    pub(super) fn remember_if_outermost(&mut self, line: &[u8]) {
+        let is_typed = self.depth == 1 && !self.cx.printer.err.interactive;
+        if is_typed && !line.trim_ascii().is_empty() {
+            self.cx.remember(line);
+        }
+    }
+
+    /// Runs a line of a script, and says whether the script goes on.
+    pub(super) fn run_script_line(&mut self, line: &[u8]) -> Flow {
+        let flow = if self.is_meant_to_fail(line) {
+            self.run_failing_line(line)
+        } else {
+            self.run_line(line)
+        };
+        self.unless_keeping_going(flow)
     }
 }

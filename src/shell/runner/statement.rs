@@ -1,6 +1,6 @@
 //! Running a line. Each statement is a transaction: it takes effect whole, or not at all.
 
-use super::Shell;
+use super::{Pace, Shell};
 use crate::base::Result;
 use crate::commands::{self, Command, IntoImage, Request, Word};
 use crate::shell::lines::read_keyboard;
@@ -57,6 +57,9 @@ impl Shell {
 
     /// Runs a command and whatever it asks of the shell, leaving its transaction open.
     pub(super) fn run_command(&mut self, words: &[Word]) -> Flow {
+        if self.pace == Pace::Step && reaches_host(words) {
+            self.host_uses += 1;
+        }
         let outcome = self.dispatch(words);
         self.or_stop(outcome)?;
 
@@ -136,5 +139,18 @@ impl Shell {
         flow?;
         let stored = file.store(&mut self.cx, held);
         self.or_stop(stored)
+    }
+}
+
+/// Whether these words run a command that cannot be taken back, even by way of `trace`.
+fn reaches_host(words: &[Word]) -> bool {
+    let mut named = words.iter().map(|word| commands::find(&word.bytes).ok());
+    match named.next().flatten() {
+        Some(command) if command.runs_another() => {
+            named.flatten().next().is_some_and(|inner| inner.is_irreversible)
+        }
+        // The lines of a sourced script count for themselves.
+        Some(command) => command.is_irreversible && command.name != "source",
+        None => false,
     }
 }

@@ -6,8 +6,8 @@ use unicode_width::UnicodeWidthStr;
 use super::values::{value_json, value_text};
 use crate::analysis::pages::Folding;
 use crate::base::record::{Field, Record};
-use crate::base::{Result, text};
-use crate::view::hex::{self, Colouring, ROW};
+use crate::base::{Result, is_zero, text};
+use crate::view::hex::{self, Colouring, ROW, Rows};
 use crate::view::paint::Paint;
 use crate::view::{Output, wrap};
 
@@ -29,6 +29,67 @@ pub fn text(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) ->
         }
     }
     Ok(())
+}
+
+/// The same in few rows. A lone record keeps its legend, and several get a line or two each.
+pub fn compact_text(
+    out: &mut Output,
+    start: usize,
+    bytes: &[u8],
+    records: &[Record],
+) -> Result<()> {
+    let paints = paints(start, bytes.len(), records);
+    let start = start as u64;
+    Rows::show(out, start, bytes, Colouring::ByField { start, paints: &paints })?;
+    if let [record] = records {
+        return show_fields_in_use(out, record);
+    }
+
+    let mut colours = (0..).map(Paint::nth);
+    for record in records {
+        let mut words = vec![(Paint::Strong, format!("{}:", record.title))];
+        for (field, paint) in record.present().zip(&mut colours) {
+            words.push((paint, format!("{}={}", field.name, value_text(record, field))));
+        }
+        show_wrapped(out, words)?;
+    }
+    Ok(())
+}
+
+/// A legend in which the fields that are 0 are only named.
+fn show_fields_in_use(out: &mut Output, record: &Record) -> Result<()> {
+    out.heading(&record.title)?;
+    let legend = Legend::fitting(std::slice::from_ref(record));
+    let mut zeros = vec![(Paint::Faint, "All 0:".to_owned())];
+    for (index, field) in record.present().enumerate() {
+        if is_zero(field.bytes(&record.bytes)) {
+            zeros.push((Paint::Faint, field.name.to_owned()));
+        } else {
+            legend.show_field(out, record, field, Paint::nth(index))?;
+        }
+    }
+    if zeros.len() > 1 { show_wrapped(out, zeros) } else { Ok(()) }
+}
+
+/// Prints coloured phrases, as many to a line as fit. Only one longer than a line is broken.
+fn show_wrapped(out: &mut Output, phrases: Vec<(Paint, String)>) -> Result<()> {
+    const INDENT: usize = 4;
+
+    let mut column = 0;
+    for (paint, phrase) in phrases {
+        for part in wrap(phrase.split(' '), out.width() - INDENT) {
+            if column > 0 && column + 1 + part.width() > out.width() {
+                write!(out, "\n{:INDENT$}", "")?;
+                column = INDENT;
+            } else if column > 0 {
+                write!(out, " ")?;
+                column += 1;
+            }
+            column += part.width();
+            write!(out, "{}", out.paint(paint, part))?;
+        }
+    }
+    out.line("")
 }
 
 /// Prints an object for each field.
@@ -56,14 +117,20 @@ fn place(record: &Record, field: &Field) -> usize {
     record.offset + field.offset
 }
 
-fn show_bytes(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) -> Result<()> {
-    let mut paints = vec![None; bytes.len()];
+/// The colour of each of so many bytes from `start`, if it is in a field.
+fn paints(start: usize, length: usize, records: &[Record]) -> Vec<Option<Paint>> {
+    let mut paints = vec![None; length];
     for (index, (record, field)) in all_fields(records).enumerate() {
         let first = place(record, field).saturating_sub(start);
         for paint in paints.iter_mut().skip(first).take(field.width()) {
             *paint = Some(Paint::nth(index));
         }
     }
+    paints
+}
+
+fn show_bytes(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) -> Result<()> {
+    let paints = paints(start, bytes.len(), records);
 
     // Rows of zeros after the last field would only push the legend off the screen.
     let last = (0..bytes.len()).rfind(|at| bytes[*at] != 0 || paints[*at].is_some());

@@ -1,6 +1,6 @@
 //! On-disk records, field by field: `inode`, `super`, `dirents`, and every view with `--fields`.
 
-mod annotate;
+pub(super) mod annotate;
 pub(super) mod values;
 
 use std::slice;
@@ -56,7 +56,7 @@ impl Report for DecodedBlock {
 impl Report for DecodedInode {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
-        out.heading(format!("{} {}:", out.words.heading(), self.number))?;
+        out.heading(format!("{} {}:", out.words.heading, self.number))?;
         hex::dump(out, 0, &self.record.bytes, Folding::On, Colouring::ByValue)?;
         out.line("")?;
         self.facts().text(printer)

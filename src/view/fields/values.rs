@@ -21,6 +21,8 @@ pub fn value_text(record: &Record, field: &Field) -> String {
         Encoding::Text(_) => text::quoted(text::until_nul(bytes)),
         Encoding::Uuid => text::uuid(bytes),
         Encoding::Guid => text::uuid(&text::swap_guid(bytes)),
+        _ if matches!(field.show, Show::Chs) => chs_text(bytes),
+        _ if matches!(field.show, Show::Slots) => slots_text(&field.values(&record.bytes)),
         _ if is_zero(bytes) => "all 0".into(),
         Encoding::Bytes(_) => bytes_text(bytes),
         Encoding::Bitmap(_) => bitmap_text(bytes, record.first_index),
@@ -32,7 +34,7 @@ pub fn value_text(record: &Record, field: &Field) -> String {
 
 fn number_text(value: u64, show: Show) -> String {
     match show {
-        Show::Decimal => value.to_string(),
+        Show::Decimal | Show::Chs | Show::Slots => value.to_string(),
         Show::Hex => format!("{value:#x}"),
         Show::Octal | Show::Time | Show::SignedTime | Show::Flags(_) if value == 0 => "0".into(),
         Show::Octal => format!("0{value:o}"),
@@ -52,6 +54,26 @@ fn number_text(value: u64, show: Show) -> String {
             None => value.to_string(),
         },
     }
+}
+
+/// Such as "4-4-1". The cylinder has ten bits, two of which are the top of the sector's byte.
+fn chs_text(bytes: &[u8]) -> String {
+    let &[head, sector, cylinder] = bytes else { return bytes_text(bytes) };
+    let cylinder = u16::from(sector >> 6) << 8 | u16::from(cylinder);
+    format!("{cylinder}-{head}-{}", sector & 63)
+}
+
+/// Such as `[0-1]=0…1 [2-8]=none [9]=2`.
+fn slots_text(slots: &[u64]) -> String {
+    const LEAST_MARK: u64 = 0xffff_fffe;
+
+    let mut parts = Vec::new();
+    for indexes in progressions(slots) {
+        let run = &slots[indexes.clone()];
+        let shown = if run[0] >= LEAST_MARK { "none".into() } else { progression_text(run) };
+        parts.push(format!("[{}]={shown}", indexes_text(&indexes, 0)));
+    }
+    parts.join(" ")
 }
 
 /// A signed time is 32 bits, the highest of which is the sign.

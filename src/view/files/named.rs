@@ -47,7 +47,7 @@ fn describe(lines: &mut String, out: &Output, file: NamedFile) -> fmt::Result {
     }
     lines.push('\n');
 
-    writeln!(lines, " {}: {}", out.words.heading(), inode.number)?;
+    writeln!(lines, " {}: {}", out.words.heading, inode.number)?;
     writeln!(lines, "  Size: {}", inode.size)?;
     if let Some(sectors) = file.sectors() {
         writeln!(lines, "Blocks: {sectors} (of 512 bytes)")?;

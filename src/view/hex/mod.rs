@@ -1,5 +1,6 @@
 //! `hex` and `block`: pages of 256 bytes, laid out as in the course handouts.
 
+mod rows;
 mod spaced;
 
 use std::fmt::Write;
@@ -7,6 +8,7 @@ use std::ops::Range;
 
 use serde_json::json;
 
+pub use rows::Rows;
 pub use spaced::{Spaced, spaced};
 
 use super::paint::Paint;

@@ -5,7 +5,7 @@ use crate::view::{Printer, Report, Stream};
 
 /// An item that knows whether another came before it.
 pub struct Spaced<T> {
-    item: T,
+    pub(in crate::view) item: T,
     is_first: bool,
 }
 

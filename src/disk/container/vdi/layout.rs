@@ -33,6 +33,9 @@ record! {
         COMMENT @ 0x054 "comment" Text(256) => "free text";
         MAP_OFFSET @ 0x154 "map_offset" Le(4) => "where the block map starts";
         DATA_OFFSET @ 0x158 "data_offset" Le(4) => "where slot 0 starts";
+        CYLINDERS @ 0x15c "cylinders" Le(4) => "of the drive; 0 if not given";
+        HEADS @ 0x160 "heads" Le(4) => "tracks in a cylinder";
+        SECTORS @ 0x164 "sectors" Le(4) => "sectors in a track";
         SECTOR_SIZE @ 0x168 "sector_size" Le(4) => "bytes in a sector";
         DISK_SIZE @ 0x170 "disk_size" Le(8) => "bytes in the virtual disk";
         BLOCK_SIZE @ 0x178 "block_size" Le(4) => "bytes in a block";
@@ -54,7 +57,7 @@ record! {
 }
 record! {
     pub mod map {
-        ENTRIES @ 0 "block map" Array(0, 4) => "the slot of each block";
+        ENTRIES @ 0 "block map" Array(0, 4), Slots => "the slot of each block";
     }
 }
 

@@ -18,7 +18,7 @@ use super::units::{self, InUnit};
 use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
 use crate::base::clock::Clock;
-use crate::base::record::{Field, Record};
+use crate::base::record::{Encoding, Field, Record};
 use crate::base::{ByteOffset, Cancel, Line, MIB, Notes, Result, text};
 use crate::disk::SECTOR;
 use crate::disk::device::Device;
@@ -128,6 +128,20 @@ impl Vdi {
         self.tables.entry(self.map_entry(block), &map::ENTRIES.at(0))
     }
 
+    /// The block map for `container` to show, or the start of a long one.
+    fn map_record(&self) -> Result<Record> {
+        const MOST_SHOWN: u64 = 1024;
+
+        let blocks = self.get(header::BLOCKS);
+        let start = self.map_entry(0);
+        let bytes = self.file().read_up_to(start, 4 * blocks.min(MOST_SHOWN))?;
+        let name = if blocks > MOST_SHOWN { "block_map_start" } else { "block_map" };
+        let field = Field { name, encoding: Encoding::Array(bytes.len() / 4, 4), ..map::ENTRIES };
+
+        let record = Record::new("VDI block map", &bytes, &[]).at(start.0 as usize);
+        Ok(Record { fields: vec![field].into(), ..record })
+    }
+
     fn slot_start(&self, slot: u64) -> ByteOffset {
         ByteOffset(self.get(header::DATA_OFFSET) + slot * (self.block_size + self.extra))
     }
@@ -179,7 +193,7 @@ impl Container for Vdi {
 
     fn headers(&self) -> Result<Vec<Record>> {
         let bytes = self.file().read_up_to(ByteOffset(0), header::PARENT_MODIFIED.end() as u64)?;
-        Ok(vec![Record::new("VDI header", &bytes, header::FIELDS)])
+        Ok(vec![Record::new("VDI header", &bytes, header::FIELDS), self.map_record()?])
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {

@@ -74,8 +74,13 @@ impl Group {
 impl Ext {
     /// A descriptor as it stands, right or wrong.
     pub(super) fn raw_group(&self, number: u32) -> Result<Group> {
+        self.raw_group_in(self.geometry.descriptor_place(number).0, number)
+    }
+
+    /// The same, from this block of the table or of a backup.
+    pub(super) fn raw_group_in(&self, block: BlockNo, number: u32) -> Result<Group> {
         let geometry = &self.geometry;
-        let (block, place) = geometry.descriptor_place(number);
+        let (_, place) = geometry.descriptor_place(number);
         let record = &self.volume.block(block, Role::Descriptors)?[place];
 
         // The "uninitialised" marks count only under a checksum, and a backup's are stale.

@@ -1,14 +1,15 @@
 //! What `inode`, `info` and `groups` say.
 
+use super::Fault;
 use crate::base::clock::Time;
 use crate::base::record::flag_names;
-use crate::base::{InodeNo, Result, Run, text};
+use crate::base::{BlockNo, InodeNo, Result, Run, text};
 use crate::fs::common::views;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Fact, Grid, Inode, Read, StepKind, Value, WHOLE_FILE};
+use crate::fs::{Fact, Grid, Inode, Inspect, Read, StepKind, Value, WHOLE_FILE};
 
 const GROUP_COLUMNS: &[&str] = &[
     "Group",
@@ -99,9 +100,27 @@ impl Ext {
     }
 
     pub(super) fn describe_groups(&self) -> Result<Grid> {
+        self.describe_table(&|number| self.geometry.descriptor_place(number).0)
+    }
+
+    /// The same from the copy that follows a group's superblock, and the blocks of that copy.
+    pub(super) fn describe_backup(&self, group: u32) -> Result<(Grid, Run)> {
+        let geometry = &self.geometry;
+        self.superblock(Some(group))?;
+        let per_block = geometry.descriptors_per_block();
+        let blocks = u64::from(geometry.groups.div_ceil(per_block));
+        ensure!(blocks <= geometry.leading_descriptor_blocks(), Fault::NoTable { group });
+
+        let start = geometry.block_after_superblock(group);
+        let grid = self.describe_table(&|number| start + u64::from(number / per_block))?;
+        Ok((grid, Run::new(start, blocks)))
+    }
+
+    /// `holder` gives the block that has a group's descriptor.
+    fn describe_table(&self, holder: &dyn Fn(u32) -> BlockNo) -> Result<Grid> {
         let mut rows = Vec::new();
         for number in 0..self.geometry.groups {
-            let group = self.raw_group(number)?;
+            let group = self.raw_group_in(holder(number), number)?;
             let unwritten = group.flags & (INODES_UNINITIALISED | BLOCKS_UNINITIALISED);
             let mut remarks = flag_names(unwritten, descriptor::FLAG_NAMES);
             if self.geometry.has_superblock(number) {

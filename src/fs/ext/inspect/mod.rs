@@ -21,9 +21,10 @@ use crate::fs::{
 
 pub const GROUPS: SpecialView = SpecialView {
     command: "groups",
-    summary: "the block groups' descriptors",
-    example: "groups",
+    summary: "the block groups' descriptors, or their backup in a group",
+    example: "groups\ngroups 1",
     fields: Some(Role::Descriptors),
+    has_backups: true,
     lacking: "block groups",
     instead: Advice::See { command: "map", shows: "its layout" },
 };
@@ -34,6 +35,8 @@ errors! {
             => "this inode's {field} cannot hold {seconds}";
         Invalid NoCopy { group: u32, holders: Vec<String> }
             => "group {group} has no copy of the superblock; try {}", holders.join(", ");
+        Invalid NoTable { group: u32 }
+            => "group {group} has no copy of the whole table, which meta_bg spreads over the disk";
         Corrupt ResizeMap { block: BlockNo } => "its map points at block {block}";
     }
 }
@@ -114,6 +117,10 @@ impl Inspect for Ext {
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
         if command == GROUPS.command { Some(self.describe_groups()) } else { None }
+    }
+
+    fn table_backup(&self, group: u32) -> Option<Result<(Grid, Run)>> {
+        Some(self.describe_backup(group))
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -248,7 +248,7 @@ impl Geometry {
     }
 
     /// A group's first block that is not its superblock.
-    fn block_after_superblock(&self, group: u32) -> BlockNo {
+    pub fn block_after_superblock(&self, group: u32) -> BlockNo {
         self.superblock_block(group) + if self.has_superblock(group) { 1 } else { 0 }
     }
 
