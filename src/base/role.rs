@@ -92,7 +92,7 @@ impl Role {
     /// What the block is for and whose it is, in a format's own words.
     pub fn in_words(self, words: Words) -> String {
         match self {
-            Role::Directory(inode) if words.clusters.is_some() => {
+            Role::Directory(inode) if words.inode != Words::UNIX.inode => {
                 format!("directory of {}", words.name(inode))
             }
             Role::Data(inode) => format!("data of {}", words.name(inode)),

@@ -197,7 +197,7 @@ fn the_sample_is_clean_and_has_what_its_lesson_quotes() {
         "block 1205, slot 3",
         "index root",
         "journal superblock",
-        "t_blocknr       35",
+        "t_blocknr=35",
         "commit block",
         "tag 6",
         "revoked 1",

@@ -29,6 +29,7 @@ mod formats;
 mod gnu_options;
 mod habits;
 mod interruptions;
+mod lessons;
 mod lvm;
 mod manual;
 mod many_images;

@@ -85,7 +85,7 @@ fn a_lesson_steps_on_enter_and_leaves_the_session_alone() {
     assert!(!before.contains("Container"), "info ran before Enter");
     press(terminal, "\n");
     terminal.exp_string("dynamic VDI").unwrap();
-    terminal.exp_string("]> tree").unwrap();
+    terminal.exp_string("]> # Enter goes on").unwrap();
     press(terminal, "q\n");
     terminal.exp_string("v6-sample:/usr [scratch]> ").unwrap();
 }

@@ -211,7 +211,7 @@ fn every_lesson_plays_through_in_a_pipe() {
         );
     }
     // The lessons' comments quote these numbers, which the samples must keep.
-    assert!(here.ok("", "lesson tour").contains("|Hello, world!"));
+    assert!(here.ok("", "lesson tour").contains("|This is a small |"));
     assert!(here.ok("", "lesson deleting").contains("|Deleting this fi|"));
     assert!(here.ok("", "lesson inodes").contains("Block 109: single indirect block"));
     assert!(here.ok("", "lesson crash").contains("7 block writes"));
