@@ -273,7 +273,11 @@ fn compact_views_fit_the_screen_and_leave_json_alone() {
         assert!(here.ok("--sample ext2", &compact).lines().count() <= 22, "{view}");
         assert_eq!(here.objects("--sample ext2", &compact), here.objects("--sample ext2", view));
     }
-    assert!(here.run("--sample ext2", "block 3 -v --compact").stderr.contains("either --compact or --verbose"));
+    assert!(
+        here.run("--sample ext2", "block 3 -v --compact")
+            .stderr
+            .contains("either --compact or --verbose")
+    );
 }
 
 #[test]
