@@ -115,7 +115,7 @@ fn role_of_unused(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
 }
 
 /// Which block of its file a block of contents is: the block map, read backwards.
-fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<FileBlock> {
+pub fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<FileBlock> {
     let (Role::Data(number) | Role::Directory(number)) = role else { return None };
     let inode = fs.inode(number).ok()?;
 

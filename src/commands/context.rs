@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use super::word::Word;
 use crate::base::{Cancel, Error, Observer, Result};
 use crate::fs::Lesson;
+use crate::session::browse::Browser;
 use crate::session::edit::Original;
 use crate::session::text::Characters;
 use crate::session::{Files, Session};
@@ -24,6 +25,8 @@ pub enum Request {
     Exit(Option<u8>),
     /// Run this script from the host.
     Source(PathBuf),
+    /// Give the screen to this browser.
+    Browse(Box<Browser>),
     /// Play this lesson.
     Lesson(&'static Lesson),
     /// Change this file with the host's editor, or else with this filter.

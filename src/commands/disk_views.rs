@@ -86,7 +86,7 @@ const PARTS: Command = Command::new("parts", "the partitions and logical volumes
 fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>> {
     let image = cx.session.image()?;
     if args.has(FIELDS)
-        && let Some(records) = Partitions::records(image)
+        && let Some(records) = image.partition_records()
     {
         return Ok(Either::Right(Annotated(records)));
     }

@@ -19,6 +19,7 @@ mod word;
 
 // The commands, and the data that they share.
 mod attributes;
+mod browsing;
 mod changing;
 mod comparing;
 mod contents;
@@ -106,7 +107,11 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
                 the result, and `undo` takes it back.",
             commands: raw_edits::COMMANDS.to_vec(),
         },
-        Family { title: "Teaching", introduction: "", commands: teaching::COMMANDS.to_vec() },
+        Family {
+            title: "Teaching",
+            introduction: "",
+            commands: [browsing::COMMANDS, teaching::COMMANDS].concat(),
+        },
         Family { title: "The shell", introduction: "", commands: session::COMMANDS.to_vec() },
     ]
 });

@@ -9,9 +9,11 @@
 //! - `text`: `grep`, `head`, `tail` and `wc`.
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
 //! - `compare` and `edit`: the commands `diff` and `edit`.
+//! - `browse`: the places that `browse` shows, and the ways between them.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `outside`: noticing that another program has changed the image.
 
+pub mod browse;
 pub mod compare;
 pub mod descriptors;
 pub mod edit;

@@ -57,7 +57,7 @@ pub(super) fn show_finding(out: &mut Output, finding: &Finding) -> Result<()> {
 }
 
 /// A finding in words, after the inode and path that it is about.
-fn wording(finding: &Finding, words: Words) -> String {
+pub(super) fn wording(finding: &Finding, words: Words) -> String {
     let message = explain_message(&finding.message);
     match (finding.inode.map(|inode| words.name(inode)), &finding.path) {
         (Some(inode), Some(path)) => format!("{inode} ({}): {message}", escape(path)),

@@ -30,21 +30,30 @@ impl Paint {
         CYCLE[index % CYCLE.len()]
     }
 
+    /// Its number among the 256 colours of a terminal.
+    pub(super) fn number(self) -> Option<u8> {
+        Some(match self {
+            Paint::Plain | Paint::Strong => return None,
+            Paint::Faint => 244,
+            Paint::Blue => 33,
+            Paint::Green => 34,
+            Paint::Orange => 166,
+            Paint::Pink => 169,
+            Paint::Teal => 37,
+            Paint::Gold => 136,
+            Paint::Red => 196,
+            Paint::Violet => 135,
+        })
+    }
+
+    pub(super) fn is_bold(self) -> bool {
+        matches!(self, Paint::Strong | Paint::Red)
+    }
+
     fn style(self) -> Style {
-        let colour = |number: u8| Style::new().color(XtermColors::from(number));
-        match self {
-            Paint::Plain => Style::new(),
-            Paint::Strong => Style::new().bold(),
-            Paint::Faint => colour(244),
-            Paint::Blue => colour(33),
-            Paint::Green => colour(34),
-            Paint::Orange => colour(166),
-            Paint::Pink => colour(169),
-            Paint::Teal => colour(37),
-            Paint::Gold => colour(136),
-            Paint::Red => colour(196).bold(),
-            Paint::Violet => colour(135),
-        }
+        let plain = Style::new();
+        let style = self.number().map_or(plain, |number| plain.color(XtermColors::from(number)));
+        if self.is_bold() { style.bold() } else { style }
     }
 
     /// `text` in this colour if `enabled`, and otherwise as it is.

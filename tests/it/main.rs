@@ -6,6 +6,7 @@ mod android;
 mod architecture;
 mod archives;
 mod attributes;
+mod browse;
 mod check;
 mod checksums;
 mod comparing;

@@ -18,7 +18,8 @@ mod paths;
 use crate::base::Result;
 use crate::fs::{Census, FileSystem, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
-pub(super) use faults::{BlockFault, NameFault, Target};
+pub(super) use faults::Target;
+pub use faults::{BlockFault, NameFault};
 pub(super) use inodes::seen;
 
 pub struct Report {

@@ -9,7 +9,7 @@ use super::node::{Entry, Inode};
 use super::read::{Read, StepVisitor, WHOLE_FILE};
 use super::step::Step;
 use crate::base::record::{Field, Record, Title};
-use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run};
 
 errors! {
     enum Fault {
@@ -49,6 +49,33 @@ pub enum Scan {
 pub enum Imitated {
     Info,
     Listing,
+}
+
+/// What a number in a record stands for.
+#[derive(Clone, Copy)]
+pub enum Pointee {
+    Block(BlockNo),
+    Inode(InodeNo),
+}
+
+impl Pointee {
+    /// The block with this number, where 0 means none.
+    pub fn block(number: u64) -> Option<Pointee> {
+        (number != 0).then_some(Pointee::Block(BlockNo(number)))
+    }
+
+    /// The inode with this number, where 0 means none.
+    pub fn inode(number: u64) -> Option<Pointee> {
+        u32::try_from(number).ok().filter(|number| *number != 0).map(InodeNo).map(Pointee::Inode)
+    }
+}
+
+/// Where a finding of `check` lies.
+pub struct Blamed {
+    pub block: BlockNo,
+    /// The field within it, or the inodes whose bits it has. Either may be empty.
+    pub bytes: Range<usize>,
+    pub inodes: Range<u64>,
 }
 
 pub type InodeVisitor<'a> = &'a mut dyn FnMut(InodeNo, Result<Inode>) -> Result<()>;
@@ -130,6 +157,15 @@ pub trait Inspect: Read {
     /// by itself.
     fn decode_apart(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         self.decode(block, role, bytes)
+    }
+
+    /// What a field points at when it, or an element of it, has this value. For a bitmap the value
+    /// is the number of a bit.
+    fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee>;
+
+    /// Where one of the format's own findings lies, if it is about no single inode.
+    fn blamed(&self, _finding: &Message) -> Option<Blamed> {
+        None
     }
 
     // Who has which block.

@@ -25,7 +25,7 @@ pub use findings::{Code, Finding, Findings, Severity};
 pub use format::{
     Evidence, Format, Lesson, MakeOptions, OpenOptions, Opened, Plan, Sample, SpecialView,
 };
-pub use inspect::{Imitated, InodePlace, InodeVisitor, Inspect, Scan};
+pub use inspect::{Blamed, Imitated, InodePlace, InodeVisitor, Inspect, Pointee, Scan};
 pub use node::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, Entry, EntryState, ExtendedAttributes, FileType, Inode,
     NewNode,

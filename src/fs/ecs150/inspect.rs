@@ -9,8 +9,8 @@ use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Read, Scan,
-    Step, StepVisitor, Value, WHOLE_FILE,
+    EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next, Pointee,
+    Read, Scan, Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 impl Ecs150 {
@@ -162,6 +162,16 @@ impl Inspect for Ecs150 {
         match command {
             Imitated::Info => self.reference_info(),
             Imitated::Listing => self.reference_listing(),
+        }
+    }
+
+    fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        match field.name {
+            "root_block" | "data_start" => Pointee::block(value),
+            "first_index" | "entry" if (1..self.geometry.data_blocks).contains(&value) => {
+                Some(Pointee::Block(self.geometry.data_block(value as u16)))
+            }
+            _ => None,
         }
     }
 

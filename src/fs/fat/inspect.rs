@@ -18,8 +18,8 @@ use crate::base::record::{Encoding, Field, Record, Title, flag_names};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    Entry, EntryState, Fact, FileType, Grid, Inode, InodePlace, InodeVisitor, Inspect, Read, Scan,
-    Step, StepVisitor, Value, WHOLE_FILE,
+    Entry, EntryState, Fact, FileType, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee,
+    Read, Scan, Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 /// A pass over all files follows at most this many times the clusters that there are.
@@ -330,6 +330,19 @@ impl Inspect for Fat {
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
         (command == views::FAT_VIEW.command).then(|| self.fat_table())
+    }
+
+    fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        let cluster = match field.name {
+            "fsinfo_sector" | "backup_sector" | "reserved_sectors" => return Pointee::block(value),
+            "cluster" => self.first_cluster(&record.bytes),
+            "entry" | "root_cluster" | "next_free" => {
+                Cluster(value as u32 & self.geometry.width.mask())
+            }
+            _ => return None,
+        };
+        let exists = self.geometry.clusters().contains(&cluster.0);
+        exists.then(|| Pointee::Block(self.geometry.sector_of(cluster)))
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

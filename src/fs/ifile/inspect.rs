@@ -8,7 +8,7 @@ use super::{Ifile, place_of};
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run};
 use crate::fs::common::{bitmap, views};
-use crate::fs::{Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step};
+use crate::fs::{Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step};
 
 impl Inspect for Ifile {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
@@ -48,6 +48,13 @@ impl Inspect for Ifile {
 
     fn superblock(&self, _: Option<u32>) -> Result<Record> {
         bail!(Fault::NoSuperblock)
+    }
+
+    fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        match field.name {
+            "head" | "pointer" | "block" => Pointee::block(value),
+            _ => None,
+        }
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -8,7 +8,7 @@ use crate::base::numbers::overlap;
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::fs::common::{bitmap, only_group_zero, views};
-use crate::fs::{Fact, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step, Value};
+use crate::fs::{Fact, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step, Value};
 
 impl Minix {
     /// The superblock, in the bytes of its block.
@@ -98,6 +98,16 @@ impl Inspect for Minix {
         only_group_zero(self, group)?;
         let (block, _) = self.geometry.superblock();
         Ok(self.super_record(&self.volume.block(block, Role::Superblock)?))
+    }
+
+    fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        match field.name {
+            "i_zone" | "pointer" | "zone" | "s_firstdatazone" => {
+                Pointee::block(value.saturating_mul(self.geometry.zone_blocks()))
+            }
+            "inode" => Pointee::inode(value),
+            _ => None,
+        }
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

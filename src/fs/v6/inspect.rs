@@ -7,7 +7,9 @@ use super::{V6, directory, inode};
 use crate::base::record::{Field, Record, Title};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::fs::common::{only_group_zero, views};
-use crate::fs::{Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step, Value};
+use crate::fs::{
+    Fact, FileType, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step, Value,
+};
 
 impl Inspect for V6 {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
@@ -66,6 +68,14 @@ impl Inspect for V6 {
         only_group_zero(self, group)?;
         let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
         Ok(Record::new("superblock", &bytes, superblock::FIELDS))
+    }
+
+    fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        match field.name {
+            "i_addr" | "pointer" | "s_free" | "free" => Pointee::block(value),
+            "inode" | "s_inode" => Pointee::inode(value),
+            _ => None,
+        }
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

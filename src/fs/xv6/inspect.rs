@@ -11,7 +11,7 @@ use crate::base::numbers::overlap;
 use crate::base::record::{Encoding, Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::fs::common::{bitmap, only_group_zero, views};
-use crate::fs::{Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Scan, Step};
+use crate::fs::{Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step};
 
 impl Xv6 {
     fn super_record(&self, bytes: &[u8]) -> Record {
@@ -90,6 +90,16 @@ impl Inspect for Xv6 {
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
         (command == LOG_VIEW.command).then(|| self.log_table())
+    }
+
+    fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        match field.name {
+            "addrs" | "pointer" | "block" | "logstart" | "inodestart" | "bmapstart" => {
+                Pointee::block(value)
+            }
+            "inum" => Pointee::inode(value),
+            _ => None,
+        }
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -107,6 +107,17 @@ impl Image {
         self.disk.headers()
     }
 
+    /// The partition table's header, if it has one, its entries, and LVM's headers.
+    pub fn partition_records(&self) -> Option<Vec<Record>> {
+        let mut records = Vec::new();
+        if let Some(table) = &self.table {
+            records.extend(table.header.clone());
+            records.extend(table.partitions.iter().map(|partition| partition.entry.clone()));
+        }
+        records.extend(self.lvm.records.iter().cloned());
+        if self.table.is_none() && records.is_empty() { None } else { Some(records) }
+    }
+
     /// The byte of the disk at which the file system starts.
     pub fn start(&self) -> Option<ByteOffset> {
         Some(self.mounted.as_ref().ok()?.start)

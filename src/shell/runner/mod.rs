@@ -8,9 +8,11 @@
 //! lesson.rs      lessons, and showing each line before it runs
 //! host.rs        `|` and `!`
 //! pager.rs       long output at the prompt
+//! browse/        the terminal, while `browse` has it
 //! edit.rs        the host's editor, for `edit`
 //! ```
 
+mod browse;
 mod edit;
 mod host;
 mod lesson;

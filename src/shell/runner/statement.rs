@@ -67,6 +67,10 @@ impl Shell {
                 Err(Stop::Exit)
             }
             Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
+            Some(Request::Browse(browser)) => {
+                let browsed = self.run_browser(*browser);
+                self.or_stop(browsed)
+            }
             Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
             Some(Request::Edit { original, filter }) => {
                 let edited = self.run_edit(&original, filter.as_deref());

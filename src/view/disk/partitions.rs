@@ -1,7 +1,6 @@
 //! `parts`: the partition table, and then any logical volumes.
 
 use super::volumes::Volumes;
-use crate::base::record::Record;
 use crate::base::{Result, text};
 use crate::disk::partition::Partition;
 use crate::fs::{Fact, Grid, Value};
@@ -33,17 +32,6 @@ struct Row {
 impl Partitions {
     pub fn of(image: &Image) -> Partitions {
         Partitions { table: Listing::of(image), volumes: Volumes::of(image) }
-    }
-
-    /// What lies on the disk: the table's header, if it has one, its entries, and LVM's headers.
-    pub fn records(image: &Image) -> Option<Vec<Record>> {
-        let mut records = Vec::new();
-        if let Some(table) = &image.table {
-            records.extend(table.header.clone());
-            records.extend(table.partitions.iter().map(|partition| partition.entry.clone()));
-        }
-        records.extend(image.lvm.records.iter().cloned());
-        if image.table.is_none() && records.is_empty() { None } else { Some(records) }
     }
 }
 

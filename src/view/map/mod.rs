@@ -64,6 +64,12 @@ pub(super) fn paint_for(role: Role) -> Paint {
     }
 }
 
+/// The letter, colour and name of a purpose, for the strip that `browse` draws.
+pub(super) fn key_for(purpose: Purpose, is_half_used: bool) -> (char, Paint, &'static str) {
+    let Look { full, sparse, paint, name } = look(purpose);
+    (if is_half_used { full } else { sparse }, paint, name)
+}
+
 /// The symbol of the marked file with this index. All after the eighth share a 9.
 fn mark_symbol(index: usize) -> Symbol {
     Symbol { letter: ('1'..='9').nth(index).unwrap_or('9'), paint: Paint::Red }

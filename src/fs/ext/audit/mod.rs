@@ -1,6 +1,7 @@
 //! What `check` adds for ext: the superblock and its backups here, then `layout`, `inodes` and
 //! `groups`. `encryption` and `values` have work only on a disk with those features.
 
+mod blame;
 mod encryption;
 mod flaws;
 mod groups;

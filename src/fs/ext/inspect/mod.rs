@@ -3,6 +3,7 @@
 mod decode;
 mod facts;
 mod journal;
+mod pointers;
 
 use rangemap::RangeSet;
 
@@ -12,11 +13,11 @@ use super::records::inode::{self, Mapping, RESIZE_SLOT};
 use super::records::{features, superblock};
 use crate::base::clock::Time;
 use crate::base::record::{Field, Record, Title};
-use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, text};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run, text};
 use crate::fs::common::bitmap;
 use crate::fs::{
-    Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Read, Scan, SpecialView, Step, StepKind,
-    StepVisitor, WHOLE_FILE,
+    Blamed, Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Read, Scan, SpecialView,
+    Step, StepKind, StepVisitor, WHOLE_FILE,
 };
 
 pub const GROUPS: SpecialView = SpecialView {
@@ -114,6 +115,14 @@ impl Inspect for Ext {
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
         if command == GROUPS.command { Some(self.describe_groups()) } else { None }
+    }
+
+    fn blamed(&self, finding: &Message) -> Option<Blamed> {
+        self.place_of_flaw(finding)
+    }
+
+    fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {
+        self.pointed_at(record, field, value)
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -1,0 +1,51 @@
+//! Where the flaws of the bookkeeping lie, for `browse` to mark.
+
+use super::flaws::Flaw;
+use crate::base::record::Field;
+use crate::base::{InodeNo, Message, Role};
+use crate::fs::ext::Ext;
+use crate::fs::ext::records::{descriptor, superblock};
+use crate::fs::{Blamed, Inspect};
+
+impl Ext {
+    pub(in crate::fs::ext) fn place_of_flaw(&self, message: &Message) -> Option<Blamed> {
+        let first_block = |wanted| {
+            let layout = self.layout().ok()?;
+            layout.iter().find(|(_, role)| *role == wanted).map(|(run, _)| run.start)
+        };
+
+        let (block, bytes, inodes) = match message.get()? {
+            Flaw::BitmapChecksum { bitmap } | Flaw::Padding { bitmap, .. } => {
+                (first_block(*bitmap)?, 0..0, 0..0)
+            }
+            Flaw::LeakedInodes { inodes } => {
+                let first = InodeNo(inodes.start.0.try_into().ok()?);
+                let (group, _) = self.geometry.group_of_inode(first).ok()?;
+                (first_block(Role::InodeBitmap(group))?, 0..0, inodes.range())
+            }
+            Flaw::GroupCount { group, what, .. } => {
+                let (block, place) = self.geometry.descriptor_place(*group);
+                let field = counter(descriptor::FIELDS, what)?;
+                (block, place.start + field.offset..place.start + field.end(), 0..0)
+            }
+            Flaw::Total { what, .. } => {
+                let block = self.geometry.superblock_block(0);
+                let start = self.geometry.superblock_bytes(block).start;
+                let field = counter(superblock::FIELDS, what)?;
+                (block, start + field.offset..start + field.end(), 0..0)
+            }
+            _ => return None,
+        };
+        Some(Blamed { block, bytes, inodes })
+    }
+}
+
+/// The field that counts the free blocks, the free inodes or the directories.
+fn counter(fields: &'static [Field], what: &str) -> Option<&'static Field> {
+    let name = match what.trim_start_matches("free ") {
+        "inodes" => "free_inodes_count",
+        "directories" => "used_dirs_count",
+        _ => "free_blocks_count",
+    };
+    fields.iter().find(|field| field.short_name() == name)
+}

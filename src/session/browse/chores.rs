@@ -1,0 +1,130 @@
+//! Work that may take long on a large disk. It is done between keys, and a key may interrupt it,
+//! so nothing on the screen waits for it.
+
+use rangemap::RangeSet;
+
+use super::objections::Objections;
+use super::place::Place;
+use super::{Browser, Source};
+use crate::analysis::map::DiskMap;
+use crate::analysis::ownership;
+use crate::base::{InodeNo, Result, Run};
+use crate::fs::WHOLE_FILE;
+
+/// The disk is surveyed in so many cells, which the strip joins to fit the window.
+const SURVEY_CELLS: u64 = 8192;
+
+/// The file that the page is part of.
+pub struct SelectedFile {
+    pub inode: InodeNo,
+    pub blocks: RangeSet<u64>,
+    pub path: Option<Vec<u8>>,
+    has_sought_path: bool,
+}
+
+/// In the order in which they are done.
+#[derive(Clone, Copy)]
+pub enum Chore {
+    FindBlocks,
+    FindPath,
+    Survey,
+    Check,
+}
+
+impl Browser {
+    /// What is still to be found out.
+    pub fn next_chore(&self) -> Option<Chore> {
+        self.source.fs().ok()?;
+        if self.file.as_ref().map(|file| file.inode) != self.page.owner {
+            Some(Chore::FindBlocks)
+        } else if self.file.as_ref().is_some_and(|file| !file.has_sought_path) {
+            Some(Chore::FindPath)
+        } else if self.map.is_none() {
+            Some(Chore::Survey)
+        } else if self.objections.is_none() {
+            Some(Chore::Check)
+        } else {
+            None
+        }
+    }
+
+    /// Fails only if it is interrupted, and is then still to be done.
+    pub fn do_chore(&mut self, chore: Chore) -> Result<()> {
+        let outcome = self.try_chore(chore);
+        if outcome.is_err() {
+            self.source.fs()?.forget();
+        }
+        outcome
+    }
+
+    fn try_chore(&mut self, chore: Chore) -> Result<()> {
+        let source = &self.source;
+        let cancel = source.fs()?.volume().environment().cancel.clone();
+
+        // What was found during an interruption may be only a part, so it is not kept.
+        match chore {
+            Chore::FindBlocks => {
+                let mut file = self.page.owner.map(|inode| blocks_of(source, inode));
+                cancel.check()?;
+                if let Some(file) = &mut file
+                    && self.tree.selected().inode() == Some(file.inode)
+                {
+                    (file.path, file.has_sought_path) = (self.tree.path(), true);
+                }
+                self.file = file;
+            }
+            Chore::FindPath => {
+                let Some(file) = &mut self.file else { return Ok(()) };
+                let path = source.files()?.path_to(file.inode);
+                cancel.check()?;
+                (file.path, file.has_sought_path) = (path, true);
+            }
+            Chore::Survey => {
+                let map = survey(source);
+                cancel.check()?;
+                self.map = Some(map);
+            }
+            Chore::Check => {
+                let found = Objections::find(source).unwrap_or_else(Objections::failed);
+                cancel.check()?;
+                self.objections = Some(found);
+                if self.page.place == Place::Findings {
+                    self.read_page();
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Damage hides some of the blocks. The file's page says so.
+fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
+    let mut blocks = RangeSet::new();
+    if let Ok(fs) = source.fs()
+        && let Ok(found) = fs.inode(inode)
+        && found.in_use
+    {
+        let mut add = |run: Run| {
+            if !run.range().is_empty() {
+                blocks.insert(run.range());
+            }
+        };
+        let _ = ownership::file_blocks(fs, &found, &mut |run, _| add(run));
+        // The root of a FAT has a place of its own, which does not count as held.
+        if inode == fs.root() {
+            let _ = fs.walk(&found, WHOLE_FILE, &mut |step| {
+                step.run().map(&mut add);
+                Ok(())
+            });
+        }
+    }
+    SelectedFile { inode, blocks, path: None, has_sought_path: false }
+}
+
+fn survey(source: &Source) -> Result<DiskMap> {
+    let fs = source.fs()?;
+    let all = Run::from(0..fs.block_count());
+    let mut map = DiskMap::new(all, fs.volume().block_size(), SURVEY_CELLS);
+    map.survey(fs)?;
+    Ok(map)
+}
