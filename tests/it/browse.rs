@@ -2,7 +2,7 @@
 
 mod terminal;
 
-use rustix::process::Signal;
+use rexpect::process::Signal;
 
 use crate::sandbox::Sandbox;
 use crate::tools::have;
@@ -15,7 +15,7 @@ const SAMPLES: [(&str, &str, &str); 8] = [
     ("v6", "/usr/huge", "i_addr[0]"),
     ("ecs150", "/split.txt", "first_index"),
     ("ifile", "/101", "head"),
-    ("minix", "/hello.txt", "i_zone[0]"),
+    ("minix", "/hello", "i_zone[0]"),
     ("xv6", "/README", "addrs[0]"),
     ("fat", "/hello.txt", "cluster "),
 ];
@@ -44,6 +44,7 @@ fn on_every_sample_a_name_leads_to_its_inode_its_block_and_back() {
         terminal.expect(&format!("› block {block} › {inode_name}"));
 
         terminal.press(&BACKSPACE.repeat(2));
+        terminal.settle();
         terminal.expect(&format!("{path} › {inode_name}\n"));
         assert!(terminal.selected_row().contains(pointer), "{}", terminal.text());
 
@@ -108,6 +109,7 @@ fn changes_and_objections_are_marked() {
     terminal.press("n");
     terminal.expect("Changed by `chmod 600 /hello.txt`.");
     terminal.expect("*80 81");
+    terminal.settle();
     assert!(terminal.selected_row().starts_with("*  i_mode"), "{}", terminal.text());
 
     let mut terminal = Terminal::browse(&here, "", "iset /hello.txt links 5; browse");
@@ -150,8 +152,8 @@ fn it_follows_the_window_and_the_wish_for_no_colour() {
     let here = Sandbox::new();
     let mut terminal = Terminal::browse(&here, "", "browse /hello.txt");
     assert!(terminal.has_colour());
+    assert!(!terminal.text().contains("type and permissions"));
     terminal.resize(160, 48);
-    terminal.expect(&"─".repeat(100));
     terminal.expect("type and permissions");
     terminal.resize(30, 5);
     terminal.expect("too small");
@@ -171,20 +173,20 @@ fn it_follows_the_window_and_the_wish_for_no_colour() {
 fn the_terminal_is_restored_however_it_ends() {
     let here = Sandbox::new();
     assert_eq!(Terminal::browse(&here, "", "browse").leave("\x03"), Some(0));
-    for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
-        let terminal = Terminal::browse(&here, "", "browse");
+    for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
+        let mut terminal = Terminal::browse(&here, "", "browse");
         terminal.signal(signal);
         assert_eq!(terminal.leave(""), Some(130));
     }
 
     let mut terminal = Terminal::start(here.command(""));
     for _ in 0..2 {
-        terminal.expect("]> ");
+        terminal.expect("]>");
         terminal.press("browse docs\r");
         terminal.expect("q leave");
         terminal.press("q");
     }
-    terminal.expect("]> ");
+    terminal.expect("]>");
     terminal.press("cat hello.txt | wc -l; echo do''ne\r");
     terminal.expect("done");
 }

@@ -28,12 +28,12 @@ pub use place::{Link, Place};
 pub use source::Source;
 pub use tree::{Node, Tree};
 
-use super::{Follow, ImagePath};
+use super::{ImagePath, join};
 use crate::analysis::allocation;
 use crate::analysis::map::DiskMap;
 use crate::base::text::quoted;
 use crate::base::{BlockNo, Error, Result};
-use crate::fs::{FileType, Finding};
+use crate::fs::Finding;
 
 errors! {
     enum Fault {
@@ -198,14 +198,16 @@ impl Browser {
 
     fn follow(&mut self) -> Result<()> {
         let Some(link) = self.row().and_then(|row| row.link) else { bail!(Fault::LeadsNowhere) };
-        let from = self.page.place;
+        let (from, from_row) = (self.page.place, self.here.cursor);
         self.visit(link);
 
         // Put the cursor on what the user came to see.
         let wanted = |row: &Row| match (link.entry, from) {
             (Some(entry), _) => row.bytes.contains(&entry.offset),
             (_, Place::Changes) => !is_title(row) && self.page.has_changed(row),
-            (_, Place::Findings) => !is_title(row) && self.objection_to(row).is_some(),
+            (_, Place::Findings) => {
+                self.objections.as_ref().is_some_and(|all| all.is_at(from_row, &self.page, row))
+            }
             (_, Place::Inode(number)) if self.page.owner != Some(number) => {
                 row.link.is_some_and(|back| back.place == from)
             }
@@ -255,15 +257,24 @@ impl Browser {
     fn go_to_path(&mut self, path: &ImagePath) -> Result<()> {
         let files = self.source.files()?;
         let number = files.resolve_number(path)?;
-        // A symbolic link is shown itself, so its canonical path would lead too far.
-        let is_link =
-            files.resolve(path, Follow::No).is_ok_and(|inode| inode.kind == FileType::Symlink);
-        let found = if is_link { None } else { files.canonical_path(path).ok() };
 
-        if let Some(found) = found.or_else(|| files.path_to(number)) {
+        // The path as typed will do unless it has links or dots. The last way is a long search.
+        let typed = match path.text.first() {
+            Some(b'/') => path.text.clone(),
+            _ => join(&files.directory_path(files.current_directory()), &path.text),
+        };
+        let ways: [&dyn Fn() -> Option<Vec<u8>>; 3] =
+            [&|| Some(typed.clone()), &|| files.canonical_path(path).ok(), &|| {
+                files.path_to(number)
+            }];
+        for found in ways.iter().filter_map(|way| way()) {
             self.tree.reveal(&self.source, &found);
-            self.show_selected();
+            if self.tree.selected().inode() == Some(number) {
+                break;
+            }
         }
+
+        self.show_selected();
         if self.page.place != Place::Inode(number) {
             self.visit(Place::Inode(number).into());
         }

@@ -81,6 +81,12 @@ impl Objections {
         }
     }
 
+    /// Whether the objection with this index is the one to a row.
+    pub(super) fn is_at(&self, index: usize, page: &Page, row: &Row) -> bool {
+        let pair = self.all.get(index).zip(self.to_row(page, row));
+        pair.is_some_and(|(wanted, found)| std::ptr::eq(&wanted.finding, found))
+    }
+
     fn to_field(&self, page: &Page, row: &Row) -> Option<&Finding> {
         let (record, name) = match &row.item {
             Item::Record { record } => (&page.records[*record], ""),

@@ -132,9 +132,10 @@ fn describe_row(browser: &Browser, notes: &mut Notes) {
         details.push(format!("Enter goes to {}.", place_name(link.place, words)));
     }
 
-    // What is wrong matters more, where there is not room for both.
-    add_objection(browser, browser.objection_to(row), notes);
-    if !details.is_empty() {
+    // What is wrong with the row matters more, and there is seldom room for both.
+    let objection = browser.objection_to(row);
+    add_objection(browser, objection, notes);
+    if objection.is_none() && !details.is_empty() {
         notes.push((details.join(" "), Paint::Plain));
     }
 }

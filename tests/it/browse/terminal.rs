@@ -5,9 +5,8 @@ use std::io::{Read, Write};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use rexpect::process::{PtyProcess, WaitStatus};
+use rexpect::process::{PtyProcess, Signal, WaitStatus};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{Pid, Signal, kill_process};
 use rustix::termios::{LocalModes, Winsize, tcgetattr, tcsetwinsize};
 
 use crate::sandbox::Sandbox;
@@ -34,7 +33,8 @@ impl Terminal {
         let mut process = PtyProcess::new(command).unwrap();
         process.set_kill_timeout(Some(1000));
         let line = process.get_file_handle().unwrap();
-        let mut terminal = Terminal { process, line, parser: vt100::Parser::new(24, 80, 0) };
+        let parser = vt100::Parser::default();
+        let mut terminal = Terminal { process, line, parser };
         terminal.resize(80, 24);
         terminal
     }
@@ -49,7 +49,7 @@ impl Terminal {
     }
 
     pub fn resize(&mut self, columns: u16, rows: u16) {
-        self.parser.screen_mut().set_size(rows, columns);
+        self.parser.screen_mut().set_size(rows.try_into().unwrap(), columns.try_into().unwrap());
         let size = Winsize { ws_row: rows, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
         tcsetwinsize(&self.line, size).unwrap();
     }
@@ -58,8 +58,8 @@ impl Terminal {
         self.line.write_all(keys.as_bytes()).unwrap();
     }
 
-    pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_raw(self.process.child_pid.as_raw()).unwrap(), signal).unwrap();
+    pub fn signal(&mut self, signal: Signal) {
+        self.process.signal(signal).unwrap();
     }
 
     /// Takes in what has been sent. False once the program has ended.

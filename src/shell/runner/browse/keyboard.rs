@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use crate::base::Result;
 use crate::shell::signals::Signals;
@@ -111,8 +111,7 @@ pub fn is_control(key: KeyEvent, letter: char) -> bool {
 fn pass_on_keys(sender: &Sender<KeyEvent>, shared: &Shared) -> io::Result<()> {
     while shared.is_wanted.load(Ordering::SeqCst) {
         if event::poll(GLANCE)?
-            && let Event::Key(key) = event::read()?
-            && key.kind != KeyEventKind::Release
+            && let Some(key) = key_of(event::read()?)
         {
             let mut work = shared.work();
             let _ = sender.send(key);
@@ -123,4 +122,13 @@ fn pass_on_keys(sender: &Sender<KeyEvent>, shared: &Shared) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+fn key_of(event: Event) -> Option<KeyEvent> {
+    match event {
+        Event::Key(key) if key.kind != KeyEventKind::Release => Some(key),
+        // Resizing disturbs the screen even if it ends at the old size, so it counts as Ctrl-L.
+        Event::Resize(..) => Some(KeyEvent::new(KeyCode::Char('l'), KeyModifiers::CONTROL)),
+        _ => None,
+    }
 }

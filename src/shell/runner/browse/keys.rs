@@ -1,6 +1,6 @@
 //! What each key does. `view/browse/help.rs` tells the user.
 
-use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::keyboard::is_control;
 use crate::base::{BlockNo, InodeNo};

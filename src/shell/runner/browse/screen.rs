@@ -5,9 +5,9 @@ use std::panic;
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crossterm::{cursor, execute, style, terminal};
 use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
-use ratatui::crossterm::{cursor, execute, style, terminal};
 use ratatui::layout::Rect;
 
 use crate::shell::streams::{terminal_height, terminal_width};
