@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Draws the real screen of `browse` as an SVG. For the README, from the top of the project:
 
-    docs/screen.py 110x30 dark '\\tn\\rj' target/release/fsdive --sample ext2 \\
-        -c 'browse /big/double.txt' > docs/browse.svg
+    docs/screen.py 110x30 dark '\\tjjjjjjjjjjjjjjjjjjjjjjjjj' target/release/fsdive \\
+        --sample ext2 -c 'browse /big/double.txt' > docs/browse.svg
 
 The arguments are the window's size, `dark` or `light`, the keys to press, and the command.
 """

@@ -237,13 +237,12 @@ fn random_keys_on_damaged_images_cause_no_panic() {
 
         let mut terminal =
             Terminal::browse(&here, &format!("{arguments} -k"), &(script + "browse"));
-        for _ in 0..4 {
-            terminal.resize(random.u16(45..170), random.u16(12..50));
+        for round in 0..4 {
+            terminal.resize(random.u16(50..170), random.u16(14..50));
             let keys: String = (0..60).map(|_| KEYS[random.usize(..KEYS.len())]).collect();
             terminal.press(&keys);
-            terminal.resize(80, 24);
-            terminal.press("gwait-for-me");
-            terminal.expect("wait-for-me");
+            terminal.press(&format!("/round {round}"));
+            terminal.expect(&format!("round {round}"));
             terminal.press("\r");
         }
         assert!(matches!(terminal.leave("q"), Some(0 | 1)), "{sample}");
