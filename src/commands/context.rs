@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use super::word::Word;
 use crate::base::{Cancel, Error, Observer, Result};
 use crate::fs::Lesson;
+use crate::session::browse::Browser;
 use crate::session::edit::Original;
 use crate::session::text::Characters;
 use crate::session::{Files, Session};
@@ -27,6 +28,8 @@ pub enum Request {
     Source(PathBuf),
     /// Ask these questions.
     Quiz(Sheet),
+    /// Give the screen to this browser.
+    Browse(Box<Browser>),
     /// Play this lesson.
     Lesson(&'static Lesson),
     /// Change this file with the host's editor, or else with this filter.

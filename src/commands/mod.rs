@@ -19,6 +19,7 @@ mod word;
 
 // The commands, and the data that they share.
 mod attributes;
+mod browsing;
 mod changing;
 mod comparing;
 mod contents;
@@ -112,7 +113,7 @@ static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
         Family {
             title: "Teaching",
             introduction: "",
-            commands: [teaching::COMMANDS, quiz::COMMANDS].concat(),
+            commands: [browsing::COMMANDS, teaching::COMMANDS, quiz::COMMANDS].concat(),
         },
         Family { title: "The shell", introduction: "", commands: session::COMMANDS.to_vec() },
     ]

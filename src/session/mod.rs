@@ -10,11 +10,13 @@
 //! - `text`: `grep`, `head`, `tail` and `wc`.
 //! - `transfer`: `get` and `put`, which copy between the image and the host.
 //! - `compare` and `edit`: the commands `diff` and `edit`.
+//! - `browse`: the places that `browse` shows, and the ways between them.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `bookmark`: going back several commands at once.
 //! - `outside`: noticing that another program has changed the image.
 
 mod bookmark;
+pub mod browse;
 pub mod compare;
 pub mod descriptors;
 pub mod edit;

@@ -22,14 +22,15 @@ impl Repaired {
         self.outcome.findings.iter().filter(|mended| mended.fix.is_some()).count() as u64
     }
 
-    fn verdict(&self, words: Words) -> String {
+    /// The outcome. If it has two sentences, `between` joins them.
+    fn verdict(&self, words: Words, between: &str) -> String {
         let now = summary(&self.outcome.report, words);
         match self.fixes() {
             _ if self.outcome.result.is_err() => {
                 "NOT REPAIRED: the errors above could not be mended".into()
             }
             0 => now,
-            count => format!("mended {}; now {now}", counted(count, "error")),
+            count => format!("mended {};{between}now {now}", counted(count, "error")),
         }
     }
 }
@@ -56,7 +57,7 @@ impl Report for Repaired {
                 writeln!(out, "  {}", name_of(file, out.words))?;
             }
             let paint = if self.outcome.result.is_ok() { Paint::Green } else { Paint::Red };
-            out.line(out.paint(paint, self.verdict(out.words)))
+            out.line(out.paint(paint, self.verdict(out.words, "\n")))
         };
         // A failure must not be taken for a closed output, since only that rolls the repair back.
         let shown = show();
@@ -76,7 +77,7 @@ impl Report for Repaired {
             out.object(&json!({
                 "severity": Severity::Note.name(),
                 "code": Code::Summary.name(),
-                "message": self.verdict(out.words),
+                "message": self.verdict(out.words, " "),
                 "errors": self.outcome.report.errors,
                 "notes": self.outcome.report.notes,
                 "image": self.image,

@@ -39,7 +39,7 @@ fn each_bad_checksum_names_the_option_that_reads_past_it() {
 
         let read = here.run("--ignore-checksums disk", &format!("{script}; {script}"));
         assert_eq!(read.status, 0, "{structure}: {}", read.stderr);
-        assert!(read.stdout == expected.repeat(2), "{structure}");
+        assert_eq!(read.stdout, expected.repeat(2), "{structure}");
         assert!(read.stderr.contains(structure), "{structure}: {}", read.stderr);
         assert_eq!(read.stderr.matches("read all the same").count(), 1, "{}", read.stderr);
 

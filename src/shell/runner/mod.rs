@@ -10,9 +10,11 @@
 //! host.rs        `|` and `!`
 //! quiz.rs        asking a quiz
 //! pager.rs       long output at the prompt
+//! browse/        the terminal, while `browse` has it
 //! edit.rs        the host's editor, for `edit`
 //! ```
 
+mod browse;
 mod edit;
 mod host;
 mod lesson;

@@ -2,6 +2,7 @@
 //! `inodes`, `reserved`, `groups` and `unused`.
 //! `encryption` and `values` have work only on a disk with those features.
 
+mod blame;
 mod encryption;
 pub(super) mod extents;
 pub(super) mod flaws;
