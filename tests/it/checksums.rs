@@ -37,7 +37,7 @@ fn each_bad_checksum_names_the_option_that_reads_past_it() {
         assert_ne!(refusal.status, 0, "{structure}");
         assert!(refusal.stderr.contains("--ignore-checksums"), "{}", refusal.stderr);
 
-        let read = here.run("--ignore-checksums disk", &format!("{script}; {script}"));
+        let read = here.run("--ignore-checksums disk", format!("{script}; {script}"));
         assert_eq!(read.status, 0, "{structure}: {}", read.stderr);
         assert_eq!(read.stdout, expected.repeat(2), "{structure}");
         assert!(read.stderr.contains(structure), "{structure}: {}", read.stderr);

@@ -16,8 +16,8 @@
 
 mod audit;
 mod fast;
-mod mend;
 mod history;
+mod mend;
 mod orphans;
 pub(super) mod records;
 mod recover;
