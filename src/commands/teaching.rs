@@ -180,13 +180,16 @@ const CHECK: Command = Command::new("check", "look for inconsistencies, and expl
     .flags(&[REPAIR])
     .needs(Needs::Disk)
     .details(
-        "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is one change: `changes` \
-         shows it, and `undo` takes it back.",
+        "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
+         one change: `changes` shows it, and `undo` takes it back.",
     )
     .example("check\niset /hello.txt links 5; check --repair");
 
 /// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
 fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+    if args.has(REPAIR) {
+        cx.open_past_damage()?;
+    }
     let fs = cx.session.files()?.fs;
     let was_ignoring = fs.volume().ignore_checksums(false);
     if was_ignoring {
@@ -199,9 +202,6 @@ fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
 
 fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     let image = cx.session.image()?.name.clone();
-    if args.has(REPAIR) {
-        cx.open_past_damage()?;
-    }
     let fs = cx.session.files()?.fs;
     if !args.has(REPAIR) {
         return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));
