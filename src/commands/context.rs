@@ -123,6 +123,13 @@ impl Context {
         self.printer.divert(out)
     }
 
+    /// Whether a person is reading the output as text, and has a keyboard to reply with.
+    pub fn can_converse(&self) -> bool {
+        let has_keyboard = self.is_typed || matches!(self.input, StandardInput::Terminal);
+        let out = &self.printer.out;
+        has_keyboard && out.terminal.is_some() && !out.json
+    }
+
     /// Asks a question whose answer is yes or no. With nobody to ask, it is yes.
     pub fn confirm(&mut self, question: &str) -> Result<bool> {
         let Some(read_line) = self.keyboard else { return Ok(true) };

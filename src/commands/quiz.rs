@@ -1,18 +1,10 @@
 //! `quiz`.
 
-use std::io::{Read, Seek};
-
-use tempfile::SpooledTempFile;
-
 use super::command::{Flag, Operand, Paging};
-use super::{Args, Command, Context, Request, StandardInput};
-use crate::analysis::changes::LatestChange;
-use crate::analysis::pages::Folding;
+use super::{Args, Command, Context, Request};
 use crate::base::Result;
 use crate::session::quiz::{Examiner, Kind};
-use crate::view::changes::Changes;
 use crate::view::quiz::{Posed, Sheet};
-use crate::view::{Destination, Output, Report};
 use crate::volume::Mode;
 
 pub const COMMANDS: &[Command] = &[QUIZ];
@@ -51,35 +43,14 @@ fn quiz(cx: &mut Context, args: &Args) -> Result<Option<Sheet>> {
     }
 
     let mut questions = Vec::new();
-    for mut question in set {
-        let evidence = question.change.take().map(|change| lines_of(cx, change)).transpose()?;
-        questions.push(Posed { question, evidence: evidence.unwrap_or_default() });
+    for question in set {
+        questions.push(Posed::new(question, &mut cx.printer, &cx.session.environment)?);
     }
     let sheet = Sheet { image, seed, questions, with_answers: args.has(ANSWERS) };
 
-    let out = &cx.printer.out;
-    let has_keyboard = cx.is_typed || matches!(cx.input, StandardInput::Terminal);
-    if has_keyboard && out.terminal.is_some() && !out.json && !sheet.with_answers {
+    if cx.can_converse() && !sheet.with_answers {
         cx.request = Some(Request::Quiz(sheet));
         return Ok(None);
     }
     Ok(Some(sheet))
-}
-
-/// What `changes` would print, without its heading.
-fn lines_of(cx: &mut Context, change: LatestChange) -> Result<Vec<String>> {
-    let held = Destination::Held { spool: SpooledTempFile::new(usize::MAX), room: u64::MAX };
-    let mut narrow = Output::new(held, &cx.session.environment);
-    narrow.terminal = Some(76);
-    let usual = cx.divert(narrow);
-    let shown = Changes { change, folding: Folding::On }.text(&mut cx.printer);
-    let narrow = std::mem::replace(&mut cx.printer.out, usual);
-    shown?;
-
-    let mut text = String::new();
-    if let Destination::Held { mut spool, .. } = narrow.into_destination()? {
-        spool.rewind()?;
-        spool.read_to_string(&mut text)?;
-    }
-    Ok(text.lines().skip(1).map(str::to_owned).collect())
 }

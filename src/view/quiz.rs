@@ -1,11 +1,18 @@
 //! `quiz`: a sheet of questions, and the parts of one for asking them in turn.
 
-use serde_json::json;
+use std::io::{Read, Seek};
+use std::sync::Arc;
 
+use serde_json::json;
+use tempfile::SpooledTempFile;
+
+use super::changes::Changes;
 use super::paint::Paint;
 use super::table::{Object, insert_name};
-use super::{Output, Printer, Report};
-use crate::base::{Result, text};
+use super::{Destination, Output, Printer, Report};
+use crate::analysis::changes::LatestChange;
+use crate::analysis::pages::Folding;
+use crate::base::{Environment, Result, text};
 use crate::session::quiz::{Answer, Question};
 
 const INDENT: usize = 4;
@@ -20,7 +27,42 @@ fn letter(index: usize) -> char {
     ('a'..='z').nth(index).unwrap_or('?')
 }
 
+/// What `changes` would print, without its heading.
+fn lines_of(
+    change: LatestChange,
+    printer: &mut Printer,
+    environment: &Arc<Environment>,
+) -> Result<Vec<String>> {
+    let held = Destination::Held { spool: SpooledTempFile::new(usize::MAX), room: u64::MAX };
+    let mut narrow = Output::new(held, environment);
+    narrow.terminal = Some(76);
+    let usual = printer.divert(narrow);
+    printer.out.json = false;
+    let shown = Changes { change, folding: Folding::On }.text(printer);
+    let narrow = std::mem::replace(&mut printer.out, usual);
+    shown?;
+
+    let mut text = String::new();
+    if let Destination::Held { mut spool, .. } = narrow.into_destination()? {
+        spool.rewind()?;
+        spool.read_to_string(&mut text)?;
+    }
+    Ok(text.lines().skip(1).map(str::to_owned).collect())
+}
+
 impl Posed {
+    pub fn new(
+        mut question: Question,
+        printer: &mut Printer,
+        environment: &Arc<Environment>,
+    ) -> Result<Posed> {
+        let evidence = match question.change.take() {
+            Some(change) => lines_of(change, printer, environment)?,
+            None => Vec::new(),
+        };
+        Ok(Posed { question, evidence })
+    }
+
     /// The lines under the question: its evidence and its choices.
     fn details(&self) -> Vec<String> {
         let mut lines = self.evidence.clone();

@@ -30,7 +30,7 @@ impl Repaired {
                 "NOT REPAIRED: the errors above could not be mended".into()
             }
             0 => now,
-            count => format!("mended {};{between}now {now}", counted(count, "error")),
+            count => format!("mended {};{between}now {now}", counted(count, "fault")),
         }
     }
 }

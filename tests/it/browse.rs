@@ -27,7 +27,11 @@ fn on_every_sample_a_name_leads_to_its_inode_its_block_and_back() {
         let arguments = format!("--sample {sample}");
         let inode = here.json(&arguments, &format!("inode {path}"));
         let block = &here.objects(&arguments, &format!("blocks {path}"))[0]["block"];
-        let noun = if sample == "fat" { "entry" } else { "inode" };
+        let noun = match sample {
+            "fat" => "entry",
+            "ecs150" => "slot",
+            _ => "inode",
+        };
         let inode_name = format!("{noun} {}", inode["inode"]);
 
         let mut terminal = Terminal::browse(&here, &arguments, &format!("browse {path}"));

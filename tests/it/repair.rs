@@ -43,7 +43,7 @@ pub fn mends_every_crash(format: &str, options: &str, is_nested: bool) {
             let said = here.bytes("-s model", &script);
             assert!(said.windows(expected.len()).any(|bytes| bytes == expected), "{script}");
 
-            if is_judged && String::from_utf8_lossy(&said).contains("; now consistent") {
+            if is_judged && String::from_utf8_lossy(&said).contains("now consistent") {
                 mended += 1;
                 assert_eq!(judge.objection(&here.path("disk")), None, "{script}");
             }

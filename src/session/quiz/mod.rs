@@ -118,6 +118,11 @@ impl<'a> Examiner<'a> {
                     .push(Subject { path: ImagePath::plain(node.path), inode: node.inode.clone() });
             }
         }
+
+        // Few questions can be asked about an empty file, so those must not crowd out the rest.
+        if subjects.iter().any(|subject| subject.inode.size > 0) {
+            subjects.retain(|subject| subject.inode.size > 0);
+        }
         Ok(Examiner { image, files, subjects, dice: Dice::new(seed), plants_for_real })
     }
 
