@@ -19,7 +19,13 @@ fn with_model(format: &str, options: &str, is_nested: bool) -> Sandbox {
     here.write("data", random_bytes(1, 14_000));
     here.write("small", random_bytes(2, 900));
     let nested = if is_nested { NESTED_SETUP } else { "" };
-    here.ok("", &format!("mkfs {format} model {options}; {SETUP}; {nested}"));
+
+    // With fixed times and UUIDs, a seed always gives the same damage.
+    let mut command = here.command("");
+    command.env("SOURCE_DATE_EPOCH", "1700000000");
+    let script = format!("mkfs {format} model {options}; {SETUP}; {nested}");
+    let made = Sandbox::feed(command, script.as_bytes());
+    assert_eq!(made.status, 0, "{}", made.stderr);
     here
 }
 

@@ -147,3 +147,22 @@ fn the_damaged_disks_of_the_corpus_end_clean() {
     }
     assert!(names.lines().count() - refused.len() >= 36, "{refused:?}");
 }
+
+#[test]
+fn an_unknown_feature_stops_a_repair_unless_it_is_damage() {
+    if !have("e2fsck debugfs") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext4 disk 4M; echo a > a");
+    here.sh("cp disk newer; debugfs -w -R 'sif a links_count 5' newer");
+    here.sh("debugfs -w -R 'feature FEATURE_C15' newer");
+    let before = here.read("newer");
+    here.fails(1, "-w newer", "check --repair", "unknown ext feature");
+    assert!(here.read("newer") == before);
+
+    // Here the superblock's checksum shows that nobody meant it.
+    here.patch("disk", 1024 + 0x5d, &[0xe0]);
+    assert!(here.ok("-w disk", "check --repair").contains("unknown"));
+    here.sh("e2fsck -fn disk");
+}

@@ -174,6 +174,13 @@ impl Features {
         Features { read_only: self.read_only & (!named | refused), ..Features::default() }
     }
 
+    /// The compatible ones that we have no name for. A writer may ignore them, but a repair cannot
+    /// tell their blocks from leaked ones.
+    pub fn unknown_to_repair(self) -> Features {
+        let named: u64 = COMPATIBLE.iter().map(|(bit, _)| bit).sum();
+        Features { compatible: self.compatible & !named, ..Features::default() }
+    }
+
     pub fn is_ext4(self) -> bool {
         let older = Features::default().with(&BEFORE_EXT4);
         self.incompatible & !older.incompatible != 0 || self.read_only & !older.read_only != 0

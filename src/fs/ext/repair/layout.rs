@@ -4,10 +4,17 @@ use std::collections::BTreeMap;
 
 use crate::base::{InodeNo, Result};
 use crate::fs::ext::audit::flaws::Flaw;
-use crate::fs::ext::records::features::{NEEDS_RECOVERY, RESIZE_INODE};
+use crate::fs::ext::records::features::{Features, NEEDS_RECOVERY, RESIZE_INODE};
 use crate::fs::ext::records::{geometry, inode};
 use crate::fs::ext::{Ext, groups};
 use crate::fs::{Code, Finding, Fix, Severity};
+
+errors! {
+    enum Fault {
+        Unsupported UnknownFeatures { features: Features }
+            => "a repair could harm the unknown ext feature {}", features.names().join(", ");
+    }
+}
 
 /// Findings, each with what was done about it.
 type Mended<'a> = Vec<(&'a Finding, Fix)>;
@@ -36,6 +43,9 @@ impl Ext {
         if self.current_geometry().is_err() {
             return Ok(for_codes(findings, &[Code::Superblock], &self.restore_superblock()?));
         }
+        let features = self.geometry.features.unknown_to_repair();
+        ensure!(features == Features::default(), Fault::UnknownFeatures { features });
+
         if let Some(finding) = first_error(&[Code::Backup, Code::Group])
             && let Some(fix) = self.prefer_backup()?
         {

@@ -5,7 +5,7 @@ use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, Run};
 use crate::fs::Fix;
 use crate::fs::ext::audit::{GEOMETRY, flaws::Flaw};
-use crate::fs::ext::records::features::{EXT_ATTR, FLEX_BG, Feature, LARGE_FILE, MMP};
+use crate::fs::ext::records::features::{EXT_ATTR, FLEX_BG, Feature, Features, LARGE_FILE, MMP};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{checksum, inode, mmp, superblock};
 use crate::fs::ext::{Ext, open};
@@ -15,6 +15,9 @@ messages! {
         Restored { block: BlockNo }
             => "wrote the superblock anew from its backup in block {block}; the counts follow";
         Rewritten => "wrote the superblock anew, with the numbers that agree with one another";
+        RewrittenWithout { features: Features }
+            => "wrote the superblock anew, with the numbers that agree with one another and without \
+                the unknown features {}", features.names().join(", ");
         Outvoted { block: BlockNo }
             => "wrote the superblock anew from its backup in block {block}, which fits the disk";
         Copied => "copied the superblock there again, since that fits the disk";
@@ -33,6 +36,13 @@ impl Ext {
     pub(super) fn restore_superblock(&self) -> Result<Fix> {
         let geometry = &self.geometry;
         self.put_superblock(geometry)?;
+
+        // In a superblock that is known to be damaged, a flag that means nothing is damage too.
+        let unknown = geometry.features.unknown_to_repair();
+        if geometry.source_group == 0 && unknown != Features::default() {
+            self.drop_feature(Feature::Compatible(unknown.compatible))?;
+            return Ok(Fix::new(Done::RewrittenWithout { features: unknown }));
+        }
         Ok(Fix::new(match geometry.source_group {
             0 => Done::Rewritten,
             group => Done::Restored { block: geometry.superblock_block(group) },
