@@ -331,3 +331,31 @@ fn a_repair_that_cannot_finish_changes_nothing() {
     here.ok("-w model", &format!("truncate full {}; iset ./4 cluster {first}", free * 512));
     here.refuses("model", "check --repair", "nothing was changed: no space left");
 }
+
+#[test]
+fn what_only_fsck_fat_minds_is_mended_too() {
+    if !have("fsck.fat") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.ok("", "mkfs fat12 model 256K; mkdir d; echo x > 'a long name'");
+    let model = here.read("model");
+    let find = |bytes: &[u8]| model.windows(bytes.len()).position(|here| here == bytes).unwrap();
+    let (piece, dot) = (find(b"a\0 \0l\0") - 1, find(b".          "));
+
+    // Entry 0 of the table; a piece's cluster and its checksum; the flags of a dot.
+    for offset in [513, piece + 26, piece + 13, dot + 12] {
+        here.write("disk", &model);
+        here.patch("disk", offset as u64, &[model[offset] ^ 0x21]);
+        here.sh("! fsck.fat -n disk || fsck.fat -n disk | grep Wrong");
+        here.ok("-w disk", "check --repair");
+        assert!(!here.sh("fsck.fat -n disk").contains("Wrong"));
+    }
+
+    // With 256 more reserved sectors, the tables and the root would lie among the data.
+    here.write("disk", &model);
+    here.patch("disk", 15, &[1]);
+    let before = here.read("disk");
+    here.fails(1, "-w disk", "check --repair", "no FAT starts");
+    assert!(here.read("disk") == before);
+}

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Fat;
-use super::directory::Directory;
+use super::directory::{Directory, Slot};
 use super::faults::Flaw;
 use super::geometry::Width;
 use super::layout::*;
@@ -16,6 +16,14 @@ pub const NO_LABEL: &[u8] = b"NO NAME    ";
 
 /// The label in the boot sector, and the one in the root.
 type Labels = (Option<Vec<u8>>, Option<Vec<u8>>);
+
+/// What can be amiss with a slot, though every file can still be found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Untidy {
+    StrayPiece,
+    PieceWithCluster,
+    NeedsLongName,
+}
 
 impl Width {
     /// The bit of FAT entry 1 that is cleared while the volume is mounted. The bit below it is
@@ -60,15 +68,32 @@ impl Fat {
         Ok((Some(in_boot_sector).filter(|label| !label.is_empty()), in_root))
     }
 
-    /// Looks for pieces that belong to no entry, and for short names that are there twice.
+    pub(super) fn untidy_slots(&self, directory: &Inode) -> Result<Vec<(Slot, Untidy)>> {
+        let (mut untidy, mut pieces) = (Vec::new(), Vec::new());
+        self.search_slots(self.directory(directory)?, false, &mut |found| {
+            if found.state == EntryState::Piece && found.record[0] != DELETED {
+                pieces.push((found.slot, Untidy::StrayPiece));
+                if entry::CLUSTER.get(found.record) != 0 {
+                    untidy.push((found.slot, Untidy::PieceWithCluster));
+                }
+            } else if found.state == EntryState::Live {
+                // The last pieces are this entry's own, and so not stray.
+                pieces.truncate(pieces.len().saturating_sub(found.pieces));
+                if found.pieces == 0 && entry::CASE.get(found.record) & ONLY_LONG_NAME != 0 {
+                    untidy.push((found.slot, Untidy::NeedsLongName));
+                }
+            }
+            Ok(Next::GoOn)
+        })?;
+        untidy.append(&mut pieces);
+        Ok(untidy)
+    }
+
+    /// Looks for short names that are there twice, and for untidy slots.
     fn audit_directory(&self, inode: &Inode, findings: &mut Findings) -> Result<()> {
-        let mut stray = 0;
         let mut names = FxHashMap::default();
         self.search_slots(self.directory(inode)?, false, &mut |found| {
-            if found.state == EntryState::Piece && found.record[0] != DELETED {
-                stray += 1;
-            } else if found.state == EntryState::Live {
-                stray -= found.pieces as u64;
+            if found.state == EntryState::Live {
                 let short = ShortName::of(found.record);
                 // Two that are alike in all are found by the pass that every format shares.
                 if names.insert(short, found.name.to_vec()).is_some_and(|other| other != found.name)
@@ -80,6 +105,12 @@ impl Fat {
             Ok(Next::GoOn)
         })?;
 
+        let untidy = self.untidy_slots(inode)?;
+        let stray = untidy.iter().filter(|(_, kind)| *kind == Untidy::StrayPiece).count() as u64;
+        let odd = untidy.len() as u64 - stray;
+        if odd > 0 {
+            findings.inode_note(Code::BadEntry, inode.number, Flaw::OddFields { count: odd });
+        }
         if stray > 0 {
             findings.inode_note(Code::BadEntry, inode.number, Flaw::StrayPieces { count: stray });
         }
@@ -160,6 +191,10 @@ impl Audit for Fat {
             findings.note(Code::Superblock, Flaw::FewClusters { clusters });
         }
 
+        let value = self.cursor().value(0)?;
+        if value | 0xf != geometry.width.mask() {
+            findings.note(Code::Fat, Flaw::FirstEntry { value });
+        }
         for place in self.dirty_flags()? {
             findings.error(Code::Dirty, Flaw::Dirty { place });
         }

@@ -10,6 +10,7 @@ errors! {
         Invalid CodePage { given: Vec<u8> } => "codepage is 437 or 850, not {}", quoted(given);
         ReadOnly FromBackup [Advice::Repair] => "cannot write: the boot sector is damaged";
         ReadOnly Truncated => "cannot write: the image ends before its file system does";
+        Corrupt NoTable => "no FAT starts where the boot sector says, so that may be what is wrong";
         Invalid RootHasNoEntry [Advice::See { command: "dirents /", shows: "what is in it" }]
             => "the root directory has no entry";
         Invalid NoSuchEntry { number: InodeNo }
@@ -85,6 +86,7 @@ messages! {
         Dirty { place: &'static str }
             => "the dirty flag in {place} is up: the volume was not unmounted, so its last \
                 changes may be half done";
+        FirstEntry { value: u32 } => "FAT entry 0 is {value:#x}, and not a media byte among ones";
         HardError => "FAT entry 1 records that a read or a write once failed";
         TablesDiffer { copy: u64, sectors: u64, first: BlockNo }
             => "FAT {copy} differs from FAT 1 in {}, from block {first}; a writer must update \
@@ -101,6 +103,8 @@ messages! {
         ShortName { name: Vec<u8> } => "its short name, {}, has a forbidden byte", quoted(name);
         ShortNameTwice { name: Vec<u8> }
             => "has two entries with the short name {}; a lookup finds only the first", quoted(name);
+        OddFields { count: u64 }
+            => "has {} with a value in a field that should be empty", counted(*count, "slot");
         StrayPieces { count: u64 }
             => "has {} of long names whose order or checksum fits no entry", counted(*count, "piece");
     }

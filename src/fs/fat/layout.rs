@@ -141,3 +141,6 @@ record! {
         BYTES @ 0 "split_pair" Bytes(0) => "the rest is in the next or last sector";
     }
 }
+
+/// In an entry's `case`: its short name is only a filler, so it must have a long one.
+pub const ONLY_LONG_NAME: u64 = 0x20;

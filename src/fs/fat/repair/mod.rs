@@ -1,9 +1,10 @@
 //! What `check --repair` adds for FAT. The boot sector and the copies of the table are mended here,
-//! and the rest in `entries`, `chains` and `lost`.
+//! and the rest in `entries`, `chains`, `lost` and `notes`.
 
 mod chains;
 mod entries;
 mod lost;
+mod notes;
 
 use rangemap::RangeSet;
 
@@ -42,6 +43,22 @@ impl Repair for Fat {
     fn check_repairable(&self) -> Result<()> {
         ensure!(self.volume.blocks_present() >= self.block_count(), Fault::Truncated);
         Ok(())
+    }
+
+    /// A table that starts wrongly may be no table. If the boot sector is wrong about where things
+    /// are, every "fix" would be new damage, so some copy must show that it is right.
+    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        for note in findings {
+            if let Some(Flaw::FirstEntry { .. }) = note.message.get() {
+                ensure!(self.has_a_table()?, Fault::NoTable);
+                return Ok(self.mend_note(note)?.map(|fix| (note, fix)).into_iter().collect());
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
+        self.mend_note(note)
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
