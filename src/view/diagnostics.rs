@@ -1,16 +1,12 @@
 //! Errors, notices and progress, which all go to standard error.
 
 use std::io::Write;
-use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Map, Value, json};
 
 use super::paint::Paint;
 use super::plain_text::{json_line, labelled};
-
-/// Work that ends sooner than this never shows a bar.
-const PATIENCE: Duration = Duration::from_millis(150);
+use super::progress::ProgressBar;
 
 /// Where a command came from.
 #[derive(Clone, Default)]
@@ -50,8 +46,6 @@ pub struct Diagnostics {
     /// Which of several images the messages are about: in text, and as fields of JSON.
     pub(super) image: Option<String>,
     pub(super) labels: Map<String, Value>,
-    /// When the running work first told of its progress.
-    waiting_since: Option<Instant>,
     bar: Option<ProgressBar>,
 }
 
@@ -66,7 +60,6 @@ impl Diagnostics {
             shows_progress: true,
             image: None,
             labels: Map::new(),
-            waiting_since: None,
             bar: None,
         }
     }
@@ -77,7 +70,9 @@ impl Diagnostics {
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) {
-        self.remove_bar();
+        if let Some(bar) = &mut self.bar {
+            bar.erase();
+        }
         // There is nowhere left to report a failure to.
         let _ = self.stream.write_all(bytes);
     }
@@ -111,6 +106,7 @@ impl Diagnostics {
         } else {
             // An error in opening the image names that itself.
             let image = if origin.line.is_some() { self.image_prefix() } else { String::new() };
+            let error = error.strip_prefix(&image).unwrap_or(error);
             let lead = format!("{}{image}{}", self.program_prefix(), origin.prefix());
             self.print(format!("{}{error}", Paint::Red.on(lead, self.color)));
         }
@@ -128,34 +124,13 @@ impl Diagnostics {
 
     /// Shows how many bytes are done, once the work has kept a person waiting.
     pub fn progress(&mut self, done: u64, total: Option<u64>) {
-        if !self.terminal || !self.shows_progress {
-            return;
-        }
-        let started = self.waiting_since.get_or_insert_with(Instant::now);
-        if started.elapsed() >= PATIENCE {
-            self.bar.get_or_insert_with(|| new_bar(total)).set_position(done);
+        if self.terminal && self.shows_progress {
+            self.bar.get_or_insert_with(ProgressBar::new).update(done, total);
         }
     }
 
     /// Says that the work is over.
     pub fn end_progress(&mut self) {
-        self.waiting_since = None;
-        self.remove_bar();
+        self.bar = None;
     }
-
-    fn remove_bar(&mut self) {
-        if let Some(bar) = self.bar.take() {
-            bar.finish_and_clear();
-        }
-    }
-}
-
-/// A bar that fills, or a plain count if the total is not known.
-fn new_bar(total: Option<u64>) -> ProgressBar {
-    let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    let template =
-        if total.is_some() { "[{bar:30}] {bytes} of {total_bytes}" } else { "{bytes} copied" };
-    let style =
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style.progress_chars("=> "))
 }

@@ -20,6 +20,7 @@ mod output;
 pub mod paint;
 mod plain_text;
 mod printer;
+mod progress;
 pub mod quiz;
 pub mod repair;
 mod report;
