@@ -124,13 +124,16 @@ pub fn pack(mut area: &mut [u8], entries: &[OwnedEntry]) {
 }
 
 pub fn start_tail(tail: &mut [u8]) {
+    tail.fill(0);
     set_length(tail, TAIL_SIZE);
     TYPE.set(tail, TAIL_TYPE);
 }
 
 pub fn has_tail(block: &[u8]) -> bool {
     let tail = &block[block.len() - TAIL_SIZE..];
-    INODE.get(tail) == 0 && LENGTH.get(tail) == TAIL_SIZE as u64 && TYPE.get(tail) == TAIL_TYPE
+    // The checksum does not cover these.
+    (INODE.get(tail), NAME_LENGTH.get(tail), TYPE.get(tail)) == (0, 0, TAIL_TYPE)
+        && LENGTH.get(tail) == TAIL_SIZE as u64
 }
 
 pub fn seal_block(seed: Crc, block: &mut [u8]) {
