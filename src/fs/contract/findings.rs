@@ -140,23 +140,31 @@ impl Findings {
     }
 
     /// Turns a failure to read something into a finding, so that the check goes on.
+    #[inline]
     pub fn damage<T>(
         &mut self,
         code: Code,
         inode: Option<InodeNo>,
         outcome: Result<T>,
     ) -> Result<Option<T>> {
-        let mut message = match outcome {
-            Ok(value) => return Ok(Some(value)),
-            Err(error) if error.stops_command() => return Err(error),
-            Err(Error::Corrupt(why)) => why,
-            Err(error) => error.into(),
+        match outcome {
+            Ok(value) => Ok(Some(value)),
+            Err(error) => self.add_damage(code, inode, error).and(Ok(None)),
+        }
+    }
+
+    #[cold]
+    fn add_damage(&mut self, code: Code, inode: Option<InodeNo>, error: Error) -> Result<()> {
+        let mut message = match error {
+            error if error.stops_command() => return Err(error),
+            Error::Corrupt(why) => why,
+            error => error.into(),
         };
         if let Some(inode) = inode {
             message = message.within(inode);
         }
         self.add(Severity::Error, code, inode, message);
-        Ok(None)
+        Ok(())
     }
 
     pub fn has_error(&self, code: Code) -> bool {

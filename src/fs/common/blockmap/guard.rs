@@ -38,6 +38,7 @@ impl<'a> Guard<'a> {
     }
 
     /// `kind` if this run of data is credible, and otherwise what is wrong with it.
+    #[inline]
     pub fn data(&mut self, run: Run, kind: StepKind) -> Result<StepKind> {
         if !self.valid.covers(run) {
             return Ok(StepKind::Broken(Fault::Outside { run, valid: self.valid }.into()));

@@ -117,6 +117,7 @@ impl Ext {
         self.record_at_hand.replace(Some(RecordAtHand { number, start, bytes }));
     }
 
+    #[inline]
     pub(super) fn verified_inode(&self, number: InodeNo, record: &[u8]) -> Result<Inode> {
         if !self.geometry.checksums.inode_is_intact(number, record) {
             self.volume.bad_checksum(Message::from(Fault::Checksum).in_inode(number))?;
@@ -124,6 +125,7 @@ impl Ext {
         Ok(self.decode_inode(number, record))
     }
 
+    #[inline]
     pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
         let geometry = &self.geometry;
         let kind = inode::kind_of(record);

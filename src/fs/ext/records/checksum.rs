@@ -125,12 +125,21 @@ impl Checksums {
 
     /// What an inode must have in its checksum fields. A small one has only the low half.
     fn of_inode(self, number: InodeNo, record: &[u8]) -> Option<u64> {
-        let seed = self.inode_seed(number, record)?;
-        let (low, high) = (inode::CHECKSUM, inode::CHECKSUM_HIGH);
-        Some(match inode::extra(record, high) {
-            Some(_) => seed.skipping(record, &[low, high]).value(),
-            None => seed.skipping(record, &[low]).value() & 0xffff,
-        })
+        let seed = self.seed()?;
+        let has_high_half = inode::extra(record, inode::CHECKSUM_HIGH).is_some();
+        let head_length = if has_high_half { inode::CHECKSUM_HIGH.end() } else { inode::BASE_SIZE };
+
+        // Starting on a piece costs more than the summing, so the small pieces are joined first.
+        let mut joined = [0; 8 + inode::CHECKSUM_HIGH.end()];
+        let (start, head) = joined.split_at_mut(8);
+        start[..4].copy_from_slice(&number.0.to_le_bytes());
+        start[4..].copy_from_slice(&inode::GENERATION.get_u32(record).to_le_bytes());
+        head[..head_length].copy_from_slice(&record[..head_length]);
+        inode::CHECKSUM.set(head, 0);
+        inode::CHECKSUM_HIGH.set(head, 0);
+
+        let sum = seed.with(&joined[..8 + head_length]).with(&record[head_length..]).value();
+        Some(if has_high_half { sum } else { sum & 0xffff })
     }
 
     /// An inode that was never used is all zeros, and has no checksum.

@@ -215,7 +215,8 @@ impl Geometry {
         if group <= 1 || !self.has(features::SPARSE_SUPER) {
             return true;
         }
-        [3_u32, 5, 7].into_iter().any(|base| base.pow(group.ilog(base)) == group)
+        // The powers of 3, 5 and 7 are the numbers that divide the largest power that there can be.
+        [3_u32.pow(20), 5_u32.pow(13), 7_u32.pow(11)].iter().any(|power| power % group == 0)
     }
 
     pub fn superblock_block(&self, group: u32) -> BlockNo {

@@ -119,16 +119,18 @@ impl Ext {
         content::read(self, &file, 0..length)
     }
 
-    /// The value of one attribute. Every write and creation asks, so it is quick to see that a file
-    /// has none at all.
-    fn find_attribute(&self, number: InodeNo, name: &[u8]) -> Result<Option<Vec<u8>>> {
-        let has_any = self.with_record(number, |record, _| {
+    /// Every write, creation and check asks, so it is quick to see that a file has none at all.
+    fn has_attributes(&self, number: InodeNo) -> Result<bool> {
+        self.with_record(number, |record, _| {
             let block = inode::attribute_block(self.geometry.features, record);
             Ok(block.is_some() || attribute::start_in_inode(record).is_some())
-        })?;
+        })
+    }
 
+    /// The value of one attribute.
+    fn find_attribute(&self, number: InodeNo, name: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut found = None;
-        if has_any {
+        if self.has_attributes(number)? {
             self.each_attribute(&self.inode(number)?, |attribute, bytes, _| {
                 if attribute.name == name && found.is_none() {
                     found = Some(self.value_of(&attribute, bytes)?);
@@ -141,6 +143,9 @@ impl Ext {
 
     /// Checks a file's attributes without copying their values.
     pub(in crate::fs::ext) fn verify_attributes(&self, file: &Inode) -> Result<()> {
+        if !self.has_attributes(file.number)? {
+            return Ok(());
+        }
         self.each_attribute(file, |attribute, bytes, home| {
             let is_sound = if attribute.value_inode.is_some() {
                 self.geometry.has(EA_INODE)

@@ -124,8 +124,12 @@ impl Ext {
         wanted: Range<FileBlock>,
         visit: StepSearch,
     ) -> Result<()> {
-        let seed = self.geometry.checksums.inode_seed(file.number, &file.raw);
         let root = inode::BLOCK.bytes(&file.raw);
+        // Only the nodes below the root have a checksum, and most files have none of those.
+        let mut seed = None;
+        if header::DEPTH.get(root) > 0 {
+            seed = self.geometry.checksums.inode_seed(file.number, &file.raw);
+        }
         self.search_tree(root, file.number, seed, self.may_repeat_blocks(file), wanted, visit)
     }
 
