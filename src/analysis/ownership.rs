@@ -50,6 +50,23 @@ pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: RunVisitor) -> Result
     })
 }
 
+/// The first block that something uses, and that the image is too short to have.
+pub fn first_missing_block(fs: &dyn FileSystem) -> Result<Option<BlockNo>> {
+    let volume = fs.volume();
+    let present = volume.blocks_present();
+    let mut first = fs.block_count();
+    if present < first {
+        used_blocks(fs, Scan::Trusting, &mut |run, role| {
+            // The end of a free list loses nothing by reading as zeros.
+            let mut past_end = run.start.0.max(present)..run.end().0.min(first);
+            if role != Role::FreeList {
+                first = past_end.find(|block| !volume.has(BlockNo(*block).into())).unwrap_or(first);
+            }
+        })?;
+    }
+    Ok((first < fs.block_count()).then_some(BlockNo(first)))
+}
+
 /// Tells the observer if any inodes cannot be read in full, since their blocks may be missed.
 pub fn note_damaged_inodes(fs: &dyn FileSystem, observer: &mut dyn Observer) -> Result<()> {
     let mut inodes = 0;

@@ -4,8 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use super::Volume;
-use crate::base::Error;
-use crate::base::{Message, Result};
+use crate::base::{Error, Message, Result};
 
 /// A ruined inode table must not bury the output under its notices.
 const MOST_NOTICES: usize = 20;

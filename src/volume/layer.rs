@@ -4,11 +4,12 @@
 //! are *singles*, each in a buffer of its own. Runs of file data lie end to end in the *arena*.
 //! Either kind can be *spilled* to a spool.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 
 use rangemap::{RangeMap, RangeSet};
+use rustc_hash::FxHashMap;
 
 use super::Block;
 use super::spool::{Spool, Spooler};
@@ -60,7 +61,9 @@ pub enum Spill {
 #[derive(Clone)]
 pub struct Layer {
     block_size: u64,
-    singles: BTreeMap<BlockNo, Block>,
+    singles: FxHashMap<BlockNo, Block>,
+    /// The same blocks, in order. Finding one by its hash is much quicker.
+    order: BTreeSet<BlockNo>,
     runs: RangeMap<u64, Backing>,
     arena: Vec<u8>,
     /// Blocks that have been put in `runs`, however often each.
@@ -78,7 +81,8 @@ impl Layer {
     pub fn new(block_size: u64) -> Layer {
         Layer {
             block_size,
-            singles: BTreeMap::new(),
+            singles: FxHashMap::default(),
+            order: BTreeSet::new(),
             runs: RangeMap::new(),
             arena: Vec::new(),
             run_blocks: 0,
@@ -128,12 +132,17 @@ impl Layer {
     }
 
     fn single_ranges(&self) -> impl Iterator<Item = Range<u64>> {
-        self.singles.keys().map(|block| Run::from(*block).range())
+        self.order.iter().map(|block| Run::from(*block).range())
+    }
+
+    /// Those of these blocks that are here as singles.
+    pub fn singles_within(&self, run: Run) -> impl Iterator<Item = BlockNo> {
+        self.order.range(run.start..run.end()).copied()
     }
 
     /// The block after the last one here.
     pub fn end(&self) -> BlockNo {
-        let singles_end = self.singles.last_key_value().map_or(0, |(block, _)| block.0 + 1);
+        let singles_end = self.order.last().map_or(0, |block| block.0 + 1);
         let runs_end = self.runs.last_range_value().map_or(0, |(range, _)| range.end);
         BlockNo(singles_end.max(runs_end))
     }
@@ -143,7 +152,7 @@ impl Layer {
         if self.is_empty() || run.range().is_empty() {
             return None;
         }
-        let single = self.singles.range(run.start..run.end()).next().map(|(block, _)| *block);
+        let single = self.singles_within(run).next();
         let Some((range, _)) = self.runs.overlapping(run.range()).next() else { return single };
 
         let in_run = BlockNo(range.start).max(run.start);
@@ -220,7 +229,9 @@ impl Layer {
         if self.runs.contains_key(&block.0) {
             self.runs.remove(Run::from(block).range());
         }
-        self.singles.insert(block, bytes);
+        if self.singles.insert(block, bytes).is_none() {
+            self.order.insert(block);
+        }
     }
 
     /// Adds or replaces the blocks from `start`, in the arena. The last is padded with zeros.
@@ -247,7 +258,7 @@ impl Layer {
     }
 
     fn remove_singles(&mut self, run: Run) {
-        while let Some((&block, _)) = self.singles.range(run.start..run.end()).next() {
+        for block in self.order.extract_if(run.start..run.end(), |_| true) {
             self.singles.remove(&block);
         }
     }

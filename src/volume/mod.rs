@@ -80,6 +80,9 @@ pub struct Volume {
     device: Rc<dyn Device>,
     environment: Arc<Environment>,
     block_size: u64,
+    /// In bytes: what the device had at first, and the most that it can grow to.
+    first_size: u64,
+    capacity: u64,
     mode: Mode,
     state: RefCell<State>,
     cache: RefCell<Cache>,
@@ -87,6 +90,7 @@ pub struct Volume {
     /// Why the host refused one of the running command's reads.
     failed_read: Cell<Option<Error>>,
     is_amending: Cell<bool>,
+    first_missing: Cell<Option<BlockNo>>,
     ignored: checksums::Ignored,
 }
 
@@ -162,6 +166,8 @@ impl Volume {
         environment: &Arc<Environment>,
     ) -> Volume {
         Volume {
+            first_size: device.size(),
+            capacity: device.capacity(),
             device,
             environment: environment.clone(),
             block_size,
@@ -171,6 +177,7 @@ impl Volume {
             trace: RefCell::default(),
             failed_read: Cell::default(),
             is_amending: Cell::new(false),
+            first_missing: Cell::default(),
             ignored: checksums::Ignored::default(),
         }
     }
@@ -202,7 +209,9 @@ impl Volume {
 
     /// How many whole blocks the image really has, whatever the file system believes.
     pub fn blocks_present(&self) -> u64 {
-        self.device.size() >> self.block_size.ilog2()
+        // Asking goes through the whole stack, and only a device that we write can grow.
+        let size = if self.mode == Mode::Write { self.device.size() } else { self.first_size };
+        size >> self.block_size.ilog2()
     }
 
     /// The byte at which a block starts.

@@ -1,11 +1,12 @@
-//! A whole disk as it would be if a volume's changes were in it, for `save` and `hex --disk`.
+//! A whole disk as it would be if a volume's changes were in it, for `save`, `hex --disk` and
+//! turning to another partition.
 
 use std::rc::Rc;
 
 use super::Volume;
-use crate::base::{ByteOffset, Result};
-use crate::disk::Device;
+use crate::base::{ByteOffset, Notes, Result};
 use crate::disk::lvm::Mapping;
+use crate::disk::{Device, Location};
 
 /// One question about zeros looks at no more stretches than this, so that it is quickly answered.
 const MOST_STRETCHES: usize = 4096;
@@ -77,6 +78,14 @@ impl Device for PatchedDisk {
             done += part.len();
         }
         Ok(())
+    }
+
+    fn locate(&self, offset: ByteOffset, notes: &mut Notes) -> Result<Location> {
+        let in_volume = self.stretch_at(offset, 1).in_volume;
+        if in_volume.is_some_and(|at| self.volume.unchanged_length(at, 1) == 0) {
+            return Ok(Location::Memory);
+        }
+        self.disk.locate(offset, notes)
     }
 
     fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {

@@ -50,6 +50,12 @@ impl Volume {
             && self.device.known_zeros(offset, length) == length
     }
 
+    /// Whether these blocks exist. A short image grows by those that are written past its end.
+    pub fn has(&self, run: Run) -> bool {
+        let past_end = run.start.0.max(self.blocks_present())..run.end().0;
+        past_end.into_iter().all(|block| self.has_changed(BlockNo(block)))
+    }
+
     /// Whether a block has changes that are not in the image.
     pub fn has_changed(&self, block: BlockNo) -> bool {
         self.unchanged_length(self.start_of(block), 1) == 0

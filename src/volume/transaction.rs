@@ -19,7 +19,7 @@ use crate::disk::faults;
 
 /// While streaming, small writes are gathered up to this much, and larger ones go out at once.
 const STREAM_BUFFER: u64 = MIB;
-const STREAM_AT_ONCE: u64 = 128 * KIB;
+const STREAM_AT_ONCE: u64 = 512 * KIB;
 
 /// Memory for the changed blocks of one command, and again for those of a batch.
 pub(super) fn layer_memory() -> u64 {
@@ -144,7 +144,7 @@ impl Volume {
         let which = if singles_too { Spill::All } else { Spill::Arena };
         if is_streaming {
             self.check_first_witnesses(witnesses)?;
-            for range in current.changes.in_memory(which) {
+            for range in self.ready_to_stream(&current.changes, which) {
                 for part in parts_within(&current.unreferenced, &range) {
                     let write = |start, bytes: &[u8]| self.write_unreferenced(start, bytes);
                     current.changes.each_piece(part.clone(), write)?;
@@ -153,6 +153,20 @@ impl Volume {
             }
         }
         current.changes.spill(which, spooler)
+    }
+
+    /// The blocks in memory, and with them the pointer blocks that their data has left behind.
+    /// Those lie in the gaps of the data, and one long write is quicker than many short ones.
+    fn ready_to_stream(&self, changes: &Layer, which: Spill) -> RangeSet<u64> {
+        /// The last of the data may come after this many pointer blocks that are not yet full.
+        const STILL_GROWING: u64 = 3;
+
+        let mut blocks = changes.in_memory(which);
+        let newest = blocks.last().map_or(0, |range| range.start);
+        let oldest = newest.saturating_sub(2 * STREAM_BUFFER / self.block_size);
+        let behind = Run::from(oldest..newest.saturating_sub(STILL_GROWING));
+        blocks.extend(changes.singles_within(behind).map(|block| Run::from(block).range()));
+        blocks
     }
 
     /// Whether the running command has changed anything.

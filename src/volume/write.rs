@@ -10,6 +10,8 @@ errors! {
     enum Fault {
         ReadOnly OpenReadOnly [Advice::OpenWritable] => "the image is open read-only";
         ReadOnly Broken [Advice::MountAgain] => "writing the image failed earlier";
+        Truncated WouldHideLoss { missing: BlockNo } [Advice::Repair]
+            => "block {missing} is in use and is missing; growing the image would turn it to zeros";
         Truncated PastEnd { capacity: u64, run: Run }
             => "it has {}, without {}", text::size(*capacity), run.label();
     }
@@ -90,6 +92,11 @@ impl Volume {
         self.device.write_unreferenced(self.start_of(start), bytes)
     }
 
+    /// Keeps a short image from growing over this block, which something needs and it lacks.
+    pub fn set_first_missing(&self, block: Option<BlockNo>) {
+        self.first_missing.set(block);
+    }
+
     /// Fails with the reason if nothing may be written.
     pub fn check_writable(&self) -> Result<()> {
         ensure!(self.mode != Mode::ReadOnly || self.is_amending.get(), Fault::OpenReadOnly);
@@ -102,9 +109,12 @@ impl Volume {
         self.environment.cancel.check()?;
         self.check_writable()?;
 
-        let capacity = self.device.capacity();
+        let capacity = self.capacity;
         let is_inside = run.end().0 <= capacity >> self.block_size.ilog2();
         ensure!(is_inside, Fault::PastEnd { capacity, run });
+        if let Some(missing) = self.first_missing.get() {
+            ensure!(run.end() <= missing, Fault::WouldHideLoss { missing });
+        }
         self.device.check_write(self.start_of(run.start)..self.start_of(run.end()))?;
 
         self.record(Direction::Write, run, role);

@@ -44,7 +44,7 @@ pub fn cut_past_image(fs: &dyn Trees, file: &Inode) -> Result<Option<Fix>> {
     let end = BlockNo(fs.volume().blocks_present());
     let mut is_past = false;
     fs.walk(file, WHOLE_FILE, &mut |step| {
-        is_past |= step.run().is_some_and(|run| run.end() > end);
+        is_past |= step.run().is_some_and(|run| !fs.volume().has(run));
         Ok(())
     })?;
     is_past.then(|| cut_outside(fs, file, end)).transpose()

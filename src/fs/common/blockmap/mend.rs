@@ -98,7 +98,7 @@ impl Copier<'_> {
         level: u8,
     ) -> Result<()> {
         let zone = Run::new(block, tree.zone());
-        let is_readable = tree.valid.covers(zone) && zone.end().0 <= tree.volume.blocks_present();
+        let is_readable = tree.valid.covers(zone) && tree.volume.has(zone);
         if block == HOLE || !is_readable {
             return Ok(());
         }
