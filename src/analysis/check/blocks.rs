@@ -9,11 +9,13 @@ use crate::analysis::ownership;
 use crate::base::numbers::overlap;
 use crate::base::{Result, Role, Run};
 use crate::fs::{
-    Census, Code, FileSystem, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
+    Census, Code, FileSystem, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
 };
 
 /// Owners named in one message.
 const MOST_OWNERS: usize = 6;
+/// So many directories' inodes are kept for the next pass. It reads any others again.
+const MOST_KEPT: usize = 100_000;
 
 /// Collects the blocks in use, and those claimed more than once.
 struct Claims<'a> {
@@ -70,12 +72,14 @@ impl Claims<'_> {
     }
 }
 
-/// Reads every inode, notes the blocks that each holds, and lets the format check it.
+/// Reads every inode, notes the blocks that each holds, and lets the format check it. Returns the
+/// first directories.
 pub fn take_census(
     fs: &dyn FileSystem,
     census: &mut Census,
     findings: &mut Findings,
-) -> Result<()> {
+) -> Result<Vec<Inode>> {
+    let mut directories = Vec::new();
     let Census { inodes, used, shared, unknown } = census;
     let space = fs.rules().space;
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
@@ -90,14 +94,18 @@ pub fn take_census(
     }
 
     fs.each_inode(Scan::Everything, &mut |number, inode| {
-        let Some(inode) = findings.damage(Code::BadInode, Some(number), inode)? else {
+        // An inode is large, so it is left where it is.
+        let Ok(inode) = &inode else {
+            findings.damage(Code::BadInode, Some(number), inode)?;
             inodes.push(Seen::unreadable(number));
             unknown.has_owners = true;
             return Ok(());
         };
 
-        let mut held = claim_map(fs, &inode, &mut claims, findings)?;
-        if let Some(block) = fs.shared_block(&inode) {
+        let mut held = claim_map(fs, inode, &mut claims, findings)?;
+        // The part of the map that the image has lost may hold any block.
+        unknown.has_owners |= held.is_broken && fs.volume().blocks_present() < fs.block_count();
+        if let Some(block) = fs.shared_block(inode) {
             held.all_blocks += space.first_cluster.count;
             let users = shared.entry(block).or_default();
             *users += 1;
@@ -106,11 +114,14 @@ pub fn take_census(
             }
         }
 
-        let audited = fs.audit_inode(&inode, &held, findings);
+        let audited = fs.audit_inode(inode, &held, findings);
         findings.damage(Code::BadInode, Some(number), audited)?;
-        if let Inode { kind, links, in_use: true, .. } = inode {
-            let reserved = inode.reserved && !fs.needs_name(&inode);
+        if let Inode { kind, links, in_use: true, .. } = *inode {
+            let reserved = inode.reserved && !fs.needs_name(inode);
             inodes.push(Seen { number, kind, links, reserved, references: 0, parent: None });
+            if kind == FileType::Directory && directories.len() < MOST_KEPT {
+                directories.push(inode.clone());
+            }
         }
         Ok(())
     })?;
@@ -120,7 +131,7 @@ pub fn take_census(
         let fault = BlockFault::UsedTwice { run: blocks.into(), owners, words: fs.words() };
         findings.error(Code::DuplicateBlock, fault);
     }
-    Ok(())
+    Ok(directories)
 }
 
 /// Walks one inode's map, and claims every block in it.

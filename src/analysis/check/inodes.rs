@@ -8,11 +8,13 @@ pub fn position(census: &Census, number: InodeNo) -> Option<usize> {
     census.inodes.binary_search_by_key(&number, |seen| seen.number).ok()
 }
 
-/// [`position`], trying the one after `last` first. A directory's entries tend to name one inode
-/// after another.
+/// [`position`], with a guess first. A directory's inodes tend to lie near the one at `last`, with
+/// no free ones between.
 pub fn position_after(census: &Census, number: InodeNo, last: usize) -> Option<usize> {
-    match census.inodes.get(last + 1) {
-        Some(seen) if seen.number == number => Some(last + 1),
+    let distance = i64::from(number.0) - i64::from(census.inodes.get(last)?.number.0);
+    let guess = last.wrapping_add_signed(distance as isize);
+    match census.inodes.get(guess) {
+        Some(seen) if seen.number == number => Some(guess),
         _ => position(census, number),
     }
 }

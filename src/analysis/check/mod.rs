@@ -71,8 +71,8 @@ fn run_into(fs: &dyn FileSystem, mut findings: Findings) -> Result<Report> {
 
 /// All that follow the geometry.
 fn passes(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
-    blocks::take_census(fs, census, findings)?;
-    names::check(fs, census, findings)?;
+    let directories = blocks::take_census(fs, census, findings)?;
+    names::check(fs, census, directories, findings)?;
     if !fs.has_current_bookkeeping() {
         return Ok(());
     }

@@ -1,16 +1,21 @@
 //! The passes over directories: their entries, the shape of the tree, and link counts.
 
 use std::hash::BuildHasher;
-use std::ops::Range;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::faults::{NameFault, Target};
 use super::inodes;
-use crate::base::{InodeNo, Result};
+use crate::base::{Error, InodeNo, Result};
 use crate::fs::{Census, Code, Entry, EntryPlace, FileSystem, FileType, Findings, Inode, Seen};
 
-pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
+/// `kept` has the inodes of the first directories, in order.
+pub fn check(
+    fs: &dyn FileSystem,
+    census: &mut Census,
+    kept: Vec<Inode>,
+    findings: &mut Findings,
+) -> Result<()> {
     let has_root = match inodes::seen(census, fs.root()) {
         Some(root) => root.kind == FileType::Directory || root.is_unreadable(),
         None => census.unknown.inodes.contains(&fs.root().0.into()),
@@ -22,17 +27,24 @@ pub fn check(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) 
     // What each `..` should name is known only when every directory has been read.
     let mut pass = Pass { fs, census, findings, last_target: 0, has_left_census: false };
     let mut dot_dots = Vec::new();
+    let mut kept = kept.into_iter();
     for index in 0..pass.census.inodes.len() {
         let seen = &pass.census.inodes[index];
+        if seen.is_unreadable() || seen.kind != FileType::Directory {
+            continue;
+        }
+        let number = seen.number;
+        let directory = kept.find(|kept| kept.number == number);
+
         // One that was removed while it was in use has no entries that count.
-        let is_orphan = seen.reserved && seen.links == Some(0);
-        if seen.kind == FileType::Directory
-            && !seen.is_unreadable()
-            && !is_orphan
-            && let directory = fs.inode(seen.number)?
-            && let Some(named) = pass.check_directory(&directory)?
-        {
-            dot_dots.push((directory.number, named));
+        if seen.reserved && seen.links == Some(0) {
+            continue;
+        }
+        let directory = directory.map_or_else(|| fs.inode(number), Ok)?;
+        let audited = fs.audit_entries(&directory, pass.findings);
+        pass.findings.damage(Code::BadInode, Some(number), audited)?;
+        if let Some(named) = pass.check_directory(&directory)? {
+            dot_dots.push((number, named));
         }
     }
 
@@ -61,32 +73,15 @@ struct Pass<'a> {
     findings: &'a mut Findings,
     /// Where in the census the last entry led.
     last_target: usize,
-    /// Some entry led to what may be a directory, in a table that cannot be found.
+    /// Some entries were not seen: the image ends before them, or their directory is in a table
+    /// that cannot be found.
     has_left_census: bool,
 }
 
-/// The names of one directory, kept end to end so that each needs no memory of its own.
-#[derive(Default)]
-struct Names {
-    bytes: Vec<u8>,
-    /// The hash of each, and its place in `bytes`.
-    places: Vec<(u64, Range<usize>)>,
-}
-
-impl Names {
-    fn add(&mut self, name: &[u8]) {
-        let start = self.bytes.len();
-        self.bytes.extend_from_slice(name);
-        self.places.push((FxBuildHasher.hash_one(name), start..self.bytes.len()));
-    }
-
-    /// A name for each time that it comes again.
-    fn repeated(&self) -> Vec<&[u8]> {
-        let spelt = |(hash, place): &(u64, Range<usize>)| (*hash, &self.bytes[place.clone()]);
-        let mut sorted: Vec<(u64, &[u8])> = self.places.iter().map(spelt).collect();
-        sorted.sort_unstable();
-        sorted.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0].1).collect()
-    }
+/// The hashes that are in the list more than once, in order.
+fn repeated(mut hashes: Vec<u64>) -> Vec<u64> {
+    hashes.sort_unstable();
+    hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect()
 }
 
 impl Pass<'_> {
@@ -97,20 +92,22 @@ impl Pass<'_> {
         let needs_spelling = fs.rules().kinds.subdirectories && !directory.encrypted;
         let rules = fs.rules().names;
         let ignores_case = rules.same(b"a", b"A");
+        let hash_of = |name: &[u8]| match ignores_case {
+            true => FxBuildHasher.hash_one((rules.key)(name)),
+            false => FxBuildHasher.hash_one(name),
+        };
         let noun = fs.words().inode;
 
         let mut dot = None;
         let mut dot_dot = None;
-        let mut names = Names::default();
-        let mut keys = Names::default();
+        let mut hashes = Vec::new();
+        let mut is_cut_off = false;
         let outcome = fs.entries(directory, false, &mut |entry| {
-            let Some(entry) = self.findings.damage(Code::BadEntry, Some(number), entry)? else {
-                return Ok(());
+            let Ok(entry) = &entry else {
+                is_cut_off |= matches!(entry, Err(Error::Truncated(_)));
+                return self.findings.damage(Code::BadEntry, Some(number), entry).map(drop);
             };
-            names.add(entry.name);
-            if ignores_case {
-                keys.add(&(rules.key)(entry.name));
-            }
+            hashes.push(hash_of(entry.name));
             if needs_spelling && !can_be_spelt(entry.name) {
                 let fault = NameFault::Unspellable { name: entry.name.to_vec() };
                 self.findings.inode_error(Code::BadEntry, number, fault);
@@ -122,7 +119,7 @@ impl Pass<'_> {
                 b".." if has_dots && dot_dot.is_none() => Some(&mut dot_dot),
                 _ => None,
             };
-            self.count_reference(number, &entry, own.is_some());
+            self.count_reference(number, entry, own.is_some());
             if let Some(own) = own {
                 *own = Some(entry.inode);
             }
@@ -130,16 +127,13 @@ impl Pass<'_> {
         });
         self.findings.damage(Code::BadEntry, Some(number), outcome)?;
 
-        let repeated = names.repeated();
-        if repeated.is_empty() {
-            for key in keys.repeated() {
-                let fault = NameFault::DiffersInCase { name: key.to_vec() };
-                self.findings.inode_note(Code::DuplicateName, number, fault);
-            }
+        let suspects = repeated(hashes);
+        if !suspects.is_empty() {
+            self.check_repeats(directory, &|name| suspects.binary_search(&hash_of(name)).is_ok())?;
         }
-        for name in repeated {
-            let fault = NameFault::NameTwice { name: name.to_vec() };
-            self.findings.inode_error(Code::DuplicateName, number, fault);
+        if is_cut_off {
+            self.has_left_census = true;
+            return Ok(dot_dot);
         }
         if has_dots && dot != Some(number) {
             let fault = dot.map_or(NameFault::NoDot, |named| NameFault::WrongDot { named, noun });
@@ -151,11 +145,51 @@ impl Pass<'_> {
         Ok(dot_dot)
     }
 
+    /// Reads a directory again, to compare the few names whose hashes were equal.
+    fn check_repeats(
+        &mut self,
+        directory: &Inode,
+        is_suspect: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<()> {
+        let key = self.fs.rules().names.key;
+        let (mut names, mut keys) = (FxHashSet::default(), FxHashSet::default());
+        let (mut twice, mut alike) = (Vec::new(), Vec::new());
+        let outcome = self.fs.entries(directory, false, &mut |entry| {
+            if let Ok(Entry { name, .. }) = entry
+                && is_suspect(name)
+            {
+                if !names.insert(name.to_vec()) {
+                    twice.push(name.to_vec());
+                } else if !keys.insert(key(name).into_owned()) {
+                    alike.push(key(name).into_owned());
+                }
+            }
+            Ok(())
+        });
+        // Damage was reported in the first reading.
+        if outcome.as_ref().is_err_and(Error::stops_command) {
+            return outcome;
+        }
+
+        let number = directory.number;
+        for name in alike.into_iter().filter(|_| twice.is_empty()) {
+            self.findings.inode_note(
+                Code::DuplicateName,
+                number,
+                NameFault::DiffersInCase { name },
+            );
+        }
+        for name in twice {
+            self.findings.inode_error(Code::DuplicateName, number, NameFault::NameTwice { name });
+        }
+        Ok(())
+    }
+
     /// Checks the inode that an entry names, and counts the entry as one of its links.
     fn count_reference(&mut self, directory: InodeNo, entry: &Entry, is_dot: bool) {
-        let noun = self.fs.words().inode;
-        let place = EntryPlace { directory, block: entry.block, offset: entry.offset };
         let mut report = |code, trouble| {
+            let noun = self.fs.words().inode;
+            let place = EntryPlace { directory, block: entry.block, offset: entry.offset };
             let fault = NameFault::BadEntry {
                 name: entry.name.to_vec(),
                 target: entry.inode,
@@ -260,7 +294,8 @@ impl Pass<'_> {
 }
 
 fn can_be_spelt(name: &[u8]) -> bool {
-    !name.is_empty() && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+    // No early exit, so that the compiler can test many bytes at once.
+    name.iter().fold(!name.is_empty(), |so_far, byte| so_far & (*byte != b'/') & (*byte != 0))
 }
 
 /// Goes from parent to parent until it meets a directory that was `followed` before. If it meets

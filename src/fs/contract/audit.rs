@@ -40,6 +40,11 @@ pub trait Audit: Inspect {
     /// Checks one inode against what its map turned out to hold.
     fn audit_inode(&self, inode: &Inode, held: &Held, findings: &mut Findings) -> Result<()>;
 
+    /// Checks what is special about a directory's blocks, just before its entries are read.
+    fn audit_entries(&self, _directory: &Inode, _findings: &mut Findings) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether this link count is right for an inode that so many entries name.
     fn links_agree(&self, seen: &Seen) -> bool {
         seen.links.is_none_or(|links| links == seen.references)

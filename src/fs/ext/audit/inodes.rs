@@ -62,7 +62,6 @@ impl Ext {
 
         match file.kind {
             FileType::Symlink if !file.encrypted => self.audit_link(file, findings),
-            FileType::Directory => self.audit_directory(file, findings),
             _ => Ok(()),
         }
     }
@@ -85,7 +84,10 @@ impl Ext {
 
         // These are nearly always all zero, and a large disk has millions of inodes.
         let optional = &raw[inode::ATTRIBUTES.offset..inode::ATTRIBUTES_HIGH.end()];
-        if !is_zero(optional) || inode::FLAGS.get(raw) != 0 {
+        let has_extents =
+            inode::mapping(file) == Mapping::Extents && self.geometry.has(features::EXTENTS);
+        let usual_flags = if has_extents { inode::EXTENTS } else { 0 };
+        if !is_zero(optional) || inode::FLAGS.get(raw) != usual_flags {
             self.audit_optional_fields(file, report);
         }
 
@@ -236,7 +238,7 @@ impl Ext {
         Ok(())
     }
 
-    fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
+    pub(super) fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
         if self.folds_names(directory) {
             self.audit_folded_names(directory, findings)?;

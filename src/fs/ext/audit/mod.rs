@@ -203,6 +203,10 @@ impl Audit for Ext {
         self.audit_file(inode, held, findings)
     }
 
+    fn audit_entries(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
+        if directory.reserved { Ok(()) } else { self.audit_directory(directory, findings) }
+    }
+
     /// With `dir_nlink`, a directory that has once outgrown the count keeps it at 1.
     fn links_agree(&self, seen: &Seen) -> bool {
         if seen.links == Some(seen.references) {
