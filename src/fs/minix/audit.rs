@@ -10,12 +10,11 @@ use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Inspect, R
 impl Minix {
     /// An image may be shorter than it claims, which matters only if a file needs the rest.
     fn audit_presence(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
-        let present = self.volume.blocks_present();
-        if present >= self.block_count() {
+        if self.volume.blocks_present() >= self.block_count() {
             return Ok(());
         }
         self.walk(file, WHOLE_FILE, &mut |step| {
-            if let Some(run) = step.run().filter(|run| run.end().0 > present) {
+            if let Some(run) = step.run().filter(|run| !self.volume.has(*run)) {
                 findings.inode_error(Code::ImageSize, file.number, Flaw::PastImage { run });
             }
             Ok(())

@@ -8,6 +8,7 @@ use crate::base::platform::Device;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::only_group_zero;
+use crate::fs::common::slots::Slots;
 use crate::fs::common::unix::{self, Unix};
 use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
 
@@ -35,7 +36,8 @@ impl Unix for Minix {
         })?;
 
         if node.kind == FileType::Directory {
-            let dots = [self.encode_entry(inode, b"."), self.encode_entry(parent, b"..")];
+            let dots =
+                [self.slot_layout().encode(inode, b"."), self.slot_layout().encode(parent, b"..")];
             self.write_whole(inode, 0, &dots.concat())?;
         } else if node.kind == FileType::Symlink {
             self.write_whole(inode, 0, node.target)?;

@@ -5,69 +5,18 @@ use rustc_hash::FxHashSet;
 
 use super::Minix;
 use super::layout::ROOT;
-use crate::base::{BlockNo, Error, InodeNo, Result, text};
-use crate::fs::common::directory::{self, DirectoryBlock};
-use crate::fs::{Entry, EntrySearch, EntryState, Inode, Name, Read, disk_full};
+use crate::base::{Error, InodeNo, Result};
+use crate::fs::common::slots::{self, SlotLayout, Slots};
+use crate::fs::{EntryPlace, Inode, Name, Read, disk_full};
 
-/// Where an entry is.
-#[derive(Clone, Copy)]
-struct Slot {
-    block: BlockNo,
-    offset: usize,
+impl Slots for Minix {
+    fn slot_layout(&self) -> SlotLayout {
+        let dialect = self.geometry.dialect;
+        SlotLayout { number: dialect.entry_inode(), name: dialect.entry_name() }
+    }
 }
 
 impl Minix {
-    /// The entries in one block of a directory.
-    pub(super) fn parse_entries<'a>(
-        &self,
-        block: BlockNo,
-        bytes: &'a [u8],
-    ) -> impl Iterator<Item = Entry<'a>> + use<'a> {
-        let dialect = self.geometry.dialect;
-        let (number, spelling) = (dialect.entry_inode(), dialect.entry_name());
-        let length = dialect.entry_size();
-
-        bytes.chunks_exact(length).enumerate().map(move |(slot, record)| {
-            let inode = InodeNo(number.get_u32(record));
-            let name = text::until_nul(spelling.bytes(record));
-            let state = match (inode, name) {
-                (InodeNo(0), []) => EntryState::Unused,
-                (InodeNo(0), _) => EntryState::Deleted,
-                _ => EntryState::Live,
-            };
-            let slack = spelling.width() - name.len();
-            Entry { name, inode, kind: None, state, block, offset: slot * length, length, slack }
-        })
-    }
-
-    pub(super) fn encode_entry(&self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
-        let dialect = self.geometry.dialect;
-        let mut bytes = vec![0; dialect.entry_size()];
-        dialect.entry_inode().set(&mut bytes, inode.0.into());
-        dialect.entry_name().set_bytes(&mut bytes, name);
-        bytes
-    }
-
-    pub(super) fn read_entries(
-        &self,
-        directory: &Inode,
-        leftovers: bool,
-        visit: EntrySearch,
-    ) -> Result<()> {
-        let block_size = self.geometry.block_size;
-        directory::search_blocks(self, directory, &mut |found| {
-            let DirectoryBlock { index, number, bytes } = match found {
-                Ok(block) => block,
-                Err(damage) => return visit(Err(damage)),
-            };
-
-            // The directory may end in the middle of its last block.
-            let inside = (directory.size - index.start(block_size)).min(block_size);
-            let entries = self.parse_entries(number, &bytes[..inside as usize]);
-            directory::offer(entries.filter(|e| leftovers || e.state == EntryState::Live), visit)
-        })
-    }
-
     /// The inodes that a path leads to, as far as damage lets us see.
     pub(super) fn reachable(&self) -> Result<FxHashSet<InodeNo>> {
         let mut reached: FxHashSet<InodeNo> = [ROOT].into_iter().collect();
@@ -89,26 +38,8 @@ impl Minix {
         Ok(reached)
     }
 
-    /// The first entry that `is_wanted` accepts. It reads on to the end, so that a directory with
-    /// damage anywhere is not changed.
-    fn find_slot(
-        &self,
-        directory: &Inode,
-        is_wanted: impl Fn(&Entry) -> bool,
-    ) -> Result<Option<Slot>> {
-        let mut found = None;
-        self.entries(directory, true, &mut |entry| {
-            let entry = entry?;
-            if found.is_none() && is_wanted(&entry) {
-                found = Some(Slot { block: entry.block, offset: entry.offset });
-            }
-            Ok(())
-        })?;
-        Ok(found)
-    }
-
     /// Overwrites the start of an entry.
-    fn write_slot(&self, directory: &Inode, slot: Slot, new: &[u8]) -> Result<()> {
+    fn write_slot(&self, directory: &Inode, slot: EntryPlace, new: &[u8]) -> Result<()> {
         self.check_marked(slot.block.into())?;
         self.volume.modify(slot.block, directory.role(), |bytes| {
             bytes[slot.offset..][..new.len()].copy_from_slice(new);
@@ -119,8 +50,8 @@ impl Minix {
     /// Adds a name in the first free slot, or else grows the directory by one.
     pub(super) fn add_name(&self, at: Name, inode: InodeNo) -> Result<()> {
         let directory = self.read_inode(at.directory)?;
-        let new = self.encode_entry(inode, at.name);
-        match self.find_slot(&directory, |entry| entry.state != EntryState::Live)? {
+        let new = self.slot_layout().encode(inode, at.name);
+        match slots::find_vacant(self, &directory)? {
             Some(slot) => self.write_slot(&directory, slot, &new),
             None => {
                 let end = directory.size.next_multiple_of(new.len() as u64);
@@ -132,10 +63,9 @@ impl Minix {
     /// Makes a name lead to another inode, or with 0 to none.
     pub(super) fn repoint(&self, at: Name, inode: InodeNo) -> Result<()> {
         let directory = self.read_inode(at.directory)?;
-        let is_it = |entry: &Entry| entry.state == EntryState::Live && entry.name == at.name;
-        let slot = self.find_slot(&directory, is_it)?.ok_or(Error::NotFound)?;
+        let slot = slots::find_name(self, &directory, at.name)?;
         let width = self.geometry.dialect.entry_inode().width();
-        self.write_slot(&directory, slot, &self.encode_entry(inode, b"")[..width])
+        self.write_slot(&directory, slot, &self.slot_layout().encode(inode, b"")[..width])
     }
 
     /// Writes what is of no use in part: entries, or the target of a link.

@@ -7,6 +7,7 @@ use super::layout::*;
 use crate::base::numbers::overlap;
 use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::slots::Slots;
 use crate::fs::common::{bitmap, only_group_zero, views};
 use crate::fs::{Fact, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step, Value};
 
@@ -21,7 +22,7 @@ impl Minix {
     fn entry_records(&self, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
         let dialect = self.geometry.dialect;
         let fields = vec![dialect.entry_inode(), dialect.entry_name()];
-        let records = views::slot_records(self.parse_entries(block, bytes), bytes, &[]);
+        let records = views::slot_records(self.slot_layout().parse(block, bytes), bytes, &[]);
         records
             .into_iter()
             .map(|record| Record { fields: fields.clone().into(), ..record })

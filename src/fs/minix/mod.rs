@@ -36,6 +36,7 @@ use super::{
     OpenOptions, Opened, Read, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::slots;
 use crate::volume::Volume;
 use dialect::InodeFields;
 use faults::Fault;
@@ -166,7 +167,7 @@ impl Read for Minix {
     }
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
-        self.read_entries(directory, leftovers, visit)
+        slots::search(self, directory, leftovers, visit)
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {

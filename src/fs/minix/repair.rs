@@ -9,22 +9,12 @@ use super::layout::PERMISSIONS;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done;
-use crate::fs::common::slots::{self, Slots};
+use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::{
     Census, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
 };
-
-impl Slots for Minix {
-    fn encode_slot(&self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
-        self.encode_entry(inode, name)
-    }
-
-    fn number_width(&self) -> usize {
-        self.geometry.dialect.entry_inode().width()
-    }
-}
 
 impl Trees for Minix {
     fn tree_of(&self, file: &Inode) -> Option<PointerTree<'_>> {

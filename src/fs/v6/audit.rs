@@ -43,12 +43,11 @@ impl V6 {
 
     /// Real packs are often shorter than they claim, which matters only if a file needs the rest.
     fn audit_presence(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
-        let present = self.volume.blocks_present();
-        if present >= self.sizes.blocks {
+        if self.volume.blocks_present() >= self.sizes.blocks {
             return Ok(());
         }
         self.walk(file, WHOLE_FILE, &mut |step| {
-            if let Some(run) = step.run().filter(|run| run.end().0 > present) {
+            if let Some(run) = step.run().filter(|run| !self.volume.has(*run)) {
                 findings.inode_error(Code::ImageSize, file.number, Flaw::PastImage { run });
             }
             Ok(())
@@ -57,7 +56,7 @@ impl V6 {
 }
 
 fn audit_entries(directory: &Inode, block: &DirectoryBlock, findings: &mut Findings) {
-    for entry in directory::parse(block.number, &block.bytes) {
+    for entry in directory::SLOT.parse(block.number, &block.bytes) {
         if entry.state != EntryState::Live {
             continue;
         }

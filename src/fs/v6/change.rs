@@ -51,8 +51,9 @@ impl Unix for V6 {
         })?;
 
         if node.kind == FileType::Directory {
-            let dots = [directory::encode(number, b"."), directory::encode(parent, b"..")];
-            if self.write_file(number, 0, dots.as_flattened())? == 0 {
+            let dots =
+                [directory::SLOT.encode(number, b"."), directory::SLOT.encode(parent, b"..")];
+            if self.write_file(number, 0, &dots.concat())? == 0 {
                 return Err(disk_full());
             }
         }

@@ -91,7 +91,7 @@ impl Inspect for V6 {
                 views::inode_records(bytes, first, INODE_SIZE, dinode::FIELDS)
             }
             Role::Directory(_) => {
-                views::slot_records(directory::parse(block, bytes), bytes, entry::FIELDS)
+                views::slot_records(directory::SLOT.parse(block, bytes), bytes, entry::FIELDS)
             }
             _ => Vec::new(),
         }

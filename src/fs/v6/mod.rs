@@ -32,6 +32,7 @@ use super::{
     OpenOptions, Opened, Read, Rules, Sample, Scan, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::slots;
 use crate::volume::Volume;
 use layout::{
     BLOCK_SIZE, FIRST_INODE_BLOCK, INODES_PER_BLOCK, LARGEST_FILE, MOST_LINKS, ROOT, SUPERBLOCK,
@@ -157,7 +158,7 @@ impl Read for V6 {
     }
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
-        self.read_entries(directory, leftovers, visit)
+        slots::search(self, directory, leftovers, visit)
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {

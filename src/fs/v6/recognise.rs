@@ -18,7 +18,7 @@ pub fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static st
         entries = read(BlockNo(inode::LARGE_FILE.slot(0).get(&entries)))?;
     }
     let names_root = |name: &[u8]| {
-        let mut first_two = directory::parse(BlockNo(0), &entries).take(2);
+        let mut first_two = directory::SLOT.parse(BlockNo(0), &entries).take(2);
         first_two.any(|entry| entry.inode == ROOT && entry.name == name)
     };
     Ok(if names_root(b".") && names_root(b"..") { Some("v6") } else { None })

@@ -3,14 +3,13 @@
 use rangemap::RangeSet;
 
 use super::V6;
-use super::directory::encode;
 use super::faults::Flaw;
 use super::inode::{ADDRESSES, is_large};
 use super::layout::*;
 use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done as Common;
-use crate::fs::common::slots::{self, Slots};
+use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::{
@@ -23,16 +22,6 @@ messages! {
         MadeLarge => "set the large flag, since its addresses then lead to just that much data";
         MadeSmall => "cleared the large flag, so that its addresses lead to its data";
         JunkCleared => "cleared what follows the name, so that V6 finds it";
-    }
-}
-
-impl Slots for V6 {
-    fn encode_slot(&self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
-        encode(inode, name).to_vec()
-    }
-
-    fn number_width(&self) -> usize {
-        entry::INODE.width()
     }
 }
 
@@ -96,7 +85,7 @@ impl V6 {
     /// Whether a block holds nothing but zeros, or a part of the free list. A break in the list
     /// loses every free block after it, and those must not be taken for a damaged file's.
     fn was_free(&self, block: BlockNo) -> Result<bool> {
-        if block.0 >= self.volume.blocks_present() {
+        if !self.volume.has(block.into()) {
             return Ok(true);
         }
         let bytes = self.volume.block(block, Role::Raw)?;

@@ -1,7 +1,7 @@
 //! Changing an xv6 file system. The rules for link counts are in `common/unix.rs`.
 
 use super::Xv6;
-use super::directory::encode;
+use super::directory::SLOT;
 use super::faults::Fault;
 use super::layout::*;
 use crate::base::platform::Device;
@@ -24,8 +24,8 @@ impl Unix for Xv6 {
         self.set_links(inode, links)?;
 
         if node.kind == FileType::Directory {
-            let dots = [encode(inode, b"."), encode(parent, b"..")];
-            self.write_whole(inode, 0, dots.as_flattened())?;
+            let dots = [SLOT.encode(inode, b"."), SLOT.encode(parent, b"..")];
+            self.write_whole(inode, 0, &dots.concat())?;
         } else if node.kind == FileType::Symlink {
             self.write_whole(inode, 0, node.target)?;
         } else if node.kind == FileType::Char {
@@ -55,11 +55,11 @@ impl Unix for Xv6 {
 
     /// The kernel clears the name too, and not only the number.
     fn remove_entry(&self, at: Name) -> Result<()> {
-        self.replace_entry(at, [0; ENTRY_SIZE])
+        self.replace_entry(at, &[0; ENTRY_SIZE])
     }
 
     fn set_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
-        self.replace_entry(Name { directory, name: b".." }, encode(parent, b".."))
+        self.replace_entry(Name { directory, name: b".." }, &SLOT.encode(parent, b".."))
     }
 
     /// Some tools leave every directory at one link. Such a one shows when it gains a subdirectory

@@ -117,7 +117,7 @@ impl Inspect for Xv6 {
             }
             Role::Indirect(..) => vec![self.addresses.shape().record(role, bytes)],
             Role::Directory(_) => {
-                views::slot_records(directory::parse(block, bytes), bytes, dirent::FIELDS)
+                views::slot_records(directory::SLOT.parse(block, bytes), bytes, dirent::FIELDS)
             }
             _ => Vec::new(),
         }

@@ -41,6 +41,7 @@ use super::{
     Rules, Sample, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Notes, Result, Run};
+use crate::fs::common::slots;
 use crate::volume::Volume;
 use addresses::{Addresses, Source};
 use geometry::Geometry;
@@ -166,7 +167,7 @@ impl Read for Xv6 {
     }
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
-        self.read_entries(directory, leftovers, visit)
+        slots::search(self, directory, leftovers, visit)
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {

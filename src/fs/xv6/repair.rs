@@ -3,7 +3,6 @@
 use rangemap::RangeSet;
 
 use super::Xv6;
-use super::directory::encode;
 use super::edition::Edition;
 use super::faults::{Doubt, Flaw};
 use super::layout::*;
@@ -11,7 +10,7 @@ use crate::base::numbers::overlap;
 use crate::base::{InodeNo, Result, Role};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done as Common;
-use crate::fs::common::slots::{self, Slots};
+use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::{
@@ -25,16 +24,6 @@ messages! {
         Emptied
             => "emptied the log, since installing from a damaged header would overwrite the wrong \
                 blocks; the copies in it are left as they are";
-    }
-}
-
-impl Slots for Xv6 {
-    fn encode_slot(&self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
-        encode(inode, name).to_vec()
-    }
-
-    fn number_width(&self) -> usize {
-        dirent::INUM.width()
     }
 }
 
