@@ -1,0 +1,86 @@
+//! fsdive beside the programs that people use for the same work.
+//!
+//! `cargo bench` prints the comparison. `cargo bench -- --scale` runs fsdive alone, at the usual
+//! sizes and at ten times them. Any other word selects the rows whose names contain it.
+
+mod inputs;
+mod rows;
+mod timing;
+
+use rows::Row;
+use timing::Bench;
+
+const FSDIVE: &str = env!("CARGO_BIN_EXE_fsdive");
+const LARGER: usize = 10;
+
+fn main() {
+    let words: Vec<String> = std::env::args().skip(1).collect();
+    if !words.iter().any(|word| word == "--bench") {
+        return;
+    }
+
+    let filters: Vec<&String> = words.iter().filter(|word| !word.starts_with("--")).collect();
+    let chosen = |scale| {
+        let mut rows = rows::all(scale);
+        rows.retain(|row| {
+            filters.is_empty() || filters.iter().any(|word| row.name.contains(*word))
+        });
+        rows
+    };
+
+    if words.iter().any(|word| word == "--scale") {
+        print_growth(chosen(1), chosen(LARGER));
+    } else {
+        print_comparison(chosen(1));
+    }
+}
+
+fn print_comparison(rows: Vec<Row>) {
+    let bench = Bench::new(1);
+    println!("| Work | fsdive | Memory | Peer | Its time | Ratio | Goal |");
+    println!("|---|--:|--:|---|--:|--:|--:|");
+
+    for row in rows {
+        bench.make(row.inputs);
+        let mut contenders = vec![(&bench, &row.ours)];
+        contenders.extend(row.peers.iter().map(|(peer, _)| (&bench, peer)));
+        let results = timing::take_turns(&contenders, row.rounds);
+
+        let ours = &results[0];
+        for ((peer, goal), theirs) in row.peers.iter().zip(&results[1..]) {
+            let ratio = theirs.millis / ours.millis;
+            let goal = match goal {
+                Some(goal) if ratio < *goal => format!("{goal}×, missed"),
+                Some(goal) => format!("{goal}×"),
+                None => String::new(),
+            };
+            println!(
+                "| {} | {:.1} ms | {:.0} MiB | {} | {:.1} ms | {ratio:.2}× | {goal} |",
+                row.name, ours.millis, ours.mebibytes, peer.name, theirs.millis
+            );
+        }
+    }
+}
+
+fn print_growth(usual_rows: Vec<Row>, larger_rows: Vec<Row>) {
+    let (usual, larger) = (Bench::new(1), Bench::new(LARGER));
+    println!("| Work | Time | At 10× | Growth | Memory | At 10× |");
+    println!("|---|--:|--:|--:|--:|--:|");
+
+    for (small, large) in usual_rows.iter().zip(&larger_rows) {
+        if !small.inputs.can_grow() {
+            continue;
+        }
+        usual.make(small.inputs);
+        larger.make(large.inputs);
+        let contenders = [(&usual, &small.ours), (&larger, &large.ours)];
+        let results = timing::take_turns(&contenders, small.rounds.div_ceil(4) | 1);
+
+        let (small, large, name) = (&results[0], &results[1], small.name);
+        let growth = large.millis / small.millis;
+        println!(
+            "| {name} | {:.1} ms | {:.1} ms | {growth:.1}× | {:.0} MiB | {:.0} MiB |",
+            small.millis, large.millis, small.mebibytes, large.mebibytes
+        );
+    }
+}

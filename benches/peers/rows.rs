@@ -1,0 +1,212 @@
+//! The work that is timed, and how each program does it.
+
+use crate::FSDIVE;
+use crate::inputs::{FILES, INODES, Inputs, SIZE, STATS};
+
+/// One program's way of doing a row's work. Only `run` is timed, and its output goes into a pipe.
+pub struct Contender {
+    pub name: String,
+    pub prepare: String,
+    pub run: Vec<String>,
+    pub status: i32,
+    /// Gets the output on its input, and must succeed.
+    pub verify: String,
+}
+
+pub struct Row {
+    pub name: &'static str,
+    pub inputs: Inputs,
+    pub rounds: usize,
+    pub ours: Contender,
+    /// Each with how many times faster than it we mean to be, if there is a goal.
+    pub peers: Vec<(Contender, Option<f64>)>,
+}
+
+impl Row {
+    fn beside(mut self, peer: Contender, goal: f64) -> Row {
+        self.peers.push((peer, Some(goal)));
+        self
+    }
+
+    fn also(mut self, peer: Contender) -> Row {
+        self.peers.push((peer, None));
+        self
+    }
+}
+
+fn row(name: &'static str, inputs: Inputs, rounds: usize, ours: Contender) -> Row {
+    Row { name, inputs, rounds, ours, peers: Vec::new() }
+}
+
+/// The words of `run` are separated by commas.
+fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
+    let mut run: Vec<String> = run.split(',').map(str::to_owned).collect();
+    let name = run[0].clone();
+    if name == "fsdive" {
+        run[0] = FSDIVE.into();
+    }
+    Contender { name, prepare: prepare.into(), run, status: 0, verify: verify.into() }
+}
+
+/// One that copies all the files of an image to the host, and must end with those of `tree`.
+fn gets(run: &str, tree: &str) -> Contender {
+    // A host that has just deleted many files is slow to create more, so old copies are set aside.
+    let prepare = "mkdir -p out; mv out $(mktemp -d old.XXXXXX); mkdir out";
+    contender(prepare, run, &format!("diff -r -x lost+found -x '[[]SYS]' {tree} out"))
+}
+
+pub fn all(scale: usize) -> Vec<Row> {
+    let groups = [one_file(), reading(scale), building(scale), checking(), packed()];
+    groups.into_iter().flatten().collect()
+}
+
+fn one_file() -> Vec<Row> {
+    let lists = |run| contender("", run, "grep -q large");
+    let cats = |run| contender("", run, "cmp - large");
+    let put = |name, empty: &str| {
+        let prepare = format!("cp --sparse=always {empty} out.img");
+        let verify = "e2fsck -fn out.img && debugfs -R 'cat large' out.img | cmp - large";
+        let copy = contender("rm -f out.img", "dd,if=large,of=out.img,bs=1M,conv=fdatasync", "");
+        row(
+            name,
+            Inputs::Large,
+            11,
+            contender(&prepare, "fsdive,-w,out.img,-c,put large /", verify),
+        )
+        .beside(contender(&prepare, "debugfs,-w,-R,write large large,out.img", verify), 4.0)
+        .also(Contender { verify: "cmp large out.img".into(), ..copy })
+    };
+    vec![
+        row("start, ls /", Inputs::Large, 201, lists("fsdive,large.img,-c,ls /"))
+            .beside(lists("debugfs,-R,ls /,large.img"), 1.3)
+            .beside(lists("e2ls,large.img:/"), 1.0),
+        row("cat", Inputs::Large, 11, cats("fsdive,large.vdi,-c,cat /large"))
+            .beside(cats("7zz,e,-so,large.vdi,large"), 1.5)
+            .beside(cats("debugfs,-R,cat /large,large.img"), 4.0),
+        put("put, ext2", "empty.img"),
+        put("put, ext4", "empty4.img"),
+    ]
+}
+
+fn reading(scale: usize) -> Vec<Row> {
+    let counts = |run, pattern: &str, count: usize| {
+        contender("", run, &format!("[ $(grep -c -- '{pattern}') = {} ]", count * scale))
+    };
+    let archives = |run| {
+        contender("", run, "rm -rf back; mkdir back; tar -xC back; diff -r -x lost+found tree back")
+    };
+    let differs = |run| Contender { status: 1, ..contender("", run, "grep -q haystack") };
+
+    vec![
+        row("get -r, ext2", Inputs::Tree, 7, gets("fsdive,tree.img,-c,get -r / out", "tree"))
+            .beside(gets("debugfs,-R,rdump / out,tree.img", "tree"), 2.0)
+            .beside(gets("7zz,x,-oout,tree.img", "tree"), 2.0),
+        row("get -r, VHDX", Inputs::Tree, 5, gets("fsdive,tree4.vhdx,-c,get -r / out", "tree"))
+            .beside(gets("7zz,x,-oout,tree4.vhdx", "tree"), 2.0),
+        row("get -r, FAT32", Inputs::Tree, 5, gets("fsdive,tree32.img,-c,get -r / out", "tree"))
+            .beside(gets("mcopy,-s,-i,tree32.img,::/,out", "tree"), 1.5),
+        row("get --tar", Inputs::Tree, 11, archives("fsdive,tree.img,-c,get --tar / -"))
+            .beside(archives("tar,-c,-C,tree,."), 1.2),
+        row("find", Inputs::Tree, 21, counts("fsdive,tree.img,-c,find /", "file-", FILES))
+            .beside(counts("fls,-r,-p,tree.img", "file-", FILES), 3.0),
+        row(
+            "grep -r",
+            Inputs::Tree,
+            11,
+            counts("fsdive,tree.img,-c,grep -rc needle /", "-.*:0$", FILES),
+        )
+        .beside(counts("grep,-rc,needle,tree", "-.*:0$", FILES), 1.5),
+        row("diff --with", Inputs::Tree, 7, differs("fsdive,tree.img,-c,diff --with changed"))
+            .also(differs("diff,-r,tree,changed")),
+        row("stat script", Inputs::Flat, 5, counts("fsdive,flat.img,-f,stats", "Inode: ", STATS))
+            .beside(counts("debugfs,-f,stats,flat.img", "Inode: ", STATS), 20.0),
+    ]
+}
+
+fn building(scale: usize) -> Vec<Row> {
+    let (files, size, inodes) = (FILES * scale, SIZE * scale, INODES * scale);
+    let builds = |name, rounds, kind: &str, inputs, put: &str, goal| {
+        let tree = if inputs == Inputs::Flat { "flat" } else { "tree" };
+        let verify = format!(
+            "e2fsck -fn out.img; [ $(fls -r -F -u out.img | grep -c file-) = {files} ]
+             f=$(cd {tree}; find . -type f | tail -1); debugfs -R \"cat $f\" out.img | cmp - {tree}/$f"
+        );
+        let mkfs = format!("mkfs {kind} out.img {size}M --block-size 4096 --inodes {inodes}");
+        let mke2fs = format!("mke2fs,-q,-t,{kind},-b,4096,-N,{inodes},-d,{tree},out.img,{size}M");
+        let ours = contender("rm -f out.img", &format!("fsdive,-c,{mkfs}; {put} /"), &verify);
+        row(name, inputs, rounds, ours).beside(contender("rm -f out.img", &mke2fs, &verify), goal)
+    };
+    let fills_fat = |run| {
+        let verify = "fsck.fat -n out.img; rm -rf back; mkdir back
+            mcopy -s -i out.img ::/tree back; diff -r tree back/tree";
+        contender("cp --sparse=always empty32.img out.img", run, verify)
+    };
+    let formats = |run: String| {
+        let verify = format!("dumpe2fs -h out.img | grep 'Block count: *{}'", scale << 28);
+        contender("rm -f out.img", &run, &format!("e2fsck -fn out.img; {verify}"))
+    };
+
+    vec![
+        builds("mkfs, put -r, ext2", 7, "ext2", Inputs::Tree, "put -r tree/.", 2.5),
+        builds("mkfs, put -r, ext4", 7, "ext4", Inputs::Tree, "put -r tree/.", 2.5),
+        builds("mkfs, put --tar, ext4", 7, "ext4", Inputs::Tree, "put --tar tree.tar", 2.5),
+        builds("mkfs, put -r, flat", 3, "ext2", Inputs::Flat, "put -r flat/.", 20.0),
+        row("put -r, FAT32", Inputs::Tree, 5, fills_fat("fsdive,-w,out.img,-c,put -r tree /"))
+            .beside(fills_fat("mcopy,-s,-i,out.img,tree,::/"), 1.5),
+        row(
+            "mkfs, 1 TiB",
+            Inputs::None,
+            7,
+            formats(format!("fsdive,-c,mkfs ext4 out.img {scale}T")),
+        )
+        .beside(formats(format!("mke2fs,-q,-t,ext4,out.img,{scale}T")), 1.0),
+    ]
+}
+
+fn checking() -> Vec<Row> {
+    let check = |name, inputs, rounds, image: &str, goal| {
+        let ours = contender("", &format!("fsdive,{image},-c,check"), "grep -q ^consistent");
+        let e2fsck = contender("", &format!("e2fsck,-fn,{image}"), "grep -q files");
+        row(name, inputs, rounds, ours).beside(e2fsck, goal)
+    };
+    let repairs = |run| contender("cp broken.img out.img", run, "e2fsck -fn out.img");
+
+    vec![
+        check("check, ext2", Inputs::Tree, 21, "tree.img", 1.0),
+        check("check, ext4", Inputs::Tree, 21, "tree4.img", 2.0),
+        check("check, /usr", Inputs::Usr, 11, "usr.img", 2.0),
+        row("check --repair", Inputs::Tree, 7, repairs("fsdive,-w,out.img,-c,check --repair"))
+            .also(Contender { status: 1, ..repairs("e2fsck,-fy,out.img") }),
+    ]
+}
+
+fn packed() -> Vec<Row> {
+    let reads_note = |run| contender("", run, "cmp - text/note");
+    let reads_deep = |run| contender("", run, "cmp - text/37/file-3737");
+    let unpacks = |run| contender("", run, "cmp - text.img");
+    let unpacks_to_file = |run| contender("rm -f out.img", run, "cmp out.img text.img");
+    let archives =
+        contender("", "fsdive,text.qcow2,-c,get --tar / -", "tar -xO note | cmp - text/note");
+    let two_steps =
+        gets("sh,-c,xz -T2 -dc text.img.xz > out.img; $fsdive out.img -c 'get -r / out'", "text");
+
+    vec![
+        row("xz, one file", Inputs::Packed, 5, reads_note("fsdive,text.img.xz,-c,cat /note"))
+            .beside(unpacks("xz,-T2,-dc,text.img.xz"), 8.0),
+        row(
+            "xz, one deep file",
+            Inputs::Packed,
+            5,
+            reads_deep("fsdive,text.img.xz,-c,cat /37/file-3737"),
+        )
+        .beside(unpacks("xz,-T2,-dc,text.img.xz"), 8.0),
+        row("xz, get -r", Inputs::Packed, 3, gets("fsdive,text.img.xz,-c,get -r / out", "text"))
+            .beside(Contender { name: "xz, then fsdive".into(), ..two_steps }, 1.0),
+        row("zstd, one file", Inputs::Packed, 5, reads_note("fsdive,text.img.zst,-c,cat /note"))
+            .beside(unpacks_to_file("zstd,-qd,text.img.zst,-o,out.img"), 0.9),
+        row("gzip, one file", Inputs::Packed, 3, reads_note("fsdive,text.img.gz,-c,cat /note"))
+            .beside(unpacks("gzip,-dc,text.img.gz"), 1.0),
+        row("zstd qcow2, get --tar", Inputs::Packed, 5, archives)
+            .beside(unpacks_to_file("qemu-img,convert,text.qcow2,out.img"), 0.9),
+    ]
+}
