@@ -1,14 +1,7 @@
 #!/bin/sh
 # Makes the FAT sample. Usage:
 #   make-fat.sh [path to fsdive]
-set -eu
-fsdive=$(realpath "${1:-$(command -v fsdive)}")
-samples=$(realpath "$(dirname "$0")")
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd "$work"
-# Each 32-byte line starts with its own offset, so any cluster shows where it belongs.
-numbered() { awk -v n="$1" 'BEGIN { for (i = 0; i < n; i += 32) printf "%07d is this line'"'"'s offset..\n", i }' > "$1"; }
+. "$(dirname "$0")/start.sh"
 for size in 2048 3072 4096; do numbered $size; done
 
 # August 1995, when Windows brought long names.

@@ -1,14 +1,7 @@
 #!/bin/sh
 # Makes the V6, ECS150FS and ifile samples. Usage:
 #   make-others.sh [path to fsdive]
-set -eu
-fsdive=$(realpath "${1:-$(command -v fsdive)}")
-samples=$(realpath "$(dirname "$0")")
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd "$work"
-# Each 32-byte line starts with its own offset, so any block shows where it belongs.
-numbered() { awk -v n="$1" 'BEGIN { for (i = 0; i < n; i += 32) printf "%07d is this line'"'"'s offset..\n", i }' > "$1"; }
+. "$(dirname "$0")/start.sh"
 for size in 4096 8192 12288 20480; do numbered $size; done
 
 # May 1975, when the Sixth Edition came out.

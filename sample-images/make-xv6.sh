@@ -1,12 +1,7 @@
 #!/bin/sh
 # Makes the two xv6 samples, which have the same files. Usage:
 #   make-xv6.sh [path to fsdive]
-set -eu
-fsdive=$(realpath "${1:-$(command -v fsdive)}")
-samples=$(realpath "$(dirname "$0")")
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd "$work"
+. "$(dirname "$0")/start.sh"
 # Each 32-byte line starts with its own offset, so any block shows where it belongs.
 awk 'BEGIN { for (i = 0; i < 20480; i += 32) printf "%07d is this line'"'"'s offset..\n", i }' > numbered
 
