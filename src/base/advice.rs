@@ -11,6 +11,7 @@ pub enum Advice {
     UseScratch,
     UseScratchThenSave,
     CloseOtherWriter,
+    ShutDownMachine,
     FollowBacking,
     ChooseDisk,
     MountAgain,

@@ -207,11 +207,16 @@ impl<T, E: Into<Error>> About<T> for std::result::Result<T, E> {
 
 /// The host's message in our style: lower case, and without the number that Rust appends.
 fn describe_io(error: &io::Error) -> String {
+    if cfg!(windows) && error.kind() == io::ErrorKind::NotFound {
+        return Error::NotFound.to_string();
+    }
     let mut text = error.to_string();
     if let Some(number) = error.raw_os_error() {
         let appended = format!(" (os error {number})");
         text.truncate(text.len().saturating_sub(appended.len()));
     }
+    // Windows' messages are whole sentences.
+    text.truncate(text.trim_end_matches('.').len());
     if let Some(first) = text.get_mut(..1) {
         first.make_ascii_lowercase();
     }

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::command::{Flag, Needs, Operand};
-use super::opening::{self, SAMPLE, TYPE_NAMES, WRITE};
+use super::opening::{self, OFFSET, PARTITION, SAMPLE, TYPE_NAMES, WRITE};
 use super::{Args, Command, Context, format_options};
 use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::disk::Kind;
 use crate::fs::settings::When;
 use crate::fs::{FORMATS, MakeOptions, registry};
-use crate::session::image::Image;
+use crate::session::image::{Image, Wrapping};
 use crate::session::make::Recipe;
 use crate::session::{ImagePath, MountOptions};
 use crate::volume::Mode;
@@ -22,6 +22,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 const FORCE: Flag = Flag::new('f', "force", "overwrite HOSTFILE");
+const RAW: Flag = Flag::long("raw", "write the plain disk, in no container and not compressed");
 const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk")
     .value("fixed|dynamic", Operand::Choice(&["fixed", "dynamic"]));
 const MBR: Flag = Flag::long("mbr", "in one partition, 1 MiB into the disk");
@@ -68,8 +69,10 @@ fn mount_command() -> Command {
         .needs(Needs::Nothing)
         .untraceable()
         .details(
-            "Read-only unless -w or -s. With options but no IMAGE, opens the same image again: \
-             `mount -w`, `mount -p 2`. On the same file system, the current directory stays.",
+            "Read-only unless -w or -s, whatever the last image was. With options but no IMAGE, \
+             opens the same image again: `mount -w`, `mount -w -p 2`. On the same file system, the \
+             current directory stays. With -p or --offset, scratch changes that are not yet saved \
+             are kept, so that one `save` has those of every partition.",
         )
         .example("mount --sample v6")
 }
@@ -90,10 +93,8 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         }
         cx.mount(&path, &options)?;
     } else {
-        let image = image_to_reopen(cx, args)?;
-        let options = options.or(&image.options);
         directory = whereabouts(cx);
-        cx.mount(&image.path_to_reopen(), &options)?;
+        mount_again(cx, args, options)?;
     }
 
     if let Some((start, path)) = directory
@@ -109,6 +110,36 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     if let Err(why) = cx.session.image()?.mounted() {
         cx.session.notices.push(why.into());
     }
+    Ok(())
+}
+
+/// `mount` with options, and no IMAGE.
+fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<()> {
+    let image = image_to_reopen(cx, args)?;
+    let options = options.or(&image.options);
+    let is_lost = cx.session.has_lost_scratch_changes();
+
+    if cx.session.has_unsaved_changes() && !is_lost {
+        let is_same_disk = options.disk == image.options.disk;
+        ensure!(
+            (args.has(PARTITION) || args.has(OFFSET)) && is_same_disk && !args.has(WRITE),
+            Invalid,
+            "that would drop the scratch changes; `save` them first, or `umount` to drop them"
+        );
+        let turned = image.turn_to(options)?;
+        cx.session.prepare_to_leave()?;
+        cx.session.mount(turned);
+        return Ok(());
+    }
+
+    let mut notice = None;
+    if image.has_scratch_changes() && !is_lost {
+        notice = Some(format!("this is {} again, without the changes that were saved", image.name));
+    } else if image.mode != Mode::ReadOnly && options.mode == Mode::ReadOnly {
+        notice = Some("it is now read-only; give `mount` -w or -s to go on changing it".to_owned());
+    }
+    cx.mount(&image.path_to_reopen(), &options)?;
+    cx.session.notices.extend(notice.map(Into::into));
     Ok(())
 }
 
@@ -137,11 +168,6 @@ fn image_to_reopen<'a>(cx: &'a Context, args: &Args) -> Result<&'a Image> {
         && args.has_options()
     {
         cx.check_host_allowed()?;
-        ensure!(
-            !cx.session.has_unsaved_changes() || cx.session.has_lost_scratch_changes(),
-            Invalid,
-            "that would drop the scratch changes; `save` them first, or `umount` to drop them"
-        );
         return Ok(image);
     }
 
@@ -175,19 +201,29 @@ fn sync(cx: &mut Context, _: &Args) -> Result<()> {
 const SAVE: Command =
     Command::new("save", "write the whole image, with its scratch changes, to a new file", &save)
         .takes("HOSTFILE", 1, 1, &[Operand::Host])
-        .flags(&[FORCE])
+        .flags(&[FORCE, RAW])
         .untraceable()
         .irreversible()
         .details(
-            "The copy has the same kind of container and compression, and stands alone: it has no \
-             parent or snapshots. Any VMDK is saved as one sparse file. From an OVA or tar \
-             archive only the disk is saved, uncompressed.",
+            "Without --raw, the copy has the same kind of container and compression, and stands \
+             alone: it has no parent or snapshots. Any VMDK is saved as one sparse file. From an \
+             OVA or tar archive only the disk is saved, uncompressed.",
         )
         .example("rm /hello.txt; save copy.vdi");
 
 fn save(cx: &mut Context, args: &Args) -> Result<()> {
     let path = cx.host_path(args.operands[0])?;
-    cx.session.image()?.save(&path, args.has(FORCE))
+    let wrapping = if args.has(RAW) { Wrapping::None } else { Wrapping::Same };
+    let image = cx.session.image()?;
+    image.save(&path, args.has(FORCE), wrapping)?;
+
+    // Such a file may be about to be written to a card.
+    let sounds_plain = path.extension().is_some_and(|ending| ending == "img" || ending == "raw");
+    if let Some(kept) = image.wrapping_of_copy().filter(|_| sounds_plain && !args.has(RAW)) {
+        let notice = format!("the copy is {kept}, like the image; `save --raw` writes a plain one");
+        cx.session.notices.push(notice.into());
+    }
+    Ok(())
 }
 
 fn mkfs_command() -> Command {
@@ -229,7 +265,7 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     // Planning finds the mistakes in the options while the old image is still open.
     let (plan, _) = recipe.plan()?;
     cx.session.prepare_to_leave()?;
-    cx.session.unmount();
+    cx.session.unmount_to_write(&path, recipe.overwrite);
     recipe.make(&path, &cx.session.environment).about(&path)?;
     cx.session.notices.extend(plan.notices);
 

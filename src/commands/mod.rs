@@ -9,6 +9,7 @@
 mod args;
 mod command;
 mod context;
+mod expect;
 mod flag;
 mod mode;
 mod parse;
@@ -49,6 +50,7 @@ use std::sync::LazyLock;
 pub use args::{Args, Word};
 pub use command::{Command, Flag, Operand, Paging, Syntax};
 pub use context::{Context, HISTORY_LINES, IntoImage, Request, StandardInput};
+pub use expect::Progress;
 
 use crate::base::{Error, Observer, Result, text};
 use crate::view::Report;

@@ -1,7 +1,7 @@
 //! From words to paths, in the image and on the host. As in a shell, wildcards are expanded, and a
 //! pattern that matches nothing stands for itself.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::context::Context;
 use super::word::Word;
@@ -51,25 +51,19 @@ impl Context {
     /// files, so `--no-host` is enforced here.
     pub(super) fn host_paths(&self, word: &Word) -> Result<Vec<PathBuf>> {
         self.check_host_allowed()?;
-        let mut letters = with_home_expanded(word);
-        let typed: Vec<u8> = letters.iter().map(|(byte, _)| *byte).collect();
-        if let Some(directory) = &self.host_directory
-            && !typed.is_empty()
-            && !platform::path_from_bytes(&typed).has_root()
-        {
-            let start = directory.join("").into_os_string().into_encoded_bytes();
-            letters.splice(..0, start.into_iter().map(|byte| (byte, true)));
-        }
+        let letters = with_home_expanded(word);
+        let directory = self.host_directory.as_deref().unwrap_or(Path::new(""));
 
         if word.has_wildcards() {
-            let matches = glob::host(&letters, &self.session.environment.cancel)?;
+            let matches = glob::host(directory, &letters, &self.session.environment.cancel)?;
             if !matches.is_empty() {
                 return Ok(matches);
             }
         }
 
         let literal: Vec<u8> = letters.iter().map(|(byte, _)| *byte).collect();
-        Ok(vec![platform::path_from_bytes(&literal)])
+        let path = platform::path_from_bytes(&literal);
+        Ok(vec![if literal.is_empty() { path } else { directory.join(path) }])
     }
 
     /// The one host path that a word stands for.
@@ -82,7 +76,7 @@ impl Context {
 fn with_home_expanded(word: &Word) -> Vec<Letter> {
     let mut letters = word.letters();
     if word.starts_unquoted(b'~')
-        && matches!(word.bytes.get(1), None | Some(b'/'))
+        && word.bytes.get(1).is_none_or(|next| platform::is_separator(*next))
         && let Some(home) = std::env::home_dir()
     {
         // It goes in as quoted, so that nothing in it is a wildcard.

@@ -38,10 +38,7 @@ pub fn export(
         like.container().export(source, Destination { file, path: &target.path, environment })
     };
 
-    // A sample is compressed only to keep the program small, and an archive only to be sent.
-    let is_left_plain = like.is_built_in() || like.member_name().is_some();
-    let compression = if is_left_plain { None } else { like.compression() };
-    let Some(compression) = compression else {
+    let Some(compression) = like.compression_of_copy() else {
         write_container(target.handle())?;
         return target.finish(&environment.cancel);
     };
@@ -57,6 +54,18 @@ pub fn export(
     packed?;
 
     target.handle().sync_data()?;
+    target.finish(&environment.cancel)
+}
+
+/// Writes `source` to a new file as it is, in no container.
+pub fn export_raw(
+    source: &dyn Device,
+    target: NewFile,
+    environment: &Arc<Environment>,
+) -> Result<()> {
+    let file = device_on(target.handle(), &target.path)?;
+    let container = Kind::Raw.create(file, source.size(), &environment.clock)?;
+    VirtualDisk::new(container, None, environment).fill_from(source)?;
     target.finish(&environment.cancel)
 }
 

@@ -25,7 +25,7 @@ pub use container::Kind;
 pub use container::compression::Compression;
 pub use container::qcow2::check_no_overlay;
 pub use device::{Device, FileRange, Location, Savepoint};
-pub use export::{blank_disk, export};
+pub use export::{blank_disk, export, export_raw};
 #[cfg(test)]
 pub use host::faults;
 pub use host::{Access, HostFile, NewFile, Readers, Whereabouts, check_not_in_use};

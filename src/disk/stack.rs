@@ -28,6 +28,7 @@ pub struct Opening<'a> {
 }
 
 /// An image, opened as far as its virtual disk.
+#[derive(Clone)]
 pub struct Disk {
     /// As the user named it, or a sample's name.
     path: PathBuf,
@@ -134,6 +135,12 @@ impl Disk {
     /// How the host file is compressed, if it is.
     pub fn compression(&self) -> Option<Compression> {
         self.compression
+    }
+
+    /// How a copy is to be compressed. A sample is so only to keep the program small, and an
+    /// archive only to be sent.
+    pub fn compression_of_copy(&self) -> Option<Compression> {
+        self.compression.filter(|_| !self.is_built_in() && self.member.is_none())
     }
 
     /// Whether it is part of the program, and so has no host file.

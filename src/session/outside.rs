@@ -3,7 +3,6 @@
 use super::Session;
 use crate::base::{Advice, Error, Result, text};
 use crate::disk::Whereabouts;
-use crate::volume::{Mode, Volume};
 
 errors! {
     enum Fault {
@@ -46,10 +45,8 @@ impl Session {
         let name = image.name.clone();
         let is_changed = image.has_changed() || has_lost_parent;
         let is_replaced = whereabouts == Whereabouts::Replaced;
-        let has_scratch_changes =
-            image.mode == Mode::Scratch && self.volume().is_some_and(Volume::has_pending);
 
-        if has_scratch_changes {
+        if image.has_scratch_changes() {
             ensure!(!self.has_lost_scratch_changes(), Fault::ScratchOutdated { name });
         } else if is_changed || is_replaced {
             // This fails if there are changes to write, and tells the user that they are lost.
@@ -97,9 +94,7 @@ impl Session {
     /// Whether the scratch changes were made to bytes that another program has since changed.
     pub fn has_lost_scratch_changes(&self) -> bool {
         let Some(image) = &self.image else { return false };
-        image.mode == Mode::Scratch
-            && image.has_changed_under_us()
-            && self.volume().is_some_and(Volume::has_pending)
+        image.has_scratch_changes() && image.has_changed_under_us()
     }
 
     /// Fails if the command was refused a read, even one whose failure it passed over.

@@ -5,6 +5,8 @@
 
 use std::rc::Rc;
 
+use std::path::Path;
+
 use super::image::Image;
 use super::{Anchor, Session, State};
 use crate::base::{Advice, Error, Result, Statement};
@@ -65,6 +67,7 @@ impl Session {
         self.kept.clone_from(&self.state);
         if let Some(Closed { image: Some(image), .. }) = self.closed.take()
             && image.has_unsaved_changes()
+            && !self.image.as_ref().is_some_and(Image::has_carried_changes)
         {
             self.notices.insert(0, Notice::ScratchDropped.into());
         }
@@ -102,6 +105,17 @@ impl Session {
 
             self.image = None;
             self.state = State::default();
+            self.keep();
+        }
+    }
+
+    /// Closes the image before `mkfs` makes another at `path`. Windows does not replace an open
+    /// file, so there an image that is to be overwritten is closed for good.
+    pub fn unmount_to_write(&mut self, path: &Path, overwrite: bool) {
+        let is_in_the_way =
+            overwrite && self.open_image().is_some_and(|image| image.is_made_of(path));
+        self.unmount();
+        if cfg!(windows) && is_in_the_way {
             self.keep();
         }
     }

@@ -1,7 +1,7 @@
 //! Reading a script a line at a time, and no further than has arrived.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, ErrorKind, IsTerminal, Read};
+use std::io::{Cursor, ErrorKind, IsTerminal, Read};
 
 use super::encoding::Decoder;
 use crate::base::waiting::CancellableReader;
@@ -175,7 +175,7 @@ impl Lines {
             }
         };
 
-        let mut chunk = [0; 32 * 1024];
+        let mut chunk = [0; 8 * 1024];
         let count = match reader.read(&mut chunk) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return cancel.check(),
             other => other?,
@@ -203,7 +203,9 @@ pub fn read_keyboard(cancel: &Cancel) -> Result<Option<Vec<u8>>> {
     let keyboard = File::open(super::platform::TERMINAL)?;
     wait_for_input(&keyboard, cancel)?;
     let mut line = Vec::new();
-    BufReader::new(keyboard).read_until(b'\n', &mut line)?;
+    let outcome = super::platform::read_typed_line(keyboard, &mut line);
+    cancel.check()?;
+    outcome?;
     Ok(Some(line).filter(|line| !line.is_empty()))
 }
 

@@ -156,6 +156,8 @@ impl Job<'_> {
 
         let opened = open_image(&mut shell, self.options, Some(image));
         let could_open = opened.is_ok();
+        let image_now = shell.cx.session.open_image();
+        let has_file_system = image_now.is_some_and(|image| image.mounted().is_ok());
         let flow = shell.or_stop(opened).and_then(|()| {
             shell.run_scripts(&self.scripts, Lines::from_bytes(b""), self.options.pace)
         });
@@ -164,7 +166,7 @@ impl Job<'_> {
 
         shell.cx.printer.label_with(None);
         let failed = shell.failed_commands().to_vec();
-        (Verdict { image: name.to_vec(), status, failed }, shell.cx.printer)
+        (Verdict { image: image.to_owned(), status, has_file_system, failed }, shell.cx.printer)
     }
 
     fn run_in_turn(&self, printer: &mut Printer, verdicts: &mut Vec<Verdict>) -> Result<()> {

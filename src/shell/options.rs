@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, ValueParser};
 use clap::error::ErrorKind;
@@ -12,12 +12,12 @@ use clap_complete::Shell;
 
 use super::man_page;
 use super::runner::{Pace, Script};
-use crate::base::{Result, text};
+use crate::base::{Cancel, Result, text};
 use crate::commands::format_options::OPTION;
 use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word, help};
 use crate::fs::Sample;
-use crate::session::MountOptions;
+use crate::session::{MountOptions, glob};
 use crate::view::harmless;
 
 /// One a line.
@@ -68,6 +68,9 @@ pub enum Parsed {
 /// Reads the program's arguments, not counting its name.
 pub fn parse<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> Parsed {
     let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    if cfg!(windows) && arguments.windows(2).any(is_half_a_quoted_line) {
+        return Parsed::Misuse("error: cmd.exe needs double quotes: -c \"ls -l\"".to_owned());
+    }
     let parser = definition().no_binary_name(true).bin_name("fsdive");
     let matches = match parser.try_get_matches_from(arguments) {
         Ok(matches) => matches,
@@ -76,6 +79,23 @@ pub fn parse<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> Parse
         Err(help) => return Parsed::Print(help.to_string().into_bytes()),
     };
     interpret(&matches).unwrap_or_else(|error| Parsed::Misuse(error.to_string()))
+}
+
+/// cmd.exe knows no single quotes, and passes them on.
+fn is_half_a_quoted_line(pair: &[OsString]) -> bool {
+    pair[0] == "-c" && pair[1].as_encoded_bytes().starts_with(b"'")
+}
+
+/// The shells of Windows leave patterns for each program to expand.
+fn expanded(image: &Path) -> Result<Vec<PathBuf>> {
+    let word = Word::unquoted(image.as_os_str().as_encoded_bytes());
+    if cfg!(windows) && word.has_wildcards() && !image.exists() {
+        let matches = glob::host(Path::new(""), &word.letters(), &Cancel::default())?;
+        if !matches.is_empty() {
+            return Ok(matches);
+        }
+    }
+    Ok(vec![image.to_owned()])
 }
 
 fn complaint(error: &clap::Error) -> String {
@@ -97,7 +117,10 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
     }
 
     let args = opening_args(matches);
-    let images: Vec<PathBuf> = matches.get_many("image").into_iter().flatten().cloned().collect();
+    let mut images = Vec::new();
+    for image in matches.get_many::<PathBuf>("image").into_iter().flatten() {
+        images.extend(expanded(image)?);
+    }
     if images.len() > 1 && scripts(matches).is_empty() {
         return Ok(Parsed::Misuse(format!(
             "error: several images need -c or -f\n{WHERE_COMMANDS_GO}"

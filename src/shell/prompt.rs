@@ -1,7 +1,7 @@
 //! The interactive prompt: read a line, run it, and go round again.
 
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs;
+use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -116,6 +116,8 @@ impl Prompt {
             if shell.signals.is_terminating() {
                 return Err(Stop::Interrupted);
             }
+            // Ctrl-Break, and Ctrl-C on a dumb terminal, pass the editor by. They came before this line.
+            shell.signals.forget_interrupt();
 
             match answer {
                 Ok(typed) => {
@@ -196,8 +198,6 @@ fn unreadable_terminal(error: ReadlineError) -> Error {
 /// The line editor does not return for a signal, so a thread ends the program if one comes while
 /// the returned flag is set. Nothing is lost by that: all is written before the prompt is shown.
 fn leave_when_terminated(signals: Signals) -> Arc<AtomicBool> {
-    const END_BRACKETED_PASTE: &str = "\x1b[?2004l";
-
     let is_waiting = Arc::new(AtomicBool::new(false));
     let flag = Arc::downgrade(&is_waiting);
     let restore_terminal = platform::save_terminal();
@@ -207,9 +207,6 @@ fn leave_when_terminated(signals: Signals) -> Arc<AtomicBool> {
         while let Some(is_waiting) = flag.upgrade() {
             if signals.is_terminating() && is_waiting.load(Ordering::SeqCst) {
                 restore_terminal();
-                if let Ok(mut terminal) = File::options().write(true).open(platform::TERMINAL) {
-                    let _ = writeln!(terminal, "{END_BRACKETED_PASTE}");
-                }
                 process::exit(Status::Interrupted.code().into());
             }
             drop(is_waiting);

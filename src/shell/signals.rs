@@ -4,9 +4,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use signal_hook::consts::SIGINT;
-use signal_hook::flag;
-
 use super::platform;
 use super::status::Status;
 use crate::base::{Cancel, Result};
@@ -23,18 +20,8 @@ pub struct Signals {
 impl Signals {
     /// Catches the signals from now on. In a script, a second Ctrl-C ends the process at once.
     pub fn catch(&self, is_interactive: bool) -> Result<()> {
-        let Cancel(cancel) = &self.cancel;
-        if !is_interactive {
-            let status = Status::Interrupted.code().into();
-            flag::register_conditional_shutdown(SIGINT, status, cancel.clone())?;
-        }
-        flag::register(SIGINT, cancel.clone())?;
-
-        for signal in platform::termination_signals() {
-            flag::register(signal, self.terminating.clone())?;
-            flag::register(signal, cancel.clone())?;
-        }
-        Ok(())
+        let second_ends_with = (!is_interactive).then(|| Status::Interrupted.code().into());
+        Ok(platform::catch_signals(&self.cancel.0, &self.terminating, second_ends_with)?)
     }
 
     /// Whether the program has been asked to end.

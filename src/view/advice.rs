@@ -12,6 +12,9 @@ fn words(advice: Advice) -> String {
         Advice::UseScratch => "; use -s",
         Advice::UseScratchThenSave => "; use -s to change it in scratch mode, then `save`",
         Advice::CloseOtherWriter => "; close that, or open it read-only",
+        Advice::ShutDownMachine => {
+            "; stop its virtual machine first, or for WSL run `wsl --shutdown`"
+        }
         Advice::FollowBacking => "; if you trust the image, add --follow-backing",
         Advice::ChooseDisk => "; --disk N or --disk NAME chooses another",
         Advice::MountAgain => "; mount it again",

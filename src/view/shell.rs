@@ -10,12 +10,13 @@ use crate::base::Result;
 use crate::fs::{Grid, Value};
 
 /// The width of the left column of plain `help`.
-const TITLE_WIDTH: usize = 20;
+const TITLE_WIDTH: usize = 17;
 /// The width of the manual's paragraphs.
 const MANUAL_WIDTH: usize = 100;
 
 /// What plain `help` ends with: a form to type, and what it means.
-const HINTS: [(&str, &str); 5] = [
+const HINTS: [(&str, &str); 6] = [
+    ("help GROUP", "a line on each command of a group, as in `help rescue`"),
     ("help COMMAND", "options and an example; Tab completes"),
     ("<12>", "inode 12, wherever a path is taken"),
     ("COMMAND > PATH", "output to a file in the image; >> appends"),
@@ -52,6 +53,7 @@ pub struct FamilyHelp {
 /// What `help` answers with.
 pub enum Help {
     Command(CommandHelp),
+    Family(FamilyHelp),
     Overview(Overview),
     Manual(Manual),
 }
@@ -60,6 +62,7 @@ impl Report for Help {
     fn text(self, printer: &mut Printer) -> Result<()> {
         match self {
             Help::Command(command) => command.text(printer),
+            Help::Family(family) => family.text(printer),
             Help::Overview(overview) => overview.text(printer),
             Help::Manual(manual) => manual.text(printer),
         }
@@ -68,6 +71,7 @@ impl Report for Help {
     fn json(self, printer: &mut Printer) -> Result<()> {
         match self {
             Help::Command(command) => command.json(printer),
+            Help::Family(family) => family.json(printer),
             Help::Overview(overview) => overview.json(printer),
             Help::Manual(manual) => manual.json(printer),
         }
@@ -106,6 +110,27 @@ impl Report for CommandHelp {
     }
 }
 
+impl Report for FamilyHelp {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        for CommandHelp { name, summary, .. } in &self.commands {
+            let lead = out.paint(Paint::Teal, format!("{name:<TITLE_WIDTH$}"));
+            out.paragraph(lead, TITLE_WIDTH, summary)?;
+        }
+        if !self.introduction.is_empty() {
+            out.paragraph("\n", 0, self.introduction)?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for command in self.commands {
+            command.json(printer)?;
+        }
+        Ok(())
+    }
+}
+
 /// Every command at a glance.
 pub struct Overview {
     pub families: Vec<FamilyHelp>,
@@ -130,9 +155,7 @@ impl Report for Overview {
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         for family in self.families {
-            for command in family.commands {
-                command.json(printer)?;
-            }
+            family.json(printer)?;
         }
         Ok(())
     }
@@ -146,7 +169,7 @@ pub struct Manual {
 
 impl Report for Manual {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let mut markdown = self.introduction.to_owned();
+        let mut markdown = self.introduction.replace("INDEX\n", &manual_index(&self.families));
         for family in &self.families {
             markdown += &format!("\n## {}\n", family.title);
             if !family.introduction.is_empty() {
@@ -163,6 +186,16 @@ impl Report for Manual {
     fn json(self, printer: &mut Printer) -> Result<()> {
         self.text(printer)
     }
+}
+
+/// A table of the families, each a link to its section.
+fn manual_index(families: &[FamilyHelp]) -> String {
+    let mut table = "| Group | Commands |\n|---|---|\n".to_owned();
+    for FamilyHelp { title, commands, .. } in families {
+        let names: Vec<&str> = commands.iter().map(|command| command.name).collect();
+        table += &format!("| [{title}](#{}) | {} |\n", title.to_lowercase(), names.join(" "));
+    }
+    table
 }
 
 fn manual_section(command: &CommandHelp) -> String {
@@ -221,8 +254,9 @@ impl Report for BlankScreen {
 
 /// How a script went on one of several images.
 pub struct Verdict {
-    pub image: Vec<u8>,
+    pub image: std::path::PathBuf,
     pub status: u8,
+    pub has_file_system: bool,
     /// The names of the commands that failed.
     pub failed: Vec<String>,
 }
@@ -233,14 +267,14 @@ pub struct Verdicts(pub Vec<Verdict>);
 impl Report for Verdicts {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let mut rows = Vec::new();
-        for Verdict { image, status, failed } in self.0 {
+        for Verdict { image, status, has_file_system, failed } in self.0 {
             let result = match status {
                 0 => "ok".to_owned(),
-                2 => "cannot open".to_owned(),
+                2 if !has_file_system => "cannot open".to_owned(),
                 _ if failed.is_empty() => "failed".to_owned(),
                 _ => format!("failed: {}", failed.join(", ")),
             };
-            rows.push(vec![Value::Name(image), Value::Number(status.into()), result.into()]);
+            rows.push(vec![Value::HostPath(image), Value::Number(status.into()), result.into()]);
         }
         printer.out.finish_line()?;
         printer.out.line("")?;

@@ -49,6 +49,7 @@ pub(super) fn value_text(value: &Value) -> String {
         Value::Size(bytes) if *bytes < KIB => format!("{bytes} bytes"),
         Value::Size(bytes) => format!("{bytes} bytes ({})", text::size(*bytes)),
         Value::Text(text) => text.clone(),
+        Value::HostPath(path) => text::host_path(path).into_owned(),
         Value::Name(bytes) => text::escape(bytes).into_owned(),
         Value::Time(seconds) => time::classic(*seconds),
         Value::Flag(true) => "yes".into(),
@@ -151,6 +152,9 @@ fn insert_value(object: &mut Object, label: &str, value: &Value) {
         Value::Time(seconds) => (*seconds).into(),
         Value::Flag(flag) => (*flag).into(),
         Value::Absent => Json::Null,
+        Value::HostPath(path) => {
+            return insert_name(object, &key, path.as_os_str().as_encoded_bytes());
+        }
         Value::Name(name) => return insert_name(object, &key, name),
     };
     object.insert(key, json);

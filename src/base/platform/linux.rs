@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io;
+use std::num::NonZero;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
@@ -40,6 +41,14 @@ pub fn others_have_locked(file: &File, bytes: Range<u64>) -> bool {
         && i32::from(question.l_type) != libc::F_UNLCK
 }
 
+/// Lets [`is_held_by_writer`] see that we are writing this file.
+pub fn hold_as_writer(_file: &File) {}
+
+/// Whether a program is writing the file at `path`, on a host that has no [`lock_byte`] to tell by.
+pub fn is_held_by_writer(_path: &Path) -> bool {
+    false
+}
+
 /// The name that an open file has now.
 pub fn current_path(file: &File) -> Option<PathBuf> {
     std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).ok()
@@ -63,6 +72,12 @@ pub fn reserve_space(file: &File, bytes: Range<u64>) -> io::Result<()> {
         Err(full @ (Errno::NOSPC | Errno::DQUOT)) => Err(full.into()),
         _ => Ok(()),
     }
+}
+
+/// Has the host begin to write these bytes to its disk, without waiting for that.
+pub fn start_writing_out(file: &File, bytes: Range<u64>) {
+    let length = NonZero::new(bytes.end - bytes.start);
+    let _ = fs::fadvise(file, bytes.start, length, fs::Advice::DontNeed);
 }
 
 /// The bytes that are free on the host's disk that holds this file.

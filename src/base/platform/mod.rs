@@ -1,19 +1,22 @@
-//! What differs between hosts in the handling of files. `unix.rs` and `portable.rs` offer the same
+//! What differs between hosts in the handling of files. `unix.rs` and `windows.rs` offer the same
 //! functions, and so do `linux.rs` and `not_linux.rs`. Building with `--cfg fsdive_portable`
-//! selects the second of each pair on any host. Terminals and processes are in `shell/platform`.
+//! selects `not_linux.rs` on Linux too. Terminals and processes are in `shell/platform`.
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Component, Path, Prefix};
 
-#[cfg_attr(all(unix, not(fsdive_portable)), path = "unix.rs")]
-#[cfg_attr(not(all(unix, not(fsdive_portable))), path = "portable.rs")]
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
 mod host;
 
 #[cfg_attr(all(target_os = "linux", not(fsdive_portable)), path = "linux.rs")]
 #[cfg_attr(not(all(target_os = "linux", not(fsdive_portable))), path = "not_linux.rs")]
 mod kernel;
+
+#[cfg(any(windows, test))]
+mod windows_names;
 
 pub use host::*;
 pub use kernel::*;
@@ -82,8 +85,36 @@ pub fn data_ranges(file: &File, length: u64) -> Vec<Range<u64>> {
     ranges
 }
 
-/// Whether `path` leads to this open file. `None` on a host that cannot tell files apart.
-pub fn is_file_at(file: &File, path: &Path) -> Option<bool> {
-    let own = details(&file.metadata().ok()?).identity?;
-    Some(path.metadata().is_ok_and(|found| details(&found).identity == Some(own)))
+/// Whether `path` ends in `/`, or in whatever else separates names on this host.
+pub fn ends_in_separator(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().last().is_some_and(|last| is_separator(*last))
+}
+
+/// Whether this byte separates the names in a host path.
+pub fn is_separator(byte: u8) -> bool {
+    byte == b'/' || cfg!(windows) && byte == b'\\'
+}
+
+/// Whether a name from an image is one ordinary component of a path, and so can lead nowhere else.
+pub fn is_plain_name(name: &[u8]) -> bool {
+    !matches!(name, b"" | b"." | b"..") && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+}
+
+/// Whether a path is one of those by which Windows reaches another machine or a device. Even to
+/// ask if such a path exists can send the user's credentials away.
+pub fn leaves_this_machine(path: &Path) -> bool {
+    match path.components().next() {
+        Some(Component::Prefix(prefix)) => {
+            !matches!(prefix.kind(), Prefix::Disk(_) | Prefix::VerbatimDisk(_))
+        }
+        // The kernel's own spelling, as in `\??\UNC\server`.
+        Some(Component::RootDir) => cfg!(windows) && path.iter().nth(1) == Some("??".as_ref()),
+        _ => false,
+    }
+}
+
+/// A host path's bytes, with `/` between its names as in an image.
+pub fn with_slashes(path: &Path) -> Vec<u8> {
+    let bytes = path_as_usual(path).as_os_str().as_encoded_bytes();
+    bytes.iter().map(|byte| if is_separator(*byte) { b'/' } else { *byte }).collect()
 }

@@ -10,20 +10,39 @@ pub fn widen_pipe(_pipe: &File) {}
 
 pub fn lock_byte(_file: &File, _byte: u64, _held: bool) {}
 
-#[cfg(unix)]
-pub fn others_have_locked(file: &File, bytes: Range<u64>) -> bool {
-    use rustix::process::{Flock, FlockType, fcntl_getlk};
-    let mut question = Flock::from(FlockType::WriteLock);
-    question.start = bytes.start;
-    question.length = bytes.end - bytes.start;
-    matches!(fcntl_getlk(file, &question), Ok(Some(_)))
-}
-
-#[cfg(not(unix))]
+/// On macOS and the BSDs a lock on the whole file, even our own, shows as a lock on every byte. For
+/// the same reason, taking that lock finds other programs' locks on bytes.
 pub fn others_have_locked(_file: &File, _bytes: Range<u64>) -> bool {
     false
 }
 
+/// Windows knows who has a file open for writing, without being told.
+pub fn hold_as_writer(file: &File) {
+    if cfg!(unix) {
+        let _ = file.lock();
+    }
+}
+
+#[cfg(unix)]
+pub fn is_held_by_writer(path: &Path) -> bool {
+    let is_locked =
+        |file: File| matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock));
+    path.is_file() && File::open(path).is_ok_and(is_locked)
+}
+
+#[cfg(windows)]
+pub fn is_held_by_writer(path: &Path) -> bool {
+    let mut options = File::options();
+    super::open_exclusively(options.read(true), false);
+    path.is_file() && options.open(path).is_err_and(|error| super::is_in_use(&error))
+}
+
+#[cfg(target_vendor = "apple")]
+pub fn current_path(file: &File) -> Option<PathBuf> {
+    Some(super::path_from_bytes(rustix::fs::getpath(file).ok()?.as_bytes()))
+}
+
+#[cfg(not(target_vendor = "apple"))]
 pub fn current_path(_file: &File) -> Option<PathBuf> {
     None
 }
@@ -37,6 +56,8 @@ pub fn punch_hole(_file: &File, _bytes: Range<u64>) {}
 pub fn reserve_space(_file: &File, _bytes: Range<u64>) -> io::Result<()> {
     Ok(())
 }
+
+pub fn start_writing_out(_file: &File, _bytes: Range<u64>) {}
 
 pub fn free_space(_file: &File) -> Option<u64> {
     None

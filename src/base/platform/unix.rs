@@ -1,7 +1,8 @@
 //! The host functions on any Unix.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
-use std::fs::{File, Metadata, OpenOptions, Permissions};
+use std::fs::{File, Metadata, OpenOptions, Permissions, TryLockError};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{
@@ -10,12 +11,16 @@ use std::os::unix::fs::{
 use std::path::{Path, PathBuf};
 
 use nix::sys::stat::{Mode, SFlag, mknod};
-use rustix::event::{PollFd, PollFlags, Timespec};
-use rustix::fs::{self, AtFlags, CWD, SeekFrom};
+use rustix::fs::{self, AtFlags, CWD, SeekFrom, Timespec};
 use rustix::io::Errno;
 
 use super::{Details, Device, Special};
 use crate::base::clock::Time;
+
+/// Whether the host's files have a mode and an owner, as an image's do.
+pub const HAS_MODES: bool = true;
+/// Whether a file that we have open for writing can be written through no other handle.
+pub const HAS_SOLE_WRITERS: bool = false;
 
 /// Reads some bytes at `offset`. Threads may share the file, since its position is not used.
 pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
@@ -40,20 +45,52 @@ pub fn next_hole(file: &File, offset: u64) -> Option<u64> {
     fs::seek(file, SeekFrom::Hole(offset)).ok()
 }
 
-fn is_ready(file: &File, wanted: PollFlags, millis: u32) -> bool {
+#[derive(Clone, Copy)]
+enum Direction {
+    In,
+    Out,
+}
+
+#[cfg(not(target_vendor = "apple"))]
+fn is_ready(file: &File, direction: Direction, millis: u32) -> bool {
+    use rustix::event::{PollFd, PollFlags, poll};
+
+    let wanted = match direction {
+        Direction::In => PollFlags::IN,
+        Direction::Out => PollFlags::OUT,
+    };
     let wait = Timespec { tv_sec: 0, tv_nsec: (millis.min(999) * 1_000_000).into() };
-    let mut watched = [PollFd::new(file, wanted)];
-    !matches!(rustix::event::poll(&mut watched, Some(&wait)), Ok(0) | Err(Errno::INTR))
+    !matches!(poll(&mut [PollFd::new(file, wanted)], Some(&wait)), Ok(0) | Err(Errno::INTR))
+}
+
+/// On macOS, `poll` does not work on `/dev/tty`.
+#[cfg(target_vendor = "apple")]
+fn is_ready(file: &File, direction: Direction, millis: u32) -> bool {
+    use nix::sys::select::{FD_SETSIZE, FdSet, select};
+    use nix::sys::time::{TimeVal, TimeValLike};
+    use std::os::fd::{AsFd, AsRawFd};
+
+    if file.as_raw_fd() as usize >= FD_SETSIZE {
+        return true;
+    }
+    let mut watched = FdSet::new();
+    watched.insert(file.as_fd());
+    let mut wait = TimeVal::milliseconds(millis.into());
+    let ready = match direction {
+        Direction::In => select(None, &mut watched, None, None, &mut wait),
+        Direction::Out => select(None, None, &mut watched, None, &mut wait),
+    };
+    !matches!(ready, Ok(0) | Err(nix::Error::EINTR))
 }
 
 /// Whether a read would return at once, waiting up to `millis` or a signal for that.
 pub fn input_ready(file: &File, millis: u32) -> bool {
-    is_ready(file, PollFlags::IN, millis)
+    is_ready(file, Direction::In, millis)
 }
 
 /// Whether a write could begin at once, waiting up to `millis` or a signal for that.
 pub fn output_ready(file: &File, millis: u32) -> bool {
-    is_ready(file, PollFlags::OUT, millis)
+    is_ready(file, Direction::Out, millis)
 }
 
 /// Changes the owner or the group of an open file.
@@ -61,9 +98,32 @@ pub fn set_file_owner(file: &File, uid: Option<u32>, gid: Option<u32>) -> io::Re
     std::os::unix::fs::fchown(file, uid, gid)
 }
 
-/// Makes opening a block device fail while it is mounted.
-pub fn open_exclusively(options: &mut OpenOptions) {
-    options.custom_flags(fs::OFlags::EXCL.bits() as i32);
+/// Prepares to open an image for writing. Opening a block device then fails while it is mounted.
+pub fn open_exclusively(options: &mut OpenOptions, is_device: bool) {
+    if is_device {
+        options.custom_flags(fs::OFlags::EXCL.bits() as i32);
+    }
+}
+
+/// Whether opening a file failed because another program has it open.
+pub fn is_in_use(_error: &io::Error) -> bool {
+    false
+}
+
+/// Locks the whole of an image against other writers.
+pub fn lock_for_writing(file: &File) -> Result<(), TryLockError> {
+    file.try_lock()
+}
+
+/// Whether `path` leads to this open file.
+pub fn is_file_at(file: &File, path: &Path) -> bool {
+    let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
+    file.metadata().is_ok_and(|own| path.metadata().map(identity).ok() == Some(identity(own)))
+}
+
+/// How many names an open file has.
+pub fn count_links(file: &File) -> io::Result<u64> {
+    Ok(file.metadata()?.nlink())
 }
 
 /// Sets the permissions that a new file starts with.
@@ -95,9 +155,24 @@ pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()
 }
 
-/// Whether `name` stays one ordinary component of a host path.
-pub fn is_plain_name(name: &[u8]) -> bool {
-    !matches!(name, b"" | b"." | b"..") && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+/// What a file with this name in an image is called on the host. The name must be plain.
+pub fn name_on_host(name: &[u8]) -> Cow<'_, OsStr> {
+    Cow::Borrowed(OsStr::from_bytes(name))
+}
+
+/// The reverse of [`name_on_host`].
+pub fn name_in_image(name: &OsStr) -> Cow<'_, [u8]> {
+    Cow::Borrowed(name.as_bytes())
+}
+
+/// The path of a file that exists: absolute, and free of symbolic links.
+pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+    path.canonicalize()
+}
+
+/// A path as people write it.
+pub fn path_as_usual(path: &Path) -> &Path {
+    path
 }
 
 /// The parts of `stat` that the standard library does not give on every host.

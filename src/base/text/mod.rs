@@ -6,6 +6,7 @@ mod parse;
 use std::borrow::Cow;
 use std::path::Path;
 
+use super::platform;
 pub use parse::{parse_hex, parse_number};
 
 /// Whether this is a control character, or an invisible one that reorders or breaks a line.
@@ -70,9 +71,10 @@ pub fn quoted(name: &[u8]) -> String {
     format!("\"{}\"", escape(name).replace('"', "\\\""))
 }
 
-/// A path on the host, made safe to print.
+/// A path on the host, made safe to print. A backslash that separates names is not doubled.
 pub fn host_path(path: &Path) -> Cow<'_, str> {
-    escape(path.as_os_str().as_encoded_bytes())
+    let shown = escape(platform::path_as_usual(path).as_os_str().as_encoded_bytes());
+    if platform::is_separator(b'\\') { shown.replace("\\\\", "\\").into() } else { shown }
 }
 
 /// The bytes before the first NUL.

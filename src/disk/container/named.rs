@@ -47,16 +47,18 @@ pub trait Surroundings {
 /// exist. `role` is what the image calls it.
 pub fn allowed(role: &'static str, name: &[u8], image: &Path, anywhere: bool) -> Result<PathBuf> {
     let folder = folder_of(image);
-    let named = folder.join(platform::path_from_bytes(name));
-    let (is_inside, path) = match named.canonicalize() {
+    let file = Subject::File { role, name: name.to_vec() };
+    let name = platform::path_from_bytes(name);
+    ensure!(anywhere || !platform::leaves_this_machine(&name), Fault::Outside { file });
+
+    let named = folder.join(name);
+    let (is_inside, path) = match platform::real_path(&named) {
         Ok(real) => (real.starts_with(folder), real),
         Err(_) => {
             let goes_up = named.components().any(|part| part == Component::ParentDir);
             (named.starts_with(folder) && !goes_up, named)
         }
     };
-
-    let file = Subject::File { role, name: name.to_vec() };
     ensure!(is_inside || anywhere, Fault::Outside { file });
     Ok(path)
 }
@@ -64,7 +66,7 @@ pub fn allowed(role: &'static str, name: &[u8], image: &Path, anywhere: bool) ->
 /// The same for a file that must exist. The path is absolute, and free of symbolic links.
 pub fn find(role: &'static str, name: &[u8], image: &Path, anywhere: bool) -> Result<PathBuf> {
     let path = allowed(role, name, image, anywhere)?;
-    path.canonicalize().about(Subject::File { role, name: name.to_vec() })
+    platform::real_path(&path).about(Subject::File { role, name: name.to_vec() })
 }
 
 /// The same for a name that may be a path on another machine, such as `C:\VMs\base.vmdk`. If it
@@ -80,8 +82,9 @@ pub fn find_moved(
     let last_part = with_slashes.rsplit(|byte| *byte == b'/').next().unwrap_or_default();
 
     let exists = |name: &&[u8]| {
-        let path = folder_of(image).join(platform::path_from_bytes(name));
-        path != image && path.exists()
+        let name = platform::path_from_bytes(name);
+        let path = folder_of(image).join(&name);
+        (anywhere || !platform::leaves_this_machine(&name)) && path != image && path.exists()
     };
     let found = [name, &with_slashes, last_part].into_iter().find(exists);
     find(role, found.unwrap_or(name), image, anywhere)

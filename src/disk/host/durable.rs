@@ -3,9 +3,11 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Sender};
+use std::sync::{Arc, Weak};
+use std::thread;
 
 #[cfg(test)]
 use super::faults::{Operation, Other, intercept, intercept_other};
@@ -58,37 +60,44 @@ impl DurableFile {
 }
 
 /// Has the host write out streamed data while more is on its way, so that the flush that counts
-/// finds little left to do. Flushing early is always safe.
+/// finds little left to do. Writing early is always safe, and that flush reports any failure.
 #[derive(Default)]
-pub struct EarlyFlush {
-    bytes: u64,
-    running: Option<JoinHandle<io::Result<()>>>,
+pub struct WriteBehind {
+    /// The bytes written since the thread was last told, and a range that they all lie in.
+    count: u64,
+    within: Option<Range<u64>>,
+    thread: Option<Sender<Range<u64>>>,
 }
 
-impl EarlyFlush {
-    const EVERY: u64 = 12 * MIB;
+impl WriteBehind {
+    const EVERY: u64 = 2 * MIB;
 
-    /// Counts bytes written, and starts a flush if there are enough.
-    pub fn wrote(&mut self, file: &Arc<File>, bytes: u64) {
-        self.bytes += bytes;
-        if self.bytes < EarlyFlush::EVERY
-            || self.running.as_ref().is_some_and(|thread| !thread.is_finished())
-        {
+    /// Takes note of a write, and passes it on when there are enough.
+    pub fn wrote(&mut self, file: &Arc<File>, bytes: Range<u64>) {
+        self.count += bytes.end - bytes.start;
+        let earlier = self.within.take().unwrap_or(bytes.clone());
+        let within = earlier.start.min(bytes.start)..earlier.end.max(bytes.end);
+        if self.count < WriteBehind::EVERY {
+            self.within = Some(within);
             return;
         }
-        // The host reports a failed flush only once, so each thread hands on the one before's.
-        let earlier = self.finish();
-        let file = file.clone();
-        self.running =
-            thread::Builder::new().spawn(move || earlier.and_then(|()| file.sync_data())).ok();
-    }
 
-    /// Waits for the flush, and tells whether any has failed.
-    pub fn finish(&mut self) -> io::Result<()> {
-        self.bytes = 0;
-        let joined = self.running.take().map_or(Ok(Ok(())), JoinHandle::join);
-        joined.unwrap_or_else(|_| Err(io::Error::other("the flushing thread failed")))
+        self.count = 0;
+        let _ = self.thread.get_or_insert_with(|| start_thread(Arc::downgrade(file))).send(within);
     }
+}
+
+/// The thread ends when the sender is dropped. It does not keep the file open.
+fn start_thread(file: Weak<File>) -> Sender<Range<u64>> {
+    let (sender, ranges) = mpsc::channel();
+    let _ = thread::Builder::new().spawn(move || {
+        for bytes in ranges {
+            if let Some(file) = file.upgrade() {
+                platform::start_writing_out(&file, bytes);
+            }
+        }
+    });
+    sender
 }
 
 /// Makes the existence of `path` survive a power cut.

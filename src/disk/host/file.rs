@@ -13,6 +13,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use super::durable::DurableFile;
+use super::journal::journal_beside;
 use super::lock::{self, Lock};
 use super::stamp::{Difference, Stamp};
 use crate::base::platform::{self, Special};
@@ -26,6 +27,8 @@ const CLOCK_TICK_MILLIS: u32 = 20;
 errors! {
     enum Fault {
         Invalid Directory => "is a directory, not an image";
+        Unsupported WindowsDevice
+            => "is a device, and on Windows only files are opened; make an image of it first";
         Invalid Special => "is not a file or a block device";
     }
 }
@@ -78,20 +81,17 @@ fn is_block_device(metadata: &Metadata) -> bool {
 impl HostFile {
     /// Opens a regular file or a block device.
     pub fn open(path: &Path, access: Access, environment: &Environment) -> Result<HostFile> {
+        let is_windows_device = cfg!(windows) && path.to_string_lossy().starts_with(r"\\.\");
+        ensure!(!is_windows_device, Fault::WindowsDevice);
         let metadata = path.metadata()?;
         let is_device = is_block_device(&metadata);
         ensure!(!metadata.is_dir(), Fault::Directory);
         ensure!(metadata.is_file() || is_device, Fault::Special);
 
-        let mut options = File::options();
-        options.read(true).write(access == Access::Write);
-        if is_device && access == Access::Write {
-            platform::open_exclusively(&mut options);
-        }
-        let file = Arc::new(options.open(path)?);
+        let file = Arc::new(lock::open(path, access == Access::Write, is_device)?);
 
         // A deleted file can still be opened as /dev/fd/N, though that leads to no real path.
-        let real_path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let real_path = platform::real_path(path).unwrap_or_else(|_| path.to_owned());
         HostFile::watch(file, real_path, access, environment)
     }
 
@@ -123,7 +123,7 @@ impl HostFile {
         environment: &Environment,
     ) -> Result<HostFile> {
         let is_device = is_block_device(&file.metadata()?);
-        let stamp = stamp_between_batches(&file, &environment.cancel)?;
+        let stamp = stamp_between_batches(&file, &journal_beside(&path), &environment.cancel)?;
         let activity = if is_device { platform::device_activity(&file) } else { None };
         Ok(HostFile {
             durable: DurableFile { file, path: path.clone() },
@@ -168,10 +168,12 @@ impl HostFile {
 
     /// Whether `path` leads to this very file.
     pub fn is_at(&self, path: &Path) -> bool {
-        match platform::is_file_at(self.handle(), path) {
-            Some(answer) => answer,
-            None => path.canonicalize().is_ok_and(|real| real == self.path()),
-        }
+        platform::is_file_at(self.handle(), path)
+    }
+
+    /// Whether it cannot be opened for writing a second time, even by us.
+    pub fn has_sole_writer(&self) -> bool {
+        self.access == Access::Write && (self.is_device || platform::HAS_SOLE_WRITERS)
     }
 
     /// Looks for the file under its last known name, and follows it if it was renamed.
@@ -187,22 +189,22 @@ impl HostFile {
             }
             return Whereabouts::Renamed(known.path.clone());
         }
-        match platform::is_file_at(self.handle(), &before) {
-            Some(true) => Whereabouts::Unmoved,
-            _ if !before.exists() => Whereabouts::Deleted,
-            Some(false) => Whereabouts::Replaced,
-            None => Whereabouts::Unmoved,
+        if self.is_at(&before) {
+            Whereabouts::Unmoved
+        } else if before.exists() {
+            Whereabouts::Replaced
+        } else {
+            Whereabouts::Deleted
         }
     }
 
     /// If the old name no longer leads to the file and the host knows a new one, takes that.
     fn follow_rename(&self, known: &mut Known) -> bool {
-        let leads_here = |path: &Path| platform::is_file_at(self.handle(), path) == Some(true);
-        if leads_here(&known.path) {
+        if self.is_at(&known.path) {
             return false;
         }
         match platform::current_path(self.handle()) {
-            Some(path) if leads_here(&path) => {
+            Some(path) if self.is_at(&path) => {
                 known.path = path;
                 true
             }
@@ -223,6 +225,8 @@ impl HostFile {
         let Some(mut known) = self.known() else { return Ok(()) };
         let now = Stamp::of(self.handle())?;
         let is_written = match now.difference_from(known.stamp) {
+            // Windows may stamp a write of ours late, and has let nobody else write.
+            _ if platform::HAS_SOLE_WRITERS && self.access == Access::Write => false,
             Difference::None | Difference::Attributes => false,
             Difference::NameOrContents => !self.follow_rename(&mut known),
             Difference::Contents => true,
@@ -316,12 +320,12 @@ impl HostFile {
 }
 
 /// A stamp taken while no other fsdive is putting a batch into the file.
-fn stamp_between_batches(file: &File, cancel: &Cancel) -> Result<Stamp> {
+fn stamp_between_batches(file: &File, journal: &Path, cancel: &Cancel) -> Result<Stamp> {
     let start = Instant::now();
     loop {
         // In this order: a batch that starts after the question moves the stamp.
         let stamp = Stamp::of(file)?;
-        if !lock::is_batch_landing(file) {
+        if !lock::is_batch_landing(file, journal) {
             return Ok(stamp);
         }
         if start.elapsed() > LONGEST_WAIT {

@@ -8,7 +8,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rangemap::RangeMap;
 
@@ -21,6 +21,7 @@ use crate::base::record::little_endian;
 use crate::base::{MIB, Result, is_zero, platform};
 use crate::disk::SECTOR;
 
+pub const JOURNAL_EXTENSION: &str = "fsdive-journal";
 const MAGIC: &[u8; 8] = b"FSDIVEJL";
 const VERSION: u64 = 1;
 const HEADER_SIZE: usize = 16;
@@ -44,6 +45,11 @@ errors! {
     enum Fault {
         Unsupported Newer { version: u64 } => "has version {version}, and needs a newer fsdive";
     }
+}
+
+/// Where the journal of the regular file with this real path belongs.
+pub fn journal_beside(image: &Path) -> PathBuf {
+    image.with_added_extension(JOURNAL_EXTENSION)
 }
 
 /// Splits a write where the host's sectors end: after a crash each part is all old or all new.
@@ -83,6 +89,7 @@ impl Writer {
             ends: None,
             is_handed_on: false,
         };
+        platform::hold_as_writer(&writer.journal.file);
         readers::make_like(&writer.journal.file, image)?;
         Ok(writer)
     }

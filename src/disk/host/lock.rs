@@ -2,7 +2,7 @@
 //!
 //! Two kinds of lock are in use, and neither sees the other, so we take both. `flock` covers a
 //! whole file. QEMU instead locks single bytes, each of which stands for something that its holder
-//! does or forbids.
+//! does or forbids. That is on Linux. Elsewhere the host can tell us that a file has a writer.
 
 use std::fs::{File, TryLockError};
 use std::ops::Range;
@@ -28,6 +28,7 @@ const WHOLE_FILE: Range<u64> = 0..i64::MAX as u64;
 errors! {
     enum Fault {
         ReadOnly OtherWriter [Advice::CloseOtherWriter] => "is locked by another writer";
+        ReadOnly KeptClosed [Advice::ShutDownMachine] => "is in use by another program";
         ReadOnly InUse => "is an image that another program has locked";
     }
 }
@@ -51,16 +52,17 @@ pub struct Lock {
 impl Lock {
     /// Takes our locks first and looks for other people's afterwards, as QEMU does. Of two programs
     /// that start together, at least one therefore sees the other.
-    pub fn take(file: &File, purpose: Purpose) -> Result<Lock> {
+    pub fn take(file: &File, path: &Path, purpose: Purpose) -> Result<Lock> {
         let (bytes, rivals, flocked) = match purpose {
-            Purpose::Writing => (WRITER_BYTES, WHOLE_FILE, file.try_lock()),
+            Purpose::Writing => (WRITER_BYTES, WHOLE_FILE, platform::lock_for_writing(file)),
             Purpose::Parent => (PARENT_BYTES, WRITING..RESIZING + 1, file.try_lock_shared()),
         };
         let mut lock = Lock::on_bytes(file, bytes)?;
         lock.has_flock = flocked.is_ok();
 
         // A host that cannot lock at all gives another error, and is written without a lock.
-        let is_taken = matches!(flocked, Err(TryLockError::WouldBlock));
+        let is_taken = matches!(flocked, Err(TryLockError::WouldBlock))
+            || purpose == Purpose::Parent && platform::is_held_by_writer(path);
         if is_taken || platform::others_have_locked(file, rivals) {
             bail!(Fault::OtherWriter);
         }
@@ -97,9 +99,23 @@ fn is_held(file: &File, byte: u64) -> bool {
     platform::others_have_locked(file, byte..byte + 1)
 }
 
+/// Opens an image. Windows does its locking at this moment.
+pub fn open(path: &Path, for_writing: bool, is_device: bool) -> Result<File> {
+    let mut options = File::options();
+    options.read(true).write(for_writing);
+    if for_writing {
+        platform::open_exclusively(&mut options, is_device);
+    }
+    match options.open(path) {
+        Err(error) if platform::is_in_use(&error) && for_writing => bail!(Fault::OtherWriter),
+        Err(error) if platform::is_in_use(&error) => bail!(Fault::KeptClosed),
+        other => Ok(other?),
+    }
+}
+
 /// Whether another fsdive is in the middle of putting a batch into the file.
-pub fn is_batch_landing(file: &File) -> bool {
-    is_held(file, LANDING)
+pub fn is_batch_landing(file: &File, journal: &Path) -> bool {
+    is_held(file, LANDING) || platform::is_held_by_writer(journal)
 }
 
 /// Whether QEMU, or a program that locks as it does, has the file open for writing.
@@ -109,6 +125,7 @@ pub fn has_foreign_writer(file: &File) -> bool {
 
 /// Fails if `path` is an image that a program has locked, before something replaces it.
 pub fn check_not_in_use(path: &Path) -> Result<()> {
+    ensure!(!platform::is_held_by_writer(path), Fault::InUse);
     if path.symlink_metadata().is_ok_and(|found| found.is_file())
         && let Ok(file) = File::open(path)
     {

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 
 use super::durable::{self, folder_of};
 use super::file::{Access, HostFile};
-use super::journal::{Found, Journal};
+use super::journal::{Found, JOURNAL_EXTENSION, Journal, journal_beside};
 use super::mark::Mark;
 use crate::base::{About, Advice, Message, Result, platform, text};
 
-const JOURNAL_EXTENSION: &str = "fsdive-journal";
 const STALE_EXTENSION: &str = "stale";
 
 errors! {
@@ -43,11 +42,6 @@ messages! {
     }
 }
 
-/// Where the journal of the regular file with this real path belongs.
-pub fn journal_beside(image: &Path) -> PathBuf {
-    image.with_added_extension(JOURNAL_EXTENSION)
-}
-
 /// Where this image's journal belongs. A device's is not in `/dev`, which a power cut empties.
 pub fn journal_path(image: &HostFile) -> Option<PathBuf> {
     let beside = journal_beside(&image.path());
@@ -76,7 +70,7 @@ pub fn check_journal_can_be_kept(image: &HostFile) -> Result<()> {
 
 /// Whether the image has a second hard link.
 pub fn has_other_names(image: &HostFile) -> Result<bool> {
-    Ok(!image.is_device() && platform::details(&image.handle().metadata()?).links > 1)
+    Ok(!image.is_device() && platform::count_links(image.handle())? > 1)
 }
 
 /// Deals with whatever a crash left. A writer finishes a half-written batch. A reader changes

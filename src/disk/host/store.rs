@@ -8,7 +8,7 @@ use std::io::{Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::durable::EarlyFlush;
+use super::durable::WriteBehind;
 use super::file::{Access, HostFile, Whereabouts};
 use super::holes::FilledHoles;
 use super::journal::{Journal, Writer};
@@ -18,9 +18,12 @@ use super::recovery;
 use crate::base::{About, ByteOffset, Environment, Error, Message, Notes, Result, platform, text};
 use crate::disk::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
 
+const LONG_WRITE: usize = 128 * 1024;
+
 errors! {
     enum Fault {
         Invalid Empty => "is an empty file";
+        Invalid Unmeasured => "is a device that is empty, or whose size the host does not tell";
         ReadOnly Gone => "another program has deleted or replaced the image";
     }
 }
@@ -42,7 +45,7 @@ pub struct Store {
     recovered: Option<Journal>,
     filled: RefCell<FilledHoles>,
     unflushed: Cell<bool>,
-    early_flush: RefCell<EarlyFlush>,
+    write_behind: RefCell<WriteBehind>,
     /// Why it must be locked, if it must.
     purpose: Option<Purpose>,
     lock: RefCell<Option<Lock>>,
@@ -58,7 +61,7 @@ impl Store {
             recovered: None,
             filled: RefCell::default(),
             unflushed: Cell::new(false),
-            early_flush: RefCell::default(),
+            write_behind: RefCell::default(),
             purpose,
             lock: RefCell::default(),
         })
@@ -95,6 +98,7 @@ impl Store {
             notices.push(Notice::OtherWriter { path: self.path.clone() }.into());
         }
 
+        ensure!(self.size() > 0 || !self.file.is_device(), Fault::Unmeasured);
         ensure!(self.size() > 0, Fault::Empty);
         self.recovered = recovery::recover(&self.file, self.size(), notices)?;
         self.file.note_flushed();
@@ -105,7 +109,7 @@ impl Store {
     pub fn lock(&self) -> Result<()> {
         if let Some(purpose) = self.purpose {
             self.unlock();
-            self.lock.replace(Some(Lock::take(self.file.handle(), purpose)?));
+            self.lock.replace(Some(Lock::take(self.file.handle(), &self.file.path(), purpose)?));
         }
         Ok(())
     }
@@ -150,7 +154,6 @@ impl Store {
     }
 
     fn flush_new_data(&self) -> Result<()> {
-        self.early_flush.borrow_mut().finish()?;
         if self.unflushed.replace(false) {
             self.file.durable.flush()?;
         }
@@ -234,15 +237,21 @@ impl Device for Store {
 
     fn write_unreferenced(&self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
         let end = offset + bytes.len() as u64;
-        if let Some(image) = self.shared_file() {
-            self.filled.borrow_mut().note_write(image.handle(), offset.0..end.0);
-        }
+        let fills_hole = self.shared_file().is_some_and(|image| {
+            self.filled.borrow_mut().note_write(image.handle(), offset.0..end.0)
+        });
 
         // Counted first, since a write that fails half way may still have grown the file.
         self.length.set(self.size().max(end.0));
         self.unflushed.set(true);
-        self.file.change(|file| file.write(offset.0, bytes))?;
-        self.early_flush.borrow_mut().wrote(&self.file.durable.file, bytes.len() as u64);
+        self.file.change(|file| {
+            // The host finds room for a long write more quickly at once than page by page.
+            if fills_hole && bytes.len() >= LONG_WRITE {
+                platform::reserve_space(&file.file, offset.0..end.0)?;
+            }
+            file.write(offset.0, bytes)
+        })?;
+        self.write_behind.borrow_mut().wrote(&self.file.durable.file, offset.0..end.0);
         Ok(())
     }
 

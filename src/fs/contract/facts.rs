@@ -11,6 +11,7 @@ pub enum Value {
     Text(String),
     /// From an image, so it must be escaped.
     Name(Vec<u8>),
+    HostPath(std::path::PathBuf),
     Time(i64),
     Flag(bool),
     Absent,

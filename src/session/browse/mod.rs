@@ -39,7 +39,7 @@ errors! {
     enum Fault {
         Invalid LeadsNowhere => "this points nowhere; Enter follows the rows that have an arrow";
         Invalid NotInABlock => "this is not in a block of the file system";
-        Invalid NoMarks => "no row here is marked";
+        Invalid NoMarks => "no row here is marked; Enter follows one that has an arrow";
         Invalid NoSuperblock => "this disk has no superblock";
         Invalid NoSuchName { part: Vec<u8> } => "no open directory has a name with {}", quoted(part);
     }

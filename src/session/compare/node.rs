@@ -36,14 +36,15 @@ enum Place {
 /// A name in a directory.
 pub(super) enum Entry {
     Image(Rc<dyn FileSystem>, directory::Child),
-    Host(OsString),
+    /// As an image would have it, and as the host does.
+    Host(Vec<u8>, OsString),
 }
 
 impl Entry {
     pub fn name(&self) -> &[u8] {
         match self {
             Entry::Image(_, child) => &child.name,
-            Entry::Host(name) => name.as_encoded_bytes(),
+            Entry::Host(name, _) => name,
         }
     }
 }
@@ -84,16 +85,14 @@ impl Node {
             None => (FileType::File, None),
         };
 
-        // A host that cannot tell files apart only makes these up.
-        let is_unix = details.identity.is_some();
         Node {
-            label: path.as_os_str().as_encoded_bytes().to_vec(),
+            label: platform::with_slashes(&path),
             kind,
             size: metadata.len(),
             modified: metadata.modified().ok().map(Time::from_system),
-            mode: is_unix.then_some(details.mode),
-            owner: is_unix.then_some((details.uid, details.gid)),
-            links: is_unix.then_some(details.links),
+            mode: platform::HAS_MODES.then_some(details.mode),
+            owner: platform::HAS_MODES.then_some((details.uid, details.gid)),
+            links: platform::HAS_MODES.then_some(details.links),
             device,
             place: Place::Host(path),
         }
@@ -147,7 +146,10 @@ impl Node {
             }
             Place::Host(path) => {
                 for entry in path.read_dir().about(path)? {
-                    listing.entries.push(Entry::Host(entry.about(path)?.file_name()));
+                    let name = entry.about(path)?.file_name();
+                    listing
+                        .entries
+                        .push(Entry::Host(platform::name_in_image(&name).into_owned(), name));
                 }
                 listing.entries.sort_by(|a, b| a.name().cmp(b.name()));
             }
@@ -163,12 +165,12 @@ impl Node {
                 let inode = content::live_inode(&**fs, child.inode).about(&label)?;
                 Ok(Node::in_image(fs, inode, label))
             }
-            (Entry::Host(name), Place::Host(folder)) => {
+            (Entry::Host(_, name), Place::Host(folder)) => {
                 let path = folder.join(name);
                 let metadata = path.symlink_metadata().about(&path)?;
                 Ok(Node::on_host(path, &metadata))
             }
-            (Entry::Host(_), Place::Image(..)) => Err(Error::NotFound.about(&label)),
+            (Entry::Host(..), Place::Image(..)) => Err(Error::NotFound.about(&label)),
         }
     }
 

@@ -107,7 +107,7 @@ impl Files {
     pub fn tops_with_image(&self, path: &ImagePath, other: &OtherImage) -> Result<Tops> {
         let absolute = ImagePath::plain(&self.absolute(path));
         let theirs = Files::new(other.fs.clone(), other.fs.root(), vec![], PassedOver::default());
-        let image = other.image.named_path().as_os_str().as_encoded_bytes();
+        let image = &platform::with_slashes(other.image.named_path())[..];
         let label = [image, b":", &absolute.text].concat();
 
         let old = theirs.node_if_any(&absolute, label).about(other.name())?;
@@ -185,7 +185,7 @@ fn host_node_under(folder: &Path, relative: &[u8]) -> Option<Node> {
         if !platform::is_plain_name(name) || found.is_some_and(|node| !node.is_directory()) {
             return None;
         }
-        path.push(platform::path_from_bytes(name));
+        path.push(platform::name_on_host(name));
         found = Some(Node::on_host(path.clone(), &path.symlink_metadata().ok()?));
     }
     found

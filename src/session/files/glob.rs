@@ -1,7 +1,7 @@
 //! Expanding a path with wildcards, such as `*/*.txt`, in the image or on the host.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Component, MAIN_SEPARATOR, Path, PathBuf};
 
 pub use super::pattern::{Letter, Pattern};
 
@@ -34,17 +34,27 @@ impl Files {
     }
 }
 
-/// The paths on the host that `letters` match.
-pub fn host(letters: &[Letter], cancel: &Cancel) -> Result<Vec<PathBuf>> {
-    let found = expand(&HostTree, letters, cancel)?;
-    Ok(found.iter().map(|path| platform::path_from_bytes(path)).collect())
+/// The paths on the host that `letters` match. A relative one starts at `directory`.
+pub fn host(directory: &Path, letters: &[Letter], cancel: &Cancel) -> Result<Vec<PathBuf>> {
+    // A drive, or the `\\?\` of a long path, is no pattern.
+    let typed = platform::path_from_bytes(&bytes_of(letters));
+    let drive_length = match typed.components().next() {
+        Some(Component::Prefix(drive)) => drive.as_os_str().len().min(letters.len()),
+        _ => 0,
+    };
+    let (drive, rest) = letters.split_at(drive_length);
+    let start = directory.join(platform::path_from_bytes(&bytes_of(drive)));
+
+    let with_slash =
+        |&(byte, quoted): &Letter| (if platform::is_separator(byte) { b'/' } else { byte }, quoted);
+    let rest: Vec<Letter> = rest.iter().map(with_slash).collect();
+    let tree = HostTree { start };
+    Ok(expand(&tree, &rest, cancel)?.iter().map(|path| tree.path(path)).collect())
 }
 
 /// The names in a host directory, sorted; none if it cannot be read.
-pub fn host_names(directory: &[u8]) -> Vec<Vec<u8>> {
-    let Ok(entries) = fs::read_dir(platform::path_from_bytes(or_dot(directory))) else {
-        return Vec::new();
-    };
+pub fn host_names(directory: &Path) -> Vec<Vec<u8>> {
+    let Ok(entries) = fs::read_dir(Path::new(".").join(directory)) else { return Vec::new() };
 
     let mut names = Vec::new();
     for entry in entries.flatten() {
@@ -70,7 +80,7 @@ fn expand(tree: &dyn Tree, letters: &[Letter], cancel: &Cancel) -> Result<Vec<Ve
 
     for part in letters.split(|(byte, _)| *byte == b'/') {
         if has_wildcards(part) {
-            paths = matches_in(tree, &paths, &Wildcard::new(part), cancel)?;
+            paths = matches_in(tree, &paths, &Wildcard::new(part, tree.ignores_case()), cancel)?;
             are_known_to_exist = true;
         } else {
             let name = bytes_of(part);
@@ -110,16 +120,29 @@ struct Wildcard {
     pattern: Pattern,
     /// A name that starts with a dot is matched only by a pattern that does.
     shows_hidden: bool,
+    ignores_case: bool,
 }
 
 impl Wildcard {
-    fn new(part: &[Letter]) -> Wildcard {
+    fn new(part: &[Letter], ignores_case: bool) -> Wildcard {
         let shows_hidden = matches!(part.first(), Some((b'.', _)));
-        Wildcard { pattern: Pattern::new(part), shows_hidden }
+        let mut part = part.to_vec();
+        if ignores_case {
+            for (byte, _) in &mut part {
+                byte.make_ascii_lowercase();
+            }
+        }
+        Wildcard { pattern: Pattern::new(&part), shows_hidden, ignores_case }
     }
 
     fn matches(&self, name: &[u8]) -> bool {
-        (self.shows_hidden || !name.starts_with(b".")) && self.pattern.matches(name)
+        if name.starts_with(b".") && !self.shows_hidden {
+            false
+        } else if self.ignores_case {
+            self.pattern.matches(&name.to_ascii_lowercase())
+        } else {
+            self.pattern.matches(name)
+        }
     }
 }
 
@@ -129,19 +152,35 @@ trait Tree {
     fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>>;
 
     fn exists(&self, path: &[u8]) -> bool;
+
+    /// Whether `a` and `A` are one name there.
+    fn ignores_case(&self) -> bool;
 }
 
-struct HostTree;
+struct HostTree {
+    start: PathBuf,
+}
+
+impl HostTree {
+    fn path(&self, text: &[u8]) -> PathBuf {
+        let native = |byte: &u8| if *byte == b'/' { MAIN_SEPARATOR as u8 } else { *byte };
+        self.start.join(platform::path_from_bytes(&text.iter().map(native).collect::<Vec<_>>()))
+    }
+}
 
 impl Tree for HostTree {
     fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>> {
-        let mut names = host_names(directory);
+        let mut names = host_names(&self.path(directory));
         names.retain(|name| wildcard.matches(name));
         Ok(names)
     }
 
     fn exists(&self, path: &[u8]) -> bool {
-        platform::path_from_bytes(path).symlink_metadata().is_ok()
+        self.path(path).symlink_metadata().is_ok()
+    }
+
+    fn ignores_case(&self) -> bool {
+        cfg!(windows)
     }
 }
 
@@ -201,6 +240,11 @@ impl Tree for ImageTree<'_> {
     fn exists(&self, path: &[u8]) -> bool {
         self.files.resolve(&self.path(path), Follow::No).is_ok()
     }
+
+    /// As on Linux, where the shell matches a FAT's names exactly too.
+    fn ignores_case(&self) -> bool {
+        false
+    }
 }
 
 #[cfg(test)]
@@ -246,6 +290,6 @@ mod tests {
     fn expanding_on_the_host_can_be_cancelled() {
         let cancel = Cancel::default();
         cancel.0.store(true, Ordering::Relaxed);
-        assert!(matches!(host(&unquoted(b"*"), &cancel), Err(Error::Interrupted)));
+        assert!(matches!(host(Path::new(""), &unquoted(b"*"), &cancel), Err(Error::Interrupted)));
     }
 }

@@ -3,6 +3,7 @@
 //! `open` goes from a path to an [`Image`]. On the way, `detect` chooses the partition and format,
 //! and `claims` makes sure that nothing else lies on the same bytes.
 
+mod carry;
 mod claims;
 mod contents;
 mod copy;
@@ -43,6 +44,7 @@ pub struct Image {
     pub name: String,
     pub mode: Mode,
     pub(super) disk: Disk,
+    carried: Option<carry::Carried>,
     pub table: Option<Table>,
     pub lvm: Lvm,
     /// The file system is in one of these two, or in neither.
@@ -138,7 +140,7 @@ impl Image {
 
     /// The bytes of the virtual disk, with this session's changes.
     pub fn disk_bytes(&self) -> Rc<dyn Device> {
-        let disk = self.disk.device();
+        let disk = self.carried.as_ref().map_or(self.disk.device(), |kept| kept.disk.clone());
         let Ok(Mounted { volume, start, mapping, .. }) = &self.mounted else { return disk };
         Rc::new(PatchedDisk {
             disk,
@@ -193,10 +195,15 @@ impl Image {
     /// Whether closing it would drop scratch changes to a file of the user's.
     pub(super) fn has_unsaved_changes(&self) -> bool {
         let Ok(Mounted { volume, .. }) = &self.mounted else { return false };
-        self.mode == Mode::Scratch
-            && !self.disk.is_built_in()
-            && volume.has_history()
-            && volume.next_serial() != self.saved.get()
+        let is_behind = volume.has_history() && volume.next_serial() != self.saved.get();
+        let carries_unsaved = self.carried.as_ref().is_some_and(|carried| !carried.is_saved.get());
+        self.mode == Mode::Scratch && !self.disk.is_built_in() && (is_behind || carries_unsaved)
+    }
+
+    /// Whether it holds changes that its file lacks, be they saved elsewhere or not.
+    pub fn has_scratch_changes(&self) -> bool {
+        let has_own = self.mounted().is_ok_and(|mounted| mounted.volume.has_pending());
+        self.mode == Mode::Scratch && (has_own || self.has_carried_changes())
     }
 
     /// The host's files that the image is made of.
@@ -213,20 +220,45 @@ impl Image {
         Ok(readers)
     }
 
-    /// Writes the disk, with this session's changes, to a new file in the same container.
-    pub fn save(&self, path: &Path, overwrite: bool) -> Result<()> {
+    /// Writes the disk, with this session's changes, to a new file.
+    pub fn save(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
         let volume = &self.mounted()?.volume;
-        self.write_copy(path, overwrite).about(path)?;
+        self.write_copy(path, overwrite, wrapping).about(path)?;
+
         self.saved.set(volume.next_serial());
+        if let Some(carried) = &self.carried {
+            carried.is_saved.set(true);
+        }
         Ok(())
     }
 
-    fn write_copy(&self, path: &Path, overwrite: bool) -> Result<()> {
+    fn write_copy(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
         ensure!(!self.is_made_of(path), Fault::SaveOverItself);
         disk::check_no_overlay(path)?;
         let target = NewFile::new(path, overwrite, self.readers()?)?;
-        disk::export(&*self.disk_bytes(), &self.disk, target, &self.environment)
+
+        let (bytes, environment) = (&*self.disk_bytes(), &self.environment);
+        match wrapping {
+            Wrapping::Same => disk::export(bytes, &self.disk, target, environment),
+            Wrapping::None => disk::export_raw(bytes, target, environment),
+        }
     }
+
+    /// What a copy in the same wrapping is, in a few words, unless it is the plain disk.
+    pub fn wrapping_of_copy(&self) -> Option<String> {
+        let kind = self.disk.container().kind();
+        match self.disk.compression_of_copy() {
+            Some(compression) => Some(format!("compressed with {}", compression.name())),
+            None => (kind != disk::Kind::Raw).then(|| format!("a {}", kind.description())),
+        }
+    }
+}
+
+/// The container and compression of a copy.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wrapping {
+    Same,
+    None,
 }
 
 fn is_changed(file: &HostFile) -> bool {

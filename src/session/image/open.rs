@@ -6,12 +6,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::carry::Carried;
 use super::claims::Claim;
 use super::contents::Probe;
 use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
 use super::{Image, Mounted};
-use crate::base::{Advice, Environment, Error, Message, Notes, Result, platform, text};
+use crate::analysis::ownership;
+use crate::base::{Advice, BlockNo, Environment, Error, Message, Notes, Result, platform, text};
 use crate::disk::lvm::Mapping;
 use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
 use crate::fs::{OpenOptions, Sample, registry};
@@ -43,11 +45,10 @@ impl Image {
     ) -> Result<Image> {
         let access = if options.mode == Mode::Write { Access::Write } else { Access::Read };
 
-        // A block device can be open for writing only once, even by us.
         let earlier_file = earlier.and_then(|image| image.disk.own_file());
-        let same_device = earlier_file
-            .filter(|file| file.is_device() && file.access() == access && file.is_at(path));
-        Image::open_file(path, options, environment, progress, true, &|| match same_device {
+        let same_file = earlier_file
+            .filter(|file| file.has_sole_writer() && file.access() == access && file.is_at(path));
+        Image::open_file(path, options, environment, progress, true, &|| match same_file {
             Some(file) => file.reopen(environment),
             None => HostFile::open(path, access, environment),
         })
@@ -66,7 +67,7 @@ impl Image {
             notices: &mut notices,
         };
         let disk = Disk::built_in(&name, sample.image, opening)?;
-        Image::on(disk, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
+        Image::on(disk, None, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
     }
 
     /// Reads the image afresh: from the same open file, or from the one that has replaced it.
@@ -106,10 +107,11 @@ impl Image {
                 Opening { environment, follow_backing, disk, progress, notices: &mut notices };
             let disk = Disk::open(open()?, path, opening)?;
             let name = text::host_path(path).into_owned();
-            let mut image = Image::on(disk, name, options, environment, notices)?;
+            let mut image = Image::on(disk, None, name, options, environment, notices)?;
             if may_recover && options.mode != Mode::ReadOnly {
                 image.recover()?;
             }
+            image.limit_growth();
             image.start_writing()?;
             Ok(image)
         };
@@ -126,14 +128,18 @@ impl Image {
     }
 
     /// Chooses a file system on the disk and mounts it. Finding none is not a failure.
-    fn on(
+    pub(super) fn on(
         disk: Disk,
+        carried: Option<Carried>,
         name: String,
         options: &MountOptions,
         environment: &Arc<Environment>,
         mut notices: Vec<Message>,
     ) -> Result<Image> {
-        let probe = Probe { disk: disk.device(), environment };
+        let probe = Probe {
+            disk: carried.as_ref().map_or(disk.device(), |kept| kept.disk.clone()),
+            environment,
+        };
         let chosen = detect::choose(&probe, options, &mut notices);
         check_undisturbed(&disk)?;
         let Choice { table, lvm, partition, logical_volume, found } = chosen?;
@@ -164,6 +170,7 @@ impl Image {
             name,
             mode: options.mode,
             disk,
+            carried,
             table,
             lvm,
             partition,
@@ -176,7 +183,7 @@ impl Image {
     }
 
     /// Has the file system recover from a power cut, so far in memory. Its claim has been checked.
-    fn recover(&mut self) -> Result<()> {
+    pub(super) fn recover(&mut self) -> Result<()> {
         let Ok(Mounted { fs, .. }) = &self.mounted else { return Ok(()) };
         if fs.recover(&mut self.notices)? {
             self.check_not_attached()?;
@@ -216,6 +223,19 @@ impl Image {
         match (format.open)(volume.clone(), &options) {
             Ok(opened) => *fs = opened.fs.into(),
             Err(_) => fs.forget(),
+        }
+        self.limit_growth();
+    }
+
+    /// A short image grows when it is written, and the blocks that it lacked would read as zeros.
+    pub(super) fn limit_growth(&self) {
+        if let Ok(Mounted { fs, volume, .. }) = &self.mounted
+            && self.mode != Mode::ReadOnly
+            && volume.blocks_present() < fs.block_count()
+            && fs.check_changeable().is_ok()
+        {
+            let end = BlockNo(volume.blocks_present());
+            volume.set_first_missing(ownership::first_missing_block(&**fs).unwrap_or(Some(end)));
         }
     }
 }

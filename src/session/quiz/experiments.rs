@@ -195,8 +195,11 @@ impl Examiner<'_> {
 
         let mut done = Vec::new();
         for action in actions {
+            if done.len() == CHOICES {
+                break;
+            }
             let copy = self.copy()?;
-            if done.len() < CHOICES && action.carry_out(&copy, subject, &new).is_ok() {
+            if action.carry_out(&copy, subject, &new).is_ok() {
                 copy.fs.volume().finish(SECRET)?;
                 done.push((action.describe(&subject.path, &new), copy));
             }

@@ -12,9 +12,9 @@ use crate::base::{platform, text};
 use crate::commands::{self, Command, Operand, Word};
 use crate::fs::{directory, registry};
 use crate::session::query::AccountKind;
-use crate::session::{Files, ImagePath, glob, join};
+use crate::session::{Files, ImagePath, glob};
 use cursor::Cursor;
-use quoting::requote;
+use quoting::{Style, requote};
 
 /// Answers the line editor when Tab is pressed.
 pub struct Completer {
@@ -34,7 +34,7 @@ impl Completer {
     /// Where the word at the end of `typed` starts, and what could replace it.
     fn candidates(&self, typed: &str) -> Option<(usize, Vec<Pair>)> {
         let cursor = Cursor::after(typed)?;
-        let expected = cursor.expected()?;
+        let expected = cursor.expected();
         let word = &cursor.word;
 
         if let Some(command) = expected.command
@@ -60,7 +60,10 @@ impl Completer {
 
     /// The paths of this kind that start with `word`.
     fn paths(&self, typed: &str, word: &Word, kind: Operand) -> Vec<Pair> {
-        let last_slash = word.bytes.iter().rposition(|byte| *byte == b'/');
+        let may_be_on_host = matches!(kind, Operand::Host | Operand::PathOrHost);
+        let separates =
+            |byte: &u8| *byte == b'/' || may_be_on_host && platform::is_separator(*byte);
+        let last_slash = word.bytes.iter().rposition(separates);
         let (directory, prefix) = word.bytes.split_at(last_slash.map_or(0, |slash| slash + 1));
 
         let mut found = Vec::new();
@@ -68,7 +71,7 @@ impl Completer {
             found.extend(self.in_image(word, directory, prefix));
         }
         if let Some(start) = &self.host
-            && matches!(kind, Operand::Host | Operand::PathOrHost)
+            && may_be_on_host
         {
             found.extend(on_host(start, word, directory, prefix));
         }
@@ -83,7 +86,8 @@ impl Completer {
         found.dedup();
 
         let quote = typed[word.position..].chars().next().filter(|c| matches!(c, '"' | '\''));
-        found.iter().map(|candidate| path_replacement(word, directory, candidate, quote)).collect()
+        let style = Style { quote, is_windows_path: may_be_on_host && cfg!(windows) };
+        found.iter().map(|candidate| path_replacement(word, directory, candidate, style)).collect()
     }
 
     /// The names in a directory of the image that start with `prefix`.
@@ -109,19 +113,18 @@ impl Completer {
 fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
     let mut directory = directory.to_vec();
     if word.starts_unquoted(b'~')
-        && directory.starts_with(b"~/")
+        && directory.get(1).is_some_and(|next| platform::is_separator(*next))
         && let Some(home) = std::env::home_dir()
     {
         directory.splice(..1, home.into_os_string().into_encoded_bytes());
     }
 
     let directory = start.join(platform::path_from_bytes(&directory));
-    let directory = directory.into_os_string().into_encoded_bytes();
 
     let mut found = Vec::new();
     for name in glob::host_names(&directory) {
         if name.starts_with(prefix) {
-            let is_directory = platform::path_from_bytes(&join(&directory, &name)).is_dir();
+            let is_directory = directory.join(platform::path_from_bytes(&name)).is_dir();
             found.push(Candidate { name, is_directory });
         }
     }
@@ -129,21 +132,24 @@ fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Ca
 }
 
 /// The whole word with the candidate's name in it. A file ends the word, and a directory does not.
-fn path_replacement(word: &Word, directory: &[u8], found: &Candidate, quote: Option<char>) -> Pair {
+fn path_replacement(word: &Word, directory: &[u8], found: &Candidate, style: Style) -> Pair {
+    let quote = style.quote;
     // `<12>` and `~` mean something only unquoted.
     let mut bare_length = 0;
     if word.inode.is_some() || word.starts_unquoted(b'~') {
-        bare_length = directory.iter().position(|byte| *byte == b'/').unwrap_or(0);
+        bare_length = directory.iter().position(|byte| platform::is_separator(*byte)).unwrap_or(0);
     }
     let (bare, rest) = directory.split_at(bare_length);
 
     let mut display = text::escape(&found.name).into_owned();
     let mut replacement = text::escape(bare).into_owned();
     replacement.extend(quote);
-    replacement += &requote(&[rest, &found.name].concat(), quote);
+    replacement += &requote(&[rest, &found.name].concat(), style);
     if found.is_directory {
-        display.push('/');
-        replacement.push('/');
+        let separator =
+            if style.is_windows_path && directory.ends_with(b"\\") { '\\' } else { '/' };
+        display.push(separator);
+        replacement.push(separator);
     } else {
         replacement.extend(quote);
         replacement.push(' ');

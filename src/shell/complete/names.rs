@@ -2,7 +2,7 @@
 
 use rustyline::completion::Pair;
 
-use super::quoting::requote;
+use super::quoting::{Style, requote};
 use crate::base::record::{Encoding, Field};
 use crate::base::text;
 use crate::commands::Word;
@@ -21,7 +21,10 @@ pub fn accounts(files: &Files, kind: AccountKind, word: &Word, start: usize) -> 
 
     let pair = |name: &Vec<u8>| Pair {
         display: text::escape(name).into_owned(),
-        replacement: requote(&[before, name].concat(), None) + " ",
+        replacement: requote(
+            &[before, name].concat(),
+            Style { quote: None, is_windows_path: false },
+        ) + " ",
     };
     names.iter().map(pair).collect()
 }

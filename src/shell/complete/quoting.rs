@@ -5,12 +5,22 @@ use crate::base::text;
 /// What has a meaning of its own anywhere in an unquoted word.
 const SPECIAL: &str = " ;|<>'\"\\*?[#!&";
 
-/// `bytes` as they must be typed, inside `quote` if the user opened one.
-pub fn requote(bytes: &[u8], quote: Option<char>) -> String {
+/// How a word is being written.
+#[derive(Clone, Copy)]
+pub struct Style {
+    /// The quote that the user opened, if any.
+    pub quote: Option<char>,
+    /// Whether a backslash may be taken for a separator, and so cannot quote.
+    pub is_windows_path: bool,
+}
+
+/// `bytes` as they must be typed.
+pub fn requote(bytes: &[u8], style: Style) -> String {
+    let quote = style.quote;
     let mut typed = String::new();
     for chunk in bytes.utf8_chunks() {
         for c in chunk.valid().chars() {
-            push_character(&mut typed, c, quote);
+            push_character(&mut typed, c, style);
         }
         for byte in chunk.invalid() {
             push_escaped(&mut typed, &[*byte], quote);
@@ -19,17 +29,24 @@ pub fn requote(bytes: &[u8], quote: Option<char>) -> String {
     typed
 }
 
-fn push_character(typed: &mut String, c: char, quote: Option<char>) {
+fn push_character(typed: &mut String, c: char, Style { quote, is_windows_path }: Style) {
+    if is_windows_path && c == '\\' {
+        typed.push(c);
+        return;
+    }
     if text::is_unsafe(c) || quote == Some('"') || quote == Some(c) {
         push_escaped(typed, c.to_string().as_bytes(), quote);
         return;
     }
 
     let is_special = SPECIAL.contains(c) || typed.is_empty() && matches!(c, '-' | '~');
-    if is_special && quote.is_none() {
-        typed.push('\\');
+    if !is_special || quote.is_some() {
+        typed.push(c);
+    } else if is_windows_path {
+        push_escaped(typed, c.to_string().as_bytes(), None);
+    } else {
+        typed.extend(['\\', c]);
     }
-    typed.push(c);
 }
 
 /// Only double quotes have escapes, so these bytes go inside a pair.

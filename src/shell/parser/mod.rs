@@ -6,6 +6,8 @@
 //! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped")*
 //! ```
 //!
+//! On Windows a backslash in a host path is itself, in quotes or out of them.
+//!
 //! The parsers are written with `nom`. Each takes the input and returns what is left of it, with
 //! the thing that it read. `cut` makes a mismatch final, and `context` gives it words.
 
@@ -19,8 +21,8 @@ use nom::sequence::preceded;
 use nom::{Offset, Parser};
 
 use crate::base::{Cancel, Result};
-use crate::commands::{IntoImage, Word};
-use word::word;
+use crate::commands::{IntoImage, Progress, Word};
+use word::{Backslash, word};
 
 /// Statements take a hundred times the memory of their text, so a longer line is parsed twice: once
 /// to check it, and again as it runs.
@@ -158,7 +160,8 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
     let mut rest = start;
     let mut words = Vec::new();
     let mut redirect = None;
-    while !matches!(rest, [] | [b';' | b'#', ..] | [b'&', b'&', ..]) {
+    let mut progress = Progress::default();
+    while !ends_statement(rest) {
         if let [b'2' | b'&', b'>', ..] = rest {
             return refuse("errors cannot be redirected");
         }
@@ -177,7 +180,11 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
             redirect = Some(found);
             rest = after;
         } else {
-            let (after, found) = word(line, rest)?;
+            let (after, found) = if cfg!(windows) {
+                word_on_windows(line, rest, &mut progress)?
+            } else {
+                word(line, rest, Backslash::Quotes)?
+            };
             words.push(found);
             rest = after;
         }
@@ -186,6 +193,27 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
 
     let text = start[..start.offset(rest)].trim_ascii_end().to_vec();
     Ok((rest, Statement::Command { words, redirect, text }))
+}
+
+fn ends_statement(input: &[u8]) -> bool {
+    matches!(input, [] | [b';' | b'#', ..] | [b'&', b'&', ..])
+}
+
+/// A word whose backslashes are separators if that makes it a host path, and otherwise quote.
+fn word_on_windows<'a>(line: &[u8], input: &'a [u8], progress: &mut Progress) -> Parsed<'a, Word> {
+    let as_host_path = word(line, input, Backslash::IsItself).ok().filter(|(after, found)| {
+        let next = after.trim_ascii_start();
+        let is_last_operand =
+            ends_statement(next) || matches!(next, [b'>' | b'|', ..] | [b'-', b'!'..=b'~', ..]);
+        progress.is_host_path(found, is_last_operand)
+    });
+
+    let (after, found) = match as_host_path {
+        Some(parsed) => parsed,
+        None => word(line, input, Backslash::Quotes)?,
+    };
+    progress.advance(&found);
+    Ok((after, found))
 }
 
 /// `| COMMAND`, `> PATH` or `>> PATH`.
@@ -199,7 +227,7 @@ fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
     let arrow_length = if append { 2 } else { 1 };
     let (rest, _) = blanks(&input[arrow_length..])?;
 
-    let target = preceded(not(char('#')), |input| word(line, input));
+    let target = preceded(not(char('#')), |input| word(line, input, Backslash::Quotes));
     let (rest, path) = cut(context("a path in the image must follow >", target)).parse(rest)?;
     Ok((rest, Redirect::Image(IntoImage { path, append })))
 }
@@ -266,6 +294,34 @@ mod tests {
             ("a <99999999999>", "an inode number is at most 4294967295"),
         ] {
             assert_eq!(shape(line), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn on_windows_only_a_host_path_keeps_its_backslashes() {
+        for (line, expected) in [
+            (
+                r"put .\h.txt \\server\share\*.c a\ b/ /c\d",
+                r"put|.\h.txt|\\server\share\*.c|a\|b/|/cd",
+            ),
+            (r#"put -r "C:\temp\new x\" C:\x\ /"#, r"put|-r|C:\temp\new x\|C:\x\|/"),
+            (r"get my\ file other\ file out\", r"get|my file|other file|out\"),
+            (r"put a /my\ file", "put|a|/my file"),
+            (r"get /a out\b -r", r"get|/a|out\b|-r"),
+            (r"trace put --owner 0:0 a\b -", r"trace|put|--owner|0:0|a\b|-"),
+            (r"diff --with a\b c\ d --with=e\f", r"diff|--with|a\b|c d|--with=e\f"),
+            (r"mkfs ext2 D:\new.img 1M", r"mkfs|ext2|D:\new.img|1M"),
+            (r#"cat a\ b "\x41""#, "cat|a b|A"),
+        ] {
+            let mut progress = Progress::default();
+            let mut rest = line.as_bytes();
+            let mut words = Vec::new();
+            while !rest.is_empty() {
+                let (after, found) = word_on_windows(line.as_bytes(), rest, &mut progress).unwrap();
+                words.push(String::from_utf8(found.bytes).unwrap());
+                rest = after.trim_ascii_start();
+            }
+            assert_eq!(words.join("|"), expected);
         }
     }
 

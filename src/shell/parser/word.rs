@@ -13,17 +13,27 @@ use super::{Complaint, Parsed, is_blank, refuse};
 use crate::base::{InodeNo, text};
 use crate::commands::Word;
 
+const OPEN_DOUBLE_QUOTE: &str = "a double quote is not closed";
+
+/// What a backslash does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Backslash {
+    Quotes,
+    /// As in a path on Windows.
+    IsItself,
+}
+
 /// The word at the start of `input`. `line` is the whole line, for the word's position.
-pub(super) fn word<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Word> {
+pub(super) fn word<'a>(line: &[u8], input: &'a [u8], backslash: Backslash) -> Parsed<'a, Word> {
     let (mut rest, mut word) = inode_prefix(input)?;
     word.position = line.offset(input);
 
     // Plain pieces and quoted ones take turns, and a plain one may be empty.
     loop {
-        let (after_plain, plain) = take_till(is_special).parse(rest)?;
+        let (after_plain, plain) = take_till(|byte| is_special(byte, backslash)).parse(rest)?;
         word.push(plain, false);
 
-        let (after_quoted, quoted) = opt(quoted).parse(after_plain)?;
+        let (after_quoted, quoted) = opt(|input| quoted(input, backslash)).parse(after_plain)?;
         rest = after_quoted;
         let Some(quoted) = quoted else { break };
         word.push(&quoted, true);
@@ -40,8 +50,8 @@ pub(super) fn word<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Word> {
 }
 
 /// Whether a byte ends a plain piece of a word.
-fn is_special(byte: u8) -> bool {
-    is_blank(byte) || b";|<>'\"\\".contains(&byte)
+fn is_special(byte: u8, backslash: Backslash) -> bool {
+    is_blank(byte) || b";|<>'\"".contains(&byte) || byte == b'\\' && backslash == Backslash::Quotes
 }
 
 /// The start of a word: `<12>` if that is there, and otherwise nothing.
@@ -62,14 +72,18 @@ fn inode_prefix(input: &[u8]) -> Parsed<'_, Word> {
 }
 
 /// A quoted piece of any of the three kinds, without its quoting.
-fn quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
-    alt((double_quoted, single_quoted, backslashed)).parse(input)
+fn quoted(input: &[u8], backslash: Backslash) -> Parsed<'_, Vec<u8>> {
+    let single_quoted = literal('\'', "a single quote is not closed");
+    match backslash {
+        Backslash::Quotes => alt((double_quoted, single_quoted, backslashed)).parse(input),
+        Backslash::IsItself => alt((literal('"', OPEN_DOUBLE_QUOTE), single_quoted)).parse(input),
+    }
 }
 
 fn double_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
     let plain = map(take_while1(|byte| !matches!(byte, b'"' | b'\\')), <[u8]>::to_vec);
     let escaped = map(preceded(char('\\'), escape), |byte| vec![byte]);
-    let closing = cut(context("a double quote is not closed", char('"')));
+    let closing = cut(context(OPEN_DOUBLE_QUOTE, char('"')));
 
     let body = fold_many0(alt((plain, escaped)), Vec::new, |mut bytes, piece| {
         bytes.extend(piece);
@@ -78,10 +92,12 @@ fn double_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
     delimited(char('"'), body, closing).parse(input)
 }
 
-fn single_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
-    let body = map(take_till(|byte| byte == b'\''), <[u8]>::to_vec);
-    let closing = cut(context("a single quote is not closed", char('\'')));
-    delimited(char('\''), body, closing).parse(input)
+/// All that is between two of `quote`, with no escapes.
+fn literal(quote: char, if_open: &'static str) -> impl Fn(&[u8]) -> Parsed<'_, Vec<u8>> {
+    move |input| {
+        let body = map(take_till(|byte| char::from(byte) == quote), <[u8]>::to_vec);
+        delimited(char(quote), body, cut(context(if_open, char(quote)))).parse(input)
+    }
 }
 
 fn backslashed(input: &[u8]) -> Parsed<'_, Vec<u8>> {

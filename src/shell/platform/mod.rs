@@ -1,9 +1,8 @@
 //! What differs between hosts in the handling of terminals, signals and processes. `unix.rs` and
-//! `portable.rs` offer the same functions. Building with `--cfg fsdive_portable` selects the second
-//! on any host.
+//! `windows.rs` offer the same functions.
 
-#[cfg_attr(all(unix, not(fsdive_portable)), path = "unix.rs")]
-#[cfg_attr(not(all(unix, not(fsdive_portable))), path = "portable.rs")]
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
 mod host;
 
 pub use host::*;

@@ -1,6 +1,7 @@
 //! The host's half of `edit`: a private copy of the file, and the editor or filter that changes it.
 
 use std::env;
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
@@ -18,8 +19,6 @@ use crate::shell::platform;
 /// The editor gets the copy's path through this variable, so that no name from an image ever
 /// becomes part of a command.
 const PATH_VARIABLE: &str = "FSDIVE_COPY";
-const PATH_ARGUMENT: &str = if cfg!(windows) { " \"%FSDIVE_COPY%\"" } else { " \"$FSDIVE_COPY\"" };
-const USUAL_EDITOR: &str = if cfg!(windows) { "notepad" } else { "vi" };
 
 /// How much of the end of a file's name its copy keeps.
 const LONGEST_NAME: usize = 100;
@@ -49,8 +48,7 @@ impl Shell {
     }
 
     fn run_editor(&mut self, original: &Original, copy: &Path) -> Result<()> {
-        let mut line = self.editor()?;
-        line.extend(PATH_ARGUMENT.as_bytes());
+        let mut editor = platform::program_command(&self.editor()?, Some(PATH_VARIABLE));
         self.cx.session.files()?.copy_out(original, &File::create(copy).about(copy)?)?;
 
         // It must not swallow the rest of a piped script.
@@ -59,7 +57,7 @@ impl Shell {
         } else {
             Stdio::inherit()
         };
-        let started = platform::shell_command(&line).env(PATH_VARIABLE, copy).stdin(input).spawn();
+        let started = editor.env(PATH_VARIABLE, copy).stdin(input).spawn();
         self.wait_for(started.about("the host's shell")?).about(&original.path)
     }
 
@@ -74,7 +72,7 @@ impl Shell {
         }
         let is_at_prompt = self.cx.printer.err.interactive;
         ensure!(is_at_prompt, Invalid, "set VISUAL or EDITOR, or give --with COMMAND");
-        Ok(USUAL_EDITOR.into())
+        Ok(platform::USUAL_EDITOR.into())
     }
 
     /// Runs a command with the original as its input, and its output going to `copy`.
@@ -143,11 +141,14 @@ impl PrivateCopy {
 }
 
 /// The file's name as far as any host takes it, since an editor goes by the name's ending.
-fn name_for_copy(name: &[u8]) -> String {
+fn name_for_copy(name: &[u8]) -> OsString {
     let mut plain = String::new();
     for byte in &name[name.len().saturating_sub(LONGEST_NAME)..] {
         let is_plain = byte.is_ascii_alphanumeric() || b".-".contains(byte);
         plain.push(if is_plain { char::from(*byte) } else { '_' });
     }
-    if base::platform::is_plain_name(plain.as_bytes()) { plain } else { "file".to_owned() }
+    if !base::platform::is_plain_name(plain.as_bytes()) {
+        return "file".into();
+    }
+    base::platform::name_on_host(plain.as_bytes()).into_owned()
 }

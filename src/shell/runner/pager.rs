@@ -158,8 +158,7 @@ impl Shell {
         self.cx.printer.out.note_line_ended();
         AutoStream::always(io::stderr()).write_all(&pager.messages)?;
 
-        // These are a shell's statuses for a program that it cannot run.
-        if let Some(126 | 127) = status.code() {
+        if status.code().is_some_and(|code| platform::CANNOT_RUN.contains(&code)) {
             self.cx.wants_pager = false;
             bail!(Invalid, "$PAGER cannot be run, so paging is now off; type the command again");
         }
@@ -174,13 +173,13 @@ impl Shell {
         };
         let line = match env::var_os("PAGER") {
             Some(line) => line,
-            None => ["less", "less.exe", "more", "more.com"].into_iter().find(is_installed)?.into(),
+            None => platform::USUAL_PAGERS.iter().copied().find(is_installed)?.into(),
         };
         if line.is_empty() || !self.cx.host_allowed {
             return None;
         }
 
-        let mut program = platform::shell_command(line.as_encoded_bytes());
+        let mut program = platform::program_command(line.as_encoded_bytes(), None);
         // Keep colours, and leave the last page on the screen.
         program.env("LESS", env::var_os("LESS").unwrap_or("FRX".into()));
         Some(program)

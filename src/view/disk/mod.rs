@@ -53,9 +53,9 @@ impl Info {
 
     /// All the facts, around those of the container, which differ between text and JSON.
     fn facts(&self, container: Vec<Fact>) -> Vec<Fact> {
-        let path = self.path.as_os_str().as_encoded_bytes().to_vec();
+        let path = self.path.clone();
         let mut facts =
-            vec![Fact::new("Image", Value::Name(path)), Fact::new("Mode", self.mode.name())];
+            vec![Fact::new("Image", Value::HostPath(path)), Fact::new("Mode", self.mode.name())];
         facts.extend(container);
         facts.push(Fact::new("Partition table", self.scheme));
         facts.push(Fact::new("Partition", self.partition.map(u64::from)));

@@ -101,11 +101,7 @@ pub fn check_no_overlay(image: &Path) -> Result<()> {
         return Ok(());
     }
     let Ok(file) = File::open(image) else { return Ok(()) };
-    let real_path = image.canonicalize().unwrap_or_else(|_| image.to_owned());
-    let is_the_image = |path: &Path| match platform::is_file_at(&file, path) {
-        Some(answer) => answer,
-        None => path.canonicalize().is_ok_and(|real| real == real_path),
-    };
+    let real_path = platform::real_path(image).unwrap_or_else(|_| image.to_owned());
 
     let folder = folder_of(&real_path);
     let mut paths = sorted_paths_in(folder);
@@ -113,8 +109,9 @@ pub fn check_no_overlay(image: &Path) -> Result<()> {
         paths.retain(|path| is_named_like_an_image(path));
     }
     for path in paths {
-        if let Some(name) = backing_name(&path) {
-            ensure!(!is_the_image(&folder.join(name)), Fault::HasOverlay { path });
+        if let Some(name) = backing_name(&path).filter(|name| !platform::leaves_this_machine(name))
+        {
+            ensure!(!platform::is_file_at(&file, &folder.join(name)), Fault::HasOverlay { path });
         }
     }
     Ok(())

@@ -125,6 +125,16 @@ impl HostAttributes {
         HostAttributes { mode: None, ..self }
     }
 
+    /// Its mode, if creating the file with that may be enough to give it.
+    pub fn simple_mode(&self) -> Option<u16> {
+        self.mode.filter(|mode| *mode == self.first_file_mode() && self.extended.is_none())
+    }
+
+    /// The same for a file that is sure to be created with its simple mode.
+    pub fn with_mode_from_creation(&self) -> HostAttributes {
+        HostAttributes { mode: None, default_mode: self.first_file_mode(), extended: None, ..*self }
+    }
+
     /// What to create a file with, so that it is never more open than it will end up.
     pub fn first_file_mode(&self) -> u16 {
         // Setting attributes takes the right to write, and an ACL may allow less than the mode.

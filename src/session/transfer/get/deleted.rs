@@ -44,8 +44,7 @@ impl Files {
         observer: &mut dyn Observer,
     ) -> Result<()> {
         let container = target.is_dir().then(|| Folder::listed(target.to_owned()));
-        let needs_directory =
-            sources.len() > 1 || target.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let needs_directory = sources.len() > 1 || platform::ends_in_separator(target);
         ensure!(
             container.is_some() || !needs_directory,
             Fault::TargetNotADirectory { target: target.to_owned() }

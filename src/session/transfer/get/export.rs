@@ -12,7 +12,7 @@ use super::host::{Host, Target};
 use super::late::{self, Late, LateKind};
 use super::writers::{Failure, Job, Writers};
 use super::{GetOptions, contents};
-use crate::base::platform::Special;
+use crate::base::platform::{self, Special};
 use crate::base::{About, Attempt, Error, InodeNo, Observer, Result};
 use crate::disk;
 use crate::fs::{FileType, Inode, content};
@@ -54,6 +54,7 @@ pub struct Export<'a> {
     /// Deepest first. Their modes are set last, since one may forbid writing.
     directories: Vec<CopiedDirectory>,
 
+    has_noted_stand_ins: bool,
     bytes_copied: u64,
     bytes_expected: Option<u64>,
 }
@@ -78,6 +79,7 @@ impl<'a> Export<'a> {
             claimed: None,
             late: Vec::new(),
             directories: Vec::new(),
+            has_noted_stand_ins: false,
             bytes_copied: 0,
             bytes_expected: None,
         }
@@ -147,6 +149,9 @@ impl<'a> Export<'a> {
         if !self.claim(&target.path, inode)? {
             return Ok(None);
         }
+        if named_by == NamedBy::Image {
+            self.note_stand_ins(node.path, &target);
+        }
 
         let device = inode.device.unwrap_or_default();
         match inode.kind {
@@ -162,6 +167,18 @@ impl<'a> Export<'a> {
             FileType::Socket | FileType::Unknown => self.special(node, target, Special::Socket),
         }
         Ok(None)
+    }
+
+    /// Tells the user of the first name that the host cannot hold as it is.
+    fn note_stand_ins(&mut self, path: &[u8], target: &Target) {
+        if cfg!(windows)
+            && !self.has_noted_stand_ins
+            && let Some(name) = target.path.file_name()
+            && platform::name_in_image(name) != name.as_encoded_bytes()
+        {
+            self.has_noted_stand_ins = true;
+            self.observer.note(Notice::StandIns { path: path.to_vec() }.into());
+        }
     }
 
     /// Reserves a host path for an inode, and fails if another has it. Returns false if this inode
@@ -281,7 +298,7 @@ impl<'a> Export<'a> {
 /// that file. Fails if another disk image is built upon it.
 pub fn file_to_replace(mut path: PathBuf) -> Result<PathBuf> {
     if path.is_symlink() && path.is_file() {
-        path = path.canonicalize()?;
+        path = platform::real_path(&path)?;
     }
     if path.is_file() {
         disk::check_no_overlay(&path).about(&path)?;

@@ -23,7 +23,8 @@ errors! {
         Invalid SameMember => "another of the sources has this name in the archive";
         Invalid Terminal => "is a terminal, which is no place for an archive";
         Invalid NameIsTaken
-            => "the host takes this for a name that is already there, so it is skipped";
+            => "the host takes this for a name that is already there, so it is skipped; \
+                `get --tar` keeps both";
 
         Invalid InTheWay => "exists on the host, and is not a directory";
         Invalid OpenImage => "is the open image, and is not overwritten";
@@ -45,6 +46,9 @@ messages! {
         AttributeLeftOut { name: Vec<u8>, why: Error }
             => "left out the attribute {}, and any others that the host cannot keep: {why}",
                 text::quoted(name);
+        StandIns { path: Vec<u8> }
+            => "Windows cannot hold the name of {}; it and any like it get stand-in characters, \
+                which `put` turns back", text::escape(path);
         OwnerNotRestored => "cannot restore its owner";
     }
 }

@@ -68,8 +68,8 @@ impl Folder {
 
     /// Where a copy with this name goes. The caller has checked that the name is plain.
     pub fn target_for(&self, name: &[u8]) -> Target {
-        let name = platform::path_from_bytes(name).into_os_string();
-        let may_replace = self.old_names.as_ref().is_none_or(|names| names.contains(&name));
+        let name = platform::name_on_host(name);
+        let may_replace = self.old_names.as_ref().is_none_or(|names| names.contains(&*name));
         Target { path: self.path.join(name), may_replace }
     }
 }
@@ -78,5 +78,5 @@ impl Folder {
 fn is_spelt_so_on_host(path: &Path) -> bool {
     let parent = Folder::listed(path.parent().unwrap_or(path).to_owned());
     let name = path.file_name().unwrap_or_default();
-    parent.target_for(name.as_encoded_bytes()).may_replace
+    parent.old_names.is_none_or(|names| names.contains(name))
 }

@@ -136,8 +136,7 @@ impl<'a> Request<'a> {
 
     /// Fails if the target ends in `/` and is no directory, so that it cannot become a file.
     fn check_takes_file(&self) -> Result<()> {
-        let ends_in_slash = self.target.as_os_str().as_encoded_bytes().ends_with(b"/");
-        if ends_in_slash && self.container.is_none() {
+        if platform::ends_in_separator(self.target) && self.container.is_none() {
             bail!(Fault::TargetNotADirectory { target: self.target.to_owned() });
         }
         Ok(())

@@ -2,7 +2,7 @@
 //! us, so the walk only says where each file's bytes are, and these threads read them.
 
 use std::mem;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, SendError, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -11,7 +11,7 @@ use super::attributes::HostAttributes;
 use super::contents::{self, Piece};
 use super::faults::Fault;
 use super::host::{Host, Target};
-use crate::base::{Cancel, Error};
+use crate::base::{Cancel, Error, platform};
 
 const JOBS_IN_BATCH: usize = 256;
 const MOST_THREADS: usize = 4;
@@ -139,17 +139,30 @@ impl Worker {
     }
 
     fn work(&mut self, jobs: Vec<Job>) {
-        for Job { target, size, pieces, attributes } in jobs {
+        // A directory in which a new file has been seen to get the very mode that it asked for.
+        // Neither the umask nor an ACL is in the way there, which saves the next file a `chmod`.
+        let mut proven: Option<(&Path, u16)> = None;
+
+        for Job { target, size, pieces, attributes } in &jobs {
             if self.cancel.check().is_err() {
                 return;
             }
+            let asked = target.path.parent().zip(attributes.simple_mode());
+            let is_proven = asked.is_some() && asked == proven;
+            let attributes =
+                if is_proven { &attributes.with_mode_from_creation() } else { attributes };
 
-            let written = self.host.write_file(&target, size, &attributes, |file| {
-                contents::write_pieces(&pieces, file, &mut self.buffer)
+            let written = self.host.write_file(target, *size, attributes, |file| {
+                if let Some((_, mode)) = asked.filter(|_| !is_proven)
+                    && platform::details(&file.metadata()?).mode == mode
+                {
+                    proven = asked;
+                }
+                contents::write_pieces(pieces, file, &mut self.buffer)
             });
             if let Err(error) = written {
                 let error = error.about(&target.path);
-                self.failures.push(Failure { path: Some(target.path), error });
+                self.failures.push(Failure { path: Some(target.path.clone()), error });
             }
         }
     }

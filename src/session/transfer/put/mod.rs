@@ -16,9 +16,9 @@ mod reader;
 mod scanner;
 mod source;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::base::{About, Observer, Result};
+use crate::base::{About, Observer, Result, platform};
 use crate::session::files::{Files, ImagePath};
 pub use archive::ArchiveSource;
 use faults::Fault;
@@ -53,14 +53,13 @@ impl Files {
             let metadata = source.symlink_metadata().about(source)?;
             ensure!(recursive || !metadata.is_dir(), Fault::Directory { source: source.clone() });
 
-            let as_typed = ImagePath::plain(source.as_os_str().as_encoded_bytes());
-            if is_container && as_typed.means_contents() {
+            if is_container && means_contents(source) {
                 maker.make_children(source, self.resolve_directory(target)?.number, target)?;
                 continue;
             }
 
             let node = HostNode::new(source.clone(), metadata);
-            let copy = if is_container { target.join(node.name()) } else { target.clone() };
+            let copy = if is_container { target.join(&node.name()) } else { target.clone() };
             maker.make_tree(node, &copy)?;
             copies.push(copy);
         }
@@ -72,4 +71,11 @@ impl Files {
             _ => filled,
         }
     }
+}
+
+/// Whether a source has no name of its own, as `DIR/.` and `/` have none.
+fn means_contents(source: &Path) -> bool {
+    let mut names =
+        source.as_os_str().as_encoded_bytes().rsplit(|byte| platform::is_separator(*byte));
+    source.file_name().is_none() || names.find(|name| !name.is_empty()) == Some(b".")
 }

@@ -11,8 +11,8 @@ use super::keeper::{Keeper, is_acl};
 use super::scanner::{self, Found};
 use super::source::{HostNode, PendingFile};
 use crate::base::clock::Time;
-use crate::base::{About, InodeNo, Result};
-use crate::fs::{Attributes, FileType, NewNode};
+use crate::base::{About, InodeNo, Result, platform};
+use crate::fs::{Attributes, FileType, Inode, NewNode};
 use crate::session::files::{Files, ImagePath, NameSlot, Names, Received};
 
 /// The host's device and inode numbers, which are equal for two names of one file.
@@ -81,8 +81,8 @@ impl<'a> NameMaker<'a> {
             parents.truncate(depth);
             let parent = parents.last().unwrap_or(&top);
 
-            let path = parent.path.join(node.name());
-            let slot = files.slot_in(&files.fs.inode(parent.number)?, node.name()).about(&path)?;
+            let path = parent.path.join(&node.name());
+            let slot = files.slot_in(&files.fs.inode(parent.number)?, &node.name()).about(&path)?;
             if let Some(number) = self.make_node(node, slot, &path)? {
                 parents.push(Parent { number, path });
             }
@@ -151,9 +151,10 @@ impl<'a> NameMaker<'a> {
         let existing =
             slot.existing.as_ref().filter(|old| !self.new_directories.contains(&old.number));
         let is_spared = self.keeper.spares(existing);
-        let attributes = self.keeper.attributes(kind, self.attributes_of(node), existing, path);
+        let original = self.attributes_of(node, existing);
+        let attributes = self.keeper.attributes(kind, original, existing, path);
 
-        let target = points_to.as_os_str().as_encoded_bytes();
+        let target = &platform::with_slashes(&points_to);
         let new = NewNode { kind, attributes, umask: 0, device: node.device(), target };
         let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
 
@@ -182,7 +183,7 @@ impl<'a> NameMaker<'a> {
         }
     }
 
-    fn attributes_of(&self, node: &HostNode) -> Attributes {
+    fn attributes_of(&self, node: &HostNode, existing: Option<&Inode>) -> Attributes {
         let modified = node.metadata.modified().ok().map(Time::from_system);
         // Reading a file changes its access time, which would make the image unrepeatable.
         let accessed = if self.files.environment().clock.is_fixed() {
@@ -191,6 +192,12 @@ impl<'a> NameMaker<'a> {
             node.metadata.accessed().ok().map(Time::from_system)
         };
 
+        // A host without modes and owners has none to put in place of those in the image.
+        if !platform::HAS_MODES
+            && let Some(old) = existing.filter(|old| old.kind == node.kind())
+        {
+            return Attributes { mode: old.mode, uid: old.uid, gid: old.gid, accessed, modified };
+        }
         Attributes {
             mode: Some(node.details.mode),
             uid: Some(node.details.uid),

@@ -16,7 +16,7 @@ use crate::base::{About, Cancel, Error, InodeNo, Result, platform};
 const BATCH_BYTES: usize = 512 * 1024;
 /// A file is split only at multiples of the largest block size, so that blocks are written whole.
 const SPLIT: usize = 64 * 1024;
-const BATCHES_AHEAD: usize = 4;
+const BATCHES_AHEAD: usize = 16;
 
 /// Takes an inode, an offset in it, and the bytes that belong there.
 type Consumer<'a> = &'a mut dyn FnMut(InodeNo, u64, &[u8]) -> Result<()>;

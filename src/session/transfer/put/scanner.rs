@@ -12,7 +12,7 @@ use super::source::HostNode;
 use crate::base::{About, Cancel, Error, Result};
 
 const FOUND_IN_BATCH: usize = 128;
-const BATCHES_AHEAD: usize = 8;
+const BATCHES_AHEAD: usize = 32;
 
 /// Something under the top of a host tree.
 pub struct Found {

@@ -1,5 +1,6 @@
 //! What `put` knows of a file on the host: first as it was found, then as data to be read.
 
+use std::borrow::Cow;
 use std::fs::{File, Metadata};
 use std::ops::Range;
 use std::path::PathBuf;
@@ -27,9 +28,9 @@ impl HostNode {
         HostNode { path, details: platform::details(&metadata), metadata, extended }
     }
 
-    /// The last name in its path.
-    pub fn name(&self) -> &[u8] {
-        self.path.file_name().unwrap_or_default().as_encoded_bytes()
+    /// The name for its copy.
+    pub fn name(&self) -> Cow<'_, [u8]> {
+        platform::name_in_image(self.path.file_name().unwrap_or_default())
     }
 
     /// The kind of inode that its copy needs.
