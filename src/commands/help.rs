@@ -46,6 +46,11 @@ pub fn families() -> Vec<FamilyHelp> {
     described
 }
 
+/// The family with this title, in any letter case.
+pub fn family_named(name: &[u8]) -> Option<FamilyHelp> {
+    families().into_iter().find(|family| family.title.as_bytes().eq_ignore_ascii_case(name))
+}
+
 /// The contents of HELP.md.
 pub fn manual() -> Manual {
     Manual { introduction: include_str!("manual-introduction.md"), families: families() }

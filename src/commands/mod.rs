@@ -61,63 +61,65 @@ const LONGEST_NAME_SHOWN: usize = 64;
 
 /// Commands that `help` lists together.
 struct Family {
+    /// One word, which `help` takes too.
     title: &'static str,
-    /// For HELP.md.
     introduction: &'static str,
     commands: Vec<Command>,
 }
 
 /// Every command. The table is put together at its first use, so that entries, their options and
 /// their choices can be worked out from the registry of formats, as `images::commands` does.
-static FAMILIES: LazyLock<[Family; 9]> = LazyLock::new(|| {
+static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
+    let family = |title, introduction, parts: &[&[Command]]| Family {
+        title,
+        introduction,
+        commands: parts.concat(),
+    };
     [
-        Family {
-            title: "Looking around",
-            introduction: "",
-            commands: [listing::COMMANDS, reading::COMMANDS, info::COMMANDS].concat(),
-        },
-        Family {
-            title: "Contents",
-            introduction: "",
-            commands: [contents::COMMANDS, searching::COMMANDS, &comparing::commands()].concat(),
-        },
-        Family { title: "Images", introduction: "", commands: images::commands() },
-        Family {
-            title: "Descriptors",
-            introduction: "There are 32 slots, 0 to 31. Each has its own offset, and two on one \
-                file see each other's writes.",
-            commands: descriptors::COMMANDS.to_vec(),
-        },
-        Family {
-            title: "Changing",
-            introduction: "These need `-w` or `-s`, except `get`. Each prints nothing if it \
-                succeeds, and changes nothing if it fails.",
-            commands: [
-                changing::COMMANDS,
-                editing::COMMANDS,
-                attributes::COMMANDS,
-                transfer::COMMANDS,
-                rescue::CHANGING,
-            ]
-            .concat(),
-        },
-        Family {
-            title: "On-disk views",
-            introduction: "",
-            commands: [file_views::COMMANDS, rescue::VIEWS, &disk_views::commands()].concat(),
-        },
-        Family {
-            title: "Raw edits",
-            introduction: "These may leave the file system inconsistent on purpose. `check` shows \
-                the result, and `undo` takes it back.",
-            commands: raw_edits::COMMANDS.to_vec(),
-        },
-        Family {
-            title: "Teaching",
-            introduction: "",
-            commands: [browsing::COMMANDS, teaching::COMMANDS, quiz::COMMANDS].concat(),
-        },
-        Family { title: "The shell", introduction: "", commands: session::COMMANDS.to_vec() },
+        family("Looking", "", &[listing::COMMANDS, reading::COMMANDS, info::COMMANDS]),
+        family("Contents", "", &[contents::COMMANDS, searching::COMMANDS, &comparing::commands()]),
+        family(
+            "Copying",
+            "These copy between the image and the host, which is the computer that fsdive runs on.",
+            &[transfer::COMMANDS],
+        ),
+        family(
+            "Changing",
+            "These need `-w` or `-s`. Each prints nothing if it succeeds, and changes nothing if \
+             it fails.",
+            &[changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS],
+        ),
+        family("Images", "", &[&images::commands()]),
+        family(
+            "Rescue",
+            "First copy out what can be read, with `get -r / HOSTDIR`. Then try a repair with \
+             `-s`, which leaves the image as it is. `get --deleted` copies a deleted file.",
+            &[rescue::COMMANDS],
+        ),
+        family(
+            "Explaining",
+            "These show why a byte is where it is.",
+            &[teaching::EXPLAINING, browsing::COMMANDS],
+        ),
+        family(
+            "Structures",
+            "These show what is on the disk. `--fields` names and explains each field.",
+            &[file_views::COMMANDS, &disk_views::commands()],
+        ),
+        family(
+            "Descriptors",
+            "There are 32 slots, 0 to 31. Each has its own offset, and two on one file see each \
+             other's writes.",
+            &[descriptors::COMMANDS],
+        ),
+        family(
+            "Raw",
+            "These edits may leave the file system inconsistent on purpose. `check` shows the \
+             result, and `undo` takes it back.",
+            &[raw_edits::COMMANDS],
+        ),
+        family("Teaching", "", &[teaching::TEACHING, quiz::COMMANDS]),
+        family("Shell", "", &[session::COMMANDS]),
     ]
 });
 

@@ -6,7 +6,7 @@ use super::context::Context;
 use crate::analysis::allocation::{self, Marking, Unit};
 use crate::analysis::edit::{self, NewValue};
 use crate::base::record::{Encoding, Field, Show};
-use crate::base::{BlockNo, InodeNo, Result, text};
+use crate::base::{BlockNo, Error, InodeNo, Result, Statement, text};
 use crate::session::Files;
 
 pub const COMMANDS: &[Command] = &[ITEST, BTEST, IALLOC, BALLOC, IFREE, BFREE, ISET, POKE];
@@ -66,7 +66,15 @@ fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, inode));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.take_inode(group)).map(Unit::Inode)
+    raw_edit(cx, |files| files.fs.take_inode(group)).map(Unit::Inode).map_err(about_group)
+}
+
+/// `ifree 84` is undone by `ialloc --number 84`, and people leave the option out.
+fn about_group(error: Error) -> Error {
+    if matches!(error, Error::Invalid(_)) && error.advice().is_none() {
+        return error!(Invalid, "{error}; --number N takes that very one");
+    }
+    error
 }
 
 const BALLOC: Command =
@@ -83,7 +91,7 @@ fn balloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, block));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.take_block(group)).map(Unit::Block)
+    raw_edit(cx, |files| files.fs.take_block(group)).map(Unit::Block).map_err(about_group)
 }
 
 const IFREE: Command = Command::new("ifree", "mark an inode free", &ifree)

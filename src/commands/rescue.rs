@@ -1,12 +1,62 @@
-//! Finding deleted files, and bringing them back. `get --deleted` is in `transfer`.
+//! Finding and mending damage, and bringing back deleted files. `get --deleted` is in `transfer`.
 
-use super::command::{Needs, Operand};
+use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
+use crate::analysis::{check, repair};
 use crate::base::Result;
 use crate::session::{DeletedFile, ImagePath};
+use crate::view::Either;
+use crate::view::check::Checked;
+use crate::view::repair::Repaired;
 
-pub const VIEWS: &[Command] = &[DELETED];
-pub const CHANGING: &[Command] = &[UNDELETE];
+pub const COMMANDS: &[Command] = &[CHECK, DELETED, UNDELETE];
+
+const REPAIR: Flag = Flag::long("repair", "mend every error, or else change nothing");
+
+const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
+    .flags(&[REPAIR])
+    .needs(Needs::Disk)
+    .details(
+        "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
+         one change: `changes` shows it, and `undo` takes it back.",
+    )
+    .example("check\niset /hello.txt links 5; check --repair");
+
+/// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
+fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+    if args.has(REPAIR) {
+        cx.open_past_damage()?;
+    }
+    let fs = cx.session.files()?.fs;
+    let was_ignoring = fs.volume().ignore_checksums(false);
+    if was_ignoring {
+        fs.forget();
+    }
+    let outcome = check_or_repair(cx, args);
+    fs.volume().ignore_checksums(was_ignoring);
+    outcome
+}
+
+fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+    let image = cx.session.image()?.name.clone();
+    let fs = cx.session.files()?.fs;
+    if !args.has(REPAIR) {
+        return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));
+    }
+
+    fs.check_repairable()?;
+    fs.volume().check_writable()?;
+    ensure!(
+        cx.session.descriptors().iter().next().is_none(),
+        Invalid,
+        "close every descriptor first"
+    );
+    let outcome = repair::run(&mut || {
+        cx.session.reload();
+        Ok(cx.session.files()?.fs)
+    })?;
+    Ok(Either::Right(Repaired { image, outcome }))
+}
 
 const DELETED: Command = Command::new(
     "deleted",

@@ -1,20 +1,20 @@
 //! Commands about the shell itself.
 
 use super::command::{Flag, Needs, Operand, Paging};
-use super::{Args, Command, Context, Request, Word, find, help};
-use crate::base::{About, Error, Result};
+use super::{Args, Command, Context, Request, find, help};
+use crate::base::{About, Result};
 use crate::view::shell::{BlankScreen, Help, Overview, TypedLines};
 
-pub const COMMANDS: &[Command] = &[HELP, HISTORY, CLEAR, PAGER, LCD, SOURCE, EXIT];
+pub const COMMANDS: &[Command] = &[HELP, HISTORY, CLEAR, PAGER, SOURCE, EXIT];
 
 const MANUAL: Flag = Flag::long("manual", "the whole manual, as Markdown");
 
-const HELP: Command = Command::new("help", "list the commands, or describe one", &help)
-    .takes("[COMMAND]", 0, 1, &[Operand::Command])
+const HELP: Command = Command::new("help", "list the commands, or describe one, or a group", &help)
+    .takes("[COMMAND|GROUP]", 0, 1, &[Operand::Command])
     .flags(&[MANUAL])
     .alias("?")
     .needs(Needs::Nothing)
-    .example("help ls");
+    .example("help ls\nhelp rescue");
 
 fn help(_: &mut Context, args: &Args) -> Result<Help> {
     if args.has(MANUAL) {
@@ -23,6 +23,9 @@ fn help(_: &mut Context, args: &Args) -> Result<Help> {
     let Some(name) = args.operand(0) else {
         return Ok(Help::Overview(Overview { families: help::families() }));
     };
+    if let Some(family) = help::family_named(&name.bytes) {
+        return Ok(Help::Family(family));
+    }
     let command = find(&name.bytes).about(&name.as_path())?;
     Ok(Help::Command(help::describe(command)))
 }
@@ -56,19 +59,6 @@ fn pager(cx: &mut Context, args: &Args) -> Result<()> {
         b"off" => false,
         _ => bail!(Invalid, "give on or off"),
     };
-    Ok(())
-}
-
-const LCD: Command = Command::new("lcd", "change the current directory on the host", &lcd)
-    .takes("[HOSTDIR]", 0, 1, &[Operand::Host])
-    .needs(Needs::Nothing)
-    .details("Host paths and host commands start from there. With no HOSTDIR, go to your home.")
-    .example("! mkdir out\nlcd out; get /hello.txt .");
-
-fn lcd(cx: &mut Context, args: &Args) -> Result<()> {
-    let path = cx.host_path(args.operand(0).unwrap_or(&Word::unquoted(b"~")))?;
-    ensure!(path.metadata().about(&path)?.is_dir(), Error::NotADirectory.about(&path));
-    cx.host_directory = Some(std::path::absolute(&path).about(&path)?);
     Ok(())
 }
 

@@ -11,20 +11,18 @@ use crate::analysis::changes;
 use crate::analysis::crash::PowerCut;
 use crate::analysis::map::{DiskMap, blocks_from};
 use crate::analysis::ownership::{self, Owner};
-use crate::analysis::{check, repair};
 use crate::base::{About, BlockNo, Result, Run};
 use crate::fs::{Grid, registry};
 use crate::session::Follow;
 use crate::view::changes::Changes;
-use crate::view::check::Checked;
 use crate::view::explain::{Explained, Script};
 use crate::view::map::MOST_CELLS;
-use crate::view::repair::Repaired;
 use crate::view::trace::Traced;
 use crate::view::{Concluding, Either, Stream};
 use crate::volume::{Access, Mode};
 
-pub const COMMANDS: &[Command] = &[EXPLAIN, TRACE, CHANGES, MAP, OWNER, CHECK, CRASH, LESSON];
+pub const EXPLAINING: &[Command] = &[EXPLAIN, TRACE, CHANGES, MAP, OWNER];
+pub const TEACHING: &[Command] = &[LESSON, CRASH];
 
 const NO_FOLLOW: Flag = Flag::new('P', "no-dereference", "explain a symbolic link itself");
 const ONLY: Flag = Flag::long("only", "show the working of only this step").number();
@@ -172,53 +170,6 @@ fn owner(cx: &mut Context, args: &Args) -> Result<Stream<Owner>> {
     Ok(Stream::new(move |sink| {
         ownership::find_owners(&files.fs, blocks, &|inode| files.path_to(inode), sink)
     }))
-}
-
-const REPAIR: Flag = Flag::long("repair", "mend every error, or else change nothing");
-
-const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
-    .flags(&[REPAIR])
-    .needs(Needs::Disk)
-    .details(
-        "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
-         one change: `changes` shows it, and `undo` takes it back.",
-    )
-    .example("check\niset /hello.txt links 5; check --repair");
-
-/// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
-fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
-    if args.has(REPAIR) {
-        cx.open_past_damage()?;
-    }
-    let fs = cx.session.files()?.fs;
-    let was_ignoring = fs.volume().ignore_checksums(false);
-    if was_ignoring {
-        fs.forget();
-    }
-    let outcome = check_or_repair(cx, args);
-    fs.volume().ignore_checksums(was_ignoring);
-    outcome
-}
-
-fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
-    let image = cx.session.image()?.name.clone();
-    let fs = cx.session.files()?.fs;
-    if !args.has(REPAIR) {
-        return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));
-    }
-
-    fs.check_repairable()?;
-    fs.volume().check_writable()?;
-    ensure!(
-        cx.session.descriptors().iter().next().is_none(),
-        Invalid,
-        "close every descriptor first"
-    );
-    let outcome = repair::run(&mut || {
-        cx.session.reload();
-        Ok(cx.session.files()?.fs)
-    })?;
-    Ok(Either::Right(Repaired { image, outcome }))
 }
 
 const CRASH: Command =

@@ -6,11 +6,11 @@ use super::changing::RECURSIVE;
 use super::command::{Flag, MANY, Needs, Operand};
 use super::{Args, Command, Context, StandardInput, Word};
 use crate::base::waiting::{self, CancellableReader};
-use crate::base::{About, Result};
+use crate::base::{About, Error, Result};
 use crate::session::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};
 use crate::view::Stream;
 
-pub const COMMANDS: &[Command] = &[GET, PUT];
+pub const COMMANDS: &[Command] = &[GET, PUT, LCD];
 
 /// In place of an archive's name: the standard input or output.
 const STANDARD_STREAM: &[u8] = b"-";
@@ -166,4 +166,17 @@ fn open_archive(cx: &mut Context, word: &Word) -> Result<ArchiveSource> {
         }
     };
     bail!(Invalid, "the standard input {refusal}")
+}
+
+const LCD: Command = Command::new("lcd", "change the current directory on the host", &lcd)
+    .takes("[HOSTDIR]", 0, 1, &[Operand::Host])
+    .needs(Needs::Nothing)
+    .details("Host paths and host commands start from there. With no HOSTDIR, go to your home.")
+    .example("! mkdir out\nlcd out; get /hello.txt .");
+
+fn lcd(cx: &mut Context, args: &Args) -> Result<()> {
+    let path = cx.host_path(args.operand(0).unwrap_or(&Word::unquoted(b"~")))?;
+    ensure!(path.metadata().about(&path)?.is_dir(), Error::NotADirectory.about(&path));
+    cx.host_directory = Some(std::path::absolute(&path).about(&path)?);
+    Ok(())
 }
