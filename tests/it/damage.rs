@@ -136,3 +136,36 @@ fn a_ruined_superblock_says_how_to_open_its_backup() {
     }
     here.fails(2, "--superblock 5 disk", "ls", "block 5 holds no usable");
 }
+
+#[test]
+fn a_short_image_grows_but_never_over_a_block_that_it_has_lost() {
+    for format in ["v6", "minix2"] {
+        let here = Sandbox::new();
+        here.ok("", &format!("mkfs {format} whole 150K; echo a > a; cp a lost; rm a"));
+        let at = here.json("whole", "explain lost 0")["image_offset"].as_u64().unwrap() as usize;
+        let image = here.read("whole");
+
+        here.write("short", &image[..at + 1024]);
+        let errors = here.errors("-s short", "echo 1 > x; echo 2 > y; echo 3 > z");
+        assert!(!errors.contains(&"image_size".to_owned()), "{format}: {errors:?}");
+
+        here.write("cut", &image[..at]);
+        here.ok("-w cut", "echo 1 > x");
+        here.refuses("cut", "echo 2 > y", "would turn it to zeros");
+        here.fails(1, "cut", "cat lost", "truncated");
+        here.ok("-w cut", "check --repair; echo 2 > y; check");
+    }
+}
+
+#[test]
+fn what_a_truncated_image_has_lost_is_not_blamed_on_the_rest() {
+    let here = Sandbox::new();
+    here.ok("--sample xv6", "save whole");
+    here.write("cut", &here.read("whole")[..40_000]);
+
+    let errors = here.errors("cut", "");
+    assert!(!errors.is_empty());
+    for code in ["unreachable", "leaked_block", "dot", "dot_dot", "link_count"] {
+        assert!(!errors.contains(&code.to_owned()), "{errors:?}");
+    }
+}

@@ -207,3 +207,29 @@ fn devices_are_made_under_fakeroot() {
          $drop fakeroot sh -e job");
     assert_eq!(made, "character special file 1 5\n");
 }
+
+#[test]
+fn one_save_has_the_scratch_changes_of_both_partitions_of_a_download() {
+    if !have("sfdisk mkfs.fat mtype mke2fs debugfs xz") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("truncate -s 8M pi.img; printf '2048,4096,c\\n6144,,83' | sfdisk -q pi.img
+        mkfs.fat --offset 2048 pi.img 2048; mke2fs -q -t ext4 -E offset=3145728 pi.img 5M; xz -0 pi.img");
+
+    let changes = "echo pi > hostname; mount -p 1; echo on > ssh; mount -p 2; echo 2 >> hostname";
+    let ran = here.run("-s pi.img.xz", format!("{changes}; save --raw card.img; save packed.img"));
+    assert!(ran.status == 0 && !ran.stderr.contains("dropped"), "{ran:?}");
+    assert_eq!(ran.stderr.matches("compressed with xz").count(), 1, "{ran:?}");
+    let read_back = "mtype -i card.img@@1M ::ssh; debugfs -R 'cat hostname' card.img?offset=3145728
+        e2fsck -fn card.img?offset=3145728 >&2; xz -dc < packed.img | cmp - card.img";
+    assert_eq!(here.sh(read_back), "on\npi\n2\n");
+
+    // Nothing is dropped without a word.
+    here.fails(1, "-s card.img", "touch a; mount -p 1; mount -s", "would drop");
+    here.fails(0, "-s card.img", "touch a; mount -p 1; umount", "dropped");
+    here.fails(0, "-s card.img", "touch a; save b; mount -s -p 1", "without the changes");
+    here.fails(0, "-w card.img", "mount -p 1", "now read-only");
+    assert_eq!(here.run("-ks card.img", "touch a; mount -p 9; ls a").text(), "a\n");
+    here.fails(1, "-s card.img", "touch a; mount -p 1\n! echo >> card.img\nls", "no longer fit");
+}

@@ -68,3 +68,11 @@ fn lcd_moves_host_paths_and_host_commands() {
     here.fails(1, "a", "lcd a", "not a directory");
     here.fails(1, "--no-host a", "lcd out", "--no-host");
 }
+
+#[test]
+fn a_model_that_is_missing_is_not_blamed_on_the_images() {
+    let here = Sandbox::new();
+    here.ok("", "save a; save b");
+    let table = here.run("-f - a b", "diff --with missing").text();
+    assert_eq!(table.matches("failed: diff").count(), 2, "{table}");
+}

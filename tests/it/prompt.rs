@@ -75,6 +75,17 @@ fn control_c_stops_the_command_and_takes_it_back() {
 }
 
 #[test]
+fn control_c_at_a_dumb_terminals_prompt_does_not_stop_the_next_command() {
+    let here = Sandbox::new();
+    let mut command = here.command("");
+    command.env("TERM", "dumb");
+    let terminal = &mut spawn_command(command, Some(30_000)).unwrap();
+    terminal.exp_string("]> ").unwrap();
+    terminal.send_control('c').unwrap();
+    exchange(terminal, "cat hello.txt\n", "Hello, world!");
+}
+
+#[test]
 fn a_lesson_steps_on_enter_and_leaves_the_session_alone() {
     let here = Sandbox::new();
     let terminal = &mut start(&here, "--sample v6");

@@ -9,6 +9,16 @@ use crate::model::{self, Format, Model, Op, SIZES};
 use crate::sandbox::{Sandbox, random_bytes};
 use crate::tools::{EXT4_VARIANTS, have};
 
+const COMMANDS_IN_SCRIPT: u64 = 400;
+
+/// A soak sets `FSDIVE_MODEL_COMMANDS` to how many commands each kind of disk is to get.
+fn script_count(usual: u64) -> u64 {
+    match std::env::var("FSDIVE_MODEL_COMMANDS") {
+        Ok(commands) => commands.parse::<u64>().unwrap().div_ceil(COMMANDS_IN_SCRIPT),
+        Err(_) => usual,
+    }
+}
+
 /// On disks that we make ourselves.
 fn agrees_with_the_model(format: &Format) {
     let ballast: String =
@@ -24,9 +34,10 @@ fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)
     let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
     data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
     let (mut succeeded, mut filled) = (0, 0);
-    for seed in 0..seeds {
+    for seed in 0..script_count(seeds) {
         let mut random = Rng::with_seed(seed);
-        let ops: Vec<Op> = (0..400).map(|_| Op::random(&mut random, format.directories)).collect();
+        let ops: Vec<Op> =
+            (0..COMMANDS_IN_SCRIPT).map(|_| Op::random(&mut random, format.directories)).collect();
         make(&here, seed);
         let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
         let ran = here.run(&format!("-wk {}", format.image), &script);

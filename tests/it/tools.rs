@@ -18,7 +18,7 @@ pub fn skip(why: &str) {
     say_skipped(why);
 }
 
-fn say_skipped(why: &str) {
+pub fn say_skipped(why: &str) {
     // Straight to stderr, since the test runner hides what a passing test prints.
     let test = thread::current().name().unwrap_or_default().to_owned();
     io::stderr().write_all(format!("skipped in {test}: {why}\n").as_bytes()).unwrap();

@@ -2,7 +2,7 @@
 """Checks a raw ifile disk: ifile.py IMAGE
 
 Prints a line for each error, and exits with 1 if there are any. It is written from the format's
-description (see docs/ifile.md) and shares nothing with fsdive, so each can judge the other.
+description (see docs/formats/ifile.md) and shares nothing with fsdive, so each can judge the other.
 
     blocks 0-7   1,024 inodes of 32 bytes
     block 8      a bit for each block of the disk, least significant first
