@@ -1,20 +1,22 @@
-//! The libFuzzer entry point. `FSDIVE_FUZZ_TARGET` picks one of `targets::ALL`; see `run.sh`.
+//! The libFuzzer entry point. `FSDIVE_FUZZ_TARGET` picks one of `rig::TARGETS`; see `run.sh`.
 
 #![no_main]
 
-mod targets;
+// The seeded tests use the rest.
+#[allow(dead_code, unused_imports)]
+mod rig;
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
-use targets::{Bench, Target};
+use rig::{Rig, Target};
 
-static BENCH: LazyLock<Bench> = LazyLock::new(|| {
+static RIG: LazyLock<Mutex<Rig>> = LazyLock::new(|| {
     let name = std::env::var("FSDIVE_FUZZ_TARGET").expect("FSDIVE_FUZZ_TARGET names a target");
-    let found = targets::ALL.iter().find(|(known, _)| *known == name);
-    let target: Target = found.expect("there is such a target").1;
-    Bench::new(target)
+    let rig = Rig::new(Target::named(&name));
+    assert!(rig.missing_seeds.is_empty(), "these failed: {:#?}", rig.missing_seeds);
+    Mutex::new(rig)
 });
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    BENCH.run(input);
+    RIG.lock().unwrap().run(input);
 });

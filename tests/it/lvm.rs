@@ -1,6 +1,6 @@
 //! Logical volumes, and choosing a file system by name.
 
-use crate::mutation::targets::lvm::{self, AREA, DATA, EXTENT, segment, volume};
+use crate::rig::lvm::{self, AREA, DATA, EXTENT, segment, volume};
 use crate::sandbox::{Sandbox, random_bytes, sha256};
 use crate::tools::{folder_from, have, is_root};
 

@@ -46,6 +46,8 @@ mod recovery;
 mod repair;
 mod repair_ext;
 mod repair_ext_files;
+#[path = "../fuzz/rig/mod.rs"]
+mod rig;
 mod safety;
 mod sandbox;
 mod scripts;

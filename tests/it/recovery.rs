@@ -1,5 +1,6 @@
 //! Recovering ext3 and ext4 after a power cut, judged by e2fsck and by Linux.
 
+use crate::rig::logs::{fast_commit, words};
 use crate::sandbox::Sandbox;
 use crate::tools::{folder_from, have, is_root};
 
@@ -233,23 +234,6 @@ fn check_finds_bad_fields_in_the_journal_and_junk_in_the_orphan_file() {
     }
 }
 
-/// One fast commit for transaction 3, of tags that are each a kind and a value.
-fn fast_commit(tags: &[(u16, Vec<u8>)]) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    for (kind, value) in tags {
-        bytes
-            .extend([&kind.to_le_bytes()[..], &(value.len() as u16).to_le_bytes(), value].concat());
-    }
-    let rest = BLOCK as u16 - bytes.len() as u16 - 4;
-    bytes.extend([&8u16.to_le_bytes()[..], &rest.to_le_bytes(), &3u32.to_le_bytes()].concat());
-    let sum = !crc32c::crc32c_append(!0, &bytes);
-    [bytes, sum.to_le_bytes().into()].concat()
-}
-
-fn words(numbers: &[u32], rest: &[u8]) -> Vec<u8> {
-    numbers.iter().flat_map(|number| number.to_le_bytes()).chain(rest.iter().copied()).collect()
-}
-
 #[test]
 fn fast_commits_count_only_when_whole_and_never_take_what_is_in_use() {
     if !have(TOOLS) {
@@ -271,9 +255,10 @@ fn fast_commits_count_only_when_whole_and_never_take_what_is_in_use() {
     };
 
     let head = (9, words(&[0, 3], b""));
-    let rename = fast_commit(&[head.clone(), (4, words(&[2, f], b"h")), (5, words(&[2, f], b"f"))]);
+    let rename =
+        fast_commit(3, &[head.clone(), (4, words(&[2, f], b"h")), (5, words(&[2, f], b"f"))]);
     // `g` gains a block before the log says that `f` has let go of it.
-    let pass_on = fast_commit(&[(1, words(&[g, 0, 1, of_f], b"")), (2, words(&[f, 0, 1], b""))]);
+    let pass_on = fast_commit(3, &[(1, words(&[g, 0, 1, of_f], b"")), (2, words(&[f, 0, 1], b""))]);
     let mut torn = pass_on.clone();
     torn[12] ^= 1;
 
@@ -301,7 +286,7 @@ fn fast_commits_count_only_when_whole_and_never_take_what_is_in_use() {
         ((4, words(&[2, 11], b"x")), "a second name"),
         ((5, words(&[2, 2], b"..")), "no file can be called"),
     ] {
-        log(&[&fast_commit(&[head.clone(), tag])]);
+        log(&[&fast_commit(3, &[head.clone(), tag])]);
         is_refused(&here, cause);
     }
 }

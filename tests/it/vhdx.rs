@@ -1,5 +1,6 @@
 //! VHDX, judged by qemu-img. What it cannot make is made by editing what it can.
 
+use crate::rig::logs::{BAT, HEADERS, LOG, LOG_GUID, log_entry, put, seal};
 use crate::sandbox::{Sandbox, random_bytes};
 use crate::tools::have;
 
@@ -7,21 +8,8 @@ const TOOLS: &str = "mke2fs e2fsck qemu-img qemu-io";
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
 /// Where qemu-img puts things in a small file.
-const HEADERS: [usize; 2] = [64 * KIB, 128 * KIB];
-const LOG: usize = MIB;
-const BAT: usize = 2 * MIB;
 const METADATA: usize = 3 * MIB;
 const ITEMS: usize = METADATA + 64 * KIB;
-const LOG_GUID: [u8; 16] = [7; 16];
-
-fn put(bytes: &mut [u8], at: usize, new: &[u8]) {
-    bytes[at..at + new.len()].copy_from_slice(new);
-}
-
-fn seal(record: &mut [u8]) {
-    put(record, 4, &[0; 4]);
-    put(record, 4, &crc32c::crc32c(record).to_le_bytes());
-}
 
 /// `raw` holds `tree`, which is one file of three blocks. `image` is a VHDX of it.
 fn small_disk() -> Sandbox {
@@ -103,25 +91,6 @@ fn the_sector_size_decides_where_a_blocks_entry_is() {
         assert!(here.ok(image, "hex --disk 4097M 16").contains("ZZZZZZZZ"));
         assert!(!here.ok(image, "hex --disk 4096M 16").contains("ZZ"));
     }
-}
-
-/// A log entry that zeroes the BAT's first sector, or with `sector` writes that there.
-fn log_entry(number: u64, tail: usize, sector: Option<&[u8]>, file_size: usize) -> Vec<u8> {
-    let mut entry = vec![0; if sector.is_some() { 8 * KIB } else { 4 * KIB }];
-    let words = [0, entry.len() as u32, tail as u32].map(u32::to_le_bytes);
-    put(&mut entry, 0, &[b"loge", words.as_flattened()].concat());
-    put(&mut entry, 16, [number, 1].map(u64::to_le_bytes).as_flattened());
-    put(&mut entry, 32, &LOG_GUID);
-    put(&mut entry, 48, [(file_size as u64).to_le_bytes(); 2].as_flattened());
-    put(&mut entry, 64, b"zero\0\0\0\0\0\x10");
-    put(&mut entry, 80, [BAT as u64, number].map(u64::to_le_bytes).as_flattened());
-    if let Some(sector) = sector {
-        put(&mut entry, 64, &[b"desc", &sector[4092..], &sector[..8]].concat());
-        let low = (number as u32).to_le_bytes();
-        put(&mut entry, 4 * KIB, &[b"data\0\0\0\0", &sector[8..4092], &low].concat());
-    }
-    seal(&mut entry);
-    entry
 }
 
 #[test]

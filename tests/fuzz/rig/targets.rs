@@ -1,0 +1,108 @@
+//! What each target patches, and what it then asks of fsdive.
+
+use super::seeds::{self, Maker};
+
+/// What a target's input stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Patches to an image.
+    Image,
+    /// Patches to the crash journal beside an image.
+    Journal,
+    /// Patches to the tar archive that is ARCHIVE in the script.
+    Archive,
+    /// The word that is PATTERN in the script.
+    Patterns,
+    /// The changes that are COMMANDS in the script.
+    Commands,
+    /// The whole script.
+    Lines,
+}
+
+pub struct Target {
+    pub name: &'static str,
+    pub kind: Kind,
+    pub(super) seeds: fn(&mut Maker),
+    /// In these, SOUND is a `check`. If the first of two succeeds, so must the last.
+    pub(super) scripts: &'static [&'static str],
+    /// Options that half of the runs have.
+    pub(super) other_way: &'static [&'static str],
+}
+
+/// Sizes are bounded here, since a sparse file may honestly be terabytes long.
+const FILES: &[&str] = &[
+    "info; df; super; groups; fat; log; log --fields; ls --classic",
+    "ls -laR /; du /",
+    "find / --json; stat 5/* <12>; xattr 1 2; trace stat many/7",
+    "check",
+    "map 2; owner 9 40; block 9 --fields",
+    "open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2",
+    "inode 2 --fields; inode /2; dirents / --fields; dirents 5; explain 2 19000; explain 5/8",
+    "deleted; deleted 5 --json; quiz --seed 1 --count 2 --answers",
+    "SOUND; undelete 4; undelete gone; undelete old 16; SOUND",
+    "SOUND; echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; SOUND",
+    "SOUND; cp -r many 15; cp 15/a* 5; mv 1 11; mv 5/6 /; ln 11 12; SOUND",
+    "SOUND; open 2; lseek 0 5000; write 0 text; lseek 0 0 end; write 0 tail; close 0
+     truncate 2 4097; changes; SOUND",
+    "SOUND; rm 2 3; rm -r 5; changes; rm -r many; undo; SOUND",
+    "SOUND; setxattr 1 user.b value; rmxattr 1 user.a; chown 7:7 1; chmod 600 1; SOUND",
+    "balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13",
+];
+const THROUGH: &[&str] = &[
+    "info; parts --fields; parts; container --fields; explain 2 19000",
+    "cat 1; check; hex --disk 0 2K",
+    "echo x > 10; truncate 20 70000; cp 20 21",
+];
+const REPLAYED: &[&str] =
+    &["info; log; ls -l; head -c 9K 1 h", "log --fields; deleted", "SOUND; touch 10; SOUND"];
+const REPAIR: &[&str] = &["check --repair && echo @sound; mkdir 10; rm -r 5; SOUND"];
+const UNPACK: &[&str] = &["SOUND; put --tar ARCHIVE /into; find /outside -mtime -1; SOUND"];
+const SEARCH: &[&str] = &[
+    "grep -n PATTERN 1 gone",
+    "grep -iwc PATTERN 1 2",
+    "grep -Fv PATTERN 1",
+    "find / -iname PATTERN; stat -c PATTERN 1",
+];
+
+const fn image(
+    name: &'static str,
+    seeds: fn(&mut Maker),
+    scripts: &'static [&'static str],
+    other_way: &'static [&'static str],
+) -> Target {
+    Target { name, kind: Kind::Image, seeds, scripts, other_way }
+}
+
+pub const TARGETS: [Target; 22] = [
+    Target { kind: Kind::Lines, ..image("grammar", seeds::small_ext2, &[""], &[]) },
+    Target { kind: Kind::Patterns, ..image("patterns", seeds::small_ext2, SEARCH, &[]) },
+    Target { kind: Kind::Journal, ..image("journal", seeds::crash_journal, THROUGH, &["-w"]) },
+    Target { kind: Kind::Archive, ..image("tar", seeds::archives, UNPACK, &[]) },
+    image("containers", seeds::containers, THROUGH, &["-w"]),
+    image("vhdx", seeds::vhdx, THROUGH, &[]),
+    image("vmdk", seeds::vmdk, THROUGH, &[]),
+    image("ova", seeds::ova, THROUGH, &["--disk", "2"]),
+    image("android", seeds::android, THROUGH, &[]),
+    image("compressed", seeds::compressed, THROUGH, &[]),
+    image("partitions", seeds::partitions, THROUGH, &["-p", "5"]),
+    image("lvm", seeds::logical_volumes, THROUGH, &["-p", "vg/other"]),
+    image("ext", seeds::ext, FILES, &["--ignore-checksums"]),
+    image("ext-journal", seeds::ext_journals, REPLAYED, &[]),
+    Target {
+        kind: Kind::Commands,
+        ..image("ext4-writing", seeds::ext4, &["SOUND\nCOMMANDS\nSOUND"], &[])
+    },
+    image("v6", seeds::v6, FILES, &["-t", "v6"]),
+    image("ecs150", seeds::ecs150, FILES, &[]),
+    image("ifile", seeds::ifile, FILES, &["-t", "ifile"]),
+    image("minix", seeds::minix, FILES, &["-t", "minix"]),
+    image("fat", seeds::fat, FILES, &["-t", "fat"]),
+    image("xv6", seeds::xv6, FILES, &["-t", "xv6"]),
+    image("repair", seeds::every_format, REPAIR, &[]),
+];
+
+impl Target {
+    pub fn named(name: &str) -> &'static Target {
+        TARGETS.iter().find(|target| target.name == name).expect("there is such a target")
+    }
+}
