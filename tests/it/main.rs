@@ -57,4 +57,5 @@ mod tools;
 mod vhdx;
 mod vmware;
 mod whole_results;
+mod windows;
 mod xv6;
