@@ -90,3 +90,40 @@ fn completions_and_the_man_page_load() {
         assert!(page.contains("--sample") && page.contains("lseek"), "{page}");
     }
 }
+
+#[test]
+fn help_fits_a_screen_and_each_of_its_groups_can_be_asked_about() {
+    let here = Sandbox::new();
+    let overview = here.ok("", "help");
+    assert!(overview.lines().count() < 24, "{overview}");
+
+    let titles = overview.lines().filter(|line| line.starts_with(char::is_uppercase));
+    let titles = titles.filter_map(|line| line.split(' ').next()).filter(|word| *word != "COMMAND");
+    let script: String = titles.map(|title| format!("help {}\n", title.to_lowercase())).collect();
+    assert_eq!(here.objects("", &script), here.objects("", "help"));
+    assert!(here.ok("", "help rescue").contains("undelete         bring back"));
+}
+
+#[test]
+fn every_link_in_the_documents_leads_somewhere() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut followed = 0;
+    for folder in ["", "docs", "docs/formats"].map(|name| root.join(name)) {
+        let pages = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+        for page in pages.filter(|path| path.extension().is_some_and(|ending| ending == "md")) {
+            for rest in std::fs::read_to_string(&page).unwrap().split("](").skip(1) {
+                let link = rest.split(')').next().unwrap();
+                let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+                let target = if file.is_empty() { page.clone() } else { folder.join(file) };
+
+                let text = std::fs::read_to_string(target).unwrap_or_default().to_lowercase();
+                let heading = format!("#-{anchor}\n");
+                let has_place = anchor.is_empty()
+                    || text.replace(' ', "-").replace(['\'', '`'], "").contains(&heading);
+                assert!(!text.is_empty() && has_place, "{}: {link}", page.display());
+                followed += 1;
+            }
+        }
+    }
+    assert!(followed > 30);
+}
