@@ -5,6 +5,7 @@ use std::process::Command;
 use rexpect::session::{PtySession, spawn_command};
 
 use crate::sandbox::{FSDIVE, Sandbox};
+use crate::tools::have;
 
 const ROWS: u16 = 24;
 const COLUMNS: u16 = 80;
@@ -17,11 +18,14 @@ struct Room {
 }
 
 impl Room {
-    /// When fsdive ends, the host's shell prints its status.
     fn new(here: &Sandbox, arguments: &str) -> Room {
+        Room::running(here, &format!("\"$0\" {arguments}"))
+    }
+
+    /// In `line`, `$0` is fsdive. When it ends, the host's shell prints its status.
+    fn running(here: &Sandbox, line: &str) -> Room {
         let mut command = Command::new("sh");
-        let script =
-            format!("stty rows {ROWS} cols {COLUMNS} echo; \"$0\" {arguments}; echo status $? .");
+        let script = format!("stty rows {ROWS} cols {COLUMNS} echo; {line}; echo status $? .");
         command.args(["-c", &script, FSDIVE]).current_dir(here.path(""));
         command.env("TERM", "xterm").env("PAGER", "").env_remove("NO_COLOR");
         command.env("XDG_STATE_HOME", here.path("state")).env_remove("SOURCE_DATE_EPOCH");
@@ -202,6 +206,33 @@ fn going_back_restores_the_image_the_directory_and_the_descriptors() {
     room.leave("", 0);
     assert_eq!(here.ok("disk", "ls"), "kept\nlost+found\nx\n");
     here.is_clean("ext2", "disk");
+}
+
+#[test]
+fn the_image_is_written_before_a_pause_or_a_question_is_seen() {
+    if !have("strace") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext2 disk 1M; echo a > f");
+    here.write("talk", "touch x\nquiz inode\n");
+
+    let strace = "strace -o calls -s 200 -e trace=write,pwrite64";
+    let mut room = Room::running(&here, &format!("{strace} \"$0\" -w disk --step -f talk"));
+    room.pause_at("touch x");
+    room.enter("", "quiz inode");
+    for line in ["", "touch y"] {
+        room.type_line(line);
+        room.draw_until("answer> ");
+    }
+    room.leave("q", 0);
+
+    let calls = String::from_utf8(here.read("calls")).unwrap();
+    let marks = ["pwrite64", "quiz inode", "answer>"];
+    let mark_of = |call: &str| marks.into_iter().find(|mark| call.contains(mark));
+    let mut order: Vec<&str> = calls.lines().filter_map(mark_of).collect();
+    order.dedup();
+    assert_eq!(order, ["pwrite64", "quiz inode", "answer>", "pwrite64", "answer>"]);
 }
 
 #[test]

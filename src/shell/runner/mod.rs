@@ -156,6 +156,22 @@ impl Shell {
         self.cx.printer.out.flush()
     }
 
+    /// Shows a question, and waits for a typed line. `None` if there can be none.
+    fn ask(&mut self, question: &str) -> Result<Option<Vec<u8>>> {
+        // A terminal shows the question at once, so the commit cannot wait for the flush.
+        self.cx.printer.out.finish_line()?;
+        self.commit_and_flush()?;
+        write!(self.cx.printer.out, "{question} ")?;
+        self.cx.printer.out.flush()?;
+
+        let answer = super::lines::read_keyboard(&self.signals.cancel)?;
+        if answer.is_some() {
+            // The terminal has echoed the Enter.
+            self.cx.printer.out.note_line_ended();
+        }
+        Ok(answer)
+    }
+
     /// Ends the program, and returns its exit status.
     pub fn finish(mut self, stop: Stop) -> u8 {
         self.wind_up(stop)

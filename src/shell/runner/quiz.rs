@@ -1,8 +1,6 @@
 //! Asking a quiz at the terminal. Whatever is typed that is not an answer is run as a command.
 
 use super::Shell;
-use crate::base::Result;
-use crate::shell::lines::read_keyboard;
 use crate::shell::status::{Flow, Stop};
 use crate::view::paint::Paint;
 use crate::view::quiz::{Posed, Sheet};
@@ -41,7 +39,7 @@ impl Shell {
     /// Whether the answer is right, or `None` if the user leaves.
     fn take_answer(&mut self, posed: &Posed) -> Flow<Option<bool>> {
         loop {
-            let typed = self.read_answer();
+            let typed = self.ask("answer>");
             let Some(typed) = self.or_stop(typed)? else { return Ok(None) };
             match typed.trim_ascii() {
                 b"q" => return Ok(None),
@@ -57,14 +55,5 @@ impl Shell {
                 }
             }
         }
-    }
-
-    fn read_answer(&mut self) -> Result<Option<Vec<u8>>> {
-        self.cx.printer.out.finish_line()?;
-        write!(self.cx.printer.out, "answer> ")?;
-        self.commit_and_flush()?;
-        let typed = read_keyboard(&self.signals.cancel)?;
-        self.cx.printer.out.note_line_ended();
-        Ok(typed)
     }
 }

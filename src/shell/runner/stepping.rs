@@ -10,7 +10,7 @@ use std::{io, mem};
 use super::{Pace, Shell};
 use crate::base::Result;
 use crate::session::{Bookmark, Session};
-use crate::shell::lines::{Lines, read_keyboard};
+use crate::shell::lines::Lines;
 use crate::shell::platform;
 use crate::shell::status::{Flow, Status, Stop};
 use crate::view::Destination;
@@ -135,7 +135,8 @@ impl Shell {
     fn pause(&mut self, line: &[u8], playing: &mut Playing) -> Flow<Choice> {
         let on_arrival = self.cx.session.bookmark();
         loop {
-            let answer = self.ask(line);
+            let question = self.after_prompt(line);
+            let answer = self.ask(&question);
             let Some(answer) = self.or_stop(answer)? else { return Err(Stop::Exit) };
             match answer.trim_ascii() {
                 b"" => break,
@@ -155,22 +156,6 @@ impl Shell {
             self.note("the sample is back as the lesson left it");
         }
         Ok(Choice::Forward)
-    }
-
-    /// Shows a line after the prompt, and waits for an answer. `None` if there can be none.
-    fn ask(&mut self, line: &[u8]) -> Result<Option<Vec<u8>>> {
-        let shown = self.after_prompt(line);
-        self.cx.printer.out.finish_line()?;
-        write!(self.cx.printer.out, "{shown} ")?;
-        self.commit_and_flush()?;
-
-        let answer = read_keyboard(&self.signals.cancel)?;
-        self.cx.session.note_idle();
-        if answer.is_some() {
-            // The terminal has echoed the Enter.
-            self.cx.printer.out.note_line_ended();
-        }
-        Ok(answer)
     }
 
     /// Runs a line as the prompt would. Neither its failure nor Ctrl-C ends the script.
