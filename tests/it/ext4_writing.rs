@@ -402,3 +402,23 @@ fn images_that_others_wrote_can_be_changed() {
         here.is_clean("ext4", "disk");
     }
 }
+
+/// Linux leaves the ending of a block of entries in the block that it makes an index's root.
+#[test]
+fn a_directory_that_linux_indexed_can_be_moved() {
+    if !have("mke2fs e2fsck") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("mke2fs -q -t ext4 -b 4096 disk 32M");
+    let mount = "mount -t ext4 /dev/vda /mnt && cd /mnt";
+    let fill = "mkdir big other && for n in $(seq 300); do echo $n > big/file_number_$n; done";
+    if here.linux("disk", &format!("{mount} && {fill}")).is_none() {
+        return;
+    }
+
+    here.ok("-w disk", "mv /big /other/big");
+    here.is_clean("ext4", "disk");
+    let read = here.linux("disk", &format!("{mount} && cat other/big/file_number_7"));
+    assert_eq!(read.unwrap(), "7\n");
+}

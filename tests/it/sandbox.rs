@@ -87,6 +87,15 @@ impl Sandbox {
         String::from_utf8_lossy(&output.stdout).into_owned()
     }
 
+    /// Boots Linux with `image` as `/dev/vda`, and returns what the script prints. It must succeed,
+    /// and the kernel must not complain. `None` if there is no Linux to boot.
+    #[track_caller]
+    pub fn linux(&self, image: &str, script: &str) -> Option<String> {
+        let boot = tools::linux()?;
+        self.write("job", script);
+        Some(self.sh(&format!("KJ_TIMEOUT=900 '{}' {image} \"$(cat job)\"", boot.display())))
+    }
+
     /// `arguments` are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(FSDIVE);

@@ -75,6 +75,12 @@ pub fn folder_from(variable: &str) -> Option<PathBuf> {
     None
 }
 
+/// The script that boots Linux on an image.
+pub fn linux() -> Option<PathBuf> {
+    let judges = folder_from("FSDIVE_JUDGES")?;
+    have("qemu-system-x86_64").then(|| judges.join("linux.sh"))
+}
+
 /// The independent checker for a format.
 #[derive(Clone)]
 pub enum Judge {

@@ -1,12 +1,11 @@
 //! Adding and removing names: the textbook's `dirlink`, and its reverse.
 
 use super::cache::{Gap, Names};
-use super::htree::{self, Index};
+use super::checksums::BlockKind;
+use super::htree::Index;
 use super::inline::InlineDirectory;
 use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Result};
-use crate::fs::common::blockmap::Allocator;
 use crate::fs::ext::Ext;
-use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::{INLINE_DATA, LARGE_DIR};
 use crate::fs::ext::records::inode;
@@ -44,7 +43,9 @@ impl Ext {
         let kind = self.entry_type(FileType::Directory);
         let dot = |name: &[u8], inode| OwnedEntry { name: name.to_vec(), inode, kind };
         let dots = [dot(b".", number), dot(b"..", parent)];
-        self.grow_directory(&self.inode(number)?, |block| self.pack_block(block, &dots))?;
+        self.grow_directory(&self.inode(number)?, BlockKind::Entries, |block| {
+            self.pack_block(block, &dots)
+        })?;
         Ok(())
     }
 
@@ -90,7 +91,7 @@ impl Ext {
                 {
                     return index.add(new, names);
                 }
-                let (_, block) = self.grow_directory(directory, |_| {})?;
+                let (_, block) = self.grow_directory(directory, BlockKind::Entries, |_| {})?;
                 names.add_empty_block(block, self.entry_space());
             }
         })
@@ -121,7 +122,7 @@ impl Ext {
         new: &OwnedEntry,
     ) -> Result<()> {
         let Gap { offset, kept, room } = gap;
-        self.edit_directory_block(directory, block, |bytes| {
+        self.edit_directory_block(directory, block, BlockKind::Entries, |bytes| {
             if kept > 0 {
                 entry::set_length(&mut bytes[offset..], kept);
             }
@@ -187,7 +188,8 @@ impl Ext {
         edit: impl FnOnce(&mut [u8], Found),
     ) -> Result<Vec<Gap>> {
         let block = names.block_of(name).ok_or(Error::NotFound)?;
-        self.edit_directory_block(directory, block, |bytes| {
+        let kind = self.kind_with_names(directory, block)?;
+        self.edit_directory_block(directory, block, kind, |bytes| {
             let found =
                 self.find_entry(Name { directory: directory.number, name }, block, bytes)?;
             edit(bytes, found);
@@ -207,33 +209,6 @@ impl Ext {
         Err(Error::NotFound)
     }
 
-    /// Changes a block that has been verified, and renews its checksum.
-    pub(in crate::fs::ext) fn edit_directory_block<T>(
-        &self,
-        directory: &Inode,
-        block: BlockNo,
-        edit: impl FnOnce(&mut [u8]) -> T,
-    ) -> Result<T> {
-        FileAllocator::new(self, directory.number).validate(block.into())?;
-        self.volume.modify(block, directory.role(), |bytes| {
-            let result = edit(bytes);
-            self.seal_block(directory, bytes);
-            result
-        })
-    }
-
-    pub(in crate::fs::ext) fn seal_block(&self, directory: &Inode, bytes: &mut [u8]) {
-        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
-        else {
-            return;
-        };
-        if entry::has_tail(bytes) {
-            entry::seal_block(seed, bytes);
-        } else {
-            htree::seal_node(seed, bytes);
-        }
-    }
-
     /// Fills a block with these entries, and the place for its checksum if it has one.
     pub(super) fn pack_block(&self, block: &mut [u8], entries: &[OwnedEntry]) {
         block.fill(0);
@@ -248,6 +223,7 @@ impl Ext {
     pub(in crate::fs::ext) fn grow_directory(
         &self,
         directory: &Inode,
+        kind: BlockKind,
         fill: impl FnOnce(&mut [u8]),
     ) -> Result<(FileBlock, BlockNo)> {
         let size = self.geometry.block_size;
@@ -262,7 +238,7 @@ impl Ext {
             self.volume.initialise(block, directory.role(), |bytes| {
                 self.pack_block(bytes, &[]);
                 fill(bytes);
-                self.seal_block(directory, bytes);
+                self.seal_block(directory, kind, bytes);
             })?;
             Ok(new_size)
         })?;

@@ -5,6 +5,7 @@
 //! disk, and `cache`, which is ours and in memory. `edit` adds and removes names.
 
 mod cache;
+mod checksums;
 mod edit;
 mod folding;
 mod hash;
@@ -14,6 +15,7 @@ mod sparing;
 mod spelling;
 
 pub use cache::NameCaches;
+pub use checksums::{BlockKind, Fault};
 pub use folding::fold;
 pub use inline::InlineDirectory;
 
@@ -22,16 +24,9 @@ use super::records::entry::{self, Chain};
 use super::records::features::FILETYPE;
 use super::records::inode::{self, Mapping};
 use crate::base::text::quoted;
-use crate::base::{Advice, BlockNo, InodeNo, Message, Notes, Result, Role};
-use crate::fs::common::directory::{DirectoryBlock, linear_search, offer, search_blocks};
+use crate::base::{BlockNo, InodeNo, Notes, Result, Role};
+use crate::fs::common::directory::{linear_search, offer, search_blocks};
 use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
-
-errors! {
-    pub enum Fault {
-        Corrupt Checksum { block: BlockNo } [Advice::IgnoreChecksums]
-            => "its directory block {block} fails its checksum";
-    }
-}
 
 impl Ext {
     /// The entries in one block of a directory.
@@ -143,29 +138,6 @@ impl Ext {
             if self.visit_chain(chain, offset, leftovers, visit)? == Next::Stop {
                 break;
             }
-        }
-        Ok(())
-    }
-
-    /// Verifies a block's checksum, where there are checksums.
-    fn verify_block(&self, directory: &Inode, block: &DirectoryBlock) -> Result<()> {
-        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
-        else {
-            return Ok(());
-        };
-
-        // The lower nodes of an index look like one unused entry that takes the whole block.
-        let bytes = &block.bytes;
-        let is_root = block.index.0 == 0;
-        let is_node = is_root || entry::length_of(bytes, bytes.len()) == bytes.len();
-        let is_intact = if inode::has_flag(directory, inode::INDEXED) && is_node {
-            htree::node_is_intact(seed, bytes, is_root)
-        } else {
-            entry::block_is_intact(seed, bytes)
-        };
-        if !is_intact {
-            let fault = Message::from(Fault::Checksum { block: block.number });
-            self.volume.bad_checksum(fault.in_inode(directory.number))?;
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Adding a name without overwriting those of deleted files, which lie in the slack.
 
+use super::BlockKind;
 use crate::base::Result;
 use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
@@ -34,7 +35,7 @@ impl Ext {
         })?;
         let Some((block, Room { holder, start, end })) = found else { return Ok(false) };
 
-        self.edit_directory_block(directory, block, |bytes| {
+        self.edit_directory_block(directory, block, BlockKind::Entries, |bytes| {
             entry::set_length(&mut bytes[holder..], start - holder);
             entry::encode(&mut bytes[start..end], &new.name, new.inode, new.kind);
         })?;

@@ -15,6 +15,7 @@ pub use choice::FEATURES;
 pub(super) use journal::size_for as journal_size_for;
 
 use super::Ext;
+use super::directories::BlockKind;
 use super::records::features::{CHECKSUM_SEED, HAS_JOURNAL, INLINE_DATA, RESIZE_INODE};
 use super::records::geometry::Geometry;
 use super::records::inode::ROOT;
@@ -131,7 +132,7 @@ impl Ext {
         };
         let spare = self.usage()?.free_blocks / 8;
         for _ in 1..wanted.min(spare) {
-            self.grow_directory(&self.inode(number)?, |_| {})?;
+            self.grow_directory(&self.inode(number)?, BlockKind::Entries, |_| {})?;
         }
         Ok(())
     }

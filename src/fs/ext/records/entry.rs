@@ -129,7 +129,7 @@ pub fn start_tail(tail: &mut [u8]) {
     TYPE.set(tail, TAIL_TYPE);
 }
 
-pub fn has_tail(block: &[u8]) -> bool {
+fn has_tail(block: &[u8]) -> bool {
     let tail = &block[block.len() - TAIL_SIZE..];
     // The checksum does not cover these.
     (INODE.get(tail), NAME_LENGTH.get(tail), TYPE.get(tail)) == (0, 0, TAIL_TYPE)

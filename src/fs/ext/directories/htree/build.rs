@@ -6,9 +6,13 @@ use super::{Slots, hasher, most_levels, root};
 use crate::base::FileBlock;
 use crate::fs::Inode;
 use crate::fs::ext::Ext;
+use crate::fs::ext::directories::BlockKind;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_INDEX;
 use crate::fs::ext::records::{inode, superblock};
+
+/// A directory's blocks in order, complete but for their checksums.
+type Blocks = Vec<(BlockKind, Vec<u8>)>;
 
 impl Ext {
     /// Shares entries out in order, as many to a block as fit. There is always one block.
@@ -26,12 +30,12 @@ impl Ext {
         shares
     }
 
-    /// The blocks of a directory without an index, complete but for their checksums.
-    pub(in crate::fs::ext) fn lay_out_entries(&self, entries: &[OwnedEntry]) -> Vec<Vec<u8>> {
+    /// The blocks of a directory without an index.
+    pub(in crate::fs::ext) fn lay_out_entries(&self, entries: &[OwnedEntry]) -> Blocks {
         let pack = |share| {
             let mut block = vec![0; self.geometry.block_size as usize];
             self.pack_block(&mut block, share);
-            block
+            (BlockKind::Entries, block)
         };
         self.fill_blocks(entries).into_iter().map(pack).collect()
     }
@@ -42,7 +46,7 @@ impl Ext {
         directory: &Inode,
         dots: &[OwnedEntry],
         entries: &mut [OwnedEntry],
-    ) -> Option<Vec<Vec<u8>>> {
+    ) -> Option<Blocks> {
         let folds = self.folds_names(directory);
         let is_wanted = self.geometry.has(DIR_INDEX)
             && inode::has_flag(directory, inode::INDEXED)
@@ -62,7 +66,7 @@ impl Ext {
         }
 
         let size = self.geometry.block_size as usize;
-        let mut blocks = vec![vec![0; size]];
+        let mut blocks = vec![(BlockKind::IndexRoot, vec![0; size])];
         blocks.extend(self.lay_out_entries(entries));
         let mut levels = 0;
         while slots.len() > Slots::room(self, true) {
@@ -72,13 +76,13 @@ impl Ext {
                 entry::set_length(&mut node, size);
                 write_slots(self, &mut node, false, share);
                 above.push((share[0].0, FileBlock(blocks.len() as u64)));
-                blocks.push(node);
+                blocks.push((BlockKind::IndexNode, node));
             }
             slots = above;
             levels += 1;
         }
 
-        let first = &mut blocks[0];
+        let (_, first) = &mut blocks[0];
         entry::pack(first, dots);
         root::HASH.set(first, version);
         root::INFO_LENGTH.set(first, 8);

@@ -8,6 +8,7 @@ use super::{Index, SLOT_SIZE, Slots, counts, read_block, root, slot};
 use crate::base::{BlockNo, FileBlock, InodeNo, Result};
 use crate::fs::common::directory::DirectoryBlock;
 use crate::fs::ext::Ext;
+use crate::fs::ext::directories::BlockKind;
 use crate::fs::ext::directories::cache::{Gap, Names};
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_INDEX;
@@ -73,7 +74,7 @@ impl Index<'_> {
         // The room may be there, in gaps that are each too small.
         if entries.iter().map(OwnedEntry::size).sum::<usize>() <= fs.entry_space() {
             let repack = |bytes: &mut [u8]| fs.pack_block(bytes, &entries);
-            return fs.edit_directory_block(directory, block.number, repack);
+            return fs.edit_directory_block(directory, block.number, BlockKind::Entries, repack);
         }
         let slot = self.split_leaf(block.number, entries, names)?;
         self.add_slot(path, slot)
@@ -98,8 +99,11 @@ impl Index<'_> {
         }
         let (lower, upper) = entries.split_at(middle);
 
-        fs.edit_directory_block(self.directory, leaf, |bytes| fs.pack_block(bytes, lower))?;
-        let (index, sibling) = self.append(|bytes| fs.pack_block(bytes, upper))?;
+        fs.edit_directory_block(self.directory, leaf, BlockKind::Entries, |bytes| {
+            fs.pack_block(bytes, lower)
+        })?;
+        let (index, sibling) =
+            self.append(BlockKind::Entries, |bytes| fs.pack_block(bytes, upper))?;
         for (half, block) in [(lower, leaf), (upper, sibling)] {
             for entry in half {
                 names.record(&entry.name, entry.inode, block);
@@ -122,8 +126,9 @@ impl Index<'_> {
             let mut slots: Vec<Slot> = (0..old.0.len()).map(slot_at).collect();
             slots.insert(index + 1, new);
 
+            let kind = if is_root { BlockKind::IndexRoot } else { BlockKind::IndexNode };
             let store = |slots: &[Slot], levels: u64| {
-                fs.edit_directory_block(self.directory, node.number, |bytes| {
+                fs.edit_directory_block(self.directory, node.number, kind, |bytes| {
                     write_slots(fs, bytes, is_root, slots);
                     if is_root {
                         root::LEVELS.set(bytes, levels);
@@ -147,7 +152,7 @@ impl Index<'_> {
 
     /// A node looks like a block with one unused entry.
     fn append_node(&self, slots: &[Slot]) -> Result<FileBlock> {
-        let (index, _) = self.append(|bytes| {
+        let (index, _) = self.append(BlockKind::IndexNode, |bytes| {
             bytes.fill(0);
             entry::set_length(bytes, self.fs.geometry.block_size as usize);
             write_slots(self.fs, bytes, false, slots);
@@ -155,9 +160,13 @@ impl Index<'_> {
         Ok(index)
     }
 
-    fn append(&self, fill: impl FnOnce(&mut [u8])) -> Result<(FileBlock, BlockNo)> {
+    fn append(
+        &self,
+        kind: BlockKind,
+        fill: impl FnOnce(&mut [u8]),
+    ) -> Result<(FileBlock, BlockNo)> {
         // The directory may have grown since the index was opened.
-        self.fs.grow_directory(&self.fs.inode(self.directory.number)?, fill)
+        self.fs.grow_directory(&self.fs.inode(self.directory.number)?, kind, fill)
     }
 }
 
@@ -189,13 +198,14 @@ impl Ext {
             return Ok(false);
         }
 
-        let (leaf, block) =
-            self.grow_directory(directory, |bytes| self.pack_block(bytes, others))?;
+        let (leaf, block) = self.grow_directory(directory, BlockKind::Entries, |bytes| {
+            self.pack_block(bytes, others)
+        })?;
         for entry in others {
             names.record(&entry.name, entry.inode, block);
         }
 
-        self.edit_directory_block(directory, first.number, |bytes| {
+        self.edit_directory_block(directory, first.number, BlockKind::IndexRoot, |bytes| {
             bytes.fill(0);
             entry::pack(bytes, &entries[..2]);
             root::HASH.set(bytes, superblock::HASH.get(&self.geometry.superblock));

@@ -126,8 +126,7 @@ pub fn node_is_intact(seed: Crc, node: &[u8], is_root: bool) -> bool {
     checksum_of(seed, node, is_root).is_some_and(|(sum, place)| node[place] == sum.to_bytes())
 }
 
-pub fn seal_node(seed: Crc, node: &mut [u8]) {
-    let is_root = entry::length_of(node, node.len()) != node.len();
+pub fn seal_node(seed: Crc, node: &mut [u8], is_root: bool) {
     if let Some((sum, place)) = checksum_of(seed, node, is_root) {
         node[place].copy_from_slice(&sum.to_bytes());
     }

@@ -196,9 +196,9 @@ impl Ext {
             clusters.push(self.take_cluster(goal, &survey.extents)?);
         }
         let mut extents = Vec::new();
-        for (index, bytes) in (0..).zip(&mut blocks) {
+        for (index, (kind, bytes)) in (0..).zip(&mut blocks) {
             let block = clusters[(index / cluster) as usize] + index % cluster;
-            self.seal_block(directory, bytes);
+            self.seal_block(directory, *kind, bytes);
             self.volume.write(block, bytes, directory.role())?;
             extents.push(Extent {
                 first: FileBlock(index),

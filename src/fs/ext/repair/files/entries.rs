@@ -16,7 +16,8 @@ impl Ext {
         let edit = |bytes: &mut [u8]| edit(&mut bytes[place.offset..]);
         self.forget_names(place.directory);
         if !inode::has_flag(&directory, inode::INLINE) {
-            return self.edit_directory_block(&directory, place.block, edit);
+            let kind = self.kind_with_names(&directory, place.block)?;
+            return self.edit_directory_block(&directory, place.block, kind, edit);
         }
         let role = Role::InodeTable(Some(place.directory));
         let result = self.volume.modify(place.block, role, edit)?;
