@@ -22,6 +22,15 @@ pub enum Advice {
         option: &'static str,
         value: u64,
     },
+    /// The same, for what lies under another file system. A repair must not do that unasked.
+    ReadWith {
+        option: &'static str,
+        value: u64,
+    },
+    /// Open it as this format, whose signature is gone.
+    OpenAs {
+        format: &'static str,
+    },
     IgnoreChecksums,
     IgnoreChecksumsOr {
         option: &'static str,
@@ -76,6 +85,17 @@ pub enum Advice {
         command: &'static str,
         shows: &'static str,
     },
+}
+
+impl Advice {
+    /// The same advice, as something that only the user may decide to follow.
+    pub fn only_for_reading(self) -> Advice {
+        match self {
+            Advice::OpenWith { option, value } => Advice::ReadWith { option, value },
+            Advice::OpenAs { format } => Advice::NameOutright(Naming::Format(format)),
+            other => other,
+        }
+    }
 }
 
 /// The ways to say exactly which file system is meant.

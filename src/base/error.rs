@@ -13,6 +13,14 @@ use super::text;
 /// What nearly every function that can fail returns.
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// Gives `None` for what is damaged, and fails only if the command must stop.
+pub fn if_sound<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.stops_command() => Err(error),
+        other => Ok(other.ok()),
+    }
+}
+
 /// Why something failed.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {

@@ -23,7 +23,7 @@ mod words;
 
 pub use advice::{Advice, Naming};
 pub use environment::{Cancel, Environment};
-pub use error::{About, Error, Result, Subject};
+pub use error::{About, Error, Result, Subject, if_sound};
 pub use message::{Message, Statement};
 pub use notes::{Line, Notes};
 pub use numbers::{BlockNo, ByteOffset, FileBlock, InodeNo, KIB, MIB, Run};

@@ -150,7 +150,7 @@ impl Context {
     /// Prints what the session has yet to tell the user.
     pub fn show_notices(&mut self) {
         if let Some(volume) = self.session.volume() {
-            let passed_over = volume.take_checksum_notices();
+            let passed_over = volume.take_notices();
             self.session.notices.extend(passed_over);
         }
         for notice in std::mem::take(&mut self.session.notices) {

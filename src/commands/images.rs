@@ -48,11 +48,19 @@ impl Context {
     pub fn open_past_damage(&mut self) -> Result<()> {
         let image = self.session.image()?;
         let advice = image.mounted().err().and_then(|why| why.advice());
-        let Some(Advice::OpenWith { option, value }) = advice else { return Ok(()) };
-
         let (path, mut options) = (image.path_to_reopen(), image.options.clone());
-        let option = registry::option_named(option.as_bytes(), When::Opening)?;
-        options.settings.set(option, value.to_string().as_bytes())?;
+        match advice {
+            Some(
+                Advice::OpenWith { option, value } | Advice::IgnoreChecksumsOr { option, value },
+            ) => {
+                let option = registry::option_named(option.as_bytes(), When::Opening)?;
+                options.settings.set(option, value.to_string().as_bytes())?;
+            }
+            Some(Advice::OpenAs { format }) => {
+                options.format = Some(registry::by_name(format.as_bytes())?);
+            }
+            _ => return Ok(()),
+        }
         self.mount(&path, &options)
     }
 
@@ -257,7 +265,12 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     let recipe = Recipe {
         format,
         container: container(args)?,
-        options: MakeOptions { variety, size: args.number(2)?, settings: settings.clone() },
+        options: MakeOptions {
+            start: 0,
+            variety,
+            size: args.number(2)?,
+            settings: settings.clone(),
+        },
         partitioned: args.has(MBR),
         overwrite: args.has(FORCE),
     };

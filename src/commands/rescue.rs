@@ -32,7 +32,7 @@ fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     if was_ignoring {
         fs.forget();
     }
-    let outcome = check_or_repair(cx, args);
+    let outcome = fs.volume().without_notices(|| check_or_repair(cx, args));
     fs.volume().ignore_checksums(was_ignoring);
     outcome
 }

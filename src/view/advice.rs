@@ -20,7 +20,10 @@ fn words(advice: Advice) -> String {
         Advice::MountAgain => "; mount it again",
         Advice::DropScratchChanges => "; `mount -s` drops them and reads it afresh",
         Advice::SaveOldFile => ", which `save` can copy",
-        Advice::OpenWith { option, value } => return format!(": open it with --{option} {value}"),
+        Advice::OpenWith { option, value } | Advice::ReadWith { option, value } => {
+            return format!(": open it with --{option} {value}");
+        }
+        Advice::OpenAs { format } => return format!(": open it with -t {format}"),
         Advice::IgnoreChecksums => "; --ignore-checksums reads past it",
         Advice::IgnoreChecksumsOr { option, value } => {
             return format!(": open it with --{option} {value}, or with --ignore-checksums");

@@ -6,7 +6,7 @@ use super::advice::explain_message;
 use super::check::{INDENT, finding_json, show_finding, summary};
 use super::paint::Paint;
 use super::{Printer, Report};
-use crate::analysis::repair::{Altered, Mended, Outcome};
+use crate::analysis::repair::{Altered, Fate, Mended, Outcome};
 use crate::base::text::{counted, escape};
 use crate::base::{Result, Words};
 use crate::fs::{Code, Severity};
@@ -51,10 +51,15 @@ impl Report for Repaired {
                 }
             }
             if !self.outcome.altered.is_empty() {
-                out.heading("The contents of these files were changed or cut:")?;
+                out.heading("These files were dropped, changed or cut:")?;
             }
             for file in &self.outcome.altered {
-                writeln!(out, "  {}", name_of(file, out.words))?;
+                let fate = match &file.fate {
+                    Fate::Changed => String::new(),
+                    Fate::Moved(path) => format!(" (now {})", escape(path)),
+                    Fate::Dropped => " (dropped)".into(),
+                };
+                writeln!(out, "  {}{fate}", name_of(file, out.words))?;
             }
             let paint = if self.outcome.result.is_ok() { Paint::Green } else { Paint::Red };
             out.line(out.paint(paint, self.verdict(out.words, "\n")))
@@ -72,8 +77,12 @@ impl Report for Repaired {
                 json["fix"] = fix.as_ref().map(|fix| explain_message(&fix.message)).into();
                 out.object(&json)?;
             }
-            let altered: Vec<Json> =
-                self.outcome.altered.iter().map(|file| name_of(file, out.words).into()).collect();
+            let names_where = |test: fn(&Fate) -> bool| -> Vec<Json> {
+                let files = self.outcome.altered.iter().filter(|file| test(&file.fate));
+                files.map(|file| name_of(file, out.words).into()).collect()
+            };
+            let altered = names_where(|_| true);
+            let dropped = names_where(|fate| matches!(fate, Fate::Dropped));
             out.object(&json!({
                 "severity": Severity::Note.name(),
                 "code": Code::Summary.name(),
@@ -84,6 +93,7 @@ impl Report for Repaired {
                 "fix": null,
                 "fixes": self.fixes(),
                 "altered": altered,
+                "dropped": dropped,
             }))
         };
         let shown = show();

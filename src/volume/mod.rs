@@ -16,11 +16,11 @@
 
 mod amend;
 mod cache;
-mod checksums;
 mod commit;
 mod history;
 mod layer;
 mod logged;
+mod notices;
 mod patched;
 mod read;
 mod spool;
@@ -91,7 +91,7 @@ pub struct Volume {
     failed_read: Cell<Option<Error>>,
     is_amending: Cell<bool>,
     first_missing: Cell<Option<BlockNo>>,
-    ignored: checksums::Ignored,
+    notices: notices::Notices,
 }
 
 /// The changes that a volume holds.
@@ -178,7 +178,7 @@ impl Volume {
             failed_read: Cell::default(),
             is_amending: Cell::new(false),
             first_missing: Cell::default(),
-            ignored: checksums::Ignored::default(),
+            notices: notices::Notices::default(),
         }
     }
 

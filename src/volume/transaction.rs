@@ -12,7 +12,7 @@ use super::history::{Change, OldBytes};
 use super::layer::{Layer, Spill};
 use super::{Block, Mode, Role, State, Volume};
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, Error, KIB, MIB, Result, Run};
+use crate::base::{BlockNo, ByteOffset, Error, KIB, MIB, Result, Run};
 use crate::disk::Savepoint;
 #[cfg(test)]
 use crate::disk::faults;
@@ -175,6 +175,11 @@ impl Volume {
         !current.roles.is_empty() || current.restored.is_some()
     }
 
+    /// Whether the running command has written any block that these bytes lie in.
+    pub fn is_changing_bytes(&self, offset: ByteOffset, length: u64) -> bool {
+        self.state.borrow().current.changes.first_within(self.blocks_of(offset, length)).is_some()
+    }
+
     /// Whether any command's change still stands.
     pub fn has_history(&self) -> bool {
         !self.state.borrow().history.is_untouched()
@@ -187,6 +192,40 @@ impl Volume {
         let dropped = std::mem::replace(&mut state.current, Transaction::new(self.block_size));
         if let Some(savepoint) = dropped.streaming {
             self.give_space_back(&state.witnesses, savepoint);
+        }
+    }
+
+    /// Does `work`, and takes its writes back if it finds no room. Returns `None` then. The format
+    /// must forget what it has learnt meanwhile.
+    pub fn if_there_is_room<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        let earlier = {
+            let current = &self.state.borrow().current;
+            (
+                current.changes.clone(),
+                current.roles.clone(),
+                current.allocated.clone(),
+                current.unreferenced.clone(),
+            )
+        };
+        match work() {
+            Err(Error::Full(_) | Error::Limit(_)) => {
+                let current = &mut self.state.borrow_mut().current;
+                (current.changes, current.roles, current.allocated, current.unreferenced) = earlier;
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
+    /// Forgets what the running command has written so far, so that it can try another way.
+    pub fn start_over(&self) {
+        if self.is_changing() {
+            let failed_read = self.failed_read.take();
+            self.roll_back();
+            self.failed_read.set(failed_read);
+            if self.is_traced() {
+                self.start_trace();
+            }
         }
     }
 

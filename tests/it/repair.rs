@@ -247,7 +247,7 @@ fn a_ruined_dot_dot_on_fat_is_written_again() {
 fn files_behind_a_false_end_of_a_fat_directory_keep_their_names() {
     let here = with_model("fat12", "200K", false);
     here.replace("model", b"2          \x20", b"\0");
-    assert!(repaired(&here, "fat", "").contains("false end"));
+    assert!(repaired(&here, "fat", "").contains("marked those slots as deleted"));
     assert!(here.bytes("disk", "cat 4") == here.read("data"));
     assert!(here.bytes("disk", "cat FOUND.000/*").starts_with(&here.read("small")));
 }
@@ -328,7 +328,14 @@ fn a_repair_that_cannot_finish_changes_nothing() {
     let here = with_model("fat12", "64K -o cluster-size=512", false);
     let free = here.json("model", "df")["free_blocks"].as_u64().unwrap();
     let first = here.json("model", "inode ./1")["fields"]["cluster"].clone();
-    here.ok("-w model", &format!("truncate full {}; iset ./4 cluster {first}", free * 512));
+    let size = here.json("model", "stat ./1")["size"].clone();
+    here.ok(
+        "-w model",
+        &format!(
+            "truncate full {}; touch twin; iset twin cluster {first}; iset twin size {size}",
+            free * 512
+        ),
+    );
     here.refuses("model", "check --repair", "nothing was changed: no space left");
 }
 
@@ -355,7 +362,12 @@ fn what_only_fsck_fat_minds_is_mended_too() {
     // With 256 more reserved sectors, the tables and the root would lie among the data.
     here.write("disk", &model);
     here.patch("disk", 15, &[1]);
-    let before = here.read("disk");
-    here.fails(1, "-w disk", "check --repair", "no FAT starts");
-    assert!(here.read("disk") == before);
+    here.ok("-w disk", "check --repair");
+    assert!(here.read("disk") == model);
+
+    // With the tables gone too, nothing says which field is wrong.
+    here.patch("disk", 15, &[1]);
+    here.patch("disk", 512, &random_bytes(1, model.len() - 512));
+    assert!(here.errors("disk", "").contains(&"superblock".to_owned()));
+    here.refuses("disk", "check --repair", "no FAT starts");
 }

@@ -44,7 +44,7 @@ fn the_superblock_is_mended() {
             options,
             &[
                 (zero_superblock, "from its backup in block 1025"),
-                (zero_descriptors_too, "took the descriptor from a backup"),
+                (zero_descriptors_too, "took the backup's places"),
                 ("ssv state 2", "marked it as clean"),
                 ("ssv r_blocks_count 6000", "set s_r_blocks_count to 307"),
                 ("ssv free_inodes_count 1", "set the totals"),
@@ -59,18 +59,15 @@ fn the_superblock_is_mended() {
 
 #[test]
 fn misplaced_tables_are_found_again() {
-    for options in [EXT2, EXT4, "-t ext2 -b 4096"] {
-        mends(
-            options,
-            &[
-                ("set_bg 0 inode_table 40000", "inode table turns out to be"),
-                ("set_bg 0 block_bitmap 1", "bitmap turns out to be"),
-                ("set_bg 0 inode_bitmap 0", "bitmap turns out to be"),
-            ],
-        );
+    let damages =
+        ["set_bg 0 inode_table 40000", "set_bg 0 block_bitmap 1", "set_bg 0 inode_bitmap 0"];
+    for options in [EXT2, EXT4] {
+        mends(options, &damages.map(|damage| (damage, "took the backup's places")));
     }
-    mends(EXT2, &[("set_bg 0 inode_table 900", "inode table turns out to be")]);
-    mends(EXT4, &[("set_bg 1 inode_table 2; set_bg 1 checksum calc", "turns out to be")]);
+    // With one group there is no backup to ask.
+    mends("-t ext2 -b 4096", &damages.map(|damage| (damage, "turns out to be")));
+    mends(EXT2, &[("set_bg 0 inode_table 900", "took the backup's places")]);
+    mends(EXT4, &[("set_bg 1 inode_table 2; set_bg 1 checksum calc", "took the backup's places")]);
     mends(EXT4, &[("set_bg 0 itable_unused 16; set_bg 0 checksum calc", "counted them")]);
 }
 
@@ -82,18 +79,25 @@ fn the_file_systems_own_files_are_mended() {
             ("clri <8>", "from the copy of its map"),
             ("clri <8>; ssv jnl_blocks[0] 0", "new, empty journal"),
             ("zap_block -f <8> 0", "journal's superblock anew"),
-            ("ssv journal_inum 0", "name the journal again"),
+            ("ssv journal_inum 0", "took the backup's value"),
             ("clri <7>", "resize inode anew"),
-            ("feature -resize_inode", "kept no blocks"),
+            ("feature -resize_inode", "took the backup's value"),
             ("sif <1> block[0] 2; sif <1> block[1] 99999", "list of bad blocks"),
             ("ssv last_orphan 3", "emptied the lists"),
         ],
     );
     mends(
+        "-t ext3 -b 1024",
+        &[
+            ("ssv journal_inum 0", "name the journal again"),
+            ("feature -resize_inode", "kept no blocks"),
+        ],
+    );
+    mends("-t ext4 -b 1024 -O quota", &[("ssv grp_quota_inum 77", "set it to 4")]);
+    mends(
         EXT4,
         &[
             ("zap_block -f <3> 0", "made the file anew"),
-            ("ssv grp_quota_inum 77", "set it to 4"),
             ("sif small uid 5", "set the totals"),
             ("zap_block -f <12> -p 1 0", "emptied the lists"),
         ],

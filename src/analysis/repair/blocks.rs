@@ -3,7 +3,8 @@
 use rangemap::RangeSet;
 use rustc_hash::FxHashMap;
 
-use super::{Mended, Round, Stage};
+use super::Mended;
+use super::rounds::{Round, Stage};
 use crate::analysis::check::BlockFault;
 use crate::base::text::counted;
 use crate::base::{InodeNo, Result};
@@ -17,9 +18,13 @@ messages! {
         CopiedAndCut
             => "gave it copies, and left out the parts of its map that lead nowhere; it reads as \
                 zeros there";
+        NoRoomToCopy => "took the shared blocks from this file, since there is no room to copy them";
         MarkedUsed => "marked it as used";
         Freed => "freed it, since every file could be read and none has it";
         FreedBlank => "freed it, since it holds only zeros";
+        FreedForRoom
+            => "freed it, since there is no room or inode for a file to keep it in; it may hold \
+                a damaged file's bytes, which `hex` shows until they are overwritten";
         Recounted => "set it from what the files and directories really use";
     }
 }
@@ -30,8 +35,17 @@ impl Round<'_> {
         let is_doubtful = |finding: &Finding| {
             Stage::of(finding.code) == Stage::Bookkeeping && finding.code != Code::LeakedBlock
         };
-        if self.errors().any(is_doubtful) {
-            let mut used = self.marked()?;
+        // A format without hard links adopts its lost blocks where they lie.
+        let needs_strays = self.progress.is_short_of_room
+            && self.fs.rules().links.most > 1
+            && !self.report.census.unknown.has_owners;
+        if needs_strays {
+            for finding in self.errors().filter(|finding| finding.code == Code::LeakedBlock) {
+                self.progress.record(finding, Some(Fix::new(Done::FreedForRoom)));
+            }
+        }
+        if needs_strays || self.errors().any(is_doubtful) {
+            let mut used = if needs_strays { RangeSet::new() } else { self.marked()? };
             used.extend(self.report.census.used.iter().cloned());
             self.fs.mend_bookkeeping(&self.report.census, &used)?;
             self.record_bookkeeping();
@@ -95,17 +109,24 @@ impl Round<'_> {
         files.sort_unstable();
 
         let mut copies = 0;
-        for (.., number) in files {
+        // With no sign that a pointer has gone astray, neither file is given up for the other.
+        let has_strays = self.progress.is_short_of_room && self.progress.has_met(Code::LeakedBlock);
+        for (_, is_suspect, _, number) in files {
+            contested.may_go_without = has_strays || is_suspect && self.progress.is_short_of_room;
             copies += u64::from(self.fs.copy_shared(&self.fs.inode(number)?, &mut contested)?);
         }
-        for finding in errors.iter().filter(|_| copies > 0) {
-            self.progress.record(finding, Some(Fix::new(Done::Copied { files: copies })));
+        let files = copies.saturating_sub(contested.gone_without.len() as u64);
+        for finding in errors.iter().filter(|_| files > 0) {
+            self.progress.record(finding, Some(Fix::new(Done::Copied { files })));
         }
-        for file in contested.cut {
+        let cut = contested.cut.into_iter().map(|file| (file, Done::CopiedAndCut));
+        for (file, done) in
+            cut.chain(contested.gone_without.into_iter().map(|file| (file, Done::NoRoomToCopy)))
+        {
             let own = self.errors().find(|finding| finding.inode == Some(file));
             let Some(finding) = own.or(errors.first().copied()) else { continue };
             let finding = Finding { inode: Some(file), ..finding.clone() };
-            self.progress.record(&finding, Some(Fix::altering(file, Done::CopiedAndCut)));
+            self.progress.record(&finding, Some(Fix::altering(file, done)));
         }
         // A pointer that led to another's block has lost its own, which may still be marked.
         self.progress.has_doubted |= copies > 0;
@@ -134,7 +155,9 @@ impl Round<'_> {
         }
 
         // A format without hard links has no inodes, and adopts its lost blocks itself.
-        let keeps_strays = self.progress.has_doubted && self.fs.rules().links.most > 1;
+        let has_inodes = self.fs.rules().links.most > 1;
+        let keeps_strays =
+            self.progress.has_doubted && has_inodes && !self.progress.is_short_of_room;
         let mut used = census.used.clone();
         let mut strays = Vec::new();
         for finding in errors {
@@ -165,8 +188,13 @@ impl Round<'_> {
         for finding in errors {
             let Some(BlockFault::Leaked { run, .. }) = finding.message.get() else { continue };
             if !used.overlaps(&run.range()) {
-                let is_doubted = self.progress.has_doubted || self.fs.rules().links.most == 1;
-                let freed = if is_doubted { Done::FreedBlank } else { Done::Freed };
+                let freed = if has_inodes && !self.progress.has_doubted {
+                    Done::Freed
+                } else if has_inodes && self.progress.is_short_of_room {
+                    Done::FreedForRoom
+                } else {
+                    Done::FreedBlank
+                };
                 let is_free = !self.fs.marked_blocks(*run)?.overlaps(&run.range());
                 let fix = if is_free { Some(Fix::new(freed)) } else { adoptions.next() };
                 self.progress.record(finding, fix);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Round;
+use super::rounds::Round;
 use crate::base::numbers::overlap;
 use crate::base::text::escape;
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, is_zero};

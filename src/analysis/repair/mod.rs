@@ -1,32 +1,28 @@
-//! `check --repair`: check, mend what was found, and check again, until nothing is wrong.
+//! `check --repair`. It works in three steps, all within the running command.
 //!
-//! One fault often hides or causes others, so they are taken in stages. A stage that changes what
-//! the later ones rely on ends its round.
-//!
-//! ```text
-//! layout        the superblock and the tables of the layout     the format    ends the round
-//! inodes        those that cannot be read, or have no type      the format    ends the round
-//! sharing       blocks used twice are copied                    `blocks`      ends the round
-//! maps          pointers that lead nowhere; sizes               the format    ends the round
-//! bookkeeping   free space and counts; blocks with no owner     `blocks`
-//! names         entries, dots, link counts, lost+found          `names`
-//! ```
-//! Sharing comes before maps, since a "map" that is really another file's data must not be edited.
+//! 1. `readings`: where two copies of a structure differ, each gives one reading of the disk. The
+//!    reading that explains the most files comes first.
+//! 2. `rounds`: check, mend and check again. The fixes are in `blocks`, `names` and `lost`.
+//! 3. `harm`: compare the files afterwards with the `inventory` that each reading had before. If a
+//!    sound file was lost, the next reading is tried. What stays lost is named.
 
 mod blocks;
+mod harm;
+mod inventory;
 mod lost;
 mod names;
+mod readings;
+mod rounds;
 
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
 use super::check::{self, Report};
-use crate::base::{Advice, Error, InodeNo, Result, text};
-use crate::fs::{Code, FileSystem, Finding, Fix, Severity};
-
-/// Real damage takes a handful. More means that the fixes are going round in a circle.
-const MOST_ROUNDS: usize = 40;
+use crate::base::{Advice, Error, Result, text};
+use crate::fs::{Copies, FileSystem, Finding, Fix};
+pub use harm::{Altered, Fate};
+use inventory::{Inventory, Paths};
+use readings::Reading;
+use rounds::Progress;
 
 errors! {
     enum Fault {
@@ -40,54 +36,10 @@ messages! {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Stage {
-    Layout,
-    Inodes,
-    Sharing,
-    Maps,
-    Bookkeeping,
-    Names,
-}
-
-impl Stage {
-    const ALL: [Stage; 6] = [
-        Stage::Layout,
-        Stage::Inodes,
-        Stage::Sharing,
-        Stage::Maps,
-        Stage::Bookkeeping,
-        Stage::Names,
-    ];
-
-    fn of(code: Code) -> Stage {
-        use Code::*;
-        match code {
-            Superblock | Backup | Group | ImageSize | Journal | Mmp | BadBlock | Dirty => {
-                Stage::Layout
-            }
-            Unreadable | Checksum | BadInode => Stage::Inodes,
-            DuplicateBlock => Stage::Sharing,
-            BadPointer | Size | BlockCount | Attributes | Encryption => Stage::Maps,
-            BlockMarkedFree | LeakedBlock | InodeMarkedFree | LeakedInode | FreeCount
-            | DirectoryCount | FreeList | Fat | Padding | Label | Summary => Stage::Bookkeeping,
-            BadEntry | DuplicateName | DanglingEntry | EntryType | Index | Dot | DotDot | Loop
-            | Unreachable | LinkCount | Quota => Stage::Names,
-        }
-    }
-}
-
 /// A finding, and what was done about it.
 pub struct Mended {
     pub finding: Finding,
     pub fix: Option<Fix>,
-}
-
-/// A file whose contents are not what they were.
-pub struct Altered {
-    pub inode: InodeNo,
-    /// As it was before the repair.
-    pub path: Option<Vec<u8>>,
 }
 
 pub struct Outcome {
@@ -104,171 +56,126 @@ pub struct Outcome {
 /// Gives the file system as it is now, with nothing remembered.
 type Reopen<'a> = &'a mut dyn FnMut() -> Result<Rc<dyn FileSystem>>;
 
-/// What lasts from one round to the next.
-#[derive(Default)]
-struct Progress {
-    /// Each error that any round has found, once, and where in that list it is.
-    found: Vec<Mended>,
-    places: FxHashMap<(Option<InodeNo>, String), usize>,
-    /// Some file's map or inode could not be understood. A block that seems to have no owner may be
-    /// that file's, so its bytes are kept.
-    has_doubted: bool,
-    /// Why the latest fix that failed did so.
-    failure: Option<Error>,
-}
-
-impl Progress {
-    fn record(&mut self, finding: &Finding, fix: Option<Fix>) {
-        let next = self.found.len();
-        let place =
-            *self.places.entry((finding.inode, finding.message.to_string())).or_insert(next);
-        match self.found.get_mut(place) {
-            Some(earlier) => earlier.fix = earlier.fix.take().or(fix),
-            None => self.found.push(Mended { finding: finding.clone(), fix }),
-        }
-    }
-}
-
-/// One check's errors, and the fixes that are made for them.
-struct Round<'a> {
-    fs: &'a dyn FileSystem,
-    report: &'a Report,
-    progress: &'a mut Progress,
+/// One go at mending the disk. Its changes are in the running command.
+struct Attempt {
+    progress: Progress,
+    /// The last check.
+    report: Report,
 }
 
 pub fn run(reopen: Reopen) -> Result<Outcome> {
-    let mut progress = Progress::default();
-    let mut fs = reopen()?;
+    let fs = reopen()?;
     fs.check_repairable()?;
-    fs.volume().distrust_free_blocks();
-
-    let mut report = check::run_in_full(&*fs)?;
-    for _ in 0..MOST_ROUNDS {
-        let made = Round { fs: &*fs, report: &report, progress: &mut progress }.run();
-        match made {
-            Ok(true) => {}
-            Ok(false) => break,
-            Err(error) if error.stops_command() => return Err(error),
-            Err(error) => {
-                // A fix that stopped half way has left a state that nothing may be built on.
-                progress.failure = Some(error);
-                break;
-            }
-        }
-        fs = reopen()?;
-        report = check::run_in_full(&*fs)?;
+    let report = check::run_in_full(&*fs)?;
+    let superblock = fs.dispute(Copies::Superblock)?;
+    if report.errors == 0 && (superblock.may_stand || superblock.choices.is_empty()) {
+        let attempt = Attempt::make(reopen, report, Progress::default())?;
+        return Ok(attempt.conclude(Vec::new()));
     }
-    // The commands that follow must not get a file system that thinks it is under repair.
-    reopen()?;
-    Ok(conclude(progress, report))
+
+    let mut paths = Paths::default();
+    let shown = Rc::new(Inventory::take(&*fs, &report, &mut paths)?);
+    let readings = readings::weigh(reopen, &shown, &report, &mut paths)?;
+    let (chosen, attempt, after) = choose(reopen, &readings, report, &mut paths)?;
+    let Some(after) = after else { return Ok(attempt.conclude(Vec::new())) };
+
+    let fixes = attempt.progress.found.iter().filter_map(|mended| mended.fix.as_ref());
+    let cut = fixes.filter_map(|fix| fix.altered).collect();
+    let evidence = harm::Evidence { shown: &shown, readings: &readings, chosen, cut };
+    let altered = harm::list(fs.volume(), &evidence, &after, &paths)?;
+    Ok(attempt.conclude(altered))
 }
 
-fn conclude(progress: Progress, mut report: Report) -> Outcome {
-    let remaining = std::mem::take(&mut report.findings)
-        .into_iter()
-        .map(|finding| Mended { finding, fix: None });
-    if report.errors > 0 || progress.failure.is_some() {
-        let not_mended = Fault::NotMended { errors: report.errors.max(1) };
-        let error = match progress.failure {
-            Some(why) => why.about(not_mended),
-            None => not_mended.into(),
-        };
-        return Outcome {
-            findings: remaining.collect(),
-            altered: Vec::new(),
-            report,
-            result: Err(error),
-        };
-    }
-
-    let mut findings = progress.found;
-    let mut altered = Vec::new();
-    let mut listed = FxHashSet::default();
-    for Mended { finding, fix } in &mut findings {
-        if let Some(inode) = fix.get_or_insert_with(|| Fix::new(Done::Followed)).altered
-            && listed.insert(inode)
+/// Mends the disk by the reading that loses the fewest sound files. Returns that reading, the
+/// attempt, and the files afterwards if it succeeded.
+fn choose<'a>(
+    reopen: Reopen,
+    readings: &'a [Reading],
+    first_check: Report,
+    paths: &mut Paths,
+) -> Result<(&'a Reading, Attempt, Option<Inventory>)> {
+    let mut attempt_by = |reading: &Reading, check: Option<Report>| -> Result<_> {
+        let mut attempt = Attempt::by(reading, reopen, check, Progress::default())?;
+        if attempt
+            .progress
+            .failure
+            .as_ref()
+            .is_some_and(|why| matches!(why.cause(), Error::Full(_)))
         {
-            altered.push(Altered {
-                inode,
-                path: finding.path.clone().filter(|_| finding.inode == Some(inode)),
-            });
+            attempt = Attempt::by(reading, reopen, None, Progress::short_of_room())?;
+        }
+        if !attempt.has_succeeded() {
+            return Ok((attempt, None, None));
+        }
+        let fs = reopen()?;
+        let after = Inventory::take(&*fs, &attempt.report, paths)?;
+        let lost = harm::count_lost(fs.volume(), readings, &after)?;
+        Ok((attempt, Some(after), Some(lost)))
+    };
+
+    let mut best = &readings[0];
+    let (attempt, after, lost) = attempt_by(best, Some(first_check))?;
+    if lost == Some(0) || readings.len() == 1 {
+        return Ok((best, attempt, after));
+    }
+
+    // If the likeliest reading cannot be mended, only one that loses nothing may take its place.
+    let mut least_lost = lost.unwrap_or(1);
+    for reading in &readings[1..] {
+        if let (_, _, Some(lost)) = attempt_by(reading, None)?
+            && lost < least_lost
+        {
+            (best, least_lost) = (reading, lost);
         }
     }
-    findings.extend(remaining);
-    Outcome { findings, altered, report, result: Ok(()) }
+    let (attempt, after, _) = attempt_by(best, None)?;
+    Ok((best, attempt, after))
 }
 
-impl<'a> Round<'a> {
-    fn errors(&self) -> impl Iterator<Item = &'a Finding> + use<'a> {
-        self.report.findings.iter().filter(|finding| finding.severity == Severity::Error)
+impl Attempt {
+    /// Starts afresh from a reading. `check` is of the disk as it stands, if one is at hand.
+    fn by(
+        reading: &Reading,
+        reopen: Reopen,
+        check: Option<Report>,
+        mut progress: Progress,
+    ) -> Result<Attempt> {
+        let fs = reading.apply(reopen, &mut progress)?;
+        let report = match check {
+            Some(report) if !fs.volume().is_changing() => report,
+            _ => check::run_in_full(&*fs)?,
+        };
+        Attempt::make(reopen, report, progress)
     }
 
-    /// Returns whether anything was mended.
-    fn run(&mut self) -> Result<bool> {
-        self.progress.has_doubted |= self.report.census.unknown.has_owners;
-        let mut fixes = self.fs.mend_first(&self.report.findings)?;
-        if fixes.is_empty() && self.report.errors == 0 {
-            for note in &self.report.findings {
-                fixes.extend(self.fs.mend_last(note)?.map(|fix| (note, fix)));
-            }
-        }
-        if !fixes.is_empty() {
-            for (finding, fix) in fixes {
-                self.progress.record(finding, Some(fix));
-            }
-            return Ok(true);
-        }
-
-        for finding in self.errors() {
-            self.progress.record(finding, None);
-        }
-        // An entry with no file behind it may be all that is left of an inode that had blocks.
-        self.progress.has_doubted |= self.errors().any(|error| error.code == Code::DanglingEntry);
-
-        let mut has_mended = false;
-        for stage in Stage::ALL {
-            let errors: Vec<&Finding> =
-                self.errors().filter(|finding| Stage::of(finding.code) == stage).collect();
-            if errors.is_empty() {
-                continue;
-            }
-            if matches!(stage, Stage::Sharing | Stage::Maps) {
-                self.protect_blocks_in_use()?;
-            }
-
-            let (is_partly_mended, rest) = self.offer_to_format(&errors)?;
-            has_mended |= is_partly_mended;
-            has_mended |= match stage {
-                Stage::Layout => false,
-                Stage::Inodes => self.remake_root(&rest)?,
-                Stage::Sharing => self.copy_shared(&rest)?,
-                Stage::Maps => self.cut_maps(&rest)?,
-                Stage::Bookkeeping => self.mend_bookkeeping(&rest)?,
-                // The format may have moved entries, so what is known of their places is stale.
-                Stage::Names => !is_partly_mended && self.mend_names(&rest)?,
-            };
-            // Without inodes, adopting a lost block makes new names too.
-            let has_adopted = stage == Stage::Bookkeeping && self.fs.rules().links.most == 1;
-            if has_mended && (stage < Stage::Bookkeeping || has_adopted) {
-                break;
-            }
-        }
-        Ok(has_mended)
+    fn make(reopen: Reopen, report: Report, mut progress: Progress) -> Result<Attempt> {
+        let report = rounds::run(reopen, report, &mut progress)?;
+        // The commands that follow must not get a file system that thinks it is under repair.
+        reopen()?;
+        Ok(Attempt { progress, report })
     }
 
-    /// Returns whether the format mended any, and those that it did not.
-    fn offer_to_format(&mut self, errors: &[&'a Finding]) -> Result<(bool, Vec<&'a Finding>)> {
-        let mut rest = Vec::new();
-        for finding in errors {
-            match self.fs.mend(finding)? {
-                Some(fix) => {
-                    self.progress.has_doubted |=
-                        fix.altered.is_some() || finding.code == Code::BadInode;
-                    self.progress.record(finding, Some(fix));
-                }
-                None => rest.push(*finding),
-            }
+    fn has_succeeded(&self) -> bool {
+        self.report.errors == 0 && self.progress.failure.is_none()
+    }
+
+    fn conclude(mut self, altered: Vec<Altered>) -> Outcome {
+        let remaining = std::mem::take(&mut self.report.findings).into_iter();
+        let remaining = remaining.map(|finding| Mended { finding, fix: None });
+        if !self.has_succeeded() {
+            let not_mended = Fault::NotMended { errors: self.report.errors.max(1) };
+            let result = Err(match self.progress.failure {
+                Some(why) => why.about(not_mended),
+                None => not_mended.into(),
+            });
+            return Outcome { findings: remaining.collect(), altered, report: self.report, result };
         }
-        Ok((rest.len() < errors.len(), rest))
+
+        let mut findings = self.progress.found;
+        for mended in &mut findings {
+            mended.fix.get_or_insert_with(|| Fix::new(Done::Followed));
+        }
+        findings.extend(remaining);
+        Outcome { findings, altered, report: self.report, result: Ok(()) }
     }
 }

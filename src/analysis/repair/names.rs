@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Round;
+use super::rounds::Round;
 use crate::analysis::check::{NameFault, Target, seen};
 use crate::base::text::quoted;
 use crate::base::{InodeNo, Notes, Result};
@@ -209,6 +209,8 @@ fn is_dot(name: &[u8]) -> bool {
 
 /// The name, with `_` for whatever a path cannot spell.
 fn spellable(name: &[u8]) -> Vec<u8> {
+    // Zeros at the end are padding that a wrong length has taken in.
+    let name = &name[..name.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
     if name.is_empty() || is_dot(name) {
         return [b"_", name].concat();
     }

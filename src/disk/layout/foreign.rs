@@ -41,6 +41,11 @@ const TOOLS: &[(&str, &str)] = &[
 ];
 
 impl Foreign {
+    /// Whether it is made on a disk that may have held something else, as an archive is not.
+    pub fn is_made_in_place(&self) -> bool {
+        BOOT_SECTORS.iter().chain(VOLUMES).any(|known| known.name == self.name)
+    }
+
     /// The program that would help, if one is known.
     pub fn tool(&self) -> Option<&'static str> {
         TOOLS.iter().find(|(name, _)| *name == self.name).map(|(_, tool)| *tool)

@@ -65,6 +65,7 @@ pub fn segments(
     if wanted.is_empty() {
         return Ok(());
     }
+    fs.vouch_for(inode, &wanted)?;
     let mut cutter = Cutter { fs, inode, rest: wanted.clone(), visit };
 
     if let Some(places) = fs.inline_data(inode)? {
@@ -129,6 +130,12 @@ impl Cutter<'_, '_> {
 }
 
 impl Segment {
+    /// The part of it that holds these bytes of the file.
+    pub fn part(&self, bytes: Range<u64>) -> Segment {
+        let stored = self.stored.map(|start| start + (bytes.start - self.offset));
+        Segment { offset: bytes.start, length: bytes.end - bytes.start, stored, role: self.role }
+    }
+
     /// Reads its bytes a chunk at a time into `buffer`, and visits each with its offset in the
     /// file.
     pub fn each_chunk(

@@ -7,6 +7,7 @@ pub mod content;
 pub mod directory;
 pub mod fixes;
 pub mod remains;
+pub mod rename;
 pub mod slots;
 pub mod trees;
 pub mod unix;

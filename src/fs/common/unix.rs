@@ -3,6 +3,7 @@
 //! A file's count is the number of entries that name it. A directory is named by its parent, by
 //! the `..` of each subdirectory, and on most systems by its own `.` too.
 
+use super::rename::replace_name;
 use crate::base::{InodeNo, Result};
 use crate::fs::{Change, FileType, Inode, Name, NewNode};
 
@@ -102,9 +103,7 @@ pub fn unlink(fs: &dyn Unix, at: Name, number: InodeNo) -> Result<()> {
 pub fn rename(fs: &dyn Unix, from: Name, to: Name, number: InodeNo) -> Result<InodeNo> {
     let inode = fs.inode(number)?;
 
-    // Removing first lets a rename within a full directory reuse the old entry's room.
-    fs.remove_entry(from)?;
-    fs.add_entry(to, number, inode.kind)?;
+    replace_name(fs, from, to, || fs.add_entry(to, number, inode.kind), || fs.remove_entry(from))?;
 
     if inode.is_directory() && from.directory != to.directory {
         fs.set_parent(number, to.directory)?;

@@ -137,6 +137,8 @@ pub struct MakeOptions {
     pub variety: Option<&'static str>,
     /// Bytes available.
     pub size: Option<u64>,
+    /// The bytes of the disk that come before them.
+    pub start: u64,
     pub settings: Settings,
 }
 

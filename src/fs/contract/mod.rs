@@ -34,7 +34,7 @@ pub use node::{
     NewNode,
 };
 pub use read::{EntrySearch, Next, Read, StepSearch, StepVisitor, Usage, WHOLE_FILE};
-pub use repair::{Contested, EntryPlace, Fix, Repair, cannot_mend};
+pub use repair::{Choice, Contested, Copies, Dispute, EntryPlace, Fix, Patch, Repair, cannot_mend};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind};

@@ -69,6 +69,12 @@ pub trait Read {
     /// is the reading half of the textbook's `bmap`, for many blocks at once.
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
 
+    /// Is asked before these bytes of a file are read. It fails, or gives the volume a notice, if
+    /// the map can be followed and yet may lead to another file's bytes.
+    fn vouch_for(&self, _inode: &Inode, _bytes: &Range<u64>) -> Result<()> {
+        Ok(())
+    }
+
     /// For contents kept in the inode itself: where in the volume they are.
     fn inline_data(&self, _inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
         Ok(None)

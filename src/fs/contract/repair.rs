@@ -7,9 +7,10 @@ use rangemap::RangeSet;
 
 use super::audit::{Audit, Census};
 use super::change::{Change, Name};
-use super::findings::Finding;
+use super::findings::{Code, Finding, Severity};
 use super::node::{FileType, Inode};
 use crate::base::{BlockNo, Error, InodeNo, Message, Result, Run};
+use crate::volume::Volume;
 
 errors! {
     enum Fault {
@@ -35,6 +36,47 @@ impl Fix {
     }
 }
 
+/// The structures of which a format may keep several copies. The first says where the second is.
+#[derive(Clone, Copy)]
+pub enum Copies {
+    /// Or the boot sector.
+    Superblock,
+    /// The FATs, or the group descriptors.
+    Tables,
+}
+
+/// Writes to the volume what a choice comes to.
+pub type Patch = Box<dyn Fn(&Volume) -> Result<()>>;
+
+/// One way to settle which copy is right.
+pub struct Choice {
+    /// What is wrong if this choice is the right one.
+    pub finding: Finding,
+    pub fix: Fix,
+    pub apply: Patch,
+}
+
+impl Choice {
+    pub fn new(
+        code: Code,
+        flaw: impl Into<Message>,
+        fix: impl Into<Message>,
+        apply: Patch,
+    ) -> Choice {
+        let message = flaw.into();
+        let finding = Finding { severity: Severity::Error, code, inode: None, path: None, message };
+        Choice { finding, fix: Fix::new(fix), apply }
+    }
+}
+
+/// The ways to settle which copy is right, the likeliest first. There are none if the copies agree.
+#[derive(Default)]
+pub struct Dispute {
+    /// Leaving the copies as they are is a way too, and the likeliest.
+    pub may_stand: bool,
+    pub choices: Vec<Choice>,
+}
+
 /// One entry of a directory. Its name would not do, since damage may have given that to two.
 #[derive(Clone, Copy, Debug)]
 pub struct EntryPlace {
@@ -50,6 +92,9 @@ pub struct Contested {
     pub kept: RangeSet<u64>,
     /// Files that lost part of their map in getting their copies.
     pub cut: Vec<InodeNo>,
+    /// If there is no room for its copies, the file that is asking may lose those blocks instead.
+    pub may_go_without: bool,
+    pub gone_without: Vec<InodeNo>,
 }
 
 impl Contested {
@@ -69,6 +114,11 @@ pub trait Repair: Audit + Change {
     /// damaged allows this.
     fn check_repairable(&self) -> Result<()> {
         self.check_changeable()
+    }
+
+    /// Compares these copies, before any fix is made.
+    fn dispute(&self, _about: Copies) -> Result<Dispute> {
+        Ok(Dispute::default())
     }
 
     /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::Fat;
+use super::boot::Source;
 use super::chain::Chain;
 use super::directory::{Directory, Slot};
 use super::entries::kind_of;
@@ -16,6 +17,7 @@ use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run};
 use crate::fs::common::blockmap::Mapped;
 use crate::fs::common::only_group_zero;
+use crate::fs::common::rename::replace_name;
 use crate::fs::{Attributes, Change, FileType, Name, NewNode, Read, disk_full};
 
 /// A file that is being written.
@@ -69,7 +71,7 @@ impl Fat {
             self.set_first_cluster(record, file.first);
             entry::SIZE.set(record, file.size);
             entry::ATTRIBUTES.set(record, entry::ATTRIBUTES.get(record) | ARCHIVE);
-            self.set_times(record, None, Some(now));
+            self.set_times(record, Some(now), Some(now));
         })
     }
 
@@ -181,8 +183,9 @@ impl Fat {
 
 impl Change for Fat {
     fn check_changeable(&self) -> Result<()> {
-        ensure!(self.boot_sector == BlockNo(0), Fault::FromBackup);
+        ensure!(matches!(self.source, Source::BootSector | Source::MediaByte), Fault::FromBackup);
         ensure!(self.volume.blocks_present() >= self.block_count(), Fault::Truncated);
+        ensure!(self.spares()?.is_empty(), Fault::FromSpare);
         Ok(())
     }
 
@@ -226,15 +229,24 @@ impl Change for Fat {
     /// The entry moves, and with it the file's number.
     fn rename(&self, from: Name, to: Name, number: InodeNo) -> Result<InodeNo> {
         let old_slot = self.slot_of(number)?;
-        let record = self.read_slot(old_slot)?;
+        let mut record = self.read_slot(old_slot)?;
         let old_parent = self.directory_numbered(from.directory)?;
         let new_parent = self.directory_numbered(to.directory)?;
 
-        // The survey must see the file, so it comes while that still has an entry.
+        // A backup program takes a renamed file for a new one.
+        if kind_of(&record) == FileType::File {
+            let attributes = entry::ATTRIBUTES.get(&record) | ARCHIVE;
+            entry::ATTRIBUTES.set(&mut record, attributes);
+        }
+
+        // The survey must see the file once, so it comes while that has just one entry.
+        let add = || self.add_entry(new_parent, to.name, record);
+        let remove = || {
+            self.space()?;
+            self.remove_entry(old_parent, old_slot)
+        };
         self.space()?;
-        // Removing first lets a rename within a full directory reuse the old entry's room.
-        self.remove_entry(old_parent, old_slot)?;
-        let slot = self.add_entry(new_parent, to.name, record)?;
+        let slot = replace_name(self, from, to, add, remove)?;
 
         if kind_of(&record) == FileType::Directory {
             let first = self.first_cluster(&record);

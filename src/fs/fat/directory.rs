@@ -14,7 +14,7 @@ use crate::base::{BlockNo, Error, InodeNo, Message, Result, Role, Run};
 use crate::fs::{EntryState, FileType, Inode, Next, Read};
 
 /// The place of a slot: its first byte in the volume, divided by 32.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot(pub u64);
 
 /// A directory, as much as is needed to read it.
@@ -40,6 +40,9 @@ pub struct Found<'a> {
     pub name: &'a [u8],
     /// How many slots before it hold its long name.
     pub pieces: usize,
+    /// It is `Unused` only in that it is no entry, and the directory goes on.
+    pub is_noise: bool,
+    pub is_false_end: bool,
 }
 
 impl Found<'_> {
@@ -111,8 +114,8 @@ impl Fat {
         Error::Corrupt(Message::from(fault).in_words(self.words()).in_inode(number))
     }
 
-    /// Visits a directory's slots, up to and with the one that marks its end. If damage cuts that
-    /// short, it returns what the damage is.
+    /// Visits a directory's slots, up to and with the one that marks its end. If damage may hide
+    /// some of its entries, it returns what the damage is.
     pub(super) fn search_slots(
         &self,
         directory: Directory,
@@ -124,12 +127,15 @@ impl Fat {
             role: Role::Directory(self.known_number(directory.entry)),
             names: NameReader::new(self.page),
             wants_pieces,
+            directory,
             indexes: 0..u64::MAX,
+            goes_on_to: 0,
+            noise: None,
         };
         let Some(first) = self.chain_start(directory) else {
             reader.indexes.end = self.geometry.root_entries;
             reader.read(self.geometry.fixed_root(), visit)?;
-            return Ok(None);
+            return Ok(reader.noise);
         };
 
         let chain = self.chain(first)?;
@@ -140,16 +146,17 @@ impl Fat {
             if reader.read(self.geometry.sectors_of(&(cluster.0..cluster.0 + 1)), visit)?
                 == Next::Stop
             {
-                return Ok(None);
+                return Ok(reader.noise);
             }
         }
         let has_no_chain = (first == Cluster::NONE).then_some(ChainFault::Outside { number: 0 });
-        Ok(chain.fault.clone().or(has_no_chain))
+        Ok(chain.fault.clone().or(has_no_chain).or(reader.noise))
     }
 
     /// Visits the entry of every file and subdirectory that the root leads to, each after that of
-    /// its directory. Damage is passed over.
-    pub(super) fn each_file(&self, visit: &mut dyn FnMut(Directory, &Found)) -> Result<()> {
+    /// its directory. Damage is passed over. Returns how many directories had some.
+    pub(super) fn each_file(&self, visit: &mut dyn FnMut(Directory, &Found)) -> Result<u64> {
+        let mut damaged = 0;
         let mut waiting = vec![Directory::ROOT];
         let mut entered = FxHashSet::default();
         while let Some(directory) = waiting.pop() {
@@ -168,10 +175,11 @@ impl Fat {
                 Err(error) if error.stops_command() || matches!(error, Error::Io(_)) => {
                     return Err(error);
                 }
-                _ => {}
+                Ok(None) => {}
+                _ => damaged += 1,
             }
         }
-        Ok(())
+        Ok(damaged)
     }
 }
 
@@ -181,11 +189,23 @@ struct SlotReader<'a> {
     role: Role,
     names: NameReader,
     wants_pieces: bool,
+    directory: Directory,
     /// Of the slots that are still to come.
     indexes: Range<u64>,
+    /// An end mark before this index is known to be false.
+    goes_on_to: u64,
+    noise: Option<ChainFault>,
 }
 
 impl SlotReader<'_> {
+    /// Whether a file's entry lies behind this end mark.
+    fn goes_on(&mut self, end: Slot, index: u64) -> Result<bool> {
+        if index >= self.goes_on_to {
+            self.goes_on_to = self.fs.entry_behind(self.directory, end, index)?.unwrap_or(0);
+        }
+        Ok(index < self.goes_on_to)
+    }
+
     fn read(&mut self, sectors: Run, visit: SlotSearch) -> Result<Next> {
         for sector in sectors.range() {
             let bytes = self.fs.volume.block(BlockNo(sector), self.role)?;
@@ -193,10 +213,20 @@ impl SlotReader<'_> {
 
             for (record, slot) in bytes.as_chunks().0.iter().zip(slots) {
                 let Some(index) = self.indexes.next() else { return Ok(Next::Stop) };
-                let state = state_of(record);
+                let mut state = state_of(record);
+                let is_noise = matches!(state, EntryState::Live | EntryState::Label)
+                    && self.fs.is_noise(record);
+                let is_end = state == EntryState::Unused;
+                let is_false_end = is_end && self.goes_on(slot, index)?;
+                if is_noise {
+                    state = EntryState::Unused;
+                    self.noise.get_or_insert(ChainFault::Noise { block: BlockNo(sector) });
+                }
+
                 let (name, pieces) = self.names.read(record, self.wants_pieces);
-                let next = visit(Found { slot, index, record, state, name, pieces })?;
-                if next == Next::Stop || state == EntryState::Unused {
+                let found =
+                    Found { slot, index, record, state, name, pieces, is_noise, is_false_end };
+                if visit(found)? == Next::Stop || is_end && !is_false_end {
                     return Ok(Next::Stop);
                 }
             }

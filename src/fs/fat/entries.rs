@@ -1,8 +1,9 @@
 //! Making sense of a directory's slots, one after another: which are pieces of a long name, and
 //! which entry each name belongs to.
 
+use super::codepage::CodePage;
 use super::layout::*;
-use super::name::{self, CodePage, LONGEST, Record, ShortName, UNITS_IN_PIECE};
+use super::name::{self, LONGEST, Record, ShortName, UNITS_IN_PIECE};
 use crate::fs::{EntryState, FileType};
 
 const MOST_PIECES: usize = LONGEST.div_ceil(UNITS_IN_PIECE);
@@ -120,7 +121,7 @@ mod tests {
         records[2][..11].copy_from_slice(&short.0);
         damage(&mut records);
 
-        let mut reader = NameReader::new(CodePage::Us437);
+        let mut reader = NameReader::new(CodePage::US);
         let names = records.iter().map(|record| reader.read(record, false).0.to_vec());
         String::from_utf8(names.collect::<Vec<_>>().pop().unwrap()).unwrap()
     }

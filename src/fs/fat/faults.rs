@@ -7,7 +7,10 @@ use crate::base::{Advice, BlockNo, InodeNo};
 
 errors! {
     pub enum Fault {
-        Invalid CodePage { given: Vec<u8> } => "codepage is 437 or 850, not {}", quoted(given);
+        Invalid CodePage { number: u64, known: &'static [&'static str] }
+            => "there is no codepage {number}; they are {}", known.join(", ");
+        ReadOnly FromSpare [Advice::Repair]
+            => "cannot write: FAT 1 is damaged, and writing would overwrite its good copy";
         ReadOnly FromBackup [Advice::Repair] => "cannot write: the boot sector is damaged";
         ReadOnly Truncated => "cannot write: the image ends before its file system does";
         Corrupt NoTable => "no FAT starts where the boot sector says, so that may be what is wrong";
@@ -44,7 +47,7 @@ errors! {
 }
 
 errors! {
-    /// Why a chain cannot be followed any further, or changed.
+    /// Why a chain or a directory cannot be followed any further, or changed.
     pub enum ChainFault {
         Corrupt Outside { number: u32 } => "its chain leads to cluster {number}, which does not exist";
         Corrupt IntoFree { cluster: Cluster }
@@ -55,6 +58,8 @@ errors! {
         Corrupt Shared { cluster: Cluster } [Advice::RunCheck]
             => "its chain shares cluster {cluster} with another";
         Corrupt TooShort [Advice::RunCheck] => "its chain is too short for its size";
+        Corrupt Noise { block: BlockNo }
+            => "its block {block} holds bytes that are no entries, so names may be missing";
         Corrupt Tangled => "too many chains run through the same clusters to follow them all";
     }
 }
@@ -62,7 +67,24 @@ errors! {
 messages! {
     pub enum Notice {
         FromBackup => "the boot sector is damaged; reading its backup";
-        Backup => "FAT32's backup boot sector is there: open it with -t fat";
+        Guessed [Advice::RunCheck]
+            => "the boot sector is damaged; one field was worked out from the tables and directories";
+        BootSector [Advice::OpenAs { format: "fat" }] => "its boot sector still says FAT";
+        Backup [Advice::OpenAs { format: "fat" }] => "FAT32's backup boot sector is there";
+        FromSpare { copy: u64 } [Advice::RunCheck]
+            => "FAT 1 is damaged; reading FAT {copy} where that explains the files better";
+        Shared { entry: InodeNo, cluster: Cluster } [Advice::RunCheck]
+            => "entry {entry} shares cluster {cluster} with another chain, so its bytes from there \
+                on may be another file's";
+        FalseEnd { directory: InodeNo } [Advice::RunCheck]
+            => "directory entry {directory} has empty slots among its files, so names may be \
+                missing; those behind them were read, as Linux does";
+        NoStart { block: BlockNo } [Advice::RunCheck]
+            => "the directory in block {block} starts with zeros, so names may be missing";
+        Disguised { name: Vec<u8> } [Advice::RunCheck]
+            => "{} seems to be a directory, though it is marked as an empty file", quoted(name);
+        LabelWithChain { name: Vec<u8> } [Advice::RunCheck]
+            => "{} seems to be a file, though it is marked as a label", quoted(name);
         Truncated { present: u64, total: u64 }
             => "the image is truncated: it has {present} of its {total} blocks";
         Dirty [Advice::RunCheck] => "the volume is marked dirty: it was not unmounted";
@@ -77,8 +99,13 @@ messages! {
             => "the backup boot sector, in block {block}, differs from the real one";
         SmallTable { clusters: u64, usable: u64 }
             => "there are {clusters} clusters, but the FAT has room for only {usable}";
-        FewClusters { clusters: u64 }
-            => "it is FAT32 with only {clusters} clusters, which some systems misread";
+        BootField { field: &'static str, found: u64, right: u64 }
+            => "the boot sector's {field} is {found}, but the tables and directories show it to be {right}";
+        RootEntries { entries: u64 }
+            => "the root's {entries} entries do not fill whole sectors, which Linux refuses";
+        NoSignature => "the boot sector has a label and a type, but not the signature before them";
+        FewClusters { width: Width, clusters: u64 }
+            => "it is {} with only {clusters} clusters, which some systems misread", width.title();
         Short { present: u64, total: u64 }
             => "the image has only {present} of its {total} blocks, but all that are in use";
         Cut { present: u64, total: u64 }
@@ -91,6 +118,8 @@ messages! {
         TablesDiffer { copy: u64, sectors: u64, first: BlockNo }
             => "FAT {copy} differs from FAT 1 in {}, from block {first}; a writer must update \
                 every copy", counted(*sectors, "sector");
+        FirstTableWorse
+            => "FAT 1 is the damaged copy: another explains more files, and is what a repair uses";
         NoFsInfo { block: BlockNo } => "the FSInfo sector, block {block}, lacks its signatures";
         FreeHint { stored: u64, found: u64 }
             => "FSInfo counts {stored} free clusters, and the FAT {found}; it is only a hint";
@@ -99,6 +128,13 @@ messages! {
 
         ChainLength { size: u64, needed: u64, found: u64 }
             => "its size of {size} needs {}, but its chain has {found}", counted(*needed, "cluster");
+        NoDirectory => "is marked as a directory, but has no \".\" or \"..\", and holds a file's bytes";
+        NoFile => "is marked as an empty file, but its chain starts as a directory does";
+        FalseEnd { block: BlockNo }
+            => "has an end mark in block {block}, but files behind it, which only Linux would find";
+        BehindEnd { count: u64 }
+            => "has {} behind its end mark, which Linux would list", counted(*count, "stale slot");
+        OddDots => "its \".\" and \"..\" are not the two plain slots that other systems expect";
         DirectorySize { size: u64 } => "is a directory, so its size must be 0, not {size}";
         ShortName { name: Vec<u8> } => "its short name, {}, has a forbidden byte", quoted(name);
         ShortNameTwice { name: Vec<u8> }

@@ -8,29 +8,12 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::Fat;
+use super::bits::Bits;
 use super::chain::Chain;
 use super::geometry::Cluster;
 use super::layout::*;
 use super::table::Link;
 use crate::base::{BlockNo, Result, Role};
-
-/// One bit for each cluster.
-struct Bits(Vec<u64>);
-
-impl Bits {
-    fn new(count: u32) -> Bits {
-        Bits(vec![0; count.div_ceil(64) as usize])
-    }
-
-    fn get(&self, index: u32) -> bool {
-        self.0[index as usize / 64] >> (index % 64) & 1 == 1
-    }
-
-    fn set(&mut self, index: u32, value: bool) {
-        let word = &mut self.0[index as usize / 64];
-        *word = *word & !(1 << (index % 64)) | u64::from(value) << (index % 64);
-    }
-}
 
 pub struct Space {
     /// Free, and no damaged chain runs into them: allocating one of those would join two files.
@@ -94,7 +77,7 @@ impl Fat {
     pub(super) fn space(&self) -> Result<RefMut<'_, Space>> {
         let space = match self.space.take() {
             Some(space) => space,
-            None => self.volume.untraced(|| self.survey_space())?,
+            None => self.volume.untraced(|| self.volume.without_notices(|| self.survey_space()))?,
         };
         Ok(RefMut::map(self.space.borrow_mut(), |kept| kept.insert(space)))
     }
@@ -127,9 +110,7 @@ impl Fat {
         lead_to(self.geometry.root_cluster.unwrap_or(Cluster::NONE));
         self.each_file(&mut |_, found| lead_to(self.first_cluster(found.record)))?;
 
-        for (free, led_to) in available.0.iter_mut().zip(led_to.0) {
-            *free &= !led_to;
-        }
+        available.remove_all(&led_to);
         Ok(Space { available, lowest: clusters.start, clusters, free_count, shared })
     }
 
@@ -196,8 +177,9 @@ impl Fat {
     pub(super) fn fsinfo(&self) -> Result<Option<BlockNo>> {
         let Some(block) = self.geometry.fsinfo else { return Ok(None) };
         let bytes = self.volume.block(block, Role::Reserved)?;
-        let is_marked =
-            fsinfo::LEAD.bytes(&bytes) == FSINFO_LEAD && fsinfo::MARK.bytes(&bytes) == FSINFO_MARK;
+        let is_marked = fsinfo::LEAD.bytes(&bytes) == FSINFO_LEAD
+            && fsinfo::MARK.bytes(&bytes) == FSINFO_MARK
+            && bytes[..512].ends_with(FSINFO_TRAIL);
         Ok(is_marked.then_some(block))
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::layout::*;
+use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Run};
 
 errors! {
@@ -91,9 +92,10 @@ impl Width {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Geometry {
     pub width: Width,
+    pub media: u64,
     pub sector_size: u64,
     pub cluster_sectors: u64,
     pub reserved: u64,
@@ -109,6 +111,11 @@ pub struct Geometry {
     pub backup: Option<BlockNo>,
 }
 
+/// The one of the boot sector's two fields for the volume's size that is in use.
+pub fn total_field(boot_sector: &[u8]) -> Field {
+    if boot::TOTAL_16.get(boot_sector) == 0 { boot::TOTAL_32 } else { boot::TOTAL_16 }
+}
+
 impl Geometry {
     /// Reads a boot sector, or says which of its fields no FAT can have.
     pub fn read(bytes: &[u8]) -> Result<Geometry> {
@@ -116,6 +123,7 @@ impl Geometry {
         let either = |short: u64, long: u64| if short == 0 { long } else { short };
         let mut geometry = Geometry {
             width: Width::Fat32,
+            media: boot::MEDIA.get(bytes),
             sector_size: boot::SECTOR_SIZE.get(bytes),
             cluster_sectors: boot::CLUSTER_SECTORS.get(bytes),
             reserved: boot::RESERVED.get(bytes),
@@ -128,7 +136,7 @@ impl Geometry {
             fsinfo: None,
             backup: None,
         };
-        geometry.check_fields(boot::MEDIA.get(bytes), is_fat32)?;
+        geometry.check_fields(is_fat32)?;
 
         let clusters = geometry.clusters_in_data_area();
         if is_fat32 {
@@ -143,7 +151,8 @@ impl Geometry {
         Ok(geometry)
     }
 
-    fn check_fields(&self, media: u64, is_fat32: bool) -> Result<()> {
+    fn check_fields(&self, is_fat32: bool) -> Result<()> {
+        let media = self.media;
         let require = |holds: bool, field, found| {
             if holds { Ok(()) } else { Err(BootFault::Field { field, found }) }
         };
@@ -186,9 +195,8 @@ impl Geometry {
     }
 
     /// The copies that are kept equal to it.
-    pub fn mirrors(&self) -> impl Iterator<Item = Run> {
-        let end = if self.only_fat.is_some() { 0 } else { self.fats };
-        (1..end).map(|copy| self.fat(copy))
+    pub fn mirrors(&self) -> Range<u64> {
+        1..if self.only_fat.is_some() { 1 } else { self.fats }
     }
 
     pub fn fixed_root(&self) -> Run {
@@ -245,7 +253,7 @@ mod tests {
     use super::*;
 
     /// The boot sector of a 1.44 MB floppy, with one field changed.
-    fn floppy(changed: crate::base::record::Field, value: u64) -> Result<Geometry> {
+    fn floppy(changed: Field, value: u64) -> Result<Geometry> {
         let mut bytes = [0; 512];
         for (field, value) in [
             (boot::SECTOR_SIZE, 512),

@@ -12,12 +12,13 @@ use rangemap::RangeSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Fat;
+use super::codepage::CodePage;
 use super::directory::{Directory, Found, Slot};
 use super::entries::is_piece;
 use super::faults::{ChainFault, Fault};
 use super::geometry::Cluster;
 use super::layout::*;
-use super::name::{self, CodePage, Fit, Record, ShortName};
+use super::name::{self, Fit, Record, ShortName};
 use crate::base::{Error, InodeNo, Notes, Result, Role, text};
 use crate::fs::{EntryState, Next, disk_full};
 

@@ -6,8 +6,10 @@ use rangemap::{RangeMap, RangeSet};
 use rustc_hash::FxHashMap;
 
 use super::Fat;
+use super::boot::Source;
 use super::directory::Slot;
 use super::entries::{NameReader, is_piece, kind_of, state_of};
+use super::evidence::Spares;
 use super::faults::ChainFault;
 use super::geometry::{Cluster, Width};
 use super::layout::*;
@@ -105,7 +107,8 @@ impl Fat {
     /// The bytes of the boot sector's extended record, if it has one.
     pub(super) fn extended_record<'a>(&self, boot_sector: &'a [u8]) -> Option<&'a [u8]> {
         let record = &boot_sector[self.geometry.width.extended_at()..];
-        (extended::SIGNATURE.get(record) == EXTENDED_SIGNATURE).then_some(record)
+        let is_signed = extended::SIGNATURE.get(record) == EXTENDED_SIGNATURE;
+        (is_signed && self.source != Source::MediaByte).then_some(record)
     }
 
     fn boot_record(&self, bytes: &[u8]) -> Record {
@@ -325,11 +328,11 @@ impl Inspect for Fat {
 
     fn superblock(&self, group: Option<u32>) -> Result<Record> {
         only_group_zero(self, group)?;
-        Ok(self.boot_record(&self.volume.block(self.boot_sector, Role::Boot)?))
+        Ok(self.boot_record(&self.volume.block(self.source.block(), Role::Boot)?))
     }
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
-        (command == views::FAT_VIEW.command).then(|| self.fat_table())
+        (command == views::FAT_VIEW.command).then(|| self.reading(Spares::new()).fat_table())
     }
 
     fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {

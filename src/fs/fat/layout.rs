@@ -43,6 +43,7 @@ pub const NO_MIRRORING: u64 = 0x80;
 
 pub const FSINFO_LEAD: &[u8] = b"RRaA";
 pub const FSINFO_MARK: &[u8] = b"rrAa";
+pub const FSINFO_TRAIL: &[u8] = b"\0\0\x55\xaa";
 /// A hint that says nothing.
 pub const UNKNOWN: u64 = 0xffff_ffff;
 pub const BOOT_SIGNATURE: u64 = 0xaa55;

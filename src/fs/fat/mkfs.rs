@@ -3,12 +3,14 @@
 use std::rc::Rc;
 
 use super::audit::NO_LABEL;
+use super::boot::Source;
+use super::codepage::CodePage;
 use super::directory::Slot;
 use super::faults::MakeFault;
 use super::geometry::{Cluster, Geometry, Width};
 use super::layout::*;
 use super::time::Stamp;
-use super::{Fat, code_page};
+use super::{Fat, name};
 use crate::base::{BlockNo, KIB, MIB, Result, Role};
 use crate::fs::settings::{self, When};
 use crate::fs::{FormatOption, MakeOptions, Plan};
@@ -103,6 +105,7 @@ fn design(options: &MakeOptions) -> Result<Geometry> {
     ensure!(is_fat32 || (1..=32_768).contains(&entries), MakeFault::RootEntries);
 
     let outline = Geometry {
+        media: medium.media,
         width,
         sector_size,
         cluster_sectors: medium.cluster_sectors,
@@ -178,10 +181,15 @@ fn with_tables(mut geometry: Geometry) -> Geometry {
 
 /// The label as it is stored, if one was given.
 fn label(options: &MakeOptions) -> Result<Option<Vec<u8>>> {
-    let page = code_page(&options.settings)?;
+    let page = CodePage::chosen_in(&options.settings)?;
     let Some(given) = options.settings.text(&LABEL_OPTION) else { return Ok(None) };
     let text = str::from_utf8(given).map_err(|_| MakeFault::Label)?;
-    let bytes: Option<Vec<u8>> = text.chars().map(|letter| page.encode_capital(letter)).collect();
+    // Unlike a short name, a label keeps its small letters: Linux mounts by its exact spelling.
+    let encode = |letter: char| match letter {
+        'a'..='z' => page.encode(letter),
+        _ => name::encode_capital(letter, page),
+    };
+    let bytes: Option<Vec<u8>> = text.chars().map(encode).collect();
 
     let mut bytes = bytes.ok_or(MakeFault::Label)?;
     ensure!(
@@ -244,6 +252,14 @@ fn fill_boot_sector(bytes: &mut [u8], geometry: &Geometry, label: &[u8], serial:
     extended::TYPE.set_bytes(record, format!("{:8}", geometry.width.title()).as_bytes());
 }
 
+pub fn fill_fsinfo(bytes: &mut [u8], free_count: u64) {
+    fsinfo::LEAD.set_bytes(bytes, FSINFO_LEAD);
+    fsinfo::MARK.set_bytes(bytes, FSINFO_MARK);
+    fsinfo::FREE.set(bytes, free_count);
+    fsinfo::NEXT.set(bytes, Cluster::FIRST.0.into());
+    trailer::SIGNATURE.set(bytes, BOOT_SIGNATURE);
+}
+
 pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
     let geometry = design(options)?;
     let label = label(options)?;
@@ -254,22 +270,22 @@ pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
     for block in [BlockNo(0)].into_iter().chain(geometry.backup) {
         let label = label.as_deref().unwrap_or(NO_LABEL);
         volume.initialise(block, Role::Boot, |bytes| {
-            fill_boot_sector(bytes, &geometry, label, &serial)
+            fill_boot_sector(bytes, &geometry, label, &serial);
+            boot::HIDDEN.set(bytes, options.start / geometry.sector_size);
         })?;
         if geometry.fsinfo.is_some() {
-            volume.initialise(block + 1, Role::Reserved, |bytes| {
-                fsinfo::LEAD.set_bytes(bytes, FSINFO_LEAD);
-                fsinfo::MARK.set_bytes(bytes, FSINFO_MARK);
-                fsinfo::FREE.set(bytes, free_count);
-                fsinfo::NEXT.set(bytes, Cluster::FIRST.0.into());
-                trailer::SIGNATURE.set(bytes, BOOT_SIGNATURE);
-            })?;
+            volume.initialise(block + 1, Role::Reserved, |bytes| fill_fsinfo(bytes, free_count))?;
         }
     }
 
     // Entry 0 repeats the media byte, entry 1 holds flags, and on FAT32 entry 2 is the root's.
-    let fs = Fat::new(volume.clone(), geometry, BlockNo(0), code_page(&options.settings)?);
-    let media = medium(geometry.total_sectors, geometry.sector_size).media as u32;
+    let fs = Fat::new(
+        volume.clone(),
+        geometry,
+        Source::BootSector,
+        CodePage::chosen_in(&options.settings)?,
+    );
+    let media = geometry.media as u32;
     let ones = geometry.width.mask();
     let used = Cluster::FIRST.0 + u32::from(geometry.root_cluster.is_some());
     fs.set_values(0..used, |cluster| if cluster == 0 { ones & !0xff | media } else { ones })?;

@@ -8,22 +8,29 @@
 //!
 //! Read it in this order: `layout` and `geometry`; `table` and `chain` for a file's clusters; `name`,
 //! `entries` and `directory` for its name; `numbers`; and `free`, `index` and `change` for writing.
+//! `boot`, `evidence`, `guess` and `plausible` matter only on a disk that is odd or damaged.
 
 mod audit;
+mod bits;
+mod boot;
 mod chain;
 mod change;
+mod codepage;
 mod deleted;
 mod directory;
 mod entries;
+mod evidence;
 mod faults;
 mod free;
 mod geometry;
+mod guess;
 mod index;
 mod inspect;
 mod layout;
 mod mkfs;
 mod name;
 mod numbers;
+mod plausible;
 mod repair;
 mod table;
 mod time;
@@ -37,25 +44,23 @@ use jiff::tz::TimeZone;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::common::views::FAT_VIEW;
-use super::settings::When;
 use super::{
-    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, FormatOption, Inode,
-    KindRules, Lesson, LinkRules, NameRules, Next, OpenOptions, Opened, Read, Rules, Sample,
-    Settings, SpaceRules, Step, StepKind, StepSearch, Usage,
+    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, Inode, KindRules, Lesson,
+    LinkRules, NameRules, Next, OpenOptions, Opened, Read, Rules, Sample, SpaceRules, Step,
+    StepKind, StepSearch, Usage,
 };
 use crate::base::record::Field;
-use crate::base::{
-    BlockNo, ByteOffset, Clusters, FileBlock, InodeNo, Message, Notes, Result, Role, Run, Words,
-};
-use crate::disk::{Device, SECTOR};
+use crate::base::{Clusters, FileBlock, InodeNo, Notes, Result, Run, Words, if_sound};
 use crate::volume::Volume;
+use boot::Source;
 use chain::Chain;
+use codepage::CodePage;
 use directory::{Found, Slot};
 use entries::{kind_of, state_of};
-use faults::{Fault, Notice};
+use faults::{ChainFault, Notice};
 use geometry::{Cluster, Geometry};
-use layout::{BACKUP_SECTOR, ENTRY_SIZE, ROOT, entry};
-use name::{CodePage, ShortName};
+use layout::{ENTRY_SIZE, ROOT, entry};
+use name::ShortName;
 use time::Stamp;
 
 pub const FORMAT: Format = Format {
@@ -64,41 +69,35 @@ pub const FORMAT: Format = Format {
     // A boot sector can outlive its file system, so formats with a magic number come first.
     evidence: Evidence::Structure,
     is_last_resort: true,
-    recognise,
-    advise_rescue,
-    block_size: |device, _| Ok(read_boot_sector(device)?.0.sector_size),
+    recognise: boot::recognise,
+    advise_rescue: boot::advise_rescue,
+    block_size: boot::sector_size,
     open,
     making: "For fat, the size chooses among 12, 16 and 32; a block is a sector, and --inodes \
         counts the fixed root's entries.",
     plan: mkfs::plan,
     make: mkfs::make,
-    options: &[CODE_PAGE, mkfs::CLUSTER_SIZE, mkfs::FATS, mkfs::LABEL_OPTION],
+    options: &[codepage::OPTION, mkfs::CLUSTER_SIZE, mkfs::FATS, mkfs::LABEL_OPTION],
     views: &[FAT_VIEW],
     samples: &[Sample { name: "fat", image: include_bytes!("../../../sample-images/fat.img") }],
     lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
 };
 
-const CODE_PAGE: FormatOption = FormatOption {
-    value_name: "437|850",
-    choices: &["437", "850"],
-    has_flag: false,
-    ..FormatOption::number(
-        "codepage",
-        When::Both,
-        "FAT: the letters of short names; 437 unless given",
-    )
-};
-
 struct Fat {
     volume: Rc<Volume>,
     geometry: Geometry,
-    /// Where the geometry was read: block 0, or else its backup.
-    boot_sector: BlockNo,
+    source: Source,
+    /// As the geometry has them.
+    clusters: Range<u32>,
     rules: Rules,
     page: CodePage,
     zone: TimeZone,
 
     // What has been learnt of the volume so far.
+    /// `None` until the copies of the table have been compared.
+    spares: RefCell<Option<Rc<evidence::Spares>>>,
+    /// End marks that have no file behind them, and whether there is nothing at all.
+    true_ends: RefCell<FxHashMap<Slot, bool>>,
     chains: RefCell<FxHashMap<Cluster, Rc<Chain>>>,
     numbers: RefCell<numbers::Numbers>,
     /// By the directory's entry.
@@ -110,56 +109,14 @@ struct Fat {
     spared: RefCell<FxHashSet<InodeNo>>,
 }
 
-fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> {
-    let bytes = device.read_up_to(ByteOffset(0), SECTOR)?;
-    Ok(Geometry::read(&bytes).ok().map(|geometry| geometry.width.title()))
-}
-
-fn advise_rescue(device: &dyn Device) -> Option<Message> {
-    read_backup(device).map(|_| Notice::Backup.into())
-}
-
-/// The geometry in FAT32's backup boot sector, whatever the size of a sector is.
-fn read_backup(device: &dyn Device) -> Option<Geometry> {
-    [512, 1024, 2048, 4096].into_iter().find_map(|size| {
-        let bytes = device.read_up_to(BlockNo(BACKUP_SECTOR).start(size), SECTOR).ok()?;
-        let geometry = Geometry::read(&bytes).ok()?;
-        (geometry.backup == Some(BlockNo(BACKUP_SECTOR)) && geometry.sector_size == size)
-            .then_some(geometry)
-    })
-}
-
-fn read_boot_sector(device: &dyn Device) -> Result<(Geometry, BlockNo)> {
-    match Geometry::read(&device.read_up_to(ByteOffset(0), SECTOR)?) {
-        Ok(geometry) => Ok((geometry, BlockNo(0))),
-        Err(damage) => Ok((read_backup(device).ok_or(damage)?, BlockNo(BACKUP_SECTOR))),
-    }
-}
-
-fn code_page(settings: &Settings) -> Result<CodePage> {
-    match settings.text(&CODE_PAGE) {
-        None | Some(b"437") => Ok(CodePage::Us437),
-        Some(b"850") => Ok(CodePage::Western850),
-        Some(other) => bail!(Fault::CodePage { given: other.to_vec() }),
-    }
-}
-
 fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
-    let read = |block| Geometry::read(&volume.block(block, Role::Boot)?);
-    let mut boot_sector = BlockNo(0);
-    let geometry = read(boot_sector).or_else(|damage| {
-        boot_sector = BlockNo(BACKUP_SECTOR);
-        read(boot_sector).map_err(|_| damage)
-    })?;
-    // A raw edit may have changed it, and the volume's blocks cannot follow.
-    let (field, found) = (layout::boot::SECTOR_SIZE.name, geometry.sector_size);
-    ensure!(found == volume.block_size(), geometry::BootFault::Field { field, found });
-
-    let fs = Fat::new(volume, geometry, boot_sector, code_page(&options.settings)?);
+    let fs = boot::open(volume, CodePage::chosen_in(&options.settings)?)?;
     let (present, total) = (fs.volume.blocks_present(), fs.block_count());
     let mut notices = Vec::new();
-    if boot_sector != BlockNo(0) {
-        notices.push(Notice::FromBackup.into());
+    match fs.source {
+        Source::Backup(_) => notices.push(Notice::FromBackup.into()),
+        Source::Guess => notices.push(Notice::Guessed.into()),
+        Source::BootSector | Source::MediaByte => {}
     }
     if present < total {
         notices.push(Notice::Truncated { present, total }.into());
@@ -171,7 +128,7 @@ fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
 }
 
 impl Fat {
-    fn new(volume: Rc<Volume>, geometry: Geometry, boot_sector: BlockNo, page: CodePage) -> Fat {
+    fn new(volume: Rc<Volume>, geometry: Geometry, source: Source, page: CodePage) -> Fat {
         let rules = Rules {
             names: NameRules {
                 // The real limit is in UTF-16 units, of which each may take three bytes.
@@ -198,9 +155,12 @@ impl Fat {
             zone: volume.environment().clock.zone(),
             volume,
             geometry,
-            boot_sector,
+            source,
+            clusters: geometry.clusters(),
             rules,
             page,
+            spares: RefCell::default(),
+            true_ends: RefCell::default(),
             chains: RefCell::default(),
             numbers: RefCell::default(),
             indexes: RefCell::default(),
@@ -319,9 +279,32 @@ impl Read for Fat {
         self.search_chain(&*self.chain(first)?, inode.size, blocks, visit)
     }
 
+    /// Two chains that meet go on together, and what they share can be right for only one. A chain
+    /// that does not even fit its file's size is taken to be the wrong one.
+    fn vouch_for(&self, inode: &Inode, bytes: &Range<u64>) -> Result<()> {
+        let Some(first) = self.chain_start_of(inode) else { return Ok(()) };
+        let chain = self.chain(first)?;
+        let shared = if_sound(self.space())?.and_then(|space| space.first_shared(&chain));
+        let cluster_size = self.geometry.cluster_size();
+        let Some((_, cluster)) = shared.filter(|(index, _)| index * cluster_size < bytes.end)
+        else {
+            return Ok(());
+        };
+
+        // A chain that loops leads to its own cluster twice, and reading it says so.
+        if matches!(chain.fault, Some(ChainFault::Loops { cluster: again }) if again == cluster) {
+            return Ok(());
+        }
+        let fits = chain.fault.is_none() && chain.length() == inode.size.div_ceil(cluster_size);
+        ensure!(fits, self.damage(ChainFault::Shared { cluster }, inode.number));
+        self.volume.notify(Notice::Shared { entry: inode.number, cluster });
+        Ok(())
+    }
+
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
         let mut has_failed = false;
         let searched = self.search_slots(self.directory(directory)?, leftovers, &mut |found| {
+            self.tell_of_hidden_files(directory.number, &found)?;
             if !leftovers && found.state != EntryState::Live || found.state == EntryState::Unused {
                 return Ok(Next::GoOn);
             }
@@ -346,6 +329,8 @@ impl Read for Fat {
     }
 
     fn forget(&self) {
+        self.spares.take();
+        self.true_ends.take();
         self.chains.take();
         self.numbers.take();
         self.indexes.take();

@@ -3,11 +3,10 @@
 
 use std::borrow::Cow;
 
-use oem_cp::code_table::{DECODING_TABLE_CP437, DECODING_TABLE_CP850};
-
+use super::codepage::CodePage;
 use super::layout::*;
 use crate::base::Result;
-use crate::base::text::quoted;
+use crate::base::text::{quoted, until_nul};
 
 errors! {
     enum Fault {
@@ -30,42 +29,10 @@ const ONLY_LONG: &str = "+,;=[]";
 
 pub type Record = [u8; ENTRY_SIZE];
 
-/// What the bytes from 128 up stand for in short names. The disk does not say which it uses.
-#[derive(Clone, Copy)]
-pub enum CodePage {
-    Us437,
-    Western850,
-}
-
-impl CodePage {
-    fn upper_half(self) -> &'static [char; 128] {
-        match self {
-            CodePage::Us437 => &DECODING_TABLE_CP437,
-            CodePage::Western850 => &DECODING_TABLE_CP850,
-        }
-    }
-
-    fn decode(self, byte: u8) -> char {
-        if byte.is_ascii() { byte.into() } else { self.upper_half()[usize::from(byte - 128)] }
-    }
-
-    /// The byte for a letter's capital, if a short name can hold that.
-    pub fn encode_capital(self, letter: char) -> Option<u8> {
-        let letter = capital(letter);
-        if letter.is_ascii() {
-            return (!is_forbidden(letter) && !ONLY_LONG.contains(letter)).then_some(letter as u8);
-        }
-        (128..=u8::MAX).find(|byte| self.decode(*byte) == letter)
-    }
-
-    /// Appends bytes of a short name or a label as UTF-8, without their padding.
-    pub fn push_text(self, bytes: &[u8], in_lower_case: bool, text: &mut Vec<u8>) {
-        let length = bytes.iter().rposition(|byte| *byte != b' ').map_or(0, |last| last + 1);
-        for letter in bytes[..length].iter().map(|byte| self.decode(*byte)) {
-            let lower = letter.to_lowercase().next().filter(|_| in_lower_case);
-            push_letter(lower.unwrap_or(letter), text);
-        }
-    }
+/// The byte for a letter's capital, if a short name can hold that.
+pub fn encode_capital(letter: char, page: CodePage) -> Option<u8> {
+    let letter = capital(letter);
+    page.encode(letter).filter(|_| !is_forbidden(letter) && !ONLY_LONG.contains(letter))
 }
 
 fn push_letter(letter: char, text: &mut Vec<u8>) {
@@ -155,9 +122,10 @@ impl ShortName {
     /// Appends it as people write it. `case` is the entry's field of that name.
     pub fn push_text(self, case: u64, page: CodePage, text: &mut Vec<u8>) {
         let bytes = self.unescaped();
-        let (base, extension) = bytes.split_at(BASE);
+        // A zero ends either part, as it does for Linux.
+        let [base, extension] = [&bytes[..BASE], &bytes[BASE..]].map(until_nul);
         page.push_text(base, case & LOWER_BASE != 0, text);
-        if extension != b"   " {
+        if extension.iter().any(|byte| *byte != b' ') {
             text.push(b'.');
             page.push_text(extension, case & LOWER_EXTENSION != 0, text);
         }
@@ -169,9 +137,39 @@ impl ShortName {
         text
     }
 
+    /// In Japanese and Chinese names, `\` and `|` can be the second byte of a letter.
     pub fn has_forbidden_byte(self) -> bool {
-        let is_bad = |byte: &u8| byte.is_ascii() && is_forbidden(char::from(*byte));
-        self.0[0] == b' ' || self.unescaped().iter().any(is_bad)
+        let mut may_be_second = false;
+        for byte in self.unescaped() {
+            let is_bad = byte.is_ascii() && is_forbidden(char::from(byte)) || byte == b'.';
+            if is_bad && !(may_be_second && matches!(byte, b'\\' | b'|')) {
+                return true;
+            }
+            may_be_second = !may_be_second && byte > 0x80;
+        }
+        self.0[0] == b' '
+    }
+
+    /// The same with a space for each forbidden byte that follows a space.
+    pub fn without_damaged_padding(mut self) -> ShortName {
+        for at in 1..self.0.len() {
+            if self.0[at - 1] == b' ' && is_forbidden(char::from(self.0[at])) {
+                self.0[at] = b' ';
+            }
+        }
+        self
+    }
+
+    /// The same with `_` for each byte that a label cannot hold.
+    pub fn as_label(self) -> ShortName {
+        let mut label = self.0;
+        for (at, letter) in self.unescaped().map(char::from).into_iter().enumerate() {
+            let is_bad = is_forbidden(letter) || ONLY_LONG.contains(letter) || letter == '.';
+            if is_bad || at == 0 && letter == ' ' {
+                label[at] = b'_';
+            }
+        }
+        ShortName(label)
     }
 
     /// The same with `~n` at the end of its base, in place of letters if need be.
@@ -225,7 +223,7 @@ fn fill(part: &mut [u8], letters: &str, page: CodePage) -> bool {
             continue;
         }
         let Some(place) = places.next() else { return false };
-        let byte = page.encode_capital(letter);
+        let byte = encode_capital(letter, page);
         is_whole &= byte.is_some();
         *place = byte.unwrap_or(b'_');
     }
@@ -271,6 +269,11 @@ fn unit_offsets() -> impl Iterator<Item = usize> {
     fields.into_iter().flat_map(|field| (field.offset..field.end()).step_by(2))
 }
 
+/// Whether a piece has the zero that follows a name.
+pub fn ends_a_name(piece: &Record) -> bool {
+    unit_offsets().any(|offset| piece[offset..offset + 2] == [0, 0])
+}
+
 /// Appends, as UTF-8, the name in these pieces, which are in the order in which they are stored.
 pub fn push_long_name(pieces: &[Record], text: &mut Vec<u8>) {
     let units = pieces.iter().rev().flat_map(|record| {
@@ -305,8 +308,8 @@ mod tests {
             ("a b.c.html", "ABC.HTM", Fit::Lossy),
             ("a+b,日.txt", "A_B__.TXT", Fit::Lossy),
         ] {
-            let made = shorten(name, CodePage::Us437);
-            assert_eq!((made.0.text(CodePage::Us437), made.1), (short.into(), fit), "{name}");
+            let made = shorten(name, CodePage::US);
+            assert_eq!((made.0.text(CodePage::US), made.1), (short.into(), fit), "{name}");
         }
     }
 
@@ -318,8 +321,9 @@ mod tests {
 
     #[test]
     fn a_first_byte_that_means_deleted_is_escaped() {
-        let (short, _) = shorten("õ", CodePage::Western850);
-        assert_eq!((short.0[0], short.text(CodePage::Western850)), (ESCAPED_E5, "Õ".into()));
+        let western = CodePage::numbered(850).unwrap();
+        let (short, _) = shorten("õ", western);
+        assert_eq!((short.0[0], short.text(western)), (ESCAPED_E5, "Õ".into()));
     }
 
     #[test]

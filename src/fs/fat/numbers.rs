@@ -75,7 +75,8 @@ impl Fat {
         if self.numbers.borrow().is_complete {
             return Ok(());
         }
-        self.volume.untraced(|| self.each_file(&mut |_, _| {}))?;
+        let read_all = || self.each_file(&mut |_, _| {});
+        self.volume.untraced(|| self.volume.without_notices(read_all))?;
         self.numbers.borrow_mut().is_complete = true;
 
         let mut clusters: Vec<Cluster> = self.numbers.borrow().owners.keys().copied().collect();

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::Fat;
+use super::faults::Notice;
 use super::geometry::{Cluster, Width};
+use crate::base::numbers::overlap;
 use crate::base::record::little_endian;
-use crate::base::{BlockNo, Result, Role};
+use crate::base::{Result, Role, Run};
 use crate::volume::Block;
 
 /// How many entries a scan reads at once. It is even, so that no pair of FAT12 is divided.
@@ -60,7 +62,8 @@ impl Width {
 /// Reads entries one by one. Neighbours share a sector, so it holds on to the last that it read.
 pub struct Cursor<'a> {
     fs: &'a Fat,
-    sector: Option<(BlockNo, Block)>,
+    /// Counted from the start of the table.
+    sector: Option<(u64, Block)>,
 }
 
 impl Cursor<'_> {
@@ -81,14 +84,14 @@ impl Cursor<'_> {
     #[inline]
     fn byte(&mut self, position: u64) -> Result<u8> {
         let size = self.fs.geometry.sector_size;
-        let wanted = self.fs.geometry.live_fat().start + (position >> size.ilog2());
+        let wanted = position >> size.ilog2();
         let within = (position & (size - 1)) as usize;
         if let Some((held, bytes)) = &self.sector
             && *held == wanted
         {
             return Ok(bytes[within]);
         }
-        let bytes = self.fs.volume.block(wanted, Role::Fat)?;
+        let bytes = self.fs.table_sector(wanted)?;
         Ok(self.sector.insert((wanted, bytes)).1[within])
     }
 }
@@ -98,6 +101,39 @@ impl Fat {
         Cursor { fs: self, sector: None }
     }
 
+    /// One sector of the table. It comes from the first copy, unless another differs and is better.
+    fn table_sector(&self, sector: u64) -> Result<Block> {
+        let read = |table: Run| self.volume.block(table.start + sector, Role::Fat);
+        let live = read(self.geometry.live_fat())?;
+        let agrees = |copy| read(self.geometry.fat(copy)).ok().is_none_or(|other| other == live);
+        let is_weighed = self.spares.borrow().is_some();
+        if !is_weighed && self.volume.untraced(|| self.geometry.mirrors().all(agrees)) {
+            return Ok(live);
+        }
+
+        let Some(&copy) = self.spares()?.get(&sector) else { return Ok(live) };
+        let spare = read(self.geometry.fat(copy))?;
+        if spare != live {
+            self.volume.notify(Notice::FromSpare { copy: copy + 1 });
+        }
+        Ok(spare)
+    }
+
+    /// Reads any bytes of the table, past the cache.
+    fn read_table(&self, start: u64, buffer: &mut [u8]) -> Result<()> {
+        let size = self.geometry.sector_size;
+        self.volume.read(self.geometry.live_fat().start.start(size) + start, buffer, Role::Fat)?;
+
+        let wanted = start..start + buffer.len() as u64;
+        for (sectors, copy) in self.spares()?.overlapping(start / size..wanted.end.div_ceil(size)) {
+            let bytes = overlap(&wanted, &(sectors.start * size..sectors.end * size));
+            let part = &mut buffer[(bytes.start - start) as usize..(bytes.end - start) as usize];
+            let table = self.geometry.fat(*copy).start.start(size);
+            self.volume.read(table + bytes.start, part, Role::Fat)?;
+        }
+        Ok(())
+    }
+
     /// Visits the entries of these clusters in order, as they are stored.
     pub(super) fn scan_table(
         &self,
@@ -105,14 +141,13 @@ impl Fat {
         mut visit: impl FnMut(u32, u32),
     ) -> Result<()> {
         let width = self.geometry.width;
-        let table = self.geometry.live_fat().start.start(self.geometry.sector_size);
         let mut buffer = Vec::new();
 
         for first in clusters.clone().step_by(ENTRIES_AT_ONCE as usize) {
             let batch = first..clusters.end.min(first + ENTRIES_AT_ONCE);
             let start = width.bytes_of(first).start;
             buffer.resize((width.bytes_of(batch.end - 1).end - start) as usize, 0);
-            self.volume.read(table + start, &mut buffer, Role::Fat)?;
+            self.read_table(start, &mut buffer)?;
 
             if width == Width::Fat32 {
                 // The only width whose table can be large has a quicker way.
@@ -163,12 +198,12 @@ impl Fat {
     }
 
     /// Copies these sectors of the live table to the others.
-    pub(super) fn mirror(&self, sectors: Range<u64>) -> Result<()> {
+    fn mirror(&self, sectors: Range<u64>) -> Result<()> {
         for mirror in self.geometry.mirrors() {
             for sector in sectors.clone() {
                 let live = self.volume.block(self.geometry.live_fat().start + sector, Role::Fat)?;
                 let copy = |bytes: &mut [u8]| bytes.copy_from_slice(&live);
-                self.volume.modify(mirror.start + sector, Role::Fat, copy)?;
+                self.volume.modify(self.geometry.fat(mirror).start + sector, Role::Fat, copy)?;
             }
         }
         Ok(())

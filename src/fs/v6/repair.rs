@@ -8,12 +8,14 @@ use super::inode::{ADDRESSES, is_large};
 use super::layout::*;
 use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
 use crate::fs::common::blockmap::PointerTree;
+use crate::fs::common::directory::search_blocks;
 use crate::fs::common::fixes::Done as Common;
 use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::{
-    Census, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
+    Census, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Next, Read,
+    Repair,
 };
 
 messages! {
@@ -21,6 +23,7 @@ messages! {
         CacheEmptied => "emptied the list, since it is only a hint, and the kernel fills it again";
         MadeLarge => "set the large flag, since its addresses then lead to just that much data";
         MadeSmall => "cleared the large flag, so that its addresses lead to its data";
+        TailCleared => "cleared what lies past the size, which no lookup reads";
         JunkCleared => "cleared what follows the name, so that V6 finds it";
     }
 }
@@ -82,6 +85,19 @@ impl V6 {
         Ok(Fix::new(Done::JunkCleared))
     }
 
+    fn clear_past_size(&self, directory: &Inode) -> Result<Fix> {
+        search_blocks(self, directory, &mut |block| {
+            let block = block?;
+            let used = directory.size.saturating_sub(block.index.start(BLOCK_SIZE));
+            if used < BLOCK_SIZE {
+                let clear = |bytes: &mut [u8]| bytes[used as usize..].fill(0);
+                self.volume.modify(block.number, directory.role(), clear)?;
+            }
+            Ok(Next::GoOn)
+        })?;
+        Ok(Fix::new(Done::TailCleared))
+    }
+
     /// Whether a block holds nothing but zeros, or a part of the free list. A break in the list
     /// loses every free block after it, and those must not be taken for a damaged file's.
     fn was_free(&self, block: BlockNo) -> Result<bool> {
@@ -97,6 +113,16 @@ impl V6 {
 }
 
 impl Repair for V6 {
+    /// Real packs have such entries too, so they are no reason to change a sound disk.
+    fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
+        match (note.message.get(), note.inode) {
+            (Some(Flaw::EntryPastSize { .. }), Some(number)) if self.volume.is_changing() => {
+                self.clear_past_size(&self.inode(number)?).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
         if finding.code == Code::Superblock {
             return self.mend_superblock(finding).map(Some);

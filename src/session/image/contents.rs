@@ -24,6 +24,8 @@ messages! {
         PhysicalVolume [Advice::See { command: "parts", shows: "any logical volumes, for -p" }]
             => "holds an LVM physical volume";
         Rescuable { rescue: Message } [rescue.advice()] => "has no usable superblock, but {rescue}";
+        Over { what: Message, rescue: Message } [rescue.advice().map(Advice::only_for_reading)]
+            => "{what}; it may have been written over another, since {rescue}";
         PastEnd => "lies past the end of the image, which is truncated";
         Tiny { length: u64 } => "has only {length} bytes: it is truncated, or no image";
         UnknownData => "holds data of no known kind";
@@ -95,15 +97,23 @@ impl Probe<'_> {
         if lvm::has_label(slice) {
             return Some(Instead::PhysicalVolume);
         }
-        if let Some(other) = foreign::identify(slice) {
-            let description = other.description;
-            return Some(match other.tool() {
-                Some(tool) => Instead::ForTool { description, tool },
-                None => Instead::Foreign { description },
-            });
-        }
-        if let Some(rescue) = registry::advise_rescue(slice) {
-            return Some(Instead::Rescuable { rescue });
+        // What is left of a FAT boot sector is ours to rescue, and no other file system.
+        let rescue = registry::advise_rescue(slice);
+        let is_ours =
+            matches!(rescue.as_ref().and_then(Message::advice), Some(Advice::OpenAs { .. }));
+        let other =
+            foreign::identify(slice).filter(|other| !(is_ours && other.name.starts_with("FAT")));
+        let what = other.map(|other| match (other.description, other.tool()) {
+            (description, Some(tool)) => Instead::ForTool { description, tool },
+            (description, None) => Instead::Foreign { description },
+        });
+        match (what, rescue) {
+            (Some(what), Some(rescue)) if other.is_some_and(foreign::Foreign::is_made_in_place) => {
+                return Some(Instead::Over { what: what.into(), rescue });
+            }
+            (Some(what), _) => return Some(what),
+            (None, Some(rescue)) => return Some(Instead::Rescuable { rescue }),
+            (None, None) => {}
         }
         match slice.size() {
             0 => Some(Instead::PastEnd),

@@ -38,7 +38,7 @@ impl Recipe {
     fn format_options(&self) -> MakeOptions {
         let size =
             self.options.size.map(|size| size.saturating_sub(self.start()) / SECTOR * SECTOR);
-        MakeOptions { size, ..self.options.clone() }
+        MakeOptions { size, start: self.start(), ..self.options.clone() }
     }
 
     /// The file system's plan, and the size of the disk.

@@ -88,9 +88,9 @@ impl Ext {
             return Ok(false);
         }
 
-        let sectors = held * (geometry.block_size / 512);
+        let sectors = held * geometry.cluster_blocks * (geometry.block_size / 512);
         let is_plain = !inode::has_flag(file, inode::EXTENTS | inode::INLINE | inode::INDEXED);
-        Ok(is_plain && (geometry.cluster_blocks > 1 || file.sectors == Some(sectors)))
+        Ok(is_plain && file.sectors == Some(sectors))
     }
 }
 

@@ -24,7 +24,7 @@ pub(super) use flaws::{Flaw, Objection};
 pub(super) use values::Fault as ValueFault;
 
 /// What every copy of the superblock must agree on. Their counts are stale on healthy disks.
-pub(super) const GEOMETRY: [Field; 7] = [
+const GEOMETRY: [Field; 7] = [
     superblock::MAGIC,
     superblock::INODES,
     superblock::BLOCKS,

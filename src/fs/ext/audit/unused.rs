@@ -4,12 +4,11 @@
 use std::collections::BTreeMap;
 
 use super::flaws::Flaw;
-use crate::base::{InodeNo, Result, Role};
+use crate::base::{InodeNo, Result, Role, if_sound};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
-use crate::fs::ext::repair::if_sound;
 use crate::fs::{Census, Code, FileType, Findings, Read};
 
 impl Ext {

@@ -3,13 +3,12 @@
 
 use super::records::*;
 use super::{Journal, Replay, superblock_sum};
-use crate::base::{Error, InodeNo, Result, Role, is_zero};
+use crate::base::{Error, InodeNo, Result, Role, if_sound, is_zero};
 use crate::fs::ext::Ext;
 use crate::fs::ext::mkfs::journal_size_for;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use crate::fs::ext::records::inode::{self, JOURNAL};
 use crate::fs::ext::records::{extent, superblock};
-use crate::fs::ext::repair::if_sound;
 use crate::fs::{FileType, Fix, Inode, Read};
 
 errors! {

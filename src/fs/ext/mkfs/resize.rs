@@ -37,7 +37,9 @@ impl Ext {
             inode::BLOCK.set_bytes(record, &[]);
             inode::BLOCK.at(RESIZE_SLOT).set(record, top.0);
             inode::set_size(record, (12 + per_block + per_block * per_block) * geometry.block_size);
-            self.add_blocks_held(record, (1 + kept.count + copies) as i64);
+            // Where there are clusters, each of its blocks is counted as a whole one.
+            let held = (1 + kept.count + copies) * geometry.cluster_blocks;
+            self.add_blocks_held(record, held as i64);
         })
     }
 

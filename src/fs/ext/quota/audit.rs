@@ -9,7 +9,8 @@ use crate::base::text::counted;
 use crate::base::{InodeNo, Result, Role};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{NEEDS_RECOVERY, QUOTA};
-use crate::fs::{Census, Code, Findings, Severity};
+use crate::fs::ext::records::inode;
+use crate::fs::{Census, Code, FileType, Findings, Read, Severity};
 
 messages! {
     pub enum Flaw {
@@ -51,7 +52,8 @@ impl Ext {
             return Ok(());
         };
         for (kind, stored) in files {
-            self.compare_totals(kind, &stored, &found[kind as usize], findings);
+            let [least, most] = found.each_ref().map(|totals| &totals[kind as usize]);
+            self.compare_totals(kind, &stored, least, most, findings);
         }
         Ok(())
     }
@@ -66,9 +68,10 @@ impl Ext {
         Ok(stored)
     }
 
-    /// The totals that each of the three ought to have.
-    fn add_up(&self, census: &Census) -> Result<[ById; 3]> {
-        let mut found: [ById; 3] = Default::default();
+    /// The totals that each of the three ought to have: without and with the symbolic links that
+    /// are kept as inline data. Only e2fsprogs makes those, and its checker does not count them.
+    fn add_up(&self, census: &Census) -> Result<[[ById; 3]; 2]> {
+        let mut found: [[ById; 3]; 2] = Default::default();
         for seen in &census.inodes {
             let number = seen.number;
             let mut charge =
@@ -78,24 +81,35 @@ impl Ext {
             }
 
             charge.totals.inodes += self.count_attribute_inodes(number)?;
-            for (by_id, id) in found.iter_mut().zip(charge.ids) {
-                let totals = by_id.entry(id).or_default();
-                *totals = totals.plus(charge.totals);
+            let is_inline_link = seen.kind == FileType::Symlink
+                && inode::has_flag(&self.inode(number)?, inode::INLINE);
+            for sums in &mut found[usize::from(is_inline_link)..] {
+                for (by_id, id) in sums.iter_mut().zip(charge.ids) {
+                    let totals = by_id.entry(id).or_default();
+                    *totals = totals.plus(charge.totals);
+                }
             }
         }
         Ok(found)
     }
 
-    fn compare_totals(&self, kind: Kind, stored: &ById, found: &ById, findings: &mut Findings) {
+    fn compare_totals(
+        &self,
+        kind: Kind,
+        stored: &ById,
+        found: &ById,
+        with_links: &ById,
+        findings: &mut Findings,
+    ) {
         // A fast commit records inodes and no totals, so after a crash they may rightly lag.
         let may_lag = self.geometry.has(NEEDS_RECOVERY);
         let severity = if may_lag { Severity::Note } else { Severity::Error };
 
         let ids: BTreeSet<u32> = stored.keys().chain(found.keys()).copied().collect();
         for id in ids {
-            let [stored, found] =
-                [stored, found].map(|all| all.get(&id).copied().unwrap_or_default());
-            if stored != found {
+            let [stored, found, with_links] =
+                [stored, found, with_links].map(|all| all.get(&id).copied().unwrap_or_default());
+            if stored != found && stored != with_links {
                 findings.add(severity, Code::Quota, None, Flaw::Totals { kind, id, stored, found });
             }
         }

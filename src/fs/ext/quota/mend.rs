@@ -4,10 +4,9 @@ use super::audit::Flaw;
 use super::file::{Fault, HEADER, Place};
 use super::records::{self, ENTRIES_IN_A_PAGE, ENTRY_SIZE, Kind, PAGE_SIZE, entry, header, page};
 use super::survey::survey;
-use crate::base::{InodeNo, Result, Role, is_zero};
+use crate::base::{InodeNo, Result, Role, if_sound, is_zero};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::QUOTA;
-use crate::fs::ext::repair::if_sound;
 use crate::fs::{Finding, Fix, Read, disk_full};
 
 /// The usual grace period.

@@ -154,7 +154,7 @@ impl Ext {
         Ok(done)
     }
 
-    fn descriptor_bytes(&self, group: u32) -> Result<Vec<u8>> {
+    pub(super) fn descriptor_bytes(&self, group: u32) -> Result<Vec<u8>> {
         let (block, place) = self.geometry.descriptor_place(group);
         Ok(self.volume.block(block, Role::Descriptors)?[place].to_vec())
     }
@@ -263,6 +263,6 @@ impl Ext {
     }
 }
 
-fn sound_backup(backups: &[Ext], group: u32) -> Option<&Ext> {
+pub(super) fn sound_backup(backups: &[Ext], group: u32) -> Option<&Ext> {
     backups.iter().find(|backup| backup.check_group_layout(group).is_ok())
 }

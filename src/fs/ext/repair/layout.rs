@@ -13,6 +13,7 @@ errors! {
     enum Fault {
         Unsupported UnknownFeatures { features: Features }
             => "a repair could harm the unknown ext feature {}", features.names().join(", ");
+        Corrupt NoPrimary => "no primary superblock can be made from the backup";
     }
 }
 
@@ -34,23 +35,13 @@ impl Ext {
             errors.find(|found| codes.contains(&found.code))
         };
 
-        if self.geometry.source_group != 0 {
-            let is_cause = |found: &&Finding| matches!(found.message.get(), Some(Flaw::FromBackup));
-            let fix = self.restore_superblock()?;
-            let cause = findings.iter().find(is_cause).or(findings.first());
-            return Ok(cause.map(|finding| (finding, fix)).into_iter().collect());
-        }
+        ensure!(self.geometry.source_group == 0, Fault::NoPrimary);
         if self.current_geometry().is_err() {
-            return Ok(for_codes(findings, &[Code::Superblock], &self.restore_superblock()?));
+            return Ok(for_codes(findings, &[Code::Superblock], &self.rewrite_superblock()?));
         }
         let features = self.geometry.features.unknown_to_repair();
         ensure!(features == Features::default(), Fault::UnknownFeatures { features });
 
-        if let Some(finding) = first_error(&[Code::Backup, Code::Group])
-            && let Some(fix) = self.prefer_backup()?
-        {
-            return Ok(vec![(finding, fix)]);
-        }
         // Blocks wrongly kept for growth would seem to lie on the tables.
         for finding in findings {
             if let Some(Flaw::KeptForNothing { .. }) = finding.message.get() {

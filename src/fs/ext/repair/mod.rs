@@ -2,6 +2,7 @@
 //!
 //! | File | What it mends |
 //! |---|---|
+//! | `copies` | the choices between the superblock or the descriptors and their backups |
 //! | `layout` | chooses among the next five, for a finding about the whole disk |
 //! | `superblock` | its fields, its backups and its state |
 //! | `descriptors`, `tables` | where each group's bitmaps and inode table are |
@@ -13,6 +14,7 @@
 //! have a `mend` in their own folder.
 
 mod bookkeeping;
+mod copies;
 mod descriptors;
 mod files;
 mod layout;
@@ -24,15 +26,31 @@ mod tables;
 use rangemap::RangeSet;
 
 pub use files::Memory;
-pub(super) use survey::if_sound;
 
 use super::Ext;
+use super::records::features::{BIGALLOC, Features};
 use crate::base::{InodeNo, Result};
-use crate::fs::{Census, Contested, EntryPlace, FileType, Finding, Fix, Inode, Name, Read, Repair};
+use crate::fs::{
+    Census, Contested, Copies, Dispute, EntryPlace, FileType, Finding, Fix, Inode, Name, Read,
+    Repair,
+};
 
 impl Repair for Ext {
     fn check_repairable(&self) -> Result<()> {
-        self.check_fit_once_repaired()
+        // What stands in the way may be one wrong field, which the backup has right.
+        self.check_fit_once_repaired().or_else(|why| {
+            let is_readable =
+                self.geometry.features.without(&[BIGALLOC]).unwritable() == Features::default();
+            let has_way_round = is_readable && !self.superblock_dispute()?.choices.is_empty();
+            if has_way_round { Ok(()) } else { Err(why) }
+        })
+    }
+
+    fn dispute(&self, about: Copies) -> Result<Dispute> {
+        match about {
+            Copies::Superblock => self.superblock_dispute(),
+            Copies::Tables => self.descriptor_dispute(),
+        }
     }
 
     /// Every round starts here.

@@ -1,25 +1,20 @@
-//! Mending the superblock: from a backup, field by field, and at last its state.
+//! Mending the superblock: field by field, and at last its state.
 
-use super::survey::if_sound;
 use crate::base::record::Field;
-use crate::base::{BlockNo, Result, Role, Run};
+use crate::base::{BlockNo, Result, Role, Run, if_sound};
 use crate::fs::Fix;
-use crate::fs::ext::audit::{GEOMETRY, flaws::Flaw};
-use crate::fs::ext::records::features::{EXT_ATTR, FLEX_BG, Feature, Features, LARGE_FILE, MMP};
+use crate::fs::ext::Ext;
+use crate::fs::ext::audit::flaws::Flaw;
+use crate::fs::ext::records::features::{FLEX_BG, Feature, Features, MMP};
 use crate::fs::ext::records::geometry::{Geometry, OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{checksum, inode, mmp, superblock};
-use crate::fs::ext::{Ext, open};
 
 messages! {
     enum Done {
-        Restored { block: BlockNo }
-            => "wrote the superblock anew from its backup in block {block}; the counts follow";
         Rewritten => "wrote the superblock anew, with the numbers that agree with one another";
         RewrittenWithout { features: Features }
             => "wrote the superblock anew, with the numbers that agree with one another and without \
                 the unknown features {}", features.names().join(", ");
-        Outvoted { block: BlockNo }
-            => "wrote the superblock anew from its backup in block {block}, which fits the disk";
         Copied => "copied the superblock there again, since that fits the disk";
         Set { field: &'static str, value: u64 } => "set {field} to {value}, which is always safe";
         Dropped { feature: String } => "turned {feature} off, which no file depends on";
@@ -32,57 +27,17 @@ messages! {
 }
 
 impl Ext {
-    /// Makes the superblock that the disk was opened from the primary.
-    pub(super) fn restore_superblock(&self) -> Result<Fix> {
-        let geometry = &self.geometry;
-        self.put_superblock(geometry)?;
+    /// For a damaged superblock with no backup: stores what was made of it on opening.
+    pub(super) fn rewrite_superblock(&self) -> Result<Fix> {
+        self.edit_superblock(|record| record.copy_from_slice(&self.geometry.superblock))?;
 
         // In a superblock that is known to be damaged, a flag that means nothing is damage too.
-        let unknown = geometry.features.unknown_to_repair();
-        if geometry.source_group == 0 && unknown != Features::default() {
-            self.drop_feature(Feature::Compatible(unknown.compatible))?;
-            return Ok(Fix::new(Done::RewrittenWithout { features: unknown }));
+        let unknown = self.geometry.features.unknown_to_repair();
+        if unknown == Features::default() {
+            return Ok(Fix::new(Done::Rewritten));
         }
-        Ok(Fix::new(match geometry.source_group {
-            0 => Done::Rewritten,
-            group => Done::Restored { block: geometry.superblock_block(group) },
-        }))
-    }
-
-    fn put_superblock(&self, from: &Geometry) -> Result<()> {
-        self.edit_superblock(|record| {
-            record.copy_from_slice(&from.superblock);
-            superblock::GROUP.set(record, 0);
-            // These are turned on when first needed, and only in the primary.
-            if from.source_group != 0 && superblock::REVISION.get(record) > 0 {
-                superblock::set_features(record, from.features.with(&[EXT_ATTR, LARGE_FILE]));
-            }
-        })
-    }
-
-    /// When the copies disagree, it may be the primary that is wrong. A backup wins if it fits the
-    /// image, loses no block, and the descriptors make sense under it.
-    pub(super) fn prefer_backup(&self) -> Result<Option<Fix>> {
-        let device = self.volume.device();
-        let Some(block) = open::find_backup(device) else { return Ok(None) };
-        let Some(backup) = open::backup_in(device, block) else { return Ok(None) };
-
-        let (ours, theirs) = (&self.geometry.superblock, &backup.superblock);
-        let is_rival = GEOMETRY.iter().any(|field| field.get(ours) != field.get(theirs))
-            && superblock::UUID.bytes(ours) == superblock::UUID.bytes(theirs)
-            && backup.block_size == self.geometry.block_size
-            && (self.geometry.blocks..=self.volume.blocks_present()).contains(&backup.blocks);
-        // A primary that passes its checksum is as it was meant to be.
-        if !is_rival || self.geometry.checksums.seed().is_some() {
-            return Ok(None);
-        }
-        let rival = Ext::new(self.volume.clone(), Geometry::parse(theirs)?);
-        if if_sound(rival.check_layout())?.is_none() {
-            return Ok(None);
-        }
-
-        self.put_superblock(&backup)?;
-        Ok(Some(Fix::new(Done::Outvoted { block })))
+        self.drop_feature(Feature::Compatible(unknown.compatible))?;
+        Ok(Fix::new(Done::RewrittenWithout { features: unknown }))
     }
 
     /// If the superblock has lost only this feature, every table is just where it should be.

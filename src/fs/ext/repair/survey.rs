@@ -3,18 +3,10 @@
 
 use rangemap::RangeSet;
 
-use crate::base::{InodeNo, Result, Role, Run};
+use crate::base::{InodeNo, Result, Role, Run, if_sound};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode;
 use crate::fs::{FileType, Inspect, Read, Scan};
-
-/// Gives `None` for what is damaged, and fails only if the command must stop.
-pub(in crate::fs::ext) fn if_sound<T>(outcome: Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Err(error) if error.stops_command() => Err(error),
-        other => Ok(other.ok()),
-    }
-}
 
 impl Ext {
     /// The blocks of every file that can be found, but for one.

@@ -1,14 +1,16 @@
 //! Mending the chain of a file that still has its entry.
 
+use crate::base::Result;
 use crate::base::text::counted;
-use crate::base::{BlockNo, Result, Role};
 use crate::fs::fat::Fat;
 use crate::fs::fat::chain::Chain;
+use crate::fs::fat::directory::Slot;
+use crate::fs::fat::entries::state_of;
 use crate::fs::fat::faults::ChainFault;
 use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::table::Link;
-use crate::fs::{Contested, Fix, Inode, disk_full};
+use crate::fs::{Contested, EntryState, Fix, Inode, disk_full};
 
 messages! {
     enum Done {
@@ -25,12 +27,22 @@ impl Fat {
                 self.set_first_cluster(record, first)
             });
         }
-        for block in [BlockNo(0)].into_iter().chain(self.geometry.backup) {
-            self.volume.modify(block, Role::Boot, |bytes| {
-                boot32::ROOT_CLUSTER.set(bytes, first.0.into())
-            })?;
+        self.edit_boot_sectors(|bytes| boot32::ROOT_CLUSTER.set(bytes, first.0.into()))
+    }
+
+    /// Whether a cluster has more entries in it than noise.
+    fn holds_entries(&self, cluster: Cluster) -> Result<bool> {
+        let start = self.first_slot(cluster).0;
+        let (mut entries, mut noise) = (0, 0);
+        for slot in start..start + self.geometry.cluster_size() / ENTRY_SIZE as u64 {
+            let record = self.read_slot(Slot(slot))?;
+            match state_of(&record) {
+                EntryState::Live | EntryState::Label if self.is_noise(&record) => noise += 1,
+                EntryState::Live => entries += 1,
+                _ => {}
+            }
         }
-        Ok(())
+        Ok(entries > noise)
     }
 
     /// Once two chains meet they go on together, so all from there is copied.
@@ -45,17 +57,28 @@ impl Fat {
         if contested.blocks.overlaps(&sectors(first).range()) && self.is_ruined_dot(file)? {
             return self.restart_chain(file, Cluster::NONE).and(Ok(true));
         }
-        let Some(own) = chain.clusters().position(|cluster| contested.must_copy(sectors(cluster)))
-        else {
-            return Ok(false);
-        };
+        let mut own = None;
+        for (index, cluster) in chain.clusters().enumerate() {
+            // A directory gives up a shared cluster that it has no entries in.
+            let is_contested = contested.blocks.overlaps(&sectors(cluster).range());
+            let gives_up = is_contested && file.is_directory() && !self.holds_entries(cluster)?;
+            if gives_up || contested.must_copy(sectors(cluster)) {
+                own = Some(index);
+                break;
+            }
+        }
+        let Some(own) = own else { return Ok(false) };
 
         // A copy of a directory would share all that is in it, so that gets only what is its own.
         let size = if file.is_directory() { 0 } else { file.size };
-        let wanted = size
+        let mut wanted = size
             .div_ceil(self.geometry.cluster_size())
             .min(chain.length())
             .saturating_sub(own as u64);
+        if contested.may_go_without && wanted > self.count_free()? {
+            contested.gone_without.push(file.number);
+            wanted = 0;
+        }
         let mut copy = Chain::default();
         self.lengthen(&mut copy, wanted)?;
         ensure!(copy.length() == wanted, disk_full());
@@ -77,14 +100,17 @@ impl Fat {
         Ok(true)
     }
 
-    /// A cluster that the chain runs into, though the table calls it free, is taken to be its last.
+    /// A cluster that the chain runs into, though the table calls it free or bad, is taken to be its
+    /// last.
     pub(super) fn end_broken_chain(&self, file: &Inode) -> Result<Fix> {
         let first = self.chain_start_of(file).unwrap_or(Cluster::NONE);
         let mut chain = Chain::clone(&*self.chain(first)?);
-        let is_short = file.is_directory() && chain.length() == 0
-            || chain.length() * self.geometry.cluster_size() < file.size;
-        if let Some(ChainFault::IntoFree { cluster }) = chain.fault
+        let is_short =
+            file.is_directory() || chain.length() * self.geometry.cluster_size() < file.size;
+        if let Some(ChainFault::IntoFree { cluster } | ChainFault::IntoBad { cluster }) =
+            chain.fault
             && is_short
+            && (!file.is_directory() || self.holds_entries(cluster)?)
         {
             chain.push(cluster.0..cluster.0 + 1);
         }

@@ -4,16 +4,21 @@ use crate::base::text::escape;
 use crate::base::{InodeNo, Notes, Result};
 use crate::fs::common::fixes::Done as Common;
 use crate::fs::fat::Fat;
+use crate::fs::fat::audit::Untidy;
 use crate::fs::fat::directory::{Directory, Slot};
 use crate::fs::fat::entries::kind_of;
-use crate::fs::fat::faults::{Fault, Flaw};
+use crate::fs::fat::faults::{ChainFault, Fault, Flaw};
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::{self, Record, ShortName};
-use crate::fs::{EntryPlace, FileType, Fix, Inode, Next, Read};
+use crate::fs::{Change, EntryPlace, FileType, Finding, Fix, Inode, Next, Read};
 
 messages! {
     enum Done {
         DirectorySize => "set it to 0, since a directory is as long as its chain";
+        Hollow => "removed the entry, since a directory with no clusters holds nothing";
+        MadeFile => "made it a file, and left its bytes alone";
+        MadeDirectory => "made it a directory again";
+        Cleared => "marked those slots as deleted; the entries around them stay";
         NewShortName { name: Vec<u8> } => "gave it the short name {}", escape(name);
     }
 }
@@ -64,7 +69,11 @@ impl Fat {
         let mut last = None;
         self.search_slots(directory, false, &mut |found| {
             if found.is_file() && is_it(found.slot, found.record) {
-                last = Some((found.slot, found.name.to_vec()));
+                let short = ShortName::of(found.record).without_damaged_padding();
+                let mut name = Vec::new();
+                short.push_text(entry::CASE.get(found.record), self.page, &mut name);
+                last =
+                    Some((found.slot, if found.pieces > 0 { found.name.to_vec() } else { name }));
             }
             Ok(Next::GoOn)
         })?;
@@ -81,6 +90,36 @@ impl Fat {
         Ok(Some(Fix::new(Done::NewShortName { name })))
     }
 
+    fn set_kind(&self, number: InodeNo, kind: FileType) -> Result<()> {
+        let bit = if kind == FileType::Directory { DIRECTORY } else { 0 };
+        self.indexes.take();
+        self.edit_slot(self.slot_of(number)?, |record| {
+            entry::ATTRIBUTES.set(record, entry::ATTRIBUTES.get(record) & !DIRECTORY | bit);
+        })
+    }
+
+    /// A directory with no chain is an empty file if it has a file's archive bit.
+    pub(super) fn mend_hollow_directory(&self, number: InodeNo) -> Result<Fix> {
+        if entry::ATTRIBUTES.get(&self.inode(number)?.raw) & ARCHIVE != 0 {
+            return self.set_kind(number, FileType::File).and(Ok(Fix::new(Done::MadeFile)));
+        }
+        self.release_inode(number)?;
+        self.indexes.take();
+        Ok(Fix::new(Done::Hollow))
+    }
+
+    /// Marks a directory's noise or its false end marks as deleted, if the finding is about those.
+    pub(super) fn clear_slots(&self, finding: &Finding) -> Result<Option<Fix>> {
+        let kind = match (finding.message.get(), finding.message.get()) {
+            (Some(ChainFault::Noise { .. }), _) => Untidy::Noise,
+            (_, Some(Flaw::FalseEnd { .. })) => Untidy::FalseEnd,
+            _ => return Ok(None),
+        };
+        let Some(directory) = finding.inode else { return Ok(None) };
+        self.tidy(directory, kind, |record| record[0] = DELETED)?;
+        Ok(Some(Fix::altering(directory, Done::Cleared)))
+    }
+
     pub(super) fn mend_file(&self, flaw: &Flaw, number: InodeNo) -> Result<Option<Fix>> {
         let file = self.inode(number)?;
         if !file.in_use {
@@ -95,6 +134,17 @@ impl Fat {
                     self.chain_bytes(self.first_cluster(&file.raw))?.min(entry::SIZE.largest());
                 set_size(size)?;
                 Fix::altering(number, Common::SetSize { size })
+            }
+            Flaw::NoDirectory => {
+                self.set_kind(number, FileType::File)?;
+                if entry::SIZE.get(&file.raw) == 0 {
+                    set_size(file.size.min(entry::SIZE.largest()))?;
+                }
+                Fix::new(Done::MadeFile)
+            }
+            Flaw::NoFile => {
+                self.set_kind(number, FileType::Directory)?;
+                Fix::new(Done::MadeDirectory)
             }
             Flaw::DirectorySize { .. } => set_size(0).map(|()| Fix::new(Done::DirectorySize))?,
             Flaw::ShortName { .. } if self.is_ruined_dot(&file)? => return Ok(None),

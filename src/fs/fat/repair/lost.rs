@@ -7,12 +7,11 @@ use rangemap::RangeSet;
 use rustc_hash::FxHashSet;
 
 use crate::base::text::{counted, escape};
-use crate::base::{BlockNo, Error, Notes, Result, Role, is_zero};
+use crate::base::{BlockNo, InodeNo, Notes, Result, Role, is_zero};
 use crate::fs::common::chains::lost_chains;
 use crate::fs::fat::Fat;
 use crate::fs::fat::chain::Chain;
 use crate::fs::fat::directory::{Directory, Slot};
-use crate::fs::fat::entries::state_of;
 use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::ShortName;
@@ -25,8 +24,6 @@ messages! {
     enum Done {
         Unmasked { name: Vec<u8> }
             => "made the label {} a file again, since it leads to these clusters", escape(name);
-        EndRemoved
-            => "removed a false end from a directory, since entries behind it lead to these clusters";
         Adopted { path: Vec<u8>, clusters: u64 }
             => "{} that no entry led to may be a lost file, and became {}",
                 counted(*clusters, "cluster"), escape(path);
@@ -45,8 +42,7 @@ impl Fat {
                 lost.insert(cluster..cluster + 1);
             }
         })?;
-        let mut unmasked = self.unmask_labels(census, &lost)?;
-        unmasked.extend(self.remove_early_ends(census, &lost)?);
+        let unmasked = self.unmask_labels(census, &lost)?;
         if !unmasked.is_empty() {
             return Ok(unmasked);
         }
@@ -75,36 +71,6 @@ impl Fat {
             let attributes = if is_directory { DIRECTORY } else { ARCHIVE };
             self.edit_slot(slot, |record| entry::ATTRIBUTES.set(record, attributes))?;
             fixes.push(Fix::new(Done::Unmasked { name: name.text(self.page) }));
-        }
-        Ok(fixes)
-    }
-
-    /// A name that starts with a zero ends its directory. If an entry behind it leads to a lost
-    /// chain, that end is false.
-    fn remove_early_ends(&self, census: &Census, lost: &RangeSet<u32>) -> Result<Vec<Fix>> {
-        let mut fixes = Vec::new();
-        let directories = census.inodes.iter().filter(|seen| seen.kind == FileType::Directory);
-        for seen in directories.filter(|_| !lost.is_empty()) {
-            let directory = self.directory(&self.inode(seen.number)?)?;
-            let mut end = None;
-            self.search_slots(directory, false, &mut |found| {
-                end = (found.state == EntryState::Unused).then_some((found.slot, found.index));
-                Ok(Next::GoOn)
-            })?;
-
-            let Some((end, mut index)) = end else { continue };
-            while let Some(slot) = self.nth_slot(directory, index + 1)? {
-                let record = self.read_slot(slot)?;
-                match state_of(&record) {
-                    EntryState::Unused => break,
-                    EntryState::Live if lost.contains(&self.first_cluster(&record).0) => {
-                        self.edit_slot(end, |record| record[0] = DELETED)?;
-                        fixes.push(Fix::new(Done::EndRemoved));
-                        break;
-                    }
-                    _ => index += 1,
-                }
-            }
         }
         Ok(fixes)
     }
@@ -186,16 +152,24 @@ impl Fat {
         Ok(fixes)
     }
 
-    fn give_entry(&self, chain: &Chain, attributes: u64) -> Result<Fix> {
-        let notes = &mut Notes::silent();
-        let number = match self.lookup(&self.inode(ROOT)?, FOUND, notes)? {
+    /// `FOUND.000`, made if need be, and its path. With no cluster to spare, the root has to do.
+    fn shelter(&self) -> Result<(InodeNo, Vec<u8>)> {
+        if self.count_free()? == 0 {
+            return Ok((ROOT, Vec::new()));
+        }
+        let number = match self.lookup(&self.inode(ROOT)?, FOUND, &mut Notes::silent())? {
             Some(number) => number,
             None => self
                 .create(Name { directory: ROOT, name: FOUND }, &NewNode::of(FileType::Directory))?,
         };
-        let folder = self.inode(number)?;
-        ensure!(folder.is_directory(), Error::NotADirectory.about(FOUND));
-        let folder = self.directory(&folder)?;
+        let is_usable = self.inode(number)?.is_directory();
+        Ok(if is_usable { (number, [b"/", FOUND].concat()) } else { (ROOT, Vec::new()) })
+    }
+
+    fn give_entry(&self, chain: &Chain, attributes: u64) -> Result<Fix> {
+        let notes = &mut Notes::silent();
+        let (number, above) = self.shelter()?;
+        let folder = self.directory_numbered(number)?;
 
         // Named by its first cluster, which no other chain has.
         let first = chain.nth(0).unwrap_or(Cluster::NONE);
@@ -215,7 +189,7 @@ impl Fat {
             self.claim(first, Directory { first, entry: Some(slot) });
             self.restore_dots(self.number_of(slot)?, number)?;
         }
-        let path = [b"/", FOUND, b"/", &name].concat();
+        let path = [&above[..], b"/", &name].concat();
         Ok(Fix::new(Done::Adopted { path, clusters: chain.length() }))
     }
 }

@@ -1,7 +1,8 @@
-//! What `check --repair` adds for FAT. The boot sector and the copies of the table are mended here,
-//! and the rest in `entries`, `chains`, `lost` and `notes`.
+//! What `check --repair` adds for FAT. `copies` has the choices among boot sectors and tables, and
+//! the fixes are in `entries`, `chains`, `lost` and `notes`.
 
 mod chains;
+mod copies;
 mod entries;
 mod lost;
 mod notes;
@@ -10,22 +11,30 @@ use rangemap::RangeSet;
 
 use super::Fat;
 use super::faults::{ChainFault, Fault, Flaw};
+use super::geometry::total_field;
 use super::layout::*;
 use super::name;
 use crate::base::{BlockNo, InodeNo, Result, Role};
-use crate::fs::{Census, Change, Contested, EntryPlace, Finding, Fix, Inode, Read, Repair};
+use crate::fs::{
+    Census, Code, Contested, Copies, Dispute, EntryPlace, Finding, Fix, Inode, Read, Repair,
+};
 
 messages! {
     enum Done {
-        BootRestored => "copied the backup over it";
         Shrunk { sectors: u64 } => "set the volume's size to {sectors} sectors, which the FAT covers";
         Cleaned => "lowered the flag, since all else has been checked";
-        Mirrored => "copied FAT 1 over it, since that is the one that every system reads";
-        Hollow => "removed the entry, since a directory with no clusters holds nothing";
     }
 }
 
 impl Fat {
+    /// Makes the same change to the boot sector and to its backup.
+    fn edit_boot_sectors(&self, edit: impl Fn(&mut [u8])) -> Result<()> {
+        for block in [BlockNo(0)].into_iter().chain(self.geometry.backup) {
+            self.volume.modify(block, Role::Boot, &edit)?;
+        }
+        Ok(())
+    }
+
     fn lower_dirty_flags(&self) -> Result<()> {
         if self.extended_record(&self.volume.block(BlockNo(0), Role::Boot)?).is_some() {
             self.volume.modify(BlockNo(0), Role::Boot, |bytes| {
@@ -41,20 +50,36 @@ impl Fat {
 
 impl Repair for Fat {
     fn check_repairable(&self) -> Result<()> {
-        ensure!(self.volume.blocks_present() >= self.block_count(), Fault::Truncated);
+        ensure!(
+            self.volume.blocks_present() >= self.block_count() || !self.guesses()?.is_empty(),
+            Fault::Truncated
+        );
         Ok(())
     }
 
-    /// A table that starts wrongly may be no table. If the boot sector is wrong about where things
-    /// are, every "fix" would be new damage, so some copy must show that it is right.
-    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
-        for note in findings {
-            if let Some(Flaw::FirstEntry { .. }) = note.message.get() {
-                ensure!(self.has_a_table()?, Fault::NoTable);
-                return Ok(self.mend_note(note)?.map(|fix| (note, fix)).into_iter().collect());
-            }
+    fn dispute(&self, about: Copies) -> Result<Dispute> {
+        match about {
+            Copies::Superblock => self.boot_sector_dispute(),
+            Copies::Tables => self.table_dispute(),
         }
-        Ok(Vec::new())
+    }
+
+    /// Clears the noise out of directories, so that entries can be added to them. That waits while
+    /// any cluster is shared or of doubtful kind, since the noise may then be a file's bytes.
+    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        // If the boot sector is wrong about where things are, every "fix" would be new damage.
+        let leads_nowhere = |found: &Finding| matches!(found.message.get(), Some(Fault::NoTable));
+        ensure!(!findings.iter().any(leads_nowhere), Fault::NoTable);
+
+        let mut mended = Vec::new();
+        if findings.iter().any(|found| matches!(found.code, Code::DuplicateBlock | Code::BadInode))
+        {
+            return Ok(mended);
+        }
+        for finding in findings {
+            mended.extend(self.clear_slots(finding)?.map(|fix| (finding, fix)));
+        }
+        Ok(mended)
     }
 
     fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
@@ -66,40 +91,17 @@ impl Repair for Fat {
             (finding.message.get(), finding.inode)
             && number != ROOT
         {
-            self.release_inode(number)?;
-            self.indexes.take();
-            return Ok(Some(Fix::new(Done::Hollow)));
+            return self.mend_hollow_directory(number).map(Some);
         }
 
         let Some(flaw) = finding.message.get::<Flaw>() else { return Ok(None) };
         let done = match flaw {
-            Flaw::BootSector => {
-                self.volume.write(
-                    BlockNo(0),
-                    &self.volume.block(self.boot_sector, Role::Boot)?,
-                    Role::Boot,
-                )?;
-                Done::BootRestored
-            }
             Flaw::SmallTable { .. } => {
                 let sectors = self.geometry.end().0;
-                self.volume.modify(BlockNo(0), Role::Boot, |bytes| {
-                    let field = if boot::TOTAL_16.get(bytes) == 0 {
-                        boot::TOTAL_32
-                    } else {
-                        boot::TOTAL_16
-                    };
-                    field.set(bytes, sectors);
-                })?;
+                self.edit_boot_sectors(|bytes| total_field(bytes).set(bytes, sectors))?;
                 Done::Shrunk { sectors }
             }
             Flaw::Dirty { .. } => self.lower_dirty_flags().and(Ok(Done::Cleaned))?,
-            Flaw::TablesDiffer { copy, .. } => {
-                for sector in self.stale_sectors(self.geometry.fat(copy - 1).start)? {
-                    self.mirror(sector..sector + 1)?;
-                }
-                Done::Mirrored
-            }
             _ => return finding.inode.map_or(Ok(None), |number| self.mend_file(flaw, number)),
         };
         Ok(Some(Fix::new(done)))

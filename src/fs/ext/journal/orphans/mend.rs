@@ -5,12 +5,11 @@ use std::collections::BTreeSet;
 
 use super::{MAGIC, tail, tail_start};
 use crate::base::text::counted;
-use crate::base::{InodeNo, Result};
+use crate::base::{InodeNo, Result, if_sound};
 use crate::fs::Fix;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{ORPHAN_FILE, ORPHANS_PRESENT};
 use crate::fs::ext::records::{inode, superblock};
-use crate::fs::ext::repair::if_sound;
 
 messages! {
     enum Done {

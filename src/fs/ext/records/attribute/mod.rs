@@ -64,6 +64,7 @@ record! {
 errors! {
     enum Fault {
         Corrupt Outside => "an extended attribute lies outside its space";
+        Corrupt NulInName => "the name of an extended attribute has a NUL in it";
         Corrupt Overlap => "its extended attributes overlap";
         Corrupt Crowded => "its extended attributes do not fit the space that they are in";
         Corrupt NoInlineData => "its inline data is missing";
@@ -85,6 +86,7 @@ impl Attribute {
         let record = &bytes[at..];
         let end = entry::NAME.offset + entry::NAME_LENGTH.get(record) as usize;
         ensure!(end <= record.len(), Fault::Outside);
+        ensure!(!record[entry::NAME.offset..end].contains(&0), Fault::NulInName);
 
         let size = entry::VALUE_SIZE.get(record);
         ensure!(size <= LARGEST_VALUE, Fault::Outside);

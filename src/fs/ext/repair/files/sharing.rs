@@ -50,6 +50,12 @@ impl Ext {
         }
 
         self.drop_taken_past_end(file, &mut survey, &mut taken);
+        let needed: u64 = taken.iter().map(|range| range.end - range.start).sum();
+        let room = self.count_free()?.free_blocks / self.geometry.cluster_blocks;
+        if contested.may_go_without && needed > room {
+            contested.gone_without.push(file.number);
+            self.drop_taken_from(0, &mut survey, &mut taken);
+        }
         self.move_clusters(file, &mut survey, &taken)?;
         // The other owner of a node has yet to copy it, so it must stay as it is.
         survey.nodes.retain(|node| !contested.blocks.overlaps(&self.cluster_of(*node).range()));
@@ -88,8 +94,13 @@ impl Ext {
         if file.kind != FileType::File || file.reserved || inode::has_flag(file, inode::VERITY) {
             return;
         }
+        let cluster_size = self.geometry.block_size * self.geometry.cluster_blocks;
+        self.drop_taken_from(file.size.div_ceil(cluster_size), survey, taken);
+    }
+
+    /// Takes out of a file those of the `taken` clusters that are at or after its cluster `end`.
+    fn drop_taken_from(&self, end: u64, survey: &mut Survey, taken: &mut RangeSet<u64>) {
         let size = self.geometry.cluster_blocks;
-        let end = file.size.div_ceil(self.geometry.block_size * size);
         let mut dropped: RangeSet<u64> =
             taken.iter().map(|range| range.start * size..range.end * size).collect();
         if end > 0 {

@@ -1,0 +1,86 @@
+//! Weighing the copies that a format keeps of its superblock and its tables.
+//!
+//! Where they differ, no copy is trusted for being the first. Each choice is tried on the volume
+//! and taken back, and weighs as much as the tree that it explains.
+
+use std::cmp::Reverse;
+use std::rc::Rc;
+
+use super::Reopen;
+use super::inventory::{Inventory, Paths};
+use super::rounds::Progress;
+use crate::analysis::check::{self, Report};
+use crate::base::Result;
+use crate::fs::{Choice, Copies, FileSystem};
+
+/// One way to read the disk.
+pub struct Reading {
+    /// With none, it is the disk as it stands.
+    choices: Vec<Rc<Choice>>,
+    pub inventory: Rc<Inventory>,
+    errors: u64,
+}
+
+impl Reading {
+    /// Drops all that the running command has written, and makes this reading's choices.
+    pub fn apply(&self, reopen: Reopen, progress: &mut Progress) -> Result<Rc<dyn FileSystem>> {
+        for choice in &self.choices {
+            progress.record(&choice.finding, Some(choice.fix.clone()));
+        }
+        start_from(reopen, &self.choices)
+    }
+}
+
+fn start_from(reopen: Reopen, choices: &[Rc<Choice>]) -> Result<Rc<dyn FileSystem>> {
+    reopen()?.volume().start_over();
+    let mut fs = reopen()?;
+    for choice in choices {
+        (choice.apply)(fs.volume())?;
+        fs = reopen()?;
+    }
+    Ok(fs)
+}
+
+/// Every reading, the heaviest first. `shown` and `report` are of the disk as it stands.
+pub fn weigh(
+    reopen: Reopen,
+    shown: &Rc<Inventory>,
+    report: &Report,
+    paths: &mut Paths,
+) -> Result<Vec<Reading>> {
+    let mut readings = Vec::new();
+    for choices in combinations(reopen)? {
+        if choices.is_empty() {
+            readings.push(Reading { choices, inventory: shown.clone(), errors: report.errors });
+            continue;
+        }
+        let fs = start_from(reopen, &choices)?;
+        let report = check::run_in_full(&*fs)?;
+        let inventory = Rc::new(Inventory::take(&*fs, &report, paths)?);
+        readings.push(Reading { choices, inventory, errors: report.errors });
+    }
+
+    // Of two that weigh the same, the one that the format put first stays first.
+    readings.sort_by_key(|reading| (Reverse(reading.inventory.sound_files()), reading.errors));
+    Ok(readings)
+}
+
+/// Each choice of a superblock, with each choice of the tables that it leads to. There is always
+/// at least one.
+fn combinations(reopen: Reopen) -> Result<Vec<Vec<Rc<Choice>>>> {
+    let mut combinations = vec![Vec::new()];
+    for about in [Copies::Superblock, Copies::Tables] {
+        let mut longer = Vec::new();
+        for earlier in combinations {
+            let dispute = start_from(reopen, &earlier)?.dispute(about)?;
+            if dispute.may_stand || dispute.choices.is_empty() {
+                longer.push(earlier.clone());
+            }
+            for choice in dispute.choices {
+                longer.push([&earlier[..], &[Rc::new(choice)]].concat());
+            }
+        }
+        combinations = longer;
+    }
+    Ok(combinations)
+}
