@@ -46,6 +46,7 @@ mod recovery;
 mod repair;
 mod repair_ext;
 mod repair_ext_files;
+mod repair_soak;
 #[path = "../fuzz/rig/mod.rs"]
 mod rig;
 mod safety;
