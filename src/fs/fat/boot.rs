@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::codepage::CodePage;
 use super::faults::Notice;
-use super::geometry::{BootFault, Geometry, Width};
+use super::geometry::{BootFault, Geometry, Source, Width, starts_a_table};
 use super::layout::*;
 use super::{Fat, guess};
 use crate::base::{BlockNo, ByteOffset, Message, Result, Role, if_sound};
@@ -12,33 +12,10 @@ use crate::disk::{Device, SECTOR};
 use crate::fs::Settings;
 use crate::volume::Volume;
 
-/// Where the geometry was found.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Source {
-    BootSector,
-    /// FAT32 keeps a copy of the boot sector.
-    Backup(BlockNo),
-    /// DOS 1 wrote no fields. The floppy's size and the first byte of its FAT say it all.
-    MediaByte,
-    /// The boot sector, with one impossible field worked out anew.
-    Guess,
-}
-
-impl Source {
-    pub fn block(self) -> BlockNo {
-        if let Source::Backup(block) = self { block } else { BlockNo(0) }
-    }
-}
-
 /// The floppies of DOS 1 and 2: sectors, media byte, and sectors in a cluster, entries in the root
 /// and sectors in a FAT.
 const OLD_FLOPPIES: [[u64; 5]; 4] =
     [[320, 0xfe, 1, 64, 1], [360, 0xfc, 1, 64, 2], [640, 0xff, 2, 112, 1], [720, 0xfd, 2, 112, 2]];
-
-/// Whether a sector starts as a table does: with a media byte, and then ones.
-pub fn starts_a_table(bytes: &[u8]) -> bool {
-    matches!(bytes, [0xf0 | 0xf8..=0xff, second, ..] if second & 0xf == 0xf)
-}
 
 fn old_floppy(device: &dyn Device) -> Option<Geometry> {
     let [total, media, cluster_sectors, root_entries, fat_sectors] =

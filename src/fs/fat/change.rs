@@ -3,12 +3,11 @@
 use std::rc::Rc;
 
 use super::Fat;
-use super::boot::Source;
 use super::chain::Chain;
 use super::directory::{Directory, Slot};
 use super::entries::kind_of;
 use super::faults::{ChainFault, Fault};
-use super::geometry::Cluster;
+use super::geometry::{Cluster, Source};
 use super::layout::*;
 use super::name::{Record, ShortName};
 use super::table::Link;

@@ -248,6 +248,29 @@ impl Geometry {
     }
 }
 
+/// Where the geometry was found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    BootSector,
+    /// FAT32 keeps a copy of the boot sector.
+    Backup(BlockNo),
+    /// DOS 1 wrote no fields. The floppy's size and the first byte of its FAT say it all.
+    MediaByte,
+    /// The boot sector, with one impossible field worked out anew.
+    Guess,
+}
+
+impl Source {
+    pub fn block(self) -> BlockNo {
+        if let Source::Backup(block) = self { block } else { BlockNo(0) }
+    }
+}
+
+/// Whether a sector starts as a table does: with a media byte, and then ones.
+pub fn starts_a_table(bytes: &[u8]) -> bool {
+    matches!(bytes, [0xf0 | 0xf8..=0xff, second, ..] if second & 0xf == 0xf)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,11 +4,10 @@
 use std::rc::Rc;
 
 use super::Fat;
-use super::boot::{Source, starts_a_table};
 use super::codepage::CodePage;
 use super::evidence::{Spares, Weight};
 use super::faults::Flaw;
-use super::geometry::{Geometry, total_field};
+use super::geometry::{Geometry, Source, starts_a_table, total_field};
 use super::layout::*;
 use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, if_sound};

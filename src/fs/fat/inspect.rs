@@ -6,12 +6,11 @@ use rangemap::{RangeMap, RangeSet};
 use rustc_hash::FxHashMap;
 
 use super::Fat;
-use super::boot::Source;
 use super::directory::Slot;
 use super::entries::{NameReader, is_piece, kind_of, state_of};
 use super::evidence::Spares;
 use super::faults::ChainFault;
-use super::geometry::{Cluster, Width};
+use super::geometry::{Cluster, Source, Width};
 use super::layout::*;
 use super::name::ShortName;
 use super::table::Link;

@@ -3,11 +3,10 @@
 use std::rc::Rc;
 
 use super::audit::NO_LABEL;
-use super::boot::Source;
 use super::codepage::CodePage;
 use super::directory::Slot;
 use super::faults::MakeFault;
-use super::geometry::{Cluster, Geometry, Width};
+use super::geometry::{Cluster, Geometry, Source, Width};
 use super::layout::*;
 use super::time::Stamp;
 use super::{Fat, name};

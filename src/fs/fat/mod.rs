@@ -52,13 +52,12 @@ use super::{
 use crate::base::record::Field;
 use crate::base::{Clusters, FileBlock, InodeNo, Notes, Result, Run, Words, if_sound};
 use crate::volume::Volume;
-use boot::Source;
 use chain::Chain;
 use codepage::CodePage;
 use directory::{Found, Slot};
 use entries::{kind_of, state_of};
 use faults::{ChainFault, Notice};
-use geometry::{Cluster, Geometry};
+use geometry::{Cluster, Geometry, Source};
 use layout::{ENTRY_SIZE, ROOT, entry};
 use name::ShortName;
 use time::Stamp;

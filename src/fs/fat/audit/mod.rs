@@ -5,11 +5,10 @@ mod slots;
 pub use slots::Untidy;
 
 use super::Fat;
-use super::boot::{Source, starts_a_table};
 use super::directory::Directory;
 use super::evidence::Spares;
 use super::faults::{Fault, Flaw};
-use super::geometry::Width;
+use super::geometry::{Source, Width, starts_a_table};
 use super::layout::*;
 use super::name::ShortName;
 use crate::base::{BlockNo, Result, Role};

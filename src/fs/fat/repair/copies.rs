@@ -2,9 +2,10 @@
 
 use crate::base::{BlockNo, Result, Role, Run, if_sound};
 use crate::fs::fat::Fat;
-use crate::fs::fat::boot::{self as boot_sector, Source};
+use crate::fs::fat::boot as boot_sector;
 use crate::fs::fat::evidence::Spares;
 use crate::fs::fat::faults::Flaw;
+use crate::fs::fat::geometry::Source;
 use crate::fs::fat::guess::Guess;
 use crate::fs::{Choice, Code, Dispute, Patch};
 use crate::volume::Volume;
