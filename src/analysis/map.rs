@@ -192,7 +192,7 @@ mod tests {
     fn a_run_is_shared_among_its_cells_and_cut_at_the_edges() {
         let mut map = DiskMap::new((100..110).into(), 1024, 3);
         map.add((90..105).into(), Role::Data(InodeNo(12)));
-        map.add((109..200).into(), Role::InodeBitmap(0));
+        map.add((109..200).into(), Role::InodeBitmap(Some(0)));
         map.add((105..109).into(), Role::Leaked);
         map.add((500..600).into(), Role::Journal);
 

@@ -14,7 +14,7 @@ pub enum Role {
     Reserved,
     /// With its group, where there are groups.
     BlockBitmap(Option<u32>),
-    InodeBitmap(u32),
+    InodeBitmap(Option<u32>),
     /// With the inode that was wanted from it.
     InodeTable(Option<InodeNo>),
     Fat,
@@ -114,7 +114,7 @@ impl fmt::Display for Role {
         match *self {
             Role::Boot => write!(f, "boot block"),
             Role::BlockBitmap(Some(group)) => write!(f, "block bitmap, group {group}"),
-            Role::InodeBitmap(group) => write!(f, "inode bitmap, group {group}"),
+            Role::InodeBitmap(Some(group)) => write!(f, "inode bitmap, group {group}"),
             Role::InodeTable(Some(inode)) => write!(f, "inode table, inode {inode}"),
             Role::Fat => write!(f, "FAT"),
             Role::Directory(inode) => write!(f, "directory entries of inode {inode}"),

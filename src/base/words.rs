@@ -9,8 +9,12 @@ pub struct Words {
     pub inode: &'static str,
     /// What the `inode` view and `stat` call it.
     pub heading: &'static str,
+    /// The labels of how many there are, and how many are free.
+    pub counts: [&'static str; 2],
     /// If people know the data area by the numbers of its clusters.
     pub clusters: Option<Clusters>,
+    /// The block that entry 0 of a FAT stands for, if each entry stands for one block.
+    pub fat_starts_at: Option<BlockNo>,
 }
 
 /// How clusters are numbered.
@@ -22,7 +26,13 @@ pub struct Clusters {
 }
 
 impl Words {
-    pub const UNIX: Words = Words { inode: "inode", heading: "Inode", clusters: None };
+    pub const UNIX: Words = Words {
+        inode: "inode",
+        heading: "Inode",
+        counts: ["Inodes", "Free inodes"],
+        clusters: None,
+        fat_starts_at: None,
+    };
 
     /// Such as "inode 12".
     pub fn name(self, number: InodeNo) -> String {
@@ -35,14 +45,22 @@ impl Words {
         Some(first_number + block.0.checked_sub(first.start.0)? / first.count)
     }
 
-    /// "blocks 33-40", and after it "(clusters 2-3)" if they are known by that too.
+    /// "blocks 33-40", and after it "(clusters 2-3)" or "(FAT index 6)" if they are known by that
+    /// too.
     pub fn label(self, run: Run) -> String {
-        let last = run.start + run.count.saturating_sub(1);
-        match (self.cluster_of(run.start), self.cluster_of(last)) {
+        let (one, many) = match self.clusters {
+            Some(_) => ("cluster", "clusters"),
+            None => ("FAT index", "FAT indexes"),
+        };
+        let number_of = |block: BlockNo| match self.fat_starts_at {
+            Some(first) => block.0.checked_sub(first.0),
+            None => self.cluster_of(block),
+        };
+        match (number_of(run.start), number_of(run.start + run.count.saturating_sub(1))) {
             (Some(first), Some(last)) if first < last => {
-                format!("{} (clusters {first}-{last})", run.label())
+                format!("{} ({many} {first}-{last})", run.label())
             }
-            (Some(first), _) => format!("{} (cluster {first})", run.label()),
+            (Some(first), _) => format!("{} ({one} {first})", run.label()),
             _ => run.label(),
         }
     }

@@ -155,7 +155,8 @@ impl Read for Ecs150 {
     }
 
     fn words(&self) -> Words {
-        Words { inode: "slot", ..Words::UNIX }
+        let fat_starts_at = Some(self.geometry.data_block(0));
+        Words { inode: "slot", counts: ["Slots", "Free slots"], fat_starts_at, ..Words::UNIX }
     }
 
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {

@@ -230,6 +230,7 @@ impl Read for Fat {
             inode: "entry",
             heading: "Entry",
             clusters: Some(Clusters { first, first_number: Cluster::FIRST.0.into() }),
+            ..Words::UNIX
         }
     }
 

@@ -86,7 +86,7 @@ impl Minix {
         Map {
             volume: &self.volume,
             start: self.geometry.inode_map().start,
-            role: Role::InodeBitmap(0),
+            role: Role::InodeBitmap(None),
             bits: 1..self.geometry.inodes + 1,
             first_free: &self.first_free_inode,
         }

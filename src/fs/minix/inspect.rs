@@ -147,7 +147,7 @@ impl Inspect for Minix {
         let mut parts = vec![
             (BlockNo(0).into(), first),
             (BlockNo(1).into(), second),
-            (geometry.inode_map(), Role::InodeBitmap(0)),
+            (geometry.inode_map(), Role::InodeBitmap(None)),
             (geometry.zone_map(), Role::BlockBitmap(None)),
             (geometry.inode_table(), Role::InodeTable(None)),
         ];

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::analysis::allocation::{Marking, Space, Unit};
-use crate::base::Result;
+use crate::base::{Result, Words};
 use crate::fs::{Fact, Grid, Usage, Value};
 use crate::view::{Printer, Report};
 
@@ -17,13 +17,13 @@ impl Report for Space {
         ];
         rows.push(match self.clusters() {
             Some((total, free)) => usage_row("Clusters", total, free, Value::Number),
-            None => usage_row("Inodes", inodes, free_inodes, Value::Number),
+            None => usage_row(printer.out.words.counts[0], inodes, free_inodes, Value::Number),
         });
         Grid { columns: &["", "Total", "Used", "Free", "Full"], rows }.text(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        space_facts(&self).json(printer)
+        space_facts(&self, Words::UNIX).json(printer)
     }
 }
 
@@ -53,7 +53,8 @@ fn usage_row(name: &str, total: u64, free: u64, cell: impl Fn(u64) -> Value) -> 
 }
 
 /// The counts as `info` lists them, and as `df` gives them in JSON.
-pub(super) fn space_facts(space: &Space) -> Vec<Fact> {
+pub(super) fn space_facts(space: &Space, words: Words) -> Vec<Fact> {
+    let [all, free] = words.counts;
     let mut facts = vec![
         Fact::new("Block size", space.block_size),
         Fact::new("Blocks", space.usage.blocks),
@@ -61,8 +62,8 @@ pub(super) fn space_facts(space: &Space) -> Vec<Fact> {
     ];
     let clusters = space.clusters();
     let of_inodes = |count: u64| clusters.is_none().then_some(count);
-    facts.push(Fact::new("Inodes", of_inodes(space.usage.inodes)));
-    facts.push(Fact::new("Free inodes", of_inodes(space.usage.free_inodes)));
+    facts.push(Fact::new(all, of_inodes(space.usage.inodes)));
+    facts.push(Fact::new(free, of_inodes(space.usage.free_inodes)));
     if let Some((total, free)) = clusters {
         facts.extend([Fact::new("Clusters", total), Fact::new("Free clusters", free)]);
     }

@@ -16,7 +16,7 @@ use super::table::facts_object;
 use super::{Printer, Report};
 use crate::analysis::allocation::Space;
 use crate::base::record::Record;
-use crate::base::{ByteOffset, Result, text};
+use crate::base::{ByteOffset, Result, Words, text};
 use crate::fs::{Fact, FileSystem, Value};
 use crate::session::image::{ContainerSummary, Image};
 use crate::volume::Mode;
@@ -52,7 +52,7 @@ impl Info {
     }
 
     /// All the facts, around those of the container, which differ between text and JSON.
-    fn facts(&self, container: Vec<Fact>) -> Vec<Fact> {
+    fn facts(&self, container: Vec<Fact>, words: Words) -> Vec<Fact> {
         let path = self.path.clone();
         let mut facts =
             vec![Fact::new("Image", Value::HostPath(path)), Fact::new("Mode", self.mode.name())];
@@ -66,7 +66,7 @@ impl Info {
         match &self.fs {
             Ok(fs) => {
                 facts.push(Fact::new("Starts at byte", self.start.map(|start| start.0)));
-                facts.extend(file_system_facts(&**fs));
+                facts.extend(file_system_facts(&**fs, words));
             }
             Err(why) => {
                 facts.push(Fact::new("File system", Value::Absent));
@@ -79,18 +79,18 @@ impl Info {
 
 impl Report for Info {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        self.facts(container_for_people(&self.container)).text(printer)
+        self.facts(container_for_people(&self.container), printer.out.words).text(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        self.facts(container_for_scripts(&self.container)).json(printer)
+        self.facts(container_for_scripts(&self.container), Words::UNIX).json(printer)
     }
 }
 
-fn file_system_facts(fs: &dyn FileSystem) -> Vec<Fact> {
+fn file_system_facts(fs: &dyn FileSystem, words: Words) -> Vec<Fact> {
     let mut facts = vec![Fact::new("File system", fs.name())];
     match Space::of(fs) {
-        Ok(space) => facts.extend(space_facts(&space)),
+        Ok(space) => facts.extend(space_facts(&space, words)),
         Err(error) => facts.push(Fact::new("Problem", explain_error(&error))),
     }
     facts.extend(fs.summary());

@@ -21,7 +21,7 @@ impl Ext {
             Flaw::LeakedInodes { inodes } => {
                 let first = InodeNo(inodes.start.0.try_into().ok()?);
                 let (group, _) = self.geometry.group_of_inode(first).ok()?;
-                (first_block(Role::InodeBitmap(group))?, 0..0, inodes.range())
+                (first_block(Role::InodeBitmap(Some(group)))?, 0..0, inodes.range())
             }
             Flaw::GroupCount { group, what, .. } => {
                 let (block, place) = self.geometry.descriptor_place(*group);

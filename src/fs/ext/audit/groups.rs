@@ -125,7 +125,7 @@ impl Ext {
         let count = u64::from(self.geometry.inodes_per_group);
         let map = self.inode_bitmap(group)?;
         if group.has_inode_bitmap() {
-            let role = Role::InodeBitmap(group.number);
+            let role = Role::InodeBitmap(Some(group.number));
             if !self.bitmap_is_intact(&self.inodes_of(group), &map) {
                 findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap: role });
             }

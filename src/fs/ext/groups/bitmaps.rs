@@ -59,7 +59,7 @@ impl Ext {
     pub(in crate::fs::ext) fn inodes_of(&self, group: &Group) -> Bitmap {
         Bitmap {
             block: group.inode_bitmap,
-            role: Role::InodeBitmap(group.number),
+            role: Role::InodeBitmap(Some(group.number)),
             used_bits: self.geometry.inodes_per_group.into(),
             summed_bits: self.geometry.inodes_per_group.into(),
             uninitialised: group.flags & descriptor::INODES_UNINITIALISED,

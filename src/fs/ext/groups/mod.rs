@@ -65,7 +65,7 @@ impl Group {
     pub fn tables(&self) -> [(Run, Role); 3] {
         [
             (self.block_bitmap.into(), Role::BlockBitmap(Some(self.number))),
-            (self.inode_bitmap.into(), Role::InodeBitmap(self.number)),
+            (self.inode_bitmap.into(), Role::InodeBitmap(Some(self.number))),
             (self.inode_table, Role::InodeTable(None)),
         ]
     }

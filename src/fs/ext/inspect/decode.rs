@@ -23,7 +23,7 @@ impl Ext {
                 let used = bits(geometry.group_clusters(group));
                 vec![bitmap::record(role, used, bitmap::blocks::FIELDS, first)]
             }
-            Role::InodeBitmap(group) => {
+            Role::InodeBitmap(Some(group)) => {
                 let used = bits(geometry.inodes_per_group.into());
                 vec![bitmap::record(
                     role,

@@ -76,9 +76,13 @@ impl Ext {
             }
             bitmap::fill(map, geometry.group_blocks(number).count..bits, true);
         })?;
-        self.volume.initialise(layout.inode_bitmaps[index], Role::InodeBitmap(number), |map| {
-            bitmap::fill(map, geometry.inodes_per_group.into()..bits, true);
-        })
+        self.volume.initialise(
+            layout.inode_bitmaps[index],
+            Role::InodeBitmap(Some(number)),
+            |map| {
+                bitmap::fill(map, geometry.inodes_per_group.into()..bits, true);
+            },
+        )
     }
 
     /// Linux works out an uninitialised block bitmap from that group's descriptor alone. So a group

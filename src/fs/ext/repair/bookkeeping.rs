@@ -69,7 +69,7 @@ impl Ext {
             let group = self.group(number)?;
             let map = self.block_bitmap(&group)?;
             self.replace_bitmap(number, &self.blocks_of(&group), &map, wide::FREE_BLOCKS)?;
-        } else if let Role::InodeBitmap(number) = role {
+        } else if let Role::InodeBitmap(Some(number)) = role {
             let group = self.group(number)?;
             let map = self.inode_bitmap(&group)?;
             self.replace_bitmap(number, &self.inodes_of(&group), &map, wide::FREE_INODES)?;

@@ -179,7 +179,7 @@ impl Ext {
         })?;
         // A bitmap that was never written may hold anything.
         if !group.has_inode_bitmap() {
-            let role = Role::InodeBitmap(number);
+            let role = Role::InodeBitmap(Some(number));
             self.volume.write(group.inode_bitmap, &self.empty_bitmap(all), role)?;
         }
         Ok(())

@@ -167,7 +167,7 @@ impl Ext {
         }
         let bitmap = self.raw_group(group)?.inode_bitmap;
         if self.is_in_its_room(group, bitmap.into()) {
-            let map = self.volume.block(bitmap, Role::InodeBitmap(group))?;
+            let map = self.volume.block(bitmap, Role::InodeBitmap(Some(group)))?;
             score.marked = alive.iter().filter(|index| bitmap::is_set(&map, **index)).count();
         }
         Ok(score)
