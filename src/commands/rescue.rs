@@ -6,15 +6,17 @@ use crate::analysis::{check, repair};
 use crate::base::Result;
 use crate::session::{DeletedFile, ImagePath};
 use crate::view::Either;
-use crate::view::check::Checked;
+use crate::view::check::{Checked, Detail};
 use crate::view::repair::Repaired;
 
 pub const COMMANDS: &[Command] = &[CHECK, DELETED, UNDELETE];
 
 const REPAIR: Flag = Flag::long("repair", "mend every error, or else change nothing");
 
+const VERBOSE: Flag = Flag::new('v', "verbose", "show each finding, not one for each cause");
+
 const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
-    .flags(&[REPAIR])
+    .flags(&[REPAIR, VERBOSE])
     .needs(Needs::Disk)
     .details(
         "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
@@ -40,8 +42,9 @@ fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
 fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     let image = cx.session.image()?.name.clone();
     let fs = cx.session.files()?.fs;
+    let detail = if args.has(VERBOSE) { Detail::Each } else { Detail::OneForEachCause };
     if !args.has(REPAIR) {
-        return Ok(Either::Left(Checked { image, report: check::run(&*fs)? }));
+        return Ok(Either::Left(Checked { image, detail, report: check::run(&*fs)? }));
     }
 
     fs.check_repairable()?;
@@ -55,7 +58,7 @@ fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repa
         cx.session.reload();
         Ok(cx.session.files()?.fs)
     })?;
-    Ok(Either::Right(Repaired { image, outcome }))
+    Ok(Either::Right(Repaired { image, outcome, detail }))
 }
 
 const DELETED: Command = Command::new(

@@ -11,6 +11,9 @@ use crate::base::{Result, Role, Run};
 use crate::fs::{Step, StepKind};
 use crate::session::ImagePath;
 
+const MOST_BROKEN: usize = 3;
+const GARBAGE: &str = "more of the same; this block was not zeroed, or has been overwritten";
+
 /// A block map, and the path by which its file was named.
 pub struct MappedFile {
     pub path: ImagePath,
@@ -32,7 +35,8 @@ impl Report for MappedFile {
 
         // For each depth down to the step's own, whether the branch taken there was the last.
         let mut trail = Vec::new();
-        for (step, is_last) in map.steps.iter().zip(last_branches(&map.steps)) {
+        let steps = without_garbage(map.steps);
+        for (step, is_last) in steps.iter().zip(last_branches(&steps)) {
             trail.resize(step.depth.into(), true);
             trail.push(is_last);
             let line = step_text(out, step);
@@ -47,6 +51,28 @@ impl Report for MappedFile {
         }
         Ok(())
     }
+}
+
+/// A block that was never a block of pointers has thousands of wrong ones. After the first few,
+/// one step stands for all the rest of that block.
+fn without_garbage(steps: Vec<Step>) -> Vec<Step> {
+    let mut kept = Vec::new();
+    // For each depth, how many steps of the holder that is being shown were broken.
+    let mut broken: Vec<usize> = Vec::new();
+    let mut steps = steps.into_iter().peekable();
+    while let Some(mut step) = steps.next() {
+        let depth = usize::from(step.depth);
+        broken.resize(depth + 1, 0);
+        broken[depth] += usize::from(matches!(step.kind, StepKind::Broken(_)));
+        if depth > 0 && broken[depth] > MOST_BROKEN {
+            while let Some(next) = steps.next_if(|next| next.depth >= step.depth) {
+                step.count = step.count.max(next.end().0.saturating_sub(step.first.0));
+            }
+            step.kind = StepKind::Broken(GARBAGE.to_owned().into());
+        }
+        kept.push(step);
+    }
+    kept
 }
 
 /// For each step, whether it is the last in the inode or index block that holds it.

@@ -7,25 +7,33 @@ use super::paint::Paint;
 use super::table::insert_name;
 use super::{Output, Printer, Report};
 use crate::analysis::check;
+use crate::analysis::check::causes::{self, Line};
 use crate::base::text::{counted, escape};
-use crate::base::{Error, Result, Words};
+use crate::base::{Error, Message, Result, Words};
 use crate::fs::{Code, Finding, Severity};
 
 /// A finding's words start at this column, after its severity.
-pub(super) const INDENT: usize = 7;
+const INDENT: usize = 7;
+
+/// How many of the findings are shown in text. JSON has each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    OneForEachCause,
+    Each,
+}
 
 /// What the checker found, and in which image.
 pub struct Checked {
     pub image: String,
     pub report: check::Report,
+    pub detail: Detail,
 }
 
 impl Report for Checked {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
-        for finding in &self.report.findings {
-            show_finding(out, finding)?;
-        }
+        let findings: Vec<&Finding> = self.report.findings.iter().collect();
+        show_findings(out, &findings, self.detail, |_| None)?;
 
         let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
         out.line(out.paint(paint, summary(&self.report, out.words)))?;
@@ -49,7 +57,35 @@ impl Report for Checked {
     }
 }
 
-pub(super) fn show_finding(out: &mut Output, finding: &Finding) -> Result<()> {
+/// Shows findings, each with the fix that `fix_of` gives for its index.
+pub(super) fn show_findings<'a>(
+    out: &mut Output,
+    findings: &[&Finding],
+    detail: Detail,
+    fix_of: impl Fn(usize) -> Option<&'a Message>,
+) -> Result<()> {
+    let lines = match detail {
+        Detail::OneForEachCause => causes::gather(findings),
+        Detail::Each => (0..findings.len()).map(Line::Shown).collect(),
+    };
+    for line in lines {
+        match line {
+            Line::Shown(index) => {
+                show_finding(out, findings[index])?;
+                if let Some(fix) = fix_of(index) {
+                    let lead = out.paint(Paint::Green, format!("{:<INDENT$}", "  fix:"));
+                    out.paragraph(lead, INDENT, &explain_message(fix))?;
+                }
+            }
+            Line::Counted(rest) => {
+                out.paragraph(" ".repeat(INDENT), INDENT, &format!("{rest} (-v lists each)"))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn show_finding(out: &mut Output, finding: &Finding) -> Result<()> {
     let paint = if finding.severity == Severity::Error { Paint::Red } else { Paint::Gold };
     let severity = format!("{}:", finding.severity.name());
     let lead = out.paint(paint, format!("{severity:<INDENT$}"));

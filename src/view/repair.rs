@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::advice::explain_message;
-use super::check::{INDENT, finding_json, show_finding, summary};
+use super::check::{Detail, finding_json, show_findings, summary};
 use super::paint::Paint;
 use super::{Printer, Report};
 use crate::analysis::repair::{Altered, Fate, Mended, Outcome};
@@ -15,6 +15,7 @@ use crate::fs::{Code, Severity};
 pub struct Repaired {
     pub image: String,
     pub outcome: Outcome,
+    pub detail: Detail,
 }
 
 impl Repaired {
@@ -43,13 +44,10 @@ impl Report for Repaired {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
         let mut show = || {
-            for Mended { finding, fix } in &self.outcome.findings {
-                show_finding(out, finding)?;
-                if let Some(fix) = fix {
-                    let lead = out.paint(Paint::Green, format!("{:<INDENT$}", "  fix:"));
-                    out.paragraph(lead, INDENT, &explain_message(&fix.message))?;
-                }
-            }
+            let mended = &self.outcome.findings;
+            let findings: Vec<_> = mended.iter().map(|mended| &mended.finding).collect();
+            let fix_of = |index: usize| mended[index].fix.as_ref().map(|fix| &fix.message);
+            show_findings(out, &findings, self.detail, fix_of)?;
             if !self.outcome.altered.is_empty() {
                 out.heading("These files were dropped, changed or cut:")?;
             }

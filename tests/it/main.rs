@@ -47,6 +47,7 @@ mod repair;
 mod repair_ext;
 mod repair_ext_files;
 mod repair_soak;
+mod repair_spares;
 #[path = "../fuzz/rig/mod.rs"]
 mod rig;
 mod safety;

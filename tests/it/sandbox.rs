@@ -74,8 +74,7 @@ impl Sandbox {
 
     /// Replaces the first place where `old` stands in a file.
     pub fn replace(&self, name: &str, old: &[u8], new: &[u8]) {
-        let at = self.read(name).windows(old.len()).position(|window| window == old).unwrap();
-        self.patch(name, at as u64, new);
+        self.patch(name, self.find(name, old), new);
     }
 
     /// Runs a host script that must succeed, and returns its output. `$fsdive` is the program.
@@ -165,6 +164,18 @@ impl Sandbox {
             ran.stderr
         );
         ran
+    }
+
+    /// Runs a script that must succeed, and returns its notices.
+    #[track_caller]
+    pub fn notices(&self, arguments: &str, script: &str) -> String {
+        self.fails(0, arguments, script, "").stderr
+    }
+
+    /// Where these bytes first stand in a file.
+    #[track_caller]
+    pub fn find(&self, name: &str, bytes: &[u8]) -> u64 {
+        self.read(name).windows(bytes.len()).position(|window| window == bytes).unwrap() as u64
     }
 
     /// The command fails, naming the cause, and no byte of the image changes.

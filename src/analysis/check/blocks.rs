@@ -7,9 +7,10 @@ use rangemap::{RangeMap, RangeSet};
 use super::faults::BlockFault;
 use crate::analysis::ownership;
 use crate::base::numbers::overlap;
-use crate::base::{Result, Role, Run};
+use crate::base::{Error, Result, Role, Run};
 use crate::fs::{
     Census, Code, FileSystem, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
+    Unknown, Unreadable,
 };
 
 /// Owners named in one message.
@@ -102,7 +103,7 @@ pub fn take_census(
             return Ok(());
         };
 
-        let mut held = claim_map(fs, inode, &mut claims, findings)?;
+        let mut held = claim_map(fs, inode, &mut claims, unknown, findings)?;
         // The part of the map that the image has lost may hold any block.
         unknown.has_owners |= held.is_broken && fs.volume().blocks_present() < fs.block_count();
         if let Some(block) = fs.shared_block(inode) {
@@ -139,6 +140,7 @@ fn claim_map(
     fs: &dyn FileSystem,
     inode: &Inode,
     claims: &mut Claims,
+    unknown: &mut Unknown,
     findings: &mut Findings,
 ) -> Result<Held> {
     let may_overlap = fs.may_overlap(inode);
@@ -154,6 +156,7 @@ fn claim_map(
             StepKind::Unwritten => held.has_unwritten = true,
             StepKind::Broken(why) => {
                 held.is_broken = true;
+                unknown.has_owners |= why.get::<Unreadable>().is_some();
                 let fault = BlockFault::BrokenMap { at: step.first, why: why.clone() };
                 findings.inode_error(Code::BadPointer, inode.number, fault);
             }
@@ -170,6 +173,7 @@ fn claim_map(
         Ok(())
     });
 
+    unknown.has_owners |= matches!(outcome, Err(Error::Truncated(_) | Error::Io(_)));
     if findings.damage(Code::BadPointer, Some(inode.number), outcome)?.is_none() {
         held.is_broken = true;
     }

@@ -10,6 +10,7 @@
 //! A format's part is its implementation of `Audit`.
 
 mod blocks;
+pub mod causes;
 mod faults;
 mod inodes;
 mod names;

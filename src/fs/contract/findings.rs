@@ -94,6 +94,13 @@ pub struct Finding {
     pub message: Message,
 }
 
+impl Finding {
+    /// One, unless it is the count of those that were left out.
+    pub fn stands_for(&self) -> u64 {
+        self.message.get().map_or(1, |Remark::More { count }| *count)
+    }
+}
+
 /// Collects the findings of one check.
 #[derive(Default)]
 pub struct Findings {

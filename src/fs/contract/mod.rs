@@ -37,7 +37,7 @@ pub use read::{EntrySearch, Next, Read, StepSearch, StepVisitor, Usage, WHOLE_FI
 pub use repair::{Choice, Contested, Copies, Dispute, EntryPlace, Fix, Patch, Repair, cannot_mend};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
-pub use step::{Step, StepKind};
+pub use step::{Step, StepKind, Unreadable};
 
 /// An open file system.
 pub trait FileSystem: Read + Change + Inspect + Audit + Repair + Deleted {}

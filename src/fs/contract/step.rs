@@ -4,6 +4,13 @@ use std::ops::Range;
 
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Message, Result, Role, Run};
 
+messages! {
+    /// Why a step is broken, when the map itself may well be sound.
+    pub enum Unreadable {
+        MapBlock { cause: Error } => "its map cannot be read ({cause})";
+    }
+}
+
 /// One stop on a walk through a block map.
 #[derive(Clone, Debug)]
 pub struct Step {

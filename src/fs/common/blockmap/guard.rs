@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, Error, Message, Result, Role, Run};
-use crate::fs::StepKind;
+use crate::base::{BlockNo, Message, Result, Role, Run};
+use crate::fs::{StepKind, Unreadable};
 use crate::volume::{Block, Volume};
 
 errors! {
@@ -12,7 +12,6 @@ errors! {
         Corrupt Outside { run: Run, valid: Run }
             => "its map points at {}, outside blocks {valid}", run.label();
         Corrupt Loop { block: BlockNo } => "its map loops back to block {block}";
-        Corrupt Unreadable { cause: Error } => "its map cannot be read ({cause})";
         Corrupt TooLarge => "its map has more blocks than the whole image";
     }
 }
@@ -69,7 +68,7 @@ impl<'a> Guard<'a> {
         match self.volume.block(block, role) {
             Ok(bytes) => Ok(Ok(bytes)),
             Err(error) if error.stops_command() => Err(error),
-            Err(cause) => Ok(Err(Fault::Unreadable { cause }.into())),
+            Err(cause) => Ok(Err(Unreadable::MapBlock { cause }.into())),
         }
     }
 }

@@ -7,7 +7,7 @@
 //! i_block[13] ─▶ pointers ─▶ a kept block in group 0 ─▶ the same block in groups 1, 3, 5, 7, …
 //! ```
 
-use crate::base::{BlockNo, Result, Role, Run};
+use crate::base::{BlockNo, Result, Role, Run, is_zero};
 use crate::fs::disk_full;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
@@ -43,16 +43,22 @@ impl Ext {
         })
     }
 
+    fn is_zeroed(&self, block: BlockNo) -> Result<bool> {
+        Ok(self.volume.is_blank(block.into())
+            || is_zero(&self.volume.block(block, Role::Reserved)?))
+    }
+
     /// Fills each kept block with pointers to its copies, and returns how many those are in all.
     fn list_copies(&self, kept: Run) -> Result<u64> {
         let geometry = &self.geometry;
         let holders: Vec<u32> =
             (1..geometry.groups).filter(|group| geometry.has_superblock(*group)).collect();
-        if holders.is_empty() {
-            return Ok(0);
-        }
 
         for block in kept.range() {
+            // With no copies to list, a block that is blank already need not be written.
+            if holders.is_empty() && self.is_zeroed(BlockNo(block))? {
+                continue;
+            }
             self.volume.initialise(BlockNo(block), Role::Reserved, |pointers| {
                 for (slot, group) in holders.iter().enumerate() {
                     let copy = block + u64::from(*group) * geometry.blocks_per_group;
