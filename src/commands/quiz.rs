@@ -2,7 +2,7 @@
 
 use super::command::{Flag, Operand, Paging};
 use super::{Args, Command, Context, Request};
-use crate::base::Result;
+use crate::base::{Observer, Result};
 use crate::session::quiz::{Examiner, Kind};
 use crate::view::quiz::{Posed, Sheet};
 use crate::volume::Mode;
@@ -10,7 +10,8 @@ use crate::volume::Mode;
 pub const COMMANDS: &[Command] = &[QUIZ];
 
 const COUNT: Flag = Flag::long("count", "this many questions; 5 unless given").number();
-const SEED: Flag = Flag::long("seed", "the same N gives the same sheet").number();
+const SEED: Flag =
+    Flag::long("seed", "the same N gives the same sheet; keep it from students").number();
 const ANSWERS: Flag = Flag::long("answers", "print the sheet with its answers and working");
 
 const QUIZ: Command = Command::new("quiz", "ask questions about the open image", &quiz)
@@ -36,7 +37,12 @@ fn quiz(cx: &mut Context, args: &Args) -> Result<Option<Sheet>> {
     let image = cx.session.image()?;
     let plants = kind == Some(Kind::Fault) && image.mode == Mode::Scratch;
     let count = args.number_of(COUNT)?.unwrap_or(if plants { 1 } else { 5 });
-    let set = Examiner::new(image, &files, seed, plants)?.set(kind, count)?;
+    let mut examiner = Examiner::new(image, &files, seed, plants)?;
+    let set = examiner.set(kind, count)?;
+    if examiner.has_repeated {
+        cx.printer
+            .note("this image has too few files for so many different questions".to_owned().into());
+    }
     let image = image.name.clone();
     if plants {
         cx.session.reload();
@@ -46,7 +52,13 @@ fn quiz(cx: &mut Context, args: &Args) -> Result<Option<Sheet>> {
     for question in set {
         questions.push(Posed::new(question, &mut cx.printer, &cx.session.environment)?);
     }
-    let sheet = Sheet { image, seed, questions, with_answers: args.has(ANSWERS) };
+    let sheet = Sheet {
+        image,
+        seed,
+        is_seed_chosen: args.has(SEED),
+        questions,
+        with_answers: args.has(ANSWERS),
+    };
 
     if cx.can_converse() && !sheet.with_answers {
         cx.request = Some(Request::Quiz(sheet));

@@ -104,12 +104,16 @@ impl Diagnostics {
                 "script": origin.script,
             }));
         } else {
-            // An error in opening the image names that itself.
-            let image = if origin.line.is_some() { self.image_prefix() } else { String::new() };
-            let error = error.strip_prefix(&image).unwrap_or(error);
-            let lead = format!("{}{image}{}", self.program_prefix(), origin.prefix());
-            self.print(format!("{}{error}", Paint::Red.on(lead, self.color)));
+            self.print(self.error_line(origin, error, self.color));
         }
+    }
+
+    pub(super) fn error_line(&self, origin: &Origin, error: &str, color: bool) -> String {
+        // An error in opening the image names that itself.
+        let image = if origin.line.is_some() { self.image_prefix() } else { String::new() };
+        let error = error.strip_prefix(&image).unwrap_or(error);
+        let lead = format!("{}{image}{}", self.program_prefix(), origin.prefix());
+        format!("{}{error}", Paint::Red.on(lead, color))
     }
 
     /// Prints something that the user should know, but that is no failure.
@@ -117,9 +121,13 @@ impl Diagnostics {
         if as_json {
             self.print_json(json!({ "notice": notice }));
         } else {
-            let lead = format!("{}{}note:", self.program_prefix(), self.image_prefix());
-            self.print(format!("{} {notice}", Paint::Gold.on(lead, self.color)));
+            self.print(self.notice_line(notice, self.color));
         }
+    }
+
+    pub(super) fn notice_line(&self, notice: &str, color: bool) -> String {
+        let lead = format!("{}{}note:", self.program_prefix(), self.image_prefix());
+        format!("{} {notice}", Paint::Gold.on(lead, color))
     }
 
     /// Shows how many bytes are done, once the work has kept a person waiting.

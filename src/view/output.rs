@@ -53,6 +53,8 @@ pub struct Output {
     pub color: bool,
     /// The columns of the terminal, if it is one.
     pub terminal: Option<usize>,
+    /// Whether it is a lesson's handout, which has the errors and notices between the results.
+    pub is_handout: bool,
     /// Whether reports are to be JSON. `Report::render` makes the choice.
     pub json: bool,
     /// What every JSON line gets besides its own fields.
@@ -73,6 +75,7 @@ impl Output {
             buffer: Vec::new(),
             color: false,
             terminal: None,
+            is_handout: false,
             json: false,
             labels: Map::new(),
             words: Words::UNIX,

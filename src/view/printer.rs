@@ -47,6 +47,13 @@ impl Printer {
         self.err.write(bytes);
     }
 
+    /// If the handout cannot be written, the message goes where messages usually do.
+    fn add_to_handout(&mut self, message: String) {
+        if self.out.finish_line().and_then(|()| self.out.line(&message)).is_err() {
+            self.err.print(message);
+        }
+    }
+
     /// Keeps the two streams in order. A closed output shows up again at its next use.
     fn make_way(&mut self) {
         if self.out.terminal.is_some() && self.err.terminal {
@@ -62,13 +69,21 @@ impl Observer for Printer {
     }
 
     fn note(&mut self, notice: Message) {
+        let notice = explain_message(&notice);
+        if self.out.is_handout {
+            return self.add_to_handout(self.err.notice_line(&notice, self.out.color));
+        }
         self.make_way();
-        self.err.notice(&explain_message(&notice), self.out.json);
+        self.err.notice(&notice, self.out.json);
     }
 
     fn problem(&mut self, error: Error) {
-        self.make_way();
         self.problems += 1;
-        self.err.error(&self.origin, &explain_error(&error), self.out.json);
+        let error = explain_error(&error);
+        if self.out.is_handout {
+            return self.add_to_handout(self.err.error_line(&self.origin, &error, self.out.color));
+        }
+        self.make_way();
+        self.err.error(&self.origin, &error, self.out.json);
     }
 }

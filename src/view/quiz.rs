@@ -12,7 +12,7 @@ use super::table::{Object, insert_name};
 use super::{Destination, Output, Printer, Report};
 use crate::analysis::changes::LatestChange;
 use crate::analysis::pages::Folding;
-use crate::base::{Environment, Result, text};
+use crate::base::{Environment, Observer, Result, text};
 use crate::session::quiz::{Answer, Question};
 
 const INDENT: usize = 4;
@@ -115,6 +115,7 @@ impl Posed {
 pub struct Sheet {
     pub image: String,
     pub seed: u64,
+    pub is_seed_chosen: bool,
     pub questions: Vec<Posed>,
     pub with_answers: bool,
 }
@@ -127,8 +128,15 @@ impl Sheet {
 
 impl Report for Sheet {
     fn text(self, printer: &mut Printer) -> Result<()> {
+        if !self.with_answers && !self.is_seed_chosen {
+            let seed = self.seed;
+            printer.note(format!("add `--seed {seed} --answers` for the key to this sheet").into());
+        }
         let out = &mut printer.out;
-        out.heading(self.title())?;
+        // The seed gives the answers, so a student's sheet does not show it.
+        let title =
+            if self.with_answers { self.title() } else { format!("Quiz on {}", self.image) };
+        out.heading(title)?;
         for (number, posed) in (1..).zip(&self.questions) {
             out.line("")?;
             posed.ask(out, number)?;

@@ -97,3 +97,31 @@ fn at_a_terminal_it_asks_and_marks() {
         terminal.exp_string(expected).unwrap();
     }
 }
+
+#[test]
+fn a_sheet_hides_its_seed_and_offers_only_faults_that_the_format_can_have() {
+    let here = Sandbox::new();
+    assert!(!here.ok("", "quiz --seed 424242").contains("424242"));
+    assert!(here.notices("", "quiz").contains("--answers"));
+    for sample in ["ifile", "ecs150", "fat"] {
+        for seed in 0..8 {
+            let asked =
+                here.json(&format!("--sample {sample}"), &format!("quiz fault --seed {seed}"));
+            let choices = asked["choices"].to_string();
+            assert!(!choices.contains("link count") && !choices.contains("no directory names"));
+            assert_eq!(asked["choices"].as_array().unwrap().len(), 4);
+        }
+    }
+}
+
+#[test]
+fn a_question_is_repeated_only_with_a_notice() {
+    let here = Sandbox::new();
+    for kind in ["inode", "reads"] {
+        let asked = here.objects("--sample xv6", &format!("quiz {kind} --seed 1"));
+        let different: std::collections::BTreeSet<_> =
+            asked.iter().map(|one| one["question"].to_string()).collect();
+        assert_eq!(different.len(), 5);
+    }
+    assert!(here.notices("--sample xv6", "quiz inode --seed 1 --count 50").contains("too few"));
+}

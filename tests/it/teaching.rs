@@ -204,8 +204,11 @@ fn every_lesson_plays_through_in_a_pipe() {
         let played = played.text();
         assert!(played.ends_with("\n/usr\n") && played.lines().count() > 30, "{name}");
         here.write("own", here.ok("", &format!("lesson --print {name}")));
+        // At the prompt, and so in a lesson, `check` does not repeat its verdict as an error.
+        let is_shown = |line: &&str| !line.contains("check: found");
+        let own = run("-k --step -f own", "");
         assert_eq!(
-            run("-k --step -f own", "").text().lines().count(),
+            own.text().lines().count() + own.stderr.lines().filter(is_shown).count(),
             played.lines().count() - 1,
             "{name} as a lecturer's script"
         );

@@ -11,6 +11,12 @@ use crate::session::{Files, Follow, ImagePath, join};
 const CHOICES: usize = 4;
 /// What a change is called while it is the thing to be guessed.
 const SECRET: &str = "?";
+/// Wrong answers that any format can have, in place of those that this one cannot.
+const DECOYS: [&str; 3] = [
+    "two files have the same block",
+    "a file has a block that is outside the disk",
+    "the disk is shorter than its superblock says",
+];
 
 #[derive(Clone, Copy)]
 enum Action {
@@ -223,6 +229,18 @@ impl Examiner<'_> {
         }))
     }
 
+    fn can_have(&self, damage: Damage, subject: &Subject) -> Result<bool> {
+        Ok(match damage {
+            Damage::LeakedBlock | Damage::FreedBlock => true,
+            // These need a file to be something apart from its name.
+            Damage::LinkCount | Damage::LostName => self.files.fs.rules().links.most > 1,
+            Damage::TwoOfAName => {
+                self.files.fs.rules().kinds.subdirectories
+                    || damage.plant(&self.copy()?, subject).is_ok()
+            }
+        })
+    }
+
     /// A fault counts only if `check` then finds it.
     pub(super) fn about_a_fault(&mut self, subject: &Subject) -> Result<Option<Question>> {
         let mut damages = Damage::ALL;
@@ -251,8 +269,13 @@ impl Examiner<'_> {
             working.push(format!("The file is {}.", text::escape(&subject.path.text)));
         }
 
-        let choices =
-            damages[..CHOICES].iter().map(|damage| damage.describe().0.to_owned()).collect();
+        let mut decoys = DECOYS.into_iter();
+        let mut choices = Vec::new();
+        for other in &damages[..CHOICES] {
+            let is_possible = *other == damage || self.can_have(*other, subject)?;
+            let choice = if is_possible { Some(other.describe().0) } else { decoys.next() };
+            choices.extend(choice.map(str::to_owned));
+        }
         let question = |text: &str| {
             Question::new(Kind::Fault, text.into(), Answer::Choice { choices, right }, working)
         };

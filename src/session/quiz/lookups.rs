@@ -6,7 +6,7 @@ use super::{Answer, Examiner, Kind, Question, Subject};
 use crate::base::notes::Section;
 use crate::base::text::counted;
 use crate::base::{MIB, Notes, Result};
-use crate::fs::content;
+use crate::fs::{FileType, content};
 use crate::session::Follow;
 
 /// Nobody would count the blocks of a larger file.
@@ -72,7 +72,9 @@ impl Examiner<'_> {
     }
 
     pub(super) fn about_reading(&mut self, subject: &Subject) -> Result<Option<Question>> {
-        if subject.inode.size > LARGEST_READ {
+        // Where a directory records no size, there is none to read up to.
+        let is_sizeless = subject.inode.kind == FileType::Directory && subject.inode.size == 0;
+        if subject.inode.size > LARGEST_READ || is_sizeless {
             return Ok(None);
         }
         let fs = &*self.files.fs;

@@ -80,7 +80,7 @@ impl Question {
     }
 }
 
-/// A regular file that a question can be about.
+/// A file that a question can be about.
 #[derive(Clone)]
 struct Subject {
     path: ImagePath,
@@ -92,6 +92,10 @@ pub struct Examiner<'a> {
     image: &'a Image,
     files: &'a Files,
     subjects: Vec<Subject>,
+    /// Directories and empty files, for when the subjects have run out.
+    reserves: Vec<Subject>,
+    /// Whether a question had to be asked twice.
+    pub has_repeated: bool,
     dice: Dice,
     /// Whether the next fault goes into the open image, and not into a copy.
     plants_for_real: bool,
@@ -106,24 +110,36 @@ impl<'a> Examiner<'a> {
     ) -> Result<Examiner<'a>> {
         let root = files.resolve_directory(&ImagePath::plain(b"/"))?;
         let mut walk = Walk::new(&*files.fs, root, b"/");
-        let mut subjects = Vec::new();
+        let (mut subjects, mut reserves) = (Vec::new(), Vec::new());
         while subjects.len() < MOST_FILES
             && let Some(event) = walk.advance()?
         {
             let Event::Node(node) = event else { continue };
+            let subject =
+                || Subject { path: ImagePath::plain(node.path), inode: node.inode.clone() };
             if node.depth > 0 && (node.is_repeat || !is_spellable(node.name)) {
                 walk.skip_children();
             } else if node.inode.kind == FileType::File && !node.inode.encrypted {
-                subjects
-                    .push(Subject { path: ImagePath::plain(node.path), inode: node.inode.clone() });
+                subjects.push(subject());
+            } else if node.inode.kind == FileType::Directory && reserves.len() < ATTEMPTS {
+                reserves.push(subject());
             }
         }
 
         // Few questions can be asked about an empty file, so those must not crowd out the rest.
         if subjects.iter().any(|subject| subject.inode.size > 0) {
-            subjects.retain(|subject| subject.inode.size > 0);
+            reserves.extend(subjects.extract_if(.., |subject| subject.inode.size == 0));
         }
-        Ok(Examiner { image, files, subjects, dice: Dice::new(seed), plants_for_real })
+        let dice = Dice::new(seed);
+        Ok(Examiner {
+            image,
+            files,
+            subjects,
+            reserves,
+            has_repeated: false,
+            dice,
+            plants_for_real,
+        })
     }
 
     /// Questions of one kind, or else of each kind that the image allows, in turn.
@@ -149,8 +165,16 @@ impl<'a> Examiner<'a> {
     /// A question that is not among those `asked`, unless a small image has no other.
     fn fresh_question(&mut self, kind: Kind, asked: &[Question]) -> Result<Question> {
         let mut outcome = Err(Error::from(Fault::NothingToAsk));
-        for _ in 0..ATTEMPTS {
-            let Some(subject) = self.dice.pick(&self.subjects).cloned() else { break };
+        for attempt in 0..3 * ATTEMPTS {
+            // What chance did not find is then looked for in order.
+            let subject = match attempt.checked_sub(ATTEMPTS) {
+                None => self.dice.pick(&self.subjects),
+                Some(index) if matches!(kind, Kind::Inode | Kind::Reads) => {
+                    self.subjects.iter().take(ATTEMPTS).chain(&self.reserves).nth(index)
+                }
+                Some(_) => None,
+            };
+            let Some(subject) = subject.cloned() else { break };
             let made = match kind {
                 Kind::Block => self.about_a_byte(&subject),
                 Kind::Inode => self.about_an_inode(&subject).map(Some),
@@ -173,6 +197,7 @@ impl<'a> Examiner<'a> {
                 Err(error) => outcome = outcome.or(Err(error)),
             }
         }
+        self.has_repeated |= outcome.is_ok();
         outcome
     }
 }

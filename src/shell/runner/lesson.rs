@@ -19,6 +19,7 @@ struct Settings {
     interactive: bool,
     color: bool,
     in_lesson: bool,
+    is_handout: bool,
 }
 
 impl Shell {
@@ -33,6 +34,7 @@ impl Shell {
             interactive: true,
             color: self.cx.printer.out.color || self.lesson_color && self.is_on_screen(),
             in_lesson: true,
+            is_handout: self.cx.printer.out.terminal.is_none() && !self.cx.printer.out.json,
         });
         let mut lines = Lines::from_bytes(lesson.script.as_bytes());
         let flow = self.run_script(&mut lines, None, Pace::Step);
@@ -59,6 +61,7 @@ impl Shell {
             interactive: mem::replace(&mut self.cx.printer.err.interactive, new.interactive),
             color: mem::replace(&mut self.cx.printer.out.color, new.color),
             in_lesson: mem::replace(&mut self.in_lesson, new.in_lesson),
+            is_handout: mem::replace(&mut self.cx.printer.out.is_handout, new.is_handout),
         }
     }
 
