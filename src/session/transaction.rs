@@ -76,9 +76,9 @@ impl Session {
     /// Forgets all that the running command has done.
     pub fn roll_back(&mut self) {
         if let Some(volume) = self.volume() {
-            let was_changing = volume.is_changing();
+            let had_begun = volume.has_begun_to_change();
             volume.roll_back();
-            if was_changing {
+            if had_begun {
                 self.reload();
             }
         }

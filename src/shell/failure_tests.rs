@@ -188,3 +188,23 @@ fn failures_leave_nothing_behind_on_ecs150() {
 fn failures_leave_nothing_behind_on_ifile() {
     failures_leave_nothing_behind(&model::IFILE);
 }
+
+#[test]
+fn failures_leave_nothing_behind_on_ext4() {
+    failures_leave_nothing_behind(&model::EXT4);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_fat() {
+    failures_leave_nothing_behind(&model::FAT12);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_minix() {
+    failures_leave_nothing_behind(&model::MINIX3);
+}
+
+#[test]
+fn failures_leave_nothing_behind_on_xv6() {
+    failures_leave_nothing_behind(&model::XV6_STOCK);
+}

@@ -39,6 +39,8 @@ pub struct Transaction {
     pub roles: Vec<(Run, Role)>,
     pub allocated: RangeSet<u64>,
     pub unreferenced: RangeSet<u64>,
+    /// It has allocated, freed or begun to write, whether or not a write then succeeded.
+    pub has_begun: bool,
     /// The file system's own log has had these writes, or is not to have them.
     pub skips_log: bool,
     /// A block that is written twice, as its first write leaves it.
@@ -55,6 +57,7 @@ impl Transaction {
             roles: Vec::new(),
             allocated: RangeSet::new(),
             unreferenced: RangeSet::new(),
+            has_begun: false,
             skips_log: false,
             first_version: None,
             streaming: None,
@@ -101,12 +104,14 @@ impl Volume {
     /// they can be written without a journal.
     pub fn note_allocated(&self, run: Run) {
         let State { current, still_needed, .. } = &mut *self.state.borrow_mut();
+        current.has_begun = true;
         current.allocated.insert(run.range());
         current.unreferenced.extend(still_needed.gaps(&run.range()));
     }
 
     /// A format calls this for the blocks it frees. After a crash or an undo they are in use again.
     pub fn note_freed(&self, run: Run) {
+        self.state.borrow_mut().current.has_begun = true;
         self.keep_old_bytes(run);
     }
 
@@ -173,6 +178,11 @@ impl Volume {
     pub fn is_changing(&self) -> bool {
         let current = &self.state.borrow().current;
         !current.roles.is_empty() || current.restored.is_some()
+    }
+
+    /// Whether the format may already count on a change, even one whose first write has failed.
+    pub fn has_begun_to_change(&self) -> bool {
+        self.is_changing() || self.state.borrow().current.has_begun
     }
 
     /// Whether the running command has written any block that these bytes lie in.

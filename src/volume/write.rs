@@ -106,8 +106,9 @@ impl Volume {
 
     /// Makes sure that these blocks may be written, and tells the trace.
     fn before_write(&self, run: Run, role: Role) -> Result<()> {
-        self.environment.cancel.check()?;
         self.check_writable()?;
+        self.state.borrow_mut().current.has_begun = true;
+        self.environment.cancel.check()?;
 
         let capacity = self.capacity;
         let is_inside = run.end().0 <= capacity >> self.block_size.ilog2();

@@ -108,7 +108,7 @@ struct Descriptor {
 
 #[derive(Clone)]
 pub struct Model<'a> {
-    format: &'a Format,
+    pub format: &'a Format,
     data: &'a [Vec<u8>],
     pub tree: Tree,
     slots: [Option<Descriptor>; 32],
@@ -305,7 +305,7 @@ const NESTED: Format = Format {
 
 pub const EXT2: Format =
     Format { name: "ext2", image: "disk.vdi", options: "3500K --vdi dynamic --mbr", ..NESTED };
-pub const EXT4: Format = Format { name: "ext4", image: "disk", ..NESTED };
+pub const EXT4: Format = Format { name: "ext4", options: "8M", ..NESTED };
 pub const V6: Format = Format { name: "v6", options: "--blocks 4000", ..NESTED };
 pub const ECS150: Format = Format {
     name: "ecs150",
@@ -323,4 +323,5 @@ pub const FAT12: Format = Format { name: "fat12", options: "3M", hard_links: fal
 pub const FAT16: Format = Format { name: "fat16", options: "4M", ..FAT12 };
 pub const FAT32: Format = Format { name: "fat32", options: "36M", ballast: 16, ..FAT12 };
 pub const XV6: Format = Format { name: "xv6", seeks_past_end: false, ..NESTED };
-pub const XV6_STOCK: Format = Format { largest_file: 268 << 10, ..XV6 };
+pub const XV6_STOCK: Format =
+    Format { options: "1500K --block-size 1024", largest_file: 268 << 10, ..XV6 };

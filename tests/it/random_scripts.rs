@@ -12,7 +12,7 @@ use crate::tools::{EXT4_VARIANTS, have};
 const COMMANDS_IN_SCRIPT: u64 = 400;
 
 /// A soak sets `FSDIVE_MODEL_COMMANDS` to how many commands each kind of disk is to get.
-fn script_count(usual: u64) -> u64 {
+pub fn script_count(usual: u64) -> u64 {
     match std::env::var("FSDIVE_MODEL_COMMANDS") {
         Ok(commands) => commands.parse::<u64>().unwrap().div_ceil(COMMANDS_IN_SCRIPT),
         Err(_) => usual,
@@ -28,47 +28,64 @@ fn agrees_with_the_model(format: &Format) {
     agrees_on_each_disk(format, 10, |here, _| _ = here.ok("", &script));
 }
 
+/// Writes the host files that scripts copy from, and returns their contents.
+pub fn write_sources(here: &Sandbox) -> Vec<Vec<u8>> {
+    let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
+    data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
+    data
+}
+
+#[derive(Default)]
+pub struct Tally {
+    pub succeeded: usize,
+    /// The commands that met a full disk.
+    filled: usize,
+}
+
+/// Runs a random script on the format's image and on the model, and compares each command.
+pub fn run_both(here: &Sandbox, model: &mut Model, seed: u64, length: u64, tally: &mut Tally) {
+    let Format { image, directories, .. } = *model.format;
+    let mut random = Rng::with_seed(seed);
+    let ops: Vec<Op> = (0..length).map(|_| Op::random(&mut random, directories)).collect();
+    let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
+    let ran = here.run(&format!("-wk {image}"), &script);
+    let error_at = |line: usize| {
+        ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
+    };
+
+    for (index, (op, printed)) in ops.iter().zip(ran.text().split('|').map(str::trim)).enumerate() {
+        let error = error_at(index + 1);
+        let is_full = error.is_some_and(|error| error.contains("no space left"));
+        let fitted = printed.parse().ok().filter(|count| is_full && *count > 0);
+        tally.filled += usize::from(is_full);
+        if is_full && fitted.is_none() {
+            continue;
+        }
+        let mut next = model.clone();
+        let expected = next.apply(op, fitted);
+        let actual = (error.is_none() || is_full).then(|| printed.to_owned());
+        assert!(
+            actual == expected,
+            "seed {seed}, line {}: {op:?} gave {error:?} {printed:.60}, not {:.60?}",
+            index + 1,
+            expected
+        );
+        if expected.is_some() {
+            *model = next;
+            tally.succeeded += 1;
+        }
+    }
+}
+
 /// Runs one script for each seed, on the disk that `make` makes for it.
 fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)) {
     let here = Sandbox::new();
-    let data: Vec<Vec<u8>> = SIZES.iter().map(|size| random_bytes(*size as u64, *size)).collect();
-    data.iter().enumerate().for_each(|(index, bytes)| here.write(&index.to_string(), bytes));
-    let (mut succeeded, mut filled) = (0, 0);
+    let data = write_sources(&here);
+    let mut tally = Tally::default();
     for seed in 0..script_count(seeds) {
-        let mut random = Rng::with_seed(seed);
-        let ops: Vec<Op> =
-            (0..COMMANDS_IN_SCRIPT).map(|_| Op::random(&mut random, format.directories)).collect();
         make(&here, seed);
-        let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
-        let ran = here.run(&format!("-wk {}", format.image), &script);
-        let error_at = |line: usize| {
-            ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
-        };
-
         let mut model = Model::new(format, &data);
-        for (index, (op, printed)) in
-            ops.iter().zip(ran.text().split('|').map(str::trim)).enumerate()
-        {
-            let error = error_at(index + 1);
-            let is_full = error.is_some_and(|error| error.contains("no space left"));
-            let fitted = printed.parse().ok().filter(|count| is_full && *count > 0);
-            filled += usize::from(is_full);
-            if is_full && fitted.is_none() {
-                continue;
-            }
-            let mut next = model.clone();
-            let expected = next.apply(op, fitted);
-            let actual = (error.is_none() || is_full).then(|| printed.to_owned());
-            assert!(
-                actual == expected,
-                "seed {seed}, line {}: {op:?} gave {error:?} {printed:.60}, not {:.60?}",
-                index + 1,
-                expected
-            );
-            if expected.is_some() {
-                (model, succeeded) = (next, succeeded + 1);
-            }
-        }
+        run_both(&here, &mut model, seed, COMMANDS_IN_SCRIPT, &mut tally);
 
         here.is_clean(format.name, format.image);
         let listed = here.ok(format.image, "find /");
@@ -86,6 +103,7 @@ fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)
             );
         }
     }
+    let Tally { succeeded, filled } = tally;
     assert!(
         succeeded > 1500 && filled > 5,
         "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"

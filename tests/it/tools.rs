@@ -116,8 +116,10 @@ impl Judge {
                 Judge::Outside("fsck.minix -f".to_owned(), &["marked", "bad", "Bad", "Zone"])
             }
             "minix" | "minix1" | "minix2" | "minix3" => Judge::Missing,
-            // `fsck.minix` refuses zones larger than blocks, and we know of no other checker.
-            "minix with large zones" => Judge::Missing,
+            "minix with large zones" => {
+                say_skipped("fsck.minix and Linux refuse large zones, so only `check` judges them");
+                Judge::Missing
+            }
             _ => panic!("there is no judge for the format {format}"),
         }
     }

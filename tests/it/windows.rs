@@ -1,5 +1,5 @@
 //! The main jobs of the Windows build, under Wine. `FSDIVE_WINDOWS` names a script that takes
-//! `build` and `run ARGUMENTS…`. Building takes minutes, so these run only when it is set.
+//! `build` and `run ARGUMENTS…`. Building takes minutes, so these run only with `--ignored`.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
@@ -24,7 +24,7 @@ struct Windows(Sandbox);
 impl Windows {
     fn new() -> Option<Windows> {
         if SCRIPT.is_none() {
-            tools::say_skipped("FSDIVE_WINDOWS is not set");
+            tools::skip("FSDIVE_WINDOWS is not set");
             return None;
         }
         let windows = Windows(Sandbox::new());
@@ -74,6 +74,7 @@ impl Windows {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn a_backslash_in_a_host_path_separates_names() {
     let Some(windows) = Windows::new() else { return };
     let (sandbox, folder) = (&windows.0, windows.folder());
@@ -100,6 +101,7 @@ fn a_backslash_in_a_host_path_separates_names() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn bytes_cross_pipes_and_containers_unchanged() {
     let Some(windows) = Windows::new().filter(|_| tools::have("qemu-img xz zstd")) else { return };
     let sandbox = &windows.0;
@@ -121,6 +123,7 @@ fn bytes_cross_pipes_and_containers_unchanged() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn names_that_windows_cannot_hold_go_out_and_come_back() {
     let Some(windows) = Windows::new() else { return };
     let sandbox = &windows.0;
@@ -153,6 +156,7 @@ fn names_that_windows_cannot_hold_go_out_and_come_back() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn host_commands_go_to_cmd() {
     let Some(windows) = Windows::new() else { return };
     let sandbox = &windows.0;
@@ -173,6 +177,7 @@ fn host_commands_go_to_cmd() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn a_writer_keeps_out_other_writers_but_not_readers() {
     let Some(windows) = Windows::new() else { return };
     let mut writer = windows.start("-w disk.img", "echo first > f");
@@ -192,6 +197,7 @@ fn a_writer_keeps_out_other_writers_but_not_readers() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn a_journal_from_the_first_release_is_completed() {
     let Some(windows) = Windows::new() else { return };
     let sandbox = &windows.0;
@@ -210,6 +216,7 @@ fn a_journal_from_the_first_release_is_completed() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn ctrl_c_stops_a_command_and_keeps_the_earlier_ones() {
     let Some(windows) = Windows::new() else { return };
     let mut session = windows.start("-w disk.img", "truncate big 1T");
@@ -225,6 +232,7 @@ fn ctrl_c_stops_a_command_and_keeps_the_earlier_ones() {
 }
 
 #[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
 fn every_lesson_plays() {
     let Some(windows) = Windows::new() else { return };
     let lessons = windows.0.objects("", "lesson");
