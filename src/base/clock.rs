@@ -85,6 +85,11 @@ impl Clock {
         self.uuid_from(self.uuids_issued.fetch_add(1, Ordering::Relaxed))
     }
 
+    /// Makes the UUIDs of a fixed clock depend on these bytes from now on.
+    pub fn vary_by(&self, bytes: &[u8]) {
+        self.uuids_issued.fetch_add(crc32c(bytes), Ordering::Relaxed);
+    }
+
     /// A UUID to take the place of `old`. It differs from that even when the clock is fixed.
     pub fn uuid_after(&self, old: &[u8]) -> [u8; 16] {
         self.uuid_from(crc32c(old))

@@ -10,6 +10,7 @@ use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::disk::Kind;
 use crate::fs::settings::When;
 use crate::fs::{FORMATS, MakeOptions, registry};
+use crate::session::image::endings::Made;
 use crate::session::image::{Image, Wrapping};
 use crate::session::make::Recipe;
 use crate::session::{ImagePath, MountOptions};
@@ -79,7 +80,7 @@ fn mount_command() -> Command {
         .details(
             "Read-only unless -w or -s, whatever the last image was. With options but no IMAGE, \
              opens the same image again: `mount -w`, `mount -w -p 2`. On the same file system, the \
-             current directory stays. With -p or --offset, scratch changes that are not yet saved \
+             current directory stays. With -p or --offset, scratch mode stays too, and its unsaved changes \
              are kept, so that one `save` has those of every partition.",
         )
         .example("mount --sample v6")
@@ -124,13 +125,18 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
 /// `mount` with options, and no IMAGE.
 fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<()> {
     let image = image_to_reopen(cx, args)?;
-    let options = options.or(&image.options);
+    let mut options = options.or(&image.options);
+    // Turning to another partition stays in scratch mode, whether or not anything has changed yet.
+    let is_turning = args.has(PARTITION) || args.has(OFFSET);
+    if is_turning && image.mode == Mode::Scratch && options.mode == Mode::ReadOnly {
+        options.mode = Mode::Scratch;
+    }
     let is_lost = cx.session.has_lost_scratch_changes();
 
     if cx.session.has_unsaved_changes() && !is_lost {
         let is_same_disk = options.disk == image.options.disk;
         ensure!(
-            (args.has(PARTITION) || args.has(OFFSET)) && is_same_disk && !args.has(WRITE),
+            is_turning && is_same_disk && !args.has(WRITE),
             Invalid,
             "that would drop the scratch changes; `save` them first, or `umount` to drop them"
         );
@@ -225,12 +231,8 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
     let image = cx.session.image()?;
     image.save(&path, args.has(FORCE), wrapping)?;
 
-    // Such a file may be about to be written to a card.
-    let sounds_plain = path.extension().is_some_and(|ending| ending == "img" || ending == "raw");
-    if let Some(kept) = image.wrapping_of_copy().filter(|_| sounds_plain && !args.has(RAW)) {
-        let notice = format!("the copy is {kept}, like the image; `save --raw` writes a plain one");
-        cx.session.notices.push(notice.into());
-    }
+    let made = if args.has(RAW) { Made::PLAIN } else { image.made_by_copying() };
+    cx.session.notices.extend(made.unlike(&path));
     Ok(())
 }
 
@@ -281,6 +283,7 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
     cx.session.unmount_to_write(&path, recipe.overwrite);
     recipe.make(&path, &cx.session.environment).about(&path)?;
     cx.session.notices.extend(plan.notices);
+    cx.session.notices.extend(Made { kind: recipe.container, ..Made::PLAIN }.unlike(&path));
 
     let usual = MountOptions::in_mode(Mode::Write);
     cx.mount(&path, &MountOptions { format: Some(format), settings, ..usual })

@@ -45,6 +45,11 @@ pub trait Device {
         0
     }
 
+    /// Bytes that read as zeros, but may be kept in another piece of a split image.
+    fn left_out(&self) -> Vec<Range<u64>> {
+        Vec::new()
+    }
+
     /// Whether the device is all of a plain file, with no container or partition around it.
     fn is_whole_file(&self) -> bool {
         false

@@ -23,7 +23,7 @@ mod stack;
 
 pub use container::Kind;
 pub use container::compression::Compression;
-pub use container::qcow2::check_no_overlay;
+pub use container::dependents::check_no_overlay;
 pub use device::{Device, FileRange, Location, Savepoint};
 pub use export::{blank_disk, export, export_raw};
 #[cfg(test)]

@@ -72,6 +72,15 @@ impl Device for Slice {
         self.below.known_zeros(self.start + offset.0, length)
     }
 
+    fn left_out(&self) -> Vec<Range<u64>> {
+        let within = |byte: u64| byte.saturating_sub(self.start.0);
+        self.below
+            .left_out()
+            .into_iter()
+            .map(|bytes| within(bytes.start)..within(bytes.end))
+            .collect()
+    }
+
     fn is_whole_file(&self) -> bool {
         self.start.0 == 0 && self.length.is_none() && self.below.is_whole_file()
     }

@@ -5,8 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::container::compression::Compression;
+use super::container::dependents::check_no_overlay;
 use super::container::ova::{self, Archive, InArchive, Member};
-use super::container::qcow2::check_no_overlay;
 use super::container::virtual_disk::VirtualDisk;
 use super::container::{Container, OnlyRead, parents, registry};
 use super::device::Device;

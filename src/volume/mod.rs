@@ -32,6 +32,7 @@ mod witness;
 mod write;
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -83,6 +84,8 @@ pub struct Volume {
     /// In bytes: what the device had at first, and the most that it can grow to.
     first_size: u64,
     capacity: u64,
+    /// See [`Device::left_out`].
+    left_out: Vec<Range<u64>>,
     mode: Mode,
     state: RefCell<State>,
     cache: RefCell<Cache>,
@@ -168,6 +171,7 @@ impl Volume {
         Volume {
             first_size: device.size(),
             capacity: device.capacity(),
+            left_out: device.left_out(),
             device,
             environment: environment.clone(),
             block_size,

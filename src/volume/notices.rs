@@ -5,7 +5,8 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use super::Volume;
-use crate::base::{Error, Message, Result};
+use crate::base::numbers::overlap;
+use crate::base::{ByteOffset, Error, Message, Result};
 
 /// A ruined inode table must not bury the output under its notices.
 const MOST_NOTICES: usize = 20;
@@ -13,6 +14,9 @@ const MOST_NOTICES: usize = 20;
 messages! {
     enum Notice {
         ReadOn { why: Message } => "{why}; it was read all the same, and may be wrong";
+        LeftOut
+            => "some of what was read lies where the sparse image has no data, and came out as \
+                zeros; if this is one piece of several, join them with simg2img";
         TooManyChecksums => "more checksums fail than are listed here; `check` finds them all";
         TooMany => "more is damaged than is listed here; `check` finds it all";
     }
@@ -57,6 +61,17 @@ impl Volume {
     /// A format calls this when it reads round other damage.
     pub fn notify(&self, notice: impl Into<Message>) {
         self.notices.add(notice.into(), &mut self.notices.others.borrow_mut(), Notice::TooMany);
+    }
+
+    /// Is told where a file's bytes are, and gives a notice if the image does not really have them.
+    #[inline]
+    pub fn note_if_left_out(&self, start: ByteOffset, length: u64) {
+        for missing in &self.left_out {
+            let part = overlap(missing, &(start.0..(start + length).0));
+            if !part.is_empty() && self.unchanged_length(ByteOffset(part.start), 1) > 0 {
+                self.notify(Notice::LeftOut);
+            }
+        }
     }
 
     /// For work that looks for damage itself, or reads what the user has not asked about.

@@ -1,6 +1,7 @@
 //! A whole disk as it would be if a volume's changes were in it, for `save`, `hex --disk` and
 //! turning to another partition.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::Volume;
@@ -86,6 +87,10 @@ impl Device for PatchedDisk {
             return Ok(Location::Memory);
         }
         self.disk.locate(offset, notes)
+    }
+
+    fn left_out(&self) -> Vec<Range<u64>> {
+        self.disk.left_out()
     }
 
     fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {

@@ -141,12 +141,12 @@ fn the_superblock_has_a_copy_of_the_journals_map() {
 }
 
 #[test]
-fn ext2_has_the_bytes_that_it_always_had() {
+fn a_fixed_clock_fixes_every_byte_of_a_new_ext2() {
     let here = Sandbox::new();
     here.sh("SOURCE_DATE_EPOCH=1700000000 $fsdive -c 'mkfs ext2 disk 30M'");
     assert_eq!(
         sha256(&here.read("disk")),
-        "8254da1883b1cf671939f06af6f4ad0608280327d4915c7c5de7505a168610df"
+        "d9c700564468e3d2bf697ac022e17f66e44c35e1770671bc1a4de3ad2a132a4f"
     );
 }
 

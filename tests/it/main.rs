@@ -38,6 +38,7 @@ mod many_images;
 mod minix;
 mod model;
 mod mutation;
+mod neighbours;
 mod other_programs;
 mod prompt;
 mod quiz;

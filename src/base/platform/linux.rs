@@ -176,3 +176,17 @@ pub fn loop_device_on(file: &File) -> Option<String> {
     let device = std::fs::read_dir("/sys/block").ok()?.flatten().find(is_on_file)?;
     Some(device.file_name().to_string_lossy().into_owned())
 }
+
+/// A new file in this folder that has no name, so that even a kill leaves nothing behind.
+pub fn nameless_file(folder: &Path, mode: u16) -> Option<File> {
+    let flags = fs::OFlags::TMPFILE | fs::OFlags::RDWR | fs::OFlags::CLOEXEC;
+    let file = File::from(fs::open(folder, flags, fs::Mode::from_raw_mode(mode.into())).ok()?);
+    // It is named by way of /proc, which a container may lack.
+    current_path(&file).map(|_| file)
+}
+
+/// Gives such a file a name that nothing has yet.
+pub fn give_name(file: &File, path: &Path) -> io::Result<()> {
+    let handle = format!("/proc/self/fd/{}", file.as_raw_fd());
+    Ok(fs::linkat(fs::CWD, handle, fs::CWD, path, fs::AtFlags::SYMLINK_FOLLOW)?)
+}

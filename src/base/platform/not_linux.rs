@@ -96,3 +96,11 @@ pub fn drop_cached_pages(_device: &File) {}
 pub fn loop_device_on(_file: &File) -> Option<String> {
     None
 }
+
+pub fn nameless_file(_folder: &Path, _mode: u16) -> Option<File> {
+    None
+}
+
+pub fn give_name(_file: &File, _path: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}

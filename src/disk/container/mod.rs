@@ -6,6 +6,7 @@
 
 mod android;
 pub mod compression;
+pub mod dependents;
 mod named;
 pub mod ova;
 pub mod parents;
@@ -20,6 +21,7 @@ mod vhdx;
 pub mod virtual_disk;
 mod vmdk;
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -116,8 +118,8 @@ pub enum Kept {
 pub struct ParentFile {
     /// Absolute, and free of symbolic links.
     pub path: PathBuf,
-    /// The child says that it is raw, whatever signature it may have.
-    pub is_raw: bool,
+    /// Its format, if the child says. One that is declared raw is so whatever signature it has.
+    pub format: Option<Vec<u8>>,
     /// It has been written since the child was made.
     pub has_changed: bool,
 }
@@ -156,6 +158,11 @@ pub trait Container {
 
     /// Writes `source` as a new container like this one, but without a parent.
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()>;
+
+    /// See [`Device::left_out`].
+    fn left_out(&self) -> Vec<Range<u64>> {
+        Vec::new()
+    }
 
     /// What the user should hear about the state that it was found in.
     fn notices(&self) -> &[Message] {

@@ -9,6 +9,7 @@ use super::raw::Raw;
 use super::virtual_disk::{Parent, VirtualDisk};
 use super::{Container, ParentFile, registry, vmdk};
 use crate::base::{About, Cancel, Environment, Message, Result, text};
+use crate::disk::foreign;
 use crate::disk::host::{Access, Store};
 
 const LONGEST_CHAIN: usize = 64;
@@ -19,6 +20,10 @@ errors! {
             => "its chain of parents loops back to {}", text::host_path(path);
         Invalid WrongFormat { path: PathBuf }
             => "its parent {} is not a VMDK with a CID", text::host_path(path);
+        Unsupported NotAsDeclared { declared: Vec<u8> }
+            => "is declared to be in the format {}, and fsdive cannot read it as that", text::quoted(declared);
+        Unsupported Unreadable { description: &'static str }
+            => "is {description}, which fsdive cannot read";
         Limit TooMany => "has more than {LONGEST_CHAIN} parents";
     }
 }
@@ -76,18 +81,14 @@ impl Search<'_> {
         let mut next = child.find_parent(&child_path, self.follow_backing)?;
         let mut expected_id = child.parent_content_id();
 
-        while let Some(ParentFile { path, is_raw, has_changed }) = next {
+        while let Some(ParentFile { path, format, has_changed }) = next {
             let is_seen = path == child_path || links.iter().any(|link| link.path == path);
             ensure!(!is_seen, Fault::Loop { path });
             ensure!(links.len() < LONGEST_CHAIN, Fault::TooMany);
 
             let store = Store::open_parent(&path, self.access, self.environment, notices);
             let store = Rc::new(store.about(&path)?);
-            let mut container = if is_raw {
-                Box::new(Raw::new(store.clone()))
-            } else {
-                registry::open(store.clone()).about(&path)?
-            };
+            let mut container = open_as(store.clone(), format).about(&path)?;
             for notice in container.notices().iter().cloned() {
                 notices.push(Notice::OfParent { path: path.clone(), notice }.into());
             }
@@ -114,6 +115,25 @@ impl Search<'_> {
         }
         Ok(Chain { parent, stores })
     }
+}
+
+/// Opens a parent in the format that its child declares, or else in the one that it shows.
+fn open_as(store: Rc<Store>, declared: Option<Vec<u8>>) -> Result<Box<dyn Container>> {
+    if declared.as_deref() == Some(b"raw") {
+        return Ok(Box::new(Raw::new(store)));
+    }
+    let container = registry::open(store.clone())?;
+    let found = container.kind().format();
+    match declared {
+        Some(declared) => ensure!(declared == found.as_bytes(), Fault::NotAsDeclared { declared }),
+        None if container.is_raw()
+            && let Some(other) = foreign::container(&*store) =>
+        {
+            bail!(Fault::Unreadable { description: other.description })
+        }
+        None => {}
+    }
+    Ok(container)
 }
 
 /// The host's folder, as the surroundings of the `image` in it.

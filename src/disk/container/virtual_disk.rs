@@ -1,6 +1,7 @@
 //! The disk inside a container, as a device. What the container lacks comes from its parent.
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -226,6 +227,10 @@ impl Device for VirtualDisk {
             buffer = rest;
         }
         Ok(())
+    }
+
+    fn left_out(&self) -> Vec<Range<u64>> {
+        self.container().left_out()
     }
 
     fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {

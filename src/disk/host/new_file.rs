@@ -1,5 +1,5 @@
-//! Making a new host file, for `mkfs` and `save`. It is built under a temporary name and renamed
-//! when whole, so a failure leaves nothing behind and replaces nothing.
+//! Making a new host file, for `mkfs` and `save`. It gets its name only when it is
+//! whole, so a failure leaves nothing behind and replaces nothing.
 
 use std::fs::File;
 use std::io;
@@ -21,9 +21,43 @@ errors! {
     }
 }
 
+/// Where the host allows, a file that is being made has no name at all.
+enum Temporary {
+    Nameless(File),
+    Named(NamedTempFile),
+}
+
+impl Temporary {
+    fn as_file(&self) -> &File {
+        match self {
+            Temporary::Nameless(file) => file,
+            Temporary::Named(named) => named.as_file(),
+        }
+    }
+
+    fn persist(self, path: &Path, replace: bool) -> io::Result<()> {
+        match self {
+            Temporary::Named(named) if replace => Ok(named.persist(path).map(drop)?),
+            Temporary::Named(named) => Ok(named.persist_noclobber(path).map(drop)?),
+            Temporary::Nameless(file) if !replace => platform::give_name(&file, path),
+            // Only a rename can replace a file in one step, and that needs a name to start from.
+            Temporary::Nameless(file) => {
+                let link = |name: &Path| platform::give_name(&file, name);
+                Ok(temporary_names().make_in(folder_of(path), link)?.persist(path)?)
+            }
+        }
+    }
+}
+
+fn temporary_names() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".fsdive");
+    builder
+}
+
 /// A file that is being made. It is removed if it is dropped unfinished.
 pub struct NewFile {
-    temporary: NamedTempFile,
+    temporary: Temporary,
     pub path: PathBuf,
     /// The lock on the file being replaced, so that no writer is working on it.
     replaced: Option<Lock>,
@@ -67,15 +101,11 @@ impl NewFile {
     pub fn finish(self, cancel: &Cancel) -> Result<()> {
         cancel.check()?;
         let real_path = real_folder(&self.path)?.join(self.path.file_name().unwrap_or_default());
-        let named = match self.replaced {
-            Some(lock) => {
-                // Windows does not replace a file that is open.
-                let _lock = (!cfg!(windows)).then_some(lock);
-                self.temporary.persist(&real_path)
-            }
-            None => self.temporary.persist_noclobber(&real_path),
-        };
-        named.map_err(|failure| failure.error)?;
+        let replace = self.replaced.is_some();
+        // Windows does not replace a file that is open.
+        let lock = self.replaced.filter(|_| !cfg!(windows));
+        self.temporary.persist(&real_path, replace)?;
+        drop(lock);
 
         // A journal left by an earlier file of this name must never meet the new one. If that file
         // lives on under another name, it may still need it.
@@ -89,14 +119,18 @@ impl NewFile {
     }
 }
 
-fn create_beside(path: &Path, mode: u16) -> Result<NamedTempFile> {
+fn create_beside(path: &Path, mode: u16) -> Result<Temporary> {
+    let folder = real_folder(path)?;
+    if let Some(file) = platform::nameless_file(&folder, mode) {
+        return Ok(Temporary::Nameless(file));
+    }
     let create = |name: &Path| {
         let mut options = File::options();
         options.read(true).write(true).create_new(true);
         platform::create_with_mode(&mut options, mode);
         options.open(name)
     };
-    Ok(tempfile::Builder::new().prefix(".fsdive").make_in(real_folder(path)?, create)?)
+    Ok(Temporary::Named(temporary_names().make_in(folder, create)?))
 }
 
 /// On Windows, only a resolved path may be longer than 260 characters.

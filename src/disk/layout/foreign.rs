@@ -1,6 +1,7 @@
 //! Signatures of things fsdive cannot open, so that an error can say what the file is instead.
 
 use crate::base::{ByteOffset, KIB};
+use crate::disk::SECTOR;
 use crate::disk::device::Device;
 
 /// Every signature below is within this many bytes of the start.
@@ -21,6 +22,7 @@ pub struct Foreign {
 const TOOLS: &[(&str, &str)] = &[
     ("LUKS", "cryptsetup open"),
     ("RAID", "mdadm --assemble"),
+    ("super", "lpunpack or 7z"),
     ("SquashFS", "unsquashfs"),
     ("Btrfs", "btrfs restore"),
     ("XFS", "xfs_db or guestfish"),
@@ -73,6 +75,8 @@ const BOOT_SECTORS: &[Foreign] = &[
     at(82, b"FAT32", "FAT32", "a FAT32 boot sector"),
 ];
 
+const RAID_MAGIC: &[u8] = b"\xfc\x4e\x2b\xa9";
+
 /// Volumes that are marked within this many bytes, and so may leave an older superblock standing.
 pub const VOLUME_HEADER: u64 = 4100;
 const VOLUMES: &[Foreign] = &[
@@ -83,7 +87,9 @@ const VOLUMES: &[Foreign] = &[
     at(0, b"hsqs", "SquashFS", "a SquashFS file system"),
     at(32, b"NXSB", "APFS", "an APFS container"),
     at(4086, b"SWAPSPACE2", "swap", "Linux swap space"),
-    at(4096, b"\xfc\x4e\x2b\xa9", "RAID", "a Linux RAID member"),
+    at(0, RAID_MAGIC, "RAID", "a Linux RAID member"),
+    at(4096, RAID_MAGIC, "RAID", "a Linux RAID member"),
+    at(4096, b"gDla", "super", "Android's dynamic partitions (a super image)"),
 ];
 
 /// These carry a copy of a superblock where the real one would be, but not the disk around it.
@@ -94,9 +100,22 @@ const IMITATIONS: &[Foreign] = &[at(
     "an e2image file, with metadata only (e2image -r or -Q makes a disk image)",
 )];
 
+/// Containers that QEMU would find by their signatures, and that only it can read.
+const CONTAINERS: &[Foreign] = &[
+    at(0, b"QED\0", "QED", "a QED disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"WithoutFreeSpace", "Parallels", "a Parallels disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"WithouFreSpacExt", "Parallels", "a Parallels disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"Bochs Virtual HD Image", "Bochs", "a Bochs disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"LUKS\xba\xbe", "LUKS", "a LUKS encrypted volume"),
+];
+
 const OTHERS: &[Foreign] = &[
     at(0, b"vhdxfile", "VHDX", "a VHDX disk (copy it out to open it)"),
-    at(0, b"QED\0", "QED", "a QED disk (qemu-img convert makes it a qcow2)"),
+    at(0, b"ANDROID!", "boot", "an Android boot image, with a kernel and no file system"),
+    at(0, b"UBI#", "UBI", "a UBI flash image"),
+    at(0, b"\x31\x18\x10\x06", "UBIFS", "a UBIFS file system"),
+    at(0, b"\x45\x3d\xcd\x28", "cramfs", "a cramfs file system"),
+    at(0, b"-rom1fs-", "romfs", "a romfs file system"),
     at(0, b"\x3a\xff\x26\xed", "Android", "an Android sparse image (copy it out to open it)"),
     at(0, b"\x1f\x8b\x08", "compressed", "gzip compressed data"),
     at(0, b"\xfd7zXZ\0", "compressed", "xz compressed data"),
@@ -139,10 +158,36 @@ pub fn volume(start: &[u8]) -> Option<&'static Foreign> {
     first_match(start, BOOT_SECTORS).or_else(|| first_match(start, VOLUMES))
 }
 
+/// The container that a file is, if it is one that only QEMU reads.
+pub fn container(file: &dyn Device) -> Option<&'static Foreign> {
+    first_match(&file.read_up_to(ByteOffset(0), SECTOR).ok()?, CONTAINERS)
+}
+
+/// Where a RAID's own record is, if the device is a member that keeps that at its end. Such a
+/// member starts with the array's data, and so looks like an ordinary disk.
+pub fn raid_record_at_end(device: &dyn Device) -> Option<ByteOffset> {
+    let size = device.size() / SECTOR * SECTOR;
+    let big_endian: Vec<u8> = RAID_MAGIC.iter().rev().copied().collect();
+    let version_0_90 = (size / (64 * KIB)).checked_sub(1)? * 64 * KIB;
+    let version_1_0 = (size - 8 * KIB) / (4 * KIB) * 4 * KIB;
+    let places: [(u64, &[u8]); 5] = [
+        (version_1_0, &[RAID_MAGIC, b"\x01\0\0\0"].concat()),
+        (version_0_90, &[RAID_MAGIC, &[0; 4]].concat()),
+        (version_0_90, &[&big_endian[..], &[0; 4]].concat()),
+        (size - 2 * SECTOR, b"Intel Raid ISM Cfg Sig. "),
+        // The anchor of the Common RAID Disk Data Format.
+        (size - SECTOR, b"\xde\x11\xde\x11"),
+    ];
+    let has_mark = |(at, mark): &(u64, &[u8])| {
+        device.read_up_to(ByteOffset(*at), mark.len() as u64).is_ok_and(|bytes| bytes == *mark)
+    };
+    places.into_iter().find(has_mark).map(|(at, _)| ByteOffset(at))
+}
+
 /// What a device appears to hold.
 pub fn identify(device: &dyn Device) -> Option<&'static Foreign> {
     let bytes = device.read_up_to(ByteOffset(0), FURTHEST_SIGNATURE).ok()?;
-    [BOOT_SECTORS, VOLUMES, IMITATIONS, OTHERS]
+    [BOOT_SECTORS, VOLUMES, IMITATIONS, CONTAINERS, OTHERS]
         .into_iter()
         .find_map(|known| first_match(&bytes, known))
 }

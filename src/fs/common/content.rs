@@ -107,8 +107,9 @@ impl Cutter<'_, '_> {
         let Range { start: offset, end } = overlap(&part, &self.rest);
         if offset < end {
             self.rest.start = end;
-            let stored = Some(start + (offset - part.start));
-            (self.visit)(Segment { offset, length: end - offset, stored, role })?;
+            let (place, length) = (start + (offset - part.start), end - offset);
+            self.fs.volume().note_if_left_out(place, length);
+            (self.visit)(Segment { offset, length, stored: Some(place), role })?;
         }
         Ok(())
     }

@@ -1,6 +1,8 @@
 //! The options that a format takes. Each is declared once, by the format that reads it, and the
 //! command line, `mount` and `mkfs` all accept it as `-o KEY=VALUE`.
 
+use std::collections::BTreeMap;
+
 use crate::base::{Result, text};
 
 errors! {
@@ -94,6 +96,15 @@ impl Settings {
             values: [&earlier.values[..], &self.values].concat(),
             ignore_checksums: self.ignore_checksums || earlier.ignore_checksums,
         }
+    }
+
+    /// All of them in a row, in an order that does not depend on how they were given.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let values: BTreeMap<_, _> = self.values.iter().map(|(key, value)| (*key, value)).collect();
+        values
+            .iter()
+            .flat_map(|(key, value)| [b" ", key.as_bytes(), b"=", value].concat())
+            .collect()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &'static str> {

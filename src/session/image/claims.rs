@@ -12,7 +12,7 @@ use crate::base::numbers::overlap;
 use crate::base::{Advice, ByteOffset, Message, Naming, Result};
 use crate::disk::lvm::LogicalVolume;
 use crate::disk::partition::{Partition, Scheme, Table};
-use crate::disk::{Slice, foreign};
+use crate::disk::{Device, Slice, foreign};
 use crate::fs::{Read, registry};
 use crate::volume::Mode;
 
@@ -25,6 +25,8 @@ messages! {
             [Advice::ListPartitions]
             => "the {format} at byte {start} overlaps partition {partition} of the {}, and one of \
                 them may be a leftover", scheme.name();
+        RaidMember
+            => "it is on one member of a RAID, whose other members would no longer match it";
         OverTable { partition: u32 } => "partition {partition} overlaps the partition table";
         OverNeighbour { partition: u32, other: u32 }
             => "partition {partition} overlaps partition {other}";
@@ -91,6 +93,28 @@ impl Claim<'_> {
         }
     }
 
+    /// Whether the disk, or a partition under the file system, ends in a RAID's record. One that
+    /// lies within the file system is a leftover, or a file's bytes.
+    fn is_on_raid_member(&self, fs: &dyn Read, start: ByteOffset, probe: &Probe) -> bool {
+        let mapping = self.logical_volume.and_then(|volume| volume.mapping.as_ref().ok());
+        let numbers = mapping.map(|mapping| mapping.partitions()).unwrap_or_default();
+        let under_volume = self
+            .table
+            .into_iter()
+            .flat_map(Table::usable)
+            .filter(|part| numbers.contains(&part.number));
+        let partitions =
+            self.partition.into_iter().chain(under_volume).map(|part| probe.partition(part));
+
+        let own = bytes_of(fs, start);
+        partitions.chain([probe.whole_disk()]).any(|slice| {
+            let is_filled =
+                own.start <= slice.start().0 && own.end >= slice.start().0 + slice.size();
+            let record = if is_filled { None } else { foreign::raid_record_at_end(&slice) };
+            record.is_some_and(|at| !own.contains(&(slice.start().0 + at.0)))
+        })
+    }
+
     /// Adds a notice for each rival of `fs`, which is at `start` of the disk. In write mode it
     /// fails unless the user has insisted.
     pub fn check(
@@ -103,6 +127,11 @@ impl Claim<'_> {
     ) -> Result<()> {
         let mut rivals = Vec::new();
         rivals.extend(second_signature(fs));
+        // Reaching the end of a compressed file takes long, and such a file is never written.
+        let is_plain = probe.disk.file_range(ByteOffset(0), 1).is_some();
+        if (is_plain || options.mode == Mode::Write) && self.is_on_raid_member(fs, start, probe) {
+            rivals.push(Rival { conflict: Conflict::RaidMember, naming: Naming::Offset(start.0) });
+        }
         match (self.table, self.partition) {
             (Some(table), Some(partition)) => {
                 rivals.extend(rivals_of_partition(probe, table, partition));

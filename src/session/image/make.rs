@@ -58,6 +58,13 @@ impl Recipe {
     pub fn make(&self, path: &Path, environment: &Arc<Environment>) -> Result<()> {
         let (plan, size) = self.plan()?;
         disk::check_no_overlay(path)?;
+        // Two file systems that differ must not share a UUID. The file's name is no part of either.
+        let kind = self.options.variety.unwrap_or(self.format.name);
+        let recipe = [
+            format!("{kind} {size} {}", self.partitioned).into_bytes(),
+            self.options.settings.to_bytes(),
+        ];
+        environment.clock.vary_by(&recipe.concat());
         let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
         let disk = disk::blank_disk(&file, self.container, size, environment)?;
 

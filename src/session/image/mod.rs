@@ -8,6 +8,7 @@ mod claims;
 mod contents;
 mod copy;
 mod detect;
+pub mod endings;
 pub mod make;
 mod named;
 mod open;
@@ -244,13 +245,10 @@ impl Image {
         }
     }
 
-    /// What a copy in the same wrapping is, in a few words, unless it is the plain disk.
-    pub fn wrapping_of_copy(&self) -> Option<String> {
-        let kind = self.disk.container().kind();
-        match self.disk.compression_of_copy() {
-            Some(compression) => Some(format!("compressed with {}", compression.name())),
-            None => (kind != disk::Kind::Raw).then(|| format!("a {}", kind.description())),
-        }
+    /// What a copy in the same wrapping is.
+    pub fn made_by_copying(&self) -> endings::Made {
+        let compression = self.disk.compression_of_copy().map(|compression| compression.name());
+        endings::Made { kind: self.disk.container().kind(), compression, is_copy: true }
     }
 }
 

@@ -71,13 +71,14 @@ pub fn find<'a>(
     }
 
     let mut known = Vec::new();
-    for by_label in [false, true] {
+    // FAT's labels are usually in capitals, so last of all a label matches in any case.
+    for (by_label, in_any_case) in [(false, false), (true, false), (true, true)] {
         let mut matches = Vec::new();
         for part in &parts {
             probe.environment.cancel.check()?;
             let own = if by_label { part.label(probe) } else { part.given_name() };
             let Some(own) = own.filter(|own| !own.is_empty()) else { continue };
-            if own == name {
+            if own == name || in_any_case && own.eq_ignore_ascii_case(name) {
                 matches.push(*part);
             }
             let own = text::quoted(&own);

@@ -54,7 +54,10 @@ pub struct Remark {
 
 impl fmt::Display for Remark {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}{}", self.site, self.instead)
+        match self.site {
+            Site::WholeDisk => write!(f, "the disk as a whole {}", self.instead),
+            _ => write!(f, "{}{}", self.site, self.instead),
+        }
     }
 }
 

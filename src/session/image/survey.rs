@@ -7,9 +7,9 @@ use super::named::Part;
 use super::options::MountOptions;
 use super::remarks::{self, Others, Remark};
 use crate::base::Message;
-use crate::disk::Slice;
 use crate::disk::lvm::{self, Lvm};
 use crate::disk::partition::Partition;
+use crate::disk::{Slice, foreign};
 use crate::fs::{Settings, registry};
 
 /// The first part that holds a file system we know. Partitions come before logical volumes, and
@@ -102,6 +102,11 @@ fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Part) 
         } else if written.is_some() {
             remarks.push(Remark { site: other.site(), instead: Instead::UnknownData });
         }
+    }
+    // A hybrid disc is ISO 9660 from its first byte, and its partitions are only ways to boot it.
+    let whole = probe.whole_disk();
+    if foreign::identify(&whole).is_some_and(|found| matches!(found.name, "ISO" | "UDF")) {
+        remarks.splice(0..0, remark_on(probe, Part::WholeDisk));
     }
     remarks::order(&mut remarks);
     Others { chosen: chosen.site(), readable, readable_volumes, remarks }

@@ -11,6 +11,7 @@
 mod layout;
 mod write;
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::tables::Tables;
@@ -218,6 +219,15 @@ impl Container for Sparse {
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
         write::export(source, self.unit(), destination)
+    }
+
+    /// Each piece of a split image skips the others' blocks with a chunk at its start or its end.
+    fn left_out(&self) -> Vec<Range<u64>> {
+        let is_skipped = |chunk: &&Chunk| matches!(chunk.contents, Contents::DontCare);
+        let start = self.chunks.iter().take_while(is_skipped).last().map_or(0, |chunk| chunk.end.0);
+        let end =
+            self.chunks.iter().rfind(|chunk| !is_skipped(chunk)).map_or(0, |chunk| chunk.end.0);
+        vec![0..start, end..self.size()]
     }
 
     fn notices(&self) -> &[Message] {

@@ -104,16 +104,14 @@ impl Archive {
         self.members.iter().find(|member| member.name == listing::plain_name(name))
     }
 
-    /// The members that are disks: by their names, or failing that by their signatures.
+    /// The members that are disks: first by their names, and then by their signatures.
     fn disks(&self, cancel: &Cancel) -> Result<Vec<Rc<Member>>> {
-        let mut disks = self.members.clone();
-        disks.retain(|member| is_named_like_a_disk(&member.name));
-        if disks.is_empty() {
-            for member in &self.members {
-                cancel.check()?;
-                if has_signature(member) {
-                    disks.push(member.clone());
-                }
+        let (mut disks, others): (Vec<_>, Vec<_>) =
+            self.members.iter().cloned().partition(|member| is_named_like_a_disk(&member.name));
+        for member in others {
+            cancel.check()?;
+            if has_signature(&member) {
+                disks.push(member);
             }
         }
 

@@ -16,8 +16,6 @@ use std::rc::Rc;
 
 use rangemap::RangeSet;
 
-pub use backing::check_no_overlay;
-
 use super::compression::{Codec, Packed};
 use super::tables::Tables;
 use super::units::{self, InUnit};

@@ -42,7 +42,7 @@ pub fn parent_of(snapshot: &Path, snapshot_header: &[u8]) -> Result<ParentFile> 
                 continue;
             }
             let has_changed = !is_zero(last_seen) && header::MODIFIED.bytes(&start) != last_seen;
-            let parent = ParentFile { path, is_raw: false, has_changed };
+            let parent = ParentFile { path, format: Some(b"vdi".to_vec()), has_changed };
             if !has_changed {
                 return Ok(parent);
             }

@@ -49,7 +49,9 @@ pub fn find(locator: &[u8], child: &Path, anywhere: bool) -> Result<ParentFile> 
     let mut first_error = None;
     for name in names(locator) {
         match try_name(name, child, &links, anywhere) {
-            Ok(path) => return Ok(ParentFile { path, is_raw: false, has_changed: false }),
+            Ok(path) => {
+                return Ok(ParentFile { path, format: Some(b"vhdx".to_vec()), has_changed: false });
+            }
             Err(error) => first_error = first_error.or(Some(error)),
         }
     }

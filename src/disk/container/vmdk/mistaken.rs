@@ -53,7 +53,7 @@ pub(super) fn is_named_vmdk(path: &Path) -> bool {
 }
 
 /// The descriptor in the same folder that lists `extent`.
-fn descriptor_of(extent: &Path) -> Option<PathBuf> {
+pub fn descriptor_of(extent: &Path) -> Option<PathBuf> {
     let name = extent.file_name()?.as_encoded_bytes();
     let is_small = |path: &Path| {
         path.metadata().is_ok_and(|file| file.is_file() && file.len() <= descriptor::LONGEST)

@@ -19,7 +19,8 @@ mod stream;
 
 use std::rc::Rc;
 
-pub use mistaken::{extent_names, note_if_extent};
+pub use mistaken::{descriptor_of, extent_names, note_if_extent};
+pub use snapshots::parent_of_file;
 
 use super::Recognised;
 use crate::disk::SECTOR;

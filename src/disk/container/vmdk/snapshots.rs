@@ -2,7 +2,7 @@
 //! UUID, so it is found by looking at the files nearby.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::descriptor::{self, Descriptor};
 use super::layout::MAGIC;
@@ -35,7 +35,16 @@ pub fn parent_of(child: &Descriptor, path: &Path, anywhere: bool) -> Result<Opti
         return find_nearby(uuid, last_seen, path, anywhere).map(Some);
     }
     let path = named::find_moved("parent", name, path, anywhere)?;
-    Ok(Some(ParentFile { path, is_raw: false, has_changed: false }))
+    Ok(Some(ParentFile { path, format: None, has_changed: false }))
+}
+
+/// The parent of the file at `path`, if that is a VMDK snapshot and the parent can be found.
+pub fn parent_of_file(path: &Path) -> Option<PathBuf> {
+    let descriptor = Some(path).filter(|path| is_named_vmdk(path)).and_then(descriptor_at)?;
+    // The parent of one in `Snapshots` is one folder up.
+    let named = descriptor.setting("parentFileNameHint").unwrap_or_default();
+    let is_local = !platform::leaves_this_machine(&platform::path_from_bytes(named));
+    Some(parent_of(&descriptor, path, is_local).ok()??.path)
 }
 
 /// One of VirtualBox's UUIDs. All zeros means that there is none.
@@ -68,7 +77,7 @@ fn find_nearby(
         let path = named::find("parent", name, &path, anywhere)?;
         let now = uuid_in(&found, "ddb.uuid.modification");
         let has_changed = last_seen.is_some() && now != last_seen;
-        let parent = ParentFile { path, is_raw: false, has_changed };
+        let parent = ParentFile { path, format: None, has_changed };
         if !has_changed {
             return Ok(parent);
         }

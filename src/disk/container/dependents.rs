@@ -1,0 +1,86 @@
+//! Finding the overlays and snapshots that are based on an image. Each holds only what differs from
+//! it, so writing the image would change their files too.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::vmdk;
+use crate::base::{Result, platform, text};
+use crate::disk::host::durable::{folder_of, sorted_paths_in};
+
+/// In a folder with more files than this, only those named like images are looked into.
+const MOST_FILES_OPENED: usize = 2000;
+const IMAGE_EXTENSIONS: [&str; 6] = ["qcow2", "qcow", "qed", "img", "cow", "vmdk"];
+const LONGEST_NAME: u64 = 4096;
+
+record! {
+    mod qcow {
+        NAME_AT @ 8 "backing_file_offset" Be(8) => "where the name is";
+        NAME_LENGTH @ 16 "backing_file_size" Be(4) => "bytes in the name";
+    }
+}
+record! {
+    mod qed {
+        NAME_AT @ 56 "backing_filename_offset" Le(4) => "where the name is";
+        NAME_LENGTH @ 60 "backing_filename_size" Le(4) => "bytes in the name";
+    }
+}
+
+errors! {
+    enum Fault {
+        ReadOnly HasOverlay { path: PathBuf }
+            => "writing would ruin the overlay {}, which is based on it", text::host_path(path);
+    }
+}
+
+/// The backing file that one of QEMU's overlays names.
+fn backing_file(overlay: &Path) -> Option<PathBuf> {
+    let file = File::open(overlay).ok()?;
+    let mut start = [0; qed::NAME_LENGTH.end()];
+    platform::read_exact_at(&file, 0, &mut start).ok()?;
+    let (at, length) = match &start[..4] {
+        b"QFI\xfb" => (qcow::NAME_AT.get(&start), qcow::NAME_LENGTH.get(&start)),
+        b"QED\0" => (qed::NAME_AT.get(&start), qed::NAME_LENGTH.get(&start)),
+        _ => return None,
+    };
+    if !(1..=LONGEST_NAME).contains(&length) {
+        return None;
+    }
+
+    let mut name = vec![0; length as usize];
+    platform::read_exact_at(&file, at, &mut name).ok()?;
+    let name = platform::path_from_bytes(name.strip_prefix(b"file:").unwrap_or(&name));
+    (!platform::leaves_this_machine(&name)).then(|| folder_of(overlay).join(name))
+}
+
+fn is_named_like_an_image(path: &Path) -> bool {
+    let Some(extension) = path.extension() else { return false };
+    IMAGE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+}
+
+/// Fails if an overlay or a snapshot is based on this image, or on the VMDK that it is an extent
+/// of. It looks in the same folder, and in VirtualBox's `Snapshots` there.
+pub fn check_no_overlay(image: &Path) -> Result<()> {
+    if !image.is_file() {
+        return Ok(());
+    }
+    let image = platform::real_path(image).unwrap_or_else(|_| image.to_owned());
+    let folder = folder_of(&image);
+    let bases = [Some(image.clone()), vmdk::descriptor_of(&image)];
+    let bases: Vec<File> =
+        bases.iter().flatten().filter_map(|base| File::open(base).ok()).collect();
+
+    let mut paths = sorted_paths_in(folder);
+    paths.extend(sorted_paths_in(&folder.join("Snapshots")));
+    if paths.len() > MOST_FILES_OPENED {
+        paths.retain(|path| is_named_like_an_image(path));
+    }
+    // Opening anything but a regular file, such as a fifo, could block.
+    for path in paths.into_iter().filter(|path| path.is_file()) {
+        if let Some(parent) = backing_file(&path).or_else(|| vmdk::parent_of_file(&path)) {
+            let is_based_on_it = bases.iter().any(|base| platform::is_file_at(base, &parent));
+            ensure!(!is_based_on_it, Fault::HasOverlay { path });
+        }
+    }
+    Ok(())
+}
