@@ -179,7 +179,8 @@ const CRASH: Command =
         .untraceable()
         .details(
             "Scratch mode only. `trace` numbers the writes, `check` shows the damage, and `undo` \
-             takes it back. An xv6 disk then recovers from its log, as it would at the next boot.",
+             takes it back. An xv6 disk then recovers from its log, as it would at the next boot. \
+             The journal of ext3 and ext4 is bypassed.",
         )
         .example("crash 2 mkdir /new; undo");
 

@@ -1,5 +1,6 @@
 //! Copying between the image and the host.
 
+use std::path::Path;
 use std::{io, mem};
 
 use super::changing::RECURSIVE;
@@ -7,13 +8,16 @@ use super::command::{Flag, MANY, Needs, Operand};
 use super::{Args, Command, Context, StandardInput, Word};
 use crate::base::waiting::{self, CancellableReader};
 use crate::base::{About, Error, Result};
-use crate::session::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};
+use crate::session::Follow;
+use crate::session::{ArchivePart, ChosenOwner, GetOptions, HostStream, PutOptions};
 use crate::view::Stream;
 
 pub const COMMANDS: &[Command] = &[GET, PUT, LCD];
 
 /// In place of an archive's name: the standard input or output.
 const STANDARD_STREAM: &[u8] = b"-";
+const STANDARD_INPUT: [&[u8]; 4] =
+    [STANDARD_STREAM, b"/dev/stdin", b"/dev/fd/0", b"/proc/self/fd/0"];
 
 const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with - to the output");
 const DELETED: Flag = Flag::long("deleted", "copy a deleted file or tree; `deleted` lists them");
@@ -59,12 +63,37 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
         files.get_deleted(cx.session.image()?, &sources, &target, &mut cx.printer)?;
         return Ok(None);
     }
+    if let [source, last] = args.operands[..] {
+        confirm_two_paths(cx, source, last, &target)?;
+    }
     let sources = files.paths(sources)?;
 
     let options =
         GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
     files.get(cx.session.image()?, &sources, &target, options, &mut cx.printer)?;
     Ok(None)
+}
+
+/// `get A B` may be meant as two sources, and would then overwrite the host's B. At the prompt, asks.
+fn confirm_two_paths(cx: &mut Context, source: &Word, last: &Word, target: &Path) -> Result<()> {
+    let (source, last) = (source.as_path(), last.as_path());
+    let files = cx.session.files()?;
+    let is_renaming = last.text.starts_with(b"/") || source.last_name() != last.last_name();
+    if cx.keyboard.is_some()
+        && is_renaming
+        && target.is_file()
+        && files.resolve(&last, Follow::No).is_ok()
+    {
+        let question = format!(
+            "{last} is in the image too, but as the last path it is the host's file. Overwrite that?"
+        );
+        ensure!(
+            cx.confirm(&question)?,
+            Invalid,
+            "nothing was copied; to copy both, end with a host directory, such as ."
+        );
+    }
+    Ok(())
 }
 
 /// Returns the archive if it is to be the command's output.
@@ -103,7 +132,7 @@ const PUT: Command = Command::new("put", "copy in from the host", &put)
          cannot hold is noted once and stored as 0, and such an attribute is noted once and left \
          out. With `--owner`, existing directories keep their owner and mode. `--tar` also takes \
          gzip, xz and zstd, and never writes outside PATH; an archive that is cut short or corrupt \
-         changes nothing.",
+         changes nothing. /dev/stdin and /dev/fd/N give the bytes of that pipe.",
     )
     .example(
         "get -r /docs notes; put -r --owner 0:0 notes /\n\
@@ -121,6 +150,15 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
         return put_tar(cx, args, owner);
     }
 
+    // These are symbolic links, but nobody wants a copy of the link.
+    if let Some(pipe) = args.operands[..last].iter().find(|word| names_a_descriptor(&word.bytes)) {
+        ensure!(last == 1, Invalid, "{} must be the only source", pipe.as_path());
+        let source = open_stream(cx, pipe)?;
+        let files = cx.session.files()?;
+        let (name, target) = (pipe.as_path(), files.path(args.operands[last])?);
+        return files.put_stream(source, name.last_name(), &target, owner, &mut cx.printer);
+    }
+
     let mut sources = Vec::new();
     for word in &args.operands[..last] {
         sources.extend(cx.host_paths(word)?);
@@ -136,7 +174,7 @@ fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
     let [archive, target] = args.operands[..] else {
         bail!(Invalid, "--tar takes one archive, and the directory to unpack it into")
     };
-    let source = open_archive(cx, archive)?;
+    let source = open_stream(cx, archive)?;
     let files = cx.session.files()?;
     let target = files.path(target)?;
 
@@ -145,24 +183,31 @@ fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
     files.put_tar(source, &target, owner, &lookup, &mut cx.printer)
 }
 
-fn open_archive(cx: &mut Context, word: &Word) -> Result<ArchiveSource> {
+/// Whether a host path stands for a file that this program was given open, such as a pipe.
+fn names_a_descriptor(path: &[u8]) -> bool {
+    path == b"/dev/stdin" || path.starts_with(b"/dev/fd/") || path.starts_with(b"/proc/self/fd/")
+}
+
+fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
     let cancel = cx.session.environment.cancel.clone();
-    if word.bytes != STANDARD_STREAM {
+    if !STANDARD_INPUT.contains(&&word.bytes[..]) {
         let path = cx.host_path(word)?;
         let file = waiting::open(&path, false, &cancel).about(&path)?;
         let bytes = Box::new(CancellableReader { file, cancel });
-        return Ok(ArchiveSource { bytes, name: (&path).into() });
+        return Ok(HostStream { bytes, name: (&path).into() });
     }
 
     cx.check_host_allowed()?;
     let refusal = match &mut cx.input {
-        StandardInput::Terminal => "is a terminal, and an archive is not read from one",
+        StandardInput::Terminal => {
+            "is a terminal, and an archive is not read from one, nor is a file"
+        }
         StandardInput::Script => "holds the script; give the commands with -c or -f instead",
         StandardInput::Used => "has been read already",
         StandardInput::Unread(unread) => {
             let bytes = mem::replace(unread, Box::new(io::empty()));
             cx.input = StandardInput::Used;
-            return Ok(ArchiveSource { bytes, name: "the standard input".into() });
+            return Ok(HostStream { bytes, name: "the standard input".into() });
         }
     };
     bail!(Invalid, "the standard input {refusal}")

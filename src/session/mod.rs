@@ -37,7 +37,7 @@ pub use bookmark::Bookmark;
 pub use files::{Anchor, CopyOptions, DeletedFile, Files, Follow, ImagePath, is_spellable, join};
 pub use files::{explain, glob, walk};
 pub use image::{MountOptions, make};
-pub use transfer::{ArchivePart, ArchiveSource, ChosenOwner, GetOptions, PutOptions};
+pub use transfer::{ArchivePart, ChosenOwner, GetOptions, HostStream, PutOptions};
 
 use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
 use crate::fs::FileSystem;

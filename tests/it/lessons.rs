@@ -330,3 +330,19 @@ fn the_views_have_what_the_courses_print() {
         assert!(text.contains(expected), "{text}");
     }
 }
+
+#[test]
+fn a_handout_has_the_errors_and_notices_of_its_lesson() {
+    let here = Sandbox::new();
+    for (lesson, line) in [("links", "no such file"), ("log", "note: next boot")] {
+        let ran = here.run("", format!("lesson {lesson}"));
+        assert!(ran.text().contains(line) && ran.stderr.is_empty(), "{lesson}: {}", ran.stderr);
+    }
+}
+
+#[test]
+fn a_crash_says_when_it_bypasses_a_journal() {
+    let here = Sandbox::new();
+    assert!(here.notices("--sample ext4", "crash 2 mkdir /new").contains("journal"));
+    assert!(!here.notices("--sample ext2", "crash 2 mkdir /new").contains("journal"));
+}

@@ -54,6 +54,7 @@ mod rig;
 mod safety;
 mod sandbox;
 mod scripts;
+mod tar_rules;
 mod teaching;
 mod text;
 mod tools;

@@ -226,6 +226,8 @@ pub struct NewNode<'a> {
     pub attributes: Attributes,
     /// The bits that the mode lacks only because nobody chose one. A default ACL may grant them.
     pub umask: u16,
+    /// False for a copy that is to have its original's ACLs, or none.
+    pub inherits_acl: bool,
     pub device: Device,
     /// Of a symbolic link.
     pub target: &'a [u8],
@@ -240,7 +242,14 @@ impl NewNode<'_> {
             _ => 0o644,
         };
         let attributes = Attributes { mode: Some(mode), ..Attributes::default() };
-        NewNode { kind, attributes, umask: 0o022, device: Device::default(), target: &[] }
+        NewNode {
+            kind,
+            attributes,
+            umask: 0o022,
+            inherits_acl: true,
+            device: Device::default(),
+            target: &[],
+        }
     }
 }
 

@@ -3,12 +3,15 @@
 
 use super::Ext;
 use super::policy::Effect;
-use super::records::features::{BIGALLOC, DIR_NLINK, FLEX_BG, Features, MMP};
+use super::records::features::{
+    BIGALLOC, DIR_NLINK, FLEX_BG, Features, HAS_JOURNAL, MMP, NO_WRITING,
+};
 use super::records::{inode, mmp, superblock};
 use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Message, Result, Role};
 use crate::fs::common::unix::{self, Unix};
 use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, disk_full};
+use crate::volume::Mode;
 
 errors! {
     enum Fault {
@@ -30,7 +33,21 @@ errors! {
     }
 }
 
+messages! {
+    enum Notice {
+        JournalBypassed
+            => "these writes bypassed the journal, so this is what a crash does without one; \
+                Linux would log them first, and the next boot would replay all of them or none";
+    }
+}
+
 impl Ext {
+    /// The features that we cannot keep valid. `read-only` protects the image, and not a scratch copy.
+    pub(super) fn unwritable_features(&self) -> Features {
+        let features = self.geometry.features.unwritable();
+        if self.volume.mode() == Mode::Scratch { features.without(&[NO_WRITING]) } else { features }
+    }
+
     /// Fails unless we understand all that a writer must, and the disk is whole and at rest.
     fn check_fit_to_write(&self) -> Result<()> {
         self.check_fit_once_recovered()?;
@@ -41,7 +58,7 @@ impl Ext {
     pub(super) fn check_fit_once_repaired(&self) -> Result<()> {
         let geometry = &self.geometry;
         // A repair knows about clusters, though other changes do not.
-        let features = geometry.features.without(&[BIGALLOC]).unwritable();
+        let features = self.unwritable_features().without(&[BIGALLOC]);
         ensure!(features == Features::default(), Fault::Features { features });
         ensure!(!geometry.is_hurd(), Fault::Hurd);
         ensure!(self.volume.blocks_present() >= geometry.blocks, Fault::Truncated);
@@ -54,7 +71,7 @@ impl Ext {
 
     /// All that recovery cannot put right, and that recovery itself relies on.
     pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
-        let features = self.geometry.features.unwritable();
+        let features = self.unwritable_features();
         ensure!(features == Features::default(), Fault::Features { features });
         self.check_fit_once_repaired()?;
         ensure!(self.geometry.source_group == 0, Fault::Backup);
@@ -144,6 +161,10 @@ impl Change for Ext {
         self.recover_disk(notices)
     }
 
+    fn reboot(&self) -> Result<Option<Message>> {
+        Ok(self.geometry.has(HAS_JOURNAL).then(|| Notice::JournalBypassed.into()))
+    }
+
     fn check_changeable(&self) -> Result<()> {
         if !self.is_known_changeable.get() {
             self.check_fit_to_write()?;
@@ -189,12 +210,14 @@ impl Change for Ext {
 
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
         self.check_flags_allow_write(number, offset)?;
+        self.widen_inode(number)?;
         self.drop_capabilities(number)?;
         self.write_file(number, offset, bytes)
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
         self.check_flags_allow(number, Effect::Alters)?;
+        self.widen_inode(number)?;
         self.drop_capabilities(number)?;
         self.resize_file(number, size)
     }

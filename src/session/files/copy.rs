@@ -88,6 +88,10 @@ impl Copier<'_> {
             match event {
                 Event::Damage(error) => return Err(error),
                 Event::Node(node) => {
+                    // An error names the copy that it is about, and not the top of the tree.
+                    let below = node.path.get(source.text.len()..).unwrap_or_default();
+                    let below = below.strip_prefix(b"/").unwrap_or(below);
+                    let target = &if node.depth == 0 { target.clone() } else { target.join(below) };
                     let slot = match parents.last() {
                         Some(parent) => self.slot_for_child(&node, *parent).about(target)?,
                         None => self.slot_for_top(&node, target).about(target)?,
@@ -137,6 +141,7 @@ impl Copier<'_> {
             kind: original.kind,
             attributes: self.attributes_of(original),
             umask: 0,
+            inherits_acl: !self.options.preserve,
             device: original.device.unwrap_or_default(),
             target: &link_target,
         };

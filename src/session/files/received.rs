@@ -6,11 +6,14 @@ use super::Files;
 use super::lookup::Follow;
 use super::path::{ImagePath, is_spellable};
 use super::slot::NameSlot;
-use crate::base::{Error, InodeNo, Result};
-use crate::fs::{FileType, NewNode, Read};
+use crate::base::{Error, InodeNo, Result, text};
+use crate::fs::{FileType, NewNode, Read, content};
 
 errors! {
     enum Fault {
+        Invalid Dangling { leads_to: Vec<u8> }
+            => "is a symbolic link to {}, whose directory does not exist; `rm` the link to put a \
+                file in its place", text::quoted(leads_to);
         Invalid SameName => "two of the sources have this name";
     }
 }
@@ -114,11 +117,17 @@ impl Files {
         target: &ImagePath,
         kind: FileType,
     ) -> Result<NameSlot> {
-        match kind {
+        let slot = match kind {
             FileType::Directory => self.slot(target, Follow::Yes),
             FileType::File => self.slot_for_file(target, Follow::Yes),
             _ => self.slot_for_file(target, Follow::No),
+        };
+        if slot.as_ref().is_err_and(|error| matches!(error.cause(), Error::NotFound))
+            && let Ok(link) = self.resolve(target, Follow::No)
+        {
+            bail!(Fault::Dangling { leads_to: content::read_link(&*self.fs, &link)? });
         }
+        slot
     }
 
     /// Gives another name to a file that has been copied already.

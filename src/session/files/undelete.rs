@@ -224,8 +224,10 @@ impl Reviver<'_> {
         let target = if kind == FileType::Symlink { old.link_target(volume)? } else { Vec::new() };
         let device = old.inode.device.unwrap_or_default();
         let attributes = attributes_of(&old.inode);
-        let number = files
-            .create_at(slot, &NewNode { kind, attributes, umask: 0, device, target: &target })?;
+        let number = files.create_at(
+            slot,
+            &NewNode { kind, attributes, umask: 0, inherits_acl: false, device, target: &target },
+        )?;
 
         if kind == FileType::File {
             old.each_chunk(volume, &mut |offset, chunk| files.write_all(number, offset, chunk))?;

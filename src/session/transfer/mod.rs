@@ -10,5 +10,5 @@ mod put;
 mod tar;
 
 pub use get::GetOptions;
-pub use put::{ArchiveSource, ChosenOwner, PutOptions};
+pub use put::{ChosenOwner, HostStream, PutOptions};
 pub use tar::ArchivePart;

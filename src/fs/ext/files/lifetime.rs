@@ -122,6 +122,7 @@ impl Ext {
         attributes: &Attributes,
     ) -> Result<()> {
         self.check_not_reserved(number)?;
+        self.widen_inode(number)?;
         self.edit_inode(number, |record| apply(attributes, record, self.now()))
     }
 

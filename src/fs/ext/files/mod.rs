@@ -7,6 +7,7 @@ mod attributes;
 pub mod extents;
 mod inline;
 mod lifetime;
+mod widen;
 mod write;
 
 use std::ops::Range;

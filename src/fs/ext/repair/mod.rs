@@ -40,7 +40,7 @@ impl Repair for Ext {
         // What stands in the way may be one wrong field, which the backup has right.
         self.check_fit_once_repaired().or_else(|why| {
             let is_readable =
-                self.geometry.features.without(&[BIGALLOC]).unwritable() == Features::default();
+                self.unwritable_features().without(&[BIGALLOC]) == Features::default();
             let has_way_round = is_readable && !self.superblock_dispute()?.choices.is_empty();
             if has_way_round { Ok(()) } else { Err(why) }
         })

@@ -3,6 +3,7 @@
 use std::mem::{self, Discriminant};
 
 use super::faults::{Fault, Notice};
+use crate::base::clock::Time;
 use crate::base::{Observer, Result};
 use crate::fs::{ACCESS_ACL, Attributes, DEFAULT_ACL, FileType, Inode, NewNode};
 use crate::session::files::{Files, ImagePath};
@@ -15,7 +16,7 @@ pub struct ChosenOwner {
 }
 
 impl ChosenOwner {
-    fn is_given(&self) -> bool {
+    pub fn is_given(&self) -> bool {
         self.uid.is_some() || self.gid.is_some()
     }
 }
@@ -65,6 +66,12 @@ impl<'a> Keeper<'a> {
         existing: Option<&Inode>,
         path: &ImagePath,
     ) -> Attributes {
+        // A build that is to be repeatable has no time later than its own.
+        let clock = &self.files.environment().clock;
+        let clamp = |time: Time| if clock.is_fixed() { time.min(clock.now()) } else { time };
+        let (accessed, modified) = (original.accessed.map(clamp), original.modified.map(clamp));
+        let original = Attributes { accessed, modified, ..original };
+
         if self.spares(existing) {
             return Attributes { mode: None, uid: None, gid: None, ..original };
         }

@@ -16,11 +16,13 @@ mod reader;
 mod scanner;
 mod source;
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::base::{About, Observer, Result, platform};
-use crate::session::files::{Files, ImagePath};
-pub use archive::ArchiveSource;
+use crate::base::{About, MIB, Observer, Result, platform};
+use crate::fs::{Attributes, FileType, NewNode};
+use crate::session::files::{Files, ImagePath, Names, Received};
+pub use archive::HostStream;
 use faults::Fault;
 pub use keeper::ChosenOwner;
 use keeper::Keeper;
@@ -69,6 +71,46 @@ impl Files {
         match &copies[..] {
             [only] => filled.about(only),
             _ => filled,
+        }
+    }
+}
+
+impl Files {
+    /// Stores all that a pipe gives as the file `target`, or under `name` if that is a directory.
+    pub fn put_stream(
+        &self,
+        mut source: HostStream,
+        name: &[u8],
+        target: &ImagePath,
+        owner: ChosenOwner,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let target =
+            &if self.is_container(target, 1)? { target.join(name) } else { target.clone() };
+        let slot = self.slot_for_copy(target, FileType::File).about(target)?;
+        let node = NewNode::of(FileType::File);
+        let file =
+            self.receive(slot, &node, Names::One, &mut Received::new(&*self.fs)).about(target)?;
+        if owner.is_given() {
+            let attributes = Keeper::new(self, owner, observer)?.attributes(
+                node.kind,
+                Attributes::default(),
+                None,
+                target,
+            );
+            self.fs.set_attributes(file, &attributes).about(target)?;
+        }
+
+        let (mut size, mut chunk) = (0, Vec::new());
+        loop {
+            chunk.clear();
+            let read = source.bytes.by_ref().take(MIB).read_to_end(&mut chunk);
+            self.environment().cancel.check()?;
+            if read.about(source.name.clone())? == 0 {
+                return Ok(());
+            }
+            self.write_all(file, size, &chunk).about(target)?;
+            size += chunk.len() as u64;
         }
     }
 }

@@ -33,6 +33,8 @@ pub struct NameMaker<'a> {
     copies: FxHashMap<Identity, InodeNo>,
     /// The directories that this command has made, which a later source may add to.
     new_directories: FxHashSet<InodeNo>,
+    /// Those, and the old ones that a directory was copied over.
+    copied_directories: FxHashSet<InodeNo>,
     unfilled: Unfilled,
 }
 
@@ -44,6 +46,7 @@ impl<'a> NameMaker<'a> {
             received: Received::new(&*files.fs),
             copies: FxHashMap::default(),
             new_directories: FxHashSet::default(),
+            copied_directories: FxHashSet::default(),
             unfilled: Unfilled::default(),
         }
     }
@@ -155,9 +158,21 @@ impl<'a> NameMaker<'a> {
         let attributes = self.keeper.attributes(kind, original, existing, path);
 
         let target = &platform::with_slashes(&points_to);
-        let new = NewNode { kind, attributes, umask: 0, device: node.device(), target };
+        let new = NewNode {
+            kind,
+            attributes,
+            umask: 0,
+            // A tree keeps its own ACLs, and a single file is like any that is made there.
+            inherits_acl: kind != FileType::Directory
+                && !self.copied_directories.contains(&slot.directory),
+            device: node.device(),
+            target,
+        };
         let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
 
+        if kind == FileType::Directory {
+            self.copied_directories.insert(copy);
+        }
         if is_vacant && kind == FileType::Directory {
             self.new_directories.insert(copy);
         }

@@ -8,12 +8,15 @@
 
 use std::str::FromStr;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+
 use super::Member;
 use super::faults::Fault;
 use crate::base::clock::Time;
 pub use crate::base::tar::decimal;
 use crate::base::tar::split_record;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, text};
 use crate::fs::{ACCESS_ACL, DEFAULT_ACL};
 
 const NANOS_IN_SECOND: i128 = 1_000_000_000;
@@ -85,11 +88,20 @@ impl Record<'_> {
         parse_time(self.value).ok_or_else(|| self.impossible())
     }
 
+    /// The name and the value, if this is bsdtar's own record for an extended attribute.
+    pub fn libarchive_attribute(&self) -> Option<Result<(Vec<u8>, Vec<u8>)>> {
+        let name = unescape(self.key.strip_prefix(b"LIBARCHIVE.xattr.")?, |_| true);
+        let unpadded = self.value.split(|byte| *byte == b'=').next().unwrap_or_default();
+        let value = STANDARD_NO_PAD.decode(unpadded).map_err(|_| self.impossible());
+        Some(value.map(|value| (name, value)))
+    }
+
     /// Changes the member as this record says. Returns whether the key is known.
     pub fn apply(&self, member: &mut Member) -> Result<bool> {
         let Record { key, value } = *self;
         if let Some(name) = key.strip_prefix(ATTRIBUTE_PREFIX) {
-            member.extended.push((attribute_name(name), value.to_vec()));
+            // GNU tar escapes only these two.
+            member.extended.push((unescape(name, |byte| b"%=".contains(&byte)), value.to_vec()));
             return Ok(true);
         }
         // An empty value leaves the matter to the header.
@@ -135,18 +147,20 @@ pub fn attribute_key(name: &[u8]) -> Vec<u8> {
     key
 }
 
-fn attribute_name(mut escaped: &[u8]) -> Vec<u8> {
+/// Turns each `%XX` back into its byte, if that is one that `is_escaped`.
+pub fn unescape(mut escaped: &[u8], is_escaped: fn(u8) -> bool) -> Vec<u8> {
     let mut name = Vec::new();
-    loop {
-        let (byte, rest) = match escaped {
-            [] => return name,
-            [b'%', b'2', b'5', rest @ ..] => (b'%', rest),
-            [b'%', b'3', b'D', rest @ ..] => (b'=', rest),
-            [byte, rest @ ..] => (*byte, rest),
-        };
-        name.push(byte);
-        escaped = rest;
+    while let [first, rest @ ..] = escaped {
+        let digits = rest
+            .get(..2)
+            .filter(|digits| *first == b'%' && digits.iter().all(u8::is_ascii_hexdigit));
+        let byte = digits
+            .and_then(|digits| text::parse_hex(digits).ok()?.pop())
+            .filter(|byte| is_escaped(*byte));
+        name.push(byte.unwrap_or(*first));
+        escaped = if byte.is_some() { &rest[2..] } else { rest };
     }
+    name
 }
 
 /// Seconds since 1970, with a decimal fraction if there is one.

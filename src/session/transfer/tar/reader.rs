@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use rustc_hash::FxHashSet;
+
 use super::faults::{Fault, Notice};
 use super::header::{self, BLOCK, Header, field};
 use super::input::Input;
@@ -136,10 +138,13 @@ impl Reader {
         let mut stored: u64 = header.number(field::SIZE)?;
         let mut map = sparse::Map::default();
         let mut has_access_time = false;
+        let mut encoded = Vec::new();
 
         for records in [&self.global, records] {
             pax::each(records, |record| {
-                if !record.apply(&mut member)? && !self.has_noted_record {
+                if let Some(attribute) = record.libarchive_attribute() {
+                    encoded.push(attribute?);
+                } else if !record.apply(&mut member)? && !self.has_noted_record {
                     self.has_noted_record = true;
                     observer.note(Notice::UnknownRecord { key: record.key.to_vec() }.into());
                 }
@@ -152,6 +157,14 @@ impl Reader {
                 Ok(())
             })?;
         }
+        // bsdtar gives each attribute in both forms, and escapes more of a name than GNU tar does.
+        if !encoded.is_empty() {
+            let names: FxHashSet<&Vec<u8>> = encoded.iter().map(|(name, _)| name).collect();
+            member.extended.retain(|(name, _)| {
+                !names.contains(name) && !names.contains(&pax::unescape(name, |_| true))
+            });
+            member.extended.extend(encoded);
+        }
         if !has_access_time {
             member.accessed = member.modified;
         }
@@ -161,8 +174,11 @@ impl Reader {
         if header.letter() == header::GNU_SPARSE {
             map.read_header(header, &mut self.input)?;
         }
-        // Before directories had a type, a slash marked them.
-        if member.kind == Kind::Inode(FileType::File) && member.name.ends_with(b"/") {
+        // Before directories had a type, a slash marked them. A name that was cut short may end so.
+        if member.kind == Kind::Inode(FileType::File)
+            && member.name.ends_with(b"/")
+            && !map.has_name()
+        {
             member.kind = Kind::Inode(FileType::Directory);
         }
 

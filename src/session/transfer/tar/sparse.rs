@@ -76,6 +76,11 @@ pub struct Map {
 }
 
 impl Map {
+    /// Whether the records give the member's real name, so that its header's is only a stand-in.
+    pub fn has_name(&self) -> bool {
+        self.name.is_some()
+    }
+
     /// Takes the next number. Offsets and lengths come by turns.
     fn push(&mut self, number: Option<u64>) -> Result<()> {
         let number = number.ok_or(Fault::BadMap)?;

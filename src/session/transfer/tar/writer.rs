@@ -38,12 +38,20 @@ impl<'a> Writer<'a> {
         if member.stored_size() < member.size {
             map = sparse::describe(member, &mut records);
             // A program that knows nothing of holes must not take this data for the file.
-            header.set_text(field::NAME, &[b"GNUSparseFile.0/", &member.name[..]].concat());
+            // Only its last name goes there: one that is cut after a slash would mean a directory.
+            let last = member.name.rsplit(|byte| *byte == b'/').next().unwrap_or_default();
+            header.set_text(field::NAME, &[b"GNUSparseFile.0/", last].concat());
         } else if !header.set_text(field::NAME, &member.name) {
             pax::push(&mut records, b"path", &member.name);
         }
         if !header.set_text(field::TARGET, &member.target) {
             pax::push(&mut records, b"linkpath", &member.target);
+        }
+        // Names in records are UTF-8, unless a record says otherwise.
+        if str::from_utf8(&records).is_err() {
+            let names = mem::take(&mut records);
+            pax::push(&mut records, b"hdrcharset", b"BINARY");
+            records.extend(names);
         }
         add_numbers(member, map.len() as u64 + member.stored_size(), &mut header, &mut records);
         add_times(member, &mut header, &mut records);

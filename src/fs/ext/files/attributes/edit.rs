@@ -1,6 +1,7 @@
 //! Setting and removing an attribute. As under Linux it goes in the inode if there is room, and
 //! otherwise in the attribute block. With `ea_inode`, a value that fits in neither gets an inode.
 
+use super::permissions::{CAPABILITIES, check_capabilities};
 use crate::base::{InodeNo, KIB, Result, text};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Key, Stored};
@@ -76,6 +77,9 @@ impl Ext {
         let file = self.ordinary_file(number)?;
         if name == ACCESS_ACL || name == DEFAULT_ACL {
             return self.set_acl(&file, name, value);
+        }
+        if name == CAPABILITIES {
+            check_capabilities(value)?;
         }
         let is_for_users = matches!(file.kind, FileType::File | FileType::Directory);
         ensure!(

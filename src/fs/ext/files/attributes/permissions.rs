@@ -12,16 +12,27 @@ use crate::fs::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, ExtendedAttributes, FileType, Inode, NewNode, Read,
 };
 
-const CAPABILITIES: &[u8] = b"security.capability";
+pub const CAPABILITIES: &[u8] = b"security.capability";
 
 errors! {
     enum Fault {
         Invalid NotAnAcl { flaw: Flaw } => "the value is not an ACL: {flaw}";
         Corrupt BadAcl { name: Vec<u8>, flaw: Flaw }
             => "its attribute {} is not an ACL: {flaw}", text::escape(name);
+        Invalid NotCapabilities
+            => "Linux would refuse to run the file: the value must be the 20 or 24 bytes that \
+                setcap stores, each written as \\xNN in double quotes";
         Invalid OnLink => "a symbolic link cannot have an ACL";
         Invalid DefaultOnFile => "only a directory can have a default ACL";
     }
+}
+
+/// Fails unless Linux would store this: a word with the version and one flag, and then the sets.
+pub fn check_capabilities(value: &[u8]) -> Result<()> {
+    let is_valid =
+        matches!((value, value.len()), ([0 | 1, 0, 0, 2, ..], 20) | ([0 | 1, 0, 0, 3, ..], 24));
+    ensure!(is_valid, Fault::NotCapabilities);
+    Ok(())
 }
 
 fn parse_stored(owner: InodeNo, name: &[u8], value: &[u8]) -> Result<Option<Acl>> {
@@ -93,7 +104,7 @@ impl Ext {
         number: InodeNo,
         node: &NewNode,
     ) -> Result<()> {
-        if node.kind == FileType::Symlink {
+        if node.kind == FileType::Symlink || !node.inherits_acl {
             return Ok(());
         }
         let Some(mut acl) = self.read_acl(parent, DEFAULT_ACL)? else { return Ok(()) };

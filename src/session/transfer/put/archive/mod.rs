@@ -18,8 +18,8 @@ use crate::session::transfer::tar::Reader;
 use late::OwnerLookup;
 use unpacker::Unpacker;
 
-/// An archive that is yet to be read.
-pub struct ArchiveSource {
+/// An archive or a pipe that is yet to be read.
+pub struct HostStream {
     pub bytes: Box<dyn Read>,
     /// What errors call it.
     pub name: Subject,
@@ -29,13 +29,13 @@ impl Files {
     /// Unpacks an archive into the directory `target`, which is made if it is missing.
     pub fn put_tar(
         &self,
-        source: ArchiveSource,
+        source: HostStream,
         target: &ImagePath,
         owner: ChosenOwner,
         lookup: OwnerLookup,
         observer: &mut dyn Observer,
     ) -> Result<()> {
-        let ArchiveSource { bytes, name } = source;
+        let HostStream { bytes, name } = source;
         let mut unpacker = Unpacker::new(self, target, Keeper::new(self, owner, observer)?)?;
         let mut reader = Reader::new(bytes, &self.environment().cancel).about(name.clone())?;
 

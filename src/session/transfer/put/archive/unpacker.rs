@@ -82,7 +82,7 @@ impl<'a> Unpacker<'a> {
         }
 
         let (device, target) = (member.device, &member.target[..]);
-        let node = NewNode { kind, attributes, umask: 0, device, target };
+        let node = NewNode { kind, attributes, umask: 0, inherits_acl: false, device, target };
         let inode = self.make(slot, &node).about(&path)?;
         if kind == FileType::File {
             self.fill(inode, &member, reader, &path)?;
@@ -134,8 +134,12 @@ impl<'a> Unpacker<'a> {
         if let Some(old) = &slot.existing
             && old.is_directory()
             && node.kind == FileType::Directory
+            && !(self.made.contains(&old.number) && self.files.fs.free_alias(slot.at())?)
         {
             return Ok(old.number);
+        }
+        if node.kind == FileType::Directory {
+            slot.existing.take_if(|old| old.is_directory());
         }
         self.vacate(&mut slot)?;
         let inode = self.files.create_at(&slot, node)?;
@@ -147,15 +151,23 @@ impl<'a> Unpacker<'a> {
     fn vacate(&mut self, slot: &mut NameSlot) -> Result<()> {
         let is_new_name = self.given_names.insert((slot.directory, slot.name.clone()));
         let Some(old) = slot.existing.take() else { return Ok(()) };
-        ensure!(!old.is_directory(), Error::IsADirectory);
+        // A short name that the format made up for an earlier member gives way.
+        if is_new_name && self.made.contains(&old.number) && self.files.fs.free_alias(slot.at())? {
+            return Ok(());
+        }
         // We made it under another spelling, as `A` is to `a` on FAT.
         ensure!(!is_new_name || !self.made.contains(&old.number), Fault::SameName);
 
-        if old.links <= Some(1) {
+        if old.links <= Some(1) || old.is_directory() {
             self.late.forget(old.number);
         }
         self.last_parent = None;
-        self.files.unlink(slot.at(), &old)
+        // As in tar, an empty directory gives way too.
+        ensure!(old.number != self.top, Error::IsADirectory);
+        self.files.unlink(slot.at(), &old).map_err(|error| match error {
+            Error::NotEmpty => Error::IsADirectory,
+            other => other,
+        })
     }
 
     fn fill(
