@@ -251,3 +251,43 @@ fn a_rescue_replaces_nothing_and_keeps_to_the_rules() {
     here.fails(1, "--sample ext2", "undel <14>", "`undelete`");
     assert!(here.ok("", "lesson deleting").contains("\nDeleting this file did not erase it.\n"));
 }
+
+#[test]
+fn what_linux_never_wrote_out_is_not_whole_and_a_number_gives_the_file_that_is_listed() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext4 disk 16M --block-size 4096");
+    let script = "mount -t ext4 /dev/vda /mnt; cd /mnt; touch other; sync
+        seq 5000 > nameless; sync; rm nameless; sync; echo later > reused; sync; rm reused; sync
+        seq 3000 > unflushed; truncate -s 2000 unflushed; touch other; sync other; rm unflushed";
+    let Some(_) = here.linux("disk", script) else { return };
+
+    let listed = here.objects("disk", "deleted");
+    assert!(listed.len() >= 3, "{listed:?}");
+    assert!(
+        listed.iter().all(|file| file["size"] != 2000 || file["state"] != "whole"),
+        "{listed:?}"
+    );
+    for line in here.ok("disk", "deleted").lines().skip(1).filter(|line| !line.starts_with("lost"))
+    {
+        let [_, _, size, path, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            continue;
+        };
+        if let Ok(size) = size.parse::<usize>() {
+            here.ok("disk", &format!("get --deleted {path} got"));
+            assert_eq!(here.read("got").len(), size, "{line}");
+            here.sh("rm got");
+        }
+    }
+}
+
+#[test]
+fn a_file_that_a_vanished_one_has_overwritten_is_not_whole() {
+    let Some(here) = crate::tools::have("debugfs").then(Sandbox::new) else { return };
+    // The large file takes the first one's inode and both files' blocks, and then loses its inode.
+    here.sh("seq 2000 > first; seq 3000 5000 > second; seq 10000 19000 > large; : > empty
+             mke2fs -q -t ext2 -b 1024 disk 4M
+             printf '%s\n' 'write first first' 'write second second' 'rm first' 'rm second' \
+                 'write large large' 'rm large' 'write empty empty' | debugfs -w -f - disk 2>&1");
+    let listed = here.objects("disk", "deleted");
+    assert!(!listed.is_empty() && listed.iter().all(|file| file["state"] != "whole"), "{listed:?}");
+}

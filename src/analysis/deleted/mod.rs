@@ -3,6 +3,7 @@
 //! A format says what deleting has left behind. `verdict` then asks whose the blocks are now, and
 //! `tree` hangs the files under the live directories by their old names.
 
+mod traces;
 mod tree;
 mod verdict;
 

@@ -1,5 +1,6 @@
 //! Putting the deleted files back in a tree, by their old names.
 
+use std::cmp::Reverse;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -35,6 +36,8 @@ struct Builder<'a> {
     waiting: Vec<Waiting>,
     /// The finds whose path something live has now.
     superseded: Vec<usize>,
+    /// How many nameless files have been placed under each number.
+    nameless: FxHashMap<InodeNo, usize>,
 }
 
 impl Builder<'_> {
@@ -125,8 +128,15 @@ impl Builder<'_> {
 
     fn add_nameless(&mut self, index: usize) -> Result<()> {
         let file = &self.survey.files[index];
+        // Several nameless files may have had one inode. The second is `<N>/~2`, and so on.
+        let count = self.nameless.entry(file.inode.number).or_default();
+        *count += 1;
+        let mut path = path_by_number(file.inode.number);
+        if *count > 1 {
+            path.extend(format!("/~{count}").bytes());
+        }
         let find = Find {
-            path: path_by_number(file.inode.number),
+            path,
             name: None,
             lacks_first_letter: false,
             number: Some(file.inode.number),
@@ -175,9 +185,17 @@ pub fn build(
         paths.keys().copied().filter(|live| names.contains_key(&Parent::Live(*live))).collect();
     let survey =
         Survey { files: remains.files, finds: Vec::new(), within: FxHashMap::default(), paths };
-    let (children, waiting, superseded) = Default::default();
-    let mut builder =
-        Builder { fs, survey, names, is_placed: vec![false; count], children, waiting, superseded };
+    let (children, waiting, superseded, nameless) = Default::default();
+    let mut builder = Builder {
+        fs,
+        survey,
+        names,
+        is_placed: vec![false; count],
+        children,
+        waiting,
+        superseded,
+        nameless,
+    };
 
     for number in directories {
         let added = builder.add_names(Parent::Live(number), None, Some(&fs.inode(number)?))?;
@@ -186,7 +204,12 @@ pub fn build(
     builder.descend()?;
 
     // First the tops of nameless trees, and then whatever is named only from within a loop.
-    for index in (0..count).filter(|index| !has_name[*index]).chain(0..count) {
+    let mut tops: Vec<usize> = (0..count).filter(|index| !has_name[*index]).collect();
+    tops.sort_by_key(|index| {
+        let file = &builder.survey.files[*index];
+        (file.inode.number, file.survival.is_lost(), Reverse((file.deleted_at, *index)))
+    });
+    for index in tops.into_iter().chain(0..count) {
         if !builder.is_placed[index] {
             builder.add_nameless(index)?;
         }

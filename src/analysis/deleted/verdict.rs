@@ -33,7 +33,8 @@ pub fn judge(fs: &dyn FileSystem, files: &mut [Remnant]) -> Result<()> {
             }
         }
     }
-    settle_claims(fs, files)
+    settle_claims(fs, files)?;
+    super::traces::weigh(fs, files, &used)
 }
 
 /// What the bookkeeping counts as used, and in case that is wrong, what anything points at.

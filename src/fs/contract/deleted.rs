@@ -77,6 +77,8 @@ pub struct Remnant {
     pub blocks: Vec<Run>,
     /// In seconds since 1970, where that is recorded.
     pub deleted_at: Option<i64>,
+    /// A journal shows all that has been allocated since it was deleted.
+    pub is_vouched_for: bool,
     /// [`Deleted::revive`] cannot bring it back where it lies.
     pub needs_copying: bool,
     /// The extended attributes that survive, as they are stored.
@@ -97,6 +99,7 @@ impl Remnant {
             pieces: Vec::new(),
             blocks: Vec::new(),
             deleted_at: None,
+            is_vouched_for: false,
             needs_copying: false,
             attributes: Vec::new(),
             has_lost_attributes: false,

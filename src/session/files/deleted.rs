@@ -69,12 +69,9 @@ impl Files {
         let is_absolute = path.text.starts_with(b"/");
         let here = if is_absolute { self.fs.root() } else { self.current_directory };
         let start = path.start.unwrap_or(here);
-        let has_number =
-            |index: &usize| path.start.is_some() && survey.finds[*index].number == path.start;
-        let mut reached = Reached {
-            live: survey.paths.contains_key(&start).then(|| self.fs.inode(start)).transpose()?,
-            deleted: (0..survey.finds.len()).filter(has_number).collect(),
-        };
+        let (deleted, names_used) = by_number(survey, path);
+        let live = survey.paths.contains_key(&start).then(|| self.fs.inode(start)).transpose()?;
+        let mut reached = Reached { live, deleted };
 
         let mut prefix = ImagePath {
             start: path.start,
@@ -83,7 +80,7 @@ impl Files {
         if is_absolute {
             prefix.text.push(b'/');
         }
-        for name in names(path.rest()).filter(|name| *name != b".") {
+        for name in names(path.rest()).filter(|name| *name != b".").skip(names_used) {
             let in_live = reached.live.as_ref().and_then(|live| survey.within.get(&live.number));
             let in_deleted = reached.deleted.iter().map(|index| &survey.finds[*index].children[..]);
             let all = in_live.map(Vec::as_slice).into_iter().chain(in_deleted).flatten().copied();
@@ -232,4 +229,25 @@ fn choose<'a>(
     let name =
         find.name.clone().unwrap_or_else(|| format!("inode-{}", file.inode.number).into_bytes());
     Ok(Chosen { find, file, parent, name })
+}
+
+/// The finds that a path's `<N>` means, and how many of its names that takes. One that is listed by
+/// its number comes before those that are listed by a name.
+fn by_number(survey: &Survey, path: &ImagePath) -> (Vec<usize>, usize) {
+    let Some(number) = path.start else { return (Vec::new(), 0) };
+    let all: Vec<usize> = (0..survey.finds.len())
+        .filter(|index| survey.finds[*index].number == Some(number))
+        .collect();
+
+    let alone = format!("<{number}>").into_bytes();
+    let with_count = [&alone, &b"/"[..], names(path.rest()).next().unwrap_or_default()].concat();
+    for (listed_as, names_used) in [(with_count, 1), (alone, 0)] {
+        let is_it = |index: &&usize| {
+            survey.finds[**index].name.is_none() && survey.finds[**index].path == listed_as
+        };
+        if let Some(index) = all.iter().find(is_it) {
+            return (vec![*index], names_used);
+        }
+    }
+    (all, 0)
 }

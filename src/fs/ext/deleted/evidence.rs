@@ -17,6 +17,7 @@ messages! {
         Retaken => "the journal shows that another file has had some of its blocks since";
         Unjournalled => "it was deleted without the journal, and may have changed before that";
         Unflushed => "it was empty on the disk, but may have had bytes that never got there";
+        EndsInHole => "it ends in a hole, which may be bytes that never got to the disk";
         NeverSeen => "it was written and deleted before the journal saw its map";
     }
 }
@@ -44,10 +45,16 @@ fn was_short_lived(record: &[u8]) -> bool {
     inode::BORN.get(record).is_none_or(|born| born.seconds + SECONDS >= deleted)
 }
 
-/// Linux journals a new file at once, and its size and map only when it writes the data out.
-fn weigh_empty(life: &Life, file: &mut Remnant) {
+/// Whether a file was deleted so soon after a change that Linux may not have written that out.
+fn may_be_unflushed(file: &Remnant) -> bool {
     /// Longer than data waits in memory.
     const SECONDS: i64 = 60;
+    let modified = file.inode.modified.unwrap_or_default().seconds;
+    file.deleted_at.is_none_or(|time| time <= modified.saturating_add(SECONDS))
+}
+
+/// Linux journals a new file at once, and its size and map only when it writes the data out.
+fn weigh_empty(life: &Life, file: &mut Remnant) {
     let Inode { modified: Some(modified), born, .. } = file.inode else { return };
 
     let in_the_end = life.freed.as_ref().and_then(|freed| inode::MODIFIED.get(&freed.record));
@@ -56,7 +63,7 @@ fn weigh_empty(life: &Life, file: &mut Remnant) {
     }
     let was_written =
         born.is_some_and(|born| (born.seconds, born.nanos) < (modified.seconds, modified.nanos));
-    if was_written && file.deleted_at.is_none_or(|time| time <= modified.seconds + SECONDS) {
+    if was_written && may_be_unflushed(file) {
         file.survival.doubt(Sign::Unflushed);
     }
 }
@@ -107,6 +114,7 @@ impl Evidence {
         let time = deletion_time(life);
         file.deleted_at = time.map(|time| time as i64);
         let end = life.end.unwrap_or(Moment::NOW);
+        file.is_vouched_for = end != Moment::NOW;
 
         if life.unwiped().is_none() {
             if end == Moment::NOW {
@@ -115,6 +123,14 @@ impl Evidence {
             if file.inode.kind == FileType::File && file.inode.size == 0 {
                 weigh_empty(life, file);
             }
+        }
+        // `truncate` journals a size at once, whether or not the bytes below it have blocks yet.
+        let stored_end = file.pieces.last().map_or(0, |piece| piece.offset + piece.length);
+        if file.inode.kind == FileType::File
+            && stored_end < file.inode.size
+            && may_be_unflushed(file)
+        {
+            file.survival.doubt(Sign::EndsInHole);
         }
         if file.blocks.is_empty() {
             return;
