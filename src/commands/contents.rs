@@ -130,10 +130,11 @@ fn excerpts(
     Ok(Stream::new(move |sink| {
         let mut is_first = true;
         each_file(&files, &paths, sink, |sink, path, file| {
-            let bytes = texts::part_of(&*files.fs, &file, cut, unit)?;
+            let texts::Part { bytes, ending } = texts::part_of(&*files.fs, &file, cut, unit)?;
             let title = has_titles.then(|| path.text.clone());
             let contents = Contents::new(files.fs.clone(), file, bytes);
-            sink.send(Excerpt { title, is_first: std::mem::take(&mut is_first), contents })
+            sink.send(Excerpt { title, is_first: std::mem::take(&mut is_first), contents })?;
+            ending
         })
     }))
 }

@@ -65,7 +65,19 @@ pub const FIND: Command = Command::new("find", "print the paths that pass every 
 
 fn find(cx: &mut Context, args: &Args) -> Result<Search> {
     let files = cx.session.files()?;
-    let mut tests = find_tests(args)?;
+    // Taken for paths, these would fail only after the very files that they leave out were printed.
+    for word in
+        args.operands.iter().filter(|word| matches!(&word.bytes[..], b"!" | b"(" | b")" | b","))
+    {
+        let is_a_path = files.resolve(&word.as_path(), Follow::No).is_ok();
+        ensure!(
+            is_a_path,
+            Invalid,
+            "there is no {} here: a file must pass every test",
+            word.as_path()
+        );
+    }
+    let mut tests = find_tests(args, files.fs.rules().names.ignores_case())?;
     tests.extend(time_tests(&files, args, cx.session.environment.clock.now())?);
     tests.extend(owner_tests(&files, args)?);
     // This one reads directories, so it comes last.
@@ -79,13 +91,12 @@ fn find(cx: &mut Context, args: &Args) -> Result<Search> {
 }
 
 /// The tests that suit any format. Each may be given more than once.
-fn find_tests(args: &Args) -> Result<Vec<Test>> {
+fn find_tests(args: &Args, ignores_case: bool) -> Result<Vec<Test>> {
     let mut tests = Vec::new();
-    for word in args.values(NAME) {
-        tests.push(Test::Name(Pattern::from_text(&word.bytes)));
-    }
-    for word in args.values(ANY_CASE) {
-        tests.push(Test::LowerCaseName(Pattern::from_text(&word.bytes.to_ascii_lowercase())));
+    for (flag, ignores_case) in [(NAME, ignores_case), (ANY_CASE, true)] {
+        for word in args.values(flag) {
+            tests.push(Test::Name(Pattern::from_text(&word.bytes, ignores_case)));
+        }
     }
     for word in args.values(TYPE) {
         tests.push(Test::Type(parse_type(&word.bytes)?));

@@ -191,7 +191,7 @@ fn the_terminal_is_restored_however_it_ends() {
         terminal.press("q");
     }
     terminal.expect("]>");
-    terminal.press("cat hello.txt | wc -l; echo do''ne\r");
+    terminal.press("cat hello.txt | wc -l\recho do''ne\r");
     terminal.expect("done");
 }
 

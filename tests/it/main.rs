@@ -47,6 +47,7 @@ mod recovery;
 mod repair;
 mod repair_ext;
 mod repair_ext_files;
+mod repair_fat;
 mod repair_soak;
 mod repair_spares;
 #[path = "../fuzz/rig/mod.rs"]
@@ -54,6 +55,7 @@ mod rig;
 mod safety;
 mod sandbox;
 mod scripts;
+mod surprises;
 mod tar_rules;
 mod teaching;
 mod text;

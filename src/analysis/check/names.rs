@@ -91,7 +91,7 @@ impl Pass<'_> {
         let has_dots = fs.has_dots(number);
         let needs_spelling = fs.rules().kinds.subdirectories && !directory.encrypted;
         let rules = fs.rules().names;
-        let ignores_case = rules.same(b"a", b"A");
+        let ignores_case = rules.ignores_case();
         let hash_of = |name: &[u8]| match ignores_case {
             true => FxBuildHasher.hash_one((rules.key)(name)),
             false => FxBuildHasher.hash_one(name),

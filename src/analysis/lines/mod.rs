@@ -3,6 +3,7 @@
 //! Each line gets a number, the same for equal lines. `shortest` then marks as few lines as it can
 //! as changed, `slide` moves the marks to where a reader expects them, and they are gathered here.
 
+mod rising;
 mod shortest;
 mod slide;
 

@@ -8,7 +8,11 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
+use super::rising;
 use crate::base::{Cancel, Result};
+
+/// A search that takes more steps than this has met thousands of changes.
+const QUICK_STEPS: u64 = 4_000_000;
 
 /// For each line, whether it was deleted or inserted.
 pub struct Marks {
@@ -47,7 +51,20 @@ pub fn mark(old: &[u32], new: &[u32], steps: u64, cancel: &Cancel) -> Result<Mar
             continue;
         }
 
-        match middle(&old_lines[xs.clone()], &new_lines[ys.clone()], &mut steps_left, cancel)? {
+        // This search is quick if little has changed. If it is not, the other one may be.
+        let (old_part, new_part) = (&old_lines[xs.clone()], &new_lines[ys.clone()]);
+        let allowed = steps_left.min(QUICK_STEPS);
+        let mut unused = allowed;
+        let mut point = middle(old_part, new_part, &mut unused, cancel)?;
+        steps_left -= allowed - unused;
+        if point.is_none() && steps_left > 0 {
+            if let Some(common) = rising::common_lines(old_part, new_part) {
+                common.into_iter().for_each(|(x, y)| keep(xs.start + x, ys.start + y));
+                continue;
+            }
+            point = middle(old_part, new_part, &mut steps_left, cancel)?;
+        }
+        match point {
             Some((x, y)) => {
                 parts.push((xs.start + x..xs.end, ys.start + y..ys.end));
                 parts.push((xs.start..xs.start + x, ys.start..ys.start + y));

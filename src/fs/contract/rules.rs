@@ -27,6 +27,11 @@ pub struct NameRules {
 }
 
 impl NameRules {
+    /// Whether `a` and `A` are one name.
+    pub fn ignores_case(&self) -> bool {
+        self.same(b"a", b"A")
+    }
+
     /// Names of up to `longest` bytes, which are the same only if every byte is.
     pub const fn exact(longest: usize, dots: Dots) -> NameRules {
         NameRules { longest, key: |name| Cow::Borrowed(name), dots }

@@ -120,29 +120,16 @@ struct Wildcard {
     pattern: Pattern,
     /// A name that starts with a dot is matched only by a pattern that does.
     shows_hidden: bool,
-    ignores_case: bool,
 }
 
 impl Wildcard {
     fn new(part: &[Letter], ignores_case: bool) -> Wildcard {
         let shows_hidden = matches!(part.first(), Some((b'.', _)));
-        let mut part = part.to_vec();
-        if ignores_case {
-            for (byte, _) in &mut part {
-                byte.make_ascii_lowercase();
-            }
-        }
-        Wildcard { pattern: Pattern::new(&part), shows_hidden, ignores_case }
+        Wildcard { pattern: Pattern::new(part, ignores_case), shows_hidden }
     }
 
     fn matches(&self, name: &[u8]) -> bool {
-        if name.starts_with(b".") && !self.shows_hidden {
-            false
-        } else if self.ignores_case {
-            self.pattern.matches(&name.to_ascii_lowercase())
-        } else {
-            self.pattern.matches(name)
-        }
+        (self.shows_hidden || !name.starts_with(b".")) && self.pattern.matches(name)
     }
 }
 
@@ -241,9 +228,8 @@ impl Tree for ImageTree<'_> {
         self.files.resolve(&self.path(path), Follow::No).is_ok()
     }
 
-    /// As on Linux, where the shell matches a FAT's names exactly too.
     fn ignores_case(&self) -> bool {
-        false
+        self.files.fs.rules().names.ignores_case()
     }
 }
 

@@ -127,9 +127,20 @@ fn parse_set(mut rest: &[Symbol]) -> Option<(Token, &[Symbol])> {
     }
 }
 
+fn lower_case(character: Character) -> Character {
+    match character {
+        Character::Unicode(letter) => {
+            Character::Unicode(letter.to_lowercase().next().unwrap_or(letter))
+        }
+        Character::Stray(_) => character,
+    }
+}
+
 /// A pattern for one name.
 pub struct Pattern {
     tokens: Vec<Token>,
+    /// Its tokens are then in lower case.
+    ignores_case: bool,
 }
 
 /// The latest `*` that a match has passed.
@@ -142,8 +153,11 @@ struct Star {
 
 impl Pattern {
     /// Any word is a pattern: a `[` that is never closed stands for itself.
-    pub fn new(letters: &[Letter]) -> Pattern {
-        let symbols = symbols(letters);
+    pub fn new(letters: &[Letter], ignores_case: bool) -> Pattern {
+        let mut symbols = symbols(letters);
+        for symbol in symbols.iter_mut().filter(|_| ignores_case) {
+            symbol.character = lower_case(symbol.character);
+        }
         let mut rest = &symbols[..];
         let mut tokens = Vec::new();
         // Once one `[` has found no `]`, later ones do not search again.
@@ -168,11 +182,11 @@ impl Pattern {
                 tokens.push(Token::Exactly(symbol.character));
             }
         }
-        Pattern { tokens }
+        Pattern { tokens, ignores_case }
     }
 
     /// From text in which a backslash does the quoting, as `find -name` takes it.
-    pub fn from_text(text: &[u8]) -> Pattern {
+    pub fn from_text(text: &[u8], ignores_case: bool) -> Pattern {
         let mut letters = Vec::with_capacity(text.len());
         let mut bytes = text.iter().copied();
         while let Some(byte) = bytes.next() {
@@ -182,7 +196,7 @@ impl Pattern {
                 letters.push((byte, false));
             }
         }
-        Pattern::new(&letters)
+        Pattern::new(&letters, ignores_case)
     }
 
     /// Whether the pattern matches the whole of `name`.
@@ -190,7 +204,10 @@ impl Pattern {
     /// A `*` first matches nothing, and takes one more character whenever what follows it fails.
     /// Only the latest `*` is ever retried, so no pattern takes more than quadratic time.
     pub fn matches(&self, name: &[u8]) -> bool {
-        let name = characters(name);
+        let mut name = characters(name);
+        for character in name.iter_mut().filter(|_| self.ignores_case) {
+            *character = lower_case(*character);
+        }
         let mut next_token = 0;
         let mut at = 0;
         let mut latest_star = None;
@@ -244,7 +261,11 @@ mod tests {
             ("[a-", b"[a-", true),
             ("*a*a*a*a*a*a*a*a*b", &[b'a'; 255], false),
         ] {
-            assert_eq!(Pattern::from_text(pattern.as_bytes()).matches(name), expected, "{pattern}");
+            assert_eq!(
+                Pattern::from_text(pattern.as_bytes(), false).matches(name),
+                expected,
+                "{pattern}"
+            );
         }
     }
 
@@ -259,7 +280,7 @@ mod tests {
             (r"[\!a]", "a", true),
             (r"a\", r"a\", true),
         ] {
-            let matches = Pattern::from_text(pattern.as_bytes()).matches(name.as_bytes());
+            let matches = Pattern::from_text(pattern.as_bytes(), false).matches(name.as_bytes());
             assert_eq!(matches, expected, "{pattern}");
         }
         assert!(has_wildcards(&[(b'a', true), (b'?', false)]));
@@ -287,7 +308,7 @@ mod tests {
             let pattern = word(b"ab*?");
             let name = word(b"ab");
             let expected = matches_slowly(&pattern, &name);
-            assert_eq!(Pattern::from_text(&pattern).matches(&name), expected, "{pattern:?}");
+            assert_eq!(Pattern::from_text(&pattern, false).matches(&name), expected, "{pattern:?}");
         }
     }
 }

@@ -17,8 +17,6 @@ use crate::session::{Files, Follow, ImagePath};
 pub enum Test {
     /// Its name matches.
     Name(Pattern),
-    /// Its name matches once it is put in lower case.
-    LowerCaseName(Pattern),
     Type(FileType),
     Inode(InodeNo),
     /// Its size compares with `bytes` in this way.
@@ -57,7 +55,6 @@ impl Test {
         let inode = node.inode;
         match self {
             Test::Name(pattern) => pattern.matches(&last_name(node)),
-            Test::LowerCaseName(pattern) => pattern.matches(&last_name(node).to_ascii_lowercase()),
             Test::Type(kind) => inode.kind == *kind,
             Test::Inode(number) => inode.number == *number,
             Test::Size { comparison, bytes } => inode.size.cmp(bytes) == *comparison,

@@ -4,12 +4,31 @@ use std::ops::Range;
 
 use memchr::{memchr_iter, memrchr_iter};
 
-use crate::base::{KIB, Result};
+use crate::base::{KIB, Result, text};
 use crate::fs::content::{self, Segment};
 use crate::fs::{Inode, Read};
 
 /// How much is read at once.
 const WINDOW: u64 = 64 * KIB;
+
+/// The longest hole that is printed as part of a line.
+const LONGEST_HOLE: u64 = 4 << 30;
+/// Of a longer one this much is printed, for a reader that wants only the start of the line.
+const SHOWN_OF_A_HOLE: u64 = 1 << 20;
+
+errors! {
+    enum Fault {
+        Limit VastHole { length: u64 }
+            => "a line runs through a hole of {}, over the limit of {}; -c counts bytes instead",
+                text::size(*length), text::size(LONGEST_HOLE);
+    }
+}
+
+/// The bytes to print, and the error that follows them if they stop short.
+pub struct Part {
+    pub bytes: Range<u64>,
+    pub ending: Result<()>,
+}
 
 #[derive(Clone, Copy)]
 pub enum Unit {
@@ -27,7 +46,7 @@ pub enum Cut {
 }
 
 /// The bytes that a cut leaves.
-pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Range<u64>> {
+pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Part> {
     let after_first = |count: u64| match unit {
         Unit::Bytes => Ok(count.min(file.size)),
         Unit::Lines => after_lines(fs, file, count),
@@ -36,12 +55,31 @@ pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Rang
         Unit::Bytes => Ok(file.size.saturating_sub(count)),
         Unit::Lines => before_lines(fs, file, count),
     };
-    Ok(match cut {
+    let bytes = match cut {
         Cut::First(count) => 0..after_first(count)?,
         Cut::AllButLast(count) => 0..before_last(count)?,
         Cut::Last(count) => before_last(count)?..file.size,
         Cut::AllButFirst(count) => after_first(count)?..file.size,
-    })
+    };
+    match (unit, cut) {
+        (Unit::Lines, Cut::First(_) | Cut::Last(_)) => up_to_vast_hole(fs, file, bytes),
+        _ => Ok(Part { bytes, ending: Ok(()) }),
+    }
+}
+
+/// A few lines are asked for in order to see little, and a hole has no newline to end one.
+fn up_to_vast_hole(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Part> {
+    let mut part = Part { bytes: bytes.clone(), ending: Ok(()) };
+    if bytes.end - bytes.start > LONGEST_HOLE {
+        content::segments(fs, file, bytes, &mut |Segment { offset, length, stored, .. }| {
+            if stored.is_none() && length > LONGEST_HOLE && part.ending.is_ok() {
+                part.bytes.end = offset + SHOWN_OF_A_HOLE;
+                part.ending = Err(Fault::VastHole { length }.into());
+            }
+            Ok(())
+        })?;
+    }
+    Ok(part)
 }
 
 /// These bytes without the holes at their two ends, in which there can be no newline.

@@ -9,7 +9,7 @@ mod grep;
 mod scanner;
 
 pub use count::{Algorithm, Checksum, Counts, checksum, count};
-pub use ends::{Cut, Unit, part_of};
+pub use ends::{Cut, Part, Unit, part_of};
 pub use expression::{Expression, Matching};
 pub use grep::{Found, Grep, Wanted};
 pub use scanner::{Binary, LONGEST_LINE};

@@ -36,7 +36,8 @@ impl Shell {
     /// Runs one of our commands with its results going to a host command.
     pub(super) fn run_into_host(&mut self, words: &[Word], command: &[u8]) -> Flow {
         self.prepare_for_host("|")?;
-        self.explain_host_files(command);
+        let explained = self.explain_pipe(command);
+        self.or_stop(explained)?;
         let (child, pipe) =
             self.or_stop(start_on_pipe(self.host_command(command)).about("the host's shell"))?;
 
@@ -61,19 +62,6 @@ impl Shell {
             command.current_dir(directory);
         }
         command
-    }
-
-    /// People expect `>` and `xargs` to reach the image's files after `|` too. They are told once.
-    fn explain_host_files(&mut self, command: &[u8]) {
-        let mut words = command.split(|byte| !byte.is_ascii_alphanumeric());
-        let names_files = command.contains(&b'>') || words.any(|word| word == b"xargs");
-        if names_files && self.is_typed() && !std::mem::replace(&mut self.has_explained_pipe, true)
-        {
-            self.note(
-                "after |, files are the host's and not the image's; `grep -r` searches the image, \
-                 and `edit PATH --with 'sed …'` changes a file in it",
-            );
-        }
     }
 
     /// The host is about to see the image, and to write to our terminal.

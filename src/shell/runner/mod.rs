@@ -16,6 +16,7 @@
 
 mod browse;
 mod edit;
+mod habits;
 mod host;
 mod lesson;
 mod pager;
@@ -68,7 +69,7 @@ pub struct Shell {
     /// How many commands have done on the host what cannot be taken back.
     host_uses: u64,
     stdin_is_script: bool,
-    has_explained_pipe: bool,
+    explained: Vec<habits::Habit>,
     /// Each name once.
     failed_commands: Vec<String>,
 }
@@ -88,7 +89,7 @@ impl Shell {
             in_lesson: false,
             host_uses: 0,
             stdin_is_script: false,
-            has_explained_pipe: false,
+            explained: Vec::new(),
             failed_commands: Vec::new(),
         }
     }

@@ -41,6 +41,10 @@ impl Shell {
             Statement::Host(command) => self.run_on_host(&command),
             Statement::Command { words, redirect, text } => {
                 self.cx.label = harmless(&text[..text.len().min(LONGEST_LABEL)]);
+                self.explain_expansions(&words);
+                if let Some(Redirect::Image(file)) = &redirect {
+                    self.explain_expansions(std::slice::from_ref(&file.path));
+                }
                 let flow = match redirect {
                     None => self.run_command(&words),
                     Some(Redirect::Image(file)) => self.run_into_image(&words, file),
@@ -85,13 +89,18 @@ impl Shell {
 
     fn dispatch(&mut self, words: &[Word]) -> Result<()> {
         self.signals.cancel.check()?;
-        self.cx.is_typed = self.is_typed();
-        if !self.cx.is_typed || !self.is_on_screen() {
-            self.cx.keyboard = None;
-            return commands::dispatch(&mut self.cx, words);
+        self.offer_keyboard();
+        match self.cx.keyboard {
+            Some(_) => self.dispatch_paged(words),
+            None => commands::dispatch(&mut self.cx, words),
         }
-        self.cx.keyboard = Some(read_keyboard);
-        self.dispatch_paged(words)
+    }
+
+    /// Lets questions be asked, if the line was typed and its output goes to the screen.
+    pub(super) fn offer_keyboard(&mut self) {
+        self.cx.is_typed = self.is_typed();
+        self.cx.keyboard =
+            if self.cx.is_typed && self.is_on_screen() { Some(read_keyboard) } else { None };
     }
 
     /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.

@@ -1,0 +1,139 @@
+//! Lines that a person who knows `sh` would read otherwise than we do. They run as they always
+//! have, so the user is told, or at the prompt asked.
+
+use super::Shell;
+use crate::base::Result;
+use crate::base::text::quoted;
+use crate::commands::{self, Word};
+
+/// The things that are explained once in a session.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Habit {
+    FilesAfterPipe,
+    Braces,
+    Variables,
+}
+
+impl Shell {
+    /// Whether this is yet to be explained. From now on it is not.
+    fn is_news(&mut self, habit: Habit) -> bool {
+        let is_news = !self.explained.contains(&habit);
+        self.explained.extend(is_news.then_some(habit));
+        is_news
+    }
+
+    /// Nothing is expanded but wildcards.
+    pub(super) fn explain_expansions(&mut self, words: &[Word]) {
+        for word in words.iter().filter(|word| word.bytes.iter().any(|byte| b"{$`".contains(byte)))
+        {
+            let letters = word.letters().into_iter();
+            let plain: Vec<u8> =
+                letters.map(|(byte, is_quoted)| if is_quoted { b'_' } else { byte }).collect();
+            let what = if has_braces(&plain) && self.is_news(Habit::Braces) {
+                "braces"
+            } else if has_variable(&plain) && self.is_news(Habit::Variables) {
+                "variables and commands"
+            } else {
+                continue;
+            };
+            let word = quoted(&word.bytes);
+            self.note(&format!(
+                "{word} is taken as it is written, since {what} are not expanded; \
+                 quote it if that is meant"
+            ));
+        }
+    }
+
+    /// After `|` the rest of the line is the host's, with any `;` and the files that it names.
+    pub(super) fn explain_pipe(&mut self, command: &[u8]) -> Result<()> {
+        if let Some(next) = second_command(command) {
+            let warning =
+                format!("after |, the whole line goes to the host, so {} runs there", quoted(next));
+            self.offer_keyboard();
+            if self.cx.keyboard.is_none() {
+                self.note(&format!("{warning}; a line of its own would run in the image"));
+            } else {
+                let goes_on = self.cx.confirm(&format!("{warning}. Go on?"))?;
+                ensure!(
+                    goes_on,
+                    Invalid,
+                    "nothing was run; give the second command a line of its own"
+                );
+            }
+        }
+
+        let mut words = command.split(|byte| !byte.is_ascii_alphanumeric());
+        let names_files = command.contains(&b'>') || words.any(|word| word == b"xargs");
+        if names_files && self.is_typed() && self.is_news(Habit::FilesAfterPipe) {
+            self.note(
+                "after |, files are the host's and not the image's; `grep -r` searches the image, \
+                 and `edit PATH --with 'sed …'` changes a file in it",
+            );
+        }
+        Ok(())
+    }
+}
+
+/// As in `{a,b}` and `{1..3}`.
+fn has_braces(word: &[u8]) -> bool {
+    word.split(|byte| *byte == b'{').skip(1).any(|rest| {
+        let inside = rest.iter().position(|byte| *byte == b'}').map_or(&[][..], |end| &rest[..end]);
+        inside.contains(&b',') || inside.windows(2).any(|pair| pair == b"..")
+    })
+}
+
+/// As in `$NAME`, `${NAME}`, `$(date)` and backquotes.
+fn has_variable(word: &[u8]) -> bool {
+    let starts_one = |pair: &[u8]| {
+        pair[0] == b'$' && (pair[1].is_ascii_alphanumeric() || b"{(".contains(&pair[1]))
+    };
+    word.windows(2).any(starts_one) || word.contains(&b'`')
+}
+
+/// What follows the first `;` or `&&` of a host command, if that starts as one of our commands
+/// does. Those in quotes, brackets and the host shell's own loops are surely meant for the host.
+fn second_command(line: &[u8]) -> Option<&[u8]> {
+    let (mut quote, mut depth, mut at) = (None, 0_usize, 0);
+    while let Some(&byte) = line.get(at) {
+        at += 1;
+        match (quote, byte) {
+            (None | Some(b'"'), b'\\') => at += 1,
+            (Some(open), _) => quote = quote.filter(|_| byte != open),
+            (None, b'\'' | b'"') => quote = Some(byte),
+            (None, b'(' | b'{') => depth += 1,
+            (None, b')' | b'}') => depth = depth.saturating_sub(1),
+            (None, b';' | b'&') if depth == 0 && (byte == b';' || line[..at].ends_with(b"&&")) => {
+                let rest = line[at..].trim_ascii();
+                let name = rest.split(|byte| byte.is_ascii_whitespace() || *byte == b';').next()?;
+                if name == b"do" || name == b"then" {
+                    return None;
+                }
+                if commands::find(name).is_ok() {
+                    return Some(rest);
+                }
+            }
+            _ => {}
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_command_of_ours_outside_quotes_and_loops_is_suspect() {
+        assert_eq!(second_command(b"cat; rm victim"), Some(&b"rm victim"[..]));
+        assert_eq!(second_command(b"wc 2>&1 && rm -r a"), Some(&b"rm -r a"[..]));
+        for line in [
+            "sed 's/a/b/; rm'",
+            "(cat; rm a)",
+            "cat\\; rm",
+            "cat; date",
+            "while read a; do rm $a; ls; done",
+        ] {
+            assert_eq!(second_command(line.as_bytes()), None, "{line}");
+        }
+    }
+}
