@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod aged;
 mod android;
 mod architecture;
 mod archives;
