@@ -17,6 +17,8 @@ pub struct Environment {
     pub spool_folder: PathBuf,
     /// Where the crash journals of block devices go.
     pub state_folder: Option<PathBuf>,
+    /// Whether each change is read back before it becomes final. That is slow, and the tests do it.
+    pub reads_back: bool,
 }
 
 impl Environment {
@@ -33,6 +35,7 @@ impl Environment {
             clock: Clock::new(Some(1_000_000_000)),
             spool_folder: std::env::temp_dir(),
             state_folder: None,
+            reads_back: true,
         })
     }
 }

@@ -47,6 +47,9 @@ impl Session {
     pub fn finish(&mut self, label: &str) -> Result<()> {
         if let Some(fs) = self.file_system().filter(|fs| fs.volume().is_changing()) {
             fs.end_command()?;
+            if self.environment.reads_back {
+                self.image()?.read_back()?;
+            }
         }
         self.check_saw_one_state()?;
         if let Some(volume) = self.volume() {

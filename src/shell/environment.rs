@@ -8,7 +8,7 @@ use crate::base::clock::Clock;
 use crate::base::{Cancel, Environment, Result};
 use crate::session::text::Characters;
 
-/// The environment that SOURCE_DATE_EPOCH, TMPDIR and XDG_STATE_HOME describe.
+/// The environment that SOURCE_DATE_EPOCH, TMPDIR, XDG_STATE_HOME and FSDIVE_READ_BACK describe.
 pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
     let fixed_time = epoch_setting().and_then(|text| text.trim().parse().ok());
     Arc::new(Environment {
@@ -16,6 +16,7 @@ pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
         clock: Clock::new(fixed_time).in_zone(jiff::tz::TimeZone::system),
         spool_folder: env::temp_dir(),
         state_folder: state_folder(),
+        reads_back: env::var_os("FSDIVE_READ_BACK").is_some_and(|value| value == "1"),
     })
 }
 

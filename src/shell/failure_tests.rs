@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::runner::Shell;
 use super::signals::Signals;
 use super::streams::{Capture, Streams};
-use crate::base::Environment;
+use crate::base::{Environment, Notes, Role};
 use crate::commands::Context;
 use crate::disk::faults::{self, Fault};
 use crate::session::Session;
@@ -207,4 +207,40 @@ fn failures_leave_nothing_behind_on_minix() {
 #[test]
 fn failures_leave_nothing_behind_on_xv6() {
     failures_leave_nothing_behind(&model::XV6_STOCK);
+}
+
+#[test]
+fn a_block_that_cannot_be_read_back_is_not_committed() {
+    let mut rig = Rig::new();
+    assert_eq!(rig.run("mount --sample ext4", Fault::None).error, None);
+    let session = &mut rig.shell.cx.session;
+    let fs = session.files().unwrap().fs;
+    let root = fs.inode(fs.root()).unwrap();
+
+    let mut written = vec![(
+        fs.inode_place(root.number, &mut Notes::silent()).unwrap().block,
+        Role::InodeTable(Some(root.number)),
+    )];
+    fs.walk_held(&root, &mut |step| {
+        written.push((step.block, Role::Directory(root.number)));
+        Ok(())
+    })
+    .unwrap();
+    let has_checksum =
+        |role: &Role| matches!(role, Role::Superblock | Role::Descriptors | Role::BlockBitmap(_));
+    for (run, role) in
+        fs.layout().unwrap().into_iter().filter(|(_, role)| has_checksum(role)).take(3)
+    {
+        written.push((run.start, role));
+    }
+
+    assert_eq!(written.len(), 5);
+    for (block, role) in written {
+        fs.volume()
+            .modify(block, role, |bytes| bytes.iter_mut().for_each(|byte| *byte ^= 0x10))
+            .unwrap();
+        let error = session.finish("a faulty writer").expect_err(&role.to_string());
+        assert!(error.to_string().contains("cannot read back"), "{role}: {error}");
+        session.roll_back();
+    }
 }

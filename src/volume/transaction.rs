@@ -43,6 +43,8 @@ pub struct Transaction {
     pub has_begun: bool,
     /// The file system's own log has had these writes, or is not to have them.
     pub skips_log: bool,
+    /// It was a raw edit or a crash, which may leave anything behind.
+    is_raw: bool,
     /// A block that is written twice, as its first write leaves it.
     pub first_version: Option<(BlockNo, Block)>,
     /// Set once unreferenced blocks may be written before the command ends.
@@ -59,6 +61,7 @@ impl Transaction {
             unreferenced: RangeSet::new(),
             has_begun: false,
             skips_log: false,
+            is_raw: false,
             first_version: None,
             streaming: None,
         }
@@ -123,7 +126,15 @@ impl Volume {
     /// After a raw edit any block may have been freed behind our back.
     pub fn distrust_free_blocks(&self) {
         self.note_freed((0..u64::MAX).into());
-        self.state.borrow_mut().current.skips_log = true;
+        let current = &mut self.state.borrow_mut().current;
+        current.skips_log = true;
+        current.is_raw = true;
+    }
+
+    /// The roles of the blocks that the running command has written, if those ought to be sound.
+    pub fn roles_to_read_back(&self) -> Vec<Role> {
+        let current = &self.state.borrow().current;
+        current.roles.iter().filter(|_| !current.is_raw).map(|(_, role)| *role).collect()
     }
 
     /// Lets new data go to the image before the command ends. For a command that has ruled out
@@ -306,6 +317,7 @@ impl Volume {
     /// that is `late` too has had only the first of its two writes.
     pub fn keep_only(&self, kept: &RangeSet<u64>, late: &RangeSet<u64>) {
         let current = &mut self.state.borrow_mut().current;
+        current.is_raw = true;
         if let Some((block, bytes)) = current.first_version.take()
             && late.contains(&block.0)
         {

@@ -167,7 +167,7 @@ fn a_full_index_is_refused_unless_it_may_grow_a_level() {
     if !have("mke2fs debugfs") {
         return;
     }
-    let here = Sandbox::new();
+    let here = Sandbox::without_read_back();
     let script = format!("touch f\n{}", lines(0..36_000, |n| format!("ln f {n:0250}")));
     make(&here, "-b 1024", "64M");
     here.fails(1, "-w disk", &script, "index is full");
@@ -244,7 +244,7 @@ fn a_directory_with_too_many_subdirectories_stops_counting_them() {
     if !have("mke2fs debugfs") {
         return;
     }
-    let here = Sandbox::new();
+    let here = Sandbox::without_read_back();
     make(&here, "-b 4096 -N 66000 -O inline_data", "64M");
     here.ok("-w disk", &format!("mkdir d; cd d\n{}", lines(0..65_001, |n| format!("mkdir {n}"))));
     here.ok("-w disk", "rmdir d/7");

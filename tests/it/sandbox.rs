@@ -15,7 +15,11 @@ use crate::tools::{self, Judge};
 pub const FSDIVE: &str = env!("CARGO_BIN_EXE_fsdive");
 pub const COURSE_FILE: usize = 95_415_684;
 
-pub struct Sandbox(tempfile::TempDir);
+pub struct Sandbox {
+    folder: tempfile::TempDir,
+    /// The value of `FSDIVE_READ_BACK`.
+    reads_back: &'static str,
+}
 
 #[derive(Debug)]
 pub struct Ran {
@@ -52,11 +56,17 @@ pub fn sha256(bytes: &[u8]) -> String {
 
 impl Sandbox {
     pub fn new() -> Sandbox {
-        Sandbox(tempfile::tempdir().unwrap())
+        Sandbox { folder: tempfile::tempdir().unwrap(), reads_back: "1" }
+    }
+
+    /// For tests that grow one directory by many thousands of commands, each of which would read
+    /// all of it back.
+    pub fn without_read_back() -> Sandbox {
+        Sandbox { reads_back: "0", ..Sandbox::new() }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn read(&self, name: &str) -> Vec<u8> {
@@ -80,8 +90,9 @@ impl Sandbox {
     /// Runs a host script that must succeed, and returns its output. `$fsdive` is the program.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
-        let prelude = format!("fsdive='{FSDIVE}'; export fsdive XDG_STATE_HOME=$PWD/state");
-        let output = tools::shell(self.0.path(), &format!("{prelude}; {script}"));
+        let variables = format!("FSDIVE_READ_BACK={} XDG_STATE_HOME=$PWD/state", self.reads_back);
+        let prelude = format!("fsdive='{FSDIVE}'; export fsdive {variables}");
+        let output = tools::shell(self.folder.path(), &format!("{prelude}; {script}"));
         assert!(output.status.success(), "{script}: {output:?}");
         String::from_utf8_lossy(&output.stdout).into_owned()
     }
@@ -98,11 +109,12 @@ impl Sandbox {
     /// `arguments` are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(FSDIVE);
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command.args(arguments.split_whitespace()).current_dir(self.folder.path());
         command
             .env("TZ", "EST5")
             .env("XDG_STATE_HOME", self.path("state"))
             .env_remove("SOURCE_DATE_EPOCH")
+            .env("FSDIVE_READ_BACK", self.reads_back)
             .env("PAGER", "")
             .env_remove("NO_COLOR");
         command

@@ -135,6 +135,17 @@ pub fn take_census(
     Ok(directories)
 }
 
+/// Checks one inode and its map, without regard to any other.
+pub fn check_alone(fs: &dyn FileSystem, inode: &Inode, findings: &mut Findings) -> Result<()> {
+    let (used, space) = (&mut RangeSet::new(), fs.rules().space);
+    let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
+    let mut held = claim_map(fs, inode, &mut claims, &mut Unknown::default(), findings)?;
+    if fs.shared_block(inode).is_some() {
+        held.all_blocks += space.first_cluster.count;
+    }
+    fs.audit_inode(inode, &held, findings)
+}
+
 /// Walks one inode's map, and claims every block in it.
 fn claim_map(
     fs: &dyn FileSystem,

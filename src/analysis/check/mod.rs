@@ -15,6 +15,7 @@ mod faults;
 mod inodes;
 mod names;
 mod paths;
+pub mod read_back;
 
 use crate::base::Result;
 use crate::fs::{Census, FileSystem, Findings, Salvage};

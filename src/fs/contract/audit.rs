@@ -8,7 +8,7 @@ use super::FileSystem;
 use super::findings::Findings;
 use super::inspect::Inspect;
 use super::node::{FileType, Inode};
-use crate::base::{BlockNo, FileBlock, InodeNo, Result};
+use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role};
 
 pub trait Audit: Inspect {
     /// What the format calls its record of free blocks, such as "the block bitmap".
@@ -42,6 +42,11 @@ pub trait Audit: Inspect {
 
     /// Checks what is special about a directory's blocks, just before its entries are read.
     fn audit_entries(&self, _directory: &Inode, _findings: &mut Findings) -> Result<()> {
+        Ok(())
+    }
+
+    /// Checks one bitmap by itself, where it has a checksum.
+    fn audit_bitmap(&self, _bitmap: Role, _findings: &mut Findings) -> Result<()> {
         Ok(())
     }
 

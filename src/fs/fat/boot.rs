@@ -7,7 +7,7 @@ use super::faults::Notice;
 use super::geometry::{BootFault, Geometry, Source, Width, starts_a_table};
 use super::layout::*;
 use super::{Fat, guess};
-use crate::base::{BlockNo, ByteOffset, Message, Result, Role, if_sound};
+use crate::base::{BlockNo, ByteOffset, Error, Message, Result, Role, if_sound};
 use crate::disk::{Device, SECTOR};
 use crate::fs::Settings;
 use crate::volume::Volume;
@@ -135,6 +135,8 @@ pub fn open(volume: Rc<Volume>, page: CodePage) -> Result<Fat> {
             if let Some(other) = backup.or_else(floppy) {
                 return Ok(other);
             }
+            // A sector that the host would not read may have nothing wrong with it.
+            ensure!(!matches!(damage, Error::Io(_)), damage);
             let guesses = if_sound(guess::make_sense_of(&volume, page))?.unwrap_or_default();
             return Ok(fat(guesses.first().ok_or(damage)?.geometry, Source::Guess));
         }

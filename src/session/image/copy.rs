@@ -1,11 +1,13 @@
-//! A copy of the open file system to experiment on. Its changes stay in memory.
+//! A copy of the open file system to experiment on, or to read afresh. Its changes stay in memory.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Image;
+use crate::analysis::check::read_back;
 use crate::base::clock::Clock;
-use crate::base::{ByteOffset, Environment, Result, Role};
+use crate::base::{BlockNo, ByteOffset, Environment, Result, Role};
 use crate::disk::Device;
 use crate::fs::{FileSystem, OpenOptions};
 use crate::volume::{Mode, Volume};
@@ -13,16 +15,37 @@ use crate::volume::{Mode, Volume};
 /// The time on a copy, so that an experiment always comes out the same: the start of 2030.
 const TIME: i64 = 1_893_456_000;
 
-/// A volume, with all its changes, as the device of another.
-struct Snapshot(Rc<Volume>);
+errors! {
+    enum Fault {
+        Invalid NotReadBack { objection: String }
+            => "fsdive cannot read back what it was about to write, so nothing was changed: {objection}";
+    }
+}
+
+/// Whether a copy has the changes of the running command.
+#[derive(Clone, Copy)]
+enum State {
+    Now,
+    BeforeCommand,
+}
+
+/// A volume, with its changes, as the device of another.
+struct Snapshot(Rc<Volume>, State);
 
 impl Device for Snapshot {
     fn size(&self) -> u64 {
-        self.0.device().size()
+        // A short image has grown by the blocks that are waiting to be written past its end.
+        let volume = &self.0;
+        let first_missing =
+            (volume.blocks_present()..).find(|block| !volume.has(BlockNo(*block).into()));
+        volume.device().size().max(first_missing.unwrap_or(0) * volume.block_size())
     }
 
     fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
-        self.0.read(offset, buffer, Role::Raw)
+        match self.1 {
+            State::Now => self.0.read(offset, buffer, Role::Raw),
+            State::BeforeCommand => self.0.read_before_command(offset, buffer, Role::Raw),
+        }
     }
 
     fn is_whole_file(&self) -> bool {
@@ -32,15 +55,42 @@ impl Device for Snapshot {
 
 impl Image {
     pub(in crate::session) fn copy_in_memory(&self) -> Result<Rc<dyn FileSystem>> {
+        self.copy_of(State::Now)
+    }
+
+    /// Fails if a fresh reader objects to something that the running command has written. What was
+    /// damaged already is not the command's doing.
+    pub(in crate::session) fn read_back(&self) -> Result<()> {
+        let roles = self.mounted()?.volume.roles_to_read_back();
+        if roles.is_empty() {
+            return Ok(());
+        }
+        let objections_to = |state| match self.copy_of(state) {
+            Ok(fs) => read_back::objections(&*fs, &roles),
+            Err(error) => Ok(BTreeSet::from([error.to_string()])),
+        };
+
+        let now = objections_to(State::Now)?;
+        if now.is_empty() {
+            return Ok(());
+        }
+        match now.difference(&objections_to(State::BeforeCommand)?).next() {
+            Some(objection) => bail!(Fault::NotReadBack { objection: objection.clone() }),
+            None => Ok(()),
+        }
+    }
+
+    fn copy_of(&self, state: State) -> Result<Rc<dyn FileSystem>> {
         let mounted = self.mounted()?;
         let environment = Arc::new(Environment {
             cancel: self.environment.cancel.clone(),
             clock: Clock::new(Some(TIME)),
             spool_folder: self.environment.spool_folder.clone(),
             state_folder: None,
+            reads_back: false,
         });
 
-        let device = Rc::new(Snapshot(mounted.volume.clone()));
+        let device = Rc::new(Snapshot(mounted.volume.clone(), state));
         let volume = Volume::new(device, mounted.volume.block_size(), Mode::Scratch, &environment);
         let options = OpenOptions { settings: self.options.settings.clone(), again: true };
         Ok((mounted.format.open)(Rc::new(volume), &options)?.fs.into())

@@ -18,7 +18,7 @@ use super::records::features::{self, DIR_NLINK};
 use super::records::{geometry, inode, superblock};
 use super::{Ext, MOST_LINKS};
 use crate::base::record::Field;
-use crate::base::{Result, is_zero};
+use crate::base::{Result, Role, is_zero};
 use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salvage, Seen};
 pub(super) use flaws::{Flaw, Objection};
 pub(super) use values::Fault as ValueFault;
@@ -205,6 +205,23 @@ impl Audit for Ext {
 
     fn audit_entries(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         if directory.reserved { Ok(()) } else { self.audit_directory(directory, findings) }
+    }
+
+    fn audit_bitmap(&self, bitmap: Role, findings: &mut Findings) -> Result<()> {
+        let (Role::BlockBitmap(Some(number)) | Role::InodeBitmap(Some(number))) = bitmap else {
+            return Ok(());
+        };
+        let group = self.group(number)?;
+        let is_intact = match bitmap {
+            Role::BlockBitmap(_) => {
+                self.bitmap_is_intact(&self.blocks_of(&group), &self.block_bitmap(&group)?)
+            }
+            _ => self.bitmap_is_intact(&self.inodes_of(&group), &self.inode_bitmap(&group)?),
+        };
+        if !is_intact {
+            findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap });
+        }
+        Ok(())
     }
 
     /// With `dir_nlink`, a directory that has once outgrown the count keeps it at 1.
