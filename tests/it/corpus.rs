@@ -146,3 +146,27 @@ fn ecs150_disks_give_the_reference_tools_text() {
     assert!(here.read("ours") == here.read("empty.fs"));
     here.fails(1, "student-broken-chain.fs", "cat file_fs", "which is free");
 }
+
+#[test]
+fn a_repair_leaves_each_healthy_image_as_it_is() {
+    let Some(folder) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz")) else { return };
+    let here = Sandbox::new();
+    let packed = here.sh(&format!("cd '{}'; ls ext/*z fat/*z minix/*z", folder.display()));
+
+    let mut healthy = 0;
+    for name in packed.lines() {
+        let unpacker = if name.ends_with(".xz") { "xz" } else { "gzip" };
+        here.sh(&format!("{unpacker} -dc '{}/{name}' > disk", folder.display()));
+        let checked = here.run("disk", "check");
+        // Opening with -w recovers a journal, and says so.
+        if checked.status == 0
+            && checked.text().contains("0 errors, 0 notes")
+            && checked.stderr.is_empty()
+        {
+            here.sh("cp --sparse=always disk before");
+            healthy += usize::from(here.run("-w disk", "check --repair").status == 0);
+            here.sh(&format!("cmp disk before # {name}"));
+        }
+    }
+    assert!(healthy >= 10, "{healthy}");
+}

@@ -207,3 +207,18 @@ fn patterns_ignore_letter_case_where_names_do() {
     assert_eq!(here.ok("disk", "md5sum /d/n2*.bin").lines().count(), 10);
     assert_eq!(here.ok("--sample ext2", "find / -name 'HELLO*'"), "");
 }
+
+#[test]
+fn a_ruined_root_is_no_evidence_against_the_boot_sector() {
+    for options in ["disk 1440", FAT16] {
+        let Some(here) = filled(options) else { return };
+        let root = here.find("disk", b"D          \x10");
+        for rubbish in [vec![0; 512], vec![0xff; 512], random_bytes(4, 512)] {
+            here.sh("cp sound disk");
+            here.patch("disk", root, &rubbish);
+            is_mended(&here);
+            here.sh("cmp -n 36 disk sound");
+            assert_eq!(files_kept(&here), 60);
+        }
+    }
+}

@@ -102,3 +102,63 @@ fn one_mistake_is_a_few_lines_of_text_and_every_line_of_json() {
     assert!(here.run("disk", "check -v").text().lines().count() > 255);
     assert!(here.errors("disk", "").len() >= 255);
 }
+
+#[test]
+fn a_wrong_field_is_worked_out_on_a_disk_too_small_for_a_backup() {
+    let Some(here) = filled("-t ext4 -b 4096", 30) else { return };
+    for change in [
+        "ssv first_ino 40",
+        "ssv inode_size 128",
+        "ssv inode_size 512",
+        "ssv rev_level 0",
+        "feature -extent",
+        "feature -large_file",
+    ] {
+        here.sh(&format!("cp sound disk; debugfs -w -R '{change}' disk 2>&1"));
+        is_mended_whole(&here);
+    }
+}
+
+/// A repair keeps every file, or else fails and changes nothing.
+#[test]
+fn a_flipped_bit_in_a_lone_superblock_costs_no_file() {
+    let here = Sandbox::new();
+    here.sh("mkdir tree");
+    for number in 0..20 {
+        here.write(&format!("tree/{number}"), random_bytes(number, 9000));
+    }
+    for (format, size, fields) in [
+        ("minix1", "400K", 1024..1036),
+        ("minix3", "400K", 1024..1048),
+        ("v6", "--blocks 600", 512..516),
+        ("xv6", "400K --block-size 1024", 1028..1056),
+    ] {
+        here.ok("", &format!("mkfs {format} sound {size} -f; put tree/* /"));
+        let sound = here.read("sound");
+        let mut mended = 0;
+        for (byte, bit) in fields.flat_map(|byte| [0, 1, 3, 6].map(|bit| (byte, bit))) {
+            let mut damaged = sound.clone();
+            damaged[byte] ^= 1 << bit;
+            here.write("disk", &damaged);
+            let repair = here.run(&format!("-w -t {format} disk"), "check --repair");
+            let is_whole = here.run("disk", "diff --with tree").status == 0;
+            assert!(
+                is_whole || here.read("disk") == damaged,
+                "{format} {byte} {bit}: {:.600}",
+                repair.text()
+            );
+            mended += usize::from(repair.text().contains("the files show it to be"));
+        }
+        assert!(mended > 0, "{format}");
+    }
+}
+
+#[test]
+fn a_directory_whose_map_and_size_disagree_is_not_read_in_silence() {
+    let Some(here) = filled("-t ext2 -b 1024", 300) else { return };
+    assert_eq!(here.notices("disk", "ls"), "");
+    for (damage, said) in [("size 1024", "past its size"), ("block[1] 0", "hole")] {
+        here.sh(&format!("cp sound disk; debugfs -w -R 'sif / {damage}' disk 2>&1"));
+        assert!(here.notices("disk", "find /").contains(said), "{damage}");
+    }
+}

@@ -88,6 +88,10 @@ impl Inventory {
         Ok(Inventory { files: files? })
     }
 
+    pub fn sound_names(&self) -> usize {
+        self.files.values().filter(|file| file.is_sound).count()
+    }
+
     /// How many sound files have contents. Misread bytes can easily pass for an empty file.
     pub fn sound_files(&self) -> usize {
         self.files.values().filter(|file| file.is_sound && file.size > Some(0)).count()

@@ -10,7 +10,7 @@ use super::Reopen;
 use super::inventory::{Inventory, Paths};
 use super::rounds::Progress;
 use crate::analysis::check::{self, Report};
-use crate::base::Result;
+use crate::base::{Result, if_sound};
 use crate::fs::{Choice, Copies, FileSystem};
 
 /// One way to read the disk.
@@ -60,9 +60,45 @@ pub fn weigh(
         readings.push(Reading { choices, inventory, errors: report.errors });
     }
 
+    readings.extend(best_guess(reopen, shown, report, paths)?);
+
     // Of two that weigh the same, the one that the format put first stays first.
     readings.sort_by_key(|reading| (Reverse(reading.inventory.sound_files()), reading.errors));
     Ok(readings)
+}
+
+/// The guess at a field that explains most, if any explains more than the disk does as it stands.
+fn best_guess(
+    reopen: Reopen,
+    shown: &Inventory,
+    report: &Report,
+    paths: &mut Paths,
+) -> Result<Option<Reading>> {
+    let original = start_from(reopen, &[])?;
+    let mut best: Option<Reading> = None;
+    for guess in original.guesses()? {
+        (guess.apply)(original.volume())?;
+        let tried = if_sound(reopen().and_then(|fs| {
+            let report = check::run_in_full(&*fs)?;
+            Ok((Inventory::take(&*fs, &report, paths)?, report.errors))
+        }));
+        original.volume().start_over();
+        let Some((inventory, errors)) = tried? else { continue };
+
+        let is_gain = inventory.sound_files() > shown.sound_files()
+            || errors == 0 && inventory.sound_names() > shown.sound_names();
+        if is_gain && errors < best.as_ref().map_or(report.errors, |best| best.errors) {
+            best = Some(Reading {
+                choices: vec![Rc::new(guess)],
+                inventory: Rc::new(inventory),
+                errors,
+            });
+        }
+        if errors == 0 && best.is_some() {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 /// Each choice of a superblock, with each choice of the tables that it leads to. There is always

@@ -1,14 +1,23 @@
 //! Reading a directory's blocks and names, written once for every format.
 
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, Error, FileBlock, InodeNo, Notes, Result, text};
-use crate::fs::{Entry, EntrySearch, Inode, Next, Read};
+use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Notes, Result, if_sound, text};
+use crate::fs::{Entry, EntrySearch, Inode, Next, Read, StepKind};
 use crate::volume::Block;
 
 errors! {
     enum Fault {
         Corrupt Hollow { inode: InodeNo }
             => "directory inode {inode} has no entries, not even \".\"";
+    }
+}
+
+messages! {
+    enum Notice {
+        Hole { inode: InodeNo } [Advice::RunCheck]
+            => "directory inode {inode} has a hole, so names may be missing";
+        PastSize { inode: InodeNo } [Advice::RunCheck]
+            => "directory inode {inode} has blocks past its size, and any names there are left out";
     }
 }
 
@@ -115,6 +124,23 @@ pub struct Child {
     pub inode: InodeNo,
 }
 
+/// Gives a notice if a directory's map and its size disagree. No reader would stumble on that.
+fn note_missing_blocks(fs: &dyn Read, directory: &Inode) -> Result<()> {
+    if directory.links.is_none() || fs.inline_data(directory)?.is_some() {
+        return Ok(());
+    }
+    let (inode, volume) = (directory.number, fs.volume());
+    let end = FileBlock(directory.size.div_ceil(volume.block_size()));
+    fs.walk(directory, FileBlock(0)..FileBlock(end.0 + 1), &mut |step| {
+        match step.kind {
+            StepKind::Hole if step.first < end => volume.notify(Notice::Hole { inode }),
+            StepKind::Data if step.end() > end => volume.notify(Notice::PastSize { inode }),
+            _ => {}
+        }
+        Ok(())
+    })
+}
+
 /// Reads all of a directory. A second `.` or `..`, or one where there should be none, is a child.
 pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
     ensure!(!directory.encrypted, Error::Encrypted);
@@ -134,6 +160,10 @@ pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
         }
         Ok(())
     })?;
+
+    if listing.damage.is_empty() {
+        if_sound(fs.volume().untraced(|| note_missing_blocks(fs, directory)))?;
+    }
 
     let Listing { children, dots, damage } = &mut listing;
     if has_dots && children.is_empty() && dots.is_empty() && damage.is_empty() {

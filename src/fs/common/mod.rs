@@ -6,6 +6,7 @@ pub mod chains;
 pub mod content;
 pub mod directory;
 pub mod fixes;
+pub mod guesses;
 pub mod remains;
 pub mod rename;
 pub mod slots;

@@ -121,6 +121,12 @@ pub trait Repair: Audit + Change {
         Ok(Dispute::default())
     }
 
+    /// Other values for one field of a superblock that has no copy, the likeliest first. One is
+    /// taken only if it clearly explains more.
+    fn guesses(&self) -> Result<Vec<Choice>> {
+        Ok(Vec::new())
+    }
+
     /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a
     /// journal that was not replayed. If it mends any, the disk is checked again at once.
     fn mend_first<'a>(&self, _findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {

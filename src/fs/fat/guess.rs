@@ -7,7 +7,7 @@ use super::Fat;
 use super::codepage::CodePage;
 use super::evidence::{Spares, Weight};
 use super::faults::Flaw;
-use super::geometry::{Geometry, Source, starts_a_table, total_field};
+use super::geometry::{Cluster, Geometry, Source, starts_a_table, total_field};
 use super::layout::*;
 use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, if_sound};
@@ -15,6 +15,7 @@ use crate::volume::Volume;
 
 /// So many sectors from the start are searched for the two tables of FAT12 or FAT16.
 const SECTORS_SEARCHED: u64 = 640;
+const CLUSTERS_SEARCHED: usize = 4096;
 /// One damaged entry can explain a gain of up to two files, and is likelier than a wrong field.
 const CONVINCING_GAIN: u64 = 3;
 
@@ -35,7 +36,8 @@ impl Guess {
 }
 
 fn is_start_of_table(volume: &Volume, block: BlockNo) -> bool {
-    volume.block(block, Role::Fat).is_ok_and(|bytes| starts_a_table(&bytes))
+    let is_erased = |bytes: &[u8]| bytes.iter().all(|byte| *byte == 0xff);
+    volume.block(block, Role::Fat).is_ok_and(|bytes| starts_a_table(&bytes) && !is_erased(&bytes))
 }
 
 /// Each field, with the values that are worth weighing.
@@ -118,8 +120,15 @@ impl Fat {
         (0..self.geometry.fats).all(starts_well) && !self.has_few_clusters()
     }
 
+    /// How many of the first clusters start with a `.` that names them. Each shows that the data is
+    /// where this geometry says, whatever has become of the root.
+    fn directories_in_place(&self) -> usize {
+        let clusters = self.geometry.clusters().take(CLUSTERS_SEARCHED).map(Cluster);
+        clusters.filter(|cluster| self.starts_a_directory(*cluster).unwrap_or(false)).count()
+    }
+
     /// The changes of one field that explain clearly more than the boot sector does as it is.
-    pub(super) fn guesses(&self) -> Result<Vec<Guess>> {
+    pub(super) fn better_fields(&self) -> Result<Vec<Guess>> {
         match self.source {
             Source::BootSector => {}
             Source::Guess => return make_sense_of(&self.volume, self.page),
@@ -131,12 +140,15 @@ impl Fat {
             return Ok(Vec::new());
         }
 
-        best_values(&self.volume, self.page, |Guess { field, weight, .. }| {
+        best_values(&self.volume, self.page, |Guess { field, weight, geometry, .. }| {
             // Another size of cluster can make a lone file's wrong size look right.
             let is_gain = weight.sound > present.sound && field.name != boot::CLUSTER_SECTORS.name;
             let is_convincing = weight.sound >= present.sound + CONVINCING_GAIN
                 || weight.is_faultless() && (is_gain || !has_tables && *weight >= present);
-            is_convincing && weight.reached >= present.reached
+            let other = || Fat::new(self.volume.clone(), *geometry, Source::BootSector, self.page);
+            is_convincing
+                && weight.reached >= present.reached
+                && other().directories_in_place() >= self.directories_in_place()
         })
     }
 }

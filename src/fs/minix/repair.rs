@@ -4,16 +4,18 @@ use rangemap::RangeSet;
 
 use super::Minix;
 use super::faults::Flaw;
+use super::geometry::Geometry;
 use super::inode::type_bits;
 use super::layout::PERMISSIONS;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done;
-use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
+use crate::fs::common::{guesses, slots};
 use crate::fs::{
-    Census, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
+    Census, Choice, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read,
+    Repair,
 };
 
 impl Trees for Minix {
@@ -40,6 +42,24 @@ impl Minix {
 }
 
 impl Repair for Minix {
+    fn guesses(&self) -> Result<Vec<Choice>> {
+        let (geometry, present) = (self.geometry, self.volume.blocks_present());
+        let all = geometry.dialect.super_fields();
+        let fields = [
+            (all.first_zone, Some(geometry.zone_after_table())),
+            (all.shift, Some(0)),
+            (all.zones, Some(present >> geometry.shift)),
+            (all.inodes, None),
+            (all.imap_blocks, None),
+            (all.zmap_blocks, None),
+        ];
+        guesses::of_fields(&self.volume, geometry.superblock(), &fields, |bytes| {
+            Geometry::parse(bytes).is_ok_and(|other| {
+                other.first_zone == other.zone_after_table() && other.blocks() <= present
+            })
+        })
+    }
+
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
         let (Some(flaw), Some(number)) = (finding.message.get::<Flaw>(), finding.inode) else {
             return Ok(None);

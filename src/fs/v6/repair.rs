@@ -10,12 +10,12 @@ use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::directory::search_blocks;
 use crate::fs::common::fixes::Done as Common;
-use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
+use crate::fs::common::{guesses, slots};
 use crate::fs::{
-    Census, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Next, Read,
-    Repair,
+    Census, Choice, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name,
+    Next, Read, Repair,
 };
 
 messages! {
@@ -113,6 +113,21 @@ impl V6 {
 }
 
 impl Repair for V6 {
+    /// mkfs gives the root the first block after the inodes.
+    fn guesses(&self) -> Result<Vec<Choice>> {
+        let root = dinode::ADDR.at(0).get(&self.inode(ROOT)?.raw);
+        let present = self.volume.blocks_present();
+        let fields = [
+            (superblock::ISIZE, root.checked_sub(FIRST_INODE_BLOCK.0)),
+            (superblock::FSIZE, Some(present)),
+        ];
+        guesses::of_fields(&self.volume, (SUPERBLOCK, 0), &fields, |bytes| {
+            Sizes::parse(bytes).is_ok_and(|sizes| {
+                FIRST_INODE_BLOCK.0 + sizes.inode_blocks <= root && sizes.blocks <= present
+            })
+        })
+    }
+
     /// Real packs have such entries too, so they are no reason to change a sound disk.
     fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
         match (note.message.get(), note.inode) {

@@ -5,16 +5,18 @@ use rangemap::RangeSet;
 use super::Xv6;
 use super::edition::Edition;
 use super::faults::{Doubt, Flaw};
+use super::geometry::Geometry;
 use super::layout::*;
 use crate::base::numbers::overlap;
 use crate::base::{InodeNo, Result, Role};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done as Common;
-use crate::fs::common::slots;
 use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
+use crate::fs::common::{guesses, slots};
 use crate::fs::{
-    Census, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read, Repair,
+    Census, Choice, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name,
+    Read, Repair,
 };
 
 messages! {
@@ -94,6 +96,21 @@ impl Xv6 {
 }
 
 impl Repair for Xv6 {
+    fn guesses(&self) -> Result<Vec<Choice>> {
+        let Geometry { edition, block_size, .. } = self.geometry;
+        let fields: Vec<_> =
+            edition.superblock_fields().into_iter().map(|field| (field, None)).collect();
+        guesses::of_fields(&self.volume, (SUPERBLOCK, 0), &fields, |bytes| {
+            Geometry::parse(bytes, block_size, Some(edition)).is_ok_and(|other| {
+                let Geometry { blocks, inodes, log, .. } = other;
+                let usual = Geometry::standard(edition, block_size, blocks, inodes, log.count);
+                (usual.inode_table, usual.data) == (other.inode_table, other.data)
+                    && usual.data.count == edition.place(superblock::NBLOCKS).get(bytes)
+                    && other.doubt.is_none()
+            })
+        })
+    }
+
     /// A bad log is no obstacle, nor is a layout in doubt if the root bears it out.
     fn check_repairable(&self) -> Result<()> {
         let root = self.inode(ROOT)?;

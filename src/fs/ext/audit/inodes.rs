@@ -39,6 +39,9 @@ impl Ext {
             && !self.geometry.is_reserved(number)
             && !self.is_orphan(number);
         if file.reserved && !holds_value {
+            if file.in_use && file.kind == FileType::File && self.lacks_large_file(file.size) {
+                object_to_size(file, Objection::NoLargeFiles, findings);
+            }
             return self.audit_reserved(file, held, findings);
         }
         if !file.in_use {
@@ -64,6 +67,10 @@ impl Ext {
             FileType::Symlink if !file.encrypted => self.audit_link(file, findings),
             _ => Ok(()),
         }
+    }
+
+    fn lacks_large_file(&self, size: u64) -> bool {
+        size >= 1 << 31 && !self.has_by_now(features::LARGE_FILE)
     }
 
     fn audit_fields(&self, file: &Inode, report: &mut dyn FnMut(Flaw)) -> Result<()> {
@@ -207,7 +214,7 @@ impl Ext {
             Some(Objection::PastMap { capacity: file.capacity })
         } else if size + block_size < end && !inode::has_flag(file, inode::VERITY) {
             Some(Objection::BlocksPastEnd { end })
-        } else if size >= 1 << 31 && !self.has_by_now(features::LARGE_FILE) {
+        } else if self.lacks_large_file(size) {
             Some(Objection::NoLargeFiles)
         } else {
             None

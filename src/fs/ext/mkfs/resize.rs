@@ -11,7 +11,7 @@ use crate::base::{BlockNo, Result, Role, Run, is_zero};
 use crate::fs::disk_full;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
-use crate::fs::ext::records::superblock;
+use crate::fs::ext::records::{features, superblock};
 
 impl Ext {
     pub(in crate::fs::ext) fn make_resize_inode(&self) -> Result<()> {
@@ -30,13 +30,17 @@ impl Ext {
         })?;
         let copies = self.list_copies(kept)?;
 
+        let size = (12 + per_block + per_block * per_block) * geometry.block_size;
+        if size >= 1 << 31 {
+            self.require_feature(features::LARGE_FILE)?;
+        }
         self.make_own_file(RESIZE)?;
         self.edit_inode(RESIZE, |record| {
             // It has pointers even where other files have extents, and ends where they do.
             inode::FLAGS.set(record, 0);
             inode::BLOCK.set_bytes(record, &[]);
             inode::BLOCK.at(RESIZE_SLOT).set(record, top.0);
-            inode::set_size(record, (12 + per_block + per_block * per_block) * geometry.block_size);
+            inode::set_size(record, size);
             // Where there are clusters, each of its blocks is counted as a whole one.
             let held = (1 + kept.count + copies) * geometry.cluster_blocks;
             self.add_blocks_held(record, held as i64);

@@ -5,6 +5,7 @@
 use super::descriptors::sound_backup;
 use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, if_sound};
+use crate::fs::common::guesses;
 use crate::fs::ext::records::checksum::{self, Checksums};
 use crate::fs::ext::records::descriptor::wide;
 use crate::fs::ext::records::features::{self, Feature, Features};
@@ -157,6 +158,36 @@ impl Ext {
             ways.into_iter().filter_map(|(bytes, flaw, done)| self.choice_of(bytes, flaw, done));
         let may_stand = !is_from_backup && self.check_fit_once_repaired().is_ok();
         Ok(Dispute { may_stand, choices: choices.collect() })
+    }
+
+    /// A disk of one group has no backup. No guess turns a check off, since that hides any damage.
+    pub(super) fn superblock_guesses(&self) -> Result<Vec<Choice>> {
+        if self.backup_superblock().is_some() {
+            return Ok(Vec::new());
+        }
+        let primary = self.read_superblock(0)?;
+        let mut changes = vec![(s::FIRST_INODE, 11), (s::REVISION, 1), (s::DESCRIPTOR_SIZE, 64)];
+        changes.extend([128, 256, 512, 1024].map(|size| (s::INODE_SIZE, size)));
+        for feature in
+            [features::FILETYPE, features::EXTENTS, features::BIT_64, features::INLINE_DATA]
+        {
+            let mut bytes = primary.clone();
+            s::set_features(&mut bytes, s::features(&primary).with(&[feature]));
+            changes.push((s::INCOMPAT, s::INCOMPAT.get(&bytes)));
+        }
+
+        let block = self.geometry.superblock_block(0);
+        let place = (block, self.geometry.superblock_bytes(block).start);
+        let mut choices = Vec::new();
+        for (field, value) in changes {
+            let mut bytes = primary.clone();
+            field.set(&mut bytes, value);
+            checksum::seal_superblock(&mut bytes);
+            if field.get(&primary) != value && Geometry::parse(&bytes).is_ok() {
+                choices.push(guesses::guess(field, field.get(&primary), place, bytes));
+            }
+        }
+        Ok(choices)
     }
 
     /// Making these bytes the primary superblock, unless no repair could follow from them.

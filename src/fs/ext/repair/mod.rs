@@ -31,8 +31,8 @@ use super::Ext;
 use super::records::features::{BIGALLOC, Features};
 use crate::base::{InodeNo, Result};
 use crate::fs::{
-    Census, Contested, Copies, Dispute, EntryPlace, FileType, Finding, Fix, Inode, Name, Read,
-    Repair,
+    Census, Choice, Contested, Copies, Dispute, EntryPlace, FileType, Finding, Fix, Inode, Name,
+    Read, Repair,
 };
 
 impl Repair for Ext {
@@ -51,6 +51,10 @@ impl Repair for Ext {
             Copies::Superblock => self.superblock_dispute(),
             Copies::Tables => self.descriptor_dispute(),
         }
+    }
+
+    fn guesses(&self) -> Result<Vec<Choice>> {
+        self.superblock_guesses()
     }
 
     /// Every round starts here.

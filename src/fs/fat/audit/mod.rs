@@ -109,7 +109,7 @@ impl Fat {
         if value | 0xf != geometry.width.mask() {
             findings.note(Code::Fat, Flaw::FirstEntry { value });
             let may_guess = self.source == Source::BootSector && geometry.backup.is_none();
-            if may_guess && let Some(guess) = self.guesses()?.first() {
+            if may_guess && let Some(guess) = self.better_fields()?.first() {
                 findings.error(Code::Superblock, guess.flaw());
             } else if self.leads_nowhere()? {
                 findings.error(Code::Superblock, Fault::NoTable);
@@ -184,7 +184,7 @@ impl Audit for Fat {
         let is_doubtful = self.source == Source::Guess || self.has_few_clusters();
         if is_doubtful
             && geometry.backup.is_none()
-            && let Some(guess) = self.guesses()?.first()
+            && let Some(guess) = self.better_fields()?.first()
         {
             findings.error(Code::Superblock, guess.flaw());
         }

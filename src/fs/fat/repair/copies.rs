@@ -45,7 +45,7 @@ impl Fat {
     pub(super) fn boot_sector_dispute(&self) -> Result<Dispute> {
         let primary = if_sound(boot_sector::geometry_in(&self.volume, BlockNo(0)))?;
         let Some((block, backup)) = boot_sector::backup_in(&self.volume, primary.as_ref()) else {
-            let choices = self.guesses()?.into_iter().map(choice_of).collect();
+            let choices = self.better_fields()?.into_iter().map(choice_of).collect();
             return Ok(Dispute {
                 may_stand: primary.is_some() || self.source == Source::MediaByte,
                 choices,
