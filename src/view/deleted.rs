@@ -51,6 +51,8 @@ impl Report for Vec<DeletedFile> {
             } else {
                 object.insert("path".into(), Json::Null);
             }
+            // What `get --deleted` and `undelete` take, even if it has no name.
+            insert_name(&mut object, "address", &file.path);
             object.insert("inode".into(), file.number.map(|number| number.0).into());
             object.insert("size".into(), file.size.into());
             object.insert("state".into(), file.survival.name().into());

@@ -267,16 +267,10 @@ fn what_linux_never_wrote_out_is_not_whole_and_a_number_gives_the_file_that_is_l
         listed.iter().all(|file| file["size"] != 2000 || file["state"] != "whole"),
         "{listed:?}"
     );
-    for line in here.ok("disk", "deleted").lines().skip(1).filter(|line| !line.starts_with("lost"))
-    {
-        let [_, _, size, path, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
-            continue;
-        };
-        if let Ok(size) = size.parse::<usize>() {
-            here.ok("disk", &format!("get --deleted {path} got"));
-            assert_eq!(here.read("got").len(), size, "{line}");
-            here.sh("rm got");
-        }
+    for file in listed.iter().filter(|file| file["state"] != "lost") {
+        here.ok("disk", &format!("get --deleted {} got", file["address"].as_str().unwrap()));
+        assert_eq!(file["size"], here.read("got").len(), "{file}");
+        here.sh("rm got");
     }
 }
 

@@ -102,3 +102,15 @@ fn a_killed_save_leaves_no_file() {
     here.sh(&format!("mkdir out; ! {killer} $fsdive disk -c 'save out/copy'"));
     assert_eq!(here.sh("ls -A out"), "");
 }
+
+#[test]
+fn nothing_is_written_under_hashes_or_under_the_overlay_of_a_data_file() {
+    let Some(here) = with_disk("qemu-img") else { return };
+    here.sh("qemu-img convert -O qcow2 -o data_file=inner,data_file_raw=on disk outer.qcow2
+             qemu-img create -q -f qcow2 -b outer.qcow2 -F qcow2 later.qcow2");
+    here.fails(2, "-w inner", "touch /new", "later.qcow2");
+
+    here.patch("disk", 8 << 20, b"verity\0\0\x01\0\0\0");
+    here.fails(2, "-w disk", "touch /new", "dm-verity");
+    here.ok("-w --offset 0 disk", "touch /new");
+}

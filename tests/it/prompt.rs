@@ -159,3 +159,16 @@ fn the_prompt_says_what_a_person_might_not_expect() {
     terminal.exp_string("were dropped").unwrap();
     terminal.exp_eof().unwrap();
 }
+
+#[test]
+fn a_line_that_may_reach_the_host_by_mistake_is_asked_about() {
+    let here = Sandbox::new();
+    here.write("readme.txt", "the host's own");
+    let terminal = &mut start(&here, "");
+    for line in ["ls | cat; rm readme.txt\r", "get hello.txt readme.txt\r"] {
+        press(terminal, line);
+        terminal.exp_string("[y/N] ").unwrap();
+        exchange(terminal, "n\n", "nothing was");
+    }
+    assert_eq!(here.read("readme.txt"), b"the host's own");
+}

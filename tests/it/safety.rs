@@ -144,7 +144,7 @@ fn a_killed_writer_leaves_the_state_after_a_whole_command() {
     }
 }
 
-/// A journal in format version 1, written out by hand from `docs/safety.md`. Every later release
+/// A journal in format version 1, written out by hand from `docs/crash-journal.md`. Every later release
 /// must go on reading these bytes.
 fn journal(image: &[u8], writes: &[(usize, &[u8])]) -> Vec<u8> {
     let mut bytes = b"FSDIVEJL\x01\0\0\0\0\0\0\0".to_vec();

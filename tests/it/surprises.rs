@@ -10,6 +10,8 @@ fn a_script_is_told_what_went_to_the_host_or_was_not_expanded() {
     assert!(here.path("made").exists());
     assert!(here.notices("", "touch /a{1,2}").contains("braces"));
     assert!(here.notices("", "touch /$HOME").contains("variables"));
+    assert!(here.notices("", "echo a >&2").contains("descriptor"));
+    assert!(here.notices("", "echo a 1> f").contains("descriptor"));
     assert!(!here.notices("", "touch '/a{1,2}' '/$HOME'").contains("expanded"));
 }
 

@@ -2,9 +2,10 @@
 //! it, so writing the image would change their files too.
 
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::vmdk;
+use super::{qcow2, vmdk};
 use crate::base::{Result, platform, text};
 use crate::disk::host::durable::{folder_of, sorted_paths_in};
 
@@ -53,13 +54,21 @@ fn backing_file(overlay: &Path) -> Option<PathBuf> {
     (!platform::leaves_this_machine(&name)).then(|| folder_of(overlay).join(name))
 }
 
+/// The file in which a qcow2 keeps its data, if not in itself.
+fn data_file(qcow2: &Path) -> Option<PathBuf> {
+    let mut start = Vec::new();
+    File::open(qcow2).ok()?.take(2 * LONGEST_NAME).read_to_end(&mut start).ok()?;
+    let name = platform::path_from_bytes(qcow2::data_file(&start)?);
+    (!platform::leaves_this_machine(&name)).then(|| folder_of(qcow2).join(name))
+}
+
 fn is_named_like_an_image(path: &Path) -> bool {
     let Some(extension) = path.extension() else { return false };
     IMAGE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
 
-/// Fails if an overlay or a snapshot is based on this image, or on the VMDK that it is an extent
-/// of. It looks in the same folder, and in VirtualBox's `Snapshots` there.
+/// Fails if an overlay or a snapshot is based on this image, or on a VMDK or a qcow2 whose
+/// data it holds. It looks in the same folder, and in VirtualBox's `Snapshots` there.
 pub fn check_no_overlay(image: &Path) -> Result<()> {
     if !image.is_file() {
         return Ok(());
@@ -67,7 +76,7 @@ pub fn check_no_overlay(image: &Path) -> Result<()> {
     let image = platform::real_path(image).unwrap_or_else(|_| image.to_owned());
     let folder = folder_of(&image);
     let bases = [Some(image.clone()), vmdk::descriptor_of(&image)];
-    let bases: Vec<File> =
+    let mut bases: Vec<File> =
         bases.iter().flatten().filter_map(|base| File::open(base).ok()).collect();
 
     let mut paths = sorted_paths_in(folder);
@@ -76,7 +85,16 @@ pub fn check_no_overlay(image: &Path) -> Result<()> {
         paths.retain(|path| is_named_like_an_image(path));
     }
     // Opening anything but a regular file, such as a fifo, could block.
-    for path in paths.into_iter().filter(|path| path.is_file()) {
+    paths.retain(|path| path.is_file());
+    for path in &paths {
+        if let (Some(data), Some(own)) = (data_file(path), bases.first())
+            && platform::is_file_at(own, &data)
+        {
+            bases.extend(File::open(path));
+        }
+    }
+
+    for path in paths {
         if let Some(parent) = backing_file(&path).or_else(|| vmdk::parent_of_file(&path)) {
             let is_based_on_it = bases.iter().any(|base| platform::is_file_at(base, &parent));
             ensure!(!is_based_on_it, Fault::HasOverlay { path });

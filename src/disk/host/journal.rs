@@ -1,5 +1,5 @@
 //! The crash journal: one batch of writes to the host file, kept beside it until they are all in.
-//! `docs/safety.md` gives the format and the argument.
+//! `docs/crash-journal.md` gives the format and the argument.
 //!
 //! ```text
 //! header | record, old checksums, new bytes | record, … | end record, checksum of everything

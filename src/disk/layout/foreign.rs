@@ -184,6 +184,11 @@ pub fn raid_record_at_end(device: &dyn Device) -> Option<ByteOffset> {
     places.into_iter().find(has_mark).map(|(at, _)| ByteOffset(at))
 }
 
+/// Whether the superblock of a dm-verity hash tree is here.
+pub fn is_verity_at(device: &dyn Device, at: ByteOffset) -> bool {
+    device.read_up_to(at, 12).is_ok_and(|bytes| bytes == b"verity\0\0\x01\0\0\0")
+}
+
 /// What a device appears to hold.
 pub fn identify(device: &dyn Device) -> Option<&'static Foreign> {
     let bytes = device.read_up_to(ByteOffset(0), FURTHEST_SIGNATURE).ok()?;

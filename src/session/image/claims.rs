@@ -27,6 +27,7 @@ messages! {
                 them may be a leftover", scheme.name();
         RaidMember
             => "it is on one member of a RAID, whose other members would no longer match it";
+        Verity => "a tree of hashes follows it (dm-verity), and would no longer match it";
         OverTable { partition: u32 } => "partition {partition} overlaps the partition table";
         OverNeighbour { partition: u32, other: u32 }
             => "partition {partition} overlaps partition {other}";
@@ -131,6 +132,11 @@ impl Claim<'_> {
         let is_plain = probe.disk.file_range(ByteOffset(0), 1).is_some();
         if (is_plain || options.mode == Mode::Write) && self.is_on_raid_member(fs, start, probe) {
             rivals.push(Rival { conflict: Conflict::RaidMember, naming: Naming::Offset(start.0) });
+        }
+        if options.mode == Mode::Write
+            && foreign::is_verity_at(&*probe.disk, ByteOffset(bytes_of(fs, start).end))
+        {
+            rivals.push(Rival { conflict: Conflict::Verity, naming: Naming::Offset(start.0) });
         }
         match (self.table, self.partition) {
             (Some(table), Some(partition)) => {

@@ -12,6 +12,7 @@ pub enum Habit {
     FilesAfterPipe,
     Braces,
     Variables,
+    Descriptors,
 }
 
 impl Shell {
@@ -41,6 +42,16 @@ impl Shell {
                 "{word} is taken as it is written, since {what} are not expanded; \
                  quote it if that is meant"
             ));
+        }
+    }
+
+    /// `>` always names a file, and no number goes with it. `text` is the whole statement.
+    pub(super) fn explain_descriptors(&mut self, text: &[u8]) {
+        let has_any = text
+            .split(u8::is_ascii_whitespace)
+            .any(|word| matches!(word, [b'0'..=b'9', b'>', ..] | [b'>', b'&', ..]));
+        if has_any && self.is_news(Habit::Descriptors) {
+            self.note("> takes no descriptor: a digit before it is an operand, and &2 after it a file's name");
         }
     }
 

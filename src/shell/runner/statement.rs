@@ -44,6 +44,7 @@ impl Shell {
                 self.explain_expansions(&words);
                 if let Some(Redirect::Image(file)) = &redirect {
                     self.explain_expansions(std::slice::from_ref(&file.path));
+                    self.explain_descriptors(&text);
                 }
                 let flow = match redirect {
                     None => self.run_command(&words),

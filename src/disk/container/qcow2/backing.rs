@@ -10,6 +10,7 @@ use crate::disk::device::Device;
 const LONGEST_NAME: u64 = 1023;
 /// The header extension that gives the backing file's format.
 const FORMAT_EXTENSION: u64 = 0xe279_2aca;
+const DATA_FILE_EXTENSION: u64 = 0x4441_5441;
 
 errors! {
     enum Fault {
@@ -49,20 +50,32 @@ impl Backing {
     }
 }
 
-/// The backing file's format, if these header extensions give it.
-fn declared_format(mut extensions: &[u8]) -> Option<Vec<u8>> {
-    let mut format = None;
+/// The body of the last header extension of this kind.
+fn extension_of(kind: u64, mut extensions: &[u8]) -> Option<&[u8]> {
+    let mut found = None;
     while extension::TYPE.get(extensions) != 0 {
         let length = extension::LENGTH.get(extensions) as usize;
         let body = extensions.get(extension::LENGTH.end()..).unwrap_or_default();
-        if extension::TYPE.get(extensions) == FORMAT_EXTENSION {
-            format = body.get(..length).map(|name| match name {
-                b"vpc" => b"vhd".to_vec(),
-                b"file" | b"host_device" => b"raw".to_vec(),
-                same => same.to_vec(),
-            });
+        if extension::TYPE.get(extensions) == kind {
+            found = body.get(..length);
         }
         extensions = body.get(length.next_multiple_of(8)..).unwrap_or_default();
     }
-    format
+    found
+}
+
+/// The backing file's format, if these header extensions give it.
+fn declared_format(extensions: &[u8]) -> Option<Vec<u8>> {
+    Some(match extension_of(FORMAT_EXTENSION, extensions)? {
+        b"vpc" => b"vhd".to_vec(),
+        b"file" | b"host_device" => b"raw".to_vec(),
+        same => same.to_vec(),
+    })
+}
+
+/// The name of the file that holds a qcow2's data, if that is another. `start` is of the qcow2.
+pub fn data_file(start: &[u8]) -> Option<&[u8]> {
+    let has_extensions = start.starts_with(b"QFI\xfb\0\0\0\x03");
+    let extensions = start.get(header::HEADER_LENGTH.get(start) as usize..);
+    extension_of(DATA_FILE_EXTENSION, extensions.filter(|_| has_extensions)?)
 }

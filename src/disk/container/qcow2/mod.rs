@@ -10,6 +10,8 @@ mod layout;
 mod refcounts;
 mod write;
 
+pub(super) use backing::data_file;
+
 use std::cell::RefCell;
 use std::path::Path;
 use std::rc::Rc;
