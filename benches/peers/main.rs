@@ -1,7 +1,8 @@
 //! fsdive beside the programs that people use for the same work.
 //!
 //! `cargo bench` prints the comparison. `cargo bench -- --scale` runs fsdive alone, at the usual
-//! sizes and at ten times them. Any other word selects the rows whose names contain it.
+//! sizes and at ten times them. `--against=PROGRAM` puts another build of fsdive in the peers'
+//! place. Any other word selects the rows whose names contain it.
 
 mod inputs;
 mod rows;
@@ -20,11 +21,17 @@ fn main() {
     }
 
     let filters: Vec<&String> = words.iter().filter(|word| !word.starts_with("--")).collect();
+    let other_build = words.iter().find_map(|word| word.strip_prefix("--against="));
     let chosen = |scale| {
         let mut rows = rows::all(scale);
         rows.retain(|row| {
             filters.is_empty() || filters.iter().any(|word| row.name.contains(*word))
         });
+        if let Some(program) = other_build {
+            for row in &mut rows {
+                row.peers = vec![row.ours.by_other_build(program)];
+            }
+        }
         rows
     };
 
@@ -37,25 +44,20 @@ fn main() {
 
 fn print_comparison(rows: Vec<Row>) {
     let bench = Bench::new(1);
-    println!("| Work | fsdive | Memory | Peer | Its time | Ratio | Goal |");
-    println!("|---|--:|--:|---|--:|--:|--:|");
+    println!("| Work | fsdive | Memory | Peer | Its time | Ratio |");
+    println!("|---|--:|--:|---|--:|--:|");
 
     for row in rows {
         bench.make(row.inputs);
         let mut contenders = vec![(&bench, &row.ours)];
-        contenders.extend(row.peers.iter().map(|(peer, _)| (&bench, peer)));
+        contenders.extend(row.peers.iter().map(|peer| (&bench, peer)));
         let results = timing::take_turns(&contenders, row.rounds);
 
         let ours = &results[0];
-        for ((peer, goal), theirs) in row.peers.iter().zip(&results[1..]) {
+        for (peer, theirs) in row.peers.iter().zip(&results[1..]) {
             let ratio = theirs.millis / ours.millis;
-            let goal = match goal {
-                Some(goal) if ratio < *goal => format!("{goal}×, missed"),
-                Some(goal) => format!("{goal}×"),
-                None => String::new(),
-            };
             println!(
-                "| {} | {:.1} ms | {:.0} MiB | {} | {:.1} ms | {ratio:.2}× | {goal} |",
+                "| {} | {:.1} ms | {:.0} MiB | {} | {:.1} ms | {ratio:.2}× |",
                 row.name, ours.millis, ours.mebibytes, peer.name, theirs.millis
             );
         }

@@ -4,6 +4,7 @@ use crate::FSDIVE;
 use crate::inputs::{FILES, INODES, Inputs, SIZE, STATS};
 
 /// One program's way of doing a row's work. Only `run` is timed, and its output goes into a pipe.
+#[derive(Clone)]
 pub struct Contender {
     pub name: String,
     pub prepare: String,
@@ -18,18 +19,22 @@ pub struct Row {
     pub inputs: Inputs,
     pub rounds: usize,
     pub ours: Contender,
-    /// Each with how many times faster than it we mean to be, if there is a goal.
-    pub peers: Vec<(Contender, Option<f64>)>,
+    pub peers: Vec<Contender>,
+}
+
+impl Contender {
+    /// The same work, done by another build of fsdive.
+    pub fn by_other_build(&self, program: &str) -> Contender {
+        let mut other = self.clone();
+        other.name = "the other build".into();
+        other.run[0] = program.into();
+        other
+    }
 }
 
 impl Row {
-    fn beside(mut self, peer: Contender, goal: f64) -> Row {
-        self.peers.push((peer, Some(goal)));
-        self
-    }
-
-    fn also(mut self, peer: Contender) -> Row {
-        self.peers.push((peer, None));
+    fn beside(mut self, peer: Contender) -> Row {
+        self.peers.push(peer);
         self
     }
 }
@@ -73,16 +78,16 @@ fn one_file() -> Vec<Row> {
             11,
             contender(&prepare, "fsdive,-w,out.img,-c,put large /", verify),
         )
-        .beside(contender(&prepare, "debugfs,-w,-R,write large large,out.img", verify), 4.0)
-        .also(Contender { verify: "cmp large out.img".into(), ..copy })
+        .beside(contender(&prepare, "debugfs,-w,-R,write large large,out.img", verify))
+        .beside(Contender { verify: "cmp large out.img".into(), ..copy })
     };
     vec![
         row("start, ls /", Inputs::Large, 201, lists("fsdive,large.img,-c,ls /"))
-            .beside(lists("debugfs,-R,ls /,large.img"), 1.3)
-            .beside(lists("e2ls,large.img:/"), 1.0),
+            .beside(lists("debugfs,-R,ls /,large.img"))
+            .beside(lists("e2ls,large.img:/")),
         row("cat", Inputs::Large, 11, cats("fsdive,large.vdi,-c,cat /large"))
-            .beside(cats("7zz,e,-so,large.vdi,large"), 1.5)
-            .beside(cats("debugfs,-R,cat /large,large.img"), 4.0),
+            .beside(cats("7zz,e,-so,large.vdi,large"))
+            .beside(cats("debugfs,-R,cat /large,large.img")),
         put("put, ext2", "empty.img"),
         put("put, ext4", "empty4.img"),
     ]
@@ -99,33 +104,33 @@ fn reading(scale: usize) -> Vec<Row> {
 
     vec![
         row("get -r, ext2", Inputs::Tree, 7, gets("fsdive,tree.img,-c,get -r / out", "tree"))
-            .beside(gets("debugfs,-R,rdump / out,tree.img", "tree"), 2.0)
-            .beside(gets("7zz,x,-oout,tree.img", "tree"), 2.0),
+            .beside(gets("debugfs,-R,rdump / out,tree.img", "tree"))
+            .beside(gets("7zz,x,-oout,tree.img", "tree")),
         row("get -r, VHDX", Inputs::Tree, 5, gets("fsdive,tree4.vhdx,-c,get -r / out", "tree"))
-            .beside(gets("7zz,x,-oout,tree4.vhdx", "tree"), 2.0),
+            .beside(gets("7zz,x,-oout,tree4.vhdx", "tree")),
         row("get -r, FAT32", Inputs::Tree, 5, gets("fsdive,tree32.img,-c,get -r / out", "tree"))
-            .beside(gets("mcopy,-s,-i,tree32.img,::/,out", "tree"), 1.5),
+            .beside(gets("mcopy,-s,-i,tree32.img,::/,out", "tree")),
         row("get --tar", Inputs::Tree, 11, archives("fsdive,tree.img,-c,get --tar / -"))
-            .beside(archives("tar,-c,-C,tree,."), 1.2),
+            .beside(archives("tar,-c,-C,tree,.")),
         row("find", Inputs::Tree, 21, counts("fsdive,tree.img,-c,find /", "file-", FILES))
-            .beside(counts("fls,-r,-p,tree.img", "file-", FILES), 3.0),
+            .beside(counts("fls,-r,-p,tree.img", "file-", FILES)),
         row(
             "grep -r",
             Inputs::Tree,
             11,
             counts("fsdive,tree.img,-c,grep -rc needle /", "-.*:0$", FILES),
         )
-        .beside(counts("grep,-rc,needle,tree", "-.*:0$", FILES), 1.5),
+        .beside(counts("grep,-rc,needle,tree", "-.*:0$", FILES)),
         row("diff --with", Inputs::Tree, 7, differs("fsdive,tree.img,-c,diff --with changed"))
-            .also(differs("diff,-r,tree,changed")),
+            .beside(differs("diff,-r,tree,changed")),
         row("stat script", Inputs::Flat, 5, counts("fsdive,flat.img,-f,stats", "Inode: ", STATS))
-            .beside(counts("debugfs,-f,stats,flat.img", "Inode: ", STATS), 20.0),
+            .beside(counts("debugfs,-f,stats,flat.img", "Inode: ", STATS)),
     ]
 }
 
 fn building(scale: usize) -> Vec<Row> {
     let (files, size, inodes) = (FILES * scale, SIZE * scale, INODES * scale);
-    let builds = |name, rounds, kind: &str, inputs, put: &str, goal| {
+    let builds = |name, rounds, kind: &str, inputs, put: &str| {
         let tree = if inputs == Inputs::Flat { "flat" } else { "tree" };
         let verify = format!(
             "e2fsck -fn out.img; [ $(fls -r -F -u out.img | grep -c file-) = {files} ]
@@ -134,7 +139,7 @@ fn building(scale: usize) -> Vec<Row> {
         let mkfs = format!("mkfs {kind} out.img {size}M --block-size 4096 --inodes {inodes}");
         let mke2fs = format!("mke2fs,-q,-t,{kind},-b,4096,-N,{inodes},-d,{tree},out.img,{size}M");
         let ours = contender("rm -f out.img", &format!("fsdive,-c,{mkfs}; {put} /"), &verify);
-        row(name, inputs, rounds, ours).beside(contender("rm -f out.img", &mke2fs, &verify), goal)
+        row(name, inputs, rounds, ours).beside(contender("rm -f out.img", &mke2fs, &verify))
     };
     let fills_fat = |run| {
         let verify = "fsck.fat -n out.img; rm -rf back; mkdir back
@@ -147,36 +152,36 @@ fn building(scale: usize) -> Vec<Row> {
     };
 
     vec![
-        builds("mkfs, put -r, ext2", 7, "ext2", Inputs::Tree, "put -r tree/.", 2.5),
-        builds("mkfs, put -r, ext4", 7, "ext4", Inputs::Tree, "put -r tree/.", 2.5),
-        builds("mkfs, put --tar, ext4", 7, "ext4", Inputs::Tree, "put --tar tree.tar", 2.5),
-        builds("mkfs, put -r, flat", 3, "ext2", Inputs::Flat, "put -r flat/.", 20.0),
+        builds("mkfs, put -r, ext2", 7, "ext2", Inputs::Tree, "put -r tree/."),
+        builds("mkfs, put -r, ext4", 7, "ext4", Inputs::Tree, "put -r tree/."),
+        builds("mkfs, put --tar, ext4", 7, "ext4", Inputs::Tree, "put --tar tree.tar"),
+        builds("mkfs, put -r, flat", 3, "ext2", Inputs::Flat, "put -r flat/."),
         row("put -r, FAT32", Inputs::Tree, 5, fills_fat("fsdive,-w,out.img,-c,put -r tree /"))
-            .beside(fills_fat("mcopy,-s,-i,out.img,tree,::/"), 1.5),
+            .beside(fills_fat("mcopy,-s,-i,out.img,tree,::/")),
         row(
             "mkfs, 1 TiB",
             Inputs::None,
             7,
             formats(format!("fsdive,-c,mkfs ext4 out.img {scale}T")),
         )
-        .beside(formats(format!("mke2fs,-q,-t,ext4,out.img,{scale}T")), 1.0),
+        .beside(formats(format!("mke2fs,-q,-t,ext4,out.img,{scale}T"))),
     ]
 }
 
 fn checking() -> Vec<Row> {
-    let check = |name, inputs, rounds, image: &str, goal| {
+    let check = |name, inputs, rounds, image: &str| {
         let ours = contender("", &format!("fsdive,{image},-c,check"), "grep -q ^consistent");
         let e2fsck = contender("", &format!("e2fsck,-fn,{image}"), "grep -q files");
-        row(name, inputs, rounds, ours).beside(e2fsck, goal)
+        row(name, inputs, rounds, ours).beside(e2fsck)
     };
     let repairs = |run| contender("cp broken.img out.img", run, "e2fsck -fn out.img");
 
     vec![
-        check("check, ext2", Inputs::Tree, 21, "tree.img", 1.0),
-        check("check, ext4", Inputs::Tree, 21, "tree4.img", 2.0),
-        check("check, /usr", Inputs::Usr, 11, "usr.img", 2.0),
+        check("check, ext2", Inputs::Tree, 21, "tree.img"),
+        check("check, ext4", Inputs::Tree, 21, "tree4.img"),
+        check("check, /usr", Inputs::Usr, 11, "usr.img"),
         row("check --repair", Inputs::Tree, 7, repairs("fsdive,-w,out.img,-c,check --repair"))
-            .also(Contender { status: 1, ..repairs("e2fsck,-fy,out.img") }),
+            .beside(Contender { status: 1, ..repairs("e2fsck,-fy,out.img") }),
     ]
 }
 
@@ -192,21 +197,21 @@ fn packed() -> Vec<Row> {
 
     vec![
         row("xz, one file", Inputs::Packed, 5, reads_note("fsdive,text.img.xz,-c,cat /note"))
-            .beside(unpacks("xz,-T2,-dc,text.img.xz"), 8.0),
+            .beside(unpacks("xz,-T2,-dc,text.img.xz")),
         row(
             "xz, one deep file",
             Inputs::Packed,
             5,
             reads_deep("fsdive,text.img.xz,-c,cat /37/file-3737"),
         )
-        .beside(unpacks("xz,-T2,-dc,text.img.xz"), 8.0),
+        .beside(unpacks("xz,-T2,-dc,text.img.xz")),
         row("xz, get -r", Inputs::Packed, 3, gets("fsdive,text.img.xz,-c,get -r / out", "text"))
-            .beside(Contender { name: "xz, then fsdive".into(), ..two_steps }, 1.0),
+            .beside(Contender { name: "xz, then fsdive".into(), ..two_steps }),
         row("zstd, one file", Inputs::Packed, 5, reads_note("fsdive,text.img.zst,-c,cat /note"))
-            .beside(unpacks_to_file("zstd,-qd,text.img.zst,-o,out.img"), 0.9),
+            .beside(unpacks_to_file("zstd,-qd,text.img.zst,-o,out.img")),
         row("gzip, one file", Inputs::Packed, 3, reads_note("fsdive,text.img.gz,-c,cat /note"))
-            .beside(unpacks("gzip,-dc,text.img.gz"), 1.0),
+            .beside(unpacks("gzip,-dc,text.img.gz")),
         row("zstd qcow2, get --tar", Inputs::Packed, 5, archives)
-            .beside(unpacks_to_file("qemu-img,convert,text.qcow2,out.img"), 0.9),
+            .beside(unpacks_to_file("qemu-img,convert,text.qcow2,out.img")),
     ]
 }
