@@ -27,6 +27,8 @@ mod view;
 
 mod commands;
 
+mod host;
+
 mod shell;
 
 pub use shell::{Outcome, run, run_captured};

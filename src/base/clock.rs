@@ -21,6 +21,11 @@ impl Time {
         Time { seconds, nanos: 0 }
     }
 
+    /// How far this is from another moment, before or after it.
+    pub fn distance_from(self, other: Time) -> Duration {
+        self.to_system().duration_since(other.to_system()).unwrap_or_else(|later| later.duration())
+    }
+
     /// Converts a time from the host.
     pub fn from_system(time: SystemTime) -> Time {
         let nanos = match time.duration_since(UNIX_EPOCH) {
@@ -42,29 +47,39 @@ impl Time {
     }
 }
 
+/// Where a clock gets what it cannot work out.
+#[derive(Clone, Copy)]
+pub struct Sources {
+    pub now: fn() -> Time,
+    /// Finding the zone reads files, so it is done only when it is needed.
+    pub zone: fn() -> TimeZone,
+    pub random: fn() -> Option<[u8; 16]>,
+}
+
 /// Tells the time and makes UUIDs. A fixed clock makes both repeatable.
 pub struct Clock {
     fixed: Option<i64>,
     uuids_issued: AtomicU32,
-    /// Finding the zone reads files, so it is done only when it is needed.
-    find_zone: fn() -> TimeZone,
+    sources: Sources,
 }
 
 impl Clock {
-    /// The real time, or else always these seconds since 1970.
+    /// A clock that always tells these seconds since 1970, or else the time that its sources give.
+    /// Until it has sources, that is the start of 1970.
     pub fn new(fixed: Option<i64>) -> Clock {
-        Clock { fixed, uuids_issued: AtomicU32::new(0), find_zone: || TimeZone::UTC }
+        let sources = Sources { now: Time::default, zone: || TimeZone::UTC, random: || None };
+        Clock { fixed, uuids_issued: AtomicU32::new(0), sources }
     }
 
-    /// The same clock, in the zone that this finds.
-    pub fn in_zone(self, find_zone: fn() -> TimeZone) -> Clock {
-        Clock { find_zone, ..self }
+    /// The same clock, with a host's time, zone and random numbers.
+    pub fn with_sources(self, sources: Sources) -> Clock {
+        Clock { sources, ..self }
     }
 
     /// The zone for a format that stores local times. It is UTC with a fixed clock, so that an
     /// image is the same wherever it is made.
     pub fn zone(&self) -> TimeZone {
-        if self.is_fixed() { TimeZone::UTC } else { (self.find_zone)() }
+        if self.is_fixed() { TimeZone::UTC } else { (self.sources.zone)() }
     }
 
     /// Whether it always tells the same time.
@@ -76,8 +91,13 @@ impl Clock {
     pub fn now(&self) -> Time {
         match self.fixed {
             Some(seconds) => Time::from_seconds(seconds),
-            None => Time::from_system(SystemTime::now()),
+            None => self.real_time(),
         }
+    }
+
+    /// The present time, even if the clock is fixed. It is for measuring a wait.
+    pub fn real_time(&self) -> Time {
+        (self.sources.now)()
     }
 
     /// A version 4 UUID, in big-endian order.
@@ -97,8 +117,9 @@ impl Clock {
 
     /// Random, or with a fixed clock worked out from that and `seed`.
     fn uuid_from(&self, mut seed: u32) -> [u8; 16] {
-        let mut uuid = [0; 16];
-        if self.is_fixed() || getrandom::fill(&mut uuid).is_err() {
+        let random = if self.is_fixed() { None } else { (self.sources.random)() };
+        let mut uuid = random.unwrap_or_default();
+        if random.is_none() {
             for word in uuid.chunks_mut(4) {
                 seed = crc32c_append(seed, &self.now().seconds.to_le_bytes());
                 word.copy_from_slice(&seed.to_le_bytes());

@@ -1,54 +1,40 @@
-//! All that the core takes from the process around it. The shell makes one [`Environment`] and
-//! hands it down, so nothing below the views reads a global, a variable or a signal.
+//! All that the core takes from the program around it. A front makes one [`Environment`] and hands
+//! it down, so nothing below the views reads a global, a variable or a signal.
 
-use std::fs::File;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::cancel::Cancel;
 use super::clock::Clock;
-use super::error::{About, Error, Result};
+use super::host::Host;
 
-/// The cancel flag, the clock, and the folders that fsdive may keep its own files in.
+/// The computer, its clock, and the flag that cancels.
 pub struct Environment {
-    pub cancel: Cancel,
+    pub host: Arc<dyn Host>,
     pub clock: Clock,
-    /// Where temporary files go.
-    pub spool_folder: PathBuf,
+    pub cancel: Cancel,
     /// Where the crash journals of block devices go.
-    pub state_folder: Option<PathBuf>,
+    pub state_folder: Option<std::path::PathBuf>,
     /// Whether each change is read back before it becomes final. That is slow, and the tests do it.
     pub reads_back: bool,
 }
 
 impl Environment {
-    /// A nameless temporary file, which goes when it is closed.
-    pub fn temporary_file(&self) -> Result<File> {
-        tempfile::tempfile_in(&self.spool_folder).about("a temporary file")
+    /// An environment in which nothing has been cancelled.
+    pub fn new(host: Arc<dyn Host>, clock: Clock) -> Environment {
+        Environment {
+            host,
+            clock,
+            cancel: Cancel::default(),
+            state_folder: None,
+            reads_back: false,
+        }
     }
 
-    /// A fixed clock, and nothing that cancels.
+    /// This computer, with a fixed clock.
     #[cfg(test)]
     pub fn for_tests() -> Arc<Environment> {
-        Arc::new(Environment {
-            cancel: Cancel::default(),
-            clock: Clock::new(Some(1_000_000_000)),
-            spool_folder: std::env::temp_dir(),
-            state_folder: None,
-            reads_back: true,
-        })
-    }
-}
-
-/// A flag that asks the running command to stop. Every long loop looks at it and fails, which rolls
-/// the command back like any other error. Clones share the flag.
-#[derive(Clone, Default)]
-pub struct Cancel(pub Arc<AtomicBool>);
-
-impl Cancel {
-    /// Fails with [`Error::Interrupted`] if the flag is raised.
-    #[inline]
-    pub fn check(&self) -> Result<()> {
-        if self.0.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+        let host = Arc::new(crate::host::Computer);
+        let usual = Environment::new(host, Clock::new(Some(1_000_000_000)));
+        Arc::new(Environment { reads_back: true, ..usual })
     }
 }

@@ -8,27 +8,37 @@ mod message;
 pub mod record;
 
 mod advice;
+mod cancel;
 pub mod clock;
 pub mod crc;
 mod environment;
+mod host;
 pub mod notes;
 pub mod numbers;
 mod observer;
 pub mod platform;
 mod role;
 pub mod tar;
+mod task;
+mod temporary;
 pub mod text;
 pub mod waiting;
 mod words;
 
 pub use advice::{Advice, Naming};
-pub use environment::{Cancel, Environment};
+pub use cancel::Cancel;
+pub use environment::Environment;
 pub use error::{About, Error, Result, Subject, if_sound};
+#[cfg(test)]
+pub use host::NoHost;
+pub use host::{Host, Job};
 pub use message::{Message, Statement};
 pub use notes::{Line, Notes};
 pub use numbers::{BlockNo, ByteOffset, FileBlock, InodeNo, KIB, MIB, Run};
 pub use observer::{Attempt, Observer, Sink};
 pub use role::Role;
+pub use task::Task;
+pub use temporary::{ReadAt, TemporaryFile};
 pub use words::{Clusters, Words};
 
 /// Whether every byte is zero.

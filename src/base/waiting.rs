@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use super::environment::Cancel;
+use super::cancel::Cancel;
 use super::error::Result;
 use super::platform;
 
@@ -14,6 +14,8 @@ use super::platform;
 const WAIT_MILLIS: u32 = 100;
 /// A pipe that has any room takes this many bytes without blocking.
 const PIPE_ATOM: usize = 512;
+/// A write of this many bytes is worth a roomier pipe.
+const LONG_WRITE: usize = 128 * 1024;
 
 /// Opens a host file that exists. Opening a fifo waits for its other end, and nothing can end that
 /// wait, so it is left to a thread that we can walk away from.
@@ -54,6 +56,39 @@ pub fn write_all(mut file: &File, mut bytes: &[u8], cancel: &Cancel) -> io::Resu
         }
     }
     Ok(())
+}
+
+/// A file or a pipe whose writes can be cancelled.
+pub struct CancellableWriter {
+    file: File,
+    cancel: Cancel,
+    has_widened: bool,
+}
+
+impl CancellableWriter {
+    pub fn new(file: File, cancel: Cancel) -> CancellableWriter {
+        CancellableWriter { file, cancel, has_widened: false }
+    }
+}
+
+impl Write for CancellableWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes)?;
+        Ok(bytes.len())
+    }
+
+    /// The usual `write_all` would take a cancelled write for one to try again.
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if bytes.len() >= LONG_WRITE && !self.has_widened {
+            platform::widen_pipe(&self.file);
+            self.has_widened = true;
+        }
+        write_all(&self.file, bytes, &self.cancel)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// A file whose reads wait for input as usual, but fail once the command is cancelled.

@@ -1,16 +1,9 @@
 //! `>` and `>>`. The output is held until the command is done, so `cat a > a` loses nothing.
 
-use std::io::{Read, Seek};
-
-use tempfile::SpooledTempFile;
-
 use super::context::{Context, IntoImage};
-use crate::base::{About, Error, MIB, Result};
+use crate::base::{About, Error, Result};
 use crate::view::advice::explain_message;
-use crate::view::{Destination, Output};
-
-/// Output beyond this many bytes is held in a temporary file.
-const MOST_IN_MEMORY: usize = 1024 * 1024;
+use crate::view::{Destination, Held, Output};
 
 impl IntoImage {
     /// An output to run the command with, if the image can be changed.
@@ -20,9 +13,8 @@ impl IntoImage {
         let fs = files.about(&self.path.as_path())?.fs;
 
         let environment = &cx.session.environment;
-        let spool = SpooledTempFile::new_in(MOST_IN_MEMORY, &environment.spool_folder);
         let room = fs.block_count().saturating_mul(fs.volume().block_size());
-        Ok(Output::new(Destination::Held { spool, room }, environment))
+        Ok(Output::new(Destination::Held(Held::new(room, environment)), environment))
     }
 
     /// Fails if the file could not be written now. Changes nothing.
@@ -38,20 +30,17 @@ impl IntoImage {
 
     /// Writes what `out` has held into the file.
     pub fn store(&self, cx: &mut Context, out: Output) -> Result<()> {
-        let Destination::Held { mut spool, .. } = out.into_destination()? else { return Ok(()) };
+        let Destination::Held(held) = out.into_destination()? else { return Ok(()) };
         let files = cx.changeable_files()?;
         let path = files.path(&self.path)?;
         let file = files.file_for_writing(&path, !self.append)?;
 
         let mut offset = file.size;
-        let mut chunk = Vec::new();
-        spool.rewind()?;
-        while spool.by_ref().take(MIB).read_to_end(&mut chunk)? > 0 {
-            files.write_all(file.number, offset, &chunk).about(&path)?;
+        held.each_chunk(|chunk| {
+            files.write_all(file.number, offset, chunk).about(&path)?;
             offset += chunk.len() as u64;
-            chunk.clear();
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }
 

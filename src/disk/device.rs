@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use super::SECTOR;
 use super::host::{FilledHoles, HostFile};
-use crate::base::{ByteOffset, Notes, Result};
+use crate::base::{ByteOffset, Notes, ReadAt, Result};
 
 errors! {
     pub enum DeviceFault {
@@ -114,6 +114,19 @@ pub trait Batch {
     fn commit(self: Box<Self>) -> Result<()>;
 }
 
+/// The batch of a device that no crash can leave half written, since nobody would see it again.
+pub struct DirectBatch<'a>(pub &'a dyn Device);
+
+impl Batch for DirectBatch<'_> {
+    fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
+        self.0.write_unreferenced(offset, bytes)
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}
+
 /// Sectors of a container's file, by number.
 pub(super) type Sectors = BTreeMap<u64, [u8; SECTOR as usize]>;
 
@@ -143,7 +156,7 @@ pub enum Location {
 /// Bytes that can be copied straight from a host file, by any thread.
 #[derive(Clone)]
 pub struct FileRange {
-    pub file: Arc<HostFile>,
+    pub file: Arc<dyn ReadAt>,
     pub offset: u64,
     pub length: u64,
 }

@@ -1,7 +1,6 @@
 //! Writing a whole disk into a new file, for `mkfs` and `save`.
 
 use std::fs::File;
-use std::io::Seek;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,7 +10,8 @@ use super::container::{Destination, Kind};
 use super::device::Device;
 use super::host::{NewFile, Store};
 use super::stack::Disk;
-use crate::base::waiting::CancellableReader;
+use super::streams::{Appender, DeviceReader};
+use super::temporary::Temporary;
 use crate::base::{Environment, Result};
 
 /// A disk of `size` zeros in this file.
@@ -33,27 +33,27 @@ pub fn export(
     target: NewFile,
     environment: &Arc<Environment>,
 ) -> Result<()> {
-    let write_container = |file: &File| {
-        let file = device_on(file, &target.path)?;
+    let write_container = |file: Rc<dyn Device>| {
         like.container().export(source, Destination { file, path: &target.path, environment })
     };
+    let file = device_on(target.handle(), &target.path)?;
 
     let Some(compression) = like.compression_of_copy() else {
-        write_container(target.handle())?;
+        write_container(file)?;
         return target.finish(&environment.cancel);
     };
 
-    let mut plain = tempfile::tempfile_in(&environment.spool_folder)?;
-    write_container(&plain)?;
-    plain.rewind()?;
+    // A container is not written in order, so it is made whole before it is compressed.
+    let plain = Rc::new(Temporary::new(environment.host.temporary_file()?, 0)?);
+    write_container(plain.clone())?;
 
-    let reader = CancellableReader { file: plain, cancel: environment.cancel.clone() };
-    let packed = compression.pack(reader, target.handle());
+    let reader = DeviceReader::new(&*plain, &environment.cancel, &|_, _| {});
+    let packed = compression.pack(reader, Appender(&*file), &*environment.host);
     // The encoder takes a cancelled read for any other failure.
     environment.cancel.check()?;
     packed?;
 
-    target.handle().sync_data()?;
+    file.begin_batch()?.commit()?;
     target.finish(&environment.cancel)
 }
 

@@ -20,6 +20,8 @@ mod layout;
 mod memory;
 mod slice;
 mod stack;
+mod streams;
+mod temporary;
 
 pub use container::Kind;
 pub use container::compression::Compression;

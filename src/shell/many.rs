@@ -15,9 +15,10 @@ use super::parser::{self, Redirect, Statement};
 use super::runner::{Pace, Script, Shell};
 use super::signals::Signals;
 use super::status::{Status, Stop};
-use super::{configure, environment, open_image};
+use super::{configure, open_image};
 use crate::base::{About, Cancel, MIB, Result, text, waiting};
 use crate::commands::{self, Context};
+use crate::host;
 use crate::session::Session;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::shell::{Verdict, Verdicts};
@@ -147,7 +148,7 @@ impl Job<'_> {
     /// Runs the scripts on one image, and gives the printer back.
     fn run_on(&self, image: &Path, printer: Printer) -> (Verdict, Printer) {
         // Each image gets the clock that it would have had by itself.
-        let environment = environment::from_variables(self.signals.cancel.clone());
+        let environment = host::from_variables(self.signals.cancel.clone());
         let mut shell =
             Shell::new(Context::new(Session::new(environment), printer), self.signals.clone());
         configure(&mut shell, self.options, false);
@@ -174,7 +175,7 @@ impl Job<'_> {
             self.signals.cancel.check()?;
             announce(&mut printer.out, image, verdicts.is_empty())?;
 
-            let environment = environment::from_variables(Cancel::default());
+            let environment = host::from_variables(Cancel::default());
             let nowhere = Output::new(Destination::Stream(Box::new(io::sink())), &environment);
             let stand_in = Printer::new(nowhere, Diagnostics::new(Box::new(io::sink())));
             let (verdict, returned) = self.run_on(image, std::mem::replace(printer, stand_in));
@@ -230,11 +231,11 @@ impl Job<'_> {
                 image
             };
 
-            let environment = environment::from_variables(self.signals.cancel.clone());
+            let environment = host::from_variables(self.signals.cancel.clone());
             let relay = |parcel| Box::new(Relay(sender.clone(), parcel));
             let mut out = Output::new(Destination::Stream(relay(Parcel::Output)), &environment);
             let mut err = Diagnostics::new(relay(Parcel::Message));
-            (out.terminal, err.terminal, err.shows_progress) = (width, has_error_terminal, false);
+            (out.terminal, err.terminal) = (width, has_error_terminal);
 
             let (verdict, _) = self.run_on(image, Printer::new(out, err));
             sender.send(Parcel::Done(verdict)).ok()?;

@@ -24,7 +24,6 @@ mod complete;
 #[cfg(all(test, unix))]
 mod crash_tests;
 mod encoding;
-mod environment;
 #[cfg(all(test, unix))]
 mod failure_tests;
 mod lines;
@@ -33,6 +32,7 @@ mod many;
 mod options;
 mod parser;
 mod platform;
+mod progress;
 mod prompt;
 mod runner;
 mod signals;
@@ -45,6 +45,7 @@ use std::sync::Arc;
 
 use crate::base::{Environment, Result};
 use crate::commands::Context;
+use crate::host;
 use crate::session::Session;
 use crate::session::image::Image;
 use crate::view::{Output, Printer};
@@ -58,7 +59,7 @@ use streams::{Capture, Streams};
 /// streams, and returns its exit status. It handles Ctrl-C, SIGTERM and SIGHUP from then on.
 pub fn run<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> u8 {
     let signals = Signals::default();
-    let environment = environment::from_variables(signals.cancel.clone());
+    let environment = host::from_variables(signals.cancel.clone());
     let streams = Streams::standard(&environment);
     start(options::parse(arguments), streams, environment, signals)
 }
@@ -87,7 +88,7 @@ pub fn run_captured<A: Into<OsString>>(
     input: &[u8],
 ) -> Outcome {
     let signals = Signals::default();
-    let environment = environment::from_variables(signals.cancel.clone());
+    let environment = host::from_variables(signals.cancel.clone());
     let stdout = Capture::default();
     let stderr = Capture::default();
     let streams = Streams::captured(input, &stdout, &stderr, &environment);
@@ -138,7 +139,7 @@ fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
     shell.keep_going = options.keep_going;
     shell.cx.host_allowed = !options.no_host;
     shell.cx.wants_pager = !options.no_pager;
-    shell.cx.characters = environment::characters();
+    shell.cx.characters = streams::characters();
     shell.cx.follow_backing = options.mount.follow_backing;
 
     let Printer { out, err, .. } = &mut shell.cx.printer;
@@ -160,7 +161,7 @@ fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
 /// All that can fail before the first command: the settings, the signals and the image.
 fn prepare(shell: &mut Shell, options: &Options, is_process: bool) -> Result<()> {
     let cx = &mut shell.cx;
-    environment::check_clock(&cx.session.environment.clock)?;
+    host::check_clock(&cx.session.environment.clock)?;
     if is_process {
         shell.signals.catch(cx.printer.err.interactive)?;
     }

@@ -1,6 +1,7 @@
 //! The three standard streams, real or captured.
 
 use std::cell::RefCell;
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::rc::Rc;
 
@@ -8,7 +9,10 @@ use anstream::AutoStream;
 
 use super::lines::Lines;
 use super::platform;
+use super::progress::ProgressBar;
 use crate::base::Environment;
+use crate::base::waiting::CancellableWriter;
+use crate::session::text::Characters;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::{Destination, Output, Printer};
 
@@ -32,6 +36,9 @@ impl Streams {
 
         let mut err = Diagnostics::new(Box::new(AutoStream::always(io::stderr())));
         err.terminal = io::stderr().is_terminal();
+        if err.terminal {
+            err.gauge = Some(Box::new(ProgressBar::default()));
+        }
 
         Streams {
             input,
@@ -68,11 +75,16 @@ fn standard_output(environment: &Environment) -> Output {
         return out;
     }
 
-    let destination = match platform::standard_output() {
-        Some(file) => Destination::File(file),
-        None => Destination::Stream(Box::new(io::stdout())),
-    };
-    Output::new(destination, environment)
+    match platform::standard_output() {
+        Some(file) => output_to_file(file, environment),
+        None => Output::new(Destination::Stream(Box::new(io::stdout())), environment),
+    }
+}
+
+/// Output to a file or a pipe. Ctrl-C stops it even while the pipe is full.
+pub fn output_to_file(file: File, environment: &Environment) -> Output {
+    let writer = CancellableWriter::new(file, environment.cancel.clone());
+    Output::new(Destination::Stream(Box::new(writer)), environment)
 }
 
 /// How many columns the terminal has now.
@@ -89,6 +101,17 @@ pub fn terminal_height() -> usize {
 pub fn wants_color() -> bool {
     let setting = |name| std::env::var_os(name).unwrap_or_default();
     setting("NO_COLOR").is_empty() && setting("TERM") != "dumb"
+}
+
+/// What a character is in the user's locale. Windows has no such setting, and uses Unicode.
+pub fn characters() -> Characters {
+    let mut settings =
+        ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().filter_map(|name| std::env::var(name).ok());
+    let is_utf8 = match settings.find(|setting| !setting.is_empty()) {
+        Some(locale) => locale.to_ascii_lowercase().replace('-', "").contains("utf8"),
+        None => cfg!(windows),
+    };
+    if is_utf8 { Characters::Utf8 } else { Characters::Bytes }
 }
 
 /// A stream that keeps what is written to it. Clones share the bytes.

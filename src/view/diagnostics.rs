@@ -6,7 +6,6 @@ use serde_json::{Map, Value, json};
 
 use super::paint::Paint;
 use super::plain_text::{json_line, labelled};
-use super::progress::ProgressBar;
 
 /// Where a command came from.
 #[derive(Clone, Default)]
@@ -35,6 +34,18 @@ impl Origin {
     }
 }
 
+/// Shows how far long work has come.
+pub trait Gauge {
+    /// Says how many bytes are done, and of how many if that is known.
+    fn update(&mut self, done: u64, total: Option<u64>);
+
+    /// Makes way for a message.
+    fn erase(&mut self);
+
+    /// Says that the work is over.
+    fn end(&mut self);
+}
+
 /// The stream for all that is not a result.
 pub struct Diagnostics {
     stream: Box<dyn Write>,
@@ -42,11 +53,11 @@ pub struct Diagnostics {
     pub terminal: bool,
     /// At the prompt, messages need not say which program they are from.
     pub interactive: bool,
-    pub shows_progress: bool,
     /// Which of several images the messages are about: in text, and as fields of JSON.
     pub(super) image: Option<String>,
     pub(super) labels: Map<String, Value>,
-    bar: Option<ProgressBar>,
+    /// What shows the progress of long work, if anyone is watching.
+    pub gauge: Option<Box<dyn Gauge>>,
 }
 
 impl Diagnostics {
@@ -57,10 +68,9 @@ impl Diagnostics {
             color: false,
             terminal: false,
             interactive: false,
-            shows_progress: true,
             image: None,
             labels: Map::new(),
-            bar: None,
+            gauge: None,
         }
     }
 
@@ -70,8 +80,8 @@ impl Diagnostics {
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) {
-        if let Some(bar) = &mut self.bar {
-            bar.erase();
+        if let Some(gauge) = &mut self.gauge {
+            gauge.erase();
         }
         // There is nowhere left to report a failure to.
         let _ = self.stream.write_all(bytes);
@@ -132,13 +142,15 @@ impl Diagnostics {
 
     /// Shows how many bytes are done, once the work has kept a person waiting.
     pub fn progress(&mut self, done: u64, total: Option<u64>) {
-        if self.terminal && self.shows_progress {
-            self.bar.get_or_insert_with(ProgressBar::new).update(done, total);
+        if let Some(gauge) = &mut self.gauge {
+            gauge.update(done, total);
         }
     }
 
     /// Says that the work is over.
     pub fn end_progress(&mut self) {
-        self.bar = None;
+        if let Some(gauge) = &mut self.gauge {
+            gauge.end();
+        }
     }
 }

@@ -1,40 +1,30 @@
 //! Where results go: the terminal, a pipe, or a file in the image.
 
 use std::fmt::{self, Display};
-use std::fs::File;
 use std::io::{self, Write};
 
 use serde_json::{Map, Value};
-use tempfile::SpooledTempFile;
 
+use super::held::Held;
 use super::paint::{Paint, Painted};
 use super::plain_text::{harmless, json_line, labelled, wrap};
-use crate::base::{Cancel, Environment, Error, Result, Words, platform, waiting};
+use crate::base::{Cancel, Environment, Error, Result, Words};
 
 /// How much output is gathered before it is written.
 const BUFFER_BYTES: usize = 64 * 1024;
 
 /// What takes the bytes of an [`Output`].
 pub enum Destination {
-    /// A file or a pipe, whose writes can be stopped by Ctrl-C.
-    File(File),
-    /// Anything else that can be written, such as a terminal.
+    /// A terminal, a pipe, or anything else that can be written.
     Stream(Box<dyn Write>),
-    /// Held for a file in the image, with room for so many more bytes.
-    Held { spool: SpooledTempFile, room: u64 },
+    Held(Held),
 }
 
 impl Destination {
-    fn write_all(&mut self, bytes: &[u8], cancel: &Cancel) -> Result<()> {
+    fn write_all(&mut self, bytes: &[u8]) -> Result<()> {
         let written = match self {
-            Destination::File(file) => waiting::write_all(file, bytes, cancel),
             Destination::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
-            Destination::Held { spool, room } => {
-                let length = bytes.len() as u64;
-                ensure!(length <= *room, Full, "the output is larger than the disk");
-                *room -= length;
-                spool.write_all(bytes)
-            }
+            Destination::Held(held) => return held.add(bytes),
         };
 
         written.map_err(|error| match error.kind() {
@@ -63,7 +53,6 @@ pub struct Output {
     pub words: Words,
     /// Whether the last byte written was not a newline.
     mid_line: bool,
-    has_widened_pipe: bool,
 }
 
 impl Output {
@@ -80,7 +69,6 @@ impl Output {
             labels: Map::new(),
             words: Words::UNIX,
             mid_line: false,
-            has_widened_pipe: false,
         }
     }
 
@@ -99,7 +87,7 @@ impl Output {
         if self.buffer.is_empty() {
             return Ok(());
         }
-        let written = self.destination.write_all(&self.buffer, &self.cancel);
+        let written = self.destination.write_all(&self.buffer);
         self.buffer.clear();
         written
     }
@@ -174,19 +162,9 @@ impl Output {
 
         // Large pieces go straight out, without a copy into the buffer.
         self.mid_line = !bytes.ends_with(b"\n");
-        self.widen_pipe_once();
         self.cancel.check()?;
         self.flush()?;
-        self.destination.write_all(bytes, &self.cancel)
-    }
-
-    fn widen_pipe_once(&mut self) {
-        if !self.has_widened_pipe
-            && let Destination::File(file) = &self.destination
-        {
-            platform::widen_pipe(file);
-            self.has_widened_pipe = true;
-        }
+        self.destination.write_all(bytes)
     }
 
     /// Records that something else has ended the line, as a terminal does when it echoes Enter.

@@ -1,15 +1,13 @@
 //! `quiz`: a sheet of questions, and the parts of one for asking them in turn.
 
-use std::io::{Read, Seek};
 use std::sync::Arc;
 
 use serde_json::json;
-use tempfile::SpooledTempFile;
 
 use super::changes::Changes;
 use super::paint::Paint;
 use super::table::{Object, insert_name};
-use super::{Destination, Output, Printer, Report};
+use super::{Destination, Held, Output, Printer, Report};
 use crate::analysis::changes::LatestChange;
 use crate::analysis::pages::Folding;
 use crate::base::{Environment, Observer, Result, text};
@@ -33,7 +31,7 @@ fn lines_of(
     printer: &mut Printer,
     environment: &Arc<Environment>,
 ) -> Result<Vec<String>> {
-    let held = Destination::Held { spool: SpooledTempFile::new(usize::MAX), room: u64::MAX };
+    let held = Destination::Held(Held::new(u64::MAX, environment));
     let mut narrow = Output::new(held, environment);
     narrow.terminal = Some(76);
     let usual = printer.divert(narrow);
@@ -42,12 +40,14 @@ fn lines_of(
     let narrow = std::mem::replace(&mut printer.out, usual);
     shown?;
 
-    let mut text = String::new();
-    if let Destination::Held { mut spool, .. } = narrow.into_destination()? {
-        spool.rewind()?;
-        spool.read_to_string(&mut text)?;
+    let mut text = Vec::new();
+    if let Destination::Held(held) = narrow.into_destination()? {
+        held.each_chunk(|chunk| {
+            text.extend_from_slice(chunk);
+            Ok(())
+        })?;
     }
-    Ok(text.lines().skip(1).map(str::to_owned).collect())
+    Ok(String::from_utf8_lossy(&text).lines().skip(1).map(str::to_owned).collect())
 }
 
 impl Posed {

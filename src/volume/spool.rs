@@ -1,21 +1,19 @@
 //! Temporary files for changed blocks that do not fit in memory.
 
 use std::cell::Cell;
-use std::fs::File;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::base::{About, Environment, MIB, Result, platform};
+use crate::base::{Environment, MIB, Result, TemporaryFile};
 #[cfg(test)]
 use crate::disk::faults;
 
-const SUBJECT: &str = "a temporary file";
 /// A spool this large is left to the layers that use it, so that it goes when they do.
 const FULL: u64 = 64 * MIB;
 
 /// A nameless, append-only temporary file. It goes when the last layer that uses it does.
 pub struct Spool {
-    file: File,
+    file: Arc<dyn TemporaryFile>,
     length: Cell<u64>,
 }
 
@@ -27,14 +25,14 @@ impl Spool {
 
     pub fn append(&self, bytes: &[u8]) -> Result<()> {
         #[cfg(test)]
-        faults::intercept_other(faults::Other::Spool).about(SUBJECT)?;
-        platform::write_all_at(&self.file, self.length(), bytes).about(SUBJECT)?;
+        faults::intercept_other(faults::Other::Spool)?;
+        self.file.write_at(self.length(), bytes)?;
         self.length.set(self.length() + bytes.len() as u64);
         Ok(())
     }
 
     pub fn read(&self, position: u64, buffer: &mut [u8]) -> Result<()> {
-        platform::read_exact_at(&self.file, position, buffer).about(SUBJECT)
+        self.file.read_at(position, buffer)
     }
 }
 
@@ -54,7 +52,7 @@ impl Spooler {
         if let Some(spool) = &self.current {
             return Ok(spool.clone());
         }
-        let spool = Spool { file: self.environment.temporary_file()?, length: Cell::new(0) };
+        let spool = Spool { file: self.environment.host.temporary_file()?, length: Cell::new(0) };
         Ok(self.current.insert(Rc::new(spool)).clone())
     }
 

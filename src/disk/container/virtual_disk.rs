@@ -144,7 +144,7 @@ impl VirtualDisk {
                 && let Ok(next) = keeper.map(ByteOffset(number * unit), &mut Notes::silent())
                 && let Kept::Packed(packed) = next.kept
             {
-                cache.read_ahead(file, number, packed, unit);
+                cache.read_ahead(&*self.environment.host, file, number, packed, unit);
             }
         }
 

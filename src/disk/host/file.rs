@@ -17,7 +17,7 @@ use super::journal::journal_beside;
 use super::lock::{self, Lock};
 use super::stamp::{Difference, Stamp};
 use crate::base::platform::{self, Special};
-use crate::base::{Cancel, Environment, Error, Result};
+use crate::base::{Cancel, Environment, Error, ReadAt, Result};
 
 /// How long a reader waits for another fsdive to finish a batch.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
@@ -212,14 +212,6 @@ impl HostFile {
         }
     }
 
-    /// Fills `buffer`, or fails if another program has written the file since it was opened.
-    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        let outcome = self.durable.read(offset, buffer);
-        // The host stamps a file before it stores the bytes, so asking afterwards misses no write.
-        self.check_unchanged()?;
-        Ok(outcome?)
-    }
-
     /// Fails if the file's stamp shows that another program has written it.
     pub fn check_unchanged(&self) -> Result<()> {
         let Some(mut known) = self.known() else { return Ok(()) };
@@ -316,6 +308,16 @@ impl HostFile {
             Ok(())
         })?;
         Ok(lock)
+    }
+}
+
+impl ReadAt for HostFile {
+    /// Fills `buffer`, or fails if another program has written the file since it was opened.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let outcome = self.durable.read(offset, buffer);
+        // The host stamps a file before it stores the bytes, so asking afterwards misses no write.
+        self.check_unchanged()?;
+        Ok(outcome?)
     }
 }
 

@@ -15,7 +15,9 @@ use super::journal::{Journal, Writer};
 use super::lock::{self, Lock, Purpose};
 use super::mark::Mark;
 use super::recovery;
-use crate::base::{About, ByteOffset, Environment, Error, Message, Notes, Result, platform, text};
+use crate::base::{
+    About, ByteOffset, Environment, Error, Message, Notes, ReadAt, Result, platform, text,
+};
 use crate::disk::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
 
 const LONG_WRITE: usize = 128 * 1024;
@@ -194,7 +196,7 @@ impl Device for Store {
         let end = offset + buffer.len() as u64;
         ensure!(end.0 <= self.size(), DeviceFault::FileEnds { length: self.size(), needed: end });
 
-        self.file.read(offset.0, buffer)?;
+        self.file.read_at(offset.0, buffer)?;
         if let Some(journal) = &self.recovered {
             journal.overlay(offset.0, buffer)?;
         }

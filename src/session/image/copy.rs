@@ -82,13 +82,9 @@ impl Image {
 
     fn copy_of(&self, state: State) -> Result<Rc<dyn FileSystem>> {
         let mounted = self.mounted()?;
-        let environment = Arc::new(Environment {
-            cancel: self.environment.cancel.clone(),
-            clock: Clock::new(Some(TIME)),
-            spool_folder: self.environment.spool_folder.clone(),
-            state_folder: None,
-            reads_back: false,
-        });
+        let usual = Environment::new(self.environment.host.clone(), Clock::new(Some(TIME)));
+        let environment =
+            Arc::new(Environment { cancel: self.environment.cancel.clone(), ..usual });
 
         let device = Rc::new(Snapshot(mounted.volume.clone(), state));
         let volume = Volume::new(device, mounted.volume.block_size(), Mode::Scratch, &environment);

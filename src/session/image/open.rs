@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::carry::Carried;
 use super::claims::Claim;
@@ -116,11 +116,12 @@ impl Image {
             Ok(image)
         };
 
-        let start = Instant::now();
+        let start = environment.clock.real_time();
+        let is_patient = || environment.clock.real_time().distance_from(start) < PATIENCE;
         loop {
             match attempt() {
                 Ok(image) => return Ok(image),
-                Err(Error::Changed) if start.elapsed() < PATIENCE => environment.cancel.check()?,
+                Err(Error::Changed) if is_patient() => environment.cancel.check()?,
                 Err(error) if error.stops_command() => return Err(error),
                 Err(error) => return Err(Error::CannotOpen(Box::new(error.about(path)))),
             }

@@ -13,8 +13,6 @@ use rustix::{process, termios};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::flag;
 
-use crate::view::Destination;
-
 /// The user's terminal, wherever the standard streams lead.
 pub const TERMINAL: &str = "/dev/tty";
 /// The editor to use if the user has chosen none.
@@ -25,8 +23,8 @@ pub const USUAL_PAGERS: &[&str] = &["less", "more"];
 pub const CANNOT_RUN: &[i32] = &[126, 127];
 
 /// A pipe as a place for output. As a file, it can be asked whether it has room.
-pub fn pipe_destination(pipe: io::PipeWriter) -> Destination {
-    Destination::File(OwnedFd::from(pipe).into())
+pub fn pipe_as_file(pipe: io::PipeWriter) -> File {
+    OwnedFd::from(pipe).into()
 }
 
 /// The standard output as an unbuffered file.

@@ -10,16 +10,14 @@ use std::process::{self, Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::view::Destination;
-
 pub const TERMINAL: &str = "CONIN$";
 pub const USUAL_EDITOR: &str = "notepad";
 /// The `more` of Windows garbles UTF-8.
 pub const USUAL_PAGERS: &[&str] = &["less.exe"];
 pub const CANNOT_RUN: &[i32] = &[9009];
 
-pub fn pipe_destination(pipe: io::PipeWriter) -> Destination {
-    Destination::File(OwnedHandle::from(pipe).into())
+pub fn pipe_as_file(pipe: io::PipeWriter) -> File {
+    OwnedHandle::from(pipe).into()
 }
 
 pub fn standard_output() -> Option<File> {

@@ -1,13 +1,12 @@
 //! The host's half of `edit`: a private copy of the file, and the editor or filter that changes it.
 
-use std::env;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
-use std::thread;
 use std::time::Duration;
+use std::{env, thread};
 
 use tempfile::TempDir;
 
@@ -27,7 +26,7 @@ impl Shell {
     /// Runs `edit PATH`, or with a filter `edit PATH --with COMMAND`.
     pub(super) fn run_edit(&mut self, original: &Original, filter: Option<&[u8]>) -> Result<()> {
         self.commit_and_flush()?;
-        let copy = PrivateCopy::new(&self.cx.session.environment.spool_folder, original)?;
+        let copy = PrivateCopy::new(original)?;
 
         let ran = match filter {
             Some(command) => self.run_filter(command, original, &copy.path),
@@ -78,7 +77,7 @@ impl Shell {
     /// Runs a command with the original as its input, and its output going to `copy`.
     fn run_filter(&mut self, command: &[u8], original: &Original, copy: &Path) -> Result<()> {
         let files = self.cx.session.files()?;
-        let mut input = self.cx.session.environment.temporary_file()?;
+        let mut input = tempfile::tempfile().about("a temporary file")?;
         files.copy_out(original, &input)?;
         input.rewind()?;
 
@@ -123,13 +122,13 @@ struct PrivateCopy {
 }
 
 impl PrivateCopy {
-    fn new(parent: &Path, original: &Original) -> Result<PrivateCopy> {
+    fn new(original: &Original) -> Result<PrivateCopy> {
         let mut builder = tempfile::Builder::new();
         builder.prefix("fsdive-edit-");
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
 
-        let folder = builder.tempdir_in(parent).about("a temporary folder")?;
+        let folder = builder.tempdir().about("a temporary folder")?;
         let path = folder.path().join(name_for_copy(original.path.last_name()));
         Ok(PrivateCopy { folder, path })
     }

@@ -13,7 +13,7 @@ use crate::base::{About, Error, Result};
 use crate::commands::Word;
 use crate::shell::platform;
 use crate::shell::status::{Flow, Stop};
-use crate::view::Output;
+use crate::shell::streams::output_to_file;
 
 /// The pause between two looks at a host command starts short, and grows.
 const FIRST_PAUSE: Duration = Duration::from_micros(50);
@@ -41,7 +41,7 @@ impl Shell {
         let (child, pipe) =
             self.or_stop(start_on_pipe(self.host_command(command)).about("the host's shell"))?;
 
-        let out = Output::new(platform::pipe_destination(pipe), &self.cx.session.environment);
+        let out = output_to_file(platform::pipe_as_file(pipe), &self.cx.session.environment);
         let (flow, out) = self.run_with_output(words, out);
         // This closes the pipe. A reader that stops early, as `head` does, is no failure.
         drop(out.into_destination());

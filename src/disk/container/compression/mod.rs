@@ -13,12 +13,11 @@ mod unpacked;
 mod xz;
 
 use std::rc::Rc;
-use std::thread;
 
 pub use unit::{Codec, Packed};
 pub use unit_cache::UnitCache;
 
-use crate::base::{Environment, Message, Result};
+use crate::base::{Environment, Host, Message, Result};
 use crate::disk::device::Device;
 
 /// Each thread needs buffers of its own, so this bounds the memory.
@@ -72,7 +71,7 @@ impl Compression {
     }
 }
 
-/// How many threads should pack or unpack at once.
-fn thread_count() -> usize {
-    thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS)
+/// How many other threads should pack or unpack at once.
+fn thread_count(host: &dyn Host) -> usize {
+    host.threads().min(MOST_THREADS)
 }

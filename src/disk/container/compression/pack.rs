@@ -1,15 +1,14 @@
 //! Compressing a whole file, on several cores.
 
-use std::fs::File;
+use std::collections::VecDeque;
 use std::io::{self, BufReader, BufWriter, Read, Write};
-use std::thread;
 
 use flate2::write::DeflateEncoder;
 use liblzma::bufread::XzEncoder;
 use liblzma::stream::{Check, MtStreamBuilder};
 
 use super::{Compression, thread_count};
-use crate::base::{KIB, MIB};
+use crate::base::{Host, KIB, MIB, Task};
 
 const BUFFER_SIZE: usize = 128 * KIB as usize;
 /// A quick preset. Its blocks hold 3 MiB, so the file can be read again through its index.
@@ -22,14 +21,14 @@ const GZIP_HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const LAST_DEFLATE_BLOCK: [u8; 2] = [3, 0];
 
 impl Compression {
-    /// Compresses all of `from` into the empty file `to`.
-    pub fn pack(self, from: impl Read, to: &File) -> io::Result<()> {
+    /// Compresses all of `from` into `to`.
+    pub fn pack(self, from: impl Read, to: impl Write, host: &dyn Host) -> io::Result<()> {
         let mut from = BufReader::with_capacity(BUFFER_SIZE, from);
         let mut to = BufWriter::with_capacity(BUFFER_SIZE, to);
-        let threads = thread_count() as u32;
+        let threads = thread_count(host).max(1) as u32;
 
         match self {
-            Compression::Gzip => pack_gzip(from, &mut to)?,
+            Compression::Gzip => pack_gzip(from, &mut to, host)?,
             Compression::Xz => {
                 let mut options = MtStreamBuilder::new();
                 options.threads(threads).preset(XZ_PRESET).check(Check::Crc64);
@@ -48,28 +47,25 @@ impl Compression {
 }
 
 /// Writes one member, whose pieces are deflated side by side.
-fn pack_gzip(mut from: impl Read, to: &mut impl Write) -> io::Result<()> {
+fn pack_gzip(mut from: impl Read, to: &mut impl Write, host: &dyn Host) -> io::Result<()> {
     to.write_all(&GZIP_HEADER)?;
     let mut checksum = flate2::Crc::new();
 
-    thread::scope(|scope| -> io::Result<()> {
-        let threads = thread_count();
-        let mut working = std::collections::VecDeque::new();
-        loop {
-            let mut piece = Vec::with_capacity(GZIP_PIECE as usize);
-            let is_at_end = from.by_ref().take(GZIP_PIECE).read_to_end(&mut piece)? == 0;
-            if !is_at_end {
-                checksum.update(&piece);
-                let builder = thread::Builder::new();
-                working.push_back(builder.spawn_scoped(scope, move || deflate(&piece))?);
-            }
-
-            if is_at_end || working.len() > threads {
-                let Some(oldest) = working.pop_front() else { return Ok(()) };
-                to.write_all(&oldest.join().map_err(|_| io::ErrorKind::Other)??)?;
-            }
+    let threads = thread_count(host);
+    let mut working = VecDeque::new();
+    loop {
+        let mut piece = Vec::with_capacity(GZIP_PIECE as usize);
+        let is_at_end = from.by_ref().take(GZIP_PIECE).read_to_end(&mut piece)? == 0;
+        if !is_at_end {
+            checksum.update(&piece);
+            working.push_back(Task::start(host, move || deflate(&piece)));
         }
-    })?;
+
+        if is_at_end || working.len() > threads {
+            let Some(oldest) = working.pop_front() else { break };
+            to.write_all(&oldest.wait()??)?;
+        }
+    }
 
     to.write_all(&LAST_DEFLATE_BLOCK)?;
     to.write_all(&checksum.sum().to_le_bytes())?;

@@ -1,8 +1,6 @@
 //! The temporary file that unpacked bytes are kept in. It has no name, and holes for zeros.
 
-use std::fs::File;
-
-use crate::base::{About, KIB, MIB, Result, is_zero, platform, text};
+use crate::base::{KIB, MIB, Result, TemporaryFile, is_zero, text};
 
 /// Zeros are left out in pieces of this size.
 const HOLE: usize = 64 * KIB as usize;
@@ -21,11 +19,11 @@ pub fn check_length(length: u64) -> Result<()> {
 }
 
 /// Writes `bytes` where the file so far has only zeros.
-pub fn write(file: &File, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
+pub fn write(file: &dyn TemporaryFile, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
     check_length(offset + bytes.len() as u64)?;
     while !bytes.is_empty() {
         let data = bytes.chunks(HOLE).take_while(|piece| !is_zero(piece)).map(<[u8]>::len).sum();
-        platform::write_all_at(file, offset, &bytes[..data]).about("a temporary file")?;
+        file.write_at(offset, &bytes[..data])?;
 
         let with_hole = bytes.len().min(data + HOLE);
         bytes = &bytes[with_hole..];

@@ -4,11 +4,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Weak};
-use std::thread;
 
 use super::thread_count;
 use super::unit::{Packed, Unit};
-use crate::base::{ByteOffset, MIB, Result};
+use crate::base::{ByteOffset, Host, MIB, Result};
 use crate::disk::device::Device;
 
 /// The cache holds this many bytes, and at most this many units.
@@ -72,11 +71,21 @@ impl UnitCache {
     }
 
     /// Has another thread unpack a unit. If anything fails, the reader will meet that for itself.
-    pub fn read_ahead(&mut self, file: &dyn Device, number: u64, packed: Packed, size: u64) {
-        let Ok(unit) = packed.load(file, size).map(Arc::new) else { return };
+    pub fn read_ahead(
+        &mut self,
+        host: &dyn Host,
+        file: &dyn Device,
+        number: u64,
+        packed: Packed,
+        size: u64,
+    ) {
         if self.workers.is_empty() {
-            self.workers = (0..thread_count()).map(|_| start_worker()).collect();
+            self.workers = (0..thread_count(host)).map(|_| start_worker(host)).collect();
         }
+        if self.workers.is_empty() {
+            return;
+        }
+        let Ok(unit) = packed.load(file, size).map(Arc::new) else { return };
         let _ = self.workers[number as usize % self.workers.len()].send(Arc::downgrade(&unit));
         self.add(Entry { number, unit, streak: 0 }, size);
     }
@@ -99,12 +108,12 @@ fn capacity(size: u64) -> u64 {
 }
 
 /// The thread ends with its queue. It passes over units that have left the cache.
-fn start_worker() -> Sender<Weak<Unit>> {
+fn start_worker(host: &dyn Host) -> Sender<Weak<Unit>> {
     let (sender, queue) = mpsc::channel::<Weak<Unit>>();
-    let _ = thread::Builder::new().spawn(move || {
+    host.spawn(Box::new(move || {
         for unit in queue.iter().filter_map(|unit| unit.upgrade()) {
             let _ = unit.bytes(0);
         }
-    });
+    }));
     sender
 }

@@ -3,17 +3,17 @@
 //! A compressed stream cannot be read at random, so it is unpacked once into a sparse temporary
 //! file that has no name.
 
-use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read};
-use std::path::Path;
 use std::sync::{Arc, mpsc};
-use std::thread;
 
 use super::stream::Unpacker;
 use super::{Compression, sparse};
-use crate::base::{ByteOffset, Cancel, Environment, KIB, Message, Notes, Result, text};
+use crate::base::{
+    ByteOffset, Environment, KIB, Message, Notes, Result, Task, TemporaryFile, text,
+};
 use crate::disk::device::{Device, FileRange, Location};
-use crate::disk::host::Store;
+use crate::disk::streams::DeviceReader;
+use crate::disk::temporary::Temporary;
 
 const INPUT_SIZE: usize = 128 * KIB as usize;
 /// The decoder hands the writer pieces of this size, and this many go round between them.
@@ -42,7 +42,7 @@ messages! {
 
 /// The unpacked bytes. They can only be read.
 pub struct Unpacked {
-    copy: Store,
+    copy: Temporary,
     /// What `explain` says of any of them.
     location: Location,
 }
@@ -57,10 +57,10 @@ impl Unpacked {
         notices: &mut Vec<Message>,
     ) -> Result<Unpacked> {
         let cancel = &environment.cancel;
-        let file = environment.temporary_file()?;
-        let reader = DeviceReader { device: packed, offset: 0, cancel, progress };
+        let file = environment.host.temporary_file()?;
+        let reader = DeviceReader::new(packed, cancel, progress);
         let mut unpacker = Unpacker::new(compression, BufReader::with_capacity(INPUT_SIZE, reader));
-        let (mut length, failure) = copy_sparsely(&mut unpacker, &file, cancel)?;
+        let (mut length, failure) = copy_sparsely(&mut unpacker, &file, environment)?;
 
         // The decoder takes each of these for damage, so they are asked about first.
         cancel.check()?;
@@ -87,11 +87,10 @@ impl Unpacked {
             None => {}
         }
         ensure!(length > 0, Fault::Empty { name });
-        file.set_len(length)?;
 
         let is_host_file = packed.shared_file().is_some();
         let location = if is_host_file { Location::Compressed } else { Location::Memory };
-        Ok(Unpacked { copy: Store::private(file, Path::new(""))?, location })
+        Ok(Unpacked { copy: Temporary::new(file, length)?, location })
     }
 }
 
@@ -121,46 +120,53 @@ impl Device for Unpacked {
     }
 }
 
-/// Copies `from` into `file`, which another thread writes meanwhile. Returns how many bytes that
-/// were, and the error that ended them early, if one did.
+/// Copies `from` into `file`, which another thread writes meanwhile if there is one. Returns how
+/// many bytes that were, and the error that ended them early, if one did.
 fn copy_sparsely(
     from: &mut impl Read,
-    file: &File,
-    cancel: &Cancel,
+    file: &Arc<dyn TemporaryFile>,
+    environment: &Environment,
 ) -> Result<(u64, Option<io::Error>)> {
     let (send_full, full) = mpsc::channel::<(u64, Vec<u8>)>();
     let (send_empty, empty) = mpsc::channel();
-    for _ in 0..PIECES {
+    for _ in 1..PIECES {
         let _ = send_empty.send(vec![0; PIECE_SIZE]);
     }
 
-    thread::scope(|scope| {
-        let writer = thread::Builder::new().spawn_scoped(scope, move || -> Result<()> {
-            for (offset, piece) in full {
-                cancel.check()?;
-                sparse::write(file, offset, &piece)?;
-                let _ = send_empty.send(piece);
-            }
-            Ok(())
-        })?;
-
-        // If the writer fails, no more pieces come back.
-        let mut length = 0;
-        let mut failure = None;
-        for mut piece in &empty {
-            failure = fill(from, &mut piece).err();
-            let count = piece.len();
-            let _ = send_full.send((length, piece));
-            length += count as u64;
-            if count < PIECE_SIZE {
-                break;
-            }
+    let (shared_file, cancel) = (file.clone(), environment.cancel.clone());
+    let writer = Task::start(&*environment.host, move || -> Result<()> {
+        for (offset, piece) in full {
+            cancel.check()?;
+            sparse::write(&*shared_file, offset, &piece)?;
+            let _ = send_empty.send(piece);
         }
+        Ok(())
+    });
 
-        drop(send_full);
-        writer.join().map_err(|_| io::Error::from(ErrorKind::Other))??;
-        Ok((length, failure))
-    })
+    let mut length = 0;
+    let mut piece = vec![0; PIECE_SIZE];
+    let failure = loop {
+        let failure = fill(from, &mut piece).err();
+        let (offset, is_last) = (length, piece.len() < PIECE_SIZE);
+        length += piece.len() as u64;
+
+        if writer.has_thread() {
+            let _ = send_full.send((offset, piece));
+            // If the writer fails, no more pieces come back.
+            let Ok(next) = empty.recv() else { break failure };
+            piece = next;
+        } else {
+            environment.cancel.check()?;
+            sparse::write(&**file, offset, &piece)?;
+        }
+        if is_last {
+            break failure;
+        }
+    };
+
+    drop(send_full);
+    writer.wait()??;
+    Ok((length, failure))
 }
 
 /// Fills `piece`, or cuts it short where `from` ends or fails.
@@ -178,50 +184,25 @@ fn fill(from: &mut impl Read, piece: &mut Vec<u8>) -> io::Result<()> {
     Ok(())
 }
 
-/// Reads a device from start to end, for a decoder.
-struct DeviceReader<'a> {
-    device: &'a dyn Device,
-    offset: u64,
-    cancel: &'a Cancel,
-    progress: &'a dyn Fn(u64, u64),
-}
-
-impl Read for DeviceReader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // Input that unpacks to nothing, such as padding, never reaches the writer's check.
-        self.cancel.check().map_err(io::Error::other)?;
-
-        let count = (self.device.size() - self.offset).min(buffer.len() as u64);
-        let part = &mut buffer[..count as usize];
-        self.device.read(ByteOffset(self.offset), part).map_err(io::Error::other)?;
-        self.offset += count;
-        (self.progress)(self.offset, self.device.size());
-        Ok(part.len())
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use std::io::Seek;
-
     use super::*;
-    use crate::base::MIB;
+    use crate::base::clock::Clock;
+    use crate::base::{MIB, NoHost};
     use crate::disk::Memory;
 
     const ALL: [Compression; 3] = [Compression::Gzip, Compression::Xz, Compression::Zstd];
 
     fn pack(compression: Compression, plain: &[u8]) -> Vec<u8> {
-        let mut file = tempfile::tempfile().unwrap();
-        compression.pack(plain, &file).unwrap();
-        file.rewind().unwrap();
         let mut packed = Vec::new();
-        file.read_to_end(&mut packed).unwrap();
+        compression.pack(plain, &mut packed, &NoHost).unwrap();
         packed
     }
 
+    /// Unpacks with no host: on one thread, and into memory.
     fn unpack(packed: Vec<u8>, notices: &mut Vec<Message>) -> Vec<u8> {
         let compression = Compression::detect(&packed).unwrap();
-        let environment = Environment::for_tests();
+        let environment = Environment::new(Arc::new(NoHost), Clock::new(None));
         let unpacked =
             Unpacked::new(&Memory::new(packed), compression, &environment, &|_, _| {}, notices);
         unpacked.unwrap().read_up_to(ByteOffset(0), MIB).unwrap()
@@ -229,7 +210,7 @@ mod tests {
 
     #[test]
     fn what_is_packed_unpacks() {
-        let plain = [b"abc".repeat(500), vec![0; 70_000]].concat();
+        let plain = [b"abc".repeat(500), vec![0; 700_000], b"end".to_vec()].concat();
         for compression in ALL {
             assert_eq!(unpack(pack(compression, &plain), &mut Vec::new()), plain);
         }

@@ -55,7 +55,7 @@ pub fn write_pieces(pieces: &[Piece], file: &File, buffer: &mut Vec<u8>) -> Resu
         }
 
         let bytes = &mut buffer[..length];
-        stored.file.read(stored.offset, bytes)?;
+        stored.file.read_at(stored.offset, bytes)?;
         platform::write_all_at(file, *offset, bytes)?;
         end = offset + stored.length;
     }

@@ -4,14 +4,12 @@
 //! each thread. Nothing is read from that place until the block has passed its check.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread;
 
 use super::index::Block;
-use crate::base::{Cancel, Error, KIB, Result};
+use crate::base::{Cancel, Environment, Error, Host, KIB, Result, TemporaryFile};
 use crate::disk::container::compression::stream::Unpacker;
 use crate::disk::container::compression::{Compression, sparse, thread_count};
 use crate::disk::device::FileRange;
@@ -32,7 +30,8 @@ pub struct Cache {
     /// Each with the offset of its first unpacked byte.
     pub blocks: Vec<(u64, Block)>,
     packed: FileRange,
-    copy: File,
+    copy: Arc<dyn TemporaryFile>,
+    host: Arc<dyn Host>,
     cancel: Cancel,
     is_closed: AtomicBool,
     state: Mutex<State>,
@@ -51,14 +50,20 @@ struct State {
 }
 
 impl Cache {
-    pub fn new(blocks: Vec<(u64, Block)>, packed: FileRange, copy: File, cancel: Cancel) -> Cache {
+    pub fn new(
+        blocks: Vec<(u64, Block)>,
+        packed: FileRange,
+        copy: Arc<dyn TemporaryFile>,
+        environment: &Environment,
+    ) -> Cache {
         let untouched = (0..blocks.len()).collect();
         let state = State { untouched, done: BTreeMap::new(), cursor: 0, allowance: 0, workers: 0 };
         Cache {
             blocks,
             packed,
             copy,
-            cancel,
+            host: environment.host.clone(),
+            cancel: environment.cancel.clone(),
             is_closed: AtomicBool::new(false),
             state: Mutex::new(state),
             finished: Condvar::new(),
@@ -97,7 +102,7 @@ impl Cache {
 
         while state.workers < threads && self.next_ahead(&state).is_some() {
             let cache = self.clone();
-            if thread::Builder::new().spawn(move || cache.work()).is_err() {
+            if !self.host.spawn(Box::new(move || cache.work())) {
                 return;
             }
             state.workers += 1;
@@ -106,7 +111,7 @@ impl Cache {
 
     /// Starts on a block that is sure to be needed, if there is a core to spare.
     pub fn expect(self: &Arc<Cache>, number: usize) {
-        self.read_ahead(number, 2, thread_count().min(2) - 1);
+        self.read_ahead(number, 2, thread_count(&*self.host).clamp(1, 2) - 1);
     }
 
     /// Stops the other threads.
@@ -169,7 +174,7 @@ impl Cache {
             };
             // A block that is longer than it claims must not reach its neighbour's place.
             ensure!(count > 0 && count as u64 <= end - offset, damaged);
-            sparse::write(&self.copy, offset, &buffer[..count])?;
+            sparse::write(&*self.copy, offset, &buffer[..count])?;
             offset += count as u64;
         };
 
@@ -205,7 +210,7 @@ impl Read for BlockReader<'_> {
         let packed = &self.cache.packed;
         let offset = packed.offset + self.block.offset + self.done;
 
-        let outcome = self.cache.check_wanted().and_then(|()| packed.file.read(offset, part));
+        let outcome = self.cache.check_wanted().and_then(|()| packed.file.read_at(offset, part));
         if let Err(failure) = outcome {
             self.failure = Some(failure);
             bail!(ErrorKind::Other);

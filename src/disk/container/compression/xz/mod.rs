@@ -5,7 +5,6 @@ mod index;
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -14,7 +13,8 @@ use cache::Cache;
 use super::{sparse, thread_count};
 use crate::base::{ByteOffset, Environment, KIB, Line, Message, Notes, Result, text};
 use crate::disk::device::{Device, DeviceFault, FileRange, Location};
-use crate::disk::host::{HostFile, Store};
+use crate::disk::host::HostFile;
+use crate::disk::temporary::Temporary;
 
 /// Looking up a small file reads less than this, and so unpacks nothing that it does not need.
 const READ_AHEAD_AFTER: u64 = 256 * KIB;
@@ -31,7 +31,7 @@ messages! {
 pub struct BlockFile {
     packed: Rc<dyn Device>,
     /// The temporary file that the cache fills.
-    copy: Store,
+    copy: Temporary,
     cache: Arc<Cache>,
     /// The blocks that have been read from.
     used: RefCell<BTreeSet<usize>>,
@@ -73,10 +73,9 @@ impl BlockFile {
             notices.push(Notice::NoIndex { length, end }.into());
         }
 
-        let file = environment.temporary_file()?;
-        file.set_len(length)?;
-        let copy = Store::private(file.try_clone()?, Path::new(""))?;
-        let cache = Arc::new(Cache::new(blocks, range, file, cancel.clone()));
+        let file = environment.host.temporary_file()?;
+        let copy = Temporary::new(file.clone(), length)?;
+        let cache = Arc::new(Cache::new(blocks, range, file, environment));
         // Recognising a disk takes a look at its end as well as its start.
         cache.expect(cache.blocks.len() - 1);
 
@@ -86,7 +85,7 @@ impl BlockFile {
             cache,
             used: RefCell::default(),
             served: Cell::new(0),
-            threads: thread_count(),
+            threads: thread_count(&*environment.host),
         }))
     }
 

@@ -4,46 +4,45 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use crate::base::text;
+use crate::view::diagnostics::Gauge;
 
 /// Work that ends sooner than this never shows a bar. It is also the time between two drawings.
 const PATIENCE: Duration = Duration::from_millis(150);
 const CELLS: u64 = 20;
 
-/// It goes straight to the terminal, past any pager, and is erased when it is dropped.
+/// It goes straight to the terminal, past any pager.
+#[derive(Default)]
 pub struct ProgressBar {
-    last_drawn: Instant,
+    /// When it was last drawn, or else when the work began. `None` between pieces of work.
+    last_drawn: Option<Instant>,
     /// The columns that it takes now.
     width: usize,
 }
 
-impl ProgressBar {
-    pub fn new() -> ProgressBar {
-        ProgressBar { last_drawn: Instant::now(), width: 0 }
-    }
-
-    /// Says how many bytes are done, and of how many if that is known.
-    pub fn update(&mut self, done: u64, total: Option<u64>) {
-        if self.last_drawn.elapsed() >= PATIENCE {
+impl Gauge for ProgressBar {
+    fn update(&mut self, done: u64, total: Option<u64>) {
+        if self.last_drawn.get_or_insert_with(Instant::now).elapsed() >= PATIENCE {
             self.draw(&line(done, total));
         }
     }
 
-    pub fn erase(&mut self) {
+    fn erase(&mut self) {
         if self.width > 0 {
             self.draw("");
         }
     }
 
-    fn draw(&mut self, line: &str) {
-        let over_the_last = format!("\r{line:0$}\r", self.width);
-        let _ = io::stderr().write_all(over_the_last.as_bytes());
-        (self.last_drawn, self.width) = (Instant::now(), line.len());
+    fn end(&mut self) {
+        self.erase();
+        self.last_drawn = None;
     }
 }
 
-impl Drop for ProgressBar {
-    fn drop(&mut self) {
-        self.erase();
+impl ProgressBar {
+    fn draw(&mut self, line: &str) {
+        let over_the_last = format!("\r{line:0$}\r", self.width);
+        let _ = io::stderr().write_all(over_the_last.as_bytes());
+        (self.last_drawn, self.width) = (Some(Instant::now()), line.len());
     }
 }
 

@@ -1,0 +1,47 @@
+//! Work that is done on another thread if the host has one to give.
+
+use std::io;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Mutex};
+
+use super::host::{Host, Job};
+
+/// Work whose result will be wanted later.
+pub struct Task<T> {
+    /// The work, until some thread takes it.
+    waiting: Arc<Mutex<Option<Job>>>,
+    result: Receiver<T>,
+    has_thread: bool,
+}
+
+/// Does the work, unless it has been taken already.
+fn run_once(waiting: &Mutex<Option<Job>>) {
+    let job = waiting.lock().ok().and_then(|mut job| job.take());
+    if let Some(job) = job {
+        job();
+    }
+}
+
+impl<T: Send + 'static> Task<T> {
+    /// Starts the work on a new thread. Without one, [`Task::wait`] does the work.
+    pub fn start(host: &dyn Host, work: impl FnOnce() -> T + Send + 'static) -> Task<T> {
+        let (sender, result) = mpsc::channel();
+        let job: Job = Box::new(move || drop(sender.send(work())));
+        let waiting = Arc::new(Mutex::new(Some(job)));
+
+        let shared = waiting.clone();
+        let has_thread = host.spawn(Box::new(move || run_once(&shared)));
+        Task { waiting, result, has_thread }
+    }
+
+    /// Whether the work goes on while the caller does something else.
+    pub fn has_thread(&self) -> bool {
+        self.has_thread
+    }
+
+    /// The result of the work. Fails if its thread died.
+    pub fn wait(self) -> io::Result<T> {
+        run_once(&self.waiting);
+        self.result.recv().map_err(io::Error::other)
+    }
+}
