@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::cancel::Cancel;
+use super::Cancel;
 use super::clock::Clock;
 use super::host::Host;
 
@@ -12,8 +12,6 @@ pub struct Environment {
     pub host: Arc<dyn Host>,
     pub clock: Clock,
     pub cancel: Cancel,
-    /// Where the crash journals of block devices go.
-    pub state_folder: Option<std::path::PathBuf>,
     /// Whether each change is read back before it becomes final. That is slow, and the tests do it.
     pub reads_back: bool,
 }
@@ -21,13 +19,7 @@ pub struct Environment {
 impl Environment {
     /// An environment in which nothing has been cancelled.
     pub fn new(host: Arc<dyn Host>, clock: Clock) -> Environment {
-        Environment {
-            host,
-            clock,
-            cancel: Cancel::default(),
-            state_folder: None,
-            reads_back: false,
-        }
+        Environment { host, clock, cancel: Cancel::default(), reads_back: false }
     }
 
     /// This computer, with a fixed clock.

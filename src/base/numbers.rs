@@ -165,3 +165,10 @@ impl fmt::Display for Run {
         }
     }
 }
+
+/// The numbers that say which device a device file stands for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct DeviceNumber {
+    pub major: u32,
+    pub minor: u32,
+}

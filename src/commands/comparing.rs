@@ -87,7 +87,7 @@ fn diff_with(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison> {
         None => ImagePath::plain(b"/"),
     };
 
-    if host.is_dir() {
+    if cx.session.environment.host.is_directory(&host) {
         let tops = files.tops_with_host(&path, &host, &mut cx.printer)?;
         return Ok(Comparison::Trees(tree_diff(cx, args, tops)?, None));
     }
@@ -98,7 +98,9 @@ fn diff_with(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison> {
             let tops = files.tops_with_image(&path, &other)?;
             Ok(Comparison::Trees(tree_diff(cx, args, tops)?, Some(Box::new(other))))
         }
-        Err(error) if is_file && host.is_file() && !error.stops_command() => {
+        Err(error)
+            if is_file && cx.session.environment.host.is_file(&host) && !error.stops_command() =>
+        {
             let name = text::host_path(&host);
             cx.printer.note(format!("{name} opens as no image, so it is taken as a file").into());
             let tops = files.tops_with_host(&path, &host, &mut cx.printer)?;

@@ -5,8 +5,7 @@ use std::io::{Cursor, Read};
 use super::changing::join_words;
 use super::command::{Flag, MANY, Needs, Operand, Syntax};
 use super::{Args, Command, Context, Word};
-use crate::base::waiting::{self, CancellableReader};
-use crate::base::{About, Result, text};
+use crate::base::{Result, text};
 use crate::session::Follow;
 use crate::session::descriptors::OpenMode;
 use crate::session::query::Status;
@@ -115,17 +114,9 @@ fn source_to_write(cx: &mut Context, args: &Args) -> Result<Box<dyn Read>> {
             let digits = [first.bytes.clone(), join_words(cx, words)?].join(&b' ');
             Ok(Box::new(Cursor::new(text::parse_hex(&digits)?)))
         }
-        (Some(name), None) if words.is_empty() => Ok(Box::new(open_host_file(cx, name)?)),
+        (Some(name), None) if words.is_empty() => Ok(cx.open_on_host(&cx.host_path(name)?)?),
         _ => bail!(Invalid, "give one of TEXT, --hex DIGITS and --from HOSTFILE"),
     }
-}
-
-/// Opens a host file for reading. It may be a fifo, so waiting for it can be cancelled.
-fn open_host_file(cx: &Context, name: &Word) -> Result<CancellableReader> {
-    let path = cx.host_path(name)?;
-    let cancel = cx.session.environment.cancel.clone();
-    let file = waiting::open(&path, false, &cancel).about(&path)?;
-    Ok(CancellableReader { file, cancel })
 }
 
 const WHENCE: Operand = Operand::Choice(&["set", "cur", "end"]);

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::context::Context;
 use super::word::Word;
-use crate::base::{InodeNo, Result, platform, text};
+use crate::base::host_file::Stream;
+use crate::base::{About, Host, InodeNo, Result, host_path, text};
 use crate::session::glob::{self, Letter};
 use crate::session::{Files, ImagePath};
 
@@ -51,18 +52,18 @@ impl Context {
     /// files, so `--no-host` is enforced here.
     pub(super) fn host_paths(&self, word: &Word) -> Result<Vec<PathBuf>> {
         self.check_host_allowed()?;
-        let letters = with_home_expanded(word);
+        let letters = with_home_expanded(word, &*self.session.environment.host);
         let directory = self.host_directory.as_deref().unwrap_or(Path::new(""));
 
         if word.has_wildcards() {
-            let matches = glob::host(directory, &letters, &self.session.environment.cancel)?;
+            let matches = glob::host(directory, &letters, &self.session.environment)?;
             if !matches.is_empty() {
                 return Ok(matches);
             }
         }
 
         let literal: Vec<u8> = letters.iter().map(|(byte, _)| *byte).collect();
-        let path = platform::path_from_bytes(&literal);
+        let path = host_path::path_from_bytes(&literal);
         Ok(vec![if literal.is_empty() { path } else { directory.join(path) }])
     }
 
@@ -70,14 +71,20 @@ impl Context {
     pub(super) fn host_path(&self, word: &Word) -> Result<PathBuf> {
         only_one(self.host_paths(word)?, word)
     }
+
+    /// Opens a host file for reading. It may be a fifo, so waiting for it can be cancelled.
+    pub fn open_on_host(&self, path: &Path) -> Result<Box<dyn Stream>> {
+        let environment = &self.session.environment;
+        environment.host.open_stream(path, &environment.cancel).about(path)
+    }
 }
 
 /// The word's letters, with the home directory in place of a `~` that is its first component.
-fn with_home_expanded(word: &Word) -> Vec<Letter> {
+fn with_home_expanded(word: &Word, host: &dyn Host) -> Vec<Letter> {
     let mut letters = word.letters();
     if word.starts_unquoted(b'~')
-        && word.bytes.get(1).is_none_or(|next| platform::is_separator(*next))
-        && let Some(home) = std::env::home_dir()
+        && word.bytes.get(1).is_none_or(|next| host_path::is_separator(*next))
+        && let Some(home) = host.home()
     {
         // It goes in as quoted, so that nothing in it is a wildcard.
         let home = home.as_os_str().as_encoded_bytes();

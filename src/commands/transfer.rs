@@ -6,10 +6,8 @@ use std::{io, mem};
 use super::changing::RECURSIVE;
 use super::command::{Flag, MANY, Needs, Operand};
 use super::{Args, Command, Context, StandardInput, Word};
-use crate::base::waiting::{self, CancellableReader};
-use crate::base::{About, Error, Result};
-use crate::session::Follow;
-use crate::session::{ArchivePart, ChosenOwner, GetOptions, HostStream, PutOptions};
+use crate::base::{About, Error, Found, Result};
+use crate::session::{ArchivePart, ChosenOwner, Follow, GetOptions, HostStream, PutOptions};
 use crate::view::Stream;
 
 pub const COMMANDS: &[Command] = &[GET, PUT, LCD];
@@ -81,7 +79,7 @@ fn confirm_two_paths(cx: &mut Context, source: &Word, last: &Word, target: &Path
     let is_renaming = last.text.starts_with(b"/") || source.last_name() != last.last_name();
     if cx.keyboard.is_some()
         && is_renaming
-        && target.is_file()
+        && cx.session.environment.host.is_file(target)
         && files.resolve(&last, Follow::No).is_ok()
     {
         let question = format!(
@@ -189,11 +187,9 @@ fn names_a_descriptor(path: &[u8]) -> bool {
 }
 
 fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
-    let cancel = cx.session.environment.cancel.clone();
     if !STANDARD_INPUT.contains(&&word.bytes[..]) {
         let path = cx.host_path(word)?;
-        let file = waiting::open(&path, false, &cancel).about(&path)?;
-        let bytes = Box::new(CancellableReader { file, cancel });
+        let bytes = cx.open_on_host(&path)?;
         return Ok(HostStream { bytes, name: (&path).into() });
     }
 
@@ -221,7 +217,11 @@ const LCD: Command = Command::new("lcd", "change the current directory on the ho
 
 fn lcd(cx: &mut Context, args: &Args) -> Result<()> {
     let path = cx.host_path(args.operand(0).unwrap_or(&Word::unquoted(b"~")))?;
-    ensure!(path.metadata().about(&path)?.is_dir(), Error::NotADirectory.about(&path));
-    cx.host_directory = Some(std::path::absolute(&path).about(&path)?);
+    let host = &cx.session.environment.host;
+    ensure!(
+        host.look_at(&path).about(&path)? == Found::Directory,
+        Error::NotADirectory.about(&path)
+    );
+    cx.host_directory = Some(host.absolute_path(&path).about(&path)?);
     Ok(())
 }

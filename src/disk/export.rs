@@ -1,27 +1,24 @@
 //! Writing a whole disk into a new file, for `mkfs` and `save`.
 
-use std::fs::File;
-use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::container::virtual_disk::VirtualDisk;
 use super::container::{Destination, Kind};
-use super::device::Device;
-use super::host::{NewFile, Store};
 use super::stack::Disk;
 use super::streams::{Appender, DeviceReader};
 use super::temporary::Temporary;
-use crate::base::{Environment, Result};
+use crate::base::device::Device;
+use crate::base::{Environment, NewFile, Result};
 
 /// A disk of `size` zeros in this file.
 pub fn blank_disk(
-    file: &NewFile,
+    file: &dyn NewFile,
     kind: Kind,
     size: u64,
     environment: &Arc<Environment>,
 ) -> Result<Rc<dyn Device>> {
-    let container = kind.create(device_on(file.handle(), &file.path)?, size, &environment.clock)?;
+    let container = kind.create(file.device()?, size, &environment.clock)?;
     Ok(Rc::new(VirtualDisk::new(container, None, environment)))
 }
 
@@ -30,13 +27,13 @@ pub fn blank_disk(
 pub fn export(
     source: &dyn Device,
     like: &Disk,
-    target: NewFile,
+    target: Box<dyn NewFile>,
     environment: &Arc<Environment>,
 ) -> Result<()> {
     let write_container = |file: Rc<dyn Device>| {
-        like.container().export(source, Destination { file, path: &target.path, environment })
+        like.container().export(source, Destination { file, path: target.path(), environment })
     };
-    let file = device_on(target.handle(), &target.path)?;
+    let file = target.device()?;
 
     let Some(compression) = like.compression_of_copy() else {
         write_container(file)?;
@@ -60,15 +57,11 @@ pub fn export(
 /// Writes `source` to a new file as it is, in no container.
 pub fn export_raw(
     source: &dyn Device,
-    target: NewFile,
+    target: Box<dyn NewFile>,
     environment: &Arc<Environment>,
 ) -> Result<()> {
-    let file = device_on(target.handle(), &target.path)?;
+    let file = target.device()?;
     let container = Kind::Raw.create(file, source.size(), &environment.clock)?;
     VirtualDisk::new(container, None, environment).fill_from(source)?;
     target.finish(&environment.cancel)
-}
-
-fn device_on(file: &File, path: &Path) -> Result<Rc<dyn Device>> {
-    Ok(Rc::new(Store::private(file.try_clone()?, path)?))
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 
-use super::device::{Batch, Device, DeviceFault, Savepoint};
+use crate::base::device::{Batch, Device, DeviceFault, Savepoint};
 use crate::base::{ByteOffset, Result};
 
 /// Bytes that are part of the program are copied only if they are written.

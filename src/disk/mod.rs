@@ -6,16 +6,16 @@
 //! VirtualDisk   the disk inside a container, such as a VDI or a VHDX    container/
 //! Member        a disk's file inside an OVA or another tar archive      container/ova/
 //! Unpacked      what a gzip, xz or zstd file expands to                 container/compression/
-//! Store         the host file, with its lock and crash journal          host/
-//! Memory        a built-in sample, in place of a host file              memory.rs
+//! ImageFile     the host file, with its lock and crash journal          ../host/image_file/
+//! Memory        a built-in sample or other bytes in memory              memory.rs
 //! ```
 //!
 //! Each knows only that there is a device below it. [`Disk`] builds the stack for an image.
 
 mod container;
-mod device;
 mod export;
-mod host;
+#[cfg(test)]
+pub mod faults;
 mod layout;
 mod memory;
 mod slice;
@@ -23,19 +23,12 @@ mod stack;
 mod streams;
 mod temporary;
 
+pub use crate::base::device::{Device, FileRange, Location, SECTOR, Savepoint};
 pub use container::Kind;
 pub use container::compression::Compression;
 pub use container::dependents::check_no_overlay;
-pub use device::{Device, FileRange, Location, Savepoint};
 pub use export::{blank_disk, export, export_raw};
-#[cfg(test)]
-pub use host::faults;
-pub use host::{Access, HostFile, NewFile, Readers, Whereabouts, check_not_in_use};
 pub use layout::{foreign, lvm, mbr, partition, registry as tables};
-#[cfg(test)]
 pub use memory::Memory;
 pub use slice::Slice;
 pub use stack::{Disk, Opening};
-
-/// The bytes that a disk writes whole or not at all.
-pub const SECTOR: u64 = 512;

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use super::device::{Batch, Device, FileRange, Location, Savepoint};
-use super::host::HostFile;
+use crate::base::device::{Batch, Device, FileRange, Location, Savepoint};
+use crate::base::host_file::SharedFile;
 use crate::base::numbers::overlap;
 use crate::base::{Advice, ByteOffset, Line, Notes, Result};
 
@@ -105,7 +106,7 @@ impl Device for Slice {
         self.below.file_range(self.start + offset.0, length)
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         self.below.shared_file()
     }
 

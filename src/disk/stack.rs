@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::container::compression::Compression;
 use super::container::dependents::check_no_overlay;
+use super::container::named::Nearby;
 use super::container::ova::{self, Archive, InArchive, Member};
 use super::container::virtual_disk::VirtualDisk;
 use super::container::{Container, OnlyRead, parents, registry};
-use super::device::Device;
-use super::host::{Access, HostFile, Store};
-use super::memory::Memory;
+use crate::base::device::Device;
+use crate::base::host_file::{Access, SharedFile};
 use crate::base::record::Record;
-use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
+use crate::base::{About, ByteOffset, Environment, Error, ImageFile, Message, Result};
 
 /// How a disk is to be opened, and what the user should hear about it.
 pub struct Opening<'a> {
@@ -32,8 +32,8 @@ pub struct Opening<'a> {
 pub struct Disk {
     /// As the user named it, or a sample's name.
     path: PathBuf,
-    /// The file that the user named, then its extents and parents. A sample has none.
-    stores: Vec<Rc<Store>>,
+    /// The file that the user named, then its extents and parents. A disk that is no file has none.
+    stores: Vec<Rc<dyn ImageFile>>,
     compression: Option<Compression>,
     /// The file in an archive that the disk is, if it is in one.
     member: Option<Rc<Member>>,
@@ -41,31 +41,43 @@ pub struct Disk {
 }
 
 impl Disk {
-    /// Opens the image in `file`, which the user named `path`.
-    pub fn open(file: HostFile, path: &Path, opening: Opening) -> Result<Disk> {
-        let access = file.access();
+    /// Opens the image in `store`, which the user named `path`.
+    pub fn open(
+        store: Rc<dyn ImageFile>,
+        path: &Path,
+        access: Access,
+        opening: Opening,
+    ) -> Result<Disk> {
         let environment = opening.environment;
-        let store = Rc::new(Store::open(file, path, opening.notices)?);
         let disk = Disk::stack_on(store.clone(), vec![store.clone()], path, access, opening)?;
 
         if access == Access::Write {
-            disk.container().check_writable(&environment.cancel)?;
-            check_no_overlay(&store.file().path())?;
+            disk.container().check_writable(environment)?;
+            check_no_overlay(&*environment.host, path)?;
         }
         Ok(disk)
     }
 
-    /// Opens an image that is part of the program.
-    pub fn built_in(name: &str, bytes: &'static [u8], opening: Opening) -> Result<Disk> {
-        let memory = Rc::new(Memory::new(bytes));
-        Disk::stack_on(memory, Vec::new(), Path::new(name), Access::Read, opening)
+    /// Opens an image that is no file of the host's, such as a sample.
+    pub fn on_device(
+        device: Rc<dyn Device>,
+        name: &str,
+        access: Access,
+        opening: Opening,
+    ) -> Result<Disk> {
+        let environment = opening.environment;
+        let disk = Disk::stack_on(device, Vec::new(), Path::new(name), access, opening)?;
+        if access == Access::Write {
+            disk.container().check_writable(environment)?;
+        }
+        Ok(disk)
     }
 
     /// Unpacks `file`, looks into it if it is an archive, recognises the container,
     /// and finds its parents.
     fn stack_on(
         mut file: Rc<dyn Device>,
-        mut stores: Vec<Rc<Store>>,
+        mut stores: Vec<Rc<dyn ImageFile>>,
         path: &Path,
         access: Access,
         mut opening: Opening,
@@ -73,7 +85,10 @@ impl Disk {
         let Opening { environment, follow_backing, .. } = opening;
         let cancel = &environment.cancel;
         let mut compression = unpack(&mut file, access, &mut opening)?;
-        let real_path = stores.first().map_or(path.to_owned(), |store| store.file().path());
+        let real_path = stores
+            .first()
+            .and_then(|store| store.shared_file())
+            .map_or(path.to_owned(), |file| file.path());
 
         let archive = Archive::read(&file, cancel, opening.notices)?;
         let member = archive.choose(opening.disk, cancel, opening.notices)?;
@@ -87,7 +102,8 @@ impl Disk {
             let mut around =
                 InArchive { archive: &archive, disk, cancel, notices: opening.notices };
             container.finish_opening(&mut around).about(name)?;
-            let stands_alone = matches!(container.find_parent(&real_path, false), Ok(None));
+            let nowhere = Nearby { host: &*environment.host, image: &real_path, anywhere: false };
+            let stands_alone = matches!(container.find_parent(nowhere), Ok(None));
             ensure!(stands_alone, Error::from(ova::Fault::Snapshot).about(name));
             (container, None)
         } else {
@@ -155,9 +171,9 @@ impl Disk {
 
     /// The same, or its new name if it has been renamed since.
     pub fn current_path(&self) -> PathBuf {
-        match self.stores.first() {
-            Some(store) => store.current_path(),
-            None => self.path.clone(),
+        match self.own_file() {
+            Some(file) if !file.is_at(&self.path) => file.path(),
+            _ => self.path.clone(),
         }
     }
 
@@ -166,18 +182,23 @@ impl Disk {
         self.virtual_disk.parents().map(|parent| parent.path.clone()).collect()
     }
 
-    /// The host file that the user named.
-    pub fn own_file(&self) -> Option<&Arc<HostFile>> {
-        self.files().next()
+    /// The host file that the user named, as a device.
+    pub fn own_store(&self) -> Option<&dyn ImageFile> {
+        Some(&**self.stores.first()?)
+    }
+
+    /// The same file, as other programs see it.
+    pub fn own_file(&self) -> Option<Arc<dyn SharedFile>> {
+        self.own_store()?.shared_file()
     }
 
     /// All the host files that the disk was opened from.
-    pub fn files(&self) -> impl Iterator<Item = &Arc<HostFile>> {
-        self.stores.iter().map(|store| store.file())
+    pub fn files(&self) -> impl Iterator<Item = Arc<dyn SharedFile>> {
+        self.stores.iter().filter_map(|store| store.shared_file())
     }
 
     /// Those that it still reads. A compressed file is done with if it was unpacked whole.
-    pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
+    pub fn shared_files(&self) -> impl Iterator<Item = Arc<dyn SharedFile>> {
         self.virtual_disk.shared_files()
     }
 

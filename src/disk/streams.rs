@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use super::device::Device;
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Cancel};
 
 /// Reads a device from start to end.

@@ -4,7 +4,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::device::{Batch, Device, DeviceFault, DirectBatch, FileRange};
+use crate::base::device::{Batch, Device, DeviceFault, DirectBatch, FileRange};
 use crate::base::{ByteOffset, Result, TemporaryFile};
 
 pub struct Temporary {

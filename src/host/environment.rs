@@ -1,7 +1,6 @@
 //! Making the one [`Environment`] that the layers below get, from this process's variables.
 
 use std::env;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -9,13 +8,12 @@ use super::computer::Computer;
 use crate::base::clock::{Clock, Sources, Time};
 use crate::base::{Cancel, Environment, Result};
 
-/// The environment that SOURCE_DATE_EPOCH, XDG_STATE_HOME and FSDIVE_READ_BACK describe.
+/// The environment that SOURCE_DATE_EPOCH and FSDIVE_READ_BACK describe.
 pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
     Arc::new(Environment {
         host: Arc::new(Computer),
         clock: clock(),
         cancel,
-        state_folder: state_folder(),
         reads_back: env::var_os("FSDIVE_READ_BACK").is_some_and(|value| value == "1"),
     })
 }
@@ -42,16 +40,4 @@ pub fn check_clock(clock: &Clock) -> Result<()> {
 
 fn epoch_setting() -> Option<String> {
     env::var("SOURCE_DATE_EPOCH").ok().filter(|text| !text.is_empty())
-}
-
-/// Where fsdive keeps the prompt's history and the journals of block devices.
-fn state_folder() -> Option<PathBuf> {
-    for variable in ["XDG_STATE_HOME", "LOCALAPPDATA"] {
-        if let Some(folder) = env::var_os(variable)
-            && !folder.is_empty()
-        {
-            return Some(PathBuf::from(folder).join("fsdive"));
-        }
-    }
-    Some(env::home_dir()?.join(".local/state/fsdive"))
 }

@@ -3,7 +3,12 @@
 
 mod computer;
 mod environment;
+mod folders;
+mod image_file;
+pub mod platform;
+pub mod waiting;
 
-#[cfg(test)]
 pub use computer::Computer;
 pub use environment::{check_clock, from_variables};
+pub use folders::state_folder;
+pub use image_file::check_not_in_use;

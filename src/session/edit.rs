@@ -10,8 +10,9 @@ use std::path::Path;
 use super::compare::bytes::{self, Bytes, HostBytes, ImageBytes};
 use super::files::check_regular;
 use super::{Files, Follow, ImagePath};
-use crate::base::{About, Error, MIB, Result, platform};
+use crate::base::{About, Error, MIB, Result};
 use crate::fs::{Inode, Next, content};
+use crate::host::platform;
 
 errors! {
     enum Fault {

@@ -1,8 +1,8 @@
 //! What the session does when another program changes, renames, replaces or deletes the image.
 
 use super::Session;
+use crate::base::host_file::Whereabouts;
 use crate::base::{Advice, Error, Result, text};
-use crate::disk::Whereabouts;
 
 errors! {
     enum Fault {
@@ -26,7 +26,7 @@ impl Session {
     /// Brings the session up to date with the host's files, before a command first uses the image.
     pub(super) fn look_outside(&mut self) -> Result<()> {
         let Some(image) = &mut self.image else { return Ok(()) };
-        let Some(file) = image.disk.own_file().cloned() else { return Ok(()) };
+        let Some(file) = image.disk.own_file() else { return Ok(()) };
 
         let whereabouts = if self.may_have_moved { file.find() } else { image.whereabouts.clone() };
         let has_lost_parent = self.may_have_moved && !image.disk.has_parents_in_place();

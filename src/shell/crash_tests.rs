@@ -11,10 +11,11 @@ use std::path::{Path, PathBuf};
 use fastrand::Rng;
 
 use super::{Outcome, run_captured};
-use crate::base::{Environment, is_zero, platform};
+use crate::base::{Environment, is_zero};
 use crate::disk::Kind;
 use crate::disk::faults::{self, Fault, Operation};
 use crate::fs::{MakeOptions, registry};
+use crate::host::platform;
 use crate::session::make::Recipe;
 
 #[path = "../../tests/it/tools.rs"]

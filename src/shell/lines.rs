@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{Cursor, ErrorKind, IsTerminal, Read};
 
 use super::encoding::Decoder;
-use crate::base::waiting::CancellableReader;
-use crate::base::{Cancel, MIB, Result, platform, text};
+use crate::base::{Cancel, MIB, Result, text};
 use crate::commands::StandardInput;
+use crate::host::platform;
+use crate::host::waiting::CancellableReader;
 
 const LONGEST_LINE: u64 = 16 * MIB;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";

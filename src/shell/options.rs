@@ -17,6 +17,7 @@ use crate::commands::format_options::OPTION;
 use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word, help};
 use crate::fs::Sample;
+use crate::host;
 use crate::session::{MountOptions, glob};
 use crate::view::harmless;
 
@@ -90,7 +91,8 @@ fn is_half_a_quoted_line(pair: &[OsString]) -> bool {
 fn expanded(image: &Path) -> Result<Vec<PathBuf>> {
     let word = Word::unquoted(image.as_os_str().as_encoded_bytes());
     if cfg!(windows) && word.has_wildcards() && !image.exists() {
-        let matches = glob::host(Path::new(""), &word.letters(), &Cancel::default())?;
+        let matches =
+            glob::host(Path::new(""), &word.letters(), &host::from_variables(Cancel::default()))?;
         if !matches.is_empty() {
             return Ok(matches);
         }

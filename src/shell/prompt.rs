@@ -1,12 +1,11 @@
 //! The interactive prompt: read a line, run it, and go round again.
 
-use std::fs;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use std::{process, thread};
+use std::{fs, process, thread};
 
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -18,8 +17,9 @@ use super::runner::Shell;
 use super::signals::Signals;
 use super::status::{Flow, Status, Stop};
 use super::streams::terminal_width;
-use crate::base::{Environment, Error, Observer, Result};
+use crate::base::{Error, Observer, Result};
 use crate::commands::HISTORY_LINES;
+use crate::host;
 use crate::view::diagnostics::Origin;
 
 /// Runs what the user types, until they leave.
@@ -99,7 +99,7 @@ impl Prompt {
         let mut editor = Editor::with_config(config.build())?;
 
         // History is a convenience, so a home that cannot hold it is no error.
-        let history_file = history_file(&shell.cx.session.environment);
+        let history_file = history_file();
         if let Some(path) = &history_file {
             let _ = editor.load_history(path);
         }
@@ -185,9 +185,9 @@ fn write_everything(shell: &mut Shell) -> Result<()> {
     shell.commit_and_flush()
 }
 
-fn history_file(environment: &Environment) -> Option<PathBuf> {
-    let folder = environment.state_folder.as_ref()?;
-    fs::create_dir_all(folder).ok()?;
+fn history_file() -> Option<PathBuf> {
+    let folder = host::state_folder()?;
+    fs::create_dir_all(&folder).ok()?;
     Some(folder.join("history"))
 }
 

@@ -11,7 +11,7 @@ use super::lines::Lines;
 use super::platform;
 use super::progress::ProgressBar;
 use crate::base::Environment;
-use crate::base::waiting::CancellableWriter;
+use crate::host::waiting::CancellableWriter;
 use crate::session::text::Characters;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::{Destination, Output, Printer};

@@ -5,7 +5,7 @@ use super::transaction::parts_within;
 use super::witness::Witnesses;
 use super::{Mode, State, Volume};
 use crate::base::{Error, MIB, Result};
-use crate::disk::{HostFile, Savepoint};
+use crate::disk::Savepoint;
 
 /// Room on the host's disk for a container's tables, and for rounding up to its blocks.
 const HOST_MARGIN: u64 = 4 * MIB;
@@ -69,7 +69,7 @@ impl Volume {
                 return Err(half_written);
             }
             Err(error) => {
-                state.is_broken = self.device.shared_file().is_some_and(HostFile::is_broken);
+                state.is_broken = self.device.shared_file().is_some_and(|file| file.is_broken());
                 self.give_space_back(&state.witnesses, savepoint);
                 return Err(Error::NotWritten(Box::new(error)));
             }

@@ -6,7 +6,7 @@ mod parse;
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::platform;
+use super::host_path;
 pub use parse::{parse_hex, parse_number};
 
 /// Whether this is a control character, or an invisible one that reorders or breaks a line.
@@ -73,8 +73,8 @@ pub fn quoted(name: &[u8]) -> String {
 
 /// A path on the host, made safe to print. A backslash that separates names is not doubled.
 pub fn host_path(path: &Path) -> Cow<'_, str> {
-    let shown = escape(platform::path_as_usual(path).as_os_str().as_encoded_bytes());
-    if platform::is_separator(b'\\') { shown.replace("\\\\", "\\").into() } else { shown }
+    let shown = escape(host_path::path_as_usual(path).as_os_str().as_encoded_bytes());
+    if host_path::is_separator(b'\\') { shown.replace("\\\\", "\\").into() } else { shown }
 }
 
 /// The bytes before the first NUL.

@@ -10,8 +10,7 @@ pub use echo::join_words;
 use super::command::{Flag, MANY, Needs, Operand};
 use super::mode::new_mode;
 use super::{Args, Command, Context, Word};
-use crate::base::platform::Device;
-use crate::base::{About, Error, Result};
+use crate::base::{About, DeviceNumber, Error, Result};
 use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::{CopyOptions, Files, Follow, ImagePath};
 use echo::ECHO;
@@ -261,7 +260,7 @@ fn mknod(cx: &mut Context, args: &Args) -> Result<()> {
     let node = match (letter, args.small_number(2)?, args.small_number(3)?) {
         (b"c" | b"b", Some(major), Some(minor)) => {
             let kind = if letter == b"c" { FileType::Char } else { FileType::Block };
-            NewNode { device: Device { major, minor }, ..NewNode::of(kind) }
+            NewNode { device: DeviceNumber { major, minor }, ..NewNode::of(kind) }
         }
         (b"p", None, None) => NewNode::of(FileType::Fifo),
         _ => bail!(Invalid, "give c or b with MAJOR and MINOR, or p alone"),

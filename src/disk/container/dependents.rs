@@ -1,13 +1,11 @@
 //! Finding the overlays and snapshots that are based on an image. Each holds only what differs from
 //! it, so writing the image would change their files too.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::{qcow2, vmdk};
-use crate::base::{Result, platform, text};
-use crate::disk::host::durable::{folder_of, sorted_paths_in};
+use crate::base::host_path::{self, folder_of};
+use crate::base::{Host, Result, text};
 
 /// In a folder with more files than this, only those named like images are looked into.
 const MOST_FILES_OPENED: usize = 2000;
@@ -35,11 +33,9 @@ errors! {
 }
 
 /// The backing file that one of QEMU's overlays names.
-fn backing_file(overlay: &Path) -> Option<PathBuf> {
-    let file = File::open(overlay).ok()?;
-    let mut start = [0; qed::NAME_LENGTH.end()];
-    platform::read_exact_at(&file, 0, &mut start).ok()?;
-    let (at, length) = match &start[..4] {
+fn backing_file(host: &dyn Host, overlay: &Path) -> Option<PathBuf> {
+    let start = host.peek(overlay, 0, qed::NAME_LENGTH.end() as u64).ok()?;
+    let (at, length) = match start.get(..4)? {
         b"QFI\xfb" => (qcow::NAME_AT.get(&start), qcow::NAME_LENGTH.get(&start)),
         b"QED\0" => (qed::NAME_AT.get(&start), qed::NAME_LENGTH.get(&start)),
         _ => return None,
@@ -48,18 +44,16 @@ fn backing_file(overlay: &Path) -> Option<PathBuf> {
         return None;
     }
 
-    let mut name = vec![0; length as usize];
-    platform::read_exact_at(&file, at, &mut name).ok()?;
-    let name = platform::path_from_bytes(name.strip_prefix(b"file:").unwrap_or(&name));
-    (!platform::leaves_this_machine(&name)).then(|| folder_of(overlay).join(name))
+    let name = host.peek(overlay, at, length).ok().filter(|name| name.len() as u64 == length)?;
+    let name = host_path::path_from_bytes(name.strip_prefix(b"file:").unwrap_or(&name));
+    (!host_path::leaves_this_machine(&name)).then(|| folder_of(overlay).join(name))
 }
 
 /// The file in which a qcow2 keeps its data, if not in itself.
-fn data_file(qcow2: &Path) -> Option<PathBuf> {
-    let mut start = Vec::new();
-    File::open(qcow2).ok()?.take(2 * LONGEST_NAME).read_to_end(&mut start).ok()?;
-    let name = platform::path_from_bytes(qcow2::data_file(&start)?);
-    (!platform::leaves_this_machine(&name)).then(|| folder_of(qcow2).join(name))
+fn data_file(host: &dyn Host, qcow2: &Path) -> Option<PathBuf> {
+    let start = host.peek(qcow2, 0, 2 * LONGEST_NAME).ok()?;
+    let name = host_path::path_from_bytes(qcow2::data_file(&start)?);
+    (!host_path::leaves_this_machine(&name)).then(|| folder_of(qcow2).join(name))
 }
 
 fn is_named_like_an_image(path: &Path) -> bool {
@@ -69,34 +63,32 @@ fn is_named_like_an_image(path: &Path) -> bool {
 
 /// Fails if an overlay or a snapshot is based on this image, or on a VMDK or a qcow2 whose
 /// data it holds. It looks in the same folder, and in VirtualBox's `Snapshots` there.
-pub fn check_no_overlay(image: &Path) -> Result<()> {
-    if !image.is_file() {
+pub fn check_no_overlay(host: &dyn Host, image: &Path) -> Result<()> {
+    if !host.is_file(image) {
         return Ok(());
     }
-    let image = platform::real_path(image).unwrap_or_else(|_| image.to_owned());
+    let image = host.real_path(image).unwrap_or_else(|_| image.to_owned());
     let folder = folder_of(&image);
-    let bases = [Some(image.clone()), vmdk::descriptor_of(&image)];
-    let mut bases: Vec<File> =
-        bases.iter().flatten().filter_map(|base| File::open(base).ok()).collect();
+    let mut bases = vec![image.clone()];
+    bases.extend(vmdk::descriptor_of(host, &image));
 
-    let mut paths = sorted_paths_in(folder);
-    paths.extend(sorted_paths_in(&folder.join("Snapshots")));
+    let mut paths = host.paths_in(folder);
+    paths.extend(host.paths_in(&folder.join("Snapshots")));
     if paths.len() > MOST_FILES_OPENED {
         paths.retain(|path| is_named_like_an_image(path));
     }
-    // Opening anything but a regular file, such as a fifo, could block.
-    paths.retain(|path| path.is_file());
+
     for path in &paths {
-        if let (Some(data), Some(own)) = (data_file(path), bases.first())
-            && platform::is_file_at(own, &data)
-        {
-            bases.extend(File::open(path));
+        if data_file(host, path).is_some_and(|data| host.is_same_file(&image, &data)) {
+            bases.push(path.clone());
         }
     }
 
     for path in paths {
-        if let Some(parent) = backing_file(&path).or_else(|| vmdk::parent_of_file(&path)) {
-            let is_based_on_it = bases.iter().any(|base| platform::is_file_at(base, &parent));
+        if let Some(parent) =
+            backing_file(host, &path).or_else(|| vmdk::parent_of_file(host, &path))
+        {
+            let is_based_on_it = bases.iter().any(|base| host.is_same_file(base, &parent));
             ensure!(!is_based_on_it, Fault::HasOverlay { path });
         }
     }

@@ -7,7 +7,7 @@
 mod android;
 pub mod compression;
 pub mod dependents;
-mod named;
+pub mod named;
 pub mod ova;
 pub mod parents;
 pub mod qcow2;
@@ -26,12 +26,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::device::Device;
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::record::Record;
-use crate::base::{Advice, ByteOffset, Cancel, Environment, Message, Notes, Result};
+use crate::base::{Advice, ByteOffset, Environment, Message, Notes, Result};
 use compression::Packed;
-use named::{NamedFile, Surroundings};
+use named::{NamedFile, Nearby, Surroundings};
 use tables::Tables;
 
 errors! {
@@ -169,9 +169,8 @@ pub trait Container {
         &[]
     }
 
-    /// Finds the file that this one, which is at `own_path`, is based on. Unless `anywhere`, an
-    /// image may not lead us to any file it likes.
-    fn find_parent(&self, _own_path: &Path, _anywhere: bool) -> Result<Option<ParentFile>> {
+    /// Finds the file that this one is based on.
+    fn find_parent(&self, _nearby: Nearby) -> Result<Option<ParentFile>> {
         Ok(None)
     }
 
@@ -213,7 +212,7 @@ pub trait Container {
     }
 
     /// Makes sure that writing cannot harm the file, or says why it might.
-    fn check_writable(&self, _cancel: &Cancel) -> Result<()> {
+    fn check_writable(&self, _environment: &Environment) -> Result<()> {
         bail!(OnlyRead::Container { kind: self.kind() })
     }
 

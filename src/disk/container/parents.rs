@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::named::{self, NamedFile, Surroundings};
+use super::named::{NamedFile, Nearby, Surroundings};
 use super::raw::Raw;
 use super::virtual_disk::{Parent, VirtualDisk};
 use super::{Container, ParentFile, registry, vmdk};
-use crate::base::{About, Cancel, Environment, Message, Result, text};
+use crate::base::host_file::Access;
+use crate::base::{About, Cancel, Environment, ImageFile, Message, Result, Use, text};
 use crate::disk::foreign;
-use crate::disk::host::{Access, Store};
 
 const LONGEST_CHAIN: usize = 64;
 
@@ -49,7 +49,7 @@ pub struct Chain {
     /// The nearest, which holds the next in turn.
     pub parent: Option<Box<Parent>>,
     /// Their files, the nearest first, and the extents of the child and of each.
-    pub stores: Vec<Rc<Store>>,
+    pub stores: Vec<Rc<dyn ImageFile>>,
 }
 
 /// A parent whose own parent is yet to be found.
@@ -70,7 +70,7 @@ impl Search<'_> {
         let mut links: Vec<Link> = Vec::new();
         let mut stores = Vec::new();
         if child.is_raw() {
-            vmdk::note_if_extent(&child_path, notices);
+            vmdk::note_if_extent(&*self.environment.host, &child_path, notices);
         }
         child.finish_opening(&mut InFolder {
             search: self,
@@ -78,7 +78,7 @@ impl Search<'_> {
             stores: &mut stores,
             notices,
         })?;
-        let mut next = child.find_parent(&child_path, self.follow_backing)?;
+        let mut next = child.find_parent(self.near(&child_path))?;
         let mut expected_id = child.parent_content_id();
 
         while let Some(ParentFile { path, format, has_changed }) = next {
@@ -86,8 +86,7 @@ impl Search<'_> {
             ensure!(!is_seen, Fault::Loop { path });
             ensure!(links.len() < LONGEST_CHAIN, Fault::TooMany);
 
-            let store = Store::open_parent(&path, self.access, self.environment, notices);
-            let store = Rc::new(store.about(&path)?);
+            let store = self.open_part(&path, notices).about(&path)?;
             let mut container = open_as(store.clone(), format).about(&path)?;
             for notice in container.notices().iter().cloned() {
                 notices.push(Notice::OfParent { path: path.clone(), notice }.into());
@@ -102,7 +101,8 @@ impl Search<'_> {
                 notices.push(Notice::ParentChanged { path: path.clone() }.into());
             }
 
-            next = container.find_parent(&store.file().path(), self.follow_backing)?;
+            let real_path = store.shared_file().map_or(path.clone(), |file| file.path());
+            next = container.find_parent(self.near(&real_path))?;
             expected_id = container.parent_content_id();
             links.push(Link { path, container });
         }
@@ -115,10 +115,20 @@ impl Search<'_> {
         }
         Ok(Chain { parent, stores })
     }
+
+    fn near<'a>(&'a self, image: &'a Path) -> Nearby<'a> {
+        Nearby { host: &*self.environment.host, image, anywhere: self.follow_backing }
+    }
+
+    /// Opens a parent or an extent, for reading.
+    fn open_part(&self, path: &Path, notices: &mut Vec<Message>) -> Result<Rc<dyn ImageFile>> {
+        let Environment { host, cancel, .. } = &**self.environment;
+        host.open_image(path, Use::PartOf(self.access), cancel, notices)
+    }
 }
 
 /// Opens a parent in the format that its child declares, or else in the one that it shows.
-fn open_as(store: Rc<Store>, declared: Option<Vec<u8>>) -> Result<Box<dyn Container>> {
+fn open_as(store: Rc<dyn ImageFile>, declared: Option<Vec<u8>>) -> Result<Box<dyn Container>> {
     if declared.as_deref() == Some(b"raw") {
         return Ok(Box::new(Raw::new(store)));
     }
@@ -141,23 +151,22 @@ struct InFolder<'a> {
     search: &'a Search<'a>,
     image: &'a Path,
     /// Gains each file that is opened.
-    stores: &'a mut Vec<Rc<Store>>,
+    stores: &'a mut Vec<Rc<dyn ImageFile>>,
     notices: &'a mut Vec<Message>,
 }
 
 impl Surroundings for InFolder<'_> {
-    fn own_path(&self) -> Option<&Path> {
-        Some(self.image)
+    fn nearby(&self) -> Option<Nearby<'_>> {
+        Some(self.search.near(self.image))
     }
 
     fn check_allowed(&self, name: &[u8]) -> Result<()> {
-        named::allowed("extent", name, self.image, self.search.follow_backing).map(drop)
+        self.search.near(self.image).allowed("extent", name).map(drop)
     }
 
     fn open(&mut self, name: &[u8]) -> Result<NamedFile> {
-        let Search { access, follow_backing, environment } = *self.search;
-        let path = named::allowed("extent", name, self.image, follow_backing)?;
-        let store = Rc::new(Store::open_parent(&path, access, environment, self.notices)?);
+        let path = self.search.near(self.image).allowed("extent", name)?;
+        let store = self.search.open_part(&path, self.notices)?;
         self.stores.push(store.clone());
         Ok(NamedFile { path: Some(path), device: store })
     }

@@ -6,10 +6,10 @@ use super::tables::Tables;
 use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping};
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::record::Record;
-use crate::base::{ByteOffset, Cancel, Notes, Result};
+use crate::base::{ByteOffset, Environment, Notes, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 pub const KIND: Kind = Kind { format: "raw", description: "raw image", create: Some(create) };
 
@@ -65,7 +65,7 @@ impl Container for Raw {
         true
     }
 
-    fn check_writable(&self, _cancel: &Cancel) -> Result<()> {
+    fn check_writable(&self, _environment: &Environment) -> Result<()> {
         Ok(())
     }
 }

@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use super::raw::Raw;
 use super::{Container, Kind, Recognised, android, qcow2, vdi, vhd, vhdx, vmdk};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 /// Opens a file, given its first sector, if it has the format's signature.
 type Recognise = fn(&Rc<dyn Device>, &[u8]) -> Recognised;

@@ -8,10 +8,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use crate::base::device::{Batch, Device, Savepoint, Sectors};
 use crate::base::record::Field;
 use crate::base::{ByteOffset, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::{Batch, Device, Savepoint, Sectors};
 
 const CACHED_SECTORS: usize = 4096;
 

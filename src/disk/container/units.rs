@@ -1,7 +1,7 @@
 //! A disk as a row of equal units, which formats call blocks, clusters or grains.
 
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Cancel, Line, Notes, Result, is_zero};
-use crate::disk::device::Device;
 
 /// How far ahead to ask for zeros at a time, so that a cancel is soon noticed.
 const LONGEST_SKIP: u64 = 1 << 32;

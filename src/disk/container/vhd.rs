@@ -10,10 +10,10 @@ use std::rc::Rc;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::{Container, Destination, Kept, Kind, Mapping, Recognised};
+use crate::base::device::Device;
 use crate::base::record::{Field, Record};
 use crate::base::{ByteOffset, Cancel, Error, Line, MIB, Notes, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 const FIXED_VHD: Kind = Kind { format: "vhd", description: "fixed VHD", create: None };
 const DYNAMIC_VHD: Kind = Kind { format: "vhd", description: "dynamic VHD", create: None };

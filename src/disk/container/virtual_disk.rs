@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::compression::{Packed, UnitCache};
 use super::{Container, Kept, Mapping, units};
+use crate::base::device::{Batch, Device, FileRange, Location, Savepoint};
+use crate::base::host_file::SharedFile;
 use crate::base::{ByteOffset, Environment, KIB, Notes, Result, is_zero, text};
-use crate::disk::device::{Batch, Device, FileRange, Location, Savepoint};
-use crate::disk::host::HostFile;
 
 /// How much of a disk is copied at a time. Only whole pieces of zeros are left out.
 const COPY_PIECE: u64 = 64 * KIB;
@@ -63,7 +63,7 @@ impl VirtualDisk {
     }
 
     /// The host files that its reads go to, and that other programs can reach.
-    pub fn shared_files(&self) -> impl Iterator<Item = &HostFile> {
+    pub fn shared_files(&self) -> impl Iterator<Item = Arc<dyn SharedFile>> {
         let disks = std::iter::once(self).chain(self.parents().map(|parent| &parent.disk));
         disks.flat_map(|disk| {
             let extents = disk.container.extent_files().iter();
@@ -279,7 +279,7 @@ impl Device for VirtualDisk {
         disk.file_for(offset).file_range(at, mapping.length)
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         self.container.file().shared_file()
     }
 

@@ -1,8 +1,8 @@
 //! Signatures of things fsdive cannot open, so that an error can say what the file is instead.
 
+use crate::base::device::Device;
 use crate::base::{ByteOffset, KIB};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 /// Every signature below is within this many bytes of the start.
 const FURTHEST_SIGNATURE: u64 = 68 * KIB;

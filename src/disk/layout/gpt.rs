@@ -2,9 +2,9 @@
 //! both repeated at the end of the disk.
 
 use super::partition::{Partition, Scheme, Table};
+use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{Advice, ByteOffset, Error, MIB, Result, is_zero, text};
-use crate::disk::device::Device;
 
 const SIGNATURE: &[u8] = b"EFI PART";
 /// Nothing records the sector size; the header is in sector 1, whichever it is.

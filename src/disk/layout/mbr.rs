@@ -5,10 +5,10 @@
 use super::foreign;
 use super::partition::{Partition, Scheme, Table};
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{ByteOffset, Error, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 const TABLE: usize = 446;
 const ENTRY_SIZE: usize = 16;

@@ -2,9 +2,9 @@
 
 use super::partition::{Scheme, Table};
 use super::{gpt, mbr};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 const LARGE_SECTOR: u64 = 4096;
 

@@ -1,8 +1,7 @@
 //! Inodes and directory entries, in terms that every format shares.
 
 use crate::base::clock::Time;
-use crate::base::platform::Device;
-use crate::base::{BlockNo, InodeNo, Role};
+use crate::base::{BlockNo, DeviceNumber, InodeNo, Role};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileType {
@@ -121,7 +120,7 @@ pub struct Inode {
     pub born: Option<Time>,
     /// Space held, in 512-byte units, where the inode records it.
     pub sectors: Option<u64>,
-    pub device: Option<Device>,
+    pub device: Option<DeviceNumber>,
     /// The start of the on-disk record, for the format's own use.
     pub(in crate::fs) raw: [u8; RAW_BYTES],
 }
@@ -228,7 +227,7 @@ pub struct NewNode<'a> {
     pub umask: u16,
     /// False for a copy that is to have its original's ACLs, or none.
     pub inherits_acl: bool,
-    pub device: Device,
+    pub device: DeviceNumber,
     /// Of a symbolic link.
     pub target: &'a [u8],
 }
@@ -247,7 +246,7 @@ impl NewNode<'_> {
             attributes,
             umask: 0o022,
             inherits_acl: true,
-            device: Device::default(),
+            device: DeviceNumber::default(),
             target: &[],
         }
     }

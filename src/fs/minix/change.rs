@@ -4,8 +4,7 @@ use super::Minix;
 use super::faults::Fault;
 use super::inode::{stored_time, type_bits};
 use super::layout::*;
-use crate::base::platform::Device;
-use crate::base::{BlockNo, InodeNo, Result};
+use crate::base::{BlockNo, DeviceNumber, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::only_group_zero;
 use crate::fs::common::slots::Slots;
@@ -14,7 +13,7 @@ use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk
 
 impl Unix for Minix {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
-        let Device { major, minor } = node.device;
+        let DeviceNumber { major, minor } = node.device;
         ensure!(major.max(minor) <= 255, Fault::DeviceNumber);
 
         // A free inode may still look like a file. If it has a name too, the bitmap is wrong.

@@ -12,9 +12,8 @@ use super::Minix;
 use super::faults::Fault;
 use super::layout::*;
 use crate::base::clock::Time;
-use crate::base::platform::Device;
 use crate::base::record::Field;
-use crate::base::{BlockNo, InodeNo, Line, Notes, Result, Role};
+use crate::base::{BlockNo, DeviceNumber, InodeNo, Line, Notes, Result, Role};
 use crate::fs::common::blockmap::{BlockMap, PointerTree};
 use crate::fs::{FileType, Inode, InodePlace, Inspect};
 
@@ -71,7 +70,7 @@ impl Minix {
 
         // A device keeps its two numbers in the first zone slot, a byte each.
         let slot = fields.zone.at(0).get_u32(record);
-        let device = Device { major: slot >> 8 & 0xff, minor: slot & 0xff };
+        let device = DeviceNumber { major: slot >> 8 & 0xff, minor: slot & 0xff };
 
         Inode {
             in_use: mode != 0 && links != 0,

@@ -4,8 +4,7 @@ use super::faults::Fault;
 use super::inode::stored_time;
 use super::layout::*;
 use super::{V6, directory};
-use crate::base::platform::Device;
-use crate::base::{BlockNo, InodeNo, Result};
+use crate::base::{BlockNo, DeviceNumber, InodeNo, Result};
 use crate::fs::common::only_group_zero;
 use crate::fs::common::unix::{self, Unix};
 use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
@@ -31,7 +30,7 @@ fn apply(attributes: &Attributes, record: &mut [u8]) {
 
 impl Unix for V6 {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
-        let Device { major, minor } = node.device;
+        let DeviceNumber { major, minor } = node.device;
         ensure!(major.max(minor) <= 255, Fault::DeviceNumber);
         let type_bits = match node.kind {
             FileType::Directory => DIRECTORY,

@@ -4,9 +4,8 @@ use super::V6;
 use super::faults::Fault;
 use super::layout::*;
 use crate::base::clock::Time;
-use crate::base::platform::Device;
 use crate::base::record::Encoding;
-use crate::base::{InodeNo, Line, Notes, Result, Role};
+use crate::base::{DeviceNumber, InodeNo, Line, Notes, Result, Role};
 use crate::fs::common::blockmap::Shape;
 use crate::fs::{FileType, Inode, InodePlace};
 
@@ -46,7 +45,7 @@ pub fn decode(number: InodeNo, record: &[u8]) -> Inode {
 
     // A device keeps its two numbers in the first address, a byte each.
     let address = dinode::ADDR.at(0).get_u32(record);
-    let device = Device { major: address >> 8, minor: address & 0xff };
+    let device = DeviceNumber { major: address >> 8, minor: address & 0xff };
 
     Inode {
         in_use: mode & ALLOCATED != 0,

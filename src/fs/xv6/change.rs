@@ -4,8 +4,7 @@ use super::Xv6;
 use super::directory::SLOT;
 use super::faults::Fault;
 use super::layout::*;
-use crate::base::platform::Device;
-use crate::base::{BlockNo, InodeNo, Message, Result};
+use crate::base::{BlockNo, DeviceNumber, InodeNo, Message, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::only_group_zero;
 use crate::fs::common::unix::{self, Unix};
@@ -29,7 +28,7 @@ impl Unix for Xv6 {
         } else if node.kind == FileType::Symlink {
             self.write_whole(inode, 0, node.target)?;
         } else if node.kind == FileType::Char {
-            let Device { major, minor } = node.device;
+            let DeviceNumber { major, minor } = node.device;
             ensure!(major.max(minor) <= LARGEST_SHORT, Fault::DeviceNumber);
             self.edit_record(inode, &mut |record| {
                 dinode::MAJOR.set(record, major.into());

@@ -7,9 +7,10 @@ use super::Xv6;
 use super::addresses::Addresses;
 use super::faults::Fault;
 use super::layout::*;
-use crate::base::platform::Device;
 use crate::base::record::little_endian;
-use crate::base::{BlockNo, FileBlock, InodeNo, KIB, Line, Notes, Result, Role, text};
+use crate::base::{
+    BlockNo, DeviceNumber, FileBlock, InodeNo, KIB, Line, Notes, Result, Role, text,
+};
 use crate::fs::common::blockmap::{BlockMap, PointerTree};
 use crate::fs::{FileType, Inode, InodePlace, Inspect, StepKind, StepSearch, disk_full};
 
@@ -70,7 +71,7 @@ impl Xv6 {
             in_use: stored != FREE,
             capacity: self.rules.space.largest_file,
             links: Some(dinode::NLINK.get_u32(record)),
-            device: (kind == FileType::Char).then_some(Device { major, minor }),
+            device: (kind == FileType::Char).then_some(DeviceNumber { major, minor }),
             ..Inode::new(number, kind, size, record)
         }
     }

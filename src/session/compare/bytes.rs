@@ -5,9 +5,10 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use crate::base::{About, Cancel, FileBlock, KIB, MIB, Result, Subject, platform};
+use crate::base::{About, Cancel, FileBlock, KIB, MIB, Result, Subject};
 use crate::fs::content::{self, Segment};
 use crate::fs::{FileSystem, Inode, Next, StepKind};
+use crate::host::platform;
 
 const CHUNK: u64 = 256 * KIB;
 /// How much of a file's block map is looked up at a time.

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use super::bytes;
 use super::node::Node;
 use crate::base::clock::Time;
-use crate::base::platform::Device;
-use crate::base::{Attempt, Cancel, Observer, Result};
+use crate::base::{Attempt, Cancel, DeviceNumber, Observer, Result};
 use crate::fs::{ExtendedAttributes, FileType};
 
 messages! {
@@ -31,7 +30,7 @@ pub enum FieldChange {
     /// With the sizes, which may be equal.
     Contents(u64, u64),
     Target(Vec<u8>, Vec<u8>),
-    Device(Device, Device),
+    Device(DeviceNumber, DeviceNumber),
     Mode(u16, u16),
     Owner((u32, u32), (u32, u32)),
     Links(u64, u64),

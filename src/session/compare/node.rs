@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use super::bytes::{Bytes, HostBytes, ImageBytes};
 use crate::base::clock::Time;
-use crate::base::platform::{self, Device, Special};
-use crate::base::{About, Error, InodeNo, Result, Subject, text};
+use crate::base::{About, DeviceNumber, Error, InodeNo, Result, Subject, host_path, text};
 use crate::fs::{ExtendedAttributes, FileSystem, FileType, Inode, content, directory};
+use crate::host::platform::{self, Special};
 use crate::session::files::join;
 
 /// A file, with what is known of it without more reading. What its format lacks is `None`.
@@ -24,7 +24,7 @@ pub struct Node {
     pub(super) mode: Option<u16>,
     pub(super) owner: Option<(u32, u32)>,
     pub(super) links: Option<u64>,
-    pub(super) device: Option<Device>,
+    pub(super) device: Option<DeviceNumber>,
 }
 
 #[derive(Clone)]
@@ -86,7 +86,7 @@ impl Node {
         };
 
         Node {
-            label: platform::with_slashes(&path),
+            label: host_path::with_slashes(&path),
             kind,
             size: metadata.len(),
             modified: metadata.modified().ok().map(Time::from_system),

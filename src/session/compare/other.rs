@@ -4,8 +4,9 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::node::Node;
-use crate::base::{About, Error, Message, Observer, Result, platform, text};
+use crate::base::{About, Error, Message, Observer, Result, host_path, text};
 use crate::fs::{FileSystem, Settings};
+use crate::host::platform;
 use crate::session::files::{PassedOver, check_regular, join};
 use crate::session::image::Image;
 use crate::session::{Files, Follow, ImagePath, MountOptions, Session};
@@ -107,7 +108,7 @@ impl Files {
     pub fn tops_with_image(&self, path: &ImagePath, other: &OtherImage) -> Result<Tops> {
         let absolute = ImagePath::plain(&self.absolute(path));
         let theirs = Files::new(other.fs.clone(), other.fs.root(), vec![], PassedOver::default());
-        let image = &platform::with_slashes(other.image.named_path())[..];
+        let image = &host_path::with_slashes(other.image.named_path())[..];
         let label = [image, b":", &absolute.text].concat();
 
         let old = theirs.node_if_any(&absolute, label).about(other.name())?;
@@ -182,7 +183,7 @@ fn host_node_under(folder: &Path, relative: &[u8]) -> Option<Node> {
     let mut path = folder.to_owned();
     let mut found: Option<Node> = None;
     for name in relative.split(|byte| *byte == b'/').filter(|name| !name.is_empty()) {
-        if !platform::is_plain_name(name) || found.is_some_and(|node| !node.is_directory()) {
+        if !host_path::is_plain_name(name) || found.is_some_and(|node| !node.is_directory()) {
             return None;
         }
         path.push(platform::name_on_host(name));

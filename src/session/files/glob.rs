@@ -1,6 +1,5 @@
 //! Expanding a path with wildcards, such as `*/*.txt`, in the image or on the host.
 
-use std::fs;
 use std::path::{Component, MAIN_SEPARATOR, Path, PathBuf};
 
 pub use super::pattern::{Letter, Pattern};
@@ -9,7 +8,9 @@ use super::Files;
 use super::lookup::Follow;
 use super::path::{ImagePath, is_spellable, join};
 use super::pattern::{bytes_of, has_wildcards};
-use crate::base::{About, Advice, Cancel, Error, InodeNo, Result, platform, text};
+use crate::base::{
+    About, Advice, Cancel, Environment, Error, Host, InodeNo, Result, host_path, text,
+};
 use crate::fs::directory::{self, Child, Listing};
 
 /// A link to its own directory makes `*/*/*…` grow without end, so matches are counted.
@@ -35,33 +36,26 @@ impl Files {
 }
 
 /// The paths on the host that `letters` match. A relative one starts at `directory`.
-pub fn host(directory: &Path, letters: &[Letter], cancel: &Cancel) -> Result<Vec<PathBuf>> {
+pub fn host(
+    directory: &Path,
+    letters: &[Letter],
+    environment: &Environment,
+) -> Result<Vec<PathBuf>> {
     // A drive, or the `\\?\` of a long path, is no pattern.
-    let typed = platform::path_from_bytes(&bytes_of(letters));
+    let typed = host_path::path_from_bytes(&bytes_of(letters));
     let drive_length = match typed.components().next() {
         Some(Component::Prefix(drive)) => drive.as_os_str().len().min(letters.len()),
         _ => 0,
     };
     let (drive, rest) = letters.split_at(drive_length);
-    let start = directory.join(platform::path_from_bytes(&bytes_of(drive)));
+    let start = directory.join(host_path::path_from_bytes(&bytes_of(drive)));
 
-    let with_slash =
-        |&(byte, quoted): &Letter| (if platform::is_separator(byte) { b'/' } else { byte }, quoted);
+    let with_slash = |&(byte, quoted): &Letter| {
+        (if host_path::is_separator(byte) { b'/' } else { byte }, quoted)
+    };
     let rest: Vec<Letter> = rest.iter().map(with_slash).collect();
-    let tree = HostTree { start };
-    Ok(expand(&tree, &rest, cancel)?.iter().map(|path| tree.path(path)).collect())
-}
-
-/// The names in a host directory, sorted; none if it cannot be read.
-pub fn host_names(directory: &Path) -> Vec<Vec<u8>> {
-    let Ok(entries) = fs::read_dir(Path::new(".").join(directory)) else { return Vec::new() };
-
-    let mut names = Vec::new();
-    for entry in entries.flatten() {
-        names.push(entry.file_name().into_encoded_bytes());
-    }
-    names.sort();
-    names
+    let tree = HostTree { host: &*environment.host, start };
+    Ok(expand(&tree, &rest, &environment.cancel)?.iter().map(|path| tree.path(path)).collect())
 }
 
 /// While a path is being built, the empty one stands for the current directory.
@@ -144,26 +138,28 @@ trait Tree {
     fn ignores_case(&self) -> bool;
 }
 
-struct HostTree {
+struct HostTree<'a> {
+    host: &'a dyn Host,
     start: PathBuf,
 }
 
-impl HostTree {
+impl HostTree<'_> {
     fn path(&self, text: &[u8]) -> PathBuf {
         let native = |byte: &u8| if *byte == b'/' { MAIN_SEPARATOR as u8 } else { *byte };
-        self.start.join(platform::path_from_bytes(&text.iter().map(native).collect::<Vec<_>>()))
+        self.start.join(host_path::path_from_bytes(&text.iter().map(native).collect::<Vec<_>>()))
     }
 }
 
-impl Tree for HostTree {
+impl Tree for HostTree<'_> {
     fn matching_names(&self, directory: &[u8], wildcard: &Wildcard) -> Result<Vec<Vec<u8>>> {
-        let mut names = host_names(&self.path(directory));
+        let names = self.host.names_in(&self.path(directory));
+        let mut names: Vec<_> = names.into_iter().map(|name| name.into_encoded_bytes()).collect();
         names.retain(|name| wildcard.matches(name));
         Ok(names)
     }
 
     fn exists(&self, path: &[u8]) -> bool {
-        self.path(path).symlink_metadata().is_ok()
+        self.host.has_name(&self.path(path))
     }
 
     fn ignores_case(&self) -> bool {
@@ -274,8 +270,11 @@ mod tests {
 
     #[test]
     fn expanding_on_the_host_can_be_cancelled() {
-        let cancel = Cancel::default();
-        cancel.0.store(true, Ordering::Relaxed);
-        assert!(matches!(host(Path::new(""), &unquoted(b"*"), &cancel), Err(Error::Interrupted)));
+        let environment = Environment::for_tests();
+        environment.cancel.0.store(true, Ordering::Relaxed);
+        assert!(matches!(
+            host(Path::new(""), &unquoted(b"*"), &environment),
+            Err(Error::Interrupted)
+        ));
     }
 }

@@ -4,8 +4,9 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::base::readers::Readers;
 use crate::base::{BlockNo, ByteOffset, Environment, MIB, Result, Run, text};
-use crate::disk::{self, Kind, NewFile, Readers, SECTOR, Slice, mbr};
+use crate::disk::{self, Kind, SECTOR, Slice, mbr};
 use crate::fs::{Format, MakeOptions, Plan, registry};
 use crate::volume::{Mode, Volume};
 
@@ -57,7 +58,7 @@ impl Recipe {
     /// Makes the image. Nothing is left at `path` unless all goes well.
     pub fn make(&self, path: &Path, environment: &Arc<Environment>) -> Result<()> {
         let (plan, size) = self.plan()?;
-        disk::check_no_overlay(path)?;
+        disk::check_no_overlay(&*environment.host, path)?;
         // Two file systems that differ must not share a UUID. The file's name is no part of either.
         let kind = self.options.variety.unwrap_or(self.format.name);
         let recipe = [
@@ -65,8 +66,8 @@ impl Recipe {
             self.options.settings.to_bytes(),
         ];
         environment.clock.vary_by(&recipe.concat());
-        let file = NewFile::new(path, self.overwrite, Readers::ANYONE)?;
-        let disk = disk::blank_disk(&file, self.container, size, environment)?;
+        let file = environment.host.create_file(path, self.overwrite, Readers::ANYONE)?;
+        let disk = disk::blank_disk(&*file, self.container, size, environment)?;
 
         let start = ByteOffset(self.start());
         let length = size - start.0;

@@ -23,11 +23,13 @@ use std::sync::Arc;
 
 pub use options::{MountOptions, Selector};
 
+use crate::base::host_file::{SharedFile, Whereabouts};
+use crate::base::readers::Readers;
 use crate::base::record::Record;
 use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
 use crate::disk::lvm::{LogicalVolume, Lvm, Mapping};
 use crate::disk::partition::{Partition, Table};
-use crate::disk::{self, Device, Disk, HostFile, NewFile, Readers, Whereabouts};
+use crate::disk::{self, Device, Disk};
 use crate::fs::{FileSystem, Format};
 use crate::volume::{Mode, PatchedDisk, Volume};
 use contents::Probe;
@@ -177,7 +179,7 @@ impl Image {
 
     /// Whether another program has written any of its files.
     pub(super) fn has_changed(&self) -> bool {
-        self.disk.files().any(|file| is_changed(file))
+        self.disk.files().any(is_changed)
     }
 
     /// The same, for the files that are still being read.
@@ -208,15 +210,15 @@ impl Image {
     }
 
     /// The host's files that the image is made of.
-    pub fn host_files(&self) -> Vec<Arc<HostFile>> {
-        self.disk.files().cloned().collect()
+    pub fn host_files(&self) -> Vec<Arc<dyn SharedFile>> {
+        self.disk.files().collect()
     }
 
     /// Who may read the image's files, and so anything that is copied from them.
     pub fn readers(&self) -> Result<Readers> {
         let mut readers = Readers::ANYONE;
         for file in self.disk.files() {
-            readers = readers.and(file.handle())?;
+            readers = readers.and(file.readers()?);
         }
         Ok(readers)
     }
@@ -235,8 +237,9 @@ impl Image {
 
     fn write_copy(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
         ensure!(!self.is_made_of(path), Fault::SaveOverItself);
-        disk::check_no_overlay(path)?;
-        let target = NewFile::new(path, overwrite, self.readers()?)?;
+        let host = &*self.environment.host;
+        disk::check_no_overlay(host, path)?;
+        let target = host.create_file(path, overwrite, self.readers()?)?;
 
         let (bytes, environment) = (&*self.disk_bytes(), &self.environment);
         match wrapping {
@@ -259,7 +262,7 @@ pub enum Wrapping {
     None,
 }
 
-fn is_changed(file: &HostFile) -> bool {
+fn is_changed(file: Arc<dyn SharedFile>) -> bool {
     file.check_unchanged().is_err() || file.check_device_idle().is_err()
 }
 

@@ -13,14 +13,20 @@ use super::detect::{self, Choice, Found};
 use super::options::MountOptions;
 use super::{Image, Mounted};
 use crate::analysis::ownership;
-use crate::base::{Advice, BlockNo, Environment, Error, Message, Notes, Result, platform, text};
+use crate::base::host_file::{Access, Whereabouts};
+use crate::base::{
+    Advice, BlockNo, Environment, Error, ImageFile, Message, Notes, Result, Use, text,
+};
 use crate::disk::lvm::Mapping;
-use crate::disk::{Access, Disk, HostFile, Opening, Whereabouts};
+use crate::disk::{Disk, Memory, Opening};
 use crate::fs::{OpenOptions, Sample, registry};
 use crate::volume::{Mode, Volume};
 
 /// For how long opening is tried again while another program is writing the image.
 const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Opens an image's file, and adds to the notices.
+type OpenStore<'a> = &'a dyn Fn(&mut Vec<Message>) -> Result<Rc<dyn ImageFile>>;
 
 errors! {
     enum Fault {
@@ -43,14 +49,20 @@ impl Image {
         environment: &Arc<Environment>,
         progress: &dyn Fn(u64, u64),
     ) -> Result<Image> {
-        let access = if options.mode == Mode::Write { Access::Write } else { Access::Read };
+        let access = options.access();
 
-        let earlier_file = earlier.and_then(|image| image.disk.own_file());
-        let same_file = earlier_file
-            .filter(|file| file.has_sole_writer() && file.access() == access && file.is_at(path));
-        Image::open_file(path, options, environment, progress, true, &|| match same_file {
-            Some(file) => file.reopen(environment),
-            None => HostFile::open(path, access, environment),
+        let Environment { host, cancel, .. } = &**environment;
+
+        // A block device can be open for writing only once, so we go on with the handle we have.
+        let is_held = |store: &&dyn ImageFile| {
+            let Some(file) = store.shared_file() else { return false };
+            file.has_sole_writer() && file.access() == access && file.is_at(path)
+        };
+        let held = earlier.and_then(|image| image.disk.own_store()).filter(is_held);
+
+        Image::open_file(path, options, environment, progress, true, &|notices| match held {
+            Some(store) => store.reopen(path, cancel, notices),
+            None => host.open_image(path, Use::Image(access), cancel, notices),
         })
     }
 
@@ -66,23 +78,27 @@ impl Image {
             progress,
             notices: &mut notices,
         };
-        let disk = Disk::built_in(&name, sample.image, opening)?;
+        let disk =
+            Disk::on_device(Rc::new(Memory::new(sample.image)), &name, Access::Read, opening)?;
         Image::on(disk, None, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
     }
 
     /// Reads the image afresh: from the same open file, or from the one that has replaced it.
     pub(in crate::session) fn reopen(&self, is_replaced: bool) -> Result<Image> {
-        let Some(file) = self.disk.own_file() else { bail!(Fault::BuiltIn) };
+        let (Some(store), Some(file)) = (self.disk.own_store(), self.disk.own_file()) else {
+            bail!(Fault::BuiltIn)
+        };
         let environment = &self.environment;
         let path = if is_replaced { self.named_path().to_owned() } else { self.current_path() };
 
         // If it has come to need recovery while we had it open, something has it mounted right now.
         let may_recover = self.mode != Mode::Write;
-        Image::open_file(&path, &self.options, environment, &|_, _| {}, may_recover, &|| {
+        Image::open_file(&path, &self.options, environment, &|_, _| {}, may_recover, &|notices| {
+            let Environment { host, cancel, .. } = &**environment;
             if is_replaced {
-                HostFile::open(&file.path(), file.access(), environment)
+                host.open_image(&file.path(), Use::Image(file.access()), cancel, notices)
             } else {
-                file.reopen(environment)
+                store.reopen(&path, cancel, notices)
             }
         })
     }
@@ -94,18 +110,19 @@ impl Image {
         environment: &Arc<Environment>,
         progress: &dyn Fn(u64, u64),
         may_recover: bool,
-        open: &dyn Fn() -> Result<HostFile>,
+        open: OpenStore,
     ) -> Result<Image> {
         let attempt = || -> Result<Image> {
             let is_reckless = options.mode == Mode::Write && options.settings.ignore_checksums;
             ensure!(!is_reckless, Fault::IgnoringChecksums);
 
             let mut notices = Vec::new();
+            let store = open(&mut notices)?;
             let follow_backing = options.follow_backing;
             let disk = options.disk.as_deref();
             let opening =
                 Opening { environment, follow_backing, disk, progress, notices: &mut notices };
-            let disk = Disk::open(open()?, path, opening)?;
+            let disk = Disk::open(store, path, options.access(), opening)?;
             let name = text::host_path(path).into_owned();
             let mut image = Image::on(disk, None, name, options, environment, notices)?;
             if may_recover && options.mode != Mode::ReadOnly {
@@ -197,7 +214,7 @@ impl Image {
     fn check_not_attached(&self) -> Result<()> {
         if self.mode == Mode::Write
             && let Some(file) = self.disk.own_file()
-            && let Some(device) = platform::loop_device_on(file.handle())
+            && let Some(device) = file.loop_device()
         {
             bail!(Fault::MayBeMounted { device });
         }

@@ -1,5 +1,6 @@
 //! What the user can say about how an image is opened.
 
+use crate::base::host_file::Access;
 use crate::base::text;
 use crate::fs::{Format, Settings, registry};
 use crate::volume::Mode;
@@ -43,6 +44,11 @@ impl MountOptions {
             follow_backing: false,
             settings: Settings::default(),
         }
+    }
+
+    /// What the image's file is opened for. Scratch changes never reach it.
+    pub fn access(&self) -> Access {
+        if self.mode == Mode::Write { Access::Write } else { Access::Read }
     }
 
     /// The format that they name, or that one of the settings implies. It need not be recognised.

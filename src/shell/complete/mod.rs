@@ -8,11 +8,12 @@ use std::path::{Path, PathBuf};
 
 use rustyline::completion::Pair;
 
-use crate::base::{platform, text};
+use crate::base::{Host, host_path, text};
 use crate::commands::{self, Command, Operand, Word};
 use crate::fs::{directory, registry};
+use crate::host::Computer;
 use crate::session::query::AccountKind;
-use crate::session::{Files, ImagePath, glob};
+use crate::session::{Files, ImagePath};
 use cursor::Cursor;
 use quoting::{Style, requote};
 
@@ -62,7 +63,7 @@ impl Completer {
     fn paths(&self, typed: &str, word: &Word, kind: Operand) -> Vec<Pair> {
         let may_be_on_host = matches!(kind, Operand::Host | Operand::PathOrHost);
         let separates =
-            |byte: &u8| *byte == b'/' || may_be_on_host && platform::is_separator(*byte);
+            |byte: &u8| *byte == b'/' || may_be_on_host && host_path::is_separator(*byte);
         let last_slash = word.bytes.iter().rposition(separates);
         let (directory, prefix) = word.bytes.split_at(last_slash.map_or(0, |slash| slash + 1));
 
@@ -113,18 +114,19 @@ impl Completer {
 fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
     let mut directory = directory.to_vec();
     if word.starts_unquoted(b'~')
-        && directory.get(1).is_some_and(|next| platform::is_separator(*next))
+        && directory.get(1).is_some_and(|next| host_path::is_separator(*next))
         && let Some(home) = std::env::home_dir()
     {
         directory.splice(..1, home.into_os_string().into_encoded_bytes());
     }
 
-    let directory = start.join(platform::path_from_bytes(&directory));
+    let directory = start.join(host_path::path_from_bytes(&directory));
 
     let mut found = Vec::new();
-    for name in glob::host_names(&directory) {
+    for name in Computer.names_in(&directory) {
+        let name = name.into_encoded_bytes();
         if name.starts_with(prefix) {
-            let is_directory = directory.join(platform::path_from_bytes(&name)).is_dir();
+            let is_directory = directory.join(host_path::path_from_bytes(&name)).is_dir();
             found.push(Candidate { name, is_directory });
         }
     }
@@ -137,7 +139,7 @@ fn path_replacement(word: &Word, directory: &[u8], found: &Candidate, style: Sty
     // `<12>` and `~` mean something only unquoted.
     let mut bare_length = 0;
     if word.inode.is_some() || word.starts_unquoted(b'~') {
-        bare_length = directory.iter().position(|byte| platform::is_separator(*byte)).unwrap_or(0);
+        bare_length = directory.iter().position(|byte| host_path::is_separator(*byte)).unwrap_or(0);
     }
     let (bare, rest) = directory.split_at(bare_length);
 

@@ -11,7 +11,8 @@ use std::{env, thread};
 use tempfile::TempDir;
 
 use super::Shell;
-use crate::base::{self, About, Error, Result, text};
+use crate::base::{About, Error, Result, host_path, text};
+use crate::host;
 use crate::session::edit::Original;
 use crate::shell::platform;
 
@@ -146,8 +147,8 @@ fn name_for_copy(name: &[u8]) -> OsString {
         let is_plain = byte.is_ascii_alphanumeric() || b".-".contains(byte);
         plain.push(if is_plain { char::from(*byte) } else { '_' });
     }
-    if !base::platform::is_plain_name(plain.as_bytes()) {
+    if !host_path::is_plain_name(plain.as_bytes()) {
         return "file".into();
     }
-    base::platform::name_on_host(plain.as_bytes()).into_owned()
+    host::platform::name_on_host(plain.as_bytes()).into_owned()
 }

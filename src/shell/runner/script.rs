@@ -5,8 +5,9 @@ use std::mem;
 use std::path::{Path, PathBuf};
 
 use super::{Pace, Shell};
-use crate::base::{About, Error, Result, text, waiting};
+use crate::base::{About, Error, Result, text};
 use crate::commands::StandardInput;
+use crate::host::waiting;
 use crate::shell::lines::Lines;
 use crate::shell::status::{Flow, Status, Stop};
 use crate::view::diagnostics::Origin;

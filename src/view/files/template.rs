@@ -5,8 +5,7 @@ use std::rc::Rc;
 
 use super::describe::mode_text;
 use super::directive::{Directive, Value, take_while};
-use crate::base::platform::Device;
-use crate::base::{Result, text};
+use crate::base::{DeviceNumber, Result, text};
 use crate::fs::{FileType, Inode};
 use crate::session::Files;
 use crate::session::query::{AccountKind, NamedFile, Status};
@@ -180,7 +179,7 @@ fn type_bits(kind: FileType) -> u64 {
 }
 
 /// Both numbers in one, as Linux packs them: the low bits of each, and then the high bits of each.
-fn device_number(device: Device) -> u64 {
+fn device_number(device: DeviceNumber) -> u64 {
     let (major, minor) = (u64::from(device.major), u64::from(device.minor));
     (minor & 0xff) | ((major & 0xfff) << 8) | ((minor >> 8) << 20) | ((major >> 12) << 44)
 }

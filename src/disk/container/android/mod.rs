@@ -16,9 +16,9 @@ use std::rc::Rc;
 
 use super::tables::Tables;
 use super::{Container, Destination, Kept, Kind, Mapping, Recognised};
+use crate::base::device::Device;
 use crate::base::record::Record;
 use crate::base::{ByteOffset, Line, MIB, Message, Notes, Result, is_zero};
-use crate::disk::device::Device;
 use layout::*;
 
 const KIND: Kind =

@@ -4,9 +4,9 @@
 //! the file system may be relying on their being zero.
 
 use super::layout::*;
+use crate::base::device::Device;
 use crate::base::{ByteOffset, MIB, Result};
 use crate::disk::container::{Destination, units};
-use crate::disk::device::Device;
 
 /// A raw chunk waits in memory, and is ended when it is this long.
 const LONGEST_RAW: usize = 4 * MIB as usize;

@@ -17,8 +17,8 @@ use std::rc::Rc;
 pub use unit::{Codec, Packed};
 pub use unit_cache::UnitCache;
 
+use crate::base::device::Device;
 use crate::base::{Environment, Host, Message, Result};
-use crate::disk::device::Device;
 
 /// Each thread needs buffers of its own, so this bounds the memory.
 const MOST_THREADS: usize = 4;

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use flate2::bufread::{DeflateDecoder, ZlibDecoder};
 use zstd::zstd_safe;
 
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
-use crate::disk::device::Device;
 
 errors! {
     enum Fault {

@@ -7,8 +7,8 @@ use std::sync::{Arc, Weak};
 
 use super::thread_count;
 use super::unit::{Packed, Unit};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Host, MIB, Result};
-use crate::disk::device::Device;
 
 /// The cache holds this many bytes, and at most this many units.
 const CACHE_BYTES: u64 = 8 * MIB;

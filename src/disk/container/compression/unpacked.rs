@@ -8,10 +8,10 @@ use std::sync::{Arc, mpsc};
 
 use super::stream::Unpacker;
 use super::{Compression, sparse};
+use crate::base::device::{Device, FileRange, Location};
 use crate::base::{
     ByteOffset, Environment, KIB, Message, Notes, Result, Task, TemporaryFile, text,
 };
-use crate::disk::device::{Device, FileRange, Location};
 use crate::disk::streams::DeviceReader;
 use crate::disk::temporary::Temporary;
 

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::member::Member;
+use crate::base::device::Device;
 use crate::base::tar::{self, BLOCK, Header, field};
 use crate::base::{ByteOffset, Cancel, Error, MIB, Message, Result, is_zero, text};
-use crate::disk::device::Device;
 
 const MOST_MEMBERS: usize = 100_000;
 const LONGEST_NAME: usize = 4096;

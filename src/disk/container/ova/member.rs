@@ -1,11 +1,12 @@
 //! A file inside a tar archive, as a device.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
+use crate::base::device::{Device, DeviceFault, FileRange, Location};
+use crate::base::host_file::SharedFile;
 use crate::base::record::Record;
 use crate::base::{ByteOffset, Line, Notes, Result, tar, text};
-use crate::disk::device::{Device, DeviceFault, FileRange, Location};
-use crate::disk::host::HostFile;
 
 pub struct Member {
     archive: Rc<dyn Device>,
@@ -93,7 +94,7 @@ impl Device for Member {
         self.archive.file_range(at, length)
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         self.archive.shared_file()
     }
 }

@@ -11,15 +11,14 @@ mod listing;
 mod member;
 
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::rc::Rc;
 
 pub use member::Member;
 
-use super::named::{NamedFile, Surroundings};
+use super::named::{NamedFile, Nearby, Surroundings};
 use super::{registry, vmdk};
+use crate::base::device::Device;
 use crate::base::{Advice, ByteOffset, Cancel, Error, Message, Result, tar, text};
-use crate::disk::device::Device;
 
 const DISK_ENDINGS: [&str; 8] =
     [".vmdk", ".vdi", ".qcow2", ".qcow", ".vhd", ".vhdx", ".img", ".raw"];
@@ -138,7 +137,7 @@ pub struct InArchive<'a> {
 }
 
 impl Surroundings for InArchive<'_> {
-    fn own_path(&self) -> Option<&Path> {
+    fn nearby(&self) -> Option<Nearby<'_>> {
         None
     }
 

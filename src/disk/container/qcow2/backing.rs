@@ -1,11 +1,10 @@
 //! A qcow2 overlay holds only what differs from its backing file, which it names by path.
 
-use std::path::Path;
-
 use super::layout::{extension, header};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
-use crate::disk::container::{ParentFile, named};
-use crate::disk::device::Device;
+use crate::disk::container::ParentFile;
+use crate::disk::container::named::Nearby;
 
 const LONGEST_NAME: u64 = 1023;
 /// The header extension that gives the backing file's format.
@@ -42,10 +41,9 @@ impl Backing {
         Ok(Some(Backing { name, format: declared_format(&extensions) }))
     }
 
-    /// Finds the file. An image is untrusted, so it must be in the overlay's folder unless
-    /// `anywhere`.
-    pub fn find(&self, overlay: &Path, anywhere: bool) -> Result<ParentFile> {
-        let path = named::find("backing file", &self.name, overlay, anywhere)?;
+    /// Finds the file among those near the overlay.
+    pub fn find(&self, nearby: Nearby) -> Result<ParentFile> {
+        let path = nearby.find("backing file", &self.name)?;
         Ok(ParentFile { path, format: self.format.clone(), has_changed: false })
     }
 }

@@ -13,23 +13,24 @@ mod write;
 pub(super) use backing::data_file;
 
 use std::cell::RefCell;
-use std::path::Path;
 use std::rc::Rc;
 
 use rangemap::RangeSet;
 
 use super::compression::{Codec, Packed};
+use super::named::Nearby;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
+use crate::base::device::Device;
 use crate::base::record::{Field, Record, flag_names};
-use crate::base::{ByteOffset, Cancel, Line, Notes, Result};
+use crate::base::{ByteOffset, Environment, Line, Notes, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 use backing::Backing;
-use layout::{COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MARKED_CORRUPT, OTHER_COMPRESSION};
-use layout::{header, table};
+use layout::{
+    COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MARKED_CORRUPT, OTHER_COMPRESSION, header, table,
+};
 
 pub const KIND: Kind = Kind {
     format: "qcow2",
@@ -272,15 +273,15 @@ impl Container for Qcow2 {
         VirtualDisk::new(Box::new(copy), None, destination.environment).fill_from(source)
     }
 
-    fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
+    fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
         let Some(backing) = &self.backing else { return Ok(None) };
-        Ok(Some(backing.find(own_path, anywhere)?))
+        Ok(Some(backing.find(nearby)?))
     }
 
-    fn check_writable(&self, cancel: &Cancel) -> Result<()> {
+    fn check_writable(&self, environment: &Environment) -> Result<()> {
         self.check_features_writable()?;
         self.reserve_tables()?;
-        self.check_not_cut_short(cancel)
+        self.check_not_cut_short(&environment.cancel)
     }
 
     fn allocate(&self, offset: ByteOffset, contents: Option<&[u8]>) -> Result<()> {

@@ -5,13 +5,14 @@
 use std::rc::Rc;
 
 use super::Qcow2;
-use super::layout::{COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MAGIC, MARKED_CORRUPT, SOLE_USER};
-use super::layout::{header, table};
+use super::layout::{
+    COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MAGIC, MARKED_CORRUPT, SOLE_USER, header, table,
+};
+use crate::base::device::Device;
 use crate::base::record::flag_names;
 use crate::base::{Advice, ByteOffset, Cancel, KIB, Result};
 use crate::disk::SECTOR;
 use crate::disk::container::Container;
-use crate::disk::device::Device;
 
 const NEW_CLUSTER: u64 = 64 * KIB;
 const MOST_NEW_CLUSTERS: u64 = 512;

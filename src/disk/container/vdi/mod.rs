@@ -10,18 +10,18 @@ mod layout;
 mod snapshots;
 mod write;
 
-use std::path::Path;
 use std::rc::Rc;
 
+use super::named::Nearby;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::record::{Encoding, Field, Record};
-use crate::base::{ByteOffset, Cancel, Line, MIB, Notes, Result, text};
+use crate::base::{ByteOffset, Environment, Line, MIB, Notes, Result, text};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 use layout::{HEADER_START, LEAST_HEADER_SIZE, UNALLOCATED, ZEROED, header, map};
 
 /// Every block has its slot from the start.
@@ -204,15 +204,15 @@ impl Container for Vdi {
         VirtualDisk::new(Box::new(copy), None, environment).fill_from(source)
     }
 
-    fn find_parent(&self, own_path: &Path, _anywhere: bool) -> Result<Option<ParentFile>> {
+    fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
         if self.kind != SNAPSHOT {
             return Ok(None);
         }
-        Ok(Some(snapshots::parent_of(own_path, &self.header)?))
+        Ok(Some(snapshots::parent_of(nearby.host, nearby.image, &self.header)?))
     }
 
-    fn check_writable(&self, _cancel: &Cancel) -> Result<()> {
-        self.check_stands_alone()?;
+    fn check_writable(&self, environment: &Environment) -> Result<()> {
+        self.check_stands_alone(&*environment.host)?;
         self.check_map()
     }
 

@@ -1,13 +1,12 @@
 //! A snapshot names its parent only by UUID, so each is found by looking at the files nearby.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::layout::{self, header};
-use crate::base::{Result, is_zero, platform, text};
+use crate::base::host_path::folder_of;
+use crate::base::{Host, Result, is_zero, text};
 use crate::disk::SECTOR;
 use crate::disk::container::ParentFile;
-use crate::disk::host::durable::{folder_of, sorted_paths_in};
 
 errors! {
     enum Fault {
@@ -18,26 +17,20 @@ errors! {
 }
 
 /// The header of the file at `path`, if it is a VDI.
-fn header_of(path: &Path) -> Option<[u8; SECTOR as usize]> {
-    // Opening anything else, such as a fifo, could block.
-    if !path.is_file() {
-        return None;
-    }
-    let mut start = [0; SECTOR as usize];
-    platform::read_fully_at(&File::open(path).ok()?, 0, &mut start).ok()?;
-    if layout::has_signature(&start) { Some(start) } else { None }
+fn header_of(host: &dyn Host, path: &Path) -> Option<Vec<u8>> {
+    host.peek(path, 0, SECTOR).ok().filter(|start| layout::has_signature(start))
 }
 
 /// The parent of the snapshot with this path and header: beside it, or one folder up. Of several
 /// copies, one that is still as the snapshot last saw it is preferred.
-pub fn parent_of(snapshot: &Path, snapshot_header: &[u8]) -> Result<ParentFile> {
+pub fn parent_of(host: &dyn Host, snapshot: &Path, snapshot_header: &[u8]) -> Result<ParentFile> {
     let uuid = header::PARENT.bytes(snapshot_header);
     let last_seen = header::PARENT_MODIFIED.bytes(snapshot_header);
 
     let mut first_changed = None;
     for folder in folder_of(snapshot).ancestors().take(2) {
-        for path in sorted_paths_in(folder) {
-            let Some(start) = header_of(&path) else { continue };
+        for path in host.paths_in(folder) {
+            let Some(start) = header_of(host, &path) else { continue };
             if path == snapshot || header::UUID.bytes(&start) != uuid {
                 continue;
             }
@@ -53,14 +46,14 @@ pub fn parent_of(snapshot: &Path, snapshot_header: &[u8]) -> Result<ParentFile> 
 }
 
 /// A snapshot of the VDI with this path and header: where VirtualBox keeps them, or beside it.
-pub fn child_of(image: &Path, image_header: &[u8]) -> Option<PathBuf> {
-    let mut beside = sorted_paths_in(folder_of(image));
+pub fn child_of(host: &dyn Host, image: &Path, image_header: &[u8]) -> Option<PathBuf> {
+    let mut beside = host.paths_in(folder_of(image));
     beside.retain(|path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("vdi")));
-    let mut nearby = sorted_paths_in(&folder_of(image).join("Snapshots"));
+    let mut nearby = host.paths_in(&folder_of(image).join("Snapshots"));
     nearby.append(&mut beside);
 
     for path in nearby {
-        if let Some(start) = header_of(&path)
+        if let Some(start) = header_of(host, &path)
             && header::TYPE.get(&start) > layout::TYPE_FIXED
             && header::PARENT.bytes(&start) == header::UUID.bytes(image_header)
         {

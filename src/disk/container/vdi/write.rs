@@ -8,10 +8,10 @@ use rangemap::RangeSet;
 use super::layout::{self, HEADER_START, UNALLOCATED, ZEROED, hardware, header, map};
 use super::{FIXED, SNAPSHOT, Vdi, snapshots};
 use crate::base::clock::Clock;
-use crate::base::{Advice, ByteOffset, MIB, Result, text};
+use crate::base::device::Device;
+use crate::base::{Advice, ByteOffset, Host, MIB, Result, text};
 use crate::disk::SECTOR;
 use crate::disk::container::{Container, Kind};
-use crate::disk::device::Device;
 
 const VERSION_1_1: u64 = 0x0001_0001;
 const MOST_NEW_BLOCKS: u64 = 1 << 24;
@@ -92,10 +92,10 @@ impl Vdi {
     }
 
     /// Fails if this is a snapshot, or if a snapshot nearby is based on it.
-    pub fn check_stands_alone(&self) -> Result<()> {
+    pub fn check_stands_alone(&self, host: &dyn Host) -> Result<()> {
         ensure!(self.kind != SNAPSHOT, Fault::IsSnapshot);
         if let Some(file) = self.file().shared_file()
-            && let Some(path) = snapshots::child_of(&file.path(), &self.header)
+            && let Some(path) = snapshots::child_of(host, &file.path(), &self.header)
         {
             bail!(Fault::HasSnapshot { path });
         }

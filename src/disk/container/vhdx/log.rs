@@ -10,8 +10,8 @@
 use std::ops::Range;
 
 use super::layout::{guid, header, is_intact};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, KIB, MIB, Result, text};
-use crate::disk::device::Device;
 
 /// Windows and QEMU make logs of 1 MiB.
 const LONGEST_LOG: u64 = 32 * MIB;

@@ -15,15 +15,15 @@ mod replayed;
 mod structure;
 mod write;
 
-use std::path::Path;
 use std::rc::Rc;
 
+use super::named::Nearby;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
+use crate::base::device::Device;
 use crate::base::record::Record;
 use crate::base::{ByteOffset, Line, MIB, Message, Notes, Result};
-use crate::disk::device::Device;
 use layout::*;
 use replayed::Replayed;
 use structure::{Metadata, Pair, Regions, overlap, span_of};
@@ -263,8 +263,8 @@ impl Container for Vhdx {
         &self.notices
     }
 
-    fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
+    fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
         let Some(locator) = &self.metadata.parent_locator else { return Ok(None) };
-        parent::find(locator, own_path, anywhere).map(Some)
+        parent::find(locator, nearby).map(Some)
     }
 }

@@ -1,14 +1,13 @@
 //! A differencing VHDX holds only what differs from its parent. Its parent locator is a list of
 //! keys and values, which give the parent's path and the GUID of its contents.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::layout::{HEADER_SIZE, HEADERS, MAGIC, guid, guid_text, header, id};
 use super::structure::read_headers;
-use crate::base::{About, Result, platform};
+use crate::base::{About, Host, Result};
 use crate::disk::container::ParentFile;
-use crate::disk::container::named::{self, Subject};
+use crate::disk::container::named::{Nearby, Subject};
 use crate::disk::memory::Memory;
 
 const FIRST_PAIR: usize = 20;
@@ -40,15 +39,14 @@ errors! {
     }
 }
 
-/// Finds the parent of the disk at `child`. An image is untrusted, so the parent must be in the
-/// child's folder unless `anywhere`.
-pub fn find(locator: &[u8], child: &Path, anywhere: bool) -> Result<ParentFile> {
+/// Finds the parent among the files near its child.
+pub fn find(locator: &[u8], nearby: Nearby) -> Result<ParentFile> {
     ensure!(guid(locator::TYPE, locator) == id::VHDX_LOCATOR, Fault::NotVhdx);
     let links = ["parent_linkage", "parent_linkage2"].map(|key| value_of(locator, key));
 
     let mut first_error = None;
     for name in names(locator) {
-        match try_name(name, child, &links, anywhere) {
+        match try_name(name, &links, nearby) {
             Ok(path) => {
                 return Ok(ParentFile { path, format: Some(b"vhdx".to_vec()), has_changed: false });
             }
@@ -72,16 +70,11 @@ fn names(locator: &[u8]) -> Vec<String> {
 }
 
 /// The file that `name` leads to, if we may go there and its contents have one of these GUIDs.
-fn try_name(
-    name: String,
-    child: &Path,
-    links: &[Option<String>],
-    anywhere: bool,
-) -> Result<PathBuf> {
-    let real = named::find("parent", name.as_bytes(), child, anywhere)?;
+fn try_name(name: String, links: &[Option<String>], nearby: Nearby) -> Result<PathBuf> {
+    let real = nearby.find("parent", name.as_bytes())?;
     let file = Subject::File { role: "parent", name: name.into_bytes() };
 
-    let contents = contents_guid(&real).about(file.clone())?.map(guid_text);
+    let contents = contents_guid(nearby.host, &real).about(file.clone())?.map(guid_text);
     let is_linked = contents.is_some_and(|contents| {
         let mut links = links.iter().flatten();
         links.any(|link| link.trim_matches(['{', '}']).eq_ignore_ascii_case(&contents))
@@ -91,13 +84,11 @@ fn try_name(
 }
 
 /// The GUID that changes whenever the disk at `path` is written, if that is a VHDX.
-fn contents_guid(path: &Path) -> Result<Option<u128>> {
-    // Opening anything else, such as a fifo, could block.
-    if !path.is_file() {
+fn contents_guid(host: &dyn Host, path: &Path) -> Result<Option<u128>> {
+    if !host.is_file(path) {
         return Ok(None);
     }
-    let mut start = vec![0; (HEADERS[1] + HEADER_SIZE) as usize];
-    platform::read_exact_at(&File::open(path)?, 0, &mut start)?;
+    let start = host.peek(path, 0, HEADERS[1] + HEADER_SIZE)?;
     if !start.starts_with(MAGIC) {
         return Ok(None);
     }

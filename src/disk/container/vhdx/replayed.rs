@@ -6,9 +6,9 @@ use std::rc::Rc;
 use rangemap::RangeMap;
 
 use super::log::{self, Write};
+use crate::base::device::{Device, DeviceFault};
 use crate::base::{ByteOffset, Message, Result, text};
 use crate::disk::container::{Kept, Mapping};
-use crate::disk::device::{Device, DeviceFault};
 
 messages! {
     enum Notice {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::layout::*;
+use crate::base::device::Device;
 use crate::base::{ByteOffset, MIB, Message, Result};
-use crate::disk::device::Device;
 
 const BLOCK_SIZES: std::ops::RangeInclusive<u64> = MIB..=256 * MIB;
 const SECTOR_SIZES: [u64; 2] = [512, 4096];

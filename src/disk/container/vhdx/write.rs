@@ -3,9 +3,9 @@
 use super::Geometry;
 use super::layout::*;
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Cancel, MIB, Result};
 use crate::disk::container::{Destination, units};
-use crate::disk::device::Device;
 
 /// Where we put each part. The blocks follow the BAT.
 const LOG_AT: u64 = MIB;

@@ -10,10 +10,10 @@ use encoding_rs::{EUC_KR, Encoding as Charset, UTF_8};
 
 use super::layout::header;
 use crate::base::clock::Clock;
+use crate::base::device::Device;
 use crate::base::record::{Encoding, Field, Record, Show};
 use crate::base::{ByteOffset, MIB, Result, text};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 pub const LONGEST: u64 = 4 * MIB;
 const NO_PARENT: &[u8] = b"ffffffff";

@@ -6,11 +6,11 @@
 
 use super::descriptor::Descriptor;
 use super::layout::{HAS_LINE_ENDS, LINE_ENDS, MAGIC, header, table};
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Result, text};
 use crate::disk::SECTOR;
 use crate::disk::container::tables::Tables;
 use crate::disk::container::{Destination, units};
-use crate::disk::device::Device;
 
 const GRAIN_SECTORS: u64 = 128;
 const TABLE_ENTRIES: u64 = 512;

@@ -3,20 +3,19 @@
 //! An extent that cannot be opened leaves a gap. The rest of the disk can still be read.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 use std::rc::Rc;
 
 use super::descriptor::{Descriptor, ExtentLine};
 use super::sparse::Sparse;
 use super::{export, snapshots};
+use crate::base::device::Device;
 use crate::base::record::Record;
 use crate::base::{About, ByteOffset, Error, Line, Message, Notes, Result, text};
 use crate::disk::SECTOR;
-use crate::disk::container::named::{NamedFile, Surroundings};
+use crate::disk::container::named::{NamedFile, Nearby, Surroundings};
 use crate::disk::container::raw::Raw;
 use crate::disk::container::tables::Tables;
 use crate::disk::container::{Container, Destination, Kept, Kind, Mapping, ParentFile};
-use crate::disk::device::Device;
 
 const FLAT: Kind = Kind { format: "vmdk", description: "flat VMDK", create: None };
 const SPLIT_FLAT: Kind = Kind { format: "vmdk", description: "split flat VMDK", create: None };
@@ -272,8 +271,8 @@ impl Container for Extents {
         Some((&**extent.reader.as_ref().ok()?, ByteOffset(offset.0 - extent.start)))
     }
 
-    fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
-        snapshots::parent_of(&self.descriptor, own_path, anywhere)
+    fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
+        snapshots::parent_of(&self.descriptor, nearby)
     }
 
     fn content_id(&self) -> Option<u32> {

@@ -4,10 +4,11 @@
 use std::path::{Path, PathBuf};
 
 use super::descriptor::{self, Descriptor};
-use crate::base::{ByteOffset, Error, Message, text};
+use crate::base::device::Device;
+use crate::base::host_path::folder_of;
+use crate::base::{ByteOffset, Error, Found, Host, Message, text};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
-use crate::disk::host::durable::{folder_of, sorted_paths_in};
+use crate::disk::container::named::Nearby;
 
 pub(super) const MOST_FILES_OPENED: usize = 2000;
 
@@ -31,18 +32,18 @@ pub fn extent_names(file: &dyn Device) -> Vec<Vec<u8>> {
     extents.unwrap_or_default().into_iter().map(|extent| extent.file).collect()
 }
 
-/// Why the sparse extent at `path` is not opened by itself.
-pub(super) fn refusal(path: Option<&Path>) -> Error {
-    match path.and_then(descriptor_of) {
+/// Why a sparse extent is not opened by itself.
+pub(super) fn refusal(nearby: Option<Nearby>) -> Error {
+    match nearby.and_then(|nearby| descriptor_of(nearby.host, nearby.image)) {
         Some(descriptor) => Fault::PartOf { descriptor }.into(),
         None => Fault::Orphan.into(),
     }
 }
 
 /// A flat extent opens as a raw image, but may be only a part of the disk.
-pub fn note_if_extent(path: &Path, notices: &mut Vec<Message>) {
+pub fn note_if_extent(host: &dyn Host, path: &Path, notices: &mut Vec<Message>) {
     if is_named_vmdk(path)
-        && let Some(descriptor) = descriptor_of(path)
+        && let Some(descriptor) = descriptor_of(host, path)
     {
         notices.push(Fault::PartOf { descriptor }.into());
     }
@@ -53,18 +54,18 @@ pub(super) fn is_named_vmdk(path: &Path) -> bool {
 }
 
 /// The descriptor in the same folder that lists `extent`.
-pub fn descriptor_of(extent: &Path) -> Option<PathBuf> {
+pub fn descriptor_of(host: &dyn Host, extent: &Path) -> Option<PathBuf> {
     let name = extent.file_name()?.as_encoded_bytes();
     let is_small = |path: &Path| {
-        path.metadata().is_ok_and(|file| file.is_file() && file.len() <= descriptor::LONGEST)
+        matches!(host.look_at(path), Ok(Found::File { length: ..=descriptor::LONGEST }))
     };
     let lists_it = |path: &PathBuf| {
-        let Ok(bytes) = std::fs::read(path) else { return false };
+        let Ok(bytes) = host.peek(path, 0, descriptor::LONGEST) else { return false };
         let extents = Descriptor::decode(&bytes).extents().unwrap_or_default();
         extents.iter().any(|extent| extent.file == name)
     };
 
-    let paths = sorted_paths_in(folder_of(extent)).into_iter();
+    let paths = host.paths_in(folder_of(extent)).into_iter();
     let candidates = paths.filter(|path| is_named_vmdk(path) && is_small(path));
     candidates.take(MOST_FILES_OPENED).find(lists_it)
 }

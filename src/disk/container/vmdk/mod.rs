@@ -23,8 +23,8 @@ pub use mistaken::{descriptor_of, extent_names, note_if_extent};
 pub use snapshots::parent_of_file;
 
 use super::Recognised;
+use crate::base::device::Device;
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 use descriptor::Descriptor;
 use layout::header;
 

@@ -4,23 +4,24 @@
 //! guest offset ─▶ grain directory ─▶ grain table ─▶ a grain, compressed if stream-optimised
 //! ```
 
-use std::path::Path;
 use std::rc::Rc;
 
 use super::descriptor::Descriptor;
-use super::layout::{self, COMPRESSED, DIRECTORY_AT_END, HAS_LINE_ENDS, HAS_MARKERS};
-use super::layout::{HAS_ZERO_GRAINS, MAGIC, header, marker, table};
+use super::layout::{
+    self, COMPRESSED, DIRECTORY_AT_END, HAS_LINE_ENDS, HAS_MARKERS, HAS_ZERO_GRAINS, MAGIC, header,
+    marker, table,
+};
 use super::stream::Survivors;
 use super::{export, mistaken, snapshots};
+use crate::base::device::Device;
 use crate::base::record::{Field, Record};
 use crate::base::{ByteOffset, Line, MIB, Notes, Result, text};
 use crate::disk::SECTOR;
 use crate::disk::container::compression::{Codec, Packed};
-use crate::disk::container::named::Surroundings;
+use crate::disk::container::named::{Nearby, Surroundings};
 use crate::disk::container::tables::Tables;
 use crate::disk::container::units::{self, InUnit};
 use crate::disk::container::{Container, Destination, Kept, Kind, Mapping, ParentFile};
-use crate::disk::device::Device;
 
 const SPARSE: Kind = Kind { format: "vmdk", description: "sparse VMDK", create: None };
 const STREAM: Kind = Kind { format: "vmdk", description: "stream-optimised VMDK", create: None };
@@ -234,12 +235,12 @@ impl Container for Sparse {
     fn finish_opening(&mut self, around: &mut dyn Surroundings) -> Result<()> {
         let descriptor = self.descriptor()?;
         descriptor.check_not_encrypted()?;
-        ensure!(descriptor.extent_count() == 1, mistaken::refusal(around.own_path()));
+        ensure!(descriptor.extent_count() == 1, mistaken::refusal(around.nearby()));
         self.salvage(around)
     }
 
-    fn find_parent(&self, own_path: &Path, anywhere: bool) -> Result<Option<ParentFile>> {
-        snapshots::parent_of(&self.descriptor()?, own_path, anywhere)
+    fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
+        snapshots::parent_of(&self.descriptor()?, nearby)
     }
 
     fn content_id(&self) -> Option<u32> {
@@ -253,6 +254,8 @@ impl Container for Sparse {
 
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
     use super::*;
     use crate::base::{Environment, KIB};
     use crate::disk::{Memory, Slice};

@@ -4,9 +4,9 @@
 //! come in order, so walking the markers finds every grain up to the break.
 
 use super::layout::marker;
+use crate::base::device::Device;
 use crate::base::{ByteOffset, Cancel, Result};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 errors! {
     enum Fault {

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::mapping::Mapping;
+use crate::base::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
+use crate::base::host_file::SharedFile;
 use crate::base::{ByteOffset, Error, Notes, Result};
-use crate::disk::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
-use crate::disk::host::HostFile;
 
 /// One question about zeros looks at no more pieces than this, so that it is quickly answered.
 const MOST_PIECES: usize = 4096;
@@ -90,7 +91,7 @@ impl Device for MappedVolume {
         self.disk.file_range(piece.on_disk, length)
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         self.disk.shared_file()
     }
 

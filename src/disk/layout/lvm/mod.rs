@@ -20,10 +20,10 @@ pub use mapping::Mapping;
 pub use physical::has_label;
 
 use super::partition::Table;
+use crate::base::device::Device;
 use crate::base::numbers::overlap;
 use crate::base::record::Record;
 use crate::base::{ByteOffset, Cancel, Error, MIB, Message, Result};
-use crate::disk::device::Device;
 use crate::disk::slice::Slice;
 use group::{Place, Places};
 use physical::PhysicalVolume;

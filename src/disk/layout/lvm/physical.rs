@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
+use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{ByteOffset, MIB, Result, text};
 use crate::disk::SECTOR;
-use crate::disk::device::Device;
 
 const LABEL_SECTORS: u64 = 4;
 const AREA_MAGIC: &[u8] = b" LVM2 x[5A%r0N*>";

@@ -4,9 +4,8 @@ pub use fields::*;
 
 use super::features::{self, Features};
 use crate::base::clock::Time;
-use crate::base::platform::Device;
 use crate::base::record::{Encoding, Field};
-use crate::base::{BlockNo, InodeNo};
+use crate::base::{BlockNo, DeviceNumber, InodeNo};
 use crate::fs::common::blockmap::Shape;
 use crate::fs::{FileType, Inode};
 
@@ -212,16 +211,16 @@ pub fn mapping(inode: &Inode) -> Mapping {
 
 /// Small numbers have the old 8+8 bits in the first pointer. Others have 12+20 bits in the second,
 /// arranged so that a small number would look the same.
-pub fn device_of(record: &[u8]) -> Device {
+pub fn device_of(record: &[u8]) -> DeviceNumber {
     let old = BLOCK.at(0).get_u32(record);
     if old != 0 {
-        return Device { major: old >> 8 & 0xff, minor: old & 0xff };
+        return DeviceNumber { major: old >> 8 & 0xff, minor: old & 0xff };
     }
     let new = BLOCK.at(1).get_u32(record);
-    Device { major: new >> 8 & 0xfff, minor: new & 0xff | new >> 12 & 0xf_ff00 }
+    DeviceNumber { major: new >> 8 & 0xfff, minor: new & 0xff | new >> 12 & 0xf_ff00 }
 }
 
-pub fn set_device(record: &mut [u8], Device { major, minor }: Device) {
+pub fn set_device(record: &mut [u8], DeviceNumber { major, minor }: DeviceNumber) {
     let slot = if major > 0xff || minor > 0xff { 1 } else { 0 };
     let number = minor & 0xff | major << 8 | (minor & !0xff) << 12;
     BLOCK.at(slot).set(record, number.into());
@@ -258,9 +257,9 @@ mod tests {
     fn device_numbers_take_the_old_form_if_they_fit() {
         for (major, minor, pointers) in [(8, 1, [0x801, 0]), (0x123, 0x45678, [0, 0x4561_2378])] {
             let mut record = [0; BASE_SIZE];
-            set_device(&mut record, Device { major, minor });
+            set_device(&mut record, DeviceNumber { major, minor });
             assert_eq!(BLOCK.values(&record)[..2], pointers);
-            assert_eq!(device_of(&record), Device { major, minor });
+            assert_eq!(device_of(&record), DeviceNumber { major, minor });
         }
     }
 }

@@ -6,8 +6,9 @@ use std::path::Path;
 use super::extended::{Extended, FirstRefusal};
 use super::faults::Notice;
 use crate::base::clock::Time;
-use crate::base::{About, Attempt, InodeNo, Observer, Result, platform};
+use crate::base::{About, Attempt, InodeNo, Observer, Result};
 use crate::fs::Inode;
+use crate::host::platform;
 use crate::session::files::Files;
 
 /// Reading, writing and searching, for the owner.

@@ -5,9 +5,10 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use crate::base::{MIB, Result, platform, waiting};
+use crate::base::{MIB, Result};
 use crate::disk::FileRange;
 use crate::fs::{Inode, Read, content};
+use crate::host::{platform, waiting};
 
 /// Larger files are written by the walking thread, which can show their progress.
 const LARGEST_IN_PIECES: u64 = MIB;

@@ -8,8 +8,9 @@ use super::faults::Fault;
 use super::folder::Folder;
 use super::host::{Host, Target};
 use crate::analysis::deleted::Survey;
-use crate::base::{About, Attempt, Observer, Result, platform, text, waiting};
+use crate::base::{About, Attempt, Observer, Result, host_path, text};
 use crate::fs::{FileType, Remnant};
+use crate::host::{platform, waiting};
 use crate::session::files::{Chosen, Files, ImagePath};
 use crate::session::image::Image;
 
@@ -44,7 +45,7 @@ impl Files {
         observer: &mut dyn Observer,
     ) -> Result<()> {
         let container = target.is_dir().then(|| Folder::listed(target.to_owned()));
-        let needs_directory = sources.len() > 1 || platform::ends_in_separator(target);
+        let needs_directory = sources.len() > 1 || host_path::ends_in_separator(target);
         ensure!(
             container.is_some() || !needs_directory,
             Fault::TargetNotADirectory { target: target.to_owned() }
@@ -81,7 +82,7 @@ impl<'a> Export<'a> {
         for one in chosen {
             let folder = one.parent.map_or(container, |parent| folders[parent].as_ref());
             let outcome = match folder {
-                Some(_) if !platform::is_plain_name(&one.name) => Err(Refusal::UnsafeName.into()),
+                Some(_) if !host_path::is_plain_name(&one.name) => Err(Refusal::UnsafeName.into()),
                 Some(folder) => self.copy(one, folder.target_for(&one.name), observer),
                 // Its directory could not be made.
                 None if one.parent.is_some() => Ok(None),

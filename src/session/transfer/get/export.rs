@@ -12,10 +12,11 @@ use super::host::{Host, Target};
 use super::late::{self, Late, LateKind};
 use super::writers::{Failure, Job, Writers};
 use super::{GetOptions, contents};
-use crate::base::platform::{self, Special};
 use crate::base::{About, Attempt, Error, InodeNo, Observer, Result};
 use crate::disk;
 use crate::fs::{FileType, Inode, content};
+use crate::host::Computer;
+use crate::host::platform::{self, Special};
 use crate::session::files::walk::{Event, Node, Walk};
 use crate::session::files::{Files, ImagePath};
 
@@ -301,7 +302,7 @@ pub fn file_to_replace(mut path: PathBuf) -> Result<PathBuf> {
         path = platform::real_path(&path)?;
     }
     if path.is_file() {
-        disk::check_no_overlay(&path).about(&path)?;
+        disk::check_no_overlay(&Computer, &path).about(&path)?;
     }
     Ok(path)
 }

@@ -4,8 +4,9 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use super::faults::{Fault, Notice};
-use crate::base::{Result, platform};
+use crate::base::Result;
 use crate::fs::{ACCESS_ACL, DEFAULT_ACL, ExtendedAttributes};
+use crate::host::platform;
 
 /// With these fsdive marks an image that it is writing, and an image must not forge them.
 const OUR_OWN: &[u8] = b"user.fsdive.";

@@ -10,7 +10,8 @@ use rustc_hash::FxHashSet;
 use super::attributes::{HostAttributes, OPEN_TO_OWNER};
 use super::faults::Fault;
 use super::host::Target;
-use crate::base::{Result, platform};
+use crate::base::{Result, host_path};
+use crate::host::platform;
 use crate::session::files::walk::Node;
 
 /// A host directory that copies are going into.
@@ -61,7 +62,10 @@ impl Folder {
 
     /// Where the copy of a directory's entry goes. A name such as `../x` is refused.
     pub fn target_for_child(&self, node: &Node) -> Result<Target> {
-        ensure!(platform::is_plain_name(node.name), Fault::UnsafeName { inode: node.inode.number });
+        ensure!(
+            host_path::is_plain_name(node.name),
+            Fault::UnsafeName { inode: node.inode.number }
+        );
         ensure!(!node.is_repeat, Fault::RepeatedName);
         Ok(self.target_for(node.name))
     }

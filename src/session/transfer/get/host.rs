@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::attributes::HostAttributes;
 use super::faults::Fault;
-use crate::base::{Error, Result, platform};
-use crate::disk::{self, HostFile};
+use crate::base::host_file::SharedFile;
+use crate::base::{Error, Result};
+use crate::host::{check_not_in_use, platform};
 
 /// A path on the host that a copy is to take.
 #[derive(Clone)]
@@ -24,13 +25,13 @@ pub struct Target {
 /// The host's files, as one command sees them. All of its threads share this.
 pub struct Host {
     /// The files that make up the open image, which must not be replaced.
-    protected: Vec<Arc<HostFile>>,
+    protected: Vec<Arc<dyn SharedFile>>,
     /// How many temporary names have been handed out.
     temporary_names: AtomicU64,
 }
 
 impl Host {
-    pub fn new(protected: Vec<Arc<HostFile>>) -> Host {
+    pub fn new(protected: Vec<Arc<dyn SharedFile>>) -> Host {
         Host { protected, temporary_names: AtomicU64::new(0) }
     }
 
@@ -54,7 +55,7 @@ impl Host {
 
         ensure!(target.may_replace, Fault::NameIsTaken);
         self.check_unprotected(path)?;
-        disk::check_not_in_use(path)?;
+        check_not_in_use(path)?;
 
         let temporary = self.create_beside(path, make)?;
         let renamed = fs::rename(&temporary, path);

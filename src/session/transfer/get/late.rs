@@ -12,8 +12,8 @@ use rustc_hash::FxHashSet;
 use super::attributes::{AttributeSource, HostAttributes};
 use super::faults::Fault;
 use super::host::{Host, Target};
-use crate::base::platform::{self, Special};
 use crate::base::{About, Attempt, Cancel, InodeNo, Observer, Result};
+use crate::host::platform::{self, Special};
 
 /// Something to make at the end.
 pub struct Late {

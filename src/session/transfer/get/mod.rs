@@ -30,7 +30,7 @@ mod writers;
 
 use std::path::Path;
 
-use crate::base::{Attempt, Observer, Result, platform};
+use crate::base::{Attempt, Observer, Result, host_path};
 use crate::session::files::{Files, Follow, ImagePath};
 use crate::session::image::Image;
 use export::{Export, NamedBy};
@@ -125,7 +125,7 @@ impl<'a> Request<'a> {
             && !source.means_contents()
         {
             let name = self.files.name_of(source);
-            let is_safe = platform::is_plain_name(&name);
+            let is_safe = host_path::is_plain_name(&name);
             ensure!(is_safe, Fault::UnsafeSourceName { source: source.clone() });
             return export.tree(top, source, &container.target_for(&name), NamedBy::Image);
         }
@@ -136,7 +136,7 @@ impl<'a> Request<'a> {
 
     /// Fails if the target ends in `/` and is no directory, so that it cannot become a file.
     fn check_takes_file(&self) -> Result<()> {
-        if platform::ends_in_separator(self.target) && self.container.is_none() {
+        if host_path::ends_in_separator(self.target) && self.container.is_none() {
             bail!(Fault::TargetNotADirectory { target: self.target.to_owned() });
         }
         Ok(())

@@ -11,7 +11,8 @@ use super::attributes::HostAttributes;
 use super::contents::{self, Piece};
 use super::faults::Fault;
 use super::host::{Host, Target};
-use crate::base::{Cancel, Error, platform};
+use crate::base::{Cancel, Error};
+use crate::host::platform;
 
 const JOBS_IN_BATCH: usize = 256;
 const MOST_THREADS: usize = 4;

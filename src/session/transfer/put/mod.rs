@@ -19,7 +19,7 @@ mod source;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::base::{About, MIB, Observer, Result, platform};
+use crate::base::{About, MIB, Observer, Result, host_path};
 use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::files::{Files, ImagePath, Names, Received};
 pub use archive::HostStream;
@@ -118,6 +118,6 @@ impl Files {
 /// Whether a source has no name of its own, as `DIR/.` and `/` have none.
 fn means_contents(source: &Path) -> bool {
     let mut names =
-        source.as_os_str().as_encoded_bytes().rsplit(|byte| platform::is_separator(*byte));
+        source.as_os_str().as_encoded_bytes().rsplit(|byte| host_path::is_separator(*byte));
     source.file_name().is_none() || names.find(|name| !name.is_empty()) == Some(b".")
 }

@@ -11,8 +11,9 @@ use super::keeper::{Keeper, is_acl};
 use super::scanner::{self, Found};
 use super::source::{HostNode, PendingFile};
 use crate::base::clock::Time;
-use crate::base::{About, InodeNo, Result, platform};
+use crate::base::{About, InodeNo, Result, host_path};
 use crate::fs::{Attributes, FileType, Inode, NewNode};
+use crate::host::platform;
 use crate::session::files::{Files, ImagePath, NameSlot, Names, Received};
 
 /// The host's device and inode numbers, which are equal for two names of one file.
@@ -157,7 +158,7 @@ impl<'a> NameMaker<'a> {
         let original = self.attributes_of(node, existing);
         let attributes = self.keeper.attributes(kind, original, existing, path);
 
-        let target = &platform::with_slashes(&points_to);
+        let target = &host_path::with_slashes(&points_to);
         let new = NewNode {
             kind,
             attributes,

@@ -4,14 +4,14 @@
 //! A batch that has been written to the image goes back to be filled again.
 
 use std::fs::File;
-use std::mem;
 use std::ops::Range;
 use std::sync::mpsc;
-use std::thread;
+use std::{mem, thread};
 
 use super::faults::Fault;
 use super::source::PendingFile;
-use crate::base::{About, Cancel, Error, InodeNo, Result, platform};
+use crate::base::{About, Cancel, Error, InodeNo, Result};
+use crate::host::platform;
 
 const BATCH_BYTES: usize = 512 * 1024;
 /// A file is split only at multiples of the largest block size, so that blocks are written whole.

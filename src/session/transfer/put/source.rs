@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use super::faults::Fault;
-use crate::base::platform::{self, Details, Device, Special};
-use crate::base::{About, InodeNo, Result};
+use crate::base::{About, DeviceNumber, InodeNo, Result};
 use crate::fs::{ExtendedAttributes, FileType};
+use crate::host::platform::{self, Details, Special};
 
 const READABLE_BY_ALL: u16 = 0o444;
 
@@ -47,10 +47,10 @@ impl HostNode {
     }
 
     /// The numbers of a device file, and zeros for any other.
-    pub fn device(&self) -> Device {
+    pub fn device(&self) -> DeviceNumber {
         match self.details.special {
             Some(Special::Char(device) | Special::Block(device)) => device,
-            _ => Device::default(),
+            _ => DeviceNumber::default(),
         }
     }
 }

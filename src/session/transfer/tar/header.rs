@@ -2,13 +2,12 @@
 
 use super::faults::Fault;
 use super::{Kind, Member};
-use crate::base::Result;
 use crate::base::clock::Time;
-use crate::base::platform::Device;
 pub use crate::base::tar::{
     BLOCK, Block, GLOBAL_PAX, GNU_LISTING, GNU_SPARSE, Header, LONG_NAME, LONG_TARGET, PAX,
     SOLARIS_PAX, VOLUME_LABEL, field, padding, parse_number,
 };
+use crate::base::{DeviceNumber, Result};
 use crate::fs::FileType;
 
 /// Each type and what it stands for. The first for each kind is the one that we write.
@@ -47,8 +46,10 @@ pub fn member(header: &Header) -> Result<Member> {
     member.modified = Time::from_seconds(header.number(field::MTIME)?);
     member.target = header.text(field::TARGET).to_vec();
     if matches!(kind, Kind::Inode(FileType::Char | FileType::Block)) {
-        member.device =
-            Device { major: header.number(field::MAJOR)?, minor: header.number(field::MINOR)? };
+        member.device = DeviceNumber {
+            major: header.number(field::MAJOR)?,
+            minor: header.number(field::MINOR)?,
+        };
     }
     Ok(member)
 }

@@ -25,8 +25,8 @@ pub use reader::Reader;
 pub use sparse::add_stretch;
 pub use writer::{ArchivePart, Writer};
 
+use crate::base::DeviceNumber;
 use crate::base::clock::Time;
-use crate::base::platform::Device;
 use crate::fs::{ExtendedAttributes, FileType};
 
 /// All that an archive says of one file, except its data.
@@ -41,7 +41,7 @@ pub struct Member {
     pub group: Vec<u8>,
     pub modified: Time,
     pub accessed: Time,
-    pub device: Device,
+    pub device: DeviceNumber,
     /// What a link of either kind leads to.
     pub target: Vec<u8>,
     /// Of a regular file, holes included.
@@ -74,7 +74,7 @@ impl Member {
             group: Vec::new(),
             modified: Time::default(),
             accessed: Time::default(),
-            device: Device::default(),
+            device: DeviceNumber::default(),
             target: Vec::new(),
             size: 0,
             stretches: Vec::new(),

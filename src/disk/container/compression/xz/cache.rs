@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::index::Block;
+use crate::base::device::FileRange;
 use crate::base::{Cancel, Environment, Error, Host, KIB, Result, TemporaryFile};
 use crate::disk::container::compression::stream::Unpacker;
 use crate::disk::container::compression::{Compression, sparse, thread_count};
-use crate::disk::device::FileRange;
 
 const BUFFER_SIZE: usize = 128 * KIB as usize;
 

@@ -8,9 +8,9 @@
 //! The footer gives the index's size, and the index gives each block's, so a file is read from its
 //! end. If the end is lost, the blocks' own headers may give their sizes too.
 
+use crate::base::device::Device;
 use crate::base::record::little_endian;
 use crate::base::{ByteOffset, Cancel, KIB, Result};
-use crate::disk::device::Device;
 
 const HEADER_MAGIC: &[u8] = b"\xfd7zXZ\0";
 const FOOTER_MAGIC: &[u8] = b"YZ";

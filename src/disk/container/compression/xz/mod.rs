@@ -11,9 +11,9 @@ use std::sync::Arc;
 use cache::Cache;
 
 use super::{sparse, thread_count};
+use crate::base::device::{Device, DeviceFault, FileRange, Location};
+use crate::base::host_file::SharedFile;
 use crate::base::{ByteOffset, Environment, KIB, Line, Message, Notes, Result, text};
-use crate::disk::device::{Device, DeviceFault, FileRange, Location};
-use crate::disk::host::HostFile;
 use crate::disk::temporary::Temporary;
 
 /// Looking up a small file reads less than this, and so unpacks nothing that it does not need.
@@ -167,7 +167,7 @@ impl Device for BlockFile {
         self.copy.file_range(offset, self.fetch(offset, length).ok()?)
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         self.packed.shared_file()
     }
 }

@@ -15,9 +15,12 @@ use std::time::{Duration, Instant};
 use super::durable::DurableFile;
 use super::journal::journal_beside;
 use super::lock::{self, Lock};
+use super::readers::readers_of;
 use super::stamp::{Difference, Stamp};
-use crate::base::platform::{self, Special};
-use crate::base::{Cancel, Environment, Error, ReadAt, Result};
+use crate::base::host_file::{Access, SharedFile, Whereabouts};
+use crate::base::readers::Readers;
+use crate::base::{Cancel, Error, ReadAt, Result};
+use crate::host::platform::{self, Special};
 
 /// How long a reader waits for another fsdive to finish a batch.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
@@ -33,23 +36,6 @@ errors! {
     }
 }
 
-/// What a host file is open for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
-    Read,
-    Write,
-}
-
-/// What has become of the name that a file was last known by.
-#[derive(Clone, PartialEq, Eq)]
-pub enum Whereabouts {
-    Unmoved,
-    Renamed(PathBuf),
-    /// It has no name that we can find, and another file has the old one.
-    Replaced,
-    Deleted,
-}
-
 /// An image, or a file that one is based on. Any thread may read it.
 pub struct HostFile {
     pub(super) durable: DurableFile,
@@ -61,8 +47,6 @@ pub struct HostFile {
     disturbed: AtomicBool,
     /// After a failed flush the host may have dropped any write, so there is no second try.
     flush_failed: AtomicBool,
-    /// Where its crash journal goes if it is a block device.
-    pub(super) state_folder: Option<PathBuf>,
 }
 
 /// The file as we last saw or left it.
@@ -80,7 +64,7 @@ fn is_block_device(metadata: &Metadata) -> bool {
 
 impl HostFile {
     /// Opens a regular file or a block device.
-    pub fn open(path: &Path, access: Access, environment: &Environment) -> Result<HostFile> {
+    pub fn open(path: &Path, access: Access, cancel: &Cancel) -> Result<HostFile> {
         let is_windows_device = cfg!(windows) && path.to_string_lossy().starts_with(r"\\.\");
         ensure!(!is_windows_device, Fault::WindowsDevice);
         let metadata = path.metadata()?;
@@ -92,15 +76,16 @@ impl HostFile {
 
         // A deleted file can still be opened as /dev/fd/N, though that leads to no real path.
         let real_path = platform::real_path(path).unwrap_or_else(|_| path.to_owned());
-        HostFile::watch(file, real_path, access, environment)
+        HostFile::watch(file, real_path, access, cancel)
     }
 
     /// The same handle, taking the file as it now is.
-    pub fn reopen(&self, environment: &Environment) -> Result<HostFile> {
+    pub fn reopen(&self, cancel: &Cancel) -> Result<HostFile> {
         if self.is_device {
             platform::drop_cached_pages(self.handle());
         }
-        HostFile::watch(self.durable.file.clone(), self.path(), self.access, environment)
+
+        HostFile::watch(self.durable.file.clone(), self.path(), self.access, cancel)
     }
 
     /// A file that is still being made, or that has no name.
@@ -111,19 +96,13 @@ impl HostFile {
             is_device: false,
             known: None,
             flush_failed: AtomicBool::new(false),
-            state_folder: None,
             disturbed: AtomicBool::new(false),
         }
     }
 
-    fn watch(
-        file: Arc<File>,
-        path: PathBuf,
-        access: Access,
-        environment: &Environment,
-    ) -> Result<HostFile> {
+    fn watch(file: Arc<File>, path: PathBuf, access: Access, cancel: &Cancel) -> Result<HostFile> {
         let is_device = is_block_device(&file.metadata()?);
-        let stamp = stamp_between_batches(&file, &journal_beside(&path), &environment.cancel)?;
+        let stamp = stamp_between_batches(&file, &journal_beside(&path), cancel)?;
         let activity = if is_device { platform::device_activity(&file) } else { None };
         Ok(HostFile {
             durable: DurableFile { file, path: path.clone() },
@@ -131,7 +110,6 @@ impl HostFile {
             is_device,
             known: Some(Mutex::new(Known { stamp, path, activity })),
             flush_failed: AtomicBool::new(false),
-            state_folder: environment.state_folder.clone(),
             disturbed: AtomicBool::new(false),
         })
     }
@@ -145,10 +123,6 @@ impl HostFile {
         &self.durable.file
     }
 
-    pub fn access(&self) -> Access {
-        self.access
-    }
-
     pub fn is_device(&self) -> bool {
         self.is_device
     }
@@ -156,46 +130,6 @@ impl HostFile {
     /// Whether no other program knows of the file.
     pub fn is_private(&self) -> bool {
         self.known.is_none()
-    }
-
-    /// The real path that the file was last known by.
-    pub fn path(&self) -> PathBuf {
-        match self.known() {
-            Some(known) => known.path.clone(),
-            None => self.durable.path.clone(),
-        }
-    }
-
-    /// Whether `path` leads to this very file.
-    pub fn is_at(&self, path: &Path) -> bool {
-        platform::is_file_at(self.handle(), path)
-    }
-
-    /// Whether it cannot be opened for writing a second time, even by us.
-    pub fn has_sole_writer(&self) -> bool {
-        self.access == Access::Write && (self.is_device || platform::HAS_SOLE_WRITERS)
-    }
-
-    /// Looks for the file under its last known name, and follows it if it was renamed.
-    pub fn find(&self) -> Whereabouts {
-        let Some(mut known) = self.known() else { return Whereabouts::Unmoved };
-        let before = known.path.clone();
-        if self.follow_rename(&mut known) {
-            // The rename moved the stamp, and must not be taken for a write later.
-            if let Ok(now) = Stamp::of(self.handle())
-                && now.difference_from(known.stamp) != Difference::Contents
-            {
-                known.stamp = now;
-            }
-            return Whereabouts::Renamed(known.path.clone());
-        }
-        if self.is_at(&before) {
-            Whereabouts::Unmoved
-        } else if before.exists() {
-            Whereabouts::Replaced
-        } else {
-            Whereabouts::Deleted
-        }
     }
 
     /// If the old name no longer leads to the file and the host knows a new one, takes that.
@@ -212,59 +146,8 @@ impl HostFile {
         }
     }
 
-    /// Fails if the file's stamp shows that another program has written it.
-    pub fn check_unchanged(&self) -> Result<()> {
-        let Some(mut known) = self.known() else { return Ok(()) };
-        let now = Stamp::of(self.handle())?;
-        let is_written = match now.difference_from(known.stamp) {
-            // Windows may stamp a write of ours late, and has let nobody else write.
-            _ if platform::HAS_SOLE_WRITERS && self.access == Access::Write => false,
-            Difference::None | Difference::Attributes => false,
-            Difference::NameOrContents => !self.follow_rename(&mut known),
-            Difference::Contents => true,
-        };
-        known.stamp = now;
-
-        if is_written {
-            self.note_disturbed();
-        }
-        if self.was_disturbed() { Err(Error::Changed) } else { Ok(()) }
-    }
-
-    /// Fails if a block device has been written by some route that leaves its stamp alone: through
-    /// a mount, a partition's own device, or the file behind a loop device.
-    pub fn check_device_idle(&self) -> Result<()> {
-        if let Some(known) = self.known()
-            && known.activity.is_some()
-            && known.activity != platform::device_activity(self.handle())
-        {
-            self.note_disturbed();
-            return Err(Error::Changed);
-        }
-        Ok(())
-    }
-
-    /// Says that another program has written the file. Every read and write fails from now on.
-    pub fn note_disturbed(&self) {
-        self.disturbed.store(true, Ordering::Relaxed);
-    }
-
-    pub fn was_disturbed(&self) -> bool {
-        self.disturbed.load(Ordering::Relaxed)
-    }
-
     pub(super) fn note_flush_failed(&self) {
         self.flush_failed.store(true, Ordering::Relaxed);
-    }
-
-    /// Whether a write has failed in a way that rules out trying again.
-    pub fn is_broken(&self) -> bool {
-        self.flush_failed.load(Ordering::Relaxed)
-    }
-
-    /// Whether the host's disk has less room than this for the file to grow into.
-    pub fn has_less_room_than(&self, bytes: u64) -> bool {
-        !self.is_device && platform::free_space(self.handle()).is_some_and(|free| free < bytes)
     }
 
     /// Runs `work`, which changes the file, unless another program has changed it first.
@@ -308,6 +191,101 @@ impl HostFile {
             Ok(())
         })?;
         Ok(lock)
+    }
+}
+
+impl SharedFile for HostFile {
+    fn path(&self) -> PathBuf {
+        match self.known() {
+            Some(known) => known.path.clone(),
+            None => self.durable.path.clone(),
+        }
+    }
+
+    fn is_at(&self, path: &Path) -> bool {
+        platform::is_file_at(self.handle(), path)
+    }
+
+    fn find(&self) -> Whereabouts {
+        let Some(mut known) = self.known() else { return Whereabouts::Unmoved };
+        let before = known.path.clone();
+        if self.follow_rename(&mut known) {
+            // The rename moved the stamp, and must not be taken for a write later.
+            if let Ok(now) = Stamp::of(self.handle())
+                && now.difference_from(known.stamp) != Difference::Contents
+            {
+                known.stamp = now;
+            }
+            return Whereabouts::Renamed(known.path.clone());
+        }
+        if self.is_at(&before) {
+            Whereabouts::Unmoved
+        } else if before.exists() {
+            Whereabouts::Replaced
+        } else {
+            Whereabouts::Deleted
+        }
+    }
+
+    fn access(&self) -> Access {
+        self.access
+    }
+
+    fn has_sole_writer(&self) -> bool {
+        self.access == Access::Write && (self.is_device || platform::HAS_SOLE_WRITERS)
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        let Some(mut known) = self.known() else { return Ok(()) };
+        let now = Stamp::of(self.handle())?;
+        let is_written = match now.difference_from(known.stamp) {
+            // Windows may stamp a write of ours late, and has let nobody else write.
+            _ if platform::HAS_SOLE_WRITERS && self.access == Access::Write => false,
+            Difference::None | Difference::Attributes => false,
+            Difference::NameOrContents => !self.follow_rename(&mut known),
+            Difference::Contents => true,
+        };
+        known.stamp = now;
+
+        if is_written {
+            self.note_disturbed();
+        }
+        if self.was_disturbed() { Err(Error::Changed) } else { Ok(()) }
+    }
+
+    fn check_device_idle(&self) -> Result<()> {
+        if let Some(known) = self.known()
+            && known.activity.is_some()
+            && known.activity != platform::device_activity(self.handle())
+        {
+            self.note_disturbed();
+            return Err(Error::Changed);
+        }
+        Ok(())
+    }
+
+    fn note_disturbed(&self) {
+        self.disturbed.store(true, Ordering::Relaxed);
+    }
+
+    fn was_disturbed(&self) -> bool {
+        self.disturbed.load(Ordering::Relaxed)
+    }
+
+    fn is_broken(&self) -> bool {
+        self.flush_failed.load(Ordering::Relaxed)
+    }
+
+    fn has_less_room_than(&self, bytes: u64) -> bool {
+        !self.is_device && platform::free_space(self.handle()).is_some_and(|free| free < bytes)
+    }
+
+    fn readers(&self) -> Result<Readers> {
+        Ok(readers_of(self.handle())?)
+    }
+
+    fn loop_device(&self) -> Option<String> {
+        platform::loop_device_on(self.handle())
     }
 }
 

@@ -4,11 +4,15 @@ use std::ffi::OsStr;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::durable::{self, folder_of};
-use super::file::{Access, HostFile};
+use super::durable;
+use super::file::HostFile;
 use super::journal::{Found, JOURNAL_EXTENSION, Journal, journal_beside};
 use super::mark::Mark;
-use crate::base::{About, Advice, Message, Result, platform, text};
+use crate::base::host_file::{Access, SharedFile};
+use crate::base::host_path::folder_of;
+use crate::base::{About, Advice, Message, Result, text};
+use crate::host::folders::state_folder;
+use crate::host::platform;
 
 const STALE_EXTENSION: &str = "stale";
 
@@ -48,7 +52,7 @@ pub fn journal_path(image: &HostFile) -> Option<PathBuf> {
     if !image.is_device() {
         return Some(beside);
     }
-    Some(image.state_folder.as_ref()?.join(beside.file_name()?))
+    Some(state_folder()?.join(beside.file_name()?))
 }
 
 /// Renames a journal that is not this image's. It may be another's, so it is not deleted.
@@ -161,7 +165,7 @@ fn search_elsewhere(image: &HostFile, length: u64, mark: Option<&Mark>) -> Optio
     }
     // A device may come back under another name, such as /dev/sdc for /dev/sdb.
     if image.is_device()
-        && let Some(folder) = &image.state_folder
+        && let Some(folder) = &state_folder()
         && let Ok(entries) = std::fs::read_dir(folder)
     {
         places.extend(entries.flatten().map(|entry| entry.path()));

@@ -52,7 +52,7 @@ pub fn without_stand_ins(name: &str) -> Vec<u8> {
         }
     }
 
-    let is_ours = super::is_plain_name(&bytes) && with_stand_ins(&bytes) == name;
+    let is_ours = crate::base::host_path::is_plain_name(&bytes) && with_stand_ins(&bytes) == name;
     if is_ours { bytes } else { name.into() }
 }
 

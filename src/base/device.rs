@@ -6,14 +6,18 @@
 //! There are two ways to write. Bytes that nothing on the disk refers to yet can be written at
 //! once, since a crash there does no harm. All others go in a [`Batch`].
 
+use rangemap::RangeSet;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::SECTOR;
-use super::host::{FilledHoles, HostFile};
-use crate::base::{ByteOffset, Notes, ReadAt, Result};
+use super::host_file::SharedFile;
+use super::{ByteOffset, Notes, ReadAt, Result};
+
+/// The bytes that a disk writes whole or not at all.
+pub const SECTOR: u64 = 512;
 
 errors! {
     pub enum DeviceFault {
@@ -66,7 +70,7 @@ pub trait Device {
     }
 
     /// The host file that writes end up in, if other programs can reach it too.
-    fn shared_file(&self) -> Option<&HostFile> {
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
         None
     }
 
@@ -128,16 +132,17 @@ impl Batch for DirectBatch<'_> {
 }
 
 /// Sectors of a container's file, by number.
-pub(super) type Sectors = BTreeMap<u64, [u8; SECTOR as usize]>;
+pub type Sectors = BTreeMap<u64, [u8; SECTOR as usize]>;
 
 /// The state to return to if a command or a batch fails after it has written new data. The device
 /// at the bottom of the stack makes it, and each container adds to it on the way up.
 #[derive(Default)]
 pub struct Savepoint {
-    pub(super) file_length: u64,
-    pub(super) filled_holes: FilledHoles,
+    pub file_length: u64,
+    /// Bytes of the host file that were holes when the last batch landed, and are so no longer.
+    pub filled_holes: RangeSet<u64>,
     /// The changes waiting in each container's tables, the lowest container first.
-    pub(super) table_changes: Vec<Sectors>,
+    pub table_changes: Vec<Sectors>,
 }
 
 /// Where a byte finally is.

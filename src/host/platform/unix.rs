@@ -14,7 +14,8 @@ use nix::sys::stat::{Mode, SFlag, mknod};
 use rustix::fs::{self, AtFlags, CWD, SeekFrom, Timespec};
 use rustix::io::Errno;
 
-use super::{Details, Device, Special};
+use super::{Details, Special};
+use crate::base::DeviceNumber;
 use crate::base::clock::Time;
 
 /// Whether the host's files have a mode and an owner, as an image's do.
@@ -150,11 +151,6 @@ pub fn can_create_in(directory: &Path) -> bool {
     fs::access(directory, fs::Access::WRITE_OK).is_ok()
 }
 
-/// The host path that these bytes spell.
-pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
-    OsStr::from_bytes(bytes).into()
-}
-
 /// What a file with this name in an image is called on the host. The name must be plain.
 pub fn name_on_host(name: &[u8]) -> Cow<'_, OsStr> {
     Cow::Borrowed(OsStr::from_bytes(name))
@@ -168,11 +164,6 @@ pub fn name_in_image(name: &OsStr) -> Cow<'_, [u8]> {
 /// The path of a file that exists: absolute, and free of symbolic links.
 pub fn real_path(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize()
-}
-
-/// A path as people write it.
-pub fn path_as_usual(path: &Path) -> &Path {
-    path
 }
 
 /// The parts of `stat` that the standard library does not give on every host.
@@ -191,7 +182,7 @@ pub fn details(metadata: &Metadata) -> Details {
 
 fn special_kind(metadata: &Metadata) -> Option<Special> {
     let number = metadata.rdev() as fs::Dev;
-    let device = Device { major: fs::major(number), minor: fs::minor(number) };
+    let device = DeviceNumber { major: fs::major(number), minor: fs::minor(number) };
 
     let kind = metadata.file_type();
     if kind.is_char_device() {
@@ -218,8 +209,8 @@ pub fn make_special(special: Special, path: &Path) -> io::Result<()> {
     let (kind, device) = match special {
         Special::Char(device) => (SFlag::S_IFCHR, device),
         Special::Block(device) => (SFlag::S_IFBLK, device),
-        Special::Fifo => (SFlag::S_IFIFO, Device::default()),
-        Special::Socket => (SFlag::S_IFSOCK, Device::default()),
+        Special::Fifo => (SFlag::S_IFIFO, DeviceNumber::default()),
+        Special::Socket => (SFlag::S_IFSOCK, DeviceNumber::default()),
     };
     Ok(mknod(path, kind, Mode::S_IRUSR | Mode::S_IWUSR, fs::makedev(device.major, device.minor))?)
 }

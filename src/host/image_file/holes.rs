@@ -7,7 +7,7 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use crate::base::numbers::overlap;
-use crate::base::platform;
+use crate::host::platform;
 
 /// The host hands out space in blocks of its own, usually of this size.
 const HOST_BLOCK: u64 = 4096;
@@ -16,7 +16,7 @@ const HOST_BLOCK: u64 = 4096;
 #[derive(Clone, Default)]
 pub struct FilledHoles {
     /// Bytes that were holes when the last batch landed, and have been given space since.
-    filled: RangeSet<u64>,
+    pub filled: RangeSet<u64>,
     /// The stretch last asked about. Asking can take the host a long walk,
     /// and writes tend to follow one another.
     last_answer: Stretch,
@@ -51,13 +51,13 @@ impl FilledHoles {
     }
 
     /// Makes holes again of all that has been filled since `earlier`.
-    pub fn give_back(&mut self, file: &File, earlier: FilledHoles) {
+    pub fn give_back(&mut self, file: &File, earlier: RangeSet<u64>) {
         for range in self.filled.iter() {
-            for new in earlier.filled.gaps(range) {
+            for new in earlier.gaps(range) {
                 platform::punch_hole(file, new);
             }
         }
-        *self = FilledHoles { filled: earlier.filled, ..FilledHoles::default() };
+        *self = FilledHoles { filled: earlier, ..FilledHoles::default() };
     }
 }
 

@@ -2,16 +2,17 @@
 //! so the tests record, fail and reorder exactly these. Every read ends here too.
 
 use std::fs::File;
-use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Weak};
-use std::thread;
+use std::{io, thread};
 
+use crate::base::MIB;
+use crate::base::host_path::folder_of;
 #[cfg(test)]
-use super::faults::{Operation, Other, intercept, intercept_other};
-use crate::base::{MIB, platform};
+use crate::disk::faults::{Operation, Other, intercept, intercept_other};
+use crate::host::platform;
 
 /// An open file, and the name that the tests know it by.
 #[derive(Clone)]
@@ -112,17 +113,4 @@ pub fn remove(path: &Path) -> io::Result<()> {
     #[cfg(test)]
     intercept(path, || Operation::Remove)?;
     std::fs::remove_file(path)
-}
-
-/// The folder that holds `path`.
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// All that is in a folder, in order; nothing if it cannot be read.
-pub fn sorted_paths_in(folder: &Path) -> Vec<PathBuf> {
-    let Ok(entries) = std::fs::read_dir(folder) else { return Vec::new() };
-    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
-    paths.sort();
-    paths
 }

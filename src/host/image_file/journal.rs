@@ -18,8 +18,9 @@ use super::readers;
 use crate::base::crc::{crc32c, crc32c_append};
 use crate::base::numbers::overlap;
 use crate::base::record::little_endian;
-use crate::base::{MIB, Result, is_zero, platform};
+use crate::base::{MIB, Result, is_zero};
 use crate::disk::SECTOR;
+use crate::host::platform;
 
 pub const JOURNAL_EXTENSION: &str = "fsdive-journal";
 const MAGIC: &[u8; 8] = b"FSDIVEJL";

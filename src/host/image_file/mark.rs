@@ -10,7 +10,8 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::base::crc::crc32c;
-use crate::base::platform;
+use crate::base::host_path;
+use crate::host::platform;
 
 const ATTRIBUTE: &str = "user.fsdive.journal";
 
@@ -61,7 +62,7 @@ impl Mark {
 
     pub fn read(image: &File) -> Option<Mark> {
         let bytes = platform::attribute(image, ATTRIBUTE).ok()??;
-        let journal = platform::path_from_bytes(bytes.get(fields::LAST_SUM.end()..)?);
+        let journal = host_path::path_from_bytes(bytes.get(fields::LAST_SUM.end()..)?);
         let sector = |[offset, length, sum]: [u64; 3]| SectorSum {
             offset,
             length: length as usize,

@@ -1,4 +1,4 @@
-//! For tests: records what `durable.rs` does on this thread, and fails one chosen operation.
+//! For tests: records what `host/image_file/durable.rs` does on this thread, and fails one chosen operation.
 
 use std::cell::RefCell;
 use std::io;

@@ -1,15 +1,14 @@
-//! Who may read the files that we make: a copy or a journal is no more readable than its image.
+//! Setting the owner and mode of the files that we make, so that only their `Readers` can read them.
 
 use std::fs::File;
 use std::io;
 
 use crate::base::Result;
-use crate::base::platform::{self, Details};
+use crate::base::readers::{OWNER_BITS, Readers};
+use crate::host::platform::{self, Details};
 
-pub const OWNER_BITS: u16 = 0o600;
 const GROUP_BITS: u16 = 0o060;
 const GROUP_READS: u16 = 0o040;
-const OTHER_BITS: u16 = 0o006;
 const OTHER_READS: u16 = 0o004;
 const ACL: &str = "system.posix_acl_access";
 
@@ -23,43 +22,18 @@ fn acl_of(file: &File) -> Option<Vec<u8>> {
     platform::attribute(file, ACL).ok()?
 }
 
-/// Who may use the files that something is copied from, and so who may use the copy.
-#[derive(Clone, Copy)]
-pub struct Readers {
-    mode: u16,
-    /// The group that the mode's middle bits are for.
-    group: Option<u32>,
+/// Who may use `source`.
+pub fn readers_of(source: &File) -> io::Result<Readers> {
+    let details = platform::details(&source.metadata()?);
+    // With an access control list, the mode no longer says who is let in and who is kept out.
+    let shared = if acl_of(source).is_some() { 0 } else { details.mode };
+    Ok(Readers::ANYONE.and(Readers { mode: shared | OWNER_BITS, group: Some(details.gid) }))
 }
 
-impl Readers {
-    /// For a file that is not a copy of anything.
-    pub const ANYONE: Readers = Readers { mode: 0o666, group: None };
-
-    /// Those of these readers who may also use `source`.
-    pub fn and(self, source: &File) -> io::Result<Readers> {
-        let details = platform::details(&source.metadata()?);
-        // With an access control list, the mode no longer says who is let in and who is kept out.
-        let shared = if acl_of(source).is_some() { 0 } else { details.mode };
-        let own = Readers { mode: shared | OWNER_BITS, group: Some(details.gid) };
-
-        let group = self.group.or(own.group);
-        Ok(Readers { mode: self.mode & own.mode_in_group(group), group })
-    }
-
-    /// A folder can give each new file a list of users who may read it, whom the source keeps out.
-    pub(super) fn drop_inherited_acl(self, file: &File) {
-        if self.mode & OTHER_READS == 0 {
-            let _ = platform::remove_attribute(file, ACL);
-        }
-    }
-
-    /// The widest mode for a copy that belongs to `group`. Any other group than the source's gets
-    /// no more than everyone else.
-    pub fn mode_in_group(self, group: Option<u32>) -> u16 {
-        if self.group.is_none() || self.group == group {
-            return self.mode;
-        }
-        self.mode & (OWNER_BITS | OTHER_BITS | (self.mode & OTHER_BITS) << 3)
+/// A folder can give each new file a list of users who may read it, whom the source keeps out.
+pub fn drop_inherited_acl(file: &File, readers: Readers) {
+    if readers.mode & OTHER_READS == 0 {
+        let _ = platform::remove_attribute(file, ACL);
     }
 }
 
@@ -98,8 +72,8 @@ pub fn make_like(file: &File, model: &File) -> io::Result<()> {
     let _ = platform::set_file_owner(file, None, Some(wanted.gid));
     let group = platform::details(&file.metadata()?).gid;
 
-    let readers = Readers::ANYONE.and(model)?;
-    readers.drop_inherited_acl(file);
+    let readers = readers_of(model)?;
+    drop_inherited_acl(file, readers);
     let _ = platform::set_file_mode(file, readers.mode_in_group(Some(group)));
     if let Some(acl) = acl_of(model).filter(|_| group == wanted.gid) {
         let _ = platform::set_attribute(file, ACL, &acl);

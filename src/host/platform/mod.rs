@@ -5,7 +5,6 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::{Component, Path, Prefix};
 
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
@@ -21,22 +20,16 @@ mod windows_names;
 pub use host::*;
 pub use kernel::*;
 
-use super::clock::Time;
+use crate::base::DeviceNumber;
+use crate::base::clock::Time;
 
 /// A file that is neither data, a directory nor a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Special {
-    Char(Device),
-    Block(Device),
+    Char(DeviceNumber),
+    Block(DeviceNumber),
     Fifo,
     Socket,
-}
-
-/// The numbers that say which device a device file stands for.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Device {
-    pub major: u32,
-    pub minor: u32,
 }
 
 /// What `std::fs::Metadata` does not tell portably.
@@ -83,38 +76,4 @@ pub fn data_ranges(file: &File, length: u64) -> Vec<Range<u64>> {
         ranges.push(start..offset);
     }
     ranges
-}
-
-/// Whether `path` ends in `/`, or in whatever else separates names on this host.
-pub fn ends_in_separator(path: &Path) -> bool {
-    path.as_os_str().as_encoded_bytes().last().is_some_and(|last| is_separator(*last))
-}
-
-/// Whether this byte separates the names in a host path.
-pub fn is_separator(byte: u8) -> bool {
-    byte == b'/' || cfg!(windows) && byte == b'\\'
-}
-
-/// Whether a name from an image is one ordinary component of a path, and so can lead nowhere else.
-pub fn is_plain_name(name: &[u8]) -> bool {
-    !matches!(name, b"" | b"." | b"..") && !name.iter().any(|byte| matches!(byte, b'/' | 0))
-}
-
-/// Whether a path is one of those by which Windows reaches another machine or a device. Even to
-/// ask if such a path exists can send the user's credentials away.
-pub fn leaves_this_machine(path: &Path) -> bool {
-    match path.components().next() {
-        Some(Component::Prefix(prefix)) => {
-            !matches!(prefix.kind(), Prefix::Disk(_) | Prefix::VerbatimDisk(_))
-        }
-        // The kernel's own spelling, as in `\??\UNC\server`.
-        Some(Component::RootDir) => cfg!(windows) && path.iter().nth(1) == Some("??".as_ref()),
-        _ => false,
-    }
-}
-
-/// A host path's bytes, with `/` between its names as in an image.
-pub fn with_slashes(path: &Path) -> Vec<u8> {
-    let bytes = path_as_usual(path).as_os_str().as_encoded_bytes();
-    bytes.iter().map(|byte| if is_separator(*byte) { b'/' } else { *byte }).collect()
 }

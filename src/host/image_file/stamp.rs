@@ -5,7 +5,7 @@ use std::io;
 use std::time::SystemTime;
 
 use crate::base::clock::Time;
-use crate::base::platform;
+use crate::host::platform;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Stamp {

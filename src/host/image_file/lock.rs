@@ -8,7 +8,8 @@ use std::fs::{File, TryLockError};
 use std::ops::Range;
 use std::path::Path;
 
-use crate::base::{Advice, Result, platform};
+use crate::base::{Advice, Result};
+use crate::host::platform;
 
 const READING: u64 = 100;
 const WRITING: u64 = 101;

@@ -3,9 +3,7 @@
 //! Read it in this order: `file` for the open handle, `store` for how writes reach it, `journal`
 //! for the crash journal's format, and `recovery` for what happens after a crash.
 
-pub mod durable;
-#[cfg(test)]
-pub mod faults;
+mod durable;
 mod file;
 mod holes;
 mod journal;
@@ -17,9 +15,7 @@ mod recovery;
 mod stamp;
 mod store;
 
-pub use file::{Access, HostFile, Whereabouts};
-pub use holes::FilledHoles;
+pub use file::HostFile;
 pub use lock::check_not_in_use;
-pub use new_file::NewFile;
-pub use readers::Readers;
+pub use new_file::UnfinishedFile;
 pub use store::Store;

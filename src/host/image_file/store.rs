@@ -6,19 +6,22 @@ use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::{Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::durable::WriteBehind;
-use super::file::{Access, HostFile, Whereabouts};
+use super::file::HostFile;
 use super::holes::FilledHoles;
 use super::journal::{Journal, Writer};
 use super::lock::{self, Lock, Purpose};
 use super::mark::Mark;
 use super::recovery;
+use crate::base::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
+use crate::base::host_file::{Access, SharedFile, Whereabouts};
 use crate::base::{
-    About, ByteOffset, Environment, Error, Message, Notes, ReadAt, Result, platform, text,
+    About, ByteOffset, Cancel, Error, ImageFile, Message, Notes, ReadAt, Result, Use, text,
 };
-use crate::disk::device::{Batch, Device, DeviceFault, FileRange, Location, Savepoint};
+use crate::host::platform;
 
 const LONG_WRITE: usize = 128 * 1024;
 
@@ -74,21 +77,18 @@ impl Store {
         Store::new(HostFile::private(file, path), path, None)
     }
 
-    /// An image that the user named `path`.
-    pub fn open(file: HostFile, path: &Path, notices: &mut Vec<Message>) -> Result<Store> {
-        let purpose = (file.access() == Access::Write).then_some(Purpose::Writing);
-        Store::new(file, path, purpose)?.lock_and_recover(notices)
-    }
-
-    /// An image that another is based on. It must stay as it is while that one is written.
-    pub fn open_parent(
+    /// An image, or a part of one, that is known by `path`.
+    pub fn open(
+        file: HostFile,
         path: &Path,
-        child_access: Access,
-        environment: &Environment,
+        used: Use,
         notices: &mut Vec<Message>,
     ) -> Result<Store> {
-        let purpose = (child_access == Access::Write).then_some(Purpose::Parent);
-        let file = HostFile::open(path, Access::Read, environment)?;
+        let purpose = match used {
+            Use::Image(Access::Write) => Some(Purpose::Writing),
+            Use::PartOf(Access::Write) => Some(Purpose::Parent),
+            Use::Image(Access::Read) | Use::PartOf(Access::Read) => None,
+        };
         Store::new(file, path, purpose)?.lock_and_recover(notices)
     }
 
@@ -107,26 +107,8 @@ impl Store {
         Ok(self)
     }
 
-    /// Takes whatever lock this store needs.
-    pub fn lock(&self) -> Result<()> {
-        if let Some(purpose) = self.purpose {
-            self.unlock();
-            self.lock.replace(Some(Lock::take(self.file.handle(), &self.file.path(), purpose)?));
-        }
-        Ok(())
-    }
-
-    /// Lets go of the lock, so that the same file can be opened anew.
-    pub fn unlock(&self) {
-        self.lock.take();
-    }
-
-    pub fn file(&self) -> &Arc<HostFile> {
-        &self.file
-    }
-
     /// The name that the user gave, or the file's new one if it has been renamed since.
-    pub fn current_path(&self) -> PathBuf {
+    fn current_path(&self) -> PathBuf {
         if self.file.is_at(&self.path) { self.path.clone() } else { self.file.path() }
     }
 
@@ -139,7 +121,10 @@ impl Store {
 
     /// Starts the journal for a batch, beside whatever name the file has now.
     fn start_journal(&self) -> Result<Option<Writer>> {
-        let Some(image) = self.shared_file() else { return Ok(None) };
+        let image = &*self.file;
+        if image.is_private() {
+            return Ok(None);
+        }
         if let Whereabouts::Deleted | Whereabouts::Replaced = image.find() {
             bail!(Fault::Gone);
         }
@@ -184,6 +169,29 @@ impl Store {
             .and(stamped)
             .and_then(|()| journal.remove())
             .map_err(|error| Error::HalfWritten(Box::new(error.into())))
+    }
+}
+
+impl ImageFile for Store {
+    fn lock(&self) -> Result<()> {
+        if let Some(purpose) = self.purpose {
+            self.unlock();
+            self.lock.replace(Some(Lock::take(self.file.handle(), &self.file.path(), purpose)?));
+        }
+        Ok(())
+    }
+    fn unlock(&self) {
+        self.lock.take();
+    }
+
+    fn reopen(
+        &self,
+        path: &Path,
+        cancel: &Cancel,
+        notices: &mut Vec<Message>,
+    ) -> Result<Rc<dyn ImageFile>> {
+        let file = self.file.reopen(cancel)?;
+        Ok(Rc::new(Store::new(file, path, self.purpose)?.lock_and_recover(notices)?))
     }
 }
 
@@ -233,15 +241,14 @@ impl Device for Store {
         Some(FileRange { file: self.file.clone(), offset: offset.0, length })
     }
 
-    fn shared_file(&self) -> Option<&HostFile> {
-        if self.file.is_private() { None } else { Some(&self.file) }
+    fn shared_file(&self) -> Option<Arc<dyn SharedFile>> {
+        if self.file.is_private() { None } else { Some(self.file.clone()) }
     }
 
     fn write_unreferenced(&self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
         let end = offset + bytes.len() as u64;
-        let fills_hole = self.shared_file().is_some_and(|image| {
-            self.filled.borrow_mut().note_write(image.handle(), offset.0..end.0)
-        });
+        let fills_hole = !self.file.is_private()
+            && self.filled.borrow_mut().note_write(self.file.handle(), offset.0..end.0);
 
         // Counted first, since a write that fails half way may still have grown the file.
         self.length.set(self.size().max(end.0));
@@ -269,7 +276,7 @@ impl Device for Store {
     }
 
     fn savepoint(&self) -> Savepoint {
-        let filled_holes = self.filled.borrow().clone();
+        let filled_holes = self.filled.borrow().filled.clone();
         Savepoint { file_length: self.size(), filled_holes, table_changes: Vec::new() }
     }
 

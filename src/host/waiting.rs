@@ -6,9 +6,9 @@ use std::path::Path;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use super::cancel::Cancel;
-use super::error::Result;
 use super::platform;
+use crate::base::host_file::Stream;
+use crate::base::{Cancel, Result};
 
 /// How long a wait lasts before the flag is looked at again.
 const WAIT_MILLIS: u32 = 100;
@@ -99,11 +99,19 @@ pub struct CancellableReader {
 
 impl Read for CancellableReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
+        while !platform::input_ready(&self.file, WAIT_MILLIS) {
             self.cancel.check().map_err(io::Error::other)?;
-            if platform::input_ready(&self.file, WAIT_MILLIS) {
-                return self.file.read(buffer);
-            }
         }
+        self.file.read(buffer)
+    }
+}
+
+impl Stream for CancellableReader {
+    fn is_ready(&self) -> bool {
+        platform::input_ready(&self.file, 0)
+    }
+
+    fn is_terminal(&self) -> bool {
+        io::IsTerminal::is_terminal(&self.file)
     }
 }

@@ -102,10 +102,6 @@ pub fn can_create_in(directory: &Path) -> bool {
     tempfile::tempfile_in(directory).is_ok()
 }
 
-pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
-    String::from_utf8_lossy(bytes).into_owned().into()
-}
-
 pub fn name_on_host(name: &[u8]) -> Cow<'_, OsStr> {
     Cow::Owned(windows_names::with_stand_ins(name).into())
 }
@@ -131,17 +127,6 @@ pub fn real_path(path: &Path) -> io::Result<PathBuf> {
             _ => Ok(absolute),
         }
     })
-}
-
-/// A resolved path starts with `\\?\`, which lifts the limit on its length.
-pub fn path_as_usual(path: &Path) -> &Path {
-    if let Some(Component::Prefix(prefix)) = path.components().next()
-        && matches!(prefix.kind(), Prefix::VerbatimDisk(_))
-        && let Some(rest) = path.to_str().and_then(|text| text.strip_prefix(r"\\?\"))
-    {
-        return Path::new(rest);
-    }
-    path
 }
 
 pub fn details(metadata: &Metadata) -> Details {

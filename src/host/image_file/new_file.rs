@@ -4,15 +4,20 @@
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use tempfile::NamedTempFile;
 
-use super::durable::{self, folder_of};
 use super::journal::journal_beside;
 use super::lock::{self, Lock, Purpose};
-use super::readers::{OWNER_BITS, Readers, share_with_group, take_over};
-use super::recovery;
-use crate::base::{Advice, Cancel, Error, Result, platform};
+use super::readers::{drop_inherited_acl, share_with_group, take_over};
+use super::store::Store;
+use super::{durable, recovery};
+use crate::base::device::Device;
+use crate::base::host_path::{self, folder_of};
+use crate::base::readers::{OWNER_BITS, Readers};
+use crate::base::{Advice, Cancel, Error, NewFile, Result};
+use crate::host::platform;
 
 errors! {
     enum Fault {
@@ -56,24 +61,24 @@ fn temporary_names() -> tempfile::Builder<'static, 'static> {
 }
 
 /// A file that is being made. It is removed if it is dropped unfinished.
-pub struct NewFile {
+pub struct UnfinishedFile {
     temporary: Temporary,
-    pub path: PathBuf,
+    path: PathBuf,
     /// The lock on the file being replaced, so that no writer is working on it.
     replaced: Option<Lock>,
     /// The file being replaced has no other name.
     ends_old_file: bool,
 }
 
-impl NewFile {
+impl UnfinishedFile {
     /// Starts a file that is to be called `path`, and that only `readers` may read.
-    pub fn new(path: &Path, overwrite: bool, readers: Readers) -> Result<NewFile> {
+    pub fn new(path: &Path, overwrite: bool, readers: Readers) -> Result<UnfinishedFile> {
         if path.symlink_metadata().is_err() {
-            ensure!(!platform::ends_in_separator(path), Error::NotADirectory);
+            ensure!(!host_path::ends_in_separator(path), Error::NotADirectory);
             let temporary = create_beside(path, readers.mode_in_group(None))?;
-            readers.drop_inherited_acl(temporary.as_file());
+            drop_inherited_acl(temporary.as_file(), readers);
             share_with_group(temporary.as_file(), readers)?;
-            return Ok(NewFile {
+            return Ok(UnfinishedFile {
                 temporary,
                 path: path.to_owned(),
                 replaced: None,
@@ -87,18 +92,23 @@ impl NewFile {
         let old = lock::open(&path, true, false)?;
         let lock = Lock::take(&old, &path, Purpose::Writing)?;
         let temporary = create_beside(&path, OWNER_BITS)?;
-        readers.drop_inherited_acl(temporary.as_file());
+        drop_inherited_acl(temporary.as_file(), readers);
         take_over(temporary.as_file(), &platform::details(&old.metadata()?), readers)?;
         let ends_old_file = platform::count_links(&old)? == 1;
-        Ok(NewFile { temporary, path, replaced: Some(lock), ends_old_file })
+        Ok(UnfinishedFile { temporary, path, replaced: Some(lock), ends_old_file })
+    }
+}
+
+impl NewFile for UnfinishedFile {
+    fn path(&self) -> &Path {
+        &self.path
     }
 
-    pub fn handle(&self) -> &File {
-        self.temporary.as_file()
+    fn device(&self) -> Result<Rc<dyn Device>> {
+        Ok(Rc::new(Store::private(self.temporary.as_file().try_clone()?, &self.path)?))
     }
 
-    /// Gives the finished file its name.
-    pub fn finish(self, cancel: &Cancel) -> Result<()> {
+    fn finish(self: Box<Self>, cancel: &Cancel) -> Result<()> {
         cancel.check()?;
         let real_path = real_folder(&self.path)?.join(self.path.file_name().unwrap_or_default());
         let replace = self.replaced.is_some();
