@@ -161,3 +161,15 @@ fn flags_for_encryption_and_folding_lose_no_bytes() {
     let damages = ["sif a flags 0x80800; sif d flags 0x80800", "sif b flags 0x40080000"];
     loses_nothing(&format!("{EXT4} -O encrypt,casefold"), &damages);
 }
+
+#[test]
+fn a_damaged_link_is_mended_on_a_full_disk() {
+    let Some(here) = with_model(EXT4) else { return };
+    here.write("filler", random_bytes(3, 2 << 20));
+    here.sh("debugfs -w -R 'write filler filler' model; e2fsck -fy model || [ $? = 1 ]");
+    assert!(here.sh("dumpe2fs -h model | tr -d ' '").contains("Freeblocks:0\n"));
+
+    repaired(&here, "sif long block[0] 82942");
+    assert_eq!(here.ok("disk", "readlink long"), here.ok("model", "readlink long"));
+    assert!(repaired(&here, "sif short block[0] 0x81828384; sif short size 70").contains("/short"));
+}

@@ -222,3 +222,12 @@ fn a_ruined_root_is_no_evidence_against_the_boot_sector() {
         }
     }
 }
+
+#[test]
+fn a_directory_that_gets_a_new_name_is_not_said_to_be_dropped() {
+    let Some(here) = filled(FAT16) else { return };
+    here.replace("disk", b"D          \x10", b"D     \x98\x07   \x10");
+    let report = is_mended(&here);
+    assert!(!report.contains("(dropped)") && report.contains("\\x07 (now /"), "{report}");
+    assert_eq!(files_kept(&here), 60);
+}

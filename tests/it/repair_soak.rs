@@ -77,10 +77,19 @@ fn judge(here: &Sandbox, family: Family, original: &Files, tally: &mut Tally) ->
     }
 
     let summary = repair.objects().pop().unwrap();
-    let is_named =
-        |path: &str| summary["altered"].as_array().unwrap().iter().any(|name| name == path);
+    let altered = summary["altered"].as_array().unwrap().iter().filter_map(|name| name.as_str());
+    let is_named = |path: &str| altered.clone().any(|named| is_same_path(named, path));
     let unnamed = were_in_place.difference(&in_place).find(|path| !is_named(path))?;
     Some(format!("{unnamed} was harmed, and is not named"))
+}
+
+/// mtools ends a short name at its first space. We show what follows too, if damage put it there.
+fn is_same_path(ours: &str, theirs: &str) -> bool {
+    let is_same_name = |(ours, theirs): (&str, &str)| {
+        ours.strip_prefix(theirs).is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
+    };
+    ours.split('/').count() == theirs.split('/').count()
+        && ours.split('/').zip(theirs.split('/')).all(is_same_name)
 }
 
 fn soak(family: Family) {

@@ -121,8 +121,7 @@ enum Identity {
 }
 
 fn identity(file: &File) -> Identity {
-    let first = file.segments.iter().find_map(|segment| segment.stored);
-    first.map_or(Identity::Number(file.number), Identity::FirstByte)
+    file.start.map_or(Identity::Number(file.number), Identity::FirstByte)
 }
 
 /// Whether `new` has all that could be read of `old`.

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::analysis::check::{BlockFault, Report};
-use crate::base::{InodeNo, Result, Role, if_sound};
+use crate::base::{ByteOffset, InodeNo, Result, Role, if_sound};
 use crate::fs::content::{self, Segment};
 use crate::fs::{FileSystem, FileType, Severity};
 
@@ -64,6 +64,8 @@ pub struct File {
     pub size: Option<u64>,
     /// Its contents, up to the first damage.
     pub segments: Vec<Segment>,
+    /// Where its bytes start, or a directory's entries.
+    pub start: Option<ByteOffset>,
     /// All of it can be read, and `check` has nothing against it.
     pub is_sound: bool,
 }
@@ -149,6 +151,7 @@ impl Survey<'_> {
             kind: FileType::Unknown,
             size: None,
             segments: Vec::new(),
+            start: None,
             is_sound: false,
         };
         let Some(inode) = if_sound(content::live_inode(fs, number))? else { return Ok(file) };
@@ -156,6 +159,10 @@ impl Survey<'_> {
         file.is_sound = !self.blamed.contains(&number);
 
         if inode.is_directory() {
+            if_sound(content::segments(fs, &inode, 0..1, &mut |segment| {
+                file.start = segment.stored;
+                Ok(())
+            }))?;
             if_sound(fs.entries(&inode, false, &mut |entry| {
                 if let Some(entry) = if_sound(entry)?
                     && !matches!(entry.name, b"." | b"..")
@@ -174,6 +181,7 @@ impl Survey<'_> {
             });
             let is_whole = if_sound(read)?.is_some();
             file.is_sound &= is_whole;
+            file.start = file.segments.iter().find_map(|segment| segment.stored);
             file.size = (is_whole || !file.segments.is_empty()).then_some(inode.size);
         }
         Ok(file)

@@ -3,7 +3,7 @@
 use super::fixes::Done;
 use super::inodes::retype;
 use crate::base::text::until_nul;
-use crate::base::{BlockNo, FileBlock, Result, Run};
+use crate::base::{BlockNo, Error, FileBlock, Result, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::Extent;
 use crate::fs::ext::records::{attribute, inode};
@@ -24,7 +24,7 @@ impl Ext {
         }
         let number = link.number;
         let is_inline = inode::has_flag(link, inode::INLINE) && self.has_inline_value(link);
-        let map = self.seeming_map(link).filter(|_| !is_inline && !self.is_short_target(link));
+        let map = self.map_of_link(link)?.filter(|_| !is_inline && !self.is_short_target(link));
         let old = content::read_link(self, link).ok();
 
         let target = match map {
@@ -36,6 +36,18 @@ impl Ext {
         let altered = (target.is_none() || target != old).then_some(number);
         let done = target.map_or(Done::NoTarget, |target| Done::Target { target });
         Ok(Some(Fix { altered, ..Fix::new(done) }))
+    }
+
+    /// The flag for the kind of map that a link has, if it has one. A root of extents may have lost
+    /// its magic number, and still lead to the target.
+    fn map_of_link(&self, link: &Inode) -> Result<Option<u64>> {
+        if inode::has_flag(link, inode::EXTENTS) {
+            let survey = self.survey_map(&self.seen_as(link, FileType::File, inode::EXTENTS))?;
+            if !survey.extents.is_empty() {
+                return Ok(Some(inode::EXTENTS));
+            }
+        }
+        Ok(self.seeming_map(link))
     }
 
     /// Returns the target, or `None` if the link has become a regular file.
@@ -94,7 +106,11 @@ impl Ext {
         } else {
             let length = stored.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
             self.edit_inode(number, |record| retype(record, FileType::File, 0))?;
-            self.move_to_block(link, &stored[..length])?;
+            match self.move_to_block(link, &stored[..length]) {
+                // These few bytes are no target, and are not worth a failed repair on a full disk.
+                Err(Error::Full(_)) => self.move_to_block(link, &[])?,
+                outcome => outcome?,
+            }
             return Ok(None);
         }
         Ok(Some(target.to_vec()))
