@@ -183,7 +183,7 @@ impl Fat {
 impl Change for Fat {
     fn check_changeable(&self) -> Result<()> {
         ensure!(matches!(self.source, Source::BootSector | Source::MediaByte), Fault::FromBackup);
-        ensure!(self.volume.blocks_present() >= self.block_count(), Fault::Truncated);
+        ensure!(self.has_every_cluster(), Fault::Truncated);
         ensure!(self.spares()?.is_empty(), Fault::FromSpare);
         Ok(())
     }

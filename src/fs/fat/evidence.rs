@@ -159,7 +159,7 @@ impl Fat {
                     owned: Bits::new(self.geometry.clusters().end),
                     weight: Weight::default(),
                 };
-                scales.weight.fits_image = self.volume.blocks_present() >= self.geometry.end().0;
+                scales.weight.fits_image = self.has_every_cluster();
                 scales.weigh_files()?;
                 scales.weigh_the_rest()?;
                 Ok(scales.weight)

@@ -127,6 +127,11 @@ fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
 }
 
 impl Fat {
+    /// Whether the image reaches the end of the last cluster. Sectors past that are never used.
+    fn has_every_cluster(&self) -> bool {
+        self.volume.blocks_present() >= self.geometry.end().0
+    }
+
     fn new(volume: Rc<Volume>, geometry: Geometry, source: Source, page: CodePage) -> Fat {
         let rules = Rules {
             names: NameRules {

@@ -51,7 +51,7 @@ impl Fat {
 impl Repair for Fat {
     fn check_repairable(&self) -> Result<()> {
         ensure!(
-            self.volume.blocks_present() >= self.block_count() || !self.better_fields()?.is_empty(),
+            self.has_every_cluster() || !self.better_fields()?.is_empty(),
             Fault::Truncated
         );
         Ok(())
