@@ -23,6 +23,8 @@ mod analysis;
 
 mod session;
 
+mod tools;
+
 mod view;
 
 mod commands;

@@ -4,7 +4,7 @@ use super::command::{Flag, Needs, Operand, Paging};
 use super::{Args, Command, Context, Request};
 use crate::base::{BlockNo, Result};
 use crate::session::ImagePath;
-use crate::session::browse::{Action, Browser, Place, Source};
+use crate::tools::browse::{Action, Browser, Place, Source};
 
 pub const COMMANDS: &[Command] = &[BROWSE];
 

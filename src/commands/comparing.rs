@@ -7,8 +7,9 @@ use super::file_views::{VERBOSE, folding};
 use super::{Args, Command, Context, Word, opening};
 use crate::base::{Observer, Result, text};
 use crate::fs::FileType;
-use crate::session::compare::{Aspects, OtherImage, TextDiff, Tops, TreeDiff};
 use crate::session::{Follow, ImagePath};
+use crate::tools::compare;
+use crate::tools::compare::{Aspects, OtherImage, TextDiff, Tops, TreeDiff};
 use crate::view::compare::Comparison;
 
 const WITH: Flag =
@@ -73,7 +74,7 @@ fn diff_within(cx: &mut Context, args: &Args) -> Result<Comparison> {
     let [old, new] = &files.paths(&args.operands)?[..] else {
         bail!(Invalid, "give two paths in the image, or --with HOSTPATH")
     };
-    let tops = files.tops_within(old, new)?;
+    let tops = compare::tops_within(&files, old, new)?;
     files_or_trees(cx, args, tops)
 }
 
@@ -88,14 +89,15 @@ fn diff_with(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison> {
     };
 
     if cx.session.environment.host.is_directory(&host) {
-        let tops = files.tops_with_host(&path, &host, &mut cx.printer)?;
+        let tops =
+            compare::tops_with_host(&files, &path, cx.host_files.node_at(&host)?, &mut cx.printer)?;
         return Ok(Comparison::Trees(tree_diff(cx, args, tops)?, None));
     }
 
     let is_file = files.resolve(&path, Follow::No).is_ok_and(|it| it.kind == FileType::File);
     match open_other(cx, args, &host) {
         Ok(other) => {
-            let tops = files.tops_with_image(&path, &other)?;
+            let tops = compare::tops_with_image(&files, &path, &other)?;
             Ok(Comparison::Trees(tree_diff(cx, args, tops)?, Some(Box::new(other))))
         }
         Err(error)
@@ -103,7 +105,12 @@ fn diff_with(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison> {
         {
             let name = text::host_path(&host);
             cx.printer.note(format!("{name} opens as no image, so it is taken as a file").into());
-            let tops = files.tops_with_host(&path, &host, &mut cx.printer)?;
+            let tops = compare::tops_with_host(
+                &files,
+                &path,
+                cx.host_files.node_at(&host)?,
+                &mut cx.printer,
+            )?;
             files_or_trees(cx, args, tops)
         }
         Err(error) => Err(error),
@@ -123,7 +130,7 @@ fn diff_fields(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison>
 fn open_other(cx: &mut Context, args: &Args, path: &Path) -> Result<OtherImage> {
     let mut options = opening::mount_options(args)?;
     options.follow_backing = cx.follow_backing;
-    cx.session.open_other(path, options, &mut cx.printer)
+    compare::open_other(&mut cx.session, path, options, &mut cx.printer)
 }
 
 /// Two files are shown by their lines, unless more than their contents is asked about.

@@ -4,9 +4,9 @@ use super::command::{Flag, MANY, Operand, Paging};
 use super::{Args, Command, Context, Word};
 use crate::base::{About, Attempt, Error, KIB, MIB, Result, Sink, text};
 use crate::fs::{FileType, Inode, content};
-use crate::session::query::{self, Contents};
-use crate::session::text::{self as texts, Algorithm, Checksum, Counts, Cut, Unit};
 use crate::session::{Files, Follow, ImagePath};
+use crate::tools::query::{self, Contents};
+use crate::tools::text::{self as texts, Algorithm, Checksum, Counts, Cut, Unit};
 use crate::view::Stream;
 use crate::view::text::{CountColumns, Counted, Excerpt};
 

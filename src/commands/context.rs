@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::path::PathBuf;
 
+use super::host_files::HostFiles;
 use super::word::Word;
-use crate::base::{Cancel, Error, Observer, Result};
+use crate::base::{Cancel, Error, NoHost, Observer, Result};
 use crate::fs::Lesson;
-use crate::session::browse::Browser;
-use crate::session::edit::Original;
-use crate::session::text::Characters;
 use crate::session::{Files, Session};
+use crate::tools::browse::Browser;
+use crate::tools::edit::Original;
+use crate::tools::text::Characters;
 use crate::view::quiz::Sheet;
 use crate::view::{Output, Printer};
 use crate::volume::Mode;
@@ -61,6 +62,7 @@ pub struct Context {
     pub session: Session,
     pub printer: Printer,
     pub input: StandardInput,
+    pub host_files: &'static dyn HostFiles,
     /// False under `--no-host`.
     pub host_allowed: bool,
     /// Whether `--follow-backing` was on the command line, and so holds for every `mount`.
@@ -90,6 +92,7 @@ impl Context {
             session,
             printer,
             input: StandardInput::Terminal,
+            host_files: &NoHost,
             host_allowed: true,
             follow_backing: false,
             host_directory: None,

@@ -8,8 +8,8 @@ use super::{Args, Command, Context, Word};
 use crate::base::{Result, text};
 use crate::session::Follow;
 use crate::session::descriptors::OpenMode;
-use crate::session::query::Status;
-use crate::session::query::descriptors::{
+use crate::tools::query::Status;
+use crate::tools::query::descriptors::{
     self, Amount, BytesRead, DescriptorTable, OpenFile, Opened, Position, Whence, Written,
 };
 use crate::view::files::InHex;

@@ -3,6 +3,7 @@
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context, Request};
 use crate::base::{Error, Result};
+use crate::tools::edit::original;
 
 pub const COMMANDS: &[Command] = &[EDIT];
 
@@ -25,7 +26,7 @@ const EDIT: Command = Command::new("edit", "change a file with the host's editor
 fn edit(cx: &mut Context, args: &Args) -> Result<()> {
     cx.check_host_allowed()?;
     let files = cx.session.files()?;
-    let original = files.original(&files.path(args.operands[0])?)?;
+    let original = original(&files, &files.path(args.operands[0])?)?;
     let filter = args.value(WITH).map(|command| command.bytes.clone());
     if let Some(filter) = &filter {
         // An empty command succeeds and prints nothing, which would empty the file.

@@ -10,8 +10,9 @@ use crate::base::clock::Time;
 use crate::base::{InodeNo, Result, text};
 use crate::fs::FileType;
 use crate::session::glob::Pattern;
-use crate::session::query::{AccountKind, Search, Test, WantedBits};
 use crate::session::{Files, Follow};
+use crate::tools::query;
+use crate::tools::query::{AccountKind, Search, Test, WantedBits};
 
 const MINUTE: f64 = 60.0;
 const DAY: f64 = 24.0 * 60.0 * MINUTE;
@@ -141,10 +142,10 @@ fn owner_tests(files: &Files, args: &Args) -> Result<Vec<Test>> {
 
     let mut tests = Vec::new();
     for word in args.values(USER) {
-        tests.push(Test::User(files.id_named(AccountKind::User, &word.bytes)?));
+        tests.push(Test::User(query::id_named(&files, AccountKind::User, &word.bytes)?));
     }
     for word in args.values(GROUP) {
-        tests.push(Test::Group(files.id_named(AccountKind::Group, &word.bytes)?));
+        tests.push(Test::Group(query::id_named(&files, AccountKind::Group, &word.bytes)?));
     }
     for word in args.values(PERMISSIONS) {
         tests.push(parse_mode_test(word)?);

@@ -5,7 +5,7 @@ use super::finding::FIND;
 use super::{Args, Command, Context};
 use crate::base::Result;
 use crate::session::Follow;
-use crate::session::query::{self, Hidden, ListOptions, Listing, Order, Tree, WorkingDirectory};
+use crate::tools::query::{self, Hidden, ListOptions, Listing, Order, Tree, WorkingDirectory};
 use crate::view::Either;
 use crate::view::files::{ClassicListing, ListStyle, StyledListing, StyledTree};
 

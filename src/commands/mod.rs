@@ -11,6 +11,7 @@ mod command;
 mod context;
 mod expect;
 mod flag;
+pub mod host_files;
 mod mode;
 mod parse;
 mod paths;

@@ -3,7 +3,7 @@
 use super::command::{Flag, Operand, Paging};
 use super::{Args, Command, Context, Request};
 use crate::base::{Observer, Result};
-use crate::session::quiz::{Examiner, Kind};
+use crate::tools::quiz::{Examiner, Kind};
 use crate::view::quiz::{Posed, Sheet};
 use crate::volume::Mode;
 

@@ -8,7 +8,7 @@ use super::listing::HUMAN;
 use super::{Args, Command, Context};
 use crate::base::Result;
 use crate::session::Follow;
-use crate::session::query::{self, DiskUsage, ExtendedAttribute, Link, Status};
+use crate::tools::query::{self, DiskUsage, ExtendedAttribute, Link, Status};
 use crate::view::files::{FilledIn, StyledUsage, Template};
 use crate::view::{Either, Stream};
 

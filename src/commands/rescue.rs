@@ -4,7 +4,9 @@ use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
 use crate::analysis::{check, repair};
 use crate::base::Result;
-use crate::session::{DeletedFile, ImagePath};
+use crate::session::ImagePath;
+use crate::tools::deleted::{DeletedFile, deleted_under};
+use crate::tools::undelete;
 use crate::view::Either;
 use crate::view::check::{Checked, Detail};
 use crate::view::repair::Repaired;
@@ -78,7 +80,7 @@ const DELETED: Command = Command::new(
 
 fn deleted(cx: &mut Context, args: &Args) -> Result<Vec<DeletedFile>> {
     let path = args.operands.first().map_or(ImagePath::plain(b"."), |word| word.as_path());
-    cx.session.files()?.deleted_under(&path, &mut cx.printer)
+    deleted_under(&cx.session.files()?, &path, &mut cx.printer)
 }
 
 const UNDELETE: Command = Command::new("undelete", "bring back a deleted file or tree", &undelete)
@@ -94,5 +96,5 @@ const UNDELETE: Command = Command::new("undelete", "bring back a deleted file or
 fn undelete(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let new_path = args.operands.get(1).map(|word| files.path(word)).transpose()?;
-    files.undelete(&args.operands[0].as_path(), new_path.as_ref(), &mut cx.printer)
+    undelete::undelete(&files, &args.operands[0].as_path(), new_path.as_ref(), &mut cx.printer)
 }

@@ -3,7 +3,7 @@
 use super::command::{Flag, MANY, Operand};
 use super::{Args, Command, Context};
 use crate::base::Result;
-use crate::session::text::{Binary, Expression, Grep, LONGEST_LINE, Matching, Wanted};
+use crate::tools::text::{Binary, Expression, Grep, LONGEST_LINE, Matching, Wanted};
 use crate::view::text::StyledGrep;
 
 pub const COMMANDS: &[Command] = &[GREP];

@@ -14,6 +14,7 @@ use crate::analysis::ownership::{self, Owner};
 use crate::base::{About, BlockNo, Result, Run};
 use crate::fs::{Grid, registry};
 use crate::session::Follow;
+use crate::tools::explain;
 use crate::view::changes::Changes;
 use crate::view::explain::{Explained, Script};
 use crate::view::map::MOST_CELLS;
@@ -52,7 +53,7 @@ fn explain(cx: &mut Context, args: &Args) -> Result<Explained> {
     let path = files.path(args.operands[0])?;
     let follow = if args.has(NO_FOLLOW) { Follow::No } else { Follow::Yes };
 
-    let mut found = files.explain(&path, offset, follow)?;
+    let mut found = explain::explain(&files, &path, offset, follow)?;
     if let Some(only) = args.number_of(ONLY)? {
         let steps = found.sections.len() as u64;
         ensure!((1..=steps).contains(&only), Invalid, "the steps are 1 to {steps}");

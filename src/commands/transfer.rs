@@ -5,9 +5,16 @@ use std::{io, mem};
 
 use super::changing::RECURSIVE;
 use super::command::{Flag, MANY, Needs, Operand};
+use super::host_files::{GetOptions, Getting, PutOptions};
 use super::{Args, Command, Context, StandardInput, Word};
 use crate::base::{About, Error, Found, Result};
-use crate::session::{ArchivePart, ChosenOwner, Follow, GetOptions, HostStream, PutOptions};
+use crate::session::{Follow, ImagePath};
+use crate::tools::build::keeper::ChosenOwner;
+use crate::tools::build::stream::put_stream;
+use crate::tools::pack::pack;
+use crate::tools::query;
+use crate::tools::tar::ArchivePart;
+use crate::tools::unpack::{HostStream, unpack};
 use crate::view::Stream;
 
 pub const COMMANDS: &[Command] = &[GET, PUT, LCD];
@@ -58,7 +65,7 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
     let files = cx.session.files()?;
     if args.has(DELETED) {
         let sources: Vec<_> = sources.iter().map(|word| word.as_path()).collect();
-        files.get_deleted(cx.session.image()?, &sources, &target, &mut cx.printer)?;
+        copy_out(cx, &sources, &target, Getting::Deleted)?;
         return Ok(None);
     }
     if let [source, last] = args.operands[..] {
@@ -68,8 +75,18 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
 
     let options =
         GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
-    files.get(cx.session.image()?, &sources, &target, options, &mut cx.printer)?;
+    copy_out(cx, &sources, &target, Getting::Files(options))?;
     Ok(None)
+}
+
+fn copy_out(
+    cx: &mut Context,
+    sources: &[ImagePath],
+    target: &Path,
+    getting: Getting,
+) -> Result<()> {
+    let files = cx.session.files()?;
+    cx.host_files.get(&files, cx.session.image()?, sources, target, getting, &mut cx.printer)
 }
 
 /// `get A B` may be meant as two sources, and would then overwrite the host's B. At the prompt, asks.
@@ -107,11 +124,11 @@ fn get_tar(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>>
             Invalid,
             "an archive is not written to a terminal; name a host file, or pipe it to a command"
         );
-        return Ok(Some(Stream::new(move |sink| files.get_tar(&sources, sink))));
+        return Ok(Some(Stream::new(move |sink| pack(&files, &sources, sink))));
     }
 
     let target = cx.host_path(args.operands[last])?;
-    files.get_tar_file(cx.session.image()?, &sources, &target, &mut cx.printer)?;
+    copy_out(cx, &sources, &target, Getting::Archive)?;
     Ok(None)
 }
 
@@ -141,7 +158,7 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
     let last = args.operands.len() - 1;
     let mut owner = ChosenOwner::default();
     if let Some(word) = args.value(OWNER) {
-        let chosen = cx.session.files()?.owner_named(&word.bytes)?;
+        let chosen = query::owner_named(&cx.session.files()?, &word.bytes)?;
         owner = ChosenOwner { uid: chosen.uid, gid: chosen.gid };
     }
     if args.has(FROM_TAR) {
@@ -154,7 +171,7 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
         let source = open_stream(cx, pipe)?;
         let files = cx.session.files()?;
         let (name, target) = (pipe.as_path(), files.path(args.operands[last])?);
-        return files.put_stream(source, name.last_name(), &target, owner, &mut cx.printer);
+        return put_stream(&files, source, name.last_name(), &target, owner, &mut cx.printer);
     }
 
     let mut sources = Vec::new();
@@ -165,7 +182,7 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     let target = files.path(args.operands[last])?;
     let options = PutOptions { recursive: args.has(RECURSIVE), owner };
-    files.put(&sources, &target, options, &mut cx.printer)
+    cx.host_files.put(&files, &sources, &target, options, &mut cx.printer)
 }
 
 fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
@@ -177,8 +194,8 @@ fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
     let target = files.path(target)?;
 
     // An ACL may name its users and groups.
-    let lookup = |name: &[u8]| files.owner_named(name);
-    files.put_tar(source, &target, owner, &lookup, &mut cx.printer)
+    let lookup = |name: &[u8]| query::owner_named(&files, name);
+    unpack(&files, source, &target, owner, &lookup, &mut cx.printer)
 }
 
 /// Whether a host path stands for a file that this program was given open, such as a pipe.

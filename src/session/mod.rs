@@ -5,43 +5,31 @@
 //! - `image`: opening an image, and finding the file system in it.
 //! - `files`: paths. Start here to see how `/a/b` leads to an inode.
 //! - `descriptors`: the table of open files.
-//! - `query`: what the commands that only look have to report.
-//! - `quiz`: questions about the image.
-//! - `text`: `grep`, `head`, `tail` and `wc`.
-//! - `transfer`: `get` and `put`, which copy between the image and the host.
-//! - `compare` and `edit`: the commands `diff` and `edit`.
-//! - `browse`: the places that `browse` shows, and the ways between them.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `bookmark`: going back several commands at once.
 //! - `outside`: noticing that another program has changed the image.
 
 mod bookmark;
-pub mod browse;
-pub mod compare;
 pub mod descriptors;
-pub mod edit;
 mod files;
 pub mod image;
 mod outside;
-pub mod query;
-pub mod quiz;
-pub mod text;
 mod transaction;
-mod transfer;
 mod undo_log;
 
 use std::rc::Rc;
 use std::sync::Arc;
 
 pub use bookmark::Bookmark;
-pub use files::{Anchor, CopyOptions, DeletedFile, Files, Follow, ImagePath, is_spellable, join};
-pub use files::{explain, glob, walk};
+#[cfg(test)]
+pub use files::testing;
+pub use files::{Anchor, Files, Follow, ImagePath, Lookup, NameSlot, check_regular};
+pub use files::{glob, walk};
+pub use files::{is_spellable, join, names, split_last};
 pub use image::{MountOptions, make};
-pub use transfer::{ArchivePart, ChosenOwner, GetOptions, HostStream, PutOptions};
 
 use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
-use crate::fs::FileSystem;
-use crate::fs::registry;
+use crate::fs::{FileSystem, registry};
 use crate::volume::Volume;
 use descriptors::Descriptors;
 use files::PassedOver;

@@ -44,6 +44,7 @@ impl Rig {
         let Streams { printer, .. } = Streams::captured(b"", &stdout, &stderr, &environment);
         let cx = Context::new(Session::new(environment), printer);
         let mut shell = Shell::new(cx, Signals::default());
+        shell.cx.host_files = &crate::host::Computer;
         shell.keep_going = true;
         Rig { shell, stdout, stderr }
     }

@@ -137,6 +137,7 @@ fn print_only(out: &mut Output, text: &[u8]) -> Status {
 /// Passes each option on to the part of the shell that it is for.
 fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
     shell.keep_going = options.keep_going;
+    shell.cx.host_files = &host::Computer;
     shell.cx.host_allowed = !options.no_host;
     shell.cx.wants_pager = !options.no_pager;
     shell.cx.characters = streams::characters();

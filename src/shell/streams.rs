@@ -12,7 +12,7 @@ use super::platform;
 use super::progress::ProgressBar;
 use crate::base::Environment;
 use crate::host::waiting::CancellableWriter;
-use crate::session::text::Characters;
+use crate::tools::text::Characters;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::{Destination, Output, Printer};
 

@@ -8,7 +8,7 @@ use super::table::{Object, insert_name};
 use super::{Printer, Report};
 use crate::base::{Message, Result, text};
 use crate::fs::{FileType, Survival};
-use crate::session::DeletedFile;
+use crate::tools::deleted::DeletedFile;
 
 fn reason(survival: &Survival) -> Option<&Message> {
     match survival {

@@ -7,7 +7,7 @@ use super::table::{Object, insert_name};
 use super::{Output, Printer, Report, wrap};
 use crate::base::{Line, Result, text};
 use crate::disk::Location;
-use crate::session::explain::Explanation;
+use crate::tools::explain::Explanation;
 
 /// What stands before each line of a step, and how far a wrapped line's rest is indented.
 const MARGIN: &str = "   ";

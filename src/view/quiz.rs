@@ -11,7 +11,7 @@ use super::{Destination, Held, Output, Printer, Report};
 use crate::analysis::changes::LatestChange;
 use crate::analysis::pages::Folding;
 use crate::base::{Environment, Observer, Result, text};
-use crate::session::quiz::{Answer, Question};
+use crate::tools::quiz::{Answer, Question};
 
 const INDENT: usize = 4;
 

@@ -6,8 +6,8 @@ use super::paint::Paint;
 use super::table::{Object, insert_name};
 use super::{Output, Printer, Report};
 use crate::base::{Error, Observer, Result, text};
-use crate::session::query::Contents;
-use crate::session::text::{Algorithm, Checksum, Counts, Found, Grep};
+use crate::tools::query::Contents;
+use crate::tools::text::{Algorithm, Checksum, Counts, Found, Grep};
 
 fn object_for(path: &[u8]) -> Object {
     let mut object = Object::new();

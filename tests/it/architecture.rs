@@ -9,8 +9,10 @@ use imports::Crate;
 use source::{Source, is_inside};
 
 /// From the bottom up.
-const LAYERS: [&str; 10] =
-    ["base", "disk", "volume", "fs", "analysis", "session", "view", "commands", "host", "shell"];
+const LAYERS: [&str; 11] = [
+    "base", "disk", "volume", "fs", "analysis", "session", "tools", "view", "commands", "host",
+    "shell",
+];
 
 /// The height of a module's layer. `lib.rs` is above them all.
 fn height(module: &str) -> usize {

@@ -11,6 +11,7 @@ use crate::base::{About, Observer, Result};
 use crate::fs::{Attributes, FileType, Inode};
 use crate::session::Follow;
 use crate::session::walk::{Event, Walk};
+use crate::tools::query;
 use crate::view::time;
 
 pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN, extended::SETXATTR, extended::RMXATTR];
@@ -81,7 +82,7 @@ const CHOWN: Command = Command::new("chown", "set the owner and group", &chown)
     .example("chown 1000:100 /hello.txt");
 
 fn chown(cx: &mut Context, args: &Args) -> Result<()> {
-    let owner = cx.session.files()?.owner_named(&args.operands[0].bytes)?;
+    let owner = query::owner_named(&cx.session.files()?, &args.operands[0].bytes)?;
     set_attributes(cx, args, |_| Ok(owner))
 }
 

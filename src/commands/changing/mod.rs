@@ -12,7 +12,8 @@ use super::mode::new_mode;
 use super::{Args, Command, Context, Word};
 use crate::base::{About, DeviceNumber, Error, Result};
 use crate::fs::{Attributes, FileType, NewNode};
-use crate::session::{CopyOptions, Files, Follow, ImagePath};
+use crate::session::{Files, Follow, ImagePath};
+use crate::tools::copy::{CopyOptions, copy};
 use echo::ECHO;
 
 pub const COMMANDS: &[Command] = &[ECHO, MKDIR, RMDIR, RM, MV, CP, LN, TRUNCATE, MKNOD, UNDO];
@@ -169,7 +170,7 @@ fn cp(cx: &mut Context, args: &Args) -> Result<()> {
         preserve: args.has(PRESERVE) || args.has(ARCHIVE),
         preserve_all: args.has(ARCHIVE),
     };
-    files.copy(&with_destinations(&files, &args.operands)?, options, &mut cx.printer)
+    copy(&files, &with_destinations(&files, &args.operands)?, options, &mut cx.printer)
 }
 
 const SYMBOLIC: Flag = Flag::new('s', "symbolic", "a symbolic link, whose TARGET is just text");

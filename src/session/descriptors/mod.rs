@@ -144,8 +144,8 @@ impl Descriptors {
 
 #[cfg(test)]
 mod tests {
-    use super::super::files::testing::{DEEP, HELLO, path, sample};
     use super::*;
+    use crate::session::testing::{DEEP, HELLO, path, sample};
 
     fn open(table: &mut Descriptors, files: &Files, name: &str, mode: &str) -> Result<usize> {
         table.open(files, &path(name), OpenMode::parse(mode.as_bytes())?)

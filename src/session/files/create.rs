@@ -23,7 +23,7 @@ impl Files {
     }
 
     /// Makes a new inode, and names it in a vacant slot.
-    pub(in crate::session) fn create_at(&self, slot: &NameSlot, node: &NewNode) -> Result<InodeNo> {
+    pub fn create_at(&self, slot: &NameSlot, node: &NewNode) -> Result<InodeNo> {
         ensure!(slot.existing.is_none(), Error::Exists);
         self.check_kind(node)?;
         self.check_name(&slot.name)?;
@@ -68,7 +68,7 @@ impl Files {
     }
 
     /// Makes a hard link in a vacant slot. One to a directory could put a loop in the tree.
-    pub(in crate::session) fn link_at(&self, slot: &NameSlot, file: &Inode) -> Result<()> {
+    pub fn link_at(&self, slot: &NameSlot, file: &Inode) -> Result<()> {
         ensure!(!file.is_directory(), Fault::LinkToDirectory);
         ensure!(!file.reserved, Fault::LinkToReserved { inode: file.number });
         ensure!(slot.existing.is_none(), Error::Exists);

@@ -233,8 +233,8 @@ impl Tree for ImageTree<'_> {
 mod tests {
     use std::sync::atomic::Ordering;
 
-    use super::super::testing::{DOCS, path, path_from, sample};
     use super::*;
+    use crate::session::testing::{DOCS, path, path_from, sample};
 
     fn unquoted(text: &[u8]) -> Vec<Letter> {
         text.iter().map(|byte| (*byte, false)).collect()

@@ -31,7 +31,7 @@ errors! {
 
 impl Files {
     /// Fails unless a new entry can have this name.
-    pub(super) fn check_name(&self, name: &[u8]) -> Result<()> {
+    pub fn check_name(&self, name: &[u8]) -> Result<()> {
         ensure!(is_spellable(name), Fault::Unspellable { name: name.to_vec() });
 
         let length = name.len();

@@ -89,7 +89,7 @@ impl Files {
 }
 
 /// One lookup, under way. Its main steps have the names that they have in xv6's `fs.c`.
-pub(super) struct Lookup<'a> {
+pub struct Lookup<'a> {
     files: &'a Files,
     notes: &'a mut Notes,
     symlinks_followed: u32,
@@ -221,9 +221,9 @@ impl<'a> Lookup<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{DEEP, DOCS, FREE, HELLO, NOTES, ROOT};
-    use super::super::testing::{path, path_from, sample, symlink};
     use super::*;
+    use crate::session::testing::{DEEP, DOCS, FREE, HELLO, NOTES, ROOT};
+    use crate::session::testing::{path, path_from, sample, symlink};
 
     fn number(files: &Files, text: &str, follow: Follow) -> InodeNo {
         files.resolve(&path(text), follow).unwrap().number

@@ -4,35 +4,27 @@
 //!
 //! - `path` takes a path apart, and `lookup` follows it to an inode: the textbook's `namei`.
 //! - `slot` finds the directory entry that a path names, or would name, for the changes in
-//!   `create`, `write`, `remove`, `rename` and `copy`.
-//! - `limits` refuses what the format cannot hold, and `received` settles where a copy lands.
-//!   `extended` gives a copy its attributes.
+//!   `create`, `write`, `remove` and `rename`.
+//! - `limits` refuses what the format cannot hold.
 //! - `anchor` is how the session holds on to a file between commands.
 //! - `walk` visits a whole tree, and `reverse` goes from an inode back to a path, as
 //!   `canonical` needs.
-//! - `deleted` follows a path to a deleted file, and `undelete` brings that back.
-//! - `pattern` and `glob` expand `*`, and `explain` tells each step of a lookup.
+//! - `pattern` and `glob` expand `*`.
 
 mod anchor;
 mod canonical;
-mod copy;
 mod create;
-mod deleted;
-pub mod explain;
-mod extended;
 pub mod glob;
 mod limits;
 mod lookup;
 mod path;
 mod pattern;
-mod received;
 mod remove;
 mod rename;
 mod reverse;
 mod slot;
 #[cfg(test)]
-pub(super) mod testing;
-mod undelete;
+pub mod testing;
 pub mod walk;
 mod write;
 
@@ -40,15 +32,10 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 pub use anchor::Anchor;
-pub use copy::CopyOptions;
-pub(super) use deleted::Chosen;
-pub use deleted::DeletedFile;
-pub(super) use extended::AttributeCarrier;
-pub use lookup::Follow;
-pub use path::{ImagePath, is_spellable, join};
-pub(super) use received::{Names, Received};
-pub(super) use slot::NameSlot;
-pub(super) use write::check_regular;
+pub use lookup::{Follow, Lookup};
+pub use path::{ImagePath, is_spellable, join, names, split_last};
+pub use slot::NameSlot;
+pub use write::check_regular;
 
 use crate::base::{Environment, Error, InodeNo, Result};
 use crate::fs::{FileSystem, Inode, content};
@@ -75,13 +62,19 @@ impl Files {
         Files { fs, current_directory, open, passed_over }
     }
 
+    /// A file system that no session has open, seen from its root.
+    pub fn at_root(fs: Rc<dyn FileSystem>) -> Files {
+        let root = fs.root();
+        Files::new(fs, root, Vec::new(), PassedOver::default())
+    }
+
     /// Where a path starts from unless it begins with `/` or `<N>`.
     pub fn current_directory(&self) -> InodeNo {
         self.current_directory
     }
 
     /// The clock, and the flag that cancels long work.
-    pub(super) fn environment(&self) -> &Environment {
+    pub fn environment(&self) -> &Environment {
         self.fs.volume().environment()
     }
 

@@ -88,19 +88,19 @@ pub fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
 }
 
 /// The names in a path, in order: `a` and `b` for `/a//b/`. This is xv6's `skipelem`.
-pub(super) fn names(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn names(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     path.split(|byte| *byte == b'/').filter(|name| !name.is_empty())
 }
 
 /// A path, cut before its last name.
-pub(super) struct Split<'a> {
+pub struct Split<'a> {
     pub parent: &'a [u8],
     /// Empty if the path has no names at all.
     pub name: &'a [u8],
 }
 
 /// Cuts `/a/b` into `/a/` and `b`. Slashes after the last name are dropped.
-pub(super) fn split_last(path: &[u8]) -> Split<'_> {
+pub fn split_last(path: &[u8]) -> Split<'_> {
     let Some(last_letter) = path.iter().rposition(|byte| *byte != b'/') else {
         return Split { parent: path, name: b"" };
     };

@@ -57,7 +57,7 @@ impl Files {
     }
 
     /// Removes one name of an inode, unless that is an open file or a directory with things in it.
-    pub(in crate::session) fn unlink(&self, at: Name, inode: &Inode) -> Result<()> {
+    pub fn unlink(&self, at: Name, inode: &Inode) -> Result<()> {
         ensure!(!self.open.contains(&inode.number), Fault::Open);
 
         if inode.is_directory() {

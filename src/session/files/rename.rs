@@ -26,7 +26,7 @@ pub struct Renamed {
 
 impl Files {
     /// Gives a file the name `to` in place of `from`, replacing whatever had that name.
-    pub(in crate::session) fn rename(&self, from: &ImagePath, to: &ImagePath) -> Result<Renamed> {
+    pub fn rename(&self, from: &ImagePath, to: &ImagePath) -> Result<Renamed> {
         let Removable { slot: source, inode } = self.removable(from).about(from)?;
         let target = self.make_way(&inode, &source, from, to).about(to)?;
 
@@ -81,7 +81,7 @@ impl Files {
 
     /// Fails if `directory` is `top` or lies under it. Moving `top` there would cut it off from
     /// the root, and copying it there would never end.
-    pub(super) fn check_outside(&self, directory: InodeNo, top: &Inode) -> Result<()> {
+    pub fn check_outside(&self, directory: InodeNo, top: &Inode) -> Result<()> {
         if top.is_directory() {
             for ancestor in self.ancestry(directory)? {
                 ensure!(ancestor.number != top.number, Fault::InsideItself);

@@ -93,7 +93,7 @@ impl Files {
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{DEEP, FREE, NOTES, ROOT, sample};
+    use crate::session::testing::{DEEP, FREE, NOTES, ROOT, sample};
 
     #[test]
     fn numbers_lead_back_to_paths() {

@@ -35,13 +35,13 @@ impl NameSlot {
 
 impl Files {
     /// The slot for a name in a directory.
-    pub(in crate::session) fn slot_in(&self, directory: &Inode, name: &[u8]) -> Result<NameSlot> {
+    pub fn slot_in(&self, directory: &Inode, name: &[u8]) -> Result<NameSlot> {
         let existing = self.child(directory, name)?;
         Ok(NameSlot { directory: directory.number, name: name.to_vec(), existing })
     }
 
     /// The slot that a path names. Its last name need not exist, but all before it must.
-    pub(in crate::session) fn slot(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
+    pub fn slot(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
         let notes = &mut Notes::silent();
         if path.last_name().is_empty() {
             let inode = Lookup::new(self, notes).namei(path, Follow::No)?;
@@ -61,7 +61,7 @@ impl Files {
     }
 
     /// The slot for something that is not a directory. A path that ends in `/` cannot create that.
-    pub(super) fn slot_for_file(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
+    pub fn slot_for_file(&self, path: &ImagePath, follow: Follow) -> Result<NameSlot> {
         let slot = self.slot(path, follow)?;
         ensure!(slot.existing.is_some() || !path.wants_directory(), Error::NotFound);
         Ok(slot)
@@ -109,8 +109,8 @@ impl Files {
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{DEEP, DOCS, NOTES, ROOT, path, path_from, sample, symlink};
     use super::*;
+    use crate::session::testing::{DEEP, DOCS, NOTES, ROOT, path, path_from, sample, symlink};
 
     #[test]
     fn only_the_last_name_may_be_missing() {

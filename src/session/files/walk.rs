@@ -237,9 +237,9 @@ impl<'a> Walk<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{DOCS, sample};
     use super::*;
     use crate::base::text;
+    use crate::session::testing::{DOCS, sample};
 
     /// Each event of a walk through `/docs`, passing over what is in the directory `skipped`.
     fn events(skipped: &str) -> Vec<String> {

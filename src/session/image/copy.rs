@@ -54,7 +54,7 @@ impl Device for Snapshot {
 }
 
 impl Image {
-    pub(in crate::session) fn copy_in_memory(&self) -> Result<Rc<dyn FileSystem>> {
+    pub fn copy_in_memory(&self) -> Result<Rc<dyn FileSystem>> {
         self.copy_of(State::Now)
     }
 

@@ -53,7 +53,7 @@ pub struct Image {
     /// The file system is in one of these two, or in neither.
     pub partition: Option<Partition>,
     pub logical_volume: Option<LogicalVolume>,
-    pub(super) notices: Vec<Message>,
+    pub notices: Vec<Message>,
     /// What the user was last told about its name.
     pub(super) whereabouts: Whereabouts,
     /// A disk without a file system that we know can still be looked at. The error says why not.
@@ -183,7 +183,7 @@ impl Image {
     }
 
     /// The same, for the files that are still being read.
-    pub(super) fn has_changed_under_us(&self) -> bool {
+    pub fn has_changed_under_us(&self) -> bool {
         self.disk.shared_files().any(is_changed)
     }
 

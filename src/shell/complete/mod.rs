@@ -12,8 +12,8 @@ use crate::base::{Host, host_path, text};
 use crate::commands::{self, Command, Operand, Word};
 use crate::fs::{directory, registry};
 use crate::host::Computer;
-use crate::session::query::AccountKind;
 use crate::session::{Files, ImagePath};
+use crate::tools::query::AccountKind;
 use cursor::Cursor;
 use quoting::{Style, requote};
 

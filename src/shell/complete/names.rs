@@ -7,12 +7,13 @@ use crate::base::record::{Encoding, Field};
 use crate::base::text;
 use crate::commands::Word;
 use crate::session::Files;
-use crate::session::query::AccountKind;
+use crate::tools::query;
+use crate::tools::query::AccountKind;
 
 /// The users or groups whose names could stand in `word` from the byte `start` on.
 pub fn accounts(files: &Files, kind: AccountKind, word: &Word, start: usize) -> Vec<Pair> {
     let (before, typed) = word.bytes.split_at(start);
-    let accounts = files.accounts(kind).unwrap_or_default();
+    let accounts = query::accounts(files, kind).unwrap_or_default();
     let mut names: Vec<Vec<u8>> = accounts.into_iter().map(|account| account.name).collect();
     names.push(b"root".to_vec());
     names.retain(|name| name.starts_with(typed));

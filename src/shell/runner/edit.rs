@@ -13,8 +13,8 @@ use tempfile::TempDir;
 use super::Shell;
 use crate::base::{About, Error, Result, host_path, text};
 use crate::host;
-use crate::session::edit::Original;
 use crate::shell::platform;
+use crate::tools::edit::Original;
 
 /// The editor gets the copy's path through this variable, so that no name from an image ever
 /// becomes part of a command.
@@ -49,7 +49,11 @@ impl Shell {
 
     fn run_editor(&mut self, original: &Original, copy: &Path) -> Result<()> {
         let mut editor = platform::program_command(&self.editor()?, Some(PATH_VARIABLE));
-        self.cx.session.files()?.copy_out(original, &File::create(copy).about(copy)?)?;
+        host::edit::copy_out(
+            &self.cx.session.files()?,
+            original,
+            &File::create(copy).about(copy)?,
+        )?;
 
         // It must not swallow the rest of a piped script.
         let input = if self.stdin_is_script {
@@ -79,7 +83,7 @@ impl Shell {
     fn run_filter(&mut self, command: &[u8], original: &Original, copy: &Path) -> Result<()> {
         let files = self.cx.session.files()?;
         let mut input = tempfile::tempfile().about("a temporary file")?;
-        files.copy_out(original, &input)?;
+        host::edit::copy_out(&files, original, &input)?;
         input.rewind()?;
 
         // A command that never stops printing must not fill the host's disk.
@@ -110,7 +114,7 @@ impl Shell {
         self.cx.session.note_idle();
         self.cx.session.begin();
 
-        self.cx.changeable_files()?.write_back(original, copy)?;
+        host::edit::copy_back(&self.cx.changeable_files()?, original, copy)?;
         self.cx.session.finish(&self.cx.label)?;
         self.cx.session.commit()
     }

@@ -7,7 +7,7 @@ use ratatui::style::Style;
 
 use super::canvas::{Canvas, skip};
 use super::wording::{letter_of, row_paint};
-use crate::session::browse::{Browser, Focus, Item, Page};
+use crate::tools::browse::{Browser, Focus, Item, Page};
 use crate::view::paint::Paint;
 
 /// How the bytes are set out.

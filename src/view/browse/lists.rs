@@ -7,7 +7,7 @@ use super::canvas::{Canvas, skip};
 use super::wording::{Wording, severity_paint, wording};
 use crate::base::text;
 use crate::fs::{FileType, Finding};
-use crate::session::browse::{Browser, Focus, Item, Node, Place, Row};
+use crate::tools::browse::{Browser, Focus, Item, Node, Place, Row};
 use crate::view::paint::Paint;
 
 /// Values line up at most this far in, and meanings this far after them.

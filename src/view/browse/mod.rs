@@ -20,7 +20,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::paint::Paint;
-use crate::session::browse::{Browser, Place};
+use crate::tools::browse::{Browser, Place};
 use bytes::Shape;
 use canvas::{Canvas, scrolled, skip};
 

@@ -7,7 +7,7 @@ use super::canvas::{Canvas, cut, skip};
 use super::wording::{place_name, severity_paint, wording};
 use crate::base::text::{self, counted};
 use crate::fs::Finding;
-use crate::session::browse::{Browser, Focus, Item, Place};
+use crate::tools::browse::{Browser, Focus, Item, Place};
 use crate::view::advice::explain_error;
 use crate::view::paint::Paint;
 use crate::view::{check, wrap};

@@ -10,7 +10,7 @@ use crate::analysis::map::{DiskMap, Purpose};
 use crate::base::Run;
 use crate::base::text::{self, counted};
 use crate::fs::Severity;
-use crate::session::browse::Browser;
+use crate::tools::browse::Browser;
 use crate::view::advice::explain_error;
 use crate::view::map::key_for;
 use crate::view::paint::Paint;

@@ -4,7 +4,7 @@ use crate::base::record::Title;
 use crate::base::text::{self, counted};
 use crate::base::{Role, Run, Words};
 use crate::fs::{Fact, Severity, Step, StepKind};
-use crate::session::browse::{Item, Page, Place, Row};
+use crate::tools::browse::{Item, Page, Place, Row};
 use crate::view::advice::explain_error;
 use crate::view::fields::values::value_text;
 use crate::view::map::paint_for;

@@ -13,7 +13,7 @@ use crate::analysis::structures::{self, Version};
 use crate::base::text::counted;
 use crate::base::{Error, Message, Observer, Result, Sink};
 use crate::fs::FileSystem;
-use crate::session::compare::{Change, OtherImage, PathChange, TextDiff, TreeDiff};
+use crate::tools::compare::{Change, OtherImage, PathChange, TextDiff, TreeDiff};
 
 /// A comparison in any of its forms. The long ones are made as they are printed.
 pub enum Comparison {

@@ -7,7 +7,7 @@ use crate::base::Result;
 use crate::base::clock::Time;
 use crate::base::text::{escape, quoted};
 use crate::fs::FileType;
-use crate::session::compare::{Change, FieldChange, PathChange};
+use crate::tools::compare::{Change, FieldChange, PathChange};
 use crate::view::paint::Paint;
 use crate::view::table::insert_name;
 use crate::view::{Printer, Report, time};

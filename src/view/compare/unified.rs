@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json, json};
 
 use crate::analysis::lines::{self, Hunk};
 use crate::base::{Result, text};
-use crate::session::compare::{LineDiff, Node, TextDiff};
+use crate::tools::compare::{LineDiff, Node, TextDiff};
 use crate::view::paint::Paint;
 use crate::view::table::insert_name;
 use crate::view::{Output, Printer, Report, harmless, time};

@@ -1,7 +1,7 @@
 //! What `get --tar` prints: the archive itself, even among JSON.
 
 use crate::base::Result;
-use crate::session::ArchivePart;
+use crate::tools::tar::ArchivePart;
 use crate::view::{Printer, Report};
 
 impl Report for ArchivePart {

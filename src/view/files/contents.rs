@@ -1,8 +1,8 @@
 //! What `cat`, `read` and `echo` print: bytes, as they are or as hex digits.
 
 use crate::base::{Result, text};
-use crate::session::query::Contents;
-use crate::session::query::descriptors::BytesRead;
+use crate::tools::query::Contents;
+use crate::tools::query::descriptors::BytesRead;
 use crate::view::plain_text::json_line;
 use crate::view::{Output, Printer, Report};
 

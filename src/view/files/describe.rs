@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use crate::base::clock::Time;
 use crate::base::text;
 use crate::fs::{FileType, Inode};
-use crate::session::query::NamedFile;
+use crate::tools::query::NamedFile;
 use crate::view::Output;
 use crate::view::paint::Paint;
 use crate::view::table::{Object, insert_name};

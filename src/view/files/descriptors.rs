@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::base::Result;
 use crate::fs::{Grid, Value};
-use crate::session::query::descriptors::{DescriptorTable, Opened, Position, Written};
+use crate::tools::query::descriptors::{DescriptorTable, Opened, Position, Written};
 use crate::view::table::{Object, insert_name};
 use crate::view::{Printer, Report};
 

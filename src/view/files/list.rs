@@ -9,7 +9,7 @@ use super::describe::{file_object, mode_text, name_and_target, paint_for, short_
 use crate::base::{Result, text};
 use crate::fs::{FileType, Inode};
 use crate::session::join;
-use crate::session::query::{Details, Listed, Listing};
+use crate::tools::query::{Details, Listed, Listing};
 use crate::view::paint::Paint;
 use crate::view::table::insert_name;
 use crate::view::{Output, Printer, Report, time};

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use super::describe::{file_object, mode_text, name_and_target};
 use crate::base::{Result, text};
-use crate::session::query::{ExtendedAttribute, Link, NamedFile, Status, WorkingDirectory};
+use crate::tools::query::{ExtendedAttribute, Link, NamedFile, Status, WorkingDirectory};
 use crate::view::table::{Object, insert_name};
 use crate::view::{Output, Printer, Report, time};
 

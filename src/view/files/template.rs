@@ -8,7 +8,8 @@ use super::directive::{Directive, Value, take_while};
 use crate::base::{DeviceNumber, Result, text};
 use crate::fs::{FileType, Inode};
 use crate::session::Files;
-use crate::session::query::{AccountKind, NamedFile, Status};
+use crate::tools::query;
+use crate::tools::query::{AccountKind, NamedFile, Status};
 use crate::view::{Printer, Report, time};
 
 /// The directives of GNU's `stat`. Those in the last row ask about the host, and get a `?`.
@@ -67,7 +68,7 @@ impl Template {
             }
             // Of two names for one number, the first counts.
             let mut names = HashMap::new();
-            for account in files.accounts(kind)? {
+            for account in query::accounts(files, kind)? {
                 names.entry(account.id).or_insert(account.name);
             }
             names.entry(0).or_insert(b"root".to_vec());

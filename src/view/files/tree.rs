@@ -3,7 +3,7 @@
 use super::describe::{file_object, name_and_target};
 use crate::base::text::{self, counted};
 use crate::base::{Attempt, Result};
-use crate::session::query::{Branch, Search, Tree};
+use crate::tools::query::{Branch, Search, Tree};
 use crate::view::paint::Paint;
 use crate::view::{Output, Printer, Report};
 

@@ -2,7 +2,7 @@
 
 use super::describe::short_size;
 use crate::base::{KIB, Result, text};
-use crate::session::query::DiskUsage;
+use crate::tools::query::DiskUsage;
 use crate::view::table::{Object, insert_name};
 use crate::view::{Printer, Report};
 

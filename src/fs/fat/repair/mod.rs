@@ -9,11 +9,10 @@ mod notes;
 
 use rangemap::RangeSet;
 
-use super::Fat;
 use super::faults::{ChainFault, Fault, Flaw};
 use super::geometry::total_field;
 use super::layout::*;
-use super::name;
+use super::{Fat, name};
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::{
     Census, Code, Contested, Copies, Dispute, EntryPlace, Finding, Fix, Inode, Read, Repair,
@@ -50,10 +49,7 @@ impl Fat {
 
 impl Repair for Fat {
     fn check_repairable(&self) -> Result<()> {
-        ensure!(
-            self.has_every_cluster() || !self.better_fields()?.is_empty(),
-            Fault::Truncated
-        );
+        ensure!(self.has_every_cluster() || !self.better_fields()?.is_empty(), Fault::Truncated);
         Ok(())
     }
 

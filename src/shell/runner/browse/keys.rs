@@ -5,7 +5,7 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::keyboard::is_control;
 use crate::base::{BlockNo, InodeNo};
 use crate::session::ImagePath;
-use crate::session::browse::{Action, Browser, Place};
+use crate::tools::browse::{Action, Browser, Place};
 use crate::view::browse::{Question, Window};
 
 /// The longest answer that can be typed, in bytes.

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::Shell;
 use crate::base::{Error, Result};
-use crate::session::browse::Browser;
+use crate::tools::browse::Browser;
 use crate::view::browse::Window;
 use keyboard::{Keyboard, is_control};
 use keys::Then;

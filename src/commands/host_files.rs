@@ -1,0 +1,70 @@
+//! What commands ask of the host beyond a [`Host`](crate::base::Host): whole files and trees.
+
+use std::path::{Path, PathBuf};
+
+use crate::base::{NoHost, Observer, Result, needs_a_host};
+use crate::session::image::Image;
+use crate::session::{Files, ImagePath};
+use crate::tools::build::keeper::ChosenOwner;
+use crate::tools::compare::Node;
+
+/// How `get` copies.
+#[derive(Clone, Copy)]
+pub struct GetOptions {
+    /// Copy whole trees.
+    pub recursive: bool,
+    /// Restore owners, set-id bits, extended attributes and special files.
+    pub preserve_all: bool,
+}
+
+/// How `put` copies.
+#[derive(Clone, Copy)]
+pub struct PutOptions {
+    /// Copy whole trees.
+    pub recursive: bool,
+    pub owner: ChosenOwner,
+}
+
+/// What `get` makes on the host.
+#[derive(Clone, Copy)]
+pub enum Getting {
+    Files(GetOptions),
+    Deleted,
+    Archive,
+}
+
+/// Each method's own body is the answer when there is no host.
+pub trait HostFiles {
+    /// Copies the sources to `target` on the host. What cannot be copied is reported to the
+    /// observer, and the rest is copied all the same.
+    fn get(
+        &self,
+        _files: &Files,
+        _image: &Image,
+        _sources: &[ImagePath],
+        _target: &Path,
+        _getting: Getting,
+        _observer: &mut dyn Observer,
+    ) -> Result<()> {
+        Err(needs_a_host())
+    }
+
+    /// Copies the host's `sources` to `target`, or into it if it is a directory.
+    fn put(
+        &self,
+        _files: &Files,
+        _sources: &[PathBuf],
+        _target: &ImagePath,
+        _options: PutOptions,
+        _observer: &mut dyn Observer,
+    ) -> Result<()> {
+        Err(needs_a_host())
+    }
+
+    /// The file that `path` leads to, for `diff`.
+    fn node_at(&self, _path: &Path) -> Result<Node> {
+        Err(needs_a_host())
+    }
+}
+
+impl HostFiles for NoHost {}

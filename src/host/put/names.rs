@@ -1,0 +1,226 @@
+//! The first half of `put`: making every name and inode. Regular files are left empty.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::data::Unfilled;
+use super::scanner::{self, Found};
+use super::source::{HostNode, PendingFile};
+use crate::base::clock::Time;
+use crate::base::{About, InodeNo, Result, host_path};
+use crate::fs::{Attributes, FileType, Inode, NewNode};
+use crate::host::platform;
+use crate::session::{Files, ImagePath, NameSlot};
+use crate::tools::build::faults::Notice;
+use crate::tools::build::keeper::{Keeper, is_acl};
+use crate::tools::build::received::{Names, Received};
+
+/// The host's device and inode numbers, which are equal for two names of one file.
+type Identity = (u64, u64);
+
+/// A directory in the image that copies are going into.
+struct Parent {
+    number: InodeNo,
+    path: ImagePath,
+}
+
+/// Makes the names for one `put` command.
+pub struct NameMaker<'a> {
+    files: &'a Files,
+    keeper: Keeper<'a>,
+    received: Received<'a>,
+    /// For each host file with several names, its copy.
+    copies: FxHashMap<Identity, InodeNo>,
+    /// The directories that this command has made, which a later source may add to.
+    new_directories: FxHashSet<InodeNo>,
+    /// Those, and the old ones that a directory was copied over.
+    copied_directories: FxHashSet<InodeNo>,
+    unfilled: Unfilled,
+}
+
+impl<'a> NameMaker<'a> {
+    pub fn new(files: &'a Files, keeper: Keeper<'a>) -> NameMaker<'a> {
+        NameMaker {
+            files,
+            keeper,
+            received: Received::new(&*files.fs),
+            copies: FxHashMap::default(),
+            new_directories: FxHashSet::default(),
+            copied_directories: FxHashSet::default(),
+            unfilled: Unfilled::default(),
+        }
+    }
+
+    /// What remains to be done, now that all the names are made.
+    pub fn finish(self) -> Unfilled {
+        self.unfilled
+    }
+
+    /// Makes `path` for a source, and the names for all that is under it.
+    pub fn make_tree(&mut self, node: HostNode, path: &ImagePath) -> Result<()> {
+        let source = node.path.clone();
+        let slot = self.files.slot_for_copy(path, node.kind()).about(path)?;
+
+        if let Some(directory) = self.make_node(node, slot, path)? {
+            self.make_children(&source, directory, path)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the names for all that is under a host directory, in `directory`, which is at `path`.
+    pub fn make_children(
+        &mut self,
+        source: &Path,
+        directory: InodeNo,
+        path: &ImagePath,
+    ) -> Result<()> {
+        let files = self.files;
+        let top = Parent { number: directory, path: path.clone() };
+        // The directories under the top that lead to the entry at hand.
+        let mut parents: Vec<Parent> = Vec::new();
+
+        scanner::scan(source, &files.environment().cancel, &mut |found| {
+            let Found { node, depth } = found;
+            parents.truncate(depth);
+            let parent = parents.last().unwrap_or(&top);
+
+            let path = parent.path.join(&node.name());
+            let slot = files.slot_in(&files.fs.inode(parent.number)?, &node.name()).about(&path)?;
+            if let Some(number) = self.make_node(node, slot, &path)? {
+                parents.push(Parent { number, path });
+            }
+            Ok(())
+        })
+    }
+
+    /// Makes one name. Returns its inode if it is a directory.
+    fn make_node(
+        &mut self,
+        node: HostNode,
+        slot: NameSlot,
+        path: &ImagePath,
+    ) -> Result<Option<InodeNo>> {
+        let identity = self.shared_identity(&node);
+        if let Some(identity) = identity
+            && let Some(&copy) = self.copies.get(&identity)
+        {
+            self.files.receive_link(slot, copy, &mut self.received).about(path)?;
+            return Ok(None);
+        }
+
+        let names = if identity.is_some() { Names::Several } else { Names::One };
+        let copy = self.make_inode(&node, slot, names, path)?;
+        if let Some(identity) = identity {
+            self.copies.insert(identity, copy);
+        }
+
+        match node.kind() {
+            FileType::Directory => return Ok(Some(copy)),
+            FileType::File => {
+                self.files.check_size(node.metadata.len()).about(path)?;
+                let keep_holes = node.details.may_have_holes && self.files.fs.rules().space.holes;
+                self.unfilled.add_data(PendingFile::new(node, copy, keep_holes)?);
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// How to know this file again, if it has other names and the format has hard links.
+    fn shared_identity(&self, node: &HostNode) -> Option<Identity> {
+        let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
+        if has_other_names && self.files.fs.rules().links.most > 1 {
+            node.details.identity
+        } else {
+            None
+        }
+    }
+
+    /// Makes the inode for a copy, or reuses the one that is in the slot.
+    fn make_inode(
+        &mut self,
+        node: &HostNode,
+        slot: NameSlot,
+        names: Names,
+        path: &ImagePath,
+    ) -> Result<InodeNo> {
+        let kind = node.kind();
+        let mut points_to = PathBuf::new();
+        if kind == FileType::Symlink {
+            points_to = fs::read_link(&node.path).about(&node.path)?;
+        }
+
+        let is_vacant = slot.existing.is_none();
+        let existing =
+            slot.existing.as_ref().filter(|old| !self.new_directories.contains(&old.number));
+        let is_spared = self.keeper.spares(existing);
+        let original = self.attributes_of(node, existing);
+        let attributes = self.keeper.attributes(kind, original, existing, path);
+
+        let target = &host_path::with_slashes(&points_to);
+        let new = NewNode {
+            kind,
+            attributes,
+            umask: 0,
+            // A tree keeps its own ACLs, and a single file is like any that is made there.
+            inherits_acl: kind != FileType::Directory
+                && !self.copied_directories.contains(&slot.directory),
+            device: node.device(),
+            target,
+        };
+        let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
+
+        if kind == FileType::Directory {
+            self.copied_directories.insert(copy);
+        }
+        if is_vacant && kind == FileType::Directory {
+            self.new_directories.insert(copy);
+        }
+
+        self.unfilled.add_attributes(copy, attributes);
+        match node.extended.clone() {
+            Ok(mut extended) => {
+                extended.retain(|(name, _)| !(is_spared && is_acl(name)));
+                self.unfilled.add_extended(copy, extended);
+            }
+            Err(why) => self.keeper.note_once(Notice::UnreadableAttributes { why }),
+        }
+        self.note_lost_links(node);
+        Ok(copy)
+    }
+
+    /// Tells if a format that holds whole trees cannot keep this file's names together.
+    fn note_lost_links(&mut self, node: &HostNode) {
+        let rules = self.files.fs.rules();
+        let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
+        if rules.kinds.subdirectories && rules.links.most == 1 && has_other_names {
+            self.keeper.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
+        }
+    }
+
+    fn attributes_of(&self, node: &HostNode, existing: Option<&Inode>) -> Attributes {
+        let modified = node.metadata.modified().ok().map(Time::from_system);
+        // Reading a file changes its access time, which would make the image unrepeatable.
+        let accessed = if self.files.environment().clock.is_fixed() {
+            modified
+        } else {
+            node.metadata.accessed().ok().map(Time::from_system)
+        };
+
+        // A host without modes and owners has none to put in place of those in the image.
+        if !platform::HAS_MODES
+            && let Some(old) = existing.filter(|old| old.kind == node.kind())
+        {
+            return Attributes { mode: old.mode, uid: old.uid, gid: old.gid, accessed, modified };
+        }
+        Attributes {
+            mode: Some(node.details.mode),
+            uid: Some(node.details.uid),
+            gid: Some(node.details.gid),
+            accessed,
+            modified,
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! `put` from a pipe.
+
+use std::io::Read;
+
+use super::keeper::{ChosenOwner, Keeper};
+use super::received::{Names, Received};
+use crate::base::{About, MIB, Observer, Result};
+use crate::fs::{Attributes, FileType, NewNode};
+use crate::session::{Files, ImagePath};
+use crate::tools::unpack::HostStream;
+
+/// Stores all that a pipe gives as the file `target`, or under `name` if that is a directory.
+pub fn put_stream(
+    files: &Files,
+    mut source: HostStream,
+    name: &[u8],
+    target: &ImagePath,
+    owner: ChosenOwner,
+    observer: &mut dyn Observer,
+) -> Result<()> {
+    let target = &if files.is_container(target, 1)? { target.join(name) } else { target.clone() };
+    let slot = files.slot_for_copy(target, FileType::File).about(target)?;
+    let node = NewNode::of(FileType::File);
+    let file =
+        files.receive(slot, &node, Names::One, &mut Received::new(&*files.fs)).about(target)?;
+    if owner.is_given() {
+        let attributes = Keeper::new(files, owner, observer)?.attributes(
+            node.kind,
+            Attributes::default(),
+            None,
+            target,
+        );
+        files.fs.set_attributes(file, &attributes).about(target)?;
+    }
+
+    let (mut size, mut chunk) = (0, Vec::new());
+    loop {
+        chunk.clear();
+        let read = source.bytes.by_ref().take(MIB).read_to_end(&mut chunk);
+        files.environment().cancel.check()?;
+        if read.about(source.name.clone())? == 0 {
+            return Ok(());
+        }
+        files.write_all(file, size, &chunk).about(target)?;
+        size += chunk.len() as u64;
+    }
+}

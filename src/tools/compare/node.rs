@@ -1,0 +1,201 @@
+//! One side of a comparison: a file of any kind, in an image or on the host.
+
+use std::ffi::{OsStr, OsString};
+use std::rc::Rc;
+
+use super::bytes::{Bytes, ImageBytes};
+use crate::base::clock::Time;
+use crate::base::{About, DeviceNumber, Error, InodeNo, Result, Subject, text};
+use crate::fs::{ExtendedAttributes, FileSystem, FileType, Inode, content, directory};
+use crate::session::join;
+
+/// A file, with what is known of it without more reading. What its format lacks is `None`.
+#[derive(Clone)]
+pub struct Node {
+    pub place: Place,
+    /// For an image other than the open one, this starts with its name and a colon.
+    pub label: Vec<u8>,
+    pub kind: FileType,
+    pub size: u64,
+    pub modified: Option<Time>,
+    pub mode: Option<u16>,
+    pub owner: Option<(u32, u32)>,
+    pub links: Option<u64>,
+    pub device: Option<DeviceNumber>,
+}
+
+/// Where a file is.
+#[derive(Clone)]
+pub enum Place {
+    Image(Rc<dyn FileSystem>, Box<Inode>),
+    Host(Rc<dyn HostPlace>),
+}
+
+/// A file on the host. `host/compare.rs` implements this.
+pub trait HostPlace {
+    /// A directory's names: each as an image would have it, and as the host does.
+    fn names(&self) -> Result<Vec<(Vec<u8>, OsString)>>;
+
+    /// The file in this directory that the host calls `name`. A link is not followed.
+    fn child(&self, name: &OsStr) -> Result<Node>;
+
+    /// The same, for a plain name as an image has it.
+    fn namesake(&self, name: &[u8]) -> Result<Node>;
+
+    /// The contents of a regular file.
+    fn bytes(&self) -> Result<Box<dyn Bytes>>;
+
+    /// Where a symbolic link points.
+    fn target(&self) -> Result<Vec<u8>>;
+
+    /// Its extended attributes.
+    fn attributes(&self) -> Result<ExtendedAttributes>;
+}
+
+/// A name in a directory.
+pub(super) enum Entry {
+    Image(Rc<dyn FileSystem>, directory::Child),
+    /// As an image would have it, and as the host does.
+    Host(Vec<u8>, OsString),
+}
+
+impl Entry {
+    pub fn name(&self) -> &[u8] {
+        match self {
+            Entry::Image(_, child) => &child.name,
+            Entry::Host(name, _) => name,
+        }
+    }
+}
+
+/// A directory's entries in the order of their names, and the damage that may hide others.
+#[derive(Default)]
+pub(super) struct Listing {
+    pub entries: Vec<Entry>,
+    pub damage: Vec<Error>,
+}
+
+impl Node {
+    pub(super) fn in_image(fs: &Rc<dyn FileSystem>, inode: Inode, label: Vec<u8>) -> Node {
+        let rules = fs.rules();
+        let has_owners = rules.largest_id.is_some();
+        Node {
+            label,
+            kind: inode.kind,
+            size: inode.size,
+            modified: inode.modified,
+            mode: inode.mode.filter(|_| has_owners),
+            owner: inode.uid.zip(inode.gid).filter(|_| has_owners),
+            links: inode.links.filter(|_| rules.links.most > 1).map(u64::from),
+            device: inode.device,
+            place: Place::Image(fs.clone(), Box::new(inode)),
+        }
+    }
+
+    pub fn is_directory(&self) -> bool {
+        self.kind == FileType::Directory
+    }
+
+    /// Its number, if it is in an image.
+    pub(super) fn inode(&self) -> Option<InodeNo> {
+        match &self.place {
+            Place::Image(_, inode) => Some(inode.number),
+            Place::Host(_) => None,
+        }
+    }
+
+    /// What keeps it, for a notice about what that cannot keep.
+    pub(super) fn keeper(&self) -> &'static str {
+        match &self.place {
+            Place::Image(fs, _) => fs.name(),
+            Place::Host(_) => "the host",
+        }
+    }
+
+    /// How many seconds apart the times that it can have are.
+    pub(super) fn time_step(&self) -> u64 {
+        match &self.place {
+            Place::Image(fs, _) => fs.time_step(),
+            Place::Host(_) => 1,
+        }
+    }
+
+    /// Whether it is of a format that gives no file a time.
+    pub(super) fn is_timeless(&self) -> bool {
+        matches!(&self.place, Place::Image(fs, _) if fs.rules().times.is_none())
+    }
+
+    /// Reads a directory.
+    pub(super) fn list(&self) -> Result<Listing> {
+        let mut listing = Listing::default();
+        match &self.place {
+            Place::Image(fs, inode) => {
+                let found = directory::list(&**fs, inode).about(&self.label)?;
+                for child in found.children {
+                    listing.entries.push(Entry::Image(fs.clone(), child));
+                }
+                for damage in found.damage {
+                    listing.damage.push(damage.about(&self.label));
+                }
+            }
+            Place::Host(folder) => {
+                for (name, on_host) in folder.names()? {
+                    listing.entries.push(Entry::Host(name, on_host));
+                }
+                listing.entries.sort_by(|a, b| a.name().cmp(b.name()));
+            }
+        }
+        Ok(listing)
+    }
+
+    /// The file that one of this directory's entries names. A link is not followed.
+    pub(super) fn child(&self, entry: &Entry) -> Result<Node> {
+        let label = join(&self.label, entry.name());
+        match (entry, &self.place) {
+            (Entry::Image(fs, child), _) => {
+                let inode = content::live_inode(&**fs, child.inode).about(&label)?;
+                Ok(Node::in_image(fs, inode, label))
+            }
+            (Entry::Host(_, name), Place::Host(folder)) => folder.child(name),
+            (Entry::Host(..), Place::Image(..)) => Err(Error::NotFound.about(&label)),
+        }
+    }
+
+    /// The contents of a regular file.
+    pub(super) fn bytes(&self) -> Result<Box<dyn Bytes + '_>> {
+        Ok(match &self.place {
+            Place::Image(fs, inode) => {
+                Box::new(ImageBytes::new(&**fs, inode, Subject::from(&self.label)))
+            }
+            Place::Host(file) => file.bytes()?,
+        })
+    }
+
+    /// Where a symbolic link points.
+    pub(super) fn target(&self) -> Result<Vec<u8>> {
+        match &self.place {
+            Place::Image(fs, inode) => content::read_link(&**fs, inode).about(&self.label),
+            Place::Host(link) => link.target(),
+        }
+    }
+
+    /// Its extended attributes in the order of their names, unless its format has none.
+    pub(super) fn attributes(&self) -> Result<Option<ExtendedAttributes>> {
+        let mut attributes = match &self.place {
+            Place::Image(fs, inode) => {
+                if matches!(fs.extended_attributes(inode), Err(Error::Unsupported(_))) {
+                    return Ok(None);
+                }
+                fs.portable_attributes(inode).about(&self.label)?
+            }
+            Place::Host(file) => file.attributes()?,
+        };
+        attributes.sort();
+        Ok(Some(attributes))
+    }
+
+    /// Its label, made safe to print.
+    pub fn name(&self) -> String {
+        text::escape(&self.label).into_owned()
+    }
+}

@@ -1,0 +1,241 @@
+//! `cp`: copying within the image.
+
+use rustc_hash::FxHashMap;
+
+use super::build::extended::AttributeCarrier;
+use super::build::received::{Names, Received};
+use crate::base::{About, Advice, InodeNo, Observer, Result, text};
+use crate::fs::{ACCESS_ACL, Attributes, DEFAULT_ACL, FileType, Inode, NewNode, content};
+use crate::session::walk::{Event, Node, Walk};
+use crate::session::{Files, Follow, ImagePath, NameSlot, is_spellable};
+
+/// The bits of a mode other than set-user-id and set-group-id.
+const WITHOUT_SET_ID: u16 = 0o1777;
+
+errors! {
+    enum Fault {
+        Invalid Directory { source: ImagePath } [Advice::Recursive { command: "cp" }]
+            => "{source}: is a directory";
+        Invalid SameFile { source: Vec<u8> } => "is the same file as {}", text::escape(source);
+        Corrupt Unspellable { source: Vec<u8> }
+            => "{} has a name that no path can spell", text::escape(source);
+    }
+}
+
+messages! {
+    /// What an error is about when it could be either file's.
+    enum Both {
+        Files { source: Vec<u8>, target: ImagePath } => "{} to {target}", text::escape(source);
+    }
+}
+
+/// How `cp` copies.
+#[derive(Clone, Copy)]
+pub struct CopyOptions {
+    /// Copy whole trees, and symbolic links as links.
+    pub recursive: bool,
+    /// Keep owners, times, set-id bits and ACLs.
+    pub preserve: bool,
+    /// Keep hard links and the other extended attributes too.
+    pub preserve_all: bool,
+}
+
+/// Copies each source to its target, which names the copy itself.
+pub fn copy(
+    files: &Files,
+    pairs: &[(ImagePath, ImagePath)],
+    options: CopyOptions,
+    observer: &mut dyn Observer,
+) -> Result<()> {
+    let mut copier = Copier {
+        files,
+        options,
+        observer,
+        received: Received::new(&*files.fs),
+        copies: FxHashMap::default(),
+        carrier: AttributeCarrier::default(),
+    };
+    for (source, target) in pairs {
+        copier.copy_tree(source, target)?;
+    }
+    Ok(())
+}
+
+/// One `cp` command, under way.
+struct Copier<'a> {
+    files: &'a Files,
+    options: CopyOptions,
+    observer: &'a mut dyn Observer,
+    received: Received<'a>,
+    /// For each file whose names are to stay linked, its copy.
+    copies: FxHashMap<InodeNo, InodeNo>,
+    carrier: AttributeCarrier,
+}
+
+impl Copier<'_> {
+    fn copy_tree(&mut self, source: &ImagePath, target: &ImagePath) -> Result<()> {
+        let top = self.find_source(source)?;
+        let mut walk = Walk::new(&*self.files.fs, top, &source.text);
+        // The copies of the directories that the walk is inside.
+        let mut parents: Vec<InodeNo> = Vec::new();
+
+        while let Some(event) = walk.advance()? {
+            match event {
+                Event::Damage(error) => return Err(error),
+                Event::Node(node) => {
+                    // An error names the copy that it is about, and not the top of the tree.
+                    let below = node.path.get(source.text.len()..).unwrap_or_default();
+                    let below = below.strip_prefix(b"/").unwrap_or(below);
+                    let target = &if node.depth == 0 { target.clone() } else { target.join(below) };
+                    let slot = match parents.last() {
+                        Some(parent) => self.slot_for_child(&node, *parent).about(target)?,
+                        None => self.slot_for_top(&node, target).about(target)?,
+                    };
+                    if let Some(&copy) = self.copies.get(&node.inode.number) {
+                        self.files.receive_link(slot, copy, &mut self.received).about(target)?;
+                        continue;
+                    }
+
+                    let copy = self.copy_node(&node, slot, target)?;
+                    if node.inode.is_directory() {
+                        parents.push(copy);
+                    } else {
+                        self.restore_attributes(node.inode, copy).about(node.path)?;
+                    }
+                }
+                Event::Leave(node) => {
+                    if let Some(copy) = parents.pop() {
+                        self.restore_attributes(node.inode, copy).about(node.path)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Unless trees are wanted, a source must lead to something whose bytes can be read.
+    fn find_source(&self, source: &ImagePath) -> Result<Inode> {
+        if self.options.recursive {
+            return self.files.resolve(source, Follow::No);
+        }
+
+        let file = self.files.resolve(source, Follow::Yes)?;
+        ensure!(!file.is_directory(), Fault::Directory { source: source.clone() });
+        content::check_readable(&file).about(source)?;
+        Ok(file)
+    }
+
+    /// Copies one node into a slot at or under `target`. A directory is left empty.
+    fn copy_node(&mut self, node: &Node, slot: NameSlot, target: &ImagePath) -> Result<InodeNo> {
+        let original = node.inode;
+        let mut link_target = Vec::new();
+        if original.kind == FileType::Symlink {
+            link_target = content::read_link(&*self.files.fs, original).about(node.path)?;
+        }
+        let new = NewNode {
+            kind: original.kind,
+            attributes: self.attributes_of(original),
+            umask: 0,
+            inherits_acl: !self.options.preserve,
+            device: original.device.unwrap_or_default(),
+            target: &link_target,
+        };
+
+        let has_other_names = original.links > Some(1) && !original.is_directory();
+        let stays_linked = has_other_names && self.options.preserve_all;
+        let names = if stays_linked { Names::Several } else { Names::One };
+        let copy = self.files.receive(slot, &new, names, &mut self.received).about(target)?;
+        if stays_linked {
+            self.copies.insert(original.number, copy);
+        }
+
+        if original.kind == FileType::File
+            && let Err(error) = self.copy_contents(original, copy)
+        {
+            let both = Both::Files { source: node.path.to_vec(), target: target.clone() };
+            return Err(error.about(both));
+        }
+        Ok(copy)
+    }
+
+    /// Where the copy of the source itself goes.
+    fn slot_for_top(&self, node: &Node, target: &ImagePath) -> Result<NameSlot> {
+        let slot = self.files.slot_for_copy(target, node.inode.kind)?;
+        check_differs(&slot, node)?;
+
+        let destination = match &slot.existing {
+            Some(old) if old.is_directory() => old.number,
+            _ => slot.directory,
+        };
+        self.files.check_outside(destination, node.inode)?;
+        Ok(slot)
+    }
+
+    /// Where the copy of something under the source goes.
+    fn slot_for_child(&self, node: &Node, parent: InodeNo) -> Result<NameSlot> {
+        self.files.check_belongs(node, node.parent)?;
+        ensure!(is_spellable(node.name), Fault::Unspellable { source: node.path.to_vec() });
+
+        let slot = self.files.slot_in(&self.files.fs.inode(parent)?, node.name)?;
+        check_differs(&slot, node)?;
+        Ok(slot)
+    }
+
+    /// Copies a file's bytes. A hole stays a hole: the copy is only made longer.
+    fn copy_contents(&self, original: &Inode, copy: InodeNo) -> Result<()> {
+        let fs = &*self.files.fs;
+        let mut buffer = Vec::new();
+
+        content::segments(fs, original, 0..original.size, &mut |segment| {
+            if segment.stored.is_none() {
+                return self.files.truncate(copy, segment.offset + segment.length);
+            }
+            segment.each_chunk(fs, &mut buffer, &mut |offset, chunk| {
+                self.files.write_all(copy, offset, chunk)
+            })
+        })
+    }
+
+    /// Filling a copy changes its times, so any that are to be kept are set again once it is full.
+    fn restore_attributes(&mut self, original: &Inode, copy: InodeNo) -> Result<()> {
+        if !self.options.preserve {
+            return Ok(());
+        }
+        let fs = &*self.files.fs;
+        let is_acl = |name: &[u8]| name == ACCESS_ACL || name == DEFAULT_ACL;
+
+        // An ACL that the copy inherited would give it other permissions than its original's.
+        for (name, _) in fs.portable_attributes(&fs.inode(copy)?)? {
+            if is_acl(&name) {
+                fs.remove_extended_attribute(copy, &name)?;
+            }
+        }
+        fs.set_attributes(copy, &self.attributes_of(original))?;
+
+        let mut extended = fs.portable_attributes(original)?;
+        extended.retain(|(name, _)| self.options.preserve_all || is_acl(name));
+        self.carrier.carry(self.files, &extended, copy, self.observer)
+    }
+
+    /// The attributes that a copy takes from its original.
+    fn attributes_of(&self, original: &Inode) -> Attributes {
+        if !self.options.preserve {
+            let mode = original.mode.map(|mode| mode & WITHOUT_SET_ID);
+            return Attributes { mode, ..Attributes::default() };
+        }
+
+        Attributes {
+            mode: original.mode,
+            uid: original.uid,
+            gid: original.gid,
+            accessed: original.accessed,
+            modified: original.modified,
+        }
+    }
+}
+
+/// Fails if a file would be copied onto itself, which would begin by emptying it.
+fn check_differs(slot: &NameSlot, node: &Node) -> Result<()> {
+    ensure!(!slot.holds(node.inode.number), Fault::SameFile { source: node.path.to_vec() });
+    Ok(())
+}

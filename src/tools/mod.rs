@@ -1,0 +1,28 @@
+//! Programs that work on a session. Each uses paths and inodes as a program on a real system would
+//! use system calls, and none knows which format it has.
+//!
+//! | Module | Commands |
+//! |---|---|
+//! | `query` | `ls`, `stat`, `cat`, `find`, `tree`, `du` and the calls on descriptors |
+//! | `text` | `grep`, `head`, `tail`, `wc` and the checksums |
+//! | `explain`, `browse`, `quiz` | the commands of those names |
+//! | `compare`, `edit` | `diff` and `edit` |
+//! | `build` | makes the new tree for `cp`, `put`, `put --tar` and `undelete` |
+//! | `copy` | `cp` |
+//! | `tar`, `pack`, `unpack` | the archive format, `get --tar` and `put --tar` |
+//! | `deleted`, `undelete` | finding deleted files by path, and bringing them back |
+
+pub mod browse;
+pub mod build;
+pub mod compare;
+pub mod copy;
+pub mod deleted;
+pub mod edit;
+pub mod explain;
+pub mod pack;
+pub mod query;
+pub mod quiz;
+pub mod tar;
+pub mod text;
+pub mod undelete;
+pub mod unpack;

@@ -1,0 +1,241 @@
+//! `undelete`: bringing deleted files back.
+//!
+//! A file takes its old blocks again, so no data is written and no room is needed. Directories are
+//! made afresh, and meanwhile the format keeps off what is left of other deleted files.
+
+use rangemap::RangeSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::build::extended::AttributeCarrier;
+use super::deleted::{Chosen, choose_deleted};
+use crate::analysis::deleted::{Find, Survey};
+use crate::base::{About, Error, InodeNo, Observer, Result, text};
+use crate::fs::{Attributes, FileType, Inode, NewNode, Remnant, Rescue};
+use crate::session::{Files, Follow, ImagePath, NameSlot, split_last};
+
+messages! {
+    enum Notice {
+        LeftOut { why: Error } => "left out {why}";
+        Named { path: ImagePath } => "its path is lost, so it is now {path}";
+        Attributes { path: Vec<u8> }
+            => "{} is back without some of its extended attributes", text::escape(path);
+    }
+}
+
+fn attributes_of(old: &Inode) -> Attributes {
+    let Inode { mode, uid, gid, accessed, modified, .. } = *old;
+    Attributes { mode, uid, gid, accessed, modified }
+}
+
+/// One `undelete`, under way.
+struct Reviver<'a> {
+    files: &'a Files,
+    observer: &'a mut dyn Observer,
+    /// The files that have their old blocks again, by their index in the survey.
+    reclaimed: FxHashSet<Option<usize>>,
+    /// The number that each has now.
+    revived: FxHashMap<Option<usize>, InodeNo>,
+    carrier: AttributeCarrier,
+    /// A directory that is there already takes in the deleted one's files.
+    may_merge: bool,
+}
+
+/// Brings back a file or a tree: at `new_path`, or inside that if it is a directory, or else
+/// where it was.
+pub fn undelete(
+    files: &Files,
+    path: &ImagePath,
+    new_path: Option<&ImagePath>,
+    observer: &mut dyn Observer,
+) -> Result<()> {
+    let survey = Survey::of(&*files.fs, observer)?;
+    let leave_out =
+        |observer: &mut dyn Observer, why| observer.note(Notice::LeftOut { why }.into());
+    let chosen = choose_deleted(files, &survey, path, observer, leave_out)?;
+
+    let top = &chosen[0];
+    let target = match new_path {
+        Some(new) if files.resolve_directory(new).is_ok() => new.join(&top.name),
+        Some(new) => new.clone(),
+        None if path.start.is_none() => path.clone(),
+        None if top.find.path.starts_with(b"/") => ImagePath::plain(&top.find.path),
+        None => {
+            let path = ImagePath::plain(&top.name);
+            observer.note(Notice::Named { path: path.clone() }.into());
+            path
+        }
+    };
+    let ancestors = if new_path.is_none() { top.find.parent } else { None };
+    let (directory, missing) = missing_parents(files, &survey, &target, ancestors)?;
+
+    // `undo` must find the deleted files as they were.
+    for run in survey.files.iter().flat_map(|file| &file.blocks) {
+        files.fs.volume().keep_old_bytes(*run);
+    }
+    let reclaimed = reclaim(files, &chosen)?;
+    let rescue = plan_rescue(&survey, &chosen, &reclaimed, directory);
+
+    let (revived, carrier) = Default::default();
+    let may_merge = new_path.is_none();
+    let mut reviver = Reviver { files, observer, reclaimed, revived, carrier, may_merge };
+    files.fs.sparing(&rescue, &mut || {
+        for (path, old) in missing.iter().rev() {
+            let attributes = attributes_of(&old.inode);
+            files.create(
+                path,
+                &NewNode { attributes, umask: 0, ..NewNode::of(FileType::Directory) },
+            )?;
+        }
+        reviver.revive_all(&chosen, &target)
+    })
+}
+
+/// The nearest live directory above `target`, and the deleted ones in between, deepest first.
+fn missing_parents<'a>(
+    files: &Files,
+    survey: &'a Survey,
+    target: &ImagePath,
+    mut ancestor: Option<usize>,
+) -> Result<(InodeNo, Vec<(ImagePath, &'a Remnant)>)> {
+    let mut missing = Vec::new();
+    let mut path = target.clone();
+    loop {
+        let above = split_last(path.rest()).parent.len() + path.text.len() - path.rest().len();
+        path.text.truncate(above);
+        if path.text.is_empty() {
+            return Ok((files.current_directory(), missing));
+        }
+
+        let find: Option<&Find> = ancestor.map(|index| &survey.finds[index]);
+        match (files.resolve_directory(&path), find.and_then(|find| survey.file_of(find))) {
+            (Err(error), Some(old)) if matches!(error.cause(), Error::NotFound) => {
+                missing.push((path.clone(), old));
+            }
+            (found, _) => return Ok((found?.number, missing)),
+        }
+        ancestor = find.and_then(|find| find.parent);
+    }
+}
+
+/// Takes the files' blocks back before anything else can. If two files have been guessed to
+/// have the same block, the second is left to be copied.
+fn reclaim(files: &Files, chosen: &[Chosen]) -> Result<FxHashSet<Option<usize>>> {
+    let mut taken = RangeSet::new();
+    let mut reclaimed = FxHashSet::default();
+    for Chosen { find, file, .. } in chosen {
+        let clusters: RangeSet<u64> =
+            file.blocks.iter().map(|run| files.fs.rules().space.whole_clusters(*run)).collect();
+        let is_shared = clusters.iter().any(|run| taken.overlaps(run));
+        if file.inode.is_directory() || file.needs_copying || is_shared {
+            continue;
+        }
+
+        for run in clusters {
+            files.fs.reclaim(run.clone().into())?;
+            taken.insert(run);
+        }
+        reclaimed.insert(find.file);
+    }
+    Ok(reclaimed)
+}
+
+fn plan_rescue<'a>(
+    survey: &'a Survey,
+    chosen: &[Chosen],
+    reclaimed: &FxHashSet<Option<usize>>,
+    directory: InodeNo,
+) -> Rescue<'a> {
+    let chosen: FxHashSet<_> = chosen.iter().map(|chosen| chosen.find.file).collect();
+    let mut rescue = Rescue { rescued: Vec::new(), spared: Vec::new(), directory };
+    for (index, file) in survey.files.iter().enumerate() {
+        if reclaimed.contains(&Some(index)) {
+            rescue.rescued.push(file);
+        } else if !chosen.contains(&Some(index)) && !file.survival.is_lost() {
+            rescue.spared.push(file);
+        }
+    }
+    rescue
+}
+
+impl Reviver<'_> {
+    fn revive_all(&mut self, chosen: &[Chosen], target: &ImagePath) -> Result<()> {
+        let files = self.files;
+        let mut numbers: Vec<InodeNo> = Vec::new();
+        let mut new_directories = Vec::new();
+        for one in chosen {
+            let path = if one.parent.is_some() { &one.find.path } else { &target.text };
+            let slot = match one.parent {
+                Some(parent) => files.slot_in(&files.fs.inode(numbers[parent])?, &one.name),
+                None => files.slot(target, Follow::No),
+            };
+            let slot = slot.about(path)?;
+
+            let is_directory = one.file.inode.is_directory();
+            match &slot.existing {
+                Some(old) if self.may_merge && is_directory && old.is_directory() => {
+                    numbers.push(old.number);
+                }
+                Some(_) => return Err(Error::Exists.about(path)),
+                None => {
+                    let number = self.revive(one, &slot).about(path)?;
+                    numbers.push(number);
+                    new_directories.extend(is_directory.then_some((number, one.file)));
+                }
+            }
+        }
+
+        // Filling a directory changes its times, and its ACL is not to be handed down again.
+        for (number, old) in new_directories {
+            self.restore_attributes(old, number)?;
+        }
+        Ok(())
+    }
+
+    fn revive(&mut self, one: &Chosen, slot: &NameSlot) -> Result<InodeNo> {
+        let (files, key) = (self.files, one.find.file);
+        files.check_name(&slot.name)?;
+        if let Some(&number) = self.revived.get(&key).filter(|_| !one.file.inode.is_directory()) {
+            files.link_at(slot, &files.fs.inode(number)?)?;
+            return Ok(number);
+        }
+
+        let number = if self.reclaimed.contains(&key) {
+            files.fs.revive(one.file, slot.at())?
+        } else {
+            self.copy(one.file, slot)?
+        };
+        if one.file.has_lost_attributes {
+            self.observer.note(Notice::Attributes { path: one.find.path.clone() }.into());
+        }
+        self.revived.insert(key, number);
+        Ok(number)
+    }
+
+    /// Makes a new file like the old one. Its bytes are read as they were before this command, so
+    /// it does not matter where the new ones land.
+    fn copy(&mut self, old: &Remnant, slot: &NameSlot) -> Result<InodeNo> {
+        let (files, kind) = (self.files, old.inode.kind);
+        let volume = files.fs.volume();
+        let target = if kind == FileType::Symlink { old.link_target(volume)? } else { Vec::new() };
+        let device = old.inode.device.unwrap_or_default();
+        let attributes = attributes_of(&old.inode);
+        let number = files.create_at(
+            slot,
+            &NewNode { kind, attributes, umask: 0, inherits_acl: false, device, target: &target },
+        )?;
+
+        if kind == FileType::File {
+            old.each_chunk(volume, &mut |offset, chunk| files.write_all(number, offset, chunk))?;
+            files.truncate(number, old.inode.size)?;
+        }
+        if kind != FileType::Directory {
+            self.restore_attributes(old, number)?;
+        }
+        Ok(number)
+    }
+
+    fn restore_attributes(&mut self, old: &Remnant, number: InodeNo) -> Result<()> {
+        self.files.fs.set_attributes(number, &attributes_of(&old.inode))?;
+        self.carrier.carry(self.files, &old.attributes, number, self.observer)
+    }
+}

@@ -1,0 +1,50 @@
+//! `put --tar`: unpacking an archive into the image, in one pass.
+//!
+//! Only an archive's end shows that it is whole. So nothing streams to the image: the changes wait
+//! in the command's transaction, which moves them to a temporary file as they grow.
+//!
+//! `fence` finds where each member goes, `unpacker` makes it, and `late` has what must come last.
+
+mod fence;
+mod late;
+mod unpacker;
+
+use std::io::Read;
+
+use super::build::keeper::{ChosenOwner, Keeper};
+use super::tar::Reader;
+use crate::base::{About, Error, Observer, Result, Subject};
+use crate::session::{Files, ImagePath};
+use late::OwnerLookup;
+use unpacker::Unpacker;
+
+/// An archive or a pipe that is yet to be read.
+pub struct HostStream {
+    pub bytes: Box<dyn Read>,
+    /// What errors call it.
+    pub name: Subject,
+}
+
+/// Unpacks an archive into the directory `target`, which is made if it is missing.
+pub fn unpack(
+    files: &Files,
+    source: HostStream,
+    target: &ImagePath,
+    owner: ChosenOwner,
+    lookup: OwnerLookup,
+    observer: &mut dyn Observer,
+) -> Result<()> {
+    let HostStream { bytes, name } = source;
+    let mut unpacker = Unpacker::new(files, target, Keeper::new(files, owner, observer)?)?;
+    let mut reader = Reader::new(bytes, &files.environment().cancel).about(name.clone())?;
+
+    // An error that is not about a path in the image is about the archive.
+    let blame = |error| match error {
+        Error::About(..) => error,
+        _ => error.about(name.clone()),
+    };
+    while let Some(member) = reader.next_member(unpacker.observer()).map_err(blame)? {
+        unpacker.unpack(member, &mut reader).map_err(blame)?;
+    }
+    unpacker.finish(lookup)
+}
