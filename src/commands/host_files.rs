@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::base::{NoHost, Observer, Result, needs_a_host};
 use crate::session::image::Image;
 use crate::session::{Files, ImagePath};
-use crate::tools::build::keeper::ChosenOwner;
+use crate::tools::build::ChosenOwner;
 use crate::tools::compare::Node;
 
 /// How `get` copies.

@@ -1,11 +1,8 @@
 //! `cp`: copying within the image.
 
-use rustc_hash::FxHashMap;
-
-use super::build::extended::AttributeCarrier;
-use super::build::received::{Names, Received};
+use super::build::{Clash, Identity, TreeBuilder, attributes_of, is_acl, slot_for_copy};
 use crate::base::{About, Advice, InodeNo, Observer, Result, text};
-use crate::fs::{ACCESS_ACL, Attributes, DEFAULT_ACL, FileType, Inode, NewNode, content};
+use crate::fs::{Attributes, FileType, Inode, NewNode, content};
 use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, Follow, ImagePath, NameSlot, is_spellable};
 
@@ -47,14 +44,8 @@ pub fn copy(
     options: CopyOptions,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let mut copier = Copier {
-        files,
-        options,
-        observer,
-        received: Received::new(&*files.fs),
-        copies: FxHashMap::default(),
-        carrier: AttributeCarrier::default(),
-    };
+    let mut copier =
+        Copier { files, options, builder: TreeBuilder::new(files, Clash::Overwrite, observer) };
     for (source, target) in pairs {
         copier.copy_tree(source, target)?;
     }
@@ -65,11 +56,7 @@ pub fn copy(
 struct Copier<'a> {
     files: &'a Files,
     options: CopyOptions,
-    observer: &'a mut dyn Observer,
-    received: Received<'a>,
-    /// For each file whose names are to stay linked, its copy.
-    copies: FxHashMap<InodeNo, InodeNo>,
-    carrier: AttributeCarrier,
+    builder: TreeBuilder<'a>,
 }
 
 impl Copier<'_> {
@@ -91,8 +78,8 @@ impl Copier<'_> {
                         Some(parent) => self.slot_for_child(&node, *parent).about(target)?,
                         None => self.slot_for_top(&node, target).about(target)?,
                     };
-                    if let Some(&copy) = self.copies.get(&node.inode.number) {
-                        self.files.receive_link(slot, copy, &mut self.received).about(target)?;
+                    if let Some(copy) = self.builder.copy_of(self.identity_of(node.inode)) {
+                        self.builder.link(slot, copy).about(target)?;
                         continue;
                     }
 
@@ -134,23 +121,17 @@ impl Copier<'_> {
         }
         let new = NewNode {
             kind: original.kind,
-            attributes: self.attributes_of(original),
+            attributes: self.kept_attributes(original),
             umask: 0,
             inherits_acl: !self.options.preserve,
             device: original.device.unwrap_or_default(),
             target: &link_target,
         };
 
-        let has_other_names = original.links > Some(1) && !original.is_directory();
-        let stays_linked = has_other_names && self.options.preserve_all;
-        let names = if stays_linked { Names::Several } else { Names::One };
-        let copy = self.files.receive(slot, &new, names, &mut self.received).about(target)?;
-        if stays_linked {
-            self.copies.insert(original.number, copy);
-        }
+        let copy = self.builder.make(slot, &new, self.identity_of(original)).about(target)?;
 
         if original.kind == FileType::File
-            && let Err(error) = self.copy_contents(original, copy)
+            && let Err(error) = self.builder.copy_contents(original, copy)
         {
             let both = Both::Files { source: node.path.to_vec(), target: target.clone() };
             return Err(error.about(both));
@@ -160,7 +141,7 @@ impl Copier<'_> {
 
     /// Where the copy of the source itself goes.
     fn slot_for_top(&self, node: &Node, target: &ImagePath) -> Result<NameSlot> {
-        let slot = self.files.slot_for_copy(target, node.inode.kind)?;
+        let slot = slot_for_copy(self.files, target, node.inode.kind)?;
         check_differs(&slot, node)?;
 
         let destination = match &slot.existing {
@@ -181,28 +162,12 @@ impl Copier<'_> {
         Ok(slot)
     }
 
-    /// Copies a file's bytes. A hole stays a hole: the copy is only made longer.
-    fn copy_contents(&self, original: &Inode, copy: InodeNo) -> Result<()> {
-        let fs = &*self.files.fs;
-        let mut buffer = Vec::new();
-
-        content::segments(fs, original, 0..original.size, &mut |segment| {
-            if segment.stored.is_none() {
-                return self.files.truncate(copy, segment.offset + segment.length);
-            }
-            segment.each_chunk(fs, &mut buffer, &mut |offset, chunk| {
-                self.files.write_all(copy, offset, chunk)
-            })
-        })
-    }
-
     /// Filling a copy changes its times, so any that are to be kept are set again once it is full.
     fn restore_attributes(&mut self, original: &Inode, copy: InodeNo) -> Result<()> {
         if !self.options.preserve {
             return Ok(());
         }
         let fs = &*self.files.fs;
-        let is_acl = |name: &[u8]| name == ACCESS_ACL || name == DEFAULT_ACL;
 
         // An ACL that the copy inherited would give it other permissions than its original's.
         for (name, _) in fs.portable_attributes(&fs.inode(copy)?)? {
@@ -210,27 +175,28 @@ impl Copier<'_> {
                 fs.remove_extended_attribute(copy, &name)?;
             }
         }
-        fs.set_attributes(copy, &self.attributes_of(original))?;
+        self.builder.set_attributes(copy, &self.kept_attributes(original))?;
 
         let mut extended = fs.portable_attributes(original)?;
         extended.retain(|(name, _)| self.options.preserve_all || is_acl(name));
-        self.carrier.carry(self.files, &extended, copy, self.observer)
+        self.builder.set_extended(copy, &extended)
     }
 
     /// The attributes that a copy takes from its original.
-    fn attributes_of(&self, original: &Inode) -> Attributes {
+    fn kept_attributes(&self, original: &Inode) -> Attributes {
         if !self.options.preserve {
             let mode = original.mode.map(|mode| mode & WITHOUT_SET_ID);
             return Attributes { mode, ..Attributes::default() };
         }
 
-        Attributes {
-            mode: original.mode,
-            uid: original.uid,
-            gid: original.gid,
-            accessed: original.accessed,
-            modified: original.modified,
-        }
+        attributes_of(original)
+    }
+
+    /// How to know a file again, if its names are to stay linked.
+    fn identity_of(&self, original: &Inode) -> Option<Identity> {
+        let has_other_names = original.links > Some(1) && !original.is_directory();
+        (has_other_names && self.options.preserve_all)
+            .then_some(Identity(0, original.number.0.into()))
     }
 }
 

@@ -8,7 +8,7 @@
 //! | `explain`, `browse`, `quiz` | the commands of those names |
 //! | `compare`, `edit` | `diff` and `edit` |
 //! | `build` | makes the new tree for `cp`, `put`, `put --tar` and `undelete` |
-//! | `copy` | `cp` |
+//! | `copy`, `receive` | `cp`, and `put` from a pipe |
 //! | `tar`, `pack`, `unpack` | the archive format, `get --tar` and `put --tar` |
 //! | `deleted`, `undelete` | finding deleted files by path, and bringing them back |
 
@@ -22,6 +22,7 @@ pub mod explain;
 pub mod pack;
 pub mod query;
 pub mod quiz;
+pub mod receive;
 pub mod tar;
 pub mod text;
 pub mod undelete;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::build::name_of;
 use super::tar::{self, ArchivePart, Kind, Member, Writer};
 use crate::base::clock::Time;
 use crate::base::{About, Advice, Attempt, Error, InodeNo, Result, Sink, text};
@@ -66,7 +67,7 @@ impl Archiver<'_> {
     fn tree(&mut self, top: Inode, source: &ImagePath) -> Result<()> {
         let mut walk = Walk::new(&*self.files.fs, top, &source.text);
         let top_name =
-            if source.means_contents() { None } else { Some(self.files.name_of(source)) };
+            if source.means_contents() { None } else { Some(name_of(self.files, source)) };
         // The members' names for the directories that the walk is inside, each with its slash.
         let mut parents: Vec<Vec<u8>> = Vec::new();
 

@@ -4,13 +4,13 @@
 //! made afresh, and meanwhile the format keeps off what is left of other deleted files.
 
 use rangemap::RangeSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::build::extended::AttributeCarrier;
+use super::build::{Clash, Identity, TreeBuilder, attributes_of};
 use super::deleted::{Chosen, choose_deleted};
 use crate::analysis::deleted::{Find, Survey};
 use crate::base::{About, Error, InodeNo, Observer, Result, text};
-use crate::fs::{Attributes, FileType, Inode, NewNode, Remnant, Rescue};
+use crate::fs::{FileType, NewNode, Remnant, Rescue};
 use crate::session::{Files, Follow, ImagePath, NameSlot, split_last};
 
 messages! {
@@ -22,22 +22,11 @@ messages! {
     }
 }
 
-fn attributes_of(old: &Inode) -> Attributes {
-    let Inode { mode, uid, gid, accessed, modified, .. } = *old;
-    Attributes { mode, uid, gid, accessed, modified }
-}
-
 /// One `undelete`, under way.
 struct Reviver<'a> {
-    files: &'a Files,
-    observer: &'a mut dyn Observer,
+    builder: TreeBuilder<'a>,
     /// The files that have their old blocks again, by their index in the survey.
     reclaimed: FxHashSet<Option<usize>>,
-    /// The number that each has now.
-    revived: FxHashMap<Option<usize>, InodeNo>,
-    carrier: AttributeCarrier,
-    /// A directory that is there already takes in the deleted one's files.
-    may_merge: bool,
 }
 
 /// Brings back a file or a tree: at `new_path`, or inside that if it is a directory, or else
@@ -75,9 +64,9 @@ pub fn undelete(
     let reclaimed = reclaim(files, &chosen)?;
     let rescue = plan_rescue(&survey, &chosen, &reclaimed, directory);
 
-    let (revived, carrier) = Default::default();
-    let may_merge = new_path.is_none();
-    let mut reviver = Reviver { files, observer, reclaimed, revived, carrier, may_merge };
+    // Where a directory was, it may have been made again. It then takes in the old one's files.
+    let clash = Clash::Refuse { merges_directories: new_path.is_none() };
+    let mut reviver = Reviver { builder: TreeBuilder::new(files, clash, observer), reclaimed };
     files.fs.sparing(&rescue, &mut || {
         for (path, old) in missing.iter().rev() {
             let attributes = attributes_of(&old.inode);
@@ -159,7 +148,7 @@ fn plan_rescue<'a>(
 
 impl Reviver<'_> {
     fn revive_all(&mut self, chosen: &[Chosen], target: &ImagePath) -> Result<()> {
-        let files = self.files;
+        let files = self.builder.files;
         let mut numbers: Vec<InodeNo> = Vec::new();
         let mut new_directories = Vec::new();
         for one in chosen {
@@ -168,19 +157,10 @@ impl Reviver<'_> {
                 Some(parent) => files.slot_in(&files.fs.inode(numbers[parent])?, &one.name),
                 None => files.slot(target, Follow::No),
             };
-            let slot = slot.about(path)?;
-
-            let is_directory = one.file.inode.is_directory();
-            match &slot.existing {
-                Some(old) if self.may_merge && is_directory && old.is_directory() => {
-                    numbers.push(old.number);
-                }
-                Some(_) => return Err(Error::Exists.about(path)),
-                None => {
-                    let number = self.revive(one, &slot).about(path)?;
-                    numbers.push(number);
-                    new_directories.extend(is_directory.then_some((number, one.file)));
-                }
+            let number = self.revive(one, slot.about(path)?).about(path)?;
+            numbers.push(number);
+            if one.file.inode.is_directory() && self.builder.has_made(number) {
+                new_directories.push((number, one.file));
             }
         }
 
@@ -191,42 +171,51 @@ impl Reviver<'_> {
         Ok(())
     }
 
-    fn revive(&mut self, one: &Chosen, slot: &NameSlot) -> Result<InodeNo> {
-        let (files, key) = (self.files, one.find.file);
-        files.check_name(&slot.name)?;
-        if let Some(&number) = self.revived.get(&key).filter(|_| !one.file.inode.is_directory()) {
-            files.link_at(slot, &files.fs.inode(number)?)?;
+    /// Gives a deleted file this name, and returns the number that it has now.
+    fn revive(&mut self, one: &Chosen, slot: NameSlot) -> Result<InodeNo> {
+        let (files, old) = (self.builder.files, one.file);
+        let index = one.find.file.filter(|_| !old.inode.is_directory());
+        let identity = index.map(|index| Identity(0, index as u64));
+        if let Some(number) = self.builder.copy_of(identity) {
+            self.builder.link(slot, number)?;
             return Ok(number);
         }
 
-        let number = if self.reclaimed.contains(&key) {
-            files.fs.revive(one.file, slot.at())?
+        let number = if self.reclaimed.contains(&one.find.file) {
+            self.builder.make_with(slot, old.inode.kind, identity, |slot| {
+                files.check_name(&slot.name)?;
+                files.fs.revive(old, slot.at())
+            })?
         } else {
-            self.copy(one.file, slot)?
+            self.copy(old, slot, identity)?
         };
-        if one.file.has_lost_attributes {
-            self.observer.note(Notice::Attributes { path: one.find.path.clone() }.into());
+
+        if old.has_lost_attributes && self.builder.has_made(number) {
+            self.builder.observer.note(Notice::Attributes { path: one.find.path.clone() }.into());
         }
-        self.revived.insert(key, number);
         Ok(number)
     }
 
     /// Makes a new file like the old one. Its bytes are read as they were before this command, so
     /// it does not matter where the new ones land.
-    fn copy(&mut self, old: &Remnant, slot: &NameSlot) -> Result<InodeNo> {
-        let (files, kind) = (self.files, old.inode.kind);
-        let volume = files.fs.volume();
+    fn copy(
+        &mut self,
+        old: &Remnant,
+        slot: NameSlot,
+        identity: Option<Identity>,
+    ) -> Result<InodeNo> {
+        let (volume, kind) = (self.builder.files.fs.volume(), old.inode.kind);
         let target = if kind == FileType::Symlink { old.link_target(volume)? } else { Vec::new() };
         let device = old.inode.device.unwrap_or_default();
         let attributes = attributes_of(&old.inode);
-        let number = files.create_at(
-            slot,
-            &NewNode { kind, attributes, umask: 0, inherits_acl: false, device, target: &target },
-        )?;
+        let node =
+            NewNode { kind, attributes, umask: 0, inherits_acl: false, device, target: &target };
+        let number = self.builder.make(slot, &node, identity)?;
 
         if kind == FileType::File {
-            old.each_chunk(volume, &mut |offset, chunk| files.write_all(number, offset, chunk))?;
-            files.truncate(number, old.inode.size)?;
+            let mut filling = self.builder.fill(number, old.inode.size)?;
+            old.each_chunk(volume, &mut |offset, chunk| filling.write(offset, chunk))?;
+            filling.finish()?;
         }
         if kind != FileType::Directory {
             self.restore_attributes(old, number)?;
@@ -235,7 +224,7 @@ impl Reviver<'_> {
     }
 
     fn restore_attributes(&mut self, old: &Remnant, number: InodeNo) -> Result<()> {
-        self.files.fs.set_attributes(number, &attributes_of(&old.inode))?;
-        self.carrier.carry(self.files, &old.attributes, number, self.observer)
+        self.builder.set_attributes(number, &attributes_of(&old.inode))?;
+        self.builder.set_extended(number, &old.attributes)
     }
 }

@@ -131,6 +131,11 @@ impl Cutter<'_, '_> {
 }
 
 impl Segment {
+    /// Whether it is zeros that are stored nowhere.
+    pub fn is_hole(&self) -> bool {
+        self.stored.is_none()
+    }
+
     /// The part of it that holds these bytes of the file.
     pub fn part(&self, bytes: Range<u64>) -> Segment {
         let stored = self.stored.map(|start| start + (bytes.start - self.offset));

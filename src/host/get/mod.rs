@@ -33,6 +33,7 @@ use crate::base::{Attempt, Observer, Result, host_path};
 use crate::commands::host_files::GetOptions;
 use crate::session::image::Image;
 use crate::session::{Files, Follow, ImagePath};
+use crate::tools::build::name_of;
 use creating::{Creator, Target};
 use export::{Export, NamedBy};
 use faults::Fault;
@@ -113,7 +114,7 @@ impl<'a> Request<'a> {
         if let Some(container) = &self.container
             && !source.means_contents()
         {
-            let name = self.files.name_of(source);
+            let name = name_of(self.files, source);
             let is_safe = host_path::is_plain_name(&name);
             ensure!(is_safe, Fault::UnsafeSourceName { source: source.clone() });
             return export.tree(top, source, &container.target_for(&name), NamedBy::Image);

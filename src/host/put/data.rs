@@ -2,13 +2,13 @@
 
 use std::iter::once;
 
+use super::faults::Fault;
 use super::reader;
 use super::source::PendingFile;
 use crate::base::{FileBlock, InodeNo, MIB, Observer, Result};
 use crate::fs::{Attributes, ExtendedAttributes, Read};
 use crate::session::Files;
-use crate::tools::build::extended::AttributeCarrier;
-use crate::tools::build::faults::{Fault, Notice};
+use crate::tools::build::TreeBuilder;
 
 /// Less than this is simply held in memory, and read without another thread.
 const WORTH_STREAMING: u64 = MIB;
@@ -47,8 +47,9 @@ impl Unfilled {
     }
 
     /// Copies all the data, and then sets all the attributes.
-    pub fn fill(&self, files: &Files, observer: &mut dyn Observer) -> Result<()> {
-        self.copy_data(files, observer)?;
+    pub fn fill(&self, builder: &mut TreeBuilder) -> Result<()> {
+        let files = builder.files;
+        self.copy_data(files, builder.observer)?;
 
         // A file that ends in a hole is too short once its data is written.
         for file in &self.pending {
@@ -57,10 +58,11 @@ impl Unfilled {
             }
         }
 
-        self.set_attributes(files, observer)?;
-        let mut carrier = AttributeCarrier::default();
+        for (inode, attributes) in &self.attributes {
+            builder.set_attributes(*inode, attributes)?;
+        }
         for (inode, extended) in &self.extended {
-            carrier.carry(files, extended, *inode, observer)?;
+            builder.set_extended(*inode, extended)?;
         }
         Ok(())
     }
@@ -132,22 +134,5 @@ impl Unfilled {
             }
         }
         needed
-    }
-
-    fn set_attributes(&self, files: &Files, observer: &mut dyn Observer) -> Result<()> {
-        let mut has_changed_a_time = false;
-        for (inode, attributes) in &self.attributes {
-            files.fs.set_attributes(*inode, attributes)?;
-
-            let given = attributes.modified.map(|time| time.seconds);
-            if files.time_stored_instead(*inode, given)?.is_some() {
-                has_changed_a_time = true;
-            }
-        }
-
-        if has_changed_a_time {
-            observer.note(Notice::TimeOutOfRange { format: files.fs.name() }.into());
-        }
-        Ok(())
     }
 }

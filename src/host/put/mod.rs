@@ -5,9 +5,9 @@
 //!
 //! This file decides where each source goes. Then `scanner` finds the host's files while `names`
 //! creates them, empty. Last, `reader` reads them while `data` fills them.
-//! `keeper` chooses their owners, as it does for `put --tar`, which is in `archive`.
 
 mod data;
+mod faults;
 mod names;
 mod reader;
 mod scanner;
@@ -15,11 +15,11 @@ mod source;
 
 use std::path::{Path, PathBuf};
 
+use super::put::faults::Fault;
 use crate::base::{About, Observer, Result, host_path};
 use crate::commands::host_files::PutOptions;
 use crate::session::{Files, ImagePath};
-use crate::tools::build::faults::Fault;
-use crate::tools::build::keeper::Keeper;
+use crate::tools::build::{Clash, TreeBuilder, is_container};
 use names::NameMaker;
 use source::HostNode;
 
@@ -32,8 +32,9 @@ pub fn put(
     observer: &mut dyn Observer,
 ) -> Result<()> {
     let PutOptions { recursive, owner } = options;
-    let is_container = files.is_container(target, sources.len())?;
-    let mut maker = NameMaker::new(files, Keeper::new(files, owner, observer)?);
+    let is_container = is_container(files, target, sources.len())?;
+    let mut maker =
+        NameMaker::new(TreeBuilder::new(files, Clash::Overwrite, observer).with_owner(owner)?);
     let mut copies = Vec::new();
 
     for source in sources {
@@ -51,8 +52,7 @@ pub fn put(
         copies.push(copy);
     }
 
-    let unfilled = maker.finish();
-    let filled = unfilled.fill(files, observer);
+    let filled = maker.fill();
     match &copies[..] {
         [only] => filled.about(only),
         _ => filled,

@@ -3,8 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
 use super::data::Unfilled;
 use super::scanner::{self, Found};
 use super::source::{HostNode, PendingFile};
@@ -13,12 +11,7 @@ use crate::base::{About, InodeNo, Result, host_path};
 use crate::fs::{Attributes, FileType, Inode, NewNode};
 use crate::host::platform;
 use crate::session::{Files, ImagePath, NameSlot};
-use crate::tools::build::faults::Notice;
-use crate::tools::build::keeper::{Keeper, is_acl};
-use crate::tools::build::received::{Names, Received};
-
-/// The host's device and inode numbers, which are equal for two names of one file.
-type Identity = (u64, u64);
+use crate::tools::build::{Identity, Notice, TreeBuilder, is_acl, slot_for_copy};
 
 /// A directory in the image that copies are going into.
 struct Parent {
@@ -29,39 +22,24 @@ struct Parent {
 /// Makes the names for one `put` command.
 pub struct NameMaker<'a> {
     files: &'a Files,
-    keeper: Keeper<'a>,
-    received: Received<'a>,
-    /// For each host file with several names, its copy.
-    copies: FxHashMap<Identity, InodeNo>,
-    /// The directories that this command has made, which a later source may add to.
-    new_directories: FxHashSet<InodeNo>,
-    /// Those, and the old ones that a directory was copied over.
-    copied_directories: FxHashSet<InodeNo>,
+    builder: TreeBuilder<'a>,
     unfilled: Unfilled,
 }
 
 impl<'a> NameMaker<'a> {
-    pub fn new(files: &'a Files, keeper: Keeper<'a>) -> NameMaker<'a> {
-        NameMaker {
-            files,
-            keeper,
-            received: Received::new(&*files.fs),
-            copies: FxHashMap::default(),
-            new_directories: FxHashSet::default(),
-            copied_directories: FxHashSet::default(),
-            unfilled: Unfilled::default(),
-        }
+    pub fn new(builder: TreeBuilder<'a>) -> NameMaker<'a> {
+        NameMaker { files: builder.files, builder, unfilled: Unfilled::default() }
     }
 
-    /// What remains to be done, now that all the names are made.
-    pub fn finish(self) -> Unfilled {
-        self.unfilled
+    /// Fills the files, now that all the names are made.
+    pub fn fill(mut self) -> Result<()> {
+        self.unfilled.fill(&mut self.builder)
     }
 
     /// Makes `path` for a source, and the names for all that is under it.
     pub fn make_tree(&mut self, node: HostNode, path: &ImagePath) -> Result<()> {
         let source = node.path.clone();
-        let slot = self.files.slot_for_copy(path, node.kind()).about(path)?;
+        let slot = slot_for_copy(self.files, path, node.kind()).about(path)?;
 
         if let Some(directory) = self.make_node(node, slot, path)? {
             self.make_children(&source, directory, path)?;
@@ -103,18 +81,12 @@ impl<'a> NameMaker<'a> {
         path: &ImagePath,
     ) -> Result<Option<InodeNo>> {
         let identity = self.shared_identity(&node);
-        if let Some(identity) = identity
-            && let Some(&copy) = self.copies.get(&identity)
-        {
-            self.files.receive_link(slot, copy, &mut self.received).about(path)?;
+        if let Some(copy) = self.builder.copy_of(identity) {
+            self.builder.link(slot, copy).about(path)?;
             return Ok(None);
         }
 
-        let names = if identity.is_some() { Names::Several } else { Names::One };
-        let copy = self.make_inode(&node, slot, names, path)?;
-        if let Some(identity) = identity {
-            self.copies.insert(identity, copy);
-        }
+        let copy = self.make_inode(&node, slot, identity, path)?;
 
         match node.kind() {
             FileType::Directory => return Ok(Some(copy)),
@@ -132,7 +104,7 @@ impl<'a> NameMaker<'a> {
     fn shared_identity(&self, node: &HostNode) -> Option<Identity> {
         let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
         if has_other_names && self.files.fs.rules().links.most > 1 {
-            node.details.identity
+            node.details.identity.map(|(device, inode)| Identity(device, inode))
         } else {
             None
         }
@@ -143,7 +115,7 @@ impl<'a> NameMaker<'a> {
         &mut self,
         node: &HostNode,
         slot: NameSlot,
-        names: Names,
+        identity: Option<Identity>,
         path: &ImagePath,
     ) -> Result<InodeNo> {
         let kind = node.kind();
@@ -152,12 +124,13 @@ impl<'a> NameMaker<'a> {
             points_to = fs::read_link(&node.path).about(&node.path)?;
         }
 
-        let is_vacant = slot.existing.is_none();
-        let existing =
-            slot.existing.as_ref().filter(|old| !self.new_directories.contains(&old.number));
-        let is_spared = self.keeper.spares(existing);
+        let existing = slot
+            .existing
+            .as_ref()
+            .filter(|old| !old.is_directory() || !self.builder.has_made(old.number));
+        let is_spared = self.builder.spares(existing);
         let original = self.attributes_of(node, existing);
-        let attributes = self.keeper.attributes(kind, original, existing, path);
+        let attributes = self.builder.choose_attributes(kind, original, existing, path);
 
         let target = &host_path::with_slashes(&points_to);
         let new = NewNode {
@@ -165,19 +138,11 @@ impl<'a> NameMaker<'a> {
             attributes,
             umask: 0,
             // A tree keeps its own ACLs, and a single file is like any that is made there.
-            inherits_acl: kind != FileType::Directory
-                && !self.copied_directories.contains(&slot.directory),
+            inherits_acl: kind != FileType::Directory && !self.builder.is_copy(slot.directory),
             device: node.device(),
             target,
         };
-        let copy = self.files.receive(slot, &new, names, &mut self.received).about(path)?;
-
-        if kind == FileType::Directory {
-            self.copied_directories.insert(copy);
-        }
-        if is_vacant && kind == FileType::Directory {
-            self.new_directories.insert(copy);
-        }
+        let copy = self.builder.make(slot, &new, identity).about(path)?;
 
         self.unfilled.add_attributes(copy, attributes);
         match node.extended.clone() {
@@ -185,7 +150,7 @@ impl<'a> NameMaker<'a> {
                 extended.retain(|(name, _)| !(is_spared && is_acl(name)));
                 self.unfilled.add_extended(copy, extended);
             }
-            Err(why) => self.keeper.note_once(Notice::UnreadableAttributes { why }),
+            Err(why) => self.builder.note_once(Notice::UnreadableAttributes { why }),
         }
         self.note_lost_links(node);
         Ok(copy)
@@ -196,7 +161,7 @@ impl<'a> NameMaker<'a> {
         let rules = self.files.fs.rules();
         let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
         if rules.kinds.subdirectories && rules.links.most == 1 && has_other_names {
-            self.keeper.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
+            self.builder.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
         }
     }
 

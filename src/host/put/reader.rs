@@ -8,10 +8,10 @@ use std::ops::Range;
 use std::sync::mpsc;
 use std::{mem, thread};
 
+use super::faults::Fault;
 use super::source::PendingFile;
 use crate::base::{About, Cancel, Error, InodeNo, Result};
 use crate::host::platform;
-use crate::tools::build::faults::Fault;
 
 const BATCH_BYTES: usize = 512 * 1024;
 /// A file is split only at multiples of the largest block size, so that blocks are written whole.

@@ -6,9 +6,9 @@ use std::path::Path;
 use std::sync::mpsc::{self, SyncSender};
 use std::{mem, thread};
 
+use super::faults::Fault;
 use super::source::HostNode;
 use crate::base::{About, Cancel, Error, Result};
-use crate::tools::build::faults::Fault;
 
 const FOUND_IN_BATCH: usize = 128;
 const BATCHES_AHEAD: usize = 32;

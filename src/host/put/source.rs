@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
+use super::faults::Fault;
 use crate::base::{About, DeviceNumber, InodeNo, Result};
 use crate::fs::{ExtendedAttributes, FileType};
 use crate::host::platform::{self, Details, Special};
-use crate::tools::build::faults::Fault;
 
 const READABLE_BY_ALL: u16 = 0o444;
 

@@ -11,7 +11,7 @@ mod unpacker;
 
 use std::io::Read;
 
-use super::build::keeper::{ChosenOwner, Keeper};
+use super::build::{ChosenOwner, Clash, TreeBuilder};
 use super::tar::Reader;
 use crate::base::{About, Error, Observer, Result, Subject};
 use crate::session::{Files, ImagePath};
@@ -35,7 +35,8 @@ pub fn unpack(
     observer: &mut dyn Observer,
 ) -> Result<()> {
     let HostStream { bytes, name } = source;
-    let mut unpacker = Unpacker::new(files, target, Keeper::new(files, owner, observer)?)?;
+    let builder = TreeBuilder::new(files, Clash::Replace, observer).with_owner(owner)?;
+    let mut unpacker = Unpacker::new(builder, target)?;
     let mut reader = Reader::new(bytes, &files.environment().cancel).about(name.clone())?;
 
     // An error that is not about a path in the image is about the archive.

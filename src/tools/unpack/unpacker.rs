@@ -2,50 +2,46 @@
 
 use std::mem;
 
-use rustc_hash::FxHashSet;
-
 use super::fence::{self, Fence};
 use super::late::{Lacking, Late, OwnerLookup};
-use crate::base::{About, Error, InodeNo, MIB, Observer, Result, is_zero};
-use crate::fs::{Attributes, DEFAULT_ACL, ExtendedAttributes, FileType, Inode, NewNode, content};
+use crate::base::{About, Error, InodeNo, Observer, Result, text};
+use crate::fs::{Attributes, DEFAULT_ACL, ExtendedAttributes, FileType, Inode, NewNode};
 use crate::session::{Files, ImagePath, NameSlot};
-use crate::tools::build::extended::AttributeCarrier;
-use crate::tools::build::faults::{Fault, Notice};
-use crate::tools::build::keeper::{Keeper, is_acl};
+use crate::tools::build::{self, Notice, TreeBuilder, is_acl, slot_for_copy};
 use crate::tools::tar::{Kind, Member, Reader};
+
+errors! {
+    enum Fault {
+        Invalid NoFirstName { name: Vec<u8> }
+            => "is a hard link to {}, which has not been unpacked", text::quoted(name);
+    }
+}
 
 /// One `put --tar`, under way.
 pub struct Unpacker<'a> {
     files: &'a Files,
     target: &'a ImagePath,
     top: InodeNo,
-    keeper: Keeper<'a>,
-    carrier: AttributeCarrier,
+    builder: TreeBuilder<'a>,
     late: Late,
-    /// The inodes that this command has made, and the names that it has given, each in its
-    /// directory.
-    made: FxHashSet<InodeNo>,
-    given_names: FxHashSet<(InodeNo, Vec<u8>)>,
     /// The path of the latest member's directory, and its inode. The next is likely to share it.
     last_parent: Option<(Vec<u8>, InodeNo)>,
 }
 
 impl<'a> Unpacker<'a> {
-    pub fn new(files: &'a Files, target: &'a ImagePath, keeper: Keeper<'a>) -> Result<Self> {
+    pub fn new(builder: TreeBuilder<'a>, target: &'a ImagePath) -> Result<Self> {
+        let files = builder.files;
         let mut unpacker = Unpacker {
             files,
             target,
             top: files.fs.root(),
-            keeper,
-            carrier: AttributeCarrier::default(),
+            builder,
             late: Late::default(),
-            made: FxHashSet::default(),
-            given_names: FxHashSet::default(),
             last_parent: None,
         };
         unpacker.top = match files.resolve_directory(target) {
             Err(error) if matches!(error.cause(), Error::NotFound) => {
-                let slot = files.slot_for_copy(target, FileType::Directory).about(target)?;
+                let slot = slot_for_copy(files, target, FileType::Directory).about(target)?;
                 unpacker.make_plain_directory(slot).about(target)?
             }
             found => found?.number,
@@ -54,7 +50,7 @@ impl<'a> Unpacker<'a> {
     }
 
     pub fn observer(&mut self) -> &mut dyn Observer {
-        self.keeper.observer
+        self.builder.observer
     }
 
     /// Makes a member, with the data that `reader` is about to give.
@@ -63,7 +59,7 @@ impl<'a> Unpacker<'a> {
         let names = fence::names_in(&name)?;
         let path = self.target.join(&names.join(&b'/'));
         if name.starts_with(b"/") {
-            self.keeper.note_once(Notice::LeadingSlash { target: self.target.clone() });
+            self.builder.note_once(Notice::LeadingSlash { target: self.target.clone() });
         }
         self.late.learn_names(&member);
 
@@ -72,12 +68,13 @@ impl<'a> Unpacker<'a> {
             return self.link(slot, &member.target).about(&path);
         };
 
-        let existing = slot.existing.as_ref().filter(|old| !self.made.contains(&old.number));
-        if self.keeper.spares(existing) {
+        let existing = slot.existing.as_ref().filter(|old| !self.builder.has_made(old.number));
+        if self.builder.spares(existing) {
             member.extended.retain(|(name, _)| !is_acl(name));
             member.acl_texts.clear();
         }
-        let attributes = self.keeper.attributes(kind, attributes_of(&member), existing, &path);
+        let attributes =
+            self.builder.choose_attributes(kind, attributes_of(&member), existing, &path);
         if self.is_link_to_directory(kind, &slot, &names)? {
             return Ok(());
         }
@@ -125,79 +122,50 @@ impl<'a> Unpacker<'a> {
     /// Makes a directory that the archive has not described.
     fn make_plain_directory(&mut self, slot: NameSlot) -> Result<InodeNo> {
         let mut node = NewNode::of(FileType::Directory);
-        node.attributes = self.keeper.attributes(node.kind, node.attributes, None, self.target);
+        node.attributes =
+            self.builder.choose_attributes(node.kind, node.attributes, None, self.target);
         self.make(slot, &node)
     }
 
-    /// Makes an inode in a slot. Only a directory is ever reused, since an old file may have other
-    /// names outside the target.
-    fn make(&mut self, mut slot: NameSlot, node: &NewNode) -> Result<InodeNo> {
-        if let Some(old) = &slot.existing
-            && old.is_directory()
-            && node.kind == FileType::Directory
-            && !(self.made.contains(&old.number) && self.files.fs.free_alias(slot.at())?)
-        {
-            return Ok(old.number);
-        }
-        if node.kind == FileType::Directory {
-            slot.existing.take_if(|old| old.is_directory());
-        }
-        self.vacate(&mut slot)?;
-        let inode = self.files.create_at(&slot, node)?;
-        self.made.insert(inode);
-        Ok(inode)
+    /// Makes an inode in a slot.
+    fn make(&mut self, slot: NameSlot, node: &NewNode) -> Result<InodeNo> {
+        let replaced = slot
+            .existing
+            .as_ref()
+            .filter(|old| !old.is_directory() || node.kind != FileType::Directory);
+        self.forget(replaced, &slot)?;
+        self.builder.make(slot, node, None)
     }
 
-    /// Takes away what has the name. As in tar, a later member replaces an earlier one.
-    fn vacate(&mut self, slot: &mut NameSlot) -> Result<()> {
-        let is_new_name = self.given_names.insert((slot.directory, slot.name.clone()));
-        let Some(old) = slot.existing.take() else { return Ok(()) };
-        // A short name that the format made up for an earlier member gives way.
-        if is_new_name && self.made.contains(&old.number) && self.files.fs.free_alias(slot.at())? {
-            return Ok(());
-        }
-        // We made it under another spelling, as `A` is to `a` on FAT.
-        ensure!(!is_new_name || !self.made.contains(&old.number), Fault::SameName);
+    /// Drops what is remembered of a file that is about to lose the name in this slot.
+    fn forget(&mut self, replaced: Option<&Inode>, slot: &NameSlot) -> Result<()> {
+        let Some(old) = replaced else { return Ok(()) };
+        ensure!(old.number != self.top, Error::IsADirectory);
+        self.last_parent = None;
 
-        if old.links <= Some(1) || old.is_directory() {
+        // One of our own files that the slot leads to by an alias will only get another alias.
+        let loses_name = self.builder.has_given(slot) || !self.builder.has_made(old.number);
+        if loses_name && (old.links <= Some(1) || old.is_directory()) {
             self.late.forget(old.number);
         }
-        self.last_parent = None;
-        // As in tar, an empty directory gives way too.
-        ensure!(old.number != self.top, Error::IsADirectory);
-        self.files.unlink(slot.at(), &old).map_err(|error| match error {
-            Error::NotEmpty => Error::IsADirectory,
-            other => other,
-        })
+        Ok(())
     }
 
+    /// Gives a file the data that `reader` is about to give.
     fn fill(
-        &mut self,
+        &self,
         file: InodeNo,
         member: &Member,
         reader: &mut Reader,
         path: &ImagePath,
     ) -> Result<()> {
-        let files = self.files;
-        files.check_size(member.size).about(path)?;
-
-        let mut end = 0;
-        reader.read_data(member, &mut |offset, bytes| {
-            // A format without holes fills the gap with zeros.
-            if offset > end && !files.fs.rules().space.holes {
-                files.truncate(file, offset).about(path)?;
-            }
-            end = offset + bytes.len() as u64;
-            files.write_all(file, offset, bytes).about(path)
-        })?;
-        if end < member.size {
-            files.truncate(file, member.size).about(path)?;
-        }
-        Ok(())
+        let mut filling = self.builder.fill(file, member.size).about(path)?;
+        reader.read_data(member, &mut |offset, bytes| filling.write(offset, bytes).about(path))?;
+        filling.finish().about(path)
     }
 
     /// Gives another name to the file that the archive calls `first`.
-    fn link(&mut self, mut slot: NameSlot, first: &[u8]) -> Result<()> {
+    fn link(&mut self, slot: NameSlot, first: &[u8]) -> Result<()> {
         let Some(file) = self.find(first)? else {
             bail!(Fault::NoFirstName { name: first.to_vec() })
         };
@@ -206,11 +174,13 @@ impl<'a> Unpacker<'a> {
         }
 
         if self.files.fs.rules().links.most == 1 && file.kind == FileType::File {
-            self.keeper.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
-            return self.copy(&file, slot);
+            self.builder.note_once(Notice::NoHardLinks { format: self.files.fs.name() });
+            let copy = self.make(slot, &NewNode::of(FileType::File))?;
+            self.builder.copy_contents(&file, copy)?;
+            return self.builder.set_attributes(copy, &build::attributes_of(&file));
         }
-        self.vacate(&mut slot)?;
-        self.files.link_at(&slot, &file)
+        self.forget(slot.existing.as_ref(), &slot)?;
+        self.builder.link(slot, file.number)
     }
 
     /// What has this name inside the target.
@@ -221,21 +191,6 @@ impl<'a> Unpacker<'a> {
             Err(Error::NotFound) => Ok(None),
             parent => Ok(self.files.slot_in(&self.files.fs.inode(parent?)?, name)?.existing),
         }
-    }
-
-    /// Stands in for a hard link, on a format that has none.
-    fn copy(&mut self, file: &Inode, slot: NameSlot) -> Result<()> {
-        let Inode { mode, uid, gid, accessed, modified, .. } = *file;
-        let copy = self.make(slot, &NewNode::of(FileType::File))?;
-
-        for offset in (0..file.size).step_by(MIB as usize) {
-            let bytes = content::read(&*self.files.fs, file, offset..offset + MIB)?;
-            if !is_zero(&bytes) || !self.files.fs.rules().space.holes {
-                self.files.write_all(copy, offset, &bytes)?;
-            }
-        }
-        self.files.truncate(copy, file.size)?;
-        self.set(copy, &Attributes { mode, uid, gid, accessed, modified }, &Vec::new())
     }
 
     /// Sets all that can be set now, and leaves the rest for [`Unpacker::finish`].
@@ -266,17 +221,8 @@ impl<'a> Unpacker<'a> {
         attributes: &Attributes,
         extended: &ExtendedAttributes,
     ) -> Result<()> {
-        // The root of a flat format has no inode to keep them in.
-        let fs = &self.files.fs;
-        if inode == fs.root() && !fs.rules().kinds.subdirectories {
-            return Ok(());
-        }
-        fs.set_attributes(inode, attributes)?;
-        let given = attributes.modified.map(|time| time.seconds);
-        if self.files.time_stored_instead(inode, given)?.is_some() {
-            self.keeper.note_once(Notice::TimeOutOfRange { format: self.files.fs.name() });
-        }
-        self.carrier.carry(self.files, extended, inode, self.keeper.observer)
+        self.builder.set_attributes(inode, attributes)?;
+        self.builder.set_extended(inode, extended)
     }
 
     pub fn finish(mut self, lookup: OwnerLookup) -> Result<()> {

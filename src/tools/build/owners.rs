@@ -1,12 +1,18 @@
-//! Which owner and mode each copy gets, and telling the user once of what cannot be kept.
+//! Which owner, mode and times a file gets that comes from the host or from an archive.
 
-use std::mem::{self, Discriminant};
-
-use super::faults::{Fault, Notice};
+use super::TreeBuilder;
+use super::notices::Notice;
+use crate::base::Result;
 use crate::base::clock::Time;
-use crate::base::{Observer, Result};
-use crate::fs::{ACCESS_ACL, Attributes, DEFAULT_ACL, FileType, Inode, NewNode};
-use crate::session::{Files, ImagePath};
+use crate::fs::{Attributes, FileType, Inode, NewNode};
+use crate::session::ImagePath;
+
+errors! {
+    enum Fault {
+        Limit LargeId { what: &'static str, format: &'static str, most: u32 }
+            => "a {what} on {format} is at most {most}";
+    }
+}
 
 /// The owner that the user chose for all the copies. What is `None` comes from each original.
 #[derive(Clone, Copy, Default)]
@@ -21,36 +27,26 @@ impl ChosenOwner {
     }
 }
 
-/// Decides for one `put` command.
-pub struct Keeper<'a> {
-    files: &'a Files,
-    pub observer: &'a mut dyn Observer,
-    owner: ChosenOwner,
-    largest_uid: u32,
-    largest_gid: u32,
-    /// The kinds of notice that have been given. Each is given once.
-    noted: Vec<Discriminant<Notice>>,
-}
-
-impl<'a> Keeper<'a> {
-    /// Fails if the chosen owner is too large for the format.
-    pub fn new(
-        files: &'a Files,
-        owner: ChosenOwner,
-        observer: &'a mut dyn Observer,
-    ) -> Result<Keeper<'a>> {
-        let largest_uid = files.fs.rules().largest_id.unwrap_or(u32::MAX);
-        let largest_gid = files.fs.largest_gid().unwrap_or(largest_uid);
+impl TreeBuilder<'_> {
+    /// Has every copy get this owner. Fails if it is too large for the format.
+    pub fn with_owner(mut self, owner: ChosenOwner) -> Result<Self> {
+        let format = self.files.fs.name();
+        let (largest_uid, largest_gid) = self.largest_ids();
         for (what, id, most) in [("uid", owner.uid, largest_uid), ("gid", owner.gid, largest_gid)] {
-            ensure!(id <= Some(most), Fault::LargeId { what, format: files.fs.name(), most });
+            ensure!(id <= Some(most), Fault::LargeId { what, format, most });
         }
 
-        let noted = Vec::new();
-        let mut keeper = Keeper { files, observer, owner, largest_uid, largest_gid, noted };
-        if owner.is_given() && files.fs.rules().largest_id.is_none() {
-            keeper.note_once(Notice::NoOwners { format: files.fs.name() });
+        if owner.is_given() && self.files.fs.rules().largest_id.is_none() {
+            self.note_once(Notice::NoOwners { format });
         }
-        Ok(keeper)
+        self.owner = owner;
+        Ok(self)
+    }
+
+    /// The largest uid and gid that the format holds.
+    fn largest_ids(&self) -> (u32, u32) {
+        let largest_uid = self.files.fs.rules().largest_id.unwrap_or(u32::MAX);
+        (largest_uid, self.files.fs.largest_gid().unwrap_or(largest_uid))
     }
 
     /// Whether this is a directory that keeps its owner and mode, though a copy goes into it.
@@ -59,7 +55,7 @@ impl<'a> Keeper<'a> {
     }
 
     /// The attributes for a copy of something that has `original`. `existing` is at its path now.
-    pub fn attributes(
+    pub fn choose_attributes(
         &mut self,
         kind: FileType,
         original: Attributes,
@@ -75,8 +71,9 @@ impl<'a> Keeper<'a> {
         if self.spares(existing) {
             return Attributes { mode: None, uid: None, gid: None, ..original };
         }
-        let uid = self.storable(self.owner.uid.or(original.uid), self.largest_uid);
-        let gid = self.storable(self.owner.gid.or(original.gid), self.largest_gid);
+        let (largest_uid, largest_gid) = self.largest_ids();
+        let uid = self.storable(self.owner.uid.or(original.uid), largest_uid);
+        let gid = self.storable(self.owner.gid.or(original.gid), largest_gid);
 
         if let Some(&Inode { uid: Some(old_uid), gid: Some(old_gid), .. }) = existing
             && (old_uid, old_gid) != (uid, gid)
@@ -103,16 +100,4 @@ impl<'a> Keeper<'a> {
         self.note_once(Notice::LargeOwner { format: self.files.fs.name(), most });
         0
     }
-
-    pub fn note_once(&mut self, notice: Notice) {
-        if !self.noted.contains(&mem::discriminant(&notice)) {
-            self.noted.push(mem::discriminant(&notice));
-            self.observer.note(notice.into());
-        }
-    }
-}
-
-/// Whether an extended attribute is an ACL, and so goes with the mode.
-pub fn is_acl(name: &[u8]) -> bool {
-    name == ACCESS_ACL || name == DEFAULT_ACL
 }

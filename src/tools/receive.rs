@@ -2,12 +2,11 @@
 
 use std::io::Read;
 
-use super::keeper::{ChosenOwner, Keeper};
-use super::received::{Names, Received};
+use super::build::{ChosenOwner, Clash, TreeBuilder, is_container, slot_for_copy};
+use super::unpack::HostStream;
 use crate::base::{About, MIB, Observer, Result};
 use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::{Files, ImagePath};
-use crate::tools::unpack::HostStream;
 
 /// Stores all that a pipe gives as the file `target`, or under `name` if that is a directory.
 pub fn put_stream(
@@ -18,19 +17,14 @@ pub fn put_stream(
     owner: ChosenOwner,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let target = &if files.is_container(target, 1)? { target.join(name) } else { target.clone() };
-    let slot = files.slot_for_copy(target, FileType::File).about(target)?;
+    let target = &if is_container(files, target, 1)? { target.join(name) } else { target.clone() };
+    let slot = slot_for_copy(files, target, FileType::File).about(target)?;
     let node = NewNode::of(FileType::File);
-    let file =
-        files.receive(slot, &node, Names::One, &mut Received::new(&*files.fs)).about(target)?;
+    let mut builder = TreeBuilder::new(files, Clash::Overwrite, observer).with_owner(owner)?;
+    let file = builder.make(slot, &node, None).about(target)?;
     if owner.is_given() {
-        let attributes = Keeper::new(files, owner, observer)?.attributes(
-            node.kind,
-            Attributes::default(),
-            None,
-            target,
-        );
-        files.fs.set_attributes(file, &attributes).about(target)?;
+        let attributes = builder.choose_attributes(node.kind, Attributes::default(), None, target);
+        builder.set_attributes(file, &attributes).about(target)?;
     }
 
     let (mut size, mut chunk) = (0, Vec::new());

@@ -1,26 +1,7 @@
-//! What `put` can have to say.
+//! What a copy could not keep of its original.
 
-use std::path::PathBuf;
-
-use crate::base::{Advice, Error, text};
+use crate::base::{Error, text};
 use crate::session::ImagePath;
-
-errors! {
-    pub enum Fault {
-        Invalid Directory { source: PathBuf } [Advice::Recursive { command: "put" }]
-            => "{}: is a directory", text::host_path(source);
-        Full NoRoom { needed: u64, free: u64 }
-            => "{} will not fit in the {} that are free", text::size(*needed), text::size(*free);
-        Limit LargeId { what: &'static str, format: &'static str, most: u32 }
-            => "a {what} on {format} is at most {most}";
-        Invalid SameName => "the image takes this for the name of an earlier member";
-        Invalid NoFirstName { name: Vec<u8> }
-            => "is a hard link to {}, which has not been unpacked", text::quoted(name);
-        Invalid SourceChanged => "changed while it was being copied";
-        Invalid ScannerFailed => "the scanning thread failed";
-        Invalid ReaderFailed => "the reading thread failed";
-    }
-}
 
 messages! {
     pub enum Notice {
@@ -38,5 +19,8 @@ messages! {
             => "left out the attributes that the host would not give: {why}";
         TimeOutOfRange { format: &'static str }
             => "a time is beyond what this {format} holds; storing the nearest";
+        AttributeLeftOut { name: Vec<u8>, why: Error }
+            => "left out the attribute {}, and any others that cannot be kept: {why}",
+               text::quoted(name);
     }
 }
