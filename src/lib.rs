@@ -29,6 +29,8 @@ mod view;
 
 mod commands;
 
+mod runner;
+
 mod host;
 
 mod shell;

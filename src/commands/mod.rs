@@ -50,7 +50,7 @@ use std::sync::LazyLock;
 
 pub use args::{Args, Word};
 pub use command::{Command, Flag, Operand, Paging, Syntax};
-pub use context::{Context, HISTORY_LINES, IntoImage, Request, StandardInput};
+pub use context::{Context, HISTORY_LINES, IntoImage, Keyboard, Request, StandardInput};
 pub use expect::Progress;
 
 use crate::base::{Error, Observer, Result, text};

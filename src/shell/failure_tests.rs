@@ -7,12 +7,12 @@ use std::path::Path;
 
 use fastrand::Rng;
 
-use super::runner::Shell;
-use super::signals::Signals;
 use super::streams::{Capture, Streams};
 use crate::base::{Environment, Notes, Role};
 use crate::commands::Context;
 use crate::disk::faults::{self, Fault};
+use crate::runner::Runner;
+use crate::runner::signals::Signals;
 use crate::session::Session;
 
 #[path = "../../tests/it/model.rs"]
@@ -26,7 +26,7 @@ const SURVEY: &str =
     "fds; pwd; df; changes; find / --json; cat /[1-4] /[1-4]/[1-4]; cd -; pwd; cd -";
 
 struct Rig {
-    shell: Shell,
+    runner: Runner,
     stdout: Capture,
     stderr: Capture,
 }
@@ -43,18 +43,18 @@ impl Rig {
         let environment = Environment::for_tests();
         let Streams { printer, .. } = Streams::captured(b"", &stdout, &stderr, &environment);
         let cx = Context::new(Session::new(environment), printer);
-        let mut shell = Shell::new(cx, Signals::default());
-        shell.cx.host_files = &crate::host::Computer;
-        shell.keep_going = true;
-        Rig { shell, stdout, stderr }
+        let mut runner = Runner::new(cx, Signals::default());
+        runner.cx.host_files = &crate::host::Computer;
+        runner.keep_going = true;
+        Rig { runner, stdout, stderr }
     }
 
     fn run(&mut self, line: &str, fault: Fault) -> Ran {
-        if let (Fault::Read(_), Some(volume)) = (fault, self.shell.cx.session.volume()) {
+        if let (Fault::Read(_), Some(volume)) = (fault, self.runner.cx.session.volume()) {
             volume.empty_cache();
         }
-        let _ = faults::watch(fault, || self.shell.run_line(line.as_bytes()));
-        self.shell.cx.printer.out.flush().unwrap();
+        let _ = faults::watch(fault, || self.runner.run_line(line.as_bytes()));
+        self.runner.cx.printer.out.flush().unwrap();
 
         let said = String::from_utf8(self.stderr.take()).unwrap();
         let error = said.lines().find(|line| !line.starts_with("fsdive: note:")).map(String::from);
@@ -214,7 +214,7 @@ fn failures_leave_nothing_behind_on_xv6() {
 fn a_block_that_cannot_be_read_back_is_not_committed() {
     let mut rig = Rig::new();
     assert_eq!(rig.run("mount --sample ext4", Fault::None).error, None);
-    let session = &mut rig.shell.cx.session;
+    let session = &mut rig.runner.cx.session;
     let fs = session.files().unwrap().fs;
     let root = fs.inode(fs.root()).unwrap();
 

@@ -9,17 +9,17 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use super::lines::Lines;
 use super::options::Options;
-use super::parser::{self, Redirect, Statement};
-use super::runner::{Pace, Script, Shell};
-use super::signals::Signals;
-use super::status::{Status, Stop};
 use super::{configure, open_image};
-use crate::base::{About, Cancel, MIB, Result, text};
+use crate::base::{About, Cancel, Host, MIB, Result, text};
 use crate::commands::{self, Context};
 use crate::host;
-use crate::host::waiting;
+use crate::runner::lines::Lines;
+use crate::runner::parser::{self, Redirect, Statement};
+use crate::runner::signals::Signals;
+use crate::runner::status::{Status, Stop};
+use crate::runner::{Pace, Runner, Script};
+
 use crate::session::Session;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::shell::{Verdict, Verdicts};
@@ -34,29 +34,29 @@ const IMAGES_AHEAD: usize = 16;
 const WRITES_AHEAD: usize = 64;
 
 /// Runs the scripts on each image, and returns the highest status.
-pub fn run(mut shell: Shell, options: &Options, stdin: Lines) -> u8 {
-    let scripts = match load(&options.scripts, stdin, &shell.signals.cancel) {
+pub fn run(mut runner: Runner, options: &Options, stdin: Lines) -> u8 {
+    let scripts = match load(&options.scripts, stdin, &runner.signals.cancel) {
         Ok(scripts) => scripts,
         Err(error) => {
-            let stop = shell.fail(error);
-            return shell.finish(stop).max(Status::CannotOpen.code());
+            let stop = runner.fail(error);
+            return runner.finish(stop).max(Status::CannotOpen.code());
         }
     };
-    let job = Job { options, scripts, signals: shell.signals.clone() };
+    let job = Job { options, scripts, signals: runner.signals.clone() };
 
     let mut verdicts = Vec::new();
     let mut outcome = if job.is_self_contained() {
-        job.run_side_by_side(&mut shell.cx.printer, &mut verdicts)
+        job.run_side_by_side(&mut runner.cx.printer, &mut verdicts)
     } else {
-        job.run_in_turn(&mut shell.cx.printer, &mut verdicts)
+        job.run_in_turn(&mut runner.cx.printer, &mut verdicts)
     };
 
     let highest = verdicts.iter().map(|verdict| verdict.status).max().unwrap_or(0);
     if outcome.is_ok() {
-        outcome = Verdicts(verdicts).render(&mut shell.cx.printer);
+        outcome = Verdicts(verdicts).render(&mut runner.cx.printer);
     }
-    let stop = shell.or_stop(outcome).err().unwrap_or(Stop::Exit);
-    shell.finish(stop).max(highest)
+    let stop = runner.or_stop(outcome).err().unwrap_or(Stop::Exit);
+    runner.finish(stop).max(highest)
 }
 
 /// Reads the scripts that are files or pipes, since a pipe can be read only once.
@@ -66,8 +66,8 @@ fn load(scripts: &[Script], stdin: Lines, cancel: &Cancel) -> Result<Vec<Script>
     for script in scripts {
         loaded.push(match script {
             Script::File(path) => {
-                let file = waiting::open(path, false, cancel).about(path)?;
-                let text = whole_text(Lines::from_file(file), cancel).about(path)?;
+                let file = host::Computer.open_stream(path, cancel).about(path)?;
+                let text = whole_text(Lines::new(file), cancel).about(path)?;
                 Script::Loaded { name: Some(text::host_path(path).into_owned()), text }
             }
             Script::Stdin => {
@@ -150,25 +150,25 @@ impl Job<'_> {
     fn run_on(&self, image: &Path, printer: Printer) -> (Verdict, Printer) {
         // Each image gets the clock that it would have had by itself.
         let environment = host::from_variables(self.signals.cancel.clone());
-        let mut shell =
-            Shell::new(Context::new(Session::new(environment), printer), self.signals.clone());
-        configure(&mut shell, self.options, false);
+        let mut runner =
+            Runner::new(Context::new(Session::new(environment), printer), self.signals.clone());
+        configure(&mut runner, self.options, false);
         let name = image.as_os_str().as_encoded_bytes();
-        shell.cx.printer.label_with(Some(name));
+        runner.cx.printer.label_with(Some(name));
 
-        let opened = open_image(&mut shell, self.options, Some(image));
+        let opened = open_image(&mut runner, self.options, Some(image));
         let could_open = opened.is_ok();
-        let image_now = shell.cx.session.open_image();
+        let image_now = runner.cx.session.open_image();
         let has_file_system = image_now.is_some_and(|image| image.mounted().is_ok());
-        let flow = shell.or_stop(opened).and_then(|()| {
-            shell.run_scripts(&self.scripts, Lines::from_bytes(b""), self.options.pace)
+        let flow = runner.or_stop(opened).and_then(|()| {
+            runner.run_scripts(&self.scripts, Lines::from_bytes(b""), self.options.pace)
         });
         let least = if could_open { Status::Success } else { Status::CannotOpen };
-        let status = shell.wind_up(flow.err().unwrap_or(Stop::Exit)).max(least.code());
+        let status = runner.wind_up(flow.err().unwrap_or(Stop::Exit)).max(least.code());
 
-        shell.cx.printer.label_with(None);
-        let failed = shell.failed_commands().to_vec();
-        (Verdict { image: image.to_owned(), status, has_file_system, failed }, shell.cx.printer)
+        runner.cx.printer.label_with(None);
+        let failed = runner.failed_commands().to_vec();
+        (Verdict { image: image.to_owned(), status, has_file_system, failed }, runner.cx.printer)
     }
 
     fn run_in_turn(&self, printer: &mut Printer, verdicts: &mut Vec<Verdict>) -> Result<()> {

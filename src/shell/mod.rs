@@ -1,43 +1,26 @@
-//! The shell: options, the line grammar, the prompt, and running scripts. Only this layer touches
-//! the process's signals, terminal and standard streams.
+//! The front for a terminal: options, the prompt, the pager, the editor and `browse`'s screen. Only
+//! this layer touches the process's signals, terminal and standard streams.
 //!
-//! This is the way that `cat /a/b` takes from the prompt to the disk:
-//!
-//! ```text
-//! shell/mod.rs                `start` reads the options and opens the image
-//! shell/prompt.rs             `run` reads the line; runner/script.rs does so for a script
-//! shell/runner/statement.rs   `run_line` has parser/ split it into the words "cat" and "/a/b",
-//!                             and `run_statement` runs those as one transaction
-//! commands/mod.rs             `dispatch` finds "cat" in the table, sorts the other words into
-//!                             options and operands, calls the function, and prints its report
-//! commands/contents.rs        `cat` is that function
-//! session/query/named.rs      `cat` asks for the inode, and reports its contents, still unread
-//! session/files/lookup.rs     `namei` finds "a" in the root directory, and then "b" in that
-//! view/files/contents.rs      printing the report is what reads the file, a chunk at a time
-//! fs/common/content.rs        `segments` asks the format's block map where each stretch is
-//! volume/read.rs              `read` takes those bytes from the device
-//! disk/mod.rs                 which is a stack: a partition, on a container, on the host file
-//! disk/host/durable.rs        `read`, at the bottom, makes the system call
-//! ```
+//! `start` reads the options and opens the image. Then `prompt.rs` hands each typed line to the
+//! runner, or the runner reads a script. `docs/walk-through.md` follows a command from there.
 
+mod browse;
 mod complete;
 #[cfg(all(test, unix))]
 mod crash_tests;
-mod encoding;
+mod edit;
 #[cfg(all(test, unix))]
 mod failure_tests;
-mod lines;
 mod man_page;
 mod many;
 mod options;
-mod parser;
+mod pager;
 mod platform;
+mod programs;
 mod progress;
 mod prompt;
-mod runner;
-mod signals;
-mod status;
 mod streams;
+mod terminal;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -46,13 +29,13 @@ use std::sync::Arc;
 use crate::base::{Environment, Result};
 use crate::commands::Context;
 use crate::host;
+use crate::runner::signals::Signals;
+use crate::runner::status::{Status, Stop};
+use crate::runner::{Pace, Runner};
 use crate::session::Session;
 use crate::session::image::Image;
 use crate::view::{Output, Printer};
 use options::{Color, Options, Parsed};
-use runner::{Pace, Shell};
-use signals::Signals;
-use status::{Status, Stop};
 use streams::{Capture, Streams};
 
 /// Runs fsdive with these arguments, not counting the program's name, on this process's standard
@@ -110,23 +93,23 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
     };
 
     let is_interactive = has_keyboard && options.scripts.is_empty();
-    let mut shell = Shell::new(Context::new(Session::new(environment), printer), signals);
-    configure(&mut shell, &options, is_interactive);
-    if let Err(error) = prepare(&mut shell, &options, is_process) {
-        let stop = shell.fail(error);
-        return shell.finish(stop).max(Status::CannotOpen.code());
+    let mut runner = Runner::new(Context::new(Session::new(environment), printer), signals);
+    configure(&mut runner, &options, is_interactive);
+    if let Err(error) = prepare(&mut runner, &options, is_process) {
+        let stop = runner.fail(error);
+        return runner.finish(stop).max(Status::CannotOpen.code());
     }
 
     if options.images.len() > 1 {
-        return many::run(shell, &options, input);
+        return many::run(runner, &options, input);
     }
 
     let flow = if is_interactive {
-        prompt::run(&mut shell)
+        prompt::run(&mut runner)
     } else {
-        shell.run_scripts(&options.scripts, input, options.pace)
+        runner.run_scripts(&options.scripts, input, options.pace)
     };
-    shell.finish(flow.err().unwrap_or(Stop::Exit))
+    runner.finish(flow.err().unwrap_or(Stop::Exit))
 }
 
 /// Prints what `--help` and its like ask for.
@@ -135,15 +118,16 @@ fn print_only(out: &mut Output, text: &[u8]) -> Status {
 }
 
 /// Passes each option on to the part of the shell that it is for.
-fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
-    shell.keep_going = options.keep_going;
-    shell.cx.host_files = &host::Computer;
-    shell.cx.host_allowed = !options.no_host;
-    shell.cx.wants_pager = !options.no_pager;
-    shell.cx.characters = streams::characters();
-    shell.cx.follow_backing = options.mount.follow_backing;
+fn configure(runner: &mut Runner, options: &Options, is_interactive: bool) {
+    runner.keep_going = options.keep_going;
+    runner.front = &terminal::Terminal;
+    runner.cx.host_files = &host::Computer;
+    runner.cx.host_allowed = !options.no_host;
+    runner.cx.wants_pager = !options.no_pager;
+    runner.cx.characters = streams::characters();
+    runner.cx.follow_backing = options.mount.follow_backing;
 
-    let Printer { out, err, .. } = &mut shell.cx.printer;
+    let Printer { out, err, .. } = &mut runner.cx.printer;
     out.json = options.json;
     err.interactive = is_interactive;
 
@@ -156,26 +140,26 @@ fn configure(shell: &mut Shell, options: &Options, is_interactive: bool) {
     };
     out.color = is_colored(is_watched && out.terminal.is_some());
     err.color = is_colored(is_watched && err.terminal);
-    shell.lesson_color = is_colored(out.terminal.is_some());
+    runner.lesson_color = is_colored(out.terminal.is_some());
 }
 
 /// All that can fail before the first command: the settings, the signals and the image.
-fn prepare(shell: &mut Shell, options: &Options, is_process: bool) -> Result<()> {
-    let cx = &mut shell.cx;
+fn prepare(runner: &mut Runner, options: &Options, is_process: bool) -> Result<()> {
+    let cx = &mut runner.cx;
     host::check_clock(&cx.session.environment.clock)?;
     if is_process {
-        shell.signals.catch(cx.printer.err.interactive)?;
+        terminal::catch_signals(&runner.signals, cx.printer.err.interactive)?;
     }
 
     match &options.images[..] {
         [_, _, ..] => Ok(()),
-        images => open_image(shell, options, images.first().map(|path| path.as_path())),
+        images => open_image(runner, options, images.first().map(|path| path.as_path())),
     }
 }
 
 /// Opens this image, or else the sample that the options ask for.
-fn open_image(shell: &mut Shell, options: &Options, image: Option<&Path>) -> Result<()> {
-    let cx = &mut shell.cx;
+fn open_image(runner: &mut Runner, options: &Options, image: Option<&Path>) -> Result<()> {
+    let cx = &mut runner.cx;
     if let Some(path) = image {
         cx.mount(path, &options.mount)?;
     } else if let Some(sample) = options.sample {

@@ -11,13 +11,13 @@ use clap::{Arg, ArgAction, ArgMatches, ValueHint, value_parser};
 use clap_complete::Shell;
 
 use super::man_page;
-use super::runner::{Pace, Script};
 use crate::base::{Cancel, Result, text};
 use crate::commands::format_options::OPTION;
 use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word, help};
 use crate::fs::Sample;
 use crate::host;
+use crate::runner::{Pace, Script};
 use crate::session::{MountOptions, glob};
 use crate::view::harmless;
 
@@ -109,9 +109,9 @@ fn complaint(error: &clap::Error) -> String {
 }
 
 fn interpret(matches: &ArgMatches) -> Result<Parsed> {
-    if let Some(shell) = matches.get_one::<Shell>("completions") {
+    if let Some(runner) = matches.get_one::<Shell>("completions") {
         let mut script = Vec::new();
-        clap_complete::generate(*shell, &mut definition(), "fsdive", &mut script);
+        clap_complete::generate(*runner, &mut definition(), "fsdive", &mut script);
         return Ok(Parsed::Print(script));
     }
     if matches.get_flag("man") {

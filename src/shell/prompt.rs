@@ -13,72 +13,72 @@ use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::complete::Completer;
 use super::platform;
-use super::runner::Shell;
-use super::signals::Signals;
-use super::status::{Flow, Status, Stop};
 use super::streams::terminal_width;
 use crate::base::{Error, Observer, Result};
 use crate::commands::HISTORY_LINES;
 use crate::host;
+use crate::runner::Runner;
+use crate::runner::signals::Signals;
+use crate::runner::status::{Flow, Status, Stop};
 use crate::view::diagnostics::Origin;
 
 /// Runs what the user types, until they leave.
-pub fn run(shell: &mut Shell) -> Flow {
-    let prompt = Prompt::new(shell).map_err(unreadable_terminal);
-    let mut prompt = shell.or_stop(prompt)?;
-    shell.cx.history = prompt.editor.history().iter().cloned().collect();
-    greet(shell);
+pub fn run(runner: &mut Runner) -> Flow {
+    let prompt = Prompt::new(runner).map_err(unreadable_terminal);
+    let mut prompt = runner.or_stop(prompt)?;
+    runner.cx.history = prompt.editor.history().iter().cloned().collect();
+    greet(runner);
 
     // The change after which the user was last warned against leaving.
     let mut warned_at = None;
     loop {
         // A paste may hold several lines.
-        match prompt.read(shell)?.map_or(Err(Stop::Exit), |typed| run_pasted(shell, &typed)) {
+        match prompt.read(runner)?.map_or(Err(Stop::Exit), |typed| run_pasted(runner, &typed)) {
             Err(Stop::Exit) => {}
             Err(Stop::Closed) => return Err(Stop::Closed),
             Ok(()) | Err(Stop::Failed | Stop::Interrupted) => continue,
         }
 
-        let serial = shell.cx.session.volume().map(|volume| volume.next_serial());
-        if !shell.cx.session.has_unsaved_changes() || warned_at == serial {
+        let serial = runner.cx.session.volume().map(|volume| volume.next_serial());
+        if !runner.cx.session.has_unsaved_changes() || warned_at == serial {
             break;
         }
         warned_at = serial;
-        shell.stay();
-        shell.note("the scratch changes are not saved; `save FILE` keeps them, and leaving again drops them");
+        runner.stay();
+        runner.note("the scratch changes are not saved; `save FILE` keeps them, and leaving again drops them");
     }
 
-    if shell.cx.session.has_unsaved_changes() {
-        shell.note("the scratch changes were dropped");
+    if runner.cx.session.has_unsaved_changes() {
+        runner.note("the scratch changes were dropped");
     }
     Ok(())
 }
 
-fn run_pasted(shell: &mut Shell, typed: &str) -> Flow {
+fn run_pasted(runner: &mut Runner, typed: &str) -> Flow {
     // The window may have been resized.
-    if let Some(width) = &mut shell.cx.printer.out.terminal {
+    if let Some(width) = &mut runner.cx.printer.out.terminal {
         *width = terminal_width();
     }
     for line in typed.split(['\n', '\r']) {
-        shell.run_line(line.as_bytes())?;
+        runner.run_line(line.as_bytes())?;
     }
     Ok(())
 }
 
 /// Says hello, and why there is no file system if there is none.
-fn greet(shell: &mut Shell) {
-    let missing = match shell.cx.session.image() {
+fn greet(runner: &mut Runner) {
+    let missing = match runner.cx.session.image() {
         Ok(image) => image.mounted().err(),
         Err(why) => Some(why),
     };
 
-    shell.cx.printer.err.print(format!(
+    runner.cx.printer.err.print(format!(
         "fsdive {}. Type `help` for the commands, or `lesson tour` for a first look.",
         env!("CARGO_PKG_VERSION")
     ));
-    shell.cx.show_notices();
+    runner.cx.show_notices();
     if let Some(why) = missing {
-        shell.cx.printer.note(why.into());
+        runner.cx.printer.note(why.into());
     }
 }
 
@@ -91,7 +91,7 @@ struct Prompt {
 }
 
 impl Prompt {
-    fn new(shell: &Shell) -> rustyline::Result<Prompt> {
+    fn new(runner: &Runner) -> rustyline::Result<Prompt> {
         let config = Config::builder()
             .completion_type(CompletionType::List)
             .behavior(Behavior::PreferTerm)
@@ -104,50 +104,50 @@ impl Prompt {
             let _ = editor.load_history(path);
         }
 
-        let is_waiting = leave_when_terminated(shell.signals.clone());
+        let is_waiting = leave_when_terminated(runner.signals.clone());
         Ok(Prompt { editor, history_file, is_waiting })
     }
 
     /// The next line that the user enters, or `None` after Ctrl-D.
-    fn read(&mut self, shell: &mut Shell) -> Flow<Option<String>> {
+    fn read(&mut self, runner: &mut Runner) -> Flow<Option<String>> {
         loop {
-            tidy_up(shell)?;
-            let answer = self.wait_for_line(shell);
-            if shell.signals.is_terminating() {
+            tidy_up(runner)?;
+            let answer = self.wait_for_line(runner);
+            if runner.signals.is_terminating() {
                 return Err(Stop::Interrupted);
             }
             // Ctrl-Break, and Ctrl-C on a dumb terminal, pass the editor by. They came before this line.
-            shell.signals.forget_interrupt();
+            runner.signals.forget_interrupt();
 
             match answer {
                 Ok(typed) => {
-                    self.remember(shell, &typed);
+                    self.remember(runner, &typed);
                     return Ok(Some(typed));
                 }
                 Err(ReadlineError::Eof) => return Ok(None),
                 Err(ReadlineError::Interrupted) => {}
                 Err(ReadlineError::Io(error)) if error.kind() == ErrorKind::InvalidData => {
-                    shell.note("that was not UTF-8; write other bytes as \"\\xNN\"");
+                    runner.note("that was not UTF-8; write other bytes as \"\\xNN\"");
                 }
-                Err(error) => return Err(shell.fail(unreadable_terminal(error))),
+                Err(error) => return Err(runner.fail(unreadable_terminal(error))),
             }
         }
     }
 
-    fn wait_for_line(&mut self, shell: &mut Shell) -> rustyline::Result<String> {
-        shell.cx.session.begin();
-        let files = shell.cx.session.files().ok();
+    fn wait_for_line(&mut self, runner: &mut Runner) -> rustyline::Result<String> {
+        runner.cx.session.begin();
+        let files = runner.cx.session.files().ok();
         let host =
-            shell.cx.host_allowed.then(|| shell.cx.host_directory.clone().unwrap_or_default());
+            runner.cx.host_allowed.then(|| runner.cx.host_directory.clone().unwrap_or_default());
         self.editor.set_helper(Some(Completer { files, host }));
-        shell.cx.show_notices();
+        runner.cx.show_notices();
 
         // The editor measures the plain prompt, and prints the coloured one.
-        let prompts = (shell.prompt(false), shell.prompt(shell.cx.printer.out.color));
+        let prompts = (runner.prompt(false), runner.prompt(runner.cx.printer.out.color));
         self.is_waiting.store(true, Ordering::SeqCst);
         let answer = self.editor.readline(&prompts);
         self.is_waiting.store(false, Ordering::SeqCst);
-        shell.cx.session.note_idle();
+        runner.cx.session.note_idle();
 
         // The completer's hold on the file system would keep its lock past an `umount`.
         self.editor.set_helper(None);
@@ -155,9 +155,9 @@ impl Prompt {
     }
 
     /// Adds a line to the history, unless it is empty or the same as the last.
-    fn remember(&mut self, shell: &mut Shell, typed: &str) {
+    fn remember(&mut self, runner: &mut Runner, typed: &str) {
         if self.editor.add_history_entry(typed.trim_end()).unwrap_or(false) {
-            shell.cx.remember(typed.as_bytes());
+            runner.cx.remember(typed.as_bytes());
             if let Some(path) = &self.history_file {
                 let _ = self.editor.append_history(path);
             }
@@ -166,23 +166,23 @@ impl Prompt {
 }
 
 /// Finishes with the last line, so that nothing is unwritten while the prompt waits.
-fn tidy_up(shell: &mut Shell) -> Flow {
-    if shell.signals.is_terminating() {
+fn tidy_up(runner: &mut Runner) -> Flow {
+    if runner.signals.is_terminating() {
         return Err(Stop::Interrupted);
     }
-    shell.signals.forget_interrupt();
-    shell.cx.printer.origin = Origin::default();
+    runner.signals.forget_interrupt();
+    runner.cx.printer.origin = Origin::default();
 
     // A failure is printed, but only a closed output ends the prompt.
-    let written = write_everything(shell);
-    if shell.or_stop(written) == Err(Stop::Closed) { Err(Stop::Closed) } else { Ok(()) }
+    let written = write_everything(runner);
+    if runner.or_stop(written) == Err(Stop::Closed) { Err(Stop::Closed) } else { Ok(()) }
 }
 
-fn write_everything(shell: &mut Shell) -> Result<()> {
-    if shell.is_on_screen() {
-        shell.cx.printer.out.finish_line()?;
+fn write_everything(runner: &mut Runner) -> Result<()> {
+    if runner.is_on_screen() {
+        runner.cx.printer.out.finish_line()?;
     }
-    shell.commit_and_flush()
+    runner.commit_and_flush()
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -7,11 +7,12 @@ use std::rc::Rc;
 
 use anstream::AutoStream;
 
-use super::lines::Lines;
 use super::platform;
 use super::progress::ProgressBar;
 use crate::base::Environment;
-use crate::host::waiting::CancellableWriter;
+use crate::base::host_file::Stream;
+use crate::host::waiting::{CancellableReader, CancellableWriter};
+use crate::runner::lines::Lines;
 use crate::tools::text::Characters;
 use crate::view::diagnostics::Diagnostics;
 use crate::view::{Destination, Output, Printer};
@@ -30,8 +31,10 @@ impl Streams {
     /// This process's own streams.
     pub fn standard(environment: &Environment) -> Streams {
         let input = match platform::standard_input() {
-            Some(file) => Lines::from_file(file),
-            None => Lines::from_stream(Box::new(io::stdin())),
+            Some(file) => {
+                Lines::new(Box::new(CancellableReader { file, cancel: environment.cancel.clone() }))
+            }
+            None => Lines::new(Box::new(io::stdin())),
         };
 
         let mut err = Diagnostics::new(Box::new(AutoStream::always(io::stderr())));
@@ -43,7 +46,7 @@ impl Streams {
         Streams {
             input,
             printer: Printer::new(standard_output(environment), err),
-            has_keyboard: io::stdin().is_terminal(),
+            has_keyboard: IsTerminal::is_terminal(&io::stdin()),
             is_process: true,
         }
     }
@@ -132,5 +135,12 @@ impl Write for Capture {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// This is read only if the standard input cannot be had as a file. Any read of it may wait.
+impl Stream for io::Stdin {
+    fn is_ready(&self) -> bool {
+        false
     }
 }

@@ -93,7 +93,7 @@ fn show_finding(out: &mut Output, finding: &Finding) -> Result<()> {
 }
 
 /// A finding in words, after the inode and path that it is about.
-pub(super) fn wording(finding: &Finding, words: Words) -> String {
+pub fn wording(finding: &Finding, words: Words) -> String {
     let message = explain_message(&finding.message);
     match (finding.inode.map(|inode| words.name(inode)), &finding.path) {
         (Some(inode), Some(path)) => format!("{inode} ({}): {message}", escape(path)),

@@ -31,7 +31,7 @@ impl Paint {
     }
 
     /// Its number among the 256 colours of a terminal.
-    pub(super) fn number(self) -> Option<u8> {
+    pub fn number(self) -> Option<u8> {
         Some(match self {
             Paint::Plain | Paint::Strong => return None,
             Paint::Faint => 244,
@@ -46,7 +46,7 @@ impl Paint {
         })
     }
 
-    pub(super) fn is_bold(self) -> bool {
+    pub fn is_bold(self) -> bool {
         matches!(self, Paint::Strong | Paint::Red)
     }
 

@@ -43,7 +43,7 @@ impl Report for Grid {
     }
 }
 
-pub(super) fn value_text(value: &Value) -> String {
+pub fn value_text(value: &Value) -> String {
     match value {
         Value::Number(number) => number.to_string(),
         Value::Size(bytes) if *bytes < KIB => format!("{bytes} bytes"),

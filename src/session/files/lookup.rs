@@ -96,7 +96,7 @@ pub struct Lookup<'a> {
 }
 
 /// Where a symbolic link leads: along `path`, from the directory `start`.
-pub(super) struct LinkTarget {
+pub struct LinkTarget {
     pub start: Inode,
     pub path: Vec<u8>,
 }

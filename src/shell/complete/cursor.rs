@@ -2,7 +2,7 @@
 
 use crate::base::Cancel;
 use crate::commands::{Command, Operand, Progress, Word};
-use crate::shell::parser::{self, Redirect, Statement};
+use crate::runner::parser::{self, Redirect, Statement};
 
 /// Marks the cursor, so that the word there exists even if nothing of it has been typed.
 const MARK: u8 = b'_';

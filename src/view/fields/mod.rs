@@ -1,7 +1,7 @@
 //! On-disk records, field by field: `inode`, `super`, `dirents`, and every view with `--fields`.
 
 pub(super) mod annotate;
-pub(super) mod values;
+pub mod values;
 
 use std::slice;
 

@@ -56,7 +56,7 @@ fn look(purpose: Purpose) -> Look {
 }
 
 /// The colour of a role, which is the same in every view.
-pub(super) fn paint_for(role: Role) -> Paint {
+pub fn paint_for(role: Role) -> Paint {
     match Purpose::of(role) {
         Some(purpose) => look(purpose).paint,
         None if role == Role::Leaked => Paint::Red,
@@ -65,7 +65,7 @@ pub(super) fn paint_for(role: Role) -> Paint {
 }
 
 /// The letter, colour and name of a purpose, for the strip that `browse` draws.
-pub(super) fn key_for(purpose: Purpose, is_half_used: bool) -> (char, Paint, &'static str) {
+pub fn key_for(purpose: Purpose, is_half_used: bool) -> (char, Paint, &'static str) {
     let Look { full, sparse, paint, name } = look(purpose);
     (if is_half_used { full } else { sparse }, paint, name)
 }

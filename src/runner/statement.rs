@@ -1,17 +1,17 @@
 //! Running a line. Each statement is a transaction: it takes effect whole, or not at all.
 
-use super::{Pace, Shell};
+use super::{Pace, Runner};
 use crate::base::Result;
 use crate::commands::{self, Command, IntoImage, Request, Word};
-use crate::shell::lines::read_keyboard;
-use crate::shell::parser::{self, Condition, Redirect, Statement};
-use crate::shell::status::{Flow, Status, Stop};
+
+use super::parser::{self, Condition, Redirect, Statement};
+use super::status::{Flow, Status, Stop};
 use crate::view::{Output, harmless};
 
 /// How much of a statement is kept as the name of its change.
 const LONGEST_LABEL: usize = 200;
 
-impl Shell {
+impl Runner {
     /// Parses a line, and runs its statements until one fails.
     pub fn run_line(&mut self, line: &[u8]) -> Flow {
         self.cx.printer.origin.command = None;
@@ -77,12 +77,12 @@ impl Shell {
             Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
             Some(Request::Quiz(sheet)) => self.run_quiz(&sheet),
             Some(Request::Browse(browser)) => {
-                let browsed = self.run_browser(*browser);
+                let browsed = self.front.browse(self, *browser);
                 self.or_stop(browsed)
             }
             Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
             Some(Request::Edit { original, filter }) => {
-                let edited = self.run_edit(&original, filter.as_deref());
+                let edited = self.front.edit(self, &original, filter.as_deref());
                 self.or_stop(edited)
             }
         }
@@ -92,7 +92,7 @@ impl Shell {
         self.signals.cancel.check()?;
         self.offer_keyboard();
         match self.cx.keyboard {
-            Some(_) => self.dispatch_paged(words),
+            Some(_) => self.front.dispatch_paged(self, words),
             None => commands::dispatch(&mut self.cx, words),
         }
     }
@@ -100,8 +100,11 @@ impl Shell {
     /// Lets questions be asked, if the line was typed and its output goes to the screen.
     pub(super) fn offer_keyboard(&mut self) {
         self.cx.is_typed = self.is_typed();
-        self.cx.keyboard =
-            if self.cx.is_typed && self.is_on_screen() { Some(read_keyboard) } else { None };
+        self.cx.keyboard = if self.cx.is_typed && self.is_on_screen() {
+            Some(self.front.keyboard())
+        } else {
+            None
+        };
     }
 
     /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.

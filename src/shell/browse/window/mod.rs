@@ -19,8 +19,8 @@ mod wording;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint, Layout, Rect};
 
-use super::paint::Paint;
 use crate::tools::browse::{Browser, Place};
+use crate::view::paint::Paint;
 use bytes::Shape;
 use canvas::{Canvas, scrolled, skip};
 

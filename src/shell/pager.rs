@@ -8,12 +8,13 @@ use std::process::{Child, Command, Stdio};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use super::programs::wait_until_ended;
 use anstream::AutoStream;
 use unicode_width::UnicodeWidthChar;
 
-use super::Shell;
 use crate::base::{Error, Result};
 use crate::commands::{self, Paging, Word};
+use crate::runner::Runner;
 use crate::shell::platform;
 use crate::shell::streams::terminal_height;
 use crate::view::Destination;
@@ -108,80 +109,78 @@ impl Write for Inlet {
     }
 }
 
-impl Shell {
-    /// Runs a command that was typed at the prompt, with its output paged if that is long.
-    pub(super) fn dispatch_paged(&mut self, words: &[Word]) -> Result<()> {
-        let command = words.first().and_then(|name| commands::find(&name.bytes).ok());
-        let rows = match command.map(|command| command.paging) {
-            Some(Paging::Always) => Some(0),
-            Some(Paging::WhenLong) if self.cx.wants_pager => Some(terminal_height()),
-            _ => None,
-        };
-        let (Some(rows_left), Some(program), Some(width)) =
-            (rows, self.pager_program(), self.cx.printer.out.terminal)
-        else {
-            return commands::dispatch(&mut self.cx, words);
-        };
+/// Runs a command that was typed at the prompt, with its output paged if that is long.
+pub(super) fn dispatch_paged(runner: &mut Runner, words: &[Word]) -> Result<()> {
+    let command = words.first().and_then(|name| commands::find(&name.bytes).ok());
+    let rows = match command.map(|command| command.paging) {
+        Some(Paging::Always) => Some(0),
+        Some(Paging::WhenLong) if runner.cx.wants_pager => Some(terminal_height()),
+        _ => None,
+    };
+    let (Some(rows_left), Some(program), Some(width)) =
+        (rows, pager_program(runner), runner.cx.printer.out.terminal)
+    else {
+        return commands::dispatch(&mut runner.cx, words);
+    };
 
-        let pager = Rc::new(RefCell::new(Pager {
-            program: Some(program),
-            running: None,
-            rows_left,
-            column: 0,
-            width,
-            held: Vec::new(),
-            shown: 0,
-            messages: Vec::new(),
-            started: Instant::now(),
-        }));
-        let inlet = |take| Box::new(Inlet(pager.clone(), take));
-        let screen = self.cx.printer.out.send_to(Destination::Stream(inlet(Pager::take_output)));
-        let messages = self.cx.printer.err.send_to(inlet(Pager::take_message));
-        let outcome = commands::dispatch(&mut self.cx, words);
-        self.cx.printer.out.send_to(screen);
-        self.cx.printer.err.send_to(messages);
+    let pager = Rc::new(RefCell::new(Pager {
+        program: Some(program),
+        running: None,
+        rows_left,
+        column: 0,
+        width,
+        held: Vec::new(),
+        shown: 0,
+        messages: Vec::new(),
+        started: Instant::now(),
+    }));
+    let inlet = |take| Box::new(Inlet(pager.clone(), take));
+    let screen = runner.cx.printer.out.send_to(Destination::Stream(inlet(Pager::take_output)));
+    let messages = runner.cx.printer.err.send_to(inlet(Pager::take_message));
+    let outcome = commands::dispatch(&mut runner.cx, words);
+    runner.cx.printer.out.send_to(screen);
+    runner.cx.printer.err.send_to(messages);
 
-        let ended = self.end_paging(&mut pager.borrow_mut());
-        match outcome {
-            // Leaving the pager early is no failure.
-            Ok(()) | Err(Error::OutputClosed) => ended,
-            failed => failed,
-        }
+    let ended = end_paging(runner, &mut pager.borrow_mut());
+    match outcome {
+        // Leaving the pager early is no failure.
+        Ok(()) | Err(Error::OutputClosed) => ended,
+        failed => failed,
+    }
+}
+
+fn end_paging(runner: &mut Runner, pager: &mut Pager) -> Result<()> {
+    let Some(mut child) = pager.running.take() else { return Ok(pager.show()?) };
+    drop(child.stdin.take());
+    let status = wait_until_ended(runner, child)?;
+    // A Ctrl-C that was typed in the pager was meant for that.
+    runner.signals.forget_interrupt();
+    runner.cx.printer.out.note_line_ended();
+    AutoStream::always(io::stderr()).write_all(&pager.messages)?;
+
+    if status.code().is_some_and(|code| platform::CANNOT_RUN.contains(&code)) {
+        runner.cx.wants_pager = false;
+        bail!(Invalid, "$PAGER cannot be run, so paging is now off; type the command again");
+    }
+    Ok(())
+}
+
+/// `$PAGER`, or else the first of the usual ones that the host has.
+fn pager_program(runner: &Runner) -> Option<Command> {
+    let is_installed = |name: &&str| {
+        let path = env::var_os("PATH").unwrap_or_default();
+        env::split_paths(&path).any(|folder| folder.join(name).is_file())
+    };
+    let line = match env::var_os("PAGER") {
+        Some(line) => line,
+        None => platform::USUAL_PAGERS.iter().copied().find(is_installed)?.into(),
+    };
+    if line.is_empty() || !runner.cx.host_allowed {
+        return None;
     }
 
-    fn end_paging(&mut self, pager: &mut Pager) -> Result<()> {
-        let Some(mut child) = pager.running.take() else { return Ok(pager.show()?) };
-        drop(child.stdin.take());
-        let status = self.wait_until_ended(child)?;
-        // A Ctrl-C that was typed in the pager was meant for that.
-        self.signals.forget_interrupt();
-        self.cx.printer.out.note_line_ended();
-        AutoStream::always(io::stderr()).write_all(&pager.messages)?;
-
-        if status.code().is_some_and(|code| platform::CANNOT_RUN.contains(&code)) {
-            self.cx.wants_pager = false;
-            bail!(Invalid, "$PAGER cannot be run, so paging is now off; type the command again");
-        }
-        Ok(())
-    }
-
-    /// `$PAGER`, or else the first of the usual ones that the host has.
-    fn pager_program(&self) -> Option<Command> {
-        let is_installed = |name: &&str| {
-            let path = env::var_os("PATH").unwrap_or_default();
-            env::split_paths(&path).any(|folder| folder.join(name).is_file())
-        };
-        let line = match env::var_os("PAGER") {
-            Some(line) => line,
-            None => platform::USUAL_PAGERS.iter().copied().find(is_installed)?.into(),
-        };
-        if line.is_empty() || !self.cx.host_allowed {
-            return None;
-        }
-
-        let mut program = platform::program_command(line.as_encoded_bytes(), None);
-        // Keep colours, and leave the last page on the screen.
-        program.env("LESS", env::var_os("LESS").unwrap_or("FRX".into()));
-        Some(program)
-    }
+    let mut program = platform::program_command(line.as_encoded_bytes(), None);
+    // Keep colours, and leave the last page on the screen.
+    program.env("LESS", env::var_os("LESS").unwrap_or("FRX".into()));
+    Some(program)
 }

@@ -1,40 +1,43 @@
-//! The [`Shell`], which runs what it is given and keeps the exit status.
+//! The [`Runner`], which runs lines and scripts and keeps the exit status. It needs no host: what
+//! does is asked of its [`Front`].
 //!
 //! This file has its state and its handling of errors. Its work is divided by job:
 //!
 //! ```text
+//! parser/        the grammar of a line
 //! statement.rs   a line, and each statement of it as a transaction
 //! script.rs      lines from a script, to its end or its first failure
 //! lesson.rs      lessons, and showing each line before it runs
-//! stepping.rs    the pause before each line, and going back
-//! host.rs        `|` and `!`
-//! quiz.rs        asking a quiz
-//! pager.rs       long output at the prompt
-//! browse/        the terminal, while `browse` has it
-//! edit.rs        the host's editor, for `edit`
+//! dialogue.rs    waiting for a person, as stepping.rs and quiz.rs do
+//! pipes.rs       `|` and `!`
 //! ```
 
-mod browse;
-mod edit;
+mod dialogue;
+mod encoding;
+mod front;
 mod habits;
-mod host;
 mod lesson;
-mod pager;
+pub mod lines;
+pub mod parser;
+mod pipes;
 mod quiz;
 mod script;
+pub mod signals;
 mod statement;
+pub mod status;
 mod stepping;
 
+pub use front::{Front, Pipe};
 pub use script::Script;
 
-use super::signals::Signals;
-use super::status::{Flow, Status, Stop};
-use crate::base::{Error, Observer, Result, text};
+use crate::base::{Error, NoHost, Observer, Result, text};
 use crate::commands::Context;
 use crate::fs::registry;
 use crate::view::diagnostics::Origin;
 use crate::view::paint::Paint;
 use crate::volume::Mode;
+use signals::Signals;
+use status::{Flow, Status, Stop};
 
 /// How many names of failed commands are kept.
 const MOST_FAILURES_KEPT: usize = 8;
@@ -50,10 +53,11 @@ pub enum Pace {
     Step,
 }
 
-/// What commands work on, and where the shell is in running them.
-pub struct Shell {
+/// What commands work on, and where the runner is in running them.
+pub struct Runner {
     pub cx: Context,
     pub signals: Signals,
+    pub front: &'static dyn Front,
     /// Whether to go on after a failed command.
     pub keep_going: bool,
     /// Whether a lesson on a terminal is in colour.
@@ -68,18 +72,20 @@ pub struct Shell {
     in_lesson: bool,
     /// How many commands have done on the host what cannot be taken back.
     host_uses: u64,
-    stdin_is_script: bool,
+    /// Whether the commands come from the standard input, which nothing else may then read.
+    pub stdin_is_script: bool,
     explained: Vec<habits::Habit>,
     /// Each name once.
     failed_commands: Vec<String>,
 }
 
-impl Shell {
-    /// A shell in which nothing has run yet.
-    pub fn new(cx: Context, signals: Signals) -> Shell {
-        Shell {
+impl Runner {
+    /// A runner in which nothing has run yet.
+    pub fn new(cx: Context, signals: Signals) -> Runner {
+        Runner {
             cx,
             signals,
+            front: &NoHost,
             keep_going: false,
             lesson_color: false,
             status: Status::Success,
@@ -155,22 +161,6 @@ impl Shell {
         self.cx.session.note_idle();
         self.cx.session.commit_unless_stalled()?;
         self.cx.printer.out.flush()
-    }
-
-    /// Shows a question, and waits for a typed line. `None` if there can be none.
-    fn ask(&mut self, question: &str) -> Result<Option<Vec<u8>>> {
-        // A terminal shows the question at once, so the commit cannot wait for the flush.
-        self.cx.printer.out.finish_line()?;
-        self.commit_and_flush()?;
-        write!(self.cx.printer.out, "{question} ")?;
-        self.cx.printer.out.flush()?;
-
-        let answer = super::lines::read_keyboard(&self.signals.cancel)?;
-        if answer.is_some() {
-            // The terminal has echoed the Enter.
-            self.cx.printer.out.note_line_ended();
-        }
-        Ok(answer)
     }
 
     /// Ends the program, and returns its exit status.

@@ -1,7 +1,7 @@
 //! Lines that a person who knows `sh` would read otherwise than we do. They run as they always
 //! have, so the user is told, or at the prompt asked.
 
-use super::Shell;
+use super::Runner;
 use crate::base::Result;
 use crate::base::text::quoted;
 use crate::commands::{self, Word};
@@ -15,7 +15,7 @@ pub enum Habit {
     Descriptors,
 }
 
-impl Shell {
+impl Runner {
     /// Whether this is yet to be explained. From now on it is not.
     fn is_news(&mut self, habit: Habit) -> bool {
         let is_news = !self.explained.contains(&habit);

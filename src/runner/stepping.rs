@@ -4,15 +4,14 @@
 //! lesson touches only a sample, so it is played again from its start, unseen. The user's own
 //! script may have touched anything, so nothing of it runs again: its changes are undone.
 
-use std::fs::File;
 use std::{io, mem};
 
-use super::{Pace, Shell};
+use super::dialogue::Dialogue;
+use super::lines::Lines;
+use super::status::{Flow, Status, Stop};
+use super::{Pace, Runner};
 use crate::base::Result;
 use crate::session::{Bookmark, Session};
-use crate::shell::lines::Lines;
-use crate::shell::platform;
-use crate::shell::status::{Flow, Status, Stop};
 use crate::view::Destination;
 
 /// What a lesson shows at its last pause, where a command would be.
@@ -41,8 +40,8 @@ struct Step {
 }
 
 /// How far a script has been played.
-#[derive(Default)]
-struct Playing {
+struct Playing<'a> {
+    script: &'a mut Lines,
     /// All that have been read, which after `b` is more than have been run.
     lines: Vec<Line>,
     /// Which of them is next, and which began the step that it is in.
@@ -50,13 +49,87 @@ struct Playing {
     start: usize,
     steps: Vec<Step>,
     is_lesson: bool,
+    /// How things were when the present pause began, if there is one.
+    on_arrival: Option<Bookmark>,
+    is_over: bool,
 }
 
-/// How a pause ends, unless the user stops.
-#[derive(PartialEq, Eq)]
-enum Choice {
-    Forward,
-    Back,
+impl Dialogue for Playing<'_> {
+    /// Shows comments up to the next command, `#pause` or the end of a lesson.
+    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<String>> {
+        while !self.is_over {
+            let is_new = self.next == self.lines.len() && self.on_arrival.is_none();
+            if is_new && let Some(text) = runner.next_line(self.script)? {
+                runner.remember_if_outermost(&text);
+                self.lines.push(Line { number: self.script.number(), text });
+            }
+
+            let shown = match self.lines.get(self.next) {
+                Some(line) if is_command(&line.text) => {
+                    runner.cx.printer.origin.line = Some(line.number);
+                    runner.cx.printer.origin.command = None;
+                    &line.text
+                }
+                Some(line) if line.text.trim_ascii() == PAUSE => MORE,
+                Some(line) => {
+                    runner.announce(&line.text)?;
+                    self.next += 1;
+                    continue;
+                }
+                None if self.is_lesson => END_OF_LESSON,
+                None => break,
+            };
+
+            self.on_arrival.get_or_insert_with(|| runner.cx.session.bookmark());
+            return Ok(Some(runner.after_prompt(shown)));
+        }
+        Ok(None)
+    }
+
+    fn answer(&mut self, runner: &mut Runner, typed: Option<&[u8]>) -> Flow {
+        match typed {
+            None | Some(b"q" | b"Q") => Err(Stop::Exit),
+            Some(b"") => self.go_forward(runner),
+            Some(b"b" | b"B") => runner.go_back(self),
+            Some(typed) => runner.run_aside(typed),
+        }
+    }
+}
+
+impl Playing<'_> {
+    /// Ends the pause, and runs the command that it showed.
+    fn go_forward(&mut self, runner: &mut Runner) -> Flow {
+        // A lesson's comments are true only of the sample as the lesson itself has left it.
+        if let Some(on_arrival) = self.on_arrival.take()
+            && self.is_lesson
+            && !runner.cx.session.is_at(&on_arrival)
+        {
+            runner.replay(&self.lines[..self.next])?;
+            runner.note("the sample is back as the lesson left it");
+        }
+
+        let Some(line) = self.lines.get(self.next) else {
+            self.is_over = true;
+            return Ok(());
+        };
+        if is_command(&line.text) {
+            let mut step = Step {
+                start: self.start,
+                before: runner.cx.session.bookmark(),
+                status: runner.status,
+                host_directory: runner.cx.host_directory.clone(),
+                has_reached_host: false,
+            };
+            let uses_before = runner.host_uses;
+            runner.run_script_line(&line.text)?;
+            step.has_reached_host = runner.host_uses != uses_before;
+            self.steps.push(step);
+        }
+
+        self.next += 1;
+        self.start = self.next;
+        Ok(())
+    }
 }
 
 /// Whether there is anything to run in a line.
@@ -64,98 +137,24 @@ pub(super) fn is_command(line: &[u8]) -> bool {
     !matches!(line.trim_ascii().first(), None | Some(b'#'))
 }
 
-impl Shell {
+impl Runner {
     /// Whether someone sees the output, and can answer.
     pub(super) fn has_audience(&self) -> bool {
-        self.is_on_screen() && File::open(platform::TERMINAL).is_ok()
+        self.is_on_screen() && self.front.has_keyboard()
     }
 
     /// Runs a script with a pause before each command.
-    pub(super) fn step_through(&mut self, lines: &mut Lines) -> Flow {
-        let mut playing = Playing { is_lesson: self.in_lesson, ..Playing::default() };
-        loop {
-            let is_new = playing.next == playing.lines.len();
-            if is_new && let Some(text) = self.next_line(lines)? {
-                self.remember_if_outermost(&text);
-                playing.lines.push(Line { number: lines.number(), text });
-            }
-
-            match playing.lines.get(playing.next) {
-                Some(line) if is_command(&line.text) => self.play_command(&mut playing)?,
-                Some(line) if line.text.trim_ascii() == PAUSE => {
-                    if self.pause(MORE, &mut playing)? == Choice::Forward {
-                        playing.next += 1;
-                        playing.start = playing.next;
-                    }
-                }
-                Some(line) => {
-                    self.announce(&line.text)?;
-                    playing.next += 1;
-                }
-                None => {
-                    let is_over = !playing.is_lesson
-                        || self.pause(END_OF_LESSON, &mut playing)? == Choice::Forward;
-                    if is_over {
-                        return Ok(());
-                    }
-                }
-            }
-        }
-    }
-
-    /// Pauses at the next line, and runs it unless the user goes back.
-    fn play_command(&mut self, playing: &mut Playing) -> Flow {
-        let Line { number, text } = &playing.lines[playing.next];
-        let (number, text) = (*number, text.clone());
-        self.cx.printer.origin.line = Some(number);
-        self.cx.printer.origin.command = None;
-
-        if self.pause(&text, playing)? == Choice::Back {
-            return Ok(());
-        }
-
-        let mut step = Step {
-            start: playing.start,
-            before: self.cx.session.bookmark(),
-            status: self.status,
-            host_directory: self.cx.host_directory.clone(),
-            has_reached_host: false,
-        };
-        let uses_before = self.host_uses;
-        self.run_script_line(&text)?;
-        step.has_reached_host = self.host_uses != uses_before;
-
-        playing.steps.push(step);
-        playing.next += 1;
-        playing.start = playing.next;
-        Ok(())
-    }
-
-    /// Shows the coming line, and does what the user types until they move on or back.
-    fn pause(&mut self, line: &[u8], playing: &mut Playing) -> Flow<Choice> {
-        let on_arrival = self.cx.session.bookmark();
-        loop {
-            let question = self.after_prompt(line);
-            let answer = self.ask(&question);
-            let Some(answer) = self.or_stop(answer)? else { return Err(Stop::Exit) };
-            match answer.trim_ascii() {
-                b"" => break,
-                b"q" | b"Q" => return Err(Stop::Exit),
-                b"b" | b"B" => {
-                    if self.go_back(playing)? {
-                        return Ok(Choice::Back);
-                    }
-                }
-                typed => self.run_aside(typed)?,
-            }
-        }
-
-        // A lesson's comments are true only of the sample as the lesson itself has left it.
-        if playing.is_lesson && !self.cx.session.is_at(&on_arrival) {
-            self.replay(&playing.lines[..playing.next])?;
-            self.note("the sample is back as the lesson left it");
-        }
-        Ok(Choice::Forward)
+    pub(super) fn step_through(&mut self, script: &mut Lines) -> Flow {
+        self.converse(&mut Playing {
+            script,
+            lines: Vec::new(),
+            next: 0,
+            start: 0,
+            steps: Vec::new(),
+            is_lesson: self.in_lesson,
+            on_arrival: None,
+            is_over: false,
+        })
     }
 
     /// Runs a line as the prompt would. Neither its failure nor Ctrl-C ends the script.
@@ -187,11 +186,11 @@ impl Shell {
         }
     }
 
-    /// Returns to the step before this one. If that cannot be done, says why and returns false.
-    fn go_back(&mut self, playing: &mut Playing) -> Flow<bool> {
+    /// Returns to the step before this one. If that cannot be done, says why.
+    fn go_back(&mut self, playing: &mut Playing) -> Flow {
         let Some(step) = playing.steps.last() else {
             self.note("cannot go back: this is the first step");
-            return Ok(false);
+            return Ok(());
         };
 
         if playing.is_lesson {
@@ -199,14 +198,15 @@ impl Shell {
         } else if let Err(why) = self.take_back(step) {
             self.signals.forget_interrupt();
             self.note(&format!("cannot go back: {why}"));
-            return Ok(false);
+            return Ok(());
         }
 
         playing.start = step.start;
         playing.next = step.start;
         playing.steps.pop();
+        playing.on_arrival = None;
         self.note("back one step");
-        Ok(true)
+        Ok(())
     }
 
     /// Undoes a step of the user's own script, and whatever has been typed since.

@@ -1,16 +1,15 @@
 //! Keys are read by a thread of their own, so that one can interrupt slow work.
 
-use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
 use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use crate::base::Result;
-use crate::shell::signals::Signals;
+use crate::runner::signals::Signals;
 
 /// How often the thread looks whether it is still wanted.
 const GLANCE: Duration = Duration::from_millis(25);

@@ -2,13 +2,13 @@
 
 use std::mem;
 
+use super::lines::Lines;
+use super::status::{Flow, Stop};
 use super::stepping::{PAUSE, is_command};
-use super::{Pace, Shell};
+use super::{Pace, Runner};
 use crate::commands::lessons::EXPECTED_FAILURE;
 use crate::fs::Lesson;
 use crate::session::Session;
-use crate::shell::lines::Lines;
-use crate::shell::status::{Flow, Stop};
 use crate::view::harmless;
 use crate::view::paint::Paint;
 
@@ -22,7 +22,7 @@ struct Settings {
     is_handout: bool,
 }
 
-impl Shell {
+impl Runner {
     /// Plays a lesson in a session of its own, so that the user's stays as it is.
     pub(super) fn run_lesson(&mut self, lesson: &Lesson) -> Flow {
         let committed = self.cx.session.commit();

@@ -1,15 +1,15 @@
 //! Running scripts, each to its end or its first failure.
 
-use std::fs::File;
 use std::mem;
 use std::path::{Path, PathBuf};
 
-use super::{Pace, Shell};
+use super::{Pace, Runner};
+use crate::base::host_file::Stream;
 use crate::base::{About, Error, Result, text};
 use crate::commands::StandardInput;
-use crate::host::waiting;
-use crate::shell::lines::Lines;
-use crate::shell::status::{Flow, Status, Stop};
+
+use super::lines::Lines;
+use super::status::{Flow, Status, Stop};
 use crate::view::diagnostics::Origin;
 
 /// How many scripts may run one inside another.
@@ -38,7 +38,7 @@ impl Script {
     }
 }
 
-impl Shell {
+impl Runner {
     /// Runs the command line's scripts in order, or the standard input if there are none.
     pub fn run_scripts(&mut self, scripts: &[Script], stdin: Lines, pace: Pace) -> Flow {
         let scripts = if scripts.is_empty() { &[Script::Stdin] } else { scripts };
@@ -47,7 +47,7 @@ impl Shell {
             unread_stdin = Some(stdin);
             self.cx.input = StandardInput::Script;
         } else {
-            self.cx.input = stdin.into_data(self.signals.cancel.clone());
+            self.cx.input = stdin.into_data();
         }
         // All the `-c` texts are numbered as if they were one script.
         let mut lines_so_far = 0;
@@ -79,7 +79,7 @@ impl Shell {
         match self.open_script(path).about(path) {
             Ok(file) => {
                 let name = text::host_path(path).into_owned();
-                self.run_script(&mut Lines::from_file(file), Some(name), pace)
+                self.run_script(&mut Lines::new(file), Some(name), pace)
             }
             Err(error) => {
                 self.worsen_status(if_unreadable);
@@ -88,9 +88,10 @@ impl Shell {
         }
     }
 
-    fn open_script(&self, path: &Path) -> Result<File> {
-        ensure!(!path.is_dir(), Error::IsADirectory);
-        waiting::open(path, false, &self.signals.cancel)
+    fn open_script(&self, path: &Path) -> Result<Box<dyn Stream>> {
+        let host = &self.cx.session.environment.host;
+        ensure!(!host.is_directory(path), Error::IsADirectory);
+        host.open_stream(path, &self.signals.cancel)
     }
 
     /// Runs a script, perhaps from inside another, whose place is put back afterwards.

@@ -4,9 +4,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::platform;
-use super::status::Status;
-use crate::base::{Cancel, Result};
+use crate::base::Cancel;
 
 /// The flags that signals raise. Clones share them.
 #[derive(Clone, Default)]
@@ -14,16 +12,10 @@ pub struct Signals {
     /// Raised by any of the signals.
     pub cancel: Cancel,
     /// Raised by all but Ctrl-C. Unlike that, they end the program even at the prompt.
-    terminating: Arc<AtomicBool>,
+    pub terminating: Arc<AtomicBool>,
 }
 
 impl Signals {
-    /// Catches the signals from now on. In a script, a second Ctrl-C ends the process at once.
-    pub fn catch(&self, is_interactive: bool) -> Result<()> {
-        let second_ends_with = (!is_interactive).then(|| Status::Interrupted.code().into());
-        Ok(platform::catch_signals(&self.cancel.0, &self.terminating, second_ends_with)?)
-    }
-
     /// Whether the program has been asked to end.
     pub fn is_terminating(&self) -> bool {
         self.terminating.load(Ordering::Relaxed)

@@ -1,12 +1,12 @@
-//! What each key does. `view/browse/help.rs` tells the user.
+//! What each key does. `shell/browse/window/help.rs` tells the user.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::keyboard::is_control;
 use crate::base::{BlockNo, InodeNo};
 use crate::session::ImagePath;
+use crate::shell::browse::window::{Question, Window};
 use crate::tools::browse::{Action, Browser, Place};
-use crate::view::browse::{Question, Window};
 
 /// The longest answer that can be typed, in bytes.
 const LONGEST_ANSWER: usize = 4096;

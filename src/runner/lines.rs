@@ -1,36 +1,24 @@
 //! Reading a script a line at a time, and no further than has arrived.
 
-use std::fs::File;
-use std::io::{Cursor, ErrorKind, IsTerminal, Read};
+use std::io::{Cursor, ErrorKind, Read};
 
 use super::encoding::Decoder;
 use crate::base::{Cancel, MIB, Result, text};
 use crate::commands::StandardInput;
-use crate::host::platform;
-use crate::host::waiting::CancellableReader;
+
+use crate::base::host_file::Stream;
 
 const LONGEST_LINE: u64 = 16 * MIB;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// DOS editors end a file with it.
 const CONTROL_Z: &[u8] = b"\x1a";
-/// How long a wait for input lasts before the cancel flag is looked at again.
-const WAIT_MILLIS: u32 = 500;
 
 /// What to do before waiting for a line that has yet to arrive.
 type BeforeWaiting<'a> = &'a mut dyn FnMut() -> Result<()>;
 
-enum Input {
-    /// It can be asked whether a read would wait.
-    File(File),
-    /// A read never waits.
-    Memory(Cursor<Vec<u8>>),
-    /// Any read may wait.
-    Stream(Box<dyn Read>),
-}
-
 /// The lines of a script. They may end in LF, CR or CR LF.
 pub struct Lines {
-    input: Input,
+    input: Box<dyn Stream>,
     has_ended: bool,
     decoder: Decoder,
     /// What has been read and decoded.
@@ -45,7 +33,8 @@ pub struct Lines {
 }
 
 impl Lines {
-    fn new(input: Input) -> Lines {
+    /// The lines of a file or a pipe.
+    pub fn new(input: Box<dyn Stream>) -> Lines {
         Lines {
             input,
             has_ended: false,
@@ -58,30 +47,17 @@ impl Lines {
         }
     }
 
-    /// The lines of a file or a pipe.
-    pub fn from_file(file: File) -> Lines {
-        Lines::new(Input::File(file))
-    }
-
     /// The lines of a script in memory.
     pub fn from_bytes(bytes: &[u8]) -> Lines {
-        Lines::new(Input::Memory(Cursor::new(bytes.to_vec())))
-    }
-
-    /// The lines of anything else that can be read.
-    pub fn from_stream(stream: Box<dyn Read>) -> Lines {
-        Lines::new(Input::Stream(stream))
+        Lines::new(Box::new(Cursor::new(bytes.to_vec())))
     }
 
     /// Leaves the bytes, of which none has been read, for a command to take as its data.
-    pub fn into_data(self, cancel: Cancel) -> StandardInput {
-        match self.input {
-            Input::File(file) if file.is_terminal() => StandardInput::Terminal,
-            Input::File(file) => {
-                StandardInput::Unread(Box::new(CancellableReader { file, cancel }))
-            }
-            Input::Memory(bytes) => StandardInput::Unread(Box::new(bytes)),
-            Input::Stream(stream) => StandardInput::Unread(stream),
+    pub fn into_data(self) -> StandardInput {
+        if self.input.is_terminal() {
+            StandardInput::Terminal
+        } else {
+            StandardInput::Unread(self.input)
         }
     }
 
@@ -161,25 +137,16 @@ impl Lines {
     }
 
     fn read_more(&mut self, cancel: &Cancel, before_waiting: BeforeWaiting) -> Result<()> {
-        let reader: &mut dyn Read = match &mut self.input {
-            Input::Memory(bytes) => bytes,
-            Input::File(file) => {
-                if !platform::input_ready(file, 0) {
-                    before_waiting()?;
-                    wait_for_input(file, cancel)?;
-                }
-                file
-            }
-            Input::Stream(stream) => {
-                before_waiting()?;
-                stream
-            }
-        };
+        if !self.input.is_ready() {
+            before_waiting()?;
+        }
 
         let mut chunk = [0; 8 * 1024];
-        let count = match reader.read(&mut chunk) {
+        let count = match self.input.read(&mut chunk) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return cancel.check(),
-            other => other?,
+            // A wait that is cancelled ends in an error of its own.
+            Err(error) => return cancel.check().and(Err(error.into())),
+            Ok(count) => count,
         };
         self.has_ended = count == 0;
 
@@ -189,25 +156,6 @@ impl Lines {
         self.start = 0;
         self.decoder.decode(&chunk[..count], &mut self.text)
     }
-}
-
-/// Waits until `file` has something to read, or the wait is cancelled.
-fn wait_for_input(file: &File, cancel: &Cancel) -> Result<()> {
-    while !platform::input_ready(file, WAIT_MILLIS) {
-        cancel.check()?;
-    }
-    Ok(())
-}
-
-/// Waits for a line from the terminal, wherever the standard input leads.
-pub fn read_keyboard(cancel: &Cancel) -> Result<Option<Vec<u8>>> {
-    let keyboard = File::open(super::platform::TERMINAL)?;
-    wait_for_input(&keyboard, cancel)?;
-    let mut line = Vec::new();
-    let outcome = super::platform::read_typed_line(keyboard, &mut line);
-    cancel.check()?;
-    outcome?;
-    Ok(Some(line).filter(|line| !line.is_empty()))
 }
 
 #[cfg(test)]
@@ -228,10 +176,12 @@ mod tests {
         assert_eq!(all(lines).unwrap(), ["1 a", "2 b", "3 c", "4 ", "5 d"]);
     }
 
+    impl Stream for std::io::Chain<&[u8], &[u8]> {}
+
     #[test]
     fn an_ending_may_arrive_in_two_pieces() {
         let pieces = b"one\r".chain(&b"\ntwo\n"[..]);
-        assert_eq!(all(Lines::from_stream(Box::new(pieces))).unwrap(), ["1 one", "2 two"]);
+        assert_eq!(all(Lines::new(Box::new(pieces))).unwrap(), ["1 one", "2 two"]);
     }
 
     #[test]

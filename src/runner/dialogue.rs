@@ -1,0 +1,42 @@
+//! Waiting for a person. Whatever does so is a [`Dialogue`], which keeps its place between two
+//! answers and never waits itself. So a front that cannot block can drive one too.
+
+use super::Runner;
+use super::status::Flow;
+use crate::base::Result;
+
+pub trait Dialogue {
+    /// Runs on to the next question, and returns it. There is none once the dialogue is over.
+    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<String>>;
+
+    /// Takes the line that was typed in reply, or `None` if there can be no more.
+    fn answer(&mut self, runner: &mut Runner, typed: Option<&[u8]>) -> Flow;
+}
+
+impl Runner {
+    /// Drives a dialogue to its end, from the front's keyboard.
+    pub(super) fn converse(&mut self, dialogue: &mut dyn Dialogue) -> Flow {
+        while let Some(question) = dialogue.next_question(self)? {
+            let typed = self.ask(&question);
+            let typed = self.or_stop(typed)?;
+            dialogue.answer(self, typed.as_deref().map(<[u8]>::trim_ascii))?;
+        }
+        Ok(())
+    }
+
+    /// Shows a question, and waits for a typed line. `None` if there can be none.
+    fn ask(&mut self, question: &str) -> Result<Option<Vec<u8>>> {
+        // A terminal shows the question at once, so the commit cannot wait for the flush.
+        self.cx.printer.out.finish_line()?;
+        self.commit_and_flush()?;
+        write!(self.cx.printer.out, "{question} ")?;
+        self.cx.printer.out.flush()?;
+
+        let answer = self.front.keyboard()(&self.signals.cancel)?;
+        if answer.is_some() {
+            // The terminal has echoed the Enter.
+            self.cx.printer.out.note_line_ended();
+        }
+        Ok(answer)
+    }
+}

@@ -1,0 +1,57 @@
+//! What the runner asks of the front that a person uses: a terminal, or a page.
+
+use super::Runner;
+use crate::base::{NoHost, Result, needs_a_host};
+use crate::commands::{self, Keyboard, Word};
+use crate::tools::browse::Browser;
+use crate::tools::edit::Original;
+use crate::view::Output;
+
+/// Waits for a program of the host to end, and fails unless it succeeds.
+pub type Wait = Box<dyn FnOnce(&Runner) -> Result<()>>;
+
+/// A program of the host that is running, and reads what a command prints.
+pub struct Pipe {
+    pub input: Output,
+    pub wait: Wait,
+}
+
+/// Each method's own body is the answer of a front that has no keyboard and no programs.
+pub trait Front {
+    /// How to wait for a typed line.
+    fn keyboard(&self) -> Keyboard {
+        |_| Ok(None)
+    }
+
+    /// Whether a keyboard is there, even if the script comes from a pipe.
+    fn has_keyboard(&self) -> bool {
+        false
+    }
+
+    /// Runs a command that was typed, and pages its output if that is long.
+    fn dispatch_paged(&self, runner: &mut Runner, words: &[Word]) -> Result<()> {
+        commands::dispatch(&mut runner.cx, words)
+    }
+
+    /// Runs a line of the host's shell, and fails unless it succeeds.
+    fn run_program(&self, _runner: &Runner, _command: &[u8]) -> Result<()> {
+        Err(needs_a_host())
+    }
+
+    /// Starts a line of the host's shell, with a pipe to its input.
+    fn start_pipe(&self, _runner: &Runner, _command: &[u8]) -> Result<Pipe> {
+        Err(needs_a_host())
+    }
+
+    /// Changes a file with the user's editor, or else with this filter.
+    fn edit(&self, _: &mut Runner, _original: &Original, _filter: Option<&[u8]>) -> Result<()> {
+        Err(needs_a_host())
+    }
+
+    /// Shows the browser until the user leaves it.
+    fn browse(&self, _runner: &mut Runner, _browser: Browser) -> Result<()> {
+        Err(needs_a_host())
+    }
+}
+
+impl Front for NoHost {}
