@@ -10,6 +10,9 @@
 //! is consecutive blocks, a `Role` is what a block is for, `record!` declares a structure on the
 //! disk, and `errors!` declares what can go wrong.
 
+// Without the terminal nothing calls the commands. They are built all the same, for other fronts.
+#![cfg_attr(not(feature = "terminal"), allow(dead_code, unused_imports))]
+
 #[macro_use]
 mod base;
 
@@ -31,8 +34,11 @@ mod commands;
 
 mod runner;
 
+#[cfg(not(target_family = "wasm"))]
 mod host;
 
+#[cfg(feature = "terminal")]
 mod shell;
 
+#[cfg(feature = "terminal")]
 pub use shell::{Outcome, run, run_captured};

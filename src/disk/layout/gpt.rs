@@ -2,6 +2,7 @@
 //! both repeated at the end of the disk.
 
 use super::partition::{Partition, Scheme, Table};
+use crate::base::crc::crc32;
 use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{Advice, ByteOffset, Error, MIB, Result, is_zero, text};
@@ -163,7 +164,7 @@ fn read_entries(disk: &dyn Device, header: &[u8], start: ByteOffset) -> Result<V
 }
 
 fn checksum(bytes: &[u8]) -> u64 {
-    crc32fast::hash(bytes).into()
+    crc32(bytes).into()
 }
 
 /// Adds each entry that is in use and lies where partitions may. The entries are at `start`.

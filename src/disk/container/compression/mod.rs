@@ -4,6 +4,7 @@
 //! stream and zstd a frame. Most files have one. A member is checked at its end, so it must be
 //! unpacked whole. Only xz can divide a member into blocks that are checked one by one.
 
+mod codecs;
 mod pack;
 mod sparse;
 mod stream;

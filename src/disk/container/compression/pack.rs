@@ -4,15 +4,11 @@ use std::collections::VecDeque;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 
 use flate2::write::DeflateEncoder;
-use liblzma::bufread::XzEncoder;
-use liblzma::stream::{Check, MtStreamBuilder};
 
-use super::{Compression, thread_count};
+use super::{Compression, codecs, thread_count};
 use crate::base::{Host, KIB, MIB, Task};
 
 const BUFFER_SIZE: usize = 128 * KIB as usize;
-/// A quick preset. Its blocks hold 3 MiB, so the file can be read again through its index.
-const XZ_PRESET: u32 = 1;
 /// How much one thread deflates at a time.
 const GZIP_PIECE: u64 = 2 * MIB;
 /// The magic number, deflate, no flags, no time, no hints, and an unknown system.
@@ -29,18 +25,8 @@ impl Compression {
 
         match self {
             Compression::Gzip => pack_gzip(from, &mut to, host)?,
-            Compression::Xz => {
-                let mut options = MtStreamBuilder::new();
-                options.threads(threads).preset(XZ_PRESET).check(Check::Crc64);
-                io::copy(&mut XzEncoder::new_stream(from, options.encoder()?), &mut to)?;
-            }
-            Compression::Zstd => {
-                let mut encoder = zstd::Encoder::new(&mut to, zstd::DEFAULT_COMPRESSION_LEVEL)?;
-                encoder.include_checksum(true)?;
-                encoder.multithread(threads)?;
-                io::copy(&mut from, &mut encoder)?;
-                encoder.finish()?;
-            }
+            Compression::Xz => codecs::pack_xz(&mut from, &mut to, threads)?,
+            Compression::Zstd => codecs::pack_zstd(&mut from, &mut to, threads)?,
         }
         to.flush()
     }

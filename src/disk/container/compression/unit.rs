@@ -4,8 +4,8 @@ use std::io::Read;
 use std::sync::OnceLock;
 
 use flate2::bufread::{DeflateDecoder, ZlibDecoder};
-use zstd::zstd_safe;
 
+use super::codecs;
 use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
 
@@ -62,19 +62,16 @@ impl Unit {
 
 impl Codec {
     fn decode(self, input: &[u8], size: u64) -> Option<Vec<u8>> {
-        let mut output = Vec::with_capacity(size as usize);
-        match self {
-            Codec::Deflate => {
-                DeflateDecoder::new(input).take(size).read_to_end(&mut output).ok()?
-            }
-            // One byte more makes the decoder reach its checksum.
-            Codec::Zlib => ZlibDecoder::new(input).take(size + 1).read_to_end(&mut output).ok()?,
-            Codec::Zstd => {
-                // The input runs on to the end of a sector, and so into the next unit.
-                let frame = input.get(..zstd_safe::find_frame_compressed_size(input).ok()?)?;
-                zstd_safe::decompress(&mut output, frame).ok()?
-            }
+        let all_of = |decoder: &mut dyn Read| {
+            let mut output = Vec::with_capacity(size as usize);
+            decoder.read_to_end(&mut output).ok().and(Some(output))
         };
-        Some(output)
+        match self {
+            Codec::Deflate => all_of(&mut DeflateDecoder::new(input).take(size)),
+            // One byte more makes the decoder reach its checksum.
+            Codec::Zlib => all_of(&mut ZlibDecoder::new(input).take(size + 1)),
+            // The input runs on to the end of a sector, and so into the next unit.
+            Codec::Zstd => codecs::first_zstd_frame(input, size),
+        }
     }
 }

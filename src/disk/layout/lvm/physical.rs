@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use crate::base::crc::crc32_append;
 use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{ByteOffset, MIB, Result, text};
@@ -183,7 +184,5 @@ fn part_of(sector: &[u8], at: usize, length: usize) -> Result<&[u8]> {
 
 /// CRC-32 with a seed of LVM's own, and without the usual inversions.
 fn checksum(bytes: &[u8]) -> u64 {
-    let mut hasher = crc32fast::Hasher::new_with_initial(!CHECKSUM_SEED);
-    hasher.update(bytes);
-    u64::from(!hasher.finalize())
+    u64::from(!crc32_append(!CHECKSUM_SEED, bytes))
 }

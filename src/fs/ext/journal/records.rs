@@ -11,7 +11,6 @@ pub const REVOKE: u64 = 5;
 
 /// The first kind of checksum: one CRC-32 in the commit block, of the whole transaction.
 pub const CHECKSUM_1: u64 = 0x1;
-pub static TRANSACTION_CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_MPEG_2);
 
 pub const WIDE: u64 = 0x2;
 /// A commit block may reach the disk before the rest of its transaction.

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::Journal;
 use super::records::*;
+use crate::base::crc::start_big_endian_crc32;
 use crate::base::record::{Encoding, Field};
 use crate::base::{BlockNo, Result};
 
@@ -101,7 +102,7 @@ impl Journal<'_> {
     ) -> Result<Option<Transaction>> {
         let mut transaction = Transaction::default();
         let has_old_sum = start::OPTIONS.get(&self.start) & CHECKSUM_1 != 0 && self.seed.is_none();
-        let mut old_sum = TRANSACTION_CRC.digest();
+        let mut old_sum = start_big_endian_crc32();
 
         while let Some(position) = positions.next() {
             let block = self.read(position)?;
@@ -140,9 +141,7 @@ impl Journal<'_> {
                         Some(seed) => {
                             seed.skipping(&block, &[header::COMMIT_SUM]).value() == stored
                         }
-                        None => {
-                            !has_old_sum || stored == 0 || stored == u64::from(old_sum.finalize())
-                        }
+                        None => !has_old_sum || stored == 0 || stored == old_sum.finalize(),
                     };
                     transaction.is_damaged |= !is_intact;
                     transaction.time = header::COMMIT_TIME.get(&block);

@@ -2,11 +2,9 @@
 
 use super::features::{self, Features};
 use super::{descriptor, inode, superblock};
-use crate::base::crc::crc32c_append;
+use crate::base::crc::{crc16, crc32c_append};
 use crate::base::record::Field;
 use crate::base::{InodeNo, is_zero};
-
-const GROUP_CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Checksums {
@@ -108,7 +106,7 @@ impl Checksums {
                     &record[..field.offset],
                     &record[field.end()..],
                 ];
-                Some(GROUP_CRC.checksum(&parts.concat()).into())
+                Some(crc16(&parts.concat()).into())
             }
         }
     }

@@ -8,6 +8,7 @@
 //! The footer gives the index's size, and the index gives each block's, so a file is read from its
 //! end. If the end is lost, the blocks' own headers may give their sizes too.
 
+use crate::base::crc::crc32;
 use crate::base::device::Device;
 use crate::base::record::little_endian;
 use crate::base::{ByteOffset, Cancel, KIB, Result};
@@ -216,7 +217,7 @@ fn sized_block(header: &[u8], offset: u64, flags: [u8; 2]) -> Option<Block> {
 }
 
 fn crc(bytes: &[u8]) -> [u8; 4] {
-    crc32fast::hash(bytes).to_le_bytes()
+    crc32(bytes).to_le_bytes()
 }
 
 /// All but the last four bytes, if those are their CRC.
