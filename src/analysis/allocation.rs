@@ -59,10 +59,10 @@ pub fn check_block(fs: &dyn FileSystem, block: BlockNo) -> Result<()> {
 /// Looks up whether an inode or a block is marked as used.
 pub fn marking(fs: &dyn FileSystem, unit: Unit) -> Result<Marking> {
     let is_used = match unit {
-        Unit::Inode(inode) => fs.inode_is_marked(inode)?,
+        Unit::Inode(inode) => fs.as_inspect()?.inode_is_marked(inode)?,
         Unit::Block(block) => {
             check_block(fs, block)?;
-            fs.marked_blocks(block.into())?.contains(&block.0)
+            fs.as_inspect()?.marked_blocks(block.into())?.contains(&block.0)
         }
     };
     Ok(Marking { unit, is_used })
@@ -74,11 +74,11 @@ pub fn mark_used(fs: &dyn FileSystem, unit: Unit) -> Result<Unit> {
     match unit {
         Unit::Inode(inode) => {
             ensure!(!is_used, Fault::InodeAlreadyUsed { inode });
-            fs.claim_inode(inode)?;
+            fs.as_change()?.claim_inode(inode)?;
         }
         Unit::Block(block) => {
             ensure!(!is_used, Fault::BlockAlreadyUsed { block });
-            fs.claim_block(block)?;
+            fs.as_change()?.claim_block(block)?;
         }
     }
     Ok(unit)
@@ -91,11 +91,11 @@ pub fn mark_free(fs: &dyn FileSystem, unit: Unit) -> Result<()> {
     match unit {
         Unit::Inode(inode) => {
             ensure!(is_used, Fault::InodeAlreadyFree { inode });
-            fs.release_inode(inode)
+            fs.as_change()?.release_inode(inode)
         }
         Unit::Block(block) => {
             ensure!(is_used, Fault::BlockAlreadyFree { block });
-            fs.release_block(block)
+            fs.as_change()?.release_block(block)
         }
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::diff::{self, Difference};
 use super::ownership;
 use crate::base::{BlockNo, Result, Role, Run};
-use crate::fs::FileSystem;
+use crate::fs::Inspect;
 use crate::volume::Change;
 
 /// The effects of one command.
@@ -34,7 +34,7 @@ pub enum EffectKind {
 }
 
 /// Works out what the latest change that has not been undone did.
-pub fn latest(fs: &dyn FileSystem) -> Result<LatestChange> {
+pub fn latest(fs: &dyn Inspect) -> Result<LatestChange> {
     let change = fs.volume().last_change()?;
 
     let mut effects: Vec<Effect> = Vec::new();
@@ -84,7 +84,7 @@ fn runs_written(change: &Change) -> Vec<(Run, Role)> {
 
 /// Compares one block with what it held before the change, and adds its differences to `effects`.
 fn examine(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     change: &Change,
     block: BlockNo,
     mut role: Role,

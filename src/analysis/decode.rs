@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::ownership;
 use crate::base::record::Record;
 use crate::base::{BlockNo, InodeNo, Notes, Result, Role, Run, Sink, is_zero};
-use crate::fs::{Fact, FileSystem, InodePlace};
+use crate::fs::{Fact, FileSystem, InodePlace, Inspect};
 use crate::volume::Block;
 
 /// A block, and the records in it.
@@ -18,7 +18,7 @@ pub struct DecodedBlock {
 
 impl DecodedBlock {
     /// Reads a block whose role is known. Of a table of records, the blank ones are left out.
-    pub fn read(fs: &dyn FileSystem, block: BlockNo, role: Role) -> Result<DecodedBlock> {
+    pub fn read(fs: &dyn Inspect, block: BlockNo, role: Role) -> Result<DecodedBlock> {
         let bytes = fs.volume().block(block, role)?;
         let mut records = fs.decode(block, role, &bytes);
         if records.len() > 1 {
@@ -29,7 +29,7 @@ impl DecodedBlock {
 }
 
 /// Works out what each of these blocks is for, and sends it decoded.
-pub fn blocks(fs: &dyn FileSystem, run: Run, sink: &mut dyn Sink<DecodedBlock>) -> Result<()> {
+pub fn blocks(fs: &dyn Inspect, run: Run, sink: &mut dyn Sink<DecodedBlock>) -> Result<()> {
     for block in run.range().map(BlockNo) {
         let role = ownership::role_of(fs, block)?;
         sink.send(DecodedBlock::read(fs, block, role)?)?;
@@ -38,7 +38,7 @@ pub fn blocks(fs: &dyn FileSystem, run: Run, sink: &mut dyn Sink<DecodedBlock>) 
 }
 
 /// Sends the blocks of the file system's first structure with this role, and not its backups.
-pub fn structure(fs: &dyn FileSystem, role: Role, sink: &mut dyn Sink<DecodedBlock>) -> Result<()> {
+pub fn structure(fs: &dyn Inspect, role: Role, sink: &mut dyn Sink<DecodedBlock>) -> Result<()> {
     let layout = fs.layout()?;
     let Some((run, _)) = layout.iter().find(|(_, found)| *found == role) else { return Ok(()) };
 
@@ -59,14 +59,15 @@ pub struct DecodedInode {
 impl DecodedInode {
     /// Reads the inode with this number.
     pub fn read(fs: Rc<dyn FileSystem>, number: InodeNo) -> Result<DecodedInode> {
-        let record = fs.inode_record(number)?;
-        let place = fs.inode_place(number, &mut Notes::silent())?;
+        let record = fs.as_inspect()?.inode_record(number)?;
+        let place = fs.as_inspect()?.inode_place(number, &mut Notes::silent())?;
         Ok(DecodedInode { number, place, record, fs })
     }
 
     /// The format's own account of the fields. It may read more blocks, so it is made on demand.
     pub fn facts(&self) -> Vec<Fact> {
-        self.fs.inode_facts(self.number, &self.record.bytes)
+        let inspect = self.fs.as_inspect();
+        inspect.map(|fs| fs.inode_facts(self.number, &self.record.bytes)).unwrap_or_default()
     }
 }
 
@@ -79,7 +80,7 @@ pub struct Superblock {
 
 impl Superblock {
     /// Reads the superblock, or its backup in a group.
-    pub fn read(fs: &dyn FileSystem, group: Option<u32>) -> Result<Superblock> {
+    pub fn read(fs: &dyn Inspect, group: Option<u32>) -> Result<Superblock> {
         let record = fs.superblock(group)?;
         Ok(Superblock { format: fs.name(), block_size: fs.volume().block_size(), record })
     }

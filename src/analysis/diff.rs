@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::stretches::{bit, progression_length, stretches};
 use crate::base::record::{Encoding, Field, Record, Show, Title};
 use crate::base::{BlockNo, Role};
-use crate::fs::FileSystem;
+use crate::fs::Inspect;
 
 /// One way in which the new version of a block differs from the old.
 #[derive(Debug)]
@@ -61,7 +61,7 @@ pub enum Part {
 
 /// Compares two versions of `block`, both taken to have this role.
 pub fn compare_blocks(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     block: BlockNo,
     role: Role,
     old: &[u8],

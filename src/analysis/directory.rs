@@ -2,7 +2,7 @@
 
 use super::decode::DecodedBlock;
 use crate::base::{Attempt, BlockNo, Error, InodeNo, Observer, Result, Role, Sink, Subject};
-use crate::fs::{Entry, EntryState, FileSystem, FileType, Inode};
+use crate::fs::{Entry, EntryState, FileType, Inode, Inspect};
 
 /// A copy of an [`Entry`] that outlives the reading of its block.
 pub struct StoredEntry {
@@ -22,7 +22,7 @@ pub struct StoredEntry {
 }
 
 impl StoredEntry {
-    fn of(fs: &dyn FileSystem, entry: Entry) -> StoredEntry {
+    fn of(fs: &dyn Inspect, entry: Entry) -> StoredEntry {
         let alias = fs.alias(&entry);
         let name = fs.shown_name(&entry);
         let Entry { inode, kind, state, block, offset, length, slack, .. } = entry;
@@ -39,7 +39,7 @@ struct Reading {
     damage: Vec<Error>,
 }
 
-fn read(fs: &dyn FileSystem, directory: &Inode) -> Result<Reading> {
+fn read(fs: &dyn Inspect, directory: &Inode) -> Result<Reading> {
     let mut reading = Reading { entries: Vec::new(), damage: Vec::new() };
     fs.entries(directory, true, &mut |entry| {
         match entry {
@@ -53,7 +53,7 @@ fn read(fs: &dyn FileSystem, directory: &Inode) -> Result<Reading> {
 
 /// Sends the directory's entries, and then any damage as problems with `name`.
 pub fn entries(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     directory: &Inode,
     name: &Subject,
     sink: &mut dyn Sink<Entries>,
@@ -65,7 +65,7 @@ pub fn entries(
 
 /// Sends each block that holds some of the directory's entries, and then any damage.
 pub fn blocks(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     directory: &Inode,
     name: &Subject,
     sink: &mut dyn Sink<DecodedBlock>,

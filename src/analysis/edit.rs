@@ -4,7 +4,7 @@
 use super::allocation;
 use crate::base::record::{Encoding, Field, Record, short_name};
 use crate::base::{BlockNo, InodeNo, Result, Role, text};
-use crate::fs::FileSystem;
+use crate::fs::Inspect;
 
 errors! {
     enum Fault {
@@ -33,7 +33,7 @@ pub enum NewValue {
 /// Sets the field of an inode that has this name. How a value is written depends on its field, so
 /// `value_for` is asked for it once the field is known.
 pub fn set_inode_field(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     inode: InodeNo,
     name: &[u8],
     value_for: impl FnOnce(&Field) -> Result<NewValue>,
@@ -102,7 +102,7 @@ fn high_part(record: &Record, field: &Field) -> Option<Field> {
 }
 
 /// Overwrites the bytes at `offset` in a block.
-pub fn poke(fs: &dyn FileSystem, block: BlockNo, offset: u64, bytes: &[u8]) -> Result<()> {
+pub fn poke(fs: &dyn Inspect, block: BlockNo, offset: u64, bytes: &[u8]) -> Result<()> {
     allocation::check_block(fs, block)?;
     let size = fs.volume().block_size();
     ensure!(offset.saturating_add(bytes.len() as u64) <= size, Fault::PastEndOfBlock { size });

@@ -4,7 +4,7 @@
 use super::{allocation, ownership};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Result, Role, Run};
-use crate::fs::{FileSystem, Inode, Scan};
+use crate::fs::{Inode, Inspect, Scan};
 
 /// What a block is for, more broadly than its [`Role`] says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,7 +109,7 @@ pub struct DiskMap {
 }
 
 /// The blocks from `first` to the end of the file system, of which there is at least one.
-pub fn blocks_from(fs: &dyn FileSystem, first: BlockNo) -> Result<Run> {
+pub fn blocks_from(fs: &dyn Inspect, first: BlockNo) -> Result<Run> {
     allocation::check_block(fs, first)?;
     Ok(Run::new(first, (BlockNo(fs.block_count()) - first).max(1)))
 }
@@ -126,7 +126,7 @@ impl DiskMap {
     }
 
     /// Counts every block that the file system uses.
-    pub fn survey(&mut self, fs: &dyn FileSystem) -> Result<()> {
+    pub fn survey(&mut self, fs: &dyn Inspect) -> Result<()> {
         ownership::used_blocks(fs, Scan::Trusting, &mut |run, role| self.add(run, role))?;
         for block in fs.free_list_blocks() {
             self.add(block.into(), Role::FreeList);
@@ -135,7 +135,7 @@ impl DiskMap {
     }
 
     /// Picks out the cells in which this file has blocks.
-    pub fn mark_file(&mut self, fs: &dyn FileSystem, path: &[u8], inode: &Inode) -> Result<()> {
+    pub fn mark_file(&mut self, fs: &dyn Inspect, path: &[u8], inode: &Inode) -> Result<()> {
         let index = self.marked.len();
         let mut blocks = 0;
         ownership::file_blocks(fs, inode, &mut |run, _| {

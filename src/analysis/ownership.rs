@@ -6,7 +6,7 @@ use super::allocation::{self, Unit};
 use crate::base::record::Title;
 use crate::base::text::counted;
 use crate::base::{BlockNo, FileBlock, InodeNo, Observer, Result, Role, Run, Sink};
-use crate::fs::{FileSystem, Inode, Scan, StepKind};
+use crate::fs::{FileSystem, Inode, Inspect, Scan, StepKind};
 
 messages! {
     enum Notice {
@@ -20,7 +20,7 @@ messages! {
 pub type RunVisitor<'a> = &'a mut dyn FnMut(Run, Role);
 
 /// Visits the blocks that one inode holds, passing over damage.
-pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: RunVisitor) -> Result<()> {
+pub fn file_blocks(fs: &dyn Inspect, inode: &Inode, visit: RunVisitor) -> Result<()> {
     if let Some(block) = fs.shared_block(inode) {
         visit(block.into(), Role::Attributes(inode.number));
     }
@@ -40,7 +40,7 @@ pub fn file_blocks(fs: &dyn FileSystem, inode: &Inode, visit: RunVisitor) -> Res
 }
 
 /// Visits every block that something uses, passing over damage.
-pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: RunVisitor) -> Result<()> {
+pub fn used_blocks(fs: &dyn Inspect, scan: Scan, visit: RunVisitor) -> Result<()> {
     for (run, role) in fs.layout()? {
         visit(run, role);
     }
@@ -51,7 +51,7 @@ pub fn used_blocks(fs: &dyn FileSystem, scan: Scan, visit: RunVisitor) -> Result
 }
 
 /// The first block that something uses, and that the image is too short to have.
-pub fn first_missing_block(fs: &dyn FileSystem) -> Result<Option<BlockNo>> {
+pub fn first_missing_block(fs: &dyn Inspect) -> Result<Option<BlockNo>> {
     let volume = fs.volume();
     let present = volume.blocks_present();
     let mut first = fs.block_count();
@@ -68,7 +68,7 @@ pub fn first_missing_block(fs: &dyn FileSystem) -> Result<Option<BlockNo>> {
 }
 
 /// Tells the observer if any inodes cannot be read in full, since their blocks may be missed.
-pub fn note_damaged_inodes(fs: &dyn FileSystem, observer: &mut dyn Observer) -> Result<()> {
+pub fn note_damaged_inodes(fs: &dyn Inspect, observer: &mut dyn Observer) -> Result<()> {
     let mut inodes = 0;
     fs.each_inode(Scan::Trusting, &mut |_, inode| {
         match inode.and_then(|inode| check_map(fs, &inode)) {
@@ -86,12 +86,12 @@ pub fn note_damaged_inodes(fs: &dyn FileSystem, observer: &mut dyn Observer) -> 
 }
 
 /// Fails if any part of the inode's block map is broken.
-fn check_map(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
+fn check_map(fs: &dyn Inspect, inode: &Inode) -> Result<()> {
     fs.walk_held(inode, &mut |step| step.check_sound(inode.number))
 }
 
 /// Every role that a block has: one, unless it is shared or the file system is damaged.
-fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
+fn roles_of(fs: &dyn Inspect, block: BlockNo) -> Result<Vec<Role>> {
     allocation::check_block(fs, block)?;
 
     // The file system's own structures are known without walking any file.
@@ -114,12 +114,12 @@ fn roles_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Vec<Role>> {
 }
 
 /// What a block is for. If several things claim it, the first is believed.
-pub fn role_of(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
+pub fn role_of(fs: &dyn Inspect, block: BlockNo) -> Result<Role> {
     Ok(roles_of(fs, block)?.first().copied().unwrap_or(Role::Raw))
 }
 
 /// The role of a block that nothing points at.
-fn role_of_unused(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
+fn role_of_unused(fs: &dyn Inspect, block: BlockNo) -> Result<Role> {
     if allocation::marking(fs, Unit::Block(block))?.is_used {
         // Where blocks are allocated in clusters, it may be the spare end of one.
         return Ok(if fs.rules().space.first_cluster.count > 1 {
@@ -132,7 +132,7 @@ fn role_of_unused(fs: &dyn FileSystem, block: BlockNo) -> Result<Role> {
 }
 
 /// Which block of its file a block of contents is: the block map, read backwards.
-pub fn position_in_file(fs: &dyn FileSystem, role: Role, block: BlockNo) -> Option<FileBlock> {
+pub fn position_in_file(fs: &dyn Inspect, role: Role, block: BlockNo) -> Option<FileBlock> {
     let (Role::Data(number) | Role::Directory(number)) = role else { return None };
     let inode = fs.inode(number).ok()?;
 
@@ -164,7 +164,8 @@ impl Owner {
         let Ok(bytes) = self.fs.volume().block(self.block, self.role) else { return Vec::new() };
         let Role::InodeTable(_) = self.role else { return Vec::new() };
 
-        let records = self.fs.decode(self.block, self.role, &bytes);
+        let Ok(fs) = self.fs.as_inspect() else { return Vec::new() };
+        let records = fs.decode(self.block, self.role, &bytes);
         records.into_iter().map(|record| record.title).collect()
     }
 }
@@ -180,9 +181,9 @@ pub fn find_owners(
     let mut any_leaked = false;
     for block in blocks {
         let block = block?;
-        for role in roles_of(&**fs, block)? {
+        for role in roles_of(fs.as_inspect()?, block)? {
             any_leaked |= role == Role::Leaked;
-            let position = position_in_file(&**fs, role, block);
+            let position = position_in_file(fs.as_inspect()?, role, block);
             let path = role.owner().and_then(path_to);
             sink.send(Owner { block, role, path, position, fs: fs.clone() })?;
         }
@@ -190,7 +191,7 @@ pub fn find_owners(
 
     // A block that seems to have no owner may belong to a damaged file.
     if any_leaked {
-        note_damaged_inodes(&**fs, sink)?;
+        note_damaged_inodes(fs.as_inspect()?, sink)?;
     }
     Ok(())
 }

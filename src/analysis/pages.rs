@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::base::{ByteOffset, Cancel, KIB, Result, Sink, Subject, is_zero};
 use crate::disk::Device;
-use crate::fs::{FileSystem, Inode, content};
+use crate::fs::{Inode, Inspect, content};
 
 /// The size of a page. Pages start at multiples of it, wherever the dump starts.
 pub const PAGE: u64 = 256;
@@ -43,7 +43,7 @@ pub fn of_bytes(offset: u64, bytes: &[u8], folding: Folding, visit: PieceVisitor
 /// Dumps these bytes of a file, as far as it reaches. What comes before any damage is still sent,
 /// and the damage is then an error about `name`.
 pub fn of_file(
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     inode: &Inode,
     name: Subject,
     bytes: Range<u64>,

@@ -7,7 +7,7 @@ use rangemap::RangeMap;
 use super::changes::{Effect, EffectKind};
 use super::{diff, ownership};
 use crate::base::{About, Attempt, BlockNo, KIB, Result, Role, Run, Sink};
-use crate::fs::{FileSystem, Scan};
+use crate::fs::{Inspect, Scan};
 
 /// How much of each disk is read at a time.
 const CHUNK: u64 = 256 * KIB;
@@ -26,7 +26,7 @@ errors! {
 /// A file system, and its image's name.
 #[derive(Clone, Copy)]
 pub struct Version<'a> {
-    pub fs: &'a dyn FileSystem,
+    pub fs: &'a dyn Inspect,
     pub name: &'a str,
 }
 
@@ -44,12 +44,12 @@ pub fn compare(old: Version, new: Version, sink: &mut dyn Sink<Effect>) -> Resul
     ownership::note_damaged_inodes(new.fs, sink)
 }
 
-fn geometry(fs: &dyn FileSystem) -> String {
+fn geometry(fs: &dyn Inspect) -> String {
     format!("{} with {} blocks of {} bytes", fs.name(), fs.block_count(), fs.volume().block_size())
 }
 
 /// What each block in use is for. No file can take a block from the file system's own tables.
-fn roles(fs: &dyn FileSystem) -> Result<RangeMap<u64, Role>> {
+fn roles(fs: &dyn Inspect) -> Result<RangeMap<u64, Role>> {
     let mut roles = RangeMap::new();
     let mut add = |run: Run, role| {
         if run.count > 0 {

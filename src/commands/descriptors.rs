@@ -57,7 +57,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<Option<Opened>> {
 fn may_write(cx: &mut Context, path: &Word) -> Result<()> {
     let files = cx.changeable_files()?;
     let file = files.resolve(&files.path(path)?, Follow::Yes)?;
-    files.fs.check_may_write(file.number, false)
+    files.fs.as_change()?.check_may_write(file.number, false)
 }
 
 const AS_HEX: Flag = Flag::long("hex", "as hex digits");

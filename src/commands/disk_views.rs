@@ -37,7 +37,10 @@ fn block(cx: &mut Context, args: &Args) -> Result<Fitted<Either<RawBlocks, Block
     allocation::check_block(&*fs, first + run.count.saturating_sub(1))?;
 
     if args.has(FIELDS) {
-        return fitted(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))), args);
+        return fitted(
+            Either::Right(spaced(move |sink| decode::blocks(fs.as_inspect()?, run, sink))),
+            args,
+        );
     }
 
     let folding = folding(args);
@@ -58,7 +61,7 @@ const SUPER: Command =
         .example("super\nsuper 1 --fields");
 
 fn superblock(cx: &mut Context, args: &Args) -> Result<Either<Superblock, Annotated>> {
-    let superblock = Superblock::read(&*cx.session.files()?.fs, args.small_number(0)?)?;
+    let superblock = Superblock::read(cx.session.files()?.fs.as_inspect()?, args.small_number(0)?)?;
     if args.has(FIELDS) {
         return Ok(Either::Right(Annotated(vec![superblock.record])));
     }
@@ -79,15 +82,21 @@ fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Eit
     let fs = cx.session.files()?.fs;
     // Asked for even with --fields, so that a format without it says so.
     let grid = view.of(&*fs)?;
-    if let Some(backup) = args.small_number(0)?.and_then(|group| fs.table_backup(group)) {
+    if let Some(backup) =
+        args.small_number(0)?.and_then(|group| fs.as_inspect().ok()?.table_backup(group))
+    {
         let (grid, run) = backup?;
         if args.has(FIELDS) {
-            return Ok(Either::Right(spaced(move |sink| decode::blocks(&*fs, run, sink))));
+            return Ok(Either::Right(spaced(move |sink| {
+                decode::blocks(fs.as_inspect()?, run, sink)
+            })));
         }
         return Ok(Either::Left(grid));
     }
     if let Some(role) = view.fields.filter(|_| args.has(FIELDS)) {
-        return Ok(Either::Right(spaced(move |sink| decode::structure(&*fs, role, sink))));
+        return Ok(Either::Right(spaced(move |sink| {
+            decode::structure(fs.as_inspect()?, role, sink)
+        })));
     }
     Ok(Either::Left(grid))
 }

@@ -58,7 +58,10 @@ fn inode(cx: &mut Context, args: &Args) -> Result<Fitted<Either<DecodedInode, An
     let files = cx.session.files()?;
     let number = files.inode_named(args.operands[0])?;
     if args.has(FIELDS) {
-        return fitted(Either::Right(Annotated(vec![files.fs.inode_record(number)?])), args);
+        return fitted(
+            Either::Right(Annotated(vec![files.fs.as_inspect()?.inode_record(number)?])),
+            args,
+        );
     }
     fitted(Either::Left(DecodedInode::read(files.fs, number)?), args)
 }
@@ -91,7 +94,9 @@ fn dump_file(cx: &mut Context, args: &Args) -> Result<Dump> {
 
     let name = Subject::from(&path);
     let folding = folding(args);
-    Ok(spaced(move |sink| pages::of_file(&*files.fs, &inode, name, bytes, folding, sink)))
+    Ok(spaced(move |sink| {
+        pages::of_file(files.fs.as_inspect()?, &inode, name, bytes, folding, sink)
+    }))
 }
 
 /// The bytes of the file that `--block`, or OFFSET and LENGTH, ask for.
@@ -145,9 +150,13 @@ fn dirents(cx: &mut Context, args: &Args) -> Result<Either<Stream<Entries>, Bloc
 
     let fs = files.fs;
     if args.has(FIELDS) {
-        return Ok(Either::Right(spaced(move |sink| directory::blocks(&*fs, &inode, &name, sink))));
+        return Ok(Either::Right(spaced(move |sink| {
+            directory::blocks(fs.as_inspect()?, &inode, &name, sink)
+        })));
     }
-    Ok(Either::Left(Stream::new(move |sink| directory::entries(&*fs, &inode, &name, sink))))
+    Ok(Either::Left(Stream::new(move |sink| {
+        directory::entries(fs.as_inspect()?, &inode, &name, sink)
+    })))
 }
 
 const BLOCKS: Command = Command::new("blocks", "a file's block map as a tree", &blocks)

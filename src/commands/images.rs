@@ -242,8 +242,9 @@ fn mkfs_command() -> Command {
     flags.extend([VDI, MBR, FORCE]);
     let types = opening::one_of(&TYPE_NAMES);
     let mut details = format!("TYPE is {types}. SIZE is that of the whole disk.");
-    for format in FORMATS.iter().filter(|format| !format.making.is_empty()) {
-        details = format!("{details} {}", format.making);
+    let makers = FORMATS.iter().filter_map(|format| format.maker.as_ref());
+    for maker in makers.filter(|maker| !maker.help.is_empty()) {
+        details = format!("{details} {}", maker.help);
     }
 
     Command::new("mkfs", "make a new image, and open it for writing", &mkfs)

@@ -33,7 +33,7 @@ fn info(cx: &mut Context, args: &Args) -> Result<Either<Info, Imitation<Info>>> 
     let info = Info::of(cx.session.image()?);
     if args.has(CLASSIC) {
         let fs = cx.session.files().map(|files| files.fs);
-        let text = Box::new(move || fs?.imitate(Imitated::Info));
+        let text = Box::new(move || fs?.as_inspect()?.imitate(Imitated::Info));
         return Ok(Either::Right(Imitation { text, usual: info }));
     }
     Ok(Either::Left(info))

@@ -66,7 +66,9 @@ fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, inode));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.take_inode(group)).map(Unit::Inode).map_err(about_group)
+    raw_edit(cx, |files| files.fs.as_change()?.take_inode(group))
+        .map(Unit::Inode)
+        .map_err(about_group)
 }
 
 /// `ifree 84` is undone by `ialloc --number 84`, and people leave the option out.
@@ -91,7 +93,9 @@ fn balloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, block));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.take_block(group)).map(Unit::Block).map_err(about_group)
+    raw_edit(cx, |files| files.fs.as_change()?.take_block(group))
+        .map(Unit::Block)
+        .map_err(about_group)
 }
 
 const IFREE: Command = Command::new("ifree", "mark an inode free", &ifree)
@@ -133,7 +137,9 @@ fn iset(cx: &mut Context, args: &Args) -> Result<()> {
     let value = args.operands[2];
     raw_edit(cx, |files| {
         let inode = files.inode_named(args.operands[0])?;
-        edit::set_inode_field(&*files.fs, inode, name, |field| parse_value(field, value))
+        edit::set_inode_field(files.fs.as_inspect()?, inode, name, |field| {
+            parse_value(field, value)
+        })
     })
 }
 
@@ -164,5 +170,5 @@ fn poke(cx: &mut Context, args: &Args) -> Result<()> {
     let digits: Vec<&[u8]> = args.operands[2..].iter().map(|word| &word.bytes[..]).collect();
     let bytes = text::parse_hex(&digits.join(&b' '))?;
 
-    raw_edit(cx, |files| edit::poke(&*files.fs, block, offset, &bytes))
+    raw_edit(cx, |files| edit::poke(files.fs.as_inspect()?, block, offset, &bytes))
 }

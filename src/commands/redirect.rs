@@ -22,7 +22,11 @@ impl IntoImage {
         let files = cx.changeable_files()?;
         let opened = files.file_for_writing(&files.path(&self.path)?, false);
         let allowed = opened.and_then(|file| {
-            files.fs.check_may_write(file.number, self.append).about(&self.path.as_path())
+            files
+                .fs
+                .as_change()?
+                .check_may_write(file.number, self.append)
+                .about(&self.path.as_path())
         });
         cx.session.roll_back();
         allowed

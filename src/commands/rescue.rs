@@ -46,10 +46,10 @@ fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repa
     let fs = cx.session.files()?.fs;
     let detail = if args.has(VERBOSE) { Detail::Each } else { Detail::OneForEachCause };
     if !args.has(REPAIR) {
-        return Ok(Either::Left(Checked { image, detail, report: check::run(&*fs)? }));
+        return Ok(Either::Left(Checked { image, detail, report: check::run(fs.as_audit()?)? }));
     }
 
-    fs.check_repairable()?;
+    fs.as_repair()?.check_repairable()?;
     fs.volume().check_writable()?;
     ensure!(
         cx.session.descriptors().iter().next().is_none(),

@@ -104,7 +104,7 @@ fn watch(cx: &mut Context, words: &[&Word]) -> Result<Watched> {
     let words: Vec<Word> = words.iter().copied().cloned().collect();
     fs.volume().start_trace();
     let outcome = run_inner(cx, &words).and_then(|()| {
-        cx.session.notices.extend(fs.end_command()?);
+        cx.session.notices.extend(fs.as_change()?.end_command()?);
         Ok(())
     });
     let accesses = fs.volume().end_trace();
@@ -133,7 +133,7 @@ const CHANGES: Command =
         .example("mkdir /new; changes");
 
 fn changes(cx: &mut Context, args: &Args) -> Result<Changes> {
-    let change = changes::latest(&*cx.session.files()?.fs)?;
+    let change = changes::latest(cx.session.files()?.fs.as_inspect()?)?;
     Ok(Changes { change, folding: folding(args) })
 }
 
@@ -146,18 +146,18 @@ const MAP: Command =
 fn map(cx: &mut Context, args: &Args) -> Result<Stream<DiskMap>> {
     let files = cx.session.files()?;
     let fs = files.fs.clone();
-    let rest = blocks_from(&*fs, BlockNo(args.number_of(FROM)?.unwrap_or(0)))?;
+    let rest = blocks_from(fs.as_inspect()?, BlockNo(args.number_of(FROM)?.unwrap_or(0)))?;
     let count = args.number_of(COUNT)?.unwrap_or(rest.count).clamp(1, rest.count);
 
     let mut map = DiskMap::new(Run::new(rest.start, count), fs.volume().block_size(), MOST_CELLS);
     for path in files.paths(&args.operands)? {
-        map.mark_file(&*fs, &path.text, &files.resolve(&path, Follow::Yes)?)?;
+        map.mark_file(fs.as_inspect()?, &path.text, &files.resolve(&path, Follow::Yes)?)?;
     }
-    map.survey(&*fs)?;
+    map.survey(fs.as_inspect()?)?;
 
     Ok(Stream::new(move |sink| {
         sink.send(map)?;
-        ownership::note_damaged_inodes(&*fs, sink)
+        ownership::note_damaged_inodes(fs.as_inspect()?, sink)
     }))
 }
 
@@ -196,7 +196,7 @@ fn crash(cx: &mut Context, args: &Args) -> Result<PowerCut> {
     let cut = PowerCut::after(blocks, &accesses)?;
     let fs = cx.session.files()?.fs;
     fs.volume().keep_only(&cut.kept_blocks(), &cut.lost_blocks());
-    cx.session.notices.extend(fs.reboot()?);
+    cx.session.notices.extend(fs.as_change()?.reboot()?);
     cx.session.reload();
     cx.session.forget_lost_renames()?;
     Ok(cut)

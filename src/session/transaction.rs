@@ -46,7 +46,7 @@ impl Session {
     /// Makes the running command's changes final. If this fails, the caller must roll back.
     pub fn finish(&mut self, label: &str) -> Result<()> {
         if let Some(fs) = self.file_system().filter(|fs| fs.volume().is_changing()) {
-            fs.end_command()?;
+            fs.as_change()?.end_command()?;
             if self.environment.reads_back {
                 self.image()?.read_back()?;
             }

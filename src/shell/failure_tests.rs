@@ -219,18 +219,26 @@ fn a_block_that_cannot_be_read_back_is_not_committed() {
     let root = fs.inode(fs.root()).unwrap();
 
     let mut written = vec![(
-        fs.inode_place(root.number, &mut Notes::silent()).unwrap().block,
+        fs.as_inspect().unwrap().inode_place(root.number, &mut Notes::silent()).unwrap().block,
         Role::InodeTable(Some(root.number)),
     )];
-    fs.walk_held(&root, &mut |step| {
-        written.push((step.block, Role::Directory(root.number)));
-        Ok(())
-    })
-    .unwrap();
+    fs.as_inspect()
+        .unwrap()
+        .walk_held(&root, &mut |step| {
+            written.push((step.block, Role::Directory(root.number)));
+            Ok(())
+        })
+        .unwrap();
     let has_checksum =
         |role: &Role| matches!(role, Role::Superblock | Role::Descriptors | Role::BlockBitmap(_));
-    for (run, role) in
-        fs.layout().unwrap().into_iter().filter(|(_, role)| has_checksum(role)).take(3)
+    for (run, role) in fs
+        .as_inspect()
+        .unwrap()
+        .layout()
+        .unwrap()
+        .into_iter()
+        .filter(|(_, role)| has_checksum(role))
+        .take(3)
     {
         written.push((run.start, role));
     }

@@ -172,7 +172,7 @@ impl Copier<'_> {
         // An ACL that the copy inherited would give it other permissions than its original's.
         for (name, _) in fs.portable_attributes(&fs.inode(copy)?)? {
             if is_acl(&name) {
-                fs.remove_extended_attribute(copy, &name)?;
+                fs.as_change()?.remove_extended_attribute(copy, &name)?;
             }
         }
         self.builder.set_attributes(copy, &self.kept_attributes(original))?;

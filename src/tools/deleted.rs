@@ -98,7 +98,7 @@ pub fn deleted_under(
     path: &ImagePath,
     observer: &mut dyn Observer,
 ) -> Result<Vec<DeletedFile>> {
-    let survey = Survey::of(&*files.fs, observer)?;
+    let survey = Survey::of(files.fs.as_deleted()?, observer)?;
     let reached = reach(files, &survey, path)?;
     if reached.live.is_none() && reached.deleted.is_empty() {
         files.resolve_directory(path)?;

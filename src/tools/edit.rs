@@ -32,7 +32,7 @@ pub fn original(files: &Files, path: &ImagePath) -> Result<Original> {
     };
     if let Some(inode) = &inode {
         check_regular(inode).about(path)?;
-        files.fs.check_may_write(inode.number, false).about(path)?;
+        files.fs.as_change()?.check_may_write(inode.number, false).about(path)?;
     }
     Ok(Original { path: path.clone(), inode })
 }

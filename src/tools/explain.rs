@@ -7,7 +7,7 @@
 use crate::base::notes::Section;
 use crate::base::{About, BlockNo, ByteOffset, FileBlock, Line, Notes, Result};
 use crate::disk::Location;
-use crate::fs::{Inode, InodePlace, content};
+use crate::fs::{Inode, InodePlace, Step, content};
 use crate::session::{Files, Follow, ImagePath, Lookup};
 
 /// How one byte of a file is found, and what is there.
@@ -40,7 +40,11 @@ pub fn explain(
 ) -> Result<Explanation> {
     let mut notes = Notes::recording();
     let inode = Lookup::new(files, &mut notes).namei(path, follow).about(path)?;
-    let place = files.fs.inode_place(inode.number, &mut Notes::silent()).ok();
+    let place = files
+        .fs
+        .as_inspect()
+        .and_then(|fs| fs.inode_place(inode.number, &mut Notes::silent()))
+        .ok();
 
     let FoundByte { block, location, byte } =
         find_byte(files, &inode, offset, &mut notes).about(path)?;
@@ -107,6 +111,25 @@ fn explain_block_map(files: &Files, inode: &Inode, offset: u64, notes: &mut Note
         steps.push(step);
         Ok(())
     })?;
-    files.fs.explain_steps(inode, block, &steps, notes);
+    match files.fs.as_inspect() {
+        Ok(fs) => fs.explain_steps(inode, block, &steps, notes),
+        Err(_) => explain_last_step(block, &steps, notes),
+    }
     Ok(())
+}
+
+/// For a format that does not explain its own map: tells the run of blocks that the map gave.
+fn explain_last_step(block: FileBlock, steps: &[Step], notes: &mut Notes) {
+    match steps.last() {
+        Some(step) if step.is_data() => {
+            notes.say(|| {
+                format!("the map puts the file's {} at block {}", step.span().label(), step.block)
+            });
+            notes.work_out(|| {
+                let sum = format!("block = {} + ({block} - {})", step.block, step.first);
+                Line::equation(sum, step.disk_block(block))
+            });
+        }
+        _ => notes.say(|| "no block holds it, so it reads as zero".into()),
+    }
 }

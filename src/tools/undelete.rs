@@ -37,7 +37,7 @@ pub fn undelete(
     new_path: Option<&ImagePath>,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let survey = Survey::of(&*files.fs, observer)?;
+    let survey = Survey::of(files.fs.as_deleted()?, observer)?;
     let leave_out =
         |observer: &mut dyn Observer, why| observer.note(Notice::LeftOut { why }.into());
     let chosen = choose_deleted(files, &survey, path, observer, leave_out)?;
@@ -67,7 +67,7 @@ pub fn undelete(
     // Where a directory was, it may have been made again. It then takes in the old one's files.
     let clash = Clash::Refuse { merges_directories: new_path.is_none() };
     let mut reviver = Reviver { builder: TreeBuilder::new(files, clash, observer), reclaimed };
-    files.fs.sparing(&rescue, &mut || {
+    files.fs.as_deleted()?.sparing(&rescue, &mut || {
         for (path, old) in missing.iter().rev() {
             let attributes = attributes_of(&old.inode);
             files.create(
@@ -120,7 +120,7 @@ fn reclaim(files: &Files, chosen: &[Chosen]) -> Result<FxHashSet<Option<usize>>>
         }
 
         for run in clusters {
-            files.fs.reclaim(run.clone().into())?;
+            files.fs.as_deleted()?.reclaim(run.clone().into())?;
             taken.insert(run);
         }
         reclaimed.insert(find.file);
@@ -184,7 +184,7 @@ impl Reviver<'_> {
         let number = if self.reclaimed.contains(&one.find.file) {
             self.builder.make_with(slot, old.inode.kind, identity, |slot| {
                 files.check_name(&slot.name)?;
-                files.fs.revive(old, slot.at())
+                files.fs.as_deleted()?.revive(old, slot.at())
             })?
         } else {
             self.copy(old, slot, identity)?

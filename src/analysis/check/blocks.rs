@@ -9,7 +9,7 @@ use crate::analysis::ownership;
 use crate::base::numbers::overlap;
 use crate::base::{Error, Result, Role, Run};
 use crate::fs::{
-    Census, Code, FileSystem, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
+    Audit, Census, Code, FileType, Findings, Held, Inode, Scan, Seen, SpaceRules, StepKind,
     Unknown, Unreadable,
 };
 
@@ -76,7 +76,7 @@ impl Claims<'_> {
 /// Reads every inode, notes the blocks that each holds, and lets the format check it. Returns the
 /// first directories.
 pub fn take_census(
-    fs: &dyn FileSystem,
+    fs: &dyn Audit,
     census: &mut Census,
     findings: &mut Findings,
 ) -> Result<Vec<Inode>> {
@@ -136,7 +136,7 @@ pub fn take_census(
 }
 
 /// Checks one inode and its map, without regard to any other.
-pub fn check_alone(fs: &dyn FileSystem, inode: &Inode, findings: &mut Findings) -> Result<()> {
+pub fn check_alone(fs: &dyn Audit, inode: &Inode, findings: &mut Findings) -> Result<()> {
     let (used, space) = (&mut RangeSet::new(), fs.rules().space);
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
     let mut held = claim_map(fs, inode, &mut claims, &mut Unknown::default(), findings)?;
@@ -148,7 +148,7 @@ pub fn check_alone(fs: &dyn FileSystem, inode: &Inode, findings: &mut Findings) 
 
 /// Walks one inode's map, and claims every block in it.
 fn claim_map(
-    fs: &dyn FileSystem,
+    fs: &dyn Audit,
     inode: &Inode,
     claims: &mut Claims,
     unknown: &mut Unknown,
@@ -193,7 +193,7 @@ fn claim_map(
 
 /// Walks everything again to find the users of these blocks. Keeping an owner for every block the
 /// first time would cost far more memory, and is needed only on a damaged disk.
-fn owners_of(fs: &dyn FileSystem, blocks: &RangeSet<u64>) -> Result<RangeMap<u64, Vec<Role>>> {
+fn owners_of(fs: &dyn Audit, blocks: &RangeSet<u64>) -> Result<RangeMap<u64, Vec<Role>>> {
     let mut owners: RangeMap<u64, Vec<Role>> =
         blocks.iter().map(|range| (range.clone(), Vec::new())).collect();
     if blocks.is_empty() {
@@ -214,7 +214,7 @@ fn owners_of(fs: &dyn FileSystem, blocks: &RangeSet<u64>) -> Result<RangeMap<u64
 
 /// Compares the blocks that are in use with those that the bitmap, free list or FAT says are.
 pub fn compare_with_free_record(
-    fs: &dyn FileSystem,
+    fs: &dyn Audit,
     census: &Census,
     findings: &mut Findings,
 ) -> Result<()> {

@@ -18,7 +18,7 @@ mod paths;
 pub mod read_back;
 
 use crate::base::Result;
-use crate::fs::{Census, FileSystem, Findings, Salvage};
+use crate::fs::{Audit, Census, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
 pub(super) use faults::Target;
 pub use faults::{BlockFault, NameFault};
@@ -35,16 +35,16 @@ pub struct Report {
 }
 
 /// Checks a whole file system. Damage is never an error here: it is what the report is for.
-pub fn run(fs: &dyn FileSystem) -> Result<Report> {
+pub fn run(fs: &dyn Audit) -> Result<Report> {
     run_into(fs, Findings::default())
 }
 
 /// The same, with no limit on the findings of one kind.
-pub fn run_in_full(fs: &dyn FileSystem) -> Result<Report> {
+pub fn run_in_full(fs: &dyn Audit) -> Result<Report> {
     run_into(fs, Findings::keeping_all())
 }
 
-fn run_into(fs: &dyn FileSystem, mut findings: Findings) -> Result<Report> {
+fn run_into(fs: &dyn Audit, mut findings: Findings) -> Result<Report> {
     let mut census = Census::default();
     let mut salvaged = None;
     let outcome = match fs.audit_geometry(&mut findings) {
@@ -72,7 +72,7 @@ fn run_into(fs: &dyn FileSystem, mut findings: Findings) -> Result<Report> {
 }
 
 /// All that follow the geometry.
-fn passes(fs: &dyn FileSystem, census: &mut Census, findings: &mut Findings) -> Result<()> {
+fn passes(fs: &dyn Audit, census: &mut Census, findings: &mut Findings) -> Result<()> {
     let directories = blocks::take_census(fs, census, findings)?;
     names::check(fs, census, directories, findings)?;
     if !fs.has_current_bookkeeping() {

@@ -7,11 +7,11 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::faults::{NameFault, Target};
 use super::inodes;
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{Census, Code, Entry, EntryPlace, FileSystem, FileType, Findings, Inode, Seen};
+use crate::fs::{Audit, Census, Code, Entry, EntryPlace, FileType, Findings, Inode, Seen};
 
 /// `kept` has the inodes of the first directories, in order.
 pub fn check(
-    fs: &dyn FileSystem,
+    fs: &dyn Audit,
     census: &mut Census,
     kept: Vec<Inode>,
     findings: &mut Findings,
@@ -68,7 +68,7 @@ fn may_hide_directories(census: &Census, root: InodeNo) -> bool {
 }
 
 struct Pass<'a> {
-    fs: &'a dyn FileSystem,
+    fs: &'a dyn Audit,
     census: &'a mut Census,
     findings: &'a mut Findings,
     /// Where in the census the last entry led.

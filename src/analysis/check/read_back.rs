@@ -6,10 +6,10 @@ use rustc_hash::FxHashSet;
 
 use super::blocks;
 use crate::base::{Error, InodeNo, Result, Role};
-use crate::fs::{Code, FileSystem, Findings, Severity};
+use crate::fs::{Audit, Code, Findings, Severity};
 
 /// What the reader objects to in the structures that blocks with these roles belong to.
-pub fn objections(fs: &dyn FileSystem, roles: &[Role]) -> Result<BTreeSet<String>> {
+pub fn objections(fs: &dyn Audit, roles: &[Role]) -> Result<BTreeSet<String>> {
     let mut findings = Findings::default();
     let (mut inodes, mut directories) = (BTreeSet::new(), BTreeSet::new());
     let mut bitmaps = FxHashSet::default();
@@ -44,7 +44,7 @@ pub fn objections(fs: &dyn FileSystem, roles: &[Role]) -> Result<BTreeSet<String
 }
 
 fn read_file(
-    fs: &dyn FileSystem,
+    fs: &dyn Audit,
     number: InodeNo,
     with_entries: bool,
     findings: &mut Findings,

@@ -12,7 +12,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::base::{Error, InodeNo, Observer, Result};
-use crate::fs::{FileSystem, Inode, Remnant, Survival, content, directory};
+use crate::fs::{Deleted, Inode, Remnant, Survival, content, directory};
 
 /// A longer path is cut: it starts again from its directory's number.
 const LONGEST_PATH: usize = 8192;
@@ -52,7 +52,7 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn of(fs: &dyn FileSystem, observer: &mut dyn Observer) -> Result<Survey> {
+    pub fn of(fs: &dyn Deleted, observer: &mut dyn Observer) -> Result<Survey> {
         let live = LiveTree::read(fs, observer)?;
         let mut remains = fs.remains(&live.directories)?;
         remains.notices.drain(..).for_each(|notice| observer.note(notice));
@@ -82,7 +82,7 @@ struct LiveTree {
 }
 
 impl LiveTree {
-    fn read(fs: &dyn FileSystem, observer: &mut dyn Observer) -> Result<LiveTree> {
+    fn read(fs: &dyn Deleted, observer: &mut dyn Observer) -> Result<LiveTree> {
         let mut tree = LiveTree { directories: Vec::new(), paths: FxHashMap::default() };
         tree.paths.insert(fs.root(), b"/".to_vec());
         let mut waiting = vec![content::live_inode(fs, fs.root())?];

@@ -4,7 +4,7 @@
 use rangemap::RangeSet;
 
 use crate::base::{BlockNo, Result, Role, Run, if_sound, is_zero};
-use crate::fs::{FileSystem, FileType, Inode, Remnant, Scan, Survival};
+use crate::fs::{Deleted, FileType, Inode, Remnant, Scan, Survival};
 
 /// So many stretches of free space are looked into.
 const MOST_GAPS: usize = 4096;
@@ -18,7 +18,7 @@ messages! {
 }
 
 /// Doubts the files that would otherwise pass for whole. `used` are the blocks in use now.
-pub fn weigh(fs: &dyn FileSystem, files: &mut [Remnant], used: &RangeSet<u64>) -> Result<()> {
+pub fn weigh(fs: &dyn Deleted, files: &mut [Remnant], used: &RangeSet<u64>) -> Result<()> {
     let is_at_stake = |file: &Remnant| {
         matches!(file.survival, Survival::Whole) && !file.is_vouched_for && !file.blocks.is_empty()
     };
@@ -44,7 +44,7 @@ pub fn weigh(fs: &dyn FileSystem, files: &mut [Remnant], used: &RangeSet<u64>) -
 
 /// The first free block that has been written, though no file that we know of has had it.
 fn first_unexplained(
-    fs: &dyn FileSystem,
+    fs: &dyn Deleted,
     files: &[Remnant],
     used: &RangeSet<u64>,
 ) -> Result<Option<BlockNo>> {
@@ -68,7 +68,7 @@ fn first_unexplained(
 }
 
 /// When a file, live or deleted, was last made or changed. Deleting changes the directory itself.
-fn last_made(fs: &dyn FileSystem, files: &[Remnant]) -> Result<Option<i64>> {
+fn last_made(fs: &dyn Deleted, files: &[Remnant]) -> Result<Option<i64>> {
     let made = |inode: &Inode| {
         if inode.is_directory() {
             inode.born.or(inode.accessed)
@@ -85,7 +85,7 @@ fn last_made(fs: &dyn FileSystem, files: &[Remnant]) -> Result<Option<i64>> {
 }
 
 /// Writers fill the rest of a file's last block with zeros.
-fn has_bytes_past_end(fs: &dyn FileSystem, file: &Remnant) -> Result<bool> {
+fn has_bytes_past_end(fs: &dyn Deleted, file: &Remnant) -> Result<bool> {
     let size = fs.volume().block_size();
     let Some(last) = file.pieces.last().filter(|_| file.inode.kind != FileType::Directory) else {
         return Ok(false);

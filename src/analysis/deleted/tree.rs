@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Find, Survey, path_by_number, path_in};
 use crate::base::{InodeNo, Result};
-use crate::fs::{FileSystem, Inode, OldName, Parent, Remains, Survival, content, directory};
+use crate::fs::{Deleted, Inode, OldName, Parent, Remains, Survival, content, directory};
 
 messages! {
     enum Why {
@@ -26,7 +26,7 @@ struct Waiting {
 }
 
 struct Builder<'a> {
-    fs: &'a dyn FileSystem,
+    fs: &'a dyn Deleted,
     survey: Survey,
     /// Those that have yet to be placed.
     names: FxHashMap<Parent, Vec<OldName>>,
@@ -167,7 +167,7 @@ impl Builder<'_> {
 }
 
 pub fn build(
-    fs: &dyn FileSystem,
+    fs: &dyn Deleted,
     remains: Remains,
     paths: FxHashMap<InodeNo, Vec<u8>>,
 ) -> Result<Survey> {

@@ -6,7 +6,7 @@ use rangemap::{RangeMap, RangeSet};
 
 use crate::analysis::ownership;
 use crate::base::{BlockNo, Result, Run};
-use crate::fs::{FileSystem, Remnant, Scan};
+use crate::fs::{Deleted, Remnant, Scan};
 
 messages! {
     enum Why {
@@ -17,7 +17,7 @@ messages! {
     }
 }
 
-pub fn judge(fs: &dyn FileSystem, files: &mut [Remnant]) -> Result<()> {
+pub fn judge(fs: &dyn Deleted, files: &mut [Remnant]) -> Result<()> {
     if files.iter().all(|file| file.blocks.is_empty()) {
         return Ok(());
     }
@@ -38,7 +38,7 @@ pub fn judge(fs: &dyn FileSystem, files: &mut [Remnant]) -> Result<()> {
 }
 
 /// What the bookkeeping counts as used, and in case that is wrong, what anything points at.
-fn blocks_in_use(fs: &dyn FileSystem) -> Result<RangeSet<u64>> {
+fn blocks_in_use(fs: &dyn Deleted) -> Result<RangeSet<u64>> {
     let mut used = fs.marked_blocks((0..fs.block_count()).into())?;
     used.extend(fs.free_list_blocks().into_iter().map(|block| Run::from(block).range()));
     ownership::used_blocks(fs, Scan::Trusting, &mut |run, _| {
@@ -55,7 +55,7 @@ fn first_shared(blocks: &RangeSet<u64>, run: Run) -> Option<BlockNo> {
 
 /// Of two deleted files that have had one block, neither is whole. If it is known which of them was
 /// deleted first, that one has been overwritten.
-fn settle_claims(fs: &dyn FileSystem, files: &mut [Remnant]) -> Result<()> {
+fn settle_claims(fs: &dyn Deleted, files: &mut [Remnant]) -> Result<()> {
     let mut latest_first: Vec<(Option<i64>, usize)> =
         files.iter().map(|file| file.deleted_at).zip(0..).collect();
     latest_first.sort_by_key(|(time, _)| Reverse(*time));

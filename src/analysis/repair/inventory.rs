@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::analysis::check::{BlockFault, Report};
 use crate::base::{ByteOffset, InodeNo, Result, Role, if_sound};
 use crate::fs::content::{self, Segment};
-use crate::fs::{FileSystem, FileType, Severity};
+use crate::fs::{FileType, Repair, Severity};
 
 /// The top of a longer path is left out when it is shown.
 const LONGEST_PATH: usize = 4096;
@@ -76,7 +76,7 @@ pub struct Inventory {
 
 impl Inventory {
     /// `report` is a check of the same state. Bad checksums are read past, as a user could.
-    pub fn take(fs: &dyn FileSystem, report: &Report, paths: &mut Paths) -> Result<Inventory> {
+    pub fn take(fs: &dyn Repair, report: &Report, paths: &mut Paths) -> Result<Inventory> {
         let mut survey = Survey {
             fs,
             blamed: blamed(report),
@@ -113,7 +113,7 @@ fn blamed(report: &Report) -> FxHashSet<InodeNo> {
 }
 
 struct Survey<'a> {
-    fs: &'a dyn FileSystem,
+    fs: &'a dyn Repair,
     blamed: FxHashSet<InodeNo>,
     /// A file with several names is read once, and so is a directory that is inside itself.
     known: FxHashMap<InodeNo, Rc<File>>,

@@ -65,16 +65,16 @@ struct Attempt {
 
 pub fn run(reopen: Reopen) -> Result<Outcome> {
     let fs = reopen()?;
-    fs.check_repairable()?;
-    let report = check::run_in_full(&*fs)?;
-    let superblock = fs.dispute(Copies::Superblock)?;
+    fs.as_repair()?.check_repairable()?;
+    let report = check::run_in_full(fs.as_audit()?)?;
+    let superblock = fs.as_repair()?.dispute(Copies::Superblock)?;
     if report.errors == 0 && (superblock.may_stand || superblock.choices.is_empty()) {
         let attempt = Attempt::make(reopen, report, Progress::default())?;
         return Ok(attempt.conclude(Vec::new()));
     }
 
     let mut paths = Paths::default();
-    let shown = Rc::new(Inventory::take(&*fs, &report, &mut paths)?);
+    let shown = Rc::new(Inventory::take(fs.as_repair()?, &report, &mut paths)?);
     let readings = readings::weigh(reopen, &shown, &report, &mut paths)?;
     let (chosen, attempt, after) = choose(reopen, &readings, report, &mut paths)?;
     let Some(after) = after else { return Ok(attempt.conclude(Vec::new())) };
@@ -108,7 +108,7 @@ fn choose<'a>(
             return Ok((attempt, None, None));
         }
         let fs = reopen()?;
-        let after = Inventory::take(&*fs, &attempt.report, paths)?;
+        let after = Inventory::take(fs.as_repair()?, &attempt.report, paths)?;
         let lost = harm::count_lost(fs.volume(), readings, &after)?;
         Ok((attempt, Some(after), Some(lost)))
     };
@@ -143,7 +143,7 @@ impl Attempt {
         let fs = reading.apply(reopen, &mut progress)?;
         let report = match check {
             Some(report) if !fs.volume().is_changing() => report,
-            _ => check::run_in_full(&*fs)?,
+            _ => check::run_in_full(fs.as_audit()?)?,
         };
         Attempt::make(reopen, report, progress)
     }

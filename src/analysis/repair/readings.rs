@@ -55,8 +55,8 @@ pub fn weigh(
             continue;
         }
         let fs = start_from(reopen, &choices)?;
-        let report = check::run_in_full(&*fs)?;
-        let inventory = Rc::new(Inventory::take(&*fs, &report, paths)?);
+        let report = check::run_in_full(fs.as_audit()?)?;
+        let inventory = Rc::new(Inventory::take(fs.as_repair()?, &report, paths)?);
         readings.push(Reading { choices, inventory, errors: report.errors });
     }
 
@@ -76,11 +76,11 @@ fn best_guess(
 ) -> Result<Option<Reading>> {
     let original = start_from(reopen, &[])?;
     let mut best: Option<Reading> = None;
-    for guess in original.guesses()? {
+    for guess in original.as_repair()?.guesses()? {
         (guess.apply)(original.volume())?;
         let tried = if_sound(reopen().and_then(|fs| {
-            let report = check::run_in_full(&*fs)?;
-            Ok((Inventory::take(&*fs, &report, paths)?, report.errors))
+            let report = check::run_in_full(fs.as_audit()?)?;
+            Ok((Inventory::take(fs.as_repair()?, &report, paths)?, report.errors))
         }));
         original.volume().start_over();
         let Some((inventory, errors)) = tried? else { continue };
@@ -108,7 +108,7 @@ fn combinations(reopen: Reopen) -> Result<Vec<Vec<Rc<Choice>>>> {
     for about in [Copies::Superblock, Copies::Tables] {
         let mut longer = Vec::new();
         for earlier in combinations {
-            let dispute = start_from(reopen, &earlier)?.dispute(about)?;
+            let dispute = start_from(reopen, &earlier)?.as_repair()?.dispute(about)?;
             if dispute.may_stand || dispute.choices.is_empty() {
                 longer.push(earlier.clone());
             }

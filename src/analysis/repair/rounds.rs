@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 use super::{Mended, Reopen};
 use crate::analysis::check::{self, Report};
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{Code, FileSystem, Finding, Fix, Severity};
+use crate::fs::{Code, Finding, Fix, Repair, Severity};
 
 /// Real damage takes a handful. More means that the fixes are going round in a circle.
 const MOST_ROUNDS: usize = 40;
@@ -97,7 +97,7 @@ impl Progress {
 
 /// One check's errors, and the fixes that are made for them.
 pub struct Round<'a> {
-    pub fs: &'a dyn FileSystem,
+    pub fs: &'a dyn Repair,
     pub report: &'a Report,
     pub progress: &'a mut Progress,
 }
@@ -107,7 +107,7 @@ pub fn run(reopen: Reopen, mut report: Report, progress: &mut Progress) -> Resul
     let mut fs = reopen()?;
     fs.volume().distrust_free_blocks();
     for _ in 0..MOST_ROUNDS {
-        let made = Round { fs: &*fs, report: &report, progress }.run();
+        let made = Round { fs: fs.as_repair()?, report: &report, progress }.run();
         match made {
             Ok(true) => {}
             Ok(false) => break,
@@ -119,7 +119,7 @@ pub fn run(reopen: Reopen, mut report: Report, progress: &mut Progress) -> Resul
             }
         }
         fs = reopen()?;
-        report = check::run_in_full(&*fs)?;
+        report = check::run_in_full(fs.as_audit()?)?;
     }
     Ok(report)
 }

@@ -23,7 +23,7 @@ fn setxattr(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     for path in files.paths(&args.operands[..1])? {
         let file = files.resolve(&path, following(args))?;
-        files.fs.set_extended_attribute(file.number, name, value).about(&path)?;
+        files.fs.as_change()?.set_extended_attribute(file.number, name, value).about(&path)?;
     }
     Ok(())
 }
@@ -39,7 +39,8 @@ fn rmxattr(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
     for path in files.paths(&args.operands[..1])? {
         let file = files.resolve(&path, following(args))?;
-        let had_it = files.fs.remove_extended_attribute(file.number, name).about(&path)?;
+        let had_it =
+            files.fs.as_change()?.remove_extended_attribute(file.number, name).about(&path)?;
         ensure!(had_it, Invalid, "{path}: has no attribute {}", text::quoted(name));
     }
     Ok(())

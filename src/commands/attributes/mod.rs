@@ -41,8 +41,8 @@ fn touch(cx: &mut Context, args: &Args) -> Result<()> {
         }
 
         match given {
-            Some(_) => files.fs.set_attributes(file.number, &Attributes::times(when)),
-            None => files.fs.touch(file.number, when),
+            Some(_) => files.fs.as_change()?.set_attributes(file.number, &Attributes::times(when)),
+            None => files.fs.as_change()?.touch(file.number, when),
         }
         .about(&path)?;
         if let Some(stored) = files.time_stored_instead(file.number, given)? {

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use crate::base::numbers::overlap;
 use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role};
-use crate::fs::{FileType, Inode, Read, WHOLE_FILE};
+use crate::fs::{FileSystem, FileType, Inode, WHOLE_FILE};
 
 /// Fits the processor's cache, and still makes few calls.
 const CHUNK: u64 = 256 * KIB;
@@ -55,7 +55,7 @@ pub fn check_readable(inode: &Inode) -> Result<()> {
 
 /// Visits these bytes of a file, as far as it reaches, in order and without gaps.
 pub fn segments(
-    fs: &dyn Read,
+    fs: &dyn FileSystem,
     inode: &Inode,
     bytes: Range<u64>,
     visit: SegmentVisitor,
@@ -92,7 +92,7 @@ pub fn segments(
 /// Cuts the stored parts of a file down to the bytes that are wanted, and fills the gaps between
 /// them with zeros.
 struct Cutter<'a, 'v> {
-    fs: &'a dyn Read,
+    fs: &'a dyn FileSystem,
     inode: &'a Inode,
     /// What has yet to be visited.
     rest: Range<u64>,
@@ -146,7 +146,7 @@ impl Segment {
     /// file.
     pub fn each_chunk(
         &self,
-        fs: &dyn Read,
+        fs: &dyn FileSystem,
         buffer: &mut Vec<u8>,
         visit: &mut dyn FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
@@ -178,7 +178,7 @@ impl Segment {
 }
 
 /// These bytes of a file, as far as it reaches. The caller bounds the range.
-pub fn read(fs: &dyn Read, inode: &Inode, bytes: Range<u64>) -> Result<Vec<u8>> {
+pub fn read(fs: &dyn FileSystem, inode: &Inode, bytes: Range<u64>) -> Result<Vec<u8>> {
     let mut all = Vec::new();
     let mut buffer = Vec::new();
     segments(fs, inode, bytes, &mut |segment| {
@@ -191,7 +191,7 @@ pub fn read(fs: &dyn Read, inode: &Inode, bytes: Range<u64>) -> Result<Vec<u8>> 
 }
 
 /// A symbolic link's target, which is simply its contents.
-pub fn read_link(fs: &dyn Read, link: &Inode) -> Result<Vec<u8>> {
+pub fn read_link(fs: &dyn FileSystem, link: &Inode) -> Result<Vec<u8>> {
     let Inode { number: inode, size, .. } = *link;
     ensure!(link.kind == FileType::Symlink, Fault::NotALink);
     ensure!((1..=LONGEST_SYMLINK).contains(&size), Fault::LinkSize { inode, size });
@@ -203,7 +203,7 @@ pub fn read_link(fs: &dyn Read, link: &Inode) -> Result<Vec<u8>> {
 }
 
 /// An inode that a directory entry leads to, which therefore must be in use.
-pub fn live_inode(fs: &dyn Read, number: InodeNo) -> Result<Inode> {
+pub fn live_inode(fs: &dyn FileSystem, number: InodeNo) -> Result<Inode> {
     let inode = match fs.inode(number) {
         // A number out of range is the entry's fault, and not the user's.
         Err(Error::Invalid(why)) => bail!(Fault::WrongEntry { why }),
@@ -215,7 +215,7 @@ pub fn live_inode(fs: &dyn Read, number: InodeNo) -> Result<Inode> {
 }
 
 /// The space that a file holds, its map included, in 512-byte units.
-pub fn sectors_held(fs: &dyn Read, inode: &Inode) -> Result<u64> {
+pub fn sectors_held(fs: &dyn FileSystem, inode: &Inode) -> Result<u64> {
     if let Some(sectors) = inode.sectors {
         return Ok(sectors);
     }
@@ -229,7 +229,7 @@ pub fn sectors_held(fs: &dyn Read, inode: &Inode) -> Result<u64> {
 }
 
 /// Fails if a listing has to leave out a link's target or a file's blocks, for damage.
-pub fn check_details(fs: &dyn Read, inode: &Inode) -> Result<()> {
+pub fn check_details(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
     if inode.kind == FileType::Symlink && !inode.encrypted {
         read_link(fs, inode)?;
     }

@@ -1,8 +1,8 @@
 //! Reading a directory's blocks and names, written once for every format.
 
 use crate::base::numbers::overlap;
-use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Notes, Result, if_sound, text};
-use crate::fs::{Entry, EntrySearch, Inode, Next, Read, StepKind};
+use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Result, if_sound};
+use crate::fs::{Entry, EntrySearch, FileSystem, Inode, Next, StepKind};
 use crate::volume::Block;
 
 errors! {
@@ -31,7 +31,7 @@ pub(in crate::fs) struct DirectoryBlock {
 
 /// Visits a directory's blocks, or the damage that hides some.
 pub(in crate::fs) fn search_blocks(
-    fs: &dyn Read,
+    fs: &dyn FileSystem,
     directory: &Inode,
     visit: &mut dyn FnMut(Result<DirectoryBlock>) -> Result<Next>,
 ) -> Result<()> {
@@ -73,42 +73,6 @@ pub(in crate::fs) fn offer<'a>(
     Ok(Next::GoOn)
 }
 
-/// Looks a name up by reading the entries in order. Damage is an error only if the name is not
-/// found, since it might have been there.
-pub(in crate::fs) fn linear_search(
-    fs: &dyn Read,
-    directory: &Inode,
-    name: &[u8],
-    notes: &mut Notes,
-) -> Result<Option<InodeNo>> {
-    let names = fs.rules().names;
-    let mut found = None;
-    let mut first_damage = None;
-    let mut passed = 0;
-
-    fs.search_entries(directory, false, &mut |entry| {
-        match entry {
-            Ok(entry) if names.same(entry.name, name) => {
-                notes.say(|| {
-                    let Entry { block, offset, .. } = entry;
-                    let passed = text::counted(passed, "entry");
-                    format!("read in order, past {passed}, to block {block}, byte {offset}")
-                });
-                found = Some(entry.inode);
-                return Ok(Next::Stop);
-            }
-            Ok(_) => passed += 1,
-            Err(damage) => first_damage = first_damage.take().or(Some(damage)),
-        }
-        Ok(Next::GoOn)
-    })?;
-
-    match (found, first_damage) {
-        (None, Some(damage)) => Err(damage),
-        _ => Ok(found),
-    }
-}
-
 /// A directory's names, and the damage met in reading them.
 #[derive(Default)]
 pub struct Listing {
@@ -125,7 +89,7 @@ pub struct Child {
 }
 
 /// Gives a notice if a directory's map and its size disagree. No reader would stumble on that.
-fn note_missing_blocks(fs: &dyn Read, directory: &Inode) -> Result<()> {
+fn note_missing_blocks(fs: &dyn FileSystem, directory: &Inode) -> Result<()> {
     if directory.links.is_none() || fs.inline_data(directory)?.is_some() {
         return Ok(());
     }
@@ -142,7 +106,7 @@ fn note_missing_blocks(fs: &dyn Read, directory: &Inode) -> Result<()> {
 }
 
 /// Reads all of a directory. A second `.` or `..`, or one where there should be none, is a child.
-pub fn list(fs: &dyn Read, directory: &Inode) -> Result<Listing> {
+pub fn list(fs: &dyn FileSystem, directory: &Inode) -> Result<Listing> {
     ensure!(!directory.encrypted, Error::Encrypted);
     let has_dots = fs.has_dots(directory.number);
 

@@ -14,7 +14,7 @@ pub mod trees;
 pub mod unix;
 pub mod views;
 
-use super::contract::Read;
+use super::contract::FileSystem;
 use crate::base::Result;
 
 errors! {
@@ -24,7 +24,7 @@ errors! {
 }
 
 /// For commands that take a group, on a format without groups.
-pub fn only_group_zero(fs: &dyn Read, group: Option<u32>) -> Result<()> {
+pub fn only_group_zero(fs: &dyn FileSystem, group: Option<u32>) -> Result<()> {
     ensure!(group.unwrap_or(0) == 0, Fault::NoGroups { format: fs.name() });
     Ok(())
 }

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::unix::Unix;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Run};
 use crate::fs::{
-    EntryState, Inode, Inspect, Name, OldName, Parent, Read, Remains, Remnant, WHOLE_FILE,
+    EntryState, FileSystem, Inode, Inspect, Name, OldName, Parent, Remains, Remnant, WHOLE_FILE,
 };
 
 messages! {
@@ -95,7 +95,7 @@ fn seconds(inode: &Inode) -> Option<i64> {
     inode.modified.map(|time| time.seconds)
 }
 
-fn follow_map(fs: &dyn Read, file: &mut Remnant) -> Result<()> {
+fn follow_map(fs: &dyn FileSystem, file: &mut Remnant) -> Result<()> {
     file.inode.in_use = false;
     let (inode, block_size) = (file.inode.clone(), fs.volume().block_size());
     let walked = fs.walk(&inode, WHOLE_FILE, &mut |step| {

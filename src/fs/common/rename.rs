@@ -1,14 +1,14 @@
 //! The order of a rename's two writes.
 
 use crate::base::{Notes, Result};
-use crate::fs::{Name, Read};
+use crate::fs::{FileSystem, Name};
 
 /// Adds the new name and then removes the old, so that a crash between them leaves the file with
 /// two names and not with none. Returns what `add` does.
 ///
 /// The old name goes first only if the new one needs its room, or is another spelling of it.
 pub fn replace_name<T>(
-    fs: &dyn Read,
+    fs: &dyn FileSystem,
     from: Name,
     to: Name,
     add: impl Fn() -> Result<T>,

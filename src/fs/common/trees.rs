@@ -4,7 +4,7 @@ use super::blockmap::{Allocator, BlockMap, PointerTree};
 use super::fixes::Done as Common;
 use crate::base::text::counted;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Run};
-use crate::fs::{Contested, Fix, Inode, Read, StepKind, WHOLE_FILE, cannot_mend, disk_full};
+use crate::fs::{Contested, FileSystem, Fix, Inode, StepKind, WHOLE_FILE, cannot_mend, disk_full};
 
 messages! {
     enum Done {
@@ -16,7 +16,7 @@ messages! {
     }
 }
 
-pub trait Trees: Read + Allocator {
+pub trait Trees: FileSystem + Allocator {
     /// `None` if the inode keeps something else there, as a device may.
     fn tree_of(&self, file: &Inode) -> Option<PointerTree<'_>>;
 
@@ -66,7 +66,7 @@ pub struct Survey {
     pub is_broken: bool,
 }
 
-pub fn survey(fs: &dyn Read, file: &Inode) -> Result<Survey> {
+pub fn survey(fs: &dyn FileSystem, file: &Inode) -> Result<Survey> {
     let mut survey = Survey { end: 0, data_blocks: 0, is_broken: false };
     fs.walk(file, WHOLE_FILE, &mut |step| {
         survey.is_broken |= matches!(step.kind, StepKind::Broken(_));

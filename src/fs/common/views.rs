@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, InodeNo, Line, Notes, Result, Role};
-use crate::fs::{Entry, EntryState, Fact, FileType, InodeVisitor, Read, SpecialView};
+use crate::fs::{Entry, EntryState, Fact, FileSystem, FileType, InodeVisitor, SpecialView};
 
 /// The view of every format that has a file allocation table.
 pub const FAT_VIEW: SpecialView = SpecialView {
@@ -37,7 +37,7 @@ pub fn explain_hops(hops: u64, link: impl Fn(u64) -> u64, notes: &mut Notes) {
 }
 
 /// `each_inode` for a table that is small enough to read inode by inode.
-pub fn visit_inodes(fs: &dyn Read, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
+pub fn visit_inodes(fs: &dyn FileSystem, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
     for number in numbers.map(InodeNo) {
         match fs.inode(number) {
             Ok(inode) if !inode.in_use => {}

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use rangemap::RangeSet;
 
-use super::FileSystem;
 use super::findings::Findings;
 use super::inspect::Inspect;
 use super::node::{FileType, Inode};
@@ -61,7 +60,7 @@ pub trait Audit: Inspect {
 
 /// A file system that reads round the damage in its layout.
 pub struct Salvage {
-    pub fs: Box<dyn FileSystem>,
+    pub fs: Box<dyn Audit>,
     pub unknown: Unknown,
 }
 

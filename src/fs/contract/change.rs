@@ -1,7 +1,7 @@
 //! Changing a file system.
 
 use super::node::{Attributes, NewNode};
-use super::read::{Read, no_attributes};
+use super::read::{FileSystem, no_attributes};
 use crate::base::clock::Time;
 use crate::base::{BlockNo, Error, InodeNo, Message, Result};
 
@@ -25,7 +25,7 @@ pub struct Name<'a> {
 
 /// Callers have checked the format's rules, and that names exist or do not. Any error rolls the
 /// whole command back, so no method needs to clean up after itself.
-pub trait Change: Read {
+pub trait Change: FileSystem {
     /// Finishes what a power cut left half done, and says so in `notices`. It is called once after
     /// opening, unless that was for reading only. If it returns true, open the volume afresh.
     fn recover(&self, _notices: &mut Vec<Message>) -> Result<bool> {
@@ -45,7 +45,7 @@ pub trait Change: Read {
     }
 
     /// Fails if changing this file system could damage it.
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use super::settings::{self, FormatOption, Settings};
 use super::{FileSystem, Grid};
 use crate::base::{Advice, Message, Result, Role};
 use crate::disk::Device;
+use crate::fs::Capability;
 use crate::volume::Volume;
 
 errors! {
@@ -15,6 +16,11 @@ errors! {
             [*instead] => "{format} has no {lacking}";
     }
 }
+
+// A format's functions may be closures, so that one can be put together at run time.
+type Probe<T> = &'static (dyn Fn(&dyn Device, &Settings) -> Result<T> + Sync);
+type Open = &'static (dyn Fn(Rc<Volume>, &OpenOptions) -> Result<Opened> + Sync);
+type Make = &'static (dyn Fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()> + Sync);
 
 /// A kind of file system, with all that comes with it.
 pub struct Format {
@@ -27,30 +33,65 @@ pub struct Format {
     /// A partition that holds it is opened unasked only if no other format is on the disk.
     pub is_last_resort: bool,
     /// The variety that a device holds, if it holds this format.
-    pub recognise: fn(&dyn Device, &Settings) -> Result<Option<&'static str>>,
+    pub recognise: Probe<Option<&'static str>>,
     /// How to open what is left of one, on a device that is no longer recognised.
-    pub advise_rescue: fn(&dyn Device) -> Option<Message>,
+    pub advise_rescue: &'static (dyn Fn(&dyn Device) -> Option<Message> + Sync),
 
     /// The size of block that its volume must have.
-    pub block_size: fn(&dyn Device, &Settings) -> Result<u64>,
-    pub open: fn(Rc<Volume>, &OpenOptions) -> Result<Opened>,
+    pub block_size: Probe<u64>,
+    pub open: Open,
 
-    /// What `help mkfs` says about its sizes and options, if anything.
-    pub making: &'static str,
-    /// Works out the size of a new one, or says why there can be none.
-    pub plan: fn(&MakeOptions) -> Result<Plan>,
-    /// Formats a volume that is all zeros. The options are those that the plan was made from.
-    pub make: fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()>,
+    /// There is none for a format that is only read.
+    pub maker: Option<Maker>,
 
-    /// Those besides [`settings::GEOMETRY`].
+    /// Its options besides [`settings::GEOMETRY`].
     pub options: &'static [FormatOption],
     pub views: &'static [SpecialView],
-    /// At least one. The first has the format's own name.
+    /// The first has the format's own name.
     pub samples: &'static [Sample],
     pub lessons: &'static [Lesson],
 }
 
+/// How `mkfs` makes a file system.
+pub struct Maker {
+    /// What `help mkfs` says about its sizes and options, if anything.
+    pub help: &'static str,
+    /// Works out the size of a new one, or says why there can be none.
+    pub plan: &'static (dyn Fn(&MakeOptions) -> Result<Plan> + Sync),
+    /// Formats a volume that is all zeros. The options are those that the plan was made from.
+    pub make: Make,
+}
+
 impl Format {
+    /// A format that is known by its signature and has no extras. Others start from this.
+    pub const fn new(
+        name: &'static str,
+        recognise: Probe<Option<&'static str>>,
+        block_size: Probe<u64>,
+        open: Open,
+    ) -> Format {
+        Format {
+            name,
+            varieties: &[],
+            evidence: Evidence::Signature,
+            is_last_resort: false,
+            recognise,
+            advise_rescue: &|_| None,
+            block_size,
+            open,
+            maker: None,
+            options: &[],
+            views: &[],
+            samples: &[],
+            lessons: &[],
+        }
+    }
+
+    /// Its maker, or else an error that says that there is none.
+    pub fn maker(&self) -> Result<&Maker> {
+        self.maker.as_ref().ok_or_else(|| Capability::Make.lacking_in(self.name))
+    }
+
     /// Its own name, and then those of its varieties.
     pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
         [self.name].into_iter().chain(self.varieties.iter().copied())
@@ -96,7 +137,7 @@ impl SpecialView {
     /// The table of an open file system, which may be of another format.
     pub fn of(&self, fs: &dyn FileSystem) -> Result<Grid> {
         let SpecialView { lacking, instead, .. } = *self;
-        match fs.special_view(self.command) {
+        match fs.as_inspect()?.special_view(self.command) {
             Some(table) => table,
             None => bail!(Fault::NoSuchView { format: fs.name(), lacking, instead }),
         }

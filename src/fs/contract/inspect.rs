@@ -6,7 +6,7 @@ use rangemap::RangeSet;
 
 use super::facts::{Fact, Grid};
 use super::node::{Entry, Inode};
-use super::read::{Read, StepVisitor, WHOLE_FILE};
+use super::read::{FileSystem, StepVisitor, WHOLE_FILE};
 use super::step::Step;
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run};
@@ -80,7 +80,7 @@ pub struct Blamed {
 
 pub type InodeVisitor<'a> = &'a mut dyn FnMut(InodeNo, Result<Inode>) -> Result<()>;
 
-pub trait Inspect: Read {
+pub trait Inspect: FileSystem {
     // One inode.
 
     /// Finds an inode's record, and says how.
@@ -206,7 +206,8 @@ pub trait Inspect: Read {
         None
     }
 
-    /// Those of these blocks, at least, that the bitmap, free list or FAT does not count as free.
+    /// Returns the blocks in this run that the bitmap, free list or FAT counts as used. It may
+    /// return others too, from outside the run.
     fn marked_blocks(&self, within: Run) -> Result<RangeSet<u64>>;
 
     /// Whether the bookkeeping counts this inode as used.

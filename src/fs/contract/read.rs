@@ -5,11 +5,13 @@ use std::ops::Range;
 use super::node::{Entry, ExtendedAttributes, Inode};
 use super::rules::Rules;
 use super::step::Step;
-use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result, Words};
+use super::{Audit, Capabilities, Capability, Change, Deleted, Inspect, Repair};
+use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result, Words, text};
 use crate::volume::Volume;
 
 errors! {
     enum Fault {
+        Unsupported NoUsage { format: &'static str } => "{format} keeps no count of its free space";
         Unsupported NoAttributes { format: &'static str }
             [Advice::See { command: "stat", shows: "all it keeps" }]
             => "{format} has no extended attributes";
@@ -44,13 +46,22 @@ pub struct Usage {
     pub free_inodes: u64,
 }
 
-pub trait Read {
+/// An open file system. A format must write six methods: `name`, `volume`, `root`, `inode`,
+/// `search_map` and `search_entries`. Every reading command then works on it.
+pub trait FileSystem {
     /// Such as "ext2" or "v6".
     fn name(&self) -> &'static str;
 
     fn volume(&self) -> &Volume;
 
-    fn rules(&self) -> &Rules;
+    /// What it can do besides being read.
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::default()
+    }
+
+    fn rules(&self) -> &Rules {
+        &Rules::PLAIN
+    }
 
     fn words(&self) -> Words {
         Words::UNIX
@@ -58,9 +69,13 @@ pub trait Read {
 
     fn root(&self) -> InodeNo;
 
-    fn block_count(&self) -> u64;
+    fn block_count(&self) -> u64 {
+        self.volume().blocks_present()
+    }
 
-    fn usage(&self) -> Result<Usage>;
+    fn usage(&self) -> Result<Usage> {
+        bail!(Fault::NoUsage { format: self.name() })
+    }
 
     /// Reads an inode, whether in use or free. The textbook calls this `iget`.
     fn inode(&self, number: InodeNo) -> Result<Inode>;
@@ -69,8 +84,8 @@ pub trait Read {
     /// is the reading half of the textbook's `bmap`, for many blocks at once.
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
 
-    /// Is asked before these bytes of a file are read. It fails, or gives the volume a notice, if
-    /// the map can be followed and yet may lead to another file's bytes.
+    /// Called before these bytes of a file are read. Fails, or gives the volume a notice, if the
+    /// map can be followed and yet may lead to another file's bytes.
     fn vouch_for(&self, _inode: &Inode, _bytes: &Range<u64>) -> Result<()> {
         Ok(())
     }
@@ -89,15 +104,17 @@ pub trait Read {
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()>;
 
     /// Finds one name in a directory. The textbook calls this `dirlookup`.
-    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>>;
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+        linear_search(self, directory, name, notes)
+    }
 
     /// Extended attributes, as they are stored.
     fn extended_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
         Err(no_attributes(self.name()))
     }
 
-    /// Those that belong on a copy of the file, in the form that Linux gives to programs. A format
-    /// that has no attributes gives none.
+    /// The extended attributes that belong on a copy of the file, in the form that Linux gives to
+    /// programs. A format that has no attributes gives none.
     fn portable_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
         Ok(Vec::new())
     }
@@ -112,17 +129,44 @@ pub trait Read {
         1
     }
 
-    /// Drops whatever was remembered of the volume, which has changed behind the format's back.
+    /// Empties the format's caches, because something else has changed the volume.
     fn forget(&self) {}
 
     // The rest follows from the methods above. No format writes these.
 
-    /// [`Read::search_map`] to the end.
+    /// Fails if the format cannot be changed at all, or if changing this file system could damage it.
+    fn check_changeable(&self) -> Result<()> {
+        self.as_change()?.check_safe_to_change()
+    }
+
+    // Each of these gives a capability, or else an error that says what the format lacks.
+
+    fn as_change(&self) -> Result<&dyn Change> {
+        self.capabilities().change.ok_or_else(|| Capability::Change.lacking_in(self.name()))
+    }
+
+    fn as_inspect(&self) -> Result<&dyn Inspect> {
+        self.capabilities().inspect.ok_or_else(|| Capability::Inspect.lacking_in(self.name()))
+    }
+
+    fn as_audit(&self) -> Result<&dyn Audit> {
+        self.capabilities().audit.ok_or_else(|| Capability::Audit.lacking_in(self.name()))
+    }
+
+    fn as_repair(&self) -> Result<&dyn Repair> {
+        self.capabilities().repair.ok_or_else(|| Capability::Repair.lacking_in(self.name()))
+    }
+
+    fn as_deleted(&self) -> Result<&dyn Deleted> {
+        self.capabilities().deleted.ok_or_else(|| Capability::Deleted.lacking_in(self.name()))
+    }
+
+    /// [`FileSystem::search_map`] to the end.
     fn walk(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepVisitor) -> Result<()> {
         self.search_map(inode, blocks, &mut |step| visit(step).and(Ok(Next::GoOn)))
     }
 
-    /// [`Read::search_entries`] to the end.
+    /// [`FileSystem::search_entries`] to the end.
     fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
         self.search_entries(directory, leftovers, &mut |entry| visit(entry).and(Ok(Next::GoOn)))
     }
@@ -131,5 +175,41 @@ pub trait Read {
     fn has_dots(&self, directory: InodeNo) -> bool {
         let dots = self.rules().names.dots;
         if directory == self.root() { dots.in_root } else { dots.in_others }
+    }
+}
+
+/// Looks a name up by reading the entries in order. Damage is an error only if the name is not
+/// found, since it might have been there.
+pub fn linear_search(
+    fs: &(impl FileSystem + ?Sized),
+    directory: &Inode,
+    name: &[u8],
+    notes: &mut Notes,
+) -> Result<Option<InodeNo>> {
+    let names = fs.rules().names;
+    let mut found = None;
+    let mut first_damage = None;
+    let mut passed = 0;
+
+    fs.search_entries(directory, false, &mut |entry| {
+        match entry {
+            Ok(entry) if names.same(entry.name, name) => {
+                notes.say(|| {
+                    let Entry { block, offset, .. } = entry;
+                    let passed = text::counted(passed, "entry");
+                    format!("read in order, past {passed}, to block {block}, byte {offset}")
+                });
+                found = Some(entry.inode);
+                return Ok(Next::Stop);
+            }
+            Ok(_) => passed += 1,
+            Err(damage) => first_damage = first_damage.take().or(Some(damage)),
+        }
+        Ok(Next::GoOn)
+    })?;
+
+    match (found, first_damage) {
+        (None, Some(damage)) => Err(damage),
+        _ => Ok(found),
     }
 }

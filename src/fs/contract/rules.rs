@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::{Range, RangeInclusive};
 
-use crate::base::Run;
+use crate::base::{BlockNo, Run};
 
 #[derive(Clone)]
 pub struct Rules {
@@ -15,6 +15,25 @@ pub struct Rules {
     pub largest_id: Option<u32>,
     /// The seconds since 1970 that every file can hold, if files have times. Some may hold more.
     pub times: Option<RangeInclusive<i64>>,
+}
+
+impl Rules {
+    /// For a format that is only read: exact names, no `.` or `..`, and no owners or times.
+    pub const PLAIN: Rules = Rules {
+        names: NameRules::exact(255, Dots::NOWHERE),
+        links: LinkRules::NONE,
+        kinds: KindRules { subdirectories: true, ..KindRules::FILES_ONLY },
+        space: SpaceRules {
+            largest_file: u64::MAX,
+            holes: true,
+            seek_past_end: true,
+            direct_blocks: u64::MAX,
+            mapped_per_block: 1,
+            first_cluster: Run { start: BlockNo(0), count: 1 },
+        },
+        largest_id: None,
+        times: None,
+    };
 }
 
 #[derive(Clone, Copy)]

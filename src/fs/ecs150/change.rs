@@ -6,7 +6,7 @@ use super::layout::*;
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result};
 use crate::fs::common::blockmap::Mapped;
 use crate::fs::common::only_group_zero;
-use crate::fs::{Attributes, Change, Inode, Inspect, Name, NewNode, Read, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, Inode, Inspect, Name, NewNode, disk_full};
 
 impl Ecs150 {
     /// A file whose chain is safe to change.
@@ -83,7 +83,7 @@ impl Ecs150 {
 }
 
 impl Change for Ecs150 {
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         ensure!(!self.is_guessed, Fault::Guessed);
         ensure!(self.volume.blocks_present() >= self.geometry.total(), Fault::Truncated);
         Ok(())

@@ -7,7 +7,7 @@ use super::layout::*;
 use crate::base::{InodeNo, Result};
 use crate::fs::common::remains::{Why, assume_chain};
 use crate::fs::{
-    Deleted, EntryState, Inode, Inspect, Name, OldName, Parent, Read, Remains, Remnant,
+    Deleted, EntryState, FileSystem, Inode, Inspect, Name, OldName, Parent, Remains, Remnant,
 };
 
 impl Deleted for Ecs150 {

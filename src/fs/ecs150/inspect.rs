@@ -9,8 +9,8 @@ use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    Entry, EntryState, Fact, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect, Next,
-    Pointee, Read, Scan, Step, StepVisitor, Value, WHOLE_FILE,
+    Entry, EntryState, Fact, FileSystem, Grid, Imitated, Inode, InodePlace, InodeVisitor, Inspect,
+    Next, Pointee, Scan, Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 impl Ecs150 {

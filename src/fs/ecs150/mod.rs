@@ -26,13 +26,13 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::common::directory::{linear_search, offer};
+use super::common::directory::offer;
 use super::{
-    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, Inode, KindRules, Lesson,
-    LinkRules, NameRules, OpenOptions, Opened, Read, Rules, Sample, Settings, SpaceRules,
-    StepSearch, Usage,
+    Capabilities, Dots, Entry, EntrySearch, EntryState, FileSystem, FileType, Format, Inode,
+    KindRules, Lesson, LinkRules, Maker, NameRules, OpenOptions, Opened, Rules, Sample, Settings,
+    SpaceRules, StepSearch, Usage,
 };
-use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run, Words};
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Result, Role, Run, Words};
 use crate::disk::Device;
 use crate::volume::Volume;
 use faults::{Fault, Notice};
@@ -40,24 +40,18 @@ use layout::{BLOCK_SIZE, FREE, Geometry, ROOT, SIGNATURE, SLOTS, entry};
 use table::{Fat, Trust};
 
 pub const FORMAT: Format = Format {
-    name: "ecs150",
-    varieties: &[],
-    evidence: Evidence::Signature,
-    is_last_resort: false,
-    recognise,
-    advise_rescue: |_| None,
-    block_size: |_, _| Ok(BLOCK_SIZE),
-    open,
-    making: "For ecs150, --blocks counts data blocks.",
-    plan: mkfs::plan,
-    make: mkfs::make,
-    options: &[],
+    maker: Some(Maker {
+        help: "For ecs150, --blocks counts data blocks.",
+        plan: &mkfs::plan,
+        make: &mkfs::make,
+    }),
     views: &[super::common::views::FAT_VIEW],
     samples: &[Sample {
         name: "ecs150",
         image: include_bytes!("../../../sample-images/ecs150.fs"),
     }],
     lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],
+    ..Format::new("ecs150", &recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 
 const RULES: Rules = Rules {
@@ -113,7 +107,7 @@ fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
     Ok(Opened { fs: Box::new(fs), notices })
 }
 
-impl Read for Ecs150 {
+impl FileSystem for Ecs150 {
     fn name(&self) -> &'static str {
         FORMAT.name
     }
@@ -124,6 +118,10 @@ impl Read for Ecs150 {
 
     fn rules(&self) -> &Rules {
         &RULES
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {
@@ -172,10 +170,6 @@ impl Read for Ecs150 {
         let bytes = self.root_directory()?;
         offer(directory::parse(self.geometry.root_block(), &bytes).filter(is_shown), visit)?;
         Ok(())
-    }
-
-    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        linear_search(self, directory, name, notes)
     }
 
     fn forget(&self) {

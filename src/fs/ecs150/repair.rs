@@ -13,8 +13,8 @@ use crate::base::{BlockNo, InodeNo, Notes, Result, Role, is_zero};
 use crate::fs::common::chains::lost_chains;
 use crate::fs::common::fixes::Done as Common;
 use crate::fs::{
-    Census, Change, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, NewNode,
-    Read, Repair, disk_full,
+    Census, Change, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode, Inspect,
+    Name, NewNode, Repair, disk_full,
 };
 
 messages! {

@@ -165,7 +165,7 @@ impl Change for Ext {
         Ok(self.geometry.has(HAS_JOURNAL).then(|| Notice::JournalBypassed.into()))
     }
 
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         if !self.is_known_changeable.get() {
             self.check_fit_to_write()?;
             self.is_known_changeable.set(true);

@@ -45,8 +45,8 @@ use std::rc::Rc;
 use rangemap::RangeMap;
 
 use super::{
-    Dots, EntrySearch, Evidence, ExtendedAttributes, Format, Inode, KindRules, Lesson, LinkRules,
-    NameRules, Read, Rules, Sample, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, EntrySearch, Evidence, ExtendedAttributes, FileSystem, Format, Inode,
+    KindRules, Lesson, LinkRules, Maker, NameRules, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
 use crate::base::clock::Time;
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
@@ -57,19 +57,16 @@ use records::inode::{self, Mapping};
 const MOST_LINKS: u32 = 65_000;
 
 pub const FORMAT: Format = Format {
-    name: "ext2",
     varieties: &["ext3", "ext4"],
     evidence: Evidence::MagicNumber,
-    is_last_resort: false,
-    recognise: open::recognise,
-    advise_rescue: open::advise_backup,
-    block_size: open::block_size,
-    open: open::open,
-    making: "ext2, ext3 and ext4 have blocks of 1024 to 65536 bytes (by default 1024, or 4096 from \
+    advise_rescue: &open::advise_backup,
+    maker: Some(Maker {
+        help: "ext2, ext3 and ext4 have blocks of 1024 to 65536 bytes (by default 1024, or 4096 from \
         512M), and inodes of 256 by default. ext3 and ext4 get mke2fs's usual features, and from \
         2048 blocks a journal. -o features=inline_data,^flex_bg adds and leaves out features.",
-    plan: mkfs::plan,
-    make: mkfs::make,
+        plan: &mkfs::plan,
+        make: &mkfs::make,
+    }),
     options: &[open::SUPERBLOCK, mkfs::FEATURES],
     views: &[inspect::GROUPS],
     samples: &[
@@ -86,6 +83,7 @@ pub const FORMAT: Format = Format {
         Lesson { name: "crash", order: 90, script: include_str!("lessons/crash.fsd") },
         Lesson { name: "ext4", order: 95, script: include_str!("lessons/ext4.fsd") },
     ],
+    ..Format::new("ext2", &open::recognise, &open::block_size, &open::open)
 };
 
 /// An open ext file system.
@@ -192,7 +190,7 @@ impl Ext {
     }
 }
 
-impl Read for Ext {
+impl FileSystem for Ext {
     fn name(&self) -> &'static str {
         self.geometry.features.generation()
     }
@@ -203,6 +201,10 @@ impl Read for Ext {
 
     fn rules(&self) -> &Rules {
         &self.rules
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {

@@ -8,7 +8,7 @@ use super::Ext;
 use super::records::features::Feature;
 use super::records::inode;
 use crate::base::{Advice, InodeNo, Notes, Result};
-use crate::fs::{Attributes, FileType, NewNode, Read};
+use crate::fs::{Attributes, FileSystem, FileType, NewNode};
 
 const PROJECTS: Feature = Feature::ReadOnly(0x2000);
 

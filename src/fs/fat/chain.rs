@@ -10,7 +10,7 @@ use super::faults::ChainFault;
 use super::geometry::Cluster;
 use super::table::Link;
 use crate::base::{BlockNo, FileBlock, Message, Result};
-use crate::fs::{Next, Read, Step, StepKind, StepSearch};
+use crate::fs::{FileSystem, Next, Step, StepKind, StepSearch};
 
 /// How many chains are remembered, so that reading or writing on does not start from the top.
 const REMEMBERED: usize = 64;

@@ -17,7 +17,7 @@ use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run};
 use crate::fs::common::blockmap::Mapped;
 use crate::fs::common::only_group_zero;
 use crate::fs::common::rename::replace_name;
-use crate::fs::{Attributes, Change, FileType, Name, NewNode, Read, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, FileType, Name, NewNode, disk_full};
 
 /// A file that is being written.
 struct OpenFile {
@@ -181,7 +181,7 @@ impl Fat {
 }
 
 impl Change for Fat {
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         ensure!(matches!(self.source, Source::BootSector | Source::MediaByte), Fault::FromBackup);
         ensure!(self.has_every_cluster(), Fault::Truncated);
         ensure!(self.spares()?.is_empty(), Fault::FromSpare);

@@ -14,8 +14,8 @@ use super::table::Link;
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::common::remains::{Why, assume_chain, unless_damaged};
 use crate::fs::{
-    Deleted, EntryState, FileType, Inode, Inspect, Name, Next, OldName, Parent, Read, Remains,
-    Remnant, Rescue,
+    Deleted, EntryState, FileSystem, FileType, Inode, Inspect, Name, Next, OldName, Parent,
+    Remains, Remnant, Rescue,
 };
 
 /// How many clusters are searched for the next part of a deleted directory.

@@ -11,7 +11,7 @@ use super::geometry::{Cluster, Width};
 use super::layout::*;
 use super::name::{Record, ShortName};
 use crate::base::{BlockNo, Error, InodeNo, Message, Result, Role, Run};
-use crate::fs::{EntryState, FileType, Inode, Next, Read};
+use crate::fs::{EntryState, FileSystem, FileType, Inode, Next};
 
 /// The place of a slot: its first byte in the volume, divided by 32.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -19,8 +19,8 @@ use crate::base::record::{Encoding, Field, Record, Title, flag_names};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{only_group_zero, views};
 use crate::fs::{
-    Entry, EntryState, Fact, FileType, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee,
-    Read, Scan, Step, StepVisitor, Value, WHOLE_FILE,
+    Entry, EntryState, Fact, FileSystem, FileType, Grid, Inode, InodePlace, InodeVisitor, Inspect,
+    Pointee, Scan, Step, StepVisitor, Value, WHOLE_FILE,
 };
 
 /// A pass over all files follows at most this many times the clusters that there are.

@@ -45,9 +45,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::common::views::FAT_VIEW;
 use super::{
-    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, Inode, KindRules, Lesson,
-    LinkRules, NameRules, Next, OpenOptions, Opened, Read, Rules, Sample, SpaceRules, Step,
-    StepKind, StepSearch, Usage,
+    Capabilities, Dots, Entry, EntrySearch, EntryState, Evidence, FileSystem, FileType, Format,
+    Inode, KindRules, Lesson, LinkRules, Maker, NameRules, Next, OpenOptions, Opened, Rules,
+    Sample, SpaceRules, Step, StepKind, StepSearch, Usage,
 };
 use crate::base::record::Field;
 use crate::base::{Clusters, FileBlock, InodeNo, Notes, Result, Run, Words, if_sound};
@@ -63,23 +63,22 @@ use name::ShortName;
 use time::Stamp;
 
 pub const FORMAT: Format = Format {
-    name: "fat",
     varieties: &["fat12", "fat16", "fat32"],
     // A boot sector can outlive its file system, so formats with a magic number come first.
     evidence: Evidence::Structure,
     is_last_resort: true,
-    recognise: boot::recognise,
-    advise_rescue: boot::advise_rescue,
-    block_size: boot::sector_size,
-    open,
-    making: "For fat, the size chooses among 12, 16 and 32; a block is a sector, and --inodes \
+    advise_rescue: &boot::advise_rescue,
+    maker: Some(Maker {
+        help: "For fat, the size chooses among 12, 16 and 32; a block is a sector, and --inodes \
         counts the fixed root's entries.",
-    plan: mkfs::plan,
-    make: mkfs::make,
+        plan: &mkfs::plan,
+        make: &mkfs::make,
+    }),
     options: &[codepage::OPTION, mkfs::CLUSTER_SIZE, mkfs::FATS, mkfs::LABEL_OPTION],
     views: &[FAT_VIEW],
     samples: &[Sample { name: "fat", image: include_bytes!("../../../sample-images/fat.img") }],
     lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
+    ..Format::new("fat", &boot::recognise, &boot::sector_size, &open)
 };
 
 struct Fat {
@@ -216,7 +215,7 @@ impl Fat {
     }
 }
 
-impl Read for Fat {
+impl FileSystem for Fat {
     fn name(&self) -> &'static str {
         self.geometry.width.name()
     }
@@ -241,6 +240,10 @@ impl Read for Fat {
 
     fn time_step(&self) -> u64 {
         2
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {

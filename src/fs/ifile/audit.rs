@@ -5,7 +5,7 @@ use super::faults::Flaw;
 use super::layout::*;
 use crate::base::{BlockNo, FileBlock, Result};
 use crate::fs::common::bitmap;
-use crate::fs::{Audit, Census, Code, Findings, Held, Inode, Read, Severity, StepKind};
+use crate::fs::{Audit, Census, Code, FileSystem, Findings, Held, Inode, Severity, StepKind};
 
 impl Audit for Ifile {
     fn free_record(&self) -> &'static str {

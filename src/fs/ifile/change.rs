@@ -6,7 +6,7 @@ use super::layout::*;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::common::blockmap::{Allocator, BlockMap, PointerTree};
 use crate::fs::common::{bitmap, only_group_zero};
-use crate::fs::{Attributes, Change, Inspect, Name, NewNode, Read, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, Inspect, Name, NewNode, disk_full};
 
 impl Ifile {
     pub(super) fn mark(&self, run: Run, used: bool) -> Result<()> {
@@ -59,7 +59,7 @@ impl Allocator for Ifile {
 }
 
 impl Change for Ifile {
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         ensure!(self.volume.blocks_present() >= BLOCKS, Fault::TooSmall);
         Ok(())
     }

@@ -23,9 +23,9 @@ use super::common::bitmap;
 use super::common::blockmap::PointerTree;
 use super::settings::{self, When};
 use super::{
-    Dots, Entry, EntrySearch, EntryState, Evidence, FileType, Format, FormatOption, Inode,
-    InodePlace, KindRules, LinkRules, MakeOptions, NameRules, Next, OpenOptions, Opened, Plan,
-    Read, Rules, Sample, Settings, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, Entry, EntrySearch, EntryState, Evidence, FileSystem, FileType, Format,
+    FormatOption, Inode, InodePlace, KindRules, LinkRules, MakeOptions, Maker, NameRules, Next,
+    OpenOptions, Opened, Plan, Rules, Sample, Settings, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, text};
 use crate::volume::{Block, Volume};
@@ -33,25 +33,19 @@ use faults::Fault;
 use layout::*;
 
 pub const FORMAT: Format = Format {
-    name: "ifile",
-    varieties: &[],
     evidence: Evidence::Guess,
-    is_last_resort: false,
-    recognise: recognise::recognise,
-    advise_rescue: |_| None,
-    block_size: |_, _| Ok(BLOCK_SIZE),
-    open,
-    making: "ifile needs no SIZE.",
-    plan,
-    // An empty ifile disk is all zeros.
-    make: |_, _, _| Ok(()),
+    maker: Some(Maker {
+        help: "ifile needs no SIZE.",
+        plan: &plan,
+        // An empty ifile disk is all zeros.
+        make: &|_, _, _| Ok(()),
+    }),
     options: &[BITMAP_BLOCKS],
-    views: &[],
     samples: &[Sample {
         name: "ifile",
         image: include_bytes!("../../../sample-images/ifile.img.gz"),
     }],
-    lessons: &[],
+    ..Format::new("ifile", &recognise::recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 
 const BITMAP_BLOCKS: FormatOption = FormatOption {
@@ -173,7 +167,7 @@ impl Ifile {
     }
 }
 
-impl Read for Ifile {
+impl FileSystem for Ifile {
     fn name(&self) -> &'static str {
         FORMAT.name
     }
@@ -184,6 +178,10 @@ impl Read for Ifile {
 
     fn rules(&self) -> &Rules {
         &RULES
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {

@@ -12,7 +12,7 @@ use crate::base::{BlockNo, InodeNo, Result, Role, Run, is_zero};
 use crate::fs::common::bitmap;
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::trees::{self, Trees};
-use crate::fs::{Census, Change, Contested, Finding, Fix, Inode, Inspect, Read, Repair};
+use crate::fs::{Census, Change, Contested, FileSystem, Finding, Fix, Inode, Inspect, Repair};
 
 const POINTERS: usize = (LARGEST_FILE / BLOCK_SIZE) as usize;
 

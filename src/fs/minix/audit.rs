@@ -5,7 +5,9 @@ use super::faults::Flaw;
 use super::geometry::Geometry;
 use super::layout::*;
 use crate::base::{InodeNo, Result};
-use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Inspect, Read, WHOLE_FILE};
+use crate::fs::{
+    Audit, Census, Code, FileSystem, FileType, Findings, Held, Inode, Inspect, WHOLE_FILE,
+};
 
 impl Minix {
     /// An image may be shorter than it claims, which matters only if a file needs the rest.

@@ -9,7 +9,7 @@ use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::only_group_zero;
 use crate::fs::common::slots::Slots;
 use crate::fs::common::unix::{self, Unix};
-use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, FileType, Inspect, Name, NewNode, disk_full};
 
 impl Unix for Minix {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
@@ -74,7 +74,7 @@ impl Unix for Minix {
 }
 
 impl Change for Minix {
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         let dialect = self.geometry.dialect;
         ensure!(!dialect.is_big_endian, Fault::BigEndian);
         let flags = self.geometry.features;

@@ -7,7 +7,7 @@ use super::Minix;
 use super::layout::ROOT;
 use crate::base::{Error, InodeNo, Result};
 use crate::fs::common::slots::{self, SlotLayout, Slots};
-use crate::fs::{EntryPlace, Inode, Name, Read, disk_full};
+use crate::fs::{EntryPlace, FileSystem, Inode, Name, disk_full};
 
 impl Slots for Minix {
     fn slot_layout(&self) -> SlotLayout {

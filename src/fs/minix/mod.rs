@@ -30,12 +30,11 @@ use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::common::directory::linear_search;
 use super::{
-    Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules,
-    OpenOptions, Opened, Read, Rules, Sample, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, EntrySearch, Evidence, FileSystem, Format, Inode, KindRules, Lesson,
+    LinkRules, Maker, NameRules, OpenOptions, Opened, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
-use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::common::slots;
 use crate::volume::Volume;
 use dialect::InodeFields;
@@ -44,23 +43,25 @@ use geometry::Geometry;
 use layout::{DIRECT_ZONES, LARGEST_FILE, ROOT, SUPERBLOCK_AT, SUPERBLOCK_SIZE};
 
 pub const FORMAT: Format = Format {
-    name: "minix",
     varieties: &["minix1", "minix2", "minix3"],
     evidence: Evidence::MagicNumber,
     is_last_resort: true,
-    recognise: geometry::recognise,
-    advise_rescue: |_| None,
-    block_size: |device, _| Ok(Geometry::read(device)?.block_size),
-    open,
-    making: "minix is minix3, which has blocks of 1024 (the default) to 32768 bytes. minix1 and \
+    maker: Some(Maker {
+        help: "minix is minix3, which has blocks of 1024 (the default) to 32768 bytes. minix1 and \
         minix2 have names of 30 bytes, or of 14 with -o names=14. -o zone-size=N makes zones \
         larger than blocks, which Linux cannot mount.",
-    plan: mkfs::plan,
-    make: mkfs::make,
+        plan: &mkfs::plan,
+        make: &mkfs::make,
+    }),
     options: &[mkfs::NAMES, mkfs::ZONE_SIZE],
-    views: &[],
     samples: &[Sample { name: "minix", image: include_bytes!("../../../sample-images/minix.img") }],
     lessons: &[Lesson { name: "minix", order: 85, script: include_str!("lesson.fsd") }],
+    ..Format::new(
+        "minix",
+        &geometry::recognise,
+        &|device, _| Ok(Geometry::read(device)?.block_size),
+        &open,
+    )
 };
 
 struct Minix {
@@ -123,7 +124,7 @@ impl Minix {
     }
 }
 
-impl Read for Minix {
+impl FileSystem for Minix {
     fn name(&self) -> &'static str {
         self.geometry.dialect.name()
     }
@@ -134,6 +135,10 @@ impl Read for Minix {
 
     fn rules(&self) -> &Rules {
         &self.rules
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {
@@ -168,10 +173,6 @@ impl Read for Minix {
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
         slots::search(self, directory, leftovers, visit)
-    }
-
-    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        linear_search(self, directory, name, notes)
     }
 
     fn largest_gid(&self) -> Option<u32> {

@@ -14,8 +14,8 @@ use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::common::{guesses, slots};
 use crate::fs::{
-    Census, Choice, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name, Read,
-    Repair,
+    Census, Choice, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode, Inspect,
+    Name, Repair,
 };
 
 impl Trees for Minix {

@@ -6,7 +6,9 @@ use super::{V6, directory, inode};
 use crate::base::{Result, Role, is_zero};
 use crate::fs::common::directory::{DirectoryBlock, search_blocks};
 use crate::fs::common::trees;
-use crate::fs::{Audit, Census, Code, EntryState, Findings, Held, Inode, Next, Read, WHOLE_FILE};
+use crate::fs::{
+    Audit, Census, Code, EntryState, FileSystem, Findings, Held, Inode, Next, WHOLE_FILE,
+};
 
 impl V6 {
     fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {

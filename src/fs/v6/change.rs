@@ -7,7 +7,7 @@ use super::{V6, directory};
 use crate::base::{BlockNo, DeviceNumber, InodeNo, Result};
 use crate::fs::common::only_group_zero;
 use crate::fs::common::unix::{self, Unix};
-use crate::fs::{Attributes, Change, FileType, Inspect, Name, NewNode, Read, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, FileType, Inspect, Name, NewNode, disk_full};
 
 /// Stores those of the attributes that were given in an inode's record.
 fn apply(attributes: &Attributes, record: &mut [u8]) {

@@ -26,12 +26,12 @@ use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::common::directory::linear_search;
 use super::{
-    Dots, EntrySearch, Evidence, Format, Inode, Inspect, KindRules, Lesson, LinkRules, NameRules,
-    OpenOptions, Opened, Read, Rules, Sample, Scan, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, EntrySearch, Evidence, FileSystem, Format, Inode, Inspect, KindRules,
+    Lesson, LinkRules, Maker, NameRules, OpenOptions, Opened, Rules, Sample, Scan, SpaceRules,
+    StepSearch, Usage,
 };
-use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::common::slots;
 use crate::volume::Volume;
 use layout::{
@@ -40,21 +40,11 @@ use layout::{
 };
 
 pub const FORMAT: Format = Format {
-    name: "v6",
-    varieties: &[],
     evidence: Evidence::Structure,
-    is_last_resort: false,
-    recognise: recognise::recognise,
-    advise_rescue: |_| None,
-    block_size: |_, _| Ok(BLOCK_SIZE),
-    open,
-    making: "",
-    plan: mkfs::plan,
-    make: mkfs::make,
-    options: &[],
-    views: &[],
+    maker: Some(Maker { help: "", plan: &mkfs::plan, make: &mkfs::make }),
     samples: &[Sample { name: "v6", image: include_bytes!("../../../sample-images/v6.img") }],
     lessons: &[Lesson { name: "v6", order: 80, script: include_str!("lesson.fsd") }],
+    ..Format::new("v6", &recognise::recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 
 const RULES: Rules = Rules {
@@ -110,7 +100,7 @@ impl V6 {
     }
 }
 
-impl Read for V6 {
+impl FileSystem for V6 {
     fn name(&self) -> &'static str {
         FORMAT.name
     }
@@ -121,6 +111,10 @@ impl Read for V6 {
 
     fn rules(&self) -> &Rules {
         &RULES
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {
@@ -159,10 +153,6 @@ impl Read for V6 {
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
         slots::search(self, directory, leftovers, visit)
-    }
-
-    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        linear_search(self, directory, name, notes)
     }
 
     fn forget(&self) {

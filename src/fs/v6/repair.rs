@@ -14,8 +14,8 @@ use crate::fs::common::trees::{self, Trees};
 use crate::fs::common::unix::Unix;
 use crate::fs::common::{guesses, slots};
 use crate::fs::{
-    Census, Choice, Code, Contested, EntryPlace, FileType, Finding, Fix, Inode, Inspect, Name,
-    Next, Read, Repair,
+    Census, Choice, Code, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode,
+    Inspect, Name, Next, Repair,
 };
 
 messages! {

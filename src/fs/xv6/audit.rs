@@ -5,7 +5,7 @@ use super::faults::Flaw;
 use super::geometry::Geometry;
 use super::layout::*;
 use crate::base::{FileBlock, Result, Role};
-use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Seen};
+use crate::fs::{Audit, Census, Code, FileSystem, FileType, Findings, Held, Inode, Seen};
 
 impl Xv6 {
     /// A committed transaction is no damage. But one that a raw edit has made, or gone against, has

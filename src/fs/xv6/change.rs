@@ -81,7 +81,7 @@ impl Change for Xv6 {
         self.recover_after_cut()
     }
 
-    fn check_changeable(&self) -> Result<()> {
+    fn check_safe_to_change(&self) -> Result<()> {
         self.obstacle.clone().map_or(Ok(()), Err)
     }
 

@@ -5,7 +5,7 @@ use super::layout::{ENTRY_SIZE, dirent};
 use crate::base::{FileBlock, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::slots::{self, SlotLayout, Slots};
-use crate::fs::{EntryPlace, Inode, Name, Next, Read, StepKind};
+use crate::fs::{EntryPlace, FileSystem, Inode, Name, Next, StepKind};
 
 pub const SLOT: SlotLayout = SlotLayout { number: dirent::INUM, name: dirent::NAME };
 

@@ -35,12 +35,11 @@ use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::common::directory::linear_search;
 use super::{
-    Dots, EntrySearch, Evidence, Format, Inode, KindRules, Lesson, LinkRules, NameRules, Read,
-    Rules, Sample, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, EntrySearch, Evidence, FileSystem, Format, Inode, KindRules, Lesson,
+    LinkRules, Maker, NameRules, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
-use crate::base::{BlockNo, Error, FileBlock, InodeNo, Notes, Result, Run};
+use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result, Run};
 use crate::fs::common::slots;
 use crate::volume::Volume;
 use addresses::{Addresses, Source};
@@ -48,19 +47,15 @@ use geometry::Geometry;
 use layout::{LARGEST_SHORT, LONGEST_TARGET, ROOT, dirent};
 
 pub const FORMAT: Format = Format {
-    name: "xv6",
-    varieties: &[],
     evidence: Evidence::Structure,
     is_last_resort: true,
-    recognise: detect::recognise,
-    advise_rescue: |_| None,
-    block_size: detect::block_size,
-    open: open::open,
-    making: "xv6 has the riscv layout, with blocks of 1024 bytes, unless -o layout= says x86, \
+    maker: Some(Maker {
+        help: "xv6 has the riscv layout, with blocks of 1024 bytes, unless -o layout= says x86, \
         log-at-end or no-log, which have blocks of 512. -o log=N sizes the log, and -o direct=11 \
         is for the large-file lab.",
-    plan: mkfs::plan,
-    make: mkfs::make,
+        plan: &mkfs::plan,
+        make: &mkfs::make,
+    }),
     options: &[edition::LAYOUT, addresses::DIRECT, mkfs::LOG],
     views: &[log_view::LOG_VIEW],
     samples: &[
@@ -71,6 +66,7 @@ pub const FORMAT: Format = Format {
         },
     ],
     lessons: &[Lesson { name: "log", order: 87, script: include_str!("lesson.fsd") }],
+    ..Format::new("xv6", &detect::recognise, &detect::block_size, &open::open)
 };
 
 struct Xv6 {
@@ -122,7 +118,7 @@ impl Xv6 {
     }
 }
 
-impl Read for Xv6 {
+impl FileSystem for Xv6 {
     fn name(&self) -> &'static str {
         "xv6"
     }
@@ -133,6 +129,10 @@ impl Read for Xv6 {
 
     fn rules(&self) -> &Rules {
         &self.rules
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::all(self)
     }
 
     fn root(&self) -> InodeNo {
@@ -168,10 +168,6 @@ impl Read for Xv6 {
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
         slots::search(self, directory, leftovers, visit)
-    }
-
-    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        linear_search(self, directory, name, notes)
     }
 
     fn forget(&self) {

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::base::{MIB, Result};
 use crate::disk::FileRange;
-use crate::fs::{Inode, Read, content};
+use crate::fs::{FileSystem, Inode, content};
 use crate::host::{platform, waiting};
 
 /// Larger files are written by the walking thread, which can show their progress.
@@ -21,7 +21,7 @@ pub struct Piece {
 }
 
 /// A small file as pieces. It has none if some of its bytes are compressed, or only in memory.
-pub fn as_pieces(fs: &dyn Read, inode: &Inode) -> Result<Option<Vec<Piece>>> {
+pub fn as_pieces(fs: &dyn FileSystem, inode: &Inode) -> Result<Option<Vec<Piece>>> {
     if inode.size > LARGEST_IN_PIECES {
         return Ok(None);
     }
@@ -65,7 +65,7 @@ pub fn write_pieces(pieces: &[Piece], file: &File, buffer: &mut Vec<u8>) -> Resu
 
 /// Copies a file's data into a host file, leaving its holes as holes. Returns where the data ended.
 pub fn write_data(
-    fs: &dyn Read,
+    fs: &dyn FileSystem,
     inode: &Inode,
     file: &File,
     progress: &mut dyn FnMut(u64),
@@ -87,7 +87,7 @@ pub fn write_data(
 }
 
 /// Sends a file's bytes in order, holes as zeros, to a device or pipe that the user named.
-pub fn stream(fs: &dyn Read, inode: &Inode, path: &Path) -> Result<()> {
+pub fn stream(fs: &dyn FileSystem, inode: &Inode, path: &Path) -> Result<()> {
     let cancel = &fs.volume().environment().cancel;
     let sink = waiting::open(path, true, cancel)?;
     let mut buffer = Vec::new();

@@ -51,7 +51,7 @@ pub fn get_deleted(
         Fault::TargetNotADirectory { target: target.to_owned() }
     );
 
-    let survey = Survey::of(&*files.fs, observer)?;
+    let survey = Survey::of(files.fs.as_deleted()?, observer)?;
     let mut export = Export {
         files,
         creator: Creator::new(image.host_files()),

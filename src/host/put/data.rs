@@ -6,7 +6,7 @@ use super::faults::Fault;
 use super::reader;
 use super::source::PendingFile;
 use crate::base::{FileBlock, InodeNo, MIB, Observer, Result};
-use crate::fs::{Attributes, ExtendedAttributes, Read};
+use crate::fs::{Attributes, ExtendedAttributes, FileSystem};
 use crate::session::Files;
 use crate::tools::build::TreeBuilder;
 
@@ -94,7 +94,7 @@ impl Unfilled {
 
     /// Fails if the data cannot fit. If it is sure to, lets it stream to the image, rather than
     /// wait for the end of the command.
-    fn check_room(&self, fs: &dyn Read, total: u64) -> Result<()> {
+    fn check_room(&self, fs: &dyn FileSystem, total: u64) -> Result<()> {
         let block_size = fs.volume().block_size();
         let needed = self.blocks_needed(fs, block_size);
         let free = fs.usage()?.free_blocks;
@@ -108,7 +108,7 @@ impl Unfilled {
         Ok(())
     }
 
-    fn blocks_needed(&self, fs: &dyn Read, block_size: u64) -> BlocksNeeded {
+    fn blocks_needed(&self, fs: &dyn FileSystem, block_size: u64) -> BlocksNeeded {
         let blocks_touched = |bytes| {
             let blocks = FileBlock::covering(&bytes, block_size);
             (blocks.end - blocks.start).next_multiple_of(fs.rules().space.first_cluster.count)

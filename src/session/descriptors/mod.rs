@@ -65,7 +65,7 @@ impl Descriptors {
         check_regular(&file).about(path)?;
         content::check_readable(&file).about(path)?;
         if mode.writes() {
-            files.fs.check_may_write(file.number, mode.appends()).about(path)?;
+            files.fs.as_change()?.check_may_write(file.number, mode.appends()).about(path)?;
         }
 
         self.table[number] = Some(Descriptor {

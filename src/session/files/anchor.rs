@@ -6,7 +6,7 @@ use super::path::ImagePath;
 use super::rename::Renamed;
 use crate::base::clock::Time;
 use crate::base::{InodeNo, Notes, Result};
-use crate::fs::{FileType, Inode, Read, content};
+use crate::fs::{FileSystem, FileType, Inode, content};
 
 /// An inode number, with enough beside it to tell whether it is still the same file after another
 /// program has changed the image. That program may have given the number to a new file.
@@ -27,7 +27,7 @@ struct KnownEntry {
 
 impl KnownEntry {
     /// The inode that the entry names now, if it is still there and can be read.
-    fn look_up(&self, fs: &dyn Read) -> Option<InodeNo> {
+    fn look_up(&self, fs: &dyn FileSystem) -> Option<InodeNo> {
         let directory = content::live_inode(fs, self.directory).ok()?;
         if !directory.is_directory() {
             return None;
@@ -38,7 +38,7 @@ impl KnownEntry {
 
 impl Anchor {
     /// The root directory, which is the same directory in any state of the image.
-    pub(in crate::session) fn root(fs: &dyn Read) -> Anchor {
+    pub(in crate::session) fn root(fs: &dyn FileSystem) -> Anchor {
         Anchor { inode: fs.root(), born: None, entry: None }
     }
 
@@ -51,7 +51,7 @@ impl Anchor {
     }
 
     /// Whether the number surely stands for the file that it stood for.
-    pub(in crate::session) fn still_holds(&self, fs: &dyn Read, kind: FileType) -> bool {
+    pub(in crate::session) fn still_holds(&self, fs: &dyn FileSystem, kind: FileType) -> bool {
         let Ok(inode) = content::live_inode(fs, self.inode) else { return false };
         if self.inode == fs.root() {
             return true;

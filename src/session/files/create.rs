@@ -27,7 +27,7 @@ impl Files {
         ensure!(slot.existing.is_none(), Error::Exists);
         self.check_kind(node)?;
         self.check_name(&slot.name)?;
-        self.fs.create(slot.at(), node)
+        self.fs.as_change()?.create(slot.at(), node)
     }
 
     /// Makes a directory and any that are missing above it.
@@ -73,7 +73,7 @@ impl Files {
         ensure!(!file.reserved, Fault::LinkToReserved { inode: file.number });
         ensure!(slot.existing.is_none(), Error::Exists);
         self.check_name(&slot.name)?;
-        self.fs.link(slot.at(), file.number)
+        self.fs.as_change()?.link(slot.at(), file.number)
     }
 }
 

@@ -197,7 +197,7 @@ impl<'a> Lookup<'a> {
     fn read_inode(&mut self, number: InodeNo) -> Result<Inode> {
         if self.notes.is_recording() {
             // This may fail and do no harm: a flat format's root is not stored anywhere.
-            let _ = self.files.fs.inode_place(number, self.notes);
+            let _ = self.files.fs.as_inspect().and_then(|fs| fs.inode_place(number, self.notes));
         }
         self.files.live_inode(number)
     }

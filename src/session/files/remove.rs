@@ -68,7 +68,7 @@ impl Files {
             }
             ensure!(listing.children.is_empty(), Error::NotEmpty);
         }
-        self.fs.unlink(at, inode.number)
+        self.fs.as_change()?.unlink(at, inode.number)
     }
 
     /// Removes a path and all that is under it. Each directory goes after what was in it.

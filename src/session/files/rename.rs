@@ -30,7 +30,8 @@ impl Files {
         let Removable { slot: source, inode } = self.removable(from).about(from)?;
         let target = self.make_way(&inode, &source, from, to).about(to)?;
 
-        let new_number = self.fs.rename(source.at(), target.at(), inode.number).about(to)?;
+        let new_number =
+            self.fs.as_change()?.rename(source.at(), target.at(), inode.number).about(to)?;
         Ok(Renamed { old_number: inode.number, new_number, slot: target })
     }
 

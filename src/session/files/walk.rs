@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use crate::base::{Cancel, Error, InodeNo, Result};
 use crate::fs::directory::{self, Child, Listing};
-use crate::fs::{Inode, Read, content};
+use crate::fs::{FileSystem, Inode, content};
 
 const DEEPEST: usize = 2048;
 
@@ -83,7 +83,7 @@ enum Next {
 
 /// A walk through one tree.
 pub struct Walk<'a> {
-    fs: &'a dyn Read,
+    fs: &'a dyn FileSystem,
     cancel: &'a Cancel,
     /// The directories from the top down to where the walk is.
     stack: Vec<Frame>,
@@ -96,7 +96,7 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     /// A walk that starts at `top`. All the paths that it gives begin with `path`.
-    pub fn new(fs: &'a dyn Read, top: Inode, path: &[u8]) -> Walk<'a> {
+    pub fn new(fs: &'a dyn FileSystem, top: Inode, path: &[u8]) -> Walk<'a> {
         let position = Position {
             inode: top,
             name_start: 0,

@@ -23,12 +23,12 @@ impl Files {
     pub fn file_for_writing(&self, path: &ImagePath, emptied: bool) -> Result<Inode> {
         let file = self.find_or_create(path)?;
         check_regular(&file).about(path)?;
-        self.fs.check_may_write(file.number, !emptied).about(path)?;
+        self.fs.as_change()?.check_may_write(file.number, !emptied).about(path)?;
         if !emptied || file.size == 0 {
             return Ok(file);
         }
 
-        self.fs.truncate(file.number, 0).about(path)?;
+        self.fs.as_change()?.truncate(file.number, 0).about(path)?;
         self.fs.inode(file.number).about(path)
     }
 
@@ -40,7 +40,7 @@ impl Files {
         }
         self.check_size(offset.saturating_add(bytes.len() as u64))?;
 
-        let written = self.fs.write(file, offset, bytes)?;
+        let written = self.fs.as_change()?.write(file, offset, bytes)?;
         ensure!(written > 0, disk_full());
         Ok(written)
     }
@@ -55,13 +55,13 @@ impl Files {
     /// Sets a file's size, by cutting it short or adding zeros.
     pub fn truncate(&self, file: InodeNo, size: u64) -> Result<()> {
         self.check_size(size)?;
-        self.fs.truncate(file, size)
+        self.fs.as_change()?.truncate(file, size)
     }
 
     /// Sets attributes that the user asked for by name, so one that cannot be held is an error.
     pub fn set_attributes(&self, file: InodeNo, attributes: &Attributes) -> Result<()> {
         self.check_attributes(attributes)?;
-        self.fs.set_attributes(file, attributes)
+        self.fs.as_change()?.set_attributes(file, attributes)
     }
 
     /// The modification time that a file has, if the format could not hold the one just given.

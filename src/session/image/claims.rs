@@ -13,7 +13,7 @@ use crate::base::{Advice, ByteOffset, Message, Naming, Result};
 use crate::disk::lvm::LogicalVolume;
 use crate::disk::partition::{Partition, Scheme, Table};
 use crate::disk::{Device, Slice, foreign};
-use crate::fs::{Read, registry};
+use crate::fs::{FileSystem, registry};
 use crate::volume::Mode;
 
 messages! {
@@ -96,7 +96,7 @@ impl Claim<'_> {
 
     /// Whether the disk, or a partition under the file system, ends in a RAID's record. One that
     /// lies within the file system is a leftover, or a file's bytes.
-    fn is_on_raid_member(&self, fs: &dyn Read, start: ByteOffset, probe: &Probe) -> bool {
+    fn is_on_raid_member(&self, fs: &dyn FileSystem, start: ByteOffset, probe: &Probe) -> bool {
         let mapping = self.logical_volume.and_then(|volume| volume.mapping.as_ref().ok());
         let numbers = mapping.map(|mapping| mapping.partitions()).unwrap_or_default();
         let under_volume = self
@@ -120,7 +120,7 @@ impl Claim<'_> {
     /// fails unless the user has insisted.
     pub fn check(
         &self,
-        fs: &dyn Read,
+        fs: &dyn FileSystem,
         start: ByteOffset,
         probe: &Probe,
         options: &MountOptions,
@@ -162,13 +162,13 @@ impl Claim<'_> {
 }
 
 /// The bytes of the disk that a file system at `start` takes for its own.
-fn bytes_of(fs: &dyn Read, start: ByteOffset) -> Range<u64> {
+fn bytes_of(fs: &dyn FileSystem, start: ByteOffset) -> Range<u64> {
     let length = fs.block_count().saturating_mul(fs.volume().block_size());
     start.0..(start + length).0
 }
 
 /// Another kind of volume that starts where the file system does.
-fn second_signature(fs: &dyn Read) -> Option<Rival> {
+fn second_signature(fs: &dyn FileSystem) -> Option<Rival> {
     let start = fs.volume().device().read_up_to(ByteOffset(0), foreign::VOLUME_HEADER).ok()?;
     let other = foreign::volume(&start)?;
     let format = fs.name();
@@ -183,7 +183,7 @@ fn second_signature(fs: &dyn Read) -> Option<Rival> {
 }
 
 /// The partitions that lie on a file system which is in none of them.
-fn partitions_over(fs: &dyn Read, start: ByteOffset, table: &Table) -> Option<Rival> {
+fn partitions_over(fs: &dyn FileSystem, start: ByteOffset, table: &Table) -> Option<Rival> {
     let partition = table.sharing(&bytes_of(fs, start)).next()?.number;
     let conflict = Conflict::UnderPartition {
         format: fs.name(),

@@ -66,7 +66,7 @@ impl Image {
             return Ok(());
         }
         let objections_to = |state| match self.copy_of(state) {
-            Ok(fs) => read_back::objections(&*fs, &roles),
+            Ok(fs) => read_back::objections(fs.as_audit()?, &roles),
             Err(error) => Ok(BTreeSet::from([error.to_string()])),
         };
 

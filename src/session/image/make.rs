@@ -46,7 +46,7 @@ impl Recipe {
     pub fn plan(&self) -> Result<(Plan, u64)> {
         registry::check_settings(self.format, &self.options.settings)?;
         let options = self.format_options();
-        let plan = (self.format.plan)(&options)?;
+        let plan = (self.format.maker()?.plan)(&options)?;
 
         let needed = plan.blocks * plan.block_size;
         let room = options.size.unwrap_or(needed);
@@ -82,7 +82,7 @@ impl Recipe {
         // Nothing refers to any of it until the file gets its name.
         volume.note_allocated(Run::new(BlockNo(0), plan.blocks));
         volume.start_streaming();
-        (self.format.make)(volume.clone(), &plan, &self.format_options())?;
+        (self.format.maker()?.make)(volume.clone(), &plan, &self.format_options())?;
         volume.finish("mkfs")?;
         volume.commit()?;
 

@@ -53,7 +53,7 @@ impl Part<'_> {
 
     /// What the file system in it calls itself.
     fn label(self, probe: &Probe) -> Option<Vec<u8>> {
-        probe.file_system(self.slice(probe).ok()?)?.label()
+        probe.file_system(self.slice(probe).ok()?)?.as_inspect().ok()?.label()
     }
 }
 

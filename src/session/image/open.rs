@@ -203,7 +203,9 @@ impl Image {
     /// Has the file system recover from a power cut, so far in memory. Its claim has been checked.
     pub(super) fn recover(&mut self) -> Result<()> {
         let Ok(Mounted { fs, .. }) = &self.mounted else { return Ok(()) };
-        if fs.recover(&mut self.notices)? {
+        if let Ok(fs) = fs.as_change()
+            && fs.recover(&mut self.notices)?
+        {
             self.check_not_attached()?;
             self.reload();
         }
@@ -224,7 +226,10 @@ impl Image {
     /// In write mode, fails unless the file system may be changed or repaired, and then writes any recovery.
     fn start_writing(&self) -> Result<()> {
         if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
-            fs.check_repairable()?;
+            match fs.as_repair() {
+                Ok(fs) => fs.check_repairable()?,
+                Err(_) => fs.check_changeable()?,
+            }
             if fs.check_changeable().is_err() {
                 self.check_not_attached()?;
                 volume.hold_back();
@@ -253,7 +258,8 @@ impl Image {
             && fs.check_changeable().is_ok()
         {
             let end = BlockNo(volume.blocks_present());
-            volume.set_first_missing(ownership::first_missing_block(&**fs).unwrap_or(Some(end)));
+            let missing = fs.as_inspect().and_then(ownership::first_missing_block);
+            volume.set_first_missing(missing.unwrap_or(Some(end)));
         }
     }
 }

@@ -47,9 +47,10 @@ pub fn owners(files: &Files, word: &Word) -> Vec<Pair> {
 /// The fields that `iset` takes. One that is an array is left open for its index.
 pub fn inode_fields(files: &Files, word: &Word) -> Vec<Pair> {
     // Small inodes lack the last fields. The root shows which, where it has a record.
-    let fields: Vec<Field> = match files.fs.inode_record(files.fs.root()) {
+    let Ok(fs) = files.fs.as_inspect() else { return Vec::new() };
+    let fields: Vec<Field> = match fs.inode_record(fs.root()) {
         Ok(record) => record.present().copied().collect(),
-        Err(_) => files.fs.inode_fields().to_vec(),
+        Err(_) => fs.inode_fields().to_vec(),
     };
 
     let mut pairs = Vec::new();

@@ -6,7 +6,7 @@ use rangemap::RangeMap;
 use rustc_hash::FxHashSet;
 
 use crate::base::{BlockNo, InodeNo, Notes, Result, Role, is_zero};
-use crate::fs::FileSystem;
+use crate::fs::Inspect;
 use crate::volume::Change;
 
 /// The latest change that has not been undone, if there is one.
@@ -20,7 +20,7 @@ pub struct Changed {
 }
 
 impl Changed {
-    pub(super) fn of(fs: &dyn FileSystem) -> Changed {
+    pub(super) fn of(fs: &dyn Inspect) -> Changed {
         let Ok(change) = fs.volume().last_change() else { return Changed::default() };
         let writes = change.roles.iter().filter(|(run, _)| run.count > 0);
         Changed {
@@ -36,7 +36,7 @@ impl Changed {
     }
 
     /// For each byte that a block has `now`, the bits that were flipped.
-    pub(super) fn bytes(&self, fs: &dyn FileSystem, block: BlockNo, now: &[u8]) -> Vec<u8> {
+    pub(super) fn bytes(&self, fs: &dyn Inspect, block: BlockNo, now: &[u8]) -> Vec<u8> {
         let Some(change) = self.change.as_ref().filter(|_| self.written.contains_key(&block.0))
         else {
             return vec![0; now.len()];
@@ -52,12 +52,12 @@ impl Changed {
     }
 
     /// Whether it wrote to a file's blocks, or altered its inode.
-    pub fn touches(&self, fs: &dyn FileSystem, number: InodeNo) -> bool {
+    pub fn touches(&self, fs: &dyn Inspect, number: InodeNo) -> bool {
         self.change.is_some()
             && (self.owners.contains(&number) || self.alters_inode(fs, number).unwrap_or(false))
     }
 
-    fn alters_inode(&self, fs: &dyn FileSystem, number: InodeNo) -> Result<bool> {
+    fn alters_inode(&self, fs: &dyn Inspect, number: InodeNo) -> Result<bool> {
         let place = fs.inode_place(number, &mut Notes::silent())?;
         if !self.written.contains_key(&place.block.0) {
             return Ok(false);

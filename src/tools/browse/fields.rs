@@ -7,7 +7,7 @@ use super::place::{Link, Place};
 use crate::analysis::stretches::{bit, stretches};
 use crate::base::record::{Encoding, Field, Record, Title};
 use crate::base::{InodeNo, Role, Run, is_zero};
-use crate::fs::{FileSystem, FileType, Pointee};
+use crate::fs::{FileType, Inspect, Pointee};
 
 /// The most bytes in one row of those that have no fields.
 const LONGEST_LINE: usize = 64;
@@ -16,7 +16,7 @@ const BINARY_LINE: usize = 16;
 
 /// Adds the rows of these records, which lie in the page's last area. Without a file system, no
 /// field points anywhere.
-pub fn add_records(page: &mut Page, fs: Option<&dyn FileSystem>, records: Vec<Record>) {
+pub fn add_records(page: &mut Page, fs: Option<&dyn Inspect>, records: Vec<Record>) {
     let Some(area) = page.areas.last() else { return };
     let mut rows = Vec::new();
     for (index, record) in (page.records.len()..).zip(&records) {
@@ -54,7 +54,7 @@ fn needs_title(page: &Page, record: &Record, records: usize) -> bool {
 
 /// Makes the rows of one record.
 struct RowMaker<'a> {
-    fs: Option<&'a dyn FileSystem>,
+    fs: Option<&'a dyn Inspect>,
     area: &'a Area,
     record: &'a Record,
     index: usize,

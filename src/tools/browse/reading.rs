@@ -8,7 +8,7 @@ use super::source::Source;
 use crate::analysis::{allocation, ownership};
 use crate::base::record::{Record, Title};
 use crate::base::{BlockNo, Error, InodeNo, Notes, Result, Role, Run, is_zero};
-use crate::fs::{Fact, FileSystem, FileType, Inode, Next, StepKind, Value, WHOLE_FILE, content};
+use crate::fs::{Fact, FileType, Inode, Inspect, Next, StepKind, Value, WHOLE_FILE, content};
 
 /// How much of a block map is listed under its inode.
 const MOST_STEPS: usize = 2000;
@@ -88,7 +88,7 @@ fn read_inode_record(page: &mut Page, source: &Source, number: InodeNo) -> Resul
     Ok(())
 }
 
-fn list_block_map(page: &mut Page, fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
+fn list_block_map(page: &mut Page, fs: &dyn Inspect, inode: &Inode) -> Result<()> {
     if !inode.in_use {
         page.rows.insert(0, Row::new(Item::Remark("It is free.")));
         return Ok(());
@@ -170,7 +170,7 @@ fn read_block(
 /// directory can tell it.
 fn link_entries(
     page: &mut Page,
-    fs: &dyn FileSystem,
+    fs: &dyn Inspect,
     directory: InodeNo,
     block: BlockNo,
 ) -> Result<()> {

@@ -4,7 +4,7 @@ use super::changed::Changed;
 use crate::analysis::{allocation, ownership};
 use crate::base::record::{Record, Title};
 use crate::base::{BlockNo, Error, InodeNo, Result, Role, Run, Words};
-use crate::fs::{Fact, FileSystem, Value};
+use crate::fs::{Fact, Inspect, Value};
 use crate::session::image::Image;
 use crate::session::{Files, Session};
 
@@ -29,7 +29,7 @@ impl Source {
     pub fn of(session: &mut Session) -> Result<Source> {
         let files = session.files();
         let image = session.image()?;
-        let fs = files.as_ref().map(|files| &*files.fs).map_err(Error::clone);
+        let fs = files.as_ref().map_err(Error::clone).and_then(|files| files.fs.as_inspect());
 
         let mut layout = fs.clone().and_then(|fs| fs.layout());
         if let Ok(runs) = &mut layout {
@@ -54,8 +54,8 @@ impl Source {
         self.files.as_ref().map_err(Error::clone)
     }
 
-    pub fn fs(&self) -> Result<&dyn FileSystem> {
-        Ok(&*self.files()?.fs)
+    pub fn fs(&self) -> Result<&dyn Inspect> {
+        self.files()?.fs.as_inspect()
     }
 
     pub fn words(&self) -> Words {

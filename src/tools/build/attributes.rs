@@ -25,7 +25,7 @@ impl TreeBuilder<'_> {
             return Ok(());
         }
 
-        fs.set_attributes(copy, attributes)?;
+        fs.as_change()?.set_attributes(copy, attributes)?;
         let given = attributes.modified.map(|time| time.seconds);
         if self.files.time_stored_instead(copy, given)?.is_some() {
             self.note_once(Notice::TimeOutOfRange { format: fs.name() });
@@ -37,7 +37,7 @@ impl TreeBuilder<'_> {
     /// the owner, since a change to either takes a file's capabilities away.
     pub fn set_extended(&mut self, copy: InodeNo, all: &ExtendedAttributes) -> Result<()> {
         for (name, value) in all {
-            match self.files.fs.set_extended_attribute(copy, name, value) {
+            match self.files.fs.as_change()?.set_extended_attribute(copy, name, value) {
                 Err(why @ (Error::Invalid(_) | Error::Limit(_) | Error::Unsupported(_))) => {
                     self.note_once(Notice::AttributeLeftOut { name: name.clone(), why });
                 }

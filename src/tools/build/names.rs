@@ -134,7 +134,7 @@ impl TreeBuilder<'_> {
     fn move_alias_away(&self, slot: &mut NameSlot) -> Result<()> {
         if !matches!(self.clash, Clash::Refuse { .. })
             && slot.existing.as_ref().is_some_and(|old| self.is_copy(old.number))
-            && self.files.fs.free_alias(slot.at())?
+            && self.files.fs.as_change()?.free_alias(slot.at())?
         {
             slot.existing = None;
         }
@@ -160,7 +160,7 @@ impl TreeBuilder<'_> {
 
                 // Filling one of our own copies again would make two files into one.
                 if kind == FileType::File && old.kind == FileType::File && !is_ours {
-                    self.files.fs.truncate(old.number, 0)?;
+                    self.files.fs.as_change()?.truncate(old.number, 0)?;
                     return Ok(Some(old.number));
                 }
             }

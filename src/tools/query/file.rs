@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::base::{About, Result};
-use crate::fs::{FileSystem, FileType, Inode, Read, content};
+use crate::fs::{FileSystem, FileType, Inode, content};
 
 /// A file, and the path that it was reached by.
 ///
@@ -11,13 +11,13 @@ use crate::fs::{FileSystem, FileType, Inode, Read, content};
 /// inode and cost more reads, so they are fetched only when a view asks for them.
 #[derive(Clone, Copy)]
 pub struct NamedFile<'a> {
-    fs: &'a dyn Read,
+    fs: &'a dyn FileSystem,
     pub path: &'a [u8],
     pub inode: &'a Inode,
 }
 
 impl<'a> NamedFile<'a> {
-    pub(super) fn new(fs: &'a dyn Read, path: &'a [u8], inode: &'a Inode) -> NamedFile<'a> {
+    pub(super) fn new(fs: &'a dyn FileSystem, path: &'a [u8], inode: &'a Inode) -> NamedFile<'a> {
         NamedFile { fs, path, inode }
     }
 

@@ -8,7 +8,7 @@ use super::file::NamedFile;
 use super::visit::{Descend, Visit, visit_tree};
 use crate::base::clock::Time;
 use crate::base::{InodeNo, Observer, Result};
-use crate::fs::{FileType, Inode, Read, directory};
+use crate::fs::{FileSystem, FileType, Inode, directory};
 use crate::session::glob::Pattern;
 use crate::session::walk::Node;
 use crate::session::{Files, Follow, ImagePath};
@@ -51,7 +51,7 @@ pub enum WantedBits {
 }
 
 impl Test {
-    fn passes(&self, fs: &dyn Read, node: &Node) -> bool {
+    fn passes(&self, fs: &dyn FileSystem, node: &Node) -> bool {
         let inode = node.inode;
         match self {
             Test::Name(pattern) => pattern.matches(&last_name(node)),
@@ -75,7 +75,7 @@ impl Test {
 }
 
 /// A damaged directory is not known to be empty. The walk reports the damage when it goes in.
-fn is_empty(fs: &dyn Read, inode: &Inode) -> bool {
+fn is_empty(fs: &dyn FileSystem, inode: &Inode) -> bool {
     match inode.kind {
         FileType::File => inode.size == 0,
         FileType::Directory => directory::list(fs, inode)

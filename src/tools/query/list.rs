@@ -142,7 +142,7 @@ impl Listing {
         for path in &self.paths {
             self.files.resolve(path, Follow::No)?;
         }
-        self.files.fs.imitate(Imitated::Listing)
+        self.files.fs.as_inspect()?.imitate(Imitated::Listing)
     }
 
     /// A listed inode as a file, whose details can then be asked for.

@@ -159,13 +159,13 @@ impl Damage {
 
         let impossible = || cannot_mend(fs.name());
         match self {
-            Damage::LeakedBlock => fs.take_block(None).map(drop),
-            Damage::FreedBlock => fs.release_block(last_block.ok_or_else(impossible)?),
-            Damage::LinkCount => fs.set_link_count(number, links.saturating_add(1)),
-            Damage::LostName => fs.drop_entry(place.ok_or_else(impossible)?),
+            Damage::LeakedBlock => fs.as_change()?.take_block(None).map(drop),
+            Damage::FreedBlock => fs.as_change()?.release_block(last_block.ok_or_else(impossible)?),
+            Damage::LinkCount => fs.as_repair()?.set_link_count(number, links.saturating_add(1)),
+            Damage::LostName => fs.as_repair()?.drop_entry(place.ok_or_else(impossible)?),
             Damage::TwoOfAName => {
-                fs.set_link_count(number, links.saturating_add(1))?;
-                fs.put_entry(slot.at(), number, FileType::File)
+                fs.as_repair()?.set_link_count(number, links.saturating_add(1))?;
+                fs.as_repair()?.put_entry(slot.at(), number, FileType::File)
             }
         }
     }
@@ -220,7 +220,7 @@ impl Examiner<'_> {
             (*clue).to_owned(),
             format!("To see it again, in scratch mode: {command}; changes"),
         ];
-        let change = Some(changes::latest(&*copy.fs)?);
+        let change = Some(changes::latest(copy.fs.as_inspect()?)?);
         let choices = done.into_iter().map(|((command, _), _)| command).collect();
         let text = "Which command made these changes?".to_owned();
         Ok(Some(Question {
@@ -255,7 +255,7 @@ impl Examiner<'_> {
         copy.fs.volume().finish(SECRET)?;
         copy.fs.forget();
         let mut working = Vec::new();
-        for finding in check::run(&*copy.fs)?.findings {
+        for finding in check::run(copy.fs.as_audit()?)?.findings {
             if finding.severity == Severity::Error && damage.describe().1.contains(&finding.code) {
                 let place =
                     finding.inode.map_or(String::new(), |inode| copy.fs.words().name(inode) + ": ");
@@ -283,7 +283,7 @@ impl Examiner<'_> {
             damage.plant(self.files, subject)?;
             return Ok(Some(question("This disk now has one fault. What is wrong with it?")));
         }
-        let change = Some(changes::latest(&*copy.fs)?);
+        let change = Some(changes::latest(copy.fs.as_inspect()?)?);
         Ok(Some(Question {
             change,
             ..question("Suppose that only this were written. What would be wrong with the disk?")

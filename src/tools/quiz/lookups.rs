@@ -64,7 +64,7 @@ impl Examiner<'_> {
         let name = self.files.fs.words().name(subject.inode.number);
         let mut notes = Notes::recording();
         notes.section(|| format!("Find {name}"));
-        let place = self.files.fs.inode_place(subject.inode.number, &mut notes)?;
+        let place = self.files.fs.as_inspect()?.inode_place(subject.inode.number, &mut notes)?;
 
         let text = format!("{} is {name}. In which block is that stored?", subject.path);
         let working = working_of(&notes.into_sections());

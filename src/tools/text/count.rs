@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::Characters;
 use crate::base::Result;
-use crate::fs::{Inode, Read, content};
+use crate::fs::{FileSystem, Inode, content};
 use crate::tools::query::Contents;
 
 #[derive(Clone, Copy, Default)]
@@ -66,7 +66,7 @@ impl Counter {
 }
 
 /// Counts a file's lines, and if told what its characters are, those and its words.
-pub fn count(fs: &dyn Read, file: &Inode, characters: Option<Characters>) -> Result<Counts> {
+pub fn count(fs: &dyn FileSystem, file: &Inode, characters: Option<Characters>) -> Result<Counts> {
     let counts = Counts { bytes: file.size, ..Counts::default() };
     let mut counter = Counter { counts, is_in_word: false, pending: Vec::new() };
     let mut buffer = Vec::new();

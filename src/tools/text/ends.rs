@@ -6,7 +6,7 @@ use memchr::{memchr_iter, memrchr_iter};
 
 use crate::base::{KIB, Result, text};
 use crate::fs::content::{self, Segment};
-use crate::fs::{Inode, Read};
+use crate::fs::{FileSystem, Inode};
 
 /// How much is read at once.
 const WINDOW: u64 = 64 * KIB;
@@ -46,7 +46,7 @@ pub enum Cut {
 }
 
 /// The bytes that a cut leaves.
-pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Part> {
+pub fn part_of(fs: &dyn FileSystem, file: &Inode, cut: Cut, unit: Unit) -> Result<Part> {
     let after_first = |count: u64| match unit {
         Unit::Bytes => Ok(count.min(file.size)),
         Unit::Lines => after_lines(fs, file, count),
@@ -68,7 +68,7 @@ pub fn part_of(fs: &dyn Read, file: &Inode, cut: Cut, unit: Unit) -> Result<Part
 }
 
 /// A few lines are asked for in order to see little, and a hole has no newline to end one.
-fn up_to_vast_hole(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Part> {
+fn up_to_vast_hole(fs: &dyn FileSystem, file: &Inode, bytes: Range<u64>) -> Result<Part> {
     let mut part = Part { bytes: bytes.clone(), ending: Ok(()) };
     if bytes.end - bytes.start > LONGEST_HOLE {
         content::segments(fs, file, bytes, &mut |Segment { offset, length, stored, .. }| {
@@ -83,7 +83,11 @@ fn up_to_vast_hole(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Par
 }
 
 /// These bytes without the holes at their two ends, in which there can be no newline.
-fn stored_parts(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Option<Range<u64>>> {
+fn stored_parts(
+    fs: &dyn FileSystem,
+    file: &Inode,
+    bytes: Range<u64>,
+) -> Result<Option<Range<u64>>> {
     let mut stored: Option<Range<u64>> = None;
     content::segments(fs, file, bytes, &mut |Segment {
                                                  offset, length, stored: place, ..
@@ -97,7 +101,7 @@ fn stored_parts(fs: &dyn Read, file: &Inode, bytes: Range<u64>) -> Result<Option
 }
 
 /// Where the first `count` lines end.
-fn after_lines(fs: &dyn Read, file: &Inode, mut count: u64) -> Result<u64> {
+fn after_lines(fs: &dyn FileSystem, file: &Inode, mut count: u64) -> Result<u64> {
     let mut position = 0;
     // Doubles while only holes are met, so that a long one is soon crossed.
     let mut stride = WINDOW;
@@ -121,7 +125,7 @@ fn after_lines(fs: &dyn Read, file: &Inode, mut count: u64) -> Result<u64> {
 }
 
 /// Where the last `count` lines start. A newline at the very end starts no line.
-fn before_lines(fs: &dyn Read, file: &Inode, mut count: u64) -> Result<u64> {
+fn before_lines(fs: &dyn FileSystem, file: &Inode, mut count: u64) -> Result<u64> {
     if count == 0 {
         return Ok(file.size);
     }

@@ -5,7 +5,7 @@ use memchr::{memchr, memchr_iter, memrchr};
 use super::expression::Expression;
 use crate::base::{MIB, Result, text};
 use crate::fs::content::{self, Segment};
-use crate::fs::{Inode, Next, Read};
+use crate::fs::{FileSystem, Inode, Next};
 
 pub const LONGEST_LINE: u64 = 64 * MIB;
 /// GNU grep reads this much at once, and so a NUL within it makes all of a file binary.
@@ -73,7 +73,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Gives the file's selected lines to `select`, until that has seen enough.
-    pub fn scan(&mut self, fs: &dyn Read, file: &Inode, select: Selection) -> Result<()> {
+    pub fn scan(&mut self, fs: &dyn FileSystem, file: &Inode, select: Selection) -> Result<()> {
         (self.carried, self.filled, self.lines_passed) = (0, 0, 0);
         self.is_binary =
             self.binary != Binary::AsText && file.size > WINDOW as u64 && has_hole(fs, file);
@@ -89,7 +89,7 @@ impl<'a> Scanner<'a> {
         if self.is_done { Ok(()) } else { read }
     }
 
-    fn take(&mut self, fs: &dyn Read, mut segment: Segment, select: Selection) -> Result<()> {
+    fn take(&mut self, fs: &dyn FileSystem, mut segment: Segment, select: Selection) -> Result<()> {
         // In a binary file, a hole ends one line and is then so many empty ones.
         if self.is_binary && segment.stored.is_none() && !self.is_done {
             let count = std::mem::replace(&mut segment.length, 1) - 1;
@@ -199,7 +199,7 @@ impl<'a> Scanner<'a> {
 }
 
 /// Damage is left for the real reading to find.
-fn has_hole(fs: &dyn Read, file: &Inode) -> bool {
+fn has_hole(fs: &dyn FileSystem, file: &Inode) -> bool {
     let mut has_hole = false;
     let _ = content::segments(fs, file, 0..file.size, &mut |segment| {
         has_hole |= segment.stored.is_none();

@@ -38,9 +38,12 @@ impl Report for Comparison {
                 conclude("the files differ", printer)
             }
             Comparison::Trees(trees, other) => show_trees(&trees, other.as_deref(), printer),
-            Comparison::Structures { fs, name, other, folding } => {
-                show_structures(Version { fs: &*fs, name: &name }, &other, folding, printer)
-            }
+            Comparison::Structures { fs, name, other, folding } => show_structures(
+                Version { fs: fs.as_inspect()?, name: &name },
+                &other,
+                folding,
+                printer,
+            ),
         }
     }
 
@@ -77,7 +80,7 @@ fn show_structures(
     folding: Folding,
     printer: &mut Printer,
 ) -> Result<()> {
-    let old = Version { fs: &*other.fs, name: other.name() };
+    let old = Version { fs: other.fs.as_inspect()?, name: other.name() };
     let mut list = EffectList::new(folding);
     let mut count = 0;
     let show = |effect: Effect, printer: &mut Printer| {

@@ -93,7 +93,9 @@ fn file_system_facts(fs: &dyn FileSystem, words: Words) -> Vec<Fact> {
         Ok(space) => facts.extend(space_facts(&space, words)),
         Err(error) => facts.push(Fact::new("Problem", explain_error(&error))),
     }
-    facts.extend(fs.summary());
+    if let Ok(fs) = fs.as_inspect() {
+        facts.extend(fs.summary());
+    }
     facts
 }
 

@@ -4,7 +4,7 @@
 use super::flaws::Flaw;
 use crate::base::Result;
 use crate::fs::ext::Ext;
-use crate::fs::{Code, Findings, Inode, Read};
+use crate::fs::{Code, FileSystem, Findings, Inode};
 
 /// The attribute that holds a version, the policy, and then a number that is the file's own.
 const CONTEXT: &[u8] = b"encryption.c";

@@ -5,7 +5,7 @@ use crate::base::{Result, Role, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::{self, Extent, header};
 use crate::fs::ext::records::inode;
-use crate::fs::{Code, FileType, Findings, Inode, Read, StepKind, WHOLE_FILE};
+use crate::fs::{Code, FileSystem, FileType, Findings, Inode, StepKind, WHOLE_FILE};
 
 /// A node may leave the room for this many entries to its checksum.
 const MOST_SPARE: u64 = 2;

@@ -8,10 +8,9 @@ use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::Ext;
 use crate::fs::ext::directories::{fold, htree};
 use crate::fs::ext::records::entry::{NAME, size_for};
-use crate::fs::ext::records::extent;
 use crate::fs::ext::records::inode::{self, Mapping};
-use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Code, FileType, Findings, Held, Inode, Next, Read, content};
+use crate::fs::ext::records::{extent, features, superblock};
+use crate::fs::{Code, FileSystem, FileType, Findings, Held, Inode, Next, content};
 
 fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
     findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });

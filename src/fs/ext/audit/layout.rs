@@ -12,7 +12,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::MMP;
 use crate::fs::ext::records::geometry::Fault;
 use crate::fs::ext::records::{mmp, superblock};
-use crate::fs::{Code, Findings, Inode, Read, Unknown, WHOLE_FILE};
+use crate::fs::{Code, FileSystem, Findings, Inode, Unknown, WHOLE_FILE};
 
 impl Ext {
     /// Returns whether every descriptor can be followed.

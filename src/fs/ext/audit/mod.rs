@@ -19,7 +19,7 @@ use super::records::{geometry, inode, superblock};
 use super::{Ext, MOST_LINKS};
 use crate::base::record::Field;
 use crate::base::{Result, Role, is_zero};
-use crate::fs::{Audit, Census, Code, FileType, Findings, Held, Inode, Read, Salvage, Seen};
+use crate::fs::{Audit, Census, Code, FileSystem, FileType, Findings, Held, Inode, Salvage, Seen};
 pub(super) use flaws::{Flaw, Objection};
 pub(super) use values::Fault as ValueFault;
 

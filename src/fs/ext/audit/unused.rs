@@ -9,7 +9,7 @@ use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
-use crate::fs::{Census, Code, FileType, Findings, Read};
+use crate::fs::{Census, Code, FileSystem, FileType, Findings};
 
 impl Ext {
     pub(super) fn audit_lazy_marks(&self, group: u32, findings: &mut Findings) -> Result<()> {

@@ -17,7 +17,7 @@ use crate::fs::ext::records::attribute::{self, Attribute};
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::features::{EA_INODE, METADATA_CHECKSUM};
 use crate::fs::ext::records::inode;
-use crate::fs::{Census, Code, Findings, Inode, Inspect, Read, Scan, content};
+use crate::fs::{Census, Code, FileSystem, Findings, Inode, Inspect, Scan, content};
 
 const LARGEST_VALUE: u64 = 64 * KIB;
 

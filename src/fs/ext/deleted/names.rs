@@ -14,7 +14,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::journal::{History, Moment};
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{Entry, EntryState, Inode, OldName, Parent, Read, Remains, WHOLE_FILE};
+use crate::fs::{Entry, EntryState, FileSystem, Inode, OldName, Parent, Remains, WHOLE_FILE};
 
 /// A directory and a name in it.
 type Place = (Parent, Vec<u8>);

@@ -10,7 +10,7 @@ use crate::fs::common::directory::DirectoryBlock;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::{entry, inode};
-use crate::fs::{Inode, Read};
+use crate::fs::{FileSystem, Inode};
 
 errors! {
     pub enum Fault {

@@ -9,7 +9,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::{INLINE_DATA, LARGE_DIR};
 use crate::fs::ext::records::inode;
-use crate::fs::{EntryState, FileType, Inode, Name, Read, disk_full};
+use crate::fs::{EntryState, FileSystem, FileType, Inode, Name, disk_full};
 
 errors! {
     enum Fault {

@@ -25,8 +25,8 @@ use super::records::features::FILETYPE;
 use super::records::inode::{self, Mapping};
 use crate::base::text::quoted;
 use crate::base::{BlockNo, InodeNo, Notes, Result, Role};
-use crate::fs::common::directory::{linear_search, offer, search_blocks};
-use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next};
+use crate::fs::common::directory::{offer, search_blocks};
+use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next, linear_search};
 
 impl Ext {
     /// The entries in one block of a directory.

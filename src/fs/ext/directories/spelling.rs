@@ -7,7 +7,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::CASEFOLD;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::superblock;
-use crate::fs::{Inode, Next, Read};
+use crate::fs::{FileSystem, Inode, Next};
 
 errors! {
     enum Fault {

@@ -5,7 +5,7 @@ use crate::base::{InodeNo, Result};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::INLINE_DATA;
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{FileType, Inode, Read, content, disk_full};
+use crate::fs::{FileSystem, FileType, Inode, content, disk_full};
 
 impl Ext {
     /// Makes these bytes the whole of a file that has no blocks. False if its inode has no room.

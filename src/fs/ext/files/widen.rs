@@ -2,7 +2,7 @@
 //! They hold the nanoseconds of its times, and the years after 2038.
 
 use crate::base::{InodeNo, Result};
-use crate::fs::Read;
+use crate::fs::FileSystem;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Stored};
 use crate::fs::ext::records::inode;

@@ -9,7 +9,7 @@ use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::geometry::{OLD_FIRST_INODE, OLD_INODE_SIZE};
 use crate::fs::ext::records::{extent, inode, superblock};
-use crate::fs::{Inode, Read};
+use crate::fs::{FileSystem, Inode};
 
 errors! {
     enum Fault {

@@ -15,7 +15,7 @@ use crate::base::{Advice, BlockNo, Result, Role, Run};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, Wide, wide};
-use crate::fs::{Inspect, Read, WHOLE_FILE};
+use crate::fs::{FileSystem, Inspect, WHOLE_FILE};
 use crate::volume::Block;
 
 errors! {

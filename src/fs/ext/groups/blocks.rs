@@ -189,7 +189,7 @@ impl Ext {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fs::Read;
+    use crate::fs::FileSystem;
 
     #[test]
     fn a_run_starts_at_the_goal_and_stops_at_a_used_block() {

@@ -6,7 +6,7 @@ use crate::fs::common::{bitmap, views};
 use crate::fs::ext::Ext;
 use crate::fs::ext::directories::htree;
 use crate::fs::ext::records::{attribute, descriptor, entry, extent, inode, superblock};
-use crate::fs::{Entry, Read};
+use crate::fs::{Entry, FileSystem};
 
 impl Ext {
     pub(super) fn records_in(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -9,7 +9,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
-use crate::fs::{Fact, Grid, Inode, Inspect, Read, StepKind, Value, WHOLE_FILE};
+use crate::fs::{Fact, FileSystem, Grid, Inode, Inspect, StepKind, Value, WHOLE_FILE};
 
 const GROUP_COLUMNS: &[&str] = &[
     "Group",

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use crate::base::record::{Encoding, Field, Record, Show, Title};
 use crate::base::{FileBlock, InodeNo, Result, Role};
-use crate::fs::Read;
+use crate::fs::FileSystem;
 use crate::fs::ext::Ext;
 use crate::fs::ext::journal::records::{
     CHECKSUM_1, CHECKSUM_2, CHECKSUM_3, COMMIT, DESCRIPTOR, ESCAPED, FAST_COMMIT, LAST_TAG, MAGIC,

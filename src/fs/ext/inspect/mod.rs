@@ -16,8 +16,8 @@ use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run, text};
 use crate::fs::common::bitmap;
 use crate::fs::{
-    Blamed, Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Read, Scan, SpecialView,
-    Step, StepKind, StepVisitor, WHOLE_FILE,
+    Blamed, Fact, FileSystem, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan,
+    SpecialView, Step, StepKind, StepVisitor, WHOLE_FILE,
 };
 
 pub const GROUPS: SpecialView = SpecialView {

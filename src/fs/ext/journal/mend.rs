@@ -9,7 +9,7 @@ use crate::fs::ext::mkfs::journal_size_for;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use crate::fs::ext::records::inode::{self, JOURNAL};
 use crate::fs::ext::records::{extent, superblock};
-use crate::fs::{FileType, Fix, Inode, Read};
+use crate::fs::{FileSystem, FileType, Fix, Inode};
 
 errors! {
     enum Fault {

@@ -34,7 +34,7 @@ use super::records::checksum::Crc;
 use super::records::superblock;
 use crate::base::record::Field;
 use crate::base::{Advice, BlockNo, InodeNo, Result, Role};
-use crate::fs::{Inode, Read, WHOLE_FILE};
+use crate::fs::{FileSystem, Inode, WHOLE_FILE};
 use crate::volume::{Block, Volume};
 use records::*;
 

@@ -8,7 +8,7 @@ use std::fmt;
 use super::Replay;
 use crate::base::text::counted;
 use crate::base::{Error, Message, Result};
-use crate::fs::Read;
+use crate::fs::FileSystem;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY, ORPHANS_PRESENT};
 use crate::fs::ext::records::superblock;

@@ -7,7 +7,7 @@ use crate::fs::ext::journal::records::{MAGIC, SUPERBLOCK_2, header, start};
 use crate::fs::ext::records::features::HAS_JOURNAL;
 use crate::fs::ext::records::inode::{self, JOURNAL};
 use crate::fs::ext::records::superblock;
-use crate::fs::{Read, disk_full};
+use crate::fs::{FileSystem, disk_full};
 
 /// Linux accepts no smaller journal.
 const SMALLEST: u64 = 1024;

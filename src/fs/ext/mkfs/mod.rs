@@ -22,7 +22,7 @@ use super::records::inode::ROOT;
 use super::records::{checksum, superblock};
 use crate::base::clock::Clock;
 use crate::base::{InodeNo, KIB, Result};
-use crate::fs::{Attributes, Change, FileType, MakeOptions, Name, NewNode, Plan, Read};
+use crate::fs::{Attributes, Change, FileSystem, FileType, MakeOptions, Name, NewNode, Plan};
 use crate::volume::Volume;
 use choice::{Choice, Variety};
 use layout::Layout;

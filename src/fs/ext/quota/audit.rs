@@ -10,7 +10,7 @@ use crate::base::{InodeNo, Result, Role};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{NEEDS_RECOVERY, QUOTA};
 use crate::fs::ext::records::inode;
-use crate::fs::{Census, Code, FileType, Findings, Read, Severity};
+use crate::fs::{Census, Code, FileSystem, FileType, Findings, Severity};
 
 messages! {
     pub enum Flaw {

@@ -6,7 +6,7 @@ use crate::fs::common::blockmap::Allocator;
 use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::inode::{self, Mapping};
-use crate::fs::{FileType, Inode, Read, disk_full};
+use crate::fs::{FileSystem, FileType, Inode, disk_full};
 
 /// A page's number in its file. In a pointer, 0 means none.
 pub type PageNo = u32;

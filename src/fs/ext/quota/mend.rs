@@ -7,7 +7,7 @@ use super::survey::survey;
 use crate::base::{InodeNo, Result, Role, if_sound, is_zero};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::QUOTA;
-use crate::fs::{Finding, Fix, Read, disk_full};
+use crate::fs::{FileSystem, Finding, Fix, disk_full};
 
 /// The usual grace period.
 const WEEK: u64 = 7 * 24 * 60 * 60;

@@ -13,7 +13,7 @@ use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use crate::fs::ext::records::geometry::Geometry;
 use crate::fs::ext::records::inode::ROOT;
-use crate::fs::{Fix, Read};
+use crate::fs::{FileSystem, Fix};
 
 /// How many copies of the descriptors are asked.
 const MOST_BACKUPS: usize = 4;

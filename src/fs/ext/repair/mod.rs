@@ -31,8 +31,8 @@ use super::Ext;
 use super::records::features::{BIGALLOC, Features};
 use crate::base::{InodeNo, Result};
 use crate::fs::{
-    Census, Choice, Contested, Copies, Dispute, EntryPlace, FileType, Finding, Fix, Inode, Name,
-    Read, Repair,
+    Census, Choice, Contested, Copies, Dispute, EntryPlace, FileSystem, FileType, Finding, Fix,
+    Inode, Name, Repair,
 };
 
 impl Repair for Ext {

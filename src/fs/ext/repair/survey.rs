@@ -6,7 +6,7 @@ use rangemap::RangeSet;
 use crate::base::{InodeNo, Result, Role, Run, if_sound};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode;
-use crate::fs::{FileType, Inspect, Read, Scan};
+use crate::fs::{FileSystem, FileType, Inspect, Scan};
 
 impl Ext {
     /// The blocks of every file that can be found, but for one.

@@ -13,7 +13,7 @@ use super::layout::*;
 use super::name::ShortName;
 use crate::base::{BlockNo, Result, Role};
 use crate::fs::{
-    Audit, Census, Code, EntryState, Findings, Held, Inode, Next, Read, Salvage, Unknown,
+    Audit, Census, Code, EntryState, FileSystem, Findings, Held, Inode, Next, Salvage, Unknown,
 };
 
 /// What a boot sector holds in place of a label.

@@ -10,7 +10,7 @@ use crate::fs::fat::entries::kind_of;
 use crate::fs::fat::faults::{ChainFault, Fault, Flaw};
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::{self, Record, ShortName};
-use crate::fs::{Change, EntryPlace, FileType, Finding, Fix, Inode, Next, Read};
+use crate::fs::{Change, EntryPlace, FileSystem, FileType, Finding, Fix, Inode, Next};
 
 messages! {
     enum Done {

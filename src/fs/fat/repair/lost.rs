@@ -16,7 +16,7 @@ use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::name::ShortName;
 use crate::fs::fat::table::Link;
-use crate::fs::{Census, Change, EntryState, FileType, Fix, Name, NewNode, Next, Read};
+use crate::fs::{Census, Change, EntryState, FileSystem, FileType, Fix, Name, NewNode, Next};
 
 const FOUND: &[u8] = b"FOUND.000";
 

@@ -15,7 +15,7 @@ use super::layout::*;
 use super::{Fat, name};
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::{
-    Census, Code, Contested, Copies, Dispute, EntryPlace, Finding, Fix, Inode, Read, Repair,
+    Census, Code, Contested, Copies, Dispute, EntryPlace, FileSystem, Finding, Fix, Inode, Repair,
 };
 
 messages! {

@@ -9,7 +9,7 @@ use crate::fs::fat::geometry::Cluster;
 use crate::fs::fat::layout::*;
 use crate::fs::fat::mkfs::fill_fsinfo;
 use crate::fs::fat::name::ShortName;
-use crate::fs::{EntryState, Finding, Fix, Next, Read};
+use crate::fs::{EntryState, FileSystem, Finding, Fix, Next};
 
 messages! {
     enum Done {

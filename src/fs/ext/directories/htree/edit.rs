@@ -13,7 +13,7 @@ use crate::fs::ext::directories::cache::{Gap, Names};
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_INDEX;
 use crate::fs::ext::records::{inode, superblock};
-use crate::fs::{EntryState, Inode, Read};
+use crate::fs::{EntryState, FileSystem, Inode};
 
 errors! {
     enum Fault {

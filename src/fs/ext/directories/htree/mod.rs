@@ -22,7 +22,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::{DIR_INDEX, LARGE_DIR};
 use crate::fs::ext::records::{entry, inode, superblock};
-use crate::fs::{EntryState, Inode, Read};
+use crate::fs::{EntryState, FileSystem, Inode};
 
 /// Where the slots start: after `.`, `..` and the root's fields, or after one empty entry.
 const ROOT_SLOTS: usize = 32;

@@ -15,7 +15,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Attribute, header};
 use crate::fs::ext::records::features::EA_INODE;
 use crate::fs::ext::records::inode;
-use crate::fs::{ExtendedAttributes, Inode, Read, content};
+use crate::fs::{ExtendedAttributes, FileSystem, Inode, content};
 use crate::volume::Block;
 
 /// For all the values of one file.

@@ -9,7 +9,7 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::records::acl::{Acl, Flaw};
 use crate::fs::ext::records::{attribute, inode};
 use crate::fs::{
-    ACCESS_ACL, Attributes, DEFAULT_ACL, ExtendedAttributes, FileType, Inode, NewNode, Read,
+    ACCESS_ACL, Attributes, DEFAULT_ACL, ExtendedAttributes, FileSystem, FileType, Inode, NewNode,
 };
 
 pub const CAPABILITIES: &[u8] = b"security.capability";

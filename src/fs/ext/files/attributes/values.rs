@@ -10,7 +10,7 @@ use crate::fs::ext::records::attribute::{Key, Stored};
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::EA_INODE;
 use crate::fs::ext::records::inode;
-use crate::fs::{Attributes, FileType, NewNode, Read, disk_full};
+use crate::fs::{Attributes, FileSystem, FileType, NewNode, disk_full};
 
 errors! {
     enum Fault {

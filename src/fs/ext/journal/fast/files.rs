@@ -13,7 +13,7 @@ use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::extent::{END_OF_FILE, Extent, LONGEST};
 use crate::fs::ext::records::features::LARGE_FILE;
 use crate::fs::ext::records::inode::{self, Mapping};
-use crate::fs::{FileType, Inode, Read, StepKind, WHOLE_FILE, disk_full};
+use crate::fs::{FileSystem, FileType, Inode, StepKind, WHOLE_FILE, disk_full};
 
 /// The flags and the fields that follow from how the replay has laid the file out.
 const LAYOUT_FLAGS: u64 = inode::EXTENTS | inode::INLINE | inode::INDEXED | inode::HUGE;

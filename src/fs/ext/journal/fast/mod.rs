@@ -15,7 +15,7 @@ use crate::base::{InodeNo, Notes, Result, text};
 use crate::fs::ext::records::features::{BIGALLOC, DIR_NLINK};
 use crate::fs::ext::records::inode;
 use crate::fs::ext::{Ext, MOST_LINKS};
-use crate::fs::{Inode, Inspect, Name, Read};
+use crate::fs::{FileSystem, Inode, Inspect, Name};
 use files::Logged;
 use log::{Commit, Place};
 

@@ -16,7 +16,7 @@ use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::features::{ORPHAN_FILE, ORPHANS_PRESENT};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::superblock;
-use crate::fs::{FileType, Inode, Inspect, Read};
+use crate::fs::{FileSystem, FileType, Inode, Inspect};
 
 const MAGIC: u64 = 0x0b10_ca04;
 const LARGEST_ORPHAN_FILE: u64 = 64 * MIB;

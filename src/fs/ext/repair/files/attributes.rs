@@ -8,7 +8,7 @@ use crate::fs::ext::records::attribute::{self, Stored, header};
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR, INLINE_DATA};
 use crate::fs::ext::records::inode;
-use crate::fs::{FileType, Fix, Inode, Inspect, Read, content};
+use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, content};
 
 impl Ext {
     pub(super) fn mend_attributes(&self, file: &Inode, flaw: Option<&Flaw>) -> Result<Option<Fix>> {

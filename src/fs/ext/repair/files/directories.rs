@@ -11,7 +11,7 @@ use crate::fs::ext::directories::InlineDirectory;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::extent::Extent;
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{FileType, Fix, Inode, Read, cannot_mend};
+use crate::fs::{FileSystem, FileType, Fix, Inode, cannot_mend};
 
 /// What was found in a directory.
 #[derive(Default)]

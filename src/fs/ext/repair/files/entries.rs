@@ -7,7 +7,7 @@ use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_NLINK;
 use crate::fs::ext::records::inode;
 use crate::fs::ext::{Ext, MOST_LINKS};
-use crate::fs::{Entry, EntryPlace, FileType, Fix, Inode, Name, Read};
+use crate::fs::{Entry, EntryPlace, FileSystem, FileType, Fix, Inode, Name};
 
 impl Ext {
     /// Edits the bytes from an entry's start on, and renews the checksum that covers them.

@@ -7,7 +7,7 @@ use crate::base::{BlockNo, Error, FileBlock, Result, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::Extent;
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{FileType, Fix, Inode, Inspect, Read, Scan, content};
+use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, Scan, content};
 
 impl Ext {
     /// Whether `i_block` holds text of just the file's size.

@@ -9,7 +9,7 @@ use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::{self, Entry, Extent, Root};
 use crate::fs::ext::records::{attribute, inode};
-use crate::fs::{FileType, Fix, Inode, Inspect, Read, disk_full};
+use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, disk_full};
 
 /// Hands out the blocks for a new map: first those of the old one.
 struct Builder<'a> {

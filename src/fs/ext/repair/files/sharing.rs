@@ -7,7 +7,7 @@ use crate::base::{BlockNo, FileBlock, Result, Role, Run};
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::RESIZE_INODE;
 use crate::fs::ext::records::inode::{self, RESIZE_SLOT};
-use crate::fs::{Audit, Contested, FileType, Inode, Read, WHOLE_FILE};
+use crate::fs::{Audit, Contested, FileSystem, FileType, Inode, WHOLE_FILE};
 
 impl Ext {
     pub(in crate::fs::ext::repair) fn copy_shared_blocks(

@@ -9,7 +9,7 @@ use crate::fs::common::fixes::Done as Shared;
 use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Objection;
 use crate::fs::ext::records::{features, inode};
-use crate::fs::{FileType, Fix, Inode, Inspect, Read};
+use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect};
 
 impl Ext {
     pub(super) fn mend_size(&self, file: &Inode, objection: &Objection) -> Result<Option<Fix>> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::*;
 use crate::fs::ext::groups::FileAllocator;
-use crate::fs::{Next, Read, Step, StepKind, WHOLE_FILE};
+use crate::fs::{FileSystem, Next, Step, StepKind, WHOLE_FILE};
 
 /// Each block of the file with its disk block and whether that is unwritten, the blocks that the
 /// tree holds in all, and its height.

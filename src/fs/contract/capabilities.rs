@@ -1,0 +1,59 @@
+//! What a file system may offer besides being read.
+
+use super::{Audit, Change, Deleted, Inspect, Repair};
+use crate::base::Error;
+
+errors! {
+    enum Fault {
+        Unsupported Lacking { format: &'static str, verb: &'static str }
+            => "fsdive can read {format}, but cannot {verb}";
+    }
+}
+
+/// A file system's own methods for each capability that it offers.
+#[derive(Default)]
+pub struct Capabilities<'a> {
+    pub change: Option<&'a dyn Change>,
+    pub inspect: Option<&'a dyn Inspect>,
+    pub audit: Option<&'a dyn Audit>,
+    pub repair: Option<&'a dyn Repair>,
+    pub deleted: Option<&'a dyn Deleted>,
+}
+
+impl<'a> Capabilities<'a> {
+    /// For a file system that offers every one.
+    pub fn all(fs: &'a (impl Repair + Deleted)) -> Capabilities<'a> {
+        Capabilities {
+            change: Some(fs),
+            inspect: Some(fs),
+            audit: Some(fs),
+            repair: Some(fs),
+            deleted: Some(fs),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Capability {
+    Make,
+    Change,
+    Inspect,
+    Audit,
+    Repair,
+    Deleted,
+}
+
+impl Capability {
+    /// The error for a command that needs this capability of a format that lacks it.
+    pub fn lacking_in(self, format: &'static str) -> Error {
+        let verb = match self {
+            Capability::Make => "make one",
+            Capability::Change => "change it",
+            Capability::Inspect => "show its structures",
+            Capability::Audit => "check it",
+            Capability::Repair => "repair it",
+            Capability::Deleted => "find its deleted files",
+        };
+        Fault::Lacking { format, verb }.into()
+    }
+}
