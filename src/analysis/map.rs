@@ -4,7 +4,7 @@
 use super::{allocation, ownership};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Result, Role, Run};
-use crate::fs::{Inode, Inspect, Scan};
+use crate::fs::{Inode, Inspect, Scan, holdings};
 
 /// What a block is for, more broadly than its [`Role`] says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,7 +138,7 @@ impl DiskMap {
     pub fn mark_file(&mut self, fs: &dyn Inspect, path: &[u8], inode: &Inode) -> Result<()> {
         let index = self.marked.len();
         let mut blocks = 0;
-        ownership::file_blocks(fs, inode, &mut |run, _| {
+        holdings::file_blocks(fs, inode, &mut |run, _| {
             blocks += run.count;
             self.each_cell(run, |cell, _| cell.mark = cell.mark.or(Some(index)));
         })?;

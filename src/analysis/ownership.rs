@@ -5,8 +5,9 @@ use std::rc::Rc;
 use super::allocation::{self, Unit};
 use crate::base::record::Title;
 use crate::base::text::counted;
-use crate::base::{BlockNo, FileBlock, InodeNo, Observer, Result, Role, Run, Sink};
-use crate::fs::{FileSystem, Inode, Inspect, Scan, StepKind};
+use crate::base::{BlockNo, FileBlock, InodeNo, Observer, Result, Role, Sink};
+use crate::fs::holdings::RunVisitor;
+use crate::fs::{FileSystem, Inode, Inspect, Scan, StepKind, holdings};
 
 messages! {
     enum Notice {
@@ -16,36 +17,13 @@ messages! {
     }
 }
 
-/// Gets each run of blocks, and what it is for.
-pub type RunVisitor<'a> = &'a mut dyn FnMut(Run, Role);
-
-/// Visits the blocks that one inode holds, passing over damage.
-pub fn file_blocks(fs: &dyn Inspect, inode: &Inode, visit: RunVisitor) -> Result<()> {
-    if let Some(block) = fs.shared_block(inode) {
-        visit(block.into(), Role::Attributes(inode.number));
-    }
-
-    let contents = fs.contents_role(inode);
-    let walked = fs.walk_held(inode, &mut |step| {
-        if let Some(run) = step.run() {
-            let role = if let StepKind::Index(role) = step.kind { role } else { contents };
-            visit(run, role);
-        }
-        Ok(())
-    });
-    match walked {
-        Err(error) if error.stops_command() => Err(error),
-        _ => Ok(()),
-    }
-}
-
 /// Visits every block that something uses, passing over damage.
 pub fn used_blocks(fs: &dyn Inspect, scan: Scan, visit: RunVisitor) -> Result<()> {
     for (run, role) in fs.layout()? {
         visit(run, role);
     }
     fs.each_inode(scan, &mut |_, inode| match inode {
-        Ok(inode) => file_blocks(fs, &inode, visit),
+        Ok(inode) => holdings::file_blocks(fs, &inode, visit),
         Err(_) => Ok(()),
     })
 }

@@ -19,7 +19,7 @@ mod minix;
 mod v6;
 mod xv6;
 
-pub use common::{content, directory};
+pub use common::{content, directory, holdings};
 pub use contract::*;
 
 /// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and

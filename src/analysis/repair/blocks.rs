@@ -47,7 +47,7 @@ impl Round<'_> {
         if needs_strays || self.errors().any(is_doubtful) {
             let mut used = if needs_strays { RangeSet::new() } else { self.marked()? };
             used.extend(self.report.census.used.iter().cloned());
-            self.fs.mend_bookkeeping(&self.report.census, &used)?;
+            self.mender.mend_bookkeeping(&self.report.census, &used)?;
             self.record_bookkeeping();
         }
         Ok(())
@@ -113,7 +113,7 @@ impl Round<'_> {
         let has_strays = self.progress.is_short_of_room && self.progress.has_met(Code::LeakedBlock);
         for (_, is_suspect, _, number) in files {
             contested.may_go_without = has_strays || is_suspect && self.progress.is_short_of_room;
-            copies += u64::from(self.fs.copy_shared(&self.fs.inode(number)?, &mut contested)?);
+            copies += u64::from(self.mender.copy_shared(&self.fs.inode(number)?, &mut contested)?);
         }
         let files = copies.saturating_sub(contested.gone_without.len() as u64);
         for finding in errors.iter().filter(|_| files > 0) {
@@ -139,7 +139,7 @@ impl Round<'_> {
             let Some(number) = finding.inode else { continue };
             let fix = match fixes.get(&number) {
                 Some(fix) => fix.clone(),
-                None => self.fs.cut_broken(&self.fs.inode(number)?)?,
+                None => self.mender.cut_broken(&self.fs.inode(number)?)?,
             };
             fixes.insert(number, fix.clone());
             self.progress.record(finding, Some(fix));
@@ -174,7 +174,7 @@ impl Round<'_> {
             used.extend(self.marked()?);
         }
 
-        let adoptions = self.fs.mend_bookkeeping(census, &used)?;
+        let adoptions = self.mender.mend_bookkeeping(census, &used)?;
         self.record_bookkeeping();
         // Keeping a block takes a new file, and so must wait until the directories are sound.
         if self.errors().all(|finding| Stage::of(finding.code) != Stage::Names) {

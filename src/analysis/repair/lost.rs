@@ -71,11 +71,11 @@ impl Round<'_> {
         let Shelter { directory, path } = self.shelter()?;
         let kind = self.fs.inode(number)?.kind;
         let name = self.unused_name(directory.number, format!("#{number}").as_bytes())?;
-        self.fs.put_entry(Name { directory: directory.number, name: &name }, number, kind)?;
-        self.fs.set_link_count(number, references + 1)?;
+        self.mender.put_entry(Name { directory: directory.number, name: &name }, number, kind)?;
+        self.mender.set_link_count(number, references + 1)?;
 
         if kind == FileType::Directory {
-            self.fs.set_dots(number, directory.number)?;
+            self.mender.set_dots(number, directory.number)?;
         }
         Ok(Fix::new(Done::Named { path: [path, name].concat() }))
     }

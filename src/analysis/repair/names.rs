@@ -32,7 +32,7 @@ impl Round<'_> {
     pub(super) fn remake_root(&mut self, errors: &[&Finding]) -> Result<bool> {
         let is_it = |finding: &&&Finding| matches!(finding.message.get(), Some(NameFault::NoRoot));
         let Some(finding) = errors.iter().find(is_it) else { return Ok(false) };
-        let fix = self.fs.remake_root()?;
+        let fix = self.mender.remake_root()?;
         self.progress.record(finding, Some(fix));
         self.progress.has_doubted = true;
         Ok(true)
@@ -85,7 +85,7 @@ impl Round<'_> {
             if let (Some(NameFault::LinkCount { found, .. }), Some(number)) =
                 (finding.message.get(), finding.inode)
             {
-                self.fs.set_link_count(number, *found)?;
+                self.mender.set_link_count(number, *found)?;
                 self.progress.record(finding, Some(Fix::new(Done::Links { count: *found })));
                 has_counted = true;
             }
@@ -102,11 +102,11 @@ impl Round<'_> {
             }
             NameFault::BadEntry { place, target, trouble, name, .. } => match trouble {
                 Target::Free | Target::Missing | Target::Reserved => {
-                    self.fs.drop_entry(*place).and(Ok(Done::Dangling))?
+                    self.mender.drop_entry(*place).and(Ok(Done::Dangling))?
                 }
                 Target::NamedDirectory => self.drop_second_name(*place, *target)?,
                 Target::OtherType { .. } | Target::ImpossibleType { .. } => {
-                    self.fs.rename_entry(*place, &self.fs.inode(*target)?, name)?;
+                    self.mender.rename_entry(*place, &self.fs.inode(*target)?, name)?;
                     Done::Retyped
                 }
             },
@@ -124,10 +124,10 @@ impl Round<'_> {
                             && earlier.iter().all(|other| other.inode != file.number) =>
                     {
                         let name = self.unused_name(directory, &spellable(name))?;
-                        self.fs.rename_entry(last.place, &file, &name)?;
+                        self.mender.rename_entry(last.place, &file, &name)?;
                         Done::Renamed { name }
                     }
-                    _ => self.fs.drop_entry(last.place).and(Ok(Done::SameEntry))?,
+                    _ => self.mender.drop_entry(last.place).and(Ok(Done::SameEntry))?,
                 }
             }
             NameFault::NoDot
@@ -139,7 +139,7 @@ impl Round<'_> {
                 for entry in self.entries_where(parent, |entry| {
                     entry.inode == directory && !is_dot(&entry.name)
                 })? {
-                    self.fs.drop_entry(entry.place)?;
+                    self.mender.drop_entry(entry.place)?;
                 }
                 Done::LoopCut
             }
@@ -163,7 +163,7 @@ impl Round<'_> {
 
     /// One that has no parent gets the root for now.
     fn write_dots(&self, directory: InodeNo) -> Result<Done> {
-        self.fs.set_dots(directory, self.parent_of(directory).unwrap_or(self.fs.root()))?;
+        self.mender.set_dots(directory, self.parent_of(directory).unwrap_or(self.fs.root()))?;
         Ok(Done::Dots)
     }
 
@@ -181,7 +181,7 @@ impl Round<'_> {
         {
             place = first.place;
         }
-        self.fs.drop_entry(place)?;
+        self.mender.drop_entry(place)?;
         Ok(Done::SecondName)
     }
 

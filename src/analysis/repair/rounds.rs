@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 use super::{Mended, Reopen};
 use crate::analysis::check::{self, Report};
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{Code, Finding, Fix, Repair, Severity};
+use crate::fs::{Code, Finding, Fix, Mend, Repair, Severity};
 
 /// Real damage takes a handful. More means that the fixes are going round in a circle.
 const MOST_ROUNDS: usize = 40;
@@ -98,6 +98,7 @@ impl Progress {
 /// One check's errors, and the fixes that are made for them.
 pub struct Round<'a> {
     pub fs: &'a dyn Repair,
+    pub mender: &'a dyn Mend,
     pub report: &'a Report,
     pub progress: &'a mut Progress,
 }
@@ -107,10 +108,14 @@ pub fn run(reopen: Reopen, mut report: Report, progress: &mut Progress) -> Resul
     let mut fs = reopen()?;
     fs.volume().distrust_free_blocks();
     for _ in 0..MOST_ROUNDS {
-        let made = Round { fs: fs.as_repair()?, report: &report, progress }.run();
+        let mut has_mended = false;
+        let made = fs.as_repair()?.with_mender(&mut |mender| {
+            has_mended = Round { fs: mender.fs(), mender, report: &report, progress }.run()?;
+            Ok(())
+        });
         match made {
-            Ok(true) => {}
-            Ok(false) => break,
+            Ok(()) if has_mended => {}
+            Ok(()) => break,
             Err(error) if error.stops_command() => return Err(error),
             Err(error) => {
                 // A fix that stopped half way has left a state that nothing may be built on.
@@ -132,7 +137,7 @@ impl<'a> Round<'a> {
     /// Returns whether anything was mended.
     fn run(&mut self) -> Result<bool> {
         self.progress.has_doubted |= self.report.census.unknown.has_owners;
-        let mut fixes = self.fs.mend_first(&self.report.findings)?;
+        let mut fixes = self.mender.mend_first(&self.report.findings)?;
         if fixes.is_empty() && self.report.errors == 0 {
             for note in &self.report.findings {
                 fixes.extend(self.fs.mend_last(note)?.map(|fix| (note, fix)));
@@ -186,7 +191,7 @@ impl<'a> Round<'a> {
     fn offer_to_format(&mut self, errors: &[&'a Finding]) -> Result<(bool, Vec<&'a Finding>)> {
         let mut rest = Vec::new();
         for finding in errors {
-            match self.fs.mend(finding)? {
+            match self.mender.mend(finding)? {
                 Some(fix) => {
                     self.progress.has_doubted |=
                         fix.altered.is_some() || finding.code == Code::BadInode;

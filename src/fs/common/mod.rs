@@ -7,6 +7,7 @@ pub mod content;
 pub mod directory;
 pub mod fixes;
 pub mod guesses;
+pub mod holdings;
 pub mod remains;
 pub mod rename;
 pub mod slots;

@@ -38,7 +38,9 @@ pub use node::{
 pub use read::{
     EntrySearch, FileSystem, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search,
 };
-pub use repair::{Choice, Contested, Copies, Dispute, EntryPlace, Fix, Patch, Repair, cannot_mend};
+pub use repair::{
+    Choice, Contested, Copies, Dispute, EntryPlace, Fix, Mend, Patch, Repair, cannot_mend,
+};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind, Unreadable};

@@ -127,15 +127,24 @@ pub trait Repair: Audit + Change {
         Ok(Vec::new())
     }
 
+    /// Is offered every note once no error is left, for what only a sound disk may be given.
+    fn mend_last(&self, _note: &Finding) -> Result<Option<Fix>> {
+        Ok(None)
+    }
+
+    /// Lends a mender for one round of fixes. Afterwards the file system must be opened afresh.
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()>;
+}
+
+/// The fixes of one round of repair.
+pub trait Mend {
+    /// The file system as the mender sees it. The whole round reads and changes this one.
+    fn fs(&self) -> &dyn Repair;
+
     /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a
     /// journal that was not replayed. If it mends any, the disk is checked again at once.
     fn mend_first<'a>(&self, _findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
         Ok(Vec::new())
-    }
-
-    /// Is offered every note once no error is left, for what only a sound disk may be given.
-    fn mend_last(&self, _note: &Finding) -> Result<Option<Fix>> {
-        Ok(None)
     }
 
     /// Is offered every error first. It mends those that it knows, which are mostly the format's
@@ -163,26 +172,26 @@ pub trait Repair: Audit + Change {
     }
 
     fn drop_entry(&self, _place: EntryPlace) -> Result<()> {
-        Err(cannot_mend(self.name()))
+        Err(cannot_mend(self.fs().name()))
     }
 
     fn put_entry(&self, _at: Name, _file: InodeNo, _kind: FileType) -> Result<()> {
-        Err(cannot_mend(self.name()))
+        Err(cannot_mend(self.fs().name()))
     }
 
     /// Makes a directory start with a right `.`, and a `..` that names `parent`.
     fn set_dots(&self, _directory: InodeNo, _parent: InodeNo) -> Result<()> {
-        Err(cannot_mend(self.name()))
+        Err(cannot_mend(self.fs().name()))
     }
 
     /// Stores the link count that fits a file which so many entries name.
     fn set_link_count(&self, _file: InodeNo, _references: u32) -> Result<()> {
-        Err(cannot_mend(self.name()))
+        Err(cannot_mend(self.fs().name()))
     }
 
     /// Makes the root a directory again: with what it held if that can be read, or else empty.
     fn remake_root(&self) -> Result<Fix> {
-        Err(cannot_mend(self.name()))
+        Err(cannot_mend(self.fs().name()))
     }
 }
 

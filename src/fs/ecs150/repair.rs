@@ -14,7 +14,7 @@ use crate::fs::common::chains::lost_chains;
 use crate::fs::common::fixes::Done as Common;
 use crate::fs::{
     Census, Change, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode, Inspect,
-    Name, NewNode, Repair, disk_full,
+    Mend, Name, NewNode, Repair, disk_full,
 };
 
 messages! {
@@ -142,6 +142,16 @@ impl Repair for Ecs150 {
     fn check_repairable(&self) -> Result<()> {
         ensure!(self.volume.blocks_present() >= self.geometry.total(), Fault::Truncated);
         Ok(())
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for Ecs150 {
+    fn fs(&self) -> &dyn Repair {
+        self
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

@@ -51,10 +51,10 @@ impl Ext {
     /// Fails unless we understand all that a writer must, and the disk is whole and at rest.
     fn check_fit_to_write(&self) -> Result<()> {
         self.check_fit_once_recovered()?;
-        self.check_recovered()
+        self.journaling().check_recovered()
     }
 
-    /// All that a repair cannot put right.
+    /// Fails on problems that repair cannot fix.
     pub(super) fn check_fit_once_repaired(&self) -> Result<()> {
         let geometry = &self.geometry;
         // A repair knows about clusters, though other changes do not.
@@ -69,7 +69,7 @@ impl Ext {
         Ok(())
     }
 
-    /// All that recovery cannot put right, and that recovery itself relies on.
+    /// Fails on problems that recovery cannot fix, or that would make recovery unsafe.
     pub(super) fn check_fit_once_recovered(&self) -> Result<()> {
         let features = self.unwritable_features();
         ensure!(features == Features::default(), Fault::Features { features });
@@ -82,7 +82,7 @@ impl Ext {
         ensure!(state & superblock::CLEAN != 0, Fault::NotClean);
 
         self.check_layout()?;
-        self.check_journal_sound()?;
+        self.journaling().check_journal_sound()?;
         ensure!(!self.is_claimed_by_mmp()?, Fault::InUse);
         Ok(())
     }
@@ -122,9 +122,9 @@ impl Ext {
 
 impl Unix for Ext {
     fn new_inode(&self, parent: InodeNo, node: &NewNode, links: u32) -> Result<InodeNo> {
-        let inheritance = self.inheritance(parent, node.kind)?;
+        let inheritance = self.policy().inheritance(parent, node.kind)?;
         let number = self.make_inode(parent, &inheritance.applied_to(node), links)?;
-        self.pass_on(&inheritance, number)?;
+        self.policy().pass_on(&inheritance, number)?;
         Ok(number)
     }
 
@@ -140,15 +140,15 @@ impl Unix for Ext {
     }
 
     fn add_entry(&self, at: Name, inode: InodeNo, kind: FileType) -> Result<()> {
-        self.add_name(at, inode, kind)
+        self.directories().add_name(at, inode, kind)
     }
 
     fn remove_entry(&self, at: Name) -> Result<()> {
-        self.remove_name(at)
+        self.directories().remove_name(at)
     }
 
     fn set_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
-        self.change_parent(directory, parent)
+        self.directories().change_parent(directory, parent)
     }
 
     fn may_stop_counting(&self, directory: &Inode) -> bool {
@@ -158,7 +158,7 @@ impl Unix for Ext {
 
 impl Change for Ext {
     fn recover(&self, notices: &mut Vec<Message>) -> Result<bool> {
-        self.recover_disk(notices)
+        self.journaling().recover_disk(notices)
     }
 
     fn reboot(&self) -> Result<Option<Message>> {
@@ -174,69 +174,69 @@ impl Change for Ext {
     }
 
     fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
-        self.check_flags_allow(at.directory, Effect::Adds)?;
+        self.policy().check_flags_allow(at.directory, Effect::Adds)?;
         let number = unix::create(self, at, node)?;
-        self.inherit_acl(at.directory, number, node)?;
+        self.xattrs().inherit_acl(at.directory, number, node)?;
         Ok(number)
     }
 
     fn link(&self, at: Name, inode: InodeNo) -> Result<()> {
-        self.check_may_enter(at.directory, inode)?;
+        self.policy().check_may_enter(at.directory, inode)?;
         unix::link(self, at, inode)
     }
 
     fn unlink(&self, at: Name, inode: InodeNo) -> Result<()> {
-        self.check_flags_allow(at.directory, Effect::Alters)?;
-        self.check_flags_allow(inode, Effect::Alters)?;
+        self.policy().check_flags_allow(at.directory, Effect::Alters)?;
+        self.policy().check_flags_allow(inode, Effect::Alters)?;
         unix::unlink(self, at, inode)
     }
 
     /// As under Linux, a file that is renamed gets a new `ctime`.
     fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo> {
-        self.check_flags_allow(from.directory, Effect::Alters)?;
-        self.check_may_enter(to.directory, inode)?;
+        self.policy().check_flags_allow(from.directory, Effect::Alters)?;
+        self.policy().check_may_enter(to.directory, inode)?;
         self.change_attributes(inode, &Attributes::default())?;
         unix::rename(self, from, to, inode)
     }
 
     fn check_may_write(&self, number: InodeNo, appends: bool) -> Result<()> {
-        self.check_flags_allow(number, if appends { Effect::Adds } else { Effect::Alters })
+        self.policy().check_flags_allow(number, if appends { Effect::Adds } else { Effect::Alters })
     }
 
     fn touch(&self, number: InodeNo, now: Time) -> Result<()> {
-        self.check_flags_allow(number, Effect::Adds)?;
+        self.policy().check_flags_allow(number, Effect::Adds)?;
         self.change_attributes(number, &Attributes::times(now))
     }
 
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
-        self.check_flags_allow_write(number, offset)?;
+        self.policy().check_flags_allow_write(number, offset)?;
         self.widen_inode(number)?;
-        self.drop_capabilities(number)?;
+        self.xattrs().drop_capabilities(number)?;
         self.write_file(number, offset, bytes)
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
-        self.check_flags_allow(number, Effect::Alters)?;
+        self.policy().check_flags_allow(number, Effect::Alters)?;
         self.widen_inode(number)?;
-        self.drop_capabilities(number)?;
+        self.xattrs().drop_capabilities(number)?;
         self.resize_file(number, size)
     }
 
     fn set_attributes(&self, number: InodeNo, attributes: &Attributes) -> Result<()> {
-        self.check_flags_allow(number, Effect::Alters)?;
-        self.drop_set_id(number, attributes)?;
+        self.policy().check_flags_allow(number, Effect::Alters)?;
+        self.policy().drop_set_id(number, attributes)?;
         self.change_attributes(number, attributes)?;
-        self.follow_change(number, attributes)
+        self.xattrs().follow_change(number, attributes)
     }
 
     fn set_extended_attribute(&self, number: InodeNo, name: &[u8], value: &[u8]) -> Result<()> {
-        self.check_flags_allow(number, Effect::Alters)?;
-        self.set_attribute(number, name, value)
+        self.policy().check_flags_allow(number, Effect::Alters)?;
+        self.xattrs().set_attribute(number, name, value)
     }
 
     fn remove_extended_attribute(&self, number: InodeNo, name: &[u8]) -> Result<bool> {
-        self.check_flags_allow(number, Effect::Alters)?;
-        self.remove_attribute(number, name)
+        self.policy().check_flags_allow(number, Effect::Alters)?;
+        self.xattrs().remove_attribute(number, name)
     }
 
     fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {

@@ -7,20 +7,32 @@
 //!         └─ copies, in some groups ┘
 //! ```
 //!
+//! Start with `calls`, the seven functions that course handouts teach.
+//!
+//! [`Ext`] is the core: the superblock's geometry, and these.
+//!
 //! | Folder | What is in it |
 //! |---|---|
 //! | `records` | each structure on the disk, byte for byte |
 //! | `groups` | the descriptors and bitmaps, and the two allocators |
-//! | `files` | inodes, their block maps and their attributes |
-//! | `directories` | finding, adding and removing names |
-//! | `journal` | what to do after a crash |
-//! | `deleted` | what is left of deleted files, on the disk and in the journal |
-//! | `quota` | each owner's totals of space and inodes |
-//! | `audit` | what `check` adds for ext |
-//! | `repair` | what `check --repair` adds |
+//! | `files` | inodes and their block maps, extent trees too |
 //!
-//! All of them add methods to [`Ext`]. This file, `change` and `inspect` join those to the contract
-//! that every format has.
+//! Each feature is a type that borrows the core.
+//!
+//! | Folder | Type | Its job |
+//! |---|---|---|
+//! | `directories` | `Directories` | finding, adding and removing names |
+//! | `files/attributes` | `Xattrs` | extended attributes and ACLs |
+//! | `policy` | `Policy` | Linux's rules for flags and inheritance |
+//! | `quota` | `Quotas` | each owner's totals of space and inodes |
+//! | `journal` | `Journaling` | what to do after a crash |
+//! | `inspect` | `Inspector` | the structures, for the views |
+//! | `audit` | `Auditor` | what `check` adds for ext |
+//! | `deleted` | `Undeleter` | what is left of deleted files |
+//! | `mkfs` | `Formatter` | making a new one |
+//!
+//! `repair` has the `Mender`, which works on a core of its own. This file and `change` join it all
+//! to the contract that every format has.
 
 mod audit;
 mod change;
@@ -91,6 +103,7 @@ struct Ext {
     volume: Rc<Volume>,
     geometry: Geometry,
     rules: Rules,
+    upkeep: Upkeep,
     /// Groups whose descriptors are followed although they are damaged. Only `check` has any.
     damaged_groups: BTreeMap<u32, groups::Lost>,
     /// How the journal's replay went, if it needed one when the volume was opened.
@@ -99,7 +112,7 @@ struct Ext {
     // The rest is only what has been worked out before, to save doing it again.
     /// The group last asked about, and where its inode table is.
     last_table: Cell<Option<(u32, BlockNo)>>,
-    record_at_hand: RefCell<Option<files::RecordAtHand>>,
+    cached_inode: RefCell<Option<files::CachedInode>>,
     name_caches: RefCell<directories::NameCaches>,
     attribute_blocks: RefCell<files::KnownBlocks>,
     full_of_blocks: RefCell<groups::FullGroups>,
@@ -109,12 +122,19 @@ struct Ext {
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,
-    repair_memory: RefCell<repair::Memory>,
-    /// `check --repair` is at work. It opens the file system anew for each round, and at its end.
-    is_under_repair: Cell<bool>,
 
     /// Deleted files whose names are not to be overwritten, while `undelete` runs.
     spared: RefCell<deleted::Spared>,
+}
+
+/// Who keeps the quota totals in step with a change, heeds an inode's flags, and keeps files off
+/// the journal's blocks. It is fixed when an [`Ext`] is made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Upkeep {
+    /// The change itself.
+    Usual,
+    /// Nobody, until the repair has mended what those rely on. Only a `Mender` has such an `Ext`.
+    LeftToRepair,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -152,7 +172,7 @@ impl Ext {
             damaged_groups: BTreeMap::new(),
             replay: None,
             last_table: Cell::default(),
-            record_at_hand: RefCell::default(),
+            cached_inode: RefCell::default(),
             name_caches: RefCell::default(),
             attribute_blocks: RefCell::default(),
             full_of_blocks: RefCell::default(),
@@ -161,11 +181,16 @@ impl Ext {
             structures: RefCell::default(),
             system_files: RefCell::default(),
             orphans: OnceCell::new(),
-            repair_memory: RefCell::default(),
+
             is_known_changeable: Cell::new(false),
-            is_under_repair: Cell::new(false),
+            upkeep: Upkeep::Usual,
             spared: RefCell::default(),
         }
+    }
+
+    /// The same file system, with nothing worked out yet.
+    fn duplicate(&self) -> Ext {
+        Ext { replay: self.replay.clone(), ..Ext::new(self.volume.clone(), self.geometry.clone()) }
     }
 
     fn now(&self) -> Time {
@@ -235,24 +260,24 @@ impl FileSystem for Ext {
     }
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {
-        self.read_entries(directory, leftovers, visit)
+        self.directories().read_entries(directory, leftovers, visit)
     }
 
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
-        self.find_name(directory, name, notes)
+        self.directories().find_name(directory, name, notes)
     }
 
     fn extended_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {
-        self.read_attributes(inode)
+        self.xattrs().read_attributes(inode)
     }
 
     fn portable_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {
-        self.export_attributes(inode)
+        self.xattrs().export_attributes(inode)
     }
 
     fn forget(&self) {
         self.last_table.take();
-        self.repair_memory.take();
+
         self.structures.take();
         self.system_files.take();
         self.name_caches.take();
@@ -260,5 +285,44 @@ impl FileSystem for Ext {
         self.quota_surveys.take();
         self.full_of_blocks.take();
         self.full_of_inodes.take();
+    }
+}
+
+/// The features. Each borrows the core, and its methods are in its own folder.
+impl Ext {
+    fn journaling(&self) -> journal::Journaling<'_> {
+        journal::Journaling { fs: self }
+    }
+
+    fn quotas(&self) -> quota::Quotas<'_> {
+        quota::Quotas { fs: self }
+    }
+
+    fn xattrs(&self) -> files::Xattrs<'_> {
+        files::Xattrs { fs: self }
+    }
+
+    fn directories(&self) -> directories::Directories<'_> {
+        directories::Directories { fs: self }
+    }
+
+    fn auditor(&self) -> audit::Auditor<'_> {
+        audit::Auditor { fs: self }
+    }
+
+    fn undeleter(&self) -> deleted::Undeleter<'_> {
+        deleted::Undeleter { fs: self }
+    }
+
+    fn formatter(&self) -> mkfs::Formatter<'_> {
+        mkfs::Formatter { fs: self }
+    }
+
+    fn inspector(&self) -> inspect::Inspector<'_> {
+        inspect::Inspector { fs: self }
+    }
+
+    fn policy(&self) -> policy::Policy<'_> {
+        policy::Policy { fs: self }
     }
 }

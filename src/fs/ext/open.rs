@@ -3,10 +3,9 @@
 use std::rc::Rc;
 
 use super::Ext;
-use super::records::checksum;
 use super::records::features::NEEDS_RECOVERY;
 use super::records::geometry::{self, Geometry};
-use super::records::superblock;
+use super::records::{checksum, superblock};
 use crate::base::{Advice, BlockNo, Error, Message, Result, Role, text};
 use crate::disk::Device;
 use crate::fs::settings::When;
@@ -177,7 +176,7 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let needs_recovery = fs.geometry.has(NEEDS_RECOVERY) && fs.geometry.source_group == 0;
     let mut replay = None;
     if needs_recovery && !options.again {
-        replay = match fs.replay_journal() {
+        replay = match fs.journaling().replay_journal() {
             Err(error) if error.stops_command() => return Err(error),
             outcome => Some(outcome),
         };
@@ -193,7 +192,7 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     }
     // In the other modes a recovery follows, which tells the whole story.
     if volume.mode() == Mode::ReadOnly {
-        notices.extend(fs.replay_notice());
+        notices.extend(fs.journaling().replay_notice());
     }
 
     let (present, blocks) = (volume.blocks_present(), fs.geometry.blocks);

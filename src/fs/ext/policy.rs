@@ -8,6 +8,7 @@ use super::Ext;
 use super::records::features::Feature;
 use super::records::inode;
 use crate::base::{Advice, InodeNo, Notes, Result};
+use crate::fs::ext::Upkeep;
 use crate::fs::{Attributes, FileSystem, FileType, NewNode};
 
 const PROJECTS: Feature = Feature::ReadOnly(0x2000);
@@ -69,16 +70,21 @@ impl Inheritance {
     }
 }
 
-impl Ext {
+/// Applies Linux's rules to what a user asks for.
+pub struct Policy<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Policy<'_> {
     /// Fails if an inode's flags forbid a change.
     pub(super) fn check_flags_allow(&self, number: InodeNo, effect: Effect) -> Result<()> {
-        let flags = self.with_record(number, |record, _| Ok(inode::FLAGS.get(record)))?;
+        let flags = self.fs.with_record(number, |record, _| Ok(inode::FLAGS.get(record)))?;
         self.check_flags(number, flags, effect)
     }
 
     fn check_flags(&self, number: InodeNo, flags: u64, effect: Effect) -> Result<()> {
         // A repair must be able to make lost+found, whatever flags damage has given the root.
-        if self.is_under_repair.get() {
+        if self.fs.upkeep == Upkeep::LeftToRepair {
             return Ok(());
         }
         let forbidding = if effect == Effect::Adds { IMMUTABLE } else { IMMUTABLE | APPEND_ONLY };
@@ -87,18 +93,18 @@ impl Ext {
         }
 
         // The advice is for after the rollback, and this command may have changed other flags.
-        let place = self.place_of(number, &mut Notes::silent())?;
-        let old = self.volume.block_before_command(place.block)?;
+        let place = self.fs.place_of(number, &mut Notes::silent())?;
+        let old = self.fs.volume.block_before_command(place.block)?;
         let without = inode::FLAGS.get(&old[place.range()]) & !forbidding;
 
-        self.check_not_reserved(number)?;
+        self.fs.check_not_reserved(number)?;
         let flag = if flags & IMMUTABLE != 0 { "immutable" } else { "append-only" };
-        bail!(Fault::Protected { kind: self.inode(number)?.kind, inode: number, flag, without })
+        bail!(Fault::Protected { kind: self.fs.inode(number)?.kind, inode: number, flag, without })
     }
 
     /// Fails if a file's flags forbid writing at this offset.
     pub(super) fn check_flags_allow_write(&self, number: InodeNo, offset: u64) -> Result<()> {
-        let (flags, size) = self.with_record(number, |record, _| {
+        let (flags, size) = self.fs.with_record(number, |record, _| {
             let size = inode::SIZE_HIGH.get(record) << 32 | inode::SIZE.get(record);
             Ok((inode::FLAGS.get(record), size))
         })?;
@@ -111,9 +117,9 @@ impl Ext {
         self.check_flags_allow(file, Effect::Alters)?;
         self.check_flags_allow(directory, Effect::Adds)?;
 
-        let passed_on = self.with_record(directory, |record, _| Ok(self.project_for(record)))?;
+        let passed_on = self.fs.with_record(directory, |record, _| Ok(self.project_for(record)))?;
         if let Some(directory) = passed_on {
-            let file = self.with_record(file, |record, _| Ok(project_of(record)))?;
+            let file = self.fs.with_record(file, |record, _| Ok(project_of(record)))?;
             ensure!(file == directory, Fault::OtherProject { file, directory });
         }
         Ok(())
@@ -122,7 +128,7 @@ impl Ext {
     /// The project that a directory passes on, if it does.
     fn project_for(&self, directory: &[u8]) -> Option<u64> {
         let passes_on = inode::FLAGS.get(directory) & PROJECT_INHERIT != 0;
-        (passes_on && self.geometry.has(PROJECTS)).then(|| project_of(directory))
+        (passes_on && self.fs.geometry.has(PROJECTS)).then(|| project_of(directory))
     }
 
     pub(super) fn inheritance(&self, directory: InodeNo, kind: FileType) -> Result<Inheritance> {
@@ -131,7 +137,7 @@ impl Ext {
             FileType::File => FOR_FILES,
             _ => FOR_ALL,
         };
-        self.with_record(directory, |record, _| {
+        self.fs.with_record(directory, |record, _| {
             let is_set_gid = inode::MODE.get(record) & u64::from(SET_GID) != 0;
             let group = inode::GID_HIGH.get_u32(record) << 16 | inode::GID.get_u32(record);
             Ok(Inheritance {
@@ -148,7 +154,7 @@ impl Ext {
         if flags == 0 && project == 0 {
             return Ok(());
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) | flags);
             if inode::extra(record, inode::PROJECT).is_some() {
                 inode::PROJECT.set(record, project);
@@ -162,13 +168,13 @@ impl Ext {
         if attributes.mode.is_some() || attributes.uid.is_none() && attributes.gid.is_none() {
             return Ok(());
         }
-        let file = self.inode(number)?;
+        let file = self.fs.inode(number)?;
         let mode = file.mode.unwrap_or(0);
         let lost = mode & if mode & GROUP_EXECUTE == 0 { SET_UID } else { SET_UID | SET_GID };
         if lost == 0 || file.is_directory() {
             return Ok(());
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::MODE.set(record, inode::MODE.get(record) & !u64::from(lost));
         })
     }

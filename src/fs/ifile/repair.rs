@@ -12,7 +12,9 @@ use crate::base::{BlockNo, InodeNo, Result, Role, Run, is_zero};
 use crate::fs::common::bitmap;
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::trees::{self, Trees};
-use crate::fs::{Census, Change, Contested, FileSystem, Finding, Fix, Inode, Inspect, Repair};
+use crate::fs::{
+    Census, Change, Contested, FileSystem, Finding, Fix, Inode, Inspect, Mend, Repair,
+};
 
 const POINTERS: usize = (LARGEST_FILE / BLOCK_SIZE) as usize;
 
@@ -112,6 +114,16 @@ impl Ifile {
 }
 
 impl Repair for Ifile {
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for Ifile {
+    fn fs(&self) -> &dyn Repair {
+        self
+    }
+
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
         match (finding.message.get(), finding.inode) {
             (

@@ -15,7 +15,7 @@ use crate::fs::common::unix::Unix;
 use crate::fs::common::{guesses, slots};
 use crate::fs::{
     Census, Choice, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode, Inspect,
-    Name, Repair,
+    Mend, Name, Repair,
 };
 
 impl Trees for Minix {
@@ -58,6 +58,16 @@ impl Repair for Minix {
                 other.first_zone == other.zone_after_table() && other.blocks() <= present
             })
         })
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for Minix {
+    fn fs(&self) -> &dyn Repair {
+        self
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

@@ -15,7 +15,7 @@ use crate::fs::common::unix::Unix;
 use crate::fs::common::{guesses, slots};
 use crate::fs::{
     Census, Choice, Code, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode,
-    Inspect, Name, Next, Repair,
+    Inspect, Mend, Name, Next, Repair,
 };
 
 messages! {
@@ -136,6 +136,16 @@ impl Repair for V6 {
             }
             _ => Ok(None),
         }
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for V6 {
+    fn fs(&self) -> &dyn Repair {
+        self
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

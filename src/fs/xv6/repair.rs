@@ -16,7 +16,7 @@ use crate::fs::common::unix::Unix;
 use crate::fs::common::{guesses, slots};
 use crate::fs::{
     Census, Choice, Code, Contested, EntryPlace, FileSystem, FileType, Finding, Fix, Inode,
-    Inspect, Name, Repair,
+    Inspect, Mend, Name, Repair,
 };
 
 messages! {
@@ -118,6 +118,16 @@ impl Repair for Xv6 {
             self.check_layout_is_sure()?;
         }
         self.check_blocks_can_be_found()
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for Xv6 {
+    fn fs(&self) -> &dyn Repair {
+        self
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

@@ -7,9 +7,8 @@ use super::objections::Objections;
 use super::place::Place;
 use super::{Browser, Source};
 use crate::analysis::map::DiskMap;
-use crate::analysis::ownership;
 use crate::base::{InodeNo, Result, Run};
-use crate::fs::WHOLE_FILE;
+use crate::fs::{WHOLE_FILE, holdings};
 
 /// The disk is surveyed in so many cells, which the strip joins to fit the window.
 const SURVEY_CELLS: u64 = 8192;
@@ -109,7 +108,7 @@ fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
                 blocks.insert(run.range());
             }
         };
-        let _ = ownership::file_blocks(fs, &found, &mut |run, _| add(run));
+        let _ = holdings::file_blocks(fs, &found, &mut |run, _| add(run));
         // The root of a FAT has a place of its own, which does not count as held.
         if inode == fs.root() {
             let _ = fs.walk(&found, WHOLE_FILE, &mut |step| {

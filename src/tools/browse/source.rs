@@ -4,7 +4,7 @@ use super::changed::Changed;
 use crate::analysis::{allocation, ownership};
 use crate::base::record::{Record, Title};
 use crate::base::{BlockNo, Error, InodeNo, Result, Role, Run, Words};
-use crate::fs::{Fact, Inspect, Value};
+use crate::fs::{Fact, Inspect, Value, holdings};
 use crate::session::image::Image;
 use crate::session::{Files, Session};
 
@@ -85,7 +85,7 @@ impl Source {
         if let Some(inode) = likely.and_then(|number| fs.inode(number).ok())
             && inode.in_use
         {
-            ownership::file_blocks(fs, &inode, &mut |run, role| {
+            holdings::file_blocks(fs, &inode, &mut |run, role| {
                 if run.contains(block) {
                     found.get_or_insert(role);
                 }

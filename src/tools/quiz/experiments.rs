@@ -4,7 +4,7 @@ use super::{Answer, Examiner, Kind, Question, Subject};
 use crate::analysis::{changes, check};
 use crate::base::{Result, text};
 use crate::fs::{
-    Attributes, Code, EntryPlace, FileType, NewNode, Severity, WHOLE_FILE, cannot_mend,
+    Attributes, Code, EntryPlace, FileType, Mend, NewNode, Severity, WHOLE_FILE, cannot_mend,
 };
 use crate::session::{Files, Follow, ImagePath, join};
 
@@ -157,16 +157,23 @@ impl Damage {
             Ok(())
         })?;
 
+        // A repair's steps keep no count in step, so they are just what damage needs.
+        let misuse = |step: &dyn Fn(&dyn Mend) -> Result<()>| {
+            fs.as_repair()?.with_mender(&mut |mender| step(mender))?;
+            fs.forget();
+            Ok(())
+        };
+        let one_more = links.saturating_add(1);
         let impossible = || cannot_mend(fs.name());
         match self {
             Damage::LeakedBlock => fs.as_change()?.take_block(None).map(drop),
             Damage::FreedBlock => fs.as_change()?.release_block(last_block.ok_or_else(impossible)?),
-            Damage::LinkCount => fs.as_repair()?.set_link_count(number, links.saturating_add(1)),
-            Damage::LostName => fs.as_repair()?.drop_entry(place.ok_or_else(impossible)?),
-            Damage::TwoOfAName => {
-                fs.as_repair()?.set_link_count(number, links.saturating_add(1))?;
-                fs.as_repair()?.put_entry(slot.at(), number, FileType::File)
-            }
+            Damage::LinkCount => misuse(&|mender| mender.set_link_count(number, one_more)),
+            Damage::LostName => misuse(&|mender| mender.drop_entry(place.ok_or_else(impossible)?)),
+            Damage::TwoOfAName => misuse(&|mender| {
+                mender.set_link_count(number, one_more)?;
+                mender.put_entry(slot.at(), number, FileType::File)
+            }),
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Checking encrypted files, as far as that can be done without a key. Each has a *policy*, which
 //! names its key and ciphers, and all that is in an encrypted directory must have the directory's.
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::Result;
-use crate::fs::ext::Ext;
 use crate::fs::{Code, FileSystem, Findings, Inode};
 
 /// The attribute that holds a version, the policy, and then a number that is the file's own.
@@ -37,7 +37,7 @@ impl Policy {
     }
 }
 
-impl Ext {
+impl Auditor<'_> {
     /// For a file that is flagged as encrypted.
     pub(super) fn audit_encryption(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
         let policy = self.policy_of(file)?;
@@ -71,7 +71,7 @@ impl Ext {
         policy: &Policy,
         findings: &mut Findings,
     ) -> Result<()> {
-        self.entries(directory, false, &mut |entry| {
+        self.fs.entries(directory, false, &mut |entry| {
             let Some(entry) = entry.ok().filter(|entry| !matches!(entry.name, b"." | b"..")) else {
                 return Ok(());
             };
@@ -82,7 +82,7 @@ impl Ext {
             }
 
             // Devices, pipes and sockets have nothing to encrypt.
-            let Ok(file) = self.inode(member) else { return Ok(()) };
+            let Ok(file) = self.fs.inode(member) else { return Ok(()) };
             if !file.in_use || !file.kind.has_contents() {
                 return Ok(());
             }

@@ -1,8 +1,8 @@
 //! Checking the rules of an extent tree that a reader can do without, and so does not insist on.
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::{Result, Role, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::{self, Extent, header};
 use crate::fs::ext::records::inode;
 use crate::fs::{Code, FileSystem, FileType, Findings, Inode, StepKind, WHOLE_FILE};
@@ -14,10 +14,10 @@ fn has_right_room(node: &[u8]) -> bool {
     header::ROOM.get(node) + MOST_SPARE >= extent::room_in(node.len()) as u64
 }
 
-impl Ext {
+impl Auditor<'_> {
     /// A tree of pointers knows nothing of clusters.
     pub(in crate::fs::ext) fn must_have_extents(&self, file: &Inode) -> bool {
-        self.geometry.cluster_blocks > 1
+        self.fs.geometry.cluster_blocks > 1
             && file.in_use
             && !file.reserved
             && matches!(file.kind, FileType::File | FileType::Directory)
@@ -30,14 +30,14 @@ impl Ext {
         if !has_right_room(root) {
             report(Flaw::NodeRoom { room: header::ROOM.get(root) });
         }
-        let cluster = self.geometry.cluster_blocks;
+        let cluster = self.fs.geometry.cluster_blocks;
         if header::DEPTH.get(root) == 0 && cluster == 1 {
             return Ok(());
         }
 
         let mut pointer = None;
         let mut before = None;
-        self.walk(file, WHOLE_FILE, &mut |step| {
+        self.fs.walk(file, WHOLE_FILE, &mut |step| {
             // Each pointer must start just where the node below it does. A walk already refuses a
             // node that starts earlier.
             if let Some((depth, block, promised)) = pointer.take()
@@ -50,7 +50,7 @@ impl Ext {
             match step.kind {
                 StepKind::Index(_) => {
                     pointer = Some((step.depth, step.block, step.first));
-                    let node = self.volume.block(step.block, Role::ExtentNode(file.number))?;
+                    let node = self.fs.volume.block(step.block, Role::ExtentNode(file.number))?;
                     if !has_right_room(&node) {
                         report(Flaw::NodeRoom { room: header::ROOM.get(&node) });
                     }

@@ -1,10 +1,10 @@
 //! Checking each group's bitmaps and counts against what the files turned out to use.
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::numbers::overlap;
 use crate::base::{InodeNo, KIB, Result, Role, Run};
 use crate::fs::common::bitmap;
-use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::{attribute, superblock};
 use crate::fs::{Census, Code, FileType, Findings, Seen};
@@ -12,30 +12,30 @@ use crate::fs::{Census, Code, FileType, Findings, Seen};
 /// How much of an inode table is read at a time.
 const PIECE_BYTES: u64 = 128 * KIB;
 
-impl Ext {
+impl Auditor<'_> {
     pub(super) fn audit_groups(&self, census: &Census, findings: &mut Findings) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut free_blocks = 0;
         let mut free_inodes = 0;
         for number in 0..geometry.groups {
-            let (clusters, inodes) = self.audit_group(&self.group(number)?, census, findings)?;
+            let (clusters, inodes) = self.audit_group(&self.fs.group(number)?, census, findings)?;
             free_blocks += clusters * geometry.cluster_blocks;
             free_inodes += inodes;
         }
 
         // Only notes, as for e2fsck: Linux works the totals out afresh whenever it mounts.
-        let bytes = self.read_superblock(geometry.source_group)?;
+        let bytes = self.fs.read_superblock(geometry.source_group)?;
         for (what, stored, counted) in [
             ("blocks", superblock::free_blocks(&bytes), free_blocks),
             ("inodes", superblock::FREE_INODES.get(&bytes), free_inodes),
         ] {
-            if stored != counted && self.damaged_groups.is_empty() {
+            if stored != counted && self.fs.damaged_groups.is_empty() {
                 findings.note(Code::FreeCount, Flaw::Total { what, stored, counted });
             }
         }
 
         for (&block, &counted) in &census.shared {
-            let stored = attribute::header::USERS.get(&self.volume.block(block, Role::Raw)?);
+            let stored = attribute::header::USERS.get(&self.fs.volume.block(block, Role::Raw)?);
             if stored < counted || stored > counted && !census.unknown.has_owners {
                 findings.error(Code::Attributes, Flaw::AttributeUsers { block, stored, counted });
             }
@@ -51,13 +51,13 @@ impl Ext {
         findings: &mut Findings,
     ) -> Result<(u64, u64)> {
         let before_group = |group| {
-            let first = self.geometry.first_inode_of(group);
+            let first = self.fs.geometry.first_inode_of(group);
             census.inodes.partition_point(|seen| u64::from(seen.number.0) < first)
         };
         let inodes = &census.inodes[before_group(group.number)..before_group(group.number + 1)];
 
         // What cannot be counted is taken on trust.
-        let lost = self.lost_tables(group.number);
+        let lost = self.fs.lost_tables(group.number);
         let Group { mut free_clusters, mut free_inodes, mut directories, .. } = *group;
         if !lost.block_bitmap {
             free_clusters = self.audit_block_bitmap(group, census, findings)?;
@@ -94,7 +94,7 @@ impl Ext {
         census: &Census,
         findings: &mut Findings,
     ) -> Result<u64> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let clusters = geometry.group_clusters(group.number);
         if !group.has_block_bitmap() {
             let blocks = geometry.group_blocks(group.number).range();
@@ -105,9 +105,9 @@ impl Ext {
             return Ok(clusters - used.div_ceil(geometry.cluster_blocks));
         }
 
-        let map = self.block_bitmap(group)?;
+        let map = self.fs.block_bitmap(group)?;
         let role = Role::BlockBitmap(Some(group.number));
-        if !self.bitmap_is_intact(&self.blocks_of(group), &map) {
+        if !self.fs.bitmap_is_intact(&self.fs.blocks_of(group), &map) {
             findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap: role });
         }
         audit_padding(&map, clusters, role, findings);
@@ -121,19 +121,19 @@ impl Ext {
         inodes: &[Seen],
         findings: &mut Findings,
     ) -> Result<u64> {
-        let first = self.geometry.first_inode_of(group.number);
-        let count = u64::from(self.geometry.inodes_per_group);
-        let map = self.inode_bitmap(group)?;
+        let first = self.fs.geometry.first_inode_of(group.number);
+        let count = u64::from(self.fs.geometry.inodes_per_group);
+        let map = self.fs.inode_bitmap(group)?;
         if group.has_inode_bitmap() {
             let role = Role::InodeBitmap(Some(group.number));
-            if !self.bitmap_is_intact(&self.inodes_of(group), &map) {
+            if !self.fs.bitmap_is_intact(&self.fs.inodes_of(group), &map) {
                 findings.error(Code::Checksum, Flaw::BitmapChecksum { bitmap: role });
             }
             audit_padding(&map, count, role, findings);
         }
 
         let mut expected = vec![0; map.len()];
-        let reserved = u64::from(self.geometry.first_inode.0).saturating_sub(first).min(count);
+        let reserved = u64::from(self.fs.geometry.first_inode.0).saturating_sub(first).min(count);
         bitmap::fill(&mut expected, 0..reserved, true);
         for seen in inodes {
             let bit = u64::from(seen.number.0) - first;
@@ -161,7 +161,7 @@ impl Ext {
         in_use: &[u8],
         findings: &mut Findings,
     ) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         if geometry.checksums.seed().is_none() {
             return Ok(());
         }
@@ -176,7 +176,7 @@ impl Ext {
                 continue;
             }
             records.resize(((piece.end - first) * size) as usize, 0);
-            self.volume.read(table + first * size, &mut records, Role::InodeTable(None))?;
+            self.fs.volume.read(table + first * size, &mut records, Role::InodeTable(None))?;
 
             for index in bitmap::runs(in_use, piece, false).flatten() {
                 let number = InodeNo((geometry.first_inode_of(group.number) + index) as u32);

@@ -1,22 +1,22 @@
 //! Checking what lets a disk grow: the blocks kept for more descriptors, and the resize inode that
 //! lists them. `mkfs/resize.rs` has a picture.
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::{BlockNo, Result, Role, Run, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{META_BG, RESIZE_INODE};
 use crate::fs::ext::records::inode::{self, RESIZE, RESIZE_SLOT, SHAPE};
 use crate::fs::ext::records::superblock;
 use crate::fs::{Code, Findings, Inode};
 
-impl Ext {
+impl Auditor<'_> {
     pub(super) fn audit_kept_blocks(&self, findings: &mut Findings) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let count = superblock::RESERVED_DESCRIPTORS.get(&geometry.superblock);
 
         // If one table lies among them its descriptor may be wrong. If more do, the count is.
         let first = geometry.superblock_block(0) + 1 + geometry.leading_descriptor_blocks();
-        let tables = self.raw_group(0)?.tables();
+        let tables = self.fs.raw_group(0)?.tables();
         let overlaid = tables.iter().filter(|(run, _)| Run::new(first, count).contains(run.start));
         let is_possible =
             geometry.has(RESIZE_INODE) && count <= geometry.block_size / 4 && overlaid.count() < 2;
@@ -32,12 +32,14 @@ impl Ext {
 
     /// The groups that have a copy of each kept block.
     fn groups_with_copies(&self) -> Vec<u32> {
-        (1..self.geometry.groups).filter(|group| self.geometry.has_superblock(*group)).collect()
+        (1..self.fs.geometry.groups)
+            .filter(|group| self.fs.geometry.has_superblock(*group))
+            .collect()
     }
 
     /// Each kept block lists its copies, in pointers of 32 bits.
     pub(in crate::fs::ext) fn resize_inode_can_exist(&self) -> bool {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         self.groups_with_copies().len() as u64 <= geometry.block_size / 4
             && geometry.blocks <= u32::MAX.into()
     }
@@ -50,7 +52,7 @@ impl Ext {
     }
 
     fn lists_kept_blocks(&self, file: &Inode) -> Result<bool> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut roots = inode::BLOCK.values(&file.raw);
         let top = BlockNo(std::mem::take(&mut roots[RESIZE_SLOT]));
         if !file.in_use || roots.iter().any(|root| *root != 0) {
@@ -74,7 +76,7 @@ impl Ext {
             top_pointers[slot as usize] = block;
             let shifts = holders.iter().map(|group| u64::from(*group) * geometry.blocks_per_group);
             let copies: Vec<u64> = shifts.map(|shift| block + shift).collect();
-            if !is_list_of(&self.volume.block(BlockNo(block), Role::Reserved)?, &copies) {
+            if !is_list_of(&self.fs.volume.block(BlockNo(block), Role::Reserved)?, &copies) {
                 return Ok(false);
             }
             held += 1 + copies.len() as u64;
@@ -82,7 +84,7 @@ impl Ext {
                 last = last.max(11 + (1 + slot) * per_block + copies.len() as u64);
             }
         }
-        if !is_list_of(&self.volume.block(top, Role::Indirect(RESIZE, 2))?, &top_pointers)
+        if !is_list_of(&self.fs.volume.block(top, Role::Indirect(RESIZE, 2))?, &top_pointers)
             || !(last * geometry.block_size..=file.capacity).contains(&file.size)
         {
             return Ok(false);

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::Auditor;
 use super::flaws::{Flaw, Objection};
 use crate::base::{Result, is_zero};
 use crate::fs::common::directory::search_blocks;
-use crate::fs::ext::Ext;
 use crate::fs::ext::directories::{fold, htree};
 use crate::fs::ext::records::entry::{NAME, size_for};
 use crate::fs::ext::records::inode::{self, Mapping};
@@ -16,7 +16,7 @@ fn object_to_size(file: &Inode, objection: Objection, findings: &mut Findings) {
     findings.inode_error(Code::Size, file.number, Flaw::Size { size: file.size, objection });
 }
 
-impl Ext {
+impl Auditor<'_> {
     pub(super) fn audit_file(
         &self,
         file: &Inode,
@@ -35,8 +35,8 @@ impl Ext {
         }
         let holds_value = file.in_use
             && inode::has_flag(file, inode::ATTRIBUTE_VALUE)
-            && !self.geometry.is_reserved(number)
-            && !self.is_orphan(number);
+            && !self.fs.geometry.is_reserved(number)
+            && !self.fs.journaling().is_orphan(number);
         if file.reserved && !holds_value {
             if file.in_use && file.kind == FileType::File && self.lacks_large_file(file.size) {
                 object_to_size(file, Objection::NoLargeFiles, findings);
@@ -44,21 +44,25 @@ impl Ext {
             return self.audit_reserved(file, held, findings);
         }
         if !file.in_use {
-            let is_chained = self.points_at_orphan(&file.raw);
+            let is_chained = self.fs.points_at_orphan(&file.raw);
             let flaw = if is_chained { Flaw::LeftOrphan } else { Flaw::HalfFreed };
             findings.inode_error(Code::BadInode, number, flaw);
             return Ok(());
         }
 
         self.audit_fields(file, &mut |flaw| findings.inode_error(Code::BadInode, number, flaw))?;
-        findings.damage(Code::Attributes, Some(number), self.verify_attributes(file))?;
+        findings.damage(
+            Code::Attributes,
+            Some(number),
+            self.fs.xattrs().verify_attributes(file),
+        )?;
         if inode::has_flag(file, inode::INLINE) && file.kind == FileType::File {
-            findings.damage(Code::BadInode, Some(number), self.inline_places(file))?;
+            findings.damage(Code::BadInode, Some(number), self.fs.inline_places(file))?;
         }
-        if !held.is_broken && !self.is_orphan(number) {
+        if !held.is_broken && !self.fs.journaling().is_orphan(number) {
             self.audit_size(file, held, findings);
         }
-        if file.encrypted && self.geometry.has(features::ENCRYPT) {
+        if file.encrypted && self.fs.geometry.has(features::ENCRYPT) {
             self.audit_encryption(file, findings)?;
         }
 
@@ -69,7 +73,7 @@ impl Ext {
     }
 
     fn lacks_large_file(&self, size: u64) -> bool {
-        size >= 1 << 31 && !self.has_by_now(features::LARGE_FILE)
+        size >= 1 << 31 && !self.fs.has_feature_on_disk(features::LARGE_FILE)
     }
 
     fn audit_fields(&self, file: &Inode, report: &mut dyn FnMut(Flaw)) -> Result<()> {
@@ -77,12 +81,12 @@ impl Ext {
         if file.kind == FileType::Unknown {
             report(Flaw::NoType { mode: inode::MODE.get(raw) });
         }
-        if inode::DTIME.get(raw) != 0 && !self.is_orphan(file.number) {
+        if inode::DTIME.get(raw) != 0 && !self.fs.journaling().is_orphan(file.number) {
             report(Flaw::DeletionTime);
         }
 
         if inode::mapping(file) == Mapping::Pointers
-            && self.geometry.has(features::EXTENTS)
+            && self.fs.geometry.has(features::EXTENTS)
             && extent::fault_in(inode::BLOCK.bytes(raw), None, None).is_none()
         {
             report(Flaw::UnflaggedExtents);
@@ -91,16 +95,16 @@ impl Ext {
         // These are nearly always all zero, and a large disk has millions of inodes.
         let optional = &raw[inode::ATTRIBUTES.offset..inode::ATTRIBUTES_HIGH.end()];
         let has_extents =
-            inode::mapping(file) == Mapping::Extents && self.geometry.has(features::EXTENTS);
+            inode::mapping(file) == Mapping::Extents && self.fs.geometry.has(features::EXTENTS);
         let usual_flags = if has_extents { inode::EXTENTS } else { 0 };
         if !is_zero(optional) || inode::FLAGS.get(raw) != usual_flags {
             self.audit_optional_fields(file, report);
         }
 
-        let room = (self.geometry.inode_size - inode::BASE_SIZE) as u64;
+        let room = (self.fs.geometry.inode_size - inode::BASE_SIZE) as u64;
         if room > 0 {
             let extra =
-                self.with_record(file.number, |record, _| Ok(inode::EXTRA_SIZE.get(record)))?;
+                self.fs.with_record(file.number, |record, _| Ok(inode::EXTRA_SIZE.get(record)))?;
             if extra > room || !extra.is_multiple_of(4) {
                 report(Flaw::ExtraSize { extra });
             }
@@ -110,12 +114,12 @@ impl Ext {
 
     /// Fields and flags that mean something only with some feature, or for some type of file.
     fn audit_optional_fields(&self, file: &Inode, report: &mut dyn FnMut(Flaw)) {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let may_be_large =
             file.kind == FileType::File || file.is_directory() && geometry.has(features::LARGE_DIR);
         for (field, may_be_set) in [
             (inode::FRAGMENT, false),
-            (inode::ATTRIBUTES, self.has_by_now(features::EXT_ATTR)),
+            (inode::ATTRIBUTES, self.fs.has_feature_on_disk(features::EXT_ATTR)),
             (inode::SIZE_HIGH, may_be_large),
             (inode::SECTORS_HIGH, geometry.has(features::HUGE_FILE) || geometry.is_hurd()),
             (inode::ATTRIBUTES_HIGH, geometry.has(features::BIT_64) || geometry.is_hurd()),
@@ -165,7 +169,7 @@ impl Ext {
     pub(super) fn audit_size(&self, file: &Inode, held: &Held, findings: &mut Findings) {
         let stored = file.sectors.unwrap_or(0);
         let blocks = held.all_blocks + self.blocks_charged_for_values(file).unwrap_or(0);
-        let expected = blocks * (self.geometry.block_size / 512);
+        let expected = blocks * (self.fs.geometry.block_size / 512);
         if stored != expected {
             let flaw = Flaw::Sectors { stored, blocks, expected };
             findings.inode_error(Code::BlockCount, file.number, flaw);
@@ -177,7 +181,7 @@ impl Ext {
     }
 
     fn objection_to_size(&self, file: &Inode, held: &Held) -> Option<Objection> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let (size, block_size) = (file.size, geometry.block_size);
         let end = held.end.start(block_size);
         match inode::mapping(file) {
@@ -222,10 +226,10 @@ impl Ext {
 
     /// Linux reads a target up to its NUL, so one must follow just where the size says.
     fn audit_link(&self, link: &Inode, findings: &mut Findings) -> Result<()> {
-        findings.damage(Code::BadInode, Some(link.number), content::read_link(self, link))?;
+        findings.damage(Code::BadInode, Some(link.number), content::read_link(self.fs, link))?;
 
         if inode::has_flag(link, inode::INLINE)
-            && let Ok(places) = self.inline_places(link)
+            && let Ok(places) = self.fs.inline_places(link)
             && let size = places.iter().map(|place| place.end - place.start).sum()
             && size != link.size
         {
@@ -236,7 +240,7 @@ impl Ext {
         let next = match inode::mapping(link) {
             _ if inode::has_flag(link, inode::INLINE) => None,
             Mapping::Inline => inode::BLOCK.bytes(&link.raw).get(link.size as usize).copied(),
-            _ => content::read(self, &longer, link.size..longer.size).unwrap_or_default().pop(),
+            _ => content::read(self.fs, &longer, link.size..longer.size).unwrap_or_default().pop(),
         };
         if next.is_some_and(|byte| byte != 0) {
             object_to_size(link, Objection::TargetGoesOn, findings);
@@ -246,12 +250,12 @@ impl Ext {
 
     pub(super) fn audit_directory(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
-        if self.folds_names(directory) {
+        if self.fs.directories().folds_names(directory) {
             self.audit_folded_names(directory, findings)?;
         }
         if inode::mapping(directory) == Mapping::Inline {
             let size =
-                self.inline_places(directory)?.iter().map(|place| place.end - place.start).sum();
+                self.fs.inline_places(directory)?.iter().map(|place| place.end - place.start).sum();
             if size != directory.size {
                 object_to_size(directory, Objection::InlineEntries { size }, findings);
             }
@@ -260,10 +264,11 @@ impl Ext {
 
         // The first block must start with `.` and `..`.
         let start =
-            Inode { size: directory.size.min(self.geometry.block_size), ..directory.clone() };
-        search_blocks(self, &start, &mut |found| {
+            Inode { size: directory.size.min(self.fs.geometry.block_size), ..directory.clone() };
+        search_blocks(self.fs, &start, &mut |found| {
             let Ok(first) = found else { return Ok(Next::GoOn) };
-            let entries = self.chain(number, first.number, &first.bytes).entries().flatten();
+            let entries =
+                self.fs.directories().chain(number, first.number, &first.bytes).entries().flatten();
             for (entry, (name, code)) in entries.zip([(".", Code::Dot), ("..", Code::DotDot)]) {
                 let (block, offset) = (entry.block, entry.offset);
                 let is_in_place = offset == 0 || offset == size_for(1);
@@ -276,7 +281,7 @@ impl Ext {
             Ok(Next::GoOn)
         })?;
 
-        let opened = htree::Index::open(self, directory);
+        let opened = htree::Index::open(self.fs, directory);
         if let Some(Some(index)) = findings.damage(Code::Index, Some(number), opened)? {
             findings.damage(Code::Index, Some(number), index.verify())?;
         }
@@ -287,10 +292,10 @@ impl Ext {
     fn audit_folded_names(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
         let mut spellings = HashMap::new();
-        self.entries(directory, false, &mut |entry| {
+        self.fs.entries(directory, false, &mut |entry| {
             let Ok(entry) = entry else { return Ok(()) };
             let name = entry.name.to_vec();
-            if !self.suits_encoding(&name) {
+            if !self.fs.directories().suits_encoding(&name) {
                 findings.inode_error(Code::BadEntry, number, Flaw::NotUtf8 { name: name.clone() });
             }
 

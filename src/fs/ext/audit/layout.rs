@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use super::Auditor;
 use rangemap::RangeSet;
 
 use super::flaws::Flaw;
@@ -14,24 +15,24 @@ use crate::fs::ext::records::geometry::Fault;
 use crate::fs::ext::records::{mmp, superblock};
 use crate::fs::{Code, FileSystem, Findings, Inode, Unknown, WHOLE_FILE};
 
-impl Ext {
+impl Auditor<'_> {
     /// Returns whether every descriptor can be followed.
     pub(super) fn audit_descriptors(&self, findings: &mut Findings) -> Result<bool> {
         let mut is_sound = true;
-        for group in 0..self.geometry.groups {
+        for group in 0..self.fs.geometry.groups {
             is_sound &=
-                findings.damage(Code::Group, None, self.check_group_layout(group))?.is_some();
-            if self.geometry.source_group == 0 && self.group(group).is_ok() {
+                findings.damage(Code::Group, None, self.fs.check_group_layout(group))?.is_some();
+            if self.fs.geometry.source_group == 0 && self.fs.group(group).is_ok() {
                 self.audit_lazy_marks(group, findings)?;
             }
         }
-        if is_sound && !self.groups_in_conflict()?.is_empty() {
-            findings.damage(Code::Group, None, self.check_structures_apart())?;
+        if is_sound && !self.fs.groups_in_conflict()?.is_empty() {
+            findings.damage(Code::Group, None, self.fs.check_structures_apart())?;
         }
 
         // The last group may be short, and only a written bitmap marks the blocks that it lacks.
-        let group = self.geometry.groups - 1;
-        if self.raw_group(group).is_ok_and(|last| !last.has_block_bitmap()) {
+        let group = self.fs.geometry.groups - 1;
+        if self.fs.raw_group(group).is_ok_and(|last| !last.has_block_bitmap()) {
             findings.error(Code::Group, Flaw::LastUninitialised { group });
         }
         Ok(is_sound)
@@ -39,32 +40,32 @@ impl Ext {
 
     /// The same disk, read through its damaged descriptors as far as they are credible.
     pub(in crate::fs::ext) fn past_damaged_groups(&self) -> Result<(Ext, Unknown)> {
-        let geometry = self.current_geometry()?;
+        let geometry = self.fs.current_geometry()?;
         let mut damaged_groups = BTreeMap::new();
         let mut unknown = Unknown::default();
-        for group in 0..self.geometry.groups {
-            if self.check_group_layout(group).is_ok() {
+        for group in 0..self.fs.geometry.groups {
+            if self.fs.check_group_layout(group).is_ok() {
                 continue;
             }
-            let lost = self.find_lost_tables(group)?;
+            let lost = self.fs.find_lost_tables(group)?;
             damaged_groups.insert(group, lost);
 
             if lost.block_bitmap {
-                unknown.marks.insert(self.geometry.group_blocks(group).range());
+                unknown.marks.insert(self.fs.geometry.group_blocks(group).range());
             }
             if lost.inode_table {
-                let first = self.geometry.first_inode_of(group);
-                unknown.inodes.insert(first..first + u64::from(self.geometry.inodes_per_group));
+                let first = self.fs.geometry.first_inode_of(group);
+                unknown.inodes.insert(first..first + u64::from(self.fs.geometry.inodes_per_group));
             }
             unknown.has_owners |= lost.block_bitmap || lost.inode_bitmap || lost.inode_table;
         }
 
-        let fs = Ext { damaged_groups, ..Ext::new(self.volume.clone(), geometry) };
+        let fs = Ext { damaged_groups, ..Ext::new(self.fs.volume.clone(), geometry) };
         Ok((fs, unknown))
     }
 
     pub(super) fn audit_mmp(&self, findings: &mut Findings) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         if !geometry.has(MMP) {
             return Ok(());
         }
@@ -75,7 +76,7 @@ impl Ext {
             return Ok(());
         }
 
-        let bytes = self.volume.block(block, Role::Reserved)?;
+        let bytes = self.fs.volume.block(block, Role::Reserved)?;
         if mmp::SIGNATURE.get(&bytes) != mmp::MAGIC {
             findings.error(Code::Mmp, Flaw::NotMmp { block });
         } else if !mmp::is_intact(geometry.checksums, &bytes) {
@@ -90,7 +91,7 @@ impl Ext {
     /// nothing reads, but not on a structure that is in use.
     pub(super) fn audit_bad_blocks(&self, list: &Inode, findings: &mut Findings) -> Result<()> {
         let mut bad = RangeSet::new();
-        self.walk(list, WHOLE_FILE, &mut |step| {
+        self.fs.walk(list, WHOLE_FILE, &mut |step| {
             if let Some(run) = step.run().filter(|_| step.is_data()) {
                 bad.insert(run.range());
             }
@@ -111,11 +112,11 @@ impl Ext {
 
     /// The file system's own blocks, without the backups.
     pub(in crate::fs::ext) fn vital_blocks(&self) -> Result<Vec<(Run, Role)>> {
-        let mut parts = self.own_blocks()?;
+        let mut parts = self.fs.own_blocks()?;
         parts.retain(|(own, role)| match role {
             Role::BlockBitmap(_) | Role::InodeBitmap(_) | Role::InodeTable(_) => true,
             Role::Superblock | Role::Descriptors => {
-                own.count > 0 && self.geometry.group_of_block(own.start) == 0
+                own.count > 0 && self.fs.geometry.group_of_block(own.start) == 0
             }
             _ => false,
         });

@@ -34,7 +34,12 @@ const GEOMETRY: [Field; 7] = [
     superblock::INODES_PER_GROUP,
 ];
 
-impl Ext {
+/// The checks of ext's own structures. It changes nothing.
+pub struct Auditor<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Auditor<'_> {
     fn audit_superblock(&self, bytes: &[u8], findings: &mut Findings) -> Result<()> {
         let state = superblock::STATE.get(bytes);
         if state & superblock::HAS_ERRORS != 0 {
@@ -46,11 +51,14 @@ impl Ext {
         self.audit_unused_fields(bytes, findings);
         self.audit_features(findings);
         self.audit_kept_blocks(findings)?;
-        self.audit_journal(findings)?;
-        if !self.orphans().is_empty() {
-            findings.note(Code::Superblock, Flaw::Orphans { count: self.orphans().len() as u64 });
+        self.fs.journaling().audit_journal(findings)?;
+        if !self.fs.journaling().orphans().is_empty() {
+            findings.note(
+                Code::Superblock,
+                Flaw::Orphans { count: self.fs.journaling().orphans().len() as u64 },
+            );
         }
-        if self.geometry.source_group != 0 {
+        if self.fs.geometry.source_group != 0 {
             findings.note(Code::Backup, Flaw::FromBackup);
         }
         self.audit_backups(bytes, findings)
@@ -58,7 +66,7 @@ impl Ext {
 
     /// The fields that we can read the disk without, and so did not validate when opening it.
     fn audit_unused_fields(&self, bytes: &[u8], findings: &mut Findings) {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut insist = |field: Field, is_possible: &dyn Fn(u64) -> bool| {
             let value = field.get(bytes);
             if !is_possible(value) {
@@ -107,7 +115,7 @@ impl Ext {
     fn audit_features(&self, findings: &mut Findings) {
         use features::{BIT_64, CHECKSUM_SEED, EXTENTS, GROUP_CHECKSUM, METADATA_CHECKSUM};
 
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut report = |flaw: Flaw| findings.error(Code::Superblock, flaw);
         let is_original = superblock::REVISION.get(&geometry.superblock) == 0;
         if is_original && geometry.features != features::Features::default() {
@@ -126,9 +134,10 @@ impl Ext {
 
     fn audit_backups(&self, primary: &[u8], findings: &mut Findings) -> Result<()> {
         let mut blank = 0;
-        for group in (1..self.geometry.groups).filter(|group| self.geometry.has_superblock(*group))
+        for group in
+            (1..self.fs.geometry.groups).filter(|group| self.fs.geometry.has_superblock(*group))
         {
-            let copy = self.read_superblock(group)?;
+            let copy = self.fs.read_superblock(group)?;
             if is_zero(&copy) {
                 blank += 1;
                 continue;
@@ -176,20 +185,20 @@ impl Audit for Ext {
         }
 
         let bytes = self.read_superblock(self.geometry.source_group)?;
-        let is_sound = self.audit_descriptors(findings)?;
+        let is_sound = self.auditor().audit_descriptors(findings)?;
 
         // The journal and the orphans are found through the descriptors.
-        let salvaged = if is_sound { None } else { self.past_damaged_groups().ok() };
+        let salvaged = if is_sound { None } else { self.auditor().past_damaged_groups().ok() };
         let fs = salvaged.as_ref().map_or(self, |(fs, _)| fs);
-        let audited = fs.audit_superblock(&bytes, findings);
+        let audited = fs.auditor().audit_superblock(&bytes, findings);
         findings.damage(Code::Unreadable, None, audited)?;
-        let audited = self.audit_mmp(findings);
+        let audited = self.auditor().audit_mmp(findings);
         findings.damage(Code::Mmp, None, audited)?;
         Ok(is_sound)
     }
 
     fn salvage(&self) -> Option<Salvage> {
-        let (fs, unknown) = self.past_damaged_groups().ok()?;
+        let (fs, unknown) = self.auditor().past_damaged_groups().ok()?;
         Some(Salvage { fs: Box::new(fs), unknown })
     }
 
@@ -200,11 +209,15 @@ impl Audit for Ext {
     }
 
     fn audit_inode(&self, inode: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
-        self.audit_file(inode, held, findings)
+        self.auditor().audit_file(inode, held, findings)
     }
 
     fn audit_entries(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
-        if directory.reserved { Ok(()) } else { self.audit_directory(directory, findings) }
+        if directory.reserved {
+            Ok(())
+        } else {
+            self.auditor().audit_directory(directory, findings)
+        }
     }
 
     fn audit_bitmap(&self, bitmap: Role, findings: &mut Findings) -> Result<()> {
@@ -236,10 +249,10 @@ impl Audit for Ext {
     }
 
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()> {
-        self.audit_quotas(census, findings)?;
-        let audited = self.audit_values(census, findings);
+        self.quotas().audit_quotas(census, findings)?;
+        let audited = self.auditor().audit_values(census, findings);
         findings.damage(Code::Attributes, None, audited)?;
-        self.audit_groups(census, findings)?;
-        self.audit_unused_inodes(census, findings)
+        self.auditor().audit_groups(census, findings)?;
+        self.auditor().audit_unused_inodes(census, findings)
     }
 }

@@ -1,12 +1,12 @@
 //! Checking the inodes that belong to the file system itself.
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::{Result, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::{features, inode};
 use crate::fs::{Code, FileType, Findings, Held, Inode};
 
-impl Ext {
+impl Auditor<'_> {
     /// Those that the superblock uses must be sound files, and the others blank.
     pub(super) fn audit_reserved(
         &self,
@@ -14,7 +14,7 @@ impl Ext {
         held: &Held,
         findings: &mut Findings,
     ) -> Result<()> {
-        let (geometry, number) = (&self.geometry, file.number);
+        let (geometry, number) = (&self.fs.geometry, file.number);
         let is_for_resizing = number == inode::RESIZE && geometry.has(features::RESIZE_INODE);
         let is_used = is_for_resizing || geometry.system_inodes.contains(&number);
         // An orphan, or the value of an attribute.
@@ -31,7 +31,7 @@ impl Ext {
         let holds_nothing = file.sectors == Some(0) && is_zero(inode::BLOCK.bytes(&file.raw));
         let has_stray_fields = inode::ATTRIBUTES.get(&file.raw) != 0
             && number < geometry.first_inode
-            || self.points_at_orphan(&file.raw)
+            || self.fs.points_at_orphan(&file.raw)
             || inode::has_flag(file, inode::INDEXED | inode::INLINE | inode::IMAGIC)
             || inode::has_flag(file, inode::ENCRYPTED | inode::CASEFOLDED)
             || inode::has_flag(file, inode::EXTENTS) && !geometry.has(features::EXTENTS);

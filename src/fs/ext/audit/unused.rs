@@ -3,19 +3,19 @@
 
 use std::collections::BTreeMap;
 
+use super::Auditor;
 use super::flaws::Flaw;
 use crate::base::{InodeNo, Result, Role, if_sound};
 use crate::fs::common::bitmap;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use crate::fs::{Census, Code, FileSystem, FileType, Findings};
 
-impl Ext {
+impl Auditor<'_> {
     pub(super) fn audit_lazy_marks(&self, group: u32, findings: &mut Findings) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let (block, place) = geometry.descriptor_place(group);
-        let record = &self.volume.block(block, Role::Descriptors)?[place];
+        let record = &self.fs.volume.block(block, Role::Descriptors)?[place];
         let unused = wide::UNUSED_INODES.get(record);
         let marks = descriptor::FLAGS.get(record) & (BLOCKS_UNINITIALISED | INODES_UNINITIALISED);
 
@@ -25,10 +25,10 @@ impl Ext {
             findings.error(Code::Group, Flaw::TooManyUnused { group, unused });
         }
 
-        let guest = self.group(group)?;
+        let guest = self.fs.group(group)?;
         for (table, _) in guest.tables().into_iter().filter(|_| guest.has_block_bitmap()) {
             let host = geometry.group_of_block(table.start);
-            if self.group(host).is_ok_and(|host| !host.has_block_bitmap()) {
+            if self.fs.group(host).is_ok_and(|host| !host.has_block_bitmap()) {
                 findings.error(Code::Group, Flaw::HostUninitialised { group: host, guest: group });
             }
         }
@@ -42,18 +42,19 @@ impl Ext {
         census: &Census,
         findings: &mut Findings,
     ) -> Result<()> {
-        let geometry = &self.geometry;
-        if geometry.checksums == Checksums::None || !self.damaged_groups.is_empty() {
+        let geometry = &self.fs.geometry;
+        if geometry.checksums == Checksums::None || !self.fs.damaged_groups.is_empty() {
             return Ok(());
         }
 
         let mut hidden = BTreeMap::new();
         let mut consider = |number: InodeNo| -> Result<()> {
             let Ok((group, index)) = geometry.group_of_inode(number) else { return Ok(()) };
-            if u64::from(index) >= self.group(group)?.initialised_inodes
+            if u64::from(index) >= self.fs.group(group)?.initialised_inodes
                 && (number < geometry.first_inode
                     || self
-                        .with_record(number, |record, _| Ok(self.looks_alive(number, record)))?)
+                        .fs
+                        .with_record(number, |record, _| Ok(self.fs.looks_alive(number, record)))?)
             {
                 let last = hidden.entry(group).or_insert(number);
                 *last = number.max(*last);
@@ -66,17 +67,17 @@ impl Ext {
         }
         if findings.has_error(Code::LeakedInode) {
             for number in 0..geometry.groups {
-                let group = self.group(number)?;
+                let group = self.fs.group(number)?;
                 let unused = group.initialised_inodes..geometry.inodes_per_group.into();
-                for bit in bitmap::runs(&self.inode_bitmap(&group)?, unused, true).flatten() {
+                for bit in bitmap::runs(&self.fs.inode_bitmap(&group)?, unused, true).flatten() {
                     consider(InodeNo((geometry.first_inode_of(number) + bit) as u32))?;
                 }
             }
         }
         if findings.has_error(Code::DanglingEntry) {
             for seen in census.inodes.iter().filter(|seen| seen.kind == FileType::Directory) {
-                let Some(directory) = if_sound(self.inode(seen.number))? else { continue };
-                if_sound(self.entries(&directory, false, &mut |entry| match entry {
+                let Some(directory) = if_sound(self.fs.inode(seen.number))? else { continue };
+                if_sound(self.fs.entries(&directory, false, &mut |entry| match entry {
                     Ok(entry) => consider(entry.inode),
                     Err(_) => Ok(()),
                 }))?;

@@ -8,11 +8,11 @@
 
 use std::collections::BTreeMap;
 
+use super::Auditor;
 use rustc_hash::FxHashSet;
 
 use super::flaws::{Flaw, Mismatch};
 use crate::base::{InodeNo, KIB, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Attribute};
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::features::{EA_INODE, METADATA_CHECKSUM};
@@ -46,7 +46,7 @@ fn points_back(holder: &Inode, file: &Inode) -> bool {
         && inode::GENERATION.get(&holder.raw) == inode::GENERATION.get(&file.raw)
 }
 
-impl Ext {
+impl Auditor<'_> {
     /// Visits the attributes in a file's inode, and in its block too if that is asked for. Damage
     /// is passed over, since `verify_attributes` reports it.
     pub(super) fn visit_attributes(
@@ -55,15 +55,15 @@ impl Ext {
         with_block: bool,
         visit: Visitor,
     ) -> Result<()> {
-        self.with_record(file.number, |record, _| {
+        self.fs.with_record(file.number, |record, _| {
             for attribute in attribute::in_inode(file.number, record).unwrap_or_default() {
                 visit(attribute, record);
             }
             Ok(())
         })?;
 
-        if let Some(block) = self.shared_block(file).filter(|_| with_block) {
-            let bytes = self.volume.block(block, Role::Attributes(file.number))?;
+        if let Some(block) = self.fs.shared_block(file).filter(|_| with_block) {
+            let bytes = self.fs.volume.block(block, Role::Attributes(file.number))?;
             for attribute in attribute::in_block(file.number, &bytes).unwrap_or_default() {
                 visit(attribute, &bytes);
             }
@@ -74,16 +74,16 @@ impl Ext {
     /// The blocks of a file's large values, which its `i_blocks` counts too. Lustre's are not
     /// counted, and are known by pointing back at their file.
     pub(in crate::fs::ext) fn blocks_charged_for_values(&self, file: &Inode) -> Result<u64> {
-        if !self.geometry.has(EA_INODE) {
+        if !self.fs.geometry.has(EA_INODE) {
             return Ok(0);
         }
-        let cluster = self.geometry.cluster_blocks;
+        let cluster = self.fs.geometry.cluster_blocks;
         let mut blocks = 0;
         self.visit_attributes(file, true, &mut |attribute, _| {
             let Some(holder) = attribute.value_inode else { return };
-            if !self.inode(holder).is_ok_and(|holder| points_back(&holder, file)) {
+            if !self.fs.inode(holder).is_ok_and(|holder| points_back(&holder, file)) {
                 let size = attribute.value.len() as u64;
-                blocks += size.div_ceil(self.geometry.block_size).next_multiple_of(cluster);
+                blocks += size.div_ceil(self.fs.geometry.block_size).next_multiple_of(cluster);
             }
         })?;
         Ok(blocks)
@@ -91,15 +91,17 @@ impl Ext {
 
     /// Goes through the inodes once more, to compare each holder with the entries that use it.
     pub(super) fn audit_values(&self, census: &Census, findings: &mut Findings) -> Result<()> {
-        if !self.geometry.has(EA_INODE) {
+        if !self.fs.geometry.has(EA_INODE) {
             return Ok(());
         }
 
         let mut holders: BTreeMap<InodeNo, Holder> = BTreeMap::new();
         let mut blocks = FxHashSet::default();
-        self.each_inode(Scan::Everything, &mut |number, file| {
+        self.fs.each_inode(Scan::Everything, &mut |number, file| {
             let Some(file) = file.ok().filter(|file| file.in_use) else { return Ok(()) };
-            if inode::has_flag(&file, inode::ATTRIBUTE_VALUE) && !self.is_orphan(number) {
+            if inode::has_flag(&file, inode::ATTRIBUTE_VALUE)
+                && !self.fs.journaling().is_orphan(number)
+            {
                 let count = inode::CTIME.get(&file.raw) << 32 | inode::VERSION.get(&file.raw);
                 holders.entry(number).or_default().stored = Some(count);
                 if file.links != Some(1) {
@@ -108,7 +110,8 @@ impl Ext {
             }
 
             // An entry in a block counts once, however many files share the block.
-            let is_new_block = self.shared_block(&file).is_some_and(|block| blocks.insert(block));
+            let is_new_block =
+                self.fs.shared_block(&file).is_some_and(|block| blocks.insert(block));
             self.visit_attributes(&file, is_new_block, &mut |attribute, bytes| {
                 let Some(holder) = attribute.value_inode else { return };
                 let known = holders.entry(holder).or_default();
@@ -144,7 +147,7 @@ impl Ext {
         bytes: &[u8],
         known: &mut Holder,
     ) -> Option<Mismatch> {
-        let Ok(holder) = self.inode(attribute.value_inode?) else {
+        let Ok(holder) = self.fs.inode(attribute.value_inode?) else {
             return Some(Mismatch::Unreadable);
         };
         if !holder.in_use || !inode::has_flag(&holder, inode::ATTRIBUTE_VALUE) {
@@ -171,12 +174,12 @@ impl Ext {
 
     /// Linux refuses to read a value that does not have its hash.
     fn verify_value(&self, number: InodeNo) -> Result<()> {
-        let holder = self.inode(number)?;
-        let value = content::read(self, &holder, 0..LARGEST_VALUE)?;
+        let holder = self.fs.inode(number)?;
+        let value = content::read(self.fs, &holder, 0..LARGEST_VALUE)?;
 
         // The hash starts from the seed of the checksums, even on a disk that has none.
-        let features = self.geometry.features.with(&[METADATA_CHECKSUM]);
-        let seed = Checksums::of(features, &self.geometry.superblock).seed();
+        let features = self.fs.geometry.features.with(&[METADATA_CHECKSUM]);
+        let seed = Checksums::of(features, &self.fs.geometry.superblock).seed();
         let hash = seed.map(|seed| seed.with(&value).value());
         ensure!(hash == Some(inode::ATIME.get(&holder.raw)), Fault::Hash);
         Ok(())

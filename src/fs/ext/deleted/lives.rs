@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
+use super::Undeleter;
 use crate::base::{BlockNo, ByteOffset, InodeNo, Result, Role, Run, is_zero};
 use crate::fs::common::remains::unless_damaged;
-use crate::fs::ext::Ext;
 use crate::fs::ext::journal::{History, Moment};
 use crate::fs::ext::records::inode;
 
@@ -116,27 +116,27 @@ fn add_version(lives: &mut Vec<Life>, record: &[u8], moment: Moment, start: Byte
     }
 }
 
-impl Ext {
+impl Undeleter<'_> {
     /// The lives of every inode that has been freed, or is in the journal.
     pub(super) fn lives(&self, history: &History) -> Result<Lives> {
         let mut lives = Lives::new();
-        let mut bytes = vec![0; self.geometry.block_size as usize];
-        for number in 0..self.geometry.groups {
-            let Some(group) = unless_damaged(self.group(number))? else { continue };
-            let per_block = self.geometry.inodes_per_block();
+        let mut bytes = vec![0; self.fs.geometry.block_size as usize];
+        for number in 0..self.fs.geometry.groups {
+            let Some(group) = unless_damaged(self.fs.group(number))? else { continue };
+            let per_block = self.fs.geometry.inodes_per_block();
             let table = group.inode_table;
             let written = Run::new(table.start, group.initialised_inodes.div_ceil(per_block));
-            let is_blank = self.volume.is_blank(written);
+            let is_blank = self.fs.volume.is_blank(written);
 
             for block in
-                (table.start.0..table.end().0.min(self.volume.blocks_present())).map(BlockNo)
+                (table.start.0..table.end().0.min(self.fs.volume.blocks_present())).map(BlockNo)
             {
                 let copies = history.copies.get(&block).map_or(&[][..], Vec::as_slice);
                 if copies.is_empty() && (is_blank || !written.contains(block)) {
                     continue;
                 }
                 let first =
-                    self.geometry.first_inode_of(number) + (block - table.start) * per_block;
+                    self.fs.geometry.first_inode_of(number) + (block - table.start) * per_block;
 
                 for copy in copies {
                     if let (Some(old), Some(start)) = (history.read(copy)?, history.place_of(copy))
@@ -144,14 +144,14 @@ impl Ext {
                         self.add_versions(&mut lives, first, &old, copy.moment, start);
                     }
                 }
-                let start = block.start(self.geometry.block_size);
-                self.volume.read(start, &mut bytes, Role::InodeTable(None))?;
+                let start = block.start(self.fs.geometry.block_size);
+                self.fs.volume.read(start, &mut bytes, Role::InodeTable(None))?;
                 self.add_versions(&mut lives, first, &bytes, Moment::NOW, start);
             }
         }
 
         // A file that has no name but is still open has yet to be deleted.
-        for orphan in self.orphans() {
+        for orphan in self.fs.journaling().orphans() {
             if let Some(life) = lives.get_mut(orphan).and_then(|lives| lives.last_mut()) {
                 life.has_ended = false;
             }
@@ -168,14 +168,14 @@ impl Ext {
         moment: Moment,
         start: ByteOffset,
     ) {
-        let size = self.geometry.inode_size;
+        let size = self.fs.geometry.inode_size;
         for (index, record) in (0..).zip(block.chunks_exact(size)) {
             let number = InodeNo((first + index) as u32);
             let is_untold = match moment {
                 Moment::NOW => inode::LINKS.get(record) > 0 || inode::MODE.get(record) == 0,
                 _ => inode::MODE.get(record) == 0,
             };
-            let is_own = number != inode::ROOT && self.geometry.is_reserved(number)
+            let is_own = number != inode::ROOT && self.fs.geometry.is_reserved(number)
                 || inode::FLAGS.get(record) & inode::ATTRIBUTE_VALUE != 0;
             if (is_untold || is_own) && !lives.contains_key(&number) {
                 continue;
@@ -185,7 +185,7 @@ impl Ext {
             let known = lives.entry(number).or_default();
             if is_own {
                 add_version(known, &vec![0; size], moment, place);
-            } else if self.geometry.checksums.inode_is_intact(number, record) {
+            } else if self.fs.geometry.checksums.inode_is_intact(number, record) {
                 add_version(known, record, moment, place);
             }
         }

@@ -1,6 +1,10 @@
 //! Following a deleted file's map. Its blocks are taken from the journal where that has them, since
 //! Linux empties them as it deletes.
 
+use std::ops::Range;
+
+use super::Undeleter;
+use crate::fs::ext::records::extent::{self, Branch, Target};
 use rangemap::RangeSet;
 
 use super::lives::{Life, Version};
@@ -9,7 +13,6 @@ use crate::fs::common::remains::{Why, unless_damaged};
 use crate::fs::ext::Ext;
 use crate::fs::ext::journal::{History, Moment};
 use crate::fs::ext::records::attribute;
-use crate::fs::ext::records::extent::{self, Extent, header};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::{FileType, Piece, Remnant};
 use crate::volume::Block;
@@ -37,8 +40,6 @@ struct Walk<'a> {
     file: Remnant,
     /// No honest map has a block twice.
     held: RangeSet<u64>,
-    /// The block of the file that the extents have reached.
-    reached: FileBlock,
 }
 
 impl Walk<'_> {
@@ -92,21 +93,22 @@ impl Walk<'_> {
     }
 
     /// Follows a node of an extent tree. Only the root has no `depth` that is known beforehand.
-    fn extents(&mut self, node: &[u8], depth: Option<u64>) -> Result<()> {
+    fn extents(&mut self, node: &[u8], span: Range<FileBlock>, depth: Option<u64>) -> Result<()> {
         let checksums = self.fs.geometry.checksums;
         let seed = depth.and(checksums.inode_seed(self.file.inode.number, &self.file.record));
         ensure!(extent::fault_in(node, depth, seed).is_none(), Fault::Broken);
 
-        for entry in extent::entries(node) {
-            if let Some(below) = header::DEPTH.get(node).checked_sub(1) {
-                let child = self.read_node(extent::child(entry))?;
-                self.extents(&child, Some(below))?;
-                continue;
-            }
+        for branch in extent::branches(node, span) {
+            let Branch { blocks, target } = branch.or(Err(Fault::Broken))?;
+            let found = match target {
+                Target::Data(found) => found,
+                Target::Node(block, height) => {
+                    let child = self.read_node(block)?;
+                    self.extents(&child, blocks, Some(height))?;
+                    continue;
+                }
+            };
 
-            let found = Extent::parse(entry);
-            ensure!(found.first >= self.reached, Fault::Broken);
-            self.reached = found.end();
             if !found.is_unwritten {
                 self.data(found.first, found.run)?;
                 continue;
@@ -148,7 +150,7 @@ impl Walk<'_> {
         match inode::mapping(&self.file.inode) {
             Mapping::None => {}
             Mapping::Inline => self.inline(version)?,
-            Mapping::Extents => self.extents(root, None)?,
+            Mapping::Extents => self.extents(root, FileBlock(0)..extent::END_OF_FILE, None)?,
             Mapping::Pointers => {
                 let (direct, indirect) = root.split_at(root.len() - 3 * 4);
                 let mut first = self.pointers(direct, 0, FileBlock(0))?;
@@ -213,7 +215,7 @@ impl Walk<'_> {
     }
 }
 
-impl Ext {
+impl Undeleter<'_> {
     /// What is left of a life: by its freed record if that has kept its map, or else by the
     /// journal's last copy.
     pub(super) fn remnant(
@@ -227,9 +229,9 @@ impl Ext {
 
         let mut best = None;
         for (version, moment) in from_disk.into_iter().chain(from_journal) {
-            let file = Remnant::new(self.decode_inode(number, &version.record), &version.record);
-            let (held, reached) = (RangeSet::new(), FileBlock(0));
-            let mut walk = Walk { fs: self, history, moment, file, held, reached };
+            let file = Remnant::new(self.fs.decode_inode(number, &version.record), &version.record);
+
+            let mut walk = Walk { fs: self.fs, history, moment, file, held: RangeSet::new() };
 
             if unless_damaged(walk.follow(version))?.is_none() {
                 walk.file.survival.lose(Why::BrokenMap);
@@ -254,7 +256,7 @@ impl Ext {
         }
 
         Ok(best.or(life.freed.as_ref().map(|freed| {
-            let mut file = Remnant::new(self.decode_inode(number, &freed.record), &freed.record);
+            let mut file = Remnant::new(self.fs.decode_inode(number, &freed.record), &freed.record);
             file.survival.lose(Why::Wiped);
             file
         })))
@@ -262,9 +264,9 @@ impl Ext {
 
     /// Those in the inode survive. Any other block or inode may be another file's by now.
     fn keep_attributes(&self, file: &mut Remnant) {
-        let block = inode::attribute_block(self.geometry.features, &file.record);
+        let block = inode::attribute_block(self.fs.geometry.features, &file.record);
         file.has_lost_attributes = block.is_some();
-        if self.geometry.inode_size == inode::BASE_SIZE {
+        if self.fs.geometry.inode_size == inode::BASE_SIZE {
             return;
         }
 

@@ -39,10 +39,15 @@ pub struct Spared {
     held: BTreeSet<InodeNo>,
 }
 
+/// Finds deleted files, and brings them back.
+pub struct Undeleter<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
 impl Deleted for Ext {
     fn remains(&self, directories: &[Inode]) -> Result<Remains> {
         let mut remains = Remains::default();
-        let history = match self.history() {
+        let history = match self.journaling().history() {
             Err(cause) if !cause.stops_command() => {
                 remains.notices.push(Notice::NoJournal { cause }.into());
                 History::default()
@@ -50,17 +55,19 @@ impl Deleted for Ext {
             found => found?,
         };
 
-        let mut lives = self.lives(&history)?;
+        let mut lives = self.undeleter().lives(&history)?;
         let evidence = Evidence::gather(self, &history, &lives)?;
         for (number, lives) in &mut lives {
             for life in lives.iter_mut().filter(|life| life.has_ended) {
-                let Some(mut file) = self.remnant(*number, life, &history)? else { continue };
+                let Some(mut file) = self.undeleter().remnant(*number, life, &history)? else {
+                    continue;
+                };
                 evidence.weigh(life, &mut file);
                 life.remnant = Some(remains.add_file(file)?);
             }
         }
 
-        self.find_old_names(directories, &lives, &history, &mut remains)?;
+        self.undeleter().find_old_names(directories, &lives, &history, &mut remains)?;
         Ok(remains)
     }
 
@@ -69,10 +76,10 @@ impl Deleted for Ext {
     }
 
     fn revive(&self, file: &Remnant, at: Name) -> Result<InodeNo> {
-        self.revive_file(file, at)
+        self.undeleter().revive_file(file, at)
     }
 
     fn sparing(&self, rescue: &Rescue, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
-        self.while_holding(rescue, work)
+        self.undeleter().while_holding(rescue, work)
     }
 }

@@ -5,6 +5,7 @@
 
 use std::cmp::Reverse;
 
+use super::Undeleter;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lives::{Life, Lives};
@@ -69,7 +70,7 @@ impl Search<'_> {
 
     /// Reads a chain of entries. Without a `moment`, even the live ones count as leftovers.
     fn read_chain(&mut self, parent: Parent, bytes: &[u8], moment: Option<Moment>) -> Result<()> {
-        let chain = self.fs.chain(InodeNo(0), BlockNo(0), bytes);
+        let chain = self.fs.directories().chain(InodeNo(0), BlockNo(0), bytes);
         for entry in chain.entries().map_while(Result::ok) {
             match (entry.state, moment) {
                 (EntryState::Live, Some(moment)) => self.add_dated(parent, entry, moment)?,
@@ -230,7 +231,7 @@ impl Search<'_> {
     }
 }
 
-impl Ext {
+impl Undeleter<'_> {
     pub(super) fn find_old_names(
         &self,
         directories: &[Inode],
@@ -239,7 +240,7 @@ impl Ext {
         remains: &mut Remains,
     ) -> Result<()> {
         let (dated, seen, leftovers) = Default::default();
-        let mut search = Search { fs: self, lives, history, remains, dated, seen, leftovers };
+        let mut search = Search { fs: self.fs, lives, history, remains, dated, seen, leftovers };
         let ended = || lives.values().flatten().filter_map(|life| Some((life.remnant?, life)));
 
         for directory in directories {

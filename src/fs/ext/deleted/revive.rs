@@ -1,38 +1,38 @@
 //! Bringing a file back where it lies: its record and its map are put back as they were.
 
+use super::{Spared, Undeleter};
 use rangemap::RangeSet;
 
-use super::Spared;
 use crate::base::{InodeNo, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::policy::Effect;
 use crate::fs::ext::records::extent::{self, header};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::{Inspect, Name, Remnant, Rescue};
 
-impl Ext {
+impl Undeleter<'_> {
     fn is_vacant(&self, number: InodeNo) -> Result<bool> {
-        let links = self.with_record(number, |record, _| Ok(inode::LINKS.get(record)))?;
-        Ok(links == 0 && !self.is_orphan(number))
+        let links = self.fs.with_record(number, |record, _| Ok(inode::LINKS.get(record)))?;
+        Ok(links == 0 && !self.fs.journaling().is_orphan(number))
     }
 
     pub(super) fn revive_file(&self, file: &Remnant, at: Name) -> Result<InodeNo> {
-        self.check_flags_allow(at.directory, Effect::Adds)?;
+        self.fs.policy().check_flags_allow(at.directory, Effect::Adds)?;
 
         // Its own inode is being held for it, unless another file has that.
         let mut number = file.inode.number;
-        if !self.spared.borrow_mut().held.remove(&number) {
-            number = self.allocate_inode(self.geometry.group_of_inode(at.directory)?.0, false)?;
-            self.check_unused(number)?;
+        if !self.fs.spared.borrow_mut().held.remove(&number) {
+            number =
+                self.fs.allocate_inode(self.fs.geometry.group_of_inode(at.directory)?.0, false)?;
+            self.fs.check_unused(number)?;
         }
 
         let mut old = file.record.clone();
         inode::LINKS.set(&mut old, 1);
         inode::DTIME.set(&mut old, 0);
-        inode::CHANGED.set(&mut old, self.now());
-        if inode::attribute_block(self.geometry.features, &old).is_some() {
-            let cluster = self.geometry.cluster_blocks * self.geometry.block_size / 512;
-            let sectors = self.sectors_of(&old) - cluster;
+        inode::CHANGED.set(&mut old, self.fs.now());
+        if inode::attribute_block(self.fs.geometry.features, &old).is_some() {
+            let cluster = self.fs.geometry.cluster_blocks * self.fs.geometry.block_size / 512;
+            let sectors = self.fs.sectors_of(&old) - cluster;
             let flags = inode::FLAGS.get(&old) & !inode::HUGE;
             for (field, value) in [
                 (inode::SECTORS, sectors),
@@ -44,13 +44,13 @@ impl Ext {
                 field.set(&mut old, value);
             }
         }
-        self.edit_inode(number, |record| record.copy_from_slice(&old))?;
+        self.fs.edit_inode(number, |record| record.copy_from_slice(&old))?;
 
         // An extent block's checksum depends on the inode's number.
-        let seed = self.geometry.checksums.inode_seed(number, &old);
+        let seed = self.fs.geometry.checksums.inode_seed(number, &old);
         for (block, bytes) in &file.map {
             if inode::mapping(&file.inode) == Mapping::Extents {
-                self.volume.modify(*block, Role::ExtentNode(number), |node| {
+                self.fs.volume.modify(*block, Role::ExtentNode(number), |node| {
                     extent::encode_node(
                         node,
                         header::DEPTH.get(bytes),
@@ -60,11 +60,11 @@ impl Ext {
                 })?;
             } else {
                 let role = Role::Indirect(number, 1);
-                self.volume.modify(*block, role, |node| node.copy_from_slice(bytes))?;
+                self.fs.volume.modify(*block, role, |node| node.copy_from_slice(bytes))?;
             }
         }
 
-        self.add_name(at, number, file.inode.kind)?;
+        self.fs.directories().add_name(at, number, file.inode.kind)?;
         Ok(number)
     }
 
@@ -78,29 +78,29 @@ impl Ext {
         let files = spared.iter().map(|file| file.inode.number).collect();
         let mut state = Spared { files, directory: Some(*directory), ..Spared::default() };
         for number in spared.iter().chain(rescued).map(|file| file.inode.number) {
-            if self.is_vacant(number)? && !self.inode_is_marked(number)? {
-                self.mark_inode(number, true, false)?;
+            if self.is_vacant(number)? && !self.fs.inode_is_marked(number)? {
+                self.fs.mark_inode(number, true, false)?;
                 state.held.insert(number);
             }
         }
 
         let mut blocks: RangeSet<u64> =
             spared.iter().flat_map(|file| &file.blocks).map(|run| run.range()).collect();
-        for used in self.marked_in_bitmaps((0..self.geometry.blocks).into())? {
+        for used in self.fs.marked_in_bitmaps((0..self.fs.geometry.blocks).into())? {
             blocks.remove(used);
         }
         for run in blocks.iter() {
-            self.claim_blocks(run.clone().into())?;
+            self.fs.claim_blocks(run.clone().into())?;
         }
 
-        self.spared.replace(state);
+        self.fs.spared.replace(state);
         let outcome = work();
-        let held = self.spared.take().held;
+        let held = self.fs.spared.take().held;
         outcome?;
 
         for number in held {
-            self.mark_inode(number, false, false)?;
+            self.fs.mark_inode(number, false, false)?;
         }
-        blocks.into_iter().try_for_each(|run| self.free_blocks(run.into()))
+        blocks.into_iter().try_for_each(|run| self.fs.free_blocks(run.into()))
     }
 }

@@ -3,12 +3,12 @@
 
 use std::collections::HashMap;
 
+use super::Directories;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::folding::fold;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::fs::common::directory::search_blocks;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::entry::{LONGEST_NAME, size_for};
 use crate::fs::{Entry, EntryState, Inode, Next};
 
@@ -170,11 +170,11 @@ impl Names {
     }
 }
 
-impl Ext {
+impl Directories<'_> {
     fn read_names(&self, directory: &Inode) -> Result<Names> {
         let mut names = Vec::new();
         let mut blocks = Vec::new();
-        search_blocks(self, directory, &mut |found| {
+        search_blocks(self.fs, directory, &mut |found| {
             let block = found?;
             self.verify_block(directory, &block)?;
 
@@ -203,17 +203,17 @@ impl Ext {
         directory: &Inode,
         work: impl FnOnce(&mut Names) -> Result<T>,
     ) -> Result<T> {
-        let known = self.name_caches.borrow_mut().directories.remove(&directory.number);
+        let known = self.fs.name_caches.borrow_mut().directories.remove(&directory.number);
         let mut names = match known {
             Some(names) => names,
             None => self.read_names(directory)?,
         };
         let result = work(&mut names)?;
-        self.name_caches.borrow_mut().keep(directory.number, names);
+        self.fs.name_caches.borrow_mut().keep(directory.number, names);
         Ok(result)
     }
 
     pub(in crate::fs::ext) fn forget_names(&self, directory: InodeNo) {
-        self.name_caches.borrow_mut().directories.remove(&directory);
+        self.fs.name_caches.borrow_mut().directories.remove(&directory);
     }
 }

@@ -3,11 +3,10 @@
 //! A block's last bytes do not tell its kind. When Linux turns a block of entries into the root of
 //! an index, it leaves the old ending in place. So whoever writes a block says what it is.
 
-use super::htree;
+use super::{Directories, htree};
 use crate::base::{Advice, BlockNo, FileBlock, Message, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::directory::DirectoryBlock;
-use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::{entry, inode};
 use crate::fs::{FileSystem, Inode};
@@ -46,10 +45,10 @@ impl BlockKind {
     }
 }
 
-impl Ext {
+impl Directories<'_> {
     /// Verifies a block's checksum, where there are checksums.
     pub(super) fn verify_block(&self, directory: &Inode, block: &DirectoryBlock) -> Result<()> {
-        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
+        let Some(seed) = self.fs.geometry.checksums.inode_seed(directory.number, &directory.raw)
         else {
             return Ok(());
         };
@@ -60,7 +59,7 @@ impl Ext {
         };
         if !is_intact {
             let fault = Message::from(Fault::Checksum { block: block.number });
-            self.volume.bad_checksum(fault.in_inode(directory.number))?;
+            self.fs.volume.bad_checksum(fault.in_inode(directory.number))?;
         }
         Ok(())
     }
@@ -72,7 +71,7 @@ impl Ext {
         kind: BlockKind,
         bytes: &mut [u8],
     ) {
-        let Some(seed) = self.geometry.checksums.inode_seed(directory.number, &directory.raw)
+        let Some(seed) = self.fs.geometry.checksums.inode_seed(directory.number, &directory.raw)
         else {
             return;
         };
@@ -90,7 +89,7 @@ impl Ext {
     ) -> Result<BlockKind> {
         let mut kind = BlockKind::Entries;
         if inode::has_flag(directory, inode::INDEXED) {
-            self.walk(directory, FileBlock(0)..FileBlock(1), &mut |step| {
+            self.fs.walk(directory, FileBlock(0)..FileBlock(1), &mut |step| {
                 if step.is_data() && step.disk_block(FileBlock(0)) == block {
                     kind = BlockKind::IndexRoot;
                 }
@@ -109,8 +108,8 @@ impl Ext {
         kind: BlockKind,
         edit: impl FnOnce(&mut [u8]) -> T,
     ) -> Result<T> {
-        FileAllocator::new(self, directory.number).validate(block.into())?;
-        self.volume.modify(block, directory.role(), |bytes| {
+        FileAllocator::new(self.fs, directory.number).validate(block.into())?;
+        self.fs.volume.modify(block, directory.role(), |bytes| {
             let result = edit(bytes);
             self.seal_block(directory, kind, bytes);
             result

@@ -1,11 +1,11 @@
 //! Adding and removing names: the textbook's `dirlink`, and its reverse.
 
+use super::Directories;
 use super::cache::{Gap, Names};
 use super::checksums::BlockKind;
 use super::htree::Index;
 use super::inline::InlineDirectory;
 use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Result};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::{INLINE_DATA, LARGE_DIR};
 use crate::fs::ext::records::inode;
@@ -25,7 +25,7 @@ struct Found {
     previous: Option<usize>,
 }
 
-impl Ext {
+impl Directories<'_> {
     /// Gives a new directory its `.` and `..`.
     pub(in crate::fs::ext) fn start_directory(
         &self,
@@ -33,7 +33,7 @@ impl Ext {
         parent: InodeNo,
     ) -> Result<()> {
         self.inherit_folding(number, parent)?;
-        if self.geometry.has(INLINE_DATA) {
+        if self.fs.geometry.has(INLINE_DATA) {
             return self.store_directory(number, InlineDirectory { parent, entries: Vec::new() });
         }
         self.write_first_block(number, parent)
@@ -43,7 +43,7 @@ impl Ext {
         let kind = self.entry_type(FileType::Directory);
         let dot = |name: &[u8], inode| OwnedEntry { name: name.to_vec(), inode, kind };
         let dots = [dot(b".", number), dot(b"..", parent)];
-        self.grow_directory(&self.inode(number)?, BlockKind::Entries, |block| {
+        self.grow_directory(&self.fs.inode(number)?, BlockKind::Entries, |block| {
             self.pack_block(block, &dots)
         })?;
         Ok(())
@@ -55,7 +55,7 @@ impl Ext {
         inode: InodeNo,
         kind: FileType,
     ) -> Result<()> {
-        let directory = self.changeable_file(at.directory)?;
+        let directory = self.fs.changeable_file(at.directory)?;
         self.check_foldable(&directory, at.name)?;
 
         let new = OwnedEntry { name: at.name.to_vec(), inode, kind: self.entry_type(kind) };
@@ -86,8 +86,8 @@ impl Ext {
                 }
                 if self.wants_index(directory)
                     && self.make_index(directory, names)?
-                    && let indexed = self.inode(directory.number)?
-                    && let Some(index) = Index::open(self, &indexed)?
+                    && let indexed = self.fs.inode(directory.number)?
+                    && let Some(index) = Index::open(self.fs, &indexed)?
                 {
                     return index.add(new, names);
                 }
@@ -100,14 +100,14 @@ impl Ext {
     /// The directory's index. If it is flagged as having one and has none that is usable, the flag
     /// goes, as under Linux. With checksums that would not leave a valid plain directory.
     fn index_to_keep<'a>(&'a self, directory: &'a Inode) -> Result<Option<Index<'a>>> {
-        match Index::open(self, directory) {
+        match Index::open(self.fs, directory) {
             Ok(Some(index)) => return Ok(Some(index)),
             Ok(None) => {}
-            Err(Error::Corrupt(_)) if self.geometry.checksums.seed().is_none() => {}
+            Err(Error::Corrupt(_)) if self.fs.geometry.checksums.seed().is_none() => {}
             Err(error) => return Err(error),
         }
         if inode::has_flag(directory, inode::INDEXED) {
-            ensure!(self.geometry.checksums.seed().is_none(), Fault::UnusableIndex);
+            ensure!(self.fs.geometry.checksums.seed().is_none(), Fault::UnusableIndex);
             self.set_indexed(directory.number, false)?;
         }
         Ok(None)
@@ -133,7 +133,7 @@ impl Ext {
     /// The entry before takes over the removed one's bytes. The first of a block has none before
     /// it, and gives up its inode number instead. Either way, an index stays valid.
     pub(in crate::fs::ext) fn remove_name(&self, at: Name) -> Result<()> {
-        let directory = self.changeable_file(at.directory)?;
+        let directory = self.fs.changeable_file(at.directory)?;
         let stored = self.stored_spelling(&directory, at.name)?;
         let at = Name { name: stored.as_deref().unwrap_or(at.name), ..at };
         if inode::has_flag(&directory, inode::INLINE) {
@@ -164,9 +164,10 @@ impl Ext {
 
     /// Points a directory's `..` elsewhere.
     pub(in crate::fs::ext) fn change_parent(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
-        let directory = self.ordinary_file(number)?;
+        let directory = self.fs.ordinary_file(number)?;
         if inode::has_flag(&directory, inode::INLINE) {
             return self
+                .fs
                 .edit_inode(number, |record| inode::BLOCK.at(0).set(record, parent.0.into()));
         }
 
@@ -226,16 +227,16 @@ impl Ext {
         kind: BlockKind,
         fill: impl FnOnce(&mut [u8]),
     ) -> Result<(FileBlock, BlockNo)> {
-        let size = self.geometry.block_size;
+        let size = self.fs.geometry.block_size;
         let index = FileBlock(directory.size.div_ceil(size));
         let new_size = (index + 1).start(size);
-        ensure!(new_size < 1 << 31 || self.geometry.has(LARGE_DIR), Fault::TooLarge);
+        ensure!(new_size < 1 << 31 || self.fs.geometry.has(LARGE_DIR), Fault::TooLarge);
 
         let mut block = BlockNo(0);
-        self.change_map(directory, |map, allocator| {
+        self.fs.change_map(directory, |map, allocator| {
             allocator.aim_for(map, index)?;
             block = map.bmap(index, 1, allocator)?.ok_or_else(disk_full)?.run.start;
-            self.volume.initialise(block, directory.role(), |bytes| {
+            self.fs.volume.initialise(block, directory.role(), |bytes| {
                 self.pack_block(bytes, &[]);
                 fill(bytes);
                 self.seal_block(directory, kind, bytes);
@@ -246,6 +247,6 @@ impl Ext {
     }
 
     fn touch_directory(&self, directory: InodeNo) -> Result<()> {
-        self.edit_inode(directory, |record| inode::touch(record, self.now()))
+        self.fs.edit_inode(directory, |record| inode::touch(record, self.fs.now()))
     }
 }

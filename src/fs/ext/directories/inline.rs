@@ -1,8 +1,8 @@
 //! Changing a directory that is kept in its inode. It has so few names that each change simply
 //! writes them all afresh.
 
+use super::Directories;
 use crate::base::{InodeNo, Result};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::inode;
 use crate::fs::{Inode, Next};
@@ -38,21 +38,21 @@ impl InlineDirectory {
     }
 }
 
-impl Ext {
+impl Directories<'_> {
     /// Gives a directory that has no blocks these contents: inline if they fit, or else in blocks.
     pub(in crate::fs::ext) fn store_directory(
         &self,
         number: InodeNo,
         contents: InlineDirectory,
     ) -> Result<()> {
-        if self.store_inline(number, &contents.encode())? {
+        if self.fs.store_inline(number, &contents.encode())? {
             return Ok(());
         }
 
-        self.clear_inline(number)?;
+        self.fs.clear_inline(number)?;
         self.write_first_block(number, contents.parent)?;
         for entry in contents.entries {
-            self.add_to_blocks(&self.ordinary_file(number)?, entry)?;
+            self.add_to_blocks(&self.fs.ordinary_file(number)?, entry)?;
         }
         Ok(())
     }

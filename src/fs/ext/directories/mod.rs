@@ -28,7 +28,12 @@ use crate::base::{BlockNo, InodeNo, Notes, Result, Role};
 use crate::fs::common::directory::{offer, search_blocks};
 use crate::fs::{Entry, EntrySearch, EntryState, FileType, Inode, Next, linear_search};
 
-impl Ext {
+/// The names in a file system's directories, plain or hashed.
+pub struct Directories<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Directories<'_> {
     /// The entries in one block of a directory.
     pub(super) fn chain<'a>(
         &self,
@@ -36,18 +41,18 @@ impl Ext {
         block: BlockNo,
         bytes: &'a [u8],
     ) -> Chain<'a> {
-        Chain { directory, block, bytes, has_types: self.geometry.has(FILETYPE) }
+        Chain { directory, block, bytes, has_types: self.fs.geometry.has(FILETYPE) }
     }
 
     /// The bytes of a block that entries may take. A checksum has the rest.
     fn entry_space(&self) -> usize {
-        let tail = if self.geometry.checksums.seed().is_some() { entry::TAIL_SIZE } else { 0 };
-        self.geometry.block_size as usize - tail
+        let tail = if self.fs.geometry.checksums.seed().is_some() { entry::TAIL_SIZE } else { 0 };
+        self.fs.geometry.block_size as usize - tail
     }
 
     /// The type to record in an entry, if entries record types here.
     pub(super) fn entry_type(&self, kind: FileType) -> Option<FileType> {
-        if self.geometry.has(FILETYPE) { Some(kind) } else { None }
+        if self.fs.geometry.has(FILETYPE) { Some(kind) } else { None }
     }
 
     pub(super) fn read_entries(
@@ -59,7 +64,7 @@ impl Ext {
         if inode::mapping(directory) == Mapping::Inline {
             return self.read_inline_entries(directory, leftovers, visit);
         }
-        search_blocks(self, directory, &mut |found| {
+        search_blocks(self.fs, directory, &mut |found| {
             let block = match found {
                 Ok(block) => block,
                 Err(damage) => return visit(Err(damage)),
@@ -82,7 +87,7 @@ impl Ext {
         for found in chain.entries_from(start) {
             let next = match found {
                 Ok(entry) if leftovers => {
-                    let deleted = chain.deleted_within(&entry, self.geometry.inodes);
+                    let deleted = chain.deleted_within(&entry, self.fs.geometry.inodes);
                     offer([entry].into_iter().chain(deleted), visit)?
                 }
                 Ok(entry) if entry.state != EntryState::Live => Next::GoOn,
@@ -103,14 +108,14 @@ impl Ext {
         leftovers: bool,
         visit: EntrySearch,
     ) -> Result<()> {
-        let size = self.geometry.block_size;
-        for (part, place) in self.inline_places(directory)?.into_iter().enumerate() {
+        let size = self.fs.geometry.block_size;
+        for (part, place) in self.fs.inline_places(directory)?.into_iter().enumerate() {
             if place.is_empty() {
                 continue;
             }
             let block = place.start.block(size);
             let mut offset = (place.start.0 % size) as usize;
-            let bytes = self.volume.block(block, Role::InodeTable(Some(directory.number)))?;
+            let bytes = self.fs.volume.block(block, Role::InodeTable(Some(directory.number)))?;
             let bytes = &bytes[..offset + (place.end - place.start) as usize];
 
             if part == 0 {
@@ -156,14 +161,14 @@ impl Ext {
         let name = stored.as_deref().unwrap_or(name);
 
         // `explain` and `trace` are to show what a kernel would read, so they get no cache.
-        let may_cache = !notes.is_recording() && !self.volume.is_traced();
-        if may_cache && let Some(names) = self.name_caches.borrow().get(directory.number) {
+        let may_cache = !notes.is_recording() && !self.fs.volume.is_traced();
+        if may_cache && let Some(names) = self.fs.name_caches.borrow().get(directory.number) {
             return Ok(names.inode_of(name));
         }
 
         // The index on the disk only speeds up a hit. It may be stale, so a miss proves nothing.
         if !matches!(name, b"." | b"..")
-            && let Ok(Some(index)) = htree::Index::open(self, directory)
+            && let Ok(Some(index)) = htree::Index::open(self.fs, directory)
             && let Ok(Some(inode)) = index.find(name, notes)
         {
             return Ok(Some(inode));
@@ -171,12 +176,12 @@ impl Ext {
 
         // A large directory that is searched a second time will probably be searched a third.
         if may_cache
-            && directory.size > self.geometry.block_size
-            && self.name_caches.borrow_mut().was_searched_before(directory.number)
+            && directory.size > self.fs.geometry.block_size
+            && self.fs.name_caches.borrow_mut().was_searched_before(directory.number)
             && let Ok(found) = self.with_names(directory, |names| Ok(names.inode_of(name)))
         {
             return Ok(found);
         }
-        linear_search(self, directory, name, notes)
+        linear_search(self.fs, directory, name, notes)
     }
 }

@@ -1,9 +1,8 @@
 //! Adding a name without overwriting those of deleted files, which lie in the slack.
 
-use super::BlockKind;
+use super::{BlockKind, Directories};
 use crate::base::Result;
 use crate::fs::common::directory::search_blocks;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::entry::{self, Chain, OwnedEntry};
 use crate::fs::ext::records::inode;
 use crate::fs::{EntryState, Inode, Next};
@@ -15,17 +14,17 @@ struct Room {
     end: usize,
 }
 
-impl Ext {
+impl Directories<'_> {
     /// False if no names are being spared, an index decides where this goes, or there is no room.
     pub(super) fn add_beside_leftovers(&self, directory: &Inode, new: &OwnedEntry) -> Result<bool> {
         // A directory that has just been made has no leftovers, and is filled faster by its cache.
-        let has_leftovers = self.spared.borrow().directory == Some(directory.number);
+        let has_leftovers = self.fs.spared.borrow().directory == Some(directory.number);
         if !has_leftovers || inode::has_flag(directory, inode::INDEXED) {
             return Ok(false);
         }
 
         let mut found = None;
-        search_blocks(self, directory, &mut |block| {
+        search_blocks(self.fs, directory, &mut |block| {
             let block = block?;
             self.verify_block(directory, &block)?;
             let bytes = &block.bytes[..self.entry_space()];
@@ -44,14 +43,14 @@ impl Ext {
     }
 
     fn room_in(&self, chain: Chain, new: &OwnedEntry) -> Result<Option<Room>> {
-        let spared = &self.spared.borrow().files;
+        let spared = &self.fs.spared.borrow().files;
         for holder in chain.entries() {
             let holder = holder?;
             let end = holder.offset + holder.length;
             let is_live = holder.state == EntryState::Live;
             let mut start = if is_live { end - holder.slack } else { holder.offset };
 
-            for old in chain.deleted_within(&holder, self.geometry.inodes) {
+            for old in chain.deleted_within(&holder, self.fs.geometry.inodes) {
                 if spared.contains(&old.inode) && old.offset < start + new.size() {
                     start = old.offset + entry::size_for(old.name.len());
                 }

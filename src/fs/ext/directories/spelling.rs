@@ -1,9 +1,9 @@
 //! Names in a case-folded directory. It stores each as it was first spelt, and finds it by any
 //! spelling that folds the same. The rest of this folder deals only in the stored ones.
 
+use super::Directories;
 use super::folding::fold;
 use crate::base::{InodeNo, Result};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::CASEFOLD;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::superblock;
@@ -19,19 +19,19 @@ errors! {
     }
 }
 
-impl Ext {
+impl Directories<'_> {
     /// Whether the directory is case-folded in the way that we know. The names in an encrypted one
     /// cannot be folded without its key.
     pub(in crate::fs::ext) fn folds_names(&self, directory: &Inode) -> bool {
-        self.geometry.has(CASEFOLD)
+        self.fs.geometry.has(CASEFOLD)
             && inode::has_flag(directory, inode::CASEFOLDED)
-            && superblock::ENCODING.get(&self.geometry.superblock) == superblock::UTF_8
+            && superblock::ENCODING.get(&self.fs.geometry.superblock) == superblock::UTF_8
             && !directory.encrypted
     }
 
     /// Whether a case-folded directory may have this name.
     pub(in crate::fs::ext) fn suits_encoding(&self, name: &[u8]) -> bool {
-        let flags = superblock::ENCODING_FLAGS.get(&self.geometry.superblock);
+        let flags = superblock::ENCODING_FLAGS.get(&self.fs.geometry.superblock);
         flags & superblock::STRICT == 0 || str::from_utf8(name).is_ok()
     }
 
@@ -47,10 +47,10 @@ impl Ext {
 
     /// A directory that is made in a case-folded one is case-folded too.
     pub(super) fn inherit_folding(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
-        if !self.geometry.has(CASEFOLD) || !self.folds_names(&self.inode(parent)?) {
+        if !self.fs.geometry.has(CASEFOLD) || !self.folds_names(&self.fs.inode(parent)?) {
             return Ok(());
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) | inode::CASEFOLDED);
         })
     }
@@ -71,7 +71,7 @@ impl Ext {
         }
 
         if inode::mapping(directory) != Mapping::Inline
-            && !self.volume.is_traced()
+            && !self.fs.volume.is_traced()
             && let Ok(found) = self.with_names(directory, |names| Ok(names.spelling_of(name)))
         {
             return Ok(found);

@@ -89,7 +89,7 @@ impl Ext {
         })?;
 
         if node.kind == FileType::Directory {
-            self.start_directory(number, parent)?;
+            self.directories().start_directory(number, parent)?;
         } else if is_link && !is_short_link {
             ensure!(self.write_file(number, 0, node.target)? == node.target.len(), disk_full());
         }
@@ -135,9 +135,10 @@ impl Ext {
                 Ok(0)
             })?;
         }
-        self.charge_attribute_inodes(number, -self.count_attribute_inodes(number)?)?;
-        self.release_attributes(&file)?;
-        self.forget_names(number);
+        self.quotas()
+            .charge_attribute_inodes(number, -self.quotas().count_attribute_inodes(number)?)?;
+        self.xattrs().release_attributes(&file)?;
+        self.directories().forget_names(number);
 
         // A deletion time below the inode count would be read as a link in the orphan list.
         let deleted = self.now().seconds.clamp(self.geometry.inodes.into(), u32::MAX.into());

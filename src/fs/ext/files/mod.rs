@@ -12,7 +12,7 @@ mod write;
 
 use std::ops::Range;
 
-pub use attributes::KnownBlocks;
+pub use attributes::{KnownBlocks, Xattrs};
 
 use super::Ext;
 use super::records::inode::{self, Mapping};
@@ -21,6 +21,7 @@ use crate::base::{
     Advice, BlockNo, ByteOffset, Error, FileBlock, InodeNo, Line, Message, Notes, Result, Role,
 };
 use crate::fs::common::blockmap::PointerTree;
+use crate::fs::ext::Upkeep;
 use crate::fs::{FileType, Inode, InodePlace, StepSearch};
 
 errors! {
@@ -33,7 +34,7 @@ errors! {
 
 /// The inode that a scan of the tables has reached. Its visitor often wants the bytes again, and
 /// the scan reads past the cache.
-pub struct RecordAtHand {
+pub struct CachedInode {
     number: InodeNo,
     start: ByteOffset,
     bytes: Vec<u8>,
@@ -71,10 +72,10 @@ impl Ext {
         number: InodeNo,
         work: impl FnOnce(&[u8], ByteOffset) -> Result<T>,
     ) -> Result<T> {
-        if let Some(at_hand) = &*self.record_at_hand.borrow()
-            && at_hand.number == number
+        if let Some(cached) = &*self.cached_inode.borrow()
+            && cached.number == number
         {
-            return work(&at_hand.bytes, at_hand.start);
+            return work(&cached.bytes, cached.start);
         }
 
         let place = self.place_of(number, &mut Notes::silent())?;
@@ -96,8 +97,8 @@ impl Ext {
             result
         };
         // A repair sets the totals last, when the quota files are sound.
-        if self.geometry.has(features::QUOTA) && !self.is_under_repair.get() {
-            return self.edit_with_quotas(number, edit_and_seal);
+        if self.geometry.has(features::QUOTA) && self.upkeep == Upkeep::Usual {
+            return self.quotas().edit_with_quotas(number, edit_and_seal);
         }
         self.edit_unsealed(number, edit_and_seal)
     }
@@ -112,10 +113,10 @@ impl Ext {
         self.volume.modify(place.block, role, |block| edit(&mut block[place.range()]))
     }
 
-    pub(super) fn keep_record_at_hand(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
-        let mut bytes = self.record_at_hand.take().map(|last| last.bytes).unwrap_or_default();
+    pub(super) fn cache_inode(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
+        let mut bytes = self.cached_inode.take().map(|last| last.bytes).unwrap_or_default();
         record.clone_into(&mut bytes);
-        self.record_at_hand.replace(Some(RecordAtHand { number, start, bytes }));
+        self.cached_inode.replace(Some(CachedInode { number, start, bytes }));
     }
 
     #[inline]
@@ -227,5 +228,18 @@ impl Ext {
             }
             Ok(places)
         })
+    }
+
+    /// Whether these bytes look like this very inode, and in use.
+    pub(in crate::fs::ext) fn looks_alive(&self, number: InodeNo, record: &[u8]) -> bool {
+        inode::LINKS.get(record) > 0
+            && inode::kind_of(record) != FileType::Unknown
+            && inode::DTIME.get(record) <= self.geometry.inodes.into()
+            && self.geometry.checksums.inode_is_intact(number, record)
+    }
+
+    /// How many blocks of a file one pointer of this level covers.
+    pub(in crate::fs::ext) fn pointer_span(&self, level: u8) -> u64 {
+        inode::SHAPE.pointers_per_block(self.geometry.block_size).pow(level.into())
     }
 }

@@ -158,7 +158,7 @@ impl Ext {
     }
 
     /// Whether the file system has a feature, which it may have gained since it was opened.
-    pub(in crate::fs::ext) fn has_by_now(&self, feature: Feature) -> bool {
+    pub(in crate::fs::ext) fn has_feature_on_disk(&self, feature: Feature) -> bool {
         let is_declared = |record: Vec<u8>| superblock::features(&record).has(feature);
         self.geometry.has(feature) || self.read_superblock(0).is_ok_and(is_declared)
     }

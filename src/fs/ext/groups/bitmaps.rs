@@ -13,8 +13,8 @@ use super::Group;
 use crate::base::numbers::overlap;
 use crate::base::{Advice, BlockNo, Result, Role, Run};
 use crate::fs::common::bitmap;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, Wide, wide};
+use crate::fs::ext::{Ext, Upkeep};
 use crate::fs::{FileSystem, Inspect, WHOLE_FILE};
 use crate::volume::Block;
 
@@ -188,7 +188,7 @@ impl Ext {
     /// A block of `run` that one of the file system's own files holds, such as the journal.
     pub(super) fn system_file_within(&self, run: Run) -> Result<Option<(BlockNo, Role)>> {
         // Those files may be damaged themselves, and the bitmaps have just been made to cover them.
-        if self.is_under_repair.get() {
+        if self.upkeep == Upkeep::LeftToRepair {
             return Ok(None);
         }
         let mut known = self.system_files.borrow_mut();

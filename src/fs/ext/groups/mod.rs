@@ -173,4 +173,9 @@ impl Ext {
             self.geometry.checksums.seal_descriptor(number, record);
         })
     }
+
+    pub(in crate::fs::ext) fn descriptor_bytes(&self, group: u32) -> Result<Vec<u8>> {
+        let (block, place) = self.geometry.descriptor_place(group);
+        Ok(self.volume.block(block, Role::Descriptors)?[place].to_vec())
+    }
 }

@@ -1,5 +1,7 @@
 //! Surveys of the whole disk: its own structures, its inodes, and what the bitmaps mark.
 
+use std::collections::BTreeSet;
+
 use rangemap::RangeSet;
 
 use super::Group;
@@ -117,7 +119,7 @@ impl Ext {
         visit: InodeVisitor,
     ) -> Result<()> {
         let is_linked = inode::LINKS.get(record) > 0;
-        let is_orphan = !is_linked && self.is_orphan(number);
+        let is_orphan = !is_linked && self.journaling().is_orphan(number);
         // A free inode with a mode and no deletion time was freed by halves.
         let is_half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0
             || self.points_at_orphan(record);
@@ -129,7 +131,7 @@ impl Ext {
             return Ok(());
         }
 
-        self.keep_record_at_hand(number, record, start);
+        self.cache_inode(number, record, start);
         match self.verified_inode(number, record) {
             // It holds its blocks and its bit, and needs no name.
             Ok(file) if is_orphan => {
@@ -183,5 +185,28 @@ impl Ext {
             }
         }
         Ok(marked)
+    }
+
+    /// The groups whose descriptors cannot be followed, or whose tables lie on another's.
+    pub(in crate::fs::ext) fn groups_in_conflict(&self) -> Result<BTreeSet<u32>> {
+        let mut groups = BTreeSet::new();
+        let mut parts = Vec::new();
+        for number in 0..self.geometry.groups {
+            parts
+                .extend(self.geometry.group_header(number).into_iter().map(|(run, _)| (run, None)));
+            if self.check_group_layout(number).is_ok() {
+                parts.extend(self.group(number)?.tables().map(|(run, _)| (run, Some(number))));
+            } else {
+                groups.insert(number);
+            }
+        }
+
+        parts.sort_by_key(|(run, _)| run.start);
+        for ((earlier, one), (later, other)) in parts.iter().zip(parts.iter().skip(1)) {
+            if earlier.overlaps(*later) {
+                groups.extend(one.iter().chain(other));
+            }
+        }
+        Ok(groups)
     }
 }

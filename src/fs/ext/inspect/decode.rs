@@ -1,16 +1,16 @@
 //! The records in a block, for `block --fields` and `changes`.
 
+use super::Inspector;
 use crate::base::record::{Encoding, Record, Title};
 use crate::base::{BlockNo, InodeNo, Role};
 use crate::fs::common::{bitmap, views};
-use crate::fs::ext::Ext;
 use crate::fs::ext::directories::htree;
 use crate::fs::ext::records::{attribute, descriptor, entry, extent, inode, superblock};
 use crate::fs::{Entry, FileSystem};
 
-impl Ext {
+impl Inspector<'_> {
     pub(super) fn records_in(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let bits = |count: u64| &bytes[..count.div_ceil(8) as usize];
         match role {
             Role::Superblock => {
@@ -44,7 +44,7 @@ impl Ext {
     }
 
     fn descriptor_records(&self, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let per_block = u64::from(geometry.descriptors_per_block());
         let holder = geometry.group_of_block(block);
 
@@ -64,9 +64,9 @@ impl Ext {
     }
 
     fn table_records(&self, block: BlockNo, bytes: &[u8]) -> Vec<Record> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         for number in 0..geometry.groups {
-            let Ok(group) = self.raw_group(number) else { break };
+            let Ok(group) = self.fs.raw_group(number) else { break };
             if group.inode_table.contains(block) {
                 let before = (block - group.inode_table.start) * geometry.inodes_per_block();
                 let first = geometry.first_inode_of(number) + before;
@@ -82,13 +82,14 @@ impl Ext {
             record.ending_in(Encoding::Text(entry.name.len()))
         };
 
-        let chain = self.chain(owner, block, bytes);
+        let chain = self.fs.directories().chain(owner, block, bytes);
         let mut records = Vec::new();
         for entry in chain.entries().flatten() {
             records.push(record(&entry));
-            records.extend(chain.deleted_within(&entry, self.geometry.inodes).iter().map(record));
+            records
+                .extend(chain.deleted_within(&entry, self.fs.geometry.inodes).iter().map(record));
         }
-        if self.inode(owner).is_ok_and(|directory| inode::has_flag(&directory, inode::INDEXED)) {
+        if self.fs.inode(owner).is_ok_and(|directory| inode::has_flag(&directory, inode::INDEXED)) {
             records.extend(htree::index_records(bytes));
         }
         records

@@ -1,11 +1,10 @@
 //! What `inode`, `info` and `groups` say.
 
-use super::Fault;
+use super::{Fault, Inspector};
 use crate::base::clock::Time;
 use crate::base::record::flag_names;
 use crate::base::{BlockNo, InodeNo, Result, Run, text};
 use crate::fs::common::views;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{features, superblock};
@@ -23,11 +22,11 @@ const GROUP_COLUMNS: &[&str] = &[
     "Notes",
 ];
 
-impl Ext {
+impl Inspector<'_> {
     pub(super) fn describe_inode(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {
-        let file = self.decode_inode(number, record);
+        let file = self.fs.decode_inode(number, record);
         let time = |time: Option<Time>| Value::Time(time.unwrap_or_default().seconds);
-        let attributes = inode::attribute_block(self.geometry.features, record);
+        let attributes = inode::attribute_block(self.fs.geometry.features, record);
         let mut facts = vec![
             views::mode_fact(inode::MODE.get(record), file.kind),
             Fact::new("Size", file.size),
@@ -61,7 +60,7 @@ impl Ext {
     /// The root's own entries. `blocks` shows the whole tree, damage included.
     fn describe_extent_root(&self, file: &Inode) -> Vec<Fact> {
         let mut facts = vec![Fact::new("Extent tree", "")];
-        let _ = self.walk(file, WHOLE_FILE, &mut |step| {
+        let _ = self.fs.walk(file, WHOLE_FILE, &mut |step| {
             if step.depth > 0 {
                 return Ok(());
             }
@@ -81,7 +80,7 @@ impl Ext {
     }
 
     pub(super) fn describe_geometry(&self) -> Vec<Fact> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let label = text::until_nul(superblock::LABEL.bytes(&geometry.superblock));
         let label = if label.is_empty() { Value::Absent } else { Value::Name(label.to_vec()) };
 
@@ -100,13 +99,13 @@ impl Ext {
     }
 
     pub(super) fn describe_groups(&self) -> Result<Grid> {
-        self.describe_table(&|number| self.geometry.descriptor_place(number).0)
+        self.describe_table(&|number| self.fs.geometry.descriptor_place(number).0)
     }
 
     /// The same from the copy that follows a group's superblock, and the blocks of that copy.
     pub(super) fn describe_backup(&self, group: u32) -> Result<(Grid, Run)> {
-        let geometry = &self.geometry;
-        self.superblock(Some(group))?;
+        let geometry = &self.fs.geometry;
+        self.fs.superblock(Some(group))?;
         let per_block = geometry.descriptors_per_block();
         let blocks = u64::from(geometry.groups.div_ceil(per_block));
         ensure!(blocks <= geometry.leading_descriptor_blocks(), Fault::NoTable { group });
@@ -119,11 +118,11 @@ impl Ext {
     /// `holder` gives the block that has a group's descriptor.
     fn describe_table(&self, holder: &dyn Fn(u32) -> BlockNo) -> Result<Grid> {
         let mut rows = Vec::new();
-        for number in 0..self.geometry.groups {
-            let group = self.raw_group_in(holder(number), number)?;
+        for number in 0..self.fs.geometry.groups {
+            let group = self.fs.raw_group_in(holder(number), number)?;
             let unwritten = group.flags & (INODES_UNINITIALISED | BLOCKS_UNINITIALISED);
             let mut remarks = flag_names(unwritten, descriptor::FLAG_NAMES);
-            if self.geometry.has_superblock(number) {
+            if self.fs.geometry.has_superblock(number) {
                 remarks.push("super".into());
             }
             if !group.is_intact {
@@ -132,7 +131,7 @@ impl Ext {
 
             rows.push(vec![
                 u64::from(number).into(),
-                self.geometry.group_blocks(number).start.0.into(),
+                self.fs.geometry.group_blocks(number).start.0.into(),
                 group.block_bitmap.0.into(),
                 group.inode_bitmap.0.into(),
                 group.inode_table.start.0.into(),

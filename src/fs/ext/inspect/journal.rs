@@ -3,10 +3,10 @@
 
 use std::borrow::Cow;
 
+use super::Inspector;
 use crate::base::record::{Encoding, Field, Record, Show, Title};
 use crate::base::{FileBlock, InodeNo, Result, Role};
 use crate::fs::FileSystem;
-use crate::fs::ext::Ext;
 use crate::fs::ext::journal::records::{
     CHECKSUM_1, CHECKSUM_2, CHECKSUM_3, COMMIT, DESCRIPTOR, ESCAPED, FAST_COMMIT, LAST_TAG, MAGIC,
     REVOKE, SAME_UUID, SUPERBLOCK_1, SUPERBLOCK_2, WIDE, header, start, tag, tags_in,
@@ -59,7 +59,7 @@ fn record(title: impl Into<Title>, bytes: &[u8], fields: Vec<Field>) -> Record {
     Record { fields: Cow::Owned(fields), ..record }
 }
 
-impl Ext {
+impl Inspector<'_> {
     /// None for a copy of one of the disk's blocks, which never starts with the magic number.
     pub(super) fn journal_records(&self, block: &[u8]) -> Vec<Record> {
         if header::SIGNATURE.get(block) != MAGIC {
@@ -84,11 +84,11 @@ impl Ext {
 
     /// From the journal's superblock, if it has one.
     fn journal_features(&self) -> Result<Option<u64>> {
-        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock));
+        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.fs.geometry.superblock));
         let mut features = None;
-        self.walk(&self.inode(number)?, FileBlock(0)..FileBlock(1), &mut |step| {
+        self.fs.walk(&self.fs.inode(number)?, FileBlock(0)..FileBlock(1), &mut |step| {
             if step.is_data() {
-                let first = self.volume.block(step.block, Role::Journal)?;
+                let first = self.fs.volume.block(step.block, Role::Journal)?;
                 features = match (header::SIGNATURE.get(&first), header::TYPE.get(&first)) {
                     (MAGIC, SUPERBLOCK_1) => Some(0),
                     (MAGIC, SUPERBLOCK_2) => Some(start::FEATURES.get(&first)),

@@ -42,6 +42,11 @@ errors! {
     }
 }
 
+/// Describes ext's structures for the views. It changes nothing.
+pub struct Inspector<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
 impl Inspect for Ext {
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         self.place_of(number, notes)
@@ -84,7 +89,7 @@ impl Inspect for Ext {
     }
 
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {
-        self.describe_inode(number, record)
+        self.inspector().describe_inode(number, record)
     }
 
     fn explain_steps(&self, file: &Inode, block: FileBlock, steps: &[Step], notes: &mut Notes) {
@@ -96,7 +101,7 @@ impl Inspect for Ext {
     }
 
     fn summary(&self) -> Vec<Fact> {
-        self.describe_geometry()
+        self.inspector().describe_geometry()
     }
 
     fn superblock(&self, group: Option<u32>) -> Result<Record> {
@@ -117,27 +122,28 @@ impl Inspect for Ext {
     }
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
-        if command == GROUPS.command { Some(self.describe_groups()) } else { None }
+        if command == GROUPS.command { Some(self.inspector().describe_groups()) } else { None }
     }
 
     fn table_backup(&self, group: u32) -> Option<Result<(Grid, Run)>> {
-        Some(self.describe_backup(group))
+        Some(self.inspector().describe_backup(group))
     }
 
     fn blamed(&self, finding: &Message) -> Option<Blamed> {
-        self.place_of_flaw(finding)
+        self.auditor().place_of_flaw(finding)
     }
 
     fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {
-        self.pointed_at(record, field, value)
+        self.inspector().pointed_at(record, field, value)
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
-        self.records_in(block, role, bytes)
+        self.inspector().records_in(block, role, bytes)
     }
 
     fn decode_apart(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
-        self.records_in(block, role, bytes)
+        self.inspector()
+            .records_in(block, role, bytes)
             .into_iter()
             .flat_map(decode::with_extents_apart)
             .collect()
@@ -149,7 +155,7 @@ impl Inspect for Ext {
 
     fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
         let outcome = self.scan_inodes(scan, visit);
-        self.record_at_hand.take();
+        self.cached_inode.take();
         outcome
     }
 

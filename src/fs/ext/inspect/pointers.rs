@@ -1,11 +1,11 @@
 //! Which fields point at a block or an inode, for `browse` to follow.
 
+use super::Inspector;
 use crate::base::record::{Encoding, Field, Record};
 use crate::fs::Pointee;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::inode;
 
-impl Ext {
+impl Inspector<'_> {
     pub(super) fn pointed_at(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {
         // A block number of more than 32 bits has its high half in a field of its own.
         let with_high = |name: &str| {
@@ -25,7 +25,7 @@ impl Ext {
             "bg_inode_bitmap" => with_high("bg_inode_bitmap_hi"),
             "bg_inode_table" => with_high("bg_inode_table_hi"),
             "block" if matches!(field.encoding, Encoding::Bitmap(_)) => {
-                Pointee::block(value.saturating_mul(self.geometry.cluster_blocks))
+                Pointee::block(value.saturating_mul(self.fs.geometry.cluster_blocks))
             }
             "inode" | "s_first_ino" | "s_last_orphan" => Pointee::inode(value),
             name if name.ends_with("_inum") => Pointee::inode(value),

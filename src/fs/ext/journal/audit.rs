@@ -1,8 +1,7 @@
 //! What `check` says about the journal and the orphans.
 
-use super::Replay;
+use super::{Journaling, Replay};
 use crate::base::{Error, Result, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use crate::fs::ext::records::superblock;
 use crate::fs::{Code, Findings};
@@ -28,9 +27,9 @@ messages! {
     }
 }
 
-impl Ext {
+impl Journaling<'_> {
     pub(in crate::fs::ext) fn audit_journal(&self, findings: &mut Findings) -> Result<()> {
-        match self.replay.clone() {
+        match self.fs.replay.clone() {
             Some(Ok(Replay { shortfall: Some(cause @ Error::Corrupt(_)), .. })) => {
                 findings.error(Code::Journal, Note::PartlyReplayed { cause });
             }
@@ -39,7 +38,7 @@ impl Ext {
             }
             Some(Ok(_)) => findings.note(Code::Journal, Note::Replayed),
             Some(Err(cause)) => findings.note(Code::Journal, Note::NotReplayed { cause }),
-            None if self.geometry.has(NEEDS_RECOVERY) => {
+            None if self.fs.geometry.has(NEEDS_RECOVERY) => {
                 findings.note(Code::Journal, Note::NeedsRecovery);
             }
             None => {}
@@ -48,7 +47,7 @@ impl Ext {
         let verified = self.verify_journal(findings);
         findings.damage(Code::Journal, None, verified)?;
         // A backup superblock knows nothing of the orphans.
-        if self.geometry.source_group == 0 {
+        if self.fs.geometry.source_group == 0 {
             findings.damage(Code::Superblock, None, self.verified_orphans())?;
         }
         Ok(())
@@ -56,7 +55,7 @@ impl Ext {
 
     /// Fails unless the journal's superblock is sound, and agrees with the file system's.
     fn verify_journal(&self, findings: &mut Findings) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let is_named = superblock::JOURNAL_INODE.get(&geometry.superblock) != 0
             || !is_zero(superblock::JOURNAL_UUID.bytes(&geometry.superblock));
         ensure!(is_named == geometry.has(HAS_JOURNAL), Fault::FeatureDisagrees);

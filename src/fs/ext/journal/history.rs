@@ -4,11 +4,10 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use super::Journal;
 use super::records::*;
 use super::scan::{Logged, Transaction};
+use super::{Journal, Journaling};
 use crate::base::{BlockNo, ByteOffset, Result, Run};
-use crate::fs::ext::Ext;
 
 /// Unmounting and mounting again skips so many transaction numbers.
 const SKIPPED_BY_MOUNT: u32 = 2;
@@ -136,11 +135,11 @@ impl Journal<'_> {
     }
 }
 
-impl Ext {
+impl<'a> Journaling<'a> {
     /// It is empty if there is no journal here.
-    pub(in crate::fs::ext) fn history(&self) -> Result<History<'_>> {
+    pub(in crate::fs::ext) fn history(&self) -> Result<History<'a>> {
         let Some(journal) = self.open_journal()? else { return Ok(History::default()) };
-        let next = match &self.replay {
+        let next = match &self.fs.replay {
             Some(Ok(replay)) => replay.fresh_sequence,
             _ => start::SEQUENCE.get_u32(&journal.start),
         };

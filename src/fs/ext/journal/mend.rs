@@ -4,11 +4,12 @@
 use super::records::*;
 use super::{Journal, Replay, superblock_sum};
 use crate::base::{Error, InodeNo, Result, Role, if_sound, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::mkfs::journal_size_for;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY};
 use crate::fs::ext::records::inode::{self, JOURNAL};
 use crate::fs::ext::records::{extent, superblock};
+use crate::fs::ext::repair::Mender;
+use crate::fs::ext::{Ext, Upkeep};
 use crate::fs::{FileSystem, FileType, Fix, Inode};
 
 errors! {
@@ -35,39 +36,41 @@ messages! {
     }
 }
 
-impl Ext {
-    /// The file system as its superblock is by now.
-    fn afresh(&self) -> Result<Ext> {
-        let fs = Ext::new(self.volume.clone(), self.current_geometry()?);
-        fs.is_under_repair.set(true);
-        Ok(fs)
+impl Mender {
+    /// A mender for the file system as its superblock is now.
+    pub(in crate::fs::ext) fn afresh(&self) -> Result<Mender> {
+        let fs = Ext::new(self.fs.volume.clone(), self.fs.current_geometry()?);
+        Ok(Mender::new(Ext { upkeep: Upkeep::LeftToRepair, ..fs }))
     }
 
     fn has_external_journal(&self) -> bool {
-        let bytes = &self.geometry.superblock;
+        let bytes = &self.fs.geometry.superblock;
         superblock::JOURNAL_INODE.get(bytes) == 0 && !is_zero(superblock::JOURNAL_UUID.bytes(bytes))
     }
 
     /// Writes what can be replayed as part of the repair, and ends the need for recovery.
     pub(in crate::fs::ext) fn replay_for_repair(&self) -> Result<Fix> {
-        ensure!(!self.has_external_journal() || !self.geometry.has(HAS_JOURNAL), Fault::External);
-        if self.geometry.has(HAS_JOURNAL) && self.verify_journal_structure().is_err() {
+        ensure!(
+            !self.has_external_journal() || !self.fs.geometry.has(HAS_JOURNAL),
+            Fault::External
+        );
+        if self.fs.geometry.has(HAS_JOURNAL) && self.verify_journal_structure().is_err() {
             self.salvage_journal()?;
         }
-        let outcome = match self.afresh()?.replay_journal() {
+        let outcome = match self.afresh()?.fs.journaling().replay_journal() {
             Err(error) if error.stops_command() => return Err(error),
             outcome => outcome,
         };
 
-        let fs = self.afresh()?;
-        if let Some(Some(journal)) = if_sound(fs.open_journal())? {
+        let afresh = self.afresh()?;
+        if let Some(Some(journal)) = if_sound(afresh.fs.journaling().open_journal())? {
             let sequence = match &outcome {
                 Ok(replay) if replay.shortfall.is_none() => replay.fresh_sequence,
                 _ => journal.unused_sequence()?,
             };
             journal.mark_empty(sequence)?;
         }
-        fs.drop_feature(NEEDS_RECOVERY)?;
+        afresh.drop_feature(NEEDS_RECOVERY)?;
 
         let work = |replay: &Replay| replay.work().unwrap_or("nothing".into());
         Ok(Fix::new(match outcome {
@@ -80,27 +83,27 @@ impl Ext {
     }
 
     fn verify_journal_structure(&self) -> Result<()> {
-        self.open_journal()?.map_or(Ok(()), |journal| journal.check_fields())
+        self.fs.journaling().open_journal()?.map_or(Ok(()), |journal| journal.check_fields())
     }
 
     /// Takes one step, and leaves the next check to say whether that was enough.
     pub(in crate::fs::ext) fn mend_journal(&self) -> Result<Option<Fix>> {
-        let fs = self.afresh()?;
-        let geometry = &fs.geometry;
+        let afresh = self.afresh()?;
+        let geometry = &afresh.fs.geometry;
         if geometry.has(HAS_JOURNAL)
-            && let Some(Some(journal)) = if_sound(fs.open_journal())?
+            && let Some(Some(journal)) = if_sound(afresh.fs.journaling().open_journal())?
             && journal.check_fields().is_ok()
         {
             if journal.is_empty() {
                 return Ok(None);
             }
-            fs.require_feature(NEEDS_RECOVERY)?;
+            afresh.fs.require_feature(NEEDS_RECOVERY)?;
             return Ok(Some(Fix::new(Done::Announced)));
         }
 
-        let done = match fs.salvage_journal()? {
+        let done = match afresh.salvage_journal()? {
             Some(done) => done,
-            None => fs.replace_journal()?,
+            None => afresh.replace_journal()?,
         };
         self.forget();
         Ok(Some(Fix::new(done)))
@@ -108,11 +111,11 @@ impl Ext {
 
     /// Makes the old journal usable, with whatever it holds, if its blocks can be found.
     fn salvage_journal(&self) -> Result<Option<Done>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let named = InodeNo(superblock::JOURNAL_INODE.get_u32(&geometry.superblock));
         let mut found = None;
         for number in [named, JOURNAL] {
-            let record = self.with_record(number, |record, _| Ok(record.to_vec()));
+            let record = self.fs.with_record(number, |record, _| Ok(record.to_vec()));
             let Some(record) = if_sound(record)? else { continue };
             let is_intact = geometry.checksums.inode_is_intact(number, &record);
             let mut versions = vec![(record, (!is_intact).then_some(Done::Sealed))];
@@ -120,7 +123,7 @@ impl Ext {
                 versions.push((self.journal_record_from_backup(), Some(Done::MapRestored)));
             }
             for (record, done) in versions {
-                let file = self.decode_inode(number, &record);
+                let file = self.fs.decode_inode(number, &record);
                 if found.is_none()
                     && let Some(journal) = self.credible_journal(&file)?
                 {
@@ -131,16 +134,16 @@ impl Ext {
         let Some((number, record, journal, mut done)) = found else { return Ok(None) };
 
         if done.is_some() {
-            self.edit_inode(number, |new| {
+            self.fs.edit_inode(number, |new| {
                 new.copy_from_slice(&record);
                 if inode::SECTORS.get(new) == 0 {
-                    self.add_blocks_held(new, journal.length() as i64);
+                    self.fs.add_blocks_held(new, journal.length() as i64);
                 }
             })?;
         }
         if number != named || !geometry.has(HAS_JOURNAL) {
             self.set_field(superblock::JOURNAL_INODE, number.0.into())?;
-            self.require_feature(HAS_JOURNAL)?;
+            self.fs.require_feature(HAS_JOURNAL)?;
             done = Some(Done::Named);
         }
         if self.afresh()?.verify_journal_structure().is_err() {
@@ -152,9 +155,9 @@ impl Ext {
 
     /// The journal's inode, as far as the superblock has a copy of it.
     fn journal_record_from_backup(&self) -> Vec<u8> {
-        let copy = superblock::JOURNAL_BLOCKS.bytes(&self.geometry.superblock);
+        let copy = superblock::JOURNAL_BLOCKS.bytes(&self.fs.geometry.superblock);
         let (map, sizes) = copy.split_at(inode::BLOCK.width());
-        let mut record = vec![0; self.geometry.inode_size];
+        let mut record = vec![0; self.fs.geometry.inode_size];
         inode::MODE.set(&mut record, inode::type_bits(FileType::File) | 0o600);
         inode::LINKS.set(&mut record, 1);
         inode::BLOCK.set_bytes(&mut record, map);
@@ -169,7 +172,9 @@ impl Ext {
     /// The journal in this file, if it is long enough and has no gap. Unless it is the reserved
     /// inode, which can be nothing else, it must start like a journal too.
     fn credible_journal(&self, file: &Inode) -> Result<Option<Journal<'_>>> {
-        let Some(journal) = if_sound(self.map_journal(file))? else { return Ok(None) };
+        let Some(journal) = if_sound(self.fs.journaling().map_journal(file))? else {
+            return Ok(None);
+        };
         if !file.in_use || file.kind != FileType::File || journal.length() < FEWEST_BLOCKS {
             return Ok(None);
         }
@@ -178,7 +183,7 @@ impl Ext {
         }
         // Its first block is about to be overwritten, so nothing else may have that.
         let is_its_own = file.number == JOURNAL
-            && self.geometry.has(HAS_JOURNAL)
+            && self.fs.geometry.has(HAS_JOURNAL)
             && !self.blocks_in_use(Some(JOURNAL))?.contains(&journal.block_at(0)?.0);
         Ok(is_its_own.then_some(journal))
     }
@@ -194,8 +199,8 @@ impl Ext {
             && (1..length).contains(&start::HEAD.get(&old));
         let sequence = journal.unused_sequence()?;
 
-        self.make_journal_superblock(block, length)?;
-        self.volume.modify(block, Role::Journal, |bytes| {
+        self.fs.formatter().make_journal_superblock(block, length)?;
+        self.fs.volume.modify(block, Role::Journal, |bytes| {
             start::SEQUENCE.set(bytes, sequence.into());
             if !is_credible {
                 return;
@@ -214,7 +219,7 @@ impl Ext {
     }
 
     fn replace_journal(&self) -> Result<Done> {
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             for field in [superblock::JOURNAL_INODE, superblock::JOURNAL_BACKUP] {
                 field.set(record, 0);
             }
@@ -222,24 +227,29 @@ impl Ext {
             superblock::JOURNAL_BLOCKS.set_bytes(record, &[]);
         })?;
         self.drop_feature(HAS_JOURNAL)?;
-        let fs = self.afresh()?;
-        fs.discard_own_file(JOURNAL)?;
+        let afresh = self.afresh()?;
+        afresh.discard_own_file(JOURNAL)?;
 
         // Half of the room stays free, for the rest of the repair.
-        let size = journal_size_for(fs.geometry.blocks, fs.count_free()?.free_blocks / 2);
-        let Some(blocks) = size.filter(|_| self.geometry.has(HAS_JOURNAL)) else {
+        let size =
+            journal_size_for(afresh.fs.geometry.blocks, afresh.fs.count_free()?.free_blocks / 2);
+        let Some(blocks) = size.filter(|_| self.fs.geometry.has(HAS_JOURNAL)) else {
             return Ok(Done::Dropped);
         };
-        fs.make_journal(blocks)?;
-        let journal = fs.map_journal(&fs.inode(JOURNAL)?)?;
+        afresh.fs.formatter().make_journal(blocks)?;
+        let journal = afresh.fs.journaling().map_journal(&afresh.fs.inode(JOURNAL)?)?;
         journal.mark_empty(journal.unused_sequence()?)?;
         Ok(Done::Remade)
     }
 
     pub(in crate::fs::ext) fn clear_journal_error(&self) -> Result<Option<Fix>> {
-        let erring = self.open_journal()?.filter(|journal| journal.recorded_error().is_some());
+        let erring = self
+            .fs
+            .journaling()
+            .open_journal()?
+            .filter(|journal| journal.recorded_error().is_some());
         let Some(journal) = erring else { return Ok(None) };
-        self.volume.modify(journal.block_at(0)?, Role::Journal, |bytes| {
+        self.fs.volume.modify(journal.block_at(0)?, Role::Journal, |bytes| {
             start::ERROR.set(bytes, 0);
             if journal.seed.is_some() {
                 start::CHECKSUM.set(bytes, superblock_sum(bytes));

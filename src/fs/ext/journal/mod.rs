@@ -138,28 +138,33 @@ fn superblock_sum(block: &[u8]) -> u64 {
     Crc::START.skipping(&block[..1024], &[start::CHECKSUM]).value()
 }
 
-impl Ext {
+/// The journal and the list of orphans: all that recovers from a crash.
+pub struct Journaling<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl<'a> Journaling<'a> {
     /// `None` if there is no journal, or it is on another device.
-    fn open_journal(&self) -> Result<Option<Journal<'_>>> {
-        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock));
+    fn open_journal(&self) -> Result<Option<Journal<'a>>> {
+        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.fs.geometry.superblock));
         if number.0 == 0 {
             return Ok(None);
         }
 
-        self.open_journal_in(&self.inode(number)?).map(Some)
+        self.open_journal_in(&self.fs.inode(number)?).map(Some)
     }
 
     /// Finds the blocks of a journal, without reading any.
-    fn map_journal(&self, file: &Inode) -> Result<Journal<'_>> {
+    fn map_journal(&self, file: &Inode) -> Result<Journal<'a>> {
         let mut shifts = RangeMap::new();
-        self.walk(file, WHOLE_FILE, &mut |step| {
+        self.fs.walk(file, WHOLE_FILE, &mut |step| {
             if step.is_data() {
                 shifts.insert(step.span().range(), step.block.0.wrapping_sub(step.first.0));
             }
             step.check_sound(file.number)
         })?;
         Ok(Journal {
-            volume: &self.volume,
+            volume: &self.fs.volume,
             shifts,
             start: Block::default(),
             features: 0,
@@ -167,12 +172,12 @@ impl Ext {
         })
     }
 
-    fn open_journal_in(&self, file: &Inode) -> Result<Journal<'_>> {
+    fn open_journal_in(&self, file: &Inode) -> Result<Journal<'a>> {
         let mut journal = self.map_journal(file)?;
         let first = journal.read(0)?;
         let is_superblock = header::SIGNATURE.get(&first) == MAGIC
             && matches!(header::TYPE.get(&first), SUPERBLOCK_1 | SUPERBLOCK_2)
-            && start::BLOCK_SIZE.get(&first) == self.geometry.block_size;
+            && start::BLOCK_SIZE.get(&first) == self.fs.geometry.block_size;
         ensure!(is_superblock, Fault::NoSuperblock);
         if header::TYPE.get(&first) == SUPERBLOCK_2 {
             journal.features = start::FEATURES.get(&first);
@@ -181,7 +186,7 @@ impl Ext {
 
         if journal.has(CHECKSUM_2 | CHECKSUM_3) {
             if superblock_sum(&first) != start::CHECKSUM.get(&first) {
-                self.volume.bad_checksum(Fault::Checksum)?;
+                self.fs.volume.bad_checksum(Fault::Checksum)?;
             }
             journal.seed = Some(Crc::START.with(start::UUID.bytes(&first)));
         }

@@ -5,11 +5,10 @@
 
 use std::fmt;
 
-use super::Replay;
+use super::{Journaling, Replay};
 use crate::base::text::counted;
 use crate::base::{Error, Message, Result};
 use crate::fs::FileSystem;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{HAS_JOURNAL, NEEDS_RECOVERY, ORPHANS_PRESENT};
 use crate::fs::ext::records::superblock;
 use crate::volume::Mode;
@@ -65,10 +64,10 @@ impl fmt::Display for Recovery {
     }
 }
 
-impl Ext {
+impl Journaling<'_> {
     /// What to tell a user who will see the disk as the replay has left it.
     pub(in crate::fs::ext) fn replay_notice(&self) -> Option<Message> {
-        Some(match self.replay.clone()? {
+        Some(match self.fs.replay.clone()? {
             Ok(replay) => Notice::Replayed { replay }.into(),
             Err(cause) => Notice::NotReplayed { cause }.into(),
         })
@@ -76,17 +75,17 @@ impl Ext {
 
     /// Recovers the disk if it needs that. Scratch mode and a repair can do without.
     pub(in crate::fs::ext) fn recover_disk(&self, notices: &mut Vec<Message>) -> Result<bool> {
-        if self.replay.is_none() && !self.may_have_orphans() {
+        if self.fs.replay.is_none() && !self.may_have_orphans() {
             return Ok(false);
         }
 
-        let is_scratch = self.volume.mode() == Mode::Scratch;
-        let is_repairable = self.check_fit_once_repaired().is_ok();
-        match self.volume.amend(|| self.finish_recovery()) {
+        let is_scratch = self.fs.volume.mode() == Mode::Scratch;
+        let is_repairable = self.fs.check_fit_once_repaired().is_ok();
+        match self.fs.volume.amend(|| self.finish_recovery()) {
             Ok(recovery) if is_scratch => notices.push(Notice::RecoveredAside { recovery }.into()),
             Ok(recovery) => notices.push(Notice::Recovered { recovery }.into()),
             Err(why) if (is_scratch || is_repairable) && !why.stops_command() => {
-                self.forget();
+                self.fs.forget();
                 notices.extend(self.replay_notice());
                 notices.push(why.into());
                 return Ok(false);
@@ -97,15 +96,15 @@ impl Ext {
     }
 
     fn may_have_orphans(&self) -> bool {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         geometry.has(ORPHANS_PRESENT) || superblock::LAST_ORPHAN.get(&geometry.superblock) != 0
     }
 
     fn finish_recovery(&self) -> Result<Recovery> {
         let replay = self.whole_replay()?;
-        self.check_fit_once_recovered()?;
+        self.fs.check_fit_once_recovered()?;
 
-        if self.replay.is_some()
+        if self.fs.replay.is_some()
             && let Some(journal) = self.open_journal()?
         {
             journal.mark_empty(replay.fresh_sequence)?;
@@ -119,7 +118,7 @@ impl Ext {
         };
 
         self.renew_totals()?;
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             let features = superblock::features(record).without(&[NEEDS_RECOVERY, ORPHANS_PRESENT]);
             superblock::set_features(record, features);
         })?;
@@ -128,7 +127,7 @@ impl Ext {
 
     /// The replay, unless it has left something out.
     fn whole_replay(&self) -> Result<Replay> {
-        match self.replay.clone() {
+        match self.fs.replay.clone() {
             Some(Err(cause) | Ok(Replay { shortfall: Some(cause), .. })) => {
                 bail!(Fault::CannotRecover { cause })
             }
@@ -139,8 +138,8 @@ impl Ext {
 
     /// Linux keeps only the groups' counts up to date while it has the disk mounted.
     pub(in crate::fs::ext) fn renew_totals(&self) -> Result<()> {
-        let usage = self.count_free()?;
-        self.edit_superblock(|record| {
+        let usage = self.fs.count_free()?;
+        self.fs.edit_superblock(|record| {
             let change = usage.free_blocks.wrapping_sub(superblock::free_blocks(record));
             superblock::add_free_blocks(record, change as i64);
             superblock::FREE_INODES.set(record, usage.free_inodes);
@@ -151,18 +150,21 @@ impl Ext {
     pub(in crate::fs::ext) fn check_recovered(&self) -> Result<()> {
         self.whole_replay()?;
         // Opening it for writing would recover it, and the volume's own refusal advises that.
-        if self.volume.mode() == Mode::ReadOnly
-            && (self.replay.is_some() || self.may_have_orphans())
+        if self.fs.volume.mode() == Mode::ReadOnly
+            && (self.fs.replay.is_some() || self.may_have_orphans())
         {
             return Ok(());
         }
-        ensure!(self.replay.is_none() && !self.geometry.has(NEEDS_RECOVERY), Fault::NeedsRecovery);
+        ensure!(
+            self.fs.replay.is_none() && !self.fs.geometry.has(NEEDS_RECOVERY),
+            Fault::NeedsRecovery
+        );
         ensure!(!self.may_have_orphans(), Fault::HasOrphans);
         self.check_journal_empty()
     }
 
     fn check_journal_empty(&self) -> Result<()> {
-        if self.geometry.has(HAS_JOURNAL) {
+        if self.fs.geometry.has(HAS_JOURNAL) {
             ensure!(
                 self.open_journal()?.is_none_or(|found| found.is_empty()),
                 Fault::NeedsRecovery
@@ -174,7 +176,7 @@ impl Ext {
     /// Fails if Linux would reject the journal, or find an error recorded in it. That error is the
     /// only sign that the disk needs checking, so it must stay for e2fsck to see.
     pub(in crate::fs::ext) fn check_journal_sound(&self) -> Result<()> {
-        if self.geometry.has(HAS_JOURNAL)
+        if self.fs.geometry.has(HAS_JOURNAL)
             && let Some(journal) = self.open_journal()?
         {
             journal.check_fields()?;

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
+use super::{Journal, Journaling};
+use crate::fs::ext::{Ext, Upkeep};
 use rangemap::RangeSet;
 
-use super::Journal;
 use super::records::start;
 use super::scan::Committed;
 use crate::base::text::counted;
 use crate::base::{BlockNo, Error, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::HAS_JOURNAL;
 
 errors! {
@@ -73,10 +73,10 @@ impl Journal<'_> {
     }
 }
 
-impl Ext {
+impl Journaling<'_> {
     /// Lays all that the journal has committed over the volume. This `Ext` is out of date then.
     pub(in crate::fs::ext) fn replay_journal(&self) -> Result<Replay> {
-        ensure!(self.geometry.has(HAS_JOURNAL), Fault::NoJournal);
+        ensure!(self.fs.geometry.has(HAS_JOURNAL), Fault::NoJournal);
         let Some(journal) = self.open_journal()? else { bail!(Fault::External) };
         if journal.is_empty() {
             let fresh_sequence = start::SEQUENCE.get_u32(&journal.start).wrapping_add(1);
@@ -108,8 +108,8 @@ impl Ext {
         let own_blocks = journal.own_blocks();
         // The journal may hold a superblock that has grown the file system. That is laid first.
         let is_inside = |target: BlockNo| {
-            target.0 < self.geometry.blocks
-                || self.current_geometry().is_ok_and(|grown| target.0 < grown.blocks)
+            target.0 < self.fs.geometry.blocks
+                || self.fs.current_geometry().is_ok_and(|grown| target.0 < grown.blocks)
         };
 
         let mut damaged = 0;
@@ -118,10 +118,10 @@ impl Ext {
             for copy in copies.iter().rev() {
                 if is_possible && let Some(bytes) = journal.contents(copy)? {
                     // A repair is one change, which must be able to take this back too.
-                    if self.is_under_repair.get() {
-                        self.volume.write(target, &bytes, Role::Raw)?;
+                    if self.fs.upkeep == Upkeep::LeftToRepair {
+                        self.fs.volume.write(target, &bytes, Role::Raw)?;
                     } else {
-                        self.volume.overlay(target, &bytes)?;
+                        self.fs.volume.overlay(target, &bytes)?;
                     }
                     break;
                 }
@@ -138,19 +138,22 @@ impl Ext {
         sequence: u32,
         replay: &mut Replay,
     ) -> Result<()> {
-        let commits = journal.fast_commits(sequence, self.geometry.inode_size)?;
+        let commits = journal.fast_commits(sequence, self.fs.geometry.inode_size)?;
         if commits.is_empty() {
             return Ok(());
         }
 
-        let fs = Ext::new(self.volume.clone(), self.current_geometry()?);
+        let fs = Ext::new(self.fs.volume.clone(), self.fs.current_geometry()?);
         let work = || {
             // In a copy that `save` makes, the transactions must not be laid over this once more.
             journal.mark_empty(replay.fresh_sequence)?;
-            fs.replay_fast_commits(&commits)
+            fs.journaling().replay_fast_commits(&commits)
         };
-        replay.orphans =
-            if self.is_under_repair.get() { work()? } else { self.volume.amend(work)? };
+        replay.orphans = if self.fs.upkeep == Upkeep::LeftToRepair {
+            work()?
+        } else {
+            self.fs.volume.amend(work)?
+        };
         replay.fast_commits = commits.len() as u64;
         Ok(())
     }

@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
+use super::Formatter;
 use super::layout::Layout;
 use crate::base::{BlockNo, MIB, Result, Role, Run};
 use crate::fs::common::bitmap;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::{self, Checksums};
 use crate::fs::ext::records::descriptor::{
     self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, TABLE_ZEROED, wide,
@@ -16,9 +16,9 @@ use crate::fs::ext::records::descriptor::{
 use crate::fs::ext::records::features::META_BG;
 use crate::fs::ext::records::superblock;
 
-impl Ext {
+impl Formatter<'_> {
     pub(super) fn make_groups(&self, layout: &Layout) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let is_lazy = geometry.checksums != Checksums::None;
         for number in 0..geometry.groups {
             let used = layout.used_in(geometry.group_blocks(number));
@@ -32,7 +32,7 @@ impl Ext {
         }
 
         let free = geometry.blocks - geometry.first_data_block - layout.used_blocks();
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             superblock::add_free_blocks(record, free as i64);
             superblock::FREE_INODES.set(record, geometry.inodes.into());
         })
@@ -46,14 +46,14 @@ impl Ext {
         is_lazy: bool,
     ) -> Result<()> {
         let used: u64 = used.iter().map(|bits| bits.end - bits.start).sum();
-        let inodes = u64::from(self.geometry.inodes_per_group);
+        let inodes = u64::from(self.fs.geometry.inodes_per_group);
         let index = number as usize;
 
-        self.edit_group(number, |record| {
+        self.fs.edit_group(number, |record| {
             wide::BLOCK_BITMAP.set(record, layout.block_bitmaps[index].0);
             wide::INODE_BITMAP.set(record, layout.inode_bitmaps[index].0);
             wide::INODE_TABLE.set(record, layout.inode_tables[index].0);
-            wide::FREE_BLOCKS.set(record, self.geometry.group_blocks(number).count - used);
+            wide::FREE_BLOCKS.set(record, self.fs.geometry.group_blocks(number).count - used);
             wide::FREE_INODES.set(record, inodes);
             if is_lazy {
                 let flags = BLOCKS_UNINITIALISED | INODES_UNINITIALISED | TABLE_ZEROED;
@@ -65,18 +65,18 @@ impl Ext {
 
     /// The bits that stand for nothing are set, so that they are never given out.
     fn make_bitmaps(&self, number: u32, layout: &Layout, used: &[Range<u64>]) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let bits = 8 * geometry.block_size;
         let index = number as usize;
 
         let role = Role::BlockBitmap(Some(number));
-        self.volume.initialise(layout.block_bitmaps[index], role, |map| {
+        self.fs.volume.initialise(layout.block_bitmaps[index], role, |map| {
             for part in used {
                 bitmap::fill(map, part.clone(), true);
             }
             bitmap::fill(map, geometry.group_blocks(number).count..bits, true);
         })?;
-        self.volume.initialise(
+        self.fs.volume.initialise(
             layout.inode_bitmaps[index],
             Role::InodeBitmap(Some(number)),
             |map| {
@@ -88,7 +88,7 @@ impl Ext {
     /// Linux works out an uninitialised block bitmap from that group's descriptor alone. So a group
     /// that holds others' tables needs a real one. `e2fsck` wants one in the last group too.
     fn initialise_needed_bitmaps(&self, layout: &Layout) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut is_needed = vec![false; geometry.groups as usize];
         is_needed[geometry.groups as usize - 1] = true;
         for (starts, size) in [
@@ -103,21 +103,26 @@ impl Ext {
         }
 
         for number in (0..geometry.groups).filter(|number| is_needed[*number as usize]) {
-            self.edit_bitmap(number, &self.blocks_of(&self.raw_group(number)?), |_| {}, |_| {})?;
+            self.fs.edit_bitmap(
+                number,
+                &self.fs.blocks_of(&self.fs.raw_group(number)?),
+                |_| {},
+                |_| {},
+            )?;
         }
         Ok(())
     }
 
     /// Copies the superblock and the descriptors to the groups that keep them.
     pub(super) fn write_backups(&self) -> Result<()> {
-        let geometry = &self.geometry;
-        let mut copy = self.read_superblock(0)?;
+        let geometry = &self.fs.geometry;
+        let mut copy = self.fs.read_superblock(0)?;
         for group in 1..geometry.groups {
             for (run, role) in geometry.group_header(group) {
                 if role == Role::Superblock {
                     superblock::GROUP.set(&mut copy, group.min(0xffff).into());
                     checksum::seal_superblock(&mut copy);
-                    self.volume.write(run.start, &copy, role)?;
+                    self.fs.volume.write(run.start, &copy, role)?;
                 } else if role == Role::Descriptors {
                     // With `meta_bg` it is a copy of one block: that with its own descriptor.
                     let first = if geometry.has(META_BG) { group } else { 0 };
@@ -129,13 +134,13 @@ impl Ext {
     }
 
     fn copy_descriptors(&self, from: BlockNo, to: Run) -> Result<()> {
-        let size = self.geometry.block_size;
+        let size = self.fs.geometry.block_size;
         let per_piece = MIB / size;
         let mut piece = Vec::new();
         for done in (0..to.count).step_by(per_piece as usize) {
             piece.resize((per_piece.min(to.count - done) * size) as usize, 0);
-            self.volume.read((from + done).start(size), &mut piece, Role::Descriptors)?;
-            self.volume.write(to.start + done, &piece, Role::Descriptors)?;
+            self.fs.volume.read((from + done).start(size), &mut piece, Role::Descriptors)?;
+            self.fs.volume.write(to.start + done, &piece, Role::Descriptors)?;
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! A new, empty journal. Only its first block is written: the rest must be zeros, and is already.
 
+use super::Formatter;
 use super::design::add_features;
 use crate::base::{BlockNo, FileBlock, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::journal::records::{MAGIC, SUPERBLOCK_2, header, start};
 use crate::fs::ext::records::features::HAS_JOURNAL;
 use crate::fs::ext::records::inode::{self, JOURNAL};
@@ -41,14 +41,14 @@ pub fn size_for(blocks: u64, free: u64) -> Option<u64> {
     if size >= SMALLEST { Some(size) } else { None }
 }
 
-impl Ext {
+impl Formatter<'_> {
     pub(in crate::fs::ext) fn make_journal(&self, blocks: u64) -> Result<()> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         self.make_own_file(JOURNAL)?;
 
         // From the middle of the disk, its head has least far to go to any block.
         let mut first = BlockNo(0);
-        self.change_map(&self.inode(JOURNAL)?, |map, allocator| {
+        self.fs.change_map(&self.fs.inode(JOURNAL)?, |map, allocator| {
             allocator.aim_at(geometry.group_blocks(geometry.groups / 2).start);
             let mut done = 0;
             while done < blocks {
@@ -72,11 +72,11 @@ impl Ext {
         block: BlockNo,
         length: u64,
     ) -> Result<()> {
-        self.volume.initialise(block, Role::Journal, |bytes| {
+        self.fs.volume.initialise(block, Role::Journal, |bytes| {
             for (field, value) in [
                 (header::SIGNATURE, MAGIC),
                 (header::TYPE, SUPERBLOCK_2),
-                (start::BLOCK_SIZE, self.geometry.block_size),
+                (start::BLOCK_SIZE, self.fs.geometry.block_size),
                 (start::LENGTH, length),
                 (start::FIRST, 1),
                 (start::SEQUENCE, 1),
@@ -84,15 +84,15 @@ impl Ext {
             ] {
                 field.set(bytes, value);
             }
-            start::UUID.set_bytes(bytes, superblock::UUID.bytes(&self.geometry.superblock));
+            start::UUID.set_bytes(bytes, superblock::UUID.bytes(&self.fs.geometry.superblock));
         })
     }
 
     /// The superblock names the journal, and has a copy of its map in case the inode is lost.
     fn announce_journal(&self) -> Result<()> {
-        let file = self.inode(JOURNAL)?;
+        let file = self.fs.inode(JOURNAL)?;
         let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             add_features(record, &[HAS_JOURNAL]);
             superblock::JOURNAL_INODE.set(record, JOURNAL.0.into());
             superblock::JOURNAL_BLOCKS.set_bytes(record, &copy.concat());

@@ -66,7 +66,7 @@ pub fn plan(options: &MakeOptions) -> Result<Plan> {
 }
 
 pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
-    Ext::format(volume, Blueprint::new(options)?)?;
+    format(volume, Blueprint::new(options)?)?;
     Ok(())
 }
 
@@ -89,71 +89,83 @@ fn with_identity(geometry: Geometry, clock: &Clock) -> Result<Geometry> {
     Geometry::parse(&bytes)
 }
 
-impl Ext {
-    fn format(volume: Rc<Volume>, blueprint: Blueprint) -> Result<Ext> {
-        let Blueprint { choice, geometry, layout, journal_blocks } = blueprint;
-        let variety = choice.variety;
-        let geometry = with_identity(geometry, &volume.environment().clock)?;
-        let fs = Ext::new(volume, geometry);
-        fs.edit_superblock(|bytes| bytes.copy_from_slice(&fs.geometry.superblock))?;
-        fs.make_groups(&layout)?;
+/// Lays a new file system out on a blank volume.
+fn format(volume: Rc<Volume>, blueprint: Blueprint) -> Result<Ext> {
+    let Blueprint { choice, geometry, layout, journal_blocks } = blueprint;
+    let variety = choice.variety;
+    let geometry = with_identity(geometry, &volume.environment().clock)?;
+    let fs = Ext::new(volume, geometry);
+    fs.edit_superblock(|bytes| bytes.copy_from_slice(&fs.geometry.superblock))?;
+    fs.formatter().make_groups(&layout)?;
 
-        for number in (1..fs.geometry.first_inode.0).map(InodeNo) {
-            fs.mark_inode(number, true, number == ROOT)?;
-        }
-        fs.initialise_inode(ROOT, ROOT, &NewNode::of(FileType::Directory), 2)?;
-        fs.make_lost_and_found(variety)?;
-
-        if fs.geometry.has(RESIZE_INODE) {
-            fs.make_resize_inode()?;
-        }
-        if let Some(blocks) = journal_blocks {
-            fs.make_journal(blocks)?;
-        }
-        if variety != Variety::Ext2 {
-            fs.record_overhead(layout.used_blocks() + journal_blocks.unwrap_or(0))?;
-        }
-        if choice.has(INLINE_DATA) {
-            fs.require_feature(INLINE_DATA)?;
-        }
-        fs.write_backups()?;
-        Ok(fs)
+    for number in (1..fs.geometry.first_inode.0).map(InodeNo) {
+        fs.mark_inode(number, true, number == ROOT)?;
     }
+    fs.initialise_inode(ROOT, ROOT, &NewNode::of(FileType::Directory), 2)?;
+    fs.formatter().make_lost_and_found(variety)?;
 
+    if fs.geometry.has(RESIZE_INODE) {
+        fs.formatter().make_resize_inode()?;
+    }
+    if let Some(blocks) = journal_blocks {
+        fs.formatter().make_journal(blocks)?;
+    }
+    if variety != Variety::Ext2 {
+        fs.formatter().record_overhead(layout.used_blocks() + journal_blocks.unwrap_or(0))?;
+    }
+    if choice.has(INLINE_DATA) {
+        fs.require_feature(INLINE_DATA)?;
+    }
+    fs.formatter().write_backups()?;
+    Ok(fs)
+}
+
+#[cfg(test)]
+impl Ext {
+    /// A new ext2 in memory, of so many blocks of 1 KiB.
+    pub(super) fn for_tests(blocks: u64) -> Ext {
+        let volume = Volume::in_memory(vec![0; (blocks * KIB) as usize], KIB);
+        let options = MakeOptions { size: Some(blocks * KIB), ..MakeOptions::default() };
+        format(volume, Blueprint::new(&options).unwrap()).unwrap()
+    }
+}
+
+/// The steps of [`format`].
+pub struct Formatter<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Formatter<'_> {
     /// It has spare blocks, so that `e2fsck` can reconnect files without allocating.
     fn make_lost_and_found(&self, variety: Variety) -> Result<()> {
         let node = private(FileType::Directory, 0o700);
-        let number = self.create(Name { directory: ROOT, name: b"lost+found" }, &node)?;
+        let number = self.fs.create(Name { directory: ROOT, name: b"lost+found" }, &node)?;
 
-        let size = self.geometry.block_size;
+        let size = self.fs.geometry.block_size;
         let wanted = match variety {
             Variety::Ext2 => 12 * KIB / size,
             Variety::Ext3 | Variety::Ext4 => (16 * KIB / size).clamp(2, 12),
         };
-        let spare = self.usage()?.free_blocks / 8;
+        let spare = self.fs.usage()?.free_blocks / 8;
         for _ in 1..wanted.min(spare) {
-            self.grow_directory(&self.inode(number)?, BlockKind::Entries, |_| {})?;
+            self.fs.directories().grow_directory(
+                &self.fs.inode(number)?,
+                BlockKind::Entries,
+                |_| {},
+            )?;
         }
         Ok(())
     }
 
     /// Makes one of the reserved inodes an empty file.
     pub(super) fn make_own_file(&self, number: InodeNo) -> Result<()> {
-        self.initialise_inode(number, ROOT, &private(FileType::File, 0o600), 1)
+        self.fs.initialise_inode(number, ROOT, &private(FileType::File, 0o600), 1)
     }
 
     /// If the field cannot hold it, it stays 0, which tells Linux to work it out.
     fn record_overhead(&self, in_groups: u64) -> Result<()> {
-        let overhead = u32::try_from(self.geometry.first_data_block + in_groups).unwrap_or(0);
-        self.edit_superblock(|record| superblock::OVERHEAD.set(record, overhead.into()))
-    }
-
-    /// A new ext2 in memory, of so many blocks of 1 KiB.
-    #[cfg(test)]
-    pub(super) fn for_tests(blocks: u64) -> Ext {
-        let volume = Volume::in_memory(vec![0; (blocks * KIB) as usize], KIB);
-        let options = MakeOptions { size: Some(blocks * KIB), ..MakeOptions::default() };
-        Ext::format(volume, Blueprint::new(&options).unwrap()).unwrap()
+        let overhead = u32::try_from(self.fs.geometry.first_data_block + in_groups).unwrap_or(0);
+        self.fs.edit_superblock(|record| superblock::OVERHEAD.set(record, overhead.into()))
     }
 }
 

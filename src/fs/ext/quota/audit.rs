@@ -3,11 +3,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Quotas;
 use super::records::{Kind, Totals};
 use super::survey::survey;
 use crate::base::text::counted;
 use crate::base::{InodeNo, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{NEEDS_RECOVERY, QUOTA};
 use crate::fs::ext::records::inode;
 use crate::fs::{Census, Code, FileSystem, FileType, Findings, Severity};
@@ -26,7 +26,7 @@ fn in_words(Totals { bytes, inodes }: Totals) -> String {
     format!("{} and {}", counted(bytes as u64, "byte"), counted(inodes as u64, "inode"))
 }
 
-impl Ext {
+impl Quotas<'_> {
     pub(in crate::fs::ext) fn audit_quotas(
         &self,
         census: &Census,
@@ -36,7 +36,7 @@ impl Ext {
         for kind in Kind::ALL {
             if let Some(Some(number)) =
                 findings.damage(Code::Quota, None, self.quota_inode(kind))?
-                && self.geometry.has(QUOTA)
+                && self.fs.geometry.has(QUOTA)
                 && let Some(stored) =
                     findings.damage(Code::Quota, None, self.stored(kind, number))?
             {
@@ -62,7 +62,7 @@ impl Ext {
     fn stored(&self, kind: Kind, number: InodeNo) -> Result<ById> {
         let mut stored = ById::new();
         for (id, place) in self.with_quota_file(kind, number, |file| survey(file))?.entries {
-            let block = self.volume.block(place.block, Role::Data(number))?;
+            let block = self.fs.volume.block(place.block, Role::Data(number))?;
             stored.insert(id, Totals::of(&block[place.offset..]));
         }
         Ok(stored)
@@ -75,14 +75,14 @@ impl Ext {
         for seen in &census.inodes {
             let number = seen.number;
             let mut charge =
-                self.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;
+                self.fs.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;
             if charge.totals.inodes == 0 {
                 continue;
             }
 
             charge.totals.inodes += self.count_attribute_inodes(number)?;
             let is_inline_link = seen.kind == FileType::Symlink
-                && inode::has_flag(&self.inode(number)?, inode::INLINE);
+                && inode::has_flag(&self.fs.inode(number)?, inode::INLINE);
             for sums in &mut found[usize::from(is_inline_link)..] {
                 for (by_id, id) in sums.iter_mut().zip(charge.ids) {
                     let totals = by_id.entry(id).or_default();
@@ -102,7 +102,7 @@ impl Ext {
         findings: &mut Findings,
     ) {
         // A fast commit records inodes and no totals, so after a crash they may rightly lag.
-        let may_lag = self.geometry.has(NEEDS_RECOVERY);
+        let may_lag = self.fs.geometry.has(NEEDS_RECOVERY);
         let severity = if may_lag { Severity::Note } else { Severity::Error };
 
         let ids: BTreeSet<u32> = stored.keys().chain(found.keys()).copied().collect();

@@ -1,5 +1,6 @@
 //! One quota file: finding it, reading and writing its pages, and making an entry for a new id.
 
+use super::Quotas;
 use super::records::{self, ENTRIES_IN_A_PAGE, Kind, LEVELS, PAGE_SIZE, header, page};
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Message, Result, Role, is_zero};
 use crate::fs::common::blockmap::Allocator;
@@ -40,11 +41,11 @@ pub struct QuotaFile<'a> {
     pub inode: Inode,
 }
 
-impl Ext {
+impl Quotas<'_> {
     /// The inode that the superblock gives for a quota file, if it gives one. Linux insists on
     /// these numbers. Projects came later, so theirs is an ordinary inode that has no name.
     pub(super) fn quota_inode(&self, kind: Kind) -> Result<Option<InodeNo>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let inode = InodeNo(kind.field().get_u32(&geometry.superblock));
         if inode.0 == 0 {
             return Ok(None);
@@ -69,7 +70,7 @@ impl Ext {
         number: InodeNo,
         work: impl FnOnce(&mut QuotaFile) -> Result<T>,
     ) -> Result<T> {
-        match QuotaFile::open(self, kind, number).and_then(|mut file| work(&mut file)) {
+        match QuotaFile::open(self.fs, kind, number).and_then(|mut file| work(&mut file)) {
             Err(Error::Corrupt(why)) => bail!(Fault::Damaged { kind, why }),
             outcome => outcome,
         }

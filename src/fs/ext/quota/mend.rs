@@ -5,8 +5,8 @@ use super::file::{Fault, HEADER, Place};
 use super::records::{self, ENTRIES_IN_A_PAGE, ENTRY_SIZE, Kind, PAGE_SIZE, entry, header, page};
 use super::survey::survey;
 use crate::base::{InodeNo, Result, Role, if_sound, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::QUOTA;
+use crate::fs::ext::repair::Mender;
 use crate::fs::{FileSystem, Finding, Fix, disk_full};
 
 /// The usual grace period.
@@ -25,22 +25,23 @@ messages! {
     }
 }
 
-impl Ext {
+impl Mender {
     pub(in crate::fs::ext) fn mend_quota(&self, finding: &Finding) -> Result<Option<Fix>> {
         if let Some(&Flaw::Totals { kind, id, stored, found }) = finding.message.get() {
-            self.add_to_totals(kind, id, found.plus(stored.negated()))?;
+            self.fs.quotas().add_to_totals(kind, id, found.plus(stored.negated()))?;
             return Ok(Some(Fix::new(Done::Totals)));
         }
 
         // The findings come in the order of the kinds, so each mends the first that is damaged.
-        let fs = Ext::new(self.volume.clone(), self.current_geometry()?);
-        fs.is_under_repair.set(true);
+        let afresh = self.afresh()?;
+        let fs = &afresh.fs;
         for kind in Kind::ALL {
-            if let Some(number) = fs.quota_inode(kind)?
+            if let Some(number) = fs.quotas().quota_inode(kind)?
                 && fs.geometry.has(QUOTA)
-                && if_sound(fs.with_quota_file(kind, number, |file| survey(file)))?.is_none()
+                && if_sound(fs.quotas().with_quota_file(kind, number, |file| survey(file)))?
+                    .is_none()
             {
-                let done = fs.remake_quota_file(kind, number)?;
+                let done = afresh.remake_quota_file(kind, number)?;
                 self.forget();
                 return Ok(Some(Fix::new(done)));
             }
@@ -60,7 +61,7 @@ impl Ext {
             Kind::Group => Some(InodeNo(4)),
             Kind::Project => None,
         };
-        let usual = usual.filter(|number| self.inode(*number).is_ok_and(|file| file.in_use));
+        let usual = usual.filter(|number| self.fs.inode(*number).is_ok_and(|file| file.in_use));
         self.set_field(kind.field(), usual.map_or(0, |number| number.0.into()))?;
         Ok(usual.map_or(Done::Forgotten, |inode| Done::Named { inode }))
     }
@@ -68,7 +69,8 @@ impl Ext {
     fn remake_quota_file(&self, kind: Kind, number: InodeNo) -> Result<Done> {
         // The projects' file is an ordinary inode, so a wrong number may name a user's file.
         if kind == Kind::Project {
-            let head = if_sound(self.with_quota_file(kind, number, |file| file.read(HEADER)))?;
+            let head =
+                if_sound(self.fs.quotas().with_quota_file(kind, number, |file| file.read(HEADER)))?;
             if head.is_none_or(|head| header::MAGIC.get(&head) != kind.magic()) {
                 return self.rename_quota_file(kind);
             }
@@ -76,7 +78,7 @@ impl Ext {
 
         let limited = self.entries_with_limits(kind, number)?;
         self.discard_own_file(number)?;
-        self.make_own_file(number)?;
+        self.fs.formatter().make_own_file(number)?;
 
         // The header, and a root that leads nowhere yet.
         let mut pages = [0; 2 * PAGE_SIZE];
@@ -85,15 +87,15 @@ impl Ext {
         header::SPACE_GRACE.set(&mut pages, WEEK);
         header::INODE_GRACE.set(&mut pages, WEEK);
         header::PAGES.set(&mut pages, 2);
-        self.change_map(&self.inode(number)?, |map, allocator| {
+        self.fs.change_map(&self.fs.inode(number)?, |map, allocator| {
             ensure!(map.write(0, 0, &pages, allocator)? == pages.len(), disk_full());
             Ok(pages.len() as u64)
         })?;
 
         for (id, old) in &limited {
             let Place { block, offset } =
-                self.with_quota_file(kind, number, |file| file.insert(*id))?;
-            self.volume.modify(block, Role::Data(number), |bytes| {
+                self.fs.quotas().with_quota_file(kind, number, |file| file.insert(*id))?;
+            self.fs.volume.modify(block, Role::Data(number), |bytes| {
                 bytes[offset..][..ENTRY_SIZE].copy_from_slice(old);
             })?;
         }
@@ -103,7 +105,7 @@ impl Ext {
     /// The entries that set a limit, from each page whose count of entries is right.
     fn entries_with_limits(&self, kind: Kind, number: InodeNo) -> Result<Entries> {
         let mut limited = Entries::new();
-        if_sound(self.with_quota_file(kind, number, |file| {
+        if_sound(self.fs.quotas().with_quota_file(kind, number, |file| {
             for number in 2..(file.inode.size / PAGE_SIZE as u64).min(MOST_PAGES) {
                 let Some(bytes) = if_sound(file.read(number as u32))? else { continue };
                 let slots = (0..ENTRIES_IN_A_PAGE).map(|index| &bytes[records::slot(index)]);

@@ -17,6 +17,7 @@ use super::Ext;
 use super::records::features::{EA_INODE, QUOTA};
 use super::records::{attribute, inode};
 use crate::base::{InodeNo, Result, Role};
+use crate::fs::ext::Upkeep;
 use file::Place;
 use records::{Kind, Totals};
 use survey::{Survey, survey};
@@ -32,15 +33,21 @@ struct Charge {
     totals: Totals,
 }
 
-impl Ext {
+/// The quota files, which hold each owner's totals.
+pub struct Quotas<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Quotas<'_> {
     /// Edits an inode's record, and brings the totals into line with what that did.
     pub(super) fn edit_with_quotas<T>(
         &self,
         number: InodeNo,
         edit: impl FnOnce(&mut [u8]) -> T,
     ) -> Result<T> {
-        let (before, result, after) =
-            self.edit_unsealed(number, |record| (record.to_vec(), edit(record), record.to_vec()))?;
+        let (before, result, after) = self
+            .fs
+            .edit_unsealed(number, |record| (record.to_vec(), edit(record), record.to_vec()))?;
         let (mut old, mut new) =
             (self.charge_for(number, &before), self.charge_for(number, &after));
 
@@ -71,15 +78,15 @@ impl Ext {
     /// How many of a file's attributes have their value in an inode of its own. Each counts as one
     /// more inode of the file's owners. Without quotas nobody needs to know, and it is 0.
     pub(super) fn count_attribute_inodes(&self, number: InodeNo) -> Result<i64> {
-        if !self.geometry.has(QUOTA) || !self.geometry.has(EA_INODE) {
+        if !self.fs.geometry.has(QUOTA) || !self.fs.geometry.has(EA_INODE) {
             return Ok(0);
         }
-        self.with_record(number, |record, _| {
+        self.fs.with_record(number, |record, _| {
             let mut all = attribute::in_inode(number, record)?;
-            if let Some(block) = inode::attribute_block(self.geometry.features, record)
-                && self.geometry.valid_blocks().contains(block)
+            if let Some(block) = inode::attribute_block(self.fs.geometry.features, record)
+                && self.fs.geometry.valid_blocks().contains(block)
             {
-                let bytes = self.volume.block(block, Role::Attributes(number))?;
+                let bytes = self.fs.volume.block(block, Role::Attributes(number))?;
                 all.extend(attribute::in_block(number, &bytes)?);
             }
             Ok(all.iter().filter(|found| found.value_inode.is_some()).count() as i64)
@@ -89,10 +96,11 @@ impl Ext {
     /// Charges a file's owners for so many more of those, or fewer. Whoever changes their number
     /// must call this, since the file's record does not show it.
     pub(super) fn charge_attribute_inodes(&self, number: InodeNo, inodes: i64) -> Result<()> {
-        if inodes == 0 || !self.geometry.has(QUOTA) || self.is_under_repair.get() {
+        if inodes == 0 || !self.fs.geometry.has(QUOTA) || self.fs.upkeep == Upkeep::LeftToRepair {
             return Ok(());
         }
-        let charge = self.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;
+        let charge =
+            self.fs.with_record(number, |record, _| Ok(self.charge_for(number, record)))?;
         for (kind, id) in Kind::ALL.into_iter().zip(charge.ids) {
             self.add_to_totals(kind, id, Totals { bytes: 0, inodes })?;
         }
@@ -103,11 +111,12 @@ impl Ext {
         let ids = Kind::ALL.map(|kind| kind.id_in(record));
         // An attribute's inode is charged to the files that use it.
         let holds_attribute = inode::FLAGS.get(record) & inode::ATTRIBUTE_VALUE != 0;
-        if holds_attribute || self.geometry.is_reserved(number) || self.is_deleted(record) {
+        if holds_attribute || self.fs.geometry.is_reserved(number) || self.is_deleted(record) {
             return Charge { ids, totals: Totals::default() };
         }
 
-        let bytes = i64::try_from(self.sectors_of(record).saturating_mul(512)).unwrap_or(i64::MAX);
+        let bytes =
+            i64::try_from(self.fs.sectors_of(record).saturating_mul(512)).unwrap_or(i64::MAX);
         Charge { ids, totals: Totals { bytes, inodes: 1 } }
     }
 
@@ -119,7 +128,7 @@ impl Ext {
         }
         let time = inode::DTIME.get_u32(record);
         inode::MODE.get(record) == 0
-            || time >= self.geometry.inodes && !self.is_orphan(InodeNo(time))
+            || time >= self.fs.geometry.inodes && !self.fs.journaling().is_orphan(InodeNo(time))
     }
 
     fn add_to_totals(&self, kind: Kind, id: u32, change: Totals) -> Result<()> {
@@ -129,7 +138,7 @@ impl Ext {
         let Some(number) = self.quota_inode(kind)? else { return Ok(()) };
 
         // A quota file is charged to no one, so its growth does not lead back here.
-        let mut surveys = self.quota_surveys.borrow_mut();
+        let mut surveys = self.fs.quota_surveys.borrow_mut();
         let known = match &mut surveys.0[kind as usize] {
             Some(known) => known,
             unknown => unknown.insert(self.with_quota_file(kind, number, |file| survey(file))?),
@@ -143,8 +152,8 @@ impl Ext {
             }
         };
 
-        let now = self.now().seconds.max(0) as u64;
-        self.volume.modify(block, Role::Data(number), |bytes| {
+        let now = self.fs.now().seconds.max(0) as u64;
+        self.fs.volume.modify(block, Role::Data(number), |bytes| {
             let entry = &mut bytes[offset..][..records::ENTRY_SIZE];
             records::add_to_entry(entry, change, known.grace, now);
         })

@@ -136,6 +136,48 @@ pub fn child(entry: &[u8]) -> BlockNo {
     BlockNo(index::CHILD_HIGH.get(entry) << 32 | index::CHILD.get(entry))
 }
 
+/// One entry of a node: the blocks of the file that it covers, and where it leads.
+pub struct Branch {
+    pub blocks: Range<FileBlock>,
+    pub target: Target,
+}
+
+pub enum Target {
+    /// In a leaf.
+    Data(Extent),
+    /// A lower node, and the height that it must have.
+    Node(BlockNo, u64),
+}
+
+/// The entries of a node that is responsible for `span`. An entry that is empty or out of order
+/// gives the blocks that it hides instead, and those after it are not to be believed.
+pub fn branches(
+    node: &[u8],
+    span: Range<FileBlock>,
+) -> impl Iterator<Item = Result<Branch, Range<FileBlock>>> {
+    let height = header::DEPTH.get(node);
+    let entries = entries(node);
+    let mut reached = span.start;
+
+    entries.iter().enumerate().map(move |(slot, entry)| {
+        // An extent has a length. A pointer to a node covers all up to the next pointer.
+        let first = first_block(entry);
+        let (end, target) = if height == 0 {
+            let extent = Extent::parse(entry);
+            (extent.end(), Target::Data(extent))
+        } else {
+            let end = entries.get(slot + 1).map_or(span.end, |next| first_block(next));
+            (end, Target::Node(child(entry), height - 1))
+        };
+
+        if first < reached || end <= first || end > span.end {
+            return Err(reached..span.end);
+        }
+        reached = end;
+        Ok(Branch { blocks: first..end, target })
+    })
+}
+
 /// The entry that points at a node, which covers the file from `first`.
 pub fn pointer(first: FileBlock, child: BlockNo) -> Entry {
     let mut entry = [0; ENTRY_SIZE];

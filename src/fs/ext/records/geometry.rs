@@ -29,6 +29,7 @@ errors! {
     }
 }
 
+#[derive(Clone)]
 pub struct Geometry {
     pub features: Features,
     pub checksums: Checksums,

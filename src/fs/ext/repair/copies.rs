@@ -2,6 +2,7 @@
 //!
 //! Linux seldom writes the backups, so they are right only about what never changes.
 
+use super::Mender;
 use super::descriptors::sound_backup;
 use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, if_sound};
@@ -104,10 +105,10 @@ fn as_primary(backup: &Geometry, primary: &[u8]) -> Vec<u8> {
     bytes
 }
 
-impl Ext {
+impl Mender {
     /// The first backup superblock that makes sense: where the primary says, or where they usually are.
     pub(in crate::fs::ext) fn backup_superblock(&self) -> Option<Geometry> {
-        let (geometry, device) = (&self.geometry, self.volume.device());
+        let (geometry, device) = (&self.fs.geometry, self.fs.volume.device());
         let holders = (geometry.source_group.max(1)..geometry.groups)
             .filter(|group| geometry.has_superblock(*group));
         let named = holders.take(MOST_BACKUPS_ASKED).map(|group| geometry.superblock_block(group));
@@ -118,13 +119,13 @@ impl Ext {
     }
 
     pub(super) fn superblock_dispute(&self) -> Result<Dispute> {
-        let is_from_backup = self.geometry.source_group != 0;
+        let is_from_backup = self.fs.geometry.source_group != 0;
         // A feature that we do not know may be real, and have been turned on in the primary alone.
-        let is_unknown = self.geometry.features.unknown_to_repair() != Features::default();
+        let is_unknown = self.fs.geometry.features.unknown_to_repair() != Features::default();
         let backup = self.backup_superblock().filter(|_| is_from_backup || !is_unknown);
         let Some(backup) = backup else { return Ok(Dispute::default()) };
 
-        let primary = self.read_superblock(0)?;
+        let primary = self.fs.read_superblock(0)?;
         let whole = as_primary(&backup, &primary);
         let block = backup.superblock_block(backup.source_group);
         let differs = |field: &Field| field.bytes(&primary) != field.bytes(&whole);
@@ -156,7 +157,7 @@ impl Ext {
 
         let choices =
             ways.into_iter().filter_map(|(bytes, flaw, done)| self.choice_of(bytes, flaw, done));
-        let may_stand = !is_from_backup && self.check_fit_once_repaired().is_ok();
+        let may_stand = !is_from_backup && self.fs.check_fit_once_repaired().is_ok();
         Ok(Dispute { may_stand, choices: choices.collect() })
     }
 
@@ -165,7 +166,7 @@ impl Ext {
         if self.backup_superblock().is_some() {
             return Ok(Vec::new());
         }
-        let primary = self.read_superblock(0)?;
+        let primary = self.fs.read_superblock(0)?;
         let mut changes = vec![(s::FIRST_INODE, 11), (s::REVISION, 1), (s::DESCRIPTOR_SIZE, 64)];
         changes.extend([128, 256, 512, 1024].map(|size| (s::INODE_SIZE, size)));
         for feature in
@@ -176,8 +177,8 @@ impl Ext {
             changes.push((s::INCOMPAT, s::INCOMPAT.get(&bytes)));
         }
 
-        let block = self.geometry.superblock_block(0);
-        let place = (block, self.geometry.superblock_bytes(block).start);
+        let block = self.fs.geometry.superblock_block(0);
+        let place = (block, self.fs.geometry.superblock_bytes(block).start);
         let mut choices = Vec::new();
         for (field, value) in changes {
             let mut bytes = primary.clone();
@@ -196,10 +197,10 @@ impl Ext {
         let geometry = Geometry::parse(&bytes).ok()?;
         let (block, size) = (geometry.superblock_block(0), geometry.block_size);
         let place = geometry.superblock_bytes(block);
-        if size != self.geometry.block_size {
+        if size != self.fs.geometry.block_size {
             return None;
         }
-        Ext::new(self.volume.clone(), geometry).check_fit_once_repaired().ok()?;
+        Ext::new(self.fs.volume.clone(), geometry).check_fit_once_repaired().ok()?;
 
         let put = move |volume: &Volume| {
             volume.modify(block, Role::Superblock, |old| old[place.clone()].copy_from_slice(&bytes))
@@ -212,23 +213,23 @@ impl Ext {
     pub(super) fn descriptor_dispute(&self) -> Result<Dispute> {
         let backups = if_sound(self.backups())?.unwrap_or_default();
         let (mut groups, mut records) = (Vec::new(), Vec::new());
-        for number in 0..self.geometry.groups {
+        for number in 0..self.fs.geometry.groups {
             let Some(backup) = sound_backup(&backups, number) else { continue };
-            let (own, spare) = (self.raw_group(number)?, backup.raw_group(number)?);
+            let (own, spare) = (self.fs.raw_group(number)?, backup.raw_group(number)?);
             if own.tables() == spare.tables() {
                 continue;
             }
 
-            let mut record = self.descriptor_bytes(number)?;
+            let mut record = self.fs.descriptor_bytes(number)?;
             let fields = [wide::BLOCK_BITMAP, wide::INODE_BITMAP, wide::INODE_TABLE];
             for (field, (run, _)) in fields.into_iter().zip(spare.tables()) {
                 field.set(&mut record, run.start.0);
             }
-            if own.is_intact && self.geometry.checksums != Checksums::None {
-                self.geometry.checksums.seal_descriptor(number, &mut record);
+            if own.is_intact && self.fs.geometry.checksums != Checksums::None {
+                self.fs.geometry.checksums.seal_descriptor(number, &mut record);
             }
             groups.push(number);
-            records.push((self.geometry.descriptor_place(number), record));
+            records.push((self.fs.geometry.descriptor_place(number), record));
         }
         if groups.is_empty() {
             return Ok(Dispute::default());

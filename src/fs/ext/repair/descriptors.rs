@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use super::Mender;
 use rangemap::RangeSet;
 
 use super::tables::{Site, Taken};
@@ -34,20 +35,20 @@ messages! {
     }
 }
 
-impl Ext {
+impl Mender {
     /// Mends the descriptors of these groups, and returns what was done to each that changed.
     pub(super) fn mend_descriptors(&self, suspects: &BTreeSet<u32>) -> Result<Vec<(u32, Fix)>> {
         if suspects.is_empty() {
             return Ok(Vec::new());
         }
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut taken =
             Taken { by_structures: RangeSet::new(), by_files: self.blocks_of_files(None)? };
         taken.by_structures.insert(0..geometry.valid_blocks().start.0);
         for number in 0..geometry.groups {
             let mut parts = geometry.group_header(number);
             if !suspects.contains(&number) {
-                parts.extend(self.raw_group(number)?.tables());
+                parts.extend(self.fs.raw_group(number)?.tables());
             }
             let runs = parts.into_iter().map(|(run, _)| run.range());
             taken.by_structures.extend(runs.filter(|run| !run.is_empty()));
@@ -77,11 +78,13 @@ impl Ext {
 
     /// The same disk, as each of the first copies of the descriptors has it.
     pub(super) fn backups(&self) -> Result<Vec<Ext>> {
-        let holders = (1..self.geometry.groups).filter(|at| self.geometry.has_superblock(*at));
+        let holders =
+            (1..self.fs.geometry.groups).filter(|at| self.fs.geometry.has_superblock(*at));
         let mut backups = Vec::new();
         for source_group in holders.take(MOST_BACKUPS) {
-            let geometry = Geometry { source_group, ..Geometry::parse(&self.geometry.superblock)? };
-            backups.push(Ext::new(self.volume.clone(), geometry));
+            let geometry =
+                Geometry { source_group, ..Geometry::parse(&self.fs.geometry.superblock)? };
+            backups.push(Ext::new(self.fs.volume.clone(), geometry));
         }
         Ok(backups)
     }
@@ -93,10 +96,10 @@ impl Ext {
         backups: &[Ext],
         place_in: impl Fn(&Group) -> BlockNo,
     ) -> Result<Vec<BlockNo>> {
-        let own = self.raw_group(number)?;
+        let own = self.fs.raw_group(number)?;
         let mut places = vec![place_in(&own)];
         if let Some(backup) = sound_backup(backups, number) {
-            let is_vouched_for = own.is_intact && self.geometry.checksums != Checksums::None;
+            let is_vouched_for = own.is_intact && self.fs.geometry.checksums != Checksums::None;
             places.insert(is_vouched_for.into(), place_in(&backup.raw_group(number)?));
         }
         Ok(places)
@@ -110,20 +113,21 @@ impl Ext {
         taken: &mut Taken,
     ) -> Result<Vec<Done>> {
         let mut done = Vec::new();
-        let was_intact = self.raw_group(number)?.is_intact;
+        let was_intact = self.fs.raw_group(number)?.is_intact;
         if self
+            .fs
             .raw_group(number)?
             .tables()
             .iter()
-            .all(|(run, _)| !self.is_in_its_room(number, *run))
+            .all(|(run, _)| !self.fs.is_in_its_room(number, *run))
             && let Some(backup) = sound_backup(backups, number)
         {
             let copy = backup.descriptor_bytes(number)?;
-            self.edit_group(number, |record| record.copy_from_slice(&copy))?;
+            self.fs.edit_group(number, |record| record.copy_from_slice(&copy))?;
             done.push(Done::Restored);
         }
 
-        let group = self.raw_group(number)?;
+        let group = self.fs.raw_group(number)?;
         let mut sites = Vec::new();
         for (index, (_, role)) in group.tables().into_iter().take(2).enumerate() {
             let named =
@@ -138,14 +142,14 @@ impl Ext {
         for (((old, table), site), field) in group.tables().into_iter().zip(sites).zip(fields) {
             let block = site.start;
             if block != old.start {
-                self.edit_group(number, |record| field.set(record, block.0))?;
+                self.fs.edit_group(number, |record| field.set(record, block.0))?;
                 let (made, found) = (Done::Made { table, block }, Done::Found { table, block });
                 done.push(if site.is_new { made } else { found });
             }
         }
 
         if !was_intact && done.is_empty() {
-            self.edit_group(number, |_| {})?;
+            self.fs.edit_group(number, |_| {})?;
             done.push(Done::Sealed);
         }
         if !was_intact {
@@ -154,16 +158,11 @@ impl Ext {
         Ok(done)
     }
 
-    pub(super) fn descriptor_bytes(&self, group: u32) -> Result<Vec<u8>> {
-        let (block, place) = self.geometry.descriptor_place(group);
-        Ok(self.volume.block(block, Role::Descriptors)?[place].to_vec())
-    }
-
     /// Extends the written part of a table to `least` inodes. With 0, when the descriptor is no
     /// guide at all, it goes to the last inode that looks alive.
     fn count_as_written(&self, number: u32, least: u64) -> Result<()> {
-        let group = self.raw_group(number)?;
-        let all = u64::from(self.geometry.inodes_per_group);
+        let group = self.fs.raw_group(number)?;
+        let all = u64::from(self.fs.geometry.inodes_per_group);
         let mut written = least;
         if least == 0 {
             let alive = self.alive_in_table(number, group.inode_table)?;
@@ -173,85 +172,62 @@ impl Ext {
             return Ok(());
         }
 
-        self.edit_group(number, |record| {
+        self.fs.edit_group(number, |record| {
             descriptor::FLAGS.set(record, descriptor::FLAGS.get(record) & !INODES_UNINITIALISED);
             wide::UNUSED_INODES.set(record, all - written);
         })?;
         // A bitmap that was never written may hold anything.
         if !group.has_inode_bitmap() {
             let role = Role::InodeBitmap(Some(number));
-            self.volume.write(group.inode_bitmap, &self.empty_bitmap(all), role)?;
+            self.fs.volume.write(group.inode_bitmap, &self.empty_bitmap(all), role)?;
         }
         Ok(())
     }
 
     /// For a table that has files in the part that is said to be unused, up to `last`.
     pub(super) fn revive_inodes(&self, last: InodeNo) -> Result<Fix> {
-        let (number, index) = self.geometry.group_of_inode(last)?;
+        let (number, index) = self.fs.geometry.group_of_inode(last)?;
         self.count_as_written(number, u64::from(index) + 1)?;
         Ok(Fix::new(Done::Extended))
     }
 
     pub(super) fn recount_unused_inodes(&self, number: u32) -> Result<Fix> {
-        let all = u64::from(self.geometry.inodes_per_group);
-        self.edit_group(number, |record| wide::UNUSED_INODES.set(record, all))?;
+        let all = u64::from(self.fs.geometry.inodes_per_group);
+        self.fs.edit_group(number, |record| wide::UNUSED_INODES.set(record, all))?;
         self.count_as_written(number, 0)?;
         Ok(Fix::new(Done::Recounted))
     }
 
     pub(super) fn initialise_block_bitmap(&self, number: u32) -> Result<Fix> {
-        let group = self.group(number)?;
-        let map = self.block_bitmap(&group)?;
-        let old = self.volume.block(group.block_bitmap, Role::BlockBitmap(Some(number)))?;
-        if is_zero(&old) || !self.bitmap_is_intact(&self.blocks_of(&group), &old) {
-            self.volume.write(group.block_bitmap, &map, Role::BlockBitmap(Some(number)))?;
+        let group = self.fs.group(number)?;
+        let map = self.fs.block_bitmap(&group)?;
+        let old = self.fs.volume.block(group.block_bitmap, Role::BlockBitmap(Some(number)))?;
+        if is_zero(&old) || !self.fs.bitmap_is_intact(&self.fs.blocks_of(&group), &old) {
+            self.fs.volume.write(group.block_bitmap, &map, Role::BlockBitmap(Some(number)))?;
         }
-        self.edit_group(number, |record| {
+        self.fs.edit_group(number, |record| {
             descriptor::FLAGS.set(record, descriptor::FLAGS.get(record) & !BLOCKS_UNINITIALISED);
         })?;
         Ok(Fix::new(Done::Initialised))
     }
 
     pub(super) fn clear_lazy_marks(&self, number: u32) -> Result<Fix> {
-        self.edit_group(number, |record| {
+        self.fs.edit_group(number, |record| {
             descriptor::FLAGS.set(record, 0);
             wide::UNUSED_INODES.set(record, 0);
         })?;
         Ok(Fix::new(Done::Unmarked))
     }
 
-    /// The groups whose descriptors cannot be followed, or whose tables lie on another's.
-    pub(in crate::fs::ext) fn groups_in_conflict(&self) -> Result<BTreeSet<u32>> {
-        let mut groups = BTreeSet::new();
-        let mut parts = Vec::new();
-        for number in 0..self.geometry.groups {
-            parts
-                .extend(self.geometry.group_header(number).into_iter().map(|(run, _)| (run, None)));
-            if self.check_group_layout(number).is_ok() {
-                parts.extend(self.group(number)?.tables().map(|(run, _)| (run, Some(number))));
-            } else {
-                groups.insert(number);
-            }
-        }
-
-        parts.sort_by_key(|(run, _)| run.start);
-        for ((earlier, one), (later, other)) in parts.iter().zip(parts.iter().skip(1)) {
-            if earlier.overlaps(*later) {
-                groups.extend(one.iter().chain(other));
-            }
-        }
-        Ok(groups)
-    }
-
     /// A descriptor can be wrong and still be followed. These are the groups where the backup
     /// disagrees, a file lies on a table, or the root is not to be seen.
     pub(super) fn groups_in_doubt(&self) -> Result<BTreeSet<u32>> {
         let (backups, files) = (self.backups()?, self.blocks_of_files(None)?);
-        let has_root = self.inode(ROOT).is_ok_and(|root| root.is_directory());
+        let has_root = self.fs.inode(ROOT).is_ok_and(|root| root.is_directory());
 
         let mut groups = BTreeSet::new();
-        for number in 0..self.geometry.groups {
-            let tables = self.group(number)?.tables();
+        for number in 0..self.fs.geometry.groups {
+            let tables = self.fs.group(number)?.tables();
             let backup = sound_backup(&backups, number).and_then(|fs| fs.group(number).ok());
             let is_disputed = backup.is_some_and(|copy| copy.tables() != tables);
             let is_overlaid = tables.iter().any(|(run, _)| files.overlaps(&run.range()));

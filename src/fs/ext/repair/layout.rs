@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::Mender;
 use crate::base::{InodeNo, Result};
 use crate::fs::ext::audit::flaws::Flaw;
+use crate::fs::ext::groups;
 use crate::fs::ext::records::features::{Features, NEEDS_RECOVERY, RESIZE_INODE};
 use crate::fs::ext::records::{geometry, inode};
-use crate::fs::ext::{Ext, groups};
 use crate::fs::{Code, Finding, Fix, Severity};
 
 errors! {
@@ -26,7 +27,7 @@ fn for_codes<'a>(findings: &'a [Finding], codes: &[Code], fix: &Fix) -> Mended<'
     concerned.map(|finding| (finding, fix.clone())).collect()
 }
 
-impl Ext {
+impl Mender {
     /// The superblock, the descriptors and the journal's transactions, in that order. Until they
     /// are right, the other findings may be about bytes that are not the disk's.
     pub(super) fn mend_foundations<'a>(&self, findings: &'a [Finding]) -> Result<Mended<'a>> {
@@ -35,11 +36,11 @@ impl Ext {
             errors.find(|found| codes.contains(&found.code))
         };
 
-        ensure!(self.geometry.source_group == 0, Fault::NoPrimary);
-        if self.current_geometry().is_err() {
+        ensure!(self.fs.geometry.source_group == 0, Fault::NoPrimary);
+        if self.fs.current_geometry().is_err() {
             return Ok(for_codes(findings, &[Code::Superblock], &self.rewrite_superblock()?));
         }
-        let features = self.geometry.features.unknown_to_repair();
+        let features = self.fs.geometry.features.unknown_to_repair();
         ensure!(features == Features::default(), Fault::UnknownFeatures { features });
 
         // Blocks wrongly kept for growth would seem to lie on the tables.
@@ -49,14 +50,14 @@ impl Ext {
             }
         }
 
-        let suspects = self.groups_in_conflict()?;
+        let suspects = self.fs.groups_in_conflict()?;
         if !suspects.is_empty() {
             if let Some(fix) = self.restore_flex_groups()? {
                 return Ok(for_codes(findings, &[Code::Group], &fix));
             }
             return Ok(match_to_groups(findings, self.mend_descriptors(&suspects)?));
         }
-        if self.geometry.has(NEEDS_RECOVERY) {
+        if self.fs.geometry.has(NEEDS_RECOVERY) {
             return Ok(for_codes(findings, &[Code::Journal], &self.replay_for_repair()?));
         }
 
@@ -113,7 +114,7 @@ impl Ext {
 
     /// The files that the superblock names are mended as a user's are, once they can be read.
     fn mend_reserved(&self, number: InodeNo, finding: &Finding) -> Result<Option<Fix>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let is_misshapen = matches!(
             finding.message.get(),
             Some(Flaw::ReservedMode { .. } | Flaw::ReservedInUse | Flaw::ReservedFree)

@@ -23,16 +23,48 @@ mod superblock;
 mod survey;
 mod tables;
 
+use std::cell::RefCell;
+
 use rangemap::RangeSet;
 
-pub use files::Memory;
+use files::Memory;
+
+/// Mends an ext file system. It has an [`Ext`] of its own, so that ordinary commands never see the
+/// liberties that it takes.
+pub struct Mender {
+    pub(in crate::fs::ext) fs: Ext,
+    memory: RefCell<Memory>,
+}
+
+impl Mender {
+    pub fn new(fs: Ext) -> Mender {
+        Mender { fs, memory: RefCell::default() }
+    }
+
+    /// For a disk whose quota files, flags and own files may all be damaged.
+    fn for_round(fs: &Ext) -> Mender {
+        Mender::new(Ext { upkeep: Upkeep::LeftToRepair, ..fs.duplicate() })
+    }
+
+    /// For comparing copies, and for the last fixes to a disk that is sound again.
+    fn with_upkeep(fs: &Ext) -> Mender {
+        Mender::new(fs.duplicate())
+    }
+
+    /// Drops all that has been worked out, after a fix that may have changed any of it.
+    pub(in crate::fs::ext) fn forget(&self) {
+        self.memory.take();
+        self.fs.forget();
+    }
+}
 
 use super::Ext;
 use super::records::features::{BIGALLOC, Features};
 use crate::base::{InodeNo, Result};
+use crate::fs::ext::Upkeep;
 use crate::fs::{
     Census, Choice, Contested, Copies, Dispute, EntryPlace, FileSystem, FileType, Finding, Fix,
-    Inode, Name, Repair,
+    Inode, Mend, Name, Repair,
 };
 
 impl Repair for Ext {
@@ -41,32 +73,39 @@ impl Repair for Ext {
         self.check_fit_once_repaired().or_else(|why| {
             let is_readable =
                 self.unwritable_features().without(&[BIGALLOC]) == Features::default();
-            let has_way_round = is_readable && !self.superblock_dispute()?.choices.is_empty();
+            let has_way_round =
+                is_readable && !Mender::with_upkeep(self).superblock_dispute()?.choices.is_empty();
             if has_way_round { Ok(()) } else { Err(why) }
         })
     }
 
     fn dispute(&self, about: Copies) -> Result<Dispute> {
         match about {
-            Copies::Superblock => self.superblock_dispute(),
-            Copies::Tables => self.descriptor_dispute(),
+            Copies::Superblock => Mender::with_upkeep(self).superblock_dispute(),
+            Copies::Tables => Mender::with_upkeep(self).descriptor_dispute(),
         }
     }
 
     fn guesses(&self) -> Result<Vec<Choice>> {
-        self.superblock_guesses()
-    }
-
-    /// Every round starts here.
-    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
-        self.is_under_repair.set(true);
-        self.mend_foundations(findings)
+        Mender::with_upkeep(self).superblock_guesses()
     }
 
     fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
-        // The quota files are sound by now, and can be kept in step again.
-        self.is_under_repair.set(false);
-        self.settle(note)
+        Mender::with_upkeep(self).settle(note)
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(&Mender::for_round(self))
+    }
+}
+
+impl Mend for Mender {
+    fn fs(&self) -> &dyn Repair {
+        &self.fs
+    }
+
+    fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
+        self.mend_foundations(findings)
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

@@ -1,9 +1,9 @@
 //! Mending the reserved inodes: the list of bad blocks, the resize inode, and those not in use.
 
+use super::Mender;
 use rangemap::RangeSet;
 
 use crate::base::{BlockNo, InodeNo, Result, Role, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{EXTENTS, RESIZE_INODE};
 use crate::fs::ext::records::inode::{self, BAD_BLOCKS, RESIZE, SHAPE};
 use crate::fs::ext::records::superblock;
@@ -30,22 +30,22 @@ struct Pruning {
     kept: i64,
 }
 
-impl Ext {
+impl Mender {
     /// Its blocks, if it had any, turn up as leaked in the next round.
     pub(super) fn blank_reserved(&self, number: InodeNo) -> Result<Fix> {
-        self.edit_unsealed(number, |record| record.fill(0))?;
+        self.fs.edit_unsealed(number, |record| record.fill(0))?;
         Ok(Fix::new(Done::Blanked))
     }
 
     /// For a file that the superblock names. Whether it holds what it should is checked next.
     pub(super) fn make_regular(&self, number: InodeNo) -> Result<Fix> {
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::MODE.set(record, inode::type_bits(FileType::File) | 0o600);
             inode::LINKS.set(record, 1);
             for field in [inode::DTIME, inode::ATTRIBUTES, inode::ATTRIBUTES_HIGH] {
                 field.set(record, 0);
             }
-            let kept = if self.geometry.has(EXTENTS) { inode::EXTENTS } else { 0 };
+            let kept = if self.fs.geometry.has(EXTENTS) { inode::EXTENTS } else { 0 };
             inode::FLAGS.set(record, inode::FLAGS.get(record) & kept);
         })?;
         Ok(Fix::new(Done::Regular))
@@ -58,32 +58,36 @@ impl Ext {
     }
 
     pub(super) fn remake_resize_inode(&self) -> Result<Fix> {
-        if !self.has_by_now(RESIZE_INODE) {
+        if !self.fs.has_feature_on_disk(RESIZE_INODE) {
             return self.blank_reserved(RESIZE);
         }
         // The blocks that it lists are about to be overwritten, so no file may be in them.
         let files = self.blocks_of_files(Some(RESIZE))?;
         let is_reserved = |(_, role): &(Run, Role)| *role == Role::Reserved;
-        let mut kept = self.geometry.group_header(0).into_iter().filter(is_reserved);
+        let mut kept = self.fs.geometry.group_header(0).into_iter().filter(is_reserved);
         let is_overlaid = kept.any(|(run, _)| files.overlaps(&run.range()));
 
         self.discard_own_file(RESIZE)?;
-        if is_overlaid || self.count_free()?.free_blocks == 0 || !self.resize_inode_can_exist() {
+        if is_overlaid
+            || self.fs.count_free()?.free_blocks == 0
+            || !self.fs.auditor().resize_inode_can_exist()
+        {
             return self.release_kept_blocks();
         }
-        self.make_resize_inode()?;
+        self.fs.formatter().make_resize_inode()?;
         Ok(Fix::new(Done::NewResize))
     }
 
     pub(super) fn mend_bad_block_list(&self) -> Result<Fix> {
-        let mut record = self.with_record(BAD_BLOCKS, |record, _| Ok(record.to_vec()))?;
+        let mut record = self.fs.with_record(BAD_BLOCKS, |record, _| Ok(record.to_vec()))?;
         if !inode::could_list_bad_blocks(&record) {
             self.blank_reserved(BAD_BLOCKS)?;
             return Ok(Fix::new(Done::NoList));
         }
 
         let taken = self.blocks_in_use(Some(BAD_BLOCKS))?;
-        let vital = self.vital_blocks()?.into_iter().map(|(run, _)| run.range()).collect();
+        let vital =
+            self.fs.auditor().vital_blocks()?.into_iter().map(|(run, _)| run.range()).collect();
         let mut pruning = Pruning { taken, vital, kept: 0 };
         for (slot, &levels) in SHAPE.levels.iter().enumerate() {
             let field = inode::BLOCK.at(slot);
@@ -92,12 +96,12 @@ impl Ext {
             }
         }
 
-        self.edit_inode(BAD_BLOCKS, |new| {
+        self.fs.edit_inode(BAD_BLOCKS, |new| {
             new.copy_from_slice(&record);
             for field in [inode::SECTORS, inode::FLAGS, inode::DTIME] {
                 field.set(new, 0);
             }
-            self.add_blocks_held(new, pruning.kept);
+            self.fs.add_blocks_held(new, pruning.kept);
         })?;
         Ok(Fix::new(Done::Pruned))
     }
@@ -105,7 +109,7 @@ impl Ext {
     /// Returns whether a pointer may stay, having done the same for those below it.
     fn prune(&self, block: BlockNo, levels: u64, pruning: &mut Pruning) -> Result<bool> {
         let barred = if levels == 0 { &pruning.vital } else { &pruning.taken };
-        if !self.geometry.valid_blocks().contains(block) || barred.contains(&block.0) {
+        if !self.fs.geometry.valid_blocks().contains(block) || barred.contains(&block.0) {
             return Ok(false);
         }
         pruning.taken.insert(Run::from(block).range());
@@ -116,13 +120,13 @@ impl Ext {
 
         pruning.vital.insert(Run::from(block).range());
         let role = Role::Indirect(BAD_BLOCKS, 1);
-        let mut pointers = self.volume.block(block, role)?.to_vec();
+        let mut pointers = self.fs.volume.block(block, role)?.to_vec();
         for slot in (0..pointers.len() / 4).map(|slot| SHAPE.slot(slot)) {
             if !self.prune(BlockNo(slot.get(&pointers)), levels - 1, pruning)? {
                 slot.set(&mut pointers, 0);
             }
         }
-        self.volume.write(block, &pointers, role)?;
+        self.fs.volume.write(block, &pointers, role)?;
         Ok(true)
     }
 }

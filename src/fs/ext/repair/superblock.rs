@@ -1,5 +1,6 @@
 //! Mending the superblock: field by field, and at last its state.
 
+use super::Mender;
 use crate::base::record::Field;
 use crate::base::{BlockNo, Result, Role, Run, if_sound};
 use crate::fs::Fix;
@@ -26,13 +27,13 @@ messages! {
     }
 }
 
-impl Ext {
+impl Mender {
     /// For a damaged superblock with no backup: stores what was made of it on opening.
     pub(super) fn rewrite_superblock(&self) -> Result<Fix> {
-        self.edit_superblock(|record| record.copy_from_slice(&self.geometry.superblock))?;
+        self.fs.edit_superblock(|record| record.copy_from_slice(&self.fs.geometry.superblock))?;
 
         // In a superblock that is known to be damaged, a flag that means nothing is damage too.
-        let unknown = self.geometry.features.unknown_to_repair();
+        let unknown = self.fs.geometry.features.unknown_to_repair();
         if unknown == Features::default() {
             return Ok(Fix::new(Done::Rewritten));
         }
@@ -42,25 +43,25 @@ impl Ext {
 
     /// If the superblock has lost only this feature, every table is just where it should be.
     pub(super) fn restore_flex_groups(&self) -> Result<Option<Fix>> {
-        let geometry = self.current_geometry()?;
+        let geometry = self.fs.current_geometry()?;
         if geometry.has(FLEX_BG) || superblock::LOG_FLEX.get(&geometry.superblock) == 0 {
             return Ok(None);
         }
         let features = geometry.features.with(&[FLEX_BG]);
-        let flexible = Ext::new(self.volume.clone(), Geometry { features, ..geometry });
+        let flexible = Ext::new(self.fs.volume.clone(), Geometry { features, ..geometry });
         if_sound(flexible.check_layout())?.map(|()| self.add_feature(FLEX_BG)).transpose()
     }
 
     /// Waits while a file has that block, until the file has been given a copy.
     pub(super) fn rewrite_backup(&self, group: u32) -> Result<Option<Fix>> {
-        let block = self.geometry.superblock_block(group);
+        let block = self.fs.geometry.superblock_block(group);
         if self.blocks_of_files(Some(inode::BAD_BLOCKS))?.overlaps(&Run::from(block).range()) {
             return Ok(None);
         }
-        let mut copy = self.read_superblock(0)?;
+        let mut copy = self.fs.read_superblock(0)?;
         superblock::GROUP.set(&mut copy, group.min(0xffff).into());
         checksum::seal_superblock(&mut copy);
-        self.volume.write(block, &copy, Role::Superblock)?;
+        self.fs.volume.write(block, &copy, Role::Superblock)?;
         Ok(Some(Fix::new(Done::Copied)))
     }
 
@@ -68,7 +69,7 @@ impl Ext {
     pub(super) fn reset_field(&self, name: &str) -> Result<Option<Fix>> {
         use superblock as s;
 
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         if name == s::MMP_BLOCK.name {
             self.set_field(s::MMP_BLOCK, 0)?;
             return self.drop_feature(MMP).map(Some);
@@ -102,23 +103,23 @@ impl Ext {
     }
 
     pub(in crate::fs::ext) fn set_field(&self, field: Field, value: u64) -> Result<()> {
-        self.edit_superblock(|record| field.set(record, value))
+        self.fs.edit_superblock(|record| field.set(record, value))
     }
 
     pub(in crate::fs::ext) fn drop_feature(&self, feature: Feature) -> Result<Fix> {
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             superblock::set_features(record, superblock::features(record).without(&[feature]));
         })?;
         Ok(Fix::new(Done::Dropped { feature: feature.name() }))
     }
 
     pub(super) fn add_feature(&self, feature: Feature) -> Result<Fix> {
-        self.require_feature(feature)?;
+        self.fs.require_feature(feature)?;
         Ok(Fix::new(Done::Added { feature: feature.name() }))
     }
 
     pub(super) fn upgrade_revision(&self) -> Result<Fix> {
-        self.edit_superblock(|record| {
+        self.fs.edit_superblock(|record| {
             superblock::REVISION.set(record, 1);
             superblock::FIRST_INODE.set(record, OLD_FIRST_INODE);
             superblock::INODE_SIZE.set(record, OLD_INODE_SIZE);
@@ -129,15 +130,15 @@ impl Ext {
     /// If anything else has the block, it is the superblock that is wrong, and the protection goes.
     pub(super) fn rewrite_mmp(&self, block: BlockNo) -> Result<Option<Fix>> {
         let run = Run::from(block);
-        let owners = self.own_blocks()?.into_iter().filter(|(own, _)| own.overlaps(run));
+        let owners = self.fs.own_blocks()?.into_iter().filter(|(own, _)| own.overlaps(run));
         if owners.count() > 1 || self.blocks_of_files(None)?.overlaps(&run.range()) {
             return self.reset_field(superblock::MMP_BLOCK.name);
         }
 
-        self.volume.initialise(block, Role::Reserved, |bytes| {
+        self.fs.volume.initialise(block, Role::Reserved, |bytes| {
             mmp::SIGNATURE.set(bytes, mmp::MAGIC);
             mmp::SEQUENCE.set(bytes, mmp::UNMOUNTED);
-            mmp::seal(self.geometry.checksums, bytes);
+            mmp::seal(self.fs.geometry.checksums, bytes);
         })?;
         Ok(Some(Fix::new(Done::NewMmp)))
     }
@@ -146,8 +147,8 @@ impl Ext {
     pub(super) fn settle_superblock(&self, flaw: &Flaw) -> Result<Option<Fix>> {
         match flaw {
             Flaw::MarkedErrors | Flaw::NotClean => {
-                let now = self.now().seconds.clamp(0, u32::MAX.into()) as u64;
-                self.edit_superblock(|record| {
+                let now = self.fs.now().seconds.clamp(0, u32::MAX.into()) as u64;
+                self.fs.edit_superblock(|record| {
                     superblock::STATE.set(record, superblock::CLEAN);
                     superblock::CHECK_TIME.set(record, now);
                     superblock::MOUNTS.set(record, 0);
@@ -155,7 +156,7 @@ impl Ext {
                 Ok(Some(Fix::new(Done::Clean)))
             }
             Flaw::Total { .. } => {
-                self.renew_totals()?;
+                self.fs.journaling().renew_totals()?;
                 Ok(Some(Fix::new(Done::Totals)))
             }
             _ => Ok(None),

@@ -1,17 +1,16 @@
 //! What the repairs of the layout must know before they take a block, at a time when neither the
 //! bitmaps nor a census can be believed.
 
+use super::Mender;
+use crate::fs::{Inspect, Scan, holdings};
 use rangemap::RangeSet;
 
 use crate::base::{InodeNo, Result, Role, Run, if_sound};
-use crate::fs::ext::Ext;
-use crate::fs::ext::records::inode;
-use crate::fs::{FileSystem, FileType, Inspect, Scan};
 
-impl Ext {
+impl Mender {
     /// The blocks of every file that can be found, but for one.
     pub(super) fn blocks_of_files(&self, except: Option<InodeNo>) -> Result<RangeSet<u64>> {
-        let (fs, _) = self.past_damaged_groups()?;
+        let (fs, _) = self.fs.auditor().past_damaged_groups()?;
         let mut blocks = RangeSet::new();
         fs.scan_inodes(Scan::Everything, &mut |number, found| {
             let file = match found {
@@ -22,12 +21,7 @@ impl Ext {
                     fs.with_record(number, |record, _| Ok(fs.decode_inode(number, record)))?
                 }
             };
-            blocks.extend(fs.shared_block(&file).map(|block| Run::from(block).range()));
-            if_sound(fs.walk_held(&file, &mut |step| {
-                blocks.extend(step.run().map(Run::range).filter(|run| !run.is_empty()));
-                Ok(())
-            }))?;
-            Ok(())
+            holdings::add_file_blocks(&fs, &file, &mut blocks)
         })?;
         Ok(blocks)
     }
@@ -38,19 +32,20 @@ impl Ext {
         except: Option<InodeNo>,
     ) -> Result<RangeSet<u64>> {
         let mut used = self.blocks_of_files(except)?;
-        used.extend(self.structures()?.iter().map(|(blocks, _)| blocks.clone()));
+        used.extend(self.fs.structures()?.iter().map(|(blocks, _)| blocks.clone()));
         Ok(used)
     }
 
     /// Blanks one of the file system's own inodes, frees the blocks that only it has, and makes
     /// sure that the allocator can be used to make it anew.
     pub(in crate::fs::ext) fn discard_own_file(&self, number: InodeNo) -> Result<()> {
-        let mut marked = self.marked_in_bitmaps((0..self.geometry.blocks).into())?;
-        let old = self.with_record(number, |record, _| Ok(self.decode_inode(number, record)))?;
+        let mut marked = self.fs.marked_in_bitmaps((0..self.fs.geometry.blocks).into())?;
+        let old =
+            self.fs.with_record(number, |record, _| Ok(self.fs.decode_inode(number, record)))?;
 
         // A map that is broken anywhere may lead to what a damaged file has lost.
         let mut held = Vec::new();
-        let walked = self.walk_held(&old, &mut |step| {
+        let walked = self.fs.walk_held(&old, &mut |step| {
             held.extend(step.run().filter(|run| run.count > 0));
             step.check_sound(number)
         });
@@ -60,42 +55,34 @@ impl Ext {
             }
         }
 
-        self.edit_unsealed(number, |record| record.fill(0))?;
+        self.fs.edit_unsealed(number, |record| record.fill(0))?;
         self.mark_also_what_is_used(marked)
     }
 
     /// Writes the block bitmaps so that they have these blocks, and all that are in use.
     fn mark_also_what_is_used(&self, mut marked: RangeSet<u64>) -> Result<()> {
         marked.extend(self.blocks_in_use(None)?);
-        for number in 0..self.geometry.groups {
-            self.rewrite_block_bitmap(&self.group(number)?, &marked)?;
+        for number in 0..self.fs.geometry.groups {
+            self.rewrite_block_bitmap(&self.fs.group(number)?, &marked)?;
         }
         self.forget();
-        self.renew_totals()
-    }
-
-    /// Whether these bytes look like this very inode, and in use.
-    pub(in crate::fs::ext) fn looks_alive(&self, number: InodeNo, record: &[u8]) -> bool {
-        inode::LINKS.get(record) > 0
-            && inode::kind_of(record) != FileType::Unknown
-            && inode::DTIME.get(record) <= self.geometry.inodes.into()
-            && self.geometry.checksums.inode_is_intact(number, record)
+        self.fs.journaling().renew_totals()
     }
 
     /// The indices of the inodes that would look alive if a group's table started with these blocks.
     pub(super) fn alive_in_table(&self, group: u32, table: Run) -> Result<Vec<u64>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let mut alive = Vec::new();
-        if self.volume.is_blank(table) {
+        if self.fs.volume.is_blank(table) {
             return Ok(alive);
         }
 
         for offset in 0..table.count {
-            let bytes = self.volume.block(table.start + offset, Role::InodeTable(None))?;
+            let bytes = self.fs.volume.block(table.start + offset, Role::InodeTable(None))?;
             let indices = offset * geometry.inodes_per_block()..geometry.inodes_per_group.into();
             for (index, record) in indices.zip(bytes.chunks(geometry.inode_size)) {
                 let number = InodeNo((geometry.first_inode_of(group) + index) as u32);
-                if self.looks_alive(number, record) {
+                if self.fs.looks_alive(number, record) {
                     alive.push(index);
                 }
             }

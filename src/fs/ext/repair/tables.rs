@@ -3,11 +3,11 @@
 //! There are three witnesses: the descriptor, its backup, and the habit of `mke2fs`, which puts
 //! each table straight after another structure. What the blocks hold decides among them.
 
+use super::Mender;
 use rangemap::RangeSet;
 
 use crate::base::{BlockNo, Result, Role, Run, is_zero};
 use crate::fs::common::bitmap;
-use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::inode;
 use crate::fs::{FileType, disk_full};
@@ -67,9 +67,9 @@ pub struct Site {
     pub is_new: bool,
 }
 
-impl Ext {
+impl Mender {
     fn may_lie_at(&self, group: u32, run: Run, taken: &Taken) -> bool {
-        self.is_in_its_room(group, run) && !taken.by_structures.overlaps(&run.range())
+        self.fs.is_in_its_room(group, run) && !taken.by_structures.overlaps(&run.range())
     }
 
     /// The place where most inodes look alive. `named` are those that the descriptors give, the
@@ -80,8 +80,8 @@ impl Ext {
         named: &[BlockNo],
         taken: &Taken,
     ) -> Result<Site> {
-        let length = self.geometry.table_blocks();
-        let room = self.room_for_tables(group);
+        let length = self.fs.geometry.table_blocks();
+        let room = self.fs.room_for_tables(group);
         let mut places = named.to_vec();
         places.retain(|start| self.may_lie_at(group, Run::new(*start, length), taken));
 
@@ -119,24 +119,24 @@ impl Ext {
 
         let start = self.find_room(room, length, taken)?;
         for block in Run::new(start, length).range() {
-            self.volume.initialise(BlockNo(block), Role::InodeTable(None), |_| {})?;
+            self.fs.volume.initialise(BlockNo(block), Role::InodeTable(None), |_| {})?;
         }
         Ok(Site { start, is_new: true })
     }
 
     /// How many files the descriptor counts. A stale copy of one block of the table has few of them.
     fn inodes_counted_in(&self, group: u32) -> Result<usize> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let first = geometry.first_inode_of(group);
         let reserved = u64::from(geometry.first_inode.0).saturating_sub(first);
-        let others = reserved + self.raw_group(group)?.free_inodes;
+        let others = reserved + self.fs.raw_group(group)?.free_inodes;
         Ok(u64::from(geometry.inodes_per_group).saturating_sub(others) as usize)
     }
 
     /// The first few unowned blocks where inodes that look alive begin.
     fn search_for_table(&self, group: u32, taken: &Taken) -> Result<Vec<BlockNo>> {
-        let length = self.geometry.table_blocks();
-        let gaps = taken.gaps(self.room_for_tables(group), length);
+        let length = self.fs.geometry.table_blocks();
+        let gaps = taken.gaps(self.fs.room_for_tables(group), length);
         let starts = gaps.iter().flat_map(|gap| gap.start.0..=gap.end().0 - length);
 
         let mut found = Vec::new();
@@ -152,7 +152,7 @@ impl Ext {
     }
 
     fn score_as_table(&self, group: u32, start: BlockNo) -> Result<Score> {
-        let alive = self.alive_in_table(group, Run::new(start, self.geometry.table_blocks()))?;
+        let alive = self.alive_in_table(group, Run::new(start, self.fs.geometry.table_blocks()))?;
         let mut score = Score { alive: alive.len(), ..Score::default() };
 
         // The first inode of all lists the bad blocks, and never looks alive.
@@ -160,14 +160,14 @@ impl Ext {
             return Ok(Score::default());
         }
         if group == 0 && alive.first() == Some(&1) {
-            let mut record = vec![0; self.geometry.inode_size];
-            let place = start.start(self.geometry.block_size) + record.len() as u64;
-            self.volume.read(place, &mut record, Role::InodeTable(None))?;
+            let mut record = vec![0; self.fs.geometry.inode_size];
+            let place = start.start(self.fs.geometry.block_size) + record.len() as u64;
+            self.fs.volume.read(place, &mut record, Role::InodeTable(None))?;
             score.has_root = inode::kind_of(&record) == FileType::Directory;
         }
-        let bitmap = self.raw_group(group)?.inode_bitmap;
-        if self.is_in_its_room(group, bitmap.into()) {
-            let map = self.volume.block(bitmap, Role::InodeBitmap(Some(group)))?;
+        let bitmap = self.fs.raw_group(group)?.inode_bitmap;
+        if self.fs.is_in_its_room(group, bitmap.into()) {
+            let map = self.fs.volume.block(bitmap, Role::InodeBitmap(Some(group)))?;
             score.marked = alive.iter().filter(|index| bitmap::is_set(&map, **index)).count();
         }
         Ok(score)
@@ -176,14 +176,14 @@ impl Ext {
     /// Whether a block has as many free bits as the descriptor counts for this bitmap.
     pub(super) fn fits_count(&self, group: &Group, role: Role, block: BlockNo) -> Result<bool> {
         let (bits, free) = self.bits_and_free(group, role);
-        let map = self.volume.block(block, role)?;
+        let map = self.fs.volume.block(block, role)?;
         Ok(!is_zero(&map) && bitmap::count(&map, 0..bits, false) == free)
     }
 
     fn bits_and_free(&self, group: &Group, role: Role) -> (u64, u64) {
         match role {
-            Role::InodeBitmap(_) => (self.geometry.inodes_per_group.into(), group.free_inodes),
-            _ => (self.geometry.group_clusters(group.number), group.free_clusters),
+            Role::InodeBitmap(_) => (self.fs.geometry.inodes_per_group.into(), group.free_inodes),
+            _ => (self.fs.geometry.group_clusters(group.number), group.free_clusters),
         }
     }
 
@@ -195,7 +195,7 @@ impl Ext {
         named: &[BlockNo],
         taken: &Taken,
     ) -> Result<Site> {
-        let room = self.room_for_tables(group.number);
+        let room = self.fs.room_for_tables(group.number);
         let mut named = named.to_vec();
         named.retain(|block| self.may_lie_at(group.number, (*block).into(), taken));
 
@@ -209,7 +209,7 @@ impl Ext {
         }
 
         let start = self.find_room(room, 1, taken)?;
-        self.volume.write(start, &self.empty_bitmap(self.bits_and_free(group, role).0), role)?;
+        self.fs.volume.write(start, &self.empty_bitmap(self.bits_and_free(group, role).0), role)?;
         Ok(Site { start, is_new: true })
     }
 
@@ -219,7 +219,7 @@ impl Ext {
         for gap in &gaps {
             let mut start = gap.start;
             for block in gap.range().map(BlockNo) {
-                if !is_zero(&self.volume.block(block, Role::Raw)?) {
+                if !is_zero(&self.fs.volume.block(block, Role::Raw)?) {
                     start = block + 1;
                 } else if block + 1 == start + length {
                     return Ok(start);

@@ -15,7 +15,8 @@ use super::layout::*;
 use super::{Fat, name};
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::{
-    Census, Code, Contested, Copies, Dispute, EntryPlace, FileSystem, Finding, Fix, Inode, Repair,
+    Census, Code, Contested, Copies, Dispute, EntryPlace, FileSystem, Finding, Fix, Inode, Mend,
+    Repair,
 };
 
 messages! {
@@ -60,6 +61,20 @@ impl Repair for Fat {
         }
     }
 
+    fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
+        self.mend_note(note)
+    }
+
+    fn with_mender(&self, work: &mut dyn FnMut(&dyn Mend) -> Result<()>) -> Result<()> {
+        work(self)
+    }
+}
+
+impl Mend for Fat {
+    fn fs(&self) -> &dyn Repair {
+        self
+    }
+
     /// Clears the noise out of directories, so that entries can be added to them. That waits while
     /// any cluster is shared or of doubtful kind, since the noise may then be a file's bytes.
     fn mend_first<'a>(&self, findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
@@ -76,10 +91,6 @@ impl Repair for Fat {
             mended.extend(self.clear_slots(finding)?.map(|fix| (finding, fix)));
         }
         Ok(mended)
-    }
-
-    fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
-        self.mend_note(note)
     }
 
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {

@@ -5,8 +5,7 @@ use super::edit::{Slot, write_slots};
 use super::{Slots, hasher, most_levels, root};
 use crate::base::FileBlock;
 use crate::fs::Inode;
-use crate::fs::ext::Ext;
-use crate::fs::ext::directories::BlockKind;
+use crate::fs::ext::directories::{BlockKind, Directories};
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_INDEX;
 use crate::fs::ext::records::{inode, superblock};
@@ -14,7 +13,7 @@ use crate::fs::ext::records::{inode, superblock};
 /// A directory's blocks in order, complete but for their checksums.
 type Blocks = Vec<(BlockKind, Vec<u8>)>;
 
-impl Ext {
+impl Directories<'_> {
     /// Shares entries out in order, as many to a block as fit. There is always one block.
     fn fill_blocks<'a>(&self, entries: &'a [OwnedEntry]) -> Vec<&'a [OwnedEntry]> {
         let mut shares = Vec::new();
@@ -33,7 +32,7 @@ impl Ext {
     /// The blocks of a directory without an index.
     pub(in crate::fs::ext) fn lay_out_entries(&self, entries: &[OwnedEntry]) -> Blocks {
         let pack = |share| {
-            let mut block = vec![0; self.geometry.block_size as usize];
+            let mut block = vec![0; self.fs.geometry.block_size as usize];
             self.pack_block(&mut block, share);
             (BlockKind::Entries, block)
         };
@@ -48,12 +47,12 @@ impl Ext {
         entries: &mut [OwnedEntry],
     ) -> Option<Blocks> {
         let folds = self.folds_names(directory);
-        let is_wanted = self.geometry.has(DIR_INDEX)
+        let is_wanted = self.fs.geometry.has(DIR_INDEX)
             && inode::has_flag(directory, inode::INDEXED)
             && folds == inode::has_flag(directory, inode::CASEFOLDED)
             && entries.iter().chain(dots).map(OwnedEntry::size).sum::<usize>() > self.entry_space();
-        let version = superblock::HASH.get(&self.geometry.superblock);
-        let hasher = hasher(self, version).filter(|_| is_wanted)?.folding(folds);
+        let version = superblock::HASH.get(&self.fs.geometry.superblock);
+        let hasher = hasher(self.fs, version).filter(|_| is_wanted)?.folding(folds);
         entries.sort_by_cached_key(|entry| hasher.hash(&entry.name));
 
         let mut slots: Vec<Slot> = Vec::new();
@@ -65,16 +64,16 @@ impl Ext {
             last_hash = Some(hasher.hash(&leaf.last()?.name));
         }
 
-        let size = self.geometry.block_size as usize;
+        let size = self.fs.geometry.block_size as usize;
         let mut blocks = vec![(BlockKind::IndexRoot, vec![0; size])];
         blocks.extend(self.lay_out_entries(entries));
         let mut levels = 0;
-        while slots.len() > Slots::room(self, true) {
+        while slots.len() > Slots::room(self.fs, true) {
             let mut above = Vec::new();
-            for share in slots.chunks(Slots::room(self, false)) {
+            for share in slots.chunks(Slots::room(self.fs, false)) {
                 let mut node = vec![0; size];
                 entry::set_length(&mut node, size);
-                write_slots(self, &mut node, false, share);
+                write_slots(self.fs, &mut node, false, share);
                 above.push((share[0].0, FileBlock(blocks.len() as u64)));
                 blocks.push((BlockKind::IndexNode, node));
             }
@@ -87,7 +86,7 @@ impl Ext {
         root::HASH.set(first, version);
         root::INFO_LENGTH.set(first, 8);
         root::LEVELS.set(first, levels);
-        write_slots(self, first, true, &slots);
-        (levels <= most_levels(self)).then_some(blocks)
+        write_slots(self.fs, first, true, &slots);
+        (levels <= most_levels(self.fs)).then_some(blocks)
     }
 }

@@ -8,8 +8,8 @@ use super::{Index, SLOT_SIZE, Slots, counts, read_block, root, slot};
 use crate::base::{BlockNo, FileBlock, InodeNo, Result};
 use crate::fs::common::directory::DirectoryBlock;
 use crate::fs::ext::Ext;
-use crate::fs::ext::directories::BlockKind;
 use crate::fs::ext::directories::cache::{Gap, Names};
+use crate::fs::ext::directories::{BlockKind, Directories};
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_INDEX;
 use crate::fs::ext::records::{inode, superblock};
@@ -55,15 +55,16 @@ impl Index<'_> {
             let below = read_block(fs, directory, slots.child(index))?;
             path.push((std::mem::replace(&mut block, below), index));
         }
-        let is_node = entry::length_of(&block.bytes, block.bytes.len()) > fs.entry_space();
+        let is_node =
+            entry::length_of(&block.bytes, block.bytes.len()) > fs.directories().entry_space();
         ensure!(block.index.0 != 0 && !is_node, super::Fault::Twice);
 
-        let chain = fs.chain(directory.number, block.number, &block.bytes);
+        let chain = fs.directories().chain(directory.number, block.number, &block.bytes);
         for found in chain.entries() {
-            let gap = Gap::in_record(&found?, fs.entry_space());
+            let gap = Gap::in_record(&found?, fs.directories().entry_space());
             if let Some(gap) = gap.filter(|gap| gap.room >= new.size()) {
                 names.record(&new.name, new.inode, block.number);
-                return fs.fill_gap(directory, block.number, gap, &new);
+                return fs.directories().fill_gap(directory, block.number, gap, &new);
             }
         }
 
@@ -72,9 +73,14 @@ impl Index<'_> {
         let entries: Vec<OwnedEntry> = live.map(OwnedEntry::from).chain([new]).collect();
 
         // The room may be there, in gaps that are each too small.
-        if entries.iter().map(OwnedEntry::size).sum::<usize>() <= fs.entry_space() {
-            let repack = |bytes: &mut [u8]| fs.pack_block(bytes, &entries);
-            return fs.edit_directory_block(directory, block.number, BlockKind::Entries, repack);
+        if entries.iter().map(OwnedEntry::size).sum::<usize>() <= fs.directories().entry_space() {
+            let repack = |bytes: &mut [u8]| fs.directories().pack_block(bytes, &entries);
+            return fs.directories().edit_directory_block(
+                directory,
+                block.number,
+                BlockKind::Entries,
+                repack,
+            );
         }
         let slot = self.split_leaf(block.number, entries, names)?;
         self.add_slot(path, slot)
@@ -99,11 +105,14 @@ impl Index<'_> {
         }
         let (lower, upper) = entries.split_at(middle);
 
-        fs.edit_directory_block(self.directory, leaf, BlockKind::Entries, |bytes| {
-            fs.pack_block(bytes, lower)
-        })?;
+        fs.directories().edit_directory_block(
+            self.directory,
+            leaf,
+            BlockKind::Entries,
+            |bytes| fs.directories().pack_block(bytes, lower),
+        )?;
         let (index, sibling) =
-            self.append(BlockKind::Entries, |bytes| fs.pack_block(bytes, upper))?;
+            self.append(BlockKind::Entries, |bytes| fs.directories().pack_block(bytes, upper))?;
         for (half, block) in [(lower, leaf), (upper, sibling)] {
             for entry in half {
                 names.record(&entry.name, entry.inode, block);
@@ -128,7 +137,7 @@ impl Index<'_> {
 
             let kind = if is_root { BlockKind::IndexRoot } else { BlockKind::IndexNode };
             let store = |slots: &[Slot], levels: u64| {
-                fs.edit_directory_block(self.directory, node.number, kind, |bytes| {
+                fs.directories().edit_directory_block(self.directory, node.number, kind, |bytes| {
                     write_slots(fs, bytes, is_root, slots);
                     if is_root {
                         root::LEVELS.set(bytes, levels);
@@ -166,20 +175,20 @@ impl Index<'_> {
         fill: impl FnOnce(&mut [u8]),
     ) -> Result<(FileBlock, BlockNo)> {
         // The directory may have grown since the index was opened.
-        self.fs.grow_directory(&self.fs.inode(self.directory.number)?, kind, fill)
+        self.fs.directories().grow_directory(&self.fs.inode(self.directory.number)?, kind, fill)
     }
 }
 
-impl Ext {
+impl Directories<'_> {
     /// Whether a directory whose blocks are all full is to get an index. As under Linux, one gets
     /// it when it outgrows its first block, and plain ext2 makes none.
     pub(in crate::fs::ext::directories) fn wants_index(&self, directory: &Inode) -> bool {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let version = superblock::HASH.get(&geometry.superblock);
         geometry.has(DIR_INDEX)
             && !geometry.features.is_plain_ext2()
             && directory.size == geometry.block_size
-            && super::hasher(self, version).is_some()
+            && super::hasher(self.fs, version).is_some()
     }
 
     /// Moves the names of a directory with one block to a leaf, and makes that block the root.
@@ -189,7 +198,7 @@ impl Ext {
         directory: &Inode,
         names: &mut Names,
     ) -> Result<bool> {
-        let first = read_block(self, directory, FileBlock(0))?;
+        let first = read_block(self.fs, directory, FileBlock(0))?;
         let chain = self.chain(directory.number, first.number, &first.bytes);
         let live = chain.entries().flatten().filter(|entry| entry.state == EntryState::Live);
         let entries: Vec<OwnedEntry> = live.map(OwnedEntry::from).collect();
@@ -208,9 +217,9 @@ impl Ext {
         self.edit_directory_block(directory, first.number, BlockKind::IndexRoot, |bytes| {
             bytes.fill(0);
             entry::pack(bytes, &entries[..2]);
-            root::HASH.set(bytes, superblock::HASH.get(&self.geometry.superblock));
+            root::HASH.set(bytes, superblock::HASH.get(&self.fs.geometry.superblock));
             root::INFO_LENGTH.set(bytes, 8);
-            write_slots(self, bytes, true, &[(0, leaf)]);
+            write_slots(self.fs, bytes, true, &[(0, leaf)]);
         })?;
         self.set_indexed(directory.number, true)?;
         Ok(true)
@@ -222,7 +231,7 @@ impl Ext {
         is_indexed: bool,
     ) -> Result<()> {
         let flag = if is_indexed { inode::INDEXED } else { 0 };
-        self.edit_inode(directory, |record| {
+        self.fs.edit_inode(directory, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::INDEXED | flag);
         })
     }

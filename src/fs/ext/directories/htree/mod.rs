@@ -183,7 +183,7 @@ impl<'a> Index<'a> {
     pub(in crate::fs::ext) fn open(fs: &'a Ext, directory: &'a Inode) -> Result<Option<Index<'a>>> {
         let geometry = &fs.geometry;
         let is_indexed = inode::has_flag(directory, inode::INDEXED) && geometry.has(DIR_INDEX);
-        let folds = fs.folds_names(directory);
+        let folds = fs.directories().folds_names(directory);
         if !is_indexed || inode::has_flag(directory, inode::CASEFOLDED) && !folds {
             return Ok(None);
         }
@@ -226,7 +226,9 @@ impl<'a> Index<'a> {
             block = read_block(self.fs, self.directory, below)?;
         }
 
-        for entry in self.fs.chain(self.directory.number, block.number, &block.bytes).entries() {
+        for entry in
+            self.fs.directories().chain(self.directory.number, block.number, &block.bytes).entries()
+        {
             let entry = entry?;
             if entry.state == EntryState::Live && entry.name == name {
                 notes.say(|| {
@@ -271,7 +273,8 @@ impl<'a> Index<'a> {
                 self.verify_node(&below, levels - 1, least..most, reached)?;
                 continue;
             }
-            let chain = self.fs.chain(self.directory.number, below.number, &below.bytes);
+            let chain =
+                self.fs.directories().chain(self.directory.number, below.number, &below.bytes);
             for entry in chain.entries().flatten().filter(|entry| entry.state == EntryState::Live) {
                 let is_placed = (least..=most).contains(&self.hasher.hash(entry.name));
                 ensure!(is_placed, Fault::Misplaced { name: entry.name.to_vec() });
@@ -293,6 +296,6 @@ fn read_block(fs: &Ext, directory: &Inode, index: FileBlock) -> Result<Directory
 
     let number = found.ok_or(Fault::Missing { index })?;
     let block = DirectoryBlock { index, number, bytes: fs.volume.block(number, directory.role())? };
-    fs.verify_block(directory, &block)?;
+    fs.directories().verify_block(directory, &block)?;
     Ok(block)
 }

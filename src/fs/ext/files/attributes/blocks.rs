@@ -3,11 +3,11 @@
 //!
 //! The disk has no index of these blocks. So, like Linux, we can share only those that we have met.
 
+use super::Xattrs;
 use rustc_hash::FxHashMap;
 
 use crate::base::{BlockNo, InodeNo, Result, Role};
 use crate::fs::common::blockmap::Allocator;
-use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::attribute::{self, Stored, header};
 use crate::fs::ext::records::features::EA_INODE;
@@ -20,10 +20,10 @@ const MOST_REMEMBERED: usize = 1 << 16;
 #[derive(Default)]
 pub struct KnownBlocks(FxHashMap<u64, BlockNo>);
 
-impl Ext {
+impl Xattrs<'_> {
     /// Notes a block of a live file, unless its hash is 0, which forbids sharing.
     pub(super) fn remember_attribute_block(&self, block: BlockNo, bytes: &[u8]) {
-        let known = &mut self.attribute_blocks.borrow_mut().0;
+        let known = &mut self.fs.attribute_blocks.borrow_mut().0;
         if known.len() >= MOST_REMEMBERED {
             known.clear();
         }
@@ -35,7 +35,7 @@ impl Ext {
 
     /// For a block that is about to be freed or rewritten.
     fn forget_attribute_block(&self, block: BlockNo, bytes: &[u8]) {
-        let known = &mut self.attribute_blocks.borrow_mut().0;
+        let known = &mut self.fs.attribute_blocks.borrow_mut().0;
         let hash = header::HASH.get(bytes);
         if known.get(&hash) == Some(&block) {
             known.remove(&hash);
@@ -44,7 +44,8 @@ impl Ext {
 
     /// A known block with just these attributes, which can take another user.
     fn equal_block(&self, owner: InodeNo, wanted: &[Stored]) -> Result<Option<BlockNo>> {
-        let known = self.attribute_blocks.borrow().0.get(&attribute::block_hash(wanted)).copied();
+        let known =
+            self.fs.attribute_blocks.borrow().0.get(&attribute::block_hash(wanted)).copied();
         let Some(block) = known else { return Ok(None) };
 
         let bytes = self.read_attribute_block(owner, block)?;
@@ -60,7 +61,7 @@ impl Ext {
         attributes: &[Stored],
     ) -> Result<Option<BlockNo>> {
         let owner = file.number;
-        let allocator = FileAllocator::new(self, owner);
+        let allocator = FileAllocator::new(self.fs, owner);
         if attributes.is_empty() {
             self.leave_attribute_block(file)?;
             return Ok(None);
@@ -94,27 +95,27 @@ impl Ext {
     pub(super) fn leave_attribute_block(&self, file: &Inode) -> Result<()> {
         let owner = file.number;
         let Some((block, bytes)) = self.attribute_block(file)? else { return Ok(()) };
-        FileAllocator::new(self, owner).validate(block.into())?;
+        FileAllocator::new(self.fs, owner).validate(block.into())?;
         if header::USERS.get(&bytes) > 1 {
             return self.add_users(owner, block, -1);
         }
 
-        if self.geometry.has(EA_INODE) {
+        if self.fs.geometry.has(EA_INODE) {
             self.hand_over_values(owner, &Stored::all_in_block(owner, &bytes)?, &[])?;
         }
         self.forget_attribute_block(block, &bytes);
-        self.free_blocks(block.into())
+        self.fs.free_blocks(block.into())
     }
 
     fn write_attribute_block(&self, owner: InodeNo, block: BlockNo, all: &[Stored]) -> Result<()> {
-        let mut bytes = attribute::new_block(owner, self.geometry.block_size, all)?;
+        let mut bytes = attribute::new_block(owner, self.fs.geometry.block_size, all)?;
         self.seal_attribute_block(block, &mut bytes);
         self.remember_attribute_block(block, &bytes);
-        self.volume.initialise(block, Role::Attributes(owner), |new| new.copy_from_slice(&bytes))
+        self.fs.volume.initialise(block, Role::Attributes(owner), |new| new.copy_from_slice(&bytes))
     }
 
     fn add_users(&self, owner: InodeNo, block: BlockNo, change: i64) -> Result<()> {
-        self.volume.modify(block, Role::Attributes(owner), |bytes| {
+        self.fs.volume.modify(block, Role::Attributes(owner), |bytes| {
             header::USERS.add(bytes, change);
             self.seal_attribute_block(block, bytes);
         })

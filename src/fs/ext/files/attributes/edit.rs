@@ -1,9 +1,9 @@
 //! Setting and removing an attribute. As under Linux it goes in the inode if there is room, and
 //! otherwise in the attribute block. With `ea_inode`, a value that fits in neither gets an inode.
 
+use super::Xattrs;
 use super::permissions::{CAPABILITIES, check_capabilities};
 use crate::base::{InodeNo, KIB, Result, text};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{self, Key, Stored};
 use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR};
 use crate::fs::ext::records::{inode, superblock};
@@ -60,7 +60,7 @@ fn check_not_internal(name: &[u8]) -> Result<()> {
     Ok(())
 }
 
-impl Ext {
+impl Xattrs<'_> {
     /// Sets an attribute, unless Linux would refuse it.
     pub(in crate::fs::ext) fn set_attribute(
         &self,
@@ -74,7 +74,7 @@ impl Ext {
         let length = value.len();
         ensure!(length as u64 <= attribute::LARGEST_VALUE, Fault::LongValue { length });
 
-        let file = self.ordinary_file(number)?;
+        let file = self.fs.ordinary_file(number)?;
         if name == ACCESS_ACL || name == DEFAULT_ACL {
             return self.set_acl(&file, name, value);
         }
@@ -96,7 +96,7 @@ impl Ext {
         name: &[u8],
     ) -> Result<bool> {
         check_not_internal(name)?;
-        let file = self.ordinary_file(number)?;
+        let file = self.fs.ordinary_file(number)?;
         let old = self.load_lists(&file)?;
         if old.all().all(|stored| stored.name() != name) {
             return Ok(false);
@@ -107,16 +107,17 @@ impl Ext {
 
     /// Finds a place for an attribute, and writes it there. If there is none, nothing has changed.
     pub(super) fn store_attribute(&self, number: InodeNo, name: &[u8], value: &[u8]) -> Result<()> {
-        let flags = superblock::FLAGS.get(&self.geometry.superblock);
+        let flags = superblock::FLAGS.get(&self.fs.geometry.superblock);
         let is_signed = flags & superblock::UNSIGNED_HASH == 0;
         let key = Key::of(name, is_signed).ok_or(Fault::UnknownPrefix)?;
 
-        let file = self.ordinary_file(number)?;
+        let file = self.fs.ordinary_file(number)?;
         let old = self.load_lists(&file)?;
         let mut new = old.without(name);
-        let inode_room = self.with_record(number, |record, _| Ok(attribute::inode_room(record)))?;
+        let inode_room =
+            self.fs.with_record(number, |record, _| Ok(attribute::inode_room(record)))?;
         let fits_inode = |size| attribute::size_of_all(&new.in_inode) + size <= inode_room;
-        let block_room = attribute::block_room(self.geometry.block_size);
+        let block_room = attribute::block_room(self.fs.geometry.block_size);
         let fits_block = |size| attribute::size_of_all(&new.in_block) + size <= block_room;
 
         let whole = key.with_value(value);
@@ -127,29 +128,30 @@ impl Ext {
         } else {
             let goes_in_inode = fits_inode(key.size());
             let is_possible =
-                self.geometry.has(EA_INODE) && (goes_in_inode || fits_block(key.size()));
-            let block = self.geometry.block_size;
+                self.fs.geometry.has(EA_INODE) && (goes_in_inode || fits_block(key.size()));
+            let block = self.fs.geometry.block_size;
             ensure!(is_possible, Fault::NoRoom { name: name.to_vec(), block });
 
             let entry = self.make_value_inode(number, key, value)?;
             if goes_in_inode { new.in_inode.push(entry) } else { new.in_block.push(entry) }
         }
 
-        self.require_feature(EXT_ATTR)?;
+        self.fs.require_feature(EXT_ATTR)?;
         self.save_lists(&file, &old, new)
     }
 
     /// Where a value could have an inode instead, values may not take the last of a block.
     fn leaves_room_for_names(&self, in_block: &[Stored], value: &[u8]) -> bool {
-        let block_size = self.geometry.block_size;
+        let block_size = self.fs.geometry.block_size;
         let taken: usize = in_block.iter().map(|stored| stored.value.len()).sum();
         let most = block_size - (block_size / 8).min(KIB);
-        !self.geometry.has(EA_INODE) || value.is_empty() || (taken + value.len()) as u64 <= most
+        !self.fs.geometry.has(EA_INODE) || value.is_empty() || (taken + value.len()) as u64 <= most
     }
 
     fn load_lists(&self, file: &Inode) -> Result<Lists> {
-        let in_inode =
-            self.with_record(file.number, |record, _| Stored::all_in_inode(file.number, record))?;
+        let in_inode = self
+            .fs
+            .with_record(file.number, |record, _| Stored::all_in_inode(file.number, record))?;
         let mut lists = Lists { in_inode, in_block: Vec::new() };
         if let Some((block, bytes)) = self.attribute_block(file)? {
             lists.in_block = Stored::all_in_block(file.number, &bytes)?;
@@ -161,8 +163,8 @@ impl Ext {
     /// Writes the lists that differ, and counts in `i_blocks` what the file gains or loses.
     fn save_lists(&self, file: &Inode, old: &Lists, mut new: Lists) -> Result<()> {
         let number = file.number;
-        let value_inodes = self.count_attribute_inodes(number)?;
-        let old_block = inode::attribute_block(self.geometry.features, &file.raw);
+        let value_inodes = self.fs.quotas().count_attribute_inodes(number)?;
+        let old_block = inode::attribute_block(self.fs.geometry.features, &file.raw);
         let mut block = old_block;
         new.in_block.sort_by(Stored::block_order);
         if new.in_block != old.in_block {
@@ -173,24 +175,28 @@ impl Ext {
         let held_before = self.blocks_of_values(old.all()) + i64::from(old_block.is_some());
         let held_now = self.blocks_of_values(new.all()) + i64::from(block.is_some());
         let block = block.map_or(0, |block| block.0);
-        let fits = self.edit_inode(number, |record| {
+        let fits = self.fs.edit_inode(number, |record| {
             if held_now != held_before {
-                self.add_blocks_held(record, held_now - held_before);
+                self.fs.add_blocks_held(record, held_now - held_before);
             }
             inode::ATTRIBUTES.set(record, block);
             inode::ATTRIBUTES_HIGH.set(record, block >> 32);
-            inode::CHANGED.set(record, self.now());
+            inode::CHANGED.set(record, self.fs.now());
             new.in_inode == old.in_inode || attribute::write_in_inode(record, &new.in_inode)
         })?;
         ensure!(fits, attribute::crowded(number));
-        self.charge_attribute_inodes(number, self.count_attribute_inodes(number)? - value_inodes)
+        self.fs.quotas().charge_attribute_inodes(
+            number,
+            self.fs.quotas().count_attribute_inodes(number)? - value_inodes,
+        )
     }
 
     /// Gives up all that a dying inode's attributes hold.
     pub(in crate::fs::ext) fn release_attributes(&self, file: &Inode) -> Result<()> {
-        if self.geometry.has(EA_INODE) {
+        if self.fs.geometry.has(EA_INODE) {
             let number = file.number;
-            let own = self.with_record(number, |record, _| Stored::all_in_inode(number, record))?;
+            let own =
+                self.fs.with_record(number, |record, _| Stored::all_in_inode(number, record))?;
             self.hand_over_values(number, &own, &[])?;
         }
         self.leave_attribute_block(file)

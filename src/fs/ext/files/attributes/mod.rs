@@ -43,9 +43,14 @@ enum Home {
     Block,
 }
 
-impl Ext {
+/// The extended attributes of a file system's files.
+pub struct Xattrs<'a> {
+    pub(in crate::fs::ext) fs: &'a Ext,
+}
+
+impl Xattrs<'_> {
     fn attribute_block(&self, file: &Inode) -> Result<Option<(BlockNo, Block)>> {
-        let Some(block) = inode::attribute_block(self.geometry.features, &file.raw) else {
+        let Some(block) = inode::attribute_block(self.fs.geometry.features, &file.raw) else {
             return Ok(None);
         };
         Ok(Some((block, self.read_attribute_block(file.number, block)?)))
@@ -53,9 +58,9 @@ impl Ext {
 
     fn read_attribute_block(&self, owner: InodeNo, block: BlockNo) -> Result<Block> {
         let damage = |fault: Fault| Error::from(fault).in_inode(owner);
-        ensure!(self.geometry.valid_blocks().contains(block), damage(Fault::Outside { block }));
+        ensure!(self.fs.geometry.valid_blocks().contains(block), damage(Fault::Outside { block }));
 
-        let bytes = self.volume.block(block, Role::Attributes(owner))?;
+        let bytes = self.fs.volume.block(block, Role::Attributes(owner))?;
         let is_marked = header::SIGNATURE.get(&bytes) == attribute::MAGIC;
         ensure!(
             is_marked && header::BLOCKS.get(&bytes) == 1,
@@ -65,7 +70,9 @@ impl Ext {
         if let Some(sum) = self.attribute_block_sum(block, &bytes)
             && sum != header::CHECKSUM.get(&bytes)
         {
-            self.volume.bad_checksum(Message::from(Fault::Checksum { block }).in_inode(owner))?;
+            self.fs
+                .volume
+                .bad_checksum(Message::from(Fault::Checksum { block }).in_inode(owner))?;
         }
         Ok(bytes)
     }
@@ -76,8 +83,8 @@ impl Ext {
         file: &Inode,
         mut visit: impl FnMut(Attribute, &[u8], Home) -> Result<()>,
     ) -> Result<()> {
-        if self.geometry.inode_size > inode::BASE_SIZE {
-            self.with_record(file.number, |record, _| {
+        if self.fs.geometry.inode_size > inode::BASE_SIZE {
+            self.fs.with_record(file.number, |record, _| {
                 for attribute in attribute::in_inode(file.number, record)? {
                     visit(attribute, record, Home::Inode)?;
                 }
@@ -113,16 +120,16 @@ impl Ext {
         let Some(holder) = attribute.value_inode else {
             return Ok(bytes[attribute.value.clone()].to_vec());
         };
-        let file = content::live_inode(self, holder)?;
+        let file = content::live_inode(self.fs, holder)?;
         let length = attribute.value.len() as u64;
         ensure!(file.size == length, Fault::WrongLength { holder, length });
-        content::read(self, &file, 0..length)
+        content::read(self.fs, &file, 0..length)
     }
 
     /// Every write, creation and check asks, so it is quick to see that a file has none at all.
     fn has_attributes(&self, number: InodeNo) -> Result<bool> {
-        self.with_record(number, |record, _| {
-            let block = inode::attribute_block(self.geometry.features, record);
+        self.fs.with_record(number, |record, _| {
+            let block = inode::attribute_block(self.fs.geometry.features, record);
             Ok(block.is_some() || attribute::start_in_inode(record).is_some())
         })
     }
@@ -131,7 +138,7 @@ impl Ext {
     fn find_attribute(&self, number: InodeNo, name: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut found = None;
         if self.has_attributes(number)? {
-            self.each_attribute(&self.inode(number)?, |attribute, bytes, _| {
+            self.each_attribute(&self.fs.inode(number)?, |attribute, bytes, _| {
                 if attribute.name == name && found.is_none() {
                     found = Some(self.value_of(&attribute, bytes)?);
                 }
@@ -148,7 +155,7 @@ impl Ext {
         }
         self.each_attribute(file, |attribute, bytes, home| {
             let is_sound = if attribute.value_inode.is_some() {
-                self.geometry.has(EA_INODE)
+                self.fs.geometry.has(EA_INODE)
             } else {
                 // The hash is there to find equal blocks, so in an inode it may be left out.
                 let is_left_out = home == Home::Inode && attribute.stored_hash(bytes) == 0;
@@ -163,7 +170,7 @@ impl Ext {
     }
 
     fn attribute_block_sum(&self, block: BlockNo, bytes: &[u8]) -> Option<u64> {
-        let seed = self.geometry.checksums.seed()?;
+        let seed = self.fs.geometry.checksums.seed()?;
         Some(seed.with(&block.0.to_le_bytes()).skipping(bytes, &[header::CHECKSUM]).value())
     }
 }

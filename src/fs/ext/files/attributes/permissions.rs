@@ -4,8 +4,8 @@
 //! is made in it. `security.capability` gives a program privileges, so it must not outlive the
 //! contents or the owner that it was meant for.
 
+use super::Xattrs;
 use crate::base::{Error, InodeNo, Result, text};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::acl::{Acl, Flaw};
 use crate::fs::ext::records::{attribute, inode};
 use crate::fs::{
@@ -40,7 +40,7 @@ fn parse_stored(owner: InodeNo, name: &[u8], value: &[u8]) -> Result<Option<Acl>
     Acl::parse(value).map_err(damage)
 }
 
-impl Ext {
+impl Xattrs<'_> {
     /// A file's attributes as Linux would give them to a program.
     pub(in crate::fs::ext) fn export_attributes(&self, file: &Inode) -> Result<ExtendedAttributes> {
         let mut all = Vec::new();
@@ -90,9 +90,9 @@ impl Ext {
         } else {
             self.remove_attribute(number, ACCESS_ACL)?;
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::MODE.set(record, inode::MODE.get(record) & !0o777 | u64::from(acl.mode()));
-            inode::CHANGED.set(record, self.now());
+            inode::CHANGED.set(record, self.fs.now());
         })
     }
 
@@ -137,7 +137,7 @@ impl Ext {
 
     pub(in crate::fs::ext) fn drop_capabilities(&self, number: InodeNo) -> Result<()> {
         let has_some = self.find_attribute(number, CAPABILITIES)?.is_some();
-        if has_some && !self.inode(number)?.is_directory() {
+        if has_some && !self.fs.inode(number)?.is_directory() {
             self.remove_attribute(number, CAPABILITIES)?;
         }
         Ok(())

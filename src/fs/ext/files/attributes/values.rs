@@ -4,8 +4,8 @@
 //! and `i_version` are the halves of a count of the entries that refer to it, in which an entry in
 //! a shared block counts once.
 
+use super::Xattrs;
 use crate::base::{Advice, Error, InodeNo, Result};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::attribute::{Key, Stored};
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::EA_INODE;
@@ -29,7 +29,7 @@ fn set_references(record: &mut [u8], count: u64) {
     inode::VERSION.set(record, count);
 }
 
-impl Ext {
+impl Xattrs<'_> {
     /// Puts a value in a new inode, and returns an entry for it. That is not counted until it is
     /// stored.
     pub(super) fn make_value_inode(
@@ -38,23 +38,23 @@ impl Ext {
         key: Key,
         value: &[u8],
     ) -> Result<Stored> {
-        let user = self.inode(owner)?;
+        let user = self.fs.inode(owner)?;
         let attributes =
             Attributes { mode: Some(0o600), uid: user.uid, gid: user.gid, ..Attributes::default() };
         let node = NewNode { attributes, ..NewNode::of(FileType::File) };
 
-        let (group, _) = self.geometry.group_of_inode(owner)?;
-        let holder = self.allocate_inode(group, false)?;
-        self.check_unused(holder)?;
-        self.initialise_inode(holder, inode::ROOT, &node, 1)?;
+        let (group, _) = self.fs.geometry.group_of_inode(owner)?;
+        let holder = self.fs.allocate_inode(group, false)?;
+        self.fs.check_unused(holder)?;
+        self.fs.initialise_inode(holder, inode::ROOT, &node, 1)?;
         // Not `write_file`, since Linux cannot read a value that is inline.
-        self.change_map(&self.inode(holder)?, |map, allocator| {
+        self.fs.change_map(&self.fs.inode(holder)?, |map, allocator| {
             ensure!(map.write(0, 0, value, allocator)? == value.len(), disk_full());
             Ok(value.len() as u64)
         })?;
 
-        let sum = Crc::seed_of(self.geometry.features, &self.geometry.superblock).with(value);
-        self.edit_inode(holder, |record| {
+        let sum = Crc::seed_of(self.fs.geometry.features, &self.fs.geometry.superblock).with(value);
+        self.fs.edit_inode(holder, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) | inode::ATTRIBUTE_VALUE);
             inode::ATIME.set(record, sum.value());
             set_references(record, 0);
@@ -93,25 +93,25 @@ impl Ext {
             return Err(Error::from(Fault::NotItsValue { holder }).in_inode(owner));
         };
         if count > 0 {
-            return self.edit_inode(holder, |record| set_references(record, count));
+            return self.fs.edit_inode(holder, |record| set_references(record, count));
         }
 
         // Without its flag, it is a file like any other.
-        self.edit_inode(holder, |record| {
+        self.fs.edit_inode(holder, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::ATTRIBUTE_VALUE);
             set_references(record, 0);
         })?;
-        self.free_file(holder)
+        self.fs.free_file(holder)
     }
 
     /// An inode's count of references, if it really holds this entry's value.
     fn references_to(&self, holder: InodeNo, entry: &Stored) -> Result<Option<u64>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         if !geometry.has(EA_INODE) || holder.0 > geometry.inodes || geometry.is_reserved(holder) {
             return Ok(None);
         }
 
-        let file = self.inode(holder)?;
+        let file = self.fs.inode(holder)?;
         let is_value = file.in_use && inode::has_flag(&file, inode::ATTRIBUTE_VALUE);
         let is_this_one =
             file.size == entry.value_size() && entry.is_hash_of(inode::ATIME.bytes(&file.raw));
@@ -131,6 +131,6 @@ impl Ext {
     /// A file's `i_blocks` includes the blocks of its values, even if others share them.
     pub(super) fn blocks_of_values<'a>(&self, all: impl Iterator<Item = &'a Stored>) -> i64 {
         let large = all.filter(|stored| stored.value_inode().is_some());
-        large.map(|stored| stored.value_size().div_ceil(self.geometry.block_size) as i64).sum()
+        large.map(|stored| stored.value_size().div_ceil(self.fs.geometry.block_size) as i64).sum()
     }
 }

@@ -12,7 +12,7 @@ use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Message, Notes, Res
 use crate::fs::common::blockmap::Guard;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::checksum::Crc;
-use crate::fs::ext::records::extent::{self, END_OF_FILE, Extent, header};
+use crate::fs::ext::records::extent::{self, Branch, END_OF_FILE, Extent, Target, header};
 use crate::fs::ext::records::inode;
 use crate::fs::{Inode, Next, Step, StepKind, StepSearch};
 use crate::volume::Volume;
@@ -45,41 +45,31 @@ struct Walk<'a, 'v> {
 impl Walk<'_, '_> {
     /// Visits a node whose entries must lie within `span`.
     fn visit_node(&mut self, node: &[u8], span: Range<FileBlock>, depth: u8) -> Result<Next> {
-        let height = header::DEPTH.get(node);
-        let entries = extent::entries(node);
-        let mut reached = span.start;
-
-        for (slot, entry) in entries.iter().enumerate() {
-            // An extent has a length. A pointer to a node covers all up to the next pointer.
-            let first = extent::first_block(entry);
-            let end = match entries.get(slot + 1) {
-                _ if height == 0 => Extent::parse(entry).end(),
-                Some(next) => extent::first_block(next),
-                None => span.end,
+        for (slot, branch) in extent::branches(node, span).enumerate() {
+            let Branch { blocks, target } = match branch {
+                Ok(branch) => branch,
+                Err(lost) => {
+                    return (self.visit)(Step { depth, slot, ..hidden(lost, Damage::Disorder) });
+                }
             };
-            if first < reached || end <= first || end > span.end {
-                return (self.visit)(Step {
-                    depth,
-                    slot,
-                    ..hidden(reached..span.end, Damage::Disorder)
-                });
-            }
-            reached = end;
-            if first >= self.wanted.end {
+            if blocks.start >= self.wanted.end {
                 break;
             }
-            if end <= self.wanted.start {
+            if blocks.end <= self.wanted.start {
                 continue;
             }
 
-            let step = |kind, block| Step { kind, depth, slot, first, count: end - first, block };
-            let next = if height == 0 {
-                let Extent { run, is_unwritten, .. } = Extent::parse(entry);
-                let kind = if is_unwritten { StepKind::Unwritten } else { StepKind::Data };
-                let kind = self.guard.data(run, kind)?;
-                (self.visit)(step(kind, run.start))?
-            } else {
-                self.descend(step(StepKind::Index(self.role), extent::child(entry)), height - 1)?
+            let (first, count) = (blocks.start, blocks.end - blocks.start);
+            let step = |kind, block| Step { kind, depth, slot, first, count, block };
+            let next = match target {
+                Target::Data(Extent { run, is_unwritten, .. }) => {
+                    let kind = if is_unwritten { StepKind::Unwritten } else { StepKind::Data };
+                    let kind = self.guard.data(run, kind)?;
+                    (self.visit)(step(kind, run.start))?
+                }
+                Target::Node(block, height) => {
+                    self.descend(step(StepKind::Index(self.role), block), height)?
+                }
             };
             if next == Next::Stop {
                 return Ok(Next::Stop);

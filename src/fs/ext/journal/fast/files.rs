@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::fs::ext::journal::Journaling;
 use rangemap::RangeMap;
 
 use crate::base::record::Field;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::files::extents::ExtentTree;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::extent::{END_OF_FILE, Extent, LONGEST};
@@ -94,7 +94,7 @@ impl Logged {
     }
 }
 
-impl Ext {
+impl Journaling<'_> {
     /// Allocates a new file's inode, and fills it in. It has no blocks yet.
     pub(super) fn start_logged_inode(
         &self,
@@ -102,16 +102,16 @@ impl Ext {
         logged: &Logged,
         names: u64,
     ) -> Result<()> {
-        self.check_not_reserved(number)?;
+        self.fs.check_not_reserved(number)?;
         let Some(new) = &logged.record else { bail!(Fault::NoRecord { inode: number }) };
-        let file = self.decode_inode(number, new);
-        let has_attribute_block = inode::attribute_block(self.geometry.features, new).is_some();
+        let file = self.fs.decode_inode(number, new);
+        let has_attribute_block = inode::attribute_block(self.fs.geometry.features, new).is_some();
         let is_usable = file.kind != FileType::Unknown && !has_attribute_block;
         ensure!(is_usable, Fault::NoRecord { inode: number });
 
-        self.mark_inode(number, true, file.is_directory())?;
-        self.check_unused(number)?;
-        self.edit_inode(number, |record| {
+        self.fs.mark_inode(number, true, file.is_directory())?;
+        self.fs.check_unused(number)?;
+        self.fs.edit_inode(number, |record| {
             record.fill(0);
             record[..new.len()].copy_from_slice(new);
             for field in [inode::DTIME, inode::SECTORS, inode::SECTORS_HIGH] {
@@ -124,7 +124,7 @@ impl Ext {
             {
                 inode::FLAGS.set(record, inode::FLAGS.get(record) & !LAYOUT_FLAGS);
                 inode::set_size(record, 0);
-                self.start_map(record);
+                self.fs.start_map(record);
             }
         })
     }
@@ -141,12 +141,12 @@ impl Ext {
 
         for &(inode, ref extents) in &maps {
             for &Extent { run, .. } in extents {
-                ensure!(self.geometry.valid_blocks().covers(run), Fault::Outside { inode, run });
-                self.claim_blocks(run)?;
+                ensure!(self.fs.geometry.valid_blocks().covers(run), Fault::Outside { inode, run });
+                self.fs.claim_blocks(run)?;
             }
         }
         for (number, extents) in maps {
-            self.build_map(&self.inode(number)?, &extents)?;
+            self.build_map(&self.fs.inode(number)?, &extents)?;
         }
         Ok(())
     }
@@ -154,15 +154,15 @@ impl Ext {
     /// Frees all of a file's blocks, and returns the extents that it is to have instead. `None` if
     /// its map stays as it is.
     fn take_map_apart(&self, number: InodeNo, logged: &Logged) -> Result<Option<Vec<Extent>>> {
-        let mut file = self.ordinary_file(number)?;
+        let mut file = self.fs.ordinary_file(number)?;
         if file.is_directory() {
             return Ok(None);
         }
 
         let ends_inline = logged.has_flag(inode::INLINE);
         if inode::has_flag(&file, inode::INLINE) && logged.record.is_some() && !ends_inline {
-            self.clear_inline(number)?;
-            file = self.inode(number)?;
+            self.fs.clear_inline(number)?;
+            file = self.fs.inode(number)?;
         }
         let mapping = inode::mapping(&file);
         if logged.changes.is_empty() && !ends_inline || mapping == Mapping::Inline && ends_inline {
@@ -171,7 +171,7 @@ impl Ext {
         ensure!(mapping == Mapping::Extents, Fault::NoExtents { inode: number });
 
         let mut map = RangeMap::new();
-        self.walk(&file, WHOLE_FILE, &mut |step| {
+        self.fs.walk(&file, WHOLE_FILE, &mut |step| {
             if matches!(step.kind, StepKind::Data | StepKind::Unwritten) {
                 let stretch = Stretch::new(step.first, step.block, !step.is_data());
                 map.insert(step.span().range(), Some(stretch));
@@ -180,7 +180,7 @@ impl Ext {
         })?;
         map.extend(logged.changes.iter().map(|(blocks, stretch)| (blocks.clone(), *stretch)));
 
-        self.change_map(&file, |old, allocator| {
+        self.fs.change_map(&file, |old, allocator| {
             old.truncate(FileBlock(0), allocator)?;
             Ok(file.size)
         })?;
@@ -193,34 +193,34 @@ impl Ext {
 
     /// Fills an empty tree with extents whose blocks have been claimed.
     fn build_map(&self, file: &Inode, extents: &[Extent]) -> Result<()> {
-        let allocator = FileAllocator::for_map_of(self, file);
-        let mut tree = ExtentTree::of(self, file);
+        let allocator = FileAllocator::for_map_of(self.fs, file);
+        let mut tree = ExtentTree::of(self.fs, file);
         let mut claimed = 0;
         for extent in extents {
             ensure!(tree.insert(*extent, &allocator)?, disk_full());
             claimed += extent.run.count as i64;
         }
 
-        self.edit_inode(file.number, |record| {
+        self.fs.edit_inode(file.number, |record| {
             inode::BLOCK.set_bytes(record, &tree.root);
-            self.add_blocks_held(record, claimed + allocator.gained.get());
+            self.fs.add_blocks_held(record, claimed + allocator.gained.get());
         })
     }
 
     /// Gives a file its logged size, mode, owner, times and flags.
     pub(super) fn replay_record(&self, number: InodeNo, logged: &Logged) -> Result<()> {
         let Some(new) = &logged.record else { return Ok(()) };
-        let file = self.ordinary_file(number)?;
-        let attribute_block = |record| inode::attribute_block(self.geometry.features, record);
+        let file = self.fs.ordinary_file(number)?;
+        let attribute_block = |record| inode::attribute_block(self.fs.geometry.features, record);
         let agrees =
             inode::kind_of(new) == file.kind && attribute_block(new) == attribute_block(&file.raw);
         ensure!(agrees, Fault::Disagrees { inode: number });
 
         let is_inline = logged.has_flag(inode::INLINE) && !file.is_directory();
-        if self.decode_inode(number, new).size >= 1 << 31 {
-            self.require_feature(LARGE_FILE)?;
+        if self.fs.decode_inode(number, new).size >= 1 << 31 {
+            self.fs.require_feature(LARGE_FILE)?;
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             let old = record.to_vec();
             // Inline data comes with the record. Otherwise the attributes stay where they are.
             let fields =

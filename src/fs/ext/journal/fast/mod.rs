@@ -11,10 +11,11 @@ mod log;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Journaling;
 use crate::base::{InodeNo, Notes, Result, text};
+use crate::fs::ext::MOST_LINKS;
 use crate::fs::ext::records::features::{BIGALLOC, DIR_NLINK};
 use crate::fs::ext::records::inode;
-use crate::fs::ext::{Ext, MOST_LINKS};
 use crate::fs::{FileSystem, Inode, Inspect, Name};
 use files::Logged;
 use log::{Commit, Place};
@@ -66,11 +67,11 @@ struct Renaming<'a> {
     gained: BTreeMap<InodeNo, i64>,
 }
 
-impl Ext {
+impl Journaling<'_> {
     /// Also finishes the orphans, whose inodes and blocks the commits may use, and counts those.
     pub(super) fn replay_fast_commits(&self, commits: &[Commit]) -> Result<u64> {
-        ensure!(!self.geometry.has(BIGALLOC), Fault::Clusters);
-        self.check_layout()?;
+        ensure!(!self.fs.geometry.has(BIGALLOC), Fault::Clusters);
+        self.fs.check_layout()?;
         let Outcome { mut files, names } = Outcome::of(commits);
         let orphans = self.take_orphans()?;
 
@@ -86,7 +87,7 @@ impl Ext {
         }
 
         for &number in orphans.difference(&born) {
-            if self.inode_is_marked(number)? {
+            if self.fs.inode_is_marked(number)? {
                 self.finish_truncating(number)?;
             }
         }
@@ -95,7 +96,11 @@ impl Ext {
 
     /// `None` if the inode is free, and its record may so be anything.
     fn allocated_inode(&self, number: InodeNo) -> Result<Option<Inode>> {
-        if self.inode_is_marked(number)? { Ok(Some(self.ordinary_file(number)?)) } else { Ok(None) }
+        if self.fs.inode_is_marked(number)? {
+            Ok(Some(self.fs.ordinary_file(number)?))
+        } else {
+            Ok(None)
+        }
     }
 
     fn live_directory(&self, number: InodeNo) -> Result<Option<Inode>> {
@@ -127,13 +132,14 @@ impl Ext {
             let at = Name { directory: *directory, name };
 
             if let Some(parent) = self.live_directory(at.directory)?
-                && let Some(old) = self.find_name(&parent, name, &mut Notes::silent())?
+                && let Some(old) =
+                    self.fs.directories().find_name(&parent, name, &mut Notes::silent())?
             {
                 if new == Some(old) && !reused.contains(&old) && !reused.contains(directory) {
                     continue;
                 }
-                self.remove_name(at)?;
-                if self.ordinary_file(old)?.is_directory() {
+                self.fs.directories().remove_name(at)?;
+                if self.fs.ordinary_file(old)?.is_directory() {
                     self.add_links(&parent, -1)?;
                 }
                 *renaming.lost.entry(old).or_default() += 1;
@@ -164,10 +170,10 @@ impl Ext {
             if !file.is_directory() {
                 self.add_links(&file, gained - lost)?;
             } else if *lost > 0 {
-                self.edit_inode(number, |record| inode::LINKS.set(record, 0))?;
+                self.fs.edit_inode(number, |record| inode::LINKS.set(record, 0))?;
             }
 
-            let file = self.inode(number)?;
+            let file = self.fs.inode(number)?;
             if is_reused || !file.in_use {
                 self.free_nameless(&file)?;
             }
@@ -184,7 +190,7 @@ impl Ext {
     ) -> Result<BTreeSet<InodeNo>> {
         let mut born = BTreeSet::new();
         for (inode, logged) in std::mem::take(files) {
-            if !self.inode_is_marked(inode)? {
+            if !self.fs.inode_is_marked(inode)? {
                 let Some(&names) = renaming.gained.get(&inode) else { continue };
                 ensure!(names <= MOST_LINKS.into(), Fault::Links { inode });
                 self.start_logged_inode(inode, &logged, names as u64)?;
@@ -201,7 +207,7 @@ impl Ext {
             if self.live_directory(inode)?.is_some() {
                 let is_first_name = born.contains(&inode) && renaming.gained[&inode] == 1;
                 ensure!(is_first_name, Fault::NamedTwice { inode });
-                self.start_directory(inode, at.directory)?;
+                self.fs.directories().start_directory(inode, at.directory)?;
             }
         }
 
@@ -209,9 +215,9 @@ impl Ext {
             let is_directory = self.live_directory(at.directory)?.is_some();
             ensure!(is_directory, Fault::NoDirectory { inode: at.directory });
             let file = self.allocated_inode(inode)?.ok_or(Fault::NoFile { inode })?;
-            self.add_name(at, inode, file.kind)?;
+            self.fs.directories().add_name(at, inode, file.kind)?;
             if file.is_directory() {
-                self.add_links(&self.inode(at.directory)?, 1)?;
+                self.add_links(&self.fs.inode(at.directory)?, 1)?;
             }
         }
         Ok(())
@@ -222,24 +228,24 @@ impl Ext {
         let mut links = old + change;
         if file.is_directory() {
             // One that has been removed stays at 0, and one that has stopped counting at 1.
-            let is_uncounted = links > MOST_LINKS.into() && self.geometry.has(DIR_NLINK);
+            let is_uncounted = links > MOST_LINKS.into() && self.fs.geometry.has(DIR_NLINK);
             if old < 2 || is_uncounted {
                 links = old.min(1);
             }
         }
         ensure!((0..=MOST_LINKS.into()).contains(&links), Fault::Links { inode: file.number });
-        self.edit_inode(file.number, |record| inode::LINKS.set(record, links as u64))
+        self.fs.edit_inode(file.number, |record| inode::LINKS.set(record, links as u64))
     }
 
     fn free_nameless(&self, file: &Inode) -> Result<()> {
         let inode = file.number;
         ensure!(!file.in_use && inode != inode::ROOT, Fault::StillInUse { inode });
         if file.is_directory() && file.size > 0 {
-            self.entries(file, false, &mut |entry| {
+            self.fs.entries(file, false, &mut |entry| {
                 ensure!(matches!(entry?.name, b"." | b".."), Fault::StillInUse { inode });
                 Ok(())
             })?;
         }
-        self.free_file(inode)
+        self.fs.free_file(inode)
     }
 }

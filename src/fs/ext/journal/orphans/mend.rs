@@ -7,9 +7,9 @@ use super::{MAGIC, tail, tail_start};
 use crate::base::text::counted;
 use crate::base::{InodeNo, Result, if_sound};
 use crate::fs::Fix;
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::{ORPHAN_FILE, ORPHANS_PRESENT};
 use crate::fs::ext::records::{inode, superblock};
+use crate::fs::ext::repair::Mender;
 
 messages! {
     enum Done {
@@ -21,29 +21,29 @@ messages! {
     }
 }
 
-impl Ext {
+impl Mender {
     pub(in crate::fs::ext) fn finish_listed_orphans(&self) -> Result<Fix> {
-        let count = self.finish_orphans()?;
+        let count = self.fs.journaling().finish_orphans()?;
         self.drop_feature(ORPHANS_PRESENT)?;
         Ok(Fix::new(Done::Finished { count }))
     }
 
     /// `None` if they are sound.
     pub(in crate::fs::ext) fn mend_orphans(&self) -> Result<Option<Fix>> {
-        if if_sound(self.verified_orphans())?.is_some() {
+        if if_sound(self.fs.journaling().verified_orphans())?.is_some() {
             return Ok(None);
         }
 
         let mut found = BTreeSet::new();
-        if_sound(self.follow_chain(&mut found))?;
-        if_sound(self.read_orphan_file(&mut found))?;
+        if_sound(self.fs.journaling().follow_chain(&mut found))?;
+        if_sound(self.fs.journaling().read_orphan_file(&mut found))?;
         for number in found {
             self.mark_deleted(number)?;
         }
         self.set_field(superblock::LAST_ORPHAN, 0)?;
         self.drop_feature(ORPHANS_PRESENT)?;
 
-        if !self.geometry.has(ORPHAN_FILE) || self.blank_orphan_file()? {
+        if !self.fs.geometry.has(ORPHAN_FILE) || self.blank_orphan_file()? {
             return Ok(Some(Fix::new(Done::Emptied)));
         }
         // If its inode is in use, it goes to lost+found like any other that has no name.
@@ -54,11 +54,13 @@ impl Ext {
 
     /// False if it cannot be followed, or does not look like an orphan file at all.
     fn blank_orphan_file(&self) -> Result<bool> {
-        let Some(Some((file, blocks))) = if_sound(self.orphan_file())? else { return Ok(false) };
+        let Some(Some((file, blocks))) = if_sound(self.fs.journaling().orphan_file())? else {
+            return Ok(false);
+        };
         let others = self.blocks_in_use(Some(file.number))?;
         let mut has_magic = false;
         for &block in &blocks {
-            let bytes = self.volume.block(block, file.role())?;
+            let bytes = self.fs.volume.block(block, file.role())?;
             has_magic |= tail::SIGNATURE.get(&bytes[tail_start(&bytes)..]) == MAGIC;
         }
         if !has_magic || blocks.iter().any(|block| others.contains(&block.0)) {
@@ -66,10 +68,13 @@ impl Ext {
         }
 
         for block in blocks {
-            self.volume.initialise(block, file.role(), |bytes| {
+            self.fs.volume.initialise(block, file.role(), |bytes| {
                 let (slots, tail) = bytes.split_at_mut(tail_start(bytes));
                 tail::SIGNATURE.set(tail, MAGIC);
-                tail::CHECKSUM.set(tail, self.orphan_block_sum(&file, block, slots).unwrap_or(0));
+                tail::CHECKSUM.set(
+                    tail,
+                    self.fs.journaling().orphan_block_sum(&file, block, slots).unwrap_or(0),
+                );
             })?;
         }
         Ok(true)
@@ -77,8 +82,9 @@ impl Ext {
 
     /// Takes an inode out of the chain. With no links, it is then free.
     pub(in crate::fs::ext) fn mark_deleted(&self, number: InodeNo) -> Result<Fix> {
-        let now = self.now().seconds.clamp(self.geometry.inodes.into(), u32::MAX.into()) as u64;
-        self.edit_inode(number, |record| {
+        let now =
+            self.fs.now().seconds.clamp(self.fs.geometry.inodes.into(), u32::MAX.into()) as u64;
+        self.fs.edit_inode(number, |record| {
             inode::DTIME.set(record, if inode::LINKS.get(record) == 0 { now } else { 0 });
         })?;
         Ok(Fix::new(Done::Deleted))

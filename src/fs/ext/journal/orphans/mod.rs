@@ -8,10 +8,10 @@ mod mend;
 
 use std::collections::BTreeSet;
 
+use super::Journaling;
 use crate::base::record::little_endian;
 use crate::base::{BlockNo, FileBlock, InodeNo, MIB, Result, is_zero};
 use crate::fs::common::blockmap::Allocator;
-use crate::fs::ext::Ext;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::features::{ORPHAN_FILE, ORPHANS_PRESENT};
 use crate::fs::ext::records::inode::{self, Mapping};
@@ -50,17 +50,17 @@ fn tail_start(block: &[u8]) -> usize {
     block.len() - tail::CHECKSUM.end()
 }
 
-impl Ext {
+impl Journaling<'_> {
     pub(in crate::fs::ext) fn is_orphan(&self, number: InodeNo) -> bool {
         self.orphans().contains(&number)
     }
 
     /// Those that can be found. `check` tells of any damage that hides the rest.
     pub(in crate::fs::ext) fn orphans(&self) -> &BTreeSet<InodeNo> {
-        self.orphans.get_or_init(|| {
+        self.fs.orphans.get_or_init(|| {
             let mut found = BTreeSet::new();
             let _ = self.follow_chain(&mut found);
-            if self.geometry.has(ORPHANS_PRESENT) {
+            if self.fs.geometry.has(ORPHANS_PRESENT) {
                 let _ = self.read_orphan_file(&mut found);
             }
             found
@@ -76,15 +76,15 @@ impl Ext {
     }
 
     fn listed_orphan(&self, inode: InodeNo) -> Result<Inode> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         let is_ordinary = (geometry.first_inode.0..=geometry.inodes).contains(&inode.0);
         ensure!(is_ordinary && !geometry.is_reserved(inode), Fault::Impossible { inode });
-        ensure!(self.inode_is_marked(inode)?, Fault::Free { inode });
-        self.inode(inode)
+        ensure!(self.fs.inode_is_marked(inode)?, Fault::Free { inode });
+        self.fs.inode(inode)
     }
 
     fn follow_chain(&self, found: &mut BTreeSet<InodeNo>) -> Result<()> {
-        let mut inode = InodeNo(superblock::LAST_ORPHAN.get_u32(&self.geometry.superblock));
+        let mut inode = InodeNo(superblock::LAST_ORPHAN.get_u32(&self.fs.geometry.superblock));
         while inode.0 != 0 {
             let orphan = self.listed_orphan(inode)?;
             ensure!(found.insert(inode), Fault::Circle { inode });
@@ -95,18 +95,18 @@ impl Ext {
 
     /// The orphan file and its blocks, if there is one.
     fn orphan_file(&self) -> Result<Option<(Inode, Vec<BlockNo>)>> {
-        let geometry = &self.geometry;
+        let geometry = &self.fs.geometry;
         if !geometry.has(ORPHAN_FILE) {
             ensure!(!geometry.has(ORPHANS_PRESENT), Fault::NoFile);
             return Ok(None);
         }
 
-        let file = self.inode(InodeNo(superblock::ORPHAN_FILE.get_u32(&geometry.superblock)))?;
+        let file = self.fs.inode(InodeNo(superblock::ORPHAN_FILE.get_u32(&geometry.superblock)))?;
         ensure!(file.size <= LARGEST_ORPHAN_FILE, Fault::FileSize { size: file.size });
         let end = FileBlock(file.size / geometry.block_size);
 
         let mut blocks = Vec::new();
-        self.walk(&file, FileBlock(0)..end, &mut |step| {
+        self.fs.walk(&file, FileBlock(0)..end, &mut |step| {
             if step.is_data() {
                 let inside = step.first.0..step.end().min(end).0;
                 blocks.extend(inside.map(|index| step.disk_block(FileBlock(index))));
@@ -118,14 +118,14 @@ impl Ext {
     }
 
     fn orphan_block_sum(&self, file: &Inode, block: BlockNo, slots: &[u8]) -> Option<u64> {
-        let seed = self.geometry.checksums.inode_seed(file.number, &file.raw)?;
+        let seed = self.fs.geometry.checksums.inode_seed(file.number, &file.raw)?;
         Some(seed.with(&block.0.to_le_bytes()).with(slots).value())
     }
 
     fn read_orphan_file(&self, found: &mut BTreeSet<InodeNo>) -> Result<()> {
         let Some((file, blocks)) = self.orphan_file()? else { return Ok(()) };
         for block in blocks {
-            let bytes = self.volume.block(block, file.role())?;
+            let bytes = self.fs.volume.block(block, file.role())?;
             let (slots, tail) = bytes.split_at(tail_start(&bytes));
             ensure!(tail::SIGNATURE.get(tail) == MAGIC, Fault::NoMagic { block });
             if let Some(sum) = self.orphan_block_sum(&file, block, slots) {
@@ -133,7 +133,7 @@ impl Ext {
             }
 
             for slot in slots.chunks(4).filter(|slot| !is_zero(slot)) {
-                ensure!(self.geometry.has(ORPHANS_PRESENT), Fault::Unannounced);
+                ensure!(self.fs.geometry.has(ORPHANS_PRESENT), Fault::Unannounced);
                 found.insert(self.listed_orphan(InodeNo(little_endian(slot) as u32))?.number);
             }
         }
@@ -144,18 +144,18 @@ impl Ext {
     pub(super) fn take_orphans(&self) -> Result<BTreeSet<InodeNo>> {
         let orphans = self.verified_orphans()?;
         for &number in &orphans {
-            self.edit_inode(number, |record| inode::DTIME.set(record, 0))?;
+            self.fs.edit_inode(number, |record| inode::DTIME.set(record, 0))?;
         }
-        self.edit_superblock(|record| superblock::LAST_ORPHAN.set(record, 0))?;
+        self.fs.edit_superblock(|record| superblock::LAST_ORPHAN.set(record, 0))?;
 
         let Some((file, blocks)) = self.orphan_file()? else { return Ok(orphans) };
         for block in blocks {
-            let bytes = self.volume.block(block, file.role())?;
+            let bytes = self.fs.volume.block(block, file.role())?;
             if is_zero(&bytes[..tail_start(&bytes)]) {
                 continue;
             }
-            FileAllocator::new(self, file.number).validate(block.into())?;
-            self.volume.modify(block, file.role(), |bytes| {
+            FileAllocator::new(self.fs, file.number).validate(block.into())?;
+            self.fs.volume.modify(block, file.role(), |bytes| {
                 let (slots, tail) = bytes.split_at_mut(tail_start(bytes));
                 slots.fill(0);
                 if let Some(sum) = self.orphan_block_sum(&file, block, slots) {
@@ -170,10 +170,10 @@ impl Ext {
     pub(super) fn finish_orphans(&self) -> Result<u64> {
         let orphans = self.take_orphans()?;
         for &number in &orphans {
-            if self.inode(number)?.in_use {
+            if self.fs.inode(number)?.in_use {
                 self.finish_truncating(number)?;
             } else {
-                self.free_file(number)?;
+                self.fs.free_file(number)?;
             }
         }
         Ok(orphans.len() as u64)
@@ -181,19 +181,22 @@ impl Ext {
 
     /// The inode has its new size already, and may still hold blocks past that.
     pub(super) fn finish_truncating(&self, number: InodeNo) -> Result<()> {
-        let file = self.ordinary_file(number)?;
+        let file = self.fs.ordinary_file(number)?;
         let has_map = matches!(inode::mapping(&file), Mapping::Pointers | Mapping::Extents);
         // A file that is sealed with fs-verity keeps its hashes past its end.
         if !has_map || inode::has_flag(&file, inode::VERITY) {
             return Ok(());
         }
 
-        self.change_map(&file, |map, allocator| {
+        self.fs.change_map(&file, |map, allocator| {
             if file.kind == FileType::File && !file.encrypted {
                 map.resize(file.size, file.size, allocator)?;
             } else {
                 // Zeros in the last block would spoil what is encrypted there.
-                map.truncate(FileBlock(file.size.div_ceil(self.geometry.block_size)), allocator)?;
+                map.truncate(
+                    FileBlock(file.size.div_ceil(self.fs.geometry.block_size)),
+                    allocator,
+                )?;
             }
             Ok(file.size)
         })

@@ -2,41 +2,41 @@
 
 use super::fixes::Done;
 use crate::base::{BlockNo, InodeNo, Result, Role};
-use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Flaw;
 use crate::fs::ext::records::attribute::{self, Stored, header};
 use crate::fs::ext::records::checksum::Crc;
 use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR, INLINE_DATA};
 use crate::fs::ext::records::inode;
+use crate::fs::ext::repair::Mender;
 use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, content};
 
-impl Ext {
+impl Mender {
     pub(super) fn mend_attributes(&self, file: &Inode, flaw: Option<&Flaw>) -> Result<Option<Fix>> {
         let number = file.number;
         if let Some(Flaw::ValueUsers { counted, .. }) = flaw {
             return self.count_value_users(number, *counted).map(Some);
         }
 
-        let before = self.read_attributes(file).ok();
+        let before = self.fs.xattrs().read_attributes(file).ok();
         let mut kept = self.mend_attributes_in_inode(file)?;
         let mut done = None;
         if let Some((block, bytes)) = self.real_attribute_block(file)? {
             kept += self.mend_attribute_block(file, block, &bytes)?;
-        } else if inode::attribute_block(self.geometry.features, &file.raw).is_some() {
+        } else if inode::attribute_block(self.fs.geometry.features, &file.raw).is_some() {
             self.point_at_attributes(number, BlockNo(0))?;
             done = Some(Done::AttributeBlockDropped);
         }
         self.recount_blocks(number)?;
 
-        let after = self.read_attributes(&self.inode(number)?).ok();
+        let after = self.fs.xattrs().read_attributes(&self.fs.inode(number)?).ok();
         let altered = (before.is_none() || before != after).then_some(number);
         Ok(Some(Fix { altered, ..Fix::new(done.unwrap_or(Done::AttributesKept { kept })) }))
     }
 
     pub(super) fn point_at_attributes(&self, number: InodeNo, block: BlockNo) -> Result<()> {
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::ATTRIBUTES.set(record, block.0);
-            if !self.geometry.is_hurd() {
+            if !self.fs.geometry.is_hurd() {
                 inode::ATTRIBUTES_HIGH.set(record, block.0 >> 32);
             }
         })
@@ -44,9 +44,9 @@ impl Ext {
 
     /// A file's attribute block and its bytes, if it has the mark of one or any sound attribute.
     pub(super) fn real_attribute_block(&self, file: &Inode) -> Result<Option<(BlockNo, Vec<u8>)>> {
-        let present = |block: &BlockNo| block.0 < self.volume.blocks_present();
-        let Some(block) = self.shared_block(file).filter(present) else { return Ok(None) };
-        let bytes = self.volume.block(block, Role::Attributes(file.number))?;
+        let present = |block: &BlockNo| block.0 < self.fs.volume.blocks_present();
+        let Some(block) = self.fs.shared_block(file).filter(present) else { return Ok(None) };
+        let bytes = self.fs.volume.block(block, Role::Attributes(file.number))?;
         let is_real = header::SIGNATURE.get(&bytes) == attribute::MAGIC
             || Stored::salvage_block(&bytes).iter().any(|stored| stored.is_hash_of(&stored.value));
         Ok(is_real.then(|| (block, bytes.to_vec())))
@@ -54,7 +54,7 @@ impl Ext {
 
     /// Returns how many are kept.
     pub(super) fn mend_attributes_in_inode(&self, file: &Inode) -> Result<u64> {
-        let (found, room) = self.with_record(file.number, |record, _| {
+        let (found, room) = self.fs.with_record(file.number, |record, _| {
             let has_any = attribute::start_in_inode(record).is_some();
             Ok((Stored::salvage_inode(record), has_any.then(|| attribute::inode_room(record))))
         })?;
@@ -64,22 +64,22 @@ impl Ext {
         for stored in kept.iter_mut().filter(|stored| stored.value_inode().is_none()) {
             *stored = stored.clone().without_hash();
         }
-        self.edit_inode(file.number, |record| attribute::write_in_inode(record, &kept))?;
+        self.fs.edit_inode(file.number, |record| attribute::write_in_inode(record, &kept))?;
         Ok(kept.len() as u64)
     }
 
     /// The block is rewritten where it is, which mends it for all who share it.
     fn mend_attribute_block(&self, file: &Inode, block: BlockNo, old: &[u8]) -> Result<u64> {
-        let (number, size) = (file.number, self.geometry.block_size);
+        let (number, size) = (file.number, self.fs.geometry.block_size);
         let found = Stored::salvage_block(old);
         let mut kept = self.sound_attributes(file, found, attribute::block_room(size))?;
         kept.sort_by(Stored::block_order);
 
         let mut bytes = attribute::new_block(number, size, &kept)?;
         header::USERS.set(&mut bytes, header::USERS.get(old).max(1));
-        self.seal_attribute_block(block, &mut bytes);
-        self.volume.write(block, &bytes, Role::Attributes(number))?;
-        self.require_feature(EXT_ATTR)?;
+        self.fs.xattrs().seal_attribute_block(block, &mut bytes);
+        self.fs.volume.write(block, &bytes, Role::Attributes(number))?;
+        self.fs.require_feature(EXT_ATTR)?;
         Ok(kept.len() as u64)
     }
 
@@ -111,8 +111,8 @@ impl Ext {
         holder: InodeNo,
         entry: &Stored,
     ) -> Result<Option<Vec<u8>>> {
-        let is_possible = holder >= self.geometry.first_inode
-            && holder.0 <= self.geometry.inodes
+        let is_possible = holder >= self.fs.geometry.first_inode
+            && holder.0 <= self.fs.geometry.inodes
             && !inode::has_flag(file, inode::ATTRIBUTE_VALUE);
         if !is_possible {
             return Ok(None);
@@ -128,7 +128,7 @@ impl Ext {
             return Ok(None);
         }
         self.change_flags(holder, 0, inode::ATTRIBUTE_VALUE)?;
-        self.require_feature(EA_INODE)?;
+        self.fs.require_feature(EA_INODE)?;
         Ok(Some(sum.to_vec()))
     }
 
@@ -137,7 +137,7 @@ impl Ext {
             self.change_flags(number, inode::ATTRIBUTE_VALUE, 0)?;
             return Ok(Fix::new(Done::NoLongerValue));
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::CTIME.set(record, count >> 32);
             inode::VERSION.set(record, count);
         })?;
@@ -149,24 +149,25 @@ impl Ext {
         if !inode::has_flag(holder, inode::ATTRIBUTE_VALUE) {
             return Ok(None);
         }
-        let value = content::read(self, holder, 0..attribute::LARGEST_VALUE)?;
-        let sum = Crc::seed_of(self.geometry.features, &self.geometry.superblock).with(&value);
-        self.edit_inode(holder.number, |record| inode::ATIME.set(record, sum.value()))?;
+        let value = content::read(&self.fs, holder, 0..attribute::LARGEST_VALUE)?;
+        let sum =
+            Crc::seed_of(self.fs.geometry.features, &self.fs.geometry.superblock).with(&value);
+        self.fs.edit_inode(holder.number, |record| inode::ATIME.set(record, sum.value()))?;
         Ok(Some(Fix::altering(holder.number, Done::ValueRehashed)))
     }
 
     /// A block without the mark may be another file's data, and is left alone.
     pub(super) fn count_attribute_users(&self, block: BlockNo, count: u64) -> Result<Option<Fix>> {
-        let mut bytes = self.volume.block(block, Role::Raw)?.to_vec();
+        let mut bytes = self.fs.volume.block(block, Role::Raw)?.to_vec();
         if header::SIGNATURE.get(&bytes) != attribute::MAGIC {
             return Ok(None);
         }
-        if self.geometry.has(INLINE_DATA) {
+        if self.fs.geometry.has(INLINE_DATA) {
             self.move_out_inline_links(block)?;
         }
         header::USERS.set(&mut bytes, count);
-        self.seal_attribute_block(block, &mut bytes);
-        self.volume.write(block, &bytes, Role::Raw)?;
+        self.fs.xattrs().seal_attribute_block(block, &mut bytes);
+        self.fs.volume.write(block, &bytes, Role::Raw)?;
         Ok(Some(Fix::new(Done::Users { count })))
     }
 }

@@ -1,12 +1,12 @@
 //! Rebuilding a directory from every entry that can still be read in it.
 
+use crate::fs::ext::repair::Mender;
 use rustc_hash::FxHashSet;
 
 use super::fixes::Done;
 use super::inodes::{MAPPING_FLAGS, retype};
 use super::survey::Survey;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, is_zero};
-use crate::fs::ext::Ext;
 use crate::fs::ext::directories::InlineDirectory;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::extent::Extent;
@@ -22,17 +22,17 @@ struct Salvaged {
     has_gaps: bool,
 }
 
-impl Ext {
+impl Mender {
     pub(super) fn rebuild_directory(&self, directory: &Inode) -> Result<Option<Fix>> {
         let number = directory.number;
-        if let Some(fix) = self.repair_memory.borrow().rebuilt.get(&number) {
+        if let Some(fix) = self.memory.borrow().rebuilt.get(&number) {
             return Ok(Some(fix.clone()));
         }
         if !directory.is_directory() {
             return Ok(None);
         }
         let fix = self.rewrite_directory(directory, None)?;
-        self.repair_memory.borrow_mut().rebuilt.insert(number, fix.clone());
+        self.memory.borrow_mut().rebuilt.insert(number, fix.clone());
         Ok(Some(fix))
     }
 
@@ -44,7 +44,7 @@ impl Ext {
     ) -> Result<Fix> {
         // Such entries end in a hash that only the key could make again.
         let has_hashes = directory.encrypted && inode::has_flag(directory, inode::CASEFOLDED);
-        ensure!(!has_hashes, cannot_mend(self.name()));
+        ensure!(!has_hashes, cannot_mend(self.fs.name()));
 
         let number = directory.number;
         let survey = self.survey_map(directory)?;
@@ -52,7 +52,7 @@ impl Ext {
         let is_inline = inode::has_flag(directory, inode::INLINE);
         if found.has_gaps && found.entries.is_empty() && number != inode::ROOT {
             let mapping = inode::FLAGS.get(&directory.raw) & MAPPING_FLAGS;
-            self.edit_inode(number, |record| retype(record, FileType::File, mapping))?;
+            self.fs.edit_inode(number, |record| retype(record, FileType::File, mapping))?;
             return Ok(Fix::altering(number, Done::NotDirectory));
         }
 
@@ -60,11 +60,11 @@ impl Ext {
         contents.parent = parent.unwrap_or(contents.parent);
         let count = contents.entries.len() as u64;
         let is_indexed = if is_inline {
-            self.store_directory(number, contents).and(Ok(false))?
+            self.fs.directories().store_directory(number, contents).and(Ok(false))?
         } else {
             self.store_in_blocks(directory, contents, survey)?
         };
-        self.forget_names(number);
+        self.fs.directories().forget_names(number);
 
         let altered = found.has_gaps.then_some(number);
         Ok(Fix { altered, ..Fix::new(Done::DirectoryRebuilt { count, is_indexed }) })
@@ -74,7 +74,7 @@ impl Ext {
         let number = directory.number;
         let mut found = Salvaged::default();
         if inode::has_flag(directory, inode::INLINE) {
-            let record = self.with_record(number, |record, _| Ok(record.to_vec()))?;
+            let record = self.fs.with_record(number, |record, _| Ok(record.to_vec()))?;
             let (parent, first) = inode::BLOCK.bytes(&record).split_at(4);
             let parent = InodeNo(entry::INODE.get_u32(parent));
             found.entries.push(OwnedEntry { name: b"..".to_vec(), inode: parent, kind: None });
@@ -86,7 +86,7 @@ impl Ext {
             );
         }
         for block in survey.extents.iter().flat_map(|extent| extent.run.range()) {
-            let bytes = self.volume.block(BlockNo(block), directory.role())?;
+            let bytes = self.fs.volume.block(BlockNo(block), directory.role())?;
             self.salvage_chain(number, &bytes, &mut found);
         }
         Ok(found)
@@ -94,7 +94,7 @@ impl Ext {
 
     /// Follows the chain. Where it breaks, looks at every fourth byte for the next real entry.
     fn salvage_chain(&self, directory: InodeNo, bytes: &[u8], found: &mut Salvaged) {
-        let chain = self.chain(directory, BlockNo(0), bytes);
+        let chain = self.fs.directories().chain(directory, BlockNo(0), bytes);
         let mut offset = 0;
         let mut is_on_chain = true;
         while offset < bytes.len() {
@@ -148,7 +148,7 @@ impl Ext {
             if is_dot_dot {
                 parent.get_or_insert(entry.inode);
             } else if !is_dot && seen.insert((entry.name.clone(), entry.inode)) {
-                entry.kind = kind.and_then(|kind| self.entry_type(kind));
+                entry.kind = kind.and_then(|kind| self.fs.directories().entry_type(kind));
                 entries.push(entry);
             }
         }
@@ -164,8 +164,8 @@ impl Ext {
         survey: Survey,
     ) -> Result<bool> {
         let InlineDirectory { parent, mut entries } = contents;
-        let (number, cluster) = (directory.number, self.geometry.cluster_blocks);
-        let kind = self.entry_type(FileType::Directory);
+        let (number, cluster) = (directory.number, self.fs.geometry.cluster_blocks);
+        let kind = self.fs.directories().entry_type(FileType::Directory);
         let dots = [(&b"."[..], number), (b"..", parent)].map(|(name, inode)| OwnedEntry {
             name: name.to_vec(),
             inode,
@@ -179,13 +179,13 @@ impl Ext {
             held.map(|block| BlockNo(block / cluster * cluster)).collect();
         clusters.retain(|start| listed.insert(*start));
 
-        let indexed = self.lay_out_index(directory, &dots, &mut entries);
+        let indexed = self.fs.directories().lay_out_index(directory, &dots, &mut entries);
         let is_indexed = indexed.is_some();
         let mut blocks = indexed.unwrap_or_else(|| {
             entries.splice(0..0, dots);
-            let mut blocks = self.lay_out_entries(&entries);
+            let mut blocks = self.fs.directories().lay_out_entries(&entries);
             // Spare blocks stay, as those of lost+found are meant to.
-            let empty = self.lay_out_entries(&[]).remove(0);
+            let empty = self.fs.directories().lay_out_entries(&[]).remove(0);
             blocks.resize(blocks.len().max(old_length), empty);
             blocks
         });
@@ -198,8 +198,8 @@ impl Ext {
         let mut extents = Vec::new();
         for (index, (kind, bytes)) in (0..).zip(&mut blocks) {
             let block = clusters[(index / cluster) as usize] + index % cluster;
-            self.seal_block(directory, *kind, bytes);
-            self.volume.write(block, bytes, directory.role())?;
+            self.fs.directories().seal_block(directory, *kind, bytes);
+            self.fs.volume.write(block, bytes, directory.role())?;
             extents.push(Extent {
                 first: FileBlock(index),
                 run: block.into(),
@@ -209,8 +209,8 @@ impl Ext {
         extents.dedup_by(|next, last| last.absorb(*next));
 
         self.change_flags(number, inode::INDEXED, if is_indexed { inode::INDEXED } else { 0 })?;
-        let size = blocks.len() as u64 * self.geometry.block_size;
-        self.edit_inode(number, |record| inode::set_size(record, size))?;
+        let size = blocks.len() as u64 * self.fs.geometry.block_size;
+        self.fs.edit_inode(number, |record| inode::set_size(record, size))?;
         self.store_map(directory, &extents, [&survey.nodes, &clusters[needed..]].concat())?;
         Ok(is_indexed)
     }

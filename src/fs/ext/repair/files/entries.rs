@@ -2,26 +2,27 @@
 
 use super::fixes::Done;
 use crate::base::{InodeNo, Notes, Result, Role};
+use crate::fs::ext::MOST_LINKS;
 use crate::fs::ext::audit::Flaw;
 use crate::fs::ext::records::entry::{self, OwnedEntry};
 use crate::fs::ext::records::features::DIR_NLINK;
 use crate::fs::ext::records::inode;
-use crate::fs::ext::{Ext, MOST_LINKS};
+use crate::fs::ext::repair::Mender;
 use crate::fs::{Entry, EntryPlace, FileSystem, FileType, Fix, Inode, Name};
 
-impl Ext {
+impl Mender {
     /// Edits the bytes from an entry's start on, and renews the checksum that covers them.
     fn edit_entry_at<T>(&self, place: EntryPlace, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
-        let directory = self.inode(place.directory)?;
+        let directory = self.fs.inode(place.directory)?;
         let edit = |bytes: &mut [u8]| edit(&mut bytes[place.offset..]);
-        self.forget_names(place.directory);
+        self.fs.directories().forget_names(place.directory);
         if !inode::has_flag(&directory, inode::INLINE) {
-            let kind = self.kind_with_names(&directory, place.block)?;
-            return self.edit_directory_block(&directory, place.block, kind, edit);
+            let kind = self.fs.directories().kind_with_names(&directory, place.block)?;
+            return self.fs.directories().edit_directory_block(&directory, place.block, kind, edit);
         }
         let role = Role::InodeTable(Some(place.directory));
-        let result = self.volume.modify(place.block, role, edit)?;
-        self.edit_inode(place.directory, |_| result)
+        let result = self.fs.volume.modify(place.block, role, edit)?;
+        self.fs.edit_inode(place.directory, |_| result)
     }
 
     /// The entry keeps its bytes, so no other moves and an index stays valid.
@@ -35,12 +36,19 @@ impl Ext {
         file: InodeNo,
         kind: FileType,
     ) -> Result<()> {
-        let directory = self.inode(at.directory)?;
-        let new = OwnedEntry { name: at.name.to_vec(), inode: file, kind: self.entry_type(kind) };
+        let directory = self.fs.inode(at.directory)?;
+        let new = OwnedEntry {
+            name: at.name.to_vec(),
+            inode: file,
+            kind: self.fs.directories().entry_type(kind),
+        };
         if inode::has_flag(&directory, inode::INLINE) {
-            return self.edit_inline_directory(&directory, |contents| contents.entries.push(new));
+            return self
+                .fs
+                .directories()
+                .edit_inline_directory(&directory, |contents| contents.entries.push(new));
         }
-        self.add_to_blocks(&directory, new)
+        self.fs.directories().add_to_blocks(&directory, new)
     }
 
     /// An entry that keeps its name only gets its file's type, and stays where it is.
@@ -51,7 +59,7 @@ impl Ext {
         name: &[u8],
     ) -> Result<()> {
         let has_that_name = self.edit_entry_at(place, |record| {
-            entry::TYPE.set(record, entry::type_code(self.entry_type(file.kind)));
+            entry::TYPE.set(record, entry::type_code(self.fs.directories().entry_type(file.kind)));
             record[entry::NAME.offset..][..entry::NAME_LENGTH.get(record) as usize] == *name
         })?;
         if has_that_name {
@@ -66,13 +74,13 @@ impl Ext {
         number: InodeNo,
         parent: InodeNo,
     ) -> Result<()> {
-        let directory = self.inode(number)?;
+        let directory = self.fs.inode(number)?;
         if inode::has_flag(&directory, inode::INLINE) {
             let field = inode::BLOCK.at(0);
-            return self.edit_inode(number, |record| field.set(record, parent.0.into()));
+            return self.fs.edit_inode(number, |record| field.set(record, parent.0.into()));
         }
 
-        let start = Inode { size: self.geometry.block_size, ..directory.clone() };
+        let start = Inode { size: self.fs.geometry.block_size, ..directory.clone() };
         let found = self.places_of(&start, |entry| {
             entry.offset == 0 && entry.name == b"."
                 || entry.offset == entry::size_for(1) && entry.name == b".."
@@ -83,7 +91,10 @@ impl Ext {
         for (place, named) in [(dot, number), (dot_dot, parent)] {
             self.edit_entry_at(place, |record| {
                 entry::INODE.set(record, named.0.into());
-                entry::TYPE.set(record, entry::type_code(self.entry_type(FileType::Directory)));
+                entry::TYPE.set(
+                    record,
+                    entry::type_code(self.fs.directories().entry_type(FileType::Directory)),
+                );
             })?;
         }
         Ok(())
@@ -96,11 +107,11 @@ impl Ext {
         references: u32,
     ) -> Result<()> {
         let mut links = u64::from(references).min(inode::LINKS.largest());
-        if references > MOST_LINKS && self.inode(file)?.is_directory() {
-            self.require_feature(DIR_NLINK)?;
+        if references > MOST_LINKS && self.fs.inode(file)?.is_directory() {
+            self.fs.require_feature(DIR_NLINK)?;
             links = 1;
         }
-        self.edit_inode(file, |record| inode::LINKS.set(record, links))
+        self.fs.edit_inode(file, |record| inode::LINKS.set(record, links))
     }
 
     /// The entries that pass a test, and the inodes that they name.
@@ -110,7 +121,7 @@ impl Ext {
         test: impl Fn(&Entry) -> bool,
     ) -> Result<Vec<(EntryPlace, InodeNo)>> {
         let mut found = Vec::new();
-        self.entries(directory, false, &mut |entry| {
+        self.fs.entries(directory, false, &mut |entry| {
             if let Some(Entry { block, offset, inode, .. }) = entry.ok().filter(&test) {
                 found.push((EntryPlace { directory: directory.number, block, offset }, inode));
             }
@@ -123,12 +134,12 @@ impl Ext {
     pub(super) fn respell(&self, directory: &Inode, old: &[u8]) -> Result<Option<Fix>> {
         let found = self.places_of(directory, |entry| entry.name == old)?;
         let Some(&(place, named)) = found.last() else { return Ok(None) };
-        let Ok(file) = self.inode(named) else { return Ok(None) };
+        let Ok(file) = self.fs.inode(named) else { return Ok(None) };
 
         let text = String::from_utf8_lossy(old).replace(char::REPLACEMENT_CHARACTER, "_");
         let mut name = text.clone().into_bytes();
         let mut attempt = 0;
-        while self.find_name(directory, &name, &mut Notes::silent())?.is_some() {
+        while self.fs.directories().find_name(directory, &name, &mut Notes::silent())?.is_some() {
             attempt += 1;
             let tail = format!(".{attempt}");
             let kept = text.floor_char_boundary(entry::LONGEST_NAME - tail.len());
@@ -146,7 +157,7 @@ impl Ext {
             | Flaw::PlainMember { member }
             | Flaw::OtherPolicy { member } => member,
             // Mending its attributes may have brought the policy back.
-            _ if self.has_sound_policy(file)? => return Ok(None),
+            _ if self.fs.auditor().has_sound_policy(file)? => return Ok(None),
             _ => {
                 self.mend_link(file)?;
                 self.change_flags(number, inode::ENCRYPTED, 0)?;

@@ -4,31 +4,31 @@ use super::fixes::Done;
 use crate::base::record::Field;
 use crate::base::{InodeNo, Result, Role};
 use crate::fs::common::fixes::Done as Shared;
-use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Flaw;
 use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::ext::records::{attribute, entry, extent};
+use crate::fs::ext::repair::Mender;
 use crate::fs::{FileType, Fix, Inode, Inspect};
 
 const PERMISSIONS: u64 = 0o7777;
 /// The flags that say what `i_block` holds.
 pub const MAPPING_FLAGS: u64 = inode::EXTENTS | inode::INLINE;
 
-impl Ext {
+impl Mender {
     /// A checksum cannot say which field is wrong, so the inode is kept for the next check to judge.
     pub(super) fn mend_inode_checksum(&self, number: InodeNo) -> Result<Option<Fix>> {
-        let checksums = self.geometry.checksums;
-        if self.with_record(number, |record, _| Ok(checksums.inode_is_intact(number, record)))? {
+        let checksums = self.fs.geometry.checksums;
+        if self.fs.with_record(number, |record, _| Ok(checksums.inode_is_intact(number, record)))? {
             return Ok(None);
         }
 
         let file = self.unverified_inode(number)?;
-        if file.kind == FileType::Unknown && !self.inode_is_marked(number)? {
-            self.edit_unsealed(number, |record| record.fill(0))?;
+        if file.kind == FileType::Unknown && !self.fs.inode_is_marked(number)? {
+            self.fs.edit_unsealed(number, |record| record.fill(0))?;
             return Ok(Some(Fix::new(Done::Blanked)));
         }
-        self.edit_inode(number, |_| {})?;
+        self.fs.edit_inode(number, |_| {})?;
         Ok(Some(Fix::new(Done::Resealed)))
     }
 
@@ -68,7 +68,10 @@ impl Ext {
             return self.mend_link(file);
         }
         let is_inline = inode::has_flag(file, inode::INLINE) && file.kind.has_contents();
-        if !is_inline || !self.has_by_now(features::INLINE_DATA) || self.has_inline_value(file) {
+        if !is_inline
+            || !self.fs.has_feature_on_disk(features::INLINE_DATA)
+            || self.has_inline_value(file)
+        {
             return Ok(None);
         }
         if file.sectors != Some(0) && self.seeming_map(file).is_some() {
@@ -77,7 +80,7 @@ impl Ext {
 
         let size = file.size.min(inode::BLOCK.width() as u64);
         self.mend_attributes_in_inode(file)?;
-        let fits = self.edit_inode(file.number, |record| {
+        let fits = self.fs.edit_inode(file.number, |record| {
             inode::set_size(record, size);
             attribute::set_inline_value(file.number, record, Some(&[]))
         })??;
@@ -89,7 +92,7 @@ impl Ext {
     }
 
     fn zero_field(&self, number: InodeNo, field: Field) -> Result<Done> {
-        self.edit_inode(number, |record| field.set(record, 0))?;
+        self.fs.edit_inode(number, |record| field.set(record, 0))?;
         Ok(Done::Zeroed { field: field.name })
     }
 
@@ -99,24 +102,24 @@ impl Ext {
     }
 
     pub(super) fn turn_on(&self, feature: Feature) -> Result<Done> {
-        self.require_feature(feature)?;
+        self.fs.require_feature(feature)?;
         Ok(Done::FeatureSet { feature: feature.name() })
     }
 
     fn settle_half_freed(&self, file: &Inode) -> Result<Done> {
-        if self.inode_is_marked(file.number)? {
-            self.edit_inode(file.number, |record| inode::LINKS.set(record, 1))?;
+        if self.fs.inode_is_marked(file.number)? {
+            self.fs.edit_inode(file.number, |record| inode::LINKS.set(record, 1))?;
             return Ok(Done::Revived);
         }
         // A time below the inode count would be read as a link in the orphan list.
-        let now = self.now().seconds.clamp(self.geometry.inodes.into(), u32::MAX.into());
-        self.edit_inode(file.number, |record| inode::DTIME.set(record, now as u64))?;
+        let now = self.fs.now().seconds.clamp(self.fs.geometry.inodes.into(), u32::MAX.into());
+        self.fs.edit_inode(file.number, |record| inode::DTIME.set(record, now as u64))?;
         Ok(Done::Deleted)
     }
 
     /// The extra fields end where the attributes' mark is, if there is one.
     fn mend_extra_size(&self, number: InodeNo) -> Result<Done> {
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             let mark = (attribute::MAGIC as u32).to_le_bytes();
             let words = record[inode::BASE_SIZE..].chunks(4);
             let found = words.skip(1).position(|word| word == mark);
@@ -156,7 +159,7 @@ impl Ext {
         let is_borne_out = match flag {
             inode::EXTENTS => self.seeming_map(file) == Some(inode::EXTENTS),
             inode::INLINE => self.has_inline_value(file),
-            inode::ENCRYPTED => self.has_sound_policy(file)?,
+            inode::ENCRYPTED => self.fs.auditor().has_sound_policy(file)?,
             _ => false,
         };
         match Feature::named(feature.as_bytes()) {
@@ -181,7 +184,7 @@ impl Ext {
 
     pub(super) fn has_inline_value(&self, file: &Inode) -> bool {
         let found = |record: &[u8], _| attribute::inline_value(file.number, record);
-        self.with_record(file.number, found).is_ok()
+        self.fs.with_record(file.number, found).is_ok()
     }
 
     /// If `i_block` looks like a map, the flag for that kind of map: 0 for pointers.
@@ -189,7 +192,7 @@ impl Ext {
         if extent::has_magic(inode::BLOCK.bytes(&file.raw)) {
             return Some(inode::EXTENTS);
         }
-        let valid = self.geometry.valid_blocks().range();
+        let valid = self.fs.geometry.valid_blocks().range();
         let mut pointers = inode::BLOCK.values(&file.raw);
         pointers.retain(|pointer| *pointer != 0);
         let good = pointers.iter().filter(|pointer| valid.contains(pointer)).count();
@@ -200,7 +203,7 @@ impl Ext {
     pub(super) fn seen_as(&self, file: &Inode, kind: FileType, mapping: u64) -> Inode {
         let mut record = file.raw;
         retype(&mut record, kind, mapping);
-        self.decode_inode(file.number, &record)
+        self.fs.decode_inode(file.number, &record)
     }
 
     /// The mapping flags that fit an inode whose own cannot be trusted.
@@ -221,7 +224,7 @@ impl Ext {
 
         let survey = self.survey_map(&self.seen_as(file, FileType::File, mapping))?;
         let Some(first) = survey.extents.first() else { return Ok(false) };
-        let bytes = self.volume.block(first.run.start, Role::Directory(file.number))?;
+        let bytes = self.fs.volume.block(first.run.start, Role::Directory(file.number))?;
         let is_dot = entry::NAME_LENGTH.get(&bytes) == 1 && bytes[entry::NAME.offset] == b'.';
         Ok(is_dot && entry::INODE.get_u32(&bytes) == file.number.0)
     }
@@ -231,12 +234,12 @@ impl Ext {
         let mapping = self.seeming_flags(file);
         let has_no_map = mapping == 0 && self.seeming_map(file).is_none();
         if has_no_map && self.is_short_target(file) && file.number != inode::ROOT {
-            self.edit_inode(file.number, |record| retype(record, FileType::Symlink, 0))?;
+            self.fs.edit_inode(file.number, |record| retype(record, FileType::Symlink, 0))?;
             return Ok(Fix::new(Shared::GaveType { kind: FileType::Symlink }));
         }
 
         let kind = if self.was_directory(file)? { FileType::Directory } else { FileType::File };
-        self.edit_inode(file.number, |record| retype(record, kind, mapping))?;
+        self.fs.edit_inode(file.number, |record| retype(record, kind, mapping))?;
         Ok(Fix::new(Shared::GaveType { kind }))
     }
 
@@ -245,15 +248,15 @@ impl Ext {
         let root = self.unverified_inode(inode::ROOT)?;
         let is_restorable = self.was_directory(&root)?;
         let mapping = self.seeming_flags(&root);
-        self.edit_inode(inode::ROOT, |record| {
+        self.fs.edit_inode(inode::ROOT, |record| {
             if is_restorable {
                 retype(record, FileType::Directory, mapping);
             } else {
                 record.fill(0);
                 inode::EXTRA_SIZE.set_if_present(record, inode::EXTRA_BYTES);
                 inode::MODE.set(record, inode::type_bits(FileType::Directory));
-                inode::touch(record, self.now());
-                self.start_map(record);
+                inode::touch(record, self.fs.now());
+                self.fs.start_map(record);
             }
             if inode::MODE.get(record) & PERMISSIONS == 0 {
                 inode::MODE.add(record, 0o755);

@@ -4,12 +4,12 @@ use super::fixes::Done;
 use super::inodes::retype;
 use crate::base::text::until_nul;
 use crate::base::{BlockNo, Error, FileBlock, Result, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::Extent;
 use crate::fs::ext::records::{attribute, inode};
+use crate::fs::ext::repair::Mender;
 use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, Scan, content};
 
-impl Ext {
+impl Mender {
     /// Whether `i_block` holds text of just the file's size.
     pub(super) fn is_short_target(&self, file: &Inode) -> bool {
         let text = until_nul(inode::BLOCK.bytes(&file.raw));
@@ -25,7 +25,7 @@ impl Ext {
         let number = link.number;
         let is_inline = inode::has_flag(link, inode::INLINE) && self.has_inline_value(link);
         let map = self.map_of_link(link)?.filter(|_| !is_inline && !self.is_short_target(link));
-        let old = content::read_link(self, link).ok();
+        let old = content::read_link(&self.fs, link).ok();
 
         let target = match map {
             Some(mapping) => self.mend_long_link(link, mapping)?,
@@ -57,15 +57,15 @@ impl Ext {
         let first = survey.extents.first().filter(|first| first.first == FileBlock(0));
         let mut target = Vec::new();
         if let Some(first) = first {
-            target = until_nul(&self.volume.block(first.run.start, link.role())?).to_vec();
+            target = until_nul(&self.fs.volume.block(first.run.start, link.role())?).to_vec();
         }
 
         // What has more blocks, and a size to match, was a regular file all along.
-        let block_size = self.geometry.block_size;
+        let block_size = self.fs.geometry.block_size;
         let is_file = link.encrypted || link.size > block_size && survey.end().0 > 1;
         let is_target = (1..block_size).contains(&(target.len() as u64));
         let Some(first) = first.filter(|_| is_target && !is_file) else {
-            self.edit_inode(number, |record| retype(record, FileType::File, mapping))?;
+            self.fs.edit_inode(number, |record| retype(record, FileType::File, mapping))?;
             return Ok(None);
         };
 
@@ -73,12 +73,12 @@ impl Ext {
             self.store_short_target(link, &target)?;
             return Ok(Some(target));
         }
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             retype(record, FileType::Symlink, mapping);
             inode::set_size(record, target.len() as u64);
         })?;
         let only = Extent { run: Run::from(first.run.start), is_unwritten: false, ..*first };
-        self.store_map(&self.inode(number)?, &[only], Vec::new())?;
+        self.store_map(&self.fs.inode(number)?, &[only], Vec::new())?;
         Ok(Some(target))
     }
 
@@ -86,7 +86,7 @@ impl Ext {
         let number = link.number;
         let mut stored = inode::BLOCK.bytes(&link.raw).to_vec();
         if is_inline {
-            self.with_record(number, |record, _| {
+            self.fs.with_record(number, |record, _| {
                 stored.extend(&record[attribute::inline_value(number, record)?]);
                 Ok(())
             })?;
@@ -102,10 +102,10 @@ impl Ext {
         if is_credible && (1..inode::BLOCK.width()).contains(&target.len()) {
             self.store_short_target(link, target)?;
         } else if is_credible && is_inline && !target.is_empty() {
-            self.store_inline(number, target)?;
+            self.fs.store_inline(number, target)?;
         } else {
             let length = stored.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
-            self.edit_inode(number, |record| retype(record, FileType::File, 0))?;
+            self.fs.edit_inode(number, |record| retype(record, FileType::File, 0))?;
             match self.move_to_block(link, &stored[..length]) {
                 // These few bytes are no target, and are not worth a failed repair on a full disk.
                 Err(Error::Full(_)) => self.move_to_block(link, &[])?,
@@ -120,16 +120,16 @@ impl Ext {
     /// does not count such a link among the block's users, and Linux does.
     pub(super) fn move_out_inline_links(&self, block: BlockNo) -> Result<()> {
         let mut links = Vec::new();
-        self.each_inode(Scan::Everything, &mut |_, file| {
+        self.fs.each_inode(Scan::Everything, &mut |_, file| {
             links.extend(file.ok().filter(|file| {
                 file.kind == FileType::Symlink
                     && inode::has_flag(file, inode::INLINE)
-                    && self.shared_block(file) == Some(block)
+                    && self.fs.shared_block(file) == Some(block)
             }));
             Ok(())
         })?;
         for link in links {
-            if let Ok(target) = content::read_link(self, &link) {
+            if let Ok(target) = content::read_link(&self.fs, &link) {
                 self.move_to_block(&link, &target)?;
             }
         }
@@ -138,7 +138,7 @@ impl Ext {
 
     fn store_short_target(&self, link: &Inode, target: &[u8]) -> Result<()> {
         let was_inline = self.has_inline_value(link);
-        self.edit_inode(link.number, |record| {
+        self.fs.edit_inode(link.number, |record| {
             retype(record, FileType::Symlink, 0);
             inode::BLOCK.set_bytes(record, target);
             inode::set_size(record, target.len() as u64);

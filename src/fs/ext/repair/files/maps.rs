@@ -1,25 +1,25 @@
 //! Writing a whole block map from a list of extents.
 
+use crate::fs::ext::repair::Mender;
 use rangemap::RangeSet;
 
 use super::fixes::Done;
 use super::inodes::MAPPING_FLAGS;
 use super::survey::Survey;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::extent::{self, Entry, Extent, Root};
 use crate::fs::ext::records::{attribute, inode};
 use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect, disk_full};
 
 /// Hands out the blocks for a new map: first those of the old one.
 struct Builder<'a> {
-    fs: &'a Ext,
+    mender: &'a Mender,
     file: &'a Inode,
     extents: &'a [Extent],
     spare: Vec<BlockNo>,
 }
 
-impl Ext {
+impl Mender {
     pub(in crate::fs::ext::repair) fn cut_broken_map(&self, file: &Inode) -> Result<Fix> {
         let mut survey = self.survey_map(file)?;
         let has_pointers_instead = inode::has_flag(file, inode::EXTENTS)
@@ -49,7 +49,7 @@ impl Ext {
     /// With `bigalloc`, each cluster of a file must lie in one cluster of the disk, block for block.
     /// Returns the file's clusters that do not.
     fn misplaced_clusters(&self, extents: &[Extent]) -> RangeSet<u64> {
-        let size = self.geometry.cluster_blocks;
+        let size = self.fs.geometry.cluster_blocks;
         let mut misplaced = RangeSet::new();
         let mut last = None;
         for extent in extents {
@@ -68,7 +68,7 @@ impl Ext {
         survey: &mut Survey,
         clusters: &RangeSet<u64>,
     ) -> Result<()> {
-        let size = self.geometry.cluster_blocks;
+        let size = self.fs.geometry.cluster_blocks;
         let moving: RangeSet<u64> =
             clusters.iter().map(|range| range.start * size..range.end * size).collect();
         let mut last_cluster = None;
@@ -88,8 +88,8 @@ impl Ext {
                     home = self.take_cluster(home, &survey.extents)?;
                 }
                 let (from, to) = (index - blocks.start, home + index % size);
-                let bytes = self.volume.block(extent.run.start + from, file.role())?;
-                self.volume.write(to, &bytes, file.role())?;
+                let bytes = self.fs.volume.block(extent.run.start + from, file.role())?;
+                self.fs.volume.write(to, &bytes, file.role())?;
                 moved.push(Extent { first: FileBlock(index), run: to.into(), ..*extent });
             }
         }
@@ -105,8 +105,8 @@ impl Ext {
     pub(super) fn take_cluster(&self, goal: BlockNo, salvaged: &[Extent]) -> Result<BlockNo> {
         let owned = self.owned_blocks()?;
         loop {
-            let start = self.allocate_blocks(goal, 1)?.ok_or_else(disk_full)?.start;
-            let cluster = Run::new(start, self.geometry.cluster_blocks);
+            let start = self.fs.allocate_blocks(goal, 1)?.ok_or_else(disk_full)?.start;
+            let cluster = Run::new(start, self.fs.geometry.cluster_blocks);
             let is_salvaged = salvaged.iter().any(|extent| extent.run.overlaps(cluster));
             if !is_salvaged && !owned.overlaps(&cluster.range()) {
                 return Ok(start);
@@ -116,8 +116,8 @@ impl Ext {
 
     /// Frees a cluster that one file alone had, if the bitmap agrees that it is taken.
     pub(super) fn give_back(&self, block: BlockNo) -> Result<()> {
-        if self.marked_blocks(block.into())?.contains(&block.0) {
-            self.free_blocks(block.into())?;
+        if self.fs.marked_blocks(block.into())?.contains(&block.0) {
+            self.fs.free_blocks(block.into())?;
         }
         Ok(())
     }
@@ -130,25 +130,26 @@ impl Ext {
         extents: &[Extent],
         mut spare: Vec<BlockNo>,
     ) -> Result<()> {
-        let cluster = self.geometry.cluster_blocks;
+        let cluster = self.fs.geometry.cluster_blocks;
         let data: RangeSet<u64> =
-            extents.iter().map(|extent| self.rules.space.whole_clusters(extent.run)).collect();
+            extents.iter().map(|extent| self.fs.rules.space.whole_clusters(extent.run)).collect();
         spare.retain(|block| !data.contains(&block.0));
         spare.sort_unstable_by(|a, b| b.cmp(a));
         spare.dedup_by_key(|block| block.0 / cluster);
 
-        let mut builder = Builder { fs: self, file, extents, spare };
-        let root = if inode::has_flag(file, inode::EXTENTS) || self.must_have_extents(file) {
-            self.change_flags(file.number, 0, inode::EXTENTS)?;
-            builder.extent_tree()?
-        } else {
-            builder.pointer_tree()?
-        };
+        let mut builder = Builder { mender: self, file, extents, spare };
+        let root =
+            if inode::has_flag(file, inode::EXTENTS) || self.fs.auditor().must_have_extents(file) {
+                self.change_flags(file.number, 0, inode::EXTENTS)?;
+                builder.extent_tree()?
+            } else {
+                builder.pointer_tree()?
+            };
         for block in builder.spare {
             self.give_back(block)?;
         }
-        self.edit_inode(file.number, |record| inode::BLOCK.set_bytes(record, &root))?;
-        self.forget_names(file.number);
+        self.fs.edit_inode(file.number, |record| inode::BLOCK.set_bytes(record, &root))?;
+        self.fs.directories().forget_names(file.number);
         self.recount_blocks(file.number).map(drop)
     }
 
@@ -156,26 +157,26 @@ impl Ext {
     pub(super) fn move_to_block(&self, file: &Inode, bytes: &[u8]) -> Result<()> {
         let number = file.number;
         let was_inline = self.has_inline_value(file);
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !MAPPING_FLAGS);
             inode::set_size(record, bytes.len() as u64);
-            self.start_map(record);
+            self.fs.start_map(record);
             if was_inline { attribute::set_inline_value(number, record, None) } else { Ok(true) }
         })??;
 
         let mut extents = Vec::new();
         if !bytes.is_empty() {
             let block = self.take_cluster(self.home_of(number), &[])?;
-            self.volume.write(block, bytes, file.role())?;
+            self.fs.volume.write(block, bytes, file.role())?;
             extents.push(Extent { first: FileBlock(0), run: block.into(), is_unwritten: false });
         }
-        self.store_map(&self.inode(number)?, &extents, Vec::new())
+        self.store_map(&self.fs.inode(number)?, &extents, Vec::new())
     }
 
     /// The start of an inode's group.
     pub(super) fn home_of(&self, number: InodeNo) -> BlockNo {
-        let group = self.geometry.group_of_inode(number).map_or(0, |(group, _)| group);
-        self.geometry.group_blocks(group).start
+        let group = self.fs.geometry.group_of_inode(number).map_or(0, |(group, _)| group);
+        self.fs.geometry.group_blocks(group).start
     }
 }
 
@@ -183,15 +184,17 @@ impl Builder<'_> {
     fn write_node(&mut self, role: Role, fill: impl FnOnce(&mut [u8])) -> Result<BlockNo> {
         let block = match self.spare.pop() {
             Some(block) => block,
-            None => self.fs.take_cluster(self.fs.home_of(self.file.number), self.extents)?,
+            None => {
+                self.mender.take_cluster(self.mender.home_of(self.file.number), self.extents)?
+            }
         };
-        self.fs.volume.initialise(block, role, fill)?;
+        self.mender.fs.volume.initialise(block, role, fill)?;
         Ok(block)
     }
 
     /// Each level is built from the one below, until one fits in the inode.
     fn extent_tree(&mut self) -> Result<Root> {
-        let (geometry, number) = (&self.fs.geometry, self.file.number);
+        let (geometry, number) = (&self.mender.fs.geometry, self.file.number);
         let seed = geometry.checksums.inode_seed(number, &self.file.raw);
         let room = extent::room_in(geometry.block_size as usize);
 
@@ -217,7 +220,7 @@ impl Builder<'_> {
         let mut first = FileBlock(0);
         for (slot, level) in inode::SHAPE.levels.iter().enumerate() {
             inode::SHAPE.slot(slot).set(&mut root, self.pointer_to(first, *level)?.0);
-            first = first + self.fs.pointer_span(*level);
+            first = first + self.mender.fs.pointer_span(*level);
         }
         Ok(root)
     }
@@ -226,7 +229,7 @@ impl Builder<'_> {
     fn pointer_to(&mut self, first: FileBlock, level: u8) -> Result<BlockNo> {
         let next = self.extents.get(self.extents.partition_point(|extent| extent.end() <= first));
         let Some(part) =
-            next.and_then(|next| next.part(first..first + self.fs.pointer_span(level)))
+            next.and_then(|next| next.part(first..first + self.mender.fs.pointer_span(level)))
         else {
             return Ok(BlockNo(0));
         };
@@ -234,10 +237,10 @@ impl Builder<'_> {
             return Ok(part.run.start);
         }
 
-        let mut node = vec![0; self.fs.geometry.block_size as usize];
-        for slot in 0..self.fs.pointer_span(1) {
+        let mut node = vec![0; self.mender.fs.geometry.block_size as usize];
+        for slot in 0..self.mender.fs.pointer_span(1) {
             let below =
-                self.pointer_to(first + slot * self.fs.pointer_span(level - 1), level - 1)?;
+                self.pointer_to(first + slot * self.mender.fs.pointer_span(level - 1), level - 1)?;
             inode::SHAPE.slot(slot as usize).set(&mut node, below.0);
         }
         let role = Role::Indirect(self.file.number, level);

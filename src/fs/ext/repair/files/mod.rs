@@ -26,15 +26,15 @@ mod survey;
 
 use std::rc::Rc;
 
+use super::Mender;
+use crate::fs::{Code, Finding, Fix, Inode, Inspect, Scan, holdings};
 use rangemap::RangeSet;
 use rustc_hash::FxHashMap;
 
 use crate::base::{InodeNo, Result};
-use crate::fs::ext::Ext;
 use crate::fs::ext::audit::{Flaw, ValueFault};
 use crate::fs::ext::directories::Fault as DirectoryFault;
 use crate::fs::ext::records::{entry, inode};
-use crate::fs::{Code, Finding, Fix, Inode, Inspect, Scan};
 
 /// What one round of repair has worked out.
 #[derive(Default)]
@@ -45,7 +45,7 @@ pub struct Memory {
     rebuilt: FxHashMap<InodeNo, Fix>,
 }
 
-impl Ext {
+impl Mender {
     /// `None` if the finding is not about a file, is left to `analysis/repair`, or is gone already.
     pub(super) fn mend_file(&self, finding: &Finding) -> Result<Option<Fix>> {
         let flaw = finding.message.get::<Flaw>();
@@ -88,36 +88,31 @@ impl Ext {
     }
 
     fn unverified_inode(&self, number: InodeNo) -> Result<Inode> {
-        self.with_record(number, |record, _| Ok(self.decode_inode(number, record)))
+        self.fs.with_record(number, |record, _| Ok(self.fs.decode_inode(number, record)))
     }
 
     fn change_flags(&self, number: InodeNo, cleared: u64, set: u64) -> Result<()> {
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !cleared | set);
         })
     }
 
     /// The blocks that had an owner when this round first asked, whatever the bitmaps say.
     fn owned_blocks(&self) -> Result<Rc<RangeSet<u64>>> {
-        if let Some(owned) = &self.repair_memory.borrow().owned {
+        if let Some(owned) = &self.memory.borrow().owned {
             return Ok(owned.clone());
         }
 
-        let layout = self.layout()?;
+        let layout = self.fs.layout()?;
         let runs = layout.iter().map(|(run, _)| run.range());
         let mut owned: RangeSet<u64> = runs.filter(|run| !run.is_empty()).collect();
-        self.each_inode(Scan::Everything, &mut |_, file| {
+        self.fs.each_inode(Scan::Everything, &mut |_, file| {
             let Ok(file) = file else { return Ok(()) };
-            owned.extend(self.shared_block(&file).map(|block| block.0..block.0 + 1));
-            let walked = self.walk_held(&file, &mut |step| {
-                owned.extend(step.run().map(|run| run.range()));
-                Ok(())
-            });
-            walked.or_else(|error| if error.stops_command() { Err(error) } else { Ok(()) })
+            holdings::add_file_blocks(&self.fs, &file, &mut owned)
         })?;
 
         let owned = Rc::new(owned);
-        self.repair_memory.borrow_mut().owned = Some(owned.clone());
+        self.memory.borrow_mut().owned = Some(owned.clone());
         Ok(owned)
     }
 }

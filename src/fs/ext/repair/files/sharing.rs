@@ -1,15 +1,15 @@
 //! Giving a file its own copy of each block that something else has too.
 
+use crate::fs::ext::repair::Mender;
 use rangemap::RangeSet;
 
 use super::survey::Survey;
 use crate::base::{BlockNo, FileBlock, Result, Role, Run};
-use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::RESIZE_INODE;
 use crate::fs::ext::records::inode::{self, RESIZE_SLOT};
 use crate::fs::{Audit, Contested, FileSystem, FileType, Inode, WHOLE_FILE};
 
-impl Ext {
+impl Mender {
     pub(in crate::fs::ext::repair) fn copy_shared_blocks(
         &self,
         file: &Inode,
@@ -18,7 +18,7 @@ impl Ext {
         if !file.in_use && file.number != inode::BAD_BLOCKS {
             return Ok(false);
         }
-        if file.number == inode::RESIZE && self.geometry.has(RESIZE_INODE) {
+        if file.number == inode::RESIZE && self.fs.geometry.has(RESIZE_INODE) {
             return self.copy_resize_block(file, contested);
         }
         let has_copied_map = self.copy_shared_in_map(file, contested)?;
@@ -26,13 +26,13 @@ impl Ext {
     }
 
     fn cluster_of(&self, block: BlockNo) -> Run {
-        self.rules.space.whole_clusters(block.into()).into()
+        self.fs.rules.space.whole_clusters(block.into()).into()
     }
 
     fn copy_shared_in_map(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
         let mut is_involved = false;
-        let walked = self.walk(file, WHOLE_FILE, &mut |step| {
-            let clusters = step.run().map(|run| self.rules.space.whole_clusters(run));
+        let walked = self.fs.walk(file, WHOLE_FILE, &mut |step| {
+            let clusters = step.run().map(|run| self.fs.rules.space.whole_clusters(run));
             is_involved |= clusters.is_some_and(|blocks| contested.blocks.overlaps(&blocks));
             Ok(())
         });
@@ -51,7 +51,7 @@ impl Ext {
 
         self.drop_taken_past_end(file, &mut survey, &mut taken);
         let needed: u64 = taken.iter().map(|range| range.end - range.start).sum();
-        let room = self.count_free()?.free_blocks / self.geometry.cluster_blocks;
+        let room = self.fs.count_free()?.free_blocks / self.fs.geometry.cluster_blocks;
         if contested.may_go_without && needed > room {
             contested.gone_without.push(file.number);
             self.drop_taken_from(0, &mut survey, &mut taken);
@@ -71,17 +71,17 @@ impl Ext {
         survey: &Survey,
         contested: &mut Contested,
     ) -> RangeSet<u64> {
-        let size = self.geometry.cluster_blocks;
+        let size = self.fs.geometry.cluster_blocks;
         let mut taken = RangeSet::new();
         let mut last_asked = None;
         for extent in &survey.extents {
-            if !contested.blocks.overlaps(&self.rules.space.whole_clusters(extent.run)) {
+            if !contested.blocks.overlaps(&self.fs.rules.space.whole_clusters(extent.run)) {
                 continue;
             }
             for (index, block) in (extent.first.0..).zip(extent.run.range()) {
                 let (own, cluster) = (index / size, self.cluster_of(BlockNo(block)));
                 let is_new = last_asked.replace((own, cluster)) != Some((own, cluster));
-                if is_new && contested.must_copy(cluster) && !self.may_overlap(file) {
+                if is_new && contested.must_copy(cluster) && !self.fs.may_overlap(file) {
                     taken.insert(own..own + 1);
                 }
             }
@@ -94,13 +94,13 @@ impl Ext {
         if file.kind != FileType::File || file.reserved || inode::has_flag(file, inode::VERITY) {
             return;
         }
-        let cluster_size = self.geometry.block_size * self.geometry.cluster_blocks;
+        let cluster_size = self.fs.geometry.block_size * self.fs.geometry.cluster_blocks;
         self.drop_taken_from(file.size.div_ceil(cluster_size), survey, taken);
     }
 
     /// Takes out of a file those of the `taken` clusters that are at or after its cluster `end`.
     fn drop_taken_from(&self, end: u64, survey: &mut Survey, taken: &mut RangeSet<u64>) {
-        let size = self.geometry.cluster_blocks;
+        let size = self.fs.geometry.cluster_blocks;
         let mut dropped: RangeSet<u64> =
             taken.iter().map(|range| range.start * size..range.end * size).collect();
         if end > 0 {
@@ -117,7 +117,7 @@ impl Ext {
 
     /// A block that holds no attributes is not copied, since the file is about to lose it.
     fn copy_attribute_block(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
-        let block = inode::attribute_block(self.geometry.features, &file.raw);
+        let block = inode::attribute_block(self.fs.geometry.features, &file.raw);
         if !block.is_some_and(|block| contested.blocks.contains(&block.0)) {
             return Ok(false);
         }
@@ -127,8 +127,8 @@ impl Ext {
         }
 
         let copy = self.take_cluster(block, &[])?;
-        self.seal_attribute_block(copy, &mut bytes);
-        self.volume.write(copy, &bytes, Role::Attributes(file.number))?;
+        self.fs.xattrs().seal_attribute_block(copy, &mut bytes);
+        self.fs.volume.write(copy, &bytes, Role::Attributes(file.number))?;
         self.point_at_attributes(file.number, copy)?;
         Ok(true)
     }
@@ -141,8 +141,8 @@ impl Ext {
             return Ok(false);
         }
         let (copy, role) = (self.take_cluster(block, &[])?, Role::Indirect(file.number, 2));
-        self.volume.write(copy, &self.volume.block(block, role)?, role)?;
-        self.edit_inode(file.number, |record| pointer.set(record, copy.0))?;
+        self.fs.volume.write(copy, &self.fs.volume.block(block, role)?, role)?;
+        self.fs.edit_inode(file.number, |record| pointer.set(record, copy.0))?;
         Ok(true)
     }
 }

@@ -1,17 +1,17 @@
 //! Making `i_size` and `i_blocks` agree with what a file's map holds.
 
+use crate::fs::ext::repair::Mender;
 use rangemap::RangeSet;
 
 use super::fixes::Done;
 use super::survey::Survey;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::common::fixes::Done as Shared;
-use crate::fs::ext::Ext;
 use crate::fs::ext::audit::Objection;
 use crate::fs::ext::records::{features, inode};
 use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect};
 
-impl Ext {
+impl Mender {
     pub(super) fn mend_size(&self, file: &Inode, objection: &Objection) -> Result<Option<Fix>> {
         if file.kind == FileType::Symlink {
             return self.mend_link(file);
@@ -41,8 +41,8 @@ impl Ext {
 
     /// The size that takes in all of a file's data. If only the high word was wrong, that is exact.
     fn fitting_size(&self, file: &Inode) -> Result<u64> {
-        let block_size = self.geometry.block_size;
-        let end = match self.inline_data(file) {
+        let block_size = self.fs.geometry.block_size;
+        let end = match self.fs.inline_data(file) {
             Ok(Some(places)) => places.iter().map(|place| place.end - place.start).sum(),
             _ => self.survey_map(file)?.end().start(block_size),
         };
@@ -60,7 +60,7 @@ impl Ext {
     }
 
     fn store_size(&self, file: &Inode, size: u64) -> Result<Fix> {
-        self.edit_inode(file.number, |record| inode::set_size(record, size))?;
+        self.fs.edit_inode(file.number, |record| inode::set_size(record, size))?;
         let altered = (file.kind == FileType::File).then_some(file.number);
         Ok(Fix { altered, ..Fix::new(Shared::SetSize { size }) })
     }
@@ -93,9 +93,9 @@ impl Ext {
     pub(super) fn recount_blocks(&self, number: InodeNo) -> Result<u64> {
         let file = self.unverified_inode(number)?;
         let sectors = self.sectors_needed(&file, &self.survey_map(&file)?)?;
-        self.edit_inode(number, |record| {
+        self.fs.edit_inode(number, |record| {
             inode::SECTORS.set(record, sectors);
-            if self.geometry.has(features::HUGE_FILE) {
+            if self.fs.geometry.has(features::HUGE_FILE) {
                 inode::SECTORS_HIGH.set(record, sectors >> 32);
                 inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::HUGE);
             }
@@ -105,16 +105,17 @@ impl Ext {
 
     pub(super) fn sectors_needed(&self, file: &Inode, survey: &Survey) -> Result<u64> {
         let data = survey.extents.iter().map(|extent| extent.run);
-        let others = survey.nodes.iter().copied().chain(self.shared_block(file)).map(Run::from);
+        let others = survey.nodes.iter().copied().chain(self.fs.shared_block(file)).map(Run::from);
         let runs = data.chain(others);
 
-        let blocks: u64 = if self.geometry.cluster_blocks == 1 {
+        let blocks: u64 = if self.fs.geometry.cluster_blocks == 1 {
             runs.map(|run| run.count).sum()
         } else {
             let held: RangeSet<u64> =
-                runs.map(|run| self.rules.space.whole_clusters(run)).collect();
+                runs.map(|run| self.fs.rules.space.whole_clusters(run)).collect();
             held.iter().map(|range| range.end - range.start).sum()
         };
-        Ok((blocks + self.blocks_charged_for_values(file)?) * (self.geometry.block_size / 512))
+        Ok((blocks + self.fs.auditor().blocks_charged_for_values(file)?)
+            * (self.fs.geometry.block_size / 512))
     }
 }

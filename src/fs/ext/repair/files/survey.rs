@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use crate::fs::ext::repair::Mender;
 use rangemap::RangeSet;
 use rustc_hash::FxHashSet;
 
@@ -58,6 +59,7 @@ impl Survey {
 }
 
 struct Surveyor<'a> {
+    mender: &'a Mender,
     fs: &'a Ext,
     file: &'a Inode,
     /// Where a pointer may point.
@@ -66,12 +68,12 @@ struct Surveyor<'a> {
     found: Survey,
 }
 
-impl Ext {
+impl Mender {
     pub(super) fn survey_map(&self, file: &Inode) -> Result<Survey> {
-        let valid = self.geometry.valid_blocks().range();
-        let valid = Run::from(valid.start..valid.end.min(self.volume.blocks_present()));
+        let valid = self.fs.geometry.valid_blocks().range();
+        let valid = Run::from(valid.start..valid.end.min(self.fs.volume.blocks_present()));
         let (entered, found) = Default::default();
-        let mut surveyor = Surveyor { fs: self, file, valid, entered, found };
+        let mut surveyor = Surveyor { mender: self, fs: &self.fs, file, valid, entered, found };
 
         match inode::mapping(file) {
             Mapping::Pointers => {
@@ -79,7 +81,7 @@ impl Ext {
                 for (slot, level) in inode::SHAPE.levels.iter().enumerate() {
                     let block = BlockNo(inode::BLOCK.at(slot).get(&file.raw));
                     surveyor.follow_pointer(block, *level, first)?;
-                    first = first + self.pointer_span(*level);
+                    first = first + self.fs.pointer_span(*level);
                 }
             }
             Mapping::Extents => {
@@ -89,11 +91,6 @@ impl Ext {
             Mapping::Inline | Mapping::None => {}
         }
         Ok(surveyor.found)
-    }
-
-    /// How many blocks of a file one pointer of this level covers.
-    pub(super) fn pointer_span(&self, level: u8) -> u64 {
-        inode::SHAPE.pointers_per_block(self.geometry.block_size).pow(level.into())
     }
 }
 
@@ -224,7 +221,7 @@ impl Surveyor<'_> {
         let seed = fs.geometry.checksums.inode_seed(number, &self.file.raw);
         let is_sound = extent::fault_in(&node, None, seed).is_none();
         // A damaged node that something else owns was never this file's.
-        if !is_sound && fs.owned_blocks()?.contains(&block.0) {
+        if !is_sound && self.mender.owned_blocks()?.contains(&block.0) {
             self.found.lose(first);
             return Ok(());
         }

@@ -70,20 +70,11 @@ impl<'a> ExtentTree<'a> {
     }
 
     fn parse(&self, block: Option<BlockNo>, bytes: &[u8], span: Range<FileBlock>) -> Result<Node> {
-        let height = header::DEPTH.get(bytes);
-        let entries = extent::entries(bytes);
+        let is_in_order = extent::branches(bytes, span.clone()).all(|branch| branch.is_ok());
+        ensure!(is_in_order, self.damaged(Damage::Disorder));
 
-        let mut reached = span.start;
-        for entry in entries {
-            let first = extent::first_block(entry);
-            let end = if height == 0 { Extent::parse(entry).end() } else { first + 1 };
-            ensure!(
-                reached <= first && first < end && end <= span.end,
-                self.damaged(Damage::Disorder)
-            );
-            reached = end;
-        }
-        Ok(Node { block, height, entries: entries.to_vec(), span, slot: 0 })
+        let (height, entries) = (header::DEPTH.get(bytes), extent::entries(bytes).to_vec());
+        Ok(Node { block, height, entries, span, slot: 0 })
     }
 
     fn read_root(&self) -> Result<Node> {
