@@ -59,7 +59,7 @@ pub fn check_block(fs: &dyn FileSystem, block: BlockNo) -> Result<()> {
 /// Looks up whether an inode or a block is marked as used.
 pub fn marking(fs: &dyn FileSystem, unit: Unit) -> Result<Marking> {
     let is_used = match unit {
-        Unit::Inode(inode) => fs.as_inspect()?.inode_is_marked(inode)?,
+        Unit::Inode(inode) => fs.as_inspect()?.inode_in_use(inode)?,
         Unit::Block(block) => {
             check_block(fs, block)?;
             fs.as_inspect()?.marked_blocks(block.into())?.contains(&block.0)
@@ -91,11 +91,11 @@ pub fn mark_free(fs: &dyn FileSystem, unit: Unit) -> Result<()> {
     match unit {
         Unit::Inode(inode) => {
             ensure!(is_used, Fault::InodeAlreadyFree { inode });
-            fs.as_change()?.release_inode(inode)
+            fs.as_change()?.free_inode(inode)
         }
         Unit::Block(block) => {
             ensure!(is_used, Fault::BlockAlreadyFree { block });
-            fs.as_change()?.release_block(block)
+            fs.as_change()?.free_block(block)
         }
     }
 }

@@ -50,7 +50,7 @@ pub fn set_inode_field(
             field.set_bytes(&mut record.bytes, &bytes);
         }
     }
-    fs.edit_record(inode, &mut |bytes| bytes.copy_from_slice(&record.bytes))
+    fs.write_inode(inode, &mut |bytes| bytes.copy_from_slice(&record.bytes))
 }
 
 /// The field that a name such as `links`, `i_size` or `block[3]` stands for.

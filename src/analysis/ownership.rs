@@ -112,7 +112,7 @@ fn role_of_unused(fs: &dyn Inspect, block: BlockNo) -> Result<Role> {
 /// Which block of its file a block of contents is: the block map, read backwards.
 pub fn position_in_file(fs: &dyn Inspect, role: Role, block: BlockNo) -> Option<FileBlock> {
     let (Role::Data(number) | Role::Directory(number)) = role else { return None };
-    let inode = fs.inode(number).ok()?;
+    let inode = fs.fetch_inode(number).ok()?;
 
     let mut position = None;
     let walked = fs.walk_held(&inode, &mut |step| {

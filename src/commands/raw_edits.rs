@@ -66,7 +66,7 @@ fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, inode));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.as_change()?.take_inode(group))
+    raw_edit(cx, |files| files.fs.as_change()?.allocate_inode(group))
         .map(Unit::Inode)
         .map_err(about_group)
 }
@@ -93,7 +93,7 @@ fn balloc(cx: &mut Context, args: &Args) -> Result<Unit> {
         return raw_edit(cx, |files| allocation::mark_used(&*files.fs, block));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.as_change()?.take_block(group))
+    raw_edit(cx, |files| files.fs.as_change()?.allocate_block(group))
         .map(Unit::Block)
         .map_err(about_group)
 }

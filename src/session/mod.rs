@@ -23,7 +23,7 @@ use std::sync::Arc;
 pub use bookmark::Bookmark;
 #[cfg(test)]
 pub use files::testing;
-pub use files::{Anchor, Files, Follow, ImagePath, Lookup, NameSlot, check_regular};
+pub use files::{Anchor, Files, Follow, ImagePath, Lookup, NameSlot, Stride, check_regular};
 pub use files::{glob, walk};
 pub use files::{is_spellable, join, names, split_last};
 pub use image::{MountOptions, make};
@@ -253,7 +253,7 @@ impl Session {
         let serial = fs.volume().next_serial();
         let mut kept = Vec::new();
         while let Some(rename) = self.state.renumberings.pop_since(serial) {
-            if fs.inode(rename.new).is_ok_and(|inode| inode.in_use) {
+            if fs.fetch_inode(rename.new).is_ok_and(|inode| inode.in_use) {
                 kept.push(rename);
             } else {
                 self.state.repoint(rename.new, rename.old);

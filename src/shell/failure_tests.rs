@@ -216,7 +216,7 @@ fn a_block_that_cannot_be_read_back_is_not_committed() {
     assert_eq!(rig.run("mount --sample ext4", Fault::None).error, None);
     let session = &mut rig.runner.cx.session;
     let fs = session.files().unwrap().fs;
-    let root = fs.inode(fs.root()).unwrap();
+    let root = fs.fetch_inode(fs.root()).unwrap();
 
     let mut written = vec![(
         fs.as_inspect().unwrap().inode_place(root.number, &mut Notes::silent()).unwrap().block,

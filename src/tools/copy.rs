@@ -157,7 +157,7 @@ impl Copier<'_> {
         self.files.check_belongs(node, node.parent)?;
         ensure!(is_spellable(node.name), Fault::Unspellable { source: node.path.to_vec() });
 
-        let slot = self.files.slot_in(&self.files.fs.inode(parent)?, node.name)?;
+        let slot = self.files.slot_in(&self.files.fs.fetch_inode(parent)?, node.name)?;
         check_differs(&slot, node)?;
         Ok(slot)
     }
@@ -170,7 +170,7 @@ impl Copier<'_> {
         let fs = &*self.files.fs;
 
         // An ACL that the copy inherited would give it other permissions than its original's.
-        for (name, _) in fs.portable_attributes(&fs.inode(copy)?)? {
+        for (name, _) in fs.portable_attributes(&fs.fetch_inode(copy)?)? {
             if is_acl(&name) {
                 fs.as_change()?.remove_extended_attribute(copy, &name)?;
             }

@@ -68,7 +68,8 @@ fn reach(files: &Files, survey: &Survey, path: &ImagePath) -> Result<Reached> {
     let here = if is_absolute { files.fs.root() } else { files.current_directory() };
     let start = path.start.unwrap_or(here);
     let (deleted, names_used) = by_number(survey, path);
-    let live = survey.paths.contains_key(&start).then(|| files.fs.inode(start)).transpose()?;
+    let live =
+        survey.paths.contains_key(&start).then(|| files.fs.fetch_inode(start)).transpose()?;
     let mut reached = Reached { live, deleted };
 
     let mut prefix = ImagePath {

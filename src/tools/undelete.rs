@@ -154,7 +154,7 @@ impl Reviver<'_> {
         for one in chosen {
             let path = if one.parent.is_some() { &one.find.path } else { &target.text };
             let slot = match one.parent {
-                Some(parent) => files.slot_in(&files.fs.inode(numbers[parent])?, &one.name),
+                Some(parent) => files.slot_in(&files.fs.fetch_inode(numbers[parent])?, &one.name),
                 None => files.slot(target, Follow::No),
             };
             let number = self.revive(one, slot.about(path)?).about(path)?;

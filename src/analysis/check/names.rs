@@ -40,7 +40,7 @@ pub fn check(
         if seen.reserved && seen.links == Some(0) {
             continue;
         }
-        let directory = directory.map_or_else(|| fs.inode(number), Ok)?;
+        let directory = directory.map_or_else(|| fs.fetch_inode(number), Ok)?;
         let audited = fs.audit_entries(&directory, pass.findings);
         pass.findings.damage(Code::BadInode, Some(number), audited)?;
         if let Some(named) = pass.check_directory(&directory)? {
@@ -204,7 +204,7 @@ impl Pass<'_> {
                 self.has_left_census |= entry.kind.is_none_or(|kind| kind == FileType::Directory);
                 return;
             }
-            let exists = self.fs.inode(entry.inode).is_ok();
+            let exists = self.fs.fetch_inode(entry.inode).is_ok();
             return report(
                 Code::DanglingEntry,
                 if exists { Target::Free } else { Target::Missing },

@@ -48,7 +48,7 @@ fn names_of(
     // Damage here has been reported already, and only costs a message its path.
     let mut names = FxHashMap::default();
     for parent in parents {
-        let Ok(directory) = fs.inode(parent) else { continue };
+        let Ok(directory) = fs.fetch_inode(parent) else { continue };
         let _ = fs.entries(&directory, false, &mut |entry| {
             if let Ok(entry) = entry
                 && wanted.contains(&entry.inode)

@@ -49,7 +49,7 @@ fn read_file(
     with_entries: bool,
     findings: &mut Findings,
 ) -> Result<()> {
-    let inode = match fs.inode(number) {
+    let inode = match fs.fetch_inode(number) {
         // Where a file's number is the place of its entry, it goes when its directory does.
         Err(Error::Invalid(_)) if fs.rules().links.most == 1 => return Ok(()),
         found => found?,

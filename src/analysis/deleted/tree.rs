@@ -198,7 +198,8 @@ pub fn build(
     };
 
     for number in directories {
-        let added = builder.add_names(Parent::Live(number), None, Some(&fs.inode(number)?))?;
+        let added =
+            builder.add_names(Parent::Live(number), None, Some(&fs.fetch_inode(number)?))?;
         builder.survey.within.insert(number, added);
     }
     builder.descend()?;

@@ -113,7 +113,8 @@ impl Round<'_> {
         let has_strays = self.progress.is_short_of_room && self.progress.has_met(Code::LeakedBlock);
         for (_, is_suspect, _, number) in files {
             contested.may_go_without = has_strays || is_suspect && self.progress.is_short_of_room;
-            copies += u64::from(self.mender.copy_shared(&self.fs.inode(number)?, &mut contested)?);
+            copies +=
+                u64::from(self.mender.copy_shared(&self.fs.fetch_inode(number)?, &mut contested)?);
         }
         let files = copies.saturating_sub(contested.gone_without.len() as u64);
         for finding in errors.iter().filter(|_| files > 0) {
@@ -139,7 +140,7 @@ impl Round<'_> {
             let Some(number) = finding.inode else { continue };
             let fix = match fixes.get(&number) {
                 Some(fix) => fix.clone(),
-                None => self.mender.cut_broken(&self.fs.inode(number)?)?,
+                None => self.mender.cut_broken(&self.fs.fetch_inode(number)?)?,
             };
             fixes.insert(number, fix.clone());
             self.progress.record(finding, Some(fix));

@@ -29,7 +29,7 @@ impl Round<'_> {
     /// `/lost+found`, made if need be. With no inode or room for that, the root has to do.
     fn shelter(&self) -> Result<Shelter> {
         let fs = self.fs;
-        let root = fs.inode(fs.root())?;
+        let root = fs.fetch_inode(fs.root())?;
         let mut found = fs.lookup(&root, LOST_AND_FOUND, &mut Notes::silent())?;
 
         let usage = fs.usage()?;
@@ -41,17 +41,17 @@ impl Round<'_> {
             found = Some(fs.create(Name { directory: root.number, name: LOST_AND_FOUND }, &node)?);
         }
 
-        match found.map(|number| fs.inode(number)).transpose()? {
+        match found.map(|number| fs.fetch_inode(number)).transpose()? {
             Some(directory) if directory.is_directory() && !directory.encrypted => {
                 Ok(Shelter { directory, path: [b"/", LOST_AND_FOUND, b"/"].concat() })
             }
-            _ => Ok(Shelter { directory: fs.inode(root.number)?, path: b"/".to_vec() }),
+            _ => Ok(Shelter { directory: fs.fetch_inode(root.number)?, path: b"/".to_vec() }),
         }
     }
 
     /// A name like `wanted` that the format can hold, and that a directory does not have yet.
     pub(super) fn unused_name(&self, directory: InodeNo, wanted: &[u8]) -> Result<Vec<u8>> {
-        let directory = self.fs.inode(directory)?;
+        let directory = self.fs.fetch_inode(directory)?;
         let longest = self.fs.rules().names.longest.min(255);
         let mut tail = String::new();
         let mut attempt = 0;
@@ -69,7 +69,7 @@ impl Round<'_> {
     /// Gives a file that has no name one in `lost+found`.
     pub(super) fn reconnect(&self, number: InodeNo, references: u32) -> Result<Fix> {
         let Shelter { directory, path } = self.shelter()?;
-        let kind = self.fs.inode(number)?.kind;
+        let kind = self.fs.fetch_inode(number)?.kind;
         let name = self.unused_name(directory.number, format!("#{number}").as_bytes())?;
         self.mender.put_entry(Name { directory: directory.number, name: &name }, number, kind)?;
         self.mender.set_link_count(number, references + 1)?;
@@ -127,7 +127,7 @@ impl Round<'_> {
                 let mut bytes = vec![0; ((blocks.end - blocks.start) * size) as usize];
                 fs.volume().read(BlockNo(piece).start(size), &mut bytes, Role::Raw)?;
                 for block in blocks.step_by(cluster as usize) {
-                    fs.release_block(BlockNo(block))?;
+                    fs.free_block(BlockNo(block))?;
                 }
                 ensure!(
                     fs.write(file, (piece - start) * size, &bytes)? == bytes.len(),

@@ -106,7 +106,7 @@ impl Round<'_> {
                 }
                 Target::NamedDirectory => self.drop_second_name(*place, *target)?,
                 Target::OtherType { .. } | Target::ImpossibleType { .. } => {
-                    self.mender.rename_entry(*place, &self.fs.inode(*target)?, name)?;
+                    self.mender.rename_entry(*place, &self.fs.fetch_inode(*target)?, name)?;
                     Done::Retyped
                 }
             },
@@ -117,7 +117,7 @@ impl Round<'_> {
                     return Ok(None);
                 }
 
-                let file = self.fs.inode(last.inode).ok().filter(|file| file.in_use);
+                let file = self.fs.fetch_inode(last.inode).ok().filter(|file| file.in_use);
                 match file {
                     Some(file)
                         if !(is_dot(name) && file.is_directory())
@@ -169,7 +169,7 @@ impl Round<'_> {
 
     /// Of a directory's two names, keeps the one that is in the directory which its `..` names.
     fn drop_second_name(&self, second: EntryPlace, target: InodeNo) -> Result<Done> {
-        let dot_dot = self.fs.lookup(&self.fs.inode(target)?, b"..", &mut Notes::silent());
+        let dot_dot = self.fs.lookup(&self.fs.fetch_inode(target)?, b"..", &mut Notes::silent());
         let first_parent = self.parent_of(target).filter(|parent| *parent != second.directory);
 
         let mut place = second;
@@ -191,7 +191,7 @@ impl Round<'_> {
         test: impl Fn(&Named) -> bool,
     ) -> Result<Vec<Named>> {
         let mut found = Vec::new();
-        self.fs.entries(&self.fs.inode(directory)?, false, &mut |entry| {
+        self.fs.entries(&self.fs.fetch_inode(directory)?, false, &mut |entry| {
             let Ok(entry) = entry else { return Ok(()) };
             let place = EntryPlace { directory, block: entry.block, offset: entry.offset };
             found.extend(

@@ -6,8 +6,9 @@
 use std::ops::Range;
 
 use crate::base::numbers::overlap;
-use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role};
+use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role, if_sound};
 use crate::fs::{FileSystem, FileType, Inode, WHOLE_FILE};
+use crate::volume::Block;
 
 /// Fits the processor's cache, and still makes few calls.
 const CHUNK: u64 = 256 * KIB;
@@ -204,7 +205,7 @@ pub fn read_link(fs: &dyn FileSystem, link: &Inode) -> Result<Vec<u8>> {
 
 /// An inode that a directory entry leads to, which therefore must be in use.
 pub fn live_inode(fs: &dyn FileSystem, number: InodeNo) -> Result<Inode> {
-    let inode = match fs.inode(number) {
+    let inode = match fs.fetch_inode(number) {
         // A number out of range is the entry's fault, and not the user's.
         Err(Error::Invalid(why)) => bail!(Fault::WrongEntry { why }),
         found => found?,
@@ -235,4 +236,47 @@ pub fn check_details(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
     }
     sectors_held(fs, inode)?;
     Ok(())
+}
+
+/// One whole block of a file. It is found the plain way, if the format has one for this file.
+pub fn fetch_block(fs: &dyn FileSystem, inode: &Inode, block: FileBlock) -> Result<Block> {
+    check_readable(inode)?;
+    if let Some(bytes) = fs.fetch_block_from_file(inode, block)? {
+        return Ok(bytes);
+    }
+
+    let size = fs.volume().block_size();
+    let mut bytes = read(fs, inode, block.start(size)..(block + 1).start(size))?;
+    bytes.resize(size as usize, 0);
+    Ok(bytes.into())
+}
+
+/// Visits these bytes of a file a block at a time, and returns where it stopped.
+///
+/// It stops early if the format has no plain way to the file's blocks, or at damage. The rest is
+/// then for [`segments`], which knows every kind of map and can say what is wrong with one.
+pub fn read_by_block(
+    fs: &dyn FileSystem,
+    inode: &Inode,
+    bytes: Range<u64>,
+    visit: &mut dyn FnMut(&[u8]) -> Result<()>,
+) -> Result<u64> {
+    // Only a walk over all the blocks can see that the map loops.
+    let walked = fs.volume().untraced(|| segments(fs, inode, bytes.clone(), &mut |_| Ok(())));
+    if if_sound(walked)?.is_none() {
+        return Ok(bytes.start);
+    }
+
+    let size = fs.volume().block_size();
+    let mut position = bytes.start;
+    while position < bytes.end.min(inode.size) {
+        let block = FileBlock::holding(position, size);
+        let Some(Some(whole)) = if_sound(fs.fetch_block_from_file(inode, block))? else { break };
+
+        let start = block.start(size);
+        let end = bytes.end.min(inode.size).min(start + size);
+        visit(&whole[(position - start) as usize..(end - start) as usize])?;
+        position = end;
+    }
+    Ok(position)
 }

@@ -47,7 +47,8 @@ pub fn in_table(fs: &dyn Table, directories: &[Inode]) -> Result<Remains> {
     let mut remains = Remains::default();
     let mut last_wiped = None;
     for number in fs.inode_numbers().map(InodeNo) {
-        let Some(free) = unless_damaged(fs.inode(number))?.filter(|inode| !inode.in_use) else {
+        let Some(free) = unless_damaged(fs.fetch_inode(number))?.filter(|inode| !inode.in_use)
+        else {
             continue;
         };
         if free.size == 0 {
@@ -121,13 +122,13 @@ fn follow_map(fs: &dyn FileSystem, file: &mut Remnant) -> Result<()> {
 /// Puts a file's record back, under its own number if that is still free, and gives it a name.
 pub fn revive<F: Unix + Inspect>(fs: &F, file: &Remnant, at: Name) -> Result<InodeNo> {
     let mut number = file.inode.number;
-    if fs.inode_is_marked(number)? {
-        number = fs.take_inode(None)?;
+    if fs.inode_in_use(number)? {
+        number = fs.allocate_inode(None)?;
     } else {
         fs.claim_inode(number)?;
     }
 
-    fs.edit_record(number, &mut |record| record.copy_from_slice(&file.record))?;
+    fs.write_inode(number, &mut |record| record.copy_from_slice(&file.record))?;
     fs.add_entry(at, number, file.inode.kind)?;
     Ok(number)
 }

@@ -16,7 +16,7 @@ pub fn replace_name<T>(
 ) -> Result<T> {
     let volume = fs.volume();
     let is_taken = || -> Result<bool> {
-        Ok(fs.lookup(&fs.inode(to.directory)?, to.name, &mut Notes::silent())?.is_some())
+        Ok(fs.lookup(&fs.fetch_inode(to.directory)?, to.name, &mut Notes::silent())?.is_some())
     };
     let added = if from.directory != to.directory {
         Some(add()?)

@@ -107,7 +107,7 @@ pub fn drop_entry(fs: &dyn Slots, place: EntryPlace) -> Result<()> {
 pub fn set_dots(fs: &dyn Slots, number: InodeNo, parent: InodeNo) -> Result<()> {
     let dots = [fs.slot_layout().encode(number, b"."), fs.slot_layout().encode(parent, b"..")];
     let (size, width) = (dots[0].len(), fs.slot_layout().number.width());
-    let directory = fs.inode(number)?;
+    let directory = fs.fetch_inode(number)?;
     let old = content::read(fs, &directory, 0..2 * size as u64)?;
 
     let write = |offset, bytes: &[u8]| match fs.write(number, offset, bytes)? {
@@ -118,7 +118,7 @@ pub fn set_dots(fs: &dyn Slots, number: InodeNo, parent: InodeNo) -> Result<()> 
     for slot in old.chunks_exact(size) {
         let is_dot = matches!(&slot[width..], [b'.', 0, ..] | [b'.', b'.', 0, ..]);
         if !is_dot && !is_zero(&slot[..width]) {
-            write(fs.inode(number)?.size.next_multiple_of(size as u64), slot)?;
+            write(fs.fetch_inode(number)?.size.next_multiple_of(size as u64), slot)?;
         }
     }
     Ok(())
@@ -137,8 +137,8 @@ pub fn looks_like_directory(fs: &dyn Slots, inode: &Inode) -> bool {
 
 /// Has `make_directory` edit the root's record, which is cleared first unless it leads to entries.
 pub fn remake_root(fs: &dyn Slots, make_directory: &dyn Fn(&mut [u8])) -> Result<Fix> {
-    let is_restorable = looks_like_directory(fs, &fs.inode(fs.root())?);
-    fs.edit_record(fs.root(), &mut |record| {
+    let is_restorable = looks_like_directory(fs, &fs.fetch_inode(fs.root())?);
+    fs.write_inode(fs.root(), &mut |record| {
         if !is_restorable {
             record.fill(0);
         }

@@ -40,7 +40,7 @@ pub trait Unix: Change {
 }
 
 fn add_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
-    let inode = fs.inode(number)?;
+    let inode = fs.fetch_inode(number)?;
     let links = inode.links.unwrap_or(0);
     let most = fs.rules().links.most;
     if inode.is_directory() && (links == 1 || links >= most) && fs.may_stop_counting(&inode) {
@@ -53,7 +53,7 @@ fn add_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
 
 /// For the `..` of a subdirectory that has left. A count that was too low does not sink further.
 fn drop_parent_link(fs: &dyn Unix, number: InodeNo) -> Result<()> {
-    let parent = fs.inode(number)?;
+    let parent = fs.fetch_inode(number)?;
     let links = parent.links.unwrap_or(0);
     if links == 1 && fs.may_stop_counting(&parent) {
         return Ok(());
@@ -78,12 +78,12 @@ pub fn create(fs: &dyn Unix, at: Name, node: &NewNode) -> Result<InodeNo> {
 
 pub fn link(fs: &dyn Unix, at: Name, inode: InodeNo) -> Result<()> {
     add_link(fs, inode)?;
-    fs.add_entry(at, inode, fs.inode(inode)?.kind)
+    fs.add_entry(at, inode, fs.fetch_inode(inode)?.kind)
 }
 
 /// The name goes first, and the file follows if that was its last.
 pub fn unlink(fs: &dyn Unix, at: Name, number: InodeNo) -> Result<()> {
-    let inode = fs.inode(number)?;
+    let inode = fs.fetch_inode(number)?;
     ensure!(!inode.reserved && number != fs.root(), Fault::NamesReserved { inode: number });
 
     fs.remove_entry(at)?;
@@ -101,7 +101,7 @@ pub fn unlink(fs: &dyn Unix, at: Name, number: InodeNo) -> Result<()> {
 
 /// Only entries change. A directory that moves takes its `..`, and the link that this counts for.
 pub fn rename(fs: &dyn Unix, from: Name, to: Name, number: InodeNo) -> Result<InodeNo> {
-    let inode = fs.inode(number)?;
+    let inode = fs.fetch_inode(number)?;
 
     replace_name(fs, from, to, || fs.add_entry(to, number, inode.kind), || fs.remove_entry(from))?;
 

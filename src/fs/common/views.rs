@@ -39,7 +39,7 @@ pub fn explain_hops(hops: u64, link: impl Fn(u64) -> u64, notes: &mut Notes) {
 /// `each_inode` for a table that is small enough to read inode by inode.
 pub fn visit_inodes(fs: &dyn FileSystem, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
     for number in numbers.map(InodeNo) {
-        match fs.inode(number) {
+        match fs.fetch_inode(number) {
             Ok(inode) if !inode.in_use => {}
             Err(error) if error.stops_command() => return Err(error),
             found => visit(number, found)?,

@@ -1,7 +1,8 @@
 //! Changing a file system.
 
+use super::FileSystem;
 use super::node::{Attributes, NewNode};
-use super::read::{FileSystem, no_attributes};
+use super::read::no_attributes;
 use crate::base::clock::Time;
 use crate::base::{BlockNo, Error, InodeNo, Message, Result};
 
@@ -82,6 +83,11 @@ pub trait Change: FileSystem {
     /// Returns how many bytes were written: fewer than given only on a full disk.
     fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;
 
+    /// The same a block at a time, as descriptors write. The result is the same, but slower to get.
+    fn write_by_block(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        self.write(inode, offset, bytes)
+    }
+
     /// Makes a file shorter or longer. What it gains reads as zeros.
     fn truncate(&self, inode: InodeNo, size: u64) -> Result<()>;
 
@@ -101,9 +107,9 @@ pub trait Change: FileSystem {
 
     // Raw edits, which keep the free counts right and care for nothing else.
 
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo>;
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo>;
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo>;
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo>;
 
     /// Takes this very inode, which the caller has found to be marked free.
     fn claim_inode(&self, inode: InodeNo) -> Result<()>;
@@ -111,7 +117,7 @@ pub trait Change: FileSystem {
     /// The same for a block. Where blocks come in clusters or zones, it takes the whole of one.
     fn claim_block(&self, block: BlockNo) -> Result<()>;
 
-    fn release_inode(&self, inode: InodeNo) -> Result<()>;
+    fn free_inode(&self, inode: InodeNo) -> Result<()>;
 
-    fn release_block(&self, block: BlockNo) -> Result<()>;
+    fn free_block(&self, block: BlockNo) -> Result<()>;
 }

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 
+use super::FileSystem;
 use super::facts::{Fact, Grid};
 use super::node::{Entry, Inode};
-use super::read::{FileSystem, StepVisitor, WHOLE_FILE};
+use super::read::{StepVisitor, WHOLE_FILE};
 use super::step::Step;
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run};
@@ -101,7 +102,7 @@ pub trait Inspect: FileSystem {
     }
 
     /// Changes the inode's bytes, and nothing else. The textbook calls this `iupdate`.
-    fn edit_record(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
+    fn write_inode(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
         let place = self.inode_place(number, &mut Notes::silent())?;
         let role = self.inode_role(number);
         self.volume().modify(place.block, role, |block| edit(&mut block[place.range()]))
@@ -211,7 +212,7 @@ pub trait Inspect: FileSystem {
     fn marked_blocks(&self, within: Run) -> Result<RangeSet<u64>>;
 
     /// Whether the bookkeeping counts this inode as used.
-    fn inode_is_marked(&self, number: InodeNo) -> Result<bool> {
-        Ok(self.inode(number)?.in_use)
+    fn inode_in_use(&self, number: InodeNo) -> Result<bool> {
+        Ok(self.fetch_inode(number)?.in_use)
     }
 }

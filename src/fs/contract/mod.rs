@@ -6,6 +6,13 @@
 //! `undelete`. Every method takes `&self`, since the state that changes is in the volume. Whatever
 //! differs between formats and can be said as data is in its [`Rules`].
 
+use std::ops::Range;
+
+use crate::base::{ByteOffset, FileBlock, InodeNo, Notes, Result, Words};
+use read::EntryVisitor;
+
+use crate::volume::{Block, Volume};
+
 mod audit;
 mod capabilities;
 mod change;
@@ -35,12 +42,148 @@ pub use node::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, Entry, EntryState, ExtendedAttributes, FileType, Inode,
     NewNode,
 };
-pub use read::{
-    EntrySearch, FileSystem, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search,
-};
+pub use read::{EntrySearch, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search};
 pub use repair::{
     Choice, Contested, Copies, Dispute, EntryPlace, Fix, Mend, Patch, Repair, cannot_mend,
 };
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind, Unreadable};
+
+/// An open file system. A format must write six methods: `name`, `volume`, `root`, `fetch_inode`,
+/// `search_map` and `search_entries`. Every reading command then works on it.
+pub trait FileSystem {
+    /// Such as "ext2" or "v6".
+    fn name(&self) -> &'static str;
+
+    fn volume(&self) -> &Volume;
+
+    /// What it can do besides being read.
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::default()
+    }
+
+    fn rules(&self) -> &Rules {
+        &Rules::PLAIN
+    }
+
+    fn words(&self) -> Words {
+        Words::UNIX
+    }
+
+    fn root(&self) -> InodeNo;
+
+    fn block_count(&self) -> u64 {
+        self.volume().blocks_present()
+    }
+
+    fn usage(&self) -> Result<Usage> {
+        Err(read::no_usage(self.name()))
+    }
+
+    /// Reads an inode, whether in use or free. The textbook calls this `iget`.
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode>;
+
+    /// Visits, in file order, the parts of the block map that cover these blocks of the file. This
+    /// is the reading half of the textbook's `bmap`, for many blocks at once.
+    fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
+
+    /// Reads one block of a file, with zeros for a hole. `None` means that the format has no plainer
+    /// way to this file's blocks than [`FileSystem::search_map`].
+    fn fetch_block_from_file(&self, _file: &Inode, _block: FileBlock) -> Result<Option<Block>> {
+        Ok(None)
+    }
+
+    /// Called before these bytes of a file are read. Fails, or gives the volume a notice, if the
+    /// map can be followed and yet may lead to another file's bytes.
+    fn vouch_for(&self, _inode: &Inode, _bytes: &Range<u64>) -> Result<()> {
+        Ok(())
+    }
+
+    /// For contents kept in the inode itself: where in the volume they are.
+    fn inline_data(&self, _inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
+        Ok(None)
+    }
+
+    /// The target within a symbolic link's contents, for a format that stores more than that.
+    fn link_target<'a>(&self, contents: &'a [u8]) -> &'a [u8] {
+        contents
+    }
+
+    /// Visits a directory's entries in disk order, and with `leftovers` the dead ones too.
+    fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()>;
+
+    /// Finds one name in a directory. The textbook calls this `dirlookup`.
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+        linear_search(self, directory, name, notes)
+    }
+
+    /// Extended attributes, as they are stored.
+    fn extended_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
+        Err(read::no_attributes(self.name()))
+    }
+
+    /// The extended attributes that belong on a copy of the file, in the form that Linux gives to
+    /// programs. A format that has no attributes gives none.
+    fn portable_attributes(&self, _inode: &Inode) -> Result<ExtendedAttributes> {
+        Ok(Vec::new())
+    }
+
+    /// The largest gid, where that has less room than [`Rules::largest_id`] gives a uid.
+    fn largest_gid(&self) -> Option<u32> {
+        None
+    }
+
+    /// How many seconds apart two times of modification must be for the format to tell them apart.
+    fn time_step(&self) -> u64 {
+        1
+    }
+
+    /// Empties the format's caches, because something else has changed the volume.
+    fn forget(&self) {}
+
+    // The rest follows from the methods above. No format writes these.
+
+    /// Fails if the format cannot be changed at all, or if changing this file system could damage it.
+    fn check_changeable(&self) -> Result<()> {
+        self.as_change()?.check_safe_to_change()
+    }
+
+    // Each of these gives a capability, or else an error that says what the format lacks.
+
+    fn as_change(&self) -> Result<&dyn Change> {
+        self.capabilities().change.ok_or_else(|| Capability::Change.lacking_in(self.name()))
+    }
+
+    fn as_inspect(&self) -> Result<&dyn Inspect> {
+        self.capabilities().inspect.ok_or_else(|| Capability::Inspect.lacking_in(self.name()))
+    }
+
+    fn as_audit(&self) -> Result<&dyn Audit> {
+        self.capabilities().audit.ok_or_else(|| Capability::Audit.lacking_in(self.name()))
+    }
+
+    fn as_repair(&self) -> Result<&dyn Repair> {
+        self.capabilities().repair.ok_or_else(|| Capability::Repair.lacking_in(self.name()))
+    }
+
+    fn as_deleted(&self) -> Result<&dyn Deleted> {
+        self.capabilities().deleted.ok_or_else(|| Capability::Deleted.lacking_in(self.name()))
+    }
+
+    /// [`FileSystem::search_map`] to the end.
+    fn walk(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepVisitor) -> Result<()> {
+        self.search_map(inode, blocks, &mut |step| visit(step).and(Ok(Next::GoOn)))
+    }
+
+    /// [`FileSystem::search_entries`] to the end.
+    fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
+        self.search_entries(directory, leftovers, &mut |entry| visit(entry).and(Ok(Next::GoOn)))
+    }
+
+    /// Whether this directory stores `.` and `..`.
+    fn has_dots(&self, directory: InodeNo) -> bool {
+        let dots = self.rules().names.dots;
+        if directory == self.root() { dots.in_root } else { dots.in_others }
+    }
+}

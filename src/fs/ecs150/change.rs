@@ -11,7 +11,7 @@ use crate::fs::{Attributes, Change, FileSystem, Inode, Inspect, Name, NewNode, d
 impl Ecs150 {
     /// A file whose chain is safe to change.
     fn sound_file(&self, number: InodeNo) -> Result<Inode> {
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         let chain = self.chain(number)?;
         let fault = match chain.undisputed() {
             (_, Some(fault)) => fault.clone(),
@@ -44,7 +44,7 @@ impl Ecs150 {
     pub(super) fn link_after(&self, file: InodeNo, last: Option<u16>, next: u16) -> Result<()> {
         match last {
             Some(last) => self.set_next(last, next),
-            None => self.edit_record(file, &mut |record| entry::FIRST.set(record, next.into())),
+            None => self.write_inode(file, &mut |record| entry::FIRST.set(record, next.into())),
         }
     }
 
@@ -60,7 +60,7 @@ impl Ecs150 {
         }
 
         let end = offset + done as u64;
-        self.edit_record(file.number, &mut |record| {
+        self.write_inode(file.number, &mut |record| {
             entry::SIZE.set(record, entry::SIZE.get(record).max(end));
         })?;
         Ok(done)
@@ -91,7 +91,7 @@ impl Change for Ecs150 {
 
     fn create(&self, at: Name, _: &NewNode) -> Result<InodeNo> {
         let Some(&file) = self.free_slots()?.first() else { bail!(Fault::RootFull) };
-        self.edit_record(file, &mut |record| {
+        self.write_inode(file, &mut |record| {
             record.fill(0);
             entry::NAME.set_bytes(record, at.name);
             entry::FIRST.set(record, END_OF_CHAIN.into());
@@ -103,7 +103,7 @@ impl Change for Ecs150 {
     fn unlink(&self, _: Name, file: InodeNo) -> Result<()> {
         let chain = self.chain(file)?;
         let (own, fault) = chain.undisputed();
-        self.release_inode(file)?;
+        self.free_inode(file)?;
         self.free(&chain.indexes[..own])?;
 
         // With this file gone, another may no longer be in dispute.
@@ -114,7 +114,7 @@ impl Change for Ecs150 {
     }
 
     fn rename(&self, _: Name, to: Name, file: InodeNo) -> Result<InodeNo> {
-        self.edit_record(file, &mut |record| entry::NAME.set_bytes(record, to.name))?;
+        self.write_inode(file, &mut |record| entry::NAME.set_bytes(record, to.name))?;
         Ok(file)
     }
 
@@ -134,7 +134,7 @@ impl Change for Ecs150 {
             self.free(freed)?;
             self.edit_chain(number, |indexes| indexes.truncate(kept.len()))?;
         }
-        self.edit_record(number, &mut |record| entry::SIZE.set(record, size))
+        self.write_inode(number, &mut |record| entry::SIZE.set(record, size))
     }
 
     /// There are none to set.
@@ -142,11 +142,11 @@ impl Change for Ecs150 {
         Ok(())
     }
 
-    fn take_inode(&self, _: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, _: Option<u32>) -> Result<InodeNo> {
         bail!(Fault::SlotNeedsName)
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         Ok(self.geometry.data_block(self.allocate()?.ok_or_else(disk_full)?))
     }
@@ -161,11 +161,11 @@ impl Change for Ecs150 {
     }
 
     /// Clearing the name's first byte frees the slot.
-    fn release_inode(&self, file: InodeNo) -> Result<()> {
-        self.edit_record(file, &mut |record| record[0] = 0)
+    fn free_inode(&self, file: InodeNo) -> Result<()> {
+        self.write_inode(file, &mut |record| record[0] = 0)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         match u16::try_from(block - self.geometry.data_block(0)) {
             Ok(index @ 1..) => self.free(&[index]),
             _ => bail!(Fault::NotInFat { block }),

@@ -19,7 +19,7 @@ impl Deleted for Ecs150 {
         let mut remains = Remains::default();
         for slot in parse(self.geometry.root_block(), &root) {
             let record = &root[slot.offset..][..ENTRY_SIZE];
-            let mut file = Remnant::new(self.inode(slot.inode)?, record);
+            let mut file = Remnant::new(self.fetch_inode(slot.inode)?, record);
             // A name of one letter leaves no trace but the size.
             if slot.state == EntryState::Live
                 || slot.state == EntryState::Unused && file.inode.size == 0
@@ -53,7 +53,7 @@ impl Deleted for Ecs150 {
             self.set_next(link[0], link[1])?;
         }
 
-        self.edit_record(file.inode.number, &mut |record| entry::NAME.set_bytes(record, at.name))?;
+        self.write_inode(file.inode.number, &mut |record| entry::NAME.set_bytes(record, at.name))?;
         self.forget();
         Ok(file.inode.number)
     }

@@ -142,7 +142,7 @@ impl FileSystem for Ecs150 {
         })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         if number == ROOT {
             return Ok(Inode::new(ROOT, FileType::Directory, BLOCK_SIZE, &[]));
         }

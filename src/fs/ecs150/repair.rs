@@ -62,7 +62,7 @@ impl Ecs150 {
 
     /// A name like `wanted` that fits an entry, and that no file has.
     fn unused_name(&self, wanted: &[u8]) -> Result<Vec<u8>> {
-        let root = self.inode(ROOT)?;
+        let root = self.fetch_inode(ROOT)?;
         for attempt in 0..=SLOTS {
             let tail = if attempt == 0 { String::new() } else { format!(".{attempt}") };
             let room = self.rules().names.longest - tail.len();
@@ -79,12 +79,12 @@ impl Ecs150 {
             // A chain that is too long may hold what was written just before a power cut.
             Flaw::ChainLength { .. } => {
                 let size = self.chain(number)?.indexes.len() as u64 * BLOCK_SIZE;
-                self.edit_record(number, &mut |record| entry::SIZE.set(record, size))?;
+                self.write_inode(number, &mut |record| entry::SIZE.set(record, size))?;
                 Fix::altering(number, Common::SetSize { size })
             }
             Flaw::NoNul => {
-                let name = self.unused_name(entry::NAME.bytes(&self.inode(number)?.raw))?;
-                self.edit_record(number, &mut |record| entry::NAME.set_bytes(record, &name))?;
+                let name = self.unused_name(entry::NAME.bytes(&self.fetch_inode(number)?.raw))?;
+                self.write_inode(number, &mut |record| entry::NAME.set_bytes(record, &name))?;
                 Fix::new(Done::Shortened { name })
             }
             _ => return Ok(None),
@@ -133,7 +133,7 @@ impl Ecs150 {
         self.link_after(file, last, END_OF_CHAIN)?;
 
         let blocks = chain.len() as u64;
-        self.edit_record(file, &mut |record| entry::SIZE.set(record, blocks * BLOCK_SIZE))?;
+        self.write_inode(file, &mut |record| entry::SIZE.set(record, blocks * BLOCK_SIZE))?;
         Ok(Fix::new(Done::Adopted { name, blocks }))
     }
 }
@@ -241,6 +241,6 @@ impl Mend for Ecs150 {
     }
 
     fn rename_entry(&self, _: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
-        self.edit_record(file.number, &mut |record| entry::NAME.set_bytes(record, name))
+        self.write_inode(file.number, &mut |record| entry::NAME.set_bytes(record, name))
     }
 }

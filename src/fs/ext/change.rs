@@ -1,12 +1,12 @@
 //! Changing ext: which disks may be changed, and what each change comes down to. The rules for
 //! link counts are in `fs/common/unix.rs`, and those for flags and inheritance in `policy`.
 
-use super::Ext;
 use super::policy::Effect;
 use super::records::features::{
     BIGALLOC, DIR_NLINK, FLEX_BG, Features, HAS_JOURNAL, MMP, NO_WRITING,
 };
 use super::records::{inode, mmp, superblock};
+use super::{Ext, calls};
 use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Message, Result, Role};
 use crate::fs::common::unix::{self, Unix};
@@ -26,8 +26,6 @@ errors! {
         ReadOnly HasErrors => "cannot write: it is marked as having errors; run `check --repair` first";
         ReadOnly NotClean
             => "cannot write: it is mounted, or was not cleanly unmounted; run `check --repair` first";
-
-        Full NoInodeInGroup { group: u32 } => "group {group} has no free inode";
         Full NoBlockInGroup { group: u32 } => "group {group} has no free block";
         Invalid NoGroup { block: BlockNo } => "block {block} is in no group";
     }
@@ -96,6 +94,13 @@ impl Ext {
             self.check_structures_apart()?;
         }
         Ok(())
+    }
+
+    /// Does what Linux does before it writes to a file.
+    fn prepare_to_write(&self, number: InodeNo, offset: u64) -> Result<()> {
+        self.policy().check_flags_allow_write(number, offset)?;
+        self.widen_inode(number)?;
+        self.xattrs().drop_capabilities(number)
     }
 
     fn sound_mmp_block(&self) -> Option<BlockNo> {
@@ -209,10 +214,13 @@ impl Change for Ext {
     }
 
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
-        self.policy().check_flags_allow_write(number, offset)?;
-        self.widen_inode(number)?;
-        self.xattrs().drop_capabilities(number)?;
+        self.prepare_to_write(number, offset)?;
         self.write_file(number, offset, bytes)
+    }
+
+    fn write_by_block(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        self.prepare_to_write(number, offset)?;
+        self.write_file_by_block(number, offset, bytes)
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
@@ -239,13 +247,11 @@ impl Change for Ext {
         self.xattrs().remove_attribute(number, name)
     }
 
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
-        let Some(group) = group else { return self.allocate_inode(0, false) };
-        self.geometry.check_group(group)?;
-        Ok(self.allocate_inode_in(group, false)?.ok_or(Fault::NoInodeInGroup { group })?)
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+        calls::allocate_inode(self, group)
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         let Some(group) = group else {
             return Ok(self.allocate_blocks(BlockNo(0), 1)?.ok_or_else(disk_full)?.start);
         };
@@ -263,11 +269,11 @@ impl Change for Ext {
         self.claim_blocks(block.into())
     }
 
-    fn release_inode(&self, inode: InodeNo) -> Result<()> {
-        self.mark_inode(inode, false, false)
+    fn free_inode(&self, inode: InodeNo) -> Result<()> {
+        calls::free_inode(self, inode)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         ensure!(block.0 >= self.geometry.first_data_block, Fault::NoGroup { block });
         self.free_blocks(block.into())
     }

@@ -35,6 +35,7 @@
 //! to the contract that every format has.
 
 mod audit;
+mod calls;
 mod change;
 mod deleted;
 mod directories;
@@ -62,7 +63,7 @@ use super::{
 };
 use crate::base::clock::Time;
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
-use crate::volume::Volume;
+use crate::volume::{Block, Volume};
 use records::geometry::Geometry;
 use records::inode::{self, Mapping};
 
@@ -244,12 +245,19 @@ impl FileSystem for Ext {
         self.count_free()
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
-        self.with_record(number, |record, _| self.verified_inode(number, record))
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
+        calls::fetch_inode(self, number)
     }
 
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()> {
         self.search_file(inode, blocks, visit)
+    }
+
+    fn fetch_block_from_file(&self, file: &Inode, block: FileBlock) -> Result<Option<Block>> {
+        if inode::mapping(file) != Mapping::Pointers {
+            return Ok(None);
+        }
+        calls::fetch_block_from_file(self, file, block).map(Some)
     }
 
     fn inline_data(&self, inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {

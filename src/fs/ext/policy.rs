@@ -99,7 +99,12 @@ impl Policy<'_> {
 
         self.fs.check_not_reserved(number)?;
         let flag = if flags & IMMUTABLE != 0 { "immutable" } else { "append-only" };
-        bail!(Fault::Protected { kind: self.fs.inode(number)?.kind, inode: number, flag, without })
+        bail!(Fault::Protected {
+            kind: self.fs.fetch_inode(number)?.kind,
+            inode: number,
+            flag,
+            without
+        })
     }
 
     /// Fails if a file's flags forbid writing at this offset.
@@ -168,7 +173,7 @@ impl Policy<'_> {
         if attributes.mode.is_some() || attributes.uid.is_none() && attributes.gid.is_none() {
             return Ok(());
         }
-        let file = self.fs.inode(number)?;
+        let file = self.fs.fetch_inode(number)?;
         let mode = file.mode.unwrap_or(0);
         let lost = mode & if mode & GROUP_EXECUTE == 0 { SET_UID } else { SET_UID | SET_GID };
         if lost == 0 || file.is_directory() {

@@ -127,7 +127,7 @@ impl Fat {
     }
 
     pub(super) fn directory_numbered(&self, number: InodeNo) -> Result<Directory> {
-        self.directory(&self.inode(number)?)
+        self.directory(&self.fetch_inode(number)?)
     }
 
     /// Gives a new directory its first cluster, with `.` and `..` in it.
@@ -304,11 +304,11 @@ impl Change for Fat {
         self.edit_slot(self.slot_of(number)?, |record| self.set_times(record, accessed, modified))
     }
 
-    fn take_inode(&self, _: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, _: Option<u32>) -> Result<InodeNo> {
         bail!(Fault::EntryNeedsName)
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         let cluster = self.grow_chain(Cluster::NONE, 1)?.nth(0).ok_or_else(disk_full)?;
         Ok(self.geometry.sector_of(cluster))
@@ -322,11 +322,11 @@ impl Change for Fat {
         self.allocate_at(self.geometry.cluster_of(block).ok_or(Fault::NotInFat { block })?)
     }
 
-    fn release_inode(&self, number: InodeNo) -> Result<()> {
+    fn free_inode(&self, number: InodeNo) -> Result<()> {
         self.edit_slot(self.slot_of(number)?, |record| record[0] = DELETED)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         let Cluster(cluster) = self.geometry.cluster_of(block).ok_or(Fault::NotInFat { block })?;
         self.free(cluster..cluster + 1)?;
         self.update_hints(None)

@@ -252,7 +252,7 @@ impl Inspect for Fat {
         let first = self.first_cluster(record);
         let has_chain = self.geometry.clusters().contains(&first.0);
         let attributes = flag_names(entry::ATTRIBUTES.get(record), ATTRIBUTE_NAMES);
-        let inode = self.inode(number).ok();
+        let inode = self.fetch_inode(number).ok();
         let time = |pick: fn(&Inode) -> Option<Time>| {
             inode.as_ref().and_then(pick).map(|moment| Value::Time(moment.seconds))
         };
@@ -396,7 +396,7 @@ impl Inspect for Fat {
 
         self.clusters_followed.set(0);
         for number in numbers {
-            match self.inode(number) {
+            match self.fetch_inode(number) {
                 Err(error) if error.stops_command() => return Err(error),
                 found => visit(number, found)?,
             }

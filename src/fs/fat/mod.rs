@@ -259,7 +259,7 @@ impl FileSystem for Fat {
         Ok(Usage { blocks: self.block_count(), free_blocks, inodes: 0, free_inodes: 0 })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         if number == ROOT {
             let size = match self.geometry.root_cluster {
                 Some(first) => self.chain_bytes(first)?,

@@ -34,7 +34,7 @@ impl Ifile {
 
     /// Writes a changed map, and the file's new size, back to its inode.
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             inode::SIZE.set(record, size);
             inode::HEAD.set(record, tree.roots[0].0);
         })
@@ -66,7 +66,7 @@ impl Change for Ifile {
 
     fn create(&self, at: Name, node: &NewNode) -> Result<InodeNo> {
         let number = number_named(at.name).ok_or(Fault::NotANumber)?;
-        self.edit_record(number, &mut |record| {
+        self.write_inode(number, &mut |record| {
             record.fill(0);
             inode::FLAGS.set(record, USED);
         })?;
@@ -78,21 +78,21 @@ impl Change for Ifile {
     }
 
     fn unlink(&self, _: Name, number: InodeNo) -> Result<()> {
-        self.tree(&self.inode(number)?).truncate(FileBlock(0), self)?;
-        self.edit_record(number, &mut |record| record.fill(0))
+        self.tree(&self.fetch_inode(number)?).truncate(FileBlock(0), self)?;
+        self.write_inode(number, &mut |record| record.fill(0))
     }
 
     /// The name is the number, so the inode itself moves.
     fn rename(&self, _: Name, to: Name, old: InodeNo) -> Result<InodeNo> {
         let new = number_named(to.name).ok_or(Fault::NotANumber)?;
-        let file = self.inode(old)?;
-        self.edit_record(new, &mut |record| record.copy_from_slice(&file.raw[..INODE_SIZE]))?;
-        self.edit_record(old, &mut |record| record.fill(0))?;
+        let file = self.fetch_inode(old)?;
+        self.write_inode(new, &mut |record| record.copy_from_slice(&file.raw[..INODE_SIZE]))?;
+        self.write_inode(old, &mut |record| record.fill(0))?;
         Ok(new)
     }
 
     fn write(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         let mut tree = self.tree(&file);
         let end = self.provide(&mut tree, offset + bytes.len() as u64)?;
         let fitting = end.checked_sub(offset).ok_or_else(disk_full)?;
@@ -103,7 +103,7 @@ impl Change for Ifile {
     }
 
     fn truncate(&self, number: InodeNo, size: u64) -> Result<()> {
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         let mut tree = self.tree(&file);
         if self.provide(&mut tree, size)? < size {
             return Err(disk_full());
@@ -122,26 +122,26 @@ impl Change for Ifile {
             (inode::GID, attributes.gid),
         ] {
             if let Some(value) = value {
-                self.edit_record(number, &mut |record| field.set(record, value.into()))?;
+                self.write_inode(number, &mut |record| field.set(record, value.into()))?;
             }
         }
         Ok(())
     }
 
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         only_group_zero(self, group)?;
         let number = *self.free_inodes()?.first().ok_or(Fault::NoFreeInode)?;
         self.claim_inode(number)?;
         Ok(number)
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
     }
 
     fn claim_inode(&self, number: InodeNo) -> Result<()> {
-        self.edit_record(number, &mut |record| inode::FLAGS.set(record, USED))
+        self.write_inode(number, &mut |record| inode::FLAGS.set(record, USED))
     }
 
     fn claim_block(&self, block: BlockNo) -> Result<()> {
@@ -149,13 +149,13 @@ impl Change for Ifile {
         self.mark(block.into(), true)
     }
 
-    fn release_inode(&self, number: InodeNo) -> Result<()> {
-        self.edit_record(number, &mut |record| {
+    fn free_inode(&self, number: InodeNo) -> Result<()> {
+        self.write_inode(number, &mut |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !USED);
         })
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         ensure!(self.data_blocks().contains(block), Fault::NotData { block });
         self.free(block.into())
     }

@@ -33,7 +33,7 @@ impl Deleted for Ifile {
 
     fn revive(&self, file: &Remnant, at: Name) -> Result<InodeNo> {
         let number = number_named(at.name).ok_or(Fault::NotANumber)?;
-        self.edit_record(number, &mut |record| record.copy_from_slice(&file.record))?;
+        self.write_inode(number, &mut |record| record.copy_from_slice(&file.record))?;
         Ok(number)
     }
 }

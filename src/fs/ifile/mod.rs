@@ -159,7 +159,7 @@ impl Ifile {
     fn free_inodes(&self) -> Result<Vec<InodeNo>> {
         let mut free = Vec::new();
         for number in (0..INODES).map(InodeNo) {
-            if !self.inode(number)?.in_use {
+            if !self.fetch_inode(number)?.in_use {
                 free.push(number);
             }
         }
@@ -198,7 +198,7 @@ impl FileSystem for Ifile {
         Ok(Usage { blocks: BLOCKS, free_blocks, inodes: INODES.into(), free_inodes })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         if number == ROOT {
             return Ok(Inode::new(ROOT, FileType::Directory, 0, &[]));
         }
@@ -244,6 +244,6 @@ impl FileSystem for Ifile {
         notes.say(|| {
             format!("nothing is searched: on ifile the name {} is the number", text::quoted(name))
         });
-        Ok(if self.inode(number)?.in_use { Some(number) } else { None })
+        Ok(if self.fetch_inode(number)?.in_use { Some(number) } else { None })
     }
 }

@@ -32,11 +32,11 @@ impl Trees for Ifile {
     }
 
     fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| inode::HEAD.set(record, tree.roots[0].0))
+        self.write_inode(tree.owner, &mut |record| inode::HEAD.set(record, tree.roots[0].0))
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
-        self.edit_record(file, &mut |record| inode::SIZE.set(record, size))
+        self.write_inode(file, &mut |record| inode::SIZE.set(record, size))
     }
 }
 
@@ -59,7 +59,7 @@ impl Ifile {
         let free = self.free_inodes()?;
         let mut own = None;
         for number in &free {
-            let record = self.inode(*number)?.raw;
+            let record = self.fetch_inode(*number)?.raw;
             let fits = blocks_for(inode::SIZE.get(&record)) == blocks.len() as u64;
             if fits && Some(inode::HEAD.get(&record)) == head {
                 own = Some(*number);
@@ -68,13 +68,13 @@ impl Ifile {
         let file = own.or(free.last().copied()).ok_or(Fault::NoFreeInode)?;
 
         if own.is_none() {
-            let head = head.map_or_else(|| self.take_block(None), |head| Ok(BlockNo(head)))?;
+            let head = head.map_or_else(|| self.allocate_block(None), |head| Ok(BlockNo(head)))?;
             self.volume.initialise(head, Role::Indirect(file, 1), |bytes| {
                 for (slot, block) in blocks.iter().enumerate() {
                     SHAPE.slot(slot).set(bytes, *block);
                 }
             })?;
-            self.edit_record(file, &mut |record| {
+            self.write_inode(file, &mut |record| {
                 record.fill(0);
                 inode::MODE.set(record, 0o600);
                 inode::SIZE.set(record, blocks.len() as u64 * BLOCK_SIZE);
@@ -82,7 +82,7 @@ impl Ifile {
             })?;
         }
         self.claim_inode(file)?;
-        trees::close_holes(self, &self.inode(file)?, &blocks_for)?;
+        trees::close_holes(self, &self.fetch_inode(file)?, &blocks_for)?;
         Ok(Fix::new(Done::Adopted { blocks: blocks.len() as u64, file }))
     }
 
@@ -103,7 +103,7 @@ impl Ifile {
         let mut strays = Vec::new();
         for block in lost.into_iter().flatten() {
             if is_zero(&self.volume.block(BlockNo(block), Role::Raw)?) {
-                self.release_block(BlockNo(block))?;
+                self.free_block(BlockNo(block))?;
             } else {
                 strays.push(block);
             }
@@ -129,7 +129,7 @@ impl Mend for Ifile {
             (
                 Some(Flaw::TooLarge { .. } | Flaw::NoHead { .. } | Flaw::NoBlock { .. }),
                 Some(number),
-            ) => trees::close_holes(self, &self.inode(number)?, &blocks_for),
+            ) => trees::close_holes(self, &self.fetch_inode(number)?, &blocks_for),
             _ => Ok(None),
         }
     }

@@ -66,7 +66,7 @@ impl Audit for Minix {
             let mode = self.fields.mode.get(&file.raw);
             findings.inode_error(Code::BadInode, file.number, Flaw::NoType { mode });
         }
-        if !self.inode_is_marked(file.number)? {
+        if !self.inode_in_use(file.number)? {
             findings.inode_error(Code::InodeMarkedFree, file.number, Flaw::InodeMarkedFree);
         }
         if file.kind.has_contents() {

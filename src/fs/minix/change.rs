@@ -17,12 +17,12 @@ impl Unix for Minix {
         ensure!(major.max(minor) <= 255, Fault::DeviceNumber);
 
         // A free inode may still look like a file. If it has a name too, the bitmap is wrong.
-        let inode = self.allocate_inode()?;
-        let is_taken = self.inode(inode)?.in_use && self.reachable()?.contains(&inode);
+        let inode = self.ialloc()?;
+        let is_taken = self.fetch_inode(inode)?.in_use && self.reachable()?.contains(&inode);
         ensure!(!is_taken, Fault::InodeMarkedFree { inode });
 
         let fields = &self.fields;
-        self.edit_record(inode, &mut |record| {
+        self.write_inode(inode, &mut |record| {
             record.fill(0);
             fields.mode.set(record, type_bits(node.kind));
             fields.links.set(record, links.into());
@@ -46,14 +46,14 @@ impl Unix for Minix {
     }
 
     fn destroy_inode(&self, number: InodeNo) -> Result<()> {
-        if self.inode(number)?.kind.has_contents() {
+        if self.fetch_inode(number)?.kind.has_contents() {
             self.resize_file(number, 0)?;
         }
         self.update(number, |record| {
             self.fields.links.set(record, 0);
             self.fields.mode.set(record, 0);
         })?;
-        self.free_inode(number)
+        self.ifree(number)
     }
 
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
@@ -127,12 +127,12 @@ impl Change for Minix {
         })
     }
 
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         only_group_zero(self, group)?;
-        self.allocate_inode()
+        self.ialloc()
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
     }
@@ -146,11 +146,11 @@ impl Change for Minix {
         self.zone_map().fill(self.bits_of(block.into())?, true)
     }
 
-    fn release_inode(&self, inode: InodeNo) -> Result<()> {
-        self.free_inode(inode)
+    fn free_inode(&self, inode: InodeNo) -> Result<()> {
+        self.ifree(inode)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         self.free(block.into())
     }
 }

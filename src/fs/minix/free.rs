@@ -126,14 +126,14 @@ impl Minix {
         }
     }
 
-    pub(super) fn allocate_inode(&self) -> Result<InodeNo> {
+    pub(super) fn ialloc(&self) -> Result<InodeNo> {
         let Some(bits) = self.inode_map().take(1)? else {
             bail!(Fault::NoFreeInode { inodes: self.geometry.inodes })
         };
         Ok(InodeNo(bits.start as u32))
     }
 
-    pub(super) fn free_inode(&self, number: InodeNo) -> Result<()> {
+    pub(super) fn ifree(&self, number: InodeNo) -> Result<()> {
         let bit = self.inode_bit(number)?;
         self.inode_map().fill(bit..bit + 1, false)
     }

@@ -94,7 +94,7 @@ impl Minix {
 
     /// Changes an inode's record, and notes when, if the version has room for that.
     pub(super) fn update(&self, number: InodeNo, edit: impl Fn(&mut [u8])) -> Result<()> {
-        self.edit_record(number, &mut |record| {
+        self.write_inode(number, &mut |record| {
             edit(record);
             if let Some(ctime) = self.fields.ctime {
                 ctime.set(record, self.now());
@@ -141,7 +141,7 @@ impl Minix {
 
     /// Writes a changed map, and the file's new size, back to its inode.
     pub(super) fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             for slot in 0..tree.shape.levels.len() {
                 self.fields.zone.at(slot).set(record, tree.roots[slot].0 >> tree.zone_shift);
             }

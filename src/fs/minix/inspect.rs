@@ -191,7 +191,7 @@ impl Inspect for Minix {
         Ok(marked)
     }
 
-    fn inode_is_marked(&self, number: InodeNo) -> Result<bool> {
+    fn inode_in_use(&self, number: InodeNo) -> Result<bool> {
         self.inode_map().is_set(self.inode_bit(number)?)
     }
 }

@@ -159,7 +159,7 @@ impl FileSystem for Minix {
         })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         self.read_inode(number)
     }
 

@@ -28,14 +28,14 @@ impl Trees for Minix {
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
-        self.edit_record(file, &mut |record| self.fields.size.set(record, size))
+        self.write_inode(file, &mut |record| self.fields.size.set(record, size))
     }
 }
 
 impl Minix {
     fn set_type(&self, number: InodeNo, kind: FileType) -> Result<()> {
         let mode = self.fields.mode;
-        self.edit_record(number, &mut |record| {
+        self.write_inode(number, &mut |record| {
             mode.set(record, type_bits(kind) | mode.get(record) & PERMISSIONS)
         })
     }
@@ -74,7 +74,7 @@ impl Mend for Minix {
         let (Some(flaw), Some(number)) = (finding.message.get::<Flaw>(), finding.inode) else {
             return Ok(None);
         };
-        let inode = self.inode(number)?;
+        let inode = self.fetch_inode(number)?;
         Ok(Some(match flaw {
             Flaw::NoType { .. } => {
                 let is_directory = slots::looks_like_directory(self, &inode);

@@ -39,8 +39,8 @@ impl Unix for V6 {
             _ => 0,
         };
 
-        let number = self.allocate_inode()?;
-        self.edit_record(number, &mut |record| {
+        let number = self.ialloc()?;
+        self.write_inode(number, &mut |record| {
             dinode::MODE.set(record, ALLOCATED | type_bits);
             dinode::NLINK.set(record, links.into());
             dinode::ADDR.at(0).set(record, (major << 8 | minor).into());
@@ -60,15 +60,15 @@ impl Unix for V6 {
     }
 
     fn destroy_inode(&self, number: InodeNo) -> Result<()> {
-        if self.inode(number)?.kind.has_contents() {
+        if self.fetch_inode(number)?.kind.has_contents() {
             self.resize_file(number, 0)?;
         }
         self.set_links(number, 0)?;
-        self.free_inode(number)
+        self.ifree(number)
     }
 
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
-        self.edit_record(number, &mut |record| dinode::NLINK.set(record, links.into()))
+        self.write_inode(number, &mut |record| dinode::NLINK.set(record, links.into()))
     }
 
     fn add_entry(&self, at: Name, inode: InodeNo, _: FileType) -> Result<()> {
@@ -110,15 +110,15 @@ impl Change for V6 {
     }
 
     fn set_attributes(&self, inode: InodeNo, attributes: &Attributes) -> Result<()> {
-        self.edit_record(inode, &mut |record| apply(attributes, record))
+        self.write_inode(inode, &mut |record| apply(attributes, record))
     }
 
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         only_group_zero(self, group)?;
-        self.allocate_inode()
+        self.ialloc()
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         self.allocate_block()?.ok_or_else(disk_full)
     }
@@ -131,11 +131,11 @@ impl Change for V6 {
         self.allocate_block_at(block)
     }
 
-    fn release_inode(&self, inode: InodeNo) -> Result<()> {
-        self.free_inode(inode)
+    fn free_inode(&self, inode: InodeNo) -> Result<()> {
+        self.ifree(inode)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         self.free_block(block)
     }
 }

@@ -26,7 +26,7 @@ impl V6 {
         self.volume.modify(slot.block, directory.role(), |bytes| {
             edit(&mut bytes[slot.offset..][..ENTRY_SIZE]);
         })?;
-        self.edit_record(directory.number, &mut |record| dinode::MTIME.set(record, self.now()))
+        self.write_inode(directory.number, &mut |record| dinode::MTIME.set(record, self.now()))
     }
 
     /// Adds a name in the first free slot, or else grows the directory by one.

@@ -117,11 +117,11 @@ impl V6 {
         Ok(())
     }
 
-    /// Writes a changed map, and the file's new size, back to its inode. `edit_record` is the
+    /// Writes a changed map, and the file's new size, back to its inode. `write_inode` is the
     /// textbook's `iupdate`, which all formats share in `contract/inspect.rs`.
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
         let large = if is_small(tree) { 0 } else { LARGE };
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             dinode::MODE.set(record, dinode::MODE.get(record) & !LARGE | large);
             dinode::SIZE_HIGH.set(record, size >> 16);
             dinode::SIZE_LOW.set(record, size);

@@ -200,7 +200,7 @@ impl V6 {
 
     /// Takes the lowest free inode, and leaves it with nothing but its allocated bit. V6 calls this
     /// `ialloc`.
-    pub(super) fn allocate_inode(&self) -> Result<InodeNo> {
+    pub(super) fn ialloc(&self) -> Result<InodeNo> {
         for number in (self.first_free_inode.get().0..=self.inode_count()).map(InodeNo) {
             if dinode::MODE.get(&self.read_inode(number)?.raw) != 0 {
                 continue;
@@ -213,7 +213,7 @@ impl V6 {
     }
 
     pub(super) fn allocate_inode_at(&self, number: InodeNo) -> Result<()> {
-        self.edit_record(number, &mut |record| {
+        self.write_inode(number, &mut |record| {
             record.fill(0);
             dinode::MODE.set(record, ALLOCATED);
         })?;
@@ -232,9 +232,9 @@ impl V6 {
         self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| superblock::NINODE.set(bytes, 0))
     }
 
-    pub(super) fn free_inode(&self, number: InodeNo) -> Result<()> {
+    pub(super) fn ifree(&self, number: InodeNo) -> Result<()> {
         self.first_free_inode.update(|first| first.min(number).max(ROOT));
-        self.edit_record(number, &mut |record| dinode::MODE.set(record, 0))
+        self.write_inode(number, &mut |record| dinode::MODE.set(record, 0))
     }
 }
 

@@ -83,8 +83,8 @@ mod tests {
     #[test]
     fn the_lowest_free_inode_is_taken() {
         let fs = fresh(100);
-        let taken = [(); 3].map(|()| fs.allocate_inode().unwrap().0);
-        fs.free_inode(crate::base::InodeNo(3)).unwrap();
-        assert_eq!((taken, fs.allocate_inode().unwrap().0), ([2, 3, 4], 3));
+        let taken = [(); 3].map(|()| fs.ialloc().unwrap().0);
+        fs.ifree(crate::base::InodeNo(3)).unwrap();
+        assert_eq!((taken, fs.ialloc().unwrap().0), ([2, 3, 4], 3));
     }
 }

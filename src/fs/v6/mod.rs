@@ -139,7 +139,7 @@ impl FileSystem for V6 {
         Ok(Usage { blocks: self.sizes.blocks, free_blocks, inodes, free_inodes })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         self.read_inode(number)
     }
 

@@ -34,7 +34,7 @@ impl Trees for V6 {
     }
 
     fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             for slot in 0..ADDRESSES {
                 dinode::ADDR.at(slot).set(record, tree.roots[slot].0);
             }
@@ -42,7 +42,7 @@ impl Trees for V6 {
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
-        self.edit_record(file, &mut |record| {
+        self.write_inode(file, &mut |record| {
             dinode::SIZE_HIGH.set(record, size >> 16);
             dinode::SIZE_LOW.set(record, size);
         })
@@ -63,7 +63,7 @@ impl V6 {
     }
 
     fn flip_large_flag(&self, file: &Inode) -> Result<Fix> {
-        self.edit_record(file.number, &mut |record| {
+        self.write_inode(file.number, &mut |record| {
             dinode::MODE.set(record, dinode::MODE.get(record) ^ LARGE);
         })?;
         Ok(Fix::new(if is_large(&file.raw) { Done::MadeSmall } else { Done::MadeLarge }))
@@ -115,7 +115,7 @@ impl V6 {
 impl Repair for V6 {
     /// mkfs gives the root the first block after the inodes.
     fn guesses(&self) -> Result<Vec<Choice>> {
-        let root = dinode::ADDR.at(0).get(&self.inode(ROOT)?.raw);
+        let root = dinode::ADDR.at(0).get(&self.fetch_inode(ROOT)?.raw);
         let present = self.volume.blocks_present();
         let fields = [
             (superblock::ISIZE, root.checked_sub(FIRST_INODE_BLOCK.0)),
@@ -132,7 +132,7 @@ impl Repair for V6 {
     fn mend_last(&self, note: &Finding) -> Result<Option<Fix>> {
         match (note.message.get(), note.inode) {
             (Some(Flaw::EntryPastSize { .. }), Some(number)) if self.volume.is_changing() => {
-                self.clear_past_size(&self.inode(number)?).map(Some)
+                self.clear_past_size(&self.fetch_inode(number)?).map(Some)
             }
             _ => Ok(None),
         }
@@ -155,7 +155,7 @@ impl Mend for V6 {
         let (Some(flaw), Some(number)) = (finding.message.get::<Flaw>(), finding.inode) else {
             return Ok(None);
         };
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         Ok(Some(match flaw {
             Flaw::WrongLargeFlag { .. } => self.flip_large_flag(&file)?,
             Flaw::NotLarge { .. } => trees::size_from_blocks(self, &file)?,

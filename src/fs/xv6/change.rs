@@ -19,7 +19,7 @@ impl Unix for Xv6 {
             FileType::Block => bail!(Fault::BlockDevice),
             _ => FILE,
         };
-        let inode = self.allocate_inode(stored_type)?;
+        let inode = self.ialloc(stored_type)?;
         self.set_links(inode, links)?;
 
         if node.kind == FileType::Directory {
@@ -30,7 +30,7 @@ impl Unix for Xv6 {
         } else if node.kind == FileType::Char {
             let DeviceNumber { major, minor } = node.device;
             ensure!(major.max(minor) <= LARGEST_SHORT, Fault::DeviceNumber);
-            self.edit_record(inode, &mut |record| {
+            self.write_inode(inode, &mut |record| {
                 dinode::MAJOR.set(record, major.into());
                 dinode::MINOR.set(record, minor.into());
             })?;
@@ -41,11 +41,11 @@ impl Unix for Xv6 {
     fn destroy_inode(&self, number: InodeNo) -> Result<()> {
         self.resize_file(number, 0)?;
         self.set_links(number, 0)?;
-        self.free_inode(number)
+        self.ifree(number)
     }
 
     fn set_links(&self, number: InodeNo, links: u32) -> Result<()> {
-        self.edit_record(number, &mut |record| dinode::NLINK.set(record, links.into()))
+        self.write_inode(number, &mut |record| dinode::NLINK.set(record, links.into()))
     }
 
     fn add_entry(&self, at: Name, inode: InodeNo, _: FileType) -> Result<()> {
@@ -115,12 +115,12 @@ impl Change for Xv6 {
     }
 
     /// Only a type marks an inode as used, so it becomes an empty file with no links.
-    fn take_inode(&self, group: Option<u32>) -> Result<InodeNo> {
+    fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {
         only_group_zero(self, group)?;
-        self.allocate_inode(FILE)
+        self.ialloc(FILE)
     }
 
-    fn take_block(&self, group: Option<u32>) -> Result<BlockNo> {
+    fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo> {
         only_group_zero(self, group)?;
         Ok(self.allocate(1)?.ok_or_else(disk_full)?.start)
     }
@@ -134,11 +134,11 @@ impl Change for Xv6 {
         self.mark(block.into(), true)
     }
 
-    fn release_inode(&self, inode: InodeNo) -> Result<()> {
-        self.free_inode(inode)
+    fn free_inode(&self, inode: InodeNo) -> Result<()> {
+        self.ifree(inode)
     }
 
-    fn release_block(&self, block: BlockNo) -> Result<()> {
+    fn free_block(&self, block: BlockNo) -> Result<()> {
         self.free(block.into())
     }
 }

@@ -61,7 +61,7 @@ impl Xv6 {
     }
 
     /// Takes the first free inode, by giving it a type. The textbook calls this `ialloc`.
-    pub(super) fn allocate_inode(&self, stored_type: u64) -> Result<InodeNo> {
+    pub(super) fn ialloc(&self, stored_type: u64) -> Result<InodeNo> {
         for number in (self.first_free_inode.get()..self.geometry.inodes as u32).map(InodeNo) {
             if !self.read_inode(number)?.in_use {
                 self.allocate_inode_at(number, stored_type)?;
@@ -73,14 +73,14 @@ impl Xv6 {
     }
 
     pub(super) fn allocate_inode_at(&self, number: InodeNo, stored_type: u64) -> Result<()> {
-        self.edit_record(number, &mut |record| {
+        self.write_inode(number, &mut |record| {
             record.fill(0);
             dinode::TYPE.set(record, stored_type);
         })
     }
 
-    pub(super) fn free_inode(&self, number: InodeNo) -> Result<()> {
-        self.edit_record(number, &mut |record| dinode::TYPE.set(record, FREE))?;
+    pub(super) fn ifree(&self, number: InodeNo) -> Result<()> {
+        self.write_inode(number, &mut |record| dinode::TYPE.set(record, FREE))?;
         self.first_free_inode.update(|first| first.min(number.0));
         Ok(())
     }

@@ -149,7 +149,7 @@ impl Xv6 {
 
     /// Writes a changed map, and the file's new size, back to its inode.
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             for slot in 0..tree.shape.levels.len() {
                 dinode::ADDRS.at(slot).set(record, tree.roots[slot].0);
             }

@@ -154,7 +154,7 @@ impl FileSystem for Xv6 {
         })
     }
 
-    fn inode(&self, number: InodeNo) -> Result<Inode> {
+    fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
         self.read_inode(number)
     }
 

@@ -36,7 +36,7 @@ impl Trees for Xv6 {
     }
 
     fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.edit_record(tree.owner, &mut |record| {
+        self.write_inode(tree.owner, &mut |record| {
             for slot in 0..tree.shape.levels.len() {
                 dinode::ADDRS.at(slot).set(record, tree.roots[slot].0);
             }
@@ -44,7 +44,7 @@ impl Trees for Xv6 {
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {
-        self.edit_record(file, &mut |record| dinode::SIZE.set(record, size))
+        self.write_inode(file, &mut |record| dinode::SIZE.set(record, size))
     }
 }
 
@@ -90,7 +90,7 @@ impl Xv6 {
         } else {
             (FILE, FileType::File)
         };
-        self.edit_record(inode.number, &mut |record| dinode::TYPE.set(record, stored))?;
+        self.write_inode(inode.number, &mut |record| dinode::TYPE.set(record, stored))?;
         Ok(Fix::new(Common::GaveType { kind }))
     }
 }
@@ -113,7 +113,7 @@ impl Repair for Xv6 {
 
     /// A bad log is no obstacle, nor is a layout in doubt if the root bears it out.
     fn check_repairable(&self) -> Result<()> {
-        let root = self.inode(ROOT)?;
+        let root = self.fetch_inode(ROOT)?;
         if !root.is_directory() || !slots::looks_like_directory(self, &root) {
             self.check_layout_is_sure()?;
         }
@@ -139,7 +139,7 @@ impl Mend for Xv6 {
         let (Some(flaw), Some(number)) = (finding.message.get::<Flaw>(), finding.inode) else {
             return Ok(None);
         };
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         Ok(match flaw {
             Flaw::BadType { .. } | Flaw::LongLink { .. } => Some(self.guess_type(&file)?),
             Flaw::PartEntry { .. } => Some(trees::round_up_size(self, &file, ENTRY_SIZE as u64)?),

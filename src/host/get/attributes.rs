@@ -85,7 +85,7 @@ impl<'a> AttributeSource<'a> {
         path: &Path,
         observer: &mut dyn Observer,
     ) -> Result<HostAttributes> {
-        self.all(&self.files.fs.inode(inode)?, path, observer)
+        self.all(&self.files.fs.fetch_inode(inode)?, path, observer)
     }
 
     /// Tells the user if the host has refused any extended attribute.

@@ -65,7 +65,8 @@ impl<'a> NameMaker<'a> {
             let parent = parents.last().unwrap_or(&top);
 
             let path = parent.path.join(&node.name());
-            let slot = files.slot_in(&files.fs.inode(parent.number)?, &node.name()).about(&path)?;
+            let slot =
+                files.slot_in(&files.fs.fetch_inode(parent.number)?, &node.name()).about(&path)?;
             if let Some(number) = self.make_node(node, slot, &path)? {
                 parents.push(Parent { number, path });
             }

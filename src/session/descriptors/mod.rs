@@ -59,7 +59,9 @@ impl Descriptors {
 
         let file = match mode.purpose {
             Purpose::Read => files.resolve(path, Follow::Yes)?,
-            Purpose::Create => files.fs.inode(files.create(path, &NewNode::of(FileType::File))?)?,
+            Purpose::Create => {
+                files.fs.fetch_inode(files.create(path, &NewNode::of(FileType::File))?)?
+            }
             purpose => files.file_for_writing(path, purpose == Purpose::Write)?,
         };
         check_regular(&file).about(path)?;
@@ -185,7 +187,7 @@ mod tests {
             let mut table = Descriptors::default();
             open(&mut table, &files, "hello.txt", mode).unwrap();
             assert_eq!(table.get(0).unwrap().offset, offset, "{mode}");
-            assert_eq!(files.fs.inode(HELLO).unwrap().size, size, "{mode}");
+            assert_eq!(files.fs.fetch_inode(HELLO).unwrap().size, size, "{mode}");
         }
     }
 

@@ -58,7 +58,7 @@ impl Files {
     fn create_empty_file(&self, path: &ImagePath) -> Result<Inode> {
         let slot = self.slot_for_file(path, Follow::Yes)?;
         let number = self.create_at(&slot, &NewNode::of(FileType::File))?;
-        self.fs.inode(number)
+        self.fs.fetch_inode(number)
     }
 
     /// Makes a hard link: one more name for an inode.

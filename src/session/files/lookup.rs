@@ -12,8 +12,8 @@
 //!     read_inode        read that inode: the answer
 //! ```
 //!
-//! Only two things are asked of the format: `Read::lookup` searches one directory, and
-//! `Read::inode` reads one inode. With the answer, `cat` gets the bytes from `content::segments`.
+//! Only two things are asked of the format: `FileSystem::lookup` searches one directory, and
+//! `fetch_inode` reads one inode. With the answer, `cat` gets the bytes from `content::segments`.
 //!
 //! The calls to `notes` are how `explain` watches a lookup. At other times they do nothing.
 
@@ -124,7 +124,7 @@ impl<'a> Lookup<'a> {
 
         if let Some(number) = path.start {
             let free = Fault::FreeInode { inode: number, noun: fs.words().inode };
-            ensure!(fs.inode(number)?.in_use, free);
+            ensure!(fs.fetch_inode(number)?.in_use, free);
             self.notes.section(|| format!("Start at {}", fs.words().name(number)));
             self.read_inode(number)
         } else if path.text.starts_with(b"/") {

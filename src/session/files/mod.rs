@@ -35,7 +35,7 @@ pub use anchor::Anchor;
 pub use lookup::{Follow, Lookup};
 pub use path::{ImagePath, is_spellable, join, names, split_last};
 pub use slot::NameSlot;
-pub use write::check_regular;
+pub use write::{Stride, check_regular};
 
 use crate::base::{Environment, Error, InodeNo, Result};
 use crate::fs::{FileSystem, Inode, content};

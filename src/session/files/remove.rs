@@ -96,7 +96,7 @@ impl Files {
         ensure!(!node.is_repeat && !is_extra_dot, Fault::NamedTwice { path: node.path.to_vec() });
 
         // The removals so far may have changed the inode since the walk read it.
-        let inode = self.fs.inode(node.inode.number).about(node.path)?;
+        let inode = self.fs.fetch_inode(node.inode.number).about(node.path)?;
         self.unlink(at, &inode).about(node.path)
     }
 

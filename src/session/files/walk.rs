@@ -244,7 +244,7 @@ mod tests {
     /// Each event of a walk through `/docs`, passing over what is in the directory `skipped`.
     fn events(skipped: &str) -> Vec<String> {
         let files = sample();
-        let mut walk = Walk::new(&*files.fs, files.fs.inode(DOCS).unwrap(), b"docs");
+        let mut walk = Walk::new(&*files.fs, files.fs.fetch_inode(DOCS).unwrap(), b"docs");
         let mut events = Vec::new();
 
         while let Some(event) = walk.advance().unwrap() {

@@ -2,12 +2,28 @@
 
 use super::Files;
 use super::path::ImagePath;
-use crate::base::{About, Error, InodeNo, Result};
+use crate::base::{About, Error, InodeNo, MIB, Result};
 use crate::fs::{Attributes, FileType, Inode, disk_full};
 
 errors! {
     enum Fault {
         Invalid NotRegular { kind: FileType } => "is a {}, not a regular file", kind.description();
+    }
+}
+
+/// How much of a file is found and moved at once. The result is the same either way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stride {
+    /// One block: the plain way.
+    Blocks,
+    /// All the blocks that lie in a row: the fast way.
+    Runs,
+}
+
+impl Stride {
+    /// A descriptor goes the plain way, unless one call moves so many bytes that speed matters.
+    pub fn for_descriptor(bytes: u64) -> Stride {
+        if bytes < MIB { Stride::Blocks } else { Stride::Runs }
     }
 }
 
@@ -29,25 +45,35 @@ impl Files {
         }
 
         self.fs.as_change()?.truncate(file.number, 0).about(path)?;
-        self.fs.inode(file.number).about(path)
+        self.fs.fetch_inode(file.number).about(path)
     }
 
     /// Writes as many of the bytes as the disk has room for, and returns that count. As with
     /// `write(2)`, it is an error only if there is room for none.
-    pub fn write_some(&self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+    pub fn write_some(
+        &self,
+        file: InodeNo,
+        offset: u64,
+        bytes: &[u8],
+        stride: Stride,
+    ) -> Result<usize> {
         if bytes.is_empty() {
             return Ok(0);
         }
         self.check_size(offset.saturating_add(bytes.len() as u64))?;
 
-        let written = self.fs.as_change()?.write(file, offset, bytes)?;
+        let fs = self.fs.as_change()?;
+        let written = match stride {
+            Stride::Blocks => fs.write_by_block(file, offset, bytes)?,
+            Stride::Runs => fs.write(file, offset, bytes)?,
+        };
         ensure!(written > 0, disk_full());
         Ok(written)
     }
 
     /// Writes all of the bytes, or fails.
     pub fn write_all(&self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
-        let written = self.write_some(file, offset, bytes)?;
+        let written = self.write_some(file, offset, bytes, Stride::Runs)?;
         ensure!(written == bytes.len(), disk_full());
         Ok(())
     }
@@ -71,7 +97,7 @@ impl Files {
             return Ok(None);
         }
 
-        match self.fs.inode(file)?.modified {
+        match self.fs.fetch_inode(file)?.modified {
             Some(stored) if stored.seconds != given => Ok(Some(stored.seconds)),
             _ => Ok(None),
         }

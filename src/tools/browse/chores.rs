@@ -100,7 +100,7 @@ impl Browser {
 fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
     let mut blocks = RangeSet::new();
     if let Ok(fs) = source.fs()
-        && let Ok(found) = fs.inode(inode)
+        && let Ok(found) = fs.fetch_inode(inode)
         && found.in_use
     {
         let mut add = |run: Run| {

@@ -110,7 +110,7 @@ impl RowMaker<'_> {
     /// False for a device, or a short symbolic link, which keep other things where pointers go.
     fn can_have_block_map(&self) -> bool {
         let (Some(fs), Title::Inode(number)) = (self.fs, &self.record.title) else { return true };
-        let Ok(inode) = fs.inode(*number) else { return true };
+        let Ok(inode) = fs.fetch_inode(*number) else { return true };
         let is_inline = matches!(fs.inline_data(&inode), Ok(Some(_)));
         !is_inline && (inode.kind.has_contents() || inode.kind == FileType::Unknown)
     }

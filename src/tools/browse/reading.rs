@@ -44,7 +44,7 @@ fn read_inode(page: &mut Page, source: &Source, number: InodeNo, link: Link) -> 
     let fs = source.fs()?;
     page.owner = Some(number);
 
-    let inode = fs.inode(number);
+    let inode = fs.fetch_inode(number);
     match read_inode_record(page, source, number) {
         // The root of a FAT has no entry of its own, which is no damage.
         Err(_) if number == fs.root() && inode.is_ok() => {
@@ -175,7 +175,7 @@ fn link_entries(
     block: BlockNo,
 ) -> Result<()> {
     let mut has_reached_block = false;
-    fs.search_entries(&fs.inode(directory)?, false, &mut |entry| {
+    fs.search_entries(&fs.fetch_inode(directory)?, false, &mut |entry| {
         let entry = match entry {
             Ok(entry) if entry.block == block => entry,
             Ok(_) if has_reached_block => return Ok(Next::Stop),

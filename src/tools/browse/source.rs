@@ -82,7 +82,7 @@ impl Source {
         }
 
         let mut found = None;
-        if let Some(inode) = likely.and_then(|number| fs.inode(number).ok())
+        if let Some(inode) = likely.and_then(|number| fs.fetch_inode(number).ok())
             && inode.in_use
         {
             holdings::file_blocks(fs, &inode, &mut |run, role| {

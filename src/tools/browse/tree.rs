@@ -52,7 +52,7 @@ impl Node {
 
     /// Its type. The inode is read only now, so that a long directory opens quickly.
     pub fn kind(&self, source: &Source) -> Option<FileType> {
-        self.kind.or_else(|| Some(source.fs().ok()?.inode(self.inode()?).ok()?.kind))
+        self.kind.or_else(|| Some(source.fs().ok()?.fetch_inode(self.inode()?).ok()?.kind))
     }
 
     pub fn can_open(&self, source: &Source) -> bool {
@@ -134,7 +134,9 @@ impl Tree {
     /// Opens the directories along a path that has no links or dots, and selects as much of it as
     /// can be found.
     pub(super) fn reveal(&mut self, source: &Source, path: &[u8]) {
-        let Some(root) = self.nodes.iter().position(|node| node.inode().is_some()) else { return };
+        let Some(root) = self.nodes.iter().position(|node| node.inode().is_some()) else {
+            return;
+        };
         self.cursor = root;
 
         for name in path.split(|byte| *byte == b'/').filter(|name| !name.is_empty()) {

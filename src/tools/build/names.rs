@@ -122,7 +122,7 @@ impl TreeBuilder<'_> {
 
             // No file can be filled again as a link, so the kind does not matter.
             self.make_way(&mut slot, FileType::Unknown)?;
-            self.files.link_at(&slot, &self.files.fs.inode(file)?)?;
+            self.files.link_at(&slot, &self.files.fs.fetch_inode(file)?)?;
         }
 
         self.note_link(&slot, file);

@@ -10,7 +10,7 @@ use super::file::Status;
 use crate::base::{Error, InodeNo, MIB, Result};
 use crate::fs::{Inode, content, disk_full};
 use crate::session::descriptors::{Descriptor, OpenMode};
-use crate::session::{Files, ImagePath, Session};
+use crate::session::{Files, ImagePath, Session, Stride};
 
 /// How much of its source a write holds in memory at once.
 const WRITE_CHUNK_BYTES: u64 = MIB;
@@ -121,7 +121,7 @@ pub fn table(session: &mut Session) -> Result<DescriptorTable> {
             mode: descriptor.mode,
             inode,
             offset: descriptor.offset,
-            size: files.fs.inode(inode).ok().map(|file| file.size),
+            size: files.fs.fetch_inode(inode).ok().map(|file| file.size),
             path: descriptor.path.clone(),
         });
     }
@@ -202,11 +202,15 @@ impl<'a> OpenFile<'a> {
                 return Ok(Written { count, cut_short: None });
             }
 
-            let stored = match self.files.write_some(self.inode.number, start + count, &chunk) {
-                Ok(stored) => stored,
-                Err(full @ Error::Full(_)) => return Ok(Written { count, cut_short: Some(full) }),
-                Err(other) => return Err(other),
-            };
+            let stride = Stride::for_descriptor(count + chunk.len() as u64);
+            let stored =
+                match self.files.write_some(self.inode.number, start + count, &chunk, stride) {
+                    Ok(stored) => stored,
+                    Err(full @ Error::Full(_)) => {
+                        return Ok(Written { count, cut_short: Some(full) });
+                    }
+                    Err(other) => return Err(other),
+                };
             count += stored as u64;
             if stored < chunk.len() {
                 return Ok(Written { count, cut_short: Some(disk_full()) });
@@ -236,7 +240,12 @@ impl Reader<'_> {
 
         let bytes = descriptor.offset..descriptor.offset + count;
         descriptor.offset = bytes.end;
-        Ok(BytesRead(Contents { fs: files.fs, inode, bytes }))
+        Ok(BytesRead(Contents {
+            fs: files.fs,
+            inode,
+            bytes,
+            stride: Stride::for_descriptor(count),
+        }))
     }
 }
 

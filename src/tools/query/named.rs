@@ -56,7 +56,8 @@ pub fn cat(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Contents>) ->
             return Err(Error::IsADirectory);
         }
         // Nothing is read yet: `view/files/contents.rs` calls `each_chunk` as it prints.
-        sink.send(Contents { fs: files.fs.clone(), bytes: 0..inode.size, inode })
+        let whole = 0..inode.size;
+        sink.send(Contents::new(files.fs.clone(), inode, whole))
     })
 }
 

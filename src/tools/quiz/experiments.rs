@@ -145,7 +145,7 @@ impl Damage {
             Ok(())
         })?;
         let mut place = None;
-        fs.entries(&fs.inode(slot.directory)?, false, &mut |entry| {
+        fs.entries(&fs.fetch_inode(slot.directory)?, false, &mut |entry| {
             let entry = entry?;
             if entry.name == slot.name {
                 place = Some(EntryPlace {
@@ -166,8 +166,8 @@ impl Damage {
         let one_more = links.saturating_add(1);
         let impossible = || cannot_mend(fs.name());
         match self {
-            Damage::LeakedBlock => fs.as_change()?.take_block(None).map(drop),
-            Damage::FreedBlock => fs.as_change()?.release_block(last_block.ok_or_else(impossible)?),
+            Damage::LeakedBlock => fs.as_change()?.allocate_block(None).map(drop),
+            Damage::FreedBlock => fs.as_change()?.free_block(last_block.ok_or_else(impossible)?),
             Damage::LinkCount => misuse(&|mender| mender.set_link_count(number, one_more)),
             Damage::LostName => misuse(&|mender| mender.drop_entry(place.ok_or_else(impossible)?)),
             Damage::TwoOfAName => misuse(&|mender| {

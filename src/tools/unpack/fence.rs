@@ -78,7 +78,7 @@ impl<'a> Fence<'a> {
         }
         ensure!(self.trail.len() < DEEPEST, Fault::TooDeep);
 
-        let slot = self.files.slot_in(&self.files.fs.inode(self.here())?, name)?;
+        let slot = self.files.slot_in(&self.files.fs.fetch_inode(self.here())?, name)?;
         match &slot.existing {
             None => self.trail.push(missing(slot)?),
             Some(found) if found.is_directory() => self.trail.push(found.number),

@@ -92,7 +92,7 @@ impl<'a> Unpacker<'a> {
     fn slot(&mut self, names: &[&[u8]]) -> Result<NameSlot> {
         let files = self.files;
         let Some((name, parents)) = names.split_last() else {
-            let existing = Some(files.fs.inode(self.top)?);
+            let existing = Some(files.fs.fetch_inode(self.top)?);
             return Ok(NameSlot { directory: self.top, name: b".".to_vec(), existing });
         };
 
@@ -103,7 +103,7 @@ impl<'a> Unpacker<'a> {
                 .directory(parents, &mut |slot| self.make_plain_directory(slot))?,
         };
         self.last_parent = Some((path, parent));
-        files.slot_in(&files.fs.inode(parent)?, name)
+        files.slot_in(&files.fs.fetch_inode(parent)?, name)
     }
 
     /// Where a directory is to go, a link to one inside the target stays: `lib` may be `usr/lib`.
@@ -189,7 +189,7 @@ impl<'a> Unpacker<'a> {
         let Some((name, parents)) = names.split_last() else { return Ok(None) };
         match Fence::new(self.files, self.top).directory(parents, &mut |_| Err(Error::NotFound)) {
             Err(Error::NotFound) => Ok(None),
-            parent => Ok(self.files.slot_in(&self.files.fs.inode(parent?)?, name)?.existing),
+            parent => Ok(self.files.slot_in(&self.files.fs.fetch_inode(parent?)?, name)?.existing),
         }
     }
 

@@ -10,7 +10,7 @@ use crate::fs::{Next, StepSearch, WHOLE_FILE};
 use crate::volume::Volume;
 
 errors! {
-    enum Fault {
+    pub enum MapFault {
         Corrupt Forbidden { inode: InodeNo, run: Run }
             => "inode {inode} points at {}, which no file may use", run.label();
         Limit OutgrowsMap => "the file would outgrow its block map";
@@ -90,7 +90,7 @@ impl PointerTree<'_> {
 
     /// Fails unless the file may own these blocks.
     fn validate(&self, run: Run, allocator: &dyn Allocator) -> Result<()> {
-        ensure!(self.valid.covers(run), Fault::Forbidden { inode: self.owner, run });
+        ensure!(self.valid.covers(run), MapFault::Forbidden { inode: self.owner, run });
         allocator.validate(run)
     }
 
@@ -135,7 +135,7 @@ impl PointerTree<'_> {
         most: u64,
         allocator: &dyn Allocator,
     ) -> Result<Option<Mapped>> {
-        let Some(mut slot) = self.root_for(block) else { bail!(Fault::OutgrowsMap) };
+        let Some(mut slot) = self.root_for(block) else { bail!(MapFault::OutgrowsMap) };
 
         // Go down through the pointer blocks. If one is missing, so is all below it.
         while slot.level > 0 {

@@ -19,6 +19,7 @@ mod tree;
 mod walk;
 mod write;
 
+pub use grow::MapFault;
 pub use guard::Guard;
 pub use tree::{PointerTree, Shape};
 pub use write::{Allocator, BlockMap, Mapped};

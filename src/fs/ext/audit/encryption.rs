@@ -82,7 +82,7 @@ impl Auditor<'_> {
             }
 
             // Devices, pipes and sockets have nothing to encrypt.
-            let Ok(file) = self.fs.inode(member) else { return Ok(()) };
+            let Ok(file) = self.fs.fetch_inode(member) else { return Ok(()) };
             if !file.in_use || !file.kind.has_contents() {
                 return Ok(());
             }

@@ -243,8 +243,9 @@ impl Audit for Ext {
             return true;
         }
         let may_be_uncounted = seen.kind == FileType::Directory && self.geometry.has(DIR_NLINK);
-        let is_indexed =
-            || self.inode(seen.number).is_ok_and(|found| inode::has_flag(&found, inode::INDEXED));
+        let is_indexed = || {
+            self.fetch_inode(seen.number).is_ok_and(|found| inode::has_flag(&found, inode::INDEXED))
+        };
         seen.links == Some(1) && may_be_uncounted && (seen.references > MOST_LINKS || is_indexed())
     }
 

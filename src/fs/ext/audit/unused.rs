@@ -76,7 +76,7 @@ impl Auditor<'_> {
         }
         if findings.has_error(Code::DanglingEntry) {
             for seen in census.inodes.iter().filter(|seen| seen.kind == FileType::Directory) {
-                let Some(directory) = if_sound(self.fs.inode(seen.number))? else { continue };
+                let Some(directory) = if_sound(self.fs.fetch_inode(seen.number))? else { continue };
                 if_sound(self.fs.entries(&directory, false, &mut |entry| match entry {
                     Ok(entry) => consider(entry.inode),
                     Err(_) => Ok(()),

@@ -81,7 +81,7 @@ impl Auditor<'_> {
         let mut blocks = 0;
         self.visit_attributes(file, true, &mut |attribute, _| {
             let Some(holder) = attribute.value_inode else { return };
-            if !self.fs.inode(holder).is_ok_and(|holder| points_back(&holder, file)) {
+            if !self.fs.fetch_inode(holder).is_ok_and(|holder| points_back(&holder, file)) {
                 let size = attribute.value.len() as u64;
                 blocks += size.div_ceil(self.fs.geometry.block_size).next_multiple_of(cluster);
             }
@@ -147,7 +147,7 @@ impl Auditor<'_> {
         bytes: &[u8],
         known: &mut Holder,
     ) -> Option<Mismatch> {
-        let Ok(holder) = self.fs.inode(attribute.value_inode?) else {
+        let Ok(holder) = self.fs.fetch_inode(attribute.value_inode?) else {
             return Some(Mismatch::Unreadable);
         };
         if !holder.in_use || !inode::has_flag(&holder, inode::ATTRIBUTE_VALUE) {
@@ -174,7 +174,7 @@ impl Auditor<'_> {
 
     /// Linux refuses to read a value that does not have its hash.
     fn verify_value(&self, number: InodeNo) -> Result<()> {
-        let holder = self.fs.inode(number)?;
+        let holder = self.fs.fetch_inode(number)?;
         let value = content::read(self.fs, &holder, 0..LARGEST_VALUE)?;
 
         // The hash starts from the seed of the checksums, even on a disk that has none.

@@ -21,8 +21,9 @@ impl Undeleter<'_> {
         // Its own inode is being held for it, unless another file has that.
         let mut number = file.inode.number;
         if !self.fs.spared.borrow_mut().held.remove(&number) {
-            number =
-                self.fs.allocate_inode(self.fs.geometry.group_of_inode(at.directory)?.0, false)?;
+            number = self
+                .fs
+                .allocate_inode_near(self.fs.geometry.group_of_inode(at.directory)?.0, false)?;
             self.fs.check_unused(number)?;
         }
 
@@ -78,7 +79,7 @@ impl Undeleter<'_> {
         let files = spared.iter().map(|file| file.inode.number).collect();
         let mut state = Spared { files, directory: Some(*directory), ..Spared::default() };
         for number in spared.iter().chain(rescued).map(|file| file.inode.number) {
-            if self.is_vacant(number)? && !self.fs.inode_is_marked(number)? {
+            if self.is_vacant(number)? && !self.fs.inode_in_use(number)? {
                 self.fs.mark_inode(number, true, false)?;
                 state.held.insert(number);
             }

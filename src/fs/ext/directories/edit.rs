@@ -43,7 +43,7 @@ impl Directories<'_> {
         let kind = self.entry_type(FileType::Directory);
         let dot = |name: &[u8], inode| OwnedEntry { name: name.to_vec(), inode, kind };
         let dots = [dot(b".", number), dot(b"..", parent)];
-        self.grow_directory(&self.fs.inode(number)?, BlockKind::Entries, |block| {
+        self.grow_directory(&self.fs.fetch_inode(number)?, BlockKind::Entries, |block| {
             self.pack_block(block, &dots)
         })?;
         Ok(())
@@ -86,7 +86,7 @@ impl Directories<'_> {
                 }
                 if self.wants_index(directory)
                     && self.make_index(directory, names)?
-                    && let indexed = self.fs.inode(directory.number)?
+                    && let indexed = self.fs.fetch_inode(directory.number)?
                     && let Some(index) = Index::open(self.fs, &indexed)?
                 {
                     return index.add(new, names);

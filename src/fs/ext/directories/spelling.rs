@@ -47,7 +47,7 @@ impl Directories<'_> {
 
     /// A directory that is made in a case-folded one is case-folded too.
     pub(super) fn inherit_folding(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
-        if !self.fs.geometry.has(CASEFOLD) || !self.folds_names(&self.fs.inode(parent)?) {
+        if !self.fs.geometry.has(CASEFOLD) || !self.folds_names(&self.fs.fetch_inode(parent)?) {
             return Ok(());
         }
         self.fs.edit_inode(number, |record| {

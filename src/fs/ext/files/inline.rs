@@ -65,10 +65,10 @@ impl Ext {
         let bytes = content::read(self, &file, 0..self.geometry.inode_size as u64)?;
         self.clear_inline(file.number)?;
 
-        self.change_map(&self.inode(file.number)?, |map, allocator| {
+        self.change_map(&self.fetch_inode(file.number)?, |map, allocator| {
             ensure!(map.write(0, 0, &bytes, allocator)? == bytes.len(), disk_full());
             Ok(file.size)
         })?;
-        self.inode(file.number)
+        self.fetch_inode(file.number)
     }
 }

@@ -47,7 +47,7 @@ impl Ext {
         ensure!(node.device.major < 1 << 12 && node.device.minor < 1 << 20, Fault::DeviceNumber);
 
         let (group, _) = self.geometry.group_of_inode(parent)?;
-        let number = self.allocate_inode(group, node.kind == FileType::Directory)?;
+        let number = self.allocate_inode_near(group, node.kind == FileType::Directory)?;
         self.check_unused(number)?;
         self.initialise_inode(number, parent, node, links)?;
         Ok(number)

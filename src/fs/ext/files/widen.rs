@@ -20,7 +20,7 @@ impl Ext {
         let Some(mut record) = narrow else { return Ok(()) };
 
         // What lies past the old fields is attributes, or else stale bytes.
-        self.inode(number)?;
+        self.fetch_inode(number)?;
         let attributes = Stored::all_in_inode(number, &record)?;
         let old_end = inode::BASE_SIZE + inode::EXTRA_SIZE.get(&record) as usize;
         record[old_end..].fill(0);

@@ -4,11 +4,13 @@
 use super::extents::ExtentTree;
 use crate::base::{FileBlock, InodeNo, Result, text};
 use crate::fs::common::blockmap::BlockMap;
-use crate::fs::ext::Ext;
+use crate::fs::ext::files::PointerTree;
 use crate::fs::ext::groups::FileAllocator;
 use crate::fs::ext::records::features::{self, Feature};
 use crate::fs::ext::records::geometry::{OLD_FIRST_INODE, OLD_INODE_SIZE};
+use crate::fs::ext::records::inode::Mapping;
 use crate::fs::ext::records::{extent, inode, superblock};
+use crate::fs::ext::{Ext, calls};
 use crate::fs::{FileSystem, Inode};
 
 errors! {
@@ -32,7 +34,7 @@ impl Ext {
 
     /// A user's file, whose kind of map this file system has.
     pub(in crate::fs::ext) fn ordinary_file(&self, number: InodeNo) -> Result<Inode> {
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         ensure!(!file.reserved, Fault::Reserved { inode: number });
         for (flag, feature) in [
             (inode::EXTENTS, features::EXTENTS),
@@ -78,6 +80,44 @@ impl Ext {
         Ok(written)
     }
 
+    /// The same through `write_block_to_file`, a block at a time. The handouts know only pointers,
+    /// so a file with extents or inline data is written the usual way.
+    pub(in crate::fs::ext) fn write_file_by_block(
+        &self,
+        number: InodeNo,
+        offset: u64,
+        bytes: &[u8],
+    ) -> Result<usize> {
+        let file = self.changeable_file(number)?;
+        if inode::mapping(&file) != Mapping::Pointers || self.geometry.has(features::INLINE_DATA) {
+            return self.write_file(number, offset, bytes);
+        }
+        let (size, end) = (self.geometry.block_size, offset + bytes.len() as u64);
+        self.check_reach(&file, end)?;
+
+        let allocator = FileAllocator::for_map_of(self, &file);
+        let mut tree = self.pointer_tree(&file);
+        allocator.aim_for(&tree, FileBlock::holding(offset, size))?;
+        if end > file.size {
+            tree.zero(file.size..offset.max(file.size).next_multiple_of(size), &allocator)?;
+        }
+
+        let mut done = 0;
+        while done < bytes.len() {
+            let position = offset + done as u64;
+            let (block, within) = (FileBlock::holding(position, size), (position % size) as usize);
+            let part = &bytes[done..bytes.len().min(done + size as usize - within)];
+            if !calls::write_block_to_file(self, &mut tree, block, within, part, &allocator)? {
+                break;
+            }
+            done += part.len();
+        }
+
+        let new_size = if done > 0 { file.size.max(offset + done as u64) } else { file.size };
+        self.store_map(number, &root_of(&tree), new_size, &allocator)?;
+        Ok(done)
+    }
+
     /// Makes a file shorter or longer.
     pub(in crate::fs::ext) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
         let file = self.changeable_file(number)?;
@@ -118,26 +158,32 @@ impl Ext {
         work: impl FnOnce(&mut dyn BlockMap, &FileAllocator) -> Result<u64>,
     ) -> Result<()> {
         let allocator = FileAllocator::for_map_of(self, file);
-        let mut root = extent::EMPTY_ROOT;
-        let size;
         if inode::has_flag(file, inode::EXTENTS) {
             let mut tree = ExtentTree::of(self, file);
-            size = work(&mut tree, &allocator)?;
-            root = tree.root;
+            let size = work(&mut tree, &allocator)?;
+            self.store_map(file.number, &tree.root, size, &allocator)
         } else {
             let mut tree = self.pointer_tree(file);
-            size = work(&mut tree, &allocator)?;
-            for (slot, pointer) in tree.roots.iter().enumerate() {
-                inode::SHAPE.slot(slot).set(&mut root, pointer.0);
-            }
+            let size = work(&mut tree, &allocator)?;
+            self.store_map(file.number, &root_of(&tree), size, &allocator)
         }
+    }
 
+    /// Writes an inode back with its new `i_block`, size, block count and times.
+    fn store_map(
+        &self,
+        number: InodeNo,
+        root: &extent::Root,
+        size: u64,
+        allocator: &FileAllocator,
+    ) -> Result<()> {
         if size >= 1 << 31 {
             self.require_feature(features::LARGE_FILE)?;
         }
+
         let now = self.now();
-        self.edit_inode(file.number, |record| {
-            inode::BLOCK.set_bytes(record, &root);
+        self.edit_inode(number, |record| {
+            inode::BLOCK.set_bytes(record, root);
             inode::set_size(record, size);
             self.add_blocks_held(record, allocator.gained.get());
             inode::touch(record, now);
@@ -178,4 +224,13 @@ impl Ext {
             superblock::set_features(record, superblock::features(record).with(&[feature]));
         })
     }
+}
+
+/// The fifteen pointers of a tree, as `i_block` holds them.
+fn root_of(tree: &PointerTree) -> extent::Root {
+    let mut root = extent::EMPTY_ROOT;
+    for (slot, pointer) in tree.roots.iter().enumerate() {
+        inode::SHAPE.slot(slot).set(&mut root, pointer.0);
+    }
+    root
 }

@@ -203,7 +203,7 @@ impl Ext {
     fn blocks_of_system_files(&self) -> Result<RangeMap<u64, Role>> {
         let mut all = RangeMap::new();
         for number in self.geometry.system_inodes.into_iter().filter(|number| number.0 != 0) {
-            let file = self.inode(number)?;
+            let file = self.fetch_inode(number)?;
             let role = self.contents_role(&file);
             self.walk(&file, WHOLE_FILE, &mut |step| {
                 all.extend(step.run().map(|run| (run.range(), role)));

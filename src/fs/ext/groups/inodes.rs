@@ -22,7 +22,7 @@ errors! {
 
 impl Ext {
     /// Takes the lowest free inode of the first group from `start` that has one.
-    pub(in crate::fs::ext) fn allocate_inode(
+    pub(in crate::fs::ext) fn allocate_inode_near(
         &self,
         mut start: u32,
         is_directory: bool,
@@ -132,16 +132,16 @@ mod tests {
         let (per_group, last_group) = (fs.geometry.inodes_per_group, fs.geometry.groups - 1);
         for index in 1..=per_group {
             assert_eq!(
-                fs.allocate_inode(last_group, false).unwrap().0,
+                fs.allocate_inode_near(last_group, false).unwrap().0,
                 last_group * per_group + index
             );
         }
         // Round to group 0, whose first eleven are the reserved ones and lost+found.
-        assert_eq!(fs.allocate_inode(last_group, false).unwrap(), InodeNo(12));
+        assert_eq!(fs.allocate_inode_near(last_group, false).unwrap(), InodeNo(12));
 
         let freed = InodeNo(last_group * per_group + 5);
         fs.mark_inode(freed, false, false).unwrap();
-        assert_eq!(fs.allocate_inode(last_group, true).unwrap(), freed);
+        assert_eq!(fs.allocate_inode_near(last_group, true).unwrap(), freed);
         assert_eq!(fs.group(last_group).unwrap().directories, 1);
     }
 }

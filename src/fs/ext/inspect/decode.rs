@@ -89,7 +89,11 @@ impl Inspector<'_> {
             records
                 .extend(chain.deleted_within(&entry, self.fs.geometry.inodes).iter().map(record));
         }
-        if self.fs.inode(owner).is_ok_and(|directory| inode::has_flag(&directory, inode::INDEXED)) {
+        if self
+            .fs
+            .fetch_inode(owner)
+            .is_ok_and(|directory| inode::has_flag(&directory, inode::INDEXED))
+        {
             records.extend(htree::index_records(bytes));
         }
         records

@@ -86,7 +86,7 @@ impl Inspector<'_> {
     fn journal_features(&self) -> Result<Option<u64>> {
         let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.fs.geometry.superblock));
         let mut features = None;
-        self.fs.walk(&self.fs.inode(number)?, FileBlock(0)..FileBlock(1), &mut |step| {
+        self.fs.walk(&self.fs.fetch_inode(number)?, FileBlock(0)..FileBlock(1), &mut |step| {
             if step.is_data() {
                 let first = self.fs.volume.block(step.block, Role::Journal)?;
                 features = match (header::SIGNATURE.get(&first), header::TYPE.get(&first)) {

@@ -5,16 +5,15 @@ mod facts;
 mod journal;
 mod pointers;
 
+use super::{Ext, calls};
 use rangemap::RangeSet;
 
-use super::Ext;
 use super::files::extents;
 use super::records::inode::{self, Mapping, RESIZE_SLOT};
 use super::records::{features, superblock};
 use crate::base::clock::Time;
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run, text};
-use crate::fs::common::bitmap;
 use crate::fs::{
     Blamed, Fact, FileSystem, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan,
     SpecialView, Step, StepKind, StepVisitor, WHOLE_FILE,
@@ -61,18 +60,8 @@ impl Inspect for Ext {
         inode::FIELDS
     }
 
-    /// The checksum follows the edit, unless the edit is of the checksum itself.
-    fn edit_record(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
-        self.edit_unsealed(number, |record| {
-            let stored = |record: &[u8]| {
-                [inode::CHECKSUM, inode::CHECKSUM_HIGH].map(|half| half.get(record))
-            };
-            let before = stored(record);
-            edit(record);
-            if stored(record) == before {
-                self.geometry.checksums.seal_inode(number, record);
-            }
-        })
+    fn write_inode(&self, number: InodeNo, edit: &mut dyn FnMut(&mut [u8])) -> Result<()> {
+        calls::write_inode(self, number, edit)
     }
 
     fn set_signed_time(&self, record: &mut [u8], field: Field, seconds: i64) -> Result<()> {
@@ -200,8 +189,7 @@ impl Inspect for Ext {
         self.marked_in_bitmaps(within)
     }
 
-    fn inode_is_marked(&self, number: InodeNo) -> Result<bool> {
-        let (group, index) = self.geometry.group_of_inode(number)?;
-        Ok(bitmap::is_set(&self.inode_bitmap(&self.group(group)?)?, index.into()))
+    fn inode_in_use(&self, number: InodeNo) -> Result<bool> {
+        calls::inode_in_use(self, number)
     }
 }

@@ -237,7 +237,7 @@ impl Mender {
             return Ok(Done::Dropped);
         };
         afresh.fs.formatter().make_journal(blocks)?;
-        let journal = afresh.fs.journaling().map_journal(&afresh.fs.inode(JOURNAL)?)?;
+        let journal = afresh.fs.journaling().map_journal(&afresh.fs.fetch_inode(JOURNAL)?)?;
         journal.mark_empty(journal.unused_sequence()?)?;
         Ok(Done::Remade)
     }

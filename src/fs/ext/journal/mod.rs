@@ -151,7 +151,7 @@ impl<'a> Journaling<'a> {
             return Ok(None);
         }
 
-        self.open_journal_in(&self.fs.inode(number)?).map(Some)
+        self.open_journal_in(&self.fs.fetch_inode(number)?).map(Some)
     }
 
     /// Finds the blocks of a journal, without reading any.

@@ -48,7 +48,7 @@ impl Formatter<'_> {
 
         // From the middle of the disk, its head has least far to go to any block.
         let mut first = BlockNo(0);
-        self.fs.change_map(&self.fs.inode(JOURNAL)?, |map, allocator| {
+        self.fs.change_map(&self.fs.fetch_inode(JOURNAL)?, |map, allocator| {
             allocator.aim_at(geometry.group_blocks(geometry.groups / 2).start);
             let mut done = 0;
             while done < blocks {
@@ -90,7 +90,7 @@ impl Formatter<'_> {
 
     /// The superblock names the journal, and has a copy of its map in case the inode is lost.
     fn announce_journal(&self) -> Result<()> {
-        let file = self.fs.inode(JOURNAL)?;
+        let file = self.fs.fetch_inode(JOURNAL)?;
         let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
         self.fs.edit_superblock(|record| {
             add_features(record, &[HAS_JOURNAL]);

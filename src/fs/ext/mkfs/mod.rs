@@ -149,7 +149,7 @@ impl Formatter<'_> {
         let spare = self.fs.usage()?.free_blocks / 8;
         for _ in 1..wanted.min(spare) {
             self.fs.directories().grow_directory(
-                &self.fs.inode(number)?,
+                &self.fs.fetch_inode(number)?,
                 BlockKind::Entries,
                 |_| {},
             )?;

@@ -82,7 +82,7 @@ impl Quotas<'_> {
 
             charge.totals.inodes += self.count_attribute_inodes(number)?;
             let is_inline_link = seen.kind == FileType::Symlink
-                && inode::has_flag(&self.fs.inode(number)?, inode::INLINE);
+                && inode::has_flag(&self.fs.fetch_inode(number)?, inode::INLINE);
             for sums in &mut found[usize::from(is_inline_link)..] {
                 for (by_id, id) in sums.iter_mut().zip(charge.ids) {
                     let totals = by_id.entry(id).or_default();

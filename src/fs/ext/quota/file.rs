@@ -79,7 +79,7 @@ impl Quotas<'_> {
 
 impl<'a> QuotaFile<'a> {
     fn open(fs: &'a Ext, kind: Kind, number: InodeNo) -> Result<QuotaFile<'a>> {
-        let inode = fs.inode(number)?;
+        let inode = fs.fetch_inode(number)?;
         let is_file = inode.in_use && inode.kind == FileType::File && inode.size <= inode.capacity;
         let has_blocks = inode::mapping(&inode) != Mapping::Inline;
         ensure!(is_file && has_blocks, Fault::NotAFile { inode: number });
@@ -130,7 +130,7 @@ impl<'a> QuotaFile<'a> {
             ensure!(map.write(size, start, bytes, allocator)? == PAGE_SIZE, disk_full());
             Ok(size.max(end))
         })?;
-        self.inode = fs.inode(self.inode.number)?;
+        self.inode = fs.fetch_inode(self.inode.number)?;
         Ok(())
     }
 

@@ -61,7 +61,8 @@ impl Mender {
             Kind::Group => Some(InodeNo(4)),
             Kind::Project => None,
         };
-        let usual = usual.filter(|number| self.fs.inode(*number).is_ok_and(|file| file.in_use));
+        let usual =
+            usual.filter(|number| self.fs.fetch_inode(*number).is_ok_and(|file| file.in_use));
         self.set_field(kind.field(), usual.map_or(0, |number| number.0.into()))?;
         Ok(usual.map_or(Done::Forgotten, |inode| Done::Named { inode }))
     }
@@ -87,7 +88,7 @@ impl Mender {
         header::SPACE_GRACE.set(&mut pages, WEEK);
         header::INODE_GRACE.set(&mut pages, WEEK);
         header::PAGES.set(&mut pages, 2);
-        self.fs.change_map(&self.fs.inode(number)?, |map, allocator| {
+        self.fs.change_map(&self.fs.fetch_inode(number)?, |map, allocator| {
             ensure!(map.write(0, 0, &pages, allocator)? == pages.len(), disk_full());
             Ok(pages.len() as u64)
         })?;

@@ -223,7 +223,7 @@ impl Mender {
     /// disagrees, a file lies on a table, or the root is not to be seen.
     pub(super) fn groups_in_doubt(&self) -> Result<BTreeSet<u32>> {
         let (backups, files) = (self.backups()?, self.blocks_of_files(None)?);
-        let has_root = self.fs.inode(ROOT).is_ok_and(|root| root.is_directory());
+        let has_root = self.fs.fetch_inode(ROOT).is_ok_and(|root| root.is_directory());
 
         let mut groups = BTreeSet::new();
         for number in 0..self.fs.geometry.groups {

@@ -100,10 +100,10 @@ impl Fat {
 
     /// A directory with no chain is an empty file if it has a file's archive bit.
     pub(super) fn mend_hollow_directory(&self, number: InodeNo) -> Result<Fix> {
-        if entry::ATTRIBUTES.get(&self.inode(number)?.raw) & ARCHIVE != 0 {
+        if entry::ATTRIBUTES.get(&self.fetch_inode(number)?.raw) & ARCHIVE != 0 {
             return self.set_kind(number, FileType::File).and(Ok(Fix::new(Done::MadeFile)));
         }
-        self.release_inode(number)?;
+        self.free_inode(number)?;
         self.indexes.take();
         Ok(Fix::new(Done::Hollow))
     }
@@ -121,7 +121,7 @@ impl Fat {
     }
 
     pub(super) fn mend_file(&self, flaw: &Flaw, number: InodeNo) -> Result<Option<Fix>> {
-        let file = self.inode(number)?;
+        let file = self.fetch_inode(number)?;
         if !file.in_use {
             return Ok(None);
         }
@@ -163,7 +163,7 @@ impl Fat {
 
     /// A file whose entry is in one of the first two slots keeps it, further on.
     pub(super) fn restore_dots(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
-        let directory = self.directory(&self.inode(number)?)?;
+        let directory = self.directory(&self.fetch_inode(number)?)?;
         let start = self.first_slot(directory.first);
         let mut displaced = Vec::new();
         self.search_slots(directory, false, &mut |found| {
@@ -175,7 +175,7 @@ impl Fat {
             Ok(if found.index < 1 { Next::GoOn } else { Next::Stop })
         })?;
 
-        let above = self.directory(&self.inode(parent)?)?.first;
+        let above = self.directory(&self.fetch_inode(parent)?)?.first;
         let template = self.new_record(DIRECTORY, &Default::default());
         self.write_dots(start, directory.first, above, template)?;
         self.indexes.take();

@@ -56,13 +56,17 @@ impl Fat {
         let mut labels = Vec::new();
         let directories = census.inodes.iter().filter(|seen| seen.kind == FileType::Directory);
         for seen in directories.filter(|_| !lost.is_empty()) {
-            self.search_slots(self.directory(&self.inode(seen.number)?)?, false, &mut |found| {
-                let first = self.first_cluster(found.record);
-                if found.state == EntryState::Label && lost.contains(&first.0) {
-                    labels.push((found.slot, first, ShortName::of(found.record)));
-                }
-                Ok(Next::GoOn)
-            })?;
+            self.search_slots(
+                self.directory(&self.fetch_inode(seen.number)?)?,
+                false,
+                &mut |found| {
+                    let first = self.first_cluster(found.record);
+                    if found.state == EntryState::Label && lost.contains(&first.0) {
+                        labels.push((found.slot, first, ShortName::of(found.record)));
+                    }
+                    Ok(Next::GoOn)
+                },
+            )?;
         }
 
         let mut fixes = Vec::new();
@@ -157,12 +161,12 @@ impl Fat {
         if self.count_free()? == 0 {
             return Ok((ROOT, Vec::new()));
         }
-        let number = match self.lookup(&self.inode(ROOT)?, FOUND, &mut Notes::silent())? {
+        let number = match self.lookup(&self.fetch_inode(ROOT)?, FOUND, &mut Notes::silent())? {
             Some(number) => number,
             None => self
                 .create(Name { directory: ROOT, name: FOUND }, &NewNode::of(FileType::Directory))?,
         };
-        let is_usable = self.inode(number)?.is_directory();
+        let is_usable = self.fetch_inode(number)?.is_directory();
         Ok(if is_usable { (number, [b"/", FOUND].concat()) } else { (ROOT, Vec::new()) })
     }
 

@@ -127,7 +127,7 @@ impl Mend for Fat {
     }
 
     fn rename_entry(&self, place: EntryPlace, _: &Inode, name: &[u8]) -> Result<()> {
-        let directory = self.directory(&self.inode(place.directory)?)?;
+        let directory = self.directory(&self.fetch_inode(place.directory)?)?;
         self.reenter(directory, self.slot_at(place), &name::made_valid(name)).map(drop)
     }
 

@@ -79,7 +79,8 @@ impl Fat {
                 Done::Emptied
             }
             (Some(Flaw::OddDots), Some(directory)) if directory != ROOT => {
-                let parent = self.lookup(&self.inode(directory)?, b"..", &mut Notes::silent())?;
+                let parent =
+                    self.lookup(&self.fetch_inode(directory)?, b"..", &mut Notes::silent())?;
                 self.tidy(directory, Untidy::OddDot, |record| record[0] = DELETED)?;
                 self.restore_dots(directory, parent.unwrap_or(ROOT))?;
                 Done::Dots
@@ -103,7 +104,7 @@ impl Fat {
     }
 
     fn mend_pieces(&self, directory: InodeNo) -> Result<Done> {
-        let misnumbered = self.survey_slots(&self.inode(directory)?)?.misnumbered;
+        let misnumbered = self.survey_slots(&self.fetch_inode(directory)?)?.misnumbered;
         for &(slot, order, checksum) in &misnumbered {
             self.edit_slot(slot, |record| {
                 piece::ORDER.set(record, order);
@@ -120,7 +121,7 @@ impl Fat {
         kind: Untidy,
         edit: impl Fn(&mut [u8]),
     ) -> Result<()> {
-        for slot in self.survey_slots(&self.inode(directory)?)?.slots_with(kind) {
+        for slot in self.survey_slots(&self.fetch_inode(directory)?)?.slots_with(kind) {
             self.edit_slot(slot, &edit)?;
         }
         self.indexes.take();

@@ -77,7 +77,7 @@ fn describe_node(browser: &Browser, notes: &mut Notes) {
     let text = match (node.link.place, source.changed.label()) {
         (Place::Inode(number), _) => {
             let name = text::escape(&node.name);
-            match source.fs().and_then(|fs| fs.inode(number)) {
+            match source.fs().and_then(|fs| fs.fetch_inode(number)) {
                 Ok(inode) => {
                     format!("{name}: {}, {}", inode.kind.description(), counted(inode.size, "byte"))
                 }

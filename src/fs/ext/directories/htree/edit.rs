@@ -175,7 +175,11 @@ impl Index<'_> {
         fill: impl FnOnce(&mut [u8]),
     ) -> Result<(FileBlock, BlockNo)> {
         // The directory may have grown since the index was opened.
-        self.fs.directories().grow_directory(&self.fs.inode(self.directory.number)?, kind, fill)
+        self.fs.directories().grow_directory(
+            &self.fs.fetch_inode(self.directory.number)?,
+            kind,
+            fill,
+        )
     }
 }
 

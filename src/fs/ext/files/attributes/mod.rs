@@ -138,7 +138,7 @@ impl Xattrs<'_> {
     fn find_attribute(&self, number: InodeNo, name: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut found = None;
         if self.has_attributes(number)? {
-            self.each_attribute(&self.fs.inode(number)?, |attribute, bytes, _| {
+            self.each_attribute(&self.fs.fetch_inode(number)?, |attribute, bytes, _| {
                 if attribute.name == name && found.is_none() {
                     found = Some(self.value_of(&attribute, bytes)?);
                 }

@@ -137,7 +137,7 @@ impl Xattrs<'_> {
 
     pub(in crate::fs::ext) fn drop_capabilities(&self, number: InodeNo) -> Result<()> {
         let has_some = self.find_attribute(number, CAPABILITIES)?.is_some();
-        if has_some && !self.fs.inode(number)?.is_directory() {
+        if has_some && !self.fs.fetch_inode(number)?.is_directory() {
             self.remove_attribute(number, CAPABILITIES)?;
         }
         Ok(())

@@ -38,17 +38,17 @@ impl Xattrs<'_> {
         key: Key,
         value: &[u8],
     ) -> Result<Stored> {
-        let user = self.fs.inode(owner)?;
+        let user = self.fs.fetch_inode(owner)?;
         let attributes =
             Attributes { mode: Some(0o600), uid: user.uid, gid: user.gid, ..Attributes::default() };
         let node = NewNode { attributes, ..NewNode::of(FileType::File) };
 
         let (group, _) = self.fs.geometry.group_of_inode(owner)?;
-        let holder = self.fs.allocate_inode(group, false)?;
+        let holder = self.fs.allocate_inode_near(group, false)?;
         self.fs.check_unused(holder)?;
         self.fs.initialise_inode(holder, inode::ROOT, &node, 1)?;
         // Not `write_file`, since Linux cannot read a value that is inline.
-        self.fs.change_map(&self.fs.inode(holder)?, |map, allocator| {
+        self.fs.change_map(&self.fs.fetch_inode(holder)?, |map, allocator| {
             ensure!(map.write(0, 0, value, allocator)? == value.len(), disk_full());
             Ok(value.len() as u64)
         })?;
@@ -111,7 +111,7 @@ impl Xattrs<'_> {
             return Ok(None);
         }
 
-        let file = self.fs.inode(holder)?;
+        let file = self.fs.fetch_inode(holder)?;
         let is_value = file.in_use && inode::has_flag(&file, inode::ATTRIBUTE_VALUE);
         let is_this_one =
             file.size == entry.value_size() && entry.is_hash_of(inode::ATIME.bytes(&file.raw));

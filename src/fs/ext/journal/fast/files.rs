@@ -146,7 +146,7 @@ impl Journaling<'_> {
             }
         }
         for (number, extents) in maps {
-            self.build_map(&self.fs.inode(number)?, &extents)?;
+            self.build_map(&self.fs.fetch_inode(number)?, &extents)?;
         }
         Ok(())
     }
@@ -162,7 +162,7 @@ impl Journaling<'_> {
         let ends_inline = logged.has_flag(inode::INLINE);
         if inode::has_flag(&file, inode::INLINE) && logged.record.is_some() && !ends_inline {
             self.fs.clear_inline(number)?;
-            file = self.fs.inode(number)?;
+            file = self.fs.fetch_inode(number)?;
         }
         let mapping = inode::mapping(&file);
         if logged.changes.is_empty() && !ends_inline || mapping == Mapping::Inline && ends_inline {

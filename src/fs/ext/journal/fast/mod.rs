@@ -87,7 +87,7 @@ impl Journaling<'_> {
         }
 
         for &number in orphans.difference(&born) {
-            if self.fs.inode_is_marked(number)? {
+            if self.fs.inode_in_use(number)? {
                 self.finish_truncating(number)?;
             }
         }
@@ -96,7 +96,7 @@ impl Journaling<'_> {
 
     /// `None` if the inode is free, and its record may so be anything.
     fn allocated_inode(&self, number: InodeNo) -> Result<Option<Inode>> {
-        if self.fs.inode_is_marked(number)? {
+        if self.fs.inode_in_use(number)? {
             Ok(Some(self.fs.ordinary_file(number)?))
         } else {
             Ok(None)
@@ -173,7 +173,7 @@ impl Journaling<'_> {
                 self.fs.edit_inode(number, |record| inode::LINKS.set(record, 0))?;
             }
 
-            let file = self.fs.inode(number)?;
+            let file = self.fs.fetch_inode(number)?;
             if is_reused || !file.in_use {
                 self.free_nameless(&file)?;
             }
@@ -190,7 +190,7 @@ impl Journaling<'_> {
     ) -> Result<BTreeSet<InodeNo>> {
         let mut born = BTreeSet::new();
         for (inode, logged) in std::mem::take(files) {
-            if !self.fs.inode_is_marked(inode)? {
+            if !self.fs.inode_in_use(inode)? {
                 let Some(&names) = renaming.gained.get(&inode) else { continue };
                 ensure!(names <= MOST_LINKS.into(), Fault::Links { inode });
                 self.start_logged_inode(inode, &logged, names as u64)?;
@@ -217,7 +217,7 @@ impl Journaling<'_> {
             let file = self.allocated_inode(inode)?.ok_or(Fault::NoFile { inode })?;
             self.fs.directories().add_name(at, inode, file.kind)?;
             if file.is_directory() {
-                self.add_links(&self.fs.inode(at.directory)?, 1)?;
+                self.add_links(&self.fs.fetch_inode(at.directory)?, 1)?;
             }
         }
         Ok(())

@@ -79,8 +79,8 @@ impl Journaling<'_> {
         let geometry = &self.fs.geometry;
         let is_ordinary = (geometry.first_inode.0..=geometry.inodes).contains(&inode.0);
         ensure!(is_ordinary && !geometry.is_reserved(inode), Fault::Impossible { inode });
-        ensure!(self.fs.inode_is_marked(inode)?, Fault::Free { inode });
-        self.fs.inode(inode)
+        ensure!(self.fs.inode_in_use(inode)?, Fault::Free { inode });
+        self.fs.fetch_inode(inode)
     }
 
     fn follow_chain(&self, found: &mut BTreeSet<InodeNo>) -> Result<()> {
@@ -101,7 +101,8 @@ impl Journaling<'_> {
             return Ok(None);
         }
 
-        let file = self.fs.inode(InodeNo(superblock::ORPHAN_FILE.get_u32(&geometry.superblock)))?;
+        let file =
+            self.fs.fetch_inode(InodeNo(superblock::ORPHAN_FILE.get_u32(&geometry.superblock)))?;
         ensure!(file.size <= LARGEST_ORPHAN_FILE, Fault::FileSize { size: file.size });
         let end = FileBlock(file.size / geometry.block_size);
 
@@ -170,7 +171,7 @@ impl Journaling<'_> {
     pub(super) fn finish_orphans(&self) -> Result<u64> {
         let orphans = self.take_orphans()?;
         for &number in &orphans {
-            if self.fs.inode(number)?.in_use {
+            if self.fs.fetch_inode(number)?.in_use {
                 self.finish_truncating(number)?;
             } else {
                 self.fs.free_file(number)?;

@@ -28,7 +28,7 @@ impl Mender {
         }
         self.recount_blocks(number)?;
 
-        let after = self.fs.xattrs().read_attributes(&self.fs.inode(number)?).ok();
+        let after = self.fs.xattrs().read_attributes(&self.fs.fetch_inode(number)?).ok();
         let altered = (before.is_none() || before != after).then_some(number);
         Ok(Some(Fix { altered, ..Fix::new(done.unwrap_or(Done::AttributesKept { kept })) }))
     }

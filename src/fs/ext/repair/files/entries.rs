@@ -13,7 +13,7 @@ use crate::fs::{Entry, EntryPlace, FileSystem, FileType, Fix, Inode, Name};
 impl Mender {
     /// Edits the bytes from an entry's start on, and renews the checksum that covers them.
     fn edit_entry_at<T>(&self, place: EntryPlace, edit: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
-        let directory = self.fs.inode(place.directory)?;
+        let directory = self.fs.fetch_inode(place.directory)?;
         let edit = |bytes: &mut [u8]| edit(&mut bytes[place.offset..]);
         self.fs.directories().forget_names(place.directory);
         if !inode::has_flag(&directory, inode::INLINE) {
@@ -36,7 +36,7 @@ impl Mender {
         file: InodeNo,
         kind: FileType,
     ) -> Result<()> {
-        let directory = self.fs.inode(at.directory)?;
+        let directory = self.fs.fetch_inode(at.directory)?;
         let new = OwnedEntry {
             name: at.name.to_vec(),
             inode: file,
@@ -74,7 +74,7 @@ impl Mender {
         number: InodeNo,
         parent: InodeNo,
     ) -> Result<()> {
-        let directory = self.fs.inode(number)?;
+        let directory = self.fs.fetch_inode(number)?;
         if inode::has_flag(&directory, inode::INLINE) {
             let field = inode::BLOCK.at(0);
             return self.fs.edit_inode(number, |record| field.set(record, parent.0.into()));
@@ -107,7 +107,7 @@ impl Mender {
         references: u32,
     ) -> Result<()> {
         let mut links = u64::from(references).min(inode::LINKS.largest());
-        if references > MOST_LINKS && self.fs.inode(file)?.is_directory() {
+        if references > MOST_LINKS && self.fs.fetch_inode(file)?.is_directory() {
             self.fs.require_feature(DIR_NLINK)?;
             links = 1;
         }
@@ -134,7 +134,7 @@ impl Mender {
     pub(super) fn respell(&self, directory: &Inode, old: &[u8]) -> Result<Option<Fix>> {
         let found = self.places_of(directory, |entry| entry.name == old)?;
         let Some(&(place, named)) = found.last() else { return Ok(None) };
-        let Ok(file) = self.fs.inode(named) else { return Ok(None) };
+        let Ok(file) = self.fs.fetch_inode(named) else { return Ok(None) };
 
         let text = String::from_utf8_lossy(old).replace(char::REPLACEMENT_CHARACTER, "_");
         let mut name = text.clone().into_bytes();

@@ -24,7 +24,7 @@ impl Mender {
         }
 
         let file = self.unverified_inode(number)?;
-        if file.kind == FileType::Unknown && !self.fs.inode_is_marked(number)? {
+        if file.kind == FileType::Unknown && !self.fs.inode_in_use(number)? {
             self.fs.edit_unsealed(number, |record| record.fill(0))?;
             return Ok(Some(Fix::new(Done::Blanked)));
         }
@@ -107,7 +107,7 @@ impl Mender {
     }
 
     fn settle_half_freed(&self, file: &Inode) -> Result<Done> {
-        if self.fs.inode_is_marked(file.number)? {
+        if self.fs.inode_in_use(file.number)? {
             self.fs.edit_inode(file.number, |record| inode::LINKS.set(record, 1))?;
             return Ok(Done::Revived);
         }

@@ -78,7 +78,7 @@ impl Mender {
             inode::set_size(record, target.len() as u64);
         })?;
         let only = Extent { run: Run::from(first.run.start), is_unwritten: false, ..*first };
-        self.store_map(&self.fs.inode(number)?, &[only], Vec::new())?;
+        self.store_map(&self.fs.fetch_inode(number)?, &[only], Vec::new())?;
         Ok(Some(target))
     }
 

@@ -170,7 +170,7 @@ impl Mender {
             self.fs.volume.write(block, bytes, file.role())?;
             extents.push(Extent { first: FileBlock(0), run: block.into(), is_unwritten: false });
         }
-        self.store_map(&self.fs.inode(number)?, &extents, Vec::new())
+        self.store_map(&self.fs.fetch_inode(number)?, &extents, Vec::new())
     }
 
     /// The start of an inode's group.
