@@ -9,7 +9,7 @@ pub const MIB: u64 = 1024 * KIB;
 
 /// The number of an inode, which is a file's name inside the file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct InodeNo(pub u32);
+pub struct InodeNo(pub u64);
 
 /// A block of the file system, counted from its start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

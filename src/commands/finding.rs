@@ -103,7 +103,7 @@ fn find_tests(args: &Args, ignores_case: bool) -> Result<Vec<Test>> {
         tests.push(Test::Type(parse_type(&word.bytes)?));
     }
     for word in args.values(INUM) {
-        tests.push(Test::Inode(InodeNo(word.small_number()?)));
+        tests.push(Test::Inode(InodeNo(word.small_number()?.into())));
     }
     for word in args.values(SIZE) {
         tests.push(parse_size_test(&word.bytes)?);

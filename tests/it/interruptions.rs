@@ -45,7 +45,7 @@ fn compressing_stops_at_a_signal() {
     here.ok("", "mkfs ext2 a.img 32M");
     here.sh("mkdir out; gzip -k a.img; xz -0k a.img; zstd -q a.img");
     for image in ["a.img.gz", "a.img.xz", "a.img.zst"] {
-        // Only the compressor uses write(2), so its calls show how far it got.
+        // Only the compressor writes to the new file, so its calls show how far it got.
         let strace = "strace -o calls -e trace=write -e inject=write:signal=INT:when=1";
         let script =
             format!("{strace} $fsdive -s {image} -c 'put data /; save out/copy' || echo $?");

@@ -11,7 +11,7 @@ pub fn position(census: &Census, number: InodeNo) -> Option<usize> {
 /// [`position`], with a guess first. A directory's inodes tend to lie near the one at `last`, with
 /// no free ones between.
 pub fn position_after(census: &Census, number: InodeNo, last: usize) -> Option<usize> {
-    let distance = i64::from(number.0) - i64::from(census.inodes.get(last)?.number.0);
+    let distance = number.0.wrapping_sub(census.inodes.get(last)?.number.0).cast_signed();
     let guess = last.wrapping_add_signed(distance as isize);
     match census.inodes.get(guess) {
         Some(seen) if seen.number == number => Some(guess),

@@ -36,7 +36,7 @@ pub fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
 }
 
 pub trait Table: Inspect {
-    fn inode_numbers(&self) -> Range<u32>;
+    fn inode_numbers(&self) -> Range<u64>;
 
     /// A free inode as it would be if it were in use, with one name.
     fn as_it_was(&self, number: InodeNo, record: Vec<u8>) -> Remnant;

@@ -22,7 +22,7 @@ impl SlotLayout {
     pub fn parse(self, block: BlockNo, bytes: &[u8]) -> impl Iterator<Item = Entry<'_>> {
         let length = self.name.end();
         bytes.chunks_exact(length).enumerate().map(move |(slot, record)| {
-            let inode = InodeNo(self.number.get_u32(record));
+            let inode = InodeNo(self.number.get(record));
             let name = text::until_nul(self.name.bytes(record));
             let state = match (inode, name) {
                 (InodeNo(0), []) => EntryState::Unused,

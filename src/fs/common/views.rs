@@ -37,7 +37,7 @@ pub fn explain_hops(hops: u64, link: impl Fn(u64) -> u64, notes: &mut Notes) {
 }
 
 /// `each_inode` for a table that is small enough to read inode by inode.
-pub fn visit_inodes(fs: &dyn FileSystem, numbers: Range<u32>, visit: InodeVisitor) -> Result<()> {
+pub fn visit_inodes(fs: &dyn FileSystem, numbers: Range<u64>, visit: InodeVisitor) -> Result<()> {
     for number in numbers.map(InodeNo) {
         match fs.fetch_inode(number) {
             Ok(inode) if !inode.in_use => {}
@@ -57,7 +57,7 @@ pub fn inode_records(
 ) -> Vec<Record> {
     let mut records = Vec::new();
     for (index, bytes) in block.chunks_exact(inode_size).enumerate() {
-        let Ok(number) = u32::try_from(first + index as u64) else { break };
+        let Ok(number) = u64::try_from(first + index as u64) else { break };
         let record = Record::new(Title::Inode(InodeNo(number)), bytes, fields);
         records.push(record.at(index * inode_size));
     }

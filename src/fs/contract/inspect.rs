@@ -67,7 +67,7 @@ impl Pointee {
 
     /// The inode with this number, where 0 means none.
     pub fn inode(number: u64) -> Option<Pointee> {
-        u32::try_from(number).ok().filter(|number| *number != 0).map(InodeNo).map(Pointee::Inode)
+        (number != 0).then_some(Pointee::Inode(InodeNo(number)))
     }
 }
 

@@ -10,7 +10,7 @@ pub const ENTRIES_PER_FAT_BLOCK: u64 = BLOCK_SIZE / 2;
 /// The course's tool makes no larger disk, though larger ones can be read.
 pub const MOST_FORMATTED: u64 = 8192;
 
-pub const SLOTS: u32 = 128;
+pub const SLOTS: u64 = 128;
 pub const ENTRY_SIZE: usize = 32;
 /// The root directory has no entry of its own, so it takes the number after the last slot.
 pub const ROOT: InodeNo = InodeNo(SLOTS);

@@ -116,7 +116,7 @@ impl Fat {
             let start = WINDOWS_START + self.window_of(cluster)? * self.slots_per_cluster();
             number = start + (slot.0 - self.first_slot(cluster).0);
         }
-        Ok(InodeNo(u32::try_from(number).map_err(|_| Fault::Unnumbered)?))
+        Ok(InodeNo(u32::try_from(number).map_err(|_| Fault::Unnumbered)?.into()))
     }
 
     /// A directory's number, for labelling its blocks. The root's stands in while windows are

@@ -10,7 +10,7 @@ use crate::fs::common::remains::{self, Table};
 use crate::fs::{Deleted, Inode, Inspect, Name, OldName, Parent, Remains, Remnant};
 
 impl Table for Ifile {
-    fn inode_numbers(&self) -> Range<u32> {
+    fn inode_numbers(&self) -> Range<u64> {
         0..INODES
     }
 

@@ -6,9 +6,9 @@ use crate::fs::common::blockmap::Shape;
 
 pub const BLOCK_SIZE: u64 = 4096;
 pub const BLOCKS: u64 = 16_384;
-pub const INODES: u32 = 1024;
+pub const INODES: u64 = 1024;
 pub const INODE_SIZE: usize = 32;
-pub const INODES_PER_BLOCK: u32 = 128;
+pub const INODES_PER_BLOCK: u64 = 128;
 /// The directory that we show is not on the disk, so it takes the number after the last inode.
 pub const ROOT: InodeNo = InodeNo(INODES);
 pub const BITMAP: BlockNo = BlockNo(8);
@@ -44,7 +44,7 @@ pub fn blocks_for(size: u64) -> u64 {
 
 /// The inode that a name stands for. Only one spelling counts, so `07` is not `7`.
 pub fn number_named(name: &[u8]) -> Option<InodeNo> {
-    let number: u32 = str::from_utf8(name).ok()?.parse().ok()?;
+    let number: u64 = str::from_utf8(name).ok()?.parse().ok()?;
     let is_plain = number.to_string().as_bytes() == name;
     if number < INODES && is_plain { Some(InodeNo(number)) } else { None }
 }

@@ -84,7 +84,7 @@ impl Audit for Minix {
 
         let map = self.inode_map();
         for bit in map.runs(map.bits.clone(), true)?.into_iter().flatten() {
-            let number = InodeNo(bit as u32);
+            let number = InodeNo(bit);
             if census.inodes.binary_search_by_key(&number, |seen| seen.number).is_ok() {
                 continue;
             }

@@ -9,8 +9,8 @@ use crate::fs::common::remains::{self, Table};
 use crate::fs::{Deleted, FileType, Inode, Name, Remains, Remnant};
 
 impl Table for Minix {
-    fn inode_numbers(&self) -> Range<u32> {
-        1..self.geometry.inodes.saturating_add(1).min(u32::MAX.into()) as u32
+    fn inode_numbers(&self) -> Range<u64> {
+        1..self.geometry.inodes.saturating_add(1)
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

@@ -130,7 +130,7 @@ impl Minix {
         let Some(bits) = self.inode_map().take(1)? else {
             bail!(Fault::NoFreeInode { inodes: self.geometry.inodes })
         };
-        Ok(InodeNo(bits.start as u32))
+        Ok(InodeNo(bits.start))
     }
 
     pub(super) fn ifree(&self, number: InodeNo) -> Result<()> {

@@ -164,7 +164,7 @@ impl Inspect for Minix {
         let marked: RangeSet<u64> = map.runs(map.bits.clone(), true)?.into_iter().collect();
         let mut reachable = None;
 
-        views::visit_inodes(self, 1..map.bits.end as u32, &mut |number, inode| {
+        views::visit_inodes(self, 1..map.bits.end, &mut |number, inode| {
             if !marked.contains(&number.0.into()) {
                 if scan == Scan::Everything && reachable.is_none() {
                     reachable = Some(self.reachable()?);

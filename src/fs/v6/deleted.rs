@@ -16,7 +16,7 @@ messages! {
 }
 
 impl Table for V6 {
-    fn inode_numbers(&self) -> Range<u32> {
+    fn inode_numbers(&self) -> Range<u64> {
         1..self.inode_count() + 1
     }
 

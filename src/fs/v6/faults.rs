@@ -6,10 +6,10 @@ use crate::base::{BlockNo, Error, InodeNo, Run};
 
 errors! {
     pub enum Fault {
-        Invalid NoSuchInode { inode: InodeNo, last: u32 }
+        Invalid NoSuchInode { inode: InodeNo, last: u64 }
             => "there is no inode {inode}; they are 1 to {last}";
         Invalid NotData { block: BlockNo } => "block {block} is not a data block";
-        Full NoFreeInode { inodes: u32 } => "all {inodes} inodes are in use";
+        Full NoFreeInode { inodes: u64 } => "all {inodes} inodes are in use";
         Limit DirectoryFull => "a V6 directory holds at most {MOST_ENTRIES} entries";
         Limit DeviceNumber => "V6 device numbers are at most 255";
         Limit TooManyBlocks => "V6 has at most {MOST_BLOCKS} blocks, just under 32M";

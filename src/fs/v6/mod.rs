@@ -81,7 +81,7 @@ impl V6 {
     }
 
     /// A directory entry has 16 bits for the number, so any more in the table are out of reach.
-    fn inode_count(&self) -> u32 {
+    fn inode_count(&self) -> u64 {
         let in_table = self.sizes.inode_blocks * INODES_PER_BLOCK;
         u16::try_from(in_table).unwrap_or(u16::MAX).into()
     }

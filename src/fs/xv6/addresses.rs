@@ -101,7 +101,7 @@ impl Xv6 {
 
     fn inodes_in_use(&self) -> Result<Vec<Inode>> {
         let mut files = Vec::new();
-        for number in ROOT.0..self.geometry.inodes as u32 {
+        for number in ROOT.0..self.geometry.inodes {
             files.extend(Some(self.read_inode(InodeNo(number))?).filter(|file| file.in_use));
         }
         Ok(files)

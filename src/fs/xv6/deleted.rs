@@ -9,8 +9,8 @@ use crate::fs::common::remains::{self, Table};
 use crate::fs::{Deleted, Inode, Name, Remains, Remnant};
 
 impl Table for Xv6 {
-    fn inode_numbers(&self) -> Range<u32> {
-        ROOT.0..self.geometry.inodes as u32
+    fn inode_numbers(&self) -> Range<u64> {
+        ROOT.0..self.geometry.inodes
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

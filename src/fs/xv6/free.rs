@@ -52,7 +52,7 @@ impl Xv6 {
 
     pub(super) fn count_free_inodes(&self) -> Result<u64> {
         let mut count = 0;
-        for number in ROOT.0..self.geometry.inodes as u32 {
+        for number in ROOT.0..self.geometry.inodes {
             if !self.read_inode(InodeNo(number))?.in_use {
                 count += 1;
             }
@@ -62,7 +62,7 @@ impl Xv6 {
 
     /// Takes the first free inode, by giving it a type. The textbook calls this `ialloc`.
     pub(super) fn ialloc(&self, stored_type: u64) -> Result<InodeNo> {
-        for number in (self.first_free_inode.get()..self.geometry.inodes as u32).map(InodeNo) {
+        for number in (self.first_free_inode.get()..self.geometry.inodes).map(InodeNo) {
             if !self.read_inode(number)?.in_use {
                 self.allocate_inode_at(number, stored_type)?;
                 self.first_free_inode.set(number.0 + 1);

@@ -145,7 +145,7 @@ impl Inspect for Xv6 {
     }
 
     fn each_inode(&self, _: Scan, visit: InodeVisitor) -> Result<()> {
-        views::visit_inodes(self, ROOT.0..self.geometry.inodes as u32, visit)
+        views::visit_inodes(self, ROOT.0..self.geometry.inodes, visit)
     }
 
     /// A log at the end counts as used, though mkfs does not set its bits.

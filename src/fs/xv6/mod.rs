@@ -79,7 +79,7 @@ struct Xv6 {
     /// Why the disk must not be changed, as opening found it.
     obstacle: Option<Error>,
     /// Nothing below these is free, so a search can start there.
-    first_free_inode: Cell<u32>,
+    first_free_inode: Cell<u64>,
     first_free_block: Cell<u64>,
 }
 

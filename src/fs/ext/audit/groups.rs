@@ -143,7 +143,7 @@ impl Auditor<'_> {
         let audited = self.audit_free_inodes(group, &expected, findings);
         findings.damage(Code::Unreadable, None, audited)?;
         for bit in bitmap::runs(&without(&expected, &map), 0..count, true).flatten() {
-            let inode = InodeNo((first + bit) as u32);
+            let inode = InodeNo(first + bit);
             findings.inode_error(Code::InodeMarkedFree, inode, Flaw::InodeMarkedFree);
         }
         for bits in bitmap::runs(&without(&map, &expected), 0..count, true) {
@@ -179,7 +179,7 @@ impl Auditor<'_> {
             self.fs.volume.read(table + first * size, &mut records, Role::InodeTable(None))?;
 
             for index in bitmap::runs(in_use, piece, false).flatten() {
-                let number = InodeNo((geometry.first_inode_of(group.number) + index) as u32);
+                let number = InodeNo(geometry.first_inode_of(group.number) + index);
                 let record = &records[((index - first) * size) as usize..][..size as usize];
                 if !geometry.checksums.inode_is_intact(number, record) {
                     findings.inode_error(Code::Checksum, number, Flaw::FreeInodeChecksum);

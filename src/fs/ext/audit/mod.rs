@@ -205,7 +205,7 @@ impl Audit for Ext {
     /// A journal that was added to a mounted disk is an ordinary file, `/.journal`.
     fn needs_name(&self, file: &Inode) -> bool {
         file.number >= self.geometry.first_inode
-            && file.number.0 == superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock)
+            && file.number.0 == superblock::JOURNAL_INODE.get(&self.geometry.superblock)
     }
 
     fn audit_inode(&self, inode: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {

@@ -70,7 +70,7 @@ impl Auditor<'_> {
                 let group = self.fs.group(number)?;
                 let unused = group.initialised_inodes..geometry.inodes_per_group.into();
                 for bit in bitmap::runs(&self.fs.inode_bitmap(&group)?, unused, true).flatten() {
-                    consider(InodeNo((geometry.first_inode_of(number) + bit) as u32))?;
+                    consider(InodeNo(geometry.first_inode_of(number) + bit))?;
                 }
             }
         }

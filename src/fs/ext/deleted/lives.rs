@@ -170,7 +170,7 @@ impl Undeleter<'_> {
     ) {
         let size = self.fs.geometry.inode_size;
         for (index, record) in (0..).zip(block.chunks_exact(size)) {
-            let number = InodeNo((first + index) as u32);
+            let number = InodeNo(first + index);
             let is_untold = match moment {
                 Moment::NOW => inode::LINKS.get(record) > 0 || inode::MODE.get(record) == 0,
                 _ => inode::MODE.get(record) == 0,

@@ -177,7 +177,7 @@ impl Search<'_> {
         let seed = self.fs.geometry.checksums.inode_seed(number, &record);
         for (offset, block) in blocks {
             let bytes = self.fs.volume.block(block, Role::Free)?;
-            if offset == 0 && entry::INODE.get_u32(&bytes) != number.0 {
+            if offset == 0 && entry::INODE.get(&bytes) != number.0 {
                 break;
             }
             let is_free = !self.fs.marked_in_bitmaps(block.into())?.contains(&block.0);

@@ -19,7 +19,7 @@ impl InlineDirectory {
     fn encode(&self) -> Vec<u8> {
         let mut bytes = vec![0; inode::BLOCK.width()];
         let (parent, first_chain) = bytes.split_at_mut(4);
-        parent.copy_from_slice(&self.parent.0.to_le_bytes());
+        parent.copy_from_slice(&(self.parent.0 as u32).to_le_bytes());
 
         let mut used = 0;
         let fitting = self.entries.iter().take_while(|entry| {

@@ -130,7 +130,7 @@ impl Directories<'_> {
                     length,
                     slack: 0,
                 };
-                let parent = InodeNo(entry::INODE.get_u32(&bytes[offset..]));
+                let parent = InodeNo(entry::INODE.get(&bytes[offset..]));
                 if offer([dot(b".", directory.number, 0), dot(b"..", parent, 4)], visit)?
                     == Next::Stop
                 {

@@ -103,7 +103,7 @@ impl Ext {
         if self.geometry.features.is_ext4() && old == 0 {
             let uuid = superblock::UUID.bytes(&self.geometry.superblock);
             let now = self.now().seconds.to_le_bytes();
-            return Crc::START.with(uuid).with(&now).with(&number.0.to_le_bytes()).value();
+            return Crc::START.with(uuid).with(&now).with(&(number.0 as u32).to_le_bytes()).value();
         }
         if inode::MODE.get(old_record) == 0 { old } else { old + 1 }
     }

@@ -58,7 +58,7 @@ impl Ext {
         let Some(bit) = found.filter(|_| group.free_inodes > 0) else { return Ok(None) };
         self.full_of_inodes.borrow_mut().note_first_free_bit(number, bit);
 
-        let inode = InodeNo((first + bit) as u32);
+        let inode = InodeNo(first + bit);
         self.mark_inode(inode, true, is_directory)?;
         Ok(Some(inode))
     }
@@ -89,7 +89,7 @@ impl Ext {
             let is_true = bitmap::find(&map, group.initialised_inodes..bit, true).is_none();
             ensure!(is_true, Fault::NotUnused { group: number });
             for skipped in group.initialised_inodes..=bit {
-                let unused = InodeNo(inode.0 - (bit - skipped) as u32);
+                let unused = InodeNo(inode.0 - (bit - skipped));
                 self.edit_unsealed(unused, |record| record.fill(0))?;
             }
         }
@@ -129,17 +129,18 @@ mod tests {
     #[test]
     fn inodes_come_from_the_group_asked_for_and_then_from_the_next() {
         let fs = Ext::for_tests(20_000);
-        let (per_group, last_group) = (fs.geometry.inodes_per_group, fs.geometry.groups - 1);
+        let (per_group, last_group) =
+            (u64::from(fs.geometry.inodes_per_group), fs.geometry.groups - 1);
         for index in 1..=per_group {
             assert_eq!(
                 fs.allocate_inode_near(last_group, false).unwrap().0,
-                last_group * per_group + index
+                u64::from(last_group) * per_group + index
             );
         }
         // Round to group 0, whose first eleven are the reserved ones and lost+found.
         assert_eq!(fs.allocate_inode_near(last_group, false).unwrap(), InodeNo(12));
 
-        let freed = InodeNo(last_group * per_group + 5);
+        let freed = InodeNo(u64::from(last_group) * per_group + 5);
         fs.mark_inode(freed, false, false).unwrap();
         assert_eq!(fs.allocate_inode_near(last_group, true).unwrap(), freed);
         assert_eq!(fs.group(last_group).unwrap().directories, 1);

@@ -101,7 +101,7 @@ impl Ext {
 
             let first_number = geometry.first_inode_of(group.number) + first;
             for (index, record) in (0..).zip(buffer.chunks(size as usize)) {
-                let number = InodeNo((first_number + index) as u32);
+                let number = InodeNo(first_number + index);
                 self.visit_record(number, record, start + index * size, scan, visit)?;
             }
         }

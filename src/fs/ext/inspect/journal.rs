@@ -84,7 +84,7 @@ impl Inspector<'_> {
 
     /// From the journal's superblock, if it has one.
     fn journal_features(&self) -> Result<Option<u64>> {
-        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.fs.geometry.superblock));
+        let number = InodeNo(superblock::JOURNAL_INODE.get(&self.fs.geometry.superblock));
         let mut features = None;
         self.fs.walk(&self.fs.fetch_inode(number)?, FileBlock(0)..FileBlock(1), &mut |step| {
             if step.is_data() {

@@ -176,7 +176,7 @@ impl Inspect for Ext {
     }
 
     fn contents_role(&self, file: &Inode) -> Role {
-        let journal = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.geometry.superblock));
+        let journal = InodeNo(superblock::JOURNAL_INODE.get(&self.geometry.superblock));
         if file.number == journal { Role::Journal } else { file.role() }
     }
 

@@ -112,7 +112,7 @@ impl Mender {
     /// Makes the old journal usable, with whatever it holds, if its blocks can be found.
     fn salvage_journal(&self) -> Result<Option<Done>> {
         let geometry = &self.fs.geometry;
-        let named = InodeNo(superblock::JOURNAL_INODE.get_u32(&geometry.superblock));
+        let named = InodeNo(superblock::JOURNAL_INODE.get(&geometry.superblock));
         let mut found = None;
         for number in [named, JOURNAL] {
             let record = self.fs.with_record(number, |record, _| Ok(record.to_vec()));

@@ -146,7 +146,7 @@ pub struct Journaling<'a> {
 impl<'a> Journaling<'a> {
     /// `None` if there is no journal, or it is on another device.
     fn open_journal(&self) -> Result<Option<Journal<'a>>> {
-        let number = InodeNo(superblock::JOURNAL_INODE.get_u32(&self.fs.geometry.superblock));
+        let number = InodeNo(superblock::JOURNAL_INODE.get(&self.fs.geometry.superblock));
         if number.0 == 0 {
             return Ok(None);
         }

@@ -46,7 +46,7 @@ impl Quotas<'_> {
     /// these numbers. Projects came later, so theirs is an ordinary inode that has no name.
     pub(super) fn quota_inode(&self, kind: Kind) -> Result<Option<InodeNo>> {
         let geometry = &self.fs.geometry;
-        let inode = InodeNo(kind.field().get_u32(&geometry.superblock));
+        let inode = InodeNo(kind.field().get(&geometry.superblock));
         if inode.0 == 0 {
             return Ok(None);
         }
@@ -56,7 +56,8 @@ impl Quotas<'_> {
             Kind::Group => inode.0 == 4,
             Kind::Project => {
                 let uses = geometry.system_inodes.iter().filter(|other| **other == inode).count();
-                (geometry.first_inode.0..=geometry.inodes).contains(&inode.0) && uses == 1
+                (geometry.first_inode.0..=u64::from(geometry.inodes)).contains(&inode.0)
+                    && uses == 1
             }
         };
         ensure!(is_right, Fault::Misplaced { kind, field: kind.field().name, inode });

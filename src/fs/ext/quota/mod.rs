@@ -128,7 +128,8 @@ impl Quotas<'_> {
         }
         let time = inode::DTIME.get_u32(record);
         inode::MODE.get(record) == 0
-            || time >= self.fs.geometry.inodes && !self.fs.journaling().is_orphan(InodeNo(time))
+            || time >= self.fs.geometry.inodes
+                && !self.fs.journaling().is_orphan(InodeNo(time.into()))
     }
 
     fn add_to_totals(&self, kind: Kind, id: u32, change: Totals) -> Result<()> {

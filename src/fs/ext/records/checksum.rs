@@ -88,7 +88,11 @@ impl Checksums {
 
     /// The seed for an inode and for the blocks of its map and its directory.
     pub fn inode_seed(self, number: InodeNo, record: &[u8]) -> Option<Crc> {
-        Some(self.seed()?.with(&number.0.to_le_bytes()).with(inode::GENERATION.bytes(record)))
+        Some(
+            self.seed()?
+                .with(&(number.0 as u32).to_le_bytes())
+                .with(inode::GENERATION.bytes(record)),
+        )
     }
 
     /// What a group's descriptor must have in its checksum field.
@@ -130,7 +134,7 @@ impl Checksums {
         // Starting on a piece costs more than the summing, so the small pieces are joined first.
         let mut joined = [0; 8 + inode::CHECKSUM_HIGH.end()];
         let (start, head) = joined.split_at_mut(8);
-        start[..4].copy_from_slice(&number.0.to_le_bytes());
+        start[..4].copy_from_slice(&(number.0 as u32).to_le_bytes());
         start[4..].copy_from_slice(&inode::GENERATION.get_u32(record).to_le_bytes());
         head[..head_length].copy_from_slice(&record[..head_length]);
         inode::CHECKSUM.set(head, 0);

@@ -177,7 +177,7 @@ impl<'a> Chain<'a> {
             return bad_length("is too short for its name");
         }
 
-        let inode = InodeNo(INODE.get_u32(record));
+        let inode = InodeNo(INODE.get(record));
         let state = match (inode.0, name_length) {
             (0, 0) => EntryState::Unused,
             (0, _) => EntryState::Deleted,
@@ -222,7 +222,7 @@ impl<'a> Chain<'a> {
         let is_credible = |entry: &Entry| {
             !entry.name.is_empty()
                 && entry.offset + size_for(entry.name.len()) <= end
-                && entry.inode.0 <= inodes
+                && entry.inode.0 <= u64::from(inodes)
                 && entry.kind != Some(FileType::Unknown)
                 && !entry.name.iter().any(|byte| matches!(byte, 0 | b'/'))
         };

@@ -128,11 +128,11 @@ impl Geometry {
             inodes: inodes as u32,
             inodes_per_group: per_group as u32,
             inode_size: inode_size as usize,
-            first_inode: InodeNo(first_inode as u32),
+            first_inode: InodeNo(first_inode),
             descriptor_size: descriptor_size as usize,
             indirect_capacity: inode::SHAPE.capacity(block_size).min(1 << 32) * block_size,
             source_group: 0,
-            system_inodes: system.map(|field| InodeNo(field.get_u32(bytes))),
+            system_inodes: system.map(|field| InodeNo(field.get(bytes))),
             superblock: bytes.to_vec(),
         })
     }
@@ -187,8 +187,9 @@ impl Geometry {
     /// An inode's group, and its index there. Inodes are numbered from 1.
     pub fn group_of_inode(&self, inode: InodeNo) -> Result<(u32, u32)> {
         let last = self.inodes;
-        ensure!((1..=last).contains(&inode.0), Fault::NoSuchInode { inode, last });
-        Ok(((inode.0 - 1) / self.inodes_per_group, (inode.0 - 1) % self.inodes_per_group))
+        ensure!((1..=last.into()).contains(&inode.0), Fault::NoSuchInode { inode, last });
+        let index = (inode.0 - 1) as u32;
+        Ok((index / self.inodes_per_group, index % self.inodes_per_group))
     }
 
     pub fn first_inode_of(&self, group: u32) -> u64 {

@@ -81,7 +81,7 @@ impl Mender {
             let bytes = self.fs.volume.block(table.start + offset, Role::InodeTable(None))?;
             let indices = offset * geometry.inodes_per_block()..geometry.inodes_per_group.into();
             for (index, record) in indices.zip(bytes.chunks(geometry.inode_size)) {
-                let number = InodeNo((geometry.first_inode_of(group) + index) as u32);
+                let number = InodeNo(geometry.first_inode_of(group) + index);
                 if self.fs.looks_alive(number, record) {
                     alive.push(index);
                 }

@@ -107,7 +107,10 @@ impl Xattrs<'_> {
     /// An inode's count of references, if it really holds this entry's value.
     fn references_to(&self, holder: InodeNo, entry: &Stored) -> Result<Option<u64>> {
         let geometry = &self.fs.geometry;
-        if !geometry.has(EA_INODE) || holder.0 > geometry.inodes || geometry.is_reserved(holder) {
+        if !geometry.has(EA_INODE)
+            || holder.0 > u64::from(geometry.inodes)
+            || geometry.is_reserved(holder)
+        {
             return Ok(None);
         }
 

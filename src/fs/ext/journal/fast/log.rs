@@ -83,7 +83,7 @@ pub struct Commit {
 impl Commit {
     /// Takes in a tag. False if there can be no such tag.
     fn add(&mut self, kind: u64, value: &[u8], inode_size: usize) -> bool {
-        let number = || InodeNo(file::NUMBER.get_u32(value));
+        let number = || InodeNo(file::NUMBER.get(value));
         let rest = value.get(file::NUMBER.end()..).unwrap_or_default();
         let name = value.get(entry::NUMBER.end()..).unwrap_or_default();
 
@@ -97,8 +97,8 @@ impl Commit {
                 self.ranges.push((number(), first..first + file::COUNT.get(value), None));
             }
             CREATE | LINK | UNLINK if (1..=LONGEST_NAME).contains(&name.len()) => {
-                let place = (InodeNo(entry::DIRECTORY.get_u32(value)), name.to_vec());
-                let named = InodeNo(entry::NUMBER.get_u32(value));
+                let place = (InodeNo(entry::DIRECTORY.get(value)), name.to_vec());
+                let named = InodeNo(entry::NUMBER.get(value));
                 self.names.push((place, if kind == UNLINK { None } else { Some(named) }));
             }
             INODE if (inode::BASE_SIZE..=inode_size).contains(&rest.len()) => {

@@ -77,18 +77,18 @@ impl Journaling<'_> {
 
     fn listed_orphan(&self, inode: InodeNo) -> Result<Inode> {
         let geometry = &self.fs.geometry;
-        let is_ordinary = (geometry.first_inode.0..=geometry.inodes).contains(&inode.0);
+        let is_ordinary = (geometry.first_inode.0..=u64::from(geometry.inodes)).contains(&inode.0);
         ensure!(is_ordinary && !geometry.is_reserved(inode), Fault::Impossible { inode });
         ensure!(self.fs.inode_in_use(inode)?, Fault::Free { inode });
         self.fs.fetch_inode(inode)
     }
 
     fn follow_chain(&self, found: &mut BTreeSet<InodeNo>) -> Result<()> {
-        let mut inode = InodeNo(superblock::LAST_ORPHAN.get_u32(&self.fs.geometry.superblock));
+        let mut inode = InodeNo(superblock::LAST_ORPHAN.get(&self.fs.geometry.superblock));
         while inode.0 != 0 {
             let orphan = self.listed_orphan(inode)?;
             ensure!(found.insert(inode), Fault::Circle { inode });
-            inode = InodeNo(inode::DTIME.get_u32(&orphan.raw));
+            inode = InodeNo(inode::DTIME.get(&orphan.raw));
         }
         Ok(())
     }
@@ -102,7 +102,7 @@ impl Journaling<'_> {
         }
 
         let file =
-            self.fs.fetch_inode(InodeNo(superblock::ORPHAN_FILE.get_u32(&geometry.superblock)))?;
+            self.fs.fetch_inode(InodeNo(superblock::ORPHAN_FILE.get(&geometry.superblock)))?;
         ensure!(file.size <= LARGEST_ORPHAN_FILE, Fault::FileSize { size: file.size });
         let end = FileBlock(file.size / geometry.block_size);
 
@@ -135,7 +135,7 @@ impl Journaling<'_> {
 
             for slot in slots.chunks(4).filter(|slot| !is_zero(slot)) {
                 ensure!(self.fs.geometry.has(ORPHANS_PRESENT), Fault::Unannounced);
-                found.insert(self.listed_orphan(InodeNo(little_endian(slot) as u32))?.number);
+                found.insert(self.listed_orphan(InodeNo(little_endian(slot)))?.number);
             }
         }
         Ok(())

@@ -94,7 +94,7 @@ impl Attribute {
         let value = if size == 0 { 0..0 } else { start..start + size as usize };
         let value_inode = match entry::VALUE_INODE.get_u32(record) {
             0 => None,
-            number => Some(InodeNo(number)),
+            number => Some(InodeNo(number.into())),
         };
         ensure!(value_inode.is_some() || value.end <= bytes.len(), Fault::Outside);
 

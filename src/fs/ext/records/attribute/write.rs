@@ -104,7 +104,7 @@ impl Stored {
     }
 
     pub fn value_inode(&self) -> Option<InodeNo> {
-        Some(InodeNo(entry::VALUE_INODE.get_u32(&self.entry))).filter(|number| number.0 != 0)
+        Some(InodeNo(entry::VALUE_INODE.get(&self.entry))).filter(|number| number.0 != 0)
     }
 
     /// Whether the entry's hash is that of its name and these bytes.

@@ -112,7 +112,7 @@ impl Mender {
         entry: &Stored,
     ) -> Result<Option<Vec<u8>>> {
         let is_possible = holder >= self.fs.geometry.first_inode
-            && holder.0 <= self.fs.geometry.inodes
+            && holder.0 <= u64::from(self.fs.geometry.inodes)
             && !inode::has_flag(file, inode::ATTRIBUTE_VALUE);
         if !is_possible {
             return Ok(None);

@@ -76,7 +76,7 @@ impl Mender {
         if inode::has_flag(directory, inode::INLINE) {
             let record = self.fs.with_record(number, |record, _| Ok(record.to_vec()))?;
             let (parent, first) = inode::BLOCK.bytes(&record).split_at(4);
-            let parent = InodeNo(entry::INODE.get_u32(parent));
+            let parent = InodeNo(entry::INODE.get(parent));
             found.entries.push(OwnedEntry { name: b"..".to_vec(), inode: parent, kind: None });
             self.salvage_chain(number, first, &mut found);
             self.salvage_chain(
@@ -121,7 +121,7 @@ impl Mender {
         if name.is_empty() || name.iter().any(|byte| matches!(byte, 0 | b'/')) {
             return None;
         }
-        let file = self.unverified_inode(InodeNo(entry::INODE.get_u32(bytes))).ok()?;
+        let file = self.unverified_inode(InodeNo(entry::INODE.get(bytes))).ok()?;
         let entry = OwnedEntry { name: name.to_vec(), inode: file.number, kind: None };
         (file.in_use && !file.reserved).then_some(entry)
     }

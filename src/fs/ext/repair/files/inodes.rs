@@ -218,7 +218,7 @@ impl Mender {
     pub(super) fn was_directory(&self, file: &Inode) -> Result<bool> {
         let mapping = self.seeming_flags(file);
         if mapping == inode::INLINE {
-            let parent = InodeNo(inode::BLOCK.at(0).get_u32(&file.raw));
+            let parent = InodeNo(inode::BLOCK.at(0).get(&file.raw));
             return Ok(self.unverified_inode(parent).is_ok_and(|parent| parent.is_directory()));
         }
 
@@ -226,7 +226,7 @@ impl Mender {
         let Some(first) = survey.extents.first() else { return Ok(false) };
         let bytes = self.fs.volume.block(first.run.start, Role::Directory(file.number))?;
         let is_dot = entry::NAME_LENGTH.get(&bytes) == 1 && bytes[entry::NAME.offset] == b'.';
-        Ok(is_dot && entry::INODE.get_u32(&bytes) == file.number.0)
+        Ok(is_dot && entry::INODE.get(&bytes) == file.number.0)
     }
 
     /// Makes it a directory or a regular file, so that whatever it holds can be read.
