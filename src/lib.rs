@@ -1,10 +1,33 @@
-//! fsdive: a shell for looking inside file-system images and changing them.
+//! Read and change file-system images: ext2, ext3, ext4, FAT, Minix, xv6, Unix V6 and others, bare
+//! or in a partition, a virtual disk or a compressed file. It needs no root, no mount and no other
+//! program.
 //!
-//! The library is the program. [`run`] is its `main`, and [`run_captured`] runs it on bytes in
-//! memory. `docs/architecture.md` explains the layers, listed here from the bottom up; each
-//! imports only from those before it.
+//! Start at [`Image`], whose methods have the names of [`std::fs`].
 //!
-//! To follow a command from the prompt to the disk, start at the top of `shell/mod.rs`.
+//! ```
+//! use fsdive::{Image, Mode};
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("disk.vdi");
+//! # std::fs::copy("sample-images/ext2.vdi", &path)?;
+//!
+//! let mut image = Image::options().mode(Mode::Write).open(&path)?;
+//! image.transaction(|image| {
+//!     image.create_dir("/new")?;
+//!     image.write("/new/a", b"hello")
+//! })?;
+//! image.close()?;
+//!
+//! assert_eq!(Image::open(&path)?.read("/new/a")?, b"hello");
+//! # Ok::<(), fsdive::Error>(())
+//! ```
+//!
+//! The default feature `terminal` adds the fsdive program itself, as `run` and `run_captured`. With
+//! `default-features = false` there is only the library, which also builds for WebAssembly.
+//!
+//! # Reading the source
+//!
+//! `docs/walk-through.md` follows `cat` and `write` from the prompt to the disk, and
+//! `docs/architecture.md` explains the layers. Each imports only from those declared before it.
 //!
 //! "The textbook" in comments is xv6 and its book. Four things from `base` are everywhere: a `Run`
 //! is consecutive blocks, a `Role` is what a block is for, `record!` declares a structure on the
@@ -37,8 +60,16 @@ mod runner;
 #[cfg(not(target_family = "wasm"))]
 mod host;
 
+mod library;
+
 #[cfg(feature = "terminal")]
 mod shell;
 
+pub use std::io::ErrorKind;
+
+pub use library::{
+    Check, DirEntry, Error, File, FileType, Finding, Image, Metadata, Mode, Options, ReadDir,
+    Result,
+};
 #[cfg(feature = "terminal")]
 pub use shell::{Outcome, run, run_captured};

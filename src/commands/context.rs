@@ -6,15 +6,14 @@ use std::path::PathBuf;
 
 use super::host_files::HostFiles;
 use super::word::Word;
-use crate::base::{Cancel, Error, NoHost, Observer, Result};
+use crate::base::{Cancel, NoHost, Observer, Result};
 use crate::fs::Lesson;
-use crate::session::{Files, Session};
+use crate::session::Session;
 use crate::tools::browse::Browser;
 use crate::tools::edit::Original;
 use crate::tools::text::Characters;
 use crate::view::quiz::Sheet;
 use crate::view::{Output, Printer};
-use crate::volume::Mode;
 
 /// How many typed lines are remembered.
 pub const HISTORY_LINES: usize = 5000;
@@ -107,20 +106,6 @@ impl Context {
         }
     }
 
-    /// The files, if they may be changed.
-    pub fn changeable_files(&mut self) -> Result<Files> {
-        let files = self.session.files()?;
-        // Check the format first: advising `-w` is no help if it cannot be written at all.
-        if let Err(why) = files.fs.check_changeable() {
-            // With -w, it was opened only in case the user meant to repair it.
-            let is_for_writing =
-                files.fs.volume().mode() == Mode::Write && !files.fs.volume().has_history();
-            return Err(if is_for_writing { Error::CannotOpen(Box::new(why)) } else { why });
-        }
-        files.fs.volume().check_writable()?;
-        Ok(files)
-    }
-
     /// Sends results to `out` from now on, and returns where they went before.
     pub fn divert(&mut self, out: Output) -> Output {
         self.printer.divert(out)
@@ -152,11 +137,7 @@ impl Context {
 
     /// Prints what the session has yet to tell the user.
     pub fn show_notices(&mut self) {
-        if let Some(volume) = self.session.volume() {
-            let passed_over = volume.take_notices();
-            self.session.notices.extend(passed_over);
-        }
-        for notice in std::mem::take(&mut self.session.notices) {
+        for notice in self.session.take_notices() {
             self.printer.note(notice);
         }
     }

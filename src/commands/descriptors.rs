@@ -46,7 +46,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<Option<Opened>> {
         Some(word) => OpenMode::parse(&word.bytes)?,
         None => OpenMode::existing(may_write(cx, args.operands[0]).is_ok()),
     };
-    let files = if mode.writes() { cx.changeable_files()? } else { cx.session.files()? };
+    let files = if mode.writes() { cx.session.changeable_files()? } else { cx.session.files()? };
     let path = files.path(args.operands[0])?;
 
     let opened = descriptors::open(&mut cx.session, &files, &path, mode)?;
@@ -55,7 +55,7 @@ fn open(cx: &mut Context, args: &Args) -> Result<Option<Opened>> {
 
 /// Fails unless both the image and this file in it can be changed.
 fn may_write(cx: &mut Context, path: &Word) -> Result<()> {
-    let files = cx.changeable_files()?;
+    let files = cx.session.changeable_files()?;
     let file = files.resolve(&files.path(path)?, Follow::Yes)?;
     files.fs.as_change()?.check_may_write(file.number, false)
 }

@@ -198,7 +198,7 @@ fn require(cx: &mut Context, needs: Needs) -> Result<()> {
         Needs::Nothing | Needs::Disk => {}
         Needs::Files => _ = cx.session.image()?.mounted()?,
         Needs::RawWrites => cx.session.files()?.fs.volume().check_writable()?,
-        Needs::Changes => _ = cx.changeable_files()?,
+        Needs::Changes => _ = cx.session.changeable_files()?,
     }
     Ok(())
 }

@@ -7,21 +7,10 @@ use crate::analysis::allocation::{self, Marking, Unit};
 use crate::analysis::edit::{self, NewValue};
 use crate::base::record::{Encoding, Field, Show};
 use crate::base::{BlockNo, Error, InodeNo, Result, Statement, text};
-use crate::session::Files;
 
 pub const COMMANDS: &[Command] = &[ITEST, BTEST, IALLOC, BALLOC, IFREE, BFREE, ISET, POKE];
 
 const NUMBER: &[Operand] = &[Operand::Other];
-
-/// Makes an edit that the format does not expect. The volume stops trusting that free blocks are
-/// unused, and the format reads its geometry afresh afterwards.
-fn raw_edit<T>(cx: &mut Context, work: impl FnOnce(&Files) -> Result<T>) -> Result<T> {
-    let files = cx.session.files()?;
-    files.fs.volume().distrust_free_blocks();
-    let result = work(&files)?;
-    cx.session.reload();
-    Ok(result)
-}
 
 const ITEST: Command =
     Command::new("itest", "print whether an inode is marked used or free", &itest)
@@ -63,10 +52,11 @@ const IALLOC: Command =
 fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
     if let Some(word) = chosen(args)? {
         let inode = Unit::Inode(InodeNo(word.small_number()?.into()));
-        return raw_edit(cx, |files| allocation::mark_used(&*files.fs, inode));
+        return cx.session.raw_edit(|files| allocation::mark_used(&*files.fs, inode));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.as_change()?.allocate_inode(group))
+    cx.session
+        .raw_edit(|files| files.fs.as_change()?.allocate_inode(group))
         .map(Unit::Inode)
         .map_err(about_group)
 }
@@ -90,10 +80,11 @@ const BALLOC: Command =
 fn balloc(cx: &mut Context, args: &Args) -> Result<Unit> {
     if let Some(word) = chosen(args)? {
         let block = Unit::Block(BlockNo(word.number()?));
-        return raw_edit(cx, |files| allocation::mark_used(&*files.fs, block));
+        return cx.session.raw_edit(|files| allocation::mark_used(&*files.fs, block));
     }
     let group = args.small_number(0)?;
-    raw_edit(cx, |files| files.fs.as_change()?.allocate_block(group))
+    cx.session
+        .raw_edit(|files| files.fs.as_change()?.allocate_block(group))
         .map(Unit::Block)
         .map_err(about_group)
 }
@@ -107,7 +98,7 @@ const IFREE: Command = Command::new("ifree", "mark an inode free", &ifree)
     .example("ifree 12");
 
 fn ifree(cx: &mut Context, args: &Args) -> Result<()> {
-    raw_edit(cx, |files| {
+    cx.session.raw_edit(|files| {
         let inode = files.inode_named(args.operands[0])?;
         allocation::mark_free(&*files.fs, Unit::Inode(inode))
     })
@@ -120,7 +111,7 @@ const BFREE: Command = Command::new("bfree", "mark a block free", &bfree)
 
 fn bfree(cx: &mut Context, args: &Args) -> Result<()> {
     let block = BlockNo(args.operands[0].number()?);
-    raw_edit(cx, |files| allocation::mark_free(&*files.fs, Unit::Block(block)))
+    cx.session.raw_edit(|files| allocation::mark_free(&*files.fs, Unit::Block(block)))
 }
 
 const ISET: Command = Command::new("iset", "set one field of an inode", &iset)
@@ -135,7 +126,7 @@ const ISET: Command = Command::new("iset", "set one field of an inode", &iset)
 fn iset(cx: &mut Context, args: &Args) -> Result<()> {
     let name = &args.operands[1].bytes;
     let value = args.operands[2];
-    raw_edit(cx, |files| {
+    cx.session.raw_edit(|files| {
         let inode = files.inode_named(args.operands[0])?;
         edit::set_inode_field(files.fs.as_inspect()?, inode, name, |field| {
             parse_value(field, value)
@@ -170,5 +161,5 @@ fn poke(cx: &mut Context, args: &Args) -> Result<()> {
     let digits: Vec<&[u8]> = args.operands[2..].iter().map(|word| &word.bytes[..]).collect();
     let bytes = text::parse_hex(&digits.join(&b' '))?;
 
-    raw_edit(cx, |files| edit::poke(files.fs.as_inspect()?, block, offset, &bytes))
+    cx.session.raw_edit(|files| edit::poke(files.fs.as_inspect()?, block, offset, &bytes))
 }

@@ -8,7 +8,7 @@ use crate::view::{Destination, Held, Output};
 impl IntoImage {
     /// An output to run the command with, if the image can be changed.
     pub fn prepare(&self, cx: &mut Context) -> Result<Output> {
-        let files = cx.changeable_files().map_err(explain_read_only);
+        let files = cx.session.changeable_files().map_err(explain_read_only);
         cx.show_notices();
         let fs = files.about(&self.path.as_path())?.fs;
 
@@ -19,7 +19,7 @@ impl IntoImage {
 
     /// Fails if the file could not be written now. Changes nothing.
     pub fn rehearse(&self, cx: &mut Context) -> Result<()> {
-        let files = cx.changeable_files()?;
+        let files = cx.session.changeable_files()?;
         let opened = files.file_for_writing(&files.path(&self.path)?, false);
         let allowed = opened.and_then(|file| {
             files
@@ -35,7 +35,7 @@ impl IntoImage {
     /// Writes what `out` has held into the file.
     pub fn store(&self, cx: &mut Context, out: Output) -> Result<()> {
         let Destination::Held(held) = out.into_destination()? else { return Ok(()) };
-        let files = cx.changeable_files()?;
+        let files = cx.session.changeable_files()?;
         let path = files.path(&self.path)?;
         let file = files.file_for_writing(&path, !self.append)?;
 

@@ -97,7 +97,7 @@ fn watch(cx: &mut Context, words: &[&Word]) -> Result<Watched> {
     ensure!(command.traceable, Invalid, "cannot run `{}`", command.name);
 
     // An image is checked once before its first change. Do that now, to keep it out of the trace.
-    let _ = cx.changeable_files();
+    let _ = cx.session.changeable_files();
     let fs = cx.session.files()?.fs;
     fs.forget();
 

@@ -9,13 +9,13 @@ use crate::base::clock::{Clock, Sources, Time};
 use crate::base::{Cancel, Environment, Result};
 
 /// The environment that SOURCE_DATE_EPOCH and FSDIVE_READ_BACK describe.
-pub fn from_variables(cancel: Cancel) -> Arc<Environment> {
-    Arc::new(Environment {
+pub fn from_variables(cancel: Cancel) -> Environment {
+    Environment {
         host: Arc::new(Computer),
         clock: clock(),
         cancel,
         reads_back: env::var_os("FSDIVE_READ_BACK").is_some_and(|value| value == "1"),
-    })
+    }
 }
 
 /// The host's clock, or the fixed one of SOURCE_DATE_EPOCH.

@@ -30,7 +30,7 @@ pub use image::{MountOptions, make};
 
 use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
 use crate::fs::{FileSystem, registry};
-use crate::volume::Volume;
+use crate::volume::{Mode, Volume};
 use descriptors::Descriptors;
 use files::PassedOver;
 use image::Image;
@@ -164,6 +164,39 @@ impl Session {
     pub fn files(&mut self) -> Result<Files> {
         let fs = self.image()?.mounted()?.fs.clone();
         Ok(self.files_of(fs))
+    }
+
+    /// The files, if they may be changed.
+    pub fn changeable_files(&mut self) -> Result<Files> {
+        let files = self.files()?;
+        // Check the format first: advising `-w` is no help if it cannot be written at all.
+        if let Err(why) = files.fs.check_changeable() {
+            // With -w, it was opened only in case the user meant to repair it.
+            let is_for_writing =
+                files.fs.volume().mode() == Mode::Write && !files.fs.volume().has_history();
+            return Err(if is_for_writing { Error::CannotOpen(Box::new(why)) } else { why });
+        }
+        files.fs.volume().check_writable()?;
+        Ok(files)
+    }
+
+    /// Makes an edit that the format does not expect. The volume stops trusting that free blocks are
+    /// unused, and the format reads its geometry afresh afterwards.
+    pub fn raw_edit<T>(&mut self, work: impl FnOnce(&Files) -> Result<T>) -> Result<T> {
+        let files = self.files()?;
+        files.fs.volume().distrust_free_blocks();
+        let result = work(&files)?;
+        self.reload();
+        Ok(result)
+    }
+
+    /// Hands over what the user has yet to be told.
+    pub fn take_notices(&mut self) -> Vec<Message> {
+        let mut notices = std::mem::take(&mut self.notices);
+        if let Some(volume) = self.volume() {
+            notices.extend(volume.take_notices());
+        }
+        notices
     }
 
     /// The files, without opening the sample or asking the host what has changed.

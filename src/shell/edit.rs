@@ -114,7 +114,7 @@ fn store_edit(runner: &mut Runner, original: &Original, copy: &Path) -> Result<(
     runner.cx.session.note_idle();
     runner.cx.session.begin();
 
-    host::edit::copy_back(&runner.cx.changeable_files()?, original, copy)?;
+    host::edit::copy_back(&runner.cx.session.changeable_files()?, original, copy)?;
     runner.cx.session.finish(&runner.cx.label)?;
     runner.cx.session.commit()
 }

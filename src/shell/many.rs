@@ -149,7 +149,7 @@ impl Job<'_> {
     /// Runs the scripts on one image, and gives the printer back.
     fn run_on(&self, image: &Path, printer: Printer) -> (Verdict, Printer) {
         // Each image gets the clock that it would have had by itself.
-        let environment = host::from_variables(self.signals.cancel.clone());
+        let environment = Arc::new(host::from_variables(self.signals.cancel.clone()));
         let mut runner =
             Runner::new(Context::new(Session::new(environment), printer), self.signals.clone());
         configure(&mut runner, self.options, false);
@@ -176,7 +176,7 @@ impl Job<'_> {
             self.signals.cancel.check()?;
             announce(&mut printer.out, image, verdicts.is_empty())?;
 
-            let environment = host::from_variables(Cancel::default());
+            let environment = Arc::new(host::from_variables(Cancel::default()));
             let nowhere = Output::new(Destination::Stream(Box::new(io::sink())), &environment);
             let stand_in = Printer::new(nowhere, Diagnostics::new(Box::new(io::sink())));
             let (verdict, returned) = self.run_on(image, std::mem::replace(printer, stand_in));
@@ -232,7 +232,7 @@ impl Job<'_> {
                 image
             };
 
-            let environment = host::from_variables(self.signals.cancel.clone());
+            let environment = Arc::new(host::from_variables(self.signals.cancel.clone()));
             let relay = |parcel| Box::new(Relay(sender.clone(), parcel));
             let mut out = Output::new(Destination::Stream(relay(Parcel::Output)), &environment);
             let mut err = Diagnostics::new(relay(Parcel::Message));

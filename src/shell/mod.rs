@@ -42,7 +42,7 @@ use streams::{Capture, Streams};
 /// streams, and returns its exit status. It handles Ctrl-C, SIGTERM and SIGHUP from then on.
 pub fn run<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> u8 {
     let signals = Signals::default();
-    let environment = host::from_variables(signals.cancel.clone());
+    let environment = Arc::new(host::from_variables(signals.cancel.clone()));
     let streams = Streams::standard(&environment);
     start(options::parse(arguments), streams, environment, signals)
 }
@@ -71,7 +71,7 @@ pub fn run_captured<A: Into<OsString>>(
     input: &[u8],
 ) -> Outcome {
     let signals = Signals::default();
-    let environment = host::from_variables(signals.cancel.clone());
+    let environment = Arc::new(host::from_variables(signals.cancel.clone()));
     let stdout = Capture::default();
     let stderr = Capture::default();
     let streams = Streams::captured(input, &stdout, &stderr, &environment);

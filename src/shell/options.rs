@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::builder::{PossibleValuesParser, ValueParser};
 use clap::error::ErrorKind;
@@ -91,8 +92,11 @@ fn is_half_a_quoted_line(pair: &[OsString]) -> bool {
 fn expanded(image: &Path) -> Result<Vec<PathBuf>> {
     let word = Word::unquoted(image.as_os_str().as_encoded_bytes());
     if cfg!(windows) && word.has_wildcards() && !image.exists() {
-        let matches =
-            glob::host(Path::new(""), &word.letters(), &host::from_variables(Cancel::default()))?;
+        let matches = glob::host(
+            Path::new(""),
+            &word.letters(),
+            &Arc::new(host::from_variables(Cancel::default())),
+        )?;
         if !matches.is_empty() {
             return Ok(matches);
         }

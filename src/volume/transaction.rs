@@ -39,8 +39,8 @@ pub struct Transaction {
     pub roles: Vec<(Run, Role)>,
     pub allocated: RangeSet<u64>,
     pub unreferenced: RangeSet<u64>,
-    /// It has allocated, freed or begun to write, whether or not a write then succeeded.
-    pub has_begun: bool,
+    /// How often it has allocated, freed or begun to write, whether or not a write then succeeded.
+    pub steps: u64,
     /// The file system's own log has had these writes, or is not to have them.
     pub skips_log: bool,
     /// It was a raw edit or a crash, which may leave anything behind.
@@ -59,7 +59,7 @@ impl Transaction {
             roles: Vec::new(),
             allocated: RangeSet::new(),
             unreferenced: RangeSet::new(),
-            has_begun: false,
+            steps: 0,
             skips_log: false,
             is_raw: false,
             first_version: None,
@@ -107,14 +107,14 @@ impl Volume {
     /// they can be written without a journal.
     pub fn note_allocated(&self, run: Run) {
         let State { current, still_needed, .. } = &mut *self.state.borrow_mut();
-        current.has_begun = true;
+        current.steps += 1;
         current.allocated.insert(run.range());
         current.unreferenced.extend(still_needed.gaps(&run.range()));
     }
 
     /// A format calls this for the blocks it frees. After a crash or an undo they are in use again.
     pub fn note_freed(&self, run: Run) {
-        self.state.borrow_mut().current.has_begun = true;
+        self.state.borrow_mut().current.steps += 1;
         self.keep_old_bytes(run);
     }
 
@@ -193,7 +193,12 @@ impl Volume {
 
     /// Whether the format may already count on a change, even one whose first write has failed.
     pub fn has_begun_to_change(&self) -> bool {
-        self.is_changing() || self.state.borrow().current.has_begun
+        self.is_changing() || self.state.borrow().current.steps > 0
+    }
+
+    /// A count that goes up whenever the running command does anything towards a change.
+    pub fn steps_taken(&self) -> u64 {
+        self.state.borrow().current.steps
     }
 
     /// Whether the running command has written any block that these bytes lie in.

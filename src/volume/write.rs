@@ -107,7 +107,7 @@ impl Volume {
     /// Makes sure that these blocks may be written, and tells the trace.
     fn before_write(&self, run: Run, role: Role) -> Result<()> {
         self.check_writable()?;
-        self.state.borrow_mut().current.has_begun = true;
+        self.state.borrow_mut().current.steps += 1;
         self.environment.cancel.check()?;
 
         let capacity = self.capacity;

@@ -8,7 +8,6 @@ use std::ops::Range;
 use crate::base::numbers::overlap;
 use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role, if_sound};
 use crate::fs::{FileSystem, FileType, Inode, WHOLE_FILE};
-use crate::volume::Block;
 
 /// Fits the processor's cache, and still makes few calls.
 const CHUNK: u64 = 256 * KIB;
@@ -238,17 +237,20 @@ pub fn check_details(fs: &dyn FileSystem, inode: &Inode) -> Result<()> {
     Ok(())
 }
 
-/// One whole block of a file. It is found the plain way, if the format has one for this file.
-pub fn fetch_block(fs: &dyn FileSystem, inode: &Inode, block: FileBlock) -> Result<Block> {
-    check_readable(inode)?;
-    if let Some(bytes) = fs.fetch_block_from_file(inode, block)? {
-        return Ok(bytes);
-    }
-
+/// One whole block of a file, with zeros past the file's end. It is found the plain way, if the
+/// format has one for this file.
+pub fn fetch_block(fs: &dyn FileSystem, inode: &Inode, block: FileBlock) -> Result<Vec<u8>> {
     let size = fs.volume().block_size();
-    let mut bytes = read(fs, inode, block.start(size)..(block + 1).start(size))?;
+    let end = (block + 1).start(size);
+    let mut bytes = Vec::new();
+    let reached = read_by_block(fs, inode, block.start(size)..end, &mut |part| {
+        bytes.extend_from_slice(part);
+        Ok(())
+    })?;
+
+    bytes.extend(read(fs, inode, reached..end)?);
     bytes.resize(size as usize, 0);
-    Ok(bytes.into())
+    Ok(bytes)
 }
 
 /// Visits these bytes of a file a block at a time, and returns where it stopped.

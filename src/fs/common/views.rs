@@ -57,8 +57,7 @@ pub fn inode_records(
 ) -> Vec<Record> {
     let mut records = Vec::new();
     for (index, bytes) in block.chunks_exact(inode_size).enumerate() {
-        let Ok(number) = u64::try_from(first + index as u64) else { break };
-        let record = Record::new(Title::Inode(InodeNo(number)), bytes, fields);
+        let record = Record::new(Title::Inode(InodeNo(first + index as u64)), bytes, fields);
         records.push(record.at(index * inode_size));
     }
     records

@@ -76,7 +76,7 @@ pub struct Mounted {
 
 impl Mounted {
     /// A pointer by which to know this volume again.
-    pub(super) fn weak_volume(&self) -> Weak<Volume> {
+    pub fn weak_volume(&self) -> Weak<Volume> {
         Rc::downgrade(&self.volume)
     }
 }

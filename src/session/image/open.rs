@@ -20,6 +20,7 @@ use crate::base::{
 use crate::disk::lvm::Mapping;
 use crate::disk::{Disk, Memory, Opening};
 use crate::fs::{OpenOptions, Sample, registry};
+use crate::session::image::Device;
 use crate::volume::{Mode, Volume};
 
 /// For how long opening is tried again while another program is writing the image.
@@ -68,19 +69,34 @@ impl Image {
 
     /// Opens a built-in sample, in scratch mode.
     pub fn sample(sample: &Sample, environment: &Arc<Environment>) -> Result<Image> {
-        let name = format!("{}-sample", sample.name);
+        let (device, name) =
+            (Rc::new(Memory::new(sample.image)), format!("{}-sample", sample.name));
+        Image::on_device(device, name, &MountOptions::in_mode(Mode::Scratch), environment)
+    }
+
+    /// Opens an image that is no file of the host's. The device is never written.
+    pub fn on_device(
+        device: Rc<dyn Device>,
+        name: String,
+        options: &MountOptions,
+        environment: &Arc<Environment>,
+    ) -> Result<Image> {
         let mut notices = Vec::new();
-        let progress = &|_, _| {};
         let opening = Opening {
             environment,
             follow_backing: false,
-            disk: None,
-            progress,
+            disk: options.disk.as_deref(),
+            progress: &|_, _| {},
             notices: &mut notices,
         };
-        let disk =
-            Disk::on_device(Rc::new(Memory::new(sample.image)), &name, Access::Read, opening)?;
-        Image::on(disk, None, name, &MountOptions::in_mode(Mode::Scratch), environment, notices)
+        let disk = Disk::on_device(device, &name, Access::Read, opening)?;
+
+        let mut image = Image::on(disk, None, name, options, environment, notices)?;
+        if options.mode != Mode::ReadOnly {
+            image.recover()?;
+        }
+        image.limit_growth();
+        Ok(image)
     }
 
     /// Reads the image afresh: from the same open file, or from the one that has replaced it.
