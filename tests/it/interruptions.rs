@@ -45,12 +45,16 @@ fn compressing_stops_at_a_signal() {
     here.ok("", "mkfs ext2 a.img 32M");
     here.sh("mkdir out; gzip -k a.img; xz -0k a.img; zstd -q a.img");
     for image in ["a.img.gz", "a.img.xz", "a.img.zst"] {
-        // Only the compressor writes to the new file, so its calls show how far it got.
-        let strace = "strace -o calls -e trace=write -e inject=write:signal=INT:when=1";
+        // A first run finds which call is the first to write the new file.
+        let strace = "strace -y -o calls -e trace=pwrite64";
+        let save = format!("$fsdive -s {image} -c 'put data /; save out/copy'");
+        let first = here.sh(&format!("{strace} {save}; rm out/copy; grep -n -m1 /out/ calls"));
+        let first = first.split(':').next().unwrap();
+
         let script =
-            format!("{strace} $fsdive -s {image} -c 'put data /; save out/copy' || echo $?");
+            format!("{strace} -e inject=pwrite64:signal=INT:when={first} {save} || echo $?");
         assert_eq!(here.sh(&script), "130\n");
-        let written = here.sh("awk '/^write/ { total += $NF } END { print total }' calls");
+        let written = here.sh("grep /out/ calls | awk '{ total += $NF } END { print total }'");
         assert!(written.trim().parse::<u32>().unwrap() < 6_000_000, "{image}: {written}");
         assert_eq!(here.sh("ls -A out"), "");
     }

@@ -234,7 +234,8 @@ fn a_directory_that_gets_a_new_name_is_not_said_to_be_dropped() {
 
 #[test]
 fn an_image_that_lacks_only_sectors_past_its_last_cluster_can_be_changed() {
-    let Some(here) = filled("-F 12 -s 4 disk 4096") else { return };
+    let Some(here) = filled("-F 12 -s 4 -a -R 4 disk 4096") else { return };
+    // The last cluster ends with the image, at sector 8192.
     here.patch("disk", 19, &8193_u16.to_le_bytes());
     here.ok("-w disk", "check --repair; echo new > /NEW");
     here.is_clean("fat", "disk");
