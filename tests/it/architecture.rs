@@ -9,9 +9,9 @@ use imports::Crate;
 use source::{Source, is_inside};
 
 /// From the bottom up.
-const LAYERS: [&str; 11] = [
-    "base", "disk", "volume", "fs", "analysis", "session", "tools", "view", "commands", "host",
-    "shell",
+const LAYERS: [&str; 13] = [
+    "base", "disk", "volume", "fs", "analysis", "session", "tools", "view", "commands", "runner",
+    "host", "library", "shell",
 ];
 
 /// The height of a module's layer. `lib.rs` is above them all.
@@ -173,17 +173,53 @@ fn can_change(type_name: &str) -> bool {
     type_name.starts_with("Atomic") || cells.contains(&type_name) || ours.contains(&type_name)
 }
 
+/// What a file says that reaches for the host's files, threads, programs or clock. All of it builds
+/// for WebAssembly, and fails only when it runs there.
+fn host_calls(source: &Source) -> BTreeSet<String> {
+    let words: Vec<&str> = source.words.iter().map(String::as_str).collect();
+    let mut found = BTreeSet::new();
+    for index in 0..words.len() {
+        match &words[index..] {
+            ["std", "::", name @ ("fs" | "process" | "net"), ..]
+            | ["thread", "::", name @ ("spawn" | "scope" | "sleep" | "Builder"), ..]
+            | [name @ ("Instant" | "SystemTime" | "Timestamp"), "::", "now", ..]
+            | [name @ ("tempfile" | "getrandom" | "rustix" | "nix"), "::", ..] => {
+                found.insert((*name).to_owned());
+            }
+            _ => {}
+        }
+    }
+    found
+}
+
 #[test]
-fn nothing_below_the_views_touches_the_process() {
+fn nothing_below_the_host_calls_it() {
+    let mut breaches = Vec::new();
+    let mut is_seen_in_the_host = false;
+    for source in Crate::read().sources() {
+        for call in host_calls(source) {
+            if height(&source.module) < height("crate::host") {
+                breaches.push(format!("{} has {call}", source.file));
+            } else {
+                is_seen_in_the_host = true;
+            }
+        }
+    }
+    assert!(is_seen_in_the_host, "the host's own calls were missed");
+    assert_none("below `host`, files, threads and the time come from the Environment", breaches);
+}
+
+#[test]
+fn nothing_below_the_host_touches_the_process() {
     let mut breaches = Vec::new();
     for source in Crate::read().sources() {
-        if height(&source.module) < height("crate::view") {
+        if height(&source.module) < height("crate::host") {
             for global in process_globals(source) {
                 breaches.push(format!("{} has {global}", source.file));
             }
         }
     }
-    assert_none("below `view`, all must come from the Environment", breaches);
+    assert_none("below `host`, all must come from the Environment", breaches);
 }
 
 #[test]
