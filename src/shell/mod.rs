@@ -6,11 +6,7 @@
 
 mod browse;
 mod complete;
-#[cfg(all(test, unix))]
-mod crash_tests;
 mod edit;
-#[cfg(all(test, unix))]
-mod failure_tests;
 mod man_page;
 mod many;
 mod options;
@@ -21,6 +17,8 @@ mod progress;
 mod prompt;
 mod streams;
 mod terminal;
+#[cfg(all(test, unix))]
+mod tests;
 
 use std::ffi::OsString;
 use std::path::Path;

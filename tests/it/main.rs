@@ -1,68 +1,19 @@
 //! The tests that run the real program, and ask outside tools what they make of its work.
+//!
+//! Those marked `#[ignore = "slow"]` are the second tier, which `.ci/run` runs.
 
 #![cfg(unix)]
 
-mod aged;
-mod android;
-mod architecture;
-mod archives;
-mod attributes;
-mod browse;
-mod check;
-mod checksums;
-mod comparing;
-mod compressed;
+mod commands;
 mod containers;
-mod corpus;
-mod crowd;
-mod damage;
-mod deleted;
-mod disks;
-mod editing;
-mod ext2_reading;
-mod ext2_writing;
-mod ext4;
-mod ext4_writing;
-mod ext_check;
-mod ext_mkfs;
-mod ext_rules;
-mod failing;
-mod fat;
+mod ext;
 mod formats;
-mod gnu_options;
-mod habits;
-mod interruptions;
-mod lessons;
-mod lvm;
-mod manual;
-mod many_images;
-mod minix;
-mod model;
-mod mutation;
-mod neighbours;
-mod other_programs;
-mod prompt;
-mod quiz;
-mod random_scripts;
-mod recovery;
+mod models;
 mod repair;
-mod repair_ext;
-mod repair_ext_files;
-mod repair_fat;
-mod repair_soak;
-mod repair_spares;
 #[path = "../fuzz/rig/mod.rs"]
 mod rig;
 mod safety;
-mod sandbox;
-mod scripts;
-mod surprises;
-mod tar_rules;
+mod shell;
+mod source;
+mod support;
 mod teaching;
-mod text;
-mod tools;
-mod vhdx;
-mod vmware;
-mod whole_results;
-mod windows;
-mod xv6;

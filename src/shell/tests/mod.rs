@@ -1,0 +1,53 @@
+//! Tests of whole commands that must reach inside: to inject a fault, to bring a format of their
+//! own, or to take the host away.
+
+mod failures;
+mod power_cuts;
+
+use std::sync::Arc;
+
+use super::streams::{Capture, Streams};
+use crate::base::Environment;
+use crate::commands::Context;
+use crate::runner::Runner;
+use crate::runner::signals::Signals;
+use crate::session::Session;
+
+/// A runner whose output is kept in memory, and which goes on after a failure.
+struct Rig {
+    runner: Runner,
+    stdout: Capture,
+    stderr: Capture,
+}
+
+/// What a line printed, and its error if it failed.
+struct Ran {
+    printed: Vec<u8>,
+    error: Option<String>,
+}
+
+impl Rig {
+    fn new(environment: Arc<Environment>) -> Rig {
+        let (stdout, stderr) = (Capture::default(), Capture::default());
+        let Streams { printer, .. } = Streams::captured(b"", &stdout, &stderr, &environment);
+        let cx = Context::new(Session::new(environment), printer);
+        let mut runner = Runner::new(cx, Signals::default());
+        runner.keep_going = true;
+        Rig { runner, stdout, stderr }
+    }
+
+    fn on_this_computer() -> Rig {
+        let mut rig = Rig::new(Environment::for_tests());
+        rig.runner.cx.host_files = &crate::host::Computer;
+        rig
+    }
+
+    fn run(&mut self, line: &str) -> Ran {
+        let _ = self.runner.run_line(line.as_bytes());
+        self.runner.cx.printer.out.flush().unwrap();
+
+        let said = String::from_utf8(self.stderr.take()).unwrap();
+        let error = said.lines().find(|line| !line.starts_with("fsdive: note:")).map(String::from);
+        Ran { printed: self.stdout.take(), error }
+    }
+}

@@ -1,0 +1,359 @@
+//! Cuts the power at every point of a script, and fails each of its writes in turn.
+//!
+//! The script runs once while every write and flush is recorded. Any state that a crash could
+//! leave is then built from that record: all that was flushed, and any part of what was not.
+
+use std::collections::{BTreeMap, HashSet};
+use std::fs::{self, File};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use fastrand::Rng;
+
+use crate::base::{Environment, is_zero};
+use crate::disk::Kind;
+use crate::disk::faults::{self, Fault, Operation};
+use crate::fs::{MakeOptions, registry};
+use crate::host::platform;
+use crate::session::make::Recipe;
+use crate::{Outcome, run_captured};
+
+#[path = "../../../tests/it/support/tools.rs"]
+#[allow(dead_code)]
+mod tools;
+
+const SECTOR: usize = 512;
+
+/// New blocks, growth, streaming, overwriting, reuse of freed blocks, and undo across a commit.
+const SCRIPT: &str = "echo one > 1\nmkdir -p 5/6\nput SMALL 2\nsync\nput LARGE 3\nmv 1 4\n\
+    sync\nopen 2; write 0 over; close 0\nrm 2\n\
+    put OTHER 7\nsync\nundo\nundo\nsync\nput SMALL 3\ncp 4 5/6/8\n\
+    sync\ntruncate 3 5000\nrm -r 5\nput LARGE 9";
+
+/// A file, by sector, so that one of 64 MiB costs only what it holds.
+#[derive(Clone, Default, Hash)]
+struct Sparse {
+    length: u64,
+    sectors: BTreeMap<u64, [u8; SECTOR]>,
+}
+
+impl Sparse {
+    fn write(&mut self, offset: u64, bytes: &[u8], mut lands: impl FnMut() -> bool) {
+        let (mut at, mut rest) = (offset, bytes);
+        while !rest.is_empty() {
+            let within = at as usize % SECTOR;
+            let (part, after) = rest.split_at(rest.len().min(SECTOR - within));
+            if lands() {
+                if !is_zero(part) || self.sectors.contains_key(&(at / 512)) {
+                    self.sectors.entry(at / 512).or_insert([0; SECTOR])[within..][..part.len()]
+                        .copy_from_slice(part);
+                }
+                self.length = self.length.max(at + part.len() as u64);
+            }
+            (at, rest) = (at + part.len() as u64, after);
+        }
+    }
+
+    fn store(&self, path: &Path) {
+        let file = File::create(path).unwrap();
+        let sectors: Vec<_> = self.sectors.iter().collect();
+        for run in sectors.chunk_by(|a, b| a.0 + 1 == *b.0) {
+            let bytes: Vec<u8> = run.iter().flat_map(|(_, sector)| **sector).collect();
+            platform::write_all_at(&file, run[0].0 * 512, &bytes).unwrap();
+        }
+        file.set_len(self.length).unwrap();
+    }
+}
+
+/// The image, and the journal if there is one, after these operations. An operation that no later
+/// flush covers takes effect, sector by sector, only where `lands` says so.
+fn after_crash(
+    start: &Sparse,
+    image: &Path,
+    log: &[(PathBuf, Operation)],
+    mut lands: impl FnMut() -> bool,
+) -> (Sparse, Option<Sparse>) {
+    let (mut disk, mut journal, mut named) = (start.clone(), Sparse::default(), None);
+    for (index, (path, operation)) in log.iter().enumerate() {
+        let later =
+            || log[index..].iter().filter(|(other, _)| other == path).map(|(_, later)| later);
+        let flushed = later()
+            .take_while(|later| !matches!(later, Operation::Create))
+            .any(|later| matches!(later, Operation::Flush));
+        let name_flushed = later().any(|later| matches!(later, Operation::FlushName));
+        let file = if path == image { &mut disk } else { &mut journal };
+        match operation {
+            Operation::Write(offset, bytes) => file.write(*offset, bytes, || flushed || lands()),
+            Operation::SetLength(length) if flushed || lands() => {
+                file.sectors.split_off(&length.div_ceil(512));
+                file.length = *length;
+            }
+            Operation::Create => {
+                let old = std::mem::take(file);
+                named = if name_flushed || lands() {
+                    Some(None)
+                } else {
+                    named.map(|kept: Option<Sparse>| kept.or(Some(old)))
+                };
+            }
+            Operation::Remove if name_flushed || lands() => named = None,
+            _ => {}
+        }
+    }
+    (disk, named.map(|kept| kept.unwrap_or(journal)))
+}
+
+struct Rig {
+    _folder: tempfile::TempDir,
+    image: PathBuf,
+    start: Sparse,
+    script: String,
+    /// What the file system holds before the script, and after each of its lines.
+    states: Vec<u64>,
+    judge: tools::Judge,
+    judged: HashSet<u64>,
+}
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Rig {
+    /// On a disk that we make ourselves.
+    fn new(format: &str, container: Kind, size: Option<u64>) -> Rig {
+        Rig::on(format, container, |image| {
+            let recipe = Recipe {
+                format: registry::by_name(format.as_bytes()).unwrap(),
+                options: MakeOptions { size, ..MakeOptions::default() },
+                container,
+                partitioned: false,
+                overwrite: false,
+            };
+            recipe.make(image, &Environment::for_tests()).unwrap();
+        })
+    }
+
+    fn on(format: &str, container: Kind, make: impl FnOnce(&Path)) -> Rig {
+        let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let base = folder.path().canonicalize().unwrap();
+        let image = base.join("image").with_extension(container.format());
+        make(&image);
+
+        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat" | "xv6");
+        let lines: Vec<&str> = SCRIPT
+            .lines()
+            .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
+            .collect();
+        let (mut script, mut random) = (lines.join("\n"), Rng::with_seed(1));
+        for (name, size) in [("SMALL", 60_000), ("OTHER", 70_000), ("LARGE", 1_100_000)] {
+            fs::write(base.join(name), (0..size).map(|_| random.u8(..)).collect::<Vec<_>>())
+                .unwrap();
+            script = script.replace(name, &format!("'{}'", base.join(name).display()));
+        }
+        let mut start = Sparse::default();
+        start.write(0, &fs::read(&image).unwrap(), || true);
+        let mut rig = Rig {
+            _folder: folder,
+            image,
+            start,
+            script,
+            states: Vec::new(),
+            judge: tools::Judge::of(format),
+            judged: HashSet::new(),
+        };
+        let lines: Vec<&str> = rig.script.lines().collect();
+        // `open; write; close` is one change, so a line is a command here.
+        rig.states =
+            (0..=lines.len()).map(|count| rig.state("-s", &lines[..count].join("\n"))).collect();
+        rig
+    }
+
+    fn run(&self, mode: &str, script: &str) -> Outcome {
+        run_captured([mode, "--color=never", &self.image.display().to_string()], script.as_bytes())
+    }
+
+    /// A digest of the names and contents after `script`, which must leave them consistent.
+    fn state(&self, mode: &str, script: &str) -> u64 {
+        let ran = self.run(
+            &format!("-k{}", &mode[1..]),
+            &format!("{script}\necho STATE; check; find /; df; cat [1-4789] 5/6/8"),
+        );
+        let start = ran
+            .stdout
+            .windows(6)
+            .position(|window| window == b"STATE\n")
+            .unwrap_or_else(|| panic!("{ran:?}"));
+        assert!(
+            ran.stdout[start..].starts_with(b"STATE\nconsistent: 0 errors"),
+            "{:.600}",
+            String::from_utf8_lossy(&ran.stdout)
+        );
+        hash(&ran.stdout[start..])
+    }
+
+    fn journal(&self) -> PathBuf {
+        self.image.with_added_extension("fsdive-journal")
+    }
+
+    /// Opens what is on disk, for reading and then for writing, and returns the state it shows.
+    fn recover(&mut self, what: &str) -> u64 {
+        let seen = self.state("-", "");
+        assert!(self.states.contains(&seen), "{what}: the state is that after no command");
+        assert_eq!(self.state("-w", ""), seen, "{what}: a reader and a writer disagree");
+        assert!(!self.journal().exists(), "{what}");
+        if self.judged.insert(hash((seen, self.image.metadata().unwrap().len()))) {
+            self.judge.accepts(&self.image);
+        }
+        seen
+    }
+
+    fn survives_everything(mut self) {
+        let (_, log) = faults::watch(Fault::None, || self.run("-w", &self.script));
+        assert_eq!(self.recover("no fault"), self.states[self.states.len() - 1]);
+        let (mut random, mut tried, mut reached) =
+            (Rng::with_seed(2), HashSet::new(), HashSet::new());
+        let syncs: Vec<usize> = self
+            .script
+            .lines()
+            .enumerate()
+            .filter(|(_, line)| *line == "sync")
+            .map(|(index, _)| index)
+            .collect();
+        for cut in 0..=log.len() {
+            // A kill loses nothing; a power cut may lose all that is unflushed, or any part of it.
+            for chance in [1.0, 0.0, 0.5, 0.5, 0.95] {
+                let (disk, journal) =
+                    after_crash(&self.start, &self.image, &log[..cut], || random.f64() < chance);
+                if !tried.insert(hash((&disk, &journal))) {
+                    continue;
+                }
+                disk.store(&self.image);
+                journal.inspect(|journal| journal.store(&self.journal()));
+                let seen = self.recover(&format!("cut at {cut} of {}", log.len()));
+                let synced = log[..cut]
+                    .iter()
+                    .filter(|(_, done)| matches!(done, Operation::Remove))
+                    .count()
+                    .min(syncs.len());
+                let earliest = synced.checked_sub(1).map_or(0, |last| syncs[last]);
+                assert!(
+                    self.states[earliest..].contains(&seen),
+                    "cut at {cut}: a finished sync was lost"
+                );
+                reached.insert(seen);
+            }
+        }
+        assert!(reached.len() >= 6, "only {} states were met", reached.len());
+
+        for failing in 0..log.len() {
+            self.start.store(&self.image);
+            let (ran, _) = faults::watch(Fault::Write(failing), || self.run("-w", &self.script));
+            assert!(
+                ran.status == 1 && String::from_utf8_lossy(&ran.stderr).contains("injected fault"),
+                "{failing}: {ran:?}"
+            );
+            self.recover(&format!("failing operation {failing}"));
+        }
+    }
+}
+
+#[test]
+fn ext2_in_a_growing_vdi_survives() {
+    Rig::new("ext2", Kind::DynamicVdi, Some(5 << 20)).survives_everything();
+}
+
+#[test]
+fn ext2_in_a_growing_qcow2_survives() {
+    Rig::new("ext2", Kind::Qcow2, Some(5 << 20)).survives_everything();
+}
+
+fn ext4_survives(variants: &[&str]) {
+    if !tools::have("mke2fs") {
+        return;
+    }
+    for options in variants {
+        let rig = Rig::on("ext4", Kind::Raw, |image| {
+            let script = format!("mke2fs -qF -t ext4 {options} '{}' 8M", image.display());
+            assert!(tools::shell(Path::new("/"), &script).status.success());
+        });
+        rig.survives_everything();
+    }
+}
+
+// Two tests, so that they run side by side.
+#[test]
+fn ext4_survives_with_the_usual_features() {
+    ext4_survives(&tools::EXT4_VARIANTS[..4]);
+}
+
+#[test]
+fn ext4_survives_with_other_features() {
+    ext4_survives(&tools::EXT4_VARIANTS[4..]);
+}
+
+#[test]
+fn recovering_ext4_is_all_or_nothing() {
+    if !tools::have("mke2fs debugfs") {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let make = "mkdir tree; seq 9000 > tree/f; mke2fs -q -t ext4 -b 1024 -d tree image 4M
+        printf 'unlink f\nsif <12> links_count 0\nssv last_orphan 12\n' | debugfs -w -f - image
+        printf 'jo -c\njw -b 4000,4001 tree/f\njc\n' | debugfs -w -f - image";
+    assert!(tools::shell(folder.path(), make).status.success());
+    let image = folder.path().canonicalize().unwrap().join("image");
+    let open = || run_captured(["-w", &image.display().to_string()], b"");
+
+    let mut start = Sparse::default();
+    start.write(0, &fs::read(&image).unwrap(), || true);
+    let (ran, log) = faults::watch(Fault::None, open);
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("1 orphan"), "{ran:?}");
+    assert_eq!(log.iter().filter(|(_, done)| matches!(done, Operation::Create)).count(), 1);
+
+    let (judge, mut random) = (tools::Judge::of("ext2"), Rng::with_seed(3));
+    for cut in 0..=log.len() {
+        let (disk, journal) = after_crash(&start, &image, &log[..cut], || random.bool());
+        disk.store(&image);
+        journal.inspect(|journal| journal.store(&image.with_added_extension("fsdive-journal")));
+        assert_eq!(open().status, 0, "cut at {cut}");
+        assert!(fs::read(&image).unwrap()[4000 * 1024..].starts_with(b"1\n2\n"), "cut at {cut}");
+        judge.accepts(&image);
+    }
+}
+
+#[test]
+fn v6_survives() {
+    Rig::new("v6", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn minix_survives() {
+    Rig::new("minix", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn fat_survives() {
+    Rig::new("fat", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn xv6_survives() {
+    // Blocks this large let a file hold the script's largest.
+    let make = |image: &Path| {
+        let script = format!("mkfs xv6 '{}' 3M --block-size 4096", image.display());
+        assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
+    };
+    Rig::on("xv6", Kind::Raw, make).survives_everything();
+}
+
+#[test]
+fn ecs150_survives() {
+    Rig::new("ecs150", Kind::Raw, Some(3 << 20)).survives_everything();
+}
+
+#[test]
+fn ifile_survives() {
+    Rig::new("ifile", Kind::DynamicVdi, None).survives_everything();
+}

@@ -1,0 +1,124 @@
+//! Options borrowed from GNU's tools, judged by those tools on a tree and its copy in an image.
+
+use crate::support::sandbox::Sandbox;
+use crate::support::tools;
+
+/// A folder `tree`, and an `image` that `mke2fs` made of it. No age is near the edge of a minute.
+fn tree_and_image() -> Option<Sandbox> {
+    if !cfg!(target_os = "linux") || !tools::have("mke2fs dumpe2fs find") || !tools::is_root() {
+        return None;
+    }
+    let here = Sandbox::new();
+    here.sh(
+        r#"umask 022; mkdir -p tree/etc tree/t/full/deep tree/t/void tree/t/dotted tree/t/shared
+        cp /etc/passwd /etc/group tree/etc; cd tree/t
+        echo text > plain; : > nothing; : > dotted/.x; seq 3000 > full/deep/long; ln plain hard
+        echo a > "it's"; echo b > 'a b'; mkfifo pipe; mknod tty c 4 300; mknod disk b 259 1
+        for mode in 0 111 600 664 755 4755 2750 1777; do echo x > m$mode; chmod $mode m$mode; done
+        ln -s plain soft; ln -s full/deep down; ln -s ../../soft full/deep/up; ln -s m755 run
+        ln -s missing dangling; ln -s missing/more lost; ln -s loop loop; ln -s plain/ slashed
+        chown 1:2 plain; chown 54321:54321 nothing; chown -h 2:1 soft; chmod 2775 shared
+        now=$(date +%s); find . -exec touch -h -d @$((now - 1000000)) {} +
+        for age in -200 10 70 130 43210 86410 129610 172810 259210; do
+            touch -d @$((now - age)) age$age
+        done
+        touch -d @-86400 early .; cd ../..; mke2fs -qt ext4 -b 4096 -d tree image 8M"#,
+    );
+    Some(here)
+}
+
+/// Both run the line in the tree's folder `t`. Ours prints what GNU's does, and fails if it does.
+#[track_caller]
+fn agrees(here: &Sandbox, line: &str, theirs: &str) {
+    let script = format!("export LC_ALL=C TZ=EST5; cd tree/t; umask 022; {theirs}");
+    let expected = tools::shell(&here.path(""), &script);
+    let top = here.path("tree").canonicalize().unwrap().display().to_string();
+    let text = String::from_utf8_lossy(&expected.stdout).replace(&top, "");
+
+    let ran = here.run("-s image", format!("cd /t; {line}"));
+    assert_eq!(ran.text(), text, "{line}: {}", ran.stderr);
+    assert_eq!(ran.status == 0, expected.status.success(), "{line}: {}", ran.stderr);
+}
+
+#[test]
+fn find_chooses_the_files_that_gnu_find_does() {
+    let Some(here) = tree_and_image() else { return };
+    let mut tests = Vec::new();
+    for amount in "0 1 2 3 +0 +1 +2 -1 -2 -3 -0.9 +0.9 1.9".split(' ') {
+        tests.extend([format!("-mtime {amount}"), format!("-mmin {amount}")]);
+    }
+    for mode in "0 644 4755 -111 -4000 -0 /6000 /022 /0 u=rw -u+x,o+r /g+w,o+t -g+s".split(' ') {
+        tests.push(format!("-perm {mode}"));
+    }
+    let others = "-empty,-empty -type d,-newer age70,-newer soft,-newer early -mtime +1,\
+        -user root,-user daemon,-user 54321,-group bin,-group 1 -user 2";
+    tests.extend(others.split(',').map(str::to_owned));
+
+    for test in tests {
+        let line = format!("find . {test} | LC_ALL=C sort");
+        agrees(&here, &line, &line);
+    }
+    for test in ["-user nobody-at-all", "-perm 8", "-mtime x", "-mmin nan", "-newer missing"] {
+        agrees(&here, &format!("find . {test}"), &format!("find . {test}"));
+    }
+}
+
+#[test]
+fn stat_fills_in_a_format_as_gnu_stat_does() {
+    let Some(here) = tree_and_image() else { return };
+    for line in [
+        "stat -c '%n|%N|%F|%a|%A|%f|%u|%U|%g|%G|%t|%T|%r|%R|%Hr|%Lr|%B|%Y|%y|%%|%' *",
+        "stat -c '%s %h|%8s|%-8s|%08s|%.6s|%#a|%04a|%#f|%#010f|%10n|%-10n|%.2n' plain m0 soft",
+        "stat -c '%.Y|%.3Y|%15.3Y|%-15Y|%015Y|%.12Y|%.10y' plain early",
+        "stat -L --format=%F:%s soft missing run",
+        "stat -c '' plain",
+    ] {
+        agrees(&here, line, line);
+    }
+
+    // These differ between a file and its copy.
+    let shown = here.ok("image", "stat -c '%i %b %o %X %Z %W' /t/plain");
+    let file = here.json("image", "stat -c %n /t/plain");
+    let [atime, ctime, crtime] = ["atime", "ctime", "crtime"].map(|key| &file[key]);
+    assert_eq!(shown, format!("{} 8 4096 {atime} {ctime} {crtime}\n", file["inode"]));
+    assert_eq!(here.ok("--sample xv6", "stat -c '%a %U %y' /"), "? ? ?\n");
+    here.fails(1, "image", "stat -c %q /", "there is no %q");
+    here.fails(1, "image", "stat -c %99999999999s /", "a width is at most");
+}
+
+#[test]
+fn readlink_ls_and_mkdir_do_as_gnu_does() {
+    let Some(here) = tree_and_image() else { return };
+    let paths = ". plain soft down down/ down/.. down/up full//./deep/../../hard dangling lost \
+        loop missing missing/ missing/.. plain/ plain/x slashed ''";
+    let mut lines: Vec<String> = paths.split(' ').map(|to| format!("readlink -f {to}")).collect();
+    lines.extend(["ls -F", "ls -aF dotted", "ls -F down soft", "ls -dF full"].map(str::to_owned));
+    lines.push("ls -lF | grep -o '[^ ]* -> .*'".to_owned());
+    lines.push("ls -lF down run pipe m755 | grep -o '[^ ]*$'".to_owned());
+
+    for (index, mode) in "700 0 1777 2750 go-w u=rwx,go= g+s a=rwx,o+t 8".split(' ').enumerate() {
+        lines.push(format!("mkdir -m {mode} new{index}; stat -c %a new{index}"));
+    }
+    lines.push("mkdir -p -m 700 p/q void; stat -c %a p p/q void".to_owned());
+    lines.push("mkdir -m 700 shared/in; stat -c %a shared/in".to_owned());
+    for line in lines {
+        agrees(&here, &line, &line);
+    }
+    here.fails(1, "--sample fat", "mkdir -m 700 a", "has no owners or modes");
+}
+
+#[test]
+fn df_counts_the_inodes_that_dumpe2fs_does() {
+    let Some(here) = tree_and_image() else { return };
+    let count = |name: &str| -> u64 {
+        let script = format!("dumpe2fs -h image | grep '^{name}:' | tr -dc 0-9");
+        here.sh(&script).parse().unwrap()
+    };
+    let (total, free) = (count("Inode count"), count("Free inodes"));
+    let used = total - free;
+
+    let shown = here.ok("image", "df -i").replace('─', "");
+    let shown = shown.split_whitespace().collect::<Vec<_>>().join(" ");
+    let percent = (100 * used).div_ceil(total);
+    assert_eq!(shown, format!("Inodes IUsed IFree IUse% {total} {used} {free} {percent}%"));
+}

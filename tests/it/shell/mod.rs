@@ -1,0 +1,10 @@
+//! The shell as people drive it: at a prompt, from a script, and on other hosts.
+
+mod bash_idioms;
+mod browse;
+mod editing;
+mod many_images;
+mod misleading_input;
+pub mod prompt;
+mod scripts;
+mod windows;

@@ -1,0 +1,129 @@
+//! The documents say what the program does.
+
+use crate::support::sandbox::Sandbox;
+use crate::support::tools::have;
+
+const MANUAL: &str = include_str!("../../../HELP.md");
+
+fn fenced<'a>(text: &'a str, tag: &'a str) -> impl Iterator<Item = &'a str> {
+    text.split("```").filter_map(move |block| block.strip_prefix(tag)?.strip_prefix('\n'))
+}
+
+#[test]
+fn the_manual_is_what_help_prints() {
+    assert!(
+        Sandbox::new().ok("", "help --manual") == MANUAL,
+        "run: fsdive -c 'help --manual' > HELP.md"
+    );
+}
+
+#[test]
+fn every_command_has_an_example_that_runs() {
+    let commands = Sandbox::new().objects("", "help");
+    assert_eq!(fenced(MANUAL, "fsdive").count(), commands.len());
+    for (example, command) in fenced(MANUAL, "fsdive").zip(commands) {
+        assert!(example.contains(command["name"].as_str().unwrap()), "{example}");
+        Sandbox::new().ok("", example);
+    }
+}
+
+#[test]
+fn reports_are_json_objects_and_fit_80_columns() {
+    let here = Sandbox::new();
+    let common = "pwd; ls -l; tree; find /; du; df; info; fds; check; map; owner 9; parts; container; container --fields; parts --fields
+        dirents; dirents --fields; block 1; block 1 --fields; itest 1; btest 9; hex --disk; hex --image; history; lesson; help; help mkfs";
+    for (sample, file, own) in [
+        (
+            "ext2",
+            "big/double.txt",
+            "super; super --fields; groups; groups --fields; xattr hello.txt; readlink links/soft; block 69 --fields",
+        ),
+        ("v6", "usr/huge", "super; super --fields"),
+        ("ecs150", "split.txt", "super; super --fields; fat"),
+        ("ifile", "101", "block 8 --fields"),
+    ] {
+        let views = [
+            "stat",
+            "inode",
+            "inode --fields",
+            "blocks",
+            "explain",
+            "hex --block 0",
+            "map",
+            "trace stat",
+        ]
+        .map(|view| format!("{view} {file}\n"))
+        .concat();
+        let script = format!(
+            "{common}\n{own}\n{views}trace cp {file} 7; changes; crash 1 rm 7; undo; balloc"
+        );
+        let arguments = format!("--sample {sample}");
+        assert!(here.objects(&arguments, &script).len() > 100);
+        // These print names and lines as they are, however long.
+        let text = here.ok(&arguments, &script.replace("tree;", "").replace("history;", ""));
+        assert_eq!(text.lines().find(|line| line.chars().count() > 80), None);
+    }
+}
+
+#[test]
+fn the_readme_transcript_is_real() {
+    let transcript = fenced(include_str!("../../../README.md"), "console").next().unwrap();
+    let typed: Vec<&str> =
+        transcript.lines().filter_map(|line| Some(line.split_once("]> ")?.1)).collect();
+    assert_eq!(Sandbox::new().ok("--echo", &typed.join("\n")), transcript);
+}
+
+#[test]
+fn completions_and_the_man_page_load() {
+    let here = Sandbox::new();
+    assert_eq!(here.ok("--version", ""), format!("fsdive {}\n", env!("CARGO_PKG_VERSION")));
+    for shell in ["bash", "zsh", "fish"] {
+        here.write(shell, here.ok(&format!("--completions {shell}"), ""));
+        assert!(here.sh(&format!("cat {shell}")).contains("follow-backing"));
+        if have(shell) {
+            here.sh(&format!("{shell} -n ./{shell}"));
+        }
+    }
+    here.write("page", here.ok("--man", ""));
+    if have("groff") {
+        let page = here.sh("groff -man -Tutf8 -P-cbou page");
+        assert!(page.contains("--sample") && page.contains("lseek"), "{page}");
+    }
+}
+
+#[test]
+fn help_fits_a_screen_and_each_of_its_groups_can_be_asked_about() {
+    let here = Sandbox::new();
+    let overview = here.ok("", "help");
+    assert!(overview.lines().count() < 24, "{overview}");
+
+    let titles = overview.lines().filter(|line| line.starts_with(char::is_uppercase));
+    let titles = titles.filter_map(|line| line.split(' ').next()).filter(|word| *word != "COMMAND");
+    let script: String = titles.map(|title| format!("help {}\n", title.to_lowercase())).collect();
+    assert_eq!(here.objects("", &script), here.objects("", "help"));
+    assert!(here.ok("", "help rescue").contains("undelete         bring back"));
+}
+
+#[test]
+fn every_link_in_the_documents_leads_somewhere() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut followed = 0;
+    for folder in ["", "docs", "docs/formats"].map(|name| root.join(name)) {
+        let pages = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+        for page in pages.filter(|path| path.extension().is_some_and(|ending| ending == "md")) {
+            for rest in std::fs::read_to_string(&page).unwrap().split("](").skip(1) {
+                let link = rest.split(')').next().unwrap();
+                let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+                let target = if file.is_empty() { page.clone() } else { folder.join(file) };
+
+                let text = std::fs::read_to_string(target).unwrap_or_default().to_lowercase();
+                let heading = format!("#-{anchor}\n");
+                let has_place = anchor.is_empty()
+                    || text.replace(' ', "-").replace(['\'', '`'], "").contains(&heading);
+                assert!(!text.is_empty() && has_place, "{}: {link}", page.display());
+                followed += 1;
+            }
+        }
+    }
+    assert!(followed > 30);
+}

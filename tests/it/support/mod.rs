@@ -1,0 +1,5 @@
+//! What the other tests are built from.
+
+pub mod model;
+pub mod sandbox;
+pub mod tools;
