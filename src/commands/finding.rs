@@ -103,7 +103,7 @@ fn find_tests(args: &Args, ignores_case: bool) -> Result<Vec<Test>> {
         tests.push(Test::Type(parse_type(&word.bytes)?));
     }
     for word in args.values(INUM) {
-        tests.push(Test::Inode(InodeNo(word.small_number()?.into())));
+        tests.push(Test::Inode(InodeNo(word.number()?)));
     }
     for word in args.values(SIZE) {
         tests.push(parse_size_test(&word.bytes)?);
@@ -142,10 +142,10 @@ fn owner_tests(files: &Files, args: &Args) -> Result<Vec<Test>> {
 
     let mut tests = Vec::new();
     for word in args.values(USER) {
-        tests.push(Test::User(query::id_named(&files, AccountKind::User, &word.bytes)?));
+        tests.push(Test::User(query::id_named(files, AccountKind::User, &word.bytes)?));
     }
     for word in args.values(GROUP) {
-        tests.push(Test::Group(query::id_named(&files, AccountKind::Group, &word.bytes)?));
+        tests.push(Test::Group(query::id_named(files, AccountKind::Group, &word.bytes)?));
     }
     for word in args.values(PERMISSIONS) {
         tests.push(parse_mode_test(word)?);

@@ -41,7 +41,7 @@ impl Files {
         let is_unquoted = word.quoted.first() == Some(&false);
         let has_no_unit = word.bytes.last().is_some_and(u8::is_ascii_hexdigit);
         if is_unquoted && has_no_unit && word.number().is_ok() {
-            return Ok(InodeNo(word.small_number()?.into()));
+            return Ok(InodeNo(word.number()?));
         }
         self.resolve_number(&self.path(word)?)
     }

@@ -51,7 +51,7 @@ const IALLOC: Command =
 
 fn ialloc(cx: &mut Context, args: &Args) -> Result<Unit> {
     if let Some(word) = chosen(args)? {
-        let inode = Unit::Inode(InodeNo(word.small_number()?.into()));
+        let inode = Unit::Inode(InodeNo(word.number()?));
         return cx.session.raw_edit(|files| allocation::mark_used(&*files.fs, inode));
     }
     let group = args.small_number(0)?;

@@ -291,7 +291,7 @@ mod tests {
             ("| wc", "a command must come before |"),
             ("a > # b", "a path in the image must follow >"),
             ("a |", "a host command must follow | or !"),
-            ("a <99999999999>", "an inode number is at most 4294967295"),
+            ("a <99999999999999999999>", "an inode number is at most 18446744073709551615"),
         ] {
             assert_eq!(shape(line), expected, "{line}");
         }

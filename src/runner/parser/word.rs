@@ -60,7 +60,7 @@ fn inode_prefix(input: &[u8]) -> Parsed<'_, Word> {
     let (rest, prefix) = opt(consumed(delimited(char('<'), digit1, char('>')))).parse(input)?;
     let Some((typed, digits)) = prefix else { return Ok((rest, word)) };
     let Ok(number) = String::from_utf8_lossy(digits).parse() else {
-        return refuse("an inode number is at most 4294967295");
+        return refuse("an inode number is at most 18446744073709551615");
     };
 
     // "<12>x" is no path; as text it is still what was typed.
