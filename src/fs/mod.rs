@@ -16,6 +16,8 @@ mod ext;
 mod fat;
 mod ifile;
 mod minix;
+#[cfg(all(test, unix))]
+pub mod toy;
 mod v6;
 mod xv6;
 

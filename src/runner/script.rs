@@ -40,14 +40,14 @@ impl Script {
 
 impl Runner {
     /// Runs the command line's scripts in order, or the standard input if there are none.
-    pub fn run_scripts(&mut self, scripts: &[Script], stdin: Lines, pace: Pace) -> Flow {
+    pub fn run_scripts(&mut self, scripts: &[Script], input: Lines, pace: Pace) -> Flow {
         let scripts = if scripts.is_empty() { &[Script::Stdin] } else { scripts };
         let mut unread_stdin = None;
         if scripts.iter().any(|script| matches!(script, Script::Stdin)) {
-            unread_stdin = Some(stdin);
+            unread_stdin = Some(input);
             self.cx.input = StandardInput::Script;
         } else {
-            self.cx.input = stdin.into_data();
+            self.cx.input = input.into_data();
         }
         // All the `-c` texts are numbered as if they were one script.
         let mut lines_so_far = 0;

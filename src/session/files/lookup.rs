@@ -187,7 +187,9 @@ impl<'a> Lookup<'a> {
             b"." => Ok(Some(directory.number)),
             // The root is its own parent, so no path leads out of the image.
             b".." if directory.number == fs.root() => Ok(Some(directory.number)),
-            b".." => fs.lookup(directory, b"..", self.notes),
+            b".." if fs.has_dots(directory.number) => fs.lookup(directory, b"..", self.notes),
+            // A format that stores no ".." leaves only a search from the root.
+            b".." => Ok(self.files.search_tree_for(directory.number)?.map(|found| found.parent)),
             _ if directory.encrypted => Err(Error::Encrypted),
             _ => fs.lookup(directory, name, self.notes),
         }

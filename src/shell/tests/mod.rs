@@ -3,6 +3,8 @@
 
 mod failures;
 mod power_cuts;
+mod smallest_format;
+mod without_a_host;
 
 use std::sync::Arc;
 
@@ -49,5 +51,19 @@ impl Rig {
         let said = String::from_utf8(self.stderr.take()).unwrap();
         let error = said.lines().find(|line| !line.starts_with("fsdive: note:")).map(String::from);
         Ran { printed: self.stdout.take(), error }
+    }
+
+    /// Runs a line that must succeed, and returns its output.
+    #[track_caller]
+    fn ok(&mut self, line: &str) -> String {
+        let Ran { printed, error } = self.run(line);
+        assert_eq!(error, None, "{line}");
+        String::from_utf8_lossy(&printed).into_owned()
+    }
+
+    #[track_caller]
+    fn fails(&mut self, line: &str, cause: &str) {
+        let error = self.run(line).error.unwrap_or_default();
+        assert!(error.contains(cause), "{line}: {error}");
     }
 }
