@@ -117,7 +117,8 @@ impl Image {
         self.set_attributes(path, Follow::Yes, Attributes { mode, ..Attributes::default() })
     }
 
-    /// Sets a file's owner and group. `None` leaves one as it is.
+    /// Sets a file's owner and group. `None` leaves one as it is. As on Linux, a file loses its
+    /// set-id bits.
     pub fn chown(
         &mut self,
         path: impl AsRef<[u8]>,

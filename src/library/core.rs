@@ -202,6 +202,12 @@ impl Core {
     /// Renames a file, and lets the open files follow it. On FAT that gives it another number.
     pub fn rename(&mut self, files: &Files, from: &ImagePath, to: &ImagePath) -> Result<()> {
         let old = files.resolve(from, Follow::No)?.number;
+        // As with rename(2), two names of one file both stay.
+        let is_same_file = files.resolve(to, Follow::No).is_ok_and(|file| file.number == old);
+        if is_same_file && !files.only_case_differs(from, to) {
+            return Ok(());
+        }
+
         let new = self.session()?.rename(from, to)?;
         if old != new {
             // Whatever had the new number has been replaced.
