@@ -65,6 +65,11 @@ mod library;
 #[cfg(feature = "terminal")]
 mod shell;
 
+/// This has `cargo test` compile the manual's example.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
+
 pub use std::io::ErrorKind;
 
 pub use library::{

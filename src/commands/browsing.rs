@@ -1,4 +1,4 @@
-//! `browse`. Only the shell has the terminal, so the keys are read in `shell/runner/browse`.
+//! `browse`. Only the shell has the terminal, so the keys are read in `shell/browse`.
 
 use super::command::{Flag, Needs, Operand, Paging};
 use super::{Args, Command, Context, Request};

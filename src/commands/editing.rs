@@ -1,4 +1,4 @@
-//! `edit`. Only the shell can run a host command, so the work is in `shell/runner/edit.rs`.
+//! `edit`. Only the shell can run a host command, so the work is in `shell/edit.rs`.
 
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context, Request};

@@ -1,5 +1,5 @@
 //! The model behind `browse`: where the user is, how they got there, and what each action does.
-//! It knows no terminal. `view/browse` draws it, and `shell/runner/browse` feeds it keys.
+//! It knows no terminal. `shell/browse` draws it, and feeds it keys.
 //!
 //! ```text
 //! place.rs        what can be shown, and links between

@@ -65,12 +65,34 @@ fn reports_are_json_objects_and_fit_80_columns() {
     }
 }
 
+const WALK_THROUGH: &str = include_str!("../../../docs/walk-through.md");
+
 #[test]
-fn the_readme_transcript_is_real() {
-    let transcript = fenced(include_str!("../../../README.md"), "console").next().unwrap();
-    let typed: Vec<&str> =
-        transcript.lines().filter_map(|line| Some(line.split_once("]> ")?.1)).collect();
-    assert_eq!(Sandbox::new().ok("--echo", &typed.join("\n")), transcript);
+fn the_transcripts_are_real() {
+    for page in [include_str!("../../../README.md"), WALK_THROUGH] {
+        let transcript: String = fenced(page, "console").collect();
+        let typed: Vec<&str> =
+            transcript.lines().filter_map(|line| Some(line.split_once("]> ")?.1)).collect();
+        assert!(!typed.is_empty());
+        assert_eq!(Sandbox::new().ok("--echo", &typed.join("\n")), transcript);
+    }
+}
+
+#[test]
+fn each_function_of_the_walk_through_is_in_the_file_that_it_links_to() {
+    let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    let mut functions = 0;
+    for link in WALK_THROUGH.split("[`").skip(1) {
+        let (name, rest) = link.split_once("`](").unwrap();
+        let (name, file) = (name.rsplit("::").next().unwrap(), rest.split(')').next().unwrap());
+        if !name.contains('/') {
+            let source = std::fs::read_to_string(docs.join(file)).unwrap();
+            let has = |next| source.contains(&format!("fn {name}{next}"));
+            assert!(has('(') || has('<'), "{file} has no {name}");
+            functions += 1;
+        }
+    }
+    assert!(functions > 20);
 }
 
 #[test]
