@@ -195,8 +195,7 @@ impl Copier<'_> {
     /// How to know a file again, if its names are to stay linked.
     fn identity_of(&self, original: &Inode) -> Option<Identity> {
         let has_other_names = original.links > Some(1) && !original.is_directory();
-        (has_other_names && self.options.preserve_all)
-            .then_some(Identity(0, original.number.0.into()))
+        (has_other_names && self.options.preserve_all).then_some(Identity(0, original.number.0))
     }
 }
 

@@ -18,7 +18,7 @@ pub fn check(
 ) -> Result<()> {
     let has_root = match inodes::seen(census, fs.root()) {
         Some(root) => root.kind == FileType::Directory || root.is_unreadable(),
-        None => census.unknown.inodes.contains(&fs.root().0.into()),
+        None => census.unknown.inodes.contains(&fs.root().0),
     };
     if !has_root {
         findings.inode_error(Code::BadInode, fs.root(), NameFault::NoRoot);
@@ -63,8 +63,7 @@ fn may_hide_directories(census: &Census, root: InodeNo) -> bool {
         seen.is_unreadable() && matches!(seen.kind, FileType::Directory | FileType::Unknown)
     };
     let unknown = &census.unknown;
-    unknown.inodes.contains(&root.0.into())
-        || unknown.has_owners && census.inodes.iter().any(may_be_one)
+    unknown.inodes.contains(&root.0) || unknown.has_owners && census.inodes.iter().any(may_be_one)
 }
 
 struct Pass<'a> {
@@ -200,7 +199,7 @@ impl Pass<'_> {
             self.findings.inode_error(code, directory, fault);
         };
         let Some(index) = inodes::position_after(self.census, entry.inode, self.last_target) else {
-            if self.census.unknown.inodes.contains(&entry.inode.0.into()) {
+            if self.census.unknown.inodes.contains(&entry.inode.0) {
                 self.has_left_census |= entry.kind.is_none_or(|kind| kind == FileType::Directory);
                 return;
             }

@@ -91,7 +91,7 @@ impl Round<'_> {
             .filter(|finding| {
                 Stage::of(finding.code) == Stage::Maps || finding.code == Code::DotDot
             })
-            .filter_map(|finding| finding.inode.map(|inode| u64::from(inode.0)))
+            .filter_map(|finding| finding.inode.map(|inode| inode.0))
             .map(|number| number..number + 1)
             .collect();
         let mut files = Vec::new();
@@ -99,7 +99,7 @@ impl Round<'_> {
             if let Ok(inode) = inode {
                 files.push((
                     !inode.reserved,
-                    is_suspect.contains(&number.0.into()),
+                    is_suspect.contains(&number.0),
                     !inode.is_directory(),
                     number,
                 ));

@@ -134,12 +134,12 @@ fn mv(cx: &mut Context, args: &Args) -> Result<()> {
 fn with_destinations(files: &Files, operands: &[&Word]) -> Result<Vec<(ImagePath, ImagePath)>> {
     let mut sources = files.paths(operands)?;
     let Some(target) = sources.pop() else { return Ok(Vec::new()) };
-    let goes_inside = is_container(&files, &target, sources.len())?;
+    let goes_inside = is_container(files, &target, sources.len())?;
 
     let mut pairs = Vec::with_capacity(sources.len());
     for source in sources {
         let destination = if goes_inside && !source.means_contents() {
-            target.join(&name_of(&files, &source))
+            target.join(&name_of(files, &source))
         } else {
             target.clone()
         };

@@ -36,7 +36,7 @@ impl SlotLayout {
 
     pub fn encode(self, inode: InodeNo, name: &[u8]) -> Vec<u8> {
         let mut bytes = vec![0; self.name.end()];
-        self.number.set(&mut bytes, inode.0.into());
+        self.number.set(&mut bytes, inode.0);
         self.name.set_bytes(&mut bytes, name);
         bytes
     }

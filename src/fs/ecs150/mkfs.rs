@@ -11,7 +11,7 @@ use crate::volume::Volume;
 pub fn plan(options: &MakeOptions) -> Result<Plan> {
     let fixed = [
         (settings::BLOCK_SIZE, BLOCK_SIZE),
-        (settings::INODES, SLOTS.into()),
+        (settings::INODES, SLOTS),
         (settings::INODE_SIZE, ENTRY_SIZE as u64),
     ];
     options.settings.require("ecs150", &fixed)?;

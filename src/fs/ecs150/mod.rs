@@ -137,7 +137,7 @@ impl FileSystem for Ecs150 {
         Ok(Usage {
             blocks: self.block_count(),
             free_blocks: free as u64,
-            inodes: SLOTS.into(),
+            inodes: SLOTS,
             free_inodes: self.free_slots()?.len() as u64,
         })
     }

@@ -235,7 +235,7 @@ impl Inspect for Fat {
     fn inode_record(&self, number: InodeNo) -> Result<Record> {
         let record = self.read_slot(self.slot_of(number)?)?;
         let fields = if is_piece(&record) { piece::FIELDS } else { entry::FIELDS };
-        Ok(Record::new(Title::Numbered("entry", number.0.into()), &record, fields))
+        Ok(Record::new(Title::Numbered("entry", number.0), &record, fields))
     }
 
     fn alias(&self, entry: &Entry) -> Option<Vec<u8>> {

@@ -133,7 +133,7 @@ impl Fat {
     /// The slot that a number stands for, which must be in a directory.
     pub(super) fn slot_of(&self, number: InodeNo) -> Result<Slot> {
         ensure!(number != ROOT, Fault::RootHasNoEntry);
-        let mut slot = Slot(number.0.into());
+        let mut slot = Slot(number.0);
         if self.is_far(slot.0) {
             self.claim_all()?;
             let (beyond, each) = (slot.0 - WINDOWS_START, self.slots_per_cluster());

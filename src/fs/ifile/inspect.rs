@@ -60,7 +60,7 @@ impl Inspect for Ifile {
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         match role {
             Role::InodeTable(_) => {
-                let first = block.0 * u64::from(INODES_PER_BLOCK);
+                let first = block.0 * INODES_PER_BLOCK;
                 views::inode_records(bytes, first, INODE_SIZE, inode::FIELDS)
             }
             Role::BlockBitmap(_) if block == BITMAP => {

@@ -102,7 +102,7 @@ fn plan(options: &MakeOptions) -> Result<Plan> {
     let fixed = [
         (settings::BLOCK_SIZE, BLOCK_SIZE),
         (settings::BLOCKS, BLOCKS),
-        (settings::INODES, INODES.into()),
+        (settings::INODES, INODES),
         (settings::INODE_SIZE, INODE_SIZE as u64),
     ];
     options.settings.require("ifile", &fixed)?;
@@ -114,7 +114,7 @@ fn plan(options: &MakeOptions) -> Result<Plan> {
 fn place_of(number: InodeNo) -> Result<InodePlace> {
     ensure!(number != ROOT, Fault::NoDirectory);
     ensure!(number.0 < INODES, Fault::NoSuchInode { inode: number });
-    let block = BlockNo((number.0 / INODES_PER_BLOCK).into());
+    let block = BlockNo(number.0 / INODES_PER_BLOCK);
     Ok(InodePlace { block, index: (number.0 % INODES_PER_BLOCK) as usize, size: INODE_SIZE })
 }
 
@@ -195,7 +195,7 @@ impl FileSystem for Ifile {
     fn usage(&self) -> Result<Usage> {
         let free_blocks = bitmap::count(&self.bitmap()?, self.data_blocks().range(), false);
         let free_inodes = self.free_inodes()?.len() as u64;
-        Ok(Usage { blocks: BLOCKS, free_blocks, inodes: INODES.into(), free_inodes })
+        Ok(Usage { blocks: BLOCKS, free_blocks, inodes: INODES, free_inodes })
     }
 
     fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {

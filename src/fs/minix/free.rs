@@ -139,7 +139,7 @@ impl Minix {
     }
 
     pub(super) fn inode_bit(&self, inode: InodeNo) -> Result<u64> {
-        let (bit, last) = (u64::from(inode.0), self.geometry.inodes);
+        let (bit, last) = (inode.0, self.geometry.inodes);
         ensure!((1..=last).contains(&bit), Fault::NoSuchInode { inode, last });
         Ok(bit)
     }

@@ -40,11 +40,11 @@ impl Minix {
     /// Inodes are numbered from 1, because 0 marks a free directory entry.
     pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
         let last = self.geometry.inodes;
-        ensure!((1..=last).contains(&number.0.into()), Fault::NoSuchInode { inode: number, last });
+        ensure!((1..=last).contains(&number.0), Fault::NoSuchInode { inode: number, last });
 
         let table = self.geometry.inode_table().start;
         let per_block = self.geometry.inodes_per_block();
-        let position = u64::from(number.0) - 1;
+        let position = number.0 - 1;
         let block = table + position / per_block;
         let index = (position % per_block) as usize;
         notes.work_out(|| {

@@ -165,7 +165,7 @@ impl Inspect for Minix {
         let mut reachable = None;
 
         views::visit_inodes(self, 1..map.bits.end, &mut |number, inode| {
-            if !marked.contains(&number.0.into()) {
+            if !marked.contains(&number.0) {
                 if scan == Scan::Everything && reachable.is_none() {
                     reachable = Some(self.reachable()?);
                 }

@@ -97,7 +97,7 @@ impl Mend for Minix {
                 self.bits_of(Run::from(range.start.max(data.start)..range.end.min(data.end)))?,
             );
         }
-        let numbers = census.inodes.iter().map(|seen| u64::from(seen.number.0));
+        let numbers = census.inodes.iter().map(|seen| seen.number.0);
         let inodes = numbers.map(|bit| bit..bit + 1).collect();
 
         for (map, wanted) in [(self.zone_map(), zones), (self.inode_map(), inodes)] {

@@ -47,6 +47,6 @@ impl V6 {
     pub(super) fn repoint(&self, at: Name, inode: InodeNo) -> Result<()> {
         let directory = self.read_inode(at.directory)?;
         let slot = slots::find_name(self, &directory, at.name)?;
-        self.edit_slot(&directory, slot, |record| entry::INODE.set(record, inode.0.into()))
+        self.edit_slot(&directory, slot, |record| entry::INODE.set(record, inode.0))
     }
 }

@@ -226,7 +226,7 @@ impl V6 {
         let bytes = self.volume.block(SUPERBLOCK, Role::Superblock)?;
         let mut cached = superblock::INODE.values(&bytes);
         cached.truncate(superblock::NINODE.get(&bytes) as usize);
-        if !cached.contains(&number.0.into()) {
+        if !cached.contains(&number.0) {
             return Ok(());
         }
         self.volume.modify(SUPERBLOCK, Role::Superblock, |bytes| superblock::NINODE.set(bytes, 0))

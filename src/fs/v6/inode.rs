@@ -67,7 +67,7 @@ impl V6 {
         let last = self.inode_count();
         ensure!((1..=last).contains(&number.0), Fault::NoSuchInode { inode: number, last });
 
-        let position = u64::from(number.0) - 1;
+        let position = number.0 - 1;
         let block = FIRST_INODE_BLOCK + position / INODES_PER_BLOCK;
         let index = (position % INODES_PER_BLOCK) as usize;
         notes.work_out(|| {

@@ -127,7 +127,7 @@ impl FileSystem for V6 {
 
     /// V6 keeps no totals, so this counts.
     fn usage(&self) -> Result<Usage> {
-        let inodes = u64::from(self.inode_count());
+        let inodes = self.inode_count();
         let mut free_inodes = inodes;
         self.each_inode(Scan::Everything, &mut |_, inode| {
             inode?;

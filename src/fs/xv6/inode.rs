@@ -35,7 +35,7 @@ pub fn link_target(contents: &[u8]) -> &[u8] {
 impl Xv6 {
     /// Inode 0 has a place in the table but is never used, because 0 marks a free entry.
     pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
-        let (position, last) = (u64::from(number.0), self.geometry.inodes - 1);
+        let (position, last) = (number.0, self.geometry.inodes - 1);
         ensure!((1..=last).contains(&position), Fault::NoSuchInode { inode: number, last });
 
         let table = self.geometry.inode_table.start;

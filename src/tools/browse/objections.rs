@@ -143,7 +143,7 @@ impl Objection {
     fn inodes(&self) -> Range<u64> {
         match (&self.blamed, self.finding.inode) {
             (Some(blamed), _) => blamed.inodes.clone(),
-            (None, Some(InodeNo(number))) => number.into()..u64::from(number) + 1,
+            (None, Some(InodeNo(number))) => number..number + 1,
             (None, None) => 0..0,
         }
     }

@@ -104,7 +104,7 @@ fn noun(unit: Unit) -> &'static str {
 
 fn number(unit: Unit) -> u64 {
     match unit {
-        Unit::Inode(inode) => inode.0.into(),
+        Unit::Inode(inode) => inode.0,
         Unit::Block(block) => block.0,
     }
 }

@@ -142,7 +142,7 @@ fn entry_row(entry: StoredEntry) -> [Value; 9] {
     [
         Value::Number(entry.block.0),
         Value::Number(entry.offset as u64),
-        Value::Number(entry.inode.0.into()),
+        Value::Number(entry.inode.0),
         Value::Number(entry.length as u64),
         Value::Number(entry.slack as u64),
         entry.kind.map(|kind| kind.name()).into(),

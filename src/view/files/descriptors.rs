@@ -49,7 +49,7 @@ impl Report for DescriptorTable {
             rows.push(vec![
                 Value::Number(row.fd as u64),
                 Value::from(row.mode.name()),
-                Value::Number(row.inode.0.into()),
+                Value::Number(row.inode.0),
                 Value::Number(row.offset),
                 Value::from(row.size),
                 Value::Name(row.path),

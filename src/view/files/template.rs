@@ -92,7 +92,7 @@ impl Template {
                 None => in_quotes(file.path),
             }),
             b"F" => Value::Text(type_in_words(inode).to_owned()),
-            b"i" => Value::Decimal(inode.number.0.into()),
+            b"i" => Value::Decimal(inode.number.0),
             b"h" => Value::Decimal(inode.links?.into()),
 
             b"s" => Value::Decimal(inode.size),

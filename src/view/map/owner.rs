@@ -28,7 +28,7 @@ impl Report for Owner {
         let facts = vec![
             Fact::new("Block", self.block.0),
             Fact::new("Role", self.role.name()),
-            Fact::new("Inode", self.role.owner().map(|inode| u64::from(inode.0))),
+            Fact::new("Inode", self.role.owner().map(|inode| inode.0)),
             Fact::new("Path", self.path.map(Value::Name)),
             Fact::new("File block", self.position.map(|position| position.0)),
         ];

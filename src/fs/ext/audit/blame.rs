@@ -19,7 +19,7 @@ impl Auditor<'_> {
                 (first_block(*bitmap)?, 0..0, 0..0)
             }
             Flaw::LeakedInodes { inodes } => {
-                let first = InodeNo(inodes.start.0.try_into().ok()?);
+                let first = InodeNo(inodes.start.0);
                 let (group, _) = self.fs.geometry.group_of_inode(first).ok()?;
                 (first_block(Role::InodeBitmap(Some(group)))?, 0..0, inodes.range())
             }

@@ -52,7 +52,7 @@ impl Auditor<'_> {
     ) -> Result<(u64, u64)> {
         let before_group = |group| {
             let first = self.fs.geometry.first_inode_of(group);
-            census.inodes.partition_point(|seen| u64::from(seen.number.0) < first)
+            census.inodes.partition_point(|seen| seen.number.0 < first)
         };
         let inodes = &census.inodes[before_group(group.number)..before_group(group.number + 1)];
 
@@ -133,10 +133,10 @@ impl Auditor<'_> {
         }
 
         let mut expected = vec![0; map.len()];
-        let reserved = u64::from(self.fs.geometry.first_inode.0).saturating_sub(first).min(count);
+        let reserved = self.fs.geometry.first_inode.0.saturating_sub(first).min(count);
         bitmap::fill(&mut expected, 0..reserved, true);
         for seen in inodes {
-            let bit = u64::from(seen.number.0) - first;
+            let bit = seen.number.0 - first;
             bitmap::fill(&mut expected, bit..bit + 1, true);
         }
 

@@ -42,7 +42,7 @@ struct Holder {
 }
 
 fn points_back(holder: &Inode, file: &Inode) -> bool {
-    inode::MTIME.get(&holder.raw) == u64::from(file.number.0)
+    inode::MTIME.get(&holder.raw) == file.number.0
         && inode::GENERATION.get(&holder.raw) == inode::GENERATION.get(&file.raw)
 }
 

@@ -166,14 +166,12 @@ impl Directories<'_> {
     pub(in crate::fs::ext) fn change_parent(&self, number: InodeNo, parent: InodeNo) -> Result<()> {
         let directory = self.fs.ordinary_file(number)?;
         if inode::has_flag(&directory, inode::INLINE) {
-            return self
-                .fs
-                .edit_inode(number, |record| inode::BLOCK.at(0).set(record, parent.0.into()));
+            return self.fs.edit_inode(number, |record| inode::BLOCK.at(0).set(record, parent.0));
         }
 
         self.with_names(&directory, |names| {
             self.edit_entry(&directory, b"..", names, |bytes, found| {
-                entry::INODE.set(&mut bytes[found.offset..], parent.0.into());
+                entry::INODE.set(&mut bytes[found.offset..], parent.0);
             })?;
             names.repoint(b"..", parent);
             Ok(())

@@ -52,7 +52,7 @@ impl Ext {
         let count = u64::from(self.geometry.inodes_per_group);
 
         // The reserved inodes are never given out, whatever their bits say.
-        let reserved = u64::from(self.geometry.first_inode.0).saturating_sub(first).min(count);
+        let reserved = self.geometry.first_inode.0.saturating_sub(first).min(count);
         let lowest = reserved.max(self.full_of_inodes.borrow().first_candidate_bit(number));
         let found = bitmap::find(&self.inode_bitmap(&group)?, lowest..count, false);
         let Some(bit) = found.filter(|_| group.free_inodes > 0) else { return Ok(None) };

@@ -142,7 +142,7 @@ impl Mender {
             })?;
         }
         if number != named || !geometry.has(HAS_JOURNAL) {
-            self.set_field(superblock::JOURNAL_INODE, number.0.into())?;
+            self.set_field(superblock::JOURNAL_INODE, number.0)?;
             self.fs.require_feature(HAS_JOURNAL)?;
             done = Some(Done::Named);
         }

@@ -94,7 +94,7 @@ impl Formatter<'_> {
         let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
         self.fs.edit_superblock(|record| {
             add_features(record, &[HAS_JOURNAL]);
-            superblock::JOURNAL_INODE.set(record, JOURNAL.0.into());
+            superblock::JOURNAL_INODE.set(record, JOURNAL.0);
             superblock::JOURNAL_BLOCKS.set_bytes(record, &copy.concat());
             superblock::JOURNAL_BACKUP.set(record, 1);
         })

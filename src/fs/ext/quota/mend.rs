@@ -63,7 +63,7 @@ impl Mender {
         };
         let usual =
             usual.filter(|number| self.fs.fetch_inode(*number).is_ok_and(|file| file.in_use));
-        self.set_field(kind.field(), usual.map_or(0, |number| number.0.into()))?;
+        self.set_field(kind.field(), usual.map_or(0, |number| number.0))?;
         Ok(usual.map_or(Done::Forgotten, |inode| Done::Named { inode }))
     }
 

@@ -84,7 +84,7 @@ pub fn encode(record: &mut [u8], name: &[u8], inode: InodeNo, kind: Option<FileT
     let length = record.len();
 
     record[..size_for(name.len())].fill(0);
-    INODE.set(record, inode.0.into());
+    INODE.set(record, inode.0);
     set_length(record, length);
     NAME_LENGTH.set(record, name.len() as u64);
     TYPE.set(record, type_code(kind));

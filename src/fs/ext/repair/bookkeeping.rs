@@ -20,7 +20,7 @@ impl Mender {
     pub(super) fn rewrite_bookkeeping(&self, census: &Census, used: &RangeSet<u64>) -> Result<()> {
         let before_group = |group| {
             let first = self.fs.geometry.first_inode_of(group);
-            census.inodes.partition_point(|seen| u64::from(seen.number.0) < first)
+            census.inodes.partition_point(|seen| seen.number.0 < first)
         };
         for number in 0..self.fs.geometry.groups {
             let group = self.fs.group(number)?;
@@ -50,9 +50,9 @@ impl Mender {
         let count = u64::from(geometry.inodes_per_group);
 
         let mut map = self.empty_bitmap(count);
-        let reserved = u64::from(geometry.first_inode.0).saturating_sub(first).min(count);
+        let reserved = geometry.first_inode.0.saturating_sub(first).min(count);
         bitmap::fill(&mut map, 0..reserved, true);
-        for bit in inodes.iter().map(|seen| u64::from(seen.number.0) - first) {
+        for bit in inodes.iter().map(|seen| seen.number.0 - first) {
             bitmap::fill(&mut map, bit..bit + 1, true);
         }
         self.fs.replace_bitmap(group.number, &self.fs.inodes_of(group), &map, wide::FREE_INODES)?;

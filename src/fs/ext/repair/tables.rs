@@ -128,7 +128,7 @@ impl Mender {
     fn inodes_counted_in(&self, group: u32) -> Result<usize> {
         let geometry = &self.fs.geometry;
         let first = geometry.first_inode_of(group);
-        let reserved = u64::from(geometry.first_inode.0).saturating_sub(first);
+        let reserved = geometry.first_inode.0.saturating_sub(first);
         let others = reserved + self.fs.raw_group(group)?.free_inodes;
         Ok(u64::from(geometry.inodes_per_group).saturating_sub(others) as usize)
     }

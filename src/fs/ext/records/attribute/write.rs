@@ -61,7 +61,7 @@ impl Key<'_> {
     /// For a value that has an inode of its own. Its checksum is hashed in its place.
     pub fn with_value_in(self, holder: InodeNo, size: usize, checksum: [u8; 4]) -> Stored {
         let mut entry = self.entry(size, &checksum);
-        entry::VALUE_INODE.set(&mut entry, holder.0.into());
+        entry::VALUE_INODE.set(&mut entry, holder.0);
         Stored { entry, value: Vec::new() }
     }
 }

@@ -77,7 +77,7 @@ impl Mender {
         let directory = self.fs.fetch_inode(number)?;
         if inode::has_flag(&directory, inode::INLINE) {
             let field = inode::BLOCK.at(0);
-            return self.fs.edit_inode(number, |record| field.set(record, parent.0.into()));
+            return self.fs.edit_inode(number, |record| field.set(record, parent.0));
         }
 
         let start = Inode { size: self.fs.geometry.block_size, ..directory.clone() };
@@ -90,7 +90,7 @@ impl Mender {
         };
         for (place, named) in [(dot, number), (dot_dot, parent)] {
             self.edit_entry_at(place, |record| {
-                entry::INODE.set(record, named.0.into());
+                entry::INODE.set(record, named.0);
                 entry::TYPE.set(
                     record,
                     entry::type_code(self.fs.directories().entry_type(FileType::Directory)),
