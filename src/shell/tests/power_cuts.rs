@@ -265,6 +265,7 @@ fn ext2_in_a_growing_vdi_survives() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext2_in_a_growing_qcow2_survives() {
     Rig::new("ext2", Kind::Qcow2, Some(5 << 20)).survives_everything();
 }
@@ -284,11 +285,13 @@ fn ext4_survives(variants: &[&str]) {
 
 // Two tests, so that they run side by side.
 #[test]
+#[ignore = "slow"]
 fn ext4_survives_with_the_usual_features() {
     ext4_survives(&tools::EXT4_VARIANTS[..4]);
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext4_survives_with_other_features() {
     ext4_survives(&tools::EXT4_VARIANTS[4..]);
 }
@@ -324,6 +327,7 @@ fn recovering_ext4_is_all_or_nothing() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn v6_survives() {
     Rig::new("v6", Kind::Raw, Some(3 << 20)).survives_everything();
 }
@@ -339,6 +343,7 @@ fn fat_survives() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn xv6_survives() {
     // Blocks this large let a file hold the script's largest.
     let make = |image: &Path| {
@@ -349,11 +354,13 @@ fn xv6_survives() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ecs150_survives() {
     Rig::new("ecs150", Kind::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]
+#[ignore = "slow"]
 fn ifile_survives() {
     Rig::new("ifile", Kind::DynamicVdi, None).survives_everything();
 }

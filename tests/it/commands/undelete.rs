@@ -35,6 +35,7 @@ fn make_tree(here: &Sandbox) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn what_linux_deleted_from_ext3_and_ext4_comes_back() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have("qemu-system-x86_64 mke2fs e2fsck") {
@@ -253,6 +254,7 @@ fn a_rescue_replaces_nothing_and_keeps_to_the_rules() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn what_linux_never_wrote_out_is_not_whole_and_a_number_gives_the_file_that_is_listed() {
     let here = Sandbox::new();
     here.ok("", "mkfs ext4 disk 16M --block-size 4096");

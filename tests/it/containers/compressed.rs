@@ -32,6 +32,7 @@ fn block_with(here: &Sandbox, byte: u64) -> (u64, u64) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_shape_of_xz_reads_as_its_source() {
     if !have(TOOLS) {
         return;

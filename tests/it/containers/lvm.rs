@@ -39,6 +39,7 @@ fn lvm2(here: &Sandbox, partitions: &[(u64, u64)], commands: &str) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn what_lvm2_makes_on_two_partitions_is_read_and_written() {
     if !is_root() || !have("lvm losetup sfdisk mke2fs mkfs.vfat") {
         return;

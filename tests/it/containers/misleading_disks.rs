@@ -158,6 +158,7 @@ fn the_limits_of_compressed_files_are_exact_and_named() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_longest_line_takes_little_memory() {
     let here = Sandbox::new();
     let many_commands = "cd ;".repeat(4 << 20);

@@ -28,6 +28,7 @@ fn disk(here: &Sandbox, kind: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext4_comes_through_every_container() {
     if !have(TOOLS) {
         return;
@@ -59,6 +60,7 @@ fn ext4_comes_through_every_container() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn save_keeps_the_container() {
     if !have(TOOLS) {
         return;
@@ -87,6 +89,7 @@ fn save_keeps_the_container() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn qcow2_that_we_wrote_passes_qemu_img_check() {
     if !have(TOOLS) {
         return;

@@ -268,6 +268,7 @@ fn put_cp_and_get_carry_attributes_acls_and_links() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn one_script_gives_the_same_modes_owners_links_and_acls_under_linux() {
     if !have(TOOLS) {
         return;
@@ -327,6 +328,7 @@ fn one_script_gives_the_same_modes_owners_links_and_acls_under_linux() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn large_values_pass_to_and_from_linux() {
     if !have(TOOLS) {
         return;

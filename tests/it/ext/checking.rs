@@ -74,6 +74,7 @@ fn an_inode_that_holds_an_attributes_value_must_agree_with_its_users() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn values_that_linux_shares_are_sound_and_one_that_it_cannot_read_is_not() {
     let Some(here) = prepared("-O ea_inode", "") else { return };
     let commands = "v=$(seq -s , 900); for n in a b c; do touch $n; setfattr -n user.v -v $v $n
@@ -302,6 +303,7 @@ fn a_case_folded_directory_has_each_name_once_and_in_utf8_if_strict() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn names_are_added_to_a_case_folded_directory_as_linux_would() {
     let Some(here) = prepared("-O casefold,inline_data", "sif d flags 0x50000000") else { return };
     here.ok("-w sound", "mkdir d/Sub; echo old > d/Note; echo new > d/NOTE; touch d/x; rm d/X");

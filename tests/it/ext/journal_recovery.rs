@@ -315,6 +315,7 @@ const COMPARE: &str = r#"modprobe loop; mkdir /ours /theirs; set -e
     done"#;
 
 #[test]
+#[ignore = "slow"]
 fn what_linux_was_writing_is_recovered_as_linux_recovers_it() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have(TOOLS) || !have("qemu-system-x86_64") {

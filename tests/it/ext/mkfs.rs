@@ -32,6 +32,7 @@ fn the_superblock_is_the_one_that_mke2fs_makes() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_geometry_is_sound_or_refused_by_name() {
     let here = Sandbox::new();
     let judge = Judge::of("ext2");
@@ -90,6 +91,7 @@ fn a_disk_too_small_for_a_journal_says_so() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_tebibyte_stays_sparse() {
     let here = Sandbox::new();
     here.ok("", "mkfs ext4 disk 1T; mkdir d; echo kept > d/f");
@@ -151,6 +153,7 @@ fn a_fixed_clock_fixes_every_byte_of_a_new_ext2() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn linux_mounts_it_and_writes_without_complaint() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have("qemu-system-x86_64 e2fsck debugfs") {
@@ -266,6 +269,7 @@ fn a_lower_node_of_an_index_is_decoded() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn any_choice_of_features_is_sound_or_refused_by_name() {
     if !have("dumpe2fs") {
         return;

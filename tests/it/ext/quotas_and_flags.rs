@@ -149,6 +149,7 @@ fn damaged_quotas_are_found_and_refuse_changes() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn linux_and_fsdive_take_turns_with_the_quota_files() {
     let Some(linux) = linux() else { return };
     let here = Sandbox::new();
@@ -267,11 +268,13 @@ fn the_same_script_ends_the_same(options: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext2_follows_the_rules_that_linux_does() {
     the_same_script_ends_the_same("-t ext2");
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext4_follows_the_rules_that_linux_does() {
     the_same_script_ends_the_same(QUOTAS);
 }

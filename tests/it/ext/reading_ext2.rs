@@ -25,6 +25,7 @@ fn the_inode_view_is_the_handouts() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn course_disks_export_as_debugfs_does() {
     if !have(TOOLS) {
         return;

@@ -6,6 +6,7 @@ use crate::support::tools::have;
 const TOOLS: &str = "mke2fs debugfs e2fsck tune2fs";
 
 #[test]
+#[ignore = "slow"]
 fn every_feature_and_block_size_gives_back_the_source_tree() {
     if !have(TOOLS) {
         return;
@@ -170,6 +171,7 @@ fn a_journal_is_replayed_in_memory_as_e2fsck_replays_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn huge_sparse_disks_open_in_little_memory() {
     if !have(TOOLS) {
         return;

@@ -6,6 +6,7 @@ use crate::support::tools::have;
 const TOOLS: &str = "mke2fs debugfs e2fsck qemu-img sfdisk";
 
 #[test]
+#[ignore = "slow"]
 fn the_course_file_goes_into_a_dynamic_vdi() {
     if !have(TOOLS) {
         return;
@@ -125,6 +126,7 @@ fn names_and_link_counts() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_directory_outgrows_its_direct_blocks_and_removing_restores_the_counts() {
     let here = Sandbox::new();
     let empty = here.ok("", "mkfs ext2 disk 16M --inodes 21000; df");

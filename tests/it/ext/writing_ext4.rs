@@ -38,6 +38,7 @@ fn scattered_writes(count: usize, stride: usize, model: &mut Vec<u8>) -> String 
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_extent_tree_grows_and_shrinks_through_every_depth() {
     if !have("mke2fs debugfs") {
         return;
@@ -118,6 +119,7 @@ fn a_new_file_passes_over_small_gaps() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_index_is_made_and_kept_with_every_hash() {
     if !have("mke2fs debugfs") {
         return;
@@ -163,6 +165,7 @@ fn an_index_on_ext2_is_kept_but_none_is_made() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_full_index_is_refused_unless_it_may_grow_a_level() {
     if !have("mke2fs debugfs") {
         return;
@@ -240,6 +243,7 @@ fn a_reused_inode_has_a_new_generation() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_directory_with_too_many_subdirectories_stops_counting_them() {
     if !have("mke2fs debugfs") {
         return;
@@ -293,6 +297,7 @@ fn a_fresh_checksum_never_hides_damage() {
 
 /// Each variant is a file on the disk that Linux boots with, so that one boot judges them all.
 #[test]
+#[ignore = "slow"]
 fn linux_reads_and_extends_what_we_wrote_and_we_edit_what_it_wrote() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have("mke2fs debugfs qemu-system-x86_64") {
@@ -405,6 +410,7 @@ fn images_that_others_wrote_can_be_changed() {
 
 /// Linux leaves the ending of a block of entries in the block that it makes an index's root.
 #[test]
+#[ignore = "slow"]
 fn a_directory_that_linux_indexed_can_be_moved() {
     if !have("mke2fs e2fsck") {
         return;

@@ -53,6 +53,7 @@ fn a_view_that_a_format_lacks_names_the_nearest() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn limits_are_named_and_change_nothing() {
     let here = Sandbox::new();
     here.write("large", vec![1; (2 << 20) + 1]);

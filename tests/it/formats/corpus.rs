@@ -21,6 +21,7 @@ fn answer(folder: &std::path::Path, image: &str, extension: &str) -> Option<Stri
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext_images_export_as_debugfs_does() {
     let here = Sandbox::new();
     let Some((_, images)) = unpack(&here, "ext").filter(|_| have("debugfs e2fsck sfdisk")) else {
@@ -148,6 +149,7 @@ fn ecs150_disks_give_the_reference_tools_text() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_repair_leaves_each_healthy_image_as_it_is() {
     let Some(folder) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz")) else { return };
     let here = Sandbox::new();

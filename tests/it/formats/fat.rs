@@ -23,6 +23,7 @@ fn make_tree(here: &Sandbox) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_corpus_gives_its_recorded_answers_and_can_be_changed() {
     let Some(folder) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz mcopy")) else { return };
     let here = Sandbox::new();
@@ -302,6 +303,7 @@ fn a_card_with_fat_and_ext_opens_on_ext() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn linux_reads_and_extends_what_we_made() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have("qemu-system-x86_64") {

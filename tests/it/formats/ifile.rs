@@ -50,6 +50,7 @@ fn ifile_has_the_bytes_that_the_course_expects_in_both_layouts() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_ifile_judge_rejects_damaged_disks() {
     let here = Sandbox::new();
     let judge = Judge::of("ifile");

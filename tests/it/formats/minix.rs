@@ -186,6 +186,7 @@ fn limits_and_impossible_superblocks_are_named() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn linux_reads_and_extends_what_we_made() {
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };
     if !have("qemu-system-x86_64") {

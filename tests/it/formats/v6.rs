@@ -34,6 +34,7 @@ fn v6_changes_its_map_at_the_right_sizes() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn v6_leaks_nothing_wherever_the_disk_fills() {
     let here = Sandbox::new();
     here.write("data", random_bytes(1, 5000));

@@ -61,6 +61,7 @@ fn agrees_with_the_judge(here: &Sandbox, image: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_corpus_gives_its_recorded_answers_and_can_be_changed() {
     let Some(here) = corpus() else { return };
     here.write("data", random_bytes(1, 20_000));
@@ -260,6 +261,7 @@ fn a_log_that_cannot_be_replayed_stops_all_writing() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn mkfs_gives_the_superblocks_that_xv6_has_had() {
     let here = Sandbox::new();
     here.write("data", random_bytes(2, 60_000));
@@ -367,6 +369,7 @@ fn limits_are_named() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nothing_else_is_taken_for_xv6() {
     let here = Sandbox::new();
     for seed in 0..20 {

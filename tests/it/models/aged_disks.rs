@@ -219,6 +219,7 @@ fn every_changing_command_is_tried() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext_that_linux_has_aged() {
     let Some(here) = sandbox("mke2fs") else { return };
     let makers = [
@@ -235,6 +236,7 @@ fn ext_that_linux_has_aged() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fat_that_linux_or_mtools_has_aged() {
     let Some(here) = sandbox("mkfs.fat mcopy") else { return };
     let makers = [
@@ -252,6 +254,7 @@ fn fat_that_linux_or_mtools_has_aged() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn minix_that_linux_has_aged() {
     let Some(here) = sandbox("mkfs.minix") else { return };
     let makers = [

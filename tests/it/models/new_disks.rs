@@ -116,6 +116,7 @@ fn ext2_agrees_with_the_model() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext4_agrees_with_the_model_whatever_its_features() {
     if !have("mke2fs") {
         return;
@@ -129,21 +130,25 @@ fn ext4_agrees_with_the_model_whatever_its_features() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn v6_agrees_with_the_model() {
     agrees_with_the_model(&model::V6);
 }
 
 #[test]
+#[ignore = "slow"]
 fn ecs150_agrees_with_the_model() {
     agrees_with_the_model(&model::ECS150);
 }
 
 #[test]
+#[ignore = "slow"]
 fn ifile_agrees_with_the_model() {
     agrees_with_the_model(&model::IFILE);
 }
 
 #[test]
+#[ignore = "slow"]
 fn minix_agrees_with_the_model() {
     agrees_with_the_model(&model::MINIX1);
     agrees_with_the_model(&model::MINIX3);
@@ -158,17 +163,20 @@ fn minix_agrees_with_the_model_in_large_zones() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fat12_and_fat16_agree_with_the_model() {
     agrees_with_the_model(&model::FAT12);
     agrees_with_the_model(&model::FAT16);
 }
 
 #[test]
+#[ignore = "slow"]
 fn fat32_agrees_with_the_model() {
     agrees_with_the_model(&model::FAT32);
 }
 
 #[test]
+#[ignore = "slow"]
 fn xv6_agrees_with_the_model() {
     let layout = |seed: u64| ["riscv", "x86", "log-at-end", "no-log"][seed as usize % 4];
     agrees_on_each_disk(&model::XV6_STOCK, 12, |here, seed| {

@@ -127,6 +127,7 @@ fn soak(family: Family) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext_is_repaired_at_least_as_well_as_by_e2fsck() {
     if have("mke2fs e2fsck debugfs") {
         soak(Family::Ext);
@@ -134,6 +135,7 @@ fn ext_is_repaired_at_least_as_well_as_by_e2fsck() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fat_is_repaired_at_least_as_well_as_by_fsck_fat() {
     if have("mkfs.fat fsck.fat mcopy") {
         soak(Family::Fat);

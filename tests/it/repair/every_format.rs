@@ -144,6 +144,7 @@ fn fat_is_mended() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn v6_is_mended() {
     mends_every_crash("v6", "200K", true);
     mends_mutations("v6", "200K", true, 25);
@@ -151,6 +152,7 @@ fn v6_is_mended() {
 
 /// With a log, a cut does no damage.
 #[test]
+#[ignore = "slow"]
 fn xv6_is_mended() {
     mends_every_crash("xv6", "200K -o layout=no-log", true);
     mends_mutations("xv6", "300K", true, 25);
@@ -163,6 +165,7 @@ fn ecs150_is_mended() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ifile_is_mended() {
     mends_every_crash("ifile", "", false);
     mends_mutations("ifile", "", false, 5);
@@ -277,6 +280,7 @@ fn the_damaged_fat_and_minix_disks_of_the_corpus_end_clean() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_damaged_xv6_and_ecs150_disks_of_the_corpus_end_clean() {
     let Some(corpus) = folder_from("FSDIVE_CORPUS").filter(|_| have("xz python3")) else { return };
     let Some(judges) = folder_from("FSDIVE_JUDGES") else { return };

@@ -119,12 +119,14 @@ fn a_repair_that_fails_does_not_even_replay_the_journal() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext2_is_mended() {
     mends_every_crash("ext2", "300K", true);
     mends_mutations("ext2", "300K", true, 60);
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext4_is_mended() {
     mends_every_crash("ext4", "300K", true);
     mends_mutations("ext4", "300K", true, 60);

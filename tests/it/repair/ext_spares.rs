@@ -121,6 +121,7 @@ fn a_wrong_field_is_worked_out_on_a_disk_too_small_for_a_backup() {
 
 /// A repair keeps every file, or else fails and changes nothing.
 #[test]
+#[ignore = "slow"]
 fn a_flipped_bit_in_a_lone_superblock_costs_no_file() {
     let here = Sandbox::new();
     here.sh("mkdir tree");

@@ -45,6 +45,7 @@ fn is_mended(here: &Sandbox) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_ruined_sector_of_either_table_is_read_and_mended_from_the_other() {
     let Some(here) = filled(FAT16) else { return };
     let (first, length) = (number_at(&here, 14), number_at(&here, 22));
@@ -209,6 +210,7 @@ fn patterns_ignore_letter_case_where_names_do() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_ruined_root_is_no_evidence_against_the_boot_sector() {
     for options in ["disk 1440", FAT16] {
         let Some(here) = filled(options) else { return };

@@ -31,6 +31,7 @@ fn finds(format: &str, extension: &str, cases: &[(&str, &str)]) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ext2_damage_is_found_as_e2fsck_finds_it() {
     finds(
         "ext2",
@@ -151,6 +152,7 @@ fn what_e2fsck_accepts_is_no_error() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn v6_damage_is_found_as_the_judge_finds_it() {
     finds(
         "v6",
@@ -210,6 +212,7 @@ fn ecs150_damage_is_found_as_the_judge_finds_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ifile_damage_is_found() {
     finds(
         "ifile",

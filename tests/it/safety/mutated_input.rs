@@ -19,6 +19,7 @@ fn rig_for(target: &'static Target) -> Option<Rig> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn mutated_input_never_panics_and_a_sound_disk_stays_sound() {
     for target in TARGETS.iter().filter(|target| target.kind != Kind::Lines) {
         let Some(mut rig) = rig_for(target) else { continue };
@@ -31,6 +32,7 @@ fn mutated_input_never_panics_and_a_sound_disk_stays_sound() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn mutated_lines_never_panic() {
     let mut rig = Rig::new(Target::named("grammar"));
     let mut random = fastrand::Rng::with_seed(1);

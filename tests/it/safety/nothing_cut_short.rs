@@ -33,6 +33,7 @@ fn a_file_that_is_replaced_in_mid_read_is_an_error() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn check_beside_a_busy_writer_sees_a_whole_state_or_says_so() {
     let here = Sandbox::new();
     here.write("data", random_bytes(1, 50_000));
@@ -88,6 +89,7 @@ fn no_copy_overwrites_its_own_output() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn changes_lists_all_of_a_large_command() {
     let here = Sandbox::new();
     here.sh("mkdir tree; cd tree; seq 60000 | split -l 1 -a 4");

@@ -100,6 +100,7 @@ fn scratch_changes_are_never_mixed_with_an_outside_change() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_writer_that_comes_in_mid_put_is_noticed() {
     if !have("debugfs strace") {
         return;

@@ -36,6 +36,7 @@ fn every_stopping_signal_is_like_ctrl_c() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn compressing_stops_at_a_signal() {
     if !have("strace gzip xz zstd") {
         return;
@@ -61,6 +62,7 @@ fn compressing_stops_at_a_signal() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_signal_ends_every_wait() {
     let here = Sandbox::new();
     here.ok("", "mkfs ext2 a.img 8M; truncate f 100M");

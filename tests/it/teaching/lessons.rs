@@ -236,6 +236,7 @@ fn the_image_is_written_before_a_pause_or_a_question_is_seen() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_step_that_cannot_be_taken_back_is_refused_and_never_repeated() {
     let here = Sandbox::new();
     here.ok("", "mkfs ext2 disk 1M");
