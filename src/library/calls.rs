@@ -1,4 +1,5 @@
-//! The calls that course handouts on ext2 teach, on any format. `fs/ext/calls` has ext's own.
+//! The calls that course handouts on ext2 teach, as far as a format has them.
+//! `fs/ext/calls` has ext's own.
 
 use super::error::Result;
 use super::file::write_at;
