@@ -23,6 +23,8 @@ struct Tally {
     harmless: u64,
     we_mended: u64,
     they_mended: u64,
+    /// The damage made the volume larger than its image, and neither repair changed a byte.
+    both_left_short: u64,
     we_kept_more: u64,
     files_we_kept: usize,
     files_they_kept: usize,
@@ -62,6 +64,14 @@ fn judge(here: &Sandbox, family: Family, original: &Files, tally: &mut Tally) ->
     tally.files_they_kept += they_keep.len();
 
     if repair.status != 0 {
+        // That looks just like an image that was cut short, which we refuse to change.
+        let is_untouched = |image| here.read(image) == here.read("damaged");
+        let is_short = repair.stderr.contains("the image ends before its file system does");
+        if is_short && is_untouched("ours") && is_untouched("theirs") {
+            tally.both_left_short += 1;
+            return None;
+        }
+
         let is_worth_it = they_mended && !they_keep.is_empty();
         return is_worth_it.then(|| format!("we gave up: {}", repair.stderr));
     }
