@@ -16,7 +16,7 @@ const SHORTEST_NAME: usize = 16;
 enum Policy {
     Missing,
     Damaged,
-    /// Of a version that is newer than we are.
+    /// The policy's version is newer than any that fsdive knows.
     Unknown,
     Known(Vec<u8>),
 }
@@ -38,7 +38,7 @@ impl Policy {
 }
 
 impl Auditor<'_> {
-    /// For a file that is flagged as encrypted.
+    /// Checks the policy of a file that is flagged as encrypted, and a directory's members too.
     pub(super) fn audit_encryption(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
         let policy = self.policy_of(file)?;
         match policy {
@@ -64,7 +64,8 @@ impl Auditor<'_> {
         Ok(policy)
     }
 
-    /// An entry or an inode that is damaged in itself is reported by another pass.
+    /// Checks an encrypted directory's members. Damaged entries and inodes are left to another
+    /// pass.
     fn audit_members(
         &self,
         directory: &Inode,

@@ -15,7 +15,7 @@ fn has_right_room(node: &[u8]) -> bool {
 }
 
 impl Auditor<'_> {
-    /// A tree of pointers knows nothing of clusters.
+    /// Whether `bigalloc` requires this file to have extents, since pointers cannot map clusters.
     pub(in crate::fs::ext) fn must_have_extents(&self, file: &Inode) -> bool {
         self.fs.geometry.cluster_blocks > 1
             && file.in_use
@@ -23,7 +23,8 @@ impl Auditor<'_> {
             && matches!(file.kind, FileType::File | FileType::Directory)
     }
 
-    /// For a tree that can be walked to its end.
+    /// Checks an extent tree's `eh_max`, indexes and clusters. The tree must be walkable to its
+    /// end.
     pub(super) fn audit_extents(&self, file: &Inode, findings: &mut Findings) -> Result<()> {
         let mut report = |flaw| findings.inode_error(Code::BadPointer, file.number, flaw);
         let root = inode::BLOCK.bytes(&file.raw);

@@ -56,7 +56,7 @@ impl Auditor<'_> {
         };
         let inodes = &census.inodes[before_group(group.number)..before_group(group.number + 1)];
 
-        // What cannot be counted is taken on trust.
+        // If a bitmap or the inode table is lost, the descriptor's count for it is taken on trust.
         let lost = self.fs.lost_tables(group.number);
         let Group { mut free_clusters, mut free_inodes, mut directories, .. } = *group;
         if !lost.block_bitmap {

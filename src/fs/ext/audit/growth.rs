@@ -14,7 +14,7 @@ impl Auditor<'_> {
         let geometry = &self.fs.geometry;
         let count = superblock::RESERVED_DESCRIPTORS.get(&geometry.superblock);
 
-        // If one table lies among them its descriptor may be wrong. If more do, the count is.
+        // One table among the kept blocks may mean a wrong descriptor. Two mean a wrong count.
         let first = geometry.superblock_block(0) + 1 + geometry.leading_descriptor_blocks();
         let tables = self.fs.raw_group(0)?.tables();
         let overlaid = tables.iter().filter(|(run, _)| Run::new(first, count).contains(run.start));
@@ -37,7 +37,8 @@ impl Auditor<'_> {
             .collect()
     }
 
-    /// Each kept block lists its copies, in pointers of 32 bits.
+    /// Whether the disk is small enough for a resize inode: each kept block must list all its
+    /// copies, in pointers of 32 bits.
     pub(in crate::fs::ext) fn resize_inode_can_exist(&self) -> bool {
         let geometry = &self.fs.geometry;
         self.groups_with_copies().len() as u64 <= geometry.block_size / 4
@@ -58,7 +59,7 @@ impl Auditor<'_> {
         if !file.in_use || roots.iter().any(|root| *root != 0) {
             return Ok(false);
         }
-        // The walk over its map has reported that.
+        // The walk over the inode's map has already reported a pointer outside the disk.
         if !geometry.valid_blocks().contains(top) {
             return Ok(true);
         }

@@ -92,7 +92,7 @@ impl Auditor<'_> {
             report(Flaw::UnflaggedExtents);
         }
 
-        // These are nearly always all zero, and a large disk has millions of inodes.
+        // The optional fields are nearly always zero, so test them at once: inodes run to millions.
         let optional = &raw[inode::ATTRIBUTES.offset..inode::ATTRIBUTES_HIGH.end()];
         let has_extents =
             inode::mapping(file) == Mapping::Extents && self.fs.geometry.has(features::EXTENTS);
@@ -288,7 +288,8 @@ impl Auditor<'_> {
         Ok(())
     }
 
-    /// The shared pass finds names that are equal byte for byte, and entries that are damaged.
+    /// Finds names that are not valid in the encoding, or that differ but fold the same. The shared
+    /// pass finds exact repeats and damaged entries.
     fn audit_folded_names(&self, directory: &Inode, findings: &mut Findings) -> Result<()> {
         let number = directory.number;
         let mut spellings = HashMap::new();

@@ -165,7 +165,8 @@ impl Audit for Ext {
         "the block bitmap"
     }
 
-    /// A bad block may fall on a backup, and Android's images store equal blocks once.
+    /// Whether a file's blocks may have another owner too. A bad block may fall on a backup, and
+    /// Android's images store equal blocks once.
     fn may_overlap(&self, file: &Inode) -> bool {
         let may_share = file.kind == FileType::File && self.geometry.has(features::SHARED_BLOCKS);
         file.number == inode::BAD_BLOCKS || may_share

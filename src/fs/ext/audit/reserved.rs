@@ -7,7 +7,7 @@ use crate::fs::ext::records::{features, inode};
 use crate::fs::{Code, FileType, Findings, Held, Inode};
 
 impl Auditor<'_> {
-    /// Those that the superblock uses must be sound files, and the others blank.
+    /// Checks a reserved inode: a sound file if the superblock uses it, and otherwise blank.
     pub(super) fn audit_reserved(
         &self,
         file: &Inode,
@@ -17,7 +17,8 @@ impl Auditor<'_> {
         let (geometry, number) = (&self.fs.geometry, file.number);
         let is_for_resizing = number == inode::RESIZE && geometry.has(features::RESIZE_INODE);
         let is_used = is_for_resizing || geometry.system_inodes.contains(&number);
-        // An orphan, or the value of an attribute.
+        // Orphans and attribute values are also marked `reserved`, but these rules are not for
+        // them.
         if number >= geometry.first_inode && !is_used {
             return Ok(());
         }

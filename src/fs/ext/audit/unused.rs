@@ -35,8 +35,9 @@ impl Auditor<'_> {
         Ok(())
     }
 
-    /// What an older file system left there may look alive too, so an inode counts only if a bitmap
-    /// marks it or an entry names it.
+    /// Finds live inodes in the "never used" part of each table. An older file system's leftovers
+    /// may look alive too, so an ordinary inode counts only if a bitmap marks it or an entry names
+    /// it.
     pub(super) fn audit_unused_inodes(
         &self,
         census: &Census,

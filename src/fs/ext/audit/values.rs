@@ -34,10 +34,10 @@ type Visitor<'a> = &'a mut dyn FnMut(Attribute, &[u8]);
 /// What has been learnt of one inode that holds a value.
 #[derive(Default)]
 struct Holder {
-    /// The count that it stores, once the scan has reached it.
+    /// The count of users that the inode stores, once the scan has reached it.
     stored: Option<u64>,
     counted: u64,
-    /// Lustre's, which belongs to one file and has neither a hash nor a count.
+    /// The inode is in Lustre's older form, which belongs to one file and has no hash or count.
     is_old: bool,
 }
 
@@ -172,7 +172,7 @@ impl Auditor<'_> {
         if is_old { None } else { Some(Mismatch::Hash) }
     }
 
-    /// Linux refuses to read a value that does not have its hash.
+    /// Checks a value against the hash in its inode, since Linux refuses to read it otherwise.
     fn verify_value(&self, number: InodeNo) -> Result<()> {
         let holder = self.fs.fetch_inode(number)?;
         let value = content::read(self.fs, &holder, 0..LARGEST_VALUE)?;

@@ -61,7 +61,7 @@ const LIVE_FEATURES: [Feature; 5] = [
     features::LARGE_FILE,
     features::DIR_NLINK,
 ];
-/// If more fields than this differ, the damage is not that of one.
+/// If at most this many fields differ from the backup, each is tried as the only wrong one.
 const MOST_TRIED_ALONE: usize = 4;
 const MOST_BACKUPS_ASKED: usize = 4;
 
@@ -161,7 +161,8 @@ impl Mender {
         Ok(Dispute { may_stand, choices: choices.collect() })
     }
 
-    /// A disk of one group has no backup. No guess turns a check off, since that hides any damage.
+    /// Guesses at single wrong superblock fields, for a disk with no backup. No guess turns a check
+    /// off, since that would hide damage.
     pub(super) fn superblock_guesses(&self) -> Result<Vec<Choice>> {
         if self.backup_superblock().is_some() {
             return Ok(Vec::new());
@@ -191,7 +192,8 @@ impl Mender {
         Ok(choices)
     }
 
-    /// Making these bytes the primary superblock, unless no repair could follow from them.
+    /// Builds the choice that makes these bytes the primary superblock. `None` if the result could
+    /// not be repaired.
     fn choice_of(&self, mut bytes: Vec<u8>, flaw: Flaw, done: Done) -> Option<Choice> {
         checksum::seal_superblock(&mut bytes);
         let geometry = Geometry::parse(&bytes).ok()?;

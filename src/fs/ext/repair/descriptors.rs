@@ -54,7 +54,7 @@ impl Mender {
             taken.by_structures.extend(runs.filter(|run| !run.is_empty()));
         }
 
-        // The tables come first, since they alone cannot be made again.
+        // Place the inode tables first: unlike bitmaps, they cannot be worked out again.
         let backups = self.backups()?;
         let mut tables = Vec::new();
         for &number in suspects {
@@ -184,7 +184,8 @@ impl Mender {
         Ok(())
     }
 
-    /// For a table that has files in the part that is said to be unused, up to `last`.
+    /// Extends the used part of an inode table to `last`, since files were found in the unused
+    /// part.
     pub(super) fn revive_inodes(&self, last: InodeNo) -> Result<Fix> {
         let (number, index) = self.fs.geometry.group_of_inode(last)?;
         self.count_as_written(number, u64::from(index) + 1)?;

@@ -28,8 +28,8 @@ fn for_codes<'a>(findings: &'a [Finding], codes: &[Code], fix: &Fix) -> Mended<'
 }
 
 impl Mender {
-    /// The superblock, the descriptors and the journal's transactions, in that order. Until they
-    /// are right, the other findings may be about bytes that are not the disk's.
+    /// Mends the superblock, the descriptors and the journal's transactions, in that order. Until
+    /// they are right, other findings may come from reading the wrong or stale blocks.
     pub(super) fn mend_foundations<'a>(&self, findings: &'a [Finding]) -> Result<Mended<'a>> {
         let first_error = |codes: &[Code]| {
             let mut errors = findings.iter().filter(|found| found.severity == Severity::Error);
@@ -75,7 +75,7 @@ impl Mender {
         Ok(mended)
     }
 
-    /// `None` if the finding is not of this kind, or has to wait.
+    /// Mends a finding about the disk's own structures. `None` for any other, or if it has to wait.
     pub(super) fn mend_layout(&self, finding: &Finding) -> Result<Option<Fix>> {
         if let Some(geometry::Fault::Impossible { field, .. }) = finding.message.get() {
             return self.reset_field(field);
@@ -112,7 +112,8 @@ impl Mender {
         Ok(Some(fix))
     }
 
-    /// The files that the superblock names are mended as a user's are, once they can be read.
+    /// Mends a reserved inode. A file that the superblock names is only made a regular file here;
+    /// the rest is mended as for a user's file.
     fn mend_reserved(&self, number: InodeNo, finding: &Finding) -> Result<Option<Fix>> {
         let geometry = &self.fs.geometry;
         let is_misshapen = matches!(
@@ -133,7 +134,7 @@ impl Mender {
         Ok(Some(fix))
     }
 
-    /// What is left to do when nothing is wrong any more.
+    /// Acts on a note once no errors remain: finishes orphans, marks the disk clean, and so on.
     pub(super) fn settle(&self, note: &Finding) -> Result<Option<Fix>> {
         match note.message.get() {
             Some(Flaw::Orphans { .. }) => self.finish_listed_orphans().map(Some),

@@ -41,12 +41,13 @@ impl Mender {
         Mender { fs, memory: RefCell::default() }
     }
 
-    /// For a disk whose quota files, flags and own files may all be damaged.
+    /// Makes a mender for a round of repair. It skips quota totals, inode flags and the guard on
+    /// system files, since all those may be damaged.
     fn for_round(fs: &Ext) -> Mender {
         Mender::new(Ext { upkeep: Upkeep::LeftToRepair, ..fs.duplicate() })
     }
 
-    /// For comparing copies, and for the last fixes to a disk that is sound again.
+    /// Makes a mender that keeps the usual rules, for comparing copies and for the last fixes.
     fn with_upkeep(fs: &Ext) -> Mender {
         Mender::new(fs.duplicate())
     }
@@ -69,7 +70,7 @@ use crate::fs::{
 
 impl Repair for Ext {
     fn check_repairable(&self) -> Result<()> {
-        // What stands in the way may be one wrong field, which the backup has right.
+        // The obstacle may be one wrong superblock field, so see whether the backup offers a way.
         self.check_fit_once_repaired().or_else(|why| {
             let is_readable =
                 self.unwritable_features().without(&[BIGALLOC]) == Features::default();

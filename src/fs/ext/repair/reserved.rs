@@ -23,7 +23,7 @@ messages! {
 
 /// The walk over the list of bad blocks.
 struct Pruning {
-    /// Where a block of the list itself cannot be. It grows, so that none is read twice.
+    /// The blocks that cannot hold the list's pointers. Each visited block is added, to stop loops.
     taken: RangeSet<u64>,
     /// What may not be listed as bad.
     vital: RangeSet<u64>,
@@ -31,13 +31,14 @@ struct Pruning {
 }
 
 impl Mender {
-    /// Its blocks, if it had any, turn up as leaked in the next round.
+    /// Zeroes a reserved inode. Any blocks that it had turn up as leaked in the next round.
     pub(super) fn blank_reserved(&self, number: InodeNo) -> Result<Fix> {
         self.fs.edit_unsealed(number, |record| record.fill(0))?;
         Ok(Fix::new(Done::Blanked))
     }
 
-    /// For a file that the superblock names. Whether it holds what it should is checked next.
+    /// Makes an inode that the superblock names a regular file in use. Its contents are checked
+    /// next.
     pub(super) fn make_regular(&self, number: InodeNo) -> Result<Fix> {
         self.fs.edit_inode(number, |record| {
             inode::MODE.set(record, inode::type_bits(FileType::File) | 0o600);
@@ -106,7 +107,8 @@ impl Mender {
         Ok(Fix::new(Done::Pruned))
     }
 
-    /// Returns whether a pointer may stay, having done the same for those below it.
+    /// Returns whether a pointer of the bad-block list may stay, and zeroes those below that may
+    /// not.
     fn prune(&self, block: BlockNo, levels: u64, pruning: &mut Pruning) -> Result<bool> {
         let barred = if levels == 0 { &pruning.vital } else { &pruning.taken };
         if !self.fs.geometry.valid_blocks().contains(block) || barred.contains(&block.0) {

@@ -28,7 +28,8 @@ messages! {
 }
 
 impl Mender {
-    /// For a damaged superblock with no backup: stores what was made of it on opening.
+    /// Writes back the superblock as it was understood on opening, when it is damaged and has no
+    /// backup.
     pub(super) fn rewrite_superblock(&self) -> Result<Fix> {
         self.fs.edit_superblock(|record| record.copy_from_slice(&self.fs.geometry.superblock))?;
 
@@ -41,7 +42,7 @@ impl Mender {
         Ok(Fix::new(Done::RewrittenWithout { features: unknown }))
     }
 
-    /// If the superblock has lost only this feature, every table is just where it should be.
+    /// Turns `flex_bg` back on, if that alone makes every group's layout valid.
     pub(super) fn restore_flex_groups(&self) -> Result<Option<Fix>> {
         let geometry = self.fs.current_geometry()?;
         if geometry.has(FLEX_BG) || superblock::LOG_FLEX.get(&geometry.superblock) == 0 {
@@ -52,7 +53,7 @@ impl Mender {
         if_sound(flexible.check_layout())?.map(|()| self.add_feature(FLEX_BG)).transpose()
     }
 
-    /// Waits while a file has that block, until the file has been given a copy.
+    /// Copies the primary superblock to a group. `None` while a file still has that block.
     pub(super) fn rewrite_backup(&self, group: u32) -> Result<Option<Fix>> {
         let block = self.fs.geometry.superblock_block(group);
         if self.blocks_of_files(Some(inode::BAD_BLOCKS))?.overlaps(&Run::from(block).range()) {
@@ -65,7 +66,7 @@ impl Mender {
         Ok(Some(Fix::new(Done::Copied)))
     }
 
-    /// For a field that the disk can be read without.
+    /// Resets to a safe value a superblock field that the disk can be read without.
     pub(super) fn reset_field(&self, name: &str) -> Result<Option<Fix>> {
         use superblock as s;
 
@@ -127,7 +128,8 @@ impl Mender {
         Ok(Fix::new(Done::Upgraded))
     }
 
-    /// If anything else has the block, it is the superblock that is wrong, and the protection goes.
+    /// Rewrites the multiple-mount protection block. If anything else has that block, the
+    /// superblock is wrong, and the feature is turned off instead.
     pub(super) fn rewrite_mmp(&self, block: BlockNo) -> Result<Option<Fix>> {
         let run = Run::from(block);
         let owners = self.fs.own_blocks()?.into_iter().filter(|(own, _)| own.overlaps(run));
@@ -143,7 +145,7 @@ impl Mender {
         Ok(Some(Fix::new(Done::NewMmp)))
     }
 
-    /// For the notes that stand until a disk is known to be consistent.
+    /// Marks the superblock clean, or renews its totals, once the disk is known to be consistent.
     pub(super) fn settle_superblock(&self, flaw: &Flaw) -> Result<Option<Fix>> {
         match flaw {
             Flaw::MarkedErrors | Flaw::NotClean => {

@@ -16,7 +16,7 @@ impl Mender {
             let file = match found {
                 _ if except == Some(number) => return Ok(()),
                 Ok(file) => file,
-                // Only its checksum may be wrong.
+                // The inode may have only a bad checksum, so its blocks still count.
                 Err(_) => {
                     fs.with_record(number, |record, _| Ok(fs.decode_inode(number, record)))?
                 }
@@ -26,7 +26,7 @@ impl Mender {
         Ok(blocks)
     }
 
-    /// The same, and the file system's own structures.
+    /// The blocks of every file but `except`, and those of the file system's own structures.
     pub(in crate::fs::ext) fn blocks_in_use(
         &self,
         except: Option<InodeNo>,
@@ -43,7 +43,7 @@ impl Mender {
         let old =
             self.fs.with_record(number, |record, _| Ok(self.fs.decode_inode(number, record)))?;
 
-        // A map that is broken anywhere may lead to what a damaged file has lost.
+        // Free the blocks only if the whole map is sound: a broken one may point into other files.
         let mut held = Vec::new();
         let walked = self.fs.walk_held(&old, &mut |step| {
             held.extend(step.run().filter(|run| run.count > 0));

@@ -63,7 +63,7 @@ struct Score {
 #[derive(Clone, Copy)]
 pub struct Site {
     pub start: BlockNo,
-    /// The old one could not be found, and this one is empty.
+    /// Whether the old table could not be found, so that an empty one was made.
     pub is_new: bool,
 }
 
@@ -187,7 +187,8 @@ impl Mender {
         }
     }
 
-    /// A bitmap can be worked out again, so all that matters is that it overwrites nothing.
+    /// Finds a group's bitmap, or makes an empty one. Its bits can be worked out again, so what
+    /// matters is that it overwrites nothing.
     pub(super) fn find_bitmap(
         &self,
         group: &Group,

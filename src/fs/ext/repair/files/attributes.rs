@@ -52,7 +52,8 @@ impl Mender {
         Ok(is_real.then(|| (block, bytes.to_vec())))
     }
 
-    /// Returns how many are kept.
+    /// Rewrites the attributes in the inode from those that are sound, and returns how many are
+    /// kept.
     pub(super) fn mend_attributes_in_inode(&self, file: &Inode) -> Result<u64> {
         let (found, room) = self.fs.with_record(file.number, |record, _| {
             let has_any = attribute::start_in_inode(record).is_some();
@@ -83,7 +84,7 @@ impl Mender {
         Ok(kept.len() as u64)
     }
 
-    /// Those whose value can be found and that fit in `room`, each with the hash that is right.
+    /// Returns the attributes whose value can be found and that fit in `room`, with correct hashes.
     fn sound_attributes(
         &self,
         file: &Inode,
@@ -144,7 +145,7 @@ impl Mender {
         Ok(Fix::new(Done::Users { count }))
     }
 
-    /// For an inode that holds a value, and not the hash of it.
+    /// Recomputes the hash that a value inode stores, from the bytes that it holds.
     pub(super) fn rehash_value(&self, holder: &Inode) -> Result<Option<Fix>> {
         if !inode::has_flag(holder, inode::ATTRIBUTE_VALUE) {
             return Ok(None);
@@ -156,7 +157,8 @@ impl Mender {
         Ok(Some(Fix::altering(holder.number, Done::ValueRehashed)))
     }
 
-    /// A block without the mark may be another file's data, and is left alone.
+    /// Sets an attribute block's count of users. A block without the magic number may be another
+    /// file's data, and is left alone.
     pub(super) fn count_attribute_users(&self, block: BlockNo, count: u64) -> Result<Option<Fix>> {
         let mut bytes = self.fs.volume.block(block, Role::Raw)?.to_vec();
         if header::SIGNATURE.get(&bytes) != attribute::MAGIC {

@@ -16,7 +16,7 @@ use crate::fs::{FileSystem, FileType, Fix, Inode, cannot_mend};
 /// What was found in a directory.
 #[derive(Default)]
 struct Salvaged {
-    /// Its dots too.
+    /// Every entry that could be read, including `.` and `..`.
     entries: Vec<OwnedEntry>,
     /// Some bytes were not entries, so names may be missing.
     has_gaps: bool,
@@ -36,13 +36,14 @@ impl Mender {
         Ok(Some(fix))
     }
 
-    /// Without a `parent` it keeps the one that it names, or gets the root for now.
+    /// Rewrites a directory from its readable entries. Without a `parent`, its `..` stays as it is,
+    /// or names the root if it is lost.
     pub(super) fn rewrite_directory(
         &self,
         directory: &Inode,
         parent: Option<InodeNo>,
     ) -> Result<Fix> {
-        // Such entries end in a hash that only the key could make again.
+        // Encrypted, case-folded entries end in a hash that cannot be remade without the key.
         let has_hashes = directory.encrypted && inode::has_flag(directory, inode::CASEFOLDED);
         ensure!(!has_hashes, cannot_mend(self.fs.name()));
 

@@ -25,7 +25,7 @@ impl Mender {
         self.fs.edit_inode(place.directory, |_| result)
     }
 
-    /// The entry keeps its bytes, so no other moves and an index stays valid.
+    /// Removes an entry by zeroing its inode number. Nothing moves, so an index stays valid.
     pub(in crate::fs::ext::repair) fn drop_entry_at(&self, place: EntryPlace) -> Result<()> {
         self.edit_entry_at(place, |record| entry::INODE.set(record, 0))
     }
@@ -51,7 +51,8 @@ impl Mender {
         self.fs.directories().add_to_blocks(&directory, new)
     }
 
-    /// An entry that keeps its name only gets its file's type, and stays where it is.
+    /// Gives an entry this name and its file's type. If the name is the same, the entry stays in
+    /// place.
     pub(in crate::fs::ext::repair) fn rename_entry_at(
         &self,
         place: EntryPlace,
@@ -100,7 +101,7 @@ impl Mender {
         Ok(())
     }
 
-    /// A directory that has outgrown the count keeps it at 1.
+    /// Sets an inode's link count. A directory with more links than the limit gets a count of 1.
     pub(in crate::fs::ext::repair) fn store_link_count(
         &self,
         file: InodeNo,
@@ -149,7 +150,8 @@ impl Mender {
         Ok(Some(Fix::new(Done::Renamed { name })))
     }
 
-    /// Nothing can be encrypted or decrypted without the key, so what does not fit is set apart.
+    /// Clears the flag of a file with no sound policy, or drops entries that break a directory's
+    /// policy. Nothing can be encrypted or decrypted without the key.
     pub(super) fn mend_encryption(&self, file: &Inode, flaw: &Flaw) -> Result<Option<Fix>> {
         let number = file.number;
         let member = match *flaw {

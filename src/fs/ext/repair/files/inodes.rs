@@ -16,7 +16,8 @@ const PERMISSIONS: u64 = 0o7777;
 pub const MAPPING_FLAGS: u64 = inode::EXTENTS | inode::INLINE;
 
 impl Mender {
-    /// A checksum cannot say which field is wrong, so the inode is kept for the next check to judge.
+    /// Mends an inode that fails its checksum. That cannot say which field is wrong, so the inode
+    /// is resealed for the next check to judge, or blanked if it is free and has no type.
     pub(super) fn mend_inode_checksum(&self, number: InodeNo) -> Result<Option<Fix>> {
         let checksums = self.fs.geometry.checksums;
         if self.fs.with_record(number, |record, _| Ok(checksums.inode_is_intact(number, record)))? {
@@ -58,7 +59,7 @@ impl Mender {
         Ok(Some(Fix::new(done)))
     }
 
-    /// For a link or an inline file whose contents cannot be read.
+    /// Mends a symbolic link or an inline file whose contents cannot be read.
     pub(super) fn mend_contents(&self, file: &Inode) -> Result<Option<Fix>> {
         // A root of the wrong type is made afresh instead.
         if !file.in_use || file.number == inode::ROOT && !file.is_directory() {
@@ -142,7 +143,7 @@ impl Mender {
         let Some(field) = inode::FIELDS.iter().find(|field| field.name == name) else {
             return Ok(None);
         };
-        // Once it has a type, the file may need its whole size.
+        // An earlier fix may have made it a regular file, which needs the high word of its size.
         if name == inode::SIZE_HIGH.name && file.kind == FileType::File {
             return Ok(None);
         }
@@ -154,7 +155,8 @@ impl Mender {
         Ok(Some(Fix::new(done)))
     }
 
-    /// For a flag whose feature the superblock lacks. One of the two is wrong.
+    /// Mends a flag whose feature the superblock lacks: turns the feature on if the inode really
+    /// uses it, and otherwise clears the flag.
     fn mend_lone_flag(&self, file: &Inode, flag: u64, feature: &str) -> Result<Done> {
         let is_borne_out = match flag {
             inode::EXTENTS => self.seeming_map(file) == Some(inode::EXTENTS),
@@ -243,7 +245,8 @@ impl Mender {
         Ok(Fix::new(Shared::GaveType { kind }))
     }
 
-    /// An empty root gets its first block in a later round, when the bitmaps can be trusted.
+    /// Restores the root directory, or makes an empty one. That gets its first block in a later
+    /// round, when the bitmaps can be trusted.
     pub(in crate::fs::ext::repair) fn remake_root_directory(&self) -> Result<Fix> {
         let root = self.unverified_inode(inode::ROOT)?;
         let is_restorable = self.was_directory(&root)?;

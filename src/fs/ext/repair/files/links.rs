@@ -50,7 +50,8 @@ impl Mender {
         Ok(self.seeming_map(link))
     }
 
-    /// Returns the target, or `None` if the link has become a regular file.
+    /// Mends a link whose target is in a block. Returns the target, or `None` if the link has
+    /// become a regular file.
     fn mend_long_link(&self, link: &Inode, mapping: u64) -> Result<Option<Vec<u8>>> {
         let number = link.number;
         let survey = self.survey_map(&self.seen_as(link, FileType::File, mapping))?;
@@ -60,7 +61,7 @@ impl Mender {
             target = until_nul(&self.fs.volume.block(first.run.start, link.role())?).to_vec();
         }
 
-        // What has more blocks, and a size to match, was a regular file all along.
+        // A "link" with several blocks, and a size to match, was a regular file all along.
         let block_size = self.fs.geometry.block_size;
         let is_file = link.encrypted || link.size > block_size && survey.end().0 > 1;
         let is_target = (1..block_size).contains(&(target.len() as u64));

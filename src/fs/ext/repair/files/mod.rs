@@ -41,7 +41,7 @@ use crate::fs::ext::records::{entry, inode};
 pub struct Memory {
     /// The blocks that `check` can see an owner for.
     owned: Option<Rc<RangeSet<u64>>>,
-    /// One rebuilding answers all of a directory's findings.
+    /// The directories rebuilt in this round. One rebuild answers all of a directory's findings.
     rebuilt: FxHashMap<InodeNo, Fix>,
 }
 

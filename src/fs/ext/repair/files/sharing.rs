@@ -57,7 +57,7 @@ impl Mender {
             self.drop_taken_from(0, &mut survey, &mut taken);
         }
         self.move_clusters(file, &mut survey, &taken)?;
-        // The other owner of a node has yet to copy it, so it must stay as it is.
+        // Do not reuse a contested node: its other owner has yet to copy it.
         survey.nodes.retain(|node| !contested.blocks.overlaps(&self.cluster_of(*node).range()));
         self.store_map(file, &survey.extents, survey.nodes)?;
         contested.cut.extend(survey.lost.map(|_| file.number));
@@ -89,7 +89,7 @@ impl Mender {
         taken
     }
 
-    /// Another's blocks past a file's end cannot be read through it, so they are not worth a copy.
+    /// Drops the shared clusters past a file's end, which cannot be read and are not worth copying.
     fn drop_taken_past_end(&self, file: &Inode, survey: &mut Survey, taken: &mut RangeSet<u64>) {
         if file.kind != FileType::File || file.reserved || inode::has_flag(file, inode::VERITY) {
             return;
@@ -115,7 +115,8 @@ impl Mender {
         }
     }
 
-    /// A block that holds no attributes is not copied, since the file is about to lose it.
+    /// Gives a file its own copy of a contested attribute block. One that holds no attributes is
+    /// not copied, since the file is about to lose it.
     fn copy_attribute_block(&self, file: &Inode, contested: &mut Contested) -> Result<bool> {
         let block = inode::attribute_block(self.fs.geometry.features, &file.raw);
         if !block.is_some_and(|block| contested.blocks.contains(&block.0)) {

@@ -16,7 +16,7 @@ use crate::fs::ext::records::inode::{self, Mapping};
 /// A map of either kind, as a list.
 #[derive(Default)]
 pub struct Survey {
-    /// In order, with no two for one block of the file.
+    /// The extents in file order, with no overlaps.
     pub extents: Vec<Extent>,
     /// The map's own blocks.
     pub nodes: Vec<BlockNo>,
@@ -118,7 +118,7 @@ impl Surveyor<'_> {
             return Ok(());
         }
 
-        // If most of its numbers lead nowhere it is data, and the others lead somewhere by chance.
+        // A block of mostly invalid pointers is really data, and its valid ones are chance.
         let bytes = self.fs.volume.block(block, Role::Indirect(self.file.number, level))?;
         let slots = 0..self.fs.pointer_span(1) as usize;
         let pointers = slots.map(|slot| inode::SHAPE.read_pointer(&bytes, slot));
@@ -200,7 +200,7 @@ impl Surveyor<'_> {
             return self.found.extents.push(extent);
         }
 
-        // If it only runs off the end, its length is wrong, and the file's size is a better guide.
+        // An extent that starts on the disk has a wrong length, so cut it to the file's size.
         self.found.lose(extent.first);
         if self.valid.contains(extent.run.start) {
             let by_size = FileBlock(self.file.size.div_ceil(self.fs.geometry.block_size));
@@ -226,7 +226,7 @@ impl Surveyor<'_> {
             return Ok(());
         }
 
-        // One that nothing can be made of may be lost data, and must not be written over.
+        // A damaged node that gave no extents may be lost data, so it is not offered for reuse.
         let count_before = self.found.extents.len();
         self.read_node(&node, first, depth)?;
         if is_sound || self.found.extents.len() > count_before || is_zero(&node) {
