@@ -26,10 +26,9 @@ messages! {
 pub struct Evidence {
     /// When the bitmaps in the journal last show each block being taken.
     taken: RangeMap<u64, Moment>,
-    /// Of the files whose blocks nothing records: the latest time at which one was deleted without
-    /// the journal,
+    /// The latest time at which a file whose blocks are unknown was deleted without the journal.
     last_unjournalled: Option<u64>,
-    /// and the latest moment at which one came and went within a transaction.
+    /// The latest moment at which such a file was created and deleted within one transaction.
     last_fleeting: Moment,
 }
 
@@ -53,7 +52,8 @@ fn may_be_unflushed(file: &Remnant) -> bool {
     file.deleted_at.is_none_or(|time| time <= modified.saturating_add(SECONDS))
 }
 
-/// Linux journals a new file at once, and its size and map only when it writes the data out.
+/// Judges whether a file that looks empty really was. Linux journals a new file at once, but its
+/// size and map only when it writes the data out.
 fn weigh_empty(life: &Life, file: &mut Remnant) {
     let Inode { modified: Some(modified), born, .. } = file.inode else { return };
 
@@ -80,7 +80,8 @@ impl Evidence {
         for life in lives.values().flatten().filter(|life| life.unwiped().is_none()) {
             let (Some(freed), Some(time)) = (&life.freed, deletion_time(life)) else { continue };
             if freed.first_seen == Moment::NOW {
-                // A tool that wipes nothing leaves the ctime too. Then the file was just empty.
+                // Linux sets the ctime as it wipes an inode. An older ctime means that a tool which
+                // wipes nothing deleted a file that was already empty.
                 if inode::CTIME.get(&freed.record) + 1 >= time {
                     evidence.last_unjournalled = evidence.last_unjournalled.max(Some(time));
                 }
@@ -142,7 +143,7 @@ impl Evidence {
         if is_retaken {
             file.survival.lose(Sign::Retaken);
         }
-        // No time at all counts as the earliest.
+        // A file with no deletion time (`None`) counts as deleted before all others.
         if self.last_unjournalled.is_some() && self.last_unjournalled >= time
             || self.last_fleeting > end
         {

@@ -20,18 +20,18 @@ pub struct Version {
 
 #[derive(Default)]
 pub struct Life {
-    /// While it had a name, oldest first.
+    /// The versions of the record while the file had a name, oldest first.
     pub versions: Vec<Version>,
-    /// After it lost the last, unless the inode was reused at once.
+    /// The record after the file lost its last name, unless the inode was reused at once.
     pub freed: Option<Version>,
     pub has_ended: bool,
     /// When it was first seen to have ended.
     pub end: Option<Moment>,
-    /// Its index among the remains.
+    /// The file's index in `Remains::files`.
     pub remnant: Option<usize>,
 }
 
-/// For each inode, oldest first.
+/// Each inode's lives, oldest first.
 pub type Lives = BTreeMap<InodeNo, Vec<Life>>;
 
 impl Life {
@@ -107,7 +107,7 @@ fn add_version(lives: &mut Vec<Life>, record: &[u8], moment: Moment, start: Byte
     let version = Version { first_seen: moment, last_seen: moment, record: record.to_vec(), start };
     life.has_ended = !is_named;
     if is_named {
-        // It may have been brought back.
+        // A freed file may have been undeleted, so forget that it ended.
         (life.freed, life.end) = (None, None);
         life.versions.push(version);
     } else {

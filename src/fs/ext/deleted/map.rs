@@ -35,10 +35,10 @@ messages! {
 struct Walk<'a> {
     fs: &'a Ext,
     history: &'a History<'a>,
-    /// When the file is wanted as of. With `None`, the disk is believed over the journal.
+    /// The moment at which to read the map. With `None`, its blocks are read from the disk.
     moment: Option<Moment>,
     file: Remnant,
-    /// No honest map has a block twice.
+    /// The blocks met so far. A map that has a block twice is broken.
     held: RangeSet<u64>,
 }
 
@@ -262,7 +262,8 @@ impl Undeleter<'_> {
         })))
     }
 
-    /// Those in the inode survive. Any other block or inode may be another file's by now.
+    /// Keeps the attributes that are stored in the inode. An attribute block or a value's inode may
+    /// be another file's by now, so those are marked as lost.
     fn keep_attributes(&self, file: &mut Remnant) {
         let block = inode::attribute_block(self.fs.geometry.features, &file.record);
         file.has_lost_attributes = block.is_some();

@@ -98,7 +98,7 @@ impl Search<'_> {
         if inode::FLAGS.get(record) & inode::INLINE == 0 {
             return Ok(());
         }
-        // It starts with its parent's number.
+        // An inline directory starts with its parent's inode number, which is skipped.
         self.read_chain(parent, &inode::BLOCK.bytes(record)[4..], moment)?;
         let rest = attribute::inline_value(number, record).unwrap_or_default();
         self.read_chain(parent, &record[rest], moment)
@@ -169,7 +169,7 @@ impl Search<'_> {
         }
         self.read_copies(parent, number, life, &blocks)?;
 
-        // What the disk still has of it comes next.
+        // After the journal's copies, read what the disk still has of the directory.
         if is_lost {
             return Ok(());
         }

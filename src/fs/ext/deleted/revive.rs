@@ -18,7 +18,7 @@ impl Undeleter<'_> {
     pub(super) fn revive_file(&self, file: &Remnant, at: Name) -> Result<InodeNo> {
         self.fs.policy().check_flags_allow(at.directory, Effect::Adds)?;
 
-        // Its own inode is being held for it, unless another file has that.
+        // The file gets its old inode back if that is being held for it, and otherwise a new one.
         let mut number = file.inode.number;
         if !self.fs.spared.borrow_mut().held.remove(&number) {
             number = self

@@ -39,11 +39,11 @@ struct Placed {
 #[derive(Default)]
 pub struct History<'a> {
     journal: Option<Journal<'a>>,
-    /// For each block of the disk, oldest first.
+    /// The journal's copies of each block of the disk, oldest first.
     pub copies: BTreeMap<BlockNo, Vec<OldBlock>>,
     /// When each block stopped being metadata.
     revoked: BTreeMap<BlockNo, Vec<Moment>>,
-    /// The transactions before which, or at whose start, something has been overwritten. In order.
+    /// The transactions just before which part of the history has been overwritten, in order.
     breaks: Vec<Moment>,
 }
 
@@ -93,7 +93,7 @@ impl Journal<'_> {
                 continue;
             };
 
-            // One that wraps round must end before the first that was found.
+            // A transaction that wraps round the ring must end before the first one found.
             let wrapped_end = found.first().map_or(start, |first| first.start);
             let length = Cell::new(0);
             let positions = (start..ring.end).chain(ring.start..wrapped_end);
@@ -136,7 +136,7 @@ impl Journal<'_> {
 }
 
 impl<'a> Journaling<'a> {
-    /// It is empty if there is no journal here.
+    /// Reads the old transactions. The history is empty if the disk holds no journal.
     pub(in crate::fs::ext) fn history(&self) -> Result<History<'a>> {
         let Some(journal) = self.open_journal()? else { return Ok(History::default()) };
         let next = match &self.fs.replay {

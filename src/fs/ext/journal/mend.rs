@@ -86,7 +86,7 @@ impl Mender {
         self.fs.journaling().open_journal()?.map_or(Ok(()), |journal| journal.check_fields())
     }
 
-    /// Takes one step, and leaves the next check to say whether that was enough.
+    /// Makes one fix to the journal, and leaves the next check to say whether that was enough.
     pub(in crate::fs::ext) fn mend_journal(&self) -> Result<Option<Fix>> {
         let afresh = self.afresh()?;
         let geometry = &afresh.fs.geometry;
@@ -188,7 +188,7 @@ impl Mender {
         Ok(is_its_own.then_some(journal))
     }
 
-    /// Keeps what says where the transactions are, if that is credible.
+    /// Writes a new journal superblock. The old head, sequence and features stay, if credible.
     fn rewrite_journal_superblock(&self, journal: &Journal) -> Result<()> {
         let old = journal.read(0)?;
         let (block, length) = (journal.block_at(0)?, journal.length());

@@ -123,7 +123,7 @@ impl Journal<'_> {
         self.volume.modify(self.block_at(0)?, Role::Journal, |bytes| {
             start::HEAD.set(bytes, 0);
             start::SEQUENCE.set(bytes, sequence.into());
-            // Linux declares this only while mounted, so that older kernels can take the disk.
+            // Linux sets `FAST_COMMIT` only while mounted, so that older kernels can take the disk.
             if self.has(FAST_COMMIT) {
                 start::FEATURES.set(bytes, self.features & !FAST_COMMIT);
             }

@@ -73,7 +73,8 @@ impl Journaling<'_> {
         })
     }
 
-    /// Recovers the disk if it needs that. Scratch mode and a repair can do without.
+    /// Recovers the disk if it needs that, and returns whether it did. A failure is only a notice
+    /// in scratch mode, or if a repair is possible.
     pub(in crate::fs::ext) fn recover_disk(&self, notices: &mut Vec<Message>) -> Result<bool> {
         if self.fs.replay.is_none() && !self.may_have_orphans() {
             return Ok(false);
@@ -136,7 +137,8 @@ impl Journaling<'_> {
         }
     }
 
-    /// Linux keeps only the groups' counts up to date while it has the disk mounted.
+    /// Sets the superblock's free totals from the groups' counts, which are all that Linux keeps up
+    /// to date while the disk is mounted.
     pub(in crate::fs::ext) fn renew_totals(&self) -> Result<()> {
         let usage = self.fs.count_free()?;
         self.fs.edit_superblock(|record| {
@@ -149,7 +151,7 @@ impl Journaling<'_> {
     /// Fails if there is anything left to recover.
     pub(in crate::fs::ext) fn check_recovered(&self) -> Result<()> {
         self.whole_replay()?;
-        // Opening it for writing would recover it, and the volume's own refusal advises that.
+        // A read-only volume refuses writes itself, and advises reopening, which would recover it.
         if self.fs.volume.mode() == Mode::ReadOnly
             && (self.fs.replay.is_some() || self.may_have_orphans())
         {

@@ -29,7 +29,7 @@ errors! {
 pub struct Replay {
     pub(super) transactions: u64,
     pub(super) fast_commits: u64,
-    /// Those that were finished along with the fast commits.
+    /// How many orphans were finished along with the fast commits.
     pub(super) orphans: u64,
     /// A number for the next transaction, which nothing in the journal has.
     pub(super) fresh_sequence: u32,
@@ -106,7 +106,8 @@ impl Journaling<'_> {
     /// Uses the newest good copy of each block, and returns how many newer ones were no good.
     fn overlay_copies(&self, journal: &Journal, committed: &Committed) -> Result<u64> {
         let own_blocks = journal.own_blocks();
-        // The journal may hold a superblock that has grown the file system. That is laid first.
+        // The journal may hold a superblock that has grown the disk. Blocks are replayed in order,
+        // so that superblock is in place before any of the new blocks is tested.
         let is_inside = |target: BlockNo| {
             target.0 < self.fs.geometry.blocks
                 || self.fs.current_geometry().is_ok_and(|grown| target.0 < grown.blocks)
@@ -117,7 +118,8 @@ impl Journaling<'_> {
             let is_possible = is_inside(target) && !own_blocks.contains(&target.0);
             for copy in copies.iter().rev() {
                 if is_possible && let Some(bytes) = journal.contents(copy)? {
-                    // A repair is one change, which must be able to take this back too.
+                    // A repair writes the block as part of its one change, so that it can be undone
+                    // too.
                     if self.fs.upkeep == Upkeep::LeftToRepair {
                         self.fs.volume.write(target, &bytes, Role::Raw)?;
                     } else {
@@ -145,7 +147,7 @@ impl Journaling<'_> {
 
         let fs = Ext::new(self.fs.volume.clone(), self.fs.current_geometry()?);
         let work = || {
-            // In a copy that `save` makes, the transactions must not be laid over this once more.
+            // Empty the journal, or a copy made by `save` would replay it over these changes.
             journal.mark_empty(replay.fresh_sequence)?;
             fs.journaling().replay_fast_commits(&commits)
         };

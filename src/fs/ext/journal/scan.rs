@@ -32,12 +32,12 @@ pub struct Logged {
 /// What the committed transactions hold.
 #[derive(Default)]
 pub struct Committed {
-    /// For each block of the disk, oldest first.
+    /// The logged copies of each block of the disk, oldest first.
     pub copies: BTreeMap<BlockNo, Vec<Logged>>,
     pub transactions: u64,
-    /// The transaction that was running, or at least is not among these.
+    /// The number of the first transaction that is not among these.
     pub next_sequence: u32,
-    /// That one was committed too, but cannot be believed.
+    /// Whether transaction `next_sequence` was committed too, but is damaged.
     pub ends_in_damage: bool,
 }
 
@@ -73,7 +73,8 @@ impl Journal<'_> {
         let mut time = 0;
         while let Some(transaction) = self.read_transaction(sequence, &mut positions)? {
             if transaction.is_damaged {
-                // One from before the last is a leftover, and an unfinished one was never promised.
+                // A bad transaction is not damage if it is older than the one before (a leftover),
+                // or is a final asynchronous commit that never finished.
                 let is_unfinished = self.has(ASYNC_COMMIT)
                     && self.read_transaction(sequence.wrapping_add(1), &mut positions)?.is_none();
                 committed.ends_in_damage = transaction.time >= time && !is_unfinished;
@@ -94,7 +95,7 @@ impl Journal<'_> {
         Ok(committed)
     }
 
-    /// `None` if the blocks at these positions stop short of a commit block.
+    /// Reads one transaction. `None` if the blocks at these positions stop short of a commit block.
     pub(super) fn read_transaction(
         &self,
         sequence: u32,

@@ -68,8 +68,8 @@ impl Quotas<'_> {
         Ok(stored)
     }
 
-    /// The totals that each of the three ought to have: without and with the symbolic links that
-    /// are kept as inline data. Only e2fsprogs makes those, and its checker does not count them.
+    /// Adds up the true totals for users, groups and projects, twice: without and with the symbolic
+    /// links kept as inline data. Only e2fsprogs makes those, and its checker does not count them.
     fn add_up(&self, census: &Census) -> Result<[[ById; 3]; 2]> {
         let mut found: [[ById; 3]; 2] = Default::default();
         for seen in &census.inodes {

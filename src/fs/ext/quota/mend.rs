@@ -49,7 +49,8 @@ impl Mender {
         Ok(None)
     }
 
-    /// For a wrong number in the superblock. That cannot wait, since the real file looks unused.
+    /// Mends a wrong quota inode number in the superblock. It is done early, since until then the
+    /// real quota file looks unused.
     pub(in crate::fs::ext) fn mend_quota_number(&self, finding: &Finding) -> Result<Option<Fix>> {
         let Some(&Fault::Misplaced { kind, .. }) = finding.message.get() else { return Ok(None) };
         Ok(Some(Fix::new(self.rename_quota_file(kind)?)))

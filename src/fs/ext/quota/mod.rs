@@ -93,8 +93,8 @@ impl Quotas<'_> {
         })
     }
 
-    /// Charges a file's owners for so many more of those, or fewer. Whoever changes their number
-    /// must call this, since the file's record does not show it.
+    /// Adds `inodes` attribute inodes to the totals of a file's owners. Whoever changes their
+    /// number must call this, since the file's record does not show it.
     pub(super) fn charge_attribute_inodes(&self, number: InodeNo, inodes: i64) -> Result<()> {
         if inodes == 0 || !self.fs.geometry.has(QUOTA) || self.fs.upkeep == Upkeep::LeftToRepair {
             return Ok(());
@@ -120,8 +120,8 @@ impl Quotas<'_> {
         Charge { ids, totals: Totals { bytes, inodes: 1 } }
     }
 
-    /// An orphan has no links either, but is charged until it is freed. Where a deletion time would
-    /// be, it has the number of the next orphan, or 0.
+    /// Whether an inode has been freed. An orphan has no links either, but is still charged: in
+    /// place of a deletion time it has the number of the next orphan, or 0.
     fn is_deleted(&self, record: &[u8]) -> bool {
         if inode::LINKS.get(record) > 0 {
             return false;

@@ -151,7 +151,7 @@ pub struct Grace {
 /// Changes an entry's totals. Root is held to no limit, but as under Linux the grace period starts
 /// when a total passes its soft limit, and ends when it is back under it.
 pub fn add_to_entry(bytes: &mut [u8], change: Totals, grace: Grace, now: u64) {
-    // That is the mark of `keep_in_use`, and no deadline.
+    // A deadline of 1 for id 0 is only the mark left by `keep_in_use`, so clear it.
     if entry::ID.get(bytes) == 0 && entry::INODE_DEADLINE.get(bytes) == 1 {
         entry::INODE_DEADLINE.set(bytes, 0);
     }

@@ -113,7 +113,7 @@ impl Surveyor<'_> {
 
     fn follow_pages_with_room(&mut self, mut page: PageNo) -> Result<()> {
         while page != 0 {
-            // Each is struck off, so a list that goes in a circle fails too.
+            // Each page is removed from `ids` when visited, so a circular list fails too.
             let has_room = self.ids.remove(&page).is_some_and(|ids| ids.len() < ENTRIES_IN_A_PAGE);
             ensure!(has_room, Fault::NoRoom { page });
             page = page::NEXT.get_u32(&self.file.read(page)?);

@@ -15,7 +15,7 @@ use crate::fs::ext::records::features::LARGE_FILE;
 use crate::fs::ext::records::inode::{self, Mapping};
 use crate::fs::{FileSystem, FileType, Inode, StepKind, WHOLE_FILE, disk_full};
 
-/// The flags and the fields that follow from how the replay has laid the file out.
+/// The flags and fields that the replay works out for itself, and does not copy from the log.
 const LAYOUT_FLAGS: u64 = inode::EXTENTS | inode::INLINE | inode::INDEXED | inode::HUGE;
 const LAYOUT_FIELDS: [Field; 5] =
     [inode::LINKS, inode::DTIME, inode::SECTORS, inode::SECTORS_HIGH, inode::BLOCK];
@@ -33,7 +33,8 @@ errors! {
     }
 }
 
-/// Where a stretch of a file is. It stays true of any part of the stretch.
+/// Maps a stretch of a file to the disk. It holds an offset, so it also fits any part of the
+/// stretch.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Stretch {
     /// What to add to a block of the file to get its block of the disk.
@@ -56,7 +57,7 @@ impl Stretch {
     }
 }
 
-/// The last word on one inode.
+/// The latest state that the fast commits give for one inode.
 #[derive(Default)]
 pub struct Logged {
     record: Option<Vec<u8>>,
@@ -65,7 +66,8 @@ pub struct Logged {
 }
 
 impl Logged {
-    /// A new generation is a new file, which has none of the old one's blocks.
+    /// Stores a logged record. A new generation is a new file, so earlier block changes are
+    /// dropped.
     pub fn set_record(&mut self, record: &[u8]) {
         if let Some(old) = self.record.replace(record.to_vec())
             && inode::GENERATION.get(&old) != inode::GENERATION.get(record)

@@ -34,7 +34,7 @@ errors! {
     }
 }
 
-/// What the commits come to.
+/// The combined effect of all the commits: the latest state of each file and each name.
 #[derive(Default)]
 struct Outcome {
     files: BTreeMap<InodeNo, Logged>,
@@ -68,7 +68,8 @@ struct Renaming<'a> {
 }
 
 impl Journaling<'_> {
-    /// Also finishes the orphans, whose inodes and blocks the commits may use, and counts those.
+    /// Replays the fast commits. It also finishes the orphans, whose inodes and blocks the commits
+    /// may reuse, and returns how many there were.
     pub(super) fn replay_fast_commits(&self, commits: &[Commit]) -> Result<u64> {
         ensure!(!self.fs.geometry.has(BIGALLOC), Fault::Clusters);
         self.fs.check_layout()?;
@@ -94,7 +95,7 @@ impl Journaling<'_> {
         Ok(orphans.len() as u64)
     }
 
-    /// `None` if the inode is free, and its record may so be anything.
+    /// Fetches an inode, or `None` if the bitmap calls it free: its record may then hold anything.
     fn allocated_inode(&self, number: InodeNo) -> Result<Option<Inode>> {
         if self.fs.inode_in_use(number)? {
             Ok(Some(self.fs.ordinary_file(number)?))
@@ -227,7 +228,8 @@ impl Journaling<'_> {
         let old = i64::from(file.links.unwrap_or(0));
         let mut links = old + change;
         if file.is_directory() {
-            // One that has been removed stays at 0, and one that has stopped counting at 1.
+            // A removed directory keeps its link count of 0, and one that has stopped counting
+            // keeps 1.
             let is_uncounted = links > MOST_LINKS.into() && self.fs.geometry.has(DIR_NLINK);
             if old < 2 || is_uncounted {
                 links = old.min(1);

@@ -28,7 +28,7 @@ impl Mender {
         Ok(Fix::new(Done::Finished { count }))
     }
 
-    /// `None` if they are sound.
+    /// Empties the lists of orphans if they are damaged. `None` if they are sound.
     pub(in crate::fs::ext) fn mend_orphans(&self) -> Result<Option<Fix>> {
         if if_sound(self.fs.journaling().verified_orphans())?.is_some() {
             return Ok(None);
@@ -52,7 +52,7 @@ impl Mender {
         Ok(Some(Fix::new(Done::NoFile)))
     }
 
-    /// False if it cannot be followed, or does not look like an orphan file at all.
+    /// Empties the orphan file. False if its blocks cannot be found, or do not seem to be its own.
     fn blank_orphan_file(&self) -> Result<bool> {
         let Some(Some((file, blocks))) = if_sound(self.fs.journaling().orphan_file())? else {
             return Ok(false);

@@ -55,7 +55,7 @@ impl Journaling<'_> {
         self.orphans().contains(&number)
     }
 
-    /// Those that can be found. `check` tells of any damage that hides the rest.
+    /// Returns the orphans that can be found. `check` reports any damage that hides the rest.
     pub(in crate::fs::ext) fn orphans(&self) -> &BTreeSet<InodeNo> {
         self.fs.orphans.get_or_init(|| {
             let mut found = BTreeSet::new();
@@ -67,7 +67,7 @@ impl Journaling<'_> {
         })
     }
 
-    /// All of them, unless either list is damaged.
+    /// Returns all the orphans, or fails if either list is damaged.
     pub(super) fn verified_orphans(&self) -> Result<BTreeSet<InodeNo>> {
         let mut found = BTreeSet::new();
         self.follow_chain(&mut found)?;
@@ -180,7 +180,7 @@ impl Journaling<'_> {
         Ok(orphans.len() as u64)
     }
 
-    /// The inode has its new size already, and may still hold blocks past that.
+    /// Frees an orphan's blocks past its end. Its inode has the new size already.
     pub(super) fn finish_truncating(&self, number: InodeNo) -> Result<()> {
         let file = self.fs.ordinary_file(number)?;
         let has_map = matches!(inode::mapping(&file), Mapping::Pointers | Mapping::Extents);
