@@ -40,7 +40,8 @@ messages! {
 }
 
 impl Ext {
-    /// The features that we cannot keep valid. `read-only` protects the image, and not a scratch copy.
+    /// The disk's features that fsdive cannot write. The `read-only` feature does not count in
+    /// scratch mode, which leaves the image alone.
     pub(super) fn unwritable_features(&self) -> Features {
         let features = self.geometry.features.unwritable();
         if self.volume.mode() == Mode::Scratch { features.without(&[NO_WRITING]) } else { features }
@@ -61,7 +62,7 @@ impl Ext {
         ensure!(!geometry.is_hurd(), Fault::Hurd);
         ensure!(self.volume.blocks_present() >= geometry.blocks, Fault::Truncated);
 
-        // A block that is damaged says nothing of who has the disk.
+        // A damaged MMP block cannot show that another machine has the disk, so it is ignored.
         let is_claimed = self.sound_mmp_block().is_some() && self.is_claimed_by_mmp()?;
         ensure!(!is_claimed, Fault::InUse);
         Ok(())
@@ -114,7 +115,7 @@ impl Ext {
         (has_magic && mmp::is_intact(geometry.checksums, &bytes)).then_some(block)
     }
 
-    /// A machine that mounts the disk keeps a counter going in this block, until it unmounts it.
+    /// Whether multiple-mount protection (MMP) says that a machine has the disk mounted.
     fn is_claimed_by_mmp(&self) -> Result<bool> {
         if !self.geometry.has(MMP) {
             return Ok(false);

@@ -110,7 +110,7 @@ struct Ext {
     /// How the journal's replay went, if it needed one when the volume was opened.
     replay: Option<Result<journal::Replay>>,
 
-    // The rest is only what has been worked out before, to save doing it again.
+    // The fields below are caches, except for `spared`.
     /// The group last asked about, and where its inode table is.
     last_table: Cell<Option<(u32, BlockNo)>>,
     cached_inode: RefCell<Option<files::CachedInode>>,
@@ -132,9 +132,9 @@ struct Ext {
 /// the journal's blocks. It is fixed when an [`Ext`] is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Upkeep {
-    /// The change itself.
+    /// Each change sees to these itself.
     Usual,
-    /// Nobody, until the repair has mended what those rely on. Only a `Mender` has such an `Ext`.
+    /// They are skipped, since what they rely on may be damaged. Only a repair has such an `Ext`.
     LeftToRepair,
 }
 

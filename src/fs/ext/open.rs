@@ -86,7 +86,8 @@ pub fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static st
     Ok(Some(superblock::features(&bytes).generation()))
 }
 
-/// The copy in this block. How large a block is only the copy itself can tell, so each size is tried.
+/// Reads the superblock in this block. Only the superblock knows the block size, so each size is
+/// tried.
 pub fn backup_in(device: &dyn Device, block: BlockNo) -> Option<Geometry> {
     if block == PRIMARY {
         return Geometry::make_sense_of(&primary(device).ok()?);
@@ -169,7 +170,7 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
     let mut notices: Vec<Message> = Vec::new();
 
     if options.settings.ignore_checksums && !options.again {
-        // This tells of a superblock that was let through.
+        // Reading the superblock again reports a bad checksum that was ignored above.
         fs.current_geometry()?;
     }
 
@@ -190,7 +191,7 @@ pub fn open(volume: Rc<Volume>, options: &OpenOptions) -> Result<Opened> {
         };
         fs = Ext { replay, ..Ext::new(volume.clone(), geometry) };
     }
-    // In the other modes a recovery follows, which tells the whole story.
+    // Only read-only mode reports the replay here. In the others, the recovery reports it.
     if volume.mode() == Mode::ReadOnly {
         notices.extend(fs.journaling().replay_notice());
     }

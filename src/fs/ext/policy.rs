@@ -22,7 +22,7 @@ const PROJECT_INHERIT: u64 = 0x2000_0000;
 const FOR_ALL: u64 = 0x40 | 0x80;
 /// A regular file also takes secrm, unrm, compr, sync, nocompr, journal_data, notail and dax.
 const FOR_FILES: u64 = FOR_ALL | 0x1 | 0x2 | 0x4 | 0x8 | 0x400 | 0x4000 | 0x8000 | 0x200_0000;
-/// A directory also takes dirsync, and these two.
+/// A directory also takes dirsync, project inheritance and case folding.
 const FOR_DIRECTORIES: u64 = FOR_FILES | 0x1_0000 | PROJECT_INHERIT | inode::CASEFOLDED;
 
 const SET_UID: u16 = 0o4000;
@@ -43,7 +43,7 @@ errors! {
 /// How a change bears on an inode.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Effect {
-    /// Bytes at a file's end, a new name in a directory, or the present time. Only the immutable
+    /// Appends to a file, adds a name to a directory, or sets the times to now. Only the immutable
     /// flag forbids it.
     Adds,
     /// Anything else, which the append-only flag forbids too.
@@ -92,7 +92,7 @@ impl Policy<'_> {
             return Ok(());
         }
 
-        // The advice is for after the rollback, and this command may have changed other flags.
+        // The user acts on the advice after a rollback, so use the flags from before this command.
         let place = self.fs.place_of(number, &mut Notes::silent())?;
         let old = self.fs.volume.block_before_command(place.block)?;
         let without = inode::FLAGS.get(&old[place.range()]) & !forbidding;

@@ -12,7 +12,7 @@ use crate::fs::common::directory::search_blocks;
 use crate::fs::ext::records::entry::{LONGEST_NAME, size_for};
 use crate::fs::{Entry, EntryState, Inode, Next};
 
-/// Some are dropped when there are more than this.
+/// The most directories that are cached. The smaller ones are dropped to make room.
 const MOST_DIRECTORIES: usize = 256;
 /// Entry sizes are multiples of four, up to that of the longest name.
 const ENTRY_SIZES: usize = (LONGEST_NAME + 12) / 4 + 1;
@@ -28,7 +28,7 @@ impl NameCaches {
         self.directories.get(&directory)
     }
 
-    /// Notes this search too.
+    /// Records a search of this directory, and returns whether there was an earlier one.
     pub(super) fn was_searched_before(&mut self, directory: InodeNo) -> bool {
         !self.searched.insert(directory)
     }
@@ -45,7 +45,7 @@ impl NameCaches {
     }
 }
 
-/// One directory.
+/// The cached names and free space of one directory.
 pub(super) struct Names {
     /// Each name's inode, and the block that has its entry.
     names: HashMap<Box<[u8]>, (InodeNo, BlockNo)>,
@@ -74,7 +74,8 @@ pub(super) struct Gap {
 }
 
 impl Gap {
-    /// Entries may take the first `space` bytes of a block.
+    /// The room in an entry's record, if a new entry could fit and the record ends within the first
+    /// `space` bytes of its block.
     pub fn in_record(entry: &Entry, space: usize) -> Option<Gap> {
         let room = if entry.state == EntryState::Live { entry.slack } else { entry.length };
         if room < size_for(1) || entry.offset + entry.length > space {
@@ -197,7 +198,8 @@ impl Directories<'_> {
         Ok(Names { names, blocks, positions, first_with_room: [0; ENTRY_SIZES], spellings: None })
     }
 
-    /// Lends a directory's names. If `work` fails they are dropped, as they may be half changed.
+    /// Runs `work` on a directory's cached names. A failure drops them, as they may be half
+    /// changed.
     pub(super) fn with_names<T>(
         &self,
         directory: &Inode,

@@ -113,7 +113,7 @@ impl Directories<'_> {
         Ok(None)
     }
 
-    /// The entry that had the room keeps what it needs, and the new one takes the rest.
+    /// Writes a new entry into a gap, shortening the record that had the room.
     pub(super) fn fill_gap(
         &self,
         directory: &Inode,

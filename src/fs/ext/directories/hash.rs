@@ -17,13 +17,14 @@ enum Algorithm {
 pub struct Hasher {
     algorithm: Algorithm,
     seed: [u32; 4],
-    /// The hashes were written with C's `char`, so bytes above 127 depend on who made the disk.
+    /// Whether bytes above 127 hash as unsigned. That depends on C's `char` where the disk was
+    /// made.
     is_unsigned: bool,
     folds: bool,
 }
 
 impl Hasher {
-    /// `None` for a version that we do not know.
+    /// Makes the hasher for a hash version, or `None` if the version is unknown.
     pub fn new(version: u64, seed: &[u8], is_unsigned: bool) -> Option<Hasher> {
         let algorithm = match version {
             0 => Algorithm::Legacy,
@@ -36,7 +37,7 @@ impl Hasher {
         Some(Hasher { algorithm, seed, is_unsigned, folds: false })
     }
 
-    /// The same, for a directory that may be case-folded.
+    /// Returns a hasher that case-folds each name first, if `folds` is set.
     pub fn folding(self, folds: bool) -> Hasher {
         Hasher { folds, ..self }
     }

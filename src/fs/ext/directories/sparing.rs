@@ -15,7 +15,8 @@ struct Room {
 }
 
 impl Directories<'_> {
-    /// False if no names are being spared, an index decides where this goes, or there is no room.
+    /// Adds an entry where it overwrites no name that `undelete` is sparing. False if no names are
+    /// being spared here, an index decides the place, or there is no room.
     pub(super) fn add_beside_leftovers(&self, directory: &Inode, new: &OwnedEntry) -> Result<bool> {
         // A directory that has just been made has no leftovers, and is filled faster by its cache.
         let has_leftovers = self.fs.spared.borrow().directory == Some(directory.number);

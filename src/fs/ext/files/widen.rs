@@ -8,7 +8,7 @@ use crate::fs::ext::records::attribute::{self, Stored};
 use crate::fs::ext::records::inode;
 
 impl Ext {
-    /// The inode stays as it is if its attributes would no longer fit after the new fields.
+    /// Adds the extra fields to an inode, unless its attributes would then no longer fit.
     pub(in crate::fs::ext) fn widen_inode(&self, number: InodeNo) -> Result<()> {
         let end = inode::BASE_SIZE + inode::EXTRA_BYTES as usize;
         if self.geometry.inode_size < end || self.geometry.is_reserved(number) {

@@ -32,7 +32,7 @@ impl Ext {
         Ok(())
     }
 
-    /// A user's file, whose kind of map this file system has.
+    /// Fetches an inode. Fails if it is reserved, or has flags whose features the disk lacks.
     pub(in crate::fs::ext) fn ordinary_file(&self, number: InodeNo) -> Result<Inode> {
         let file = self.fetch_inode(number)?;
         ensure!(!file.reserved, Fault::Reserved { inode: number });
@@ -47,7 +47,7 @@ impl Ext {
         Ok(file)
     }
 
-    /// A file whose contents we can change, and keep valid.
+    /// Fetches an ordinary file. Fails if encryption or fs-verity forbids changing its contents.
     pub(in crate::fs::ext) fn changeable_file(&self, number: InodeNo) -> Result<Inode> {
         let file = self.ordinary_file(number)?;
         ensure!(!file.encrypted, Fault::Encrypted);
@@ -80,8 +80,8 @@ impl Ext {
         Ok(written)
     }
 
-    /// The same through `write_block_to_file`, a block at a time. The handouts know only pointers,
-    /// so a file with extents or inline data is written the usual way.
+    /// Writes into a file through `write_block_to_file`, a block at a time. The handouts know only
+    /// pointers, so a file with extents or inline data goes through `write_file`.
     pub(in crate::fs::ext) fn write_file_by_block(
         &self,
         number: InodeNo,
@@ -133,7 +133,8 @@ impl Ext {
         })
     }
 
-    /// The rules give the size that a new file can reach. An old one may have pointers.
+    /// Fails if this file's kind of map cannot reach `size`. `Rules` has the limit for new files,
+    /// but an old file may still have pointers, which reach less far.
     fn check_reach(&self, file: &Inode, size: u64) -> Result<()> {
         let most = self.geometry.largest_file(inode::has_flag(file, inode::EXTENTS));
         ensure!(size <= most.max(file.size), Fault::PastPointers { most });

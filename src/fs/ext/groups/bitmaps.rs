@@ -28,14 +28,14 @@ errors! {
     }
 }
 
-/// All that differs between a group's two bitmaps.
+/// A group's block bitmap or inode bitmap, described so that one piece of code serves both.
 pub struct Bitmap {
     block: BlockNo,
     role: Role,
-    /// The bits that stand for something, and those that the checksum covers.
+    /// How many bits stand for a cluster or an inode, and how many the checksum covers.
     used_bits: u64,
     summed_bits: u64,
-    /// The descriptor's flag, if it has that set, and what else the descriptor says.
+    /// This bitmap's "uninitialised" flag if the descriptor has it set, and otherwise 0.
     uninitialised: u64,
     free: u64,
     stored_sum: u64,
@@ -187,7 +187,7 @@ impl Ext {
 
     /// A block of `run` that one of the file system's own files holds, such as the journal.
     pub(super) fn system_file_within(&self, run: Run) -> Result<Option<(BlockNo, Role)>> {
-        // Those files may be damaged themselves, and the bitmaps have just been made to cover them.
+        // A repair skips this test: those files may be damaged, and the bitmaps already cover them.
         if self.upkeep == Upkeep::LeftToRepair {
             return Ok(None);
         }

@@ -49,7 +49,7 @@ impl Ext {
         }
     }
 
-    /// The same within one group.
+    /// Takes up to `most` consecutive blocks from one group, as near to `goal` as it can.
     pub(in crate::fs::ext) fn allocate_blocks_in(
         &self,
         number: u32,
@@ -130,7 +130,7 @@ impl Ext {
             let group = self.raw_group(number)?;
             let first = self.geometry.group_blocks(number).start;
 
-            // It may be another file's by now, so a second freeing is not harmless.
+            // Refuse to free a block twice: it may have been given to another file in between.
             let bits = self.bits_for(number, part);
             if let Some(bit) = bitmap::find(&self.block_bitmap(&group)?, bits, false) {
                 bail!(Fault::MarkedFree { block: first + bit * self.geometry.cluster_blocks });
@@ -141,7 +141,7 @@ impl Ext {
         Ok(())
     }
 
-    /// Records in all three places that a run of one group is now used, or free.
+    /// Marks a run of one group as used or free, in the bitmap, the descriptor and the superblock.
     fn mark_blocks(&self, group: &Group, run: Run, is_used: bool) -> Result<()> {
         let bits = self.bits_for(group.number, run);
         let count = (bits.end - bits.start) as i64;

@@ -35,7 +35,7 @@ pub struct FileAllocator<'a> {
     home: BlockNo,
     goal: Cell<BlockNo>,
     has_extents: bool,
-    /// It is one of the file system's own, such as a quota file.
+    /// Whether the file is one of the file system's own, such as a quota file.
     is_reserved: bool,
     /// Blocks allocated less blocks freed, for `i_blocks`.
     pub gained: Cell<i64>,
@@ -49,7 +49,7 @@ impl<'a> FileAllocator<'a> {
         FileAllocator { fs, home, goal, has_extents: false, is_reserved, gained: Cell::new(0) }
     }
 
-    /// One that suits the file's kind of map.
+    /// Makes an allocator that suits the file's kind of map: extents or pointers.
     pub(in crate::fs::ext) fn for_map_of(fs: &'a Ext, file: &Inode) -> FileAllocator<'a> {
         let has_extents = inode::has_flag(file, inode::EXTENTS);
         FileAllocator { has_extents, ..FileAllocator::new(fs, file.number) }

@@ -41,7 +41,7 @@ impl Ext {
         }
     }
 
-    /// The same within one group.
+    /// Takes the lowest free inode of one group, if it has any.
     pub(in crate::fs::ext) fn allocate_inode_in(
         &self,
         number: u32,
@@ -70,7 +70,7 @@ impl Ext {
         Ok(())
     }
 
-    /// Records in all three places that an inode is now used, or free.
+    /// Marks an inode as used or free, in the bitmap, the descriptor and the superblock.
     pub(in crate::fs::ext) fn mark_inode(
         &self,
         inode: InodeNo,

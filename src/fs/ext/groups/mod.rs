@@ -70,7 +70,7 @@ impl Group {
         ]
     }
 
-    /// Otherwise the group holds only the file system's own structures.
+    /// Whether the block bitmap has been written. If not, no file has blocks in the group.
     pub fn has_block_bitmap(&self) -> bool {
         self.flags & BLOCKS_UNINITIALISED == 0
     }
@@ -86,7 +86,7 @@ impl Ext {
         self.raw_group_in(self.geometry.descriptor_place(number).0, number)
     }
 
-    /// The same, from this block of the table or of a backup.
+    /// Reads a descriptor, unchecked, from this block of the table or of a backup.
     pub(super) fn raw_group_in(&self, block: BlockNo, number: u32) -> Result<Group> {
         let geometry = &self.geometry;
         let (_, place) = geometry.descriptor_place(number);
@@ -118,7 +118,7 @@ impl Ext {
         })
     }
 
-    /// A descriptor that can be followed.
+    /// Reads a descriptor, and checks its checksum and the places of its tables.
     pub(super) fn group(&self, number: u32) -> Result<Group> {
         let group = self.raw_group(number)?;
         if let Some(lost) = self.damaged_groups.get(&number) {
@@ -136,7 +136,7 @@ impl Ext {
         Ok(group)
     }
 
-    /// With `flex_bg`, neighbouring groups keep their tables together in the first of them.
+    /// The blocks in which a group's tables may lie: its own, or with `flex_bg` any group's.
     pub(super) fn room_for_tables(&self, group: u32) -> Run {
         let geometry = &self.geometry;
         if geometry.has(FLEX_BG) { geometry.valid_blocks() } else { geometry.group_blocks(group) }

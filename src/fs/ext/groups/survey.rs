@@ -17,7 +17,8 @@ use crate::fs::{Inode, InodeVisitor, Scan, Usage};
 const SCAN_BYTES: u64 = 128 * KIB;
 
 impl Ext {
-    /// From the groups, as Linux does: the superblock's totals lag on a disk that was in use.
+    /// Adds up the groups' free counts, as Linux does: the superblock's lag on a disk that was in
+    /// use.
     pub(in crate::fs::ext) fn count_free(&self) -> Result<Usage> {
         let geometry = &self.geometry;
         let (blocks, inodes) = (geometry.blocks, geometry.inodes.into());
@@ -120,7 +121,7 @@ impl Ext {
     ) -> Result<()> {
         let is_linked = inode::LINKS.get(record) > 0;
         let is_orphan = !is_linked && self.journaling().is_orphan(number);
-        // A free inode with a mode and no deletion time was freed by halves.
+        // An inode with a mode, but no links and no deletion time, was only half freed.
         let is_half_freed = inode::MODE.get(record) != 0 && inode::DTIME.get(record) == 0
             || self.points_at_orphan(record);
         let is_wanted = is_linked
@@ -133,7 +134,7 @@ impl Ext {
 
         self.cache_inode(number, record, start);
         match self.verified_inode(number, record) {
-            // It holds its blocks and its bit, and needs no name.
+            // An orphan still holds its blocks and its bitmap bit, but needs no name.
             Ok(file) if is_orphan => {
                 visit(number, Ok(Inode { in_use: true, reserved: true, ..file }))
             }

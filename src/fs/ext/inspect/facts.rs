@@ -102,7 +102,7 @@ impl Inspector<'_> {
         self.describe_table(&|number| self.fs.geometry.descriptor_place(number).0)
     }
 
-    /// The same from the copy that follows a group's superblock, and the blocks of that copy.
+    /// Describes the groups from the backup descriptors in `group`, and returns that copy's blocks.
     pub(super) fn describe_backup(&self, group: u32) -> Result<(Grid, Run)> {
         let geometry = &self.fs.geometry;
         self.fs.superblock(Some(group))?;

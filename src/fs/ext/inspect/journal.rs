@@ -32,7 +32,7 @@ const FEATURE_NAMES: &[(u64, &str)] = &[
 const TAG_FLAGS: &[(u64, &str)] =
     &[(ESCAPED, "escaped"), (SAME_UUID, "same_uuid"), (LAST_TAG, "last")];
 
-// What replaying has no need to name.
+// Fields that only the views show. Replay has no need to name them.
 record! {
     mod only_shown {
         COMMITTED @ 48 "h_commit_sec" Be(8) => "when it was committed";
@@ -60,7 +60,8 @@ fn record(title: impl Into<Title>, bytes: &[u8], fields: Vec<Field>) -> Record {
 }
 
 impl Inspector<'_> {
-    /// None for a copy of one of the disk's blocks, which never starts with the magic number.
+    /// Decodes a journal block. A logged copy of a disk block lacks the magic number, and gives no
+    /// records.
     pub(super) fn journal_records(&self, block: &[u8]) -> Vec<Record> {
         if header::SIGNATURE.get(block) != MAGIC {
             return Vec::new();
@@ -82,7 +83,7 @@ impl Inspector<'_> {
         [first].into_iter().chain(others.into_iter().flatten()).collect()
     }
 
-    /// From the journal's superblock, if it has one.
+    /// Reads the journal's features from its superblock, if it has one.
     fn journal_features(&self) -> Result<Option<u64>> {
         let number = InodeNo(superblock::JOURNAL_INODE.get(&self.fs.geometry.superblock));
         let mut features = None;

@@ -106,7 +106,7 @@ impl Choice {
         for (one, other) in NEEDS {
             ensure!(!features.has(one) || features.has(other), Fault::Needs { one, other });
         }
-        // Each of these takes the place of the other.
+        // `metadata_csum` replaces the older group checksum.
         if features.has(METADATA_CHECKSUM) {
             features = features.without(&[GROUP_CHECKSUM]);
         }

@@ -96,7 +96,8 @@ impl Formatter<'_> {
             (&layout.inode_bitmaps, 1),
             (&layout.inode_tables, geometry.table_blocks()),
         ] {
-            // A table is smaller than a group, so its two ends are in all the groups that it is.
+            // A table is smaller than a group, so its first and last blocks find every group it is
+            // in.
             for block in starts.iter().flat_map(|start| [*start, *start + (size - 1)]) {
                 is_needed[geometry.group_of_block(block) as usize] = true;
             }
@@ -124,7 +125,8 @@ impl Formatter<'_> {
                     checksum::seal_superblock(&mut copy);
                     self.fs.volume.write(run.start, &copy, role)?;
                 } else if role == Role::Descriptors {
-                    // With `meta_bg` it is a copy of one block: that with its own descriptor.
+                    // With `meta_bg` a group copies one block only: the one with its own
+                    // descriptor.
                     let first = if geometry.has(META_BG) { group } else { 0 };
                     self.copy_descriptors(geometry.descriptor_place(first).0, run)?;
                 }

@@ -30,11 +30,11 @@ record! {
     }
 }
 
-/// The journal's blocks on a disk of so many, of which so many are free. It is smaller than usual
-/// if the tables leave too little room.
+/// The journal's size on a disk of `blocks` blocks, or `None` if none fits. It is smaller than
+/// usual if too few blocks are `free`.
 pub fn size_for(blocks: u64, free: u64) -> Option<u64> {
     let mut size = SIZES.iter().find(|(below, _)| blocks < *below).map_or(LARGEST, |row| row.1);
-    // The eighth is for its own map, and the first directories.
+    // An eighth more must be free, for the journal's map and the first directories.
     while size + size / 8 > free {
         size /= 2;
     }
@@ -46,7 +46,7 @@ impl Formatter<'_> {
         let geometry = &self.fs.geometry;
         self.make_own_file(JOURNAL)?;
 
-        // From the middle of the disk, its head has least far to go to any block.
+        // The journal goes in the middle of the disk, to keep seeks to and from it short.
         let mut first = BlockNo(0);
         self.fs.change_map(&self.fs.fetch_inode(JOURNAL)?, |map, allocator| {
             allocator.aim_at(geometry.group_blocks(geometry.groups / 2).start);
@@ -66,7 +66,7 @@ impl Formatter<'_> {
         self.announce_journal()
     }
 
-    /// It has no features yet. Linux sets those that it wants when it first mounts the disk.
+    /// Writes an empty journal's superblock, with no features: Linux sets those when it mounts.
     pub(in crate::fs::ext) fn make_journal_superblock(
         &self,
         block: BlockNo,

@@ -25,13 +25,13 @@ errors! {
     }
 }
 
-/// Each list has a block for every group.
+/// Where each group's bitmaps and inode table start. Each list is indexed by group.
 #[derive(Default)]
 pub struct Layout {
     pub block_bitmaps: Vec<BlockNo>,
     pub inode_bitmaps: Vec<BlockNo>,
     pub inode_tables: Vec<BlockNo>,
-    /// All of those, and the groups' headers.
+    /// The blocks of all the bitmaps, inode tables and group headers.
     used: RangeSet<u64>,
 }
 

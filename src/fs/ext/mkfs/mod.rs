@@ -136,7 +136,7 @@ pub struct Formatter<'a> {
 }
 
 impl Formatter<'_> {
-    /// It has spare blocks, so that `e2fsck` can reconnect files without allocating.
+    /// Makes lost+found with spare blocks, so that `e2fsck` can reconnect files without allocating.
     fn make_lost_and_found(&self, variety: Variety) -> Result<()> {
         let node = private(FileType::Directory, 0o700);
         let number = self.fs.create(Name { directory: ROOT, name: b"lost+found" }, &node)?;
@@ -162,7 +162,8 @@ impl Formatter<'_> {
         self.fs.initialise_inode(number, ROOT, &private(FileType::File, 0o600), 1)
     }
 
-    /// If the field cannot hold it, it stays 0, which tells Linux to work it out.
+    /// Stores how many blocks the file system itself takes. A count too large for the field is
+    /// stored as 0, which tells Linux to work it out.
     fn record_overhead(&self, in_groups: u64) -> Result<()> {
         let overhead = u32::try_from(self.fs.geometry.first_data_block + in_groups).unwrap_or(0);
         self.fs.edit_superblock(|record| superblock::OVERHEAD.set(record, overhead.into()))

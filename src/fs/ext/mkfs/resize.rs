@@ -36,7 +36,7 @@ impl Formatter<'_> {
         }
         self.make_own_file(RESIZE)?;
         self.fs.edit_inode(RESIZE, |record| {
-            // It has pointers even where other files have extents, and ends where they do.
+            // The resize inode never has extents. Its size is the end of the double-indirect tree.
             inode::FLAGS.set(record, 0);
             inode::BLOCK.set_bytes(record, &[]);
             inode::BLOCK.at(RESIZE_SLOT).set(record, top.0);

@@ -39,7 +39,8 @@ impl Directories<'_> {
         self.fill_blocks(entries).into_iter().map(pack).collect()
     }
 
-    /// The same with an index. `None` if the directory had none, needs none or cannot have one.
+    /// The blocks of a directory with an index. `None` if it had none, needs none or cannot have
+    /// one.
     pub(in crate::fs::ext) fn lay_out_index(
         &self,
         directory: &Inode,

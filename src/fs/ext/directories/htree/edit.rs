@@ -72,7 +72,7 @@ impl Index<'_> {
         names.record(&new.name, new.inode, block.number);
         let entries: Vec<OwnedEntry> = live.map(OwnedEntry::from).chain([new]).collect();
 
-        // The room may be there, in gaps that are each too small.
+        // If the leaf's gaps add up to enough room, repacking it avoids a split.
         if entries.iter().map(OwnedEntry::size).sum::<usize>() <= fs.directories().entry_space() {
             let repack = |bytes: &mut [u8]| fs.directories().pack_block(bytes, &entries);
             return fs.directories().edit_directory_block(
@@ -125,7 +125,8 @@ impl Index<'_> {
         Ok((hash + u64::from(is_collision), index))
     }
 
-    /// Puts a slot after the one that the way went through, in the lowest node of `path`.
+    /// Inserts a slot in the lowest node of `path`, after the slot that the lookup followed. Full
+    /// nodes split on the way up.
     fn add_slot(&self, mut path: Vec<(DirectoryBlock, usize)>, mut new: Slot) -> Result<()> {
         let fs = self.fs;
         while let Some((node, index)) = path.pop() {

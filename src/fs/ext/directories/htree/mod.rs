@@ -48,7 +48,7 @@ record! {
     }
 }
 record! {
-    /// The first slot needs no hash, and holds these in its place.
+    /// A node's counts of slots. They take the place of the first slot's hash, which is not needed.
     mod counts {
         ROOM @ 0 "limit" Le(2) => "slots that fit";
         USED @ 2 "count" Le(2) => "slots in use";
@@ -88,7 +88,8 @@ impl<'a> Slots<'a> {
         (fs.geometry.block_size as usize - Slots::start(is_root)) / SLOT_SIZE - for_checksum
     }
 
-    /// `None` if the counts are impossible. A checksum takes the place of the last slot.
+    /// Reads a node's slots, or `None` if its counts are impossible. A checksum may take the place
+    /// of the last slot.
     fn of(node: &'a [u8], is_root: bool) -> Option<Slots<'a>> {
         let (all, _) = node[Slots::start(is_root)..].as_chunks::<SLOT_SIZE>();
         let room = counts::ROOM.get(&all[0]) as usize;
@@ -97,7 +98,8 @@ impl<'a> Slots<'a> {
         if is_possible { Some(Slots(&all[..used])) } else { None }
     }
 
-    /// `None` for the first slot, which starts where its node does, and for one past the last.
+    /// The least hash under a slot. `None` for the first slot, which stores none, and past the
+    /// last.
     fn least_hash(self, index: usize) -> Option<u64> {
         if index == 0 { None } else { Some(slot::HASH.get(self.0.get(index)?)) }
     }
@@ -132,7 +134,7 @@ pub fn seal_node(seed: Crc, node: &mut [u8], is_root: bool) {
     }
 }
 
-/// Of nodes between the root and the leaves.
+/// The most levels of nodes that an index may have between its root and its leaves.
 fn most_levels(fs: &Ext) -> u64 {
     if fs.geometry.has(LARGE_DIR) { 2 } else { 1 }
 }
@@ -174,7 +176,7 @@ pub struct Index<'a> {
     directory: &'a Inode,
     root: DirectoryBlock,
     hasher: Hasher,
-    /// Of nodes between the root and the leaves.
+    /// How many levels of nodes lie between the root and the leaves.
     levels: u64,
 }
 

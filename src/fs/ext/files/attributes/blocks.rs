@@ -33,7 +33,7 @@ impl Xattrs<'_> {
         }
     }
 
-    /// For a block that is about to be freed or rewritten.
+    /// Stops offering a block for sharing, before it is freed or rewritten.
     fn forget_attribute_block(&self, block: BlockNo, bytes: &[u8]) {
         let known = &mut self.fs.attribute_blocks.borrow_mut().0;
         let hash = header::HASH.get(bytes);

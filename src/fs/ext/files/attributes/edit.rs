@@ -140,7 +140,8 @@ impl Xattrs<'_> {
         self.save_lists(&file, &old, new)
     }
 
-    /// Where a value could have an inode instead, values may not take the last of a block.
+    /// Whether a value may go in the attribute block. With `ea_inode`, the last of the block is
+    /// kept for entries, since a value can have an inode instead.
     fn leaves_room_for_names(&self, in_block: &[Stored], value: &[u8]) -> bool {
         let block_size = self.fs.geometry.block_size;
         let taken: usize = in_block.iter().map(|stored| stored.value.len()).sum();

@@ -18,7 +18,7 @@ use crate::fs::ext::records::inode;
 use crate::fs::{ExtendedAttributes, FileSystem, Inode, content};
 use crate::volume::Block;
 
-/// For all the values of one file.
+/// The most bytes that are read for all the attribute values of one file.
 const MOST_BYTES: u64 = 16 * MIB;
 
 errors! {
@@ -126,7 +126,7 @@ impl Xattrs<'_> {
         content::read(self.fs, &file, 0..length)
     }
 
-    /// Every write, creation and check asks, so it is quick to see that a file has none at all.
+    /// Whether a file may have attributes. It is quick, as every write, creation and check asks.
     fn has_attributes(&self, number: InodeNo) -> Result<bool> {
         self.fs.with_record(number, |record, _| {
             let block = inode::attribute_block(self.fs.geometry.features, record);

@@ -54,7 +54,7 @@ impl Xattrs<'_> {
             }
         }
 
-        // These may be on their way to a copy, which could then share the block.
+        // The attributes may be on their way to a copy of the file, which could share this block.
         if file.in_use
             && let Some((block, bytes)) = self.attribute_block(file)?
         {
@@ -70,7 +70,7 @@ impl Xattrs<'_> {
         }
     }
 
-    /// Sets one of the two lists from either of its forms.
+    /// Sets the access or the default ACL, from a value in disk form or in portable form.
     pub(super) fn set_acl(&self, file: &Inode, name: &[u8], value: &[u8]) -> Result<()> {
         ensure!(file.kind != FileType::Symlink, Fault::OnLink);
         match Acl::parse(value).map_err(|flaw| Fault::NotAnAcl { flaw })? {
@@ -117,7 +117,8 @@ impl Xattrs<'_> {
         self.set_access_acl(number, &acl)
     }
 
-    /// What follows from a new mode or a new owner.
+    /// Updates the access ACL after a change of mode, and drops capabilities after a change of
+    /// owner.
     pub(in crate::fs::ext) fn follow_change(
         &self,
         number: InodeNo,

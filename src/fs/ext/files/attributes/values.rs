@@ -69,7 +69,7 @@ impl Xattrs<'_> {
         old: &[Stored],
         new: &[Stored],
     ) -> Result<()> {
-        // The new ones come first, so that a value that is in both never drops to none.
+        // Count the new list first, so that a value in both is never freed on the way.
         for (list, change) in [(new, 1), (old, -1)] {
             for stored in list {
                 if let Some(holder) = stored.value_inode() {
@@ -96,7 +96,7 @@ impl Xattrs<'_> {
             return self.fs.edit_inode(holder, |record| set_references(record, count));
         }
 
-        // Without its flag, it is a file like any other.
+        // No entry uses the value now. Clear the flag, so that it can be freed as an ordinary file.
         self.fs.edit_inode(holder, |record| {
             inode::FLAGS.set(record, inode::FLAGS.get(record) & !inode::ATTRIBUTE_VALUE);
             set_references(record, 0);
@@ -122,7 +122,7 @@ impl Xattrs<'_> {
             return Ok(None);
         }
 
-        // If values could have values, freeing one might never end.
+        // Refuse a value inode that has value inodes of its own: freeing it might never end.
         let mut has_values = false;
         self.each_attribute(&file, |attribute, _, _| {
             has_values |= attribute.value_inode.is_some();

@@ -14,7 +14,7 @@ pub struct Node {
     pub entries: Vec<Entry>,
     /// The blocks of the file that it is responsible for.
     pub span: Range<FileBlock>,
-    /// Which entry the way goes on through.
+    /// The index of the entry that leads on towards the leaf.
     pub slot: usize,
 }
 

@@ -14,11 +14,11 @@ use crate::fs::ext::records::extent::{self, Entry};
 /// With blocks of 4 KiB, this many leaves hold over 20,000 extents.
 const MOST_LEAVES: usize = 64;
 
-/// All that is below a root.
+/// The extents and the node blocks of a whole tree.
 #[derive(Default)]
 struct Contents {
     extents: Vec<Entry>,
-    /// The blocks of its nodes.
+    /// The blocks that hold the leaves. `others` has those of the nodes above them.
     leaves: Vec<BlockNo>,
     others: Vec<BlockNo>,
 }
