@@ -20,7 +20,7 @@ errors! {
 }
 
 messages! {
-    /// What an error is about when it could be either file's.
+    /// Names both files, for an error that could come from either the source or the copy.
     enum Both {
         Files { source: Vec<u8>, target: ImagePath } => "{} to {target}", text::escape(source);
     }
@@ -100,7 +100,7 @@ impl Copier<'_> {
         Ok(())
     }
 
-    /// Unless trees are wanted, a source must lead to something whose bytes can be read.
+    /// Looks a source up. Unless the copy is recursive, it must be a file whose bytes can be read.
     fn find_source(&self, source: &ImagePath) -> Result<Inode> {
         if self.options.recursive {
             return self.files.resolve(source, Follow::No);
@@ -192,7 +192,7 @@ impl Copier<'_> {
         attributes_of(original)
     }
 
-    /// How to know a file again, if its names are to stay linked.
+    /// The key that matches up a file's hard links, if it has several and they are to be kept.
     fn identity_of(&self, original: &Inode) -> Option<Identity> {
         let has_other_names = original.links > Some(1) && !original.is_directory();
         (has_other_names && self.options.preserve_all).then_some(Identity(0, original.number.0))

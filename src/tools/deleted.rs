@@ -38,7 +38,7 @@ pub struct DeletedFile {
     pub survival: Survival,
 }
 
-/// Where a path leads.
+/// What a path leads to: a live directory, deleted files (indexes into `Survey::finds`), or both.
 struct Reached {
     live: Option<Inode>,
     deleted: Vec<usize>,
@@ -48,9 +48,11 @@ struct Reached {
 pub struct Chosen<'a> {
     pub find: &'a Find,
     pub file: &'a Remnant,
-    /// The index of its directory among the chosen, which comes before it. The top has none.
+    /// The index of its directory, which comes earlier in the list of chosen files. `None` for the
+    /// top of the tree.
     pub parent: Option<usize>,
-    /// The top's is as the user spelt it, which may supply a lost first letter.
+    /// The name to give the file. If the top has lost its first letter, as on FAT, the user's
+    /// spelling supplies it.
     pub name: Vec<u8>,
 }
 
@@ -93,7 +95,7 @@ fn reach(files: &Files, survey: &Survey, path: &ImagePath) -> Result<Reached> {
     Ok(reached)
 }
 
-/// What can be found under a directory, be that live or deleted, in the order of the paths.
+/// Lists the deleted files under a live or deleted directory, sorted by path.
 pub fn deleted_under(
     files: &Files,
     path: &ImagePath,
@@ -138,8 +140,8 @@ pub fn deleted_under(
     Ok(listed)
 }
 
-/// The deleted file that a path means, and all that can be rescued under it. The observer is
-/// warned of each that is guessed, and `skip` is given the reason for each that is lost.
+/// Returns the deleted file at a path, and all that can be rescued under it. The observer is warned
+/// of files that are guessed, and `skip` is told why each lost file is left out.
 pub fn choose_deleted<'a>(
     files: &Files,
     survey: &'a Survey,
@@ -169,7 +171,8 @@ pub fn choose_deleted<'a>(
         }
 
         for rivals in by_name.into_values() {
-            // Names that differed in just the first letter are still those of different files.
+            // Names that lost their first letter may look alike yet belong to different files, so
+            // each of them is rescued.
             let are_apart = rivals.iter().any(|rival| survey.finds[*rival].lacks_first_letter);
             for (count, rivals) in
                 rivals.chunks(if are_apart { 1 } else { rivals.len() }).enumerate()
@@ -190,7 +193,7 @@ pub fn choose_deleted<'a>(
     Ok(all)
 }
 
-/// Takes one of the finds that have the same path.
+/// Picks the best of the deleted files that had the same path. Fails if that one is lost.
 fn choose<'a>(
     survey: &'a Survey,
     rivals: &[usize],
@@ -222,8 +225,8 @@ fn choose<'a>(
     Ok(Chosen { find, file, parent, name })
 }
 
-/// The finds that a path's `<N>` means, and how many of its names that takes. One that is listed by
-/// its number comes before those that are listed by a name.
+/// Returns the finds that a path's leading `<N>` means, and how many names after it were used up (0
+/// or 1). A nameless find that is listed by that number wins over those that have names.
 fn by_number(survey: &Survey, path: &ImagePath) -> (Vec<usize>, usize) {
     let Some(number) = path.start else { return (Vec::new(), 0) };
     let all: Vec<usize> = (0..survey.finds.len())

@@ -33,7 +33,7 @@ const TOP: &[u8] = b"./";
 
 /// Sends the sources to `sink` as an archive. What cannot go in is reported and left out.
 pub fn pack(files: &Files, sources: &[ImagePath], sink: &mut dyn Sink<ArchivePart>) -> Result<()> {
-    // A mistyped name is found before any output.
+    // Look every source up first, so that a mistyped name fails before any output.
     let mut tops = Vec::new();
     for source in sources {
         tops.push(files.resolve(source, Follow::No)?);
@@ -59,7 +59,7 @@ struct Archiver<'a> {
     first_names: FxHashMap<InodeNo, Vec<u8>>,
     /// The names at the top of the archive, which two sources could both ask for.
     top_names: FxHashMap<Vec<u8>, InodeNo>,
-    /// For the files of a format that has no times.
+    /// The time given to files whose format keeps no times.
     now: Time,
 }
 
@@ -97,7 +97,8 @@ impl Archiver<'_> {
         Ok(())
     }
 
-    /// The member for a node that has this name in `parent`, if it is to have one.
+    /// Makes the member for a node called `name` in `parent`. Returns `None` if tar cannot hold the
+    /// node's type, or if the same source was named twice.
     fn named(&mut self, node: &Node, parent: &[u8], name: &[u8]) -> Result<Option<Member>> {
         let inode = node.inode;
         ensure!(is_spellable(name), Fault::UnsafeName { inode: inode.number });
@@ -121,7 +122,8 @@ impl Archiver<'_> {
         self.member(inode, [name, slash].concat()).map(Some)
     }
 
-    /// Reads all but the data, so that damage is found while the member can still be left out.
+    /// Builds a member from an inode. All but the file's data is read now, so that damage is found
+    /// while the member can still be left out.
     fn member(&mut self, inode: &Inode, name: Vec<u8>) -> Result<Member> {
         ensure!(!inode.encrypted, Error::Encrypted);
         let mut member = Member::new(name, Kind::Inode(inode.kind));
@@ -164,8 +166,8 @@ impl Archiver<'_> {
         Ok(map)
     }
 
-    /// Once a header has promised data, there is no way to take it back. So a block that cannot be
-    /// read ends the archive, rather than let other bytes pass for it.
+    /// Writes a member and its data. A header cannot be taken back, so a block that cannot be read
+    /// ends the archive: otherwise other bytes would pass for the file's.
     fn write(&mut self, member: &Member, node: &Node) -> Result<()> {
         let fs = &*self.files.fs;
         self.writer.begin(member)?;

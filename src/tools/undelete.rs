@@ -1,7 +1,7 @@
 //! `undelete`: bringing deleted files back.
 //!
-//! A file takes its old blocks again, so no data is written and no room is needed. Directories are
-//! made afresh, and meanwhile the format keeps off what is left of other deleted files.
+//! Where it can, a file takes its old blocks again, so its data is not copied. Directories are made
+//! afresh, and meanwhile the format avoids overwriting what is left of other deleted files.
 
 use rangemap::RangeSet;
 use rustc_hash::FxHashSet;
@@ -64,7 +64,7 @@ pub fn undelete(
     let reclaimed = reclaim(files, &chosen)?;
     let rescue = plan_rescue(&survey, &chosen, &reclaimed, directory);
 
-    // Where a directory was, it may have been made again. It then takes in the old one's files.
+    // A deleted directory may have been made again since. Its old files then go into the new one.
     let clash = Clash::Refuse { merges_directories: new_path.is_none() };
     let mut reviver = Reviver { builder: TreeBuilder::new(files, clash, observer), reclaimed };
     files.fs.as_deleted()?.sparing(&rescue, &mut || {
@@ -106,8 +106,8 @@ fn missing_parents<'a>(
     }
 }
 
-/// Takes the files' blocks back before anything else can. If two files have been guessed to
-/// have the same block, the second is left to be copied.
+/// Marks the files' old blocks as used, before anything else can allocate them, and returns the
+/// files that got theirs. If two files claim one block, the second is left to be copied.
 fn reclaim(files: &Files, chosen: &[Chosen]) -> Result<FxHashSet<Option<usize>>> {
     let mut taken = RangeSet::new();
     let mut reclaimed = FxHashSet::default();
@@ -164,7 +164,8 @@ impl Reviver<'_> {
             }
         }
 
-        // Filling a directory changes its times, and its ACL is not to be handed down again.
+        // Directories get their attributes last: adding files changes their times, and the files
+        // would inherit their default ACLs.
         for (number, old) in new_directories {
             self.restore_attributes(old, number)?;
         }

@@ -1,4 +1,4 @@
-//! Giving a copy the attributes of its original. Filling a file changes its times, so this comes last.
+//! Giving a copy its original's attributes. This comes last, as filling a file changes its times.
 
 use super::TreeBuilder;
 use super::notices::Notice;
@@ -19,7 +19,7 @@ pub fn is_acl(name: &[u8]) -> bool {
 impl TreeBuilder<'_> {
     /// Sets the mode, the owner and the times. The user is told if a time does not fit.
     pub fn set_attributes(&mut self, copy: InodeNo, attributes: &Attributes) -> Result<()> {
-        // The root of a flat format has no inode to keep them in.
+        // In a format without subdirectories, the root has no inode to keep attributes in.
         let fs = &self.files.fs;
         if copy == fs.root() && !fs.rules().kinds.subdirectories {
             return Ok(());

@@ -47,7 +47,7 @@ impl Filling<'_> {
         self.files.write_all(self.file, offset, bytes)
     }
 
-    /// Gives the file its whole size, which it lacks so far if it ends in a hole.
+    /// Extends the file to its full size, which the writes do not reach if it ends in a hole.
     pub fn finish(self) -> Result<()> {
         if self.end < self.size {
             self.files.truncate(self.file, self.size)?;

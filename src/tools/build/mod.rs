@@ -1,5 +1,5 @@
-//! Building a tree in the image. `cp`, `put`, `put --tar` and `undelete` differ in where their files
-//! come from. They all make those files here.
+//! Building a tree in the image. `cp`, `put`, `put --tar` and `undelete` differ in where their
+//! files come from. They all make those files here.
 //!
 //! | File | Job |
 //! |---|---|

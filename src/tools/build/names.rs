@@ -1,4 +1,4 @@
-//! Making the names of a new tree, and deciding what becomes of a file that has one of them already.
+//! Making the names of a new tree, and deciding what happens when a name is already taken.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,35 +14,36 @@ errors! {
     }
 }
 
-/// What becomes of a file that has the name of a new one. Two directories are merged, unless a
-/// variant says otherwise.
+/// What happens when a new file's name is already taken. Two directories of one name are merged,
+/// unless a variant says otherwise.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Clash {
-    /// As in `cp`: a regular file is emptied and filled again, so its other names change too.
+    /// As in `cp`: an old regular file is emptied and refilled, so its hard links change too.
     Overwrite,
-    /// As in tar: the name is taken from it, since its other names may be outside the target.
+    /// As in tar: the old file is unlinked, not overwritten, since it may have hard links outside
+    /// the target.
     Replace,
     /// The command fails.
     Refuse { merges_directories: bool },
 }
 
-/// Tells originals apart: it is the same for all the names of one file.
+/// Identifies a source file. All the hard links to one file have the same identity.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Identity(pub u64, pub u64);
 
 /// What one command has made so far, so that it never overwrites its own work by accident.
 #[derive(Default)]
 pub struct Made {
-    /// The inodes that it has created, or has emptied to fill again.
+    /// The inodes that the command has created, or has emptied to fill again.
     inodes: FxHashSet<InodeNo>,
-    /// The old directories that it has merged a new one into.
+    /// The existing directories that the command has merged a new one into.
     merged: FxHashSet<InodeNo>,
     /// The copy of each original that has several names.
     copies: FxHashMap<Identity, InodeNo>,
-    /// Those of the inodes that have several names.
+    /// The copies that have several names. Only [`Clash::Overwrite`] keeps track.
     linked: FxHashSet<InodeNo>,
-    /// Names that it has given, each in its directory. They take much memory, so they are kept only
-    /// where the inode's number does not tell enough.
+    /// The names that the command has made, each with its directory. To save memory, `Overwrite`
+    /// records only the names of files in `linked`, and `Refuse` records none.
     names: FxHashSet<(InodeNo, Vec<u8>)>,
 }
 
@@ -79,7 +80,7 @@ impl TreeBuilder<'_> {
         self.make_with(slot, node.kind, original, |slot| files.create_at(slot, node))
     }
 
-    /// The same, but `create` puts the inode into the vacant slot.
+    /// Like [`Self::make`], but the caller's `create` puts the inode into the vacant slot.
     pub fn make_with(
         &mut self,
         mut slot: NameSlot,
@@ -113,14 +114,14 @@ impl TreeBuilder<'_> {
 
     /// Gives a file another name.
     pub fn link(&mut self, mut slot: NameSlot, file: InodeNo) -> Result<()> {
-        // One name that is given twice is no clash.
+        // If the name already leads to this file, only `Refuse` counts that as a clash.
         let may_repeat = !matches!(self.clash, Clash::Refuse { .. });
         if !(may_repeat && slot.holds(file)) {
             self.move_alias_away(&mut slot)?;
             let is_directory = slot.existing.as_ref().is_some_and(Inode::is_directory);
             ensure!(!is_directory || self.clash != Clash::Overwrite, Error::Exists);
 
-            // No file can be filled again as a link, so the kind does not matter.
+            // A link never reuses the old inode, so `Unknown` keeps it from being emptied.
             self.make_way(&mut slot, FileType::Unknown)?;
             self.files.link_at(&slot, &self.files.fs.fetch_inode(file)?)?;
         }
@@ -129,8 +130,8 @@ impl TreeBuilder<'_> {
         Ok(())
     }
 
-    /// FAT makes up a short name for each long one. If that of an earlier copy is the name that is
-    /// wanted now, the earlier copy gets another.
+    /// Frees the wanted name if it is the short alias that FAT made up for an earlier copy's long
+    /// name. That copy gets another alias.
     fn move_alias_away(&self, slot: &mut NameSlot) -> Result<()> {
         if !matches!(self.clash, Clash::Refuse { .. })
             && slot.existing.as_ref().is_some_and(|old| self.is_copy(old.number))
@@ -173,7 +174,7 @@ impl TreeBuilder<'_> {
         }
     }
 
-    /// Notes that this name of a file with several has been used.
+    /// Records a name given to a file with hard links, for `was_filled_by_another_name`.
     fn note_link(&mut self, slot: &NameSlot, file: InodeNo) {
         if self.clash == Clash::Overwrite {
             self.made.linked.insert(file);
@@ -181,7 +182,8 @@ impl TreeBuilder<'_> {
         }
     }
 
-    /// Whether one of our copies has this name only because the file that it overwrote had it.
+    /// Whether this name leads to one of our copies only because it is a hard link to a file that
+    /// we overwrote under another name.
     fn was_filled_by_another_name(&self, slot: &NameSlot, copy: &Inode) -> bool {
         self.made.linked.contains(&copy.number) && !self.made.names.contains(&self.key_of(slot))
     }

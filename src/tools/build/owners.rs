@@ -28,7 +28,7 @@ impl ChosenOwner {
 }
 
 impl TreeBuilder<'_> {
-    /// Has every copy get this owner. Fails if it is too large for the format.
+    /// Sets the owner for every copy. Fails if the uid or gid is too large for the format.
     pub fn with_owner(mut self, owner: ChosenOwner) -> Result<Self> {
         let format = self.files.fs.name();
         let (largest_uid, largest_gid) = self.largest_ids();
@@ -49,12 +49,12 @@ impl TreeBuilder<'_> {
         (largest_uid, self.files.fs.largest_gid().unwrap_or(largest_uid))
     }
 
-    /// Whether this is a directory that keeps its owner and mode, though a copy goes into it.
+    /// Whether `existing` keeps its owner and mode. A directory does if the user chose an owner.
     pub fn spares(&self, existing: Option<&Inode>) -> bool {
         self.owner.is_given() && existing.is_some_and(Inode::is_directory)
     }
 
-    /// The attributes for a copy of something that has `original`. `existing` is at its path now.
+    /// Chooses a copy's attributes from its original's. `existing` is the file now at `path`.
     pub fn choose_attributes(
         &mut self,
         kind: FileType,
@@ -62,7 +62,7 @@ impl TreeBuilder<'_> {
         existing: Option<&Inode>,
         path: &ImagePath,
     ) -> Attributes {
-        // A build that is to be repeatable has no time later than its own.
+        // With a fixed clock, later times are lowered to it, so that builds are repeatable.
         let clock = &self.files.environment().clock;
         let clamp = |time: Time| if clock.is_fixed() { time.min(clock.now()) } else { time };
         let (accessed, modified) = (original.accessed.map(clamp), original.modified.map(clamp));
@@ -83,7 +83,8 @@ impl TreeBuilder<'_> {
             self.note_once(Notice::OwnerChanged { path, old, new });
         }
 
-        // A format with no directories is not expected to hold a whole tree faithfully.
+        // Warn that owners and modes are lost, except on a format without subdirectories, which is
+        // not expected to keep them.
         let rules = self.files.fs.rules();
         let is_plain = original.mode == NewNode::of(kind).attributes.mode && (uid, gid) == (0, 0);
         if rules.kinds.subdirectories && rules.largest_id.is_none() && !is_plain {

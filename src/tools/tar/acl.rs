@@ -10,12 +10,12 @@ use crate::base::Result;
 use crate::base::record::little_endian;
 
 const VERSION: [u8; 4] = 2_u32.to_le_bytes();
-/// A tag and permissions of two bytes each, and an id of four.
+/// The size of one ACL entry: a 2-byte tag, 2 bytes of permissions and a 4-byte id.
 const ENTRY_BYTES: usize = 8;
 const NO_ID: u32 = u32::MAX;
 const PERMISSIONS: [(u16, char); 3] = [(4, 'r'), (2, 'w'), (1, 'x')];
 
-/// Each tag, its word, and what kind of id it has.
+/// Each ACL tag, its word in the text form, and the kind of id that it carries, if any.
 const TAGS: [(u16, &str, Option<IdKind>); 6] = [
     (0x01, "user", None),
     (0x02, "user", Some(IdKind::User)),
@@ -34,7 +34,7 @@ pub enum IdKind {
 /// Gives the number of a user or a group that has this name.
 pub type IdLookup<'a> = &'a mut dyn FnMut(IdKind, &[u8]) -> Result<u32>;
 
-/// The text for an attribute's value, unless that is not a list.
+/// Turns an ACL attribute's value into text. Returns `None` if the value is not an ACL.
 pub fn to_text(value: &[u8]) -> Option<String> {
     let mut text = String::new();
     for entry in value.strip_prefix(&VERSION)?.chunks_exact(ENTRY_BYTES) {
@@ -49,7 +49,7 @@ pub fn to_text(value: &[u8]) -> Option<String> {
     Some(text)
 }
 
-/// The attribute's value for a text.
+/// Turns an ACL's text into the value of its attribute.
 pub fn from_text(text: &[u8], id_of: IdLookup) -> Result<Vec<u8>> {
     let mut entries = Vec::new();
     for line in text.split(|byte| matches!(byte, b'\n' | b',')) {
@@ -69,7 +69,7 @@ pub fn from_text(text: &[u8], id_of: IdLookup) -> Result<Vec<u8>> {
     Ok(value)
 }
 
-/// These sort in the order that Linux demands.
+/// One ACL entry. Entries sort by tag and then by id, the order that Linux demands.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Entry {
     tag: u16,
@@ -81,7 +81,7 @@ fn parse_entry(entry: &[u8], id_of: IdLookup) -> Result<Entry> {
     let malformed = || Fault::BadAcl { entry: entry.to_vec() };
     let parts: Vec<&[u8]> = entry.splitn(4, |byte| *byte == b':').collect();
     let (word, who, letters) = match parts[..] {
-        // Some programs add the number that goes with the name.
+        // Some programs add the numeric id as a fourth field, which is used in place of the name.
         [word, who, letters] | [word, _, letters, who] => (word, who, letters),
         [word, letters] => (word, &[][..], letters),
         _ => bail!(malformed()),

@@ -1,4 +1,4 @@
-//! What the block that starts each member says of it. The block's own layout is in `base`.
+//! Turning a member's header block into a `Member`. The block's layout is in `base::tar`.
 
 use super::faults::Fault;
 use super::{Kind, Member};
@@ -10,7 +10,7 @@ pub use crate::base::tar::{
 use crate::base::{DeviceNumber, Result};
 use crate::fs::FileType;
 
-/// Each type and what it stands for. The first for each kind is the one that we write.
+/// Each type letter and the kind of member it marks. We write the first letter for each kind.
 const TYPES: [(u8, Kind); 11] = [
     (b'0', Kind::Inode(FileType::File)),
     (b'1', Kind::HardLink),
@@ -29,7 +29,7 @@ pub fn type_for(kind: Kind) -> Option<u8> {
     TYPES.iter().find(|(_, known)| *known == kind).map(|(letter, _)| *letter)
 }
 
-/// The member as far as this block tells, which is nothing of its data.
+/// Builds a member from its header block alone. Its size and stretches are filled in later.
 pub fn member(header: &Header) -> Result<Member> {
     let name = header.name();
     let letter = header.letter();

@@ -25,7 +25,8 @@ impl Input {
         let length = input.fill_some(&mut start)?;
         ensure!(length > 0, Fault::Empty);
 
-        // A plain archive starts with a name, which could look like anything.
+        // Test for a header first: a plain archive starts with a file name, which could look like a
+        // compressor's magic number.
         let compression = if Header(start).is_sound() { None } else { Compression::detect(&start) };
         let mut bytes: Box<dyn BufRead> =
             Box::new(Cursor::new(start).take(length as u64).chain(input.bytes));
@@ -85,7 +86,7 @@ impl Input {
         Ok(block)
     }
 
-    /// Goes on to where a block starts.
+    /// Skips to the next 512-byte boundary, unless the input is at one.
     pub fn skip_padding(&mut self) -> Result<()> {
         let length = header::padding(self.position) as usize;
         self.fill(&mut [0; BLOCK as usize][..length])

@@ -36,15 +36,15 @@ pub struct Member {
     pub mode: u16,
     pub uid: u32,
     pub gid: u32,
-    /// What the uid and the gid were called where the archive was made, or nothing.
+    /// The owner's name where the archive was made, or empty. `group` is the group's name.
     pub user: Vec<u8>,
     pub group: Vec<u8>,
     pub modified: Time,
     pub accessed: Time,
     pub device: DeviceNumber,
-    /// What a link of either kind leads to.
+    /// The target of a symbolic link, or the earlier member that a hard link names.
     pub target: Vec<u8>,
-    /// Of a regular file, holes included.
+    /// A regular file's size, holes included.
     pub size: u64,
     /// The parts of the file whose bytes are in the archive, in order. The rest is holes.
     pub stretches: Vec<Range<u64>>,
@@ -62,7 +62,7 @@ pub enum Kind {
 }
 
 impl Member {
-    /// An empty one that belongs to root.
+    /// An empty member that belongs to root.
     pub fn new(name: Vec<u8>, kind: Kind) -> Member {
         Member {
             name,

@@ -27,7 +27,8 @@ const SELINUX: &[u8] = b"security.selinux";
 pub const ACL_KEYS: [(&[u8], &[u8]); 2] =
     [(b"SCHILY.acl.access", ACCESS_ACL), (b"SCHILY.acl.default", DEFAULT_ACL)];
 
-/// The starts of the keys that say nothing a copy could keep, or that another part reads.
+/// Prefixes of the keys that `apply` ignores without a notice: either a copy cannot keep what they
+/// say, or `reader` and `sparse` handle them.
 const PASSED_OVER: [&str; 12] = [
     "size",
     "GNU.sparse.",
@@ -100,11 +101,11 @@ impl Record<'_> {
     pub fn apply(&self, member: &mut Member) -> Result<bool> {
         let Record { key, value } = *self;
         if let Some(name) = key.strip_prefix(ATTRIBUTE_PREFIX) {
-            // GNU tar escapes only these two.
+            // GNU tar escapes only `%` and `=` in an attribute's name.
             member.extended.push((unescape(name, |byte| b"%=".contains(&byte)), value.to_vec()));
             return Ok(true);
         }
-        // An empty value leaves the matter to the header.
+        // A record with an empty value changes nothing in the member.
         if value.is_empty() {
             return Ok(true);
         }

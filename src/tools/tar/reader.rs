@@ -11,14 +11,14 @@ use super::{Kind, Member, pax, sparse};
 use crate::base::{Cancel, KIB, MIB, Observer, Result, is_zero, text};
 use crate::fs::FileType;
 
-/// For all that describes one member.
+/// The limit on the headers and pax records of one member, taken together.
 const MOST_HEADER_BYTES: u64 = 32 * MIB;
-/// For the records that hold for every member, and so are gone through for each.
+/// The limit on global pax records. It is low because they are parsed again for every member.
 const MOST_GLOBAL_BYTES: u64 = 64 * KIB;
 const MOST_PADDING: u64 = 64 * MIB;
-/// tar writes twenty blocks at a time. Old versions did not clear those that they had no use for.
+/// tar writes twenty blocks at a time. Old versions left stray bytes in the last, unused ones.
 const RECORD: u64 = 20 * BLOCK;
-/// A multiple of every block size, so that a file's blocks are written whole.
+/// How much data is read at once: a multiple of every block size, so blocks are written whole.
 const CHUNK: u64 = 256 * KIB;
 
 /// Takes an offset in a file, and the bytes that belong there.
@@ -26,7 +26,7 @@ type Consumer<'a> = &'a mut dyn FnMut(u64, &[u8]) -> Result<()>;
 
 pub struct Reader {
     input: Input,
-    /// The pax records that hold from here on.
+    /// The global pax records read so far, which apply to every later member.
     global: Vec<u8>,
     buffer: Vec<u8>,
     has_noted_record: bool,
@@ -102,7 +102,8 @@ impl Reader {
         Ok(if is_end { None } else { Some(header) })
     }
 
-    /// The data of a header that describes a later one. The member's headers began at `start`.
+    /// Reads the data after a header that is not file contents, such as pax records or a long name.
+    /// `start` is where the member's headers began, for the limit on their size.
     fn extra(&mut self, header: &Header, start: u64) -> Result<Vec<u8>> {
         let size: u64 = header.number(field::SIZE)?;
         let most = MOST_HEADER_BYTES;
@@ -168,13 +169,14 @@ impl Reader {
         if !has_access_time {
             member.accessed = member.modified;
         }
-        // An ACL that came in both forms is exact as an attribute, where it has no names.
+        // If an ACL came as both text and attribute, keep the attribute: it has ids, not names.
         member.acl_texts.retain(|(acl, _)| !member.extended.iter().any(|(name, _)| name == acl));
 
         if header.letter() == header::GNU_SPARSE {
             map.read_header(header, &mut self.input)?;
         }
-        // Before directories had a type, a slash marked them. A name that was cut short may end so.
+        // Old archives mark a directory only by a final slash. A sparse file's stand-in name may
+        // end in a slash too, if it was cut short.
         if member.kind == Kind::Inode(FileType::File)
             && member.name.ends_with(b"/")
             && !map.has_name()
@@ -187,15 +189,15 @@ impl Reader {
             _ if header.letter() == header::GNU_LISTING => {
                 self.extra(header, self.input.position())?;
             }
-            // These may give a size, but no data follows them.
+            // A hard link or a directory may give a size, but no data follows it.
             Kind::HardLink | Kind::Inode(FileType::Directory) => {}
             _ => ensure!(stored == 0, Fault::UnexpectedData { name: member.name }),
         }
         Ok(member)
     }
 
-    /// Reads all that follows the first block of zeros. A header that damage has wiped looks just
-    /// like the end, and a compressed stream keeps its checksum for last.
+    /// Checks what follows the first block of zeros. It must be read, because a header wiped by
+    /// damage looks just like the end, and a compressed stream has its checksum last.
     fn check_end(&mut self, observer: &mut dyn Observer) -> Result<()> {
         let offset = self.input.position() - BLOCK;
         ensure!(is_zero(&self.input.block()?), Fault::AfterEnd { offset });

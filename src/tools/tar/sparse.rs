@@ -14,7 +14,7 @@ use super::input::Input;
 use super::pax::{self, Record};
 use crate::base::Result;
 
-/// A map this long takes 64 MiB of memory.
+/// The most stretches in one member's map. That many take 64 MiB of memory.
 const MOST_STRETCHES: usize = 4 << 20;
 const LONGEST_NUMBER: usize = 20;
 
@@ -33,8 +33,8 @@ record! {
 }
 const NUMBER_BYTES: usize = 12;
 
-/// Adds stored bytes to the map of a file of this size. A stretch is widened to whole blocks,
-/// which GNU tar expects, and the last one that there is room for takes in all the rest.
+/// Adds a range of stored bytes to the map of a file of `size` bytes. The range is widened to whole
+/// blocks, as GNU tar expects. Once the map is full, its last stretch grows instead.
 pub fn add_stretch(map: &mut Vec<Range<u64>>, bytes: Range<u64>, size: u64) {
     let start = bytes.start / BLOCK * BLOCK;
     let end = bytes.end.saturating_add(header::padding(bytes.end)).min(size);
@@ -67,7 +67,7 @@ pub fn describe(member: &Member, records: &mut Vec<u8>) -> Vec<u8> {
 #[derive(Default)]
 pub struct Map {
     name: Option<Vec<u8>>,
-    /// Only a sparse member has this.
+    /// The file's size, holes included. `None` unless the member is sparse.
     size: Option<u64>,
     is_in_data: bool,
     stretches: Vec<Range<u64>>,
@@ -81,7 +81,7 @@ impl Map {
         self.name.is_some()
     }
 
-    /// Takes the next number. Offsets and lengths come by turns.
+    /// Adds the map's next number. Offsets and lengths alternate.
     fn push(&mut self, number: Option<u64>) -> Result<()> {
         let number = number.ok_or(Fault::BadMap)?;
         let Some(start) = self.offset.take() else {

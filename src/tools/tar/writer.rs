@@ -7,7 +7,7 @@ use super::header::{self, BLOCK, Header, field};
 use super::{Member, acl, pax, sparse};
 use crate::base::{Result, Sink};
 
-/// Fits the processor's cache, and still makes few calls.
+/// How many bytes are sent at once: few enough for the processor's cache, yet in few calls.
 const PART_BYTES: usize = 256 * 1024;
 /// An archive's length is a multiple of this, as tapes once demanded.
 const RECORD: u64 = 20 * BLOCK;
@@ -37,8 +37,9 @@ impl<'a> Writer<'a> {
         let mut map = Vec::new();
         if member.stored_size() < member.size {
             map = sparse::describe(member, &mut records);
-            // A program that knows nothing of holes must not take this data for the file.
-            // Only its last name goes there: one that is cut after a slash would mean a directory.
+            // Give the header a stand-in name, so that a tar that knows nothing of holes does not
+            // take this data for the file. It has only the last name of the path, since a long path
+            // that is cut after a slash would mean a directory.
             let last = member.name.rsplit(|byte| *byte == b'/').next().unwrap_or_default();
             header.set_text(field::NAME, &[b"GNUSparseFile.0/", last].concat());
         } else if !header.set_text(field::NAME, &member.name) {
@@ -81,8 +82,8 @@ impl<'a> Writer<'a> {
         self.write(&header.seal())
     }
 
-    /// Adds `length` bytes, which `fill` puts straight into place, a piece at a time. It is told
-    /// how many came before, and what it leaves alone is zeros.
+    /// Adds `length` bytes, which `fill` writes straight into the buffer a piece at a time. `fill`
+    /// gets the count of bytes done so far, and a zeroed slice for the next piece.
     pub fn write_with(
         &mut self,
         length: u64,
@@ -115,7 +116,7 @@ impl<'a> Writer<'a> {
         self.write_with(length, |_, _| Ok(()))
     }
 
-    /// Marks the end, without which a reader knows that the archive was cut short.
+    /// Writes the zero blocks that end an archive. Without them, it would look cut short.
     pub fn finish(mut self) -> Result<()> {
         let end = (self.position + 2 * BLOCK).next_multiple_of(RECORD);
         self.write_zeros(end - self.position)?;

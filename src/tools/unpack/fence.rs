@@ -7,9 +7,9 @@ use crate::base::{Error, InodeNo, Result, text};
 use crate::fs::{FileType, content};
 use crate::session::{Files, NameSlot};
 
-/// As many as Linux follows for one path.
+/// The most symbolic links that are followed for one path, as in Linux.
 const MOST_SYMLINKS: u32 = 40;
-/// As deep as a walk through the tree goes.
+/// The deepest nesting of directories that is allowed, the same as for a walk through the tree.
 const DEEPEST: usize = 2048;
 const LONGEST_PATH: usize = 1 << 20;
 
@@ -25,7 +25,7 @@ errors! {
     }
 }
 
-/// Makes a directory in a vacant slot, or refuses to.
+/// A callback for a missing directory on the way: it makes the directory, or fails.
 pub type Missing<'a> = &'a mut dyn FnMut(NameSlot) -> Result<InodeNo>;
 
 /// The names in a member's path. It has none if it stands for the top itself.
@@ -40,7 +40,7 @@ fn steps(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     path.split(|byte| *byte == b'/').filter(|name| !matches!(*name, b"" | b"."))
 }
 
-/// One lookup, under way.
+/// One path lookup that cannot leave the directory `top`.
 pub struct Fence<'a> {
     files: &'a Files,
     top: InodeNo,
@@ -66,7 +66,7 @@ impl<'a> Fence<'a> {
         self.trail.last().copied().unwrap_or(self.top)
     }
 
-    /// If the top is the root, nothing is outside it.
+    /// Whether the top is the root, in which case no path can lead outside it.
     fn is_everything(&self) -> bool {
         self.top == self.files.fs.root()
     }

@@ -1,7 +1,8 @@
 //! What has to wait until the whole archive is unpacked.
 //!
-//! A directory's times would be changed by what goes into it, and its default ACL handed down. An
-//! ACL that came as text may name a user whom only a later member tells of.
+//! A directory's times and default ACL are set last: unpacking into it would change the times, and
+//! its files would inherit the ACL. An ACL that came as text waits too, since it may name a user
+//! whose uid only a later member gives.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +15,7 @@ use crate::tools::tar::Member;
 use crate::tools::tar::acl::{self, IdKind};
 
 const MOST_BYTES: u64 = 256 * MIB;
-/// No more of an archive's users and groups are remembered, and none with a longer name.
+/// The most user and group names that are remembered. Names over `LONGEST_NAME` are skipped.
 const MOST_NAMES: usize = 65_536;
 const LONGEST_NAME: usize = 256;
 
@@ -32,7 +33,7 @@ errors! {
 /// Looks up `USER` or `:GROUP` in the image, as `chown` does.
 pub type OwnerLookup<'a> = &'a dyn Fn(&[u8]) -> Result<Attributes>;
 
-/// What one inode still lacks.
+/// The times, extended attributes and ACLs that are still to be set on one inode.
 pub struct Lacking {
     pub path: ImagePath,
     pub times: Attributes,
@@ -42,7 +43,7 @@ pub struct Lacking {
 
 #[derive(Default)]
 pub struct Late {
-    /// In order, so that the same archive always gives the same image.
+    /// The inodes that wait, sorted by number so that one archive always gives the same image.
     waiting: BTreeMap<InodeNo, Lacking>,
     bytes: u64,
     ids: FxHashMap<(IdKind, Vec<u8>), u32>,
@@ -75,7 +76,7 @@ impl Late {
         }
     }
 
-    /// Has `set` give each inode its times and its extended attributes.
+    /// Calls `set` with the times and extended attributes of each waiting inode.
     pub fn finish(
         mut self,
         files: &Files,

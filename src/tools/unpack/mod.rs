@@ -21,7 +21,7 @@ use unpacker::Unpacker;
 /// An archive or a pipe that is yet to be read.
 pub struct HostStream {
     pub bytes: Box<dyn Read>,
-    /// What errors call it.
+    /// The stream's name in error messages.
     pub name: Subject,
 }
 

@@ -88,7 +88,7 @@ impl<'a> Unpacker<'a> {
         self.give_attributes(inode, member, attributes, &path).about(&path)
     }
 
-    /// Where these names lead. The directories on the way are made if need be.
+    /// Finds the slot for a member's path, making any missing directories on the way.
     fn slot(&mut self, names: &[&[u8]]) -> Result<NameSlot> {
         let files = self.files;
         let Some((name, parents)) = names.split_last() else {
@@ -106,7 +106,8 @@ impl<'a> Unpacker<'a> {
         files.slot_in(&files.fs.fetch_inode(parent)?, name)
     }
 
-    /// Where a directory is to go, a link to one inside the target stays: `lib` may be `usr/lib`.
+    /// Whether a directory member's name is taken by a symbolic link to a directory inside the
+    /// target. Such a link is kept: `lib` may point at `usr/lib`.
     fn is_link_to_directory(&self, kind: FileType, at: &NameSlot, names: &[&[u8]]) -> Result<bool> {
         let is_link = at.existing.as_ref().is_some_and(|old| old.kind == FileType::Symlink);
         if kind != FileType::Directory || !is_link {
@@ -143,7 +144,8 @@ impl<'a> Unpacker<'a> {
         ensure!(old.number != self.top, Error::IsADirectory);
         self.last_parent = None;
 
-        // One of our own files that the slot leads to by an alias will only get another alias.
+        // If the name is only the FAT alias of a file that we made, that file gets another alias
+        // and is not removed.
         let loses_name = self.builder.has_given(slot) || !self.builder.has_made(old.number);
         if loses_name && (old.links <= Some(1) || old.is_directory()) {
             self.late.forget(old.number);
@@ -183,7 +185,7 @@ impl<'a> Unpacker<'a> {
         self.builder.link(slot, file.number)
     }
 
-    /// What has this name inside the target.
+    /// Finds the file at an archive's path inside the target, if there is one.
     fn find(&self, path: &[u8]) -> Result<Option<Inode>> {
         let names = fence::names_in(path)?;
         let Some((name, parents)) = names.split_last() else { return Ok(None) };
