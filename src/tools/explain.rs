@@ -15,12 +15,12 @@ pub struct Explanation {
     /// The steps, in order.
     pub sections: Vec<Section>,
     pub inode: Inode,
-    /// Where the inode is stored, if it is.
+    /// Where the inode is stored on the disk, if the format can tell.
     pub place: Option<InodePlace>,
     /// The block that holds the byte, if one does.
     pub block: Option<BlockNo>,
     pub location: Location,
-    /// Its value, unless it is past the end of the file.
+    /// The byte's value, unless it is past the end of the file.
     pub byte: Option<u8>,
 }
 

@@ -13,9 +13,9 @@ use crate::volume::Change;
 #[derive(Default)]
 pub struct Changed {
     change: Option<Rc<Change>>,
-    /// The blocks that it wrote, each with the role that it ended with.
+    /// The blocks that the change wrote, each with its role after the change.
     pub written: RangeMap<u64, Role>,
-    /// The files that those belong to.
+    /// The files that own the written blocks.
     owners: FxHashSet<InodeNo>,
 }
 
@@ -30,12 +30,13 @@ impl Changed {
         }
     }
 
-    /// The command, as it was typed.
+    /// The command that made the change, as it was typed.
     pub fn label(&self) -> Option<&str> {
         Some(&self.change.as_ref()?.label)
     }
 
-    /// For each byte that a block has `now`, the bits that were flipped.
+    /// Returns a mask for each byte of a block: the bits that the change flipped. `now` is the
+    /// block's present contents.
     pub(super) fn bytes(&self, fs: &dyn Inspect, block: BlockNo, now: &[u8]) -> Vec<u8> {
         let Some(change) = self.change.as_ref().filter(|_| self.written.contains_key(&block.0))
         else {
@@ -51,7 +52,7 @@ impl Changed {
         }
     }
 
-    /// Whether it wrote to a file's blocks, or altered its inode.
+    /// Whether the change wrote to a file's blocks, or altered its inode.
     pub fn touches(&self, fs: &dyn Inspect, number: InodeNo) -> bool {
         self.change.is_some()
             && (self.owners.contains(&number) || self.alters_inode(fs, number).unwrap_or(false))

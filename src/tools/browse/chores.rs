@@ -10,7 +10,7 @@ use crate::analysis::map::DiskMap;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::{WHOLE_FILE, holdings};
 
-/// The disk is surveyed in so many cells, which the strip joins to fit the window.
+/// How many cells the disk map has at most. The screen joins cells to fit the window.
 const SURVEY_CELLS: u64 = 8192;
 
 /// The file that the page is part of.
@@ -21,7 +21,7 @@ pub struct SelectedFile {
     has_sought_path: bool,
 }
 
-/// In the order in which they are done.
+/// The slow jobs, in the order in which they are done.
 #[derive(Clone, Copy)]
 pub enum Chore {
     FindBlocks,
@@ -31,7 +31,7 @@ pub enum Chore {
 }
 
 impl Browser {
-    /// What is still to be found out.
+    /// The next chore to do, or `None` if all are done.
     pub fn next_chore(&self) -> Option<Chore> {
         self.source.fs().ok()?;
         if self.file.as_ref().map(|file| file.inode) != self.page.owner {
@@ -47,7 +47,7 @@ impl Browser {
         }
     }
 
-    /// Fails only if it is interrupted, and is then still to be done.
+    /// Does a chore. Fails only if it is interrupted, and the chore then stays pending.
     pub fn do_chore(&mut self, chore: Chore) -> Result<()> {
         let outcome = self.try_chore(chore);
         if outcome.is_err() {
@@ -96,7 +96,7 @@ impl Browser {
     }
 }
 
-/// Damage hides some of the blocks. The file's page says so.
+/// Collects a file's blocks. Damage is ignored here, since the file's page reports it.
 fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
     let mut blocks = RangeSet::new();
     if let Ok(fs) = source.fs()
@@ -109,7 +109,7 @@ fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
             }
         };
         let _ = holdings::file_blocks(fs, &found, &mut |run, _| add(run));
-        // The root of a FAT has a place of its own, which does not count as held.
+        // A FAT root may lie in a fixed area, which `file_blocks` leaves out.
         if inode == fs.root() {
             let _ = fs.walk(&found, WHOLE_FILE, &mut |step| {
                 step.run().map(&mut add);

@@ -9,9 +9,9 @@ use crate::base::record::{Encoding, Field, Record, Title};
 use crate::base::{InodeNo, Role, Run, is_zero};
 use crate::fs::{FileType, Inspect, Pointee};
 
-/// The most bytes in one row of those that have no fields.
+/// The most bytes of text in one row, where no field describes them.
 const LONGEST_LINE: usize = 64;
-/// The same where they are not text.
+/// The most bytes of binary data in one row.
 const BINARY_LINE: usize = 16;
 
 /// Adds the rows of these records, which lie in the page's last area. Without a file system, no
@@ -42,7 +42,7 @@ pub fn add_records(page: &mut Page, fs: Option<&dyn Inspect>, records: Vec<Recor
     page.records.extend(records);
 }
 
-/// A record that has the page to itself goes by the page's own title.
+/// Whether a record needs a title row. One that is alone on its page uses the page's title.
 fn needs_title(page: &Page, record: &Record, records: usize) -> bool {
     match (page.place, &record.title) {
         (_, Title::InInode(..)) => true,
@@ -87,7 +87,7 @@ impl RowMaker<'_> {
         }
     }
 
-    /// A row for each element, with neighbours that are 0 in one.
+    /// Adds a row for each element of an array. Neighbouring zeros share one row.
     fn add_array(&mut self, field: Field) {
         let values = field.values(&self.record.bytes);
         let bits_each = 8 * field.width() / values.len().max(1);
@@ -107,7 +107,8 @@ impl RowMaker<'_> {
         }
     }
 
-    /// False for a device, or a short symbolic link, which keep other things where pointers go.
+    /// Whether the record's arrays can hold block pointers. A device or a short symbolic link keeps
+    /// other things there.
     fn can_have_block_map(&self) -> bool {
         let (Some(fs), Title::Inode(number)) = (self.fs, &self.record.title) else { return true };
         let Ok(inode) = fs.fetch_inode(*number) else { return true };
@@ -115,7 +116,8 @@ impl RowMaker<'_> {
         !is_inline && (inode.kind.has_contents() || inode.kind == FileType::Unknown)
     }
 
-    /// A row for each stretch of used or free bits. Those that have just changed stand apart.
+    /// Adds a row for each stretch of used or free bits. Bits that the latest change flipped get
+    /// rows of their own.
     fn add_bitmap(&mut self, field: Field) {
         let bitmap = field.bytes(&self.record.bytes);
         let from = (self.record.offset + field.offset).saturating_sub(self.area.start);
@@ -136,7 +138,7 @@ impl RowMaker<'_> {
         }
     }
 
-    /// What these elements or bits of the record are called.
+    /// The numbers that these elements or bits stand for, such as block numbers in a bitmap.
     fn numbered(&self, indexes: Range<usize>) -> Range<u64> {
         let number = |index: usize| self.record.first_index.saturating_add(index as u64);
         number(indexes.start)..number(indexes.end)
@@ -164,7 +166,7 @@ impl RowMaker<'_> {
         Some(Link::to_pointee(pointee, self.owner))
     }
 
-    /// `bytes` are counted from the start of the record.
+    /// Adds a row. `bytes` are offsets from the start of the record.
     fn add(&mut self, item: Item, bytes: Range<usize>, link: Option<Link>, units: Option<Units>) {
         let bytes = self.record.offset + bytes.start..self.record.offset + bytes.end;
         self.rows.push(Row { item, area: 0, bytes, link, accounts_for: units });
@@ -196,7 +198,7 @@ pub fn add_other_bytes(page: &mut Page) {
     }
 }
 
-/// As many of these bytes as make one row: a line of text, a stretch of zeros, or a few others.
+/// Returns the bytes for the next row: a line of text, a run of zeros, or some binary data.
 fn first_line(bytes: &[u8]) -> &[u8] {
     let zeros = bytes.iter().take_while(|byte| **byte == 0).count();
     if zeros >= BINARY_LINE || zeros == bytes.len() {

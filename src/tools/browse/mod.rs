@@ -54,7 +54,7 @@ pub enum Focus {
 
 /// What the user can ask for.
 pub enum Action {
-    /// So many lines down, or up, stopping at the end.
+    /// Moves the cursor down by this many lines, or up if negative, stopping at either end.
     Move(isize),
     Left,
     Right,
@@ -70,7 +70,7 @@ pub enum Action {
     FindName(Vec<u8>),
 }
 
-/// One stop on the trail.
+/// A place that the user has visited, kept so that `Back` can return to it.
 #[derive(Clone, Copy)]
 pub struct Stop {
     pub link: Link,
@@ -83,13 +83,13 @@ pub struct Browser {
     pub source: Source,
     pub tree: Tree,
     pub focus: Focus,
-    /// From what the tree has selected up to, but without, the place that is shown.
+    /// The places visited since the tree's selection, oldest first. `here` is not among them.
     pub trail: Vec<Stop>,
     pub here: Stop,
     pub page: Page,
     /// Why the last action did nothing.
     pub refusal: Option<Error>,
-    /// These three are `None` until their chores are done.
+    /// `file`, `map` and `objections` are `None` until their chores are done.
     pub file: Option<SelectedFile>,
     pub map: Option<Result<DiskMap>>,
     pub objections: Option<Objections>,
@@ -119,7 +119,7 @@ impl Browser {
         self.refusal = self.try_to(action).err();
     }
 
-    /// The same, failing with the reason.
+    /// Does what the user asked, or fails with the reason why it cannot.
     pub fn try_to(&mut self, action: Action) -> Result<()> {
         match (action, self.focus) {
             (Action::Move(lines), Focus::Tree) => {
@@ -170,7 +170,7 @@ impl Browser {
         self.page.rows.get(self.here.cursor)
     }
 
-    /// What `check` has against a row of the page.
+    /// The finding of `check`, if any, that concerns a row of the page.
     pub fn objection_to(&self, row: &Row) -> Option<&Finding> {
         self.objections.as_ref()?.to_row(&self.page, row)
     }
@@ -253,12 +253,14 @@ impl Browser {
         Ok(())
     }
 
-    /// Selects a file in the tree. One that has no name there, as `<N>` may not, is shown anyway.
+    /// Selects a file in the tree. A file given as `<N>` may have no name there, and then only its
+    /// inode is shown.
     fn go_to_path(&mut self, path: &ImagePath) -> Result<()> {
         let files = self.source.files()?;
         let number = files.resolve_number(path)?;
 
-        // The path as typed will do unless it has links or dots. The last way is a long search.
+        // Try the cheapest path first: as typed, then without links and dots, then by a slow search
+        // for the inode.
         let typed = match path.text.first() {
             Some(b'/') => path.text.clone(),
             _ => join(&files.directory_path(files.current_directory()), &path.text),
@@ -286,7 +288,7 @@ fn is_title(row: &Row) -> bool {
     matches!(row.item, Item::Record { .. })
 }
 
-/// A cursor among so many lines, after a move.
+/// Returns the cursor moved by `by`, but kept within a list of `lines` lines.
 fn moved(cursor: usize, by: isize, lines: usize) -> usize {
     cursor.saturating_add_signed(by).min(lines.saturating_sub(1))
 }

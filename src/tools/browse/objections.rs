@@ -23,9 +23,9 @@ pub struct Objection {
     pub finding: Finding,
     pub blocks: Option<Run>,
     entry: Option<EntryPlace>,
-    /// Where exactly, if the format can tell.
+    /// The exact bytes that are at fault, if the format can tell.
     blamed: Option<Blamed>,
-    /// The best place to see it.
+    /// Where Enter leads from this finding's row.
     pub link: Option<Link>,
 }
 
@@ -38,7 +38,7 @@ impl Objections {
         Ok(Objections { all, errors: report.errors, block_count: fs.block_count() })
     }
 
-    /// Stands for a check that could not be made.
+    /// Makes a single finding from the error that stopped `check`.
     pub(super) fn failed(error: Error) -> Objections {
         let (severity, code, message) = (Severity::Error, Code::Unreadable, error.into());
         let finding = Finding { severity, code, inode: None, path: None, message };
@@ -81,7 +81,7 @@ impl Objections {
         }
     }
 
-    /// Whether the objection with this index is the one to a row.
+    /// Whether the finding that marks `row` is number `index` in `all`.
     pub(super) fn is_at(&self, index: usize, page: &Page, row: &Row) -> bool {
         let pair = self.all.get(index).zip(self.to_row(page, row));
         pair.is_some_and(|(wanted, found)| std::ptr::eq(&wanted.finding, found))
@@ -139,7 +139,7 @@ fn heeding_checksums<T>(fs: &dyn FileSystem, work: impl FnOnce() -> T) -> T {
 }
 
 impl Objection {
-    /// The numbers of the inodes that it is about.
+    /// The numbers of the inodes that the finding is about.
     fn inodes(&self) -> Range<u64> {
         match (&self.blamed, self.finding.inode) {
             (Some(blamed), _) => blamed.inodes.clone(),

@@ -7,25 +7,26 @@ use crate::base::record::{Field, Record};
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Role, Run};
 use crate::fs::{Fact, Finding, Step};
 
-/// One place, as it was read.
+/// The bytes and rows that were read for one [`Place`].
 pub struct Page {
     pub place: Place,
-    /// The block that holds its bytes, and what that is for.
+    /// The block that holds the page's bytes, and that block's role.
     pub block: Option<(BlockNo, Role)>,
-    /// The file that it is part of.
+    /// The file that the inode or block on this page belongs to.
     pub owner: Option<InodeNo>,
-    /// One, except for a list, which has none, and for headers that lie apart on the disk.
+    /// The bytes shown: one area for an inode or a block, none for a list, and one for each header
+    /// of a container or partition table.
     pub areas: Vec<Area>,
     pub records: Vec<Record>,
     pub rows: Vec<Row>,
 }
 
-/// Bytes that lie together.
+/// A run of consecutive bytes that a page shows.
 pub struct Area {
-    /// Where they start in whatever holds them.
+    /// The offset of the first byte within its block, or for a header its record's offset.
     pub start: usize,
     pub bytes: Vec<u8>,
-    /// For each, the bits that the latest change flipped.
+    /// For each byte, the bits that the latest change flipped.
     pub changed: Vec<u8>,
 }
 
@@ -44,16 +45,16 @@ impl Area {
 /// One line that the cursor can rest on.
 pub struct Row {
     pub item: Item,
-    /// The bytes that it stands for, if any: an area, and offsets as that counts them.
+    /// The index of the area that holds the row's bytes. `bytes` counts as [`Area::range`] does.
     pub area: usize,
     pub bytes: Range<usize>,
     /// Where Enter leads.
     pub link: Option<Link>,
-    /// What it keeps the books for, if it is part of a bitmap or a FAT.
+    /// For a row of a bitmap or a FAT, the blocks or inodes whose use it records.
     pub accounts_for: Option<Units>,
 }
 
-/// Some consecutive things of those that a file system allocates.
+/// A run of blocks, or a range of inode numbers.
 pub enum Units {
     Blocks(Run),
     Inodes(Range<u64>),
@@ -93,7 +94,7 @@ pub enum Item {
     Run(Run, Role),
     /// The file that holds this block, and which of its blocks this is.
     Owner(Option<FileBlock>),
-    /// Only a way to another place.
+    /// A link to another place, with no bytes of its own.
     Way {
         name: &'static str,
         meaning: &'static str,
@@ -126,7 +127,7 @@ impl Page {
         self.rows.push(Row::new(item));
     }
 
-    /// Adds a row that is only a way to another place.
+    /// Adds a row that only links to another place.
     pub(super) fn add_way(&mut self, name: &'static str, meaning: &'static str, link: Link) {
         self.rows.push(Row::new(Item::Way { name, meaning }).leading_to(link));
     }

@@ -3,7 +3,7 @@
 use crate::base::{BlockNo, InodeNo};
 use crate::fs::{EntryPlace, Pointee};
 
-/// Something that fills the screen.
+/// Something that the browser can show as a page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     Inode(InodeNo),
@@ -18,7 +18,7 @@ pub enum Place {
     Changes,
 }
 
-/// A way to a place. What is known on the way saves a search on arrival.
+/// A link to a place, with hints that save a search when the place is read.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub place: Place,
@@ -35,17 +35,17 @@ impl From<Place> for Link {
 }
 
 impl Link {
-    /// To a block that was found in this file's block map.
+    /// A link to a block that probably belongs to the file `owner`.
     pub fn to_block(block: BlockNo, owner: Option<InodeNo>) -> Link {
         Link { place: Place::Block(block), owner, entry: None }
     }
 
-    /// To one entry in a directory's block.
+    /// A link to one entry in a directory's block.
     pub fn to_entry(entry: EntryPlace) -> Link {
         Link { entry: Some(entry), ..Link::to_block(entry.block, Some(entry.directory)) }
     }
 
-    /// To what a field of this file points at.
+    /// A link to the block or inode that a field points at. `owner` is the field's file.
     pub fn to_pointee(pointee: Pointee, owner: Option<InodeNo>) -> Link {
         match pointee {
             Pointee::Block(block) => Link::to_block(block, owner),

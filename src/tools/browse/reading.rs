@@ -10,7 +10,7 @@ use crate::base::record::{Record, Title};
 use crate::base::{BlockNo, Error, InodeNo, Notes, Result, Role, Run, is_zero};
 use crate::fs::{Fact, FileType, Inode, Inspect, Next, StepKind, Value, WHOLE_FILE, content};
 
-/// How much of a block map is listed under its inode.
+/// The most steps of a block map that are listed under its inode.
 const MOST_STEPS: usize = 2000;
 
 /// Reads the place that a link leads to. `objections` is `None` until `check` has run.
@@ -166,8 +166,8 @@ fn read_block(
     found.map(drop)
 }
 
-/// Has each entry lead to its file. Where no field holds the file's number, as on FAT, only the
-/// directory can tell it.
+/// Links each directory entry's row to its file. A FAT entry has no field for the file's number, so
+/// the numbers come from reading the directory.
 fn link_entries(
     page: &mut Page,
     fs: &dyn Inspect,

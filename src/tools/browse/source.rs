@@ -10,7 +10,7 @@ use crate::session::{Files, Session};
 
 /// The open image, from its container down to its files. Any part may be unreadable.
 pub struct Source {
-    /// Safe to print.
+    /// The image's name, escaped so that it is safe to print.
     pub name: String,
     files: Result<Files>,
     /// The file system's own structures, in the order of the disk.
@@ -19,13 +19,13 @@ pub struct Source {
     pub(super) container: Result<Vec<Record>>,
     /// The records of the partition table and of LVM.
     pub(super) partitions: Vec<Record>,
-    /// Which of those describes the open file system.
+    /// The title of the record in `partitions` that describes the open file system.
     pub(super) open_partition: Option<Title>,
     pub changed: Changed,
 }
 
 impl Source {
-    /// Reads no more than the headers, however large the disk.
+    /// Describes the session's image. Only headers are read, so a large disk opens quickly.
     pub fn of(session: &mut Session) -> Result<Source> {
         let files = session.files();
         let image = session.image()?;

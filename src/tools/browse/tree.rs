@@ -25,14 +25,14 @@ pub struct Tree {
 
 /// One line of the tree.
 pub struct Node {
-    /// From the image, so it must be escaped.
+    /// The name. It may come from the image, so it must be escaped before it is printed.
     pub name: Vec<u8>,
     pub depth: usize,
     pub link: Link,
     pub is_open: bool,
-    /// Where its entry records that.
+    /// The file's type, if it is known without reading the inode.
     kind: Option<FileType>,
-    /// This line stands for names that cannot be read.
+    /// The error, if this line stands for names that cannot be read.
     pub damage: Option<Box<Error>>,
 }
 
@@ -50,7 +50,7 @@ impl Node {
         }
     }
 
-    /// Its type. The inode is read only now, so that a long directory opens quickly.
+    /// The file's type. Its inode is read only on demand, so that a long directory opens quickly.
     pub fn kind(&self, source: &Source) -> Option<FileType> {
         self.kind.or_else(|| Some(source.fs().ok()?.fetch_inode(self.inode()?).ok()?.kind))
     }
@@ -82,7 +82,7 @@ impl Tree {
         &self.nodes[self.cursor]
     }
 
-    /// Lists what is in the selected node. False if it is open already, or holds nothing.
+    /// Lists the selected node's children. Returns false if it is open already or cannot be opened.
     pub(super) fn open(&mut self, source: &Source) -> bool {
         let node = self.selected();
         if node.is_open || !node.can_open(source) {

@@ -8,7 +8,7 @@ impl Dice {
         Dice(seed)
     }
 
-    /// A number from 0 up to `count`, which must not be 0.
+    /// A random number in `0..count`. `count` must not be 0.
     pub fn below(&mut self, count: u64) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mut mixed = self.0;

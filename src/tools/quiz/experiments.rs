@@ -9,9 +9,9 @@ use crate::fs::{
 use crate::session::{Files, Follow, ImagePath, join};
 
 const CHOICES: usize = 4;
-/// What a change is called while it is the thing to be guessed.
+/// The label of a change that the student must guess, in place of the command's text.
 const SECRET: &str = "?";
-/// Wrong answers that any format can have, in place of those that this one cannot.
+/// Wrong answers that suit any format. They replace faults that the open format cannot have.
 const DECOYS: [&str; 3] = [
     "two files have the same block",
     "a file has a block that is outside the disk",
@@ -38,7 +38,7 @@ impl Action {
         [MakeDirectory, Touch, Write, Append, Remove, Empty, Move, Link, Symlink, Chmod]
     };
 
-    /// As it would be typed, and what gives it away.
+    /// Returns the command as it would be typed, and the clue by which its changes are recognised.
     fn describe(self, old: &ImagePath, new: &ImagePath) -> (String, &'static str) {
         match self {
             Action::MakeDirectory => {
@@ -110,7 +110,7 @@ impl Damage {
         Damage::TwoOfAName,
     ];
 
-    /// In words, and the findings by which `check` reports it.
+    /// Returns the fault in words, and the codes with which `check` reports it.
     fn describe(self) -> (&'static str, &'static [Code]) {
         match self {
             Damage::LeakedBlock => {
@@ -157,7 +157,8 @@ impl Damage {
             Ok(())
         })?;
 
-        // A repair's steps keep no count in step, so they are just what damage needs.
+        // Each repair step changes one thing and leaves related counts alone, so it can plant a
+        // fault.
         let misuse = |step: &dyn Fn(&dyn Mend) -> Result<()>| {
             fs.as_repair()?.with_mender(&mut |mender| step(mender))?;
             fs.forget();
@@ -179,7 +180,7 @@ impl Damage {
 }
 
 impl Examiner<'_> {
-    /// The files of a copy that is dropped afterwards.
+    /// Makes a throwaway copy of the file system in memory, to experiment on.
     fn copy(&self) -> Result<Files> {
         let fs = self.image.copy_in_memory()?;
         fs.check_changeable()?;
@@ -198,7 +199,8 @@ impl Examiner<'_> {
         Ok(None)
     }
 
-    /// Every choice is about the same two names, so that those do not give the answer away.
+    /// Asks which command made some changes. All the choices draw on the same two paths, so that
+    /// the paths do not give the answer away.
     pub(super) fn about_a_command(&mut self, subject: &Subject) -> Result<Option<Question>> {
         let Some(new) = self.new_path(subject)?.filter(|_| subject.inode.size > 0) else {
             return Ok(None);
@@ -239,7 +241,7 @@ impl Examiner<'_> {
     fn can_have(&self, damage: Damage, subject: &Subject) -> Result<bool> {
         Ok(match damage {
             Damage::LeakedBlock | Damage::FreedBlock => true,
-            // These need a file to be something apart from its name.
+            // These faults need inodes that are separate from names, as in formats with hard links.
             Damage::LinkCount | Damage::LostName => self.files.fs.rules().links.most > 1,
             Damage::TwoOfAName => {
                 self.files.fs.rules().kinds.subdirectories
@@ -248,7 +250,7 @@ impl Examiner<'_> {
         })
     }
 
-    /// A fault counts only if `check` then finds it.
+    /// Plants a fault and asks what is wrong. Returns `None` unless `check` finds the fault.
     pub(super) fn about_a_fault(&mut self, subject: &Subject) -> Result<Option<Question>> {
         let mut damages = Damage::ALL;
         self.dice.shuffle(&mut damages);

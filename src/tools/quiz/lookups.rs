@@ -10,7 +10,7 @@ use crate::fs::{FileType, content};
 use crate::session::Follow;
 use crate::tools::explain::explain;
 
-/// Nobody would count the blocks of a larger file.
+/// The largest file for a question about reads: nobody would count the blocks of a larger one.
 const LARGEST_READ: u64 = MIB;
 
 fn working_of(sections: &[Section]) -> Vec<String> {
@@ -27,8 +27,8 @@ fn working_of(sections: &[Section]) -> Vec<String> {
 }
 
 impl Examiner<'_> {
-    /// Each stretch of the file is as likely as any other, so that the few bytes which lie beyond a
-    /// hole or an indirect block are asked about too.
+    /// Asks which block holds a byte of a file. Each stored stretch is equally likely, so that the
+    /// few bytes beyond a hole or an indirect block are asked about too.
     pub(super) fn about_a_byte(&mut self, subject: &Subject) -> Result<Option<Question>> {
         let fs = &*self.files.fs;
         let (mut chosen, mut seen) = (None, 0);
@@ -49,7 +49,7 @@ impl Examiner<'_> {
         let offset = segment.offset + self.dice.below(segment.length);
         let found = explain(self.files, &subject.path, offset, Follow::Yes)?;
         let Some(block) = found.block else { return Ok(None) };
-        // The last step goes on from the block to the host's file.
+        // Leave out the last step, from the block to the host's file: the answer is the block.
         let working = working_of(&found.sections[..found.sections.len() - 1]);
         let text = format!("Which block holds byte {offset} of {}?", subject.path);
         let question = Question::new(Kind::Block, text, Answer::Number(block.0), working);
@@ -73,7 +73,7 @@ impl Examiner<'_> {
     }
 
     pub(super) fn about_reading(&mut self, subject: &Subject) -> Result<Option<Question>> {
-        // Where a directory records no size, there is none to read up to.
+        // Some formats record no size for a directory, so reading it by its size reads nothing.
         let is_sizeless = subject.inode.kind == FileType::Directory && subject.inode.size == 0;
         if subject.inode.size > LARGEST_READ || is_sizeless {
             return Ok(None);

@@ -1,7 +1,7 @@
 //! `quiz`: questions about the open image, with answers and working from the real lookups.
 //!
-//! `lookups` has those that only read. `experiments` has those that change a copy of the file
-//! system, which is kept in memory.
+//! `lookups` has the questions that only read. `experiments` has those that change a copy of the
+//! file system, which is kept in memory.
 
 mod dice;
 mod experiments;
@@ -16,9 +16,9 @@ use crate::session::{Files, ImagePath, is_spellable};
 use dice::Dice;
 
 pub const MOST_QUESTIONS: u64 = 1000;
-/// Questions are about the first so many files, so that a large image takes no longer.
+/// The most files that are collected to ask about, so that a large image stays quick.
 const MOST_FILES: usize = 20_000;
-/// How often to try for a question that works, and that has not been asked.
+/// How many random files are tried in search of a question that works and is new.
 const ATTEMPTS: usize = 30;
 
 errors! {
@@ -55,7 +55,7 @@ impl Kind {
 
 pub enum Answer {
     Number(u64),
-    /// One of several, by its index.
+    /// Multiple choice: `right` is the index of the correct one.
     Choice {
         choices: Vec<String>,
         right: usize,
@@ -65,9 +65,9 @@ pub enum Answer {
 pub struct Question {
     pub kind: Kind,
     pub text: String,
-    /// The change that it is about, which is shown with it.
+    /// The change that the question is about, which is shown with it.
     pub change: Option<LatestChange>,
-    /// The file that it is about, and the byte of that.
+    /// The file that the question is about. `offset` is the byte within it, if one is asked about.
     pub path: Option<Vec<u8>>,
     pub offset: Option<u64>,
     pub answer: Answer,
@@ -87,7 +87,7 @@ struct Subject {
     inode: Inode,
 }
 
-/// Sets one sheet.
+/// Makes the questions of one quiz.
 pub struct Examiner<'a> {
     image: &'a Image,
     files: &'a Files,
@@ -166,7 +166,7 @@ impl<'a> Examiner<'a> {
     fn fresh_question(&mut self, kind: Kind, asked: &[Question]) -> Result<Question> {
         let mut outcome = Err(Error::from(Fault::NothingToAsk));
         for attempt in 0..3 * ATTEMPTS {
-            // What chance did not find is then looked for in order.
+            // Try random files first. For `Inode` and `Reads`, then try files in order.
             let subject = match attempt.checked_sub(ATTEMPTS) {
                 None => self.dice.pick(&self.subjects),
                 Some(index) if matches!(kind, Kind::Inode | Kind::Reads) => {
