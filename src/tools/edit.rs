@@ -96,7 +96,7 @@ fn changed_ranges(
     Ok(ranges)
 }
 
-/// Writes those parts, and gives the file the copy's size.
+/// Writes these ranges of the copy into the file, and gives the file the copy's size.
 fn patch(
     files: &Files,
     file: &Inode,

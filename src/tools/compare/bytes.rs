@@ -17,7 +17,7 @@ pub struct Stretch {
     pub is_hole: bool,
 }
 
-/// A file that is read from its start to its end. Past that, it is one endless hole.
+/// A file that is read from start to end. Past its end, it reads as one endless hole.
 pub trait Bytes {
     /// The stretch that `offset` is in. Offsets must not go back.
     fn stretch_at(&mut self, offset: u64) -> Result<Stretch>;
@@ -29,7 +29,7 @@ pub trait Bytes {
 /// What follows the last byte of a file.
 pub const PAST_THE_END: Stretch = Stretch { end: u64::MAX, is_hole: true };
 
-/// Gets an offset, and what two files have there.
+/// A callback that gets an offset, and the old and the new file's bytes at that offset.
 pub type ChunkSearch<'a> = &'a mut dyn FnMut(u64, &[u8], &[u8]) -> Result<Next>;
 
 /// Visits the chunks that differ within the first `length` bytes.
@@ -77,7 +77,7 @@ pub fn are_equal(
     Ok(are_equal)
 }
 
-/// The first `length` bytes of a file. The caller bounds that.
+/// Reads a file's first `length` bytes into memory. The caller must keep `length` small enough.
 pub fn read_start(file: &mut dyn Bytes, length: u64) -> Result<Vec<u8>> {
     let mut all = vec![0; length as usize];
     let mut offset = 0;
@@ -110,7 +110,7 @@ fn fill(
 pub struct ImageBytes<'a> {
     fs: &'a dyn FileSystem,
     inode: &'a Inode,
-    /// What its errors are about.
+    /// The name that error messages give this file.
     subject: Subject,
     /// The latest stretch, and some that follow it.
     ahead: VecDeque<Segment>,

@@ -27,20 +27,20 @@ pub struct Aspects {
 /// One way in which two files differ, with the old value and then the new.
 pub enum FieldChange {
     Type(FileType, FileType),
-    /// With the sizes, which may be equal.
+    /// The bytes differ. The values are the two sizes, which may be equal.
     Contents(u64, u64),
     Target(Vec<u8>, Vec<u8>),
     Device(DeviceNumber, DeviceNumber),
     Mode(u16, u16),
     Owner((u32, u32), (u32, u32)),
     Links(u64, u64),
-    /// The names of those that only one has, or whose values differ.
+    /// The names of the extended attributes that only one file has, or whose values differ.
     Attributes(Vec<Vec<u8>>),
     Modified(Time, Time),
 }
 
 impl Aspects {
-    /// Says which of them cannot be compared, given a file from each side.
+    /// Tells the user which of the chosen aspects one side does not keep, given a file from each.
     pub(super) fn note_gaps(self, sides: [&Node; 2], observer: &mut dyn Observer) {
         let mut note = |what, lacks: fn(&Node) -> bool| {
             if let Some(side) = sides.into_iter().find(|side| lacks(side)) {
@@ -108,7 +108,7 @@ pub(super) fn have_same_contents(old: &Node, new: &Node, cancel: &Cancel) -> Res
     bytes::are_equal(&mut *old.bytes()?, &mut *new.bytes()?, new.size, cancel)
 }
 
-/// Compares what a file of this kind is there to hold.
+/// Compares a regular file's bytes, a symbolic link's target, or a device's numbers.
 fn compare_substance(old: &Node, new: &Node, cancel: &Cancel) -> Result<Option<FieldChange>> {
     Ok(match new.kind {
         FileType::File if !have_same_contents(old, new, cancel)? => {
@@ -138,8 +138,8 @@ fn compare_attributes(old: &Node, new: &Node) -> Result<Option<FieldChange>> {
     Ok((!names.is_empty()).then(|| FieldChange::Attributes(names.into_iter().collect())))
 }
 
-/// Times are compared as finely as the coarser side keeps them. One without a fraction of a second
-/// may have lost it, so fractions count only if both have one.
+/// Compares modification times, as finely as the coarser side keeps them. A time with no fraction
+/// of a second may have lost it, so fractions count only if both times have one.
 fn compare_times(old: &Node, new: &Node) -> Option<FieldChange> {
     let (before, after) = old.modified.zip(new.modified)?;
     let step = old.time_step().max(new.time_step());

@@ -9,11 +9,11 @@ use crate::base::{About, DeviceNumber, Error, InodeNo, Result, Subject, text};
 use crate::fs::{ExtendedAttributes, FileSystem, FileType, Inode, content, directory};
 use crate::session::join;
 
-/// A file, with what is known of it without more reading. What its format lacks is `None`.
+/// A file and its metadata. A field is `None` if the file's format does not keep it.
 #[derive(Clone)]
 pub struct Node {
     pub place: Place,
-    /// For an image other than the open one, this starts with its name and a colon.
+    /// The path to show. In an image other than the open one, it starts with `IMAGE:`.
     pub label: Vec<u8>,
     pub kind: FileType,
     pub size: u64,
@@ -39,7 +39,7 @@ pub trait HostPlace {
     /// The file in this directory that the host calls `name`. A link is not followed.
     fn child(&self, name: &OsStr) -> Result<Node>;
 
-    /// The same, for a plain name as an image has it.
+    /// Like `child`, but `name` is spelt as in an image.
     fn namesake(&self, name: &[u8]) -> Result<Node>;
 
     /// The contents of a regular file.
@@ -55,7 +55,7 @@ pub trait HostPlace {
 /// A name in a directory.
 pub(super) enum Entry {
     Image(Rc<dyn FileSystem>, directory::Child),
-    /// As an image would have it, and as the host does.
+    /// A host file's name, as an image would spell it and as the host does.
     Host(Vec<u8>, OsString),
 }
 
@@ -96,7 +96,7 @@ impl Node {
         self.kind == FileType::Directory
     }
 
-    /// Its number, if it is in an image.
+    /// The file's inode number, if it is in an image.
     pub(super) fn inode(&self) -> Option<InodeNo> {
         match &self.place {
             Place::Image(_, inode) => Some(inode.number),
@@ -104,7 +104,7 @@ impl Node {
         }
     }
 
-    /// What keeps it, for a notice about what that cannot keep.
+    /// The name of the file's format, or "the host", for notices about what is not compared.
     pub(super) fn keeper(&self) -> &'static str {
         match &self.place {
             Place::Image(fs, _) => fs.name(),
@@ -112,7 +112,7 @@ impl Node {
         }
     }
 
-    /// How many seconds apart the times that it can have are.
+    /// The resolution of the file's modification time, in whole seconds.
     pub(super) fn time_step(&self) -> u64 {
         match &self.place {
             Place::Image(fs, _) => fs.time_step(),
@@ -120,7 +120,7 @@ impl Node {
         }
     }
 
-    /// Whether it is of a format that gives no file a time.
+    /// Whether the file's format keeps no times at all.
     pub(super) fn is_timeless(&self) -> bool {
         matches!(&self.place, Place::Image(fs, _) if fs.rules().times.is_none())
     }

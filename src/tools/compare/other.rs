@@ -33,7 +33,7 @@ pub struct OtherImage {
 }
 
 impl OtherImage {
-    /// Safe to print.
+    /// The image's name, escaped so that it is safe to print.
     pub fn name(&self) -> &str {
         &self.image.name
     }
@@ -44,8 +44,8 @@ impl OtherImage {
     }
 }
 
-/// Opens an image to compare with. It may be the open one, and then lacks any scratch changes.
-/// Where the options are silent, it is tried at the partition or offset of the open one.
+/// Opens an image to compare with. If it is the session's own file, it is read without any scratch
+/// changes. Unless the options say otherwise, the open image's partition or offset is tried first.
 pub fn open_other(
     session: &mut Session,
     path: &Path,
@@ -78,8 +78,8 @@ pub fn open_other(
     Ok(other)
 }
 
-/// Two paths in this image. As on the host, a file and a directory stand for that file and its
-/// namesake in the directory.
+/// Pairs two paths in the open image. As in the host's `diff`, if only one is a directory, the file
+/// is compared with the file of the same name in that directory.
 pub fn tops_within(files: &Files, old: &ImagePath, new: &ImagePath) -> Result<Tops> {
     let is_directory = |path| files.resolve(path, Follow::Yes).map(|it| it.is_directory());
     let (old, new) = match (is_directory(old)?, is_directory(new)?) {
@@ -99,7 +99,7 @@ pub fn tops_within(files: &Files, old: &ImagePath, new: &ImagePath) -> Result<To
     Ok(Tops { old: top(&old)?, new: top(&new)?, path: new.text })
 }
 
-/// A path here, and the same path in another image.
+/// Pairs a path in the open image with the same path in another image.
 pub fn tops_with_image(files: &Files, path: &ImagePath, other: &OtherImage) -> Result<Tops> {
     let absolute = ImagePath::plain(&absolute(files, path));
     let theirs = Files::at_root(other.fs.clone());
@@ -112,8 +112,8 @@ pub fn tops_with_image(files: &Files, path: &ImagePath, other: &OtherImage) -> R
     Ok(Tops { path: absolute.text, old, new })
 }
 
-/// A path here, and something on the host. A folder stands for the path itself, unless it
-/// plainly holds that path, as a copy of the whole image would.
+/// Pairs a path in the open image with a file or folder on the host. If the folder contains that
+/// path, as a copy of the whole image would, the file found there is used instead.
 pub fn tops_with_host(
     files: &Files,
     path: &ImagePath,
@@ -124,7 +124,7 @@ pub fn tops_with_host(
     let new = node_if_any(files, path, absolute.clone())?;
     let is_directory = new.as_ref().is_some_and(Node::is_directory);
 
-    // If the directory here has that path in it too, the folder is more likely a copy of it.
+    // If the image has `/a/a`, a folder that holds `a` is more likely a copy of `/a` than of `/`.
     let relative = absolute.strip_prefix(b"/").unwrap_or(&absolute);
     let is_nested = is_directory && files.resolve(&path.join(relative), Follow::No).is_ok();
     let mut inside = host_node_under(&host, relative).filter(|_| !is_nested);
@@ -170,7 +170,7 @@ fn absolute(files: &Files, path: &ImagePath) -> Vec<u8> {
     }
 }
 
-/// What a folder has at a relative path. No name in that, and no link, can lead out of the folder.
+/// Finds a relative path in a host folder. No name or symbolic link can lead out of the folder.
 fn host_node_under(folder: &Node, relative: &[u8]) -> Option<Node> {
     let mut found: Option<Node> = None;
     for name in names(relative) {

@@ -1,4 +1,4 @@
-//! Two regular files, line by line. Only here are files held whole, and so there are limits.
+//! Comparing two regular files line by line. Both are held in memory, so their size is limited.
 
 use super::bytes::read_start;
 use super::fields::have_same_contents;
@@ -27,10 +27,10 @@ pub struct TextDiff {
     pub lines: LineDiff,
 }
 
-/// What can be said about their lines.
+/// The result of comparing two files' lines.
 pub enum LineDiff {
     Binary,
-    /// They were not asked for, or there are too many.
+    /// The lines were not compared: that was not asked for, or a file is too large.
     Unaligned,
     Aligned {
         old_text: Vec<u8>,
@@ -40,7 +40,8 @@ pub enum LineDiff {
 }
 
 impl TextDiff {
-    /// `None` if the two are equal. Lines are aligned if there is a number of lines of `context`.
+    /// Compares two files, and returns `None` if they are equal. Their lines are aligned only if
+    /// `context`, the number of equal lines to show around a change, is given.
     pub fn of(
         old: Node,
         new: Node,

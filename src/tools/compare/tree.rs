@@ -18,7 +18,7 @@ use crate::fs::FileType;
 use crate::session::join;
 use crate::session::walk::Walk;
 
-/// `mkfs` makes this for some formats only, so it is no difference while it is empty.
+/// `mkfs` makes this directory for some formats only, so an empty one is not a difference.
 const LOST_AND_FOUND: &[u8] = b"/lost+found";
 
 /// A path at which the trees differ.
@@ -52,7 +52,7 @@ struct Directory {
     /// `None` if this side has no directory here.
     node: Option<Node>,
     entries: Peekable<vec::IntoIter<Entry>>,
-    /// Whether a name that it does not list is surely not there.
+    /// Whether the listing met no damage, so that a name it lacks is surely absent.
     is_whole: bool,
 }
 
@@ -71,7 +71,7 @@ struct Position {
 }
 
 impl TreeDiff {
-    /// Sends every path that differs. For a directory that only one side has, that is all in it.
+    /// Sends every path that differs, including everything under a directory that one side lacks.
     pub fn run(&self, sink: &mut dyn Sink<PathChange>) -> Result<()> {
         let Tops { path, old, new } = self.tops.clone();
         if let (Some(old), Some(new)) = (&old, &new) {

@@ -10,7 +10,7 @@ use crate::base::{About, Error, MIB, Result, text};
 use crate::fs::{Attributes, content};
 use crate::session::{Files, Follow, ImagePath, check_regular};
 
-/// Room for some 200,000 accounts.
+/// The largest `/etc/passwd` or `/etc/group` that is read: room for some 200,000 accounts.
 const LARGEST_LIST: u64 = 16 * MIB;
 
 errors! {
@@ -49,7 +49,7 @@ pub struct Account {
 }
 
 impl Account {
-    /// Like the C library, this passes over comments and lines that make no sense.
+    /// Parses one line. Like the C library, it skips comments and malformed lines.
     fn parse(line: &[u8]) -> Option<Account> {
         let number = |field: &[u8]| str::from_utf8(field).ok()?.parse().ok();
 

@@ -60,9 +60,9 @@ pub enum Whence {
 #[derive(Clone, Copy)]
 pub enum Amount {
     Rest,
-    /// Fewer at the end of the file.
+    /// This many bytes, or fewer if the file ends first.
     AtMost(u64),
-    /// If fewer remain, the read fails and the descriptor stays put.
+    /// Exactly this many bytes. If fewer remain, the read fails and the offset does not move.
     Exactly(u64),
 }
 
@@ -77,7 +77,7 @@ pub struct DescriptorRow {
     pub offset: u64,
     /// The file's size, unless its inode cannot be read.
     pub size: Option<u64>,
-    /// As it was opened.
+    /// The path that the file was opened by.
     pub path: Vec<u8>,
 }
 
@@ -223,8 +223,8 @@ impl<'a> OpenFile<'a> {
 pub struct Reader<'a>(OpenFile<'a>);
 
 impl Reader<'_> {
-    /// Moves the descriptor past some bytes, and offers them. It moves before they are fetched, so
-    /// it ends in the same place even if whoever takes them stops early.
+    /// Advances the offset, and returns the bytes passed, to be fetched later. The offset moves
+    /// first, so it ends in the same place even if the caller stops fetching early.
     pub fn read(self, amount: Amount) -> Result<BytesRead> {
         let OpenFile { files, descriptor, inode } = self.0;
 

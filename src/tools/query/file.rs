@@ -35,7 +35,7 @@ impl<'a> NamedFile<'a> {
         content::read_link(self.fs, self.inode).ok()
     }
 
-    /// The space that it holds in 512-byte sectors, unless damage hides that.
+    /// The disk space that the file uses, in 512-byte sectors, or `None` if damage hides it.
     pub fn sectors(&self) -> Option<u64> {
         content::sectors_held(self.fs, self.inode).ok()
     }

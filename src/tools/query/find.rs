@@ -26,12 +26,12 @@ pub enum Test {
     },
     /// It is a regular file or a directory, with nothing in it.
     Empty,
-    /// The time from when it was modified until `now` is in this range.
+    /// The seconds from the file's last modification until `now` are in this range.
     Age {
         now: Time,
         seconds: Range<f64>,
     },
-    /// It was modified after this.
+    /// The file was modified after this time.
     NewerThan(Time),
     User(u32),
     Group(u32),
@@ -44,7 +44,7 @@ pub enum Test {
 /// How many of some permission bits a file must have.
 #[derive(Clone, Copy)]
 pub enum WantedBits {
-    /// These, and no others.
+    /// The file has all these bits, and no others.
     Exactly,
     All,
     Any,
@@ -74,7 +74,8 @@ impl Test {
     }
 }
 
-/// A damaged directory is not known to be empty. The walk reports the damage when it goes in.
+/// Whether a file or directory is empty. A damaged directory does not count as empty; the walk
+/// reports the damage when it goes in.
 fn is_empty(fs: &dyn FileSystem, inode: &Inode) -> bool {
     match inode.kind {
         FileType::File => inode.size == 0,

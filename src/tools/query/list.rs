@@ -1,4 +1,4 @@
-//! `ls`: the files that were named, and then the entries of each directory that was.
+//! `ls`: first the files that the user named, then the entries of each directory they named.
 //!
 //! A listing is read one directory at a time, since a directory is sorted as a whole:
 //!
@@ -24,7 +24,7 @@ use crate::session::{Files, Follow, ImagePath, is_spellable, join};
 /// What to list, and in what order.
 pub struct Listing {
     pub files: Files,
-    /// With none, the current directory is listed.
+    /// The paths to list. If there are none, the current directory is listed.
     pub paths: Vec<ImagePath>,
     pub options: ListOptions,
 }
@@ -54,7 +54,7 @@ pub enum Hidden {
     All,
 }
 
-/// What comes first. Ties go by name.
+/// The sort order of a listing. Ties are sorted by name.
 #[derive(Clone, Copy)]
 pub enum Order {
     Name,
@@ -75,7 +75,7 @@ pub struct Listed {
     /// Its name in its directory, or the path that it was named by.
     pub name: Box<[u8]>,
     pub number: InodeNo,
-    /// `None` if it is damaged. It is boxed so that sorting has little to move.
+    /// The entry's inode, or `None` if it is damaged. Boxed so that sorting has little to move.
     pub inode: Option<Box<Inode>>,
     /// What a symbolic link leads to, if that was asked for and it leads anywhere.
     pub target: Option<Box<Inode>>,
@@ -84,7 +84,7 @@ pub struct Listed {
 /// A directory whose entries are to be listed.
 pub struct Directory {
     pub path: Box<[u8]>,
-    /// 0 for one that was named.
+    /// How far the directory is below one that the user named, which has depth 0.
     pub depth: usize,
     inode: Box<Inode>,
 }
@@ -93,11 +93,11 @@ pub struct Directory {
 pub struct Lister<'a> {
     listing: &'a Listing,
     details: Details,
-    /// The paths that stand for themselves, sorted.
+    /// The named paths that are listed as files rather than opened as directories, sorted.
     pub named_files: Vec<Listed>,
     /// The directories still to be listed, the next one last.
     waiting: Vec<Directory>,
-    /// Those listed since the last one that was named. To meet one again is to go round a loop.
+    /// The directories listed so far under the current named one. Meeting one again means a loop.
     entered: FxHashSet<InodeNo>,
 }
 

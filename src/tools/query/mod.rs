@@ -1,9 +1,9 @@
 //! Questions about files, answered as data for the views.
 //!
-//! An answer that could be long is never held whole. Those about the paths that were named, such
-//! as [`stat`], send one item at a time to a sink. Those about whole trees, such as [`Search`], are
-//! values whose method walks the tree and lends each file to a visitor. Either way, damage goes to
-//! an observer as a problem, and the work goes on.
+//! An answer that could be long is never held whole. Queries about named paths, such as [`stat`],
+//! send one item at a time to a sink. Queries about whole trees, such as [`Search`], are values
+//! whose method walks the tree and lends each file to a visitor. Either way, damage goes to an
+//! observer as a problem, and the work goes on.
 
 mod accounts;
 mod contents;

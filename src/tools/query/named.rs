@@ -23,7 +23,7 @@ pub struct ExtendedAttribute {
     pub path: Vec<u8>,
     pub name: Vec<u8>,
     pub value: Vec<u8>,
-    /// Whether the question may cover other files too, so that the answer must say which this is.
+    /// Whether the command may cover other files too, so that the output must name this one.
     pub among_several: bool,
 }
 
@@ -33,8 +33,8 @@ pub fn pwd(files: &Files) -> WorkingDirectory {
     WorkingDirectory { path: files.directory_path(inode), inode }
 }
 
-/// Describes each file, and sends what `dress` makes of that. Damage that hides a detail is
-/// reported after the description.
+/// Sends each file's [`Status`], converted by `dress` to the sink's type. Damage that hides a
+/// detail is reported after that file's status.
 pub fn stat<T>(
     files: &Files,
     paths: &[ImagePath],
@@ -49,7 +49,7 @@ pub fn stat<T>(
     })
 }
 
-/// Offers the whole contents of each file.
+/// Sends the [`Contents`] of each file, which the receiver then reads.
 pub fn cat(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Contents>) -> Result<()> {
     each_file(files, paths, Follow::Yes, sink, |sink, _, inode| {
         if inode.is_directory() {
@@ -69,7 +69,7 @@ pub fn readlink(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Link>) -
     })
 }
 
-/// Follows each path to its end, and gives the plainest path to there as its target.
+/// Resolves the links and dots in each path, and sends the resulting path as a link's target.
 pub fn canonical(files: &Files, paths: &[ImagePath], sink: &mut dyn Sink<Link>) -> Result<()> {
     for path in paths {
         if let Some(target) = sink.attempt(files.canonical_path(path))? {

@@ -14,7 +14,7 @@ const SECTOR_BYTES: u64 = 512;
 pub struct DiskUsage {
     pub files: Files,
     pub tops: Vec<ImagePath>,
-    /// What lies deeper is still counted, but gets no total of its own.
+    /// The greatest depth that gets a total. Deeper files still count in the totals above them.
     pub max_depth: Option<u64>,
     /// Whether files that are not directories get totals of their own.
     pub every_file: bool,
@@ -63,8 +63,8 @@ impl DiskUsage {
         Ok(())
     }
 
-    /// The space that the inode itself holds. One with several names counts only under the first,
-    /// and `counted` remembers which of those have been met.
+    /// The space that one inode uses, without its children. A file with hard links counts only
+    /// under its first name; `counted` remembers the ones that have been met.
     fn own_bytes(
         &self,
         node: &Node,

@@ -54,7 +54,7 @@ impl Counter {
         }
     }
 
-    /// Bytes that are no character count for nothing.
+    /// Counts a piece of UTF-8 text. Invalid bytes are not counted as characters.
     fn take_utf8(&mut self, bytes: &[u8]) {
         let joined = [&std::mem::take(&mut self.pending), bytes].concat();
         for chunk in joined.utf8_chunks() {
@@ -65,7 +65,7 @@ impl Counter {
     }
 }
 
-/// Counts a file's lines, and if told what its characters are, those and its words.
+/// Counts a file's bytes and lines. Given an encoding, it counts characters and words too.
 pub fn count(fs: &dyn FileSystem, file: &Inode, characters: Option<Characters>) -> Result<Counts> {
     let counts = Counts { bytes: file.size, ..Counts::default() };
     let mut counter = Counter { counts, is_in_word: false, pending: Vec::new() };

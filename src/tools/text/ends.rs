@@ -13,7 +13,7 @@ const WINDOW: u64 = 64 * KIB;
 
 /// The longest hole that is printed as part of a line.
 const LONGEST_HOLE: u64 = 4 << 30;
-/// Of a longer one this much is printed, for a reader that wants only the start of the line.
+/// How much of a longer hole is printed, for a reader that wants only the start of the line.
 const SHOWN_OF_A_HOLE: u64 = 1 << 20;
 
 errors! {
@@ -45,7 +45,7 @@ pub enum Cut {
     AllButFirst(u64),
 }
 
-/// The bytes that a cut leaves.
+/// Finds the range of a file's bytes that `head` or `tail` is to print.
 pub fn part_of(fs: &dyn FileSystem, file: &Inode, cut: Cut, unit: Unit) -> Result<Part> {
     let after_first = |count: u64| match unit {
         Unit::Bytes => Ok(count.min(file.size)),
@@ -67,7 +67,8 @@ pub fn part_of(fs: &dyn FileSystem, file: &Inode, cut: Cut, unit: Unit) -> Resul
     }
 }
 
-/// A few lines are asked for in order to see little, and a hole has no newline to end one.
+/// Cuts the range short, with an error, at a hole longer than `LONGEST_HOLE`. A hole has no
+/// newline, so asking for a few lines could otherwise print gigabytes of zeros.
 fn up_to_vast_hole(fs: &dyn FileSystem, file: &Inode, bytes: Range<u64>) -> Result<Part> {
     let mut part = Part { bytes: bytes.clone(), ending: Ok(()) };
     if bytes.end - bytes.start > LONGEST_HOLE {
@@ -82,7 +83,7 @@ fn up_to_vast_hole(fs: &dyn FileSystem, file: &Inode, bytes: Range<u64>) -> Resu
     Ok(part)
 }
 
-/// These bytes without the holes at their two ends, in which there can be no newline.
+/// Trims the holes off both ends of a range, as they hold no newline. `None` if it is all hole.
 fn stored_parts(
     fs: &dyn FileSystem,
     file: &Inode,
@@ -103,7 +104,7 @@ fn stored_parts(
 /// Where the first `count` lines end.
 fn after_lines(fs: &dyn FileSystem, file: &Inode, mut count: u64) -> Result<u64> {
     let mut position = 0;
-    // Doubles while only holes are met, so that a long one is soon crossed.
+    // The stride doubles while only holes are met, so that a long hole is soon crossed.
     let mut stride = WINDOW;
     while count > 0 && position < file.size {
         let ahead = position..position.saturating_add(stride).min(file.size);

@@ -70,12 +70,12 @@ impl Expression {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Letter {
     Char(char),
-    /// One that is not ASCII, nor part of a character in UTF-8.
+    /// A byte outside ASCII that is not read as part of a UTF-8 character.
     Byte(u8),
 }
 
 impl Letter {
-    /// In a form that means only itself.
+    /// The letter in `regex` syntax, escaped so that it has no special meaning.
     fn escaped(self) -> String {
         match self {
             Letter::Char(c) if c.is_ascii_alphanumeric() => c.into(),
@@ -84,7 +84,7 @@ impl Letter {
         }
     }
 
-    /// The same, outside brackets.
+    /// The escaped letter for use outside brackets, where a raw byte needs Unicode mode off.
     fn atom(self) -> String {
         if let Letter::Byte(_) = self {
             format!("(?-u:{})", self.escaped())
@@ -128,13 +128,14 @@ impl Translator<'_> {
 
     fn pattern(&mut self) -> Result<String> {
         let mut out = String::new();
-        // Where each open group starts in `out`, and where the thing that `*` would repeat does.
+        // Offsets in `out`: of each open group, and of the last atom, which a `*` would repeat.
         let mut groups = Vec::new();
         let mut atom = None;
 
         loop {
             if let Some(repetition) = self.repetition()? {
-                // With nothing to repeat, it is ignored. The group keeps `a+?` from being lazy.
+                // A repetition with nothing before it is ignored. Wrapping the atom in a group
+                // keeps `regex` from reading `a+?` as a lazy `+`.
                 if let Some(start) = atom {
                     out.insert_str(start, "(?:");
                     let _ = write!(out, "){repetition}");
@@ -193,7 +194,7 @@ impl Translator<'_> {
         }
     }
 
-    /// What follows a backslash.
+    /// Translates what follows a backslash.
     fn escape(&mut self) -> Result<String> {
         Ok(match self.letter().ok_or(Fault::TrailingBackslash)? {
             Letter::Char('1'..='9') => bail!(Fault::BackReference),
@@ -205,7 +206,8 @@ impl Translator<'_> {
         })
     }
 
-    /// What follows `[`. In there a backslash is a plain character, and so is a `]` that comes first.
+    /// Translates a bracket expression, after its `[`. Inside one, a backslash is a plain
+    /// character, and so is a `]` that comes first.
     fn brackets(&mut self) -> Result<String> {
         let unclosed = Fault::Unclosed { opener: '[' };
         let negation = if self.take(b"^") { "^" } else { "" };

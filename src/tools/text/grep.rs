@@ -25,13 +25,13 @@ pub enum Wanted {
     Nothing,
 }
 
-/// One answer.
+/// One result that `grep` reports about a file.
 pub enum Found<'a> {
     Line {
         number: u64,
         text: &'a [u8],
     },
-    /// Lines were selected that are not fit to show.
+    /// Some selected lines are binary, and so are not printed.
     BinaryMatch,
     Count(u64),
     File,
@@ -40,7 +40,7 @@ pub enum Found<'a> {
 /// A search that has yet to be made.
 pub struct Grep {
     pub files: Files,
-    /// With none, the current directory is searched.
+    /// The paths to search. If there are none, the current directory is searched.
     pub paths: Vec<ImagePath>,
     pub expression: Expression,
     pub wanted: Wanted,
@@ -49,11 +49,12 @@ pub struct Grep {
     pub binary: Binary,
     /// How many lines are selected from one file, at most.
     pub most: u64,
-    /// In UTF-8, a line that is not valid counts as binary.
+    /// The text's encoding. With UTF-8, a line that is not valid UTF-8 counts as binary.
     pub characters: Characters,
 }
 
-/// Gets the observer, a file's path, whether that was found in a directory, and the answer.
+/// A callback that gets the observer, a file's path, whether the file was found by walking a
+/// directory, and the result.
 type Visitor<'a, O> = &'a mut dyn FnMut(&mut O, &[u8], bool, Found) -> Result<()>;
 
 impl Grep {
@@ -97,7 +98,7 @@ impl Grep {
         Ok(any)
     }
 
-    /// A symbolic link is followed only where the user has named it.
+    /// Looks up a path that the user named. This is the only place where `grep` follows links.
     fn top(&self, path: &ImagePath) -> Result<Inode> {
         let top = self.files.resolve(path, Follow::Yes)?;
         ensure!(

@@ -1,6 +1,7 @@
 //! Files as text: searching them, counting them, and finding their first and last lines.
 //!
-//! Each does what its namesake on the host does. All read a piece at a time, and pass over holes.
+//! Each tool does what the host's tool of that name does, and reads a file a piece at a time. Holes
+//! are skipped where they cannot change the result.
 
 mod count;
 mod ends;

@@ -8,7 +8,8 @@ use crate::fs::content::{self, Segment};
 use crate::fs::{FileSystem, Inode, Next};
 
 pub const LONGEST_LINE: u64 = 64 * MIB;
-/// GNU grep reads this much at once, and so a NUL within it makes all of a file binary.
+/// How much is searched at once, as in GNU grep. A NUL in the first window makes the whole file
+/// binary.
 const WINDOW: usize = 96 * 1024;
 
 errors! {
@@ -20,7 +21,7 @@ errors! {
 /// What to make of a file with a NUL in it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Binary {
-    /// From there on NULs end lines too, and lines are not for showing.
+    /// Keep searching, but from then on treat NULs as newlines, and print no lines.
     Search,
     AsText,
     Skip,
@@ -34,7 +35,7 @@ pub enum Selected<'a> {
 
 type Selection<'a> = &'a mut dyn FnMut(Selected) -> Result<Next>;
 
-/// Is used for one file after another, so that they share its buffer.
+/// Searches files for an expression. One scanner serves many files, so they share its buffer.
 pub struct Scanner<'a> {
     expression: &'a Expression,
     is_inverted: bool,
@@ -43,7 +44,7 @@ pub struct Scanner<'a> {
     counts_lines: bool,
 
     buffer: Vec<u8>,
-    /// The buffer starts with so many bytes of a line that is not yet whole. New ones follow.
+    /// How many bytes at the start of the buffer are an unfinished line from the previous window.
     carried: usize,
     filled: usize,
     lines_passed: u64,
@@ -90,7 +91,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn take(&mut self, fs: &dyn FileSystem, mut segment: Segment, select: Selection) -> Result<()> {
-        // In a binary file, a hole ends one line and is then so many empty ones.
+        // In a binary file NULs end lines, so a hole of N bytes ends one line and adds N - 1 empty
+        // ones. Those are counted without being read.
         if self.is_binary && segment.stored.is_none() && !self.is_done {
             let count = std::mem::replace(&mut segment.length, 1) - 1;
             if count > 0
@@ -153,7 +155,7 @@ impl<'a> Scanner<'a> {
     fn search_lines(&mut self, lines: &[u8], select: Selection) -> Result<Next> {
         let mut start = 0;
         while start <= lines.len() {
-            // All from `start` up to the next line that matches does not.
+            // Find the next line that matches. The lines from `start` up to it do not match.
             let found = self.expression.0.find_at(lines, start).map(|found| found.start());
             let matching = match found {
                 Some(at) => {
@@ -198,7 +200,7 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Damage is left for the real reading to find.
+/// Whether a file has a hole. Damage is ignored here, since the search itself will report it.
 fn has_hole(fs: &dyn FileSystem, file: &Inode) -> bool {
     let mut has_hole = false;
     let _ = content::segments(fs, file, 0..file.size, &mut |segment| {
