@@ -1,5 +1,5 @@
-//! Waiting for a person. Whatever does so is a [`Dialogue`], which keeps its place between two
-//! answers and never waits itself. So a front that cannot block can drive one too.
+//! Asking the user questions. A [`Dialogue`] keeps its place between answers and never waits for
+//! input itself, so even a front that cannot block can drive one.
 
 use super::Runner;
 use super::status::Flow;
@@ -26,7 +26,7 @@ impl Runner {
 
     /// Shows a question, and waits for a typed line. `None` if there can be none.
     fn ask(&mut self, question: &str) -> Result<Option<Vec<u8>>> {
-        // A terminal shows the question at once, so the commit cannot wait for the flush.
+        // Commit before writing the question, because a terminal shows it at once.
         self.cx.printer.out.finish_line()?;
         self.commit_and_flush()?;
         write!(self.cx.printer.out, "{question} ")?;

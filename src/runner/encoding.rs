@@ -37,7 +37,7 @@ fn is_enough_to_detect(start: &[u8]) -> bool {
 /// Takes a script in pieces, which may end in the middle of a character.
 #[derive(Default)]
 pub struct Decoder {
-    /// Known once the first few bytes are.
+    /// The script's encoding, or `None` until enough bytes have arrived to detect it.
     encoding: Option<Encoding>,
     undecoded: Vec<u8>,
 }
@@ -85,7 +85,7 @@ impl Decoder {
         String::from_utf16(&units).ok()
     }
 
-    /// The same, for UTF-32.
+    /// Decodes the whole UTF-32 characters that are waiting. `None` if they are not valid.
     fn take_utf32(&mut self, order: ByteOrder) -> Option<String> {
         let mut decoded = String::new();
         let (units, left_over) = self.undecoded.as_chunks();

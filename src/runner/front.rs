@@ -16,7 +16,8 @@ pub struct Pipe {
     pub wait: Wait,
 }
 
-/// Each method's own body is the answer of a front that has no keyboard and no programs.
+/// The runner's link to the user and to host programs. The default methods suit a front that has no
+/// keyboard and cannot run programs.
 pub trait Front {
     /// How to wait for a typed line.
     fn keyboard(&self) -> Keyboard {

@@ -1,5 +1,5 @@
-//! Lines that a person who knows `sh` would read otherwise than we do. They run as they always
-//! have, so the user is told, or at the prompt asked.
+//! Warnings about lines that mean one thing in `sh` and another in fsdive. The user gets a note, or
+//! at the prompt may be asked whether to go on.
 
 use super::Runner;
 use crate::base::Result;
@@ -16,14 +16,14 @@ pub enum Habit {
 }
 
 impl Runner {
-    /// Whether this is yet to be explained. From now on it is not.
+    /// Returns true only the first time it is asked about a habit, so each is explained once.
     fn is_news(&mut self, habit: Habit) -> bool {
         let is_news = !self.explained.contains(&habit);
         self.explained.extend(is_news.then_some(habit));
         is_news
     }
 
-    /// Nothing is expanded but wildcards.
+    /// Warns that braces and variables are taken literally, since only wildcards are expanded.
     pub(super) fn explain_expansions(&mut self, words: &[Word]) {
         for word in words.iter().filter(|word| word.bytes.iter().any(|byte| b"{$`".contains(byte)))
         {
@@ -45,7 +45,7 @@ impl Runner {
         }
     }
 
-    /// `>` always names a file, and no number goes with it. `text` is the whole statement.
+    /// Warns if the statement `text` has `1>` or `>&2`, since `>` takes no file descriptors here.
     pub(super) fn explain_descriptors(&mut self, text: &[u8]) {
         let has_any = text
             .split(u8::is_ascii_whitespace)
@@ -55,7 +55,7 @@ impl Runner {
         }
     }
 
-    /// After `|` the rest of the line is the host's, with any `;` and the files that it names.
+    /// Warns that the host runs all that follows `|`, even after a `;`, and on its own files.
     pub(super) fn explain_pipe(&mut self, command: &[u8]) -> Result<()> {
         if let Some(next) = second_command(command) {
             let warning =
@@ -85,7 +85,7 @@ impl Runner {
     }
 }
 
-/// As in `{a,b}` and `{1..3}`.
+/// Whether a word has braces that a shell would expand, such as `{a,b}` or `{1..3}`.
 fn has_braces(word: &[u8]) -> bool {
     word.split(|byte| *byte == b'{').skip(1).any(|rest| {
         let inside = rest.iter().position(|byte| *byte == b'}').map_or(&[][..], |end| &rest[..end]);
@@ -93,7 +93,7 @@ fn has_braces(word: &[u8]) -> bool {
     })
 }
 
-/// As in `$NAME`, `${NAME}`, `$(date)` and backquotes.
+/// Whether a word has something like `$NAME`, `${NAME}`, `$(date)` or a backquote.
 fn has_variable(word: &[u8]) -> bool {
     let starts_one = |pair: &[u8]| {
         pair[0] == b'$' && (pair[1].is_ascii_alphanumeric() || b"{(".contains(&pair[1]))

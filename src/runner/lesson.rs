@@ -53,7 +53,7 @@ impl Runner {
         }
     }
 
-    /// Puts these settings in force, and returns those that were.
+    /// Puts the `new` settings in force, and returns the old ones.
     fn swap_settings(&mut self, new: Settings) -> Settings {
         Settings {
             session: mem::replace(&mut self.cx.session, new.session),
@@ -65,12 +65,12 @@ impl Runner {
         }
     }
 
-    /// Whether this is a line of a lesson whose failure is the point.
+    /// Whether this line of a lesson is marked as one that should fail.
     pub(super) fn is_meant_to_fail(&self, line: &[u8]) -> bool {
         self.in_lesson && line.ends_with(EXPECTED_FAILURE)
     }
 
-    /// Runs such a line. Its error is shown but does not count, and its success is an error.
+    /// Runs a line that should fail. Its error is shown but does not count; success is an error.
     pub(super) fn run_failing_line(&mut self, line: &[u8]) -> Flow {
         // The number of the line means nothing to the audience.
         self.cx.printer.origin.line = None;

@@ -10,7 +10,7 @@ use crate::base::host_file::Stream;
 
 const LONGEST_LINE: u64 = 16 * MIB;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-/// DOS editors end a file with it.
+/// The end-of-file mark that DOS editors add. It is dropped from the end of a script.
 const CONTROL_Z: &[u8] = b"\x1a";
 
 /// What to do before waiting for a line that has yet to arrive.
@@ -52,7 +52,7 @@ impl Lines {
         Lines::new(Box::new(Cursor::new(bytes.to_vec())))
     }
 
-    /// Leaves the bytes, of which none has been read, for a command to take as its data.
+    /// Hands over the unread input, for a command to read as data instead of as a script.
     pub fn into_data(self) -> StandardInput {
         if self.input.is_terminal() {
             StandardInput::Terminal
@@ -61,7 +61,7 @@ impl Lines {
         }
     }
 
-    /// Numbers the lines as if so many had come before.
+    /// Makes the line numbers start at `number + 1`.
     pub fn numbered_after(self, number: u64) -> Lines {
         Lines { number, ..self }
     }

@@ -1,5 +1,5 @@
-//! The [`Runner`], which runs lines and scripts and keeps the exit status. It needs no host: what
-//! does is asked of its [`Front`].
+//! The [`Runner`], which runs lines and scripts and keeps the exit status. For whatever needs a
+//! keyboard or a host program, it calls its [`Front`].
 //!
 //! This file has its state and its handling of errors. Its work is divided by job:
 //!
@@ -62,20 +62,21 @@ pub struct Runner {
     pub keep_going: bool,
     /// Whether a lesson on a terminal is in colour.
     pub lesson_color: bool,
-    /// The worst that has happened so far.
+    /// The worst exit status so far.
     status: Status,
-    /// From `exit N`.
+    /// The exit status that the user chose with `exit N`.
     chosen_status: Option<u8>,
     pace: Pace,
     /// How many scripts are running, one inside another.
     depth: usize,
     in_lesson: bool,
-    /// How many commands have done on the host what cannot be taken back.
+    /// Counts host programs and irreversible commands, so that stepping knows when it
+    /// cannot go back.
     host_uses: u64,
     /// Whether the commands come from the standard input, which nothing else may then read.
     pub stdin_is_script: bool,
     explained: Vec<habits::Habit>,
-    /// Each name once.
+    /// The names of the first few commands that failed, without repeats.
     failed_commands: Vec<String>,
 }
 
@@ -140,7 +141,7 @@ impl Runner {
         &self.failed_commands
     }
 
-    /// Takes back an `exit`.
+    /// Forgets the status given to `exit N`, because the program is going on after all.
     pub fn stay(&mut self) {
         self.chosen_status = None;
     }

@@ -33,7 +33,7 @@ impl Runner {
         self.or_stop(ended)
     }
 
-    /// The host is about to see the image, and to write to our terminal.
+    /// Commits and flushes before a host program runs, since it may read the image or print.
     fn prepare_for_host(&mut self, symbol: &str) -> Flow {
         self.cx.printer.origin.command = Some(symbol.into());
         self.or_stop(self.cx.check_host_allowed())?;

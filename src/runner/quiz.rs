@@ -11,7 +11,7 @@ use crate::view::quiz::{Posed, Sheet};
 struct Asking<'a> {
     /// The questions that have yet to be answered.
     left: &'a [Posed],
-    /// Whether the first of them has been printed.
+    /// Whether the current question, the first in `left`, has been printed.
     is_shown: bool,
     asked: usize,
     right: usize,
@@ -19,7 +19,8 @@ struct Asking<'a> {
 
 impl Runner {
     pub(super) fn run_quiz(&mut self, sheet: &Sheet) -> Flow {
-        // A planted fault must stay, whatever becomes of the commands that follow.
+        // End the transaction now, so that a failed command cannot roll back the quiz's
+        // planted fault.
         let started = self.cx.session.finish(&self.cx.label);
         let started = started.and_then(|()| self.cx.printer.out.heading(sheet.title()));
         self.or_stop(started)?;

@@ -24,12 +24,12 @@ pub enum Script {
     File(PathBuf),
     /// From `-f -`.
     Stdin,
-    /// Either of those, read beforehand so that it can run on several images.
+    /// A file or the standard input, read beforehand so that it can run on several images.
     Loaded { name: Option<String>, text: Vec<u8> },
 }
 
 impl Script {
-    /// Its lines, if they are in memory.
+    /// The script's text, if it is in memory.
     pub fn text(&self) -> Option<&[u8]> {
         match self {
             Script::Text(text) | Script::Loaded { text, .. } => Some(text),
@@ -94,7 +94,8 @@ impl Runner {
         host.open_stream(path, &self.signals.cancel)
     }
 
-    /// Runs a script, perhaps from inside another, whose place is put back afterwards.
+    /// Runs a script. If another script called it, that one's name and line are
+    /// restored afterwards.
     pub(super) fn run_script(
         &mut self,
         lines: &mut Lines,
@@ -152,7 +153,7 @@ impl Runner {
         self.or_stop(next)
     }
 
-    /// Without a prompt, the outermost script stands for what was typed.
+    /// Adds a line of the outermost script to the history, if there is no prompt to type at.
     pub(super) fn remember_if_outermost(&mut self, line: &[u8]) {
         let is_typed = self.depth == 1 && !self.cx.printer.err.interactive;
         if is_typed && !line.trim_ascii().is_empty() {

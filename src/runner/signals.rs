@@ -11,7 +11,7 @@ use crate::base::Cancel;
 pub struct Signals {
     /// Raised by any of the signals.
     pub cancel: Cancel,
-    /// Raised by all but Ctrl-C. Unlike that, they end the program even at the prompt.
+    /// Raised by SIGTERM and SIGHUP. Unlike Ctrl-C, they end the program even at the prompt.
     pub terminating: Arc<AtomicBool>,
 }
 

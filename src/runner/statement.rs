@@ -27,7 +27,7 @@ impl Runner {
         Ok(())
     }
 
-    /// Under `-k`, a failure is no reason to stop.
+    /// Passes `flow` on, except that under `-k` a failure becomes `Ok` so that the script goes on.
     pub(super) fn unless_keeping_going(&self, flow: Flow) -> Flow {
         if self.keep_going && flow == Err(Stop::Failed) { Ok(()) } else { flow }
     }
@@ -124,7 +124,7 @@ impl Runner {
         flow
     }
 
-    /// Runs a command with its results going to `out`, and gives that back.
+    /// Runs a command with its results going to `out`, and returns `out` afterwards.
     pub(super) fn run_with_output(&mut self, words: &[Word], out: Output) -> (Flow, Output) {
         let usual = self.cx.divert(out);
         let flow = self.run_command(words);
@@ -147,7 +147,8 @@ impl Runner {
 
         let prepared = file.prepare(&mut self.cx);
         let held = self.or_stop(prepared)?;
-        // What cannot be rolled back must not start unless its output has somewhere to go.
+        // A command that cannot be rolled back must not start unless its output file
+        // can be written.
         if command.is_some_and(|command| command.is_irreversible) {
             let rehearsed = file.rehearse(&mut self.cx);
             self.or_stop(rehearsed)?;
@@ -167,7 +168,7 @@ fn reaches_host(words: &[Word]) -> bool {
         Some(command) if command.runs_another() => {
             named.flatten().next().is_some_and(|inner| inner.is_irreversible)
         }
-        // The lines of a sourced script count for themselves.
+        // `source` itself does not count: each line of its script is judged as it runs.
         Some(command) => command.is_irreversible && command.name != "source",
         None => false,
     }

@@ -7,7 +7,7 @@ pub enum Status {
     Failed = 1,
     /// The options were wrong, or the image or the script could not be opened.
     CannotOpen = 2,
-    /// As a shell reports death by SIGINT.
+    /// Stopped by a signal such as Ctrl-C. A shell reports death by SIGINT with this number.
     Interrupted = 130,
     /// The reader of the output went away. As a shell reports death by SIGPIPE.
     Closed = 141,

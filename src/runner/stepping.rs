@@ -29,9 +29,9 @@ struct Line {
 
 /// A step that has been run.
 struct Step {
-    /// Which line is its first.
+    /// The index in `Playing::lines` of the step's first line.
     start: usize,
-    /// How things were just before its command ran.
+    /// The state of the session just before the step's command ran.
     before: Bookmark,
     status: Status,
     host_directory: Option<std::path::PathBuf>,
@@ -42,14 +42,14 @@ struct Step {
 /// How far a script has been played.
 struct Playing<'a> {
     script: &'a mut Lines,
-    /// All that have been read, which after `b` is more than have been run.
+    /// Every line read so far. They are kept so that `b` can go back to earlier ones.
     lines: Vec<Line>,
-    /// Which of them is next, and which began the step that it is in.
+    /// Indexes into `lines`: the next line to play, and the first line of the current step.
     next: usize,
     start: usize,
     steps: Vec<Step>,
     is_lesson: bool,
-    /// How things were when the present pause began, if there is one.
+    /// The state of the session when the current pause began. `None` between pauses.
     on_arrival: Option<Bookmark>,
     is_over: bool,
 }

@@ -9,7 +9,7 @@
 //! On Windows a backslash in a host path is itself, in quotes or out of them.
 //!
 //! The parsers are written with `nom`. Each takes the input and returns what is left of it, with
-//! the thing that it read. `cut` makes a mismatch final, and `context` gives it words.
+//! the thing that it read. `cut` makes a mismatch final, and `context` gives it an error message.
 
 mod word;
 
@@ -29,13 +29,13 @@ use word::{Backslash, word};
 const LONGEST_KEPT_LINE: usize = 64 * 1024;
 const MOST_WORDS: usize = 1_000_000;
 
-/// What lies between two semicolons.
+/// One command of a line. Statements are separated by `;` or `&&`.
 pub enum Statement {
     /// One of our commands. It has no words if the statement is empty.
     Command {
         words: Vec<Word>,
         redirect: Option<Redirect>,
-        /// As it was typed.
+        /// The whole statement, as it was typed.
         text: Vec<u8>,
     },
     /// `! COMMAND`, for the host's shell.
@@ -46,7 +46,7 @@ pub enum Statement {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Condition {
     None,
-    /// `&&`.
+    /// It follows `&&`, so it runs only if the statement before it succeeded.
     AfterSuccess,
 }
 
@@ -78,9 +78,9 @@ pub fn parse<'a>(
 /// The statements of a line, one at a time. Empty ones are kept, for completion to see.
 struct Statements<'a> {
     line: &'a [u8],
-    /// `None` after the last statement, or an error.
+    /// The text still to be parsed. `None` after the last statement, or after an error.
     rest: Option<&'a [u8]>,
-    /// That of the next statement.
+    /// When the next statement is to run, as set by the `;` or `&&` before it.
     condition: Condition,
 }
 
@@ -136,7 +136,7 @@ impl ContextError<&[u8]> for Complaint {
 
 type Parsed<'a, T> = nom::IResult<&'a [u8], T, Complaint>;
 
-/// Fails for good, with these words.
+/// Fails with this message, and stops `nom` from trying other alternatives.
 fn refuse<'a, T>(words: &'static str) -> Parsed<'a, T> {
     Err(nom::Err::Failure(Complaint(Some(words))))
 }
@@ -199,7 +199,7 @@ fn ends_statement(input: &[u8]) -> bool {
     matches!(input, [] | [b';' | b'#', ..] | [b'&', b'&', ..])
 }
 
-/// A word whose backslashes are separators if that makes it a host path, and otherwise quote.
+/// Parses a word on Windows. Backslashes are separators in a host path, and escapes elsewhere.
 fn word_on_windows<'a>(line: &[u8], input: &'a [u8], progress: &mut Progress) -> Parsed<'a, Word> {
     let as_host_path = word(line, input, Backslash::IsItself).ok().filter(|(after, found)| {
         let next = after.trim_ascii_start();
@@ -232,7 +232,7 @@ fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
     Ok((rest, Redirect::Image(IntoImage { path, append })))
 }
 
-/// All the rest of the line, as it was typed.
+/// Takes the rest of the line, unparsed, as a command for the host's shell.
 fn host_command(input: &[u8]) -> Parsed<'_, Vec<u8>> {
     match input.trim_ascii() {
         [] => refuse("a host command must follow | or !"),

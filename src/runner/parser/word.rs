@@ -19,7 +19,7 @@ const OPEN_DOUBLE_QUOTE: &str = "a double quote is not closed";
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Backslash {
     Quotes,
-    /// As in a path on Windows.
+    /// It is an ordinary character, as in a path on Windows.
     IsItself,
 }
 
@@ -43,7 +43,7 @@ pub(super) fn word<'a>(line: &[u8], input: &'a [u8], backslash: Backslash) -> Pa
         return refuse("< only starts an inode number, such as <12>; quote it otherwise");
     }
     if rest.len() == input.len() {
-        // There is no word here. Whoever wanted one says what is wrong.
+        // There is no word here. The error has no message, so that the caller can give its own.
         return Err(nom::Err::Error(Complaint(None)));
     }
     Ok((rest, word))
@@ -54,7 +54,8 @@ fn is_special(byte: u8, backslash: Backslash) -> bool {
     is_blank(byte) || b";|<>'\"".contains(&byte) || byte == b'\\' && backslash == Backslash::Quotes
 }
 
-/// The start of a word: `<12>` if that is there, and otherwise nothing.
+/// Parses an inode number such as `<12>` at the start of a word. Without one, the word
+/// starts empty.
 fn inode_prefix(input: &[u8]) -> Parsed<'_, Word> {
     let mut word = Word::default();
     let (rest, prefix) = opt(consumed(delimited(char('<'), digit1, char('>')))).parse(input)?;
@@ -92,7 +93,7 @@ fn double_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
     delimited(char('"'), body, closing).parse(input)
 }
 
-/// All that is between two of `quote`, with no escapes.
+/// Parses the text between two `quote` characters, with no escapes.
 fn literal(quote: char, if_open: &'static str) -> impl Fn(&[u8]) -> Parsed<'_, Vec<u8>> {
     move |input| {
         let body = map(take_till(|byte| char::from(byte) == quote), <[u8]>::to_vec);
