@@ -82,7 +82,7 @@ pub struct HostBytes {
     file: File,
     path: PathBuf,
     pub size: u64,
-    /// Where the data that was last asked about ends. Asking can take the host a long walk.
+    /// Where the last stretch of data found ends. It is kept because asking the host can be slow.
     data_end: u64,
 }
 

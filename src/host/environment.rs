@@ -31,7 +31,7 @@ fn clock() -> Clock {
     })
 }
 
-/// A mistyped setting would silently give unrepeatable images, so it is refused at the start.
+/// Fails if SOURCE_DATE_EPOCH is mistyped, which would silently give unrepeatable images.
 pub fn check_clock(clock: &Clock) -> Result<()> {
     let is_usable = clock.is_fixed() || epoch_setting().is_none();
     ensure!(is_usable, Invalid, "SOURCE_DATE_EPOCH must be a whole number of seconds");

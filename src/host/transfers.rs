@@ -1,4 +1,4 @@
-//! The computer's answers to the commands that copy or compare whole files.
+//! The [`HostFiles`] methods of a real computer, which `get`, `put` and `diff` call.
 
 use std::path::{Path, PathBuf};
 

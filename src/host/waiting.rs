@@ -10,7 +10,7 @@ use super::platform;
 use crate::base::host_file::Stream;
 use crate::base::{Cancel, Result};
 
-/// How long a wait lasts before the flag is looked at again.
+/// How long a wait lasts before the cancel flag is checked again.
 const WAIT_MILLIS: u32 = 100;
 /// A pipe that has any room takes this many bytes without blocking.
 const PIPE_ATOM: usize = 512;
@@ -77,7 +77,7 @@ impl Write for CancellableWriter {
         Ok(bytes.len())
     }
 
-    /// The usual `write_all` would take a cancelled write for one to try again.
+    /// Replaces the default `write_all`, which would retry a cancelled write as if interrupted.
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         if bytes.len() >= LONG_WRITE && !self.has_widened {
             platform::widen_pipe(&self.file);

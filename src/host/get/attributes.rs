@@ -45,7 +45,7 @@ struct Times {
 pub struct AttributeSource<'a> {
     files: &'a Files,
     preserve_all: bool,
-    /// For the files of a format that has no modes.
+    /// The mode for copies from a format that has no modes.
     default_mode: u16,
     refusal: FirstRefusal,
 }
@@ -55,12 +55,12 @@ impl<'a> AttributeSource<'a> {
         AttributeSource { files, preserve_all, default_mode, refusal: FirstRefusal::default() }
     }
 
-    /// All but the extended attributes.
+    /// The attributes for a copy of `inode`, without the extended ones.
     pub fn basic(&self, inode: &Inode) -> HostAttributes {
         HostAttributes::of(inode, self.preserve_all, self.default_mode)
     }
 
-    /// For a copy at `path`. Damaged extended attributes are reported, and it does without them.
+    /// All the attributes for a copy at `path`. Damaged extended ones are reported and left out.
     pub fn all(
         &self,
         inode: &Inode,
@@ -78,7 +78,8 @@ impl<'a> AttributeSource<'a> {
         Ok(attributes)
     }
 
-    /// The same for what was left until the end. Attributes can be large, so they were not kept.
+    /// Like `all`, but reads the inode again. Copies finished at the end keep only its number,
+    /// since attributes can be large.
     pub fn by_number(
         &self,
         inode: InodeNo,
@@ -97,7 +98,7 @@ impl<'a> AttributeSource<'a> {
 }
 
 impl HostAttributes {
-    /// For a file that is a copy of none, and is created with this mode, less the umask.
+    /// Attributes for a file that is not a copy, such as an archive: this mode, less the umask.
     pub fn plain(default_mode: u16) -> HostAttributes {
         HostAttributes { mode: None, default_mode, owner: None, times: None, extended: None }
     }
@@ -121,22 +122,22 @@ impl HostAttributes {
         self.extended.as_ref().map_or(0, Extended::size)
     }
 
-    /// The same for a symbolic link. It has no mode of its own, and setting one would follow it.
+    /// Drops the mode, for a symbolic link: setting one would change the link's target instead.
     pub fn without_mode(self) -> HostAttributes {
         HostAttributes { mode: None, ..self }
     }
 
-    /// Its mode, if creating the file with that may be enough to give it.
+    /// The copy's mode, if creating the file with that mode may be enough, with no `chmod`.
     pub fn simple_mode(&self) -> Option<u16> {
         self.mode.filter(|mode| *mode == self.first_file_mode() && self.extended.is_none())
     }
 
-    /// The same for a file that is sure to be created with its simple mode.
+    /// These attributes without the `chmod`, for a file that is sure to be created with its mode.
     pub fn with_mode_from_creation(&self) -> HostAttributes {
         HostAttributes { mode: None, default_mode: self.first_file_mode(), extended: None, ..*self }
     }
 
-    /// What to create a file with, so that it is never more open than it will end up.
+    /// The mode to create a file with, so that it is never more open than it will end up.
     pub fn first_file_mode(&self) -> u16 {
         // Setting attributes takes the right to write, and an ACL may allow less than the mode.
         if self.extended_size() > 0 {
@@ -148,7 +149,7 @@ impl HostAttributes {
         }
     }
 
-    /// The same for a directory, which we must be able to fill.
+    /// The mode to create a directory with. The owner gets full access, so that we can fill it.
     pub fn first_directory_mode(&self) -> u16 {
         let mut mode = self.first_file_mode() | OPEN_TO_OWNER;
         if self.mode.is_none() {
@@ -171,7 +172,7 @@ impl HostAttributes {
         Ok(())
     }
 
-    /// The same for a file that is still open, which saves the host from looking up its path.
+    /// Like `apply`, for a file that is still open, which saves the host from looking up its path.
     pub fn apply_to_open(&self, file: &File, path: &Path) -> Result<()> {
         self.apply_owner(path)?;
         self.apply_extended(path);
@@ -194,7 +195,7 @@ impl HostAttributes {
         }
     }
 
-    /// The owner is set first, since changing it clears the set-id bits and the capabilities.
+    /// Sets the owner. This comes first, since it clears the set-id bits and the capabilities.
     fn apply_owner(&self, path: &Path) -> Result<()> {
         if let Some(Owner { uid, gid }) = self.owner {
             platform::set_owner(path, Some(uid), Some(gid)).about(Notice::OwnerNotRestored)?;

@@ -15,7 +15,7 @@ const LARGEST_IN_PIECES: u64 = MIB;
 
 /// A part of a file that any thread can copy, straight from one of the image's host files.
 pub struct Piece {
-    /// In the file that is being copied.
+    /// Where the piece starts in the file that is being copied.
     offset: u64,
     stored: FileRange,
 }

@@ -43,7 +43,7 @@ impl Creator {
         Ok(())
     }
 
-    /// Has `make` create the target. It must fail if the path that it is given is taken.
+    /// Calls `make` to create the target. `make` must fail if the path that it is given is taken.
     ///
     /// In that case the new file is made whole beside the old one and renamed over it, so that a
     /// link there is not followed and a failure loses nothing.
@@ -79,7 +79,7 @@ impl Creator {
                 // An earlier command has left this name behind, so try the next.
                 Err(error) if is_taken(&error) && temporary.symlink_metadata().is_ok() => {}
                 Err(error) => {
-                    // It may have been made, and then refused its attributes.
+                    // The file may exist, if only setting its attributes failed.
                     let _ = fs::remove_file(&temporary);
                     return Err(error);
                 }
@@ -111,7 +111,7 @@ impl Creator {
     }
 }
 
-/// A file that ends in a hole is too short once its data is written, and is then made longer.
+/// Runs `fill`, and then extends the file to `size` in case it ends in a hole.
 fn fill_to_size(file: &File, size: u64, mut fill: impl FnMut(&File) -> Result<u64>) -> Result<()> {
     let end = fill(file)?;
     if end < size {

@@ -77,7 +77,7 @@ impl<'a> Export<'a> {
         named: &Path,
         observer: &mut dyn Observer,
     ) -> Result<()> {
-        // The copy of each that is a directory.
+        // For each of `chosen` so far, its folder on the host if it is a directory that was made.
         let mut folders: Vec<Option<Folder>> = Vec::new();
         for one in chosen {
             let folder = one.parent.map_or(container, |parent| folders[parent].as_ref());
@@ -93,7 +93,7 @@ impl<'a> Export<'a> {
         Ok(())
     }
 
-    /// The user may name a link to follow, or a device or pipe to write to.
+    /// Copies to the path that the user gave, which may be a link to follow, a device or a pipe.
     fn copy_to_named(
         &mut self,
         one: &Chosen<'a>,
@@ -132,7 +132,7 @@ impl<'a> Export<'a> {
         cancel.check().and(sent)
     }
 
-    /// For a directory, returns the folder that its children go into.
+    /// Copies one deleted file. For a directory, returns the folder that its children go into.
     fn copy(
         &mut self,
         one: &Chosen<'a>,

@@ -21,7 +21,8 @@ use crate::host::platform::{self, Special};
 use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, ImagePath};
 
-/// Thousands of files may wait for a thread, so one with more bytes of attributes does not.
+/// A file with more bytes of extended attributes than this is written at once, not queued for a
+/// thread. Thousands may be queued, and they would take too much memory.
 const MOST_QUEUED_ATTRIBUTES: usize = 4096;
 
 /// Who chose the last name of a target.
@@ -53,7 +54,7 @@ pub struct Export<'a> {
     /// With several sources: each path that has been given to something other than a directory.
     claimed: Option<FxHashMap<PathBuf, InodeNo>>,
     late: Vec<Late>,
-    /// Deepest first. Their modes are set last, since one may forbid writing.
+    /// The copied directories, deepest first. Their modes are set last, as one may forbid writing.
     directories: Vec<CopiedDirectory>,
 
     has_noted_stand_ins: bool,
@@ -205,7 +206,8 @@ impl<'a> Export<'a> {
         Folder::make(&target, &self.attributes.basic(inode)).about(&target.path)
     }
 
-    /// A device file from an unknown image is a danger, so special files must be asked for.
+    /// Queues a special file under `--preserve-all`, and otherwise skips it: a device file from an
+    /// unknown image is a danger.
     fn special(&mut self, node: &Node, target: Target, special: Special) {
         if self.options.preserve_all {
             self.put_off(node.inode, target, LateKind::Special(special));

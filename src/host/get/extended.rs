@@ -8,13 +8,14 @@ use crate::base::Result;
 use crate::fs::{ACCESS_ACL, DEFAULT_ACL, ExtendedAttributes};
 use crate::host::platform;
 
-/// With these fsdive marks an image that it is writing, and an image must not forge them.
+/// The prefix of the attributes that mark an image being written. No copy may get one
+/// from an image.
 const OUR_OWN: &[u8] = b"user.fsdive.";
 
 /// The first attribute that could not be set, on any of a command's threads.
 pub type FirstRefusal = Arc<OnceLock<Notice>>;
 
-/// What one copy is to get.
+/// The extended attributes that one copy is to get.
 pub struct Extended {
     all: ExtendedAttributes,
     is_directory: bool,
@@ -23,7 +24,7 @@ pub struct Extended {
 
 impl Extended {
     pub fn new(mut all: ExtendedAttributes, is_directory: bool, refusal: FirstRefusal) -> Extended {
-        // This one changes the mode, which may then forbid setting the others.
+        // Set the access ACL last: it changes the mode, which may then forbid setting the others.
         all.sort_by_key(|(name, _)| name == ACCESS_ACL);
         Extended { all, is_directory, refusal }
     }
@@ -33,7 +34,7 @@ impl Extended {
         self.all.iter().map(|(name, value)| name.len() + value.len()).sum()
     }
 
-    /// Gives them to what is at `path`, in place of any ACL that it got from its directory.
+    /// Sets the attributes on `path`, in place of any ACL that it inherited from its directory.
     pub fn apply(&self, path: &Path) {
         let _ = platform::remove_attribute_at(path, ACCESS_ACL);
         if self.is_directory {

@@ -1,4 +1,4 @@
-//! What `get` can have to say.
+//! The errors and notices of `get`.
 
 use std::path::PathBuf;
 

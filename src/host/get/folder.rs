@@ -17,7 +17,7 @@ use crate::session::walk::Node;
 /// A host directory that copies are going into.
 pub struct Folder {
     pub path: PathBuf,
-    /// The names that it had before, exactly as the host spells them, if we know.
+    /// The names in the directory before the copy, as the host spells them. `None` if not listed.
     old_names: Option<FxHashSet<OsString>>,
     /// Whether it takes its mode and times from the image. The one that the user named does not.
     pub is_copy: bool,
@@ -50,7 +50,7 @@ impl Folder {
         }
     }
 
-    /// Only a real directory will do: a symbolic link to one could lead anywhere.
+    /// Reuses an existing directory. A symbolic link to one is refused, as it could lead anywhere.
     fn take_over(path: PathBuf) -> Result<Folder> {
         let found = path.symlink_metadata()?;
         ensure!(found.is_dir(), Fault::InTheWay);

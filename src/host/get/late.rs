@@ -19,11 +19,11 @@ use crate::host::platform::{self, Special};
 pub struct Late {
     pub target: Target,
     pub kind: LateKind,
-    /// What it is a copy of.
+    /// The inode in the image that this is a copy of.
     pub inode: InodeNo,
 }
 
-/// What it is to be.
+/// The kind of link or special file to make.
 pub enum LateKind {
     /// Another name for the copy that is at `first`.
     HardLink {
@@ -35,7 +35,8 @@ pub enum LateKind {
     Special(Special),
 }
 
-/// Makes them all, symbolic links last. `unwritten` has the files that could not be copied.
+/// Makes the links and special files, symbolic links last. `unwritten` has the files
+/// that could not be copied.
 pub fn make_all(
     mut all: Vec<Late>,
     creator: &Creator,

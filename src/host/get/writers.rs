@@ -140,8 +140,8 @@ impl Worker {
     }
 
     fn work(&mut self, jobs: Vec<Job>) {
-        // A directory in which a new file has been seen to get the very mode that it asked for.
-        // Neither the umask nor an ACL is in the way there, which saves the next file a `chmod`.
+        // A directory and a mode for which a new file got exactly the mode it asked for. Neither
+        // the umask nor an ACL interferes there, so the next such file needs no `chmod`.
         let mut proven: Option<(&Path, u16)> = None;
 
         for Job { target, size, pieces, attributes } in &jobs {

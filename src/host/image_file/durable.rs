@@ -73,7 +73,7 @@ pub struct WriteBehind {
 impl WriteBehind {
     const EVERY: u64 = 2 * MIB;
 
-    /// Takes note of a write, and passes it on when there are enough.
+    /// Records a write. Every `EVERY` bytes, it has the thread start writing them to the disk.
     pub fn wrote(&mut self, file: &Arc<File>, bytes: Range<u64>) {
         self.count += bytes.end - bytes.start;
         let earlier = self.within.take().unwrap_or(bytes.clone());
@@ -88,7 +88,7 @@ impl WriteBehind {
     }
 }
 
-/// The thread ends when the sender is dropped. It does not keep the file open.
+/// Starts the write-behind thread, which ends with the sender and does not keep the file open.
 fn start_thread(file: Weak<File>) -> Sender<Range<u64>> {
     let (sender, ranges) = mpsc::channel();
     let _ = thread::Builder::new().spawn(move || {

@@ -1,8 +1,8 @@
 //! An open file that other programs may be using too.
 //!
 //! The file is known by its handle, so it stays the same file whatever happens to its name. After
-//! every read we ask the host whether anyone has written it since we opened it. All the bytes that
-//! get past that question belong to one state of the image.
+//! every read we ask the host whether anyone has written it since we opened it, and fail if so. All
+//! the bytes that are returned therefore belong to one state of the image.
 
 use std::fs::{File, Metadata};
 use std::io;
@@ -41,18 +41,18 @@ pub struct HostFile {
     pub(super) durable: DurableFile,
     access: Access,
     is_device: bool,
-    /// `None` for a file that no other program knows of.
+    /// The file's last known state, for spotting other writers. `None` for a private file.
     known: Option<Mutex<Known>>,
     /// Set for good once another program is found to have written the file.
     disturbed: AtomicBool,
-    /// After a failed flush the host may have dropped any write, so there is no second try.
+    /// Set once a flush has failed. The host may then have dropped any write, so it is not retried.
     flush_failed: AtomicBool,
 }
 
 /// The file as we last saw or left it.
 struct Known {
     stamp: Stamp,
-    /// Absolute, and free of symbolic links.
+    /// The file's path: absolute, and free of symbolic links.
     path: PathBuf,
     /// A block device's count of writes. `None` while writes of our own have yet to reach it.
     activity: Option<String>,
@@ -79,7 +79,7 @@ impl HostFile {
         HostFile::watch(file, real_path, access, cancel)
     }
 
-    /// The same handle, taking the file as it now is.
+    /// Opens the file afresh through the same handle, accepting any changes made to it since.
     pub fn reopen(&self, cancel: &Cancel) -> Result<HostFile> {
         if self.is_device {
             platform::drop_cached_pages(self.handle());
@@ -167,7 +167,7 @@ impl HostFile {
         Ok(())
     }
 
-    /// All our writes have reached the device, so any that it counts from now on are not ours.
+    /// Records a block device's write count after a flush. Any later rise is another program's.
     pub(super) fn note_flushed(&self) {
         if self.is_device
             && let Some(mut known) = self.known()
@@ -303,7 +303,7 @@ impl ReadAt for HostFile {
 fn stamp_between_batches(file: &File, journal: &Path, cancel: &Cancel) -> Result<Stamp> {
     let start = Instant::now();
     loop {
-        // In this order: a batch that starts after the question moves the stamp.
+        // Stamp first, then check: a batch that starts after the check will change the stamp.
         let stamp = Stamp::of(file)?;
         if !lock::is_batch_landing(file, journal) {
             return Ok(stamp);

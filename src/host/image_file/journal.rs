@@ -1,5 +1,5 @@
 //! The crash journal: one batch of writes to the host file, kept beside it until they are all in.
-//! `docs/crash-journal.md` gives the format and the argument.
+//! `docs/crash-journal.md` gives the format, and explains why it is safe.
 //!
 //! ```text
 //! header | record, old checksums, new bytes | record, … | end record, checksum of everything
@@ -75,7 +75,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// The journal holds bytes of `image`, so it gets the same owner and mode.
+    /// Starts a journal at `path`. It holds bytes of `image`, so it gets the same owner and mode.
     pub fn create(path: &Path, image: &File) -> io::Result<Writer> {
         let mut buffer = vec![0; HEADER_SIZE];
         header::SIGNATURE.set_bytes(&mut buffer, MAGIC);
@@ -149,7 +149,8 @@ impl Writer {
         Some(Mark { journal: self.journal.path.clone(), first, last })
     }
 
-    /// From here on the image may need the sealed journal, so it stays whatever happens.
+    /// Turns the sealed writer into a [`Journal`], whose file is kept on drop: the
+    /// image may need it.
     pub(super) fn into_journal(mut self) -> Journal {
         self.is_handed_on = true;
         Journal { journal: self.journal.clone(), writes: std::mem::take(&mut self.writes) }
@@ -189,11 +190,11 @@ pub struct Journal {
 
 /// What a journal left behind turns out to be.
 pub enum Found {
-    /// It is unfinished, or the image has all of it.
+    /// The journal is unfinished, or the image already has all of its writes.
     Needless,
-    /// The image has none of it, and is whole as it stands.
+    /// The image has none of the journal's writes, and is whole as it stands.
     Unapplied,
-    /// The image has part of it.
+    /// The image has only some of the journal's writes.
     HalfApplied(Journal),
     /// Not a journal of this image as it is now.
     Mismatched,

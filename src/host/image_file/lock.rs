@@ -16,9 +16,10 @@ const WRITING: u64 = 101;
 const RESIZING: u64 = 103;
 const NOBODY_ELSE_WRITES: u64 = 201;
 const NOBODY_ELSE_RESIZES: u64 = 203;
-/// Our own: tells an fsdive from a virtual machine, which has no journal that a reader could use.
+/// A lock byte that only fsdive takes. It tells fsdive from a virtual machine, which has no journal
+/// that a reader could use.
 const FSDIVE_WRITER: u64 = 300;
-/// Our own: held while a batch goes into the image, when the file is neither old nor new.
+/// A lock byte that fsdive holds while a batch goes into the image, which is then half written.
 const LANDING: u64 = 301;
 
 const WRITER_BYTES: &[u64] =
@@ -84,7 +85,7 @@ impl Lock {
     }
 }
 
-/// Closing the file is not enough: a child process that is just starting shares it.
+/// Unlocks explicitly. Closing the file is not enough, as a child that is just starting shares it.
 impl Drop for Lock {
     fn drop(&mut self) {
         for byte in self.bytes.iter().rev() {

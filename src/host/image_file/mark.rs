@@ -16,7 +16,7 @@ use crate::host::platform;
 const ATTRIBUTE: &str = "user.fsdive.journal";
 
 record! {
-    /// The journal's path follows these.
+    /// The fixed fields at the start of a mark. The journal's path follows them.
     mod fields {
         FIRST_OFFSET @ 0 "first_offset" Le(8) => "the first bytes that the batch changes";
         FIRST_LENGTH @ 8 "first_length" Le(2) => "how many";
@@ -89,7 +89,7 @@ impl Mark {
         platform::set_attribute(image, ATTRIBUTE, &bytes)
     }
 
-    /// A mark that cannot be removed does no harm, since it no longer describes the image.
+    /// Removes the mark. Failure is harmless, since a leftover mark no longer matches the image.
     pub fn remove(image: &File) {
         let _ = platform::remove_attribute(image, ATTRIBUTE);
     }

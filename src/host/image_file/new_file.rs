@@ -26,7 +26,7 @@ errors! {
     }
 }
 
-/// Where the host allows, a file that is being made has no name at all.
+/// The file while it is being made. Where the host allows, it has no name at all.
 enum Temporary {
     Nameless(File),
     Named(NamedTempFile),
@@ -143,7 +143,7 @@ fn create_beside(path: &Path, mode: u16) -> Result<Temporary> {
     Ok(Temporary::Named(temporary_names().make_in(folder, create)?))
 }
 
-/// On Windows, only a resolved path may be longer than 260 characters.
+/// The resolved folder of `path`. On Windows, only a resolved path may exceed 260 characters.
 fn real_folder(path: &Path) -> io::Result<PathBuf> {
     platform::real_path(folder_of(path))
 }

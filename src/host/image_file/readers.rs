@@ -1,4 +1,4 @@
-//! Setting the owner and mode of the files that we make, so that only their `Readers` can read them.
+//! Setting the owner and mode of the files that we make, so that only their `Readers` read them.
 
 use std::fs::File;
 use std::io;
@@ -30,7 +30,8 @@ pub fn readers_of(source: &File) -> io::Result<Readers> {
     Ok(Readers::ANYONE.and(Readers { mode: shared | OWNER_BITS, group: Some(details.gid) }))
 }
 
-/// A folder can give each new file a list of users who may read it, whom the source keeps out.
+/// Removes any ACL that a new file got from its folder, as it could admit users the
+/// source keeps out.
 pub fn drop_inherited_acl(file: &File, readers: Readers) {
     if readers.mode & OTHER_READS == 0 {
         let _ = platform::remove_attribute(file, ACL);
@@ -50,7 +51,7 @@ pub fn share_with_group(file: &File, readers: Readers) -> Result<()> {
 
 /// Gives `file` the owner of the one that it replaces, and its mode as far as `readers` allow.
 pub fn take_over(file: &File, old: &Details, readers: Readers) -> Result<()> {
-    // Either may be refused, so what counts is how the file ends up.
+    // The host may refuse either change, so check afterwards who owns the file.
     let _ = platform::set_file_owner(file, Some(old.uid), None);
     let _ = platform::set_file_owner(file, None, Some(old.gid));
     let new = platform::details(&file.metadata()?);

@@ -198,7 +198,8 @@ fn complete(image: &HostFile, journal: Journal) -> Result<()> {
     Ok(())
 }
 
-/// The image has a mark, and no journal was found that it needs.
+/// Handles a mark that led to no usable journal. If the image is half written, a writer fails and a
+/// reader is warned. Otherwise a writer removes the stale mark.
 fn explain_mark(image: &HostFile, mark: &Mark, notices: &mut Vec<Message>) -> Result<()> {
     let is_writer = image.access() == Access::Write;
     if mark.shows_half_a_batch(image.handle()) {

@@ -1,6 +1,7 @@
-//! A host file as a device: the bottom of the stack, where the two ways of writing end.
+//! A host file as a device, at the bottom of the stack. It can be written in two ways.
 //!
-//! An unreferenced write goes straight into the file. A batch goes into the crash journal first.
+//! Bytes that nothing refers to yet go straight into the file. A batch of other writes goes into
+//! the crash journal first.
 
 use std::cell::{Cell, RefCell};
 use std::fs::File;
@@ -43,7 +44,7 @@ messages! {
 /// A host file, with its lock and what a crash may have left of its journal.
 pub struct Store {
     file: Arc<HostFile>,
-    /// As the user named it.
+    /// The file's path, as the user gave it.
     path: PathBuf,
     length: Cell<u64>,
     /// A half-applied journal that a reader lays over the file.
@@ -51,7 +52,7 @@ pub struct Store {
     filled: RefCell<FilledHoles>,
     unflushed: Cell<bool>,
     write_behind: RefCell<WriteBehind>,
-    /// Why it must be locked, if it must.
+    /// Why the file must be locked, or `None` if it needs no lock.
     purpose: Option<Purpose>,
     lock: RefCell<Option<Lock>>,
 }
@@ -134,7 +135,7 @@ impl Store {
 
         let Some(path) = recovery::journal_path(image) else { return Ok(None) };
         if path.symlink_metadata().is_ok() {
-            // It was left by an earlier file with the name that ours has now.
+            // This journal was left by an earlier file that had the name ours has now.
             recovery::set_aside(&path).about(&path)?;
         }
         Ok(Some(Writer::create(&path, image.handle()).about(&path)?))
@@ -155,7 +156,7 @@ impl Store {
         }
         writer.seal(self.size())?;
 
-        // Flushing takes long, so this is the moment for a last look at the file.
+        // Sealing was slow, so check again that nobody has written the file, and hold off readers.
         let _landing = image.warn_readers()?;
 
         let journal = writer.into_journal();
@@ -211,7 +212,7 @@ impl Device for Store {
         Ok(())
     }
 
-    /// The host knows where its file has holes.
+    /// Counts the zeros at `offset` without reading them, by asking the host for the file's holes.
     fn known_zeros(&self, offset: ByteOffset, length: u64) -> u64 {
         if !self.holds_plainly(offset, length) {
             return 0;
@@ -250,7 +251,7 @@ impl Device for Store {
         let fills_hole = !self.file.is_private()
             && self.filled.borrow_mut().note_write(self.file.handle(), offset.0..end.0);
 
-        // Counted first, since a write that fails half way may still have grown the file.
+        // Record the new length first, since a write that fails half way may still grow the file.
         self.length.set(self.size().max(end.0));
         self.unflushed.set(true);
         self.file.change(|file| {
@@ -280,8 +281,8 @@ impl Device for Store {
         Savepoint { file_length: self.size(), filled_holes, table_changes: Vec::new() }
     }
 
-    /// If this fails, the file only keeps bytes that nothing refers to. If another program has
-    /// written the file, those bytes may be its own by now, and nothing is touched.
+    /// Gives back the space taken since the savepoint. A failure only leaves bytes that nothing
+    /// refers to. If another program has written the file, nothing is touched.
     fn restore(&self, savepoint: Savepoint) {
         if self.size() > savepoint.file_length {
             let _ = self.resize(savepoint.file_length);
@@ -295,7 +296,7 @@ impl Device for Store {
 
 struct FileBatch<'a> {
     store: &'a Store,
-    /// A private file has none, and is written directly.
+    /// The batch's journal. A private file has none, and is written directly.
     journal: Option<Writer>,
 }
 
@@ -326,8 +327,9 @@ impl Batch for FileBatch<'_> {
     }
 }
 
-/// With one name the mark is only a help, in case the file is renamed after a crash. With several
-/// it is the only way to the journal, and must be on the disk before the batch is.
+/// Marks the image with its journal's path. With one name, the mark only helps if the file is
+/// renamed after a crash. With several, it is the only way to find the journal, so it must reach
+/// the disk before the batch does.
 fn place_mark(image: &HostFile, mark: &Mark) -> Result<()> {
     let is_needed = recovery::has_other_names(image)?;
     image.change(|file| match mark.write(&file.file) {

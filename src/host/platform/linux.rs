@@ -107,10 +107,10 @@ pub fn remove_attribute(file: &File, name: &str) -> io::Result<()> {
     Ok(fs::fremovexattr(file, name)?)
 }
 
-/// The names and values of all the extended attributes at a path, in name order. Like the next two,
-/// it does not follow a symbolic link. A file that has none costs one system call.
+/// The names and values of all the extended attributes at a path, in name order. It does not follow
+/// a symbolic link. A file that has none costs one system call.
 pub fn attributes_at(path: &Path) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
-    /// For a value, and for the list of a file's names.
+    /// Linux's limit on the size of one value, and of the list of a file's attribute names.
     const MOST_BYTES: usize = 1 << 16;
 
     // With room for no name, this only tells whether there are any.
@@ -181,11 +181,11 @@ pub fn loop_device_on(file: &File) -> Option<String> {
 pub fn nameless_file(folder: &Path, mode: u16) -> Option<File> {
     let flags = fs::OFlags::TMPFILE | fs::OFlags::RDWR | fs::OFlags::CLOEXEC;
     let file = File::from(fs::open(folder, flags, fs::Mode::from_raw_mode(mode.into())).ok()?);
-    // It is named by way of /proc, which a container may lack.
+    // `give_name` needs /proc, which a container may lack, so check that it works.
     current_path(&file).map(|_| file)
 }
 
-/// Gives such a file a name that nothing has yet.
+/// Gives a file from [`nameless_file`] its name. Fails if `path` exists.
 pub fn give_name(file: &File, path: &Path) -> io::Result<()> {
     let handle = format!("/proc/self/fd/{}", file.as_raw_fd());
     Ok(fs::linkat(fs::CWD, handle, fs::CWD, path, fs::AtFlags::SYMLINK_FOLLOW)?)

@@ -39,7 +39,7 @@ pub struct Details {
     pub uid: u32,
     pub gid: u32,
     pub links: u64,
-    /// Equal for two names of one file.
+    /// The device and inode numbers, which are equal for two names of one file.
     pub identity: Option<(u64, u64)>,
     /// When the inode last changed.
     pub changed: Option<Time>,

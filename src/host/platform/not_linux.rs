@@ -10,13 +10,13 @@ pub fn widen_pipe(_pipe: &File) {}
 
 pub fn lock_byte(_file: &File, _byte: u64, _held: bool) {}
 
-/// On macOS and the BSDs a lock on the whole file, even our own, shows as a lock on every byte. For
-/// the same reason, taking that lock finds other programs' locks on bytes.
+/// Always false: on macOS and the BSDs even our own whole-file lock shows as a lock on every byte.
+/// Taking the whole-file lock detects other programs' byte locks instead.
 pub fn others_have_locked(_file: &File, _bytes: Range<u64>) -> bool {
     false
 }
 
-/// Windows knows who has a file open for writing, without being told.
+/// Locks the file on Unix. Windows needs no lock, as it knows who has a file open for writing.
 pub fn hold_as_writer(file: &File) {
     if cfg!(unix) {
         let _ = file.lock();

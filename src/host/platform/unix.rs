@@ -64,7 +64,7 @@ fn is_ready(file: &File, direction: Direction, millis: u32) -> bool {
     !matches!(poll(&mut [PollFd::new(file, wanted)], Some(&wait)), Ok(0) | Err(Errno::INTR))
 }
 
-/// On macOS, `poll` does not work on `/dev/tty`.
+/// Waits with `select`, because on macOS `poll` does not work on `/dev/tty`.
 #[cfg(target_vendor = "apple")]
 fn is_ready(file: &File, direction: Direction, millis: u32) -> bool {
     use nix::sys::select::{FD_SETSIZE, FdSet, select};

@@ -18,7 +18,7 @@ const FILE_SHARE_READ: u32 = 0x1;
 const FILE_SHARE_DELETE: u32 = 0x4;
 const FILE_WRITE_ATTRIBUTES: u32 = 0x100;
 const FILE_FLAG_OPEN_REPARSE_POINT: u32 = 0x0020_0000;
-/// Without it, a directory cannot be opened.
+/// The flag that is needed to open a directory.
 const FILE_FLAG_BACKUP_SEMANTICS: u32 = 0x0200_0000;
 const ERROR_SHARING_VIOLATION: i32 = 32;
 
@@ -46,7 +46,8 @@ pub fn next_hole(_file: &File, _offset: u64) -> Option<u64> {
     None
 }
 
-/// A pipe cannot be asked. So it is never ready at once, and a wait for it is left to the read.
+/// Windows cannot poll a pipe. So a pipe is not ready if `millis` is 0, and otherwise is reported
+/// ready, which leaves the waiting to the read.
 pub fn input_ready(file: &File, millis: u32) -> bool {
     millis > 0 || winapi_util::file::typ(file).is_ok_and(|kind| kind.is_disk())
 }
@@ -59,7 +60,7 @@ pub fn set_file_owner(_file: &File, _uid: Option<u32>, _gid: Option<u32>) -> io:
     Ok(())
 }
 
-/// Opening then fails if any program has the file open for writing, and keeps all such out.
+/// Makes the open fail if another program is writing the file, and keeps later writers out.
 pub fn open_exclusively(options: &mut OpenOptions, _is_device: bool) {
     options.share_mode(FILE_SHARE_READ | FILE_SHARE_DELETE);
 }
@@ -68,7 +69,8 @@ pub fn is_in_use(error: &io::Error) -> bool {
     error.raw_os_error() == Some(ERROR_SHARING_VIOLATION)
 }
 
-/// [`open_exclusively`] has done it. A lock of Windows' own would keep readers out too.
+/// Does nothing: [`open_exclusively`] keeps writers out, and a Windows lock would block
+/// readers too.
 pub fn lock_for_writing(_file: &File) -> Result<(), TryLockError> {
     Ok(())
 }
@@ -93,7 +95,8 @@ pub fn create_directory(path: &Path, _mode: u16) -> io::Result<()> {
     std::fs::create_dir(path)
 }
 
-/// Windows has no such call. NTFS logs a new name, and flushing the file flushes that log.
+/// Does nothing: Windows has no such call. NTFS logs a new name, and flushing the file
+/// flushes that log.
 pub fn flush_directory(_directory: &Path) -> io::Result<()> {
     Ok(())
 }
@@ -113,7 +116,7 @@ pub fn name_in_image(name: &OsStr) -> Cow<'_, [u8]> {
     }
 }
 
-/// Some drives, such as a virtual machine's shared folders, cannot resolve a path.
+/// Resolves a path, or just makes it absolute on drives that cannot, such as a VM's shared folders.
 pub fn real_path(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize().or_else(|error| {
         let absolute = std::path::absolute(path)?;
@@ -147,7 +150,8 @@ pub fn details(metadata: &Metadata) -> Details {
     }
 }
 
-/// Most users may not make one, and one from an image could point at another machine.
+/// Always fails: most users may not make symbolic links, and one from an image could point at
+/// another machine.
 pub fn make_symlink(_target: &[u8], _path: &Path) -> io::Result<()> {
     Err(io::Error::other("symbolic links are not made on Windows; `get --tar` keeps them"))
 }

@@ -10,14 +10,14 @@ use crate::fs::{Attributes, ExtendedAttributes, FileSystem};
 use crate::session::Files;
 use crate::tools::build::TreeBuilder;
 
-/// Less than this is simply held in memory, and read without another thread.
+/// With less data than this, `put` holds it all in memory and starts no reading thread.
 const WORTH_STREAMING: u64 = MIB;
 
 /// The inodes that have been made, and what each still lacks.
 #[derive(Default)]
 pub struct Unfilled {
     pending: Vec<PendingFile>,
-    /// These are set last, since writing changes the times.
+    /// Each inode's mode, owner and times. They are set last, since writing changes the times.
     attributes: Vec<(InodeNo, Attributes)>,
     extended: Vec<(InodeNo, ExtendedAttributes)>,
 }
@@ -39,7 +39,7 @@ impl Unfilled {
         self.attributes.push((inode, attributes));
     }
 
-    /// Adds its extended attributes, if it has any.
+    /// Adds the extended attributes that an inode is to get, if there are any.
     pub fn add_extended(&mut self, inode: InodeNo, extended: ExtendedAttributes) {
         if !extended.is_empty() {
             self.extended.push((inode, extended));

@@ -1,6 +1,6 @@
 //! `put`: copying in from the host.
 //!
-//! All the names are made first, and the data follows only when it is sure to fit. So every
+//! All the names are made first. Data is written early only if it is sure to fit. So every
 //! failure that can be foreseen comes before a single byte has reached the image.
 //!
 //! This file decides where each source goes. Then `scanner` finds the host's files while `names`

@@ -101,7 +101,8 @@ impl<'a> NameMaker<'a> {
         Ok(None)
     }
 
-    /// How to know this file again, if it has other names and the format has hard links.
+    /// The host's device and inode numbers for a file with several names, so that its other names
+    /// become hard links. `None` if the format has no hard links.
     fn shared_identity(&self, node: &HostNode) -> Option<Identity> {
         let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;
         if has_other_names && self.files.fs.rules().links.most > 1 {
@@ -138,7 +139,7 @@ impl<'a> NameMaker<'a> {
             kind,
             attributes,
             umask: 0,
-            // A tree keeps its own ACLs, and a single file is like any that is made there.
+            // A copied tree keeps its own ACLs. A lone file inherits its new directory's.
             inherits_acl: kind != FileType::Directory && !self.builder.is_copy(slot.directory),
             device: node.device(),
             target,
@@ -157,7 +158,7 @@ impl<'a> NameMaker<'a> {
         Ok(copy)
     }
 
-    /// Tells if a format that holds whole trees cannot keep this file's names together.
+    /// Warns if a file has several names and the format has subdirectories but no hard links.
     fn note_lost_links(&mut self, node: &HostNode) {
         let rules = self.files.fs.rules();
         let has_other_names = node.details.links > 1 && node.kind() != FileType::Directory;

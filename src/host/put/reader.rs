@@ -116,7 +116,7 @@ impl Reader<'_> {
 /// Bytes of one or more files, on their way to the image.
 #[derive(Default)]
 struct Batch {
-    /// Allocated when it is first needed.
+    /// The buffer, which is allocated when it is first needed.
     bytes: Vec<u8>,
     used: usize,
     parts: Vec<Part>,
@@ -125,13 +125,13 @@ struct Batch {
 /// Says where some of a batch's bytes belong.
 struct Part {
     copy: InodeNo,
-    /// In the file.
+    /// Where the bytes start in the file.
     offset: u64,
     in_batch: Range<usize>,
 }
 
 impl Batch {
-    /// How many more bytes it takes: a multiple of [`SPLIT`].
+    /// How many more bytes the batch can take, rounded down to a multiple of [`SPLIT`].
     fn room(&self) -> usize {
         (BATCH_BYTES - self.used) / SPLIT * SPLIT
     }

@@ -15,9 +15,9 @@ const BATCHES_AHEAD: usize = 32;
 
 /// Something under the top of a host tree.
 pub struct Found {
-    /// A symbolic link is not followed.
+    /// The file that was found. A symbolic link is not followed.
     pub node: HostNode,
-    /// 0 directly inside the top.
+    /// How deep the file is: 0 if it is directly inside the top directory.
     pub depth: usize,
 }
 
