@@ -49,7 +49,7 @@ pub trait Audit: Inspect {
         Ok(())
     }
 
-    /// Whether this link count is right for an inode that so many entries name.
+    /// Whether an inode's stored link count fits the number of entries found to name it.
     fn links_agree(&self, seen: &Seen) -> bool {
         seen.links.is_none_or(|links| links == seen.references)
     }
@@ -64,7 +64,7 @@ pub struct Salvage {
     pub unknown: Unknown,
 }
 
-/// What damage hides. Nothing that it could explain is reported as a fault of its own.
+/// The parts that damage hides from the check. Faults that they could explain are not reported.
 #[derive(Default)]
 pub struct Unknown {
     /// Inodes whose table cannot be found.
@@ -97,27 +97,28 @@ impl Held {
     };
 }
 
-/// An inode in use.
+/// What the check has learnt about one inode that is in use.
 pub struct Seen {
     pub number: InodeNo,
     pub kind: FileType,
-    /// The count that it stores.
+    /// The link count stored in the inode.
     pub links: Option<u32>,
     pub reserved: bool,
-    /// The entries that turned out to name it.
+    /// How many directory entries were found to name the inode.
     pub references: u32,
     /// The first directory found to name it.
     pub parent: Option<InodeNo>,
 }
 
 impl Seen {
-    /// An inode that is in use as far as we know, and of which nothing more is expected.
+    /// A stand-in for an inode that cannot be read. It counts as in use, but needs no
+    /// name or links.
     pub fn unreadable(number: InodeNo) -> Seen {
         let kind = FileType::Unknown;
         Seen { number, kind, links: None, reserved: true, references: 0, parent: None }
     }
 
-    /// Its kind is then only what an entry says of it.
+    /// Whether the inode could not be read. If so, `kind` is only what a directory entry says.
     pub fn is_unreadable(&self) -> bool {
         self.reserved && self.links.is_none()
     }
@@ -126,7 +127,7 @@ impl Seen {
 /// What the passes have learnt about the whole file system.
 #[derive(Default)]
 pub struct Census {
-    /// In order of number.
+    /// The inodes in use, in order of number.
     pub inodes: Vec<Seen>,
     /// Blocks that something uses, in whole clusters.
     pub used: RangeSet<u64>,

@@ -21,7 +21,7 @@ pub struct Capabilities<'a> {
 }
 
 impl<'a> Capabilities<'a> {
-    /// For a file system that offers every one.
+    /// The capabilities of a file system that offers them all.
     pub fn all(fs: &'a (impl Repair + Deleted)) -> Capabilities<'a> {
         Capabilities {
             change: Some(fs),

@@ -24,8 +24,9 @@ pub struct Name<'a> {
     pub name: &'a [u8],
 }
 
-/// Callers have checked the format's rules, and that names exist or do not. Any error rolls the
-/// whole command back, so no method needs to clean up after itself.
+/// The methods that change a file system. Callers have already checked the format's
+/// rules, and whether each name exists. Any error rolls the whole command back, so no
+/// method needs to clean up after itself.
 pub trait Change: FileSystem {
     /// Finishes what a power cut left half done, and says so in `notices`. It is called once after
     /// opening, unless that was for reading only. If it returns true, open the volume afresh.
@@ -61,11 +62,12 @@ pub trait Change: FileSystem {
     /// Removes a name, and the file with its last name. A directory must be empty.
     fn unlink(&self, at: Name, inode: InodeNo) -> Result<()>;
 
-    /// Returns the file's number afterwards, which differs where names are numbers.
+    /// Moves a name, and returns the file's inode number afterwards. That changes in a format such
+    /// as FAT, where the number comes from the place of the directory entry.
     fn rename(&self, from: Name, to: Name, inode: InodeNo) -> Result<InodeNo>;
 
-    /// If this name is only an alias that the format made up for a file, gives that file another,
-    /// and returns true.
+    /// Frees a name that is only an alias made up by the format, such as a FAT short name, by
+    /// giving its file another alias. Returns whether it did.
     fn free_alias(&self, _at: Name) -> Result<bool> {
         Ok(false)
     }
@@ -80,10 +82,10 @@ pub trait Change: FileSystem {
         self.set_attributes(inode, &Attributes::times(now))
     }
 
-    /// Returns how many bytes were written: fewer than given only on a full disk.
+    /// Writes bytes into a file, and returns how many: fewer than given only on a full disk.
     fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;
 
-    /// The same a block at a time, as descriptors write. The result is the same, but slower to get.
+    /// Like `write`, but a block at a time, as file descriptors write. Same result, but slower.
     fn write_by_block(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
         self.write(inode, offset, bytes)
     }
@@ -100,21 +102,21 @@ pub trait Change: FileSystem {
         Err(no_attributes(self.name()))
     }
 
-    /// Returns whether the file had it.
+    /// Removes an extended attribute, and returns whether the file had it.
     fn remove_extended_attribute(&self, _inode: InodeNo, _name: &[u8]) -> Result<bool> {
         Err(no_attributes(self.name()))
     }
 
-    // Raw edits, which keep the free counts right and care for nothing else.
+    // Raw allocation. These keep the free counts right, but do not link or unlink anything.
 
     fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo>;
 
     fn allocate_block(&self, group: Option<u32>) -> Result<BlockNo>;
 
-    /// Takes this very inode, which the caller has found to be marked free.
+    /// Marks this particular inode as used. The caller has checked that it is marked free.
     fn claim_inode(&self, inode: InodeNo) -> Result<()>;
 
-    /// The same for a block. Where blocks come in clusters or zones, it takes the whole of one.
+    /// Marks this particular free block as used, with the rest of its cluster or zone if any.
     fn claim_block(&self, block: BlockNo) -> Result<()>;
 
     fn free_inode(&self, inode: InodeNo) -> Result<()>;

@@ -10,7 +10,7 @@ const CHUNK: u64 = 256 * KIB;
 
 /// The most names, files and runs of blocks that one search keeps.
 const MOST_REMAINS: usize = 1 << 23;
-/// So many bytes of a map that is kept count as one of them.
+/// This many bytes of saved map blocks count as one item towards [`MOST_REMAINS`].
 const MAP_BYTES_A_RUN: usize = 64;
 
 errors! {
@@ -20,7 +20,7 @@ errors! {
     }
 }
 
-/// How much of a deleted file can be had, and why no more.
+/// How much of a deleted file can be recovered, with the reason if it is not whole.
 #[derive(Clone)]
 pub enum Survival {
     /// Its own map survives, and nothing shows that a block was taken since.
@@ -43,7 +43,7 @@ impl Survival {
         matches!(self, Survival::Lost(_))
     }
 
-    /// Makes it no better than guessed.
+    /// Downgrades `Whole` to `Guessed`. A file already guessed or lost keeps its first reason.
     pub fn doubt(&mut self, why: impl Into<Message>) {
         if matches!(self, Survival::Whole) {
             *self = Survival::Guessed(why.into());
@@ -60,7 +60,7 @@ impl Survival {
 /// Bytes of a deleted file that lie in a row on the disk.
 #[derive(Clone, Copy)]
 pub struct Piece {
-    /// In the file.
+    /// Where the piece starts in the file, in bytes.
     pub offset: u64,
     pub length: u64,
     pub stored: ByteOffset,
@@ -68,22 +68,23 @@ pub struct Piece {
 
 /// A deleted file.
 pub struct Remnant {
-    /// As it last was.
+    /// The file's inode, as it last was.
     pub inode: Inode,
     pub survival: Survival,
-    /// In order. What lies between them is holes.
+    /// The file's data, in file order. Gaps between the pieces are holes.
     pub pieces: Vec<Piece>,
-    /// All that it held, its map included.
+    /// All the blocks that the file held, those of its map included.
     pub blocks: Vec<Run>,
-    /// In seconds since 1970, where that is recorded.
+    /// When the file was deleted, in seconds since 1970, if that is recorded.
     pub deleted_at: Option<i64>,
-    /// A journal shows all that has been allocated since it was deleted.
+    /// A journal shows every allocation since the deletion, so reuse of its blocks need
+    /// not be guessed.
     pub is_vouched_for: bool,
-    /// [`Deleted::revive`] cannot bring it back where it lies.
+    /// The file must be recovered as a copy, since [`Deleted::revive`] cannot restore it in place.
     pub needs_copying: bool,
     /// The extended attributes that survive, as they are stored.
     pub attributes: ExtendedAttributes,
-    /// It had others too.
+    /// The file had extended attributes besides those in `attributes`, and they are not recovered.
     pub has_lost_attributes: bool,
     /// Its record and the blocks of its map as they were, for the format's own use.
     pub(in crate::fs) record: Vec<u8>,
@@ -91,7 +92,7 @@ pub struct Remnant {
 }
 
 impl Remnant {
-    /// One that has no blocks yet.
+    /// A deleted file with no blocks recorded yet.
     pub(in crate::fs) fn new(inode: Inode, record: &[u8]) -> Remnant {
         Remnant {
             inode,
@@ -163,7 +164,7 @@ pub struct OldName {
     pub name: Vec<u8>,
     /// An index into [`Remains::files`], unless only the name is left.
     pub file: Option<usize>,
-    /// The number in the entry, if deleting left that.
+    /// The inode number in the directory entry, if deleting did not wipe it.
     pub number: Option<InodeNo>,
     /// Deleting overwrote the first letter, and `_` stands for it.
     pub lacks_first_letter: bool,
@@ -183,13 +184,13 @@ impl OldName {
 pub struct Remains {
     pub files: Vec<Remnant>,
     pub names: Vec<OldName>,
-    /// Why some may have been missed.
+    /// Messages that say why the search may have missed some files or names.
     pub notices: Vec<Message>,
     size: usize,
 }
 
 impl Remains {
-    /// Returns its index.
+    /// Adds a deleted file, and returns its index in `files`.
     pub(in crate::fs) fn add_file(&mut self, file: Remnant) -> Result<usize> {
         let map_bytes: usize = file.map.iter().map(|(_, bytes)| bytes.len()).sum();
         self.grow(1 + file.blocks.len() + map_bytes / MAP_BYTES_A_RUN)?;
@@ -210,11 +211,11 @@ impl Remains {
     }
 }
 
-/// One `undelete`, as far as allocation is concerned.
+/// What an `undelete` tells the allocator, so that it does not overwrite deleted files.
 pub struct Rescue<'a> {
     /// The files that are to be revived. Their inodes are kept for them.
     pub rescued: Vec<&'a Remnant>,
-    /// The others that could be, and must still be afterwards.
+    /// The other recoverable files, which must still be recoverable afterwards.
     pub spared: Vec<&'a Remnant>,
     /// The live directory that gains a name.
     pub directory: InodeNo,
@@ -235,7 +236,7 @@ pub trait Deleted: Inspect + Change {
     /// not a directory, since those are made afresh.
     fn revive(&self, file: &Remnant, at: Name) -> Result<InodeNo>;
 
-    /// Does the `work` of a rescue without giving out what is left of other deleted files.
+    /// Runs the `work` of an `undelete`, without allocating what other deleted files still need.
     fn sparing(&self, _rescue: &Rescue, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
         work()
     }

@@ -5,11 +5,11 @@ use std::borrow::Cow;
 #[derive(Clone, Debug)]
 pub enum Value {
     Number(u64),
-    /// In bytes.
+    /// A size in bytes.
     Size(u64),
-    /// Safe to print as it is.
+    /// Text that is safe to print as it is.
     Text(String),
-    /// From an image, so it must be escaped.
+    /// A name read from an image, which must be escaped before it is printed.
     Name(Vec<u8>),
     HostPath(std::path::PathBuf),
     Time(i64),

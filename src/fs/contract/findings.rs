@@ -95,7 +95,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// One, unless it is the count of those that were left out.
+    /// How many findings this one represents: 1, or N for an "and N more of this kind" line.
     pub fn stands_for(&self) -> u64 {
         self.message.get().map_or(1, |Remark::More { count }| *count)
     }
@@ -105,7 +105,7 @@ impl Finding {
 #[derive(Default)]
 pub struct Findings {
     list: Vec<Finding>,
-    /// A repair needs every one, however many are alike.
+    /// Whether to keep findings beyond [`MOST_OF_A_KIND`], as a repair needs every one.
     keeps_all: bool,
     counts: BTreeMap<(Severity, Code), u64>,
 }

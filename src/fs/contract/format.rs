@@ -24,30 +24,31 @@ type Make = &'static (dyn Fn(Rc<Volume>, &Plan, &MakeOptions) -> Result<()> + Sy
 
 /// A kind of file system, with all that comes with it.
 pub struct Format {
-    /// As `-t` and `mkfs` take it.
+    /// The format's name, as `-t` and `mkfs` take it.
     pub name: &'static str,
-    /// Its varieties, which they take too. `mkfs` says in [`MakeOptions`] which one it was given.
+    /// The names of its varieties, which `-t` and `mkfs` also take. See [`MakeOptions::variety`].
     pub varieties: &'static [&'static str],
 
     pub evidence: Evidence,
-    /// A partition that holds it is opened unasked only if no other format is on the disk.
+    /// If true, a partition of this format is opened by default only if the disk has no
+    /// other format.
     pub is_last_resort: bool,
     /// The variety that a device holds, if it holds this format.
     pub recognise: Probe<Option<&'static str>>,
-    /// How to open what is left of one, on a device that is no longer recognised.
+    /// Gives advice on opening a damaged file system that `recognise` no longer accepts.
     pub advise_rescue: &'static (dyn Fn(&dyn Device) -> Option<Message> + Sync),
 
     /// The size of block that its volume must have.
     pub block_size: Probe<u64>,
     pub open: Open,
 
-    /// There is none for a format that is only read.
+    /// How `mkfs` makes this format. `None` if it cannot.
     pub maker: Option<Maker>,
 
     /// Its options besides [`settings::GEOMETRY`].
     pub options: &'static [FormatOption],
     pub views: &'static [SpecialView],
-    /// The first has the format's own name.
+    /// The format's sample images. The first has the format's own name.
     pub samples: &'static [Sample],
     pub lessons: &'static [Lesson],
 }
@@ -100,7 +101,7 @@ impl Format {
 
 /// An image to play with, which is part of the program.
 pub struct Sample {
-    /// As `--sample` takes it.
+    /// The sample's name, as `--sample` takes it.
     pub name: &'static str,
     /// The bytes of its file, which may be a container, or compressed.
     pub image: &'static [u8],
@@ -114,7 +115,7 @@ pub enum Evidence {
     MagicNumber,
     /// Structures that agree with each other.
     Structure,
-    /// Little more than its size. It is believed only if nothing else could be there.
+    /// The device has little more than the right size. This is believed only if nothing else fits.
     Guess,
 }
 
@@ -128,13 +129,13 @@ pub struct SpecialView {
     pub fields: Option<Role>,
     /// Whether the command takes a group, and then shows the backup that is kept there.
     pub has_backups: bool,
-    /// For other formats: what they lack, and what to use instead.
+    /// For the error on other formats: the structure that they lack, and what to use instead.
     pub lacking: &'static str,
     pub instead: Advice,
 }
 
 impl SpecialView {
-    /// The table of an open file system, which may be of another format.
+    /// Returns this view's table for `fs`, or an error if its format has no such view.
     pub fn of(&self, fs: &dyn FileSystem) -> Result<Grid> {
         let SpecialView { lacking, instead, .. } = *self;
         match fs.as_inspect()?.special_view(self.command) {
@@ -144,7 +145,7 @@ impl SpecialView {
     }
 }
 
-/// An ordinary script, whose first comment is its title.
+/// A lesson: an ordinary script, whose first comment is its title.
 pub struct Lesson {
     pub name: &'static str,
     /// Lessons are listed by this number, so that a course can go from one format to another.
@@ -168,7 +169,7 @@ pub struct OpenOptions {
 
 pub struct Opened {
     pub fs: Box<dyn FileSystem>,
-    /// What the user should hear about it.
+    /// Messages to show the user about the file system that was opened.
     pub notices: Vec<Message>,
 }
 
@@ -178,7 +179,7 @@ pub struct MakeOptions {
     pub variety: Option<&'static str>,
     /// Bytes available.
     pub size: Option<u64>,
-    /// The bytes of the disk that come before them.
+    /// Where the new file system starts on the disk, in bytes.
     pub start: u64,
     pub settings: Settings,
 }
@@ -202,7 +203,7 @@ pub struct Plan {
     pub exact: bool,
     /// What an MBR should call its partition, if not "Linux".
     pub partition_type: Option<u8>,
-    /// How it falls short of what the user would expect.
+    /// Warnings about where the new file system falls short of what the user would expect.
     pub notices: Vec<Message>,
 }
 

@@ -25,7 +25,7 @@ errors! {
 #[derive(Clone, Copy)]
 pub struct InodePlace {
     pub block: BlockNo,
-    /// Among the inodes of that block.
+    /// The inode's position among the inodes of that block, counting from 0.
     pub index: usize,
     pub size: usize,
 }
@@ -74,7 +74,8 @@ impl Pointee {
 /// Where a finding of `check` lies.
 pub struct Blamed {
     pub block: BlockNo,
-    /// The field within it, or the inodes whose bits it has. Either may be empty.
+    /// The faulty bytes of the block, or the inodes whose bitmap bits it holds. Either
+    /// may be empty.
     pub bytes: Range<usize>,
     pub inodes: Range<u64>,
 }
@@ -84,7 +85,7 @@ pub type InodeVisitor<'a> = &'a mut dyn FnMut(InodeNo, Result<Inode>) -> Result<
 pub trait Inspect: FileSystem {
     // One inode.
 
-    /// Finds an inode's record, and says how.
+    /// Finds where an inode's record is, and explains the calculation in `notes`.
     fn inode_place(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace>;
 
     fn inode_fields(&self) -> &'static [Field];
@@ -147,7 +148,7 @@ pub trait Inspect: FileSystem {
         None
     }
 
-    /// That table as its backup in a group has it, and the blocks of the backup.
+    /// The table as the backup in `group` has it, and the blocks that hold that backup.
     fn table_backup(&self, _group: u32) -> Option<Result<(Grid, Run)>> {
         None
     }
@@ -164,8 +165,8 @@ pub trait Inspect: FileSystem {
     /// The records in `bytes`, taken as the contents of `block` in this role.
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record>;
 
-    /// The same for `changes`. A record that holds others is taken apart, so that each is compared
-    /// by itself.
+    /// Like `decode`, but splits a record that holds others into its parts, so that `changes` can
+    /// compare each by itself.
     fn decode_apart(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {
         self.decode(block, role, bytes)
     }

@@ -53,7 +53,7 @@ pub use step::{Step, StepKind, Unreadable};
 /// An open file system. A format must write six methods: `name`, `volume`, `root`, `fetch_inode`,
 /// `search_map` and `search_entries`. Every reading command then works on it.
 pub trait FileSystem {
-    /// Such as "ext2" or "v6".
+    /// The format's name, such as "ext2" or "v6".
     fn name(&self) -> &'static str;
 
     fn volume(&self) -> &Volume;
@@ -88,7 +88,7 @@ pub trait FileSystem {
     /// is the reading half of the textbook's `bmap`, for many blocks at once.
     fn search_map(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepSearch) -> Result<()>;
 
-    /// Reads one block of a file, with zeros for a hole. `None` means that the format has no plainer
+    /// Reads one block of a file, with zeros for a hole. `None` means the format has no plainer
     /// way to this file's blocks than [`FileSystem::search_map`].
     fn fetch_block_from_file(&self, _file: &Inode, _block: FileBlock) -> Result<Option<Block>> {
         Ok(None)
@@ -105,7 +105,7 @@ pub trait FileSystem {
         Ok(None)
     }
 
-    /// The target within a symbolic link's contents, for a format that stores more than that.
+    /// Picks the target out of a symbolic link's contents, for a format that stores more there.
     fn link_target<'a>(&self, contents: &'a [u8]) -> &'a [u8] {
         contents
     }
@@ -144,7 +144,7 @@ pub trait FileSystem {
 
     // The rest follows from the methods above. No format writes these.
 
-    /// Fails if the format cannot be changed at all, or if changing this file system could damage it.
+    /// Fails if the format cannot be changed at all, or if a change could damage this file system.
     fn check_changeable(&self) -> Result<()> {
         self.as_change()?.check_safe_to_change()
     }
@@ -171,12 +171,12 @@ pub trait FileSystem {
         self.capabilities().deleted.ok_or_else(|| Capability::Deleted.lacking_in(self.name()))
     }
 
-    /// [`FileSystem::search_map`] to the end.
+    /// Like [`FileSystem::search_map`], but visits every step and never stops early.
     fn walk(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepVisitor) -> Result<()> {
         self.search_map(inode, blocks, &mut |step| visit(step).and(Ok(Next::GoOn)))
     }
 
-    /// [`FileSystem::search_entries`] to the end.
+    /// Like [`FileSystem::search_entries`], but visits every entry and never stops early.
     fn entries(&self, directory: &Inode, leftovers: bool, visit: EntryVisitor) -> Result<()> {
         self.search_entries(directory, leftovers, &mut |entry| visit(entry).and(Ok(Next::GoOn)))
     }

@@ -12,7 +12,7 @@ pub enum FileType {
     Block,
     Fifo,
     Socket,
-    /// Free, or damaged.
+    /// The type of a free or damaged inode.
     Unknown,
 }
 
@@ -54,7 +54,7 @@ impl FileType {
         }
     }
 
-    /// As `find -type` takes it.
+    /// The letter for this type, as `find -type` takes it.
     pub fn letter(self) -> char {
         match self {
             FileType::File => 'f',
@@ -68,12 +68,12 @@ impl FileType {
         }
     }
 
-    /// Whether it has bytes of its own, as a device or a fifo has not.
+    /// Whether files of this type hold data. Devices, fifos and sockets do not.
     pub fn has_contents(self) -> bool {
         matches!(self, FileType::File | FileType::Directory | FileType::Symlink)
     }
 
-    /// Such as "rwxr-xr-x", with the set-id and sticky bits as `ls` shows them.
+    /// Formats a mode as `ls` does, such as "rwxr-xr-x", with the set-id and sticky bits.
     pub fn permissions(mode: u16) -> String {
         // For the owner, the group and others: where their bits are, and their special bit.
         let classes = [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')];
@@ -181,16 +181,16 @@ pub enum EntryState {
 pub struct Entry<'a> {
     pub name: &'a [u8],
     pub inode: InodeNo,
-    /// Where entries record it.
+    /// The file's type, in formats whose entries record it.
     pub kind: Option<FileType>,
     pub state: EntryState,
     /// Where the record that describes the file is. A long name may start before it.
     pub block: BlockNo,
-    /// Within the block.
+    /// The record's byte offset within `block`.
     pub offset: usize,
-    /// The whole record, slack included.
+    /// The length of the whole record in bytes, slack included.
     pub length: usize,
-    /// The bytes at its end that it does not need.
+    /// The number of unused bytes at the end of the record.
     pub slack: usize,
 }
 
@@ -204,15 +204,15 @@ pub struct Attributes {
     pub modified: Option<Time>,
 }
 
-/// Names, each with its value.
+/// A file's extended attributes, as pairs of name and value.
 pub type ExtendedAttributes = Vec<(Vec<u8>, Vec<u8>)>;
 
 /// The extended attribute that holds a file's access control list.
 pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
-/// The one with the list that a directory hands down to new files.
+/// The extended attribute that holds the access control list a directory gives to new files.
 pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
 impl Attributes {
-    /// Both times, and nothing else.
+    /// Attributes that set the access and modification times to `time`, and change nothing else.
     pub fn times(time: Time) -> Attributes {
         Attributes { accessed: Some(time), modified: Some(time), ..Attributes::default() }
     }
@@ -223,17 +223,18 @@ impl Attributes {
 pub struct NewNode<'a> {
     pub kind: FileType,
     pub attributes: Attributes,
-    /// The bits that the mode lacks only because nobody chose one. A default ACL may grant them.
+    /// The permission bits left out of the mode by default, not by choice. A default
+    /// ACL may grant them.
     pub umask: u16,
-    /// False for a copy that is to have its original's ACLs, or none.
+    /// Whether the file inherits its directory's default ACL. False for a copy that keeps its own.
     pub inherits_acl: bool,
     pub device: DeviceNumber,
-    /// Of a symbolic link.
+    /// The path that a symbolic link points to. Other kinds of file do not use it.
     pub target: &'a [u8],
 }
 
 impl NewNode<'_> {
-    /// With the usual mode, owned by root.
+    /// A new file of this kind, with the usual mode and owned by root.
     pub fn of(kind: FileType) -> NewNode<'static> {
         let mode = match kind {
             FileType::Directory => 0o755,

@@ -1,4 +1,4 @@
-//! What reading a file system deals in: searches, their visitors, and looking a name up.
+//! Types and helpers for reading a file system: visitor callbacks, and looking up a name.
 
 use std::ops::Range;
 
@@ -36,7 +36,7 @@ pub enum Next {
 
 pub type StepVisitor<'a> = &'a mut dyn FnMut(Step) -> Result<()>;
 pub type StepSearch<'a> = &'a mut dyn FnMut(Step) -> Result<Next>;
-/// These two get each entry, or the damage that hides some.
+/// Callbacks that get each directory entry, or an error where damage hides some entries.
 pub type EntryVisitor<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<()>;
 pub type EntrySearch<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<Next>;
 

@@ -1,4 +1,4 @@
-//! What a format adds to `check --repair`. `analysis/repair` decides what is done, and in what order.
+//! What a format adds to `check --repair`. `analysis/repair` decides what to do, and in what order.
 //!
 //! These methods are called on damaged file systems. Unlike those of [`Change`], each does one
 //! thing and keeps no count in step: the next round of checking finds what has to follow.
@@ -22,7 +22,7 @@ errors! {
 #[derive(Clone)]
 pub struct Fix {
     pub message: Message,
-    /// The file that has lost some of its contents by it, or reads differently now.
+    /// The file whose contents this fix has cut or changed, if any.
     pub altered: Option<InodeNo>,
 }
 
@@ -36,16 +36,17 @@ impl Fix {
     }
 }
 
-/// The structures of which a format may keep several copies. The first says where the second is.
+/// The structures of which a format may keep several copies. The superblock is settled first, since
+/// it says where the tables are.
 #[derive(Clone, Copy)]
 pub enum Copies {
-    /// Or the boot sector.
+    /// The superblock, or on FAT the boot sector.
     Superblock,
     /// The FATs, or the group descriptors.
     Tables,
 }
 
-/// Writes to the volume what a choice comes to.
+/// A function that carries out a [`Choice`] by writing to the volume.
 pub type Patch = Box<dyn Fn(&Volume) -> Result<()>>;
 
 /// One way to settle which copy is right.
@@ -72,12 +73,12 @@ impl Choice {
 /// The ways to settle which copy is right, the likeliest first. There are none if the copies agree.
 #[derive(Default)]
 pub struct Dispute {
-    /// Leaving the copies as they are is a way too, and the likeliest.
+    /// Whether the copies may also be left as they are. If so, that is the likeliest choice.
     pub may_stand: bool,
     pub choices: Vec<Choice>,
 }
 
-/// One entry of a directory. Its name would not do, since damage may have given that to two.
+/// Where a directory entry is. A name cannot identify it, since damage may duplicate names.
 #[derive(Clone, Copy, Debug)]
 pub struct EntryPlace {
     pub directory: InodeNo,
@@ -85,7 +86,7 @@ pub struct EntryPlace {
     pub offset: usize,
 }
 
-/// The blocks that are in use more than once. Whoever asks for one first keeps it.
+/// The blocks that are in use more than once. The first file to ask for one keeps it.
 #[derive(Default)]
 pub struct Contested {
     pub blocks: RangeSet<u64>,
@@ -98,7 +99,8 @@ pub struct Contested {
 }
 
 impl Contested {
-    /// Whether the asker needs its own copy of a block or a cluster.
+    /// Whether a file needs its own copy of this block or cluster. The first to ask
+    /// keeps the original.
     pub fn must_copy(&mut self, unit: Run) -> bool {
         let is_contested = self.blocks.overlaps(&unit.range());
         let is_taken = is_contested && self.kept.overlaps(&unit.range());
@@ -110,8 +112,8 @@ impl Contested {
 }
 
 pub trait Repair: Audit + Change {
-    /// Fails if even a repair could do harm. A format that refuses other changes only because it is
-    /// damaged allows this.
+    /// Fails if even a repair could do harm. A file system that refuses other changes only because
+    /// it is damaged should pass this check.
     fn check_repairable(&self) -> Result<()> {
         self.check_changeable()
     }
@@ -127,7 +129,7 @@ pub trait Repair: Audit + Change {
         Ok(Vec::new())
     }
 
-    /// Is offered every note once no error is left, for what only a sound disk may be given.
+    /// Mends a harmless oddity. It is called for each note, but only once no error is left.
     fn mend_last(&self, _note: &Finding) -> Result<Option<Fix>> {
         Ok(None)
     }
@@ -141,14 +143,14 @@ pub trait Mend {
     /// The file system as the mender sees it. The whole round reads and changes this one.
     fn fs(&self) -> &dyn Repair;
 
-    /// Sees all that a check has found, notes too, and mends what the rest relies on, such as a
-    /// journal that was not replayed. If it mends any, the disk is checked again at once.
+    /// Mends what other fixes rely on, such as a journal that was not replayed. It sees all the
+    /// findings, notes too. If it mends any, the disk is checked again at once.
     fn mend_first<'a>(&self, _findings: &'a [Finding]) -> Result<Vec<(&'a Finding, Fix)>> {
         Ok(Vec::new())
     }
 
-    /// Is offered every error first. It mends those that it knows, which are mostly the format's
-    /// own: [`Message::get`] gives their values. An earlier fix may have mended one already.
+    /// Mends one error if the format knows how, before the shared fixes are tried. [`Message::get`]
+    /// gives the error's values. An earlier fix may have mended it already.
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>>;
 
     /// Makes the record of free space and every count say that just the blocks in `used` and the
@@ -162,10 +164,10 @@ pub trait Mend {
     /// Takes out of a file's map whatever cannot be followed, and keeps all the rest.
     fn cut_broken(&self, file: &Inode) -> Result<Fix>;
 
-    // A format without subdirectories needs only the first of these.
+    // A format without subdirectories needs only `rename_entry` of the methods below.
 
-    /// Gives an entry a name that nothing in its directory has. Where entries record types, the name
-    /// may be its own, and then no entry may move.
+    /// Gives an entry a name that no other entry in its directory has. To correct an entry's
+    /// recorded type, it is called with the entry's own name, and must then move no entry.
     fn rename_entry(&self, place: EntryPlace, file: &Inode, name: &[u8]) -> Result<()> {
         self.drop_entry(place)?;
         self.put_entry(Name { directory: place.directory, name }, file.number, file.kind)
@@ -184,7 +186,7 @@ pub trait Mend {
         Err(cannot_mend(self.fs().name()))
     }
 
-    /// Stores the link count that fits a file which so many entries name.
+    /// Stores the right link count for a file that `references` directory entries name.
     fn set_link_count(&self, _file: InodeNo, _references: u32) -> Result<()> {
         Err(cannot_mend(self.fs().name()))
     }

@@ -13,7 +13,8 @@ pub struct Rules {
     pub space: SpaceRules,
     /// The largest uid or gid, if files have owners and modes.
     pub largest_id: Option<u32>,
-    /// The seconds since 1970 that every file can hold, if files have times. Some may hold more.
+    /// The range of times that every file can store, in seconds since 1970. Some files may store
+    /// more. `None` if files have no times.
     pub times: Option<RangeInclusive<i64>>,
 }
 
@@ -38,7 +39,7 @@ impl Rules {
 
 #[derive(Clone, Copy)]
 pub struct NameRules {
-    /// In bytes.
+    /// The length of the longest name, in bytes.
     pub longest: usize,
     /// The form in which two names are compared. A format that ignores letter case folds it here.
     pub key: fn(&[u8]) -> Cow<'_, [u8]>,
@@ -110,7 +111,7 @@ impl KindRules {
 /// How files are given blocks.
 #[derive(Clone, Copy)]
 pub struct SpaceRules {
-    /// In bytes.
+    /// The size of the largest file, in bytes.
     pub largest_file: u64,
     /// Whether a file can have stretches that take no space and read as zeros.
     pub holes: bool,
@@ -119,8 +120,8 @@ pub struct SpaceRules {
     pub direct_blocks: u64,
     /// A block of the map describes at least this many blocks of the file.
     pub mapped_per_block: u64,
-    /// The first cluster: blocks that are allocated together. The others follow it, or lead up to
-    /// it. Most formats allocate single blocks.
+    /// The first cluster, a group of blocks that are allocated together. It gives the size and
+    /// alignment of all the clusters. Most formats allocate single blocks.
     pub first_cluster: Run,
 }
 

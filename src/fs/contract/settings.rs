@@ -77,7 +77,8 @@ pub const GEOMETRY: &[FormatOption] = &[BLOCK_SIZE, BLOCKS, INODES, INODE_SIZE];
 #[derive(Clone, Default)]
 pub struct Settings {
     values: Vec<(&'static str, Vec<u8>)>,
-    /// A format needs to know this for its superblock. From then on the volume decides.
+    /// Whether to open the file system despite a bad superblock checksum. Later reads follow the
+    /// volume's own setting.
     pub ignore_checksums: bool,
 }
 
@@ -98,7 +99,7 @@ impl Settings {
         }
     }
 
-    /// All of them in a row, in an order that does not depend on how they were given.
+    /// The settings as `KEY=VALUE` text, sorted by key so that equal settings give equal bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
         let values: BTreeMap<_, _> = self.values.iter().map(|(key, value)| (*key, value)).collect();
         values

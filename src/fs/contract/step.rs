@@ -15,9 +15,9 @@ messages! {
 #[derive(Clone, Debug)]
 pub struct Step {
     pub kind: StepKind,
-    /// 0 in the inode, 1 in a block that the inode points at, and so on.
+    /// How deep in the map the step is: 0 in the inode, 1 in a block that it points at, and so on.
     pub depth: u8,
-    /// Which pointer or extent of its holder this is.
+    /// The index of this pointer or extent within the inode or map block that holds it.
     pub slot: usize,
     /// The blocks of the file that it covers: `count` from `first`.
     pub first: FileBlock,
