@@ -119,6 +119,17 @@ fn a_wrong_field_is_worked_out_on_a_disk_too_small_for_a_backup() {
     }
 }
 
+#[test]
+fn the_files_decide_between_two_counts_of_inodes() {
+    let Some(here) = filled("-t ext2 -b 4096 -N 128", 90) else { return };
+    // The total is at byte 0 of the superblock, and the count for each group at byte 40.
+    for (offset, wrong) in [(0, 64), (0, 96), (0, 256), (40, 64), (40, 256)] {
+        here.sh("cp sound disk");
+        here.patch("disk", 1024 + offset, &u32::to_le_bytes(wrong));
+        is_mended_whole(&here);
+    }
+}
+
 /// A repair keeps every file, or else fails and changes nothing.
 #[test]
 #[ignore = "slow"]

@@ -26,7 +26,8 @@ impl Geometry {
         ];
         // Only an inode with room for extra fields has a wish for them recorded.
         guesses.push((s::INODE_SIZE, if s::WANTED_EXTRA.get(bytes) > 0 { 256 } else { 128 }));
-        // Of two counts of inodes that disagree, the right one is the nearer above the free count.
+        // Of two counts of inodes that disagree, the one nearer above the free count is the likelier.
+        // A repair weighs the other too.
         let (all, per_group) = (s::INODES.get(bytes), s::INODES_PER_GROUP.get(bytes));
         let in_use = |total: u64| total.checked_sub(s::FREE_INODES.get(bytes) + 1).unwrap_or(!0);
         if all.is_multiple_of(8 * groups) && in_use(all) < in_use(per_group * groups) {

@@ -170,6 +170,13 @@ impl Mender {
         let primary = self.fs.read_superblock(0)?;
         let mut changes = vec![(s::FIRST_INODE, 11), (s::REVISION, 1), (s::DESCRIPTOR_SIZE, 64)];
         changes.extend([128, 256, 512, 1024].map(|size| (s::INODE_SIZE, size)));
+
+        // If the two counts of inodes disagree, only the files can tell which is right.
+        let groups = u64::from(self.fs.geometry.groups);
+        changes
+            .push((s::INODES, (s::INODES_PER_GROUP.get(&primary) * groups).min(u32::MAX.into())));
+        changes.push((s::INODES_PER_GROUP, s::INODES.get(&primary) / groups));
+
         for feature in
             [features::FILETYPE, features::EXTENTS, features::BIT_64, features::INLINE_DATA]
         {
