@@ -78,7 +78,9 @@ pub fn list(
         before.entry(*path).or_insert(file);
     }
     // A wrong copy shows names and bytes that were never there. Only its sound files count.
-    let shown = evidence.shown.files.iter().filter(|(_, file)| file.is_sound);
+    // If that is the only reading, they are among those already.
+    let is_only_reading = evidence.readings.len() == 1 && std::ptr::eq(evidence.shown, &**chosen);
+    let shown = evidence.shown.files.iter().filter(|(_, file)| file.is_sound && !is_only_reading);
     let before = before.into_iter().chain(shown.map(|(path, file)| (*path, &**file)));
 
     let mut harmed = BTreeMap::new();

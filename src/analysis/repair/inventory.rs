@@ -172,6 +172,8 @@ impl Survey<'_> {
                 Ok(())
             }))?;
         } else if inode.kind.has_contents() && !inode.encrypted {
+            // Most files are in one piece, and a first push would make room for four.
+            file.segments.reserve_exact(1);
             let read = content::segments(fs, &inode, 0..inode.size, &mut |segment| {
                 if self.segments_left > 0 {
                     self.segments_left -= 1;

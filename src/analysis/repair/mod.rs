@@ -109,8 +109,12 @@ fn choose<'a>(
         }
         let fs = reopen()?;
         let after = Inventory::take(fs.as_repair()?, &attempt.report, paths)?;
-        let lost = harm::count_lost(fs.volume(), readings, &after)?;
-        Ok((attempt, Some(after), Some(lost)))
+        // The count serves only to choose between readings.
+        let lost = match readings {
+            [_] => None,
+            _ => Some(harm::count_lost(fs.volume(), readings, &after)?),
+        };
+        Ok((attempt, Some(after), lost))
     };
 
     let mut best = &readings[0];
