@@ -2,7 +2,6 @@
 //! `fs/ext/calls` has ext's own.
 
 use super::error::Result;
-use super::file::write_at;
 use super::image::Image;
 use super::metadata::Metadata;
 use crate::analysis::allocation::{self, Unit};
@@ -98,8 +97,8 @@ impl Image {
                 let size = files.fs.volume().block_size();
                 ensure!(bytes.len() as u64 <= size, Invalid, "a block has only {size} bytes");
 
-                let written =
-                    write_at(files, &file, FileBlock(block).start(size), &bytes, Stride::Blocks)?;
+                let offset = FileBlock(block).start(size);
+                let written = files.write_some(file.number, offset, &bytes, Stride::Blocks)?;
                 ensure!(written == bytes.len(), disk_full());
                 Ok(())
             })

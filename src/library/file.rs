@@ -85,20 +85,6 @@ fn hold(core: &mut Core, file: &Inode) -> base::Result<Handle> {
     Ok(core.open_file(file.number))
 }
 
-/// Writes at any position. A format that cannot seek past the end has the gap filled first.
-pub(super) fn write_at(
-    files: &Files,
-    file: &Inode,
-    position: u64,
-    bytes: &[u8],
-    stride: Stride,
-) -> base::Result<usize> {
-    if position > file.size && !bytes.is_empty() && !files.fs.rules().space.seek_past_end {
-        files.truncate(file.number, position)?;
-    }
-    files.write_some(file.number, position, bytes, stride)
-}
-
 impl File {
     /// The file's inode, as it is now.
     pub fn metadata(&self) -> Result<Metadata> {
@@ -153,8 +139,9 @@ impl Read for File {
 impl Write for File {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let (position, bytes) = (self.position, bytes[..bytes.len().min(MOST_AT_ONCE)].to_vec());
-        let written =
-            self.change(move |files, file| write_at(files, &file, position, &bytes, Stride::Runs))?;
+        let written = self.change(move |files, file| {
+            files.write_some(file.number, position, &bytes, Stride::Runs)
+        })?;
 
         self.position += written as u64;
         Ok(written)

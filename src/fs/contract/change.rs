@@ -83,6 +83,7 @@ pub trait Change: FileSystem {
     }
 
     /// Writes bytes into a file, and returns how many: fewer than given only on a full disk.
+    /// If they start past the file's end, the gap reads as zeros, even in a format without holes.
     fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;
 
     /// Like `write`, but a block at a time, as file descriptors write. Same result, but slower.

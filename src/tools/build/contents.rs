@@ -39,10 +39,6 @@ impl<'a> TreeBuilder<'a> {
 impl Filling<'_> {
     /// Writes the next bytes that are not in a hole.
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        // A format without holes fills the gap with zeros.
-        if offset > self.end && !self.files.fs.rules().space.holes {
-            self.files.truncate(self.file, offset)?;
-        }
         self.end = offset + bytes.len() as u64;
         self.files.write_all(self.file, offset, bytes)
     }
