@@ -102,9 +102,7 @@ pub trait BlockMap {
     ) -> Result<usize> {
         let block_size = self.volume().block_size();
         let end = offset + bytes.len() as u64;
-        if end > size {
-            self.zero(size..offset.max(size).next_multiple_of(block_size), allocator)?;
-        }
+        self.clear_past_end(size, offset..end, allocator)?;
 
         let mut done = 0;
         while done < bytes.len() {
@@ -118,6 +116,21 @@ pub trait BlockMap {
             done += mapped.write(self.volume(), within, &bytes[done..], self.role())?;
         }
         Ok(done)
+    }
+
+    /// Gets a file of `size` bytes ready for a write of these bytes. If that lengthens it, old bytes
+    /// past its end must not show.
+    fn clear_past_end(
+        &self,
+        size: u64,
+        write: Range<u64>,
+        allocator: &dyn Allocator,
+    ) -> Result<()> {
+        if write.end <= size {
+            return Ok(());
+        }
+        let block_size = self.volume().block_size();
+        self.zero(size..write.start.max(size).next_multiple_of(block_size), allocator)
     }
 
     /// Clears those of these bytes that have blocks. Past a file's end they may hold anything,

@@ -98,9 +98,7 @@ impl Ext {
         let allocator = FileAllocator::for_map_of(self, &file);
         let mut tree = self.pointer_tree(&file);
         allocator.aim_for(&tree, FileBlock::holding(offset, size))?;
-        if end > file.size {
-            tree.zero(file.size..offset.max(file.size).next_multiple_of(size), &allocator)?;
-        }
+        tree.clear_past_end(file.size, offset..end, &allocator)?;
 
         let mut done = 0;
         while done < bytes.len() {
