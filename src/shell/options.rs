@@ -113,9 +113,9 @@ fn complaint(error: &clap::Error) -> String {
 }
 
 fn interpret(matches: &ArgMatches) -> Result<Parsed> {
-    if let Some(runner) = matches.get_one::<Shell>("completions") {
+    if let Some(shell) = matches.get_one::<Shell>("completions") {
         let mut script = Vec::new();
-        clap_complete::generate(*runner, &mut definition(), "fsdive", &mut script);
+        clap_complete::generate(*shell, &mut definition(), "fsdive", &mut script);
         return Ok(Parsed::Print(script));
     }
     if matches.get_flag("man") {

@@ -68,7 +68,7 @@ impl Minix {
         self.write_slot(&directory, slot, &self.slot_layout().encode(inode, b"")[..width])
     }
 
-    /// Writes what is of no use in part: entries, or the target of a link.
+    /// Writes all the bytes of entries or of a link's target, or fails with disk full.
     pub(super) fn write_whole(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
         let written = self.write_file(inode, offset, bytes)?;
         if written == bytes.len() { Ok(()) } else { Err(disk_full()) }

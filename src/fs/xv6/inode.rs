@@ -125,7 +125,7 @@ impl Xv6 {
         Ok(written)
     }
 
-    /// Writes what is of no use in part.
+    /// Writes all the bytes, or fails with disk full.
     pub(super) fn write_whole(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
         let written = self.write_file(number, offset, bytes)?;
         if written == bytes.len() { Ok(()) } else { Err(disk_full()) }
