@@ -8,6 +8,7 @@ mod message;
 pub mod record;
 
 mod advice;
+mod bits;
 mod cancel;
 pub mod clock;
 pub mod crc;
@@ -28,6 +29,7 @@ pub mod text;
 mod words;
 
 pub use advice::{Advice, Naming};
+pub use bits::BitStyle;
 pub use cancel::Cancel;
 pub use environment::Environment;
 pub use error::{About, Error, Result, Subject, if_sound};

@@ -6,7 +6,7 @@ use super::rounds::Round;
 use crate::base::numbers::overlap;
 use crate::base::text::escape;
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, is_zero};
-use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode, disk_full};
+use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 
@@ -129,10 +129,7 @@ impl Round<'_> {
                 for block in blocks.step_by(cluster as usize) {
                     fs.free_block(BlockNo(block))?;
                 }
-                ensure!(
-                    fs.write(file, (piece - start) * size, &bytes)? == bytes.len(),
-                    disk_full()
-                );
+                fs.write_all(file, (piece - start) * size, &bytes)?;
             }
         }
         Ok(Fix::new(Done::Kept { path: [path, first_name.unwrap_or_default()].concat() }))

@@ -11,6 +11,7 @@ pub mod holdings;
 pub mod remains;
 pub mod rename;
 pub mod slots;
+pub mod stored_bitmap;
 pub mod trees;
 pub mod unix;
 pub mod views;

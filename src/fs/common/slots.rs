@@ -7,7 +7,6 @@ use crate::base::record::Field;
 use crate::base::{BlockNo, Error, InodeNo, Result, Role, is_zero, text};
 use crate::fs::{
     Change, Entry, EntryPlace, EntrySearch, EntryState, FileType, Fix, Inode, Inspect, content,
-    disk_full,
 };
 
 /// The two fields of a slot, which follow one another.
@@ -110,15 +109,11 @@ pub fn set_dots(fs: &dyn Slots, number: InodeNo, parent: InodeNo) -> Result<()> 
     let directory = fs.fetch_inode(number)?;
     let old = content::read(fs, &directory, 0..2 * size as u64)?;
 
-    let write = |offset, bytes: &[u8]| match fs.write(number, offset, bytes)? {
-        written if written == bytes.len() => Ok(()),
-        _ => Err(disk_full()),
-    };
-    write(0, &dots.concat())?;
+    fs.write_all(number, 0, &dots.concat())?;
     for slot in old.chunks_exact(size) {
         let is_dot = matches!(&slot[width..], [b'.', 0, ..] | [b'.', b'.', 0, ..]);
         if !is_dot && !is_zero(&slot[..width]) {
-            write(fs.fetch_inode(number)?.size.next_multiple_of(size as u64), slot)?;
+            fs.write_all(number, fs.fetch_inode(number)?.size.next_multiple_of(size as u64), slot)?;
         }
     }
     Ok(())

@@ -86,6 +86,12 @@ pub trait Change: FileSystem {
     /// If they start past the file's end, the gap reads as zeros, even in a format without holes.
     fn write(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize>;
 
+    /// Writes all the bytes, or fails with disk full.
+    fn write_all(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
+        ensure!(self.write(inode, offset, bytes)? == bytes.len(), Fault::DiskFull);
+        Ok(())
+    }
+
     /// Like `write`, but a block at a time, as file descriptors write. Same result, but slower.
     fn write_by_block(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
         self.write(inode, offset, bytes)

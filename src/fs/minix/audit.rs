@@ -76,14 +76,14 @@ impl Audit for Minix {
     }
 
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()> {
-        for (what, map) in [("inode", self.inode_map()), ("zone", self.zone_map())] {
-            if !map.is_set(0)? {
+        for (what, map) in [("inode", &self.inode_map), ("zone", &self.zone_map)] {
+            if !map.is_used(&self.volume, 0)? {
                 findings.note(Code::Padding, Flaw::ReservedBit { what });
             }
         }
 
-        let map = self.inode_map();
-        for bit in map.runs(map.bits.clone(), true)?.into_iter().flatten() {
+        let map = &self.inode_map;
+        for bit in map.runs(&self.volume, map.bits.clone(), true)?.into_iter().flatten() {
             let number = InodeNo(bit);
             if census.inodes.binary_search_by_key(&number, |seen| seen.number).is_ok() {
                 continue;

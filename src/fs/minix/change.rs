@@ -37,9 +37,9 @@ impl Unix for Minix {
         if node.kind == FileType::Directory {
             let dots =
                 [self.slot_layout().encode(inode, b"."), self.slot_layout().encode(parent, b"..")];
-            self.write_whole(inode, 0, &dots.concat())?;
+            self.write_all(inode, 0, &dots.concat())?;
         } else if node.kind == FileType::Symlink {
-            self.write_whole(inode, 0, node.target)?;
+            self.write_all(inode, 0, node.target)?;
         }
         self.set_attributes(inode, &node.attributes)?;
         Ok(inode)
@@ -139,11 +139,11 @@ impl Change for Minix {
 
     fn claim_inode(&self, inode: InodeNo) -> Result<()> {
         let bit = self.inode_bit(inode)?;
-        self.inode_map().fill(bit..bit + 1, true)
+        self.inode_map.mark(&self.volume, bit..bit + 1, true)
     }
 
     fn claim_block(&self, block: BlockNo) -> Result<()> {
-        self.zone_map().fill(self.bits_of(block.into())?, true)
+        self.zone_map.mark(&self.volume, self.bits_of(block.into())?, true)
     }
 
     fn free_inode(&self, inode: InodeNo) -> Result<()> {

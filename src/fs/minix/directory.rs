@@ -7,7 +7,7 @@ use super::Minix;
 use super::layout::ROOT;
 use crate::base::{Error, InodeNo, Result};
 use crate::fs::common::slots::{self, SlotLayout, Slots};
-use crate::fs::{EntryPlace, FileSystem, Inode, Name, disk_full};
+use crate::fs::{Change, EntryPlace, FileSystem, Inode, Name};
 
 impl Slots for Minix {
     fn slot_layout(&self) -> SlotLayout {
@@ -55,7 +55,7 @@ impl Minix {
             Some(slot) => self.write_slot(&directory, slot, &new),
             None => {
                 let end = directory.size.next_multiple_of(new.len() as u64);
-                self.write_whole(at.directory, end, &new)
+                self.write_all(at.directory, end, &new)
             }
         }
     }
@@ -66,11 +66,5 @@ impl Minix {
         let slot = slots::find_name(self, &directory, at.name)?;
         let width = self.geometry.dialect.entry_inode().width();
         self.write_slot(&directory, slot, &self.slot_layout().encode(inode, b"")[..width])
-    }
-
-    /// Writes all the bytes of entries or of a link's target, or fails with disk full.
-    pub(super) fn write_whole(&self, inode: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
-        let written = self.write_file(inode, offset, bytes)?;
-        if written == bytes.len() { Ok(()) } else { Err(disk_full()) }
     }
 }

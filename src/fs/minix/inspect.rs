@@ -160,8 +160,9 @@ impl Inspect for Minix {
     /// Early Linux frees an inode in the bitmap alone, and leaves it looking like a file. So one
     /// that the bitmap calls free counts only if a path leads to it.
     fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
-        let map = self.inode_map();
-        let marked: RangeSet<u64> = map.runs(map.bits.clone(), true)?.into_iter().collect();
+        let map = &self.inode_map;
+        let marked: RangeSet<u64> =
+            map.runs(&self.volume, map.bits.clone(), true)?.into_iter().collect();
         let mut reachable = None;
 
         views::visit_inodes(self, 1..map.bits.end, &mut |number, inode| {
@@ -185,13 +186,13 @@ impl Inspect for Minix {
 
         let wanted = overlap(&within.range(), &data.range());
         if !wanted.is_empty() {
-            let runs = self.zone_map().runs(self.bits_of(wanted.into())?, true)?;
+            let runs = self.zone_map.runs(&self.volume, self.bits_of(wanted.into())?, true)?;
             marked.extend(runs.into_iter().map(|bits| self.blocks_of(bits).range()));
         }
         Ok(marked)
     }
 
     fn inode_in_use(&self, number: InodeNo) -> Result<bool> {
-        self.inode_map().is_set(self.inode_bit(number)?)
+        self.inode_map.is_used(&self.volume, self.inode_bit(number)?)
     }
 }

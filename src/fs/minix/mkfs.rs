@@ -138,10 +138,10 @@ pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
 
     // The bits that stand for nothing are set, so that no kernel hands them out.
     let fs = Minix::new(volume, geometry);
-    let maps = [(fs.inode_map(), geometry.imap_blocks), (fs.zone_map(), geometry.zmap_blocks)];
+    let maps = [(&fs.inode_map, geometry.imap_blocks), (&fs.zone_map, geometry.zmap_blocks)];
     for (map, blocks) in maps {
-        map.fill(0..1, true)?;
-        map.fill(map.bits.end..blocks * geometry.bits_per_block(), true)?;
+        map.mark(&fs.volume, 0..1, true)?;
+        map.mark(&fs.volume, map.bits.end..blocks * geometry.bits_per_block(), true)?;
     }
     fs.new_inode(ROOT, &NewNode::of(FileType::Directory), 2)?;
     Ok(())

@@ -26,7 +26,6 @@ mod layout;
 mod mkfs;
 mod repair;
 
-use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -36,6 +35,7 @@ use super::{
 };
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::common::slots;
+use crate::fs::common::stored_bitmap::StoredBitmap;
 use crate::volume::Volume;
 use dialect::InodeFields;
 use faults::Fault;
@@ -69,9 +69,8 @@ struct Minix {
     geometry: Geometry,
     fields: InodeFields,
     rules: Rules,
-    /// No bit below these is clear in its bitmap, so a search can start there.
-    first_free_inode: Cell<u64>,
-    first_free_zone: Cell<u64>,
+    inode_map: StoredBitmap,
+    zone_map: StoredBitmap,
 }
 
 fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
@@ -118,8 +117,8 @@ impl Minix {
             geometry,
             fields: geometry.dialect.inode_fields(),
             rules: rules_of(&geometry),
-            first_free_inode: Cell::new(1),
-            first_free_zone: Cell::new(1),
+            inode_map: free::inode_map(&geometry),
+            zone_map: free::zone_map(&geometry),
         }
     }
 }
@@ -153,9 +152,9 @@ impl FileSystem for Minix {
     fn usage(&self) -> Result<Usage> {
         Ok(Usage {
             blocks: self.geometry.blocks(),
-            free_blocks: self.zone_map().count_free()? << self.geometry.shift,
+            free_blocks: self.zone_map.count_free(&self.volume)? << self.geometry.shift,
             inodes: self.geometry.inodes,
-            free_inodes: self.inode_map().count_free()?,
+            free_inodes: self.inode_map.count_free(&self.volume)?,
         })
     }
 
@@ -180,7 +179,7 @@ impl FileSystem for Minix {
     }
 
     fn forget(&self) {
-        self.first_free_inode.set(1);
-        self.first_free_zone.set(1);
+        self.inode_map.forget();
+        self.zone_map.forget();
     }
 }

@@ -100,17 +100,8 @@ impl Mend for Minix {
         let numbers = census.inodes.iter().map(|seen| seen.number.0);
         let inodes = numbers.map(|bit| bit..bit + 1).collect();
 
-        for (map, wanted) in [(self.zone_map(), zones), (self.inode_map(), inodes)] {
-            for bits in wanted.iter() {
-                for clear in map.runs(bits.clone(), false)? {
-                    map.fill(clear, true)?;
-                }
-            }
-            for bits in wanted.gaps(&map.bits) {
-                for set in map.runs(bits, true)? {
-                    map.fill(set, false)?;
-                }
-            }
+        for (map, wanted) in [(&self.zone_map, zones), (&self.inode_map, inodes)] {
+            map.make_agree(&self.volume, map.bits.clone(), &wanted)?;
         }
         self.forget();
         Ok(Vec::new())

@@ -52,9 +52,7 @@ impl Unix for V6 {
         if node.kind == FileType::Directory {
             let dots =
                 [directory::SLOT.encode(number, b"."), directory::SLOT.encode(parent, b"..")];
-            if self.write_file(number, 0, &dots.concat())? == 0 {
-                return Err(disk_full());
-            }
+            self.write_all(number, 0, &dots.concat())?;
         }
         Ok(number)
     }

@@ -6,7 +6,7 @@ use super::faults::Fault;
 use super::layout::*;
 use crate::base::{InodeNo, Result};
 use crate::fs::common::slots::{self, SlotLayout, Slots};
-use crate::fs::{EntryPlace, Inode, Inspect, Name, disk_full};
+use crate::fs::{Change, EntryPlace, Inode, Inspect, Name};
 
 pub const SLOT: SlotLayout = SlotLayout { number: entry::INODE, name: entry::NAME };
 
@@ -39,8 +39,7 @@ impl V6 {
 
         let slots = directory.size.div_ceil(ENTRY_SIZE as u64);
         ensure!(slots < MOST_ENTRIES, Fault::DirectoryFull);
-        let written = self.write_file(at.directory, slots * ENTRY_SIZE as u64, &new)?;
-        if written == ENTRY_SIZE { Ok(()) } else { Err(disk_full()) }
+        self.write_all(at.directory, slots * ENTRY_SIZE as u64, &new)
     }
 
     /// Makes a name lead to another inode, or with 0 to none.

@@ -24,9 +24,9 @@ impl Unix for Xv6 {
 
         if node.kind == FileType::Directory {
             let dots = [SLOT.encode(inode, b"."), SLOT.encode(parent, b"..")];
-            self.write_whole(inode, 0, &dots.concat())?;
+            self.write_all(inode, 0, &dots.concat())?;
         } else if node.kind == FileType::Symlink {
-            self.write_whole(inode, 0, node.target)?;
+            self.write_all(inode, 0, node.target)?;
         } else if node.kind == FileType::Char {
             let DeviceNumber { major, minor } = node.device;
             ensure!(major.max(minor) <= LARGEST_SHORT, Fault::DeviceNumber);
@@ -131,7 +131,7 @@ impl Change for Xv6 {
 
     fn claim_block(&self, block: BlockNo) -> Result<()> {
         ensure!(self.geometry.data.contains(block), Fault::NotData { block });
-        self.mark(block.into(), true)
+        self.bitmap.mark(&self.volume, block.0..block.0 + 1, true)
     }
 
     fn free_inode(&self, inode: InodeNo) -> Result<()> {

@@ -5,7 +5,7 @@ use super::layout::{ENTRY_SIZE, dirent};
 use crate::base::{FileBlock, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
 use crate::fs::common::slots::{self, SlotLayout, Slots};
-use crate::fs::{EntryPlace, FileSystem, Inode, Name, Next, StepKind};
+use crate::fs::{Change, EntryPlace, FileSystem, Inode, Name, Next, StepKind};
 
 pub const SLOT: SlotLayout = SlotLayout { number: dirent::INUM, name: dirent::NAME };
 
@@ -58,7 +58,7 @@ impl Xv6 {
         let new = SLOT.encode(inode, at.name);
         match slots::find_vacant(self, &directory)? {
             Some(slot) => self.write_slot(&directory, slot, &new),
-            None => self.write_whole(at.directory, self.end_of(&directory)?, &new),
+            None => self.write_all(at.directory, self.end_of(&directory)?, &new),
         }
     }
 

@@ -5,49 +5,23 @@ use std::ops::Range;
 
 use super::Xv6;
 use super::faults::Fault;
+use super::geometry::Geometry;
 use super::layout::{FREE, ROOT, dinode};
-use crate::base::{BlockNo, InodeNo, Result, Role, Run};
+use crate::base::{InodeNo, Result, Role, Run};
 use crate::fs::Inspect;
-use crate::fs::common::bitmap;
 use crate::fs::common::blockmap::Allocator;
+use crate::fs::common::stored_bitmap::StoredBitmap;
 
 pub const BITMAP: Role = Role::BlockBitmap(None);
 
-/// The part of a stretch of bits that lies in one block of the bitmap.
-struct Piece {
-    block: BlockNo,
-    /// The block of the disk that this block's first bit stands for.
-    base: u64,
-    bits: Range<u64>,
+pub fn bitmap(geometry: &Geometry) -> StoredBitmap {
+    StoredBitmap::in_blocks(geometry.bitmap, geometry.block_size, BITMAP, geometry.data.range())
 }
 
 impl Xv6 {
-    fn pieces(&self, blocks: Run) -> impl Iterator<Item = Piece> {
-        let each = self.geometry.bits_per_block();
-        let Range { start, end } = blocks.range();
-        (start / each..end.div_ceil(each)).map(move |index| {
-            let base = index * each;
-            let bits = start.saturating_sub(base)..each.min(end - base);
-            Piece { block: self.geometry.bitmap.start + index, base, bits }
-        })
-    }
-
     /// The stretches of these blocks that the bitmap calls used, or those that it calls free.
     pub(super) fn blocks_marked(&self, blocks: Run, used: bool) -> Result<Vec<Range<u64>>> {
-        let mut found = Vec::new();
-        for Piece { block, base, bits } in self.pieces(blocks) {
-            let bytes = self.volume.block(block, BITMAP)?;
-            let runs = bitmap::runs(&bytes, bits, used);
-            found.extend(runs.map(|run| base + run.start..base + run.end));
-        }
-        Ok(found)
-    }
-
-    pub(super) fn mark(&self, blocks: Run, used: bool) -> Result<()> {
-        for Piece { block, bits, .. } in self.pieces(blocks) {
-            self.volume.modify(block, BITMAP, |bytes| bitmap::fill(bytes, bits, used))?;
-        }
-        Ok(())
+        self.bitmap.runs(&self.volume, blocks.range(), used)
     }
 
     pub(super) fn count_free_inodes(&self) -> Result<u64> {
@@ -89,28 +63,14 @@ impl Xv6 {
 /// Only data blocks come and go. That keeps files out of a log at the end, whose bits are clear.
 impl Allocator for Xv6 {
     fn allocate(&self, most: u64) -> Result<Option<Run>> {
-        let rest = Run::from(self.first_free_block.get()..self.geometry.data.end().0);
-        for Piece { block, base, bits } in self.pieces(rest) {
-            let bytes = self.volume.block(block, BITMAP)?;
-            let Some(start) = bitmap::find(&bytes, bits.clone(), false) else { continue };
-            let limit = bits.end.min(start + most);
-            let end = bitmap::find(&bytes, start..limit, true).unwrap_or(limit);
-            drop(bytes);
-
-            let run = Run::from(base + start..base + end);
-            self.mark(run, true)?;
-            self.first_free_block.set(run.end().0);
-            self.volume.note_allocated(run);
-            return Ok(Some(run));
-        }
-        Ok(None)
+        let run = self.bitmap.take(&self.volume, most)?.map(Run::from);
+        Ok(run.inspect(|run| self.volume.note_allocated(*run)))
     }
 
     fn free(&self, run: Run) -> Result<()> {
         ensure!(self.geometry.data.covers(run), Fault::NotData { block: run.start });
         self.volume.note_freed(run);
-        self.first_free_block.update(|first| first.min(run.start.0));
-        self.mark(run, false)
+        self.bitmap.mark(&self.volume, run.range(), false)
     }
 
     /// A block that the bitmap calls free may be given to another file.

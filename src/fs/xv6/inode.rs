@@ -12,7 +12,7 @@ use crate::base::{
     BlockNo, DeviceNumber, FileBlock, InodeNo, KIB, Line, Notes, Result, Role, text,
 };
 use crate::fs::common::blockmap::{BlockMap, PointerTree};
-use crate::fs::{FileType, Inode, InodePlace, Inspect, StepKind, StepSearch, disk_full};
+use crate::fs::{Change, FileType, Inode, InodePlace, Inspect, StepKind, StepSearch};
 
 /// A file is filled with zeros this many bytes at a time.
 const ZEROS_AT_ONCE: u64 = 64 * KIB;
@@ -125,12 +125,6 @@ impl Xv6 {
         Ok(written)
     }
 
-    /// Writes all the bytes, or fails with disk full.
-    pub(super) fn write_whole(&self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
-        let written = self.write_file(number, offset, bytes)?;
-        if written == bytes.len() { Ok(()) } else { Err(disk_full()) }
-    }
-
     /// There are no holes, so a file grows by having zeros written to it.
     pub(super) fn resize_file(&self, number: InodeNo, size: u64) -> Result<()> {
         let file = self.read_inode(number)?;
@@ -142,7 +136,7 @@ impl Xv6 {
 
         for offset in (file.size..size).step_by(ZEROS_AT_ONCE as usize) {
             let zeros = vec![0; ZEROS_AT_ONCE.min(size - offset) as usize];
-            self.write_whole(number, offset, &zeros)?;
+            self.write_all(number, offset, &zeros)?;
         }
         Ok(())
     }

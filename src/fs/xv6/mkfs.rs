@@ -83,7 +83,7 @@ pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
 
     // The root has one block, which either meaning of the addresses finds in the same place.
     let fs = Xv6::new(volume, geometry, Addresses::Stock);
-    fs.mark((0..fs.geometry.data.start.0).into(), true)?;
+    fs.bitmap.mark(&fs.volume, 0..fs.geometry.data.start.0, true)?;
     fs.new_inode(ROOT, &NewNode::of(FileType::Directory), 1)?;
     Ok(())
 }

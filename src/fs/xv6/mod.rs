@@ -41,6 +41,7 @@ use super::{
 };
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result, Run};
 use crate::fs::common::slots;
+use crate::fs::common::stored_bitmap::StoredBitmap;
 use crate::volume::Volume;
 use addresses::{Addresses, Source};
 use geometry::Geometry;
@@ -78,9 +79,9 @@ struct Xv6 {
     rules: Rules,
     /// Why the disk must not be changed, as opening found it.
     obstacle: Option<Error>,
-    /// Nothing below these is free, so a search can start there.
+    bitmap: StoredBitmap,
+    /// No inode below this one is free, so a search can start here.
     first_free_inode: Cell<u64>,
-    first_free_block: Cell<u64>,
 }
 
 fn rules_of(block_size: u64, addresses: Addresses) -> Rules {
@@ -112,7 +113,7 @@ impl Xv6 {
             rules: rules_of(geometry.block_size, addresses),
             obstacle: None,
             first_free_inode: Cell::new(ROOT.0),
-            first_free_block: Cell::new(geometry.data.start.0),
+            bitmap: free::bitmap(&geometry),
             geometry,
         }
     }
@@ -145,10 +146,9 @@ impl FileSystem for Xv6 {
 
     /// xv6 keeps no totals, so this counts.
     fn usage(&self) -> Result<Usage> {
-        let free = self.blocks_marked(self.geometry.data, false)?;
         Ok(Usage {
             blocks: self.geometry.blocks,
-            free_blocks: free.iter().map(|run| run.end - run.start).sum(),
+            free_blocks: self.bitmap.count_free(&self.volume)?,
             inodes: self.geometry.inodes,
             free_inodes: self.count_free_inodes()?,
         })
@@ -172,6 +172,6 @@ impl FileSystem for Xv6 {
 
     fn forget(&self) {
         self.first_free_inode.set(ROOT.0);
-        self.first_free_block.set(self.geometry.data.start.0);
+        self.bitmap.forget();
     }
 }

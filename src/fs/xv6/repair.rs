@@ -7,7 +7,6 @@ use super::edition::Edition;
 use super::faults::{Doubt, Flaw};
 use super::geometry::Geometry;
 use super::layout::*;
-use crate::base::numbers::overlap;
 use crate::base::{InodeNo, Result, Role};
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::common::fixes::Done as Common;
@@ -152,17 +151,7 @@ impl Mend for Xv6 {
 
     fn mend_bookkeeping(&self, _: &Census, used: &RangeSet<u64>) -> Result<Vec<Fix>> {
         // A log at the end keeps its bits clear.
-        let all = 0..self.geometry.data.end().0;
-        for free in self.blocks_marked(all.clone().into(), false)? {
-            for blocks in used.overlapping(&free) {
-                self.mark(overlap(blocks, &free).into(), true)?;
-            }
-        }
-        for marked in self.blocks_marked(all.into(), true)? {
-            for blocks in used.gaps(&marked) {
-                self.mark(blocks.into(), false)?;
-            }
-        }
+        self.bitmap.make_agree(&self.volume, 0..self.geometry.data.end().0, used)?;
         self.forget();
         Ok(Vec::new())
     }
