@@ -8,6 +8,7 @@ pub mod directory;
 pub mod fixes;
 pub mod guesses;
 pub mod holdings;
+pub mod inode_table;
 pub mod remains;
 pub mod rename;
 pub mod slots;

@@ -27,13 +27,20 @@ pub struct InodePlace {
     pub block: BlockNo,
     /// The inode's position among the inodes of that block, counting from 0.
     pub index: usize,
+    /// The byte of the block at which it starts.
+    pub offset: usize,
     pub size: usize,
 }
 
 impl InodePlace {
-    /// Its bytes within the block.
+    /// For inodes that follow one another from the start of their block.
+    pub fn in_row(block: BlockNo, index: usize, size: usize) -> InodePlace {
+        InodePlace { block, index, offset: index * size, size }
+    }
+
+    /// Its bytes within the block. In a declared layout they may run on into another.
     pub fn range(self) -> Range<usize> {
-        self.index * self.size..(self.index + 1) * self.size
+        self.offset..self.offset + self.size
     }
 }
 

@@ -47,7 +47,7 @@ impl Ecs150 {
         ensure!(number != ROOT, Fault::RootHasNoEntry);
         ensure!(number.0 < SLOTS, Fault::NoSuchSlot { inode: number });
         let block = self.geometry.root_block();
-        Ok(InodePlace { block, index: number.0 as usize, size: ENTRY_SIZE })
+        Ok(InodePlace::in_row(block, number.0 as usize, ENTRY_SIZE))
     }
 
     /// The lowest first.

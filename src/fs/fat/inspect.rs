@@ -221,7 +221,7 @@ impl Inspect for Fat {
                 Line::equation(working, number)
             });
         }
-        Ok(InodePlace { block, index: offset / ENTRY_SIZE, size: ENTRY_SIZE })
+        Ok(InodePlace::in_row(block, offset / ENTRY_SIZE, ENTRY_SIZE))
     }
 
     fn inode_fields(&self) -> &'static [Field] {

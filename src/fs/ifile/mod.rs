@@ -115,7 +115,7 @@ fn place_of(number: InodeNo) -> Result<InodePlace> {
     ensure!(number != ROOT, Fault::NoDirectory);
     ensure!(number.0 < INODES, Fault::NoSuchInode { inode: number });
     let block = BlockNo(number.0 / INODES_PER_BLOCK);
-    Ok(InodePlace { block, index: (number.0 % INODES_PER_BLOCK) as usize, size: INODE_SIZE })
+    Ok(InodePlace::in_row(block, (number.0 % INODES_PER_BLOCK) as usize, INODE_SIZE))
 }
 
 fn decode(number: InodeNo, record: &[u8]) -> Inode {
@@ -140,19 +140,9 @@ impl Ifile {
 
     /// A file's block map, as its inode has it.
     fn tree(&self, file: &Inode) -> PointerTree<'_> {
-        let mut roots = PointerTree::NO_ROOTS;
-        roots[0] = BlockNo(inode::HEAD.get(&file.raw));
-        PointerTree {
-            volume: &self.volume,
-            shape: &SHAPE,
-            roots,
-            owner: file.number,
-            role: file.role(),
-            // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
-            valid: (BITMAP.0 + 1..BLOCKS).into(),
-            zone_shift: 0,
-            may_repeat: false,
-        }
+        // Either layout's blocks will do, so that a wrong guess at the layout hides no file.
+        let valid = (BITMAP.0 + 1..BLOCKS).into();
+        PointerTree::new(&self.volume, &SHAPE, file, valid).with_roots(inode::HEAD, &file.raw)
     }
 
     /// The lowest first.

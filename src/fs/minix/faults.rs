@@ -22,8 +22,6 @@ errors! {
         Truncated NoTable { present: u64, table: Run }
             => "it has {present} blocks, and the inode table is {}", table.label();
 
-        Invalid NoSuchInode { inode: InodeNo, last: u64 }
-            => "there is no inode {inode}; they are 1 to {last}";
         Invalid NotData { block: BlockNo } => "block {block} is not in a data zone";
         Full NoFreeInode { inodes: u64 } => "all {inodes} inodes are in use";
         Limit LargeFile => "a Minix file has at most {LARGEST_FILE} bytes";

@@ -9,6 +9,7 @@ use super::faults::Fault;
 use super::geometry::Geometry;
 use crate::base::{InodeNo, Result, Role, Run};
 use crate::fs::common::blockmap::Allocator;
+use crate::fs::common::inode_table::TableFault;
 use crate::fs::common::stored_bitmap::StoredBitmap;
 
 pub fn inode_map(geometry: &Geometry) -> StoredBitmap {
@@ -60,7 +61,7 @@ impl Minix {
 
     pub(super) fn inode_bit(&self, inode: InodeNo) -> Result<u64> {
         let (bit, last) = (inode.0, self.geometry.inodes);
-        ensure!((1..=last).contains(&bit), Fault::NoSuchInode { inode, last });
+        ensure!((1..=last).contains(&bit), TableFault::NoSuchInode { inode, last });
         Ok(bit)
     }
 }

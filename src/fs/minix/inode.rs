@@ -13,8 +13,9 @@ use super::faults::Fault;
 use super::layout::*;
 use crate::base::clock::Time;
 use crate::base::record::Field;
-use crate::base::{BlockNo, DeviceNumber, InodeNo, Line, Notes, Result, Role};
-use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::base::{DeviceNumber, InodeNo, Notes, Result, Role};
+use crate::fs::common::blockmap::{BlockMap, Coding, PointerTree};
+use crate::fs::common::inode_table::InodeTable;
 use crate::fs::{FileType, Inode, InodePlace, Inspect};
 
 const TYPES: [(u64, FileType); 7] = [
@@ -37,21 +38,15 @@ pub fn stored_time(time: Time) -> u64 {
 }
 
 impl Minix {
-    /// Inodes are numbered from 1, because 0 marks a free directory entry.
     pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
-        let last = self.geometry.inodes;
-        ensure!((1..=last).contains(&number.0), Fault::NoSuchInode { inode: number, last });
-
-        let table = self.geometry.inode_table().start;
-        let per_block = self.geometry.inodes_per_block();
-        let position = number.0 - 1;
-        let block = table + position / per_block;
-        let index = (position % per_block) as usize;
-        notes.work_out(|| {
-            let working = format!("inode {number} is in block {table} + ({number}-1)/{per_block}");
-            Line::equation(working, block).then(format!(", at index {index}"))
-        });
-        Ok(InodePlace { block, index, size: self.geometry.dialect.inode_size() as usize })
+        let table = InodeTable {
+            start: self.geometry.inode_table().start,
+            inode_size: self.geometry.dialect.inode_size(),
+            per_block: self.geometry.inodes_per_block(),
+            has_zero: false,
+            last: self.geometry.inodes,
+        };
+        table.place(number, notes)
     }
 
     pub(super) fn read_inode(&self, number: InodeNo) -> Result<Inode> {
@@ -104,20 +99,10 @@ impl Minix {
 
     /// A file's block map, as its inode has it.
     pub(super) fn tree(&self, file: &Inode) -> PointerTree<'_> {
-        let mut roots = PointerTree::NO_ROOTS;
-        for (root, zone) in roots.iter_mut().zip(self.fields.zone.values(&file.raw)) {
-            *root = BlockNo(zone << self.geometry.shift);
-        }
-        PointerTree {
-            volume: &self.volume,
-            shape: self.geometry.dialect.shape(),
-            roots,
-            owner: file.number,
-            role: file.role(),
-            valid: self.geometry.data_blocks(),
-            zone_shift: self.geometry.shift,
-            may_repeat: false,
-        }
+        let (shape, data) = (self.geometry.dialect.shape(), self.geometry.data_blocks());
+        let tree = PointerTree::new(&self.volume, shape, file, data);
+        PointerTree { coding: Coding::Zones(self.geometry.shift), ..tree }
+            .with_roots(self.fields.zone, &file.raw)
     }
 
     /// Writes into a file, and returns how many bytes fitted on the disk.
@@ -141,11 +126,7 @@ impl Minix {
 
     /// Writes a changed map, and the file's new size, back to its inode.
     pub(super) fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.write_inode(tree.owner, &mut |record| {
-            for slot in 0..tree.shape.levels.len() {
-                self.fields.zone.at(slot).set(record, tree.roots[slot].0 >> tree.zone_shift);
-            }
-        })
+        self.write_inode(tree.owner, &mut |record| tree.store_roots(self.fields.zone, record))
     }
 
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {

@@ -2,12 +2,10 @@
 
 use super::layout::{MOST_BLOCKS, MOST_ENTRIES};
 use crate::base::text::quoted;
-use crate::base::{BlockNo, Error, InodeNo, Run};
+use crate::base::{BlockNo, Error, Run};
 
 errors! {
     pub enum Fault {
-        Invalid NoSuchInode { inode: InodeNo, last: u64 }
-            => "there is no inode {inode}; they are 1 to {last}";
         Invalid NotData { block: BlockNo } => "block {block} is not a data block";
         Full NoFreeInode { inodes: u64 } => "all {inodes} inodes are in use";
         Limit DirectoryFull => "a V6 directory holds at most {MOST_ENTRIES} entries";

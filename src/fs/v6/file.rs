@@ -11,8 +11,8 @@
 use super::V6;
 use super::inode::{ADDRESSES, LARGE_FILE, SMALL_FILE, is_large, shape_of};
 use super::layout::*;
-use crate::base::{BlockNo, InodeNo, Result, Role};
-use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::base::{InodeNo, Result, Role};
+use crate::fs::common::blockmap::{BlockMap, HOLE, PointerTree};
 use crate::fs::{Inode, Inspect, disk_full};
 
 const LARGEST_SMALL_FILE: u64 = ADDRESSES as u64 * BLOCK_SIZE;
@@ -24,20 +24,8 @@ fn is_small(tree: &PointerTree) -> bool {
 impl V6 {
     /// A file's block map, as its inode has it.
     pub(super) fn tree(&self, file: &Inode) -> PointerTree<'_> {
-        let mut roots = PointerTree::NO_ROOTS;
-        for (slot, root) in roots[..ADDRESSES].iter_mut().enumerate() {
-            *root = BlockNo(dinode::ADDR.at(slot).get(&file.raw));
-        }
-        PointerTree {
-            volume: &self.volume,
-            shape: shape_of(&file.raw),
-            roots,
-            owner: file.number,
-            role: file.role(),
-            valid: self.data_blocks(),
-            zone_shift: 0,
-            may_repeat: false,
-        }
+        PointerTree::new(&self.volume, shape_of(&file.raw), file, self.data_blocks())
+            .with_roots(dinode::ADDR, &file.raw)
     }
 
     /// Writes into a file, and returns how many bytes fitted on the disk.
@@ -89,14 +77,14 @@ impl V6 {
     /// Moves the eight addresses into a new indirect block. False if the disk is full.
     fn make_large(&self, tree: &mut PointerTree) -> Result<bool> {
         // A file that is all holes has nothing to move.
-        if tree.roots != PointerTree::NO_ROOTS {
+        if tree.roots.iter().any(|root| *root != HOLE) {
             let Some(indirect) = self.allocate_block()? else { return Ok(false) };
             self.volume.initialise(indirect, Role::Indirect(tree.owner, 1), |block| {
                 for slot in 0..ADDRESSES {
                     LARGE_FILE.slot(slot).set(block, tree.roots[slot].0);
                 }
             })?;
-            tree.roots = PointerTree::NO_ROOTS;
+            tree.roots.fill(HOLE);
             tree.roots[0] = indirect;
         }
         tree.shape = &LARGE_FILE;
@@ -106,7 +94,7 @@ impl V6 {
     /// The reverse, for a file with nothing past its eighth block.
     fn make_small(&self, tree: &mut PointerTree) -> Result<()> {
         let indirect = tree.roots[0];
-        if !is_small(tree) && indirect != BlockNo(0) {
+        if !is_small(tree) && indirect != HOLE {
             let block = self.volume.block(indirect, Role::Indirect(tree.owner, 1))?;
             for slot in 0..ADDRESSES {
                 tree.roots[slot] = LARGE_FILE.read_pointer(&block, slot);
@@ -125,9 +113,7 @@ impl V6 {
             dinode::MODE.set(record, dinode::MODE.get(record) & !LARGE | large);
             dinode::SIZE_HIGH.set(record, size >> 16);
             dinode::SIZE_LOW.set(record, size);
-            for slot in 0..ADDRESSES {
-                dinode::ADDR.at(slot).set(record, tree.roots[slot].0);
-            }
+            tree.store_roots(dinode::ADDR, record);
             dinode::MTIME.set(record, self.now());
         })
     }

@@ -1,12 +1,12 @@
 //! Finding an inode in the table, and reading its fields.
 
 use super::V6;
-use super::faults::Fault;
 use super::layout::*;
 use crate::base::clock::Time;
 use crate::base::record::Encoding;
-use crate::base::{DeviceNumber, InodeNo, Line, Notes, Result, Role};
+use crate::base::{DeviceNumber, InodeNo, Notes, Result, Role};
 use crate::fs::common::blockmap::Shape;
+use crate::fs::common::inode_table::InodeTable;
 use crate::fs::{FileType, Inode, InodePlace};
 
 pub const ADDRESSES: usize = 8;
@@ -62,19 +62,15 @@ pub fn decode(number: InodeNo, record: &[u8]) -> Inode {
 }
 
 impl V6 {
-    /// Inodes are numbered from 1, because 0 marks a free directory entry.
     pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
-        let last = self.inode_count();
-        ensure!((1..=last).contains(&number.0), Fault::NoSuchInode { inode: number, last });
-
-        let position = number.0 - 1;
-        let block = FIRST_INODE_BLOCK + position / INODES_PER_BLOCK;
-        let index = (position % INODES_PER_BLOCK) as usize;
-        notes.work_out(|| {
-            Line::equation(format!("inode {number} is in block 2 + ({number}-1)/16"), block)
-                .then(format!(", at index {index}"))
-        });
-        Ok(InodePlace { block, index, size: INODE_SIZE })
+        let table = InodeTable {
+            start: FIRST_INODE_BLOCK,
+            inode_size: INODE_SIZE as u64,
+            per_block: INODES_PER_BLOCK,
+            has_zero: false,
+            last: self.inode_count(),
+        };
+        table.place(number, notes)
     }
 
     pub(super) fn read_inode(&self, number: InodeNo) -> Result<Inode> {

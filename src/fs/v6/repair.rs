@@ -4,7 +4,7 @@ use rangemap::RangeSet;
 
 use super::V6;
 use super::faults::Flaw;
-use super::inode::{ADDRESSES, is_large};
+use super::inode::is_large;
 use super::layout::*;
 use crate::base::{BlockNo, InodeNo, Result, Role, is_zero};
 use crate::fs::common::blockmap::PointerTree;
@@ -34,11 +34,7 @@ impl Trees for V6 {
     }
 
     fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.write_inode(tree.owner, &mut |record| {
-            for slot in 0..ADDRESSES {
-                dinode::ADDR.at(slot).set(record, tree.roots[slot].0);
-            }
-        })
+        self.write_inode(tree.owner, &mut |record| tree.store_roots(dinode::ADDR, record))
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {

@@ -56,8 +56,6 @@ errors! {
         Invalid NoSuchLayout { name: Vec<u8> }
             => "{} is not a layout of xv6; they are riscv, x86, log-at-end, no-log", quoted(name);
         Invalid DirectCount => "an xv6 inode has 12 direct blocks, or 11 in the large-file lab";
-        Invalid NoSuchInode { inode: InodeNo, last: u64 }
-            => "there is no inode {inode}; they are 1 to {last}";
         Invalid NotData { block: BlockNo } => "block {block} is not a data block";
         Unsupported NoLog => "this xv6 disk has no log";
         Full NoFreeInode { inodes: u64 } => "all {inodes} inodes are in use";

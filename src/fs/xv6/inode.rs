@@ -8,10 +8,9 @@ use super::addresses::Addresses;
 use super::faults::Fault;
 use super::layout::*;
 use crate::base::record::little_endian;
-use crate::base::{
-    BlockNo, DeviceNumber, FileBlock, InodeNo, KIB, Line, Notes, Result, Role, text,
-};
+use crate::base::{DeviceNumber, FileBlock, InodeNo, KIB, Notes, Result, Role, text};
 use crate::fs::common::blockmap::{BlockMap, PointerTree};
+use crate::fs::common::inode_table::InodeTable;
 use crate::fs::{Change, FileType, Inode, InodePlace, Inspect, StepKind, StepSearch};
 
 /// A file is filled with zeros this many bytes at a time.
@@ -33,20 +32,15 @@ pub fn link_target(contents: &[u8]) -> &[u8] {
 }
 
 impl Xv6 {
-    /// Inode 0 has a place in the table but is never used, because 0 marks a free entry.
     pub(super) fn place_of(&self, number: InodeNo, notes: &mut Notes) -> Result<InodePlace> {
-        let (position, last) = (number.0, self.geometry.inodes - 1);
-        ensure!((1..=last).contains(&position), Fault::NoSuchInode { inode: number, last });
-
-        let table = self.geometry.inode_table.start;
-        let per_block = self.geometry.inodes_per_block();
-        let block = table + position / per_block;
-        let index = (position % per_block) as usize;
-        notes.work_out(|| {
-            let working = format!("inode {number} is in block {table} + {number}/{per_block}");
-            Line::equation(working, block).then(format!(", at index {index}"))
-        });
-        Ok(InodePlace { block, index, size: INODE_SIZE as usize })
+        let table = InodeTable {
+            start: self.geometry.inode_table.start,
+            inode_size: INODE_SIZE,
+            per_block: self.geometry.inodes_per_block(),
+            has_zero: true,
+            last: self.geometry.inodes - 1,
+        };
+        table.place(number, notes)
     }
 
     pub(super) fn read_inode(&self, number: InodeNo) -> Result<Inode> {
@@ -78,20 +72,8 @@ impl Xv6 {
 
     /// A file's block map, if its addresses have this meaning.
     pub(super) fn tree_as(&self, file: &Inode, addresses: Addresses) -> PointerTree<'_> {
-        let mut roots = PointerTree::NO_ROOTS;
-        for (root, address) in roots.iter_mut().zip(dinode::ADDRS.values(&file.raw)) {
-            *root = BlockNo(address);
-        }
-        PointerTree {
-            volume: &self.volume,
-            shape: addresses.shape(),
-            roots,
-            owner: file.number,
-            role: file.role(),
-            valid: self.geometry.data,
-            zone_shift: 0,
-            may_repeat: false,
-        }
+        PointerTree::new(&self.volume, addresses.shape(), file, self.geometry.data)
+            .with_roots(dinode::ADDRS, &file.raw)
     }
 
     /// Walks a file's map. Damage is called direct or indirect, as a course's checker calls it.
@@ -144,9 +126,7 @@ impl Xv6 {
     /// Writes a changed map, and the file's new size, back to its inode.
     fn store(&self, tree: &PointerTree, size: u64) -> Result<()> {
         self.write_inode(tree.owner, &mut |record| {
-            for slot in 0..tree.shape.levels.len() {
-                dinode::ADDRS.at(slot).set(record, tree.roots[slot].0);
-            }
+            tree.store_roots(dinode::ADDRS, record);
             dinode::SIZE.set(record, size);
         })
     }

@@ -35,11 +35,7 @@ impl Trees for Xv6 {
     }
 
     fn store_roots(&self, tree: &PointerTree) -> Result<()> {
-        self.write_inode(tree.owner, &mut |record| {
-            for slot in 0..tree.shape.levels.len() {
-                dinode::ADDRS.at(slot).set(record, tree.roots[slot].0);
-            }
-        })
+        self.write_inode(tree.owner, &mut |record| tree.store_roots(dinode::ADDRS, record))
     }
 
     fn store_size(&self, file: InodeNo, size: u64) -> Result<()> {

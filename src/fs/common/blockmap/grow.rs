@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
-use super::tree::{HOLE, PointerTree};
+use super::coding::HOLE;
+use super::tree::PointerTree;
 use super::write::{Allocator, BlockMap, Mapped};
-use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run, is_zero};
+use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::{Next, StepSearch, WHOLE_FILE};
 use crate::volume::Volume;
 
@@ -46,7 +47,7 @@ impl PointerTree<'_> {
     /// The next pointer on the way, inside `block`, which `slot` points at.
     fn slot_below(&self, slot: Slot, block: BlockNo) -> Slot {
         let level = slot.level - 1;
-        let index = slot.position / self.span(level) % self.pointers_per_block();
+        let index = slot.position / self.span(level) % self.per_block;
         Slot { holder: Some(block), index: index as usize, level, position: slot.position }
     }
 
@@ -64,7 +65,7 @@ impl PointerTree<'_> {
         };
 
         let bytes = self.volume.block(holder, self.holder_role(slot))?;
-        let indexes = (slot.index..self.pointers_per_block() as usize).take(most);
+        let indexes = (slot.index..self.per_block as usize).take(most);
         Ok(indexes.map(|index| self.read_pointer(&bytes, index)).collect())
     }
 
@@ -83,7 +84,7 @@ impl PointerTree<'_> {
         };
         self.volume.modify(holder, self.holder_role(slot), |bytes| {
             for (index, block) in (slot.index..).zip(zones) {
-                self.shape.slot(index).set(bytes, block >> self.zone_shift);
+                self.write_pointer(bytes, index, BlockNo(block));
             }
         })
     }
@@ -117,11 +118,12 @@ impl PointerTree<'_> {
         for run in &branch {
             self.set_pointers(slot, *run)?;
             if slot.level > 0 {
-                self.volume.initialise(
-                    run.start,
-                    Role::Indirect(self.owner, slot.level),
-                    |_| {},
-                )?;
+                let role = Role::Indirect(self.owner, slot.level);
+                self.volume.initialise(run.start, role, |bytes| {
+                    if self.coding.pointer(HOLE) != 0 {
+                        self.clear_from(bytes, 0);
+                    }
+                })?;
                 slot = self.slot_below(slot, run.start);
             }
         }
@@ -141,7 +143,7 @@ impl PointerTree<'_> {
         while slot.level > 0 {
             let below = self.pointer(slot)?;
             if below == HOLE {
-                let per_block = self.pointers_per_block();
+                let per_block = self.per_block;
                 let room = per_block - slot.position / self.zone() % per_block;
                 return self.add_branch(slot, most.min(room), allocator);
             }
@@ -197,12 +199,11 @@ impl PointerTree<'_> {
         let cut = self.slot_below(slot, block);
         let first_cleared = cut.index + if self.clear_under(cut, allocator)? { 0 } else { 1 };
         let role = self.holder_role(cut);
-        let tail = self.shape.slot(first_cleared).offset..;
-        if !is_zero(&self.volume.block(block, role)?[tail.clone()]) {
-            self.volume.modify(block, role, |bytes| bytes[tail].fill(0))?;
+        if !self.is_clear_from(&self.volume.block(block, role)?, first_cleared) {
+            self.volume.modify(block, role, |bytes| self.clear_from(bytes, first_cleared))?;
         }
 
-        let is_empty = is_zero(&self.volume.block(block, role)?);
+        let is_empty = self.is_clear_from(&self.volume.block(block, role)?, 0);
         if is_empty {
             allocator.free(Run::new(block, self.zone()))?;
         }
@@ -275,7 +276,8 @@ mod tests {
 
     use super::*;
     use crate::base::record::Encoding;
-    use crate::fs::common::blockmap::Shape;
+    use crate::fs::common::blockmap::{Coding, Shape};
+    use crate::fs::{FileType, Inode};
 
     /// Eight pointers a block, so that a small file reaches every level.
     const SHAPE: Shape = Shape { name: "p", levels: &[0, 0, 1, 2, 3], pointer: Encoding::Be(4) };
@@ -297,23 +299,25 @@ mod tests {
 
     #[test]
     fn a_tree_maps_what_was_added_and_leaks_nothing() {
+        grow_and_cut(Coding::PLAIN, 8);
+        grow_and_cut(Coding::Linear { none: u32::MAX.into(), offset: -4, shift: 2 }, 7);
+    }
+
+    fn grow_and_cut(coding: Coding, per_block: u64) {
         let volume = Volume::in_memory(vec![0xee; (BLOCKS * BLOCK_SIZE) as usize], BLOCK_SIZE);
         let free = FreeSet(RefCell::new((1..BLOCKS).collect()));
+        let file = Inode::new(InodeNo(1), FileType::File, 0, &[]);
         let mut tree = PointerTree {
-            volume: &volume,
-            shape: &SHAPE,
-            roots: PointerTree::NO_ROOTS,
-            owner: InodeNo(1),
-            role: Role::Data(InodeNo(1)),
-            valid: (1..BLOCKS).into(),
-            zone_shift: 0,
-            may_repeat: false,
+            coding,
+            per_block,
+            ..PointerTree::new(&volume, &SHAPE, &file, (1..BLOCKS).into())
         };
+        let capacity: u64 = SHAPE.levels.iter().map(|level| tree.span(*level)).sum();
 
         let mut random = fastrand::Rng::with_seed(1);
         let mut model = BTreeMap::new();
         for _ in 0..1500 {
-            let block = FileBlock(random.u64(..SHAPE.capacity(BLOCK_SIZE)) >> random.u32(..7));
+            let block = FileBlock(random.u64(..capacity) >> random.u32(..7));
             if random.u8(..12) == 0 {
                 tree.truncate(block, &free).unwrap();
                 model.split_off(&block);

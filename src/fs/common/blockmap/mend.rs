@@ -1,6 +1,7 @@
 //! Mending a tree of pointers in place.
 
-use super::tree::{HOLE, PointerTree};
+use super::coding::HOLE;
+use super::tree::PointerTree;
 use super::write::Allocator;
 use crate::base::text::counted;
 use crate::base::{BlockNo, FileBlock, Result, Role, Run};
@@ -24,9 +25,8 @@ impl PointerTree<'_> {
             self.roots[slot] = to;
             return Ok(());
         };
-        let field = self.shape.slot(slot);
         let role = Role::Indirect(self.owner, level);
-        self.volume.modify(block, role, |bytes| field.set(bytes, to.0 >> self.zone_shift))
+        self.volume.modify(block, role, |bytes| self.write_pointer(bytes, slot, to))
     }
 
     /// The steps that are damage, each with the pointer block that holds it and its level.
@@ -72,11 +72,21 @@ impl PointerTree<'_> {
         allocator: &dyn Allocator,
     ) -> Result<bool> {
         let mut copier = Copier { contested, allocator, has_copied: false, entered: Vec::new() };
-        for (slot, level) in self.shape.levels.iter().enumerate() {
-            copier.visit(self, None, slot, self.roots[slot], *level)?;
+        let mut first = FileBlock(0);
+        for (slot, &level) in self.shape.levels.iter().enumerate() {
+            copier.visit(self, Pointer { holder: None, slot, level, first }, self.roots[slot])?;
+            first = first + self.span(level);
         }
         Ok(copier.has_copied)
     }
+}
+
+/// Where a pointer is, and what it covers.
+struct Pointer {
+    holder: Holder,
+    slot: usize,
+    level: u8,
+    first: FileBlock,
 }
 
 struct Copier<'a> {
@@ -92,14 +102,13 @@ impl Copier<'_> {
     fn visit(
         &mut self,
         tree: &mut PointerTree,
-        holder: Holder,
-        slot: usize,
+        pointer: Pointer,
         mut block: BlockNo,
-        level: u8,
     ) -> Result<()> {
+        let Pointer { holder, slot, level, first } = pointer;
         let zone = Run::new(block, tree.zone());
         let is_readable = tree.valid.covers(zone) && tree.volume.has(zone);
-        if block == HOLE || !is_readable {
+        if block == HOLE || !is_readable || first >= tree.end {
             return Ok(());
         }
         if level > 0 {
@@ -120,14 +129,10 @@ impl Copier<'_> {
 
         if level > 0 {
             let bytes = tree.volume.block(block, role)?;
-            for slot in 0..tree.pointers_per_block() as usize {
-                self.visit(
-                    tree,
-                    Some((block, level)),
-                    slot,
-                    tree.read_pointer(&bytes, slot),
-                    level - 1,
-                )?;
+            for slot in 0..tree.per_block as usize {
+                let first = first + slot as u64 * tree.span(level - 1);
+                let below = Pointer { holder: Some((block, level)), slot, level: level - 1, first };
+                self.visit(tree, below, tree.read_pointer(&bytes, slot))?;
             }
         }
         Ok(())

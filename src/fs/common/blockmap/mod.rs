@@ -1,6 +1,6 @@
 //! Block maps: from a block of a file to a block of the disk.
 //!
-//! ext2, V6, Minix and ifile all use a tree of pointers, each in its own [`Shape`]:
+//! ext2, V6, Minix, ifile and most declared layouts use a tree of pointers, each in its own [`Shape`]:
 //!
 //! ```text
 //! inode ─┬─ level 0 ──────────────────────────────▶ data      direct
@@ -12,6 +12,7 @@
 //! Read it in this order: `tree` for the arithmetic, `walk` for reading, `grow` for the textbook's
 //! `bmap` and `itrunc`, and `write` for its `writei`, which works on any kind of map.
 
+mod coding;
 mod grow;
 mod guard;
 mod mend;
@@ -19,7 +20,8 @@ mod tree;
 mod walk;
 mod write;
 
+pub use coding::{Coding, HOLE};
 pub use grow::MapFault;
 pub use guard::Guard;
-pub use tree::{PointerTree, Shape};
+pub use tree::{PointerTree, Shape, explain_route};
 pub use write::{Allocator, BlockMap, Mapped};

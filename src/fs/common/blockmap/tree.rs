@@ -1,14 +1,15 @@
 //! The shape of a tree of pointers, and the arithmetic that follows from it.
 
+use smallvec::{SmallVec, smallvec};
+
+use super::coding::{Coding, HOLE};
 use crate::base::record::{Encoding, Field, Record, Title, little_endian};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Role, Run};
-use crate::fs::{Step, StepKind};
+use crate::fs::{Inode, Step, StepKind, WHOLE_FILE};
 use crate::volume::Volume;
 
-/// No inode has more pointers than ext2's.
-pub const MOST_ROOTS: usize = 15;
-/// What a pointer to a hole holds.
-pub(super) const HOLE: BlockNo = BlockNo(0);
+/// The pointers in an inode. As many as ext2 has need no allocation.
+type Roots = SmallVec<[BlockNo; 15]>;
 
 record! {
     mod pointers {
@@ -66,77 +67,140 @@ impl Shape {
     pub fn explain(&self, block_size: u64, target: FileBlock, steps: &[Step], notes: &mut Notes) {
         let Some(root) = steps.first() else { return };
         let pointer = format!("{}[{}]", self.name, root.slot);
-        match root.kind {
-            StepKind::Index(_) => {
-                notes.say(|| format!("{pointer} covers file blocks {}", root.span()))
-            }
-            StepKind::Data => notes.say(|| format!("file block {target} has a direct pointer")),
-            _ => {}
-        }
-        notes.work_out(|| leads_to(pointer, root));
+        let per_block = self.pointers_per_block(block_size);
+        explain_route(pointer, per_block, target, steps, notes, &|step| step.block.0);
+    }
+}
 
-        for (holder, step) in steps.iter().zip(&steps[1..]) {
-            let covered_by_each = holder.count / self.pointers_per_block(block_size);
-            let working = match covered_by_each {
-                1 => format!("index = {target} - {}", holder.first),
-                each => format!("index = ({target} - {}) / {each}", holder.first),
-            };
-            notes.work_out(|| Line::equation(working, step.slot));
-            notes.work_out(|| leads_to(format!("block {}[{}]", holder.block, step.slot), step));
-        }
+/// Tells the way from the inode's `pointer` down the `steps`. `stored` gives what the pointer of
+/// a step holds.
+pub fn explain_route(
+    pointer: String,
+    per_block: u64,
+    target: FileBlock,
+    steps: &[Step],
+    notes: &mut Notes,
+    stored: &dyn Fn(&Step) -> u64,
+) {
+    let Some(root) = steps.first() else { return };
+    match root.kind {
+        StepKind::Index(_) => notes.say(|| format!("{pointer} covers file blocks {}", root.span())),
+        StepKind::Data => notes.say(|| format!("file block {target} has a direct pointer")),
+        _ => {}
+    }
+    notes.work_out(|| leads_to(pointer, stored(root), root));
+
+    for (holder, step) in steps.iter().zip(&steps[1..]) {
+        let working = match holder.count / per_block {
+            1 => format!("index = {target} - {}", holder.first),
+            each => format!("index = ({target} - {}) / {each}", holder.first),
+        };
+        notes.work_out(|| Line::equation(working, step.slot));
+        let pointer = format!("block {}[{}]", holder.block, step.slot);
+        notes.work_out(|| leads_to(pointer, stored(step), step));
     }
 }
 
 /// Says what a pointer holds, and what is there.
-fn leads_to(pointer: String, step: &Step) -> Line {
+fn leads_to(pointer: String, stored: u64, step: &Step) -> Line {
     let what = match step.kind {
         StepKind::Index(Role::Indirect(_, level)) => {
             format!(", a {} block", Role::indirect_name(level))
         }
-        StepKind::Hole => ", a hole".to_owned(),
+        StepKind::Hole => return Line::equation(pointer, stored).then(", a hole".to_owned()),
         _ => ", the data block".to_owned(),
     };
-    Line::equation(pointer, step.block).then(what)
+    if stored == step.block.0 {
+        return Line::equation(pointer, stored).then(what);
+    }
+    Line::equation(pointer, stored).then(format!(", which leads to block {}{what}", step.block))
 }
 
 /// One file's tree. Whoever changes it stores the roots back in the inode.
 pub struct PointerTree<'a> {
     pub volume: &'a Volume,
     pub shape: &'static Shape,
-    pub roots: [BlockNo; MOST_ROOTS],
+    /// One for each of the shape's levels. Like every other number here, they count in blocks.
+    pub roots: Roots,
     pub owner: InodeNo,
     /// Of its data blocks.
     pub role: Role,
     /// Where a pointer may point.
     pub valid: Run,
-    /// A stored pointer counts in zones of 2 to this power blocks, and leads to a whole zone. It is
-    /// 0 on all but Minix. The roots, like every other number here, count in blocks.
-    pub zone_shift: u32,
+    pub coding: Coding,
+    /// The pointers in a pointer block, which need not fill it.
+    pub per_block: u64,
+    /// Pointers that cover nothing before this block of the file are not looked at. In many
+    /// courses' formats they hold garbage.
+    pub end: FileBlock,
     /// Whether several pointers may lead to one block of data.
     pub may_repeat: bool,
 }
 
-impl PointerTree<'_> {
-    pub const NO_ROOTS: [BlockNo; MOST_ROOTS] = [HOLE; MOST_ROOTS];
+impl<'a> PointerTree<'a> {
+    /// An empty tree for this file, with plain block numbers for pointers.
+    #[inline]
+    pub fn new(volume: &'a Volume, shape: &'static Shape, file: &Inode, valid: Run) -> Self {
+        PointerTree {
+            volume,
+            shape,
+            roots: smallvec![HOLE; shape.levels.len()],
+            owner: file.number,
+            role: file.role(),
+            valid,
+            coding: Coding::PLAIN,
+            per_block: shape.pointers_per_block(volume.block_size()),
+            end: WHOLE_FILE.end,
+            may_repeat: false,
+        }
+    }
 
-    pub(super) fn pointers_per_block(&self) -> u64 {
-        self.shape.pointers_per_block(self.volume.block_size())
+    /// Takes the roots from an array in the inode's record.
+    #[inline(always)]
+    pub fn with_roots(mut self, array: Field, record: &[u8]) -> Self {
+        for (slot, root) in self.roots.iter_mut().enumerate() {
+            *root = self.coding.block(array.at(slot).get(record));
+        }
+        self
+    }
+
+    /// Puts the roots back in that array.
+    pub fn store_roots(&self, array: Field, record: &mut [u8]) {
+        for (slot, root) in self.roots.iter().enumerate() {
+            array.at(slot).set(record, self.coding.pointer(*root));
+        }
     }
 
     /// The blocks in a zone.
     pub(super) fn zone(&self) -> u64 {
-        1 << self.zone_shift
+        self.coding.zone()
     }
 
     /// The block that this slot of a pointer block leads to.
     #[inline]
     pub(super) fn read_pointer(&self, block: &[u8], slot: usize) -> BlockNo {
-        BlockNo(self.shape.read_pointer(block, slot).0 << self.zone_shift)
+        self.coding.block(self.shape.read_pointer(block, slot).0)
+    }
+
+    pub(super) fn write_pointer(&self, block: &mut [u8], slot: usize, to: BlockNo) {
+        self.shape.slot(slot).set(block, self.coding.pointer(to));
+    }
+
+    /// Whether a pointer block has only holes from this slot on.
+    pub(super) fn is_clear_from(&self, block: &[u8], first: usize) -> bool {
+        (first..self.per_block as usize).all(|slot| self.read_pointer(block, slot) == HOLE)
+    }
+
+    /// Makes holes of a pointer block's slots from this one on.
+    pub(super) fn clear_from(&self, block: &mut [u8], first: usize) {
+        for slot in first..self.per_block as usize {
+            self.write_pointer(block, slot, HOLE);
+        }
     }
 
     /// How many blocks of the file one pointer of this level covers: a zone at level 0, a block's
-    /// worth of pointers at level 1, and so on. It is always a power of two.
+    /// worth of pointers at level 1, and so on.
     pub(super) fn span(&self, level: u8) -> u64 {
-        self.zone() << (self.pointers_per_block().ilog2() * u32::from(level))
+        self.zone() * self.per_block.pow(level.into())
     }
 }

@@ -8,8 +8,9 @@
 
 use std::ops::Range;
 
+use super::coding::HOLE;
 use super::guard::Guard;
-use super::tree::{HOLE, PointerTree};
+use super::tree::PointerTree;
 use crate::base::{BlockNo, FileBlock, Result, Role, Run};
 use crate::fs::{Next, Step, StepKind, StepSearch, WHOLE_FILE};
 
@@ -20,7 +21,12 @@ impl PointerTree<'_> {
         if wanted.end == WHOLE_FILE.end {
             // A walk to the very end has nothing to say of the holes after the last pointer.
             let used = self.roots.iter().rposition(|root| *root != HOLE).map_or(0, |last| last + 1);
-            levels = &levels[..used.min(levels.len())];
+            levels = &levels[..used];
+        }
+
+        let wanted = wanted.start..wanted.end.min(self.end);
+        if wanted.start >= self.end {
+            return Ok(());
         }
 
         let guard = Guard::new(self.volume, self.valid, self.may_repeat);
@@ -135,7 +141,7 @@ impl Walk<'_, '_> {
 
         let row = Row {
             block: Some(&bytes),
-            slots: 0..self.tree.pointers_per_block() as usize,
+            slots: 0..self.tree.per_block as usize,
             level: level - 1,
             first: step.first,
             depth: step.depth + 1,

@@ -18,7 +18,7 @@ use super::Ext;
 use super::records::inode::{self, Mapping};
 use super::records::{attribute, features};
 use crate::base::{
-    Advice, BlockNo, ByteOffset, Error, FileBlock, InodeNo, Line, Message, Notes, Result, Role,
+    Advice, ByteOffset, Error, FileBlock, InodeNo, Line, Message, Notes, Result, Role,
 };
 use crate::fs::common::blockmap::PointerTree;
 use crate::fs::ext::Upkeep;
@@ -63,7 +63,7 @@ impl Ext {
             let working = format!("inode {number} is in block {table} + {index}/{per_block}");
             Line::equation(working, block).then(format!(", at index {slot}"))
         });
-        Ok(InodePlace { block, index: slot as usize, size: self.geometry.inode_size })
+        Ok(InodePlace::in_row(block, slot as usize, self.geometry.inode_size))
     }
 
     /// Lends all of an inode's bytes, with the place in the volume where they start.
@@ -196,16 +196,10 @@ impl Ext {
 
     /// A file's tree of pointers, whose roots are the fifteen numbers in `i_block`.
     pub(super) fn pointer_tree(&self, file: &Inode) -> PointerTree<'_> {
-        PointerTree {
-            volume: &self.volume,
-            shape: &inode::SHAPE,
-            roots: std::array::from_fn(|slot| BlockNo(inode::BLOCK.at(slot).get(&file.raw))),
-            owner: file.number,
-            role: file.role(),
-            valid: self.geometry.valid_blocks(),
-            zone_shift: 0,
-            may_repeat: self.may_repeat_blocks(file),
-        }
+        let tree =
+            PointerTree::new(&self.volume, &inode::SHAPE, file, self.geometry.valid_blocks());
+        PointerTree { may_repeat: self.may_repeat_blocks(file), ..tree }
+            .with_roots(inode::BLOCK, &file.raw)
     }
 
     /// Android's images store equal blocks once, even within one file.
