@@ -49,8 +49,8 @@ pub struct FieldDifference {
 pub enum Part {
     /// It has one value, which the two records give.
     Whole,
-    BitsSet(Range<usize>),
-    BitsCleared(Range<usize>),
+    BitsUsed(Range<usize>),
+    BitsFreed(Range<usize>),
     /// Neighbouring elements of an array. Their old values are a progression, and so are the new.
     Elements {
         indexes: Range<usize>,
@@ -130,7 +130,10 @@ fn compare_fields(old: &Record, new: &Record) -> Vec<FieldDifference> {
         }
 
         let parts = match field.encoding {
-            Encoding::Bitmap(_) => compare_bitmaps(before, after),
+            Encoding::Bitmap(_) => {
+                compare_bitmaps(&field.used_bits(&old.bytes), &field.used_bits(&new.bytes))
+            }
+            Encoding::Bits(_) if field.get(&old.bytes) == field.get(&new.bytes) => continue,
             Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
                 compare_arrays(&field.values(&old.bytes), &field.values(&new.bytes))
             }
@@ -156,14 +159,14 @@ fn is_fraction_of_time(field: &Field) -> bool {
     field.name.ends_with("time_extra") || field.name.ends_with("_10ms")
 }
 
-/// The stretches of bits that were set, then those that were cleared.
+/// The stretches of bits that came to say "used", then those that came to say "free".
 fn compare_bitmaps(old: &[u8], new: &[u8]) -> Vec<Part> {
     let bits = 8 * new.len();
     let set = stretches(bits, |index| !bit(old, index) && bit(new, index));
     let cleared = stretches(bits, |index| bit(old, index) && !bit(new, index));
 
-    let mut parts: Vec<Part> = set.into_iter().map(Part::BitsSet).collect();
-    parts.extend(cleared.into_iter().map(Part::BitsCleared));
+    let mut parts: Vec<Part> = set.into_iter().map(Part::BitsUsed).collect();
+    parts.extend(cleared.into_iter().map(Part::BitsFreed));
     parts
 }
 
@@ -226,7 +229,7 @@ mod tests {
     #[test]
     fn bitmaps_differ_in_stretches() {
         let parts = compare_bitmaps(&[0b0000_0011, 0], &[0b1000_0010, 1]);
-        assert_eq!(parts, [Part::BitsSet(7..9), Part::BitsCleared(0..1)]);
+        assert_eq!(parts, [Part::BitsUsed(7..9), Part::BitsFreed(0..1)]);
     }
 
     #[test]

@@ -16,6 +16,9 @@ errors! {
         Limit TooLong { name: &'static str, most: usize } => "{name} holds at most {most} bytes";
         Limit TooLarge { name: &'static str, format: &'static str, most: u64 }
             => "{name} on {format} is at most {most}";
+        Limit OutOfRange { name: &'static str, most: u64 } => "{name} is from -{} to {most}", most + 1;
+        Invalid BeforeImage { first: u64 }
+            => "this layout's blocks are not aligned, and the image starts at byte {first} of block 0";
         Invalid PastEndOfBlock { size: u64 }
             => "that runs past the end of the block, which has {size} bytes";
     }
@@ -24,6 +27,7 @@ errors! {
 /// What to store in a field.
 pub enum NewValue {
     Number(u64),
+    Signed(i64),
     /// Seconds since 1970, or before it.
     SignedTime(i64),
     /// They are padded with zeros.
@@ -43,6 +47,14 @@ pub fn set_inode_field(
 
     match value_for(&field)? {
         NewValue::Number(number) => set_number(&mut record, field, number, fs.name())?,
+        NewValue::Signed(number) => {
+            let (stored, most) = (number.cast_unsigned() & field.largest(), field.largest() / 2);
+            ensure!(
+                field.as_signed(stored) == number,
+                Fault::OutOfRange { name: field.short_name(), most }
+            );
+            field.set(&mut record.bytes, stored);
+        }
         NewValue::SignedTime(seconds) => fs.set_signed_time(&mut record.bytes, field, seconds)?,
         NewValue::Bytes(bytes) => {
             let most = field.width();
@@ -58,7 +70,9 @@ fn field_named(record: &Record, typed: &[u8]) -> Result<Field> {
     let lower_case = String::from_utf8_lossy(typed).to_ascii_lowercase();
     let (name, index) = split_index(&lower_case);
 
-    let Some(field) = record.present().find(|field| field.short_name() == short_name(name)) else {
+    let is_named = |field: &&Field| field.name.eq_ignore_ascii_case(name);
+    let is_alike = |field: &&Field| field.short_name().eq_ignore_ascii_case(short_name(name));
+    let Some(field) = record.present().find(is_named).or(record.present().find(is_alike)) else {
         let known = record.present().map(Field::short_name).collect();
         bail!(Fault::NoSuchField { name: typed.to_vec(), known });
     };
@@ -84,8 +98,8 @@ fn split_index(typed: &str) -> (&str, Option<&str>) {
 /// Stores a number, or fails if it does not fit.
 fn set_number(record: &mut Record, field: Field, number: u64, format: &'static str) -> Result<()> {
     let high = high_part(record, &field);
-    let width = field.width() + high.map_or(0, |high| high.width());
-    let most = if width < 8 { (1 << (8 * width)) - 1 } else { u64::MAX };
+    let bits = field.largest().count_ones() + high.map_or(0, |high| high.largest().count_ones());
+    let most = u64::MAX >> (64 - bits.min(64));
     ensure!(number <= most, Fault::TooLarge { name: field.short_name(), format, most });
 
     field.set(&mut record.bytes, number);
@@ -98,7 +112,11 @@ fn set_number(record: &mut Record, field: Field, number: u64, format: &'static s
 /// The field that holds the upper bits of a number which has outgrown its own, if there is one.
 fn high_part(record: &Record, field: &Field) -> Option<Field> {
     let name = format!("{}_high", field.short_name());
-    record.present().find(|other| other.short_name() == name).copied()
+    let is_whole = |field: &Field| matches!(field.encoding, Encoding::Le(..8) | Encoding::Be(..8));
+    record
+        .present()
+        .find(|other| other.short_name() == name && is_whole(field) && is_whole(other))
+        .copied()
 }
 
 /// Overwrites the bytes at `offset` in a block.
@@ -106,6 +124,8 @@ pub fn poke(fs: &dyn Inspect, block: BlockNo, offset: u64, bytes: &[u8]) -> Resu
     allocation::check_block(fs, block)?;
     let size = fs.volume().block_size();
     ensure!(offset.saturating_add(bytes.len() as u64) <= size, Fault::PastEndOfBlock { size });
+    let first = fs.volume().device().origin().min(0).unsigned_abs();
+    ensure!(block > BlockNo(0) || offset >= first, Fault::BeforeImage { first });
 
     // The offset is within a block, so it fits.
     let start = offset as usize;

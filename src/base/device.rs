@@ -54,6 +54,11 @@ pub trait Device {
         Vec::new()
     }
 
+    /// Where its byte 0 is, counted from the start of the file system. See `disk/shifted.rs`.
+    fn origin(&self) -> i64 {
+        0
+    }
+
     /// Whether the device is all of a plain file, with no container or partition around it.
     fn is_whole_file(&self) -> bool {
         false

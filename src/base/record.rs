@@ -7,6 +7,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use super::bits::BitStyle;
 use super::numbers::InodeNo;
 use super::role::Role;
 use super::text;
@@ -20,6 +21,8 @@ pub enum Encoding {
     Be(usize),
     /// The PDP-11's 32 bits: two little-endian words, the high one first.
     Pdp,
+    /// Some of the bits of an integer.
+    Bits(BitRange),
     /// So many little-endian integers (first) of so many bytes (second).
     Array(usize, usize),
     /// The same, big-endian.
@@ -37,10 +40,39 @@ pub enum Encoding {
     Guid,
 }
 
+/// `count` bits, from bit `low` up, of an integer of `width` bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BitRange {
+    pub width: u8,
+    pub is_big_endian: bool,
+    pub low: u8,
+    pub count: u8,
+}
+
+impl BitRange {
+    /// The integer that holds the bits.
+    fn whole(self, field: &Field) -> Field {
+        let width = self.width.into();
+        let encoding = if self.is_big_endian { Encoding::Be(width) } else { Encoding::Le(width) };
+        Field { encoding, ..*field }
+    }
+
+    fn get(self, field: &Field, record: &[u8]) -> u64 {
+        self.whole(field).get(record) >> self.low & field.largest()
+    }
+
+    fn set(self, field: &Field, record: &mut [u8], value: u64) {
+        let (whole, mask) = (self.whole(field), field.largest() << self.low);
+        whole.set_if_present(record, whole.get(record) & !mask | value << self.low & mask);
+    }
+}
+
 /// How a number reads best.
 #[derive(Clone, Copy, Debug)]
 pub enum Show {
     Decimal,
+    /// In two's complement.
+    Signed,
     Hex,
     Octal,
     Time,
@@ -53,6 +85,8 @@ pub enum Show {
     Chs,
     /// An array of places, in which 0 is one, and the two highest values mean that there is none.
     Slots,
+    /// A bitmap that is not in the plain style.
+    Styled(BitStyle),
     /// Bits, each with a name.
     Flags(&'static [(u64, &'static str)]),
     /// One of these values, each with a name.
@@ -81,6 +115,7 @@ impl Field {
             Encoding::Array(count, each) | Encoding::BeArray(count, each) => count * each,
             Encoding::Packed12(count) => count / 2 * 3,
             Encoding::Pdp => 4,
+            Encoding::Bits(bits) => bits.width as usize,
             Encoding::Uuid | Encoding::Guid => 16,
         }
     }
@@ -104,6 +139,7 @@ impl Field {
         Some(match self.encoding {
             Encoding::Be(_) => big_endian(bytes),
             Encoding::Pdp => little_endian(&bytes[..2]) << 16 | little_endian(&bytes[2..]),
+            Encoding::Bits(bits) => bits.get(self, record),
             _ => little_endian(bytes),
         })
     }
@@ -135,6 +171,9 @@ impl Field {
     /// Stores the low bytes of `value`, or does nothing if the record stops short of the field.
     #[inline(always)]
     pub fn set_if_present(&self, record: &mut [u8], value: u64) {
+        if let Encoding::Bits(bits) = self.encoding {
+            return bits.set(self, record, value);
+        }
         let Some(bytes) = record.get_mut(self.offset..self.end()) else { return };
 
         // Rearrange the value so that its bytes are in order when read from the low end.
@@ -163,12 +202,35 @@ impl Field {
     /// The largest number that the field can hold.
     #[inline]
     pub fn largest(&self) -> u64 {
-        u64::MAX >> (64 - 8 * self.width().clamp(1, 8))
+        match self.encoding {
+            Encoding::Bits(bits) => u64::MAX >> (64 - bits.count),
+            _ => u64::MAX >> (64 - 8 * self.width().clamp(1, 8)),
+        }
+    }
+
+    /// What a value of the field, or of one of its elements, is in two's complement.
+    #[inline]
+    pub fn as_signed(&self, value: u64) -> i64 {
+        let spare = self.at(0).largest().leading_zeros();
+        (value << spare).cast_signed() >> spare
+    }
+
+    /// How a bitmap stores its bits.
+    pub fn bit_style(&self) -> BitStyle {
+        if let Show::Styled(style) = self.show { style } else { BitStyle::PLAIN }
+    }
+
+    /// A bitmap in the plain style, where a set bit means "used".
+    pub fn used_bits<'a>(&self, record: &'a [u8]) -> Cow<'a, [u8]> {
+        self.bit_style().convert(self.bytes(record))
     }
 
     /// Whether the field is a single integer.
     pub fn is_number(&self) -> bool {
-        matches!(self.encoding, Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp)
+        matches!(
+            self.encoding,
+            Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp | Encoding::Bits(_)
+        )
     }
 
     /// One element of an array field.

@@ -145,6 +145,7 @@ fn parse_value(field: &Field, word: &Word) -> Result<NewValue> {
 
     Ok(match field.show {
         Show::SignedTime => NewValue::SignedTime(word.signed()?),
+        Show::Signed => NewValue::Signed(word.signed()?),
         Show::Octal => NewValue::Number(word.octal()?),
         _ => NewValue::Number(word.number()?),
     })

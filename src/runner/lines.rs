@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, ErrorKind, Read};
 
-use super::encoding::Decoder;
+use crate::base::text::Decoder;
 use crate::base::{Cancel, MIB, Result, text};
 use crate::commands::StandardInput;
 

@@ -13,7 +13,6 @@
 //! ```
 
 mod dialogue;
-mod encoding;
 mod front;
 mod habits;
 mod lesson;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
-use super::fields::values::{indexes_text, progression_text, value_json, value_text};
+use super::fields::values::{element_json, indexes_text, progression_text, value_json, value_text};
 use super::map::paint_for;
 use super::{Output, Printer, Report, wrap};
 use crate::analysis::changes::{Effect, EffectKind, LatestChange};
@@ -217,25 +217,26 @@ fn field_clause(old: &Record, new: &Record, difference: &FieldDifference) -> Cla
             new: value_json(new, field),
             is_time: diff::is_time(field),
         },
-        Part::BitsSet(bits) => bits_clause(new, field, bits, true),
-        Part::BitsCleared(bits) => bits_clause(new, field, bits, false),
+        Part::BitsUsed(bits) => bits_clause(new, field, bits, true),
+        Part::BitsFreed(bits) => bits_clause(new, field, bits, false),
         Part::Elements { indexes, old: before, new: after } => Clause {
             text: format!(
                 "{name}[{}] {} → {}",
                 indexes_text(indexes, new.first_index),
-                progression_text(before),
-                progression_text(after)
+                progression_text(field, before),
+                progression_text(field, after)
             ),
             field: Some(name),
-            old: before.as_slice().into(),
-            new: after.as_slice().into(),
+            old: before.iter().map(|value| element_json(field, *value)).collect(),
+            new: after.iter().map(|value| element_json(field, *value)).collect(),
             is_time: false,
         },
     }
 }
 
 /// Such as "bits 4-5 set (blocks 5-6)". A bitmap's field is named for what each bit stands for.
-fn bits_clause(bitmap: &Record, field: &Field, bits: &Range<usize>, is_set: bool) -> Clause {
+fn bits_clause(bitmap: &Record, field: &Field, bits: &Range<usize>, is_used: bool) -> Clause {
+    let is_set = is_used != field.bit_style().set_means_free;
     let plural = if bits.len() > 1 { "s" } else { "" };
     let verb = if is_set { "set" } else { "cleared" };
     let numbers = indexes_text(bits, 0);

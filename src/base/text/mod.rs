@@ -1,12 +1,14 @@
 //! Bytes and numbers as text. Every name from an image passes through [`escape`] on its way to
 //! a person, so that it cannot drive the terminal.
 
+mod encoding;
 mod parse;
 
 use std::borrow::Cow;
 use std::path::Path;
 
 use super::host_path;
+pub use encoding::{Decoder, decode_file};
 pub use parse::{parse_hex, parse_number};
 
 /// Whether this is a control character, or an invisible one that reorders or breaks a line.

@@ -220,12 +220,12 @@ pub fn sectors_held(fs: &dyn FileSystem, inode: &Inode) -> Result<u64> {
         return Ok(sectors);
     }
 
-    let mut blocks = 0;
+    let mut blocks: u64 = 0;
     fs.walk(inode, WHOLE_FILE, &mut |step| {
         blocks += step.run().map_or(0, |run| run.count);
         Ok(())
     })?;
-    Ok(blocks * (fs.volume().block_size() / 512))
+    Ok(blocks.saturating_mul(fs.volume().block_size()).div_ceil(512))
 }
 
 /// Fails if a listing has to leave out a link's target or a file's blocks, for damage.

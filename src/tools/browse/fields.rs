@@ -6,7 +6,7 @@ use super::page::{Area, Item, Page, Row, Units};
 use super::place::{Link, Place};
 use crate::analysis::stretches::{bit, stretches};
 use crate::base::record::{Encoding, Field, Record, Title};
-use crate::base::{InodeNo, Role, Run, is_zero};
+use crate::base::{BitStyle, InodeNo, Role, Run, is_zero};
 use crate::fs::{FileType, Inspect, Pointee};
 
 /// The most bytes of text in one row, where no field describes them.
@@ -119,21 +119,24 @@ impl RowMaker<'_> {
     /// Adds a row for each stretch of used or free bits. Bits that the latest change flipped get
     /// rows of their own.
     fn add_bitmap(&mut self, field: Field) {
-        let bitmap = field.bytes(&self.record.bytes);
+        let (bitmap, style) = (field.used_bits(&self.record.bytes), field.bit_style());
         let from = (self.record.offset + field.offset).saturating_sub(self.area.start);
-        let flipped = self.area.changed.get(from..from + bitmap.len());
+        let flipped = self.area.changed.get(from..from + bitmap.len()).unwrap_or_default();
+        let flipped = BitStyle { set_means_free: false, ..style }.convert(flipped);
         let states: Vec<(bool, bool)> = (0..8 * bitmap.len())
-            .map(|index| (bit(bitmap, index), flipped.is_some_and(|bits| bit(bits, index))))
+            .map(|index| (bit(&bitmap, index), bit(&flipped, index)))
             .collect();
 
         let mut start = 0;
         for alike in states.chunk_by(|one, next| one == next) {
-            let (end, (are_set, are_new)) = (start + alike.len(), alike[0]);
+            let (end, (are_used, are_new)) = (start + alike.len(), alike[0]);
             let numbers = self.numbered(start..end);
             let link = self.link(&field, numbers.start);
             let units = self.units(&field, &numbers);
-            let bytes = field.offset + start / 8..field.offset + end.div_ceil(8);
-            self.add(Item::Bits { field, numbers, are_set, are_new }, bytes, link, units);
+            let word = style.reversed_word;
+            let (first, after) = (start / 8 / word * word, end.div_ceil(8 * word) * word);
+            let bytes = field.offset + first..field.offset + after;
+            self.add(Item::Bits { field, numbers, are_used, are_new }, bytes, link, units);
             start = end;
         }
     }

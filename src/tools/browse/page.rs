@@ -81,7 +81,7 @@ pub enum Item {
     Bits {
         field: Field,
         numbers: Range<u64>,
-        are_set: bool,
+        are_used: bool,
         are_new: bool,
     },
     /// Bytes that no field describes, such as a line of a file.

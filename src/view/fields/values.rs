@@ -15,26 +15,30 @@ use crate::view::time;
 pub fn value_text(record: &Record, field: &Field) -> String {
     let bytes = field.bytes(&record.bytes);
     match field.encoding {
-        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => {
-            number_text(field.get(&record.bytes), field.show)
+        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp | Encoding::Bits(_) => {
+            number_text(field, field.get(&record.bytes))
         }
         Encoding::Text(_) => text::quoted(text::until_nul(bytes)),
         Encoding::Uuid => text::uuid(bytes),
         Encoding::Guid => text::uuid(&text::swap_guid(bytes)),
         _ if matches!(field.show, Show::Chs) => chs_text(bytes),
-        _ if matches!(field.show, Show::Slots) => slots_text(&field.values(&record.bytes)),
+        _ if matches!(field.show, Show::Slots) => slots_text(field, &field.values(&record.bytes)),
+        _ if matches!(field.show, Show::Styled(_)) => {
+            bitmap_text(&field.used_bits(&record.bytes), record.first_index)
+        }
         _ if is_zero(bytes) => "all 0".into(),
         Encoding::Bytes(_) => bytes_text(bytes),
         Encoding::Bitmap(_) => bitmap_text(bytes, record.first_index),
         Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
-            array_text(&field.values(&record.bytes), record.first_index)
+            array_text(field, &field.values(&record.bytes), record.first_index)
         }
     }
 }
 
-fn number_text(value: u64, show: Show) -> String {
-    match show {
-        Show::Decimal | Show::Chs | Show::Slots => value.to_string(),
+fn number_text(field: &Field, value: u64) -> String {
+    match field.show {
+        Show::Decimal | Show::Chs | Show::Slots | Show::Styled(_) => value.to_string(),
+        Show::Signed => field.as_signed(value).to_string(),
         Show::Hex => format!("{value:#x}"),
         Show::Octal | Show::Time | Show::SignedTime | Show::Flags(_) if value == 0 => "0".into(),
         Show::Octal => format!("0{value:o}"),
@@ -64,13 +68,13 @@ fn chs_text(bytes: &[u8]) -> String {
 }
 
 /// Such as `[0-1]=0…1 [2-8]=none [9]=2`.
-fn slots_text(slots: &[u64]) -> String {
+fn slots_text(field: &Field, slots: &[u64]) -> String {
     const LEAST_MARK: u64 = 0xffff_fffe;
 
     let mut parts = Vec::new();
     for indexes in progressions(slots) {
         let run = &slots[indexes.clone()];
-        let shown = if run[0] >= LEAST_MARK { "none".into() } else { progression_text(run) };
+        let shown = if run[0] >= LEAST_MARK { "none".into() } else { progression_text(field, run) };
         parts.push(format!("[{}]={shown}", indexes_text(&indexes, 0)));
     }
     parts.join(" ")
@@ -93,16 +97,16 @@ fn bytes_text(bytes: &[u8]) -> String {
 fn bitmap_text(bitmap: &[u8], first_index: u64) -> String {
     let set = stretches(8 * bitmap.len(), |index| bit(bitmap, index));
     let runs: Vec<String> = set.iter().map(|bits| indexes_text(bits, first_index)).collect();
-    format!("used: {}", runs.join(", "))
+    if runs.is_empty() { "all free".to_owned() } else { format!("used: {}", runs.join(", ")) }
 }
 
 /// Such as `[0-11]=300…311 [12]=40`, without the elements that are zero.
-fn array_text(values: &[u64], first_index: u64) -> String {
+fn array_text(field: &Field, values: &[u64], first_index: u64) -> String {
     let mut parts = Vec::new();
     for indexes in progressions(values) {
         if values[indexes.start] != 0 {
             let label = indexes_text(&indexes, first_index);
-            parts.push(format!("[{label}]={}", progression_text(&values[indexes])));
+            parts.push(format!("[{label}]={}", progression_text(field, &values[indexes])));
         }
     }
     parts.join(" ")
@@ -115,12 +119,18 @@ pub fn indexes_text(indexes: &Range<usize>, first_index: u64) -> String {
 }
 
 /// Numbers that count up or down, as "300…311", or that repeat, as "0".
-pub fn progression_text(values: &[u64]) -> String {
+pub fn progression_text(field: &Field, values: &[u64]) -> String {
+    let text = |value: &u64| element_json(field, *value).to_string();
     match values {
-        [first, .., last] if first != last => format!("{first}…{last}"),
-        [first, ..] => first.to_string(),
+        [first, .., last] if first != last => format!("{}…{}", text(first), text(last)),
+        [first, ..] => text(first),
         [] => String::new(),
     }
+}
+
+/// A number of a field, or one element of it, with its sign if it has one.
+pub fn element_json(field: &Field, value: u64) -> Json {
+    if let Show::Signed = field.show { field.as_signed(value).into() } else { value.into() }
 }
 
 /// A field's value as a script reads it.
@@ -131,10 +141,14 @@ pub fn value_json(record: &Record, field: &Field) -> Json {
 
     let bytes = field.bytes(&record.bytes);
     match field.encoding {
-        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp => field.get(&record.bytes).into(),
-        Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => {
-            field.values(&record.bytes).into()
+        Encoding::Le(_) | Encoding::Be(_) | Encoding::Pdp | Encoding::Bits(_) => {
+            element_json(field, field.get(&record.bytes))
         }
+        Encoding::Array(..) | Encoding::BeArray(..) | Encoding::Packed12(_) => field
+            .values(&record.bytes)
+            .into_iter()
+            .map(|value| element_json(field, value))
+            .collect(),
         Encoding::Text(_) => String::from_utf8_lossy(text::until_nul(bytes)).into(),
         Encoding::Uuid | Encoding::Guid => value_text(record, field).into(),
         Encoding::Bytes(_) | Encoding::Bitmap(_) => text::hex(bytes).into(),

@@ -84,10 +84,10 @@ pub fn wording(page: &Page, index: usize, words: Words) -> Wording {
             let name = format!("{}[{}]", field.name, Run::from(indexes.clone()));
             say(&name, &element_text(page, row, *value), field.meaning)
         }
-        Item::Bits { field, numbers, are_set, .. } => {
+        Item::Bits { field, numbers, are_used, .. } => {
             let plural = if numbers.end - numbers.start == 1 { "" } else { "s" };
             let name = format!("{}{plural} {}", field.name, Run::from(numbers.clone()));
-            say(&name, if *are_set { "used" } else { "free" }, field.meaning)
+            say(&name, if *are_used { "used" } else { "free" }, field.meaning)
         }
         Item::Bytes(bytes) => say(&bytes_text(bytes), "", ""),
         Item::Zeros => say(&counted(row.bytes.len() as u64, "zero byte"), "", ""),

@@ -2,6 +2,12 @@
 
 use crate::base::Result;
 
+errors! {
+    enum Fault {
+        Invalid BrokenText { name: &'static str } => "is not valid {name}";
+    }
+}
+
 /// How a script's characters are stored.
 #[derive(Clone, Copy)]
 enum Encoding {
@@ -34,6 +40,21 @@ fn is_enough_to_detect(start: &[u8]) -> bool {
     start.len() >= 4 || matches!(start, [1..=0xfd, 1..=0xfd, ..])
 }
 
+/// The text of a whole file, with a plain newline after each line. Bytes that are not UTF-8 are
+/// taken for Windows' western code page.
+pub fn decode_file(bytes: &[u8]) -> Result<String> {
+    let (mut decoder, mut decoded) = (Decoder::default(), Vec::new());
+    decoder.decode(bytes, &mut decoded)?;
+    decoder.decode(&[], &mut decoded)?;
+
+    let text = match str::from_utf8(&decoded) {
+        Ok(text) => text.into(),
+        Err(_) => encoding_rs::WINDOWS_1252.decode(&decoded).0,
+    };
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
 /// Takes a script in pieces, which may end in the middle of a character.
 #[derive(Default)]
 pub struct Decoder {
@@ -64,7 +85,7 @@ impl Decoder {
         let is_cut_short = has_ended && !self.undecoded.is_empty();
         match decoded {
             Some(decoded) if !is_cut_short => text.extend(decoded.bytes()),
-            _ => bail!(Invalid, "is not valid {name}"),
+            _ => bail!(Fault::BrokenText { name }),
         }
         Ok(())
     }
