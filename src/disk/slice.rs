@@ -19,6 +19,7 @@ errors! {
 }
 
 /// The bytes of the device `below` from `start` on.
+#[derive(Clone)]
 pub struct Slice {
     below: Rc<dyn Device>,
     start: ByteOffset,
@@ -28,6 +29,7 @@ pub struct Slice {
 }
 
 /// A partition that claims some of the same bytes.
+#[derive(Clone)]
 struct Neighbour {
     partition: u32,
     /// Counted from the start of the device below.

@@ -64,6 +64,11 @@ pub fn sample_named(name: &[u8]) -> Result<&'static Sample> {
     }
 }
 
+/// The format of a sample, if its contents do not tell.
+pub fn format_to_name(sample: &Sample) -> Option<&'static Format> {
+    by_name(sample.name.as_bytes()).ok().filter(|format| format.evidence == Evidence::None)
+}
+
 /// A format that a device was found to hold.
 #[derive(Clone, Copy)]
 pub struct Recognised {
@@ -74,6 +79,7 @@ pub struct Recognised {
 /// Asks each format in turn, those with the best evidence first.
 pub fn recognise(device: &dyn Device) -> Result<Option<Recognised>> {
     let mut formats = FORMATS.to_vec();
+    formats.retain(|format| format.evidence != Evidence::None);
     formats.sort_by_key(|format| format.evidence);
 
     for format in formats {

@@ -41,7 +41,15 @@ impl PatchedDisk {
         if offset < start {
             return Stretch { in_volume: None, length: limit.min(start - offset) };
         }
-        Stretch { in_volume: Some(in_volume), length: limit.min(length) }
+
+        // A header may come before the volume's first block.
+        let (origin, length) = (self.volume.device.origin(), limit.min(length));
+        match in_volume.0.checked_add_signed(-origin) {
+            Some(byte) => Stretch { in_volume: Some(ByteOffset(byte)), length },
+            None => {
+                Stretch { in_volume: None, length: length.min(origin.unsigned_abs() - in_volume.0) }
+            }
+        }
     }
 
     /// Reads the disk as it is, and zeros past its end.
@@ -60,7 +68,8 @@ impl Device for PatchedDisk {
             return self.disk.size();
         }
         let changes_end = self.volume.start_of(self.volume.state.borrow().pending.end());
-        self.disk.size().max((self.start + changes_end.0).0)
+        let changes_end = changes_end.0.saturating_add_signed(self.volume.device.origin());
+        self.disk.size().max((self.start + changes_end).0)
     }
 
     fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {

@@ -81,5 +81,9 @@ fn passes(fs: &dyn Audit, census: &mut Census, findings: &mut Findings) -> Resul
 
     let compared = blocks::compare_with_free_record(fs, census, findings);
     findings.damage(Code::Unreadable, None, compared)?;
-    fs.audit_bookkeeping(census, findings)
+    fs.audit_bookkeeping(census, findings)?;
+    if findings.total(Severity::Error) > 0 && !findings.keeps_all() {
+        fs.sum_up(census, findings)?;
+    }
+    Ok(())
 }

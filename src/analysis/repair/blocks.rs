@@ -8,7 +8,7 @@ use super::rounds::{Round, Stage};
 use crate::analysis::check::BlockFault;
 use crate::base::text::counted;
 use crate::base::{InodeNo, Result};
-use crate::fs::{Code, Contested, Finding, Fix, Scan};
+use crate::fs::{Code, Contested, Finding, Fix, LostBlocks, Scan};
 
 messages! {
     enum Done {
@@ -35,9 +35,8 @@ impl Round<'_> {
         let is_doubtful = |finding: &Finding| {
             Stage::of(finding.code) == Stage::Bookkeeping && finding.code != Code::LeakedBlock
         };
-        // A format without hard links adopts its lost blocks where they lie.
         let needs_strays = self.progress.is_short_of_room
-            && self.fs.rules().links.most > 1
+            && self.fs.lost_blocks() != LostBlocks::Adopted
             && !self.report.census.unknown.has_owners;
         if needs_strays {
             for finding in self.errors().filter(|finding| finding.code == Code::LeakedBlock) {
@@ -155,10 +154,8 @@ impl Round<'_> {
             return Ok(false);
         }
 
-        // A format without hard links has no inodes, and adopts its lost blocks itself.
-        let has_inodes = self.fs.rules().links.most > 1;
-        let keeps_strays =
-            self.progress.has_doubted && has_inodes && !self.progress.is_short_of_room;
+        let may_free = self.fs.lost_blocks() != LostBlocks::Adopted;
+        let keeps_strays = self.progress.has_doubted && may_free && !self.progress.is_short_of_room;
         let mut used = census.used.clone();
         let mut strays = Vec::new();
         for finding in errors {
@@ -189,9 +186,9 @@ impl Round<'_> {
         for finding in errors {
             let Some(BlockFault::Leaked { run, .. }) = finding.message.get() else { continue };
             if !used.overlaps(&run.range()) {
-                let freed = if has_inodes && !self.progress.has_doubted {
+                let freed = if may_free && !self.progress.has_doubted {
                     Done::Freed
-                } else if has_inodes && self.progress.is_short_of_room {
+                } else if may_free && self.progress.is_short_of_room {
                     Done::FreedForRoom
                 } else {
                     Done::FreedBlank

@@ -35,7 +35,9 @@ impl Round<'_> {
         let usage = fs.usage()?;
         let has_room =
             usage.free_inodes > 0 && usage.free_blocks >= 4 * fs.rules().space.first_cluster.count;
-        if found.is_none() && has_room && fs.rules().kinds.subdirectories {
+        let can_exist =
+            fs.rules().kinds.subdirectories && fs.rules().names.longest >= LOST_AND_FOUND.len();
+        if found.is_none() && has_room && can_exist {
             let attributes = Attributes { mode: Some(0o700), ..Attributes::default() };
             let node = NewNode { attributes, ..NewNode::of(FileType::Directory) };
             found = Some(fs.create(Name { directory: root.number, name: LOST_AND_FOUND }, &node)?);
@@ -51,13 +53,17 @@ impl Round<'_> {
 
     /// A name like `wanted` that the format can hold, and that a directory does not have yet.
     pub(super) fn unused_name(&self, directory: InodeNo, wanted: &[u8]) -> Result<Vec<u8>> {
+        if let Some(name) = self.mender.vacant_name()? {
+            return Ok(name);
+        }
         let directory = self.fs.fetch_inode(directory)?;
         let longest = self.fs.rules().names.longest.min(255);
         let mut tail = String::new();
         let mut attempt = 0;
         loop {
             let name =
-                [&wanted[..wanted.len().min(longest - tail.len())], tail.as_bytes()].concat();
+                [&wanted[..wanted.len().min(longest.saturating_sub(tail.len()))], tail.as_bytes()]
+                    .concat();
             if self.fs.lookup(&directory, &name, &mut Notes::silent())?.is_none() {
                 return Ok(name);
             }

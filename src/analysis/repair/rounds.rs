@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 use super::{Mended, Reopen};
 use crate::analysis::check::{self, Report};
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{Code, Finding, Fix, Mend, Repair, Severity};
+use crate::fs::{Code, Finding, Fix, LostBlocks, Mend, Repair, Severity};
 
 /// Real damage takes a handful. More means that the fixes are going round in a circle.
 const MOST_ROUNDS: usize = 40;
@@ -136,7 +136,8 @@ impl<'a> Round<'a> {
 
     /// Returns whether anything was mended.
     fn run(&mut self) -> Result<bool> {
-        self.progress.has_doubted |= self.report.census.unknown.has_owners;
+        self.progress.has_doubted |=
+            self.report.census.unknown.has_owners || self.fs.lost_blocks() == LostBlocks::Kept;
         let mut fixes = self.mender.mend_first(&self.report.findings)?;
         if fixes.is_empty() && self.report.errors == 0 {
             for note in &self.report.findings {
@@ -178,8 +179,9 @@ impl<'a> Round<'a> {
                 // The format may have moved entries, so what is known of their places is stale.
                 Stage::Names => !is_partly_mended && self.mend_names(&rest)?,
             };
-            // Without inodes, adopting a lost block makes new names too.
-            let has_adopted = stage == Stage::Bookkeeping && self.fs.rules().links.most == 1;
+            // Adopting a lost block makes new names too.
+            let has_adopted =
+                stage == Stage::Bookkeeping && self.fs.lost_blocks() == LostBlocks::Adopted;
             if has_mended && (stage < Stage::Bookkeeping || has_adopted) {
                 break;
             }

@@ -56,6 +56,12 @@ pub trait Audit: Inspect {
 
     /// Checks the counts and the structures that track free space.
     fn audit_bookkeeping(&self, census: &Census, findings: &mut Findings) -> Result<()>;
+
+    /// Puts one finding in the place of several that have one cause. It is called last, if there
+    /// are errors, and never for a repair.
+    fn sum_up(&self, _census: &Census, _findings: &mut Findings) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// A file system that reads round the damage in its layout.

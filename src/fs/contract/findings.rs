@@ -101,6 +101,11 @@ impl Finding {
     }
 }
 
+/// The line that stands for `count` findings which were left out.
+fn more(severity: Severity, code: Code, count: u64) -> Finding {
+    Finding { severity, code, inode: None, path: None, message: Remark::More { count }.into() }
+}
+
 /// Collects the findings of one check.
 #[derive(Default)]
 pub struct Findings {
@@ -174,6 +179,22 @@ impl Findings {
         Ok(())
     }
 
+    pub fn keeps_all(&self) -> bool {
+        self.keeps_all
+    }
+
+    /// Takes out the errors of one kind. The last may stand for those that were only counted.
+    pub fn withdraw(&mut self, code: Code) -> Vec<Finding> {
+        let count = self.counts.remove(&(Severity::Error, code)).unwrap_or(0);
+        let is_one =
+            |finding: &mut Finding| (finding.severity, finding.code) == (Severity::Error, code);
+        let mut taken: Vec<Finding> = self.list.extract_if(.., is_one).collect();
+        if count > taken.len() as u64 {
+            taken.push(more(Severity::Error, code, count - taken.len() as u64));
+        }
+        taken
+    }
+
     pub fn has_error(&self, code: Code) -> bool {
         self.counts.contains_key(&(Severity::Error, code))
     }
@@ -188,8 +209,7 @@ impl Findings {
     pub fn into_list(mut self) -> Vec<Finding> {
         for ((severity, code), count) in self.counts {
             if count > MOST_OF_A_KIND && !self.keeps_all {
-                let message = Remark::More { count: count - MOST_OF_A_KIND }.into();
-                self.list.push(Finding { severity, code, inode: None, path: None, message });
+                self.list.push(more(severity, code, count - MOST_OF_A_KIND));
             }
         }
         self.list

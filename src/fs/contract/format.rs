@@ -1,13 +1,14 @@
 //! How a format describes itself to the registry.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::settings::{self, FormatOption, Settings};
 use super::{FileSystem, Grid};
-use crate::base::{Advice, Message, Result, Role};
-use crate::disk::Device;
+use crate::base::{Advice, Environment, Message, Result, Role};
+use crate::disk::{Device, Shifted};
 use crate::fs::Capability;
-use crate::volume::Volume;
+use crate::volume::{Mode, Volume};
 
 errors! {
     enum Fault {
@@ -40,6 +41,8 @@ pub struct Format {
 
     /// The size of block that its volume must have.
     pub block_size: Probe<u64>,
+    /// The byte at which its block 0 starts, which may be before the image does.
+    pub origin: Probe<i64>,
     pub open: Open,
 
     /// How `mkfs` makes this format. `None` if it cannot.
@@ -51,6 +54,8 @@ pub struct Format {
     /// The format's sample images. The first has the format's own name.
     pub samples: &'static [Sample],
     pub lessons: &'static [Lesson],
+    /// The text that describes it, if it is a declared layout.
+    pub layout: Option<&'static str>,
 }
 
 /// How `mkfs` makes a file system.
@@ -79,13 +84,28 @@ impl Format {
             recognise,
             advise_rescue: &|_| None,
             block_size,
+            origin: &|_, _| Ok(0),
             open,
             maker: None,
             options: &[],
             views: &[],
             samples: &[],
             lessons: &[],
+            layout: None,
         }
+    }
+
+    /// A volume with the blocks that this format has on `device`.
+    pub fn volume_on(
+        &self,
+        device: Rc<dyn Device>,
+        settings: &Settings,
+        mode: Mode,
+        environment: &Arc<Environment>,
+    ) -> Result<Rc<Volume>> {
+        let block_size = (self.block_size)(&*device, settings)?;
+        let origin = (self.origin)(&*device, settings)?;
+        Ok(Rc::new(Volume::new(Shifted::on(device, origin), block_size, mode, environment)))
     }
 
     /// Its maker, or else an error that says that there is none.
@@ -117,6 +137,8 @@ pub enum Evidence {
     Structure,
     /// The device has little more than the right size. This is believed only if nothing else fits.
     Guess,
+    /// Nothing marks it, so the user must name it. It is only ever suggested.
+    None,
 }
 
 /// A command that shows a table which only this format has. [`super::Inspect::special_view`] fills
@@ -199,6 +221,10 @@ impl MakeOptions {
 pub struct Plan {
     pub block_size: u64,
     pub blocks: u64,
+    /// See [`Format::origin`].
+    pub origin: i64,
+    /// The bytes before block 0, if there are any.
+    pub header: Vec<u8>,
     /// The format's own tools expect the image to end where the file system does.
     pub exact: bool,
     /// What an MBR should call its partition, if not "Linux".
@@ -209,6 +235,19 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(block_size: u64, blocks: u64) -> Plan {
-        Plan { block_size, blocks, exact: false, partition_type: None, notices: Vec::new() }
+        Plan {
+            block_size,
+            blocks,
+            origin: 0,
+            header: Vec::new(),
+            exact: false,
+            partition_type: None,
+            notices: Vec::new(),
+        }
+    }
+
+    /// How many bytes of the disk it takes, with its header.
+    pub fn bytes(&self) -> u64 {
+        (self.blocks * self.block_size).saturating_add_signed(self.origin)
     }
 }

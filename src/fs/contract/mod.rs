@@ -44,7 +44,8 @@ pub use node::{
 };
 pub use read::{EntrySearch, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search};
 pub use repair::{
-    Choice, Contested, Copies, Dispute, EntryPlace, Fix, Mend, Patch, Repair, cannot_mend,
+    Choice, Contested, Copies, Dispute, EntryPlace, Fix, LostBlocks, Mend, Patch, Repair,
+    cannot_mend,
 };
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};

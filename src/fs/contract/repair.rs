@@ -111,7 +111,24 @@ impl Contested {
     }
 }
 
+/// What a repair does with blocks that are marked as used, though nothing has them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LostBlocks {
+    /// They are freed, unless some file was damaged. Their bytes then go into new files.
+    KeptIfInDoubt,
+    /// Their bytes always go into new files.
+    Kept,
+    /// [`Mend::mend_bookkeeping`] makes files of them where they lie.
+    Adopted,
+}
+
 pub trait Repair: Audit + Change {
+    /// A format without hard links has no inodes, so its lost blocks may be all that is left of a
+    /// file.
+    fn lost_blocks(&self) -> LostBlocks {
+        if self.rules().links.most > 1 { LostBlocks::KeptIfInDoubt } else { LostBlocks::Adopted }
+    }
+
     /// Fails if even a repair could do harm. A file system that refuses other changes only because
     /// it is damaged should pass this check.
     fn check_repairable(&self) -> Result<()> {
@@ -163,6 +180,11 @@ pub trait Mend {
 
     /// Takes out of a file's map whatever cannot be followed, and keeps all the rest.
     fn cut_broken(&self, file: &Inode) -> Result<Fix>;
+
+    /// A name for a file that a repair makes, if the format does not take just any.
+    fn vacant_name(&self) -> Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
 
     // A format without subdirectories needs only `rename_entry` of the methods below.
 

@@ -3,13 +3,15 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use rangemap::RangeSet;
+
 use crate::base::{Advice, ByteOffset, Environment, Error, KIB, Message, Result, is_zero};
 use crate::disk::lvm::{self, LogicalVolume, MappedVolume};
 use crate::disk::partition::Partition;
 use crate::disk::{Device, Slice, foreign};
 use crate::fs::registry::{self, Recognised};
-use crate::fs::{FileSystem, OpenOptions};
-use crate::volume::{Mode, Volume};
+use crate::fs::{Evidence, FORMATS, FileSystem, Format, OpenOptions, directory, holdings};
+use crate::volume::Mode;
 
 /// No file system fits in fewer bytes.
 const SMALLEST_IMAGE: u64 = 2 * KIB;
@@ -29,6 +31,8 @@ messages! {
         PastEnd => "lies past the end of the image, which is truncated";
         Tiny { length: u64 } => "has only {length} bytes: it is truncated, or no image";
         UnknownData => "holds data of no known kind";
+        Unsigned { names: Vec<&'static str> }
+            => "has no signature that fsdive knows, but would open with -t {}", names.join(" or -t ");
         Nothing => "holds no file system that fsdive knows";
     }
 }
@@ -56,11 +60,27 @@ impl Probe<'_> {
 
     /// The file system in this slice, opened for a quick look.
     pub fn file_system(&self, slice: Slice) -> Option<Box<dyn FileSystem>> {
-        let format = self.recognise(&slice).ok()??.format;
+        self.open_as(self.recognise(&slice).ok()??.format, Rc::new(slice)).ok()
+    }
+
+    fn open_as(&self, format: &Format, device: Rc<dyn Device>) -> Result<Box<dyn FileSystem>> {
         let options = OpenOptions { again: true, ..OpenOptions::default() };
-        let block_size = (format.block_size)(&slice, &options.settings).ok()?;
-        let volume = Volume::new(Rc::new(slice), block_size, Mode::ReadOnly, self.environment);
-        Some((format.open)(Rc::new(volume), &options).ok()?.fs)
+        let volume =
+            format.volume_on(device, &options.settings, Mode::ReadOnly, self.environment)?;
+        Ok((format.open)(volume, &options)?.fs)
+    }
+
+    /// The formats that nothing marks, and as which this slice makes sense.
+    pub fn fitting(&self, slice: Slice) -> Option<Instead> {
+        let device: Rc<dyn Device> = Rc::new(slice);
+        let mut names = Vec::new();
+        for format in FORMATS.iter().filter(|format| format.evidence == Evidence::None) {
+            let fits = self.open_as(format, device.clone()).and_then(|fs| has_sound_root(&*fs));
+            if matches!(fits, Ok(true)) {
+                names.push(format.name);
+            }
+        }
+        if names.is_empty() { None } else { Some(Instead::Unsigned { names }) }
     }
 
     /// The format whose signature this slice has.
@@ -121,6 +141,24 @@ impl Probe<'_> {
             _ => None,
         }
     }
+}
+
+/// Whether the whole file system is there, and its root is a directory that is marked as used.
+fn has_sound_root(fs: &dyn FileSystem) -> Result<bool> {
+    let (inspect, root) = (fs.as_inspect()?, fs.fetch_inode(fs.root())?);
+    let is_whole = fs.block_count() <= fs.volume().blocks_present();
+    if !is_whole || !root.is_directory() || !inspect.inode_in_use(root.number)? {
+        return Ok(false);
+    }
+
+    let mut blocks = RangeSet::new();
+    holdings::add_file_blocks(inspect, &root, &mut blocks)?;
+    for run in blocks {
+        if inspect.marked_blocks(run.clone().into())?.gaps(&run).next().is_some() {
+            return Ok(false);
+        }
+    }
+    Ok(directory::list(fs, &root)?.damage.is_empty())
 }
 
 /// Whether it starts with so many zeros that nobody can have formatted it.

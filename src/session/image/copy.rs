@@ -48,6 +48,10 @@ impl Device for Snapshot {
         }
     }
 
+    fn origin(&self) -> i64 {
+        self.0.device().origin()
+    }
+
     fn is_whole_file(&self) -> bool {
         self.0.device().is_whole_file()
     }

@@ -115,7 +115,12 @@ fn format_for(probe: &Probe, slice: Slice, site: Site, options: &MountOptions) -
     if let Some(recognised) = probe.recognise(&slice)? {
         return Ok(Found { slice, format: recognised.format });
     }
-    let instead = probe.what_is_in(&slice).unwrap_or(Instead::Nothing);
+    let instead = match probe.what_is_in(&slice) {
+        None | Some(Instead::Tiny { .. }) if let Some(fitting) = probe.fitting(slice.clone()) => {
+            fitting
+        }
+        other => other.unwrap_or(Instead::Nothing),
+    };
     bail!(Fault::NoFileSystem { site, instead })
 }
 
@@ -175,7 +180,11 @@ fn without_partition(
 
     let partitions: Vec<&Partition> = table.into_iter().flat_map(Table::usable).collect();
     let parts = parts_to_name(&partitions, lvm).into_iter().take(MOST_NAMED);
-    let mut remarks: Vec<Remark> = parts.filter_map(|part| remark_on(probe, part)).collect();
+    let suggestion = |part: Part| {
+        Some(Remark { site: part.site(), instead: probe.fitting(part.slice(probe).ok()?)? })
+    };
+    let mut remarks: Vec<Remark> =
+        parts.filter_map(|part| remark_on(probe, part).or_else(|| suggestion(part))).collect();
     remarks::order(&mut remarks);
     let nothing = NothingToOpen { table: state, remarks, rescue: registry::advise_rescue(&whole) };
     Err(Error::Invalid(nothing.into()))

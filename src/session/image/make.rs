@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::base::readers::Readers;
 use crate::base::{BlockNo, ByteOffset, Environment, MIB, Result, Run, text};
-use crate::disk::{self, Kind, SECTOR, Slice, mbr};
+use crate::disk::{self, Device, Kind, SECTOR, Shifted, Slice, mbr};
 use crate::fs::{Format, MakeOptions, Plan, registry};
 use crate::volume::{Mode, Volume};
 
@@ -48,10 +48,15 @@ impl Recipe {
         let options = self.format_options();
         let plan = (self.format.maker()?.plan)(&options)?;
 
-        let needed = plan.blocks * plan.block_size;
+        // A header does not count against SIZE.
+        let needed = plan.bytes() - plan.header.len() as u64;
         let room = options.size.unwrap_or(needed);
         ensure!(needed <= room, Fault::TooManyBlocks { needed });
-        let size = self.start() + if plan.exact { needed } else { room };
+
+        let mut size = self.start() + if plan.exact { plan.bytes() } else { room };
+        if self.partitioned || self.container != Kind::Raw {
+            size = size.next_multiple_of(SECTOR);
+        }
         Ok((plan, size))
     }
 
@@ -78,7 +83,11 @@ impl Recipe {
         }
 
         let slice = Rc::new(Slice::new(disk.clone(), start, Some(length)));
-        let volume = Rc::new(Volume::new(slice, plan.block_size, Mode::Write, environment));
+        if !plan.header.is_empty() {
+            slice.write_unreferenced(ByteOffset(0), &plan.header)?;
+        }
+        let device = Shifted::on(slice, plan.origin);
+        let volume = Rc::new(Volume::new(device, plan.block_size, Mode::Write, environment));
         // Nothing refers to any of it until the file gets its name.
         volume.note_allocated(Run::new(BlockNo(0), plan.blocks));
         volume.start_streaming();

@@ -71,7 +71,7 @@ pub struct Mounted {
     start: ByteOffset,
     /// Where the rest of it is, if it is in a logical volume.
     mapping: Option<Rc<Mapping>>,
-    format: &'static Format,
+    pub format: &'static Format,
 }
 
 impl Mounted {

@@ -21,7 +21,7 @@ use crate::disk::lvm::Mapping;
 use crate::disk::{Disk, Memory, Opening};
 use crate::fs::{OpenOptions, Sample, registry};
 use crate::session::image::Device;
-use crate::volume::{Mode, Volume};
+use crate::volume::Mode;
 
 /// For how long opening is tried again while another program is writing the image.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -71,7 +71,9 @@ impl Image {
     pub fn sample(sample: &Sample, environment: &Arc<Environment>) -> Result<Image> {
         let (device, name) =
             (Rc::new(Memory::new(sample.image)), format!("{}-sample", sample.name));
-        Image::on_device(device, name, &MountOptions::in_mode(Mode::Scratch), environment)
+        let format = registry::format_to_name(sample);
+        let options = MountOptions { format, ..MountOptions::in_mode(Mode::Scratch) };
+        Image::on_device(device, name, &options, environment)
     }
 
     /// Opens an image that is no file of the host's. The device is never written.
@@ -292,8 +294,7 @@ fn mount(
         Some(mapping) => mapping.piece_at(slice.start(), &mut Notes::silent())?.on_disk,
         None => slice.start(),
     };
-    let block_size = (format.block_size)(&slice, &options.settings)?;
-    let volume = Rc::new(Volume::new(Rc::new(slice), block_size, options.mode, environment));
+    let volume = format.volume_on(Rc::new(slice), &options.settings, options.mode, environment)?;
     volume.watch_superblock()?;
     volume.ignore_checksums(options.settings.ignore_checksums);
 

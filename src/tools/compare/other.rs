@@ -58,12 +58,24 @@ pub fn open_other(
     }
 
     let mut own = session.image()?.options.clone();
+    let named = own.format;
     if !is_own {
         (own.format, own.settings) = (None, Settings::default());
     }
     let options = MountOptions { mode: Mode::ReadOnly, ..options };
     let open = |options: &MountOptions| -> Result<OtherImage> {
-        let image = Image::open(path, options, None, &session.environment, &|_, _| {})?;
+        let open = |options| Image::open(path, options, None, &session.environment, &|_, _| {});
+        let as_named = MountOptions { format: options.format.or(named), ..options.clone() };
+
+        // A format that had to be named for the open image is likely the other's too.
+        let mut image = open(options)?;
+        let is_unknown = image.mounted().map_or(true, |found| found.format.layout.is_some());
+        if named.is_some() && is_unknown {
+            let second = open(&as_named)?;
+            if second.mounted().is_ok() {
+                image = second;
+            }
+        }
         Ok(OtherImage { fs: image.mounted()?.fs.clone(), image })
     };
 

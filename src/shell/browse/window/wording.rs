@@ -1,12 +1,13 @@
 //! Places and rows in words.
 
+use crate::base::record::Field;
 use crate::base::record::Title;
 use crate::base::text::{self, counted};
 use crate::base::{Role, Run, Words};
 use crate::fs::{Fact, Severity, Step, StepKind};
 use crate::tools::browse::{Item, Page, Place, Row};
 use crate::view::advice::explain_error;
-use crate::view::fields::values::value_text;
+use crate::view::fields::values::{element_json, value_text};
 use crate::view::map::paint_for;
 use crate::view::paint::Paint;
 use crate::view::{check, table};
@@ -82,7 +83,7 @@ pub fn wording(page: &Page, index: usize, words: Words) -> Wording {
         }
         Item::Elements { field, indexes, value, .. } => {
             let name = format!("{}[{}]", field.name, Run::from(indexes.clone()));
-            say(&name, &element_text(page, row, *value), field.meaning)
+            say(&name, &element_text(page, row, field, *value), field.meaning)
         }
         Item::Bits { field, numbers, are_used, .. } => {
             let plural = if numbers.end - numbers.start == 1 { "" } else { "s" };
@@ -114,10 +115,10 @@ pub fn wording(page: &Page, index: usize, words: Words) -> Wording {
 }
 
 /// The numbers at the top of a FAT's range are marks, which read best in hex.
-fn element_text(page: &Page, row: &Row, value: u64) -> String {
+fn element_text(page: &Page, row: &Row, field: &Field, value: u64) -> String {
     let is_fat = matches!(page.block, Some((_, Role::Fat)));
     let is_mark = is_fat && value != 0 && row.link.is_none();
-    if is_mark { format!("{value:#x}") } else { value.to_string() }
+    if is_mark { format!("{value:#x}") } else { element_json(field, value).to_string() }
 }
 
 /// Text as it reads, and other bytes with a dot for each that is no letter.
