@@ -106,10 +106,15 @@ impl Volume {
     /// A format calls this for the blocks it allocates. Nothing on the disk refers to them yet, so
     /// they can be written without a journal.
     pub fn note_allocated(&self, run: Run) {
-        let State { current, still_needed, .. } = &mut *self.state.borrow_mut();
+        let State { current, still_needed, witnesses, .. } = &mut *self.state.borrow_mut();
         current.steps += 1;
         current.allocated.insert(run.range());
         current.unreferenced.extend(still_needed.gaps(&run.range()));
+
+        // With small blocks, a file can get one that is watched. It must not be written early.
+        for block in witnesses.within(run) {
+            current.unreferenced.remove(Run::from(block).range());
+        }
     }
 
     /// A format calls this for the blocks it frees. After a crash or an undo they are in use again.

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use super::{Mode, Volume};
 use crate::base::crc::crc32c;
-use crate::base::{BlockNo, Error, KIB, Result};
+use crate::base::{BlockNo, Error, KIB, Result, Run};
 
 /// Every format that has a superblock keeps it within this many bytes of its start.
 const LEADING_BYTES: u64 = 2 * KIB;
@@ -24,6 +24,10 @@ pub struct Witnesses(BTreeMap<BlockNo, u32>);
 impl Witnesses {
     pub fn add(&mut self, block: BlockNo, bytes: &[u8]) {
         self.0.entry(block).or_insert_with(|| crc32c(bytes));
+    }
+
+    pub fn within(&self, run: Run) -> impl Iterator<Item = BlockNo> {
+        self.0.range(run.start..run.end()).map(|(block, _)| *block)
     }
 
     pub fn clear(&mut self) {
