@@ -128,7 +128,7 @@ fn diff_fields(cx: &mut Context, args: &Args, with: &Word) -> Result<Comparison>
 }
 
 fn open_other(cx: &mut Context, args: &Args, path: &Path) -> Result<OtherImage> {
-    let mut options = opening::mount_options(args)?;
+    let mut options = opening::mount_options(args, cx.layout(args)?)?;
     options.follow_backing = cx.follow_backing;
     compare::open_other(&mut cx.session, path, options, &mut cx.printer)
 }

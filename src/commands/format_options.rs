@@ -34,7 +34,9 @@ pub fn settings(args: &Args, when: When) -> Result<Settings> {
             for (key, value) in split_pairs(&value.bytes)? {
                 settings.set(registry::option_named(key, when)?, &value)?;
             }
-        } else if let Ok(option) = registry::option_named(name.as_bytes(), when) {
+        } else if let Ok(option) = registry::option_named(name.as_bytes(), when)
+            && option.has_flag
+        {
             settings.set(option, &value.bytes)?;
         }
     }

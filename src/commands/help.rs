@@ -2,11 +2,12 @@
 
 use super::FAMILIES;
 use super::command::{Command, Flag};
+use crate::base::text;
 use crate::view::shell::{CommandHelp, FamilyHelp, Manual, OptionHelp};
 
 /// Describes one command.
 pub fn describe(command: &Command) -> CommandHelp {
-    let description = format!("{}. {}", capitalised(command.summary), command.details);
+    let description = format!("{}. {}", text::capitalised(command.summary), command.details);
 
     // Of an option's several spellings, only the first is shown.
     let mut flags = command.flags.to_vec();
@@ -54,13 +55,4 @@ pub fn family_named(name: &[u8]) -> Option<FamilyHelp> {
 /// The contents of HELP.md.
 pub fn manual() -> Manual {
     Manual { introduction: include_str!("manual-introduction.md"), families: families() }
-}
-
-/// A phrase as the start of a sentence.
-pub fn capitalised(phrase: &str) -> String {
-    let mut sentence = phrase.to_owned();
-    if let Some(first) = sentence.get_mut(..1) {
-        first.make_ascii_uppercase();
-    }
-    sentence
 }

@@ -4,12 +4,12 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::command::{Flag, Needs, Operand};
-use super::opening::{self, OFFSET, PARTITION, SAMPLE, TYPE_NAMES, WRITE};
+use super::opening::{self, LAYOUT, OFFSET, PARTITION, SAMPLE, TYPE_NAMES, WRITE};
 use super::{Args, Command, Context, format_options};
 use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::disk::Kind;
 use crate::fs::settings::When;
-use crate::fs::{FORMATS, MakeOptions, registry};
+use crate::fs::{MakeOptions, formats, registry};
 use crate::session::image::endings::Made;
 use crate::session::image::{Image, Wrapping};
 use crate::session::make::Recipe;
@@ -91,7 +91,7 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
         return mount_sample(cx, args);
     }
 
-    let mut options = opening::mount_options(args)?;
+    let mut options = opening::mount_options(args, cx.layout(args)?)?;
     options.follow_backing |= cx.follow_backing;
     let mut directory = None;
     if let Some(word) = args.operand(0) {
@@ -239,16 +239,23 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
 fn mkfs_command() -> Command {
     let operands = vec![Operand::Choice(&TYPE_NAMES), Operand::Host, Operand::Other];
     let mut flags = format_options::flags(When::Making);
-    flags.extend([VDI, MBR, FORCE]);
+    flags.extend([
+        Flag { help: "as this TOML file describes it, in place of TYPE", ..LAYOUT },
+        VDI,
+        MBR,
+        FORCE,
+    ]);
     let types = opening::one_of(&TYPE_NAMES);
-    let mut details = format!("TYPE is {types}. SIZE is that of the whole disk.");
-    let makers = FORMATS.iter().filter_map(|format| format.maker.as_ref());
+    let mut details = format!(
+        "TYPE is {types}. SIZE is that of the whole disk, and the courses' layouts need none."
+    );
+    let makers = formats().filter_map(|format| format.maker.as_ref());
     for maker in makers.filter(|maker| !maker.help.is_empty()) {
         details = format!("{details} {}", maker.help);
     }
 
     Command::new("mkfs", "make a new image, and open it for writing", &mkfs)
-        .takes("TYPE HOSTFILE [SIZE]", 2, 3, operands.leak())
+        .takes("TYPE HOSTFILE [SIZE]", 1, 3, operands.leak())
         .flags(flags.leak())
         .needs(Needs::Nothing)
         .untraceable()
@@ -261,9 +268,14 @@ fn mkfs_command() -> Command {
 }
 
 fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
-    let format = registry::by_name(&args.operands[0].bytes)?;
+    // A layout takes the place of the first operand.
+    let file = usize::from(!args.has(LAYOUT));
+    let usage = "usage: mkfs TYPE HOSTFILE [SIZE], or mkfs --layout FILE HOSTFILE [SIZE]";
+    ensure!((file + 1..=file + 2).contains(&args.operands.len()), Invalid, "{usage}");
+
+    let format = cx.layout(args)?.map_or_else(|| registry::by_name(&args.operands[0].bytes), Ok)?;
     let variety = registry::variety_named(format, &args.operands[0].bytes);
-    let path = cx.host_path(args.operands[1])?;
+    let path = cx.host_path(args.operands[file])?;
     let settings = format_options::settings(args, When::Making)?;
     let recipe = Recipe {
         format,
@@ -271,7 +283,7 @@ fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
         options: MakeOptions {
             start: 0,
             variety,
-            size: args.number(2)?,
+            size: args.number(file + 1)?,
             settings: settings.clone(),
         },
         partitioned: args.has(MBR),

@@ -34,6 +34,7 @@ pub mod format_options;
 pub mod help;
 mod images;
 mod info;
+mod layouts;
 pub mod lessons;
 mod listing;
 pub mod opening;
@@ -90,7 +91,7 @@ static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
              it fails.",
             &[changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS],
         ),
-        family("Images", "", &[&images::commands()]),
+        family("Images", "", &[&images::commands(), &[layouts::command()]]),
         family(
             "Rescue",
             "First copy out what can be read, with `get -r / HOSTDIR`. Then try a repair with \

@@ -1,14 +1,17 @@
 //! The options for opening an image. [`FLAGS`] declares them and [`mount_options`] reads them, for
 //! the program's command line, for `mount`, and for `mkfs` when it opens what it has made.
 
+use std::io::Read;
+use std::path::Path;
 use std::sync::LazyLock;
 
 use super::args::Args;
+use super::context::Context;
 use super::flag::{Flag, Operand};
 use super::format_options;
-use crate::base::Result;
+use crate::base::{About, Environment, Result};
 use crate::fs::settings::When;
-use crate::fs::{Sample, registry};
+use crate::fs::{Format, Sample, declared, registry};
 use crate::session::MountOptions;
 use crate::session::image::Selector;
 use crate::volume::Mode;
@@ -27,6 +30,9 @@ pub const PARTITION: Flag = Flag::new(
 .value("N|NAME", Operand::Other);
 pub const OFFSET: Flag =
     Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
+pub const LAYOUT: Flag =
+    Flag::long("layout", "read it as this TOML file describes it; see `help layout`")
+        .value("FILE", Operand::Host);
 pub const DISK: Flag =
     Flag::long("disk", "which disk of an OVA or tar archive").value("N|NAME", Operand::Other);
 const FOLLOW_BACKING: Flag =
@@ -48,7 +54,7 @@ static FORMAT_FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| format_options::flag
 
 /// Every option for opening an image.
 pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
-    let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE];
+    let mut flags = vec![*SAMPLE, WRITE, SCRATCH, PARTITION, OFFSET, *TYPE, LAYOUT];
     flags.extend(FORMAT_FLAGS.iter());
     flags.extend([DISK, FOLLOW_BACKING, IGNORE_CHECKSUMS]);
     flags
@@ -56,7 +62,7 @@ pub static FLAGS: LazyLock<Vec<Flag>> = LazyLock::new(|| {
 
 /// Those that make sense only for an image file, and not for a sample.
 pub fn flags_for_files_only() -> Vec<Flag> {
-    let mut flags = vec![WRITE, PARTITION, OFFSET, *TYPE];
+    let mut flags = vec![WRITE, PARTITION, OFFSET, *TYPE, LAYOUT];
     flags.extend(FORMAT_FLAGS.iter());
     flags.push(DISK);
     flags
@@ -67,16 +73,41 @@ pub fn sample(args: &Args) -> Result<Option<&'static Sample>> {
     args.value(*SAMPLE).map(|name| registry::sample_named(&name.bytes)).transpose()
 }
 
-/// How the arguments ask for an image to be opened.
-pub fn mount_options(args: &Args) -> Result<MountOptions> {
+/// Up to one byte more than `most` of a host's file, which is enough to tell that it is too long.
+pub fn read_start(environment: &Environment, path: &Path, most: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let stream = environment.host.open_stream(path, &environment.cancel).about(path)?;
+    let outcome = stream.take(most + 1).read_to_end(&mut bytes);
+    environment.cancel.check()?;
+    outcome.about(path).and(Ok(bytes))
+}
+
+/// The format that the layout file at `path` describes.
+pub fn load_layout(environment: &Environment, path: &Path) -> Result<&'static Format> {
+    declared::load(&read_start(environment, path, declared::LONGEST_LAYOUT)?).about(path)
+}
+
+impl Context {
+    /// The format that `--layout` describes, if that was given.
+    pub(super) fn layout(&self, args: &Args) -> Result<Option<&'static Format>> {
+        let load = |word| load_layout(&self.session.environment, &self.host_path(word)?);
+        args.value(LAYOUT).map(load).transpose()
+    }
+}
+
+/// How the arguments ask for an image to be opened. `layout` is what their `--layout` describes.
+pub fn mount_options(args: &Args, layout: Option<&'static Format>) -> Result<MountOptions> {
     let mut settings = format_options::settings(args, When::Opening)?;
     settings.ignore_checksums = args.has(IGNORE_CHECKSUMS);
+
+    ensure!(layout.is_none() || !args.has(*TYPE), Invalid, "give either -t or --layout");
+    let named = args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?;
 
     Ok(MountOptions {
         mode: mode(args)?,
         partition: args.value(PARTITION).map(|word| Selector::from_typed(&word.bytes)),
         offset: args.number_of(OFFSET)?,
-        format: args.value(*TYPE).map(|name| registry::by_name(&name.bytes)).transpose()?,
+        format: named.or(layout),
         disk: args.value(DISK).map(|disk| disk.bytes.to_vec()),
         follow_backing: args.has(FOLLOW_BACKING),
         settings,

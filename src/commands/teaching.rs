@@ -218,7 +218,7 @@ fn lesson(cx: &mut Context, args: &Args) -> Result<Option<Either<Grid, Script>>>
     let Some(name) = args.operand(0) else { return Ok(Some(Either::Left(lesson_list()))) };
     let lesson = lessons::by_name(&name.bytes)?;
     if args.has(PRINT) {
-        return Ok(Some(Either::Right(Script(lesson.script))));
+        return Ok(Some(Either::Right(Script(lesson.script.into()))));
     }
 
     // Only the shell can run a script, so it is asked to.

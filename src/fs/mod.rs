@@ -3,6 +3,7 @@
 //! ```text
 //! registry                    finds a format by its name, or by what is on a device
 //! ext, fat, v6, xv6 …         a folder for each; v6 is the one to read first
+//! declared                    one engine for the formats that are described in TOML
 //! common                      parts that several formats share: block maps, bitmaps, Unix links
 //! contract                    what every format must provide, and all that the layers above know
 //! ```
@@ -11,6 +12,7 @@ mod common;
 mod contract;
 pub mod registry;
 
+pub mod declared;
 mod ecs150;
 mod ext;
 mod fat;
@@ -24,9 +26,13 @@ mod xv6;
 pub use common::{content, directory, holdings};
 pub use contract::*;
 
-/// Every format, in the order in which users see them. A new one is a folder, its `mod` above, and
-/// its name here.
-pub static FORMATS: &[&Format] = &[
+/// Every format, in the order in which users see them.
+pub fn formats() -> impl Iterator<Item = &'static Format> {
+    IN_RUST.iter().copied().chain(&declared::built_in::FORMATS)
+}
+
+/// A new one is a folder, its `mod` above, and its name here.
+static IN_RUST: &[&Format] = &[
     &ext::FORMAT,
     &v6::FORMAT,
     &ecs150::FORMAT,

@@ -1,8 +1,8 @@
 //! Finding a format, by its name or by what is on a device, and what the formats bring with them.
 
-use super::FORMATS;
 use super::contract::settings::{self, FormatOption, Settings, When};
 use super::contract::{Evidence, Format, Lesson, Sample, SpecialView};
+use super::formats;
 use crate::base::{ByteOffset, Message, Result, text};
 use crate::disk::{Device, foreign};
 
@@ -22,7 +22,7 @@ errors! {
 
 /// The names of the formats, each followed by those of its varieties.
 pub fn type_names() -> Vec<&'static str> {
-    FORMATS.iter().flat_map(|format| format.names()).collect()
+    formats().flat_map(|format| format.names()).collect()
 }
 
 fn is_called(known: &str, name: &[u8]) -> bool {
@@ -31,12 +31,17 @@ fn is_called(known: &str, name: &[u8]) -> bool {
 
 /// The format with this name, or with a variety of this name.
 pub fn by_name(name: &[u8]) -> Result<&'static Format> {
-    for format in FORMATS {
+    for format in formats() {
         if format.names().any(|known| is_called(known, name)) {
             return Ok(format);
         }
     }
     bail!(Fault::NoSuchFormat { name: name.to_vec() })
+}
+
+/// The declared layouts that are built in, each with its text.
+pub fn layouts() -> impl Iterator<Item = (&'static str, &'static str)> {
+    formats().filter_map(|format| Some((format.name, format.layout?)))
 }
 
 /// The format's variety with this name, if it is that of one.
@@ -45,12 +50,12 @@ pub fn variety_named(format: &Format, name: &[u8]) -> Option<&'static str> {
 }
 
 fn samples() -> impl Iterator<Item = &'static Sample> {
-    FORMATS.iter().flat_map(|format| format.samples)
+    formats().flat_map(|format| format.samples)
 }
 
 /// The sample that the first command opens when no image is named.
 pub fn default_sample() -> &'static Sample {
-    &FORMATS[0].samples[0]
+    &super::IN_RUST[0].samples[0]
 }
 
 pub fn sample_names() -> Vec<&'static str> {
@@ -78,8 +83,8 @@ pub struct Recognised {
 
 /// Asks each format in turn, those with the best evidence first.
 pub fn recognise(device: &dyn Device) -> Result<Option<Recognised>> {
-    let mut formats = FORMATS.to_vec();
-    formats.retain(|format| format.evidence != Evidence::None);
+    let mut formats: Vec<&Format> =
+        formats().filter(|format| format.evidence != Evidence::None).collect();
     formats.sort_by_key(|format| format.evidence);
 
     for format in formats {
@@ -95,12 +100,12 @@ pub fn recognise(device: &dyn Device) -> Result<Option<Recognised>> {
 
 /// How to open a file system whose own signature is gone, if what is left of one is here.
 pub fn advise_rescue(device: &dyn Device) -> Option<Message> {
-    FORMATS.iter().find_map(|format| (format.advise_rescue)(device))
+    formats().find_map(|format| (format.advise_rescue)(device))
 }
 
 /// Every option that applies to opening, or to making.
 pub fn options(when: When) -> impl Iterator<Item = &'static FormatOption> {
-    let own = FORMATS.iter().flat_map(|format| format.options);
+    let own = formats().flat_map(|format| format.options);
     settings::GEOMETRY.iter().chain(own).filter(move |option| option.applies(when))
 }
 
@@ -121,7 +126,7 @@ fn takes(format: &Format, key: &str) -> bool {
 /// Fails if one of the settings is another format's.
 pub fn check_settings(format: &Format, settings: &Settings) -> Result<()> {
     for key in settings.keys().filter(|key| !takes(format, key)) {
-        if let Some(owner) = FORMATS.iter().find(|other| takes(other, key)) {
+        if let Some(owner) = formats().find(|other| takes(other, key)) {
             bail!(Fault::OptionOfAnother { key, owner: owner.name });
         }
     }
@@ -131,13 +136,13 @@ pub fn check_settings(format: &Format, settings: &Settings) -> Result<()> {
 /// The format that the settings choose, as ext's backup superblock does.
 pub fn selected_by(settings: &Settings) -> Option<&'static Format> {
     let selects = |option: &FormatOption| option.selects_format && settings.text(option).is_some();
-    FORMATS.iter().copied().find(|format| format.options.iter().any(selects))
+    formats().find(|format| format.options.iter().any(selects))
 }
 
 /// Each once, though several formats may have it.
 pub fn special_views() -> Vec<&'static SpecialView> {
     let mut all: Vec<&SpecialView> = Vec::new();
-    for view in FORMATS.iter().flat_map(|format| format.views) {
+    for view in formats().flat_map(|format| format.views) {
         if all.iter().all(|known| known.command != view.command) {
             all.push(view);
         }
@@ -147,7 +152,7 @@ pub fn special_views() -> Vec<&'static SpecialView> {
 
 /// Every lesson, in the order of a course.
 pub fn lessons() -> Vec<&'static Lesson> {
-    let mut all: Vec<&Lesson> = FORMATS.iter().flat_map(|format| format.lessons).collect();
+    let mut all: Vec<&Lesson> = formats().flat_map(|format| format.lessons).collect();
     all.sort_by_key(|lesson| lesson.order);
     all
 }

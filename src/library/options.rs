@@ -13,7 +13,7 @@ use super::worker::Worker;
 use crate::base::device::Device;
 use crate::base::{self, Environment, NoHost};
 use crate::disk::Memory;
-use crate::fs::registry;
+use crate::fs::{declared, registry};
 use crate::session::image::{self, MountOptions, Selector};
 use crate::volume;
 
@@ -21,6 +21,7 @@ errors! {
     enum Fault {
         Invalid NoFileToWrite
             => "only a file can be opened in Mode::Write; use Mode::Scratch, and then `write_to`";
+        Invalid FormatAndLayout => "give a format or a layout, but not both";
         Invalid PartitionAndOffset => "give a partition or an offset, but not both";
     }
 }
@@ -53,6 +54,7 @@ pub struct Options {
     partition: Option<Vec<u8>>,
     offset: Option<u64>,
     format: Option<String>,
+    layout: Option<Vec<u8>>,
     follow_backing: bool,
 }
 
@@ -113,6 +115,13 @@ impl Options {
     /// Takes the file system for this format, such as "v6", without recognising it first.
     pub fn format(&mut self, name: &str) -> &mut Options {
         self.format = Some(name.to_owned());
+        self
+    }
+
+    /// Takes the file system for what this layout file describes. Each opening keeps some
+    /// kilobytes until the program ends.
+    pub fn layout(&mut self, text: impl Into<Vec<u8>>) -> &mut Options {
+        self.layout = Some(text.into());
         self
     }
 
@@ -181,6 +190,11 @@ impl Options {
         let has_both = self.partition.is_some() && self.offset.is_some();
         ensure!(!has_both, Fault::PartitionAndOffset);
 
+        ensure!(self.format.is_none() || self.layout.is_none(), Fault::FormatAndLayout);
+        let named =
+            self.format.as_ref().map(|name| registry::by_name(name.as_bytes())).transpose()?;
+        let described = self.layout.as_deref().map(declared::load).transpose()?;
+
         let mode = match self.mode {
             Mode::ReadOnly => volume::Mode::ReadOnly,
             Mode::Write => volume::Mode::Write,
@@ -189,11 +203,7 @@ impl Options {
         Ok(MountOptions {
             partition: self.partition.as_deref().map(Selector::from_typed),
             offset: self.offset,
-            format: self
-                .format
-                .as_ref()
-                .map(|name| registry::by_name(name.as_bytes()))
-                .transpose()?,
+            format: named.or(described),
             follow_backing: self.follow_backing,
             ..MountOptions::in_mode(mode)
         })

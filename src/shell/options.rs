@@ -14,8 +14,8 @@ use clap_complete::Shell;
 use super::man_page;
 use crate::base::{Cancel, Result, text};
 use crate::commands::format_options::OPTION;
-use crate::commands::opening::{self, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
-use crate::commands::{Args, Flag, Word, help};
+use crate::commands::opening::{self, LAYOUT, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
+use crate::commands::{Args, Flag, Word};
 use crate::fs::Sample;
 use crate::host;
 use crate::runner::{Pace, Script};
@@ -132,10 +132,14 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
             "error: several images need -c or -f\n{WHERE_COMMANDS_GO}"
         )));
     }
+    let load =
+        |path: &PathBuf| opening::load_layout(&host::from_variables(Cancel::default()), path);
+    let layout = matches.get_one::<PathBuf>(LAYOUT.long).map(load).transpose()?;
+
     Ok(Parsed::Run(Options {
         images,
         sample: opening::sample(&args)?,
-        mount: opening::mount_options(&args)?,
+        mount: opening::mount_options(&args, layout)?,
         is_about_an_image: opening::flags_for_files_only().iter().any(|flag| args.has(*flag)),
         scripts: scripts(matches),
         keep_going: matches.get_flag("keep-going"),
@@ -223,7 +227,7 @@ fn definition() -> clap::Command {
 /// One of `mount`'s options, for clap. Here options that clash are a misuse of the program.
 fn opening_option(flag: &Flag) -> Arg {
     let arg = Arg::new(flag.long).long(flag.long).short(flag.short);
-    let mut arg = arg.help(help::capitalised(flag.help));
+    let mut arg = arg.help(text::capitalised(flag.help));
     if flag.long == WRITE.long {
         arg = arg.conflicts_with(SCRATCH.long);
     } else if flag.long == PARTITION.long {
@@ -239,6 +243,8 @@ fn opening_option(flag: &Flag) -> Arg {
             .conflicts_with_all(opening::flags_for_files_only().iter().map(|flag| flag.long))
     } else if flag.long == TYPE.long {
         arg.value_parser(PossibleValuesParser::new(opening::TYPE_NAMES.iter())).ignore_case(true)
+    } else if flag.long == LAYOUT.long {
+        taking_a_path(arg).conflicts_with(TYPE.long)
     } else if flag.long == PARTITION.long {
         arg.value_parser(ValueParser::os_string())
     } else if flag.long == OPTION.long {

@@ -1,5 +1,7 @@
 //! `explain`: numbered steps, then the answer. Also the script of a lesson.
 
+use std::borrow::Cow;
+
 use serde_json::{Value as Json, json};
 
 use super::paint::Paint;
@@ -121,7 +123,7 @@ impl Explained {
 }
 
 /// The script of a lesson. It is meant to be run, so it is the same whatever form is asked for.
-pub struct Script(pub &'static str);
+pub struct Script(pub Cow<'static, str>);
 
 impl Report for Script {
     fn text(self, printer: &mut Printer) -> Result<()> {

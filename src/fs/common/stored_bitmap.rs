@@ -61,6 +61,20 @@ impl StoredBitmap {
         StoredBitmap::new([bytes], role, BitStyle::PLAIN, bits)
     }
 
+    /// The bytes of a block that are the bitmap's, each stretch with the number of its first bit.
+    pub fn parts_in(&self, block: BlockNo, block_size: u64) -> Vec<(u64, Range<usize>)> {
+        let start = block.start(block_size);
+        let mut found = Vec::new();
+        for (first_bit, part) in &self.parts {
+            let here = overlap(part, &(start..start + block_size));
+            if !here.is_empty() {
+                let bytes = (here.start - start) as usize..(here.end - start) as usize;
+                found.push((first_bit + 8 * (here.start - part.start), bytes));
+            }
+        }
+        found
+    }
+
     /// The first piece of these bits, if the bitmap has any of them.
     fn first_piece(&self, block_size: u64, bits: &Range<u64>) -> Option<Piece> {
         let index = self.parts.partition_point(|(first_bit, _)| *first_bit <= bits.start);

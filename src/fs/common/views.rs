@@ -1,5 +1,6 @@
 //! Help with implementing `Inspect`.
 
+use std::fmt::Display;
 use std::ops::Range;
 
 use crate::base::record::{Field, Record, Title};
@@ -99,7 +100,7 @@ pub fn owner_fact(uid: u64, gid: u64) -> Fact {
 }
 
 /// Block pointers, four to a row, under a heading.
-pub fn pointer_facts(heading: &'static str, pointers: &[u64]) -> Vec<Fact> {
+pub fn pointer_facts(heading: &'static str, pointers: &[impl Display]) -> Vec<Fact> {
     let mut facts = vec![Fact::new(heading, "")];
     for (row, four) in pointers.chunks(4).enumerate() {
         let label = format!("{}-{}", 4 * row, 4 * row + four.len() - 1);

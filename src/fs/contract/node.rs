@@ -94,9 +94,6 @@ impl FileType {
     }
 }
 
-/// How much of its record an [`Inode`] carries.
-const RAW_BYTES: usize = 128;
-
 /// An inode as it was when read. What the format lacks is `None`.
 #[derive(Clone, Debug)]
 pub struct Inode {
@@ -122,13 +119,16 @@ pub struct Inode {
     pub sectors: Option<u64>,
     pub device: Option<DeviceNumber>,
     /// The start of the on-disk record, for the format's own use.
-    pub(in crate::fs) raw: [u8; RAW_BYTES],
+    pub(in crate::fs) raw: [u8; Inode::RAW_BYTES],
 }
 
 impl Inode {
+    /// How much of its record an inode carries.
+    pub(in crate::fs) const RAW_BYTES: usize = 128;
+
     /// An inode in use that has nothing but a size. A format adds what else it keeps.
     pub(in crate::fs) fn new(number: InodeNo, kind: FileType, size: u64, record: &[u8]) -> Inode {
-        let mut raw = [0; RAW_BYTES];
+        let mut raw = [0; Inode::RAW_BYTES];
         let length = record.len().min(raw.len());
         raw[..length].copy_from_slice(&record[..length]);
 

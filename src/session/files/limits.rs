@@ -3,8 +3,8 @@
 
 use super::Files;
 use super::path::is_spellable;
-use crate::base::{Result, text};
-use crate::fs::{Attributes, FileType, NewNode};
+use crate::base::{InodeNo, Result, text};
+use crate::fs::{Attributes, FileType, Inode, NewNode};
 
 errors! {
     enum Fault {
@@ -24,6 +24,7 @@ errors! {
             => "a link's target on this {format} has at most {most} bytes";
 
         Limit NoOwners { format: &'static str } => "{format} has no owners or modes";
+        Limit NotStored { format: &'static str, what: &'static str } => "{format} stores no {what}";
         Limit LargeOwner { format: &'static str, most: u32 }
             => "a uid or gid on {format} is at most {most}";
     }
@@ -73,9 +74,20 @@ impl Files {
     }
 
     /// Fails unless the format has owners and modes, and room for this uid and gid.
-    pub(super) fn check_attributes(&self, attributes: &Attributes) -> Result<()> {
+    pub(super) fn check_attributes(&self, file: InodeNo, attributes: &Attributes) -> Result<()> {
         let format = self.fs.name();
         let Some(most) = self.fs.rules().largest_id else { bail!(Fault::NoOwners { format }) };
+
+        // A declared layout may have only some of the three.
+        let Inode { mode, uid, gid, .. } =
+            self.fs.volume().untraced(|| self.fs.fetch_inode(file))?;
+        for (what, is_lost) in [
+            ("mode", attributes.mode.is_some() && mode.is_none()),
+            ("uid", attributes.uid > Some(0) && uid.is_none()),
+            ("gid", attributes.gid > Some(0) && gid.is_none()),
+        ] {
+            ensure!(!is_lost, Fault::NotStored { format, what });
+        }
 
         let largest = attributes.uid.max(attributes.gid).unwrap_or(0);
         ensure!(largest <= most, Fault::LargeOwner { format, most });

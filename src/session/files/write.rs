@@ -86,7 +86,7 @@ impl Files {
 
     /// Sets attributes that the user asked for by name, so one that cannot be held is an error.
     pub fn set_attributes(&self, file: InodeNo, attributes: &Attributes) -> Result<()> {
-        self.check_attributes(attributes)?;
+        self.check_attributes(file, attributes)?;
         self.fs.as_change()?.set_attributes(file, attributes)
     }
 

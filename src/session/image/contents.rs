@@ -10,7 +10,7 @@ use crate::disk::lvm::{self, LogicalVolume, MappedVolume};
 use crate::disk::partition::Partition;
 use crate::disk::{Device, Slice, foreign};
 use crate::fs::registry::{self, Recognised};
-use crate::fs::{Evidence, FORMATS, FileSystem, Format, OpenOptions, directory, holdings};
+use crate::fs::{Evidence, FileSystem, Format, OpenOptions, directory, formats, holdings};
 use crate::volume::Mode;
 
 /// No file system fits in fewer bytes.
@@ -74,7 +74,7 @@ impl Probe<'_> {
     pub fn fitting(&self, slice: Slice) -> Option<Instead> {
         let device: Rc<dyn Device> = Rc::new(slice);
         let mut names = Vec::new();
-        for format in FORMATS.iter().filter(|format| format.evidence == Evidence::None) {
+        for format in formats().filter(|format| format.evidence == Evidence::None) {
             let fits = self.open_as(format, device.clone()).and_then(|fs| has_sound_root(&*fs));
             if matches!(fits, Ok(true)) {
                 names.push(format.name);
