@@ -22,13 +22,17 @@ use crate::{Outcome, run_captured};
 #[allow(dead_code)]
 mod tools;
 
+#[path = "../../../tests/it/support/layouts.rs"]
+#[allow(dead_code)]
+mod layouts;
+
 const SECTOR: usize = 512;
 
 /// New blocks, growth, streaming, overwriting, reuse of freed blocks, and undo across a commit.
 const SCRIPT: &str = "echo one > 1\nmkdir -p 5/6\nput SMALL 2\nsync\nput LARGE 3\nmv 1 4\n\
     sync\nopen 2; write 0 over; close 0\nrm 2\n\
     put OTHER 7\nsync\nundo\nundo\nsync\nput SMALL 3\ncp 4 5/6/8\n\
-    sync\ntruncate 3 5000\nrm -r 5\nput LARGE 9";
+    sync\ntruncate 3 SHORTER\nrm -r 5\nput LARGE 9";
 
 /// A file, by sector, so that one of 64 MiB costs only what it holds.
 #[derive(Clone, Default, Hash)]
@@ -106,6 +110,8 @@ fn after_crash(
 struct Rig {
     _folder: tempfile::TempDir,
     image: PathBuf,
+    /// The arguments that open it.
+    opening: Vec<String>,
     start: Sparse,
     script: String,
     /// What the file system holds before the script, and after each of its lines.
@@ -141,13 +147,22 @@ impl Rig {
         let image = base.join("image").with_extension(container.format());
         make(&image);
 
-        let nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat" | "xv6");
+        let mut opening = vec!["--color=never".to_owned(), image.display().to_string()];
+        let mut nested = matches!(format, "ext2" | "ext4" | "v6" | "minix" | "fat" | "xv6");
+        let mut largest = usize::MAX;
+        if let Some(layout) = layouts::ALL.iter().find(|layout| layout.name == format) {
+            opening.push(format!("--layout={}", layout.path().display()));
+            (nested, largest) = (layout.is_nested, layout.largest_file);
+        }
+
         let lines: Vec<&str> = SCRIPT
             .lines()
             .filter(|line| nested || !line.contains("5/") && *line != "rm -r 5")
             .collect();
-        let (mut script, mut random) = (lines.join("\n"), Rng::with_seed(1));
+        let mut script = lines.join("\n").replace("SHORTER", &(largest / 5).min(5000).to_string());
+        let mut random = Rng::with_seed(1);
         for (name, size) in [("SMALL", 60_000), ("OTHER", 70_000), ("LARGE", 1_100_000)] {
+            let size = largest.min(size);
             fs::write(base.join(name), (0..size).map(|_| random.u8(..)).collect::<Vec<_>>())
                 .unwrap();
             script = script.replace(name, &format!("'{}'", base.join(name).display()));
@@ -157,6 +172,7 @@ impl Rig {
         let mut rig = Rig {
             _folder: folder,
             image,
+            opening,
             start,
             script,
             states: Vec::new(),
@@ -171,7 +187,7 @@ impl Rig {
     }
 
     fn run(&self, mode: &str, script: &str) -> Outcome {
-        run_captured([mode, "--color=never", &self.image.display().to_string()], script.as_bytes())
+        run_captured(self.opening.iter().map(String::as_str).chain([mode]), script.as_bytes())
     }
 
     /// A digest of the names and contents after `script`, which must leave them consistent.
@@ -363,4 +379,28 @@ fn ecs150_survives() {
 #[ignore = "slow"]
 fn ifile_survives() {
     Rig::new("ifile", Kind::DynamicVdi, None).survives_everything();
+}
+
+fn layouts_survive(all: &[layouts::Declared]) {
+    for layout in all {
+        let make = |image: &Path| {
+            let (file, image) = (layout.path(), image.display());
+            let script = format!("mkfs --layout '{}' '{image}' 5M", file.display());
+            assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
+        };
+        println!("{}", layout.name);
+        Rig::on(layout.name, Kind::Raw, make).survives_everything();
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_built_in_layouts_survive() {
+    layouts_survive(layouts::BUILT_IN);
+}
+
+#[test]
+#[ignore = "slow"]
+fn every_other_kind_of_layout_survives() {
+    layouts_survive(&layouts::ALL[layouts::BUILT_IN.len()..]);
 }

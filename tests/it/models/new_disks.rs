@@ -5,9 +5,10 @@
 
 use fastrand::Rng;
 
+use crate::support::layouts::{self, Declared};
 use crate::support::model::{self, Format, Model, Op, SIZES};
 use crate::support::sandbox::{Sandbox, random_bytes};
-use crate::support::tools::{EXT4_VARIANTS, have};
+use crate::support::tools::{EXT4_VARIANTS, Judge, have};
 
 const COMMANDS_IN_SCRIPT: u64 = 400;
 
@@ -44,11 +45,11 @@ pub struct Tally {
 
 /// Runs a random script on the format's image and on the model, and compares each command.
 pub fn run_both(here: &Sandbox, model: &mut Model, seed: u64, length: u64, tally: &mut Tally) {
-    let Format { image, directories, .. } = *model.format;
+    let Format { image, opening, directories, .. } = *model.format;
     let mut random = Rng::with_seed(seed);
     let ops: Vec<Op> = (0..length).map(|_| Op::random(&mut random, directories)).collect();
     let script: String = ops.iter().map(|op| format!("{}; echo -n '|'\n", op.line())).collect();
-    let ran = here.run(&format!("-wk {image}"), &script);
+    let ran = here.run(&format!("-wk {opening} {image}"), &script);
     let error_at = |line: usize| {
         ran.stderr.lines().find(|error| error.starts_with(&format!("fsdive: line {line}: ")))
     };
@@ -79,7 +80,15 @@ pub fn run_both(here: &Sandbox, model: &mut Model, seed: u64, length: u64, tally
 
 /// Runs one script for each seed, on the disk that `make` makes for it.
 fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)) {
-    let here = Sandbox::new();
+    let Tally { succeeded, filled } = tally_on_each_disk(format, seeds, make);
+    assert!(
+        succeeded > 1500 && filled > 5,
+        "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"
+    );
+}
+
+fn tally_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)) -> Tally {
+    let (here, arguments) = (Sandbox::new(), &format!("{} {}", format.opening, format.image));
     let data = write_sources(&here);
     let mut tally = Tally::default();
     for seed in 0..script_count(seeds) {
@@ -87,8 +96,9 @@ fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)
         let mut model = Model::new(format, &data);
         run_both(&here, &mut model, seed, COMMANDS_IN_SCRIPT, &mut tally);
 
-        here.is_clean(format.name, format.image);
-        let listed = here.ok(format.image, "find /");
+        here.ok(arguments, "check");
+        Judge::of(format.name).accepts(&here.path(format.image));
+        let listed = here.ok(arguments, "find /");
         let listed: Vec<&str> = listed
             .lines()
             .filter(|path| !(["/", "/lost+found"].contains(path) || path.starts_with("/9")))
@@ -98,16 +108,12 @@ fn agrees_on_each_disk(format: &Format, seeds: u64, make: impl Fn(&Sandbox, u64)
             model.tree.names.iter().filter_map(|(path, file)| Some((path, (*file)?)))
         {
             assert!(
-                here.bytes(format.image, &format!("cat {path}")) == *model.tree.files[&file],
+                here.bytes(arguments, &format!("cat {path}")) == *model.tree.files[&file],
                 "seed {seed}: {path}"
             );
         }
     }
-    let Tally { succeeded, filled } = tally;
-    assert!(
-        succeeded > 1500 && filled > 5,
-        "the scripts did too little: {succeeded} succeeded, {filled} met a full disk"
-    );
+    tally
 }
 
 #[test]
@@ -188,4 +194,38 @@ fn xv6_agrees_with_the_model() {
         let options = format!("-o direct=11 -o layout={}", layout(seed));
         here.ok("", &format!("mkfs xv6 disk 1500K {options} --force; truncate 900 20K"));
     });
+}
+
+fn layouts_agree_with_the_model(all: &[Declared], seeds: u64) {
+    for layout in all {
+        let format = Format {
+            name: layout.name,
+            opening: "--layout layout.toml",
+            directories: layout.is_nested,
+            hard_links: layout.has_hard_links,
+            largest_file: layout.largest_file,
+            ..model::NESTED
+        };
+        println!("{}", layout.name);
+        let Tally { succeeded, filled } = tally_on_each_disk(&format, seeds, |here, _| {
+            here.write("layout.toml", std::fs::read(layout.path()).unwrap());
+            here.ok("", &format!("mkfs --layout layout.toml disk {} --force", layout.size));
+        });
+
+        // Four of the largest files do not fill a Nachos disk, which has only one size.
+        assert!(succeeded as u64 > 80 * seeds, "only {succeeded} commands succeeded");
+        assert!(filled > 0 || layout.name == "nachos", "no command met a full disk");
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_built_in_layouts_agree_with_the_model() {
+    layouts_agree_with_the_model(layouts::BUILT_IN, 4);
+}
+
+#[test]
+#[ignore = "slow"]
+fn every_other_kind_of_layout_agrees_with_the_model() {
+    layouts_agree_with_the_model(&layouts::ALL[layouts::BUILT_IN.len()..], 6);
 }

@@ -9,12 +9,14 @@ pub struct Format {
     pub name: &'static str,
     pub image: &'static str,
     pub options: &'static str,
+    /// The options that opening it takes.
+    pub opening: &'static str,
     /// Files of 2 MiB that fill most of the disk beforehand.
     pub ballast: usize,
     pub directories: bool,
-    hard_links: bool,
-    seeks_past_end: bool,
-    largest_file: usize,
+    pub hard_links: bool,
+    pub seeks_past_end: bool,
+    pub largest_file: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -292,10 +294,11 @@ impl<'a> Model<'a> {
     }
 }
 
-const NESTED: Format = Format {
+pub const NESTED: Format = Format {
     name: "",
     image: "disk",
     options: "",
+    opening: "",
     ballast: 0,
     directories: true,
     hard_links: true,

@@ -120,6 +120,15 @@ impl Judge {
                 say_skipped("fsck.minix and Linux refuse large zones, so only `check` judges them");
                 Judge::Missing
             }
+            "simplefs" | "ufs" | "ufs-davis" | "wfs" | "easyfs" | "jos" | "pintos" | "nachos"
+            | "os161" | "ucore" | "uvic" | "pennfat" => {
+                let ours = Path::new(PROJECT).join("tests/judges");
+                Judge::python(Some(ours), &format!("layouts.py {format}"), &[])
+            }
+            // These are made up, so nothing but `check` and the model can judge them.
+            _ if Path::new(PROJECT).join(format!("tests/layouts/{format}.toml")).exists() => {
+                Judge::Missing
+            }
             _ => panic!("there is no judge for the format {format}"),
         }
     }
