@@ -8,6 +8,7 @@ mod commands;
 mod containers;
 mod ext;
 mod formats;
+mod layouts;
 mod library;
 mod models;
 mod repair;
