@@ -11,6 +11,7 @@ mod seed;
 mod seeds;
 mod sums;
 mod targets;
+mod texts;
 
 use std::fs;
 
@@ -26,6 +27,8 @@ pub struct Rig {
     target: &'static Target,
     folder: tempfile::TempDir,
     seeds: Vec<Seed>,
+    /// A layout file or a header for each seed, if the target has those.
+    texts: Vec<Vec<u8>>,
     /// The scripts of the seeds that could not be made, for want of an outside tool.
     pub missing_seeds: Vec<String>,
 }
@@ -50,15 +53,16 @@ impl Rig {
         let mut maker = seeds::Maker::new(folder.path());
         (target.seeds)(&mut maker);
 
+        let texts = std::mem::take(&mut maker.texts);
         let (made, missing_seeds) = maker.finish();
         let path = |index| folder.path().join(format!("seed-{index}"));
         let seeds =
             made.into_iter().enumerate().map(|(index, bytes)| Seed::new(path(index), bytes));
-        Rig { target, seeds: seeds.collect(), folder, missing_seeds }
+        Rig { target, seeds: seeds.collect(), texts, folder, missing_seeds }
     }
 
-    pub fn has_seeds(&self) -> bool {
-        !self.seeds.is_empty()
+    pub fn seed_count(&self) -> usize {
+        self.seeds.len()
     }
 
     /// Puts in place the files that `input` describes, and says how to run fsdive on them.
@@ -67,13 +71,19 @@ impl Rig {
         let (&[seed_choice, script_choice], rest) =
             input.split_first_chunk().unwrap_or((&[0; 2], &[]));
         let is_other_way = seed_choice >= 128;
-        let count = self.seeds.len();
-        let seed = &mut self.seeds[usize::from(seed_choice & 127) % count];
+        let index = usize::from(seed_choice & 127) % self.seeds.len();
+        let seed = &mut self.seeds[index];
 
         let is_written = is_other_way && other_way == ["-w"];
         let patches =
-            if matches!(kind, Kind::Lines | Kind::Patterns | Kind::Commands) { &[] } else { rest };
+            if matches!(kind, Kind::Image | Kind::Journal | Kind::Archive) { rest } else { &[] };
         seed.patch(patches, is_written);
+
+        let text_file = self.folder.path().join("text");
+        if let Some(text) = self.texts.get(index) {
+            let changes = if kind == Kind::Image { &[] } else { rest };
+            fs::write(&text_file, texts::mutate(text, &self.texts, changes)).unwrap();
+        }
 
         let mut image = seed.path.clone();
         let mut script = match depth {
@@ -83,6 +93,10 @@ impl Rig {
         script = script.replace("SOUND", &format!("check && echo {SOUND}"));
         match kind {
             Kind::Image | Kind::Lines => {}
+            Kind::Layout | Kind::Header => {
+                script = script.replace("TEXT", &format!("'{}'", text_file.display()));
+                script = script.replace("MADE", &format!("'{}.img'", text_file.display()));
+            }
             Kind::Patterns => script = script.replace("PATTERN", &commands::quoted(rest)),
             Kind::Commands => script = script.replace("COMMANDS", &commands::from_bytes(rest)),
             Kind::Archive => {
@@ -97,7 +111,12 @@ impl Rig {
         }
 
         let mut arguments = vec!["-k"];
-        arguments.extend((kind != Kind::Archive).then_some("--no-host"));
+        if !matches!(kind, Kind::Archive | Kind::Layout | Kind::Header) {
+            arguments.push("--no-host");
+        }
+        if !self.texts.is_empty() && kind != Kind::Header {
+            arguments.extend(["--layout", text_file.to_str().unwrap()]);
+        }
         arguments.extend((!is_written).then_some("-s"));
         arguments.extend(if is_other_way { other_way } else { &[] });
         arguments.push(image.to_str().unwrap());

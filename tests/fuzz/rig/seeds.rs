@@ -23,11 +23,13 @@ pub struct Maker<'a> {
     folder: &'a Path,
     made: Vec<Vec<u8>>,
     failed: Vec<String>,
+    /// A layout file or a header for each seed, if the target has those.
+    pub texts: Vec<Vec<u8>>,
 }
 
 impl<'a> Maker<'a> {
     pub fn new(folder: &'a Path) -> Maker<'a> {
-        Maker { folder, made: Vec::new(), failed: Vec::new() }
+        Maker { folder, made: Vec::new(), failed: Vec::new(), texts: Vec::new() }
     }
 
     /// The seeds, and the scripts that failed.
@@ -174,6 +176,38 @@ pub fn xv6(maker: &mut Maker) {
     let mut pending = maker.made.last().unwrap().clone();
     pending[2 * 1024] = 2;
     maker.made.push(pending);
+}
+
+/// An image of each layout that is built in, and of each that the tests have.
+pub fn declared(maker: &mut Maker) {
+    let file = maker.folder.join("layout.toml");
+    for folder in ["src/fs/declared/layouts", "tests/layouts"] {
+        let entries = fs::read_dir(project().join(folder)).unwrap();
+        let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+        paths.sort();
+
+        for path in paths {
+            fs::copy(&path, &file).unwrap();
+            let size = if path.ends_with("easyfs.toml") { "700K" } else { "200K" };
+            let recipe = format!("--layout='{}' {size}", file.display());
+
+            // Some layouts have only very small files.
+            let script = format!("truncate 2 1000; {}", POPULATE.replace("1000000", "30000"));
+            maker.made.push(maker.make("seed", &recipe, &script));
+            maker.texts.push(fs::read(&file).unwrap());
+        }
+    }
+}
+
+pub fn headers(maker: &mut Maker) {
+    maker.made.push(maker.raw());
+    maker.texts.push(fs::read(project().join("tests/headers/corners.h")).unwrap());
+}
+
+/// The fuzzer is a package of its own, inside the project.
+fn project() -> &'static Path {
+    let mut above = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
+    above.find(|folder| folder.join("HELP.md").exists()).unwrap()
 }
 
 pub fn every_format(maker: &mut Maker) {

@@ -11,6 +11,10 @@ pub enum Kind {
     Journal,
     /// Patches to the tar archive that is ARCHIVE in the script.
     Archive,
+    /// Changes to the layout file that the image is opened with, which is TEXT in the script.
+    Layout,
+    /// Changes to the C header that is TEXT in the script.
+    Header,
     /// The word that is PATTERN in the script.
     Patterns,
     /// The changes that are COMMANDS in the script.
@@ -56,6 +60,14 @@ const THROUGH: &[&str] = &[
 const REPLAYED: &[&str] =
     &["info; log; ls -l; head -c 9K 1 h", "log --fields; deleted", "SOUND; touch 10; SOUND"];
 const REPAIR: &[&str] = &["check --repair && echo @sound; mkdir 10; rm -r 5; SOUND"];
+/// A wrong description may make any change unsound, so these ask only that nothing goes wild.
+const DESCRIBED: &[&str] = &[
+    "info; df; super; fat; ls -laR /; map; block 1 --fields; inode 2 --fields; dirents / --fields",
+    "check; head -c 20K 1 2; explain 2 900; blocks 2; deleted; quiz --seed 1 --count 2 --answers",
+    "echo more >> 1; mkdir -p 5/a; touch 10; mv 1 11; truncate 2 900; rm -r 3 5; changes; check",
+    "check --repair; balloc; ialloc; undelete 4",
+    "mkfs --layout TEXT MADE 256K --force && echo a > 1 && mkdir 5; check",
+];
 const UNPACK: &[&str] = &["SOUND; put --tar ARCHIVE /into; find /outside -mtime -1; SOUND"];
 const SEARCH: &[&str] = &[
     "grep -n PATTERN 1 gone",
@@ -73,7 +85,7 @@ const fn image(
     Target { name, kind: Kind::Image, seeds, scripts, other_way }
 }
 
-pub const TARGETS: [Target; 22] = [
+pub const TARGETS: [Target; 26] = [
     Target { kind: Kind::Lines, ..image("grammar", seeds::small_ext2, &[""], &[]) },
     Target { kind: Kind::Patterns, ..image("patterns", seeds::small_ext2, SEARCH, &[]) },
     Target { kind: Kind::Journal, ..image("journal", seeds::crash_journal, THROUGH, &["-w"]) },
@@ -99,6 +111,10 @@ pub const TARGETS: [Target; 22] = [
     image("fat", seeds::fat, FILES, &["-t", "fat"]),
     image("xv6", seeds::xv6, FILES, &["-t", "xv6"]),
     image("repair", seeds::every_format, REPAIR, &[]),
+    image("declared", seeds::declared, FILES, &[]),
+    image("declared-repair", seeds::declared, REPAIR, &[]),
+    Target { kind: Kind::Layout, ..image("layout", seeds::declared, DESCRIBED, &[]) },
+    Target { kind: Kind::Header, ..image("header", seeds::headers, &["layout --from TEXT"], &[]) },
 ];
 
 impl Target {

@@ -15,7 +15,7 @@ fn rig_for(target: &'static Target) -> Option<Rig> {
     if let Some(script) = rig.missing_seeds.first() {
         tools::skip(&format!("some seeds of {} need an outside tool: {script}", target.name));
     }
-    rig.has_seeds().then_some(rig)
+    (rig.seed_count() > 0).then_some(rig)
 }
 
 #[test]
@@ -23,10 +23,12 @@ fn rig_for(target: &'static Target) -> Option<Rig> {
 fn mutated_input_never_panics_and_a_sound_disk_stays_sound() {
     for target in TARGETS.iter().filter(|target| target.kind != Kind::Lines) {
         let Some(mut rig) = rig_for(target) else { continue };
-        for seed in 0..8 {
+        for seed in 0..rig.seed_count().max(8) as u8 {
             assert!(rig.run(&[seed, 0]) < 2, "{}: seed {seed} does not open", target.name);
         }
-        let opened = (0..200).filter(|seed| rig.run(&input(*seed)) < 2).count();
+        let opened = (0..200.max(30 * rig.seed_count() as u64))
+            .filter(|seed| rig.run(&input(*seed)) < 2)
+            .count();
         assert!(opened > 0, "{}: no mutant got past opening", target.name);
     }
 }
