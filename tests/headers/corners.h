@@ -72,9 +72,20 @@ struct in_memory {
     char tail;
 };
 
+typedef union {
+    struct {
+        short count;  // a "\0" ends it
+        char rest[ROUND(ROUND(NDIRECT))];
+        int last;
+    };
+    char block[BLOCK_SIZE];
+} padded_t;
+
+#ifndef __GNUC__
 struct beyond {
-    char bytes[ROUND(3)];
+    char bytes[FROM_ELSEWHERE];
 };
+#endif
 
 int read_block(block_t number, void *into);
 static inline int twice(int x) { return 2 * x; }

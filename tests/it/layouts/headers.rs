@@ -6,7 +6,7 @@ use crate::support::tools::have;
 const CORNERS: &str = include_str!("../../headers/corners.h");
 
 /// Each struct of the header, with the C for each of its fields that is not just its name.
-const STRUCTS: [(&str, &[(&str, &str)]); 6] = [
+const STRUCTS: [(&str, &[(&str, &str)]); 7] = [
     ("struct extent", &[]),
     ("superblock_t", &[]),
     (
@@ -23,6 +23,7 @@ const STRUCTS: [(&str, &[(&str, &str)]); 6] = [
     ("struct dirent_disk", &[]),
     ("struct tight", &[]),
     ("struct in_memory", &[]),
+    ("padded_t", &[]),
 ];
 
 #[test]
@@ -42,7 +43,7 @@ fn offsets_are_the_compilers() {
             claims.push(format!("_Static_assert(offsetof({name}, {field}) == {offset}, \"\");"));
         }
     }
-    assert_eq!(claims.len(), 29, "{draft}");
+    assert_eq!(claims.len(), 32, "{draft}");
     for wanted in ["bytes = 96", "bytes = 40", "is_used bit 0", "links bits 1-9", "name[29]"] {
         assert!(draft.contains(wanted), "{wanted}: {draft}");
     }
@@ -66,7 +67,7 @@ fn what_cannot_be_followed_is_named_with_its_line() {
     for (text, words) in [
         ("*next", "`next`, which is a pointer"),
         ("union {", "which member of this union"),
-        ("ROUND(3)", "the length of `bytes`: `ROUND`"),
+        ("FROM_ELSEWHERE", "the length of `bytes`: `FROM_ELSEWHERE`"),
     ] {
         let wanted = format!("line {}: cannot follow {words}", line_of(text));
         assert!(said.contains(&wanted), "{wanted}: {said}");

@@ -37,6 +37,12 @@ pub fn constant(tokens: &[Token]) -> Option<Number> {
     Names::default().parse(&text.join(" "), "", 0).ok()?.number(Scope::default(), &[]).ok()
 }
 
+struct Macro {
+    /// `None` if it is used without brackets.
+    parameters: Option<Vec<Token>>,
+    body: Vec<Token>,
+}
+
 /// Where an `#if` stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Branch {
@@ -48,7 +54,7 @@ enum Branch {
 #[derive(Default)]
 struct Preprocessor {
     source: Source,
-    macros: FxHashMap<String, Vec<Token>>,
+    macros: FxHashMap<String, Macro>,
     names_in_order: Vec<String>,
     branches: Vec<Branch>,
     packing: Option<u64>,
@@ -112,9 +118,10 @@ impl Preprocessor {
                 let safe: String = words
                     .join(" ")
                     .chars()
-                    .filter(|letter| !text::is_unsafe(*letter) && !matches!(letter, '"' | '\\'))
+                    .filter(|letter| !text::is_unsafe(*letter))
                     .take(100)
                     .collect();
+                let safe = safe.replace('\\', "\\\\").replace('"', "'");
                 self.source
                     .comments
                     .insert(if has_code { line } else { line + newlines }, (safe, !has_code));
@@ -189,12 +196,18 @@ impl Preprocessor {
         Ok(value.is_some_and(|value| value != 0))
     }
 
-    /// A macro with parameters stays a bare name, and is reported where a struct needs it.
     fn define(&mut self, text: &str, rest: &[Token]) {
-        let Some((Token::Name(name), body)) = rest.split_first() else { return };
+        let Some((Token::Name(name), mut body)) = rest.split_first() else { return };
         let after_name = text["define".len()..].trim_start().get(name.len()..).unwrap_or_default();
-        if !after_name.starts_with('(') && self.macros.insert(name.clone(), body.to_vec()).is_none()
-        {
+
+        let mut parameters = None;
+        if after_name.starts_with('(') {
+            let Some((names, length)) = arguments(body) else { return };
+            (parameters, body) = (Some(names.concat()), &body[length..]);
+        }
+        let is_plain = parameters.is_none();
+        let old = self.macros.insert(name.clone(), Macro { parameters, body: body.to_vec() });
+        if old.is_none() && is_plain {
             self.names_in_order.push(name.clone());
         }
     }
@@ -218,33 +231,88 @@ impl Preprocessor {
 
     fn expanded(&mut self, tokens: &[Token]) -> Result<Vec<Token>> {
         let mut done = Vec::new();
-        expand(&self.macros, tokens, &mut Vec::new(), &mut self.looked_at, &mut done)?;
+        let (macros, looked_at) = (&self.macros, &mut self.looked_at);
+        Expander { macros, open: Vec::new(), looked_at }.expand(tokens, &mut done)?;
         Ok(done)
     }
 }
 
-/// Replaces macros, but not one inside itself. `open` are those that are being replaced.
-fn expand<'a>(
-    macros: &'a FxHashMap<String, Vec<Token>>,
-    tokens: &'a [Token],
-    open: &mut Vec<&'a str>,
-    looked_at: &mut usize,
-    done: &mut Vec<Token>,
-) -> Result<()> {
-    for token in tokens {
-        *looked_at += 1 + token.spelling().len() / 16;
-        ensure!(*looked_at < MOST_TOKENS && open.len() < DEEPEST_MACRO, Fault::TooMuch);
-        match token {
-            Token::Name(name)
-                if !open.contains(&name.as_str())
-                    && let Some(body) = macros.get(name) =>
-            {
-                open.push(name);
-                expand(macros, body, open, looked_at, done)?;
-                open.pop();
-            }
-            _ => done.push(token.clone()),
+/// The arguments in the brackets that `tokens` start with, and how many tokens all that is.
+fn arguments(tokens: &[Token]) -> Option<(Vec<&[Token]>, usize)> {
+    const LONGEST: usize = 1000;
+
+    tokens.first().filter(|first| first.is("("))?;
+    let (mut found, mut start, mut depth) = (Vec::new(), 1, 0);
+    for (index, token) in tokens.iter().enumerate().take(LONGEST) {
+        depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+        if depth == 0 || depth == 1 && token.is(",") {
+            found.push(&tokens[start..index]);
+            start = index + 1;
+        }
+        if depth == 0 {
+            return Some((found, index + 1));
         }
     }
-    Ok(())
+    None
+}
+
+struct Expander<'a> {
+    macros: &'a FxHashMap<String, Macro>,
+    /// The macros that are being replaced. None is replaced inside itself.
+    open: Vec<&'a str>,
+    looked_at: &'a mut usize,
+}
+
+impl Expander<'_> {
+    fn count(&mut self, tokens: usize) -> Result<()> {
+        *self.looked_at += tokens;
+        ensure!(*self.looked_at < MOST_TOKENS && self.open.len() < DEEPEST_MACRO, Fault::TooMuch);
+        Ok(())
+    }
+
+    fn expand(&mut self, mut rest: &[Token], done: &mut Vec<Token>) -> Result<()> {
+        while let Some((token, after)) = rest.split_first() {
+            rest = after;
+            let spelling = token.spelling();
+            self.count(1 + spelling.len() / 16)?;
+            let found = self.macros.get_key_value(&spelling);
+            let Some((name, found)) = found.filter(|_| !self.open.contains(&&*spelling)) else {
+                done.push(token.clone());
+                continue;
+            };
+
+            let body = match (&found.parameters, arguments(rest)) {
+                (None, _) => found.body.clone(),
+                (Some(parameters), Some((given, length))) => {
+                    rest = &rest[length..];
+                    self.filled(&found.body, parameters, &given)?
+                }
+                (Some(_), None) => vec![token.clone()],
+            };
+            self.open.push(name);
+            self.expand(&body, done)?;
+            self.open.pop();
+        }
+        Ok(())
+    }
+
+    /// A macro's body, with what was `given` in the place of each parameter.
+    fn filled(
+        &mut self,
+        body: &[Token],
+        parameters: &[Token],
+        given: &[&[Token]],
+    ) -> Result<Vec<Token>> {
+        let mut filled = Vec::new();
+        self.open.push("");
+        for token in body {
+            self.count(parameters.len())?;
+            match parameters.iter().zip(given).find(|(parameter, _)| *parameter == token) {
+                Some((_, argument)) => self.expand(argument, &mut filled)?,
+                None => filled.push(token.clone()),
+            }
+        }
+        self.open.pop();
+        Ok(filled)
+    }
 }

@@ -15,12 +15,12 @@ const SECTIONS: [(&str, &[&str], &str); 3] = [
     ("superblock", &["super", "_sb", "sb_"], "# block = 0\n# signature = \"magic == 0x…\"\n"),
     (
         "entry",
-        &["dirent", "dentry", "entry", "dir_ent"],
-        "# name = \"…\"\n# inode = \"…\"\n# unused = \"name[0] == 0\"\n",
+        &["dirent", "dentry", "entry", "dir_ent", "slot"],
+        "# name = \"…\"\n# inode = \"…\"\n# unused = \"… == 0\"\n",
     ),
     (
         "inode",
-        &["inode", "fileheader", "fcb"],
+        &["node", "fileheader", "fcb"],
         "# block = \"…\"\n# count = \"…\"\n# size = \"…\"\n# directory = \"type == …\"\n",
     ),
 ];
@@ -30,11 +30,11 @@ const STILL_TO_SAY: &str = "
 # [data]
 # block = \"…\"
 # [map]
-# direct = \"…\"
-# [block_bitmap]
+# direct = \"…\"  # or `start` for extents, or `first` for a chain
+# [block_bitmap]  # or [table] for a FAT
 # block = \"…\"
 # [root]
-# inode = 0
+# inode = \"…\"
 ";
 
 pub fn description(
@@ -59,6 +59,7 @@ pub fn description(
         Some((name, value)) => format!("block_size = {value}  # {name}\n"),
         None => "# block_size = …\n".to_owned(),
     };
+    text += "# byte_order = \"big\"\n";
     for message in unfollowed {
         text += &format!("# In the header, {message}\n");
     }

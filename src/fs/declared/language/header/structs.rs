@@ -39,6 +39,8 @@ struct Parser<'a> {
     constants: FxHashMap<String, Number>,
     constants_in_order: Vec<Constant>,
     found: Vec<Named>,
+    /// The one of those that a typedef would give its name to.
+    nameless: Option<usize>,
     lines: usize,
     unfollowed: Vec<(usize, String)>,
 }
@@ -61,6 +63,7 @@ pub fn read(source: &mut Source) -> Result<(Vec<Named>, Vec<Constant>)> {
         constants: FxHashMap::default(),
         constants_in_order: Vec::new(),
         found: Vec::new(),
+        nameless: None,
         lines: 0,
         unfollowed: Vec::new(),
     };
@@ -147,6 +150,7 @@ impl<'a> Parser<'a> {
             return;
         }
 
+        self.nameless = None;
         let is_typedef = self.skip("typedef");
         self.skip("static");
         let mut attributes = Attributes::default();
@@ -179,12 +183,8 @@ impl<'a> Parser<'a> {
     }
 
     fn define_type(&mut self, name: String, kind: Type) {
-        // A struct without a tag is known by its typedef.
-        if let (Type::Struct(laid), Some(last)) = (&kind, self.found.last_mut())
-            && Rc::ptr_eq(laid, &last.laid)
-            && last.name.is_empty()
-        {
-            last.name.clone_from(&name);
+        if let Some(index) = self.nameless.take() {
+            self.found[index].name.clone_from(&name);
         }
         self.types.insert(name, kind);
     }
@@ -348,12 +348,20 @@ impl<'a> Parser<'a> {
         }
 
         let packing = self.words[self.at - 1].packing;
+        self.nameless = None;
         let members =
             if base_classes.is_empty() { self.members() } else { Err("its base class".to_owned()) };
         let line = self.line();
         self.until("");
         self.at += 1;
         self.attributes(&mut attributes)?;
+
+        // A union often pads a struct out to a block, and gives it its name.
+        let inner = self.nameless.take().filter(|_| keyword == "union");
+        if let Some(index) = inner {
+            self.found[index].name.clone_from(&tag);
+            self.nameless = inner.filter(|_| tag.is_empty());
+        }
 
         let laid = members.and_then(|members| {
             Struct::of(&members, attributes, packing, keyword == "union").ok_or_else(|| {
@@ -368,6 +376,7 @@ impl<'a> Parser<'a> {
             Ok(laid) => {
                 let laid = Rc::new(laid);
                 self.lines += laid.lines.len();
+                self.nameless = tag.is_empty().then_some(self.found.len());
                 self.found.push(Named { name: tag.clone(), laid: laid.clone() });
                 Type::Struct(laid)
             }
