@@ -45,8 +45,8 @@ messages! {
             => "its \".\" names {noun} {named}; it must name the directory itself";
         NoDotDot => "its \"..\" is missing; it must name the parent";
         WrongDotDot { named: InodeNo, parent: InodeNo, noun: &'static str }
-            => "its \"..\" names {noun} {named}, but its parent is {noun} {parent}; moving a \
-                directory must update its \"..\"";
+            => "its \"..\" names {noun} {named}, but its parent is {noun} {parent}; making or \
+                moving a directory must set its \"..\"";
         BadEntry { name: Vec<u8>, target: InodeNo, trouble: Target, place: EntryPlace, noun: &'static str }
             => "its entry {} names {noun} {target}, {trouble}", quoted(name);
         Nameless { kind: FileType }

@@ -20,6 +20,7 @@ messages! {
         BrokenMap => "its map has been overwritten";
         Holes => "its map has holes, which may be where it was wiped";
         LaterFile => "a file that was deleted after it left no map, and may have had its blocks";
+        SameInode => "a later file, deleted too, may have had its inode";
         Assumed => "deleting wiped its chain, so it is read on from where that started";
         StartTaken => "the block that it started in is in use again";
         NoRoom => "too few free blocks follow the one that it started in";
@@ -35,8 +36,16 @@ pub fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
     }
 }
 
+pub type InodeNumbers = Box<dyn Iterator<Item = InodeNo>>;
+
 pub trait Table: Inspect {
-    fn inode_numbers(&self) -> Range<u64>;
+    /// The inodes that a deleted file can have had.
+    fn inode_numbers(&self) -> Result<InodeNumbers>;
+
+    /// Whether the entry of a deleted file still has its inode's number.
+    fn old_entries_keep_numbers(&self) -> bool {
+        false
+    }
 
     /// A free inode as it would be if it were in use, with one name.
     fn as_it_was(&self, number: InodeNo, record: Vec<u8>) -> Remnant;
@@ -46,7 +55,7 @@ pub trait Table: Inspect {
 pub fn in_table(fs: &dyn Table, directories: &[Inode]) -> Result<Remains> {
     let mut remains = Remains::default();
     let mut last_wiped = None;
-    for number in fs.inode_numbers().map(InodeNo) {
+    for number in fs.inode_numbers()? {
         let Some(free) = unless_damaged(fs.fetch_inode(number))?.filter(|inode| !inode.in_use)
         else {
             continue;
@@ -80,6 +89,13 @@ pub fn in_table(fs: &dyn Table, directories: &[Inode]) -> Result<Remains> {
             // A tree that was cut off whole still has its entries.
             let file = indexes.get(&entry.inode).copied().filter(|_| !directory.in_use);
             match entry.state {
+                EntryState::Deleted
+                    if fs.old_entries_keep_numbers()
+                        && let Some(&index) = indexes.get(&entry.inode) =>
+                {
+                    remains.files[index].survival.doubt(Why::SameInode);
+                    remains.add_name(OldName::new(parent, entry.name, Some(index)))
+                }
                 EntryState::Deleted => remains.add_name(OldName::new(parent, entry.name, None)),
                 EntryState::Live if file.is_some() => {
                     remains.add_name(OldName::new(parent, entry.name, file))

@@ -1,5 +1,6 @@
 //! What `check` adds for a declared layout. Each optional field switches on its own test.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -7,12 +8,15 @@ use rustc_hash::FxHashMap;
 use super::Declared;
 use super::faults::Flaw;
 use super::geometry::Geometry;
-use super::language::{Assignment, Content, Home, MapKind, Scope, StoredDots, Variable};
+use super::language::{
+    Assignment, Content, Home, MapKind, Member, Number, Scope, StoredDots, Variable,
+};
 use super::slots::is_dot;
 use crate::base::{FileBlock, InodeNo, Result, Role};
 use crate::fs::common::blockmap::HOLE;
 use crate::fs::{
-    Audit, Census, Code, FileSystem, FileType, Findings, Held, Inode, Seen, Severity, StepKind,
+    Audit, Census, Code, FileSystem, FileType, Findings, Held, Inode, Next, Seen, Severity,
+    StepKind, WHOLE_FILE,
 };
 
 /// What is wrong with a field that must always have some value, if anything is.
@@ -65,23 +69,81 @@ impl Declared {
             self.first_gap(file, size, needed, record)?
         } else if file.is_directory() && !self.is_whole_slots(size) {
             Flaw::PartEntry { size, stride }
-        } else {
-            // A chain may well have a block ready for the next byte. More means a stale size.
-            if matches!(self.layout.map.kind, MapKind::Chain) && held.data_blocks > needed {
-                let is_harmless = held.data_blocks <= size / block_size + 1 || file.is_directory();
-                let severity = if is_harmless { Severity::Note } else { Severity::Error };
-                findings.add(
-                    severity,
-                    Code::Size,
-                    Some(file.number),
-                    Flaw::Spare { size, found: held.data_blocks },
-                );
-                return Ok(is_harmless);
-            }
+        } else if let Some(pointer) = self.stale_pointer(file, record, needed)? {
+            Flaw::Stale { size, pointer }
+        } else if !matches!(self.layout.map.kind, MapKind::Chain) || held.data_blocks <= needed {
             return Ok(true);
+        } else if held.data_blocks <= size / block_size + 1 || file.is_directory() {
+            // A chain may well have a block ready for the next byte.
+            let flaw = Flaw::SpareBlock { size, found: held.data_blocks };
+            findings.inode_note(Code::Size, file.number, flaw);
+            return Ok(true);
+        } else {
+            Flaw::Spare { size, found: held.data_blocks }
         };
         findings.inode_error(Code::Size, file.number, flaw);
         Ok(false)
+    }
+
+    /// The first pointer past the `needed` blocks that leads somewhere, if the layout forbids that.
+    fn stale_pointer(&self, file: &Inode, record: &[u8], needed: u64) -> Result<Option<String>> {
+        let map = &self.layout.map;
+        let mut stale = None;
+        match &map.kind {
+            _ if !map.is_clear_past_size => {}
+            MapKind::Tree { shape, .. } => {
+                let tree = self.tree(shape, file, record, self.geometry.capacity);
+                tree.search(FileBlock(needed)..WHOLE_FILE.end, &mut |step| {
+                    if step.end().0 <= needed
+                        || step.first.0 < needed && !step.is_data()
+                        || matches!(step.kind, StepKind::Hole)
+                    {
+                        return Ok(Next::GoOn);
+                    }
+                    let passed = needed.saturating_sub(step.first.0) as usize;
+                    stale = Some(self.pointer_name(step.depth.into(), step.slot + passed));
+                    Ok(Next::Stop)
+                })?;
+            }
+            MapKind::Extents { lengths } => {
+                let mut blocks: u64 = 0;
+                for length in lengths {
+                    blocks = blocks.saturating_add(length.field.get(record));
+                    if blocks > needed {
+                        stale.get_or_insert(format!("all of {}", length.name()));
+                    }
+                }
+            }
+            MapKind::Chain => {}
+        }
+        Ok(stale)
+    }
+
+    /// Notes, once each, where a chain's record is not as fsdive would write it for want of a key.
+    fn audit_habits(&self, file: &Inode, record: &[u8], findings: &mut Findings) {
+        let (map, size) = (&self.layout.map, &self.layout.file.size);
+        let MapKind::Chain = map.kind else { return };
+        let mut note = |was_noted: &Cell<bool>, member: &Member, ours: Number, key, section| {
+            let (field, found) = (member.name(), member.get(record));
+            if found != ours && !was_noted.replace(true) {
+                let setting = format!("{key} = {found} in [{section}]");
+                findings.inode_note(
+                    Code::Size,
+                    file.number,
+                    Flaw::Habit { field, found, ours, setting },
+                );
+            }
+        };
+
+        if map.none.is_none() && self.first_of_chain(record) == HOLE {
+            note(&self.learnt.has_noted_none, &map.pointers[0], 0, "none", "map");
+        }
+        if let Some(all) = self.layout.directories.as_ref().filter(|_| file.is_directory())
+            && all.size.is_none()
+            && size.get(record) == 0
+        {
+            note(&self.learnt.has_noted_size, size, file.size.into(), "size", "directory");
+        }
     }
 
     /// Whether a directory of this length ends where a slot or a block does.
@@ -272,6 +334,9 @@ impl Audit for Declared {
     }
 
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
+        self.learnt.has_noted_none.set(false);
+        self.learnt.has_noted_size.set(false);
+
         // A raw edit may have ruined the superblock since it was opened.
         let Some(now) = findings.damage(
             Code::Superblock,
@@ -316,6 +381,7 @@ impl Audit for Declared {
         if !self.audit_size(file, record, held, findings)? {
             return Ok(());
         }
+        self.audit_habits(file, record, findings);
 
         let is_own_block = matches!(self.layout.home, Home::Blocks(_))
             && self.geometry.usable.contains(self.block_of_inode(number)?);
@@ -354,6 +420,9 @@ impl Audit for Declared {
                     Flaw::NamedTwice { names: seen.references },
                 );
             }
+        }
+        if self.learnt.has_stray_dots.get() {
+            findings.error(Code::Dot, Flaw::StrayDots);
         }
         self.audit_long_names(census, findings)?;
         self.audit_directory_links(census, findings)?;

@@ -16,14 +16,13 @@ use super::free::Marks;
 use super::language::{Home, MapKind, bit_orders};
 use crate::base::numbers::overlap;
 use crate::base::text::counted;
-use crate::base::{BitStyle, FileBlock, InodeNo, Message, Result, Run, if_sound};
+use crate::base::{BitStyle, BlockNo, FileBlock, InodeNo, Message, Result, Run, if_sound};
+use crate::fs::common::blockmap::Coding;
 use crate::fs::{
-    Audit, Census, Code, FileSystem, Finding, Findings, Inode, Inspect, Next, Scan, Severity,
+    Audit, Census, Code, FileSystem, FileType, Finding, Findings, Inode, Inspect, Next, Scan, Seen,
     WHOLE_FILE, holdings,
 };
 
-/// More findings of one kind than this are taken to be one bug.
-const MOST_APART: usize = 3;
 /// How many blocks or files a summary names.
 const MOST_NAMED: usize = 8;
 
@@ -41,21 +40,27 @@ messages! {
         WhollyFree
             => "has a name, but it and all its blocks are marked free; either it was deleted and its \
                 entry left behind, or the bitmaps were never written";
+        HalfDeleted
+            => "has no name and its blocks are marked free, but it is still in use; deleting a file must \
+                free its inode";
+        WrongBit { other: String }
+            => "was deleted, but is still in use, while {other} is marked free in its place; freeing an \
+                inode is off by one";
         PastSize { blocks: String, size: u64, record: &'static str }
             => "still points at {blocks}, used according to {record}, past its size of {size}; a write \
                 did not raise the size, or shrinking the file did not free them";
         NotFreed { blocks: String, record: &'static str }
-            => "is free, but its {blocks} stayed used according to {record}; deleting a file must free \
-                its blocks";
+            => "is free, but still points at {blocks}, used according to {record} and in no file; \
+                deleting a file must free all its blocks";
         Leaked { blocks: String, record: &'static str }
-            => "{blocks}: not free according to {record}, yet no file has them; they were allocated \
-                and never attached to a file, or detached and never freed";
+            => "{blocks}: used according to {record}, but in no file; allocated and never attached to \
+                one, or detached and never freed";
         NeverBegun { blocks: String, record: &'static str, size: u64, field: String }
             => "has a size of {size} but no first block, while no file has {blocks}, used according to \
                 {record}; `{field}` was most likely never written";
-        Dropped { blocks: String } => "{blocks}: no file has them; most likely they are what the faults above lost";
-        Repeated { first: Message, more: u64, noun: &'static str, others: String }
-            => "{first}; the same goes for {}{others}", counted(*more, noun);
+        Dropped { blocks: String } => "{blocks}: in no file; most likely lost through the other faults";
+        Repeated { first: Message, more: u64, others: String }
+            => "{first}; the same goes for {}{others}", counted(*more, "other");
     }
 }
 
@@ -76,14 +81,21 @@ fn shared(set: &RangeSet<u64>, other: &RangeSet<u64>) -> RangeSet<u64> {
     set.intersection(other).collect()
 }
 
-/// Such as "blocks 5-7, 9".
-fn listed(blocks: &RangeSet<u64>) -> String {
+/// Such as "5-7, 9".
+fn listed(numbers: impl Iterator<Item = Range<u64>>) -> String {
     let mut runs: Vec<String> =
-        blocks.iter().take(MOST_NAMED).map(|run| Run::from(run.clone()).to_string()).collect();
-    if blocks.len() > MOST_NAMED {
-        runs.push(format!("… ({} in all)", size_of(blocks)));
-    }
-    format!("block{} {}", if size_of(blocks) == 1 { "" } else { "s" }, runs.join(", "))
+        numbers.take(MOST_NAMED + 1).map(|run| Run::from(run).to_string()).collect();
+    runs.iter_mut().skip(MOST_NAMED).for_each(|run| *run = "…".to_owned());
+    runs.join(", ")
+}
+
+/// A message without its numbers and names, which is the same for every trace of one bug.
+fn pattern_of(message: &Message) -> String {
+    let text = message.to_string();
+    let words = text.split('"').step_by(2).flat_map(str::split_whitespace);
+    let plain =
+        words.filter(|word| word.chars().all(|letter| letter.is_alphabetic() || letter == '_'));
+    plain.map(|word| word.trim_end_matches('s')).collect()
 }
 
 fn put_back(findings: &mut Findings, taken: impl IntoIterator<Item = Finding>) {
@@ -104,6 +116,19 @@ fn keep_one_for_each_map(findings: &mut Findings) -> BTreeSet<InodeNo> {
     all.retain(|finding| finding.inode.is_none_or(|inode| damaged.insert(inode)));
     put_back(findings, all);
     damaged
+}
+
+/// Takes back what was found in inodes that are not `named`. They were only taken for files because
+/// a bitmap was misread, and hold garbage.
+fn forget_unnamed(named: &RangeSet<u64>, findings: &mut Findings) {
+    use Code::*;
+    for code in
+        [BadInode, BadPointer, Size, BlockCount, Dot, DotDot, BadEntry, DanglingEntry, Unreachable]
+    {
+        let mut all = findings.withdraw(code);
+        all.retain(|finding| finding.inode.is_none_or(|inode| named.contains(&inode.0)));
+        put_back(findings, all);
+    }
 }
 
 impl Declared {
@@ -140,31 +165,53 @@ impl Declared {
         Ok(())
     }
 
-    /// Makes one finding of many that are alike.
-    fn fold(&self, code: Code, findings: &mut Findings) {
-        let all = findings.withdraw(code);
-        let Some((first, rest)) = all.split_first().filter(|_| all.len() > MOST_APART) else {
-            return put_back(findings, all);
-        };
+    /// Such as "blocks 5-7, 9", with their pointers if those are other numbers.
+    fn name_blocks(&self, blocks: &RangeSet<u64>) -> String {
+        let plural = if size_of(blocks) == 1 { "" } else { "s" };
+        let mut text = format!("block{plural} {}", listed(blocks.iter().cloned()));
+        if blocks.len() > MOST_NAMED {
+            text += &format!(" ({} in all)", size_of(blocks));
+        }
 
-        let more = rest.iter().map(Finding::stands_for).sum();
-        let inodes: BTreeSet<InodeNo> = rest.iter().filter_map(|finding| finding.inode).collect();
-        let named: Vec<String> = inodes.iter().take(MOST_NAMED).map(InodeNo::to_string).collect();
-        let others = match inodes.len() {
-            0 => String::new(),
-            count => format!(
-                " (in {} {}{})",
-                self.layout.words.inode,
-                named.join(", "),
-                if count > MOST_NAMED { ", …" } else { "" }
-            ),
-        };
-        findings.add(
-            Severity::Error,
-            code,
-            first.inode,
-            Cause::Repeated { first: first.message.clone(), more, noun: "other", others },
-        );
+        let (coding, usable) = (self.geometry.coding, self.geometry.usable);
+        let pointer = |block: u64| coding.pointer(BlockNo(block));
+        if matches!(coding, Coding::Linear { offset, shift: 0, .. } if offset != 0)
+            && blocks.iter().all(|run| usable.covers(run.clone().into()))
+        {
+            let pointers = blocks.iter().map(|run| pointer(run.start)..pointer(run.end - 1) + 1);
+            text += &format!(" (pointer{plural} {})", listed(pointers));
+        }
+        text
+    }
+
+    /// Makes one finding of each group that differ only in their numbers and names.
+    fn fold(&self, code: Code, findings: &mut Findings) {
+        let mut groups: Vec<(String, Vec<Finding>)> = Vec::new();
+        for finding in findings.withdraw(code) {
+            // The findings that were only counted go with the last that was kept.
+            let pattern = pattern_of(&finding.message);
+            let is_a_count = finding.stands_for() > 1;
+            match groups.iter_mut().rfind(|(known, _)| *known == pattern || is_a_count) {
+                Some((_, group)) => group.push(finding),
+                None => groups.push((pattern, vec![finding])),
+            }
+        }
+
+        for (_, mut rest) in groups {
+            let mut first = rest.remove(0);
+            if !rest.is_empty() {
+                let inodes: RangeSet<u64> =
+                    rest.iter().filter_map(|other| other.inode).map(|n| n.0..n.0 + 1).collect();
+                let mut others = String::new();
+                if !inodes.is_empty() {
+                    others =
+                        format!(" (in {} {})", self.layout.words.inode, listed(inodes.into_iter()));
+                }
+                let more = rest.iter().map(Finding::stands_for).sum();
+                first.message = Cause::Repeated { first: first.message, more, others }.into();
+            }
+            put_back(findings, [first]);
+        }
     }
 
     /// The setting with which a bitmap would mark just the `used` ones among `numbers`, if any.
@@ -203,6 +250,22 @@ impl Declared {
         Ok(None)
     }
 
+    fn named_inodes(&self, census: &Census) -> RangeSet<u64> {
+        let is_named = |seen: &&Seen| seen.parent.is_some() || self.is_fixed(seen.number);
+        census.inodes.iter().filter(is_named).map(|seen| seen.number.0..seen.number.0 + 1).collect()
+    }
+
+    /// The blocks that are in use, but for those of inodes that are not `named`.
+    fn blocks_of_named(&self, census: &Census, named: &RangeSet<u64>) -> Result<RangeSet<u64>> {
+        let mut lost = RangeSet::new();
+        for seen in census.inodes.iter().filter(|seen| !named.contains(&seen.number.0)) {
+            if let Some(inode) = if_sound(self.fetch_inode(seen.number))? {
+                holdings::add_file_blocks(self, &inode, &mut lost)?;
+            }
+        }
+        Ok(lacking(&census.used, &lost, &(0..self.geometry.blocks)))
+    }
+
     fn explain_inode_marks(&self, census: &Census, findings: &mut Findings) -> Result<()> {
         let (Some(marks), Some(bitmap), true) = (
             self.inode_marks()?,
@@ -212,9 +275,7 @@ impl Declared {
             return Ok(());
         };
         let inodes = &self.geometry.inodes;
-        let named =
-            census.inodes.iter().filter(|seen| seen.parent.is_some() || self.is_fixed(seen.number));
-        let used: RangeSet<u64> = named.map(|seen| seen.number.0..seen.number.0 + 1).collect();
+        let used = self.named_inodes(census);
         let firsts = [marks.first + 1, marks.first.saturating_sub(1)];
 
         if let Some(setting) = self.fitting_style(
@@ -236,22 +297,7 @@ impl Declared {
                     setting,
                 },
             );
-
-            // The free inodes that were taken for files hold garbage.
-            for code in [
-                Code::BadInode,
-                Code::BadPointer,
-                Code::Size,
-                Code::BlockCount,
-                Code::Dot,
-                Code::DotDot,
-                Code::BadEntry,
-                Code::DanglingEntry,
-            ] {
-                let mut all = findings.withdraw(code);
-                all.retain(|finding| finding.inode.is_none_or(|inode| used.contains(&inode.0)));
-                put_back(findings, all);
-            }
+            forget_unnamed(&used, findings);
         }
         Ok(())
     }
@@ -277,13 +323,22 @@ impl Declared {
         if let Some(marks) = self.block_marks()?.filter(|_| !unmarked.is_empty()) {
             let firsts =
                 [0, self.geometry.data.start.0, marks.first + 1, marks.first.saturating_sub(1)];
+            // Where inodes are blocks, a misread bitmap brings deleted ones back.
+            let named = self.named_inodes(census);
+            let used = match self.layout.home {
+                Home::Blocks(_) => self.blocks_of_named(census, &named)?,
+                _ => census.used.clone(),
+            };
             if let Some(setting) =
-                self.fitting_style(&marks, usable.clone(), &census.used, "first_block", &firsts)?
+                self.fitting_style(&marks, usable.clone(), &used, "first_block", &firsts)?
                 && unmarked.overlaps(&usable)
             {
                 let count = size_of(&unmarked) + size_of(&leaked);
                 findings.error(code, Cause::OtherStyle { record, count, what: "block", setting });
                 findings.withdraw(Code::FreeCount);
+                if let Home::Blocks(_) = self.layout.home {
+                    forget_unnamed(&named, findings);
+                }
                 return Ok(());
             }
         }
@@ -299,6 +354,7 @@ impl Declared {
         }
         let (record, mut rest) = (self.free_record(), unmarked.clone());
         let mut free_inodes = findings.withdraw(Code::InodeMarkedFree);
+        let mut nameless = findings.withdraw(Code::Unreachable);
 
         self.each_inode(Scan::Everything, &mut |number, inode| {
             let mut held = RangeSet::new();
@@ -309,24 +365,37 @@ impl Declared {
                 rest.remove(blocks.clone());
             }
 
-            let also_free = free_inodes.iter().position(|finding| finding.inode == Some(number));
-            match also_free.filter(|_| own == held) {
+            let about = |all: &[Finding], number: u64| {
+                all.iter().position(|finding| finding.inode == Some(InodeNo(number)))
+            };
+            match (about(&free_inodes, number.0), about(&nameless, number.0)) {
                 _ if own.is_empty() => {}
-                Some(index) => free_inodes[index].message = Cause::WhollyFree.into(),
-                None => findings.inode_error(
-                    Code::BlockMarkedFree,
-                    number,
-                    Cause::NotMarked { blocks: listed(&own), record },
-                ),
+                (Some(index), _) if own == held => {
+                    free_inodes[index].message = Cause::WhollyFree.into()
+                }
+                (_, Some(index)) if own == held => {
+                    let beside = [number.0 + 1, number.0.wrapping_sub(1)];
+                    let neighbour = beside.into_iter().find_map(|other| about(&free_inodes, other));
+                    nameless[index].message = match neighbour
+                        .and_then(|at| free_inodes.remove(at).inode)
+                    {
+                        Some(other) => Cause::WrongBit { other: self.words().name(other) }.into(),
+                        None => Cause::HalfDeleted.into(),
+                    };
+                }
+                _ => {
+                    let cause = Cause::NotMarked { blocks: self.name_blocks(&own), record };
+                    findings.inode_error(Code::BlockMarkedFree, number, cause);
+                }
             }
             Ok(())
         })?;
 
-        put_back(findings, free_inodes);
+        put_back(findings, free_inodes.into_iter().chain(nameless));
         if !rest.is_empty() {
             findings.error(
                 Code::BlockMarkedFree,
-                Cause::OwnBlocksFree { blocks: listed(&rest), record },
+                Cause::OwnBlocksFree { blocks: self.name_blocks(&rest), record },
             );
         }
         Ok(())
@@ -346,7 +415,7 @@ impl Declared {
                          leaked: &mut RangeSet<u64>,
                          cause: &dyn Fn(String) -> Cause| {
             if !blocks.is_empty() {
-                findings.inode_error(Code::LeakedBlock, number, cause(listed(&blocks)));
+                findings.inode_error(Code::LeakedBlock, number, cause(self.name_blocks(&blocks)));
                 blocks.into_iter().for_each(|blocks| leaked.remove(blocks));
             }
         };
@@ -367,19 +436,11 @@ impl Declared {
         })?;
 
         // If an entry still names the free inode, that finding is the cause.
-        if let (Home::Table(_), false) = (&self.layout.home, is_dangling) {
-            for number in self.geometry.inodes.numbers.clone().map(InodeNo) {
-                if !leaked.is_empty()
-                    && self.fetch_inode(number).is_ok_and(|free| !free.in_use && free.size > 0)
-                {
-                    let blocks = if_sound(self.blocks_if_lost(number, &leaked))?
-                        .flatten()
-                        .unwrap_or_default();
-                    blame(number, blocks, &mut leaked, &|blocks| Cause::NotFreed {
-                        blocks,
-                        record,
-                    });
-                }
+        let former = if is_dangling { Vec::new() } else { self.former_inodes()? };
+        for number in former {
+            if !leaked.is_empty() {
+                let blocks = shared(&self.old_blocks(number)?, &leaked);
+                blame(number, blocks, &mut leaked, &|blocks| Cause::NotFreed { blocks, record });
             }
         }
         if !leaked.is_empty() {
@@ -392,9 +453,21 @@ impl Declared {
         Ok(())
     }
 
+    /// The blocks that a free inode still points at, if it reads as a file.
+    fn old_blocks(&self, number: InodeNo) -> Result<RangeSet<u64>> {
+        let mut blocks = RangeSet::new();
+        if let Some(old) = if_sound(self.fetch_inode(number))?
+            && old.kind != FileType::Unknown
+            && old.size <= old.capacity
+        {
+            holdings::add_file_blocks(self, &old, &mut blocks)?;
+        }
+        Ok(blocks)
+    }
+
     /// Reports blocks that nothing points at. They are only a note if other faults explain them.
     fn report_leaked(&self, leaked: &RangeSet<u64>, is_explained: bool, findings: &mut Findings) {
-        let (blocks, record) = (listed(leaked), self.free_record());
+        let (blocks, record) = (self.name_blocks(leaked), self.free_record());
         let mut sizes = findings.withdraw(Code::Size);
         let never_begun = |finding: &Finding| {
             matches!(finding.message.get(), Some(Flaw::Lacks { missing: FileBlock(0), .. }))

@@ -1,24 +1,68 @@
-//! Deleted files. Names may be left in any layout. A file itself is left if its inode is in a
-//! table, and the program that freed it kept its size and its map.
+//! Deleted files. Names may be left in any layout. A file itself is left if it had an inode, and
+//! the program that freed that kept its size and its map.
 
-use std::ops::Range;
+use std::collections::BTreeSet;
 
 use super::Declared;
-use super::language::{Home, MapKind};
-use crate::base::{InodeNo, Result};
-use crate::fs::common::remains::{self, Table};
+use super::language::{Home, MapKind, Member};
+use crate::base::{InodeNo, Result, if_sound};
+use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::common::unix::Unix;
-use crate::fs::{Deleted, FileSystem, FileType, Inode, Name, OldName, Parent, Remains, Remnant};
+use crate::fs::{
+    Deleted, EntryState, FileSystem, FileType, Inode, Inspect, Name, OldName, Parent, Remains,
+    Remnant, Scan,
+};
+
+impl Declared {
+    /// The free inodes that may still describe a file.
+    pub(super) fn former_inodes(&self) -> Result<Vec<InodeNo>> {
+        let mut numbers = Vec::new();
+        for number in self.inode_numbers()? {
+            let free = if_sound(self.fetch_inode(number))?.filter(|inode| !inode.in_use);
+            numbers.extend(free.filter(|inode| inode.size > 0).and(Some(number)));
+        }
+        Ok(numbers)
+    }
+
+    /// Where inodes are blocks: those that deleted entries name, and that are still free.
+    fn inodes_of_old_entries(&self) -> Result<BTreeSet<InodeNo>> {
+        let mut numbers = BTreeSet::new();
+        self.each_inode(Scan::Everything, &mut |_, inode| {
+            let Some(directory) = inode.ok().filter(Inode::is_directory) else { return Ok(()) };
+            self.entries(&directory, true, &mut |entry| {
+                let old = entry.ok().filter(|entry| entry.state == EntryState::Deleted);
+                numbers.extend(old.map(|entry| entry.inode));
+                Ok(())
+            })
+        })?;
+
+        let mut intact = BTreeSet::new();
+        for number in numbers {
+            if if_sound(self.inode_in_use(number))? == Some(false)
+                && self.decode(number, &self.whole_record(number)?).is_ok_and(|old| old.in_use)
+            {
+                intact.insert(number);
+            }
+        }
+        Ok(intact)
+    }
+}
 
 impl Table for Declared {
     /// Freeing a chain wipes it, so there is nothing to follow.
-    fn inode_numbers(&self) -> Range<u64> {
-        match (&self.layout.home, &self.layout.map.kind) {
-            (Home::Table(_), MapKind::Tree { .. } | MapKind::Extents { .. }) => {
-                self.geometry.inodes.lowest..self.geometry.inodes.numbers.end
-            }
-            _ => 0..0,
-        }
+    fn inode_numbers(&self) -> Result<InodeNumbers> {
+        let inodes = &self.geometry.inodes;
+        Ok(match (&self.layout.home, &self.layout.map.kind) {
+            (Home::Entries, _) | (_, MapKind::Chain) => Box::new(std::iter::empty()),
+            (Home::Table(_), _) => Box::new((inodes.lowest..inodes.numbers.end).map(InodeNo)),
+            (Home::Blocks(_), _) => Box::new(self.inodes_of_old_entries()?.into_iter()),
+        })
+    }
+
+    fn old_entries_keep_numbers(&self) -> bool {
+        let Some(all) = &self.layout.directories else { return false };
+        let is_number = |member: &Member| all.inode.is_some_and(|inode| inode.overlaps(member));
+        all.unused.as_ref().is_some_and(|unused| !unused.fields_used().any(is_number))
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {
@@ -63,8 +107,10 @@ impl Deleted for Declared {
     fn revive(&self, file: &Remnant, at: Name) -> Result<InodeNo> {
         let has_names = self.layout.directories.is_some();
         let mut number = if has_names { file.inode.number } else { self.number_named(at.name)? };
-        if self.fetch_inode(number)?.in_use {
+        if self.fetch_inode(number)?.in_use || self.inode_in_use(number)? {
             number = self.ialloc()?;
+        } else if let Home::Blocks(_) = self.layout.home {
+            self.take(self.block_of_inode(number)?.into())?;
         } else {
             self.mark_inode(number, true)?;
         }

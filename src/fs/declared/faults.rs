@@ -8,6 +8,7 @@ errors! {
     /// Why a description and an image do not go together.
     pub enum Misfit {
         Invalid DoesNotFit { layout: &'static str, why: Error } => "does not fit the layout {layout}: {why}";
+        Invalid OtherOrder { why: Error, order: &'static str } => "{why}; it would fit with byte_order = \"{order}\"";
         Invalid NotSo { condition: String, values: String } => "{condition} is not so{values}";
         Invalid OutOfRange { expression: String, value: Number, values: String, least: Number, most: Number }
             => "{expression} gives {value}{values}; it must be from {least} to {most}";
@@ -101,7 +102,7 @@ messages! {
     pub enum Flaw {
         ShortImage { present: u64, blocks: u64 } => "the image has only {present} of its {blocks} blocks";
         WrongField { field: String, found: Number, rule: String, right: Number }
-            => "{field} is {found}, but should be {right}: {rule}";
+            => "{field} is {found}, but should be {right}, by the rule {rule}";
 
         NoType { values: String } => "it is no kind of file that the layout has{values}";
         TooLarge { field: String, size: u64, capacity: u64 }
@@ -109,9 +110,22 @@ messages! {
         PartEntry { size: u64, stride: u64 } => "its length is {size}, which is not whole {stride}-byte entries";
         Lacks { size: u64, needed: u64, missing: FileBlock, why: String }
             => "its {size} bytes need {}, but it has no file block {missing}: {why}", counted(*needed, "block");
-        Spare { size: u64, found: u64 } => "has {}, more than its {size} bytes need", counted(*found, "block");
+        Spare { size: u64, found: u64 }
+            => "has {}, more than its {size} bytes need; a write did not raise the size, or shrinking the \
+                file did not free them", counted(*found, "block");
+        SpareBlock { size: u64, found: u64 } => "has {}, more than its {size} bytes need", counted(*found, "block");
+        Stale { size: u64, pointer: String }
+            => "its {size} bytes do not need {pointer}, which is still set; a write did not raise the size, or \
+                shrinking the file did not clear it";
         NoNul { name: Vec<u8>, field: &'static str }
-            => "its entry {} fills `{field}`, and so has no NUL to end it", quoted(name);
+            => "its entry {} fills `{field}`, and so has no NUL to end it; if a name may do \
+                that, make the field `text`", quoted(name);
+
+        StrayDots
+            => "directories hold `.` or `..`, which the description does not expect; say dots = \"both\" in \
+                [directory], or \"ignored\"";
+        Habit { field: String, found: Number, ours: Number, setting: String }
+            => "its {field} is {found}, where fsdive would write {ours}; if that is the rule, say {setting}";
 
         InodeMarkedFree { record: &'static str }
             => "is in use, but free according to {record}; a new file could take it";

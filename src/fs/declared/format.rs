@@ -1,6 +1,7 @@
 //! A description as a format: how its images are recognised, opened and made.
 
 use std::rc::Rc;
+use std::sync::LazyLock;
 
 use super::faults::{Misfit, Notice};
 use super::geometry::measure::require;
@@ -31,6 +32,16 @@ pub fn load(file: &[u8]) -> Result<&'static Format> {
 }
 
 fn format_of(layout: &'static Layout, text: &'static str) -> Format {
+    // The other byte order is tried only to explain why an image does not fit.
+    let other = keep(LazyLock::new(|| language::read_in_order(text, Some(!layout.is_big_endian))));
+    let geometry = move |device: &dyn Device| match geometry_on(layout, device) {
+        Err(why) if other.as_ref().is_ok_and(|other| geometry_on(other, device).is_ok()) => {
+            let order = if layout.is_big_endian { "little" } else { "big" };
+            Err(Error::from(Misfit::OtherOrder { why, order }))
+        }
+        found => found,
+    };
+
     let maker = Maker {
         help: "",
         plan: keep(move |options: &_| mkfs::plan(layout, options)),
@@ -39,14 +50,12 @@ fn format_of(layout: &'static Layout, text: &'static str) -> Format {
     let usual = Format::new(
         layout.name,
         keep(move |device: &dyn Device, _: &_| recognise(layout, device)),
-        keep(move |device: &dyn Device, _: &_| Ok(geometry_on(layout, device)?.block_size)),
+        keep(move |device: &dyn Device, _: &_| Ok(geometry(device)?.block_size)),
         keep(move |volume, _: &_| open(layout, volume)),
     );
     Format {
         evidence: if layout.has_signature() { Evidence::Structure } else { Evidence::None },
-        origin: keep(move |device: &dyn Device, _: &_| {
-            Ok(geometry_on(layout, device)?.origin(layout))
-        }),
+        origin: keep(move |device: &dyn Device, _: &_| Ok(geometry(device)?.origin(layout))),
         maker: Some(maker),
         views: &[FAT_VIEW],
         layout: Some(text),

@@ -62,8 +62,11 @@ impl Declared {
 
     /// The role of the block that has a file's record.
     pub(super) fn role_of_record(&self, number: InodeNo) -> Role {
-        if !self.has_no_inodes() || number == self.geometry.root {
+        if !self.has_no_inodes() {
             return Role::InodeTable(Some(number));
+        }
+        if number == self.geometry.root {
+            return Role::Superblock;
         }
         let block = BlockNo(number.0 / self.geometry.slots.most_in_block());
         let holder = self.learnt.names.borrow().directory_blocks.get(&block).copied();
@@ -148,7 +151,7 @@ impl Declared {
                     || is_plausible && self.can_be_inode(number) && self.is_named(number)?)
             }
             Home::Table(_) if number.0 < self.geometry.inodes.lowest && !self.is_fixed(number) => {
-                Ok(false)
+                Ok(!is_zero(record) && self.is_named(number)?)
             }
             Home::Table(_) => match self.volume.untraced(|| self.inode_bit(number))? {
                 Some(true) => Ok(true),

@@ -127,17 +127,24 @@ impl Declared {
         }
     }
 
+    /// What to call a pointer of a tree, which is so many blocks below the file's record.
+    pub(super) fn pointer_name(&self, depth: u64, slot: usize) -> String {
+        match self.layout.map.pointers.get(slot) {
+            Some(pointer) if depth == 0 => pointer.name(),
+            _ => format!("pointer {slot} of an indirect block"),
+        }
+    }
+
     /// Has a step that leads outside the data name its pointer, and what that holds.
     #[inline]
     fn in_own_words(&self, mut step: Step) -> Step {
         if matches!(step.kind, StepKind::Broken(_)) && !self.geometry.usable.contains(step.block) {
             let stored = self.geometry.coding.pointer(step.block);
-            let why = match self.layout.map.pointers.get(step.slot).filter(|_| step.depth == 0) {
-                Some(pointer) => self.wild(pointer.name(), pointer.number(stored)),
-                None => {
-                    self.wild(format!("pointer {} of an indirect block", step.slot), stored.into())
-                }
+            let value = match self.layout.map.pointers.get(step.slot) {
+                Some(pointer) if step.depth == 0 => pointer.number(stored),
+                _ => stored.into(),
             };
+            let why = self.wild(self.pointer_name(step.depth.into(), step.slot), value);
             step.kind = StepKind::Broken(why);
         }
         step

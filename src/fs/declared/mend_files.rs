@@ -18,6 +18,7 @@ use crate::fs::{
 messages! {
     enum Done {
         Ended { kept: u64 } => "ended its map after the {} that could be followed", counted(*kept, "block");
+        Cleared => "cleared what lay past its size";
         Filled { size: u64 } => "set its size to {size}, and gave it blocks of zeros where it lacked any before that";
     }
 }
@@ -49,6 +50,19 @@ impl Declared {
         } else {
             Fix::altering(number, Common::SetSize { size })
         }))
+    }
+
+    /// Clears the pointers past a file's size. Their blocks are not freed, since another file may
+    /// have them by now.
+    pub(super) fn clear_past_size(&self, file: Inode) -> Result<Fix> {
+        let needed = self.blocks_held(file.size, &self.whole_record(file.number)?)?;
+        let mut open = self.open_as_it_is(file)?;
+        open.clear_garbage()?;
+        if let OpenMap::Runs(map) = &mut open.map {
+            map.detach(FileBlock(needed))?;
+            open.held = needed;
+        }
+        open.store(false).and(Ok(Fix::new(Done::Cleared)))
     }
 
     /// Writes a file's record again, with the fields that follow from its map.

@@ -87,6 +87,11 @@ struct Learnt {
     first_free_inode: Cell<u64>,
     /// Some name has been seen to lack its NUL.
     has_long_name: Cell<bool>,
+    /// Some directory has been seen to hold a dot, though the description has none.
+    has_stray_dots: Cell<bool>,
+    /// The running `check` has already said that the description lacks `none`, or `size`.
+    has_noted_none: Cell<bool>,
+    has_noted_size: Cell<bool>,
 }
 
 /// What the files' own maps say of the blocks.
@@ -252,5 +257,6 @@ impl FileSystem for Declared {
         learnt.indexes.take();
         learnt.first_free_block.take();
         learnt.first_free_inode.take();
+        learnt.has_stray_dots.take();
     }
 }

@@ -194,6 +194,7 @@ impl Declared {
             Flaw::Lacks { size, .. } => return self.fit_size(file, *size),
             // A chain that is too long may hold what was written just before a power cut.
             Flaw::TooLarge { .. } | Flaw::Spare { .. } => return self.fit_size(file, u64::MAX),
+            Flaw::Stale { .. } => self.clear_past_size(file)?,
             Flaw::PartEntry { size, .. } => {
                 let slots = &self.geometry.slots;
                 let length = slots.end_of(slots.first_from(*size));

@@ -150,11 +150,6 @@ impl Declared {
         Ok(self.state_of(all, slot)? == SlotState::Used && !is_dot(all.name_in(slot)))
     }
 
-    /// Whether `.` and `..` are left out of this directory's names.
-    pub(super) fn hides_dots(&self, all: &Directories, directory: InodeNo) -> bool {
-        !self.has_dots(directory) && (all.dots != StoredDots::None || all.inode.is_none())
-    }
-
     /// The bytes of a slot that has never been used.
     pub(super) fn blank_slot(&self) -> Result<Vec<u8>> {
         let all = self.directories()?;
@@ -297,8 +292,7 @@ impl Declared {
         leftovers: bool,
         visit: EntrySearch,
     ) -> Result<()> {
-        let (hides_dots, needs_names) =
-            (self.hides_dots(all, directory.number), self.needs_names());
+        let (hides_dots, needs_names) = (!self.has_dots(directory.number), self.needs_names());
         let width = all.name.field.width();
         let mut has_ended = false;
 
@@ -316,6 +310,9 @@ impl Declared {
 
             let (name, inode) = (all.name_in(slot.bytes), self.number_in(all, slot));
             if hides_dots && !leftovers && is_dot(name) {
+                if all.dots == StoredDots::None && all.inode.is_some() {
+                    self.learnt.has_stray_dots.set(true);
+                }
                 return Ok(Next::GoOn);
             }
             let (state, kind) = match (is_used, name) {

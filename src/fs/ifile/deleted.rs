@@ -1,17 +1,15 @@
 //! Deleted files: inodes that have lost only their flag. The name of each is its number.
 
-use std::ops::Range;
-
 use super::faults::Fault;
 use super::layout::*;
 use super::{Ifile, decode};
 use crate::base::{InodeNo, Result};
-use crate::fs::common::remains::{self, Table};
+use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::{Deleted, Inode, Inspect, Name, OldName, Parent, Remains, Remnant};
 
 impl Table for Ifile {
-    fn inode_numbers(&self) -> Range<u64> {
-        0..INODES
+    fn inode_numbers(&self) -> Result<InodeNumbers> {
+        Ok(Box::new((0..INODES).map(InodeNo)))
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

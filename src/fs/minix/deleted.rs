@@ -1,16 +1,14 @@
 //! Deleted files. One whose mode was wiped is taken for a private regular file.
 
-use std::ops::Range;
-
 use super::Minix;
 use super::inode::type_bits;
 use crate::base::{InodeNo, Result};
-use crate::fs::common::remains::{self, Table};
+use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::{Deleted, FileType, Inode, Name, Remains, Remnant};
 
 impl Table for Minix {
-    fn inode_numbers(&self) -> Range<u64> {
-        1..self.geometry.inodes.saturating_add(1)
+    fn inode_numbers(&self) -> Result<InodeNumbers> {
+        Ok(Box::new((1..self.geometry.inodes.saturating_add(1)).map(InodeNo)))
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

@@ -1,12 +1,10 @@
 //! Deleted files. The mode says what the addresses mean, so without it the size has to tell.
 
-use std::ops::Range;
-
 use super::V6;
 use super::inode::{ADDRESSES, decode, size_of};
 use super::layout::*;
 use crate::base::{InodeNo, Result};
-use crate::fs::common::remains::{self, Table};
+use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::{Deleted, Inode, Name, Remains, Remnant};
 
 messages! {
@@ -16,8 +14,8 @@ messages! {
 }
 
 impl Table for V6 {
-    fn inode_numbers(&self) -> Range<u64> {
-        1..self.inode_count() + 1
+    fn inode_numbers(&self) -> Result<InodeNumbers> {
+        Ok(Box::new((1..self.inode_count() + 1).map(InodeNo)))
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

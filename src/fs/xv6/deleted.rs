@@ -1,16 +1,14 @@
 //! Deleted files. Freeing an inode wipes its type, so each is taken for a regular file.
 
-use std::ops::Range;
-
 use super::Xv6;
 use super::layout::*;
 use crate::base::{InodeNo, Result};
-use crate::fs::common::remains::{self, Table};
+use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::{Deleted, Inode, Name, Remains, Remnant};
 
 impl Table for Xv6 {
-    fn inode_numbers(&self) -> Range<u64> {
-        ROOT.0..self.geometry.inodes
+    fn inode_numbers(&self) -> Result<InodeNumbers> {
+        Ok(Box::new((ROOT.0..self.geometry.inodes).map(InodeNo)))
     }
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {

@@ -337,7 +337,7 @@ impl Planner<'_> {
         Ok(Inodes { numbers: first..first + count, lowest: first, start, spacing })
     }
 
-    /// Inodes below the root's are set aside, unless the description says otherwise.
+    /// A root that is inode 1 or 2 has those below it set aside, as on Unix.
     fn lowest(&self, inodes: &Inodes, root: InodeNo, root_at: &RootAt) -> Result<u64> {
         let Home::Table(Numbering { lowest, .. }) = &self.layout.home else {
             return Ok(inodes.lowest);
@@ -346,7 +346,7 @@ impl Planner<'_> {
             Some(given) => {
                 within(given, self.ruler.scope, inodes.numbers.start..=inodes.numbers.end - 1)
             }
-            None if *root_at == RootAt::Inode => Ok(root.0),
+            None if *root_at == RootAt::Inode && root.0 <= 2 => Ok(root.0),
             None => Ok(inodes.lowest),
         }
     }
@@ -393,13 +393,7 @@ impl Planner<'_> {
                 let start = self.ruler.start(place)?;
                 let superblock = self.layout.superblock.as_ref().map_or(0, |own| own.bytes as u64);
                 if start < superblock_at || start + slots.size > superblock_at + superblock {
-                    self.regions.add(
-                        "root entry",
-                        Role::InodeTable(Some(unnumbered)),
-                        start,
-                        slots.size,
-                        None,
-                    )?;
+                    self.regions.add("root entry", Role::Superblock, start, slots.size, None)?;
                 }
                 RootAt::Entry(start)
             }

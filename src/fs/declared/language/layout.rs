@@ -182,6 +182,8 @@ pub struct Map {
     /// How many blocks a file holds, where that is more than its size needs.
     pub holds: Option<Expression>,
     pub has_holes: bool,
+    /// Whether the pointers past a file's size must lead nowhere.
+    pub is_clear_past_size: bool,
 }
 
 pub enum MapKind {

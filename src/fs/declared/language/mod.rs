@@ -17,7 +17,7 @@ pub use expression::{Expression, Outcome, Scope, Variable};
 pub use fields::{Member, Number};
 pub use layout::*;
 pub use mistakes::Fault as LanguageFault;
-pub use read::{bit_orders, read};
+pub use read::{bit_orders, read, read_in_order};
 #[cfg(test)]
 pub use source::SECTIONS;
 pub use tokens::{Token, tokens};

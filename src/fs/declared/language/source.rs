@@ -27,7 +27,7 @@ pub const SECTIONS: &[(&str, &[&str])] = &[
         "map",
         &[
             "direct indirect double triple quadruple per_block pointer_type start length first",
-            "block byte none holds holes",
+            "block byte none holds holes past_size",
         ],
     ),
     ("table", &["block byte blocks type free last reserved first_block called"]),

@@ -183,6 +183,8 @@ impl Reader<'_> {
             target: place(section, Names { variables: &[Variable::Pointer], ..self.names })?,
             none: expression(section, "none", self.names)?,
             holds: expression(section, "holds", Names { own: members, ..self.names })?,
+            is_clear_past_size: section
+                .choice("past_size", &[("anything", false), ("none", true)])?,
             has_holes: section.flag("holes", false)?,
         })
     }

@@ -28,6 +28,11 @@ struct Reader<'a> {
 
 /// Reads a description. Its names and meanings are kept for as long as the program runs.
 pub fn read(text: &str) -> Result<Layout> {
+    read_in_order(text, None)
+}
+
+/// The same, but big-endian or not whatever it says.
+pub fn read_in_order(text: &str, is_big_endian: Option<bool>) -> Result<Layout> {
     let source = Source::parse(text)?;
     let top = source.top();
     check_version(top)?;
@@ -39,8 +44,8 @@ pub fn read(text: &str) -> Result<Layout> {
     let length_of = |item: &Item<'_>| u64::try_from(item.integer().ok()?).ok();
     let lengths: Vec<_> =
         defines.iter().filter_map(|item| Some((item.key, length_of(item)?))).collect();
-    let is_big_endian = top.choice("byte_order", &[("little", false), ("big", true)])?;
-    let dialect = Dialect { is_big_endian, lengths: &lengths };
+    let stated = top.choice("byte_order", &[("little", false), ("big", true)])?;
+    let dialect = Dialect { is_big_endian: is_big_endian.unwrap_or(stated), lengths: &lengths };
 
     let superblock = match top.section("superblock")? {
         Some(section) => {
