@@ -286,19 +286,24 @@ pub fn short_name(name: &str) -> &str {
 /// The number in up to eight bytes, the least significant first.
 #[inline(always)]
 pub fn little_endian(bytes: &[u8]) -> u64 {
-    let mut padded = [0; 8];
-    copy_what_fits(&mut padded, bytes);
-    u64::from_le_bytes(padded)
+    // The usual widths need no call to copy them, even if a layout chose them at run time.
+    match *bytes {
+        [byte] => byte.into(),
+        [a, b] => u16::from_le_bytes([a, b]).into(),
+        [a, b, c, d] => u32::from_le_bytes([a, b, c, d]).into(),
+        _ => {
+            let mut padded = [0; 8];
+            copy_what_fits(&mut padded, bytes);
+            u64::from_le_bytes(padded)
+        }
+    }
 }
 
 /// The number in up to eight bytes, the most significant first.
 #[inline(always)]
 pub fn big_endian(bytes: &[u8]) -> u64 {
-    let mut value = 0;
-    for byte in bytes {
-        value = value << 8 | u64::from(*byte);
-    }
-    value
+    let unused_bits = 64 - 8 * bytes.len().clamp(1, 8);
+    little_endian(bytes).swap_bytes() >> unused_bits
 }
 
 /// Copies as many bytes as the shorter of the two has.

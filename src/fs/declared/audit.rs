@@ -185,6 +185,48 @@ impl Declared {
         Ok(Flaw::Lacks { size, needed, missing, why })
     }
 
+    fn audit_record(
+        &self,
+        file: &Inode,
+        record: &[u8],
+        held: &Held,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let (number, own) = (file.number, &self.layout.file);
+        if file.kind == FileType::Unknown {
+            let values =
+                own.row.kinds.last().map(|(_, test)| test.values(self.geometry.scope(), record));
+            findings.inode_error(
+                Code::BadInode,
+                number,
+                Flaw::NoType { values: values.unwrap_or_default() },
+            );
+            return Ok(());
+        }
+        if !self.audit_size(file, record, held, findings)? {
+            return Ok(());
+        }
+        self.audit_habits(file, record, findings);
+
+        let is_own_block = matches!(self.layout.home, Home::Blocks(_))
+            && self.geometry.usable.contains(self.block_of_inode(number)?);
+        let variables = [
+            (Variable::InodeNumber, number.0),
+            (Variable::DataBlocks, held.data_blocks),
+            (Variable::AllBlocks, held.all_blocks - u64::from(is_own_block)),
+        ];
+        for rule in &own.always {
+            if let Some(flaw) = broken_rule(rule, self.geometry.scope().with(&variables), record)? {
+                findings.inode_error(
+                    if rule.counts_blocks() { Code::BlockCount } else { Code::BadInode },
+                    number,
+                    flaw,
+                );
+            }
+        }
+        Ok(())
+    }
+
     fn audit_inode_marks(&self, census: &Census, findings: &mut Findings) -> Result<()> {
         let (Some(mut marked), Some(bitmap)) = (self.marked_inodes()?, &self.layout.inode_bitmap)
         else {
@@ -360,46 +402,15 @@ impl Audit for Declared {
     }
 
     fn audit_inode(&self, file: &Inode, held: &Held, findings: &mut Findings) -> Result<()> {
-        let (number, own) = (file.number, &self.layout.file);
+        let number = file.number;
         if self.lacks_record(number) || file.kind == FileType::Char {
             return Ok(());
         }
-        let is_in_raw = own.row.bytes <= Inode::RAW_BYTES;
-        let whole = if is_in_raw { Vec::new() } else { self.whole_record(number)? };
-        let record = if is_in_raw { &file.raw[..] } else { &whole };
-
-        if file.kind == FileType::Unknown {
-            let values =
-                own.row.kinds.last().map(|(_, test)| test.values(self.geometry.scope(), record));
-            findings.inode_error(
-                Code::BadInode,
-                number,
-                Flaw::NoType { values: values.unwrap_or_default() },
-            );
-            return Ok(());
+        if self.layout.file.row.bytes <= Inode::RAW_BYTES {
+            return self.audit_record(file, &file.raw, held, findings);
         }
-        if !self.audit_size(file, record, held, findings)? {
-            return Ok(());
-        }
-        self.audit_habits(file, record, findings);
-
-        let is_own_block = matches!(self.layout.home, Home::Blocks(_))
-            && self.geometry.usable.contains(self.block_of_inode(number)?);
-        let variables = [
-            (Variable::InodeNumber, number.0),
-            (Variable::DataBlocks, held.data_blocks),
-            (Variable::AllBlocks, held.all_blocks - u64::from(is_own_block)),
-        ];
-        for rule in &own.always {
-            if let Some(flaw) = broken_rule(rule, self.geometry.scope().with(&variables), record)? {
-                findings.inode_error(
-                    if rule.counts_blocks() { Code::BlockCount } else { Code::BadInode },
-                    number,
-                    flaw,
-                );
-            }
-        }
-        Ok(())
+        let audit = |record: &[u8]| self.audit_record(file, record, held, findings);
+        self.volume.untraced(|| self.with_record(number, audit))
     }
 
     /// A directory's count has a rule of its own.

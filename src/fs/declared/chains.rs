@@ -86,13 +86,21 @@ impl Links<'_> {
         test: impl Fn(u64) -> bool,
     ) -> Result<Vec<Range<u64>>> {
         let mut found: Vec<Range<u64>> = Vec::new();
-        for block in blocks {
-            if !test(self.get(block)?) {
-                continue;
-            }
-            match found.last_mut() {
-                Some(last) if last.end == block => last.end += 1,
-                _ => found.push(block..block + 1),
+        let mut block = blocks.start;
+        while block < blocks.end {
+            let (holder, mut field) = self.place_of(self.index_of(block));
+            let bytes = self.volume.block(holder, Role::Fat)?;
+            loop {
+                if test(field.get(&bytes)) {
+                    match found.last_mut() {
+                        Some(last) if last.end == block => last.end += 1,
+                        _ => found.push(block..block + 1),
+                    }
+                }
+                (block, field.offset) = (block + 1, field.end());
+                if block == blocks.end || field.end() > bytes.len() {
+                    break;
+                }
             }
         }
         Ok(found)

@@ -25,15 +25,31 @@ impl Declared {
 
     /// Where a file's record is.
     pub(super) fn spot_of(&self, number: InodeNo) -> Result<Spot> {
+        Ok(self.locate(number)?.0)
+    }
+
+    /// The role of the block that has a file's record.
+    pub(super) fn role_of_record(&self, number: InodeNo) -> Role {
+        match self.locate(number) {
+            Ok((_, role)) => role,
+            Err(_) if !self.has_no_inodes() => Role::InodeTable(Some(number)),
+            Err(_) if number == self.geometry.root => Role::Superblock,
+            Err(_) => Role::Directory(self.geometry.root),
+        }
+    }
+
+    /// Where a file's record is, and the role of that block.
+    #[inline]
+    fn locate(&self, number: InodeNo) -> Result<(Spot, Role)> {
         let (geometry, length) = (&self.geometry, self.layout.file.row.bytes);
         ensure!(!self.lacks_record(number), Fault::RootHasNoRecord { layout: self.layout.name });
         if let RootAt::Entry(byte) = geometry.root_at
             && number == geometry.root
         {
-            return Ok(Spot::at(byte, length, geometry.block_size));
+            return Ok((Spot::at(byte, length, geometry.block_size), Role::Superblock));
         }
         if self.has_no_inodes() {
-            return self.spot_of_entry(number)?.ok_or(Fault::NoSuchEntry { inode: number }.into());
+            return self.locate_entry(number);
         }
 
         let (numbers, noun) = (&geometry.inodes.numbers, self.layout.words.inode);
@@ -42,35 +58,30 @@ impl Declared {
             numbers.contains(&number.0),
             Fault::NoSuchInode { noun, inode: number, first, last }
         );
-        Ok(Spot::at(geometry.inode_at(number), length, geometry.block_size))
+        let spot = Spot::at(geometry.inode_at(number), length, geometry.block_size);
+        Ok((spot, Role::InodeTable(Some(number))))
     }
 
     /// An entry's number is believed only if some directory has that block.
-    fn spot_of_entry(&self, number: InodeNo) -> Result<Option<Spot>> {
+    #[inline]
+    fn locate_entry(&self, number: InodeNo) -> Result<(Spot, Role)> {
         let (each, size) = (self.geometry.slots.most_in_block(), self.geometry.block_size);
-        let block = BlockNo(number.0 / each);
-        let Some(holder) = self.directory_block(block)? else { return Ok(None) };
+        let (block, slot) = (BlockNo(number.0 / each), number.0 % each);
+        let missing = Fault::NoSuchEntry { inode: number };
+        let Some(holder) = self.directory_block(block)? else { bail!(missing) };
 
+        // Slots that straddle blocks are at other bytes in each block.
         let (spacing, start) = (self.spacing_of(holder.directory), holder.index.start(size));
-        let offset =
-            spacing.position(spacing.first_from(start + number.0 % each * spacing.stride)) - start;
+        let mut offset = slot * spacing.stride;
+        if !spacing.is_regular() {
+            offset = spacing.position(spacing.first_from(start + offset)) - start;
+        }
         let next = if offset + spacing.size <= size { Some(block) } else { holder.next };
-        let spot =
-            |next| Spot { block, offset: offset as usize, length: spacing.size as usize, next };
-        Ok(next.filter(|_| offset < size && offset / spacing.stride == number.0 % each).map(spot))
-    }
+        let is_there = offset < size && offset < (slot + 1) * spacing.stride;
+        let Some(next) = next.filter(|_| is_there) else { bail!(missing) };
 
-    /// The role of the block that has a file's record.
-    pub(super) fn role_of_record(&self, number: InodeNo) -> Role {
-        if !self.has_no_inodes() {
-            return Role::InodeTable(Some(number));
-        }
-        if number == self.geometry.root {
-            return Role::Superblock;
-        }
-        let block = BlockNo(number.0 / self.geometry.slots.most_in_block());
-        let holder = self.learnt.names.borrow().directory_blocks.get(&block).copied();
-        Role::Directory(holder.map_or(self.geometry.root, |holder| holder.directory))
+        let spot = Spot { block, offset: offset as usize, length: spacing.size as usize, next };
+        Ok((spot, Role::Directory(holder.directory)))
     }
 
     #[inline]
@@ -79,7 +90,8 @@ impl Declared {
         number: InodeNo,
         work: impl FnOnce(&[u8]) -> Result<T>,
     ) -> Result<T> {
-        self.spot_of(number)?.read(&self.volume, self.role_of_record(number), work)
+        let (spot, role) = self.locate(number)?;
+        spot.read(&self.volume, role, work)
     }
 
     /// Changes a file's record, if it has one. The textbook calls this `iupdate`.
@@ -91,7 +103,8 @@ impl Declared {
         if self.lacks_record(number) {
             return Ok(());
         }
-        self.spot_of(number)?.edit(&self.volume, self.role_of_record(number), edit)
+        let (spot, role) = self.locate(number)?;
+        spot.edit(&self.volume, role, edit)
     }
 
     /// All of a file's record. A root without one gets zeros.

@@ -12,7 +12,7 @@ use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result, text};
 use crate::fs::common::blockmap::{BlockMap, HOLE};
 use crate::fs::common::directory::{self, DirectoryBlock};
-use crate::fs::{Entry, EntrySearch, EntryState, FileSystem, Inode, Inspect, Next, Scan};
+use crate::fs::{Entry, EntrySearch, EntryState, FileSystem, FileType, Inode, Inspect, Next, Scan};
 
 /// One slot of a directory.
 #[derive(Clone, Copy)]
@@ -319,7 +319,10 @@ impl Declared {
                 (true, _) if all.inode.is_some() => {
                     (EntryState::Live, all.row.kind_of(self.geometry.scope(), slot.bytes)?)
                 }
-                (true, _) => (EntryState::Live, None),
+                (true, _) => {
+                    let kind = self.layout.file.row.kind_of(self.geometry.scope(), slot.bytes)?;
+                    (EntryState::Live, kind.filter(|kind| *kind != FileType::Unknown))
+                }
                 (false, []) => (EntryState::Unused, None),
                 (false, _) => (EntryState::Deleted, None),
             };

@@ -5,6 +5,8 @@
 //! found. It also keeps a wrong record of free space, or a wrong description, from steering a write
 //! into another file.
 
+use std::collections::VecDeque;
+
 use rangemap::RangeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,6 +16,9 @@ use super::{Declared, Space};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role, if_sound, is_zero};
 use crate::fs::{FileSystem, FileType, Inode, InodeVisitor, Inspect, Scan, StepKind, holdings};
+
+/// A walk lists this many files before it first looks for repeats among them.
+const FOUND_BEFORE_TIDYING: usize = 1 << 20;
 
 /// What the directories that have been read so far say.
 #[derive(Default)]
@@ -107,6 +112,7 @@ impl Declared {
         Ok(kind.filter(|kind| *kind != FileType::Unknown).unwrap_or(FileType::File))
     }
 
+    #[inline]
     pub(super) fn directory_block(&self, block: BlockNo) -> Result<Option<Holder>> {
         self.ask_names(|names| names.directory_blocks.get(&block).copied())
     }
@@ -120,7 +126,8 @@ impl Declared {
         self.learnt.names.borrow_mut().is_complete = found.is_ok();
 
         let mut found = found?;
-        found.sort_unstable();
+        found.sort();
+        found.dedup();
         Ok(found)
     }
 
@@ -131,47 +138,62 @@ impl Declared {
             return Ok(found);
         }
         let mut seen: FxHashSet<InodeNo> = found.iter().copied().collect();
+        let are_blocks = matches!(self.layout.home, Home::Blocks(_));
+        let mut held = RangeSet::new();
+        let mut most_found = FOUND_BEFORE_TIDYING;
 
-        let mut next = 0;
-        while let Some(&number) = found.get(next) {
-            next += 1;
-            let directory = if_sound(self.read_inode(number))?
-                .filter(|inode| inode.in_use && inode.is_directory());
-            let Some(directory) = directory else { continue };
-            if_sound(self.entries(&directory, false, &mut |entry| {
-                if let Some(entry) = if_sound(entry)?
-                    && !is_dot(entry.name)
-                    && seen.insert(entry.inode)
-                {
+        let mut waiting = VecDeque::from(found.clone());
+        while let Some(number) = waiting.pop_front() {
+            let inode = if_sound(self.read_inode(number))?.filter(|inode| inode.in_use);
+            let Some(inode) = inode else { continue };
+            if are_blocks {
+                holdings::add_file_blocks(self, &inode, &mut held)?;
+            }
+            if !inode.is_directory() {
+                continue;
+            }
+
+            if_sound(self.entries(&inode, false, &mut |entry| {
+                let Some(entry) = if_sound(entry)? else { return Ok(()) };
+                if is_dot(entry.name) {
+                    return Ok(());
+                }
+
+                // An entry that is its file's record cannot be wrong about the file's type.
+                if self.has_no_inodes() && entry.kind == Some(FileType::File) {
+                    found.push(entry.inode);
+                } else if seen.insert(entry.inode) {
                     if !self.has_no_inodes() {
                         self.note_named(entry.inode, entry.kind);
                     }
                     found.push(entry.inode);
+                    waiting.push_back(entry.inode);
                 }
                 Ok(())
             }))?;
+
+            // Directories that share blocks list the same files, which must not fill the memory.
+            if found.len() > most_found {
+                found.sort();
+                found.dedup();
+                most_found = most_found.max(2 * found.len());
+            }
         }
 
-        if let Home::Blocks(_) = self.layout.home {
-            let lost = self.lost_inodes(&found)?;
-            found.extend(lost);
+        if are_blocks {
+            found.extend(self.lost_inodes(held)?);
         }
         Ok(found)
     }
 
-    /// Where inodes are blocks: those that are marked as used and that no entry names. Such a block
-    /// is taken for an inode only if it reads as one, and all its blocks are lost too.
-    fn lost_inodes(&self, named: &[InodeNo]) -> Result<Vec<InodeNo>> {
+    /// Where inodes are blocks: those that are marked as used, but are not among the blocks `held`
+    /// by files with names. Such a block is taken for an inode only if it reads as one, and all its
+    /// blocks are lost too.
+    fn lost_inodes(&self, held: RangeSet<u64>) -> Result<Vec<InodeNo>> {
         let usable = self.geometry.usable;
         let Some(mut lost) = if_sound(self.recorded_blocks(usable.range()))?.flatten() else {
             return Ok(Vec::new());
         };
-        let mut held = RangeSet::new();
-        for &number in named {
-            if let Some(inode) = if_sound(self.read_inode(number))?.filter(|inode| inode.in_use) {
-                holdings::add_file_blocks(self, &inode, &mut held)?;
-            }
-        }
         held.into_iter().for_each(|blocks| lost.remove(blocks));
 
         let mut found = Vec::new();
@@ -241,8 +263,9 @@ impl Declared {
         let Home::Table(_) = self.layout.home else {
             for number in self.all_named()? {
                 // An entry with a wild number names nothing.
-                if self.lacks_record(number) || self.spot_of(number).is_ok() {
-                    offer(number, self.read_inode(number))?;
+                let inode = self.read_inode(number);
+                if inode.is_ok() || self.lacks_record(number) || self.spot_of(number).is_ok() {
+                    offer(number, inode)?;
                 }
             }
             return Ok(());

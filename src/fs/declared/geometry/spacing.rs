@@ -56,6 +56,7 @@ impl Spacing {
     }
 
     /// Whether every block has its records at the same bytes.
+    #[inline]
     pub fn is_regular(&self) -> bool {
         self.per_block.is_some() || self.skip == 0 && self.block_size.is_multiple_of(self.stride)
     }

@@ -82,7 +82,7 @@ impl Member {
         if self.is_signed { self.field.as_signed(stored).into() } else { stored.into() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, record: &[u8]) -> Number {
         self.number(self.field.get(record))
     }

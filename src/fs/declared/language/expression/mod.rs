@@ -133,6 +133,17 @@ impl<'a> Scope<'a> {
         Ok(self.evaluate(node, record)? != 0)
     }
 
+    /// Most nodes are leaves, and a walk over a disk meets millions, so those cost no call.
+    #[inline(always)]
+    fn operand(&self, node: &Node, record: &[u8]) -> Outcome {
+        match node {
+            Node::Number(number) => Ok(*number),
+            Node::Own(member) => Ok(member.get(record)),
+            Node::Value(index) => self.values[*index],
+            _ => self.evaluate(node, record),
+        }
+    }
+
     fn evaluate(&self, node: &Node, record: &[u8]) -> Outcome {
         Ok(match node {
             Node::Number(number) => *number,
@@ -171,16 +182,18 @@ impl<'a> Scope<'a> {
 
     fn combine(&self, operator: Operator, left: &Node, right: &Node, record: &[u8]) -> Outcome {
         // As in C, `&&` and `||` look at their right side only if they must.
-        let a = self.evaluate(left, record)?;
+        let a = self.operand(left, record)?;
         match operator {
             Operator::And if a == 0 => return Ok(0),
             Operator::Or if a != 0 => return Ok(1),
             _ => {}
         }
 
-        let b = self.evaluate(right, record)?;
+        let b = self.operand(right, record)?;
         let result = match operator {
             Operator::Equal => match (left, right) {
+                // Only a number below 0 can match another by wrapping round.
+                _ if a >= 0 && b >= 0 => a == b,
                 (Node::Own(member) | Node::Super(member), _) => a == member.wrap(b),
                 (_, Node::Own(member) | Node::Super(member)) => b == member.wrap(a),
                 _ => a == b,
@@ -227,11 +240,15 @@ impl Expression {
         scope.evaluate(&self.node, record)
     }
 
+    #[inline]
     pub fn number(&self, scope: Scope, record: &[u8]) -> Result<Number> {
-        self.outcome(scope, record).map_err(|trouble| {
-            let (expression, values) = (self.quoted(), self.values(scope, record));
-            Fault::NoValue { expression, trouble, values }.into()
-        })
+        self.outcome(scope, record).map_err(|trouble| self.failure(trouble, scope, record))
+    }
+
+    #[cold]
+    fn failure(&self, trouble: Trouble, scope: Scope, record: &[u8]) -> Error {
+        let (expression, values) = (self.quoted(), self.values(scope, record));
+        Fault::NoValue { expression, trouble, values }.into()
     }
 
     #[inline]
