@@ -78,7 +78,7 @@ fn print_growth(usual_rows: Vec<Row>, larger_rows: Vec<Row>) {
         let contenders = [(&usual, &small.ours), (&larger, &large.ours)];
         let results = timing::take_turns(&contenders, small.rounds.div_ceil(4) | 1);
 
-        let (small, large, name) = (&results[0], &results[1], small.name);
+        let (small, large, name) = (&results[0], &results[1], &small.name);
         let growth = large.millis / small.millis;
         println!(
             "| {name} | {:.1} ms | {:.1} ms | {growth:.1}× | {:.0} MiB | {:.0} MiB |",

@@ -15,7 +15,7 @@ pub struct Contender {
 }
 
 pub struct Row {
-    pub name: &'static str,
+    pub name: String,
     pub inputs: Inputs,
     pub rounds: usize,
     pub ours: Contender,
@@ -39,8 +39,8 @@ impl Row {
     }
 }
 
-fn row(name: &'static str, inputs: Inputs, rounds: usize, ours: Contender) -> Row {
-    Row { name, inputs, rounds, ours, peers: Vec::new() }
+fn row(name: &str, inputs: Inputs, rounds: usize, ours: Contender) -> Row {
+    Row { name: name.into(), inputs, rounds, ours, peers: Vec::new() }
 }
 
 /// The words of `run` are separated by commas.
@@ -61,7 +61,8 @@ fn gets(run: &str, tree: &str) -> Contender {
 }
 
 pub fn all(scale: usize) -> Vec<Row> {
-    let groups = [one_file(), reading(scale), building(scale), checking(), packed()];
+    let groups =
+        [one_file(), reading(scale), building(scale), checking(), packed(), layouts(scale)];
     groups.into_iter().flatten().collect()
 }
 
@@ -214,4 +215,43 @@ fn packed() -> Vec<Row> {
         row("zstd qcow2, get --tar", Inputs::Packed, 5, archives)
             .beside(unpacks_to_file("qemu-img,convert,text.qcow2,out.img")),
     ]
+}
+
+/// Declared layouts beside fsdive's own Minix, which has Rust of its own.
+fn layouts(scale: usize) -> Vec<Row> {
+    let (size, inodes) = (SIZE * scale * 3 / 2, INODES * scale);
+    let works = |format: &str| {
+        let kind = if format == "minix" { "minix3" } else { format };
+        let fill = |image: &str| {
+            let table = if matches!(format, "minix" | "ufs") { inodes } else { 1 };
+            format!(
+                "mkfs {kind} {image} {size}M --block-size 4096 --inodes {table}; put -r tree/. /"
+            )
+        };
+        let image = format!("tree-{format}.img");
+        let make = format!("[ -e {image} ] || $fsdive -c '{}'", fill(&image));
+        let run = |command: &str| format!("fsdive,-t,{format},{image},-c,{command}");
+
+        let verify = format!("$fsdive -t {format} out.img -c 'check; diff --with tree'");
+        let get = gets(&run("get -r / out"), "tree");
+        [
+            contender("rm -f out.img", &format!("fsdive,-c,{}", fill("out.img")), &verify),
+            Contender { prepare: format!("{make}; {}", get.prepare), ..get },
+            contender(&make, &run("check"), "grep -q ^consistent"),
+        ]
+    };
+
+    let mut rows = Vec::new();
+    for layout in ["ufs", "jos", "uvic"] {
+        let jobs = [("mkfs, put -r", 7), ("get -r", 7), ("check", 21)];
+        for (((job, rounds), ours), minix) in
+            jobs.into_iter().zip(works(layout)).zip(works("minix"))
+        {
+            let peer = Contender { name: "fsdive on Minix".into(), ..minix };
+            rows.push(
+                row(&format!("{job}, layout {layout}"), Inputs::Tree, rounds, ours).beside(peer),
+            );
+        }
+    }
+    rows
 }
