@@ -8,12 +8,19 @@ use super::error::{Error, Result};
 /// A flag that asks the running command to stop. Every long loop looks at it and fails, which rolls
 /// the command back like any other error. Clones share the flag.
 #[derive(Clone, Default)]
-pub struct Cancel(pub Arc<AtomicBool>);
+pub struct Cancel {
+    pub flag: Arc<AtomicBool>,
+    /// Asks whether the user wants to stop, where no signal or other thread can raise the flag.
+    pub ask: Option<fn() -> bool>,
+}
 
 impl Cancel {
     /// Fails with [`Error::Interrupted`] if the flag is raised.
     #[inline]
     pub fn check(&self) -> Result<()> {
-        if self.0.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+        if self.ask.is_some_and(|wants_to_stop| wants_to_stop()) {
+            self.flag.store(true, Ordering::Relaxed);
+        }
+        if self.flag.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
 }

@@ -1,5 +1,5 @@
 //! Asking the user questions. A [`Dialogue`] keeps its place between answers and never waits for
-//! input itself, so even a front that cannot block can drive one.
+//! input itself. A terminal drives one here, and a front that cannot wait has a `Conversation`.
 
 use super::Runner;
 use super::status::Flow;
@@ -7,17 +7,41 @@ use crate::base::Result;
 
 pub trait Dialogue {
     /// Runs on to the next question, and returns it. There is none once the dialogue is over.
-    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<String>>;
+    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<Question>>;
 
     /// Takes the line that was typed in reply, or `None` if there can be no more.
     fn answer(&mut self, runner: &mut Runner, typed: Option<&[u8]>) -> Flow;
+}
+
+pub struct Question {
+    /// What stands before the answer.
+    pub prompt: String,
+    #[cfg_attr(not(feature = "page"), allow(dead_code))]
+    pub expects: Expects,
+}
+
+/// The answers that a question has, for a front that offers them as buttons.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "page"), allow(dead_code))]
+pub enum Expects {
+    /// To go on, to go back or to stop. So many pauses are behind this one.
+    Step {
+        pauses: usize,
+        can_go_back: bool,
+        is_last: bool,
+    },
+    Number,
+    /// One of so many letters, from `a`.
+    Letter {
+        choices: usize,
+    },
 }
 
 impl Runner {
     /// Drives a dialogue to its end, from the front's keyboard.
     pub(super) fn converse(&mut self, dialogue: &mut dyn Dialogue) -> Flow {
         while let Some(question) = dialogue.next_question(self)? {
-            let typed = self.ask(&question);
+            let typed = self.ask(&question.prompt);
             let typed = self.or_stop(typed)?;
             dialogue.answer(self, typed.as_deref().map(<[u8]>::trim_ascii))?;
         }
@@ -32,7 +56,8 @@ impl Runner {
         write!(self.cx.printer.out, "{question} ")?;
         self.cx.printer.out.flush()?;
 
-        let answer = self.front.keyboard()(&self.signals.cancel)?;
+        let Some(read_line) = self.front.keyboard() else { return Ok(None) };
+        let answer = read_line(&self.signals.cancel)?;
         if answer.is_some() {
             // The terminal has echoed the Enter.
             self.cx.printer.out.note_line_ended();

@@ -19,9 +19,9 @@ pub struct Pipe {
 /// The runner's link to the user and to host programs. The default methods suit a front that has no
 /// keyboard and cannot run programs.
 pub trait Front {
-    /// How to wait for a typed line.
-    fn keyboard(&self) -> Keyboard {
-        |_| Ok(None)
+    /// How to wait for a typed line, if the front can wait.
+    fn keyboard(&self) -> Option<Keyboard> {
+        None
     }
 
     /// Whether a keyboard is there, even if the script comes from a pipe.

@@ -13,7 +13,7 @@ use crate::view::harmless;
 use crate::view::paint::Paint;
 
 /// The settings that a lesson has its own values for.
-struct Settings {
+pub(super) struct Settings {
     session: Session,
     keep_going: bool,
     interactive: bool,
@@ -25,19 +25,29 @@ struct Settings {
 impl Runner {
     /// Plays a lesson in a session of its own, so that the user's stays as it is.
     pub(super) fn run_lesson(&mut self, lesson: &Lesson) -> Flow {
+        let users_settings = self.begin_lesson()?;
+        let mut lines = Lines::from_bytes(lesson.script.as_bytes());
+        let flow = self.run_script(&mut lines, None, Pace::Step);
+        self.end_lesson(users_settings, flow)
+    }
+
+    /// Sets the user's session aside, and returns it with their other settings.
+    pub(super) fn begin_lesson(&mut self) -> Flow<Settings> {
         let committed = self.cx.session.commit();
         self.or_stop(committed)?;
 
-        let users_settings = self.swap_settings(Settings {
+        Ok(self.swap_settings(Settings {
             session: Session::new(self.cx.session.environment.clone()),
             keep_going: false,
             interactive: true,
             color: self.cx.printer.out.color || self.lesson_color && self.is_on_screen(),
             in_lesson: true,
             is_handout: self.cx.printer.out.terminal.is_none() && !self.cx.printer.out.json,
-        });
-        let mut lines = Lines::from_bytes(lesson.script.as_bytes());
-        let flow = self.run_script(&mut lines, None, Pace::Step);
+        }))
+    }
+
+    /// Brings the user's session back after a lesson that ended with `flow`.
+    pub(super) fn end_lesson(&mut self, users_settings: Settings, flow: Flow) -> Flow {
         // A typed command may have opened an image of the user's, or have been `exit`.
         let committed = self.cx.session.commit();
         self.stay();

@@ -4,15 +4,20 @@
 //! This file has its state and its handling of errors. Its work is divided by job:
 //!
 //! ```text
-//! parser/        the grammar of a line
-//! statement.rs   a line, and each statement of it as a transaction
-//! script.rs      lines from a script, to its end or its first failure
-//! lesson.rs      lessons, and showing each line before it runs
-//! dialogue.rs    waiting for a person, as stepping.rs and quiz.rs do
-//! pipes.rs       `|` and `!`
+//! parser/           the grammar of a line
+//! statement.rs      a line, and each statement of it as a transaction
+//! script.rs         lines from a script, to its end or its first failure
+//! lesson.rs         lessons, and showing each line before it runs
+//! dialogue.rs       waiting for a person, as stepping.rs and quiz.rs do
+//! conversation.rs   the same for a front that cannot wait
+//! complete/         what Tab offers
+//! pipes.rs          `|` and `!`
 //! ```
 
-mod dialogue;
+pub mod complete;
+#[cfg(any(test, feature = "page"))]
+pub mod conversation;
+pub mod dialogue;
 mod front;
 mod habits;
 mod lesson;
@@ -30,7 +35,7 @@ pub use front::{Front, Pipe};
 pub use script::Script;
 
 use crate::base::{Error, NoHost, Observer, Result, text};
-use crate::commands::Context;
+use crate::commands::{Context, Request};
 use crate::fs::registry;
 use crate::view::diagnostics::Origin;
 use crate::view::paint::Paint;
@@ -52,6 +57,14 @@ pub enum Pace {
     Step,
 }
 
+/// A lesson or a quiz that is to start once its line has returned.
+#[cfg_attr(not(feature = "page"), allow(dead_code))]
+struct PutOff {
+    request: Request,
+    /// The statements that followed it on the line.
+    rest: Vec<Vec<u8>>,
+}
+
 /// What commands work on, and where the runner is in running them.
 pub struct Runner {
     pub cx: Context,
@@ -69,6 +82,9 @@ pub struct Runner {
     /// How many scripts are running, one inside another.
     depth: usize,
     in_lesson: bool,
+    /// Whether a `Conversation` is there to start what is `put_off`.
+    may_put_off: bool,
+    put_off: Option<PutOff>,
     /// Counts host programs and irreversible commands, so that stepping knows when it
     /// cannot go back.
     host_uses: u64,
@@ -93,6 +109,8 @@ impl Runner {
             pace: Pace::Quiet,
             depth: 0,
             in_lesson: false,
+            may_put_off: false,
+            put_off: None,
             host_uses: 0,
             stdin_is_script: false,
             explained: Vec::new(),

@@ -38,6 +38,13 @@ impl Script {
     }
 }
 
+/// Where the runner was before a script began.
+pub(super) struct Caller {
+    origin: Origin,
+    label: String,
+    pace: Pace,
+}
+
 impl Runner {
     /// Runs the command line's scripts in order, or the standard input if there are none.
     pub fn run_scripts(&mut self, scripts: &[Script], input: Lines, pace: Pace) -> Flow {
@@ -94,14 +101,24 @@ impl Runner {
         host.open_stream(path, &self.signals.cancel)
     }
 
-    /// Runs a script. If another script called it, that one's name and line are
-    /// restored afterwards.
+    /// Runs a script to its end or its first failure.
     pub(super) fn run_script(
         &mut self,
         lines: &mut Lines,
         name: Option<String>,
         pace: Pace,
     ) -> Flow {
+        let caller = self.enter_script(name, pace)?;
+        // This script cannot stop half way, so a lesson in it must run at once.
+        let may_put_off = mem::take(&mut self.may_put_off);
+        let flow = self.run_lines(lines);
+        self.may_put_off = may_put_off;
+        self.leave_script(caller);
+        flow
+    }
+
+    /// Gets ready for a script's lines, and returns what is to be restored after them.
+    pub(super) fn enter_script(&mut self, name: Option<String>, pace: Pace) -> Flow<Caller> {
         if self.depth >= DEEPEST_SOURCE {
             self.fail(error!(Limit, "scripts may source each other at most {DEEPEST_SOURCE} deep"));
             // Going on under -k would retry at every level, which takes for ever.
@@ -109,24 +126,26 @@ impl Runner {
         }
 
         let origin = Origin { script: name, ..Origin::default() };
-        let outer_origin = mem::replace(&mut self.cx.printer.origin, origin);
-        let outer_label = self.cx.label.clone();
-        let outer_pace = mem::replace(&mut self.pace, pace);
-        if pace == Pace::Step && outer_pace != Pace::Step && self.is_on_screen() {
+        let caller = Caller {
+            origin: mem::replace(&mut self.cx.printer.origin, origin),
+            label: self.cx.label.clone(),
+            pace: mem::replace(&mut self.pace, pace),
+        };
+        if pace == Pace::Step && caller.pace != Pace::Step && self.is_on_screen() {
             self.note("Enter goes on, b goes back, q stops; or type a command");
         }
-
         self.depth += 1;
-        let flow = self.run_lines(lines);
-        self.depth -= 1;
+        Ok(caller)
+    }
 
-        self.cx.printer.origin = outer_origin;
-        self.cx.label = outer_label;
+    pub(super) fn leave_script(&mut self, caller: Caller) {
+        self.depth -= 1;
+        self.cx.printer.origin = caller.origin;
+        self.cx.label = caller.label;
         // The pace of the command line's own scripts lasts until the program ends.
         if self.depth > 0 || self.cx.printer.err.interactive {
-            self.pace = outer_pace;
+            self.pace = caller.pace;
         }
-        flow
     }
 
     fn run_lines(&mut self, lines: &mut Lines) -> Flow {

@@ -23,6 +23,6 @@ impl Signals {
 
     /// Forgets a Ctrl-C, so that the next command can run.
     pub fn forget_interrupt(&self) {
-        self.cancel.0.store(self.is_terminating(), Ordering::Relaxed);
+        self.cancel.flag.store(self.is_terminating(), Ordering::Relaxed);
     }
 }

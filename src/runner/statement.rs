@@ -1,6 +1,6 @@
 //! Running a line. Each statement is a transaction: it takes effect whole, or not at all.
 
-use super::{Pace, Runner};
+use super::{Pace, PutOff, Runner};
 use crate::base::Result;
 use crate::commands::{self, Command, IntoImage, Request, Word};
 
@@ -19,7 +19,9 @@ impl Runner {
 
         let mut flow = Ok(());
         for (condition, statement) in self.or_stop(parsed)? {
-            if flow.is_ok() || condition == Condition::None {
+            if let Some(put_off) = &mut self.put_off {
+                put_off.rest.push(statement.into_line());
+            } else if flow.is_ok() || condition == Condition::None {
                 flow = self.run_statement(statement);
                 self.unless_keeping_going(flow)?;
             }
@@ -75,7 +77,13 @@ impl Runner {
                 Err(Stop::Exit)
             }
             Some(Request::Source(path)) => self.run_file(&path, self.pace, Status::Failed),
-            Some(Request::Quiz(sheet)) => self.run_quiz(&sheet),
+            Some(request @ (Request::Quiz(_) | Request::Lesson(_)))
+                if self.may_put_off && self.is_on_screen() =>
+            {
+                self.put_off = Some(PutOff { request, rest: Vec::new() });
+                Ok(())
+            }
+            Some(Request::Quiz(sheet)) => self.run_quiz(sheet),
             Some(Request::Browse(browser)) => {
                 let browsed = self.front.browse(self, *browser);
                 self.or_stop(browsed)
@@ -100,11 +108,8 @@ impl Runner {
     /// Lets questions be asked, if the line was typed and its output goes to the screen.
     pub(super) fn offer_keyboard(&mut self) {
         self.cx.is_typed = self.is_typed();
-        self.cx.keyboard = if self.cx.is_typed && self.is_on_screen() {
-            Some(self.front.keyboard())
-        } else {
-            None
-        };
+        let is_watched = self.cx.is_typed && self.is_on_screen();
+        self.cx.keyboard = self.front.keyboard().filter(|_| is_watched);
     }
 
     /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.

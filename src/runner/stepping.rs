@@ -4,9 +4,10 @@
 //! lesson touches only a sample, so it is played again from its start, unseen. The user's own
 //! script may have touched anything, so nothing of it runs again: its changes are undone.
 
+use std::borrow::BorrowMut;
 use std::{io, mem};
 
-use super::dialogue::Dialogue;
+use super::dialogue::{Dialogue, Expects, Question};
 use super::lines::Lines;
 use super::status::{Flow, Status, Stop};
 use super::{Pace, Runner};
@@ -39,9 +40,9 @@ struct Step {
     has_reached_host: bool,
 }
 
-/// How far a script has been played.
-struct Playing<'a> {
-    script: &'a mut Lines,
+/// How far a script has been played. `S` owns its lines, or borrows them.
+pub(super) struct Playing<S> {
+    script: S,
     /// Every line read so far. They are kept so that `b` can go back to earlier ones.
     lines: Vec<Line>,
     /// Indexes into `lines`: the next line to play, and the first line of the current step.
@@ -54,14 +55,15 @@ struct Playing<'a> {
     is_over: bool,
 }
 
-impl Dialogue for Playing<'_> {
+impl<S: BorrowMut<Lines>> Dialogue for Playing<S> {
     /// Shows comments up to the next command, `#pause` or the end of a lesson.
-    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<String>> {
+    fn next_question(&mut self, runner: &mut Runner) -> Flow<Option<Question>> {
         while !self.is_over {
             let is_new = self.next == self.lines.len() && self.on_arrival.is_none();
-            if is_new && let Some(text) = runner.next_line(self.script)? {
+            let script = self.script.borrow_mut();
+            if is_new && let Some(text) = runner.next_line(script)? {
                 runner.remember_if_outermost(&text);
-                self.lines.push(Line { number: self.script.number(), text });
+                self.lines.push(Line { number: script.number(), text });
             }
 
             let shown = match self.lines.get(self.next) {
@@ -81,7 +83,13 @@ impl Dialogue for Playing<'_> {
             };
 
             self.on_arrival.get_or_insert_with(|| runner.cx.session.bookmark());
-            return Ok(Some(runner.after_prompt(shown)));
+            let is_pause = |line: &&Line| is_command(&line.text) || line.text.trim_ascii() == PAUSE;
+            let expects = Expects::Step {
+                pauses: self.lines[..self.next].iter().filter(is_pause).count(),
+                can_go_back: !self.steps.is_empty(),
+                is_last: self.next == self.lines.len(),
+            };
+            return Ok(Some(Question { prompt: runner.after_prompt(shown), expects }));
         }
         Ok(None)
     }
@@ -96,7 +104,20 @@ impl Dialogue for Playing<'_> {
     }
 }
 
-impl Playing<'_> {
+impl<S> Playing<S> {
+    pub(super) fn new(script: S, is_lesson: bool) -> Playing<S> {
+        Playing {
+            script,
+            lines: Vec::new(),
+            next: 0,
+            start: 0,
+            steps: Vec::new(),
+            is_lesson,
+            on_arrival: None,
+            is_over: false,
+        }
+    }
+
     /// Ends the pause, and runs the command that it showed.
     fn go_forward(&mut self, runner: &mut Runner) -> Flow {
         // A lesson's comments are true only of the sample as the lesson itself has left it.
@@ -145,16 +166,7 @@ impl Runner {
 
     /// Runs a script with a pause before each command.
     pub(super) fn step_through(&mut self, script: &mut Lines) -> Flow {
-        self.converse(&mut Playing {
-            script,
-            lines: Vec::new(),
-            next: 0,
-            start: 0,
-            steps: Vec::new(),
-            is_lesson: self.in_lesson,
-            on_arrival: None,
-            is_over: false,
-        })
+        self.converse(&mut Playing::new(script, self.in_lesson))
     }
 
     /// Runs a line as the prompt would. Neither its failure nor Ctrl-C ends the script.
@@ -187,7 +199,7 @@ impl Runner {
     }
 
     /// Returns to the step before this one. If that cannot be done, says why.
-    fn go_back(&mut self, playing: &mut Playing) -> Flow {
+    fn go_back<S>(&mut self, playing: &mut Playing<S>) -> Flow {
         let Some(step) = playing.steps.last() else {
             self.note("cannot go back: this is the first step");
             return Ok(());

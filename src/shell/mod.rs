@@ -5,7 +5,6 @@
 //! runner, or the runner reads a script. `docs/walk-through.md` follows a command from there.
 
 mod browse;
-mod complete;
 mod edit;
 mod man_page;
 mod many;

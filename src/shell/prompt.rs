@@ -7,17 +7,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use std::{fs, process, thread};
 
+use rustyline::completion::Pair;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{Behavior, CompletionType, Config, Editor};
 
-use super::complete::Completer;
 use super::platform;
 use super::streams::terminal_width;
 use crate::base::{Error, Observer, Result};
 use crate::commands::HISTORY_LINES;
 use crate::host;
 use crate::runner::Runner;
+use crate::runner::complete::Completer;
 use crate::runner::signals::Signals;
 use crate::runner::status::{Flow, Status, Stop};
 use crate::view::diagnostics::Origin;
@@ -135,11 +136,7 @@ impl Prompt {
     }
 
     fn wait_for_line(&mut self, runner: &mut Runner) -> rustyline::Result<String> {
-        runner.cx.session.begin();
-        let files = runner.cx.session.files().ok();
-        let host =
-            runner.cx.host_allowed.then(|| runner.cx.host_directory.clone().unwrap_or_default());
-        self.editor.set_helper(Some(Completer { files, host }));
+        self.editor.set_helper(Some(runner.completer()));
         runner.cx.show_notices();
 
         // The editor measures the plain prompt, and prints the coloured one.
@@ -215,3 +212,32 @@ fn leave_when_terminated(signals: Signals) -> Arc<AtomicBool> {
     });
     is_waiting
 }
+
+impl rustyline::completion::Completer for Completer {
+    type Candidate = Pair;
+
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &rustyline::Context,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
+        let (start, found) = self.candidates(&line[..cursor]).unwrap_or((cursor, Vec::new()));
+        let pairs = found
+            .into_iter()
+            .map(|one| Pair { display: one.display, replacement: one.replacement });
+        Ok((start, pairs.collect()))
+    }
+}
+
+// The editor requires these of its helper too. Their defaults do nothing.
+
+impl rustyline::hint::Hinter for Completer {
+    type Hint = String;
+}
+
+impl rustyline::highlight::Highlighter for Completer {}
+
+impl rustyline::validate::Validator for Completer {}
+
+impl rustyline::Helper for Completer {}

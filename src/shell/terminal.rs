@@ -18,8 +18,8 @@ const WAIT_MILLIS: u32 = 500;
 pub struct Terminal;
 
 impl Front for Terminal {
-    fn keyboard(&self) -> Keyboard {
-        read_keyboard
+    fn keyboard(&self) -> Option<Keyboard> {
+        Some(read_keyboard)
     }
 
     fn has_keyboard(&self) -> bool {
@@ -50,7 +50,7 @@ impl Front for Terminal {
 /// Catches the signals from now on. In a script, a second Ctrl-C ends the process at once.
 pub fn catch_signals(signals: &Signals, is_interactive: bool) -> Result<()> {
     let second_ends_with = (!is_interactive).then(|| Status::Interrupted.code().into());
-    Ok(platform::catch_signals(&signals.cancel.0, &signals.terminating, second_ends_with)?)
+    Ok(platform::catch_signals(&signals.cancel.flag, &signals.terminating, second_ends_with)?)
 }
 
 /// Waits for a line from the terminal, wherever the standard input leads.

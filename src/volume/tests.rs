@@ -78,7 +78,7 @@ fn undo_takes_back_committed_commands_one_by_one() {
 #[test]
 fn the_environment_cancels_reads() {
     let volume = volume(Mode::ReadOnly);
-    volume.environment().cancel.0.store(true, Ordering::Relaxed);
+    volume.environment().cancel.flag.store(true, Ordering::Relaxed);
     assert!(matches!(volume.block(BlockNo(0), Role::Raw), Err(Error::Interrupted)));
 }
 

@@ -42,6 +42,16 @@ pub enum Statement {
     Host(Vec<u8>),
 }
 
+impl Statement {
+    /// A line that has this statement alone.
+    pub fn into_line(self) -> Vec<u8> {
+        match self {
+            Statement::Command { text, .. } => text,
+            Statement::Host(command) => [b"!", &command[..]].concat(),
+        }
+    }
+}
+
 /// When a statement runs, which depends on what separates it from the one before.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Condition {

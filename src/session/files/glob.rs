@@ -271,7 +271,7 @@ mod tests {
     #[test]
     fn expanding_on_the_host_can_be_cancelled() {
         let environment = Environment::for_tests();
-        environment.cancel.0.store(true, Ordering::Relaxed);
+        environment.cancel.flag.store(true, Ordering::Relaxed);
         assert!(matches!(
             host(Path::new(""), &unquoted(b"*"), &environment),
             Err(Error::Interrupted)

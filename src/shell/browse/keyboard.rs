@@ -116,7 +116,7 @@ fn pass_on_keys(sender: &Sender<KeyEvent>, shared: &Shared) -> io::Result<()> {
             let _ = sender.send(key);
             if *work == Work::Chore || is_control(key, 'c') {
                 *work = Work::Stopped;
-                shared.signals.cancel.0.store(true, Ordering::Relaxed);
+                shared.signals.cancel.flag.store(true, Ordering::Relaxed);
             }
         }
     }

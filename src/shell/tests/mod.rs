@@ -5,6 +5,7 @@ mod failures;
 mod power_cuts;
 mod smallest_format;
 mod without_a_host;
+mod without_waiting;
 
 use std::sync::Arc;
 

@@ -2,26 +2,44 @@
 
 mod cursor;
 mod names;
-mod quoting;
+pub mod quoting;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use rustyline::completion::Pair;
-
+use super::Runner;
 use crate::base::{Host, host_path, text};
 use crate::commands::{self, Command, Operand, Word};
 use crate::fs::{directory, registry};
-use crate::host::Computer;
 use crate::session::{Files, ImagePath};
 use crate::tools::query::AccountKind;
 use cursor::Cursor;
 use quoting::{Style, requote};
 
-/// Answers the line editor when Tab is pressed.
+/// Answers the front when Tab is pressed.
 pub struct Completer {
-    pub files: Option<Files>,
-    /// Where relative host paths start. `None` if the host is not allowed.
-    pub host: Option<PathBuf>,
+    files: Option<Files>,
+    /// The host, and where its relative paths start. `None` if it is not allowed.
+    host: Option<(Arc<dyn Host>, PathBuf)>,
+}
+
+/// One way to complete a word.
+pub struct Pair {
+    /// What a list of the ways shows.
+    pub display: String,
+    /// What takes the word's place.
+    pub replacement: String,
+}
+
+impl Runner {
+    /// A completer for the next line. It holds on to the file system until it is dropped.
+    pub fn completer(&mut self) -> Completer {
+        let cx = &mut self.cx;
+        cx.session.begin();
+        let start = cx.host_directory.clone().unwrap_or_default();
+        let host = cx.host_allowed.then(|| (cx.session.environment.host.clone(), start));
+        Completer { files: cx.session.files().ok(), host }
+    }
 }
 
 /// A name that could follow the last `/` of the word.
@@ -33,7 +51,7 @@ struct Candidate {
 
 impl Completer {
     /// Where the word at the end of `typed` starts, and what could replace it.
-    fn candidates(&self, typed: &str) -> Option<(usize, Vec<Pair>)> {
+    pub fn candidates(&self, typed: &str) -> Option<(usize, Vec<Pair>)> {
         let cursor = Cursor::after(typed)?;
         let expected = cursor.expected();
         let word = &cursor.word;
@@ -71,10 +89,10 @@ impl Completer {
         if kind != Operand::Host {
             found.extend(self.in_image(word, directory, prefix));
         }
-        if let Some(start) = &self.host
+        if let Some((host, start)) = &self.host
             && may_be_on_host
         {
-            found.extend(on_host(start, word, directory, prefix));
+            found.extend(on_host(&**host, start, word, directory, prefix));
         }
 
         if kind == Operand::Directory {
@@ -111,11 +129,17 @@ impl Completer {
 }
 
 /// The names in a directory of the host that start with `prefix`.
-fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Candidate> {
+fn on_host(
+    host: &dyn Host,
+    start: &Path,
+    word: &Word,
+    directory: &[u8],
+    prefix: &[u8],
+) -> Vec<Candidate> {
     let mut directory = directory.to_vec();
     if word.starts_unquoted(b'~')
         && directory.get(1).is_some_and(|next| host_path::is_separator(*next))
-        && let Some(home) = std::env::home_dir()
+        && let Some(home) = host.home()
     {
         directory.splice(..1, home.into_os_string().into_encoded_bytes());
     }
@@ -123,10 +147,11 @@ fn on_host(start: &Path, word: &Word, directory: &[u8], prefix: &[u8]) -> Vec<Ca
     let directory = start.join(host_path::path_from_bytes(&directory));
 
     let mut found = Vec::new();
-    for name in Computer.names_in(&directory) {
+    for name in host.names_in(&directory) {
         let name = name.into_encoded_bytes();
         if name.starts_with(prefix) {
-            let is_directory = directory.join(host_path::path_from_bytes(&name)).is_dir();
+            let is_directory =
+                host.is_directory(&directory.join(host_path::path_from_bytes(&name)));
             found.push(Candidate { name, is_directory });
         }
     }
@@ -193,31 +218,6 @@ fn command_names(word: &Word) -> Vec<&'static str> {
 fn lesson_names() -> Vec<&'static str> {
     registry::lessons().iter().map(|lesson| lesson.name).collect()
 }
-
-impl rustyline::completion::Completer for Completer {
-    type Candidate = Pair;
-
-    fn complete(
-        &self,
-        line: &str,
-        cursor: usize,
-        _: &rustyline::Context,
-    ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        Ok(self.candidates(&line[..cursor]).unwrap_or((cursor, Vec::new())))
-    }
-}
-
-// The editor requires these of its helper too. Their defaults do nothing.
-
-impl rustyline::hint::Hinter for Completer {
-    type Hint = String;
-}
-
-impl rustyline::highlight::Highlighter for Completer {}
-
-impl rustyline::validate::Validator for Completer {}
-
-impl rustyline::Helper for Completer {}
 
 #[cfg(test)]
 mod tests {

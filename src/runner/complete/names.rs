@@ -1,7 +1,6 @@
 //! Completing the names that depend on the image: its users, its groups and its inodes' fields.
 
-use rustyline::completion::Pair;
-
+use super::Pair;
 use super::quoting::{Style, requote};
 use crate::base::record::{Encoding, Field};
 use crate::base::text;
@@ -22,10 +21,7 @@ pub fn accounts(files: &Files, kind: AccountKind, word: &Word, start: usize) -> 
 
     let pair = |name: &Vec<u8>| Pair {
         display: text::escape(name).into_owned(),
-        replacement: requote(
-            &[before, name].concat(),
-            Style { quote: None, is_windows_path: false },
-        ) + " ",
+        replacement: requote(&[before, name].concat(), Style::BARE) + " ",
     };
     names.iter().map(pair).collect()
 }

@@ -14,6 +14,11 @@ pub struct Style {
     pub is_windows_path: bool,
 }
 
+impl Style {
+    /// A word that is in no quotes.
+    pub const BARE: Style = Style { quote: None, is_windows_path: false };
+}
+
 /// `bytes` as they must be typed.
 pub fn requote(bytes: &[u8], style: Style) -> String {
     let quote = style.quote;
