@@ -32,6 +32,8 @@ pub enum Request {
     Browse(Box<Browser>),
     /// Play this lesson.
     Lesson(&'static Lesson),
+    /// Run this lesson, and print it as HTML.
+    Handout(&'static Lesson),
     /// Change this file with the host's editor, or else with this filter.
     Edit { original: Box<Original>, filter: Option<Vec<u8>> },
 }

@@ -3,7 +3,8 @@
 use super::args::Args;
 use super::command::{Command, Flag, Needs, Operand};
 use super::context::Context;
-use super::file_views::{Blocks, COMPACT, FIELDS, VERBOSE, fitted, folding};
+use super::diagrams::{FIELDS, SVG};
+use super::file_views::{Blocks, COMPACT, VERBOSE, fitted, folding};
 use crate::analysis::allocation;
 use crate::analysis::decode::{self, Superblock};
 use crate::base::{BlockNo, Result, Role, Run};
@@ -24,7 +25,7 @@ pub fn commands() -> Vec<Command> {
 const BLOCK: Command =
     Command::new("block", "blocks of the file system, in pages of 256 bytes", &block)
         .takes("N [COUNT]", 1, 2, &[Operand::Other])
-        .flags(&[FIELDS, VERBOSE, COMPACT])
+        .flags(&[FIELDS, VERBOSE, COMPACT, SVG])
         .details("With --fields, works out what the block is for and decodes it.")
         .example("block 2 --fields");
 
@@ -57,7 +58,7 @@ fn block(cx: &mut Context, args: &Args) -> Result<Fitted<Either<RawBlocks, Block
 const SUPER: Command =
     Command::new("super", "the superblock, or its backup in a group", &superblock)
         .takes("[GROUP]", 0, 1, &[Operand::Other])
-        .flags(&[FIELDS])
+        .flags(&[FIELDS, SVG])
         .example("super\nsuper 1 --fields");
 
 fn superblock(cx: &mut Context, args: &Args) -> Result<Either<Superblock, Annotated>> {
@@ -72,7 +73,7 @@ fn superblock(cx: &mut Context, args: &Args) -> Result<Either<Superblock, Annota
 fn special_command(view: &'static SpecialView) -> Command {
     let function =
         Box::leak(Box::new(|cx: &mut Context, args: &Args| special_view(cx, args, view)));
-    let flags: &[Flag] = if view.fields.is_some() { &[FIELDS] } else { &[] };
+    let flags: &[Flag] = if view.fields.is_some() { &[FIELDS, SVG] } else { &[] };
     let command = Command::new(view.command, view.summary, function);
     let command = command.flags(flags).example(view.example);
     if view.has_backups { command.takes("[GROUP]", 0, 1, &[Operand::Other]) } else { command }
@@ -102,7 +103,7 @@ fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Eit
 }
 
 const PARTS: Command = Command::new("parts", "the partitions and logical volumes", &parts)
-    .flags(&[FIELDS])
+    .flags(&[FIELDS, SVG])
     .needs(Needs::Disk);
 
 fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>> {
@@ -117,7 +118,7 @@ fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>>
 
 const CONTAINER: Command =
     Command::new("container", "the header of the VDI or other container", &container)
-        .flags(&[FIELDS])
+        .flags(&[FIELDS, SVG])
         .needs(Needs::Disk);
 
 fn container(cx: &mut Context, args: &Args) -> Result<Either<Container, Annotated>> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::args::Args;
 use super::command::{Command, Flag, Needs, Operand};
 use super::context::Context;
+use super::diagrams::{FIELDS, SVG};
 use crate::analysis::blockmap::BlockMap;
 use crate::analysis::decode::{DecodedBlock, DecodedInode};
 use crate::analysis::directory::{self, Entries};
@@ -20,7 +21,6 @@ use crate::view::{Concluding, Either, Stream};
 
 pub const COMMANDS: &[Command] = &[INODE, HEX, DIRENTS, BLOCKS];
 
-pub const FIELDS: Flag = Flag::long("fields", "colour each field's bytes, and say what it is");
 pub const VERBOSE: Flag = Flag::new('v', "verbose", "fold nothing");
 pub const COMPACT: Flag = Flag::long("compact", "no empty rows, and repeated rows fold");
 const BLOCK: Flag = Flag::long("block", "only this block of the file").number();
@@ -47,7 +47,7 @@ pub(super) fn fitted<R>(report: R, args: &Args) -> Result<Fitted<R>> {
 
 const INODE: Command = Command::new("inode", "an inode's bytes, then its fields", &inode)
     .takes("PATH|N", 1, 1, &[Operand::Path])
-    .flags(&[FIELDS, COMPACT])
+    .flags(&[FIELDS, COMPACT, SVG])
     .details(
         "A bare number is an inode number, and may be a free one. `Created` is the course \
          handouts' label for i_ctime. With --compact, a field that is not shown is 0.",
@@ -136,7 +136,7 @@ const DIRENTS: Command = Command::new(
     &dirents,
 )
 .takes("[DIR]", 0, 1, &[Operand::Directory])
-.flags(&[FIELDS])
+.flags(&[FIELDS, SVG])
 .example("dirents /");
 
 fn dirents(cx: &mut Context, args: &Args) -> Result<Either<Stream<Entries>, Blocks>> {
@@ -161,7 +161,8 @@ fn dirents(cx: &mut Context, args: &Args) -> Result<Either<Stream<Entries>, Bloc
 
 const BLOCKS: Command = Command::new("blocks", "a file's block map as a tree", &blocks)
     .takes("PATH", 1, 1, &[Operand::Path])
-    .example("blocks /big/sparse.bin");
+    .flags(&[SVG])
+    .example("blocks /big/sparse.bin\nblocks /big/double.txt --svg double.svg");
 
 fn blocks(cx: &mut Context, args: &Args) -> Result<Concluding<MappedFile>> {
     let files = cx.session.files()?;

@@ -61,6 +61,9 @@ pub trait HostFiles {
         Err(needs_a_host())
     }
 
+    /// Gives the user a file that was made for them. On a computer, they have it already.
+    fn hand_over(&self, _path: &Path) {}
+
     /// The file that `path` leads to, for `diff`.
     fn node_at(&self, _path: &Path) -> Result<Node> {
         Err(needs_a_host())

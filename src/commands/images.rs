@@ -233,6 +233,7 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
 
     let made = if args.has(RAW) { Made::PLAIN } else { image.made_by_copying() };
     cx.session.notices.extend(made.unlike(&path));
+    cx.host_files.hand_over(&path);
     Ok(())
 }
 

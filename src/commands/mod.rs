@@ -9,6 +9,7 @@
 mod args;
 mod command;
 mod context;
+mod diagrams;
 mod expect;
 mod flag;
 pub mod host_files;
@@ -143,14 +144,21 @@ pub fn find(name: &[u8]) -> Result<&'static Command> {
 pub fn dispatch(cx: &mut Context, words: &[Word]) -> Result<()> {
     let Some((name, rest)) = words.split_first() else { return Ok(()) };
     let command = look_up(cx, name)?;
-    let args = read_args(cx, command, rest)?;
+    let mut args = read_args(cx, command, rest)?;
     if args.wants_help {
         return help::describe(command).render(&mut cx.printer);
     }
     require(cx, command.needs)?;
 
     let problems_before = cx.printer.problems;
-    let outcome = command.function.call_and_render(cx, &args);
+    let outcome = match args.value(diagrams::SVG).cloned() {
+        Some(target) => {
+            // It is the fields that are drawn, where a view has the choice.
+            args.add_option(diagrams::FIELDS, None);
+            cx.draw_into(&target, |cx| command.function.call_and_render(cx, &args))
+        }
+        None => command.function.call_and_render(cx, &args),
+    };
     cx.printer.err.end_progress();
     for damage in cx.session.take_passed_over() {
         cx.printer.problem(damage);

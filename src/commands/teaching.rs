@@ -5,6 +5,7 @@ use std::mem;
 use super::args::{Args, Word};
 use super::command::{Command, Flag, MANY, Needs, Operand, Syntax};
 use super::context::{Context, Request};
+use super::diagrams::SVG;
 use super::file_views::{VERBOSE, folding};
 use super::{dispatch, find, lessons};
 use crate::analysis::changes;
@@ -30,6 +31,7 @@ const ONLY: Flag = Flag::long("only", "show the working of only this step").numb
 const FROM: Flag = Flag::long("from", "start at this block").number();
 const COUNT: Flag = Flag::long("count", "show only this many blocks").number();
 const PRINT: Flag = Flag::long("print", "print its script, to adapt, and do not play it");
+const HTML: Flag = Flag::long("html", "print it as a handout in HTML, with diagrams");
 
 const EXPLAIN: Command = Command::new(
     "explain",
@@ -37,7 +39,7 @@ const EXPLAIN: Command = Command::new(
     &explain,
 )
 .takes("PATH [OFFSET]", 1, 2, &[Operand::Path, Operand::Other])
-.flags(&[NO_FOLLOW, ONLY])
+.flags(&[NO_FOLLOW, ONLY, SVG])
 .details(
     "Every step is the real lookup, with its arithmetic. An offset in a hole or past the end is \
      no error.",
@@ -140,7 +142,7 @@ fn changes(cx: &mut Context, args: &Args) -> Result<Changes> {
 const MAP: Command =
     Command::new("map", "the disk as a grid by role, with these files marked", &map)
         .takes("[PATH…]", 0, MANY, &[Operand::Path])
-        .flags(&[FROM, COUNT])
+        .flags(&[FROM, COUNT, SVG])
         .example("map /big/double.txt\nmap --count 768");
 
 fn map(cx: &mut Context, args: &Args) -> Result<Stream<DiskMap>> {
@@ -204,7 +206,7 @@ fn crash(cx: &mut Context, args: &Args) -> Result<PowerCut> {
 
 const LESSON: Command = Command::new("lesson", "list the built-in lessons, or play one", &lesson)
     .takes("[NAME]", 0, 1, &[Operand::Lesson])
-    .flags(&[PRINT])
+    .flags(&[PRINT, HTML])
     .needs(Needs::Nothing)
     .untraceable()
     .details(
@@ -215,14 +217,19 @@ const LESSON: Command = Command::new("lesson", "list the built-in lessons, or pl
     .example("lesson\nlesson tour");
 
 fn lesson(cx: &mut Context, args: &Args) -> Result<Option<Either<Grid, Script>>> {
-    let Some(name) = args.operand(0) else { return Ok(Some(Either::Left(lesson_list()))) };
+    let Some(name) = args.operand(0) else {
+        ensure!(!args.has(HTML), Invalid, "--html needs a NAME; `lesson` lists them");
+        return Ok(Some(Either::Left(lesson_list())));
+    };
     let lesson = lessons::by_name(&name.bytes)?;
     if args.has(PRINT) {
+        ensure!(!args.has(HTML), Invalid, "give either --print or --html");
         return Ok(Some(Either::Right(Script(lesson.script.into()))));
     }
 
     // Only the shell can run a script, so it is asked to.
-    cx.request = Some(Request::Lesson(lesson));
+    cx.request =
+        Some(if args.has(HTML) { Request::Handout(lesson) } else { Request::Lesson(lesson) });
     Ok(None)
 }
 

@@ -8,6 +8,7 @@
 //! statement.rs      a line, and each statement of it as a transaction
 //! script.rs         lines from a script, to its end or its first failure
 //! lesson.rs         lessons, and showing each line before it runs
+//! handout.rs        a lesson as HTML
 //! dialogue.rs       waiting for a person, as stepping.rs and quiz.rs do
 //! conversation.rs   the same for a front that cannot wait
 //! complete/         what Tab offers
@@ -20,6 +21,7 @@ pub mod conversation;
 pub mod dialogue;
 mod front;
 mod habits;
+mod handout;
 mod lesson;
 pub mod lines;
 pub mod parser;

@@ -89,6 +89,7 @@ impl Runner {
                 self.or_stop(browsed)
             }
             Some(Request::Lesson(lesson)) => self.run_lesson(lesson),
+            Some(Request::Handout(lesson)) => self.write_handout(lesson),
             Some(Request::Edit { original, filter }) => {
                 let edited = self.front.edit(self, &original, filter.as_deref());
                 self.or_stop(edited)
@@ -170,6 +171,7 @@ impl Runner {
 fn reaches_host(words: &[Word]) -> bool {
     let mut named = words.iter().map(|word| commands::find(&word.bytes).ok());
     match named.next().flatten() {
+        _ if words.iter().any(Word::asks_for_diagram) => true,
         Some(command) if command.runs_another() => {
             named.flatten().next().is_some_and(|inner| inner.is_irreversible)
         }

@@ -130,9 +130,10 @@ impl Job<'_> {
                 true
             }
             // Any word may be a command, as after `trace`.
-            Statement::Command { words, .. } => words
-                .iter()
-                .any(|word| commands::find(&word.bytes).is_ok_and(|command| command.reaches_out())),
+            Statement::Command { words, .. } => words.iter().any(|word| {
+                word.asks_for_diagram()
+                    || commands::find(&word.bytes).is_ok_and(|command| command.reaches_out())
+            }),
         };
 
         let texts = self.scripts.iter().filter_map(Script::text);

@@ -2,12 +2,13 @@
 
 use serde_json::{Value as Json, json};
 
+use super::diagram::{Figure, blocks};
 use super::files::branches;
 use super::paint::Paint;
 use super::{Output, Printer, Report};
 use crate::analysis::blockmap::BlockMap;
 use crate::base::text::counted;
-use crate::base::{Result, Role, Run};
+use crate::base::{Result, Role, Run, Words};
 use crate::fs::{Step, StepKind};
 use crate::session::ImagePath;
 
@@ -20,22 +21,27 @@ pub struct MappedFile {
     pub map: BlockMap,
 }
 
-impl Report for MappedFile {
-    fn text(self, printer: &mut Printer) -> Result<()> {
+impl MappedFile {
+    fn title(&self, words: Words) -> String {
         let MappedFile { path, map } = self;
-        let out = &mut printer.out;
-
         let size = counted(map.size, "byte");
         let held = if map.is_inline {
             "kept in the inode itself".into()
         } else {
             format!("holding {} of {} bytes", counted(map.blocks_held(), "block"), map.block_size)
         };
-        out.heading(format!("{path}: {}, {size}, {held}", out.words.name(map.inode)))?;
+        format!("{path}: {}, {size}, {held}", words.name(map.inode))
+    }
+}
+
+impl Report for MappedFile {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let out = &mut printer.out;
+        out.heading(self.title(out.words))?;
 
         // For each depth down to the step's own, whether the branch taken there was the last.
         let mut trail = Vec::new();
-        let steps = without_garbage(map.steps);
+        let steps = without_garbage(self.map.steps);
         for (step, is_last) in steps.iter().zip(last_branches(&steps)) {
             trail.resize(step.depth.into(), true);
             trail.push(is_last);
@@ -50,6 +56,10 @@ impl Report for MappedFile {
             printer.out.object(&step_json(step))?;
         }
         Ok(())
+    }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        vec![blocks::draw(&self.title(words), &words.name(self.map.inode), &self.map.steps)]
     }
 }
 

@@ -1,11 +1,12 @@
 //! `--compact`: the views of `inode`, `block` and `hex`, cut down for a small screen.
 
+use super::diagram::Figure;
 use super::fields::{Annotated, annotate};
 use super::hex::{Colouring, RawBlock, Rows, Spaced};
 use super::{Either, Printer, Report, Stream};
 use crate::analysis::decode::{DecodedBlock, DecodedInode};
 use crate::analysis::pages::Piece;
-use crate::base::Result;
+use crate::base::{Result, Words};
 use crate::fs::{Fact, Value};
 
 /// An inode's facts that are worth a row even when they are 0.
@@ -30,6 +31,10 @@ impl<R: Compact> Report for Fitted<R> {
     fn json(self, printer: &mut Printer) -> Result<()> {
         self.report.json(printer)
     }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        self.report.draw(words)
+    }
 }
 
 impl<A: Compact, B: Compact> Compact for Either<A, B> {
@@ -44,7 +49,10 @@ impl<A: Compact, B: Compact> Compact for Either<A, B> {
 /// Blocks, each under its heading.
 impl<T: Compact> Compact for Stream<Spaced<T>> {
     fn compact_text(self, printer: &mut Printer) -> Result<()> {
-        self.print_each(printer, &mut |block, printer| block.item.compact_text(printer))
+        self.print_each(printer, &mut |block, printer| {
+            printer.draw(|words| block.draw(words))?;
+            block.item.compact_text(printer)
+        })
     }
 }
 
@@ -72,8 +80,7 @@ impl Compact for RawBlock {
 
 impl Compact for DecodedBlock {
     fn compact_text(self, printer: &mut Printer) -> Result<()> {
-        let role = self.role.in_words(printer.out.words);
-        printer.out.heading(format!("Block {}: {role}", self.block))?;
+        printer.out.heading(self.title(printer.out.words))?;
         annotate::compact_text(&mut printer.out, 0, &self.bytes, &self.records)
     }
 }

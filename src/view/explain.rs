@@ -4,10 +4,11 @@ use std::borrow::Cow;
 
 use serde_json::{Value as Json, json};
 
+use super::diagram::{Figure, explain};
 use super::paint::Paint;
 use super::table::{Object, insert_name};
 use super::{Output, Printer, Report, wrap};
-use crate::base::{Line, Result, text};
+use crate::base::{Line, Result, Words, text};
 use crate::disk::Location;
 use crate::tools::explain::Explanation;
 
@@ -46,6 +47,20 @@ impl Report for Explained {
             printer.out.object(&json!({ "step": step, "title": section.title, "lines": lines }))?;
         }
         printer.out.object(&self.answer_object().into())
+    }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        let found = &self.found;
+        let mut chain = vec![
+            (text::escape(&self.path).into_owned(), Paint::Blue),
+            (words.name(found.inode.number), Paint::Gold),
+        ];
+        chain.extend(found.block.map(|block| (format!("block {block}"), Paint::Green)));
+        if let Location::File(file, at) = &found.location {
+            chain.push((format!("byte {at} of {}", text::host_path(file)), Paint::Teal));
+        }
+        chain.extend(found.byte.map(|byte| (format!("{byte:#04x}"), Paint::Orange)));
+        vec![explain::draw(&self.answer_text(), &chain, &found.sections)]
     }
 }
 

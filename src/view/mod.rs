@@ -1,5 +1,5 @@
 //! Everything that prints. Each view has two forms: text that reads well in 80 columns, with or
-//! without colour, and JSON Lines.
+//! without colour, and JSON Lines. Some can also be drawn.
 
 pub mod advice;
 pub mod blockmap;
@@ -9,10 +9,12 @@ pub mod compact;
 pub mod compare;
 mod deleted;
 pub mod diagnostics;
+pub mod diagram;
 pub mod disk;
 pub mod explain;
 pub mod fields;
 pub mod files;
+pub mod handout;
 mod held;
 pub mod hex;
 pub mod map;

@@ -72,6 +72,23 @@ impl Output {
         }
     }
 
+    /// Output that is kept, for [`Output::into_text`].
+    pub fn kept(environment: &Environment) -> Output {
+        Output::new(Destination::Held(Held::new(u64::MAX, environment)), environment)
+    }
+
+    /// All that has been written, if it was kept.
+    pub fn into_text(self) -> Result<String> {
+        let mut text = Vec::new();
+        if let Destination::Held(held) = self.into_destination()? {
+            held.each_chunk(|chunk| {
+                text.extend_from_slice(chunk);
+                Ok(())
+            })?;
+        }
+        Ok(String::from_utf8_lossy(&text).into_owned())
+    }
+
     /// How wide text may be before it is wrapped.
     pub fn width(&self) -> usize {
         self.terminal.unwrap_or(80).clamp(40, 100)

@@ -22,6 +22,25 @@ pub enum Paint {
 }
 
 impl Paint {
+    pub const ALL: [Paint; 11] = [
+        Paint::Plain,
+        Paint::Strong,
+        Paint::Faint,
+        Paint::Blue,
+        Paint::Green,
+        Paint::Orange,
+        Paint::Pink,
+        Paint::Teal,
+        Paint::Gold,
+        Paint::Red,
+        Paint::Violet,
+    ];
+
+    /// Its name, which is its class in HTML.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     /// Colours that neighbours can be told apart by.
     pub fn nth(index: usize) -> Paint {
         const CYCLE: [Paint; 6] =
@@ -73,6 +92,39 @@ impl<T: fmt::Display> fmt::Display for Painted<T> {
         match self.paint {
             Paint::Plain => self.text.fmt(f),
             paint => paint.style().style(&self.text).fmt(f),
+        }
+    }
+}
+
+/// Takes coloured output apart again, for a reader that is no terminal. Any other escape sequence
+/// is dropped.
+pub fn pieces(output: &str) -> Vec<(Paint, &str)> {
+    let mut parts = output.split('\x1b');
+    let mut pieces = vec![(Paint::Plain, parts.next().unwrap_or_default())];
+    for part in parts {
+        let (codes, text) =
+            part.split_once(|end: char| end.is_ascii_alphabetic()).unwrap_or_default();
+        let number =
+            codes.strip_prefix("[38;5;").and_then(|rest| rest.split(';').next()?.parse().ok());
+        let coloured = Paint::ALL.into_iter().find(|paint| paint.number() == number);
+        pieces.push((
+            if codes == "[1" { Paint::Strong } else { coloured.unwrap_or(Paint::Plain) },
+            text,
+        ));
+    }
+    pieces.retain(|(_, text)| !text.is_empty());
+    pieces
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_paint_is_found_again_in_the_output() {
+        for paint in &Paint::ALL[1..] {
+            let output = format!("a{}\x1b[2Jc", paint.on("bm", true));
+            assert_eq!(pieces(&output), [(Paint::Plain, "a"), (*paint, "bm"), (Paint::Plain, "c")]);
         }
     }
 }

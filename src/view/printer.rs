@@ -2,9 +2,10 @@
 
 use super::advice::{explain_error, explain_message};
 use super::diagnostics::{Diagnostics, Origin};
+use super::diagram::{Drawing, Figure};
 use super::output::Output;
 use super::plain_text::{Object, insert_name};
-use crate::base::{Error, Message, Observer, text};
+use crate::base::{Error, Message, Observer, Result, Words, text};
 
 /// Where reports are rendered, and where the problems and notices beside them go.
 pub struct Printer {
@@ -14,12 +15,20 @@ pub struct Printer {
     pub origin: Origin,
     /// How many errors have been printed.
     pub problems: u64,
+    /// Where reports put their diagrams, if any are wanted.
+    pub drawing: Option<Drawing>,
 }
 
 impl Printer {
     /// A printer on these two streams.
     pub fn new(out: Output, err: Diagnostics) -> Printer {
-        Printer { out, err, origin: Origin::default(), problems: 0 }
+        Printer { out, err, origin: Origin::default(), problems: 0, drawing: None }
+    }
+
+    /// Adds these figures to the drawing. Without one, they are never made.
+    pub(super) fn draw(&mut self, figures: impl FnOnce(Words) -> Vec<Figure>) -> Result<()> {
+        let Some(drawing) = &mut self.drawing else { return Ok(()) };
+        figures(self.out.words).into_iter().try_for_each(|figure| drawing.add(figure))
     }
 
     /// Sends results to `out` from now on, in the same form, and returns where they went before.

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::changes::Changes;
 use super::paint::Paint;
 use super::table::{Object, insert_name};
-use super::{Destination, Held, Output, Printer, Report};
+use super::{Output, Printer, Report};
 use crate::analysis::changes::LatestChange;
 use crate::analysis::pages::Folding;
 use crate::base::{Environment, Observer, Result, text};
@@ -31,8 +31,7 @@ fn lines_of(
     printer: &mut Printer,
     environment: &Arc<Environment>,
 ) -> Result<Vec<String>> {
-    let held = Destination::Held(Held::new(u64::MAX, environment));
-    let mut narrow = Output::new(held, environment);
+    let mut narrow = Output::kept(environment);
     narrow.terminal = Some(76);
     let usual = printer.divert(narrow);
     printer.out.json = false;
@@ -40,14 +39,7 @@ fn lines_of(
     let narrow = std::mem::replace(&mut printer.out, usual);
     shown?;
 
-    let mut text = Vec::new();
-    if let Destination::Held(held) = narrow.into_destination()? {
-        held.each_chunk(|chunk| {
-            text.extend_from_slice(chunk);
-            Ok(())
-        })?;
-    }
-    Ok(String::from_utf8_lossy(&text).lines().skip(1).map(str::to_owned).collect())
+    Ok(narrow.into_text()?.lines().skip(1).map(str::to_owned).collect())
 }
 
 impl Posed {

@@ -3,8 +3,9 @@
 //! A command returns a typed value and never prints. Each such type implements [`Report`] here in
 //! `view`, with one method for people and one for scripts.
 
+use super::diagram::Figure;
 use super::printer::Printer;
-use crate::base::{Error, Message, Observer, Result, Sink};
+use crate::base::{Error, Message, Observer, Result, Sink, Words};
 
 /// Something that a command can return.
 pub trait Report: Sized {
@@ -14,8 +15,14 @@ pub trait Report: Sized {
     /// Prints it as JSON Lines.
     fn json(self, printer: &mut Printer) -> Result<()>;
 
+    /// Makes a diagram of it, if it has one.
+    fn draw(&self, _words: Words) -> Vec<Figure> {
+        Vec::new()
+    }
+
     /// Prints it in the form that the user asked for.
     fn render(self, printer: &mut Printer) -> Result<()> {
+        printer.draw(|words| self.draw(words))?;
         if printer.out.json { self.json(printer) } else { self.text(printer) }
     }
 }
@@ -64,6 +71,13 @@ impl<A: Report, B: Report> Report for Either<A, B> {
             Either::Right(report) => report.json(printer),
         }
     }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        match self {
+            Either::Left(report) => report.draw(words),
+            Either::Right(report) => report.draw(words),
+        }
+    }
 }
 
 /// A report that is shown even if its command then fails, as the findings of `check` are.
@@ -82,6 +96,10 @@ impl<R: Report> Report for Concluding<R> {
     fn json(self, printer: &mut Printer) -> Result<()> {
         let shown = self.report.json(printer);
         self.outcome.and(shown)
+    }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        self.report.draw(words)
     }
 }
 

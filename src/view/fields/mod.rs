@@ -7,6 +7,7 @@ use std::slice;
 
 use serde_json::json;
 
+use super::diagram::{Figure, record};
 use super::hex::{self, Colouring};
 use super::table::facts_object;
 use super::{Printer, Report};
@@ -14,7 +15,7 @@ use crate::analysis::decode::{DecodedBlock, DecodedInode, Superblock};
 use crate::analysis::directory::{Entries, StoredEntry};
 use crate::analysis::pages::Folding;
 use crate::base::record::Record;
-use crate::base::{Result, is_zero, text};
+use crate::base::{Result, Words, is_zero, text};
 use crate::fs::{EntryState, Fact, Grid, Value};
 use values::{field_fact, record_object};
 
@@ -39,17 +40,30 @@ impl Report for Annotated {
     fn json(self, printer: &mut Printer) -> Result<()> {
         annotate::json(&mut printer.out, &self.0)
     }
+
+    fn draw(&self, _: Words) -> Vec<Figure> {
+        self.0.iter().map(record::draw).collect()
+    }
+}
+
+impl DecodedBlock {
+    pub(super) fn title(&self, words: Words) -> String {
+        format!("Block {}: {}", self.block, self.role.in_words(words))
+    }
 }
 
 impl Report for DecodedBlock {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let role = self.role.in_words(printer.out.words);
-        printer.out.heading(format!("Block {}: {role}", self.block))?;
+        printer.out.heading(self.title(printer.out.words))?;
         annotate::text(&mut printer.out, 0, &self.bytes, &self.records)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         annotate::json(&mut printer.out, &self.records)
+    }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        vec![record::draw_block(&self.title(words), &self.bytes, &self.records)]
     }
 }
 
@@ -70,6 +84,10 @@ impl Report for DecodedInode {
             "fields": record_object(&self.record),
             "hex": text::hex(&self.record.bytes),
         }))
+    }
+
+    fn draw(&self, _: Words) -> Vec<Figure> {
+        vec![record::draw(&self.record)]
     }
 }
 

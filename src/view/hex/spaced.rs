@@ -1,6 +1,7 @@
 //! Streams whose items are several lines each, and so have a blank line between them.
 
-use crate::base::{Error, Message, Observer, Result, Sink};
+use crate::base::{Error, Message, Observer, Result, Sink, Words};
+use crate::view::diagram::Figure;
 use crate::view::{Printer, Report, Stream};
 
 /// An item that knows whether another came before it.
@@ -19,6 +20,10 @@ impl<T: Report> Report for Spaced<T> {
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         self.item.json(printer)
+    }
+
+    fn draw(&self, words: Words) -> Vec<Figure> {
+        self.item.draw(words)
     }
 }
 

@@ -6,23 +6,18 @@ use std::fmt::Write;
 
 use serde_json::json;
 
+use super::diagram::Figure;
+use super::diagram::disk::{self, Row, Symbol};
 use super::paint::Paint;
 use super::{Output, Printer, Report};
 use crate::analysis::map::{Cell, DiskMap, Purpose};
 use crate::base::text::{self, counted};
-use crate::base::{BlockNo, Result, Role};
+use crate::base::{Result, Role, Words};
 
 const COLUMNS: u64 = 64;
 const MOST_ROWS: u64 = 12;
 /// How many cells fit on a screen.
 pub const MOST_CELLS: u64 = COLUMNS * MOST_ROWS;
-
-/// A character of the map.
-#[derive(Clone, Copy)]
-struct Symbol {
-    letter: char,
-    paint: Paint,
-}
 
 const FREE: Symbol = Symbol { letter: '.', paint: Paint::Faint };
 
@@ -86,12 +81,6 @@ fn cell_symbol(map: &DiskMap, cell: &Cell) -> Symbol {
     Symbol { letter: if is_half_used { full } else { sparse }, paint }
 }
 
-/// One row of the grid.
-struct Row {
-    first: BlockNo,
-    symbols: Vec<Symbol>,
-}
-
 fn rows(map: &DiskMap) -> Vec<Row> {
     let mut rows = Vec::new();
     let mut first = map.shown.start;
@@ -124,12 +113,15 @@ fn legend(map: &DiskMap) -> Vec<Key> {
     keys
 }
 
+fn title(map: &DiskMap) -> String {
+    let (size, cell) = (text::size(map.block_size), counted(map.blocks_per_cell, "block"));
+    format!("Blocks {} ({size} each); a cell is {cell}", map.shown)
+}
+
 impl Report for DiskMap {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
-        let size = text::size(self.block_size);
-        let cell = counted(self.blocks_per_cell, "block");
-        out.heading(format!("Blocks {} ({size} each); a cell is {cell}", self.shown))?;
+        out.heading(title(&self))?;
 
         let digits = self.shown.end().to_string().len();
         for Row { first, symbols } in rows(&self) {
@@ -171,6 +163,18 @@ impl Report for DiskMap {
             out.object(&json!({ "symbol": letter, "path": path, "blocks": file.blocks }))?;
         }
         Ok(())
+    }
+
+    fn draw(&self, _: Words) -> Vec<Figure> {
+        let with_count = |name: &str, blocks| format!("{name}, {}", counted(blocks, "block"));
+        let mut keys = Vec::new();
+        for Key { symbol, name, blocks } in legend(self) {
+            keys.push((symbol, with_count(name, blocks)));
+        }
+        for (index, file) in self.marked.iter().enumerate() {
+            keys.push((mark_symbol(index), with_count(&text::escape(&file.path), file.blocks)));
+        }
+        vec![disk::draw(&title(self), &rows(self), &keys)]
     }
 }
 

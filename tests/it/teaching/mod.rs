@@ -1,5 +1,6 @@
 //! What shows why a byte is where it is.
 
+mod diagrams;
 mod explain_and_trace;
 mod lessons;
 mod quiz;
