@@ -72,9 +72,23 @@ pub struct Cell {
     blocks: [u64; Purpose::ALL.len()],
     /// The first of the map's marked files that has a block here, by its index.
     pub mark: Option<usize>,
+    /// The lowest of its blocks that is in use.
+    pub first_used: Option<BlockNo>,
 }
 
 impl Cell {
+    /// Neighbouring cells as one.
+    pub fn joining(cells: &[Cell]) -> Cell {
+        let mut joined = Cell::default();
+        for cell in cells {
+            for (sum, blocks) in joined.blocks.iter_mut().zip(cell.blocks) {
+                *sum += blocks;
+            }
+            joined.first_used = joined.first_used.or(cell.first_used);
+        }
+        joined
+    }
+
     /// How many of its blocks have this purpose.
     pub fn count(&self, purpose: Purpose) -> u64 {
         self.blocks[purpose as usize]
@@ -159,19 +173,26 @@ impl DiskMap {
 
     fn add(&mut self, run: Run, role: Role) {
         if let Some(purpose) = Purpose::of(role) {
-            self.each_cell(run, |cell, blocks| cell.blocks[purpose as usize] += blocks);
+            self.each_cell(run, |cell, part| {
+                cell.blocks[purpose as usize] += part.count;
+                cell.first_used =
+                    Some(cell.first_used.map_or(part.start, |old| old.min(part.start)));
+            });
         }
     }
 
-    /// Visits each cell that `run` touches, with the number of its blocks that fall there.
-    fn each_cell(&mut self, run: Run, mut visit: impl FnMut(&mut Cell, u64)) {
+    /// Visits each cell that `run` touches, with the part of it that falls there.
+    fn each_cell(&mut self, run: Run, mut visit: impl FnMut(&mut Cell, Run)) {
         let mut rest = overlap(&run.range(), &self.shown.range());
         while !rest.is_empty() {
             let position = BlockNo(rest.start) - self.shown.start;
             let room = self.blocks_per_cell - position % self.blocks_per_cell;
             let blocks = room.min(rest.end - rest.start);
 
-            visit(&mut self.cells[(position / self.blocks_per_cell) as usize], blocks);
+            visit(
+                &mut self.cells[(position / self.blocks_per_cell) as usize],
+                Run::new(BlockNo(rest.start), blocks),
+            );
             rest.start += blocks;
         }
     }

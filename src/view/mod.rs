@@ -3,6 +3,7 @@
 
 pub mod advice;
 pub mod blockmap;
+pub mod browse;
 pub mod changes;
 pub mod check;
 pub mod compact;

@@ -10,8 +10,8 @@ use crate::analysis::map::DiskMap;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::{WHOLE_FILE, holdings};
 
-/// How many cells the disk map has at most. The screen joins cells to fit the window.
-const SURVEY_CELLS: u64 = 8192;
+/// Enough for the strip of the widest terminal.
+pub(super) const SURVEY_CELLS: u64 = 8192;
 
 /// The file that the page is part of.
 pub struct SelectedFile {
@@ -79,7 +79,7 @@ impl Browser {
                 (file.path, file.has_sought_path) = (path, true);
             }
             Chore::Survey => {
-                let map = survey(source);
+                let map = survey(source, self.survey_cells);
                 cancel.check()?;
                 self.map = Some(map);
             }
@@ -120,10 +120,10 @@ fn blocks_of(source: &Source, inode: InodeNo) -> SelectedFile {
     SelectedFile { inode, blocks, path: None, has_sought_path: false }
 }
 
-fn survey(source: &Source) -> Result<DiskMap> {
+fn survey(source: &Source, cells: u64) -> Result<DiskMap> {
     let fs = source.fs()?;
     let all = Run::from(0..fs.block_count());
-    let mut map = DiskMap::new(all, fs.volume().block_size(), SURVEY_CELLS);
+    let mut map = DiskMap::new(all, fs.volume().block_size(), cells);
     map.survey(fs)?;
     Ok(map)
 }

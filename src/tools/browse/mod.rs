@@ -1,5 +1,5 @@
 //! The model behind `browse`: where the user is, how they got there, and what each action does.
-//! It knows no terminal. `shell/browse` draws it, and feeds it keys.
+//! It knows no screen. `shell/browse` draws it on a terminal, and `web/panel` on the page.
 //!
 //! ```text
 //! place.rs        what can be shown, and links between
@@ -93,6 +93,8 @@ pub struct Browser {
     pub file: Option<SelectedFile>,
     pub map: Option<Result<DiskMap>>,
     pub objections: Option<Objections>,
+    /// How many cells the map has at most. A screen joins them to fit.
+    pub survey_cells: u64,
 }
 
 impl Browser {
@@ -111,6 +113,22 @@ impl Browser {
             file: None,
             map: None,
             objections: None,
+            survey_cells: chores::SURVEY_CELLS,
+        }
+    }
+
+    /// Reads all again after the image has changed, and stays in the same place if that is there.
+    #[cfg(feature = "page")]
+    pub fn refresh(&mut self, source: Source) {
+        let selected = self.tree.selected().link.place;
+        self.tree = Tree::like(&self.tree, &source);
+        self.source = source;
+        (self.file, self.map, self.objections) = (None, None, None);
+
+        if self.tree.selected().link.place == selected && !self.trail.is_empty() {
+            self.read_page();
+        } else {
+            self.show_selected();
         }
     }
 

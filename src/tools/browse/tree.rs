@@ -55,6 +55,15 @@ impl Node {
         self.kind.or_else(|| Some(source.fs().ok()?.fetch_inode(self.inode()?).ok()?.kind))
     }
 
+    /// Whether the latest change altered what it stands for.
+    pub fn has_changed(&self, source: &Source) -> bool {
+        match (self.link.place, source.fs()) {
+            (Place::Inode(number), Ok(fs)) => source.changed.touches(fs, number),
+            (Place::Block(block), _) => source.changed.written.contains_key(&block.0),
+            (place, _) => place == Place::Changes,
+        }
+    }
+
     pub fn can_open(&self, source: &Source) -> bool {
         self.link.place == Place::Layout(None) || self.kind(source) == Some(FileType::Directory)
     }
@@ -76,6 +85,41 @@ impl Tree {
         let mut tree = Tree { cursor: nodes.len() - 1, nodes };
         tree.open(source);
         tree
+    }
+
+    /// The tree as it now is, open where `old` is and with the same name selected, so far as those
+    /// are still there.
+    #[cfg(feature = "page")]
+    pub(super) fn like(old: &Tree, source: &Source) -> Tree {
+        let (mut trail, mut open, mut selected) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, node) in old.nodes.iter().enumerate() {
+            trail.truncate(node.depth);
+            trail.push(&node.name[..]);
+            if node.is_open {
+                open.push(trail.clone());
+            }
+            if index == old.cursor {
+                selected.clone_from(&trail);
+            }
+        }
+        open.sort();
+
+        let mut tree = Tree::new(source);
+        let (mut trail, mut index, mut nearest) = (Vec::new(), 0, 0);
+        while let Some(node) = tree.nodes.get(index) {
+            trail.truncate(node.depth);
+            trail.push(node.name.clone());
+            let names: Vec<&[u8]> = trail.iter().map(Vec::as_slice).collect();
+            if selected.starts_with(&names) {
+                nearest = index;
+            }
+            if open.binary_search(&names).is_ok() {
+                tree.cursor = index;
+                tree.open(source);
+            }
+            index += 1;
+        }
+        Tree { cursor: nearest, ..tree }
     }
 
     pub fn selected(&self) -> &Node {

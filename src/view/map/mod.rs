@@ -50,6 +50,12 @@ fn look(purpose: Purpose) -> Look {
     }
 }
 
+/// The letter, colour and name of a purpose.
+pub fn key_for(purpose: Purpose) -> (char, Paint, &'static str) {
+    let Look { full, paint, name, .. } = look(purpose);
+    (full, paint, name)
+}
+
 /// The colour of a role, which is the same in every view.
 pub fn paint_for(role: Role) -> Paint {
     match Purpose::of(role) {
@@ -59,25 +65,21 @@ pub fn paint_for(role: Role) -> Paint {
     }
 }
 
-/// The letter, colour and name of a purpose, for the strip that `browse` draws.
-pub fn key_for(purpose: Purpose, is_half_used: bool) -> (char, Paint, &'static str) {
-    let Look { full, sparse, paint, name } = look(purpose);
-    (if is_half_used { full } else { sparse }, paint, name)
-}
-
 /// The symbol of the marked file with this index. All after the eighth share a 9.
 fn mark_symbol(index: usize) -> Symbol {
     Symbol { letter: ('1'..='9').nth(index).unwrap_or('9'), paint: Paint::Red }
 }
 
 fn cell_symbol(map: &DiskMap, cell: &Cell) -> Symbol {
-    if let Some(index) = cell.mark {
-        return mark_symbol(index);
-    }
+    cell.mark.map_or_else(|| symbol_of(cell, map.blocks_per_cell), mark_symbol)
+}
+
+/// The symbol of the commonest use in a cell of so many blocks.
+pub fn symbol_of(cell: &Cell, blocks: u64) -> Symbol {
     let Some(purpose) = cell.commonest() else { return FREE };
 
     let Look { full, sparse, paint, .. } = look(purpose);
-    let is_half_used = cell.used() >= map.blocks_per_cell.div_ceil(2);
+    let is_half_used = cell.used() >= blocks.div_ceil(2);
     Symbol { letter: if is_half_used { full } else { sparse }, paint }
 }
 
@@ -93,14 +95,14 @@ fn rows(map: &DiskMap) -> Vec<Row> {
 }
 
 /// One entry of the legend.
-struct Key {
-    symbol: Symbol,
-    name: &'static str,
-    blocks: u64,
+pub struct Key {
+    pub symbol: Symbol,
+    pub name: &'static str,
+    pub blocks: u64,
 }
 
 /// The purposes that are on the map, and then its free blocks.
-fn legend(map: &DiskMap) -> Vec<Key> {
+pub fn legend(map: &DiskMap) -> Vec<Key> {
     let mut keys = Vec::new();
     for purpose in Purpose::ALL {
         let blocks = map.total(purpose);

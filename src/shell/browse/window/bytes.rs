@@ -6,8 +6,8 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 
 use super::canvas::{Canvas, skip};
-use super::wording::{letter_of, row_paint};
 use crate::tools::browse::{Browser, Focus, Item, Page};
+use crate::view::browse::{letter_of, row_paint};
 use crate::view::paint::Paint;
 
 /// How the bytes are set out.

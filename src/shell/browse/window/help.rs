@@ -62,7 +62,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     canvas.write(&mut room, " The disk, by each cell's commonest use ", Paint::Strong);
     for (purposes, mut line) in Purpose::ALL.chunks(4).zip(lines) {
         for purpose in purposes {
-            let (letter, paint, name) = key_for(*purpose, true);
+            let (letter, paint, name) = key_for(*purpose);
             canvas.write(&mut line, &format!(" {letter} {name:17}"), paint);
         }
     }

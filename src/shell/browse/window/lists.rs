@@ -4,10 +4,10 @@ use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
 use super::canvas::{Canvas, skip};
-use super::wording::{Wording, severity_paint, wording};
 use crate::base::text;
-use crate::fs::{FileType, Finding};
-use crate::tools::browse::{Browser, Focus, Item, Node, Place, Row};
+use crate::fs::Finding;
+use crate::tools::browse::{Browser, Focus, Item, Place, Row};
+use crate::view::browse::{Wording, node_paint, severity_paint, wording};
 use crate::view::paint::Paint;
 
 /// Values line up at most this far in, and meanings this far after them.
@@ -26,7 +26,7 @@ pub fn draw_tree(canvas: &mut Canvas, area: Rect, browser: &Browser, top: usize)
     for (whole, (index, node)) in area.rows().zip(tree.nodes.iter().enumerate().skip(top)) {
         let mut line = whole;
         let objection = browser.objections.as_ref().and_then(|all| all.to_place(node.link.place));
-        draw_mark(canvas, &mut line, objection, has_changed(browser, node));
+        draw_mark(canvas, &mut line, objection, node.has_changed(source));
         skip(&mut line, indent * node.depth.saturating_sub(hidden_depth));
 
         let fold = match (node.can_open(source), node.is_open) {
@@ -36,14 +36,7 @@ pub fn draw_tree(canvas: &mut Canvas, area: Rect, browser: &Browser, top: usize)
         };
         canvas.write(&mut line, fold, Paint::Faint);
 
-        let paint = match node.kind(source) {
-            _ if node.damage.is_some() => Paint::Red,
-            _ if node.inode().is_none() => Paint::Violet,
-            Some(FileType::Directory) => Paint::Blue,
-            Some(FileType::Symlink) => Paint::Teal,
-            _ => Paint::Plain,
-        };
-        let mut style = canvas.style(paint);
+        let mut style = canvas.style(node_paint(node, source));
         if index == tree.cursor && browser.focus == Focus::Page {
             style = style.bold().underlined();
         }
@@ -51,15 +44,6 @@ pub fn draw_tree(canvas: &mut Canvas, area: Rect, browser: &Browser, top: usize)
         if index == tree.cursor && browser.focus == Focus::Tree {
             canvas.highlight(whole);
         }
-    }
-}
-
-fn has_changed(browser: &Browser, node: &Node) -> bool {
-    let changed = &browser.source.changed;
-    match (node.link.place, browser.source.fs()) {
-        (Place::Inode(number), Ok(fs)) => changed.touches(fs, number),
-        (Place::Block(block), _) => changed.written.contains_key(&block.0),
-        (place, _) => place == Place::Changes,
     }
 }
 

@@ -14,12 +14,12 @@ mod help;
 mod lists;
 mod notes;
 mod strip;
-mod wording;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use crate::tools::browse::{Browser, Place};
+use crate::view::browse::page_title;
 use crate::view::paint::Paint;
 use bytes::Shape;
 use canvas::{Canvas, scrolled, skip};
@@ -130,7 +130,7 @@ impl Window {
         lists::draw_rows(canvas, rest, browser, self.rows_top);
         draw_extent(canvas, rest, self.rows_top, page.rows.len());
 
-        let text = wording::page_title(page, browser.source.words());
+        let text = page_title(page, browser.source.words());
         canvas.write(&mut title, &format!(" {text} "), Paint::Strong);
     }
 }

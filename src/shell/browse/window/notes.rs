@@ -4,11 +4,11 @@ use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
 use super::canvas::{Canvas, cut, skip};
-use super::wording::{place_name, severity_paint, wording};
 use crate::base::text::{self, counted};
 use crate::fs::Finding;
 use crate::tools::browse::{Browser, Focus, Item, Place};
 use crate::view::advice::explain_error;
+use crate::view::browse::{place_name, severity_paint, verdict, wording};
 use crate::view::paint::Paint;
 use crate::view::{check, wrap};
 
@@ -163,12 +163,10 @@ pub fn draw_keys(canvas: &mut Canvas, mut line: Rect, browser: &Browser) {
         canvas.write(&mut line, &format!(" {action}  "), Paint::Faint);
     }
 
-    let (verdict, paint) = match &browser.objections {
-        _ if browser.source.fs().is_err() => return,
-        None => ("checking…".into(), Paint::Faint),
-        Some(found) if found.errors == 0 => ("consistent".into(), Paint::Green),
-        Some(found) => (format!("! {}", counted(found.errors, "error")), Paint::Red),
-    };
+    if browser.source.fs().is_err() {
+        return;
+    }
+    let (verdict, paint) = verdict(browser.objections.as_ref());
     let spare = usize::from(line.width).saturating_sub(verdict.width());
     skip(&mut line, spare);
     canvas.write(&mut line, &verdict, paint);

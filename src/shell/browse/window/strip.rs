@@ -6,13 +6,14 @@ use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
 use super::canvas::{Canvas, skip};
-use crate::analysis::map::{DiskMap, Purpose};
+use crate::analysis::map::{Cell, DiskMap};
 use crate::base::Run;
 use crate::base::text::{self, counted};
 use crate::fs::Severity;
 use crate::tools::browse::Browser;
 use crate::view::advice::explain_error;
-use crate::view::map::key_for;
+use crate::view::diagram::disk::Symbol;
+use crate::view::map::{Key, legend, symbol_of};
 use crate::view::paint::Paint;
 
 /// Marks the cells in which the selected file has blocks.
@@ -114,19 +115,9 @@ impl Strip<'_> {
 
     /// The letter of a cell's commonest use.
     fn symbol(&self, index: usize) -> (char, Paint) {
-        let cells = self.map.cells.iter().skip(index * self.joined).take(self.joined);
-        let count = |purpose| cells.clone().map(|cell| cell.count(purpose)).sum::<u64>();
-        let counts = Purpose::ALL.map(|purpose| (purpose, count(purpose)));
-
-        let used: u64 = counts.iter().map(|(_, blocks)| blocks).sum();
-        match counts.into_iter().rev().max_by_key(|(_, blocks)| *blocks) {
-            Some((purpose, 1..)) => {
-                let (letter, paint, _) =
-                    key_for(purpose, used >= self.blocks_per_cell().div_ceil(2));
-                (letter, paint)
-            }
-            _ => ('.', Paint::Faint),
-        }
+        let cells = self.map.cells.chunks(self.joined).nth(index).unwrap_or_default();
+        let Symbol { letter, paint } = symbol_of(&Cell::joining(cells), self.blocks_per_cell());
+        (letter, paint)
     }
 }
 
@@ -157,8 +148,10 @@ fn draw_marks(
 }
 
 fn draw_legend(canvas: &mut Canvas, mut line: Rect, map: &DiskMap) {
-    for purpose in Purpose::ALL.into_iter().filter(|purpose| map.total(*purpose) > 0) {
-        let (letter, paint, name) = key_for(purpose, true);
+    let mut keys = legend(map);
+    // A dot needs no telling.
+    keys.pop();
+    for Key { symbol: Symbol { letter, paint }, name, .. } in keys {
         let key = format!("{letter} {name}  ");
         if key.width() <= line.width.into() {
             canvas.write(&mut line, &key, paint);

@@ -1,11 +1,11 @@
-//! Places and rows in words.
+//! `browse`'s places and rows in words and colours, for a terminal and for the page.
 
 use crate::base::record::Field;
 use crate::base::record::Title;
 use crate::base::text::{self, counted};
 use crate::base::{Role, Run, Words};
-use crate::fs::{Fact, Severity, Step, StepKind};
-use crate::tools::browse::{Item, Page, Place, Row};
+use crate::fs::{Fact, FileType, Severity, Step, StepKind};
+use crate::tools::browse::{Item, Node, Objections, Page, Place, Row, Source};
 use crate::view::advice::explain_error;
 use crate::view::fields::values::{element_json, value_text};
 use crate::view::map::paint_for;
@@ -56,6 +56,26 @@ pub fn row_paint(row: &Row, index: usize) -> Paint {
         Item::Finding(finding) => severity_paint(finding.severity),
         Item::Damage(_) | Item::Step(Step { kind: StepKind::Broken(_), .. }) => Paint::Red,
         _ => Paint::Plain,
+    }
+}
+
+/// The colour of a line of the tree.
+pub fn node_paint(node: &Node, source: &Source) -> Paint {
+    match node.kind(source) {
+        _ if node.damage.is_some() => Paint::Red,
+        _ if node.inode().is_none() => Paint::Violet,
+        Some(FileType::Directory) => Paint::Blue,
+        Some(FileType::Symlink) => Paint::Teal,
+        _ => Paint::Plain,
+    }
+}
+
+/// What `check` has concluded so far.
+pub fn verdict(objections: Option<&Objections>) -> (String, Paint) {
+    match objections {
+        None => ("checking…".into(), Paint::Faint),
+        Some(found) if found.errors == 0 => ("consistent".into(), Paint::Green),
+        Some(found) => (format!("! {}", counted(found.errors, "error")), Paint::Red),
     }
 }
 
