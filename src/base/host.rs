@@ -13,7 +13,7 @@ use super::error::Error;
 use super::host_file::{Access, Stream};
 use super::message::Message;
 use super::readers::Readers;
-use super::temporary::{InMemory, TemporaryFile};
+use super::temporary::{InMemory, Room, TemporaryFile};
 use super::{Cancel, Result};
 
 errors! {
@@ -53,7 +53,7 @@ pub enum Found {
 pub trait Host: Send + Sync {
     /// Room for bytes that may not fit in memory. It is given back when the file is dropped.
     fn temporary_file(&self) -> Result<Arc<dyn TemporaryFile>> {
-        Ok(Arc::new(InMemory::default()))
+        Ok(Arc::new(InMemory::within(Room::of(u64::MAX))))
     }
 
     /// How many threads can work at once. It is 0 if no thread can be started.
@@ -75,6 +75,11 @@ pub trait Host: Send + Sync {
         _notices: &mut Vec<Message>,
     ) -> Result<Rc<dyn ImageFile>> {
         Err(needs_a_host())
+    }
+
+    /// Whether an image's own file can be changed. If not, `-w` gives scratch mode.
+    fn writes_images(&self) -> bool {
+        true
     }
 
     /// Starts a file that is to be called `path`, and that only `readers` may read.

@@ -24,7 +24,7 @@ pub mod readers;
 mod role;
 pub mod tar;
 mod task;
-mod temporary;
+pub mod temporary;
 pub mod text;
 mod words;
 

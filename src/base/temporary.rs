@@ -1,10 +1,12 @@
 //! Files that any thread can read, and the temporary ones that hold what may not fit in memory.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::io::{self, ErrorKind};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::error::Result;
+use super::{is_zero, text};
 
 /// A file that is read by offset, so that threads can share it.
 pub trait ReadAt: Send + Sync {
@@ -27,20 +29,72 @@ pub trait TemporaryFile: ReadAt {
 /// A file in memory is kept in pages of this many bytes.
 const PAGE: usize = 64 * 1024;
 
+errors! {
+    enum Fault {
+        Limit NoRoom { most: u64 }
+            => "that needs more than the {} of memory that scratch changes, unpacked images and \
+                new files may take here", text::size(*most);
+    }
+}
+
+/// The memory that some temporary files may take between them. Clones share it.
+#[derive(Clone)]
+pub struct Room {
+    most: u64,
+    taken: Arc<AtomicU64>,
+}
+
+impl Room {
+    pub fn of(bytes: u64) -> Room {
+        Room { most: bytes, taken: Arc::default() }
+    }
+}
+
+/// A page of a file, which has its share of the room until it is dropped.
+struct Page {
+    bytes: Vec<u8>,
+    room: Room,
+}
+
+impl Page {
+    fn new(room: &Room) -> Result<Page> {
+        let taken = room.taken.fetch_add(PAGE as u64, Ordering::Relaxed);
+        let mut page = Page { bytes: Vec::new(), room: room.clone() };
+        ensure!(taken < room.most, Fault::NoRoom { most: room.most });
+
+        // Running out of memory is an error like a full disk, and must not end the program.
+        page.bytes.try_reserve_exact(PAGE).map_err(io::Error::from)?;
+        page.bytes.resize(PAGE, 0);
+        Ok(page)
+    }
+}
+
+impl Drop for Page {
+    fn drop(&mut self) {
+        self.room.taken.fetch_sub(PAGE as u64, Ordering::Relaxed);
+    }
+}
+
 /// A temporary file for a program that has no disk to put one on.
-#[derive(Default)]
-pub struct InMemory(Mutex<Pages>);
+pub struct InMemory {
+    pages: Mutex<Pages>,
+    room: Room,
+}
 
 #[derive(Default)]
 struct Pages {
     /// The pages that have been written, by number.
-    written: BTreeMap<u64, Vec<u8>>,
+    written: BTreeMap<u64, Page>,
     length: u64,
 }
 
 impl InMemory {
+    pub fn within(room: Room) -> InMemory {
+        InMemory { pages: Mutex::default(), room }
+    }
+
     fn pages(&self) -> MutexGuard<'_, Pages> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.pages.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -61,7 +115,7 @@ impl ReadAt for InMemory {
             let count = (PAGE - within).min(buffer.len() - done);
             let part = &mut buffer[done..][..count];
             match pages.written.get(&number) {
-                Some(page) => part.copy_from_slice(&page[within..][..count]),
+                Some(page) => part.copy_from_slice(&page.bytes[within..][..count]),
                 None => part.fill(0),
             }
             done += count;
@@ -77,14 +131,16 @@ impl TemporaryFile for InMemory {
         while done < bytes.len() {
             let (number, within) = page_of(offset + done as u64);
             let count = (PAGE - within).min(bytes.len() - done);
+            let part = &bytes[done..][..count];
 
-            // Running out of memory is an error like a full disk, and must not end the program.
-            let mut page = pages.written.remove(&number).unwrap_or_default();
-            page.try_reserve_exact(PAGE - page.len()).map_err(io::Error::from)?;
-            page.resize(PAGE, 0);
-
-            page[within..][..count].copy_from_slice(&bytes[done..][..count]);
-            pages.written.insert(number, page);
+            // Zeros that fall in a hole need no page.
+            if pages.written.contains_key(&number) || !is_zero(part) {
+                let page = match pages.written.entry(number) {
+                    Entry::Occupied(old) => old.into_mut(),
+                    Entry::Vacant(hole) => hole.insert(Page::new(&self.room)?),
+                };
+                page.bytes[within..][..count].copy_from_slice(part);
+            }
             done += count;
             pages.length = pages.length.max(offset + done as u64);
         }
@@ -98,7 +154,7 @@ impl TemporaryFile for InMemory {
 
         // What is cut off must not show again if the file grows.
         if let Some(page) = pages.written.get_mut(&last) {
-            page[within..].fill(0);
+            page.bytes[within..].fill(0);
         }
         pages.length = length;
         Ok(())
@@ -118,7 +174,7 @@ mod tests {
     #[test]
     fn a_file_in_memory_reads_as_a_vector_would() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (file, mut model) = (InMemory::default(), Vec::new());
+        let (file, mut model) = (InMemory::within(Room::of(u64::MAX)), Vec::new());
         for round in 1..=200 {
             let offset = random.usize(..6 * PAGE);
             if round % 5 == 0 {
@@ -139,8 +195,20 @@ mod tests {
     }
 
     #[test]
+    fn files_share_their_room_and_give_it_back() {
+        let room = Room::of(2 * PAGE as u64);
+        let (first, second) = (InMemory::within(room.clone()), InMemory::within(room));
+        first.write_at(0, &[1; PAGE + 1]).unwrap();
+        second.write_at(0, &[0; PAGE]).unwrap();
+        assert!(second.write_at(0, b"a").unwrap_err().to_string().contains("128 KiB"));
+
+        drop(first);
+        second.write_at(0, &[1; 2 * PAGE]).unwrap();
+    }
+
+    #[test]
     fn what_was_never_written_is_a_hole() {
-        let file = InMemory::default();
+        let file = InMemory::within(Room::of(u64::MAX));
         file.write_at(1 << 40, b"far").unwrap();
         assert_eq!(file.next_data(5), Some(1 << 40));
         assert_eq!(file.next_data(1 << 41), None);

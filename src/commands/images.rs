@@ -22,6 +22,12 @@ pub fn commands() -> Vec<Command> {
     vec![mount_command(), UMOUNT, SYNC, SAVE, mkfs_command()]
 }
 
+messages! {
+    enum Notice {
+        ScratchInstead => "files cannot be changed in place here, so this is scratch mode; `save` makes a copy";
+    }
+}
+
 const FORCE: Flag = Flag::new('f', "force", "overwrite HOSTFILE");
 const RAW: Flag = Flag::long("raw", "write the plain disk, in no container and not compressed");
 const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk")
@@ -34,15 +40,26 @@ impl Context {
         self.session.prepare_to_leave()?;
         self.session.unmount();
 
+        let mut options = options.clone();
+        if options.mode == Mode::Write && !self.session.environment.host.writes_images() {
+            options.mode = Mode::Scratch;
+            self.session.notices.push(Notice::ScratchInstead.into());
+        }
+
+        let image = self.open(path, &options)?;
+        self.session.mount(image);
+        Ok(())
+    }
+
+    /// Opens an image, and leaves the session as it is.
+    pub fn open(&mut self, path: &Path, options: &MountOptions) -> Result<Image> {
         // Unpacking a compressed image can take long enough to need a progress bar.
         let err = RefCell::new(&mut self.printer.err);
         let progress = |done, total| err.borrow_mut().progress(done, Some(total));
         let earlier = self.session.closed_image();
         let opened = Image::open(path, options, earlier, &self.session.environment, &progress);
         self.printer.err.end_progress();
-
-        self.session.mount(opened?);
-        Ok(())
+        opened
     }
 
     /// If the file system did not open, but an option is known to get round that, uses it.

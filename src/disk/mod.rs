@@ -34,3 +34,5 @@ pub use memory::Memory;
 pub use shifted::Shifted;
 pub use slice::Slice;
 pub use stack::{Disk, Opening};
+#[cfg(feature = "page")]
+pub use temporary::Temporary;

@@ -54,11 +54,22 @@ impl Conversation {
         Some(self.stack.last()?.lesson.as_ref()?.0)
     }
 
+    /// Whether the user's own session has been set aside for a lesson's.
+    #[cfg(feature = "page")]
+    pub fn is_in_lesson(&self) -> bool {
+        self.stack.iter().any(|open| open.lesson.is_some())
+    }
+
     /// Takes what was typed or pasted, which may be several lines.
     pub fn add_lines(&mut self, typed: &str) {
         let typed = typed.trim_start_matches('\u{feff}').replace("\r\n", "\n");
         let lines = typed.strip_suffix('\n').unwrap_or(&typed).split(['\n', '\r']);
         self.waiting.extend(lines.map(Vec::from));
+    }
+
+    #[cfg(feature = "page")]
+    pub fn has_lines(&self) -> bool {
+        !self.waiting.is_empty()
     }
 
     /// Shows the next line after its prompt, and runs it. Returns it, and how it went. As on a

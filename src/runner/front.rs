@@ -34,6 +34,9 @@ pub trait Front {
         commands::dispatch(&mut runner.cx, words)
     }
 
+    /// Hears of each command that has run, so that it can show what that was about.
+    fn note_command(&self, _words: &[Word]) {}
+
     /// Runs a line of the host's shell, and fails unless it succeeds.
     fn run_program(&self, _runner: &Runner, _command: &[u8]) -> Result<()> {
         Err(needs_a_host())

@@ -68,6 +68,7 @@ impl Runner {
             self.host_uses += 1;
         }
         let outcome = self.dispatch(words);
+        self.front.note_command(words);
         self.or_stop(outcome)?;
 
         match self.cx.request.take() {

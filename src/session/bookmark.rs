@@ -56,6 +56,15 @@ impl Session {
             && self.state.positions() == bookmark.state.positions()
     }
 
+    /// Whether the image that was open then is open now.
+    #[cfg(feature = "page")]
+    pub fn has_same_image(&self, bookmark: &Bookmark) -> bool {
+        match (&bookmark.opened, self.volume()) {
+            (Opened::Volume(then, _), Some(now)) => std::ptr::eq(then.as_ptr(), now),
+            _ => self.changes_since(bookmark).is_ok(),
+        }
+    }
+
     /// Takes back all that was done since the bookmark. If some of it cannot be, nothing is.
     pub fn go_back_to(&mut self, bookmark: &Bookmark) -> Result<()> {
         // A sample was never on the host, so closing it leaves no trace.
@@ -89,7 +98,7 @@ impl Session {
     }
 
     /// How many changes `undo` must take back to reach the bookmark, or why it cannot.
-    fn changes_since(&self, bookmark: &Bookmark) -> Result<usize> {
+    pub fn changes_since(&self, bookmark: &Bookmark) -> Result<usize> {
         match (&bookmark.opened, &self.image, self.volume()) {
             (Opened::Nothing, None, _) if self.sample_on_demand == bookmark.sample_on_demand => {
                 Ok(0)

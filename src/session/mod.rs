@@ -170,7 +170,7 @@ impl Session {
     pub fn changeable_files(&mut self) -> Result<Files> {
         let files = self.files()?;
         // Check the format first: advising `-w` is no help if it cannot be written at all.
-        if let Err(why) = files.fs.check_changeable() {
+        if let Err(why) = files.fs.volume().untraced(|| files.fs.check_changeable()) {
             // With -w, it was opened only in case the user meant to repair it.
             let is_for_writing =
                 files.fs.volume().mode() == Mode::Write && !files.fs.volume().has_history();

@@ -17,6 +17,7 @@
 mod amend;
 mod cache;
 mod commit;
+mod footprints;
 mod history;
 mod layer;
 mod logged;
@@ -39,6 +40,7 @@ use std::sync::Arc;
 use rangemap::RangeSet;
 
 pub use crate::base::Role;
+pub use footprints::Footprints;
 pub use history::{Change, Moment};
 pub use patched::PatchedDisk;
 pub use trace::{Access, Direction};
@@ -90,6 +92,7 @@ pub struct Volume {
     state: RefCell<State>,
     cache: RefCell<Cache>,
     trace: RefCell<Option<Trace>>,
+    footprints: RefCell<Option<Footprints>>,
     /// Why the host refused one of the running command's reads.
     failed_read: Cell<Option<Error>>,
     is_amending: Cell<bool>,
@@ -179,6 +182,7 @@ impl Volume {
             state: RefCell::new(State::new(block_size, environment)),
             cache: RefCell::new(Cache::new(block_size)),
             trace: RefCell::default(),
+            footprints: RefCell::default(),
             failed_read: Cell::default(),
             is_amending: Cell::new(false),
             first_missing: Cell::default(),

@@ -76,9 +76,13 @@ impl Volume {
 
     /// Keeps `work` out of the trace: a survey that is our own precaution, and no part of the format.
     pub fn untraced<T>(&self, work: impl FnOnce() -> T) -> T {
-        let trace = self.trace.take();
+        if !self.is_traced() && self.footprints.borrow().is_none() {
+            return work();
+        }
+        let (trace, footprints) = (self.trace.take(), self.footprints.take());
         let result = work();
         self.trace.replace(trace);
+        self.footprints.replace(footprints);
         result
     }
 
@@ -98,6 +102,9 @@ impl Volume {
     pub(super) fn record(&self, direction: Direction, run: Run, role: Role) {
         if let Some(trace) = &mut *self.trace.borrow_mut() {
             trace.record(direction, run, role);
+        }
+        if let Some(footprints) = &mut *self.footprints.borrow_mut() {
+            footprints.add(direction, run, role);
         }
     }
 }

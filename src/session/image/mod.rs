@@ -197,10 +197,15 @@ impl Image {
 
     /// Whether closing it would drop scratch changes to a file of the user's.
     pub(super) fn has_unsaved_changes(&self) -> bool {
+        !self.disk.is_built_in() && self.has_changed_since_saving()
+    }
+
+    /// The same for any image, even a sample.
+    pub fn has_changed_since_saving(&self) -> bool {
         let Ok(Mounted { volume, .. }) = &self.mounted else { return false };
         let is_behind = volume.has_history() && volume.next_serial() != self.saved.get();
         let carries_unsaved = self.carried.as_ref().is_some_and(|carried| !carried.is_saved.get());
-        self.mode == Mode::Scratch && !self.disk.is_built_in() && (is_behind || carries_unsaved)
+        self.mode == Mode::Scratch && (is_behind || carries_unsaved)
     }
 
     /// Whether it holds changes that its file lacks, be they saved elsewhere or not.
