@@ -65,6 +65,9 @@ mod library;
 #[cfg(feature = "terminal")]
 mod shell;
 
+#[cfg(feature = "page")]
+mod web;
+
 /// This has `cargo test` compile the manual's example.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

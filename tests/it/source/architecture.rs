@@ -9,9 +9,9 @@ use imports::Crate;
 use source::{Source, is_inside};
 
 /// From the bottom up.
-const LAYERS: [&str; 13] = [
+const LAYERS: [&str; 14] = [
     "base", "disk", "volume", "fs", "analysis", "session", "tools", "view", "commands", "runner",
-    "host", "library", "shell",
+    "host", "library", "shell", "web",
 ];
 
 /// The height of a module's layer. `lib.rs` is above them all.

@@ -1,0 +1,302 @@
+//! The program behind the page: a runner, the panel beside it, and the answer to each request.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::messages::{Asked, Choice, Completion, Dropped, Outcome, Reply, Request, in_pieces};
+use super::outside;
+use super::panel::{Panel, View};
+use super::screen::{self, Screen};
+use super::sharing::{self, Journal};
+use super::shelf::Shelf;
+use super::shelf::dropping::{Opened, Unopened};
+use crate::base::clock::Clock;
+use crate::base::{Cancel, Environment, Result};
+use crate::commands::{Context, Word};
+use crate::fs::registry;
+use crate::runner::conversation::Conversation;
+use crate::runner::dialogue::Expects;
+use crate::runner::signals::Signals;
+use crate::runner::status::{Flow, Stop};
+use crate::runner::{Front, Runner};
+use crate::session::Session;
+use crate::tools::browse::Browser;
+use crate::tools::text::Characters;
+use crate::view::diagnostics::{Diagnostics, Origin};
+use crate::view::{Destination, Output, Printer};
+
+/// Tab lists at most so many ways to go on.
+const MOST_COMPLETIONS: usize = 2000;
+
+/// The page as the runner's [`Front`]. It keeps what the running line has for the panel.
+#[derive(Default)]
+struct Page {
+    last_command: RefCell<Vec<Word>>,
+    browser: RefCell<Option<Browser>>,
+}
+
+impl Front for Page {
+    fn note_command(&self, words: &[Word]) {
+        self.last_command.replace(words.to_vec());
+    }
+
+    fn browse(&self, _: &mut Runner, browser: Browser) -> Result<()> {
+        self.browser.replace(Some(browser));
+        Ok(())
+    }
+}
+
+pub struct Program {
+    conversation: Conversation,
+    page: &'static Page,
+    shelf: &'static Shelf,
+    unopened: Unopened,
+    panel: Panel,
+    journal: Journal,
+    /// Whether the user's own image has changes to lose. During a lesson it is out of sight.
+    is_unsaved: bool,
+}
+
+/// A worker that is busy gets no messages, so the running command has to ask.
+fn wants_to_stop() -> bool {
+    if !outside::is_time_to_ask() {
+        return false;
+    }
+    screen::send_if_due();
+    outside::wants_to_stop()
+}
+
+impl Program {
+    pub fn new(epoch: Option<i64>) -> Program {
+        let (page, shelf): (&Page, &Shelf) =
+            (Box::leak(Box::default()), Box::leak(Box::new(Shelf::new())));
+        let cancel = Cancel { ask: Some(wants_to_stop), ..Cancel::default() };
+        let usual = Environment::new(
+            Arc::new(shelf.clone()),
+            Clock::new(epoch).with_sources(outside::CLOCK),
+        );
+        let environment = Arc::new(Environment { cancel: cancel.clone(), ..usual });
+
+        let mut out = Output::new(Destination::Stream(Box::new(Screen)), &environment);
+        let mut err = Diagnostics::new(Box::new(Screen));
+        (out.color, out.terminal) = (true, Some(80));
+        (err.color, err.terminal) = (true, true);
+        err.gauge = Some(Box::new(Screen));
+
+        let mut cx = Context::new(Session::new(environment), Printer::new(out, err));
+        (cx.host_files, cx.characters) = (shelf, Characters::Utf8);
+        let mut runner = Runner::new(cx, Signals { cancel, ..Signals::default() });
+        runner.front = page;
+
+        Program {
+            conversation: Conversation::new(runner),
+            page,
+            shelf,
+            unopened: Unopened::default(),
+            panel: Panel::default(),
+            journal: Journal::default(),
+            is_unsaved: false,
+        }
+    }
+
+    fn cx(&mut self) -> &mut Context {
+        &mut self.conversation.runner.cx
+    }
+
+    pub fn handle(&mut self, request: Request) -> Reply<View> {
+        let outcome = self.answer(request).unwrap_or(Outcome::Failed);
+        self.conversation.runner.signals.forget_interrupt();
+        screen::end_line();
+        screen::send();
+        self.reply(outcome)
+    }
+
+    fn answer(&mut self, request: Request) -> Flow<Outcome> {
+        match request {
+            Request::Hello => return Ok(hello()),
+            Request::Enter { text, columns } => {
+                self.cx().printer.out.terminal = Some(columns);
+                self.conversation.add_lines(&text);
+                self.run_lines()?;
+            }
+            Request::Play { text } => self.conversation.play(&text)?,
+            Request::Leave => self.leave_dialogues(),
+            Request::Complete { text } => return Ok(self.complete(&text)),
+            Request::Add { files, opens } => self.add(&files, opens)?,
+            Request::Remove { name } => self.shelf.remove(Path::new(&name)),
+            Request::Act { action } => self.panel.act(action),
+            Request::Chores => self.panel.do_chores(),
+            Request::Diagram => return Ok(self.panel.diagram()),
+            Request::Link => {
+                return Ok(self.journal.link(&self.conversation, self.shelf, &self.panel));
+            }
+            Request::Script => return Ok(Outcome::Script { text: self.journal.script() }),
+            Request::Handout => {
+                let runner = &mut self.conversation.runner;
+                runner.cx.printer.origin =
+                    Origin { command: Some("handout".into()), ..Origin::default() };
+                let made = sharing::handout(&mut runner.cx.session, self.shelf);
+                return runner.or_stop(made);
+            }
+        }
+        Ok(Outcome::Done)
+    }
+
+    fn run_lines(&mut self) -> Flow {
+        let mut outcome = Ok(());
+        while self.conversation.has_lines() {
+            let was_at_prompt = self.conversation.question().is_none();
+            let before = self.cx().session.bookmark();
+            let directory = self.panel.before_line(&mut self.conversation.runner.cx.session);
+            let Some((line, flow)) = self.conversation.run_next() else { break };
+
+            let runner = &mut self.conversation.runner;
+            if flow == Err(Stop::Exit) {
+                runner.stay();
+                runner.note("a page has nothing to leave to; close its tab instead");
+            }
+            screen::end_line();
+            outcome = flow;
+
+            let (words, browser) = (self.page.last_command.take(), self.page.browser.take());
+            self.panel.after_line(&mut runner.cx.session, &words, directory, browser);
+            if was_at_prompt && self.conversation.question().is_none() {
+                self.journal.record(
+                    &self.conversation.runner.cx.session,
+                    &before,
+                    &line,
+                    flow.is_ok(),
+                );
+            }
+        }
+        self.panel.catch_up(&mut self.conversation.runner.cx.session);
+        outcome
+    }
+
+    fn leave_dialogues(&mut self) {
+        self.conversation.leave_dialogues();
+        self.panel.catch_up(&mut self.conversation.runner.cx.session);
+    }
+
+    fn complete(&mut self, text: &str) -> Outcome {
+        let completer = self.conversation.runner.completer();
+        let (start, found) = completer.candidates(text).unwrap_or((text.len(), Vec::new()));
+        // The first and the last of a sorted list share what all of it shares.
+        let last = found.len().saturating_sub(1);
+        let kept = found
+            .into_iter()
+            .enumerate()
+            .filter(|(index, _)| *index < MOST_COMPLETIONS || *index == last);
+        let found =
+            kept.map(|(_, one)| Completion { display: one.display, replacement: one.replacement });
+        Outcome::Completions {
+            kept: text.get(..start).unwrap_or(text).to_owned(),
+            found: found.collect(),
+        }
+    }
+
+    fn add(&mut self, files: &[Dropped], opens: bool) -> Flow {
+        files.iter().for_each(|file| self.shelf.add(file));
+        if !opens {
+            return Ok(());
+        }
+
+        self.leave_dialogues();
+        let at_top = files.iter().filter(|file| file.file.is_some() && !file.name.contains('/'));
+        let dropped = at_top.map(|file| PathBuf::from(&file.name)).collect();
+        let runner = &mut self.conversation.runner;
+        runner.cx.printer.origin = Origin::default();
+        runner.cx.session.begin();
+        let Some(opened) = self.unopened.open(&mut runner.cx, dropped) else {
+            return Err(Stop::Failed);
+        };
+
+        if runner.cx.session.has_unsaved_changes() {
+            let line = opened.line;
+            runner.note(&format!(
+                "the scratch changes are not saved; `save FILE` keeps them, and `{line}` drops them"
+            ));
+            return Err(Stop::Failed);
+        }
+        self.mount(opened)
+    }
+
+    /// Makes a dropped image the session's, as if its `mount` had been typed.
+    fn mount(&mut self, Opened { image, line }: Opened) -> Flow {
+        let runner = &mut self.conversation.runner;
+        let (before, prompt) = (runner.cx.session.bookmark(), runner.prompt(true));
+        runner.cx.remember(line.as_bytes());
+        let ready = runner
+            .cx
+            .printer
+            .out
+            .line(prompt + &line)
+            .and_then(|()| runner.cx.session.prepare_to_leave());
+        runner.or_stop(ready)?;
+
+        let session = &mut runner.cx.session;
+        let lacking = image.mounted().err();
+        session.mount(image);
+        session.notices.extend(lacking.map(Into::into));
+        let finished = session.finish("");
+        runner.cx.show_notices();
+
+        self.journal.record(&runner.cx.session, &before, line.as_bytes(), true);
+        self.panel.catch_up(&mut runner.cx.session);
+        runner.or_stop(finished)
+    }
+
+    fn reply(&mut self, outcome: Outcome) -> Reply<View> {
+        let Conversation { runner, .. } = &self.conversation;
+        let (image, question) = (runner.cx.session.open_image(), self.conversation.question());
+        let has_changes = image.is_some_and(|image| image.has_changed_since_saving());
+        if !self.conversation.is_in_lesson() {
+            self.is_unsaved = has_changes;
+        }
+
+        let asked = question.map(|question| match question.expects {
+            Expects::Step { pauses, can_go_back, is_last } => Asked::Step {
+                lesson: self.conversation.lesson(),
+                number: pauses + 1,
+                can_go_back,
+                is_last,
+            },
+            Expects::Number => Asked::Number,
+            Expects::Letter { choices } => Asked::Letter { choices },
+        });
+        let prompt = match (&asked, question) {
+            (Some(Asked::Number | Asked::Letter { .. }), Some(question)) => {
+                question.prompt.clone() + " "
+            }
+            _ => runner.prompt(true),
+        };
+
+        Reply {
+            outcome,
+            prompt: in_pieces(&prompt),
+            question: asked,
+            image: image.map(|image| image.name.clone()),
+            copy_name: image.map(|image| sharing::name_for_copy(image, self.shelf)),
+            is_unsaved: self.is_unsaved,
+            changes: self.journal.changes.clone(),
+            shelf: self.shelf.list(),
+            view: self.panel.view(),
+            has_chores: self.panel.has_chores(),
+        }
+    }
+}
+
+fn hello() -> Outcome {
+    let title_of =
+        |name| registry::layouts().find(|(own, _)| *own == name).map_or("", |(_, title)| title);
+    let samples =
+        registry::sample_names().into_iter().map(|name| Choice { name, title: title_of(name) });
+    let lessons =
+        registry::lessons().into_iter().map(|one| Choice { name: one.name, title: one.title() });
+    Outcome::Hello {
+        version: env!("CARGO_PKG_VERSION"),
+        samples: samples.collect(),
+        lessons: lessons.collect(),
+    }
+}
