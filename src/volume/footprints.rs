@@ -1,20 +1,27 @@
 //! Which blocks a command has touched, for the page to light up. Unlike a trace, this changes
 //! nothing about how the command runs, and costs little however many blocks there are.
 
+use std::ops::Range;
+
 use rangemap::RangeSet;
+use rustc_hash::FxHashSet;
 
 use super::trace::{Access, Direction};
-use crate::base::{Role, Run};
+use crate::base::{InodeNo, Role, Run};
 
-/// So many accesses are kept with their roles.
-const MOST_LISTED: usize = 256;
+/// So many reads, and so many writes, are kept with their roles.
+const MOST_LISTED: usize = 20;
+const MOST_FILES: usize = 1_000_000;
 
 #[derive(Default)]
 pub struct Footprints {
     pub read: RangeSet<u64>,
     pub written: RangeSet<u64>,
-    /// The first few accesses in order, without repeats.
-    pub listed: Vec<Access>,
+    /// The files whose inodes or blocks were read.
+    pub files_read: FxHashSet<InodeNo>,
+    /// The first few of each, in order and without repeats.
+    pub first_reads: Vec<Access>,
+    pub first_writes: Vec<Access>,
     /// Neighbouring reads are gathered here, and entered as one.
     gathered: Option<Run>,
 }
@@ -24,12 +31,18 @@ impl Footprints {
         if run.count == 0 {
             return;
         }
-        if self.listed.len() < MOST_LISTED {
-            self.list(Access { direction, run, role });
+        let access = Access { direction, run, role };
+        if direction == Direction::Write {
+            list(&mut self.first_writes, access);
+            return self.written.insert(run.range());
         }
 
+        list(&mut self.first_reads, access);
+        let file = if let Role::InodeTable(inode) = role { inode } else { role.owner() };
+        if self.files_read.len() < MOST_FILES {
+            self.files_read.extend(file);
+        }
         match &mut self.gathered {
-            _ if direction == Direction::Write => self.written.insert(run.range()),
             Some(gathered) if (gathered.start..=gathered.end()).contains(&run.start) => {
                 *gathered = Run::from(gathered.start.0..gathered.end().max(run.end()).0);
             }
@@ -37,15 +50,22 @@ impl Footprints {
         }
     }
 
-    fn list(&mut self, new: Access) {
-        let is_alike = |old: &Access| (old.direction, old.role) == (new.direction, new.role);
-        if self.listed.iter().any(|old| is_alike(old) && old.run.covers(new.run)) {
-            return;
-        }
-        match self.listed.iter_mut().rfind(|old| is_alike(old) && old.run.end() == new.run.start) {
-            Some(old) => old.run.count += new.run.count,
-            None => self.listed.push(new),
-        }
+    /// Forgets writes that have been taken back.
+    pub fn forget_writes(&mut self, blocks: Range<u64>) {
+        self.written.remove(blocks);
+        self.first_writes.retain(|write| self.written.contains(&write.run.start.0));
+    }
+}
+
+/// Adds an access, as part of an earlier one if it carries straight on from that.
+fn list(listed: &mut Vec<Access>, new: Access) {
+    let is_repeat = |old: &Access| old.role == new.role && old.run.covers(new.run);
+    if listed.len() == MOST_LISTED || listed.iter().any(is_repeat) {
+        return;
+    }
+    match listed.iter_mut().rfind(|old| old.role == new.role && old.run.end() == new.run.start) {
+        Some(old) => old.run.count += new.run.count,
+        None => listed.push(new),
     }
 }
 
@@ -82,6 +102,6 @@ mod tests {
         let found = volume.take_footprints();
         assert_eq!(Vec::from_iter(found.written), [Run::from(BlockNo(7)).range()]);
         assert_eq!(found.read.iter().map(|run| run.end - run.start).sum::<u64>(), 503);
-        assert_eq!(found.listed.len(), MOST_LISTED);
+        assert_eq!(found.first_reads.len(), MOST_LISTED);
     }
 }

@@ -334,6 +334,9 @@ impl Volume {
             current.changes.put_block(block, bytes);
         }
         for lost in kept.gaps(&(0..u64::MAX)) {
+            if let Some(footprints) = &mut *self.footprints.borrow_mut() {
+                footprints.forget_writes(lost.clone());
+            }
             current.changes.remove(lost.into());
         }
 

@@ -170,13 +170,21 @@ impl Program {
                 );
             }
         }
-        self.panel.catch_up(&mut self.conversation.runner.cx.session);
+        self.catch_up();
         outcome
+    }
+
+    fn catch_up(&mut self) {
+        let expects = self.conversation.question().map(|question| question.expects);
+        let is_in_quiz = matches!(expects, Some(Expects::Number | Expects::Letter { .. }));
+        let session = &mut self.conversation.runner.cx.session;
+        self.panel.note_quiz(is_in_quiz, session);
+        self.panel.catch_up(session);
     }
 
     fn leave_dialogues(&mut self) {
         self.conversation.leave_dialogues();
-        self.panel.catch_up(&mut self.conversation.runner.cx.session);
+        self.catch_up();
     }
 
     fn complete(&mut self, text: &str) -> Outcome {

@@ -21,6 +21,8 @@ mod reading;
 mod source;
 mod tree;
 
+#[cfg(feature = "page")]
+pub use chores::Chore;
 pub use chores::SelectedFile;
 pub use objections::Objections;
 pub use page::{Item, Page, Row};

@@ -1,6 +1,6 @@
 // The panel beside the shell. It draws the view that Rust sends, and sends back what is clicked.
 
-import type { PanelAction, Reply, TreeLine } from "../messages";
+import type { PanelAction, Reply, TreeLine, View } from "../messages";
 import { DiskMap } from "./disk";
 import { button, byId, download, make, part, picture } from "./dom";
 import type { Engine } from "./engine";
@@ -25,8 +25,6 @@ export class Panel {
     button("next-block", () => this.act({ kind: "nextBlock" })),
   ];
   private reply: Reply | null = null;
-  /** What is drawn, as JSON. Most replies change nothing, and drawing again would lose a click. */
-  private drawn = "";
   private diagram = { name: "", svg: "" };
   /** While a command runs, the indexes on the screen may be out of date. */
   isFrozen = false;
@@ -76,15 +74,15 @@ export class Panel {
 
   show(reply: Reply): void {
     const view = reply.view;
-    const json = JSON.stringify(view);
     const old = this.reply?.view;
     this.reply = reply;
     part("panel").classList.toggle("empty", view === null);
-    if (view === null || json === this.drawn) {
-      this.drawn = json;
+    if (view === null) {
       return;
     }
-    this.drawn = json;
+    // Most replies change little, and drawing a part again could lose a click on it.
+    const differs = (...keys: (keyof View)[]) =>
+      keys.some((key) => JSON.stringify(old?.[key]) !== JSON.stringify(view[key]));
 
     const stops = view.trail.map((stop) => `${stop} › `).join("");
     part("trail").replaceChildren(make("span", "faint", stops), make("span", "strong", view.title));
@@ -97,12 +95,18 @@ export class Panel {
       part("bytes").scrollTop = 0;
     }
 
-    this.tree.show(view.tree, drawTreeLine);
+    if (differs("tree")) {
+      this.tree.show(view.tree, drawTreeLine);
+    }
     if (old?.tree.total !== view.tree.total) {
       this.tree.showAfterCursor(CHILDREN_IN_SIGHT);
     }
-    this.fields.show(view);
-    this.disk.show(view, reply.image);
+    if (differs("rows", "bytes", "warning")) {
+      this.fields.show(view);
+    }
+    if (differs("disk", "verdict", "touched", "touches")) {
+      this.disk.show(view, reply.image);
+    }
   }
 
   private async showDiagram(): Promise<void> {

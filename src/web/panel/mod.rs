@@ -17,13 +17,13 @@ use crate::analysis::decode::{DecodedBlock, DecodedInode};
 use crate::base::{InodeNo, MIB, Result};
 use crate::commands::Word;
 use crate::session::{Bookmark, ImagePath, Session};
-use crate::tools::browse::{Action, Browser, Focus, Place, Source};
+use crate::tools::browse::{Action, Browser, Chore, Focus, Place, Source};
 use crate::view::Report;
 use crate::view::blockmap::MappedFile;
 use crate::view::browse::place_name;
 use crate::view::diagram::Drawing;
 use crate::view::fields::Annotated;
-use crate::volume::{Direction, Footprints};
+use crate::volume::Footprints;
 
 /// On a disk up to this size, it takes no time to read everything again.
 const SMALL_DISK: u64 = 64 * MIB;
@@ -40,6 +40,8 @@ pub struct Panel {
     lights: Footprints,
     /// The volume's serial before the running line.
     serial: Option<u64>,
+    /// During a quiz, the marks of the latest change and of `check` would give answers away.
+    is_in_quiz: bool,
 }
 
 fn is_small(session: &Session) -> bool {
@@ -76,8 +78,7 @@ impl Panel {
         let mut lights = volume.map(|volume| volume.take_footprints()).unwrap_or_default();
         // A command that failed has had its writes taken back.
         if volume.map(|volume| volume.next_serial()) == self.serial {
-            lights.written.clear();
-            lights.listed.retain(|access| access.direction == Direction::Read);
+            lights.forget_writes(0..u64::MAX);
         }
 
         self.catch_up(session);
@@ -98,6 +99,14 @@ impl Panel {
         self.quietly(|browser| _ = action.map(|action| browser.try_to(action)));
     }
 
+    /// Says whether a quiz is asking. What was read to set its questions is not shown either.
+    pub fn note_quiz(&mut self, is_in_quiz: bool, session: &mut Session) {
+        if is_in_quiz != self.is_in_quiz {
+            *self = Panel { is_in_quiz, ..Panel::default() };
+            self.catch_up(session);
+        }
+    }
+
     /// Reads the image again if it has changed.
     pub fn catch_up(&mut self, session: &mut Session) {
         let is_same_image = self.seen.as_ref().is_some_and(|seen| session.has_same_image(seen));
@@ -110,7 +119,10 @@ impl Panel {
 
         let fs = session.files_as_last_seen().map(|files| files.fs);
         let mut read = || {
-            let source = Source::of(session).ok()?;
+            let mut source = Source::of(session).ok()?;
+            if self.is_in_quiz {
+                source.changed = Default::default();
+            }
             Some(match self.browser.take().filter(|_| is_same_image) {
                 Some(mut browser) if is_unchanged => {
                     browser.source = source;
@@ -157,7 +169,7 @@ impl Panel {
                 disk::block_of_cell(browser, &self.lights, *index)
             }
             (PanelAction::Touch { index }, _) => {
-                self.lights.listed.get(*index).map(|access| access.run.start)
+                view::touches_of(&self.lights).nth(*index).map(|access| access.run.start)
             }
             _ => None,
         };
@@ -168,14 +180,14 @@ impl Panel {
     }
 
     pub fn has_chores(&self) -> bool {
-        self.browser.as_ref().is_some_and(|browser| browser.next_chore().is_some())
+        self.browser.as_ref().is_some_and(|browser| next_chore(browser, self.is_in_quiz).is_some())
     }
 
     /// Does chores until there is something new to show, or the page has another request.
     pub fn do_chores(&mut self) {
-        let start = outside::now();
+        let (start, is_in_quiz) = (outside::now(), self.is_in_quiz);
         self.quietly(|browser| {
-            while let Some(chore) = browser.next_chore() {
+            while let Some(chore) = next_chore(browser, is_in_quiz) {
                 if browser.do_chore(chore).is_err() || outside::now() - start > CHORE_MILLISECONDS {
                     break;
                 }
@@ -185,7 +197,7 @@ impl Panel {
 
     pub fn view(&self) -> Option<View> {
         let browser = self.browser.as_ref()?;
-        let view = || View::of(browser, &self.lights);
+        let view = || View::of(browser, &self.lights, self.is_in_quiz);
         Some(browser.source.fs().map_or_else(|_| view(), |fs| fs.volume().without_notices(view)))
     }
 
@@ -204,6 +216,10 @@ impl Panel {
         });
         Outcome::Diagram { svg, name }
     }
+}
+
+fn next_chore(browser: &Browser, is_in_quiz: bool) -> Option<Chore> {
+    browser.next_chore().filter(|chore| !(is_in_quiz && matches!(chore, Chore::Check)))
 }
 
 fn act_on(browser: &mut Browser, action: PanelAction) {

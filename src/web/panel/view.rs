@@ -7,7 +7,6 @@ use serde::Serialize;
 use super::disk::Disk;
 use super::marks::{Mark, marks};
 use crate::base::text::{self, counted};
-use crate::base::{InodeNo, Role};
 use crate::tools::browse::{Browser, Item, Node, Place};
 use crate::view::advice::explain_error;
 use crate::view::browse::{node_paint, page_title, place_name, verdict, wording};
@@ -17,7 +16,6 @@ use crate::volume::{Access, Direction, Footprints};
 
 const MOST_LINES: usize = 300;
 const MOST_BYTES: usize = 2048;
-const MOST_TOUCHES: usize = 40;
 const MOST_STOPS: usize = 4;
 
 #[derive(Serialize)]
@@ -112,7 +110,7 @@ struct Touch {
 }
 
 impl View {
-    pub(super) fn of(browser: &Browser, lights: &Footprints) -> View {
+    pub(super) fn of(browser: &Browser, lights: &Footprints, is_in_quiz: bool) -> View {
         let (page, words) = (&browser.page, browser.source.words());
         let mut trail: Vec<String> =
             browser.tree.path().iter().map(|path| text::escape(path).into_owned()).collect();
@@ -130,7 +128,7 @@ impl View {
         let tree = &browser.tree;
         View {
             format: browser.source.fs().map_or("no file system", |fs| fs.name()),
-            verdict: browser.source.fs().ok().map(|_| verdict(objections)),
+            verdict: (browser.source.fs().is_ok() && !is_in_quiz).then(|| verdict(objections)),
             trail,
             title: page_title(page, words),
             can_go_back: !browser.trail.is_empty(),
@@ -150,24 +148,15 @@ impl View {
     }
 }
 
-/// The file whose inode or blocks have this role.
-fn file_of(role: Role) -> Option<InodeNo> {
-    if let Role::InodeTable(inode) = role { inode } else { role.owner() }
-}
-
 fn tree_line(browser: &Browser, lights: &Footprints, node: &Node) -> TreeLine {
     let source = &browser.source;
-    let mut reads = lights.listed.iter().filter(|access| access.direction == Direction::Read);
     TreeLine {
         name: text::escape(&node.name).into_owned(),
         depth: node.depth,
         is_open: node.can_open(source).then_some(node.is_open),
         paint: node_paint(node, source),
         marks: marks([
-            (
-                Mark::Read,
-                node.inode().is_some() && reads.any(|access| file_of(access.role) == node.inode()),
-            ),
+            (Mark::Read, node.inode().is_some_and(|inode| lights.files_read.contains(&inode))),
             (Mark::Changed, node.has_changed(source)),
             (
                 Mark::Fault,
@@ -233,12 +222,16 @@ fn touched(lights: &Footprints) -> String {
     }
 }
 
+/// The writes come first, since they matter more and there may be room for only a few.
+pub(super) fn touches_of(lights: &Footprints) -> impl Iterator<Item = &Access> {
+    lights.first_writes.iter().chain(&lights.first_reads)
+}
+
 fn touches(browser: &Browser, lights: &Footprints) -> Vec<Touch> {
-    let listed = lights.listed.iter().take(MOST_TOUCHES);
     let show = |access: &Access| Touch {
         mark: if access.direction == Direction::Read { Mark::Read } else { Mark::Written },
         blocks: access.run.label(),
         role: access.role.in_words(browser.source.words()),
     };
-    listed.map(show).collect()
+    touches_of(lights).map(show).collect()
 }

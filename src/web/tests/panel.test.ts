@@ -70,7 +70,10 @@ test("what lights up is what trace lists, and check's objections are marked", as
 
   await tab.run("mkdir /a/b/c");
   assert.deepEqual(await lit("written"), []);
-  await tab.run("iset hello.txt links 7");
+  await tab.run("crash 2 mkdir /half");
+  await tab.verdict();
+  assert.deepEqual(await lit("written"), [2, 4]);
+  await tab.run("undo; iset hello.txt links 7");
   assert.equal(await tab.verdict(), "! 1 error");
   assert.match(await tab.text("#fields .line:has-text('i_links_count')"), /^\*!/);
   await tab.close();

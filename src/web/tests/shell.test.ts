@@ -79,6 +79,16 @@ test("a quiz is answered by typing or with its buttons", async () => {
   await tab.close();
 });
 
+test("the panel does not give a quiz's answers away", async () => {
+  const tab = await Tab.open("run=quiz fault --seed 3");
+  await tab.page.locator("#cells .cell").first().waitFor();
+  assert.equal(await tab.page.locator("#cells :is(.read, .written, .fault)").count(), 0);
+  assert.doesNotMatch((await tab.text("#tree")) + (await tab.text("#verdict")), /[*!]/);
+  await tab.click("Quit");
+  assert.match(await tab.verdict(), /error/);
+  await tab.close();
+});
+
 test("the command line has history, completion, colour and pasted scripts", async () => {
   const tab = await Tab.open();
   const keys = tab.page.keyboard;

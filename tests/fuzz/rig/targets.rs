@@ -42,6 +42,7 @@ const FILES: &[&str] = &[
     "map 2; owner 9 40; block 9 --fields",
     "open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2",
     "inode 2 --fields; inode /2; dirents / --fields; dirents 5; explain 2 19000; explain 5/8",
+    "blocks 2 --svg -; inode /2 --svg -; dirents / --svg -; block 1 --svg -; explain 2 19000 --svg -",
     "deleted; deleted 5 --json; quiz --seed 1 --count 2 --answers",
     "SOUND; undelete 4; undelete gone; undelete old 16; SOUND",
     "SOUND; echo more >> 1; changes; mkdir -p 5/a/b; touch 10 many/new; SOUND",
