@@ -370,6 +370,8 @@ pub struct Record {
     pub title: Title,
     /// Where it starts within whatever holds it.
     pub offset: usize,
+    /// What to add to an offset before it is shown. A disk's own offsets may not fit a `usize`.
+    pub base: u64,
     pub bytes: Vec<u8>,
     pub fields: Cow<'static, [Field]>,
     /// What element 0 of its array, or bit 0 of its bitmap, stands for.
@@ -384,6 +386,7 @@ impl Record {
         Record {
             title: title.into(),
             offset: 0,
+            base: 0,
             bytes: bytes.to_vec(),
             fields: fields.into(),
             first_index: 0,
@@ -394,6 +397,16 @@ impl Record {
     /// Says where the record starts within whatever holds it.
     pub fn at(self, offset: usize) -> Record {
         Record { offset, ..self }
+    }
+
+    /// Says where the record starts in a disk or a file.
+    pub fn at_byte(self, byte: u64) -> Record {
+        Record { base: byte, ..self }
+    }
+
+    /// Where it starts, as that is shown.
+    pub fn start(&self) -> u64 {
+        self.base + self.offset as u64
     }
 
     /// Says what the first element of its array or bitmap stands for.

@@ -38,6 +38,13 @@ pub fn page_title(page: &Page, words: Words) -> String {
     }
 }
 
+/// Such as "4 bytes at 0x184", if the row has bytes.
+pub fn row_place(page: &Page, row: &Row) -> Option<String> {
+    let start = page.areas.get(row.area)?.base + row.bytes.start as u64;
+    let size = counted(row.bytes.len() as u64, "byte");
+    (!row.bytes.is_empty()).then(|| format!("{size} at {start:#x}"))
+}
+
 /// What is said of one row.
 pub struct Wording {
     pub name: String,

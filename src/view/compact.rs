@@ -88,7 +88,7 @@ impl Compact for DecodedBlock {
 impl Compact for Annotated {
     fn compact_text(self, printer: &mut Printer) -> Result<()> {
         for record in self.0.chunks(1) {
-            annotate::compact_text(&mut printer.out, record[0].offset, &record[0].bytes, record)?;
+            annotate::compact_text(&mut printer.out, record[0].start(), &record[0].bytes, record)?;
         }
         Ok(())
     }

@@ -119,7 +119,7 @@ fn read_copy(disk: &dyn Device, sector_size: u64, sector: u64) -> Result<Table> 
 
     let mut table = Table::new(Scheme::Gpt, sector_size);
     let record = Record::new("GPT header", &header, header::FIELDS);
-    table.header = Some(record.at((sector * sector_size) as usize));
+    table.header = Some(record.at_byte(sector * sector_size));
 
     let length = entries.len() as u64;
     let backup = sector.max(header::OTHER_SECTOR.get(&header)).saturating_mul(sector_size);
@@ -212,7 +212,7 @@ fn partition(number: u32, bytes: &[u8], at: ByteOffset, sector_size: u64) -> Par
         label: from_utf16(entry::NAME.bytes(bytes)).into_bytes(),
         bootable: entry::ATTRIBUTES.get(bytes) & LEGACY_BOOTABLE != 0,
         extended: false,
-        entry: Record::new(title, &bytes[..entry::NAME.end()], entry::FIELDS).at(at.0 as usize),
+        entry: Record::new(title, &bytes[..entry::NAME.end()], entry::FIELDS).at_byte(at.0),
     }
 }
 

@@ -85,8 +85,7 @@ impl Entry<'_> {
     fn partition(&self, number: u32, table_sector: u64, sector_size: u64) -> Partition {
         let code = self.type_code();
         let title = Title::Numbered("partition", number.into());
-        let offset =
-            (table_sector * sector_size) as usize + TABLE + self.slot as usize * ENTRY_SIZE;
+        let offset = table_sector * sector_size + (TABLE + self.slot as usize * ENTRY_SIZE) as u64;
 
         Partition {
             number,
@@ -97,7 +96,7 @@ impl Entry<'_> {
             label: Vec::new(),
             bootable: entry::STATUS.get(self.bytes) == ACTIVE,
             extended: matches!(code, 0x05 | 0x0f | 0x85),
-            entry: Record::new(title, self.bytes, entry::FIELDS).at(offset),
+            entry: Record::new(title, self.bytes, entry::FIELDS).at_byte(offset),
         }
     }
 }
@@ -175,7 +174,7 @@ fn read_subpartitions(disk: &dyn Device, index: usize, table: &mut Table) {
         // Its start counts from that of the disk. Boot code can pass for an entry, but not for one
         // that lies inside the parent.
         let mut found = entry.partition(number, 0, table.sector_size);
-        found.entry.offset += parent.start as usize;
+        found.entry.base += parent.start;
         if found.length > 0 && parent.start < found.start && found.bytes().end <= parent.end {
             table.partitions[index].extended = true;
             table.partitions.push(found);

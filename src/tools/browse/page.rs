@@ -25,6 +25,8 @@ pub struct Page {
 pub struct Area {
     /// The offset of the first byte within its block, or for a header its record's offset.
     pub start: usize,
+    /// What to add to an offset before it is shown, as in a [`Record`].
+    pub base: u64,
     pub bytes: Vec<u8>,
     /// For each byte, the bits that the latest change flipped.
     pub changed: Vec<u8>,

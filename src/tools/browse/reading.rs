@@ -76,7 +76,7 @@ fn read_inode_record(page: &mut Page, source: &Source, number: InodeNo) -> Resul
 
     let changed = source.changed.bytes(fs, place.block, &block);
     let changed = changed.get(place.range()).unwrap_or_default().to_vec();
-    page.areas.push(Area { start: record.offset, bytes: record.bytes.clone(), changed });
+    page.areas.push(Area { start: record.offset, base: 0, bytes: record.bytes.clone(), changed });
     page.block = Some((place.block, role));
 
     // Where the inode holds extents, they are shown in place of its pointers.
@@ -143,7 +143,7 @@ fn read_block(
     page.block = Some((block, role));
     page.owner = role.owner();
     let changed = source.changed.bytes(fs, block, &bytes);
-    page.areas.push(Area { start: 0, bytes: bytes.to_vec(), changed });
+    page.areas.push(Area { start: 0, base: 0, bytes: bytes.to_vec(), changed });
 
     if let Some(owner) = page.owner {
         let position = ownership::position_in_file(fs, role, block);
@@ -229,7 +229,12 @@ fn read_partitions(page: &mut Page, source: &Source) {
 fn add_headers(page: &mut Page, records: &[Record]) {
     for record in records {
         let bytes = record.bytes.clone();
-        page.areas.push(Area { start: record.offset, bytes, changed: Vec::new() });
+        page.areas.push(Area {
+            start: record.offset,
+            base: record.base,
+            bytes,
+            changed: Vec::new(),
+        });
         add_records(page, None, vec![record.clone()]);
     }
 }

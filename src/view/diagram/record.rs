@@ -64,7 +64,7 @@ fn draw_record(figure: &mut Figure, top: u32, record: &Record) -> u32 {
         fields.retain(|field| !is_zero(field.bytes(&record.bytes)));
     }
 
-    let bytes_end = draw_bytes(figure, top, record.offset, &record.bytes, &fields);
+    let bytes_end = draw_bytes(figure, top, record.start(), &record.bytes, &fields);
     let mut y = draw_legend(figure, top, record, &fields);
     if fields.len() < all {
         let remark = format!("The other {} are 0.", counted((all - fields.len()) as u64, "field"));
@@ -87,9 +87,14 @@ fn is_shown(row: usize, bytes: &[u8], fields: &[&Field]) -> bool {
 }
 
 /// `start` is the offset that the first byte is labelled with.
-fn draw_bytes(figure: &mut Figure, top: u32, start: usize, bytes: &[u8], fields: &[&Field]) -> u32 {
+fn draw_bytes(figure: &mut Figure, top: u32, start: u64, bytes: &[u8], fields: &[&Field]) -> u32 {
     let rows: Vec<usize> = (0..bytes.len().div_ceil(PER_ROW)).collect();
-    let mut y = top;
+    let (mut y, mut origin) = (top, start);
+    // A long offset would run into the bytes, so the rows then count from the record's start.
+    if start + bytes.len() as u64 > 0x1_0000 {
+        figure.text((0, y + 6), &format!("from byte {start:#x}:"), Pen::SMALL);
+        (y, origin) = (y + LINE, 0);
+    }
     for alike in rows.chunk_by(|a, b| is_shown(*a, bytes, fields) == is_shown(*b, bytes, fields)) {
         let span = |rows: &[usize]| {
             rows[0] * PER_ROW..bytes.len().min((rows[rows.len() - 1] + 1) * PER_ROW)
@@ -102,7 +107,7 @@ fn draw_bytes(figure: &mut Figure, top: u32, start: usize, bytes: &[u8], fields:
             continue;
         }
         for row in alike.chunks(1).map(span) {
-            figure.text((0, y + 21), &format!("{:#05x}", start + row.start), Pen::SMALL);
+            figure.text((0, y + 21), &format!("{:#05x}", origin + row.start as u64), Pen::SMALL);
             draw_row(figure, y, row, bytes, fields);
             y += ROW;
         }

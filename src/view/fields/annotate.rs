@@ -15,7 +15,7 @@ use crate::view::{Output, wrap};
 const VALUE_WIDTH: usize = 19;
 
 /// Prints `bytes`, which begin at the offset `start`, and then the legend of the records in them.
-pub fn text(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) -> Result<()> {
+pub fn text(out: &mut Output, start: u64, bytes: &[u8], records: &[Record]) -> Result<()> {
     show_bytes(out, start, bytes, records)?;
 
     let legend = Legend::fitting(records);
@@ -32,14 +32,8 @@ pub fn text(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) ->
 }
 
 /// The same in few rows. A lone record keeps its legend, and several get a line or two each.
-pub fn compact_text(
-    out: &mut Output,
-    start: usize,
-    bytes: &[u8],
-    records: &[Record],
-) -> Result<()> {
+pub fn compact_text(out: &mut Output, start: u64, bytes: &[u8], records: &[Record]) -> Result<()> {
     let paints = paints(start, bytes.len(), records);
-    let start = start as u64;
     Rows::show(out, start, bytes, Colouring::ByField { start, paints: &paints })?;
     if let [record] = records {
         return show_fields_in_use(out, record);
@@ -113,15 +107,15 @@ fn all_fields(records: &[Record]) -> impl Iterator<Item = (&Record, &Field)> {
 }
 
 /// Where a field starts in whatever holds its record.
-fn place(record: &Record, field: &Field) -> usize {
-    record.offset + field.offset
+fn place(record: &Record, field: &Field) -> u64 {
+    record.start() + field.offset as u64
 }
 
 /// The colour of each of so many bytes from `start`, if it is in a field.
-fn paints(start: usize, length: usize, records: &[Record]) -> Vec<Option<Paint>> {
+fn paints(start: u64, length: usize, records: &[Record]) -> Vec<Option<Paint>> {
     let mut paints = vec![None; length];
     for (index, (record, field)) in all_fields(records).enumerate() {
-        let first = place(record, field).saturating_sub(start);
+        let first = place(record, field).saturating_sub(start) as usize;
         for paint in paints.iter_mut().skip(first).take(field.width()) {
             *paint = Some(Paint::nth(index));
         }
@@ -129,14 +123,13 @@ fn paints(start: usize, length: usize, records: &[Record]) -> Vec<Option<Paint>>
     paints
 }
 
-fn show_bytes(out: &mut Output, start: usize, bytes: &[u8], records: &[Record]) -> Result<()> {
+fn show_bytes(out: &mut Output, start: u64, bytes: &[u8], records: &[Record]) -> Result<()> {
     let paints = paints(start, bytes.len(), records);
 
     // Rows of zeros after the last field would only push the legend off the screen.
     let last = (0..bytes.len()).rfind(|at| bytes[*at] != 0 || paints[*at].is_some());
     let kept = (last.unwrap_or(0) + 1).next_multiple_of(ROW).min(bytes.len());
 
-    let start = start as u64;
     let colouring = Colouring::ByField { start, paints: &paints };
     hex::dump(out, start, &bytes[..kept], Folding::On, colouring)?;
     if kept < bytes.len() {

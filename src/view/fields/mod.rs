@@ -32,7 +32,7 @@ impl Report for Annotated {
             if index > 0 {
                 out.line("")?;
             }
-            annotate::text(out, record.offset, &record.bytes, slice::from_ref(record))?;
+            annotate::text(out, record.start(), &record.bytes, slice::from_ref(record))?;
         }
         Ok(())
     }

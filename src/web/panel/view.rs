@@ -9,7 +9,7 @@ use super::marks::{Mark, marks};
 use crate::base::text::{self, counted};
 use crate::tools::browse::{Browser, Item, Node, Place};
 use crate::view::advice::explain_error;
-use crate::view::browse::{node_paint, page_title, place_name, verdict, wording};
+use crate::view::browse::{node_paint, page_title, place_name, row_place, verdict, wording};
 use crate::view::check;
 use crate::view::paint::Paint;
 use crate::volume::{Access, Direction, Footprints};
@@ -97,6 +97,8 @@ struct ShownRow {
 #[derive(Serialize)]
 struct Bytes {
     start: usize,
+    /// What to add to an offset before it is shown.
+    base: u64,
     values: Vec<u8>,
     /// The offsets of those that the latest change altered.
     changed: Vec<usize>,
@@ -112,24 +114,22 @@ struct Touch {
 impl View {
     pub(super) fn of(browser: &Browser, lights: &Footprints, is_in_quiz: bool) -> View {
         let (page, words) = (&browser.page, browser.source.words());
-        let mut trail: Vec<String> =
-            browser.tree.path().iter().map(|path| text::escape(path).into_owned()).collect();
-        let hidden = browser.trail.len().saturating_sub(MOST_STOPS);
-        trail.extend((hidden > 0).then(|| "…".to_owned()));
-        trail.extend(browser.trail[hidden..].iter().map(|stop| place_name(stop.link.place, words)));
 
         let objections = browser.objections.as_ref();
         let objection = objections
             .and_then(|all| all.to_place(page.place))
             .filter(|_| page.place != Place::Findings);
         let damage = browser.tree.selected().damage.as_deref().filter(|_| browser.trail.is_empty());
-        let warning = browser.refusal.as_ref().or(damage).map(explain_error);
+        let mut warning = browser.refusal.as_ref().or(damage).map(explain_error);
+        if is_in_quiz && page.place == Place::Findings {
+            warning = Some("this waits until the quiz is over; you may type `check`".into());
+        }
 
         let tree = &browser.tree;
         View {
             format: browser.source.fs().map_or("no file system", |fs| fs.name()),
             verdict: (browser.source.fs().is_ok() && !is_in_quiz).then(|| verdict(objections)),
-            trail,
+            trail: trail_of(browser),
             title: page_title(page, words),
             can_go_back: !browser.trail.is_empty(),
             is_in_block: page.block.is_some(),
@@ -146,6 +146,23 @@ impl View {
             touches: touches(browser, lights),
         }
     }
+}
+
+/// The way from the selected file. Once that has led to another file, it is that file's path.
+fn trail_of(browser: &Browser) -> Vec<String> {
+    let escaped = |path: &Vec<u8>| text::escape(path).into_owned();
+    let owner = browser.page.owner;
+    if owner.is_some() && owner != browser.tree.selected().inode() {
+        let file = browser.file.iter().filter(|file| Some(file.inode) == owner);
+        return file.filter_map(|file| file.path.as_ref()).map(escaped).collect();
+    }
+
+    let mut trail: Vec<String> = browser.tree.path().iter().map(escaped).collect();
+    let hidden = browser.trail.len().saturating_sub(MOST_STOPS);
+    trail.extend((hidden > 0).then(|| "…".to_owned()));
+    let words = browser.source.words();
+    trail.extend(browser.trail[hidden..].iter().map(|stop| place_name(stop.link.place, words)));
+    trail
 }
 
 fn tree_line(browser: &Browser, lights: &Footprints, node: &Node) -> TreeLine {
@@ -177,7 +194,6 @@ fn shown_row(browser: &Browser, index: usize) -> ShownRow {
     let (page, words) = (&browser.page, browser.source.words());
     let (row, said) = (&page.rows[index], wording(page, index, words));
     let objection = browser.objection_to(row);
-    let size = counted(row.bytes.len() as u64, "byte");
     ShownRow {
         name: said.name,
         value: said.value,
@@ -187,11 +203,7 @@ fn shown_row(browser: &Browser, index: usize) -> ShownRow {
         target: row.link.map(|link| place_name(link.place, words)),
         bytes: Some(row.bytes.clone())
             .filter(|bytes| !bytes.is_empty() && row.area == shown_area(browser)),
-        place: if row.bytes.is_empty() {
-            String::new()
-        } else {
-            format!("{size} at {:#x}", row.bytes.start)
-        },
+        place: row_place(page, row).unwrap_or_default(),
         objection: objection.map(|finding| check::wording(finding, words)),
         marks: marks([(Mark::Changed, page.has_changed(row)), (Mark::Fault, objection.is_some())]),
     }
@@ -208,6 +220,7 @@ fn bytes_of(browser: &Browser) -> Option<Bytes> {
     let offsets = area.start + shown.start..area.start + shown.end;
     Some(Bytes {
         start: offsets.start,
+        base: area.base,
         values: area.bytes[shown].to_vec(),
         changed: offsets.filter(|offset| area.has_changed(&(*offset..offset + 1))).collect(),
     })

@@ -43,7 +43,7 @@ impl Member {
     pub fn header(&self) -> Result<Record> {
         let bytes = self.archive.read_up_to(ByteOffset(self.header_at), tar::BLOCK)?;
         let fields = &bytes[..bytes.len().min(tar::field::MAGIC.end())];
-        Ok(Record::new("tar header", fields, tar::field::FIELDS).at(self.header_at as usize))
+        Ok(Record::new("tar header", fields, tar::field::FIELDS).at_byte(self.header_at))
     }
 
     /// Where a byte is in the archive, and how many of the next `length` follow it there.

@@ -138,7 +138,7 @@ impl Vdi {
         let name = if blocks > MOST_SHOWN { "block_map_start" } else { "block_map" };
         let field = Field { name, encoding: Encoding::Array(bytes.len() / 4, 4), ..map::ENTRIES };
 
-        let record = Record::new("VDI block map", &bytes, &[]).at(start.0 as usize);
+        let record = Record::new("VDI block map", &bytes, &[]).at_byte(start.0);
         Ok(Record { fields: vec![field].into(), ..record })
     }
 

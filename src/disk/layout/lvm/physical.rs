@@ -147,7 +147,7 @@ impl PhysicalVolume {
         ensure!(ring::MAGIC.bytes(&header) == AREA_MAGIC, Fault::NoHeader);
         let title = Title::Numbered("metadata header", index as u64);
         let record = Record::new(title, &header[..ring::FLAGS.end()], ring::FIELDS);
-        self.records.push(record.at(area.start as usize));
+        self.records.push(record.at_byte(area.start));
 
         let sum = checksum(&header[ring::CHECKSUM.end()..]);
         ensure!(sum == ring::CHECKSUM.get(&header), Fault::HeaderChecksum);

@@ -37,7 +37,8 @@ impl Mapped {
     /// A block that is written in part is read first, unless it is fresh and starts from zeros.
     pub fn write(&self, volume: &Volume, within: usize, bytes: &[u8], role: Role) -> Result<usize> {
         let size = volume.block_size() as usize;
-        let fitting = bytes.len().min(self.run.count as usize * size - within);
+        let room = self.run.count.saturating_mul(volume.block_size()) - within as u64;
+        let fitting = room.min(bytes.len() as u64) as usize;
         let mut rest = &bytes[..fitting];
         let mut block = self.run.start;
 

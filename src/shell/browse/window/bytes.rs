@@ -22,7 +22,8 @@ pub struct Shape {
 impl Shape {
     /// The fullest shape that leaves enough of `width` columns to the fields.
     pub fn fitting(width: u16, page: &Page) -> Shape {
-        let end = page.areas.iter().map(|area| area.range().end).max().unwrap_or(0);
+        let end =
+            page.areas.iter().map(|area| area.base + area.range().end as u64).max().unwrap_or(0);
         let digits = format!("{:x}", end.saturating_sub(1)).len().max(3);
         let (per_line, has_letters) = match width {
             ..50 => (4, false),
@@ -66,7 +67,7 @@ pub fn draw(canvas: &mut Canvas, pane: Rect, browser: &Browser, shape: Shape, to
     for (mut line, number) in pane.rows().zip(*top..lines) {
         let from = number * shape.per_line;
         let indexes = from..area.bytes.len().min(from + shape.per_line);
-        let label = format!("{:01$x}", area.start + from, shape.digits);
+        let label = format!("{:01$x}", area.base + (area.start + from) as u64, shape.digits);
         canvas.write(&mut line, &label, Paint::Faint);
 
         for index in indexes.clone() {

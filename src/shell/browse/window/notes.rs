@@ -8,7 +8,7 @@ use crate::base::text::{self, counted};
 use crate::fs::Finding;
 use crate::tools::browse::{Browser, Focus, Item, Place};
 use crate::view::advice::explain_error;
-use crate::view::browse::{place_name, severity_paint, verdict, wording};
+use crate::view::browse::{place_name, row_place, severity_paint, verdict, wording};
 use crate::view::paint::Paint;
 use crate::view::{check, wrap};
 
@@ -121,10 +121,7 @@ fn describe_row(browser: &Browser, notes: &mut Notes) {
     notes.push((text, Paint::Strong));
 
     let mut details = Vec::new();
-    if !row.bytes.is_empty() {
-        let size = counted(row.bytes.len() as u64, "byte");
-        details.push(format!("{size} at {:#x}.", row.bytes.start));
-    }
+    details.extend(row_place(&browser.page, row).map(|place| place + "."));
     if let Some(label) = browser.source.changed.label().filter(|_| browser.page.has_changed(row)) {
         details.push(format!("Changed by `{label}`."));
     }
