@@ -29,14 +29,6 @@ pub trait TemporaryFile: ReadAt {
 /// A file in memory is kept in pages of this many bytes.
 const PAGE: usize = 64 * 1024;
 
-errors! {
-    enum Fault {
-        Limit NoRoom { most: u64 }
-            => "that needs more than the {} of memory that scratch changes, unpacked images and \
-                new files may take here", text::size(*most);
-    }
-}
-
 /// The memory that some temporary files may take between them. Clones share it.
 #[derive(Clone)]
 pub struct Room {
@@ -60,7 +52,12 @@ impl Page {
     fn new(room: &Room) -> Result<Page> {
         let taken = room.taken.fetch_add(PAGE as u64, Ordering::Relaxed);
         let mut page = Page { bytes: Vec::new(), room: room.clone() };
-        ensure!(taken < room.most, Fault::NoRoom { most: room.most });
+        if taken >= room.most {
+            let most = text::size(room.most);
+            let why =
+                format!("scratch changes, unpacked images and new files may take only {most} here");
+            bail!(io::Error::new(ErrorKind::StorageFull, why));
+        }
 
         // Running out of memory is an error like a full disk, and must not end the program.
         page.bytes.try_reserve_exact(PAGE).map_err(io::Error::from)?;

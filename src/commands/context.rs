@@ -84,6 +84,8 @@ pub struct Context {
     pub inner_redirect: Option<IntoImage>,
     /// The running command as it was typed, which names its change.
     pub label: String,
+    /// The seed of the latest quiz, which sets the same one again.
+    pub quiz_seed: u64,
 }
 
 impl Context {
@@ -105,6 +107,7 @@ impl Context {
             request: None,
             inner_redirect: None,
             label: String::new(),
+            quiz_seed: 0,
         }
     }
 

@@ -6,6 +6,7 @@ use std::{io, mem};
 use super::context::Context;
 use super::flag::{Flag, Operand};
 use super::word::Word;
+use crate::base::readers::Readers;
 use crate::base::{About, ByteOffset, Found, Result};
 use crate::view::diagram::Drawing;
 use crate::view::{Destination, Output};
@@ -66,9 +67,15 @@ impl Context {
             ensure!(start == b"<svg " || start == b"<?xml", Fault::InTheWay);
         }
 
+        self.write_document(path, svg, readers)
+    }
+
+    /// Makes a host file with this text, and hands it over.
+    pub fn write_document(&self, path: &Path, text: &str, readers: Readers) -> Result<()> {
+        let environment = &self.session.environment;
         let file = environment.host.create_file(path, true, readers)?;
         let device = file.device()?;
-        device.write_unreferenced(ByteOffset(0), svg.as_bytes())?;
+        device.write_unreferenced(ByteOffset(0), text.as_bytes())?;
         device.begin_batch()?.commit()?;
         drop(device);
         file.finish(&environment.cancel)?;

@@ -32,6 +32,7 @@ fn quiz(cx: &mut Context, args: &Args) -> Result<Option<Sheet>> {
     let kind = args.operand(0).map(|word| Kind::named(&word.bytes)).transpose()?;
     let [low, high, ..] = cx.session.environment.clock.new_uuid();
     let seed = args.number_of(SEED)?.unwrap_or(u16::from_le_bytes([low, high]).into());
+    cx.quiz_seed = seed;
 
     let files = cx.session.files()?;
     let image = cx.session.image()?;

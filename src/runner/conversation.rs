@@ -12,8 +12,9 @@ use super::lesson::Settings;
 use super::lines::Lines;
 use super::script::Caller;
 use super::status::{Flow, Stop};
-use super::stepping::Playing;
+use super::stepping::{Playing, is_command};
 use super::{Pace, PutOff, Runner};
+use crate::base::text::counted;
 use crate::commands::Request;
 use crate::view::diagnostics::Origin;
 use crate::view::harmless;
@@ -54,12 +55,6 @@ impl Conversation {
         Some(self.stack.last()?.lesson.as_ref()?.0)
     }
 
-    /// Whether the user's own session has been set aside for a lesson's.
-    #[cfg(feature = "page")]
-    pub fn is_in_lesson(&self) -> bool {
-        self.stack.iter().any(|open| open.lesson.is_some())
-    }
-
     /// Takes what was typed or pasted, which may be several lines.
     pub fn add_lines(&mut self, typed: &str) {
         let typed = typed.trim_start_matches('\u{feff}').replace("\r\n", "\n");
@@ -67,14 +62,9 @@ impl Conversation {
         self.waiting.extend(lines.map(Vec::from));
     }
 
-    #[cfg(feature = "page")]
-    pub fn has_lines(&self) -> bool {
-        !self.waiting.is_empty()
-    }
-
-    /// Shows the next line after its prompt, and runs it. Returns it, and how it went. As on a
+    /// Shows the next line after its prompt, and runs it, if there is one. As on a
     /// terminal, the lines behind one that fails are dropped.
-    pub fn run_next(&mut self) -> Option<(Vec<u8>, Flow)> {
+    pub fn run_next(&mut self) -> Option<Flow> {
         let line = self.waiting.pop_front()?;
         let flow = self.echo(&line).and_then(|()| match self.stack.last_mut() {
             Some(open) => open.dialogue.answer(&mut self.runner, Some(line.trim_ascii())),
@@ -86,7 +76,7 @@ impl Conversation {
                 self.runner.run_line(&line)
             }
         });
-        Some((line, self.go_on(flow)))
+        Some(self.go_on(flow))
     }
 
     /// Plays a script as `--step` does. A command that fails does not end it.
@@ -150,8 +140,12 @@ impl Conversation {
         }
 
         if flow.is_err() {
-            self.waiting.clear();
             self.runner.signals.forget_interrupt();
+            let dropped = self.waiting.drain(..).filter(|line| is_command(line)).count() as u64;
+            if dropped > 0 {
+                self.runner
+                    .note(&format!("it stopped there, with {} to go", counted(dropped, "line")));
+            }
         }
         let ended = self.runner.cx.printer.out.finish_line();
         flow.and(self.runner.or_stop(ended))

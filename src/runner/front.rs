@@ -34,8 +34,13 @@ pub trait Front {
         commands::dispatch(&mut runner.cx, words)
     }
 
-    /// Hears of each command that has run, so that it can show what that was about.
-    fn note_command(&self, _words: &[Word]) {}
+    /// Hears of each statement that has run, as it was typed and in words, and whether it succeeded.
+    fn note_statement(&self, _: &Runner, _text: &[u8], _words: &[Word], _is_ok: bool) {}
+
+    /// Whether a document that would be printed is better handed over as a file.
+    fn wants_documents_as_files(&self) -> bool {
+        false
+    }
 
     /// Runs a line of the host's shell, and fails unless it succeeds.
     fn run_program(&self, _runner: &Runner, _command: &[u8]) -> Result<()> {

@@ -5,6 +5,8 @@ use std::mem;
 use super::Runner;
 use super::status::Flow;
 use super::stepping::{PAUSE, is_command};
+use crate::base::Result;
+use crate::base::readers::Readers;
 use crate::fs::Lesson;
 use crate::view::diagram::Drawing;
 use crate::view::handout::{Handout, Part};
@@ -19,8 +21,20 @@ impl Runner {
         self.cx.printer.origin = origin;
         self.end_lesson(users_settings, flow)?;
 
-        let shown = Handout { title: lesson.title(), parts }.render(&mut self.cx.printer);
-        self.or_stop(shown)
+        let handout = Handout { title: lesson.title(), parts };
+        let written = if self.is_on_screen() && self.front.wants_documents_as_files() {
+            self.hand_over(handout, &format!("{}.html", lesson.name))
+        } else {
+            handout.render(&mut self.cx.printer)
+        };
+        self.or_stop(written)
+    }
+
+    fn hand_over(&mut self, handout: Handout, name: &str) -> Result<()> {
+        let usual = self.cx.divert(Output::kept(&self.cx.session.environment));
+        let rendered = handout.render(&mut self.cx.printer);
+        let text = mem::replace(&mut self.cx.printer.out, usual).into_text();
+        self.cx.write_document(name.as_ref(), &rendered.and(text)?, Readers::ANYONE)
     }
 
     fn collect_parts(&mut self, lesson: &Lesson, parts: &mut Vec<Part>) -> Flow {

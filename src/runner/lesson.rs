@@ -36,6 +36,7 @@ impl Runner {
         let committed = self.cx.session.commit();
         self.or_stop(committed)?;
 
+        self.lessons_begun += 1;
         Ok(self.swap_settings(Settings {
             session: Session::new(self.cx.session.environment.clone()),
             keep_going: false,
@@ -52,6 +53,7 @@ impl Runner {
         let committed = self.cx.session.commit();
         self.stay();
         self.swap_settings(users_settings);
+        self.lessons_begun -= 1;
         self.or_stop(committed)?;
 
         let ended = self.cx.printer.out.finish_line();

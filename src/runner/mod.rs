@@ -84,6 +84,8 @@ pub struct Runner {
     /// How many scripts are running, one inside another.
     depth: usize,
     in_lesson: bool,
+    /// How many lessons have set a session aside. With none, the session is the user's own.
+    pub lessons_begun: usize,
     /// Whether a `Conversation` is there to start what is `put_off`.
     may_put_off: bool,
     put_off: Option<PutOff>,
@@ -111,6 +113,7 @@ impl Runner {
             pace: Pace::Quiet,
             depth: 0,
             in_lesson: false,
+            lessons_begun: 0,
             may_put_off: false,
             put_off: None,
             host_uses: 0,

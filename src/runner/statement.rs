@@ -53,7 +53,9 @@ impl Runner {
                     Some(Redirect::Image(file)) => self.run_into_image(&words, file),
                     Some(Redirect::Host(command)) => self.run_into_host(&words, &command),
                 };
-                self.end_transaction(flow)
+                let flow = self.end_transaction(flow);
+                self.front.note_statement(self, &text, &words, flow.is_ok());
+                flow
             }
         };
 
@@ -68,7 +70,6 @@ impl Runner {
             self.host_uses += 1;
         }
         let outcome = self.dispatch(words);
-        self.front.note_command(words);
         self.or_stop(outcome)?;
 
         match self.cx.request.take() {

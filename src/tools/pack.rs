@@ -13,7 +13,7 @@ use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, Follow, ImagePath, is_spellable};
 
 errors! {
-    enum Fault {
+    pub enum Fault {
         Invalid UnsafeName { inode: InodeNo } [Advice::GetByNumber(*inode)]
             => "its name is not safe on the host";
         Corrupt RepeatedName => "its directory has this name twice";
@@ -22,7 +22,7 @@ errors! {
 }
 
 messages! {
-    enum Notice {
+    pub enum Notice {
         NotArchived { path: Vec<u8>, kind: FileType }
             => "skipped {}, a {}, which tar cannot hold", text::escape(path), kind.description();
     }
@@ -52,67 +52,8 @@ pub fn pack(files: &Files, sources: &[ImagePath], sink: &mut dyn Sink<ArchivePar
     archiver.writer.finish()
 }
 
-/// Sends deleted trees to `sink` as an archive.
-#[cfg(feature = "page")]
-pub fn pack_deleted(
-    files: &Files,
-    trees: &[Vec<super::deleted::Chosen>],
-    sink: &mut dyn Sink<ArchivePart>,
-) -> Result<()> {
-    let (volume, mut writer) = (files.fs.volume(), Writer::new(sink));
-    for tree in trees {
-        // For each of the tree's files so far, its member's name if it has one.
-        let mut names: Vec<Option<Vec<u8>>> = Vec::new();
-        for one in tree {
-            let inode = &one.file.inode;
-            let parent = one.parent.map_or(Some(Vec::new()), |parent| names[parent].clone());
-            let slash: &[u8] = if inode.is_directory() { b"/" } else { b"" };
-            let name = parent.map(|parent| [&parent, &one.name, slash].concat());
-            names.push(None);
-
-            let Some(name) = name else { continue };
-            if !is_spellable(&one.name) || !crate::base::host_path::is_plain_name(&one.name) {
-                writer.sink.problem(
-                    Error::from(Fault::UnsafeName { inode: inode.number }).about(&one.find.path),
-                );
-                continue;
-            }
-            let mut member = plain_member(inode, name, files.environment().clock.now());
-            match inode.kind {
-                FileType::Directory => {
-                    _ = names.last_mut().map(|last| last.insert(member.name.clone()))
-                }
-                FileType::Symlink => member.target = one.file.link_target(volume)?,
-                FileType::File => {
-                    member.size = inode.size;
-                    member.stretches.extend((inode.size > 0).then_some(0..inode.size));
-                }
-                kind => {
-                    writer
-                        .sink
-                        .note(Notice::NotArchived { path: one.find.path.clone(), kind }.into());
-                    continue;
-                }
-            }
-
-            // Holes go in as zeros.
-            writer.begin(&member)?;
-            let mut end = 0;
-            if inode.kind == FileType::File {
-                one.file.each_chunk(volume, &mut |offset, chunk| {
-                    writer.write_zeros(offset - end)?;
-                    end = offset + chunk.len() as u64;
-                    writer.write(chunk)
-                })?;
-            }
-            writer.write_zeros(member.size - end)?;
-        }
-    }
-    writer.finish()
-}
-
 /// A member with an inode's mode, owner and times. `now` is for a format that keeps no times.
-fn plain_member(inode: &Inode, name: Vec<u8>, now: Time) -> Member {
+pub fn plain_member(inode: &Inode, name: Vec<u8>, now: Time) -> Member {
     let mut member = Member::new(name, Kind::Inode(inode.kind));
     member.mode = inode.mode.or(NewNode::of(inode.kind).attributes.mode).unwrap_or_default();
     member.uid = inode.uid.unwrap_or_default();

@@ -99,6 +99,7 @@ pub struct Reply<View> {
     pub image: Option<String>,
     pub copy_name: Option<String>,
     pub is_unsaved: bool,
+    pub is_in_lesson: bool,
     /// The lines that opened the image and changed it, in case the worker crashes.
     pub changes: Vec<String>,
     pub shelf: Vec<Shelved>,
@@ -143,7 +144,7 @@ pub enum Outcome {
 #[derive(Serialize)]
 pub struct Choice {
     pub name: &'static str,
-    pub title: &'static str,
+    pub title: String,
 }
 
 #[derive(Serialize)]

@@ -75,6 +75,7 @@ export interface Reply {
   image: string | null;
   copyName: string | null;
   isUnsaved: boolean;
+  isInLesson: boolean;
   changes: string[];
   shelf: Shelved[];
   view: View | null;
@@ -111,6 +112,7 @@ export interface Row {
 
 export interface Bytes {
   start: number;
+  base: number;
   values: number[];
   changed: number[];
 }
@@ -156,10 +158,18 @@ export type ToWorker =
   | { kind: "request"; request: Request; token: string }
   | { kind: "stop" };
 
+/** A file that a command has made, with its path on the shelf and its name for a download. */
+export interface Made {
+  path: string;
+  name: string;
+  blob: Blob;
+  isDownload: boolean;
+}
+
 export type FromWorker =
   | { kind: "output"; pieces: Piece[] }
   | { kind: "clear" }
   | { kind: "progress"; text: string }
-  | { kind: "file"; name: string; blob: Blob; isDownload: boolean }
+  | ({ kind: "file" } & Made)
   | { kind: "reply"; reply: Reply }
   | { kind: "crash"; why: string };

@@ -8,9 +8,11 @@
 //! screen.rs     output, in batches
 //! shelf/        the dropped and the made files, which stand for the host
 //! panel/        `browse`'s model, as data to draw
+//! journal.rs    the statements that led to the session as it is
 //! sharing.rs    links and handouts
 //! ```
 
+mod journal;
 mod messages;
 mod outside;
 mod panel;

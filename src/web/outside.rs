@@ -29,7 +29,7 @@ extern "C" {
 
     /// Sends a file to the page: to download, or else to put in a handout.
     #[wasm_bindgen(js_name = sendFile)]
-    pub fn send_file(file: u32, name: &str, is_download: bool);
+    pub fn send_file(file: u32, path: &str, name: &str, is_download: bool);
 
     /// The request that is to be answered, as JSON.
     #[wasm_bindgen(js_name = takeRequest)]

@@ -1,22 +1,25 @@
 //! The program behind the page: a runner, the panel beside it, and the answer to each request.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::journal::Journal;
 use super::messages::{Asked, Choice, Completion, Dropped, Outcome, Reply, Request, in_pieces};
 use super::outside;
 use super::panel::{Panel, View};
 use super::screen::{self, Screen};
-use super::sharing::{self, Journal};
+use super::sharing;
 use super::shelf::Shelf;
 use super::shelf::dropping::{Opened, Unopened};
 use crate::base::clock::Clock;
 use crate::base::{Cancel, Environment, Result};
 use crate::commands::{Context, Word};
-use crate::fs::registry;
+use crate::fs::declared::built_in;
+use crate::fs::{formats, registry};
 use crate::runner::conversation::Conversation;
 use crate::runner::dialogue::Expects;
+use crate::runner::parser::{self, Statement};
 use crate::runner::signals::Signals;
 use crate::runner::status::{Flow, Stop};
 use crate::runner::{Front, Runner};
@@ -29,20 +32,37 @@ use crate::view::{Destination, Output, Printer};
 /// Tab lists at most so many ways to go on.
 const MOST_COMPLETIONS: usize = 2000;
 
-/// The page as the runner's [`Front`]. It keeps what the running line has for the panel.
+/// The page as the runner's [`Front`]. It keeps what has run, for the panel and for links.
 #[derive(Default)]
 struct Page {
     last_command: RefCell<Vec<Word>>,
+    /// What `browse` has asked to show, if that was the last command.
     browser: RefCell<Option<Browser>>,
+    is_browser_new: Cell<bool>,
+    journal: RefCell<Journal>,
 }
 
 impl Front for Page {
-    fn note_command(&self, words: &[Word]) {
+    fn note_statement(&self, runner: &Runner, text: &[u8], words: &[Word], is_ok: bool) {
+        if words.is_empty() {
+            return;
+        }
+        if !self.is_browser_new.take() {
+            self.browser.take();
+        }
         self.last_command.replace(words.to_vec());
+        if runner.lessons_begun == 0 {
+            self.journal.borrow_mut().record(runner, text, words, is_ok);
+        }
+    }
+
+    fn wants_documents_as_files(&self) -> bool {
+        true
     }
 
     fn browse(&self, _: &mut Runner, browser: Browser) -> Result<()> {
         self.browser.replace(Some(browser));
+        self.is_browser_new.set(true);
         Ok(())
     }
 }
@@ -53,7 +73,6 @@ pub struct Program {
     shelf: &'static Shelf,
     unopened: Unopened,
     panel: Panel,
-    journal: Journal,
     /// Whether the user's own image has changes to lose. During a lesson it is out of sight.
     is_unsaved: bool,
 }
@@ -95,7 +114,6 @@ impl Program {
             shelf,
             unopened: Unopened::default(),
             panel: Panel::default(),
-            journal: Journal::default(),
             is_unsaved: false,
         }
     }
@@ -105,6 +123,7 @@ impl Program {
     }
 
     pub fn handle(&mut self, request: Request) -> Reply<View> {
+        self.conversation.runner.signals.forget_interrupt();
         let outcome = self.answer(request).unwrap_or(Outcome::Failed);
         self.conversation.runner.signals.forget_interrupt();
         screen::end_line();
@@ -129,9 +148,14 @@ impl Program {
             Request::Chores => self.panel.do_chores(),
             Request::Diagram => return Ok(self.panel.diagram()),
             Request::Link => {
-                return Ok(self.journal.link(&self.conversation, self.shelf, &self.panel));
+                return Ok(sharing::link(
+                    &self.page.journal.borrow(),
+                    &self.conversation,
+                    self.shelf,
+                    &self.panel,
+                ));
             }
-            Request::Script => return Ok(Outcome::Script { text: self.journal.script() }),
+            Request::Script => return Ok(sharing::script(&self.page.journal.borrow())),
             Request::Handout => {
                 let runner = &mut self.conversation.runner;
                 runner.cx.printer.origin =
@@ -144,32 +168,29 @@ impl Program {
     }
 
     fn run_lines(&mut self) -> Flow {
+        let directory = self.panel.before_lines(&mut self.conversation.runner.cx.session);
         let mut outcome = Ok(());
-        while self.conversation.has_lines() {
-            let was_at_prompt = self.conversation.question().is_none();
-            let before = self.cx().session.bookmark();
-            let directory = self.panel.before_line(&mut self.conversation.runner.cx.session);
-            let Some((line, flow)) = self.conversation.run_next() else { break };
-
+        while let Some(flow) = self.conversation.run_next() {
             let runner = &mut self.conversation.runner;
             if flow == Err(Stop::Exit) {
                 runner.stay();
                 runner.note("a page has nothing to leave to; close its tab instead");
             }
+            if runner.lessons_begun == 0 {
+                self.page.journal.borrow_mut().rewind(&runner.cx.session);
+            }
             screen::end_line();
             outcome = flow;
-
-            let (words, browser) = (self.page.last_command.take(), self.page.browser.take());
-            self.panel.after_line(&mut runner.cx.session, &words, directory, browser);
-            if was_at_prompt && self.conversation.question().is_none() {
-                self.journal.record(
-                    &self.conversation.runner.cx.session,
-                    &before,
-                    &line,
-                    flow.is_ok(),
-                );
-            }
         }
+
+        screen::send();
+        let (words, browser) = (self.page.last_command.take(), self.page.browser.take());
+        self.panel.after_lines(
+            &mut self.conversation.runner.cx.session,
+            &words,
+            directory,
+            browser,
+        );
         self.catch_up();
         outcome
     }
@@ -177,9 +198,16 @@ impl Program {
     fn catch_up(&mut self) {
         let expects = self.conversation.question().map(|question| question.expects);
         let is_in_quiz = matches!(expects, Some(Expects::Number | Expects::Letter { .. }));
-        let session = &mut self.conversation.runner.cx.session;
-        self.panel.note_quiz(is_in_quiz, session);
-        self.panel.catch_up(session);
+        let Runner { cx, signals, .. } = &mut self.conversation.runner;
+        self.panel.note_quiz(is_in_quiz, &mut cx.session);
+        self.panel.catch_up(&mut cx.session);
+
+        // What was read while Stop was pressed may be only a part, so the panel starts again.
+        if signals.cancel.check().is_err() {
+            signals.forget_interrupt();
+            self.panel = Panel::default();
+            self.catch_up();
+        }
     }
 
     fn leave_dialogues(&mut self) {
@@ -233,7 +261,7 @@ impl Program {
     /// Makes a dropped image the session's, as if its `mount` had been typed.
     fn mount(&mut self, Opened { image, line }: Opened) -> Flow {
         let runner = &mut self.conversation.runner;
-        let (before, prompt) = (runner.cx.session.bookmark(), runner.prompt(true));
+        let prompt = runner.prompt(true);
         runner.cx.remember(line.as_bytes());
         let ready = runner
             .cx
@@ -245,21 +273,33 @@ impl Program {
 
         let session = &mut runner.cx.session;
         let lacking = image.mounted().err();
+        let had_changes = session.open_image().is_some_and(|old| old.has_changed_since_saving());
         session.mount(image);
+        if had_changes {
+            session.notices.push(
+                "the sample's changes were dropped; Up brings their lines back".to_owned().into(),
+            );
+        }
         session.notices.extend(lacking.map(Into::into));
         let finished = session.finish("");
         runner.cx.show_notices();
 
-        self.journal.record(&runner.cx.session, &before, line.as_bytes(), true);
-        self.panel.catch_up(&mut runner.cx.session);
-        runner.or_stop(finished)
+        let statements = runner
+            .or_stop(finished.and_then(|()| parser::parse(line.as_bytes(), &Cancel::default())))?;
+        for (_, statement) in statements {
+            if let Statement::Command { words, text, .. } = statement {
+                self.page.journal.borrow_mut().record(runner, &text, &words, true);
+            }
+        }
+        self.catch_up();
+        Ok(())
     }
 
     fn reply(&mut self, outcome: Outcome) -> Reply<View> {
         let Conversation { runner, .. } = &self.conversation;
         let (image, question) = (runner.cx.session.open_image(), self.conversation.question());
         let has_changes = image.is_some_and(|image| image.has_changed_since_saving());
-        if !self.conversation.is_in_lesson() {
+        if runner.lessons_begun == 0 {
             self.is_unsaved = has_changes;
         }
 
@@ -287,7 +327,15 @@ impl Program {
             image: image.map(|image| image.name.clone()),
             copy_name: image.map(|image| sharing::name_for_copy(image, self.shelf)),
             is_unsaved: self.is_unsaved,
-            changes: self.journal.changes.clone(),
+            is_in_lesson: runner.lessons_begun > 0,
+            changes: self
+                .page
+                .journal
+                .borrow()
+                .changes
+                .iter()
+                .map(|entry| entry.text.clone())
+                .collect(),
             shelf: self.shelf.list(),
             view: self.panel.view(),
             has_chores: self.panel.has_chores(),
@@ -296,12 +344,16 @@ impl Program {
 }
 
 fn hello() -> Outcome {
-    let title_of =
-        |name| registry::layouts().find(|(own, _)| *own == name).map_or("", |(_, title)| title);
-    let samples =
-        registry::sample_names().into_iter().map(|name| Choice { name, title: title_of(name) });
-    let lessons =
-        registry::lessons().into_iter().map(|one| Choice { name: one.name, title: one.title() });
+    let samples = formats().flat_map(|format| {
+        let own = format.layout.and_then(|text| built_in::title_of(text).ok());
+        format.samples.iter().map(move |sample| Choice {
+            name: sample.name,
+            title: own.clone().unwrap_or(sample.title.into()),
+        })
+    });
+    let lessons = registry::lessons()
+        .into_iter()
+        .map(|one| Choice { name: one.name, title: one.title().into() });
     Outcome::Hello {
         version: env!("CARGO_PKG_VERSION"),
         samples: samples.collect(),

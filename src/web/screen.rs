@@ -31,7 +31,9 @@ struct Pending {
     printed: u64,
     /// The latest of those that came after the first [`HEAD`].
     tail: Vec<u8>,
+    /// How many of its bytes have been sent, and how many whole lines never will be.
     shown: u64,
+    lines_left_out: u64,
 }
 
 fn post(event: &Event) {
@@ -57,7 +59,9 @@ impl Pending {
 
         self.tail.extend_from_slice(rest);
         if self.tail.len() > 4 * TAIL {
-            self.tail.drain(..next_line(&self.tail, self.tail.len() - TAIL));
+            let end = next_line(&self.tail, self.tail.len() - TAIL);
+            self.lines_left_out += memchr::memchr_iter(b'\n', &self.tail[..end]).count() as u64;
+            self.tail.drain(..end);
         }
     }
 
@@ -97,14 +101,17 @@ pub fn end_line() {
         let left_out = pending.printed - pending.shown - pending.tail.len() as u64;
         if left_out > 0 {
             pending.send();
+            let amount = match pending.lines_left_out {
+                0 | 1 => text::size(left_out),
+                lines => text::counted(lines, "line"),
+            };
             let remark = format!(
-                "\n… {} are not shown; `COMMAND > FILE` and `get FILE` keep it all …\n\n",
-                text::size(left_out)
+                "\n… {amount} are not shown; `COMMAND > FILE` and `get FILE` keep it all …\n\n"
             );
             post(&Event::Output { pieces: vec![Piece(Paint::Gold, remark)] });
         }
         pending.batch.append(&mut pending.tail);
-        (pending.printed, pending.shown) = (0, 0);
+        (pending.printed, pending.shown, pending.lines_left_out) = (0, 0, 0);
     });
 }
 

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::messages::Outcome;
+use super::journal::{Entry, Journal};
+use super::messages::{Outcome, Shelved};
 use super::panel::Panel;
 use super::shelf::Shelf;
 use crate::base::{Host, Result};
@@ -12,87 +13,67 @@ use crate::fs::settings::When;
 use crate::runner::complete::quoting::{Style, requote};
 use crate::runner::conversation::Conversation;
 use crate::runner::dialogue::Expects;
+use crate::session::Session;
 use crate::session::image::{Image, Selector, Wrapping};
-use crate::session::{Bookmark, Session};
 
 /// Where a handout's copy is on the shelf while it is being sent.
 const HANDOUT_FOLDER: &str = ".handout";
 const LAYOUT_NAME: &str = "layout.toml";
-/// Of the lines that changed nothing, only the latest so many are kept.
-const MOST_LOOKS: usize = 200;
 
-/// The lines that have been typed since the image was opened.
-#[derive(Default)]
-pub struct Journal {
-    /// The line that opened it, and those that changed it, its descriptors or the directory.
-    pub changes: Vec<String>,
-    /// Those since the last of the `changes`.
-    looks: Vec<String>,
-    /// The image that was open after the last line.
-    file: Option<PathBuf>,
+/// What has been looked at since the last change. The changes themselves are in a handout's image,
+/// which has no history for `changes` to show.
+pub fn script(journal: &Journal) -> Outcome {
+    let is_wanted =
+        |entry: &&Entry| (entry.is_ok || entry.command == "check") && entry.command != "changes";
+    let lines = journal.looks.iter().filter(is_wanted).map(|entry| format!("{}\n", entry.text));
+    Outcome::Script { text: lines.collect() }
 }
 
-impl Journal {
-    pub fn record(&mut self, session: &Session, before: &Bookmark, line: &[u8], is_ok: bool) {
-        let line = String::from_utf8_lossy(line.trim_ascii()).into_owned();
-        // `mount -p 2` opens the same file again, so it needs the lines that came before it.
-        let image = session.open_image();
-        let is_again = image.is_some_and(|image| {
-            !image.is_built_in() && self.file.as_deref() == Some(image.named_path())
-        });
-        if !session.has_same_image(before) && !is_again {
-            self.changes.clear();
+pub fn link(
+    journal: &Journal,
+    conversation: &Conversation,
+    shelf: &Shelf,
+    panel: &Panel,
+) -> Outcome {
+    let (mut parameters, mut needs) = (Vec::new(), Vec::new());
+    let pause = conversation.question().map(|question| question.expects);
+    if let (Some(name), Some(Expects::Step { pauses, .. })) = (conversation.lesson(), pause) {
+        parameters.extend([("lesson", name.to_owned()), ("step", (pauses + 1).to_string())]);
+    } else {
+        // During a quiz, the quiz is the view, whatever has been looked at since it began.
+        let is_in_quiz = matches!(pause, Some(Expects::Number | Expects::Letter { .. }));
+        let last = journal.looks.iter().rfind(|entry| !is_in_quiz || entry.command == "quiz");
+        let mut entries: Vec<&Entry> = journal.changes.iter().chain(last).collect();
+        if let Some(sample) =
+            entries.first().and_then(|entry| entry.text.strip_prefix("mount --sample "))
+            && registry::sample_names().contains(&sample)
+        {
+            parameters.push(("sample", sample.to_owned()));
+            entries.remove(0);
         }
-        self.file = image.map(|image| image.named_path().to_owned());
 
-        if !session.is_at(before) {
-            self.changes.push(line);
-            self.looks.clear();
-        } else if is_ok && !line.is_empty() {
-            self.looks.push(line);
-            self.looks.drain(..self.looks.len().saturating_sub(MOST_LOOKS));
+        for file in files_needed(&entries, &conversation.runner.cx.session, shelf) {
+            parameters.push(("file", file.name));
+            needs.push(file.shown);
         }
+        parameters.extend(entries.into_iter().map(|entry| ("run", entry.text.clone())));
     }
+    parameters.extend(panel.places().into_iter().map(|place| ("view", place)));
+    Outcome::Link { parameters, needs }
+}
 
-    /// What has been looked at since the last change. The changes are in a handout's image.
-    pub fn script(&self) -> String {
-        self.looks.iter().map(|line| format!("{line}\n")).collect()
-    }
-
-    pub fn link(&self, conversation: &Conversation, shelf: &Shelf, panel: &Panel) -> Outcome {
-        let (mut parameters, mut needs) = (Vec::new(), Vec::new());
-        let pause = conversation.question().map(|question| question.expects);
-        if let (Some(name), Some(Expects::Step { pauses, .. })) = (conversation.lesson(), pause) {
-            parameters.extend([("lesson", name.to_owned()), ("step", (pauses + 1).to_string())]);
-        } else {
-            let mut lines: Vec<&String> = self.changes.iter().chain(self.looks.last()).collect();
-            if let Some(sample) =
-                lines.first().and_then(|line| line.strip_prefix("mount --sample "))
-                && registry::sample_names().contains(&sample)
-            {
-                parameters.push(("sample", sample.to_owned()));
-                lines.remove(0);
-            }
-
-            // The files that the lines name must be fetched, and so must those of the image.
-            let image = conversation.runner.cx.session.open_image();
-            for file in shelf.list() {
-                let is_named = lines.iter().any(|line| line.contains(&file.typed));
-                let is_made =
-                    lines.iter().any(|line| line.starts_with("mkfs") && line.contains(&file.typed));
-                if !is_made
-                    && (is_named
-                        || image.is_some_and(|image| image.is_made_of(Path::new(&file.name))))
-                {
-                    parameters.push(("file", file.name));
-                    needs.push(file.shown);
-                }
-            }
-            parameters.extend(lines.into_iter().map(|line| ("run", line.clone())));
-        }
-        parameters.extend(panel.places().into_iter().map(|place| ("view", place)));
-        Outcome::Link { parameters, needs }
-    }
+/// The files that the statements name or that the image is made of, unless `mkfs` makes them.
+fn files_needed(entries: &[&Entry], session: &Session, shelf: &Shelf) -> Vec<Shelved> {
+    let mut files = shelf.list();
+    files.retain(|file| {
+        let path = Path::new(&file.name);
+        let names = |entry: &Entry| entry.files.iter().any(|named| named.starts_with(path));
+        let is_image = session.open_image().is_some_and(|image| image.is_made_of(path));
+        let is_made =
+            entries.iter().any(|entry| entry.command == "mkfs" && entry.text.contains(&file.typed));
+        if is_image { !is_made } else { entries.iter().any(|entry| names(entry)) }
+    });
+    files
 }
 
 fn typed(bytes: &[u8]) -> String {
@@ -123,10 +104,12 @@ pub fn name_for_copy(image: &Image, shelf: &Shelf) -> String {
 /// Sends the page a copy of the image with its scratch changes, and says how to open that.
 pub fn handout(session: &mut Session, shelf: &Shelf) -> Result<Outcome> {
     session.begin();
+    let files = session.files()?;
     let image = session.image()?;
     let name = file_name(image);
     let path = PathBuf::from(HANDOUT_FOLDER).join(&name);
-    let saved = image.save(&path, true, Wrapping::Same).inspect(|()| shelf.send(&path, false));
+    let saved =
+        image.write_copy(&path, true, Wrapping::Same).inspect(|()| shelf.send(&path, false));
     shelf.remove(Path::new(HANDOUT_FOLDER));
     saved?;
 
@@ -160,6 +143,9 @@ pub fn handout(session: &mut Session, shelf: &Shelf) -> Result<Outcome> {
             }
             None => opening += &format!(" -t {}", format.name),
         }
+    }
+    if files.current_directory() != files.fs.root() {
+        opening += &format!("; cd {}", typed(&files.directory_path(files.current_directory())));
     }
     Ok(Outcome::Handout { opening, layout })
 }

@@ -123,6 +123,9 @@ impl Format {
 pub struct Sample {
     /// The sample's name, as `--sample` takes it.
     pub name: &'static str,
+    /// What a menu says of it. A declared layout has a title of its own instead.
+    #[cfg_attr(not(feature = "page"), allow(dead_code))]
+    pub title: &'static str,
     /// The bytes of its file, which may be a container, or compressed.
     pub image: &'static [u8],
 }

@@ -35,6 +35,7 @@ macro_rules! built_in {
             views: &[FAT_VIEW],
             samples: &[Sample {
                 name: $name,
+                title: "",
                 image: include_bytes!(concat!("../../../sample-images/layouts/", $name, ".img.gz")),
             }],
             layout: Some(TEXT),

@@ -48,6 +48,7 @@ pub const FORMAT: Format = Format {
     views: &[super::common::views::FAT_VIEW],
     samples: &[Sample {
         name: "ecs150",
+        title: "ECS150FS, a simple FAT of UC Davis",
         image: include_bytes!("../../../sample-images/ecs150.fs"),
     }],
     lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],

@@ -83,8 +83,16 @@ pub const FORMAT: Format = Format {
     options: &[open::SUPERBLOCK, mkfs::FEATURES],
     views: &[inspect::GROUPS],
     samples: &[
-        Sample { name: "ext2", image: include_bytes!("../../../sample-images/ext2.vdi") },
-        Sample { name: "ext4", image: include_bytes!("../../../sample-images/ext4.img.gz") },
+        Sample {
+            name: "ext2",
+            title: "ext2 in a VirtualBox disk; the one to start with",
+            image: include_bytes!("../../../sample-images/ext2.vdi"),
+        },
+        Sample {
+            name: "ext4",
+            title: "ext4, with extents and a journal",
+            image: include_bytes!("../../../sample-images/ext4.img.gz"),
+        },
     ],
     lessons: &[
         Lesson { name: "tour", order: 10, script: include_str!("lessons/tour.fsd") },

@@ -76,7 +76,11 @@ pub const FORMAT: Format = Format {
     }),
     options: &[codepage::OPTION, mkfs::CLUSTER_SIZE, mkfs::FATS, mkfs::LABEL_OPTION],
     views: &[FAT_VIEW],
-    samples: &[Sample { name: "fat", image: include_bytes!("../../../sample-images/fat.img") }],
+    samples: &[Sample {
+        name: "fat",
+        title: "FAT12, with long names",
+        image: include_bytes!("../../../sample-images/fat.img"),
+    }],
     lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
     ..Format::new("fat", &boot::recognise, &boot::sector_size, &open)
 };

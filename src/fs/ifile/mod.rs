@@ -43,6 +43,7 @@ pub const FORMAT: Format = Format {
     options: &[BITMAP_BLOCKS],
     samples: &[Sample {
         name: "ifile",
+        title: "A teaching format whose inodes are in a file",
         image: include_bytes!("../../../sample-images/ifile.img.gz"),
     }],
     ..Format::new("ifile", &recognise::recognise, &|_, _| Ok(BLOCK_SIZE), &open)

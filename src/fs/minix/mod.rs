@@ -54,7 +54,11 @@ pub const FORMAT: Format = Format {
         make: &mkfs::make,
     }),
     options: &[mkfs::NAMES, mkfs::ZONE_SIZE],
-    samples: &[Sample { name: "minix", image: include_bytes!("../../../sample-images/minix.img") }],
+    samples: &[Sample {
+        name: "minix",
+        title: "Minix, which Linux began with",
+        image: include_bytes!("../../../sample-images/minix.img"),
+    }],
     lessons: &[Lesson { name: "minix", order: 85, script: include_str!("lesson.fsd") }],
     ..Format::new(
         "minix",

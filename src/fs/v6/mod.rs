@@ -42,7 +42,11 @@ use layout::{
 pub const FORMAT: Format = Format {
     evidence: Evidence::Structure,
     maker: Some(Maker { help: "", plan: &mkfs::plan, make: &mkfs::make }),
-    samples: &[Sample { name: "v6", image: include_bytes!("../../../sample-images/v6.img") }],
+    samples: &[Sample {
+        name: "v6",
+        title: "Unix Version 6, of 1975",
+        image: include_bytes!("../../../sample-images/v6.img"),
+    }],
     lessons: &[Lesson { name: "v6", order: 80, script: include_str!("lesson.fsd") }],
     ..Format::new("v6", &recognise::recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };

@@ -60,9 +60,14 @@ pub const FORMAT: Format = Format {
     options: &[edition::LAYOUT, addresses::DIRECT, mkfs::LOG],
     views: &[log_view::LOG_VIEW],
     samples: &[
-        Sample { name: "xv6", image: include_bytes!("../../../sample-images/xv6.img") },
+        Sample {
+            name: "xv6",
+            title: "xv6, of MIT, with its log",
+            image: include_bytes!("../../../sample-images/xv6.img"),
+        },
         Sample {
             name: "xv6-no-log",
+            title: "xv6 without a log",
             image: include_bytes!("../../../sample-images/xv6-no-log.img"),
         },
     ],

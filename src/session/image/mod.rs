@@ -240,7 +240,8 @@ impl Image {
         Ok(())
     }
 
-    fn write_copy(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
+    /// The same, but its changes still count as unsaved.
+    pub fn write_copy(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
         ensure!(!self.is_made_of(path), Fault::SaveOverItself);
         let host = &*self.environment.host;
         disk::check_no_overlay(host, path)?;

@@ -66,7 +66,7 @@ fn a_quiz_inside_a_lesson_returns_to_it() {
     let shown = screen.enter("999999");
     assert!(shown.contains("0 of 1 right.") && shown.ends_with("> info"), "{shown}");
     screen.conversation.leave_dialogues();
-    assert!(screen.enter("pwd").starts_with("v6-sample:/ "));
+    assert!(screen.enter("pwd").starts_with("\nv6-sample:/ "));
 }
 
 #[test]

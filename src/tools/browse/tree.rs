@@ -91,29 +91,31 @@ impl Tree {
     /// are still there.
     #[cfg(feature = "page")]
     pub(super) fn like(old: &Tree, source: &Source) -> Tree {
-        let (mut trail, mut open, mut selected) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut trail, mut open, mut selected) =
+            (Vec::new(), std::collections::BTreeSet::new(), Vec::new());
         for (index, node) in old.nodes.iter().enumerate() {
             trail.truncate(node.depth);
-            trail.push(&node.name[..]);
+            trail.push(node.name.clone());
             if node.is_open {
-                open.push(trail.clone());
+                open.insert(trail.clone());
             }
             if index == old.cursor {
                 selected.clone_from(&trail);
             }
         }
-        open.sort();
 
         let mut tree = Tree::new(source);
         let (mut trail, mut index, mut nearest) = (Vec::new(), 0, 0);
         while let Some(node) = tree.nodes.get(index) {
             trail.truncate(node.depth);
             trail.push(node.name.clone());
-            let names: Vec<&[u8]> = trail.iter().map(Vec::as_slice).collect();
-            if selected.starts_with(&names) {
+            if selected.starts_with(&trail)
+                && (nearest == 0 || node.depth > tree.nodes[nearest].depth)
+            {
                 nearest = index;
             }
-            if open.binary_search(&names).is_ok() {
+            // A damaged directory may have a name many times. Only the first is opened.
+            if open.remove(&trail) {
                 tree.cursor = index;
                 tree.open(source);
             }

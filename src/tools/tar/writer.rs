@@ -105,14 +105,14 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.write_with(bytes.len() as u64, |done, space| {
             space.copy_from_slice(&bytes[done as usize..][..space.len()]);
             Ok(())
         })
     }
 
-    pub fn write_zeros(&mut self, length: u64) -> Result<()> {
+    fn write_zeros(&mut self, length: u64) -> Result<()> {
         self.write_with(length, |_, _| Ok(()))
     }
 

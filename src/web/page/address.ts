@@ -48,12 +48,14 @@ function decode(text: string): string {
 
 export function addressWith(parameters: [string, string][]): string {
   const encode = (value: string) => encodeURIComponent(value).replaceAll("%2F", "/");
-  const hash = parameters.map(([key, value]) => `${key}=${encode(value)}`).join("&");
+  // A file is given by its name, which must first become a URL.
+  const asValue = (key: string, text: string) => (key === "file" ? encodeURIComponent(text) : text);
+  const hash = parameters.map(([key, text]) => `${key}=${encode(asValue(key, text))}`).join("&");
   return `${location.href.split("#")[0]}#${hash}`;
 }
 
 /** Fetches a file from the page's own site. Throws the reason why it cannot. */
-export async function fetchNearby(relative: string): Promise<Dropped> {
+export async function fetchNearby(relative: string, signal: AbortSignal): Promise<Dropped> {
   if (location.protocol === "file:") {
     throw new Error(
       "a page that was opened from the desktop cannot fetch; drop the file on it instead",
@@ -65,7 +67,7 @@ export async function fetchNearby(relative: string): Promise<Dropped> {
   }
 
   // This mode also refuses a redirection to another site.
-  const response = await fetch(url, { mode: "same-origin" });
+  const response = await fetch(url, { mode: "same-origin", signal });
   if (!response.ok) {
     throw new Error(`the site answers ${response.status} ${response.statusText}`);
   }

@@ -1,6 +1,6 @@
 // The page as a whole. It sends what the user types, and shows each reply in the parts concerned.
 
-import type { Dropped, FromWorker, Reply, Request } from "../messages";
+import type { Dropped, FromWorker, Made, Reply, Request } from "../messages";
 import { CommandLine } from "./command-line";
 import { Controls } from "./controls";
 import { button, download, makeButton, part, picture } from "./dom";
@@ -34,6 +34,8 @@ export class App implements Listener {
   /** Settles once the address has been followed. What is typed before then waits for it. */
   private started: Promise<unknown> = Promise.resolve();
   private isStarting = false;
+  /** Stop raises this, so that the address is followed no further. */
+  readonly starting = new AbortController();
   /**
    * Whether what is running may have come from the address. Its lines can wait behind a lesson, so
    * this lasts until that is over. Their files are offered, and not downloaded.
@@ -51,7 +53,7 @@ export class App implements Listener {
     );
     this.controls = new Controls(
       (text) => this.enter(text),
-      () => this.line.submit(),
+      () => (this.line.isEmpty ? this.line.focus() : this.line.submit()),
     );
 
     addEventListener("beforeunload", (event) => {
@@ -133,6 +135,7 @@ export class App implements Listener {
       this.engine.abandon("it was stopped by force");
       return;
     }
+    this.starting.abort();
     this.engine.stop();
     clearTimeout(this.timer);
     this.timer = setTimeout(() => {
@@ -152,7 +155,7 @@ export class App implements Listener {
     clearTimeout(this.timer);
     if (isBusy) {
       this.timer = setTimeout(() => {
-        part("busy").hidden = this.last === null;
+        part("busy").hidden = false;
       }, MILLISECONDS_BEFORE_STOP);
       return;
     }
@@ -179,7 +182,7 @@ export class App implements Listener {
         part("progress").textContent = `Working… ${message.text}`;
         break;
       case "file":
-        this.receiveFile(message.name, message.blob, message.isDownload);
+        this.receiveFile(message);
         break;
       case "reply":
         this.show(message.reply, request);
@@ -190,13 +193,13 @@ export class App implements Listener {
     }
   }
 
-  private receiveFile(name: string, blob: Blob, isDownload: boolean): void {
+  private receiveFile({ path, name, blob, isDownload }: Made): void {
     if (!isDownload) {
       this.enclosure = { name, blob };
       return;
     }
-    this.files.set(name, blob);
-    const again = makeButton(() => download(name, blob), `Download ${name}`);
+    this.files.set(path, blob);
+    const again = makeButton(() => download(name, blob), `Download ${name}\n`);
     this.log.add(again);
     if (!this.isUnasked) {
       download(name, blob);
@@ -237,7 +240,8 @@ export class App implements Listener {
       part("welcome").hidden = true;
     }
 
-    this.saveButton.disabled = reply.image === null;
+    // The disk of a lesson is not the one that the user has changed.
+    this.saveButton.disabled = reply.image === null || reply.isInLesson;
     part("unsaved").hidden = !reply.isUnsaved;
     document.title = reply.image ? `${reply.image} · fsdive` : "fsdive";
     showShelf(reply.shelf, {

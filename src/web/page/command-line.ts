@@ -25,6 +25,12 @@ export class CommandLine {
       }
     });
     this.box.addEventListener("input", () => this.fit());
+    part("panel").addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
+      // A letter means nothing to the panel, so it is the start of a command.
+      if (/^[a-z]$/i.test(key) && !ctrlKey && !metaKey) {
+        this.focus();
+      }
+    });
     part("line").addEventListener("click", () => this.focus());
     part("screen").addEventListener("click", () => {
       // On a touch screen this would bring up the keyboard.
@@ -53,6 +59,10 @@ export class CommandLine {
       this.history.push(text);
     }
     this.position = this.history.length;
+  }
+
+  get isEmpty(): boolean {
+    return this.box.value.trim() === "";
   }
 
   submit(): void {
@@ -87,7 +97,7 @@ export class CommandLine {
     } else if (key === "PageUp" || key === "PageDown") {
       this.log.scrollByPages(key === "PageUp" ? -1 : 1);
     } else if (key === "Escape" || (ctrlKey && key === "c" && !hasSelection)) {
-      if (this.engine.isBusy) {
+      if (part("log").getAttribute("aria-busy") === "true") {
         this.stop();
       } else {
         this.set("");

@@ -32,7 +32,7 @@ export class Controls {
       part("answers").replaceChildren();
       this.back.disabled = !question.canGoBack;
       this.next.textContent = question.isLast ? "Finish" : "Next";
-      return "Enter goes on; or type a command";
+      return "Enter runs the line above; or type a command";
     }
 
     part("where").textContent = "Quiz";

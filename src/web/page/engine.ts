@@ -22,7 +22,7 @@ export interface Listener {
 
 /** An address whose revoking the worker can notice while it is busy. */
 function newToken(): string {
-  return URL.createObjectURL(new Blob(["?"]));
+  return URL.createObjectURL(new Blob(["?"], { type: "text/plain" }));
 }
 
 export class Engine {
@@ -90,7 +90,7 @@ export class Engine {
 
   /** Ends the worker with all that it holds, and starts another. */
   abandon(why: string): void {
-    const request = this.running?.request ?? { kind: "hello" };
+    const request = this.running?.request ?? { kind: "leave" };
     this.stop();
     this.running?.resolve(null);
     this.running = null;

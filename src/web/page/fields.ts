@@ -102,7 +102,12 @@ export class Fields {
     const rem = Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
     const width = part("panel").clientWidth / rem;
     const perLine = width >= WIDTH_FOR_SIXTEEN ? 16 : 8;
-    const { start, values, changed } = bytes ?? { start: 0, values: [], changed: [] };
+    const { start, base, values, changed } = bytes ?? {
+      start: 0,
+      base: 0,
+      values: [],
+      changed: [],
+    };
 
     this.bytes = values.map((value) =>
       make("span", "byte faint", value.toString(16).padStart(2, "0")),
@@ -123,7 +128,11 @@ export class Fields {
 
     const lines = [];
     for (let from = 0; from < values.length; from += perLine) {
-      const label = make("span", "faint", `${(start + from).toString(16).padStart(3, "0")} `);
+      const label = make(
+        "span",
+        "faint",
+        `${(base + start + from).toString(16).padStart(3, "0")} `,
+      );
       const line = make("div", "", label, ...this.bytes.slice(from, from + perLine));
       if (width >= WIDTH_FOR_LETTERS) {
         line.append(

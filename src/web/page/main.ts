@@ -48,7 +48,7 @@ async function fetchAll(app: App, relatives: string[]): Promise<Dropped[] | null
   const files = [];
   for (const relative of relatives) {
     try {
-      files.push(await fetchNearby(relative));
+      files.push(await fetchNearby(relative, app.starting.signal));
     } catch (error) {
       app.log.note(
         `${JSON.stringify(relative)} was not fetched: ${error instanceof Error ? error.message : error}`,
@@ -114,7 +114,7 @@ async function followAddress(app: App, address: Address): Promise<void> {
   }
   for (const line of address.all("run")) {
     app.line.remember(line);
-    if ((await app.enter(line)) === null) {
+    if ((await app.enter(line)) === null || app.starting.signal.aborted) {
       return;
     }
   }

@@ -51,9 +51,12 @@ export class Panel {
     });
     button("diagram", () => this.showDiagram());
     button("diagram-save", () => download(this.diagram.name, new Blob([this.diagram.svg])));
-    new ResizeObserver(() => this.reply?.view && this.fields.show(this.reply.view)).observe(
-      part("panel"),
-    );
+    new ResizeObserver(() => {
+      if (this.reply?.view) {
+        this.fields.show(this.reply.view);
+        this.tree.moveTo(this.tree.cursor);
+      }
+    }).observe(part("panel"));
     part("panel").classList.add("empty");
   }
 

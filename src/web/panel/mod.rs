@@ -38,7 +38,7 @@ pub struct Panel {
     /// The session as the browser saw it.
     seen: Option<Bookmark>,
     lights: Footprints,
-    /// The volume's serial before the running line.
+    /// The volume's serial before the running lines.
     serial: Option<u64>,
     /// During a quiz, the marks of the latest change and of `check` would give answers away.
     is_in_quiz: bool,
@@ -54,7 +54,7 @@ fn directory_of(session: &Session) -> Option<InodeNo> {
 
 impl Panel {
     /// Starts to watch what is touched. Returns the current directory.
-    pub fn before_line(&mut self, session: &mut Session) -> Option<InodeNo> {
+    pub fn before_lines(&mut self, session: &mut Session) -> Option<InodeNo> {
         let fs = session.files_as_last_seen()?.fs;
         // What the format remembers, it would not read.
         if is_small(session) {
@@ -65,9 +65,9 @@ impl Panel {
         directory_of(session)
     }
 
-    /// Turns to what the line was about: the `browser` that it asked for, the directory that it
-    /// entered, or whatever the `words` of its last command name.
-    pub fn after_line(
+    /// Turns to what the lines were about: the `browser` that they asked for, the directory that they
+    /// entered, or whatever the `words` of their last command name.
+    pub fn after_lines(
         &mut self,
         session: &mut Session,
         words: &[Word],

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use super::blob::plain_path;
-use crate::base::{Error, Observer, Result, text};
+use crate::base::{Error, Observer, text};
 use crate::commands::Context;
 use crate::commands::opening::load_layout;
 use crate::runner::complete::quoting::{Style, requote};
@@ -14,6 +14,19 @@ use crate::volume::Mode;
 
 /// A drop of more files than this is of files to `put`.
 const MOST_TRIED: usize = 80;
+const MOST_EXPLAINED: usize = 3;
+
+messages! {
+    enum Notice {
+        TooMany => "they are now under Files, for `put`; `mount -s NAME` opens one";
+        LayoutAlone => "that layout is now under Files, and will be tried on the next image";
+        Others { count: u64 } => "nor could {} be opened", text::counted(*count, "other file");
+        Kept { name: String } => "it is now under Files; `put {name} /` copies it into the open image";
+        KeptDisk { name: String }
+            => "it is now under Files; `put {name} /` copies it into the open image, `source {name}` \
+                runs it as a script, and `mount -s {name} -t TYPE` opens it as that format";
+    }
+}
 
 /// The files that were dropped and have not been opened. A later drop may bring what they lack.
 #[derive(Default)]
@@ -39,13 +52,21 @@ impl Unopened {
         let is_layout = |path: &mut PathBuf| {
             path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"))
         };
-        let layout = dropped.extract_if(.., is_layout).last();
         if dropped.len() > MOST_TRIED {
+            cx.printer.note(Notice::TooMany.into());
+            return None;
+        }
+        let layout = dropped.extract_if(.., is_layout).last();
+        if let Some(Err(why)) =
+            layout.as_ref().map(|path| load_layout(&cx.session.environment, path))
+        {
+            cx.printer.note(why.into());
+            self.images = dropped.into_iter().chain(self.images.drain(..)).collect();
             return None;
         }
 
         // A layout by itself is for the image before it.
-        if dropped.is_empty() && self.images.is_empty() && layout.is_some() {
+        if dropped.is_empty() && self.images.is_empty() {
             let open = cx.session.open_image().filter(|image| !image.is_built_in());
             dropped.extend(open.map(|image| image.named_path().to_owned()));
         }
@@ -63,12 +84,12 @@ impl Unopened {
             }
             match outcome {
                 Ok(one) => opened.push(one),
-                Err(why) if why.stops_command() => {
+                Err(Failure { why, .. }) if why.stops_command() => {
                     cx.printer.problem(why);
                     return None;
                 }
-                Err(why) if dropped.contains(path) || dropped.is_empty() => {
-                    failures.push((path, why))
+                Err(failure) if dropped.contains(path) || dropped.is_empty() => {
+                    failures.push(failure)
                 }
                 Err(_) => {}
             }
@@ -83,13 +104,26 @@ impl Unopened {
     }
 }
 
+/// Why a file is no image to open.
+struct Failure {
+    /// As it must be typed.
+    name: String,
+    why: Error,
+    /// Whether it opens as a disk, though one without a file system that we know.
+    is_disk: bool,
+}
+
 /// Fails unless the file has a file system, or at least partitions to choose from.
-fn open_one(cx: &mut Context, path: &Path, layout: Option<&Path>) -> Result<Opened> {
-    let format = layout.map(|layout| load_layout(&cx.session.environment, layout)).transpose()?;
-    let options = MountOptions { format, ..MountOptions::in_mode(Mode::Scratch) };
-    let image = cx.open(path, &options)?;
+fn open_one(cx: &mut Context, path: &Path, layout: Option<&Path>) -> Result<Opened, Failure> {
+    let failure = |why, is_disk| Failure { name: typed(path), why, is_disk };
+    let format = layout.map(|layout| load_layout(&cx.session.environment, layout)).transpose();
+    let image = format
+        .and_then(|format| {
+            cx.open(path, &MountOptions { format, ..MountOptions::in_mode(Mode::Scratch) })
+        })
+        .map_err(|why| failure(why, false))?;
     if image.table.is_none() {
-        image.mounted()?;
+        image.mounted().map_err(|why| failure(why, true))?;
     }
 
     let option = layout.map(|layout| format!(" --layout {}", typed(layout))).unwrap_or_default();
@@ -108,22 +142,19 @@ fn top_of(opened: Vec<Opened>) -> Option<Opened> {
     opened.into_iter().find(|one| !parts.contains(&plain_path(one.image.named_path())))
 }
 
-fn explain(cx: &mut Context, failures: Vec<(&PathBuf, Error)>) {
-    let Some((first, _)) = failures.first() else { return };
-    let name = typed(first);
-    let others = failures.len().saturating_sub(3) as u64;
+fn explain(cx: &mut Context, failures: Vec<Failure>) {
+    let advice = match failures.first() {
+        None => Notice::LayoutAlone,
+        Some(Failure { name, is_disk: true, .. }) => Notice::KeptDisk { name: name.clone() },
+        Some(Failure { name, .. }) => Notice::Kept { name: name.clone() },
+    };
+    let others = failures.len().saturating_sub(MOST_EXPLAINED) as u64;
 
-    for (_, why) in failures.into_iter().take(3) {
-        cx.printer.note(why.into());
+    for failure in failures.into_iter().take(MOST_EXPLAINED) {
+        cx.printer.note(failure.why.into());
     }
     if others > 0 {
-        cx.printer
-            .note(format!("nor could {} be opened", text::counted(others, "other file")).into());
+        cx.printer.note(Notice::Others { count: others }.into());
     }
-    cx.printer.note(
-        format!(
-            "`put {name} /` copies it into the open image; `mount -s {name}` opens it all the same"
-        )
-        .into(),
-    );
+    cx.printer.note(advice.into());
 }

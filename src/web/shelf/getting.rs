@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::rescuing::pack_deleted;
 use crate::analysis::deleted::Survey;
 use crate::base::device::Device;
 use crate::base::{
@@ -14,7 +15,7 @@ use crate::session::image::Image;
 use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::name_of;
 use crate::tools::deleted::{Chosen, choose_deleted};
-use crate::tools::pack::{pack, pack_deleted};
+use crate::tools::pack::pack;
 use crate::tools::tar::ArchivePart;
 
 errors! {

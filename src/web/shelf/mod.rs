@@ -7,6 +7,7 @@ pub mod dropping;
 mod getting;
 mod making;
 mod putting;
+mod rescuing;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -30,7 +31,8 @@ use crate::runner::complete::quoting::{Style, requote};
 use crate::session::image::Image;
 use crate::session::{Files, ImagePath};
 use crate::tools::compare::Node;
-use blob::{Blob, Reader, plain_path};
+pub use blob::plain_path;
+use blob::{Blob, Reader};
 use making::Unfinished;
 
 /// What all temporary files may hold. WebAssembly has 4 GiB for everything.
@@ -39,6 +41,7 @@ const ROOM: u64 = 2048 * MIB;
 errors! {
     enum Fault {
         Invalid NotDropped => "no such file here; drop it on the page first";
+        Invalid Empty => "is an empty file";
         Invalid Exists [Advice::Force] => "already exists";
     }
 }
@@ -129,7 +132,12 @@ impl Shelf {
         if let Ok(blob) = self.file(path) {
             screen::send();
             let name = text::host_path(path.file_name().unwrap_or_default().as_ref());
-            outside::send_file(blob.number(), &name, is_download);
+            outside::send_file(
+                blob.number(),
+                &plain_path(path).to_string_lossy(),
+                &name,
+                is_download,
+            );
         }
     }
 }
@@ -146,7 +154,9 @@ impl Host for Shelf {
         _: &Cancel,
         _: &mut Vec<Message>,
     ) -> Result<Rc<dyn ImageFile>> {
-        Ok(Rc::new(self.file(path)?))
+        let file = self.file(path)?;
+        ensure!(file.size() > 0, Fault::Empty);
+        Ok(Rc::new(file))
     }
 
     fn writes_images(&self) -> bool {
@@ -159,6 +169,10 @@ impl Host for Shelf {
             Ok(Item::File(_)) => ensure!(overwrite, Fault::Exists),
             Err(_) => {}
         }
+        let has_file_above =
+            plain_path(path).ancestors().skip(1).any(|above| self.file(above).is_ok());
+        ensure!(!has_file_above, Error::NotADirectory);
+
         let shelf = self.clone();
         let keep = Box::new(move |path: &Path, blob| shelf.insert(path, Item::File(blob)));
         Ok(Box::new(Unfinished::new(path, self.temporary_file()?, keep)?))

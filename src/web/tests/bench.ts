@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { cleanUp, PAGE, ROOT, sh, Tab } from "./support";
 
-const ROUNDS = Number(process.env.ROUNDS ?? 7);
+const ROUNDS = 7;
 const TREE = process.argv[2] ?? join(ROOT, "target/tmp/peers-1/tree.img");
 
 function median(times: number[]): number {

@@ -51,6 +51,9 @@ test("get downloads a file as it is, and a tree as an archive", async () => {
   );
   assert.equal(await tab.download(() => tab.run("get --deleted /gone")), "gone.tar");
   assert.equal(sh("tar -xOf gone.tar"), "one\ntwo\n");
+  assert.match(await tab.run("get /hello.txt disk.img/"), /not a directory/);
+  assert.equal(await tab.download(() => tab.run("lesson --html tour")), "tour.html");
+  assert.match(read("tour.html").toString(), /<svg [\s\S]*<\/html>/);
   await tab.close();
 });
 
@@ -134,6 +137,28 @@ test("a disk of 20 GB is read in place, and a file that changes is not believed"
 
   sh("printf x | dd of=large.img bs=1 seek=9000000000 conv=notrunc; touch -d tomorrow large.img");
   assert.match(await tab.run("hex --disk 9000000000 16"), /can no longer read it/);
+  await tab.close();
+});
+
+test("offsets past 4 GiB are shown whole", async () => {
+  sh(`truncate -s 6G parted.img; printf ',5G,L\\n,,E\\n,,L\\n' | sfdisk -q parted.img`);
+  const tab = await Tab.open();
+  await tab.choose("parted.img");
+  const shown = await tab.run("parts --fields --json");
+  assert.equal(shown, sh("$fsdive parted.img -c 'parts --fields --json'"));
+  assert.match(shown, /"offset":\d{10}/);
+  await tab.close();
+});
+
+test("every drop that opens nothing says why", async () => {
+  sh(
+    "touch empty.img; $fsdive -c 'layout jos' > jos.toml; $fsdive --sample pennfat -c 'save penn.img'",
+  );
+  const tab = await Tab.open("run=mkdir mine");
+  assert.match(await tab.choose("jos.toml"), /will be tried on the next image/);
+  assert.match(await tab.choose("empty.img"), /is an empty file/);
+  assert.match(await tab.choose("penn.img"), /-t pennfat[\s\S]*`mount -s penn.img -t TYPE`/);
+  assert.match(await tab.choose("disk.img"), /the sample's changes were dropped/);
   await tab.close();
 });
 

@@ -27,6 +27,7 @@ test("clicks follow pointers down to a block, a block to its owner, and Back ret
   await tab.after(() => tab.page.locator('#cells [title^="block 82:"]').click());
   await clickOn(tab, "#fields .pointer", "inode 12");
   assert.match(await tab.text("#trail"), /inode 12, in block 6$/);
+  await tab.page.locator("#trail", { hasText: "/readme.txt › inode 12" }).waitFor();
   await tab.close();
 });
 

@@ -113,6 +113,31 @@ test("a link brings back the changes, the last command and the place in the pane
   await Promise.all([tab.close(), again.close(), inLesson.close()]);
 });
 
+test("a link has the changes made around a quiz, its fault, and no downloads", async () => {
+  const tab = await Tab.open();
+  for (const line of [
+    "mkdir one; lesson tour",
+    "",
+    "mkdir never",
+    "q",
+    "quiz fault",
+    "mkdir two",
+    "q",
+  ]) {
+    await tab.run(line);
+  }
+  const findings = await tab.run("check");
+  await tab.download(() => tab.run("get hello.txt"));
+
+  const link = await linkOf(tab);
+  assert.doesNotMatch(link, /never|file=|run=get/);
+  const again = await Tab.open(link);
+  assert.ok((await again.log()).endsWith(findings));
+  await again.click("Quit");
+  assert.equal(await again.run("ls -d one two"), "one  two\n");
+  await Promise.all([tab.close(), again.close()]);
+});
+
 test("a handout opens by itself on the changed image, and steps through its script", async () => {
   const makeHandout = async (tab: Tab, script: string) => {
     await tab.click("Handout");

@@ -12,6 +12,8 @@ test("every sample opens from the menu, can be changed, and has a map", async ()
   const names = await tab.page.locator("#samples .choice-name").allTextContents();
   const known = sh("$fsdive --sample '?' 2>&1 || true").match(/possible values: (.*)\]/)?.[1];
   assert.equal(names.join(", "), known);
+  const titles = await tab.page.locator("#samples .faint").allTextContents();
+  assert.ok(titles.every((title) => /^.{5,80}$/.test(title)));
 
   for (const [index, name] of names.entries()) {
     await tab.page.getByText("Samples", { exact: true }).click();
@@ -105,7 +107,10 @@ test("the command line has history, completion, colour and pasted scripts", asyn
   const pasted = await tab.run(
     "\ufeffmkdir a\r\n# a comment\r\ncd a\r\ncat missing\r\nmkdir never\r\n",
   );
-  assert.match(pasted, /cd a\n.*:\/a .*cat missing\ncat: missing: no such file or directory\n$/);
+  assert.match(
+    pasted,
+    /cd a\n.*:\/a .*cat missing\ncat: missing: no such file or directory\nnote: .* 1 line to go\n$/,
+  );
   await tab.run("ls /");
   assert.ok((await tab.page.locator("#log .blue").allTextContents()).includes("lost+found"));
 
@@ -133,6 +138,13 @@ test("Stop ends a long command and keeps the changes before it", async () => {
   const flood = await tab.after(() => tab.command.press("Control+c"));
   assert.match(flood, /are not shown[\s\S]*cat: interrupted\n$/);
   assert.equal(await tab.run("cat a"), "kept\n");
+
+  // On Minix the panel reads an inode for each name, and must not be stopped as well.
+  await tab.run(`mount --sample minix; touch ${[..."abcdefghijklmnopqrstuvwxyz"].join(" ")}`);
+  await tab.type("check > a; ".repeat(20_000));
+  assert.match(await tab.click("Stop"), /interrupted\n$/);
+  assert.equal(await tab.run("pwd"), "/\n");
+  assert.doesNotMatch(await tab.text("#panel"), /interrupted/);
   await tab.close();
 });
 

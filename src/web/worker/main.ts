@@ -39,12 +39,12 @@ const outside = {
   appendToFile: (file: number, zeros: number, bytes: Uint8Array) =>
     reasonIfFails(() => files.append(file, zeros, bytes)),
   forgetFile: (file: number) => files.forget(file),
-  sendFile: (file: number, name: string, isDownload: boolean) =>
-    post({ kind: "file", name, blob: files.blob(file), isDownload }),
+  sendFile: (file: number, path: string, name: string, isDownload: boolean) =>
+    post({ kind: "file", path, name, blob: files.blob(file), isDownload }),
   post: (event: string) => post(JSON.parse(event)),
   takeRequest: () => requestAsJson,
   mustPause: () => stop.mustPause(),
-  wantsToStop: () => stop.isRaised,
+  wantsToStop: () => stop.take(),
   fillRandom: (bytes: Uint8Array) =>
     bytes.set(crypto.getRandomValues(new Uint8Array(bytes.length))),
   notePanic: (message: string) => {

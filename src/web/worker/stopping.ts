@@ -49,9 +49,17 @@ export function canFetch(address: string): boolean {
 export class StopSignal {
   private nextLook = performance.now() + MILLISECONDS_BETWEEN_LOOKS;
   isRaised = false;
+  private isHeard = false;
 
   /** `token` is the address that the page revokes, or `null` if we cannot fetch its addresses. */
   constructor(private readonly token: string | null) {}
+
+  /** Says yes once only. Rust remembers, and must be able to tidy up afterwards. */
+  take(): boolean {
+    const isNews = this.isRaised && !this.isHeard;
+    this.isHeard = this.isRaised;
+    return isNews;
+  }
 
   /** Looks at the token if it is time. Returns whether it is time to pause instead. */
   mustPause(): boolean {
