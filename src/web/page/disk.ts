@@ -58,7 +58,7 @@ export class DiskMap {
     if (disk.kind === "map") {
       const here = disk.cells.findIndex((cell) => cell.marks.includes("here"));
       const cursor = here < 0 ? Math.min(this.cells.cursor, disk.cells.length - 1) : here;
-      this.cells.show({ first: 0, total: disk.cells.length, cursor, lines: disk.cells }, drawCell);
+      this.showCells(disk.cells, cursor);
       part("disk-caption").textContent = `${view.format}, ${disk.caption}`;
       part("legend").replaceChildren(
         ...disk.legend.map(({ letter, paint, name }) => key(paint, letter, name)),
@@ -68,7 +68,23 @@ export class DiskMap {
     } else if (disk.kind === "failed" || image !== this.image) {
       part("disk-caption").textContent = view.format;
       part("legend").replaceChildren(disk.kind === "failed" ? disk.why : "Surveying the disk…");
-      this.cells.show({ first: 0, total: 0, cursor: 0, lines: [] }, drawCell);
+      this.showCells([], 0);
+    }
+  }
+
+  /** Most commands only move the lights, and hundreds of new cells would take longer than they do. */
+  private showCells(cells: Cell[], cursor: number): void {
+    const old = this.cells.element.children;
+    if (old.length !== cells.length) {
+      const lines = { first: 0, total: cells.length, cursor, lines: cells };
+      this.cells.show(lines, (cell) => setCell(make("span", ""), cell));
+      return;
+    }
+    cells.forEach((cell, index) => {
+      setCell(old[index] as HTMLElement, cell);
+    });
+    if (cursor !== this.cells.cursor) {
+      this.cells.moveTo(cursor);
     }
   }
 
@@ -87,12 +103,18 @@ export class DiskMap {
   }
 }
 
-function drawCell({ text, isFolded, paint, label, marks }: Cell): HTMLElement {
-  const classes = ["cell", paint, ...marks, isFolded ? "folded" : ""];
-  const cell = make("span", classes.join(" "), marks.includes("fault") && !isFolded ? "!" : text);
-  cell.title = [label, ...marks.map((mark) => MARK_NAMES[mark])].join("; ");
-  cell.setAttribute("aria-label", cell.title);
-  return cell;
+function setCell(element: HTMLElement, { text, isFolded, paint, label, marks }: Cell): HTMLElement {
+  const title = [label, ...marks.map((mark) => MARK_NAMES[mark])].join("; ");
+  const shown = marks.includes("fault") && !isFolded ? "!" : text;
+  if (element.textContent !== shown) {
+    element.textContent = shown;
+  }
+  if (element.title !== title) {
+    element.className = ["cell", paint, ...marks, isFolded ? "folded" : ""].join(" ");
+    element.title = title;
+    element.ariaLabel = title;
+  }
+  return element;
 }
 
 function key(classes: string, letter: string, name: string): HTMLElement {
