@@ -79,6 +79,12 @@ fn the_transcripts_are_real() {
 }
 
 #[test]
+fn the_diagram_in_the_manual_is_real() {
+    let drawn = Sandbox::new().ok("", "blocks /big/double.txt --svg -");
+    assert!(drawn == include_str!("../../../docs/blocks.svg"), "draw docs/blocks.svg again");
+}
+
+#[test]
 fn each_function_of_the_walk_through_is_in_the_file_that_it_links_to() {
     let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
     let mut functions = 0;
