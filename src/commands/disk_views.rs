@@ -94,6 +94,14 @@ fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Eit
         }
         return Ok(Either::Left(grid));
     }
+    if args.has(FIELDS)
+        && let Some(blocks) = fs.as_inspect()?.special_blocks(view.command).transpose()?
+    {
+        return Ok(Either::Right(spaced(move |sink| {
+            let fs = fs.as_inspect()?;
+            blocks.into_iter().try_for_each(|block| decode::blocks(fs, block.into(), sink))
+        })));
+    }
     if let Some(role) = view.fields.filter(|_| args.has(FIELDS)) {
         return Ok(Either::Right(spaced(move |sink| {
             decode::structure(fs.as_inspect()?, role, sink)

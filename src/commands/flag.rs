@@ -44,22 +44,29 @@ pub struct Flag {
     pub long: &'static str,
     pub value: Option<FlagValue>,
     pub help: &'static str,
+    /// Whether the command's first operand is left out when this is given.
+    pub replaces_operand: bool,
 }
 
 impl Flag {
     /// An option with a letter and a long name, such as `-w` and `--write`.
     pub const fn new(short: char, long: &'static str, help: &'static str) -> Flag {
-        Flag { short: Some(short), long, value: None, help }
+        Flag { short: Some(short), long, value: None, help, replaces_operand: false }
     }
 
     /// An option with only a long name.
     pub const fn long(long: &'static str, help: &'static str) -> Flag {
-        Flag { short: None, long, value: None, help }
+        Flag { short: None, long, value: None, help, replaces_operand: false }
     }
 
     /// Makes the option take a value, which help calls `name`.
     pub const fn value(self, name: &'static str, kind: Operand) -> Flag {
         Flag { value: Some(FlagValue { name, kind }), ..self }
+    }
+
+    /// Makes the option stand for the command's first operand.
+    pub const fn in_place_of_operand(self) -> Flag {
+        Flag { replaces_operand: true, ..self }
     }
 
     /// Makes the option take a number.

@@ -10,12 +10,13 @@ mod args;
 mod command;
 mod context;
 mod diagrams;
-mod expect;
 mod flag;
 pub mod host_files;
+mod inner;
 mod mode;
 mod parse;
 mod paths;
+mod progress;
 mod redirect;
 mod suggest;
 mod word;
@@ -26,6 +27,7 @@ mod browsing;
 mod changing;
 mod comparing;
 mod contents;
+mod crashing;
 mod descriptors;
 mod disk_views;
 mod editing;
@@ -53,7 +55,7 @@ use std::sync::LazyLock;
 pub use args::{Args, Word};
 pub use command::{Command, Flag, Operand, Paging, Syntax};
 pub use context::{Context, HISTORY_LINES, IntoImage, Keyboard, Request, StandardInput};
-pub use expect::Progress;
+pub use progress::Progress;
 
 use crate::base::{Error, Observer, Result, text};
 use crate::view::Report;
@@ -121,7 +123,7 @@ static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
              result, and `undo` takes it back.",
             &[raw_edits::COMMANDS],
         ),
-        family("Teaching", "", &[teaching::TEACHING, quiz::COMMANDS]),
+        family("Teaching", "", &[teaching::TEACHING, crashing::COMMANDS, quiz::COMMANDS]),
         family("Shell", "", &[session::COMMANDS]),
     ]
 });

@@ -49,7 +49,7 @@ impl<'a> Parser<'a, '_> {
                 self.take_option(word)?;
             }
 
-            if self.command.syntax == Syntax::OptionsFirst && !self.args.operands.is_empty() {
+            if self.command.syntax == Syntax::OptionsFirst && self.have_options_ended() {
                 break;
             }
         }
@@ -57,6 +57,15 @@ impl<'a> Parser<'a, '_> {
         // Once the options have ended, every word is an operand.
         self.args.operands.extend(&mut self.rest);
         Ok(())
+    }
+
+    /// They end at the first operand, but may follow a number before a command, as in `crash 5`.
+    fn have_options_ended(&self) -> bool {
+        match self.args.operands[..] {
+            [] => false,
+            [only] => !self.command.runs_another() || only.number().is_err(),
+            _ => true,
+        }
     }
 
     fn take_option(&mut self, word: &'a Word) -> Result<()> {

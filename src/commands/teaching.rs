@@ -1,18 +1,15 @@
 //! The commands that show why a byte is where it is.
 
-use std::mem;
-
-use super::args::{Args, Word};
+use super::args::Args;
 use super::command::{Command, Flag, MANY, Needs, Operand, Syntax};
 use super::context::{Context, Request};
 use super::diagrams::SVG;
 use super::file_views::{VERBOSE, folding};
-use super::{dispatch, find, lessons};
+use super::lessons;
 use crate::analysis::changes;
-use crate::analysis::crash::PowerCut;
 use crate::analysis::map::{DiskMap, blocks_from};
 use crate::analysis::ownership::{self, Owner};
-use crate::base::{About, BlockNo, Result, Run};
+use crate::base::{BlockNo, Result, Run};
 use crate::fs::{Grid, registry};
 use crate::session::Follow;
 use crate::tools::explain;
@@ -21,10 +18,9 @@ use crate::view::explain::{Explained, Script};
 use crate::view::map::MOST_CELLS;
 use crate::view::trace::Traced;
 use crate::view::{Concluding, Either, Stream};
-use crate::volume::{Access, Mode};
 
 pub const EXPLAINING: &[Command] = &[EXPLAIN, TRACE, CHANGES, MAP, OWNER];
-pub const TEACHING: &[Command] = &[LESSON, CRASH];
+pub const TEACHING: &[Command] = &[LESSON];
 
 const NO_FOLLOW: Flag = Flag::new('P', "no-dereference", "explain a symbolic link itself");
 const ONLY: Flag = Flag::long("only", "show the working of only this step").number();
@@ -82,51 +78,10 @@ const TRACE: Command =
         .example("trace mkdir /new\ntrace echo hi > /note");
 
 fn trace(cx: &mut Context, args: &Args) -> Result<Concluding<Traced>> {
-    let Watched { accesses, outcome } = watch(cx, &args.operands)?;
-    Ok(Concluding { report: Traced { accesses, folding: folding(args) }, outcome })
-}
-
-/// What a command read and wrote, and how it ended.
-struct Watched {
-    accesses: Vec<Access>,
-    outcome: Result<()>,
-}
-
-/// Runs a command with nothing cached, and records its accesses.
-fn watch(cx: &mut Context, words: &[&Word]) -> Result<Watched> {
-    let name = &words[0].bytes;
-    let command = find(name).about(name)?;
-    ensure!(command.traceable, Invalid, "cannot run `{}`", command.name);
-
-    // An image is checked once before its first change. Do that now, to keep it out of the trace.
-    let _ = cx.session.changeable_files();
-    let fs = cx.session.files()?.fs;
-    fs.forget();
-
-    let words: Vec<Word> = words.iter().copied().cloned().collect();
-    fs.volume().start_trace();
-    let outcome = run_inner(cx, &words).and_then(|()| {
-        cx.session.notices.extend(fs.as_change()?.end_command()?);
-        Ok(())
-    });
+    let fs = cx.start_trace(&args.operands)?;
+    let outcome = cx.run_traced(&args.operands, &*fs);
     let accesses = fs.volume().end_trace();
-
-    // Whatever follows the command's own output starts on a new line.
-    cx.printer.out.finish_line()?;
-    Ok(Watched { accesses, outcome })
-}
-
-/// Runs the watched command. If the line has a `>`, that takes its output and is watched too.
-fn run_inner(cx: &mut Context, words: &[Word]) -> Result<()> {
-    let Some(file) = cx.inner_redirect.take() else { return dispatch(cx, words) };
-
-    let held = file.prepare(cx)?;
-    let own = cx.divert(held);
-    let outcome = dispatch(cx, words);
-    let held = mem::replace(&mut cx.printer.out, own);
-
-    outcome?;
-    file.store(cx, held)
+    Ok(Concluding { report: Traced { accesses, folding: folding(args) }, outcome })
 }
 
 const CHANGES: Command =
@@ -173,35 +128,6 @@ fn owner(cx: &mut Context, args: &Args) -> Result<Stream<Owner>> {
     Ok(Stream::new(move |sink| {
         ownership::find_owners(&files.fs, blocks, &|inode| files.path_to(inode), sink)
     }))
-}
-
-const CRASH: Command =
-    Command::new("crash", "run a command, but keep only its first N block writes", &crash)
-        .takes("N COMMAND…", 2, MANY, &[Operand::Other, Operand::Command])
-        .syntax(Syntax::OptionsFirst)
-        .untraceable()
-        .details(
-            "Scratch mode only. `trace` numbers the writes, `check` shows the damage, and `undo` \
-             takes it back. An xv6 disk then recovers from its log, as it would at the next boot. \
-             The journal of ext3 and ext4 is bypassed.",
-        )
-        .example("crash 2 mkdir /new; undo");
-
-fn crash(cx: &mut Context, args: &Args) -> Result<PowerCut> {
-    let is_scratch = cx.session.image()?.mode == Mode::Scratch;
-    ensure!(is_scratch, Invalid, "damages the file system, so it needs scratch mode (-s)");
-    let blocks = args.operands[0].number()?;
-
-    let Watched { accesses, outcome } = watch(cx, &args.operands[1..])?;
-    outcome?;
-
-    let cut = PowerCut::after(blocks, &accesses)?;
-    let fs = cx.session.files()?.fs;
-    fs.volume().keep_only(&cut.kept_blocks(), &cut.lost_blocks());
-    cx.session.notices.extend(fs.as_change()?.reboot()?);
-    cx.session.reload();
-    cx.session.forget_lost_renames()?;
-    Ok(cut)
 }
 
 const LESSON: Command = Command::new("lesson", "list the built-in lessons, or play one", &lesson)

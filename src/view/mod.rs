@@ -8,6 +8,7 @@ pub mod changes;
 pub mod check;
 pub mod compact;
 pub mod compare;
+mod crash;
 mod deleted;
 pub mod diagnostics;
 pub mod diagram;

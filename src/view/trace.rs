@@ -1,4 +1,4 @@
-//! `trace` and `crash`: the blocks that a command read and wrote. Writes are numbered as `crash`
+//! `trace`: the blocks that a command read and wrote. Writes are numbered as `crash`
 //! counts them.
 
 use serde_json::json;
@@ -6,11 +6,10 @@ use serde_json::json;
 use super::map::paint_for;
 use super::paint::Paint;
 use super::{Output, Printer, Report};
-use crate::analysis::crash::PowerCut;
 use crate::analysis::pages::Folding;
 use crate::base::text::counted;
-use crate::base::{Result, Role, Run};
-use crate::volume::{Access, Direction};
+use crate::base::{Result, Role, Run, Words};
+use crate::volume::{Access, Direction, Stage};
 
 /// With folding, this many like accesses in a row become one line.
 const FOLD_FROM: usize = 8;
@@ -23,7 +22,8 @@ pub struct Traced {
 
 impl Report for Traced {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let tally = show_lines(&mut printer.out, &self.accesses, self.folding, None)?;
+        let mut tally = Tally::default();
+        show_lines(&mut printer.out, &self.accesses, self.folding, Fate::Done, &mut tally)?;
         let reads = counted(tally.reads, "block read");
         let writes = counted(tally.writes, "block write");
         printer.out.heading(format!("{reads}, {writes}."))
@@ -34,62 +34,46 @@ impl Report for Traced {
     }
 }
 
-impl Report for PowerCut {
-    fn text(self, printer: &mut Printer) -> Result<()> {
-        let kept = blocks_in(&self.kept);
-        let writes = [self.kept, self.lost].concat();
-        let tally = show_lines(&mut printer.out, &writes, Folding::On, Some(kept))?;
-        let writes = counted(tally.writes, "block write");
-        printer.out.heading(format!("Power cut after {kept} of {writes}."))
-    }
-
-    fn json(self, printer: &mut Printer) -> Result<()> {
-        show_objects(&mut printer.out, &self.kept, Fate::Done)?;
-        show_objects(&mut printer.out, &self.lost, Fate::Lost)
-    }
-}
-
 /// Whether an access came before the power was cut.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Fate {
+pub(super) enum Fate {
     Done,
     Lost,
 }
 
 /// How many blocks have been read and written.
 #[derive(Default)]
-struct Tally {
+pub(super) struct Tally {
     reads: u64,
-    writes: u64,
+    pub writes: u64,
 }
 
 fn blocks_in(accesses: &[Access]) -> u64 {
     accesses.iter().map(|access| access.run.count).sum()
 }
 
-/// Prints the accesses. Lines that start after `cut_after` block writes are shown as lost.
-fn show_lines(
+/// Prints accesses that all had one fate, and adds them to the tally.
+pub(super) fn show_lines(
     out: &mut Output,
     accesses: &[Access],
     folding: Folding,
-    cut_after: Option<u64>,
-) -> Result<Tally> {
-    let mut tally = Tally::default();
+    fate: Fate,
+    tally: &mut Tally,
+) -> Result<()> {
     for group in accesses.chunk_by(are_alike) {
         let is_folded = folding == Folding::On && group.len() >= FOLD_FROM;
         for line in group.chunks(if is_folded { group.len() } else { 1 }) {
-            let is_lost = cut_after.is_some_and(|kept| tally.writes >= kept);
-            show_line(out, line, if is_lost { Fate::Lost } else { Fate::Done }, &mut tally)?;
+            show_line(out, line, fate, tally)?;
         }
     }
-    Ok(tally)
+    Ok(())
 }
 
 /// Whether one line may stand for both: they do the same to one file, or to the inode table.
 fn are_alike(a: &Access, b: &Access) -> bool {
     let both_inodes = matches!((a.role, b.role), (Role::InodeTable(_), Role::InodeTable(_)));
     let same_file = a.role.owner().is_some() && a.role.owner() == b.role.owner();
-    a.direction == b.direction && (both_inodes || same_file)
+    (a.direction, a.stage) == (b.direction, b.stage) && (both_inodes || same_file)
 }
 
 /// Prints one line for one or more like accesses, and adds them to the tally.
@@ -111,7 +95,7 @@ fn show_line(out: &mut Output, accesses: &[Access], fate: Fate, tally: &mut Tall
 
     let blocks = if accesses.len() == 1 { first.run.label() } else { counted(count, "block") };
     let what = if accesses.len() == 1 {
-        first.role.in_words(out.words)
+        purpose(first, out.words)
     } else if let Some(inode) = first.role.owner() {
         format!("contents and map of {}, from block {}", out.words.name(inode), first.run.start)
     } else {
@@ -120,17 +104,51 @@ fn show_line(out: &mut Output, accesses: &[Access], fate: Fate, tally: &mut Tall
     writeln!(out, "  {verb:<12} {blocks:<18} {}", out.paint(paint_for(first.role), what))
 }
 
-fn show_objects(out: &mut Output, accesses: &[Access], fate: Fate) -> Result<()> {
-    for &Access { direction, run, role } in accesses {
+/// What an access is for.
+fn purpose(access: &Access, words: Words) -> String {
+    let role = access.role.in_words(words);
+    match access.stage {
+        None | Some(Stage::Data) => role,
+        Some(Stage::Mount) => "mounting: superblock, needs_recovery set".into(),
+        Some(Stage::Begin) => "journal: superblock, now in use".into(),
+        Some(Stage::Descriptor) => "journal: descriptor".into(),
+        Some(Stage::Copy(home)) => format!("journal: copy of block {home}"),
+        Some(Stage::Commit) => "journal: COMMIT".into(),
+        Some(Stage::Checkpoint) => format!("checkpoint: {role}"),
+        Some(Stage::End) => "journal: superblock, empty again".into(),
+        Some(Stage::Unmount) => "unmounting: superblock, needs_recovery cleared".into(),
+    }
+}
+
+fn stage_name(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Mount => "mount",
+        Stage::Data => "data",
+        Stage::Begin => "begin",
+        Stage::Descriptor => "descriptor",
+        Stage::Copy(_) => "copy",
+        Stage::Commit => "commit",
+        Stage::Checkpoint => "checkpoint",
+        Stage::End => "end",
+        Stage::Unmount => "unmount",
+    }
+}
+
+pub(super) fn show_objects(out: &mut Output, accesses: &[Access], fate: Fate) -> Result<()> {
+    for &Access { direction, run, role, stage } in accesses {
         let inode = if let Role::InodeTable(inode) = role { inode } else { role.owner() };
-        out.object(&json!({
+        let mut object = json!({
             "op": if direction == Direction::Read { "read" } else { "write" },
             "block": run.start.0,
             "count": run.count,
             "role": role.name(),
             "inode": inode.map(|inode| inode.0),
             "lost": fate == Fate::Lost,
-        }))?;
+        });
+        if let Some(stage) = stage {
+            object["stage"] = stage_name(stage).into();
+        }
+        out.object(&object)?;
     }
     Ok(())
 }

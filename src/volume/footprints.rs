@@ -31,7 +31,7 @@ impl Footprints {
         if run.count == 0 {
             return;
         }
-        let access = Access { direction, run, role };
+        let access = Access { direction, run, role, stage: None };
         if direction == Direction::Write {
             list(&mut self.first_writes, access);
             return self.written.insert(run.range());

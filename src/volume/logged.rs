@@ -5,7 +5,8 @@
 
 use rangemap::RangeSet;
 
-use super::{Role, Volume};
+use super::trace::Version;
+use super::{Access, Direction, Role, Stage, Volume};
 use crate::base::{BlockNo, Result, Run};
 
 impl Volume {
@@ -27,23 +28,44 @@ impl Volume {
         written
     }
 
-    /// Runs `work`, whose writes are to reach the disk before all that the command has made so far.
-    pub fn write_ahead(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
-        let held = self.trace.borrow_mut().as_mut().map(|trace| trace.take_writes());
-        let outcome = work();
-        for write in held.into_iter().flatten() {
-            self.record_again(write.run, write.role);
+    /// Takes the writes out of the trace, so that a log can list them in its own order.
+    pub fn unlist_writes(&self) {
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.accesses.retain(|access| access.direction == Direction::Read);
+            trace.writes = 0;
         }
-        outcome
     }
 
-    /// Changes a block that the command has written, with a second write that a power cut can part
-    /// from the first. A command can do so for one block.
-    pub fn write_again(&self, block: BlockNo, role: Role, edit: impl Fn(&mut [u8])) -> Result<()> {
-        let first = self.block(block, role)?;
-        self.modify(block, role, edit)?;
-        self.state.borrow_mut().current.first_version = Some((block, first));
-        self.record_again(block.into(), role);
+    /// Says that blocks which the command has written go to the disk next.
+    pub fn list_write(&self, run: Run, role: Role, stage: Option<Stage>) {
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.push(Access { direction: Direction::Write, run, role, stage });
+        }
+    }
+
+    /// Writes a block, and lists that even if the block has been written before. A power cut can
+    /// then part this write from the block's others.
+    pub fn write_next(
+        &self,
+        block: BlockNo,
+        role: Role,
+        stage: Option<Stage>,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let trace = self.trace.take();
+        let written = self.initialise(block, role, |new| new.copy_from_slice(bytes));
+        self.trace.replace(trace);
+        written?;
+
+        self.list_write(block.into(), role, stage);
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.versions.push(Version { number: trace.writes, block, bytes: bytes.into() });
+        }
         Ok(())
+    }
+
+    /// Whether the traced command has freed this block, even if it has taken it again since.
+    pub fn has_freed(&self, block: BlockNo) -> bool {
+        self.trace.borrow().as_ref().is_some_and(|trace| trace.freed.contains(&block.0))
     }
 }

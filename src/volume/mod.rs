@@ -12,11 +12,12 @@
 //!
 //! Start with `read` and `write`. `transaction` ends a command, `commit` puts finished commands
 //! into the image, and `history` takes them back. `amend` is for a file system's own recovery,
-//! and `logged` for its own log.
+//! `logged` for its own log, and `cut` for `crash`.
 
 mod amend;
 mod cache;
 mod commit;
+mod cut;
 mod footprints;
 mod history;
 mod layer;
@@ -40,10 +41,11 @@ use std::sync::Arc;
 use rangemap::RangeSet;
 
 pub use crate::base::Role;
+pub use cut::Recording;
 pub use footprints::Footprints;
 pub use history::{Change, Moment};
 pub use patched::PatchedDisk;
-pub use trace::{Access, Direction};
+pub use trace::{Access, Direction, Stage};
 
 use crate::base::{BlockNo, ByteOffset, Environment, Error, Result, Run};
 use crate::disk::Device;

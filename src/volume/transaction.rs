@@ -10,9 +10,9 @@ use rangemap::RangeSet;
 
 use super::history::{Change, OldBytes};
 use super::layer::{Layer, Spill};
-use super::{Block, Mode, Role, State, Volume};
+use super::{Mode, Role, State, Volume};
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, ByteOffset, Error, KIB, MIB, Result, Run};
+use crate::base::{ByteOffset, Error, KIB, MIB, Result, Run};
 use crate::disk::Savepoint;
 #[cfg(test)]
 use crate::disk::faults;
@@ -44,9 +44,7 @@ pub struct Transaction {
     /// The file system's own log has had these writes, or is not to have them.
     pub skips_log: bool,
     /// It was a raw edit or a crash, which may leave anything behind.
-    is_raw: bool,
-    /// A block that is written twice, as its first write leaves it.
-    pub first_version: Option<(BlockNo, Block)>,
+    pub is_raw: bool,
     /// Set once unreferenced blocks may be written before the command ends.
     streaming: Option<Savepoint>,
 }
@@ -62,7 +60,6 @@ impl Transaction {
             steps: 0,
             skips_log: false,
             is_raw: false,
-            first_version: None,
             streaming: None,
         }
     }
@@ -121,6 +118,11 @@ impl Volume {
     pub fn note_freed(&self, run: Run) {
         self.state.borrow_mut().current.steps += 1;
         self.keep_old_bytes(run);
+        if let Some(trace) = &mut *self.trace.borrow_mut()
+            && run.count > 0
+        {
+            trace.freed.insert(run.range());
+        }
     }
 
     /// Says that what these blocks hold still matters, though they count as free.
@@ -321,33 +323,5 @@ impl Volume {
             }
             other => other,
         }
-    }
-
-    /// Keeps only these blocks of what the running command has written, as a power cut would. One
-    /// that is `late` too has had only the first of its two writes.
-    pub fn keep_only(&self, kept: &RangeSet<u64>, late: &RangeSet<u64>) {
-        let current = &mut self.state.borrow_mut().current;
-        current.is_raw = true;
-        if let Some((block, bytes)) = current.first_version.take()
-            && late.contains(&block.0)
-        {
-            current.changes.put_block(block, bytes);
-        }
-        for lost in kept.gaps(&(0..u64::MAX)) {
-            if let Some(footprints) = &mut *self.footprints.borrow_mut() {
-                footprints.forget_writes(lost.clone());
-            }
-            current.changes.remove(lost.into());
-        }
-
-        let mut survivors = Vec::new();
-        for (run, role) in &current.roles {
-            for part in parts_within(kept, &run.range()) {
-                survivors.push((part.into(), *role));
-            }
-        }
-        // An empty run keeps even `crash 0` a change that `undo` takes back.
-        survivors.push((Run::new(BlockNo(0), 0), Role::Raw));
-        current.roles = survivors;
     }
 }

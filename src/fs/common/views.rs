@@ -18,6 +18,19 @@ pub const FAT_VIEW: SpecialView = SpecialView {
     instead: Advice::See { command: "blocks PATH", shows: "a file's block map" },
 };
 
+/// The view of every format that has a log or a journal.
+pub const LOG_VIEW: SpecialView = SpecialView {
+    command: "log",
+    summary: "xv6's log or ext's journal: what is waiting in it, or else its last transaction",
+    example: "mount --sample xv6; mkdir new; log\n\
+              mount --sample ext4; crash --journal --no-recover 6 rm final.txt; log",
+    fields: Some(Role::LogHeader),
+    has_backups: false,
+    lacking: "log or journal",
+    instead: Advice::See { command: "map", shows: "its layout" },
+};
+pub const LOG_COLUMNS: &[&str] = &["Block", "Home", "Holds", "State"];
+
 /// Hops that `explain` writes out at each end of a long chain.
 const HOPS_SHOWN: u64 = 4;
 

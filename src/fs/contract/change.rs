@@ -9,6 +9,7 @@ use crate::base::{BlockNo, Error, InodeNo, Message, Result};
 errors! {
     enum Fault {
         Full DiskFull => "the disk is full";
+        Unsupported NoJournal { format: &'static str } => "{format} has no journal";
         Limit NoHardLinks { format: &'static str } => "{format} has no hard links";
     }
 }
@@ -38,6 +39,16 @@ pub trait Change: FileSystem {
     /// one. It is called as the command ends. Returns what a reader of its trace should be told.
     fn end_command(&self) -> Result<Option<Message>> {
         Ok(None)
+    }
+
+    /// Whether it has a journal that our changes pass by, unless `commit_to_journal` is called.
+    fn has_idle_journal(&self) -> bool {
+        false
+    }
+
+    /// Makes a transaction of its journal from what the traced command has written.
+    fn commit_to_journal(&self) -> Result<()> {
+        bail!(Fault::NoJournal { format: self.name() })
     }
 
     /// Does what the next boot would, as part of the `crash` that has just cut the power, and says

@@ -155,6 +155,11 @@ pub trait Inspect: FileSystem {
         None
     }
 
+    /// The blocks whose records that table is made from, if `layout` does not have them.
+    fn special_blocks(&self, _command: &str) -> Option<Result<Vec<BlockNo>>> {
+        None
+    }
+
     /// The table as the backup in `group` has it, and the blocks that hold that backup.
     fn table_backup(&self, _group: u32) -> Option<Result<(Grid, Run)>> {
         None

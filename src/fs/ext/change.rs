@@ -31,14 +31,6 @@ errors! {
     }
 }
 
-messages! {
-    enum Notice {
-        JournalBypassed
-            => "these writes bypassed the journal, so this is what a crash does without one; \
-                Linux would log them first, and the next boot would replay all of them or none";
-    }
-}
-
 impl Ext {
     /// The disk's features that fsdive cannot write. The `read-only` feature does not count in
     /// scratch mode, which leaves the image alone.
@@ -167,8 +159,16 @@ impl Change for Ext {
         self.journaling().recover_disk(notices)
     }
 
+    fn has_idle_journal(&self) -> bool {
+        self.geometry.has(HAS_JOURNAL)
+    }
+
+    fn commit_to_journal(&self) -> Result<()> {
+        self.journaling().commit()
+    }
+
     fn reboot(&self) -> Result<Option<Message>> {
-        Ok(self.geometry.has(HAS_JOURNAL).then(|| Notice::JournalBypassed.into()))
+        self.journaling().recover_after_cut()
     }
 
     fn check_safe_to_change(&self) -> Result<()> {

@@ -81,7 +81,7 @@ pub const FORMAT: Format = Format {
         make: &mkfs::make,
     }),
     options: &[open::SUPERBLOCK, mkfs::FEATURES],
-    views: &[inspect::GROUPS],
+    views: &[inspect::GROUPS, super::common::views::LOG_VIEW],
     samples: &[
         Sample {
             name: "ext2",
@@ -102,6 +102,7 @@ pub const FORMAT: Format = Format {
         Lesson { name: "descriptors", order: 50, script: include_str!("lessons/descriptors.fsd") },
         Lesson { name: "deleting", order: 60, script: include_str!("lessons/deleting.fsd") },
         Lesson { name: "crash", order: 90, script: include_str!("lessons/crash.fsd") },
+        Lesson { name: "journal", order: 92, script: include_str!("lessons/journal.fsd") },
         Lesson { name: "ext4", order: 95, script: include_str!("lessons/ext4.fsd") },
     ],
     ..Format::new("ext2", &open::recognise, &open::block_size, &open::open)

@@ -77,6 +77,12 @@ impl Change for Xv6 {
         self.commit()
     }
 
+    /// It has been through the log already.
+    fn commit_to_journal(&self) -> Result<()> {
+        ensure!(self.geometry.log.count > 0, Fault::NoLog);
+        Ok(())
+    }
+
     fn reboot(&self) -> Result<Option<Message>> {
         self.recover_after_cut()
     }

@@ -5,11 +5,11 @@ use rangemap::RangeSet;
 use super::addresses::Source;
 use super::free::BITMAP;
 use super::layout::*;
-use super::log_view::LOG_VIEW;
 use super::{Xv6, directory};
 use crate::base::numbers::overlap;
 use crate::base::record::{Encoding, Field, Record};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::fs::common::views::LOG_VIEW;
 use crate::fs::common::{bitmap, only_group_zero, views};
 use crate::fs::{Fact, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan, Step};
 

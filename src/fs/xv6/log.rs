@@ -114,14 +114,21 @@ impl Xv6 {
             return Ok(Some(Notice::TooLarge { count, most }.into()));
         }
 
-        self.volume.write_ahead(|| self.write_log(&written))?;
-        let header = self.geometry.log.start;
-        self.volume.write_again(header, Role::LogHeader, |bytes| logheader::COUNT.set(bytes, 0))?;
+        self.volume.unlist_writes();
+        let place = self.geometry.log.start;
+        let mut header = self.copy_to_log(&written)?;
+        self.volume.write_next(place, Role::LogHeader, None, &header)?;
+
+        for (run, role) in written {
+            self.volume.list_write(run, role, None);
+        }
+        logheader::COUNT.set(&mut header, 0);
+        self.volume.write_next(place, Role::LogHeader, None, &header)?;
         Ok(None)
     }
 
-    /// Steps 1 and 2.
-    fn write_log(&self, written: &[(Run, Role)]) -> Result<()> {
+    /// Step 1. Returns the header for step 2.
+    fn copy_to_log(&self, written: &[(Run, Role)]) -> Result<Vec<u8>> {
         let mut header = vec![0; self.geometry.block_size as usize];
         let mut count = 0;
         for (run, role) in written {
@@ -133,7 +140,7 @@ impl Xv6 {
             }
         }
         logheader::COUNT.set(&mut header, count);
-        self.write_block(self.geometry.log.start, Role::LogHeader, &header)
+        Ok(header)
     }
 
     fn write_block(&self, block: BlockNo, role: Role, new: &[u8]) -> Result<()> {

@@ -4,18 +4,9 @@
 use super::Xv6;
 use super::faults::Fault;
 use super::layout::*;
-use crate::base::{Advice, BlockNo, Result, Role};
-use crate::fs::{Grid, SpecialView, Value};
-
-pub const LOG_VIEW: SpecialView = SpecialView {
-    command: "log",
-    summary: "xv6's log: its header, and the blocks of the last transaction",
-    example: "mount --sample xv6; mkdir new; log",
-    fields: Some(Role::LogHeader),
-    has_backups: false,
-    lacking: "xv6 log",
-    instead: Advice::See { command: "map", shows: "its layout" },
-};
+use crate::base::{BlockNo, Result, Role};
+use crate::fs::common::views::LOG_COLUMNS;
+use crate::fs::{Grid, Value};
 
 impl Xv6 {
     /// A row for the header, and one for each block of the log that has a home.
@@ -44,7 +35,7 @@ impl Xv6 {
             let place = self.copy_place(index).0.into();
             rows.push(vec![place, home.0.into(), self.area_of(home).into(), state.into()]);
         }
-        Ok(Grid { columns: &["Block", "Home", "Holds", "State"], rows })
+        Ok(Grid { columns: LOG_COLUMNS, rows })
     }
 
     /// What lives at this block, in words.

@@ -58,7 +58,7 @@ pub const FORMAT: Format = Format {
         make: &mkfs::make,
     }),
     options: &[edition::LAYOUT, addresses::DIRECT, mkfs::LOG],
-    views: &[log_view::LOG_VIEW],
+    views: &[super::common::views::LOG_VIEW],
     samples: &[
         Sample {
             name: "xv6",

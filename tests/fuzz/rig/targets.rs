@@ -51,7 +51,7 @@ const FILES: &[&str] = &[
      truncate 2 4097; changes; SOUND",
     "SOUND; rm 2 3; rm -r 5; changes; rm -r many; undo; SOUND",
     "SOUND; setxattr 1 user.b value; rmxattr 1 user.a; chown 7:7 1; chmod 600 1; SOUND",
-    "balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13",
+    "balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13; undo; crash --journal 6 touch 14; log",
 ];
 const THROUGH: &[&str] = &[
     "info; parts --fields; parts; container --fields; explain 2 19000",

@@ -1,5 +1,6 @@
 //! What shows why a byte is where it is.
 
+mod crashes;
 mod diagrams;
 mod explain_and_trace;
 mod lessons;

@@ -9,7 +9,7 @@ use crate::base::{FileBlock, InodeNo, Result, Role};
 use crate::fs::FileSystem;
 use crate::fs::ext::journal::records::{
     CHECKSUM_1, CHECKSUM_2, CHECKSUM_3, COMMIT, DESCRIPTOR, ESCAPED, FAST_COMMIT, LAST_TAG, MAGIC,
-    REVOKE, SAME_UUID, SUPERBLOCK_1, SUPERBLOCK_2, WIDE, header, start, tag, tags_in,
+    REVOKE, REVOKES, SAME_UUID, SUPERBLOCK_1, SUPERBLOCK_2, WIDE, header, start, tag, tags_in,
 };
 use crate::fs::ext::records::superblock;
 
@@ -22,7 +22,7 @@ const TYPES: &[(u64, &str)] = &[
 ];
 const OPTION_NAMES: &[(u64, &str)] = &[(CHECKSUM_1, "checksum")];
 const FEATURE_NAMES: &[(u64, &str)] = &[
-    (0x1, "revoke"),
+    (REVOKES, "revoke"),
     (WIDE, "64bit"),
     (0x4, "async_commit"),
     (CHECKSUM_2, "csum_v2"),

@@ -14,6 +14,7 @@ use super::records::{features, superblock};
 use crate::base::clock::Time;
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Message, Notes, Result, Role, Run, text};
+use crate::fs::common::views::LOG_VIEW;
 use crate::fs::{
     Blamed, Fact, FileSystem, Grid, Inode, InodePlace, InodeVisitor, Inspect, Pointee, Scan,
     SpecialView, Step, StepKind, StepVisitor, WHOLE_FILE,
@@ -111,7 +112,14 @@ impl Inspect for Ext {
     }
 
     fn special_view(&self, command: &str) -> Option<Result<Grid>> {
+        if command == LOG_VIEW.command {
+            return Some(self.journaling().log_table());
+        }
         if command == GROUPS.command { Some(self.inspector().describe_groups()) } else { None }
+    }
+
+    fn special_blocks(&self, command: &str) -> Option<Result<Vec<BlockNo>>> {
+        (command == LOG_VIEW.command).then(|| self.journaling().log_records())
     }
 
     fn table_backup(&self, group: u32) -> Option<Result<(Grid, Run)>> {

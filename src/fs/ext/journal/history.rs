@@ -117,6 +117,24 @@ impl Journal<'_> {
         Ok(found)
     }
 
+    /// Where the newest transaction before `next` starts, whether or not it was committed.
+    pub(super) fn newest_start(&self, next: u32) -> Result<Option<u64>> {
+        let last = self.every_transaction(next)?.pop();
+        let mut candidates = vec![self.ring().start];
+        candidates.extend(last.iter().flat_map(|last| [last.end, last.start]));
+
+        // An unfinished one follows the last that was committed, or starts the ring afresh.
+        let mut newest = None;
+        for position in candidates.into_iter().rev() {
+            if let Some(age) = self.sequence_at(position)?.map(|found| next.wrapping_sub(found))
+                && (1..newest.map_or(Moment::NOW.0, |(age, _)| age)).contains(&age)
+            {
+                newest = Some((age, position));
+            }
+        }
+        Ok(newest.map(|(_, position)| position))
+    }
+
     /// The transaction that the block at this position is a header of.
     fn sequence_at(&self, position: u64) -> Result<Option<u32>> {
         if self.volume.is_blank(Run::from(self.block_at(position)?)) {

@@ -10,13 +10,17 @@
 //! | `replay` | lays both over the volume, in memory; enough for reading |
 //! | `orphans` | files that were half deleted or half truncated |
 //! | `recover` | finishes the job, so that the disk can be written |
+//! | `commit` | writes a transaction, for `crash --journal` |
+//! | `log_view` | the `log` command |
 //! | `history` | the old transactions that are still there, for `deleted` |
 //! | `audit` | what `check` says about all this |
 //! | `mend` | what `check --repair` does about it |
 
 mod audit;
+mod commit;
 mod fast;
 mod history;
+mod log_view;
 mod mend;
 mod orphans;
 pub(super) mod records;
@@ -42,6 +46,7 @@ errors! {
     enum Fault {
         Corrupt MissingBlock { position: u64 } => "the journal lacks its block {position}";
         Corrupt NoSuperblock => "the journal has no valid superblock";
+        Unsupported NoJournal { format: &'static str } => "this {format} has no journal on the disk";
         Unsupported UnknownFeatures => "the journal has unknown features";
         Corrupt Checksum [Advice::IgnoreChecksums]
             => "the journal's superblock fails its checksum";
@@ -152,6 +157,11 @@ impl<'a> Journaling<'a> {
         }
 
         self.open_journal_in(&self.fs.fetch_inode(number)?).map(Some)
+    }
+
+    /// The same, for what cannot be done without one.
+    fn needed_journal(&self) -> Result<Journal<'a>> {
+        Ok(self.open_journal()?.ok_or(Fault::NoJournal { format: self.fs.name() })?)
     }
 
     /// Finds the blocks of a journal, without reading any.

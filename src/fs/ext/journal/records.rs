@@ -12,6 +12,7 @@ pub const REVOKE: u64 = 5;
 /// The first kind of checksum: one CRC-32 in the commit block, of the whole transaction.
 pub const CHECKSUM_1: u64 = 0x1;
 
+pub const REVOKES: u64 = 0x1;
 pub const WIDE: u64 = 0x2;
 /// A commit block may reach the disk before the rest of its transaction.
 pub const ASYNC_COMMIT: u64 = 0x4;
@@ -66,12 +67,16 @@ record! {
     }
 }
 
-/// Where the tags are in a descriptor block. Their size depends on the journal's features.
-pub fn tags_in(body: &[u8], features: u64) -> Vec<Range<usize>> {
+/// The size of a tag, which depends on the journal's features.
+pub fn tag_size(features: u64) -> usize {
     let upper_half = if features & WIDE != 0 { 4 } else { 0 };
     let padding = if features & CHECKSUM_2 != 0 { 2 } else { 0 };
-    let size = if features & CHECKSUM_3 != 0 { 16 } else { 8 + upper_half + padding };
+    if features & CHECKSUM_3 != 0 { 16 } else { 8 + upper_half + padding }
+}
 
+/// Where the tags are in a descriptor block.
+pub fn tags_in(body: &[u8], features: u64) -> Vec<Range<usize>> {
+    let size = tag_size(features);
     let mut places = Vec::new();
     let mut at = header::SEQUENCE.end();
     while let Some(tag) = body.get(at..at + size) {

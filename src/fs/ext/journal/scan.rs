@@ -155,13 +155,13 @@ impl Journal<'_> {
     }
 
     /// A descriptor or revoke block without the checksum at its end, and whether that is right.
-    fn body_of<'b>(&self, block: &'b [u8]) -> (&'b [u8], bool) {
+    pub(super) fn body_of<'b>(&self, block: &'b [u8]) -> (&'b [u8], bool) {
         let Some(seed) = self.seed else { return (block, true) };
         let sum = Field { offset: block.len() - 4, ..tag::SUM };
         (&block[..sum.offset], seed.skipping(block, &[sum]).value() == sum.get(block))
     }
 
-    fn parse_tag(&self, tag: &[u8], position: u64, sequence: u32) -> (BlockNo, Logged) {
+    pub(super) fn parse_tag(&self, tag: &[u8], position: u64, sequence: u32) -> (BlockNo, Logged) {
         let high = if self.has(WIDE) { tag::TARGET_HIGH.get(tag) } else { 0 };
         let checksum =
             if self.has(CHECKSUM_3) { tag::SUM.get(tag) } else { tag::SHORT_SUM.get(tag) };

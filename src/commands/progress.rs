@@ -34,6 +34,9 @@ impl Progress {
 
         if word.starts_unquoted(b'-') && word.bytes.len() > 1 {
             self.awaited_value = value_of(command, &word.bytes);
+            if flag_spelt(command, &word.bytes).is_some_and(|flag| flag.replaces_operand) {
+                self.operand_count += 1;
+            }
         } else if command.syntax == Syntax::OptionsFirst && self.next() == Operand::Command {
             // The rest of the line is another command, as after `trace`.
             self.start_command(word);
