@@ -269,7 +269,7 @@ mod tests {
         let disk = disk();
         disk.write_unreferenced(ByteOffset(2 * 512), &[9]).unwrap();
         assert!(read_primary(&disk).is_none());
-        assert_eq!(read(&disk).unwrap().header.unwrap().offset, 63 * 512);
+        assert_eq!(read(&disk).unwrap().header.unwrap().start(), 63 * 512);
 
         disk.write_unreferenced(ByteOffset(63 * 512), &[9]).unwrap();
         assert_eq!(

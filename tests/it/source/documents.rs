@@ -144,7 +144,8 @@ fn every_link_in_the_documents_leads_somewhere() {
                 let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
                 let target = if file.is_empty() { page.clone() } else { folder.join(file) };
 
-                let text = std::fs::read_to_string(target).unwrap_or_default().to_lowercase();
+                let bytes = std::fs::read(target).unwrap_or_default();
+                let text = String::from_utf8_lossy(&bytes).to_lowercase();
                 let heading = format!("#-{anchor}\n");
                 let has_place = anchor.is_empty()
                     || text.replace(' ', "-").replace(['\'', '`'], "").contains(&heading);
