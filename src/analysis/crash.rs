@@ -7,7 +7,7 @@ use rangemap::RangeSet;
 use super::check;
 use crate::base::text::{self, counted};
 use crate::base::{BlockNo, Result, Role};
-use crate::fs::{Code, FileSystem, Severity};
+use crate::fs::{Code, FileSystem};
 use crate::volume::{Access, Recording};
 
 /// With this many writes or fewer, every subset is tried.
@@ -133,7 +133,6 @@ impl Aftermath {
     pub fn of(fs: &dyn FileSystem, recording: &Recording, kept: Kept) -> Result<Aftermath> {
         let volume = fs.volume();
         let report = volume.without_notices(|| check::run(fs.as_audit()?))?;
-        let errors = report.findings.iter().filter(|found| found.severity == Severity::Error);
 
         let (mut is_whole, mut has_data, mut has_metadata) = (true, false, false);
         let mut has_stale_data = false;
@@ -143,13 +142,15 @@ impl Aftermath {
                 // A short image lacks a block until it is written.
                 let now = volume.block(block, write.role).ok();
                 let is_done = now == recording.last_bytes(block)?;
-                let is_changed = now != volume.block_before_command(block).ok();
+                // A new block is no part of the file system until something points at it.
+                let is_fresh = recording.fresh.contains(&block.0);
+                let counts = !is_fresh || report.census.used.contains(&block.0);
+                let is_changed = counts && now != volume.block_before_command(block).ok();
 
                 is_whole &= is_done;
                 if let Role::Data(_) = write.role {
                     has_data |= is_changed;
-                    let is_held = report.census.used.contains(&block.0);
-                    has_stale_data |= !is_done && is_held && recording.fresh.contains(&block.0);
+                    has_stale_data |= is_fresh && counts && !is_done;
                 } else {
                     has_metadata |= is_changed;
                 }
@@ -163,7 +164,7 @@ impl Aftermath {
             (_, _, true) => Progress::OnlyData,
             _ => Progress::Nothing,
         };
-        let codes = errors.map(|error| error.code).collect();
+        let codes = report.error_codes();
         Ok(Aftermath { kept, errors: report.errors, codes, progress, has_stale_data })
     }
 }

@@ -12,7 +12,7 @@ use crate::tools::compare;
 use crate::tools::compare::{Aspects, OtherImage, TextDiff, Tops, TreeDiff};
 use crate::view::compare::Comparison;
 
-const WITH: Flag =
+pub(super) const WITH: Flag =
     Flag::long("with", "another image, or a host folder").value("HOSTPATH", Operand::Host);
 const META: Flag = Flag::long("meta", "also modes, owners, link counts and attributes");
 const TIMES: Flag = Flag::long("times", "also times of modification");
@@ -33,7 +33,8 @@ pub fn commands() -> Vec<Command> {
         .flags(flags.leak())
         .details(
             "Fails if they differ. Two files are shown as `diff -u` shows them, up to 64 MiB and \
-             2,000,000 lines each; of larger ones it says only whether they differ. With `--with`, \
+             2,000,000 lines each; of larger ones it says only whether they differ, and of binary ones \
+             the first byte that does, counting from 0. With `--with`, \
              PATH (by default `/`) is compared with the same path in another image of any format, \
              or with a host folder, by names, types, contents and link targets. `added` is only \
              here, `removed` only there, and values read there → here. What one side cannot keep \

@@ -3,7 +3,8 @@
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
 use crate::analysis::{check, repair};
-use crate::base::Result;
+use crate::base::{Result, text};
+use crate::fs::Code;
 use crate::session::ImagePath;
 use crate::tools::deleted::{DeletedFile, deleted_under};
 use crate::tools::undelete;
@@ -17,8 +18,12 @@ const REPAIR: Flag = Flag::long("repair", "mend every error, or else change noth
 
 const VERBOSE: Flag = Flag::new('v', "verbose", "show each finding, not one for each cause");
 
+const STRICT: Flag = Flag::long("strict", "fail on a note too");
+const ONLY: Flag = Flag::long("only", "count only the findings with these codes, as in --json")
+    .value("CODE,…", Operand::Other);
+
 const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
-    .flags(&[REPAIR, VERBOSE])
+    .flags(&[REPAIR, VERBOSE, STRICT, ONLY])
     .needs(Needs::Disk)
     .details(
         "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
@@ -29,6 +34,8 @@ const CHECK: Command = Command::new("check", "look for inconsistencies, and expl
 /// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
 fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     if args.has(REPAIR) {
+        let is_choosy = args.has(STRICT) || args.has(ONLY);
+        ensure!(!is_choosy, Invalid, "--repair mends every error, and takes no --strict or --only");
         cx.open_past_damage()?;
     }
     let fs = cx.session.files()?.fs;
@@ -46,7 +53,11 @@ fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repa
     let fs = cx.session.files()?.fs;
     let detail = if args.has(VERBOSE) { Detail::Each } else { Detail::OneForEachCause };
     if !args.has(REPAIR) {
-        return Ok(Either::Left(Checked { image, detail, report: check::run(fs.as_audit()?)? }));
+        let codes = chosen_codes(args)?;
+        let mut report = check::run(fs.as_audit()?)?;
+        let left_out = args.has(ONLY).then(|| report.keep_only(&codes));
+        let is_strict = args.has(STRICT);
+        return Ok(Either::Left(Checked { image, detail, report, left_out, is_strict }));
     }
 
     fs.as_repair()?.check_repairable()?;
@@ -61,6 +72,20 @@ fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repa
         Ok(cx.session.files()?.fs)
     })?;
     Ok(Either::Right(Repaired { image, outcome, detail }))
+}
+
+pub(super) fn chosen_codes(args: &Args) -> Result<Vec<Code>> {
+    let known = || Code::ALL.iter().copied().filter(|code| *code != Code::Summary);
+    let mut codes = Vec::new();
+    for name in args.values(ONLY).flat_map(|list| list.bytes.split(|byte| *byte == b',')) {
+        let is_named = |code: &Code| name.trim_ascii().eq_ignore_ascii_case(code.name().as_bytes());
+        let Some(code) = known().find(is_named) else {
+            let all = known().map(Code::name).collect::<Vec<_>>().join(", ");
+            bail!(Invalid, "{} is not a code; they are {all}", text::quoted(name))
+        };
+        codes.push(code);
+    }
+    Ok(codes)
 }
 
 const DELETED: Command = Command::new(

@@ -27,6 +27,35 @@ pub struct Checked {
     pub image: String,
     pub report: check::Report,
     pub detail: Detail,
+    /// With `--only`: how many findings of other kinds there were.
+    pub left_out: Option<u64>,
+    pub is_strict: bool,
+}
+
+impl Checked {
+    fn summary(&self, words: Words) -> String {
+        let Some(left_out) = self.left_out else { return summary(&self.report, words) };
+        let (errors, notes) =
+            (counted(self.report.errors, "error"), counted(self.report.notes, "note"));
+        format!(
+            "of those kinds: {errors}, {notes}; {} left out",
+            counted(left_out, "other finding")
+        )
+    }
+
+    /// Fails if there were findings that count, so that a script can tell.
+    fn conclude(&self, printer: &Printer) -> Result<()> {
+        let check::Report { errors, notes, is_complete, .. } = self.report;
+        if errors > 0 {
+            // At the prompt, the summary just above has said it already.
+            ensure!(!printer.err.interactive, Error::Reported);
+            bail!(Invalid, "found {}", counted(errors, "error"));
+        }
+        ensure!(!self.is_strict || notes == 0, Invalid, "found {}", counted(notes, "note"));
+        let is_unfounded = self.left_out.is_some() && !is_complete;
+        ensure!(!is_unfounded, Invalid, "other damage kept it from looking everywhere for those");
+        Ok(())
+    }
 }
 
 impl Report for Checked {
@@ -36,8 +65,8 @@ impl Report for Checked {
         show_findings(out, &findings, self.detail, |_| None)?;
 
         let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
-        out.line(out.paint(paint, summary(&self.report, out.words)))?;
-        conclude(&self.report, printer)
+        out.line(out.paint(paint, self.summary(out.words)))?;
+        self.conclude(printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
@@ -48,12 +77,12 @@ impl Report for Checked {
         printer.out.object(&json!({
             "severity": Severity::Note.name(),
             "code": Code::Summary.name(),
-            "message": summary(&self.report, printer.out.words),
+            "message": self.summary(printer.out.words),
             "errors": self.report.errors,
             "notes": self.report.notes,
             "image": self.image,
         }))?;
-        conclude(&self.report, printer)
+        self.conclude(printer)
     }
 }
 
@@ -126,16 +155,4 @@ pub(super) fn summary(report: &check::Report, words: Words) -> String {
     let inodes = counted(report.inodes, words.inode);
     let blocks = counted(report.used_blocks, "block");
     format!("{verdict}: {errors}, {notes}; {inodes} and {blocks} in use")
-}
-
-/// Fails if there were errors, so that a script can tell.
-fn conclude(report: &check::Report, printer: &Printer) -> Result<()> {
-    if report.errors == 0 {
-        return Ok(());
-    }
-    // At the prompt, the summary just above has said it already.
-    if printer.err.interactive {
-        return Err(Error::Reported);
-    }
-    bail!(Invalid, "found {}", counted(report.errors, "error"))
 }

@@ -17,6 +17,8 @@ mod names;
 mod paths;
 pub mod read_back;
 
+use std::collections::BTreeSet;
+
 use crate::base::Result;
 use crate::fs::{Audit, Census, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
@@ -32,6 +34,28 @@ pub struct Report {
     pub inodes: u64,
     pub used_blocks: u64,
     pub census: Census,
+    /// False if damage kept some passes from running.
+    pub is_complete: bool,
+}
+
+impl Report {
+    /// The kinds of its errors.
+    pub fn error_codes(&self) -> BTreeSet<Code> {
+        let errors = self.findings.iter().filter(|finding| finding.severity == Severity::Error);
+        errors.map(|error| error.code).collect()
+    }
+
+    /// Drops the findings of all other kinds, and returns how many they were.
+    pub fn keep_only(&mut self, codes: &[Code]) -> u64 {
+        let mut dropped = 0;
+        for finding in self.findings.extract_if(.., |finding| !codes.contains(&finding.code)) {
+            let is_error = finding.severity == Severity::Error;
+            let total = if is_error { &mut self.errors } else { &mut self.notes };
+            *total = total.saturating_sub(finding.stands_for());
+            dropped += finding.stands_for();
+        }
+        dropped
+    }
 }
 
 /// Checks a whole file system. Damage is never an error here: it is what the report is for.
@@ -47,7 +71,9 @@ pub fn run_in_full(fs: &dyn Audit) -> Result<Report> {
 fn run_into(fs: &dyn Audit, mut findings: Findings) -> Result<Report> {
     let mut census = Census::default();
     let mut salvaged = None;
-    let outcome = match fs.audit_geometry(&mut findings) {
+    let geometry = fs.audit_geometry(&mut findings);
+    let is_readable = matches!(geometry, Ok(true));
+    let outcome = match geometry {
         Ok(true) => passes(fs, &mut census, &mut findings),
         Ok(false) if let Some(Salvage { fs, unknown }) = fs.salvage() => {
             census.unknown = unknown;
@@ -55,6 +81,7 @@ fn run_into(fs: &dyn Audit, mut findings: Findings) -> Result<Report> {
         }
         stopped => stopped.map(drop),
     };
+    let is_complete = is_readable && outcome.is_ok();
     findings.damage(
         Code::Unreadable,
         None,
@@ -68,7 +95,7 @@ fn run_into(fs: &dyn Audit, mut findings: Findings) -> Result<Report> {
 
     let used_blocks = census.used.iter().map(|range| range.end - range.start).sum();
     let inodes = census.inodes.iter().filter(|seen| !seen.reserved).count() as u64;
-    Ok(Report { findings, errors, notes, inodes, used_blocks, census })
+    Ok(Report { findings, errors, notes, inodes, used_blocks, census, is_complete })
 }
 
 /// All that follow the geometry.

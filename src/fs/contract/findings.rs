@@ -33,6 +33,8 @@ macro_rules! codes {
         pub enum Code { $($variant),+ }
 
         impl Code {
+            pub const ALL: &[Code] = &[$(Code::$variant),+];
+
             pub fn name(self) -> &'static str {
                 match self { $(Code::$variant => $name),+ }
             }

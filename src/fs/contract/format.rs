@@ -38,6 +38,8 @@ pub struct Format {
     pub recognise: Probe<Option<&'static str>>,
     /// Gives advice on opening a damaged file system that `recognise` no longer accepts.
     pub advise_rescue: &'static (dyn Fn(&dyn Device) -> Option<Message> + Sync),
+    /// The bytes of a device at which its superblock may start.
+    pub superblock_places: &'static (dyn Fn(&dyn Device) -> Vec<u64> + Sync),
 
     /// The size of block that its volume must have.
     pub block_size: Probe<u64>,
@@ -83,6 +85,7 @@ impl Format {
             is_last_resort: false,
             recognise,
             advise_rescue: &|_| None,
+            superblock_places: &|_| Vec::new(),
             block_size,
             origin: &|_, _| Ok(0),
             open,

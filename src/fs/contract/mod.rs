@@ -27,6 +27,7 @@ mod repair;
 mod rules;
 pub mod settings;
 mod step;
+mod stray;
 
 pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown};
 pub use capabilities::{Capabilities, Capability};
@@ -50,6 +51,7 @@ pub use repair::{
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind, Unreadable};
+pub use stray::stray_contents;
 
 /// An open file system. A format must write six methods: `name`, `volume`, `root`, `fetch_inode`,
 /// `search_map` and `search_entries`. Every reading command then works on it.

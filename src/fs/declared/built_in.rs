@@ -3,7 +3,7 @@
 
 use std::sync::LazyLock;
 
-use super::format::{geometry_on, open, recognise};
+use super::format::{geometry_on, open, recognise, superblock_places};
 use super::language::{self, Layout, Token, tokens};
 use super::mkfs;
 use crate::base::{ByteOffset, Result};
@@ -32,6 +32,9 @@ macro_rules! built_in {
                 plan: &|options| mkfs::plan(layout()?, options),
                 make: &|volume, _, options| mkfs::make(layout()?, volume, options),
             }),
+            superblock_places: &|device| {
+                layout().map_or(Vec::new(), |layout| superblock_places(layout, device))
+            },
             views: &[FAT_VIEW],
             samples: &[Sample {
                 name: $name,

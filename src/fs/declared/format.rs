@@ -1,5 +1,6 @@
 //! A description as a format: how its images are recognised, opened and made.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
@@ -57,6 +58,7 @@ fn format_of(layout: &'static Layout, text: &'static str) -> Format {
         evidence: if layout.has_signature() { Evidence::Structure } else { Evidence::None },
         origin: keep(move |device: &dyn Device, _: &_| Ok(geometry(device)?.origin(layout))),
         maker: Some(maker),
+        superblock_places: keep(move |device: &dyn Device| superblock_places(layout, device)),
         views: &[FAT_VIEW],
         layout: Some(text),
         ..usual
@@ -82,6 +84,17 @@ fn after_header<'a>(
 ) -> impl Fn(u64, u64) -> Result<Vec<u8>> + use<'a> {
     let header = layout.header.as_ref().map_or(0, |header| header.bytes);
     move |start, length| device.read_up_to(ByteOffset(header + start), length)
+}
+
+/// Where the layout reads its superblock from, if it has one.
+pub(super) fn superblock_places(layout: &Layout, device: &dyn Device) -> Vec<u64> {
+    let header = layout.header.as_ref().map_or(0, |header| header.bytes);
+    let places = RefCell::new(Vec::new());
+    let _ = read_superblock(layout, device.size(), &|start, length| {
+        places.borrow_mut().push(header + start);
+        after_header(layout, device)(start, length)
+    });
+    places.into_inner()
 }
 
 fn check_header(layout: &Layout, device: &dyn Device) -> Result<()> {

@@ -4,7 +4,24 @@ use super::Ecs150;
 use super::faults::Flaw;
 use super::layout::*;
 use crate::base::{BlockNo, Result, Role, is_zero, text};
-use crate::fs::{Audit, Census, Code, Findings, Held, Inode, Severity};
+use crate::fs::{Audit, Census, Code, Findings, Held, Inode, Severity, stray_contents};
+
+impl Ecs150 {
+    fn audit_fields(&self, bytes: &[u8], findings: &mut Findings) {
+        if !bytes.starts_with(SIGNATURE) {
+            findings.error(Code::Superblock, Flaw::Signature);
+        }
+
+        let data_blocks = self.geometry.data_blocks;
+        for (field, right) in self.geometry.fields() {
+            let found = field.get(bytes);
+            if found != right {
+                let flaw = Flaw::WrongField { field: field.name, found, right, data_blocks };
+                findings.error(Code::Superblock, flaw);
+            }
+        }
+    }
+}
 
 impl Audit for Ecs150 {
     fn free_record(&self) -> &'static str {
@@ -13,17 +30,13 @@ impl Audit for Ecs150 {
 
     fn audit_geometry(&self, findings: &mut Findings) -> Result<bool> {
         let bytes = self.volume.block(BlockNo(0), Role::Superblock)?;
-        if !bytes.starts_with(SIGNATURE) {
-            findings.error(Code::Superblock, Flaw::Signature);
-        }
-
-        let data_blocks = self.geometry.data_blocks;
-        for (field, right) in self.geometry.fields() {
-            let found = field.get(&bytes);
-            if found != right {
-                let flaw = Flaw::WrongField { field: field.name, found, right, data_blocks };
-                findings.error(Code::Superblock, flaw);
-            }
+        let is_overwritten =
+            !bytes.starts_with(SIGNATURE) && self.geometry.agreeing_fields(&bytes) < 3;
+        if is_overwritten {
+            let found = stray_contents(&bytes).unwrap_or_else(|| "other data".into());
+            findings.error(Code::Superblock, Flaw::Overwritten { found });
+        } else {
+            self.audit_fields(&bytes, findings);
         }
 
         let device = self.volume.device();
@@ -36,7 +49,7 @@ impl Audit for Ecs150 {
             findings.add(severity, Code::ImageSize, None, flaw);
         }
 
-        if !is_zero(&bytes[superblock::FAT_BLOCKS.end()..]) {
+        if !is_overwritten && !is_zero(&bytes[superblock::FAT_BLOCKS.end()..]) {
             findings.note(Code::Padding, Flaw::SuperblockPadding);
         }
         Ok(true)
@@ -74,6 +87,15 @@ impl Audit for Ecs150 {
         let entries_in_it = (self.geometry.data_blocks - 1) % ENTRIES_PER_FAT_BLOCK + 1;
         if !is_zero(&self.volume.block(last_block, Role::Fat)?[2 * entries_in_it as usize..]) {
             findings.note(Code::Padding, Flaw::FatPadding);
+        }
+
+        let block = self.geometry.data_block(0);
+        if self.volume.has(block.into()) {
+            let bytes = self.volume.block(block, Role::Reserved)?;
+            if !is_zero(&bytes) {
+                let found = stray_contents(&bytes).unwrap_or_else(|| "data".into());
+                findings.note(Code::Padding, Flaw::ReservedBlockUsed { block, found });
+            }
         }
         Ok(())
     }

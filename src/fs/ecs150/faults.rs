@@ -49,6 +49,12 @@ messages! {
     /// What `check` can find.
     pub enum Flaw {
         Signature => "the signature is not ECS150FS";
+        Overwritten { found: String }
+            => "the superblock has been overwritten, and holds {found}; was a data block's index \
+                used as a block of the disk, without adding data_start?";
+        ReservedBlockUsed { block: BlockNo, found: String }
+            => "data block 0 (block {block}) is reserved, but holds {found}; was a FAT entry of 0, \
+                which means free, used as an index?";
         WrongField { field: &'static str, found: u64, right: u64, data_blocks: u64 }
             => "{field} is {found}, but with {data_blocks} data blocks it must be {right}";
         ImageSize { found: u64, right: u64 }

@@ -70,11 +70,11 @@ impl Geometry {
         })
     }
 
-    fn is_possible(self) -> bool {
+    pub fn is_possible(self) -> bool {
         self.data_blocks > 0 && self.total() <= u16::MAX.into()
     }
 
-    fn agreeing_fields(self, bytes: &[u8]) -> usize {
+    pub fn agreeing_fields(self, bytes: &[u8]) -> usize {
         self.fields().iter().filter(|(field, value)| field.get(bytes) == *value).count()
     }
 

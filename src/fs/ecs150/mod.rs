@@ -52,6 +52,7 @@ pub const FORMAT: Format = Format {
         image: include_bytes!("../../../sample-images/ecs150.fs"),
     }],
     lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],
+    superblock_places: &|_| vec![0],
     ..Format::new("ecs150", &recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 
@@ -90,10 +91,12 @@ fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static str>> 
 fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
     let bytes = volume.block(BlockNo(0), Role::Superblock)?;
     let present = volume.blocks_present();
-    let reading = Geometry::best_reading(&bytes, present);
+    let mut reading = Geometry::best_reading(&bytes, present);
     // Five numbers that agree are as good as the signature, which a repair can then write again.
     let adds_up = reading.is_some_and(|geometry| geometry.matches(&bytes));
-    ensure!(bytes.starts_with(SIGNATURE) || adds_up, Fault::NoSignature);
+    if !bytes.starts_with(SIGNATURE) && !adds_up {
+        reading = Some(geometry_without_superblock(&volume)?);
+    }
     let geometry = reading.ok_or(Fault::NoPossibleDisk)?;
 
     let is_guessed = !geometry.matches(&bytes);
@@ -106,6 +109,22 @@ fn open(volume: Rc<Volume>, _: &OpenOptions) -> Result<Opened> {
 
     let fs = Ecs150 { volume, geometry, is_guessed, fat: RefCell::default() };
     Ok(Opened { fs: Box::new(fs), notices })
+}
+
+/// The image's size gives all five numbers. They are believed if the FAT is sound by them.
+fn geometry_without_superblock(volume: &Volume) -> Result<Geometry> {
+    let geometry = Geometry::filling(volume.blocks_present());
+    ensure!(geometry.is_possible(), Fault::NoSignature);
+
+    let fat = volume.block(layout::FIRST_FAT_BLOCK, Role::Fat)?;
+    let mut entries = fat.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair));
+    let is_link =
+        |next: u16| next == layout::END_OF_CHAIN || u64::from(next) < geometry.data_blocks;
+    ensure!(
+        entries.next() == Some(layout::END_OF_CHAIN) && entries.all(is_link),
+        Fault::NoSignature
+    );
+    Ok(geometry)
 }
 
 impl FileSystem for Ecs150 {

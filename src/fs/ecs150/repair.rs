@@ -157,7 +157,7 @@ impl Mend for Ecs150 {
     fn mend(&self, finding: &Finding) -> Result<Option<Fix>> {
         let Some(flaw) = finding.message.get::<Flaw>() else { return Ok(None) };
         Ok(Some(match flaw {
-            Flaw::Signature => {
+            Flaw::Signature | Flaw::Overwritten { .. } => {
                 self.write_superblock(self.geometry)?;
                 Fix::new(Done::Signed)
             }

@@ -105,6 +105,7 @@ pub const FORMAT: Format = Format {
         Lesson { name: "journal", order: 92, script: include_str!("lessons/journal.fsd") },
         Lesson { name: "ext4", order: 95, script: include_str!("lessons/ext4.fsd") },
     ],
+    superblock_places: &|_| vec![1024],
     ..Format::new("ext2", &open::recognise, &open::block_size, &open::open)
 };
 

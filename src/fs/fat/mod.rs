@@ -82,6 +82,7 @@ pub const FORMAT: Format = Format {
         image: include_bytes!("../../../sample-images/fat.img"),
     }],
     lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
+    superblock_places: &|_| vec![0],
     ..Format::new("fat", &boot::recognise, &boot::sector_size, &open)
 };
 

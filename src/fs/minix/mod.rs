@@ -60,6 +60,7 @@ pub const FORMAT: Format = Format {
         image: include_bytes!("../../../sample-images/minix.img"),
     }],
     lessons: &[Lesson { name: "minix", order: 85, script: include_str!("lesson.fsd") }],
+    superblock_places: &|_| vec![1024],
     ..Format::new(
         "minix",
         &geometry::recognise,

@@ -48,6 +48,7 @@ pub const FORMAT: Format = Format {
         image: include_bytes!("../../../sample-images/v6.img"),
     }],
     lessons: &[Lesson { name: "v6", order: 80, script: include_str!("lesson.fsd") }],
+    superblock_places: &|_| vec![512],
     ..Format::new("v6", &recognise::recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 

@@ -72,6 +72,7 @@ pub const FORMAT: Format = Format {
         },
     ],
     lessons: &[Lesson { name: "log", order: 87, script: include_str!("lesson.fsd") }],
+    superblock_places: &|_| vec![1024, 512],
     ..Format::new("xv6", &detect::recognise, &detect::block_size, &open::open)
 };
 

@@ -121,6 +121,12 @@ impl Image {
         })
     }
 
+    /// A second reading of what now has the image's name, for an image that holds no lock.
+    pub fn read_again(&self) -> Result<Image> {
+        let whereabouts = self.disk.own_file().map(|file| file.find());
+        self.reopen(whereabouts == Some(Whereabouts::Replaced))
+    }
+
     /// Opens the image in the file that `open` gives, trying again while another writes it.
     fn open_file(
         path: &Path,
@@ -188,7 +194,11 @@ impl Image {
         let mapping = logical_volume.as_ref().and_then(|volume| volume.mapping.clone().ok());
         let mounted = found.and_then(|mut found| {
             claim.keep_off_neighbours(&mut found.slice, options);
-            mount(found, mapping, options, environment, &mut notices)
+            let (slice, format) = (found.slice.clone(), found.format);
+            let mounted = mount(found, mapping, options, environment, &mut notices);
+            // Only a format that the user has named is worth more guesses.
+            let is_named = options.format.is_some();
+            mounted.map_err(|why| if is_named { format.diagnose(&slice, why) } else { why })
         });
         check_undisturbed(&disk)?;
 

@@ -77,6 +77,21 @@ pub fn are_equal(
     Ok(are_equal)
 }
 
+/// The first byte at which two files differ, within their first `length` bytes.
+pub fn first_difference(
+    old: &mut dyn Bytes,
+    new: &mut dyn Bytes,
+    length: u64,
+    cancel: &Cancel,
+) -> Result<Option<u64>> {
+    let mut first = None;
+    search_differences(old, new, length, cancel, &mut |offset, old, new| {
+        first = (offset..).zip(old.iter().zip(new)).find(|(_, (a, b))| a != b).map(|(at, _)| at);
+        Ok(Next::Stop)
+    })?;
+    Ok(first)
+}
+
 /// Reads a file's first `length` bytes into memory. The caller must keep `length` small enough.
 pub fn read_start(file: &mut dyn Bytes, length: u64) -> Result<Vec<u8>> {
     let mut all = vec![0; length as usize];

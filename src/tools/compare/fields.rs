@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::binary::FirstDifference;
 use super::bytes;
 use super::node::Node;
 use crate::base::clock::Time;
@@ -27,8 +28,9 @@ pub struct Aspects {
 /// One way in which two files differ, with the old value and then the new.
 pub enum FieldChange {
     Type(FileType, FileType),
-    /// The bytes differ. The values are the two sizes, which may be equal.
-    Contents(u64, u64),
+    /// The bytes differ. The values are the two sizes, which may be equal, and for binary files
+    /// where they part.
+    Contents(u64, u64, Option<FirstDifference>),
     Target(Vec<u8>, Vec<u8>),
     Device(DeviceNumber, DeviceNumber),
     Mode(u16, u16),
@@ -111,9 +113,11 @@ pub(super) fn have_same_contents(old: &Node, new: &Node, cancel: &Cancel) -> Res
 /// Compares a regular file's bytes, a symbolic link's target, or a device's numbers.
 fn compare_substance(old: &Node, new: &Node, cancel: &Cancel) -> Result<Option<FieldChange>> {
     Ok(match new.kind {
-        FileType::File if !have_same_contents(old, new, cancel)? => {
-            Some(FieldChange::Contents(old.size, new.size))
-        }
+        FileType::File if !have_same_contents(old, new, cancel)? => Some(FieldChange::Contents(
+            old.size,
+            new.size,
+            FirstDifference::if_binary(old, new, cancel)?,
+        )),
         FileType::Symlink => {
             if_unequal(Some(old.target()?), Some(new.target()?), FieldChange::Target)
         }

@@ -104,6 +104,12 @@ impl Node {
         }
     }
 
+    /// The size of its blocks, if it is in an image.
+    pub(super) fn block_size(&self) -> Option<u64> {
+        let Place::Image(fs, _) = &self.place else { return None };
+        Some(fs.volume().block_size())
+    }
+
     /// The name of the file's format, or "the host", for notices about what is not compared.
     pub(super) fn keeper(&self) -> &'static str {
         match &self.place {

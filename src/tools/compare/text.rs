@@ -1,15 +1,14 @@
 //! Comparing two regular files line by line. Both are held in memory, so their size is limited.
 
+use super::binary::FirstDifference;
 use super::bytes::read_start;
 use super::fields::have_same_contents;
 use super::node::Node;
 use crate::analysis::lines::{self, Hunk};
-use crate::base::{Cancel, KIB, MIB, Observer, Result, text};
+use crate::base::{Cancel, MIB, Observer, Result, text};
 
 const LARGEST_ALIGNED: u64 = 64 * MIB;
 const MOST_LINES: usize = 2_000_000;
-/// A file is binary if there is a NUL this near to its start.
-const SNIFFED: u64 = 4 * KIB;
 
 messages! {
     enum Notice {
@@ -29,7 +28,7 @@ pub struct TextDiff {
 
 /// The result of comparing two files' lines.
 pub enum LineDiff {
-    Binary,
+    Binary(FirstDifference),
     /// The lines were not compared: that was not asked for, or a file is too large.
     Unaligned,
     Aligned {
@@ -67,8 +66,8 @@ fn align(
     cancel: &Cancel,
     observer: &mut dyn Observer,
 ) -> Result<LineDiff> {
-    if read(old, SNIFFED)?.contains(&0) || read(new, SNIFFED)?.contains(&0) {
-        return Ok(LineDiff::Binary);
+    if let Some(first) = FirstDifference::if_binary(old, new, cancel)? {
+        return Ok(LineDiff::Binary(first));
     }
     let Some((old_text, new_text)) = read_both(old, new)? else {
         observer.note(Notice::TooLarge.into());

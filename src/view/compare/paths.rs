@@ -2,12 +2,12 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::unified::hunks_json;
+use super::unified::{hunks_json, insert_place, place_text};
 use crate::base::Result;
 use crate::base::clock::Time;
 use crate::base::text::{escape, quoted};
 use crate::fs::FileType;
-use crate::tools::compare::{Change, FieldChange, PathChange};
+use crate::tools::compare::{Change, FieldChange, FirstDifference, PathChange};
 use crate::view::paint::Paint;
 use crate::view::table::insert_name;
 use crate::view::{Printer, Report, time};
@@ -23,7 +23,9 @@ impl Report for PathChange {
             return writeln!(printer.out, "{word} {path}");
         };
         let clauses: Vec<String> = fields.iter().map(clause).collect();
-        writeln!(printer.out, "{word} {path}: {}", clauses.join(", "))?;
+        let place = first_difference(&fields).filter(|_| lines.is_none());
+        let place = place.map_or(String::new(), |first| format!("; {}", place_text(first)));
+        writeln!(printer.out, "{word} {path}: {}{place}", clauses.join(", "))?;
         lines.map(|lines| *lines).text(printer)
     }
 
@@ -38,12 +40,22 @@ impl Report for PathChange {
             object.insert("fields".into(), fields.iter().map(field_name).collect());
             let clauses: Vec<String> = fields.iter().map(clause).collect();
             object.insert("message".into(), clauses.join(", ").into());
+            if let Some(first) = first_difference(fields) {
+                insert_place(&mut object, first);
+            }
             if let Some(lines) = lines {
                 object.insert("hunks".into(), hunks_json(&lines.lines));
             }
         }
         printer.out.object(&object.into())
     }
+}
+
+fn first_difference(fields: &[FieldChange]) -> Option<FirstDifference> {
+    fields.iter().find_map(|field| match field {
+        FieldChange::Contents(_, _, first) => *first,
+        _ => None,
+    })
 }
 
 fn verdict(change: &Change) -> (&'static str, Paint) {
@@ -71,8 +83,8 @@ fn field_name(change: &FieldChange) -> &'static str {
 /// Such as "mode 0644 → 0600".
 fn clause(change: &FieldChange) -> String {
     let values = match change {
-        FieldChange::Contents(old, new) if old == new => return field_name(change).to_owned(),
-        FieldChange::Contents(old, new) => format!("({old} → {new} bytes)"),
+        FieldChange::Contents(old, new, _) if old == new => return field_name(change).to_owned(),
+        FieldChange::Contents(old, new, _) => format!("({old} → {new} bytes)"),
         FieldChange::Type(old, new) => format!("{} → {}", old.name(), new.name()),
         FieldChange::Target(old, new) => format!("{} → {}", quoted(old), quoted(new)),
         FieldChange::Device(old, new) => {

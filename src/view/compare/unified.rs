@@ -5,8 +5,8 @@ use std::ops::Range;
 use serde_json::{Map, Value as Json, json};
 
 use crate::analysis::lines::{self, Hunk};
-use crate::base::{Result, text};
-use crate::tools::compare::{LineDiff, Node, TextDiff};
+use crate::base::{Observer, Result, text};
+use crate::tools::compare::{FirstDifference, LineDiff, Node, TextDiff};
 use crate::view::paint::Paint;
 use crate::view::table::insert_name;
 use crate::view::{Output, Printer, Report, harmless, time};
@@ -15,9 +15,14 @@ impl Report for TextDiff {
     fn text(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
         let LineDiff::Aligned { old_text, new_text, hunks } = &self.lines else {
-            let is_binary = matches!(self.lines, LineDiff::Binary);
-            let files = if is_binary { "Binary files" } else { "Files" };
-            return writeln!(out, "{files} {} and {} differ", self.old.name(), self.new.name());
+            let names = format!("{} and {}", self.old.name(), self.new.name());
+            let LineDiff::Binary(first) = self.lines else {
+                return writeln!(out, "Files {names} differ");
+            };
+            writeln!(out, "Binary files {names} differ")?;
+            // The results stay those of GNU diff.
+            printer.note(format!("they differ {}", place_text(first)).into());
+            return Ok(());
         };
 
         out.heading(format!("--- {}", header(&self.old)))?;
@@ -40,8 +45,22 @@ impl Report for TextDiff {
         object.insert("fields".into(), json!(["contents"]));
         insert_name(&mut object, "old_path", &self.old.label);
         object.insert("hunks".into(), hunks_json(&self.lines));
+        if let LineDiff::Binary(first) = self.lines {
+            insert_place(&mut object, first);
+        }
         printer.out.object(&object.into())
     }
+}
+
+/// Such as "first at byte 5000, in file block 4".
+pub(super) fn place_text(FirstDifference { byte, block }: FirstDifference) -> String {
+    let block = block.map_or(String::new(), |block| format!(", in file block {block}"));
+    format!("first at byte {byte}{block}")
+}
+
+pub(super) fn insert_place(object: &mut Map<String, Json>, first: FirstDifference) {
+    object.insert("first_byte".into(), first.byte.into());
+    object.insert("file_block".into(), first.block.map(|block| block.0).into());
 }
 
 /// The hunks, or `null` if the lines were not aligned. Each has its lines as one text.

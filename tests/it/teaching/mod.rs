@@ -5,3 +5,4 @@ mod diagrams;
 mod explain_and_trace;
 mod lessons;
 mod quiz;
+mod students_bugs;
