@@ -16,5 +16,6 @@ pub mod map;
 pub mod ownership;
 pub mod pages;
 pub mod repair;
+pub mod snapshot;
 pub mod stretches;
 pub mod structures;

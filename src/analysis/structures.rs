@@ -44,12 +44,12 @@ pub fn compare(old: Version, new: Version, sink: &mut dyn Sink<Effect>) -> Resul
     ownership::note_damaged_inodes(new.fs, sink)
 }
 
-fn geometry(fs: &dyn Inspect) -> String {
+pub(super) fn geometry(fs: &dyn Inspect) -> String {
     format!("{} with {} blocks of {} bytes", fs.name(), fs.block_count(), fs.volume().block_size())
 }
 
 /// What each block in use is for. No file can take a block from the file system's own tables.
-fn roles(fs: &dyn Inspect) -> Result<RangeMap<u64, Role>> {
+pub(super) fn roles(fs: &dyn Inspect) -> Result<RangeMap<u64, Role>> {
     let mut roles = RangeMap::new();
     let mut add = |run: Run, role| {
         if run.count > 0 {

@@ -7,6 +7,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::device::Device;
 use super::error::Error;
@@ -66,6 +67,16 @@ pub trait Host: Send + Sync {
         false
     }
 
+    /// Does nothing for so long.
+    fn wait(&self, _time: Duration) -> Result<()> {
+        Err(needs_a_host())
+    }
+
+    /// How many bytes of memory this process has in use, where that can be known.
+    fn memory_in_use(&self) -> Option<u64> {
+        None
+    }
+
     /// Opens and locks an image's file, and completes what a crash left half written.
     fn open_image(
         &self,
@@ -84,6 +95,11 @@ pub trait Host: Send + Sync {
 
     /// Starts a file that is to be called `path`, and that only `readers` may read.
     fn create_file(&self, _path: &Path, _overwrite: bool, _: Readers) -> Result<Box<dyn NewFile>> {
+        Err(needs_a_host())
+    }
+
+    /// Makes a folder, and those above it, unless they are there.
+    fn create_folder(&self, _path: &Path) -> Result<()> {
         Err(needs_a_host())
     }
 

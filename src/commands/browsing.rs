@@ -1,19 +1,28 @@
-//! `browse`. Only the shell has the terminal, so the keys are read in `shell/browse`.
+//! `browse` and `watch`. Only the shell has the terminal, so the keys are read in `shell/browse`.
+
+use std::mem;
 
 use super::command::{Flag, Needs, Operand, Paging};
+use super::file_views::{VERBOSE, folding};
 use super::{Args, Command, Context, Request};
-use crate::base::{BlockNo, Result};
+use crate::base::{BlockNo, Observer, Result};
 use crate::session::ImagePath;
 use crate::tools::browse::{Action, Browser, Place, Source};
+use crate::tools::watch::{News, TICK, Watcher};
+use crate::view::Report;
+use crate::view::watch::{Seen, What};
 
-pub const COMMANDS: &[Command] = &[BROWSE];
+pub const COMMANDS: &[Command] = &[BROWSE, WATCH];
 
 const BLOCK: Flag = Flag::long("block", "start at this block, in place of PATH").number();
+
+const FOLLOW: Flag = Flag::long("follow", "keep up with another program, and mark what it writes");
+const COUNT: Flag = Flag::long("count", "stop after this many changes").number();
 
 const BROWSE: Command =
     Command::new("browse", "walk from names to inodes to blocks, on a full screen", &browse)
         .takes("[PATH]", 0, 1, &[Operand::Path])
-        .flags(&[BLOCK])
+        .flags(&[BLOCK, FOLLOW])
         .needs(Needs::Disk)
         .untraceable()
         .paging(Paging::Never)
@@ -30,7 +39,9 @@ fn browse(cx: &mut Context, args: &Args) -> Result<()> {
 
     // Changes that are still waiting may make the container grow.
     cx.session.commit()?;
+    let watcher = args.has(FOLLOW).then(|| Watcher::start(&mut cx.session)).transpose()?;
     let mut browser = Browser::new(Source::of(&mut cx.session)?);
+    browser.watcher = watcher;
 
     if let Some(block) = block {
         browser.try_to(Action::Visit(Place::Block(block)))?;
@@ -42,5 +53,54 @@ fn browse(cx: &mut Context, args: &Args) -> Result<()> {
     }
 
     cx.request = Some(Request::Browse(Box::new(browser)));
+    Ok(())
+}
+
+const WATCH: Command =
+    Command::new("watch", "show each change that another program makes to the image", &watch)
+        .flags(&[COUNT, VERBOSE])
+        .untraceable()
+        .paging(Paging::Never)
+        .details(
+            "Runs until Ctrl-C, and takes no lock. Writes with no pause of 0.1 s between them are \
+             one change. If `check` finds errors after one, a note says so, since the writer may \
+             be half way through. On a disk over 128 MiB, free blocks are not watched.",
+        )
+        .example("help watch  # then, while your program runs: fsdive disk.img -c watch");
+
+/// Prints each change as it comes, since there may be no end.
+fn watch(cx: &mut Context, args: &Args) -> Result<()> {
+    let count = args.number_of(COUNT)?.unwrap_or(u64::MAX);
+    let mut watcher = Watcher::start(&mut cx.session)?;
+    let name = cx.session.image()?.name.clone();
+    cx.session.notices.push(format!("watching {name}; Ctrl-C stops").into());
+
+    let (mut number, mut had_errors, mut is_waiting) = (0, false, false);
+    while number < count {
+        cx.show_notices();
+        cx.printer.out.flush()?;
+        cx.session.environment.host.wait(TICK)?;
+        cx.session.environment.cancel.check()?;
+
+        let what = match watcher.look(&mut cx.session)? {
+            Some(News::Changed(sighting)) => What::Changed(sighting),
+            Some(News::Remade(geometry)) => What::Remade(geometry),
+            Some(News::Waiting(notice)) => {
+                cx.printer.note(notice);
+                is_waiting = true;
+                continue;
+            }
+            Some(News::Same) if mem::take(&mut is_waiting) => {
+                cx.printer.note("it can be read again, and is as it was".to_owned().into());
+                continue;
+            }
+            Some(News::Same) | None => continue,
+        };
+        is_waiting = false;
+        number += 1;
+        let has_errors = matches!(&what, What::Changed(sighting) if sighting.errors > 0);
+        Seen { number, what, folding: folding(args), had_errors }.render(&mut cx.printer)?;
+        had_errors = has_errors;
+    }
     Ok(())
 }

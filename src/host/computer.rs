@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::thread;
+use std::time::Duration;
 
 use super::image_file::{HostFile, Store, UnfinishedFile};
 use super::platform;
@@ -42,6 +43,15 @@ impl Host for Computer {
         thread::Builder::new().spawn(job).is_ok()
     }
 
+    fn wait(&self, time: Duration) -> Result<()> {
+        thread::sleep(time);
+        Ok(())
+    }
+
+    fn memory_in_use(&self) -> Option<u64> {
+        platform::memory_in_use()
+    }
+
     fn open_image(
         &self,
         path: &Path,
@@ -64,6 +74,10 @@ impl Host for Computer {
         readers: Readers,
     ) -> Result<Box<dyn NewFile>> {
         Ok(Box::new(UnfinishedFile::new(path, overwrite, readers)?))
+    }
+
+    fn create_folder(&self, path: &Path) -> Result<()> {
+        Ok(std::fs::create_dir_all(path)?)
     }
 
     fn open_stream(&self, path: &Path, cancel: &Cancel) -> Result<Box<dyn Stream>> {

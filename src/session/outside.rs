@@ -1,6 +1,7 @@
 //! What the session does when another program changes, renames, replaces or deletes the image.
 
 use super::Session;
+use super::image::Image;
 use crate::base::host_file::Whereabouts;
 use crate::base::{Advice, Error, Result, text};
 
@@ -78,6 +79,12 @@ impl Session {
 
         self.notices.push(Notice::ReadAfresh { name: image.name.clone(), is_replaced }.into());
         self.notices.append(&mut image.notices);
+        self.adopt(image);
+        Ok(())
+    }
+
+    /// Goes on with a fresh reading of the open image.
+    pub fn adopt(&mut self, image: Image) {
         let fs = image.mounted().ok().map(|mounted| mounted.fs.clone());
         self.image = Some(image);
         self.has_lost_batch = false;
@@ -88,7 +95,6 @@ impl Session {
             fs.as_ref().is_some_and(|fs| anchor.still_holds(&**fs, kind))
         });
         self.keep();
-        Ok(())
     }
 
     /// Whether the scratch changes were made to bytes that another program has since changed.

@@ -5,7 +5,9 @@
 //! |---|---|
 //! | `query` | `ls`, `stat`, `cat`, `find`, `tree`, `du` and the calls on descriptors |
 //! | `text` | `grep`, `head`, `tail`, `wc` and the checksums |
-//! | `explain`, `browse`, `quiz` | the commands of those names |
+//! | `explain`, `browse`, `watch`, `quiz`, `homework` | the commands of those names |
+//! | `damage`, `dice` | the faults that those two plant, and their random choices |
+//! | `marks` | what `points` and `homework --mark` give |
 //! | `compare`, `edit` | `diff` and `edit` |
 //! | `build` | makes the new tree for `cp`, `put`, `put --tar` and `undelete` |
 //! | `copy`, `receive` | `cp`, and `put` from a pipe |
@@ -27,3 +29,4 @@ pub mod tar;
 pub mod text;
 pub mod undelete;
 pub mod unpack;
+pub mod watch;

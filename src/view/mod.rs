@@ -32,6 +32,7 @@ pub mod table;
 pub mod text;
 pub mod time;
 pub mod trace;
+pub mod watch;
 
 pub use held::Held;
 pub use output::{Destination, Output};

@@ -38,6 +38,7 @@ messages! {
 }
 
 /// What one finished command wrote.
+#[derive(Clone)]
 pub struct Change {
     /// The command, as the user typed it.
     pub label: String,
@@ -49,7 +50,7 @@ pub struct Change {
 }
 
 impl Change {
-    pub(super) fn new(label: &str, roles: Vec<(Run, Role)>, allocated: RangeSet<u64>) -> Change {
+    pub fn new(label: &str, roles: Vec<(Run, Role)>, allocated: RangeSet<u64>) -> Change {
         Change { label: label.to_owned(), roles, serial: 0, allocated }
     }
 
@@ -246,6 +247,17 @@ impl Volume {
         // Its blocks are free again, but the image may hold the state that uses them.
         still_needed.extend(change.allocated.iter().cloned());
         Ok(change.clone())
+    }
+
+    /// Enters in the history a change that another program has made to the image, with the old
+    /// bytes of its blocks. It can then be shown like one of ours.
+    pub fn note_outside_change(&self, change: Change, old_blocks: &[(BlockNo, Block)]) {
+        let mut layer = Layer::new(self.block_size);
+        for (block, bytes) in old_blocks {
+            layer.put_block(*block, bytes.clone());
+        }
+        let size = old_blocks.len() as u64 * self.block_size;
+        self.state.borrow_mut().history.push(change, Some(OldBytes { layer, size }));
     }
 
     /// The latest change that still stands.

@@ -190,3 +190,10 @@ pub fn give_name(file: &File, path: &Path) -> io::Result<()> {
     let handle = format!("/proc/self/fd/{}", file.as_raw_fd());
     Ok(fs::linkat(fs::CWD, handle, fs::CWD, path, fs::AtFlags::SYMLINK_FOLLOW)?)
 }
+
+/// How many bytes of this process are in memory.
+pub fn memory_in_use() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    Some(line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? * 1024)
+}

@@ -104,3 +104,7 @@ pub fn nameless_file(_folder: &Path, _mode: u16) -> Option<File> {
 pub fn give_name(_file: &File, _path: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
+
+pub fn memory_in_use() -> Option<u64> {
+    None
+}

@@ -188,11 +188,16 @@ impl Image {
     }
 
     /// Whether what we hold is no longer what is on the host under the image's name.
-    pub(super) fn is_out_of_date(&self) -> bool {
+    pub fn is_out_of_date(&self) -> bool {
         let whereabouts = self.disk.own_file().map(|file| file.find());
         self.has_changed()
             || !self.disk.has_parents_in_place()
             || whereabouts == Some(Whereabouts::Replaced)
+    }
+
+    /// Whether its file has lost its name, and no other has that.
+    pub fn is_deleted(&self) -> bool {
+        self.disk.own_file().is_some_and(|file| file.find() == Whereabouts::Deleted)
     }
 
     /// Whether closing it would drop scratch changes to a file of the user's.

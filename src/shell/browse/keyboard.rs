@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
@@ -11,8 +11,11 @@ use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifier
 use crate::base::Result;
 use crate::runner::signals::Signals;
 
-/// How often the thread looks whether it is still wanted.
+/// How often the thread looks whether it is still wanted: soon after a key, which may have been the
+/// one to leave, and otherwise seldom, since each look costs a millisecond of the processor.
 const GLANCE: Duration = Duration::from_millis(25);
+const IDLE_GLANCE: Duration = Duration::from_millis(500);
+const IDLE_AFTER: Duration = Duration::from_secs(2);
 /// How long it is waited for. It may never end if the terminal has gone.
 const PATIENCE: Duration = Duration::from_secs(1);
 
@@ -108,10 +111,12 @@ pub fn is_control(key: KeyEvent, letter: char) -> bool {
 }
 
 fn pass_on_keys(sender: &Sender<KeyEvent>, shared: &Shared) -> io::Result<()> {
+    let mut last_key = Instant::now();
     while shared.is_wanted.load(Ordering::SeqCst) {
-        if event::poll(GLANCE)?
+        if event::poll(if last_key.elapsed() < IDLE_AFTER { GLANCE } else { IDLE_GLANCE })?
             && let Some(key) = key_of(event::read()?)
         {
+            last_key = Instant::now();
             let mut work = shared.work();
             let _ = sender.send(key);
             if *work == Work::Chore || is_control(key, 'c') {

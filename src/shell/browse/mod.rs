@@ -44,7 +44,8 @@ pub(super) fn run_browser(runner: &mut Runner, mut browser: Browser) -> Result<(
     loop {
         // The terminal may also go away without a signal.
         ensure!(io::stdin().is_terminal(), Error::Interrupted);
-        if is_stale || screen.has_been_resized() {
+        let is_behind = browser.has_fallen_behind(&runner.cx.session);
+        if is_stale || is_behind || screen.has_been_resized() {
             screen.draw(|picture| window.draw(&browser, picture))?;
         }
 
@@ -60,12 +61,16 @@ pub(super) fn run_browser(runner: &mut Runner, mut browser: Browser) -> Result<(
                 screen.forget();
             }
             if keys::press(key, &mut browser, &mut window) == Then::Leave {
+                if browser.watcher.is_some() {
+                    // That the writer has gone on since the last look is no failure.
+                    runner.cx.session.begin();
+                }
                 return Ok(());
             }
-        } else if let Some(chore) = browser.next_chore() {
+        } else if let Some(chore) = browser.next_chore().filter(|_| !is_behind) {
             keyboard.until_a_key(|| browser.do_chore(chore));
         } else {
-            (is_stale, wait) = (false, TICK);
+            (is_stale, wait) = (browser.follow_image(&mut runner.cx.session)?, TICK);
         }
     }
 }

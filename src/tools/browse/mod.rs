@@ -35,7 +35,8 @@ use crate::analysis::map::DiskMap;
 use crate::base::text::quoted;
 use crate::base::{BlockNo, Error, Result};
 use crate::fs::Finding;
-use crate::session::{ImagePath, join};
+use crate::session::{ImagePath, Session, join};
+use crate::tools::watch::{News, Watcher};
 
 errors! {
     enum Fault {
@@ -97,6 +98,8 @@ pub struct Browser {
     pub objections: Option<Objections>,
     /// How many cells the map has at most. A screen joins them to fit.
     pub survey_cells: u64,
+    /// With `--follow`.
+    pub watcher: Option<Watcher>,
 }
 
 impl Browser {
@@ -116,11 +119,11 @@ impl Browser {
             map: None,
             objections: None,
             survey_cells: chores::SURVEY_CELLS,
+            watcher: None,
         }
     }
 
     /// Reads all again after the image has changed, and stays in the same place if that is there.
-    #[cfg(feature = "page")]
     pub fn refresh(&mut self, source: Source) {
         let selected = self.tree.selected().link.place;
         self.tree = Tree::like(&self.tree, &source);
@@ -132,6 +135,31 @@ impl Browser {
         } else {
             self.show_selected();
         }
+    }
+
+    /// Whether it is following an image that has changed since it was read. What `check` has said
+    /// is dropped then, and chores must wait.
+    pub fn has_fallen_behind(&mut self, session: &Session) -> bool {
+        let is_behind = self.watcher.as_ref().is_some_and(|watcher| !watcher.is_current(session));
+        if is_behind {
+            self.objections = None;
+            self.map.take_if(|map| map.is_err());
+        }
+        is_behind
+    }
+
+    /// Keeps up with another program, if it is to. Returns whether there is anything new to show.
+    pub fn follow_image(&mut self, session: &mut Session) -> Result<bool> {
+        let Some(watcher) = &mut self.watcher else { return Ok(false) };
+        match watcher.look(session)? {
+            None => return Ok(false),
+            Some(News::Waiting(notice)) => self.refusal = Some(Error::Invalid(notice)),
+            Some(_) => {
+                self.refresh(Source::of(session)?);
+                self.refusal = None;
+            }
+        }
+        Ok(true)
     }
 
     /// Does what the user asked, or keeps the reason why not for the screen.

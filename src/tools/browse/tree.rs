@@ -89,7 +89,6 @@ impl Tree {
 
     /// The tree as it now is, open where `old` is and with the same name selected, so far as those
     /// are still there.
-    #[cfg(feature = "page")]
     pub(super) fn like(old: &Tree, source: &Source) -> Tree {
         let (mut trail, mut open, mut selected) =
             (Vec::new(), std::collections::BTreeSet::new(), Vec::new());

@@ -1,6 +1,6 @@
 //! `browse`, driven through a pseudo-terminal, and judged by what is on the screen.
 
-mod terminal;
+pub mod terminal;
 
 use rexpect::process::Signal;
 

@@ -1,7 +1,7 @@
 //! The shell as people drive it: at a prompt, from a script, and on other hosts.
 
 mod bash_idioms;
-mod browse;
+pub mod browse;
 mod editing;
 mod many_images;
 mod misleading_input;

@@ -6,3 +6,4 @@ mod explain_and_trace;
 mod lessons;
 mod quiz;
 mod students_bugs;
+mod watching;

@@ -46,6 +46,12 @@ pub fn draw_trail(canvas: &mut Canvas, mut line: Rect, browser: &Browser) {
 pub fn draw_meaning(canvas: &mut Canvas, area: Rect, browser: &Browser) {
     let mut notes = Vec::new();
     notes.extend(browser.refusal.as_ref().map(|why| (explain_error(why), Paint::Red)));
+    if browser.watcher.is_some() {
+        notes.push((
+            "Following. A ! may only be a change that is half written.".into(),
+            Paint::Gold,
+        ));
+    }
     match browser.focus {
         Focus::Tree => describe_node(browser, &mut notes),
         Focus::Page => describe_row(browser, &mut notes),
