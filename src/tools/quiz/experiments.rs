@@ -1,12 +1,11 @@
 //! The questions that are made by changing a copy of the file system, and showing what came of it.
 
-use super::{Answer, Examiner, Kind, Question, Subject};
+use super::{Answer, Examiner, Kind, Question};
 use crate::analysis::{changes, check};
 use crate::base::{Result, text};
-use crate::fs::{
-    Attributes, Code, EntryPlace, FileType, Mend, NewNode, Severity, WHOLE_FILE, cannot_mend,
-};
-use crate::session::{Files, Follow, ImagePath, join};
+use crate::fs::{Attributes, FileType, NewNode, Severity};
+use crate::session::{Files, ImagePath, join};
+use crate::tools::damage::{Damage, Subject};
 
 const CHOICES: usize = 4;
 /// The label of a change that the student must guess, in place of the command's text.
@@ -92,93 +91,6 @@ impl Action {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Damage {
-    LeakedBlock,
-    FreedBlock,
-    LinkCount,
-    LostName,
-    TwoOfAName,
-}
-
-impl Damage {
-    const ALL: [Damage; 5] = [
-        Damage::LeakedBlock,
-        Damage::FreedBlock,
-        Damage::LinkCount,
-        Damage::LostName,
-        Damage::TwoOfAName,
-    ];
-
-    /// Returns the fault in words, and the codes with which `check` reports it.
-    fn describe(self) -> (&'static str, &'static [Code]) {
-        match self {
-            Damage::LeakedBlock => {
-                ("a block is marked as used, but no file has it", &[Code::LeakedBlock])
-            }
-            Damage::FreedBlock => (
-                "a file has a block that is marked as free",
-                &[Code::BlockMarkedFree, Code::BadPointer],
-            ),
-            Damage::LinkCount => ("a link count is wrong", &[Code::LinkCount]),
-            Damage::LostName => {
-                ("a file is in use, but no directory names it", &[Code::Unreachable])
-            }
-            Damage::TwoOfAName => ("a directory has one name twice", &[Code::DuplicateName]),
-        }
-    }
-
-    fn plant(self, files: &Files, victim: &Subject) -> Result<()> {
-        let fs = &*files.fs;
-        let number = victim.inode.number;
-        let slot = files.slot(&victim.path, Follow::No)?;
-        let links = victim.inode.links.unwrap_or(1);
-        fs.volume().distrust_free_blocks();
-
-        let mut last_block = None;
-        fs.walk(&victim.inode, WHOLE_FILE, &mut |step| {
-            last_block = step
-                .run()
-                .filter(|_| step.is_data())
-                .map(|run| run.start + (run.count - 1))
-                .or(last_block);
-            Ok(())
-        })?;
-        let mut place = None;
-        fs.entries(&fs.fetch_inode(slot.directory)?, false, &mut |entry| {
-            let entry = entry?;
-            if entry.name == slot.name {
-                place = Some(EntryPlace {
-                    directory: slot.directory,
-                    block: entry.block,
-                    offset: entry.offset,
-                });
-            }
-            Ok(())
-        })?;
-
-        // Each repair step changes one thing and leaves related counts alone, so it can plant a
-        // fault.
-        let misuse = |step: &dyn Fn(&dyn Mend) -> Result<()>| {
-            fs.as_repair()?.with_mender(&mut |mender| step(mender))?;
-            fs.forget();
-            Ok(())
-        };
-        let one_more = links.saturating_add(1);
-        let impossible = || cannot_mend(fs.name());
-        match self {
-            Damage::LeakedBlock => fs.as_change()?.allocate_block(None).map(drop),
-            Damage::FreedBlock => fs.as_change()?.free_block(last_block.ok_or_else(impossible)?),
-            Damage::LinkCount => misuse(&|mender| mender.set_link_count(number, one_more)),
-            Damage::LostName => misuse(&|mender| mender.drop_entry(place.ok_or_else(impossible)?)),
-            Damage::TwoOfAName => misuse(&|mender| {
-                mender.set_link_count(number, one_more)?;
-                mender.put_entry(slot.at(), number, FileType::File)
-            }),
-        }
-    }
-}
-
 impl Examiner<'_> {
     /// Makes a throwaway copy of the file system in memory, to experiment on.
     fn copy(&self) -> Result<Files> {
@@ -245,27 +157,28 @@ impl Examiner<'_> {
             Damage::LinkCount | Damage::LostName => self.files.fs.rules().links.most > 1,
             Damage::TwoOfAName => {
                 self.files.fs.rules().kinds.subdirectories
-                    || damage.plant(&self.copy()?, subject).is_ok()
+                    || damage.plant(&self.copy()?, subject, None).is_ok()
             }
+            _ => damage.plant(&self.copy()?, subject, None).is_ok(),
         })
     }
 
     /// Plants a fault and asks what is wrong. Returns `None` unless `check` finds the fault.
     pub(super) fn about_a_fault(&mut self, subject: &Subject) -> Result<Option<Question>> {
-        let mut damages = Damage::ALL;
+        let mut damages = Damage::IN_QUIZ;
         self.dice.shuffle(&mut damages);
         let right = self.dice.below(CHOICES as u64) as usize;
         let damage = damages[right];
 
         let copy = self.copy()?;
-        if damage.plant(&copy, subject).is_err() {
+        if damage.plant(&copy, subject, None).is_err() {
             return Ok(None);
         }
         copy.fs.volume().finish(SECRET)?;
         copy.fs.forget();
         let mut working = Vec::new();
         for finding in check::run(copy.fs.as_audit()?)?.findings {
-            if finding.severity == Severity::Error && damage.describe().1.contains(&finding.code) {
+            if finding.severity == Severity::Error && damage.codes().contains(&finding.code) {
                 let place =
                     finding.inode.map_or(String::new(), |inode| copy.fs.words().name(inode) + ": ");
                 working.push(format!("`check` says: {place}{}", finding.message));
@@ -282,14 +195,14 @@ impl Examiner<'_> {
         let mut choices = Vec::new();
         for other in &damages[..CHOICES] {
             let is_possible = *other == damage || self.can_have(*other, subject)?;
-            let choice = if is_possible { Some(other.describe().0) } else { decoys.next() };
+            let choice = if is_possible { Some(other.what()) } else { decoys.next() };
             choices.extend(choice.map(str::to_owned));
         }
         let question = |text: &str| {
             Question::new(Kind::Fault, text.into(), Answer::Choice { choices, right }, working)
         };
         if std::mem::take(&mut self.plants_for_real) {
-            damage.plant(self.files, subject)?;
+            damage.plant(self.files, subject, None)?;
             return Ok(Some(question("This disk now has one fault. What is wrong with it?")));
         }
         let change = Some(changes::latest(copy.fs.as_inspect()?)?);

@@ -2,12 +2,13 @@
 
 use rangemap::RangeSet;
 
-use super::{Answer, Examiner, Kind, Question, Subject};
+use super::{Answer, Examiner, Kind, Question};
 use crate::base::notes::Section;
 use crate::base::text::counted;
 use crate::base::{MIB, Notes, Result};
 use crate::fs::{FileType, content};
 use crate::session::Follow;
+use crate::tools::damage::Subject;
 use crate::tools::explain::explain;
 
 /// The largest file for a question about reads: nobody would count the blocks of a larger one.

@@ -3,17 +3,17 @@
 //! `lookups` has the questions that only read. `experiments` has those that change a copy of the
 //! file system, which is kept in memory.
 
-mod dice;
 mod experiments;
 mod lookups;
 
 use crate::analysis::changes::LatestChange;
 use crate::base::{Error, Result, text};
-use crate::fs::{FileType, Inode};
+use crate::fs::FileType;
 use crate::session::image::Image;
 use crate::session::walk::{Event, Walk};
 use crate::session::{Files, ImagePath, is_spellable};
-use dice::Dice;
+use crate::tools::damage::Subject;
+use crate::tools::dice::Dice;
 
 pub const MOST_QUESTIONS: u64 = 1000;
 /// The most files that are collected to ask about, so that a large image stays quick.
@@ -78,13 +78,6 @@ impl Question {
     fn new(kind: Kind, text: String, answer: Answer, working: Vec<String>) -> Question {
         Question { kind, text, change: None, path: None, offset: None, answer, working }
     }
-}
-
-/// A file that a question can be about.
-#[derive(Clone)]
-struct Subject {
-    path: ImagePath,
-    inode: Inode,
 }
 
 /// Makes the questions of one quiz.
