@@ -5,7 +5,7 @@ use std::io::Write;
 use serde_json::{Map, Value, json};
 
 use super::paint::Paint;
-use super::plain_text::{json_line, labelled};
+use super::plain_text::{fold, json_line, labelled};
 
 /// Where a command came from.
 #[derive(Clone, Default)]
@@ -79,6 +79,12 @@ impl Diagnostics {
         self.write(format!("{line}\n").as_bytes());
     }
 
+    /// On a terminal of this `width`, a long message breaks between words.
+    fn print_folded(&mut self, message: String, width: Option<usize>) {
+        let Some(width) = width.filter(|_| self.terminal) else { return self.print(message) };
+        self.print(message.lines().map(|line| fold(line, width)).collect::<Vec<_>>().join("\n"));
+    }
+
     pub(super) fn write(&mut self, bytes: &[u8]) {
         if let Some(gauge) = &mut self.gauge {
             gauge.erase();
@@ -105,7 +111,7 @@ impl Diagnostics {
     }
 
     /// Prints an error, with the place of the command that met it.
-    pub fn error(&mut self, origin: &Origin, error: &str, as_json: bool) {
+    pub fn error(&mut self, origin: &Origin, error: &str, as_json: bool, width: Option<usize>) {
         if as_json {
             self.print_json(json!({
                 "error": error,
@@ -114,7 +120,7 @@ impl Diagnostics {
                 "script": origin.script,
             }));
         } else {
-            self.print(self.error_line(origin, error, self.color));
+            self.print_folded(self.error_line(origin, error, self.color), width);
         }
     }
 
@@ -127,11 +133,11 @@ impl Diagnostics {
     }
 
     /// Prints something that the user should know, but that is no failure.
-    pub fn notice(&mut self, notice: &str, as_json: bool) {
+    pub fn notice(&mut self, notice: &str, as_json: bool, width: Option<usize>) {
         if as_json {
             self.print_json(json!({ "notice": notice }));
         } else {
-            self.print(self.notice_line(notice, self.color));
+            self.print_folded(self.notice_line(notice, self.color), width);
         }
     }
 

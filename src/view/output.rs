@@ -7,11 +7,14 @@ use serde_json::{Map, Value};
 
 use super::held::Held;
 use super::paint::{Paint, Painted};
-use super::plain_text::{harmless, json_line, labelled, wrap};
+use super::plain_text::{fold, harmless, json_line, labelled, wrap};
 use crate::base::{Cancel, Environment, Error, Result, Words};
 
 /// How much output is gathered before it is written.
 const BUFFER_BYTES: usize = 64 * 1024;
+
+/// The views are laid out for this many columns.
+const USUAL_WIDTH: usize = 80;
 
 /// What takes the bytes of an [`Output`].
 pub enum Destination {
@@ -91,7 +94,7 @@ impl Output {
 
     /// How wide text may be before it is wrapped.
     pub fn width(&self) -> usize {
-        self.terminal.unwrap_or(80).clamp(40, 100)
+        self.terminal.unwrap_or(USUAL_WIDTH).clamp(40, 100)
     }
 
     /// `text` in this colour, if colour is on.
@@ -142,7 +145,20 @@ impl Output {
 
     /// What `write!` and `writeln!` call.
     pub fn write_fmt(&mut self, arguments: fmt::Arguments) -> Result<()> {
-        self.buffer.write_fmt(arguments)?;
+        match self.terminal {
+            // On a narrow terminal, whole lines break between words.
+            Some(width @ ..USUAL_WIDTH) if !self.mid_line => {
+                for piece in arguments.to_string().split_inclusive('\n') {
+                    match piece.strip_suffix('\n') {
+                        Some(line) if line.len() > width => {
+                            writeln!(self.buffer, "{}", fold(line, width))?
+                        }
+                        _ => self.buffer.extend_from_slice(piece.as_bytes()),
+                    }
+                }
+            }
+            _ => self.buffer.write_fmt(arguments)?,
+        }
         self.after_writing()
     }
 
@@ -164,13 +180,14 @@ impl Output {
 
     /// Prints one line of JSON.
     pub fn object(&mut self, value: &Value) -> Result<()> {
-        self.line(json_line(&labelled(value, &self.labels)))
+        writeln!(self.buffer, "{}", json_line(&labelled(value, &self.labels)))?;
+        self.after_writing()
     }
 
     /// The contents of a file: exact off a terminal, and harmless on one.
     pub fn contents(&mut self, bytes: &[u8]) -> Result<()> {
         if self.terminal.is_some() {
-            return write!(self, "{}", harmless(bytes));
+            return self.relay(harmless(bytes).as_bytes());
         }
         if bytes.len() < BUFFER_BYTES {
             self.buffer.extend_from_slice(bytes);

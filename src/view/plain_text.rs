@@ -22,6 +22,33 @@ pub fn wrap<'a>(pieces: impl IntoIterator<Item = &'a str>, width: usize) -> Vec<
     lines
 }
 
+/// Breaks a line that is too wide at its spaces, and indents what follows. Colour codes take no
+/// room, and a word that is too wide by itself is left to the terminal.
+pub fn fold(line: &str, width: usize) -> String {
+    let margin = line.len() - line.trim_start_matches(' ').len();
+    let indent = (margin + 2).min(width / 4);
+
+    let (mut folded, mut column, mut spaces) = (String::new(), 0, 0);
+    for word in line.split(' ') {
+        let mut pieces = word.split('\x1b');
+        let plain = pieces.next().unwrap_or_default().width();
+        let painted = pieces.map(|piece| piece.split_once('m').map_or(0, |(_, rest)| rest.width()));
+        let columns = plain + painted.sum::<usize>();
+
+        if columns > 0 && column > indent && column + spaces + columns > width {
+            folded.push('\n');
+            (column, spaces) = (0, indent);
+        }
+        if columns > 0 {
+            folded += &" ".repeat(spaces);
+            column += std::mem::take(&mut spaces) + columns;
+        }
+        folded += word;
+        spaces += 1;
+    }
+    folded
+}
+
 /// Keeps tabs and line ends, and shows whatever else could drive a terminal as an escape.
 pub fn harmless(bytes: &[u8]) -> String {
     if let Ok(plain) = str::from_utf8(bytes)
@@ -96,6 +123,15 @@ mod tests {
     #[test]
     fn lines_break_between_pieces() {
         assert_eq!(wrap(["a", "bc", "d", "toolong"], 4), ["a bc", "d", "toolong"]);
+    }
+
+    #[test]
+    fn a_wide_line_is_folded_at_spaces_whatever_its_colours() {
+        assert_eq!(fold("  one  two", 12), "  one  two");
+        assert_eq!(
+            fold("\x1b[1mone\x1b[0m two three four", 10),
+            "\x1b[1mone\x1b[0m two\n  three\n  four"
+        );
     }
 
     #[test]

@@ -39,6 +39,13 @@ impl Printer {
         std::mem::replace(&mut self.out, out)
     }
 
+    /// The same, but they are text whatever they were.
+    pub fn divert_as_text(&mut self, out: Output) -> Output {
+        let usual = self.divert(out);
+        self.out.json = false;
+        usual
+    }
+
     /// Has every JSON line and message say which of several images it is about.
     pub fn label_with(&mut self, image: Option<&[u8]>) {
         let mut labels = Object::new();
@@ -83,7 +90,7 @@ impl Observer for Printer {
             return self.add_to_handout(self.err.notice_line(&notice, self.out.color));
         }
         self.make_way();
-        self.err.notice(&notice, self.out.json);
+        self.err.notice(&notice, self.out.json, self.out.terminal);
     }
 
     fn problem(&mut self, error: Error) {
@@ -93,6 +100,6 @@ impl Observer for Printer {
             return self.add_to_handout(self.err.error_line(&self.origin, &error, self.out.color));
         }
         self.make_way();
-        self.err.error(&self.origin, &error, self.out.json);
+        self.err.error(&self.origin, &error, self.out.json, self.out.terminal);
     }
 }

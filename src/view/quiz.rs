@@ -33,8 +33,7 @@ fn lines_of(
 ) -> Result<Vec<String>> {
     let mut narrow = Output::kept(environment);
     narrow.terminal = Some(76);
-    let usual = printer.divert(narrow);
-    printer.out.json = false;
+    let usual = printer.divert_as_text(narrow);
     let shown = Changes { change, folding: Folding::On }.text(printer);
     let narrow = std::mem::replace(&mut printer.out, usual);
     shown?;

@@ -83,13 +83,13 @@ pub fn symbol_of(cell: &Cell, blocks: u64) -> Symbol {
     Symbol { letter: if is_half_used { full } else { sparse }, paint }
 }
 
-fn rows(map: &DiskMap) -> Vec<Row> {
+fn rows(map: &DiskMap, columns: u64) -> Vec<Row> {
     let mut rows = Vec::new();
     let mut first = map.shown.start;
-    for cells in map.cells.chunks(COLUMNS as usize) {
+    for cells in map.cells.chunks(columns as usize) {
         let symbols = cells.iter().map(|cell| cell_symbol(map, cell)).collect();
         rows.push(Row { first, symbols });
-        first = first + COLUMNS * map.blocks_per_cell;
+        first = first + columns * map.blocks_per_cell;
     }
     rows
 }
@@ -126,7 +126,9 @@ impl Report for DiskMap {
         out.heading(title(&self))?;
 
         let digits = self.shown.end().to_string().len();
-        for Row { first, symbols } in rows(&self) {
+        // A narrow terminal gets shorter rows, which still start at round numbers.
+        let room = out.width().saturating_sub(digits + 1) as u64;
+        for Row { first, symbols } in rows(&self, (room / 16 * 16).clamp(16, COLUMNS)) {
             let mut line = format!("{:>digits$} ", out.paint(Paint::Faint, first));
             for Symbol { letter, paint } in symbols {
                 let _ = write!(line, "{}", out.paint(paint, letter));
@@ -147,7 +149,7 @@ impl Report for DiskMap {
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         let out = &mut printer.out;
-        for Row { first, symbols } in rows(&self) {
+        for Row { first, symbols } in rows(&self, COLUMNS) {
             let cells: String = symbols.iter().map(|symbol| symbol.letter).collect();
             out.object(&json!({
                 "first_block": first.0,
@@ -176,13 +178,14 @@ impl Report for DiskMap {
         for (index, file) in self.marked.iter().enumerate() {
             keys.push((mark_symbol(index), with_count(&text::escape(&file.path), file.blocks)));
         }
-        vec![disk::draw(&title(self), &rows(self), &keys)]
+        vec![disk::draw(&title(self), &rows(self, COLUMNS), &keys)]
     }
 }
 
 /// Prints the purposes two to a line, with counts `digits` wide, and then the marked files.
 fn show_legend(out: &mut Output, map: &DiskMap, digits: usize) -> Result<()> {
-    for pair in legend(map).chunks(2) {
+    let fits_two = 2 * (21 + digits) + 7 <= out.width();
+    for pair in legend(map).chunks(if fits_two { 2 } else { 1 }) {
         let mut entries = Vec::new();
         for Key { symbol, name, blocks } in pair {
             let label = out.paint(symbol.paint, format!("{} {name:<18}", symbol.letter));
