@@ -1,5 +1,6 @@
 //! Asking the running command to stop.
 
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -12,6 +13,8 @@ pub struct Cancel {
     pub flag: Arc<AtomicBool>,
     /// Asks whether the user wants to stop, where no signal or other thread can raise the flag.
     pub ask: Option<fn() -> bool>,
+    /// Says whether the work has used up its allowance. That stops only this work.
+    pub is_spent: Option<Arc<dyn Fn() -> bool + Send + Sync + RefUnwindSafe>>,
 }
 
 impl Cancel {
@@ -21,6 +24,8 @@ impl Cancel {
         if self.ask.is_some_and(|wants_to_stop| wants_to_stop()) {
             self.flag.store(true, Ordering::Relaxed);
         }
-        if self.flag.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+        let must_stop = self.flag.load(Ordering::Relaxed)
+            || self.is_spent.as_ref().is_some_and(|is_spent| is_spent());
+        if must_stop { Err(Error::Interrupted) } else { Ok(()) }
     }
 }

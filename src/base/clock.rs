@@ -76,6 +76,11 @@ impl Clock {
         Clock { sources, ..self }
     }
 
+    /// A clock with the same sources, which tells this time, or else the time that this one does.
+    pub fn another(&self, fixed: Option<i64>) -> Clock {
+        Clock::new(fixed.or(self.fixed)).with_sources(self.sources)
+    }
+
     /// The zone for a format that stores local times. It is UTC with a fixed clock, so that an
     /// image is the same wherever it is made.
     pub fn zone(&self) -> TimeZone {

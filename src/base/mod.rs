@@ -8,6 +8,7 @@ mod message;
 pub mod record;
 
 mod advice;
+pub mod allowance;
 mod bits;
 mod cancel;
 pub mod clock;

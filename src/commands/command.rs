@@ -179,7 +179,7 @@ impl Command {
 
     /// Whether it may change more than the open image, or run a program on the host.
     pub fn reaches_out(&self) -> bool {
-        self.is_irreversible || matches!(self.name, "mount" | "lesson" | "quiz")
+        self.is_irreversible || matches!(self.name, "mount" | "lesson" | "quiz" | "watch")
     }
 
     /// What its long options start with.

@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use super::host_files::HostFiles;
 use super::word::Word;
 use crate::base::{Cancel, NoHost, Observer, Result};
-use crate::fs::Lesson;
-use crate::session::Session;
+use crate::fs::{Lesson, Sample};
+use crate::session::{MountOptions, Session};
 use crate::tools::browse::Browser;
 use crate::tools::edit::Original;
+use crate::tools::marks::Points;
 use crate::tools::text::Characters;
+use crate::view::marks::Form;
 use crate::view::quiz::Sheet;
 use crate::view::{Output, Printer};
 
@@ -34,8 +36,28 @@ pub enum Request {
     Lesson(&'static Lesson),
     /// Run this lesson, and print it as HTML.
     Handout(&'static Lesson),
+    /// Run this command, and give it these points if it succeeds.
+    Test { title: String, worth: Points, words: Vec<Word> },
+    /// Mark these submissions.
+    Grade(Box<Class>),
     /// Change this file with the host's editor, or else with this filter.
     Edit { original: Box<Original>, filter: Option<Vec<u8>> },
+}
+
+/// Submissions, and how they are to be marked.
+pub struct Class {
+    /// The scripts of the rubric, each with its name if it has one.
+    pub rubric: Vec<(Option<String>, Vec<u8>)>,
+    pub submissions: Vec<Submission>,
+    pub options: MountOptions,
+    pub form: Option<Form>,
+    /// How long each may take.
+    pub seconds: u64,
+}
+
+pub enum Submission {
+    File(PathBuf),
+    Sample(&'static Sample),
 }
 
 /// A file in the image that is to take a command's output. `redirect.rs` writes it.
@@ -86,6 +108,8 @@ pub struct Context {
     pub label: String,
     /// The seed of the latest quiz, which sets the same one again.
     pub quiz_seed: u64,
+    /// From `--report` on the command line.
+    pub report: Option<Form>,
 }
 
 impl Context {
@@ -108,6 +132,7 @@ impl Context {
             inner_redirect: None,
             label: String::new(),
             quiz_seed: 0,
+            report: None,
         }
     }
 

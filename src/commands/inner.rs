@@ -3,7 +3,8 @@
 use std::mem;
 use std::rc::Rc;
 
-use super::{Command, Context, Word, dispatch, find};
+use super::parse::parse_args;
+use super::{Args, Command, Context, Word, dispatch, find};
 use crate::base::{About, Result};
 use crate::fs::FileSystem;
 
@@ -11,6 +12,24 @@ use crate::fs::FileSystem;
 pub(super) fn named(words: &[&Word]) -> Result<&'static Command> {
     let Some(name) = words.first() else { bail!(Invalid, "give a COMMAND to run") };
     find(&name.bytes).about(&name.bytes)
+}
+
+/// The command that these words spell, and any that it runs. Fails unless each is as declared.
+pub(super) fn spelt_out(mut words: &[Word]) -> Result<Vec<(&'static Command, Args<'_>)>> {
+    let mut chain = Vec::new();
+    while let Some((name, rest)) = words.split_first() {
+        let command = named(&[name])?;
+        let args = parse_args(command, rest).about(command.name)?;
+
+        // The inner command is the last of the operands, which are the last words.
+        let replaced = command.flags.iter().any(|flag| flag.replaces_operand && args.has(*flag));
+        let own = command.operands.len().saturating_sub(1 + usize::from(replaced));
+        let inner =
+            if command.runs_another() { args.operands.len().saturating_sub(own) } else { 0 };
+        words = &words[words.len() - inner..];
+        chain.push((command, args));
+    }
+    Ok(chain)
 }
 
 impl Context {

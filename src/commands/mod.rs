@@ -40,6 +40,7 @@ mod info;
 mod layouts;
 pub mod lessons;
 mod listing;
+pub mod marking;
 pub mod opening;
 mod quiz;
 mod raw_edits;
@@ -54,7 +55,9 @@ use std::sync::LazyLock;
 
 pub use args::{Args, Word};
 pub use command::{Command, Flag, Operand, Paging, Syntax};
-pub use context::{Context, HISTORY_LINES, IntoImage, Keyboard, Request, StandardInput};
+pub use context::{
+    Class, Context, HISTORY_LINES, IntoImage, Keyboard, Request, StandardInput, Submission,
+};
 pub use progress::Progress;
 
 use crate::base::{Error, Observer, Result, text};
@@ -123,7 +126,16 @@ static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
              result, and `undo` takes it back.",
             &[raw_edits::COMMANDS],
         ),
-        family("Teaching", "", &[teaching::TEACHING, crashing::COMMANDS, quiz::COMMANDS]),
+        family(
+            "Teaching",
+            "",
+            &[
+                teaching::TEACHING,
+                crashing::COMMANDS,
+                quiz::COMMANDS,
+                &marking::commands(),
+            ],
+        ),
         family("Shell", "", &[session::COMMANDS]),
     ]
 });

@@ -137,8 +137,8 @@ const LESSON: Command = Command::new("lesson", "list the built-in lessons, or pl
     .untraceable()
     .details(
         "A lesson plays on a scratch sample and leaves your image alone. At a terminal it pauses \
-         before each command: Enter goes on, b goes back a step, q stops, and anything else runs \
-         as a command. What you change is put back when the lesson goes on.",
+         before each command: Enter or a clicker goes on, b goes back a step, q stops, and anything \
+         else runs as a command. What you change is put back when the lesson goes on.",
     )
     .example("lesson\nlesson tour");
 

@@ -2,6 +2,7 @@
 //! input itself. A terminal drives one here, and a front that cannot wait has a `Conversation`.
 
 use super::Runner;
+use super::front::Reply;
 use super::status::Flow;
 use crate::base::Result;
 
@@ -16,7 +17,6 @@ pub trait Dialogue {
 pub struct Question {
     /// What stands before the answer.
     pub prompt: String,
-    #[cfg_attr(not(feature = "page"), allow(dead_code))]
     pub expects: Expects,
 }
 
@@ -41,7 +41,7 @@ impl Runner {
     /// Drives a dialogue to its end, from the front's keyboard.
     pub(super) fn converse(&mut self, dialogue: &mut dyn Dialogue) -> Flow {
         while let Some(question) = dialogue.next_question(self)? {
-            let typed = self.ask(&question.prompt);
+            let typed = self.ask(&question);
             let typed = self.or_stop(typed)?;
             dialogue.answer(self, typed.as_deref().map(<[u8]>::trim_ascii))?;
         }
@@ -49,19 +49,16 @@ impl Runner {
     }
 
     /// Shows a question, and waits for a typed line. `None` if there can be none.
-    fn ask(&mut self, question: &str) -> Result<Option<Vec<u8>>> {
+    fn ask(&mut self, question: &Question) -> Result<Option<Vec<u8>>> {
         // Commit before writing the question, because a terminal shows it at once.
         self.cx.printer.out.finish_line()?;
         self.commit_and_flush()?;
-        write!(self.cx.printer.out, "{question} ")?;
-        self.cx.printer.out.flush()?;
 
-        let Some(read_line) = self.front.keyboard() else { return Ok(None) };
-        let answer = read_line(&self.signals.cancel)?;
-        if answer.is_some() {
-            // The terminal has echoed the Enter.
-            self.cx.printer.out.note_line_ended();
-        }
-        Ok(answer)
+        // A pause shows the command that comes next, and is answered on a line of its own.
+        let Expects::Step { .. } = question.expects else {
+            return self.front.read_line(self, Reply::Answer(&question.prompt));
+        };
+        self.cx.printer.out.line(&question.prompt)?;
+        self.front.read_line(self, Reply::AtPause)
     }
 }

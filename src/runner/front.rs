@@ -16,12 +16,26 @@ pub struct Pipe {
     pub wait: Wait,
 }
 
+/// What a line is wanted for.
+#[derive(Clone, Copy)]
+pub enum Reply<'a> {
+    /// It is typed after this prompt.
+    Answer(&'a str),
+    /// A clicker's keys answer too, and the line is taken off the screen again.
+    AtPause,
+}
+
 /// The runner's link to the user and to host programs. The default methods suit a front that has no
 /// keyboard and cannot run programs.
 pub trait Front {
     /// How to wait for a typed line, if the front can wait.
     fn keyboard(&self) -> Option<Keyboard> {
         None
+    }
+
+    /// Waits for a line, with completion and history. `None` if there can be no more.
+    fn read_line(&self, _runner: &mut Runner, _reply: Reply) -> Result<Option<Vec<u8>>> {
+        Ok(None)
     }
 
     /// Whether a keyboard is there, even if the script comes from a pipe.

@@ -2,6 +2,8 @@
 
 use std::mem;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::lines::Lines;
 use super::status::{Flow, Stop};
 use super::stepping::{PAUSE, is_command};
@@ -9,8 +11,8 @@ use super::{Pace, Runner};
 use crate::commands::lessons::EXPECTED_FAILURE;
 use crate::fs::Lesson;
 use crate::session::Session;
-use crate::view::harmless;
 use crate::view::paint::Paint;
+use crate::view::{harmless, wrap};
 
 /// The settings that a lesson has its own values for.
 pub(super) struct Settings {
@@ -101,18 +103,50 @@ impl Runner {
     pub(super) fn announce(&mut self, line: &[u8]) -> Flow {
         let printed = self.cx.printer.out.finish_line();
         self.or_stop(printed)?;
+        let comment = harmless(line.trim_ascii_end());
+        if !comment.starts_with("# ") {
+            self.show_overflow()?;
+        }
         if line.starts_with(b"#!") || line.trim_ascii() == PAUSE {
             return Ok(());
         }
-
-        let shown = if is_command(line) {
-            self.after_prompt(line)
-        } else {
-            let is_question = line.trim_ascii_start().starts_with(b"#?");
-            let paint = if is_question { Paint::Orange } else { Paint::Teal };
-            self.cx.printer.out.paint(paint, harmless(line.trim_ascii_end())).to_string()
-        };
+        if !is_command(line) {
+            return self.show_comment(&comment);
+        }
+        let shown = self.after_prompt(line);
         let printed = self.cx.printer.out.line(shown);
+        self.or_stop(printed)
+    }
+
+    /// Prints a comment. On a terminal it is wrapped at words, and if its sentence goes on, its last
+    /// words wait for the next line.
+    fn show_comment(&mut self, comment: &str) -> Flow {
+        let is_question = comment.trim_start().starts_with("#?");
+        let mut paint = if is_question { Paint::Orange } else { Paint::Teal };
+        let mut comment = comment.to_owned();
+        if let Some((earlier, start)) = self.overflow.take() {
+            (paint, comment) = (earlier, start + &comment[1..]);
+        }
+
+        let out = &mut self.cx.printer.out;
+        let width = out.terminal.unwrap_or(usize::MAX);
+        let mut lines = vec![comment.clone()];
+        if let Some((mark, words)) = comment.split_once(' ').filter(|_| comment.width() > width) {
+            let wrapped = wrap(words.split(' '), width.saturating_sub(mark.width() + 1));
+            lines = wrapped.iter().map(|line| format!("{mark} {line}")).collect();
+        }
+        if lines.len() > 1 && !comment.ends_with(['.', '?', ':', '!']) {
+            self.overflow = lines.pop().map(|last| (paint, last));
+        }
+        let printed = lines.iter().try_for_each(|line| out.line(out.paint(paint, line)));
+        self.or_stop(printed)
+    }
+
+    /// Prints the end of the last comment, if that is still waiting.
+    pub(super) fn show_overflow(&mut self) -> Flow {
+        let Some((paint, words)) = self.overflow.take() else { return Ok(()) };
+        let out = &mut self.cx.printer.out;
+        let printed = out.line(out.paint(paint, words));
         self.or_stop(printed)
     }
 

@@ -9,6 +9,7 @@
 //! script.rs         lines from a script, to its end or its first failure
 //! lesson.rs         lessons, and showing each line before it runs
 //! handout.rs        a lesson as HTML
+//! marking.rs        `points`, and a rubric on a class's images
 //! dialogue.rs       waiting for a person, as stepping.rs and quiz.rs do
 //! conversation.rs   the same for a front that cannot wait
 //! complete/         what Tab offers
@@ -24,6 +25,7 @@ mod habits;
 mod handout;
 mod lesson;
 pub mod lines;
+mod marking;
 pub mod parser;
 mod pipes;
 mod quiz;
@@ -33,7 +35,7 @@ mod statement;
 pub mod status;
 mod stepping;
 
-pub use front::{Front, Pipe};
+pub use front::{Front, Pipe, Reply};
 pub use script::Script;
 
 use crate::base::{Error, NoHost, Observer, Result, text};
@@ -97,6 +99,10 @@ pub struct Runner {
     explained: Vec<habits::Habit>,
     /// The names of the first few commands that failed, without repeats.
     failed_commands: Vec<String>,
+    score: marking::Score,
+    grading: Option<marking::Grading>,
+    /// The end of a comment that was too wide, which is shown with the next line.
+    overflow: Option<(Paint, String)>,
 }
 
 impl Runner {
@@ -120,11 +126,18 @@ impl Runner {
             stdin_is_script: false,
             explained: Vec::new(),
             failed_commands: Vec::new(),
+            score: marking::Score::default(),
+            grading: None,
+            overflow: None,
         }
     }
 
     /// Prints an error, and says what it means for whatever is running.
     pub fn fail(&mut self, error: Error) -> Stop {
+        let error = match &self.grading {
+            Some(grading) => grading.allowance.explain(error),
+            None => error,
+        };
         let stop = match error.cause() {
             Error::OutputClosed => return Stop::Closed,
             Error::Interrupted => Stop::Interrupted,

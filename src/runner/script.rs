@@ -134,6 +134,10 @@ impl Runner {
         if pace == Pace::Step && caller.pace != Pace::Step && self.is_on_screen() {
             self.note("Enter goes on, b goes back, q stops; or type a command");
         }
+        if self.is_typed() {
+            // Each rubric that is run from the prompt counts from 0.
+            self.score = Default::default();
+        }
         self.depth += 1;
         Ok(caller)
     }
@@ -160,7 +164,7 @@ impl Runner {
             self.remember_if_outermost(&line);
             self.run_script_line(&line)?;
         }
-        Ok(())
+        self.show_overflow()
     }
 
     /// Reads a line, and has errors from now on carry its number.

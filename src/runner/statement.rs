@@ -2,8 +2,10 @@
 
 use super::{Pace, PutOff, Runner};
 use crate::base::Result;
+use crate::commands::marking::check_may_be_piped;
 use crate::commands::{self, Command, IntoImage, Request, Word};
 
+use super::marking::is_test;
 use super::parser::{self, Condition, Redirect, Statement};
 use super::status::{Flow, Status, Stop};
 use crate::view::{Output, harmless};
@@ -24,6 +26,12 @@ impl Runner {
             } else if flow.is_ok() || condition == Condition::None {
                 flow = self.run_statement(statement);
                 self.unless_keeping_going(flow)?;
+            } else if let Statement::Command { words, .. } = statement
+                && is_test(&words)
+            {
+                // A test that is passed over still counts towards what could be had.
+                let excuse = Some("the command before it failed".to_owned());
+                self.run_test(&words, None, excuse)?;
             }
         }
         Ok(())
@@ -48,13 +56,11 @@ impl Runner {
                     self.explain_expansions(std::slice::from_ref(&file.path));
                     self.explain_descriptors(&text);
                 }
-                let flow = match redirect {
-                    None => self.run_command(&words),
-                    Some(Redirect::Image(file)) => self.run_into_image(&words, file),
-                    Some(Redirect::Host(command)) => self.run_into_host(&words, &command),
-                };
+                let flow = self.run_redirected(&words, redirect);
                 let flow = self.end_transaction(flow);
-                self.front.note_statement(self, &text, &words, flow.is_ok());
+                if !self.is_grading() {
+                    self.front.note_statement(self, &text, &words, flow.is_ok());
+                }
                 flow
             }
         };
@@ -62,6 +68,19 @@ impl Runner {
         self.cx.printer.out.json = json_before;
         self.cx.show_notices();
         flow
+    }
+
+    /// Runs a command with its results going where the line says.
+    pub(super) fn run_redirected(&mut self, words: &[Word], redirect: Option<Redirect>) -> Flow {
+        if let Some(Redirect::Host(_)) = redirect {
+            self.or_stop(check_may_be_piped(words))?;
+        }
+        match redirect {
+            _ if is_test(words) => self.run_test(words, redirect, None),
+            None => self.run_command(words),
+            Some(Redirect::Image(file)) => self.run_into_image(words, file),
+            Some(Redirect::Host(command)) => self.run_into_host(words, &command),
+        }
     }
 
     /// Runs a command and whatever it asks of the shell, leaving its transaction open.
@@ -73,7 +92,9 @@ impl Runner {
         self.or_stop(outcome)?;
 
         match self.cx.request.take() {
-            None => Ok(()),
+            // `run_test` takes its own request.
+            None | Some(Request::Test { .. }) => Ok(()),
+            Some(Request::Grade(class)) => self.grade(&class),
             Some(Request::Exit(status)) => {
                 self.chosen_status = status;
                 Err(Stop::Exit)
@@ -116,7 +137,7 @@ impl Runner {
     }
 
     /// Makes the statement's changes final if it succeeded, and otherwise rolls them back.
-    fn end_transaction(&mut self, flow: Flow) -> Flow {
+    pub(super) fn end_transaction(&mut self, flow: Flow) -> Flow {
         // A command prints only once its change is whole, so a closed output is no failure.
         let has_failed = |flow| matches!(flow, Err(Stop::Failed | Stop::Interrupted));
 

@@ -82,6 +82,7 @@ impl<S: BorrowMut<Lines>> Dialogue for Playing<S> {
                 None => break,
             };
 
+            runner.show_overflow()?;
             self.on_arrival.get_or_insert_with(|| runner.cx.session.bookmark());
             let is_pause = |line: &&Line| is_command(&line.text) || line.text.trim_ascii() == PAUSE;
             let expects = Expects::Step {
@@ -91,7 +92,7 @@ impl<S: BorrowMut<Lines>> Dialogue for Playing<S> {
             };
             return Ok(Some(Question { prompt: runner.after_prompt(shown), expects }));
         }
-        Ok(None)
+        runner.show_overflow().and(Ok(None))
     }
 
     fn answer(&mut self, runner: &mut Runner, typed: Option<&[u8]>) -> Flow {

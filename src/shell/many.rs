@@ -60,7 +60,7 @@ pub fn run(mut runner: Runner, options: &Options, stdin: Lines) -> u8 {
 }
 
 /// Reads the scripts that are files or pipes, since a pipe can be read only once.
-fn load(scripts: &[Script], stdin: Lines, cancel: &Cancel) -> Result<Vec<Script>> {
+pub(super) fn load(scripts: &[Script], stdin: Lines, cancel: &Cancel) -> Result<Vec<Script>> {
     let mut stdin = Some(stdin);
     let mut loaded = Vec::new();
     for script in scripts {

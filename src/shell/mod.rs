@@ -6,6 +6,7 @@
 
 mod browse;
 mod edit;
+mod editor;
 mod man_page;
 mod many;
 mod options;
@@ -14,6 +15,7 @@ mod platform;
 mod programs;
 mod progress;
 mod prompt;
+mod report;
 mod streams;
 mod terminal;
 #[cfg(all(test, unix))]
@@ -31,9 +33,9 @@ use crate::runner::status::{Status, Stop};
 use crate::runner::{Pace, Runner};
 use crate::session::Session;
 use crate::session::image::Image;
-use crate::view::{Output, Printer};
+use crate::view::{Excerpt, Output, Printer};
 use options::{Color, Options, Parsed};
-use streams::{Capture, Streams};
+use streams::Streams;
 
 /// Runs fsdive with these arguments, not counting the program's name, on this process's standard
 /// streams, and returns its exit status. It handles Ctrl-C, SIGTERM and SIGHUP from then on.
@@ -41,7 +43,9 @@ pub fn run<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> u8 {
     let signals = Signals::default();
     let environment = Arc::new(host::from_variables(signals.cancel.clone()));
     let streams = Streams::standard(&environment);
-    start(options::parse(arguments), streams, environment, signals)
+    let status = start(options::parse(arguments), streams, environment, signals);
+    editor::close();
+    status
 }
 
 /// What [`run_captured`] returns.
@@ -69,8 +73,8 @@ pub fn run_captured<A: Into<OsString>>(
 ) -> Outcome {
     let signals = Signals::default();
     let environment = Arc::new(host::from_variables(signals.cancel.clone()));
-    let stdout = Capture::default();
-    let stderr = Capture::default();
+    let stdout = Excerpt::of_first(usize::MAX);
+    let stderr = Excerpt::of_first(usize::MAX);
     let streams = Streams::captured(input, &stdout, &stderr, &environment);
 
     let status = start(options::parse(arguments), streams, environment, signals);
@@ -89,7 +93,7 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
         }
     };
 
-    let is_interactive = has_keyboard && options.scripts.is_empty();
+    let is_interactive = has_keyboard && options.scripts.is_empty() && options.report.is_none();
     let mut runner = Runner::new(Context::new(Session::new(environment), printer), signals);
     configure(&mut runner, &options, is_interactive);
     if let Err(error) = prepare(&mut runner, &options, is_process) {
@@ -97,6 +101,9 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
         return runner.finish(stop).max(Status::CannotOpen.code());
     }
 
+    if options.report.is_some() {
+        return report::run(runner, &options, input);
+    }
     if options.images.len() > 1 {
         return many::run(runner, &options, input);
     }
@@ -150,6 +157,7 @@ fn prepare(runner: &mut Runner, options: &Options, is_process: bool) -> Result<(
 
     match &options.images[..] {
         [_, _, ..] => Ok(()),
+        _ if options.report.is_some() => Ok(()),
         images => open_image(runner, options, images.first().map(|path| path.as_path())),
     }
 }

@@ -12,8 +12,10 @@ use clap::{Arg, ArgAction, ArgMatches, ValueHint, value_parser};
 use clap_complete::Shell;
 
 use super::man_page;
+use crate::base::allowance::USUAL_SECONDS;
 use crate::base::{Cancel, Result, text};
 use crate::commands::format_options::OPTION;
+use crate::commands::marking::{REPORT, TIME_LIMIT};
 use crate::commands::opening::{self, LAYOUT, OFFSET, PARTITION, SAMPLE, SCRATCH, TYPE, WRITE};
 use crate::commands::{Args, Flag, Word};
 use crate::fs::Sample;
@@ -21,6 +23,7 @@ use crate::host;
 use crate::runner::{Pace, Script};
 use crate::session::{MountOptions, glob};
 use crate::view::harmless;
+use crate::view::marks::Form;
 
 /// One a line.
 const EXAMPLES: &str = "\
@@ -56,6 +59,9 @@ pub struct Options {
     pub no_host: bool,
     pub no_pager: bool,
     pub color: Color,
+    pub report: Option<Form>,
+    /// How long each image may take under `--report`.
+    pub seconds: u64,
 }
 
 /// What the command line asks for.
@@ -127,7 +133,8 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
     for image in matches.get_many::<PathBuf>("image").into_iter().flatten() {
         images.extend(expanded(image)?);
     }
-    if images.len() > 1 && scripts(matches).is_empty() {
+    let has_script = !scripts(matches).is_empty() || matches.contains_id(REPORT.long);
+    if images.len() > 1 && !has_script {
         return Ok(Parsed::Misuse(format!(
             "error: several images need -c or -f\n{WHERE_COMMANDS_GO}"
         )));
@@ -135,6 +142,7 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
     let load =
         |path: &PathBuf| opening::load_layout(&host::from_variables(Cancel::default()), path);
     let layout = matches.get_one::<PathBuf>(LAYOUT.long).map(load).transpose()?;
+    let report = matches.get_one::<String>(REPORT.long);
 
     Ok(Parsed::Run(Options {
         images,
@@ -148,6 +156,8 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         no_host: matches.get_flag("no-host"),
         no_pager: matches.get_flag("no-pager"),
         color: color(matches),
+        report: report.map(|name| Form::named(name.as_bytes())).transpose()?,
+        seconds: matches.get_one(TIME_LIMIT.long).copied().unwrap_or(USUAL_SECONDS),
     }))
 }
 
@@ -257,7 +267,7 @@ fn opening_option(flag: &Flag) -> Arg {
 }
 
 /// The options that only the command line has.
-fn shell_options() -> [Arg; 11] {
+fn shell_options() -> [Arg; 13] {
     [
         option("command", "Run this line; may be repeated")
             .short('c')
@@ -273,6 +283,14 @@ fn shell_options() -> [Arg; 11] {
         switch("echo", "Print the prompt and each line before its output").short('x'),
         switch("step", "Like --echo, pausing before each command; b goes back"),
         switch("json", "Print JSON Lines"),
+        option(REPORT.long, "Print only the marks that the script's `points` give each image")
+            .value_name("FORM")
+            .value_parser(Form::NAMES)
+            .ignore_case(true),
+        option(TIME_LIMIT.long, "What one image may take under --report; default: 10")
+            .value_name("SECONDS")
+            .value_parser(value_parser!(u64))
+            .requires(REPORT.long),
         switch("no-host", "Refuse |, ! and every host path"),
         switch("no-pager", "Do not page long output at the prompt"),
         option("color", "When to use colour")

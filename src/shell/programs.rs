@@ -40,6 +40,10 @@ pub(super) fn host_command(runner: &Runner, line: &[u8]) -> Command {
     if let Some(directory) = &runner.cx.host_directory {
         command.current_dir(directory);
     }
+    if runner.is_grading() {
+        // The output is the report's alone.
+        command.stdout(io::stderr());
+    }
     command
 }
 
@@ -74,7 +78,8 @@ pub(super) fn wait_for(runner: &Runner, child: Child) -> Result<()> {
 /// does. Any other signal is passed on to it.
 fn must_stop_host_command(runner: &Runner) -> bool {
     let is_at_prompt = runner.cx.printer.err.interactive;
-    runner.signals.is_terminating() || !is_at_prompt && runner.signals.cancel.check().is_err()
+    let cancel = &runner.cx.session.environment.cancel;
+    runner.signals.is_terminating() || !is_at_prompt && cancel.check().is_err()
 }
 
 /// Starts a host command, and returns it with the pipe that leads to its input.

@@ -1,9 +1,7 @@
 //! The three standard streams, real or captured.
 
-use std::cell::RefCell;
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
-use std::rc::Rc;
+use std::io::{self, IsTerminal};
 
 use anstream::AutoStream;
 
@@ -15,7 +13,7 @@ use crate::host::waiting::{CancellableReader, CancellableWriter};
 use crate::runner::lines::Lines;
 use crate::tools::text::Characters;
 use crate::view::diagnostics::Diagnostics;
-use crate::view::{Destination, Output, Printer};
+use crate::view::{Destination, Excerpt, Output, Printer};
 
 /// Where commands come from, and where their results and errors go.
 pub struct Streams {
@@ -54,8 +52,8 @@ impl Streams {
     /// Streams in memory.
     pub fn captured(
         input: &[u8],
-        stdout: &Capture,
-        stderr: &Capture,
+        stdout: &Excerpt,
+        stderr: &Excerpt,
         environment: &Environment,
     ) -> Streams {
         let out = Output::new(Destination::Stream(Box::new(stdout.clone())), environment);
@@ -115,27 +113,6 @@ pub fn characters() -> Characters {
         None => cfg!(windows),
     };
     if is_utf8 { Characters::Utf8 } else { Characters::Bytes }
-}
-
-/// A stream that keeps what is written to it. Clones share the bytes.
-#[derive(Clone, Default)]
-pub struct Capture(Rc<RefCell<Vec<u8>>>);
-
-impl Capture {
-    /// All that has been written since the last call.
-    pub fn take(&self) -> Vec<u8> {
-        self.0.take()
-    }
-}
-
-impl Write for Capture {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.borrow_mut().write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }
 
 /// This is read only if the standard input cannot be had as a file. Any read of it may wait.

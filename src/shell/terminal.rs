@@ -2,13 +2,13 @@
 
 use std::fs::File;
 
-use super::{browse, edit, pager, platform, programs};
+use super::{browse, edit, editor, pager, platform, programs};
 use crate::base::{Cancel, Result};
 use crate::commands::{Keyboard, Word};
 use crate::host::platform::input_ready;
 use crate::runner::signals::Signals;
 use crate::runner::status::Status;
-use crate::runner::{Front, Pipe, Runner};
+use crate::runner::{Front, Pipe, Reply, Runner};
 use crate::tools::browse::Browser;
 use crate::tools::edit::Original;
 
@@ -20,6 +20,10 @@ pub struct Terminal;
 impl Front for Terminal {
     fn keyboard(&self) -> Option<Keyboard> {
         Some(read_keyboard)
+    }
+
+    fn read_line(&self, runner: &mut Runner, reply: Reply) -> Result<Option<Vec<u8>>> {
+        editor::read_reply(runner, reply)
     }
 
     fn has_keyboard(&self) -> bool {

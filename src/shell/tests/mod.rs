@@ -9,18 +9,19 @@ mod without_waiting;
 
 use std::sync::Arc;
 
-use super::streams::{Capture, Streams};
+use super::streams::Streams;
 use crate::base::Environment;
 use crate::commands::Context;
 use crate::runner::Runner;
 use crate::runner::signals::Signals;
 use crate::session::Session;
+use crate::view::Excerpt;
 
 /// A runner whose output is kept in memory, and which goes on after a failure.
 struct Rig {
     runner: Runner,
-    stdout: Capture,
-    stderr: Capture,
+    stdout: Excerpt,
+    stderr: Excerpt,
 }
 
 /// What a line printed, and its error if it failed.
@@ -31,7 +32,7 @@ struct Ran {
 
 impl Rig {
     fn new(environment: Arc<Environment>) -> Rig {
-        let (stdout, stderr) = (Capture::default(), Capture::default());
+        let (stdout, stderr) = (Excerpt::of_first(usize::MAX), Excerpt::of_first(usize::MAX));
         let Streams { printer, .. } = Streams::captured(b"", &stdout, &stderr, &environment);
         let cx = Context::new(Session::new(environment), printer);
         let mut runner = Runner::new(cx, Signals::default());

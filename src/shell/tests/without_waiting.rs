@@ -3,11 +3,11 @@
 use super::Rig;
 use crate::runner::conversation::Conversation;
 use crate::runner::dialogue::Expects;
-use crate::shell::streams::Capture;
+use crate::view::Excerpt;
 
 struct Screen {
     conversation: Conversation,
-    stdout: Capture,
+    stdout: Excerpt,
 }
 
 impl Screen {

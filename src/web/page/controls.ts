@@ -3,6 +3,9 @@
 import type { Asked } from "../messages";
 import { button, makeButton, part } from "./dom";
 
+const FORWARD = ["PageDown", "ArrowRight"];
+const BACKWARD = ["PageUp", "ArrowLeft"];
+
 export class Controls {
   private readonly back: HTMLButtonElement;
   private readonly next: HTMLButtonElement;
@@ -14,6 +17,24 @@ export class Controls {
     this.back = button("step-back", () => answer("b"));
     this.next = button("step-next", () => answer(""));
     button("step-quit", () => answer("q"));
+    addEventListener("keydown", (event) => this.click(event), { capture: true });
+  }
+
+  /** At a pause, a presenter's clicker presses Next and Back, unless its key has another use. */
+  private click(event: KeyboardEvent): void {
+    const { key, target, altKey, ctrlKey, metaKey, shiftKey } = event;
+    const pressed = FORWARD.includes(key) ? this.next : BACKWARD.includes(key) ? this.back : null;
+    const isPause = !part("controls").hidden && !this.back.hidden;
+    const isFree =
+      target instanceof HTMLTextAreaElement
+        ? target.id === "command" && target.value === ""
+        : target === document.body || (target instanceof Node && part("controls").contains(target));
+
+    if (pressed && isPause && isFree && !(altKey || ctrlKey || metaKey || shiftKey)) {
+      event.preventDefault();
+      event.stopPropagation();
+      pressed.click();
+    }
   }
 
   /** Returns a hint for the command line. */

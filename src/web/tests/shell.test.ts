@@ -66,6 +66,22 @@ test("Back takes a step of a lesson back, and Quit returns to the user's disk", 
   await tab.close();
 });
 
+test("a clicker goes on and back, unless a line is being typed", async () => {
+  const tab = await Tab.open("lesson=tour");
+  await tab.command.focus();
+  const press = (key: string) => tab.after(() => tab.page.keyboard.press(key));
+  await press("PageDown");
+  assert.match(await press("ArrowRight"), /dynamic VDI/);
+  assert.match(await press("PageUp"), /back one step/);
+
+  const where = await tab.text("#where");
+  await tab.command.fill("ls");
+  await tab.page.keyboard.press("ArrowLeft");
+  await tab.idle();
+  assert.equal(await tab.text("#where"), where);
+  await tab.close();
+});
+
 test("a quiz is answered by typing or with its buttons", async () => {
   const key = (kind: string) =>
     sh(`$fsdive --sample ext2 -c 'quiz ${kind} --seed 3 --count 1 --answers'`).match(

@@ -35,10 +35,13 @@ impl Room {
         Room { program, terminal: vt100::Parser::new(rows, columns, 0) }
     }
 
-    /// Draws the output until the cursor waits after `command`, and returns the screen.
+    /// Draws the output until it pauses under `command`, and returns the screen above the cursor.
     #[track_caller]
     fn pause_at(&mut self, command: &str) -> String {
-        self.draw_until(&format!("> {command} "))
+        let screen = self.draw_until("pause> ");
+        let above = screen.rsplit_once('\n').unwrap().0.trim_end();
+        assert!(above.ends_with(&format!("> {command}")), "no pause at {command}:\n{screen}");
+        above.to_owned()
     }
 
     #[track_caller]
@@ -138,7 +141,7 @@ fn play(here: &Sandbox, name: &str) {
 fn every_step_of_every_lesson_fits_the_screen_with_its_comment() {
     let here = Sandbox::new();
     let lessons = here.objects("", "lesson");
-    assert!(lessons.len() >= 13);
+    assert!(lessons.len() >= 14);
     std::thread::scope(|scope| {
         for lesson in &lessons {
             scope.spawn(|| play(&here, lesson["name"].as_str().unwrap()));
@@ -174,6 +177,51 @@ fn a_lesson_runs_what_is_typed_and_goes_back() {
 }
 
 #[test]
+fn a_pause_takes_a_clicker_and_has_completion_and_history() {
+    let here = Sandbox::new();
+    let mut room = Room::new(&here, "-c 'lesson links'");
+    room.pause_at("mount --sample ext2");
+    let (listing, linking) = ("ls -li hello.txt links/hard", "ln hello.txt third");
+    // Page Down, Right, Page Up and Left.
+    for (key, command) in
+        [("6~", listing), ("C", linking), ("5~", listing), ("C", linking), ("D", listing)]
+    {
+        room.program.send(&format!("\x1b[{key}")).and_then(|_| room.program.flush()).unwrap();
+        assert!(room.draw_through("\n"));
+        assert!(!room.pause_at(command).contains("pause>"));
+    }
+
+    for keys in ["cat hel\t", "\x1b[A", "at hello.txt\x01c\x1b[C\x1b[D"] {
+        let screen = room.enter(keys, listing);
+        let last = screen.lines().rev().nth(1).unwrap();
+        assert_eq!(last, "Hello, world!", "{screen}");
+    }
+    room.leave("q", 0);
+}
+
+#[test]
+fn on_a_narrow_screen_text_wraps_at_words_and_the_map_fits() {
+    let here = Sandbox::new();
+    here.write(
+        "talk",
+        "map big/double.txt\nmap --count 100\ntrace mkdir new\ncrash --all rm hello.txt\n",
+    );
+    let shown = |script: &str| {
+        let mut room =
+            Room::running(&here, &format!("stty cols 60; \"$0\" --color never {script}"));
+        let text = room.program.exp_string("status ").unwrap();
+        String::from_utf8(text.chars().map(|byte| byte as u8).collect()).unwrap()
+    };
+    let comment =
+        "# One two three four five six seven eight nine ten eleven twelve thirteen\n# fourteen.";
+    let text = shown(&format!(
+        "-x -c '{comment}' -f talk -c 'cat no-such-file-with-a-long-name-in-this-directory'"
+    ));
+    assert!(text.contains("# twelve thirteen fourteen.\r\n") && text.contains(" 48 "), "{text}");
+    assert_eq!(text.lines().find(|line| line.chars().count() > 60), None);
+}
+
+#[test]
 fn going_back_restores_the_image_the_directory_and_the_descriptors() {
     let here = Sandbox::new();
     here.ok("", "mkfs ext2 disk 1M; mkdir d; echo abcdef > d/f");
@@ -194,7 +242,7 @@ fn going_back_restores_the_image_the_directory_and_the_descriptors() {
 
     let screen = room.enter("b", removal);
     assert_eq!(rows_after(&screen, "back one step"), ["# Away with it."]);
-    assert!(screen.ends_with(&format!("disk:/d [write]> {removal} ")), "{screen}");
+    assert!(screen.ends_with(&format!("disk:/d [write]> {removal}")), "{screen}");
     assert_eq!(here.read("disk"), before);
     assert_eq!(rows_after(&room.enter("read 0 2", removal), "> read 0 2"), ["cd"]);
     room.enter("b", "read 0 2");
@@ -254,7 +302,7 @@ fn a_step_that_cannot_be_taken_back_is_refused_and_never_repeated() {
         room.enter("", "pwd");
         let before = rows_after(&room.enter("ls", "pwd"), "]> ls").join("\n");
 
-        let refusal = rows_after(&room.enter("b", "pwd"), "> pwd b").concat();
+        let refusal = rows_after(&room.enter("b", "pwd"), "> pwd").join(" ").replace("   ", " ");
         assert!(refusal.contains("cannot go back: ") && refusal.contains(why), "{refusal}");
         assert_eq!(rows_after(&room.enter("ls", "pwd"), "]> ls").join("\n"), before);
         room.leave("", 0);

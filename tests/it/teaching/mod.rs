@@ -4,6 +4,7 @@ mod crashes;
 mod diagrams;
 mod explain_and_trace;
 mod lessons;
+mod marks;
 mod quiz;
 mod students_bugs;
 mod watching;
