@@ -7,7 +7,7 @@ use super::context::Context;
 use super::flag::{Flag, Operand};
 use super::word::Word;
 use crate::base::readers::Readers;
-use crate::base::{About, ByteOffset, Found, Result};
+use crate::base::{About, ByteOffset, Environment, Found, Result};
 use crate::view::diagram::Drawing;
 use crate::view::{Destination, Output};
 
@@ -72,14 +72,23 @@ impl Context {
 
     /// Makes a host file with this text, and hands it over.
     pub fn write_document(&self, path: &Path, text: &str, readers: Readers) -> Result<()> {
-        let environment = &self.session.environment;
-        let file = environment.host.create_file(path, true, readers)?;
-        let device = file.device()?;
-        device.write_unreferenced(ByteOffset(0), text.as_bytes())?;
-        device.begin_batch()?.commit()?;
-        drop(device);
-        file.finish(&environment.cancel)?;
+        write_text(&self.session.environment, path, text, readers)?;
         self.host_files.hand_over(path);
         Ok(())
     }
+}
+
+/// Makes a host file with this text, in place of any that has its name.
+pub(super) fn write_text(
+    environment: &Environment,
+    path: &Path,
+    text: &str,
+    readers: Readers,
+) -> Result<()> {
+    let file = environment.host.create_file(path, true, readers)?;
+    let device = file.device()?;
+    device.write_unreferenced(ByteOffset(0), text.as_bytes())?;
+    device.begin_batch()?.commit()?;
+    drop(device);
+    file.finish(&environment.cancel)
 }

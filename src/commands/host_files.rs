@@ -64,6 +64,11 @@ pub trait HostFiles {
     /// Gives the user a file that was made for them. On a computer, they have it already.
     fn hand_over(&self, _path: &Path) {}
 
+    /// The same for a folder of files.
+    fn hand_over_folder(&self, _path: &Path, _observer: &mut dyn Observer) -> Result<()> {
+        Ok(())
+    }
+
     /// The file that `path` leads to, for `diff`.
     fn node_at(&self, _path: &Path) -> Result<Node> {
         Err(needs_a_host())

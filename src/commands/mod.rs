@@ -35,6 +35,7 @@ mod file_views;
 mod finding;
 pub mod format_options;
 pub mod help;
+mod homework;
 mod images;
 mod info;
 mod layouts;
@@ -133,6 +134,7 @@ static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
                 teaching::TEACHING,
                 crashing::COMMANDS,
                 quiz::COMMANDS,
+                homework::COMMANDS,
                 &marking::commands(),
             ],
         ),

@@ -23,6 +23,7 @@ pub mod deleted;
 mod dice;
 pub mod edit;
 pub mod explain;
+pub mod homework;
 pub mod marks;
 pub mod pack;
 pub mod query;

@@ -5,10 +5,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Image;
+use super::options::MountOptions;
 use crate::analysis::check::read_back;
 use crate::base::clock::Clock;
 use crate::base::{BlockNo, ByteOffset, Environment, Result, Role};
-use crate::disk::Device;
+use crate::disk::{Device, Slice};
 use crate::fs::{FileSystem, OpenOptions};
 use crate::volume::{Mode, Volume};
 
@@ -60,6 +61,22 @@ impl Device for Snapshot {
 impl Image {
     pub fn copy_in_memory(&self) -> Result<Rc<dyn FileSystem>> {
         self.copy_of(State::Now)
+    }
+
+    /// The file system alone, as an image in scratch mode. A logical volume stays in its disk.
+    pub fn scratch_copy(&self, environment: &Arc<Environment>) -> Result<Image> {
+        let mounted = self.mounted()?;
+        let mut options = MountOptions { mode: Mode::Scratch, ..self.options.clone() };
+        options.format = Some(mounted.format);
+
+        let mut device = self.disk_bytes();
+        if self.logical_volume.is_none() {
+            let length = self.partition.as_ref().map(|partition| partition.length);
+            device = Rc::new(Slice::new(device, mounted.start, length));
+            (options.partition, options.offset) = (None, None);
+        }
+        options.disk = None;
+        Image::on_device(device, self.name.clone(), &options, environment)
     }
 
     /// Fails if a fresh reader objects to something that the running command has written. What was

@@ -4,10 +4,13 @@
 use std::path::{Path, PathBuf};
 
 use super::rescuing::pack_deleted;
+use super::{Shelf, plain_path};
 use crate::analysis::deleted::Survey;
 use crate::base::device::Device;
+use crate::base::readers::Readers;
 use crate::base::{
-    About, Advice, Attempt, ByteOffset, Error, Message, Observer, Result, Sink, host_path, text,
+    About, Advice, Attempt, ByteOffset, Cancel, Error, Host, Message, Observer, Result, Sink,
+    host_path, is_zero, text,
 };
 use crate::commands::host_files::Getting;
 use crate::fs::{FileType, content};
@@ -16,7 +19,7 @@ use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::name_of;
 use crate::tools::deleted::{Chosen, choose_deleted};
 use crate::tools::pack::pack;
-use crate::tools::tar::ArchivePart;
+use crate::tools::tar::{ArchivePart, Kind, Member, Writer};
 
 errors! {
     enum Fault {
@@ -89,6 +92,39 @@ pub fn get(
             download.archive(&path, observer, |sink| pack(files, &sources, sink))
         }
     }
+}
+
+/// Makes an archive of the files in a folder of the shelf, and returns its path.
+pub fn pack_folder(shelf: &Shelf, folder: &Path, observer: &mut dyn Observer) -> Result<PathBuf> {
+    let top = plain_path(folder).file_name().map_or("files".into(), |name| name.to_owned());
+    let path = Path::new(&top).with_added_extension("tar");
+    let file = shelf.create_file(&path, true, Readers::ANYONE).about(&path)?;
+    let device = file.device()?;
+    let mut sink = Appending { file: &*device, observer };
+
+    let mut writer = Writer::new(&mut sink);
+    for name in shelf.names_in(folder) {
+        let Ok(blob) = shelf.file(&folder.join(&name)) else { continue };
+        let name = [top.as_encoded_bytes(), b"/", name.as_encoded_bytes()].concat();
+        let (size, modified) = (blob.size(), blob.modified());
+        let stretches = Vec::from_iter((size > 0).then_some(0..size));
+        let empty = Member::new(name, Kind::Inode(FileType::File));
+        writer.begin(&Member {
+            mode: 0o644,
+            size,
+            stretches,
+            modified,
+            accessed: modified,
+            ..empty
+        })?;
+        writer.write_with(size, |done, space| blob.read(ByteOffset(done), space))?;
+    }
+    writer.finish()?;
+
+    drop(device);
+    file.finish(&Cancel::default()).about(&path)?;
+    observer.note(Notice::Archived { path: path.clone() }.into());
+    Ok(path)
 }
 
 struct Download<'a> {
@@ -187,6 +223,10 @@ struct Appending<'a> {
 impl Sink<ArchivePart> for Appending<'_> {
     fn send(&mut self, ArchivePart(bytes): ArchivePart) -> Result<()> {
         self.observer.progress(self.file.size(), None);
+        // Zeros that are left as a hole take no memory.
+        if is_zero(&bytes) {
+            return self.file.resize(self.file.size() + bytes.len() as u64);
+        }
         self.file.write_unreferenced(ByteOffset(self.file.size()), &bytes)
     }
 }

@@ -178,6 +178,17 @@ impl Host for Shelf {
         Ok(Box::new(Unfinished::new(path, self.temporary_file()?, keep)?))
     }
 
+    fn create_folder(&self, path: &Path) -> Result<()> {
+        ensure!(
+            plain_path(path).ancestors().all(|it| self.file(it).is_err()),
+            Error::NotADirectory
+        );
+        if self.item(path).is_err() {
+            self.insert(path, Item::Folder);
+        }
+        Ok(())
+    }
+
     fn open_stream(&self, path: &Path, _: &Cancel) -> Result<Box<dyn Stream>> {
         Ok(Box::new(Reader::new(self.file(path)?)))
     }
@@ -242,6 +253,11 @@ impl HostFiles for Shelf {
 
     fn hand_over(&self, path: &Path) {
         self.send(path, true);
+    }
+
+    fn hand_over_folder(&self, path: &Path, observer: &mut dyn Observer) -> Result<()> {
+        self.hand_over(&getting::pack_folder(self, path, observer)?);
+        Ok(())
     }
 
     fn node_at(&self, path: &Path) -> Result<Node> {

@@ -34,6 +34,23 @@ test("a changed image is downloaded, passes e2fsck, and its file is untouched", 
   await tab.close();
 });
 
+test("a homework is set and marked as in a terminal, and so is a rubric", async () => {
+  sh(`printf 'id\\r\\nann\\r\\nbob\\r\\n' > roster.csv; echo a secret for the page > secret.txt
+      echo 'points 5 sound check' > rubric.fsd`);
+  const tab = await Tab.open();
+  await tab.choose("roster.csv", "secret.txt", "rubric.fsd");
+  const given = "roster.csv keys --secret secret.txt";
+  await tab.run("mount --sample xv6");
+  assert.equal(await tab.download(() => tab.run(`homework --answers ${given}`)), "keys.tar");
+
+  const marks = sh(`tar -xf keys.tar; $fsdive --sample xv6 -c 'homework --mark ${given}'`);
+  assert.match(marks, /21\/21 {2}bob/);
+  assert.equal(await tab.run(`homework --mark ${given}`), marks);
+  assert.match(await tab.run("grade rubric.fsd keys/*.img roster.csv"), /5\/5.*\n.*5\/5.*\n.*0\/5/);
+  assert.match(await tab.run("watch"), /needs the files or programs of a computer/);
+  await tab.close();
+});
+
 test("get downloads a file as it is, and a tree as an archive", async () => {
   const tab = await Tab.open();
   await tab.choose("disk.img");

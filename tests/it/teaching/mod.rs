@@ -3,6 +3,7 @@
 mod crashes;
 mod diagrams;
 mod explain_and_trace;
+mod homework;
 mod lessons;
 mod marks;
 mod quiz;
