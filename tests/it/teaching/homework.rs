@@ -73,7 +73,9 @@ fn it_is_so_on_every_format() {
     let here = class_of(10);
     for layout in layouts::ALL {
         let option = format!("--layout {}", layout.path().display());
-        here.ok("", &format!("mkfs -f {option} model {}", layout.size));
+        // Its usual disk has five free blocks, which is too few for three faults.
+        let size = if layout.name == "one-block" { "1M" } else { layout.size };
+        here.ok("", &format!("mkfs -f {option} model {size}"));
         sets_and_marks(&here, &format!("{option} model"), &option, 10);
     }
 }
