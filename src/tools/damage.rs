@@ -80,7 +80,7 @@ impl Damage {
             FreedBlock => "a write lost only the taking of a block from the free space",
             LinkCount => "ln was cut short between its two writes, with the inode first",
             LostName => "rm of a file's only name stopped after its write to the directory",
-            TwoOfAName => "ln did not look in the directory before it added to it",
+            TwoOfAName => "a name was added without a look at those that were there",
             DanglingName => "rm lost only its write to the directory",
             LeakedInode => "making a file lost all but its write to the inode bitmap",
             FreedInode => "making a file lost only its write to the inode bitmap",
@@ -119,6 +119,8 @@ impl Damage {
         let one_more = victim.inode.links.unwrap_or(1).saturating_add(1);
         fs.volume().distrust_free_blocks();
 
+        // Without subdirectories, a format has no way to give a file a second name.
+        let is_flat_homework = dice.is_some() && !fs.rules().kinds.subdirectories;
         if let Some(unit) = dice.and_then(|dice| self.leak_anywhere(fs, dice)) {
             return Ok(unit);
         }
@@ -135,6 +137,7 @@ impl Damage {
                 let place = place_of(fs, &slot)?;
                 misuse(fs, &|mender| mender.drop_entry(place))?;
             }
+            TwoOfAName if is_flat_homework => take_neighbours_name(fs, &slot, &victim.inode)?,
             TwoOfAName => misuse(fs, &|mender| {
                 mender.set_link_count(number, one_more)?;
                 mender.put_entry(slot.at(), number, FileType::File)
@@ -212,21 +215,46 @@ fn misuse(fs: &dyn FileSystem, step: &dyn Fn(&dyn Mend) -> Result<()>) -> Result
     Ok(())
 }
 
-/// Adds to the first number in an inode that stands for a block.
-fn shift_first_pointer(fs: &dyn FileSystem, file: InodeNo, by: u64) -> Result<()> {
+/// Moves the first pointer in an inode on by so many blocks.
+fn shift_first_pointer(fs: &dyn FileSystem, file: InodeNo, blocks: u64) -> Result<()> {
     let inspect = fs.as_inspect()?;
     let record = inspect.inode_record(file)?;
     for field in record.present().filter(|field| field.at(0).is_number()) {
+        let block_at = |value| match inspect.pointee(&record, field, value)? {
+            Pointee::Block(block) => Some(block),
+            Pointee::Inode(_) => None,
+        };
         let pointer = field.at(0);
-        let value = pointer.get(&record.bytes);
-        let is_pointer = matches!(inspect.pointee(&record, field, value), Some(Pointee::Block(_)));
-        if is_pointer && value.saturating_add(by) < pointer.largest() {
-            inspect.write_inode(file, &mut |bytes| pointer.set(bytes, value + by))?;
+        let old = pointer.get(&record.bytes);
+
+        // Some pointers count bytes.
+        let size = fs.volume().block_size();
+        let counts_bytes = block_at(old.saturating_add(size)) == block_at(old).map(|it| it + 1);
+        let step = if counts_bytes { size } else { 1 };
+        let new = old.saturating_add(blocks.saturating_mul(step));
+        if block_at(old).is_some() && new < pointer.largest() {
+            inspect.write_inode(file, &mut |bytes| pointer.set(bytes, new))?;
             fs.forget();
             return Ok(());
         }
     }
     Err(cannot_mend(fs.name()))
+}
+
+/// Gives the victim the name of another file in its directory.
+fn take_neighbours_name(fs: &dyn FileSystem, slot: &NameSlot, victim: &Inode) -> Result<()> {
+    let mut names = Vec::new();
+    fs.entries(&fs.fetch_inode(slot.directory)?, false, &mut |entry| {
+        names.push(entry?.name.to_vec());
+        Ok(())
+    })?;
+    names.retain(|name| !name.starts_with(b"."));
+
+    // It is the next one, so that two victims seldom get the same name.
+    let after = names.iter().skip_while(|name| **name != slot.name);
+    let name = after.chain(&names).find(|name| **name != slot.name);
+    let (place, name) = (place_of(fs, slot)?, name.ok_or_else(|| cannot_mend(fs.name()))?);
+    misuse(fs, &|mender| mender.rename_entry(place, victim, name))
 }
 
 fn starts_with_a_run(fs: &dyn FileSystem, file: &Inode) -> Result<bool> {

@@ -101,7 +101,12 @@ fn show_line(out: &mut Output, accesses: &[Access], fate: Fate, tally: &mut Tall
     } else {
         format!("inode table, for {} inodes", accesses.len())
     };
-    writeln!(out, "  {verb:<12} {blocks:<18} {}", out.paint(paint_for(first.role), what))
+    let (first_width, second_width) = if out.width() < 80 { (8, 10) } else { (12, 18) };
+    writeln!(
+        out,
+        "  {verb:<first_width$} {blocks:<second_width$} {}",
+        out.paint(paint_for(first.role), what)
+    )
 }
 
 /// What an access is for.

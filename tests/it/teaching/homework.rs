@@ -157,10 +157,10 @@ fn what_comes_back_is_marked_as_it_was_meant() {
 
 #[test]
 fn a_wrong_size_may_be_mended_either_way() {
-    let here = class_of(12);
+    let here = class_of(30);
     here.ok("--sample ecs150", &format!("{SET} --faults 1"));
     let mut resized = Vec::new();
-    for index in 0..12 {
+    for index in 0..30 {
         let image = format!("out/s{index}.img");
         let found = &here.run(&format!("--json {image}"), "check").objects()[0];
         let mut script = "check --repair".to_owned();
