@@ -110,7 +110,7 @@ test("every container opens, with the files that it is based on in any order", a
 
   await drop(tab, 300, "split-f001.vmdk", "split.vmdk");
   await tab.page.locator("#prompt", { hasText: "split.vmdk:/" }).waitFor();
-  assert.match(await tab.choose("top.qcow2"), /base.qcow2.*drop it on the page/);
+  assert.match(await tab.choose("top.qcow2"), /base.qcow2.*drop it on the\s+page/);
   assert.match(await tab.choose("base.qcow2"), /> mount -s top.qcow2\n/);
   assert.equal(await tab.run("sha256sum /a/numbers"), sum);
   await tab.close();
@@ -174,7 +174,7 @@ test("every drop that opens nothing says why", async () => {
   const tab = await Tab.open("run=mkdir mine");
   assert.match(await tab.choose("jos.toml"), /will be tried on the next image/);
   assert.match(await tab.choose("empty.img"), /is an empty file/);
-  assert.match(await tab.choose("penn.img"), /-t pennfat[\s\S]*`mount -s penn.img -t TYPE`/);
+  assert.match(await tab.choose("penn.img"), /-t\s+pennfat[\s\S]*`mount -s penn.img -t TYPE`/);
   assert.match(await tab.choose("disk.img"), /the sample's changes were dropped/);
   await tab.close();
 });
