@@ -38,7 +38,7 @@ pub use host::{Found, Host, ImageFile, Job, NewFile, NoHost, Use, needs_a_host};
 pub use message::{Message, Statement};
 pub use notes::{Line, Notes};
 pub use numbers::{BlockNo, ByteOffset, DeviceNumber, FileBlock, InodeNo, KIB, MIB, Run};
-pub use observer::{Attempt, Observer, Sink};
+pub use observer::{Attempt, Forwarding, Observer, Sink};
 pub use role::Role;
 pub use task::Task;
 pub use temporary::{ReadAt, TemporaryFile};

@@ -35,3 +35,29 @@ pub trait Attempt: Observer {
 }
 
 impl<O: Observer + ?Sized> Attempt for O {}
+
+/// A sink that has a function take each item, and passes all else on to an observer.
+pub struct Forwarding<'a, F> {
+    pub observer: &'a mut dyn Observer,
+    pub take: F,
+}
+
+impl<T, F: FnMut(T, &mut dyn Observer) -> Result<()>> Sink<T> for Forwarding<'_, F> {
+    fn send(&mut self, item: T) -> Result<()> {
+        (self.take)(item, self.observer)
+    }
+}
+
+impl<F> Observer for Forwarding<'_, F> {
+    fn progress(&mut self, done: u64, total: Option<u64>) {
+        self.observer.progress(done, total);
+    }
+
+    fn note(&mut self, notice: Message) {
+        self.observer.note(notice);
+    }
+
+    fn problem(&mut self, error: Error) {
+        self.observer.problem(error);
+    }
+}

@@ -204,6 +204,12 @@ impl Runner {
         self.wind_up(stop)
     }
 
+    /// Ends the program on an error that comes before its first command.
+    pub fn fail_to_start(mut self, error: Error) -> u8 {
+        let stop = self.fail(error);
+        self.finish(stop).max(Status::CannotOpen.code())
+    }
+
     /// Writes all that is waiting, and returns the status of what has run.
     pub fn wind_up(&mut self, stop: Stop) -> u8 {
         self.cx.printer.origin = Origin::default();

@@ -37,10 +37,7 @@ const WRITES_AHEAD: usize = 64;
 pub fn run(mut runner: Runner, options: &Options, stdin: Lines) -> u8 {
     let scripts = match load(&options.scripts, stdin, &runner.signals.cancel) {
         Ok(scripts) => scripts,
-        Err(error) => {
-            let stop = runner.fail(error);
-            return runner.finish(stop).max(Status::CannotOpen.code());
-        }
+        Err(error) => return runner.fail_to_start(error),
     };
     let job = Job { options, scripts, signals: runner.signals.clone() };
 

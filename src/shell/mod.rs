@@ -97,8 +97,7 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
     let mut runner = Runner::new(Context::new(Session::new(environment), printer), signals);
     configure(&mut runner, &options, is_interactive);
     if let Err(error) = prepare(&mut runner, &options, is_process) {
-        let stop = runner.fail(error);
-        return runner.finish(stop).max(Status::CannotOpen.code());
+        return runner.fail_to_start(error);
     }
 
     if options.report.is_some() {

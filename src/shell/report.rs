@@ -6,7 +6,7 @@ use super::options::Options;
 use crate::commands::{Class, Submission};
 use crate::fs::registry;
 use crate::runner::lines::Lines;
-use crate::runner::status::{Flow, Status, Stop};
+use crate::runner::status::{Flow, Stop};
 use crate::runner::{Pace, Runner, Script};
 
 /// Prints the marks. The status is 0 whatever they are, unless the rubric cannot be run.
@@ -14,10 +14,7 @@ pub fn run(mut runner: Runner, options: &Options, stdin: Lines) -> u8 {
     let scripts = if options.scripts.is_empty() { &[Script::Stdin] } else { &options.scripts[..] };
     let scripts = match load(scripts, stdin, &runner.signals.cancel) {
         Ok(scripts) => scripts,
-        Err(error) => {
-            let stop = runner.fail(error);
-            return runner.finish(stop).max(Status::CannotOpen.code());
-        }
+        Err(error) => return runner.fail_to_start(error),
     };
 
     let is_homework =

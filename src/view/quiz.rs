@@ -11,7 +11,7 @@ use super::{Output, Printer, Report};
 use crate::analysis::changes::LatestChange;
 use crate::analysis::pages::Folding;
 use crate::base::{Environment, Observer, Result, text};
-use crate::tools::quiz::{Answer, Question};
+use crate::tools::quiz::{Answer, Question, letter};
 
 const INDENT: usize = 4;
 
@@ -19,10 +19,6 @@ const INDENT: usize = 4;
 pub struct Posed {
     pub question: Question,
     pub evidence: Vec<String>,
-}
-
-fn letter(index: usize) -> char {
-    ('a'..='z').nth(index).unwrap_or('?')
 }
 
 /// What `changes` would print, without its heading.

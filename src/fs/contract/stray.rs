@@ -47,15 +47,14 @@ impl Format {
         let (Error::Corrupt(_) | Error::Invalid(_)) = why else { return why };
 
         let stray_at = |byte: u64| {
-            Some((byte, stray_contents(&device.read_up_to(ByteOffset(byte), 512).ok()?)?))
+            let bytes = device.read_up_to(ByteOffset(byte), 512).ok()?;
+            Some((is_zero(&bytes), byte, stray_contents(&bytes)?))
         };
         // Where there are several places, each must be wrong. Zeros say least, so they come last.
         let strays: Option<Vec<_>> =
             (self.superblock_places)(device).into_iter().map(stray_at).collect();
-        let is_blank =
-            |byte: &u64| device.read_up_to(ByteOffset(*byte), 512).is_ok_and(|it| is_zero(&it));
-        match strays.into_iter().flatten().min_by_key(|(byte, _)| is_blank(byte)) {
-            Some((byte, found)) => {
+        match strays.into_iter().flatten().min_by_key(|(is_blank, ..)| *is_blank) {
+            Some((_, byte, found)) => {
                 Fault::Overwritten { why, format: self.name, byte, found }.into()
             }
             None => why,

@@ -8,7 +8,7 @@ use super::attributes::HostAttributes;
 use super::creating::{Creator, Target};
 use super::export::file_to_replace;
 use super::faults::{Fault, Notice};
-use crate::base::{About, Cancel, Error, Message, Observer, Result, Sink};
+use crate::base::{About, Error, Forwarding, Observer, Result};
 use crate::host::waiting;
 use crate::session::image::Image;
 use crate::session::{Files, ImagePath};
@@ -34,9 +34,19 @@ pub fn get_tar_file(
 
     let cancel = &files.environment().cancel;
     let mut write = |file: &File| {
-        let mut sink = FileSink { file, path, cancel, observer, written: 0 };
-        pack(files, sources, &mut sink)?;
-        Ok(sink.written)
+        let mut written = 0;
+        let take = |ArchivePart(bytes), observer: &mut dyn Observer| {
+            let outcome = waiting::write_all(file, &bytes, cancel);
+            // A write that was cancelled fails too, and must be reported as cancelled.
+            cancel.check()?;
+            outcome.about(path)?;
+
+            written += bytes.len() as u64;
+            observer.progress(written, None);
+            Ok(())
+        };
+        pack(files, sources, &mut Forwarding { observer: &mut *observer, take })?;
+        Ok(written)
     };
 
     // A fifo or a tape is written to, and not replaced.
@@ -51,41 +61,5 @@ pub fn get_tar_file(
     match creator.write_file(&target, 0, &attributes, write) {
         Err(error @ Error::About(..)) => Err(error),
         outcome => outcome.about(path),
-    }
-}
-
-/// Writes the archive's parts to a file, and passes all else on.
-struct FileSink<'a> {
-    file: &'a File,
-    path: &'a Path,
-    cancel: &'a Cancel,
-    observer: &'a mut dyn Observer,
-    written: u64,
-}
-
-impl Sink<ArchivePart> for FileSink<'_> {
-    fn send(&mut self, ArchivePart(bytes): ArchivePart) -> Result<()> {
-        let outcome = waiting::write_all(self.file, &bytes, self.cancel);
-        // A write that was cancelled fails too, and must be reported as cancelled.
-        self.cancel.check()?;
-        outcome.about(self.path)?;
-
-        self.written += bytes.len() as u64;
-        self.progress(self.written, None);
-        Ok(())
-    }
-}
-
-impl Observer for FileSink<'_> {
-    fn progress(&mut self, done: u64, total: Option<u64>) {
-        self.observer.progress(done, total);
-    }
-
-    fn note(&mut self, notice: Message) {
-        self.observer.note(notice);
-    }
-
-    fn problem(&mut self, error: Error) {
-        self.observer.problem(error);
     }
 }

@@ -62,21 +62,6 @@ pub fn search_differences(
     Ok(())
 }
 
-/// Whether two files of this length are equal.
-pub fn are_equal(
-    old: &mut dyn Bytes,
-    new: &mut dyn Bytes,
-    length: u64,
-    cancel: &Cancel,
-) -> Result<bool> {
-    let mut are_equal = true;
-    search_differences(old, new, length, cancel, &mut |_, _, _| {
-        are_equal = false;
-        Ok(Next::Stop)
-    })?;
-    Ok(are_equal)
-}
-
 /// The first byte at which two files differ, within their first `length` bytes.
 pub fn first_difference(
     old: &mut dyn Bytes,

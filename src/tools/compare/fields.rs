@@ -107,7 +107,7 @@ pub(super) fn have_same_contents(old: &Node, new: &Node, cancel: &Cancel) -> Res
     if old.size != new.size {
         return Ok(false);
     }
-    bytes::are_equal(&mut *old.bytes()?, &mut *new.bytes()?, new.size, cancel)
+    Ok(bytes::first_difference(&mut *old.bytes()?, &mut *new.bytes()?, new.size, cancel)?.is_none())
 }
 
 /// Compares a regular file's bytes, a symbolic link's target, or a device's numbers.

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::exercise::MOST_FAULTS;
-use super::sheet::letter;
+use crate::tools::quiz::letter;
 
 /// What was written about one fault, in small letters. Each may be empty.
 #[derive(Default)]

@@ -6,12 +6,11 @@ use std::collections::BTreeMap;
 use sha2::{Digest, Sha256};
 
 use crate::base::{Result, is_zero};
+use crate::disk::SECTOR;
 use crate::fs::{FileSystem, FileType, Inode, content};
 use crate::session::walk::{Event, Walk};
 use crate::session::{Files, ImagePath, is_spellable};
 use crate::tools::damage::Subject;
-
-const SECTOR: usize = 512;
 
 /// What some files hold, with a path to each.
 pub type Contents = BTreeMap<Fingerprint, ImagePath>;
@@ -26,13 +25,14 @@ pub struct Fingerprint {
 impl Fingerprint {
     /// Sectors of zeros are left out, so that it does not matter which of them are holes.
     pub fn of(fs: &dyn FileSystem, file: &Inode) -> Result<Fingerprint> {
+        let sector_size = SECTOR as usize;
         let (mut hash, mut buffer) = (Sha256::new(), Vec::new());
         content::segments(fs, file, 0..file.size, &mut |segment| {
             if segment.is_hole() {
                 return Ok(());
             }
             segment.each_chunk(fs, &mut buffer, &mut |offset, chunk| {
-                for (at, sector) in (offset..).step_by(SECTOR).zip(chunk.chunks(SECTOR)) {
+                for (at, sector) in (offset..).step_by(sector_size).zip(chunk.chunks(sector_size)) {
                     if !is_zero(sector) {
                         hash.update(at.to_le_bytes());
                         hash.update(sector);

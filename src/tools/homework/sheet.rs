@@ -4,22 +4,20 @@ use super::exercise::{Course, Exercise, State};
 use crate::base::Result;
 use crate::base::text::counted;
 use crate::fs::registry;
-
-/// The letter of the choice with this index.
-pub fn letter(index: usize) -> char {
-    ('a'..='z').nth(index).unwrap_or('?')
-}
+use crate::tools::quiz::letter;
 
 /// The sheet to hand out, or for the sound disk the one with the answers.
 pub fn sheet_for(course: &Course, exercise: &Exercise, state: State) -> Result<String> {
     let Exercise { id, faults, whats, whys, code, .. } = exercise;
     let mounted = course.image.mounted()?;
     let format = mounted.format;
-    let option = match registry::by_name(format.name.as_bytes()) {
-        Ok(known) if known.layout != format.layout => "--layout LAYOUT.toml ".to_owned(),
-        Ok(_) if course.image.options.format.is_some() => format!("-t {} ", format.name),
-        Ok(_) => String::new(),
-        Err(_) => "--layout LAYOUT.toml ".to_owned(),
+    let known = registry::by_name(format.name.as_bytes());
+    let option = if !known.is_ok_and(|known| known.layout == format.layout) {
+        "--layout LAYOUT.toml ".to_owned()
+    } else if course.image.options.format.is_some() {
+        format!("-t {} ", format.name)
+    } else {
+        String::new()
     };
 
     let count = faults.len() as u64;

@@ -53,6 +53,11 @@ impl Kind {
     }
 }
 
+/// The letter of the choice with this index.
+pub fn letter(index: usize) -> char {
+    ('a'..='z').nth(index).unwrap_or('?')
+}
+
 pub enum Answer {
     Number(u64),
     /// Multiple choice: `right` is the index of the correct one.

@@ -9,7 +9,7 @@ use crate::analysis::deleted::Survey;
 use crate::base::device::Device;
 use crate::base::readers::Readers;
 use crate::base::{
-    About, Advice, Attempt, ByteOffset, Cancel, Error, Host, Message, Observer, Result, Sink,
+    About, Advice, Attempt, ByteOffset, Cancel, Error, Forwarding, Host, Observer, Result, Sink,
     host_path, is_zero, text,
 };
 use crate::commands::host_files::Getting;
@@ -100,7 +100,7 @@ pub fn pack_folder(shelf: &Shelf, folder: &Path, observer: &mut dyn Observer) ->
     let path = Path::new(&top).with_added_extension("tar");
     let file = shelf.create_file(&path, true, Readers::ANYONE).about(&path)?;
     let device = file.device()?;
-    let mut sink = Appending { file: &*device, observer };
+    let mut sink = appending(&*device, observer);
 
     let mut writer = Writer::new(&mut sink);
     for name in shelf.names_in(folder) {
@@ -121,6 +121,7 @@ pub fn pack_folder(shelf: &Shelf, folder: &Path, observer: &mut dyn Observer) ->
     }
     writer.finish()?;
 
+    drop(sink);
     drop(device);
     file.finish(&Cancel::default()).about(&path)?;
     observer.note(Notice::Archived { path: path.clone() }.into());
@@ -177,7 +178,7 @@ impl Download<'_> {
         observer: &mut dyn Observer,
         pack: impl FnOnce(&mut dyn Sink<ArchivePart>) -> Result<()>,
     ) -> Result<Option<PathBuf>> {
-        self.file(path, |file| pack(&mut Appending { file, observer }))
+        self.file(path, |file| pack(&mut appending(file, observer)))
     }
 
     fn of_deleted(
@@ -215,32 +216,14 @@ impl Download<'_> {
 }
 
 /// Adds an archive's parts to a file, and passes all else on.
-struct Appending<'a> {
-    file: &'a dyn Device,
-    observer: &'a mut dyn Observer,
-}
-
-impl Sink<ArchivePart> for Appending<'_> {
-    fn send(&mut self, ArchivePart(bytes): ArchivePart) -> Result<()> {
-        self.observer.progress(self.file.size(), None);
+fn appending(file: &dyn Device, observer: &mut dyn Observer) -> impl Sink<ArchivePart> {
+    let take = |ArchivePart(bytes), observer: &mut dyn Observer| {
+        observer.progress(file.size(), None);
         // Zeros that are left as a hole take no memory.
         if is_zero(&bytes) {
-            return self.file.resize(self.file.size() + bytes.len() as u64);
+            return file.resize(file.size() + bytes.len() as u64);
         }
-        self.file.write_unreferenced(ByteOffset(self.file.size()), &bytes)
-    }
-}
-
-impl Observer for Appending<'_> {
-    fn progress(&mut self, done: u64, total: Option<u64>) {
-        self.observer.progress(done, total);
-    }
-
-    fn note(&mut self, notice: Message) {
-        self.observer.note(notice);
-    }
-
-    fn problem(&mut self, error: Error) {
-        self.observer.problem(error);
-    }
+        file.write_unreferenced(ByteOffset(file.size()), &bytes)
+    };
+    Forwarding { observer, take }
 }
