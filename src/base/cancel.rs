@@ -18,6 +18,14 @@ pub struct Cancel {
 }
 
 impl Cancel {
+    /// Does work that must be finished although the flag has been raised. It stays raised.
+    pub fn put_off<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was_raised = self.flag.swap(false, Ordering::Relaxed);
+        let result = work();
+        self.flag.fetch_or(was_raised, Ordering::Relaxed);
+        result
+    }
+
     /// Fails with [`Error::Interrupted`] if the flag is raised.
     #[inline]
     pub fn check(&self) -> Result<()> {

@@ -23,6 +23,7 @@ errors! {
     pub enum DeviceFault {
         Truncated FileEnds { length: u64, needed: ByteOffset }
             => "the file ends at byte {length}, and {needed} are needed";
+        Unsupported FixedSize => "the size of this disk cannot change";
         ReadOnly NotWritable => "this device cannot be written";
     }
 }
@@ -116,6 +117,12 @@ pub trait Device {
 
 /// Writes that reach a device together or not at all. Dropping the batch abandons them.
 pub trait Batch {
+    /// Has the device's size change along with the writes, and comes before them. The bytes that
+    /// it gains are zeros.
+    fn set_size(&mut self, _size: u64) -> Result<()> {
+        bail!(DeviceFault::FixedSize)
+    }
+
     /// Adds a write. No two writes of a batch may overlap.
     fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()>;
 
@@ -127,6 +134,10 @@ pub trait Batch {
 pub struct DirectBatch<'a>(pub &'a dyn Device);
 
 impl Batch for DirectBatch<'_> {
+    fn set_size(&mut self, size: u64) -> Result<()> {
+        self.0.resize(size)
+    }
+
     fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
         self.0.write_unreferenced(offset, bytes)
     }

@@ -38,6 +38,9 @@ pub trait SharedFile: Send + Sync {
     /// What we have it open for.
     fn access(&self) -> Access;
 
+    /// Whether it is a block device, whose size is given.
+    fn is_device(&self) -> bool;
+
     /// Whether it cannot be opened for writing a second time, even by us.
     fn has_sole_writer(&self) -> bool;
 

@@ -40,7 +40,7 @@ pub use notes::{Line, Notes};
 pub use numbers::{BlockNo, ByteOffset, DeviceNumber, FileBlock, InodeNo, KIB, MIB, Run};
 pub use observer::{Attempt, Forwarding, Observer, Sink};
 pub use role::Role;
-pub use task::Task;
+pub use task::{InOrder, Task};
 pub use temporary::{ReadAt, TemporaryFile};
 pub use words::{Clusters, Words};
 

@@ -1,5 +1,6 @@
 //! Work that is done on another thread if the host has one to give.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex};
@@ -43,5 +44,29 @@ impl<T: Send + 'static> Task<T> {
     pub fn wait(self) -> io::Result<T> {
         run_once(&self.waiting);
         self.result.recv().map_err(io::Error::other)
+    }
+}
+
+/// Pieces of work that are done on every core, and whose results are wanted in order.
+pub struct InOrder<'a, T> {
+    host: &'a dyn Host,
+    threads: usize,
+    working: VecDeque<Task<T>>,
+}
+
+impl<'a, T: Send + 'static> InOrder<'a, T> {
+    pub fn new(host: &'a dyn Host) -> InOrder<'a, T> {
+        InOrder { host, threads: host.threads(), working: VecDeque::new() }
+    }
+
+    /// Starts a piece. If every core was busy, it waits for the oldest, and returns its result.
+    pub fn add(&mut self, work: impl FnOnce() -> T + Send + 'static) -> io::Result<Option<T>> {
+        self.working.push_back(Task::start(self.host, work));
+        if self.working.len() > self.threads { self.oldest() } else { Ok(None) }
+    }
+
+    /// Waits for the oldest piece, if there is any.
+    pub fn oldest(&mut self) -> io::Result<Option<T>> {
+        self.working.pop_front().map(Task::wait).transpose()
     }
 }

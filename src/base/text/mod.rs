@@ -9,7 +9,7 @@ use std::path::Path;
 
 use super::host_path;
 pub use encoding::{Decoder, decode_file};
-pub use parse::{parse_hex, parse_number};
+pub use parse::{parse_hex, parse_number, parse_uuid};
 
 /// Whether this is a control character, or an invisible one that reorders or breaks a line.
 pub fn is_unsafe(c: char) -> bool {

@@ -6,6 +6,8 @@ use crate::base::Result;
 errors! {
     enum Fault {
         Invalid NotHex { typed: Vec<u8> } => "{} is not pairs of hex digits", quoted(typed);
+        Invalid NotAUuid { typed: Vec<u8> }
+            => "{} is not a UUID, such as 01234567-89ab-4cde-8f01-23456789abcd", quoted(typed);
         Invalid NotANumber { typed: Vec<u8> }
             => "{} is not a number (such as 4096, 0x1000 or 4K)", quoted(typed);
         Invalid TooLarge { typed: Vec<u8> } => "{} is too large a number", quoted(typed);
@@ -26,6 +28,13 @@ pub fn parse_hex(typed: &[u8]) -> Result<Vec<u8>> {
     let (pairs, left_over) = nibbles.as_chunks();
     ensure!(left_over.is_empty(), not_hex());
     Ok(pairs.iter().map(|[high, low]| high << 4 | low).collect())
+}
+
+/// The bytes of a UUID, in the order in which it is written.
+pub fn parse_uuid(typed: &[u8]) -> Result<[u8; 16]> {
+    let digits: Vec<u8> = typed.iter().copied().filter(|byte| *byte != b'-').collect();
+    let bytes = parse_hex(&digits).ok().and_then(|bytes| bytes.try_into().ok());
+    Ok(bytes.ok_or_else(|| Fault::NotAUuid { typed: typed.to_vec() })?)
 }
 
 fn hex_digit_value(digit: u8) -> Option<u8> {

@@ -123,10 +123,6 @@ impl HostFile {
         &self.durable.file
     }
 
-    pub fn is_device(&self) -> bool {
-        self.is_device
-    }
-
     /// Whether no other program knows of the file.
     pub fn is_private(&self) -> bool {
         self.known.is_none()
@@ -229,6 +225,10 @@ impl SharedFile for HostFile {
 
     fn access(&self) -> Access {
         self.access
+    }
+
+    fn is_device(&self) -> bool {
+        self.is_device
     }
 
     fn has_sole_writer(&self) -> bool {

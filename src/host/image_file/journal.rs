@@ -2,7 +2,7 @@
 //! `docs/crash-journal.md` gives the format, and explains why it is safe.
 //!
 //! ```text
-//! header | record, old checksums, new bytes | record, … | end record, checksum of everything
+//! header | lengths, if they differ | record, old checksums, new bytes | … | end record, checksum
 //! ```
 
 use std::fs::File;
@@ -24,7 +24,10 @@ use crate::host::platform;
 
 pub const JOURNAL_EXTENSION: &str = "fsdive-journal";
 const MAGIC: &[u8; 8] = b"FSDIVEJL";
-const VERSION: u64 = 1;
+/// A batch that leaves the file's length alone is written in the first version, which every
+/// release can complete.
+const SAME_LENGTH: u64 = 1;
+const WITH_LENGTHS: u64 = 2;
 const HEADER_SIZE: usize = 16;
 const RECORD_SIZE: usize = 12;
 const LARGEST_RECORD: u64 = MIB;
@@ -35,6 +38,13 @@ record! {
         FORMAT @ 8 "version" Le(4) => "version of this format";
     }
 }
+record! {
+    mod lengths {
+        OLD @ 0 "old_length" Le(8) => "bytes in the image before the batch";
+        NEW @ 8 "new_length" Le(8) => "bytes in it afterwards";
+    }
+}
+
 record! {
     mod entry {
         OFFSET @ 0 "offset" Le(8) => "where in the image; in the end record, its least length";
@@ -62,6 +72,13 @@ fn sectors(offset: u64, length: usize) -> impl Iterator<Item = Range<usize>> {
         .map(move |start| start.saturating_sub(lead)..(start + sector - lead).min(length))
 }
 
+/// How a batch changes the length of the image's file.
+#[derive(Clone, Copy)]
+pub struct Lengths {
+    pub old: u64,
+    pub new: u64,
+}
+
 /// A journal being written. It means nothing until it is sealed, and is removed if it is dropped.
 pub struct Writer {
     journal: DurableFile,
@@ -71,6 +88,7 @@ pub struct Writer {
     writes: RangeMap<u64, u64>,
     /// The lowest sector that changes, as it will be, and the highest, as it was.
     ends: Option<(SectorSum, SectorSum)>,
+    lengths: Option<Lengths>,
     is_handed_on: bool,
 }
 
@@ -79,7 +97,7 @@ impl Writer {
     pub fn create(path: &Path, image: &File) -> io::Result<Writer> {
         let mut buffer = vec![0; HEADER_SIZE];
         header::SIGNATURE.set_bytes(&mut buffer, MAGIC);
-        header::FORMAT.set(&mut buffer, VERSION);
+        header::FORMAT.set(&mut buffer, SAME_LENGTH);
 
         let writer = Writer {
             journal: DurableFile::create(path)?,
@@ -88,6 +106,7 @@ impl Writer {
             checksum: 0,
             writes: RangeMap::new(),
             ends: None,
+            lengths: None,
             is_handed_on: false,
         };
         platform::hold_as_writer(&writer.journal.file);
@@ -95,11 +114,23 @@ impl Writer {
         Ok(writer)
     }
 
+    /// Notes that the image is to have another length. It must come before the first write.
+    pub fn set_lengths(&mut self, change: Lengths) {
+        let mut record = [0; lengths::NEW.end()];
+        lengths::OLD.set(&mut record, change.old);
+        lengths::NEW.set(&mut record, change.new);
+        header::FORMAT.set(&mut self.buffer, WITH_LENGTHS);
+        self.buffer.extend(record);
+        self.lengths = Some(change);
+    }
+
     /// Notes that `bytes` are to replace what `image` now holds at `offset`.
     pub fn add(&mut self, image: &DurableFile, mut offset: u64, bytes: &[u8]) -> io::Result<()> {
         for new in bytes.chunks(LARGEST_RECORD as usize) {
             let mut old = vec![0; new.len()];
-            image.read(offset, &mut old)?;
+            let end = self.lengths.map_or(u64::MAX, |lengths| lengths.old);
+            let present = end.saturating_sub(offset).min(new.len() as u64);
+            image.read(offset, &mut old[..present as usize])?;
 
             self.push_record(offset, new.len());
             for sector in sectors(offset, new.len()) {
@@ -136,7 +167,8 @@ impl Writer {
 
     /// Completes the journal and makes it survive a power cut.
     pub fn seal(&mut self, image_length: u64) -> io::Result<()> {
-        self.push_record(image_length, 0);
+        let new_length = self.lengths.map_or(image_length, |lengths| lengths.new);
+        self.push_record(image_length.min(new_length), 0);
         self.buffer.extend(crc32c_append(self.checksum, &self.buffer).to_le_bytes());
         self.drain()?;
         self.journal.flush()?;
@@ -153,7 +185,8 @@ impl Writer {
     /// image may need it.
     pub(super) fn into_journal(mut self) -> Journal {
         self.is_handed_on = true;
-        Journal { journal: self.journal.clone(), writes: std::mem::take(&mut self.writes) }
+        let writes = std::mem::take(&mut self.writes);
+        Journal { journal: self.journal.clone(), writes, lengths: self.lengths }
     }
 
     fn push_record(&mut self, offset: u64, length: usize) {
@@ -186,6 +219,7 @@ pub struct Journal {
     journal: DurableFile,
     /// For each range of the image, what to add to an offset to get its place in the journal.
     writes: RangeMap<u64, u64>,
+    pub lengths: Option<Lengths>,
 }
 
 /// What a journal left behind turns out to be.
@@ -230,7 +264,7 @@ impl Journal {
             return Ok(Found::Mismatched);
         }
         let version = header::FORMAT.get(&start);
-        ensure!(version == VERSION, Fault::Newer { version });
+        ensure!(matches!(version, SAME_LENGTH | WITH_LENGTHS), Fault::Newer { version });
         match Journal::compare(journal, image, image_length) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(Found::Needless),
             other => Ok(other?),
@@ -241,9 +275,22 @@ impl Journal {
     fn compare(journal: DurableFile, image: &File, image_length: u64) -> io::Result<Found> {
         let file = journal.file.clone();
         let mut input = Checksummed { reader: BufReader::new(&*file), position: 0, checksum: 0 };
-        input.take(HEADER_SIZE)?;
+        let start = input.take(HEADER_SIZE)?;
         let mut writes = RangeMap::new();
         let mut seen = Seen::default();
+
+        let mut lengths = None;
+        if header::FORMAT.get(&start) == WITH_LENGTHS {
+            let record = input.take(lengths::NEW.end())?;
+            let (old, new) = (lengths::OLD.get(&record), lengths::NEW.get(&record));
+            // The length counts like one more sector. Writes past the old end may have brought
+            // it part of the way.
+            seen.old = image_length != new;
+            seen.new = image_length != old;
+            seen.neither = !(old.min(new)..=old.max(new)).contains(&image_length);
+            lengths = Some(Lengths { old, new });
+        }
+        let end = lengths.map_or(image_length, |lengths| lengths.new);
 
         loop {
             let record = input.take(RECORD_SIZE)?;
@@ -260,13 +307,14 @@ impl Journal {
             let sums = input.take(4 * sectors(offset, length as usize).count())?;
             let position = input.position;
             let new = input.take(length as usize)?;
-            if offset.saturating_add(length) > image_length {
+            if offset.saturating_add(length) > end {
                 seen.neither = true;
                 continue;
             }
 
             let mut now = vec![0; new.len()];
-            platform::read_exact_at(image, offset, &mut now)?;
+            let present = image_length.saturating_sub(offset).min(length);
+            platform::read_exact_at(image, offset, &mut now[..present as usize])?;
             for (sector, sum) in sectors(offset, new.len()).zip(sums.chunks(4)) {
                 let is_old = u64::from(crc32c(&now[sector.clone()])) == little_endian(sum);
                 let is_new = now[sector.clone()] == new[sector];
@@ -281,7 +329,9 @@ impl Journal {
         Ok(match seen {
             _ if !is_whole => Found::Needless,
             Seen { neither: true, .. } => Found::Mismatched,
-            Seen { old: true, new: true, .. } => Found::HalfApplied(Journal { journal, writes }),
+            Seen { old: true, new: true, .. } => {
+                Found::HalfApplied(Journal { journal, writes, lengths })
+            }
             Seen { old: true, .. } => Found::Unapplied,
             Seen { .. } => Found::Needless,
         })
@@ -305,6 +355,11 @@ impl Journal {
             platform::read_exact_at(&self.journal.file, part.start.wrapping_add(*shift), into)?;
         }
         Ok(())
+    }
+
+    /// Gives the image its new length, if it has one. This comes before [`Journal::apply`].
+    pub fn set_length(&self, image: &DurableFile) -> io::Result<()> {
+        self.lengths.map_or(Ok(()), |lengths| image.set_length(lengths.new))
     }
 
     /// Writes the batch into the image and flushes it; only then may the journal go.

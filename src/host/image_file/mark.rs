@@ -99,7 +99,8 @@ impl Mark {
     pub fn shows_half_a_batch(&self, image: &File) -> bool {
         let matches = |sector: &SectorSum| {
             let mut bytes = vec![0; sector.length];
-            platform::read_exact_at(image, sector.offset, &mut bytes).is_ok()
+            // What lies past the end of a file that was to grow counts as zeros.
+            platform::read_fully_at(image, sector.offset, &mut bytes).is_ok()
                 && crc32c(&bytes) == sector.sum
         };
         matches(&self.first) && matches(&self.last)

@@ -182,7 +182,7 @@ fn search_elsewhere(image: &HostFile, length: u64, mark: Option<&Mark>) -> Optio
 /// Finishes a batch that was cut short.
 fn complete(image: &HostFile, journal: Journal) -> Result<()> {
     let _landing = image.warn_readers()?;
-    image.change(|file| journal.apply(file))?;
+    image.change(|file| journal.set_length(file).and_then(|()| journal.apply(file)))?;
     image.change(|file| {
         Mark::remove(&file.file);
         Ok(())

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::durable::WriteBehind;
 use super::file::HostFile;
 use super::holes::FilledHoles;
-use super::journal::{Journal, Writer};
+use super::journal::{Journal, Lengths, Writer};
 use super::lock::{self, Lock, Purpose};
 use super::mark::Mark;
 use super::recovery;
@@ -105,6 +105,15 @@ impl Store {
         ensure!(self.size() > 0, Fault::Empty);
         self.recovered = recovery::recover(&self.file, self.size(), notices)?;
         self.file.note_flushed();
+
+        // A batch that was cut short may have been about to change the length.
+        match self.recovered.as_ref().and_then(|journal| journal.lengths) {
+            Some(lengths) => self.length.set(lengths.new),
+            None if self.file.access() == Access::Write => {
+                self.length.set(self.file.handle().seek(SeekFrom::End(0))?);
+            }
+            None => {}
+        }
         Ok(self)
     }
 
@@ -117,7 +126,13 @@ impl Store {
     fn holds_plainly(&self, offset: ByteOffset, length: u64) -> bool {
         let bytes = offset.0..(offset + length).0;
         let is_overlaid = self.recovered.as_ref().is_some_and(|journal| journal.touches(&bytes));
-        bytes.end <= self.size() && !is_overlaid
+        bytes.end <= self.surely_stored() && !is_overlaid
+    }
+
+    /// How many bytes the file has for certain. A recovered journal may stand for more.
+    fn surely_stored(&self) -> u64 {
+        let lengths = self.recovered.as_ref().and_then(|journal| journal.lengths);
+        lengths.map_or(self.size(), |lengths| lengths.old.min(lengths.new))
     }
 
     /// Starts the journal for a batch, beside whatever name the file has now.
@@ -160,6 +175,16 @@ impl Store {
         let _landing = image.warn_readers()?;
 
         let journal = writer.into_journal();
+        if let Err(refusal) = journal.set_length(&image.durable) {
+            // The host allows no file of that length, and the image is still as it was.
+            Mark::remove(image.handle());
+            let _ = image.take_stamp().and_then(|()| journal.remove());
+            return Err(refusal.into());
+        }
+        if let Some(lengths) = journal.lengths {
+            self.length.set(lengths.new);
+        }
+
         let applied = journal.apply(&image.durable);
         if applied.is_ok() {
             Mark::remove(image.handle());
@@ -205,11 +230,13 @@ impl Device for Store {
         let end = offset + buffer.len() as u64;
         ensure!(end.0 <= self.size(), DeviceFault::FileEnds { length: self.size(), needed: end });
 
-        self.file.read_at(offset.0, buffer)?;
-        if let Some(journal) = &self.recovered {
-            journal.overlay(offset.0, buffer)?;
-        }
-        Ok(())
+        let Some(journal) = &self.recovered else { return self.file.read_at(offset.0, buffer) };
+
+        let present = self.surely_stored().saturating_sub(offset.0).min(buffer.len() as u64);
+        let (stored, gained) = buffer.split_at_mut(present as usize);
+        self.file.read_at(offset.0, stored)?;
+        gained.fill(0);
+        Ok(journal.overlay(offset.0, buffer)?)
     }
 
     /// Counts the zeros at `offset` without reading them, by asking the host for the file's holes.
@@ -301,6 +328,15 @@ struct FileBatch<'a> {
 }
 
 impl Batch for FileBatch<'_> {
+    fn set_size(&mut self, size: u64) -> Result<()> {
+        ensure!(!self.store.file.is_device(), DeviceFault::FixedSize);
+        match &mut self.journal {
+            Some(journal) => journal.set_lengths(Lengths { old: self.store.size(), new: size }),
+            None => self.store.resize(size)?,
+        }
+        Ok(())
+    }
+
     fn write(&mut self, offset: ByteOffset, new: &[u8]) -> Result<()> {
         let Some(journal) = &mut self.journal else {
             return self.store.write_unreferenced(offset, new);
