@@ -44,7 +44,7 @@ impl Device for Memory {
     }
 
     fn begin_batch(&self) -> Result<Box<dyn Batch + '_>> {
-        Ok(Box::new(MemoryBatch { memory: self, writes: Vec::new() }))
+        Ok(Box::new(MemoryBatch { memory: self, size: self.size(), writes: Vec::new() }))
     }
 
     fn savepoint(&self) -> Savepoint {
@@ -59,16 +59,23 @@ impl Device for Memory {
 /// Memory does not outlive a crash, so its batch needs no journal.
 struct MemoryBatch<'a> {
     memory: &'a Memory,
+    size: u64,
     writes: Vec<(ByteOffset, Vec<u8>)>,
 }
 
 impl Batch for MemoryBatch<'_> {
+    fn set_size(&mut self, size: u64) -> Result<()> {
+        self.size = size;
+        Ok(())
+    }
+
     fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
         self.writes.push((offset, bytes.to_vec()));
         Ok(())
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
+        self.memory.resize(self.size)?;
         for (offset, bytes) in &self.writes {
             self.memory.write_unreferenced(*offset, bytes)?;
         }

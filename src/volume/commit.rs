@@ -19,6 +19,11 @@ impl Volume {
         !state.pending.is_empty() && (is_to_be_written || !state.history.is_untouched())
     }
 
+    /// Whether anything lies over the device, even what opening has put there.
+    pub fn has_overlay(&self) -> bool {
+        !self.state.borrow().pending.is_empty()
+    }
+
     /// Keeps what opening has laid over the volume out of the image, until a command changes it.
     pub fn hold_back(&self) {
         self.state.borrow_mut().is_held_back = true;
@@ -44,7 +49,8 @@ impl Volume {
         outcome?;
 
         // Neither the image nor `undo` can need a freed block any more.
-        if state.history.is_empty() && state.current.roles.is_empty() {
+        let may_undo_further = state.follows_disk_edit && state.history.is_untouched();
+        if state.history.is_empty() && state.current.roles.is_empty() && !may_undo_further {
             state.still_needed.clear();
         }
         Ok(())

@@ -25,6 +25,7 @@ mod logged;
 mod notices;
 mod patched;
 mod read;
+mod snapshot;
 mod spool;
 #[cfg(test)]
 mod tests;
@@ -45,6 +46,7 @@ pub use cut::Recording;
 pub use footprints::Footprints;
 pub use history::{Change, Moment};
 pub use patched::PatchedDisk;
+pub use snapshot::{Seen, Snapshot};
 pub use trace::{Access, Direction, Stage};
 
 use crate::base::{BlockNo, ByteOffset, Environment, Error, Result, Run};
@@ -112,6 +114,8 @@ struct State {
     /// Blocks that were freed, but that the image or the undo history may still need.
     still_needed: RangeSet<u64>,
     history: History,
+    /// `undo` can go back past the volume's opening, to a disk that needs some of those blocks.
+    follows_disk_edit: bool,
     spooler: Spooler,
     witnesses: Witnesses,
     last_batch_failed: bool,
@@ -129,6 +133,7 @@ impl State {
             pending_unreferenced: RangeSet::new(),
             still_needed: RangeSet::new(),
             history: History::default(),
+            follows_disk_edit: false,
             spooler: Spooler::new(environment.clone()),
             witnesses: Witnesses::default(),
             last_batch_failed: false,
@@ -206,7 +211,7 @@ impl Volume {
     }
 
     /// The clock, the flag that cancels, and room for temporary files.
-    pub fn environment(&self) -> &Environment {
+    pub fn environment(&self) -> &Arc<Environment> {
         &self.environment
     }
 

@@ -130,6 +130,18 @@ impl Volume {
         self.state.borrow_mut().still_needed.insert(run.range());
     }
 
+    /// Says that `undo` can go back to an earlier disk, which needs what these blocks hold.
+    pub fn follow_disk_edit(&self, needed: impl Iterator<Item = Range<u64>>) {
+        let state = &mut *self.state.borrow_mut();
+        state.follows_disk_edit = true;
+        state.still_needed.extend(needed);
+    }
+
+    /// The blocks that may count as free, and that `undo` may yet need.
+    pub fn kept_blocks(&self) -> RangeSet<u64> {
+        self.state.borrow().still_needed.clone()
+    }
+
     /// After a raw edit any block may have been freed behind our back.
     pub fn distrust_free_blocks(&self) {
         self.note_freed((0..u64::MAX).into());
@@ -151,6 +163,16 @@ impl Volume {
             let streaming = &mut self.state.borrow_mut().current.streaming;
             streaming.get_or_insert_with(|| self.device.savepoint());
         }
+    }
+
+    /// Does `work` as the one command of a volume whose device is a new file or a draft, and
+    /// hands that all its writes. Nothing refers to any of them yet.
+    pub fn write_through(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.note_allocated((0..self.blocks_present()).into());
+        self.start_streaming();
+        work()?;
+        self.finish("")?;
+        self.commit()
     }
 
     /// Keeps the running command within its memory, by moving blocks to the image or to a spool.

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use super::registry::FileFormat;
 use super::tables::Tables;
-use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping};
 use crate::base::clock::Clock;
 use crate::base::device::Device;
@@ -56,9 +56,7 @@ impl Container for Raw {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        let Destination { file, environment, .. } = destination;
-        let copy = create(file, source.size(), &environment.clock)?;
-        VirtualDisk::new(copy, None, environment).fill_from(source)
+        FileFormat::Raw.export(source, destination)
     }
 
     fn is_raw(&self) -> bool {

@@ -3,22 +3,28 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::compression::{Packed, UnitCache};
-use super::{Container, Kept, Mapping, units};
+use rangemap::RangeSet;
+
+use super::{Compaction, Container, Kept, Mapping, units};
 use crate::base::device::{Batch, Device, FileRange, Location, Savepoint};
 use crate::base::host_file::SharedFile;
-use crate::base::{ByteOffset, Environment, KIB, Notes, Result, is_zero, text};
+use crate::base::{Advice, ByteOffset, Environment, KIB, MIB, Notes, Result, is_zero, text};
+use crate::disk::overlay::Overlay;
 
-/// How much of a disk is copied at a time. Only whole pieces of zeros are left out.
-const COPY_PIECE: u64 = 64 * KIB;
+/// Runs of zeros of this length are left out of a copy. It is the usual block of a host.
+const SHORTEST_HOLE: u64 = 4 * KIB;
 
 errors! {
     enum Fault {
         Truncated DiskEnds { size: u64, offset: ByteOffset }
             => "the disk ends at byte {size}, before byte {offset}";
         Truncated FileEnds { at: ByteOffset } => "the file ends before byte {at}";
+        Unsupported LargerParent [Advice::UseScratchThenSave]
+            => "its backing file is larger than the disk, and would show through if that grew";
         ReadOnly ParentMoved => "its backing file has been moved or replaced";
     }
 }
@@ -87,9 +93,9 @@ impl VirtualDisk {
 
     /// Copies `source` into this disk, which is new and all zeros.
     pub fn fill_from(&self, source: &dyn Device) -> Result<()> {
-        units::each_used(source, COPY_PIECE, &self.environment.cancel, |number, bytes| {
-            let start = number * COPY_PIECE;
-            let used = COPY_PIECE.min(source.size() - start);
+        units::each_used_run(source, SHORTEST_HOLE, &self.environment.cancel, |first, bytes| {
+            let start = first * SHORTEST_HOLE;
+            let used = (source.size() - start).min(bytes.len() as u64);
             self.write_unreferenced(ByteOffset(start), &bytes[..used as usize])
         })?;
         self.begin_batch()?.commit()
@@ -297,7 +303,8 @@ impl Device for VirtualDisk {
         if !self.has_been_written.get() && self.shared_file().is_some() {
             self.container.note_modified(&self.environment.clock)?;
         }
-        Ok(Box::new(DiskBatch { disk: self, below: self.container.file().begin_batch()? }))
+        let below = self.container.file().begin_batch()?;
+        Ok(Box::new(DiskBatch { disk: self, below, resizes_file: false, shrinking: None }))
     }
 
     fn savepoint(&self) -> Savepoint {
@@ -306,6 +313,7 @@ impl Device for VirtualDisk {
 
     fn restore(&self, savepoint: Savepoint) {
         self.container.tables().restore(savepoint);
+        self.container.reread_header();
     }
 }
 
@@ -313,14 +321,88 @@ impl Device for VirtualDisk {
 struct DiskBatch<'a> {
     disk: &'a VirtualDisk,
     below: Box<dyn Batch + 'a>,
+    /// The disk is a raw file, whose new length is part of the batch.
+    resizes_file: bool,
+    shrinking: Option<Shrinking>,
+}
+
+/// A container that shrinks may move its units about, so the writes wait until it has.
+struct Shrinking {
+    size: u64,
+    file: Overlay,
+}
+
+impl DiskBatch<'_> {
+    fn shrink(&mut self, Shrinking { size, file }: Shrinking) -> Result<()> {
+        let file = Rc::new(file);
+        file.resize(file.below().size())?;
+        let Compaction { moves, file_length } = self.disk.container.set_size(size)?;
+
+        let compacted = Overlay::new(file.clone(), &self.disk.environment);
+        let mut changed = RangeSet::from_iter(file.changed());
+        for moved in moves {
+            changed.insert(moved.to.clone());
+            compacted.copy(moved);
+        }
+        if let Some(length) = file_length {
+            self.below.set_size(length)?;
+            changed.remove(length..u64::MAX);
+        }
+
+        for bytes in changed {
+            for start in bytes.clone().step_by(MIB as usize) {
+                let piece = compacted.read_up_to(ByteOffset(start), MIB.min(bytes.end - start))?;
+                self.below.write(ByteOffset(start), &piece)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Batch for DiskBatch<'_> {
-    fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
-        self.disk.write_with(offset, bytes, |at, part| self.below.write(at, part))
+    fn set_size(&mut self, size: u64) -> Result<()> {
+        let VirtualDisk { container, parent, environment, .. } = self.disk;
+        if container.is_raw() {
+            self.resizes_file = true;
+            return self.below.set_size(size);
+        }
+
+        // `undo` grows what has shrunk, so the parent matters either way.
+        let old = container.size();
+        let shows = parent.as_ref().is_some_and(|parent| parent.disk.size() > old.min(size));
+        ensure!(!shows, Fault::LargerParent);
+        if size < old {
+            let file = Overlay::new(container.file().clone(), environment);
+            self.shrinking = Some(Shrinking { size, file });
+            return Ok(());
+        }
+
+        // The last unit may still hold bytes from a time when the disk was longer.
+        container.set_size(size)?;
+        self.disk.unpacked.take();
+        let rest = size.min(old.next_multiple_of(container.unit())) - old;
+        if !is_zero(&self.disk.read_up_to(ByteOffset(old), rest)?) {
+            self.disk.write_unreferenced(ByteOffset(old), &vec![0; rest as usize])?;
+        }
+        Ok(())
     }
 
-    fn commit(self: Box<Self>) -> Result<()> {
+    fn write(&mut self, offset: ByteOffset, bytes: &[u8]) -> Result<()> {
+        match &self.shrinking {
+            Some(Shrinking { file, .. }) => self.disk.write_with(offset, bytes, |at, part| {
+                // Giving the unit a place may have lengthened the real file.
+                file.resize(file.below().size())?;
+                file.write_unreferenced(at, part)
+            }),
+            None if self.resizes_file => self.below.write(offset, bytes),
+            None => self.disk.write_with(offset, bytes, |at, part| self.below.write(at, part)),
+        }
+    }
+
+    fn commit(mut self: Box<Self>) -> Result<()> {
+        if let Some(shrinking) = self.shrinking.take() {
+            self.shrink(shrinking)?;
+        }
         self.disk.container.tables().commit_with(self.below)?;
         self.disk.has_been_written.set(true);
         Ok(())

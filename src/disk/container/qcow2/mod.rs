@@ -6,13 +6,16 @@
 //! ```
 
 mod backing;
+mod export;
 mod layout;
 mod refcounts;
+mod resize;
 mod write;
 
 pub(super) use backing::data_file;
+pub(super) use export::write as export;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use rangemap::RangeSet;
@@ -21,8 +24,7 @@ use super::compression::{Codec, Packed};
 use super::named::Nearby;
 use super::tables::Tables;
 use super::units::{self, InUnit};
-use super::virtual_disk::VirtualDisk;
-use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
+use super::{Compaction, Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
 use crate::base::device::Device;
 use crate::base::record::{Field, Record, flag_names};
 use crate::base::{ByteOffset, Environment, Line, Notes, Result};
@@ -64,6 +66,9 @@ struct Qcow2 {
     /// As it was when the file was opened.
     header: Vec<u8>,
     cluster_size: u64,
+    /// These two change when the disk is resized.
+    size: Cell<u64>,
+    l1_table: Cell<ByteOffset>,
     backing: Option<Backing>,
     /// When writing: the bytes of the file that hold tables, where no data may be written.
     reserved: RefCell<RangeSet<u64>>,
@@ -106,6 +111,8 @@ impl Qcow2 {
         let mut image = Qcow2 {
             tables: Tables::new(file),
             cluster_size: 1 << header::CLUSTER_BITS.get(&header),
+            size: Cell::new(header::SIZE.get(&header)),
+            l1_table: Cell::new(ByteOffset(header::L1_OFFSET.get(&header))),
             header,
             backing: None,
             reserved: RefCell::default(),
@@ -145,7 +152,7 @@ impl Qcow2 {
 
     /// Where an entry of the L1 table is.
     fn l1_entry(&self, index: u64) -> ByteOffset {
-        ByteOffset(self.get(header::L1_OFFSET)) + 8 * index
+        self.l1_table.get() + 8 * index
     }
 
     /// The cluster of the file that a table's entry points to, if any.
@@ -223,7 +230,7 @@ impl Container for Qcow2 {
     }
 
     fn size(&self) -> u64 {
-        self.get(header::SIZE)
+        self.size.get()
     }
 
     fn unit(&self) -> u64 {
@@ -269,13 +276,25 @@ impl Container for Qcow2 {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        let copy = Qcow2::create(destination.file, source.size())?;
-        VirtualDisk::new(Box::new(copy), None, destination.environment).fill_from(source)
+        export::write(source, destination)
     }
 
     fn find_parent(&self, nearby: Nearby) -> Result<Option<ParentFile>> {
         let Some(backing) = &self.backing else { return Ok(None) };
         Ok(Some(backing.find(nearby)?))
+    }
+
+    fn set_size(&self, size: u64) -> Result<Compaction> {
+        self.resize(size)?;
+        Ok(Compaction::default())
+    }
+
+    fn reread_header(&self) {
+        let get = |field| self.tables.entry(ByteOffset(0), &field);
+        if let (Ok(size), Ok(l1_table)) = (get(header::SIZE), get(header::L1_OFFSET)) {
+            self.size.set(size);
+            self.l1_table.set(ByteOffset(l1_table));
+        }
     }
 
     fn check_writable(&self, environment: &Environment) -> Result<()> {

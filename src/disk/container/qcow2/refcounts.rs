@@ -12,7 +12,7 @@ use crate::base::record::{Encoding, Field};
 use crate::base::{ByteOffset, Result};
 use crate::disk::container::Container;
 
-const HEADER: ByteOffset = ByteOffset(0);
+pub const HEADER: ByteOffset = ByteOffset(0);
 
 errors! {
     enum Fault {
@@ -51,10 +51,10 @@ impl Qcow2 {
         Ok(self.refcount(cluster)?.is_some_and(|count| count.value != 0))
     }
 
-    /// Appends a cluster of zeros, with a count of 1.
-    pub fn new_cluster(&self) -> Result<ByteOffset> {
-        let start = self.append(1)?;
-        self.count_new(start, self.cluster_size)?;
+    /// Appends clusters of zeros, each with a count of 1.
+    pub fn new_clusters(&self, count: u64) -> Result<ByteOffset> {
+        let start = self.append(count)?;
+        self.count_new(start, count * self.cluster_size)?;
         Ok(start)
     }
 

@@ -1,25 +1,21 @@
-//! Making and growing a qcow2. New clusters go at the end of the file, and every table change,
+//! Writing into a qcow2. New clusters go at the end of the file, and every table change,
 //! reference counts included, joins the batch in the crash journal. That is why no qcow2 library is
 //! used: one would order its own writes.
 
 use std::rc::Rc;
 
-use super::Qcow2;
 use super::layout::{
-    COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MAGIC, MARKED_CORRUPT, SOLE_USER, header, table,
+    COMPRESSED, DIRTY, EXTENDED_L2, FEATURES, MARKED_CORRUPT, SOLE_USER, header, table,
 };
+use super::{Qcow2, export};
 use crate::base::device::Device;
 use crate::base::record::flag_names;
-use crate::base::{Advice, ByteOffset, Cancel, KIB, Result};
+use crate::base::{Advice, ByteOffset, Cancel, Result};
 use crate::disk::SECTOR;
 use crate::disk::container::Container;
 
-const NEW_CLUSTER: u64 = 64 * KIB;
-const MOST_NEW_CLUSTERS: u64 = 512;
-
 errors! {
     enum Fault {
-        Limit TooLarge => "the disk is too large for a qcow2";
         ReadOnly Hindered { by: Hindrances } [Advice::UseScratch]
             => "cannot write a qcow2 with: {}", by.names().join(", ");
         Corrupt WideRefcounts => "qcow2 refcounts exceed 64 bits";
@@ -51,38 +47,11 @@ impl Hindrances {
 }
 
 impl Qcow2 {
-    /// Makes the empty `file` a qcow2: header, refcount table, refcount block, L1 table.
+    /// Makes the empty `file` a qcow2 of `size` zeros.
     pub fn create(file: Rc<dyn Device>, size: u64) -> Result<Qcow2> {
-        let refcount_table = NEW_CLUSTER;
-        let refcount_block = 2 * NEW_CLUSTER;
-        let l1_table = 3 * NEW_CLUSTER;
-        let l1_size = size.div_ceil(NEW_CLUSTER * (NEW_CLUSTER / 8)).max(1);
-        let clusters = (l1_table + 8 * l1_size).div_ceil(NEW_CLUSTER);
-        ensure!(clusters <= MOST_NEW_CLUSTERS, Fault::TooLarge);
-
-        let mut start = vec![0; l1_table as usize];
-        header::SIGNATURE.set_bytes(&mut start, MAGIC);
-        for (field, value) in [
-            (header::VERSION, 3),
-            (header::CLUSTER_BITS, NEW_CLUSTER.ilog2().into()),
-            (header::SIZE, size.next_multiple_of(SECTOR)),
-            (header::L1_SIZE, l1_size),
-            (header::L1_OFFSET, l1_table),
-            (header::REFCOUNT_OFFSET, refcount_table),
-            (header::REFCOUNT_CLUSTERS, 1),
-            (header::REFCOUNT_ORDER, 4),
-            (header::HEADER_LENGTH, header::HEADER_LENGTH.end() as u64),
-        ] {
-            field.set(&mut start, value);
-        }
-
-        table::ENTRY.set(&mut start[refcount_table as usize..], refcount_block);
-        for count in start[refcount_block as usize..].chunks_mut(2).take(clusters as usize) {
-            count.copy_from_slice(&1u16.to_be_bytes());
-        }
-        file.write_unreferenced(ByteOffset(0), &start)?;
-        file.resize(clusters * NEW_CLUSTER)?;
-        Qcow2::open(file, &start[..SECTOR as usize])
+        export::Writer::new(&*file, size)?.finish()?;
+        let start = file.read_up_to(ByteOffset(0), SECTOR)?;
+        Qcow2::open(file, &start)
     }
 
     /// Fails if the image has something that our writes would leave out of date.
@@ -155,18 +124,21 @@ impl Qcow2 {
         let entry_at = l2_table + 8 * (guest % self.l2_entries());
         let old_entry = self.tables.entry(entry_at, &table::ENTRY)?;
 
-        let host = self.new_cluster()?;
+        let host = self.new_clusters(1)?;
         if let Some(contents) = contents {
             self.file().write_unreferenced(host, contents)?;
         }
         self.tables.set_entry(entry_at, &table::ENTRY, host.0 | SOLE_USER)?;
+        self.release_data(old_entry)
+    }
 
-        // The old entry may have held compressed bytes, or a cluster that read as zeros.
-        if old_entry & COMPRESSED != 0 {
-            let packed = self.packed(old_entry);
+    /// Lets go of what an L2 entry held: compressed bytes, or a cluster, even one of zeros.
+    pub fn release_data(&self, entry: u64) -> Result<()> {
+        if entry & COMPRESSED != 0 {
+            let packed = self.packed(entry);
             self.release(packed.offset, packed.length)?;
-        } else if let Some(preallocated) = self.cluster_in(old_entry)? {
-            self.release(preallocated, self.cluster_size)?;
+        } else if let Some(cluster) = self.cluster_in(entry)? {
+            self.release(cluster, self.cluster_size)?;
         }
         Ok(())
     }
@@ -176,7 +148,7 @@ impl Qcow2 {
         if let Some(l2_table) = self.follow(entry_at)? {
             return Ok(l2_table);
         }
-        let l2_table = self.new_cluster()?;
+        let l2_table = self.new_clusters(1)?;
         self.tables.set_entry(entry_at, &table::ENTRY, l2_table.0 | SOLE_USER)?;
         Ok(l2_table)
     }

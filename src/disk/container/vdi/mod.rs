@@ -7,16 +7,18 @@
 //! writes, so they are in no order on the disk.
 
 mod layout;
+mod resize;
 mod snapshots;
 mod write;
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use super::named::Nearby;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::virtual_disk::VirtualDisk;
-use super::{Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
+use super::{Compaction, Container, Destination, Kept, Kind, Mapping, ParentFile, Recognised};
 use crate::base::clock::Clock;
 use crate::base::device::Device;
 use crate::base::record::{Encoding, Field, Record};
@@ -61,6 +63,15 @@ struct Vdi {
     block_size: u64,
     /// Bytes in each slot before its block.
     extra: u64,
+    /// The header's numbers that change when the disk is resized.
+    extent: Cell<Extent>,
+}
+
+#[derive(Clone, Copy)]
+struct Extent {
+    size: u64,
+    blocks: u64,
+    data_offset: u64,
 }
 
 /// Opens `file`, which begins with `start`, if it is a VDI.
@@ -90,6 +101,11 @@ impl Vdi {
             kind,
             block_size: header::BLOCK_SIZE.get(start),
             extra: header::EXTRA.get(start),
+            extent: Cell::new(Extent {
+                size: header::DISK_SIZE.get(start),
+                blocks: header::BLOCKS.get(start),
+                data_offset: header::DATA_OFFSET.get(start),
+            }),
         };
         vdi.check_geometry()?;
         Ok(vdi)
@@ -102,14 +118,14 @@ impl Vdi {
         ensure!(is_sane, Fault::BlockSize { size });
         ensure!(self.extra <= MIB, Fault::Extra { extra: self.extra });
 
-        let blocks = self.get(header::BLOCKS);
+        let blocks = self.extent.get().blocks;
         ensure!(self.size() <= blocks * size, Fault::TooFewBlocks { blocks, size: self.size() });
 
         let header_size = self.get(header::HEADER_SIZE);
         let map_start = self.get(header::MAP_OFFSET);
         let are_apart = header_size >= LEAST_HEADER_SIZE
             && map_start >= HEADER_START + header_size
-            && self.get(header::DATA_OFFSET) >= map_start + 4 * blocks;
+            && self.extent.get().data_offset >= map_start + 4 * blocks;
         ensure!(are_apart, Fault::Overlap);
         Ok(())
     }
@@ -132,7 +148,7 @@ impl Vdi {
     fn map_record(&self) -> Result<Record> {
         const MOST_SHOWN: u64 = 1024;
 
-        let blocks = self.get(header::BLOCKS);
+        let blocks = self.extent.get().blocks;
         let start = self.map_entry(0);
         let bytes = self.file().read_up_to(start, 4 * blocks.min(MOST_SHOWN))?;
         let name = if blocks > MOST_SHOWN { "block_map_start" } else { "block_map" };
@@ -143,7 +159,7 @@ impl Vdi {
     }
 
     fn slot_start(&self, slot: u64) -> ByteOffset {
-        ByteOffset(self.get(header::DATA_OFFSET) + slot * (self.block_size + self.extra))
+        ByteOffset(self.extent.get().data_offset + slot * (self.block_size + self.extra))
     }
 }
 
@@ -157,7 +173,7 @@ impl Container for Vdi {
     }
 
     fn size(&self) -> u64 {
-        self.get(header::DISK_SIZE)
+        self.extent.get().size
     }
 
     fn unit(&self) -> u64 {
@@ -209,6 +225,19 @@ impl Container for Vdi {
             return Ok(None);
         }
         Ok(Some(snapshots::parent_of(nearby.host, nearby.image, &self.header)?))
+    }
+
+    fn set_size(&self, size: u64) -> Result<Compaction> {
+        self.resize(size)
+    }
+
+    fn reread_header(&self) {
+        let get = |field| self.tables.entry(ByteOffset(0), &field);
+        if let (Ok(size), Ok(blocks), Ok(data_offset)) =
+            (get(header::DISK_SIZE), get(header::BLOCKS), get(header::DATA_OFFSET))
+        {
+            self.extent.set(Extent { size, blocks, data_offset });
+        }
     }
 
     fn check_writable(&self, environment: &Environment) -> Result<()> {

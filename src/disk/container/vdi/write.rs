@@ -14,14 +14,14 @@ use crate::disk::SECTOR;
 use crate::disk::container::{Container, Kind};
 
 const VERSION_1_1: u64 = 0x0001_0001;
-const MOST_NEW_BLOCKS: u64 = 1 << 24;
+pub const MOST_NEW_BLOCKS: u64 = 1 << 24;
 /// Data on a page boundary lets the host write whole pages.
 const PAGE: u64 = 4096;
-const HEADER: ByteOffset = ByteOffset(0);
+pub const HEADER: ByteOffset = ByteOffset(0);
 
 errors! {
-    enum Fault {
-        Limit TooLarge => "a new VDI holds at most 16 TiB";
+    pub enum Fault {
+        Limit TooLarge => "a VDI that fsdive makes or grows holds at most 16 TiB";
         ReadOnly IsSnapshot [Advice::UseScratchThenSave] => "a VirtualBox snapshot is read-only";
         ReadOnly HasSnapshot { path: PathBuf } [Advice::UseScratch]
             => "writing would ruin the snapshot {}, which is based on it", text::host_path(path);
@@ -106,7 +106,7 @@ impl Vdi {
     pub fn check_map(&self) -> Result<()> {
         ensure!((self.slot_start(0).0 | self.extra).is_multiple_of(SECTOR), Fault::Unaligned);
 
-        let blocks = self.get(header::BLOCKS);
+        let blocks = self.extent.get().blocks;
         let allocated = self.get(header::ALLOCATED);
         let mut taken = RangeSet::new();
         for block in 0..blocks {
@@ -129,7 +129,7 @@ impl Vdi {
     /// Gives `block` the next slot, filled with `contents` or zeros.
     pub fn allocate_slot(&self, block: u64, contents: Option<&[u8]>) -> Result<()> {
         let slot = self.tables.entry(HEADER, &header::ALLOCATED)?;
-        ensure!(slot < self.get(header::BLOCKS), Fault::NoSlotLeft);
+        ensure!(slot < self.extent.get().blocks, Fault::NoSlotLeft);
 
         let file = self.file();
         let start = self.slot_start(slot);
