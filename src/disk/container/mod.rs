@@ -30,6 +30,7 @@ use crate::base::clock::Clock;
 use crate::base::device::Device;
 use crate::base::record::Record;
 use crate::base::{Advice, ByteOffset, Environment, Message, Notes, Result};
+use crate::disk::overlay::Move;
 use compression::Packed;
 use named::{NamedFile, Nearby, Surroundings};
 use tables::Tables;
@@ -69,6 +70,16 @@ impl Kind {
     /// The variety's name, for a sentence.
     pub fn description(self) -> &'static str {
         self.description
+    }
+
+    /// Whether a new one can be changed where it is. The others are only ever written whole.
+    pub fn is_written_in_place(self) -> bool {
+        self.create.is_some()
+    }
+
+    /// Whether its format can compress each unit.
+    pub fn can_compress(self) -> bool {
+        [qcow2::KIND.format, vmdk::SPARSE.format].contains(&self.format)
     }
 
     /// Makes the empty `file` a container of this kind, for a disk of `size` zeros.
@@ -114,6 +125,13 @@ pub enum Kept {
     Repeating(ByteOffset),
 }
 
+/// How a container's file must be rearranged, in the batch in which its disk shrinks.
+#[derive(Default)]
+pub struct Compaction {
+    pub moves: Vec<Move>,
+    pub file_length: Option<u64>,
+}
+
 /// The file that an image is based on.
 pub struct ParentFile {
     /// Absolute, and free of symbolic links.
@@ -129,6 +147,8 @@ pub struct Destination<'a> {
     pub file: Rc<dyn Device>,
     /// The name that it will have.
     pub path: &'a Path,
+    /// Whether each unit is to be compressed, in a format that can do that.
+    pub compresses: bool,
     pub environment: &'a Arc<Environment>,
 }
 
@@ -210,6 +230,14 @@ pub trait Container {
         ensure!(self.is_raw(), Fault::CannotGrow { end });
         self.file().resize(end.0)
     }
+
+    /// Changes the size of the disk in its tables, which go out with the next batch.
+    fn set_size(&self, _size: u64) -> Result<Compaction> {
+        bail!(OnlyRead::Container { kind: self.kind() })
+    }
+
+    /// Forgets what it remembers of its header, because the tables have been put back.
+    fn reread_header(&self) {}
 
     /// Makes sure that writing cannot harm the file, or says why it might.
     fn check_writable(&self, _environment: &Environment) -> Result<()> {

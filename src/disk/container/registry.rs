@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use super::raw::Raw;
-use super::{Container, Kind, Recognised, android, qcow2, vdi, vhd, vhdx, vmdk};
+use super::virtual_disk::VirtualDisk;
+use super::{Container, Destination, Kind, Recognised, android, qcow2, vdi, vhd, vhdx, vmdk};
 use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
 use crate::disk::SECTOR;
@@ -32,14 +33,58 @@ pub fn open(file: Rc<dyn Device>) -> Result<Box<dyn Container>> {
     Ok(Box::new(Raw::new(file)))
 }
 
-/// The kinds that a new image can be.
-#[allow(non_upper_case_globals)]
-impl Kind {
-    pub const Raw: Kind = super::raw::KIND;
-    pub const FixedVdi: Kind = vdi::FIXED;
-    pub const DynamicVdi: Kind = vdi::DYNAMIC;
-    #[cfg(test)]
-    pub const Qcow2: Kind = qcow2::KIND;
+/// The containers that a new file can be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileFormat {
+    Raw,
+    Qcow2,
+    Vdi,
+    FixedVdi,
+    Vmdk,
+    Vhd,
+    Vhdx,
+    AndroidSparse,
+}
+
+impl FileFormat {
+    /// Each with the name that `--format` takes, which is also the ending of such a file.
+    pub const NAMED: [(&str, FileFormat); 7] = [
+        ("raw", FileFormat::Raw),
+        ("qcow2", FileFormat::Qcow2),
+        ("vdi", FileFormat::Vdi),
+        ("vmdk", FileFormat::Vmdk),
+        ("vhd", FileFormat::Vhd),
+        ("vhdx", FileFormat::Vhdx),
+        ("simg", FileFormat::AndroidSparse),
+    ];
+
+    pub fn kind(self) -> Kind {
+        match self {
+            FileFormat::Raw => super::raw::KIND,
+            FileFormat::Qcow2 => qcow2::KIND,
+            FileFormat::Vdi => vdi::DYNAMIC,
+            FileFormat::FixedVdi => vdi::FIXED,
+            FileFormat::Vmdk => vmdk::SPARSE,
+            FileFormat::Vhd => vhd::DYNAMIC_VHD,
+            FileFormat::Vhdx => vhdx::DYNAMIC,
+            FileFormat::AndroidSparse => android::KIND,
+        }
+    }
+
+    /// Writes `source` as a new container of this format, with the usual settings.
+    pub fn export(self, source: &dyn Device, to: Destination) -> Result<()> {
+        match self {
+            FileFormat::Raw | FileFormat::Vdi | FileFormat::FixedVdi => {
+                let empty = self.kind().create(to.file, source.size(), &to.environment.clock)?;
+                VirtualDisk::new(empty, None, to.environment).fill_from(source)
+            }
+            FileFormat::Qcow2 => qcow2::export(source, to),
+            FileFormat::Vmdk => vmdk::export(source, None, to),
+            FileFormat::Vhd => vhd::export(source, None, to),
+            FileFormat::Vhdx => vhdx::export(source, None, to),
+            FileFormat::AndroidSparse => android::export(source, None, to),
+        }
+    }
 }
 
 #[cfg(test)]
@@ -49,8 +94,6 @@ mod tests {
     use super::*;
     use crate::base::{Environment, MIB};
     use crate::disk::Memory;
-    use crate::disk::container::Destination;
-    use crate::disk::container::virtual_disk::VirtualDisk;
 
     fn reopen(file: Rc<dyn Device>) -> VirtualDisk {
         VirtualDisk::new(open(file).unwrap(), None, &Environment::for_tests())
@@ -59,7 +102,8 @@ mod tests {
     #[test]
     fn every_writable_kind_keeps_a_batch_and_exports_it() {
         let environment = &Environment::for_tests();
-        for kind in [Kind::Raw, Kind::FixedVdi, Kind::DynamicVdi, Kind::Qcow2] {
+        for format in [FileFormat::Raw, FileFormat::FixedVdi, FileFormat::Vdi, FileFormat::Qcow2] {
+            let kind = format.kind();
             let file: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
             let container = kind.create(file.clone(), 2 * MIB, &environment.clock).unwrap();
             let disk = VirtualDisk::new(container, None, environment);
@@ -69,7 +113,12 @@ mod tests {
 
             let disk = reopen(file);
             let copy: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
-            let destination = Destination { file: copy.clone(), path: Path::new("a"), environment };
+            let destination = Destination {
+                file: copy.clone(),
+                path: Path::new("a"),
+                compresses: false,
+                environment,
+            };
             disk.container().export(&disk, destination).unwrap();
 
             let copy = reopen(copy);
@@ -82,7 +131,7 @@ mod tests {
     #[test]
     fn a_savepoint_takes_back_what_was_allocated() {
         let environment = &Environment::for_tests();
-        for kind in [Kind::DynamicVdi, Kind::Qcow2] {
+        for kind in [vdi::DYNAMIC, qcow2::KIND] {
             let file: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
             let container = kind.create(file.clone(), 2 * MIB, &environment.clock).unwrap();
             let disk = VirtualDisk::new(container, None, environment);

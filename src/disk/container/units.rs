@@ -1,8 +1,14 @@
 //! A disk as a row of equal units, which formats call blocks, clusters or grains.
 
-use crate::base::device::Device;
-use crate::base::{ByteOffset, Cancel, Line, Notes, Result, is_zero};
+use std::io;
 
+use flate2::{Compress, FlushCompress};
+
+use crate::base::device::Device;
+use crate::base::{ByteOffset, Cancel, Environment, InOrder, Line, MIB, Notes, Result, is_zero};
+
+/// How much is read at a time, and how much one thread compresses.
+const PIECE: u64 = MIB;
 /// How far ahead to ask for zeros at a time, so that a cancel is soon noticed.
 const LONGEST_SKIP: u64 = 1 << 32;
 
@@ -24,14 +30,15 @@ pub fn divide(offset: ByteOffset, unit: u64, name: &str, notes: &mut Notes) -> I
     InUnit { number, within }
 }
 
-/// Visits each unit of `source` that is not all zeros, by number. The last is padded.
-pub fn each_used(
+/// Visits each run of units of `source` that are not all zeros, by the number of its first. The
+/// last unit is padded.
+pub fn each_used_run(
     source: &dyn Device,
     unit: u64,
     cancel: &Cancel,
     mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let mut buffer = vec![0; unit as usize];
+    let mut buffer = vec![0; PIECE.next_multiple_of(unit) as usize];
     let mut offset = 0;
     while offset < source.size() {
         cancel.check()?;
@@ -42,13 +49,100 @@ pub fn each_used(
             continue;
         }
 
-        let (used, padding) = buffer.split_at_mut(unit.min(left) as usize);
+        let length = left.min(buffer.len() as u64);
+        let piece = &mut buffer[..length.next_multiple_of(unit) as usize];
+        let (used, padding) = piece.split_at_mut(length as usize);
         source.read(ByteOffset(offset), used)?;
         padding.fill(0);
-        if !is_zero(&buffer) {
-            visit(offset / unit, &buffer)?;
+
+        let is_used: Vec<bool> = piece.chunks(unit as usize).map(|it| !is_zero(it)).collect();
+        let mut done = 0;
+        for alike in is_used.chunk_by(|one, next| one == next) {
+            let run = &piece[done..][..alike.len() * unit as usize];
+            if alike[0] {
+                visit((offset + done as u64) / unit, run)?;
+            }
+            done += run.len();
         }
-        offset += unit;
+        offset += piece.len() as u64;
     }
     Ok(())
+}
+
+/// The same, a unit at a time.
+pub fn each_used(
+    source: &dyn Device,
+    unit: u64,
+    cancel: &Cancel,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+) -> Result<()> {
+    each_used_run(source, unit, cancel, |first, run| {
+        (first..).zip(run.chunks(unit as usize)).try_for_each(|(number, it)| visit(number, it))
+    })
+}
+
+/// How a container wants its units deflated.
+#[derive(Clone, Copy)]
+pub struct Deflation {
+    /// Whether each has zlib's header and checksum.
+    pub has_header: bool,
+    pub window_bits: u8,
+}
+
+/// Units with their numbers, and what each has been deflated to.
+#[derive(Default)]
+struct Parcel {
+    numbers: Vec<u64>,
+    plain: Vec<u8>,
+    packed: Vec<Vec<u8>>,
+}
+
+impl Parcel {
+    fn deflate(mut self, unit: usize, how: Deflation) -> io::Result<Parcel> {
+        let level = flate2::Compression::default();
+        let mut deflater = Compress::new_with_window_bits(level, how.has_header, how.window_bits);
+        for plain in self.plain.chunks(unit) {
+            // Bytes that cannot be compressed grow a little.
+            let mut packed = Vec::with_capacity(unit + unit / 8);
+            deflater.reset();
+            let status = deflater.compress_vec(plain, &mut packed, FlushCompress::Finish)?;
+            ensure!(status == flate2::Status::StreamEnd, io::ErrorKind::WriteZero);
+            self.packed.push(packed);
+        }
+        Ok(self)
+    }
+}
+
+/// Like [`each_used`], but `visit` gets each unit deflated too. That is done on every core.
+pub fn each_deflated(
+    source: &dyn Device,
+    unit: u64,
+    how: Deflation,
+    environment: &Environment,
+    mut visit: impl FnMut(u64, &[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut hand_on = |parcel: Parcel| {
+        let units = parcel.plain.chunks(unit as usize).zip(&parcel.packed);
+        parcel.numbers.iter().zip(units).try_for_each(|(at, (plain, it))| visit(*at, plain, it))
+    };
+
+    let mut workers = InOrder::new(&*environment.host);
+    let mut parcel = Parcel::default();
+    each_used(source, unit, &environment.cancel, |number, bytes| {
+        parcel.numbers.push(number);
+        parcel.plain.extend_from_slice(bytes);
+        if parcel.plain.len() as u64 >= PIECE {
+            let full = std::mem::take(&mut parcel);
+            if let Some(done) = workers.add(move || full.deflate(unit as usize, how))? {
+                hand_on(done?)?;
+            }
+        }
+        Ok(())
+    })?;
+
+    let last = parcel.deflate(unit as usize, how)?;
+    while let Some(done) = workers.oldest()? {
+        hand_on(done?)?;
+    }
+    hand_on(last)
 }

@@ -10,13 +10,14 @@ use std::rc::Rc;
 use super::tables::Tables;
 use super::units::{self, InUnit};
 use super::{Container, Destination, Kept, Kind, Mapping, Recognised};
+use crate::base::clock::Clock;
 use crate::base::device::Device;
 use crate::base::record::{Field, Record};
 use crate::base::{ByteOffset, Cancel, Error, Line, MIB, Notes, Result};
 use crate::disk::SECTOR;
 
 const FIXED_VHD: Kind = Kind { format: "vhd", description: "fixed VHD", create: None };
-const DYNAMIC_VHD: Kind = Kind { format: "vhd", description: "dynamic VHD", create: None };
+pub const DYNAMIC_VHD: Kind = Kind { format: "vhd", description: "dynamic VHD", create: None };
 
 const COOKIE: &[u8] = b"conectix";
 const DYNAMIC_COOKIE: &[u8] = b"cxsparse";
@@ -28,6 +29,10 @@ const DIFFERENCING: u64 = 4;
 const TYPES: &[(u64, &str)] =
     &[(FIXED, "fixed"), (DYNAMIC, "dynamic"), (DIFFERENCING, "differencing")];
 const HEADER_SIZE: u64 = 1024;
+/// Cylinders, heads and sectors cannot give every size. This value tells a reader to go by the
+/// size in bytes instead.
+const LARGEST_GEOMETRY: u64 = 0xffff_10ff;
+const YEAR_2000: i64 = 946_684_800;
 /// The size of a block in the files that we write.
 const NEW_BLOCK: u64 = 2 * MIB;
 
@@ -195,6 +200,44 @@ fn write_dynamic(source: &dyn Device, footer: &[u8], to: &Tables, cancel: &Cance
     file.write_unreferenced(ByteOffset(file.size()), footer)
 }
 
+/// The footer of a dynamic disk that has no size yet.
+fn new_footer(clock: &Clock) -> Vec<u8> {
+    let mut footer = vec![0; SECTOR as usize];
+    footer::SIGNATURE.set_bytes(&mut footer, COOKIE);
+    footer::FEATURES.set(&mut footer, 2);
+    footer::VERSION.set(&mut footer, VERSION_1);
+    footer::CREATED.set(&mut footer, (clock.now().seconds - YEAR_2000).max(0) as u64);
+    footer::CREATOR.set_bytes(&mut footer, b"fsdv");
+    footer::TYPE.set(&mut footer, DYNAMIC);
+    footer
+}
+
+/// Writes `source` with a UUID of its own, and otherwise like the `original` footer.
+pub fn export(source: &dyn Device, original: Option<&[u8]>, to: Destination) -> Result<()> {
+    let Destination { file, environment, .. } = to;
+    let mut footer = original.map_or_else(|| new_footer(&environment.clock), <[u8]>::to_vec);
+    footer.resize(SECTOR as usize, 0);
+    let is_fixed = footer::TYPE.get(&footer) == FIXED;
+
+    let size = source.size().next_multiple_of(SECTOR);
+    if footer::SIZE.get(&footer) != source.size() {
+        footer::SIZE.set(&mut footer, size);
+        footer::ORIGINAL_SIZE.set(&mut footer, size);
+        footer::GEOMETRY.set(&mut footer, LARGEST_GEOMETRY);
+    }
+    footer::UUID.set_bytes(&mut footer, &environment.clock.new_uuid());
+    footer::HEADER_OFFSET.set(&mut footer, if is_fixed { u64::MAX } else { SECTOR });
+    set_checksum(&mut footer, footer::CHECKSUM);
+
+    let tables = Tables::new(file.clone());
+    if is_fixed {
+        write_fixed(source, &footer, &tables, &environment.cancel)?;
+    } else {
+        write_dynamic(source, &footer, &tables, &environment.cancel)?;
+    }
+    tables.commit_with(file.begin_batch()?)
+}
+
 impl Vhd {
     /// The footer's fields, without the reserved bytes that follow them.
     fn footer_fields(&self) -> &[u8] {
@@ -260,24 +303,8 @@ impl Container for Vhd {
         Ok(records)
     }
 
-    /// The copy has the size and geometry of the original, and a UUID of its own.
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        let Destination { file, environment, .. } = destination;
-        let is_fixed = self.header.is_none();
-
-        let mut footer = self.footer_fields().to_vec();
-        footer.resize(SECTOR as usize, 0);
-        footer::UUID.set_bytes(&mut footer, &environment.clock.new_uuid());
-        footer::HEADER_OFFSET.set(&mut footer, if is_fixed { u64::MAX } else { SECTOR });
-        set_checksum(&mut footer, footer::CHECKSUM);
-
-        let tables = Tables::new(file.clone());
-        if is_fixed {
-            write_fixed(source, &footer, &tables, &environment.cancel)?;
-        } else {
-            write_dynamic(source, &footer, &tables, &environment.cancel)?;
-        }
-        tables.commit_with(file.begin_batch()?)
+        export(source, Some(self.footer_fields()), destination)
     }
 }
 

@@ -20,8 +20,9 @@ use crate::base::device::Device;
 use crate::base::record::Record;
 use crate::base::{ByteOffset, Line, MIB, Message, Notes, Result, is_zero};
 use layout::*;
+pub use write::export;
 
-const KIND: Kind =
+pub const KIND: Kind =
     Kind { format: "android-sparse", description: "sparse Android image", create: None };
 
 /// Real images have blocks of 4 KiB.
@@ -218,7 +219,7 @@ impl Container for Sparse {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        write::export(source, self.unit(), destination)
+        export(source, Some(self.unit()), destination)
     }
 
     /// Each piece of a split image skips the others' blocks with a chunk at its start or its end.

@@ -6,15 +6,22 @@
 use super::layout::*;
 use crate::base::device::Device;
 use crate::base::{ByteOffset, MIB, Result};
+use crate::disk::SECTOR;
 use crate::disk::container::{Destination, units};
 
 /// A raw chunk waits in memory, and is ended when it is this long.
 const LONGEST_RAW: usize = 4 * MIB as usize;
 const ZEROS: &[u8] = &[0; WORD as usize];
 
-pub fn export(source: &dyn Device, block_size: u64, destination: Destination) -> Result<()> {
+const USUAL_BLOCK: u64 = 4096;
+
+/// The blocks are of the `wanted` size, or smaller if the disk is no whole number of those.
+pub fn export(source: &dyn Device, wanted: Option<u64>, destination: Destination) -> Result<()> {
+    let sizes = [wanted.unwrap_or(USUAL_BLOCK), USUAL_BLOCK, 2048, 1024];
+    let fitting = sizes.into_iter().find(|size| source.size().is_multiple_of(*size));
+    let block_size = fitting.unwrap_or(SECTOR);
     let Destination { file, environment, .. } = destination;
-    let blocks = source.size() / block_size;
+    let blocks = source.size().div_ceil(block_size);
     let mut writer = Writer { file: &*file, at: ByteOffset(HEADER_SIZE), chunks: 0, run: None };
 
     let mut next = 0;

@@ -72,7 +72,7 @@ impl Compression {
     }
 }
 
-/// How many other threads should pack or unpack at once.
+/// How many other threads should unpack at once.
 fn thread_count(host: &dyn Host) -> usize {
     host.threads().min(MOST_THREADS)
 }

@@ -1,12 +1,11 @@
-//! Compressing a whole file, on several cores.
+//! Compressing a whole file, on every core.
 
-use std::collections::VecDeque;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 
 use flate2::write::DeflateEncoder;
 
-use super::{Compression, codecs, thread_count};
-use crate::base::{Host, KIB, MIB, Task};
+use super::{Compression, codecs};
+use crate::base::{Host, InOrder, KIB, MIB};
 
 const BUFFER_SIZE: usize = 128 * KIB as usize;
 /// How much one thread deflates at a time.
@@ -21,7 +20,7 @@ impl Compression {
     pub fn pack(self, from: impl Read, to: impl Write, host: &dyn Host) -> io::Result<()> {
         let mut from = BufReader::with_capacity(BUFFER_SIZE, from);
         let mut to = BufWriter::with_capacity(BUFFER_SIZE, to);
-        let threads = thread_count(host).max(1) as u32;
+        let threads = host.threads().max(1) as u32;
 
         match self {
             Compression::Gzip => pack_gzip(from, &mut to, host)?,
@@ -37,20 +36,19 @@ fn pack_gzip(mut from: impl Read, to: &mut impl Write, host: &dyn Host) -> io::R
     to.write_all(&GZIP_HEADER)?;
     let mut checksum = flate2::Crc::new();
 
-    let threads = thread_count(host);
-    let mut working = VecDeque::new();
+    let mut workers = InOrder::new(host);
     loop {
         let mut piece = Vec::with_capacity(GZIP_PIECE as usize);
-        let is_at_end = from.by_ref().take(GZIP_PIECE).read_to_end(&mut piece)? == 0;
-        if !is_at_end {
-            checksum.update(&piece);
-            working.push_back(Task::start(host, move || deflate(&piece)));
+        if from.by_ref().take(GZIP_PIECE).read_to_end(&mut piece)? == 0 {
+            break;
         }
-
-        if is_at_end || working.len() > threads {
-            let Some(oldest) = working.pop_front() else { break };
-            to.write_all(&oldest.wait()??)?;
+        checksum.update(&piece);
+        if let Some(packed) = workers.add(move || deflate(&piece))? {
+            to.write_all(&packed?)?;
         }
+    }
+    while let Some(packed) = workers.oldest()? {
+        to.write_all(&packed?)?;
     }
 
     to.write_all(&LAST_DEFLATE_BLOCK)?;

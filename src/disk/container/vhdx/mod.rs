@@ -27,9 +27,10 @@ use crate::base::{ByteOffset, Line, MIB, Message, Notes, Result};
 use layout::*;
 use replayed::Replayed;
 use structure::{Metadata, Pair, Regions, overlap, span_of};
+pub use write::export;
 
 const FIXED: Kind = Kind { format: "vhdx", description: "fixed VHDX", create: None };
-const DYNAMIC: Kind = Kind { format: "vhdx", description: "dynamic VHDX", create: None };
+pub const DYNAMIC: Kind = Kind { format: "vhdx", description: "dynamic VHDX", create: None };
 const DIFFERENCING: Kind = Kind { format: "vhdx", description: "differencing VHDX", create: None };
 
 errors! {
@@ -256,7 +257,7 @@ impl Container for Vhdx {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        write::export(source, &self.metadata.settings, self.kind() == FIXED, destination)
+        export(source, Some((&self.metadata.settings, self.kind() == FIXED)), destination)
     }
 
     fn notices(&self) -> &[Message] {

@@ -14,12 +14,26 @@ const BAT_AT: u64 = 3 * MIB;
 /// How much is copied at a time. No block is smaller.
 const PIECE: u64 = MIB;
 
-/// Writes `source` with the block and sector sizes in `like`, which is a `settings` record.
-pub fn export(source: &dyn Device, like: &[u8], is_fixed: bool, to: Destination) -> Result<()> {
+/// The settings for a disk that is no copy of a VHDX. Larger blocks keep a large disk's BAT short.
+fn usual_settings(size: u64) -> Vec<u8> {
+    let mut settings = vec![0; settings::PHYSICAL_SECTOR.end()];
+    settings::BLOCK_SIZE.set(&mut settings, if size < MIB * MIB { MIB } else { 32 * MIB });
+    settings::LOGICAL_SECTOR.set(&mut settings, 512);
+    settings::PHYSICAL_SECTOR.set(&mut settings, 4096);
+    settings
+}
+
+/// Writes `source`. `like` is the `settings` record of an original, and whether that is fixed.
+pub fn export(source: &dyn Device, like: Option<(&[u8], bool)>, to: Destination) -> Result<()> {
     let Destination { file, environment, .. } = to;
     let (clock, cancel) = (&environment.clock, &environment.cancel);
 
-    let mut settings = like.to_vec();
+    let (mut settings, is_fixed) = match like {
+        Some((settings, is_fixed)) => (settings.to_vec(), is_fixed),
+        None => (usual_settings(source.size()), false),
+    };
+    let size = source.size().next_multiple_of(settings::LOGICAL_SECTOR.get(&settings));
+    settings::SIZE.set(&mut settings, size);
     settings::FLAGS.set(&mut settings, if is_fixed { KEEPS_BLOCKS } else { 0 });
     set_guid(settings::DISK_ID, &mut settings, new_guid(clock));
 

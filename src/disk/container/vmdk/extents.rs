@@ -232,7 +232,7 @@ impl Container for Extents {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        export::write(source, &self.descriptor, destination)
+        export::write(source, Some(&self.descriptor), destination)
     }
 
     fn finish_opening(&mut self, around: &mut dyn Surroundings) -> Result<()> {

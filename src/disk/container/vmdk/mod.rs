@@ -19,8 +19,10 @@ mod stream;
 
 use std::rc::Rc;
 
+pub use export::write as export;
 pub use mistaken::{descriptor_of, extent_names, note_if_extent};
 pub use snapshots::parent_of_file;
+pub use sparse::SPARSE;
 
 use super::Recognised;
 use crate::base::device::Device;

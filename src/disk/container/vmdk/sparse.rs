@@ -23,7 +23,7 @@ use crate::disk::container::tables::Tables;
 use crate::disk::container::units::{self, InUnit};
 use crate::disk::container::{Container, Destination, Kept, Kind, Mapping, ParentFile};
 
-const SPARSE: Kind = Kind { format: "vmdk", description: "sparse VMDK", create: None };
+pub const SPARSE: Kind = Kind { format: "vmdk", description: "sparse VMDK", create: None };
 const STREAM: Kind = Kind { format: "vmdk", description: "stream-optimised VMDK", create: None };
 
 /// In place of a sector: all that the entry covers is zeros.
@@ -228,7 +228,7 @@ impl Container for Sparse {
     }
 
     fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        export::write(source, &self.descriptor()?, destination)
+        export::write(source, Some(&self.descriptor()?), destination)
     }
 
     /// One extent of several would show zeros where the others have data.
@@ -268,8 +268,13 @@ mod tests {
 
         let vmdk: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
         let environment = &Environment::for_tests();
-        let destination = Destination { file: vmdk.clone(), path: Path::new("a"), environment };
-        export::write(&source, &Descriptor::decode(b""), destination).unwrap();
+        let destination = Destination {
+            file: vmdk.clone(),
+            path: Path::new("a"),
+            compresses: false,
+            environment,
+        };
+        export::write(&source, Some(&Descriptor::decode(b"")), destination).unwrap();
 
         let archive = [vec![1; 100], vmdk.read_up_to(ByteOffset(0), MIB).unwrap()].concat();
         let member: Rc<dyn Device> =
