@@ -7,11 +7,11 @@ use crate::base::device::Device;
 use crate::base::record::{Record, Title};
 use crate::base::{Advice, ByteOffset, Error, MIB, Result, is_zero, text};
 
-const SIGNATURE: &[u8] = b"EFI PART";
+pub(super) const SIGNATURE: &[u8] = b"EFI PART";
 /// Nothing records the sector size; the header is in sector 1, whichever it is.
 const SECTOR_SIZES: [u64; 2] = [512, 4096];
-const PRIMARY_SECTOR: u64 = 1;
-const LEGACY_BOOTABLE: u64 = 4;
+pub(super) const PRIMARY_SECTOR: u64 = 1;
+pub(super) const LEGACY_BOOTABLE: u64 = 4;
 const TYPES: &[(&str, &str)] = &[
     ("0fc63daf-8483-4772-8e79-3d69d8477de4", "Linux"),
     ("4f68bce3-e8cd-4db1-96e7-fbcaf984b709", "Linux root"),
@@ -26,7 +26,7 @@ const TYPES: &[(&str, &str)] = &[
 ];
 
 record! {
-    mod header {
+    pub(super) mod header {
         MAGIC @ 0 "signature" Text(8) => "marks a GPT";
         REVISION @ 8 "revision" Le(4), Hex => "of the format";
         SIZE @ 12 "header_size" Le(4) => "bytes in this header";
@@ -43,7 +43,7 @@ record! {
     }
 }
 record! {
-    mod entry {
+    pub(super) mod entry {
         TYPE @ 0 "type_guid" Guid => "what it is meant to hold";
         GUID @ 16 "guid" Guid => "names the partition";
         FIRST @ 32 "first_lba" Le(8) => "first sector";
@@ -112,7 +112,7 @@ fn read_backup(disk: &dyn Device, sector_size: u64) -> Result<Option<Table>> {
 }
 
 /// The copy whose header is in `sector`.
-fn read_copy(disk: &dyn Device, sector_size: u64, sector: u64) -> Result<Table> {
+pub(super) fn read_copy(disk: &dyn Device, sector_size: u64, sector: u64) -> Result<Table> {
     let header = read_header(disk, sector_size, sector)?;
     let start = ByteOffset(header::ENTRIES_SECTOR.get(&header).saturating_mul(sector_size));
     let entries = read_entries(disk, &header, start)?;
@@ -151,7 +151,7 @@ fn read_header(disk: &dyn Device, sector_size: u64, sector: u64) -> Result<Vec<u
     Ok(header)
 }
 
-fn read_entries(disk: &dyn Device, header: &[u8], start: ByteOffset) -> Result<Vec<u8>> {
+pub(super) fn read_entries(disk: &dyn Device, header: &[u8], start: ByteOffset) -> Result<Vec<u8>> {
     let count = header::ENTRIES.get(header);
     let size = header::ENTRY_SIZE.get(header);
     let is_sane = size >= 128 && size.is_power_of_two() && count * size <= 4 * MIB;
@@ -163,7 +163,7 @@ fn read_entries(disk: &dyn Device, header: &[u8], start: ByteOffset) -> Result<V
     Ok(entries)
 }
 
-fn checksum(bytes: &[u8]) -> u64 {
+pub(super) fn checksum(bytes: &[u8]) -> u64 {
     crc32(bytes).into()
 }
 
@@ -209,6 +209,7 @@ fn partition(number: u32, bytes: &[u8], at: ByteOffset, sector_size: u64) -> Par
         length: (last - first + 1) * sector_size,
         type_name: TYPES.iter().find(|(guid, _)| *guid == type_code).map_or("", |(_, name)| name),
         type_code,
+        uuid: text::uuid(&text::swap_guid(entry::GUID.bytes(bytes))),
         label: from_utf16(entry::NAME.bytes(bytes)).into_bytes(),
         bootable: entry::ATTRIBUTES.get(bytes) & LEGACY_BOOTABLE != 0,
         extended: false,

@@ -4,23 +4,22 @@
 
 use super::foreign;
 use super::partition::{Partition, Scheme, Table};
-use crate::base::clock::Clock;
 use crate::base::device::Device;
-use crate::base::record::{Record, Title};
-use crate::base::{ByteOffset, Error, Result};
+use crate::base::record::{Record, Title, little_endian};
+use crate::base::{ByteOffset, Error, Result, is_zero};
 use crate::disk::SECTOR;
 
-const TABLE: usize = 446;
-const ENTRY_SIZE: usize = 16;
-const TABLE_END: usize = TABLE + 4 * ENTRY_SIZE;
-const DISK_ID: usize = 440;
-const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xaa];
-const ACTIVE: u64 = 0x80;
+pub(super) const TABLE: usize = 446;
+pub(super) const ENTRY_SIZE: usize = 16;
+pub(super) const TABLE_END: usize = TABLE + 4 * ENTRY_SIZE;
+pub(super) const DISK_ID: usize = 440;
+pub(super) const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xaa];
+pub(super) const ACTIVE: u64 = 0x80;
 const MINIX: u64 = 0x81;
 const LINUX: u64 = 0x83;
-const PROTECTIVE: u64 = 0xee;
+pub(super) const PROTECTIVE: u64 = 0xee;
 const FIRST_LOGICAL: u32 = 5;
-const MOST_LOGICAL: usize = 250;
+pub(super) const MOST_LOGICAL: usize = 250;
 const TYPES: &[(u64, &str)] = &[
     (0x01, "FAT12"),
     (0x04, "FAT16"),
@@ -42,7 +41,7 @@ const TYPES: &[(u64, &str)] = &[
 ];
 
 record! {
-    mod entry {
+    pub(super) mod entry {
         STATUS @ 0 "status" Le(1), Hex => "0x80 if bootable";
         FIRST_CHS @ 1 "first_chs" Bytes(3), Chs => "start as cylinder-head-sector";
         TYPE @ 4 "type" Le(1), Choice(TYPES) => "what it is meant to hold";
@@ -56,7 +55,6 @@ errors! {
     enum Fault {
         Corrupt Loop { sector: u64 } => "their chain loops back to sector {sector}";
         Limit TooMany => "there are more than {MOST_LOGICAL}";
-        Limit TooLarge => "an MBR describes at most 2 TiB";
     }
 }
 messages! {
@@ -94,11 +92,24 @@ impl Entry<'_> {
             type_code: format!("{code:#04x}"),
             type_name: TYPES.iter().find(|(known, _)| *known == code).map_or("", |(_, name)| name),
             label: Vec::new(),
+            uuid: String::new(),
             bootable: entry::STATUS.get(self.bytes) == ACTIVE,
-            extended: matches!(code, 0x05 | 0x0f | 0x85),
+            extended: is_extended(code),
             entry: Record::new(title, self.bytes, entry::FIELDS).at_byte(offset),
         }
     }
+}
+
+pub(super) fn is_extended(type_code: u64) -> bool {
+    matches!(type_code, 0x05 | 0x0f | 0x85)
+}
+
+/// The table in a first sector that has the boot signature and nothing else to show for it.
+pub fn read_empty(first_sector: &[u8]) -> Option<Table> {
+    let is_signed = first_sector.get(TABLE_END..) == Some(&BOOT_SIGNATURE);
+    let mut table = Table::new(Scheme::Mbr, SECTOR);
+    table.own_bytes.push(0..SECTOR);
+    (is_signed && is_zero(&first_sector[TABLE..TABLE_END])).then_some(table)
 }
 
 /// The entries in use; none without the boot signature.
@@ -153,6 +164,12 @@ pub fn read(disk: &dyn Device, first_sector: &[u8], sector_size: u64) -> Option<
         if entry.type_code() == MINIX {
             read_subpartitions(disk, index, &mut table);
         }
+    }
+
+    // As Linux has it, a partition's UUID is the disk's ID and its own number.
+    let id = little_endian(&first_sector[DISK_ID..][..4]);
+    for partition in &mut table.partitions {
+        partition.uuid = format!("{id:08x}-{:02x}", partition.number);
     }
     Some(table)
 }
@@ -217,41 +234,6 @@ fn read_logical(disk: &dyn Device, extended: &Partition, table: &mut Table) -> R
     Ok(())
 }
 
-/// Sector 0 of a disk with one Linux partition at these bytes.
-pub fn with_one_partition(
-    start: ByteOffset,
-    length: u64,
-    type_code: Option<u8>,
-    clock: &Clock,
-) -> Result<Vec<u8>> {
-    let first = start.0 / SECTOR;
-    let count = length / SECTOR;
-    ensure!(first + count <= u32::MAX.into(), Fault::TooLarge);
-
-    let mut sector = vec![0; SECTOR as usize];
-    sector[DISK_ID..DISK_ID + 4].copy_from_slice(&clock.new_uuid()[..4]);
-    sector[TABLE_END..].copy_from_slice(&BOOT_SIGNATURE);
-
-    let bytes = &mut sector[TABLE..];
-    entry::FIRST_CHS.set_bytes(bytes, &cylinder_head_sector(first));
-    entry::TYPE.set(bytes, type_code.map_or(LINUX, u64::from));
-    entry::LAST_CHS.set_bytes(bytes, &cylinder_head_sector(first + count - 1));
-    entry::START.set(bytes, first);
-    entry::SECTORS.set(bytes, count);
-    Ok(sector)
-}
-
-/// The old address form, for the customary 255 heads and 63 sectors a track.
-fn cylinder_head_sector(sector: u64) -> [u8; 3] {
-    let sector = sector.min(1024 * 255 * 63 - 1);
-    let cylinder = sector / (255 * 63);
-    let head = sector / 63 % 255;
-    let in_track = sector % 63 + 1;
-
-    // The cylinder has ten bits, and its top two share a byte with the sector.
-    [head as u8, (cylinder >> 8 << 6 | in_track) as u8, cylinder as u8]
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -294,18 +276,5 @@ mod tests {
         let found: Vec<_> = table.usable().map(|each| (each.number, each.start / 512)).collect();
         assert_eq!(found, [(3, 50), (5, 31), (6, 2), (8, 20)]);
         assert!(table.overlaps().is_none());
-    }
-
-    #[test]
-    fn a_new_table_reads_back_but_boot_code_does_not() {
-        let mut sector =
-            with_one_partition(ByteOffset(1 << 20), 4096, None, &Clock::new(None)).unwrap();
-        let disk = Memory::new(sector.clone());
-        let partition = &read(&disk, &sector, 512).unwrap().partitions[0];
-        assert_eq!(partition.bytes(), 1 << 20..(1 << 20) + 4096);
-        assert_eq!(entry::FIRST_CHS.bytes(&partition.entry.bytes), [32, 33, 0]);
-
-        sector[TABLE] = b'x';
-        assert!(read(&disk, &sector, 512).is_none());
     }
 }

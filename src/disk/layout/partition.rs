@@ -37,6 +37,8 @@ pub struct Partition {
     pub type_code: String,
     pub type_name: &'static str,
     pub label: Vec<u8>,
+    /// What Linux calls its PARTUUID.
+    pub uuid: String,
     pub bootable: bool,
     /// Holds logical partitions or subpartitions instead of a file system.
     pub extended: bool,

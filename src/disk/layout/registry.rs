@@ -35,6 +35,11 @@ pub fn read_backup(disk: &dyn Device) -> Option<Table> {
     Some(unprotected(gpt::read(disk).ok()?))
 }
 
+/// An MBR that has no partitions yet.
+pub fn read_empty(disk: &dyn Device) -> Option<Table> {
+    mbr::read_empty(&disk.read_up_to(ByteOffset(0), SECTOR).ok()?)
+}
+
 /// The same MBR as a disk with sectors of 4096 bytes means it. Nothing in it says which it is.
 pub fn with_large_sectors(disk: &dyn Device, table: &Table) -> Option<Table> {
     let first_sector = disk.read_up_to(ByteOffset(0), SECTOR).ok()?;
