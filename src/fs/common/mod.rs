@@ -9,6 +9,7 @@ pub mod fixes;
 pub mod guesses;
 pub mod holdings;
 pub mod inode_table;
+pub mod relocation;
 pub mod remains;
 pub mod rename;
 pub mod slots;

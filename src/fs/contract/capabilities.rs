@@ -1,6 +1,6 @@
 //! What a file system may offer besides being read.
 
-use super::{Audit, Change, Deleted, Inspect, Repair};
+use super::{Audit, Change, Deleted, Inspect, Repair, Resize};
 use crate::base::Error;
 
 errors! {
@@ -18,10 +18,11 @@ pub struct Capabilities<'a> {
     pub audit: Option<&'a dyn Audit>,
     pub repair: Option<&'a dyn Repair>,
     pub deleted: Option<&'a dyn Deleted>,
+    pub resize: Option<&'a dyn Resize>,
 }
 
 impl<'a> Capabilities<'a> {
-    /// The capabilities of a file system that offers them all.
+    /// The capabilities of a file system that offers them all, but for resizing.
     pub fn all(fs: &'a (impl Repair + Deleted)) -> Capabilities<'a> {
         Capabilities {
             change: Some(fs),
@@ -29,6 +30,7 @@ impl<'a> Capabilities<'a> {
             audit: Some(fs),
             repair: Some(fs),
             deleted: Some(fs),
+            resize: None,
         }
     }
 }
@@ -41,6 +43,7 @@ pub enum Capability {
     Audit,
     Repair,
     Deleted,
+    Resize,
 }
 
 impl Capability {
@@ -52,6 +55,7 @@ impl Capability {
             Capability::Inspect => "show its structures",
             Capability::Audit => "check it",
             Capability::Repair => "repair it",
+            Capability::Resize => "resize it",
             Capability::Deleted => "find its deleted files",
         };
         Fault::Lacking { format, verb }.into()

@@ -10,12 +10,22 @@ errors! {
     enum Fault {
         Full DiskFull => "the disk is full";
         Unsupported NoJournal { format: &'static str } => "{format} has no journal";
+        Unsupported Nameless { format: &'static str, what: &'static str }
+            => "fsdive cannot give {format} a {what}";
         Limit NoHardLinks { format: &'static str } => "{format} has no hard links";
     }
 }
 
 pub fn disk_full() -> Error {
     Fault::DiskFull.into()
+}
+
+/// What a file system's UUID is to be.
+#[derive(Clone)]
+pub enum NewUuid {
+    Random,
+    /// As the user typed it. Each format has a form of its own.
+    Typed(Vec<u8>),
 }
 
 /// A name in a directory.
@@ -123,6 +133,16 @@ pub trait Change: FileSystem {
     /// Removes an extended attribute, and returns whether the file had it.
     fn remove_extended_attribute(&self, _inode: InodeNo, _name: &[u8]) -> Result<bool> {
         Err(no_attributes(self.name()))
+    }
+
+    /// Names the volume, or with an empty label takes its name away. Open it afresh afterwards.
+    fn set_label(&self, _label: &[u8]) -> Result<()> {
+        bail!(Fault::Nameless { format: self.name(), what: "label" })
+    }
+
+    /// Gives the volume another UUID. Open it afresh afterwards.
+    fn set_uuid(&self, _uuid: &NewUuid) -> Result<()> {
+        bail!(Fault::Nameless { format: self.name(), what: "UUID" })
     }
 
     // Raw allocation. These keep the free counts right, but do not link or unlink anything.

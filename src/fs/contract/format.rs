@@ -41,6 +41,10 @@ pub struct Format {
     /// The bytes of a device at which its superblock may start.
     pub superblock_places: &'static (dyn Fn(&dyn Device) -> Vec<u64> + Sync),
 
+    /// What `scan` looks for. A format with none is found only where a partition could start.
+    pub signatures: &'static [Signature],
+    /// Whether a superblock that `recognise` accepts is the real one, as far as a glance can tell.
+    pub starts_here: &'static (dyn Fn(&dyn Device) -> bool + Sync),
     /// The size of block that its volume must have.
     pub block_size: Probe<u64>,
     /// The byte at which its block 0 starts, which may be before the image does.
@@ -59,6 +63,9 @@ pub struct Format {
     /// The text that describes it, if it is a declared layout.
     pub layout: Option<&'static str>,
 }
+
+/// Bytes that a file system has at this offset from its start.
+pub type Signature = (u64, &'static [u8]);
 
 /// How `mkfs` makes a file system.
 pub struct Maker {
@@ -86,6 +93,8 @@ impl Format {
             recognise,
             advise_rescue: &|_| None,
             superblock_places: &|_| Vec::new(),
+            signatures: &[],
+            starts_here: &|_| true,
             block_size,
             origin: &|_, _| Ok(0),
             open,

@@ -147,6 +147,11 @@ pub trait Inspect: FileSystem {
         None
     }
 
+    /// The number that tells the volume from all others, as `blkid` prints it.
+    fn uuid(&self) -> Option<String> {
+        None
+    }
+
     /// The superblock, or its copy in a group.
     fn superblock(&self, group: Option<u32>) -> Result<Record>;
 

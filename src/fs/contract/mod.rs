@@ -2,7 +2,7 @@
 //!
 //! A [`Format`] describes a kind of file system: how to recognise and open one. An open one is a
 //! [`FileSystem`], which only reads. All else is a capability that it may offer: [`Change`] for
-//! writing, [`Inspect`] for the views, [`Audit`] and [`Repair`] for `check`, and [`Deleted`] for
+//! writing, [`Inspect`] for the views, [`Audit`] and [`Repair`] for `check`, [`Resize`], and [`Deleted`] for
 //! `undelete`. Every method takes `&self`, since the state that changes is in the volume. Whatever
 //! differs between formats and can be said as data is in its [`Rules`].
 
@@ -24,6 +24,7 @@ mod inspect;
 mod node;
 mod read;
 mod repair;
+mod resize;
 mod rules;
 pub mod settings;
 mod step;
@@ -31,7 +32,7 @@ mod stray;
 
 pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown};
 pub use capabilities::{Capabilities, Capability};
-pub use change::{Change, Name, disk_full};
+pub use change::{Change, Name, NewUuid, disk_full};
 pub use deleted::{Deleted, OldName, Parent, Piece, Remains, Remnant, Rescue, Survival};
 pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};
@@ -48,6 +49,7 @@ pub use repair::{
     Choice, Contested, Copies, Dispute, EntryPlace, Fix, LostBlocks, Mend, Patch, Repair,
     cannot_mend,
 };
+pub use resize::{Resize, ResizePlan, Resizer, count_of};
 pub use rules::{Dots, KindRules, LinkRules, NameRules, Rules, SpaceRules};
 pub use settings::{FormatOption, Settings};
 pub use step::{Step, StepKind, Unreadable};
@@ -78,6 +80,11 @@ pub trait FileSystem {
 
     fn block_count(&self) -> u64 {
         self.volume().blocks_present()
+    }
+
+    /// How many bytes it takes of its disk.
+    fn length(&self) -> u64 {
+        self.block_count().saturating_mul(self.volume().block_size())
     }
 
     fn usage(&self) -> Result<Usage> {
@@ -168,6 +175,10 @@ pub trait FileSystem {
 
     fn as_repair(&self) -> Result<&dyn Repair> {
         self.capabilities().repair.ok_or_else(|| Capability::Repair.lacking_in(self.name()))
+    }
+
+    fn as_resize(&self) -> Result<&dyn Resize> {
+        self.capabilities().resize.ok_or_else(|| Capability::Resize.lacking_in(self.name()))
     }
 
     fn as_deleted(&self) -> Result<&dyn Deleted> {

@@ -53,6 +53,7 @@ pub const FORMAT: Format = Format {
     }],
     lessons: &[Lesson { name: "fat", order: 70, script: include_str!("lesson.fsd") }],
     superblock_places: &|_| vec![0],
+    signatures: &[(0, SIGNATURE)],
     ..Format::new("ecs150", &recognise, &|_, _| Ok(BLOCK_SIZE), &open)
 };
 

@@ -62,6 +62,16 @@ pub fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static st
     Ok(read_primary(device).ok().map(|geometry| geometry.width.title()))
 }
 
+/// A backup of the boot sector does not.
+pub fn leads_to_table(device: &dyn Device) -> bool {
+    read_primary(device).is_ok_and(|geometry| has_table(device, &geometry))
+}
+
+fn has_table(device: &dyn Device, geometry: &Geometry) -> bool {
+    let start = geometry.live_fat().start.start(geometry.sector_size);
+    device.read_up_to(start, 2).is_ok_and(|bytes| starts_a_table(&bytes))
+}
+
 pub fn advise_rescue(device: &dyn Device) -> Option<Message> {
     match read_backup(device) {
         Some(_) => Some(Notice::Backup.into()),
@@ -80,10 +90,7 @@ fn stated_sector_size(device: &dyn Device) -> Option<u64> {
 
 /// The backup is believed if the boot sector is ruined, or leads to no table.
 pub fn sector_size(device: &dyn Device, _: &Settings) -> Result<u64> {
-    let has_table = |geometry: &Geometry| {
-        let start = geometry.live_fat().start.start(geometry.sector_size);
-        device.read_up_to(start, 2).is_ok_and(|bytes| starts_a_table(&bytes))
-    };
+    let has_table = |geometry: &Geometry| has_table(device, geometry);
     let primary = read_primary(device);
     if let Some(primary) = primary.as_ref().ok().filter(|primary| has_table(primary)) {
         return Ok(primary.sector_size);

@@ -17,7 +17,7 @@ use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run};
 use crate::fs::common::blockmap::Mapped;
 use crate::fs::common::only_group_zero;
 use crate::fs::common::rename::replace_name;
-use crate::fs::{Attributes, Change, FileSystem, FileType, Name, NewNode, disk_full};
+use crate::fs::{Attributes, Change, FileSystem, FileType, Name, NewNode, NewUuid, disk_full};
 
 /// A file that is being written.
 struct OpenFile {
@@ -302,6 +302,14 @@ impl Change for Fat {
         }
         let Attributes { accessed, modified, .. } = *attributes;
         self.edit_slot(self.slot_of(number)?, |record| self.set_times(record, accessed, modified))
+    }
+
+    fn set_label(&self, label: &[u8]) -> Result<()> {
+        self.change_label(label)
+    }
+
+    fn set_uuid(&self, uuid: &NewUuid) -> Result<()> {
+        self.change_serial(uuid)
     }
 
     fn allocate_inode(&self, _: Option<u32>) -> Result<InodeNo> {

@@ -86,6 +86,15 @@ impl Width {
         }
     }
 
+    /// What an MBR calls a partition that holds it.
+    pub fn partition_type(self) -> u8 {
+        match self {
+            Width::Fat12 => 0x01,
+            Width::Fat16 => 0x0e,
+            Width::Fat32 => 0x0c,
+        }
+    }
+
     /// Where the extended record is in the boot sector.
     pub fn extended_at(self) -> usize {
         if self == Width::Fat32 { 64 } else { 36 }

@@ -260,6 +260,19 @@ impl Fat {
         Ok(slot)
     }
 
+    /// Finds the root a free slot for the volume's label.
+    pub(super) fn slot_for_label(&self) -> Result<Slot> {
+        let index = self.sound_index(Directory::ROOT)?;
+        let end = index.borrow().end;
+        let at = index.borrow_mut().room_for(1);
+        let slot = self.nth_slot_or_grow(Directory::ROOT, at)?;
+        if at >= end {
+            self.mark_end(Directory::ROOT, at + 1)?;
+        }
+        self.indexes.borrow_mut().remove(&None);
+        Ok(slot)
+    }
+
     /// Gives the entry that has this short name the next free tail. False if the name is not just
     /// a short name that stands for a long one.
     pub(super) fn change_short_name(&self, directory: Directory, alias: &[u8]) -> Result<bool> {

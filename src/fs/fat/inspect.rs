@@ -325,6 +325,11 @@ impl Inspect for Fat {
         in_root.or(in_boot_sector)
     }
 
+    fn uuid(&self) -> Option<String> {
+        let serial = self.serial().ok()??;
+        Some(format!("{:04X}-{:04X}", serial >> 16, serial & 0xffff))
+    }
+
     fn superblock(&self, group: Option<u32>) -> Result<Record> {
         only_group_zero(self, group)?;
         Ok(self.boot_record(&self.volume.block(self.source.block(), Role::Boot)?))

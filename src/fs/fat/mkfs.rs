@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
+use super::Fat;
 use super::audit::NO_LABEL;
 use super::codepage::CodePage;
 use super::directory::Slot;
 use super::faults::MakeFault;
 use super::geometry::{Cluster, Geometry, Source, Width};
+use super::identity;
 use super::layout::*;
-use super::time::Stamp;
-use super::{Fat, name};
 use crate::base::{BlockNo, KIB, MIB, Result, Role};
 use crate::fs::settings::{self, When};
 use crate::fs::{FormatOption, MakeOptions, Plan};
@@ -180,37 +180,18 @@ fn with_tables(mut geometry: Geometry) -> Geometry {
 
 /// The label as it is stored, if one was given.
 fn label(options: &MakeOptions) -> Result<Option<Vec<u8>>> {
-    let page = CodePage::chosen_in(&options.settings)?;
-    let Some(given) = options.settings.text(&LABEL_OPTION) else { return Ok(None) };
-    let text = str::from_utf8(given).map_err(|_| MakeFault::Label)?;
-    // Unlike a short name, a label keeps its small letters: Linux mounts by its exact spelling.
-    let encode = |letter: char| match letter {
-        'a'..='z' => page.encode(letter),
-        _ => name::encode_capital(letter, page),
-    };
-    let bytes: Option<Vec<u8>> = text.chars().map(encode).collect();
-
-    let mut bytes = bytes.ok_or(MakeFault::Label)?;
-    ensure!(
-        bytes.len() <= NO_LABEL.len() && !text.starts_with(' ') && !text.contains('.'),
-        MakeFault::Label
-    );
-    bytes.resize(NO_LABEL.len(), b' ');
-    Ok(Some(bytes).filter(|_| !text.is_empty()))
+    let given = options.settings.text(&LABEL_OPTION).unwrap_or_default();
+    identity::encode_label(given, CodePage::chosen_in(&options.settings)?)
 }
 
 pub fn plan(options: &MakeOptions) -> Result<Plan> {
     label(options)?;
     let geometry = design(options)?;
-    let partition_type = Some(match geometry.width {
-        Width::Fat12 => 0x01,
-        Width::Fat16 => 0x0e,
-        Width::Fat32 => 0x0c,
-    });
+    let partition_type = Some(geometry.width.partition_type());
     Ok(Plan { partition_type, ..Plan::new(geometry.sector_size, geometry.total_sectors) })
 }
 
-fn fill_boot_sector(bytes: &mut [u8], geometry: &Geometry, label: &[u8], serial: &[u8]) {
+pub fn fill_boot_sector(bytes: &mut [u8], geometry: &Geometry, label: &[u8], serial: &[u8]) {
     let medium = medium(geometry.total_sectors, geometry.sector_size);
     let is_small =
         geometry.total_sectors <= boot::TOTAL_16.largest() && geometry.width != Width::Fat32;
@@ -290,14 +271,5 @@ pub fn make(volume: Rc<Volume>, _: &Plan, options: &MakeOptions) -> Result<()> {
     fs.set_values(0..used, |cluster| if cluster == 0 { ones & !0xff | media } else { ones })?;
 
     let Some(label) = label else { return Ok(()) };
-    let now = Stamp::of(clock.now(), &fs.zone);
-    fs.edit_slot(Slot(geometry.fixed_root().start.0 * fs.slots_per_sector()), |record| {
-        entry::NAME.set_bytes(record, &label);
-        if record[0] == DELETED {
-            record[0] = ESCAPED_E5;
-        }
-        entry::ATTRIBUTES.set(record, LABEL);
-        entry::WRITTEN_DATE.set(record, now.date);
-        entry::WRITTEN_TIME.set(record, now.time);
-    })
+    fs.write_label_entry(Slot(geometry.fixed_root().start.0 * fs.slots_per_sector()), &label)
 }

@@ -24,6 +24,7 @@ mod faults;
 mod free;
 mod geometry;
 mod guess;
+mod identity;
 mod index;
 mod inspect;
 mod layout;
@@ -32,6 +33,7 @@ mod name;
 mod numbers;
 mod plausible;
 mod repair;
+mod resize;
 mod table;
 mod time;
 
@@ -83,6 +85,8 @@ pub const FORMAT: Format = Format {
     }],
     lessons: &[Lesson { name: "names", order: 72, script: include_str!("lesson.fsd") }],
     superblock_places: &|_| vec![0],
+    starts_here: &boot::leads_to_table,
+    signatures: &[(510, b"\x55\xaa"), (54, b"FAT1")],
     ..Format::new("fat", &boot::recognise, &boot::sector_size, &open)
 };
 
@@ -248,7 +252,7 @@ impl FileSystem for Fat {
     }
 
     fn capabilities(&self) -> Capabilities<'_> {
-        Capabilities::all(self)
+        Capabilities { resize: Some(self), ..Capabilities::all(self) }
     }
 
     fn root(&self) -> InodeNo {
@@ -257,6 +261,10 @@ impl FileSystem for Fat {
 
     fn block_count(&self) -> u64 {
         self.geometry.end().0
+    }
+
+    fn length(&self) -> u64 {
+        self.geometry.total_sectors * self.geometry.sector_size
     }
 
     fn usage(&self) -> Result<Usage> {

@@ -49,7 +49,7 @@ impl Width {
         }
     }
 
-    fn value(self, link: Link) -> u32 {
+    pub fn value(self, link: Link) -> u32 {
         match link {
             Link::Free => 0,
             Link::Next(cluster) => cluster.0,

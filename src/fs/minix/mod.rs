@@ -61,6 +61,14 @@ pub const FORMAT: Format = Format {
     }],
     lessons: &[Lesson { name: "minix", order: 85, script: include_str!("lesson.fsd") }],
     superblock_places: &|_| vec![1024],
+    // The magic number, and after it the state of a clean disk or the padding of version 3.
+    signatures: &[
+        (1040, b"\x7f\x13\x01\0"),
+        (1040, b"\x8f\x13\x01\0"),
+        (1040, b"\x68\x24\x01\0"),
+        (1040, b"\x78\x24\x01\0"),
+        (1048, b"\x5a\x4d\0\0"),
+    ],
     ..Format::new(
         "minix",
         &geometry::recognise,

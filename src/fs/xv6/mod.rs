@@ -73,6 +73,7 @@ pub const FORMAT: Format = Format {
     ],
     lessons: &[Lesson { name: "log", order: 87, script: include_str!("lesson.fsd") }],
     superblock_places: &|_| vec![1024, 512],
+    signatures: &[(1024, b"\x40\x30\x20\x10")],
     ..Format::new("xv6", &detect::recognise, &detect::block_size, &open::open)
 };
 
