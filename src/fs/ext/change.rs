@@ -10,7 +10,7 @@ use super::{Ext, calls};
 use crate::base::clock::Time;
 use crate::base::{BlockNo, InodeNo, Message, Result, Role};
 use crate::fs::common::unix::{self, Unix};
-use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, disk_full};
+use crate::fs::{Attributes, Change, FileType, Inode, Name, NewNode, NewUuid, disk_full};
 use crate::volume::Mode;
 
 errors! {
@@ -246,6 +246,14 @@ impl Change for Ext {
     fn remove_extended_attribute(&self, number: InodeNo, name: &[u8]) -> Result<bool> {
         self.policy().check_flags_allow(number, Effect::Alters)?;
         self.xattrs().remove_attribute(number, name)
+    }
+
+    fn set_label(&self, label: &[u8]) -> Result<()> {
+        self.change_label(label)
+    }
+
+    fn set_uuid(&self, uuid: &NewUuid) -> Result<()> {
+        self.change_uuid(uuid)
     }
 
     fn allocate_inode(&self, group: Option<u32>) -> Result<InodeNo> {

@@ -31,7 +31,8 @@
 //! | `deleted` | `Undeleter` | what is left of deleted files |
 //! | `mkfs` | `Formatter` | making a new one |
 //!
-//! `repair` has the `Mender`, which works on a core of its own. This file and `change` join it all
+//! `repair` has the `Mender`, which works on a core of its own. `resize` and `identity` read one core
+//! and write another, and `rewrite` carries the files across. This file and `change` join it all
 //! to the contract that every format has.
 
 mod audit;
@@ -41,6 +42,7 @@ mod deleted;
 mod directories;
 mod files;
 mod groups;
+mod identity;
 mod inspect;
 mod journal;
 mod mkfs;
@@ -49,6 +51,8 @@ mod policy;
 mod quota;
 mod records;
 mod repair;
+mod resize;
+mod rewrite;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
@@ -106,6 +110,8 @@ pub const FORMAT: Format = Format {
         Lesson { name: "ext4", order: 95, script: include_str!("lessons/ext4.fsd") },
     ],
     superblock_places: &|_| vec![1024],
+    starts_here: &open::is_primary,
+    signatures: &[(1080, b"\x53\xef")],
     ..Format::new("ext2", &open::recognise, &open::block_size, &open::open)
 };
 
@@ -144,8 +150,8 @@ struct Ext {
 enum Upkeep {
     /// Each change sees to these itself.
     Usual,
-    /// They are skipped, since what they rely on may be damaged. Only a repair has such an `Ext`.
-    LeftToRepair,
+    /// They are skipped, since what they rely on may be damaged or half rewritten.
+    LeftToCaller,
 }
 
 fn rules_for(geometry: &Geometry) -> Rules {
@@ -240,7 +246,7 @@ impl FileSystem for Ext {
     }
 
     fn capabilities(&self) -> Capabilities<'_> {
-        Capabilities::all(self)
+        Capabilities { resize: Some(self), ..Capabilities::all(self) }
     }
 
     fn root(&self) -> InodeNo {

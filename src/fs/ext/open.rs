@@ -86,6 +86,11 @@ pub fn recognise(device: &dyn Device, _: &Settings) -> Result<Option<&'static st
     Ok(Some(superblock::features(&bytes).generation()))
 }
 
+/// A backup says which group it is in.
+pub fn is_primary(device: &dyn Device) -> bool {
+    primary(device).is_ok_and(|it| superblock::GROUP.get(&it) == 0 && Geometry::parse(&it).is_ok())
+}
+
 /// Reads the superblock in this block. Only the superblock knows the block size, so each size is
 /// tried.
 pub fn backup_in(device: &dyn Device, block: BlockNo) -> Option<Geometry> {

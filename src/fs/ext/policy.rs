@@ -84,7 +84,7 @@ impl Policy<'_> {
 
     fn check_flags(&self, number: InodeNo, flags: u64, effect: Effect) -> Result<()> {
         // A repair must be able to make lost+found, whatever flags damage has given the root.
-        if self.fs.upkeep == Upkeep::LeftToRepair {
+        if self.fs.upkeep == Upkeep::LeftToCaller {
             return Ok(());
         }
         let forbidding = if effect == Effect::Adds { IMMUTABLE } else { IMMUTABLE | APPEND_ONLY };

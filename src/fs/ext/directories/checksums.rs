@@ -30,7 +30,7 @@ pub enum BlockKind {
 
 impl BlockKind {
     /// The kind of a block that has been read, decided as Linux decides it.
-    fn of(directory: &Inode, block: &DirectoryBlock) -> BlockKind {
+    pub(in crate::fs::ext) fn of(directory: &Inode, block: &DirectoryBlock) -> BlockKind {
         // A lower node looks like one unused entry that takes the whole block.
         let length = block.bytes.len();
         if !inode::has_flag(directory, inode::INDEXED) {
@@ -47,7 +47,11 @@ impl BlockKind {
 
 impl Directories<'_> {
     /// Verifies a block's checksum, where there are checksums.
-    pub(super) fn verify_block(&self, directory: &Inode, block: &DirectoryBlock) -> Result<()> {
+    pub(in crate::fs::ext) fn verify_block(
+        &self,
+        directory: &Inode,
+        block: &DirectoryBlock,
+    ) -> Result<()> {
         let Some(seed) = self.fs.geometry.checksums.inode_seed(directory.number, &directory.raw)
         else {
             return Ok(());

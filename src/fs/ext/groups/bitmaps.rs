@@ -188,7 +188,7 @@ impl Ext {
     /// A block of `run` that one of the file system's own files holds, such as the journal.
     pub(super) fn system_file_within(&self, run: Run) -> Result<Option<(BlockNo, Role)>> {
         // A repair skips this test: those files may be damaged, and the bitmaps already cover them.
-        if self.upkeep == Upkeep::LeftToRepair {
+        if self.upkeep == Upkeep::LeftToCaller {
             return Ok(None);
         }
         let mut known = self.system_files.borrow_mut();

@@ -57,6 +57,11 @@ impl Inspect for Ext {
         if label.is_empty() { None } else { Some(label.to_vec()) }
     }
 
+    fn uuid(&self) -> Option<String> {
+        let uuid = superblock::UUID.bytes(&self.geometry.superblock);
+        uuid.iter().any(|byte| *byte != 0).then(|| text::uuid(uuid))
+    }
+
     fn inode_fields(&self) -> &'static [Field] {
         inode::FIELDS
     }

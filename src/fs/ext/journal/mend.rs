@@ -40,7 +40,7 @@ impl Mender {
     /// A mender for the file system as its superblock is now.
     pub(in crate::fs::ext) fn afresh(&self) -> Result<Mender> {
         let fs = Ext::new(self.fs.volume.clone(), self.fs.current_geometry()?);
-        Ok(Mender::new(Ext { upkeep: Upkeep::LeftToRepair, ..fs }))
+        Ok(Mender::new(Ext { upkeep: Upkeep::LeftToCaller, ..fs }))
     }
 
     fn has_external_journal(&self) -> bool {

@@ -120,7 +120,7 @@ impl Journaling<'_> {
                 if is_possible && let Some(bytes) = journal.contents(copy)? {
                     // A repair writes the block as part of its one change, so that it can be undone
                     // too.
-                    if self.fs.upkeep == Upkeep::LeftToRepair {
+                    if self.fs.upkeep == Upkeep::LeftToCaller {
                         self.fs.volume.write(target, &bytes, Role::Raw)?;
                     } else {
                         self.fs.volume.overlay(target, &bytes)?;
@@ -151,7 +151,7 @@ impl Journaling<'_> {
             journal.mark_empty(replay.fresh_sequence)?;
             fs.journaling().replay_fast_commits(&commits)
         };
-        replay.orphans = if self.fs.upkeep == Upkeep::LeftToRepair {
+        replay.orphans = if self.fs.upkeep == Upkeep::LeftToCaller {
             work()?
         } else {
             self.fs.volume.amend(work)?

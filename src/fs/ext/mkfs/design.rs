@@ -15,7 +15,7 @@ const USEFUL_GROUP: u64 = 50;
 /// A group's counts have 16 bits.
 const LARGEST_GROUP: u64 = 65_528;
 /// Our own limit. Every descriptor is written now, and read again whenever the disk is changed.
-const MOST_GROUPS: u64 = 1 << 21;
+pub const MOST_GROUPS: u64 = 1 << 21;
 /// Room is kept for the descriptors of a disk that is this many times as large.
 const GROWTH: u64 = 1024;
 /// With `flex_bg`, 2⁴ groups keep their tables together.
@@ -63,10 +63,15 @@ pub fn design(choice: Choice, options: &MakeOptions) -> Result<Geometry> {
 
     let geometry = design_exactly(choice, block_size, options.total_blocks(block_size)?, given)?;
     let last = geometry.groups - 1;
-    if last > 0 && geometry.group_blocks(last).count < overhead(&geometry, last) + USEFUL_GROUP {
+    if !is_last_group_useful(&geometry) {
         return design_exactly(choice, block_size, geometry.group_blocks(last).start.0, given);
     }
     Ok(geometry)
+}
+
+pub fn is_last_group_useful(geometry: &Geometry) -> bool {
+    let last = geometry.groups - 1;
+    last == 0 || geometry.group_blocks(last).count >= overhead(geometry, last) + USEFUL_GROUP
 }
 
 /// The blocks that a group needs for itself: its header, two bitmaps and a table.

@@ -13,7 +13,6 @@ use crate::fs::ext::records::checksum::{self, Checksums};
 use crate::fs::ext::records::descriptor::{
     self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, TABLE_ZEROED, wide,
 };
-use crate::fs::ext::records::features::META_BG;
 use crate::fs::ext::records::superblock;
 
 impl Formatter<'_> {
@@ -115,7 +114,7 @@ impl Formatter<'_> {
     }
 
     /// Copies the superblock and the descriptors to the groups that keep them.
-    pub(super) fn write_backups(&self) -> Result<()> {
+    pub(in crate::fs::ext) fn write_backups(&self) -> Result<()> {
         let geometry = &self.fs.geometry;
         let mut copy = self.fs.read_superblock(0)?;
         for group in 1..geometry.groups {
@@ -125,9 +124,9 @@ impl Formatter<'_> {
                     checksum::seal_superblock(&mut copy);
                     self.fs.volume.write(run.start, &copy, role)?;
                 } else if role == Role::Descriptors {
-                    // With `meta_bg` a group copies one block only: the one with its own
-                    // descriptor.
-                    let first = if geometry.has(META_BG) { group } else { 0 };
+                    // Past the leading blocks, a group copies only the one with its own descriptor.
+                    let own = u64::from(group / geometry.descriptors_per_block());
+                    let first = if own < geometry.leading_descriptor_blocks() { 0 } else { group };
                     self.copy_descriptors(geometry.descriptor_place(first).0, run)?;
                 }
             }

@@ -2,7 +2,7 @@
 
 use super::Formatter;
 use super::design::add_features;
-use crate::base::{BlockNo, FileBlock, Result, Role};
+use crate::base::{BlockNo, FileBlock, InodeNo, Result, Role};
 use crate::fs::ext::journal::records::{MAGIC, SUPERBLOCK_2, header, start};
 use crate::fs::ext::records::features::HAS_JOURNAL;
 use crate::fs::ext::records::inode::{self, JOURNAL};
@@ -88,13 +88,19 @@ impl Formatter<'_> {
         })
     }
 
-    /// The superblock names the journal, and has a copy of its map in case the inode is lost.
     fn announce_journal(&self) -> Result<()> {
-        let file = self.fs.fetch_inode(JOURNAL)?;
-        let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
         self.fs.edit_superblock(|record| {
             add_features(record, &[HAS_JOURNAL]);
             superblock::JOURNAL_INODE.set(record, JOURNAL.0);
+        })?;
+        self.back_up_journal_map(JOURNAL)
+    }
+
+    /// The superblock has a copy of the journal's map, in case its inode is lost.
+    pub(in crate::fs::ext) fn back_up_journal_map(&self, journal: InodeNo) -> Result<()> {
+        let file = self.fs.fetch_inode(journal)?;
+        let copy = [inode::BLOCK, inode::SIZE_HIGH, inode::SIZE].map(|part| part.bytes(&file.raw));
+        self.fs.edit_superblock(|record| {
             superblock::JOURNAL_BLOCKS.set_bytes(record, &copy.concat());
             superblock::JOURNAL_BACKUP.set(record, 1);
         })

@@ -12,6 +12,7 @@ mod resize;
 use std::rc::Rc;
 
 pub use choice::FEATURES;
+pub(super) use design::{MOST_GROUPS, is_last_group_useful};
 pub(super) use journal::size_for as journal_size_for;
 
 use super::Ext;

@@ -96,7 +96,7 @@ impl Quotas<'_> {
     /// Adds `inodes` attribute inodes to the totals of a file's owners. Whoever changes their
     /// number must call this, since the file's record does not show it.
     pub(super) fn charge_attribute_inodes(&self, number: InodeNo, inodes: i64) -> Result<()> {
-        if inodes == 0 || !self.fs.geometry.has(QUOTA) || self.fs.upkeep == Upkeep::LeftToRepair {
+        if inodes == 0 || !self.fs.geometry.has(QUOTA) || self.fs.upkeep == Upkeep::LeftToCaller {
             return Ok(());
         }
         let charge =

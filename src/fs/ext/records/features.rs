@@ -41,6 +41,7 @@ pub const EXT_ATTR: Feature = Feature::Compatible(0x8);
 pub const RESIZE_INODE: Feature = Feature::Compatible(0x10);
 pub const DIR_INDEX: Feature = Feature::Compatible(0x20);
 pub const SPARSE_SUPER2: Feature = Feature::Compatible(0x200);
+pub const STABLE_INODES: Feature = Feature::Compatible(0x800);
 pub const ORPHAN_FILE: Feature = Feature::Compatible(0x1000);
 pub const FILETYPE: Feature = Feature::Incompatible(0x2);
 pub const NEEDS_RECOVERY: Feature = Feature::Incompatible(0x4);

@@ -44,7 +44,7 @@ impl Mender {
     /// Makes a mender for a round of repair. It skips quota totals, inode flags and the guard on
     /// system files, since all those may be damaged.
     fn for_round(fs: &Ext) -> Mender {
-        Mender::new(Ext { upkeep: Upkeep::LeftToRepair, ..fs.duplicate() })
+        Mender::new(Ext { upkeep: Upkeep::LeftToCaller, ..fs.duplicate() })
     }
 
     /// Makes a mender that keeps the usual rules, for comparing copies and for the last fixes.

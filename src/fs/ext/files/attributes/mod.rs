@@ -49,7 +49,10 @@ pub struct Xattrs<'a> {
 }
 
 impl Xattrs<'_> {
-    fn attribute_block(&self, file: &Inode) -> Result<Option<(BlockNo, Block)>> {
+    pub(in crate::fs::ext) fn attribute_block(
+        &self,
+        file: &Inode,
+    ) -> Result<Option<(BlockNo, Block)>> {
         let Some(block) = inode::attribute_block(self.fs.geometry.features, &file.raw) else {
             return Ok(None);
         };

@@ -123,6 +123,20 @@ impl Journaling<'_> {
         Some(seed.with(&block.0.to_le_bytes()).with(slots).value())
     }
 
+    /// Renews the checksums of the orphan file's blocks, which depend on where those are.
+    pub(in crate::fs::ext) fn reseal_orphan_file(&self) -> Result<()> {
+        let Some((file, blocks)) = self.orphan_file()? else { return Ok(()) };
+        for block in blocks {
+            self.fs.volume.modify(block, file.role(), |bytes| {
+                let (slots, tail) = bytes.split_at_mut(tail_start(bytes));
+                if let Some(sum) = self.orphan_block_sum(&file, block, slots) {
+                    tail::CHECKSUM.set(tail, sum);
+                }
+            })?;
+        }
+        Ok(())
+    }
+
     fn read_orphan_file(&self, found: &mut BTreeSet<InodeNo>) -> Result<()> {
         let Some((file, blocks)) = self.orphan_file()? else { return Ok(()) };
         for block in blocks {

@@ -108,6 +108,16 @@ impl Attribute {
         if self.value_inode.is_some() { offset != 0 } else { base + offset > bytes.len() }
     }
 
+    /// Has its entry lead to another inode for the value.
+    pub fn set_value_inode(&self, bytes: &mut [u8], holder: InodeNo) {
+        entry::VALUE_INODE.set(&mut bytes[self.entry.clone()], holder.0);
+    }
+
+    /// Leaves out its hash, as an attribute in an inode may, because its value has changed.
+    pub fn clear_hash(&self, bytes: &mut [u8]) {
+        entry::HASH.set(&mut bytes[self.entry.clone()], 0);
+    }
+
     pub fn stored_hash(&self, bytes: &[u8]) -> u64 {
         entry::HASH.get(&bytes[self.entry.clone()])
     }
