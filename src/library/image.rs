@@ -8,7 +8,6 @@ use super::core::Core;
 use super::error::Result;
 use super::worker::Worker;
 use crate::base::{self, ByteOffset, MIB};
-use crate::session::image::Wrapping;
 use crate::session::{Files, ImagePath};
 
 /// One file system in an open image.
@@ -100,7 +99,10 @@ impl Image {
         let path = path.as_ref().to_owned();
         self.worker.run(move |core| {
             core.between_transactions()?;
-            core.read(|core, _| core.session()?.image()?.save(&path, false, Wrapping::Same))
+            core.read(|core, _| {
+                let image = core.session()?.image()?;
+                image.save(&path, false, &image.saving_alike()).map(drop)
+            })
         })
     }
 

@@ -6,11 +6,13 @@
 //! - `files`: paths. Start here to see how `/a/b` leads to an inode.
 //! - `descriptors`: the table of open files.
 //! - `transaction`: making a command happen wholly or not at all.
+//! - `disk_edits`: the same for a change to the whole disk.
 //! - `bookmark`: going back several commands at once.
 //! - `outside`: noticing that another program has changed the image.
 
 mod bookmark;
 pub mod descriptors;
+mod disk_edits;
 mod files;
 pub mod image;
 mod outside;
@@ -21,6 +23,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub use bookmark::Bookmark;
+pub use disk_edits::Ending;
 #[cfg(test)]
 pub use files::testing;
 pub use files::{Anchor, Files, Follow, ImagePath, Lookup, NameSlot, Stride, check_regular};
@@ -68,6 +71,8 @@ pub struct Session {
     may_have_moved: bool,
     /// The user has been told that the waiting batch can never be written.
     has_lost_batch: bool,
+    /// The running command has changed the disk as a whole, which a failure must take back.
+    has_edited_disk: bool,
     passed_over: PassedOver,
     /// What the user has yet to be told.
     pub notices: Vec<Message>,
@@ -134,6 +139,7 @@ impl Session {
             has_looked_outside: false,
             may_have_moved: false,
             has_lost_batch: false,
+            has_edited_disk: false,
             passed_over: PassedOver::default(),
             notices: Vec::new(),
         }

@@ -3,15 +3,13 @@
 //! The volume looks after the blocks and the undo history. This file adds the rest: the
 //! descriptors, the current directory, and which image is open.
 
-use std::rc::Rc;
-
 use std::path::Path;
 
 use super::image::Image;
 use super::{Anchor, Session, State};
 use crate::base::{Advice, Error, Result, Statement};
 use crate::fs::{FileType, content};
-use crate::volume::{Change, Mode};
+use crate::volume::Mode;
 
 errors! {
     enum Fault {
@@ -40,6 +38,7 @@ impl Session {
     /// Starts a command. The image may have changed since the last one.
     pub fn begin(&mut self) {
         self.has_looked_outside = false;
+        self.has_edited_disk = false;
         self.passed_over.take();
     }
 
@@ -47,6 +46,9 @@ impl Session {
     pub fn finish(&mut self, label: &str) -> Result<()> {
         if let Some(fs) = self.file_system().filter(|fs| fs.volume().is_changing()) {
             fs.as_change()?.end_command()?;
+            let covered = self.image.as_ref().map(Image::covered_writes).unwrap_or_default();
+            self.notices.extend(covered);
+            self.note_change();
             if self.environment.reads_back {
                 self.image()?.read_back()?;
             }
@@ -61,6 +63,7 @@ impl Session {
             }
             outcome?;
         }
+        self.has_edited_disk = false;
         self.keep();
         Ok(())
     }
@@ -84,6 +87,11 @@ impl Session {
             if had_begun {
                 self.reload();
             }
+        }
+        if std::mem::take(&mut self.has_edited_disk)
+            && let Err(why) = self.environment.clone().cancel.put_off(|| self.undo_disk_edit())
+        {
+            self.notices.push(why.into());
         }
         self.state.clone_from(&self.kept);
 
@@ -150,10 +158,8 @@ impl Session {
 
     /// Fails unless the image can be closed with nothing lost.
     pub fn prepare_to_leave(&mut self) -> Result<()> {
-        if !self.has_lost_scratch_changes()
-            && let Some((descriptor, _)) = self.state.descriptors.iter().next()
-        {
-            bail!(Fault::StillOpen { descriptor });
+        if !self.has_lost_scratch_changes() {
+            self.check_none_open()?;
         }
         // Changes that cannot be written must not keep the user in this image for ever.
         let has_failed_before = self.volume().is_some_and(|volume| volume.has_stalled());
@@ -164,8 +170,28 @@ impl Session {
         Ok(())
     }
 
+    /// Fails if a descriptor is open.
+    pub fn check_none_open(&self) -> Result<()> {
+        match self.state.descriptors.iter().next() {
+            Some((descriptor, _)) => bail!(Fault::StillOpen { descriptor }),
+            None => Ok(()),
+        }
+    }
+
+    /// Says that the file which the image is to become, if there is one, is out of date.
+    pub(super) fn note_change(&self) {
+        if let Some(write_back) = self.image.as_ref().and_then(Image::write_back) {
+            write_back.is_behind.set(true);
+        }
+    }
+
     /// Puts all finished commands into the image.
     pub fn commit(&mut self) -> Result<()> {
+        self.commit_volume()?;
+        self.image.as_ref().map_or(Ok(()), Image::write_file_back)
+    }
+
+    pub(super) fn commit_volume(&mut self) -> Result<()> {
         let Some(image) = self.image.as_ref().filter(|image| image.mode == Mode::Write) else {
             return Ok(());
         };
@@ -187,13 +213,18 @@ impl Session {
         self.commit()
     }
 
-    /// Takes back the latest change, and returns it.
-    pub fn undo(&mut self) -> Result<Rc<Change>> {
+    /// Takes back the latest change, and returns the command that made it.
+    pub fn undo(&mut self) -> Result<String> {
+        if let Some(label) = self.image()?.latest_edit().map(str::to_owned) {
+            self.undo_disk_edit()?;
+            return Ok(label);
+        }
+
         let change = self.files()?.fs.volume().undo()?;
         self.state.undo(change.serial);
         self.reload();
         self.drop_stale_references();
-        Ok(change)
+        Ok(change.label.clone())
     }
 
     /// Lets go of directories and files that are no longer there.

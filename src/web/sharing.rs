@@ -14,7 +14,7 @@ use crate::runner::complete::quoting::{Style, requote};
 use crate::runner::conversation::Conversation;
 use crate::runner::dialogue::Expects;
 use crate::session::Session;
-use crate::session::image::{Image, Selector, Wrapping};
+use crate::session::image::{Image, Selector};
 
 /// Where a handout's copy is on the shelf while it is being sent.
 const HANDOUT_FOLDER: &str = ".handout";
@@ -109,7 +109,7 @@ pub fn handout(session: &mut Session, shelf: &Shelf) -> Result<Outcome> {
     let name = file_name(image);
     let path = PathBuf::from(HANDOUT_FOLDER).join(&name);
     let saved =
-        image.write_copy(&path, true, Wrapping::Same).inspect(|()| shelf.send(&path, false));
+        image.write_copy(&path, true, &image.saving_alike()).inspect(|_| shelf.send(&path, false));
     shelf.remove(Path::new(HANDOUT_FOLDER));
     saved?;
 

@@ -10,7 +10,7 @@ use crate::disk::Device;
 use crate::volume::Mode;
 
 /// Every read passes through the changes of each earlier turn.
-const MOST_TURNS: usize = 100;
+const MOST_TURNS: usize = 500;
 
 errors! {
     enum Fault {
@@ -25,29 +25,41 @@ messages! {
 }
 
 /// The disk with the scratch changes that were made before this file system was opened.
-pub(super) struct Carried {
+pub(in crate::session) struct Carried {
     pub disk: Rc<dyn Device>,
     pub is_saved: Cell<bool>,
     turns: usize,
 }
 
+impl Carried {
+    /// For an image that is only looked at.
+    pub fn to_read(disk: Rc<dyn Device>) -> Carried {
+        Carried { disk, is_saved: Cell::new(true), turns: 0 }
+    }
+}
+
 impl Image {
-    /// Opens another file system of the same disk, over the changes to this one.
-    pub fn turn_to(&self, options: MountOptions) -> Result<Image> {
+    /// `disk` as the changes that the next image starts from.
+    pub(super) fn carry(&self, disk: Rc<dyn Device>) -> Result<Carried> {
         let turns = self.carried.as_ref().map_or(0, |carried| carried.turns) + 1;
         ensure!(turns <= MOST_TURNS, Fault::TooManyTurns);
-        let carried = Carried { disk: self.disk_bytes(), is_saved: Cell::new(false), turns };
+        Ok(Carried { disk, is_saved: Cell::new(false), turns })
+    }
+
+    /// Opens another file system of the same disk, over the changes to this one.
+    pub fn turn_to(&self, options: MountOptions) -> Result<Image> {
+        let carried = self.carry(self.disk_bytes())?;
 
         let options = MountOptions { mode: Mode::Scratch, ..options };
         let (disk, name) = (self.disk.clone(), self.name.clone());
         let mut image =
             Image::on(disk, Some(carried), name, &options, &self.environment, Vec::new())?;
-
-        // Without a file system there would be no way to save.
-        image.mounted()?;
+        image.write_back.clone_from(&self.write_back);
         image.recover()?;
         image.limit_growth();
-        image.notices.push(Notice::Carried.into());
+        if image.write_back.is_none() {
+            image.notices.push(Notice::Carried.into());
+        }
         Ok(image)
     }
 

@@ -63,7 +63,7 @@ impl Probe<'_> {
         self.open_as(self.recognise(&slice).ok()??.format, Rc::new(slice)).ok()
     }
 
-    fn open_as(&self, format: &Format, device: Rc<dyn Device>) -> Result<Box<dyn FileSystem>> {
+    pub fn open_as(&self, format: &Format, device: Rc<dyn Device>) -> Result<Box<dyn FileSystem>> {
         let options = OpenOptions { again: true, ..OpenOptions::default() };
         let volume =
             format.volume_on(device, &options.settings, Mode::ReadOnly, self.environment)?;
@@ -75,7 +75,10 @@ impl Probe<'_> {
         let device: Rc<dyn Device> = Rc::new(slice);
         let mut names = Vec::new();
         for format in formats().filter(|format| format.evidence == Evidence::None) {
-            let fits = self.open_as(format, device.clone()).and_then(|fs| has_sound_root(&*fs));
+            let fits = self.open_as(format, device.clone()).and_then(|fs| {
+                let is_whole = fs.block_count() <= fs.volume().blocks_present();
+                Ok(is_whole && has_sound_root(&*fs)?)
+            });
             if matches!(fits, Ok(true)) {
                 names.push(format.name);
             }
@@ -143,11 +146,10 @@ impl Probe<'_> {
     }
 }
 
-/// Whether the whole file system is there, and its root is a directory that is marked as used.
-fn has_sound_root(fs: &dyn FileSystem) -> Result<bool> {
+/// Whether its root is a directory that can be read, and that is marked as used.
+pub fn has_sound_root(fs: &dyn FileSystem) -> Result<bool> {
     let (inspect, root) = (fs.as_inspect()?, fs.fetch_inode(fs.root())?);
-    let is_whole = fs.block_count() <= fs.volume().blocks_present();
-    if !is_whole || !root.is_directory() || !inspect.inode_in_use(root.number)? {
+    if !root.is_directory() || !inspect.inode_in_use(root.number)? {
         return Ok(false);
     }
 

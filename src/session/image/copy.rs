@@ -8,10 +8,10 @@ use super::Image;
 use super::options::MountOptions;
 use crate::analysis::check::read_back;
 use crate::base::clock::Clock;
-use crate::base::{BlockNo, ByteOffset, Environment, Result, Role};
-use crate::disk::{Device, Slice};
+use crate::base::{Environment, Result};
+use crate::disk::Slice;
 use crate::fs::{FileSystem, OpenOptions};
-use crate::volume::{Mode, Volume};
+use crate::volume::{Mode, Seen, Snapshot, Volume};
 
 /// The time on a copy, so that an experiment always comes out the same: the start of 2030.
 const TIME: i64 = 1_893_456_000;
@@ -23,44 +23,9 @@ errors! {
     }
 }
 
-/// Whether a copy has the changes of the running command.
-#[derive(Clone, Copy)]
-enum State {
-    Now,
-    BeforeCommand,
-}
-
-/// A volume, with its changes, as the device of another.
-struct Snapshot(Rc<Volume>, State);
-
-impl Device for Snapshot {
-    fn size(&self) -> u64 {
-        // A short image has grown by the blocks that are waiting to be written past its end.
-        let volume = &self.0;
-        let first_missing =
-            (volume.blocks_present()..).find(|block| !volume.has(BlockNo(*block).into()));
-        volume.device().size().max(first_missing.unwrap_or(0) * volume.block_size())
-    }
-
-    fn read(&self, offset: ByteOffset, buffer: &mut [u8]) -> Result<()> {
-        match self.1 {
-            State::Now => self.0.read(offset, buffer, Role::Raw),
-            State::BeforeCommand => self.0.read_before_command(offset, buffer, Role::Raw),
-        }
-    }
-
-    fn origin(&self) -> i64 {
-        self.0.device().origin()
-    }
-
-    fn is_whole_file(&self) -> bool {
-        self.0.device().is_whole_file()
-    }
-}
-
 impl Image {
     pub fn copy_in_memory(&self) -> Result<Rc<dyn FileSystem>> {
-        self.copy_of(State::Now)
+        self.copy_of(Seen::Now)
     }
 
     /// The file system alone, as an image in scratch mode. A logical volume stays in its disk.
@@ -91,17 +56,17 @@ impl Image {
             Err(error) => Ok(BTreeSet::from([error.to_string()])),
         };
 
-        let now = objections_to(State::Now)?;
+        let now = objections_to(Seen::Now)?;
         if now.is_empty() {
             return Ok(());
         }
-        match now.difference(&objections_to(State::BeforeCommand)?).next() {
+        match now.difference(&objections_to(Seen::BeforeCommand)?).next() {
             Some(objection) => bail!(Fault::NotReadBack { objection: objection.clone() }),
             None => Ok(()),
         }
     }
 
-    fn copy_of(&self, state: State) -> Result<Rc<dyn FileSystem>> {
+    fn copy_of(&self, state: Seen) -> Result<Rc<dyn FileSystem>> {
         let mounted = self.mounted()?;
         let usual = Environment::new(self.environment.host.clone(), Clock::new(Some(TIME)));
         let environment =

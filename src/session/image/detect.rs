@@ -56,10 +56,7 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
     }
 
     let chosen = match &options.partition {
-        Some(Selector::Number(number)) => {
-            Part::Partition(numbered(&partitions, *number, table_fault.as_ref())?)
-        }
-        Some(Selector::Name(name)) => named::find(probe, &partitions, &lvm, name)?,
+        Some(selector) => select(probe, &partitions, &lvm, selector, table_fault.as_ref())?,
         None => default_part(probe, &partitions, &lvm, options, notices),
     };
 
@@ -84,14 +81,29 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
     Ok(Choice { table, lvm, partition, logical_volume, found })
 }
 
+/// The part that the user has named. `table_fault` is why there may be no partitions.
+pub(super) fn select<'a>(
+    probe: &Probe,
+    partitions: &[&'a Partition],
+    lvm: &'a Lvm,
+    selector: &Selector,
+    table_fault: Option<&Error>,
+) -> Result<Part<'a>> {
+    match selector {
+        Selector::Number(number) => numbered(partitions, *number, table_fault).map(Part::Partition),
+        Selector::Name(name) => named::find(probe, partitions, lvm, name),
+    }
+}
+
 /// The disk's partition table, if it has one.
-fn read_table(probe: &Probe) -> Result<Option<Table>> {
+pub(super) fn read_table(probe: &Probe) -> Result<Option<Table>> {
     let disk = &*probe.disk;
     let whole = probe.whole_disk();
     let Some(table) = tables::read(disk)? else {
         // Formatting a whole disk often leaves the old GPT's backup at its end.
         let is_in_use = || probe.is_recognised(&whole) || foreign::identify(&whole).is_some();
-        return Ok(tables::read_backup(disk).filter(|_| !is_in_use()));
+        let found = tables::read_backup(disk).or_else(|| tables::read_empty(disk));
+        return Ok(found.filter(|_| !is_in_use()));
     };
 
     let holds_any = |table: &Table| table.usable().any(|p| probe.describe(p).is_some());

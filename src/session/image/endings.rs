@@ -1,9 +1,9 @@
-//! Telling the user when a new file is not what the ending of its name promises.
+//! What the ending of a new file's name chooses, and a notice when the file is something else.
 
 use std::path::Path;
 
 use crate::base::Message;
-use crate::disk::Kind;
+use crate::disk::{Compression, FileFormat, Kind, Wrapping};
 
 /// Each ending, and the format or the compression that it stands for.
 const CONTAINERS: [(&str, &str); 10] = [
@@ -36,6 +36,23 @@ messages! {
     }
 }
 
+/// The container and the compression that a name such as `disk.qcow2.zst` asks for, if it does.
+pub fn chosen_by(path: &Path) -> Wrapping {
+    let ends_in =
+        |path: &Path, ending| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(ending));
+    let compressions =
+        [("gz", Compression::Gzip), ("xz", Compression::Xz), ("zst", Compression::Zstd)];
+    let compression = compressions.into_iter().find(|(ending, _)| ends_in(path, *ending));
+
+    let inner = if compression.is_some() { path.with_extension("") } else { path.to_owned() };
+    let format = FileFormat::NAMED.into_iter().find(|(ending, _)| ends_in(&inner, *ending));
+    Wrapping {
+        format: format.map(|(_, format)| format),
+        compresses_units: false,
+        compression: compression.map(|(_, compression)| compression),
+    }
+}
+
 /// What a new file is.
 #[derive(Clone, Copy)]
 pub struct Made {
@@ -46,8 +63,6 @@ pub struct Made {
 }
 
 impl Made {
-    pub const PLAIN: Made = Made { kind: Kind::Raw, compression: None, is_copy: false };
-
     /// A notice, if a file of this name would be taken for something else.
     pub fn unlike(self, path: &Path) -> Option<Message> {
         let ending_among = |path: &Path, known: &[(&'static str, &'static str)]| {

@@ -1,44 +1,48 @@
 //! An open image: its disk, its partitions, and the file system chosen from them.
 //!
 //! `open` goes from a path to an [`Image`]. On the way, `detect` chooses the partition and format,
-//! and `claims` makes sure that nothing else lies on the same bytes.
+//! and `claims` makes sure that nothing else lies on the same bytes. `edit` changes the disk as a
+//! whole, `make` makes a new one, and `save` copies it.
 
 mod carry;
 mod claims;
 mod contents;
 mod copy;
 mod detect;
+mod edit;
 pub mod endings;
+mod fstab;
 pub mod make;
 mod named;
 mod open;
 mod options;
+mod places;
 mod remarks;
+mod save;
+pub mod scan;
 mod survey;
+mod trim;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
+pub use edit::Reopen;
 pub use options::{MountOptions, Selector};
+pub use places::{Identity, Place};
+pub use remarks::Site;
+pub use save::{Saved, Saving, WriteBack};
 
 use crate::base::host_file::{SharedFile, Whereabouts};
 use crate::base::readers::Readers;
 use crate::base::record::Record;
-use crate::base::{About, ByteOffset, Environment, Error, Message, Result};
+use crate::base::{ByteOffset, Environment, Error, Message, Result};
 use crate::disk::lvm::{LogicalVolume, Lvm, Mapping};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{self, Device, Disk};
 use crate::fs::{FileSystem, Format};
 use crate::volume::{Mode, PatchedDisk, Volume};
-use contents::Probe;
-
-errors! {
-    enum Fault {
-        Invalid SaveOverItself => "is the open image; save under another name";
-    }
-}
 
 /// An open image. It need not hold a file system that we know.
 pub struct Image {
@@ -48,6 +52,11 @@ pub struct Image {
     pub mode: Mode,
     pub(super) disk: Disk,
     carried: Option<carry::Carried>,
+    /// What `undo` goes back to, if this is the result of a change to the whole disk.
+    earlier: Option<Box<edit::Earlier>>,
+    /// The file that it is to become, if that cannot be changed in place.
+    write_back: Option<Rc<WriteBack>>,
+    covered: RefCell<fstab::Covered>,
     pub table: Option<Table>,
     pub lvm: Lvm,
     /// The file system is in one of these two, or in neither.
@@ -99,7 +108,7 @@ impl Image {
 
     /// Whether it is one of the samples.
     pub fn is_built_in(&self) -> bool {
-        self.disk.is_built_in()
+        self.disk.is_built_in() && self.write_back.is_none()
     }
 
     /// What the file system's disk is kept in.
@@ -110,7 +119,7 @@ impl Image {
             member: self.disk.member_name().map(<[u8]>::to_vec),
             extents: self.disk.extent_paths(),
             parents: self.disk.parent_paths(),
-            disk_size: self.disk.device().size(),
+            disk_size: self.disk_bytes().size(),
             file_size: self.file_bytes().size(),
         }
     }
@@ -153,19 +162,11 @@ impl Image {
         })
     }
 
-    /// What each partition holds, in a few words.
-    pub fn contents_of(&self, partition: &Partition) -> Option<&'static str> {
-        Probe { disk: self.disk.device(), environment: &self.environment }.describe(partition)
-    }
-
-    /// The same for a logical volume.
-    pub fn contents_of_volume(&self, volume: &LogicalVolume) -> Option<&'static str> {
-        let probe = Probe { disk: self.disk.device(), environment: &self.environment };
-        probe.describe_slice(&probe.volume(volume, None).ok()?)
-    }
-
     /// The path by which `mount` finds the same image again.
     pub fn path_to_reopen(&self) -> PathBuf {
+        if let Some(write_back) = &self.write_back {
+            return write_back.path.clone();
+        }
         match self.disk.own_file().map(|file| file.find()) {
             Some(Whereabouts::Replaced | Whereabouts::Deleted) => self.named_path().to_owned(),
             _ => self.disk.current_path(),
@@ -207,10 +208,11 @@ impl Image {
 
     /// The same for any image, even a sample.
     pub fn has_changed_since_saving(&self) -> bool {
-        let Ok(Mounted { volume, .. }) = &self.mounted else { return false };
-        let is_behind = volume.has_history() && volume.next_serial() != self.saved.get();
+        let is_behind = self.mounted.as_ref().is_ok_and(|Mounted { volume, .. }| {
+            volume.has_history() && volume.next_serial() != self.saved.get()
+        });
         let carries_unsaved = self.carried.as_ref().is_some_and(|carried| !carried.is_saved.get());
-        self.mode == Mode::Scratch && (is_behind || carries_unsaved)
+        self.mode == Mode::Scratch && self.write_back.is_none() && (is_behind || carries_unsaved)
     }
 
     /// Whether it holds changes that its file lacks, be they saved elsewhere or not.
@@ -232,45 +234,6 @@ impl Image {
         }
         Ok(readers)
     }
-
-    /// Writes the disk, with this session's changes, to a new file.
-    pub fn save(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
-        let volume = &self.mounted()?.volume;
-        self.write_copy(path, overwrite, wrapping).about(path)?;
-
-        self.saved.set(volume.next_serial());
-        if let Some(carried) = &self.carried {
-            carried.is_saved.set(true);
-        }
-        Ok(())
-    }
-
-    /// The same, but its changes still count as unsaved.
-    pub fn write_copy(&self, path: &Path, overwrite: bool, wrapping: Wrapping) -> Result<()> {
-        ensure!(!self.is_made_of(path), Fault::SaveOverItself);
-        let host = &*self.environment.host;
-        disk::check_no_overlay(host, path)?;
-        let target = host.create_file(path, overwrite, self.readers()?)?;
-
-        let (bytes, environment) = (&*self.disk_bytes(), &self.environment);
-        match wrapping {
-            Wrapping::Same => disk::export(bytes, &self.disk, target, environment),
-            Wrapping::None => disk::export_raw(bytes, target, environment),
-        }
-    }
-
-    /// What a copy in the same wrapping is.
-    pub fn made_by_copying(&self) -> endings::Made {
-        let compression = self.disk.compression_of_copy().map(|compression| compression.name());
-        endings::Made { kind: self.disk.container().kind(), compression, is_copy: true }
-    }
-}
-
-/// The container and compression of a copy.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wrapping {
-    Same,
-    None,
 }
 
 fn is_changed(file: Arc<dyn SharedFile>) -> bool {

@@ -1,6 +1,7 @@
 //! `-p NAME`: finding a file system by a logical volume's name, a GPT name or its own label.
 
 use super::contents::Probe;
+use super::places::Identity;
 use super::remarks::{MOST_NAMED, Site};
 use crate::base::{Advice, Result, text};
 use crate::disk::Slice;
@@ -51,13 +52,37 @@ impl Part<'_> {
         }
     }
 
-    /// What the file system in it calls itself.
-    fn label(self, probe: &Probe) -> Option<Vec<u8>> {
-        probe.file_system(self.slice(probe).ok()?)?.as_inspect().ok()?.label()
+    /// What it goes by under this tag.
+    fn called(self, probe: &Probe, tag: Tag) -> Option<Vec<u8>> {
+        match (tag, self) {
+            (Tag::Name, _) => self.given_name(),
+            (Tag::Label, _) => Identity::of(probe, self).label,
+            (Tag::Uuid, _) => Identity::of(probe, self).uuid.map(String::into_bytes),
+            (Tag::PartitionUuid, Part::Partition(it)) => Some(it.uuid.clone().into_bytes()),
+            (Tag::PartitionUuid, _) => None,
+        }
     }
 }
 
-/// The one part that has this name. Labels count only if no volume or partition has it.
+/// The kinds of name that a part has.
+#[derive(Clone, Copy)]
+enum Tag {
+    Name,
+    Label,
+    Uuid,
+    PartitionUuid,
+}
+
+/// As fstab writes them.
+const TAGS: [(&[u8], Tag); 4] = [
+    (b"PARTLABEL=", Tag::Name),
+    (b"LABEL=", Tag::Label),
+    (b"UUID=", Tag::Uuid),
+    (b"PARTUUID=", Tag::PartitionUuid),
+];
+
+/// The one part that has this name. Without a tag, labels count only if no volume or partition
+/// has it.
 pub fn find<'a>(
     probe: &Probe,
     partitions: &[&'a Partition],
@@ -72,13 +97,21 @@ pub fn find<'a>(
 
     let mut known = Vec::new();
     // FAT's labels are usually in capitals, so last of all a label matches in any case.
-    for (by_label, in_any_case) in [(false, false), (true, false), (true, true)] {
+    let mut searches =
+        vec![(Tag::Name, name, false), (Tag::Label, name, false), (Tag::Label, name, true)];
+    for (prefix, tag) in TAGS {
+        if let Some(value) = name.strip_prefix(prefix) {
+            searches.splice(0..0, [(tag, value, false), (tag, value, true)]);
+        }
+    }
+
+    for (tag, wanted, in_any_case) in searches {
         let mut matches = Vec::new();
         for part in &parts {
             probe.environment.cancel.check()?;
-            let own = if by_label { part.label(probe) } else { part.given_name() };
+            let own = part.called(probe, tag);
             let Some(own) = own.filter(|own| !own.is_empty()) else { continue };
-            if own == name || in_any_case && own.eq_ignore_ascii_case(name) {
+            if own == wanted || in_any_case && own.eq_ignore_ascii_case(wanted) {
                 matches.push(*part);
             }
             let own = text::quoted(&own);

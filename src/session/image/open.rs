@@ -217,6 +217,9 @@ impl Image {
             mode: options.mode,
             disk,
             carried,
+            earlier: None,
+            write_back: None,
+            covered: Default::default(),
             table,
             lvm,
             partition,
@@ -252,7 +255,7 @@ impl Image {
     }
 
     /// In write mode, fails unless the file system may be changed or repaired, and then writes any recovery.
-    fn start_writing(&self) -> Result<()> {
+    pub(super) fn start_writing(&self) -> Result<()> {
         if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
             match fs.as_repair() {
                 Ok(fs) => fs.check_repairable()?,
