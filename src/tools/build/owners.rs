@@ -19,6 +19,8 @@ errors! {
 pub struct ChosenOwner {
     pub uid: Option<u32>,
     pub gid: Option<u32>,
+    /// An original's uid and gid that become root's.
+    pub as_root: Option<(u32, u32)>,
 }
 
 impl ChosenOwner {
@@ -72,8 +74,10 @@ impl TreeBuilder<'_> {
             return Attributes { mode: None, uid: None, gid: None, ..original };
         }
         let (largest_uid, largest_gid) = self.largest_ids();
-        let uid = self.storable(self.owner.uid.or(original.uid), largest_uid);
-        let gid = self.storable(self.owner.gid.or(original.gid), largest_gid);
+        let (user, group) = self.owner.as_root.unzip();
+        let uid = self.owner.uid.or(original.uid.filter(|uid| Some(*uid) != user));
+        let gid = self.owner.gid.or(original.gid.filter(|gid| Some(*gid) != group));
+        let (uid, gid) = (self.storable(uid, largest_uid), self.storable(gid, largest_gid));
 
         if let Some(&Inode { uid: Some(old_uid), gid: Some(old_gid), .. }) = existing
             && (old_uid, old_gid) != (uid, gid)

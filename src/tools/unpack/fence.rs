@@ -28,12 +28,15 @@ errors! {
 /// A callback for a missing directory on the way: it makes the directory, or fails.
 pub type Missing<'a> = &'a mut dyn FnMut(NameSlot) -> Result<InodeNo>;
 
-/// The names in a member's path. It has none if it stands for the top itself.
-pub fn names_in(path: &[u8]) -> Result<Vec<&[u8]>> {
+/// The names in a member's path, without the first `strip`. It has none if it stands for the top
+/// itself, and is `None` if stripping leaves nothing of it. As in GNU tar, a leading `.` counts.
+pub fn names_in(path: &[u8], strip: usize) -> Result<Option<Vec<&[u8]>>> {
     ensure!(path.len() <= LONGEST_PATH, Fault::TooLong);
-    let names: Vec<&[u8]> = steps(path).collect();
-    ensure!(!names.contains(&&b".."[..]), Fault::DotDot { name: path.to_vec() });
-    Ok(names)
+    ensure!(steps(path).all(|name| name != b".."), Fault::DotDot { name: path.to_vec() });
+
+    let written = path.split(|byte| *byte == b'/').filter(|name| !name.is_empty());
+    let names: Vec<&[u8]> = written.skip(strip).filter(|name| *name != b".").collect();
+    Ok(Some(names).filter(|names| strip == 0 || !names.is_empty()))
 }
 
 fn steps(path: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -4,9 +4,11 @@
 //! in the command's transaction, which moves them to a temporary file as they grow.
 //!
 //! `fence` finds where each member goes, `unpacker` makes it, and `late` has what must come last.
+//! `layer` has what a container's layer does besides.
 
 mod fence;
 mod late;
+mod layer;
 mod unpacker;
 
 use std::io::Read;
@@ -25,18 +27,28 @@ pub struct HostStream {
     pub name: Subject,
 }
 
+/// How an archive is unpacked.
+#[derive(Clone, Copy, Default)]
+pub struct UnpackOptions {
+    pub owner: ChosenOwner,
+    /// So many names are dropped from the start of each path.
+    pub strip: usize,
+    /// The archive is a container's layer, whose whiteouts remove what the image has.
+    pub is_layer: bool,
+}
+
 /// Unpacks an archive into the directory `target`, which is made if it is missing.
 pub fn unpack(
     files: &Files,
     source: HostStream,
     target: &ImagePath,
-    owner: ChosenOwner,
+    options: UnpackOptions,
     lookup: OwnerLookup,
     observer: &mut dyn Observer,
 ) -> Result<()> {
     let HostStream { bytes, name } = source;
-    let builder = TreeBuilder::new(files, Clash::Replace, observer).with_owner(owner)?;
-    let mut unpacker = Unpacker::new(builder, target)?;
+    let builder = TreeBuilder::new(files, Clash::Replace, observer).with_owner(options.owner)?;
+    let mut unpacker = Unpacker::new(builder, target, options)?;
     let mut reader = Reader::new(bytes, &files.environment().cancel).about(name.clone())?;
 
     // An error that is not about a path in the image is about the archive.

@@ -2,8 +2,10 @@
 
 use std::mem;
 
+use super::UnpackOptions;
 use super::fence::{self, Fence};
 use super::late::{Lacking, Late, OwnerLookup};
+use super::layer::{self, Layer, Whiteout};
 use crate::base::{About, Error, InodeNo, Observer, Result, text};
 use crate::fs::{Attributes, DEFAULT_ACL, ExtendedAttributes, FileType, Inode, NewNode};
 use crate::session::{Files, ImagePath, NameSlot};
@@ -24,12 +26,18 @@ pub struct Unpacker<'a> {
     top: InodeNo,
     builder: TreeBuilder<'a>,
     late: Late,
+    strip: usize,
+    layer: Option<Layer>,
     /// The path of the latest member's directory, and its inode. The next is likely to share it.
     last_parent: Option<(Vec<u8>, InodeNo)>,
 }
 
 impl<'a> Unpacker<'a> {
-    pub fn new(builder: TreeBuilder<'a>, target: &'a ImagePath) -> Result<Self> {
+    pub fn new(
+        builder: TreeBuilder<'a>,
+        target: &'a ImagePath,
+        options: UnpackOptions,
+    ) -> Result<Self> {
         let files = builder.files;
         let mut unpacker = Unpacker {
             files,
@@ -37,6 +45,8 @@ impl<'a> Unpacker<'a> {
             top: files.fs.root(),
             builder,
             late: Late::default(),
+            strip: options.strip,
+            layer: options.is_layer.then(Layer::default),
             last_parent: None,
         };
         unpacker.top = match files.resolve_directory(target) {
@@ -56,14 +66,27 @@ impl<'a> Unpacker<'a> {
     /// Makes a member, with the data that `reader` is about to give.
     pub fn unpack(&mut self, mut member: Member, reader: &mut Reader) -> Result<()> {
         let name = mem::take(&mut member.name);
-        let names = fence::names_in(&name)?;
+        let Some(names) = fence::names_in(&name, self.strip)? else {
+            return reader.read_data(&member, &mut |_, _| Ok(()));
+        };
         let path = self.target.join(&names.join(&b'/'));
         if name.starts_with(b"/") {
             self.builder.note_once(Notice::LeadingSlash { target: self.target.clone() });
         }
         self.late.learn_names(&member);
 
-        let slot = self.slot(&names).about(&path)?;
+        if let Some(whiteout) = self.layer.as_ref().and_then(|_| layer::whiteout_in(&names)) {
+            self.white_out(whiteout).about(&path)?;
+            return reader.read_data(&member, &mut |_, _| Ok(()));
+        }
+
+        let mut slot = self.slot(&names).about(&path)?;
+        let is_directory = member.kind == Kind::Inode(FileType::Directory);
+        if let Some(layer) = self.layer.as_mut().filter(|_| !names.is_empty())
+            && layer.enter(self.files, &mut slot, is_directory, &mut self.late).about(&path)?
+        {
+            self.last_parent = None;
+        }
         let Kind::Inode(kind) = member.kind else {
             return self.link(slot, &member.target).about(&path);
         };
@@ -86,6 +109,23 @@ impl<'a> Unpacker<'a> {
             self.fill(inode, &member, reader, &path)?;
         }
         self.give_attributes(inode, member, attributes, &path).about(&path)
+    }
+
+    /// Removes what a whiteout hides. If its directory is not there, it hides nothing.
+    fn white_out(&mut self, whiteout: Whiteout) -> Result<()> {
+        self.last_parent = None;
+        let (Some(directory), Some(layer)) = (self.find_directory(whiteout.parents)?, &self.layer)
+        else {
+            return Ok(());
+        };
+        layer.apply(self.files, directory, &whiteout, &mut self.late)
+    }
+
+    fn find_directory(&self, names: &[&[u8]]) -> Result<Option<InodeNo>> {
+        match Fence::new(self.files, self.top).directory(names, &mut |_| Err(Error::NotFound)) {
+            Err(Error::NotFound | Error::NotADirectory) => Ok(None),
+            found => found.map(Some),
+        }
     }
 
     /// Finds the slot for a member's path, making any missing directories on the way.
@@ -187,12 +227,10 @@ impl<'a> Unpacker<'a> {
 
     /// Finds the file at an archive's path inside the target, if there is one.
     fn find(&self, path: &[u8]) -> Result<Option<Inode>> {
-        let names = fence::names_in(path)?;
+        let names = fence::names_in(path, self.strip)?.unwrap_or_default();
         let Some((name, parents)) = names.split_last() else { return Ok(None) };
-        match Fence::new(self.files, self.top).directory(parents, &mut |_| Err(Error::NotFound)) {
-            Err(Error::NotFound) => Ok(None),
-            parent => Ok(self.files.slot_in(&self.files.fs.fetch_inode(parent?)?, name)?.existing),
-        }
+        let Some(parent) = self.find_directory(parents)? else { return Ok(None) };
+        Ok(self.files.slot_in(&self.files.fs.fetch_inode(parent)?, name)?.existing)
     }
 
     /// Sets all that can be set now, and leaves the rest for [`Unpacker::finish`].
