@@ -12,6 +12,7 @@
 //! | `build` | makes the new tree for `cp`, `put`, `put --tar` and `undelete` |
 //! | `copy`, `receive` | `cp`, and `put` from a pipe |
 //! | `tar`, `pack`, `unpack` | the archive format, `get --tar` and `put --tar` |
+//! | `disks` | `mkfs`, `resize` and the other changes to a whole disk |
 //! | `deleted`, `undelete` | finding deleted files by path, and bringing them back |
 
 pub mod browse;
@@ -21,6 +22,7 @@ pub mod copy;
 mod damage;
 pub mod deleted;
 mod dice;
+pub mod disks;
 pub mod edit;
 pub mod explain;
 pub mod homework;

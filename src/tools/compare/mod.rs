@@ -12,6 +12,7 @@ pub mod bytes;
 mod fields;
 mod node;
 mod other;
+mod places;
 mod text;
 mod tree;
 
@@ -19,5 +20,6 @@ pub use binary::FirstDifference;
 pub use fields::{Aspects, FieldChange};
 pub use node::{HostPlace, Node, Place};
 pub use other::{OtherImage, Tops, open_other, tops_with_host, tops_with_image, tops_within};
+pub use places::{Pair, WholeChange, pair_places};
 pub use text::{LineDiff, TextDiff};
 pub use tree::{Change, PathChange, TreeDiff};

@@ -53,7 +53,7 @@ pub trait HostPlace {
 }
 
 /// A name in a directory.
-pub(super) enum Entry {
+pub(in crate::tools) enum Entry {
     Image(Rc<dyn FileSystem>, directory::Child),
     /// A host file's name, as an image would spell it and as the host does.
     Host(Vec<u8>, OsString),
@@ -70,7 +70,7 @@ impl Entry {
 
 /// A directory's entries in the order of their names, and the damage that may hide others.
 #[derive(Default)]
-pub(super) struct Listing {
+pub(in crate::tools) struct Listing {
     pub entries: Vec<Entry>,
     pub damage: Vec<Error>,
 }
@@ -132,7 +132,7 @@ impl Node {
     }
 
     /// Reads a directory.
-    pub(super) fn list(&self) -> Result<Listing> {
+    pub(in crate::tools) fn list(&self) -> Result<Listing> {
         let mut listing = Listing::default();
         match &self.place {
             Place::Image(fs, inode) => {
@@ -155,7 +155,7 @@ impl Node {
     }
 
     /// The file that one of this directory's entries names. A link is not followed.
-    pub(super) fn child(&self, entry: &Entry) -> Result<Node> {
+    pub(in crate::tools) fn child(&self, entry: &Entry) -> Result<Node> {
         let label = join(&self.label, entry.name());
         match (entry, &self.place) {
             (Entry::Image(fs, child), _) => {

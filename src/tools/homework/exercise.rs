@@ -9,7 +9,7 @@ use super::secret::Secret;
 use crate::analysis::{check, repair};
 use crate::base::text::counted;
 use crate::base::{About, Environment, Error, Result, if_sound};
-use crate::disk;
+use crate::disk::{Export, FileFormat, Wrapping};
 use crate::fs::{FileType, NewNode};
 use crate::session::image::Image;
 use crate::session::{Files, Follow, ImagePath, MountOptions, Session, join};
@@ -257,7 +257,10 @@ impl<'a> Course<'a> {
         }
         let file =
             self.environment.host.create_file(path, true, self.image.readers()?).about(path)?;
-        disk::export_raw(&*session.image()?.disk_bytes(), file, &self.environment).about(path)
+        let source = &*session.image()?.disk_bytes();
+        let (wrapping, environment) = (Wrapping::of(FileFormat::Raw), &self.environment);
+        let export = Export { source, original: None, wrapping, environment, progress: &|_, _| {} };
+        export.to_file(file).about(path)
     }
 }
 

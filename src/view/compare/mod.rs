@@ -5,6 +5,8 @@ mod unified;
 
 use std::rc::Rc;
 
+use serde_json::json;
+
 use super::changes::EffectList;
 use super::{Printer, Report};
 use crate::analysis::changes::Effect;
@@ -13,7 +15,7 @@ use crate::analysis::structures::{self, Version};
 use crate::base::text::counted;
 use crate::base::{Error, Message, Observer, Result, Sink};
 use crate::fs::FileSystem;
-use crate::tools::compare::{Change, OtherImage, PathChange, TextDiff, TreeDiff};
+use crate::tools::compare::{Change, OtherImage, PathChange, TextDiff, TreeDiff, WholeChange};
 
 /// A comparison in any of its forms. The long ones are made as they are printed.
 pub enum Comparison {
@@ -21,6 +23,8 @@ pub enum Comparison {
     Files(Option<Box<TextDiff>>),
     /// With the other image, if the old tree is in one.
     Trees(Box<TreeDiff>, Option<Box<OtherImage>>),
+    /// A partition that is compared as a whole, unless it is the same.
+    Whole(Option<WholeChange>),
     Structures {
         fs: Rc<dyn FileSystem>,
         name: String,
@@ -32,7 +36,8 @@ pub enum Comparison {
 impl Report for Comparison {
     fn text(self, printer: &mut Printer) -> Result<()> {
         match self {
-            Comparison::Files(None) => Ok(()),
+            Comparison::Files(None) | Comparison::Whole(None) => Ok(()),
+            Comparison::Whole(Some(change)) => show_whole(change, printer),
             Comparison::Files(Some(found)) => {
                 found.render(printer)?;
                 conclude("the files differ", printer)
@@ -51,6 +56,21 @@ impl Report for Comparison {
     fn json(self, printer: &mut Printer) -> Result<()> {
         self.text(printer)
     }
+}
+
+fn show_whole(change: WholeChange, printer: &mut Printer) -> Result<()> {
+    let (word, first) = match change {
+        WholeChange::Added => ("added", None),
+        WholeChange::Removed => ("removed", None),
+        WholeChange::Changed(first) => ("changed", Some(first)),
+    };
+    if printer.out.json {
+        printer.out.object(&json!({ "path": null, "change": word, "offset": first }))?;
+    } else {
+        let place = first.map_or("as a whole".to_owned(), |first| format!("from byte {first}"));
+        printer.out.line(format!("{word:<7} {place}"))?;
+    }
+    conclude(word, printer)
 }
 
 fn show_trees(trees: &TreeDiff, other: Option<&OtherImage>, printer: &mut Printer) -> Result<()> {

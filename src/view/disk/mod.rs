@@ -2,6 +2,7 @@
 
 mod allocation;
 mod partitions;
+mod places;
 mod volumes;
 
 pub use allocation::InodeSpace;
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 pub use partitions::Partitions;
+pub use places::{Bare, ByPlace, Findings};
 
 use super::advice::explain_error;
 use super::fields::values::{field_fact, record_object};

@@ -4,7 +4,7 @@ use super::volumes::Volumes;
 use crate::base::{Result, text};
 use crate::disk::partition::Partition;
 use crate::fs::{Fact, Grid, Value};
-use crate::session::image::Image;
+use crate::session::image::{Identity, Image, Place};
 use crate::view::{Printer, Report};
 
 /// A type's code is cut to this length in text. Only a GPT's is longer.
@@ -25,7 +25,7 @@ enum Listing {
 /// One partition, and what was found in it.
 struct Row {
     partition: Partition,
-    holds: Option<&'static str>,
+    contents: Identity,
     is_open: bool,
 }
 
@@ -61,7 +61,7 @@ impl Listing {
         for partition in &table.partitions {
             rows.push(Row {
                 partition: partition.clone(),
-                holds: image.contents_of(partition),
+                contents: image.identity_of(Place::Partition(partition)),
                 is_open: open == Some(partition.number),
             });
         }
@@ -100,7 +100,7 @@ impl Row {
             Value::Number(partition.length / sector_size),
             Value::Size(partition.length),
             self.type_text().into(),
-            self.holds.into(),
+            self.contents.holds.into(),
             self.notes().into(),
         ]
     }
@@ -125,12 +125,20 @@ impl Row {
         if !self.partition.label.is_empty() {
             notes.push(text::quoted(&self.partition.label));
         }
+        if let Some(label) = &self.contents.label {
+            notes.push(format!("LABEL={}", text::escape(label)));
+        }
         notes.join(" ")
     }
 
     /// The row in JSON, where each value stands alone.
     fn facts(&self, sector_size: u64) -> Vec<Fact> {
         let partition = &self.partition;
+
+        // `label` is the partition's own name, and only without one that of its file system.
+        let fs_label = &self.contents.label;
+        let label =
+            fs_label.as_ref().filter(|_| partition.label.is_empty()).unwrap_or(&partition.label);
         vec![
             Fact::new("Number", u64::from(partition.number)),
             Fact::new("Start", partition.start / sector_size),
@@ -139,10 +147,14 @@ impl Row {
             Fact::new("Offset", partition.start),
             Fact::new("Type", partition.type_code.as_str()),
             Fact::new("Type name", partition.type_name),
-            Fact::new("Holds", self.holds),
+            Fact::new("Holds", self.contents.holds),
             Fact::new("Bootable", partition.bootable),
             Fact::new("Open", self.is_open),
-            Fact::new("Label", String::from_utf8_lossy(&partition.label).into_owned()),
+            Fact::new("Label", String::from_utf8_lossy(label).into_owned()),
+            Fact::new("Name", String::from_utf8_lossy(&partition.label).into_owned()),
+            Fact::new("FS label", fs_label.clone().map(Value::Name)),
+            Fact::new("UUID", self.contents.uuid.clone()),
+            Fact::new("PARTUUID", partition.uuid.as_str()),
         ]
     }
 }

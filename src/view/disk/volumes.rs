@@ -3,7 +3,7 @@
 use crate::base::Result;
 use crate::disk::lvm::LogicalVolume;
 use crate::fs::{Fact, Grid, Value};
-use crate::session::image::Image;
+use crate::session::image::{Identity, Image, Place};
 use crate::view::advice::explain_error;
 use crate::view::{Printer, Report};
 
@@ -13,7 +13,7 @@ pub struct Volumes(Vec<Row>);
 /// One volume, and what was found in it.
 struct Row {
     volume: LogicalVolume,
-    holds: Option<&'static str>,
+    contents: Identity,
     is_open: bool,
 }
 
@@ -25,7 +25,7 @@ impl Volumes {
         for volume in image.lvm.volumes() {
             rows.push(Row {
                 volume: volume.clone(),
-                holds: image.contents_of_volume(volume),
+                contents: image.identity_of(Place::Volume(volume)),
                 is_open: open == Some(&volume.name),
             });
         }
@@ -78,7 +78,7 @@ impl Row {
             Value::Size(volume.length),
             volume.kind.as_str().into(),
             Value::Number(volume.segments as u64),
-            self.holds.into(),
+            self.contents.holds.into(),
             notes.join(" ").into(),
         ]
     }
@@ -90,9 +90,11 @@ impl Row {
             Fact::new("Size", volume.length),
             Fact::new("Type", volume.kind.as_str()),
             Fact::new("Segments", volume.segments as u64),
-            Fact::new("Holds", self.holds),
+            Fact::new("Holds", self.contents.holds),
             Fact::new("Writable", volume.is_writable),
             Fact::new("Open", self.is_open),
+            Fact::new("Label", self.contents.label.clone().map(Value::Name)),
+            Fact::new("UUID", self.contents.uuid.clone()),
             Fact::new("Problem", self.problem()),
         ]
     }
