@@ -16,6 +16,8 @@ pub enum Needs {
     Nothing,
     /// An image, with or without a file system.
     Disk,
+    /// A disk that may be changed, with or without a file system.
+    DiskChanges,
     /// A file system to read.
     Files,
     /// Blocks may be written, whatever the state of the file system.

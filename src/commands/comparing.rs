@@ -2,15 +2,17 @@
 
 use std::path::Path;
 
-use super::command::{Flag, Operand};
+use super::command::{Flag, Needs, Operand};
 use super::file_views::{VERBOSE, folding};
 use super::{Args, Command, Context, Word, opening};
 use crate::base::{Observer, Result, text};
 use crate::fs::FileType;
-use crate::session::{Follow, ImagePath};
+use crate::session::{Follow, ImagePath, MountOptions};
 use crate::tools::compare;
-use crate::tools::compare::{Aspects, OtherImage, TextDiff, Tops, TreeDiff};
+use crate::tools::compare::{Aspects, OtherImage, Pair, TextDiff, Tops, TreeDiff};
+use crate::view::Either;
 use crate::view::compare::Comparison;
+use crate::view::disk::ByPlace;
 
 pub(super) const WITH: Flag =
     Flag::long("with", "another image, or a host folder").value("HOSTPATH", Operand::Host);
@@ -20,17 +22,20 @@ const FIELDS: Flag = Flag::long("fields", "the two images structure by structure
 const UNIFIED: Flag = Flag::new('u', "lines", "in a tree, also show the lines that differ");
 const CONTEXT: Flag = Flag::new('U', "unified", "N lines of context; default: 3").number();
 const BRIEF: Flag = Flag::new('q', "brief", "say only whether two files differ");
+const ALL: Flag = Flag::long("all", "with another image: every partition and logical volume");
 const RECURSIVE: Flag = Flag::new('r', "recursive", "accepted; trees are always compared whole");
 
 const USUAL_CONTEXT: u64 = 3;
 
 pub fn commands() -> Vec<Command> {
-    let mut flags = vec![WITH, META, TIMES, FIELDS, UNIFIED, CONTEXT, BRIEF, RECURSIVE, VERBOSE];
+    let mut flags =
+        vec![WITH, ALL, META, TIMES, FIELDS, UNIFIED, CONTEXT, BRIEF, RECURSIVE, VERBOSE];
     flags.extend(flags_for_other_image());
 
     let command = Command::new("diff", "compare files, trees or images", &diff)
         .takes("PATH PATH | --with HOSTPATH [PATH]", 0, 2, &[Operand::Path])
         .flags(flags.leak())
+        .needs(Needs::Disk)
         .details(
             "Fails if they differ. Two files are shown as `diff -u` shows them, up to 64 MiB and \
              2,000,000 lines each; of larger ones it says only whether they differ, and of binary ones \
@@ -58,12 +63,48 @@ fn flags_for_other_image() -> [Flag; 4] {
     ]
 }
 
-fn diff(cx: &mut Context, args: &Args) -> Result<Comparison> {
-    match args.value(WITH) {
-        None => diff_within(cx, args),
-        Some(with) if args.has(FIELDS) => diff_fields(cx, args, with),
-        Some(with) => diff_with(cx, args, with),
+fn diff(cx: &mut Context, args: &Args) -> Result<Either<Comparison, ByPlace<Comparison>>> {
+    if args.has(ALL) {
+        return diff_all(cx, args).map(Either::Right);
     }
+
+    cx.session.image()?.mounted()?;
+    Ok(Either::Left(match args.value(WITH) {
+        None => diff_within(cx, args)?,
+        Some(with) if args.has(FIELDS) => diff_fields(cx, args, with)?,
+        Some(with) => diff_with(cx, args, with)?,
+    }))
+}
+
+/// `diff --all --with IMAGE`.
+fn diff_all(cx: &mut Context, args: &Args) -> Result<ByPlace<Comparison>> {
+    let Some(with) = args.value(WITH) else { bail!(Invalid, "--all needs --with IMAGE") };
+    let chooses = [FIELDS, opening::PARTITION, opening::OFFSET, *opening::TYPE]
+        .iter()
+        .any(|flag| args.has(*flag));
+    ensure!(
+        args.operands.is_empty() && !chooses,
+        Invalid,
+        "--all compares whole disks, and takes no PATH, place or --fields"
+    );
+
+    let path = cx.host_path(with)?;
+    let options =
+        MountOptions { follow_backing: cx.follow_backing, ..opening::mount_options(args, None)? };
+    if cx.session.image()?.is_made_of(&path) {
+        cx.session.commit()?;
+    }
+    let other = cx.open(&path, &options)?;
+
+    let mut reports = Vec::new();
+    for (site, pair) in compare::pair_places(cx.session.image()?, &other) {
+        let report = pair.and_then(|pair| match pair {
+            Pair::Trees(tops) => Ok(Comparison::Trees(tree_diff(cx, args, *tops)?, None)),
+            Pair::Whole(change) => Ok(Comparison::Whole(change)),
+        });
+        reports.push((site, report));
+    }
+    Ok(ByPlace(reports))
 }
 
 /// `diff PATH PATH`.

@@ -10,6 +10,7 @@ use crate::base::{Cancel, NoHost, Observer, Result};
 use crate::fs::{Lesson, Sample};
 use crate::session::{MountOptions, Session};
 use crate::tools::browse::Browser;
+use crate::tools::disks::Job;
 use crate::tools::edit::Original;
 use crate::tools::marks::Points;
 use crate::tools::text::Characters;
@@ -170,6 +171,18 @@ impl Context {
         for notice in self.session.take_notices() {
             self.printer.note(notice);
         }
+    }
+
+    /// For a change to the whole disk.
+    pub(super) fn disk_job(&mut self) -> Job<'_> {
+        Job { session: &mut self.session, label: &self.label, observer: &mut self.printer }
+    }
+
+    /// Fails inside `trace` or `crash`, which follow the blocks of one file system.
+    pub(super) fn check_not_traced(&self) -> Result<()> {
+        let is_traced = self.session.volume().is_some_and(|volume| volume.is_traced());
+        ensure!(!is_traced, Invalid, "a change to the whole disk cannot be traced");
+        Ok(())
     }
 
     /// Fails under `--no-host`.

@@ -110,11 +110,19 @@ fn special_view(cx: &mut Context, args: &Args, view: &SpecialView) -> Result<Eit
     Ok(Either::Left(grid))
 }
 
+const REPAIR: Flag =
+    Flag::long("repair", "restore a GPT from its other copy, and move its backup to the end");
+
 const PARTS: Command = Command::new("parts", "the partitions and logical volumes", &parts)
-    .flags(&[FIELDS, SVG])
+    .flags(&[FIELDS, SVG, REPAIR])
     .needs(Needs::Disk);
 
 fn parts(cx: &mut Context, args: &Args) -> Result<Either<Partitions, Annotated>> {
+    if args.has(REPAIR) {
+        cx.check_not_traced()?;
+        cx.disk_job().repair_table()?;
+    }
+
     let image = cx.session.image()?;
     if args.has(FIELDS)
         && let Some(records) = image.partition_records()

@@ -1,25 +1,22 @@
-//! Opening, closing, saving and making images.
+//! Opening and closing images.
 
 use std::cell::RefCell;
 use std::path::Path;
 
-use super::command::{Flag, Needs, Operand};
-use super::opening::{self, LAYOUT, OFFSET, PARTITION, SAMPLE, TYPE_NAMES, WRITE};
-use super::{Args, Command, Context, format_options};
-use crate::base::{About, Advice, ByteOffset, Result, Statement};
-use crate::disk::Kind;
+use super::command::{Needs, Operand};
+use super::opening::{self, OFFSET, PARTITION, SAMPLE, WRITE};
+use super::{Args, Command, Context};
+use crate::base::{Advice, ByteOffset, Result, Statement};
+use crate::fs::registry;
 use crate::fs::settings::When;
-use crate::fs::{MakeOptions, formats, registry};
-use crate::session::image::endings::Made;
-use crate::session::image::{Image, Wrapping};
-use crate::session::make::Recipe;
+use crate::session::image::Image;
 use crate::session::{ImagePath, MountOptions};
 use crate::volume::Mode;
 
-/// The commands of this file. `mount` and `mkfs` depend on the registry of formats, so they cannot
-/// be constants. This is called once, and what it allocates lasts as long as the program.
+/// The commands of this file. `mount` depends on the registry of formats, so it cannot be a
+/// constant. This is called once, and what it allocates lasts as long as the program.
 pub fn commands() -> Vec<Command> {
-    vec![mount_command(), UMOUNT, SYNC, SAVE, mkfs_command()]
+    vec![mount_command(), UMOUNT, SYNC]
 }
 
 messages! {
@@ -27,12 +24,6 @@ messages! {
         ScratchInstead => "files cannot be changed in place here, so this is scratch mode; `save` makes a copy";
     }
 }
-
-const FORCE: Flag = Flag::new('f', "force", "overwrite HOSTFILE");
-const RAW: Flag = Flag::long("raw", "write the plain disk, in no container and not compressed");
-const VDI: Flag = Flag::long("vdi", "in a VirtualBox disk")
-    .value("fixed|dynamic", Operand::Choice(&["fixed", "dynamic"]));
-const MBR: Flag = Flag::long("mbr", "in one partition, 1 MiB into the disk");
 
 impl Context {
     /// Opens an image in place of the open one, which comes back if the command fails.
@@ -148,6 +139,17 @@ fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<(
     if is_turning && image.mode == Mode::Scratch && options.mode == Mode::ReadOnly {
         options.mode = Mode::Scratch;
     }
+    // A disk that is written back to its file is changed in memory, however that is asked for.
+    if let Some(write_back) = image.write_back() {
+        if options.mode == Mode::ReadOnly {
+            return cx.mount(&write_back.path.clone(), &options);
+        }
+        let turned = image.turn_to(options)?;
+        cx.session.check_none_open()?;
+        cx.session.mount(turned);
+        return Ok(());
+    }
+
     let is_lost = cx.session.has_lost_scratch_changes();
 
     if cx.session.has_unsaved_changes() && !is_lost {
@@ -227,105 +229,4 @@ const SYNC: Command = Command::new("sync", "put finished changes into the image 
 
 fn sync(cx: &mut Context, _: &Args) -> Result<()> {
     cx.session.commit()
-}
-
-const SAVE: Command =
-    Command::new("save", "write the whole image, with its scratch changes, to a new file", &save)
-        .takes("HOSTFILE", 1, 1, &[Operand::Host])
-        .flags(&[FORCE, RAW])
-        .untraceable()
-        .irreversible()
-        .details(
-            "Without --raw, the copy has the same kind of container and compression, and stands \
-             alone: it has no parent or snapshots. Any VMDK is saved as one sparse file. From an \
-             OVA or tar archive only the disk is saved, uncompressed.",
-        )
-        .example("rm /hello.txt; save copy.vdi");
-
-fn save(cx: &mut Context, args: &Args) -> Result<()> {
-    let path = cx.host_path(args.operands[0])?;
-    let wrapping = if args.has(RAW) { Wrapping::None } else { Wrapping::Same };
-    let image = cx.session.image()?;
-    image.save(&path, args.has(FORCE), wrapping)?;
-
-    let made = if args.has(RAW) { Made::PLAIN } else { image.made_by_copying() };
-    cx.session.notices.extend(made.unlike(&path));
-    cx.host_files.hand_over(&path);
-    Ok(())
-}
-
-fn mkfs_command() -> Command {
-    let operands = vec![Operand::Choice(&TYPE_NAMES), Operand::Host, Operand::Other];
-    let mut flags = format_options::flags(When::Making);
-    flags.extend([
-        Flag { help: "as this TOML file describes it, in place of TYPE", ..LAYOUT },
-        VDI,
-        MBR,
-        FORCE,
-    ]);
-    let types = opening::one_of(&TYPE_NAMES);
-    let mut details = format!(
-        "TYPE is {types}. SIZE is that of the whole disk, and the courses' layouts need none."
-    );
-    let makers = formats().filter_map(|format| format.maker.as_ref());
-    for maker in makers.filter(|maker| !maker.help.is_empty()) {
-        details = format!("{details} {}", maker.help);
-    }
-
-    Command::new("mkfs", "make a new image, and open it for writing", &mkfs)
-        .takes("TYPE HOSTFILE [SIZE]", 1, 3, operands.leak())
-        .flags(flags.leak())
-        .needs(Needs::Nothing)
-        .untraceable()
-        .irreversible()
-        .details(details.leak())
-        .example(
-            "mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ext4 disk.img 1G\n\
-             mkfs ecs150 disk.fs --blocks 100",
-        )
-}
-
-fn mkfs(cx: &mut Context, args: &Args) -> Result<()> {
-    // A layout takes the place of the first operand.
-    let file = usize::from(!args.has(LAYOUT));
-    let usage = "usage: mkfs TYPE HOSTFILE [SIZE], or mkfs --layout FILE HOSTFILE [SIZE]";
-    ensure!((file + 1..=file + 2).contains(&args.operands.len()), Invalid, "{usage}");
-
-    let format = cx.layout(args)?.map_or_else(|| registry::by_name(&args.operands[0].bytes), Ok)?;
-    let variety = registry::variety_named(format, &args.operands[0].bytes);
-    let path = cx.host_path(args.operands[file])?;
-    let settings = format_options::settings(args, When::Making)?;
-    let recipe = Recipe {
-        format,
-        container: container(args)?,
-        options: MakeOptions {
-            start: 0,
-            variety,
-            size: args.number(file + 1)?,
-            settings: settings.clone(),
-        },
-        partitioned: args.has(MBR),
-        overwrite: args.has(FORCE),
-    };
-
-    // Planning finds the mistakes in the options while the old image is still open.
-    let (plan, _) = recipe.plan()?;
-    cx.session.prepare_to_leave()?;
-    cx.session.unmount_to_write(&path, recipe.overwrite);
-    recipe.make(&path, &cx.session.environment).about(&path)?;
-    cx.session.notices.extend(plan.notices);
-    cx.session.notices.extend(Made { kind: recipe.container, ..Made::PLAIN }.unlike(&path));
-
-    let usual = MountOptions::in_mode(Mode::Write);
-    cx.mount(&path, &MountOptions { format: Some(format), settings, ..usual })
-}
-
-/// The kind of file that `mkfs` is to keep the disk in.
-fn container(args: &Args) -> Result<Kind> {
-    let Some(word) = args.value(VDI) else { return Ok(Kind::Raw) };
-    match word.bytes.as_slice() {
-        b"fixed" => Ok(Kind::FixedVdi),
-        b"dynamic" => Ok(Kind::DynamicVdi),
-        _ => bail!(Invalid, "--vdi is fixed or dynamic"),
-    }
 }

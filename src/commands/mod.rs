@@ -30,6 +30,7 @@ mod contents;
 mod crashing;
 mod descriptors;
 mod disk_views;
+mod disks;
 mod editing;
 mod file_views;
 mod finding;
@@ -41,13 +42,16 @@ mod info;
 mod layouts;
 pub mod lessons;
 mod listing;
+mod making;
 pub mod marking;
 pub mod opening;
 mod quiz;
 mod raw_edits;
 mod reading;
 mod rescue;
+mod saving;
 mod searching;
+mod seeding;
 mod session;
 mod teaching;
 mod transfer;
@@ -78,7 +82,7 @@ struct Family {
 
 /// Every command. The table is put together at its first use, so that entries, their options and
 /// their choices can be worked out from the registry of formats, as `images::commands` does.
-static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
+static FAMILIES: LazyLock<[Family; 13]> = LazyLock::new(|| {
     let family = |title, introduction, parts: &[&[Command]]| Family {
         title,
         introduction,
@@ -98,7 +102,13 @@ static FAMILIES: LazyLock<[Family; 12]> = LazyLock::new(|| {
              it fails.",
             &[changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS],
         ),
-        family("Images", "", &[&images::commands(), &[layouts::command()]]),
+        family("Images", "", &[&images::commands(), saving::COMMANDS, &[layouts::command()]]),
+        family(
+            "Disks",
+            "These need no root. A change to the open disk is made whole or not at all, and `undo` \
+             takes it back. `parts` lists the partitions, and `save` converts.",
+            &[&making::commands(), disks::COMMANDS],
+        ),
         family(
             "Rescue",
             "First copy out what can be read, with `get -r / HOSTDIR`. Then try a repair with \
@@ -221,6 +231,7 @@ fn require(cx: &mut Context, needs: Needs) -> Result<()> {
 
     match needs {
         Needs::Nothing | Needs::Disk => {}
+        Needs::DiskChanges => cx.session.image()?.check_editable()?,
         Needs::Files => _ = cx.session.image()?.mounted()?,
         Needs::RawWrites => cx.session.files()?.fs.volume().check_writable()?,
         Needs::Changes => _ = cx.session.changeable_files()?,

@@ -3,13 +3,14 @@
 use super::command::{Flag, Needs, Operand};
 use super::{Args, Command, Context};
 use crate::analysis::{check, repair};
-use crate::base::{Result, text};
-use crate::fs::Code;
+use crate::base::{Observer, Result, text};
+use crate::fs::{Code, FileSystem};
 use crate::session::ImagePath;
 use crate::tools::deleted::{DeletedFile, deleted_under};
 use crate::tools::undelete;
 use crate::view::Either;
 use crate::view::check::{Checked, Detail};
+use crate::view::disk::ByPlace;
 use crate::view::repair::Repaired;
 
 pub const COMMANDS: &[Command] = &[CHECK, DELETED, UNDELETE];
@@ -22,8 +23,10 @@ const STRICT: Flag = Flag::long("strict", "fail on a note too");
 const ONLY: Flag = Flag::long("only", "count only the findings with these codes, as in --json")
     .value("CODE,…", Operand::Other);
 
+const ALL: Flag = Flag::long("all", "every partition and logical volume");
+
 const CHECK: Command = Command::new("check", "look for inconsistencies, and explain each", &check)
-    .flags(&[REPAIR, VERBOSE, STRICT, ONLY])
+    .flags(&[REPAIR, VERBOSE, STRICT, ONLY, ALL])
     .needs(Needs::Disk)
     .details(
         "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
@@ -31,33 +34,74 @@ const CHECK: Command = Command::new("check", "look for inconsistencies, and expl
     )
     .example("check\niset /hello.txt links 5; check --repair");
 
-/// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
-fn check(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
+fn check(
+    cx: &mut Context,
+    args: &Args,
+) -> Result<Either<Either<Checked, Repaired>, ByPlace<Checked>>> {
+    if args.has(ALL) {
+        return check_all(cx, args).map(Either::Right);
+    }
     if args.has(REPAIR) {
         let is_choosy = args.has(STRICT) || args.has(ONLY);
         ensure!(!is_choosy, Invalid, "--repair mends every error, and takes no --strict or --only");
         cx.open_past_damage()?;
     }
     let fs = cx.session.files()?.fs;
+    heeding_checksums(&*fs, || check_or_repair(cx, args)).map(Either::Left)
+}
+
+/// Finding bad checksums is part of its job, so it heeds them even under `--ignore-checksums`.
+fn heeding_checksums<T>(fs: &dyn FileSystem, work: impl FnOnce() -> T) -> T {
     let was_ignoring = fs.volume().ignore_checksums(false);
     if was_ignoring {
         fs.forget();
     }
-    let outcome = fs.volume().without_notices(|| check_or_repair(cx, args));
+    let outcome = fs.volume().without_notices(work);
     fs.volume().ignore_checksums(was_ignoring);
     outcome
+}
+
+fn check_all(cx: &mut Context, args: &Args) -> Result<ByPlace<Checked>> {
+    ensure!(
+        !args.has(REPAIR),
+        Invalid,
+        "--repair mends one file system; choose it with `mount -w -p N`"
+    );
+    chosen_codes(args)?;
+
+    let image = cx.session.image()?;
+    let mut reports = Vec::new();
+    for place in image.places() {
+        let found = image.open_at(place).transpose();
+        let Some(fs) = found else {
+            let holds = image.occupant_of(place)?.unwrap_or("no file system that fsdive knows");
+            cx.printer.note(format!("{}holds {holds}, and is not checked", place.site()).into());
+            continue;
+        };
+        let check =
+            |fs: &dyn FileSystem| heeding_checksums(fs, || checked(fs, image.name.clone(), args));
+        reports.push((place.site(), fs.and_then(|fs| check(&*fs))));
+    }
+    ensure!(!reports.is_empty(), Invalid, "the disk has no file system to check");
+    Ok(ByPlace(reports))
+}
+
+fn detail(args: &Args) -> Detail {
+    if args.has(VERBOSE) { Detail::Each } else { Detail::OneForEachCause }
+}
+
+fn checked(fs: &dyn FileSystem, image: String, args: &Args) -> Result<Checked> {
+    let codes = chosen_codes(args)?;
+    let mut report = check::run(fs.as_audit()?)?;
+    let left_out = args.has(ONLY).then(|| report.keep_only(&codes));
+    Ok(Checked { image, detail: detail(args), report, left_out, is_strict: args.has(STRICT) })
 }
 
 fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repaired>> {
     let image = cx.session.image()?.name.clone();
     let fs = cx.session.files()?.fs;
-    let detail = if args.has(VERBOSE) { Detail::Each } else { Detail::OneForEachCause };
     if !args.has(REPAIR) {
-        let codes = chosen_codes(args)?;
-        let mut report = check::run(fs.as_audit()?)?;
-        let left_out = args.has(ONLY).then(|| report.keep_only(&codes));
-        let is_strict = args.has(STRICT);
-        return Ok(Either::Left(Checked { image, detail, report, left_out, is_strict }));
+        return checked(&*fs, image, args).map(Either::Left);
     }
 
     fs.as_repair()?.check_repairable()?;
@@ -71,7 +115,7 @@ fn check_or_repair(cx: &mut Context, args: &Args) -> Result<Either<Checked, Repa
         cx.session.reload();
         Ok(cx.session.files()?.fs)
     })?;
-    Ok(Either::Right(Repaired { image, outcome, detail }))
+    Ok(Either::Right(Repaired { image, outcome, detail: detail(args) }))
 }
 
 pub(super) fn chosen_codes(args: &Args) -> Result<Vec<Code>> {

@@ -6,22 +6,24 @@ use std::{io, mem};
 use super::changing::RECURSIVE;
 use super::command::{Flag, MANY, Needs, Operand};
 use super::host_files::{GetOptions, Getting, PutOptions};
+use super::opening::PARTITION;
 use super::{Args, Command, Context, StandardInput, Word};
 use crate::base::{About, Error, Found, Result};
-use crate::session::{Follow, ImagePath};
+use crate::session::image::Selector;
+use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::ChosenOwner;
 use crate::tools::pack::pack;
 use crate::tools::query;
 use crate::tools::receive::put_stream;
 use crate::tools::tar::ArchivePart;
-use crate::tools::unpack::{HostStream, unpack};
+use crate::tools::unpack::{HostStream, UnpackOptions, unpack};
 use crate::view::Stream;
 
 pub const COMMANDS: &[Command] = &[GET, PUT, LCD];
 
 /// In place of an archive's name: the standard input or output.
 const STANDARD_STREAM: &[u8] = b"-";
-const STANDARD_INPUT: [&[u8]; 4] =
+pub(super) const STANDARD_INPUT: [&[u8]; 4] =
     [STANDARD_STREAM, b"/dev/stdin", b"/dev/fd/0", b"/proc/self/fd/0"];
 
 const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with - to the output");
@@ -137,10 +139,15 @@ const FROM_TAR: Flag =
 const OWNER: Flag =
     Flag::long("owner", "give every copy this owner").value("UID:GID", Operand::Other);
 
+const WHITEOUTS: Flag = Flag::long("whiteouts", "with --tar: apply it as a container's layer");
+const STRIP: Flag =
+    Flag::long("strip-components", "with --tar: drop N leading names of each path").number();
+const WHOLE: Flag = Flag { help: "HOSTPATH is all the bytes of this partition", ..PARTITION };
+
 const PUT: Command = Command::new("put", "copy in from the host", &put)
-    .takes("HOSTPATH… PATH", 2, MANY, &[Operand::Host, Operand::PathOrHost])
-    .flags(&[RECURSIVE, OWNER, FROM_TAR])
-    .needs(Needs::Changes)
+    .takes("HOSTPATH… PATH", 1, MANY, &[Operand::Host, Operand::PathOrHost])
+    .flags(&[RECURSIVE, OWNER, FROM_TAR, WHITEOUTS, STRIP, WHOLE])
+    .needs(Needs::Disk)
     .details(
         "The reverse of `get`, and it keeps owners, extended attributes and ACLs too. Contents \
          that the format cannot hold are an error, and then nothing is copied. An owner that it \
@@ -154,13 +161,38 @@ const PUT: Command = Command::new("put", "copy in from the host", &put)
          get --tar /docs docs.tar; put --tar docs.tar /copy",
     );
 
+/// What `--owner` stands for.
+pub(super) fn chosen_owner(files: &Files, typed: Option<&[u8]>) -> Result<ChosenOwner> {
+    let Some(typed) = typed else { return Ok(ChosenOwner::default()) };
+    let chosen = query::owner_named(files, typed)?;
+    Ok(ChosenOwner { uid: chosen.uid, gid: chosen.gid, as_root: None })
+}
+
+fn put_partition(cx: &mut Context, args: &Args, which: &Word) -> Result<()> {
+    let is_plain = [RECURSIVE, OWNER, FROM_TAR].into_iter().all(|flag| !args.has(flag));
+    ensure!(is_plain && args.operands.len() == 1, Invalid, "usage: put --partition N HOSTFILE");
+    cx.session.image()?.check_editable()?;
+    cx.check_not_traced()?;
+
+    let source = open_stream(cx, args.operands[0])?;
+    cx.disk_job().fill_partition(&Selector::from_typed(&which.bytes), source)
+}
+
 fn put(cx: &mut Context, args: &Args) -> Result<()> {
-    let last = args.operands.len() - 1;
-    let mut owner = ChosenOwner::default();
-    if let Some(word) = args.value(OWNER) {
-        let chosen = query::owner_named(&cx.session.files()?, &word.bytes)?;
-        owner = ChosenOwner { uid: chosen.uid, gid: chosen.gid };
+    let is_for_archive = args.has(WHITEOUTS) || args.has(STRIP);
+    ensure!(
+        args.has(FROM_TAR) || !is_for_archive,
+        Invalid,
+        "--whiteouts and --strip-components need --tar"
+    );
+    if let Some(which) = args.value(WHOLE) {
+        return put_partition(cx, args, which);
     }
+
+    let last = args.operands.len() - 1;
+    ensure!(last > 0, Invalid, "too few arguments; usage: {}", PUT.synopsis());
+    let typed_owner = args.value(OWNER).map(|word| &word.bytes[..]);
+    let owner = chosen_owner(&cx.session.changeable_files()?, typed_owner)?;
     if args.has(FROM_TAR) {
         return put_tar(cx, args, owner);
     }
@@ -195,7 +227,9 @@ fn put_tar(cx: &mut Context, args: &Args, owner: ChosenOwner) -> Result<()> {
 
     // An ACL may name its users and groups.
     let lookup = |name: &[u8]| query::owner_named(&files, name);
-    unpack(&files, source, &target, owner, &lookup, &mut cx.printer)
+    let strip = usize::try_from(args.number_of(STRIP)?.unwrap_or(0)).unwrap_or(usize::MAX);
+    let options = UnpackOptions { owner, strip, is_layer: args.has(WHITEOUTS) };
+    unpack(&files, source, &target, options, &lookup, &mut cx.printer)
 }
 
 /// Whether a host path stands for a file that this program was given open, such as a pipe.
@@ -203,7 +237,7 @@ fn names_a_descriptor(path: &[u8]) -> bool {
     path == b"/dev/stdin" || path.starts_with(b"/dev/fd/") || path.starts_with(b"/proc/self/fd/")
 }
 
-fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
+pub(super) fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
     if !STANDARD_INPUT.contains(&&word.bytes[..]) {
         let path = cx.host_path(word)?;
         let bytes = cx.open_on_host(&path)?;

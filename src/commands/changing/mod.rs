@@ -276,7 +276,7 @@ fn mknod(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 const UNDO: Command = Command::new("undo", "take back the latest change", &undo)
-    .needs(Needs::RawWrites)
+    .needs(Needs::DiskChanges)
     .untraceable()
     .details(
         "Repeat it to go further back, while this image is open: up to 1,000 commands, within \
@@ -285,9 +285,9 @@ const UNDO: Command = Command::new("undo", "take back the latest change", &undo)
     .example("rm -r /docs; undo");
 
 fn undo(cx: &mut Context, _: &Args) -> Result<()> {
-    let change = cx.session.undo()?;
+    let label = cx.session.undo()?;
     if cx.is_typed {
-        cx.session.notices.push(format!("took back `{}`", change.label).into());
+        cx.session.notices.push(format!("took back `{label}`").into());
     }
     Ok(())
 }
