@@ -76,9 +76,9 @@ fn mkfs_command() -> Command {
         .irreversible()
         .details(details.leak())
         .example(
-            "mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ext4 disk.img 1G --label data\n\
-             mkfs ecs150 disk.fs --blocks 100\n\
-             get -r /docs notes; mkfs fat notes.img auto+20% --from notes",
+            "get -r /docs notes; mkfs fat notes.img auto+20% --from notes\n\
+             mkfs ext2 disk.vdi 128M --vdi dynamic --mbr\nmkfs ext4 disk.img 1G --label data\n\
+             mkfs ecs150 disk.fs --blocks 100",
         )
 }
 

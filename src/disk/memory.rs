@@ -44,7 +44,7 @@ impl Device for Memory {
     }
 
     fn begin_batch(&self) -> Result<Box<dyn Batch + '_>> {
-        Ok(Box::new(MemoryBatch { memory: self, size: self.size(), writes: Vec::new() }))
+        Ok(Box::new(MemoryBatch { memory: self, size: None, writes: Vec::new() }))
     }
 
     fn savepoint(&self) -> Savepoint {
@@ -59,13 +59,13 @@ impl Device for Memory {
 /// Memory does not outlive a crash, so its batch needs no journal.
 struct MemoryBatch<'a> {
     memory: &'a Memory,
-    size: u64,
+    size: Option<u64>,
     writes: Vec<(ByteOffset, Vec<u8>)>,
 }
 
 impl Batch for MemoryBatch<'_> {
     fn set_size(&mut self, size: u64) -> Result<()> {
-        self.size = size;
+        self.size = Some(size);
         Ok(())
     }
 
@@ -75,7 +75,9 @@ impl Batch for MemoryBatch<'_> {
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
-        self.memory.resize(self.size)?;
+        if let Some(size) = self.size {
+            self.memory.resize(size)?;
+        }
         for (offset, bytes) in &self.writes {
             self.memory.write_unreferenced(*offset, bytes)?;
         }

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::registry::FileFormat;
 use super::tables::Tables;
+use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kept, Kind, Mapping};
 use crate::base::clock::Clock;
 use crate::base::device::Device;
@@ -55,8 +55,9 @@ impl Container for Raw {
         Ok(Vec::new())
     }
 
-    fn export(&self, source: &dyn Device, destination: Destination) -> Result<()> {
-        FileFormat::Raw.export(source, destination)
+    fn export(&self, source: &dyn Device, to: Destination) -> Result<()> {
+        let empty = create(to.file, source.size(), &to.environment.clock)?;
+        VirtualDisk::new(empty, None, to.environment).fill_from(source)
     }
 
     fn is_raw(&self) -> bool {

@@ -1,8 +1,9 @@
 //! Choosing the partition or logical volume, and the format, by content alone.
 
 use super::contents::{Instead, Probe};
-use super::named::{self, Part};
+use super::named;
 use super::options::{MountOptions, Selector};
+use super::place::Place;
 use super::remarks::{self, Fault, MOST_NAMED, NothingToOpen, Remark, Site, TableState};
 use super::survey::{default_part, parts_to_name, remark_on, suits};
 use crate::base::{ByteOffset, Error, Message, Result};
@@ -62,11 +63,11 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
 
     let (mut partition, mut logical_volume) = (None, None);
     let found = match chosen {
-        Part::Partition(part) => {
+        Place::Partition(part) => {
             partition = Some(part.clone());
             format_for(probe, probe.partition(part), chosen.site(), options)
         }
-        Part::Volume(volume) => {
+        Place::Volume(volume) => {
             logical_volume = Some(volume.clone());
             let overlap = lvm.check_apart(volume, table.as_ref());
             if options.mode == Mode::Write {
@@ -76,7 +77,7 @@ pub fn choose(probe: &Probe, options: &MountOptions, notices: &mut Vec<Message>)
             notices.extend(overlap.clone().err().map(Message::from));
             in_volume(probe, volume, overlap.err(), options)
         }
-        Part::WholeDisk => without_partition(probe, table.as_ref(), &lvm, table_fault, options),
+        Place::WholeDisk => without_partition(probe, table.as_ref(), &lvm, table_fault, options),
     };
     Ok(Choice { table, lvm, partition, logical_volume, found })
 }
@@ -88,9 +89,11 @@ pub(super) fn select<'a>(
     lvm: &'a Lvm,
     selector: &Selector,
     table_fault: Option<&Error>,
-) -> Result<Part<'a>> {
+) -> Result<Place<'a>> {
     match selector {
-        Selector::Number(number) => numbered(partitions, *number, table_fault).map(Part::Partition),
+        Selector::Number(number) => {
+            numbered(partitions, *number, table_fault).map(Place::Partition)
+        }
         Selector::Name(name) => named::find(probe, partitions, lvm, name),
     }
 }
@@ -143,7 +146,7 @@ fn in_volume(
     objection: Option<Error>,
     options: &MountOptions,
 ) -> Result<Found> {
-    let site = Part::Volume(volume).site();
+    let site = Place::Volume(volume).site();
     match probe.volume(volume, objection) {
         Ok(slice) => format_for(probe, slice, site, options),
         Err(why) => bail!(Fault::NoFileSystem { site, instead: Instead::Unreadable { why } }),
@@ -192,7 +195,7 @@ fn without_partition(
 
     let partitions: Vec<&Partition> = table.into_iter().flat_map(Table::usable).collect();
     let parts = parts_to_name(&partitions, lvm).into_iter().take(MOST_NAMED);
-    let suggestion = |part: Part| {
+    let suggestion = |part: Place| {
         Some(Remark { site: part.site(), instead: probe.fitting(part.slice(probe).ok()?)? })
     };
     let mut remarks: Vec<Remark> =

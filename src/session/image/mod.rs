@@ -11,12 +11,13 @@ mod copy;
 mod detect;
 mod edit;
 pub mod endings;
+mod every_place;
 mod fstab;
 pub mod make;
 mod named;
 mod open;
 mod options;
-mod places;
+mod place;
 mod remarks;
 mod save;
 pub mod scan;
@@ -30,7 +31,7 @@ use std::sync::Arc;
 
 pub use edit::Reopen;
 pub use options::{MountOptions, Selector};
-pub use places::{Identity, Place};
+pub use place::{Identity, Place};
 pub use remarks::Site;
 pub use save::{Saved, Saving, WriteBack};
 

@@ -1,11 +1,10 @@
 //! `-p NAME`: finding a file system by a logical volume's name, a GPT name or its own label.
 
 use super::contents::Probe;
-use super::places::Identity;
+use super::place::{Identity, Place};
 use super::remarks::{MOST_NAMED, Site};
 use crate::base::{Advice, Result, text};
-use crate::disk::Slice;
-use crate::disk::lvm::{LogicalVolume, Lvm};
+use crate::disk::lvm::Lvm;
 use crate::disk::partition::Partition;
 
 errors! {
@@ -17,38 +16,13 @@ errors! {
     }
 }
 
-/// A part of a disk that can hold a file system.
-#[derive(Clone, Copy)]
-pub enum Part<'a> {
-    WholeDisk,
-    Partition(&'a Partition),
-    Volume(&'a LogicalVolume),
-}
-
-impl Part<'_> {
-    pub fn site(self) -> Site {
-        match self {
-            Part::WholeDisk => Site::WholeDisk,
-            Part::Partition(partition) => Site::Partition(partition.number),
-            Part::Volume(volume) => Site::Volume(volume.name.clone()),
-        }
-    }
-
-    /// Its bytes, to be looked into.
-    pub fn slice(self, probe: &Probe) -> Result<Slice> {
-        match self {
-            Part::WholeDisk => Ok(probe.whole_disk()),
-            Part::Partition(partition) => Ok(probe.partition(partition)),
-            Part::Volume(volume) => probe.volume(volume, None),
-        }
-    }
-
+impl Place<'_> {
     /// What the partition table or LVM calls it.
     fn given_name(self) -> Option<Vec<u8>> {
         match self {
-            Part::WholeDisk => None,
-            Part::Partition(partition) => Some(partition.label.clone()),
-            Part::Volume(volume) => Some(volume.name.clone().into()),
+            Place::WholeDisk => None,
+            Place::Partition(partition) => Some(partition.label.clone()),
+            Place::Volume(volume) => Some(volume.name.clone().into()),
         }
     }
 
@@ -58,7 +32,7 @@ impl Part<'_> {
             (Tag::Name, _) => self.given_name(),
             (Tag::Label, _) => Identity::of(probe, self).label,
             (Tag::Uuid, _) => Identity::of(probe, self).uuid.map(String::into_bytes),
-            (Tag::PartitionUuid, Part::Partition(it)) => Some(it.uuid.clone().into_bytes()),
+            (Tag::PartitionUuid, Place::Partition(it)) => Some(it.uuid.clone().into_bytes()),
             (Tag::PartitionUuid, _) => None,
         }
     }
@@ -88,11 +62,11 @@ pub fn find<'a>(
     partitions: &[&'a Partition],
     lvm: &'a Lvm,
     name: &[u8],
-) -> Result<Part<'a>> {
-    let mut parts: Vec<Part> = partitions.iter().copied().map(Part::Partition).collect();
-    parts.extend(lvm.volumes().map(Part::Volume));
+) -> Result<Place<'a>> {
+    let mut parts: Vec<Place> = partitions.iter().copied().map(Place::Partition).collect();
+    parts.extend(lvm.volumes().map(Place::Volume));
     if parts.is_empty() {
-        parts.push(Part::WholeDisk);
+        parts.push(Place::WholeDisk);
     }
 
     let mut known = Vec::new();

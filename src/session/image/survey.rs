@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::contents::{Instead, Probe, is_blank};
-use super::named::Part;
 use super::options::MountOptions;
+use super::place::Place;
 use super::remarks::{self, Others, Remark};
 use crate::base::Message;
 use crate::disk::lvm::{self, Lvm};
@@ -20,12 +20,12 @@ pub fn default_part<'a>(
     lvm: &'a Lvm,
     options: &MountOptions,
     notices: &mut Vec<Message>,
-) -> Part<'a> {
-    let mut parts: Vec<Part> = partitions.iter().copied().map(Part::Partition).collect();
-    parts.push(Part::WholeDisk);
-    parts.extend(lvm.volumes().map(Part::Volume));
+) -> Place<'a> {
+    let mut parts: Vec<Place> = partitions.iter().copied().map(Place::Partition).collect();
+    parts.push(Place::WholeDisk);
+    parts.extend(lvm.volumes().map(Place::Volume));
     if parts.len() == 1 {
-        return Part::WholeDisk;
+        return Place::WholeDisk;
     }
 
     // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
@@ -34,9 +34,9 @@ pub fn default_part<'a>(
     for part in parts {
         let Ok(slice) = part.slice(probe) else { continue };
         let may_be_blank = match part {
-            Part::WholeDisk => true,
-            Part::Partition(_) => is_forced || partitions.len() == 1,
-            Part::Volume(_) => is_forced,
+            Place::WholeDisk => true,
+            Place::Partition(_) => is_forced || partitions.len() == 1,
+            Place::Volume(_) => is_forced,
         };
         if !suits(probe, &slice, options) || (!may_be_blank && is_blank(&slice)) {
             continue;
@@ -50,13 +50,13 @@ pub fn default_part<'a>(
 
     let Some(chosen) = first.or(last_resort) else {
         // A format that is forced goes on the first part that is not LVM's own.
-        let is_plain = |part: &Part| part.slice(probe).is_ok_and(|it| !lvm::has_label(&it));
-        let partitions = partitions.iter().copied().map(Part::Partition);
-        let mut parts = partitions.clone().chain(lvm.volumes().map(Part::Volume));
+        let is_plain = |part: &Place| part.slice(probe).is_ok_and(|it| !lvm::has_label(&it));
+        let partitions = partitions.iter().copied().map(Place::Partition);
+        let mut parts = partitions.clone().chain(lvm.volumes().map(Place::Volume));
         let insisted = parts.find(is_plain).or(partitions.clone().next());
-        return insisted.filter(|_| is_forced).unwrap_or(Part::WholeDisk);
+        return insisted.filter(|_| is_forced).unwrap_or(Place::WholeDisk);
     };
-    if !matches!(chosen, Part::WholeDisk) {
+    if !matches!(chosen, Place::WholeDisk) {
         let others = what_else(probe, partitions, lvm, chosen);
         if others.readable.len() + others.readable_volumes.len() + others.remarks.len() > 0 {
             notices.push(others.into());
@@ -66,15 +66,15 @@ pub fn default_part<'a>(
 }
 
 /// The partitions and the logical volumes. A physical volume is spoken for by its logical ones.
-pub fn parts_to_name<'a>(partitions: &[&'a Partition], lvm: &'a Lvm) -> Vec<Part<'a>> {
+pub fn parts_to_name<'a>(partitions: &[&'a Partition], lvm: &'a Lvm) -> Vec<Place<'a>> {
     let mappings = lvm.volumes().filter_map(|volume| volume.mapping.as_ref().ok());
     let spoken_for: BTreeSet<u32> = mappings.flat_map(|mapping| mapping.partitions()).collect();
     let plain = partitions.iter().copied().filter(|it| !spoken_for.contains(&it.number));
-    plain.map(Part::Partition).chain(lvm.volumes().map(Part::Volume)).collect()
+    plain.map(Place::Partition).chain(lvm.volumes().map(Place::Volume)).collect()
 }
 
 /// What a part has instead of a file system, if that can be told.
-pub fn remark_on(probe: &Probe, part: Part) -> Option<Remark> {
+pub fn remark_on(probe: &Probe, part: Place) -> Option<Remark> {
     let instead = match part.slice(probe) {
         Ok(slice) => probe.what_is_in(&slice)?,
         Err(why) => Instead::Unreadable { why },
@@ -83,7 +83,7 @@ pub fn remark_on(probe: &Probe, part: Part) -> Option<Remark> {
 }
 
 /// Looks into every part but the `chosen` one.
-fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Part) -> Others {
+fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Place) -> Others {
     let (mut readable, mut readable_volumes, mut remarks) = (Vec::new(), Vec::new(), Vec::new());
     for other in parts_to_name(partitions, lvm) {
         if other.site() == chosen.site() {
@@ -93,9 +93,9 @@ fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Part) 
 
         if written.as_ref().is_some_and(|slice| probe.is_recognised(slice)) {
             match other {
-                Part::Partition(partition) => readable.push(partition.number),
-                Part::Volume(volume) => readable_volumes.push(volume.name.clone()),
-                Part::WholeDisk => {}
+                Place::Partition(partition) => readable.push(partition.number),
+                Place::Volume(volume) => readable_volumes.push(volume.name.clone()),
+                Place::WholeDisk => {}
             }
         } else if let Some(remark) = remark_on(probe, other) {
             remarks.push(remark);
@@ -106,7 +106,7 @@ fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Part) 
     // A hybrid disc is ISO 9660 from its first byte, and its partitions are only ways to boot it.
     let whole = probe.whole_disk();
     if foreign::identify(&whole).is_some_and(|found| matches!(found.name, "ISO" | "UDF")) {
-        remarks.splice(0..0, remark_on(probe, Part::WholeDisk));
+        remarks.splice(0..0, remark_on(probe, Place::WholeDisk));
     }
     remarks::order(&mut remarks);
     Others { chosen: chosen.site(), readable, readable_volumes, remarks }

@@ -4,43 +4,13 @@ use std::rc::Rc;
 
 use super::carry::Carried;
 use super::contents::{Probe, is_blank};
-use super::named::Part;
+use super::place::{Identity, Place};
 use super::{Image, MountOptions, Selector, Site, survey};
 use crate::base::{Cancel, Result};
 use crate::disk::partition::{Partition, Table};
 use crate::disk::{Slice, foreign};
 use crate::fs::{Evidence, FileSystem, registry};
 use crate::volume::Mode;
-
-/// A partition, a logical volume, or a disk that has neither.
-pub type Place<'a> = Part<'a>;
-
-/// What is in a place, and what that calls itself.
-#[derive(Default)]
-pub struct Identity {
-    /// Its kind, in a word.
-    pub holds: Option<&'static str>,
-    pub label: Option<Vec<u8>>,
-    pub uuid: Option<String>,
-}
-
-impl Identity {
-    pub(super) fn of(probe: &Probe, part: Part) -> Identity {
-        let is_extended = matches!(part, Part::Partition(partition) if partition.extended);
-        let Some(slice) = part.slice(probe).ok().filter(|_| !is_extended) else {
-            return Identity::default();
-        };
-
-        let holds = probe.describe_slice(&slice);
-        let fs = probe.file_system(slice);
-        let inspect = fs.as_deref().and_then(|fs| fs.as_inspect().ok());
-        Identity {
-            holds,
-            label: inspect.and_then(|fs| fs.label()).filter(|label| !label.is_empty()),
-            uuid: inspect.and_then(|fs| fs.uuid()),
-        }
-    }
-}
 
 impl Image {
     /// The disk with this session's changes, to be looked into.
@@ -58,8 +28,8 @@ impl Image {
 
     pub fn places(&self) -> Vec<Place<'_>> {
         let mut places = survey::parts_to_name(&self.usable_partitions(), &self.lvm);
-        if self.table.is_none() && places.is_empty() || self.is_open_at(Part::WholeDisk) {
-            places.insert(0, Part::WholeDisk);
+        if self.table.is_none() && places.is_empty() || self.is_open_at(Place::WholeDisk) {
+            places.insert(0, Place::WholeDisk);
         }
         places
     }
@@ -67,9 +37,9 @@ impl Image {
     /// Whether the open file system is in this place.
     pub fn is_open_at(&self, place: Place) -> bool {
         let open = match (&self.partition, &self.logical_volume) {
-            (Some(partition), _) => Part::Partition(partition),
-            (None, Some(volume)) => Part::Volume(volume),
-            (None, None) => Part::WholeDisk,
+            (Some(partition), _) => Place::Partition(partition),
+            (None, Some(volume)) => Place::Volume(volume),
+            (None, None) => Place::WholeDisk,
         };
         self.mounted.is_ok() && open.site() == place.site()
     }
