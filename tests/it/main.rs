@@ -6,6 +6,7 @@
 
 mod commands;
 mod containers;
+mod disks;
 mod ext;
 mod formats;
 mod layouts;

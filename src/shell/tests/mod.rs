@@ -1,6 +1,8 @@
 //! Tests of whole commands that must reach inside: to inject a fault, to bring a format of their
 //! own, or to take the host away.
 
+mod crashed_files;
+mod disk_cuts;
 mod failures;
 mod power_cuts;
 mod smallest_format;

@@ -3,109 +3,31 @@
 //! The script runs once while every write and flush is recorded. Any state that a crash could
 //! leave is then built from that record: all that was flushed, and any part of what was not.
 
-use std::collections::{BTreeMap, HashSet};
-use std::fs::{self, File};
+use std::collections::HashSet;
+use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 
-use crate::base::{Environment, is_zero};
-use crate::disk::Kind;
+use super::crashed_files::{Sparse, after_crash};
+use crate::disk::FileFormat;
 use crate::disk::faults::{self, Fault, Operation};
-use crate::fs::{MakeOptions, registry};
-use crate::host::platform;
-use crate::session::make::Recipe;
 use crate::{Outcome, run_captured};
 
 #[path = "../../../tests/it/support/tools.rs"]
 #[allow(dead_code)]
-mod tools;
+pub(super) mod tools;
 
 #[path = "../../../tests/it/support/layouts.rs"]
 #[allow(dead_code)]
 mod layouts;
-
-const SECTOR: usize = 512;
 
 /// New blocks, growth, streaming, overwriting, reuse of freed blocks, and undo across a commit.
 const SCRIPT: &str = "echo one > 1\nmkdir -p 5/6\nput SMALL 2\nsync\nput LARGE 3\nmv 1 4\n\
     sync\nopen 2; write 0 over; close 0\nrm 2\n\
     put OTHER 7\nsync\nundo\nundo\nsync\nput SMALL 3\ncp 4 5/6/8\n\
     sync\ntruncate 3 SHORTER\nrm -r 5\nput LARGE 9";
-
-/// A file, by sector, so that one of 64 MiB costs only what it holds.
-#[derive(Clone, Default, Hash)]
-struct Sparse {
-    length: u64,
-    sectors: BTreeMap<u64, [u8; SECTOR]>,
-}
-
-impl Sparse {
-    fn write(&mut self, offset: u64, bytes: &[u8], mut lands: impl FnMut() -> bool) {
-        let (mut at, mut rest) = (offset, bytes);
-        while !rest.is_empty() {
-            let within = at as usize % SECTOR;
-            let (part, after) = rest.split_at(rest.len().min(SECTOR - within));
-            if lands() {
-                if !is_zero(part) || self.sectors.contains_key(&(at / 512)) {
-                    self.sectors.entry(at / 512).or_insert([0; SECTOR])[within..][..part.len()]
-                        .copy_from_slice(part);
-                }
-                self.length = self.length.max(at + part.len() as u64);
-            }
-            (at, rest) = (at + part.len() as u64, after);
-        }
-    }
-
-    fn store(&self, path: &Path) {
-        let file = File::create(path).unwrap();
-        let sectors: Vec<_> = self.sectors.iter().collect();
-        for run in sectors.chunk_by(|a, b| a.0 + 1 == *b.0) {
-            let bytes: Vec<u8> = run.iter().flat_map(|(_, sector)| **sector).collect();
-            platform::write_all_at(&file, run[0].0 * 512, &bytes).unwrap();
-        }
-        file.set_len(self.length).unwrap();
-    }
-}
-
-/// The image, and the journal if there is one, after these operations. An operation that no later
-/// flush covers takes effect, sector by sector, only where `lands` says so.
-fn after_crash(
-    start: &Sparse,
-    image: &Path,
-    log: &[(PathBuf, Operation)],
-    mut lands: impl FnMut() -> bool,
-) -> (Sparse, Option<Sparse>) {
-    let (mut disk, mut journal, mut named) = (start.clone(), Sparse::default(), None);
-    for (index, (path, operation)) in log.iter().enumerate() {
-        let later =
-            || log[index..].iter().filter(|(other, _)| other == path).map(|(_, later)| later);
-        let flushed = later()
-            .take_while(|later| !matches!(later, Operation::Create))
-            .any(|later| matches!(later, Operation::Flush));
-        let name_flushed = later().any(|later| matches!(later, Operation::FlushName));
-        let file = if path == image { &mut disk } else { &mut journal };
-        match operation {
-            Operation::Write(offset, bytes) => file.write(*offset, bytes, || flushed || lands()),
-            Operation::SetLength(length) if flushed || lands() => {
-                file.sectors.split_off(&length.div_ceil(512));
-                file.length = *length;
-            }
-            Operation::Create => {
-                let old = std::mem::take(file);
-                named = if name_flushed || lands() {
-                    Some(None)
-                } else {
-                    named.map(|kept: Option<Sparse>| kept.or(Some(old)))
-                };
-            }
-            Operation::Remove if name_flushed || lands() => named = None,
-            _ => {}
-        }
-    }
-    (disk, named.map(|kept| kept.unwrap_or(journal)))
-}
 
 struct Rig {
     _folder: tempfile::TempDir,
@@ -128,23 +50,18 @@ fn hash(value: impl Hash) -> u64 {
 
 impl Rig {
     /// On a disk that we make ourselves.
-    fn new(format: &str, container: Kind, size: Option<u64>) -> Rig {
+    fn new(format: &str, container: FileFormat, size: Option<u64>) -> Rig {
         Rig::on(format, container, |image| {
-            let recipe = Recipe {
-                format: registry::by_name(format.as_bytes()).unwrap(),
-                options: MakeOptions { size, ..MakeOptions::default() },
-                container,
-                partitioned: false,
-                overwrite: false,
-            };
-            recipe.make(image, &Environment::for_tests()).unwrap();
+            let size = size.map(|size| size.to_string()).unwrap_or_default();
+            let script = format!("mkfs {format} '{}' {size}", image.display());
+            assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
         })
     }
 
-    fn on(format: &str, container: Kind, make: impl FnOnce(&Path)) -> Rig {
+    fn on(format: &str, container: FileFormat, make: impl FnOnce(&Path)) -> Rig {
         let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
         let base = folder.path().canonicalize().unwrap();
-        let image = base.join("image").with_extension(container.format());
+        let image = base.join("image").with_extension(container.kind().format());
         make(&image);
 
         let mut opening = vec!["--color=never".to_owned(), image.display().to_string()];
@@ -277,13 +194,13 @@ impl Rig {
 
 #[test]
 fn ext2_in_a_growing_vdi_survives() {
-    Rig::new("ext2", Kind::DynamicVdi, Some(5 << 20)).survives_everything();
+    Rig::new("ext2", FileFormat::Vdi, Some(5 << 20)).survives_everything();
 }
 
 #[test]
 #[ignore = "slow"]
 fn ext2_in_a_growing_qcow2_survives() {
-    Rig::new("ext2", Kind::Qcow2, Some(5 << 20)).survives_everything();
+    Rig::new("ext2", FileFormat::Qcow2, Some(5 << 20)).survives_everything();
 }
 
 fn ext4_survives(variants: &[&str]) {
@@ -291,7 +208,7 @@ fn ext4_survives(variants: &[&str]) {
         return;
     }
     for options in variants {
-        let rig = Rig::on("ext4", Kind::Raw, |image| {
+        let rig = Rig::on("ext4", FileFormat::Raw, |image| {
             let script = format!("mke2fs -qF -t ext4 {options} '{}' 8M", image.display());
             assert!(tools::shell(Path::new("/"), &script).status.success());
         });
@@ -345,17 +262,17 @@ fn recovering_ext4_is_all_or_nothing() {
 #[test]
 #[ignore = "slow"]
 fn v6_survives() {
-    Rig::new("v6", Kind::Raw, Some(3 << 20)).survives_everything();
+    Rig::new("v6", FileFormat::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]
 fn minix_survives() {
-    Rig::new("minix", Kind::Raw, Some(3 << 20)).survives_everything();
+    Rig::new("minix", FileFormat::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]
 fn fat_survives() {
-    Rig::new("fat", Kind::Raw, Some(3 << 20)).survives_everything();
+    Rig::new("fat", FileFormat::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]
@@ -366,19 +283,19 @@ fn xv6_survives() {
         let script = format!("mkfs xv6 '{}' 3M --block-size 4096", image.display());
         assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
     };
-    Rig::on("xv6", Kind::Raw, make).survives_everything();
+    Rig::on("xv6", FileFormat::Raw, make).survives_everything();
 }
 
 #[test]
 #[ignore = "slow"]
 fn ecs150_survives() {
-    Rig::new("ecs150", Kind::Raw, Some(3 << 20)).survives_everything();
+    Rig::new("ecs150", FileFormat::Raw, Some(3 << 20)).survives_everything();
 }
 
 #[test]
 #[ignore = "slow"]
 fn ifile_survives() {
-    Rig::new("ifile", Kind::DynamicVdi, None).survives_everything();
+    Rig::new("ifile", FileFormat::Vdi, None).survives_everything();
 }
 
 fn layouts_survive(all: &[layouts::Declared]) {
@@ -389,7 +306,7 @@ fn layouts_survive(all: &[layouts::Declared]) {
             assert_eq!(run_captured(["-k"], script.as_bytes()).status, 0);
         };
         println!("{}", layout.name);
-        Rig::on(layout.name, Kind::Raw, make).survives_everything();
+        Rig::on(layout.name, FileFormat::Raw, make).survives_everything();
     }
 }
 

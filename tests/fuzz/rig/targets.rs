@@ -51,12 +51,16 @@ const FILES: &[&str] = &[
      truncate 2 4097; changes; SOUND",
     "SOUND; rm 2 3; rm -r 5; changes; rm -r many; undo; SOUND",
     "SOUND; setxattr 1 user.b value; rmxattr 1 user.a; chown 7:7 1; chmod 600 1; SOUND",
+    "SOUND; resize +700K; resize min; undo; SOUND",
+    "SOUND; label name; uuid random; scan; SOUND",
     "balloc; ialloc; bfree 20; ifree 3; crash 2 touch 13; undo; crash --journal 6 touch 14; log",
 ];
 const THROUGH: &[&str] = &[
     "info; parts --fields; parts; container --fields; explain 2 19000",
     "cat 1; check; hex --disk 0 2K",
     "echo x > 10; truncate 20 70000; cp 20 21",
+    "scan; check --all; parts --repair; setpart 1 --bootable; mkpart 8K; rmpart 1; undo",
+    "resize +2M; resize min; undo; mkfs fat -p 1 --force",
 ];
 const REPLAYED: &[&str] =
     &["info; log; ls -l; head -c 9K 1 h", "log --fields; deleted", "SOUND; touch 10; SOUND"];
@@ -69,7 +73,10 @@ const DESCRIBED: &[&str] = &[
     "check --repair; balloc; ialloc; undelete 4",
     "mkfs --layout TEXT MADE 256K --force && echo a > 1 && mkdir 5; check",
 ];
-const UNPACK: &[&str] = &["SOUND; put --tar ARCHIVE /into; find /outside -mtime -1; SOUND"];
+const UNPACK: &[&str] = &[
+    "SOUND; put --tar ARCHIVE /into; find /outside -mtime -1; SOUND",
+    "SOUND; put --tar --whiteouts --strip-components 1 ARCHIVE /into; find /outside -mtime -1; SOUND",
+];
 const SEARCH: &[&str] = &[
     "grep -n PATTERN 1 gone",
     "grep -iwc PATTERN 1 2",

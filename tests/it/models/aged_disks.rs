@@ -18,7 +18,7 @@ const BAY: usize = 40;
 const COMMANDS_IN_SCRIPT: u64 = 70;
 
 /// The names 1 to 4 are those that random scripts use.
-const AGE_WITH_LINUX: &str = "mkdir 1 3 1/2
+pub const AGE_WITH_LINUX: &str = "mkdir 1 3 1/2
     for i in $(seq 220); do
         echo $i > 1/an-old-name-number-$i; : > 1/2/another-old-name-$i; : > 3/a-name-that-will-go-$i
     done
@@ -72,7 +72,7 @@ const EVERY_CHANGE: &str = "undelete /pad16
 
 /// Runs `job` in the root of each disk, and returns what it prints for each. The disks keep its
 /// changes.
-fn in_linux(here: &Sandbox, disks: &[String], kind: &str, job: &str) -> Vec<String> {
+pub fn in_linux(here: &Sandbox, disks: &[String], kind: &str, job: &str) -> Vec<String> {
     let mut script = format!("set -e; modprobe loop; modprobe {kind}; job() {{ {job}\n}}\n");
     here.sh(&format!("rm -f rack; truncate -s {}M rack", BAY * disks.len()));
     for (index, disk) in disks.iter().enumerate() {
@@ -87,9 +87,9 @@ fn in_linux(here: &Sandbox, disks: &[String], kind: &str, job: &str) -> Vec<Stri
     let said = here.linux("rack", &script).unwrap().replace('\r', "");
 
     for (index, disk) in disks.iter().enumerate() {
-        let size = here.path(disk).metadata().unwrap().len() >> 20;
+        let size = here.path(disk).metadata().unwrap().len();
         here.sh(&format!(
-            "dd if=rack of={disk} bs=1M skip={} count={size} conv=sparse 2>&1",
+            "dd if=rack of={disk} bs=1M skip={} count={size} iflag=count_bytes conv=sparse 2>&1",
             index * BAY
         ));
     }

@@ -1,4 +1,4 @@
 //! Random commands, beside a model in memory.
 
-mod aged_disks;
-mod new_disks;
+pub mod aged_disks;
+pub mod new_disks;

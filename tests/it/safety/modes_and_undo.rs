@@ -144,17 +144,21 @@ fn a_killed_writer_leaves_the_state_after_a_whole_command() {
     }
 }
 
-/// A journal in format version 1, written out by hand from `docs/crash-journal.md`. Every later release
-/// must go on reading these bytes.
-fn journal(image: &[u8], writes: &[(usize, &[u8])]) -> Vec<u8> {
+/// A journal written out by hand from `docs/crash-journal.md`: version 1, or 2 if the image is to
+/// have a new length. Every later release must go on reading these bytes.
+fn journal(image: &[u8], writes: &[(usize, &[u8])], new_length: Option<usize>) -> Vec<u8> {
     let mut bytes = b"FSDIVEJL\x01\0\0\0\0\0\0\0".to_vec();
+    if let Some(new_length) = new_length {
+        bytes[8] = 2;
+        bytes.extend([image.len() as u64, new_length as u64].map(u64::to_le_bytes).concat());
+    }
     for (offset, new) in writes {
         bytes.extend((*offset as u64).to_le_bytes());
         bytes.extend((new.len() as u32).to_le_bytes());
         bytes.extend(crc32c::crc32c(&image[*offset..][..new.len()]).to_le_bytes());
         bytes.extend(*new);
     }
-    bytes.extend((image.len() as u64).to_le_bytes());
+    bytes.extend((image.len().min(new_length.unwrap_or(usize::MAX)) as u64).to_le_bytes());
     bytes.extend([0; 4]);
     bytes.extend(crc32c::crc32c(&bytes).to_le_bytes());
     bytes
@@ -165,7 +169,7 @@ fn a_version_1_journal_is_finished_only_if_it_matches() {
     let here = Sandbox::new();
     here.ok("", "mkfs ecs150 disk --blocks 4; echo old > a; echo old > b");
     let (image, name) = (here.read("disk"), "disk.fsdive-journal");
-    let whole = journal(&image, &[(4 * 4096, b"new"), (5 * 4096, b"new")]);
+    let whole = journal(&image, &[(4 * 4096, b"new"), (5 * 4096, b"new")], None);
     for (journal, first, second, expected) in [
         (&whole[..], b"new", b"old", "new\nnew\n"),
         (&whole[..], b"old", b"old", "old\nold\n"),
@@ -185,6 +189,25 @@ fn a_version_1_journal_is_finished_only_if_it_matches() {
         assert!(!here.path(name).exists());
         assert_eq!(here.ok("disk", "cat a b"), expected);
     }
-    here.write(name, b"FSDIVEJL\x02\0\0\0\0\0\0\0");
+    here.write(name, b"FSDIVEJL\x03\0\0\0\0\0\0\0");
     here.fails(2, "-w disk", "", "needs a newer fsdive");
+}
+
+#[test]
+fn a_version_2_journal_also_gives_the_image_its_length() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs ecs150 disk --blocks 4; echo old > a; echo old > b");
+    let image = here.read("disk");
+    let longer = [&image[..], &[7; 512]].concat();
+
+    // The first has been cut but not written to, and the second written to but not cut.
+    for (start, first) in [(&image, b"old"), (&longer, b"new")] {
+        let writes = [(4 * 4096, &b"new"[..]), (5 * 4096, b"new")];
+        here.write("disk.fsdive-journal", journal(&longer, &writes, Some(image.len())));
+        here.write("disk", start);
+        here.patch("disk", 4 * 4096, first);
+        assert_eq!(here.ok("disk", "cat a b"), "new\nnew\n");
+        assert_eq!(here.ok("-w disk", "cat a b"), "new\nnew\n");
+        assert_eq!(here.read("disk").len(), image.len());
+    }
 }

@@ -24,7 +24,7 @@ fn find_does_not_take_a_negation_for_a_path() {
 fn a_name_that_promises_another_format_gets_a_notice() {
     let here = Sandbox::new();
     assert_eq!(here.notices("", "mkfs ext2 disk.img 1M; save copy.img"), "");
-    for script in ["save copy.qcow2", "save copy.img.xz", "mkfs ext2 new.vmdk 1M"] {
+    for script in ["save --raw copy.qcow2", "save --raw copy.img.xz", "save copy.bz2"] {
         assert!(here.notices("disk.img", script).contains("raw"), "{script}");
     }
 }
