@@ -7,7 +7,7 @@ use super::virtual_disk::VirtualDisk;
 use super::{Container, Destination, Kind, Recognised, android, qcow2, vdi, vhd, vhdx, vmdk};
 use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
-use crate::disk::SECTOR;
+use crate::disk::{Memory, SECTOR};
 
 /// Opens a file, given its first sector, if it has the format's signature.
 type Recognise = fn(&Rc<dyn Device>, &[u8]) -> Recognised;
@@ -31,6 +31,11 @@ pub fn open(file: Rc<dyn Device>) -> Result<Box<dyn Container>> {
         }
     }
     Ok(Box::new(Raw::new(file)))
+}
+
+/// Whether a file that starts with these bytes has a container's signature.
+pub fn starts_container(start: &[u8]) -> bool {
+    !open(Rc::new(Memory::new(start.to_vec()))).is_ok_and(|container| container.is_raw())
 }
 
 /// The containers that a new file can be.
@@ -93,7 +98,6 @@ mod tests {
 
     use super::*;
     use crate::base::{Environment, MIB};
-    use crate::disk::Memory;
 
     fn reopen(file: Rc<dyn Device>) -> VirtualDisk {
         VirtualDisk::new(open(file).unwrap(), None, &Environment::for_tests())

@@ -13,7 +13,7 @@ use super::{Container, Destination, Kept, Kind, Mapping, Recognised};
 use crate::base::clock::Clock;
 use crate::base::device::Device;
 use crate::base::record::{Field, Record};
-use crate::base::{ByteOffset, Cancel, Error, Line, MIB, Notes, Result};
+use crate::base::{ByteOffset, Environment, Error, Line, MIB, Notes, Result};
 use crate::disk::SECTOR;
 
 const FIXED_VHD: Kind = Kind { format: "vhd", description: "fixed VHD", create: None };
@@ -162,9 +162,14 @@ fn read_dynamic_header(file: &dyn Device, footer: &[u8]) -> Result<Option<Vec<u8
 }
 
 /// Writes the disk itself, and then the footer.
-fn write_fixed(source: &dyn Device, footer: &[u8], to: &Tables, cancel: &Cancel) -> Result<()> {
+fn write_fixed(
+    source: &dyn Device,
+    footer: &[u8],
+    to: &Tables,
+    environment: &Environment,
+) -> Result<()> {
     let file = to.file();
-    units::each_used(source, NEW_BLOCK, cancel, |block, bytes| {
+    units::each_used(source, NEW_BLOCK, environment, |block, bytes| {
         file.write_unreferenced(ByteOffset(block * NEW_BLOCK), bytes)
     })?;
     file.resize(source.size())?;
@@ -172,7 +177,12 @@ fn write_fixed(source: &dyn Device, footer: &[u8], to: &Tables, cancel: &Cancel)
 }
 
 /// Writes an empty block table, and then appends each block that is not all zeros.
-fn write_dynamic(source: &dyn Device, footer: &[u8], to: &Tables, cancel: &Cancel) -> Result<()> {
+fn write_dynamic(
+    source: &dyn Device,
+    footer: &[u8],
+    to: &Tables,
+    environment: &Environment,
+) -> Result<()> {
     let blocks = source.size().div_ceil(NEW_BLOCK);
     ensure!(blocks < 1 << 20, Fault::TooLarge);
     let block_table = ByteOffset(SECTOR + HEADER_SIZE);
@@ -191,7 +201,7 @@ fn write_dynamic(source: &dyn Device, footer: &[u8], to: &Tables, cancel: &Cance
     file.write_unreferenced(ByteOffset(0), &[footer, &header, &empty_table].concat())?;
 
     let full_bitmap = [0xff; SECTOR as usize];
-    units::each_used(source, NEW_BLOCK, cancel, |block, bytes| {
+    units::each_used(source, NEW_BLOCK, environment, |block, bytes| {
         let end = ByteOffset(file.size());
         file.write_unreferenced(end, &full_bitmap)?;
         file.write_unreferenced(end + SECTOR, bytes)?;
@@ -231,9 +241,9 @@ pub fn export(source: &dyn Device, original: Option<&[u8]>, to: Destination) -> 
 
     let tables = Tables::new(file.clone());
     if is_fixed {
-        write_fixed(source, &footer, &tables, &environment.cancel)?;
+        write_fixed(source, &footer, &tables, environment)?;
     } else {
-        write_dynamic(source, &footer, &tables, &environment.cancel)?;
+        write_dynamic(source, &footer, &tables, environment)?;
     }
     tables.commit_with(file.begin_batch()?)
 }
@@ -324,7 +334,8 @@ mod tests {
 
         let file: Rc<dyn Device> = Rc::new(Memory::new(Vec::new()));
         let tables = Tables::new(file.clone());
-        write_dynamic(&Memory::new(vec![7; 512]), &footer, &tables, &Cancel::default()).unwrap();
+        write_dynamic(&Memory::new(vec![7; 512]), &footer, &tables, &Environment::for_tests())
+            .unwrap();
         tables.commit_with(file.begin_batch().unwrap()).unwrap();
 
         let image = recognise(&file, &[0; 512]).unwrap().unwrap();

@@ -24,7 +24,7 @@ errors! {
             => "the disk ends at byte {size}, before byte {offset}";
         Truncated FileEnds { at: ByteOffset } => "the file ends before byte {at}";
         Unsupported LargerParent [Advice::UseScratchThenSave]
-            => "its backing file is larger than the disk, and would show through if that grew";
+            => "its backing file reaches past the disk's old or new end, and could show through";
         ReadOnly ParentMoved => "its backing file has been moved or replaced";
     }
 }
@@ -93,7 +93,7 @@ impl VirtualDisk {
 
     /// Copies `source` into this disk, which is new and all zeros.
     pub fn fill_from(&self, source: &dyn Device) -> Result<()> {
-        units::each_used_run(source, SHORTEST_HOLE, &self.environment.cancel, |first, bytes| {
+        units::each_used_run(source, SHORTEST_HOLE, &self.environment, |first, bytes| {
             let start = first * SHORTEST_HOLE;
             let used = (source.size() - start).min(bytes.len() as u64);
             self.write_unreferenced(ByteOffset(start), &bytes[..used as usize])

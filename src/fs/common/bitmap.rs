@@ -31,6 +31,11 @@ pub fn is_set(map: &[u8], bit: u64) -> bool {
 pub fn fill(map: &mut [u8], bits: Range<u64>, value: bool) {
     let mut bit = bits.start;
     while bit < bits.end {
+        if bit.is_multiple_of(8) && bits.end - bit >= 8 {
+            map[(bit / 8) as usize..(bits.end / 8) as usize].fill(if value { 0xff } else { 0 });
+            bit = bits.end / 8 * 8;
+            continue;
+        }
         let width = (8 - bit % 8).min(bits.end - bit);
         let mask = (0xff >> (8 - width)) << (bit % 8);
         let byte = &mut map[(bit / 8) as usize];

@@ -25,7 +25,7 @@ pub fn export(source: &dyn Device, wanted: Option<u64>, destination: Destination
     let mut writer = Writer { file: &*file, at: ByteOffset(HEADER_SIZE), chunks: 0, run: None };
 
     let mut next = 0;
-    units::each_used(source, block_size, &environment.cancel, |number, bytes| {
+    units::each_used(source, block_size, environment, |number, bytes| {
         writer.add(FILL, number - next, ZEROS)?;
         next = number + 1;
 

@@ -46,8 +46,9 @@ pub fn write(source: &dyn Device, to: Destination) -> Result<()> {
             },
         )?;
     } else {
-        let cancel = &to.environment.cancel;
-        units::each_used_run(source, CLUSTER, cancel, |guest, run| writer.add_plain(guest, run))?;
+        units::each_used_run(source, CLUSTER, to.environment, |guest, run| {
+            writer.add_plain(guest, run)
+        })?;
     }
     writer.finish()
 }

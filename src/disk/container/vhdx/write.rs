@@ -4,7 +4,7 @@ use super::Geometry;
 use super::layout::*;
 use crate::base::clock::Clock;
 use crate::base::device::Device;
-use crate::base::{ByteOffset, Cancel, MIB, Result};
+use crate::base::{ByteOffset, Environment, MIB, Result};
 use crate::disk::container::{Destination, units};
 
 /// Where we put each part. The blocks follow the BAT.
@@ -26,7 +26,7 @@ fn usual_settings(size: u64) -> Vec<u8> {
 /// Writes `source`. `like` is the `settings` record of an original, and whether that is fixed.
 pub fn export(source: &dyn Device, like: Option<(&[u8], bool)>, to: Destination) -> Result<()> {
     let Destination { file, environment, .. } = to;
-    let (clock, cancel) = (&environment.clock, &environment.cancel);
+    let clock = &environment.clock;
 
     let (mut settings, is_fixed) = match like {
         Some((settings, is_fixed)) => (settings.to_vec(), is_fixed),
@@ -53,7 +53,8 @@ pub fn export(source: &dyn Device, like: Option<(&[u8], bool)>, to: Destination)
     }
     file.write_unreferenced(ByteOffset(METADATA_AT), &metadata_with(&settings))?;
 
-    let payload = Payload { file: &*file, geometry, blocks, start: BAT_AT + bat_length, cancel };
+    let payload =
+        Payload { file: &*file, geometry, blocks, start: BAT_AT + bat_length, environment };
     if is_fixed {
         payload.write_fixed(source)?;
     } else {
@@ -124,7 +125,7 @@ struct Payload<'a> {
     blocks: u64,
     /// Where the first block goes.
     start: u64,
-    cancel: &'a Cancel,
+    environment: &'a Environment,
 }
 
 impl Payload<'_> {
@@ -132,7 +133,7 @@ impl Payload<'_> {
     fn write_fixed(&self, source: &dyn Device) -> Result<()> {
         let place_of = |block| self.start + block * self.geometry.block;
         self.fill_bat(|block| place_of(block) | state::PRESENT)?;
-        units::each_used(source, PIECE, self.cancel, |piece, bytes| {
+        units::each_used(source, PIECE, self.environment, |piece, bytes| {
             self.file.write_unreferenced(ByteOffset(self.start + piece * PIECE), bytes)
         })?;
         self.file.resize(place_of(self.blocks))
@@ -145,7 +146,7 @@ impl Payload<'_> {
         let block_size = self.geometry.block;
         let mut end = self.start;
         let mut last_block = None;
-        units::each_used(source, PIECE, self.cancel, |piece, bytes| {
+        units::each_used(source, PIECE, self.environment, |piece, bytes| {
             let (block, within) = (piece * PIECE / block_size, piece * PIECE % block_size);
             if last_block != Some(block) {
                 self.write_entries(block, &(end | state::PRESENT).to_le_bytes())?;
@@ -161,7 +162,7 @@ impl Payload<'_> {
     fn fill_bat(&self, entry_of: impl Fn(u64) -> u64) -> Result<()> {
         let in_chunk = self.geometry.blocks_in_chunk();
         for first in (0..self.blocks).step_by(in_chunk as usize) {
-            self.cancel.check()?;
+            self.environment.cancel.check()?;
             let chunk = first..self.blocks.min(first + in_chunk);
             let entries: Vec<u8> = chunk.flat_map(|block| entry_of(block).to_le_bytes()).collect();
             self.write_entries(first, &entries)?;

@@ -120,7 +120,7 @@ fn write_sparse(source: &dyn Device, mut header: Vec<u8>, to: &Destination) -> R
 
     // The grain tables follow one another, so they can be filled in as one.
     let tables = Tables::new(file.clone());
-    units::each_used_run(source, GRAIN, &to.environment.cancel, |first, run| {
+    units::each_used_run(source, GRAIN, to.environment, |first, run| {
         let end = file.size();
         file.write_unreferenced(ByteOffset(end), run)?;
         for index in 0..run.len() as u64 / GRAIN {

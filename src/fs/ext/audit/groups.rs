@@ -123,6 +123,12 @@ impl Auditor<'_> {
     ) -> Result<u64> {
         let first = self.fs.geometry.first_inode_of(group.number);
         let count = u64::from(self.fs.geometry.inodes_per_group);
+        // Most groups of a large disk have never been used.
+        let is_untouched = !group.has_inode_bitmap() && group.initialised_inodes == 0;
+        if is_untouched && inodes.is_empty() && first >= self.fs.geometry.first_inode.0 {
+            return Ok(count);
+        }
+
         let map = self.fs.inode_bitmap(group)?;
         if group.has_inode_bitmap() {
             let role = Role::InodeBitmap(Some(group.number));
