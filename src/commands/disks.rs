@@ -95,7 +95,7 @@ const SLACK: Flag =
 
 const RESIZE: Command = Command::new("resize", "grow or shrink the file system", &resize)
     .takes("SIZE|+SIZE|-SIZE|min|max", 1, 1, &[Operand::Choice(&["min", "max"])])
-    .flags(&[SLACK])
+    .flags(&[SLACK, Flag { help: "even if the disk loses data that lies after it", ..FORCE }])
     .untraceable()
     .details(
         "For ext and FAT. Its partition changes with it, and so does the disk if that is the last \
@@ -113,7 +113,7 @@ fn resize(cx: &mut Context, args: &Args) -> Result<()> {
         [b'-', less @ ..] => Goal::Smaller(text::parse_number(less)?),
         size => Goal::Exactly(text::parse_number(size)?),
     };
-    cx.disk_job().resize(goal)
+    cx.disk_job().resize(goal, args.has(FORCE))
 }
 
 const LABEL: Command = Command::new("label", "print or set the file system's label", &label)

@@ -31,7 +31,7 @@ pub use crate::base::device::{Device, FileRange, Location, SECTOR, Savepoint};
 pub use container::Kind;
 pub use container::compression::Compression;
 pub use container::dependents::check_no_overlay;
-pub use container::registry::FileFormat;
+pub use container::registry::{FileFormat, starts_container};
 pub use edit::{DiskEdit, Reversal};
 pub use export::{Export, Wrapping, blank_disk};
 pub use layout::{draft, foreign, lengths, lvm, partition, registry as tables};

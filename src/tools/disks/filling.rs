@@ -12,7 +12,7 @@ use crate::base::numbers::overlap;
 use crate::base::{About, Advice, ByteOffset, MIB, Result, text};
 use crate::disk::draft::{Draft, PartitionType, Settings};
 use crate::disk::partition::{Partition, Scheme};
-use crate::disk::{Compression, Device, DiskEdit, Slice};
+use crate::disk::{Compression, Device, DiskEdit, Slice, starts_container};
 use crate::fs::{FileSystem, Scan};
 use crate::session::image::{Image, Place, Reopen, Selector};
 use crate::session::make::Recipe;
@@ -28,6 +28,7 @@ errors! {
     enum Fault {
         Invalid Occupied { number: u32, holds: &'static str } [Advice::Force]
             => "partition {number} holds {holds}";
+        Invalid NoPartitions => "the disk has no partitions yet; `mkpart` adds one";
         Unsupported NotAPartition => "only a partition can be filled, and no logical volume";
         Invalid Overlaps { number: u32 } [Advice::ListPartitions]
             => "partition {number} overlaps another, or the table itself";
@@ -40,13 +41,14 @@ errors! {
 messages! {
     enum Notice {
         Short { rest: u64 } => "the last {} of the partition stay as they were", text::size(*rest);
-        Compressed { name: &'static str } => "the file looks compressed with {name}, and was copied as it is";
+        Wrapped => "the file looks compressed or in a container, and was copied as it is; `save --raw` unpacks one";
     }
 }
 
 /// The partition that is to be filled, if that would touch nothing else.
 fn partition_called(image: &Image, selector: &Selector) -> Result<Partition> {
     let table = tables::table_of(image)?;
+    ensure!(table.usable().next().is_some(), Fault::NoPartitions);
     let Place::Partition(partition) = image.place_called(selector)? else {
         bail!(Fault::NotAPartition)
     };
@@ -159,8 +161,8 @@ impl Job<'_> {
             if outcome.about(source.name.clone())? == 0 {
                 break;
             }
-            if let Some(compression) = Compression::detect(&piece).filter(|_| done == 0) {
-                self.observer.note(Notice::Compressed { name: compression.name() }.into());
+            if done == 0 && (Compression::detect(&piece).is_some() || starts_container(&piece)) {
+                self.observer.note(Notice::Wrapped.into());
             }
             ensure!(done + piece.len() as u64 <= length, Fault::TooLong { number, length });
             edit.write_unreferenced(ByteOffset(partition.start + done), &piece)?;

@@ -114,7 +114,7 @@ fn check_result(image: &Image) -> Result<()> {
 }
 
 impl Job<'_> {
-    pub fn resize(&mut self, goal: Goal) -> Result<()> {
+    pub fn resize(&mut self, goal: Goal, force: bool) -> Result<()> {
         let fs = self.session.changeable_files()?.fs;
         let (format, block_size) = (fs.as_resize()?, fs.volume().block_size());
         let edit = self.session.begin_disk_edit()?;
@@ -135,6 +135,10 @@ impl Job<'_> {
         // To ask for more never makes the partition smaller.
         let (start, is_same_length) = (room.start, length == fs.length());
         let room_length = if let Goal::Larger(_) = goal { length.max(room.length) } else { length };
+        if !force {
+            room.check_cuts_nothing_else(self.session.image()?, fs.length(), room_length)?;
+        }
+        let about_disk = room.notice_for(room_length);
         if !room.change(room_length, plan.partition_type, &edit)? && is_same_length {
             self.observer.note(Notice::Unchanged.into());
             return Ok(());
@@ -155,7 +159,7 @@ impl Job<'_> {
         volume.write_through(|| (plan.rewrite)(volume.clone()))?;
 
         self.finish_if(&edit, Reopen::Same, &check_result)?;
-        plan.notices.into_iter().for_each(|notice| self.observer.note(notice));
+        plan.notices.into_iter().chain(about_disk).for_each(|notice| self.observer.note(notice));
         Ok(())
     }
 }

@@ -1,10 +1,12 @@
 //! The room that a file system has: its partition, or the whole disk. `resize` changes that too.
 
+use rangemap::RangeSet;
+
 use super::{filling, tables};
-use crate::base::{Advice, Result, text};
+use crate::base::{Advice, ByteOffset, MIB, Message, Result, is_zero, text};
 use crate::disk::draft::{ALIGNMENT, Draft, Entry};
 use crate::disk::{Device, DiskEdit, SECTOR};
-use crate::session::image::Image;
+use crate::session::image::{Image, Place};
 
 errors! {
     enum Fault {
@@ -16,6 +18,15 @@ errors! {
             => "partition {number} is in the way; the most that fits is {most} bytes ({})", text::size(*most);
         Full Device { most: u64 }
             => "a device cannot grow; the most that fits is {most} bytes ({})", text::size(*most);
+        Invalid DataAfter { at: u64 } [Advice::See { command: "scan", shows: "any file system there" }]
+            => "the disk has data after it, at byte {at}, which only --force cuts off";
+    }
+}
+
+messages! {
+    enum Notice {
+        Trimmed { old: u64, new: u64 }
+            => "the unused space after it is gone too: the disk had {}, and has {}", text::size(*old), text::size(*new);
     }
 }
 
@@ -99,6 +110,45 @@ impl Room {
             return end + gap;
         }
         if tail == 0 { end } else { (end + tail).next_multiple_of(ALIGNMENT) }
+    }
+
+    /// Fails if the disk would lose bytes other than zeros that are not the room's or the table's.
+    /// Without a partition, those are the bytes after the file system's `present` length.
+    pub fn check_cuts_nothing_else(&self, image: &Image, present: u64, length: u64) -> Result<()> {
+        let size = self.disk_size_for(length);
+        let (end, tail) = match &self.partition {
+            Some((draft, entry)) => (entry.bytes.end, draft.tail()),
+            None => (present, 0),
+        };
+        let lost = end.max(size - tail)..self.disk_size;
+        if size >= self.disk_size || lost.is_empty() {
+            return Ok(());
+        }
+
+        let disk = image.bytes_of(Place::WholeDisk)?;
+        let table = image.table.iter().flat_map(|table| table.own_bytes.iter().cloned());
+        let table: RangeSet<u64> = table.filter(|bytes| !bytes.is_empty()).collect();
+        for mut rest in table.gaps(&lost) {
+            while !rest.is_empty() {
+                image.cancel().check()?;
+                rest.start += disk.known_zeros(ByteOffset(rest.start), rest.end - rest.start);
+                let piece =
+                    disk.read_up_to(ByteOffset(rest.start), MIB.min(rest.end - rest.start))?;
+                if !is_zero(&piece) {
+                    let zeros = piece.iter().take_while(|byte| **byte == 0).count() as u64;
+                    bail!(Fault::DataAfter { at: rest.start + zeros });
+                }
+                rest.start += piece.len() as u64;
+            }
+        }
+        Ok(())
+    }
+
+    /// A notice, if the disk would lose much more than the room does.
+    pub fn notice_for(&self, length: u64) -> Option<Message> {
+        let (old, new) = (self.disk_size, self.disk_size_for(length));
+        let more = old.saturating_sub(new).saturating_sub(self.length.saturating_sub(length));
+        (more > ALIGNMENT).then(|| Notice::Trimmed { old, new }.into())
     }
 
     /// Gives the partition its new length, and the disk its new size. Returns whether either has

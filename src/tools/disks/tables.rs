@@ -26,6 +26,8 @@ errors! {
 messages! {
     enum Notice {
         Sound => "the table needs no repair";
+        TooShort { format: &'static str, length: u64 }
+            => "an older {format} starts there, and has {length} bytes; to use it, give `setpart` that size";
     }
 }
 
@@ -101,11 +103,20 @@ impl Job<'_> {
     /// Returns the new partition's number.
     pub fn add_partition(&mut self, settings: &Settings) -> Result<u32> {
         let environment = self.session.environment.clone();
-        self.edit_table(|draft, image, _| {
+        let number = self.edit_table(|draft, image, _| {
             let number = draft.add(settings, &environment.clock)?;
             check_clear_of_open(image, &draft.entry(number.into())?.bytes)?;
             Ok(number)
-        })
+        })?;
+
+        let image = self.session.image()?;
+        if let Some(new) = table_of(image)?.usable().find(|it| it.number == number)
+            && let Ok(Some(fs)) = image.open_at(Place::Partition(new))
+            && fs.length() > new.length
+        {
+            self.observer.note(Notice::TooShort { format: fs.name(), length: fs.length() }.into());
+        }
+        Ok(number)
     }
 
     pub fn change_partition(

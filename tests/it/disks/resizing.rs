@@ -257,3 +257,18 @@ fn what_cannot_be_done_is_refused_by_name() {
     here.refuses("fat", "resize 20M", "FAT32 has at least 65525 clusters");
     here.fails(1, "--sample v6", "resize +1M", "cannot resize it");
 }
+
+#[test]
+fn data_after_the_last_partition_is_cut_off_only_by_force() {
+    let Some(here) = sandbox() else { return };
+    for scheme in ["--gpt", "--mbr"] {
+        here.ok("", &format!("mkdisk disk 40M {scheme} -f; mkpart 10M; mkfs ext4 -p 1"));
+        assert!(here.notices("-s disk", "resize -1M").contains("the disk had 40"));
+        here.patch("disk", 30 << 20, b"signature");
+        here.refuses("disk", "resize -1M", "at byte 31457280");
+        here.ok("-w disk", "resize -1M --force");
+        assert!(length(&here, "disk") < 12 << 20);
+    }
+    here.sh("rm disk; mke2fs -qF disk 4M 2>&1; echo signature >> disk");
+    here.refuses("disk", "resize min", "at byte 4194304");
+}

@@ -159,3 +159,19 @@ fn a_hybrid_mbr_follows_the_partition_that_it_repeats() {
     here.ok("-w disk", "resize 20M");
     assert!(here.sh("sfdisk -d -Y dos disk").contains("start=       18432, size=       40960"));
 }
+
+#[test]
+fn what_would_surprise_gets_a_notice() {
+    let Some(here) = sandbox() else { return };
+    here.fails(1, "", "mkdisk disk 40M; mkfs ext4 -p 1", "`mkpart` adds one");
+    here.ok(
+        "-w disk",
+        "mkpart 10M; mkpart 10M; mkfs ext2 -p 2; mkfs ext2 -p 1; save -p 2 two.simg",
+    );
+    assert!(here.notices("-s disk", "rmpart 2; mkpart 5M").contains("has 10485760 bytes"));
+    assert!(here.notices("-s disk", "put -p 2 two.simg").contains("in a container"));
+
+    // `rest` ends on a boundary, but never makes a partition shorter.
+    here.ok("-w disk", "setpart 2 29600K; setpart 2 rest");
+    assert_eq!(here.objects("disk", "parts")[1]["size"], 29600 << 10);
+}
