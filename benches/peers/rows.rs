@@ -61,8 +61,15 @@ fn gets(run: &str, tree: &str) -> Contender {
 }
 
 pub fn all(scale: usize) -> Vec<Row> {
-    let groups =
-        [one_file(), reading(scale), building(scale), checking(), packed(), layouts(scale)];
+    let groups = [
+        one_file(),
+        reading(scale),
+        building(scale),
+        checking(),
+        packed(),
+        disks(scale),
+        layouts(scale),
+    ];
     groups.into_iter().flatten().collect()
 }
 
@@ -214,6 +221,69 @@ fn packed() -> Vec<Row> {
             .beside(unpacks("gzip,-dc,text.img.gz")),
         row("zstd qcow2, get --tar", Inputs::Packed, 5, archives)
             .beside(unpacks_to_file("qemu-img,convert,text.qcow2,out.img")),
+    ]
+}
+
+fn disks(scale: usize) -> Vec<Row> {
+    // The tree is written behind a file that is then removed, so all of it must move.
+    let (size, inodes, small) = (4 * SIZE * scale, 2 * INODES * scale, 2 * SIZE * scale);
+    let far = format!(
+        "[ -e far.img ] || {{ mke2fs -qF -t ext4 -b 4096 -N {inodes} far.tmp {size}M
+         head -c {small}M /dev/zero | tr '\\0' x > pad; $fsdive -w far.tmp -c 'put pad /; put -r tree/. /; rm /pad'
+         e2image -ra far.tmp far.img; rm pad far.tmp; }}
+         cp --sparse=always far.img out.img"
+    );
+    let resizes = |run: &str| {
+        contender(&far, run, "e2fsck -fn out.img && $fsdive out.img -c 'diff --with tree'")
+    };
+    let checked = format!("sh,-c,e2fsck -fp out.img && resize2fs out.img {small}M");
+
+    let converts = |run: &str| {
+        contender("rm -f out.raw out.qcow2", run, "qemu-img compare text.img out.qcow2")
+    };
+    let unpacks = |run: &str| {
+        let prepare =
+            "[ -e plain.qcow2 ] || qemu-img convert -O qcow2 text.img plain.qcow2; rm -f out.raw";
+        contender(prepare, run, "cmp text.img out.raw")
+    };
+    let flushed = |it: Contender| Contender { name: "qemu-img, flushing".into(), ..it };
+    let blob = "[ -e blob ] || cat large large large large large empty4.img large > blob";
+
+    vec![
+        row(
+            "resize, shrinking",
+            Inputs::Tree,
+            7,
+            resizes(&format!("fsdive,-w,out.img,-c,resize {small}M")),
+        )
+        .beside(Contender { name: "e2fsck, resize2fs".into(), ..resizes(&checked) }),
+        row("resize, to 1 TiB", Inputs::Tree, 7, resizes("fsdive,-w,out.img,-c,resize 1T"))
+            .beside(resizes("resize2fs,-f,out.img,1T")),
+        row(
+            "convert, raw to qcow2",
+            Inputs::Packed,
+            7,
+            converts("fsdive,text.img,-c,save out.qcow2"),
+        )
+        .beside(converts("qemu-img,convert,-O,qcow2,text.img,out.qcow2"))
+        .beside(flushed(converts("qemu-img,convert,-t,writeback,-O,qcow2,text.img,out.qcow2"))),
+        row(
+            "convert, qcow2 to raw",
+            Inputs::Packed,
+            7,
+            unpacks("fsdive,plain.qcow2,-c,save out.raw"),
+        )
+        .beside(unpacks("qemu-img,convert,plain.qcow2,out.raw"))
+        .beside(flushed(unpacks("qemu-img,convert,-t,writeback,plain.qcow2,out.raw"))),
+        row(
+            "convert, compressing",
+            Inputs::Packed,
+            3,
+            converts("fsdive,text.img,-c,save --compress out.qcow2"),
+        )
+        .beside(converts("qemu-img,convert,-c,-O,qcow2,text.img,out.qcow2")),
+        row("scan", Inputs::Large, 7, contender(blob, "fsdive,blob,-c,scan", "grep -q ext4"))
+            .beside(contender(blob, "dd,if=blob,of=/dev/null,bs=1M", "")),
     ]
 }
 
