@@ -171,7 +171,7 @@ impl DiskEdit {
         &self,
         bytes: Range<u64>,
         compares: bool,
-        write: &mut dyn FnMut(u64, &[u8], &[u8]) -> Result<()>,
+        write: &mut impl FnMut(u64, &[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
         let (mut new, mut old) = (Vec::new(), Vec::new());
         let mut at = bytes.start;

@@ -37,6 +37,7 @@ pub trait Resizer {
 pub type Rewrite<'a> = Box<dyn FnOnce(Rc<Volume>) -> Result<()> + 'a>;
 
 pub struct ResizePlan<'a> {
+    pub blocks: u64,
     /// At least so many are free afterwards.
     pub free_blocks: u64,
     /// Blocks that are copied as they are, each run with its new start.

@@ -88,7 +88,7 @@ impl Rig {
             let (mut tried, mut reached) = (HashSet::new(), HashSet::new());
             let stride = log.len() / 40 + 1;
             let is_of_note = |cut: &usize| {
-                cut % stride == 0
+                cut.is_multiple_of(stride)
                     || log
                         .get(*cut)
                         .is_none_or(|(_, it)| !matches!(it, faults::Operation::Write(..)))

@@ -153,6 +153,9 @@ impl Job<'_> {
                 .copy(Move { to: byte(to.0)..byte(to.0 + from.count), from: byte(from.start.0) });
         }
 
+        // It may stop short of its room. Old bytes there would later pass for someone's data.
+        edit.new.zero(byte(plan.blocks)..start + length);
+
         let device = Rc::new(Slice::new(edit.clone(), ByteOffset(start), Some(length)));
         let volume =
             Rc::new(Volume::new(device, block_size, Mode::Write, &self.session.environment));

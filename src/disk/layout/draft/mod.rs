@@ -223,7 +223,8 @@ impl Draft {
             None => start.saturating_add(entry.bytes.end - entry.bytes.start),
             Some(Length::Bytes(length)) => start.saturating_add(self.whole_sectors(length)),
             Some(Length::Rest) => {
-                self.furthest_end(&Entry { bytes: start..start, ..entry.clone() })
+                let end = self.furthest_end(&Entry { bytes: start..start, ..entry.clone() });
+                if start == entry.bytes.start { end.max(entry.bytes.end) } else { end }
             }
         };
         if entry.is_logical() && start != entry.bytes.start {

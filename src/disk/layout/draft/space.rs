@@ -144,7 +144,7 @@ impl Draft {
         let outer = self.extended().filter(|_| entry.is_logical());
         let end = outer.map_or(self.room().end, |extended| extended.bytes.end);
         let end = self.next_after(entry).map_or(end, |(_, next)| next.min(end));
-        aligned_end(entry.bytes.start..end).max(entry.bytes.end.min(end))
+        aligned_end(entry.bytes.start..end)
     }
 
     /// The same, if the extended partition around it may grow too.

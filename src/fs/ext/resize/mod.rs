@@ -106,6 +106,7 @@ impl Resizer for Survey<'_> {
         moves.extend(plan.relocation.moves().map(|(run, to)| (run.into(), BlockNo(to))));
         let is_spread = plan.geometry.has(META_BG) && !self.fs.geometry.has(META_BG);
         Ok(Some(ResizePlan {
+            blocks: plan.geometry.blocks,
             free_blocks: plan.free_blocks,
             moves,
             partition_type: None,

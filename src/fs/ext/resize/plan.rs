@@ -36,7 +36,7 @@ impl Plan {
         let Placer { fixed, occupied, .. } = placer;
 
         let mut evicted = RangeSet::new();
-        for barred in fixed.iter().cloned().chain([geometry.blocks..u64::MAX]) {
+        for barred in fixed.iter().cloned().chain(Some(geometry.blocks..u64::MAX)) {
             evicted.extend(survey.held.overlapping(&barred).map(|held| overlap(held, &barred)));
         }
         if survey.bad.iter().any(|bad| evicted.overlaps(bad)) {

@@ -112,7 +112,7 @@ impl Survey<'_> {
 impl Resizer for Survey<'_> {
     fn needed_blocks(&self) -> RangeSet<u64> {
         let clusters = self.used.iter().map(|clusters| self.sectors_of(clusters).range());
-        clusters.chain([0..self.fs.geometry.data_start().0]).collect()
+        clusters.chain(Some(0..self.fs.geometry.data_start().0)).collect()
     }
 
     fn largest(&self) -> (u64, Message) {
@@ -138,6 +138,7 @@ impl Resizer for Survey<'_> {
             moves.map(|(from, to)| (self.sectors_of(&from), self.sectors_of(&(to..to)).start));
         let wider = Some(plan.geometry.width).filter(|width| *width != old.width);
         Ok(Some(ResizePlan {
+            blocks: plan.geometry.end().0,
             free_blocks: plan.free_clusters * old.cluster_sectors,
             moves: moves.collect(),
             partition_type: wider.map(Width::partition_type),
