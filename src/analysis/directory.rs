@@ -2,7 +2,7 @@
 
 use super::decode::DecodedBlock;
 use crate::base::{Attempt, BlockNo, Error, InodeNo, Observer, Result, Role, Sink, Subject};
-use crate::fs::{Entry, EntryState, FileType, Inode, Inspect};
+use crate::fs::{DirectoryPage, Entry, EntryState, FileType, Inode, Inspect};
 
 /// A copy of an [`Entry`] that outlives the reading of its block.
 pub struct StoredEntry {
@@ -71,6 +71,18 @@ pub fn blocks(
     sink: &mut dyn Sink<DecodedBlock>,
 ) -> Result<()> {
     let Reading { entries, damage } = read(fs, directory)?;
+    if let Some(pages) = fs.directory_pages(directory)? {
+        for DirectoryPage { block, bytes, records } in pages {
+            sink.send(DecodedBlock {
+                block,
+                role: directory.role(),
+                bytes: bytes.into(),
+                records,
+            })?;
+        }
+        return report_damage(damage, name, sink);
+    }
+
     let mut blocks: Vec<BlockNo> = entries.iter().map(|entry| entry.block).collect();
     blocks.dedup();
 

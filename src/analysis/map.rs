@@ -1,6 +1,8 @@
 //! The disk map: the blocks are dealt into equal cells, and each cell counts what its blocks are
 //! for. It takes memory by the cell, however large the disk.
 
+use rangemap::RangeSet;
+
 use super::{allocation, ownership};
 use crate::base::numbers::overlap;
 use crate::base::{BlockNo, Result, Role, Run};
@@ -49,7 +51,7 @@ impl Purpose {
             Role::Boot => Purpose::Boot,
             Role::Superblock => Purpose::Superblock,
             Role::Descriptors => Purpose::Descriptors,
-            Role::Reserved => Purpose::Reserved,
+            Role::Reserved | Role::Own(_) => Purpose::Reserved,
             Role::BlockBitmap(_) | Role::InodeBitmap(_) => Purpose::Bitmap,
             Role::InodeTable(_) => Purpose::InodeTable,
             Role::Fat => Purpose::Fat,
@@ -141,7 +143,14 @@ impl DiskMap {
 
     /// Counts every block that the file system uses.
     pub fn survey(&mut self, fs: &dyn Inspect) -> Result<()> {
-        ownership::used_blocks(fs, Scan::Trusting, &mut |run, role| self.add(run, role))?;
+        let mut counted = fs.shares_blocks().then(RangeSet::new);
+        ownership::used_blocks(fs, Scan::Trusting, &mut |run, role| match &mut counted {
+            Some(counted) if run.count > 0 => {
+                counted.gaps(&run.range()).for_each(|new| self.add(new.into(), role));
+                counted.insert(run.range());
+            }
+            _ => self.add(run, role),
+        })?;
         for block in fs.free_list_blocks() {
             self.add(block.into(), Role::FreeList);
         }

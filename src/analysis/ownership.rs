@@ -118,7 +118,8 @@ pub fn position_in_file(fs: &dyn Inspect, role: Role, block: BlockNo) -> Option<
     let walked = fs.walk_held(&inode, &mut |step| {
         let is_contents = !matches!(step.kind, StepKind::Index(_));
         if position.is_none() && is_contents && step.run().is_some_and(|run| run.contains(block)) {
-            position = Some(step.first + (block - step.block));
+            let is_packed = matches!(step.kind, StepKind::Packed(_));
+            position = Some(step.first + if is_packed { 0 } else { block - step.block });
         }
         Ok(())
     });

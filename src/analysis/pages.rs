@@ -54,9 +54,11 @@ pub fn of_file(
     let mut pager = Pager::new(bytes.start, folding, &mut send);
 
     let mut buffer = Vec::new();
-    let outcome = content::segments(fs, inode, bytes, &mut |segment| match segment.stored {
-        Some(_) => segment.each_chunk(fs, &mut buffer, &mut |_, chunk| pager.push(chunk)),
-        None => pager.push_zeros(segment.length),
+    let outcome = content::segments(fs, inode, bytes, &mut |segment| {
+        if segment.is_hole() {
+            return pager.push_zeros(segment.length);
+        }
+        segment.each_chunk(fs, &mut buffer, &mut |_, chunk| pager.push(chunk))
     });
 
     pager.finish()?;

@@ -5,6 +5,14 @@ use std::fmt;
 use super::numbers::InodeNo;
 use super::words::Words;
 
+/// A kind of block that only one format has.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Structure {
+    /// In JSON.
+    pub name: &'static str,
+    pub words: &'static str,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     Boot,
@@ -29,6 +37,7 @@ pub enum Role {
     Indirect(InodeNo, u8),
     ExtentNode(InodeNo),
     Attributes(InodeNo),
+    Own(&'static Structure),
     Free,
     /// Marked as used, though nothing uses it.
     Leaked,
@@ -57,6 +66,7 @@ impl Role {
             Role::Indirect(..) => "indirect",
             Role::ExtentNode(_) => "extent_node",
             Role::Attributes(_) => "attributes",
+            Role::Own(structure) => structure.name,
             Role::Free => "free",
             Role::Leaked => "leaked",
             Role::Raw => "raw",
@@ -73,6 +83,7 @@ impl Role {
             Role::FreeList => "free list",
             Role::LogHeader => "log header",
             Role::ExtentNode(_) => "extent node",
+            Role::Own(structure) => structure.words,
             one_word => one_word.name(),
         }
     }
@@ -96,6 +107,10 @@ impl Role {
                 format!("directory of {}", words.name(inode))
             }
             Role::Data(inode) => format!("data of {}", words.name(inode)),
+            Role::InodeTable(None) => words.table.to_owned(),
+            Role::InodeTable(Some(inode)) if words.table != Words::UNIX.table => {
+                format!("{}, {}", words.table, words.name(inode))
+            }
             other => other.to_string(),
         }
     }

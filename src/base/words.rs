@@ -9,6 +9,8 @@ pub struct Words {
     pub inode: &'static str,
     /// What the `inode` view and `stat` call it.
     pub heading: &'static str,
+    /// Where those records are kept.
+    pub table: &'static str,
     /// The labels of how many there are, and how many are free.
     pub counts: [&'static str; 2],
     /// If people know the data area by the numbers of its clusters.
@@ -29,6 +31,7 @@ impl Words {
     pub const UNIX: Words = Words {
         inode: "inode",
         heading: "Inode",
+        table: "inode table",
         counts: ["Inodes", "Free inodes"],
         clusters: None,
         fat_starts_at: None,

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::command::{Flag, Needs, Operand};
-use super::opening::{self, LAYOUT, PARTITION, TYPE_NAMES};
+use super::opening::{self, LAYOUT, PARTITION};
 use super::saving::FORCE;
 use super::seeding::{FROM, OWNER, Seed};
 use super::{Args, Command, Context, Word, format_options};
@@ -43,7 +43,8 @@ const LABEL: Flag = Flag::long("label", "the volume's name").value("TEXT", Opera
 const UUID: Flag = Flag::long("uuid", "its UUID; on FAT, its serial").value("UUID", Operand::Other);
 
 fn mkfs_command() -> Command {
-    let operands = vec![Operand::Choice(&TYPE_NAMES), Operand::Host, Operand::Other];
+    let names = &*registry::makeable_names().leak();
+    let operands = vec![Operand::Choice(names), Operand::Host, Operand::Other];
     let mut flags = format_options::flags(When::Making);
     flags.extend([
         Flag { help: "as this TOML file describes it, in place of TYPE", ..LAYOUT },
@@ -57,7 +58,7 @@ fn mkfs_command() -> Command {
         Flag { help: "overwrite HOSTFILE, or what the partition holds", ..FORCE },
     ]);
 
-    let types = opening::one_of(&TYPE_NAMES);
+    let types = opening::one_of(names);
     let mut details = format!(
         "TYPE is {types}. SIZE is that of the whole disk, and the courses' layouts need none. \
          With --from it may be `auto`, or with room to spare `auto+20%`. HOSTFILE's ending \

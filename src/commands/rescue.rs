@@ -92,7 +92,7 @@ fn detail(args: &Args) -> Detail {
 
 fn checked(fs: &dyn FileSystem, image: String, args: &Args) -> Result<Checked> {
     let codes = chosen_codes(args)?;
-    let mut report = check::run(fs.as_audit()?)?;
+    let mut report = check::run_best(fs)?;
     let left_out = args.has(ONLY).then(|| report.keep_only(&codes));
     Ok(Checked { image, detail: detail(args), report, left_out, is_strict: args.has(STRICT) })
 }

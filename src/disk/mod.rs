@@ -29,7 +29,7 @@ mod temporary;
 
 pub use crate::base::device::{Device, FileRange, Location, SECTOR, Savepoint};
 pub use container::Kind;
-pub use container::compression::Compression;
+pub use container::compression::{Codec, Compression};
 pub use container::dependents::check_no_overlay;
 pub use container::registry::{FileFormat, starts_container};
 pub use edit::{DiskEdit, Reversal};
@@ -39,6 +39,6 @@ pub use memory::Memory;
 pub use overlay::{Move, Overlay};
 pub use shifted::Shifted;
 pub use slice::Slice;
-pub use stack::{Disk, Opening};
+pub use stack::{Disk, Inside, Opening};
 #[cfg(feature = "page")]
 pub use temporary::Temporary;

@@ -1,7 +1,7 @@
 //! Finding a format, by its name or by what is on a device, and what the formats bring with them.
 
 use super::contract::settings::{self, FormatOption, Settings, When};
-use super::contract::{Evidence, Format, Lesson, Sample, SpecialView};
+use super::contract::{Evidence, Format, Lesson, Precedence, Sample, SpecialView};
 use super::formats;
 use crate::base::{ByteOffset, Message, Result, text};
 use crate::disk::{Device, foreign};
@@ -23,6 +23,11 @@ errors! {
 /// The names of the formats, each followed by those of its varieties.
 pub fn type_names() -> Vec<&'static str> {
     formats().flat_map(|format| format.names()).collect()
+}
+
+/// The same, of those that `mkfs` can make.
+pub fn makeable_names() -> Vec<&'static str> {
+    formats().filter(|format| format.maker.is_some()).flat_map(|format| format.names()).collect()
 }
 
 fn is_called(known: &str, name: &[u8]) -> bool {
@@ -85,7 +90,10 @@ pub struct Recognised {
 pub fn recognise(device: &dyn Device) -> Result<Option<Recognised>> {
     let mut formats: Vec<&Format> =
         formats().filter(|format| format.evidence != Evidence::None).collect();
-    formats.sort_by_key(|format| format.evidence);
+    formats.sort_by_key(|format| {
+        let is_guess = format.evidence == Evidence::Guess;
+        (is_guess, format.precedence == Precedence::Lowest, format.evidence)
+    });
 
     for format in formats {
         let Some(variety) = (format.recognise)(device, &Settings::default())? else { continue };

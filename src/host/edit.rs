@@ -21,7 +21,7 @@ pub fn copy_out(files: &Files, original: &Original, copy: &File) -> Result<()> {
     let Some(inode) = &original.inode else { return Ok(()) };
     let mut buffer = Vec::new();
     content::segments(&*files.fs, inode, 0..inode.size, &mut |segment| {
-        if segment.stored.is_none() {
+        if segment.is_hole() {
             return Ok(());
         }
         segment.each_chunk(&*files.fs, &mut buffer, &mut |offset, chunk| {

@@ -37,10 +37,9 @@ impl Image {
     pub fn check(&self) -> Result<Check> {
         self.worker.run(|core| {
             core.read(|_, files| {
-                let audit = files.fs.as_audit()?;
                 let mut findings = Vec::new();
-                for found in check::run(audit)?.findings {
-                    let text = view::check::wording(&found, audit.words());
+                for found in check::run_best(&*files.fs)?.findings {
+                    let text = view::check::wording(&found, files.fs.words());
                     findings.push(Finding {
                         is_error: found.severity == Severity::Error,
                         code: found.code.name(),

@@ -5,9 +5,10 @@
 //! take notes as it goes.
 
 use crate::base::notes::Section;
-use crate::base::{About, BlockNo, ByteOffset, FileBlock, Line, Notes, Result};
+use crate::base::{About, BlockNo, Error, FileBlock, Line, Notes, Result};
 use crate::disk::Location;
-use crate::fs::{Inode, InodePlace, Step, content};
+use crate::fs::content::{self, Source};
+use crate::fs::{Inode, InodePlace, explain_run};
 use crate::session::{Files, Follow, ImagePath, Lookup};
 
 /// How one byte of a file is found, and what is there.
@@ -63,10 +64,27 @@ fn find_byte(files: &Files, inode: &Inode, offset: u64, notes: &mut Notes) -> Re
         return Ok(FoundByte { block: None, location: Location::End, byte: None });
     }
 
-    let stored = stored_at(files, inode, offset)?;
+    let source = source_of(files, inode, offset)?;
     explain_block_map(files, inode, offset, notes)?;
-    let Some(at) = stored else {
-        return Ok(FoundByte { block: None, location: Location::Hole, byte: Some(0) });
+    let byte = || Ok::<_, Error>(content::read(&*files.fs, inode, offset..offset + 1)?.pop());
+    let at = match &source {
+        Source::Hole => {
+            if offset >= inode.valid_length {
+                let valid = inode.valid_length;
+                notes.say(|| {
+                    format!("only its first {valid} bytes are valid, and the rest read as 0")
+                });
+            }
+            return Ok(FoundByte { block: None, location: Location::Hole, byte: Some(0) });
+        }
+        Source::Decoded { .. } => {
+            return Ok(FoundByte { block: None, location: Location::Compressed, byte: byte()? });
+        }
+        Source::Packed { packing, skip } => {
+            notes.say(|| format!("once those bytes are unpacked, it is byte {skip} of them"));
+            packing.start()
+        }
+        Source::Plain(at) => *at,
     };
 
     let block_size = files.fs.volume().block_size();
@@ -76,26 +94,25 @@ fn find_byte(files: &Files, inode: &Inode, offset: u64, notes: &mut Notes) -> Re
     notes.work_out(|| {
         Line::equation(format!("file-system byte = {block} × {block_size} + {within}"), at)
     });
-    let location = files.fs.volume().locate(at, notes)?;
-
-    let bytes = content::read(&*files.fs, inode, offset..offset + 1)?;
-    Ok(FoundByte { block: Some(block), location, byte: bytes.first().copied() })
+    let stored = files.fs.volume().locate(at, notes)?;
+    let location = if let Source::Plain(_) = source { stored } else { Location::Compressed };
+    Ok(FoundByte { block: Some(block), location, byte: byte()? })
 }
 
-/// The byte of the volume that holds this byte of the file, unless it is in a hole.
-fn stored_at(files: &Files, inode: &Inode, offset: u64) -> Result<Option<ByteOffset>> {
-    let mut stored = None;
+fn source_of(files: &Files, inode: &Inode, offset: u64) -> Result<Source> {
+    let mut source = Source::Hole;
     content::segments(&*files.fs, inode, offset..offset + 1, &mut |segment| {
-        stored = segment.stored;
+        source = segment.source;
         Ok(())
     })?;
-    Ok(stored)
+    Ok(source)
 }
 
 /// Tells the way through the block map to the block that holds this byte of the file.
 fn explain_block_map(files: &Files, inode: &Inode, offset: u64, notes: &mut Notes) -> Result<()> {
     if files.fs.inline_data(inode)?.is_some() {
-        notes.say(|| "its contents are small enough to be kept in the inode itself".into());
+        let noun = files.fs.words().inode;
+        notes.say(|| format!("its contents are small enough to be kept in the {noun} itself"));
         return Ok(());
     }
 
@@ -113,23 +130,7 @@ fn explain_block_map(files: &Files, inode: &Inode, offset: u64, notes: &mut Note
     })?;
     match files.fs.as_inspect() {
         Ok(fs) => fs.explain_steps(inode, block, &steps, notes),
-        Err(_) => explain_last_step(block, &steps, notes),
+        Err(_) => explain_run("run", block, &steps, notes),
     }
     Ok(())
-}
-
-/// For a format that does not explain its own map: tells the run of blocks that the map gave.
-fn explain_last_step(block: FileBlock, steps: &[Step], notes: &mut Notes) {
-    match steps.last() {
-        Some(step) if step.is_data() => {
-            notes.say(|| {
-                format!("the map puts the file's {} at block {}", step.span().label(), step.block)
-            });
-            notes.work_out(|| {
-                let sum = format!("block = {} + ({block} - {})", step.block, step.first);
-                Line::equation(sum, step.disk_block(block))
-            });
-        }
-        _ => notes.say(|| "no block holds it, so it reads as zero".into()),
-    }
 }

@@ -163,7 +163,7 @@ impl Archiver<'_> {
     fn stretches(&self, inode: &Inode) -> Result<Vec<Range<u64>>> {
         let mut map = Vec::new();
         content::segments(&*self.files.fs, inode, 0..inode.size, &mut |segment| {
-            if segment.stored.is_some() {
+            if !segment.is_hole() {
                 let bytes = segment.offset..segment.offset + segment.length;
                 tar::add_stretch(&mut map, bytes, inode.size);
             }
@@ -180,9 +180,8 @@ impl Archiver<'_> {
 
         for stretch in &member.stretches {
             content::segments(fs, node.inode, stretch.clone(), &mut |segment| {
-                self.writer.write_with(segment.length, |done, space| match segment.stored {
-                    Some(at) => fs.volume().read(at + done, space, segment.role).about(node.path),
-                    None => Ok(()),
+                self.writer.write_with(segment.length, |done, space| {
+                    segment.read(fs, done, space).about(node.path)
                 })
             })?;
         }

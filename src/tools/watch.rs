@@ -79,6 +79,7 @@ impl Watcher {
         ensure!(session.environment.host.writes_images(), needs_a_host());
         let image = session.image()?;
         ensure!(!image.is_built_in(), Fault::BuiltIn);
+        ensure!(!image.is_inside(), Invalid, "an image inside another cannot be watched");
         ensure!(image.mode == Mode::ReadOnly, Fault::NotReadOnly);
 
         // The writer may be at work already.
@@ -174,7 +175,7 @@ impl Watcher {
         written.enter_in(fs.volume());
 
         let change = changes::latest(fs.as_inspect()?)?;
-        let report = fs.volume().without_notices(|| check::run(fs.as_audit()?))?;
+        let report = fs.volume().without_notices(|| check::run_best(fs))?;
         let sighting = Sighting { change, errors: report.errors, codes: report.error_codes() };
         Ok((News::Changed(sighting), Some(written)))
     }

@@ -26,7 +26,9 @@ impl MappedFile {
         let MappedFile { path, map } = self;
         let size = counted(map.size, "byte");
         let held = if map.is_inline {
-            "kept in the inode itself".into()
+            format!("kept in the {} itself", words.inode)
+        } else if map.steps.iter().any(|step| matches!(step.kind, StepKind::Packed(_))) {
+            format!("counted in blocks of {} bytes", map.block_size)
         } else {
             format!("holding {} of {} bytes", counted(map.blocks_held(), "block"), map.block_size)
         };
@@ -105,6 +107,7 @@ fn step_text(out: &Output, step: &Step) -> String {
     let run = out.words.label(Run::new(step.block, step.count));
     match &step.kind {
         StepKind::Data => format!("{span} → {}", out.paint(Paint::Green, run)),
+        StepKind::Packed(data) => format!("{span} → {}", out.paint(Paint::Green, data)),
         StepKind::Unwritten => {
             format!("{span} → {} (unwritten: zeros)", out.paint(Paint::Gold, run))
         }
@@ -128,6 +131,7 @@ fn step_text(out: &Output, step: &Step) -> String {
 fn step_json(step: &Step) -> Json {
     let kind = match &step.kind {
         StepKind::Data => "data",
+        StepKind::Packed(_) => "packed",
         StepKind::Unwritten => "unwritten",
         StepKind::Hole => "hole",
         StepKind::Index(role) => role.name(),
@@ -135,6 +139,7 @@ fn step_json(step: &Step) -> Json {
     };
     let message = match &step.kind {
         StepKind::Broken(why) => Some(why.to_string()),
+        StepKind::Packed(data) => Some(data.to_string()),
         _ => None,
     };
     json!({

@@ -168,6 +168,7 @@ fn step_text(step: &Step) -> (String, String, String) {
     match &step.kind {
         StepKind::Data => (span, run.to_string(), place),
         StepKind::Unwritten => (span, run.to_string(), place + ", unwritten: it reads as zeros"),
+        StepKind::Packed(data) => (span, data.run.to_string(), data.to_string()),
         StepKind::Hole => (span, "hole".into(), String::new()),
         StepKind::Index(role) => {
             let name = match role {

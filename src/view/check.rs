@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use super::advice::explain_message;
 use super::paint::Paint;
 use super::table::insert_name;
-use super::{Output, Printer, Report};
+use super::{Output, Printer, Report, wrap};
 use crate::analysis::check;
 use crate::analysis::check::causes::{self, Line};
 use crate::base::text::{counted, escape};
@@ -65,7 +65,11 @@ impl Report for Checked {
         show_findings(out, &findings, self.detail, |_| None)?;
 
         let paint = if self.report.errors == 0 { Paint::Green } else { Paint::Red };
-        out.line(out.paint(paint, self.summary(out.words)))?;
+        let summary = self.summary(out.words);
+        let width = if self.report.is_thorough { usize::MAX } else { out.width() };
+        for line in wrap(summary.split(' '), width) {
+            out.line(out.paint(paint, line))?;
+        }
         self.conclude(printer)
     }
 
@@ -153,6 +157,11 @@ pub(super) fn summary(report: &check::Report, words: Words) -> String {
     let errors = counted(report.errors, "error");
     let notes = counted(report.notes, "note");
     let inodes = counted(report.inodes, words.inode);
+    if !report.is_thorough {
+        return format!(
+            "{verdict}: {errors}, {notes}; only the checksums were checked, and that all {inodes} can be read"
+        );
+    }
     let blocks = counted(report.used_blocks, "block");
     format!("{verdict}: {errors}, {notes}; {inodes} and {blocks} in use")
 }

@@ -23,6 +23,7 @@ mod history;
 mod layer;
 mod logged;
 mod notices;
+mod packed;
 mod patched;
 mod read;
 mod snapshot;
@@ -45,11 +46,12 @@ pub use crate::base::Role;
 pub use cut::Recording;
 pub use footprints::Footprints;
 pub use history::{Change, Moment};
+pub use packed::{Packed, Packing};
 pub use patched::PatchedDisk;
 pub use snapshot::{Seen, Snapshot};
 pub use trace::{Access, Direction, Stage};
 
-use crate::base::{BlockNo, ByteOffset, Environment, Error, Result, Run};
+use crate::base::{BlockNo, ByteOffset, Environment, Error, MIB, Memo, Result, Run};
 use crate::disk::Device;
 #[cfg(test)]
 use crate::disk::Memory;
@@ -60,6 +62,8 @@ use spool::Spooler;
 use trace::Trace;
 use transaction::Transaction;
 use witness::Witnesses;
+
+const UNPACKED_BYTES: u64 = 16 * MIB;
 
 /// One block's bytes, shared with the cache.
 pub type Block = Rc<[u8]>;
@@ -95,6 +99,7 @@ pub struct Volume {
     mode: Mode,
     state: RefCell<State>,
     cache: RefCell<Cache>,
+    unpacked: Memo<Packing, Arc<Packed>>,
     trace: RefCell<Option<Trace>>,
     footprints: RefCell<Option<Footprints>>,
     /// Why the host refused one of the running command's reads.
@@ -188,6 +193,7 @@ impl Volume {
             mode,
             state: RefCell::new(State::new(block_size, environment)),
             cache: RefCell::new(Cache::new(block_size)),
+            unpacked: Memo::holding(UNPACKED_BYTES),
             trace: RefCell::default(),
             footprints: RefCell::default(),
             failed_read: Cell::default(),

@@ -160,7 +160,7 @@ fn claim_map(
 
     let outcome = fs.walk_held(inode, &mut |step| {
         match &step.kind {
-            StepKind::Data => {
+            StepKind::Data | StepKind::Packed(_) => {
                 held.data_blocks += step.count;
                 held.end = held.end.max(step.end());
             }

@@ -7,7 +7,7 @@
 //! 3. directories   entries, the shape of the tree, link counts     `names`
 //! 4. bookkeeping   the record of free space, and the counts        `blocks`, then the format
 //! ```
-//! A format's part is its implementation of `Audit`.
+//! A format's part is its implementation of `Audit`. One that is only read gets less: `verify`.
 
 mod blocks;
 pub mod causes;
@@ -16,11 +16,12 @@ mod inodes;
 mod names;
 mod paths;
 pub mod read_back;
+mod verify;
 
 use std::collections::BTreeSet;
 
 use crate::base::Result;
-use crate::fs::{Audit, Census, Findings, Salvage};
+use crate::fs::{Audit, Census, FileSystem, Findings, Salvage};
 pub use crate::fs::{Code, Finding, Severity};
 pub(super) use faults::Target;
 pub use faults::{BlockFault, NameFault};
@@ -36,6 +37,8 @@ pub struct Report {
     pub census: Census,
     /// False if damage kept some passes from running.
     pub is_complete: bool,
+    /// False if it had only the lesser check.
+    pub is_thorough: bool,
 }
 
 impl Report {
@@ -63,7 +66,15 @@ pub fn run(fs: &dyn Audit) -> Result<Report> {
     run_into(fs, Findings::default())
 }
 
-/// The same, with no limit on the findings of one kind.
+/// The best check that the format has.
+pub fn run_best(fs: &dyn FileSystem) -> Result<Report> {
+    let Some(fs) = fs.capabilities().verify else { return run(fs.as_audit()?) };
+    let (mut census, mut findings) = (Census::default(), Findings::default());
+    verify::run(fs, &mut census, &mut findings)?;
+    Ok(Report { is_thorough: false, ..report_on(fs, census, findings) })
+}
+
+/// Like [`run`], with no limit on the findings of one kind.
 pub fn run_in_full(fs: &dyn Audit) -> Result<Report> {
     run_into(fs, Findings::keeping_all())
 }
@@ -87,15 +98,27 @@ fn run_into(fs: &dyn Audit, mut findings: Findings) -> Result<Report> {
         None,
         outcome.map_err(|error| error.about("cannot go on")),
     )?;
+    Ok(Report { is_complete, ..report_on(salvaged.as_deref().unwrap_or(fs), census, findings) })
+}
 
+fn report_on(fs: &dyn FileSystem, census: Census, findings: Findings) -> Report {
     let errors = findings.total(Severity::Error);
     let notes = findings.total(Severity::Note);
     let mut findings = findings.into_list();
-    paths::add_paths(salvaged.as_deref().unwrap_or(fs), &census, &mut findings);
+    paths::add_paths(fs, &census, &mut findings);
 
     let used_blocks = census.used.iter().map(|range| range.end - range.start).sum();
     let inodes = census.inodes.iter().filter(|seen| !seen.reserved).count() as u64;
-    Ok(Report { findings, errors, notes, inodes, used_blocks, census, is_complete })
+    Report {
+        findings,
+        errors,
+        notes,
+        inodes,
+        used_blocks,
+        census,
+        is_complete: true,
+        is_thorough: true,
+    }
 }
 
 /// All that follow the geometry.

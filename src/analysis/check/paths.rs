@@ -5,13 +5,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::inodes::parent_of;
 use crate::base::InodeNo;
-use crate::fs::{Audit, Census, Finding};
+use crate::fs::{Census, FileSystem, Finding};
 
 /// How far up a path is followed for a message.
 const DEEPEST_PATH: usize = 64;
 
 /// Gives each finding about an inode that inode's path, where one leads to it.
-pub fn add_paths(fs: &dyn Audit, census: &Census, findings: &mut [Finding]) {
+pub fn add_paths(fs: &dyn FileSystem, census: &Census, findings: &mut [Finding]) {
     let mut wanted = FxHashSet::default();
     for inode in findings.iter().filter_map(|finding| finding.inode) {
         wanted.extend(ancestry(census, inode));
@@ -38,7 +38,7 @@ fn ancestry(census: &Census, inode: InodeNo) -> Vec<InodeNo> {
 
 /// The name that each of these inodes has in its parent. Each parent is read once.
 fn names_of(
-    fs: &dyn Audit,
+    fs: &dyn FileSystem,
     census: &Census,
     wanted: &FxHashSet<InodeNo>,
 ) -> FxHashMap<InodeNo, Vec<u8>> {

@@ -155,19 +155,19 @@ fn is_kept(volume: &Volume, old: &File, new: &File) -> Result<bool> {
 /// Compares a segment as it was before the running command with one of the same length as it is.
 fn has_same_bytes(volume: &Volume, old: Segment, new: Segment) -> Result<bool> {
     let is_untouched = |start| !volume.is_changing_bytes(start, old.length);
-    if old.stored == new.stored && old.stored.is_none_or(is_untouched) {
+    if old.plain_start() == new.plain_start() && old.plain_start().is_none_or(is_untouched) {
         return Ok(true);
     }
 
     for done in (0..old.length).step_by(CHUNK as usize) {
         let mut was = vec![0; CHUNK.min(old.length - done) as usize];
         let mut is = was.clone();
-        if let Some(start) = old.stored
+        if let Some(start) = old.plain_start()
             && if_sound(volume.read_before_command(start + done, &mut was, old.role))?.is_none()
         {
             return Ok(true);
         }
-        if let Some(start) = new.stored
+        if let Some(start) = new.plain_start()
             && if_sound(volume.read(start + done, &mut is, new.role))?.is_none()
         {
             return Ok(false);

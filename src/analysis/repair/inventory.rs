@@ -160,7 +160,7 @@ impl Survey<'_> {
 
         if inode.is_directory() {
             if_sound(content::segments(fs, &inode, 0..1, &mut |segment| {
-                file.start = segment.stored;
+                file.start = segment.plain_start();
                 Ok(())
             }))?;
             if_sound(fs.entries(&inode, false, &mut |entry| {
@@ -183,7 +183,7 @@ impl Survey<'_> {
             });
             let is_whole = if_sound(read)?.is_some();
             file.is_sound &= is_whole;
-            file.start = file.segments.iter().find_map(|segment| segment.stored);
+            file.start = file.segments.iter().find_map(|segment| segment.plain_start());
             file.size = (is_whole || !file.segments.is_empty()).then_some(inode.size);
         }
         Ok(file)

@@ -84,6 +84,25 @@ pub fn until_nul(bytes: &[u8]) -> &[u8] {
     bytes.split(|byte| *byte == 0).next().unwrap_or_default()
 }
 
+/// The units of little-endian UTF-16.
+pub fn utf16_units(bytes: &[u8]) -> impl Iterator<Item = u16> + Clone {
+    bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes)
+}
+
+/// A name in UTF-16 as UTF-8. Half of a pair keeps its number, so that no two names become one.
+pub fn from_utf16(units: impl IntoIterator<Item = u16>) -> Vec<u8> {
+    let mut name = Vec::new();
+    for letter in char::decode_utf16(units) {
+        match letter.map_err(|half| half.unpaired_surrogate()) {
+            Ok(letter) => name.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
+            Err(half) => {
+                name.extend([0xed, 0x80 | (half >> 6 & 0x3f) as u8, 0x80 | (half & 0x3f) as u8])
+            }
+        }
+    }
+    name
+}
+
 /// Two hex digits for each byte, with nothing between them.
 pub fn hex(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(2 * bytes.len());

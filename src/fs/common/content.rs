@@ -4,10 +4,12 @@
 //! [`Segment::each_chunk`] then reads it from the volume.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::base::numbers::overlap;
 use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role, if_sound};
-use crate::fs::{FileSystem, FileType, Inode, WHOLE_FILE};
+use crate::fs::{FileSystem, FileType, Inline, Inode, StepKind, WHOLE_FILE};
+use crate::volume::Packing;
 
 /// Fits the processor's cache, and still makes few calls.
 const CHUNK: u64 = 256 * KIB;
@@ -32,14 +34,39 @@ errors! {
 }
 
 /// A stretch of a file.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Segment {
     /// In the file.
     pub offset: u64,
     pub length: u64,
-    /// Where in the volume it starts; `None` for zeros that are stored nowhere.
-    pub stored: Option<ByteOffset>,
+    pub source: Source,
     pub role: Role,
+}
+
+/// Where the bytes of a segment come from.
+#[derive(Clone, Debug)]
+pub enum Source {
+    /// They are zeros, and stored nowhere.
+    Hole,
+    /// The volume has them as they are, from this byte on.
+    Plain(ByteOffset),
+    /// They come after the first `skip` of what this unpacks to.
+    Packed { packing: Rc<Packing>, skip: u64 },
+    /// The format has worked them out.
+    Decoded { bytes: Rc<[u8]>, skip: u64 },
+}
+
+impl Source {
+    /// The source of the bytes that come `count` later.
+    fn after(&self, count: u64) -> Source {
+        let mut later = self.clone();
+        match &mut later {
+            Source::Hole => {}
+            Source::Plain(start) => *start = *start + count,
+            Source::Packed { skip, .. } | Source::Decoded { skip, .. } => *skip += count,
+        }
+        later
+    }
 }
 
 pub type SegmentVisitor<'a> = &'a mut dyn FnMut(Segment) -> Result<()>;
@@ -68,23 +95,37 @@ pub fn segments(
     fs.vouch_for(inode, &wanted)?;
     let mut cutter = Cutter { fs, inode, rest: wanted.clone(), visit };
 
-    if let Some(places) = fs.inline_data(inode)? {
-        let mut position = 0;
-        for place in places {
-            let end = position + (place.end - place.start);
-            cutter.stored(position..end, place.start, Role::InodeTable(Some(inode.number)))?;
-            position = end;
-        }
-    } else {
-        let size = fs.volume().block_size();
-        fs.walk(inode, FileBlock::covering(&wanted, size), &mut |step| {
-            step.check_sound(inode.number)?;
-            if step.is_data() {
-                let part = step.first.start(size)..step.end().start(size);
-                cutter.stored(part, step.block.start(size), inode.role())?;
+    match fs.inline_data(inode)? {
+        Some(Inline::At(places)) => {
+            let (mut position, role) = (0, Role::InodeTable(Some(inode.number)));
+            for place in places {
+                let end = position + (place.end - place.start);
+                cutter.stored(position..end, Source::Plain(place.start), role)?;
+                position = end;
             }
-            Ok(())
-        })?;
+        }
+        Some(Inline::Decoded(bytes)) => {
+            let part = 0..bytes.len() as u64;
+            cutter.stored(part, Source::Decoded { bytes: bytes.into(), skip: 0 }, inode.role())?;
+        }
+        None => {
+            let size = fs.volume().block_size();
+            fs.walk(inode, FileBlock::covering(&wanted, size), &mut |step| {
+                step.check_sound(inode.number)?;
+                let part = step.first.start(size)..step.end().start(size);
+                let source = match step.kind {
+                    StepKind::Data => Source::Plain(step.block.start(size)),
+                    StepKind::Packed(data) => match data.packing.codec {
+                        Some(_) => {
+                            Source::Packed { packing: Rc::new(data.packing), skip: data.skip }
+                        }
+                        None => Source::Plain(data.packing.start() + data.skip),
+                    },
+                    _ => return Ok(()),
+                };
+                cutter.stored(part, source, inode.role())
+            })?;
+        }
     }
     cutter.zeros_until(wanted.end, inode.role())
 }
@@ -100,16 +141,19 @@ struct Cutter<'a, 'v> {
 }
 
 impl Cutter<'_, '_> {
-    /// Takes `part` of the file, which starts at `start` in the volume.
-    fn stored(&mut self, part: Range<u64>, start: ByteOffset, role: Role) -> Result<()> {
+    /// Takes `part` of the file, which starts at `source`.
+    fn stored(&mut self, part: Range<u64>, source: Source, role: Role) -> Result<()> {
         self.zeros_until(part.start, role)?;
 
         let Range { start: offset, end } = overlap(&part, &self.rest);
+        let end = end.min(self.inode.valid_length);
         if offset < end {
             self.rest.start = end;
-            let (place, length) = (start + (offset - part.start), end - offset);
-            self.fs.volume().note_if_left_out(place, length);
-            (self.visit)(Segment { offset, length, stored: Some(place), role })?;
+            let (source, length) = (source.after(offset - part.start), end - offset);
+            if let Source::Plain(place) = source {
+                self.fs.volume().note_if_left_out(place, length);
+            }
+            (self.visit)(Segment { offset, length, source, role })?;
         }
         Ok(())
     }
@@ -126,20 +170,41 @@ impl Cutter<'_, '_> {
         let missing = Fault::MissingBlock { inode: self.inode.number, position: offset, noun };
         ensure!(self.fs.rules().space.holes, missing);
         self.rest.start = end;
-        (self.visit)(Segment { offset, length: end - offset, stored: None, role })
+        (self.visit)(Segment { offset, length: end - offset, source: Source::Hole, role })
     }
 }
 
 impl Segment {
     /// Whether it is zeros that are stored nowhere.
     pub fn is_hole(&self) -> bool {
-        self.stored.is_none()
+        matches!(self.source, Source::Hole)
+    }
+
+    /// Where it starts in the volume, if that has its bytes as they are.
+    pub fn plain_start(&self) -> Option<ByteOffset> {
+        if let Source::Plain(start) = self.source { Some(start) } else { None }
     }
 
     /// The part of it that holds these bytes of the file.
     pub fn part(&self, bytes: Range<u64>) -> Segment {
-        let stored = self.stored.map(|start| start + (bytes.start - self.offset));
-        Segment { offset: bytes.start, length: bytes.end - bytes.start, stored, role: self.role }
+        let source = self.source.after(bytes.start - self.offset);
+        Segment { offset: bytes.start, length: bytes.end - bytes.start, source, role: self.role }
+    }
+
+    /// Fills `buffer` with its bytes after the first `done`.
+    pub fn read(&self, fs: &dyn FileSystem, done: u64, buffer: &mut [u8]) -> Result<()> {
+        match &self.source {
+            Source::Hole => buffer.fill(0),
+            Source::Plain(start) => fs.volume().read(*start + done, buffer, self.role)?,
+            Source::Packed { packing, skip } => {
+                let packed = fs.volume().packed(packing, self.role)?;
+                buffer.copy_from_slice(packed.part(skip + done, buffer.len() as u64)?);
+            }
+            Source::Decoded { bytes, skip } => {
+                buffer.copy_from_slice(&bytes[(skip + done) as usize..][..buffer.len()]);
+            }
+        }
+        Ok(())
     }
 
     /// Reads its bytes a chunk at a time into `buffer`, and visits each with its offset in the
@@ -159,16 +224,13 @@ impl Segment {
             }
             let chunk = &mut buffer[..length as usize];
 
-            match self.stored {
-                None => chunk.fill(0),
-                Some(start) => match fs.volume().read(start + done, chunk, self.role) {
-                    // Go on block by block, so that all before the damage is still delivered.
-                    Err(error) if chunk_size == CHUNK && !error.stops_command() => {
-                        chunk_size = fs.volume().block_size();
-                        continue;
-                    }
-                    outcome => outcome?,
-                },
+            match self.read(fs, done, chunk) {
+                // Go on block by block, so that all before the damage is still delivered.
+                Err(error) if chunk_size == CHUNK && !error.stops_command() => {
+                    chunk_size = fs.volume().block_size();
+                    continue;
+                }
+                outcome => outcome?,
             }
             visit(self.offset + done, chunk)?;
             done += length;

@@ -73,6 +73,14 @@ pub(in crate::fs) fn offer<'a>(
     Ok(Next::GoOn)
 }
 
+/// Shows a search the damage at which reading a directory has ended, if it has.
+pub(in crate::fs) fn offer_damage(outcome: Result<()>, visit: EntrySearch) -> Result<()> {
+    match outcome {
+        Err(damage @ (Error::Corrupt(_) | Error::Truncated(_))) => visit(Err(damage)).map(drop),
+        outcome => outcome,
+    }
+}
+
 /// A directory's names, and the damage met in reading them.
 #[derive(Default)]
 pub struct Listing {
@@ -90,7 +98,10 @@ pub struct Child {
 
 /// Gives a notice if a directory's map and its size disagree. No reader would stumble on that.
 fn note_missing_blocks(fs: &dyn FileSystem, directory: &Inode) -> Result<()> {
-    if directory.links.is_none() || fs.inline_data(directory)?.is_some() {
+    if directory.links.is_none()
+        || fs.capabilities().audit.is_none()
+        || fs.inline_data(directory)?.is_some()
+    {
         return Ok(());
     }
     let (inode, volume) = (directory.number, fs.volume());

@@ -3,9 +3,14 @@
 use std::fmt::Display;
 use std::ops::Range;
 
+use rangemap::RangeSet;
+
 use crate::base::record::{Field, Record, Title};
-use crate::base::{Advice, InodeNo, Line, Notes, Result, Role};
-use crate::fs::{Entry, EntryState, Fact, FileSystem, FileType, InodeVisitor, SpecialView};
+use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role};
+use crate::fs::{
+    Entry, EntryState, Fact, FileSystem, FileType, InodeVisitor, Inspect, SpecialView, Step,
+    StepKind, Value,
+};
 
 /// The view of every format that has a file allocation table.
 pub const FAT_VIEW: SpecialView = SpecialView {
@@ -48,6 +53,78 @@ pub fn explain_hops(hops: u64, link: impl Fn(u64) -> u64, notes: &mut Notes) {
         notes.work_out(|| Line::equation(working, link(hop + 1)));
         hop += 1;
     }
+}
+
+/// Tells the way down a map of runs, which the format calls by this `noun`.
+pub fn explain_run(noun: &str, block: FileBlock, steps: &[Step], notes: &mut Notes) {
+    for step in steps.iter().filter(|step| matches!(step.kind, StepKind::Index(_))) {
+        let Step { slot, first, block, .. } = step;
+        notes.say(|| {
+            format!("key {slot} is for file block {first} and on, and leads to block {block}")
+        });
+    }
+
+    let found = steps.last().filter(|step| step.file_blocks().contains(&block));
+    let Some(step @ Step { slot, first, block: start, kind, .. }) = found else {
+        return notes.say(|| format!("no {noun} holds it, so it reads as zero"));
+    };
+    let span = step.span().label();
+    match kind {
+        StepKind::Data => {
+            notes.say(|| format!("{noun} {slot} puts the file's {span} at block {start}"));
+            let sum = format!("block = {start} + ({block} - {first})");
+            notes.work_out(|| Line::equation(sum, step.disk_block(block)));
+        }
+        StepKind::Packed(data) => {
+            notes.say(|| format!("{noun} {slot} has the file's {span}: {data}"))
+        }
+        StepKind::Unwritten => {
+            notes.say(|| {
+                format!("{noun} {slot} has room for it, but is unwritten and reads as zero")
+            });
+        }
+        _ => notes.say(|| format!("no {noun} holds it, so it reads as zero")),
+    }
+}
+
+/// The lines of the `inode` view for what every format has.
+pub fn plain_facts(fs: &dyn FileSystem, number: InodeNo) -> Vec<Fact> {
+    let inode = match fs.fetch_inode(number) {
+        Ok(inode) => inode,
+        Err(why) => return vec![Fact::new("Damage", why.to_string())],
+    };
+    let mut facts =
+        vec![Fact::new("Type", inode.kind.description()), Fact::new("Size", inode.size)];
+    facts.extend(inode.mode.map(|mode| mode_fact(mode.into(), inode.kind)));
+    facts.extend(inode.links.map(|links| Fact::new("Links", u64::from(links))));
+    facts.extend(inode.uid.zip(inode.gid).map(|(uid, gid)| owner_fact(uid.into(), gid.into())));
+    for (label, time) in [
+        ("Accessed", inode.accessed),
+        ("Modified", inode.modified),
+        ("Changed", inode.changed),
+        ("Created", inode.born),
+    ] {
+        facts.extend(time.map(|time| Fact::new(label, Value::Time(time.seconds))));
+    }
+    facts
+}
+
+/// The records of a directory's page that lie in `block`, where that starts with the page.
+pub fn page_records(fs: &dyn Inspect, directory: InodeNo, block: BlockNo) -> Vec<Record> {
+    let pages = fs.fetch_inode(directory).and_then(|directory| fs.directory_pages(&directory));
+    let page = pages.ok().flatten().into_iter().flatten().find(|page| page.block == block);
+    within_block(fs, page.map(|page| page.records).unwrap_or_default())
+}
+
+/// `marked_blocks` for a format that is written once, and so has no free space.
+pub fn every_block(fs: &dyn FileSystem) -> RangeSet<u64> {
+    Some(0..fs.block_count().max(1)).into_iter().collect()
+}
+
+/// Drops the records that run on into the next block.
+pub fn within_block(fs: &dyn FileSystem, mut records: Vec<Record>) -> Vec<Record> {
+    records.retain(|it| (it.offset + it.bytes.len()) as u64 <= fs.volume().block_size());
+    records
 }
 
 /// `each_inode` for a table that is small enough to read inode by inode.

@@ -64,6 +64,17 @@ pub trait Audit: Inspect {
     }
 }
 
+/// The lesser check, for a format that is only read. `analysis/check` reads the whole tree, and so
+/// meets the checksums there. The format adds what no file leads to.
+pub trait Verify: Inspect {
+    fn verify_volume(&self, findings: &mut Findings) -> Result<()>;
+
+    /// Reads the parts of an inode that its contents and attributes do not need.
+    fn verify_inode(&self, _inode: &Inode) -> Result<()> {
+        Ok(())
+    }
+}
+
 /// A file system that reads round the damage in its layout.
 pub struct Salvage {
     pub fs: Box<dyn Audit>,

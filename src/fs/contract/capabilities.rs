@@ -1,6 +1,6 @@
 //! What a file system may offer besides being read.
 
-use super::{Audit, Change, Deleted, Inspect, Repair, Resize};
+use super::{Audit, Change, Deleted, Inspect, Repair, Resize, Verify};
 use crate::base::Error;
 
 errors! {
@@ -16,6 +16,7 @@ pub struct Capabilities<'a> {
     pub change: Option<&'a dyn Change>,
     pub inspect: Option<&'a dyn Inspect>,
     pub audit: Option<&'a dyn Audit>,
+    pub verify: Option<&'a dyn Verify>,
     pub repair: Option<&'a dyn Repair>,
     pub deleted: Option<&'a dyn Deleted>,
     pub resize: Option<&'a dyn Resize>,
@@ -30,8 +31,13 @@ impl<'a> Capabilities<'a> {
             audit: Some(fs),
             repair: Some(fs),
             deleted: Some(fs),
-            resize: None,
+            ..Capabilities::default()
         }
+    }
+
+    /// Those of one that is only read.
+    pub fn reading(fs: &'a impl Verify) -> Capabilities<'a> {
+        Capabilities { inspect: Some(fs), verify: Some(fs), ..Capabilities::default() }
     }
 }
 
@@ -53,7 +59,7 @@ impl Capability {
             Capability::Make => "make one",
             Capability::Change => "change it",
             Capability::Inspect => "show its structures",
-            Capability::Audit => "check it",
+            Capability::Audit => "check its bookkeeping",
             Capability::Repair => "repair it",
             Capability::Resize => "resize it",
             Capability::Deleted => "find its deleted files",

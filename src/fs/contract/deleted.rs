@@ -1,6 +1,7 @@
 //! What a format knows of its deleted files. `analysis/deleted` decides how far that is believed.
 
-use super::change::{Change, Name};
+use super::capabilities::Capability;
+use super::change::Name;
 use super::inspect::Inspect;
 use super::node::{ExtendedAttributes, Inode};
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, KIB, Message, Result, Run};
@@ -221,7 +222,7 @@ pub struct Rescue<'a> {
     pub directory: InodeNo,
 }
 
-pub trait Deleted: Inspect + Change {
+pub trait Deleted: Inspect {
     /// Finds the deleted files, and the names that are gone from them and from these live
     /// directories. It need not ask whether their blocks are free.
     fn remains(&self, directories: &[Inode]) -> Result<Remains>;
@@ -229,12 +230,15 @@ pub trait Deleted: Inspect + Change {
     /// Marks free blocks as used again, and leaves what is in them. They are whole clusters.
     fn reclaim(&self, run: Run) -> Result<()> {
         let cluster = self.rules().space.first_cluster.count as usize;
-        run.range().step_by(cluster).try_for_each(|block| self.claim_block(BlockNo(block)))
+        let fs = self.as_change()?;
+        run.range().step_by(cluster).try_for_each(|block| fs.claim_block(BlockNo(block)))
     }
 
     /// Makes a file live again under this vacant name, once its blocks have been reclaimed. It is
     /// not a directory, since those are made afresh.
-    fn revive(&self, file: &Remnant, at: Name) -> Result<InodeNo>;
+    fn revive(&self, _file: &Remnant, _at: Name) -> Result<InodeNo> {
+        Err(Capability::Change.lacking_in(self.name()))
+    }
 
     /// Runs the `work` of an `undelete`, without allocating what other deleted files still need.
     fn sparing(&self, _rescue: &Rescue, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {

@@ -31,9 +31,9 @@ pub struct Format {
     pub varieties: &'static [&'static str],
 
     pub evidence: Evidence,
-    /// If true, a partition of this format is opened by default only if the disk has no
-    /// other format.
-    pub is_last_resort: bool,
+    pub precedence: Precedence,
+    /// A disk of this format may have partitions inside it, which are only ways to boot it.
+    pub holds_partitions: bool,
     /// The variety that a device holds, if it holds this format.
     pub recognise: Probe<Option<&'static str>>,
     /// Gives advice on opening a damaged file system that `recognise` no longer accepts.
@@ -89,7 +89,8 @@ impl Format {
             name,
             varieties: &[],
             evidence: Evidence::Signature,
-            is_last_resort: false,
+            precedence: Precedence::Usual,
+            holds_partitions: false,
             recognise,
             advise_rescue: &|_| None,
             superblock_places: &|_| Vec::new(),
@@ -154,6 +155,16 @@ pub enum Evidence {
     Guess,
     /// Nothing marks it, so the user must name it. It is only ever suggested.
     None,
+}
+
+/// Which file system is opened when a disk has several and none is named.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Precedence {
+    Usual,
+    /// It is often a boot partition, beside the file system that is meant.
+    Low,
+    /// Scripts rely on its being passed over for any other.
+    Lowest,
 }
 
 /// A command that shows a table which only this format has. [`super::Inspect::special_view`] fills

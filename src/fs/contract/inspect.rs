@@ -87,6 +87,14 @@ pub struct Blamed {
     pub inodes: Range<u64>,
 }
 
+/// A part of a directory that is read as one, in the form that its records are parsed in.
+pub struct DirectoryPage {
+    /// Where it starts.
+    pub block: BlockNo,
+    pub bytes: Vec<u8>,
+    pub records: Vec<Record>,
+}
+
 pub type InodeVisitor<'a> = &'a mut dyn FnMut(InodeNo, Result<Inode>) -> Result<()>;
 
 pub trait Inspect: FileSystem {
@@ -188,6 +196,11 @@ pub trait Inspect: FileSystem {
         self.decode(block, role, bytes)
     }
 
+    /// A directory's records, if those cannot be decoded from one block at a time.
+    fn directory_pages(&self, _directory: &Inode) -> Result<Option<Vec<DirectoryPage>>> {
+        Ok(None)
+    }
+
     /// What a field points at when it, or an element of it, has this value. For a bitmap the value
     /// is the number of a bit.
     fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee>;
@@ -202,12 +215,17 @@ pub trait Inspect: FileSystem {
     /// The blocks that hold the file system's own structures.
     fn layout(&self) -> Result<Vec<(Run, Role)>>;
 
+    /// Whether it is usual for one block to hold data of several files.
+    fn shares_blocks(&self) -> bool {
+        false
+    }
+
     /// Free blocks that hold the free list, where there is one.
     fn free_list_blocks(&self) -> Vec<BlockNo> {
         Vec::new()
     }
 
-    /// Visits the inodes that are in use or damaged, in order.
+    /// Visits the inodes that are in use or damaged. For [`super::Audit`] they must be in order.
     fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()>;
 
     /// Walks all that the inode holds of the disk, beyond what [`Inspect::layout`] lists.

@@ -2,13 +2,15 @@
 //!
 //! A [`Format`] describes a kind of file system: how to recognise and open one. An open one is a
 //! [`FileSystem`], which only reads. All else is a capability that it may offer: [`Change`] for
-//! writing, [`Inspect`] for the views, [`Audit`] and [`Repair`] for `check`, [`Resize`], and [`Deleted`] for
-//! `undelete`. Every method takes `&self`, since the state that changes is in the volume. Whatever
+//! writing, [`Inspect`] for the views, [`Audit`] or [`Verify`] for `check`, [`Repair`], [`Resize`],
+//! and [`Deleted`] for `undelete`.
+//!
+//! Every method takes `&self`, since the state that changes is in the volume. Whatever
 //! differs between formats and can be said as data is in its [`Rules`].
 
 use std::ops::Range;
 
-use crate::base::{ByteOffset, FileBlock, InodeNo, Notes, Result, Words};
+use crate::base::{FileBlock, InodeNo, Notes, Result, Words};
 use read::EntryVisitor;
 
 use crate::volume::{Block, Volume};
@@ -30,21 +32,26 @@ pub mod settings;
 mod step;
 mod stray;
 
-pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown};
+pub use audit::{Audit, Census, Held, Salvage, Seen, Unknown, Verify};
 pub use capabilities::{Capabilities, Capability};
 pub use change::{Change, Name, NewUuid, disk_full};
 pub use deleted::{Deleted, OldName, Parent, Piece, Remains, Remnant, Rescue, Survival};
 pub use facts::{Fact, Grid, Value};
 pub use findings::{Code, Finding, Findings, Severity};
 pub use format::{
-    Evidence, Format, Lesson, MakeOptions, Maker, OpenOptions, Opened, Plan, Sample, SpecialView,
+    Evidence, Format, Lesson, MakeOptions, Maker, OpenOptions, Opened, Plan, Precedence, Sample,
+    SpecialView,
 };
-pub use inspect::{Blamed, Imitated, InodePlace, InodeVisitor, Inspect, Pointee, Scan};
+pub use inspect::{
+    Blamed, DirectoryPage, Imitated, InodePlace, InodeVisitor, Inspect, Pointee, Scan,
+};
 pub use node::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, Entry, EntryState, ExtendedAttributes, FileType, Inode,
     NewNode,
 };
-pub use read::{EntrySearch, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search};
+pub use read::{
+    EntrySearch, Inline, Next, StepSearch, StepVisitor, Usage, WHOLE_FILE, linear_search, search_by,
+};
 pub use repair::{
     Choice, Contested, Copies, Dispute, EntryPlace, Fix, LostBlocks, Mend, Patch, Repair,
     cannot_mend,
@@ -110,8 +117,8 @@ pub trait FileSystem {
         Ok(())
     }
 
-    /// For contents kept in the inode itself: where in the volume they are.
-    fn inline_data(&self, _inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
+    /// For contents that no block map leads to.
+    fn inline_data(&self, _inode: &Inode) -> Result<Option<Inline>> {
         Ok(None)
     }
 
@@ -126,6 +133,11 @@ pub trait FileSystem {
     /// Finds one name in a directory. The textbook calls this `dirlookup`.
     fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
         linear_search(self, directory, name, notes)
+    }
+
+    /// The directory that holds this one, if that is known without `..` or a search.
+    fn parent_of(&self, _directory: &Inode) -> Result<Option<InodeNo>> {
+        Ok(None)
     }
 
     /// Extended attributes, as they are stored.

@@ -27,6 +27,20 @@ impl FileType {
         FileType::Socket,
     ];
 
+    /// The type in the top four bits of a Unix mode.
+    pub fn of_mode(mode: u32) -> FileType {
+        match mode >> 12 & 0o17 {
+            0o01 => FileType::Fifo,
+            0o02 => FileType::Char,
+            0o04 => FileType::Directory,
+            0o06 => FileType::Block,
+            0o10 => FileType::File,
+            0o12 => FileType::Symlink,
+            0o14 => FileType::Socket,
+            _ => FileType::Unknown,
+        }
+    }
+
     /// The name in JSON.
     pub fn name(self) -> &'static str {
         match self {
@@ -106,6 +120,8 @@ pub struct Inode {
     pub size: u64,
     /// The largest size that its kind of block map can describe.
     pub capacity: u64,
+    /// From this byte on it reads as zeros, whatever its blocks hold.
+    pub valid_length: u64,
     /// Permission bits.
     pub mode: Option<u16>,
     pub links: Option<u32>,
@@ -140,6 +156,7 @@ impl Inode {
             encrypted: false,
             size,
             capacity: u64::MAX,
+            valid_length: u64::MAX,
             mode: None,
             links: None,
             uid: None,

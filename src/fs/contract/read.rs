@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::FileSystem;
 use super::node::{Entry, Inode};
 use super::step::Step;
-use crate::base::{Advice, Error, FileBlock, InodeNo, Notes, Result, text};
+use crate::base::{Advice, ByteOffset, Error, FileBlock, InodeNo, Notes, Result, text};
 
 errors! {
     enum Fault {
@@ -40,6 +40,14 @@ pub type StepSearch<'a> = &'a mut dyn FnMut(Step) -> Result<Next>;
 pub type EntryVisitor<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<()>;
 pub type EntrySearch<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<Next>;
 
+/// Short contents, kept in the inode or beside it.
+pub enum Inline {
+    /// In these places of the volume, one after another.
+    At(Vec<Range<ByteOffset>>),
+    /// They are stored in another form, and these are the bytes that it stands for.
+    Decoded(Vec<u8>),
+}
+
 /// How full a file system is.
 pub struct Usage {
     pub blocks: u64,
@@ -57,13 +65,23 @@ pub fn linear_search(
     notes: &mut Notes,
 ) -> Result<Option<InodeNo>> {
     let names = fs.rules().names;
+    search_by(fs, directory, &|other| names.same(other, name), notes)
+}
+
+/// The same, for the first name that is wanted.
+pub fn search_by(
+    fs: &(impl FileSystem + ?Sized),
+    directory: &Inode,
+    is_wanted: &impl Fn(&[u8]) -> bool,
+    notes: &mut Notes,
+) -> Result<Option<InodeNo>> {
     let mut found = None;
     let mut first_damage = None;
     let mut passed = 0;
 
     fs.search_entries(directory, false, &mut |entry| {
         match entry {
-            Ok(entry) if names.same(entry.name, name) => {
+            Ok(entry) if is_wanted(entry.name) => {
                 notes.say(|| {
                     let Entry { block, offset, .. } = entry;
                     let passed = text::counted(passed, "entry");

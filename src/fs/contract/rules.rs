@@ -35,6 +35,17 @@ impl Rules {
         largest_id: None,
         times: None,
     };
+
+    /// The same, with all that Unix has: owners, times, links and every kind of file.
+    pub const UNIX: Rules = Rules {
+        links: LinkRules { most: u32::MAX, dot_counts: true },
+        kinds: KindRules { subdirectories: true, symlinks: Some(4095), devices: true, pipes: true },
+        largest_id: Some(u32::MAX),
+        ..Rules::TIMED
+    };
+
+    /// The same, with only times.
+    pub const TIMED: Rules = Rules { times: Some(i64::MIN..=i64::MAX), ..Rules::PLAIN };
 }
 
 #[derive(Clone, Copy)]

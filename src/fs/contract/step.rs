@@ -1,8 +1,11 @@
 //! Walking a block map. Pointer trees, extent trees and chains are all reported as steps.
 
+use std::fmt;
 use std::ops::Range;
 
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Message, Result, Role, Run};
+use crate::disk::Codec;
+use crate::volume::Packing;
 
 messages! {
     /// Why a step is broken, when the map itself may well be sound.
@@ -29,6 +32,8 @@ pub struct Step {
 #[derive(Clone, Debug)]
 pub enum StepKind {
     Data,
+    /// Data that is compressed, or does not start at a block.
+    Packed(Box<PackedData>),
     /// Allocated and never written: it reads as zeros, whatever the disk holds.
     Unwritten,
     Hole,
@@ -38,7 +43,33 @@ pub enum StepKind {
     Broken(Message),
 }
 
+#[derive(Clone, Debug)]
+pub struct PackedData {
+    pub packing: Packing,
+    /// How many of the unpacked bytes come before the step's own, and are other files'.
+    pub skip: u64,
+    /// The blocks of its first place.
+    pub run: Run,
+}
+
+impl fmt::Display for PackedData {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let PackedData { packing, skip, .. } = self;
+        let form = packing.codec.map_or("plain data", Codec::name);
+        write!(f, "{} bytes of {form} at byte {}", packing.length(), packing.start())?;
+        if *skip > 0 { write!(f, ", after {skip} of other files") } else { Ok(()) }
+    }
+}
+
 impl Step {
+    /// A step directly in the inode, for these blocks of the file.
+    pub fn packed(blocks: Range<u64>, packing: Packing, skip: u64, block_size: u64) -> Step {
+        let end = packing.places.first().map_or(0, |place| place.end.0.div_ceil(block_size));
+        let run = Run::from(packing.start().block(block_size).0..end);
+        let kind = StepKind::Packed(Box::new(PackedData { packing, skip, run }));
+        Step::top(kind, FileBlock(blocks.start), blocks.end - blocks.start, run.start)
+    }
+
     /// A step directly in the inode.
     pub fn top(kind: StepKind, first: FileBlock, count: u64, block: BlockNo) -> Step {
         Step { kind, depth: 0, slot: 0, first, count, block }
@@ -50,7 +81,8 @@ impl Step {
 
     /// The disk blocks that this step occupies.
     pub fn run(&self) -> Option<Run> {
-        match self.kind {
+        match &self.kind {
+            StepKind::Packed(data) => Some(data.run),
             StepKind::Data | StepKind::Unwritten => Some(Run::new(self.block, self.count)),
             StepKind::Index(_) => Some(self.block.into()),
             StepKind::Hole | StepKind::Broken(_) => None,

@@ -9,7 +9,7 @@ use super::mkfs;
 use crate::base::{ByteOffset, Result};
 use crate::disk::Device;
 use crate::fs::common::views::FAT_VIEW;
-use crate::fs::{Evidence, Format, Maker, Sample};
+use crate::fs::{Evidence, Format, Maker, Precedence, Sample};
 
 /// Each of their signatures lies within this many bytes of the start.
 const SIGNATURES_END: u64 = 4608;
@@ -25,7 +25,7 @@ macro_rules! built_in {
 
         Format {
             evidence: Evidence::$evidence,
-            is_last_resort: true,
+            precedence: Precedence::Low,
             origin: &|device, _| Ok(geometry_on(layout()?, device)?.origin(layout()?)),
             maker: Some(Maker {
                 help: "",

@@ -54,7 +54,8 @@ impl Declared {
                 let file = self.with_record(inode, |record| self.decode(inode, record))?;
                 let mut length = 0;
                 content::segments(self, &file, 0..file.size, &mut |segment| {
-                    if let Some(start) = segment.stored.filter(|_| segment.offset == length) {
+                    if let Some(start) = segment.plain_start().filter(|_| segment.offset == length)
+                    {
                         parts.push(start..start + segment.length);
                         length += segment.length;
                     }

@@ -62,11 +62,12 @@ use std::rc::Rc;
 use rangemap::RangeMap;
 
 use super::{
-    Capabilities, Dots, EntrySearch, Evidence, ExtendedAttributes, FileSystem, Format, Inode,
-    KindRules, Lesson, LinkRules, Maker, NameRules, Rules, Sample, SpaceRules, StepSearch, Usage,
+    Capabilities, Dots, EntrySearch, Evidence, ExtendedAttributes, FileSystem, Format, Inline,
+    Inode, KindRules, Lesson, LinkRules, Maker, NameRules, Rules, Sample, SpaceRules, StepSearch,
+    Usage,
 };
 use crate::base::clock::Time;
-use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Run};
+use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run};
 use crate::volume::{Block, Volume};
 use records::geometry::Geometry;
 use records::inode::{self, Mapping};
@@ -276,11 +277,11 @@ impl FileSystem for Ext {
         calls::fetch_block_from_file(self, file, block).map(Some)
     }
 
-    fn inline_data(&self, inode: &Inode) -> Result<Option<Vec<Range<ByteOffset>>>> {
+    fn inline_data(&self, inode: &Inode) -> Result<Option<Inline>> {
         if inode::mapping(inode) != Mapping::Inline {
             return Ok(None);
         }
-        Ok(Some(self.inline_places(inode)?))
+        Ok(Some(Inline::At(self.inline_places(inode)?)))
     }
 
     fn search_entries(&self, directory: &Inode, leftovers: bool, visit: EntrySearch) -> Result<()> {

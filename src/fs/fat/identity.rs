@@ -7,10 +7,10 @@ use super::codepage::CodePage;
 use super::directory::{Directory, Slot};
 use super::faults::MakeFault;
 use super::layout::{DELETED, ESCAPED_E5, LABEL, entry, extended};
-use super::time::Stamp;
 use super::{Fat, name};
 use crate::base::record::{big_endian, little_endian};
 use crate::base::{BlockNo, Result, Role, text};
+use crate::fs::common::dos_time::Stamp;
 use crate::fs::{EntryState, NewUuid, Next};
 
 errors! {

@@ -35,7 +35,6 @@ mod plausible;
 mod repair;
 mod resize;
 mod table;
-mod time;
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -45,11 +44,12 @@ use std::rc::Rc;
 use jiff::tz::TimeZone;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::common::dos_time::Stamp;
 use super::common::views::FAT_VIEW;
 use super::{
     Capabilities, Dots, Entry, EntrySearch, EntryState, Evidence, FileSystem, FileType, Format,
-    Inode, KindRules, Lesson, LinkRules, Maker, NameRules, Next, OpenOptions, Opened, Rules,
-    Sample, SpaceRules, Step, StepKind, StepSearch, Usage,
+    Inode, KindRules, Lesson, LinkRules, Maker, NameRules, Next, OpenOptions, Opened, Precedence,
+    Rules, Sample, SpaceRules, Step, StepKind, StepSearch, Usage,
 };
 use crate::base::record::Field;
 use crate::base::{Clusters, FileBlock, InodeNo, Notes, Result, Run, Words, if_sound};
@@ -62,13 +62,12 @@ use faults::{ChainFault, Notice};
 use geometry::{Cluster, Geometry, Source};
 use layout::{ENTRY_SIZE, ROOT, entry};
 use name::ShortName;
-use time::Stamp;
 
 pub const FORMAT: Format = Format {
     varieties: &["fat12", "fat16", "fat32"],
     // A boot sector can outlive its file system, so formats with a magic number come first.
     evidence: Evidence::Structure,
-    is_last_resort: true,
+    precedence: Precedence::Low,
     advise_rescue: &boot::advise_rescue,
     maker: Some(Maker {
         help: "For fat, the size chooses among 12, 16 and 32; a block is a sector, and --inodes \

@@ -31,7 +31,8 @@ use std::rc::Rc;
 
 use super::{
     Capabilities, Dots, EntrySearch, Evidence, FileSystem, Format, Inode, KindRules, Lesson,
-    LinkRules, Maker, NameRules, OpenOptions, Opened, Rules, Sample, SpaceRules, StepSearch, Usage,
+    LinkRules, Maker, NameRules, OpenOptions, Opened, Precedence, Rules, Sample, SpaceRules,
+    StepSearch, Usage,
 };
 use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Result, Role, Run};
 use crate::fs::common::slots;
@@ -45,7 +46,7 @@ use layout::{DIRECT_ZONES, LARGEST_FILE, ROOT, SUPERBLOCK_AT, SUPERBLOCK_SIZE};
 pub const FORMAT: Format = Format {
     varieties: &["minix1", "minix2", "minix3"],
     evidence: Evidence::MagicNumber,
-    is_last_resort: true,
+    precedence: Precedence::Low,
     maker: Some(Maker {
         help: "minix is minix3, which has blocks of 1024 (the default) to 32768 bytes. minix1 and \
         minix2 have names of 30 bytes, or of 14 with -o names=14. -o zone-size=N makes zones \

@@ -37,7 +37,7 @@ use std::rc::Rc;
 
 use super::{
     Capabilities, Dots, EntrySearch, Evidence, FileSystem, Format, Inode, KindRules, Lesson,
-    LinkRules, Maker, NameRules, Rules, Sample, SpaceRules, StepSearch, Usage,
+    LinkRules, Maker, NameRules, Precedence, Rules, Sample, SpaceRules, StepSearch, Usage,
 };
 use crate::base::{BlockNo, Error, FileBlock, InodeNo, Result, Run};
 use crate::fs::common::slots;
@@ -49,7 +49,7 @@ use layout::{LARGEST_SHORT, LONGEST_TARGET, ROOT, dirent};
 
 pub const FORMAT: Format = Format {
     evidence: Evidence::Structure,
-    is_last_resort: true,
+    precedence: Precedence::Low,
     maker: Some(Maker {
         help: "xv6 has the riscv layout, with blocks of 1024 bytes, unless -o layout= says x86, \
         log-at-end or no-log, which have blocks of 512. -o log=N sizes the log, and -o direct=11 \

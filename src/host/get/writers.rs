@@ -11,10 +11,12 @@ use super::attributes::HostAttributes;
 use super::contents::{self, Piece};
 use super::creating::{Creator, Target};
 use super::faults::Fault;
-use crate::base::{Cancel, Error};
+use crate::base::{Cancel, Error, MIB};
 use crate::host::platform;
 
 const JOBS_IN_BATCH: usize = 256;
+/// A batch keeps about so many unpacked bytes in memory at most.
+const BYTES_IN_BATCH: u64 = 3 * MIB;
 const MOST_THREADS: usize = 4;
 
 /// One file to write.
@@ -38,19 +40,35 @@ pub struct Writers {
     cancel: Cancel,
     /// The jobs that have not been handed over yet.
     batch: Vec<Job>,
+    bytes_in_batch: u64,
     queue: Option<SyncSender<Vec<Job>>>,
     threads: Vec<JoinHandle<Vec<Failure>>>,
 }
 
 impl Writers {
     pub fn new(creator: Arc<Creator>, cancel: Cancel) -> Writers {
-        Writers { creator, cancel, batch: Vec::new(), queue: None, threads: Vec::new() }
+        Writers {
+            creator,
+            cancel,
+            batch: Vec::new(),
+            bytes_in_batch: 0,
+            queue: None,
+            threads: Vec::new(),
+        }
     }
 
     /// Adds a job, which will have been done when [`Writers::wait`] returns.
     pub fn add(&mut self, job: Job) {
+        // Small files that follow one another share their compressed bytes.
+        let shared = self.batch.last().and_then(|last| last.pieces.last()?.packed());
+        for packed in job.pieces.iter().filter_map(Piece::packed) {
+            if shared.is_none_or(|shared| !Arc::ptr_eq(shared, packed)) {
+                self.bytes_in_batch += packed.packing.size;
+            }
+        }
+
         self.batch.push(job);
-        if self.batch.len() >= JOBS_IN_BATCH {
+        if self.batch.len() >= JOBS_IN_BATCH || self.bytes_in_batch >= BYTES_IN_BATCH {
             self.dispatch();
         }
     }
@@ -61,6 +79,7 @@ impl Writers {
         if self.batch.is_empty() {
             return;
         }
+        self.bytes_in_batch = 0;
         let queue = match self.queue.take() {
             Some(queue) => queue,
             None => self.start_threads(),

@@ -188,6 +188,7 @@ impl<'a> Lookup<'a> {
             // The root is its own parent, so no path leads out of the image.
             b".." if directory.number == fs.root() => Ok(Some(directory.number)),
             b".." if fs.has_dots(directory.number) => fs.lookup(directory, b"..", self.notes),
+            b".." if let Some(parent) = fs.parent_of(directory)? => Ok(Some(parent)),
             // A format that stores no ".." leaves only a search from the root.
             b".." => Ok(self.files.search_tree_for(directory.number)?.map(|found| found.parent)),
             _ if directory.encrypted => Err(Error::Encrypted),

@@ -25,6 +25,8 @@ messages! {
             [Advice::ListPartitions]
             => "the {format} at byte {start} overlaps partition {partition} of the {}, and one of \
                 them may be a leftover", scheme.name();
+        WrittenOver { format: &'static str, rescue: Message } [rescue.advice().map(Advice::only_for_reading)]
+            => "this {format} may have been written over another file system, since {rescue}";
         RaidMember
             => "it is on one member of a RAID, whose other members would no longer match it";
         Verity => "a tree of hashes follows it (dm-verity), and would no longer match it";
@@ -128,6 +130,18 @@ impl Claim<'_> {
     ) -> Result<()> {
         let mut rivals = Vec::new();
         rivals.extend(second_signature(fs));
+        if fs.capabilities().verify.is_some() {
+            // It is never written, but may hide what the user is looking for.
+            let rescue = registry::advise_rescue(fs.volume().device());
+            let is_own_sector = |it: &Message| matches!(it.advice(), Some(Advice::OpenAs { .. }));
+            let rescue = rescue.filter(|rescue| !is_own_sector(rescue));
+            notices.extend(
+                rescue.map(|rescue| Conflict::WrittenOver { format: fs.name(), rescue }.into()),
+            );
+            if holds_partitions(fs) {
+                return Ok(());
+            }
+        }
         // Reaching the end of a compressed file takes long, and such a file is never written.
         let is_plain = probe.disk.file_range(ByteOffset(0), 1).is_some();
         if (is_plain || options.mode == Mode::Write) && self.is_on_raid_member(fs, start, probe) {
@@ -159,6 +173,10 @@ impl Claim<'_> {
         }
         Ok(())
     }
+}
+
+fn holds_partitions(fs: &dyn FileSystem) -> bool {
+    registry::by_name(fs.name().as_bytes()).is_ok_and(|format| format.holds_partitions)
 }
 
 /// The bytes of the disk that a file system at `start` takes for its own.
@@ -238,6 +256,7 @@ fn whole_disk_leftover(probe: &Probe, open: &Partition) -> Option<Conflict> {
     }
     let partition = open.number;
     if let Some(fs) = probe.file_system(probe.whole_disk())
+        && !holds_partitions(&*fs)
         && !overlap(&bytes_of(&*fs, ByteOffset(0)), &open.bytes()).is_empty()
     {
         return Some(Conflict::OverFileSystem { partition, format: fs.name() });

@@ -23,6 +23,8 @@ messages! {
         Foreign { description: &'static str } => "holds {description}, which fsdive cannot read";
         ForTool { description: &'static str, tool: &'static str }
             => "holds {description}, which fsdive cannot read (try {tool})";
+        PassedOver { description: &'static str, option: String }
+            => "holds {description}, which {option} opens";
         PhysicalVolume [Advice::See { command: "parts", shows: "any logical volumes, for -p" }]
             => "holds an LVM physical volume";
         Rescuable { rescue: Message } [rescue.advice()] => "has no usable superblock, but {rescue}";

@@ -13,6 +13,7 @@ mod edit;
 pub mod endings;
 mod every_place;
 mod fstab;
+mod inside;
 pub mod make;
 mod named;
 mod open;
@@ -203,7 +204,7 @@ impl Image {
     }
 
     /// Whether closing it would drop scratch changes to a file of the user's.
-    pub(super) fn has_unsaved_changes(&self) -> bool {
+    pub fn has_unsaved_changes(&self) -> bool {
         !self.disk.is_built_in() && self.has_changed_since_saving()
     }
 

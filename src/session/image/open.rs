@@ -256,7 +256,10 @@ impl Image {
 
     /// In write mode, fails unless the file system may be changed or repaired, and then writes any recovery.
     pub(super) fn start_writing(&self) -> Result<()> {
-        if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted) {
+        if let (Mode::Write, Ok(Mounted { fs, volume, .. })) = (self.mode, &self.mounted)
+            // The disk around a format that is only read can still be changed.
+            && fs.capabilities().verify.is_none()
+        {
             match fs.as_repair() {
                 Ok(fs) => fs.check_repairable()?,
                 Err(_) => fs.check_changeable()?,

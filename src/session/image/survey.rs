@@ -10,10 +10,10 @@ use crate::base::Message;
 use crate::disk::lvm::{self, Lvm};
 use crate::disk::partition::Partition;
 use crate::disk::{Slice, foreign};
-use crate::fs::{Settings, registry};
+use crate::fs::{Precedence, Settings, registry};
 
 /// The first part that holds a file system we know. Partitions come before logical volumes, and
-/// formats of last resort after all others. A notice says what the other parts hold.
+/// formats of low precedence after all others. A notice says what the other parts hold.
 pub fn default_part<'a>(
     probe: &Probe,
     partitions: &[&'a Partition],
@@ -30,7 +30,7 @@ pub fn default_part<'a>(
 
     // A blank partition of 64 MiB passes for an empty ifile, which nobody means.
     let is_forced = options.forced_format().is_some();
-    let (mut first, mut last_resort) = (None, None);
+    let mut best: Option<(Precedence, Place)> = None;
     for part in parts {
         let Ok(slice) = part.slice(probe) else { continue };
         let may_be_blank = match part {
@@ -41,14 +41,19 @@ pub fn default_part<'a>(
         if !suits(probe, &slice, options) || (!may_be_blank && is_blank(&slice)) {
             continue;
         }
-        if !matches!(probe.recognise(&slice), Ok(Some(found)) if found.format.is_last_resort) {
-            first = Some(part);
+        let format = probe.recognise(&slice).ok().flatten().map(|found| found.format);
+        let precedence = format.map_or(Precedence::Usual, |format| format.precedence);
+        let is_hybrid =
+            matches!(part, Place::WholeDisk) && format.is_some_and(|it| it.holds_partitions);
+        if best.is_none_or(|(other, _)| precedence < other || precedence == other && is_hybrid) {
+            best = Some((precedence, part));
+        }
+        if precedence == Precedence::Usual {
             break;
         }
-        last_resort.get_or_insert(part);
     }
 
-    let Some(chosen) = first.or(last_resort) else {
+    let Some((_, chosen)) = best else {
         // A format that is forced goes on the first part that is not LVM's own.
         let is_plain = |part: &Place| part.slice(probe).is_ok_and(|it| !lvm::has_label(&it));
         let partitions = partitions.iter().copied().map(Place::Partition);
@@ -82,6 +87,20 @@ pub fn remark_on(probe: &Probe, part: Place) -> Option<Remark> {
     Some(Remark { site: part.site(), instead })
 }
 
+/// Names a file system of the lowest precedence, since it may well be the one that is meant.
+fn passed_over(probe: &Probe, part: Place) -> Option<Remark> {
+    let slice = part.slice(probe).ok()?;
+    probe.recognise(&slice).ok()?.filter(|found| found.format.precedence == Precedence::Lowest)?;
+    let option = match part {
+        Place::WholeDisk => "--offset 0".to_owned(),
+        Place::Partition(partition) => format!("-p {}", partition.number),
+        Place::Volume(volume) => format!("-p {}", volume.name),
+    };
+    let instead =
+        Instead::PassedOver { description: foreign::identify(&slice)?.description, option };
+    Some(Remark { site: part.site(), instead })
+}
+
 /// Looks into every part but the `chosen` one.
 fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Place) -> Others {
     let (mut readable, mut readable_volumes, mut remarks) = (Vec::new(), Vec::new(), Vec::new());
@@ -91,7 +110,9 @@ fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Place)
         }
         let written = other.slice(probe).ok().filter(|slice| !is_blank(slice));
 
-        if written.as_ref().is_some_and(|slice| probe.is_recognised(slice)) {
+        if let Some(remark) = passed_over(probe, other) {
+            remarks.push(remark);
+        } else if written.as_ref().is_some_and(|slice| probe.is_recognised(slice)) {
             match other {
                 Place::Partition(partition) => readable.push(partition.number),
                 Place::Volume(volume) => readable_volumes.push(volume.name.clone()),
@@ -106,7 +127,8 @@ fn what_else(probe: &Probe, partitions: &[&Partition], lvm: &Lvm, chosen: Place)
     // A hybrid disc is ISO 9660 from its first byte, and its partitions are only ways to boot it.
     let whole = probe.whole_disk();
     if foreign::identify(&whole).is_some_and(|found| matches!(found.name, "ISO" | "UDF")) {
-        remarks.splice(0..0, remark_on(probe, Place::WholeDisk));
+        let remark = passed_over(probe, Place::WholeDisk);
+        remarks.splice(0..0, remark.or_else(|| remark_on(probe, Place::WholeDisk)));
     }
     remarks::order(&mut remarks);
     Others { chosen: chosen.site(), readable, readable_volumes, remarks }

@@ -33,7 +33,7 @@ impl Objections {
     /// Runs `check`, which heeds checksums even under `--ignore-checksums`.
     pub(super) fn find(source: &Source) -> Result<Objections> {
         let fs = source.fs()?;
-        let report = heeding_checksums(fs, || check::run(fs.as_audit()?))?;
+        let report = heeding_checksums(fs, || check::run_best(fs))?;
         let all = report.findings.into_iter().map(|found| Objection::of(source, found)).collect();
         Ok(Objections { all, errors: report.errors, block_count: fs.block_count() })
     }

@@ -140,7 +140,7 @@ impl<'a> ImageBytes<'a> {
         let rest = FileBlock::covering(&(offset..self.inode.size), block_size);
         let mut end = self.inode.size;
         self.fs.search_map(self.inode, rest, &mut |step| {
-            if !matches!(step.kind, StepKind::Data | StepKind::Broken(_)) {
+            if !matches!(step.kind, StepKind::Data | StepKind::Packed(_) | StepKind::Broken(_)) {
                 return Ok(Next::GoOn);
             }
             end = step.first.start(block_size).max(offset);
@@ -160,16 +160,15 @@ impl Bytes for ImageBytes<'_> {
         }
 
         let Some(segment) = self.ahead.front() else { return Ok(PAST_THE_END) };
-        Ok(Stretch { end: segment.offset + segment.length, is_hole: segment.stored.is_none() })
+        Ok(Stretch { end: segment.offset + segment.length, is_hole: segment.is_hole() })
     }
 
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        let Some(&Segment { stored: Some(start), offset: first, role, .. }) = self.ahead.front()
-        else {
+        let Some(segment) = self.ahead.front() else {
             buffer.fill(0);
             return Ok(());
         };
-        let outcome = self.fs.volume().read(start + (offset - first), buffer, role);
+        let outcome = segment.read(self.fs, offset - segment.offset, buffer);
         outcome.map_err(|error| error.about(self.subject.clone()))
     }
 }

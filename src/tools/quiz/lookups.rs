@@ -34,8 +34,8 @@ impl Examiner<'_> {
         let fs = &*self.files.fs;
         let (mut chosen, mut seen) = (None, 0);
         content::segments(fs, &subject.inode, 0..subject.inode.size, &mut |segment| {
-            seen += u64::from(segment.stored.is_some());
-            if segment.stored.is_some() && self.dice.below(seen) == 0 {
+            seen += u64::from(!segment.is_hole());
+            if !segment.is_hole() && self.dice.below(seen) == 0 {
                 chosen = Some(segment);
             }
             Ok(())
@@ -49,7 +49,9 @@ impl Examiner<'_> {
 
         let offset = segment.offset + self.dice.below(segment.length);
         let found = explain(self.files, &subject.path, offset, Follow::Yes)?;
-        let Some(block) = found.block else { return Ok(None) };
+        let Some(block) = found.block.filter(|_| segment.plain_start().is_some()) else {
+            return Ok(None);
+        };
         // Leave out the last step, from the block to the host's file: the answer is the block.
         let working = working_of(&found.sections[..found.sections.len() - 1]);
         let text = format!("Which block holds byte {offset} of {}?", subject.path);

@@ -72,7 +72,7 @@ pub fn count(fs: &dyn FileSystem, file: &Inode, characters: Option<Characters>) 
     let mut buffer = Vec::new();
 
     content::segments(fs, file, 0..file.size, &mut |segment| {
-        if segment.stored.is_none() {
+        if segment.is_hole() {
             counter.counts.characters += segment.length;
             counter.pending.clear();
             return Ok(());

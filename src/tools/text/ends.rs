@@ -72,8 +72,9 @@ pub fn part_of(fs: &dyn FileSystem, file: &Inode, cut: Cut, unit: Unit) -> Resul
 fn up_to_vast_hole(fs: &dyn FileSystem, file: &Inode, bytes: Range<u64>) -> Result<Part> {
     let mut part = Part { bytes: bytes.clone(), ending: Ok(()) };
     if bytes.end - bytes.start > LONGEST_HOLE {
-        content::segments(fs, file, bytes, &mut |Segment { offset, length, stored, .. }| {
-            if stored.is_none() && length > LONGEST_HOLE && part.ending.is_ok() {
+        content::segments(fs, file, bytes, &mut |segment| {
+            let Segment { offset, length, .. } = segment;
+            if segment.is_hole() && length > LONGEST_HOLE && part.ending.is_ok() {
                 part.bytes.end = offset + SHOWN_OF_A_HOLE;
                 part.ending = Err(Fault::VastHole { length }.into());
             }
@@ -90,10 +91,9 @@ fn stored_parts(
     bytes: Range<u64>,
 ) -> Result<Option<Range<u64>>> {
     let mut stored: Option<Range<u64>> = None;
-    content::segments(fs, file, bytes, &mut |Segment {
-                                                 offset, length, stored: place, ..
-                                             }| {
-        if place.is_some() {
+    content::segments(fs, file, bytes, &mut |segment| {
+        let Segment { offset, length, .. } = segment;
+        if !segment.is_hole() {
             stored.get_or_insert(offset..offset).end = offset + length;
         }
         Ok(())

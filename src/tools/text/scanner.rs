@@ -93,7 +93,7 @@ impl<'a> Scanner<'a> {
     fn take(&mut self, fs: &dyn FileSystem, mut segment: Segment, select: Selection) -> Result<()> {
         // In a binary file NULs end lines, so a hole of N bytes ends one line and adds N - 1 empty
         // ones. Those are counted without being read.
-        if self.is_binary && segment.stored.is_none() && !self.is_done {
+        if self.is_binary && segment.is_hole() && !self.is_done {
             let count = std::mem::replace(&mut segment.length, 1) - 1;
             if count > 0
                 && self.binary == Binary::Search
@@ -109,10 +109,7 @@ impl<'a> Scanner<'a> {
             let length = ((window_end - self.filled) as u64).min(segment.length - done) as usize;
             self.buffer.resize(self.buffer.len().max(window_end), 0);
             let space = &mut self.buffer[self.filled..][..length];
-            match segment.stored {
-                Some(start) => fs.volume().read(start + done, space, segment.role)?,
-                None => space.fill(0),
-            }
+            segment.read(fs, done, space)?;
 
             self.filled += length;
             done += length as u64;
@@ -204,7 +201,7 @@ impl<'a> Scanner<'a> {
 fn has_hole(fs: &dyn FileSystem, file: &Inode) -> bool {
     let mut has_hole = false;
     let _ = content::segments(fs, file, 0..file.size, &mut |segment| {
-        has_hole |= segment.stored.is_none();
+        has_hole |= segment.is_hole();
         Ok(())
     });
     has_hole

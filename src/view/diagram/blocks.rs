@@ -62,6 +62,7 @@ fn row_texts(pointer: &Pointer) -> (String, String) {
         StepKind::Data | StepKind::Unwritten => {
             (span, Run::new(step.block, step.count).to_string())
         }
+        StepKind::Packed(data) => (span, data.run.to_string()),
         StepKind::Hole => (span, "hole".into()),
         StepKind::Index(role) => (index_name(*role).into(), step.block.to_string()),
         StepKind::Broken(_) => (span, "broken".into()),
@@ -117,6 +118,9 @@ fn draw_target(figure: &mut Figure, (x, y): Point, step: &Step, inside: &[Step])
                 &cut(&why.to_string(), 90),
                 Pen::SMALL.with(Paint::Red),
             );
+        }
+        StepKind::Packed(data) => {
+            figure.text((x + 4, y + ROW / 2), &data.to_string(), Pen::SMALL.with(Paint::Green));
         }
         _ => draw_run(figure, (x, y), step),
     }

@@ -5,6 +5,7 @@
 //! unpacked whole. Only xz can divide a member into blocks that are checked one by one.
 
 mod codecs;
+mod lznt1;
 mod pack;
 mod sparse;
 mod stream;

@@ -1,11 +1,11 @@
-//! One compressed cluster or grain of a container.
+//! One compressed cluster or grain of a container, or one compressed block of a file system.
 
 use std::io::Read;
 use std::sync::OnceLock;
 
 use flate2::bufread::{DeflateDecoder, ZlibDecoder};
 
-use super::codecs;
+use super::{Compression, codecs, lznt1};
 use crate::base::device::Device;
 use crate::base::{ByteOffset, Result};
 
@@ -17,11 +17,16 @@ errors! {
 }
 
 /// How a unit is compressed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Codec {
     Deflate,
     Zlib,
     Zstd,
+    Xz,
+    Lzma,
+    Lzo,
+    Lz4,
+    Lznt1,
 }
 
 /// Where the compressed bytes of a unit are in the container's file.
@@ -61,7 +66,27 @@ impl Unit {
 }
 
 impl Codec {
-    fn decode(self, input: &[u8], size: u64) -> Option<Vec<u8>> {
+    pub fn name(self) -> &'static str {
+        match self {
+            Codec::Deflate => "deflate",
+            Codec::Zlib => "zlib",
+            Codec::Zstd => "zstd",
+            Codec::Xz => "xz",
+            Codec::Lzma => "LZMA",
+            Codec::Lzo => "LZO",
+            Codec::Lz4 => "LZ4",
+            Codec::Lznt1 => "LZNT1",
+        }
+    }
+
+    /// Unpacks what should come to at most `size` bytes. It gives at most one more.
+    pub fn decode(self, input: &[u8], size: u64) -> Option<Vec<u8>> {
+        let into_buffer = |decode: &dyn Fn(&mut [u8]) -> Option<usize>| {
+            let mut output = vec![0; size as usize];
+            let length = decode(&mut output)?;
+            output.truncate(length);
+            Some(output)
+        };
         let all_of = |decoder: &mut dyn Read| {
             let mut output = Vec::with_capacity(size as usize);
             decoder.read_to_end(&mut output).ok().and(Some(output))
@@ -72,6 +97,15 @@ impl Codec {
             Codec::Zlib => all_of(&mut ZlibDecoder::new(input).take(size + 1)),
             // The input runs on to the end of a sector, and so into the next unit.
             Codec::Zstd => codecs::first_zstd_frame(input, size),
+            Codec::Xz => {
+                codecs::whole_member(&mut *codecs::decoder(Compression::Xz).ok()?, input, size)
+            }
+            Codec::Lzma => codecs::unpack_lzma(input, size),
+            Codec::Lzo => into_buffer(&|output| lzo::decompress_into(input, output).ok()),
+            Codec::Lz4 => {
+                into_buffer(&|output| lz4_flex::block::decompress_into(input, output).ok())
+            }
+            Codec::Lznt1 => lznt1::unpack(input, size as usize),
         }
     }
 }

@@ -63,7 +63,7 @@ impl Auditor<'_> {
                         report(Flaw::OffCluster { first: step.first });
                     }
                 }
-                StepKind::Hole | StepKind::Broken(_) => {}
+                StepKind::Hole | StepKind::Packed(_) | StepKind::Broken(_) => {}
             }
             Ok(())
         })

@@ -71,7 +71,9 @@ impl Inspector<'_> {
                 }
                 StepKind::Broken(why) => why.to_string(),
                 StepKind::Unwritten => format!("file {blocks} in {run}, unwritten"),
-                StepKind::Data | StepKind::Hole => format!("file {blocks} in {run}"),
+                StepKind::Data | StepKind::Hole | StepKind::Packed(_) => {
+                    format!("file {blocks} in {run}")
+                }
             };
             facts.push(Fact::new(step.slot.to_string(), meaning));
             Ok(())

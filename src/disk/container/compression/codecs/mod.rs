@@ -21,7 +21,7 @@ use native as library;
 #[cfg(target_family = "wasm")]
 use portable as library;
 
-pub use library::{first_zstd_frame, pack_xz, pack_zstd};
+pub use library::{first_zstd_frame, pack_xz, pack_zstd, unpack_lzma};
 
 const GZIP_WINDOW_BITS: u8 = 15;
 const LARGEST_XZ_DICTIONARY: u64 = 256 * MIB;
@@ -64,6 +64,22 @@ impl Decoder for Decompress {
             Ok(((self.total_in() - taken) as usize, Step { given, is_last }))
         })
     }
+}
+
+/// Unpacks the member that `input` starts with, if that is sound and expands to at most `size`.
+pub fn whole_member(decoder: &mut dyn Decoder, mut input: &[u8], size: u64) -> Option<Vec<u8>> {
+    // The byte to spare shows a member that is too long.
+    let mut output = vec![0; size as usize + 1];
+    let mut length = 0;
+    while length < output.len() {
+        let step = decoder.step(&mut input, &mut output[length..]).ok()?;
+        length += step.given;
+        if step.is_last && length < output.len() {
+            output.truncate(length);
+            return Some(output);
+        }
+    }
+    None
 }
 
 /// Offers a decoder the bytes that have arrived. `decode` returns how many of them it took.

@@ -7,8 +7,8 @@ use liblzma::stream::{self as lzma, Action, Check, MtStreamBuilder};
 use zstd::zstd_safe::{self, DCtx, DParameter, InBuffer, OutBuffer};
 
 use super::{
-    Decoder, LARGEST_ZSTD_WINDOW, Step, XZ_MEMORY, XZ_PRESET, damaged, offer, xz_over_limit,
-    zstd_over_limit,
+    Decoder, LARGEST_ZSTD_WINDOW, Step, XZ_MEMORY, XZ_PRESET, damaged, offer, whole_member,
+    xz_over_limit, zstd_over_limit,
 };
 
 /// zstd's code for a window over the limit.
@@ -36,6 +36,11 @@ fn xz_error(error: lzma::Error) -> io::Error {
         lzma::Error::Data => damaged(),
         other => other.into(),
     }
+}
+
+/// Unpacks the older `.lzma` format, if that is sound and expands to at most `size`.
+pub fn unpack_lzma(input: &[u8], size: u64) -> Option<Vec<u8>> {
+    whole_member(&mut lzma::Stream::new_lzma_decoder(XZ_MEMORY).ok()?, input, size)
 }
 
 pub fn pack_xz(from: &mut dyn BufRead, to: &mut dyn Write, threads: u32) -> io::Result<()> {

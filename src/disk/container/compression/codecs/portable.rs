@@ -3,14 +3,14 @@
 use std::io::{self, BufRead, ErrorKind, Read, Write};
 use std::num::NonZeroU64;
 
-use lzma_rust2::{Action, CheckType, Status, XzOptions, XzStream, XzWriter};
+use lzma_rust2::{Action, CheckType, LzmaReader, Status, XzOptions, XzStream, XzWriter};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 
 use super::{
-    Decoder, LARGEST_ZSTD_WINDOW, Step, XZ_MEMORY, XZ_PRESET, damaged, offer, xz_over_limit,
-    zstd_over_limit,
+    Decoder, LARGEST_ZSTD_WINDOW, Step, XZ_MEMORY, XZ_PRESET, damaged, offer, whole_member,
+    xz_over_limit, zstd_over_limit,
 };
 use crate::base::{KIB, MIB};
 
@@ -104,20 +104,15 @@ fn zstd_error(error: &FrameDecoderError) -> io::Error {
     cause.downcast_ref::<io::Error>().map_or_else(damaged, |failed| failed.kind().into())
 }
 
-pub fn first_zstd_frame(mut input: &[u8], size: u64) -> Option<Vec<u8>> {
-    let mut decoder = zstd_decoder().ok()?;
-    // The byte to spare shows a frame that is too long.
-    let mut output = vec![0; size as usize + 1];
-    let mut length = 0;
-    while length < output.len() {
-        let step = decoder.step(&mut input, &mut output[length..]).ok()?;
-        length += step.given;
-        if step.is_last && length < output.len() {
-            output.truncate(length);
-            return Some(output);
-        }
-    }
-    None
+pub fn first_zstd_frame(input: &[u8], size: u64) -> Option<Vec<u8>> {
+    whole_member(&mut *zstd_decoder().ok()?, input, size)
+}
+
+pub fn unpack_lzma(input: &[u8], size: u64) -> Option<Vec<u8>> {
+    let reader = LzmaReader::new_mem_limit(input, (XZ_MEMORY / KIB) as u32, None).ok()?;
+    let mut output = Vec::new();
+    reader.take(size + 1).read_to_end(&mut output).ok()?;
+    Some(output).filter(|output| output.len() as u64 <= size)
 }
 
 /// The library panics if a read or a write fails, so it is only given bytes in memory.

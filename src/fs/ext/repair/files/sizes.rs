@@ -9,7 +9,7 @@ use crate::base::{InodeNo, Result, Run};
 use crate::fs::common::fixes::Done as Shared;
 use crate::fs::ext::audit::Objection;
 use crate::fs::ext::records::{features, inode};
-use crate::fs::{FileSystem, FileType, Fix, Inode, Inspect};
+use crate::fs::{FileSystem, FileType, Fix, Inline, Inode, Inspect};
 
 impl Mender {
     pub(super) fn mend_size(&self, file: &Inode, objection: &Objection) -> Result<Option<Fix>> {
@@ -43,7 +43,9 @@ impl Mender {
     fn fitting_size(&self, file: &Inode) -> Result<u64> {
         let block_size = self.fs.geometry.block_size;
         let end = match self.fs.inline_data(file) {
-            Ok(Some(places)) => places.iter().map(|place| place.end - place.start).sum(),
+            Ok(Some(Inline::At(places))) => {
+                places.iter().map(|place| place.end - place.start).sum()
+            }
             _ => self.survey_map(file)?.end().start(block_size),
         };
         let low = inode::SIZE.get(&file.raw);
