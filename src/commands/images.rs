@@ -3,14 +3,15 @@
 use std::cell::RefCell;
 use std::path::Path;
 
-use super::command::{Needs, Operand};
+use super::Word;
+use super::command::{Flag, Needs, Operand};
 use super::opening::{self, OFFSET, PARTITION, SAMPLE, WRITE};
 use super::{Args, Command, Context};
-use crate::base::{Advice, ByteOffset, Result, Statement};
+use crate::base::{About, Advice, ByteOffset, Result, Statement};
 use crate::fs::registry;
 use crate::fs::settings::When;
 use crate::session::image::Image;
-use crate::session::{ImagePath, MountOptions};
+use crate::session::{Follow, ImagePath, MountOptions, check_regular};
 use crate::volume::Mode;
 
 /// The commands of this file. `mount` depends on the registry of formats, so it cannot be a
@@ -70,6 +71,10 @@ impl Context {
             }
             _ => return Ok(()),
         }
+        if let Some(again) = image.open_inside_again(&options).transpose()? {
+            self.session.mount(again);
+            return Ok(());
+        }
         self.mount(&path, &options)
     }
 
@@ -79,10 +84,14 @@ impl Context {
     }
 }
 
+const INSIDE: Flag =
+    Flag::long("inside", "a file of this image, read-only or with -s; `umount` comes back out")
+        .value("PATH", Operand::Path);
+
 fn mount_command() -> Command {
     Command::new("mount", "open an image in place of this one", &mount)
         .takes("[IMAGE]", 0, 1, &[Operand::Host])
-        .flags(&opening::FLAGS)
+        .flags([&opening::FLAGS[..], &[INSIDE]].concat().leak())
         .needs(Needs::Nothing)
         .untraceable()
         .details(
@@ -102,7 +111,10 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     let mut options = opening::mount_options(args, cx.layout(args)?)?;
     options.follow_backing |= cx.follow_backing;
     let mut directory = None;
-    if let Some(word) = args.operand(0) {
+    if let Some(word) = args.value(INSIDE) {
+        ensure!(args.operands.is_empty(), Invalid, "give either IMAGE or --inside");
+        mount_inside(cx, word, &options)?;
+    } else if let Some(word) = args.operand(0) {
         let path = cx.host_path(word)?;
         // A script that names an image starts at its root, whatever was open before.
         if cx.is_typed && cx.session.open_image().is_some_and(|image| image.is_made_of(&path)) {
@@ -130,6 +142,17 @@ fn mount(cx: &mut Context, args: &Args) -> Result<()> {
     Ok(())
 }
 
+fn mount_inside(cx: &mut Context, word: &Word, options: &MountOptions) -> Result<()> {
+    let files = cx.session.files()?;
+    let path = files.path(word)?;
+    let file = files.resolve(&path, Follow::Yes)?;
+    check_regular(&file).about(&path)?;
+
+    cx.session.prepare_to_leave()?;
+    let inner = cx.session.image()?.open_inside(file, &path.text, options).about(&path)?;
+    cx.session.enter(inner)
+}
+
 /// `mount` with options, and no IMAGE.
 fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<()> {
     let image = image_to_reopen(cx, args)?;
@@ -152,7 +175,7 @@ fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<(
 
     let is_lost = cx.session.has_lost_scratch_changes();
 
-    if cx.session.has_unsaved_changes() && !is_lost {
+    if image.has_unsaved_changes() && !is_lost {
         let is_same_disk = options.disk == image.options.disk;
         ensure!(
             is_turning && is_same_disk && !args.has(WRITE),
@@ -171,7 +194,13 @@ fn mount_again(cx: &mut Context, args: &Args, options: MountOptions) -> Result<(
     } else if image.mode != Mode::ReadOnly && options.mode == Mode::ReadOnly {
         notice = Some("it is now read-only; give `mount` -w or -s to go on changing it".to_owned());
     }
-    cx.mount(&image.path_to_reopen(), &options)?;
+    match image.open_inside_again(&options).transpose()? {
+        Some(again) => {
+            cx.session.prepare_to_leave()?;
+            cx.session.mount(again);
+        }
+        None => cx.mount(&image.path_to_reopen(), &options)?,
+    }
     cx.session.notices.extend(notice.map(Into::into));
     Ok(())
 }
@@ -214,12 +243,14 @@ const UMOUNT: Command = Command::new("umount", "close the image", &umount)
     .alias("unmount")
     .needs(Needs::Nothing)
     .untraceable()
-    .details("Refused while a descriptor is open.");
+    .details(
+        "After `mount --inside`, goes back to the outer image. Refused while a descriptor is open.",
+    );
 
 fn umount(cx: &mut Context, _: &Args) -> Result<()> {
     ensure!(cx.has_image(), Invalid, "no image is open");
     cx.session.prepare_to_leave()?;
-    cx.session.unmount();
+    cx.session.leave();
     Ok(())
 }
 

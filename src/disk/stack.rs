@@ -6,14 +6,16 @@ use std::sync::Arc;
 
 use super::container::compression::Compression;
 use super::container::dependents::check_no_overlay;
-use super::container::named::Nearby;
+use super::container::named::{NamedFile, Nearby, Surroundings};
 use super::container::ova::{self, Archive, InArchive, Member};
 use super::container::virtual_disk::VirtualDisk;
 use super::container::{Container, OnlyRead, parents, registry};
 use crate::base::device::Device;
 use crate::base::host_file::{Access, SharedFile};
 use crate::base::record::Record;
-use crate::base::{About, ByteOffset, Environment, Error, ImageFile, Message, Result};
+use crate::base::{
+    About, ByteOffset, Cancel, Environment, Error, ImageFile, Message, NoHost, Result,
+};
 
 /// How a disk is to be opened, and what the user should hear about it.
 pub struct Opening<'a> {
@@ -38,6 +40,47 @@ pub struct Disk {
     /// The file in an archive that the disk is, if it is in one.
     member: Option<Rc<Member>>,
     virtual_disk: Rc<VirtualDisk>,
+    inside: Option<Rc<Inside>>,
+}
+
+/// A file of another image, which is an image itself.
+pub struct Inside {
+    pub file: Rc<dyn Device>,
+    pub outer: Disk,
+}
+
+errors! {
+    enum Fault {
+        Unsupported NotAlone => "it needs another file; `get` both, and open them on the host";
+    }
+}
+
+/// What is around a file of another image: nothing that it may name.
+struct Alone<'a> {
+    cancel: &'a Cancel,
+    notices: &'a mut Vec<Message>,
+}
+
+impl Surroundings for Alone<'_> {
+    fn check_allowed(&self, _name: &[u8]) -> Result<()> {
+        bail!(Fault::NotAlone)
+    }
+
+    fn open(&mut self, _name: &[u8]) -> Result<NamedFile> {
+        bail!(Fault::NotAlone)
+    }
+
+    fn notices(&mut self) -> &mut Vec<Message> {
+        self.notices
+    }
+
+    fn nearby(&self) -> Option<Nearby<'_>> {
+        None
+    }
+
+    fn cancel(&self) -> &Cancel {
+        self.cancel
+    }
 }
 
 impl Disk {
@@ -71,6 +114,33 @@ impl Disk {
             disk.container().check_writable(environment)?;
         }
         Ok(disk)
+    }
+
+    /// Opens an image that is a file of another, to be read.
+    pub fn inside(inside: Rc<Inside>, name: &str, mut opening: Opening) -> Result<Disk> {
+        let mut file = inside.file.clone();
+        let compression = unpack(&mut file, Access::Read, &mut opening)?;
+        let mut container = registry::open(file)?;
+        container.finish_opening(&mut Alone {
+            cancel: &opening.environment.cancel,
+            notices: opening.notices,
+        })?;
+        let nowhere = Nearby { host: &NoHost, image: Path::new(name), anywhere: false };
+        ensure!(matches!(container.find_parent(nowhere), Ok(None)), Fault::NotAlone);
+
+        let virtual_disk = Rc::new(VirtualDisk::new(container, None, opening.environment));
+        let (path, stores, inside) = (name.into(), Vec::new(), Some(inside));
+        Ok(Disk { path, stores, compression, member: None, virtual_disk, inside })
+    }
+
+    /// The file of another image that it is, if it is one.
+    pub fn as_inside(&self) -> Option<&Rc<Inside>> {
+        self.inside.as_ref()
+    }
+
+    /// The disk that is on the host.
+    fn outermost(&self) -> &Disk {
+        self.inside.as_ref().map_or(self, |inside| inside.outer.outermost())
     }
 
     /// Unpacks `file`, looks into it if it is an archive, recognises the container,
@@ -115,7 +185,7 @@ impl Disk {
         };
 
         let virtual_disk = Rc::new(VirtualDisk::new(container, parent, environment));
-        Ok(Disk { path: path.to_owned(), stores, compression, member, virtual_disk })
+        Ok(Disk { path: path.to_owned(), stores, compression, member, virtual_disk, inside: None })
     }
 
     /// The bytes of the virtual disk.
@@ -161,7 +231,7 @@ impl Disk {
 
     /// Whether it is part of the program, and so has no host file.
     pub fn is_built_in(&self) -> bool {
-        self.stores.is_empty()
+        self.stores.is_empty() && self.inside.is_none()
     }
 
     /// The file as the user named it, or a sample's name.
@@ -194,12 +264,12 @@ impl Disk {
 
     /// All the host files that the disk was opened from.
     pub fn files(&self) -> impl Iterator<Item = Arc<dyn SharedFile>> {
-        self.stores.iter().filter_map(|store| store.shared_file())
+        self.outermost().stores.iter().filter_map(|store| store.shared_file())
     }
 
     /// Those that it still reads. A compressed file is done with if it was unpacked whole.
     pub fn shared_files(&self) -> impl Iterator<Item = Arc<dyn SharedFile>> {
-        self.virtual_disk.shared_files()
+        self.outermost().virtual_disk.shared_files()
     }
 
     /// Whether each parent is still the file that its name leads to.

@@ -8,6 +8,7 @@
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `disk_edits`: the same for a change to the whole disk.
 //! - `bookmark`: going back several commands at once.
+//! - `nesting`: an image inside another.
 //! - `outside`: noticing that another program has changed the image.
 
 mod bookmark;
@@ -15,6 +16,7 @@ pub mod descriptors;
 mod disk_edits;
 mod files;
 pub mod image;
+mod nesting;
 mod outside;
 mod transaction;
 mod undo_log;
@@ -57,6 +59,9 @@ messages! {
 pub struct Session {
     pub environment: Arc<Environment>,
     image: Option<Image>,
+    /// The images that the open one is inside, the outermost first.
+    outer: Vec<nesting::Outer>,
+    nesting: Option<nesting::Nesting>,
     /// With no image named, the first command that needs one opens the built-in sample.
     pub sample_on_demand: bool,
     /// The state as the running command has it.
@@ -132,6 +137,8 @@ impl Session {
         Session {
             environment,
             image: None,
+            outer: Vec::new(),
+            nesting: None,
             sample_on_demand: false,
             state: State::default(),
             kept: State::default(),
@@ -241,7 +248,8 @@ impl Session {
 
     /// Whether closing the image would lose changes made in scratch mode.
     pub fn has_unsaved_changes(&self) -> bool {
-        self.image.as_ref().is_some_and(Image::has_unsaved_changes)
+        let outer = self.outer.iter().map(|outer| &outer.image);
+        self.image.iter().chain(outer).any(Image::has_unsaved_changes)
     }
 
     /// Reads the file system's geometry afresh, after blocks changed behind its back.

@@ -6,6 +6,7 @@
 use std::path::Path;
 
 use super::image::Image;
+use super::nesting::Outer;
 use super::{Anchor, Session, State};
 use crate::base::{Advice, Error, Result, Statement};
 use crate::fs::{FileType, content};
@@ -31,6 +32,7 @@ messages! {
 /// What was open before the running command mounted or unmounted something.
 pub(super) struct Closed {
     image: Option<Image>,
+    outer: Vec<Outer>,
     sample_on_demand: bool,
 }
 
@@ -71,8 +73,10 @@ impl Session {
     /// Takes the session as it now is for the state to roll back to.
     pub(super) fn keep(&mut self) {
         self.kept.clone_from(&self.state);
-        if let Some(Closed { image: Some(image), .. }) = self.closed.take()
-            && image.has_unsaved_changes()
+        self.nesting = None;
+        if let Some(Closed { image: Some(image), outer, .. }) = self.closed.take()
+            && (image.has_unsaved_changes()
+                || outer.iter().any(|it| it.image.has_unsaved_changes()))
             && !self.image.as_ref().is_some_and(Image::has_carried_changes)
         {
             self.notices.insert(0, Notice::ScratchDropped.into());
@@ -93,9 +97,11 @@ impl Session {
         {
             self.notices.push(why.into());
         }
+        self.take_back_nesting();
         self.state.clone_from(&self.kept);
 
-        if let Some(Closed { image, sample_on_demand }) = self.closed.take() {
+        if let Some(Closed { image, outer, sample_on_demand }) = self.closed.take() {
+            self.outer.extend(outer);
             self.image = image;
             self.sample_on_demand = sample_on_demand;
             self.may_have_moved = true;
@@ -105,7 +111,8 @@ impl Session {
 
     /// Takes back the locks that were given up for another open of the image.
     pub(super) fn lock_again(&mut self) {
-        let Some(image) = &self.image else { return };
+        let outermost = self.outer.first().map(|outer| &outer.image);
+        let Some(image) = outermost.or(self.image.as_ref()) else { return };
         if let Err(why) = image.disk.lock() {
             let name = image.name.clone();
             let notice = match why.advice() {
@@ -115,6 +122,7 @@ impl Session {
             self.notices.push(notice.into());
 
             self.image = None;
+            self.outer.clear();
             self.state = State::default();
             self.keep();
         }
@@ -131,14 +139,25 @@ impl Session {
         }
     }
 
-    /// Closes the image. It is only set aside, so that a failure can bring it back.
+    /// Closes the image, and any that it is inside.
     pub fn unmount(&mut self) {
+        self.set_aside();
+        for outer in self.outer.drain(..) {
+            outer.image.disk.unlock();
+            if let Some(closed) = &mut self.closed {
+                closed.outer.push(outer);
+            }
+        }
+    }
+
+    /// Closes the image, in such a way that a failure can bring it back.
+    pub(super) fn set_aside(&mut self) {
         let image = self.image.take();
         if let Some(image) = &image {
             image.disk.unlock();
         }
         let sample_on_demand = std::mem::take(&mut self.sample_on_demand);
-        self.closed.get_or_insert(Closed { image, sample_on_demand });
+        self.closed.get_or_insert(Closed { image, outer: Vec::new(), sample_on_demand });
         self.state = State::default();
         self.has_lost_batch = false;
     }
@@ -150,7 +169,11 @@ impl Session {
 
     /// Replaces the open image. Call [`Session::prepare_to_leave`] first.
     pub fn mount(&mut self, mut image: Image) {
-        self.unmount();
+        if image.is_inside() {
+            self.set_aside();
+        } else {
+            self.unmount();
+        }
         self.notices.append(&mut image.notices);
         self.image = Some(image);
         self.has_looked_outside = true;
