@@ -14,16 +14,22 @@ pub mod registry;
 
 pub mod declared;
 mod ecs150;
+mod exfat;
 mod ext;
 mod fat;
 mod ifile;
+mod iso9660;
 mod minix;
+mod ntfs;
+mod squashfs;
 #[cfg(all(test, unix))]
 pub mod toy;
 mod v6;
+mod xfs;
 mod xv6;
 
-pub use common::{content, directory, holdings};
+pub use common::views::explain_run;
+pub use common::{content, directory, holdings, reachable};
 pub use contract::*;
 
 /// Every format, in the order in which users see them.
@@ -40,4 +46,9 @@ static IN_RUST: &[&Format] = &[
     &minix::FORMAT,
     &xv6::FORMAT,
     &fat::FORMAT,
+    &exfat::FORMAT,
+    &iso9660::FORMAT,
+    &squashfs::FORMAT,
+    &xfs::FORMAT,
+    &ntfs::FORMAT,
 ];
