@@ -68,6 +68,7 @@ pub fn all(scale: usize) -> Vec<Row> {
         checking(),
         packed(),
         disks(scale),
+        only_read(scale),
         layouts(scale),
     ];
     groups.into_iter().flatten().collect()
@@ -285,6 +286,55 @@ fn disks(scale: usize) -> Vec<Row> {
         row("scan", Inputs::Large, 7, contender(blob, "fsdive,blob,-c,scan", "grep -q ext4"))
             .beside(contender(blob, "dd,if=blob,of=/dev/null,bs=1M", "")),
     ]
+}
+
+/// The formats that are only read. NTFS and exFAT are filled through FUSE, and XFS from a list.
+fn only_read(scale: usize) -> Vec<Row> {
+    let size = 2 * SIZE * scale;
+    let through =
+        |mount: &str| format!("mkdir -p mnt; {mount} mnt; cp -r tree/. mnt; umount mnt; sleep 2");
+    let list = "describe() { for f in $1/*; do
+            if [ -d $f ]; then echo ${f##*/} d--755 0 0; describe $f; else echo ${f##*/} ---644 0 0 $f; fi
+        done; echo '$'; }; (echo none; echo 0 0; echo d--755 0 0; describe tree) > list";
+    let on_ext4 = Contender {
+        name: "fsdive, ext4".into(),
+        ..gets("fsdive,tree4.img,-c,get -r / out", "tree")
+    };
+    let by_7zz = |image| gets(&format!("7zz,x,-bso0,-oout,{image}"), "tree");
+
+    let kinds = [
+        (
+            "SquashFS",
+            "mksquashfs tree made -quiet".to_owned(),
+            gets("unsquashfs,-q,-n,-f,-d,out,SquashFS.img", "tree"),
+        ),
+        ("ISO", "xorriso -outdev made -joliet on -map tree / 2>&1".into(), by_7zz("ISO.img")),
+        (
+            "NTFS",
+            format!("truncate -s {size}M made; mkntfs -qFQ made 2>&1; {}", through("ntfs-3g made")),
+            by_7zz("NTFS.img"),
+        ),
+        (
+            "XFS",
+            format!("{list}; truncate -s {size}M made; mkfs.xfs -q -p list made"),
+            on_ext4.clone(),
+        ),
+        (
+            "exFAT",
+            format!(
+                "truncate -s {size}M made; mkfs.exfat -c 4K made; loop=$(losetup -f --show made); {}; losetup -d $loop",
+                through("mount.exfat-fuse $loop")
+            ),
+            on_ext4,
+        ),
+    ];
+    let row_of = |(name, make, peer): (&str, String, Contender)| {
+        let mut ours = gets(&format!("fsdive,{name}.img,-c,get -r / out"), "tree");
+        ours.prepare +=
+            &format!("; [ -e {name}.img ] || {{ rm -f made; {make}; mv made {name}.img; }}");
+        row(&format!("unpack {name}"), Inputs::Tree, 5, ours).beside(peer)
+    };
+    kinds.into_iter().map(row_of).collect()
 }
 
 /// Declared layouts beside fsdive's own Minix, which has Rust of its own.

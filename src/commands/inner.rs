@@ -49,7 +49,9 @@ impl Context {
     /// Runs a command, and puts it through the file system's log if it has one.
     pub(super) fn run_traced(&mut self, words: &[&Word], fs: &dyn FileSystem) -> Result<()> {
         let outcome = self.run_inner(words).and_then(|()| {
-            self.session.notices.extend(fs.as_change()?.end_command()?);
+            if let Ok(fs) = fs.as_change() {
+                self.session.notices.extend(fs.end_command()?);
+            }
             Ok(())
         });
         // Whatever follows the command's own output starts on a new line.

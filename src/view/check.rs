@@ -159,7 +159,7 @@ pub(super) fn summary(report: &check::Report, words: Words) -> String {
     let inodes = counted(report.inodes, words.inode);
     if !report.is_thorough {
         return format!(
-            "{verdict}: {errors}, {notes}; only the checksums were checked, and that all {inodes} can be read"
+            "{verdict}: {errors}, {notes}; checked only that its {inodes} can be read, with any checksums"
         );
     }
     let blocks = counted(report.used_blocks, "block");

@@ -12,6 +12,7 @@ mod formats;
 mod layouts;
 mod library;
 mod models;
+mod read_only;
 mod repair;
 #[path = "../fuzz/rig/mod.rs"]
 mod rig;

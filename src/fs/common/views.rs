@@ -8,7 +8,7 @@ use rangemap::RangeSet;
 use crate::base::record::{Field, Record, Title};
 use crate::base::{Advice, BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role};
 use crate::fs::{
-    Entry, EntryState, Fact, FileSystem, FileType, InodeVisitor, Inspect, SpecialView, Step,
+    Entry, EntryState, Fact, FileSystem, FileType, Grid, InodeVisitor, Inspect, SpecialView, Step,
     StepKind, Value,
 };
 
@@ -35,6 +35,18 @@ pub const LOG_VIEW: SpecialView = SpecialView {
     instead: Advice::See { command: "map", shows: "its layout" },
 };
 pub const LOG_COLUMNS: &[&str] = &["Block", "Home", "Holds", "State"];
+
+errors! {
+    enum Fault {
+        Unsupported ClosedLog { format: &'static str } [Advice::See { command: "map", shows: "where it is" }]
+            => "fsdive cannot look into the log of {format}";
+    }
+}
+
+/// What `log` says of a format whose log is not read.
+pub fn closed_log(fs: &dyn FileSystem) -> Result<Grid> {
+    bail!(Fault::ClosedLog { format: fs.name() })
+}
 
 /// Hops that `explain` writes out at each end of a long chain.
 const HOPS_SHOWN: u64 = 4;

@@ -1,6 +1,5 @@
 //! What a format knows of its deleted files. `analysis/deleted` decides how far that is believed.
 
-use super::capabilities::Capability;
 use super::change::Name;
 use super::inspect::Inspect;
 use super::node::{ExtendedAttributes, Inode};
@@ -17,6 +16,7 @@ const MAP_BYTES_A_RUN: usize = 64;
 errors! {
     enum Fault {
         Corrupt BadTarget => "the target of this symbolic link has been overwritten";
+        Unsupported NoRevival { format: &'static str } => "files on {format} cannot be brought back in place";
         Limit TooMany => "the deleted files have more than {MOST_REMAINS} names and runs of blocks";
     }
 }
@@ -237,7 +237,7 @@ pub trait Deleted: Inspect {
     /// Makes a file live again under this vacant name, once its blocks have been reclaimed. It is
     /// not a directory, since those are made afresh.
     fn revive(&self, _file: &Remnant, _at: Name) -> Result<InodeNo> {
-        Err(Capability::Change.lacking_in(self.name()))
+        bail!(Fault::NoRevival { format: self.name() })
     }
 
     /// Runs the `work` of an `undelete`, without allocating what other deleted files still need.

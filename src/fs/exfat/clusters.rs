@@ -88,10 +88,6 @@ impl Exfat {
             return Ok(Rc::new(extents));
         }
 
-        // A trace is to show the FAT being read.
-        if self.volume.is_traced() {
-            self.chains.clear();
-        }
         self.chains.get_or(allocation, || {
             let extents = self.follow(allocation, count)?;
             let weight = 1 + extents.list.len() as u64;

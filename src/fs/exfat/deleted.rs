@@ -30,8 +30,12 @@ impl Exfat {
             _ => false,
         };
         if extents.damage.is_some() || runs_on {
-            file.survival.lose(Why::ChainGone);
-            return Ok(file);
+            if !inode.is_directory() {
+                file.survival.lose(Why::ChainGone);
+                return Ok(file);
+            }
+            // Its first cluster is known, and each set there has its own checksum.
+            file.survival.doubt(Why::ChainGone);
         }
 
         // No piece is kept of what lies past the valid length.

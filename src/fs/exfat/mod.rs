@@ -21,7 +21,7 @@ use super::common::length;
 use super::common::upcase::{self, Upcase};
 use super::{
     Capabilities, EntrySearch, FileSystem, FileType, Format, Inode, Inspect, Next, OpenOptions,
-    Opened, Precedence, Rules, Settings, SpaceRules, StepSearch, Usage, count_of,
+    Opened, Precedence, Rules, Sample, Settings, SpaceRules, StepSearch, Usage, count_of,
 };
 use crate::base::record::{Field, little_endian};
 use crate::base::{
@@ -35,6 +35,11 @@ use layout::*;
 
 pub const FORMAT: Format = Format {
     precedence: Precedence::Lowest,
+    samples: &[Sample {
+        name: "exfat",
+        title: "exFAT, as on a large card; read-only",
+        image: include_bytes!("../../../sample-images/exfat.img.xz"),
+    }],
     signatures: &[(3, SIGNATURE)],
     ..Format::new("exfat", &recognise, &sector_size, &open)
 };
@@ -239,10 +244,10 @@ impl FileSystem for Exfat {
     }
 
     fn usage(&self) -> Result<Usage> {
-        let heap = self.get(boot::HEAP);
-        let blocks = self.get(boot::CLUSTERS) * self.cluster_sectors();
-        let used = count_of(&self.marked_blocks(Run::new(BlockNo(heap), blocks))?) - heap;
-        Ok(Usage { blocks, free_blocks: blocks - used, inodes: 0, free_inodes: 0 })
+        let blocks = self.block_count();
+        let end = self.get(boot::HEAP) + self.get(boot::CLUSTERS) * self.cluster_sectors();
+        let used = count_of(&self.marked_blocks((0..blocks).into())?);
+        Ok(Usage { blocks, free_blocks: end - used, inodes: 0, free_inodes: 0 })
     }
 
     fn fetch_inode(&self, number: InodeNo) -> Result<Inode> {
@@ -270,5 +275,9 @@ impl FileSystem for Exfat {
 
     fn parent_of(&self, directory: &Inode) -> Result<Option<InodeNo>> {
         Ok(self.parents.get(&directory.number))
+    }
+
+    fn forget(&self) {
+        self.chains.clear();
     }
 }

@@ -43,9 +43,13 @@ pub fn directory_at(block: BlockNo) -> InodeNo {
     InodeNo(block.start(SECTOR).0)
 }
 
+pub fn without_version(stored: &[u8]) -> &[u8] {
+    stored.strip_suffix(b".;1").or(stored.strip_suffix(b";1")).unwrap_or(stored)
+}
+
 /// `README.;1` is `readme`, as Linux shows it.
 fn plain_name(stored: &[u8]) -> Vec<u8> {
-    let name = stored.strip_suffix(b".;1").or(stored.strip_suffix(b";1")).unwrap_or(stored);
+    let name = without_version(stored);
     let shown =
         |byte: &u8| if matches!(byte, b';' | b'/') { b'.' } else { byte.to_ascii_lowercase() };
     text::until_nul(name).iter().map(shown).collect()

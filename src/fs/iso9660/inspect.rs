@@ -2,15 +2,15 @@
 
 use rangemap::RangeSet;
 
-use super::directories::{joliet_text, record_in, stored_name, system_use};
+use super::directories::{joliet_text, record_in, stored_name, system_use, without_version};
 use super::layout::*;
 use super::{Iso, Naming, is_joliet};
 use crate::base::record::{Encoding, Field, Record, Show, Title};
 use crate::base::{BlockNo, FileBlock, InodeNo, Line, Notes, Result, Role, Run, text};
 use crate::fs::common::{length, only_group_zero, reachable, views};
 use crate::fs::{
-    Fact, FileType, Findings, Inode, InodePlace, InodeVisitor, Inspect, Next, Pointee, Scan, Step,
-    StepVisitor, Value, Verify, WHOLE_FILE,
+    Entry, Fact, FileType, Findings, Inode, InodePlace, InodeVisitor, Inspect, Next, Pointee, Scan,
+    Step, StepVisitor, Value, Verify, WHOLE_FILE,
 };
 
 errors! {
@@ -83,6 +83,12 @@ impl Inspect for Iso {
 
     fn inode_record(&self, number: InodeNo) -> Result<Record> {
         Ok(described(Title::Inode(number), &self.inode_bytes(number)?))
+    }
+
+    fn alias(&self, entry: &Entry) -> Option<Vec<u8>> {
+        let sector = self.volume.block(entry.block, Role::InodeTable(None)).ok()?;
+        let stored = without_version(stored_name(record_in(&sector[entry.offset..])?));
+        (self.naming == Naming::Plain && !matches!(stored, [0 | 1])).then(|| stored.to_vec())
     }
 
     fn inode_facts(&self, number: InodeNo, record: &[u8]) -> Vec<Fact> {

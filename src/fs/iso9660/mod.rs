@@ -18,10 +18,11 @@ use std::rc::Rc;
 
 use super::common::length;
 use super::{
-    Capabilities, Dots, EntrySearch, FileSystem, FileType, Format, Inline, Inode, NameRules,
-    OpenOptions, Opened, Precedence, Rules, Settings, StepSearch, Usage,
+    Capabilities, Dots, Entry, EntrySearch, ExtendedAttributes, FileSystem, FileType, Format,
+    Inline, Inode, Inspect, NameRules, OpenOptions, Opened, Precedence, Rules, Sample, Settings,
+    StepSearch, Usage, linear_search,
 };
-use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Result, Role, Words, if_sound};
+use crate::base::{BlockNo, ByteOffset, FileBlock, InodeNo, Notes, Result, Role, Words, if_sound};
 use crate::disk::Device;
 use crate::volume::{Block, Volume};
 use directories::{directory_at, system_use};
@@ -29,6 +30,11 @@ use layout::*;
 
 pub const FORMAT: Format = Format {
     precedence: Precedence::Lowest,
+    samples: &[Sample {
+        name: "iso9660",
+        title: "ISO 9660 with Rock Ridge; read-only",
+        image: include_bytes!("../../../sample-images/iso9660.img.xz"),
+    }],
     holds_partitions: true,
     signatures: &[(FIRST_DESCRIPTOR * SECTOR + 1, SIGNATURE)],
     starts_here: &starts_here,
@@ -39,6 +45,7 @@ const MOST_DESCRIPTORS: u64 = 100;
 
 errors! {
     enum Fault {
+        Unsupported NoAttributes => "fsdive reads no extended attributes on iso9660";
         Corrupt NoPrimary => "this ISO 9660 has no primary volume descriptor";
         Unsupported BlockSize { size: u64 } => "this ISO 9660 has blocks of {size} bytes, and fsdive reads only those of 2048";
     }
@@ -192,5 +199,22 @@ impl FileSystem for Iso {
 
     fn search_entries(&self, directory: &Inode, _: bool, visit: EntrySearch) -> Result<()> {
         self.read_entries(directory, visit)
+    }
+
+    /// A plain name is shown in small letters, and found by the stored capitals too.
+    fn lookup(&self, directory: &Inode, name: &[u8], notes: &mut Notes) -> Result<Option<InodeNo>> {
+        let mut found = linear_search(self, directory, name, notes)?;
+        if found.is_none() && self.naming == Naming::Plain {
+            self.entries(directory, false, &mut |entry| {
+                let is_it = |entry: &Entry| self.alias(entry).is_some_and(|stored| stored == name);
+                found = found.or(entry.ok().filter(is_it).map(|entry| entry.inode));
+                Ok(())
+            })?;
+        }
+        Ok(found)
+    }
+
+    fn extended_attributes(&self, _: &Inode) -> Result<ExtendedAttributes> {
+        bail!(Fault::NoAttributes)
     }
 }

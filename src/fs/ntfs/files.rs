@@ -18,6 +18,7 @@ const SECONDS_BEFORE_1970: i64 = 11_644_473_600;
 /// Where the name's kind is in a `$FILE_NAME`.
 const NAME_SPACE: usize = entry::NAME_SPACE.offset - entry::PARENT.offset;
 
+const IS_HIDDEN: u64 = 0x2;
 const IS_SYSTEM: u64 = 0x4;
 /// Offline, or fetched when it is read.
 const IS_ELSEWHERE: u64 = 0x1000 | 0x40_0000;
@@ -53,6 +54,7 @@ messages! {
 pub enum Special {
     Link(Vec<u8>),
     Device(FileType, DeviceNumber),
+    Pipe(FileType),
 }
 
 /// `\??\C:\a\b` becomes `/a/b`, as if that drive were this volume.
@@ -134,7 +136,21 @@ impl Ntfs {
         }
 
         // ntfs-3g keeps links and devices as Interix did: as system files that start with a mark.
+        // A fifo is an empty one, and a socket has one byte.
         let is_system = file.standard(standard::FLAGS).is_some_and(|flags| flags & IS_SYSTEM != 0);
+        let is_posix = file.values(FILE_NAME).all(|name| name.get(NAME_SPACE) == Some(&0));
+        let is_shown = file.standard(standard::FLAGS).is_some_and(|flags| flags & IS_HIDDEN == 0);
+        if is_system && is_posix && is_shown && file.number >= FIRST_USER {
+            match file.find(DATA, b"").map(|data| &data.value) {
+                Some(Value::Resident { bytes, .. }) if bytes.is_empty() => {
+                    return Ok(Some(Special::Pipe(FileType::Fifo)));
+                }
+                Some(Value::Resident { bytes, .. }) if bytes == &[0] => {
+                    return Ok(Some(Special::Pipe(FileType::Socket)));
+                }
+                _ => {}
+            }
+        }
         let could_be = |data: &&Attribute| {
             is_system && file.number >= FIRST_USER && (10..=LONGEST_REPARSE).contains(&data.size)
         };
@@ -168,6 +184,7 @@ impl Ntfs {
         let (kind, size, device) = match if is_stream { None } else { self.special(&file)? } {
             Some(Special::Link(target)) => (FileType::Symlink, target.len() as u64, None),
             Some(Special::Device(kind, device)) => (kind, 0, Some(device)),
+            Some(Special::Pipe(kind)) => (kind, 0, None),
             None if file.is_directory() && !is_stream => (FileType::Directory, stored, None),
             None => (FileType::File, stored, None),
         };

@@ -12,8 +12,8 @@ use crate::base::{
 };
 use crate::fs::common::{bitmap, length, only_group_zero, views};
 use crate::fs::{
-    Code, DirectoryPage, Fact, FileSystem, Findings, Inode, InodePlace, InodeVisitor, Inspect,
-    Next, Pointee, Scan, Step, StepVisitor, Value, Verify, WHOLE_FILE,
+    Code, DirectoryPage, Fact, FileSystem, Findings, Grid, Inode, InodePlace, InodeVisitor,
+    Inspect, Next, Pointee, Scan, Step, StepVisitor, Value, Verify, WHOLE_FILE,
 };
 
 /// The volume's own files whose data has a role of its own.
@@ -178,6 +178,10 @@ impl Inspect for Ntfs {
     fn superblock(&self, group: Option<u32>) -> Result<Record> {
         only_group_zero(self, group)?;
         Ok(Record::new("boot sector", &self.boot, boot::FIELDS))
+    }
+
+    fn special_view(&self, command: &str) -> Option<Result<Grid>> {
+        (command == "log").then(|| views::closed_log(self))
     }
 
     fn decode(&self, block: BlockNo, role: Role, _: &[u8]) -> Vec<Record> {

@@ -21,8 +21,8 @@ use super::common::upcase::{self, Upcase};
 use super::directory::offer_damage;
 use super::{
     Capabilities, EntrySearch, ExtendedAttributes, FileSystem, FileType, Format, Inline, Inode,
-    Inspect, OpenOptions, Opened, Precedence, Rules, Settings, SpaceRules, StepSearch, Usage,
-    count_of,
+    Inspect, Lesson, OpenOptions, Opened, Precedence, Rules, Sample, Settings, SpaceRules,
+    StepSearch, Usage, count_of,
 };
 use crate::base::record::{Field, little_endian};
 use crate::base::{
@@ -37,6 +37,12 @@ use records::{Attribute, File, Value};
 
 pub const FORMAT: Format = Format {
     precedence: Precedence::Lowest,
+    samples: &[Sample {
+        name: "ntfs",
+        title: "NTFS, with a stream and a compressed file; read-only",
+        image: include_bytes!("../../../sample-images/ntfs.img.xz"),
+    }],
+    lessons: &[Lesson { name: "records", order: 97, script: include_str!("lesson.fsd") }],
     signatures: &[(3, SIGNATURE)],
     ..Format::new(
         "ntfs",
@@ -320,7 +326,7 @@ impl FileSystem for Ntfs {
 
         let record = match &whole[..colon] {
             b"" | b"." => Some(file.number),
-            name => self.find(&file, name, notes)?,
+            name => self.find(&file, name, &mut Notes::silent())?,
         };
         match (record, &whole[colon + 1..]) {
             (Some(record), stream @ [_, ..]) => self.stream_named(record, stream),

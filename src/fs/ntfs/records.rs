@@ -265,10 +265,6 @@ impl Ntfs {
     }
 
     pub(super) fn file(&self, number: InodeNo) -> Result<Rc<File>> {
-        // A trace is to show the record being read.
-        if self.volume.is_traced() {
-            self.files.clear();
-        }
         self.files.get_or(number, || {
             let file = self.read_file(number, &self.read_record(number)?)?;
             let runs = |it: &Attribute| {

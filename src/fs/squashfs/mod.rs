@@ -18,7 +18,7 @@ use std::rc::Rc;
 use super::common::length;
 use super::{
     Capabilities, EntrySearch, ExtendedAttributes, FileSystem, FileType, Format, Inline, Inode,
-    OpenOptions, Opened, Precedence, Rules, StepSearch, Usage,
+    OpenOptions, Opened, Precedence, Rules, Sample, StepSearch, Usage,
 };
 use crate::base::record::Field;
 use crate::base::{ByteOffset, FileBlock, InodeNo, MIB, Memo, Result, Role};
@@ -28,6 +28,11 @@ use layout::{BLOCK_SIZE, CODECS, SIGNATURE, superblock};
 
 pub const FORMAT: Format = Format {
     precedence: Precedence::Lowest,
+    samples: &[Sample {
+        name: "squashfs",
+        title: "SquashFS, as in firmware; read-only",
+        image: include_bytes!("../../../sample-images/squashfs.img.xz"),
+    }],
     signatures: &[(0, SIGNATURE)],
     ..Format::new(
         "squashfs",

@@ -63,7 +63,7 @@ impl Descent<'_, '_> {
             let (first, count) = (FileBlock(extent::FIRST.get(record)), extent::COUNT.get(record));
             let is_in_place = first >= bounds.start
                 && first + count <= bounds.end
-                && big_endian(&record[..8]) % 512 == 0;
+                && big_endian(&record[..8]).is_multiple_of(512);
             let Some(run) =
                 self.fs.run_at(extent::START.get(record), count).filter(|_| is_in_place)
             else {
@@ -108,7 +108,7 @@ impl Descent<'_, '_> {
         }
 
         for slot in 0..count {
-            // A key that is too high must not pass for a hole, so the first child is always read.
+            // A first key that is too high must not pass for a hole, so its child is read anyway.
             let below = keys[slot]..keys[slot + 1];
             if slot > 0 && below.start >= self.wanted.end {
                 return Ok(Next::Stop);

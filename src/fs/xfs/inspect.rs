@@ -13,8 +13,8 @@ use crate::base::record::{Encoding, Field, Record, Show, Title, flag_names};
 use crate::base::{BlockNo, FileBlock, InodeNo, Notes, Result, Role, Run, if_sound, text};
 use crate::fs::common::{length, reachable, views};
 use crate::fs::{
-    Code, DirectoryPage, Fact, FileSystem, Findings, Inode, InodePlace, InodeVisitor, Inspect,
-    Next, Pointee, Scan, Step, StepKind, StepVisitor, Value, Verify, WHOLE_FILE,
+    Code, DirectoryPage, Fact, FileSystem, Findings, Grid, Inode, InodePlace, InodeVisitor,
+    Inspect, Next, Pointee, Scan, Step, StepKind, StepVisitor, Value, Verify, WHOLE_FILE,
 };
 
 const KEYS: Field = Field {
@@ -111,6 +111,27 @@ impl Xfs {
         records
     }
 
+    fn group_table(&self) -> Result<Grid> {
+        let mut rows = Vec::new();
+        for group in 0..self.groups_present() {
+            let (space, inodes) = (self.header(group, 1)?, self.header(group, 2)?);
+            let (first, blocks) = (self.header_blocks(group).start.0, agf::LENGTH.get(&space));
+            let row = [
+                group,
+                first,
+                blocks,
+                agf::FREE.get(&space),
+                agi::INODES.get(&inodes),
+                agi::FREE.get(&inodes),
+            ];
+            rows.push(row.map(Value::Number).into());
+        }
+        Ok(Grid {
+            columns: &["Group", "First block", "Blocks", "Free blocks", "Inodes", "Free inodes"],
+            rows,
+        })
+    }
+
     fn node_records(&self, bytes: &[u8]) -> Vec<Record> {
         let (start, count) = (self.by_version(MAP_NODE.headers), node::COUNT.get(bytes));
         if node::LEVEL.get(bytes) > 0 {
@@ -200,6 +221,14 @@ impl Inspect for Xfs {
         ensure!(group < groups, Fault::NoGroup { groups });
         let block = self.volume.block(self.header_blocks(group).start, Role::Superblock)?;
         Ok(Record::new("superblock", &block[..self.superblock.len()], superblock::FIELDS))
+    }
+
+    fn special_view(&self, command: &str) -> Option<Result<Grid>> {
+        match command {
+            "groups" => Some(self.group_table()),
+            "log" => Some(views::closed_log(self)),
+            _ => None,
+        }
     }
 
     fn decode(&self, block: BlockNo, role: Role, bytes: &[u8]) -> Vec<Record> {

@@ -25,7 +25,7 @@ use std::rc::Rc;
 use super::common::length;
 use super::{
     Capabilities, Dots, EntrySearch, ExtendedAttributes, FileSystem, FileType, Format, Inline,
-    Inode, NameRules, OpenOptions, Opened, Precedence, Rules, Settings, StepSearch, Usage,
+    Inode, NameRules, OpenOptions, Opened, Precedence, Rules, Sample, Settings, StepSearch, Usage,
 };
 use crate::base::record::Field;
 use crate::base::{Advice, BlockNo, ByteOffset, FileBlock, InodeNo, KIB, Notes, Result, Role};
@@ -36,6 +36,11 @@ use layout::*;
 
 pub const FORMAT: Format = Format {
     precedence: Precedence::Lowest,
+    samples: &[Sample {
+        name: "xfs",
+        title: "XFS, with an extent B+tree; read-only",
+        image: include_bytes!("../../../sample-images/xfs.img.xz"),
+    }],
     signatures: &[(0, SIGNATURE)],
     starts_here: &is_first_group,
     ..Format::new(
@@ -222,7 +227,7 @@ impl FileSystem for Xfs {
     }
 
     fn extended_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {
-        self.read_attributes(inode)
+        self.portable_attributes(inode)
     }
 
     fn portable_attributes(&self, inode: &Inode) -> Result<ExtendedAttributes> {

@@ -28,7 +28,12 @@ impl Image {
 
     pub fn places(&self) -> Vec<Place<'_>> {
         let mut places = survey::parts_to_name(&self.usable_partitions(), &self.lvm);
-        if self.table.is_none() && places.is_empty() || self.is_open_at(Place::WholeDisk) {
+        let probe = self.probe();
+        let is_hybrid = matches!(probe.recognise(&probe.whole_disk()), Ok(Some(it)) if it.format.holds_partitions);
+        if self.table.is_none() && places.is_empty()
+            || is_hybrid
+            || self.is_open_at(Place::WholeDisk)
+        {
             places.insert(0, Place::WholeDisk);
         }
         places
@@ -93,7 +98,8 @@ impl Image {
             Site::Volume(name) => Some(Selector::Name(name.into())),
             Site::WholeDisk | Site::Offset(_) => None,
         };
-        let options = MountOptions { partition, ..MountOptions::in_mode(Mode::ReadOnly) };
+        let offset = partition.is_none().then_some(0);
+        let options = MountOptions { partition, offset, ..MountOptions::in_mode(Mode::ReadOnly) };
         let image = self.another_on(Some(Carried::to_read(probe.disk)), &options)?;
         Ok(Some(image.mounted.map_err(|why| why.cause().clone())?.fs))
     }

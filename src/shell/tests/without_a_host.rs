@@ -22,11 +22,16 @@ fn every_lesson_prints_what_it_does_on_a_computer() {
 }
 
 #[test]
-fn every_sample_can_be_changed_and_checked() {
+fn every_sample_is_checked_and_changed_if_it_can_be() {
     for sample in registry::sample_names() {
         let mut rig = without_a_host();
-        rig.ok(&format!("mount --sample {sample}; echo new > 77; cp 77 78; rm 77"));
-        assert_eq!(rig.ok("grep -c new 78"), "1\n", "{sample}");
+        rig.ok(&format!("mount --sample {sample}"));
+        if registry::by_name(sample.as_bytes()).is_ok_and(|format| format.maker.is_none()) {
+            rig.fails("echo new > 77", "cannot change it");
+        } else {
+            rig.ok("echo new > 77; cp 77 78; rm 77");
+            assert_eq!(rig.ok("grep -c new 78"), "1\n", "{sample}");
+        }
         assert!(rig.ok("check").starts_with("consistent"), "{sample}");
     }
 }

@@ -6,7 +6,7 @@ import { cleanUp, EPOCH, namesFrom, sh, Tab } from "./support";
 
 after(cleanUp);
 
-test("every sample opens from the menu, can be changed, and has a map", async () => {
+test("every sample opens from the menu, and all but the read-only can be changed", async () => {
   const tab = await Tab.open();
   tab.page.on("dialog", (dialog) => dialog.accept());
   const names = await tab.page.locator("#samples .choice-name").allTextContents();
@@ -19,6 +19,11 @@ test("every sample opens from the menu, can be changed, and has a map", async ()
     await tab.page.getByText("Samples", { exact: true }).click();
     await tab.after(() => tab.page.locator("#samples button").nth(index).click());
     assert.match(await tab.text("#prompt"), new RegExp(`^${name}-sample:/ `));
+    if (titles[index]?.endsWith("read-only")) {
+      assert.match(await tab.run("cat hello.txt; check"), /^Hello, world!\nconsistent/, name);
+      assert.equal(await tab.verdict(), "consistent");
+      continue;
+    }
     assert.match(await tab.run("echo new > 77; cat 77; check"), /^new\n(.*\n)*consistent/, name);
     assert.equal(await tab.verdict(), "consistent");
     assert.ok((await tab.page.locator("#cells .written").count()) > 0, name);

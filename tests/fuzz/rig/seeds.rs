@@ -52,6 +52,14 @@ impl<'a> Maker<'a> {
         }
     }
 
+    /// One of the built-in samples, as a plain disk.
+    pub fn sample(&mut self, name: &str) {
+        let path = self.folder.join("seed");
+        let script = format!("save --raw --force '{}'", path.display());
+        fsdive::run_captured(["--sample", name], script.as_bytes());
+        self.made.push(fs::read(path).unwrap());
+    }
+
     /// Makes `raw`, a small disk for containers to hold.
     fn raw(&self) -> Vec<u8> {
         self.make("raw", "v6 100K", POPULATE)
@@ -160,6 +168,26 @@ pub fn fat(maker: &mut Maker) {
     let large_clusters = "fat12 300K --block-size 1024 -o cluster-size=4096";
     for recipe in ["fat12 150K", large_clusters, "fat16 2100K", "fat32 33M"] {
         maker.made.push(maker.make("seed", recipe, &long_names));
+    }
+}
+
+/// The names that the samples of the read-only formats have, in a host folder `s`.
+const SAMPLE_TREE: &str = "mkdir -p s/docs s/many; seq 9 > s/hello.txt; seq 900 > s/docs/notes.txt
+    seq 3000 > s/big.txt; ln -sf docs/notes.txt s/link; touch s/many/file-number-17
+    setfattr -n user.a -v b s/hello.txt || true";
+
+/// A patch to compressed metadata only spoils it, so one seed has that plain.
+pub fn squashfs(maker: &mut Maker) {
+    for options in
+        ["-noI -noD -noF -noX", "-noI -comp lzo", "-noI -comp lz4", "-comp lzma", "-comp zstd"]
+    {
+        maker.shell(&format!("{SAMPLE_TREE}; mksquashfs s seed -b 4K {options}"));
+    }
+}
+
+pub fn iso9660(maker: &mut Maker) {
+    for options in ["-set_filter --zisofs /big.txt --", "-rockridge off -joliet on"] {
+        maker.shell(&format!("{SAMPLE_TREE}; xorriso -outdev seed -padding 0 -map s / {options}"));
     }
 }
 

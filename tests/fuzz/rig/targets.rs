@@ -62,6 +62,18 @@ const THROUGH: &[&str] = &[
     "scan; check --all; parts --repair; setpart 1 --bootable; mkpart 8K; rmpart 1; undo",
     "resize +2M; resize min; undo; mkfs fat -p 1 --force",
 ];
+/// For the formats that are only read, whose seeds have the names of their samples.
+const ONLY_READ: &[&str] = &[
+    "info; df; super; label; uuid; scan",
+    "ls -laR /; du /; find / --json; xattr hello.txt link many",
+    "check",
+    "map; owner 1 9 40 100; block 0 --fields; block 20 --fields; deleted",
+    "head -c 400K big.txt packed/big.txt pieces split.txt docs/notes.txt hello.txt hello.txt:note",
+    "blocks big.txt; blocks packed/big.txt; blocks pieces; blocks many; explain big.txt 200000",
+    "inode hello.txt --fields; inode pieces; inode many --svg -; dirents / --fields; dirents many --fields",
+    "cd many; stat file-number-17 ../link; cd ..; explain link 3; trace stat docs/notes.txt",
+    "mount --inside big.txt; hex --disk 0 1K; umount",
+];
 const REPLAYED: &[&str] =
     &["info; log; ls -l; head -c 9K 1 h", "log --fields; deleted", "SOUND; touch 10; SOUND"];
 const REPAIR: &[&str] = &["check --repair && echo @sound; mkdir 10; rm -r 5; SOUND"];
@@ -93,7 +105,7 @@ const fn image(
     Target { name, kind: Kind::Image, seeds, scripts, other_way }
 }
 
-pub const TARGETS: [Target; 26] = [
+pub const TARGETS: [Target; 31] = [
     Target { kind: Kind::Lines, ..image("grammar", seeds::small_ext2, &[""], &[]) },
     Target { kind: Kind::Patterns, ..image("patterns", seeds::small_ext2, SEARCH, &[]) },
     Target { kind: Kind::Journal, ..image("journal", seeds::crash_journal, THROUGH, &["-w"]) },
@@ -118,6 +130,11 @@ pub const TARGETS: [Target; 26] = [
     image("minix", seeds::minix, FILES, &["-t", "minix"]),
     image("fat", seeds::fat, FILES, &["-t", "fat"]),
     image("xv6", seeds::xv6, FILES, &["-t", "xv6"]),
+    image("squashfs", seeds::squashfs, ONLY_READ, &[]),
+    image("iso9660", seeds::iso9660, ONLY_READ, &[]),
+    image("exfat", |maker| maker.sample("exfat"), ONLY_READ, &["--ignore-checksums"]),
+    image("xfs", |maker| maker.sample("xfs"), ONLY_READ, &["--ignore-checksums"]),
+    image("ntfs", |maker| maker.sample("ntfs"), ONLY_READ, &["--ignore-checksums"]),
     image("repair", seeds::every_format, REPAIR, &[]),
     image("declared", seeds::declared, FILES, &[]),
     image("declared-repair", seeds::declared, REPAIR, &[]),

@@ -82,7 +82,7 @@ fn what_we_cannot_read_is_named() {
 
     assert!(here.notices("hybrid", "ls").contains("ISO 9660"));
     here.fails(2, "super", "ls", "Android");
-    assert!(here.fails(2, "formatted", "ls", "NTFS").stderr.contains("--superblock"));
+    assert!(here.notices("formatted", "ls").contains("--superblock"));
 }
 
 #[test]

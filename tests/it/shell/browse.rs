@@ -9,7 +9,7 @@ use crate::support::tools::have;
 use terminal::{BACKSPACE, END, Terminal};
 
 /// Each sample, a file in it, and what the first field that points at a block is called.
-const SAMPLES: [(&str, &str, &str); 8] = [
+const SAMPLES: [(&str, &str, &str); 10] = [
     ("ext2", "/big/double.txt", "i_block[0]"),
     ("ext4", "/hello.txt", "extent 0"),
     ("v6", "/usr/huge", "i_addr[0]"),
@@ -18,6 +18,8 @@ const SAMPLES: [(&str, &str, &str); 8] = [
     ("minix", "/hello", "i_zone[0]"),
     ("xv6", "/README", "addrs[0]"),
     ("fat", "/hello.txt", "cluster "),
+    ("exfat", "/hello.txt", "FirstCluster"),
+    ("iso9660", "/hello.txt", "extent "),
 ];
 
 #[test]
@@ -28,7 +30,8 @@ fn on_every_sample_a_name_leads_to_its_inode_its_block_and_back() {
         let inode = here.json(&arguments, &format!("inode {path}"));
         let block = &here.objects(&arguments, &format!("blocks {path}"))[0]["block"];
         let noun = match sample {
-            "fat" => "entry",
+            "fat" | "exfat" => "entry",
+            "iso9660" => "record",
             "ecs150" => "slot",
             _ => "inode",
         };
@@ -226,7 +229,9 @@ fn random_keys_on_damaged_images_cause_no_panic() {
         "[", "]", "n", "s", "d", "!", "*", "?x", "g1\r", "g<3>\r", "g40\r", "/e\r", "g/\r",
     ];
     let here = Sandbox::new();
-    for (seed, (sample, ..)) in (0..).zip(SAMPLES) {
+    for (seed, sample) in
+        (0..).zip(SAMPLES.map(|(sample, ..)| sample).into_iter().chain(["ntfs", "squashfs", "xfs"]))
+    {
         let mut random = fastrand::Rng::with_seed(seed);
         let arguments = format!("--sample {sample}");
 

@@ -76,3 +76,17 @@ fn a_frame_may_not_expand_past_its_size() {
         assert!(first_frame(&followed, size - 1).is_none());
     }
 }
+
+#[test]
+fn both_unpack_the_older_lzma_within_its_size() {
+    let options = liblzma::stream::LzmaOptions::new_preset(1).unwrap();
+    let stream = liblzma::stream::Stream::new_lzma_encoder(&options).unwrap();
+    let mut packed = Vec::new();
+    let mut encoder = liblzma::bufread::XzEncoder::new_stream(&[7; 5000][..], stream);
+    std::io::Read::read_to_end(&mut encoder, &mut packed).unwrap();
+
+    for unpack in [super::native::unpack_lzma, super::portable::unpack_lzma] {
+        assert_eq!(unpack(&packed, 5000), Some(vec![7; 5000]));
+        assert_eq!(unpack(&packed, 4999), None);
+    }
+}
