@@ -57,7 +57,7 @@ fn contender(prepare: &str, run: &str, verify: &str) -> Contender {
 fn gets(run: &str, tree: &str) -> Contender {
     // A host that has just deleted many files is slow to create more, so old copies are set aside.
     let prepare = "mkdir -p out; mv out $(mktemp -d old.XXXXXX); mkdir out";
-    contender(prepare, run, &format!("diff -r -x lost+found -x '[[]SYS]' {tree} out"))
+    contender(prepare, run, &format!("diff -r -x lost+found -x '[[]SYS*]' {tree} out"))
 }
 
 pub fn all(scale: usize) -> Vec<Row> {

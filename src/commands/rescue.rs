@@ -30,7 +30,8 @@ const CHECK: Command = Command::new("check", "look for inconsistencies, and expl
     .needs(Needs::Disk)
     .details(
         "Fails if it finds an error; a note is odd but harmless. --repair needs -w or -s, and is \
-         one change: `changes` shows it, and `undo` takes it back.",
+         one change: `changes` shows it, and `undo` takes it back. On a format that is only read, \
+         it verifies the checksums and that every file can be read, and no more.",
     )
     .example("check\niset /hello.txt links 5; check --repair");
 
