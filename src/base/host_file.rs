@@ -39,7 +39,9 @@ pub trait SharedFile: Send + Sync {
     fn access(&self) -> Access;
 
     /// Whether it is a block device, whose size is given.
-    fn is_device(&self) -> bool;
+    fn is_device(&self) -> bool {
+        false
+    }
 
     /// Whether it cannot be opened for writing a second time, even by us.
     fn has_sole_writer(&self) -> bool;

@@ -7,7 +7,6 @@ use super::messages::{Outcome, Shelved};
 use super::panel::Panel;
 use super::shelf::Shelf;
 use crate::base::{Host, Result};
-use crate::disk::Kind;
 use crate::fs::registry;
 use crate::fs::settings::When;
 use crate::runner::complete::quoting::{Style, requote};
@@ -86,7 +85,7 @@ fn file_name(image: &Image) -> String {
     if !image.is_built_in() {
         return name.into_owned();
     }
-    let is_vdi = [Kind::FixedVdi, Kind::DynamicVdi].contains(&image.container().kind);
+    let is_vdi = image.container().kind.format() == "vdi";
     format!("{name}.{}", if is_vdi { "vdi" } else { "img" })
 }
 
