@@ -172,3 +172,10 @@ pub struct DeviceNumber {
     pub major: u32,
     pub minor: u32,
 }
+
+impl DeviceNumber {
+    /// Linux's 32 bits: the minor's low 8, then the major's 12, then the minor's other 12.
+    pub(crate) fn from_linux(bits: u32) -> DeviceNumber {
+        DeviceNumber { major: bits >> 8 & 0xfff, minor: bits & 0xff | bits >> 12 & 0xf_ff00 }
+    }
+}

@@ -106,6 +106,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// Whether one of `fields` has this field's name.
+    pub(crate) fn is_among(&self, fields: &[Field]) -> bool {
+        fields.iter().any(|field| field.name == self.name)
+    }
+
     /// How many bytes the field takes.
     #[inline]
     pub const fn width(&self) -> usize {

@@ -92,15 +92,20 @@ pub fn utf16_units(bytes: &[u8]) -> impl Iterator<Item = u16> + Clone {
 /// A name in UTF-16 as UTF-8. Half of a pair keeps its number, so that no two names become one.
 pub fn from_utf16(units: impl IntoIterator<Item = u16>) -> Vec<u8> {
     let mut name = Vec::new();
+    push_utf16(units, &mut name);
+    name
+}
+
+/// Appends what [`from_utf16`] gives, for a caller that keeps one buffer for many names.
+pub fn push_utf16(units: impl IntoIterator<Item = u16>, name: &mut Vec<u8>) {
     for letter in char::decode_utf16(units) {
         match letter.map_err(|half| half.unpaired_surrogate()) {
-            Ok(letter) => name.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
+            Ok(letter) => name.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes()),
             Err(half) => {
                 name.extend([0xed, 0x80 | (half >> 6 & 0x3f) as u8, 0x80 | (half & 0x3f) as u8])
             }
         }
     }
-    name
 }
 
 /// Two hex digits for each byte, with nothing between them.

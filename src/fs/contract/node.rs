@@ -27,18 +27,32 @@ impl FileType {
         FileType::Socket,
     ];
 
+    /// The types whose codes are 1, 2, and so on in a directory entry of ext or XFS.
+    pub(crate) const BY_ENTRY_CODE: [FileType; 7] = [
+        FileType::File,
+        FileType::Directory,
+        FileType::Char,
+        FileType::Block,
+        FileType::Fifo,
+        FileType::Socket,
+        FileType::Symlink,
+    ];
+
+    /// Each type's code in the top four bits of a Unix mode.
+    pub(crate) const MODE_CODES: [(FileType, u32); 7] = [
+        (FileType::File, 0o10),
+        (FileType::Directory, 0o04),
+        (FileType::Char, 0o02),
+        (FileType::Block, 0o06),
+        (FileType::Fifo, 0o01),
+        (FileType::Socket, 0o14),
+        (FileType::Symlink, 0o12),
+    ];
+
     /// The type in the top four bits of a Unix mode.
     pub fn of_mode(mode: u32) -> FileType {
-        match mode >> 12 & 0o17 {
-            0o01 => FileType::Fifo,
-            0o02 => FileType::Char,
-            0o04 => FileType::Directory,
-            0o06 => FileType::Block,
-            0o10 => FileType::File,
-            0o12 => FileType::Symlink,
-            0o14 => FileType::Socket,
-            _ => FileType::Unknown,
-        }
+        let found = FileType::MODE_CODES.iter().find(|(_, code)| *code == mode >> 12 & 0o17);
+        found.map_or(FileType::Unknown, |(kind, _)| *kind)
     }
 
     /// The name in JSON.

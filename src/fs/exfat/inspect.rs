@@ -156,11 +156,10 @@ impl Inspect for Exfat {
     }
 
     fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
-        let is = |others: &[Field]| others.iter().any(|other| other.name == field.name);
-        if is(&[stream::FIRST, boot::ROOT, fat::NEXT, bitmap::BITS]) {
+        if field.is_among(&[stream::FIRST, boot::ROOT, fat::NEXT, bitmap::BITS]) {
             return Some(Pointee::Block(self.sectors_of(value, 1)?.start));
         }
-        Pointee::block(value).filter(|_| is(&[boot::FAT, boot::HEAP]))
+        Pointee::block(value).filter(|_| field.is_among(&[boot::FAT, boot::HEAP]))
     }
 
     fn layout(&self) -> Result<Vec<(Run, Role)>> {

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use super::codepage::CodePage;
 use super::layout::*;
 use crate::base::Result;
-use crate::base::text::{quoted, until_nul};
+use crate::base::text::{push_utf16, quoted, until_nul};
 
 errors! {
     enum Fault {
@@ -33,10 +33,6 @@ pub type Record = [u8; ENTRY_SIZE];
 pub fn encode_capital(letter: char, page: CodePage) -> Option<u8> {
     let letter = capital(letter);
     page.encode(letter).filter(|_| !is_forbidden(letter) && !ONLY_LONG.contains(letter))
-}
-
-fn push_letter(letter: char, text: &mut Vec<u8>) {
-    text.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
 }
 
 fn is_forbidden(letter: char) -> bool {
@@ -279,17 +275,7 @@ pub fn push_long_name(pieces: &[Record], text: &mut Vec<u8>) {
     let units = pieces.iter().rev().flat_map(|record| {
         unit_offsets().map(|offset| u16::from_le_bytes([record[offset], record[offset + 1]]))
     });
-    for letter in char::decode_utf16(units.take_while(|unit| !matches!(unit, 0 | 0xffff))) {
-        match letter {
-            Ok(letter) => push_letter(letter, text),
-            // Half of a pair is no letter. It gets the three bytes that it would have if it were.
-            Err(half) => {
-                let unit = half.unpaired_surrogate();
-                let bytes = [0xe0 | unit >> 12, 0x80 | unit >> 6 & 0x3f, 0x80 | unit & 0x3f];
-                text.extend(bytes.map(|byte| byte as u8));
-            }
-        }
-    }
+    push_utf16(units.take_while(|unit| !matches!(unit, 0 | 0xffff)), text);
 }
 
 #[cfg(test)]

@@ -154,7 +154,7 @@ impl Inspect for Iso {
 
     fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
         let pointers = [record::EXTENT, descriptor::ROOT, descriptor::PATHS, descriptor::BIG_PATHS];
-        Pointee::block(value).filter(|_| pointers.iter().any(|it| it.name == field.name))
+        Pointee::block(value).filter(|_| field.is_among(&pointers))
     }
 
     fn layout(&self) -> Result<Vec<(Run, Role)>> {

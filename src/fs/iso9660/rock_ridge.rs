@@ -71,10 +71,7 @@ impl RockRidge {
             // Some writers store the two numbers, and others the two halves of Linux's `dev_t`.
             b"PN" => {
                 self.device = Some(match (number(body, 0), number(body, 1)) {
-                    (0, low) => DeviceNumber {
-                        major: low >> 8 & 0xfff,
-                        minor: low & 0xff | low >> 12 & 0xf_ff00,
-                    },
+                    (0, low) => DeviceNumber::from_linux(low),
                     (major, minor) => DeviceNumber { major, minor },
                 });
             }

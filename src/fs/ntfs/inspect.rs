@@ -211,11 +211,11 @@ impl Inspect for Ntfs {
     }
 
     fn pointee(&self, _: &Record, field: &Field, value: u64) -> Option<Pointee> {
-        let is = |others: &[Field]| others.iter().any(|other| other.name == field.name);
-        if is(&[boot::MFT, boot::MIRROR]) {
+        if field.is_among(&[boot::MFT, boot::MIRROR]) {
             return Pointee::block(value.checked_mul(self.cluster_blocks)?);
         }
-        Pointee::inode(value).filter(|_| is(&[entry::RECORD, entry::PARENT, header::BASE]))
+        Pointee::inode(value)
+            .filter(|_| field.is_among(&[entry::RECORD, entry::PARENT, header::BASE]))
     }
 
     fn layout(&self) -> Result<Vec<(Run, Role)>> {

@@ -73,11 +73,7 @@ impl Squashfs {
         let id = |field: Field| {
             Ok::<_, Error>(little_endian(&self.entry_of(&self.ids(), field.get(record))?) as u32)
         };
-        let numbers = device::NUMBER.get_u32(record);
-        let device = DeviceNumber {
-            major: numbers >> 8 & 0xfff,
-            minor: numbers & 0xff | numbers >> 12 & 0xf_ff00,
-        };
+        let device = DeviceNumber::from_linux(device::NUMBER.get_u32(record));
         let holes = if kind == FileType::File { long_file::SPARSE.get(record) } else { 0 };
         Ok(Inode {
             capacity: i64::MAX as u64,

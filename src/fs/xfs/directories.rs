@@ -30,16 +30,6 @@ const LEAF: Shape = hash_tree::shape("leaf of hashes", [b"\xd2\xff", b"\x3d\xff"
 /// The byte of the file at which the hashes start.
 const HASHES: u64 = 1 << 35;
 const UNUSED: &[u8] = b"\xff\xff";
-/// By the number that an entry has for them, from 1.
-const KINDS: [FileType; 7] = [
-    FileType::File,
-    FileType::Directory,
-    FileType::Char,
-    FileType::Block,
-    FileType::Fifo,
-    FileType::Socket,
-    FileType::Symlink,
-];
 
 errors! {
     enum Fault {
@@ -61,7 +51,8 @@ impl Xfs {
     }
 
     fn kind_at(&self, byte: Option<&u8>) -> Option<FileType> {
-        KINDS.get(usize::from(*byte?).wrapping_sub(1)).copied().filter(|_| self.has_types)
+        let index = usize::from(*byte?).wrapping_sub(1);
+        FileType::BY_ENTRY_CODE.get(index).copied().filter(|_| self.has_types)
     }
 
     fn read_page(&self, fork: &Fork, first: FileBlock) -> Result<Page> {

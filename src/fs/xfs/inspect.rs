@@ -268,10 +268,9 @@ impl Inspect for Xfs {
     }
 
     fn pointee(&self, record: &Record, field: &Field, value: u64) -> Option<Pointee> {
-        let is = |others: &[Field]| others.iter().any(|other| other.name == field.name);
-        let run = if is(&[extent::START, POINTERS, superblock::LOG]) {
+        let run = if field.is_among(&[extent::START, POINTERS, superblock::LOG]) {
             self.run_at(value, 1)
-        } else if is(&[
+        } else if field.is_among(&[
             agf::BY_PLACE,
             agf::BY_SIZE,
             agf::OWNERS,
@@ -281,7 +280,8 @@ impl Inspect for Xfs {
         ]) {
             self.run_in(agf::GROUP.get(&record.bytes), value, 1)
         } else {
-            return Pointee::inode(value).filter(|_| is(&[entry::INODE, superblock::ROOT]));
+            return Pointee::inode(value)
+                .filter(|_| field.is_among(&[entry::INODE, superblock::ROOT]));
         };
         Some(Pointee::Block(run.filter(|_| value != 0)?.start))
     }

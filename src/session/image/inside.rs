@@ -101,12 +101,6 @@ impl Image {
             notices: &mut notices,
         };
         let disk = Disk::inside(inside, &name, opening)?;
-
-        let mut image = Image::on(disk, None, name, options, environment, notices)?;
-        if options.mode != Mode::ReadOnly {
-            image.recover()?;
-        }
-        image.limit_growth();
-        Ok(image)
+        Image::on_unwritten(disk, name, options, environment, notices)
     }
 }

@@ -92,7 +92,17 @@ impl Image {
             notices: &mut notices,
         };
         let disk = Disk::on_device(device, &name, Access::Read, opening)?;
+        Image::on_unwritten(disk, name, options, environment, notices)
+    }
 
+    /// Opens a disk that is never written. A journal is replayed in memory, unless it is read-only.
+    pub(super) fn on_unwritten(
+        disk: Disk,
+        name: String,
+        options: &MountOptions,
+        environment: &Arc<Environment>,
+        notices: Vec<Message>,
+    ) -> Result<Image> {
         let mut image = Image::on(disk, None, name, options, environment, notices)?;
         if options.mode != Mode::ReadOnly {
             image.recover()?;

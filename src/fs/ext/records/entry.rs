@@ -20,16 +20,7 @@ const HEADER_SIZE: usize = 8;
 const TAIL_TYPE: u64 = 0xde;
 pub const TAIL_SIZE: usize = 12;
 
-/// The types whose codes are 1, 2, and so on.
-const TYPES: [FileType; 7] = [
-    FileType::File,
-    FileType::Directory,
-    FileType::Char,
-    FileType::Block,
-    FileType::Fifo,
-    FileType::Socket,
-    FileType::Symlink,
-];
+const TYPES: [FileType; 7] = FileType::BY_ENTRY_CODE;
 const TYPE_NAMES: &[(u64, &str)] = &[
     (1, "file"),
     (2, "dir"),

@@ -55,17 +55,6 @@ const FLAG_NAMES: &[(u64, &str)] = &[
     (CASEFOLDED, "casefold"),
 ];
 
-/// Each type's code in the top four bits of the mode.
-const TYPES: [(FileType, u64); 7] = [
-    (FileType::File, 0o10),
-    (FileType::Directory, 0o04),
-    (FileType::Char, 0o02),
-    (FileType::Block, 0o06),
-    (FileType::Fifo, 0o01),
-    (FileType::Socket, 0o14),
-    (FileType::Symlink, 0o12),
-];
-
 record! {
     mod fields {
         MODE @ 0x00 "i_mode" Le(2), Octal => "type and permissions";
@@ -103,13 +92,13 @@ record! {
 }
 
 pub fn kind_of(record: &[u8]) -> FileType {
-    let code = MODE.get(record) >> 12;
-    TYPES.iter().find(|(_, known)| *known == code).map_or(FileType::Unknown, |(kind, _)| *kind)
+    FileType::of_mode(MODE.get_u32(record))
 }
 
 /// The bits of the mode that stand for this type.
 pub fn type_bits(kind: FileType) -> u64 {
-    TYPES.iter().find(|(known, _)| *known == kind).map_or(0, |(_, code)| code << 12)
+    let found = FileType::MODE_CODES.iter().find(|(known, _)| *known == kind);
+    found.map_or(0, |(_, code)| u64::from(code << 12))
 }
 
 /// A field's value, if this inode has the field.
@@ -216,8 +205,7 @@ pub fn device_of(record: &[u8]) -> DeviceNumber {
     if old != 0 {
         return DeviceNumber { major: old >> 8 & 0xff, minor: old & 0xff };
     }
-    let new = BLOCK.at(1).get_u32(record);
-    DeviceNumber { major: new >> 8 & 0xfff, minor: new & 0xff | new >> 12 & 0xf_ff00 }
+    DeviceNumber::from_linux(BLOCK.at(1).get_u32(record))
 }
 
 pub fn set_device(record: &mut [u8], DeviceNumber { major, minor }: DeviceNumber) {
