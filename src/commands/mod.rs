@@ -54,6 +54,7 @@ mod searching;
 mod seeding;
 mod session;
 mod teaching;
+mod testing;
 mod transfer;
 
 use std::sync::LazyLock;
@@ -64,6 +65,7 @@ pub use context::{
     Class, Context, HISTORY_LINES, IntoImage, Keyboard, Request, StandardInput, Submission,
 };
 pub use progress::Progress;
+pub use testing::TEST;
 
 use crate::base::{Error, Observer, Result, text};
 use crate::view::Report;
@@ -89,7 +91,7 @@ static FAMILIES: LazyLock<[Family; 13]> = LazyLock::new(|| {
         commands: parts.concat(),
     };
     [
-        family("Looking", "", &[listing::COMMANDS, reading::COMMANDS, info::COMMANDS]),
+        family("Looking", "", &[listing::COMMANDS, reading::COMMANDS, &[TEST], info::COMMANDS]),
         family("Contents", "", &[contents::COMMANDS, searching::COMMANDS, &comparing::commands()]),
         family(
             "Copying",

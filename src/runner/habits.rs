@@ -101,7 +101,7 @@ fn has_variable(word: &[u8]) -> bool {
     word.windows(2).any(starts_one) || word.contains(&b'`')
 }
 
-/// What follows the first `;` or `&&` of a host command, if that starts as one of our commands
+/// What follows the first `;`, `&&` or `||` of a host command, if that starts as one of our commands
 /// does. Those in quotes, brackets and the host shell's own loops are surely meant for the host.
 fn second_command(line: &[u8]) -> Option<&[u8]> {
     let (mut quote, mut depth, mut at) = (None, 0_usize, 0);
@@ -113,7 +113,9 @@ fn second_command(line: &[u8]) -> Option<&[u8]> {
             (None, b'\'' | b'"') => quote = Some(byte),
             (None, b'(' | b'{') => depth += 1,
             (None, b')' | b'}') => depth = depth.saturating_sub(1),
-            (None, b';' | b'&') if depth == 0 && (byte == b';' || line[..at].ends_with(b"&&")) => {
+            (None, b';' | b'&' | b'|')
+                if depth == 0 && (byte == b';' || line[..at].ends_with(&[byte, byte])) =>
+            {
                 let rest = line[at..].trim_ascii();
                 let name = rest.split(|byte| byte.is_ascii_whitespace() || *byte == b';').next()?;
                 if name == b"do" || name == b"then" {
@@ -137,7 +139,9 @@ mod tests {
     fn only_a_command_of_ours_outside_quotes_and_loops_is_suspect() {
         assert_eq!(second_command(b"cat; rm victim"), Some(&b"rm victim"[..]));
         assert_eq!(second_command(b"wc 2>&1 && rm -r a"), Some(&b"rm -r a"[..]));
+        assert_eq!(second_command(b"grep a || rm b"), Some(&b"rm b"[..]));
         for line in [
+            "sort | cat",
             "sed 's/a/b/; rm'",
             "(cat; rm a)",
             "cat\\; rm",

@@ -80,6 +80,8 @@ pub struct Runner {
     pub lesson_color: bool,
     /// The worst exit status so far.
     status: Status,
+    /// Whether the last thing to run was a `test` that said no, and that did not stop the script.
+    ended_on_no: bool,
     /// The exit status that the user chose with `exit N`.
     chosen_status: Option<u8>,
     pace: Pace,
@@ -115,6 +117,7 @@ impl Runner {
             keep_going: false,
             lesson_color: false,
             status: Status::Success,
+            ended_on_no: false,
             chosen_status: None,
             pace: Pace::Quiet,
             depth: 0,
@@ -229,8 +232,13 @@ impl Runner {
         } else if flushed.is_err() {
             self.status.code()
         } else {
-            self.chosen_status.unwrap_or(self.status.code())
+            self.status_so_far()
         }
+    }
+
+    fn status_so_far(&self) -> u8 {
+        let least = if self.ended_on_no { Status::Failed } else { Status::Success };
+        self.chosen_status.unwrap_or(self.status.max(least).code())
     }
 
     /// Writes the last of the output. If it is for a person, it ends with a whole line.

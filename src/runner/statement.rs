@@ -19,22 +19,61 @@ impl Runner {
         self.cx.printer.origin.command = None;
         let parsed = parser::parse(line, &self.signals.cancel);
 
-        let mut flow = Ok(());
-        for (condition, statement) in self.or_stop(parsed)? {
-            if let Some(put_off) = &mut self.put_off {
-                put_off.rest.push(statement.into_line());
-            } else if flow.is_ok() || condition == Condition::None {
-                flow = self.run_statement(statement);
+        let mut statements = self.or_stop(parsed)?.peekable();
+        let mut chain = Vec::new();
+        while let Some(next) = statements.next() {
+            chain.push(next);
+            if statements.peek().is_none_or(|(condition, _)| *condition == Condition::None) {
+                let flow = self.run_chain(std::mem::take(&mut chain));
                 self.unless_keeping_going(flow)?;
-            } else if let Statement::Command { words, .. } = statement
-                && is_test(&words)
-            {
-                // A test that is passed over still counts towards what could be had.
-                let excuse = Some("the command before it failed".to_owned());
-                self.run_test(&words, None, excuse)?;
             }
         }
         Ok(())
+    }
+
+    /// Runs statements that are joined by `&&` and `||`, from left to right as sh does.
+    fn run_chain(&mut self, chain: Vec<(Condition, Statement)>) -> Flow {
+        let before = (self.status, self.failed_commands.clone());
+        let last = chain.len() - 1;
+        let mut flow = Ok(());
+        let mut is_only_an_answer = false;
+
+        for (index, (condition, statement)) in chain.into_iter().enumerate() {
+            if flow.is_ok() == (condition == Condition::AfterFailure) {
+                if flow.is_err() && (self.keep_going || is_only_an_answer) {
+                    self.forfeit(statement)?;
+                }
+            } else if let Some(put_off) = &mut self.put_off {
+                put_off.rest.push(statement.into_line());
+            } else {
+                // A failure that `||` has caught does not count.
+                (self.status, self.failed_commands) = before.clone();
+                let (asks, problems) = (statement.is_a_question(), self.cx.printer.problems);
+                flow = self.run_statement(statement);
+                is_only_an_answer = asks && index < last && self.cx.printer.problems == problems;
+            }
+            if flow != Err(Stop::Failed) {
+                flow?;
+            }
+        }
+
+        // As under `sh -e`, a script goes on after `test -e a && rm a` has found no `a`.
+        if flow.is_err() && is_only_an_answer {
+            (self.status, self.failed_commands) = before;
+            self.ended_on_no = true;
+            return Ok(());
+        }
+        flow
+    }
+
+    /// A `points` that is passed over after a failure still counts towards what could be had.
+    fn forfeit(&mut self, statement: Statement) -> Flow {
+        match statement {
+            Statement::Command { words, .. } if is_test(&words) => {
+                self.run_test(&words, None, Some("the command before it failed".to_owned()))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Passes `flow` on, except that under `-k` a failure becomes `Ok` so that the script goes on.
@@ -44,6 +83,7 @@ impl Runner {
 
     fn run_statement(&mut self, statement: Statement) -> Flow {
         self.cx.session.begin();
+        self.ended_on_no &= statement.is_empty();
         // A command's own `--json` lasts only as long as it does.
         let json_before = self.cx.printer.out.json;
 

@@ -1,7 +1,7 @@
 //! The line grammar.
 //!
 //! ```text
-//! line       = statement ((";" | "&&") statement)* [comment]
+//! line       = statement ((";" | "&&" | "||") statement)* [comment]
 //! statement  = "!" rest | (word | ">" word | ">>" word)* ["|" rest]
 //! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped")*
 //! ```
@@ -21,7 +21,7 @@ use nom::sequence::preceded;
 use nom::{Offset, Parser};
 
 use crate::base::{Cancel, Result};
-use crate::commands::{IntoImage, Progress, Word};
+use crate::commands::{IntoImage, Progress, TEST, Word};
 use word::{Backslash, word};
 
 /// Statements take a hundred times the memory of their text, so a longer line is parsed twice: once
@@ -29,7 +29,7 @@ use word::{Backslash, word};
 const LONGEST_KEPT_LINE: usize = 64 * 1024;
 const MOST_WORDS: usize = 1_000_000;
 
-/// One command of a line. Statements are separated by `;` or `&&`.
+/// One command of a line. Statements are separated by `;`, `&&` or `||`.
 pub enum Statement {
     /// One of our commands. It has no words if the statement is empty.
     Command {
@@ -43,6 +43,17 @@ pub enum Statement {
 }
 
 impl Statement {
+    /// Whether nothing was typed, as on a blank line.
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Statement::Command { text, .. } if text.is_empty())
+    }
+
+    /// Whether it is a `test`, which fails only to say no.
+    pub fn is_a_question(&self) -> bool {
+        let Statement::Command { words, .. } = self else { return false };
+        words.first().is_some_and(|name| TEST.is_called(&name.bytes))
+    }
+
     /// A line that has this statement alone.
     pub fn into_line(self) -> Vec<u8> {
         match self {
@@ -58,6 +69,8 @@ pub enum Condition {
     None,
     /// It follows `&&`, so it runs only if the statement before it succeeded.
     AfterSuccess,
+    /// It follows `||`, so it runs only if that failed.
+    AfterFailure,
 }
 
 /// Where a command's results go, if not to the standard output.
@@ -90,7 +103,7 @@ struct Statements<'a> {
     line: &'a [u8],
     /// The text still to be parsed. `None` after the last statement, or after an error.
     rest: Option<&'a [u8]>,
-    /// When the next statement is to run, as set by the `;` or `&&` before it.
+    /// When the next statement is to run, as set by the separator before it.
     condition: Condition,
 }
 
@@ -106,16 +119,21 @@ impl Iterator for Statements<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let complaint = match statement(self.line, self.rest.take()?) {
             Ok((after, found)) => {
-                let after_and = after.strip_prefix(b"&&");
-                let next =
-                    if after_and.is_some() { Condition::AfterSuccess } else { Condition::None };
+                let (next, rest) = match after {
+                    [b'&', b'&', rest @ ..] => (Condition::AfterSuccess, Some(rest)),
+                    [b'|', b'|', rest @ ..] => (Condition::AfterFailure, Some(rest)),
+                    other => (Condition::None, other.strip_prefix(b";")),
+                };
                 let condition = std::mem::replace(&mut self.condition, next);
-                let is_empty = matches!(&found, Statement::Command { text, .. } if text.is_empty());
-                if !is_empty || (condition, next) == (Condition::None, Condition::None) {
-                    self.rest = after_and.or(after.strip_prefix(b";"));
+                if !found.is_empty() || (condition, next) == (Condition::None, Condition::None) {
+                    self.rest = rest;
                     return Some(Ok((condition, found)));
                 }
-                Some("&& needs a command on each side")
+                if [condition, next].contains(&Condition::AfterFailure) {
+                    Some("|| needs a command on each side")
+                } else {
+                    Some("&& needs a command on each side")
+                }
             }
             Err(nom::Err::Error(Complaint(words)) | nom::Err::Failure(Complaint(words))) => words,
             Err(nom::Err::Incomplete(_)) => None,
@@ -206,7 +224,7 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
 }
 
 fn ends_statement(input: &[u8]) -> bool {
-    matches!(input, [] | [b';' | b'#', ..] | [b'&', b'&', ..])
+    matches!(input, [] | [b';' | b'#', ..] | [b'&', b'&', ..] | [b'|', b'|', ..])
 }
 
 /// Parses a word on Windows. Backslashes are separators in a host path, and escapes elsewhere.
@@ -246,7 +264,7 @@ fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
 fn host_command(input: &[u8]) -> Parsed<'_, Vec<u8>> {
     match input.trim_ascii() {
         [] => refuse("a host command must follow | or !"),
-        [b'|', ..] => refuse("there is no ||; separate commands with ;"),
+        [b'|', ..] => refuse("a host command cannot start with |"),
         command => Ok((&input[input.len()..], command.to_vec())),
     }
 }
@@ -291,6 +309,8 @@ mod tests {
             ("ls; cat f | wc; ls # x", "ls; cat|f pipe(wc; ls # x)"),
             ("pwd; ! a | 'b", "pwd; host(a | 'b)"),
             ("a && b&&c '&&'", "a; b&&c|&&"),
+            ("a||b > f || c '||' | d || e", "a; b file(f, false); c||| pipe(d || e)"),
+            ("a || ; b", "|| needs a command on each side"),
             ("a &&", "&& needs a command on each side"),
             ("a 'b", "a single quote is not closed"),
             ("a \"b", "a double quote is not closed"),

@@ -47,6 +47,19 @@ impl Files {
         Lookup::new(self, &mut Notes::silent()).namei(path, follow).about(path)
     }
 
+    /// The same, or `None` if the path leads nowhere. Damage on the way is still an error.
+    pub fn find(&self, path: &ImagePath, follow: Follow) -> Result<Option<Inode>> {
+        let mut notes = Notes::silent();
+        let mut lookup = Lookup::new(self, &mut notes);
+        match lookup.namei(path, follow) {
+            Err(Error::NotFound | Error::NotADirectory) => Ok(None),
+            Err(Error::Limit(_)) if lookup.symlinks_followed > MOST_SYMLINKS => Ok(None),
+            // An `<N>` that is free, or out of range.
+            Err(Error::Invalid(_)) if path.start.is_some() => Ok(None),
+            found => found.map(Some).about(path),
+        }
+    }
+
     /// The inode that a path leads to, which must be a directory.
     pub fn resolve_directory(&self, path: &ImagePath) -> Result<Inode> {
         let inode = self.resolve(path, Follow::Yes)?;

@@ -64,6 +64,17 @@ fn find_chooses_the_files_that_gnu_find_does() {
 }
 
 #[test]
+fn test_answers_as_sh_does() {
+    let Some(here) = tree_and_image() else { return };
+    let paths = "plain nothing void soft down down/ dangling loop slashed plain/x missing pipe ''";
+    for question in ["-e", "-f", "-d", "-L", "-s", "! -e", "! -h"] {
+        let ask = |path| format!("test {question} {path} && echo yes {path} || echo no {path}");
+        let line = paths.split(' ').map(ask).collect::<Vec<_>>().join("; ");
+        agrees(&here, &line, &line);
+    }
+}
+
+#[test]
 fn stat_fills_in_a_format_as_gnu_stat_does() {
     let Some(here) = tree_and_image() else { return };
     for line in [

@@ -3,6 +3,7 @@
 mod bash_idioms;
 pub mod browse;
 mod editing;
+mod for_build_tools;
 mod many_images;
 mod misleading_input;
 pub mod prompt;
