@@ -2,6 +2,7 @@
 //! at the prompt may be asked whether to go on.
 
 use super::Runner;
+use super::parser::quoting::{Quoted, Quoting};
 use crate::base::Result;
 use crate::base::text::quoted;
 use crate::commands::{self, Word};
@@ -30,17 +31,17 @@ impl Runner {
             let letters = word.letters().into_iter();
             let plain: Vec<u8> =
                 letters.map(|(byte, is_quoted)| if is_quoted { b'_' } else { byte }).collect();
-            let what = if has_braces(&plain) && self.is_news(Habit::Braces) {
-                "braces"
+            let (what, other_way) = if has_braces(&plain) && self.is_news(Habit::Braces) {
+                ("braces", "")
             } else if has_variable(&plain) && self.is_news(Habit::Variables) {
-                "variables and commands"
+                ("variables and commands", ", or write ${NAME} and start fsdive with -D NAME=VALUE")
             } else {
                 continue;
             };
             let word = quoted(&word.bytes);
             self.note(&format!(
                 "{word} is taken as it is written, since {what} are not expanded; \
-                 quote it if that is meant"
+                 quote it if that is meant{other_way}"
             ));
         }
     }
@@ -104,19 +105,16 @@ fn has_variable(word: &[u8]) -> bool {
 /// What follows the first `;`, `&&` or `||` of a host command, if that starts as one of our commands
 /// does. Those in quotes, brackets and the host shell's own loops are surely meant for the host.
 fn second_command(line: &[u8]) -> Option<&[u8]> {
-    let (mut quote, mut depth, mut at) = (None, 0_usize, 0);
-    while let Some(&byte) = line.get(at) {
-        at += 1;
-        match (quote, byte) {
-            (None | Some(b'"'), b'\\') => at += 1,
-            (Some(open), _) => quote = quote.filter(|_| byte != open),
-            (None, b'\'' | b'"') => quote = Some(byte),
-            (None, b'(' | b'{') => depth += 1,
-            (None, b')' | b'}') => depth = depth.saturating_sub(1),
-            (None, b';' | b'&' | b'|')
-                if depth == 0 && (byte == b';' || line[..at].ends_with(&[byte, byte])) =>
-            {
-                let rest = line[at..].trim_ascii();
+    let (mut quoting, mut depth) = (Quoting::default(), 0_usize);
+    for (at, &byte) in line.iter().enumerate() {
+        if quoting.take(byte) != Quoted::Not {
+            continue;
+        }
+        match byte {
+            b'(' | b'{' => depth += 1,
+            b')' | b'}' => depth = depth.saturating_sub(1),
+            b';' | b'&' | b'|' if depth == 0 && (byte == b';' || line[..at].ends_with(&[byte])) => {
+                let rest = line[at + 1..].trim_ascii();
                 let name = rest.split(|byte| byte.is_ascii_whitespace() || *byte == b';').next()?;
                 if name == b"do" || name == b"then" {
                     return None;

@@ -157,8 +157,8 @@ impl Runner {
 
     fn check_lines(&mut self, lines: &mut Lines, proof: &mut Proofreading) -> Flow {
         while let Some(line) = self.next_line(lines)? {
-            let cancel = self.signals.cancel.clone();
-            for (_, statement) in self.or_stop(parser::parse(&line, &cancel))? {
+            let (variables, cancel) = (self.variables.clone(), self.signals.cancel.clone());
+            for (_, statement) in self.or_stop(parser::parse(&line, &variables, &cancel))? {
                 let Statement::Command { words, redirect, .. } = statement else {
                     proof.reaches_host = true;
                     continue;
@@ -225,6 +225,7 @@ impl Runner {
         Runner {
             front: self.front,
             keep_going: true,
+            variables: self.variables.clone(),
             stdin_is_script: true,
             grading: Some(grading),
             ..Runner::new(cx, self.signals.clone())

@@ -38,6 +38,8 @@ mod stepping;
 pub use front::{Front, Pipe, Reply};
 pub use script::Script;
 
+use std::rc::Rc;
+
 use crate::base::{Error, NoHost, Observer, Result, text};
 use crate::commands::{Context, Request};
 use crate::fs::registry;
@@ -76,6 +78,8 @@ pub struct Runner {
     pub front: &'static dyn Front,
     /// Whether to go on after a failed command.
     pub keep_going: bool,
+    /// From `-D`.
+    pub variables: Rc<parser::Variables>,
     /// Whether a lesson on a terminal is in colour.
     pub lesson_color: bool,
     /// The worst exit status so far.
@@ -115,6 +119,7 @@ impl Runner {
             signals,
             front: &NoHost,
             keep_going: false,
+            variables: Rc::default(),
             lesson_color: false,
             status: Status::Success,
             ended_on_no: false,

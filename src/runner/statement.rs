@@ -17,7 +17,8 @@ impl Runner {
     /// Parses a line, and runs its statements until one fails.
     pub fn run_line(&mut self, line: &[u8]) -> Flow {
         self.cx.printer.origin.command = None;
-        let parsed = parser::parse(line, &self.signals.cancel);
+        let variables = self.variables.clone();
+        let parsed = parser::parse(line, &variables, &self.signals.cancel);
 
         let mut statements = self.or_stop(parsed)?.peekable();
         let mut chain = Vec::new();

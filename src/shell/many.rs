@@ -136,7 +136,7 @@ impl Job<'_> {
         let texts = self.scripts.iter().filter_map(Script::text);
         let mut lines = texts.flat_map(|text| text.split(|byte| matches!(byte, b'\n' | b'\r')));
         let is_harmless = |line| {
-            parser::parse(line, &self.signals.cancel)
+            parser::parse(line, &self.options.variables, &self.signals.cancel)
                 .is_ok_and(|mut all| !all.any(|(_, each)| reaches_out(each)))
         };
         self.options.mount.mode != Mode::Write

@@ -123,6 +123,7 @@ fn print_only(out: &mut Output, text: &[u8]) -> Status {
 /// Passes each option on to the part of the shell that it is for.
 fn configure(runner: &mut Runner, options: &Options, is_interactive: bool) {
     runner.keep_going = options.keep_going;
+    runner.variables = options.variables.clone().into();
     runner.front = &terminal::Terminal;
     runner.cx.host_files = &host::Computer;
     runner.cx.host_allowed = !options.no_host;

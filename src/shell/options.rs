@@ -20,6 +20,7 @@ use crate::commands::opening::{self, LAYOUT, OFFSET, PARTITION, SAMPLE, SCRATCH,
 use crate::commands::{Args, Flag, Word};
 use crate::fs::Sample;
 use crate::host;
+use crate::runner::parser::Variables;
 use crate::runner::{Pace, Script};
 use crate::session::{MountOptions, glob};
 use crate::view::harmless;
@@ -53,6 +54,7 @@ pub struct Options {
     pub is_about_an_image: bool,
     /// From `-c` and `-f`, in the order given.
     pub scripts: Vec<Script>,
+    pub variables: Variables,
     pub keep_going: bool,
     pub pace: Pace,
     pub json: bool,
@@ -143,6 +145,10 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         |path: &PathBuf| opening::load_layout(&host::from_variables(Cancel::default()), path);
     let layout = matches.get_one::<PathBuf>(LAYOUT.long).map(load).transpose()?;
     let report = matches.get_one::<String>(REPORT.long);
+    let mut variables = Variables::default();
+    for definition in matches.get_raw("define").into_iter().flatten() {
+        variables.define(definition.as_encoded_bytes())?;
+    }
 
     Ok(Parsed::Run(Options {
         images,
@@ -150,6 +156,7 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         mount: opening::mount_options(&args, layout)?,
         is_about_an_image: opening::flags_for_files_only().iter().any(|flag| args.has(*flag)),
         scripts: scripts(matches),
+        variables,
         keep_going: matches.get_flag("keep-going"),
         pace: pace(matches),
         json: matches.get_flag("json"),
@@ -267,7 +274,7 @@ fn opening_option(flag: &Flag) -> Arg {
 }
 
 /// The options that only the command line has.
-fn shell_options() -> [Arg; 13] {
+fn shell_options() -> [Arg; 14] {
     [
         option("command", "Run this line; may be repeated")
             .short('c')
@@ -279,6 +286,11 @@ fn shell_options() -> [Arg; 13] {
             .short('f')
             .value_name("SCRIPT")
             .action(ArgAction::Append),
+        option("define", "Replace ${NAME} with VALUE; may be repeated")
+            .short('D')
+            .value_name("NAME=VALUE")
+            .action(ArgAction::Append)
+            .value_parser(ValueParser::os_string()),
         switch("keep-going", "Go on after a failed command").short('k'),
         switch("echo", "Print the prompt and each line before its output").short('x'),
         switch("step", "Like --echo, pausing before each command; b goes back"),

@@ -1,14 +1,14 @@
-//! Running the host's runner, for `! COMMAND` and `… | COMMAND`.
+//! Running the host's shell, for `! COMMAND` and `… | COMMAND`.
 //!
-//! A host command is the rest of the line exactly as typed. Nothing is expanded into it, so
-//! nothing read from an image can become part of one.
+//! A host command is the rest of the line as it was typed. Nothing is expanded into it, so nothing
+//! read from an image can become part of one. The values of `-D` reach it as variables.
 
 use std::io::{self, PipeWriter};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::Duration;
 
-use crate::base::{About, Error, Result};
+use crate::base::{About, Error, Result, host_path};
 use crate::runner::{Pipe, Runner};
 use crate::shell::platform;
 use crate::shell::streams::output_to_file;
@@ -39,6 +39,9 @@ pub(super) fn host_command(runner: &Runner, line: &[u8]) -> Command {
     let mut command = platform::shell_command(line);
     if let Some(directory) = &runner.cx.host_directory {
         command.current_dir(directory);
+    }
+    for (name, value) in runner.variables.environment() {
+        command.env(name, host_path::path_from_bytes(value));
     }
     if runner.is_grading() {
         // The output is the report's alone.

@@ -284,8 +284,9 @@ impl Program {
         let finished = session.finish("");
         runner.cx.show_notices();
 
-        let statements = runner
-            .or_stop(finished.and_then(|()| parser::parse(line.as_bytes(), &Cancel::default())))?;
+        let variables = runner.variables.clone();
+        let parse = |()| parser::parse(line.as_bytes(), &variables, &Cancel::default());
+        let statements = runner.or_stop(finished.and_then(parse))?;
         for (_, statement) in statements {
             if let Statement::Command { words, text, .. } = statement {
                 self.page.journal.borrow_mut().record(runner, &text, &words, true);

@@ -2,7 +2,7 @@
 
 use crate::base::Cancel;
 use crate::commands::{Command, Operand, Progress, Word};
-use crate::runner::parser::{self, Redirect, Statement};
+use crate::runner::parser::{self, Redirect, Statement, Variables};
 
 /// Marks the cursor, so that the word there exists even if nothing of it has been typed.
 const MARK: u8 = b'_';
@@ -62,7 +62,7 @@ impl Cursor {
 fn last_statement(typed: &str) -> Option<Statement> {
     for closing in ["", "\"", "'"] {
         let line = [typed.as_bytes(), &[MARK], closing.as_bytes()].concat();
-        if let Ok(statements) = parser::parse(&line, &Cancel::default()) {
+        if let Ok(statements) = parser::parse(&line, &Variables::default(), &Cancel::default()) {
             return statements.last().map(|(_, statement)| statement);
         }
     }

@@ -3,7 +3,7 @@
 //! ```text
 //! line       = statement ((";" | "&&" | "||") statement)* [comment]
 //! statement  = "!" rest | (word | ">" word | ">>" word)* ["|" rest]
-//! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped")*
+//! word       = ["<" digits ">"] (plain | "\" byte | 'literal' | "escaped" | "${" name "}")*
 //! ```
 //!
 //! On Windows a backslash in a host path is itself, in quotes or out of them.
@@ -11,6 +11,8 @@
 //! The parsers are written with `nom`. Each takes the input and returns what is left of it, with
 //! the thing that it read. `cut` makes a mismatch final, and `context` gives it an error message.
 
+pub mod quoting;
+mod variables;
 mod word;
 
 use nom::bytes::complete::take_while;
@@ -20,8 +22,9 @@ use nom::error::{ContextError, ErrorKind, ParseError, context};
 use nom::sequence::preceded;
 use nom::{Offset, Parser};
 
-use crate::base::{Cancel, Result};
+use crate::base::{Cancel, Error, Result};
 use crate::commands::{IntoImage, Progress, TEST, Word};
+pub use variables::Variables;
 use word::{Backslash, word};
 
 /// Statements take a hundred times the memory of their text, so a longer line is parsed twice: once
@@ -84,23 +87,33 @@ pub enum Redirect {
 /// Parses a whole line, so that none of it runs if any of it is wrong.
 pub fn parse<'a>(
     line: &'a [u8],
+    variables: &'a Variables,
     cancel: &Cancel,
 ) -> Result<Box<dyn Iterator<Item = (Condition, Statement)> + 'a>> {
+    let source = Source { line, variables };
     if line.len() <= LONGEST_KEPT_LINE {
-        let all: Vec<_> = Statements::of(line).collect::<Result<_>>()?;
+        let all: Vec<_> = Statements::of(source).collect::<Result<_>>()?;
         return Ok(Box::new(all.into_iter()));
     }
 
-    for statement in Statements::of(line) {
+    for statement in Statements::of(source) {
         cancel.check()?;
         statement?;
     }
-    Ok(Box::new(Statements::of(line).flatten()))
+    Ok(Box::new(Statements::of(source).flatten()))
+}
+
+/// What words are made from.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    /// The whole line, for the words' positions.
+    line: &'a [u8],
+    variables: &'a Variables,
 }
 
 /// The statements of a line, one at a time. Empty ones are kept, for completion to see.
 struct Statements<'a> {
-    line: &'a [u8],
+    source: Source<'a>,
     /// The text still to be parsed. `None` after the last statement, or after an error.
     rest: Option<&'a [u8]>,
     /// When the next statement is to run, as set by the separator before it.
@@ -108,8 +121,8 @@ struct Statements<'a> {
 }
 
 impl<'a> Statements<'a> {
-    fn of(line: &'a [u8]) -> Statements<'a> {
-        Statements { line, rest: Some(line), condition: Condition::None }
+    fn of(source: Source<'a>) -> Statements<'a> {
+        Statements { source, rest: Some(source.line), condition: Condition::None }
     }
 }
 
@@ -117,7 +130,7 @@ impl Iterator for Statements<'_> {
     type Item = Result<(Condition, Statement)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let complaint = match statement(self.line, self.rest.take()?) {
+        let complaint = match statement(self.source, self.rest.take()?) {
             Ok((after, found)) => {
                 let (next, rest) = match after {
                     [b'&', b'&', rest @ ..] => (Condition::AfterSuccess, Some(rest)),
@@ -130,21 +143,31 @@ impl Iterator for Statements<'_> {
                     return Some(Ok((condition, found)));
                 }
                 if [condition, next].contains(&Condition::AfterFailure) {
-                    Some("|| needs a command on each side")
+                    Some("|| needs a command on each side".into())
                 } else {
-                    Some("&& needs a command on each side")
+                    Some("&& needs a command on each side".into())
                 }
             }
             Err(nom::Err::Error(Complaint(words)) | nom::Err::Failure(Complaint(words))) => words,
             Err(nom::Err::Incomplete(_)) => None,
         };
-        Some(Err(error!(Invalid, "{}", complaint.unwrap_or("the line cannot be parsed"))))
+        Some(Err(error!(
+            Invalid,
+            "{}",
+            complaint.as_deref().unwrap_or("the line cannot be parsed")
+        )))
     }
 }
 
 /// What was wrong, in the words of the innermost `context`.
 #[derive(Debug)]
-struct Complaint(Option<&'static str>);
+struct Complaint(Option<String>);
+
+impl Complaint {
+    fn failure(error: Error) -> nom::Err<Complaint> {
+        nom::Err::Failure(Complaint(Some(error.to_string())))
+    }
+}
 
 impl ParseError<&[u8]> for Complaint {
     fn from_error_kind(_: &[u8], _: ErrorKind) -> Self {
@@ -158,7 +181,7 @@ impl ParseError<&[u8]> for Complaint {
 
 impl ContextError<&[u8]> for Complaint {
     fn add_context(_: &[u8], words: &'static str, other: Self) -> Self {
-        Complaint(other.0.or(Some(words)))
+        Complaint(other.0.or_else(|| Some(words.into())))
     }
 }
 
@@ -166,7 +189,7 @@ type Parsed<'a, T> = nom::IResult<&'a [u8], T, Complaint>;
 
 /// Fails with this message, and stops `nom` from trying other alternatives.
 fn refuse<'a, T>(words: &'static str) -> Parsed<'a, T> {
-    Err(nom::Err::Failure(Complaint(Some(words))))
+    Err(nom::Err::Failure(Complaint(Some(words.into()))))
 }
 
 fn is_blank(byte: u8) -> bool {
@@ -177,11 +200,11 @@ fn blanks(input: &[u8]) -> Parsed<'_, &[u8]> {
     take_while(is_blank).parse(input)
 }
 
-/// The statement at the start of `input`. `line` is the whole line, for the words' positions.
-fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
+/// The statement at the start of `input`.
+fn statement<'a>(source: Source, input: &'a [u8]) -> Parsed<'a, Statement> {
     let (start, _) = blanks(input)?;
     if let Some(after_bang) = start.strip_prefix(b"!") {
-        let (rest, command) = host_command(after_bang)?;
+        let (rest, command) = host_command(source, after_bang)?;
         return Ok((rest, Statement::Host(command)));
     }
 
@@ -198,7 +221,7 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
         }
 
         if matches!(rest.first(), Some(b'>' | b'|')) {
-            let (after, found) = redirection(line, rest)?;
+            let (after, found) = redirection(source, rest)?;
             if redirect.is_some() {
                 return refuse("output can go to only one place");
             }
@@ -209,9 +232,9 @@ fn statement<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Statement> {
             rest = after;
         } else {
             let (after, found) = if cfg!(windows) {
-                word_on_windows(line, rest, &mut progress)?
+                word_on_windows(source, rest, &mut progress)?
             } else {
-                word(line, rest, Backslash::Quotes)?
+                word(source, rest, Backslash::Quotes)?
             };
             words.push(found);
             rest = after;
@@ -228,8 +251,12 @@ fn ends_statement(input: &[u8]) -> bool {
 }
 
 /// Parses a word on Windows. Backslashes are separators in a host path, and escapes elsewhere.
-fn word_on_windows<'a>(line: &[u8], input: &'a [u8], progress: &mut Progress) -> Parsed<'a, Word> {
-    let as_host_path = word(line, input, Backslash::IsItself).ok().filter(|(after, found)| {
+fn word_on_windows<'a>(
+    source: Source,
+    input: &'a [u8],
+    progress: &mut Progress,
+) -> Parsed<'a, Word> {
+    let as_host_path = word(source, input, Backslash::IsItself).ok().filter(|(after, found)| {
         let next = after.trim_ascii_start();
         let is_last_operand =
             ends_statement(next) || matches!(next, [b'>' | b'|', ..] | [b'-', b'!'..=b'~', ..]);
@@ -238,16 +265,16 @@ fn word_on_windows<'a>(line: &[u8], input: &'a [u8], progress: &mut Progress) ->
 
     let (after, found) = match as_host_path {
         Some(parsed) => parsed,
-        None => word(line, input, Backslash::Quotes)?,
+        None => word(source, input, Backslash::Quotes)?,
     };
     progress.advance(&found);
     Ok((after, found))
 }
 
 /// `| COMMAND`, `> PATH` or `>> PATH`.
-fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
+fn redirection<'a>(source: Source, input: &'a [u8]) -> Parsed<'a, Redirect> {
     if let Some(after_bar) = input.strip_prefix(b"|") {
-        let (rest, command) = host_command(after_bar)?;
+        let (rest, command) = host_command(source, after_bar)?;
         return Ok((rest, Redirect::Host(command)));
     }
 
@@ -255,17 +282,20 @@ fn redirection<'a>(line: &[u8], input: &'a [u8]) -> Parsed<'a, Redirect> {
     let arrow_length = if append { 2 } else { 1 };
     let (rest, _) = blanks(&input[arrow_length..])?;
 
-    let target = preceded(not(char('#')), |input| word(line, input, Backslash::Quotes));
+    let target = preceded(not(char('#')), |input| word(source, input, Backslash::Quotes));
     let (rest, path) = cut(context("a path in the image must follow >", target)).parse(rest)?;
     Ok((rest, Redirect::Image(IntoImage { path, append })))
 }
 
 /// Takes the rest of the line, unparsed, as a command for the host's shell.
-fn host_command(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+fn host_command<'a>(source: Source, input: &'a [u8]) -> Parsed<'a, Vec<u8>> {
     match input.trim_ascii() {
         [] => refuse("a host command must follow | or !"),
         [b'|', ..] => refuse("a host command cannot start with |"),
-        command => Ok((&input[input.len()..], command.to_vec())),
+        command => {
+            let command = source.variables.for_host(command).map_err(Complaint::failure)?;
+            Ok((&input[input.len()..], command))
+        }
     }
 }
 
@@ -291,7 +321,7 @@ mod tests {
                 words.join("|") + &redirect
             }
         };
-        parse(line.as_bytes(), &Cancel::default()).map_or_else(
+        parse(line.as_bytes(), &Variables::default(), &Cancel::default()).map_or_else(
             |error| error.to_string(),
             |all| all.into_iter().map(show).collect::<Vec<_>>().join("; "),
         )
@@ -347,7 +377,8 @@ mod tests {
             let mut rest = line.as_bytes();
             let mut words = Vec::new();
             while !rest.is_empty() {
-                let (after, found) = word_on_windows(line.as_bytes(), rest, &mut progress).unwrap();
+                let source = Source { line: line.as_bytes(), variables: &Variables::default() };
+                let (after, found) = word_on_windows(source, rest, &mut progress).unwrap();
                 words.push(String::from_utf8(found.bytes).unwrap());
                 rest = after.trim_ascii_start();
             }
@@ -361,7 +392,9 @@ mod tests {
         for _ in 0..2000 {
             let name: Vec<u8> = (0..random.usize(..12)).map(|_| random.u8(..)).collect();
             let line = text::quoted(&name);
-            let parsed: Vec<_> = parse(line.as_bytes(), &Cancel::default()).unwrap().collect();
+            let parsed: Vec<_> = parse(line.as_bytes(), &Variables::default(), &Cancel::default())
+                .unwrap()
+                .collect();
             let [(_, Statement::Command { words, .. })] = &parsed[..] else { panic!("{name:?}") };
             assert_eq!(words[0].bytes, name);
         }

@@ -1,19 +1,16 @@
-//! The grammar of one word: its quotes, its escapes, and the `<12>` that it may start with.
+//! The grammar of one word: its quotes, escapes and variables, and the `<12>` that it may start with.
 
 use nom::branch::alt;
-use nom::bytes::complete::{take, take_till, take_while_m_n, take_while1};
+use nom::bytes::complete::{take, take_till, take_while_m_n};
 use nom::character::complete::{char, digit1};
 use nom::combinator::{consumed, cut, map, map_opt, opt, success, value};
 use nom::error::context;
-use nom::multi::fold_many0;
 use nom::sequence::{delimited, preceded};
 use nom::{Offset, Parser};
 
-use super::{Complaint, Parsed, is_blank, refuse};
+use super::{Complaint, Parsed, Source, Variables, is_blank, refuse};
 use crate::base::{InodeNo, text};
 use crate::commands::Word;
-
-const OPEN_DOUBLE_QUOTE: &str = "a double quote is not closed";
 
 /// What a backslash does.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,17 +20,19 @@ pub(super) enum Backslash {
     IsItself,
 }
 
-/// The word at the start of `input`. `line` is the whole line, for the word's position.
-pub(super) fn word<'a>(line: &[u8], input: &'a [u8], backslash: Backslash) -> Parsed<'a, Word> {
+/// The word at the start of `input`.
+pub(super) fn word<'a>(source: Source, input: &'a [u8], backslash: Backslash) -> Parsed<'a, Word> {
     let (mut rest, mut word) = inode_prefix(input)?;
-    word.position = line.offset(input);
+    word.position = source.line.offset(input);
 
     // Plain pieces and quoted ones take turns, and a plain one may be empty.
     loop {
-        let (after_plain, plain) = take_till(|byte| is_special(byte, backslash)).parse(rest)?;
+        let (after_plain, plain) =
+            plain(rest, source.variables, |byte| is_special(byte, backslash));
         word.push(plain, false);
 
-        let (after_quoted, quoted) = opt(|input| quoted(input, backslash)).parse(after_plain)?;
+        let quoted = |input| quoted(input, source.variables, backslash);
+        let (after_quoted, quoted) = opt(quoted).parse(after_plain)?;
         rest = after_quoted;
         let Some(quoted) = quoted else { break };
         word.push(&quoted, true);
@@ -72,33 +71,64 @@ fn inode_prefix(input: &[u8]) -> Parsed<'_, Word> {
     Ok((rest, word))
 }
 
-/// A quoted piece of any of the three kinds, without its quoting.
-fn quoted(input: &[u8], backslash: Backslash) -> Parsed<'_, Vec<u8>> {
-    let single_quoted = literal('\'', "a single quote is not closed");
-    match backslash {
-        Backslash::Quotes => alt((double_quoted, single_quoted, backslashed)).parse(input),
-        Backslash::IsItself => alt((literal('"', OPEN_DOUBLE_QUOTE), single_quoted)).parse(input),
+/// Splits off the bytes before the first variable, or the first byte that `ends` them. Returns the
+/// rest, and then those.
+fn plain<'a>(
+    input: &'a [u8],
+    variables: &Variables,
+    ends: impl Fn(u8) -> bool,
+) -> (&'a [u8], &'a [u8]) {
+    let end = (0..input.len()).find(|at| ends(input[*at]) || variables.starts(&input[*at..]));
+    let (plain, rest) = input.split_at(end.unwrap_or(input.len()));
+    (rest, plain)
+}
+
+/// A quoted piece of any of the three kinds, without its quoting, or a variable's value.
+fn quoted<'a>(input: &'a [u8], variables: &Variables, backslash: Backslash) -> Parsed<'a, Vec<u8>> {
+    match input {
+        [b'"', rest @ ..] => double_quoted(rest, variables, backslash),
+        [b'\'', ..] => single_quoted(input),
+        [b'\\', ..] => backslashed(input),
+        _ => variable(input, variables),
     }
 }
 
-fn double_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
-    let plain = map(take_while1(|byte| !matches!(byte, b'"' | b'\\')), <[u8]>::to_vec);
-    let escaped = map(preceded(char('\\'), escape), |byte| vec![byte]);
-    let closing = cut(context(OPEN_DOUBLE_QUOTE, char('"')));
+fn variable<'a>(input: &'a [u8], variables: &Variables) -> Parsed<'a, Vec<u8>> {
+    if !variables.starts(input) {
+        return Err(nom::Err::Error(Complaint(None)));
+    }
+    let (value, rest) = variables.take(input).map_err(Complaint::failure)?;
+    Ok((rest, value.to_vec()))
+}
 
-    let body = fold_many0(alt((plain, escaped)), Vec::new, |mut bytes, piece| {
+/// What follows an opening double quote, up to and with the closing one.
+fn double_quoted<'a>(
+    mut rest: &'a [u8],
+    variables: &Variables,
+    backslash: Backslash,
+) -> Parsed<'a, Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        let ends = |byte| byte == b'"' || byte == b'\\' && backslash == Backslash::Quotes;
+        let (after_plain, plain) = plain(rest, variables, ends);
+        bytes.extend(plain);
+
+        let piece;
+        (rest, piece) = match after_plain {
+            [] => return refuse("a double quote is not closed"),
+            [b'"', after @ ..] => return Ok((after, bytes)),
+            [b'\\', after @ ..] if variables.starts(after) => (&after[1..], vec![b'$']),
+            [b'\\', after @ ..] => map(escape, |byte| vec![byte]).parse(after)?,
+            _ => variable(after_plain, variables)?,
+        };
         bytes.extend(piece);
-        bytes
-    });
-    delimited(char('"'), body, closing).parse(input)
+    }
 }
 
-/// Parses the text between two `quote` characters, with no escapes.
-fn literal(quote: char, if_open: &'static str) -> impl Fn(&[u8]) -> Parsed<'_, Vec<u8>> {
-    move |input| {
-        let body = map(take_till(|byte| char::from(byte) == quote), <[u8]>::to_vec);
-        delimited(char(quote), body, cut(context(if_open, char(quote)))).parse(input)
-    }
+fn single_quoted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    let body = map(take_till(|byte| byte == b'\''), <[u8]>::to_vec);
+    let closing = cut(context("a single quote is not closed", char('\'')));
+    delimited(char('\''), body, closing).parse(input)
 }
 
 fn backslashed(input: &[u8]) -> Parsed<'_, Vec<u8>> {

@@ -50,3 +50,50 @@ fn damage_is_no_answer_to_a_test() {
         assert_eq!(here.fails(1, "--sample ext2", &script, "corrupt").text(), "");
     }
 }
+
+#[test]
+fn a_parameter_is_only_ever_data() {
+    let here = Sandbox::new();
+    let line = r#"echo ${V} "<${V}>" '${V}' \${V} "\${V}" a${V}b $V"#;
+    for value in ["", "a  b", "*", "-r", "; rm x", "'\"\\", "$(touch made)", "${V}", "<2>", "a\nb"]
+    {
+        let run = |script: &str| {
+            let mut command = here.command("--sample ext2 -D PATH=/nowhere -D V=first -D");
+            command.arg(format!("V={value}"));
+            Sandbox::feed(command, script.as_bytes())
+        };
+        let expected = format!("{value} <{value}> ${{V}} ${{V}} ${{V}} a{value}b $V\n");
+        assert_eq!(run(line).text(), expected);
+
+        let on_host = run(r#"! env printf '[%s]' ${V} "${V}" '${V}' ${PATH}"#);
+        assert_eq!(on_host.text(), format!("[{value}][{value}][${{V}}][/nowhere]"));
+
+        if !value.is_empty() {
+            assert_eq!(run("echo hi > ${V}; rm docs/../${V}; cat hello.txt").status, 0, "{value}");
+        }
+    }
+    assert!(!here.path("made").exists());
+}
+
+#[test]
+fn with_parameters_an_unknown_name_stops_its_whole_line() {
+    let here = Sandbox::new();
+    for line in ["echo a; echo ${B}", "echo a; ! echo ${B}", "echo a > \"${B}\""] {
+        assert_eq!(here.fails(1, "-D A=1", line, "${B} has no value").text(), "");
+    }
+    here.fails(1, "-D A=1", "echo ${A:-b}", "only a name");
+    assert_eq!(here.ok("-D A=1", "echo ${A} # ${B}"), "1\n");
+    assert_eq!(here.fails(0, "", "echo ${B}", "-D NAME=VALUE").text(), "${B}\n");
+    for definition in ["A", "=1", "A-B=1"] {
+        here.fails(2, &format!("-D {definition}"), "", "-D takes NAME=VALUE");
+    }
+}
+
+#[test]
+fn parameters_reach_every_image_and_a_rubric() {
+    let here = Sandbox::new();
+    here.ok("", "save a.img; save b.img");
+    here.write("rubric", "points 2 there test -f ${F}");
+    assert_eq!(here.objects("-D F=hello.txt a.img b.img -f -", "stat ${F}")[1]["image"], "b.img");
+    assert_eq!(here.json("-D F=hello.txt --report json -f rubric a.img", "")["points"], 2);
+}
