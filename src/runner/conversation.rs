@@ -73,7 +73,7 @@ impl Conversation {
                     self.runner.cx.remember(&line);
                 }
                 self.runner.cx.printer.origin = Origin::default();
-                self.runner.run_line(&line)
+                self.runner.run_typed_line(&line)
             }
         });
         Some(self.go_on(flow))
@@ -99,6 +99,7 @@ impl Conversation {
             let _ = self.end_top(Err(Stop::Exit));
         }
         self.waiting.clear();
+        self.runner.typed = Default::default();
         self.question = None;
         let _ = self.runner.cx.printer.out.finish_line();
     }

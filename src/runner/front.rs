@@ -8,7 +8,7 @@ use crate::tools::edit::Original;
 use crate::view::Output;
 
 /// Waits for a program of the host to end, and fails unless it succeeds.
-pub type Wait = Box<dyn FnOnce(&Runner) -> Result<()>>;
+pub type Wait = Box<dyn FnOnce(&mut Runner) -> Result<()>>;
 
 /// A program of the host that is running, and reads what a command prints.
 pub struct Pipe {
@@ -57,7 +57,7 @@ pub trait Front {
     }
 
     /// Runs a line of the host's shell, and fails unless it succeeds.
-    fn run_program(&self, _runner: &Runner, _command: &[u8]) -> Result<()> {
+    fn run_program(&self, _runner: &mut Runner, _command: &[u8]) -> Result<()> {
         Err(needs_a_host())
     }
 

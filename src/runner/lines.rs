@@ -13,6 +13,13 @@ const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The end-of-file mark that DOS editors add. It is dropped from the end of a script.
 const CONTROL_Z: &[u8] = b"\x1a";
 
+/// Fails if a line has too many bytes.
+pub(super) fn check_length(length: usize) -> Result<()> {
+    let most = LONGEST_LINE;
+    ensure!(length as u64 <= most, Limit, "a line has at most {}", text::size(most));
+    Ok(())
+}
+
 /// What to do before waiting for a line that has yet to arrive.
 type BeforeWaiting<'a> = &'a mut dyn FnMut() -> Result<()>;
 
@@ -113,8 +120,7 @@ impl Lines {
         if ending == Some(0) {
             bail!(Invalid, "has a NUL byte, so it is not a script; an image goes after `fsdive`");
         }
-        let length = (self.searched - self.start) as u64;
-        ensure!(length <= LONGEST_LINE, Limit, "a line has at most {}", text::size(LONGEST_LINE));
+        check_length(self.searched - self.start)?;
         Ok(ending)
     }
 

@@ -7,6 +7,7 @@
 //! parser/           the grammar of a line
 //! statement.rs      a line, and each statement of it as a transaction
 //! script.rs         lines from a script, to its end or its first failure
+//! joining.rs        a line that ends in a backslash
 //! lesson.rs         lessons, and showing each line before it runs
 //! handout.rs        a lesson as HTML
 //! marking.rs        `points`, and a rubric on a class's images
@@ -23,6 +24,7 @@ pub mod dialogue;
 mod front;
 mod habits;
 mod handout;
+mod joining;
 mod lesson;
 pub mod lines;
 mod marking;
@@ -35,7 +37,7 @@ mod statement;
 pub mod status;
 mod stepping;
 
-pub use front::{Front, Pipe, Reply};
+pub use front::{Front, Pipe, Reply, Wait};
 pub use script::Script;
 
 use std::rc::Rc;
@@ -78,6 +80,10 @@ pub struct Runner {
     pub front: &'static dyn Front,
     /// Whether to go on after a failed command.
     pub keep_going: bool,
+    /// From `--status`.
+    pub reports_status: bool,
+    /// The typed lines that wait for their continuation.
+    pub typed: joining::Joiner,
     /// From `-D`.
     pub variables: Rc<parser::Variables>,
     /// Whether a lesson on a terminal is in colour.
@@ -119,6 +125,8 @@ impl Runner {
             signals,
             front: &NoHost,
             keep_going: false,
+            reports_status: false,
+            typed: joining::Joiner::default(),
             variables: Rc::default(),
             lesson_color: false,
             status: Status::Success,
@@ -257,6 +265,10 @@ impl Runner {
 
     /// The prompt, which shows the image, the directory and the mode.
     pub fn prompt(&self, color: bool) -> String {
+        if self.typed.is_waiting() {
+            return "> ".into();
+        }
+
         let session = &self.cx.session;
         let name = if let Some(image) = session.open_image() {
             let path = image.current_path();

@@ -8,8 +8,10 @@ use crate::base::host_file::Stream;
 use crate::base::{About, Error, Result, text};
 use crate::commands::StandardInput;
 
+use super::joining::Joiner;
 use super::lines::Lines;
 use super::status::{Flow, Status, Stop};
+use super::stepping::is_command;
 use crate::view::diagnostics::Origin;
 
 /// How many scripts may run one inside another.
@@ -162,18 +164,54 @@ impl Runner {
                 self.announce(&line)?;
             }
             self.remember_if_outermost(&line);
-            self.run_script_line(&line)?;
+            if self.reports_status && self.depth == 1 {
+                self.run_and_report(&line, lines.number())?;
+            } else {
+                self.run_script_line(&line)?;
+            }
         }
         self.show_overflow()
     }
 
-    /// Reads a line, and has errors from now on carry its number.
+    /// Runs a line under `--status`. It counts as done once its changes are in the image.
+    fn run_and_report(&mut self, line: &[u8], number: u64) -> Flow {
+        let earlier = mem::replace(&mut self.status, Status::Success);
+        let said_no = mem::take(&mut self.ended_on_no);
+        let mut flow = self.run_script_line(line);
+        if let Err(error) = self.cx.session.commit_unless_stalled() {
+            let failed = Err(self.fail(error));
+            flow = flow.and(self.unless_keeping_going(failed));
+        }
+
+        let status = match flow {
+            Err(Stop::Interrupted) => Status::Interrupted.code(),
+            _ => self.status_so_far(),
+        };
+        self.worsen_status(earlier);
+        self.ended_on_no |= said_no && !is_command(line);
+
+        let out = &mut self.cx.printer.out;
+        let done = serde_json::json!({ "done": number, "status": status });
+        let printed = out.finish_line().and_then(|()| out.object(&done)).and_then(|()| out.flush());
+        flow.and(self.or_stop(printed))
+    }
+
+    /// Reads a line with any continuations, and has errors from now on carry its number.
     pub(super) fn next_line(&mut self, lines: &mut Lines) -> Flow<Option<Vec<u8>>> {
         let cancel = self.signals.cancel.clone();
-        let next = lines.next(&cancel, &mut || self.commit_and_flush());
-        self.cx.printer.origin.line = Some(lines.number());
-        self.cx.printer.origin.command = None;
-        self.or_stop(next)
+        let mut joiner = Joiner::default();
+        loop {
+            let next = lines.next(&cancel, &mut || self.commit_and_flush());
+            if !joiner.is_waiting() {
+                self.cx.printer.origin.line = Some(lines.number());
+                self.cx.printer.origin.command = None;
+            }
+
+            let Some(line) = self.or_stop(next)? else { return Ok(joiner.finish()) };
+            if let Some(whole) = self.or_stop(joiner.add(&line))? {
+                return Ok(Some(whole));
+            }
+        }
     }
 
     /// Adds a line of the outermost script to the history, if there is no prompt to type at.

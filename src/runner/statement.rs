@@ -14,6 +14,12 @@ use crate::view::{Output, harmless};
 const LONGEST_LABEL: usize = 200;
 
 impl Runner {
+    /// Runs a line from the prompt, unless the next one is to continue it.
+    pub fn run_typed_line(&mut self, line: &[u8]) -> Flow {
+        let joined = self.typed.add(line);
+        self.or_stop(joined)?.map_or(Ok(()), |whole| self.run_line(&whole))
+    }
+
     /// Parses a line, and runs its statements until one fails.
     pub fn run_line(&mut self, line: &[u8]) -> Flow {
         self.cx.printer.origin.command = None;

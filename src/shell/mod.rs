@@ -93,7 +93,7 @@ fn start(parsed: Parsed, streams: Streams, environment: Arc<Environment>, signal
         }
     };
 
-    let is_interactive = has_keyboard && options.scripts.is_empty() && options.report.is_none();
+    let is_interactive = has_keyboard && !options.wants_a_script();
     let mut runner = Runner::new(Context::new(Session::new(environment), printer), signals);
     configure(&mut runner, &options, is_interactive);
     if let Err(error) = prepare(&mut runner, &options, is_process) {
@@ -123,6 +123,7 @@ fn print_only(out: &mut Output, text: &[u8]) -> Status {
 /// Passes each option on to the part of the shell that it is for.
 fn configure(runner: &mut Runner, options: &Options, is_interactive: bool) {
     runner.keep_going = options.keep_going;
+    runner.reports_status = options.reports_status;
     runner.variables = options.variables.clone().into();
     runner.front = &terminal::Terminal;
     runner.cx.host_files = &host::Computer;

@@ -56,6 +56,7 @@ pub struct Options {
     pub scripts: Vec<Script>,
     pub variables: Variables,
     pub keep_going: bool,
+    pub reports_status: bool,
     pub pace: Pace,
     pub json: bool,
     pub no_host: bool,
@@ -64,6 +65,13 @@ pub struct Options {
     pub report: Option<Form>,
     /// How long each image may take under `--report`.
     pub seconds: u64,
+}
+
+impl Options {
+    /// Whether the commands are a script, even if they come from a terminal.
+    pub fn wants_a_script(&self) -> bool {
+        !self.scripts.is_empty() || self.report.is_some() || self.reports_status
+    }
 }
 
 /// What the command line asks for.
@@ -158,6 +166,7 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         scripts: scripts(matches),
         variables,
         keep_going: matches.get_flag("keep-going"),
+        reports_status: matches.get_flag("status"),
         pace: pace(matches),
         json: matches.get_flag("json"),
         no_host: matches.get_flag("no-host"),
@@ -274,7 +283,7 @@ fn opening_option(flag: &Flag) -> Arg {
 }
 
 /// The options that only the command line has.
-fn shell_options() -> [Arg; 14] {
+fn shell_options() -> [Arg; 15] {
     [
         option("command", "Run this line; may be repeated")
             .short('c')
@@ -292,6 +301,8 @@ fn shell_options() -> [Arg; 14] {
             .action(ArgAction::Append)
             .value_parser(ValueParser::os_string()),
         switch("keep-going", "Go on after a failed command").short('k'),
+        switch("status", "After each line, print its number and status as JSON")
+            .conflicts_with_all(["step", REPORT.long]),
         switch("echo", "Print the prompt and each line before its output").short('x'),
         switch("step", "Like --echo, pausing before each command; b goes back"),
         switch("json", "Print JSON Lines"),

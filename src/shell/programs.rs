@@ -3,13 +3,13 @@
 //! A host command is the rest of the line as it was typed. Nothing is expanded into it, so nothing
 //! read from an image can become part of one. The values of `-D` reach it as variables.
 
-use std::io::{self, PipeWriter};
+use std::io::{self, Read, Seek};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::thread;
 use std::time::Duration;
+use std::{mem, thread};
 
-use crate::base::{About, Error, Result, host_path};
-use crate::runner::{Pipe, Runner};
+use crate::base::{About, Error, MIB, Result, host_path};
+use crate::runner::{Pipe, Runner, Wait};
 use crate::shell::platform;
 use crate::shell::streams::output_to_file;
 
@@ -18,20 +18,41 @@ const FIRST_PAUSE: Duration = Duration::from_micros(50);
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 
 /// Runs `! COMMAND`.
-pub(super) fn run_on_host(runner: &Runner, command: &[u8]) -> Result<()> {
+pub(super) fn run_on_host(runner: &mut Runner, command: &[u8]) -> Result<()> {
     // It must not swallow the rest of a piped script.
     let input = if runner.stdin_is_script { Stdio::null() } else { Stdio::inherit() };
-    let started = host_command(runner, command).stdin(input).spawn();
-    wait_for(runner, started.about("the host's shell")?)
+    start(runner, command, input).about("the host's shell")?(runner)
 }
 
 /// Starts the host command after a `|`.
 pub(super) fn start_pipe(runner: &Runner, command: &[u8]) -> Result<Pipe> {
-    let (child, pipe) = start_on_pipe(host_command(runner, command)).about("the host's shell")?;
-    Ok(Pipe {
-        input: output_to_file(platform::pipe_as_file(pipe), &runner.cx.session.environment),
-        wait: Box::new(move |runner| wait_for(runner, child)),
-    })
+    let (reader, writer) = io::pipe()?;
+    let wait = start(runner, command, reader.into()).about("the host's shell")?;
+    let input = output_to_file(platform::pipe_as_file(writer), &runner.cx.session.environment);
+    Ok(Pipe { input, wait })
+}
+
+/// Starts a host command whose output is the user's.
+fn start(runner: &Runner, line: &[u8], input: Stdio) -> io::Result<Wait> {
+    let mut command = host_command(runner, line);
+    command.stdin(input);
+    if !runner.reports_status {
+        let child = command.spawn()?;
+        return Ok(Box::new(move |runner| wait_for(runner, child)));
+    }
+
+    // The status needs a line of its own, so we must see whether the output ends its last one.
+    let mut output = tempfile::tempfile()?;
+    let child = command.stdout(output.try_clone()?).spawn()?;
+    Ok(Box::new(move |runner| {
+        let ended = wait_for(runner, child);
+        output.rewind()?;
+        let mut chunk = Vec::new();
+        while Read::by_ref(&mut output).take(MIB).read_to_end(&mut chunk)? > 0 {
+            runner.cx.printer.out.relay(&mem::take(&mut chunk))?;
+        }
+        ended
+    }))
 }
 
 /// The host's shell, ready to run `line` in the directory that `lcd` chose.
@@ -83,11 +104,4 @@ fn must_stop_host_command(runner: &Runner) -> bool {
     let is_at_prompt = runner.cx.printer.err.interactive;
     let cancel = &runner.cx.session.environment.cancel;
     runner.signals.is_terminating() || !is_at_prompt && cancel.check().is_err()
-}
-
-/// Starts a host command, and returns it with the pipe that leads to its input.
-fn start_on_pipe(mut command: Command) -> io::Result<(Child, PipeWriter)> {
-    let (reader, writer) = io::pipe()?;
-    let child = command.stdin(reader).spawn()?;
-    Ok((child, writer))
 }

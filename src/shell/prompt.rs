@@ -44,7 +44,7 @@ fn run_pasted(runner: &mut Runner, typed: &str) -> Flow {
         *width = terminal_width();
     }
     for line in typed.split(['\n', '\r']) {
-        runner.run_line(line.as_bytes())?;
+        runner.run_typed_line(line.as_bytes())?;
     }
     Ok(())
 }
@@ -84,7 +84,7 @@ fn read(runner: &mut Runner) -> Flow<Option<String>> {
                 runner.cx.remember(typed.as_bytes());
                 return Ok(Some(typed));
             }
-            Err(Error::Interrupted) => {}
+            Err(Error::Interrupted) => runner.typed = Default::default(),
             answer => return runner.or_stop(answer),
         }
     }

@@ -34,7 +34,7 @@ impl Front for Terminal {
         pager::dispatch_paged(runner, words)
     }
 
-    fn run_program(&self, runner: &Runner, command: &[u8]) -> Result<()> {
+    fn run_program(&self, runner: &mut Runner, command: &[u8]) -> Result<()> {
         programs::run_on_host(runner, command)
     }
 

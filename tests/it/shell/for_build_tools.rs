@@ -1,6 +1,9 @@
 //! What a Makefile or another program needs of a script: conditions, parameters, all or nothing,
 //! and word of each line's end.
 
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+
 use crate::support::sandbox::Sandbox;
 use crate::support::tools;
 
@@ -96,4 +99,54 @@ fn parameters_reach_every_image_and_a_rubric() {
     here.write("rubric", "points 2 there test -f ${F}");
     assert_eq!(here.objects("-D F=hello.txt a.img b.img -f -", "stat ${F}")[1]["image"], "b.img");
     assert_eq!(here.json("-D F=hello.txt --report json -f rubric a.img", "")["points"], 2);
+}
+
+#[test]
+fn a_backslash_joins_lines_as_in_sh() {
+    let here = Sandbox::new();
+    let script =
+        "echo a \\\n  b\\\nc # d \\\necho \"e\\\nf\" && \\\necho g | tr \\\n g h\necho i \\\n";
+    let expected = here.sh(script);
+    assert_eq!(here.ok("", script), expected);
+    assert_eq!(here.ok("", &script.replace('\n', "\r\n")), expected);
+
+    let error = here.run("--json", "echo \\\na\ncat \\\nmissing").stderr;
+    assert!(error.contains("\"line\":3"), "{error}");
+}
+
+#[test]
+fn a_program_can_tell_when_each_line_has_ended() {
+    let here = Sandbox::new();
+    here.ok("", "save a.img");
+    let mut command = here.command("--status -k -w a.img");
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let (mut input, output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    let mut output = BufReader::new(output).lines().map(Result::unwrap);
+
+    for (line, printed, number, status) in [
+        ("echo -n open", "open", 1, 0),
+        ("cat missing; echo on", "on", 2, 1),
+        ("# nothing", "", 3, 0),
+        ("echo new \\\n> made", "", 5, 0),
+        ("! printf host", "host", 6, 0),
+        ("cat made | cat", "new", 7, 0),
+        ("test -e missing && pwd", "", 8, 1),
+        ("'", "", 9, 1),
+        ("exit 7", "", 10, 7),
+    ] {
+        writeln!(input, "{line}").unwrap();
+        if !printed.is_empty() {
+            assert_eq!(output.next().unwrap(), printed);
+        }
+        assert_eq!(output.next().unwrap(), format!(r#"{{"done":{number},"status":{status}}}"#));
+        if number == 5 {
+            assert_eq!(here.ok("a.img", "cat made"), "new\n");
+        }
+    }
+    assert_eq!(child.wait().unwrap().code(), Some(7));
+
+    here.write("inner", "pwd\npwd");
+    let ran = here.fails(1, "--status", "source inner\ncat missing\npwd", "missing");
+    assert_eq!(ran.text(), "/\n/\n{\"done\":1,\"status\":0}\n{\"done\":2,\"status\":1}\n");
 }
