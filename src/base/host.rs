@@ -182,6 +182,11 @@ pub trait ImageFile: Device {
         cancel: &Cancel,
         notices: &mut Vec<Message>,
     ) -> Result<Rc<dyn ImageFile>>;
+
+    /// If its writes are being kept from the host, the real path that they are meant for.
+    fn staged_path(&self) -> Option<&Path> {
+        None
+    }
 }
 
 /// A file that is being made. It gets its name only when it is whole, so a failure leaves nothing
@@ -192,6 +197,9 @@ pub trait NewFile {
 
     /// Its bytes, of which there are none at first.
     fn device(&self) -> Result<Rc<dyn Device>>;
+
+    /// Lets go of the lock on the file that it is to replace.
+    fn unlock(&mut self) {}
 
     /// Gives the finished file its name.
     fn finish(self: Box<Self>, cancel: &Cancel) -> Result<()>;

@@ -48,8 +48,7 @@ impl Context {
         // Unpacking a compressed image can take long enough to need a progress bar.
         let err = RefCell::new(&mut self.printer.err);
         let progress = |done, total| err.borrow_mut().progress(done, Some(total));
-        let earlier = self.session.closed_image();
-        let opened = Image::open(path, options, earlier, &self.session.environment, &progress);
+        let opened = self.session.open(path, options, &progress);
         self.printer.err.end_progress();
         opened
     }

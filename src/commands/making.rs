@@ -154,8 +154,13 @@ fn make_file(
 ) -> Result<()> {
     let (path, environment) = (cx.host_path(name)?, cx.session.environment.clone());
     let wrapping = wrapping(args, &path)?;
-    let file =
-        NewDisk { path: &path, wrapping, overwrite: args.has(FORCE), environment: &environment };
+    let file = NewDisk {
+        path: &path,
+        wrapping,
+        overwrite: args.has(FORCE),
+        environment: &environment,
+        staging: cx.session.staging.clone(),
+    };
 
     let spare = size.map(spare_percent).transpose()?.flatten();
     let mut seed = Seed::named_in(cx, args, spare.is_some())?;
@@ -254,8 +259,13 @@ fn mkdisk(cx: &mut Context, args: &Args) -> Result<()> {
     ensure!(!args.has(GPT) || !args.has(MBR), Invalid, "give either --gpt or --mbr");
     let (path, environment) = (cx.host_path(args.operands[0])?, cx.session.environment.clone());
     let wrapping = wrapping(args, &path)?;
-    let file =
-        NewDisk { path: &path, wrapping, overwrite: args.has(FORCE), environment: &environment };
+    let file = NewDisk {
+        path: &path,
+        wrapping,
+        overwrite: args.has(FORCE),
+        environment: &environment,
+        staging: cx.session.staging.clone(),
+    };
 
     let size = args.operands[1].number()?.div_ceil(SECTOR).saturating_mul(SECTOR);
     let scheme = if args.has(MBR) { Scheme::Mbr } else { Scheme::Gpt };

@@ -77,6 +77,7 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
         "a disk is not written to a terminal; name a host file, or pipe it to a command"
     );
 
+    let staging = cx.session.staging.clone();
     let image = cx.session.image()?;
     let err = RefCell::new(&mut cx.printer.err);
     let how = Saving {
@@ -84,6 +85,7 @@ fn save(cx: &mut Context, args: &Args) -> Result<()> {
         trims: args.has(TRIM),
         only: args.value(ONLY).map(|word| Selector::from_typed(&word.bytes)),
         progress: &|done, total| err.borrow_mut().progress(done, Some(total)),
+        staging,
     };
     let Saved { kind, mut notices } = match &path {
         Some(path) => image.save(path, args.has(FORCE), &how)?,

@@ -36,10 +36,7 @@ impl Reversal {
 
     /// Makes the disk as it was, all at once or not at all.
     pub fn land(&self, environment: &Arc<Environment>, progress: Progress) -> Result<()> {
-        let edit = DiskEdit::over(self.0.clone(), environment);
-        edit.need(0..u64::MAX);
-        edit.old.take();
-        edit.land(progress).map(drop)
+        DiskEdit::land_whole(self.0.clone(), environment, progress)
     }
 }
 
@@ -62,6 +59,18 @@ pub struct DiskEdit {
 impl DiskEdit {
     pub fn new(disk: Rc<dyn Device>, environment: &Arc<Environment>) -> DiskEdit {
         DiskEdit::over(Rc::new(Overlay::new(disk, environment)), environment)
+    }
+
+    /// Puts changes on the disk that they lie over, as one batch and with no way back.
+    pub fn land_whole(
+        changes: Rc<Overlay>,
+        environment: &Arc<Environment>,
+        progress: Progress,
+    ) -> Result<()> {
+        let edit = DiskEdit::over(changes, environment);
+        edit.need(0..u64::MAX);
+        edit.old.take();
+        edit.land(progress).map(drop)
     }
 
     fn over(new: Rc<Overlay>, environment: &Arc<Environment>) -> DiskEdit {

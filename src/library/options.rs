@@ -136,7 +136,7 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Image> {
         let path = path.as_ref().to_owned();
         self.start(usual_environment(), move |options, environment| {
-            image::Image::open(&path, options, None, environment, &|_, _| {})
+            image::Image::open(&path, options, environment)
         })
     }
 

@@ -226,8 +226,26 @@ impl Runner {
         self.finish(stop).max(Status::CannotOpen.code())
     }
 
-    /// Writes all that is waiting, and returns the status of what has run.
+    /// Writes all that is waiting, and returns the status of what has run. Under `--atomic`, the
+    /// images change only now, and only if that is 0.
     pub fn wind_up(&mut self, stop: Stop) -> u8 {
+        let status = self.commit_last(stop);
+        let staging = self.cx.session.staging.clone();
+        if status != Status::Success.code() {
+            if staging.abandon() {
+                self.note("no image was changed or made, since --atomic keeps all or nothing");
+            }
+            return status;
+        }
+
+        match self.or_stop(staging.land(&self.signals.cancel)) {
+            Ok(()) => status,
+            Err(Stop::Interrupted) => Status::Interrupted.code(),
+            Err(_) => Status::Failed.code(),
+        }
+    }
+
+    fn commit_last(&mut self, stop: Stop) -> u8 {
         self.cx.printer.origin = Origin::default();
         self.cx.label.clear();
         let committed = self.cx.session.commit();

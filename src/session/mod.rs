@@ -7,6 +7,7 @@
 //! - `descriptors`: the table of open files.
 //! - `transaction`: making a command happen wholly or not at all.
 //! - `disk_edits`: the same for a change to the whole disk.
+//! - `staging`: the same for a whole script.
 //! - `bookmark`: going back several commands at once.
 //! - `nesting`: an image inside another.
 //! - `outside`: noticing that another program has changed the image.
@@ -18,6 +19,7 @@ mod files;
 pub mod image;
 mod nesting;
 mod outside;
+mod staging;
 mod transaction;
 mod undo_log;
 
@@ -32,6 +34,7 @@ pub use files::{Anchor, Files, Follow, ImagePath, Lookup, NameSlot, Stride, chec
 pub use files::{glob, walk};
 pub use files::{is_spellable, join, names, split_last};
 pub use image::{MountOptions, make};
+pub use staging::Staging;
 
 use crate::base::{Advice, Environment, Error, InodeNo, Message, Result};
 use crate::fs::{FileSystem, registry};
@@ -58,6 +61,7 @@ messages! {
 /// All that lasts from one command to the next.
 pub struct Session {
     pub environment: Arc<Environment>,
+    pub staging: Staging,
     image: Option<Image>,
     /// The images that the open one is inside, the outermost first.
     outer: Vec<nesting::Outer>,
@@ -136,6 +140,7 @@ impl Session {
     pub fn new(environment: Arc<Environment>) -> Session {
         Session {
             environment,
+            staging: Staging::default(),
             image: None,
             outer: Vec::new(),
             nesting: None,

@@ -211,7 +211,7 @@ impl Session {
     /// Puts all finished commands into the image.
     pub fn commit(&mut self) -> Result<()> {
         self.commit_volume()?;
-        self.image.as_ref().map_or(Ok(()), Image::write_file_back)
+        self.image.as_ref().map_or(Ok(()), |image| image.write_file_back(self.staging.clone()))
     }
 
     pub(super) fn commit_volume(&mut self) -> Result<()> {

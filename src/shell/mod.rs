@@ -31,8 +31,8 @@ use crate::host;
 use crate::runner::signals::Signals;
 use crate::runner::status::{Status, Stop};
 use crate::runner::{Pace, Runner};
-use crate::session::Session;
 use crate::session::image::Image;
+use crate::session::{Session, Staging};
 use crate::view::{Excerpt, Output, Printer};
 use options::{Color, Options, Parsed};
 use streams::Streams;
@@ -126,6 +126,9 @@ fn configure(runner: &mut Runner, options: &Options, is_interactive: bool) {
     runner.reports_status = options.reports_status;
     runner.variables = options.variables.clone().into();
     runner.front = &terminal::Terminal;
+    if options.is_atomic {
+        runner.cx.session.staging = Staging::holding();
+    }
     runner.cx.host_files = &host::Computer;
     runner.cx.host_allowed = !options.no_host;
     runner.cx.wants_pager = !options.no_pager;

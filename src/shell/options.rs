@@ -56,6 +56,7 @@ pub struct Options {
     pub scripts: Vec<Script>,
     pub variables: Variables,
     pub keep_going: bool,
+    pub is_atomic: bool,
     pub reports_status: bool,
     pub pace: Pace,
     pub json: bool,
@@ -70,7 +71,7 @@ pub struct Options {
 impl Options {
     /// Whether the commands are a script, even if they come from a terminal.
     pub fn wants_a_script(&self) -> bool {
-        !self.scripts.is_empty() || self.report.is_some() || self.reports_status
+        !self.scripts.is_empty() || self.report.is_some() || self.is_atomic || self.reports_status
     }
 }
 
@@ -166,6 +167,7 @@ fn interpret(matches: &ArgMatches) -> Result<Parsed> {
         scripts: scripts(matches),
         variables,
         keep_going: matches.get_flag("keep-going"),
+        is_atomic: matches.get_flag("atomic"),
         reports_status: matches.get_flag("status"),
         pace: pace(matches),
         json: matches.get_flag("json"),
@@ -283,7 +285,7 @@ fn opening_option(flag: &Flag) -> Arg {
 }
 
 /// The options that only the command line has.
-fn shell_options() -> [Arg; 15] {
+fn shell_options() -> [Arg; 16] {
     [
         option("command", "Run this line; may be repeated")
             .short('c')
@@ -301,6 +303,8 @@ fn shell_options() -> [Arg; 15] {
             .action(ArgAction::Append)
             .value_parser(ValueParser::os_string()),
         switch("keep-going", "Go on after a failed command").short('k'),
+        switch("atomic", "Change or make no image unless the whole script succeeds")
+            .conflicts_with(REPORT.long),
         switch("status", "After each line, print its number and status as JSON")
             .conflicts_with_all(["step", REPORT.long]),
         switch("echo", "Print the prompt and each line before its output").short('x'),

@@ -64,8 +64,9 @@ fn temporary_names() -> tempfile::Builder<'static, 'static> {
 pub struct UnfinishedFile {
     temporary: Temporary,
     path: PathBuf,
+    replaces: bool,
     /// The lock on the file being replaced, so that no writer is working on it.
-    replaced: Option<Lock>,
+    lock: Option<Lock>,
     /// The file being replaced has no other name.
     ends_old_file: bool,
 }
@@ -81,7 +82,8 @@ impl UnfinishedFile {
             return Ok(UnfinishedFile {
                 temporary,
                 path: path.to_owned(),
-                replaced: None,
+                replaces: false,
+                lock: None,
                 ends_old_file: false,
             });
         }
@@ -95,7 +97,7 @@ impl UnfinishedFile {
         drop_inherited_acl(temporary.as_file(), readers);
         take_over(temporary.as_file(), &platform::details(&old.metadata()?), readers)?;
         let ends_old_file = platform::count_links(&old)? == 1;
-        Ok(UnfinishedFile { temporary, path, replaced: Some(lock), ends_old_file })
+        Ok(UnfinishedFile { temporary, path, replaces: true, lock: Some(lock), ends_old_file })
     }
 }
 
@@ -108,13 +110,16 @@ impl NewFile for UnfinishedFile {
         Ok(Rc::new(Store::private(self.temporary.as_file().try_clone()?, &self.path)?))
     }
 
+    fn unlock(&mut self) {
+        self.lock = None;
+    }
+
     fn finish(self: Box<Self>, cancel: &Cancel) -> Result<()> {
         cancel.check()?;
         let real_path = real_folder(&self.path)?.join(self.path.file_name().unwrap_or_default());
-        let replace = self.replaced.is_some();
         // Windows does not replace a file that is open.
-        let lock = self.replaced.filter(|_| !cfg!(windows));
-        self.temporary.persist(&real_path, replace)?;
+        let lock = self.lock.filter(|_| !cfg!(windows));
+        self.temporary.persist(&real_path, self.replaces)?;
         drop(lock);
 
         // A journal left by an earlier file of this name must never meet the new one. If that file

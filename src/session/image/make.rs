@@ -10,7 +10,7 @@ use crate::base::readers::Readers;
 use crate::base::{ByteOffset, Environment, Result, text};
 use crate::disk::{self, Device, Export, FileFormat, Overlay, SECTOR, Shifted, Wrapping};
 use crate::fs::{FileSystem, Format, MakeOptions, NewUuid, OpenOptions, Plan, registry};
-use crate::session::Files;
+use crate::session::{Files, Staging};
 use crate::volume::{Mode, Volume};
 
 errors! {
@@ -108,6 +108,7 @@ pub struct NewDisk<'a> {
     pub wrapping: Wrapping,
     pub overwrite: bool,
     pub environment: &'a Arc<Environment>,
+    pub staging: Staging,
 }
 
 /// A disk that has been written to a file which cannot be changed in place.
@@ -133,9 +134,9 @@ impl NewDisk<'_> {
         size: u64,
         build: impl FnOnce(Rc<dyn Device>) -> Result<()>,
     ) -> Result<Option<HeldDisk>> {
-        let NewDisk { path, wrapping, overwrite, environment } = *self;
+        let NewDisk { path, wrapping, overwrite, environment, .. } = *self;
         disk::check_no_overlay(&*environment.host, path)?;
-        let file = environment.host.create_file(path, overwrite, Readers::ANYONE)?;
+        let file = self.staging.create_file(path, overwrite, Readers::ANYONE, environment)?;
 
         let kind = self.format().kind();
         if kind.is_written_in_place() && wrapping.compression.is_none() {

@@ -36,6 +36,7 @@ pub use place::{Identity, Place};
 pub use remarks::Site;
 pub use save::{Saved, Saving, WriteBack};
 
+use super::staging::final_path;
 use crate::base::host_file::{SharedFile, Whereabouts};
 use crate::base::readers::Readers;
 use crate::base::record::Record;
@@ -177,7 +178,9 @@ impl Image {
 
     /// Whether `path` is this image's file, or that of one of its parents.
     pub fn is_made_of(&self, path: &Path) -> bool {
+        let staged = self.disk.own_store().and_then(|store| store.staged_path());
         self.disk.files().any(|file| file.is_at(path))
+            || staged.is_some_and(|staged| staged == final_path(&*self.environment.host, path))
     }
 
     /// Whether another program has written any of its files.

@@ -20,6 +20,7 @@ use crate::base::{
 use crate::disk::lvm::Mapping;
 use crate::disk::{Disk, Memory, Opening};
 use crate::fs::{OpenOptions, Sample, registry};
+use crate::session::Session;
 use crate::session::image::Device;
 use crate::volume::Mode;
 
@@ -40,31 +41,40 @@ errors! {
     }
 }
 
-impl Image {
-    /// `earlier` is the image that this one takes the place of. `progress` follows the unpacking of
-    /// a compressed file.
+impl Session {
+    /// Opens an image, and leaves the session as it is. `progress` follows the unpacking of a
+    /// compressed file.
     pub fn open(
+        &self,
         path: &Path,
         options: &MountOptions,
-        earlier: Option<&Image>,
-        environment: &Arc<Environment>,
         progress: &dyn Fn(u64, u64),
     ) -> Result<Image> {
-        let access = options.access();
-
-        let Environment { host, cancel, .. } = &**environment;
+        let (access, environment) = (options.access(), &self.environment);
 
         // A block device can be open for writing only once, so we go on with the handle we have.
         let is_held = |store: &&dyn ImageFile| {
             let Some(file) = store.shared_file() else { return false };
-            file.has_sole_writer() && file.access() == access && file.is_at(path)
+            let is_ours = file.has_sole_writer() && store.staged_path().is_none();
+            is_ours && file.access() == access && file.is_at(path)
         };
-        let held = earlier.and_then(|image| image.disk.own_store()).filter(is_held);
+        let held = self.closed_image().and_then(|image| image.disk.own_store()).filter(is_held);
 
         Image::open_file(path, options, environment, progress, true, &|notices| match held {
-            Some(store) => store.reopen(path, cancel, notices),
-            None => host.open_image(path, Use::Image(access), cancel, notices),
+            Some(store) => store.reopen(path, &environment.cancel, notices),
+            None => self.staging.open_image(path, access, environment, notices),
         })
+    }
+}
+
+impl Image {
+    /// Opens an image that belongs to no session.
+    pub fn open(
+        path: &Path,
+        options: &MountOptions,
+        environment: &Arc<Environment>,
+    ) -> Result<Image> {
+        Session::new(environment.clone()).open(path, options, &|_, _| {})
     }
 
     /// Opens a built-in sample, in scratch mode.
@@ -116,6 +126,8 @@ impl Image {
         let (Some(store), Some(file)) = (self.disk.own_store(), self.disk.own_file()) else {
             bail!(Fault::BuiltIn)
         };
+        // Staged changes were made to the bytes as they were, and fit no others.
+        ensure!(store.staged_path().is_none(), Error::Changed);
         let environment = &self.environment;
         let path = if is_replaced { self.named_path().to_owned() } else { self.current_path() };
 

@@ -9,6 +9,7 @@ use super::contents::Probe;
 use super::{Image, Place, Selector};
 use crate::base::{About, Message, Result};
 use crate::disk::{self, Device, Export, Kind, Wrapping};
+use crate::session::Staging;
 
 errors! {
     enum Fault {
@@ -25,6 +26,7 @@ pub struct Saving<'a> {
     /// The one partition or volume to copy.
     pub only: Option<Selector>,
     pub progress: &'a dyn Fn(u64, u64),
+    pub staging: Staging,
 }
 
 /// What a copy turned out to be, and what the user should hear about it.
@@ -45,7 +47,13 @@ impl Image {
     pub fn saving_alike(&self) -> Saving<'static> {
         let compression = self.disk.compression_of_copy();
         let wrapping = Wrapping { format: None, compresses_units: false, compression };
-        Saving { wrapping, trims: false, only: None, progress: &|_, _| {} }
+        Saving {
+            wrapping,
+            trims: false,
+            only: None,
+            progress: &|_, _| {},
+            staging: Staging::default(),
+        }
     }
 
     /// Writes the copy to a new file. One of the whole disk counts as saving the changes.
@@ -73,7 +81,8 @@ impl Image {
         ensure!(!self.is_made_of(path), Fault::SaveOverItself);
         let host = &*self.environment.host;
         disk::check_no_overlay(host, path)?;
-        let target = host.create_file(path, overwrite, self.readers()?)?;
+        let target =
+            how.staging.create_file(path, overwrite, self.readers()?, &self.environment)?;
         self.export(how, |export| export.to_file(target))
     }
 
@@ -111,11 +120,11 @@ impl Image {
         self.write_back.as_deref()
     }
 
-    pub(in crate::session) fn write_file_back(&self) -> Result<()> {
+    pub(in crate::session) fn write_file_back(&self, staging: Staging) -> Result<()> {
         if let Some(WriteBack { path, wrapping, is_behind }) = self.write_back()
             && is_behind.get()
         {
-            self.save(path, true, &Saving { wrapping: *wrapping, ..self.saving_alike() })?;
+            self.save(path, true, &Saving { wrapping: *wrapping, staging, ..self.saving_alike() })?;
             is_behind.set(false);
         }
         Ok(())

@@ -56,7 +56,7 @@ fn mounted(image: &[u8]) -> (Rig, TempDir) {
     let session = &mut rig.runner.cx.session;
     let options =
         MountOptions { format: Some(&toy::FORMAT), ..MountOptions::in_mode(Mode::Scratch) };
-    session.mount(Image::open(&path, &options, None, &session.environment, &|_, _| {}).unwrap());
+    session.mount(Image::open(&path, &options, &session.environment).unwrap());
     session.finish("").unwrap();
     (rig, folder)
 }

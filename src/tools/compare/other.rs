@@ -64,7 +64,7 @@ pub fn open_other(
     }
     let options = MountOptions { mode: Mode::ReadOnly, ..options };
     let open = |options: &MountOptions| -> Result<OtherImage> {
-        let open = |options| Image::open(path, options, None, &session.environment, &|_, _| {});
+        let open = |options| session.open(path, options, &|_, _| {});
         let as_named = MountOptions { format: options.format.or(named), ..options.clone() };
 
         // A format that had to be named for the open image is likely the other's too.

@@ -172,7 +172,7 @@ impl<'a> Marker<'a> {
             partition: model.logical_volume.as_ref().and(model.options.partition.clone()),
             ..MountOptions::in_mode(Mode::ReadOnly)
         };
-        let image = Image::open(path, &options, None, bounded, &|_, _| {})?;
+        let image = Image::open(path, &options, bounded)?;
         let fs = image.mounted()?.fs.clone();
         let errors = check::run(fs.as_audit()?)?.errors;
 

@@ -1,5 +1,6 @@
 //! No accident, signal, other program or bad image may cost the user anything.
 
+mod atomic_scripts;
 mod concurrent_sessions;
 mod damaged_images;
 mod failed_commands;
