@@ -10,6 +10,15 @@ use crate::base::Result;
 struct Given<'a> {
     long_name: &'static str,
     value: Option<Cow<'a, Word>>,
+    /// How many operands came before it.
+    place: usize,
+}
+
+/// One of the things that follow a command's name.
+pub enum Argument<'a> {
+    /// By its long name, with any value.
+    Option(&'static str, Option<&'a Word>),
+    Operand(&'a Word),
 }
 
 /// The words after a command's name, sorted into options and operands.
@@ -27,7 +36,20 @@ pub struct Args<'a> {
 impl<'a> Args<'a> {
     /// Records that an option was given.
     pub fn add_option(&mut self, flag: Flag, value: Option<Cow<'a, Word>>) {
-        self.options.push(Given { long_name: flag.long, value });
+        self.options.push(Given { long_name: flag.long, value, place: self.operands.len() });
+    }
+
+    /// The options and the operands, in the order in which they were typed.
+    pub fn in_order(&self) -> Vec<Argument<'_>> {
+        let mut options = self.options.iter().peekable();
+        let mut all = Vec::new();
+        for place in 0..=self.operands.len() {
+            while let Some(given) = options.next_if(|given| given.place == place) {
+                all.push(Argument::Option(given.long_name, given.value.as_deref()));
+            }
+            all.extend(self.operand(place).map(Argument::Operand));
+        }
+        all
     }
 
     /// Whether this option was given.

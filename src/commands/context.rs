@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::host_files::HostFiles;
 use super::word::Word;
-use crate::base::{Cancel, NoHost, Observer, Result};
+use crate::base::{Cancel, Error, NoHost, Observer, Result};
 use crate::fs::{Lesson, Sample};
 use crate::session::{MountOptions, Session};
 use crate::tools::browse::Browser;
@@ -16,7 +16,7 @@ use crate::tools::marks::Points;
 use crate::tools::text::Characters;
 use crate::view::marks::Form;
 use crate::view::quiz::Sheet;
-use crate::view::{Output, Printer};
+use crate::view::{Destination, Output, Printer};
 
 /// How many typed lines are remembered.
 pub const HISTORY_LINES: usize = 5000;
@@ -140,6 +140,23 @@ impl Context {
     /// Sends results to `out` from now on, and returns where they went before.
     pub fn divert(&mut self, out: Output) -> Output {
         self.printer.divert(out)
+    }
+
+    /// Does `work`, which both changes and prints, and shows its output only if it succeeds. A
+    /// reader that goes away, as `head` does, then cannot stop the change half way.
+    pub(super) fn print_afterwards(
+        &mut self,
+        work: impl FnOnce(&mut Context) -> Result<()>,
+    ) -> Result<()> {
+        let problems_before = self.printer.problems;
+        let usual = self.divert(Output::kept(&self.session.environment));
+        let outcome = work(self);
+        let kept = std::mem::replace(&mut self.printer.out, usual);
+        outcome?;
+        ensure!(self.printer.problems == problems_before, Error::Reported);
+
+        let Destination::Held(held) = kept.into_destination()? else { return Ok(()) };
+        held.each_chunk(|chunk| self.printer.out.contents(chunk))
     }
 
     /// Whether a person is reading the output as text, and has a keyboard to reply with.

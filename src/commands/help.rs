@@ -11,7 +11,7 @@ pub fn describe(command: &Command) -> CommandHelp {
 
     // Of an option's several spellings, only the first is shown.
     let mut flags = command.flags.to_vec();
-    flags.dedup_by_key(|flag| flag.long);
+    flags.dedup_by_key(|flag| flag.help);
 
     CommandHelp {
         name: command.name,

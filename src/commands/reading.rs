@@ -45,7 +45,7 @@ fn stat(cx: &mut Context, args: &Args) -> Result<Either<Stream<Status>, Stream<F
         })));
     };
 
-    let template = Rc::new(Template::new(&format.bytes, &files)?);
+    let template = Rc::new(Template::of_stat(&format.bytes, &files)?);
     let fill_in = move |status| FilledIn { status, template: template.clone() };
     Ok(Either::Right(Stream::new(move |sink| query::stat(&files, &paths, follow, sink, fill_in))))
 }

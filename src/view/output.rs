@@ -167,6 +167,15 @@ impl Output {
         writeln!(self, "{line}")
     }
 
+    /// The same for text that needs no formatting, which is quicker.
+    pub fn plain_line(&mut self, line: &str) -> Result<()> {
+        if self.terminal.is_some() {
+            return self.line(line);
+        }
+        self.buffer.extend_from_slice(line.as_bytes());
+        self.relay(b"\n")
+    }
+
     /// Prints one line in bold.
     pub fn heading(&mut self, line: impl Display) -> Result<()> {
         self.line(self.paint(Paint::Strong, line))

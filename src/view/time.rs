@@ -87,6 +87,12 @@ pub fn classic(seconds: i64) -> String {
     LocalTime::at(seconds).clock.strftime("%a %b %e %H:%M:%S %Y").to_string()
 }
 
+/// As C's `strftime` gives it, if the time is within the calendar.
+pub fn by_pattern(seconds: i64, pattern: &str) -> Option<String> {
+    let zoned = Timestamp::from_second(seconds).ok()?.to_zoned_datetime(ZONE.clone());
+    jiff::fmt::strtime::format(pattern, &zoned).ok()
+}
+
 /// "2016-02-09 23:40:41".
 pub fn plain(seconds: i64) -> String {
     let mut text = String::new();

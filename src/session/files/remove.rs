@@ -90,7 +90,8 @@ impl Files {
         Ok(())
     }
 
-    fn remove_node(&self, node: &Node, at: Name) -> Result<()> {
+    /// Removes a file or an empty directory that a walk has come to.
+    pub fn remove_node(&self, node: &Node, at: Name) -> Result<()> {
         // The format removes by name, so a repeated name could take away the wrong entry.
         let is_extra_dot = node.depth > 0 && is_dot_or_dot_dot(node.name);
         ensure!(!node.is_repeat && !is_extra_dot, Fault::NamedTwice { path: node.path.to_vec() });

@@ -19,7 +19,7 @@ mod visit;
 pub use accounts::{AccountKind, accounts, id_named, owner_named};
 pub use contents::Contents;
 pub use file::{NamedFile, Status};
-pub use find::{Search, Test, WantedBits};
+pub use find::{Expression, Match, Printing, Search, Test, WantedBits};
 pub use list::{Details, Hidden, ListOptions, Listed, Listing, Order};
 pub use named::{
     ExtendedAttribute, Link, WorkingDirectory, canonical, cat, pwd, readlink, stat, xattr,

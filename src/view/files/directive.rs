@@ -1,4 +1,4 @@
-//! One `%` directive of `stat -c`, and how it lays a value out. The rules are those of `printf`:
+//! One `%` directive of `stat -c` or `find -printf`, and how it lays a value out. The rules are those of `printf`:
 //!
 //! ```text
 //! %-10.3Y     flags "-", width 10, precision 3, name "Y"
@@ -14,11 +14,17 @@ const NANOSECOND_DIGITS: usize = 9;
 
 /// What a directive stands for.
 pub enum Value {
-    Text(String),
+    Text(Vec<u8>),
     Decimal(u64),
     Octal(u64),
     Hex(u64),
     Seconds(Time),
+}
+
+impl Value {
+    pub fn text(text: impl Into<Vec<u8>>) -> Value {
+        Value::Text(text.into())
+    }
 }
 
 pub struct Directive {
@@ -31,8 +37,9 @@ pub struct Directive {
 }
 
 impl Directive {
-    /// Reads what follows a `%`, and moves `rest` past it.
-    pub fn parse(rest: &mut &[u8]) -> Result<Directive> {
+    /// Reads what follows a `%`, and moves `rest` past it. A name that starts with one of the
+    /// `prefixes` has two letters.
+    pub fn parse(rest: &mut &[u8], prefixes: &[u8]) -> Result<Directive> {
         let flags = take_while(rest, |byte| b"-0#+ '".contains(byte)).to_vec();
         let width = take_number(rest)?.unwrap_or(0);
         let mut precision = None;
@@ -41,14 +48,18 @@ impl Directive {
             precision = Some(take_number(rest)?);
         }
 
-        let length = if matches!(rest, [b'H' | b'L', _, ..]) { 2 } else { rest.len().min(1) };
+        let length = if matches!(rest, [first, _, ..] if prefixes.contains(first)) {
+            2
+        } else {
+            rest.len().min(1)
+        };
         let (name, after) = rest.split_at(length);
         *rest = after;
         Ok(Directive { flags, width, precision, name: name.to_vec() })
     }
 
     /// The value as this directive wants it.
-    pub fn lay_out(&self, value: Value) -> String {
+    pub fn lay_out(&self, value: Value) -> Vec<u8> {
         let precision = self.precision.map(|digits| digits.unwrap_or(0));
         let least = precision.unwrap_or(0);
         let shows_base = |number| self.flags.contains(&b'#') && number != 0;
@@ -56,46 +67,46 @@ impl Directive {
 
         match value {
             Value::Text(text) => {
-                let cut: String = text.chars().take(precision.unwrap_or(usize::MAX)).collect();
-                self.pad("", &cut, false)
+                self.pad("", &text[..precision.unwrap_or(usize::MAX).min(text.len())], false)
             }
-            Value::Decimal(number) => self.pad("", &format!("{number:0least$}"), may_add_zeros),
+            Value::Decimal(number) => self.pad("", format!("{number:0least$}"), may_add_zeros),
             Value::Octal(number) => {
                 let digits = format!("{number:0least$o}");
                 let base = if shows_base(number) && !digits.starts_with('0') { "0" } else { "" };
-                self.pad(base, &digits, may_add_zeros)
+                self.pad(base, digits, may_add_zeros)
             }
             Value::Hex(number) => {
                 let base = if shows_base(number) { "0x" } else { "" };
-                self.pad(base, &format!("{number:0least$x}"), may_add_zeros)
+                self.pad(base, format!("{number:0least$x}"), may_add_zeros)
             }
             Value::Seconds(time) => self.seconds(time),
         }
     }
 
     /// Seconds since 1970. Here the precision counts the digits of the fraction.
-    fn seconds(&self, time: Time) -> String {
+    fn seconds(&self, time: Time) -> Vec<u8> {
         let places = self.precision.map_or(0, |digits| digits.unwrap_or(NANOSECOND_DIGITS));
         let sign = if time.seconds < 0 { "-" } else { "" };
         if places == 0 {
-            return self.pad(sign, &time.seconds.unsigned_abs().to_string(), true);
+            return self.pad(sign, time.seconds.unsigned_abs().to_string(), true);
         }
 
         const BILLION: i128 = 1_000_000_000;
         let nanos = (i128::from(time.seconds) * BILLION + i128::from(time.nanos)).abs();
         let fraction = format!("{:09}", nanos % BILLION);
-        self.pad(sign, &format!("{}.{fraction:0<places$.places$}", nanos / BILLION), true)
+        self.pad(sign, format!("{}.{fraction:0<places$.places$}", nanos / BILLION), true)
     }
 
     /// Fills up to the width: with spaces on one side, or with zeros after the sign or the base.
-    fn pad(&self, prefix: &str, body: &str, may_add_zeros: bool) -> String {
+    fn pad(&self, prefix: &str, body: impl AsRef<[u8]>, may_add_zeros: bool) -> Vec<u8> {
+        let (prefix, body) = (prefix.as_bytes(), body.as_ref());
         let missing = self.width.saturating_sub(prefix.len() + body.len());
         if self.flags.contains(&b'-') {
-            format!("{prefix}{body}{}", " ".repeat(missing))
+            [prefix, body, &b" ".repeat(missing)].concat()
         } else if self.flags.contains(&b'0') && may_add_zeros {
-            format!("{prefix}{}{body}", "0".repeat(missing))
+            [prefix, &b"0".repeat(missing), body].concat()
         } else {
-            format!("{}{prefix}{body}", " ".repeat(missing))
+            [&b" ".repeat(missing), prefix, body].concat()
         }
     }
 }

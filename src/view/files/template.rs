@@ -1,4 +1,5 @@
-//! `stat -c`: a line of the user's own, with a file's values in place of its `%` directives.
+//! Text of the user's own, with a file's values in place of its `%` directives. This file has the
+//! letters of `stat -c`, and `printf.rs` those of `find -printf`.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -19,12 +20,12 @@ const NAMES: &str = "a A b B f F g G h i n N o r R Hr Lr s t T u U w W x X y Y z
 /// The format, taken apart, with what it needs to know of the file system.
 pub struct Template {
     pieces: Vec<Piece>,
-    users: HashMap<u32, Vec<u8>>,
-    groups: HashMap<u32, Vec<u8>>,
+    pub(super) users: HashMap<u32, Vec<u8>>,
+    pub(super) groups: HashMap<u32, Vec<u8>>,
     block_size: u64,
 }
 
-enum Piece {
+pub(super) enum Piece {
     Literal(Vec<u8>),
     Directive(Directive),
 }
@@ -37,17 +38,7 @@ pub struct FilledIn {
 
 impl Report for FilledIn {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let mut line = Vec::new();
-        for piece in &self.template.pieces {
-            match piece {
-                Piece::Literal(bytes) => line.extend(bytes),
-                Piece::Directive(directive) => {
-                    let value = self.template.value(&directive.name, self.status.file());
-                    let value = value.unwrap_or_else(|| Value::Text("?".to_owned()));
-                    line.extend(directive.lay_out(value).bytes());
-                }
-            }
-        }
+        let mut line = self.template.fill_in(|name| self.template.value(name, self.status.file()));
         line.push(b'\n');
         printer.out.contents(&line)
     }
@@ -58,9 +49,17 @@ impl Report for FilledIn {
 }
 
 impl Template {
-    /// Reads a format. The lists of users and groups are read only if it asks for their names.
-    pub fn new(format: &[u8], files: &Files) -> Result<Template> {
-        let pieces = parse(format)?;
+    /// Reads a format of `stat`.
+    pub fn of_stat(format: &[u8], files: &Files) -> Result<Template> {
+        Template::new(parse(format)?, [b"U", b"G"], files)
+    }
+
+    /// The lists of users and groups are read only if it has the directive for their names.
+    pub(super) fn new(
+        pieces: Vec<Piece>,
+        [user, group]: [&[u8]; 2],
+        files: &Files,
+    ) -> Result<Self> {
         let names = |wanted: &[u8], kind| -> Result<HashMap<u32, Vec<u8>>> {
             let asks = |piece: &Piece| matches!(piece, Piece::Directive(it) if it.name == wanted);
             if !pieces.iter().any(asks) {
@@ -75,23 +74,38 @@ impl Template {
             Ok(names)
         };
 
-        let (users, groups) = (names(b"U", AccountKind::User)?, names(b"G", AccountKind::Group)?);
+        let (users, groups) = (names(user, AccountKind::User)?, names(group, AccountKind::Group)?);
         Ok(Template { pieces, users, groups, block_size: files.fs.volume().block_size() })
+    }
+
+    /// The text, with what `value_of` gives for each directive.
+    pub(super) fn fill_in(&self, value_of: impl Fn(&[u8]) -> Option<Value>) -> Vec<u8> {
+        let mut text = Vec::new();
+        for piece in &self.pieces {
+            match piece {
+                Piece::Literal(bytes) => text.extend(bytes),
+                Piece::Directive(directive) => {
+                    let value = value_of(&directive.name).unwrap_or_else(|| Value::text("?"));
+                    text.extend(directive.lay_out(value));
+                }
+            }
+        }
+        text
     }
 
     /// What a directive stands for, unless the format does not keep that.
     fn value(&self, name: &[u8], file: NamedFile) -> Option<Value> {
         let inode = file.inode;
         let device = inode.device.unwrap_or_default();
-        let date = |moment| Value::Text(time::to_the_nanosecond(moment));
+        let date = |moment| Value::text(time::to_the_nanosecond(moment));
 
         Some(match name {
-            b"n" => Value::Text(text::escape(file.path).into_owned()),
-            b"N" => Value::Text(match file.target() {
+            b"n" => Value::text(text::escape(file.path).into_owned()),
+            b"N" => Value::text(match file.target() {
                 Some(target) => format!("{} -> {}", in_quotes(file.path), in_quotes(&target)),
                 None => in_quotes(file.path),
             }),
-            b"F" => Value::Text(type_in_words(inode).to_owned()),
+            b"F" => Value::text(type_in_words(inode).to_owned()),
             b"i" => Value::Decimal(inode.number.0),
             b"h" => Value::Decimal(inode.links?.into()),
 
@@ -101,7 +115,7 @@ impl Template {
             b"o" => Value::Decimal(self.block_size),
 
             b"a" => Value::Octal(inode.mode?.into()),
-            b"A" => Value::Text(mode_text(inode)),
+            b"A" => Value::text(mode_text(inode)),
             b"f" => Value::Hex(type_bits(inode.kind) | u64::from(inode.mode?)),
             b"u" => Value::Decimal(inode.uid?.into()),
             b"g" => Value::Decimal(inode.gid?.into()),
@@ -118,7 +132,7 @@ impl Template {
             b"x" => date(inode.accessed?),
             b"y" => date(inode.modified?),
             b"z" => date(inode.changed?),
-            b"w" => inode.born.map_or(Value::Text("-".to_owned()), date),
+            b"w" => inode.born.map_or(Value::text("-".to_owned()), date),
             b"X" => Value::Seconds(inode.accessed?),
             b"Y" => Value::Seconds(inode.modified?),
             b"Z" => Value::Seconds(inode.changed?),
@@ -135,7 +149,7 @@ fn parse(mut rest: &[u8]) -> Result<Vec<Piece>> {
         let Some(after_percent) = rest.strip_prefix(b"%") else { return Ok(pieces) };
         rest = after_percent;
 
-        let directive = Directive::parse(&mut rest)?;
+        let directive = Directive::parse(&mut rest, b"HL")?;
         if matches!(&directive.name[..], b"%" | b"") {
             pieces.push(Piece::Literal(b"%".to_vec()));
         } else if NAMES.split(' ').any(|name| name.as_bytes() == directive.name) {
@@ -147,7 +161,7 @@ fn parse(mut rest: &[u8]) -> Result<Vec<Piece>> {
 }
 
 fn account_name(names: &HashMap<u32, Vec<u8>>, id: u32) -> Value {
-    Value::Text(names.get(&id).map_or("UNKNOWN".into(), |name| text::escape(name)).into_owned())
+    Value::text(names.get(&id).map_or("UNKNOWN".into(), |name| text::escape(name)).into_owned())
 }
 
 /// A name in single quotes, unless it has one or needs the escapes of double quotes.

@@ -1,9 +1,10 @@
 //! What `tree` and `find` print. In JSON both give an object for each file, as `stat` does.
 
 use super::describe::{file_object, name_and_target};
+use super::template::Template;
 use crate::base::text::{self, counted};
 use crate::base::{Attempt, Result};
-use crate::tools::query::{Branch, Search, Tree};
+use crate::tools::query::{Branch, Printing, Search, Tree};
 use crate::view::paint::Paint;
 use crate::view::{Output, Printer, Report};
 
@@ -56,15 +57,27 @@ pub fn branches(is_last: &[bool]) -> String {
     lines
 }
 
-impl Report for Search {
+/// A search, and the formats of its `-printf`s.
+pub struct StyledSearch {
+    pub search: Search,
+    pub templates: Vec<Template>,
+}
+
+impl Report for StyledSearch {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        self.each_match(printer, |printer, file| printer.out.line(text::escape(file.path)))
+        self.search.run(printer, |printer, found, how| match how {
+            Printing::Line => printer.out.plain_line(&text::escape(found.file.path)),
+            Printing::Bytes => printer.out.contents(&[found.file.path, b"\0"].concat()),
+            Printing::Template(index) => {
+                printer.out.contents(&self.templates[index].for_match(found))
+            }
+        })
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
-        self.each_match(printer, |printer, file| {
-            printer.out.object(&file_object(file).into())?;
-            printer.attempt(file.check_details())?;
+        self.search.run(printer, |printer, found, _| {
+            printer.out.object(&file_object(found.file).into())?;
+            printer.attempt(found.file.check_details())?;
             Ok(())
         })
     }

@@ -63,6 +63,86 @@ fn find_chooses_the_files_that_gnu_find_does() {
     }
 }
 
+/// A random expression of `find`, nested at most so deep.
+fn expression(random: &mut fastrand::Rng, depth: u32) -> String {
+    let leaves = "-type f,-type d,-name 'm*',-path './f*p*',-ipath '*/DEEP',-empty,-perm -100,\
+        -prune,-printf '%d %p\\n',-user 1";
+    let leaves: Vec<&str> = leaves.split(',').collect();
+    let (choice, leaf) = (random.u8(..6), leaves[random.usize(..leaves.len())]);
+    let mut part = || expression(random, depth - 1);
+    match choice {
+        _ if depth == 0 => leaf.to_owned(),
+        0 => format!("! {}", part()),
+        1 => format!("\\( {} \\)", part()),
+        2 => format!("{} -o {}", part(), part()),
+        3 => format!("{} -and -not {}", part(), part()),
+        4 => format!("{} {}", part(), part()),
+        _ => format!("{} -or {} -print", part(), part()),
+    }
+}
+
+#[test]
+fn find_reads_an_expression_as_gnu_find_does() {
+    let Some(here) = tree_and_image() else { return };
+    let mut random = fastrand::Rng::with_seed(8);
+    for round in 0..120 {
+        let options = ["", "-mindepth 2", "-depth", "-mindepth 1 -maxdepth 1 -depth"][round % 4];
+        let line = format!("find . {options} {} | LC_ALL=C sort", expression(&mut random, 3));
+        agrees(&here, &line, &line);
+    }
+    for wrong in
+        ["-empty -o", "-o -empty", "\\( -empty", "-empty \\)", "-empty !", "-empty \\( \\)"]
+    {
+        agrees(&here, &format!("find . {wrong}"), &format!("find . {wrong}"));
+    }
+
+    assert_eq!(here.ok("image", "find -print -name plain /t"), "/t/plain\n");
+    here.fails(1, "image", &format!("find {} -empty", "! ".repeat(200)), "nest at most 100");
+}
+
+#[test]
+fn find_prints_as_gnu_find_does() {
+    let Some(here) = tree_and_image() else { return };
+    for action in [
+        "-print0",
+        r"-printf '%p|%P|%H|%f|%h|%d|%y|%Y|%l|%m|%M|%u|%U|%g|%G|%%\n'",
+        r"-type f -printf '%s %n|%8s|%-8s|%08s|%04m|%#m|%03d|%.3p|%20f\n'",
+        r"-printf '%t|%T@|%T+|%TY-%Tm-%Td %TH:%TM:%TS|%TT|%Ta %Tb %Te %Tj %Ts %Tz %TZ %TF %TD\n'",
+        r"-printf '%TA %TB %Th %TI %Tk %Tl %Tp %TU %Tw %TW %TX %Ty\n'",
+        r"-printf '%f\t\\\101\0\a\b\f\r\v\q\n\cunseen'",
+    ] {
+        let line = format!("find . full/ plain {action} | tr '\\0' '\\n' | LC_ALL=C sort");
+        agrees(&here, &line, &line);
+    }
+    assert_eq!(here.ok("image", r"find /t/plain -printf '%b %k\n'"), "8 4\n");
+    here.fails(1, "image", "find -printf %q", "there is no %q");
+}
+
+#[test]
+fn find_deletes_what_gnu_find_does() {
+    for search in
+        [". -name 'm*'", ". -empty", "full", ". -type l -print", "full -mindepth 1", ". ! -type d"]
+    {
+        let Some(here) = tree_and_image() else { return };
+        let line = format!("find {search} -delete > ../log; find . | LC_ALL=C sort");
+        agrees(&here, &line, &line);
+        here.ok("-w image", &format!("cd /t; find {search} -delete"));
+        here.is_clean("ext4", "image");
+    }
+
+    let Some(here) = tree_and_image() else { return };
+    here.refuses("image", "find /t -name plain -delete -o -name full -delete", "not empty");
+    here.refuses("image", "find /t -name full -prune -o -delete", "would protect nothing");
+    here.fails(1, "image", "find /t -name none -delete", "read-only");
+
+    // More is printed than a pipe holds, and its reader leaves at once.
+    assert_eq!(here.ok("-w image", "find / -printf %9999p -delete | true\nfind /"), "/\n");
+    for sample in ["fat", "v6", "xv6", "minix", "ecs150", "uvic"] {
+        let left = here.ok(&format!("--sample {sample}"), "find / -delete; check > a; find /");
+        assert_eq!(left, "/\n/a\n", "{sample}");
+    }
+}
+
 #[test]
 fn test_answers_as_sh_does() {
     let Some(here) = tree_and_image() else { return };

@@ -17,7 +17,8 @@ fn a_script_is_told_what_went_to_the_host_or_was_not_expanded() {
 
 #[test]
 fn find_does_not_take_a_negation_for_a_path() {
-    assert_eq!(Sandbox::new().fails(1, "", "find / ! -type d", "!").text(), "");
+    let script = "cd /docs; touch !; find . ! -type d; find !";
+    assert_eq!(Sandbox::new().ok("", script), "./!\n./inodes.txt\n./notes/deep.txt\n!\n");
 }
 
 #[test]
