@@ -3,7 +3,8 @@
 use super::command::{Flag, MANY, Operand};
 use super::{Args, Command, Context};
 use crate::base::Result;
-use crate::tools::text::{Binary, Expression, Grep, LONGEST_LINE, Matching, Wanted};
+use crate::session::glob::Pattern;
+use crate::tools::text::{self, Binary, Expression, Grep, LONGEST_LINE, Matching, Rule, Wanted};
 use crate::view::text::StyledGrep;
 
 pub const COMMANDS: &[Command] = &[GREP];
@@ -29,6 +30,16 @@ const AS_TEXT: Flag = Flag::new('a', "text", "show the lines of binary files too
 const SKIP_BINARY: Flag = Flag::new('I', "no-binary", "pass over binary files");
 const PATHS: Flag = Flag::new('H', "with-filename", "always start a line with its path");
 const NO_PATHS: Flag = Flag::new('h', "no-filename", "never do so");
+const ONLY: Flag = Flag::new('o', "only-matching", "only what matches, each on a line");
+const AFTER: Flag = Flag::new('A', "after-context", "N more lines after each").number();
+const BEFORE: Flag = Flag::new('B', "before-context", "N more lines before each").number();
+const AROUND: Flag = Flag::new('C', "context", "both").number();
+const INCLUDE: Flag =
+    Flag::long("include", "only files with such a name").value("GLOB", Operand::Other);
+const EXCLUDE: Flag = Flag::long("exclude", "pass over such files; the last rule that fits wins")
+    .value("GLOB", Operand::Other);
+const EXCLUDE_DIRECTORY: Flag =
+    Flag::long("exclude-dir", "pass over such directories").value("GLOB", Operand::Other);
 
 const _: () = assert!(LONGEST_LINE == 64 << 20, "the help below states it");
 
@@ -54,11 +65,18 @@ const GREP: Command = Command::new("grep", "print the lines that match a pattern
         SKIP_BINARY,
         PATHS,
         NO_PATHS,
+        ONLY,
+        AFTER,
+        BEFORE,
+        AROUND,
+        INCLUDE,
+        EXCLUDE,
+        EXCLUDE_DIRECTORY,
     ])
     .details(
         "As GNU `grep -E` in your locale, but without back-references. Fails quietly if nothing \
          matches. A match in a binary file is only noted. Symbolic links inside a tree are not \
-         followed. A line has at most 64 MiB.",
+         followed. A line has at most 64 MiB, and so has the context before one.",
     )
     .example("grep -rn Hello /\ngrep -c 'line|offset' /big/*.txt");
 
@@ -88,6 +106,8 @@ fn grep(cx: &mut Context, args: &Args) -> Result<StyledGrep> {
     let files = cx.session.files()?;
     let grep = Grep {
         paths: files.paths(words)?,
+        context: context(args)?,
+        rules: rules(args, files.fs.rules().names.ignores_case()),
         files,
         expression: Expression::new(&patterns, matching)?,
         wanted: args.first_of(wishes).unwrap_or(Wanted::Lines),
@@ -100,5 +120,32 @@ fn grep(cx: &mut Context, args: &Args) -> Result<StyledGrep> {
         characters: cx.characters,
     };
     let with_paths = args.first_of([(NO_PATHS, false), (PATHS, true)]);
-    Ok(StyledGrep { grep, with_paths, with_numbers: args.has(NUMBERS) })
+    Ok(StyledGrep {
+        grep,
+        with_paths,
+        with_numbers: args.has(NUMBERS),
+        only_matches: args.has(ONLY),
+    })
+}
+
+fn context(args: &Args) -> Result<Option<text::Context>> {
+    let around = args.number_of(AROUND)?;
+    let (before, after) = (args.number_of(BEFORE)?.or(around), args.number_of(AFTER)?.or(around));
+    let context = text::Context { before: before.unwrap_or(0), after: after.unwrap_or(0) };
+    Ok(before.or(after).and(Some(context)))
+}
+
+fn rules(args: &Args, ignores_case: bool) -> Vec<(Rule, Pattern)> {
+    let meanings = [
+        (INCLUDE, Rule::Include),
+        (EXCLUDE, Rule::Exclude),
+        (EXCLUDE_DIRECTORY, Rule::ExcludeDirectory),
+    ];
+    let mut rules = Vec::new();
+    for (name, value) in args.options_with_values() {
+        if let Some((_, rule)) = meanings.iter().find(|(flag, _)| flag.long == name) {
+            rules.push((*rule, Pattern::from_text(&value.bytes, ignores_case)));
+        }
+    }
+    rules
 }

@@ -21,72 +21,106 @@ pub struct StyledGrep {
     /// Whether lines start with their file's path. Unless told, they do if there may be several.
     pub with_paths: Option<bool>,
     pub with_numbers: bool,
+    /// Whether each match is shown by itself, in place of its line.
+    pub only_matches: bool,
 }
 
 impl StyledGrep {
+    /// Gives `visit` what is to be shown of a result: all of it, or each match as a line.
+    fn each_part(&self, found: Found, mut visit: impl FnMut(Found) -> Result<()>) -> Result<()> {
+        match found {
+            Found::Line { number, text, is_context } if self.only_matches => {
+                let mut start = 0;
+                while is_context == self.grep.is_inverted
+                    && let Some(part) = self.grep.expression.next_match(text, start)?
+                {
+                    start = part.end;
+                    visit(Found::Line { number, text: &text[part], is_context })?;
+                }
+                Ok(())
+            }
+            whole => visit(whole),
+        }
+    }
+
+    fn print(
+        &self,
+        printer: &mut Printer,
+        path: &[u8],
+        has_path: bool,
+        found: Found,
+    ) -> Result<()> {
+        let name = printer.out.paint(Paint::Violet, text::escape(path));
+        let mark = if matches!(found, Found::Line { is_context: true, .. }) { '-' } else { ':' };
+        if has_path && matches!(found, Found::Line { .. } | Found::Count(_)) {
+            write!(printer.out, "{name}{mark}")?;
+        }
+
+        let out = &mut printer.out;
+        match found {
+            Found::File => out.line(name),
+            Found::Gap => out.line(out.paint(Paint::Faint, "--")),
+            Found::Count(count) => out.line(count),
+            Found::Line { number, text, .. } => {
+                if self.with_numbers {
+                    write!(out, "{}{mark}", out.paint(Paint::Green, number))?;
+                }
+                self.print_line(out, text)
+            }
+            Found::BinaryMatch => {
+                printer.note(format!("{}: binary file matches", text::escape(path)).into());
+                Ok(())
+            }
+        }
+    }
+
     fn print_line(&self, out: &mut Output, line: &[u8]) -> Result<()> {
         let mut shown = 0;
-        if out.color && out.terminal.is_some() {
-            for found in self.grep.expression.0.find_iter(line).filter(|found| !found.is_empty()) {
-                out.contents(&line[shown..found.start()])?;
-                write!(out, "{}", out.paint(Paint::Red, super::harmless(found.as_bytes())))?;
-                shown = found.end();
-            }
+        while out.color
+            && out.terminal.is_some()
+            && let Some(found) = self.grep.expression.next_match(line, shown)?
+        {
+            out.contents(&line[shown..found.start])?;
+            shown = found.end;
+            write!(out, "{}", out.paint(Paint::Red, super::harmless(&line[found])))?;
         }
         // With its newline, so that a terminal takes the CR of a CRLF for part of that.
         out.contents(&[&line[shown..], b"\n"].concat())
     }
 }
 
+fn print_as_json(out: &mut Output, path: &[u8], found: Found) -> Result<()> {
+    let mut object = object_for(path);
+    match found {
+        Found::Gap => return Ok(()),
+        Found::File => {}
+        Found::Count(count) => _ = object.insert("count".into(), count.into()),
+        Found::Line { number, text, is_context } => {
+            object.insert("line".into(), number.into());
+            insert_name(&mut object, "text", text);
+            object.extend(is_context.then(|| ("context".into(), true.into())));
+        }
+        Found::BinaryMatch => {
+            let fields = [("line", Json::Null), ("text", Json::Null), ("binary", true.into())];
+            object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+        }
+    }
+    out.object(&object.into())
+}
+
 impl Report for StyledGrep {
     fn text(self, printer: &mut Printer) -> Result<()> {
-        let any = self.grep.run(
-            self.with_numbers,
-            printer,
-            &mut |printer, path, is_in_tree, found| {
-                let name = printer.out.paint(Paint::Violet, text::escape(path));
-                let has_path = self.with_paths.unwrap_or(is_in_tree || self.grep.paths.len() > 1);
-                if has_path && matches!(found, Found::Line { .. } | Found::Count(_)) {
-                    write!(printer.out, "{name}:")?;
-                }
-
-                let out = &mut printer.out;
-                match found {
-                    Found::File => out.line(name),
-                    Found::Count(count) => out.line(count),
-                    Found::Line { number, text } => {
-                        if self.with_numbers {
-                            write!(out, "{}:", out.paint(Paint::Green, number))?;
-                        }
-                        self.print_line(out, text)
-                    }
-                    Found::BinaryMatch => {
-                        printer.note(format!("{}: binary file matches", text::escape(path)).into());
-                        Ok(())
-                    }
-                }
-            },
-        )?;
+        let any =
+            self.grep.run(self.with_numbers, printer, &mut |printer, path, in_tree, found| {
+                let has_path = self.with_paths.unwrap_or(in_tree || self.grep.paths.len() > 1);
+                self.each_part(found, |part| self.print(printer, path, has_path, part))
+            })?;
         if any { Ok(()) } else { Err(Error::Reported) }
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
         let any = self.grep.run(true, printer, &mut |printer, path, _, found| {
-            let mut object = object_for(path);
-            match found {
-                Found::File => {}
-                Found::Count(count) => _ = object.insert("count".into(), count.into()),
-                Found::Line { number, text } => {
-                    object.insert("line".into(), number.into());
-                    insert_name(&mut object, "text", text);
-                }
-                Found::BinaryMatch => {
-                    let fields =
-                        [("line", Json::Null), ("text", Json::Null), ("binary", true.into())];
-                    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
-                }
-            }
-            printer.out.object(&object.into())
+            self.each_part(found, |part| print_as_json(&mut printer.out, path, part))
         })?;
         if any { Ok(()) } else { Err(Error::Reported) }
     }

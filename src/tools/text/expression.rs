@@ -2,9 +2,13 @@
 //!
 //! Nothing in a translation can match a newline, so many lines can be searched at once.
 
+use std::cell::OnceCell;
 use std::fmt::Write;
+use std::ops::Range;
 
 use regex::bytes::{Regex, RegexBuilder};
+use regex_automata::util::syntax;
+use regex_automata::{Anchored, Input, MatchKind, meta};
 
 use super::Characters;
 use crate::base::{Result, text};
@@ -34,7 +38,12 @@ pub struct Matching {
 }
 
 /// One or more patterns, any of which may match.
-pub struct Expression(pub Regex);
+pub struct Expression {
+    pub(super) regex: Regex,
+    settings: syntax::Config,
+    /// The same, set to find the longest match. It is built when it is first needed.
+    longest: OnceCell<Option<meta::Regex>>,
+}
 
 impl Expression {
     /// Each line of each pattern is a pattern of its own.
@@ -57,12 +66,39 @@ impl Expression {
         } else {
             any
         };
+        let (any_case, is_utf8) = (matching.ignores_case, matching.characters == Characters::Utf8);
         let built = RegexBuilder::new(&whole)
             .multi_line(true)
-            .case_insensitive(matching.ignores_case)
-            .unicode(matching.characters == Characters::Utf8)
+            .case_insensitive(any_case)
+            .unicode(is_utf8)
             .build();
-        Ok(Expression(built.map_err(|_| Fault::TooComplex)?))
+        let settings =
+            syntax::Config::new().case_insensitive(any_case).unicode(is_utf8).utf8(false);
+        let regex = built.map_err(|_| Fault::TooComplex)?;
+        Ok(Expression { regex, settings, longest: OnceCell::new() })
+    }
+
+    /// The first match in a line from `start` on that is not empty. Of the choices in `a|ab`,
+    /// `regex` takes the first that fits, where POSIX takes the longest.
+    pub fn next_match(&self, line: &[u8], mut start: usize) -> Result<Option<Range<usize>>> {
+        let build = || {
+            let config = meta::Config::new().match_kind(MatchKind::All).utf8_empty(false);
+            meta::Builder::new().configure(config).syntax(self.settings).build(self.regex.as_str())
+        };
+        let longest =
+            self.longest.get_or_init(|| build().ok()).as_ref().ok_or(Fault::TooComplex)?;
+
+        while start < line.len()
+            && let Some(found) = self.regex.find_at(line, start)
+        {
+            let input = Input::new(line).range(found.start()..).anchored(Anchored::Yes);
+            let end = longest.search_half(&input).map_or(found.end(), |end| end.offset());
+            if end > found.start() {
+                return Ok(Some(found.start()..end));
+            }
+            start = end + 1;
+        }
+        Ok(None)
     }
 }
 
@@ -274,7 +310,7 @@ mod tests {
             whole_lines: false,
             characters: Characters::Utf8,
         };
-        Ok(Expression::new(&[pattern.as_bytes()], matching)?.0.is_match(text.as_bytes()))
+        Ok(Expression::new(&[pattern.as_bytes()], matching)?.regex.is_match(text.as_bytes()))
     }
 
     #[test]

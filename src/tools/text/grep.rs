@@ -1,11 +1,13 @@
 //! `grep`: which files to search, and what to say of each.
 
 use super::Characters;
+use super::context::{Context, Found, Reporter, Window};
 use super::expression::Expression;
-use super::scanner::{Binary, Scanner, Selected};
+use super::scanner::{Binary, Others, Scanner, Selected};
 use crate::base::{About, Advice, Attempt, Error, Observer, Result};
 use crate::fs::{FileType, Inode, Next};
-use crate::session::walk::{Event, Walk};
+use crate::session::glob::Pattern;
+use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, Follow, ImagePath};
 
 errors! {
@@ -25,16 +27,12 @@ pub enum Wanted {
     Nothing,
 }
 
-/// One result that `grep` reports about a file.
-pub enum Found<'a> {
-    Line {
-        number: u64,
-        text: &'a [u8],
-    },
-    /// Some selected lines are binary, and so are not printed.
-    BinaryMatch,
-    Count(u64),
-    File,
+/// What `--include`, `--exclude` and `--exclude-dir` say of the names that match a pattern.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rule {
+    Include,
+    Exclude,
+    ExcludeDirectory,
 }
 
 /// A search that has yet to be made.
@@ -47,6 +45,8 @@ pub struct Grep {
     pub is_recursive: bool,
     pub is_inverted: bool,
     pub binary: Binary,
+    pub context: Option<Context>,
+    pub rules: Vec<(Rule, Pattern)>,
     /// How many lines are selected from one file, at most.
     pub most: u64,
     /// The text's encoding. With UTF-8, a line that is not valid UTF-8 counts as binary.
@@ -65,8 +65,14 @@ impl Grep {
         observer: &mut O,
         visit: Visitor<O>,
     ) -> Result<bool> {
-        let mut scanner =
-            Scanner::new(&self.expression, self.is_inverted, self.binary, counts_lines);
+        let context = self.context.filter(|_| self.wanted == Wanted::Lines);
+        let others = match context {
+            Some(_) => Others::Lines,
+            None if counts_lines => Others::Count,
+            None => Others::Nothing,
+        };
+        let mut scanner = Scanner::new(&self.expression, self.is_inverted, self.binary, others);
+        let mut window = Window::new(context);
         let here = [ImagePath::plain(b".")];
         let (tops, hidden) =
             if self.paths.is_empty() { (&here[..], "./".len()) } else { (&self.paths[..], 0) };
@@ -77,6 +83,10 @@ impl Grep {
             let mut walk = Walk::new(&*self.files.fs, top, &path.text);
             while let Some(event) = walk.advance()? {
                 let outcome = match event {
+                    Event::Node(node) if self.is_left_out(&node) => {
+                        walk.skip_children();
+                        continue;
+                    }
                     Event::Node(node)
                         if node.inode.kind == FileType::File
                             || node.depth == 0 && !node.inode.is_directory() =>
@@ -84,7 +94,8 @@ impl Grep {
                         let path = node.path.get(hidden..).unwrap_or(node.path);
                         let mut report =
                             |found: Found| visit(observer, path, node.depth > 0, found);
-                        self.search_file(&mut scanner, node.inode, &mut report).about(path)
+                        self.search_file(&mut scanner, &mut window, node.inode, &mut report)
+                            .about(path)
                     }
                     Event::Damage(error) => Err(error),
                     Event::Node(_) | Event::Leave(_) => continue,
@@ -96,6 +107,28 @@ impl Grep {
             }
         }
         Ok(any)
+    }
+
+    /// The last rule that matches decides. If none does, a file is searched unless the first rule
+    /// is one that includes.
+    fn is_left_out(&self, node: &Node) -> bool {
+        let is_directory = node.inode.is_directory();
+        if self.rules.is_empty() || is_directory && node.depth == 0 && self.paths.is_empty() {
+            return false;
+        }
+        let applies =
+            |(rule, _): &&(Rule, Pattern)| (*rule == Rule::ExcludeDirectory) == is_directory;
+        let mut rules = self.rules.iter().filter(applies);
+
+        // The name of a top is its whole path, and any end of that may match.
+        let matches = |pattern: &Pattern| {
+            let mut slashes = memchr::memchr_iter(b'/', node.name);
+            pattern.matches(node.name) || slashes.any(|at| pattern.matches(&node.name[at + 1..]))
+        };
+        match rules.clone().rfind(|(_, pattern)| matches(pattern)) {
+            Some((rule, _)) => *rule != Rule::Include,
+            None => rules.next().is_some_and(|(first, _)| *first == Rule::Include),
+        }
     }
 
     /// Looks up a path that the user named. This is the only place where `grep` follows links.
@@ -111,39 +144,50 @@ impl Grep {
     fn search_file(
         &self,
         scanner: &mut Scanner,
+        window: &mut Window,
         file: &Inode,
-        report: &mut dyn FnMut(Found) -> Result<()>,
+        report: Reporter,
     ) -> Result<bool> {
         let checks_encoding = self.characters == Characters::Utf8 && self.binary != Binary::AsText;
         let mut count: u64 = 0;
         let mut has_unshown = false;
+        let mut report_text = |found: Found| match found {
+            Found::Line { text, .. } if checks_encoding && str::from_utf8(text).is_err() => {
+                has_unshown = true;
+                Ok(())
+            }
+            found => report(found),
+        };
+        let mut has_binary = false;
+        window.start_file();
 
         scanner.scan(&*self.files.fs, file, &mut |selected| {
             let mut needs_more = matches!(self.wanted, Wanted::Lines | Wanted::Counts);
             match selected {
                 _ if self.most == 0 => {}
-                Selected::Text { number, line } => {
+                Selected::Text { number, line } if count < self.most => {
                     count += 1;
-                    if self.wanted == Wanted::Lines
-                        && checks_encoding
-                        && str::from_utf8(line).is_err()
-                    {
-                        has_unshown = true;
-                    } else if self.wanted == Wanted::Lines {
-                        report(Found::Line { number, text: line })?;
+                    if self.wanted == Wanted::Lines {
+                        window.select(number, line, &mut report_text)?;
                     }
                 }
+                // After the last line that may be selected, all are context.
+                Selected::Text { number, line } | Selected::Passed { number, line } => {
+                    window.pass(number, line, &mut report_text)?;
+                    needs_more = true;
+                }
                 Selected::Binary { count: more } => {
+                    has_binary |= count < self.most;
                     count = count.saturating_add(more).min(self.most);
-                    has_unshown = true;
                     needs_more = self.wanted == Wanted::Counts;
                 }
             }
-            Ok(if needs_more && count < self.most { Next::GoOn } else { Next::Stop })
+            let goes_on = needs_more && (count < self.most || window.owed > 0);
+            Ok(if goes_on { Next::GoOn } else { Next::Stop })
         })?;
 
         match self.wanted {
-            Wanted::Lines if has_unshown && self.binary == Binary::Search => {
+            Wanted::Lines if (has_unshown || has_binary) && self.binary == Binary::Search => {
                 report(Found::BinaryMatch)?
             }
             Wanted::Counts => report(Found::Count(count))?,

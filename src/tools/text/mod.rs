@@ -3,16 +3,18 @@
 //! Each tool does what the host's tool of that name does, and reads a file a piece at a time. Holes
 //! are skipped where they cannot change the result.
 
+mod context;
 mod count;
 mod ends;
 mod expression;
 mod grep;
 mod scanner;
 
+pub use context::{Context, Found};
 pub use count::{Algorithm, Checksum, Counts, checksum, count};
 pub use ends::{Cut, Part, Unit, part_of};
 pub use expression::{Expression, Matching};
-pub use grep::{Found, Grep, Wanted};
+pub use grep::{Grep, Rule, Wanted};
 pub use scanner::{Binary, LONGEST_LINE};
 
 /// What a character is, which the user's locale decides.

@@ -29,8 +29,26 @@ pub enum Binary {
 
 /// Lines that were selected: one line of text, or any number from a binary file.
 pub enum Selected<'a> {
-    Text { number: u64, line: &'a [u8] },
-    Binary { count: u64 },
+    Text {
+        number: u64,
+        line: &'a [u8],
+    },
+    Binary {
+        count: u64,
+    },
+    /// A line of text that was not, for a search that shows context.
+    Passed {
+        number: u64,
+        line: &'a [u8],
+    },
+}
+
+/// How much is to be known of the lines that are not selected.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Others {
+    Nothing,
+    Count,
+    Lines,
 }
 
 type Selection<'a> = &'a mut dyn FnMut(Selected) -> Result<Next>;
@@ -40,8 +58,8 @@ pub struct Scanner<'a> {
     expression: &'a Expression,
     is_inverted: bool,
     binary: Binary,
-    /// Counting lines takes time, so it is done only if their numbers are wanted.
-    counts_lines: bool,
+    /// Even counting them takes time, so it is done only if line numbers are wanted.
+    others: Others,
 
     buffer: Vec<u8>,
     /// How many bytes at the start of the buffer are an unfinished line from the previous window.
@@ -57,13 +75,13 @@ impl<'a> Scanner<'a> {
         expression: &'a Expression,
         is_inverted: bool,
         binary: Binary,
-        counts_lines: bool,
+        others: Others,
     ) -> Scanner<'a> {
         Scanner {
             expression,
             is_inverted,
             binary,
-            counts_lines,
+            others,
             buffer: Vec::new(),
             carried: 0,
             filled: 0,
@@ -97,7 +115,7 @@ impl<'a> Scanner<'a> {
             let count = std::mem::replace(&mut segment.length, 1) - 1;
             if count > 0
                 && self.binary == Binary::Search
-                && self.expression.0.is_match(b"") != self.is_inverted
+                && self.expression.regex.is_match(b"") != self.is_inverted
             {
                 self.is_done = select(Selected::Binary { count })? == Next::Stop;
             }
@@ -153,7 +171,7 @@ impl<'a> Scanner<'a> {
         let mut start = 0;
         while start <= lines.len() {
             // Find the next line that matches. The lines from `start` up to it do not match.
-            let found = self.expression.0.find_at(lines, start).map(|found| found.start());
+            let found = self.expression.regex.find_at(lines, start).map(|found| found.start());
             let matching = match found {
                 Some(at) => {
                     memrchr(b'\n', &lines[start..at]).map_or(start, |before| start + before + 1)
@@ -179,8 +197,8 @@ impl<'a> Scanner<'a> {
     /// Goes past these lines, and shows them to `select` if they are selected.
     fn offer(&mut self, lines: &[u8], are_selected: bool, select: Selection) -> Result<Next> {
         let count = || memchr_iter(b'\n', lines).count() as u64 + 1;
-        if !are_selected {
-            self.lines_passed += if self.counts_lines { count() } else { 0 };
+        if !are_selected && (self.others != Others::Lines || self.is_binary) {
+            self.lines_passed += if self.others == Others::Count { count() } else { 0 };
             return Ok(Next::GoOn);
         }
         if self.is_binary {
@@ -189,7 +207,13 @@ impl<'a> Scanner<'a> {
 
         for line in lines.split(|byte| *byte == b'\n') {
             self.lines_passed += 1;
-            if select(Selected::Text { number: self.lines_passed, line })? == Next::Stop {
+            let number = self.lines_passed;
+            let offered = if are_selected {
+                Selected::Text { number, line }
+            } else {
+                Selected::Passed { number, line }
+            };
+            if select(offered)? == Next::Stop {
                 return Ok(Next::Stop);
             }
         }

@@ -144,6 +144,41 @@ fn find_deletes_what_gnu_find_does() {
 }
 
 #[test]
+fn grep_shows_context_and_matches_as_gnu_grep_does() {
+    let Some(here) = tree_and_image() else { return };
+    let mut random = fastrand::Rng::with_seed(9);
+    for (name, lines) in [("one", 40), ("two", 30_000)] {
+        let mut letter = || ["a", "b", "ab", "c", " ", "cc", "C", "\n", "\n"][random.usize(..9)];
+        here.write(&format!("tree/t/{name}"), (0..lines * 5).map(|_| letter()).collect::<String>());
+    }
+    here.sh("mke2fs -Fqt ext4 -d tree image 8M");
+
+    let options = "-A1,-B2 -n,-C0,-C3 -A1 -h,-C1 -v -n,-m2 -A3 -n,-m1 -C2 -v,-c -C1,-l -A1,-o,-on -i,\
+        -ow,-ov,-o -C1 -n,-ov -A1,-oc,-o -m2,-ox";
+    for option in options.split(',') {
+        for pattern in ["a|ab|abc+", "^ab.*c$", "c*", "(a|ab)(c|bcc)?"] {
+            let line = format!("grep -E {option} '{pattern}' one plain two");
+            agrees(&here, &line, &line);
+        }
+    }
+
+    let rules = "--include='m*',--exclude='m*',--include='m*' --exclude='*5',\
+        --exclude='*5' --include='m7*',--exclude-dir=deep,--exclude-dir=. --include=long,--include=deep/long";
+    for rule in rules.split(',') {
+        for paths in ["", ".", "full/deep/long m755 m0 full"] {
+            let line = format!("grep -rc {rule} x {paths} | LC_ALL=C sort");
+            let theirs = here.sh(&format!("cd tree/t; {line}"));
+            assert_eq!(here.run("image", format!("cd t; {line}")).text(), theirs, "{line}");
+        }
+    }
+
+    let found = here.objects("image", "grep -A1 -x 7 /t/full/deep/long");
+    assert!(
+        found[0].get("context").is_none() && found[1]["context"] == true && found[1]["line"] == 8
+    );
+}
+
+#[test]
 fn test_answers_as_sh_does() {
     let Some(here) = tree_and_image() else { return };
     let paths = "plain nothing void soft down down/ dangling loop slashed plain/x missing pipe ''";
