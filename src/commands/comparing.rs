@@ -7,6 +7,7 @@ use super::file_views::{VERBOSE, folding};
 use super::{Args, Command, Context, Word, opening};
 use crate::base::{Observer, Result, text};
 use crate::fs::FileType;
+use crate::session::glob::Pattern;
 use crate::session::{Follow, ImagePath, MountOptions};
 use crate::tools::compare;
 use crate::tools::compare::{Aspects, OtherImage, Pair, TextDiff, Tops, TreeDiff};
@@ -24,12 +25,14 @@ const CONTEXT: Flag = Flag::new('U', "unified", "N lines of context; default: 3"
 const BRIEF: Flag = Flag::new('q', "brief", "say only whether two files differ");
 const ALL: Flag = Flag::long("all", "with another image: every partition and logical volume");
 const RECURSIVE: Flag = Flag::new('r', "recursive", "accepted; trees are always compared whole");
+const EXCLUDE: Flag = Flag::new('x', "exclude", "pass over such names; may be repeated")
+    .value("GLOB", Operand::Other);
 
 const USUAL_CONTEXT: u64 = 3;
 
 pub fn commands() -> Vec<Command> {
     let mut flags =
-        vec![WITH, ALL, META, TIMES, FIELDS, UNIFIED, CONTEXT, BRIEF, RECURSIVE, VERBOSE];
+        vec![WITH, ALL, META, TIMES, FIELDS, UNIFIED, CONTEXT, BRIEF, EXCLUDE, RECURSIVE, VERBOSE];
     flags.extend(flags_for_other_image());
 
     let command = Command::new("diff", "compare files, trees or images", &diff)
@@ -193,6 +196,7 @@ fn tree_diff(cx: &Context, args: &Args, tops: Tops) -> Result<Box<TreeDiff>> {
         tops,
         aspects: Aspects { meta: args.has(META), times: args.has(TIMES) },
         context: context(args)?.filter(|_| args.has(UNIFIED) || args.has(CONTEXT)),
+        excluded: args.values(EXCLUDE).map(|word| Pattern::from_text(&word.bytes, false)).collect(),
         cancel: cx.session.environment.cancel.clone(),
     }))
 }

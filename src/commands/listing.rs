@@ -39,6 +39,8 @@ fn cd(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 const LONG: Flag = Flag::new('l', "long", "mode, links, owner, size and time");
+const NUMERIC: Flag =
+    Flag::new('n', "numeric-uid-gid", "the same, since owners are always numbers");
 const ALL: Flag = Flag::new('a', "all", "names that start with a dot too");
 const ALMOST_ALL: Flag = Flag::new('A', "almost-all", "the same, but not . and ..");
 const INODES: Flag = Flag::new('i', "inode", "inode numbers");
@@ -55,8 +57,8 @@ const CLASSIC: Flag = Flag::long("classic", "on ECS150FS, the reference tool's t
 const LS: Command = Command::new("ls", "list directories", &ls)
     .takes("[PATH…]", 0, MANY, &[Operand::Path])
     .flags(&[
-        LONG, ALL, ALMOST_ALL, INODES, HUMAN, ITSELF, RECURSIVE, BY_TIME, BY_SIZE, REVERSE, ONE,
-        CLASSIFY, CLASSIC,
+        LONG, NUMERIC, ALL, ALMOST_ALL, INODES, HUMAN, ITSELF, RECURSIVE, BY_TIME, BY_SIZE,
+        REVERSE, ONE, CLASSIFY, CLASSIC,
     ])
     .details(
         "Sorted by name. A damaged entry is listed and reported, and the command fails at the end.",
@@ -72,13 +74,17 @@ fn ls(cx: &mut Context, args: &Args) -> Result<Either<StyledListing, ClassicList
     }
 
     let style = ListStyle {
-        long: args.has(LONG),
+        long: is_long(args),
         with_inodes: args.has(INODES),
         short_sizes: args.has(HUMAN),
         one_per_line: args.has(ONE),
         with_marks: args.has(CLASSIFY),
     };
     Ok(Either::Left(StyledListing { listing, style }))
+}
+
+fn is_long(args: &Args) -> bool {
+    args.has(LONG) || args.has(NUMERIC)
 }
 
 fn list_options(args: &Args) -> ListOptions {
@@ -96,7 +102,7 @@ fn list_options(args: &Args) -> ListOptions {
     } else {
         Order::Name
     };
-    let shows_links = args.has(LONG) || args.has(ITSELF) || args.has(CLASSIFY);
+    let shows_links = is_long(args) || args.has(ITSELF) || args.has(CLASSIFY);
 
     ListOptions {
         hidden,
@@ -104,7 +110,7 @@ fn list_options(args: &Args) -> ListOptions {
         reversed: args.has(REVERSE),
         opens_directories: !args.has(ITSELF),
         follow: if shows_links { Follow::No } else { Follow::Yes },
-        finds_targets: args.has(LONG) && args.has(CLASSIFY),
+        finds_targets: is_long(args) && args.has(CLASSIFY),
         recursive: args.has(RECURSIVE),
     }
 }

@@ -100,8 +100,8 @@ static FAMILIES: LazyLock<[Family; 13]> = LazyLock::new(|| {
         ),
         family(
             "Changing",
-            "These need `-w` or `-s`. Each prints nothing if it succeeds, and changes nothing if \
-             it fails.",
+            "These need `-w` or `-s`. Each is silent if it succeeds, unless it has -v, and changes \
+             nothing if it fails.",
             &[changing::COMMANDS, editing::COMMANDS, attributes::COMMANDS],
         ),
         family("Images", "", &[&images::commands(), saving::COMMANDS, &[layouts::command()]]),

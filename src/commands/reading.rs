@@ -83,10 +83,11 @@ fn xattr(cx: &mut Context, args: &Args) -> Result<Stream<ExtendedAttribute>> {
 const SUMMARY: Flag = Flag::new('s', "summarize", "only a total for each PATH");
 const DEPTH: Flag = Flag::new('d', "max-depth", "print at most N levels down").number();
 const EVERY_FILE: Flag = Flag::new('a', "all", "files too");
+const TOTAL: Flag = Flag::new('c', "total", "end with the sum, in which nothing counts twice");
 
 const DU: Command = Command::new("du", "print the space that trees hold, in KiB", &du)
     .takes("[PATH…]", 0, MANY, &[Operand::Path])
-    .flags(&[SUMMARY, DEPTH, EVERY_FILE, HUMAN])
+    .flags(&[SUMMARY, DEPTH, EVERY_FILE, TOTAL, HUMAN])
     .example("du -h /");
 
 fn du(cx: &mut Context, args: &Args) -> Result<StyledUsage> {
@@ -95,5 +96,5 @@ fn du(cx: &mut Context, args: &Args) -> Result<StyledUsage> {
     let tops = files.paths_or_here(&args.operands)?;
 
     let usage = DiskUsage { files, tops, max_depth, every_file: args.has(EVERY_FILE) };
-    Ok(StyledUsage { usage, short_sizes: args.has(HUMAN) })
+    Ok(StyledUsage { usage, short_sizes: args.has(HUMAN), with_sum: args.has(TOTAL) })
 }

@@ -58,7 +58,7 @@ impl Image {
                 matches!(kind, FileType::Directory | FileType::Symlink),
                 base::Error::NotADirectory.about(path)
             );
-            files.remove_tree(path)
+            files.remove_tree(path, &mut |_| {})
         })
     }
 
@@ -75,7 +75,7 @@ impl Image {
         self.change_at(from, move |core, files, from| {
             let options = CopyOptions { recursive: false, preserve: false, preserve_all: false };
             let mut heard = Heard::default();
-            copy::copy(files, &[(from.clone(), to.clone())], options, &mut heard)?;
+            copy::copy(files, &[(from.clone(), to.clone())], options, &mut heard, &mut |_, _| {})?;
             if let Some(problem) = heard.problem {
                 return Err(problem);
             }

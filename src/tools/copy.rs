@@ -26,6 +26,8 @@ messages! {
     }
 }
 
+type Copied<'a> = &'a mut dyn FnMut(&[u8], &[u8]);
+
 /// How `cp` copies.
 #[derive(Clone, Copy)]
 pub struct CopyOptions {
@@ -37,17 +39,19 @@ pub struct CopyOptions {
     pub preserve_all: bool,
 }
 
-/// Copies each source to its target, which names the copy itself.
+/// Copies each source to its target, which names the copy itself. `copied` is told the paths of
+/// each original and its copy, unless that is a directory which was there already.
 pub fn copy(
     files: &Files,
     pairs: &[(ImagePath, ImagePath)],
     options: CopyOptions,
     observer: &mut dyn Observer,
+    copied: Copied,
 ) -> Result<()> {
     let mut copier =
         Copier { files, options, builder: TreeBuilder::new(files, Clash::Overwrite, observer) };
     for (source, target) in pairs {
-        copier.copy_tree(source, target)?;
+        copier.copy_tree(source, target, copied)?;
     }
     Ok(())
 }
@@ -60,7 +64,7 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    fn copy_tree(&mut self, source: &ImagePath, target: &ImagePath) -> Result<()> {
+    fn copy_tree(&mut self, source: &ImagePath, target: &ImagePath, copied: Copied) -> Result<()> {
         let top = self.find_source(source)?;
         let mut walk = Walk::new(&*self.files.fs, top, &source.text);
         // The copies of the directories that the walk is inside.
@@ -78,6 +82,9 @@ impl Copier<'_> {
                         Some(parent) => self.slot_for_child(&node, *parent).about(target)?,
                         None => self.slot_for_top(&node, target).about(target)?,
                     };
+                    if !slot.existing.as_ref().is_some_and(Inode::is_directory) {
+                        copied(node.path, &target.text);
+                    }
                     if let Some(copy) = self.builder.copy_of(self.identity_of(node.inode)) {
                         self.builder.link(slot, copy).about(target)?;
                         continue;

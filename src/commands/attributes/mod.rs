@@ -71,9 +71,11 @@ fn chmod(cx: &mut Context, args: &Args) -> Result<()> {
     })
 }
 
+const LINK_ITSELF: Flag = Flag::new('h', "no-dereference", "a symbolic link, and not its target");
+
 const CHOWN: Command = Command::new("chown", "set the owner and group", &chown)
     .takes("USER[:GROUP] PATH…", 2, MANY, &[Operand::Owner, Operand::Path])
-    .flags(&[CAPITAL_R])
+    .flags(&[CAPITAL_R, LINK_ITSELF])
     .needs(Needs::Changes)
     .details(
         "Each is a number, or a name from the image's own /etc/passwd or /etc/group, of up to \
@@ -94,8 +96,9 @@ fn set_attributes(
     choose: impl Fn(&Inode) -> Result<Attributes>,
 ) -> Result<()> {
     let files = cx.session.files()?;
+    let follow = if args.has(LINK_ITSELF) { Follow::No } else { Follow::Yes };
     for path in files.paths(&args.operands[1..])? {
-        let top = files.resolve(&path, Follow::Yes)?;
+        let top = files.resolve(&path, follow)?;
         let mut walk = Walk::new(&*files.fs, top, &path.text);
         while let Some(event) = walk.advance()? {
             let node = match event {

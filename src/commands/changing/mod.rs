@@ -15,6 +15,7 @@ use crate::fs::{Attributes, FileType, NewNode};
 use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::{is_container, name_of};
 use crate::tools::copy::{CopyOptions, copy};
+use crate::view::files::{Done, Log};
 use echo::ECHO;
 
 pub const COMMANDS: &[Command] = &[ECHO, MKDIR, RMDIR, RM, MV, CP, LN, TRUNCATE, MKNOD, UNDO];
@@ -75,18 +76,27 @@ fn rmdir(cx: &mut Context, args: &Args) -> Result<()> {
 
 const FORCE: Flag = Flag::new('f', "force", "say nothing of a PATH that does not exist");
 
+const VERBOSE: Flag = Flag::new('v', "verbose", "print what was done to each");
+
 const RM: Command = Command::new("rm", "remove files", &rm)
     .takes("PATH…", 1, MANY, &[Operand::Path])
-    .flags(&[RECURSIVE, CAPITAL_R, FORCE])
+    .flags(&[RECURSIVE, CAPITAL_R, FORCE, VERBOSE])
     .needs(Needs::Changes)
     .details("Refused for a file that a descriptor has open.")
     .example("rm -r /docs /*.txt");
 
-fn rm(cx: &mut Context, args: &Args) -> Result<()> {
+fn rm(cx: &mut Context, args: &Args) -> Result<Log> {
     let files = cx.session.files()?;
+    let mut log = Log::new(args.has(VERBOSE));
+    let mut note =
+        |path: &[u8], is_directory| log.add(|| Done::Removed { path: path.to_vec(), is_directory });
+
     for path in files.paths(&args.operands)? {
-        let removed =
-            if args.has(RECURSIVE) { files.remove_tree(&path) } else { files.remove(&path, false) };
+        let removed = if args.has(RECURSIVE) {
+            files.remove_tree(&path, &mut |node| note(node.path, node.inode.is_directory()))
+        } else {
+            files.remove(&path, false).map(|()| note(&path.text, false))
+        };
 
         if let Err(error) = removed {
             let is_excused = args.has(FORCE) && matches!(error.cause(), Error::NotFound);
@@ -95,29 +105,31 @@ fn rm(cx: &mut Context, args: &Args) -> Result<()> {
             }
         }
     }
-    Ok(())
+    Ok(log)
 }
 
 const NO_QUESTIONS: Flag = Flag::new('f', "force", "changes nothing, since fsdive never asks");
 
 const MV: Command = Command::new("mv", "rename or move", &mv)
     .takes("PATH… TARGET", 2, MANY, &[Operand::Path])
-    .flags(&[NO_QUESTIONS])
+    .flags(&[NO_QUESTIONS, VERBOSE])
     .needs(Needs::Changes)
     .example("mv /hello.txt /docs");
 
-fn mv(cx: &mut Context, args: &Args) -> Result<()> {
+fn mv(cx: &mut Context, args: &Args) -> Result<Log> {
     let files = cx.session.files()?;
-    // `mv docs DOCS` finds a directory at its target, but does not mean to go inside that.
-    if let [from, to] = args.operands[..]
-        && files.only_case_differs(&from.as_path(), &to.as_path())
-    {
-        return cx.session.rename(&from.as_path(), &to.as_path()).map(drop);
-    }
+    let pairs = match args.operands[..] {
+        // `mv docs DOCS` finds a directory at its target, but does not mean to go inside that.
+        [from, to] if files.only_case_differs(&from.as_path(), &to.as_path()) => {
+            vec![(from.as_path(), to.as_path())]
+        }
+        _ => with_destinations(&files, &args.operands, Follow::Yes)?,
+    };
 
     // Where names ignore case or have aliases, two that look different may be one.
     let mut moved = HashSet::new();
-    for (source, destination) in with_destinations(&files, &args.operands)? {
+    let mut log = Log::new(args.has(VERBOSE));
+    for (source, destination) in pairs {
         if !moved.is_empty()
             && let Ok(old) = files.resolve(&destination, Follow::No)
         {
@@ -125,16 +137,25 @@ fn mv(cx: &mut Context, args: &Args) -> Result<()> {
             ensure!(!is_ours, Invalid, "{destination}: two of the sources have this name");
         }
         moved.insert(cx.session.rename(&source, &destination)?);
+        log.add(|| Done::Renamed { from: source.text, to: destination.text });
     }
-    Ok(())
+    Ok(log)
 }
 
 /// Pairs each source of `mv`, `cp` or `ln` with the path that it goes to. That is the last operand,
-/// or if that is a directory, the source's own name inside it.
-fn with_destinations(files: &Files, operands: &[&Word]) -> Result<Vec<(ImagePath, ImagePath)>> {
+/// or if that is a directory, the source's own name inside it. `follow` says whether a link to a
+/// directory counts as one.
+fn with_destinations(
+    files: &Files,
+    operands: &[&Word],
+    follow: Follow,
+) -> Result<Vec<(ImagePath, ImagePath)>> {
     let mut sources = files.paths(operands)?;
     let Some(target) = sources.pop() else { return Ok(Vec::new()) };
-    let goes_inside = is_container(files, &target, sources.len())?;
+    let is_link = follow == Follow::No
+        && files.find(&target, Follow::No)?.is_some_and(|old| old.kind == FileType::Symlink);
+    ensure!(!is_link || sources.len() == 1, Error::NotADirectory.about(&target));
+    let goes_inside = !is_link && is_container(files, &target, sources.len())?;
 
     let mut pairs = Vec::with_capacity(sources.len());
     for source in sources {
@@ -160,32 +181,40 @@ const ARCHIVE: Flag = Flag::new('a', "archive", "-r and -p, and keep attributes 
 
 const CP: Command = Command::new("cp", "copy within the image", &cp)
     .takes("PATH… TARGET", 2, MANY, &[Operand::Path])
-    .flags(&[RECURSIVE, CAPITAL_R, PRESERVE, ARCHIVE, NO_QUESTIONS])
+    .flags(&[RECURSIVE, CAPITAL_R, PRESERVE, ARCHIVE, NO_QUESTIONS, VERBOSE])
     .needs(Needs::Changes)
     .example("cp -r /docs /backup");
 
-fn cp(cx: &mut Context, args: &Args) -> Result<()> {
+fn cp(cx: &mut Context, args: &Args) -> Result<Log> {
     let files = cx.session.files()?;
     let options = CopyOptions {
         recursive: args.has(RECURSIVE) || args.has(ARCHIVE),
         preserve: args.has(PRESERVE) || args.has(ARCHIVE),
         preserve_all: args.has(ARCHIVE),
     };
-    copy(&files, &with_destinations(&files, &args.operands)?, options, &mut cx.printer)
+    let pairs = with_destinations(&files, &args.operands, Follow::Yes)?;
+    let mut log = Log::new(args.has(VERBOSE));
+    copy(&files, &pairs, options, &mut cx.printer, &mut |from, to| {
+        log.add(|| Done::Copied { from: from.to_vec(), to: to.to_vec() });
+    })?;
+    Ok(log)
 }
 
 const SYMBOLIC: Flag = Flag::new('s', "symbolic", "a symbolic link, whose TARGET is just text");
 const REPLACE: Flag = Flag::new('f', "force", "replace a PATH that exists");
+const LINK_ITSELF: Flag =
+    Flag::new('n', "no-dereference", "do not go inside a PATH that is a link to a directory");
 
 const LN: Command = Command::new("ln", "give a file another name", &ln)
     .takes("TARGET… PATH", 2, MANY, &[Operand::Path])
-    .flags(&[SYMBOLIC, REPLACE])
+    .flags(&[SYMBOLIC, REPLACE, LINK_ITSELF])
     .needs(Needs::Changes)
     .example("ln /hello.txt /hard; ln -s hello.txt /soft");
 
 fn ln(cx: &mut Context, args: &Args) -> Result<()> {
     let files = cx.session.files()?;
-    for (target, path) in with_destinations(&files, &args.operands)? {
+    let follow = if args.has(LINK_ITSELF) { Follow::No } else { Follow::Yes };
+    for (target, path) in with_destinations(&files, &args.operands, follow)? {
         if args.has(REPLACE)
             && let Ok(old) = files.resolve(&path, Follow::No)
         {

@@ -71,8 +71,9 @@ impl Files {
         self.fs.as_change()?.unlink(at, inode.number)
     }
 
-    /// Removes a path and all that is under it. Each directory goes after what was in it.
-    pub fn remove_tree(&self, path: &ImagePath) -> Result<()> {
+    /// Removes a path and all that is under it. Each directory goes after what was in it, and
+    /// `removed` hears of each.
+    pub fn remove_tree(&self, path: &ImagePath, removed: &mut dyn FnMut(&Node)) -> Result<()> {
         let top = self.removable(path).about(path)?;
         let mut walk = Walk::new(&*self.fs, top.inode, &path.text);
 
@@ -84,6 +85,7 @@ impl Files {
                 }
                 Event::Node(node) | Event::Leave(node) => {
                     self.remove_node(&node, name_in_tree(&node, &top.slot))?;
+                    removed(&node);
                 }
             }
         }

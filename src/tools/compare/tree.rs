@@ -15,6 +15,7 @@ use super::other::Tops;
 use super::text::TextDiff;
 use crate::base::{About, Attempt, Cancel, InodeNo, Result, Sink};
 use crate::fs::FileType;
+use crate::session::glob::Pattern;
 use crate::session::join;
 use crate::session::walk::Walk;
 
@@ -44,6 +45,8 @@ pub struct TreeDiff {
     pub aspects: Aspects,
     /// If changed files are to be compared line by line: how many lines of context.
     pub context: Option<usize>,
+    /// Names that are passed over, with all that is under them.
+    pub excluded: Vec<Pattern>,
     pub cancel: Cancel,
 }
 
@@ -88,6 +91,10 @@ impl TreeDiff {
                 position.stack.pop();
                 continue;
             };
+
+            if self.excluded.iter().any(|pattern| pattern.matches(entry.name())) {
+                continue;
+            }
 
             let path = join(&frame.path, entry.name());
             let old = frame.old.find(old, sink)?;

@@ -28,12 +28,14 @@ pub struct Total<'a> {
 
 impl DiskUsage {
     /// Walks the trees, and gives each total to `visit`. A directory's comes after those inside it.
+    /// Returns the space that they hold together, which is less than the sum if they overlap.
     pub fn each_total<O: Observer>(
         &self,
         observer: &mut O,
         mut visit: impl FnMut(&mut O, Total) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<u64> {
         let mut counted = FxHashSet::default();
+        let (mut in_all, mut met) = (0_u64, FxHashSet::default());
         for top in &self.tops {
             // The sum so far for each directory that the walk is inside, the innermost last.
             let mut sums: Vec<u64> = Vec::new();
@@ -42,6 +44,9 @@ impl DiskUsage {
                 let (node, bytes) = match stop {
                     Visit::Arrive(node) => {
                         let bytes = self.own_bytes(&node, &mut counted, observer)?;
+                        if self.tops.len() == 1 || met.insert(node.inode.number) {
+                            in_all = in_all.saturating_add(bytes);
+                        }
                         if node.inode.is_directory() {
                             sums.push(bytes);
                             return Ok(Descend::Yes);
@@ -60,7 +65,7 @@ impl DiskUsage {
                 Ok(Descend::Yes)
             })?;
         }
-        Ok(())
+        Ok(in_all)
     }
 
     /// The space that one inode uses, without its children. A file with hard links counts only

@@ -9,6 +9,7 @@ mod contents;
 mod describe;
 mod descriptors;
 mod directive;
+mod done;
 mod list;
 mod named;
 mod printf;
@@ -17,6 +18,7 @@ mod tree;
 mod usage;
 
 pub use contents::{InHex, Verbatim};
+pub use done::{Done, Log};
 pub use list::{ClassicListing, ListStyle, StyledListing};
 pub use template::{FilledIn, Template};
 pub use tree::{StyledSearch, StyledTree, branches};

@@ -165,7 +165,7 @@ fn account_name(names: &HashMap<u32, Vec<u8>>, id: u32) -> Value {
 }
 
 /// A name in single quotes, unless it has one or needs the escapes of double quotes.
-fn in_quotes(name: &[u8]) -> String {
+pub(super) fn in_quotes(name: &[u8]) -> String {
     let escaped = text::escape(name);
     if escaped.contains(['\'', '\\']) { text::quoted(name) } else { format!("'{escaped}'") }
 }

@@ -179,6 +179,54 @@ fn grep_shows_context_and_matches_as_gnu_grep_does() {
 }
 
 #[test]
+fn the_changing_commands_take_gnu_s_small_options() {
+    for line in [
+        "cp -v plain \"it's\" void; cp -rv dotted new; cp -rv dotted void; cp -rv dotted void",
+        "mv -v plain 'a b' void; mv -v full other",
+        "rm -v plain soft; rm -rv dotted; rm -fv missing",
+        "ln -sfn void down; readlink down; ls full/deep",
+        "ln -sf ../x down; readlink down; ls full/deep",
+        "ln -sn void down",
+        "ln -sfn a b down",
+        "ln -sfn plain void; ls void",
+        "chown -h 7:8 soft dangling; stat -c '%u %g' soft dangling plain",
+        "chown -hR 7 down; stat -c %u down full/deep",
+        "ls -n plain soft | awk '{ print $1, $2, $3, $4, $5 }'",
+    ] {
+        let Some(here) = tree_and_image() else { return };
+        agrees(&here, line, line);
+    }
+
+    let Some(here) = tree_and_image() else { return };
+    assert_eq!(here.fails(1, "-s image", "rm -v /t/plain /missing", "missing").text(), "");
+    let moved = here.json("-s image", "mv -v /t/plain /");
+    assert_eq!(moved.to_string(), r#"{"action":"renamed","path":"/plain","old_path":"/t/plain"}"#);
+}
+
+#[test]
+fn du_adds_up_and_diff_leaves_out_as_gnu_s_do() {
+    let Some(here) = tree_and_image() else { return };
+    for line in ["du -c plain m0 m755", "du -sc m0 m0 plain hard | tail -1"] {
+        agrees(&here, line, line);
+    }
+    let whole = here.json("image", "du -s /t/full")["bytes"].clone();
+    assert_eq!(here.json("image", "du -c /t/full /t/full/deep")["bytes"], whole);
+
+    here.sh(
+        "cp -a tree/t/full tree/t/other; cd tree/t/other; echo > deep/long; mkdir b.o; : > b.o/c
+        cd ../../..; mke2fs -Fqt ext4 -d tree image 8M",
+    );
+    for excluded in
+        ["--exclude=long", "-x '*.o' --exclude deep", "-x 'l*' -x 'b.?'", "-x deep/long -x b.o"]
+    {
+        let theirs = format!("diff -r --no-dereference {excluded} full other > /dev/null");
+        let is_same = tools::shell(&here.path("tree/t"), &theirs).status.success();
+        let ran = here.run("image", format!("diff {excluded} /t/full /t/other"));
+        assert_eq!((ran.status == 0, ran.stdout.is_empty()), (is_same, is_same), "{excluded}");
+    }
+}
+
+#[test]
 fn test_answers_as_sh_does() {
     let Some(here) = tree_and_image() else { return };
     let paths = "plain nothing void soft down down/ dangling loop slashed plain/x missing pipe ''";
