@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::base::{NoHost, Observer, Result, needs_a_host};
 use crate::session::image::Image;
-use crate::session::{Files, ImagePath};
+use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::ChosenOwner;
 use crate::tools::compare::Node;
 
@@ -22,6 +22,8 @@ pub struct GetOptions {
 pub struct PutOptions {
     /// Copy whole trees.
     pub recursive: bool,
+    /// Whether the host's symbolic links are followed.
+    pub follow: Follow,
     pub owner: ChosenOwner,
 }
 

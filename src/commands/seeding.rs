@@ -9,7 +9,7 @@ use super::host_files::{HostFiles, PutOptions};
 use super::transfer::{STANDARD_INPUT, chosen_owner, open_stream};
 use super::{Args, Context};
 use crate::base::{About, Environment, MIB, Observer, Result, Subject, TemporaryFile};
-use crate::session::{Files, ImagePath};
+use crate::session::{Files, Follow, ImagePath};
 use crate::tools::disks::fitting::Demand;
 use crate::tools::query;
 use crate::tools::tar::Reader;
@@ -132,7 +132,7 @@ impl Seed {
         if self.environment.clock.is_fixed() {
             owner.as_root = self.host_files.node_at(path)?.owner;
         }
-        let options = PutOptions { recursive: true, owner };
+        let options = PutOptions { recursive: true, follow: Follow::No, owner };
         self.host_files.put(files, &[path.join(".")], &root, options, observer)
     }
 }

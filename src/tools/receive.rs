@@ -21,11 +21,10 @@ pub fn put_stream(
     let slot = slot_for_copy(files, target, FileType::File).about(target)?;
     let node = NewNode::of(FileType::File);
     let mut builder = TreeBuilder::new(files, Clash::Overwrite, observer).with_owner(owner)?;
+
+    // A pipe has no owner or mode to give, so a file that exists keeps its own unless told.
+    let is_kept = owner.keeps_old && slot.existing.is_some();
     let file = builder.make(slot, &node, None).about(target)?;
-    if owner.is_given() {
-        let attributes = builder.choose_attributes(node.kind, Attributes::default(), None, target);
-        builder.set_attributes(file, &attributes).about(target)?;
-    }
 
     let (mut size, mut chunk) = (0, Vec::new());
     loop {
@@ -33,9 +32,18 @@ pub fn put_stream(
         let read = source.bytes.by_ref().take(MIB).read_to_end(&mut chunk);
         files.environment().cancel.check()?;
         if read.about(source.name.clone())? == 0 {
-            return Ok(());
+            break;
         }
         files.write_all(file, size, &chunk).about(target)?;
         size += chunk.len() as u64;
     }
+
+    let mut attributes = Attributes { mode: owner.mode, ..Attributes::default() };
+    if owner.is_given() {
+        attributes = builder.choose_attributes(node.kind, attributes, None, target);
+    }
+    if !is_kept && (owner.is_given() || owner.mode.is_some()) {
+        builder.set_attributes(file, &attributes).about(target)?;
+    }
+    Ok(())
 }

@@ -31,22 +31,23 @@ pub fn put(
     options: PutOptions,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let PutOptions { recursive, owner } = options;
+    let PutOptions { recursive, follow, owner } = options;
     let is_container = is_container(files, target, sources.len())?;
-    let mut maker =
-        NameMaker::new(TreeBuilder::new(files, Clash::Overwrite, observer).with_owner(owner)?);
+    let mut maker = NameMaker::new(
+        TreeBuilder::new(files, Clash::Overwrite, observer).with_owner(owner)?,
+        follow,
+    );
     let mut copies = Vec::new();
 
     for source in sources {
-        let metadata = source.symlink_metadata().about(source)?;
-        ensure!(recursive || !metadata.is_dir(), Fault::Directory { source: source.clone() });
+        let node = HostNode::new(source.clone(), source.symlink_metadata().about(source)?, follow)?;
+        ensure!(recursive || !node.metadata.is_dir(), Fault::Directory { source: source.clone() });
 
         if is_container && means_contents(source) {
             maker.make_children(source, files.resolve_directory(target)?.number, target)?;
             continue;
         }
 
-        let node = HostNode::new(source.clone(), metadata);
         let copy = if is_container { target.join(&node.name()) } else { target.clone() };
         maker.make_tree(node, &copy)?;
         copies.push(copy);

@@ -10,7 +10,7 @@ use crate::base::clock::Time;
 use crate::base::{About, InodeNo, Result, host_path};
 use crate::fs::{Attributes, FileType, Inode, NewNode};
 use crate::host::platform;
-use crate::session::{Files, ImagePath, NameSlot};
+use crate::session::{Files, Follow, ImagePath, NameSlot};
 use crate::tools::build::{Identity, Notice, TreeBuilder, is_acl, slot_for_copy};
 
 /// A directory in the image that copies are going into.
@@ -23,12 +23,13 @@ struct Parent {
 pub struct NameMaker<'a> {
     files: &'a Files,
     builder: TreeBuilder<'a>,
+    follow: Follow,
     unfilled: Unfilled,
 }
 
 impl<'a> NameMaker<'a> {
-    pub fn new(builder: TreeBuilder<'a>) -> NameMaker<'a> {
-        NameMaker { files: builder.files, builder, unfilled: Unfilled::default() }
+    pub fn new(builder: TreeBuilder<'a>, follow: Follow) -> NameMaker<'a> {
+        NameMaker { files: builder.files, builder, follow, unfilled: Unfilled::default() }
     }
 
     /// Fills the files, now that all the names are made.
@@ -59,7 +60,7 @@ impl<'a> NameMaker<'a> {
         // The directories under the top that lead to the entry at hand.
         let mut parents: Vec<Parent> = Vec::new();
 
-        scanner::scan(source, &files.environment().cancel, &mut |found| {
+        scanner::scan(source, self.follow, &files.environment().cancel, &mut |found| {
             let Found { node, depth } = found;
             parents.truncate(depth);
             let parent = parents.last().unwrap_or(&top);
@@ -130,7 +131,7 @@ impl<'a> NameMaker<'a> {
             .existing
             .as_ref()
             .filter(|old| !old.is_directory() || !self.builder.has_made(old.number));
-        let is_spared = self.builder.spares(existing);
+        let takes_acls = self.builder.takes_permissions(kind, existing);
         let original = self.attributes_of(node, existing);
         let attributes = self.builder.choose_attributes(kind, original, existing, path);
 
@@ -149,7 +150,7 @@ impl<'a> NameMaker<'a> {
         self.unfilled.add_attributes(copy, attributes);
         match node.extended.clone() {
             Ok(mut extended) => {
-                extended.retain(|(name, _)| !(is_spared && is_acl(name)));
+                extended.retain(|(name, _)| takes_acls || !is_acl(name));
                 self.unfilled.add_extended(copy, extended);
             }
             Err(why) => self.builder.note_once(Notice::UnreadableAttributes { why }),

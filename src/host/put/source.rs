@@ -10,6 +10,7 @@ use super::faults::Fault;
 use crate::base::{About, DeviceNumber, InodeNo, Result};
 use crate::fs::{ExtendedAttributes, FileType};
 use crate::host::platform::{self, Details, Special};
+use crate::session::Follow;
 
 const READABLE_BY_ALL: u16 = 0o444;
 
@@ -23,9 +24,15 @@ pub struct HostNode {
 }
 
 impl HostNode {
-    pub fn new(path: PathBuf, metadata: Metadata) -> HostNode {
-        let extended = platform::attributes_at(&path).about(&path);
-        HostNode { path, details: platform::details(&metadata), metadata, extended }
+    /// `metadata` is that of the path itself, even if it is a link that is to be followed.
+    pub fn new(path: PathBuf, mut metadata: Metadata, follow: Follow) -> Result<HostNode> {
+        let mut real_path = Cow::Borrowed(path.as_path());
+        if follow == Follow::Yes && metadata.is_symlink() {
+            metadata = path.metadata().about(&path)?;
+            real_path = Cow::Owned(platform::real_path(&path).about(&path)?);
+        }
+        let extended = platform::attributes_at(&real_path).about(&path);
+        Ok(HostNode { path, details: platform::details(&metadata), metadata, extended })
     }
 
     /// The name for its copy.

@@ -1,10 +1,10 @@
 //! Which owner, mode and times a file gets that comes from the host or from an archive.
 
-use super::TreeBuilder;
 use super::notices::Notice;
+use super::{TreeBuilder, is_acl};
 use crate::base::Result;
 use crate::base::clock::Time;
-use crate::fs::{Attributes, FileType, Inode, NewNode};
+use crate::fs::{Attributes, ExtendedAttributes, FileType, Inode, NewNode};
 use crate::session::ImagePath;
 
 errors! {
@@ -14,11 +14,15 @@ errors! {
     }
 }
 
-/// The owner that the user chose for all the copies. What is `None` comes from each original.
+/// The owner and mode that the user chose for the copies. What is `None` comes from each original.
 #[derive(Clone, Copy, Default)]
 pub struct ChosenOwner {
     pub uid: Option<u32>,
     pub gid: Option<u32>,
+    /// For regular files only.
+    pub mode: Option<u16>,
+    /// Whether a copy that replaces a file takes that one's owner and mode, before all else.
+    pub keeps_old: bool,
     /// An original's uid and gid that become root's.
     pub as_root: Option<(u32, u32)>,
 }
@@ -38,7 +42,8 @@ impl TreeBuilder<'_> {
             ensure!(id <= Some(most), Fault::LargeId { what, format, most });
         }
 
-        if owner.is_given() && self.files.fs.rules().largest_id.is_none() {
+        if (owner.is_given() || owner.mode.is_some()) && self.files.fs.rules().largest_id.is_none()
+        {
             self.note_once(Notice::NoOwners { format });
         }
         self.owner = owner;
@@ -51,9 +56,26 @@ impl TreeBuilder<'_> {
         (largest_uid, self.files.fs.largest_gid().unwrap_or(largest_uid))
     }
 
+    /// Whether a copy has its original's permissions, and so its ACLs too.
+    pub fn takes_permissions(&self, kind: FileType, existing: Option<&Inode>) -> bool {
+        !self.spares(existing) && (kind != FileType::File || self.owner.mode.is_none())
+    }
+
+    /// The ACL of a file that is to be unlinked and yet keep its mode. Without it, the mode's group
+    /// bits would go to the whole group.
+    pub fn kept_acl(&self, kind: FileType, existing: Option<&Inode>) -> Result<ExtendedAttributes> {
+        let is_kept =
+            |old: &&Inode| self.owner.keeps_old && old.kind == kind && !old.is_directory();
+        let Some(old) = existing.filter(is_kept) else { return Ok(Vec::new()) };
+        let mut extended = self.files.fs.portable_attributes(old)?;
+        extended.retain(|(name, _)| is_acl(name));
+        Ok(extended)
+    }
+
     /// Whether `existing` keeps its owner and mode. A directory does if the user chose an owner.
-    pub fn spares(&self, existing: Option<&Inode>) -> bool {
-        self.owner.is_given() && existing.is_some_and(Inode::is_directory)
+    fn spares(&self, existing: Option<&Inode>) -> bool {
+        existing
+            .is_some_and(|old| self.owner.keeps_old || self.owner.is_given() && old.is_directory())
     }
 
     /// Chooses a copy's attributes from its original's. `existing` is the file now at `path`.
@@ -68,10 +90,16 @@ impl TreeBuilder<'_> {
         let clock = &self.files.environment().clock;
         let clamp = |time: Time| if clock.is_fixed() { time.min(clock.now()) } else { time };
         let (accessed, modified) = (original.accessed.map(clamp), original.modified.map(clamp));
-        let original = Attributes { accessed, modified, ..original };
+        let mode = self.owner.mode.filter(|_| kind == FileType::File).or(original.mode);
+        let original = Attributes { mode, accessed, modified, ..original };
 
-        if self.spares(existing) {
-            return Attributes { mode: None, uid: None, gid: None, ..original };
+        if let Some(old) = existing.filter(|_| self.spares(existing)) {
+            if old.is_directory() && kind == FileType::Directory {
+                return Attributes { mode: None, uid: None, gid: None, ..original };
+            }
+            // The mode of a link or a device would be wrong for a file of another kind.
+            let mode = if old.kind == kind { old.mode } else { mode };
+            return Attributes { mode, uid: old.uid, gid: old.gid, ..original };
         }
         let (largest_uid, largest_gid) = self.largest_ids();
         let (user, group) = self.owner.as_root.unzip();

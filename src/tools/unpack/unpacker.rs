@@ -92,9 +92,10 @@ impl<'a> Unpacker<'a> {
         };
 
         let existing = slot.existing.as_ref().filter(|old| !self.builder.has_made(old.number));
-        if self.builder.spares(existing) {
+        if !self.builder.takes_permissions(kind, existing) {
             member.extended.retain(|(name, _)| !is_acl(name));
             member.acl_texts.clear();
+            member.extended.extend(self.builder.kept_acl(kind, existing)?);
         }
         let attributes =
             self.builder.choose_attributes(kind, attributes_of(&member), existing, &path);

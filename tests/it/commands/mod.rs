@@ -2,6 +2,7 @@
 
 mod diff;
 mod gnu_options;
+mod put_and_get;
 mod tar;
 mod tar_corners;
 mod text_tools;
