@@ -7,6 +7,7 @@ use crate::session::image::Image;
 use crate::session::{Files, Follow, ImagePath};
 use crate::tools::build::ChosenOwner;
 use crate::tools::compare::Node;
+use crate::tools::pack::Reading;
 
 /// How `get` copies.
 #[derive(Clone, Copy)]
@@ -15,6 +16,7 @@ pub struct GetOptions {
     pub recursive: bool,
     /// Restore owners, set-id bits, extended attributes and special files.
     pub preserve_all: bool,
+    pub reading: Reading,
 }
 
 /// How `put` copies.
@@ -32,7 +34,7 @@ pub struct PutOptions {
 pub enum Getting {
     Files(GetOptions),
     Deleted,
-    Archive,
+    Archive(Reading),
 }
 
 /// Each method's own body is the answer when there is no host.

@@ -29,7 +29,7 @@ mod xfs;
 mod xv6;
 
 pub use common::views::explain_run;
-pub use common::{content, directory, holdings, reachable};
+pub use common::{content, directory, holdings, reachable, salvage};
 pub use contract::*;
 
 /// Every format, in the order in which users see them.

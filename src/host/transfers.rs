@@ -25,7 +25,9 @@ impl HostFiles for Computer {
         match getting {
             Getting::Files(options) => get::get(files, image, sources, target, options, observer),
             Getting::Deleted => get_deleted(files, image, sources, target, observer),
-            Getting::Archive => get_tar_file(files, image, sources, target, observer),
+            Getting::Archive(reading) => {
+                get_tar_file(files, image, sources, reading, target, observer)
+            }
         }
     }
 

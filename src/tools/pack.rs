@@ -8,6 +8,7 @@ use super::build::name_of;
 use super::tar::{self, ArchivePart, Kind, Member, Writer};
 use crate::base::clock::Time;
 use crate::base::{About, Advice, Attempt, Error, InodeNo, Result, Sink, text};
+use crate::fs::salvage::salvage;
 use crate::fs::{FileType, Inode, NewNode, content};
 use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, Follow, ImagePath, is_spellable};
@@ -31,16 +32,30 @@ messages! {
 /// The name of the member for a directory whose contents are at the top of the archive.
 const TOP: &[u8] = b"./";
 
+/// How `get` reads the image, whatever it makes on the host.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub follow: Follow,
+    /// Whether a damaged file is copied with gaps, in place of being left out.
+    pub is_partial: bool,
+}
+
 /// Sends the sources to `sink` as an archive. What cannot go in is reported and left out.
-pub fn pack(files: &Files, sources: &[ImagePath], sink: &mut dyn Sink<ArchivePart>) -> Result<()> {
+pub fn pack(
+    files: &Files,
+    sources: &[ImagePath],
+    reading: Reading,
+    sink: &mut dyn Sink<ArchivePart>,
+) -> Result<()> {
     // Look every source up first, so that a mistyped name fails before any output.
     let mut tops = Vec::new();
     for source in sources {
-        tops.push(files.resolve(source, Follow::No)?);
+        tops.push(files.resolve(source, reading.follow)?);
     }
 
     let mut archiver = Archiver {
         files,
+        reading,
         writer: Writer::new(sink),
         first_names: FxHashMap::default(),
         top_names: FxHashMap::default(),
@@ -65,6 +80,7 @@ pub fn plain_member(inode: &Inode, name: Vec<u8>, now: Time) -> Member {
 
 struct Archiver<'a> {
     files: &'a Files,
+    reading: Reading,
     writer: Writer<'a>,
     /// For each file with several names, the member that has its data.
     first_names: FxHashMap<InodeNo, Vec<u8>>,
@@ -76,7 +92,7 @@ struct Archiver<'a> {
 
 impl Archiver<'_> {
     fn tree(&mut self, top: Inode, source: &ImagePath) -> Result<()> {
-        let mut walk = Walk::new(&*self.files.fs, top, &source.text);
+        let mut walk = Walk::with_links(self.files, top, &source.text, self.reading.follow);
         let top_name =
             if source.means_contents() { None } else { Some(name_of(self.files, source)) };
         // The members' names for the directories that the walk is inside, each with its slash.
@@ -90,7 +106,7 @@ impl Archiver<'_> {
                     let member = match (parents.last(), &top_name) {
                         (Some(parent), _) => self.named(&node, parent, node.name),
                         (None, Some(name)) => self.named(&node, TOP, name),
-                        (None, None) => self.member(node.inode, TOP.to_vec()).map(Some),
+                        (None, None) => self.member(&node, TOP.to_vec()).map(Some),
                     };
                     let Some(Some(member)) = self.writer.sink.attempt(member.about(node.path))?
                     else {
@@ -122,7 +138,7 @@ impl Archiver<'_> {
 
         let slash: &[u8] = if inode.is_directory() { b"/" } else { b"" };
         if parent != TOP {
-            return self.member(inode, [parent, name, slash].concat()).map(Some);
+            return self.member(node, [parent, name, slash].concat()).map(Some);
         }
         if let Some(first) = self.top_names.get(name) {
             // Overlapping patterns may name one file twice, which is no clash.
@@ -130,12 +146,13 @@ impl Archiver<'_> {
             return Ok(None);
         }
         self.top_names.insert(name.to_vec(), inode.number);
-        self.member(inode, [name, slash].concat()).map(Some)
+        self.member(node, [name, slash].concat()).map(Some)
     }
 
     /// Builds a member from an inode. All but the file's data is read now, so that damage is found
     /// while the member can still be left out.
-    fn member(&mut self, inode: &Inode, name: Vec<u8>) -> Result<Member> {
+    fn member(&mut self, node: &Node, name: Vec<u8>) -> Result<Member> {
+        let inode = node.inode;
         ensure!(!inode.encrypted, Error::Encrypted);
         let mut member = plain_member(inode, name, self.now);
 
@@ -145,7 +162,7 @@ impl Archiver<'_> {
         match inode.kind {
             FileType::File => {
                 member.size = inode.size;
-                member.stretches = self.stretches(inode)?;
+                member.stretches = self.stretches(node)?;
             }
             FileType::Symlink => member.target = content::read_link(&*self.files.fs, inode)?,
             _ => member.device = inode.device.unwrap_or_default(),
@@ -159,9 +176,19 @@ impl Archiver<'_> {
         Ok(member)
     }
 
-    /// The parts of a file that are not holes. Only its block map is read.
-    fn stretches(&self, inode: &Inode) -> Result<Vec<Range<u64>>> {
-        let mut map = Vec::new();
+    /// The parts of a file that are not holes. Only its block map is read, unless gaps are to be
+    /// found. Those become holes.
+    fn stretches(&mut self, node: &Node) -> Result<Vec<Range<u64>>> {
+        let (inode, mut map) = (node.inode, Vec::new());
+        if self.reading.is_partial {
+            let gaps = salvage(&*self.files.fs, inode, &mut |offset, bytes| {
+                tar::add_stretch(&mut map, offset..offset + bytes.len() as u64, inode.size);
+                Ok(())
+            })?;
+            gaps.report(node.path, self.writer.sink);
+            return Ok(map);
+        }
+
         content::segments(&*self.files.fs, inode, 0..inode.size, &mut |segment| {
             if !segment.is_hole() {
                 let bytes = segment.offset..segment.offset + segment.length;

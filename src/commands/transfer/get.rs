@@ -7,9 +7,10 @@ use crate::base::Result;
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Operand};
 use crate::commands::host_files::{GetOptions, Getting};
+use crate::commands::reading::{DEREFERENCE, following};
 use crate::commands::{Args, Command, Context, Word};
 use crate::session::{Follow, ImagePath};
-use crate::tools::pack::pack;
+use crate::tools::pack::{Reading, pack};
 use crate::tools::tar::ArchivePart;
 use crate::view::Stream;
 
@@ -17,17 +18,20 @@ const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with
 const DELETED: Flag = Flag::long("deleted", "copy a deleted file or tree; `deleted` lists them");
 const PRESERVE_ALL: Flag =
     Flag::long("preserve-all", "restore owners, set-id bits, attributes, ACLs and special files");
+const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
+const PARTIAL: Flag =
+    Flag::long("partial", "keep what can be read of a damaged file, with zeros in the gaps");
 
 pub const GET: Command = Command::new("get", "copy out to the host", &get)
     .takes("PATH… [HOSTPATH]", 1, MANY, &[Operand::Path, Operand::PathOrHost])
-    .flags(&[RECURSIVE, PRESERVE_ALL, TO_TAR, DELETED])
+    .flags(&[RECURSIVE, FOLLOW, PARTIAL, PRESERVE_ALL, TO_TAR, DELETED])
     .irreversible()
     .details(
         "As `cp -a` does: into HOSTPATH if it is a directory, and otherwise under that name. One \
          PATH alone goes into the host's current directory. The contents of `/` or `DIR/.` go \
          straight into it. Keeps holes, links, modes and times, and never writes outside \
          HOSTPATH. An entry that is damaged, encrypted or unsafely named is reported and skipped, \
-         and the command fails at the end. `--tar` takes whole trees, and keeps owners, devices, \
+         and the command fails at the end. It does so too if `--partial` names a gap. `--tar` takes whole trees, and keeps owners, devices, \
          extended attributes and ACLs too, without root. `--deleted` never gives a file that is \
          lost, and warns of one that is guessed.",
     )
@@ -41,6 +45,11 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
             !args.has(TO_TAR) && !args.has(PRESERVE_ALL),
             Invalid,
             "--deleted goes with neither --tar nor --preserve-all; `undelete` it with -s first"
+        );
+        ensure!(
+            !args.has(FOLLOW) && !args.has(PARTIAL),
+            Invalid,
+            "--deleted goes with neither -L nor --partial"
         );
     }
     if args.has(TO_TAR) {
@@ -62,10 +71,17 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
     }
     let sources = files.paths(sources)?;
 
-    let options =
-        GetOptions { recursive: args.has(RECURSIVE), preserve_all: args.has(PRESERVE_ALL) };
+    let options = GetOptions {
+        recursive: args.has(RECURSIVE),
+        preserve_all: args.has(PRESERVE_ALL),
+        reading: reading(args),
+    };
     copy_out(cx, &sources, &target, Getting::Files(options))?;
     Ok(None)
+}
+
+fn reading(args: &Args) -> Reading {
+    Reading { follow: following(args), is_partial: args.has(PARTIAL) }
 }
 
 fn copy_out(
@@ -105,7 +121,7 @@ fn get_tar(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>>
     let last = args.operands.len() - 1;
     ensure!(last > 0, Invalid, "--tar needs a host file after the paths, or - for the output");
     let files = cx.session.files()?;
-    let sources = files.paths(&args.operands[..last])?;
+    let (sources, reading) = (files.paths(&args.operands[..last])?, reading(args));
 
     if args.operands[last].bytes == STANDARD_STREAM {
         ensure!(
@@ -113,10 +129,10 @@ fn get_tar(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>>
             Invalid,
             "an archive is not written to a terminal; name a host file, or pipe it to a command"
         );
-        return Ok(Some(Stream::new(move |sink| pack(&files, &sources, sink))));
+        return Ok(Some(Stream::new(move |sink| pack(&files, &sources, reading, sink))));
     }
 
     let target = cx.host_path(args.operands[last])?;
-    copy_out(cx, &sources, &target, Getting::Archive)?;
+    copy_out(cx, &sources, &target, Getting::Archive(reading))?;
     Ok(None)
 }

@@ -9,9 +9,10 @@ use crate::commands::command::{Flag, MANY, Needs, Operand};
 use crate::commands::host_files::PutOptions;
 use crate::commands::mode::new_mode;
 use crate::commands::opening::PARTITION;
+use crate::commands::reading::{DEREFERENCE, following};
 use crate::commands::{Args, Command, Context, StandardInput, Word};
 use crate::session::image::Selector;
-use crate::session::{Files, Follow, ImagePath};
+use crate::session::{Files, ImagePath};
 use crate::tools::build::{ChosenOwner, is_container};
 use crate::tools::query;
 use crate::tools::receive::put_stream;
@@ -26,7 +27,7 @@ const MODE: Flag =
     Flag::new('m', "mode", "give every regular file this mode").value("MODE", Operand::Other);
 const PARENTS: Flag =
     Flag::new('D', "parents", "make the directories that lead to PATH, and PATH if it ends in /");
-const FOLLOW: Flag = Flag::new('L', "dereference", "copy what symbolic links lead to");
+const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
 
 const WHITEOUTS: Flag = Flag::long("whiteouts", "with --tar: apply it as a container's layer");
 const STRIP: Flag =
@@ -109,8 +110,7 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
         sources.extend(cx.host_paths(word)?);
     }
     make_parents(&files, args, &target, sources.len())?;
-    let follow = if args.has(FOLLOW) { Follow::Yes } else { Follow::No };
-    let options = PutOptions { recursive: args.has(RECURSIVE), follow, owner };
+    let options = PutOptions { recursive: args.has(RECURSIVE), follow: following(args), owner };
     cx.host_files.put(&files, &sources, &target, options, &mut cx.printer)
 }
 

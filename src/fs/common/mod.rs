@@ -16,6 +16,7 @@ pub mod reachable;
 pub mod relocation;
 pub mod remains;
 pub mod rename;
+pub mod salvage;
 pub mod slots;
 pub mod stored_bitmap;
 pub mod trees;

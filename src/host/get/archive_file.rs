@@ -12,7 +12,7 @@ use crate::base::{About, Error, Forwarding, Observer, Result};
 use crate::host::waiting;
 use crate::session::image::Image;
 use crate::session::{Files, ImagePath};
-use crate::tools::pack::pack;
+use crate::tools::pack::{Reading, pack};
 use crate::tools::tar::ArchivePart;
 
 const PACKED_ENDINGS: [&str; 7] = ["gz", "tgz", "xz", "txz", "zst", "tzst", "bz2"];
@@ -22,6 +22,7 @@ pub fn get_tar_file(
     files: &Files,
     image: &Image,
     sources: &[ImagePath],
+    reading: Reading,
     path: &Path,
     observer: &mut dyn Observer,
 ) -> Result<()> {
@@ -45,7 +46,7 @@ pub fn get_tar_file(
             observer.progress(written, None);
             Ok(())
         };
-        pack(files, sources, &mut Forwarding { observer: &mut *observer, take })?;
+        pack(files, sources, reading, &mut Forwarding { observer: &mut *observer, take })?;
         Ok(written)
     };
 

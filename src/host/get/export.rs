@@ -15,6 +15,7 @@ use super::writers::{Failure, Job, Writers};
 use crate::base::{About, Attempt, Error, InodeNo, Observer, Result};
 use crate::commands::host_files::GetOptions;
 use crate::disk;
+use crate::fs::salvage::{Gaps, salvage};
 use crate::fs::{FileType, Inode, content};
 use crate::host::Computer;
 use crate::host::platform::{self, Special};
@@ -106,7 +107,7 @@ impl<'a> Export<'a> {
         target: &Target,
         named_by: NamedBy,
     ) -> Result<()> {
-        let mut walk = Walk::new(&*self.files.fs, top, &source.text);
+        let mut walk = Walk::with_links(self.files, top, &source.text, self.options.reading.follow);
         // The copies of the directories that the walk is inside.
         let mut parents: Vec<Folder> = Vec::new();
 
@@ -159,7 +160,7 @@ impl<'a> Export<'a> {
         let device = inode.device.unwrap_or_default();
         match inode.kind {
             FileType::Directory => return Ok(Some(self.directory(inode, target, named_by)?)),
-            FileType::File => self.file(inode, target, named_by)?,
+            FileType::File => self.file(node, target, named_by)?,
             FileType::Symlink => {
                 let points_to = content::read_link(&*self.files.fs, inode)?;
                 self.put_off(inode, target, LateKind::Symlink { points_to });
@@ -223,7 +224,8 @@ impl<'a> Export<'a> {
     }
 
     /// Copies a regular file, or links to the copy if it has one already.
-    fn file(&mut self, inode: &Inode, mut target: Target, named_by: NamedBy) -> Result<()> {
+    fn file(&mut self, node: &Node, mut target: Target, named_by: NamedBy) -> Result<()> {
+        let inode = node.inode;
         if let Some(first) = self.first_copies.get(&inode.number) {
             self.put_off(inode, target, LateKind::HardLink { first: first.clone() });
             return Ok(());
@@ -233,7 +235,7 @@ impl<'a> Export<'a> {
             target.path = file_to_replace(target.path)?;
         }
         let first_copy = if inode.links > Some(1) { Some(target.path.clone()) } else { None };
-        self.copy_contents(inode, target, named_by)?;
+        self.copy_contents(node, target, named_by)?;
 
         if let Some(path) = first_copy {
             self.first_copies.insert(inode.number, path);
@@ -244,8 +246,9 @@ impl<'a> Export<'a> {
     }
 
     /// Sends a file's bytes on their way, by the quickest means that suits it and its target.
-    fn copy_contents(&mut self, inode: &Inode, target: Target, named_by: NamedBy) -> Result<()> {
-        let fs = &*self.files.fs;
+    fn copy_contents(&mut self, node: &Node, target: Target, named_by: NamedBy) -> Result<()> {
+        let (fs, inode) = (&*self.files.fs, node.inode);
+        let is_partial = self.options.reading.is_partial;
         let path = &target.path;
         if named_by == NamedBy::User && path.metadata().is_ok_and(|found| !found.is_file()) {
             self.creator.check_unprotected(path).about(path)?;
@@ -253,7 +256,8 @@ impl<'a> Export<'a> {
         }
 
         let attributes = self.attributes.all(inode, path, self.observer)?;
-        if attributes.extended_size() <= MOST_QUEUED_ATTRIBUTES
+        if !is_partial
+            && attributes.extended_size() <= MOST_QUEUED_ATTRIBUTES
             && let Some(pieces) = contents::as_pieces(fs, inode)?
         {
             self.writers.add(Job { target, size: inode.size, pieces, attributes });
@@ -263,9 +267,20 @@ impl<'a> Export<'a> {
         let mut progress = |done| {
             self.observer.progress(self.bytes_copied.saturating_add(done), self.bytes_expected);
         };
+        let mut gaps = Gaps::default();
         let written = self.creator.write_file(&target, inode.size, &attributes, |file| {
-            contents::write_data(fs, inode, file, &mut progress)
+            if !is_partial {
+                return contents::write_data(fs, inode, file, &mut progress);
+            }
+            let mut end = 0;
+            gaps = salvage(fs, inode, &mut |offset, bytes| {
+                progress(offset);
+                end = offset + bytes.len() as u64;
+                Ok(platform::write_all_at(file, offset, bytes)?)
+            })?;
+            Ok(end)
         });
+        gaps.report(node.path, self.observer);
         match written {
             // Only a failure of the host is about the host's file.
             Err(error @ Error::Io(_)) => Err(error.about(path)),

@@ -32,7 +32,7 @@ use std::path::Path;
 use crate::base::{Attempt, Observer, Result, host_path};
 use crate::commands::host_files::GetOptions;
 use crate::session::image::Image;
-use crate::session::{Files, Follow, ImagePath};
+use crate::session::{Files, ImagePath};
 use crate::tools::build::name_of;
 use creating::{Creator, Target};
 use export::{Export, NamedBy};
@@ -101,7 +101,7 @@ impl<'a> Request<'a> {
     }
 
     fn export_one(&self, source: &ImagePath, export: &mut Export) -> Result<()> {
-        let top = self.files.resolve(source, Follow::No)?;
+        let top = self.files.resolve(source, self.options.reading.follow)?;
         if top.is_directory() {
             ensure!(self.options.recursive, Fault::Directory { source: source.clone() });
         } else {

@@ -8,18 +8,24 @@
 //!
 //! The walk keeps a stack of its own rather than calling itself, since a tree may be very deep.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::base::{Cancel, Error, InodeNo, Result};
+use super::{Files, Follow, Lookup};
+use crate::base::{Cancel, Error, InodeNo, Notes, Result};
 use crate::fs::directory::{self, Child, Listing};
-use crate::fs::{FileSystem, Inode, content};
+use crate::fs::{FileSystem, FileType, Inode, content};
 
 const DEEPEST: usize = 2048;
+/// Links could double the size of a walk at every level, so there is a limit to how often they
+/// lead it into one directory.
+const MOST_VISITS: u32 = 256;
 
 errors! {
     enum Fault {
         Corrupt SecondName { inode: InodeNo }
             => "directory inode {inode} has a second name here, which could loop";
+        Invalid Loop => "leads back to a directory that it is in";
+        Limit TooOften => "links lead into this directory more than {MOST_VISITS} times";
         Limit TooDeep => "is deeper than the limit of {DEEPEST} directories";
     }
 }
@@ -92,6 +98,8 @@ pub struct Walk<'a> {
     position: Position,
     next: Next,
     entered: FxHashSet<InodeNo>,
+    /// If symbolic links are followed: where they are looked up, and the visits to each directory.
+    following: Option<(&'a Files, FxHashMap<InodeNo, u32>)>,
 }
 
 impl<'a> Walk<'a> {
@@ -112,7 +120,14 @@ impl<'a> Walk<'a> {
             position,
             next: Next::VisitTop,
             entered: FxHashSet::default(),
+            following: None,
         }
+    }
+
+    /// The same, but with [`Follow::Yes`] a symbolic link is visited as what it leads to.
+    pub fn with_links(files: &'a Files, top: Inode, path: &[u8], follow: Follow) -> Walk<'a> {
+        let following = (follow == Follow::Yes).then(|| (files, FxHashMap::default()));
+        Walk { following, ..Walk::new(&*files.fs, top, path) }
     }
 
     /// The next event, or `None` at the end. It fails only if the whole command must stop.
@@ -160,6 +175,14 @@ impl<'a> Walk<'a> {
 
     fn list(&mut self) -> Result<Listing> {
         let directory = &self.position.inode;
+        if let Some((_, visits)) = &mut self.following {
+            let count = visits.entry(directory.number).or_default();
+            *count = count.saturating_add(1);
+            let mut above = self.stack.iter().map(|frame| frame.directory.inode.number);
+            ensure!(!above.any(|number| number == directory.number), Fault::Loop);
+            ensure!(*count <= MOST_VISITS, Fault::TooOften);
+            self.entered.clear();
+        }
         Walk::check_entry(&mut self.entered, directory.number, self.stack.len())?;
         directory::list(self.fs, directory)
     }
@@ -187,7 +210,18 @@ impl<'a> Walk<'a> {
         let name_start = self.path.len();
         self.path.extend_from_slice(&child.name);
 
-        let inode = match content::live_inode(self.fs, child.inode) {
+        let mut found = content::live_inode(self.fs, child.inode);
+        if let (Some((files, _)), Ok(Inode { kind: FileType::Symlink, .. })) =
+            (&self.following, &found)
+        {
+            let directory = frame.directory.inode.clone();
+            found = Lookup::new(files, &mut Notes::silent()).descend(
+                directory,
+                &child.name,
+                Follow::Yes,
+            );
+        }
+        let inode = match found {
             Ok(inode) => inode,
             Err(error) => return self.damage(error),
         };

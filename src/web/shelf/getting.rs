@@ -13,9 +13,10 @@ use crate::base::{
     host_path, is_zero, text,
 };
 use crate::commands::host_files::Getting;
+use crate::fs::salvage::salvage;
 use crate::fs::{FileType, content};
 use crate::session::image::Image;
-use crate::session::{Files, Follow, ImagePath};
+use crate::session::{Files, ImagePath};
 use crate::tools::build::name_of;
 use crate::tools::deleted::{Chosen, choose_deleted};
 use crate::tools::pack::pack;
@@ -50,14 +51,14 @@ pub fn get(
     let options = match getting {
         Getting::Files(options) => options,
         Getting::Deleted => return download.of_deleted(sources, observer),
-        Getting::Archive => {
-            return download.archive(target, observer, |sink| pack(files, sources, sink));
+        Getting::Archive(reading) => {
+            return download.archive(target, observer, |sink| pack(files, sources, reading, sink));
         }
     };
 
     let mut found = Vec::new();
     for source in sources {
-        let inode = files.resolve(source, Follow::No).and_then(|inode| {
+        let inode = files.resolve(source, options.reading.follow).and_then(|inode| {
             ensure!(
                 options.recursive || !inode.is_directory(),
                 Fault::Directory { source: source.clone() }
@@ -73,6 +74,12 @@ pub fn get(
             let (fs, mut buffer) = (&*files.fs, Vec::new());
             download.file(&download.path_for(&name_of(files, source)), |file| {
                 file.resize(inode.size)?;
+                if options.reading.is_partial {
+                    let mut write =
+                        |at, bytes: &[u8]| file.write_unreferenced(ByteOffset(at), bytes);
+                    salvage(fs, inode, &mut write).about(source)?.report(source, observer);
+                    return Ok(());
+                }
                 let copied = content::segments(fs, inode, 0..inode.size, &mut |segment| {
                     if segment.is_hole() {
                         return Ok(());
@@ -89,7 +96,7 @@ pub fn get(
             let sources: Vec<ImagePath> = found.into_iter().map(|(source, _)| source).collect();
             let names: Vec<Vec<u8>> = sources.iter().map(|source| name_of(files, source)).collect();
             let path = download.archive_path(&names, observer);
-            download.archive(&path, observer, |sink| pack(files, &sources, sink))
+            download.archive(&path, observer, |sink| pack(files, &sources, options.reading, sink))
         }
     }
 }

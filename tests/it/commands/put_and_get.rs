@@ -1,6 +1,6 @@
 //! The options of `put` and `get` that come from `install` and `cp`, judged by those.
 
-use crate::support::sandbox::Sandbox;
+use crate::support::sandbox::{Sandbox, random_bytes};
 use crate::support::tools::{have, is_root};
 
 const LISTING: &str = r"-mindepth 1 ! -name lost+found -printf '%P %y %m %U:%G\n' | LC_ALL=C sort";
@@ -72,4 +72,73 @@ fn what_is_replaced_can_keep_its_owner_and_mode() {
         assert_eq!(here.ok("-w a.img", "put --keep --tar tree.tar /; xattr a"), acl);
         assert_eq!(here.ok("-w a.img", "put -m 600 tree/a /b; xattr b; stat -c %a b"), "600\n");
     }
+}
+
+#[test]
+fn get_follows_links_as_cp_does_but_never_out_of_the_image() {
+    let Some(here) = with_links() else { return };
+    here.sh("mke2fs -qt ext4 -d tree a.img 4M; cp -aL tree expected; mkdir untarred");
+    here.ok("a.img", "get -rL / out; get -L soft one; get -L --tar / - | tar -xC untarred");
+    assert_eq!(here.tree("out"), here.tree("expected"));
+    assert_eq!(here.tree("untarred"), here.tree("expected"));
+    assert!(!here.path("one").is_symlink() && here.read("one") == b"a\n");
+
+    let links = "ln -s /a d/absolute; ln -s /etc/passwd d/host; ln -s .. d/e/back";
+    let ran = here.fails(1, "-s a.img", &format!("{links}; get -rL d bad"), "d/host: no such file");
+    assert!(ran.stderr.contains("d/e/back: leads back"), "{}", ran.stderr);
+    assert!(here.read("bad/absolute") == b"a\n" && !here.path("bad/host").exists());
+
+    // Each level has two ways to the next.
+    let level = |at| format!("mkdir {at}; ln -s /{0} {at}/a; ln -s /{0} {at}/b\n", at + 1);
+    let script = (0..30).map(level).collect::<String>() + "mkdir 30; get -rL 0 doubling";
+    here.fails(1, "-s a.img", &script, "more than 256 times");
+}
+
+/// The file comes out whole but for the gaps that are named, which are zeros. Returns those.
+#[track_caller]
+fn gaps_in(here: &Sandbox, arguments: &str, damage: &str) -> Vec<(usize, usize)> {
+    here.sh("rm -rf out untarred; mkdir untarred");
+    here.fails(1, arguments, &format!("{damage}\nget -r / out"), "file");
+    assert!(!here.path("out/file").exists());
+
+    let ran = here.fails(1, arguments, &format!("{damage}\nget -r --partial / out"), "are zeros");
+    let mut expected = here.read("tree/file");
+    let mut gaps = Vec::new();
+    for line in ran.stderr.lines().filter_map(|line| line.split_once("/file: bytes ")) {
+        let (first, last) = line.1.split(' ').next().unwrap().split_once('-').unwrap();
+        let gap = (first.parse().unwrap(), last.parse::<usize>().unwrap() + 1);
+        expected[gap.0..gap.1].fill(0);
+        gaps.push(gap);
+    }
+    assert!(here.read("out/file") == expected, "{}", ran.stderr);
+
+    here.fails(1, arguments, &format!("{damage}\nget --tar --partial / a.tar"), "are zeros");
+    here.sh("tar -xf a.tar -C untarred; cmp untarred/file out/file");
+    gaps
+}
+
+#[test]
+fn what_can_be_read_of_a_damaged_file_is_kept() {
+    if !have("mke2fs mkfs.fat mcopy mksquashfs tar") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("mkdir tree");
+    let letters = random_bytes(3, 600 << 10).into_iter().map(|byte| b'a' + byte % 16);
+    here.write("tree/file", letters.collect::<Vec<_>>());
+    here.sh("mke2fs -qt ext2 -b 1024 -d tree ext.img 2M; mksquashfs tree squash.img -quiet
+        mkfs.fat -C -s 2 fat.img 2048; mcopy -i fat.img tree/file ::/");
+
+    let pointers = "iset file block[3] 999999; iset file block[12] 999999";
+    assert_eq!(gaps_in(&here, "-s ext.img", pointers), [(3 << 10, 4 << 10), (12 << 10, 268 << 10)]);
+
+    let place = here.json("fat.img", "explain file 102400")["image_offset"].as_u64().unwrap();
+    here.sh(&format!("truncate -s {place} fat.img"));
+    assert_eq!(gaps_in(&here, "fat.img", ""), [(100 << 10, 600 << 10)]);
+
+    here.patch("squash.img", 100_000, &[0xff; 64]);
+    assert_eq!(gaps_in(&here, "squash.img", ""), [(128 << 10, 256 << 10)]);
+
+    here.ok("ext.img", "get -r --partial / whole");
+    assert!(here.read("whole/file") == here.read("tree/file"));
 }
