@@ -11,6 +11,7 @@ mod advice;
 pub mod allowance;
 mod bits;
 mod cancel;
+pub mod capabilities;
 pub mod clock;
 pub mod crc;
 pub mod device;

@@ -91,7 +91,11 @@ static FAMILIES: LazyLock<[Family; 13]> = LazyLock::new(|| {
         commands: parts.concat(),
     };
     [
-        family("Looking", "", &[listing::COMMANDS, reading::COMMANDS, &[TEST], info::COMMANDS]),
+        family(
+            "Looking",
+            "",
+            &[listing::COMMANDS, reading::COMMANDS, &[attributes::GETCAP, TEST], info::COMMANDS],
+        ),
         family("Contents", "", &[contents::COMMANDS, searching::COMMANDS, &comparing::commands()]),
         family(
             "Copying",

@@ -1,5 +1,6 @@
 //! The commands that change times, modes, owners and extended attributes.
 
+mod capabilities;
 mod extended;
 
 use super::changing::{CAPITAL_R, RECURSIVE};
@@ -14,7 +15,10 @@ use crate::session::walk::{Event, Walk};
 use crate::tools::query;
 use crate::view::time;
 
-pub const COMMANDS: &[Command] = &[TOUCH, CHMOD, CHOWN, extended::SETXATTR, extended::RMXATTR];
+pub use capabilities::GETCAP;
+
+pub const COMMANDS: &[Command] =
+    &[TOUCH, CHMOD, CHOWN, extended::SETXATTR, extended::RMXATTR, capabilities::SETCAP];
 
 const DATE: Flag = Flag::new('d', "date", "this time: 2030-01-31T12:00, or seconds such as @86400")
     .value("TIME", Operand::Other);

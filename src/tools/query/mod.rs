@@ -12,6 +12,7 @@ mod file;
 mod find;
 mod list;
 mod named;
+mod privileged;
 mod tree;
 mod usage;
 mod visit;
@@ -24,5 +25,6 @@ pub use list::{Details, Hidden, ListOptions, Listed, Listing, Order};
 pub use named::{
     ExtendedAttribute, Link, WorkingDirectory, canonical, cat, pwd, readlink, stat, xattr,
 };
+pub use privileged::{Privileged, privileged};
 pub use tree::{Branch, Tree};
 pub use usage::DiskUsage;

@@ -33,7 +33,7 @@ pub(super) fn is_within(max_depth: Option<u64>, depth: usize) -> bool {
 
 /// Visits `top` and all that is under it, in name order. The visitor is lent the observer, so that
 /// it can report problems of its own.
-pub(super) fn visit_tree<O: Observer>(
+pub(super) fn visit_tree<O: Observer + ?Sized>(
     files: &Files,
     top: &ImagePath,
     follow: Follow,

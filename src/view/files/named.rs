@@ -1,10 +1,12 @@
-//! What `pwd`, `stat`, `readlink` and `xattr` print.
+//! What `pwd`, `stat`, `readlink`, `xattr` and `getcap` print.
 
 use std::fmt::{self, Write};
 
 use super::describe::{file_object, mode_text, name_and_target};
 use crate::base::{Result, text};
-use crate::tools::query::{ExtendedAttribute, Link, NamedFile, Status, WorkingDirectory};
+use crate::tools::query::{
+    ExtendedAttribute, Link, NamedFile, Privileged, Status, WorkingDirectory,
+};
 use crate::view::table::{Object, insert_name};
 use crate::view::{Output, Printer, Report, time};
 
@@ -102,6 +104,21 @@ impl Report for ExtendedAttribute {
         insert_name(&mut object, "path", &self.path);
         insert_name(&mut object, "name", &self.name);
         insert_name(&mut object, "value", &self.value);
+        printer.out.object(&object.into())
+    }
+}
+
+impl Report for Privileged {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        let root = self.capabilities.root.map(|uid| format!(" [rootid={uid}]")).unwrap_or_default();
+        writeln!(printer.out, "{} {}{root}", text::escape(&self.path), self.capabilities)
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        let mut object = Object::new();
+        insert_name(&mut object, "path", &self.path);
+        object.insert("capabilities".into(), self.capabilities.to_string().into());
+        object.insert("rootid".into(), self.capabilities.root.into());
         printer.out.object(&object.into())
     }
 }

@@ -357,3 +357,43 @@ fn large_values_pass_to_and_from_linux() {
     here.is_clean("ext2", "disk");
     assert_eq!(free_counts(&here), empty);
 }
+
+#[test]
+fn capabilities_are_stored_and_shown_as_libcap_does() {
+    use crate::support::tools::{have, is_root, shell};
+    if !have("setcap getcap getfattr e2fsck") || !is_root() {
+        return;
+    }
+    let here = Sandbox::new();
+    here.ok("", "mkfs ext4 a.img 4M; touch f; ln -s f link");
+
+    let mut random = fastrand::Rng::with_seed(4);
+    let names =
+        ["cap_chown", "CAP_NET_RAW,cap_bpf", "cap_setfcap,32", "all", "", "45,63", "cap_no"];
+    let changes = ["=ep", "+p", "+i", "-p", "=", "+eip", "=p+i", "-e", "=i", "=ei", "+", "=x", ""];
+    let mut cases = vec!["-n 1000 cap_kill=p".to_owned(), "''".to_owned()];
+    cases.extend((0..41).map(|bit| format!("{bit}+ep")));
+    for _ in 0..150 {
+        let count = random.usize(1..4);
+        let mut clause = || names[random.usize(..7)].to_owned() + changes[random.usize(..13)];
+        cases.push(format!("'{}'", (0..count).map(|_| clause()).collect::<Vec<_>>().join(" ")));
+    }
+
+    let value = "getfattr -e hex -n security.capability";
+    for case in cases {
+        let theirs = shell(&here.path(""), &format!(": > f; setcap {case} f; getcap -n f"));
+        let ours =
+            here.run("-s a.img", format!("setcap {case} f; getcap f; get --preserve-all f copy"));
+        assert_eq!(ours.status == 0, theirs.status.success(), "{case}: {}", ours.stderr);
+        assert_eq!(ours.text(), String::from_utf8_lossy(&theirs.stdout), "{case}");
+        if ours.status == 0 {
+            here.sh(&format!("[ $({value} f | grep =) = $({value} copy | grep =) ]"));
+        }
+    }
+
+    assert_eq!(here.ok("-w a.img", "setcap cap_kill=p f; getcap -r /"), "/f cap_kill=p\n");
+    here.is_clean("ext4", "a.img");
+    here.refuses("a.img", "setcap cap_kill=p link", "symbolic link");
+    assert_eq!(here.ok("-w a.img", "setcap -r f; getcap f"), "");
+    here.refuses("a.img", "setcap -r f", "has no capabilities");
+}

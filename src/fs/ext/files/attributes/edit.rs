@@ -2,7 +2,7 @@
 //! otherwise in the attribute block. With `ea_inode`, a value that fits in neither gets an inode.
 
 use super::Xattrs;
-use super::permissions::{CAPABILITIES, check_capabilities};
+use crate::base::capabilities::{self, Capabilities};
 use crate::base::{InodeNo, KIB, Result, text};
 use crate::fs::ext::records::attribute::{self, Key, Stored};
 use crate::fs::ext::records::features::{EA_INODE, EXT_ATTR};
@@ -78,8 +78,8 @@ impl Xattrs<'_> {
         if name == ACCESS_ACL || name == DEFAULT_ACL {
             return self.set_acl(&file, name, value);
         }
-        if name == CAPABILITIES {
-            check_capabilities(value)?;
+        if name == capabilities::ATTRIBUTE {
+            Capabilities::from_stored(value)?;
         }
         let is_for_users = matches!(file.kind, FileType::File | FileType::Directory);
         ensure!(

@@ -5,34 +5,21 @@
 //! contents or the owner that it was meant for.
 
 use super::Xattrs;
-use crate::base::{Error, InodeNo, Result, text};
+use crate::base::{Error, InodeNo, Result, capabilities, text};
 use crate::fs::ext::records::acl::{Acl, Flaw};
 use crate::fs::ext::records::{attribute, inode};
 use crate::fs::{
     ACCESS_ACL, Attributes, DEFAULT_ACL, ExtendedAttributes, FileSystem, FileType, Inode, NewNode,
 };
 
-pub const CAPABILITIES: &[u8] = b"security.capability";
-
 errors! {
     enum Fault {
         Invalid NotAnAcl { flaw: Flaw } => "the value is not an ACL: {flaw}";
         Corrupt BadAcl { name: Vec<u8>, flaw: Flaw }
             => "its attribute {} is not an ACL: {flaw}", text::escape(name);
-        Invalid NotCapabilities
-            => "Linux would refuse to run the file: the value must be the 20 or 24 bytes that \
-                setcap stores, each written as \\xNN in double quotes";
         Invalid OnLink => "a symbolic link cannot have an ACL";
         Invalid DefaultOnFile => "only a directory can have a default ACL";
     }
-}
-
-/// Fails unless Linux would store this: a word with the version and one flag, and then the sets.
-pub fn check_capabilities(value: &[u8]) -> Result<()> {
-    let is_valid =
-        matches!((value, value.len()), ([0 | 1, 0, 0, 2, ..], 20) | ([0 | 1, 0, 0, 3, ..], 24));
-    ensure!(is_valid, Fault::NotCapabilities);
-    Ok(())
 }
 
 fn parse_stored(owner: InodeNo, name: &[u8], value: &[u8]) -> Result<Option<Acl>> {
@@ -137,9 +124,9 @@ impl Xattrs<'_> {
     }
 
     pub(in crate::fs::ext) fn drop_capabilities(&self, number: InodeNo) -> Result<()> {
-        let has_some = self.find_attribute(number, CAPABILITIES)?.is_some();
+        let has_some = self.find_attribute(number, capabilities::ATTRIBUTE)?.is_some();
         if has_some && !self.fs.fetch_inode(number)?.is_directory() {
-            self.remove_attribute(number, CAPABILITIES)?;
+            self.remove_attribute(number, capabilities::ATTRIBUTE)?;
         }
         Ok(())
     }
