@@ -61,7 +61,7 @@ fn mkpart(cx: &mut Context, args: &Args) -> Result<Bare> {
 }
 
 const SETPART: Command = Command::new("setpart", "change a partition's entry", &setpart)
-    .takes("N|NAME [SIZE|rest]", 1, 2, &[Operand::Other, Operand::Choice(&["rest"])])
+    .takes("N|NAME [SIZE|rest]", 1, 2, &[Operand::Partition, Operand::Choice(&["rest"])])
     .flags(&[TYPE, NAME, PARTITION_UUID, START, SIZE, BOOTABLE, NOT_BOOTABLE, FORCE])
     .needs(Needs::DiskChanges)
     .untraceable()
@@ -80,7 +80,7 @@ fn setpart(cx: &mut Context, args: &Args) -> Result<()> {
 }
 
 const RMPART: Command = Command::new("rmpart", "take a partition out of the table", &rmpart)
-    .takes("N|NAME", 1, 1, &[Operand::Other])
+    .takes("N|NAME", 1, 1, &[Operand::Partition])
     .needs(Needs::DiskChanges)
     .untraceable()
     .details("Its bytes stay, so `scan` still finds what it held.")

@@ -17,6 +17,8 @@ pub enum Operand {
     Choice(&'static [&'static str]),
     /// The name of a lesson.
     Lesson,
+    /// A partition or a logical volume, by its number or a name.
+    Partition,
     /// A user of the image.
     User,
     /// A group of the image.

@@ -27,7 +27,7 @@ pub const PARTITION: Flag = Flag::new(
     "partition",
     "a partition's number or GPT name, a label, or a volume as vg0/root",
 )
-.value("N|NAME", Operand::Other);
+.value("N|NAME", Operand::Partition);
 pub const OFFSET: Flag =
     Flag::long("offset", "where the file system starts").value("BYTES", Operand::Other);
 pub const LAYOUT: Flag =

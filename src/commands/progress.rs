@@ -10,6 +10,8 @@ pub struct Progress {
     operand_count: usize,
     /// What the option just before takes.
     awaited_value: Option<Operand>,
+    /// The image that the statement opens, if it has named one yet.
+    pub other_image: Option<Word>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -28,6 +30,10 @@ impl Progress {
             Stage::In(command) => command,
             Stage::UnknownCommand => return,
         };
+        let opens_one = matches!(command.name, "mount" | "diff");
+        if opens_one && self.next() == Operand::Host && !word.starts_unquoted(b'-') {
+            self.other_image = Some(word.clone());
+        }
         if self.awaited_value.take().is_some() {
             return;
         }
@@ -96,7 +102,9 @@ fn value_of(command: &Command, spelling: &[u8]) -> Option<Operand> {
 
 /// The option that a word spells, if it is exactly one option.
 fn flag_spelt(command: &Command, spelling: &[u8]) -> Option<Flag> {
-    if let [b'-', letter] = spelling
+    // Of letters that share a dash, as in `-wp`, only the last can await a value.
+    if let [b'-', others @ .., letter] = spelling
+        && others.iter().all(|it| command.short_flag(*it).is_some_and(|flag| flag.value.is_none()))
         && let Some(flag) = command.short_flag(*letter)
     {
         return Some(flag);

@@ -43,6 +43,18 @@ const HABITS: &[(&str, &str)] = &[
     ("vfs-uuid set-uuid", "uuid"),
     ("binwalk testdisk", "scan"),
     ("convert qemu-img", "save"),
+    ("[ [[", "test"),
+    ("install", "put -D -m MODE"),
+    ("dd", "hex`, `save` or `put --partition"),
+    ("strace", "trace"),
+    // The Sleuth Kit.
+    ("fls", "ls"),
+    ("icat fcat", "cat"),
+    ("istat", "inode"),
+    ("fsstat", "super"),
+    ("ffind", "find -inum"),
+    ("ifind", "owner"),
+    ("mmls", "parts"),
     // debugfs.
     ("dump", "get"),
     ("rdump", "get -r"),
@@ -93,7 +105,8 @@ const HABITS: &[(&str, &str)] = &[
     ("write-append", "echo TEXT >> PATH"),
     ("checksum", "sha256sum"),
     ("filesize", "stat -c %s"),
-    ("exists is-file is-dir lstat statns lstatns", "stat"),
+    ("exists is-file is-dir", "test"),
+    ("lstat statns lstatns", "stat"),
     ("statvfs df-h", "df"),
     ("mkdir-p", "mkdir -p"),
     ("rm-f", "rm -f"),
@@ -126,7 +139,13 @@ const HABITS: &[(&str, &str)] = &[
 ];
 
 /// Programs of the host that a file can be piped to.
-const FILTERS: &str = "awk base64 cut sed sha1sum sha512sum sort strings tac tee tr uniq zcat";
+const FILTERS: &str = "awk base64 cut sed file nl sha1sum sha224sum sha384sum sha512sum sort strings \
+    tac tee tr uniq zcat";
+/// Other programs of the host, which are no slips even if one of our names is near.
+const PROGRAMS: &str = "cc chroot cpp curl date free gcc git ld ldd make mvn patch ps python rmt \
+    rsync scp sh sleep ss ssh sudo top true wget";
+const CONTROL_WORDS: &str = "case do done elif else fi for function if then until while";
+const SETTING_WORDS: &str = "declare export let local set unset";
 
 /// The error for `name`, which is none of the `known` commands, with a guess at what was meant.
 pub fn no_such_command(name: &[u8], known: impl Iterator<Item = &'static str>) -> Error {
@@ -141,20 +160,38 @@ pub fn no_such_command(name: &[u8], known: impl Iterator<Item = &'static str>) -
         );
     }
 
+    if let Some(why) = not_ours(&typed) {
+        return error!(Invalid, "no such command; {why}");
+    }
     match from_habit(&typed).or_else(|| nearest(&typed, known).map(str::to_owned)) {
         Some(suggestion) => error!(Invalid, "no such command; did you mean `{suggestion}`?"),
         None => error!(Invalid, "no such command; `help` lists them"),
     }
 }
 
+/// Whether `typed` is one of these names. guestfish takes `_` for `-`.
+fn is_among(names: &str, typed: &str) -> bool {
+    names.split(' ').any(|name| name == typed || name.replace('-', "_") == typed)
+}
+
+/// What to do instead, if this is the work of the host or of its shell.
+fn not_ours(typed: &str) -> Option<String> {
+    if is_among(PROGRAMS, typed) {
+        Some(format!("`help` lists them, and `! {typed}` runs the host's"))
+    } else if is_among(CONTROL_WORDS, typed) {
+        Some("there are only `test`, && and || here; loops are for the host's shell".to_owned())
+    } else if is_among(SETTING_WORDS, typed) || typed.contains('=') {
+        Some("start fsdive with -D NAME=VALUE, and write ${NAME}".to_owned())
+    } else {
+        None
+    }
+}
+
 fn from_habit(typed: &str) -> Option<String> {
-    // guestfish takes `_` for `-`.
-    let is_among =
-        |names: &str| names.split(' ').any(|name| name == typed || name.replace('-', "_") == typed);
-    if is_among(FILTERS) {
+    if is_among(FILTERS, typed) {
         return Some(format!("cat PATH | {typed}"));
     }
-    let (_, ours) = HABITS.iter().find(|(names, _)| is_among(names))?;
+    let (_, ours) = HABITS.iter().find(|(names, _)| is_among(names, typed))?;
     Some(ours.to_string())
 }
 
@@ -162,6 +199,8 @@ fn from_habit(typed: &str) -> Option<String> {
 fn nearest(typed: &str, known: impl Iterator<Item = &'static str>) -> Option<&'static str> {
     let slips = |name: &str| strsim::damerau_levenshtein(typed, name);
     let is_near = |name: &&str| match typed.chars().count() {
+        // Another first letter is more often another program, as `wget` and `pgrep` are.
+        _ if name.chars().next() != typed.chars().next() && !has_letters_of(name, typed) => false,
         // One wrong letter makes a short word into another, so only a letter that is swapped,
         // missing or extra counts.
         ..=1 => false,
@@ -173,14 +212,28 @@ fn nearest(typed: &str, known: impl Iterator<Item = &'static str>) -> Option<&'s
     known.filter(is_near).min_by_key(|name| slips(name))
 }
 
+/// Whether `word` has each letter as often as `other` has.
 fn has_letters_of(word: &str, other: &str) -> bool {
-    other.chars().all(|letter| word.contains(letter))
+    other.chars().all(|letter| word.matches(letter).count() >= other.matches(letter).count())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::commands;
+
+    #[test]
+    fn only_a_slip_is_taken_for_one() {
+        let guess = |typed| nearest(typed, commands::all().map(|command| command.name));
+        for (slip, meant) in
+            [("sl", "ls"), ("cta", "cat"), ("catt", "cat"), ("mkdri", "mkdir"), ("hmod", "chmod")]
+        {
+            assert_eq!(guess(slip), Some(meant));
+        }
+        for other in ["dd", "cc", "ss", "wget", "pgrep", "bind", "flock", "free", "patch", "tput"] {
+            assert_eq!(guess(other), None, "{other}");
+        }
+    }
 
     #[test]
     fn each_habit_leads_from_a_command_that_we_lack_to_one_that_we_have() {

@@ -22,6 +22,8 @@ pub struct Expected {
     pub kind: Operand,
     /// The command whose options could come here too.
     pub command: Option<&'static Command>,
+    /// The image that it is about, if that is not the open one.
+    pub other_image: Option<Word>,
 }
 
 impl Cursor {
@@ -48,13 +50,17 @@ impl Cursor {
     /// What the cursor's word should be.
     pub fn expected(&self) -> Expected {
         if self.is_redirect_target {
-            return Expected { kind: Operand::Path, command: None };
+            return Expected { kind: Operand::Path, command: None, other_image: None };
         }
         let mut progress = Progress::default();
         for word in &self.before {
             progress.advance(word);
         }
-        Expected { kind: progress.next(), command: progress.command() }
+        Expected {
+            kind: progress.next(),
+            command: progress.command(),
+            other_image: progress.other_image,
+        }
     }
 }
 

@@ -5,14 +5,18 @@ mod names;
 pub mod quoting;
 
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Runner;
-use crate::base::{Host, host_path, text};
+use crate::base::{Environment, Host, host_path, text};
 use crate::commands::{self, Command, Operand, Word};
+use crate::disk::{Compression, Device};
 use crate::fs::{directory, registry};
-use crate::session::{Files, ImagePath};
+use crate::session::image::Image;
+use crate::session::{Files, ImagePath, MountOptions};
 use crate::tools::query::AccountKind;
+use crate::volume::Mode;
 use cursor::Cursor;
 use quoting::{Style, requote};
 
@@ -21,6 +25,8 @@ pub struct Completer {
     files: Option<Files>,
     /// The host, and where its relative paths start. `None` if it is not allowed.
     host: Option<(Arc<dyn Host>, PathBuf)>,
+    disk: Option<Rc<dyn Device>>,
+    environment: Arc<Environment>,
 }
 
 /// One way to complete a word.
@@ -38,7 +44,9 @@ impl Runner {
         cx.session.begin();
         let start = cx.host_directory.clone().unwrap_or_default();
         let host = cx.host_allowed.then(|| (cx.session.environment.host.clone(), start));
-        Completer { files: cx.session.files().ok(), host }
+        let disk = cx.session.image().ok().map(Image::disk_bytes);
+        let environment = cx.session.environment.clone();
+        Completer { files: cx.session.files().ok(), host, disk, environment }
     }
 }
 
@@ -65,6 +73,7 @@ impl Completer {
             Operand::Command => matching(word, &command_names(word)),
             Operand::Choice(choices) => matching(word, choices),
             Operand::Lesson => matching(word, &lesson_names()),
+            Operand::Partition => names::places(&self.image_for(expected.other_image)?, word),
             Operand::User => names::accounts(self.files.as_ref()?, AccountKind::User, word, 0),
             Operand::Group => names::accounts(self.files.as_ref()?, AccountKind::Group, word, 0),
             Operand::Owner => names::owners(self.files.as_ref()?, word),
@@ -75,6 +84,21 @@ impl Completer {
             }
         };
         Some((word.position, replacements))
+    }
+
+    /// The open disk, or the one that the line names, for a look at its partitions.
+    fn image_for(&self, named: Option<Word>) -> Option<Image> {
+        let options = MountOptions::in_mode(Mode::ReadOnly);
+        let Some(word) = named else {
+            let disk = self.disk.clone()?;
+            return Image::on_device(disk, String::new(), &options, &self.environment).ok();
+        };
+
+        // Tab must not wait for a file to be unpacked.
+        let (host, start) = self.host.as_ref()?;
+        let path = start.join(host_path::path_from_bytes(&word.bytes));
+        let is_quick = Compression::detect(&host.peek(&path, 0, 8).ok()?).is_none();
+        is_quick.then(|| Image::open(&path, &options, &self.environment).ok())?
     }
 
     /// The paths of this kind that start with `word`.
@@ -222,7 +246,6 @@ fn lesson_names() -> Vec<&'static str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::Environment;
     use crate::fs::{FileType, NewNode};
     use crate::session::Session;
 
@@ -230,7 +253,9 @@ mod tests {
     fn completions_parse_back_as_the_name() {
         let mut session = Session::new(Environment::for_tests());
         session.sample_on_demand = true;
-        let completer = Completer { files: session.files().ok(), host: None };
+        let environment = session.environment.clone();
+        let completer =
+            Completer { files: session.files().ok(), host: None, disk: None, environment };
         let files = completer.files.as_ref().unwrap();
         for (index, name) in [&b" b"[..], b"\"'\\", b"\n\x1b", b"\xff*;<1>"].into_iter().enumerate()
         {

@@ -1,4 +1,5 @@
-//! Completing the names that depend on the image: its users, its groups and its inodes' fields.
+//! Completing the names that depend on the image: its partitions, users and groups, and its
+//! inodes' fields.
 
 use super::Pair;
 use super::quoting::{Style, requote};
@@ -6,15 +7,43 @@ use crate::base::record::{Encoding, Field};
 use crate::base::text;
 use crate::commands::Word;
 use crate::session::Files;
+use crate::session::image::{Image, Place};
 use crate::tools::query;
 use crate::tools::query::AccountKind;
 
 /// The users or groups whose names could stand in `word` from the byte `start` on.
 pub fn accounts(files: &Files, kind: AccountKind, word: &Word, start: usize) -> Vec<Pair> {
-    let (before, typed) = word.bytes.split_at(start);
     let accounts = query::accounts(files, kind).unwrap_or_default();
     let mut names: Vec<Vec<u8>> = accounts.into_iter().map(|account| account.name).collect();
     names.push(b"root".to_vec());
+    offer(names, word, start)
+}
+
+/// What `-p` takes. The forms such as `UUID=…` are offered only once something has been typed.
+pub fn places(image: &Image, word: &Word) -> Vec<Pair> {
+    let mut names = Vec::new();
+    for place in image.places() {
+        let (identity, mut tagged) = (image.identity_of(place), Vec::new());
+        match place {
+            Place::WholeDisk => continue,
+            Place::Volume(volume) => names.push(volume.name.clone().into_bytes()),
+            Place::Partition(partition) => {
+                names.extend([partition.number.to_string().into_bytes(), partition.label.clone()]);
+                tagged.push(format!("PARTUUID={}", partition.uuid).into_bytes());
+            }
+        }
+        tagged.extend(identity.uuid.map(|uuid| format!("UUID={uuid}").into_bytes()));
+        tagged.extend(identity.label.iter().map(|label| [b"LABEL=", &label[..]].concat()));
+        names.extend(identity.label);
+        names.extend(tagged.into_iter().filter(|_| !word.bytes.is_empty()));
+    }
+    names.retain(|name| !name.is_empty());
+    offer(names, word, 0)
+}
+
+/// Those of these names that could stand in `word` from the byte `start` on.
+fn offer(mut names: Vec<Vec<u8>>, word: &Word, start: usize) -> Vec<Pair> {
+    let (before, typed) = word.bytes.split_at(start);
     names.retain(|name| name.starts_with(typed));
     names.sort();
     names.dedup();

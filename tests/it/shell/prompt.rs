@@ -28,6 +28,29 @@ fn exchange(terminal: &mut PtySession, keys: &str, expected: &str) {
 }
 
 #[test]
+fn tab_completes_partitions() {
+    let here = Sandbox::new();
+    here.ok("", "mkdisk other.img 8M; mkpart rest --name elsewhere; mkfs ext2 -p 1");
+    here.ok(
+        "",
+        "mkdisk a.img 8M; mkpart 2M --name 'the boot'; mkpart rest; mkfs fat -p 1
+        mkfs ext2 -p 2 --label system; echo found it > a",
+    );
+    let terminal = &mut start(&here, "a.img");
+    exchange(terminal, "mount -sp sy\t; cat a\r", "found it\r\n");
+    exchange(terminal, "mount -p th\t; info\r", "fat12");
+    exchange(terminal, "mount --partition LA\t; cat a\r", "found it\r\n");
+    exchange(terminal, "mount other.img -p el\t; ls\r", "lost+found");
+}
+
+#[test]
+fn a_backslash_at_the_prompt_asks_for_more() {
+    let here = Sandbox::new();
+    let terminal = &mut start(&here, "");
+    exchange(terminal, "echo one \\\rtwo\r", "one two\r\n");
+}
+
+#[test]
 fn tab_completes_commands_options_and_paths() {
     let here = Sandbox::new();
     here.write("host file", "from the host");
