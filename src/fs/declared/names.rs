@@ -4,7 +4,9 @@
 //! all the others, and filling a directory would take the square of its size.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
+use rangemap::RangeSet;
 use rustc_hash::FxHashMap;
 
 use super::Declared;
@@ -29,11 +31,20 @@ pub struct Index {
     names: FxHashMap<Box<[u8]>, (u64, InodeNo)>,
     /// Some name is in more than one slot.
     has_repeats: bool,
-    vacant: BTreeSet<u64>,
+    /// A directory may claim any number of these, so they are kept as ranges.
+    vacant: RangeSet<u64>,
     /// The slot that marks the end, if one does.
     end: Option<u64>,
     /// The slots that are in use.
     used: BTreeSet<u64>,
+}
+
+impl Index {
+    fn add_vacant(&mut self, slots: Range<u64>) {
+        if !slots.is_empty() {
+            self.vacant.insert(slots);
+        }
+    }
 }
 
 impl Declared {
@@ -87,7 +98,7 @@ impl Declared {
             let slot = slot?;
             match self.state_of(all, slot.bytes)? {
                 SlotState::End => index.end = Some(slot.index),
-                SlotState::Unused => _ = index.vacant.insert(slot.index),
+                SlotState::Unused => index.vacant.insert(slot.index..slot.index + 1),
                 SlotState::Used => {
                     let (name, file) = (all.name_in(slot.bytes), self.number_in(all, slot));
                     index.has_repeats |= index.names.contains_key(name);
@@ -178,7 +189,7 @@ impl Declared {
         if self.volume.is_traced() {
             self.drop_index(directory);
         }
-        let first = |index: &mut Index| index.vacant.first().copied().or(index.end);
+        let first = |index: &mut Index| index.vacant.first().map(|slots| slots.start).or(index.end);
         let slot = match self.with_index(directory, first)? {
             Some(slot) => slot,
             None => self.grow_directory(directory)?,
@@ -209,7 +220,7 @@ impl Declared {
             count..spacing.count_before(self.volume.untraced(|| self.fetch_inode(number))?.size);
         self.with_index(number, |index| match all.end {
             Some(_) => index.end = Some(count),
-            None => index.vacant.extend(added),
+            None => index.add_vacant(added),
         })?;
         Ok(count)
     }
@@ -234,7 +245,7 @@ impl Declared {
     ) -> Result<()> {
         self.write_slot(at.directory, spot, bytes)?;
         let was_the_end = self.with_index(at.directory, |index| {
-            index.vacant.remove(&slot);
+            index.vacant.remove(slot..slot + 1);
             index.used.insert(slot);
             index.names.insert(at.name.into(), (slot, file));
             index.end.take_if(|end| *end == slot).is_some()
@@ -290,7 +301,7 @@ impl Declared {
         self.write_slot(number, spot, &bytes)?;
         self.with_index(number, |index| {
             index.used.remove(&slot);
-            index.vacant.insert(slot);
+            index.vacant.insert(slot..slot + 1);
         })
     }
 
@@ -315,10 +326,10 @@ impl Declared {
             count = self.geometry.slots.count_before(self.fetch_inode(number)?.size);
         }
         self.with_index(number, |index| {
-            index.vacant.split_off(&last);
+            index.vacant.remove(last..u64::MAX);
             match all.end {
                 Some(_) => index.end = (last < count).then_some(last),
-                None => index.vacant.extend(last..count),
+                None => index.add_vacant(last..count),
             }
         })
     }

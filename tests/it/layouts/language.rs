@@ -100,3 +100,12 @@ fn a_layout_of_version_1_still_opens_its_image() {
     let said = here.ok("--layout tinyfs.toml new.img.gz", "cat docs/a; check");
     assert!(said.starts_with("hello\nconsistent: 0 errors, 0 notes; 3 inodes"), "{said}");
 }
+
+#[test]
+fn a_length_that_is_far_too_large_takes_no_memory() {
+    let here = Sandbox::new();
+    let layout = include_str!("../../layouts/chains.toml");
+    here.write("huge.toml", layout.replace("20 * size", "0x7fffffffffffffff * size"));
+    let ran = here.sh("ulimit -v 500000; $fsdive -c 'mkfs --layout huge.toml a.img 256K; mkdir a' 2>&1 || echo status $?");
+    assert!(ran.contains("corrupt") && ran.ends_with("status 1\n"), "{ran}");
+}
