@@ -2,7 +2,11 @@
 //!
 //! The cache starts small and reuses its buffers, because a walk reads most blocks once and fresh
 //! memory costs more than the reading. It grows only when it finds that it let go too soon.
+//!
+//! Asking the host costs more than copying a block, so blocks that are wanted one after another,
+//! as those of an inode table are, are read ahead: more of them the longer that goes on.
 
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -12,6 +16,8 @@ use crate::base::{BlockNo, KIB, MIB, Result, Run};
 
 const SMALLEST: u64 = 256 * KIB;
 const LARGEST: u64 = 64 * MIB;
+const STREAKS: usize = 4;
+const MOST_AHEAD: u64 = 64 * KIB;
 const REMEMBERED_EVICTIONS: usize = 1 << 15;
 
 /// When it is full, it either doubles or forgets every block at once.
@@ -26,6 +32,11 @@ pub struct Cache {
     evicted: FxHashSet<BlockNo>,
     /// How many of `blocks` had been here before.
     returned: usize,
+    /// The latest few runs of blocks that were missed in order. A walk goes through an inode table
+    /// and through directories by turns.
+    streaks: VecDeque<Run>,
+    /// Where blocks are read ahead to.
+    ahead: Vec<u8>,
 }
 
 impl Cache {
@@ -37,21 +48,63 @@ impl Cache {
             spare: Vec::new(),
             evicted: FxHashSet::default(),
             returned: 0,
+            streaks: VecDeque::new(),
+            ahead: Vec::new(),
         }
     }
 
-    /// The block's bytes, from `read` if they are not here. This is xv6's `bget`.
+    /// The block's bytes, from `read` if they are not here. This is xv6's `bget`. `try_read` is for
+    /// several blocks from this one on, and may fail without harm.
     #[inline]
     pub fn get_or_read(
         &mut self,
         block: BlockNo,
         read: impl FnOnce(&mut [u8]) -> Result<()>,
+        try_read: impl FnOnce(&mut [u8]) -> bool,
     ) -> Result<Block> {
         if let Some(bytes) = self.blocks.get(&block) {
             return Ok(bytes.clone());
         }
 
         self.make_room();
+        let count = self.count_to_read(block);
+        if count > 1 {
+            let mut ahead = std::mem::take(&mut self.ahead);
+            ahead.resize((count * self.block_size) as usize, 0);
+            if try_read(&mut ahead) {
+                self.add_run(block, &ahead)?;
+            } else {
+                // A disk with a bad sector must not be made to try that again and again.
+                self.streaks.clear();
+            }
+            self.ahead = ahead;
+        }
+        self.blocks.get(&block).cloned().map_or_else(|| self.add(block, read), Ok)
+    }
+
+    /// How many blocks to read at a miss: half as many as have come in order before it.
+    fn count_to_read(&mut self, block: BlockNo) -> u64 {
+        let Some(streak) = self.streaks.iter_mut().find(|streak| streak.end() == block) else {
+            self.streaks.truncate(STREAKS - 1);
+            self.streaks.push_front(block.into());
+            return 1;
+        };
+        let count = (streak.count / 2).min(MOST_AHEAD / self.block_size).max(1);
+        streak.count += count;
+        count
+    }
+
+    fn add_run(&mut self, start: BlockNo, bytes: &[u8]) -> Result<()> {
+        for (block, part) in (start.0..).map(BlockNo).zip(bytes.chunks(self.block_size as usize)) {
+            self.add(block, |buffer| {
+                buffer.copy_from_slice(part);
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, block: BlockNo, read: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Block> {
         let bytes = match self.spare.pop() {
             Some(mut bytes) => {
                 read(Rc::make_mut(&mut bytes))?;
@@ -115,11 +168,12 @@ mod tests {
     fn misses(cache: &mut Cache, blocks: std::ops::Range<u8>) -> usize {
         let mut misses = 0;
         for number in blocks {
-            let bytes = cache.get_or_read(BlockNo(number.into()), |buffer| {
+            let read = |buffer: &mut [u8]| {
                 misses += 1;
                 buffer.fill(number);
                 Ok(())
-            });
+            };
+            let bytes = cache.get_or_read(BlockNo(number.into()), read, |_| false);
             assert_eq!(bytes.unwrap()[0], number);
         }
         misses
@@ -131,6 +185,26 @@ mod tests {
         assert_eq!(misses(&mut cache, 0..10), 10);
         cache.remove(Run::from(3..5));
         assert_eq!(misses(&mut cache, 0..10), 2);
+    }
+
+    #[test]
+    fn only_blocks_that_come_in_order_are_read_ahead() {
+        let reads_for = |blocks: &mut dyn Iterator<Item = u64>| {
+            let (mut cache, reads) = (Cache::new(1024), std::cell::Cell::new((0, 0)));
+            for block in blocks {
+                let read = |buffer: &mut [u8]| {
+                    reads.update(|(calls, bytes)| (calls + 1, bytes + buffer.len()));
+                    let parts = (block..).zip(buffer.chunks_mut(1024));
+                    parts.for_each(|(number, part)| part.fill(number as u8));
+                    Ok(())
+                };
+                let bytes = cache.get_or_read(BlockNo(block), read, |all| read(all).is_ok());
+                assert_eq!(bytes.unwrap()[1023], block as u8);
+            }
+            reads.get()
+        };
+        assert!(reads_for(&mut (0..1000).flat_map(|at| [at, 5000 + at])).0 < 80);
+        assert_eq!(reads_for(&mut (0..1000).map(|at| 2 * at)), (1000, 1000 * 1024));
     }
 
     #[test]

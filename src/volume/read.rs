@@ -98,7 +98,11 @@ impl Volume {
     /// A block as the device has it.
     pub(super) fn disk_block(&self, block: BlockNo) -> Result<Block> {
         let offset = self.start_of(block);
-        self.cache.borrow_mut().get_or_read(block, |buffer| self.read_disk(offset, buffer))
+        self.cache.borrow_mut().get_or_read(
+            block,
+            |buffer| self.read_disk(offset, buffer),
+            |several| self.device.read(offset, several).is_ok(),
+        )
     }
 
     /// Reads the device itself, and remembers if the host refused.
