@@ -176,7 +176,7 @@ fn make_file(
 
     // Planning finds the mistakes in the options while the old image is still open.
     let mut disk = Formatted::new(recipe.clone(), args.has(MBR));
-    disk.recipe().plan()?;
+    let mut notices = disk.recipe().plan()?.0.notices;
     cx.session.prepare_to_leave()?;
     cx.session.unmount_to_write(&path, file.overwrite);
 
@@ -190,13 +190,14 @@ fn make_file(
             {
                 recipe.options.size = recipe.options.size.map(fitting::next_size);
                 disk = Formatted::new(recipe.clone(), args.has(MBR));
+                notices = disk.recipe().plan()?.0.notices;
                 tries += 1;
             }
             outcome => break outcome.about(&path)?,
         }
     };
 
-    cx.session.notices.extend(disk.recipe().plan()?.0.notices);
+    cx.session.notices.extend(notices);
     let (format, settings) = (Some(recipe.format), recipe.options.settings);
     open_new(
         cx,

@@ -59,7 +59,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::rc::Rc;
 
-use rangemap::RangeMap;
+use rangemap::{RangeMap, RangeSet};
 
 use super::{
     Capabilities, Dots, EntrySearch, Evidence, ExtendedAttributes, FileSystem, Format, Inline,
@@ -136,7 +136,7 @@ struct Ext {
     full_of_blocks: RefCell<groups::FullGroups>,
     full_of_inodes: RefCell<groups::FullGroups>,
     quota_surveys: RefCell<quota::Surveys>,
-    structures: RefCell<RangeMap<u64, Role>>,
+    structures: RefCell<RangeSet<u64>>,
     system_files: RefCell<Option<RangeMap<u64, Role>>>,
     orphans: OnceCell<BTreeSet<InodeNo>>,
     is_known_changeable: Cell<bool>,

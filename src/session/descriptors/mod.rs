@@ -47,15 +47,15 @@ impl Descriptor {
 /// The table of open files.
 #[derive(Clone, Default)]
 pub struct Descriptors {
-    table: [Option<Descriptor>; TABLE_SIZE],
+    /// It is copied after every command, so it is only as long as it has needed to be.
+    table: Vec<Option<Descriptor>>,
 }
 
 impl Descriptors {
     /// Opens a file, and returns its descriptor's number: the lowest that is free, as on Unix.
     pub fn open(&mut self, files: &Files, path: &ImagePath, mode: OpenMode) -> Result<usize> {
-        let Some(number) = self.table.iter().position(Option::is_none) else {
-            bail!(Fault::TableFull)
-        };
+        let number = self.table.iter().position(Option::is_none).unwrap_or(self.table.len());
+        ensure!(number < TABLE_SIZE, Fault::TableFull);
 
         let file = match mode.purpose {
             Purpose::Read => files.resolve(path, Follow::Yes)?,
@@ -70,6 +70,7 @@ impl Descriptors {
             files.fs.as_change()?.check_may_write(file.number, mode.appends()).about(path)?;
         }
 
+        self.table.resize(self.table.len().max(number + 1), None);
         self.table[number] = Some(Descriptor {
             file: files.anchor(path, &file)?,
             offset: if mode.reads() { 0 } else { file.size },

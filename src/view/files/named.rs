@@ -68,12 +68,19 @@ fn describe(lines: &mut String, out: &Output, file: NamedFile) -> fmt::Result {
         ("Change: ", inode.changed),
         (" Birth: ", inode.born),
     ];
+    // A file's times are often equal, and working one out in the local zone is slow.
+    let mut last = (None, 0..0);
     for (label, moment) in times {
-        if let Some(moment) = moment {
-            lines.push_str(label);
+        let Some(moment) = moment else { continue };
+        lines.push_str(label);
+        let start = lines.len();
+        if last.0 == Some(moment) {
+            lines.extend_from_within(last.1);
+        } else {
             time::push_exact(lines, moment);
-            lines.push('\n');
         }
+        last = (Some(moment), start..lines.len());
+        lines.push('\n');
     }
     Ok(())
 }

@@ -7,7 +7,7 @@
 use std::cell::Ref;
 use std::ops::Range;
 
-use rangemap::RangeMap;
+use rangemap::{RangeMap, RangeSet};
 
 use super::Group;
 use crate::base::numbers::overlap;
@@ -89,7 +89,7 @@ impl Ext {
         if let Role::BlockBitmap(Some(group)) = which.role {
             let blocks = self.geometry.group_blocks(group).range();
             let cluster = self.geometry.cluster_blocks;
-            for (own, _) in self.structures()?.overlapping(&blocks) {
+            for own in self.structures()?.overlapping(&blocks) {
                 let Range { start, end } = overlap(own, &blocks);
                 let bits = (start - blocks.start) / cluster..(end - blocks.start).div_ceil(cluster);
                 bitmap::fill(&mut map, bits, true);
@@ -172,15 +172,16 @@ impl Ext {
 
     /// The file system's own blocks, wherever they are. With `flex_bg` a group may hold any
     /// other's.
-    pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeMap<u64, Role>>> {
+    pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeSet<u64>>> {
         if self.structures.borrow().is_empty() {
-            let mut all = RangeMap::new();
-            for (run, role) in self.own_blocks()? {
-                if run.count > 0 {
-                    all.insert(run.range(), role);
-                }
-            }
-            self.structures.replace(all);
+            let mut all = self.own_blocks()?;
+            all.retain(|(run, _)| run.count > 0);
+            all.sort_by_key(|(run, _)| run.start);
+
+            // Most lie end to end, and the set is slow to join them one at a time.
+            let rows = all.chunk_by(|(one, _), (next, _)| one.end() == next.start);
+            let joined = rows.map(|row| row[0].0.start.0..row[row.len() - 1].0.end().0);
+            self.structures.replace(joined.collect());
         }
         Ok(self.structures.borrow())
     }

@@ -172,9 +172,12 @@ impl Ext {
         run: Run,
     ) -> Result<Option<(BlockNo, Role)>> {
         if self.geometry.has(FLEX_BG) {
-            let (structures, blocks) = (self.structures()?, run.range());
-            let found = structures.overlapping(&blocks).next();
-            return Ok(found.map(|(own, role)| (run.start.max(BlockNo(own.start)), *role)));
+            if !self.structures()?.overlaps(&run.range()) {
+                return Ok(None);
+            }
+            let found = self.own_blocks()?.into_iter().filter(|(own, _)| own.overlaps(run));
+            let first = found.min_by_key(|(own, _)| own.start);
+            return Ok(first.map(|(own, role)| (own.start.max(run.start), role)));
         }
 
         // The usual case, without building the list: the run is after all of the group's own.

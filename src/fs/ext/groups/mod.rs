@@ -22,6 +22,7 @@ use super::records::checksum::Checksums;
 use super::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
 use super::records::features::FLEX_BG;
 use crate::base::{Advice, BlockNo, Result, Role, Run};
+use crate::fs::ext::records::geometry::GroupParts;
 
 errors! {
     pub enum Fault {
@@ -147,7 +148,7 @@ impl Ext {
     }
 
     /// All of a group's own structures.
-    pub(super) fn group_layout(&self, group: &Group) -> Vec<(Run, Role)> {
+    pub(super) fn group_layout(&self, group: &Group) -> GroupParts {
         let mut parts = self.geometry.group_header(group.number);
         parts.extend(group.tables());
         parts

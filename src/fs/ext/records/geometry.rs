@@ -12,6 +12,9 @@ use crate::base::{Advice, BlockNo, InodeNo, Result, Role, Run};
 pub const OLD_INODE_SIZE: u64 = 128;
 pub const OLD_FIRST_INODE: u64 = 11;
 
+/// The structures of one group. A large disk has so many groups that these must need no allocation.
+pub type GroupParts = smallvec::SmallVec<[(Run, Role); 6]>;
+
 errors! {
     pub enum Fault {
         Corrupt NoMagic => "the ext superblock has no magic number";
@@ -271,12 +274,12 @@ impl Geometry {
     }
 
     /// The superblock and descriptor blocks at the start of a group, if it has any.
-    pub fn group_header(&self, group: u32) -> Vec<(Run, Role)> {
+    pub fn group_header(&self, group: u32) -> GroupParts {
         let per_block = self.descriptors_per_block();
         let leading = self.leading_descriptor_blocks();
         let after = self.block_after_superblock(group);
 
-        let mut parts = Vec::new();
+        let mut parts = GroupParts::new();
         if self.has_superblock(group) {
             parts.push((self.superblock_block(group).into(), Role::Superblock));
         }

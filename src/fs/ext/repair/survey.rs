@@ -32,7 +32,7 @@ impl Mender {
         except: Option<InodeNo>,
     ) -> Result<RangeSet<u64>> {
         let mut used = self.blocks_of_files(except)?;
-        used.extend(self.fs.structures()?.iter().map(|(blocks, _)| blocks.clone()));
+        used.extend(self.fs.structures()?.iter().cloned());
         Ok(used)
     }
 

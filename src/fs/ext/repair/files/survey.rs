@@ -98,7 +98,7 @@ impl Surveyor<'_> {
     /// Whether a block can be a part of the map that has not been read yet.
     fn may_enter(&mut self, block: BlockNo) -> Result<bool> {
         Ok(self.valid.contains(block)
-            && !self.fs.structures()?.contains_key(&block.0)
+            && !self.fs.structures()?.contains(&block.0)
             && self.entered.insert(block))
     }
 
