@@ -5,6 +5,7 @@ use std::ops::Range;
 use rangemap::{RangeMap, RangeSet};
 
 use super::faults::BlockFault;
+use super::fingerprint::FileHash;
 use crate::analysis::ownership;
 use crate::base::numbers::overlap;
 use crate::base::{Error, Result, Role, Run};
@@ -81,7 +82,7 @@ pub fn take_census(
     findings: &mut Findings,
 ) -> Result<Vec<Inode>> {
     let mut directories = Vec::new();
-    let Census { inodes, used, shared, unknown } = census;
+    let Census { inodes, used, shared, unknown, fingerprint } = census;
     let space = fs.rules().space;
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
 
@@ -103,7 +104,8 @@ pub fn take_census(
             return Ok(());
         };
 
-        let mut held = claim_map(fs, inode, &mut claims, unknown, findings)?;
+        let mut hash = findings.keeps_all().then(FileHash::default);
+        let mut held = claim_map(fs, inode, &mut claims, unknown, &mut hash, findings)?;
         // The part of the map that the image has lost may hold any block.
         unknown.has_owners |= held.is_broken && fs.volume().blocks_present() < fs.block_count();
         if let Some(block) = fs.shared_block(inode) {
@@ -120,6 +122,9 @@ pub fn take_census(
         if let Inode { kind, links, in_use: true, .. } = *inode {
             let reserved = inode.reserved && !fs.needs_name(inode);
             inodes.push(Seen { number, kind, links, reserved, references: 0, parent: None });
+            if let Some(hash) = hash.filter(|_| !reserved) {
+                fingerprint.push(hash.finish(fs, inode)?);
+            }
             if kind == FileType::Directory && directories.len() < MOST_KEPT {
                 directories.push(inode.clone());
             }
@@ -139,7 +144,7 @@ pub fn take_census(
 pub fn check_alone(fs: &dyn Audit, inode: &Inode, findings: &mut Findings) -> Result<()> {
     let (used, space) = (&mut RangeSet::new(), fs.rules().space);
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
-    let mut held = claim_map(fs, inode, &mut claims, &mut Unknown::default(), findings)?;
+    let mut held = claim_map(fs, inode, &mut claims, &mut Unknown::default(), &mut None, findings)?;
     if fs.shared_block(inode).is_some() {
         held.all_blocks += space.first_cluster.count;
     }
@@ -152,6 +157,7 @@ fn claim_map(
     inode: &Inode,
     claims: &mut Claims,
     unknown: &mut Unknown,
+    hash: &mut Option<FileHash>,
     findings: &mut Findings,
 ) -> Result<Held> {
     let may_overlap = fs.may_overlap(inode);
@@ -159,6 +165,9 @@ fn claim_map(
     let mut own_clusters = RangeSet::new();
 
     let outcome = fs.walk_held(inode, &mut |step| {
+        if let Some(hash) = hash {
+            hash.add(fs, &step);
+        }
         match &step.kind {
             StepKind::Data | StepKind::Packed(_) => {
                 held.data_blocks += step.count;

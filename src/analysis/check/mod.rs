@@ -12,6 +12,7 @@
 mod blocks;
 pub mod causes;
 mod faults;
+pub mod fingerprint;
 mod inodes;
 mod names;
 mod paths;
@@ -74,7 +75,7 @@ pub fn run_best(fs: &dyn FileSystem) -> Result<Report> {
     Ok(Report { is_thorough: false, ..report_on(fs, census, findings) })
 }
 
-/// Like [`run`], with no limit on the findings of one kind.
+/// Like [`run`], with no limit on the findings of one kind, and with a fingerprint.
 pub fn run_in_full(fs: &dyn Audit) -> Result<Report> {
     run_into(fs, Findings::keeping_all())
 }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::faults::{NameFault, Target};
-use super::inodes;
+use super::{fingerprint, inodes};
 use crate::base::{Error, InodeNo, Result};
 use crate::fs::{Audit, Census, Code, Entry, EntryPlace, FileType, Findings, Inode, Seen};
 
@@ -79,6 +79,15 @@ struct Pass<'a> {
 
 /// The hashes that are in the list more than once, in order.
 fn repeated(mut hashes: Vec<u64>) -> Vec<u64> {
+    // Sorting is slow, so first drop the many that have a bucket to themselves.
+    let bits = (16 * hashes.len()).next_power_of_two().ilog2().clamp(1, 24);
+    let bucket = |hash: &u64| (hash >> (64 - bits)) as usize;
+    let mut counts = vec![0_u8; 1 << bits];
+    for hash in &hashes {
+        counts[bucket(hash)] = counts[bucket(hash)].saturating_add(1);
+    }
+    hashes.retain(|hash| counts[bucket(hash)] > 1);
+
     hashes.sort_unstable();
     hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect()
 }
@@ -121,6 +130,8 @@ impl Pass<'_> {
             self.count_reference(number, entry, own.is_some());
             if let Some(own) = own {
                 *own = Some(entry.inode);
+            } else if self.findings.keeps_all() {
+                self.census.fingerprint.push(fingerprint::of_name(number, entry));
             }
             Ok(())
         });

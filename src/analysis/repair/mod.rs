@@ -5,6 +5,9 @@
 //! 2. `rounds`: check, mend and check again. The fixes are in `blocks`, `names` and `lost`.
 //! 3. `harm`: compare the files afterwards with the `inventory` that each reading had before. If a
 //!    sound file was lost, the next reading is tried. What stays lost is named.
+//!
+//! Most damage is only to the bookkeeping, and has one reading. The fingerprints that the checks
+//! take then show that nothing was harmed, and no inventory is needed.
 
 mod blocks;
 mod harm;
@@ -18,11 +21,11 @@ use std::rc::Rc;
 
 use super::check::{self, Report};
 use crate::base::{Advice, Error, Result, text};
-use crate::fs::{Copies, FileSystem, Finding, Fix};
+use crate::fs::{Code, Copies, FileSystem, Finding, Fix};
 pub use harm::{Altered, Fate};
 use inventory::{Inventory, Paths};
 use readings::Reading;
-use rounds::Progress;
+use rounds::{Progress, Stage};
 
 errors! {
     enum Fault {
@@ -66,13 +69,23 @@ struct Attempt {
 pub fn run(reopen: Reopen) -> Result<Outcome> {
     let fs = reopen()?;
     fs.as_repair()?.check_repairable()?;
-    let report = check::run_in_full(fs.as_audit()?)?;
+    let mut report = check::run_in_full(fs.as_audit()?)?;
     let superblock = fs.as_repair()?.dispute(Copies::Superblock)?;
     if report.errors == 0 && (superblock.may_stand || superblock.choices.is_empty()) {
         let attempt = Attempt::make(reopen, report, Progress::default())?;
         return Ok(attempt.conclude(Vec::new()));
     }
 
+    if hides_nothing(&report) && readings::is_undisputed(reopen)? {
+        let before = std::mem::take(&mut report.census.fingerprint);
+        let attempt = Attempt::make(reopen, report, Progress::default())?;
+        if attempt.has_harmed_none_of(&before) {
+            return Ok(attempt.conclude(Vec::new()));
+        }
+        report = check::run_in_full(readings::start_from(reopen, &[])?.as_audit()?)?;
+    }
+
+    let fs = reopen()?;
     let mut paths = Paths::default();
     let shown = Rc::new(Inventory::take(fs.as_repair()?, &report, &mut paths)?);
     let readings = readings::weigh(reopen, &shown, &report, &mut paths)?;
@@ -84,6 +97,17 @@ pub fn run(reopen: Reopen) -> Result<Outcome> {
     let evidence = harm::Evidence { shown: &shown, readings: &readings, chosen, cut };
     let altered = harm::list(fs.volume(), &evidence, &after, &paths)?;
     Ok(attempt.conclude(altered))
+}
+
+/// Whether the check could read every file and name, so that its fingerprint has them all.
+fn hides_nothing(report: &Report) -> bool {
+    let is_mild = |code: &Code| {
+        Stage::of(*code) == Stage::Bookkeeping
+            || matches!(code, Code::LinkCount | Code::Unreachable | Code::DotDot)
+    };
+    report.is_complete
+        && !report.census.unknown.has_owners
+        && report.error_codes().iter().all(is_mild)
 }
 
 /// Mends the disk by the reading that loses the fewest sound files. Returns that reading, the
@@ -161,6 +185,13 @@ impl Attempt {
 
     fn has_succeeded(&self) -> bool {
         self.report.errors == 0 && self.progress.failure.is_none()
+    }
+
+    fn has_harmed_none_of(&self, fingerprint: &[u64]) -> bool {
+        let mut fixes = self.progress.found.iter().filter_map(|mended| mended.fix.as_ref());
+        self.has_succeeded()
+            && fixes.all(|fix| fix.altered.is_none())
+            && check::fingerprint::keeps_all(fingerprint, &self.report.census.fingerprint)
     }
 
     fn conclude(mut self, altered: Vec<Altered>) -> Outcome {

@@ -31,7 +31,7 @@ impl Reading {
     }
 }
 
-fn start_from(reopen: Reopen, choices: &[Rc<Choice>]) -> Result<Rc<dyn FileSystem>> {
+pub fn start_from(reopen: Reopen, choices: &[Rc<Choice>]) -> Result<Rc<dyn FileSystem>> {
     reopen()?.volume().start_over();
     let mut fs = reopen()?;
     for choice in choices {
@@ -39,6 +39,12 @@ fn start_from(reopen: Reopen, choices: &[Rc<Choice>]) -> Result<Rc<dyn FileSyste
         fs = reopen()?;
     }
     Ok(fs)
+}
+
+/// Whether the disk as it stands is the only reading.
+pub fn is_undisputed(reopen: Reopen) -> Result<bool> {
+    let has_one = matches!(&combinations(reopen)?[..], [choices] if choices.is_empty());
+    Ok(has_one && start_from(reopen, &[])?.as_repair()?.guesses()?.is_empty())
 }
 
 /// Every reading, the heaviest first. `shown` and `report` are of the disk as it stands.

@@ -151,4 +151,6 @@ pub struct Census {
     /// How many inodes use each attribute block.
     pub shared: BTreeMap<BlockNo, u64>,
     pub unknown: Unknown,
+    /// See `analysis/check/fingerprint.rs`. Only a check for a repair takes it.
+    pub fingerprint: Vec<u64>,
 }
