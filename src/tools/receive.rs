@@ -26,6 +26,7 @@ pub fn put_stream(
     let is_kept = owner.keeps_old && slot.existing.is_some();
     let file = builder.make(slot, &node, None).about(target)?;
 
+    files.fs.volume().start_streaming_over_zeros();
     let (mut size, mut chunk) = (0, Vec::new());
     loop {
         chunk.clear();

@@ -76,7 +76,7 @@ impl Volume {
         let mut state = self.state.borrow_mut();
         state.current.note_role(run, role);
 
-        if state.current.may_stream(run, bytes.len() as u64, self.block_size) {
+        if self.may_stream(&mut state, run, bytes.len() as u64) {
             state.current.changes.remove(run);
             self.check_first_witnesses(&state.witnesses)?;
             return self.write_unreferenced(start, bytes);

@@ -1,7 +1,7 @@
 //! `put --tar`: unpacking an archive into the image, in one pass.
 //!
-//! Only an archive's end shows that it is whole. So nothing streams to the image: the changes wait
-//! in the command's transaction, which moves them to a temporary file as they grow.
+//! Only an archive's end shows that it is whole. So its data streams to the image only over zeros,
+//! which a failure can put back. The rest waits in the command's transaction.
 //!
 //! `fence` finds where each member goes, `unpacker` makes it, and `late` has what must come last.
 //! `layer` has what a container's layer does besides.
@@ -50,6 +50,7 @@ pub fn unpack(
     let builder = TreeBuilder::new(files, Clash::Replace, observer).with_owner(options.owner)?;
     let mut unpacker = Unpacker::new(builder, target, options)?;
     let mut reader = Reader::new(bytes, &files.environment().cancel).about(name.clone())?;
+    files.fs.volume().start_streaming_over_zeros();
 
     // An error that is not about a path in the image is about the archive.
     let blame = |error| match error {

@@ -142,3 +142,33 @@ fn what_can_be_read_of_a_damaged_file_is_kept() {
     here.ok("ext.img", "get -r --partial / whole");
     assert!(here.read("whole/file") == here.read("tree/file"));
 }
+
+#[test]
+fn an_archive_is_written_once_and_yet_a_failure_leaves_every_byte_alone() {
+    if !have("tar e2fsck") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("mkdir tree");
+    for index in 0..40 {
+        here.write(&format!("tree/{index}"), random_bytes(index, 30_000 * index as usize));
+    }
+    here.write("old", random_bytes(99, 5 << 20));
+    here.sh("tar -cf whole.tar -C tree .; head -c 20M whole.tar > cut.tar");
+    here.ok("", "mkfs ext4 sparse.img 48M; save a.vdi; save a.qcow2; save dense.img; put old /; rm old; save used.img");
+    here.ok("", "mkfs ext4 sparse.img 48M --force");
+    here.sh("cp --sparse=never dense.img copy; mv copy dense.img");
+
+    for image in ["sparse.img", "dense.img", "a.vdi", "a.qcow2", "used.img"] {
+        here.refuses(image, "put --tar cut.tar /", "cut short");
+
+        // With nowhere to spool to, it works only if the data goes straight to the image.
+        let mut command = here.command(&format!("-w {image}"));
+        if image != "used.img" {
+            command.env("TMPDIR", "/nowhere");
+        }
+        let ran = Sandbox::feed(command, b"put --tar whole.tar /; diff --with tree");
+        assert_eq!(ran.status, 0, "{image}: {}", ran.stderr);
+    }
+    here.is_clean("ext4", "used.img");
+}

@@ -3,23 +3,21 @@
 //! Most changed blocks go through the crash journal. A block may skip it when it is *unreferenced*:
 //! newly allocated, and needed by no state that we could still return to, by a crash or by `undo`.
 
+mod streaming;
+
 use std::ops::Range;
 use std::rc::Rc;
 
 use rangemap::RangeSet;
 
+use self::streaming::Streaming;
 use super::history::{Change, OldBytes};
 use super::layer::{Layer, Spill};
 use super::{Mode, Role, State, Volume};
 use crate::base::numbers::overlap;
-use crate::base::{ByteOffset, Error, KIB, MIB, Result, Run};
-use crate::disk::Savepoint;
+use crate::base::{ByteOffset, Error, MIB, Result, Run};
 #[cfg(test)]
 use crate::disk::faults;
-
-/// While streaming, small writes are gathered up to this much, and larger ones go out at once.
-const STREAM_BUFFER: u64 = MIB;
-const STREAM_AT_ONCE: u64 = 512 * KIB;
 
 /// Memory for the changed blocks of one command, and again for those of a batch.
 pub(super) fn layer_memory() -> u64 {
@@ -46,7 +44,7 @@ pub struct Transaction {
     /// It was a raw edit or a crash, which may leave anything behind.
     pub is_raw: bool,
     /// Set once unreferenced blocks may be written before the command ends.
-    streaming: Option<Savepoint>,
+    streaming: Option<Streaming>,
 }
 
 impl Transaction {
@@ -71,14 +69,6 @@ impl Transaction {
             }
             _ => self.roles.push((run, role)),
         }
-    }
-
-    /// Whether a write of `length` bytes to `run` should go straight to the image.
-    pub fn may_stream(&self, run: Run, length: u64, block_size: u64) -> bool {
-        self.streaming.is_some()
-            && length >= STREAM_AT_ONCE
-            && length.is_multiple_of(block_size)
-            && self.unreferenced.gaps(&run.range()).next().is_none()
     }
 
     /// Lays all that the command did over `layer`.
@@ -156,15 +146,6 @@ impl Volume {
         current.roles.iter().filter(|_| !current.is_raw).map(|(_, role)| *role).collect()
     }
 
-    /// Lets new data go to the image before the command ends. For a command that has ruled out
-    /// every failure it can foresee: until now, a failure leaves each byte of the image alone.
-    pub fn start_streaming(&self) {
-        if self.mode == Mode::Write {
-            let streaming = &mut self.state.borrow_mut().current.streaming;
-            streaming.get_or_insert_with(|| self.device.savepoint());
-        }
-    }
-
     /// Does `work` as the one command of a volume whose device is a new file or a draft, and
     /// hands that all its writes. Nothing refers to any of them yet.
     pub fn write_through(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
@@ -173,45 +154,6 @@ impl Volume {
         work()?;
         self.finish("")?;
         self.commit()
-    }
-
-    /// Keeps the running command within its memory, by moving blocks to the image or to a spool.
-    pub(super) fn spill_if_large(&self, state: &mut State) -> Result<()> {
-        let State { current, spooler, witnesses, .. } = state;
-        let is_streaming = current.streaming.is_some();
-        let run_memory = current.changes.arena_memory();
-        let singles_too = current.changes.memory() - run_memory > layer_memory();
-        let most_run_memory = if is_streaming { STREAM_BUFFER } else { layer_memory() };
-        if !singles_too && run_memory <= most_run_memory {
-            return Ok(());
-        }
-
-        let which = if singles_too { Spill::All } else { Spill::Arena };
-        if is_streaming {
-            self.check_first_witnesses(witnesses)?;
-            for range in self.ready_to_stream(&current.changes, which) {
-                for part in parts_within(&current.unreferenced, &range) {
-                    let write = |start, bytes: &[u8]| self.write_unreferenced(start, bytes);
-                    current.changes.each_piece(part.clone(), write)?;
-                    current.changes.remove(part.into());
-                }
-            }
-        }
-        current.changes.spill(which, spooler)
-    }
-
-    /// The blocks in memory, and with them the pointer blocks that their data has left behind.
-    /// Those lie in the gaps of the data, and one long write is quicker than many short ones.
-    fn ready_to_stream(&self, changes: &Layer, which: Spill) -> RangeSet<u64> {
-        /// The last of the data may come after this many pointer blocks that are not yet full.
-        const STILL_GROWING: u64 = 3;
-
-        let mut blocks = changes.in_memory(which);
-        let newest = blocks.last().map_or(0, |range| range.start);
-        let oldest = newest.saturating_sub(2 * STREAM_BUFFER / self.block_size);
-        let behind = Run::from(oldest..newest.saturating_sub(STILL_GROWING));
-        blocks.extend(changes.singles_within(behind).map(|block| Run::from(block).range()));
-        blocks
     }
 
     /// Whether the running command has changed anything.
@@ -245,8 +187,8 @@ impl Volume {
         self.failed_read.take();
         let mut state = self.state.borrow_mut();
         let dropped = std::mem::replace(&mut state.current, Transaction::new(self.block_size));
-        if let Some(savepoint) = dropped.streaming {
-            self.give_space_back(&state.witnesses, savepoint);
+        if let Some(streaming) = dropped.streaming {
+            self.take_back(streaming, &state.witnesses);
         }
     }
 
