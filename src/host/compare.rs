@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use super::platform::{self, Special};
 use crate::base::clock::Time;
-use crate::base::{About, Result, host_path};
-use crate::fs::{ExtendedAttributes, FileType};
+use crate::base::{About, InodeNo, Result, host_path};
+use crate::fs::{ExtendedAttributes, FileSystem, FileType};
 use crate::tools::compare::bytes::{Bytes, PAST_THE_END, Stretch};
 use crate::tools::compare::{HostPlace, Node, Place};
 
@@ -62,6 +62,15 @@ impl HostPlace for OnHost {
 
     fn namesake(&self, name: &[u8]) -> Result<Node> {
         self.child(&platform::name_on_host(name))
+    }
+
+    fn surely_alike(
+        &self,
+        fs: &dyn FileSystem,
+        names: &[(&OsStr, InodeNo)],
+        threads: usize,
+    ) -> Vec<usize> {
+        super::alike::surely_alike(&self.0, fs, names, threads)
     }
 
     fn bytes(&self) -> Result<Box<dyn Bytes>> {

@@ -1,6 +1,7 @@
 //! The host: the computer that fsdive runs on. Nothing below this layer opens a file or starts a
 //! thread. It asks through a trait, and this layer answers.
 
+mod alike;
 mod compare;
 mod computer;
 pub mod edit;
@@ -8,6 +9,7 @@ mod environment;
 mod folders;
 mod get;
 mod image_file;
+mod pieces;
 pub mod platform;
 mod put;
 mod transfers;

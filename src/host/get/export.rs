@@ -18,6 +18,7 @@ use crate::disk;
 use crate::fs::salvage::{Gaps, salvage};
 use crate::fs::{FileType, Inode, content};
 use crate::host::Computer;
+use crate::host::pieces::as_pieces;
 use crate::host::platform::{self, Special};
 use crate::session::walk::{Event, Node, Walk};
 use crate::session::{Files, ImagePath};
@@ -258,7 +259,7 @@ impl<'a> Export<'a> {
         let attributes = self.attributes.all(inode, path, self.observer)?;
         if !is_partial
             && attributes.extended_size() <= MOST_QUEUED_ATTRIBUTES
-            && let Some(pieces) = contents::as_pieces(fs, inode)?
+            && let Some(pieces) = as_pieces(fs, inode)?
         {
             self.writers.add(Job { target, size: inode.size, pieces, attributes });
             return Ok(());

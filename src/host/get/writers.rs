@@ -8,10 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
 use super::attributes::HostAttributes;
-use super::contents::{self, Piece};
+use super::contents;
 use super::creating::{Creator, Target};
 use super::faults::Fault;
 use crate::base::{Cancel, Error, MIB};
+use crate::host::pieces::Piece;
 use crate::host::platform;
 
 const JOBS_IN_BATCH: usize = 256;

@@ -42,6 +42,17 @@ pub trait HostPlace {
     /// Like `child`, but `name` is spelt as in an image.
     fn namesake(&self, name: &[u8]) -> Result<Node>;
 
+    /// Of these names in this directory, each with an inode of `fs`: the indexes of some that are
+    /// regular files with the same bytes on both sides. It is only a short cut, and may miss any.
+    fn surely_alike(
+        &self,
+        _: &dyn FileSystem,
+        _: &[(&OsStr, InodeNo)],
+        _threads: usize,
+    ) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The contents of a regular file.
     fn bytes(&self) -> Result<Box<dyn Bytes>>;
 

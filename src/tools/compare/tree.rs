@@ -4,13 +4,12 @@
 //! is reported, the walk goes on, and nothing is claimed about the names that it may hide.
 
 use std::cmp::Ordering;
-use std::iter::Peekable;
-use std::vec;
+use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 
 use super::fields::{Aspects, FieldChange};
-use super::node::{Entry, Node};
+use super::node::{Entry, Node, Place};
 use super::other::Tops;
 use super::text::TextDiff;
 use crate::base::{About, Attempt, Cancel, InodeNo, Result, Sink};
@@ -54,7 +53,7 @@ pub struct TreeDiff {
 struct Directory {
     /// `None` if this side has no directory here.
     node: Option<Node>,
-    entries: Peekable<vec::IntoIter<Entry>>,
+    entries: VecDeque<Entry>,
     /// Whether the listing met no damage, so that a name it lacks is surely absent.
     is_whole: bool,
 }
@@ -71,6 +70,8 @@ struct Position {
     stack: Vec<Frame>,
     old_entered: FxHashSet<InodeNo>,
     new_entered: FxHashSet<InodeNo>,
+    /// How many the host has, once it has been asked.
+    threads: Option<usize>,
 }
 
 impl TreeDiff {
@@ -131,7 +132,11 @@ impl TreeDiff {
             let depth = position.stack.len();
             let old = Directory::enter(old, &mut position.old_entered, depth, sink)?;
             let new = Directory::enter(new, &mut position.new_entered, depth, sink)?;
-            position.stack.push(Frame { path, old, new });
+            let mut frame = Frame { path, old, new };
+            if !self.aspects.meta && !self.aspects.times {
+                frame.drop_alike(&self.excluded, &mut position.threads);
+            }
+            position.stack.push(frame);
         }
         Ok(())
     }
@@ -162,14 +167,54 @@ fn is_spare(path: &[u8], node: &Node) -> bool {
 }
 
 impl Frame {
+    /// Lets the host rule out the files that it finds the same, which it does on several threads.
+    fn drop_alike(&mut self, excluded: &[Pattern], threads: &mut Option<usize>) {
+        let (
+            Some(Node { place: Place::Host(folder), .. }),
+            Some(Node { place: Place::Image(fs, _), .. }),
+        ) = (&self.old.node, &self.new.node)
+        else {
+            return;
+        };
+
+        // Each name on the host is paired with the first of that name in the image.
+        let (mut names, mut places) = (Vec::new(), Vec::new());
+        for (in_old, old) in self.old.entries.iter().enumerate() {
+            let in_new = self.new.entries.partition_point(|new| new.name() < old.name());
+            if let (Entry::Host(name, on_host), Some(Entry::Image(_, child))) =
+                (old, self.new.entries.get(in_new))
+                && **name == *child.name
+                && places.last().is_none_or(|(_, taken)| *taken != in_new)
+                && !excluded.iter().any(|pattern| pattern.matches(name))
+            {
+                names.push((on_host.as_os_str(), child.inode));
+                places.push((in_old, in_new));
+            }
+        }
+
+        let threads = *threads.get_or_insert_with(|| fs.volume().environment().host.threads());
+        let (mut old_kept, mut new_kept) =
+            (vec![true; self.old.entries.len()], vec![true; self.new.entries.len()]);
+        for index in folder.surely_alike(&**fs, &names, threads) {
+            let (in_old, in_new) = places[index];
+            (old_kept[in_old], new_kept[in_new]) = (false, false);
+        }
+        for (entries, kept) in
+            [(&mut self.old.entries, old_kept), (&mut self.new.entries, new_kept)]
+        {
+            let mut kept = kept.into_iter();
+            entries.retain(|_| kept.next().unwrap_or(true));
+        }
+    }
+
     /// The entries for the next name, from whichever sides have it.
     fn next_pair(&mut self) -> (Option<Entry>, Option<Entry>) {
         let (old, new) = (&mut self.old.entries, &mut self.new.entries);
-        let order = match (old.peek(), new.peek()) {
+        let order = match (old.front(), new.front()) {
             (Some(old), Some(new)) => old.name().cmp(new.name()),
             _ => Ordering::Equal,
         };
-        (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()))
+        (old.pop_front_if(|_| order.is_le()), new.pop_front_if(|_| order.is_ge()))
     }
 }
 
@@ -204,7 +249,7 @@ impl Directory {
                 sink.attempt::<()>(Err(damage))?;
             }
         }
-        Ok(Directory { node, entries: entries.into_iter().peekable(), is_whole })
+        Ok(Directory { node, entries: entries.into(), is_whole })
     }
 
     fn find(&self, entry: Option<Entry>, sink: &mut dyn Sink<PathChange>) -> Result<Found> {

@@ -207,3 +207,21 @@ fn fields_show_what_changes_shows() {
     }
     here.fails(1, "--sample v6", "diff --with model --fields", "one geometry");
 }
+
+#[test]
+fn one_byte_is_found_among_many_files_that_are_the_same() {
+    let here = Sandbox::new();
+    here.sh("mkdir tree; cd tree; for i in $(seq 60); do seq $i > $i; done; ln -s 1 link
+        for f in data hole tail; do printf a | dd of=$f bs=1 seek=9000 2>&1; truncate -s 20000 $f; done");
+    here.ok("", "mkfs ext4 a.img 4M --from tree; diff --with tree");
+
+    for (name, offset) in
+        [("tree/data", 9000), ("tree/hole", 5), ("tree/tail", 19_999), ("tree/33", 0)]
+    {
+        here.patch(name, offset, b"b");
+    }
+    here.sh("cd tree; rm 2 link; cp 1 link; seq 2 > ../two; ln -s ../two 2");
+    let found = here.run("--json a.img", "diff --with tree").objects();
+    let paths: Vec<_> = found.iter().filter_map(|row| row["path"].as_str()).collect();
+    assert_eq!(paths, ["/2", "/33", "/data", "/hole", "/link", "/tail"]);
+}
