@@ -9,19 +9,24 @@ use super::{Printer, Report, harmless, wrap};
 use crate::base::Result;
 use crate::fs::{Grid, Value};
 
-/// The width of the left column of plain `help`.
+/// The width of the left column, where `help` lists commands.
 const TITLE_WIDTH: usize = 17;
 /// The width of the manual's paragraphs.
 const MANUAL_WIDTH: usize = 100;
 
-/// What plain `help` ends with: a form to type, and what it means.
-const HINTS: [(&str, &str); 6] = [
-    ("help GROUP", "a line on each command of a group, as in `help rescue`"),
-    ("help COMMAND", "options and an example; Tab completes"),
-    ("<12>", "inode 12, wherever a path is taken"),
-    ("COMMAND > PATH", "output to a file in the image; >> appends"),
-    ("COMMAND | sort", "output to the host's shell; ! runs a host command"),
+/// What plain `help` starts with: the commands that a newcomer needs first, and what they are for.
+const FIRST_STEPS: [(&str, &str); 4] = [
+    ("ls cd cat stat", "look around, as in any shell"),
+    ("inode blocks hex explain", "see where a file's bytes are, and why"),
+    ("get put undo check", "copy out and in, take a change back, find damage"),
     ("lesson tour", "a guided first look"),
+];
+
+/// What plain `help` ends with: a form to type, and what it means.
+const HINTS: [(&str, &str); 3] = [
+    ("help NAME", "more on a command or a group, as `help rescue`; Tab completes"),
+    ("<12>", "inode 12, wherever a path is taken"),
+    ("ls > PATH", "output to a file in the image; `ls | sort` and `!date` use the host"),
 ];
 
 /// All that there is to say about one command.
@@ -138,19 +143,22 @@ pub struct Overview {
 
 impl Report for Overview {
     fn text(self, printer: &mut Printer) -> Result<()> {
+        let longest = self.families.iter().map(|family| family.title.len()).max();
+        let width = longest.unwrap_or(0) + 1;
+
+        let longest = FIRST_STEPS.iter().map(|(commands, _)| commands.len()).max();
+        print_forms(&FIRST_STEPS, longest.unwrap_or(0) + 3, printer)?;
+
         let out = &mut printer.out;
+        out.line("")?;
         for family in &self.families {
             let names: Vec<&str> = family.commands.iter().map(|command| command.name).collect();
-            let title = out.paint(Paint::Strong, format!("{:<TITLE_WIDTH$}", family.title));
-            out.paragraph(title, TITLE_WIDTH, &names.join(" "))?;
+            let title = out.paint(Paint::Strong, format!("{:<width$}", family.title));
+            out.paragraph(title, width, &names.join(" "))?;
         }
-
         out.line("")?;
-        for (form, meaning) in HINTS {
-            let form = out.paint(Paint::Teal, format!("{form:<TITLE_WIDTH$}"));
-            writeln!(out, "{form}{meaning}")?;
-        }
-        Ok(())
+
+        print_forms(&HINTS, width, printer)
     }
 
     fn json(self, printer: &mut Printer) -> Result<()> {
@@ -159,6 +167,15 @@ impl Report for Overview {
         }
         Ok(())
     }
+}
+
+/// Prints things to type in a column of this width, each with its meaning.
+fn print_forms(forms: &[(&str, &str)], width: usize, printer: &mut Printer) -> Result<()> {
+    for (form, meaning) in forms {
+        let form = printer.out.paint(Paint::Teal, format!("{form:<width$}"));
+        printer.out.paragraph(form, width, meaning)?;
+    }
+    Ok(())
 }
 
 /// The text of HELP.md.

@@ -52,6 +52,7 @@ const EVERY_CHANGE: &str = "undelete /pad16
     chown -R 7:8 /1 /2
     setxattr /2 user.new value; setxattr /1 user.old shorter
     rmxattr /1/1 user.old
+    setcap cap_net_raw+ep /1/1
     mkdir /1/2/made /3/made
     rmdir /3/made
     mknod /1/2/device c 1 3; rm /1/2/device
@@ -249,7 +250,8 @@ fn fat_that_linux_or_mtools_has_aged() {
         aged.push(format!("mtools{index}"));
         here.sh(&format!("rm -f disk; {maker}; ({AGE_WITH_MTOOLS}); mv disk mtools{index}"));
     }
-    let unsupported = ["chmod", "chown", "setxattr", "rmxattr", "mknod", "ln", "undelete"];
+    let unsupported =
+        ["chmod", "chown", "setxattr", "rmxattr", "setcap", "mknod", "ln", "undelete"];
     survive_our_changes(&here, &aged, &model::FAT16, "vfat", &unsupported);
 }
 
@@ -267,6 +269,6 @@ fn minix_that_linux_has_aged() {
         &aged,
         &model::MINIX3,
         "minix",
-        &["setxattr", "rmxattr", "undelete"],
+        &["setxattr", "rmxattr", "setcap", "undelete"],
     );
 }
