@@ -230,9 +230,11 @@ mod tests {
         {
             assert_eq!(guess(slip), Some(meant));
         }
-        for other in ["dd", "cc", "ss", "wget", "pgrep", "bind", "flock", "free", "patch", "tput"] {
+        for other in ["dd", "cc", "ss", "wget", "pgrep", "bind", "flock", "patch", "tput"] {
             assert_eq!(guess(other), None, "{other}");
         }
+        let near_to_ours = no_such_command(b"free", ["ifree"].into_iter());
+        assert!(near_to_ours.to_string().contains("`! free` runs the host's"));
     }
 
     #[test]

@@ -83,10 +83,10 @@ impl Expression {
     pub fn next_match(&self, line: &[u8], mut start: usize) -> Result<Option<Range<usize>>> {
         let build = || {
             let config = meta::Config::new().match_kind(MatchKind::All).utf8_empty(false);
-            meta::Builder::new().configure(config).syntax(self.settings).build(self.regex.as_str())
+            let pattern = self.regex.as_str();
+            meta::Builder::new().configure(config).syntax(self.settings).build(pattern).ok()
         };
-        let longest =
-            self.longest.get_or_init(|| build().ok()).as_ref().ok_or(Fault::TooComplex)?;
+        let longest = self.longest.get_or_init(build).as_ref().ok_or(Fault::TooComplex)?;
 
         while start < line.len()
             && let Some(found) = self.regex.find_at(line, start)
