@@ -38,6 +38,8 @@ const FILES: &[&str] = &[
     "info; df; super; groups; fat; log; log --fields; ls --classic",
     "ls -laR /; du /",
     "find / --json; stat 5/* <12>; xattr 1 2; trace stat many/7",
+    "find / -depth ( -type l -o -size +1k ) -printf '%p %l %T@ %u'; getcap -r /; grep -o -C1 '1.' 1",
+    "SOUND; setcap cap_kill+ep 1; find many 5 -name '*1*' -prune -o -type f -print; find 5 -delete; SOUND",
     "check",
     "map 2; owner 9 40; block 9 --fields",
     "open 2 r; read 0 30000; lseek 0 -9 end; read 0 9; close 0; hex 2 0 2000; blocks 2",
@@ -93,7 +95,9 @@ const SEARCH: &[&str] = &[
     "grep -n PATTERN 1 gone",
     "grep -iwc PATTERN 1 2",
     "grep -Fv PATTERN 1",
+    "grep -o PATTERN 1; grep -rn -C2 --include PATTERN 1 /",
     "find / -iname PATTERN; stat -c PATTERN 1",
+    "find / -printf PATTERN; setcap PATTERN 1; getcap 1; test -f PATTERN -o PATTERN = 1",
 ];
 
 const fn image(

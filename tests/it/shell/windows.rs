@@ -244,3 +244,53 @@ fn every_lesson_plays() {
         assert_eq!(lines(windows.ok("", &script).text()), lines(windows.0.ok("", &script)));
     }
 }
+
+#[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
+fn a_script_takes_parameters_and_is_all_or_nothing() {
+    let Some(windows) = Windows::new() else { return };
+    let sandbox = &windows.0;
+    sandbox.sh("mkdir in; echo 1 > in/a.txt");
+
+    let script =
+        "test -e /etc/a || put -D -m 600 \\\r\n  $from /etc/a\r\ncat /etc/a | findstr 1\r\n";
+    let ran = windows.ok(r"-w --atomic -D from=in\a.txt disk.img", script);
+    assert_eq!(ran.text().trim(), "1");
+    assert_eq!(sandbox.ok("disk.img", "stat -c %a /etc/a"), "600\n");
+
+    let before = sandbox.read("disk.img");
+    let failing = "find /etc -delete; mkfs fat new.img 1M; cat /missing";
+    windows.fails(1, "-w --atomic disk.img", failing, "no such file");
+    assert!(sandbox.read("disk.img") == before && !sandbox.path("new.img").exists());
+
+    let answers = windows.run("--status disk.img", "cat /etc/a\ncat /missing\n").text();
+    assert_eq!(answers, sandbox.run("--status disk.img", "cat /etc/a\ncat /missing\n").text());
+}
+
+#[test]
+#[ignore = "needs Wine and FSDIVE_WINDOWS"]
+fn disks_are_built_and_resized_and_other_formats_read() {
+    let Some(windows) = Windows::new().filter(|_| tools::have("qemu-img sgdisk")) else { return };
+    let sandbox = &windows.0;
+    sandbox.sh("mkdir -p tree/sub; seq 50000 > tree/sub/numbers; tar cf tree.tar -C tree .");
+
+    let build = r"mkdisk .\vm.qcow2 96M; mkpart 40M --type esp; mkpart rest; mkfs fat32 -p 1
+        put --tar tree.tar /; mkfs ext4 -p 2 --from tree\ ; resize +32M; resize min
+        diff --with tree; check --all; save --trim vm.img";
+    windows.ok("", build);
+    sandbox.sh("qemu-img check vm.qcow2; sgdisk -v vm.img | grep 'No problems'");
+    for partition in ["-p 1 vm.img", "-p 2 vm.qcow2"] {
+        assert_eq!(sandbox.ok(partition, "cat sub/numbers"), sandbox.sh("seq 50000"));
+    }
+
+    for sample in ["squashfs", "iso9660", "exfat", "xfs", "ntfs", "pintos"] {
+        let (arguments, script) = (format!("--sample {sample}"), "check; find /; sha256sum /*.txt");
+        assert_eq!(windows.ok(&arguments, script).text(), sandbox.ok(&arguments, script));
+    }
+
+    sandbox.sh("seq 2 > roster; echo a long phrase of your own > secret");
+    let class = r"homework roster .\class --secret secret --answers
+        homework --mark roster class --secret secret --report csv";
+    let marks = windows.ok("", class).text();
+    assert_eq!(marks.matches(",21,21").count(), 2, "{marks}");
+}
