@@ -2,17 +2,25 @@
 //!
 //! `cargo bench` prints the comparison. `cargo bench -- --scale` runs fsdive alone, at the usual
 //! sizes and at ten times them. `--against=PROGRAM` puts another build of fsdive in the peers'
-//! place. Any other word selects the rows whose names contain it.
+//! place, and `--program=PROGRAM` puts one in ours. Any other word selects the rows whose names contain it.
 
 mod inputs;
 mod rows;
 mod timing;
 
+use std::sync::LazyLock;
+
 use rows::Row;
 use timing::Bench;
 
-const FSDIVE: &str = env!("CARGO_BIN_EXE_fsdive");
+/// The build of fsdive that is timed.
+static FSDIVE: LazyLock<String> =
+    LazyLock::new(|| option("--program=").unwrap_or(env!("CARGO_BIN_EXE_fsdive").into()));
 const LARGER: usize = 10;
+
+fn option(prefix: &str) -> Option<String> {
+    std::env::args().find_map(|word| Some(word.strip_prefix(prefix)?.to_owned()))
+}
 
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).collect();
@@ -21,13 +29,13 @@ fn main() {
     }
 
     let filters: Vec<&String> = words.iter().filter(|word| !word.starts_with("--")).collect();
-    let other_build = words.iter().find_map(|word| word.strip_prefix("--against="));
+    let other_build = option("--against=");
     let chosen = |scale| {
         let mut rows = rows::all(scale);
         rows.retain(|row| {
             filters.is_empty() || filters.iter().any(|word| row.name.contains(*word))
         });
-        if let Some(program) = other_build {
+        if let Some(program) = &other_build {
             for row in &mut rows {
                 row.peers = vec![row.ours.by_other_build(program)];
             }
@@ -54,12 +62,13 @@ fn print_comparison(rows: Vec<Row>) {
         let results = timing::take_turns(&contenders, row.rounds);
 
         let ours = &results[0];
+        let start = format!("| {} | {:.1} ms | {:.0} MiB", row.name, ours.millis, ours.mebibytes);
+        if row.peers.is_empty() {
+            println!("{start} | | | |");
+        }
         for (peer, theirs) in row.peers.iter().zip(&results[1..]) {
             let ratio = theirs.millis / ours.millis;
-            println!(
-                "| {} | {:.1} ms | {:.0} MiB | {} | {:.1} ms | {ratio:.2}× |",
-                row.name, ours.millis, ours.mebibytes, peer.name, theirs.millis
-            );
+            println!("{start} | {} | {:.1} ms | {ratio:.2}× |", peer.name, theirs.millis);
         }
     }
 }

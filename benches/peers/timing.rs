@@ -56,7 +56,7 @@ impl Bench {
     fn command(&self, program: &str) -> Command {
         let path = std::env::var("PATH").unwrap_or_default() + ":/sbin:/usr/sbin";
         let mut command = Command::new(program);
-        command.current_dir(&self.folder).env("PATH", path).env("fsdive", FSDIVE);
+        command.current_dir(&self.folder).env("PATH", path).env("fsdive", &*FSDIVE);
         command.stdin(Stdio::null());
         command
     }
