@@ -79,6 +79,27 @@ fn the_transcripts_are_real() {
 }
 
 #[test]
+fn the_examples_of_scripting_work() {
+    if !have("make python3 e2fsck") {
+        return;
+    }
+    let here = Sandbox::new();
+    let page = include_str!("../../../docs/scripts.md");
+    for (tag, name) in [("make", "Makefile"), ("fsdive", "build.fsd"), ("python", "drive.py")] {
+        here.write(name, fenced(page, tag).collect::<String>());
+    }
+    let run = |line: &str| here.sh(&format!("PATH=$(dirname $fsdive):$PATH; {line}"));
+
+    // The script cannot copy a directory, so it fails after its `mkfs`.
+    run("mkdir app; ! make; [ ! -e disk.img ]; rmdir app");
+
+    run("echo code > app; make NAME='a; b'");
+    assert_eq!(run("python3 drive.py"), "['/usr/bin/app']\n");
+    assert_eq!(here.ok("disk.img", "cat /etc/hostname; ls -d /var"), "a; b\n/var\n");
+    here.is_clean("ext4", "disk.img");
+}
+
+#[test]
 fn the_diagram_in_the_manual_is_real() {
     let drawn = Sandbox::new().ok("", "blocks /big/double.txt --svg -");
     assert!(drawn == include_str!("../../../docs/blocks.svg"), "draw docs/blocks.svg again");
@@ -126,10 +147,18 @@ fn help_fits_a_screen_and_each_of_its_groups_can_be_asked_about() {
     assert!(overview.lines().count() < 24, "{overview}");
 
     let titles = overview.lines().filter(|line| line.starts_with(char::is_uppercase));
-    let titles = titles.filter_map(|line| line.split(' ').next()).filter(|word| *word != "COMMAND");
+    let titles = titles.filter_map(|line| line.split(' ').next());
     let script: String = titles.map(|title| format!("help {}\n", title.to_lowercase())).collect();
     assert_eq!(here.objects("", &script), here.objects("", "help"));
     assert!(here.ok("", "help rescue").contains("undelete         bring back"));
+
+    // It starts with a dozen commands.
+    let first = overview.lines().take(3).filter_map(|line| line.split("  ").next());
+    let names: Vec<&str> = first.flat_map(str::split_whitespace).collect();
+    assert_eq!(names.len(), 12);
+    for name in names {
+        assert_eq!(here.objects("", &format!("help {name}"))[0]["name"], name);
+    }
 }
 
 #[test]
