@@ -3,7 +3,9 @@
 use super::FAMILIES;
 use super::command::{Command, Flag};
 use crate::base::text;
-use crate::view::shell::{CommandHelp, FamilyHelp, Manual, OptionHelp};
+use crate::view::shell::{CommandHelp, FamilyHelp, Grammar, Manual, OptionHelp};
+
+const INTRODUCTION: &str = include_str!("manual-introduction.md");
 
 /// Describes one command.
 pub fn describe(command: &Command) -> CommandHelp {
@@ -52,7 +54,21 @@ pub fn family_named(name: &[u8]) -> Option<FamilyHelp> {
     families().into_iter().find(|family| family.title.as_bytes().eq_ignore_ascii_case(name))
 }
 
+/// The rows of the manual's table under "Lines", without their Markdown.
+pub fn grammar() -> Grammar {
+    let section = INTRODUCTION.lines().skip_while(|line| *line != "## Lines").skip(1);
+    let mut forms = Vec::new();
+    for line in section.take_while(|line| !line.starts_with("## ")) {
+        let row = line.strip_prefix("| `").and_then(|row| row.strip_suffix(" |"));
+        if let Some((form, meaning)) = row.and_then(|row| row.split_once(" | ")) {
+            let plain = |text: &str| text.replace("\\|", "|").replace("**", "");
+            forms.push((plain(form).replace('`', ""), plain(meaning)));
+        }
+    }
+    Grammar(forms)
+}
+
 /// The contents of HELP.md.
 pub fn manual() -> Manual {
-    Manual { introduction: include_str!("manual-introduction.md"), families: families() }
+    Manual { introduction: INTRODUCTION, families: families() }
 }

@@ -7,6 +7,7 @@ use std::slice;
 use super::args::Args;
 use super::command::{Command, Syntax};
 use super::flag::Flag;
+use super::suggest::nearest;
 use super::word::Word;
 use crate::base::{Result, text};
 
@@ -141,7 +142,11 @@ impl<'a> Parser<'a, '_> {
         let takes_text = matches!(self.command.syntax, Syntax::Text | Syntax::OptionsFirst);
         if !takes_text && word.bytes != b"-1" {
             let option = text::escape(option);
-            bail!(Invalid, "no such option {option}; see `help {}`", self.command.name);
+            let known = self.command.flags.iter().map(|flag| flag.long);
+            let guess = nearest(option.trim_start_matches('-'), known)
+                .map(|long| format!("try {}{long}, or ", self.command.dashes()));
+            let (guess, name) = (guess.unwrap_or_default(), self.command.name);
+            bail!(Invalid, "no such option {option}; {guess}see `help {name}`");
         }
         self.args.operands.push(word);
         Ok(())
@@ -201,6 +206,7 @@ mod tests {
     fn mistakes_are_named() {
         for (line, complaint) in [
             ("-az x", "no such option -z; see `help try`"),
+            ("--cuont 1 x", "no such option --cuont; try --count, or see `help try`"),
             ("--all=1 x", "--all takes no value"),
             ("x -n", "the option count needs N"),
             ("-a", "too few arguments; usage: try [OPTIONS] X…"),

@@ -75,6 +75,7 @@ impl Context {
     /// Opens a host file for reading. It may be a fifo, so waiting for it can be cancelled.
     pub fn open_on_host(&self, path: &Path) -> Result<Box<dyn Stream>> {
         let environment = &self.session.environment;
+        self.session.staging.check_is_on_host(&*environment.host, path).about(path)?;
         environment.host.open_stream(path, &environment.cancel).about(path)
     }
 }

@@ -144,7 +144,11 @@ fn rules(args: &Args, ignores_case: bool) -> Vec<(Rule, Pattern)> {
     let mut rules = Vec::new();
     for (name, value) in args.options_with_values() {
         if let Some((_, rule)) = meanings.iter().find(|(flag, _)| flag.long == name) {
-            rules.push((*rule, Pattern::from_text(&value.bytes, ignores_case)));
+            let mut glob = &value.bytes[..];
+            if let (Rule::ExcludeDirectory, [name @ .., b'/']) = (rule, glob) {
+                glob = name;
+            }
+            rules.push((*rule, Pattern::from_text(glob, ignores_case)));
         }
     }
     rules

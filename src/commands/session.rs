@@ -1,20 +1,22 @@
 //! Commands about the shell itself.
 
 use super::command::{Flag, Needs, Operand, Paging};
+use super::testing::TRUE;
 use super::{Args, Command, Context, Request, find, help};
 use crate::base::{About, Result};
 use crate::view::shell::{BlankScreen, Help, Overview, TypedLines};
 
-pub const COMMANDS: &[Command] = &[HELP, HISTORY, CLEAR, PAGER, SOURCE, EXIT];
+pub const COMMANDS: &[Command] = &[HELP, HISTORY, CLEAR, PAGER, SOURCE, TRUE, EXIT];
 
 const MANUAL: Flag = Flag::long("manual", "the whole manual, as Markdown");
 
 const HELP: Command = Command::new("help", "list the commands, or describe one, or a group", &help)
-    .takes("[COMMAND|GROUP]", 0, 1, &[Operand::Command])
+    .takes("[COMMAND|GROUP|lines]", 0, 1, &[Operand::Command])
     .flags(&[MANUAL])
     .alias("?")
     .needs(Needs::Nothing)
-    .example("help ls\nhelp rescue");
+    .details("`help lines` gives the grammar of a line: quoting, `&&`, `${NAME}` and the rest.")
+    .example("help ls\nhelp rescue\nhelp lines");
 
 fn help(_: &mut Context, args: &Args) -> Result<Help> {
     if args.has(MANUAL) {
@@ -23,6 +25,9 @@ fn help(_: &mut Context, args: &Args) -> Result<Help> {
     let Some(name) = args.operand(0) else {
         return Ok(Help::Overview(Overview { families: help::families() }));
     };
+    if name.bytes.eq_ignore_ascii_case(b"lines") {
+        return Ok(Help::Grammar(help::grammar()));
+    }
     if let Some(family) = help::family_named(&name.bytes) {
         return Ok(Help::Family(family));
     }

@@ -35,7 +35,7 @@ const HABITS: &[(&str, &str)] = &[
     ("setfattr", "setxattr"),
     ("tar", "get --tar"),
     ("fsck e2fsck", "check"),
-    ("mke2fs", "mkfs"),
+    ("mke2fs mkfs.ext2 mkfs.ext3 mkfs.ext4 mkfs.fat mkfs.vfat mkfs.minix", "mkfs TYPE"),
     ("dumpe2fs", "super"),
     ("fdisk sfdisk parted lsblk blkid", "parts"),
     ("resize2fs fatresize growpart resizepart", "resize"),
@@ -44,6 +44,7 @@ const HABITS: &[(&str, &str)] = &[
     ("binwalk testdisk", "scan"),
     ("convert qemu-img", "save"),
     ("[ [[", "test"),
+    (":", "true"),
     ("install", "put -D -m MODE"),
     ("dd", "hex`, `save` or `put --partition"),
     ("strace", "trace"),
@@ -143,9 +144,9 @@ const FILTERS: &str = "awk base64 cut sed file nl sha1sum sha224sum sha384sum sh
     tac tee tr uniq zcat";
 /// Other programs of the host, which are no slips even if one of our names is near.
 const PROGRAMS: &str = "cc chroot cpp curl date free gcc git ld ldd make mvn patch ps python rmt \
-    rsync scp sh sleep ss ssh sudo top true wget";
+    rsync scp sh sleep ss ssh sudo top wget";
 const CONTROL_WORDS: &str = "case do done elif else fi for function if then until while";
-const SETTING_WORDS: &str = "declare export let local set unset";
+const SETTING_WORDS: &str = "declare export let local unset";
 
 /// The error for `name`, which is none of the `known` commands, with a guess at what was meant.
 pub fn no_such_command(name: &[u8], known: impl Iterator<Item = &'static str>) -> Error {
@@ -180,6 +181,8 @@ fn not_ours(typed: &str) -> Option<String> {
         Some(format!("`help` lists them, and `! {typed}` runs the host's"))
     } else if is_among(CONTROL_WORDS, typed) {
         Some("there are only `test`, && and || here; loops are for the host's shell".to_owned())
+    } else if typed == "set" {
+        Some("a script stops at a failure unless -k is given, and -D sets a value".to_owned())
     } else if is_among(SETTING_WORDS, typed) || typed.contains('=') {
         Some("start fsdive with -D NAME=VALUE, and write ${NAME}".to_owned())
     } else {
@@ -196,7 +199,10 @@ fn from_habit(typed: &str) -> Option<String> {
 }
 
 /// The name that is fewest slips away, if it is near enough to have been meant.
-fn nearest(typed: &str, known: impl Iterator<Item = &'static str>) -> Option<&'static str> {
+pub fn nearest(typed: &str, known: impl Iterator<Item = &'static str>) -> Option<&'static str> {
+    if typed.len() > LONGEST_COMPARED {
+        return None;
+    }
     let slips = |name: &str| strsim::damerau_levenshtein(typed, name);
     let is_near = |name: &&str| match typed.chars().count() {
         // Another first letter is more often another program, as `wget` and `pgrep` are.

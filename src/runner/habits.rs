@@ -14,6 +14,7 @@ pub enum Habit {
     Braces,
     Variables,
     Descriptors,
+    Negation,
 }
 
 impl Runner {
@@ -34,7 +35,10 @@ impl Runner {
             let (what, other_way) = if has_braces(&plain) && self.is_news(Habit::Braces) {
                 ("braces", "")
             } else if has_variable(&plain) && self.is_news(Habit::Variables) {
-                ("variables and commands", ", or write ${NAME} and start fsdive with -D NAME=VALUE")
+                (
+                    "variables and commands",
+                    "; ${NAME} has a value only if fsdive starts with -D NAME=VALUE",
+                )
             } else {
                 continue;
             };
@@ -53,6 +57,13 @@ impl Runner {
             .any(|word| matches!(word, [b'0'..=b'9', b'>', ..] | [b'>', b'&', ..]));
         if has_any && self.is_news(Habit::Descriptors) {
             self.note("> takes no descriptor: a digit before it is an operand, and &2 after it a file's name");
+        }
+    }
+
+    /// Warns that `! test` is the host's `test`, where sh would turn the answer round.
+    pub(super) fn explain_negation(&mut self, command: &[u8]) {
+        if command.trim_ascii().starts_with(b"test ") && self.is_news(Habit::Negation) {
+            self.note("after !, the whole line goes to the host; for the image, write `test ! …`");
         }
     }
 

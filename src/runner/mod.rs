@@ -233,6 +233,9 @@ impl Runner {
         let staging = self.cx.session.staging.clone();
         if status != Status::Success.code() {
             if staging.abandon() {
+                if self.ended_on_no {
+                    self.note("the script's last `test` said no, which makes its status 1; end it with `true`");
+                }
                 self.note("no image was changed or made, since --atomic keeps all or nothing");
             }
             return status;

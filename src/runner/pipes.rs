@@ -8,6 +8,7 @@ impl Runner {
     /// Runs `! COMMAND`.
     pub(super) fn run_on_host(&mut self, command: &[u8]) -> Flow {
         self.prepare_for_host("!")?;
+        self.explain_negation(command);
         let ended = self.front.run_program(self, command);
         self.or_stop(ended)
     }

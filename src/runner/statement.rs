@@ -44,6 +44,7 @@ impl Runner {
         let last = chain.len() - 1;
         let mut flow = Ok(());
         let mut is_only_an_answer = false;
+        let problems_before = self.cx.printer.problems;
 
         for (index, (condition, statement)) in chain.into_iter().enumerate() {
             if flow.is_ok() == (condition == Condition::AfterFailure) {
@@ -57,7 +58,12 @@ impl Runner {
                 (self.status, self.failed_commands) = before.clone();
                 let (asks, problems) = (statement.is_a_question(), self.cx.printer.problems);
                 flow = self.run_statement(statement);
-                is_only_an_answer = asks && index < last && self.cx.printer.problems == problems;
+                let is_quiet = self.cx.printer.problems == problems;
+                // A question that could not be answered must not pass for a no.
+                if asks && !is_quiet {
+                    return flow;
+                }
+                is_only_an_answer = asks && index < last;
             }
             if flow != Err(Stop::Failed) {
                 flow?;
@@ -69,6 +75,10 @@ impl Runner {
             (self.status, self.failed_commands) = before;
             self.ended_on_no = true;
             return Ok(());
+        }
+        let is_unexplained = flow.is_err() && self.cx.printer.problems == problems_before;
+        if is_unexplained && self.cx.session.staging.is_holding() {
+            self.note("the answer is no, so the script fails");
         }
         flow
     }

@@ -24,7 +24,7 @@ const FIRST_STEPS: [(&str, &str); 4] = [
 
 /// What plain `help` ends with: a form to type, and what it means.
 const HINTS: [(&str, &str); 3] = [
-    ("help NAME", "more on a command or a group, as `help rescue`; Tab completes"),
+    ("help NAME", "on a command, a group such as `rescue`, or `lines`; Tab completes"),
     ("<12>", "inode 12, wherever a path is taken"),
     ("ls > PATH", "output to a file in the image; `ls | sort` and `!date` use the host"),
 ];
@@ -60,6 +60,7 @@ pub enum Help {
     Command(CommandHelp),
     Family(FamilyHelp),
     Overview(Overview),
+    Grammar(Grammar),
     Manual(Manual),
 }
 
@@ -69,6 +70,7 @@ impl Report for Help {
             Help::Command(command) => command.text(printer),
             Help::Family(family) => family.text(printer),
             Help::Overview(overview) => overview.text(printer),
+            Help::Grammar(grammar) => grammar.text(printer),
             Help::Manual(manual) => manual.text(printer),
         }
     }
@@ -78,6 +80,7 @@ impl Report for Help {
             Help::Command(command) => command.json(printer),
             Help::Family(family) => family.json(printer),
             Help::Overview(overview) => overview.json(printer),
+            Help::Grammar(grammar) => grammar.json(printer),
             Help::Manual(manual) => manual.json(printer),
         }
     }
@@ -176,6 +179,27 @@ fn print_forms(forms: &[(&str, &str)], width: usize, printer: &mut Printer) -> R
         printer.out.paragraph(form, width, meaning)?;
     }
     Ok(())
+}
+
+/// The forms that a line may have, each with its meaning.
+pub struct Grammar(pub Vec<(String, String)>);
+
+impl Report for Grammar {
+    fn text(self, printer: &mut Printer) -> Result<()> {
+        for (form, meaning) in self.0 {
+            let form = printer.out.paint(Paint::Teal, form);
+            writeln!(printer.out, "{form}")?;
+            printer.out.paragraph("    ", 4, &meaning)?;
+        }
+        Ok(())
+    }
+
+    fn json(self, printer: &mut Printer) -> Result<()> {
+        for (form, meaning) in self.0 {
+            printer.out.object(&json!({ "form": form, "meaning": meaning }))?;
+        }
+        Ok(())
+    }
 }
 
 /// The text of HELP.md.

@@ -83,7 +83,8 @@ const CHOWN: Command = Command::new("chown", "set the owner and group", &chown)
     .needs(Needs::Changes)
     .details(
         "Each is a number, or a name from the image's own /etc/passwd or /etc/group, of up to \
-         16 MiB. `:GROUP` leaves the user alone, and `USER:` sets the user's login group.",
+         16 MiB. `:GROUP` leaves the user alone, and `USER:` sets the user's login group. A link that \
+         is named is followed unless -h is given, even with -R.",
     )
     .example("chown 1000:100 /hello.txt");
 

@@ -22,8 +22,9 @@ pub const ANY_CASE: Flag =
 pub const TYPE: Flag = Flag::long("type", "f, d, l, c, b, p or s")
     .value("T", Operand::Choice(&["f", "d", "l", "c", "b", "p", "s"]));
 pub const INUM: Flag = Flag::long("inum", "it is this inode").number();
-pub const SIZE: Flag = Flag::long("size", "more than (+), less than (-) or exactly N bytes")
-    .value("±N", Operand::Other);
+pub const SIZE: Flag =
+    Flag::long("size", "more than (+), less than (-) or exactly N bytes, never rounded as by GNU")
+        .value("±N", Operand::Other);
 pub const EMPTY: Flag = Flag::long("empty", "it is a file or a directory with nothing in it");
 pub const DAYS: Flag =
     Flag::long("mtime", "it was modified N days ago, rounded down").value("±N", Operand::Other);

@@ -80,6 +80,12 @@ fn find(cx: &mut Context, args: &Args) -> Result<Option<StyledSearch>> {
         "-prune would protect nothing, since -delete takes a directory after what is in it"
     );
 
+    ensure!(
+        !(args.has(PRINTF) && args.wants_json),
+        Invalid,
+        "give -printf or --json, and not both"
+    );
+
     let (mut tokens, mut tops, mut templates) = (Vec::new(), Vec::new(), Vec::new());
     for argument in args.in_order() {
         match argument {

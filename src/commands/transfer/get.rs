@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::STANDARD_STREAM;
-use crate::base::Result;
+use crate::base::{Observer, Result};
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Operand};
 use crate::commands::host_files::{GetOptions, Getting};
@@ -54,6 +54,13 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
     }
     if args.has(TO_TAR) {
         return get_tar(cx, args);
+    }
+
+    if let [_, .., last] = args.operands[..]
+        && last.bytes == STANDARD_STREAM
+        && last.starts_unquoted(b'-')
+    {
+        cx.printer.note("this makes a host file named -; `cat` prints a file".to_owned().into());
     }
 
     let (sources, target) = match &args.operands[..] {

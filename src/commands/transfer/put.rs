@@ -3,7 +3,7 @@
 use std::{io, mem};
 
 use super::{STANDARD_INPUT, STANDARD_STREAM};
-use crate::base::Result;
+use crate::base::{About, Result};
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Needs, Operand};
 use crate::commands::host_files::PutOptions;
@@ -22,9 +22,12 @@ const FROM_TAR: Flag =
     Flag::long("tar", "unpack the tar archive HOSTPATH, or with - the standard input");
 const OWNER: Flag =
     Flag::long("owner", "give every copy this owner").value("UID:GID", Operand::Other);
-const KEEP: Flag = Flag::long("keep", "what is replaced keeps its owner and mode");
-const MODE: Flag =
-    Flag::new('m', "mode", "give every regular file this mode").value("MODE", Operand::Other);
+const KEEP: Flag = Flag::long(
+    "keep",
+    "what is replaced keeps its owner and mode; -m and --owner are for the rest",
+);
+const MODE: Flag = Flag::new('m', "mode", "give every regular file this mode; u+x starts from 000")
+    .value("MODE", Operand::Other);
 const PARENTS: Flag =
     Flag::new('D', "parents", "make the directories that lead to PATH, and PATH if it ends in /");
 const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
@@ -109,6 +112,9 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
     for word in &args.operands[..last] {
         sources.extend(cx.host_paths(word)?);
     }
+    for source in &sources {
+        cx.session.staging.check_is_on_host(&*cx.session.environment.host, source).about(source)?;
+    }
     make_parents(&files, args, &target, sources.len())?;
     let options = PutOptions { recursive: args.has(RECURSIVE), follow: following(args), owner };
     cx.host_files.put(&files, &sources, &target, options, &mut cx.printer)
@@ -161,9 +167,7 @@ pub fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
 
     cx.check_host_allowed()?;
     let refusal = match &mut cx.input {
-        StandardInput::Terminal => {
-            "is a terminal, and an archive is not read from one, nor is a file"
-        }
+        StandardInput::Terminal => "is a terminal; name a host file, or pipe one to fsdive",
         StandardInput::Script => "holds the script; give the commands with -c or -f instead",
         StandardInput::Used => "has been read already",
         StandardInput::Unread(unread) => {

@@ -22,6 +22,8 @@ use file::StagedFile;
 errors! {
     enum Fault {
         Invalid Exists [Advice::Force] => "already exists";
+        Invalid Held => "is not written until the script ends, because of --atomic; \
+            make it with another run of fsdive";
     }
 }
 
@@ -32,6 +34,16 @@ pub struct Staging(Option<Rc<RefCell<Vec<StagedFile>>>>);
 impl Staging {
     pub fn holding() -> Staging {
         Staging(Some(Rc::default()))
+    }
+
+    pub fn is_holding(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Fails if the host's file lacks what the script has done to it, so that a copy would be stale.
+    pub fn check_is_on_host(&self, host: &dyn Host, path: &Path) -> Result<()> {
+        ensure!(self.find(host, path).is_none_or(|file| !file.is_changed()), Fault::Held);
+        Ok(())
     }
 
     fn find(&self, host: &dyn Host, path: &Path) -> Option<StagedFile> {

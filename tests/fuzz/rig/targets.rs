@@ -97,7 +97,7 @@ const SEARCH: &[&str] = &[
     "grep -Fv PATTERN 1",
     "grep -o PATTERN 1; grep -rn -C2 --include PATTERN 1 /",
     "find / -iname PATTERN; stat -c PATTERN 1",
-    "find / -printf PATTERN; setcap PATTERN 1; getcap 1; test -f PATTERN -o PATTERN = 1",
+    "find / -printf PATTERN; setcap PATTERN 1; getcap 1; test PATTERN = 1 || test -f PATTERN",
 ];
 
 const fn image(

@@ -238,7 +238,7 @@ fn a_terminal_is_neither_given_an_archive_nor_asked_for_one() {
         command.arg(script);
         let mut terminal = rexpect::session::spawn_command(command, Some(30_000)).unwrap();
         let said = terminal.exp_eof().unwrap();
-        assert!(said.contains("an archive is not"), "{said}");
+        assert!(said.contains("a terminal"), "{said}");
     }
 }
 

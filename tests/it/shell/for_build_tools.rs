@@ -49,9 +49,55 @@ fn a_failure_that_is_caught_is_rolled_back_and_does_not_count() {
 fn damage_is_no_answer_to_a_test() {
     let here = Sandbox::new();
     for question in ["-e", "! -e"] {
-        let script = format!("iset hello.txt mode 0; test {question} hello.txt && echo a; echo b");
+        let script =
+            format!("iset hello.txt mode 0; test {question} hello.txt && echo a || echo b");
         assert_eq!(here.fails(1, "--sample ext2", &script, "corrupt").text(), "");
     }
+    assert_eq!(here.fails(1, "", "test -q hello.txt || echo a", "no such option").text(), "");
+}
+
+#[test]
+fn a_test_compares_texts_and_true_forgives() {
+    let here = Sandbox::new();
+    let script = "test ${a} = '-x' && echo same; test ${a} != '-x' || echo so; test '' = a || echo not
+        chmod 601 readme.txt; test -x readme.txt; test -x docs; test ! -x hello.txt; rm none || true";
+    assert_eq!(here.fails(0, "-D a=-x", script, "none").text(), "same\nso\nnot\n");
+}
+
+#[test]
+fn what_sh_would_read_otherwise_is_explained() {
+    let here = Sandbox::new();
+    assert!(here.notices("", "! test -d . && true").contains("write `test ! …`"));
+    assert!(here.notices("", "get hello.txt -").contains("a host file named -"));
+    assert!(here.notices("", "echo ${a}").contains("only if fsdive starts with -D"));
+    here.fails(1, "", "find -printf %p --json", "not both");
+    assert_eq!(
+        here.ok("", "grep -rl --exclude-dir=docs/ . /"),
+        here.ok("", "grep -rl --exclude-dir=docs . /")
+    );
+    assert!(
+        here.ok("", "help lines").contains("a || b\n    the second runs only if the first fails")
+    );
+}
+
+#[test]
+fn an_atomic_script_says_why_nothing_was_kept_and_copies_nothing_stale() {
+    let here = Sandbox::new();
+    here.ok("", "mkfs fat inner 1M; mkfs ext2 disk 4M");
+    here.fails(1, "-w --atomic disk", "mkdir a; test -e b && rm b", "last `test` said no");
+    here.fails(1, "-w --atomic disk", "mkdir a\ntest -e b", "the answer is no");
+
+    for made in ["mkfs fat inner 1M --force", "mount -w inner; touch a"] {
+        for put in ["put inner /", "put --tar inner /"] {
+            here.fails(
+                1,
+                "--atomic",
+                &format!("{made}; mount -w disk; {put}"),
+                "because of --atomic",
+            );
+        }
+    }
+    here.ok("--atomic", "mount -w inner; mount -w disk; put inner /");
 }
 
 #[test]

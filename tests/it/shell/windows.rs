@@ -253,7 +253,7 @@ fn a_script_takes_parameters_and_is_all_or_nothing() {
     sandbox.sh("mkdir in; echo 1 > in/a.txt");
 
     let script =
-        "test -e /etc/a || put -D -m 600 \\\r\n  $from /etc/a\r\ncat /etc/a | findstr 1\r\n";
+        "test -e /etc/a || put -D -m 600 \\\r\n  ${from} /etc/a\r\ncat /etc/a | findstr 1\r\n";
     let ran = windows.ok(r"-w --atomic -D from=in\a.txt disk.img", script);
     assert_eq!(ran.text().trim(), "1");
     assert_eq!(sandbox.ok("disk.img", "stat -c %a /etc/a"), "600\n");
