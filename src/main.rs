@@ -1,5 +1,10 @@
 use std::process::ExitCode;
 
+/// musl's own allocator returns memory to the kernel so eagerly that large commands slow down.
+#[cfg(target_env = "musl")]
+#[global_allocator]
+static ALLOCATOR: dlmalloc::GlobalDlmalloc = dlmalloc::GlobalDlmalloc;
+
 fn main() -> ExitCode {
     let run = || fsdive::run(std::env::args_os().skip(1));
 
