@@ -39,7 +39,8 @@ pub fn is_held_by_writer(path: &Path) -> bool {
 
 #[cfg(target_vendor = "apple")]
 pub fn current_path(file: &File) -> Option<PathBuf> {
-    Some(super::path_from_bytes(rustix::fs::getpath(file).ok()?.as_bytes()))
+    let path = rustix::fs::getpath(file).ok()?;
+    Some(crate::base::host_path::path_from_bytes(path.as_bytes()))
 }
 
 #[cfg(not(target_vendor = "apple"))]
