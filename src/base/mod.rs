@@ -52,3 +52,9 @@ pub fn is_zero(bytes: &[u8]) -> bool {
     // No early exit inside a chunk, so that the compiler can vectorise it.
     bytes.chunks(256).all(|chunk| chunk.iter().fold(0, |all, byte| all | byte) == 0)
 }
+
+/// `a == b`, for long slices. That calls the C library, and musl compares a byte at a time.
+pub fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    let differences = |a: &[u8], b: &[u8]| a.iter().zip(b).fold(0, |all, (a, b)| all | (a ^ b));
+    a.len() == b.len() && a.chunks(256).zip(b.chunks(256)).all(|(a, b)| differences(a, b) == 0)
+}

@@ -9,7 +9,7 @@ use std::thread;
 
 use super::pieces::{Piece, as_pieces};
 use super::platform;
-use crate::base::{InodeNo, MIB, Result, is_zero};
+use crate::base::{InodeNo, MIB, Result, are_equal, is_zero};
 use crate::fs::{FileSystem, FileType, content};
 
 /// The files that are compared together have at most so many bytes, since pieces may take memory.
@@ -84,7 +84,10 @@ impl Pair {
         let mut end = 0;
         for piece in &self.pieces {
             let (start, bytes) = (piece.offset as usize, piece.bytes(ours)?);
-            if !is_zero(&theirs[end..start]) || !theirs[start..].starts_with(bytes) {
+            let is_same = |theirs| are_equal(theirs, bytes);
+            if !is_zero(&theirs[end..start])
+                || !theirs[start..].get(..bytes.len()).is_some_and(is_same)
+            {
                 return Ok(false);
             }
             end = start + bytes.len();

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::base::{Cancel, FileBlock, KIB, MIB, Result, Subject};
+use crate::base::{Cancel, FileBlock, KIB, MIB, Result, Subject, are_equal};
 use crate::fs::content::{self, Segment};
 use crate::fs::{FileSystem, Inode, Next, StepKind};
 
@@ -54,7 +54,9 @@ pub fn search_differences(
         let chunk = offset..end.min(offset.saturating_add(CHUNK));
         fill(&mut old_chunk, old, &in_old, &chunk)?;
         fill(&mut new_chunk, new, &in_new, &chunk)?;
-        if old_chunk != new_chunk && visit(offset, &old_chunk, &new_chunk)? == Next::Stop {
+        if !are_equal(&old_chunk, &new_chunk)
+            && visit(offset, &old_chunk, &new_chunk)? == Next::Stop
+        {
             break;
         }
         offset = chunk.end;
