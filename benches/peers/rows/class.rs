@@ -35,7 +35,7 @@ pub fn all(scale: usize) -> Vec<Row> {
         REMOVED * scale
     );
     let crashes =
-        contender(&small, "fsdive,-s,few.img,-c,crash --all rm -r d", "grep -q consistent");
+        contender(&small, "fsdive,-s,few.img,-c,crash --all rm -r d", "grep -q 'state after'");
 
     vec![
         row("homework", Inputs::None, 5, hands_out),

@@ -25,7 +25,9 @@ pub fn all(scale: usize) -> Vec<Row> {
     let searches = |program: &str, flags: &str| {
         let run = match program {
             "fsdive" => {
-                format!("sh,-c,$fsdive text.img -D word=$(cat word) -c 'grep -rh {flags} $word /'")
+                format!(
+                    "sh,-c,$fsdive text.img -D word=$(cat word) -c 'grep -rh {flags} ${{word}} /'"
+                )
             }
             _ => format!("sh,-c,grep -rh {flags} $(cat word) text"),
         };
