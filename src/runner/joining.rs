@@ -56,9 +56,12 @@ impl Joiner {
         self.quoting.is_after_backslash
     }
 
-    /// On Windows, the line `get /a out\` is whole, and so is `! dir out\`.
+    /// On Windows, the line `get /a out\` is whole, and so is `! dir out\`. A backslash that stands
+    /// alone always continues the line.
     fn ends_in_host_path(&self) -> bool {
+        let stands_alone = matches!(self.text[..], [.., b' ' | b'\t', b'\\']);
         cfg!(windows)
+            && !stands_alone
             && parser::parse(&self.text, &Variables::default(), &Cancel::default()).is_ok()
     }
 }

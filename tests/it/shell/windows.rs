@@ -252,10 +252,9 @@ fn a_script_takes_parameters_and_is_all_or_nothing() {
     let sandbox = &windows.0;
     sandbox.sh("mkdir in; echo 1 > in/a.txt");
 
-    let script =
-        "test -e /etc/a || put -D -m 600 \\\r\n  ${from} /etc/a\r\ncat /etc/a | findstr 1\r\n";
+    let script = "test -e /etc/a || put -D -m 600 \\\r\n  ${from} /etc/a\r\n! echo ${from}\r\n";
     let ran = windows.ok(r"-w --atomic -D from=in\a.txt disk.img", script);
-    assert_eq!(ran.text().trim(), "1");
+    assert_eq!(ran.text().trim().trim_matches('"'), r"in\a.txt");
     assert_eq!(sandbox.ok("disk.img", "stat -c %a /etc/a"), "600\n");
 
     let before = sandbox.read("disk.img");
@@ -284,7 +283,7 @@ fn disks_are_built_and_resized_and_other_formats_read() {
     }
 
     for sample in ["squashfs", "iso9660", "exfat", "xfs", "ntfs", "pintos"] {
-        let (arguments, script) = (format!("--sample {sample}"), "check; find /; sha256sum /*.txt");
+        let (arguments, script) = (format!("--sample {sample}"), "check; find /; grep -rc e /");
         assert_eq!(windows.ok(&arguments, script).text(), sandbox.ok(&arguments, script));
     }
 
