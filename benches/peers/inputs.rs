@@ -31,12 +31,6 @@ pub enum Inputs {
     Usr,
 }
 
-impl Inputs {
-    pub fn can_grow(self) -> bool {
-        self != Inputs::Usr
-    }
-}
-
 impl Bench {
     /// Makes the inputs, unless an earlier run has.
     pub fn make(&self, inputs: Inputs) {

@@ -79,7 +79,7 @@ fn print_growth(usual_rows: Vec<Row>, larger_rows: Vec<Row>) {
     println!("|---|--:|--:|--:|--:|--:|");
 
     for (small, large) in usual_rows.iter().zip(&larger_rows) {
-        if !small.inputs.can_grow() {
+        if !small.can_grow {
             continue;
         }
         usual.make(small.inputs);

@@ -83,9 +83,9 @@ pub fn layouts(scale: usize) -> Vec<Row> {
             jobs.into_iter().zip(works(layout)).zip(works("minix"))
         {
             let peer = Contender { name: "fsdive on Minix".into(), ..minix };
-            rows.push(
-                row(&format!("{job}, layout {layout}"), Inputs::Tree, rounds, ours).beside(peer),
-            );
+            let row = row(&format!("{job}, layout {layout}"), Inputs::Tree, rounds, ours);
+            // The larger tree has more names in a directory than uvic can hold.
+            rows.push(Row { can_grow: layout != "uvic", ..row.beside(peer) });
         }
     }
     rows

@@ -23,6 +23,8 @@ pub struct Contender {
 pub struct Row {
     pub name: String,
     pub inputs: Inputs,
+    /// Whether the work can be done at ten times the size.
+    pub can_grow: bool,
     pub rounds: usize,
     pub ours: Contender,
     pub peers: Vec<Contender>,
@@ -55,7 +57,14 @@ impl Row {
 }
 
 fn row(name: &str, inputs: Inputs, rounds: usize, ours: Contender) -> Row {
-    Row { name: name.into(), inputs, rounds, ours, peers: Vec::new() }
+    Row {
+        name: name.into(),
+        inputs,
+        can_grow: inputs != Inputs::Usr,
+        rounds,
+        ours,
+        peers: Vec::new(),
+    }
 }
 
 /// The words of `run` are separated by commas.
