@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
 use crate::base::{InodeNo, Result, if_sound};
-use crate::fs::{Entry, FileSystem, Inode, Step, StepKind, content};
+use crate::fs::{Entry, FileSystem, Inline, Inode, Step, StepKind, content};
 
 /// The hash of one file, as its map is walked.
 #[derive(Default)]
@@ -28,8 +28,13 @@ impl FileHash {
         if inode.is_directory() {
             return Ok(FxBuildHasher.hash_one(inode.number));
         }
-        if let Some(Some(_)) = if_sound(fs.inline_data(inode))? {
-            if_sound(content::read(fs, inode, 0..inode.size))?.hash(&mut self.0);
+        if let Some(Some(inline)) = if_sound(fs.inline_data(inode))? {
+            // The size may claim far more than the inode holds.
+            let stored = match inline {
+                Inline::At(places) => places.iter().map(|place| place.end - place.start).sum(),
+                Inline::Decoded(bytes) => bytes.len() as u64,
+            };
+            if_sound(content::read(fs, inode, 0..inode.size.min(stored)))?.hash(&mut self.0);
         }
         let Inode { number, kind, size, capacity, encrypted, .. } = inode;
         (number, kind.letter(), size, capacity, encrypted).hash(&mut self.0);

@@ -169,3 +169,14 @@ fn what_a_truncated_image_has_lost_is_not_blamed_on_the_rest() {
         assert!(!errors.contains(&code.to_owned()), "{errors:?}");
     }
 }
+
+#[test]
+fn an_inline_file_that_claims_gigabytes_is_repaired_in_little_memory() {
+    if !crate::support::tools::have("mke2fs debugfs") {
+        return;
+    }
+    let here = Sandbox::new();
+    here.sh("mkdir t; echo hi > t/a; mke2fs -q -t ext4 -O inline_data -d t disk 8M
+        printf 'sif a size 3000000000\\nsif a links_count 5\\n' | debugfs -w disk
+        ulimit -v 1500000; $fsdive -s disk -c 'check --repair'");
+}
