@@ -39,7 +39,7 @@ impl FileType {
     ];
 
     /// Each type's code in the top four bits of a Unix mode.
-    pub(crate) const MODE_CODES: [(FileType, u32); 7] = [
+    const MODE_CODES: [(FileType, u32); 7] = [
         (FileType::File, 0o10),
         (FileType::Directory, 0o04),
         (FileType::Char, 0o02),
@@ -53,6 +53,12 @@ impl FileType {
     pub fn of_mode(mode: u32) -> FileType {
         let found = FileType::MODE_CODES.iter().find(|(_, code)| *code == mode >> 12 & 0o17);
         found.map_or(FileType::Unknown, |(kind, _)| *kind)
+    }
+
+    /// The bits of a Unix mode that stand for this type.
+    pub(crate) fn mode_bits(self) -> u64 {
+        let found = FileType::MODE_CODES.iter().find(|(known, _)| *known == self);
+        found.map_or(0, |(_, code)| u64::from(code << 12))
     }
 
     /// The name in JSON.

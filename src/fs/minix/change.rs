@@ -2,7 +2,7 @@
 
 use super::Minix;
 use super::faults::Fault;
-use super::inode::{stored_time, type_bits};
+use super::inode::stored_time;
 use super::layout::*;
 use crate::base::{BlockNo, DeviceNumber, InodeNo, Result};
 use crate::fs::common::blockmap::Allocator;
@@ -24,7 +24,7 @@ impl Unix for Minix {
         let fields = &self.fields;
         self.write_inode(inode, &mut |record| {
             record.fill(0);
-            fields.mode.set(record, type_bits(node.kind));
+            fields.mode.set(record, node.kind.mode_bits());
             fields.links.set(record, links.into());
             if matches!(node.kind, FileType::Char | FileType::Block) {
                 fields.zone.at(0).set(record, (major << 8 | minor).into());

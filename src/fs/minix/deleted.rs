@@ -1,7 +1,6 @@
 //! Deleted files. One whose mode was wiped is taken for a private regular file.
 
 use super::Minix;
-use super::inode::type_bits;
 use crate::base::{InodeNo, Result};
 use crate::fs::common::remains::{self, InodeNumbers, Table};
 use crate::fs::{Deleted, FileType, Inode, Name, Remains, Remnant};
@@ -13,7 +12,7 @@ impl Table for Minix {
 
     fn as_it_was(&self, number: InodeNo, mut record: Vec<u8>) -> Remnant {
         if self.fields.mode.get(&record) == 0 {
-            self.fields.mode.set(&mut record, type_bits(FileType::File) | 0o600);
+            self.fields.mode.set(&mut record, FileType::File.mode_bits() | 0o600);
         }
         self.fields.links.set(&mut record, 1);
         Remnant::new(self.decode_inode(number, &record), &record)

@@ -18,20 +18,6 @@ use crate::fs::common::blockmap::{BlockMap, Coding, PointerTree};
 use crate::fs::common::inode_table::InodeTable;
 use crate::fs::{FileType, Inode, InodePlace, Inspect};
 
-const TYPES: [(u64, FileType); 7] = [
-    (0o010000, FileType::Fifo),
-    (0o020000, FileType::Char),
-    (0o040000, FileType::Directory),
-    (0o060000, FileType::Block),
-    (0o100000, FileType::File),
-    (0o120000, FileType::Symlink),
-    (0o140000, FileType::Socket),
-];
-
-pub fn type_bits(kind: FileType) -> u64 {
-    TYPES.iter().find(|(_, known)| *known == kind).map_or(0, |(bits, _)| *bits)
-}
-
 /// The nearest time that 32 unsigned bits can hold.
 pub fn stored_time(time: Time) -> u64 {
     time.seconds.clamp(0, u32::MAX.into()).unsigned_abs()
@@ -59,8 +45,7 @@ impl Minix {
         let fields = &self.fields;
         let mode = fields.mode.get(record);
         let links = fields.links.get_u32(record);
-        let kind = TYPES.iter().find(|(bits, _)| *bits == mode & TYPE_MASK);
-        let kind = kind.map_or(FileType::Unknown, |(_, kind)| *kind);
+        let kind = FileType::of_mode(fields.mode.get_u32(record));
         let time = |field: Field| Time::from_seconds(field.get_u32(record).into());
 
         // A device keeps its two numbers in the first zone slot, a byte each.

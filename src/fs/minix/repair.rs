@@ -5,7 +5,6 @@ use rangemap::RangeSet;
 use super::Minix;
 use super::faults::Flaw;
 use super::geometry::Geometry;
-use super::inode::type_bits;
 use super::layout::PERMISSIONS;
 use crate::base::{InodeNo, Result, Run};
 use crate::fs::common::blockmap::PointerTree;
@@ -36,7 +35,7 @@ impl Minix {
     fn set_type(&self, number: InodeNo, kind: FileType) -> Result<()> {
         let mode = self.fields.mode;
         self.write_inode(number, &mut |record| {
-            mode.set(record, type_bits(kind) | mode.get(record) & PERMISSIONS)
+            mode.set(record, kind.mode_bits() | mode.get(record) & PERMISSIONS)
         })
     }
 }
@@ -133,7 +132,7 @@ impl Mend for Minix {
 
     fn remake_root(&self) -> Result<Fix> {
         slots::remake_root(self, &|record| {
-            self.fields.mode.set(record, type_bits(FileType::Directory) | 0o755);
+            self.fields.mode.set(record, FileType::Directory.mode_bits() | 0o755);
             self.fields.links.set(record, 2);
         })
     }

@@ -116,7 +116,7 @@ impl Template {
 
             b"a" => Value::Octal(inode.mode?.into()),
             b"A" => Value::text(mode_text(inode)),
-            b"f" => Value::Hex(type_bits(inode.kind) | u64::from(inode.mode?)),
+            b"f" => Value::Hex(inode.kind.mode_bits() | u64::from(inode.mode?)),
             b"u" => Value::Decimal(inode.uid?.into()),
             b"g" => Value::Decimal(inode.gid?.into()),
             b"U" => account_name(&self.users, inode.uid?),
@@ -176,20 +176,6 @@ fn type_in_words(inode: &Inode) -> &'static str {
         FileType::Char => "character special file",
         FileType::Block => "block special file",
         other => other.description(),
-    }
-}
-
-/// The type as Unix's `st_mode` holds it, however the format stores it.
-fn type_bits(kind: FileType) -> u64 {
-    match kind {
-        FileType::Fifo => 0x1000,
-        FileType::Char => 0x2000,
-        FileType::Directory => 0x4000,
-        FileType::Block => 0x6000,
-        FileType::File => 0x8000,
-        FileType::Symlink => 0xa000,
-        FileType::Socket => 0xc000,
-        FileType::Unknown => 0,
     }
 }
 

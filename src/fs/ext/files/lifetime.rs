@@ -71,7 +71,7 @@ impl Ext {
             record.fill(0);
             inode::GENERATION.set(record, generation);
             inode::EXTRA_SIZE.set_if_present(record, self.extra_size());
-            inode::MODE.set(record, inode::type_bits(node.kind));
+            inode::MODE.set(record, node.kind.mode_bits());
             inode::LINKS.set(record, links.into());
             for stamp in [inode::ACCESSED, inode::MODIFIED, inode::BORN] {
                 stamp.set(record, now);

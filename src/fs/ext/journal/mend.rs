@@ -158,7 +158,7 @@ impl Mender {
         let copy = superblock::JOURNAL_BLOCKS.bytes(&self.fs.geometry.superblock);
         let (map, sizes) = copy.split_at(inode::BLOCK.width());
         let mut record = vec![0; self.fs.geometry.inode_size];
-        inode::MODE.set(&mut record, inode::type_bits(FileType::File) | 0o600);
+        inode::MODE.set(&mut record, FileType::File.mode_bits() | 0o600);
         inode::LINKS.set(&mut record, 1);
         inode::BLOCK.set_bytes(&mut record, map);
         inode::SIZE_HIGH.set_bytes(&mut record, &sizes[..4]);

@@ -95,12 +95,6 @@ pub fn kind_of(record: &[u8]) -> FileType {
     FileType::of_mode(MODE.get_u32(record))
 }
 
-/// The bits of the mode that stand for this type.
-pub fn type_bits(kind: FileType) -> u64 {
-    let found = FileType::MODE_CODES.iter().find(|(known, _)| *known == kind);
-    found.map_or(0, |(_, code)| u64::from(code << 12))
-}
-
 /// A field's value, if this inode has the field.
 #[inline(always)]
 pub fn extra(record: &[u8], field: Field) -> Option<u64> {

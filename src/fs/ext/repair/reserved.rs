@@ -41,7 +41,7 @@ impl Mender {
     /// next.
     pub(super) fn make_regular(&self, number: InodeNo) -> Result<Fix> {
         self.fs.edit_inode(number, |record| {
-            inode::MODE.set(record, inode::type_bits(FileType::File) | 0o600);
+            inode::MODE.set(record, FileType::File.mode_bits() | 0o600);
             inode::LINKS.set(record, 1);
             for field in [inode::DTIME, inode::ATTRIBUTES, inode::ATTRIBUTES_HIGH] {
                 field.set(record, 0);

@@ -257,7 +257,7 @@ impl Mender {
             } else {
                 record.fill(0);
                 inode::EXTRA_SIZE.set_if_present(record, inode::EXTRA_BYTES);
-                inode::MODE.set(record, inode::type_bits(FileType::Directory));
+                inode::MODE.set(record, FileType::Directory.mode_bits());
                 inode::touch(record, self.fs.now());
                 self.fs.start_map(record);
             }
@@ -273,6 +273,6 @@ impl Mender {
 
 /// Changes a record's type, and the flags that say what its `i_block` holds.
 pub fn retype(record: &mut [u8], kind: FileType, mapping: u64) {
-    inode::MODE.set(record, inode::type_bits(kind) | inode::MODE.get(record) & PERMISSIONS);
+    inode::MODE.set(record, kind.mode_bits() | inode::MODE.get(record) & PERMISSIONS);
     inode::FLAGS.set(record, inode::FLAGS.get(record) & !MAPPING_FLAGS | mapping);
 }
