@@ -152,15 +152,7 @@ fn make_file(
     name: &Word,
     size: Option<&Word>,
 ) -> Result<()> {
-    let (path, environment) = (cx.host_path(name)?, cx.session.environment.clone());
-    let wrapping = wrapping(args, &path)?;
-    let file = NewDisk {
-        path: &path,
-        wrapping,
-        overwrite: args.has(FORCE),
-        environment: &environment,
-        staging: cx.session.staging.clone(),
-    };
+    let file = new_disk(cx, args, name)?;
 
     let spare = size.map(spare_percent).transpose()?.flatten();
     let mut seed = Seed::named_in(cx, args, spare.is_some())?;
@@ -168,7 +160,7 @@ fn make_file(
         (None, _) => recipe.options.size = size.map(Word::number).transpose()?,
         (Some(_), None) => bail!(Invalid, "`auto` needs --from, to know what is to fit"),
         (Some(percent), Some(seed)) => {
-            seed.demand(&mut cx.printer)?.fit(&mut recipe, percent, &environment)?;
+            seed.demand(&mut cx.printer)?.fit(&mut recipe, percent, &file.environment)?;
             recipe.options.size =
                 recipe.options.size.map(|size| size + Formatted::start(args.has(MBR)));
         }
@@ -178,7 +170,7 @@ fn make_file(
     let mut disk = Formatted::new(recipe.clone(), args.has(MBR));
     let mut notices = disk.recipe().plan()?.0.notices;
     cx.session.prepare_to_leave()?;
-    cx.session.unmount_to_write(&path, file.overwrite);
+    cx.session.unmount_to_write(&file.path, file.overwrite);
 
     let mut tries = 1;
     let held = loop {
@@ -193,7 +185,7 @@ fn make_file(
                 notices = disk.recipe().plan()?.0.notices;
                 tries += 1;
             }
-            outcome => break outcome.about(&path)?,
+            outcome => break outcome.about(&file.path)?,
         }
     };
 
@@ -205,6 +197,18 @@ fn make_file(
         held,
         &MountOptions { format, settings, ..MountOptions::in_mode(Mode::Write) },
     )
+}
+
+/// The file that `mkfs` or `mkdisk` is to make.
+fn new_disk(cx: &Context, args: &Args, name: &Word) -> Result<NewDisk> {
+    let path = cx.host_path(name)?;
+    Ok(NewDisk {
+        wrapping: wrapping(args, &path)?,
+        path,
+        overwrite: args.has(FORCE),
+        environment: cx.session.environment.clone(),
+        staging: cx.session.staging.clone(),
+    })
 }
 
 /// What the new file is to keep its disk in.
@@ -227,10 +231,10 @@ fn open_new(
 ) -> Result<()> {
     let compression = file.wrapping.compression.map(|compression| compression.name());
     let made = Made { kind: file.format().kind(), compression, is_copy: false };
-    cx.session.notices.extend(made.unlike(file.path));
+    cx.session.notices.extend(made.unlike(&file.path));
 
-    let Some(held) = held else { return cx.mount(file.path, options) };
-    let image = held.open(options, file.environment)?;
+    let Some(held) = held else { return cx.mount(&file.path, options) };
+    let image = held.open(options, &file.environment)?;
     if cx.is_typed {
         cx.session.notices.push(Notice::WrittenBack { name: image.name.clone() }.into());
     }
@@ -258,22 +262,14 @@ const MKDISK: Command = Command::new(
 
 fn mkdisk(cx: &mut Context, args: &Args) -> Result<()> {
     ensure!(!args.has(GPT) || !args.has(MBR), Invalid, "give either --gpt or --mbr");
-    let (path, environment) = (cx.host_path(args.operands[0])?, cx.session.environment.clone());
-    let wrapping = wrapping(args, &path)?;
-    let file = NewDisk {
-        path: &path,
-        wrapping,
-        overwrite: args.has(FORCE),
-        environment: &environment,
-        staging: cx.session.staging.clone(),
-    };
+    let file = new_disk(cx, args, args.operands[0])?;
 
     let size = args.operands[1].number()?.div_ceil(SECTOR).saturating_mul(SECTOR);
     let scheme = if args.has(MBR) { Scheme::Mbr } else { Scheme::Gpt };
     let table = empty_table(&file, size, scheme, args.value(ID).map(|word| &word.bytes[..]))?;
 
     cx.session.prepare_to_leave()?;
-    cx.session.unmount_to_write(&path, file.overwrite);
-    let held = file.make(size, |disk| table.store(&*disk)).about(&path)?;
+    cx.session.unmount_to_write(&file.path, file.overwrite);
+    let held = file.make(size, |disk| table.store(&*disk)).about(&file.path)?;
     open_new(cx, &file, held, &MountOptions::in_mode(Mode::Write))
 }

@@ -74,9 +74,14 @@ impl Context {
 
     /// Opens a host file for reading. It may be a fifo, so waiting for it can be cancelled.
     pub fn open_on_host(&self, path: &Path) -> Result<Box<dyn Stream>> {
+        self.check_is_on_host(path)?;
         let environment = &self.session.environment;
-        self.session.staging.check_is_on_host(&*environment.host, path).about(path)?;
         environment.host.open_stream(path, &environment.cancel).about(path)
+    }
+
+    /// Fails if `--atomic` is holding changes back from this file.
+    pub(super) fn check_is_on_host(&self, path: &Path) -> Result<()> {
+        self.session.staging.check_is_on_host(&*self.session.environment.host, path).about(path)
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::STANDARD_STREAM;
+use super::{FOLLOW, STANDARD_STREAM, is_bare_dash};
 use crate::base::{Observer, Result};
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Operand};
 use crate::commands::host_files::{GetOptions, Getting};
-use crate::commands::reading::{DEREFERENCE, following};
+use crate::commands::reading::following;
 use crate::commands::{Args, Command, Context, Word};
 use crate::session::{Follow, ImagePath};
 use crate::tools::pack::{Reading, pack};
@@ -18,7 +18,6 @@ const TO_TAR: Flag = Flag::long("tar", "write a tar archive to HOSTPATH, or with
 const DELETED: Flag = Flag::long("deleted", "copy a deleted file or tree; `deleted` lists them");
 const PRESERVE_ALL: Flag =
     Flag::long("preserve-all", "restore owners, set-id bits, attributes, ACLs and special files");
-const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
 const PARTIAL: Flag =
     Flag::long("partial", "keep what can be read of a damaged file, with zeros in the gaps");
 
@@ -57,8 +56,7 @@ fn get(cx: &mut Context, args: &Args) -> Result<Option<Stream<ArchivePart>>> {
     }
 
     if let [_, .., last] = args.operands[..]
-        && last.bytes == STANDARD_STREAM
-        && last.starts_unquoted(b'-')
+        && is_bare_dash(last)
     {
         cx.printer.note("this makes a host file named -; `cat` prints a file".to_owned().into());
     }

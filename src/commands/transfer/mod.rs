@@ -5,7 +5,8 @@ mod put;
 
 pub(super) use put::{chosen_owner, open_stream};
 
-use super::command::{Needs, Operand};
+use super::command::{Flag, Needs, Operand};
+use super::reading::DEREFERENCE;
 use super::{Args, Command, Context, Word};
 use crate::base::{About, Error, Found, Result};
 
@@ -15,6 +16,13 @@ pub const COMMANDS: &[Command] = &[get::GET, put::PUT, LCD];
 const STANDARD_STREAM: &[u8] = b"-";
 pub(super) const STANDARD_INPUT: [&[u8]; 4] =
     [STANDARD_STREAM, b"/dev/stdin", b"/dev/fd/0", b"/proc/self/fd/0"];
+
+const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
+
+/// Whether a word is a `-` with no quotes. A quoted one is a file's name.
+fn is_bare_dash(word: &Word) -> bool {
+    word.bytes == STANDARD_STREAM && word.starts_unquoted(b'-')
+}
 
 const LCD: Command = Command::new("lcd", "change the current directory on the host", &lcd)
     .takes("[HOSTDIR]", 0, 1, &[Operand::Host])

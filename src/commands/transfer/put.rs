@@ -2,14 +2,14 @@
 
 use std::{io, mem};
 
-use super::{STANDARD_INPUT, STANDARD_STREAM};
-use crate::base::{About, Result};
+use super::{FOLLOW, STANDARD_INPUT, STANDARD_STREAM, is_bare_dash};
+use crate::base::Result;
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Needs, Operand};
 use crate::commands::host_files::PutOptions;
 use crate::commands::mode::new_mode;
 use crate::commands::opening::PARTITION;
-use crate::commands::reading::{DEREFERENCE, following};
+use crate::commands::reading::following;
 use crate::commands::{Args, Command, Context, StandardInput, Word};
 use crate::session::image::Selector;
 use crate::session::{Files, ImagePath};
@@ -30,7 +30,6 @@ const MODE: Flag = Flag::new('m', "mode", "give every regular file this mode; u+
     .value("MODE", Operand::Other);
 const PARENTS: Flag =
     Flag::new('D', "parents", "make the directories that lead to PATH, and PATH if it ends in /");
-const FOLLOW: Flag = Flag { help: "copy what symbolic links lead to", ..DEREFERENCE };
 
 const WHITEOUTS: Flag = Flag::long("whiteouts", "with --tar: apply it as a container's layer");
 const STRIP: Flag =
@@ -113,7 +112,7 @@ fn put(cx: &mut Context, args: &Args) -> Result<()> {
         sources.extend(cx.host_paths(word)?);
     }
     for source in &sources {
-        cx.session.staging.check_is_on_host(&*cx.session.environment.host, source).about(source)?;
+        cx.check_is_on_host(source)?;
     }
     make_parents(&files, args, &target, sources.len())?;
     let options = PutOptions { recursive: args.has(RECURSIVE), follow: following(args), owner };
@@ -149,10 +148,10 @@ fn put_tar(cx: &mut Context, args: &Args, target: &ImagePath, owner: ChosenOwner
 }
 
 /// Whether a host path stands for a file that this program was given open, such as a pipe. Most
-/// are symbolic links, but nobody wants a copy of the link. A quoted `-` is a file's name.
+/// are symbolic links, but nobody wants a copy of the link.
 fn names_a_descriptor(word: &Word) -> bool {
     let path = &word.bytes[..];
-    path == STANDARD_STREAM && word.starts_unquoted(b'-')
+    is_bare_dash(word)
         || path == b"/dev/stdin"
         || path.starts_with(b"/dev/fd/")
         || path.starts_with(b"/proc/self/fd/")

@@ -23,8 +23,8 @@ use quoting::{Style, requote};
 /// Answers the front when Tab is pressed.
 pub struct Completer {
     files: Option<Files>,
-    /// The host, and where its relative paths start. `None` if it is not allowed.
-    host: Option<(Arc<dyn Host>, PathBuf)>,
+    /// Where the host's relative paths start. `None` if the host is not allowed.
+    host_start: Option<PathBuf>,
     disk: Option<Rc<dyn Device>>,
     environment: Arc<Environment>,
 }
@@ -42,11 +42,10 @@ impl Runner {
     pub fn completer(&mut self) -> Completer {
         let cx = &mut self.cx;
         cx.session.begin();
-        let start = cx.host_directory.clone().unwrap_or_default();
-        let host = cx.host_allowed.then(|| (cx.session.environment.host.clone(), start));
+        let host_start = cx.host_allowed.then(|| cx.host_directory.clone().unwrap_or_default());
         let disk = cx.session.image().ok().map(Image::disk_bytes);
         let environment = cx.session.environment.clone();
-        Completer { files: cx.session.files().ok(), host, disk, environment }
+        Completer { files: cx.session.files().ok(), host_start, disk, environment }
     }
 }
 
@@ -95,7 +94,7 @@ impl Completer {
         };
 
         // Tab must not wait for a file to be unpacked.
-        let (host, start) = self.host.as_ref()?;
+        let (host, start) = (&self.environment.host, self.host_start.as_ref()?);
         let path = start.join(host_path::path_from_bytes(&word.bytes));
         let is_quick = Compression::detect(&host.peek(&path, 0, 8).ok()?).is_none();
         is_quick.then(|| Image::open(&path, &options, &self.environment).ok())?
@@ -113,10 +112,10 @@ impl Completer {
         if kind != Operand::Host {
             found.extend(self.in_image(word, directory, prefix));
         }
-        if let Some((host, start)) = &self.host
+        if let Some(start) = &self.host_start
             && may_be_on_host
         {
-            found.extend(on_host(&**host, start, word, directory, prefix));
+            found.extend(on_host(&*self.environment.host, start, word, directory, prefix));
         }
 
         if kind == Operand::Directory {
@@ -255,7 +254,7 @@ mod tests {
         session.sample_on_demand = true;
         let environment = session.environment.clone();
         let completer =
-            Completer { files: session.files().ok(), host: None, disk: None, environment };
+            Completer { files: session.files().ok(), host_start: None, disk: None, environment };
         let files = completer.files.as_ref().unwrap();
         for (index, name) in [&b" b"[..], b"\"'\\", b"\n\x1b", b"\xff*;<1>"].into_iter().enumerate()
         {

@@ -1,7 +1,7 @@
 //! `mkfs` and `mkdisk`: a new file system on any device, and a new file to hold a disk.
 
 use std::cell::Cell;
-use std::path::Path;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -103,11 +103,11 @@ impl Recipe {
 }
 
 /// A file that is to hold a new disk.
-pub struct NewDisk<'a> {
-    pub path: &'a Path,
+pub struct NewDisk {
+    pub path: PathBuf,
     pub wrapping: Wrapping,
     pub overwrite: bool,
-    pub environment: &'a Arc<Environment>,
+    pub environment: Arc<Environment>,
     pub staging: Staging,
 }
 
@@ -117,7 +117,7 @@ pub struct HeldDisk {
     write_back: WriteBack,
 }
 
-impl NewDisk<'_> {
+impl NewDisk {
     pub fn format(&self) -> FileFormat {
         self.wrapping.format.unwrap_or(FileFormat::Raw)
     }
@@ -134,7 +134,7 @@ impl NewDisk<'_> {
         size: u64,
         build: impl FnOnce(Rc<dyn Device>) -> Result<()>,
     ) -> Result<Option<HeldDisk>> {
-        let NewDisk { path, wrapping, overwrite, environment, .. } = *self;
+        let NewDisk { ref path, wrapping, overwrite, ref environment, .. } = *self;
         disk::check_no_overlay(&*environment.host, path)?;
         let file = self.staging.create_file(path, overwrite, Readers::ANYONE, environment)?;
 

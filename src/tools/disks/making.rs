@@ -48,7 +48,7 @@ impl Formatted {
         observer: &mut dyn Observer,
     ) -> Result<Option<HeldDisk>> {
         let Formatted { recipe, is_partitioned } = self;
-        let (environment, start) = (file.environment, recipe.options.start);
+        let (environment, start) = (&file.environment, recipe.options.start);
         let (plan, length) = recipe.plan()?;
         let length = if *is_partitioned { length.next_multiple_of(SECTOR) } else { length };
         let size = file.size_for(start + length);
