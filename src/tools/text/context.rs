@@ -83,10 +83,15 @@ impl Window {
             return report(Found::Line { number, text, is_context: true });
         }
 
+        let before = self.context.unwrap_or_default().before;
+        if before == 0 {
+            return Ok(());
+        }
+
         let memory = |line: &[u8]| (size_of::<Vec<u8>>() + line.len()) as u64;
         self.behind.push_back(text.to_vec());
         self.behind_bytes += memory(text);
-        if self.behind.len() as u64 > self.context.unwrap_or_default().before {
+        if self.behind.len() as u64 > before {
             self.behind_bytes -= self.behind.pop_front().map_or(0, |line| memory(&line));
         }
         ensure!(self.behind_bytes <= LONGEST_LINE, Fault::TooMuch);
