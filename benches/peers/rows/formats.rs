@@ -11,10 +11,7 @@ pub fn only_read(scale: usize) -> Vec<Row> {
     let list = "describe() { for f in $1/*; do
             if [ -d $f ]; then echo ${f##*/} d--755 0 0; describe $f; else echo ${f##*/} ---644 0 0 $f; fi
         done; echo '$'; }; (echo none; echo 0 0; echo d--755 0 0; describe tree) > list";
-    let on_ext4 = Contender {
-        name: "fsdive, ext4".into(),
-        ..gets("fsdive,tree4.img,-c,get -r / out", "tree")
-    };
+    let on_ext4 = gets("fsdive,tree4.img,-c,get -r / out", "tree").named("fsdive, ext4");
     let by_7zz = |image| gets(&format!("7zz,x,-bso0,-oout,{image}"), "tree");
 
     let kinds = [
@@ -71,7 +68,7 @@ pub fn layouts(scale: usize) -> Vec<Row> {
         let get = gets(&run("get -r / out"), "tree");
         [
             contender("rm -f out.img", &format!("fsdive,-c,{}", fill("out.img")), &verify),
-            Contender { prepare: format!("{make}; {}", get.prepare), ..get },
+            get.after(&make),
             contender(&make, &run("check"), "grep -q ^consistent"),
         ]
     };
@@ -82,7 +79,7 @@ pub fn layouts(scale: usize) -> Vec<Row> {
         for (((job, rounds), ours), minix) in
             jobs.into_iter().zip(works(layout)).zip(works("minix"))
         {
-            let peer = Contender { name: "fsdive on Minix".into(), ..minix };
+            let peer = minix.named("fsdive on Minix");
             let row = row(&format!("{job}, layout {layout}"), Inputs::Tree, rounds, ours);
             // The larger tree has more names in a directory than uvic can hold.
             rows.push(Row { can_grow: layout != "uvic", ..row.beside(peer) });

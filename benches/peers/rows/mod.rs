@@ -42,9 +42,13 @@ impl Contender {
 
     /// The same work, done by another build of fsdive.
     pub fn by_other_build(&self, program: &str) -> Contender {
-        let mut other = self.clone();
-        other.name = "the other build".into();
-        other.run[0] = program.into();
+        let mut other = self.clone().named("the other build");
+        match &mut other.run[..] {
+            [shell, _, script] if shell == "sh" => {
+                *script = format!("fsdive='{program}'; {script}")
+            }
+            words => words[0] = program.into(),
+        }
         other
     }
 }
