@@ -233,12 +233,15 @@ fn the_host_is_reached_only_as_asked() {
 #[test]
 fn a_terminal_is_neither_given_an_archive_nor_asked_for_one() {
     let here = with_small_tree();
-    for script in ["get --tar / -", "put --tar - /"] {
+    for (script, refusal) in [
+        ("get --tar / -", "an archive is not"),
+        ("put --tar - /", "the standard input is a terminal"),
+    ] {
         let mut command = here.command("-s disk -c");
         command.arg(script);
         let mut terminal = rexpect::session::spawn_command(command, Some(30_000)).unwrap();
         let said = terminal.exp_eof().unwrap();
-        assert!(said.contains("a terminal"), "{said}");
+        assert!(said.contains(refusal), "{said}");
     }
 }
 
