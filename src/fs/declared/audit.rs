@@ -65,7 +65,7 @@ impl Declared {
         } else if held.is_broken {
             // A bad pointer has been reported already, and explains the blocks that are missing.
             return Ok(false);
-        } else if held.data_blocks < needed && !self.rules.space.holes {
+        } else if held.data_blocks < needed && !self.may_have_holes(file)? {
             self.first_gap(file, size, needed, record)?
         } else if file.is_directory() && !self.is_whole_slots(size) {
             Flaw::PartEntry { size, stride }

@@ -113,6 +113,10 @@ impl OpenFile<'_> {
 
         if self.inode.is_directory() {
             let (inode, end) = (self.inode.clone(), length.min(self.held * size));
+            if old < end {
+                // The last block may be a hole, and then all of it needs blank slots.
+                self.provide(old / size..end.div_ceil(size))?;
+            }
             fs.blank_slots(&inode, self.map(), old..end)?;
         } else {
             self.map().zero(old.min(length)..length.next_multiple_of(size), fs)?;

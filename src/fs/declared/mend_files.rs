@@ -19,7 +19,7 @@ messages! {
     enum Done {
         Ended { kept: u64 } => "ended its map after the {} that could be followed", counted(*kept, "block");
         Cleared => "cleared what lay past its size";
-        Filled { size: u64 } => "set its size to {size}, and gave it blocks of zeros where it lacked any before that";
+        Filled { size: u64 } => "set its size to {size}, and gave it blank blocks where it lacked any before that";
     }
 }
 
@@ -31,7 +31,8 @@ impl Declared {
             return Ok(None);
         }
         let (number, size) = (file.number, most.min(end).min(self.rules.space.largest_file));
-        let has_holes = data_blocks * self.geometry.block_size < end && !self.rules.space.holes;
+        let must_be_full = !self.may_have_holes(&file)?;
+        let has_holes = must_be_full && data_blocks * self.geometry.block_size < end;
 
         let mut open = self.open_as_it_is(file)?;
         open.inode.size = size;
@@ -41,7 +42,7 @@ impl Declared {
             tree.end = tree.end.min(FileBlock(wanted));
         }
         open.clear_garbage()?;
-        if !self.rules.space.holes {
+        if must_be_full {
             open.provide(0..wanted)?;
         }
         open.store(false)?;

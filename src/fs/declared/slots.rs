@@ -160,6 +160,16 @@ impl Declared {
         Ok(slot)
     }
 
+    /// A hole reads as zeros. In a directory, those must be whole slots that are unused.
+    pub(super) fn may_have_holes(&self, file: &Inode) -> Result<bool> {
+        if !self.rules.space.holes || !file.is_directory() {
+            return Ok(self.rules.space.holes);
+        }
+        let all = self.directories()?;
+        let is_unused = self.state_of(all, &vec![0; all.row.bytes])? == SlotState::Unused;
+        Ok(is_unused && self.spacing_of(file.number).is_regular())
+    }
+
     /// Puts blank slots in `bytes`, which are those of a directory from byte `start` on.
     pub(super) fn fill_with_blanks(
         &self,

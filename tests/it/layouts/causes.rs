@@ -119,3 +119,16 @@ fn a_file_comes_back_if_deleting_left_its_inode() {
     assert!(here.ok("-w disk", "undelete a; check; cat a").ends_with("hello\n"));
     Judge::of("pintos").accepts(&here.path("disk"));
 }
+
+#[test]
+fn a_hole_in_a_directory_is_an_error_where_zeros_would_be_entries() {
+    // Here an unused entry has inode -1, and the fifth entry runs on into the second block.
+    let here = Sandbox::new();
+    here.write("deep.toml", include_str!("../../layouts/deep.toml"));
+    here.ok("", "mkfs --layout deep.toml disk 256K; touch a b c");
+
+    let (arguments, bug) = ("-s --layout deep.toml disk", "iset / pointers[1] 0");
+    assert!(here.errors(arguments, bug).contains(&"size".to_owned()));
+    let said = here.ok(arguments, &format!("{bug}; check --repair; mkdir d; check; ls -1"));
+    assert!(said.ends_with("a\nb\nd\nlost+found\n"), "{said}");
+}
