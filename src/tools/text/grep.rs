@@ -67,7 +67,7 @@ impl Grep {
     ) -> Result<bool> {
         let context = self.context.filter(|_| self.wanted == Wanted::Lines);
         let others = match context {
-            Some(_) => Others::Lines,
+            Some(context) => Others::Near(context),
             None if counts_lines => Others::Count,
             None => Others::Nothing,
         };

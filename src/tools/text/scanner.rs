@@ -1,7 +1,8 @@
 //! Going through one file for `grep`, a window of whole lines at a time.
 
-use memchr::{memchr, memchr_iter, memrchr};
+use memchr::{memchr, memchr_iter, memrchr, memrchr_iter};
 
+use super::context::Context;
 use super::expression::Expression;
 use crate::base::{MIB, Result, text};
 use crate::fs::content::{self, Segment};
@@ -44,11 +45,12 @@ pub enum Selected<'a> {
 }
 
 /// How much is to be known of the lines that are not selected.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub enum Others {
     Nothing,
     Count,
-    Lines,
+    /// Their count, and the text of those that may be near a selected one.
+    Near(Context),
 }
 
 type Selection<'a> = &'a mut dyn FnMut(Selected) -> Result<Next>;
@@ -196,15 +198,37 @@ impl<'a> Scanner<'a> {
 
     /// Goes past these lines, and shows them to `select` if they are selected.
     fn offer(&mut self, lines: &[u8], are_selected: bool, select: Selection) -> Result<Next> {
-        let count = || memchr_iter(b'\n', lines).count() as u64 + 1;
-        if !are_selected && (self.others != Others::Lines || self.is_binary) {
-            self.lines_passed += if self.others == Others::Count { count() } else { 0 };
-            return Ok(Next::GoOn);
+        match self.others {
+            _ if are_selected && self.is_binary => {
+                return select(Selected::Binary { count: count_lines(lines) });
+            }
+            _ if are_selected => return self.offer_each(lines, true, select),
+            Others::Near(context) if !self.is_binary => {
+                return self.offer_ends(lines, context, select);
+            }
+            Others::Count => self.lines_passed += count_lines(lines),
+            Others::Near(_) | Others::Nothing => {}
         }
-        if self.is_binary {
-            return select(Selected::Binary { count: count() });
-        }
+        Ok(Next::GoOn)
+    }
 
+    /// Of a run of lines that are not selected, only the first and the last few can be context.
+    fn offer_ends(&mut self, lines: &[u8], context: Context, select: Selection) -> Result<Next> {
+        let nth = |count: u64| usize::try_from(count.saturating_sub(1)).unwrap_or(usize::MAX);
+        let head_end = memchr_iter(b'\n', lines).nth(nth(context.after));
+        let middle_end = memrchr_iter(b'\n', lines).nth(nth(context.before));
+        let Some((head_end, middle_end)) = head_end.zip(middle_end).filter(|(a, b)| a < b) else {
+            return self.offer_each(lines, false, select);
+        };
+
+        if self.offer_each(&lines[..head_end], false, select)? == Next::Stop {
+            return Ok(Next::Stop);
+        }
+        self.lines_passed += count_lines(&lines[head_end + 1..middle_end]);
+        self.offer_each(&lines[middle_end + 1..], false, select)
+    }
+
+    fn offer_each(&mut self, lines: &[u8], are_selected: bool, select: Selection) -> Result<Next> {
         for line in lines.split(|byte| *byte == b'\n') {
             self.lines_passed += 1;
             let number = self.lines_passed;
@@ -219,6 +243,11 @@ impl<'a> Scanner<'a> {
         }
         Ok(Next::GoOn)
     }
+}
+
+/// The last of the lines lacks its newline.
+fn count_lines(lines: &[u8]) -> u64 {
+    memchr_iter(b'\n', lines).count() as u64 + 1
 }
 
 /// Whether a file has a hole. Damage is ignored here, since the search itself will report it.
