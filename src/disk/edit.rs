@@ -331,8 +331,25 @@ impl Device for DiskEdit {
         if !self.is_streaming.get() || self.unneeded(&range).first() != Some(&range) {
             return self.new.write_unreferenced(offset, bytes);
         }
-        self.new.forget(range);
-        self.write_at_once(offset.0, bytes)
+
+        // Landing looks at what zeros replace, so that a hole stays a hole.
+        let is_blank = |part: &[u8]| part.len() == PART && is_zero(part);
+        let mut at = offset.0;
+        let parts: Vec<bool> = bytes.chunks(PART).map(is_blank).collect();
+        for alike in parts.chunk_by(|a, b| a == b) {
+            let end = range.end.min(at + (alike.len() * PART) as u64);
+            if alike[0] {
+                self.new.zero(at..end);
+            } else {
+                self.new.forget(at..end);
+                self.write_at_once(
+                    at,
+                    &bytes[(at - offset.0) as usize..(end - offset.0) as usize],
+                )?;
+            }
+            at = end;
+        }
+        Ok(())
     }
 
     fn begin_batch(&self) -> Result<Box<dyn Batch + '_>> {

@@ -3,7 +3,7 @@
 use std::{io, mem};
 
 use super::{FOLLOW, STANDARD_INPUT, STANDARD_STREAM, is_bare_dash};
-use crate::base::Result;
+use crate::base::{Found, Result};
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Needs, Operand};
 use crate::commands::host_files::PutOptions;
@@ -68,8 +68,13 @@ fn put_partition(cx: &mut Context, args: &Args, which: &Word) -> Result<()> {
     cx.session.image()?.check_editable()?;
     cx.check_not_traced()?;
 
-    let source = open_stream(cx, args.operands[0])?;
-    cx.disk_job().fill_partition(&Selector::from_typed(&which.bytes), source)
+    let word = args.operands[0];
+    let source = open_stream(cx, word)?;
+    let size = match cx.session.environment.host.look_at(&cx.host_path(word)?) {
+        Ok(Found::File { length }) if !names_a_descriptor(word) => Some(length),
+        _ => None,
+    };
+    cx.disk_job().fill_partition(&Selector::from_typed(&which.bytes), source, size)
 }
 
 fn put(cx: &mut Context, args: &Args) -> Result<()> {

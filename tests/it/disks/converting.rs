@@ -1,7 +1,7 @@
 //! `save` between containers, and one partition out and in, judged by qemu-img.
 
 use super::{is_sound, length, sandbox, two_partitions};
-use crate::support::sandbox::random_bytes;
+use crate::support::sandbox::{Sandbox, random_bytes};
 use crate::support::tools::have;
 
 /// Each ending, and what qemu-img calls that format.
@@ -114,4 +114,23 @@ fn a_partition_goes_out_and_comes_back_whatever_it_holds() {
     here.refuses("disk", "put --partition 1 noise", "longer than partition 1");
     let said = here.notices("-w disk", "put --partition 2 boot; stat /numbers");
     assert!(said.contains("the last 22 MiB of the partition stay"), "{said}");
+}
+
+#[test]
+fn an_empty_partition_takes_a_file_with_its_holes_and_nothing_of_a_pipe_that_is_too_long() {
+    let Some(here) = sandbox() else { return };
+    here.ok("", "mkdisk disk 20M; mkpart 16M");
+    let mut bytes = random_bytes(2, 12 << 20);
+    bytes[(2 << 20) + 5..11 << 20].fill(0);
+    here.write("part", &bytes);
+
+    let (before, too_long) = (here.read("disk"), [&bytes[..], &bytes].concat());
+    let mut command = here.command("-w disk");
+    command.args(["-c", "put -p 1 -"]);
+    assert!(Sandbox::feed(command, &too_long).stderr.contains("longer than partition 1"));
+    assert!(here.read("disk") == before);
+
+    here.ok("-w disk", "put -p 1 part");
+    assert!(here.read("disk")[1 << 20..13 << 20] == bytes);
+    here.sh("[ $(du -k disk | cut -f1) -lt 4096 ]");
 }
