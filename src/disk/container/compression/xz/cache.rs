@@ -109,9 +109,13 @@ impl Cache {
         }
     }
 
-    /// Starts on a block that is sure to be needed, if there is a core to spare.
+    /// Starts on a block that is likely to be needed, if there is a core to spare.
     pub fn expect(self: &Arc<Cache>, number: usize) {
-        self.read_ahead(number, 2, thread_count(&*self.host).clamp(1, 2) - 1);
+        if thread_count(&*self.host) > 1 {
+            let cache = self.clone();
+            // The reader meets any failure for itself.
+            self.host.spawn(Box::new(move || _ = cache.fetch(number)));
+        }
     }
 
     /// Stops the other threads.

@@ -18,6 +18,8 @@ use crate::disk::temporary::Temporary;
 
 /// Looking up a small file reads less than this, and so unpacks nothing that it does not need.
 const READ_AHEAD_AFTER: u64 = 256 * KIB;
+/// A block that has shrunk by more than this is mostly zeros, and quick to unpack.
+const BLANK_RATIO: u64 = 100;
 
 messages! {
     enum Notice {
@@ -76,8 +78,10 @@ impl BlockFile {
         let file = environment.host.temporary_file()?;
         let copy = Temporary::new(file.clone(), length)?;
         let cache = Arc::new(Cache::new(blocks, range, file, environment));
-        // Recognising a disk takes a look at its end as well as its start.
-        cache.expect(cache.blocks.len() - 1);
+        // Recognising a disk takes a look at its end as well as its start. If the end is nearly
+        // blank, a spare core does more good on the second block, where the first files tend to be.
+        let is_end_blank = last.packed_length() < last.length / BLANK_RATIO;
+        cache.expect(if is_end_blank { 1 } else { cache.blocks.len() - 1 });
 
         Ok(Some(BlockFile {
             packed: packed.clone(),
