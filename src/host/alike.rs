@@ -24,8 +24,8 @@ struct Pair {
     pieces: Vec<Piece>,
 }
 
-/// The indexes of the pairs that are surely regular files with the same bytes. A pair that cannot
-/// be read is left out, like one that differs.
+/// The indexes of the pairs that surely have the same bytes. The names are those of regular files,
+/// so opening one cannot wait. A pair that cannot be read is left out, like one that differs.
 pub fn surely_alike(
     folder: &Path,
     fs: &dyn FileSystem,
@@ -73,12 +73,13 @@ fn compare_all(pairs: &[Pair], threads: usize) -> Vec<usize> {
 
 impl Pair {
     fn is_alike(&self, (theirs, ours): &mut (Vec<u8>, Vec<u8>)) -> Result<bool> {
-        let metadata = self.path.symlink_metadata()?;
+        let file = File::open(&self.path)?;
+        let metadata = file.metadata()?;
         if !metadata.is_file() || metadata.len() != self.size {
             return Ok(false);
         }
         theirs.resize(self.size as usize, 0);
-        platform::read_exact_at(&File::open(&self.path)?, 0, theirs)?;
+        platform::read_exact_at(&file, 0, theirs)?;
 
         // Between the pieces there are holes.
         let mut end = 0;

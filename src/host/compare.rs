@@ -1,6 +1,6 @@
 //! The host's side of `diff`.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -10,7 +10,7 @@ use crate::base::clock::Time;
 use crate::base::{About, InodeNo, Result, host_path};
 use crate::fs::{ExtendedAttributes, FileSystem, FileType};
 use crate::tools::compare::bytes::{Bytes, PAST_THE_END, Stretch};
-use crate::tools::compare::{HostPlace, Node, Place};
+use crate::tools::compare::{HostName, HostPlace, Node, Place};
 
 /// The file that `path` leads to.
 pub fn node_at(path: &Path) -> Result<Node> {
@@ -45,11 +45,14 @@ fn node_of(path: PathBuf, metadata: &Metadata) -> Node {
 struct OnHost(PathBuf);
 
 impl HostPlace for OnHost {
-    fn names(&self) -> Result<Vec<(Vec<u8>, OsString)>> {
+    fn names(&self) -> Result<Vec<HostName>> {
         let mut names = Vec::new();
         for entry in self.0.read_dir().about(&self.0)? {
-            let name = entry.about(&self.0)?.file_name();
-            names.push((platform::name_in_image(&name).into_owned(), name));
+            let entry = entry.about(&self.0)?;
+            let on_host = entry.file_name();
+            let in_image = platform::name_in_image(&on_host).into_owned();
+            let is_file = entry.file_type().is_ok_and(|kind| kind.is_file());
+            names.push(HostName { in_image, on_host, is_file });
         }
         Ok(names)
     }

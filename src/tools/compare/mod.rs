@@ -18,7 +18,7 @@ mod tree;
 
 pub use binary::FirstDifference;
 pub use fields::{Aspects, FieldChange};
-pub use node::{HostPlace, Node, Place};
+pub use node::{HostName, HostPlace, Node, Place};
 pub use other::{OtherImage, Tops, open_other, tops_with_host, tops_with_image, tops_within};
 pub use places::{Pair, WholeChange, pair_places};
 pub use text::{LineDiff, TextDiff};

@@ -33,8 +33,8 @@ pub enum Place {
 
 /// A file on the host. `host/compare.rs` implements this.
 pub trait HostPlace {
-    /// A directory's names: each as an image would have it, and as the host does.
-    fn names(&self) -> Result<Vec<(Vec<u8>, OsString)>>;
+    /// A directory's names.
+    fn names(&self) -> Result<Vec<HostName>>;
 
     /// The file in this directory that the host calls `name`. A link is not followed.
     fn child(&self, name: &OsStr) -> Result<Node>;
@@ -42,8 +42,8 @@ pub trait HostPlace {
     /// Like `child`, but `name` is spelt as in an image.
     fn namesake(&self, name: &[u8]) -> Result<Node>;
 
-    /// Of these names in this directory, each with an inode of `fs`: the indexes of some that are
-    /// regular files with the same bytes on both sides. It is only a short cut, and may miss any.
+    /// Of these regular files in this directory, each with an inode of `fs`: the indexes of some
+    /// that have the same bytes on both sides. It is only a short cut, and may miss any.
     fn surely_alike(
         &self,
         _: &dyn FileSystem,
@@ -66,15 +66,22 @@ pub trait HostPlace {
 /// A name in a directory.
 pub(in crate::tools) enum Entry {
     Image(Rc<dyn FileSystem>, directory::Child),
-    /// A host file's name, as an image would spell it and as the host does.
-    Host(Vec<u8>, OsString),
+    Host(HostName),
+}
+
+/// A name in one of the host's directories.
+pub struct HostName {
+    pub in_image: Vec<u8>,
+    pub on_host: OsString,
+    /// Whether the listing shows it to be a regular file.
+    pub is_file: bool,
 }
 
 impl Entry {
     pub fn name(&self) -> &[u8] {
         match self {
             Entry::Image(_, child) => &child.name,
-            Entry::Host(name, _) => name,
+            Entry::Host(name) => &name.in_image,
         }
     }
 }
@@ -156,9 +163,7 @@ impl Node {
                 }
             }
             Place::Host(folder) => {
-                for (name, on_host) in folder.names()? {
-                    listing.entries.push(Entry::Host(name, on_host));
-                }
+                listing.entries.extend(folder.names()?.into_iter().map(Entry::Host));
                 listing.entries.sort_by(|a, b| a.name().cmp(b.name()));
             }
         }
@@ -173,7 +178,7 @@ impl Node {
                 let inode = content::live_inode(&**fs, child.inode).about(&label)?;
                 Ok(Node::in_image(fs, inode, label))
             }
-            (Entry::Host(_, name), Place::Host(folder)) => folder.child(name),
+            (Entry::Host(name), Place::Host(folder)) => folder.child(&name.on_host),
             (Entry::Host(..), Place::Image(..)) => Err(Error::NotFound.about(&label)),
         }
     }

@@ -181,13 +181,14 @@ impl Frame {
         let (mut names, mut places) = (Vec::new(), Vec::new());
         for (in_old, old) in self.old.entries.iter().enumerate() {
             let in_new = self.new.entries.partition_point(|new| new.name() < old.name());
-            if let (Entry::Host(name, on_host), Some(Entry::Image(_, child))) =
+            if let (Entry::Host(name), Some(Entry::Image(_, child))) =
                 (old, self.new.entries.get(in_new))
-                && **name == *child.name
+                && name.is_file
+                && *name.in_image == *child.name
                 && places.last().is_none_or(|(_, taken)| *taken != in_new)
-                && !excluded.iter().any(|pattern| pattern.matches(name))
+                && !excluded.iter().any(|pattern| pattern.matches(&name.in_image))
             {
-                names.push((on_host.as_os_str(), child.inode));
+                names.push((name.on_host.as_os_str(), child.inode));
                 places.push((in_old, in_new));
             }
         }

@@ -7,10 +7,10 @@ use std::rc::Rc;
 use super::Shelf;
 use super::blob::Blob;
 use crate::base::device::Device;
-use crate::base::{About, ByteOffset, Error, Host, Result, host_path};
+use crate::base::{About, ByteOffset, Error, Found, Host, Result, host_path};
 use crate::fs::ExtendedAttributes;
 use crate::tools::compare::bytes::{Bytes, PAST_THE_END, Stretch};
-use crate::tools::compare::{HostPlace, Node, Place};
+use crate::tools::compare::{HostName, HostPlace, Node, Place};
 
 pub fn node_at(shelf: &Shelf, path: &Path) -> Result<Node> {
     let blob = shelf.file(path).ok();
@@ -30,9 +30,13 @@ pub fn node_at(shelf: &Shelf, path: &Path) -> Result<Node> {
 struct OnShelf(Shelf, PathBuf);
 
 impl HostPlace for OnShelf {
-    fn names(&self) -> Result<Vec<(Vec<u8>, OsString)>> {
-        let names = self.0.names_in(&self.1).into_iter();
-        Ok(names.map(|name| (name.as_encoded_bytes().to_vec(), name)).collect())
+    fn names(&self) -> Result<Vec<HostName>> {
+        let named = |on_host: OsString| HostName {
+            in_image: on_host.as_encoded_bytes().to_vec(),
+            is_file: matches!(self.0.look_at(&self.1.join(&on_host)), Ok(Found::File { .. })),
+            on_host,
+        };
+        Ok(self.0.names_in(&self.1).into_iter().map(named).collect())
     }
 
     fn child(&self, name: &OsStr) -> Result<Node> {
