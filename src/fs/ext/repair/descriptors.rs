@@ -12,9 +12,10 @@ use crate::fs::ext::Ext;
 use crate::fs::ext::groups::Group;
 use crate::fs::ext::records::checksum::Checksums;
 use crate::fs::ext::records::descriptor::{self, BLOCKS_UNINITIALISED, INODES_UNINITIALISED, wide};
+use crate::fs::ext::records::features::SHARED_BLOCKS;
 use crate::fs::ext::records::geometry::Geometry;
 use crate::fs::ext::records::inode::ROOT;
-use crate::fs::{FileSystem, Fix};
+use crate::fs::{Code, FileSystem, Finding, Fix};
 
 /// How many copies of the descriptors are asked.
 const MOST_BACKUPS: usize = 4;
@@ -222,8 +223,12 @@ impl Mender {
 
     /// A descriptor can be wrong and still be followed. These are the groups where the backup
     /// disagrees, a file lies on a table, or the root is not to be seen.
-    pub(super) fn groups_in_doubt(&self) -> Result<BTreeSet<u32>> {
-        let (backups, files) = (self.backups()?, self.blocks_of_files(None)?);
+    pub(super) fn groups_in_doubt(&self, findings: &[Finding]) -> Result<BTreeSet<u32>> {
+        let backups = self.backups()?;
+        let mut files = RangeSet::new();
+        if self.may_have_files_on_tables(findings) {
+            files = self.blocks_of_files(None)?;
+        }
         let has_root = self.fs.fetch_inode(ROOT).is_ok_and(|root| root.is_directory());
 
         let mut groups = BTreeSet::new();
@@ -237,6 +242,14 @@ impl Mender {
             }
         }
         Ok(groups)
+    }
+
+    /// The check reports a file on a table as a block that is used twice. It cannot if the file is
+    /// one that it failed to read, or one that may share its blocks.
+    fn may_have_files_on_tables(&self, findings: &[Finding]) -> bool {
+        use Code::{BadBlock, BadInode, Checksum, DuplicateBlock, Group, Unreadable};
+        let codes = [DuplicateBlock, BadInode, Checksum, Unreadable, Group, BadBlock];
+        self.fs.geometry.has(SHARED_BLOCKS) || findings.iter().any(|it| codes.contains(&it.code))
     }
 }
 

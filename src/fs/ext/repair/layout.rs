@@ -63,7 +63,7 @@ impl Mender {
 
         let symptoms = [Code::DuplicateBlock, Code::BadInode, Code::Unreachable, Code::Padding];
         if let Some(symptom) = first_error(&symptoms)
-            && let Some((_, fix)) = self.mend_descriptors(&self.groups_in_doubt()?)?.pop()
+            && let Some((_, fix)) = self.mend_descriptors(&self.groups_in_doubt(findings)?)?.pop()
         {
             return Ok(vec![(symptom, fix)]);
         }
