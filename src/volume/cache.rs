@@ -20,7 +20,7 @@ const STREAKS: usize = 4;
 const MOST_AHEAD: u64 = 64 * KIB;
 const REMEMBERED_EVICTIONS: usize = 1 << 15;
 
-/// When it is full, it either doubles or forgets every block at once.
+/// When it is full, it either grows or forgets every block at once.
 pub struct Cache {
     block_size: u64,
     /// In bytes.
@@ -126,7 +126,7 @@ impl Cache {
         }
         // If more than one block in eight had to be read again, the cache is too small.
         if 8 * self.returned > self.blocks.len() && self.capacity < LARGEST {
-            self.capacity *= 2;
+            self.capacity *= 4;
             return;
         }
 

@@ -18,6 +18,8 @@ use crate::fs::{
 const MOST_OWNERS: usize = 6;
 /// So many directories' inodes are kept for the next pass. It reads any others again.
 const MOST_KEPT: usize = 100_000;
+/// Room is made at once for at most so many inodes, since the disk's own count may be wrong.
+const MOST_EXPECTED: u64 = 1 << 19;
 
 /// Collects the blocks in use, and those claimed more than once.
 struct Claims<'a> {
@@ -85,6 +87,13 @@ pub fn take_census(
     let Census { inodes, used, shared, unknown, fingerprint } = census;
     let space = fs.rules().space;
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
+
+    // A list that grows is copied each time that it doubles. A repair may add a few inodes.
+    let expected = fs.inodes_to_expect().min(MOST_EXPECTED) as usize + 16;
+    inodes.reserve(expected);
+    if findings.keeps_all() {
+        fingerprint.reserve(2 * expected);
+    }
 
     let layout = fs.layout()?;
     for (run, _) in &layout {

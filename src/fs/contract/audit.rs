@@ -13,6 +13,11 @@ pub trait Audit: Inspect {
     /// What the format calls its record of free blocks, such as "the block bitmap".
     fn free_record(&self) -> &'static str;
 
+    /// About how many inodes are in use, if that is known without counting. It may be wrong.
+    fn inodes_to_expect(&self) -> u64 {
+        0
+    }
+
     /// Whether this inode's data may lie on blocks that something else uses too.
     fn may_overlap(&self, _inode: &Inode) -> bool {
         false

@@ -165,6 +165,11 @@ impl Audit for Ext {
         "the block bitmap"
     }
 
+    fn inodes_to_expect(&self) -> u64 {
+        let free = superblock::FREE_INODES.get(&self.geometry.superblock);
+        u64::from(self.geometry.inodes).saturating_sub(free)
+    }
+
     /// Whether a file's blocks may have another owner too. A bad block may fall on a backup, and
     /// Android's images store equal blocks once.
     fn may_overlap(&self, file: &Inode) -> bool {

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::Directories;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::folding::fold;
 use crate::base::{BlockNo, InodeNo, Result};
@@ -20,7 +20,7 @@ const ENTRY_SIZES: usize = (LONGEST_NAME + 12) / 4 + 1;
 #[derive(Default)]
 pub struct NameCaches {
     directories: FxHashMap<InodeNo, Names>,
-    searched: FxHashSet<InodeNo>,
+    searches: FxHashMap<InodeNo, u32>,
 }
 
 impl NameCaches {
@@ -28,9 +28,11 @@ impl NameCaches {
         self.directories.get(&directory)
     }
 
-    /// Records a search of this directory, and returns whether there was an earlier one.
-    pub(super) fn was_searched_before(&mut self, directory: InodeNo) -> bool {
-        !self.searched.insert(directory)
+    /// Records a search of this directory, and returns how many there have been.
+    pub(super) fn count_search(&mut self, directory: InodeNo) -> u32 {
+        let count = self.searches.entry(directory).or_default();
+        *count = count.saturating_add(1);
+        *count
     }
 
     fn keep(&mut self, directory: InodeNo, names: Names) {

@@ -174,10 +174,11 @@ impl Directories<'_> {
             return Ok(Some(inode));
         }
 
-        // A large directory that is searched a second time will probably be searched a third.
+        // A directory that is searched again and again gets a cache, and a large one gets it sooner.
+        let enough = if directory.size > self.fs.geometry.block_size { 2 } else { 16 };
         if may_cache
-            && directory.size > self.fs.geometry.block_size
-            && self.fs.name_caches.borrow_mut().was_searched_before(directory.number)
+            && inode::mapping(directory) != Mapping::Inline
+            && self.fs.name_caches.borrow_mut().count_search(directory.number) % enough == 0
             && let Ok(found) = self.with_names(directory, |names| Ok(names.inode_of(name)))
         {
             return Ok(found);

@@ -114,9 +114,13 @@ impl Ext {
     }
 
     pub(super) fn cache_inode(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
-        let mut bytes = self.cached_inode.take().map(|last| last.bytes).unwrap_or_default();
-        record.clone_into(&mut bytes);
-        self.cached_inode.replace(Some(CachedInode { number, start, bytes }));
+        match &mut *self.cached_inode.borrow_mut() {
+            Some(cached) => {
+                (cached.number, cached.start) = (number, start);
+                cached.bytes.copy_from_slice(record);
+            }
+            none => *none = Some(CachedInode { number, start, bytes: record.to_vec() }),
+        }
     }
 
     #[inline]
