@@ -16,7 +16,7 @@ use crate::base::{BlockNo, KIB, MIB, Result, Run};
 
 const SMALLEST: u64 = 256 * KIB;
 const LARGEST: u64 = 64 * MIB;
-const STREAKS: usize = 4;
+const STREAKS: usize = 8;
 const MOST_AHEAD: u64 = 64 * KIB;
 const REMEMBERED_EVICTIONS: usize = 1 << 15;
 
@@ -84,13 +84,13 @@ impl Cache {
 
     /// How many blocks to read at a miss: half as many as have come in order before it.
     fn count_to_read(&mut self, block: BlockNo) -> u64 {
-        let Some(streak) = self.streaks.iter_mut().find(|streak| streak.end() == block) else {
-            self.streaks.truncate(STREAKS - 1);
-            self.streaks.push_front(block.into());
-            return 1;
-        };
+        let continued = self.streaks.iter().position(|streak| streak.end() == block);
+        let streak = continued.and_then(|at| self.streaks.remove(at)).unwrap_or(Run::new(block, 0));
         let count = (streak.count / 2).min(MOST_AHEAD / self.block_size).max(1);
-        streak.count += count;
+
+        // The streak that has waited longest makes room.
+        self.streaks.truncate(STREAKS - 1);
+        self.streaks.push_front(Run::new(streak.start, streak.count + count));
         count
     }
 
@@ -204,6 +204,9 @@ mod tests {
             reads.get()
         };
         assert!(reads_for(&mut (0..1000).flat_map(|at| [at, 5000 + at])).0 < 80);
+        // Stray blocks, such as a directory's, do not end a streak.
+        let with_strays = |at| if at % 10 == 9 { vec![at, 5000 + at] } else { vec![at] };
+        assert!(reads_for(&mut (0..1000).flat_map(with_strays)).0 < 100 + 160);
         assert_eq!(reads_for(&mut (0..1000).map(|at| 2 * at)), (1000, 1000 * 1024));
     }
 
