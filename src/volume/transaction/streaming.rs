@@ -91,7 +91,7 @@ impl Volume {
 
     /// Keeps the running command within its memory, by moving blocks to the image or to a spool.
     pub(in crate::volume) fn spill_if_large(&self, state: &mut State) -> Result<()> {
-        let State { current, spooler, witnesses, .. } = state;
+        let current = &state.current;
         let is_streaming = current.streaming.is_some();
         let run_memory = current.changes.arena_memory();
         let singles_too = current.changes.memory() - run_memory > layer_memory();
@@ -100,7 +100,17 @@ impl Volume {
             return Ok(());
         }
 
-        let which = if singles_too { Spill::All } else { Spill::Arena };
+        self.spill(state, if singles_too { Spill::All } else { Spill::Arena })
+    }
+
+    /// If the command is streaming, lets the host start on all that it has written so far.
+    pub fn stream_now(&self) -> Result<()> {
+        let state = &mut *self.state.borrow_mut();
+        if state.current.streaming.is_some() { self.spill(state, Spill::All) } else { Ok(()) }
+    }
+
+    fn spill(&self, state: &mut State, which: Spill) -> Result<()> {
+        let State { current, spooler, witnesses, .. } = state;
         if let Some(streaming) = &mut current.streaming {
             self.check_first_witnesses(witnesses)?;
             for range in self.ready_to_stream(&current.changes, which) {

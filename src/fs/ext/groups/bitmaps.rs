@@ -174,14 +174,7 @@ impl Ext {
     /// other's.
     pub(in crate::fs::ext) fn structures(&self) -> Result<Ref<'_, RangeSet<u64>>> {
         if self.structures.borrow().is_empty() {
-            let mut all = self.own_blocks()?;
-            all.retain(|(run, _)| run.count > 0);
-            all.sort_by_key(|(run, _)| run.start);
-
-            // Most lie end to end, and the set is slow to join them one at a time.
-            let rows = all.chunk_by(|(one, _), (next, _)| one.end() == next.start);
-            let joined = rows.map(|row| row[0].0.start.0..row[row.len() - 1].0.end().0);
-            self.structures.replace(joined.collect());
+            self.structures.replace(joined(&self.own_blocks()?));
         }
         Ok(self.structures.borrow())
     }
@@ -217,6 +210,12 @@ impl Ext {
     /// Fails if structures of different groups claim one block.
     pub(in crate::fs::ext) fn check_structures_apart(&self) -> Result<()> {
         let mut parts: Vec<(Run, Role)> = self.own_blocks()?;
+        let claimed: u64 = parts.iter().map(|(run, _)| run.count).sum();
+        if claimed == joined(&parts).iter().map(|row| row.end - row.start).sum::<u64>() {
+            return Ok(());
+        }
+
+        // Some block is claimed twice. Find out by what.
         parts.retain(|(run, _)| run.count > 0);
         parts.sort_by_key(|(run, _)| run.start);
         for (&(earlier, other), &(run, one)) in parts.iter().zip(parts.iter().skip(1)) {
@@ -224,4 +223,17 @@ impl Ext {
         }
         Ok(())
     }
+}
+
+/// The blocks of all these structures.
+fn joined(parts: &[(Run, Role)]) -> RangeSet<u64> {
+    // Most follow one of the last few, and the set is slow to join them one at a time.
+    let mut rows: Vec<Range<u64>> = Vec::new();
+    for (run, _) in parts.iter().filter(|(run, _)| run.count > 0) {
+        match rows.iter_mut().rev().take(4).find(|row| row.end == run.start.0) {
+            Some(row) => row.end = run.end().0,
+            None => rows.push(run.range()),
+        }
+    }
+    rows.into_iter().collect()
 }

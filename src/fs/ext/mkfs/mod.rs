@@ -98,6 +98,8 @@ fn format(volume: Rc<Volume>, blueprint: Blueprint) -> Result<Ext> {
     let fs = Ext::new(volume, geometry);
     fs.edit_superblock(|bytes| bytes.copy_from_slice(&fs.geometry.superblock))?;
     fs.formatter().make_groups(&layout)?;
+    // The bitmaps lie all over the disk, so the host is slow to place them.
+    fs.volume.stream_now()?;
 
     for number in (1..fs.geometry.first_inode.0).map(InodeNo) {
         fs.mark_inode(number, true, number == ROOT)?;

@@ -1,5 +1,7 @@
 //! ext4's metadata checksums: CRC-32C, seeded so that a structure is valid only in its own place.
 
+use smallvec::SmallVec;
+
 use super::features::{self, Features};
 use super::{descriptor, inode, superblock};
 use crate::base::crc::{crc16, crc32c_append};
@@ -101,7 +103,11 @@ impl Checksums {
         match self {
             Checksums::None => None,
             Checksums::Metadata(seed) => {
-                Some(seed.with(&group.to_le_bytes()).skipping(record, &[field]).value() & 0xffff)
+                // As for an inode, the small pieces are joined first.
+                let mut joined = SmallVec::<[u8; 128]>::from_slice(&group.to_le_bytes());
+                joined.extend_from_slice(record);
+                field.set(&mut joined[4..], 0);
+                Some(seed.with(&joined).value() & 0xffff)
             }
             Checksums::GroupsOnly(uuid) => {
                 let parts = [

@@ -221,7 +221,10 @@ impl Geometry {
             return true;
         }
         // The powers of 3, 5 and 7 are the numbers that divide the largest power that there can be.
-        [3_u32.pow(20), 5_u32.pow(13), 7_u32.pow(11)].iter().any(|power| power % group == 0)
+        let is_power_of = |base: u32, largest: u32| {
+            group.is_multiple_of(base) && base.pow(largest).is_multiple_of(group)
+        };
+        group % 2 == 1 && (is_power_of(3, 20) || is_power_of(5, 13) || is_power_of(7, 11))
     }
 
     pub fn superblock_block(&self, group: u32) -> BlockNo {
