@@ -114,7 +114,8 @@ pub fn take_census(
         };
 
         let mut hash = findings.keeps_all().then(FileHash::default);
-        let mut held = claim_map(fs, inode, &mut claims, unknown, &mut hash, findings)?;
+        let mut held = Held::NOTHING;
+        claim_map(fs, inode, &mut claims, &mut held, unknown, &mut hash, findings)?;
         // The part of the map that the image has lost may hold any block.
         unknown.has_owners |= held.is_broken && fs.volume().blocks_present() < fs.block_count();
         if let Some(block) = fs.shared_block(inode) {
@@ -153,24 +154,25 @@ pub fn take_census(
 pub fn check_alone(fs: &dyn Audit, inode: &Inode, findings: &mut Findings) -> Result<()> {
     let (used, space) = (&mut RangeSet::new(), fs.rules().space);
     let mut claims = Claims { used, contested: RangeSet::new(), space, gathered: 0..0 };
-    let mut held = claim_map(fs, inode, &mut claims, &mut Unknown::default(), &mut None, findings)?;
+    let (mut held, mut unknown) = (Held::NOTHING, Unknown::default());
+    claim_map(fs, inode, &mut claims, &mut held, &mut unknown, &mut None, findings)?;
     if fs.shared_block(inode).is_some() {
         held.all_blocks += space.first_cluster.count;
     }
     fs.audit_inode(inode, &held, findings)
 }
 
-/// Walks one inode's map, and claims every block in it.
+/// Walks one inode's map, claims every block in it, and counts them in `held`.
 fn claim_map(
     fs: &dyn Audit,
     inode: &Inode,
     claims: &mut Claims,
+    held: &mut Held,
     unknown: &mut Unknown,
     hash: &mut Option<FileHash>,
     findings: &mut Findings,
-) -> Result<Held> {
+) -> Result<()> {
     let may_overlap = fs.may_overlap(inode);
-    let mut held = Held::NOTHING;
     let mut own_clusters = RangeSet::new();
 
     let outcome = fs.walk_held(inode, &mut |step| {
@@ -206,7 +208,7 @@ fn claim_map(
     if findings.damage(Code::BadPointer, Some(inode.number), outcome)?.is_none() {
         held.is_broken = true;
     }
-    Ok(held)
+    Ok(())
 }
 
 /// Walks everything again to find the users of these blocks. Keeping an owner for every block the

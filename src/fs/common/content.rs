@@ -265,15 +265,16 @@ pub fn read_link(fs: &dyn FileSystem, link: &Inode) -> Result<Vec<u8>> {
 }
 
 /// An inode that a directory entry leads to, which therefore must be in use.
+#[inline]
 pub fn live_inode(fs: &dyn FileSystem, number: InodeNo) -> Result<Inode> {
-    let inode = match fs.fetch_inode(number) {
+    let found = fs.fetch_inode(number);
+    match &found {
         // A number out of range is the entry's fault, and not the user's.
-        Err(Error::Invalid(why)) => bail!(Fault::WrongEntry { why }),
-        found => found?,
-    };
-    ensure!(inode.in_use, Fault::FreeInode { inode: number });
-    ensure!(inode.kind != FileType::Unknown, Fault::NoType { inode: number });
-    Ok(inode)
+        Err(Error::Invalid(why)) => bail!(Fault::WrongEntry { why: why.clone() }),
+        Ok(inode) if !inode.in_use => bail!(Fault::FreeInode { inode: number }),
+        Ok(inode) if inode.kind == FileType::Unknown => bail!(Fault::NoType { inode: number }),
+        _ => found,
+    }
 }
 
 /// The space that a file holds, its map included, in 512-byte units.

@@ -221,17 +221,15 @@ impl<'a> Walk<'a> {
                 Follow::Yes,
             );
         }
-        let inode = match found {
-            Ok(inode) => inode,
+        // An inode is large, so it goes straight to its place.
+        let position = &mut self.position;
+        match found {
+            Ok(inode) => position.inode = inode,
             Err(error) => return self.damage(error),
-        };
-        self.position = Position {
-            inode,
-            name_start,
-            path_length: self.path.len(),
-            is_last: later.is_empty(),
-            is_repeat: earlier.last().is_some_and(|last| last.name == child.name),
-        };
+        }
+        (position.name_start, position.path_length) = (name_start, self.path.len());
+        position.is_last = later.is_empty();
+        position.is_repeat = earlier.last().is_some_and(|last| last.name == child.name);
         Ok(Some(self.visit()))
     }
 

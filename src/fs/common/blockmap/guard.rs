@@ -36,20 +36,25 @@ impl<'a> Guard<'a> {
         Guard { volume, valid, visited, data_blocks: 0, blocks_present, may_repeat }
     }
 
-    /// `kind` if this run of data is credible, and otherwise what is wrong with it.
+    /// Counts a run of data, and says whether it is credible.
     #[inline]
-    pub fn data(&mut self, run: Run, kind: StepKind) -> Result<StepKind> {
+    pub fn admits(&mut self, run: Run) -> bool {
+        if !self.valid.covers(run) || self.visited.contains(&run.start) {
+            return false;
+        }
+        let present = overlap(&run.range(), &(0..self.blocks_present));
+        self.data_blocks += present.end - present.start;
+        self.data_blocks <= self.blocks_present || self.may_repeat
+    }
+
+    /// Why a run was not admitted. It fails if the walk cannot go on.
+    #[cold]
+    pub fn objection_to(&self, run: Run) -> Result<StepKind> {
         if !self.valid.covers(run) {
             return Ok(StepKind::Broken(Fault::Outside { run, valid: self.valid }.into()));
         }
-        if self.visited.contains(&run.start) {
-            return Ok(StepKind::Broken(Fault::Loop { block: run.start }.into()));
-        }
-
-        let present = overlap(&run.range(), &(0..self.blocks_present));
-        self.data_blocks += present.end - present.start;
-        ensure!(self.data_blocks <= self.blocks_present || self.may_repeat, Fault::TooLarge);
-        Ok(kind)
+        ensure!(self.visited.contains(&run.start), Fault::TooLarge);
+        Ok(StepKind::Broken(Fault::Loop { block: run.start }.into()))
     }
 
     /// Reads a block of the map. Damage is the inner error, after which the walk can go on.

@@ -139,12 +139,15 @@ pub struct PointerTree<'a> {
 
 impl<'a> PointerTree<'a> {
     /// An empty tree for this file, with plain block numbers for pointers.
-    #[inline]
+    #[inline(always)]
     pub fn new(volume: &'a Volume, shape: &'static Shape, file: &Inode, valid: Run) -> Self {
         PointerTree {
             volume,
             shape,
-            roots: smallvec![HOLE; shape.levels.len()],
+            roots: match shape.levels.len() {
+                few @ ..=15 => Roots::from_buf_and_len([HOLE; 15], few),
+                many => smallvec![HOLE; many],
+            },
             owner: file.number,
             role: file.role(),
             valid,
@@ -158,10 +161,16 @@ impl<'a> PointerTree<'a> {
     /// Takes the roots from an array in the inode's record.
     #[inline(always)]
     pub fn with_roots(mut self, array: Field, record: &[u8]) -> Self {
+        self.read_roots(array, record);
+        self
+    }
+
+    /// The same in place, which spares a walk of many files from copying each tree.
+    #[inline(always)]
+    pub fn read_roots(&mut self, array: Field, record: &[u8]) {
         for (slot, root) in self.roots.iter_mut().enumerate() {
             *root = self.coding.block(array.at(slot).get(record));
         }
-        self
     }
 
     /// Puts the roots back in that array.

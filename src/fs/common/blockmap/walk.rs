@@ -17,11 +17,12 @@ use crate::fs::{Next, Step, StepKind, StepSearch, WHOLE_FILE};
 impl PointerTree<'_> {
     /// Visits the pointers that cover these blocks of the file.
     pub fn search(&self, wanted: Range<FileBlock>, visit: StepSearch) -> Result<()> {
-        let mut levels = self.shape.levels;
-        if wanted.end == WHOLE_FILE.end {
-            // A walk to the very end has nothing to say of the holes after the last pointer.
-            let used = self.roots.iter().rposition(|root| *root != HOLE).map_or(0, |last| last + 1);
-            levels = &levels[..used];
+        // A walk to the very end has nothing to say of the holes after the last pointer.
+        let mut used = 0;
+        for (slot, root) in self.roots.iter().enumerate() {
+            if *root != HOLE || wanted.end != WHOLE_FILE.end {
+                used = slot + 1;
+            }
         }
 
         let wanted = wanted.start..wanted.end.min(self.end);
@@ -32,10 +33,13 @@ impl PointerTree<'_> {
         let guard = Guard::new(self.volume, self.valid, self.may_repeat);
         let mut walk = Walk { tree: self, wanted, visit, guard, next: Next::GoOn };
         let mut row = Row { block: None, slots: 0..0, level: 0, first: FileBlock(0), depth: 0 };
-        for alike in levels.chunk_by(|a, b| a == b) {
-            row.slots = row.slots.end..row.slots.end + alike.len();
+        for alike in self.shape.levels.chunk_by(|a, b| a == b) {
+            row.slots = row.slots.end..used.min(row.slots.end + alike.len());
             row.level = alike[0];
             walk.visit_row(&row)?;
+            if row.slots.end == used {
+                break;
+            }
             row.first = row.first + alike.len() as u64 * self.span(row.level);
         }
         Ok(())
@@ -73,6 +77,9 @@ impl Walk<'_, '_> {
 
     /// The slots of `row` that cover any of the wanted blocks.
     fn wanted_slots(&self, row: &Row) -> Range<usize> {
+        if self.wanted == WHOLE_FILE {
+            return row.slots.clone();
+        }
         let span = self.tree.span(row.level);
         let slot_at = |index: u64| row.slots.start + index.min(row.slots.len() as u64) as usize;
         // Subtracting blocks stops at 0, so a row that starts later is taken from its first slot.
@@ -106,24 +113,20 @@ impl Walk<'_, '_> {
         let Range { start: mut slot, end } = self.wanted_slots(row);
         while slot < end && self.next == Next::GoOn {
             let alike = self.count_alike(row, slot..end);
-            let mut step = Step {
-                kind: StepKind::Hole,
-                depth: row.depth,
-                slot,
-                first: row.first + (slot - row.slots.start) as u64 * span,
-                count: alike as u64 * span,
-                block: self.pointer(row, slot),
-            };
-            slot += alike;
+            let first = row.first + (slot - row.slots.start) as u64 * span;
+            let (block, count) = (self.pointer(row, slot), alike as u64 * span);
+            let step = |kind| Step { kind, depth: row.depth, slot, first, count, block };
 
-            if step.block != HOLE && row.level > 0 {
-                self.descend(step, row.level)?;
-                continue;
+            if block == HOLE {
+                self.next = (self.visit)(step(StepKind::Hole))?;
+            } else if row.level > 0 {
+                self.descend(step(StepKind::Hole), row.level)?;
+            } else if self.guard.admits(Run::new(block, count)) {
+                self.next = (self.visit)(step(StepKind::Data))?;
+            } else {
+                self.next = (self.visit)(step(self.guard.objection_to(Run::new(block, count))?))?;
             }
-            if step.block != HOLE {
-                step.kind = self.guard.data(Run::new(step.block, step.count), StepKind::Data)?;
-            }
-            self.next = (self.visit)(step)?;
+            slot += alike;
         }
         Ok(())
     }

@@ -131,7 +131,7 @@ impl Ext {
         Ok(self.decode_inode(number, record))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn decode_inode(&self, number: InodeNo, record: &[u8]) -> Inode {
         let geometry = &self.geometry;
         let kind = inode::kind_of(record);
@@ -199,11 +199,13 @@ impl Ext {
     }
 
     /// A file's tree of pointers, whose roots are the fifteen numbers in `i_block`.
+    #[inline(always)]
     pub(super) fn pointer_tree(&self, file: &Inode) -> PointerTree<'_> {
-        let tree =
+        let mut tree =
             PointerTree::new(&self.volume, &inode::SHAPE, file, self.geometry.valid_blocks());
-        PointerTree { may_repeat: self.may_repeat_blocks(file), ..tree }
-            .with_roots(inode::BLOCK, &file.raw)
+        tree.may_repeat = self.may_repeat_blocks(file);
+        tree.read_roots(inode::BLOCK, &file.raw);
+        tree
     }
 
     /// Android's images store equal blocks once, even within one file.

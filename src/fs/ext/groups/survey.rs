@@ -36,7 +36,7 @@ impl Ext {
     /// The blocks that hold the file system's own structures.
     pub(in crate::fs::ext) fn own_blocks(&self) -> Result<Vec<(Run, Role)>> {
         let geometry = &self.geometry;
-        let mut parts = Vec::new();
+        let mut parts = Vec::with_capacity(3 * geometry.groups.min(1 << 16) as usize + 128);
         if geometry.superblock_block(0).0 > 0 {
             parts.push((BlockNo(0).into(), Role::Boot));
         }
@@ -133,6 +133,9 @@ impl Ext {
         }
 
         self.cache_inode(number, record, start);
+        if !is_orphan && self.geometry.checksums.inode_is_intact(number, record) {
+            return visit(number, Ok(self.decode_inode(number, record)));
+        }
         match self.verified_inode(number, record) {
             // An orphan still holds its blocks and its bitmap bit, but needs no name.
             Ok(file) if is_orphan => {

@@ -62,9 +62,11 @@ impl Walk<'_, '_> {
             let (first, count) = (blocks.start, blocks.end - blocks.start);
             let step = |kind, block| Step { kind, depth, slot, first, count, block };
             let next = match target {
+                Target::Data(Extent { run, .. }) if !self.guard.admits(run) => {
+                    (self.visit)(step(self.guard.objection_to(run)?, run.start))?
+                }
                 Target::Data(Extent { run, is_unwritten, .. }) => {
                     let kind = if is_unwritten { StepKind::Unwritten } else { StepKind::Data };
-                    let kind = self.guard.data(run, kind)?;
                     (self.visit)(step(kind, run.start))?
                 }
                 Target::Node(block, height) => {
