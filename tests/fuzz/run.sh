@@ -30,7 +30,7 @@ fuzz() {
     while [ "$used" -lt "$seconds" ]; do
         { time FSDIVE_FUZZ_TARGET=$1 "$out/release/fuzz" "$folder/corpus" -max_len=256 \
             -max_total_time=$((seconds - used + seconds / 50)) -timeout=20 -rss_limit_mb=2048 \
-            -runs=$([[ $1 =~ layout|declared ]] && echo 20000 || echo -1) \
+            -runs=$([[ $1 =~ layout|declared|repair ]] && echo 20000 || echo -1) \
             -len_control=20 -entropic=0 -artifact_prefix="$folder/" >> "$folder/log" 2>&1; } 2>> "$folder/times" \
             || { echo "$1: FAILED, see $folder/log"; return 1; }
         used=$(awk '{ sum += $1 + $2 } END { print int(sum) }' "$folder/times")
