@@ -8,8 +8,8 @@ use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Weak};
 use std::{io, thread};
 
-use crate::base::MIB;
 use crate::base::host_path::folder_of;
+use crate::base::{KIB, MIB};
 #[cfg(test)]
 use crate::disk::faults::{Operation, Other, intercept, intercept_other};
 use crate::host::platform;
@@ -72,10 +72,12 @@ pub struct WriteBehind {
 
 impl WriteBehind {
     const EVERY: u64 = 2 * MIB;
+    /// A short write keeps the disk as busy as one of this length.
+    const LEAST_COST: u64 = 32 * KIB;
 
     /// Records a write. Every `EVERY` bytes, it has the thread start writing them to the disk.
     pub fn wrote(&mut self, file: &Arc<File>, bytes: Range<u64>) {
-        self.count += bytes.end - bytes.start;
+        self.count += WriteBehind::LEAST_COST.max(bytes.end - bytes.start);
         let earlier = self.within.take().unwrap_or(bytes.clone());
         let within = earlier.start.min(bytes.start)..earlier.end.max(bytes.end);
         if self.count < WriteBehind::EVERY {

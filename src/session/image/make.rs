@@ -44,9 +44,13 @@ impl Recipe {
         Ok((plan, length))
     }
 
-    /// Formats a device that reads as zeros, and that nothing refers to yet.
-    pub fn format(&self, device: &Rc<dyn Device>, environment: &Arc<Environment>) -> Result<()> {
-        let (plan, _) = self.plan()?;
+    /// Formats a device that reads as zeros, and that nothing refers to yet, by the recipe's `plan`.
+    pub fn format(
+        &self,
+        plan: &Plan,
+        device: &Rc<dyn Device>,
+        environment: &Arc<Environment>,
+    ) -> Result<()> {
         if !plan.header.is_empty() {
             device.write_unreferenced(ByteOffset(0), &plan.header)?;
         }
@@ -54,7 +58,7 @@ impl Recipe {
         let blocks = Shifted::on(device.clone(), plan.origin);
         let volume = Rc::new(Volume::new(blocks, plan.block_size, Mode::Write, environment));
         let make = self.format.maker()?.make;
-        volume.write_through(|| make(volume.clone(), &plan, &self.options))?;
+        volume.write_through(|| make(volume.clone(), plan, &self.options))?;
 
         if let Some(uuid) = &self.uuid {
             self.change(device, environment, |files| files.fs.as_change()?.set_uuid(uuid))?;

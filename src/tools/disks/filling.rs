@@ -127,7 +127,7 @@ impl Job<'_> {
         let device: Rc<dyn Device> = Rc::new(slice);
         edit.new.zero(partition.bytes());
         recipe.vary_uuids(&format!("{:?} {}", partition.bytes(), partition.uuid), &environment);
-        recipe.format(&device, &environment)?;
+        recipe.format(&plan, &device, &environment)?;
         for bytes in unused_bytes(&*recipe.open(&device, &environment)?, &partition)? {
             edit.new.forget_zeros(bytes);
         }

@@ -129,9 +129,9 @@ impl Demand {
         inodes: Option<u64>,
         environment: &Arc<Environment>,
     ) -> Result<Option<u64>> {
-        let (_, length) = recipe.plan()?;
+        let (plan, length) = recipe.plan()?;
         let device: Rc<dyn Device> = Rc::new(Overlay::blank(length, environment));
-        recipe.format(&device, environment)?;
+        recipe.format(&plan, &device, environment)?;
         let fs = recipe.open(&device, environment)?;
         let usage = fs.usage()?;
 

@@ -69,7 +69,7 @@ impl Formatted {
 
             let device: Rc<dyn Device> =
                 Rc::new(Slice::new(disk, ByteOffset(start), Some(size - start)));
-            recipe.format(&device, environment)?;
+            recipe.format(&plan, &device, environment)?;
             contents.map_or(Ok(()), |put| {
                 recipe.change(&device, environment, |files| put(files, observer))
             })
