@@ -24,7 +24,7 @@ impl BlockMap {
     pub fn read(fs: &dyn FileSystem, inode: &Inode) -> Result<BlockMap> {
         let mut steps = Vec::new();
         let walked = fs.walk(inode, WHOLE_FILE, &mut |step| {
-            steps.push(step);
+            steps.push(step.clone());
             Ok(())
         });
         let broken = steps.iter().find_map(|step| step.check_sound(inode.number).err());

@@ -126,7 +126,7 @@ fn entry_for(files: &Files, directory: &ImagePath, child: Child) -> base::Result
     let path = directory.join(&child.name);
     let inode = content::live_inode(&*files.fs, child.inode).about(&path);
     Ok(DirEntry {
-        name: child.name.into(),
+        name: child.name.into_vec(),
         path: path.text,
         metadata: inode.map(Metadata).map_err(Error::of),
     })

@@ -43,19 +43,19 @@ impl Session {
             other => image.whereabouts = other.clone(),
         }
 
-        let name = image.name.clone();
         let is_changed = image.has_changed() || has_lost_parent;
         let is_replaced = whereabouts == Whereabouts::Replaced;
 
         if image.has_scratch_changes() {
-            ensure!(!self.has_lost_scratch_changes(), Fault::ScratchOutdated { name });
+            let is_outdated = image.has_changed_under_us();
+            ensure!(!is_outdated, Fault::ScratchOutdated { name: image.name.clone() });
         } else if is_changed || is_replaced {
             // This fails if there are changes to write, and tells the user that they are lost.
             self.commit()?;
             return self.read_afresh(is_replaced);
         }
         if is_news && matches!(whereabouts, Whereabouts::Deleted | Whereabouts::Replaced) {
-            self.notices.push(Notice::Gone { name }.into());
+            self.notices.push(Notice::Gone { name: image.name.clone() }.into());
         }
         Ok(())
     }

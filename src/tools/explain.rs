@@ -125,7 +125,7 @@ fn explain_block_map(files: &Files, inode: &Inode, offset: u64, notes: &mut Note
 
     let mut steps = Vec::new();
     files.fs.walk(inode, block..block + 1, &mut |step| {
-        steps.push(step);
+        steps.push(step.clone());
         Ok(())
     })?;
     match files.fs.as_inspect() {

@@ -235,6 +235,11 @@ impl Volume {
         size >> self.block_size.ilog2()
     }
 
+    /// How many it had when it was opened.
+    pub fn blocks_at_first(&self) -> u64 {
+        self.first_size >> self.block_size.ilog2()
+    }
+
     /// The byte at which a block starts.
     #[inline]
     fn start_of(&self, block: BlockNo) -> ByteOffset {

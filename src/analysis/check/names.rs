@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::faults::{NameFault, Target};
 use super::{fingerprint, inodes};
 use crate::base::{Error, InodeNo, Result};
-use crate::fs::{Audit, Census, Code, Entry, EntryPlace, FileType, Findings, Inode, Seen};
+use crate::fs::{Audit, Census, Code, Entry, EntryPlace, FileType, Findings, Inode, Next, Seen};
 
 /// `kept` has the inodes of the first directories, in order.
 pub fn check(
@@ -110,10 +110,13 @@ impl Pass<'_> {
         let mut dot_dot = None;
         let mut hashes = Vec::new();
         let mut is_cut_off = false;
-        let outcome = fs.entries(directory, false, &mut |entry| {
+        let outcome = fs.search_entries(directory, false, &mut |entry| {
             let Ok(entry) = &entry else {
                 is_cut_off |= matches!(entry, Err(Error::Truncated(_)));
-                return self.findings.damage(Code::BadEntry, Some(number), entry).map(drop);
+                return self
+                    .findings
+                    .damage(Code::BadEntry, Some(number), entry)
+                    .and(Ok(Next::GoOn));
             };
             hashes.push(hash_of(entry.name));
             if needs_spelling && !can_be_spelt(entry.name) {
@@ -133,7 +136,7 @@ impl Pass<'_> {
             } else if self.findings.keeps_all() {
                 self.census.fingerprint.push(fingerprint::of_name(number, entry));
             }
-            Ok(())
+            Ok(Next::GoOn)
         });
         self.findings.damage(Code::BadEntry, Some(number), outcome)?;
 

@@ -113,12 +113,13 @@ pub fn segments(
             fs.walk(inode, FileBlock::covering(&wanted, size), &mut |step| {
                 step.check_sound(inode.number)?;
                 let part = step.first.start(size)..step.end().start(size);
-                let source = match step.kind {
+                let source = match &step.kind {
                     StepKind::Data => Source::Plain(step.block.start(size)),
                     StepKind::Packed(data) => match data.packing.codec {
-                        Some(_) => {
-                            Source::Packed { packing: Rc::new(data.packing), skip: data.skip }
-                        }
+                        Some(_) => Source::Packed {
+                            packing: Rc::new(data.packing.clone()),
+                            skip: data.skip,
+                        },
                         None => Source::Plain(data.packing.start() + data.skip),
                     },
                     _ => return Ok(()),

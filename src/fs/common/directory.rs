@@ -1,5 +1,7 @@
 //! Reading a directory's blocks and names, written once for every format.
 
+use smallvec::SmallVec;
+
 use crate::base::numbers::overlap;
 use crate::base::{Advice, BlockNo, Error, FileBlock, InodeNo, Result, if_sound};
 use crate::fs::{Entry, EntrySearch, FileSystem, Inode, Next, StepKind};
@@ -92,7 +94,8 @@ pub struct Listing {
 }
 
 pub struct Child {
-    pub name: Box<[u8]>,
+    /// Most names are short enough to need no allocation.
+    pub name: SmallVec<[u8; 24]>,
     pub inode: InodeNo,
 }
 
@@ -122,18 +125,18 @@ pub fn list(fs: &dyn FileSystem, directory: &Inode) -> Result<Listing> {
     let has_dots = fs.has_dots(directory.number);
 
     let mut listing = Listing::default();
-    fs.entries(directory, false, &mut |entry| {
+    fs.search_entries(directory, false, &mut |entry| {
         match entry {
             Ok(Entry { name, inode, .. }) => {
                 let is_dot = has_dots
                     && matches!(name, b"." | b"..")
                     && listing.dots.iter().all(|dot| *dot.name != *name);
                 let list = if is_dot { &mut listing.dots } else { &mut listing.children };
-                list.push(Child { name: name.into(), inode });
+                list.push(Child { name: SmallVec::from_slice(name), inode });
             }
             Err(error) => listing.damage.push(error),
         }
-        Ok(())
+        Ok(Next::GoOn)
     })?;
 
     if listing.damage.is_empty() {

@@ -199,7 +199,7 @@ pub trait FileSystem {
 
     /// Like [`FileSystem::search_map`], but visits every step and never stops early.
     fn walk(&self, inode: &Inode, blocks: Range<FileBlock>, visit: StepVisitor) -> Result<()> {
-        self.search_map(inode, blocks, &mut |step| visit(step).and(Ok(Next::GoOn)))
+        self.search_map(inode, blocks, &mut |step| visit(&step).and(Ok(Next::GoOn)))
     }
 
     /// Like [`FileSystem::search_entries`], but visits every entry and never stops early.

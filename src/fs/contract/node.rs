@@ -112,7 +112,7 @@ impl FileType {
         // For the owner, the group and others: where their bits are, and their special bit.
         let classes = [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')];
 
-        let mut letters = String::with_capacity(9);
+        let mut letters = String::with_capacity(10);
         for (shift, special, mark) in classes {
             let bits = mode >> shift;
             letters.push(if bits & 4 != 0 { 'r' } else { '-' });
@@ -163,10 +163,13 @@ impl Inode {
     pub(in crate::fs) const RAW_BYTES: usize = 128;
 
     /// An inode in use that has nothing but a size. A format adds what else it keeps.
+    #[inline]
     pub(in crate::fs) fn new(number: InodeNo, kind: FileType, size: u64, record: &[u8]) -> Inode {
-        let mut raw = [0; Inode::RAW_BYTES];
-        let length = record.len().min(raw.len());
-        raw[..length].copy_from_slice(&record[..length]);
+        let raw = record.first_chunk().copied().unwrap_or_else(|| {
+            let mut padded = [0; Inode::RAW_BYTES];
+            padded[..record.len()].copy_from_slice(record);
+            padded
+        });
 
         Inode {
             number,

@@ -34,7 +34,7 @@ pub enum Next {
     Stop,
 }
 
-pub type StepVisitor<'a> = &'a mut dyn FnMut(Step) -> Result<()>;
+pub type StepVisitor<'a> = &'a mut dyn FnMut(&Step) -> Result<()>;
 pub type StepSearch<'a> = &'a mut dyn FnMut(Step) -> Result<Next>;
 /// Callbacks that get each directory entry, or an error where damage hides some entries.
 pub type EntryVisitor<'a> = &'a mut dyn FnMut(Result<Entry>) -> Result<()>;

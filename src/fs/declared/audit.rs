@@ -161,7 +161,7 @@ impl Declared {
         let (mut missing, mut hole) = (FileBlock(0), None);
         self.walk(file, FileBlock(0)..FileBlock(needed), &mut |step| {
             match step.kind {
-                StepKind::Hole => _ = hole.get_or_insert(step),
+                StepKind::Hole => _ = hole.get_or_insert(step.clone()),
                 StepKind::Data if hole.is_none() => missing = step.end(),
                 _ => {}
             }

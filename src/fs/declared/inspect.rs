@@ -291,7 +291,7 @@ impl Inspect for Declared {
             && let block = self.block_of_inode(inode.number)?
             && self.geometry.usable.contains(block)
         {
-            visit(Step::top(
+            visit(&Step::top(
                 StepKind::Index(Role::InodeTable(Some(inode.number))),
                 FileBlock(0),
                 0,

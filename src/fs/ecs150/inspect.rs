@@ -209,7 +209,7 @@ impl Inspect for Ecs150 {
 
     /// A block that two chains share is held by both.
     fn walk_held(&self, inode: &Inode, visit: StepVisitor) -> Result<()> {
-        let search = &mut |step| visit(step).and(Ok(Next::GoOn));
+        let search = &mut |step| visit(&step).and(Ok(Next::GoOn));
         self.search_chain(inode, WHOLE_FILE, Trust::Everything, search)
     }
 

@@ -130,7 +130,7 @@ struct Ext {
     // The fields below are caches, except for `spared`.
     /// The group last asked about, and where its inode table is.
     last_table: Cell<Option<(u32, BlockNo)>>,
-    cached_inode: RefCell<Option<files::CachedInode>>,
+    scanned: files::Scanned,
     name_caches: RefCell<directories::NameCaches>,
     attribute_blocks: RefCell<files::KnownBlocks>,
     full_of_blocks: RefCell<groups::FullGroups>,
@@ -190,7 +190,7 @@ impl Ext {
             damaged_groups: BTreeMap::new(),
             replay: None,
             last_table: Cell::default(),
-            cached_inode: RefCell::default(),
+            scanned: files::Scanned::default(),
             name_caches: RefCell::default(),
             attribute_blocks: RefCell::default(),
             full_of_blocks: RefCell::default(),

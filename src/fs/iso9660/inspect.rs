@@ -190,7 +190,7 @@ impl Inspect for Iso {
         }
         self.extents_of(inode.number)?
             .0
-            .search(WHOLE_FILE, &mut |step| visit(step).and(Ok(Next::GoOn)))
+            .search(WHOLE_FILE, &mut |step| visit(&step).and(Ok(Next::GoOn)))
     }
 
     fn marked_blocks(&self, _: Run) -> Result<RangeSet<u64>> {

@@ -249,7 +249,7 @@ impl Inspect for Ntfs {
             if let records::Value::Outside(extents) = &attribute.value
                 && !(is_structure && attribute.kind == DATA)
             {
-                extents.search(WHOLE_FILE, &mut |step| visit(step).and(Ok(Next::GoOn)))?;
+                extents.search(WHOLE_FILE, &mut |step| visit(&step).and(Ok(Next::GoOn)))?;
             }
         }
         Ok(())

@@ -307,11 +307,11 @@ impl Inspect for Xfs {
         self.walk(inode, WHOLE_FILE, visit)?;
         self.search_fork(&self.fork(inode.number, Side::Attributes)?, WHOLE_FILE, &mut |step| {
             if !step.is_data() {
-                return visit(step).and(Ok(Next::GoOn));
+                return visit(&step).and(Ok(Next::GoOn));
             }
             for index in 0..step.count {
                 let kind = StepKind::Index(Role::Attributes(inode.number));
-                visit(Step { kind, block: step.block + index, ..step })?;
+                visit(&Step { kind, block: step.block + index, ..step })?;
             }
             Ok(Next::GoOn)
         })

@@ -214,6 +214,7 @@ impl Tree for ImageTree<'_> {
             if is_spellable(&name) {
                 names.push(name.into_vec());
             } else {
+                let name = name.into_boxed_slice();
                 self.pass_over(Error::from(Fault::Unspellable { name, inode }).about(&path));
             }
         }

@@ -268,7 +268,12 @@ impl Lister<'_> {
             ImagePath { start: Some(parent), text }
         };
         let target = inode.as_ref().and_then(|inode| self.listing.target_of(inode, from_parent));
-        Ok(Listed { name: child.name, number: child.inode, inode: inode.map(Box::new), target })
+        Ok(Listed {
+            name: child.name.into_boxed_slice(),
+            number: child.inode,
+            inode: inode.map(Box::new),
+            target,
+        })
     }
 
     fn queue_subdirectories(&mut self, parent: &Directory, entries: &[Listed]) {

@@ -50,7 +50,7 @@ struct Level {
 impl Level {
     fn of(files: &Files, directory: Inode) -> Result<Level> {
         let mut listing = directory::list(&*files.fs, &directory)?;
-        let names = listing.children.into_iter().map(|child| child.name.into()).collect();
+        let names = listing.children.into_iter().map(|child| child.name.into_vec()).collect();
         listing.damage.pop().map_or(Ok(Level { directory, names }), Err)
     }
 }

@@ -23,7 +23,10 @@ pub fn paint_for(kind: FileType) -> Paint {
 
 /// `name` in the file's colour, with a link's target after it.
 pub fn name_and_target(out: &Output, name: &[u8], file: NamedFile) -> String {
-    let mut shown = out.paint(paint_for(file.inode.kind), text::escape(name)).to_string();
+    let mut shown = text::escape(name).into_owned();
+    if out.color {
+        shown = out.paint(paint_for(file.inode.kind), shown).to_string();
+    }
     if let Some(target) = file.target() {
         shown.push_str(" -> ");
         shown.push_str(&text::escape(&target));
@@ -37,8 +40,9 @@ pub fn name_and_target(out: &Output, name: &[u8], file: NamedFile) -> String {
 /// The type and the permissions, such as "drwxr-xr-x".
 pub fn mode_text(inode: &Inode) -> String {
     let kind = if inode.kind == FileType::File { '-' } else { inode.kind.letter() };
-    let permissions = inode.mode.map(FileType::permissions).unwrap_or_default();
-    format!("{kind}{permissions}")
+    let mut text = inode.mode.map(FileType::permissions).unwrap_or_default();
+    text.insert(0, kind);
+    text
 }
 
 /// "512", "1.5K" or "128M", as `ls -h` and `du -h` give a size.

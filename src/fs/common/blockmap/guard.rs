@@ -31,7 +31,7 @@ pub struct Guard<'a> {
 
 impl<'a> Guard<'a> {
     pub fn new(volume: &'a Volume, valid: Run, may_repeat: bool) -> Guard<'a> {
-        let blocks_present = volume.blocks_present();
+        let blocks_present = volume.blocks_at_first();
         let visited = FxHashSet::default();
         Guard { volume, valid, visited, data_blocks: 0, blocks_present, may_repeat }
     }
@@ -41,6 +41,10 @@ impl<'a> Guard<'a> {
     pub fn admits(&mut self, run: Run) -> bool {
         if !self.valid.covers(run) || self.visited.contains(&run.start) {
             return false;
+        }
+        // The image may have grown, but it is slow to ask.
+        if run.end().0.max(self.data_blocks + run.count) > self.blocks_present {
+            self.blocks_present = self.volume.blocks_present();
         }
         let present = overlap(&run.range(), &(0..self.blocks_present));
         self.data_blocks += present.end - present.start;

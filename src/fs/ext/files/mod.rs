@@ -10,7 +10,9 @@ mod lifetime;
 mod widen;
 mod write;
 
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
+use std::rc::Rc;
 
 pub use attributes::{KnownBlocks, Xattrs};
 
@@ -34,10 +36,12 @@ errors! {
 
 /// The inode that a scan of the tables has reached. Its visitor often wants the bytes again, and
 /// the scan reads past the cache.
-pub struct CachedInode {
-    number: InodeNo,
-    start: ByteOffset,
-    bytes: Vec<u8>,
+#[derive(Default)]
+pub struct Scanned {
+    /// A piece of a table.
+    pub piece: RefCell<Rc<Vec<u8>>>,
+    /// The inode, and where it starts: in the piece, and in the volume.
+    pub reached: Cell<Option<(InodeNo, usize, ByteOffset)>>,
 }
 
 impl Ext {
@@ -72,10 +76,11 @@ impl Ext {
         number: InodeNo,
         work: impl FnOnce(&[u8], ByteOffset) -> Result<T>,
     ) -> Result<T> {
-        if let Some(cached) = &*self.cached_inode.borrow()
-            && cached.number == number
+        if let Some((reached, at, start)) = self.scanned.reached.get()
+            && reached == number
         {
-            return work(&cached.bytes, cached.start);
+            let piece = self.scanned.piece.borrow().clone();
+            return work(&piece[at..][..self.geometry.inode_size], start);
         }
 
         let place = self.place_of(number, &mut Notes::silent())?;
@@ -111,16 +116,6 @@ impl Ext {
         let place = self.place_of(number, &mut Notes::silent())?;
         let role = Role::InodeTable(Some(number));
         self.volume.modify(place.block, role, |block| edit(&mut block[place.range()]))
-    }
-
-    pub(super) fn cache_inode(&self, number: InodeNo, record: &[u8], start: ByteOffset) {
-        match &mut *self.cached_inode.borrow_mut() {
-            Some(cached) => {
-                (cached.number, cached.start) = (number, start);
-                cached.bytes.copy_from_slice(record);
-            }
-            none => *none = Some(CachedInode { number, start, bytes: record.to_vec() }),
-        }
     }
 
     #[inline]

@@ -1,12 +1,13 @@
 //! Surveys of the whole disk: its own structures, its inodes, and what the bitmaps mark.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use rangemap::RangeSet;
 
 use super::Group;
 use crate::base::numbers::overlap;
-use crate::base::{BlockNo, ByteOffset, InodeNo, KIB, Result, Role, Run};
+use crate::base::{BlockNo, InodeNo, KIB, Result, Role, Run};
 use crate::fs::common::bitmap;
 use crate::fs::ext::Ext;
 use crate::fs::ext::records::features::MMP;
@@ -56,8 +57,17 @@ impl Ext {
 
     /// Visits the inodes that are in use, in order.
     pub(in crate::fs::ext) fn scan_inodes(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
+        // A visitor may start a scan of its own.
+        let (piece, reached) = (self.scanned.piece.take(), self.scanned.reached.take());
+        let outcome = self.scan_groups(scan, visit);
+        self.scanned.piece.replace(piece);
+        self.scanned.reached.set(reached);
+        outcome
+    }
+
+    fn scan_groups(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
         let is_trusting = scan == Scan::Trusting;
-        let mut buffer = Vec::new();
+        let mut buffer = Rc::default();
         for number in 0..self.geometry.groups {
             let group = match self.group(number) {
                 Err(error) if is_trusting && !error.stops_command() => continue,
@@ -81,7 +91,7 @@ impl Ext {
         &self,
         group: &Group,
         scan: Scan,
-        buffer: &mut Vec<u8>,
+        buffer: &mut Rc<Vec<u8>>,
         visit: InodeVisitor,
     ) -> Result<()> {
         let geometry = &self.geometry;
@@ -97,25 +107,40 @@ impl Ext {
                 continue;
             }
             let start = piece.start.start(geometry.block_size);
-            buffer.resize((count * size) as usize, 0);
-            self.volume.read(start, buffer, Role::InodeTable(None))?;
+            self.scanned.reached.take();
+            self.scanned.piece.take();
+            let bytes = Rc::make_mut(buffer);
+            bytes.resize((count * size) as usize, 0);
+            self.volume.read(start, bytes, Role::InodeTable(None))?;
 
-            let first_number = geometry.first_inode_of(group.number) + first;
-            for (index, record) in (0..).zip(buffer.chunks(size as usize)) {
-                let number = InodeNo(first_number + index);
-                self.visit_record(number, record, start + index * size, scan, visit)?;
+            // Checksums go faster one right after another, since the processor then overlaps them.
+            let numbers = (geometry.first_inode_of(group.number) + first..).map(InodeNo);
+            let records = numbers.zip(buffer.chunks(size as usize));
+            let is_plain = |(number, record)| {
+                inode::LINKS.get(record) > 0 && geometry.checksums.inode_is_intact(number, record)
+            };
+            let are_plain: Vec<bool> = records.clone().map(is_plain).collect();
+
+            self.scanned.piece.replace(buffer.clone());
+            for (index, (number, record)) in records.enumerate() {
+                let at = index * size as usize;
+                self.scanned.reached.set(Some((number, at, start + at as u64)));
+                if are_plain[index] {
+                    visit(number, Ok(self.decode_inode(number, record)))?;
+                } else {
+                    self.visit_record(number, record, scan, visit)?;
+                }
             }
         }
         Ok(())
     }
 
-    /// Shows an inode to the visitor, unless it is plainly free.
+    /// Shows an inode that has no links, or a bad checksum, to the visitor, unless it is plainly free.
     #[inline]
     fn visit_record(
         &self,
         number: InodeNo,
         record: &[u8],
-        start: ByteOffset,
         scan: Scan,
         visit: InodeVisitor,
     ) -> Result<()> {
@@ -132,10 +157,6 @@ impl Ext {
             return Ok(());
         }
 
-        self.cache_inode(number, record, start);
-        if !is_orphan && self.geometry.checksums.inode_is_intact(number, record) {
-            return visit(number, Ok(self.decode_inode(number, record)));
-        }
         match self.verified_inode(number, record) {
             // An orphan still holds its blocks and its bitmap bit, but needs no name.
             Ok(file) if is_orphan => {

@@ -156,9 +156,7 @@ impl Inspect for Ext {
     }
 
     fn each_inode(&self, scan: Scan, visit: InodeVisitor) -> Result<()> {
-        let outcome = self.scan_inodes(scan, visit);
-        self.cached_inode.take();
-        outcome
+        self.scan_inodes(scan, visit)
     }
 
     fn walk_held(&self, file: &Inode, visit: StepVisitor) -> Result<()> {
@@ -177,13 +175,13 @@ impl Inspect for Ext {
             } else {
                 StepKind::Broken(Fault::ResizeMap { block }.into())
             };
-            return visit(Step { slot: RESIZE_SLOT, ..single(kind, block) });
+            return visit(&Step { slot: RESIZE_SLOT, ..single(kind, block) });
         }
 
         // The Hurd keeps a block for a file's translator where Linux keeps a version.
         let translator = BlockNo(inode::VERSION.get(&file.raw));
         if geometry.is_hurd() && geometry.valid_blocks().contains(translator) {
-            visit(single(StepKind::Index(Role::Attributes(file.number)), translator))?;
+            visit(&single(StepKind::Index(Role::Attributes(file.number)), translator))?;
         }
         self.walk(file, WHOLE_FILE, visit)
     }
