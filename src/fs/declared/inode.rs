@@ -76,9 +76,10 @@ impl Declared {
         if !spacing.is_regular() {
             offset = spacing.position(spacing.first_from(start + offset)) - start;
         }
-        let next = if offset + spacing.size <= size { Some(block) } else { holder.next };
-        let is_there = offset < size && offset < (slot + 1) * spacing.stride;
-        let Some(next) = next.filter(|_| is_there) else { bail!(missing) };
+        ensure!(offset < size && offset < (slot + 1) * spacing.stride, missing);
+        let next =
+            if offset + spacing.size <= size { Some(block) } else { self.block_after(block)? };
+        let Some(next) = next else { bail!(missing) };
 
         let spot = Spot { block, offset: offset as usize, length: spacing.size as usize, next };
         Ok((spot, Role::Directory(holder.directory)))

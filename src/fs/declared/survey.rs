@@ -37,7 +37,7 @@ pub struct Holder {
     pub directory: InodeNo,
     pub index: FileBlock,
     /// The directory's next block, if a slot runs on into it.
-    pub next: Option<BlockNo>,
+    next: Option<BlockNo>,
 }
 
 impl Declared {
@@ -115,6 +115,11 @@ impl Declared {
     #[inline]
     pub(super) fn directory_block(&self, block: BlockNo) -> Result<Option<Holder>> {
         self.ask_names(|names| names.directory_blocks.get(&block).copied())
+    }
+
+    /// The block that a directory's block runs on into. A search may have stopped short of it.
+    pub(super) fn block_after(&self, block: BlockNo) -> Result<Option<BlockNo>> {
+        self.ask_names(|names| names.directory_blocks.get(&block)?.next)
     }
 
     /// Reads every directory, as far as damage lets it. Returns the files that it found, in order.

@@ -112,3 +112,14 @@ fn a_block_that_is_wrongly_free_is_never_given_out_again() {
         here.fails(1, &arguments, "echo x > b", "calls it free");
     }
 }
+
+#[test]
+fn an_open_file_whose_entry_straddles_two_blocks_outlasts_a_failed_command() {
+    let here = Sandbox::new();
+    here.write("layout.toml", include_str!("../../layouts/nested-chains.toml"));
+    here.ok("", "mkfs --layout layout.toml disk 256K; touch a b c; echo sixth > d");
+
+    // The failure makes it forget the directory, and `test` then reads only the first block.
+    let ran = here.run("-wk --layout layout.toml disk", "open d; mkdir x a; test -e a; read 0 5");
+    assert!(ran.text().contains("sixth"), "{}", ran.stderr);
+}
