@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::rounds::Round;
 use crate::base::numbers::overlap;
 use crate::base::text::escape;
-use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, is_zero};
+use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, if_sound, is_zero};
 use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
@@ -81,9 +81,33 @@ impl Round<'_> {
         self.mender.set_link_count(number, references + 1)?;
 
         if kind == FileType::Directory {
-            self.mender.set_dots(number, directory.number)?;
+            self.give_new_parent(number, directory.number)?;
         }
         Ok(Fix::new(Done::Named { path: [path, name].concat() }))
+    }
+
+    /// A directory's `..` is one of its parent's links, so that link moves too.
+    fn give_new_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
+        let old = self.fs.lookup(&self.fs.fetch_inode(directory)?, b"..", &mut Notes::silent());
+        self.mender.set_dots(directory, parent)?;
+        if let Some(Some(old)) = if_sound(old)?
+            && old != parent
+        {
+            self.adjust_links(old, -1)?;
+            self.adjust_links(parent, 1)?;
+        }
+        Ok(())
+    }
+
+    /// Changes a directory's link count, if that is an ordinary one. Any other is for the next check.
+    fn adjust_links(&self, number: InodeNo, change: i32) -> Result<()> {
+        let inode = self.fs.fetch_inode(number).ok().filter(Inode::is_directory);
+        let Some(links) = inode.and_then(|inode| inode.links) else { return Ok(()) };
+        let (new, ordinary) = (links.saturating_add_signed(change), 2..self.fs.rules().links.most);
+        if ordinary.contains(&links) && ordinary.contains(&new) {
+            self.mender.set_link_count(number, new)?;
+        }
+        Ok(())
     }
 
     pub(super) fn is_blank(&self, run: Run) -> Result<bool> {

@@ -173,3 +173,11 @@ fn a_damaged_link_is_mended_on_a_full_disk() {
     assert_eq!(here.ok("disk", "readlink long"), here.ok("model", "readlink long"));
     assert!(repaired(&here, "sif short block[0] 0x81828384; sif short size 70").contains("/short"));
 }
+
+#[test]
+fn a_directory_that_goes_to_lost_and_found_is_one_fault() {
+    let Some(here) = with_model(EXT2) else { return };
+    here.ok("-w model", "mkdir -p parent/child");
+    let report = repaired(&here, "unlink parent/child");
+    assert!(report.contains("mended 1 fault;"), "{report}");
+}
