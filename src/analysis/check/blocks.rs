@@ -177,7 +177,7 @@ fn claim_map(
 
     let outcome = fs.walk_held(inode, &mut |step| {
         if let Some(hash) = hash {
-            hash.add(fs, &step);
+            hash.add(fs, step);
         }
         match &step.kind {
             StepKind::Data | StepKind::Packed(_) => {

@@ -178,7 +178,12 @@ impl Directories<'_> {
         let enough = if directory.size > self.fs.geometry.block_size { 2 } else { 16 };
         if may_cache
             && inode::mapping(directory) != Mapping::Inline
-            && self.fs.name_caches.borrow_mut().count_search(directory.number) % enough == 0
+            && self
+                .fs
+                .name_caches
+                .borrow_mut()
+                .count_search(directory.number)
+                .is_multiple_of(enough)
             && let Ok(found) = self.with_names(directory, |names| Ok(names.inode_of(name)))
         {
             return Ok(found);
