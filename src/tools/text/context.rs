@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::scanner::LONGEST_LINE;
+use super::scanner::{Context, LONGEST_LINE};
 use crate::base::{Result, text};
 
 errors! {
@@ -25,13 +25,6 @@ pub enum Found<'a> {
     BinaryMatch,
     Count(u64),
     File,
-}
-
-/// How many lines are shown before and after each.
-#[derive(Clone, Copy, Default)]
-pub struct Context {
-    pub before: u64,
-    pub after: u64,
 }
 
 pub(super) type Reporter<'a> = &'a mut dyn FnMut(Found) -> Result<()>;

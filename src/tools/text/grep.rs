@@ -1,9 +1,9 @@
 //! `grep`: which files to search, and what to say of each.
 
 use super::Characters;
-use super::context::{Context, Found, Reporter, Window};
+use super::context::{Found, Reporter, Window};
 use super::expression::Expression;
-use super::scanner::{Binary, Others, Scanner, Selected};
+use super::scanner::{Binary, Context, Others, Scanner, Selected};
 use crate::base::{About, Advice, Attempt, Error, Observer, Result};
 use crate::fs::{FileType, Inode, Next};
 use crate::session::glob::Pattern;

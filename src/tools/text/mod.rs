@@ -10,12 +10,12 @@ mod expression;
 mod grep;
 mod scanner;
 
-pub use context::{Context, Found};
+pub use context::Found;
 pub use count::{Algorithm, Checksum, Counts, checksum, count};
 pub use ends::{Cut, Part, Unit, part_of};
 pub use expression::{Expression, Matching};
 pub use grep::{Grep, Rule, Wanted};
-pub use scanner::{Binary, LONGEST_LINE};
+pub use scanner::{Binary, Context, LONGEST_LINE};
 
 /// What a character is, which the user's locale decides.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,6 @@
 
 use memchr::{memchr, memchr_iter, memrchr, memrchr_iter};
 
-use super::context::Context;
 use super::expression::Expression;
 use crate::base::{MIB, Result, text};
 use crate::fs::content::{self, Segment};
@@ -42,6 +41,13 @@ pub enum Selected<'a> {
         number: u64,
         line: &'a [u8],
     },
+}
+
+/// How many lines are shown before and after each that is selected.
+#[derive(Clone, Copy, Default)]
+pub struct Context {
+    pub before: u64,
+    pub after: u64,
 }
 
 /// How much is to be known of the lines that are not selected.
