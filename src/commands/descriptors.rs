@@ -114,7 +114,7 @@ fn source_to_write(cx: &mut Context, args: &Args) -> Result<Box<dyn Read>> {
             let digits = [first.bytes.clone(), join_words(cx, words)?].join(&b' ');
             Ok(Box::new(Cursor::new(text::parse_hex(&digits)?)))
         }
-        (Some(name), None) if words.is_empty() => Ok(cx.open_on_host(&cx.host_path(name)?)?),
+        (Some(name), None) if words.is_empty() => Ok(cx.open_on_host(&cx.host_path(name)?)?.bytes),
         _ => bail!(Invalid, "give one of TEXT, --hex DIGITS and --from HOSTFILE"),
     }
 }

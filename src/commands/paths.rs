@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::context::Context;
 use super::word::Word;
-use crate::base::host_file::Stream;
 use crate::base::{About, Host, InodeNo, Result, host_path, text};
 use crate::session::glob::{self, Letter};
 use crate::session::{Files, ImagePath};
+use crate::tools::unpack::HostStream;
 
 impl Files {
     /// The paths in the image that these words stand for.
@@ -73,10 +73,9 @@ impl Context {
     }
 
     /// Opens a host file for reading. It may be a fifo, so waiting for it can be cancelled.
-    pub fn open_on_host(&self, path: &Path) -> Result<Box<dyn Stream>> {
+    pub fn open_on_host(&self, path: &Path) -> Result<HostStream> {
         self.check_is_on_host(path)?;
-        let environment = &self.session.environment;
-        environment.host.open_stream(path, &environment.cancel).about(path)
+        HostStream::open(path, &self.session.environment)
     }
 
     /// Fails if `--atomic` is holding changes back from this file.

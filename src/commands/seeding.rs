@@ -94,18 +94,18 @@ impl Seed {
     }
 
     fn archive(&mut self) -> Result<HostStream> {
-        let Environment { host, cancel, .. } = &*self.environment;
         match &mut self.source {
             Source::Folder(path) | Source::Archive(path) => {
-                let bytes = host.open_stream(path, cancel).about(&*path)?;
-                Ok(HostStream { bytes, name: (&*path).into() })
+                HostStream::open(path, &self.environment)
             }
             Source::Stream(stream) => {
                 stream.take().ok_or_else(|| error!(Invalid, "the archive has been read already"))
             }
-            Source::Kept(kept, name) => {
-                Ok(HostStream { bytes: Box::new(kept.clone()), name: name.clone() })
-            }
+            Source::Kept(kept, name) => Ok(HostStream {
+                bytes: Box::new(kept.clone()),
+                name: name.clone(),
+                length: Some(kept.length),
+            }),
         }
     }
 
@@ -113,7 +113,7 @@ impl Seed {
         if let Source::Folder(path) = &self.source {
             return Demand::of_folder(self.host_files.node_at(path)?, &self.environment);
         }
-        let HostStream { bytes, name } = self.archive()?;
+        let HostStream { bytes, name, .. } = self.archive()?;
         let reader = Reader::new(bytes, &self.environment.cancel);
         reader.and_then(|reader| Demand::of_archive(reader, observer)).about(name)
     }

@@ -3,7 +3,7 @@
 use std::{io, mem};
 
 use super::{FOLLOW, STANDARD_INPUT, STANDARD_STREAM, is_bare_dash};
-use crate::base::{Found, Result};
+use crate::base::Result;
 use crate::commands::changing::RECURSIVE;
 use crate::commands::command::{Flag, MANY, Needs, Operand};
 use crate::commands::host_files::PutOptions;
@@ -68,13 +68,8 @@ fn put_partition(cx: &mut Context, args: &Args, which: &Word) -> Result<()> {
     cx.session.image()?.check_editable()?;
     cx.check_not_traced()?;
 
-    let word = args.operands[0];
-    let source = open_stream(cx, word)?;
-    let size = match cx.session.environment.host.look_at(&cx.host_path(word)?) {
-        Ok(Found::File { length }) if !names_a_descriptor(word) => Some(length),
-        _ => None,
-    };
-    cx.disk_job().fill_partition(&Selector::from_typed(&which.bytes), source, size)
+    let source = open_stream(cx, args.operands[0])?;
+    cx.disk_job().fill_partition(&Selector::from_typed(&which.bytes), source)
 }
 
 fn put(cx: &mut Context, args: &Args) -> Result<()> {
@@ -164,9 +159,7 @@ fn names_a_descriptor(word: &Word) -> bool {
 
 pub fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
     if !STANDARD_INPUT.contains(&&word.bytes[..]) {
-        let path = cx.host_path(word)?;
-        let bytes = cx.open_on_host(&path)?;
-        return Ok(HostStream { bytes, name: (&path).into() });
+        return cx.open_on_host(&cx.host_path(word)?);
     }
 
     cx.check_host_allowed()?;
@@ -177,7 +170,7 @@ pub fn open_stream(cx: &mut Context, word: &Word) -> Result<HostStream> {
         StandardInput::Unread(unread) => {
             let bytes = mem::replace(unread, Box::new(io::empty()));
             cx.input = StandardInput::Used;
-            return Ok(HostStream { bytes, name: "the standard input".into() });
+            return Ok(HostStream { bytes, name: "the standard input".into(), length: None });
         }
     };
     bail!(Invalid, "the standard input {refusal}")

@@ -144,13 +144,8 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// `put --partition`. A file's `size` is known beforehand, and a pipe's is not.
-    pub fn fill_partition(
-        &mut self,
-        which: &Selector,
-        mut source: HostStream,
-        size: Option<u64>,
-    ) -> Result<()> {
+    /// `put --partition`.
+    pub fn fill_partition(&mut self, which: &Selector, mut source: HostStream) -> Result<()> {
         let edit = self.session.begin_disk_edit()?;
         let image = self.session.image()?;
         let partition = partition_called(image, which)?;
@@ -158,7 +153,7 @@ impl Job<'_> {
         protect(image, &partition, &edit)?;
 
         // Only its end shows that a pipe's bytes fit, so none go to the image before that.
-        if let Some(size) = size {
+        if let Some(size) = source.length {
             ensure!(size <= length, Fault::TooLong { number, length });
             if image.mode == Mode::Write {
                 edit.start_streaming();

@@ -12,10 +12,11 @@ mod layer;
 mod unpacker;
 
 use std::io::Read;
+use std::path::Path;
 
 use super::build::{ChosenOwner, Clash, TreeBuilder};
 use super::tar::Reader;
-use crate::base::{About, Error, Observer, Result, Subject};
+use crate::base::{About, Environment, Error, Found, Observer, Result, Subject};
 use crate::session::{Files, ImagePath};
 use late::OwnerLookup;
 use unpacker::Unpacker;
@@ -25,6 +26,20 @@ pub struct HostStream {
     pub bytes: Box<dyn Read>,
     /// The stream's name in error messages.
     pub name: Subject,
+    /// A file's length is known beforehand, and a pipe's is not.
+    pub length: Option<u64>,
+}
+
+impl HostStream {
+    /// Opens a file or a fifo of the host.
+    pub fn open(path: &Path, environment: &Environment) -> Result<HostStream> {
+        let bytes = environment.host.open_stream(path, &environment.cancel).about(path)?;
+        let length = match environment.host.look_at(path) {
+            Ok(Found::File { length }) => Some(length),
+            _ => None,
+        };
+        Ok(HostStream { bytes, name: path.into(), length })
+    }
 }
 
 /// How an archive is unpacked.
@@ -46,7 +61,7 @@ pub fn unpack(
     lookup: OwnerLookup,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let HostStream { bytes, name } = source;
+    let HostStream { bytes, name, .. } = source;
     let builder = TreeBuilder::new(files, Clash::Replace, observer).with_owner(options.owner)?;
     let mut unpacker = Unpacker::new(builder, target, options)?;
     let mut reader = Reader::new(bytes, &files.environment().cancel).about(name.clone())?;

@@ -125,10 +125,19 @@ fn an_empty_partition_takes_a_file_with_its_holes_and_nothing_of_a_pipe_that_is_
     here.write("part", &bytes);
 
     let (before, too_long) = (here.read("disk"), [&bytes[..], &bytes].concat());
-    let mut command = here.command("-w disk");
-    command.args(["-c", "put -p 1 -"]);
-    assert!(Sandbox::feed(command, &too_long).stderr.contains("longer than partition 1"));
-    assert!(here.read("disk") == before);
+    let fill = |script: &str, input: &[u8]| {
+        let mut command = here.command("-w disk");
+        command.args(["-c", script]);
+        Sandbox::feed(command, input).stderr
+    };
+    // A host file of this name says nothing of the pipe's length.
+    here.write("-", b"short");
+    for script in ["put -p 1 -", "put -p 1 '-'"] {
+        assert!(fill(script, &too_long).contains("longer than partition 1"));
+        assert!(here.read("disk") == before);
+    }
+    here.write("-", &too_long);
+    assert!(!fill("put -p 1 '-'", &[0; 512]).contains("longer"));
 
     here.ok("-w disk", "put -p 1 part");
     assert!(here.read("disk")[1 << 20..13 << 20] == bytes);
