@@ -12,7 +12,7 @@ use super::index::Block;
 use crate::base::device::FileRange;
 use crate::base::{Cancel, Environment, Error, Host, KIB, Result, TemporaryFile};
 use crate::disk::container::compression::stream::Unpacker;
-use crate::disk::container::compression::{Compression, sparse, thread_count};
+use crate::disk::container::compression::{Compression, sparse};
 
 const BUFFER_SIZE: usize = 128 * KIB as usize;
 
@@ -106,15 +106,6 @@ impl Cache {
                 return;
             }
             state.workers += 1;
-        }
-    }
-
-    /// Starts on a block that is likely to be needed, if there is a core to spare.
-    pub fn expect(self: &Arc<Cache>, number: usize) {
-        if thread_count(&*self.host) > 1 {
-            let cache = self.clone();
-            // The reader meets any failure for itself.
-            self.host.spawn(Box::new(move || _ = cache.fetch(number)));
         }
     }
 

@@ -81,7 +81,11 @@ impl BlockFile {
         // Recognising a disk takes a look at its end as well as its start. If the end is nearly
         // blank, a spare core does more good on the second block, where the first files tend to be.
         let is_end_blank = last.packed_length() < last.length / BLANK_RATIO;
-        cache.expect(if is_end_blank { 1 } else { cache.blocks.len() - 1 });
+        let likely = if is_end_blank { 1 } else { cache.blocks.len() - 1 };
+        let threads = thread_count(&*environment.host);
+        if threads > 1 {
+            cache.read_ahead(likely, 2, 1);
+        }
 
         Ok(Some(BlockFile {
             packed: packed.clone(),
@@ -89,7 +93,7 @@ impl BlockFile {
             cache,
             used: RefCell::default(),
             served: Cell::new(0),
-            threads: thread_count(&*environment.host),
+            threads,
         }))
     }
 
