@@ -6,6 +6,7 @@ use super::rounds::Round;
 use crate::base::numbers::overlap;
 use crate::base::text::escape;
 use crate::base::{BlockNo, InodeNo, MIB, Notes, Result, Role, Run, if_sound, is_zero};
+use crate::fs::content::live_inode;
 use crate::fs::{Attributes, FileType, Fix, Inode, Name, NewNode};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
@@ -101,7 +102,7 @@ impl Round<'_> {
 
     /// Changes a directory's link count, if that is an ordinary one. Any other is for the next check.
     fn adjust_links(&self, number: InodeNo, change: i32) -> Result<()> {
-        let inode = self.fs.fetch_inode(number).ok().filter(Inode::is_directory);
+        let inode = if_sound(live_inode(self.fs, number))?.filter(Inode::is_directory);
         let Some(links) = inode.and_then(|inode| inode.links) else { return Ok(()) };
         let (new, ordinary) = (links.saturating_add_signed(change), 2..self.fs.rules().links.most);
         if ordinary.contains(&links) && ordinary.contains(&new) {

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use crate::base::numbers::overlap;
 use crate::base::{ByteOffset, Error, FileBlock, InodeNo, KIB, Message, Result, Role, if_sound};
-use crate::fs::{FileSystem, FileType, Inline, Inode, StepKind, WHOLE_FILE};
+use crate::fs::{FileSystem, FileType, Inline, Inode, Next, StepKind, WHOLE_FILE};
 use crate::volume::Packing;
 
 /// Fits the processor's cache, and still makes few calls.
@@ -110,21 +110,21 @@ pub fn segments(
         }
         None => {
             let size = fs.volume().block_size();
-            fs.walk(inode, FileBlock::covering(&wanted, size), &mut |step| {
+            fs.search_map(inode, FileBlock::covering(&wanted, size), &mut |step| {
                 step.check_sound(inode.number)?;
                 let part = step.first.start(size)..step.end().start(size);
-                let source = match &step.kind {
+                let source = match step.kind {
                     StepKind::Data => Source::Plain(step.block.start(size)),
                     StepKind::Packed(data) => match data.packing.codec {
-                        Some(_) => Source::Packed {
-                            packing: Rc::new(data.packing.clone()),
-                            skip: data.skip,
-                        },
+                        Some(_) => {
+                            Source::Packed { packing: Rc::new(data.packing), skip: data.skip }
+                        }
                         None => Source::Plain(data.packing.start() + data.skip),
                     },
-                    _ => return Ok(()),
+                    _ => return Ok(Next::GoOn),
                 };
-                cutter.stored(part, source, inode.role())
+                cutter.stored(part, source, inode.role())?;
+                Ok(Next::GoOn)
             })?;
         }
     }

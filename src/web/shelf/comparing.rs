@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::Shelf;
 use super::blob::Blob;
 use crate::base::device::Device;
-use crate::base::{About, ByteOffset, Error, Found, Host, Result, host_path};
+use crate::base::{About, ByteOffset, Error, Host, Result, host_path};
 use crate::fs::ExtendedAttributes;
 use crate::tools::compare::bytes::{Bytes, PAST_THE_END, Stretch};
 use crate::tools::compare::{HostName, HostPlace, Node, Place};
@@ -33,7 +33,8 @@ impl HostPlace for OnShelf {
     fn names(&self) -> Result<Vec<HostName>> {
         let named = |on_host: OsString| HostName {
             in_image: on_host.as_encoded_bytes().to_vec(),
-            is_file: matches!(self.0.look_at(&self.1.join(&on_host)), Ok(Found::File { .. })),
+            // This only serves a shortcut through a real folder.
+            is_file: false,
             on_host,
         };
         Ok(self.0.names_in(&self.1).into_iter().map(named).collect())

@@ -38,14 +38,13 @@ impl Crc {
         Crc(!crc32c_append(!self.0, bytes))
     }
 
-    /// Continues over a record as if these fields, in order of offset, were zero.
-    pub fn skipping(mut self, record: &[u8], fields: &[Field]) -> Crc {
-        let mut done = 0;
+    /// Continues over a record as if these fields were zero.
+    pub fn skipping(self, record: &[u8], fields: &[Field]) -> Crc {
+        let mut copy = SmallVec::<[u8; 64]>::from_slice(record);
         for field in fields.iter().filter(|field| field.end() <= record.len()) {
-            self = self.with(&record[done..field.offset]).with(&[0; 4][..field.width()]);
-            done = field.end();
+            field.set(&mut copy, 0);
         }
-        self.with(&record[done..])
+        self.with(&copy)
     }
 
     /// As it is stored.
@@ -103,11 +102,7 @@ impl Checksums {
         match self {
             Checksums::None => None,
             Checksums::Metadata(seed) => {
-                // As for an inode, the small pieces are joined first.
-                let mut joined = SmallVec::<[u8; 128]>::from_slice(&group.to_le_bytes());
-                joined.extend_from_slice(record);
-                field.set(&mut joined[4..], 0);
-                Some(seed.with(&joined).value() & 0xffff)
+                Some(seed.with(&group.to_le_bytes()).skipping(record, &[field]).value() & 0xffff)
             }
             Checksums::GroupsOnly(uuid) => {
                 let parts = [
