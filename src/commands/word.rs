@@ -1,5 +1,7 @@
 //! One word of a command line, and the things that it can be read as.
 
+use smallvec::SmallVec;
+
 use crate::base::{Error, InodeNo, Result, text};
 use crate::session::ImagePath;
 use crate::session::glob::Letter;
@@ -10,7 +12,7 @@ use crate::session::glob::Letter;
 pub struct Word {
     pub bytes: Vec<u8>,
     /// For each byte, whether it was quoted.
-    pub quoted: Vec<bool>,
+    pub quoted: SmallVec<[bool; 32]>,
     /// The inode, if it starts with an unquoted `<12>`.
     pub inode: Option<InodeNo>,
     /// Where it starts in its line.
@@ -35,7 +37,7 @@ impl Word {
     pub(super) fn tail(&self, start: usize) -> Word {
         Word {
             bytes: self.bytes[start..].to_vec(),
-            quoted: self.quoted[start..].to_vec(),
+            quoted: self.quoted[start..].into(),
             inode: None,
             position: self.position,
         }

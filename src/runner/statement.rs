@@ -1,5 +1,7 @@
 //! Running a line. Each statement is a transaction: it takes effect whole, or not at all.
 
+use smallvec::SmallVec;
+
 use super::{Pace, PutOff, Runner};
 use crate::base::Result;
 use crate::commands::marking::check_may_be_piped;
@@ -12,6 +14,9 @@ use crate::view::{Output, harmless};
 
 /// How much of a statement is kept as the name of its change.
 const LONGEST_LABEL: usize = 200;
+
+/// Statements that are joined by `&&` and `||`. Most stand alone.
+type Chain = SmallVec<[(Condition, Statement); 1]>;
 
 impl Runner {
     /// Runs a line from the prompt, unless the next one is to continue it.
@@ -27,7 +32,7 @@ impl Runner {
         let parsed = parser::parse(line, &variables, &self.signals.cancel);
 
         let mut statements = self.or_stop(parsed)?.peekable();
-        let mut chain = Vec::new();
+        let mut chain = Chain::new();
         while let Some(next) = statements.next() {
             chain.push(next);
             if statements.peek().is_none_or(|(condition, _)| *condition == Condition::None) {
@@ -38,8 +43,8 @@ impl Runner {
         Ok(())
     }
 
-    /// Runs statements that are joined by `&&` and `||`, from left to right as sh does.
-    fn run_chain(&mut self, chain: Vec<(Condition, Statement)>) -> Flow {
+    /// Runs a chain from left to right as sh does.
+    fn run_chain(&mut self, chain: Chain) -> Flow {
         let before = (self.status, self.failed_commands.clone());
         let last = chain.len() - 1;
         let mut flow = Ok(());
