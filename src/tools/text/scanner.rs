@@ -235,7 +235,11 @@ impl<'a> Scanner<'a> {
     }
 
     fn offer_each(&mut self, lines: &[u8], are_selected: bool, select: Selection) -> Result<Next> {
-        for line in lines.split(|byte| *byte == b'\n') {
+        let mut start = 0;
+        for end in memchr_iter(b'\n', lines).chain([lines.len()]) {
+            let line = &lines[start..end];
+            start = end + 1;
+
             self.lines_passed += 1;
             let number = self.lines_passed;
             let offered = if are_selected {
