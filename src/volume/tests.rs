@@ -97,6 +97,26 @@ fn a_patched_disk_shows_changes_where_the_volume_lies() {
 }
 
 #[test]
+fn a_spool_gives_back_pieces_of_any_size_whether_or_not_they_have_reached_its_file() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let spool = Spooler::new(Environment::for_tests()).current().unwrap();
+    let mut model = Vec::new();
+
+    for round in 1..=100 {
+        let longest = if round % 10 == 0 { 600_000 } else { 60_000 };
+        let piece = vec![round; random.usize(..longest)];
+        spool.append(&piece).unwrap();
+        model.extend(piece);
+        assert_eq!(spool.length(), model.len() as u64);
+
+        let start = model.len().saturating_sub(random.usize(..500_000));
+        let mut read = vec![0; random.usize(..=model.len() - start)];
+        spool.read(start as u64, &mut read).unwrap();
+        assert!(read == model[start..][..read.len()], "round {round}");
+    }
+}
+
+#[test]
 fn a_layer_reads_like_a_plain_array() {
     let mut random = fastrand::Rng::with_seed(1);
     let mut spooler = Spooler::new(Environment::for_tests());
