@@ -9,7 +9,7 @@ use super::image::Image;
 use super::metadata::Metadata;
 use super::worker::Worker;
 use crate::base::{self, About, MIB};
-use crate::fs::{Inode, content};
+use crate::fs::{Inode, content, disk_full};
 use crate::session::{Files, Follow, ImagePath, Stride, check_regular};
 
 /// One `read` or `write` moves no more than this, since the bytes are copied on the way.
@@ -140,7 +140,10 @@ impl Write for File {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let (position, bytes) = (self.position, bytes[..bytes.len().min(MOST_AT_ONCE)].to_vec());
         let written = self.change(move |files, file| {
-            files.write_some(file.number, position, &bytes, Stride::Runs)
+            let written = files.write_some(file.number, position, &bytes, Stride::Runs)?;
+            // As with write(2), it is an error only if there is room for none.
+            ensure!(written > 0 || bytes.is_empty(), disk_full());
+            Ok(written)
         })?;
 
         self.position += written as u64;

@@ -98,8 +98,29 @@ impl OpenFile<'_> {
             self.inode.size = size.max(offset + written as u64);
         }
         self.held = self.held.max(self.inode.size.div_ceil(fs.geometry.block_size));
-        self.provide(self.held..self.blocks_for(self.inode.size)?)?;
-        Ok(written)
+
+        // The layout may call for spare blocks. If they do not fit, the file gives up bytes instead.
+        match self.provide(self.held..self.blocks_for(self.inode.size)?) {
+            Err(Error::Full(_)) => {
+                self.resize(self.longest_that_is_held(size)?)?;
+                Ok(written.min(self.inode.size.saturating_sub(offset) as usize))
+            }
+            provided => provided.and(Ok(written)),
+        }
+    }
+
+    /// The greatest length, from `least` up to the file's own, that needs no more blocks than it has.
+    fn longest_that_is_held(&self, least: u64) -> Result<u64> {
+        let (mut fitting, mut too_long) = (least, self.inode.size);
+        while too_long - fitting > 1 {
+            let middle = fitting.midpoint(too_long);
+            if self.blocks_for(middle)? <= self.held {
+                fitting = middle;
+            } else {
+                too_long = middle;
+            }
+        }
+        Ok(fitting)
     }
 
     /// Makes the file shorter or longer. A file gains zeros, and a directory unused slots.
@@ -145,8 +166,8 @@ impl OpenFile<'_> {
                 fs.volume.write(run.start + done, &bytes, self.inode.role())?;
             }
             next += run.count;
+            self.held = self.held.max(next);
         }
-        self.held = self.held.max(blocks.end);
         Ok(())
     }
 

@@ -48,8 +48,8 @@ impl Files {
         self.fs.fetch_inode(file.number).about(path)
     }
 
-    /// Writes as many of the bytes as the disk has room for, and returns that count. As with
-    /// `write(2)`, it is an error only if there is room for none.
+    /// Writes as many of the bytes as the disk has room for, and returns that count, which may be 0.
+    /// After an error the file may be half changed, so the command must be rolled back.
     pub fn write_some(
         &self,
         file: InodeNo,
@@ -63,12 +63,10 @@ impl Files {
         self.check_size(offset.saturating_add(bytes.len() as u64))?;
 
         let fs = self.fs.as_change()?;
-        let written = match stride {
-            Stride::Blocks => fs.write_by_block(file, offset, bytes)?,
-            Stride::Runs => fs.write(file, offset, bytes)?,
-        };
-        ensure!(written > 0, disk_full());
-        Ok(written)
+        match stride {
+            Stride::Blocks => fs.write_by_block(file, offset, bytes),
+            Stride::Runs => fs.write(file, offset, bytes),
+        }
     }
 
     /// Writes all of the bytes, or fails.

@@ -206,8 +206,9 @@ impl<'a> OpenFile<'a> {
             let stored =
                 match self.files.write_some(self.inode.number, start + count, &chunk, stride) {
                     Ok(stored) => stored,
+                    // The file may be half changed, so not even the earlier chunks are kept.
                     Err(full @ Error::Full(_)) => {
-                        return Ok(Written { count, cut_short: Some(full) });
+                        return Ok(Written { count: 0, cut_short: Some(full) });
                     }
                     Err(other) => return Err(other),
                 };

@@ -123,3 +123,26 @@ fn an_open_file_whose_entry_straddles_two_blocks_outlasts_a_failed_command() {
     let ran = here.run("-wk --layout layout.toml disk", "open d; mkdir x a; test -e a; read 0 5");
     assert!(ran.text().contains("sixth"), "{}", ran.stderr);
 }
+
+#[test]
+fn a_write_that_fills_the_disk_keeps_what_fits_beside_the_spare_blocks() {
+    let (here, data) = (Sandbox::new(), random_bytes(1, 3 << 20));
+    here.write("data", &data);
+
+    // Of the disk's 4096 blocks, the bitmap and two inodes take 3, and the root 4, 6 or 100.
+    for (holds, kept) in [
+        ("size / 512 + 1", 4089 * 512 - 1),
+        ("ceil(size / 512) + 3", (4087 - 3) * 512),
+        ("ceil(size / 51200) * 100", 3900 * 512),
+    ] {
+        let layout = include_str!("../../layouts/preallocated.toml");
+        here.write("layout.toml", layout.replace("size / 512 + 1", holds));
+        here.ok("", "mkfs --layout layout.toml disk 2M --force");
+
+        let ran = here.run(&format!("-w {OPEN}"), "open f w; write 0 --from data");
+        assert!(ran.stderr.contains("no space left"), "{holds}: {}", ran.stderr);
+        assert_eq!(ran.text(), format!("0\n{kept}\n"), "{holds}");
+        assert!(here.bytes(OPEN, "cat f") == data[..kept], "{holds}");
+        here.ok(OPEN, "check");
+    }
+}
