@@ -100,7 +100,7 @@ impl OpenFile<'_> {
         self.held = self.held.max(self.inode.size.div_ceil(fs.geometry.block_size));
 
         // The layout may call for spare blocks. If they do not fit, the file gives up bytes instead.
-        match self.provide(self.held..self.blocks_for(self.inode.size)?) {
+        match self.provide_to_end() {
             Err(Error::Full(_)) => {
                 self.resize(self.longest_that_is_held(size)?)?;
                 Ok(written.min(self.inode.size.saturating_sub(offset) as usize))
@@ -146,7 +146,14 @@ impl OpenFile<'_> {
             }
         }
         self.inode.size = length;
-        self.provide(self.held..wanted)
+        self.provide_to_end()
+    }
+
+    /// Gives the file the blocks that it has grown by, and any spare ones that it lacks. A new file
+    /// lacks them all, though its record already claims them.
+    fn provide_to_end(&mut self) -> Result<()> {
+        let needed = self.inode.size.div_ceil(self.fs.geometry.block_size);
+        self.provide(self.held.min(needed)..self.blocks_for(self.inode.size)?)
     }
 
     /// Gives the file any of these blocks that it lacks. Returns once it has them all.

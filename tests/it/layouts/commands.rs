@@ -9,7 +9,7 @@ const OPEN: &str = "--layout layout.toml disk";
 /// A new `disk` with the files 3 and 4, and its `layout.toml`.
 fn disk_of(layout: &Declared) -> Sandbox {
     let here = Sandbox::new();
-    here.write("layout.toml", std::fs::read(layout.path()).unwrap());
+    here.write("layout.toml", layout.text());
     here.write("data", random_bytes(1, layout.largest_file.min(30_000)));
     here.ok("", "mkfs --layout layout.toml disk 2M; echo hello > 3; put data 4");
     here

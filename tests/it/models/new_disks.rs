@@ -196,36 +196,56 @@ fn xv6_agrees_with_the_model() {
     });
 }
 
-fn layouts_agree_with_the_model(all: &[Declared], seeds: u64) {
-    for layout in all {
-        let format = Format {
-            name: layout.name,
-            opening: "--layout layout.toml",
-            directories: layout.is_nested,
-            hard_links: layout.has_hard_links,
-            largest_file: layout.largest_file,
-            ..model::NESTED
-        };
-        println!("{}", layout.name);
-        let Tally { succeeded, filled } = tally_on_each_disk(&format, seeds, |here, _| {
-            here.write("layout.toml", std::fs::read(layout.path()).unwrap());
-            here.ok("", &format!("mkfs --layout layout.toml disk {} --force", layout.size));
-        });
+/// `text` is the layout's file, or a variation of it.
+fn layout_agrees_with_the_model(layout: &Declared, text: &str, seeds: u64) {
+    let format = Format {
+        name: layout.name,
+        opening: "--layout layout.toml",
+        directories: layout.is_nested,
+        hard_links: layout.has_hard_links,
+        largest_file: layout.largest_file,
+        ..model::NESTED
+    };
+    println!("{}", layout.name);
+    let Tally { succeeded, filled } = tally_on_each_disk(&format, seeds, |here, _| {
+        here.write("layout.toml", text);
+        here.ok("", &format!("mkfs --layout layout.toml disk {} --force", layout.size));
+    });
 
-        // Four of the largest files do not fill a Nachos disk, which has only one size.
-        assert!(succeeded as u64 > 80 * seeds, "only {succeeded} commands succeeded");
-        assert!(filled > 0 || layout.name == "nachos", "no command met a full disk");
-    }
+    // Four of the largest files do not fill a Nachos disk, which has only one size.
+    assert!(succeeded as u64 > 80 * seeds, "only {succeeded} commands succeeded");
+    assert!(filled > 0 || layout.name == "nachos", "no command met a full disk");
 }
 
 #[test]
 #[ignore = "slow"]
 fn the_built_in_layouts_agree_with_the_model() {
-    layouts_agree_with_the_model(layouts::BUILT_IN, 4);
+    for layout in layouts::BUILT_IN {
+        layout_agrees_with_the_model(layout, &layout.text(), 4);
+    }
 }
 
 #[test]
 #[ignore = "slow"]
 fn every_other_kind_of_layout_agrees_with_the_model() {
-    layouts_agree_with_the_model(&layouts::ALL[layouts::BUILT_IN.len()..], 6);
+    for layout in &layouts::ALL[layouts::BUILT_IN.len()..] {
+        layout_agrees_with_the_model(layout, &layout.text(), 6);
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn spare_blocks_agree_with_the_model_in_each_kind_of_map() {
+    for (name, block_size, has_holes) in [
+        ("deep", 128, true),
+        ("deep", 128, false),
+        ("chains", 512, false),
+        ("extents", 1024, false),
+    ] {
+        let layout = layouts::ALL.iter().find(|layout| layout.name == name).unwrap();
+        let holes = if has_holes { "holes = true" } else { "" };
+        let map = format!("[map]\n{holes}\nholds = '(size / {block_size} / 8 + 1) * 8'");
+        let text = layout.text().replace("holes = true", "").replace("[map]", &map);
+        layout_agrees_with_the_model(layout, &text, 6);
+    }
 }

@@ -28,6 +28,10 @@ impl Declared {
         assert_eq!(all.len(), ALL.len(), "each layout file needs a row in ALL");
         all.into_iter().find(|path| path.file_stem().unwrap() == self.name).unwrap()
     }
+
+    pub fn text(&self) -> String {
+        fs::read_to_string(self.path()).unwrap()
+    }
 }
 
 const fn flat(name: &'static str, size: &'static str, largest_file: usize) -> Declared {
